@@ -1,0 +1,1 @@
+"""Bayesian reliability models for tunnel boring machines and tunnels."""

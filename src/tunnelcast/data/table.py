@@ -1,0 +1,61 @@
+"""What a model asks of a file, and the tidy table that it gets."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+ROW = "_row"
+SOURCE = "_source"
+
+
+@dataclass(frozen=True)
+class Role:
+    """The part that one column plays in a model.
+
+    Types: a `label` is text; a `number` and an `age` are floats, and an age may be written as a date;
+    a `time` is a float or, where the file has dates, a datetime64; a `flag` is a bool.
+    A blank cell is an `error`, makes its row a missing reading to `skip` and report (unless the row
+    has an `event`), or is there to `keep` as "", NaN or NaT.
+    """
+
+    name: str
+    type: Literal["label", "number", "age", "time", "flag"]
+    required: bool = True
+    blank: Literal["error", "skip", "keep"] = "error"
+    minimum: float | None = None
+    check_units: bool = False
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The roles of one form of table.
+
+    The roles in `key` that a study maps identify a row, and the table is sorted by them. A log has
+    no key: it keeps the file's order and its repeated rows.
+    """
+
+    roles: tuple[Role, ...]
+    key: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file or DataFrame that was read, with its SHA-256."""
+
+    name: str
+    checksum: str
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Validated rows: a column per mapped role, plus ROW and SOURCE, the place in the user's file.
+
+    `warnings` tell of all that was left out or looks wrong. `columns` maps each header in the file
+    to how it was understood.
+    """
+
+    frame: pd.DataFrame
+    sources: tuple[Source, ...] = ()
+    warnings: tuple[str, ...] = ()
+    columns: tuple[tuple[str, str], ...] = ()

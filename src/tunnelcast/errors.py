@@ -1,0 +1,24 @@
+"""The one error that bad input raises, and the hint that goes with a misspelt name."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the place, the cause and the remedy."""
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known name closest to `name`, or lists the choices."""
+    by_folded = {choice.casefold(): choice for choice in known}
+    close = get_close_matches(name.casefold(), by_folded, n=1)
+    if close:
+        return f"Did you mean '{by_folded[close[0]]}'?"
+    return f"Choose from: {listing(by_folded.values(), most=20)}."
+
+
+def listing(things: Iterable[object], most: int = 8) -> str:
+    """The first few of `things`, joined by commas, with a count of the rest."""
+    names = [str(thing) for thing in things]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest

@@ -1,0 +1,1 @@
+"""Sampling, diagnostics, comparison, updating and the saved fit."""

@@ -1,0 +1,1 @@
+"""Default priors, priors in engineers' terms, and priors from an earlier fit."""

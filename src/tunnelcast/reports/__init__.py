@@ -1,0 +1,1 @@
+"""Figures, terminal summaries and review documents."""

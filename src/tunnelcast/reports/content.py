@@ -1,0 +1,92 @@
+"""The content model that the terminal, HTML, PDF and spreadsheets all render.
+
+Every string is plain text. No renderer may read markup into it.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+type Tone = Literal["plain", "good", "caution", "bad"]
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    """Running text, after an optional bold lead. A tone makes it a call-out."""
+
+    text: str
+    lead: str = ""
+    tone: Tone = "plain"
+
+
+@dataclass(frozen=True)
+class Code:
+    """A command or checksum, set in a fixed width."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A table cell as it is shown, with the unrounded numbers that a spreadsheet gets.
+
+    `values` is one number, or an estimate with its lower and upper bound.
+    """
+
+    text: str
+    values: tuple[float | None, ...] = ()
+    tone: Tone = "plain"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Pages show the first `most` rows and say how many follow; spreadsheets get them all."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | Cell]]
+    note: str = ""
+    most: int | None = None
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure that is drawn only when it is shown. The caption is also its alt text."""
+
+    name: str
+    caption: str
+    draw: Callable[[], "Figure"]
+
+
+@dataclass(frozen=True)
+class Card:
+    """One asset's answer on page one: its status, then labelled facts."""
+
+    title: str
+    status: str
+    tone: Tone
+    facts: Sequence[Paragraph]
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading and what stands under it, which may include further sections."""
+
+    title: str
+    blocks: Sequence["Block"]
+
+
+type Block = Paragraph | Code | Table | Picture | Card | Section
+
+
+@dataclass(frozen=True)
+class Document:
+    """`front` is page one. The contents follow it, and then the sections, each on a new page."""
+
+    title: str
+    subtitle: str
+    front: Sequence[Block]
+    sections: Sequence[Section]
