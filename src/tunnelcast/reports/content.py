@@ -3,7 +3,8 @@
 Every string is plain text. No renderer may read markup into it.
 """
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -11,6 +12,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 type Tone = Literal["plain", "good", "caution", "bad"]
+
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass(frozen=True)
@@ -90,3 +93,17 @@ class Document:
     subtitle: str
     front: Sequence[Block]
     sections: Sequence[Section]
+
+
+def walk(blocks: Iterable[Block], under: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Block]]:
+    """Every block in reading order, after the titles of the sections that hold it."""
+    for block in blocks:
+        yield under, block
+        if isinstance(block, Section):
+            yield from walk(block.blocks, (*under, block.title))
+
+
+def printable(text: str) -> str:
+    """`text` with its control characters spelt out, so that none can act on a terminal or spoil a file."""
+    spaced = text.replace("\r\n", "\n").replace("\t", " ")
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], spaced)

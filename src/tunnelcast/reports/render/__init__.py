@@ -1,0 +1,1 @@
+"""The content model as terminal text, HTML, PDF and spreadsheets."""

@@ -1,0 +1,53 @@
+"""Writing a document in the format that its file name asks for."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import is_dataclass
+from pathlib import Path
+
+from tunnelcast.errors import InputError
+from tunnelcast.files import write_atomically
+from tunnelcast.reports.content import Document, Table
+
+SUFFIXES = (".html", ".htm", ".pdf")
+
+
+def check_suffix(path: Path) -> None:
+    """Refuse a name that asks for no known format."""
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"{path}: a report is written as HTML or PDF. End the name with .html or .pdf.")
+
+
+def write_document(document: Document, path: Path) -> list[str]:
+    """Write `document` atomically, and return what its author should be warned of."""
+    # Imported here so that check_suffix answers without loading Matplotlib.
+    from tunnelcast.reports.render.fonts import MissingFontWarning, fonts_for
+    from tunnelcast.reports.render.html import html_page
+    from tunnelcast.reports.render.pdf import pdf_bytes
+
+    check_suffix(path)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MissingFontWarning)
+        content = pdf_bytes(document) if path.suffix.lower() == ".pdf" else html_page(document).encode()
+    write_atomically(path, content)
+
+    _, missing = fonts_for("".join(_texts(document)))
+    for warning in caught:
+        if isinstance(warning.message, MissingFontWarning):
+            missing |= warning.message.characters
+        else:
+            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+    return [str(MissingFontWarning(missing))] if missing else []
+
+
+def _texts(content: object) -> Iterator[str]:
+    """Every string in a document or a part of one."""
+    if isinstance(content, str):
+        yield content
+    elif isinstance(content, Sequence):
+        for part in content:
+            yield from _texts(part)
+    elif isinstance(content, Table):
+        yield from _texts([content.title, content.header, content.rows[: content.most], content.note])
+    elif is_dataclass(content):
+        yield from _texts(list(vars(content).values()))
