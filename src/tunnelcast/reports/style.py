@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 from numpy.typing import ArrayLike
@@ -32,6 +33,8 @@ _SETTINGS: dict[Any, Any] = {
     "text.color": _INK,
     "text.parse_math": False,
     "text.usetex": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "figure.facecolor": "white",
     "axes.facecolor": "white",
     "axes.prop_cycle": cycler(color=COLOURS),
@@ -68,11 +71,11 @@ class StyledFigure(Figure):
     """Matplotlib makes ticks as late as saving, so this figure enters the style whenever it is drawn."""
 
     def draw(self, renderer: RendererBase) -> None:
-        with _styled():
+        with styled():
             super().draw(renderer)
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
-        with _styled():
+        with styled():
             super().savefig(*args, **kwargs)
 
 
@@ -82,11 +85,15 @@ def canvas(
     """A figure of the page's width, with `panels` axes in rows `height` inches high."""
     columns = min(columns, panels)
     rows = math.ceil(panels / columns)
-    with _styled():
-        figure = StyledFigure(figsize=(WIDTH, height * rows), layout="constrained")
+    with styled():
+        figure = StyledFigure(
+            figsize=(WIDTH, height * rows), layout=TightLayoutEngine(pad=0.5, h_pad=1.2, w_pad=1.6)
+        )
         axes = list(figure.subplots(rows, columns, sharey=sharey, squeeze=False).flat)
     for spare in axes[panels:]:
         spare.remove()
+    for panel in axes[:panels]:
+        panel.locator_params(nbins=6 if columns == 1 else 5)
     return figure, axes[:panels]
 
 
@@ -111,9 +118,10 @@ def axis_label(name: str, unit: str | None) -> str:
 
 def legend(axes: Axes) -> None:
     """A legend of all that was given a label, even one that starts with an underscore."""
+    artists: list[Any] = [*axes.lines, *axes.collections, *axes.patches, *axes.containers]
     labelled = [
         (handle, label)
-        for handle in (*axes.lines, *axes.collections, *axes.patches, *axes.containers)
+        for handle in artists
         if (label := str(handle.get_label() or ""))
         and not label.startswith(("_child", "_container", "_nolegend"))
     ]
@@ -121,19 +129,23 @@ def legend(axes: Axes) -> None:
         return
     handles, labels = zip(*labelled, strict=True)
     box = axes.legend(handles, [" "] * len(labels), ncols=math.ceil(len(labels) / 8))
+    box.set_in_layout(False)
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(label)
 
 
 def draw(picture: Picture) -> Figure:
     """The picture in the style, with literal text and a font for each character that has one."""
-    with _styled():
+    with styled():
         figure = picture.draw()
         scales = [axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)]
         for axis in scales:
             _replace_maths_labels(axis)
+            _drop_crowded_ticks(axis)
         ticks = [
-            label for axis in scales for label in axis.major.formatter.format_ticks(axis.get_majorticklocs())
+            label
+            for axis in scales
+            for label in axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))
         ]
         texts = figure.findobj(Text)
     families, missing = fonts_for("".join(ticks + [text.get_text() for text in texts]))
@@ -146,7 +158,8 @@ def draw(picture: Picture) -> Figure:
 
 
 @contextmanager
-def _styled() -> Iterator[None]:
+def styled() -> Iterator[None]:
+    """The style, without the warning that Matplotlib gives for each missing glyph."""
     with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         yield
@@ -163,6 +176,13 @@ class _PlainLogLabels(ticker.LogFormatter):
         mantissa, exponent = f"{x:e}".split("e")
         power = "10" + str(int(exponent)).translate(_SUPERSCRIPT)
         return self.fix_minus(f"{float(mantissa):g}×{power}".removeprefix("1×"))
+
+
+def _drop_crowded_ticks(axis: Axis) -> None:
+    """Over many decades the minor ticks add nothing, and take longer to draw than the data."""
+    low, high = sorted(axis.get_view_interval())
+    if isinstance(axis.get_minor_locator(), ticker.LogLocator) and high > 1000 * low:
+        axis.set_minor_locator(ticker.NullLocator())
 
 
 def _replace_maths_labels(axis: Axis) -> None:

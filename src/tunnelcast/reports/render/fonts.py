@@ -52,11 +52,15 @@ def _installed() -> list[str]:
 
 
 def _covered(path: str, letters: set[str]) -> set[str]:
+    return {letter for letter in letters if _has(path, letter)}
+
+
+@cache
+def _has(path: str, letter: str) -> bool:
     try:
-        font = font_manager.get_font(path)
+        return bool(font_manager.get_font(path).get_char_index(ord(letter)))
     except (OSError, RuntimeError):
-        return set()
-    return {letter for letter in letters if font.get_char_index(ord(letter))}
+        return False
 
 
 @cache

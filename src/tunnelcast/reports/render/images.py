@@ -6,9 +6,10 @@ import re
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from tunnelcast.reports.content import Picture
-from tunnelcast.reports.style import draw
+from tunnelcast.reports.style import draw, styled
 
 _MOST_POINTS = 4000
 _POINTS_A_MARKER = 6
@@ -26,12 +27,21 @@ def svg(picture: Picture) -> str:
         if _points(axes) > _MOST_POINTS:
             for layer in (*axes.lines, *axes.collections):
                 layer.set_rasterized(True)
+    _settle_layout(figure)
     output = io.StringIO()
     with mpl.rc_context(
         {"svg.fonttype": "path", "svg.hashsalt": "tunnelcast", "svg.image_inline": True, "savefig.bbox": None}
     ):
         figure.savefig(output, format="svg", dpi=_PIXELS_AN_INCH, metadata={"Date": None})
     return _PATH_DATA.sub(lambda path: _SPARE_DIGITS.sub("", path[0]), _COMMENTS.sub("", output.getvalue()))
+
+
+def _settle_layout(figure: Figure) -> None:
+    """Lay out once. A figure that keeps its layout engine is drawn twice when it is saved."""
+    with styled():
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
 
 
 def _points(axes: Axes) -> int:

@@ -26,7 +26,7 @@ def pdf_bytes(document: Document) -> bytes:
     families, _ = fonts_for(content)
     return typst.compile(
         files("tunnelcast.reports.render").joinpath("templates/report.typ").read_bytes(),
-        font_paths=[str(BUNDLED_FOLDER)],
+        font_paths=typst.Fonts(font_paths=[BUNDLED_FOLDER]),
         sys_inputs={"content": content, "fonts": json.dumps(families), "longest-word": str(_LONGEST_WORD)},
     )
 

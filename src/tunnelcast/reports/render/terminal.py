@@ -4,6 +4,7 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from rich.cells import cell_len
 from rich.console import Console
@@ -89,7 +90,8 @@ def _paragraph(console: Console, paragraph: Paragraph) -> Text:
 
 def _facts(console: Console, facts: Iterable[Paragraph]) -> None:
     for fact in facts:
-        text = _paragraph(console, fact)
+        colon = ":" if fact.lead and not fact.lead.endswith((":", ".", "?")) else ""
+        text = _paragraph(console, replace(fact, lead=fact.lead + colon))
         lines = text.wrap(console, console.width - 4, overflow="fold") if console.is_terminal else [text]
         for index, line in enumerate(lines):
             console.print(Text("    " if index else "  ") + line, soft_wrap=True)

@@ -43,11 +43,9 @@
 
 #let mark(tone) = if tone != "plain" {
   let (ink, mark, ..) = tones.at(tone)
-  box(
-    width: 1em, height: 1em, radius: 50%, fill: ink, baseline: 0.15em,
-    align(center + horizon, text(font: fallbacks, size: 0.72em, weight: "bold", fill: white, mark)),
-  )
-  h(0.35em)
+  let glyph = text(font: fallbacks, size: 0.72em, weight: "bold", fill: white, mark)
+  let disc = box(width: 1em, height: 1em, radius: 50%, fill: ink, align(center + horizon, glyph))
+  box(width: 1.35em, height: 0.68em, place(left + horizon, disc))
 }
 
 #let labelled(label, words) = {
@@ -79,7 +77,7 @@
     ))
     set text(size: 8.5pt)
     block(above: 0pt, inset: (x: 7pt, y: 5.5pt), grid(
-      columns: (92pt, 1fr), column-gutter: 8pt, row-gutter: 5.2pt,
+      columns: (92pt, 1fr), column-gutter: 8pt, row-gutter: 6pt,
       ..node.facts.map(fact => (text(weight: "bold", fill: muted, fact.lead), mark(fact.tone) + fact.text)).flatten(),
     ))
   })
@@ -98,8 +96,8 @@
     table(
       columns: shares.map(share => share * 1fr),
       align: numeric.map(is-number => if is-number { right } else { left }),
-      inset: (x: 0.5em, y: 3.8pt),
-      stroke: (bottom: rule),
+      inset: (x: 0.5em, y: 4.2pt),
+      stroke: (x: none, top: none, bottom: rule),
       ..if header.any(name => name != "") { (table.header(..heads),) },
       ..rows.flatten().map(entry => table.cell(breakable: entry.text.len() > 600, cell(entry))),
     )
