@@ -34,6 +34,7 @@ class DataSpec(Section):
     decimal: str | None = None
     date_order: Annotated[str, one_of("day-first", "month-first", "year-first")] | None = None
     origin: Text | None = None
+    serial_dates: bool | None = None
     header_row: Annotated[int, Field(ge=1)] | None = None
 
     where: dict[str, Text | list[Text]] = Field(default_factory=dict)

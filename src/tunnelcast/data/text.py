@@ -2,6 +2,9 @@
 
 import codecs
 import re
+from collections.abc import Iterable
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 from tunnelcast.errors import InputError, nearest
@@ -16,7 +19,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     ("\ufeff".encode("gb18030"), "gb18030"),
 )
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_CODE_PAGES = ("windows-1252", "gb18030", "windows-1251", "windows-1256", "cp932", "cp949", "big5")
+_NOT_ASCII = re.compile(rb"[^\r\n\x80-\xff]{0,30}+[\x80-\xff][^\r\n]*")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b]")
 
 
 def read_text(path: Path) -> str:
@@ -78,9 +83,43 @@ def decode(content: bytes, place: str, encoding: str | None = None) -> str | Non
             text = content.decode(name)
         except UnicodeError:
             continue
-        if _CONTROL.search(text.rstrip("\0")):
-            raise InputError(f"{place}: this is not a text file, or it is damaged. Save it again as UTF-8.")
-        return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        text = text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        if control := _CONTROL.search(text):
+            line = text.count("\n", 0, control.start()) + 1
+            raise InputError(
+                f"{place}, line {line}: the control character {control[0]!r} shows that this is not a "
+                "text file, or is damaged. Save it again as UTF-8 text."
+            )
+        return text
     raise InputError(
         f"{place}: this is not {marked or encoding} text, or it is damaged. Save it again as UTF-8."
     )
+
+
+def guess_encoding(content: bytes, place: str, expected: Iterable[str] = ()) -> str:
+    """The likeliest code page of text that is not Unicode. Words `expected` in it settle the matter."""
+    sample = b"\n".join(match[0] for match in islice(_NOT_ASCII.finditer(content), 2000))
+    as_utf8 = sample.decode(errors="replace")
+    broken = as_utf8.count("\ufffd")
+    if sum(not letter.isascii() for letter in as_utf8) >= 3 * broken:
+        line = content.decode(errors="replace").split("\ufffd")[0].count("\n") + 1
+        raise InputError(
+            f"{place}, line {line}: this line is not UTF-8, though the rest seems to be. Type it again, "
+            'or name the code page in [data], as in encoding = "gb18030".'
+        )
+    readings = {}
+    for name in (*_CODE_PAGES, "gb2312"):
+        with suppress(UnicodeError):
+            readings[name] = sample.decode(name).casefold()
+    words = [word.casefold() for word in expected if not word.isascii()]
+    for name, text in readings.items():
+        if any(word in text for word in words):
+            return name
+    if "gb2312" in readings:
+        return "gb18030"
+    if "windows-1252" in readings and not re.search(rb"[\x80-\xff]{4}", sample):
+        return "windows-1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=list(readings)).best()
+    return best.encoding if best else next(iter(readings), "latin-1")

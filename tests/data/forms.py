@@ -1,0 +1,141 @@
+"""The models' layouts, a clean table for each, and ways to save one."""
+
+import csv
+import io
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from tunnelcast.data.reader import read_table
+from tunnelcast.data.spec import DataSpec
+from tunnelcast.data.table import ROW, SOURCE, Layout, Role
+
+
+def optional(*names):
+    return tuple(Role(name, "label", required=False) for name in names)
+
+
+AGE = Role("age", "age", minimum=0)
+READINGS = (
+    Role("item", "label"),
+    AGE,
+    Role("reading", "number", blank="skip", check_units=True),
+    Role("event", "label", required=False, blank="keep"),
+)
+PLANT = optional("machine", "period", "subsystem", "category")
+WEAR = Layout((*optional("machine", "component"), *READINGS), ("machine", "component", "item", "age"))
+GAMMA = Layout(
+    (*optional("component"), *READINGS, Role("weight", "number", False)), ("component", "item", "age")
+)
+SUMMARY = Layout(
+    (*optional("component"), AGE, *(Role(name, "number") for name in ("count", "mean", "sd"))),
+    ("component", "age"),
+)
+LOG = Layout((*PLANT, Role("start", "time"), Role("end", "time", blank="keep")))
+UPTIMES = Layout((*PLANT, Role("uptime", "number"), Role("repair_time", "number", False, "keep")))
+AGES = Layout((*PLANT, AGE, Role("failed", "flag")))
+MEANS = Layout(
+    (
+        *PLANT,
+        Role("failures", "number"),
+        Role("mtbf", "number", blank="keep"),
+        Role("mttr", "number", False, "keep"),
+    ),
+    ("machine", "period", "subsystem"),
+)
+
+
+def variables(*names):
+    return Layout(tuple(Role(name, "number", blank="keep", check_units=True) for name in names))
+
+
+PART = "Écran"
+KINDS = {
+    "wear": (
+        WEAR,
+        {"component": "part", "item": "zone", "age": "distance_km", "reading": "thickness_mm"},
+        [[PART, "007", 0.0, 1207.62], [PART, "007", 0.614, 1106.5], [PART, "K82+929", 1.546, 905.25]],
+    ),
+    "gamma": (
+        GAMMA,
+        {"item": "ring", "age": "days", "reading": "convergence"},
+        [[PART, 30.0, 1.5], [PART, 1200.5, 2.25], ["R2", 30.0, 1.75]],
+    ),
+    "summary": (
+        SUMMARY,
+        {"age": "years", "count": "n", "mean": "average", "sd": "std"},
+        [[1.0, 1200.0, 10.5, 2.5], [2.5, 1100.0, 14.25, 3.5]],
+    ),
+    "limit-state": (
+        variables("cohesion", "friction"),
+        {"cohesion": "cohesion_kpa", "friction": "friction_deg"},
+        [[1004.5, 56.49], [92.0, 57.17], [92.0, 57.17]],
+    ),
+    "log": (
+        LOG,
+        {"subsystem": "system", "start": "time_on", "end": "time_off"},
+        [[PART, "2024-03-14 08:00:00", "2024-03-14 09:30:00"], ["Belt", "2024-03-02 13:15:00", "2024-03-03"]],
+    ),
+    "uptimes": (
+        UPTIMES,
+        {"subsystem": "system", "uptime": "tbf", "repair_time": "ttr"},
+        [[PART, 1200.5, 1.25], ["Belt", 8.0, 0.5]],
+    ),
+    "ages": (
+        AGES,
+        {"machine": "tbm", "age": "hours", "failed": "status"},
+        [[PART, 1200.5, "yes"], ["B", 80.0, "no"]],
+    ),
+    "means": (
+        MEANS,
+        {"subsystem": "system", "failures": "number", "mtbf": "mtbf_h", "mttr": "mttr_h"},
+        [["Belt", 12.0, 1200.5, 1.5], [PART, 3.0, 40.25, 2.5]],
+    ),
+}
+PLAIN = {role: role for role in ("item", "age", "reading")}
+
+
+def delimited(rows, delimiter=",", number=str, end="\n", **options):
+    text = io.StringIO()
+    spelt = ([number(cell) if isinstance(cell, float) else cell for cell in row] for row in rows)
+    csv.writer(text, delimiter=delimiter, lineterminator=end, **options).writerows(spelt)
+    return text.getvalue()
+
+
+def workbook(sheets, suffix="xlsx"):
+    content = io.BytesIO()
+    if suffix == "xls":
+        book = pytest.importorskip("xlwt").Workbook()
+        for name, rows in sheets.items():
+            sheet = book.add_sheet(name)
+            for top, row in enumerate(rows):
+                for left, cell in enumerate(row):
+                    sheet.write(top, left, cell)
+        book.save(content)
+    else:
+        with pd.ExcelWriter(content, engine={"xlsx": "xlsxwriter", "ods": "odf"}[suffix]) as writer:
+            for name, rows in sheets.items():
+                padded = [[*row, *[None] * (max(map(len, rows)) - len(row))] for row in rows]
+                pd.DataFrame(padded).to_excel(writer, sheet_name=name, header=False, index=False)
+    return content.getvalue()
+
+
+def save(folder, content, name="data.csv"):
+    (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return folder / name
+
+
+def read(folder, content, layout=WEAR, columns=PLAIN, **keys):
+    return read_table(DataSpec(file=save(folder, content).name, columns=columns, **keys), layout, folder)
+
+
+def rows_of(table):
+    return table.frame.drop(columns=[ROW, SOURCE]).to_numpy().tolist()
+
+
+def shared(name):
+    path = Path(__file__).parents[3] / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"{name} is outside the project, in ../shared/data")
+    return path
