@@ -21,7 +21,7 @@ _MARKS = str.maketrans({"−": "-", "–": "-", "’": "'", "٫": ".", "٬": "'"
 
 def is_missing(cell: Cell) -> bool:
     """Whether a cell is blank or says that there is no value."""
-    return isinstance(cell, str) and not cell[:1].isdigit() and fold(cell) in _MISSING
+    return isinstance(cell, str) and not cell[-1:].isdigit() and fold(cell) in _MISSING
 
 
 def plain_digits(text: str) -> str:

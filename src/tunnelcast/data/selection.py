@@ -115,8 +115,8 @@ def select(body: Body, request: Request, findings: Findings) -> Selection:
     if ages and "event" in cells:
         raise InputError(f"{body.name}: a wide table cannot date an event. Use a row per reading.")
     if ages:
-        for name, column in cells.items():
-            if (again := column == headers[name]).any():
+        for name, labels in cells.items():
+            if (again := labels == headers[name]).any():
                 raise InputError(
                     f"{at_rows(body.name, body.rows[again])}: another table seems to start here. "
                     "Give each table its own sheet or file."

@@ -23,7 +23,7 @@ from tunnelcast.errors import InputError, listing
 _FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "t", "yes", "y", "failed", "是"), True)
 _FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "false", "f", "no", "n", "censored", "否"), False)
 _NO_LABEL = {"", '"', "〃", "ditto", "同上"}
-_PLAIN = re.compile(r"(?:-?[0-9]++(?:\.[0-9]++)?+\n)*+")
+_PLAIN = {mark: re.compile(rf"(?:-?[0-9]++(?:[{mark}][0-9]++)?+\n)*+") for mark in ".,"}
 _DATE_WORD = re.compile(r"(?<![a-z])(date|datum|fecha)|日期")
 _SERIALS = (20_000, 80_000)
 _RECENT_SERIALS = (36_526, 55_000)
@@ -55,15 +55,16 @@ class Column:
         """How many cells prove each decimal mark."""
         if self.plain:
             shown = (decimal_shown(str(cell)) for cell in self.cells)
-            return Counter(["."] * any(shown))
+            return Counter([self.plain] * any(shown))
         return Counter(filter(None, (decimal_shown(figure) for figure, _ in self.figures.values())))
 
     @cached_property
-    def plain(self) -> bool:
-        """Whether the cells are all text like 12 or -3.5, which needs no second look."""
-        return all(isinstance(cell, str) and "\n" not in cell for cell in self.cells) and bool(
-            _PLAIN.fullmatch("".join([f"{cell}\n" for cell in self.cells if cell]))
-        )
+    def plain(self) -> str | None:
+        """The mark in cells that are all text like 12 or -3.5, which need no second look."""
+        if not all(isinstance(cell, str) and "\n" not in cell for cell in self.cells):
+            return None
+        lines = "".join([f"{cell}\n" for cell in self.cells if cell])
+        return next((mark for mark, spelling in _PLAIN.items() if spelling.fullmatch(lines)), None)
 
 
 class Parser:
@@ -117,8 +118,8 @@ class Parser:
         name = column.role.name
         stated = self.spec.units.get(name)
         mark = self._decimal(column)
-        if column.plain and mark == ".":
-            values = np.array([float(str(cell) or "nan") for cell in column.cells])
+        if column.plain == mark:
+            values = np.array([float(str(cell).replace(",", ".") or "nan") for cell in column.cells])
         else:
             values = np.array(
                 [cell if isinstance(cell, int | float) else np.nan for cell in column.cells], float
@@ -163,11 +164,11 @@ class Parser:
         """The study's mark; else the one that this column proves; else the one that the others do."""
         own, stated = column.decimals, self.spec.decimal
         others = {mark for other in self.columns if other.role.type != "label" for mark in other.decimals}
-        pointed = column.plain and self.grid.delimiter in (",", None)
+        pointed = column.plain == "." and self.grid.delimiter in (",", None)
         if stated and not (self.substitute and (pointed or (others and stated not in others))):
             return stated
-        if pointed or (column.plain and own):
-            return "."
+        if column.plain and (pointed or own):
+            return column.plain
         doubtful = [
             figure
             for figure, _ in column.figures.values()
@@ -276,7 +277,7 @@ class Parser:
     def _since_origin(self, column: Column, times: np.ndarray) -> np.ndarray:
         seconds = SECONDS.get(known_unit(self.spec.units.get(column.role.name, "")) or "")
         if self.spec.origin is None or seconds is None:
-            example = self.spec.origin or np.nanmin(times).astype("datetime64[D]")
+            example = self.spec.origin or np.sort(times)[0].astype("datetime64[D]")
             self.findings.faults.append(
                 f"{self.grid.name}: '{column.header}' holds dates. In [data], give the date of age zero, as "
                 f'in origin = "{example}", and units.age as one of {listing(SECONDS)}.'
