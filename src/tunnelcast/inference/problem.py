@@ -1,0 +1,104 @@
+"""A model with its data and priors: all that a posterior depends on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tunnelcast.data.table import Table
+from tunnelcast.errors import InputError
+from tunnelcast.inference.spec import Spec
+from tunnelcast.models.base import Arrays, Draws, Model
+from tunnelcast.models.maths import NUMPY, Array, Maths
+from tunnelcast.models.spline import Spline
+from tunnelcast.priors.joint import SCORES, Carried, JointPrior
+from tunnelcast.priors.prior import Prior
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`kept` are priors frozen by a first fit, or taken from an earlier project with what it `carried`."""
+
+    spec: Spec
+    table: Table
+    kept: Mapping[str, Prior] = field(default_factory=dict)
+    carried: Carried = field(default_factory=Carried)
+
+    @cached_property
+    def model(self) -> Model[Any, Any]:
+        tables = self.spec.tables
+        try:
+            return self.spec.model(self.table.frame, self.spec.options, tables.data.units, {**self.kept, **tables.priors})
+        except InputError as error:
+            raise InputError(f"{self.spec.place}: {error}") from None
+
+    @cached_property
+    def prior(self) -> JointPrior:
+        model = self.model
+        try:
+            return JointPrior.resolve(model.parameters, self.spec.tables.priors, self.kept, self.carried)
+        except InputError as error:
+            raise InputError(f"{self.spec.place}: {error}") from None
+
+    @property
+    def frozen(self) -> dict[str, Prior]:
+        """The priors that every later update keeps."""
+        return {**self.kept, **{each.name: self.prior.priors[each.name] for each in self.prior.visible}}
+
+    @cached_property
+    def inputs(self) -> dict[str, Array]:
+        """Every array that the compiled density reads: priors and data alike."""
+        prior, free = self.prior, self.prior.free
+        lower, upper = np.reshape([(each.support.lower, each.support.upper) for each in free], (-1, 2)).T
+        bounded = np.isfinite(upper)
+        position = {name: index for index, name in enumerate([*(each.name for each in free), *prior.fixed])}
+        blocks: dict[str, list[int]] = {}
+        for parameter in prior.parameters:
+            blocks.setdefault(f"block_{parameter.block}", []).append(position[parameter.name])
+        arrays = {
+            "prior_mean": prior.score_distribution[0],
+            "prior_factor": prior.score_distribution[1],
+            "prior_table": Spline.through(SCORES, prior.linked_quantiles).coefficients,
+            "prior_curve": np.arange(len(free)),
+            "prior_link": np.isfinite(lower).astype(int) + bounded,
+            "prior_lower": np.where(np.isfinite(lower), lower, 0.0),
+            "prior_width": np.where(bounded, upper - lower, 0.0),
+            "prior_fixed": np.array(list(prior.fixed.values()), dtype=float),
+            "latent_index": np.arange(self.model.latents),
+            **blocks,
+            **self.model.data,
+        }
+        return {name: _canonical(array) for name, array in sorted(arrays.items())}
+
+    def named(self, scores: Array) -> dict[str, Array]:
+        """Each parameter's value at standard `scores`, which have a row per draw."""
+        values = parameter_vector(NUMPY, scores, self.inputs)
+        names = [*(each.name for each in self.prior.free), *self.prior.fixed]
+        return dict(zip(names, values.T, strict=True))
+
+    def draws(self, positions: Array) -> Draws:
+        """The draws at the sampler's positions: the free parameters' scores, then the standardised latents."""
+        scores, standard = np.split(positions, [len(self.prior.free)], axis=-1)
+        values = self.model.draws(self.named(scores), standard).values
+        return Draws(values, self.model.density.unfold(NUMPY, values, standard, self.inputs)[0])
+
+
+def parameter_vector(xp: Maths, standard: Array, inputs: Arrays) -> Array:
+    """The free parameters at their priors' quantiles, then the fixed ones."""
+    scores = inputs["prior_mean"] + (inputs["prior_factor"] * standard[..., None, :]).sum(axis=-1)
+    quantiles = Spline(SCORES[0], SCORES[1] - SCORES[0], len(SCORES) - 1, inputs["prior_table"])
+    line, link = quantiles(xp, scores, inputs["prior_curve"]), inputs["prior_link"]
+    odds = xp.exp(xp.clip(line, -300.0, 300.0))
+    above = xp.where(link > 1, inputs["prior_width"] * (1 + xp.tanh(line / 2)) / 2, odds)
+    free = xp.where(link > 0, inputs["prior_lower"] + above, line)
+    fixed = inputs["prior_fixed"]
+    if xp is NUMPY:
+        fixed = np.broadcast_to(fixed, (*free.shape[:-1], len(fixed)))
+    return xp.concatenate([free, fixed], axis=-1)
+
+
+def _canonical(values: Array) -> Array:
+    array = np.asarray(values)
+    return np.array(array, dtype=np.int64 if array.dtype.kind in "iu" else np.float64, order="C", ndmin=1)

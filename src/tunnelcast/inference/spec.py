@@ -1,0 +1,99 @@
+"""A study's tables, validated."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import Field, field_validator
+
+from tunnelcast.data.spec import DataSpec
+from tunnelcast.data.table import Layout
+from tunnelcast.errors import InputError
+from tunnelcast.models.base import Model, Wanted
+from tunnelcast.models.kinds import KINDS, kind_named
+from tunnelcast.priors.prior import Prior
+from tunnelcast.schema import Probability, Section, choose, validate
+
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
+
+
+class Sampler(Section):
+    """The [sampler] table. `draws` and `tune` count per chain."""
+
+    seed: Seed = 1
+    chains: Annotated[int, Field(ge=2, le=64)] = 4
+    draws: Annotated[int, Field(ge=10, le=100_000)] = 1000
+    tune: Annotated[int, Field(ge=10, le=100_000)] = 400
+    target_accept: Probability = 0.9
+
+
+class Tables(Section):
+    title: str = "Untitled study"
+    data: DataSpec = DataSpec()
+    model: dict[str, Any]
+    priors: dict[str, Prior] = Field(default_factory=dict)
+    results: dict[str, Any] = Field(default_factory=dict)
+    sampler: Sampler = Sampler()
+
+    @field_validator("priors", mode="before")
+    @classmethod
+    def _join_dotted_names(cls, given: Any) -> Any:
+        """TOML nests an unquoted name such as cutter_head.rate."""
+        if not isinstance(given, Mapping):
+            return given
+        flat = {}
+        for name, prior in given.items():
+            if isinstance(prior, Mapping) and prior and all(isinstance(each, Mapping) for each in prior.values()):
+                flat |= {f"{name}.{rest}": each for rest, each in cls._join_dotted_names(prior).items()}
+            elif isinstance(prior, Mapping):
+                flat[name] = prior
+            else:
+                raise ValueError(f"'{name}' must be a table, such as {{ fixed = 1.2 }} or {{ between = [1, 2] }}.")
+        return flat
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A study without its data. `place` names it in errors."""
+
+    tables: Tables
+    kind: str
+    options: Section
+    wanted: Wanted
+    place: str
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any], place: str) -> "Spec":
+        tables = validate(Tables, given, place)
+        options = dict(tables.model)
+        if "kind" not in options:
+            raise InputError(f"{place} model.kind: is required. Add one of: {', '.join(KINDS)}.")
+        try:
+            kind = choose(str(options.pop("kind")), tuple(KINDS))
+        except ValueError as error:
+            raise InputError(f"{place} model.kind: {error}") from None
+        model = kind_named(kind)
+        return cls(
+            tables,
+            kind,
+            validate(model.Options, options, f"{place} [model]"),
+            validate(model.Results, tables.results, f"{place} [results]"),
+            place,
+        )
+
+    @property
+    def model(self) -> type[Model[Any, Any]]:
+        return kind_named(self.kind)
+
+    @property
+    def layout(self) -> Layout:
+        data = self.tables.data
+        return self.model.layout([*data.columns, *sorted(data.roles - set(data.columns))])
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        """The study as plain data, with only the keys that it gave."""
+        return self.tables.model_dump(mode="json", by_alias=True, exclude_unset=True)
+
+    def replacing(self, **tables: Any) -> "Spec":
+        return Spec.parse(self.stated | tables, self.place)

@@ -1,0 +1,211 @@
+"""What every model kind offers, so that inference and the commands never branch on the kind."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Protocol
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import Field
+
+from tunnelcast.data.table import Layout
+from tunnelcast.errors import InputError
+from tunnelcast.models.checks import Check
+from tunnelcast.models.maths import Array, Maths
+from tunnelcast.priors.joint import Parameter
+from tunnelcast.priors.prior import Prior, Support
+from tunnelcast.schema import Probability, Section
+
+type Arrays = Mapping[str, Array]
+
+
+class Density(Protocol):
+    """A model's log density. Its `repr` names its structure: equal ones share one compiled graph."""
+
+    def unfold(self, xp: Maths, values: Arrays, standard: Array, data: Arrays) -> tuple[Array, Array]:
+        """The latent variables from the sampler's standardised ones, and the log Jacobian."""
+
+    def __call__(self, xp: Maths, values: Arrays, latent: Array, data: Arrays) -> Array:
+        """log p(data, latent | parameters). `values` holds one vector for each block of parameters."""
+
+
+class NoLatents:
+    """For densities whose latent variables need no standardising, or that have none."""
+
+    def unfold(self, xp: Maths, values: Arrays, standard: Array, data: Arrays) -> tuple[Array, Array]:
+        return standard, 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Posterior draws along the first axis: a matrix for each block of parameters, and the latents."""
+
+    values: Arrays
+    latent: Array
+
+    def __len__(self) -> int:
+        return len(self.latent)
+
+    def __getitem__(self, index: Array) -> "Draws":
+        return Draws({block: matrix[index] for block, matrix in self.values.items()}, self.latent[index])
+
+    def spread(self, count: int) -> "Draws":
+        """Exactly `count` draws, evenly spaced, with repeats if there are fewer."""
+        return self[evenly(len(self), count)]
+
+    def thin(self, most: int) -> "Draws":
+        return self.spread(min(most, len(self)))
+
+
+def evenly(total: int, count: int) -> Array:
+    return np.arange(count) * total // count
+
+
+class Wanted(Section):
+    """The keys of [results] that every kind has."""
+
+    reliability: Annotated[tuple[Probability, ...], Field(min_length=1)] = (0.9, 0.5, 0.2)
+    interval: Probability = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Headline:
+    """A leading result. `samples` are evenly spaced over the posterior draws."""
+
+    label: str
+    unit: str
+    samples: Array
+
+
+@dataclass(frozen=True)
+class Acceptance:
+    """A result against the study's criterion. `strain` is the risk over the risk allowed."""
+
+    criterion: str
+    finding: str
+    strain: float
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A model's predictions: numbers for JSON, arrays for figures, and what the reader must be told.
+
+    `flags` are the warnings that belong on a report's first page.
+    """
+
+    results: dict[str, Any]
+    curves: xr.Dataset
+    headlines: Sequence[Headline]
+    acceptance: Acceptance | None = None
+    warnings: Sequence[str] = ()
+    flags: Sequence[str] = ()
+
+
+@dataclass(eq=False)
+class Model[O: Section, W: Wanted](ABC):
+    """One kind of model, bound to its table and its [model] options.
+
+    `given` holds the priors that do not come from defaults. `warnings` and `flags` gather what
+    reading the data brought to light, and `choices` the structure in use, with "auto" settled.
+    """
+
+    frame: pd.DataFrame
+    options: O
+    units: Mapping[str, str]
+    given: Mapping[str, Prior]
+    warnings: list[str] = field(default_factory=list)
+    flags: list[str] = field(default_factory=list)
+    choices: dict[str, Any] = field(default_factory=dict)
+
+    Options: ClassVar[type[Section]]
+    Results: ClassVar[type[Wanted]]
+    layouts: ClassVar[tuple[Layout, ...]]
+
+    def __post_init__(self) -> None:
+        self.prepare()
+
+    @classmethod
+    def layout(cls, roles: Sequence[str]) -> Layout:
+        """The form of table that fits the roles a study maps."""
+
+        def fit(layout: Layout) -> int:
+            return sum(1 if role.name in roles else -role.required for role in layout.roles)
+
+        return max(cls.layouts, key=fit)
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """Check the table against the options, and set `density`, `data` and `latents`."""
+
+    density: Density = field(init=False)
+    data: Arrays = field(init=False)
+    latents: int = field(init=False, default=0)
+
+    @abstractmethod
+    def declare(self) -> list[Parameter]:
+        """The parameters, with defaults scaled to the data."""
+
+    @abstractmethod
+    def predict(self, draws: Draws, wanted: W, rng: np.random.Generator) -> Outcome: ...
+
+    @abstractmethod
+    def classical(self, wanted: W) -> dict[str, Any]:
+        """The paper's point estimates: `parameters` and `results` as plain numbers.
+
+        Raises Unavailable where the method cannot use the data.
+        """
+
+    @abstractmethod
+    def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
+        """Posterior-predictive checks of the model's assumptions."""
+
+    def derived(self, draws: Draws) -> dict[str, Array]:
+        """Further named parameters that follow from the sampled ones."""
+        return {}
+
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        return self.declare()
+
+    def draws(self, named: Arrays, latent: Array | None = None) -> Draws:
+        """Gather draws, or single values, of the named parameters into their blocks."""
+        count = max(np.size(value) for value in named.values()) if latent is None else len(latent)
+        blocks: dict[str, list[Array]] = {}
+        for parameter in self.parameters:
+            prior = self.given.get(parameter.name) or parameter.default
+            value = named[parameter.name] if parameter.name in named else prior and prior.fixed
+            blocks.setdefault(parameter.block, []).append(np.broadcast_to(np.ravel(value), count))
+        values = {block: np.stack(columns, axis=-1).astype(float) for block, columns in blocks.items()}
+        return Draws(values, np.zeros((count, self.latents)) if latent is None else latent)
+
+    def typical(self, name: str, support: Support) -> float | None:
+        """The median of a given prior, to scale defaults by where the data cannot."""
+        try:
+            return self.given[name].median(support) if name in self.given else None
+        except ValueError as error:
+            raise InputError(f"[priors] '{name}': {error}") from None
+
+    def fixed(self, name: str) -> float | None:
+        return self.given[name].fixed if name in self.given else None
+
+
+class Unavailable(InputError):
+    """A method cannot use these data. A fit goes on without it."""
+
+
+def prefixed(owner: str, name: str, owners: Sequence[object]) -> str:
+    """A parameter's name: with one component or subsystem, it has no prefix."""
+    return f"{owner}.{name}" if len(owners) > 1 else name
+
+
+def criteria(log_likelihood: float, parameters: int, count: int) -> dict[str, float]:
+    """Akaike's and Schwarz's information criteria."""
+    deviance = -2 * float(log_likelihood)
+    return {
+        "log_likelihood": float(log_likelihood),
+        "aic": deviance + 2 * parameters,
+        "bic": deviance + parameters * float(np.log(max(count, 1))),
+    }

@@ -1,0 +1,59 @@
+"""Posterior-predictive checks on residuals that are independent standard normals if the model holds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tunnelcast.models.maths import Array
+
+DRAWS = 400
+ALARM = 0.01
+
+
+@dataclass(frozen=True)
+class Check:
+    """`p_value` is the share of replicated data sets that stray further than the real one."""
+
+    assumption: str
+    p_value: float
+    remedy: str
+
+    @property
+    def failed(self) -> bool:
+        return self.p_value < ALARM
+
+
+def check(
+    assumption: str, remedy: str, residuals: Array, statistic: Callable[[Array], Array], rng: np.random.Generator
+) -> list[Check]:
+    """Compare a `statistic` of each draw's residuals with that of a replicate. Needs three residuals."""
+    if residuals[0].size < 3:
+        return []
+    further = statistic(rng.standard_normal(residuals.shape)) >= statistic(residuals)
+    return [Check(assumption, float(further.mean()), remedy)]
+
+
+def tails(residuals: Array) -> Array:
+    """Large where the tails are heavy."""
+    squares = residuals * residuals
+    return (squares * squares).mean(axis=-1) / squares.mean(axis=-1) ** 2
+
+
+def skew(residuals: Array) -> Array:
+    """Large where the residuals are lopsided."""
+    centred = residuals - residuals.mean(axis=-1, keepdims=True)
+    squares = centred * centred
+    return np.abs((squares * centred).mean(axis=-1)) / (squares.mean(axis=-1) ** 1.5 + 1e-300)
+
+
+def between(groups: Array) -> Callable[[Array], Array]:
+    """Large where the residuals of a group lean the same way."""
+    order = np.argsort(groups, kind="stable")
+    _, starts, counts = np.unique(groups[order], return_index=True, return_counts=True)
+    return lambda residuals: (np.add.reduceat(residuals[:, order], starts, axis=-1) ** 2 / counts).sum(axis=-1)
+
+
+def persistence(follows: Array) -> Callable[[Array], Array]:
+    """Large where a residual resembles the one before it. `follows` marks those that have one."""
+    return lambda residuals: (residuals[:, 1:] * residuals[:, :-1])[:, follows[1:]].sum(axis=-1)

@@ -1,0 +1,13 @@
+"""The model kinds, by the name that a study gives them."""
+
+from importlib import import_module
+from typing import Any
+
+from tunnelcast.models.base import Model
+
+KINDS = {"wear": "wear.model:Wear"}
+
+
+def kind_named(name: str) -> type[Model[Any, Any]]:
+    module, _, attribute = KINDS[name].partition(":")
+    return getattr(import_module(f"tunnelcast.models.{module}"), attribute)

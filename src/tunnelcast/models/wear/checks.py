@@ -1,0 +1,85 @@
+"""Do the readings behave as the wear model assumes?"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import stats
+
+from tunnelcast.models.base import Arrays, Draws
+from tunnelcast.models.checks import DRAWS, Check, between, check, persistence, skew, tails
+from tunnelcast.models.distributions import FAMILIES
+from tunnelcast.models.maths import NUMPY
+from tunnelcast.models.paths import Course, Paths
+from tunnelcast.models.wear.density import WearDensity
+from tunnelcast.models.wear.drive import Drives
+from tunnelcast.models.wear.future import Items
+
+BENT = 2.0
+
+
+def curvature_flags(paths: Paths, courses: Sequence[Course]) -> list[str]:
+    """Wear rates that rise or fall steadily with age, by more than a factor of BENT between the halves."""
+    flags = []
+    for index, (name, course) in enumerate(zip(paths.components, courses, strict=True)):
+        rows = paths.rows[paths.rows["index"] == index]
+        steps = rows.groupby("path")[["age", "reading"]].diff().assign(end=rows["age"] - rows["born"]).dropna()
+        steps = steps.groupby("end")[["age", "reading"]].sum().query("age > 0")
+        if len(steps) < 5:
+            continue
+        rates = course.sign * steps["reading"] / steps["age"]
+        early, late = (half["reading"].sum() / half["age"].sum() * course.sign for half in
+                       (steps.iloc[: len(steps) // 2], steps.iloc[len(steps) // 2 :]))
+        if stats.kendalltau(steps.index, rates).pvalue < 0.02 and max(early, late) > BENT * min(early, late):
+            flags.append(
+                f"{name}: a straight line does not fit. The wear rate is {early:.3g} in the earlier inspections "
+                f'and {late:.3g} in the later ones, so do not rely on this forecast. Use kind = "gamma" with '
+                'time_shape = "power".'
+            )
+    return flags
+
+
+def posterior_checks(
+    drives: Drives, density: WearDensity, data: Arrays, draws: Draws, rng: np.random.Generator
+) -> list[Check]:
+    paths, rows = drives.paths, drives.paths.rows
+    draws = draws.spread(int(np.clip(4_000_000 // data["mask"].size, 200, DRAWS)))
+    items = Items.sample(density, draws, data, rng)
+    wear = density.mean_wear(NUMPY, draws.values, draws.latent, data)
+    residual, variance = density.errors(draws.values, wear, data)
+    errors = paths.flat((residual - items.offset[:, None] - items.slope[:, None] * wear) / np.sqrt(variance))
+    # Readings that are exact by definition, such as no wear when new, say nothing of the errors.
+    inspections = rows.groupby(["machine", "component", "age"])
+    kept = ~((rows["age"] == 0) & (inspections["reading"].transform("nunique") == 1)).to_numpy()
+    errors, follows = errors[:, kept], (rows["path"][kept].diff() == 0).to_numpy()
+    cv = np.maximum(draws.values["rate_cv"][:, data["component"]], 1e-9)
+    slopes = FAMILIES[density.scatter].score(NUMPY, 1 + items.slope, 1.0, cv)
+    checks = [
+        *check("No reading lies far from its item's path", "Look for typing errors.", errors, tails, rng),
+        *check(
+            "Each item keeps its own pace",
+            'Items drift from their lines, so their own forecasts are too narrow. Try kind = "gamma".',
+            errors,
+            persistence(follows),
+            rng,
+        ),
+        *check(
+            f"The items' wear rates scatter as a {density.scatter} distribution",
+            "Run 'tunnelcast compare' and choose another scatter.",
+            slopes,
+            skew,
+            rng,
+        ),
+    ]
+    if not drives.shared_ground:
+        groups = between(inspections.ngroup().to_numpy()[kept])
+        remedy = "Items speed up and slow down together, so the bands are too narrow. Set shared_ground = true."
+        return checks + check("The items share no ground effect", remedy, errors, groups, rng)
+    mean, variance = density.ground(NUMPY, draws.values, data)
+    later = np.concatenate([np.arange(len(stops) - 1) > 0 for stops in drives.stops.values()])
+    return checks + check(
+        "The ground in one interval says nothing of the next",
+        "The ground persists, or the wear is not steady, so the bands are too narrow. Inspect again early.",
+        (draws.latent - mean) / np.sqrt(variance),
+        persistence(np.tile(later, len(drives.courses))),
+        rng,
+    )

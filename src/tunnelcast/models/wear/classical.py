@@ -1,0 +1,148 @@
+"""The method of Fu, Wu and Zhang (2022): straight lines through the inspections' means and spreads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import ceil
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from tunnelcast.models.base import Unavailable, criteria, prefixed
+from tunnelcast.models.copulas import COPULAS
+from tunnelcast.models.dependence import kendall, rank_copulas, theta_at
+from tunnelcast.models.diagram import Gate
+from tunnelcast.models.distributions import FAMILIES
+from tunnelcast.models.maths import NUMPY, Array
+from tunnelcast.models.paths import SYSTEM, Course, Paths
+from tunnelcast.models.quantities import level_key
+from tunnelcast.models.wear.options import SCATTERS, Rule
+
+
+@dataclass(frozen=True)
+class Line:
+    """A component's readings at age x have mean initial + slope·x and sd spread + spread_slope·x."""
+
+    initial: float
+    slope: float
+    spread: float
+    spread_slope: float
+    items: int
+    course: Course
+
+    @classmethod
+    def through(cls, rows: pd.DataFrame, course: Course, name: str) -> "Line":
+        inspections = rows.groupby(rows["age"] - rows["born"])["reading"].agg(["mean", "std"])
+        spreads = inspections["std"].dropna()
+        if len(spreads) < 2 or not spreads.any():
+            raise Unavailable(
+                f"{name}: the classical method needs two inspections at which two or more items were read."
+            )
+        slope, initial = np.polyfit(inspections.index, inspections["mean"], 1)
+        spread_slope, spread = np.polyfit(spreads.index, spreads, 1)
+        return cls(initial, slope, spread, spread_slope, rows.groupby("machine")["item"].nunique().max(), course)
+
+    def moments(self, age: Array) -> tuple[Array, Array]:
+        sd = np.maximum(self.spread + self.spread_slope * age, 1e-3 * self.course.span)
+        return self.initial + self.slope * age, sd
+
+    def _flip(self, scatter: str) -> int:
+        """Gumbel's long tail points towards the limit. The Weibull describes the readings themselves."""
+        return 1 if scatter == "weibull" else self.course.sign
+
+    def log_likelihood(self, scatter: str, rows: pd.DataFrame) -> float:
+        mean, sd = self.moments((rows["age"] - rows["born"]).to_numpy())
+        readings, flip = rows["reading"].to_numpy(), self._flip(scatter)
+        if FAMILIES[scatter].positive and min(readings.min(), mean.min()) <= 0:
+            return -np.inf
+        return float(FAMILIES[scatter].log_density(NUMPY, flip * readings, flip * mean, sd).sum())
+
+    def failed(self, age: Array, scatter: str, rule: Rule) -> Array:
+        """The probability that the component is beyond its limit."""
+        if not self.course.reachable:
+            return np.zeros(np.shape(age))
+        (mean, sd), flip, family = self.moments(age), self._flip(scatter), FAMILIES[scatter]
+        if family.positive:
+            mean = np.maximum(mean, 1e-3 * sd)
+        sd = sd / np.sqrt(self.items if rule == "mean" else 1)
+        score = family.score(NUMPY, flip * self.course.limit, flip * mean, sd)
+        one = special.ndtr(-flip * self.course.sign * score)
+        if rule in ("typical", "mean"):
+            return one
+        rank = 1 if isinstance(rule, str) else max(ceil(rule * self.items - 1e-9), 1)
+        return special.betainc(rank, self.items - rank + 1, one)
+
+
+@dataclass(frozen=True, eq=False)
+class Classical:
+    paths: Paths
+    courses: Sequence[Course]
+
+    @cached_property
+    def rows(self) -> dict[str, pd.DataFrame]:
+        rows = self.paths.rows
+        return {name: rows[rows["component"] == name] for name in self.paths.components}
+
+    @cached_property
+    def lines(self) -> dict[str, Line]:
+        pairs = zip(self.rows.items(), self.courses, strict=True)
+        return {name: Line.through(rows, course, name) for (name, rows), course in pairs}
+
+    @cached_property
+    def pooled(self) -> Array:
+        """Readings paired across components by item and age, over all inspections, as the paper pairs them."""
+        table = self.paths.rows.pivot_table("reading", ["machine", "item", "age"], "component", aggfunc="last")
+        return table.reindex(columns=self.paths.components).dropna().to_numpy() * [-c.sign for c in self.courses]
+
+    @property
+    def tau(self) -> float:
+        return kendall(self.pooled) if len(self.courses) > 1 else 0.0
+
+    def scatters(self) -> dict[str, dict[str, Any]]:
+        count, table = len(self.paths.rows), {}
+        for scatter in SCATTERS:
+            total = sum(line.log_likelihood(scatter, self.rows[name]) for name, line in self.lines.items())
+            fits = criteria(total, 4 * len(self.lines), count)
+            table[scatter] = fits if total > -np.inf else {"unfit": "needs positive readings"}
+        return table
+
+    def copulas(self) -> dict[str, dict[str, Any]]:
+        return rank_copulas(self.pooled, COPULAS) if len(self.courses) > 1 and len(self.pooled) > 2 else {}
+
+    def parameters(self, copula: str) -> dict[str, float]:
+        parameters = {}
+        for name, line in self.lines.items():
+            own = {
+                "initial": line.initial,
+                "rate": line.course.sign * line.slope,
+                "sd": line.spread,
+                "sd_slope": line.spread_slope,
+            }
+            parameters |= {prefixed(name, key, self.courses): value for key, value in own.items()}
+        if len(self.courses) > 1 and copula != "independent":
+            theta = theta_at(COPULAS[copula], self.tau, len(self.courses))
+            parameters |= {"copula.tau": self.tau, "copula.theta": float(theta)}
+        return parameters
+
+
+def classical_lives(
+    lines: dict[str, Line], diagram: Gate, scatter: str, copula: str, tau: float, rule: Rule, levels: Sequence[float]
+) -> dict[str, dict[str, float]]:
+    """The age at which each component's reliability, and the system's, first falls to each level."""
+    theta = float(theta_at(COPULAS[copula], tau, len(lines)))
+    scale = min(line.course.span / max(abs(line.slope), 1e-300) for line in lines.values())
+
+    def crossing(gate: Gate, level: float) -> float:
+        ages = np.r_[0, scale * np.geomspace(1e-3, 1e3, 60)]
+        for _ in range(5):
+            failed = {name: lines[name].failed(ages, scatter, rule) for name in gate.components}
+            below = np.flatnonzero(gate.reliability(failed, COPULAS[copula], theta) <= level)
+            if not len(below) or below[0] == 0:
+                return float(ages[0]) if len(below) else np.inf
+            ages = np.linspace(ages[below[0] - 1], ages[below[0]], 20)
+        return float(ages.mean())
+
+    gates = {name: Gate.series([name]) for name in lines} | {SYSTEM: diagram}
+    return {name: {level_key(level): crossing(gate, level) for level in levels} for name, gate in gates.items()}

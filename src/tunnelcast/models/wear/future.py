@@ -1,0 +1,225 @@
+"""Simulated futures: the ground still to come, the items in it, and when they reach the limit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import ceil
+
+import numpy as np
+from scipy import special, stats
+
+from tunnelcast.models.base import Arrays, Draws
+from tunnelcast.models.copulas import COPULAS
+from tunnelcast.models.dependence import theta_of
+from tunnelcast.models.distributions import FAMILIES
+from tunnelcast.models.lives import past_limit
+from tunnelcast.models.maths import NUMPY, Array
+from tunnelcast.models.wear.density import WearDensity
+from tunnelcast.models.wear.drive import Drives
+from tunnelcast.models.wear.options import Rule
+
+PROPOSALS = 64
+CELLS_AT_ONCE = 1_000_000
+
+
+def effective(distance: Array, cv: Array, score: Array) -> Array:
+    """The effective distance of a coming stretch, at a normal score of its ground."""
+    variance = np.log1p(cv**2 / np.maximum(distance, 1e-300))
+    return distance * np.exp(np.sqrt(variance) * score - variance / 2)
+
+
+def distance_for(needed: Array, cv: Array, score: Array) -> Array:
+    """The inverse of `effective`, by Newton's method on the logarithm."""
+    if not np.any(cv):
+        return needed + 0 * score
+    scale = cv**2
+    target = np.log(np.clip(needed / scale, 1e-12, 1e12)).astype(np.float32)
+    guess, score = target + np.float32(0), np.asarray(score, dtype=np.float32)
+    for _ in range(7):
+        inverse = np.exp(-guess)
+        spread = np.sqrt(np.log1p(inverse))
+        slope = 1 - (score - spread) * inverse / (2 * spread * (1 + inverse))
+        guess = guess - (guess + spread * (score - spread / 2) - target) / np.maximum(slope, 0.3)
+    return needed * np.exp(guess - target)
+
+
+def _needed(margin: Array, slope: Array) -> Array:
+    """The mean wear at which a margin is used up."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(margin <= 0, 0.0, np.where(slope > 0, margin / slope, np.inf))
+
+
+def _rank(rule: Rule, count: int) -> int:
+    """How many of `count` items must fail, under the rules that count them."""
+    return 1 if isinstance(rule, str) else max(ceil(rule * count - 1e-9), 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Items:
+    """One draw of every path's α and δ for each posterior draw."""
+
+    offset: Array
+    slope: Array
+
+    @classmethod
+    def sample(cls, density: WearDensity, draws: Draws, data: Arrays, rng: np.random.Generator) -> "Items":
+        cells = data["mask"].size + len(data["begin"]) * PROPOSALS * (density.scatter != "normal")
+        chunks = np.array_split(np.arange(len(draws)), min(1 + len(draws) * cells // CELLS_AT_ONCE, len(draws)))
+        parts = [cls._chunk(density, draws[chunk], data, rng) for chunk in chunks]
+        return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+    @staticmethod
+    def _chunk(density: WearDensity, draws: Draws, data: Arrays, rng: np.random.Generator) -> tuple[Array, Array]:
+        seen = density.evidence(NUMPY, draws.values, density.mean_wear(NUMPY, draws.values, draws.latent, data), data)
+        cv = draws.values["rate_cv"][:, data["component"]]
+        if density.scatter == "normal":
+            slope = rng.normal(seen.slope, seen.slope_sd)
+        else:
+            # Importance resampling, from a proposal wider than any family's tails.
+            steps = 2 * special.ndtri((np.arange(PROPOSALS) + rng.random((*cv.shape, 1))) / PROPOSALS)
+            slopes = seen.slope[..., None] + seen.slope_sd[..., None] * steps
+            log_weights = density.tilt(NUMPY, slopes, cv[..., None]) - 3 / 8 * steps**2
+            chosen = np.argmax(log_weights + rng.gumbel(size=slopes.shape), axis=-1)
+            slope = np.take_along_axis(slopes, chosen[..., None], axis=-1)[..., 0]
+        return rng.normal(seen.offset - seen.tilt * cv * slope, np.sqrt(seen.offset_variance)), cv * slope
+
+
+@dataclass(frozen=True, eq=False)
+class Future:
+    """One future of one machine for each draw. Equal seeds give equal futures, whatever is changed.
+
+    `margin_gain` adds to each component's margin, and `wear_factor` multiplies its wear from now on.
+    """
+
+    drives: Drives
+    density: WearDensity
+    draws: Draws
+    items: Items
+    machine: str
+    seed: int
+    margin_gain: Array = 0.0
+    wear_factor: Array = 1.0
+
+    def rng(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, stream])
+
+    @property
+    def now(self) -> float:
+        return float(self.drives.stops[self.machine][-1])
+
+    @cached_property
+    def fitted(self) -> Array:
+        """The paths of the items now on the machine."""
+        items = self.drives.paths.items
+        return np.flatnonzero(items["current"] & (items["machine"] == self.machine))
+
+    @cached_property
+    def owner(self) -> Array:
+        return self.drives.paths.items["index"].to_numpy(dtype=int)[self.fitted]
+
+    @cached_property
+    def margin(self) -> Array:
+        sign, target = np.array([(course.sign, course.target) for course in self.drives.courses]).T
+        return sign * (target - self.draws.values["initial"]) + self.margin_gain
+
+    @cached_property
+    def rate(self) -> Array:
+        return self.draws.values["rate"] * self.wear_factor
+
+    @cached_property
+    def history(self) -> list[Array]:
+        return [self.drives.history(self.draws, self.machine, index) for index in range(len(self.drives.courses))]
+
+    @cached_property
+    def ground(self) -> Array:
+        return self._couple(self.rng(0).standard_normal((len(self.draws), 1, len(self.drives.courses))))[:, 0]
+
+    def _couple(self, free: Array) -> Array:
+        copula = COPULAS[self.density.copula]
+        return copula.couple(free, theta_of(NUMPY, copula, self.draws.values), self.rng(1))
+
+    @cached_property
+    def state(self) -> tuple[Array, Array, Array]:
+        """Each item's margin when new, its wear per unit of mean wear, and its mean wear so far."""
+        owner, items = self.owner, self.drives.paths.items.iloc[self.fitted]
+        local = self.draws.values["unevenness"][:, owner] * self.rng(2).standard_normal((len(self.draws), len(owner)))
+        born = np.searchsorted(self.drives.stops[self.machine], items["born"])
+        history = np.stack(self.history, axis=1)
+        worn = history[:, owner, -1] - history[:, owner, born]
+        return self.margin[:, owner] - self.items.offset[:, self.fitted], 1 + self.items.slope[:, self.fitted] + local, worn
+
+    def _distance(self, needed: Array, owner: Array) -> Array:
+        cv = self.draws.values["ground_cv"][:, owner]
+        return distance_for(np.maximum(needed, 0) / self.rate[:, owner], cv, self.ground[:, owner])
+
+    @cached_property
+    def passed(self) -> Array:
+        items = self.drives.paths.items.iloc[self.fitted]
+        items = items.assign(reading=items["reading"] - self._shift[self.owner])
+        return past_limit(items, self.drives.courses)
+
+    @property
+    def _shift(self) -> Array:
+        return np.array([course.sign for course in self.drives.courses]) * self.margin_gain
+
+    @cached_property
+    def remaining_items(self) -> Array:
+        """The distance that each item has left. One last read beyond the limit has none."""
+        margin, slope, worn = self.state
+        return np.where(self.passed, 0.0, self._distance(_needed(margin, slope) - worn, self.owner))
+
+    def remaining(self, rule: Rule) -> list[Array]:
+        """The distance that each component has left. One with no readings here counts as a new item."""
+        lives, picks = [], self.rng(3).random((len(self.drives.courses), len(self.draws)))
+        for index, pick in enumerate(picks):
+            own = self.remaining_items[:, self.owner == index]
+            if not own.shape[1]:
+                needed = self._new_items(index, *self.rng(4).standard_normal((3, len(own), 1)))
+                lives.append(self._distance(needed - self.history[index][:, -1:], [index])[:, 0])
+            elif rule == "typical":
+                lives.append(own[np.arange(len(own)), (pick * own.shape[1]).astype(int)])
+            elif rule == "mean":
+                margin, slope, worn = (each[:, self.owner == index] for each in self.state)
+                needed = _needed((margin - slope * worn).mean(axis=1), slope.mean(axis=1))
+                lives.append(self._distance(needed, index))
+            else:
+                lives.append(np.sort(own, axis=1)[:, _rank(rule, own.shape[1]) - 1])
+        return lives
+
+    def _new_items(self, index: int, start: Array, pace: Array, local: Array, averaged: int = 1) -> Array:
+        """The mean wear that new items can take, from their normal scores; or the mean of `averaged` items."""
+        start_sd, cv, uneven = (self.draws.values[key][:, index, None] for key in ("initial_sd", "rate_cv", "unevenness"))
+        family, root = FAMILIES[self.density.scatter], np.sqrt(averaged)
+        slope = family.quantile(pace, 1.0, np.maximum(cv, 1e-9) / root) + uneven * local / root
+        return _needed(self.margin[:, index, None] - start_sd * start / root, slope)
+
+    def lives(self, rule: Rule, power: int) -> Sequence[Array]:
+        """For each component and draw, 2**power lives from new: in the ground met so far, then in unknown ground."""
+        components, stops = len(self.drives.courses), self.drives.stops[self.machine]
+        points = stats.qmc.Sobol(4 * components, rng=self.rng(5)).random_base2(power).reshape(-1, 4, components)
+        scores = special.ndtri(np.clip(points, 1e-12, 1 - 1e-12))
+        ground, lives = self._couple(scores[None, :, 0]), []
+        for index in range(components):
+            count = max(int((self.owner == index).sum()), 1)
+            pace, local, start = scores[:, 1:, index].T
+            if rule == "typical" or rule == "mean":
+                needed = self._new_items(index, start, pace, local, count if rule == "mean" else 1)
+            else:
+                needed = self._order_statistic(index, _rank(rule, count), count, points[:, 1, index])
+            history, cv = self.history[index], self.draws.values["ground_cv"][:, index, None]
+            beyond = np.maximum(needed - history[:, -1:], 0) / self.rate[:, index, None]
+            within = np.array([np.interp(wear, known, stops) for wear, known in zip(needed, history, strict=True)])
+            lives.append(within + distance_for(beyond, cv, ground[..., index]))
+        return lives
+
+    def _order_statistic(self, index: int, rank: int, count: int, uniform: Array) -> Array:
+        """The wear that the `rank`-th weakest of `count` new items can take, at quantiles `uniform`."""
+        # Items are sampled twice as widely as they occur, and weighted, to reach far into the tails.
+        scores = 2 * special.ndtri(stats.qmc.Sobol(3, rng=self.rng(6)).random_base2(12).clip(1e-12, 1 - 1e-12)).T
+        weights = special.softmax(-3 / 8 * (scores**2).sum(axis=0))
+        levels = special.betaincinv(rank, count - rank + 1, uniform)
+        needed = self._new_items(index, *scores)
+        picked = []
+        for row, order in zip(needed, np.argsort(needed, axis=1), strict=True):
+            picked.append(row[order[np.searchsorted(weights[order].cumsum()[:-1], levels)]])
+        return np.array(picked)

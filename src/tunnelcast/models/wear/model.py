@@ -1,0 +1,177 @@
+"""The wear model as a model kind."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.data.table import Layout, Role
+from tunnelcast.errors import InputError, listing
+from tunnelcast.models.base import Draws, Model, Outcome, Unavailable, prefixed
+from tunnelcast.models.checks import Check
+from tunnelcast.models.copulas import COPULAS
+from tunnelcast.models.dependence import both_forms, copula_parameters, expresses, lowest_aic
+from tunnelcast.models.diagram import Gate, parse_diagram
+from tunnelcast.models.paths import OWNERS, READING_ROLES, Course, Paths, component_names, per_component
+from tunnelcast.models.wear.checks import curvature_flags, posterior_checks
+from tunnelcast.models.wear.classical import Classical, classical_lives
+from tunnelcast.models.wear.density import WearDensity
+from tunnelcast.models.wear.drive import Drives
+from tunnelcast.models.wear.options import WearOptions, WearWanted
+from tunnelcast.models.wear.results import Forecaster, predict
+from tunnelcast.priors.joint import Parameter
+from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, around, up_to
+
+FEW_INTERVALS = 8
+
+
+class Wear(Model[WearOptions, WearWanted]):
+    Options = WearOptions
+    Results = WearWanted
+    layouts = (Layout((Role("machine", "label", required=False), *READING_ROLES), (*OWNERS, "age", "event")),)
+    density: WearDensity
+
+    def prepare(self) -> None:
+        options = self.options
+        self.components = component_names(self.frame, options.limit, self.given)
+        self.paths = Paths.of(self.frame, self.components)
+        self.courses = self._courses()
+        self.paper = Classical(self.paths, self.courses)
+        self.diagram = self._diagram()
+        self.drives = Drives(self.paths, self.courses, options.shared_ground)
+        scatter, self.copula = self._scatter(), self._copula()
+        plain = self.copula in ("gaussian", "independent")
+        self.density = WearDensity(scatter, "gaussian" if plain else self.copula, None if plain else len(self.courses))
+        self.data = self.drives.arrays()
+        self.latents = len(self.data["seen"])
+        self.choices |= {
+            "limit": {name: course.limit for name, course in zip(self.components, self.courses, strict=True)},
+            "structure": options.structure or f"series({', '.join(self.components)})",
+            "scatter": scatter,
+            "copula": self.copula,
+            "shared_ground": options.shared_ground,
+            "fails_when": options.fails_when,
+        }
+        for name, course in zip(self.components, self.courses, strict=True):
+            self.flags += course.flags(name)
+        self.flags += curvature_flags(self.paths, self.courses) + self.paths.jump_warnings(self.courses)
+        intervals = len(self.drives.lengths)
+        if 0 < intervals < FEW_INTERVALS:
+            also = ", or about how the components move together" if self.copula != "independent" else ""
+            self.warnings.append(
+                f"With only {intervals} interval{'s' * (intervals > 1)} between inspections, the data say little "
+                f"about how much the ground varies{also}. The priors carry much of that, and the bands are wide."
+            )
+
+    def _courses(self) -> list[Course]:
+        courses = []
+        for name, limit in zip(self.components, per_component(self.options.limit, self.components, "limit"), strict=True):
+            rows = self._rows_of(name)
+            start = None if len(rows) else self.typical(prefixed(name, "initial", self.components), REAL)
+            courses.append(Course.of(rows["age"] - rows["born"], rows["reading"], limit, self.options.direction, start))
+        return courses
+
+    def _rows_of(self, component: str) -> pd.DataFrame:
+        return self.paths.rows[self.paths.rows["component"] == component]
+
+    def _diagram(self) -> Gate:
+        if self.options.structure is None:
+            return Gate.series(self.components)
+        diagram = parse_diagram(self.options.structure, self.components)
+        if unused := [name for name in self.components if name not in diagram.components]:
+            self.warnings.append(f"[model] structure leaves out {listing(unused)}, so the system's life ignores them.")
+        return diagram
+
+    def _scatter(self) -> str:
+        if self.options.scatter != "auto":
+            return self.options.scatter
+        try:
+            scatter, reason = lowest_aic(self.paper.scatters()), "it has the lowest AIC on the readings"
+        except Unavailable:
+            scatter, reason = "normal", "the readings are too few to tell the families apart"
+        self.warnings.append(f'scatter = "auto" chose {scatter}: {reason}.')
+        return scatter
+
+    def _copula(self) -> str:
+        name, count = self.options.copula, len(self.components)
+        if name != "auto" and COPULAS[name].pairs_only and count > 2:
+            raise InputError(
+                f"[model] copula: {name} joins two components, and the data have {count}. "
+                "Choose gaussian, clayton, frank or gumbel."
+            )
+        if count == 1 or not self.options.shared_ground:
+            return "independent"
+        if name == "auto":
+            self.warnings.append(
+                'copula = "auto" chose gaussian: it takes dependence of either sign, and a family\'s tails show only '
+                "over dozens of intervals. 'tunnelcast compare' ranks the families on these data."
+            )
+        return "gaussian" if name == "auto" else name
+
+    def declare(self) -> list[Parameter]:
+        reading, age = self.units.get("reading", ""), self.units.get("age", "")
+        pace = f"{reading}/{age}" if reading and age else ""
+        parameters = []
+        for name, course in zip(self.components, self.courses, strict=True):
+            rows, margin = self._rows_of(name), course.span
+            span = float((rows["age"] - rows["born"]).max()) if len(rows) else 0.0
+            stated = self.typical(prefixed(name, "rate", self.components), POSITIVE)
+            start = Prior(between=(course.start - margin / 2, course.start + margin / 2)) if len(rows) else None
+            rate = around(margin / (2 * span), 15) if span else None
+            ground = around(0.25 * np.sqrt(span or margin / (2 * (stated or 1))), 3.5)
+            own = [
+                Parameter("initial", "initial", REAL, start, "mean reading when new", reading),
+                Parameter("rate", "rate", POSITIVE, rate, "long-run mean wear rate", pace),
+                Parameter("initial_sd", "initial_sd", SPREAD, up_to(0.1 * margin), "scatter of items when new", reading),
+                Parameter("rate_cv", "rate_cv", SPREAD, up_to(0.5), "scatter of items' rates, over their mean"),
+                Parameter("noise", "noise", SPREAD, up_to(0.1 * margin), "measurement error", reading),
+                Parameter("unevenness", "unevenness", SPREAD, up_to(0.2), "local scatter, over the mean wear"),
+                Parameter("ground_cv", "ground_cv", POSITIVE, ground, f"scatter of the ground over 1 {age or 'unit of age'}")
+                if self.options.shared_ground
+                else Parameter.constant("ground_cv", "ground_cv", 0.0),
+            ]
+            parameters += [replace(each, name=prefixed(name, each.name, self.components)) for each in own]
+        return parameters + copula_parameters(COPULAS[self.copula], len(self.components), self.given, reach=0.7)
+
+    def derived(self, draws: Draws) -> dict[str, Any]:
+        return {} if self.copula == "independent" else both_forms(COPULAS[self.copula], draws.values)
+
+    def forecaster(self, draws: Draws, rng: np.random.Generator) -> Forecaster:
+        seed = int(rng.integers(2**63))
+        return Forecaster(self.drives, self.density, self.data, self.diagram, self.options.fails_when, draws, seed)
+
+    def predict(self, draws: Draws, wanted: WearWanted, rng: np.random.Generator) -> Outcome:
+        return predict(self.forecaster(draws, rng), wanted, self.units.get("age", ""))
+
+    def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
+        return posterior_checks(self.drives, self.density, self.data, draws, rng)
+
+    def classical_families(self) -> tuple[str, str]:
+        """The study's scatter and copula, with AIC's choice for "auto"."""
+        copulas, copula = self.paper.copulas(), self.options.copula
+        if copula == "auto":
+            copula = lowest_aic(copulas) if copulas else "independent"
+        return self.density.scatter, copula if copulas else "independent"
+
+    def classical(self, wanted: WearWanted) -> dict[str, Any]:
+        paper, (scatter, copula) = self.paper, self.classical_families()
+        scatters, copulas = paper.scatters(), paper.copulas()
+        preferred = lowest_aic(scatters), lowest_aic(copulas) if copulas else "independent"
+
+        def lives(scatter: str, copula: str, levels: tuple[float, ...]) -> dict[str, dict[str, float]]:
+            return classical_lives(paper.lines, self.diagram, scatter, copula, paper.tau, self.options.fails_when, levels)
+
+        now = self.drives.stops.get(wanted.machine or "", [self.paths.rows["age"].max()])[-1]
+        remaining = {name: max(ages["0.5"] - now, 0.0) for name, ages in lives(scatter, copula, (0.5,)).items()}
+        notes = []
+        if not expresses(COPULAS[copula], paper.tau, len(self.courses)):
+            notes.append(f"The {copula} copula cannot express the pooled τ = {paper.tau:.2f}; its nearest τ is used.")
+        return {
+            "parameters": paper.parameters(copula),
+            "results": {"life": lives(scatter, copula, wanted.reliability), "remaining_life": remaining},
+            "model": {"scatter": scatter, "copula": copula},
+            "families": {"scatter": scatters} | ({"copula": copulas} if copulas else {}),
+            "lowest_aic": {"scatter": preferred[0], "copula": preferred[1], "life": lives(*preferred, wanted.reliability)},
+            "notes": notes,
+        }

@@ -1,0 +1,34 @@
+"""The [model] and [results] keys of a wear study."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from tunnelcast.models.copulas import COPULAS
+from tunnelcast.models.lives import LifeWanted
+from tunnelcast.models.paths import PathOptions
+from tunnelcast.schema import one_of
+
+SCATTERS = ("normal", "weibull", "gumbel", "logistic")
+RULES = ("typical", "first", "mean")
+
+type Rule = str | float
+FailsWhen = Annotated[str, one_of(*RULES)] | Annotated[float, Field(gt=0, le=1)]
+
+
+class WearOptions(PathOptions):
+    structure: str | None = None
+    scatter: Annotated[str, one_of(*SCATTERS, "auto")] = "normal"
+    copula: Annotated[str, one_of(*COPULAS, "auto")] = "gaussian"
+    shared_ground: bool = True
+    fails_when: FailsWhen = "typical"
+
+
+class WearWanted(LifeWanted):
+    machine: str | None = None
+
+
+def rule_in_words(rule: Rule) -> str:
+    if isinstance(rule, str):
+        return {"typical": "an item picked at random", "first": "the first item", "mean": "the items' mean"}[rule]
+    return f"{100 * rule:.4g}% of the items"

@@ -1,0 +1,169 @@
+"""The wear model's results, from simulated futures."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tunnelcast.errors import InputError, nearest
+from tunnelcast.models.base import Arrays, Draws, Outcome, evenly
+from tunnelcast.models.diagram import Gate
+from tunnelcast.models.lives import endless_warnings, judge_reach, life_flags, life_headlines, life_table
+from tunnelcast.models.maths import Array
+from tunnelcast.models.paths import SYSTEM
+from tunnelcast.models.quantities import BOUNDS, band, quantiles, quantities, quantity
+from tunnelcast.models.wear.density import WearDensity
+from tunnelcast.models.wear.drive import Drives
+from tunnelcast.models.wear.future import Future, Items, effective
+from tunnelcast.models.wear.options import RULES, Rule, WearWanted, rule_in_words
+
+FUTURES = 8000
+LIVES = 2**19
+
+
+@dataclass(frozen=True, eq=False)
+class Forecaster:
+    """A fitted wear model, ready to look ahead."""
+
+    drives: Drives
+    density: WearDensity
+    data: Arrays
+    diagram: Gate
+    rule: Rule
+    draws: Draws
+    seed: int
+
+    @cached_property
+    def futures(self) -> dict[str, Future]:
+        draws = self.draws.spread(int(np.clip(4_000_000 // max(len(self.data["begin"]), 1), 1000, FUTURES)))
+        items = Items.sample(self.density, draws, self.data, np.random.default_rng(self.seed))
+        return {name: Future(self.drives, self.density, draws, items, name, self.seed) for name in self.drives.stops}
+
+    def named(self, lives: Sequence[Array]) -> dict[str, Array]:
+        """The components' lives by name, and the system's."""
+        named = dict(zip(self.drives.paths.components, lives, strict=True))
+        return {**named, SYSTEM: self.diagram.life(named)}
+
+    def remaining(self, future: Future, rule: Rule | None = None) -> Array:
+        return self.named(future.remaining(rule or self.rule))[SYSTEM]
+
+    def future(self, machine: str | None) -> Future:
+        """The machine that is asked for, or the one with the least life left."""
+        if machine is None:
+            return min(self.futures.values(), key=lambda future: quantiles(self.remaining(future), 0.5))
+        if machine not in self.futures:
+            raise InputError(f"[results] machine: the data have no '{machine}'. {nearest(machine, self.futures)}")
+        return self.futures[machine]
+
+    def lives(self, future: Future, levels: Sequence[float]) -> dict[str, Array]:
+        """Lives from new, a row per draw, with enough in each row to resolve the reliability levels."""
+        rarest = min(min(levels), 1 - max(levels))
+        power = int(np.clip(np.ceil(np.log2(max(50 / rarest, LIVES / len(self.draws)))), 9, 16))
+        draws = self.draws.thin(max(LIVES >> power, 200))
+        return self.named(replace(future, draws=draws).lives(self.rule, power))
+
+
+def predict(forecaster: Forecaster, wanted: WearWanted, unit: str) -> Outcome:
+    future, interval = forecaster.future(wanted.machine), wanted.interval
+    lives = forecaster.lives(future, wanted.reliability)
+    at_levels = {name: quantiles(each, 1 - np.array(wanted.reliability), axis=1).T for name, each in lives.items()}
+    remaining = forecaster.named(future.remaining(forecaster.rule))
+    by_rule = {rule: forecaster.named(future.remaining(rule)) for rule in RULES}
+    items = forecaster.drives.paths.items.iloc[future.fitted]
+    each_item = zip(items["component"], items["item"], quantities(future.remaining_items, interval), strict=True)
+
+    def summarise(samples: dict[str, Array]) -> dict[str, Any]:
+        return {name: quantity(each, interval) for name, each in samples.items()}
+
+    results: dict[str, Any] = {
+        "age": future.now,
+        "life": life_table(at_levels, wanted),
+        "remaining_life": summarise(remaining),
+        "remaining_life_by_rule": {rule: summarise(each) for rule, each in by_rule.items()},
+        "items": [{"component": owner, "item": item, "remaining_life": left} for owner, item, left in each_item],
+        "bottleneck": _bottlenecks(remaining, forecaster.diagram),
+    }
+    if len(forecaster.futures) > 1:
+        results["machine"] = future.machine
+        results["machines"] = {
+            name: {"age": each.now, "remaining_life": quantity(forecaster.remaining(each), interval)}
+            for name, each in forecaster.futures.items()
+        }
+    whose, acceptance = rule_in_words(forecaster.rule), None
+    if wanted.acceptance:
+        chance = float(np.mean(remaining[SYSTEM] > max(wanted.acceptance.reach - future.now, 0)))
+        acceptance = judge_reach(wanted.acceptance, chance, whose, unit, forecaster.drives.courses)
+    return Outcome(
+        results,
+        _curves(future, lives, remaining, by_rule["first"], interval),
+        life_headlines(at_levels[SYSTEM], remaining[SYSTEM], whose, wanted, unit),
+        acceptance,
+        endless_warnings(results),
+        life_flags(items, future.passed, remaining[SYSTEM], future.now, unit),
+    )
+
+
+def _bottlenecks(remaining: dict[str, Array], diagram: Gate) -> dict[str, float]:
+    """The chance that each component's failure is the one that stops the system. Ties are shared."""
+    system = remaining[SYSTEM]
+    decides = np.array([(remaining[name] == system) & np.isfinite(system) for name in diagram.components])
+    shares = (decides / np.maximum(decides.sum(axis=0), 1)).mean(axis=1)
+    return dict(zip(diagram.components, shares, strict=True))
+
+
+def _surviving(lives: Array, ages: Array) -> Array:
+    return 1 - np.searchsorted(np.sort(lives), ages, side="right") / len(lives)
+
+
+def _curves(
+    future: Future, lives: dict[str, Array], remaining: dict[str, Array], first: dict[str, Array], interval: float
+) -> xr.Dataset:
+    ends = [float(quantiles(each.ravel()[::7], 0.98)) for each in lives.values()]
+    end = max([future.now * 1.2, *(min(age, 3 * min(ends)) for age in ends if age < np.inf)]) or 1.0
+    ages, ahead = np.linspace(0, end, 161), np.linspace(0, end - future.now, 121)
+    reliability = [
+        band(np.array([_surviving(row, ages) for row in each[evenly(len(each), min(len(each), 500))]]), interval)
+        for each in lives.values()
+    ]
+    path_ages = np.union1d(np.linspace(0, end, 40), future.drives.stops[future.machine][-200:])
+    fans = [band(_readings(future, index, path_ages), interval) for index in range(len(future.drives.courses))]
+    return xr.Dataset(
+        {
+            "reliability": (("block", "bound", "age"), reliability),
+            "remaining": (("block", "ahead"), [_surviving(each, ahead) for each in remaining.values()]),
+            "remaining_first": (("block", "ahead"), [_surviving(each, ahead) for each in first.values()]),
+            "reading": (("component", "bound", "path_age"), fans),
+            "limit": ("component", [course.limit for course in future.drives.courses]),
+        },
+        {
+            "block": list(lives),
+            "component": future.drives.paths.components,
+            "bound": list(BOUNDS),
+            "age": ages,
+            "ahead": ahead,
+            "path_age": path_ages,
+        },
+    )
+
+
+def _readings(future: Future, index: int, ages: Array) -> Array:
+    """The readings of an item picked at random: any item so far, one of those now fitted from here on."""
+    rng, rows = future.rng(7), evenly(len(future.draws), min(len(future.draws), 2000))
+    value = {key: block[rows, index, None] for key, block in future.draws.values.items() if block.shape[1] > index}
+    stops, history = future.drives.stops[future.machine], future.history[index][rows]
+    wear = np.array([np.interp(ages, stops, known) for known in history])
+    ahead = effective(np.maximum(ages - future.now, 0), value["ground_cv"], future.ground[rows, index, None])
+    wear += value["rate"] * ahead
+    own = future.fitted[future.owner == index]
+    if len(own):
+        picked = rng.choice(own, len(rows))
+        offset, slope = future.items.offset[rows, picked, None], future.items.slope[rows, picked, None]
+        born = np.searchsorted(stops, future.drives.paths.items["born"].to_numpy()[picked])
+        wear -= np.where(ages >= stops[born, None], history[np.arange(len(rows)), born, None], 0)
+    else:
+        offset, slope = rng.normal(0, value["initial_sd"]), rng.normal(0, value["rate_cv"])
+    error = np.hypot(value["noise"], value["unevenness"] * wear) * rng.standard_normal((len(rows), 1))
+    return value["initial"] + future.drives.courses[index].sign * (offset + (1 + slope) * wear + error)
