@@ -63,9 +63,7 @@ def validate[S: Section](section: type[S], given: object, place: str) -> S:
                 cause = f"{fault['msg'].replace('Input should', 'must')}, not {fault['input']!r:.80}."
             faults.setdefault(".".join(path), cause)
         deepest = [key for key in faults if not any(other.startswith(f"{key}.") for other in faults)]
-        raise InputError(
-            "\n".join(f"{place} {key}".rstrip() + f": {faults[key]}" for key in deepest)
-        ) from None
+        raise InputError("\n".join(f"{place} {key}".rstrip() + f": {faults[key]}" for key in deepest)) from None
 
 
 def _path(given: Any, location: tuple[int | str, ...]) -> list[str]:

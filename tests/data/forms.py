@@ -25,9 +25,7 @@ READINGS = (
 )
 PLANT = optional("machine", "period", "subsystem", "category")
 WEAR = Layout((*optional("machine", "component"), *READINGS), ("machine", "component", "item", "age"))
-GAMMA = Layout(
-    (*optional("component"), *READINGS, Role("weight", "number", False)), ("component", "item", "age")
-)
+GAMMA = Layout((*optional("component"), *READINGS, Role("weight", "number", False)), ("component", "item", "age"))
 SUMMARY = Layout(
     (*optional("component"), AGE, *(Role(name, "number") for name in ("count", "mean", "sd"))),
     ("component", "age"),

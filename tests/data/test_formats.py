@@ -32,9 +32,7 @@ FORMS = {
     "notes": lambda rows: delimited([*rows, [], ["Measured by ultrasound in 2024"], ["Checked:", "Li"]]),
     "total": lambda rows: delimited([*rows, ["Total", *[99.5] * (len(rows[0]) - 1)]]),
     "empty rows and columns": lambda rows: delimited([r for row in rows for r in (["", *row, ""], [""] * 3)]),
-    "header spelling": lambda rows: delimited(
-        [[f" {h.upper().replace('_', ' ')} " for h in rows[0]], *rows[1:]]
-    ),
+    "header spelling": lambda rows: delimited([[f" {h.upper().replace('_', ' ')} " for h in rows[0]], *rows[1:]]),
     "repeated header": lambda rows: delimited([*rows[:2], rows[0], *rows[2:]]),
     "stray spaces": lambda rows: delimited([[f" {cell} " for cell in row] for row in rows]),
     "xlsx": lambda rows: workbook({"Notes": [["About"]], "Data": [["Title"], [], *rows]}),

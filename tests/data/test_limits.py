@@ -111,9 +111,7 @@ def test_any_cells_are_read_or_refused(tmp_path, kind, rows, delimiter, keys, la
     layout, columns, _ = KINDS[kind]
     path = save(tmp_path, delimited([columns.values(), *(row[: len(columns)] for row in rows)], delimiter))
     with suppress(InputError):
-        read_table(
-            DataSpec(file=path.name, columns=columns, **keys), layout, tmp_path, path if later else None
-        )
+        read_table(DataSpec(file=path.name, columns=columns, **keys), layout, tmp_path, path if later else None)
 
 
 @seeded

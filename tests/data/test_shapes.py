@@ -55,9 +55,7 @@ def test_a_sheet_or_file_per_component(tmp_path):
     assert spec.roles == {"component", "item", "age", "reading"}
     assert rows_of(read_table(spec, WEAR, tmp_path)) == LONG
     assert rows_of(read_table(spec, WEAR, tmp_path, tmp_path / "s.csv")) == LONG[2:]
-    assert (
-        rows_of(read_table(spec, WEAR, tmp_path, pd.DataFrame(LONG, columns=["component", *PLAIN]))) == LONG
-    )
+    assert rows_of(read_table(spec, WEAR, tmp_path, pd.DataFrame(LONG, columns=["component", *PLAIN]))) == LONG
     with pytest.raises(InputError, match="which component"):
         read_table(spec, WEAR, tmp_path, save(tmp_path, delimited(HEAD)))
 
@@ -109,9 +107,7 @@ def test_filters(tmp_path):
 
 def test_a_later_file_may_differ_in_format_and_shape(tmp_path):
     columns = {**ZONE, "age": "km", "reading": "mm"}
-    spec = DataSpec(
-        file="x", columns=columns, delimiter=";", decimal=",", encoding="cp1252", header_row=3, sheet="S"
-    )
+    spec = DataSpec(file="x", columns=columns, delimiter=";", decimal=",", encoding="cp1252", header_row=3, sheet="S")
     rows = [["zone", "km", "mm"], [1, 0, 7.5], [1, 0.614, 6.5]]
     for content in (delimited(rows), delimited(rows, "\t"), workbook({"New": rows}), delimited(HEAD)):
         table = read_table(spec, WEAR, tmp_path, save(tmp_path, content))

@@ -27,9 +27,7 @@ def pdf_pages(document, folder):
 
 
 @pytest.mark.parametrize("width", [360, 1100])
-def test_a_browser_shows_text_as_text_offline(
-    width, awkward_document, awkward_text, open_in_browser, tmp_path
-):
+def test_a_browser_shows_text_as_text_offline(width, awkward_document, awkward_text, open_in_browser, tmp_path):
     write_document(awkward_document, tmp_path / "review.html")
     visit = open_in_browser(tmp_path / "review.html", width)
     assert (visit.figures, visit.errors, visit.requests, visit.overflow) == (1, [], [], 0)

@@ -60,9 +60,7 @@ def test_text_is_never_a_formula(awkward_text, tmp_path):
     assert read_csv(text) == [[f"'{awkward_text}"], [f"'{awkward_text}"], ["{=1+1}"], ["'-2+3"], ["-2"]]
 
 
-@pytest.mark.parametrize(
-    ("blocks", "name", "cause"), [([LIVES], "a.xls", "xlsx or CSV"), ([], "a.csv", "no table")]
-)
+@pytest.mark.parametrize(("blocks", "name", "cause"), [([LIVES], "a.xls", "xlsx or CSV"), ([], "a.csv", "no table")])
 def test_refusals_name_the_cause(blocks, name, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
         write_tables(blocks, tmp_path / name)

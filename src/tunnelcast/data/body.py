@@ -72,9 +72,7 @@ def _without_overlong(body: Body, widths: np.ndarray, width: int, request: Reque
         overlong |= last & (widths > max(width, np.median(widths)))
     values = _value_columns(body, request)
     for index in np.flatnonzero(overlong)[-_MOST_NOTES:]:
-        overlong[index] = any(
-            map(_looks_like_value, body.cells[index, [*values, *range(width, widths[index])]])
-        )
+        overlong[index] = any(map(_looks_like_value, body.cells[index, [*values, *range(width, widths[index])]]))
     if overlong.any():
         found.faults.append(
             f"{at_rows(body.name, body.rows[overlong])}: more cells than the header has ({width}). "
@@ -85,12 +83,7 @@ def _without_overlong(body: Body, widths: np.ndarray, width: int, request: Reque
 
 
 def _value_columns(body: Body, request: Request) -> list[int]:
-    wanted = {
-        spelling
-        for role in request.roles
-        if role.type != "label"
-        for spelling in request.spellings[role.name]
-    }
+    wanted = {spelling for role in request.roles if role.type != "label" for spelling in request.spellings[role.name]}
     return [
         index
         for index, header in enumerate(body.headers)
@@ -132,9 +125,7 @@ def _is_units_row(body: Body, values: list[int], request: Request, findings: Fin
     stated = request.spec.units
     written = {i: as_text(body.cells[0, i]) for i in values if not is_missing(body.cells[0, i])}
     if not written or not all(
-        known_unit(text)
-        or re.fullmatch(r"[(\[]\D+[)\]]", text)
-        or any(same_unit(text, u) for u in stated.values())
+        known_unit(text) or re.fullmatch(r"[(\[]\D+[)\]]", text) or any(same_unit(text, u) for u in stated.values())
         for text in written.values()
     ):
         return False

@@ -23,9 +23,7 @@ from tunnelcast.data.workbook import Workbook
 from tunnelcast.errors import InputError, listing
 
 
-def draft_data_section(
-    path: Path, layouts: Sequence[Layout], relative_to: Path
-) -> tuple[str, dict[str, str]]:
+def draft_data_section(path: Path, layouts: Sequence[Layout], relative_to: Path) -> tuple[str, dict[str, str]]:
     """The commented TOML of a [data] table for `path`, and the header that it gives each role.
 
     The best of `layouts` is used. With none, every numeric column becomes a variable.
@@ -54,9 +52,7 @@ def draft_data_section(
 
     if layouts:
         supplied = {"age", "reading", "event"} if ages else set()
-        guesses = max(
-            (guess_roles(own, columns, supplied) for own in (by_age if ages else layouts)), key=merit
-        )
+        guesses = max((guess_roles(own, columns, supplied) for own in (by_age if ages else layouts)), key=merit)
     else:
         guesses = _variables(columns, grid.name)
     mapping = {role: guess.column.header for role, guess in guesses.items() if guess.column}
@@ -151,9 +147,7 @@ def _group_lines(groups: list[str], roles: set[str], mapping: dict[str, str]) ->
 
 def _unit_lines(columns: dict[str, Profile]) -> list[str]:
     lines = []
-    dates: list[Cell] = [
-        cell for column in columns.values() if column.kind == "date" for cell in column.values
-    ]
+    dates: list[Cell] = [cell for column in columns.values() if column.kind == "date" for cell in column.values]
     orders, doubt = fitting_orders(dates)
     if doubt is not None:
         choices = " or ".join(f'"{order}"' for order in orders)

@@ -18,8 +18,7 @@ from tunnelcast.data.units import known_unit
 _WORDS = {
     "machine": "machine tbm shield engine turbine vehicle 盾构 设备",
     "component": "component part assembly bauteil 部件",
-    "item": "item zone specimen unit liner cutter ring point section case sample position id no "
-    "测点 区域 编号",
+    "item": "item zone specimen unit liner cutter ring point section case sample position id no 测点 区域 编号",
     "age": "age distance km years days hours kilohours operating cycles kilocycles time date datum months "
     "chainage advance h 里程 距离 日期 时间",
     "reading": "reading thickness wear crack convergence settlement deformation displacement increase loss "
@@ -74,9 +73,7 @@ def profile(header: Cell, cells: np.ndarray) -> Profile:
     dates = sum(map(is_date, values))
     numbers = sum(map(_is_number, values))
     most = 0.6 * len(values)
-    return Profile(
-        as_text(header), "date" if dates > most else "number" if numbers > most else "text", values
-    )
+    return Profile(as_text(header), "date" if dates > most else "number" if numbers > most else "text", values)
 
 
 def _is_number(cell: Cell) -> bool:

@@ -19,9 +19,7 @@ from tunnelcast.data.values import Parser
 from tunnelcast.errors import InputError, listing, nearest
 
 
-def read_table(
-    spec: DataSpec, layout: Layout, folder: Path, source: Path | pd.DataFrame | None = None
-) -> Table:
+def read_table(spec: DataSpec, layout: Layout, folder: Path, source: Path | pd.DataFrame | None = None) -> Table:
     """Read the study's files from `folder`, or `source` in their place.
 
     `source` may be in another format or shape than the study describes, and may be headed with the
@@ -79,9 +77,7 @@ def _check_roles(spec: DataSpec, layout: Layout) -> None:
         for role in layout.roles
         if role.required and role.name not in spec.roles
     ]
-    faults += [
-        f"[data] columns.{name}: the name is reserved. Choose another." for name in {ROW, SOURCE} & {*known}
-    ]
+    faults += [f"[data] columns.{name}: the name is reserved. Choose another." for name in {ROW, SOURCE} & {*known}]
     if not spec.roles and not faults:
         faults.append("[data] columns: is required. Map each role to a header.")
     labels = {role.name for role in layout.roles if role.type == "label"}
@@ -117,11 +113,7 @@ def _parse(part: Part, selection: Selection, request: Request, findings: Finding
     name, rows = part.grid.name, selection.rows
     parser = Parser(part.grid, selection, request, findings)
     blank = {column.role.name: column.blank[column.codes] for column in parser.columns}
-    own = [
-        column.role.name
-        for column in parser.columns
-        if not (part.label and column.header == request.spec.split_by)
-    ]
+    own = [column.role.name for column in parser.columns if not (part.label and column.header == request.spec.split_by)]
     dropped = np.logical_and.reduce([blank[role] for role in own or blank])
     if len(empty := _with_content(part, rows[dropped])):
         findings.warnings.append(f"{at_rows(name, empty)}: left out, as the study's columns are all blank.")
@@ -139,9 +131,7 @@ def _parse(part: Part, selection: Selection, request: Request, findings: Finding
                 f"Fill in the {column.role.name}, or delete the row."
             )
         elif missing.any() and column.role.blank == "keep" and column.role.type != "label":
-            findings.warnings.append(
-                f"{at_rows(name, rows[missing])}: {missing.sum()} missing in '{column.header}'."
-            )
+            findings.warnings.append(f"{at_rows(name, rows[missing])}: {missing.sum()} missing in '{column.header}'.")
     values = {column.role.name: parser.values(column) for column in parser.columns}
     return pd.DataFrame({**values, ROW: rows, SOURCE: name})[~dropped]
 

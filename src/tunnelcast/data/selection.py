@@ -146,9 +146,7 @@ def _column(body: Body, wanted: str) -> tuple[str, np.ndarray] | None:
     return None
 
 
-def _add_event(
-    body: Body, request: Request, found: dict[str, tuple[str, np.ndarray]], findings: Findings
-) -> None:
+def _add_event(body: Body, request: Request, found: dict[str, tuple[str, np.ndarray]], findings: Findings) -> None:
     """An unmapped column headed `event` is read if it holds words, since to ignore them would mislead."""
     if "event" in found or not any(r.name == "event" and not r.required for r in request.layout.roles):
         return

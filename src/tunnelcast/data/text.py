@@ -91,9 +91,7 @@ def decode(content: bytes, place: str, encoding: str | None = None) -> str | Non
                 "text file, or is damaged. Save it again as UTF-8 text."
             )
         return text
-    raise InputError(
-        f"{place}: this is not {marked or encoding} text, or it is damaged. Save it again as UTF-8."
-    )
+    raise InputError(f"{place}: this is not {marked or encoding} text, or it is damaged. Save it again as UTF-8.")
 
 
 def guess_encoding(content: bytes, place: str, expected: Iterable[str] = ()) -> str:

@@ -88,9 +88,7 @@ class Parser:
         if least is not None and values.dtype == float:
             dated = self.spec.origin and column.role.type == "age"
             cause = "negative" if least == 0 else f"below {least:g}"
-            remedy = (
-                f" (origin is {self.spec.origin}). Correct the date or origin." if dated else ". Correct it."
-            )
+            remedy = f" (origin is {self.spec.origin}). Correct the date or origin." if dated else ". Correct it."
             self._fault(column, values < least, f"the {column.role.name} is {cause}{remedy}")
         return values[column.codes]
 
@@ -101,9 +99,7 @@ class Parser:
             self.findings.faults.append(f"{place}, '{column.header}' has {listing(shown)}: {message}")
 
     def _labels(self, column: Column) -> np.ndarray:
-        texts = [
-            "" if blank else as_text(cell) for cell, blank in zip(column.cells, column.blank, strict=True)
-        ]
+        texts = ["" if blank else as_text(cell) for cell, blank in zip(column.cells, column.blank, strict=True)]
         if all(re.fullmatch(r"([0-9]+[.,]0)?", text) for text in texts):
             texts = [text[:-2] for text in texts]
         return np.array([text.encode(errors="replace").decode() for text in texts], object)
@@ -121,9 +117,7 @@ class Parser:
         if column.plain == mark:
             values = np.array([float(str(cell).replace(",", ".") or "nan") for cell in column.cells])
         else:
-            values = np.array(
-                [cell if isinstance(cell, int | float) else np.nan for cell in column.cells], float
-            )
+            values = np.array([cell if isinstance(cell, int | float) else np.nan for cell in column.cells], float)
             other = self._fill_figures(column, values, mark)
             dates = dates | other
         remedy = "Correct it, or leave the cell blank." if column.role.blank != "error" else "Correct it."
@@ -172,9 +166,7 @@ class Parser:
         doubtful = [
             figure
             for figure, _ in column.figures.values()
-            if {".", ","} & set(figure)
-            and not decimal_shown(figure)
-            and parse_number(figure, ".") is not None
+            if {".", ","} & set(figure) and not decimal_shown(figure) and parse_number(figure, ".") is not None
         ]
         if own or not doubtful or len(others) == 1:
             mark = own.most_common(1)[0][0] if own else min(others, default=".")
@@ -197,9 +189,7 @@ class Parser:
 
     @cached_property
     def _date_order(self) -> str:
-        cells = [
-            cell for c in self.columns if c.role.type in ("age", "time") and not c.plain for cell in c.cells
-        ]
+        cells = [cell for c in self.columns if c.role.type in ("age", "time") and not c.plain for cell in c.cells]
         orders, doubt = fitting_orders([*cells, self.spec.origin or ""])
         if self.spec.date_order or doubt is None:
             return self.spec.date_order or orders[0]

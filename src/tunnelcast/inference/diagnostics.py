@@ -37,8 +37,16 @@ def diagnose(variables: Mapping[str, Array], statistics: Mapping[str, Array]) ->
     more = "raise draws and tune under [sampler]"
     priors = "give the least known parameters firmer [priors], or fix them"
     tests = (
-        (r_hat <= MAX_R_HAT, f"the chains disagree on {unsettled} (R-hat {r_hat:.3f}, above {MAX_R_HAT})", more),
-        (ess[scarcest] >= MIN_ESS, f"{scarcest} has {ess[scarcest]:.0f} effective draws, under {MIN_ESS}", more),
+        (
+            r_hat <= MAX_R_HAT,
+            f"the chains disagree on {unsettled} (R-hat {r_hat:.3f}, above {MAX_R_HAT})",
+            more,
+        ),
+        (
+            ess[scarcest] >= MIN_ESS,
+            f"{scarcest} has {ess[scarcest]:.0f} effective draws, under {MIN_ESS}",
+            more,
+        ),
         (divergences == 0, f"{divergences} draws diverged, so part of the posterior may be missed", priors),
         (bfmi >= MIN_BFMI, f"the tails were explored poorly (BFMI {bfmi:.2f}, under {MIN_BFMI})", priors),
     )

@@ -1,16 +1,16 @@
 """The compile cache: machine code for each model structure, kept in the user's private cache folder.
 
-A later run loads the code without importing PyMC. An entry holds only a symbol's name and its object
-code, behind a checksum, and is rebuilt when it is missing or damaged.
+A later run loads the code without importing PyMC. An entry holds only object code,
+behind a checksum, and is rebuilt when it is missing or damaged.
 """
 
 import ctypes
 import hashlib
 import os
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -18,9 +18,6 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numpy as np
-from filelock import FileLock
-from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
 from platformdirs import user_cache_path
 
 from tunnelcast.errors import InputError
@@ -28,44 +25,40 @@ from tunnelcast.files import write_atomically
 from tunnelcast.inference.problem import Problem
 from tunnelcast.models.maths import Array
 
-LIBRARIES = ("pymc", "pytensor", "numba", "llvmlite", "numpy", "scipy")
+LIBRARIES = ("pymc", "pytensor", "llvmlite", "numpy", "scipy")
 FORMULAS = (
-    *("inference/graph.py", "inference/problem.py", "models/maths.py", "models/spline.py"),
+    *(
+        "inference/backend/*.py",
+        "inference/graph.py",
+        "inference/problem.py",
+        "models/maths.py",
+        "models/spline.py",
+    ),
     *("models/copulas.py", "models/dependence.py", "models/distributions.py"),
 )
 PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 
-
-@dataclass(frozen=True)
-class Code:
-    """The address of a C function, and the object that keeps it in memory."""
-
-    address: int
-    owner: Any
-
-
-_loaded: dict[str, Code] = {}
+_engines: dict[str, Any] = {}
+_loading = threading.Lock()
 
 
 class NativeDensity:
-    """A problem's compiled log density, bound to its inputs."""
+    """A problem's compiled log density, bound to its inputs. `compiling` is called if it is not cached."""
 
     def __init__(self, problem: Problem, compiling: Callable[[], None]) -> None:
-        def graph() -> Any:
-            from tunnelcast.inference import graph
-
-            return graph
-
-        def density() -> Any:
+        def build() -> bytes:
             compiling()
-            return graph().compile_density(problem)
+            from tunnelcast.inference.backend.module import object_code
+            from tunnelcast.inference.graph import density_graph
+
+            return object_code(*density_graph(problem), _machine())
 
         self.inputs = problem.inputs
         self.size = len(problem.prior.free) + problem.model.latents
         self.table = np.array([n for each in self.inputs.values() for n in (each.ctypes.data, *each.shape)], np.int64)
-        self.density = _cached(_structure(problem), density)
-        self.copy = _cached("copy", lambda: graph().compile_copy())
-        self._call = PROTOTYPE(self.density.address)
+        engine = _engine(_structure(problem), build)
+        self.density, self.keep = engine.get_function_address("density"), engine.get_function_address("keep")
+        self._call = PROTOTYPE(self.density)
 
     def __call__(self, position: Array) -> tuple[float, Array]:
         """The log density and its gradient; −inf where either is not finite."""
@@ -96,47 +89,36 @@ def _structure(problem: Problem) -> str:
 @cache
 def _environment() -> str:
     package = Path(__file__).parents[1]
-    sources = [(package / name).read_text(encoding="utf-8") for name in FORMULAS]
-    processor = cpu_target.target_context.codegen().magic_tuple()
-    return repr((sys.version_info[:2], [version(name) for name in LIBRARIES], processor, sources))
+    sources = [path.read_text(encoding="utf-8") for name in FORMULAS for path in sorted(package.glob(name))]
+    return repr(([version(name) for name in LIBRARIES], llvm.get_process_triple(), sources))
 
 
-def _cached(structure: str, build: Callable[[], Any]) -> Code:
+def _machine() -> Any:
+    """Any processor of this architecture, so that machines which share a home folder can share the cache."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(opt=1, jit=True)
+
+
+def _engine(structure: str, build: Callable[[], bytes]) -> Any:
     key = hashlib.sha256((_environment() + structure).encode()).hexdigest()[:40]
-    if key not in _loaded:
-        folder = cache_folder()
-        if folder is None:
-            function = build()
-            _loaded[key] = Code(function.address, function)
-        else:
-            # Processes that need the same structure wait for one of them to compile it.
-            with FileLock(folder / f"{key}.lock"):
-                _loaded[key] = _load(folder / f"{key}.code") or _store(folder / f"{key}.code", build())
-    return _loaded[key]
+    with _loading:
+        if key not in _engines:
+            folder = cache_folder()
+            code = _cached(folder / f"{key}.code", build) if folder else build()
+            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            engine.finalize_object()
+            _engines[key] = engine
+    return _engines[key]
 
 
-def _store(path: Path, function: Any) -> Code:
-    library = function._library
-    if not library.has_dynamic_globals:
-        content = function.native_name.encode() + b"\n" + library._get_compiled_object()
-        with suppress(InputError):
-            write_atomically(path, hashlib.sha256(content).digest() + content)
-    return Code(function.address, function)
-
-
-def _load(path: Path) -> Code | None:
-    try:
+def _cached(path: Path, build: Callable[[], bytes]) -> bytes:
+    with suppress(OSError):
         stored = path.read_bytes()
-    except OSError:
-        return None
-    if hashlib.sha256(stored[32:]).digest() != stored[:32]:
-        return None
-    name, _, code = stored[32:].partition(b"\n")
-    rtsys.initialize(cpu_target.target_context)
-    # An engine of its own keeps this code's symbols apart from those of other entries.
-    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    address = engine.get_function_address(name.decode())
-    return Code(address, engine) if address else None
+        if hashlib.sha256(path.name.encode() + stored[32:]).digest() == stored[:32]:
+            return stored[32:]
+    code = build()
+    with suppress(InputError):
+        write_atomically(path, hashlib.sha256(path.name.encode() + code).digest() + code)
+    return code

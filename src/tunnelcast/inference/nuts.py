@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import nutpie
+import pyarrow
 from nutpie import _lib
 from nutpie.sample import CompiledModel
 from scipy import optimize
@@ -38,11 +39,11 @@ class _Compiled(CompiledModel):
     def _make_sampler(self, settings: Any, init_mean: Any, cores: int, *reporting: Any) -> Any:
         native, size, table = self.native, self.n_dim, self.native.table.ctypes.data
         model = _lib.PyMcModel(
-            _lib.LogpFunc(native.density.address, table, native),
-            _lib.ExpandFunc(size, size, native.copy.address, table, native),
-            _lib.PyVariable.new_variables(["position"], ["float64"], [(size,)], {}, {}),
+            _lib.LogpFunc(native.density, table, native),
+            _lib.ExpandFunc(size, size, native.keep, table, native),
+            _lib.PyVariable.new_variables(["position"], ["float64"], [(size,)], {"axis": size}, {"position": ["axis"]}),
             size,
-            {},
+            {"axis": size},
             {},
             self.start,
             None,
@@ -62,7 +63,6 @@ def run_chains(
         cores=min(cores or os.cpu_count() or 1, settings.chains),
         seed=settings.seed,
         target_accept=settings.target_accept,
-        adaptation=os.environ.get("ADAPT", "diag"),
         progress_bar=False,
         progress_callback=lambda chains: advance(sum(chain.finished_draws for chain in chains)),
         return_raw_trace=True,
@@ -72,9 +72,13 @@ def run_chains(
         raise KeyboardInterrupt  # nutpie answers an interrupt with the draws so far.
 
     def gather(batches: Any, column: str) -> Array:
-        return np.stack([np.stack(batch.column(column).to_numpy()[settings.tune :]) for batch in batches])
+        return np.stack([np.stack(_values(batch.column(column))[settings.tune :]) for batch in batches])
 
     return gather(draws, "position"), {name: gather(statistics, column) for name, column in STATISTICS.items()}
+
+
+def _values(column: Any) -> Array:
+    return pyarrow.array(column).to_numpy(zero_copy_only=False)
 
 
 def _starts(native: NativeDensity) -> Callable[[int], Array]:
@@ -84,7 +88,7 @@ def _starts(native: NativeDensity) -> Callable[[int], Array]:
         value, gradient = native(position)
         return min(-value, 1e300), -gradient
 
-    guesses = np.r_[np.zeros((1, native.size)), np.random.default_rng(0).normal(size=(20, native.size))]
+    guesses = np.random.default_rng(0).normal(size=(30, native.size)) * np.geomspace(0.1, 2, 30)[:, None]
     guess = min(guesses, key=lambda position: loss(position)[0])
     if not np.isfinite(native(guess)[0]):
         raise InputError("The data are impossible under these priors. Check the fixed values and their units.")

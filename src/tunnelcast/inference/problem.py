@@ -16,6 +16,8 @@ from tunnelcast.models.spline import Spline
 from tunnelcast.priors.joint import SCORES, Carried, JointPrior
 from tunnelcast.priors.prior import Prior
 
+FOLDED, PLAIN, FLOORED = -1, 0, 1
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -30,7 +32,9 @@ class Problem:
     def model(self) -> Model[Any, Any]:
         tables = self.spec.tables
         try:
-            return self.spec.model(self.table.frame, self.spec.options, tables.data.units, {**self.kept, **tables.priors})
+            return self.spec.model(
+                self.table.frame, self.spec.options, tables.data.units, {**self.kept, **tables.priors}
+            )
         except InputError as error:
             raise InputError(f"{self.spec.place}: {error}") from None
 
@@ -60,9 +64,9 @@ class Problem:
         arrays = {
             "prior_mean": prior.score_distribution[0],
             "prior_factor": prior.score_distribution[1],
-            "prior_table": Spline.through(SCORES, prior.linked_quantiles).coefficients,
+            "prior_table": Spline.through(SCORES, prior.maps).coefficients,
             "prior_curve": np.arange(len(free)),
-            "prior_link": np.isfinite(lower).astype(int) + bounded,
+            "prior_link": np.where(list(map(prior.folded, free)), FOLDED, np.isfinite(lower).astype(int) + bounded),
             "prior_lower": np.where(np.isfinite(lower), lower, 0.0),
             "prior_width": np.where(bounded, upper - lower, 0.0),
             "prior_fixed": np.array(list(prior.fixed.values()), dtype=float),
@@ -91,8 +95,8 @@ def parameter_vector(xp: Maths, standard: Array, inputs: Arrays) -> Array:
     quantiles = Spline(SCORES[0], SCORES[1] - SCORES[0], len(SCORES) - 1, inputs["prior_table"])
     line, link = quantiles(xp, scores, inputs["prior_curve"]), inputs["prior_link"]
     odds = xp.exp(xp.clip(line, -300.0, 300.0))
-    above = xp.where(link > 1, inputs["prior_width"] * (1 + xp.tanh(line / 2)) / 2, odds)
-    free = xp.where(link > 0, inputs["prior_lower"] + above, line)
+    above = xp.where(link > FLOORED, inputs["prior_width"] * (1 + xp.tanh(line / 2)) / 2, odds)
+    free = xp.where(link > PLAIN, inputs["prior_lower"] + above, xp.where(link < PLAIN, xp.abs(line), line))
     fixed = inputs["prior_fixed"]
     if xp is NUMPY:
         fixed = np.broadcast_to(fixed, (*free.shape[:-1], len(fixed)))

@@ -13,7 +13,7 @@ from tunnelcast.models.base import Draws, evenly
 from tunnelcast.models.maths import Array
 
 LATENTS_DIAGNOSED = 40
-COMPILING = "Compiling this kind of model. That happens once on a machine, and takes up to a minute or two."
+COMPILING = "Compiling this kind of model. Only the first run on a machine compiles; it takes several seconds."
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,11 @@ def sample(problem: Problem, running: Running) -> Posterior:
     if posterior.diagnostics["ok"]:
         return posterior
     running.say("The diagnostics failed. Trying once more, with smaller steps and longer chains.")
-    careful = {"draws": 2 * settings.draws, "tune": 3 * settings.tune, "target_accept": max(0.99, settings.target_accept)}
+    careful = {
+        "draws": 2 * settings.draws,
+        "tune": 3 * settings.tune,
+        "target_accept": max(0.99, settings.target_accept),
+    }
     posterior = _run(problem, settings.model_copy(update=careful), running)
     posterior.diagnostics["retried"] = True
     return posterior

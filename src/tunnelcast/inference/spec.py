@@ -24,11 +24,12 @@ class Sampler(Section):
     chains: Annotated[int, Field(ge=2, le=64)] = 4
     draws: Annotated[int, Field(ge=10, le=100_000)] = 1000
     tune: Annotated[int, Field(ge=10, le=100_000)] = 400
-    target_accept: Probability = 0.9
+    target_accept: Probability = 0.95
 
 
 class Tables(Section):
     title: str = "Untitled study"
+    caveats: list[str] = Field(default_factory=list)
     data: DataSpec = DataSpec()
     model: dict[str, Any]
     priors: dict[str, Prior] = Field(default_factory=dict)
@@ -41,7 +42,7 @@ class Tables(Section):
         """TOML nests an unquoted name such as cutter_head.rate."""
         if not isinstance(given, Mapping):
             return given
-        flat = {}
+        flat: dict[str, Any] = {}
         for name, prior in given.items():
             if isinstance(prior, Mapping) and prior and all(isinstance(each, Mapping) for each in prior.values()):
                 flat |= {f"{name}.{rest}": each for rest, each in cls._join_dotted_names(prior).items()}
@@ -97,3 +98,6 @@ class Spec:
 
     def replacing(self, **tables: Any) -> "Spec":
         return Spec.parse(self.stated | tables, self.place)
+
+    def seeded(self, seed: int) -> "Spec":
+        return self.replacing(sampler=self.stated.get("sampler", {}) | {"seed": seed})

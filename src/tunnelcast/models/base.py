@@ -123,6 +123,8 @@ class Model[O: Section, W: Wanted](ABC):
     Options: ClassVar[type[Section]]
     Results: ClassVar[type[Wanted]]
     layouts: ClassVar[tuple[Layout, ...]]
+    axes: ClassVar[Mapping[str, tuple[str, ...]]]
+    """The results that become xarray variables, each with a name for every level of its nesting."""
 
     def __post_init__(self) -> None:
         self.prepare()
@@ -176,7 +178,7 @@ class Model[O: Section, W: Wanted](ABC):
         blocks: dict[str, list[Array]] = {}
         for parameter in self.parameters:
             prior = self.given.get(parameter.name) or parameter.default
-            value = named[parameter.name] if parameter.name in named else prior and prior.fixed
+            value = named.get(parameter.name, prior and prior.fixed)
             blocks.setdefault(parameter.block, []).append(np.broadcast_to(np.ravel(value), count))
         values = {block: np.stack(columns, axis=-1).astype(float) for block, columns in blocks.items()}
         return Draws(values, np.zeros((count, self.latents)) if latent is None else latent)

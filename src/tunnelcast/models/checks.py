@@ -13,11 +13,16 @@ ALARM = 0.01
 
 @dataclass(frozen=True)
 class Check:
-    """`p_value` is the share of replicated data sets that stray further than the real one."""
+    """`p_value` is the share of replicated data sets that stray further than the real one.
+
+    `observed` and `replicated` are the 5%, 50% and 95% points of how far, in replicates' standard deviations.
+    """
 
     assumption: str
     p_value: float
     remedy: str
+    observed: list[float]
+    replicated: list[float]
 
     @property
     def failed(self) -> bool:
@@ -25,13 +30,19 @@ class Check:
 
 
 def check(
-    assumption: str, remedy: str, residuals: Array, statistic: Callable[[Array], Array], rng: np.random.Generator
+    assumption: str,
+    remedy: str,
+    residuals: Array,
+    statistic: Callable[[Array], Array],
+    rng: np.random.Generator,
 ) -> list[Check]:
     """Compare a `statistic` of each draw's residuals with that of a replicate. Needs three residuals."""
     if residuals[0].size < 3:
         return []
-    further = statistic(rng.standard_normal(residuals.shape)) >= statistic(residuals)
-    return [Check(assumption, float(further.mean()), remedy)]
+    observed, replicated = statistic(residuals), statistic(rng.standard_normal(residuals.shape))
+    points = np.quantile([observed, replicated], [0.05, 0.5, 0.95], axis=1).T
+    scaled = (points - replicated.mean()) / (replicated.std() or 1)
+    return [Check(assumption, float(np.mean(replicated >= observed)), remedy, *scaled.tolist())]
 
 
 def tails(residuals: Array) -> Array:

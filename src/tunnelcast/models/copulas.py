@@ -341,6 +341,5 @@ def _score(probability: Array) -> Array:
 
 
 COPULAS: dict[str, Copula] = {
-    copula.name: copula
-    for copula in (Gaussian(), Clayton(), Frank(), Gumbel(), Plackett(), Number16(), Independent())
+    copula.name: copula for copula in (Gaussian(), Clayton(), Frank(), Gumbel(), Plackett(), Number16(), Independent())
 }

@@ -20,7 +20,8 @@ def copula_parameters(copula: Copula, variables: int, given: Container[str], rea
         return [Parameter.constant("copula", "copula", 0.0), Parameter.constant("by θ", "by_theta", 0.0)]
     lower, upper = copula.tau_range(variables)
     if "copula.theta" in given:
-        support = Support(*(float(copula.theta(NUMPY, np.float64(tau))) for tau in (lower, upper)), closed=True)
+        least, most = copula.theta(NUMPY, np.array([lower, upper])).tolist()
+        support = Support(least, most, closed=True)
         theta = Parameter("copula.theta", "copula", support, None, "the copula's own parameter")
         return [theta, Parameter.constant("by θ", "by_theta", 1.0)]
     default = Prior(between=(lower * reach if lower < 0 else 0.03, upper * reach))
@@ -55,7 +56,7 @@ def theta_at(copula: Copula, tau: Array, variables: int = 2) -> Array:
 
 def expresses(copula: Copula, tau: float, variables: int = 2) -> bool:
     lower, upper = copula.tau_range(variables)
-    return copula.name == "independent" or (tau >= lower or lower < 0) and (tau <= upper or upper > 0.5)
+    return copula.name == "independent" or ((tau >= lower or lower < 0) and (tau <= upper or upper > 0.5))
 
 
 def rank_copulas(rows: Array, names: Iterable[str]) -> dict[str, dict[str, Any]]:

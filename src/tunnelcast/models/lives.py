@@ -10,10 +10,11 @@ from tunnelcast.errors import listing
 from tunnelcast.models.base import Acceptance, Headline, Wanted
 from tunnelcast.models.maths import Array
 from tunnelcast.models.paths import SYSTEM, Course
-from tunnelcast.models.quantities import level_key, quantities, quantiles
+from tunnelcast.models.quantities import level_key, quantiles, quantities
 from tunnelcast.schema import Positive, Probability, Section
 
 FAR = 3.0
+LIFE_AXES = {"life": ("block", "level"), "remaining_life": ("block",)}
 
 
 class Reach(Section):
@@ -86,4 +87,6 @@ def endless_warnings(results: Mapping[str, Any]) -> list[str]:
     if not endless:
         return []
     names = listing(name for name in endless if name != SYSTEM) or SYSTEM
-    return [f"{names}: in some or all draws the limit is never reached. Such a life is shown as 'never' (null in JSON)."]
+    return [
+        f"{names}: in some or all draws the limit is never reached. Such a life is shown as 'never' (null in JSON)."
+    ]

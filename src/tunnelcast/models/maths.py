@@ -41,10 +41,6 @@ class Maths:
     def columns(self, matrix: Array) -> list[Array]:
         return [matrix[..., index] for index in range(matrix.shape[-1])]
 
-    def pick(self, values: Array, index: Array) -> Array:
-        """`values[..., index]`, for an index of any rank."""
-        return values[..., index]
-
     def scan(
         self,
         step: Callable[..., Sequence[Array]],
@@ -73,7 +69,7 @@ class Maths:
 
 
 class Symbolic(Maths):
-    """The PyTensor implementation. It uses only operations that Numba turns into machine code."""
+    """The PyTensor implementation. It uses only operations that inference/backend can compile."""
 
     def __init__(self) -> None:
         import pytensor.tensor
@@ -84,8 +80,7 @@ class Symbolic(Maths):
         return self.library.constant(values)
 
     def gammaln(self, x: Array) -> Array:
-        # The gradient calls back into Python for anything but a positive number.
-        return self.library.gammaln(self.where(x > TINY, x, TINY))
+        return self.library.gammaln(x)
 
     def log_ndtr(self, z: Array) -> Array:
         size = self.where(z < 0, -z, z)
@@ -96,9 +91,6 @@ class Symbolic(Maths):
 
     def columns(self, matrix: Array) -> list[Array]:
         return [matrix[..., index] for index in range(matrix.type.shape[-1])]
-
-    def pick(self, values: Array, index: Array) -> Array:
-        return values[index] if index.ndim == 1 else values[index.ravel()].reshape(index.shape)
 
     def scan(
         self,

@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from tunnelcast.errors import InputError, nearest
-from tunnelcast.priors.prior import Prior, Support
+from tunnelcast.priors.prior import SPREAD, Prior, Support
 
 # Beyond six standard deviations a prior's map goes on straight.
 SCORES = np.linspace(-6, 6, 121)
@@ -59,7 +60,11 @@ class JointPrior:
 
     @classmethod
     def resolve(
-        cls, parameters: Sequence[Parameter], stated: Mapping[str, Prior], kept: Mapping[str, Prior], carried: Carried
+        cls,
+        parameters: Sequence[Parameter],
+        stated: Mapping[str, Prior],
+        kept: Mapping[str, Prior],
+        carried: Carried,
     ) -> "JointPrior":
         """Take each prior from the study, else from those `kept` from another fit, else its default."""
         names = [parameter.name for parameter in parameters if not parameter.internal]
@@ -91,10 +96,24 @@ class JointPrior:
     def fixed(self) -> dict[str, float]:
         return {name: prior.fixed for name, prior in self.priors.items() if prior.fixed is not None}
 
+    def folded(self, parameter: Parameter) -> bool:
+        """A half-normal spread is the size of a normal variable, so the sampler meets no wall at zero."""
+        between = self.priors[parameter.name].between
+        return (
+            parameter.support == SPREAD
+            and bool(between and not between[0])
+            and parameter.name not in self.carried.names
+        )
+
     @cached_property
-    def linked_quantiles(self) -> Any:
-        """A row per free parameter: its quantiles at SCORES, on its link scale."""
-        rows = [self.priors[each.name].linked_quantiles(each.support, SCORES) for each in self.free]
+    def maps(self) -> Any:
+        """A row per free parameter: its value at SCORES, on its link scale or, if folded, with a sign."""
+        rows = [
+            SCORES * self.priors[each.name].median(each.support) / special.ndtri(0.75)
+            if self.folded(each)
+            else self.priors[each.name].linked_quantiles(each.support, SCORES)
+            for each in self.free
+        ]
         return np.reshape(rows, (len(self.free), len(SCORES)))
 
     @cached_property

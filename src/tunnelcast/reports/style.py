@@ -86,9 +86,7 @@ def canvas(
     columns = min(columns, panels)
     rows = math.ceil(panels / columns)
     with styled():
-        figure = StyledFigure(
-            figsize=(WIDTH, height * rows), layout=TightLayoutEngine(pad=0.5, h_pad=1.2, w_pad=1.6)
-        )
+        figure = StyledFigure(figsize=(WIDTH, height * rows), layout=TightLayoutEngine(pad=0.5, h_pad=1.2, w_pad=1.6))
         axes = list(figure.subplots(rows, columns, sharey=sharey, squeeze=False).flat)
     for spare in axes[panels:]:
         spare.remove()
@@ -122,8 +120,7 @@ def legend(axes: Axes) -> None:
     labelled = [
         (handle, label)
         for handle in artists
-        if (label := str(handle.get_label() or ""))
-        and not label.startswith(("_child", "_container", "_nolegend"))
+        if (label := str(handle.get_label() or "")) and not label.startswith(("_child", "_container", "_nolegend"))
     ]
     if not labelled:
         return

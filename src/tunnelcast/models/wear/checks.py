@@ -27,8 +27,10 @@ def curvature_flags(paths: Paths, courses: Sequence[Course]) -> list[str]:
         if len(steps) < 5:
             continue
         rates = course.sign * steps["reading"] / steps["age"]
-        early, late = (half["reading"].sum() / half["age"].sum() * course.sign for half in
-                       (steps.iloc[: len(steps) // 2], steps.iloc[len(steps) // 2 :]))
+        early, late = (
+            half["reading"].sum() / half["age"].sum() * course.sign
+            for half in (steps.iloc[: len(steps) // 2], steps.iloc[len(steps) // 2 :])
+        )
         if stats.kendalltau(steps.index, rates).pvalue < 0.02 and max(early, late) > BENT * min(early, late):
             flags.append(
                 f"{name}: a straight line does not fit. The wear rate is {early:.3g} in the earlier inspections "

@@ -112,7 +112,7 @@ class Classical:
         return rank_copulas(self.pooled, COPULAS) if len(self.courses) > 1 and len(self.pooled) > 2 else {}
 
     def parameters(self, copula: str) -> dict[str, float]:
-        parameters = {}
+        parameters: dict[str, float] = {}
         for name, line in self.lines.items():
             own = {
                 "initial": line.initial,
@@ -128,7 +128,13 @@ class Classical:
 
 
 def classical_lives(
-    lines: dict[str, Line], diagram: Gate, scatter: str, copula: str, tau: float, rule: Rule, levels: Sequence[float]
+    lines: dict[str, Line],
+    diagram: Gate,
+    scatter: str,
+    copula: str,
+    tau: float,
+    rule: Rule,
+    levels: Sequence[float],
 ) -> dict[str, dict[str, float]]:
     """The age at which each component's reliability, and the system's, first falls to each level."""
     theta = float(theta_at(COPULAS[copula], tau, len(lines)))

@@ -62,7 +62,7 @@ class WearDensity:
         """W at each reading. `steady` is the distance that no ground effect covers."""
         zero = xp.zeros_like(values["rate"][..., :1])
         total = xp.cumsum(xp.concatenate([zero, xp.exp(latent)], axis=-1), axis=-1)
-        shared = xp.pick(total, data["end"]) - xp.pick(total, data["begin"])[..., None, :]
+        shared = total[..., data["end"]] - total[..., data["begin"]][..., None, :]
         return shared + values["rate"][..., data["component"]][..., None, :] * data["steady"]
 
     def errors(self, values: Arrays, wear: Array, data: Arrays) -> tuple[Array, Array]:
@@ -111,8 +111,8 @@ class WearDensity:
         """The log density of each interval's ground, over all components."""
         mean, variance = self.ground(xp, values, data)
         scores = (latent - mean) / xp.sqrt(variance)
-        each = xp.pick(-0.5 * (LOG_2PI + xp.log(variance) + scores**2), data["together"]).sum(axis=-1)
-        scores = xp.pick(scores, data["together"])
+        each = -0.5 * (LOG_2PI + xp.log(variance) + scores**2)[..., data["together"]].sum(axis=-1)
+        scores = scores[..., data["together"]]
         if self.members:
             scores = xp.stack([scores[..., index] for index in range(self.members)], axis=-1)
         copula = COPULAS[self.copula]

@@ -90,5 +90,8 @@ class Drives:
             error = np.sqrt((wear["var"].fillna(pooled) + pooled) / 2 / wear["count"])
             if pooled > 0:
                 size = np.maximum(wear["mean"], error)
-                seen[wear.index - 1], precision[wear.index - 1] = np.log(size), np.minimum((size / error) ** 2, 1e6)
+                seen[wear.index - 1], precision[wear.index - 1] = (
+                    np.log(size),
+                    np.minimum((size / error) ** 2, 1e6),
+                )
         return seen, precision

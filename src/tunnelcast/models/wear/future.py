@@ -70,6 +70,7 @@ class Items:
 
     @staticmethod
     def _chunk(density: WearDensity, draws: Draws, data: Arrays, rng: np.random.Generator) -> tuple[Array, Array]:
+        slope: Array
         seen = density.evidence(NUMPY, draws.values, density.mean_wear(NUMPY, draws.values, draws.latent, data), data)
         cv = draws.values["rate_cv"][:, data["component"]]
         if density.scatter == "normal":
@@ -146,7 +147,11 @@ class Future:
         born = np.searchsorted(self.drives.stops[self.machine], items["born"])
         history = np.stack(self.history, axis=1)
         worn = history[:, owner, -1] - history[:, owner, born]
-        return self.margin[:, owner] - self.items.offset[:, self.fitted], 1 + self.items.slope[:, self.fitted] + local, worn
+        return (
+            self.margin[:, owner] - self.items.offset[:, self.fitted],
+            1 + self.items.slope[:, self.fitted] + local,
+            worn,
+        )
 
     def _distance(self, needed: Array, owner: Array) -> Array:
         cv = self.draws.values["ground_cv"][:, owner]
@@ -188,7 +193,9 @@ class Future:
 
     def _new_items(self, index: int, start: Array, pace: Array, local: Array, averaged: int = 1) -> Array:
         """The mean wear that new items can take, from their normal scores; or the mean of `averaged` items."""
-        start_sd, cv, uneven = (self.draws.values[key][:, index, None] for key in ("initial_sd", "rate_cv", "unevenness"))
+        start_sd, cv, uneven = (
+            self.draws.values[key][:, index, None] for key in ("initial_sd", "rate_cv", "unevenness")
+        )
         family, root = FAMILIES[self.density.scatter], np.sqrt(averaged)
         slope = family.quantile(pace, 1.0, np.maximum(cv, 1e-9) / root) + uneven * local / root
         return _needed(self.margin[:, index, None] - start_sd * start / root, slope)

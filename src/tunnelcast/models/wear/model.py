@@ -13,6 +13,7 @@ from tunnelcast.models.checks import Check
 from tunnelcast.models.copulas import COPULAS
 from tunnelcast.models.dependence import both_forms, copula_parameters, expresses, lowest_aic
 from tunnelcast.models.diagram import Gate, parse_diagram
+from tunnelcast.models.lives import LIFE_AXES
 from tunnelcast.models.paths import OWNERS, READING_ROLES, Course, Paths, component_names, per_component
 from tunnelcast.models.wear.checks import curvature_flags, posterior_checks
 from tunnelcast.models.wear.classical import Classical, classical_lives
@@ -30,6 +31,7 @@ class Wear(Model[WearOptions, WearWanted]):
     Options = WearOptions
     Results = WearWanted
     layouts = (Layout((Role("machine", "label", required=False), *READING_ROLES), (*OWNERS, "age", "event")),)
+    axes = LIFE_AXES
     density: WearDensity
 
     def prepare(self) -> None:
@@ -66,7 +68,9 @@ class Wear(Model[WearOptions, WearWanted]):
 
     def _courses(self) -> list[Course]:
         courses = []
-        for name, limit in zip(self.components, per_component(self.options.limit, self.components, "limit"), strict=True):
+        for name, limit in zip(
+            self.components, per_component(self.options.limit, self.components, "limit"), strict=True
+        ):
             rows = self._rows_of(name)
             start = None if len(rows) else self.typical(prefixed(name, "initial", self.components), REAL)
             courses.append(Course.of(rows["age"] - rows["born"], rows["reading"], limit, self.options.direction, start))
@@ -123,16 +127,29 @@ class Wear(Model[WearOptions, WearWanted]):
             own = [
                 Parameter("initial", "initial", REAL, start, "mean reading when new", reading),
                 Parameter("rate", "rate", POSITIVE, rate, "long-run mean wear rate", pace),
-                Parameter("initial_sd", "initial_sd", SPREAD, up_to(0.1 * margin), "scatter of items when new", reading),
+                Parameter(
+                    "initial_sd",
+                    "initial_sd",
+                    SPREAD,
+                    up_to(0.1 * margin),
+                    "scatter of items when new",
+                    reading,
+                ),
                 Parameter("rate_cv", "rate_cv", SPREAD, up_to(0.5), "scatter of items' rates, over their mean"),
                 Parameter("noise", "noise", SPREAD, up_to(0.1 * margin), "measurement error", reading),
                 Parameter("unevenness", "unevenness", SPREAD, up_to(0.2), "local scatter, over the mean wear"),
-                Parameter("ground_cv", "ground_cv", POSITIVE, ground, f"scatter of the ground over 1 {age or 'unit of age'}")
+                Parameter(
+                    "ground_cv",
+                    "ground_cv",
+                    POSITIVE,
+                    ground,
+                    f"scatter of the ground over 1 {age or 'unit of age'}",
+                )
                 if self.options.shared_ground
                 else Parameter.constant("ground_cv", "ground_cv", 0.0),
             ]
             parameters += [replace(each, name=prefixed(name, each.name, self.components)) for each in own]
-        return parameters + copula_parameters(COPULAS[self.copula], len(self.components), self.given, reach=0.7)
+        return parameters + copula_parameters(COPULAS[self.copula], len(self.components), self.given, reach=0.55)
 
     def derived(self, draws: Draws) -> dict[str, Any]:
         return {} if self.copula == "independent" else both_forms(COPULAS[self.copula], draws.values)
@@ -160,7 +177,9 @@ class Wear(Model[WearOptions, WearWanted]):
         preferred = lowest_aic(scatters), lowest_aic(copulas) if copulas else "independent"
 
         def lives(scatter: str, copula: str, levels: tuple[float, ...]) -> dict[str, dict[str, float]]:
-            return classical_lives(paper.lines, self.diagram, scatter, copula, paper.tau, self.options.fails_when, levels)
+            return classical_lives(
+                paper.lines, self.diagram, scatter, copula, paper.tau, self.options.fails_when, levels
+            )
 
         now = self.drives.stops.get(wanted.machine or "", [self.paths.rows["age"].max()])[-1]
         remaining = {name: max(ages["0.5"] - now, 0.0) for name, ages in lives(scatter, copula, (0.5,)).items()}
@@ -172,6 +191,10 @@ class Wear(Model[WearOptions, WearWanted]):
             "results": {"life": lives(scatter, copula, wanted.reliability), "remaining_life": remaining},
             "model": {"scatter": scatter, "copula": copula},
             "families": {"scatter": scatters} | ({"copula": copulas} if copulas else {}),
-            "lowest_aic": {"scatter": preferred[0], "copula": preferred[1], "life": lives(*preferred, wanted.reliability)},
+            "lowest_aic": {
+                "scatter": preferred[0],
+                "copula": preferred[1],
+                "life": lives(*preferred, wanted.reliability),
+            },
             "notes": notes,
         }

@@ -119,13 +119,20 @@ def _surviving(lives: Array, ages: Array) -> Array:
 
 
 def _curves(
-    future: Future, lives: dict[str, Array], remaining: dict[str, Array], first: dict[str, Array], interval: float
+    future: Future,
+    lives: dict[str, Array],
+    remaining: dict[str, Array],
+    first: dict[str, Array],
+    interval: float,
 ) -> xr.Dataset:
     ends = [float(quantiles(each.ravel()[::7], 0.98)) for each in lives.values()]
     end = max([future.now * 1.2, *(min(age, 3 * min(ends)) for age in ends if age < np.inf)]) or 1.0
     ages, ahead = np.linspace(0, end, 161), np.linspace(0, end - future.now, 121)
     reliability = [
-        band(np.array([_surviving(row, ages) for row in each[evenly(len(each), min(len(each), 500))]]), interval)
+        band(
+            np.array([_surviving(row, ages) for row in each[evenly(len(each), min(len(each), 500))]]),
+            interval,
+        )
         for each in lives.values()
     ]
     path_ages = np.union1d(np.linspace(0, end, 40), future.drives.stops[future.machine][-200:])

@@ -46,9 +46,7 @@ def fonts_for(text: str) -> tuple[list[str], set[str]]:
 def _installed() -> list[str]:
     """Read afresh, since Matplotlib's stored list misses a font installed after its first run."""
     paths = [path for path in font_manager.findSystemFonts() if "LastResort" not in path]
-    return sorted(
-        paths, key=lambda path: (bool(_STYLED.search(Path(path).name)), not _CHINESE_SANS.search(path), path)
-    )
+    return sorted(paths, key=lambda path: (bool(_STYLED.search(Path(path).name)), not _CHINESE_SANS.search(path), path))
 
 
 def _covered(path: str, letters: set[str]) -> set[str]:
@@ -72,6 +70,4 @@ def _family(path: str) -> str | None:
         font_manager.fontManager.addfont(path)
     except (OSError, RuntimeError):
         return None
-    return min(
-        (entry.name for entry in known[before:]), key=lambda name: not name.endswith(" SC"), default=None
-    )
+    return min((entry.name for entry in known[before:]), key=lambda name: not name.endswith(" SC"), default=None)

@@ -47,8 +47,7 @@ def _settle_layout(figure: Figure) -> None:
 def _points(axes: Axes) -> int:
     """How much the axes would add to the file, counted in points on a line."""
     lines = sum(
-        np.size(line.get_xdata()) * (1 if line.get_marker() == "None" else _POINTS_A_MARKER)
-        for line in axes.lines
+        np.size(line.get_xdata()) * (1 if line.get_marker() == "None" else _POINTS_A_MARKER) for line in axes.lines
     )
     outlines = sum(len(path) for layer in axes.collections for path in layer.get_paths())
     markers = sum(np.size(layer.get_offsets()) // 2 for layer in axes.collections)

@@ -36,8 +36,7 @@ def _table(grid: Grid) -> Node:
     padding = _PADDING * len(grid.header)
     room = int(_TEXT_WIDTH / (_TABLE_SIZE * _CHARACTER_WIDTH)) - padding
     marked = [
-        [cell if cell.tone == "plain" else replace(cell, text=f"(!){cell.text}") for cell in row]
-        for row in grid.rows
+        [cell if cell.tone == "plain" else replace(cell, text=f"(!){cell.text}") for cell in row] for row in grid.rows
     ]
     widths = column_widths(replace(grid, rows=marked), room, cell_len, _LONGEST_WORD)
     return vars(grid) | {

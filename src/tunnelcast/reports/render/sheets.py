@@ -55,10 +55,7 @@ def _titled_tables(blocks: Sequence[Block]) -> tuple[list[str], list[Table]]:
     """A title that repeats is put after that of its outermost section."""
     found = [(under, block) for under, block in walk(blocks) if isinstance(block, Table)]
     uses = Counter(table.title for _, table in found)
-    titles = [
-        " ".join([*under[:1], table.title]) if uses[table.title] > 1 else table.title
-        for under, table in found
-    ]
+    titles = [" ".join([*under[:1], table.title]) if uses[table.title] > 1 else table.title for under, table in found]
     return [printable(title) for title in titles], [table for _, table in found]
 
 
@@ -128,9 +125,7 @@ def _workbook(titles: Sequence[str], tables: Sequence[Table]) -> bytes:
                     elif entry:
                         sheet.write_string(row, column, entry, None if row else heading)
             if table.note or name != title:
-                sheet.write_comment(
-                    0, 0, f"{title}\n{printable(table.note)}".strip(), {"x_scale": 3, "y_scale": 2}
-                )
+                sheet.write_comment(0, 0, f"{title}\n{printable(table.note)}".strip(), {"x_scale": 3, "y_scale": 2})
             sheet.freeze_panes(1, 0)
             sheet.autofit(400)
     return content.getvalue()

@@ -47,9 +47,7 @@ def show(blocks: Sequence[Block], *, stderr: bool = False) -> None:
 def as_text(blocks: Sequence[Block]) -> str:
     """`blocks` as plain text, with tables laid out for 100 columns."""
     text = io.StringIO()
-    _print(
-        Console(file=text, width=100, force_terminal=False, force_jupyter=False, color_system=None), blocks
-    )
+    _print(Console(file=text, width=100, force_terminal=False, force_jupyter=False, color_system=None), blocks)
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
 
 
@@ -140,8 +138,6 @@ def _encodable(text: str, encoding: str) -> str:
 
     if fits(text):
         return text
-    text = _SUPERSCRIPTS.sub(
-        lambda run: run[0] if fits(run[0]) else "^" + unicodedata.normalize("NFKC", run[0]), text
-    )
+    text = _SUPERSCRIPTS.sub(lambda run: run[0] if fits(run[0]) else "^" + unicodedata.normalize("NFKC", run[0]), text)
     text = "".join(letter if fits(letter) else _STAND_INS.get(letter, letter) for letter in text)
     return text.encode(encoding, "backslashreplace").decode(encoding)

@@ -1,0 +1,150 @@
+"""The command line. Each command imports only what it needs."""
+
+import io
+import json
+import sys
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import tunnelcast as tc
+from tunnelcast.reports.content import Block, Paragraph
+from tunnelcast.reports.render.terminal import show
+from tunnelcast.reports.text import common
+
+BAD_INPUT, FAILED_DIAGNOSTICS = 2, 3
+
+app = typer.Typer(
+    help="Bayesian reliability models for tunnel boring machines and tunnels.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A study's TOML file.")]
+FitFile = Annotated[Path, typer.Argument(metavar="FIT", help="A saved fit.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document on standard output.")]
+Seed = Annotated[int | None, typer.Option(min=0, help="Seed for all randomness. Default: the study's, or 1.")]
+Questions = Annotated[
+    Path | None,
+    typer.Option("--study", help="Take [results], [maintenance] and [plan] from this file; no refit."),
+]
+
+
+def _note(text: str, lead: str = "") -> None:
+    show([Paragraph(text, lead)], stderr=True)
+
+
+def _tell(document: Mapping[str, Any], as_json: bool, words: Callable[[Any], Sequence[Block]]) -> None:
+    if as_json:
+        print(json.dumps(document, indent=1, allow_nan=False))
+    else:
+        show(words(document))
+    for warning in document.get("warnings", ()):
+        _note(warning, "Warning:")
+
+
+def _written(paths: Sequence[Path], as_json: bool) -> None:
+    document = {"files": list(map(str, paths))}
+    _tell(document, as_json, lambda _: [Paragraph(f"Wrote {path}") for path in paths])
+
+
+def _open(path: Path, questions: Path | None) -> "tc.Fit":
+    fitted = tc.Fit.load(path)
+    return fitted if questions is None else fitted.asking(questions)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"tunnelcast {tc.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def example(
+    name: Annotated[str, typer.Argument(help="chengdu, shanghai, wuhan or isfahan.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    as_json: Json = False,
+) -> None:
+    """Write an example study and its data into DIR."""
+    _written([tc.write_example(name, folder)], as_json)
+
+
+@app.command()
+def check(study: StudyFile, as_json: Json = False) -> None:
+    """Show how the data were read and which priors apply. Nothing is sampled."""
+    _tell(tc.Study.load(study).check(), as_json, common.check_summary)
+
+
+@app.command()
+def fit(
+    study: StudyFile,
+    output: Annotated[Path | None, typer.Option("-o", "--output", help="Default: the study's name with .nc.")] = None,
+    seed: Seed = None,
+    classical: Annotated[
+        bool, typer.Option("--classical", help="The papers' point estimates alone; nothing is saved.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Sample the posterior, save the fit and print its summary."""
+    from tunnelcast.inference.fitfile import guard_target
+
+    if classical:
+        return _tell(tc.Study.load(study).classical(), as_json, common.classical_summary)
+    loaded, target = tc.Study.load(study), output or study.with_suffix(".nc")
+    guard_target(target)
+    fitted = loaded.fit(seed=seed)
+    fitted.save(target)
+    _tell(fitted.summary(), as_json, common.summary)
+    _note(f"Saved {target}")
+    raise typer.Exit(0 if fitted.ok else FAILED_DIAGNOSTICS)
+
+
+@app.command()
+def summary(fit: FitFile, study: Questions = None, as_json: Json = False) -> None:
+    """Print a fit's summary again."""
+    from tunnelcast.inference.fitfile import read_summary
+
+    _tell(read_summary(fit) if study is None else _open(fit, study).summary(), as_json, common.summary)
+
+
+@app.command()
+def report(
+    fits: Annotated[list[Path], typer.Argument(metavar="FIT...", help="Saved fits, of any kinds.")],
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", help="FILE.html or FILE.pdf. Default: beside the first fit."),
+    ] = None,
+    study: Questions = None,
+    as_json: Json = False,
+) -> None:
+    """Write the risk review."""
+    target = output or fits[0].with_suffix(".html")
+    tc.report([_open(path, study) for path in fits], target)
+    _written([target], as_json)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    warnings.showwarning = lambda message, *place, **more: _note(str(message), "Warning:")
+    try:
+        app(prog_name="tunnelcast")
+    except tc.InputError as error:
+        for number, line in enumerate(str(error).splitlines()):
+            _note(line, "" if number else "Error:")
+        sys.exit(BAD_INPUT)

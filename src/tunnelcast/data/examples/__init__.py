@@ -1,0 +1,21 @@
+"""The example studies, each a folder with its study.toml and data."""
+
+from importlib.resources import files
+from pathlib import Path
+
+from tunnelcast.errors import InputError, nearest
+from tunnelcast.files import write_atomically
+
+
+def write_example(name: str, folder: str | Path) -> Path:
+    """Copy an example into `folder` and return its study file. A file that was changed is never replaced."""
+    examples = {each.name: each for each in files(__name__).iterdir() if each.joinpath("study.toml").is_file()}
+    if name.casefold() not in examples:
+        raise InputError(f"There is no example '{name}'. {nearest(name, sorted(examples))}")
+    contents = {Path(folder, each.name): each.read_bytes() for each in examples[name.casefold()].iterdir()}
+    for path, content in contents.items():
+        if path.exists() and (not path.is_file() or path.read_bytes() != content):
+            raise InputError(f"{path}: it exists and differs from the example's. Choose another folder.")
+    for path, content in contents.items():
+        write_atomically(path, content)
+    return Path(folder, "study.toml")

@@ -1,0 +1,114 @@
+"""A fitted study, and what can be asked of it."""
+
+import copy
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from tunnelcast.errors import InputError
+from tunnelcast.inference.record import Record
+from tunnelcast.inference.studyfile import read_tables
+from tunnelcast.reports.text import common
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+STATISTICS = ["mean", "median", "lower", "upper"]
+ASKED = ("results",)
+
+
+class Fit:
+    """Get one from `Study.fit` or `Fit.load`. A fit never changes: methods that would change it return another."""
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Fit":
+        return cls(Record.load(Path(path)))
+
+    def save(self, path: str | Path) -> None:
+        """Write one NetCDF file, atomically."""
+        self._record.save(Path(path))
+
+    @property
+    def ok(self) -> bool:
+        """Whether the sampler's diagnostics passed."""
+        return bool(self._record.posterior.diagnostics["ok"])
+
+    @property
+    def trace(self) -> xr.DataTree:
+        """The ArviZ tree."""
+        return self._record.tree().copy(deep=True)
+
+    @property
+    def results(self) -> xr.Dataset:
+        """The main results along a `statistic` axis, and the curves behind the figures. 'Never' is infinity."""
+        curves, results = self._record.summary.curves, self._record.summary.document["results"]
+        arrays = {
+            name: _labelled(results[name], axes)
+            for name, axes in self._record.problem.model.axes.items()
+            if results.get(name)
+        }
+        samples = [name for name in curves.data_vars if str(name).startswith("headline_")]
+        return curves.drop_vars(samples).copy(deep=True).assign(arrays)
+
+    def summary(self) -> dict[str, Any]:
+        """Everything that `tunnelcast summary --json` gives."""
+        return copy.deepcopy(self._record.document)
+
+    def asking(self, study: str | Path | Mapping[str, Any]) -> "Fit":
+        """This posterior under another study's questions, from its file or its tables. Nothing is refitted."""
+        tables, place = (study, "study") if isinstance(study, Mapping) else (read_tables(Path(study)), str(study))
+        return Fit(self._record.asking(place, **{key: tables[key] for key in ASKED if key in tables}))
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's figures, by name."""
+        from tunnelcast.reports.content import Picture, walk
+        from tunnelcast.reports.review import review
+        from tunnelcast.reports.style import draw
+
+        blocks = (block for _, block in walk(review([self._record]).sections))
+        return {block.name: draw(block) for block in blocks if isinstance(block, Picture)}
+
+    def report(self, path: str | Path) -> None:
+        """Write this fit's review as HTML or PDF, by the name's ending."""
+        report([self], path)
+
+    def __str__(self) -> str:
+        from tunnelcast.reports.render.terminal import as_text
+
+        return as_text(common.summary(self._record.document, warnings=True))
+
+    def __repr__(self) -> str:
+        return f"<Fit {self._record.document['title']!r}. {common.headline(self._record.document)}>"
+
+    def _repr_html_(self) -> str:
+        from tunnelcast.reports.render.html import html_fragment
+
+        return html_fragment(common.summary(self._record.document, warnings=True))
+
+
+def report(fits: Sequence[Fit], path: str | Path) -> None:
+    """Write one review of many fits, as HTML or PDF by the name's ending."""
+    from tunnelcast.reports.render.output import check_suffix, write_document
+    from tunnelcast.reports.review import review
+
+    check_suffix(Path(path))
+    if not fits:
+        raise InputError("A report needs at least one fit. Give it one.")
+    for warning in write_document(review([fit._record for fit in fits]), Path(path)):
+        warnings.warn(warning, stacklevel=2)
+
+
+def _labelled(nested: Mapping[str, Any], axes: Sequence[str]) -> xr.DataArray:
+    if not axes:
+        values = [np.inf if nested[key] is None else nested[key] for key in STATISTICS]
+        return xr.DataArray(values, {"statistic": STATISTICS})
+    labels = list(map(float, nested)) if axes[0] == "level" else list(nested)
+    parts = [_labelled(part, axes[1:]) for part in nested.values()]
+    return xr.concat(parts, axes[0]).assign_coords({axes[0]: labels})

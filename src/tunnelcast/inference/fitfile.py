@@ -1,0 +1,67 @@
+"""A fit file's envelope: its format version and its JSON attributes. Reading these needs only h5py."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from tunnelcast.errors import InputError
+
+FORMAT = 1
+FORMAT_KEY = "tunnelcast_format"
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+@contextmanager
+def opening(path: Path) -> Iterator[h5py.File]:
+    """The open file. Whatever goes wrong in reading it becomes an InputError."""
+    try:
+        stream = path.open("rb")
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror}). Name a fit that 'tunnelcast fit' saved."
+        ) from None
+    foreign = InputError(f"{path}: this is not a tunnelcast fit. Name a .nc file that 'tunnelcast fit' saved.")
+    with stream:
+        if stream.read(len(SIGNATURE)) != SIGNATURE:
+            raise foreign
+        try:
+            with h5py.File(stream) as file:
+                if FORMAT_KEY not in file.attrs:
+                    raise foreign
+                if (version := file.attrs[FORMAT_KEY].item()) > FORMAT:
+                    raise InputError(
+                        f"{path}: this fit has format {version}, and this tunnelcast reads up to format {FORMAT}. "
+                        "Upgrade tunnelcast to open the newer format."
+                    )
+                yield file
+        except InputError:
+            raise
+        except (
+            OSError,
+            KeyError,
+            ValueError,
+            TypeError,
+            AttributeError,
+            RuntimeError,
+            OverflowError,
+        ) as error:
+            raise InputError(
+                f"{path}: the fit file is truncated or damaged. Restore it from a copy, or fit the study again."
+            ) from error
+
+
+def read_summary(path: Path) -> dict[str, Any]:
+    with opening(path) as file:
+        return {**json.loads(file.attrs["summary"]), "history": json.loads(file.attrs["history"])}
+
+
+def guard_target(path: Path) -> None:
+    """A fit may replace a fit, never a study or a spreadsheet."""
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder. Name the fit's file, such as {path / 'fit.nc'}.")
+    if path.is_file() and path.suffix.lower() != ".nc" and path.stat().st_size and not h5py.is_hdf5(path):
+        raise InputError(f"{path}: this file is not a fit, and saving would destroy it. Choose another name.")

@@ -1,0 +1,146 @@
+"""What `check`, `fit --classical` and `fit` find, as plain data."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from tunnelcast.data.table import ROW, SOURCE
+from tunnelcast.inference.problem import Problem
+from tunnelcast.inference.sampling import Posterior
+from tunnelcast.models.base import Unavailable
+from tunnelcast.models.quantities import BOUNDS, jsonable, medians, quantity
+
+type Document = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """The JSON document of a fit, and the arrays behind its figures."""
+
+    document: Document
+    curves: xr.Dataset
+
+
+def generator(problem: Problem, stream: int = 0) -> np.random.Generator:
+    return np.random.default_rng([problem.spec.tables.sampler.seed, stream])
+
+
+def _heading(problem: Problem, flags: list[str], warnings: list[str]) -> Document:
+    """The keys that every document has. `flags` repeats the warnings that belong on page one."""
+    tables, model = problem.spec.tables, problem.model
+    synthetic = ["The data are synthetic: simulated, not measured."] * tables.data.synthetic
+    flags = [*synthetic, *tables.caveats, *model.flags, *flags]
+    return {
+        "kind": problem.spec.kind,
+        "title": tables.title,
+        "rows": len(problem.table.frame),
+        "units": tables.data.units,
+        "interval": problem.spec.wanted.interval,
+        "model": model.choices,
+        "flags": flags,
+        "warnings": [*flags, *problem.table.warnings, *model.warnings, *warnings],
+    }
+
+
+def _priors(problem: Problem) -> Document:
+    scores, described = special.ndtri(0.5 + np.array([-0.5, 0, 0.5]) * problem.spec.wanted.interval), {}
+    for parameter in problem.prior.visible:
+        name, prior = parameter.name, problem.prior.priors[parameter.name]
+        source = "study" if name in problem.spec.tables.priors else "default"
+        carried = name in problem.carried.names and prior.fixed is None
+        described[name] = {
+            "prior": f"carried from {problem.carried.source}" if carried else str(prior),
+            "source": "earlier fit" if carried else source,
+            "fixed": prior.fixed is not None,
+            "meaning": parameter.meaning,
+            "unit": parameter.unit,
+            **dict(zip(BOUNDS, problem.prior.quantiles(name, scores), strict=True)),
+        }
+    return described
+
+
+def table_records(frame: pd.DataFrame) -> list[Document]:
+    """The tidy rows keyed by role, with dates in ISO form and None for a blank."""
+    frame = frame.drop(columns=[ROW, SOURCE], errors="ignore")
+    dates = {name: frame[name].dt.strftime("%Y-%m-%dT%H:%M:%S") for name in frame.select_dtypes("datetime")}
+    return list(jsonable(frame.assign(**dates).to_dict("records")))
+
+
+def checked(problem: Problem) -> Document:
+    found = {"priors": _priors(problem), "columns": dict(problem.table.columns)}
+    return {**jsonable(_heading(problem, [], []) | found), "table": table_records(problem.table.frame)}
+
+
+def _classical(problem: Problem) -> Document:
+    """Without data, the results at the fixed parameters."""
+    model, wanted = problem.model, problem.spec.wanted
+    if len(problem.table.frame):
+        return model.classical(wanted)
+    if problem.prior.free:
+        raise Unavailable("The classical method needs data, or every parameter fixed. Add a [data] table.")
+    fixed = {each.name: problem.prior.fixed[each.name] for each in problem.prior.visible}
+    draws = model.draws(problem.prior.fixed)
+    derived = {name: values[0] for name, values in model.derived(draws).items()}
+    return {
+        "parameters": derived | fixed,
+        "results": medians(model.predict(draws, wanted, generator(problem)).results),
+    }
+
+
+def classical(problem: Problem) -> Document:
+    _ = problem.prior  # A misspelt prior is an error here too.
+    estimates = _classical(problem)
+    never = ["A limit that is never reached is shown as 'never' (null in JSON)."]
+    endless = any(np.inf in levels.values() for levels in estimates["results"].get("life", {}).values())
+    return dict(
+        jsonable(_heading(problem, [], estimates.get("notes", []) + never * endless) | {"classical": estimates})
+    )
+
+
+def summarise(problem: Problem, posterior: Posterior) -> Summary:
+    model, wanted, draws = problem.model, problem.spec.wanted, posterior.draws(problem)
+    outcome = model.predict(draws, wanted, generator(problem))
+    checks = model.checks(draws, generator(problem, 1)) if len(problem.table.frame) else []
+    flags = [] if posterior.diagnostics["ok"] else [posterior.diagnostics["verdict"]]
+    flags += [f'The data contradict the assumption "{c.assumption}". {c.remedy}' for c in checks if c.failed]
+    warnings = [*outcome.warnings, *_conflicts(problem, posterior)]
+    estimates = None
+    try:
+        estimates = _classical(problem)
+        warnings += estimates.get("notes", [])
+    except Unavailable as reason:
+        warnings.append(f"There is no classical estimate. {reason}")
+    acceptance = outcome.acceptance and {
+        **asdict(outcome.acceptance),
+        "met": outcome.acceptance.strain <= 1 + 1e-9,
+    }
+    document = _heading(problem, [*flags, *outcome.flags], warnings) | {
+        "diagnostics": posterior.diagnostics,
+        "headline": [
+            {"label": each.label, "unit": each.unit, **quantity(each.samples, wanted.interval)}
+            for each in outcome.headlines
+        ],
+        "acceptance": acceptance,
+        "parameters": {name: quantity(values, wanted.interval) for name, values in posterior.named.items()},
+        "results": outcome.results,
+        "classical": estimates,
+        "priors": _priors(problem),
+        "checks": [{**asdict(check), "ok": not check.failed} for check in checks],
+    }
+    samples = {f"headline_{n}": (f"sample_{n}", each.samples) for n, each in enumerate(outcome.headlines)}
+    return Summary(jsonable(document), outcome.curves.assign(samples))
+
+
+def _conflicts(problem: Problem, posterior: Posterior) -> list[str]:
+    """Parameters that the data push beyond three standard deviations of their prior."""
+    distances = np.median(np.abs(posterior.scores), axis=(0, 1))
+    return [
+        f"The data put {parameter.name} far outside its prior ({problem.prior.priors[parameter.name]}). "
+        "Check its unit, or widen it under [priors]."
+        for parameter, distance in zip(problem.prior.free, distances, strict=True)
+        if distance > 3
+    ]

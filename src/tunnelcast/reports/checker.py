@@ -1,0 +1,102 @@
+"""The part of a review that lets an independent checker follow and repeat a fit."""
+
+import json
+import shlex
+
+from tunnelcast.inference.record import Record
+from tunnelcast.inference.sensitivity import LEANS, prior_sensitivity
+from tunnelcast.inference.summary import table_records
+from tunnelcast.reports.content import Block, Cell, Code, Paragraph, Section, Table
+from tunnelcast.reports.figures import checks
+from tunnelcast.reports.kinds import text_of
+from tunnelcast.reports.numbers import cell, chance, figures
+from tunnelcast.reports.text import common
+
+ROWS_SHOWN = 24
+
+
+def checker_section(record: Record) -> Section:
+    document = record.document
+    assumptions = [Paragraph(text) for text in text_of(document["kind"]).assumptions(document)]
+    parts: dict[str, list[Block]] = {
+        "Data as read": _data(record),
+        "Assumptions": [*assumptions, common.model(document)],
+        "Priors": [common.priors(document), *checks.prior_against_posterior(record), *_sensitivity(record)],
+        "Posterior-predictive checks": _checks(record),
+        "Diagnostics": [common.verdict(document), *_diagnostics(record), *checks.ranks(record)],
+        "How to reproduce it": _reproduction(record),
+    }
+    return Section(f"For the checker: {document['title']}", [Section(*part) for part in parts.items() if part[1]])
+
+
+def _data(record: Record) -> list[Block]:
+    table, document = record.problem.table, record.document
+    notes = [Paragraph(text, "Note.") for text in document["warnings"] if text not in document["flags"]]
+    if table.frame.empty:
+        return [Paragraph("The study has no data: its results follow from its priors."), *notes]
+    shown = table_records(table.frame.head(ROWS_SHOWN))
+    return [
+        Paragraph(f"{len(table.frame)} rows were used; the first {len(shown)} are shown, and the fit file has all."),
+        *notes,
+        Table("Columns", ["In the file", "Understood as"], table.columns),
+        common.rows_as_read(shown, ROWS_SHOWN),
+    ]
+
+
+def _sensitivity(record: Record) -> list[Block]:
+    rows: list[list[str | Cell]] = []
+    for label, by_prior in prior_sensitivity(record).items():
+        leaning = sorted((name for name in by_prior if by_prior[name] >= LEANS), key=lambda name: -by_prior[name])
+        largest = max(by_prior.values())
+        tone = Cell(f"{largest:.3f}", (largest,), "caution" if leaning else "plain")
+        rows.append([label, tone, ", ".join(leaning) or "none"])
+    note = f"Power-scaling sensitivity, one prior at a time. From {LEANS} up, the result leans on that prior."
+    return [Table("Sensitivity to the priors", ["Result", "Largest", "Leans on"], rows, note)] if rows else []
+
+
+def _checks(record: Record) -> list[Block]:
+    rows = [
+        [
+            each["assumption"],
+            chance(each["p_value"]),
+            Cell("not contradicted") if each["ok"] else Cell("contradicted", tone="bad"),
+        ]
+        for each in record.document["checks"]
+    ]
+    note = "The share of data sets simulated from the fit that depart further than the real one. Under 1% is a failure."
+    table = Table("Checks of the assumptions", ["Assumption", "Share", "Finding"], rows, note)
+    return [table, *checks.predictive_checks(record)] if rows else []
+
+
+def _diagnostics(record: Record) -> list[Block]:
+    found = record.document["diagnostics"]
+    rows = [
+        [
+            name,
+            Cell(figures(row["r_hat"], 4, common.DASH), (row["r_hat"],)),
+            cell(round(row["ess_bulk"])),
+            cell(round(row["ess_tail"])),
+        ]
+        for name, row in found["variables"].items()
+    ]
+    note = f"{found['chains']} chains of {found['draws']} draws" + ", on a second, more careful try" * found["retried"]
+    return (
+        [Table("Sampler diagnostics", ["Parameter", "R-hat", "Bulk ESS", "Tail ESS"], rows, f"{note}.")] if rows else []
+    )
+
+
+def _reproduction(record: Record) -> list[Block]:
+    spec = record.problem.spec
+    seed = spec.tables.sampler.seed
+    checksums = [f"{source['checksum']}  {source['name']}" for entry in record.history for source in entry["sources"]]
+    study = shlex.quote(spec.place if spec.place.endswith(".toml") else "study.toml")
+    commands = [f"tunnelcast fit {study} --seed {seed} -o fit.nc"]
+    return [
+        Paragraph(f"Seed {seed}. " + ", ".join(f"{name} {number}" for name, number in record.versions.items()) + "."),
+        Paragraph("SHA-256 of the data:"),
+        Code("\n".join(checksums) or "no data"),
+        Paragraph("The commands:"),
+        Code("\n".join(commands)),
+        Paragraph("The study, as the fit file holds it:"),
+        Code("\n".join(f"{key}: {json.dumps(table, ensure_ascii=False)}" for key, table in spec.stated.items())),
+    ]

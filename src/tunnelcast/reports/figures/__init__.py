@@ -1,0 +1,1 @@
+"""Figures of each model kind, and those that check any fit."""

@@ -1,0 +1,105 @@
+"""Drawing that several kinds share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from tunnelcast.reports.content import Picture
+from tunnelcast.reports.numbers import Document, interval_words
+from tunnelcast.reports.style import COLOURS, axis_label, band, canvas, legend
+from tunnelcast.reports.text.lives import blocks_of
+
+INK, GREY = COLOURS[6], COLOURS[7]
+MOST_PATHS = 150
+MOST_PANELS = 8
+
+
+def colour(name: str, index: int) -> str:
+    return INK if name == "system" else COLOURS[index % 6]
+
+
+def fan(axes: Axes, curve: xr.DataArray, shade: str, label: str | None = None) -> None:
+    """A curve whose axes are (bound, x). Infinite values are left out."""
+    lower, median, upper = curve.where(np.isfinite(curve)).to_numpy()
+    band(axes, curve[curve.dims[1]].to_numpy(), lower, median, upper, shade, label)
+
+
+def forest(
+    axes: Axes,
+    estimates: Mapping[str, Any],
+    shade: str = COLOURS[0],
+    label: str | None = None,
+    shift: float = 0,
+) -> None:
+    """Each estimate's (lower, median, upper) on a labelled row, first at the top."""
+    lower, median, upper = np.array(list(estimates.values()), dtype=float).reshape(-1, 3).T
+    rows = np.arange(len(estimates)) + shift
+    axes.hlines(rows, lower, upper, color=shade, linewidth=2)
+    axes.plot(median, rows, "o", color=shade, label=label)
+    axes.set_yticks(range(len(estimates)), [name if len(name) < 48 else name[:46] + "…" for name in estimates])
+    axes.set_ylim(len(estimates) - 0.4, -0.6)
+
+
+def bounds(quantity: Document) -> list[float]:
+    return [quantity[key] for key in ("lower", "median", "upper")]
+
+
+def readings(document: Document, curves: xr.Dataset, rows: pd.DataFrame) -> Picture:
+    """`rows` are the readings, with their component and path."""
+
+    def draw() -> Figure:
+        names = curves["component"].to_numpy()[:MOST_PANELS]
+        figure, panels = canvas(len(names))
+        for index, (name, axes) in enumerate(zip(names, panels, strict=True)):
+            own = rows[rows["component"] == name]
+            paths = own["path"].unique()
+            own = own[own["path"].isin(paths[:: 1 + len(paths) // MOST_PATHS])]
+            lines = [path[["age", "reading"]].to_numpy() for _, path in own.groupby("path")]
+            axes.add_collection(LineCollection(lines, colors=GREY, linewidths=0.5, alpha=0.5))
+            axes.plot(own["age"], own["reading"], ".", color=GREY, markersize=3, label="readings")
+            fan(axes, curves["reading"][index], colour(name, index), "forecast")
+            limit = float(curves["limit"][index])
+            axes.axhline(limit, color=INK, linestyle="--", linewidth=1, label="limit")
+            seen = np.r_[own["reading"], curves["reading"][index, :, 0], limit]
+            axes.set_ylim(seen.min() - 0.12 * np.ptp(seen), seen.max() + 0.12 * np.ptp(seen))
+            axes.set(
+                title=name if len(names) > 1 else "",
+                xlabel=age_label(document),
+                ylabel=reading_label(document),
+            )
+            legend(axes)
+        return figure
+
+    caption = f"The readings, and the {interval_words(document)} forecast for an inspected item picked at random."
+    return Picture(
+        "readings",
+        caption + f" At most {MOST_PATHS} items are drawn." * (len(set(rows["path"])) > MOST_PATHS),
+        draw,
+    )
+
+
+def reliability(document: Document, curves: xr.Dataset) -> Picture:
+    def draw() -> Figure:
+        figure, (axes,) = canvas()
+        for index, name in enumerate(blocks_of(document)):
+            fan(axes, curves["reliability"].sel(block=name), colour(name, index), name)
+        axes.set(xlabel=age_label(document), ylabel="Reliability", ylim=(0, 1.02))
+        legend(axes)
+        return figure
+
+    return Picture("reliability", f"Reliability against age from new, with its {interval_words(document)} band.", draw)
+
+
+def age_label(document: Document) -> str:
+    unit = document["units"].get("age")
+    return axis_label("Distance" if unit in ("km", "m", "mi", "ft", "rings") else "Age", unit)
+
+
+def reading_label(document: Document) -> str:
+    return axis_label("Reading", document["units"].get("reading"))

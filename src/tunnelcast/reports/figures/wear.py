@@ -1,0 +1,37 @@
+"""Figures of a wear fit."""
+
+from typing import cast
+
+from matplotlib.figure import Figure
+
+from tunnelcast.inference.record import Record
+from tunnelcast.models.wear.model import Wear
+from tunnelcast.reports.content import Picture
+from tunnelcast.reports.figures.common import INK, colour, readings, reliability
+from tunnelcast.reports.style import axis_label, canvas, legend
+from tunnelcast.reports.text.lives import blocks_of
+
+
+def pictures(record: Record) -> list[Picture]:
+    document, curves = record.document, record.summary.curves
+    rows = cast(Wear, record.problem.model).paths.rows
+    rows = rows[rows["machine"] == document["results"]["machine"]] if "machine" in document["results"] else rows
+
+    def remaining() -> Figure:
+        figure, (axes,) = canvas()
+        for index, name in enumerate(blocks_of(document)):
+            axes.plot(curves["ahead"], curves["remaining"].sel(block=name), color=colour(name, index), label=name)
+        if document["model"]["fails_when"] != "first":
+            first = curves["remaining_first"].sel(block="system")
+            axes.plot(curves["ahead"], first, color=INK, linestyle=":", label="system, first item to fail")
+        xlabel = axis_label("Beyond the last inspection", document["units"].get("age"))
+        axes.set(xlabel=xlabel, ylabel="Chance of getting there", ylim=(0, 1.02))
+        legend(axes)
+        return figure
+
+    caption = "Remaining life: the chance of going on without reaching the limit, all uncertainty included."
+    return [
+        readings(document, curves, rows),
+        reliability(document, curves),
+        Picture("remaining", caption, remaining),
+    ]

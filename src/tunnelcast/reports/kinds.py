@@ -1,0 +1,18 @@
+"""Each model kind has a module of the same name in `text` and in `figures`."""
+
+from importlib import import_module
+from types import ModuleType
+
+
+def _module(package: str, kind: str) -> ModuleType:
+    return import_module(f"tunnelcast.reports.{package}.{kind.replace('-', '_')}")
+
+
+def text_of(kind: str) -> ModuleType:
+    """Offers `results`, `assumptions` and `action`, each of a fit's document."""
+    return _module("text", kind)
+
+
+def figures_of(kind: str) -> ModuleType:
+    """Offers `pictures`, of a fit's record."""
+    return _module("figures", kind)

@@ -1,0 +1,167 @@
+"""What is told of a fit of any kind."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table
+from tunnelcast.reports.kinds import text_of
+from tunnelcast.reports.numbers import Document, cell, estimate, figures, interval_words
+
+DASH = "–"
+
+
+def headline(document: Document, entry: Document | None = None) -> str:
+    """The leading result with its interval."""
+    first = (entry or document)["headline"][0]
+    spread = "" if first["lower"] == first["upper"] else f", median and {interval_words(document)} interval"
+    return f"{first['label']}: {estimate(first, first['unit'])}{spread}."
+
+
+def status(document: Document) -> Paragraph | None:
+    acceptance = document["acceptance"]
+    if acceptance is None:
+        return None
+    lead = "Criterion met." if acceptance["met"] else "Criterion not met."
+    text = f"The study asks for {acceptance['criterion']}; {acceptance['finding']}."
+    return Paragraph(text, lead, "good" if acceptance["met"] else "bad")
+
+
+def verdict(document: Document) -> Paragraph:
+    found = document["diagnostics"]
+    text = found["verdict"]
+    if found["max_r_hat"] is not None:
+        text += (
+            f" R-hat at most {found['max_r_hat']:.3f}, effective draws at least {found['min_ess']:.0f}, "
+            f"{found['divergences']} divergences, BFMI at least {figures(found['min_bfmi'], 2, DASH)}."
+        )
+    return Paragraph(text, "Diagnostics.", "plain" if found["ok"] else "bad")
+
+
+def parameters(document: Document) -> Table:
+    classical = (document["classical"] or {}).get("parameters", {})
+    rows = [
+        [
+            name,
+            cell(value, DASH),
+            cell(classical.get(name), DASH),
+            document["priors"].get(name, {}).get("unit", ""),
+        ]
+        for name, value in document["parameters"].items()
+    ]
+    header = ["Parameter", f"Posterior ({interval_words(document)})", "Classical", "Unit"]
+    return Table("Parameters", header, rows, most=60)
+
+
+def priors(document: Document) -> Table:
+    posterior = document.get("parameters")
+    rows = [
+        [
+            name,
+            prior["meaning"] + (f" ({prior['unit']})" if prior["unit"] else ""),
+            prior["prior"],
+            prior["source"],
+        ]
+        + ([cell(posterior[name], DASH)] if posterior else [])
+        for name, prior in document["priors"].items()
+    ]
+    header = ["Parameter", "Meaning", "Prior", "From"] + [f"Posterior ({interval_words(document)})"] * bool(posterior)
+    return Table("Priors", header, rows)
+
+
+def _leaves(nested: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Each number or quantity of nested results, with its keys."""
+    if isinstance(nested, Mapping) and "median" not in nested:
+        for key, value in nested.items():
+            yield from _leaves(value, (*path, key))
+    elif not isinstance(nested, list | str):
+        yield path, nested
+
+
+def classical(document: Document, families: bool = True) -> list[Block]:
+    """The papers' estimates, beside the posterior where there is one."""
+    found, posterior = document["classical"], dict(_leaves(document.get("results", {})))
+    if found is None:
+        return []
+    rows: list[list[str | Cell]] = [
+        [", ".join([path[0].replace("_", " "), *path[1:]]), cell(value)]
+        + ([cell(posterior[path])] if posterior else [])
+        for path, value in _leaves(found["results"])
+        if isinstance(posterior.get(path), Mapping) or not posterior
+    ]
+    header = ["Result", "Classical"] + [f"Posterior ({interval_words(document)})"] * bool(posterior)
+    used = ", ".join(f"{key} {value}" for key, value in found.get("model", {}).items())
+    note = "Classical figures are point estimates: they carry none of the uncertainty."
+    blocks: list[Block] = [
+        Table("Classical estimates", header, rows, note + f" They use {used}." * bool(used), most=40)
+    ]
+    for what, table in found.get("families", {}).items() if families else ():
+        blocks.append(ranking(what, table))
+    return blocks
+
+
+def ranking(what: str, table: Document) -> Table:
+    """Candidate families, lowest AIC first."""
+    extra = {key: title for key, title in (("theta", "θ"), ("ks", "K-S")) if any(key in row for row in table.values())}
+    rows: list[list[str | Cell]] = []
+    for name, row in sorted(table.items(), key=lambda pair: (pair[1].get("aic") is None, pair[1].get("aic"))):
+        fits = [Cell(f"{row[key]:.1f}", (row[key],)) if row.get(key) is not None else DASH for key in ("aic", "bic")]
+        label = name + (f" ({row['unfit']})" if "unfit" in row else "")
+        rows.append([label, *fits, *(cell(row.get(key), DASH) for key in extra)])
+    return Table(f"Classical choice of {what}", ["Family", "AIC", "BIC", *extra.values()], rows)
+
+
+def summary(document: Document, warnings: bool = False) -> list[Block]:
+    blocks = [
+        Paragraph(headline(document)),
+        *filter(None, [status(document)]),
+        *text_of(document["kind"]).results(document),
+        *classical(document, families=False),
+        parameters(document),
+        verdict(document),
+        *(Paragraph(text, "Warning.", "caution") for text in document["warnings"] if warnings),
+    ]
+    return [Section(document["title"], blocks)]
+
+
+def classical_summary(document: Document) -> list[Block]:
+    estimates = [[name, cell(value, DASH)] for name, value in document["classical"]["parameters"].items()]
+    return [
+        Section(
+            document["title"],
+            [*classical(document), Table("Parameters", ["Parameter", "Estimate"], estimates)],
+        )
+    ]
+
+
+def rows_as_read(records: Sequence[Document], most: int) -> Table:
+    roles = list(records[0]) if records else []
+
+    def shown(value: Any) -> str | Cell:
+        number = isinstance(value, int | float) and not isinstance(value, bool)
+        return Cell(f"{value:.10g}", (value,)) if number else "" if value is None else str(value)
+
+    return Table("Data as read", roles, [[shown(record[role]) for role in roles] for record in records], most=most)
+
+
+def in_words(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key}: {in_words(each)}" for key, each in value.items())
+    if isinstance(value, list):
+        return ", ".join(map(in_words, value))
+    return f"{value:.6g}" if isinstance(value, float) else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def model(document: Document) -> Table:
+    return Table("Model", ["Key", "In use"], [[key, in_words(value)] for key, value in document["model"].items()])
+
+
+def check_summary(document: Document) -> list[Block]:
+    blocks: list[Block] = [Paragraph(f"A {document['kind']} study with {document['rows']} rows.")]
+    if document["table"]:
+        shown = document["table"][:10]
+        blocks += [Table("Columns", ["In the file", "Understood as"], list(document["columns"].items()))]
+        blocks += [
+            rows_as_read(shown, 10),
+            Paragraph(f"These are the first {len(shown)} rows; --json gives all."),
+        ]
+    return [Section(document["title"], [*blocks, model(document), priors(document)])]

@@ -1,0 +1,58 @@
+"""A wear fit in words and tables."""
+
+from tunnelcast.reports.content import Block, Table
+from tunnelcast.reports.numbers import Document, cell, chance, interval_words, titled, with_unit
+from tunnelcast.reports.text.lives import blocks_of, life, soonest
+
+RULES = {"typical": "an item picked at random", "first": "the first item to fail", "mean": "the items' mean"}
+
+
+def _rule(document: Document) -> str:
+    rule = document["model"]["fails_when"]
+    return RULES.get(rule) or f"{100 * rule:.4g}% of the items"
+
+
+def results(document: Document) -> list[Block]:
+    found, unit, rule = document["results"], document["units"].get("age", ""), document["model"]["fails_when"]
+    columns = {_rule(document): found["remaining_life"]}
+    columns |= {RULES[other]: lives for other, lives in found["remaining_life_by_rule"].items() if other != rule}
+    now = with_unit(f"{found['age']:g}", unit) + (f" on machine {found['machine']}" if "machine" in found else "")
+    blocks: list[Block] = [
+        Table(
+            titled("Remaining life", unit),
+            ["", *(name[0].upper() + name[1:] for name in columns)],
+            [[name, *(cell(lives[name]) for lives in columns.values())] for name in blocks_of(document)],
+            f"Counted from the last inspection, at {now}. The {interval_words(document)} interval includes the "
+            "randomness still to come.",
+        ),
+        life(document, f"{_rule(document)} among items like these"),
+    ]
+    if len(found["bottleneck"]) > 1:
+        shares = [[name, chance(share)] for name, share in found["bottleneck"].items()]
+        blocks.append(Table("Bottleneck", ["Component", "Chance that it stops the machine"], shares))
+    if "machines" in found:
+        machines = [[name, cell(each["age"]), cell(each["remaining_life"])] for name, each in found["machines"].items()]
+        blocks.append(Table("Machines", ["Machine", titled("Age", unit), titled("Remaining life", unit)], machines))
+    if found["items"]:
+        items = [[each["component"], each["item"], cell(each["remaining_life"])] for each in soonest(found["items"])]
+        blocks.append(
+            Table("Items, soonest first", ["Component", "Item", titled("Remaining life", unit)], items, most=10)
+        )
+    return blocks
+
+
+def assumptions(document: Document) -> list[str]:
+    model = document["model"]
+    ground = (
+        "All items of a component pass through the same ground. The ground ahead varies as the ground so far "
+        "has, and one stretch says nothing of the next. A known change of geology is not allowed for."
+        if model["shared_ground"]
+        else "The items share no ground or environment, so each is a separate piece of evidence."
+    )
+    return [
+        f"Each item wears along its own straight line. Their rates scatter as a {model['scatter']} distribution.",
+        ground,
+        f"A component fails when {_rule(document)} reaches the limit, and the system follows {model['structure']}.",
+        "Scatter that grows with wear counts as real thickness, not as measurement error.",
+        "Only gradual wear is modelled: breakage, blockage and impact are not.",
+    ]

@@ -1,0 +1,84 @@
+"""What many test files need."""
+
+import json
+import subprocess
+import sys
+import tomllib
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tunnelcast as tc
+
+ROOT = Path(__file__).parents[1]
+
+
+def shared(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"{name} is not in ../shared/data")
+    return pd.read_csv(path)
+
+
+def example_parts(name):
+    """An example's tables and its data."""
+    folder = files("tunnelcast.data.examples") / name
+    tables = tomllib.loads((folder / "study.toml").read_text())
+    return tables, pd.read_csv(folder / tables["data"]["file"])
+
+
+def variant(name, frame=None, model=None, **changes):
+    """An example study with other data, [model] keys or tables."""
+    tables, data = example_parts(name)
+    tables["model"] |= model or {}
+    return tc.Study.from_dict(tables | changes, data if frame is None else frame)
+
+
+def summary(study):
+    return study.fit(progress=False).summary()
+
+
+def covers(quantity, value):
+    return quantity["lower"] <= value <= quantity["upper"]
+
+
+def run(*arguments, status=0, **options):
+    """The command line, as its own process."""
+    command = [sys.executable, "-m", "tunnelcast", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def run_json(*arguments, **options):
+    return json.loads(run(*arguments, "--json", **options).stdout, parse_constant=pytest.fail)
+
+
+def assert_compiles_faithfully(study):
+    """The machine code gives NumPy's value, and PyTensor's own gradient."""
+    import pytensor
+
+    from tunnelcast.inference.graph import density_graph
+    from tunnelcast.inference.native import NativeDensity
+    from tunnelcast.models.maths import NUMPY, log_normal
+
+    problem = study._problem
+    native, free = NativeDensity(problem, lambda: None), len(problem.prior.free)
+    position = np.random.default_rng(0).normal(0.2, 0.2, native.size)
+    value, gradient = native(position)
+
+    draws, density = problem.draws(position[None]), problem.model.density
+    values = {name: block[0] for name, block in draws.values.items()}
+    latent, jacobian = density.unfold(NUMPY, values, position[free:], problem.inputs)
+    prior = log_normal(NUMPY, position[:free], 0, 1).sum()
+    assert value == pytest.approx(prior + jacobian + density(NUMPY, values, latent, problem.inputs), rel=1e-8)
+
+    point, inputs, _, slope = density_graph(problem)
+    mode = pytensor.compile.Mode("py", "minimum_compile")
+    reference = pytensor.function([point, *inputs], slope, mode=mode, on_unused_input="ignore")
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(gradient, reference(position, *problem.inputs.values()), rtol=1e-6, atol=1e-7)
