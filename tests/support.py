@@ -37,6 +37,10 @@ def variant(name, frame=None, model=None, **changes):
     return tc.Study.from_dict(tables | changes, data if frame is None else frame)
 
 
+def fixed(values):
+    return {name: {"fixed": value} for name, value in values.items()}
+
+
 def summary(study):
     return study.fit(progress=False).summary()
 
@@ -59,26 +63,21 @@ def run_json(*arguments, **options):
 
 
 def assert_compiles_faithfully(study):
-    """The machine code gives NumPy's value, and PyTensor's own gradient."""
-    import pytensor
-
-    from tunnelcast.inference.graph import density_graph
+    """The machine code gives the value of the same formulas in NumPy, and their finite differences."""
     from tunnelcast.inference.native import NativeDensity
     from tunnelcast.models.maths import NUMPY, log_normal
 
     problem = study._problem
-    native, free = NativeDensity(problem, lambda: None), len(problem.prior.free)
-    position = np.random.default_rng(0).normal(0.2, 0.2, native.size)
+    native, free, density = NativeDensity(problem, lambda: None), len(problem.prior.free), problem.model.density
+
+    def reference(positions):
+        values = problem.draws(positions).values
+        latent, jacobian = density.unfold(NUMPY, values, positions[:, free:], problem.inputs)
+        prior = log_normal(NUMPY, positions[:, :free], 0, 1).sum(axis=1)
+        return prior + jacobian + density(NUMPY, values, latent, problem.inputs)
+
+    position, steps = np.random.default_rng(0).normal(0.2, 0.2, native.size), 1e-6 * np.eye(native.size)
     value, gradient = native(position)
-
-    draws, density = problem.draws(position[None]), problem.model.density
-    values = {name: block[0] for name, block in draws.values.items()}
-    latent, jacobian = density.unfold(NUMPY, values, position[free:], problem.inputs)
-    prior = log_normal(NUMPY, position[:free], 0, 1).sum()
-    assert value == pytest.approx(prior + jacobian + density(NUMPY, values, latent, problem.inputs), rel=1e-8)
-
-    point, inputs, _, slope = density_graph(problem)
-    mode = pytensor.compile.Mode("py", "minimum_compile")
-    reference = pytensor.function([point, *inputs], slope, mode=mode, on_unused_input="ignore")
-    with np.errstate(all="ignore"):
-        np.testing.assert_allclose(gradient, reference(position, *problem.inputs.values()), rtol=1e-6, atol=1e-7)
+    assert value == pytest.approx(reference(position[None])[0], rel=1e-8)
+    slopes = (reference(position + steps) - reference(position - steps)) / 2e-6
+    np.testing.assert_allclose(gradient, slopes, rtol=1e-4, atol=1e-6 * (1 + abs(value)))

@@ -6,6 +6,7 @@ from scipy import stats
 import tunnelcast as tc
 from tests.support import variant
 from tunnelcast.inference.diagnostics import diagnose
+from tunnelcast.inference.native import NativeDensity
 
 
 def test_a_conjugate_posterior_is_recovered():
@@ -24,11 +25,13 @@ def test_a_seed_repeats_exactly_and_another_differs(fitted):
     assert again["results"] == fitted("chengdu").summary()["results"] != other["results"]
 
 
-def test_the_pymc_model_has_the_named_parameters_and_a_density():
-    model = variant("chengdu").pymc_model()
+def test_the_pymc_model_has_the_named_parameters_and_the_sampled_density():
+    study = variant("chengdu")
+    model, point = study.pymc_model(), {"scores": np.full(15, 0.3), "standard_latent": np.zeros(6)}
+    value, gradient = NativeDensity(study._problem, lambda: None)(np.concatenate(list(point.values())))
     assert "cutter_head.rate" in model.named_vars
-    point = {"scores": np.full(15, 0.3), "standard_latent": np.zeros(6)}
-    assert np.isfinite(model.compile_logp(mode="FAST_COMPILE")(point))
+    assert model.compile_logp(mode="FAST_COMPILE")(point) == pytest.approx(value)
+    np.testing.assert_allclose(model.compile_dlogp(mode="FAST_COMPILE")(point), gradient, rtol=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -4,17 +4,13 @@ import pytest
 from scipy import integrate, stats
 
 import tunnelcast as tc
-from tests.support import assert_compiles_faithfully, covers, example_parts, shared, summary, variant
+from tests.support import assert_compiles_faithfully, covers, example_parts, fixed, shared, summary, variant
 from tunnelcast.models.maths import NUMPY
 from tunnelcast.models.wear.future import distance_for, effective
 
 READINGS = example_parts("chengdu")[1]
 SCREW = [4.2656, 4.0807, 3.9547]
 TRUTH = {"initial": 8, "rate": 2, "initial_sd": 0.2, "rate_cv": 0.2, "noise": 0.1, "unevenness": 0.05, "ground_cv": 0.3}
-
-
-def fixed(values):
-    return {name: {"fixed": value} for name, value in values.items()}
 
 
 def test_chengdu_samples_cleanly_and_its_band_holds_the_papers_distance(fitted):

@@ -82,12 +82,10 @@ def _classical(problem: Problem) -> Document:
         return model.classical(wanted)
     if problem.prior.free:
         raise Unavailable("The classical method needs data, or every parameter fixed. Add a [data] table.")
-    fixed = {each.name: problem.prior.fixed[each.name] for each in problem.prior.visible}
-    draws = model.draws(problem.prior.fixed)
-    derived = {name: values[0] for name, values in model.derived(draws).items()}
+    draw = model.draws(problem.prior.fixed)
     return {
-        "parameters": derived | fixed,
-        "results": medians(model.predict(draws, wanted, generator(problem)).results),
+        "parameters": model.named(draw),
+        "results": medians(model.predict(draw, wanted, generator(problem)).results),
     }
 
 

@@ -183,6 +183,13 @@ class Model[O: Section, W: Wanted](ABC):
         values = {block: np.stack(columns, axis=-1).astype(float) for block, columns in blocks.items()}
         return Draws(values, np.zeros((count, self.latents)) if latent is None else latent)
 
+    def named(self, draw: Draws) -> dict[str, float]:
+        """The parameters of a single draw by name, derived ones included."""
+        columns = {block: iter(matrix[0]) for block, matrix in draw.values.items()}
+        sampled = [(each, next(columns[each.block])) for each in self.parameters]
+        derived = {name: values[0] for name, values in self.derived(draw).items()}
+        return derived | {each.name: value for each, value in sampled if not each.internal}
+
     def typical(self, name: str, support: Support) -> float | None:
         """The median of a given prior, to scale defaults by where the data cannot."""
         try:

@@ -1,4 +1,4 @@
-"""Posterior-predictive checks on residuals that are independent standard normals if the model holds."""
+"""Posterior-predictive checks: the real residuals beside those of data simulated from the fit."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -34,12 +34,18 @@ def check(
     remedy: str,
     residuals: Array,
     statistic: Callable[[Array], Array],
-    rng: np.random.Generator,
+    replicate: Array | np.random.Generator,
+    least: int = 3,
 ) -> list[Check]:
-    """Compare a `statistic` of each draw's residuals with that of a replicate. Needs three residuals."""
-    if residuals[0].size < 3:
+    """Compare a `statistic` of each draw's residuals with that of a replicate, if there are `least` of them.
+
+    A generator stands for a replicate of independent standard normals.
+    """
+    if residuals[0].size < least:
         return []
-    observed, replicated = statistic(residuals), statistic(rng.standard_normal(residuals.shape))
+    if isinstance(replicate, np.random.Generator):
+        replicate = replicate.standard_normal(residuals.shape)
+    observed, replicated = statistic(residuals), statistic(replicate)
     points = np.quantile([observed, replicated], [0.05, 0.5, 0.95], axis=1).T
     scaled = (points - replicated.mean()) / (replicated.std() or 1)
     return [Check(assumption, float(np.mean(replicated >= observed)), remedy, *scaled.tolist())]

@@ -5,7 +5,7 @@ from typing import Any
 
 from tunnelcast.models.base import Model
 
-KINDS = {"wear": "wear.model:Wear"}
+KINDS = {"wear": "wear.model:Wear", "gamma": "gamma.model:Gamma"}
 
 
 def kind_named(name: str) -> type[Model[Any, Any]]:

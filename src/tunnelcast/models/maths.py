@@ -46,11 +46,12 @@ class Maths:
         step: Callable[..., Sequence[Array]],
         sequences: Sequence[Array],
         start: Sequence[Array],
+        constants: Sequence[Array],
     ) -> list[Array]:
-        """The states after each `step(*inputs, *state)`, stacked along the first axis."""
+        """The states after each `step(*inputs, *state, *constants)`, stacked along the first axis."""
         states = [start]
         for inputs in zip(*sequences, strict=True):
-            states.append(step(*inputs, *states[-1]))
+            states.append(step(*inputs, *states[-1], *constants))
         return [np.stack(history) for history in zip(*states[1:], strict=True)]
 
     def log_add(self, a: Array, b: Array) -> Array:
@@ -97,10 +98,11 @@ class Symbolic(Maths):
         step: Callable[..., Sequence[Array]],
         sequences: Sequence[Array],
         start: Sequence[Array],
+        constants: Sequence[Array],
     ) -> list[Array]:
         from pytensor import scan
 
-        states: Any = scan(step, sequences=list(sequences), outputs_info=list(start), return_updates=False)
+        states: Any = scan(step, list(sequences), list(start), list(constants), return_updates=False)
         return list(states)
 
     def log_sum(self, terms: Array) -> Array:

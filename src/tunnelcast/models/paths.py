@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -39,7 +39,7 @@ class PathOptions(Section):
     direction: Annotated[str, one_of("rising", "falling")] | None = None
 
 
-def per_component[T](given: T | dict[str, T], components: Sequence[str], key: str) -> list[T]:
+def per_component(given: Any, components: Sequence[str], key: str) -> list[Any]:
     """One value for each component, from one for all or a table of them."""
     if not isinstance(given, dict):
         return [given] * len(components)
@@ -135,7 +135,7 @@ class Paths:
             own = rows[rows["index"] == index]
             back = -course.sign * own.groupby("path")["reading"].diff()
             small = back[(back > 0) & (back < 0.15 * course.span)]
-            suspects += list(own[ROW][back > max(0.15 * course.span, 6 * small.median() if len(small) else 0)])
+            suspects += list(own[ROW][back > max(0.15 * course.span, 8 * small.median() if len(small) else 0)])
         if not suspects:
             return []
         return [

@@ -11,7 +11,7 @@ from pytensor.tensor.subtensor import indices_from_subtensor
 
 from tunnelcast.inference.backend import scalars
 from tunnelcast.inference.backend.scalars import INTEGER, cast, compare, literal, type_of
-from tunnelcast.inference.backend.tensors import ONE, ZERO, Index, Tensor, Writer
+from tunnelcast.inference.backend.tensors import ONE, ZERO, Index, Pile, Tensor, Writer
 
 REWRITES = RewriteDatabaseQuery(
     include=["merge", "ShapeOpt", "canonicalize", "fusion", "local_remove_all_assert"],
@@ -207,23 +207,33 @@ def _update(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
 
 @lowers("Scan")
 def _scan(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
-    """Each state is a buffer whose row t + tap is read, and written, at step t."""
-    op, info, code = node.op, node.op.info, writer.code
+    """A state is a buffer whose row t + tap is read, and written, at step t. Other outputs are collected."""
+    info, code, inner = node.op.info, writer.code, node.op.fgraph.unfreeze()
+    if info.n_untraced_sit_sot or info.as_while:
+        raise NotImplementedError("The back end scans a fixed number of steps, and keeps every state.")
     reads = [*info.mit_mot_in_slices, *info.mit_sot_in_slices, *info.sit_sot_in_slices]
     writes = [*info.mit_mot_out_slices, *[(0,)] * (len(reads) - info.n_mit_mot)]
-    if info.n_nit_sot or info.n_untraced_sit_sot or info.as_while:
-        raise NotImplementedError("The back end scans only recurrent states.")
-    sequences, rest = inputs[1 : 1 + info.n_seqs], inputs[1 + info.n_seqs :]
-    states = [writer.copy(start, type_of(output)) for start, output in zip(rest, node.outputs, strict=False)]
-    step = simplified(op.inner_inputs, op.inner_outputs)
-    with writer.loop(inputs[0].get([])) as time, writer.scope():
+    steps, sequences, rest = inputs[0].get([]), inputs[1 : 1 + info.n_seqs], inputs[1 + info.n_seqs :]
+    states = [
+        writer.copy(start, type_of(output)) for start, output in zip(rest[: len(reads)], node.outputs, strict=False)
+    ]
+    piles = [Pile(writer, steps, output.ndim - 1, type_of(output)) for output in node.outputs[len(reads) :]]
+    step = simplified(inner.inputs, inner.outputs)
+    with writer.loop(steps) as time, writer.scope():
 
         def rows(taps: Sequence[Sequence[int]]) -> list[Tensor]:
             groups = zip(states, reads, taps, strict=True)
             return [state.row(code.add(time, INTEGER(tap - min(read)))) for state, read, own in groups for tap in own]
 
-        results = emit(writer, step, [*(each.row(time) for each in sequences), *rows(reads), *rest[len(states) :]])
+        results = emit(
+            writer, step, [*(each.row(time) for each in sequences), *rows(reads), *rest[len(node.outputs) :]]
+        )
+        # A result may be a view of a row that another is about to overwrite.
         results = [writer.copy(result, type_of(output)) for result, output in zip(results, step.outputs, strict=True)]
-        for row, result in zip(rows(writes), results, strict=True):
+        room = [
+            pile.room(each.shape).row(time)
+            for pile, each in zip(piles, results[len(results) - len(piles) :], strict=True)
+        ]
+        for row, result in zip([*rows(writes), *room], results, strict=True):
             writer.assign(row, result)
-    return states
+    return [*states, *(pile.finished() for pile in piles)]

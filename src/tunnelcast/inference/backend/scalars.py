@@ -15,6 +15,7 @@ LOGIC = {"AND": "and_", "OR": "or_"}
 LIBRARY = {
     **{name: f"llvm.{name.lower()}.f64" for name in ("Exp", "Log", "Sqrt", "Pow", "Sin", "Cos")},
     **{name: name.lower() for name in ("Log1p", "Expm1", "Erfc", "Sinh", "Cosh", "Tanh")},
+    "ArcSinh": "asinh",
     "GammaLn": "lgamma",
 }
 

@@ -145,3 +145,26 @@ class Writer:
         first, last = bound(start, code.select(back, high, low)), bound(stop, code.select(back, low, high))
         reach = code.add(code.sub(last, first), code.sub(step, code.select(back, INTEGER(-1), ONE)))
         return first, step, extreme(code, ">", code.sdiv(reach, step), ZERO)
+
+
+class Pile:
+    """A buffer of `count` rows, whose shape is known only inside the loop that fills it."""
+
+    def __init__(self, writer: Writer, count: Any, rank: int, kind: ir.Type) -> None:
+        self.writer, self.count, self.rank, self.kind = writer, count, rank, kind
+        self.notes = writer.copy(Tensor([INTEGER(1 + rank)], lambda index: ZERO), INTEGER)
+
+    def _memory(self) -> Any:
+        return self.writer.code.inttoptr(self.notes.get([ZERO]), BYTES)
+
+    def room(self, shape: Sequence[Any]) -> Tensor:
+        code = self.writer.code
+        memory = call(code, "realloc", BYTES, self._memory(), self.writer.size([self.count, *shape, INTEGER(8)]))
+        for place, note in enumerate([code.ptrtoint(memory, INTEGER), *shape]):
+            code.store(note, self.notes.address([INTEGER(place)]))
+        return self.writer.at(code.bitcast(memory, self.kind.as_pointer()), [self.count, *shape])
+
+    def finished(self) -> Tensor:
+        self.writer.buffers.append(memory := self._memory())
+        shape = [self.count, *(self.notes.get([INTEGER(1 + axis)]) for axis in range(self.rank))]
+        return self.writer.at(self.writer.code.bitcast(memory, self.kind.as_pointer()), shape)

@@ -82,7 +82,7 @@ def classical(document: Document, families: bool = True) -> list[Block]:
     found, posterior = document["classical"], dict(_leaves(document.get("results", {})))
     if found is None:
         return []
-    rows: list[list[str | Cell]] = [
+    rows: list[list[Any]] = [
         [", ".join([path[0].replace("_", " "), *path[1:]]), cell(value)]
         + ([cell(posterior[path])] if posterior else [])
         for path, value in _leaves(found["results"])

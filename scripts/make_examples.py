@@ -1,0 +1,22 @@
+"""Writes the synthetic data of the examples. Run it from the project's root; it is seeded."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+EXAMPLES = Path("src/tunnelcast/data/examples")
+
+
+def shanghai(rings: int = 823) -> pd.DataFrame:
+    """Ai and Yuan's (2018) process, at their survey ages. Quasi-random numbers keep the sample typical."""
+    ages, shares = np.array([0, 1.82, 8.82]), stats.qmc.Halton(2, rng=2018).random(rings)
+    steps = stats.gamma.ppf(shares, 1.3211 * np.diff(ages**0.5063), scale=1 / 0.1578)
+    convergence = np.c_[np.zeros(rings), steps.cumsum(axis=1)].round(2)
+    ring = np.repeat(np.arange(1, rings + 1), 3)
+    return pd.DataFrame({"ring": ring, "years": np.tile(ages, rings), "convergence_mm": convergence.ravel()})
+
+
+if __name__ == "__main__":
+    shanghai().to_csv(EXAMPLES / "shanghai" / "synthetic_convergence.csv", index=False, lineterminator="\n")

@@ -1,0 +1,1 @@
+"""Gamma-process deterioration of a tunnel lining, after Ai and Yuan (2018)."""

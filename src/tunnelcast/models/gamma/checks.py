@@ -1,0 +1,52 @@
+"""Do the increments behave as a gamma process's?"""
+
+import numpy as np
+
+from tunnelcast.models.base import Arrays, Draws
+from tunnelcast.models.checks import Check, between, check, tails
+from tunnelcast.models.gamma.density import Process, SummaryDensity
+from tunnelcast.models.gamma.noisy_density import NoisyDensity
+from tunnelcast.models.gamma.rings import GammaDensity
+from tunnelcast.models.gamma.surveys import AGES, Surveys
+from tunnelcast.models.maths import NUMPY, Array
+
+MOST_STEPS = 3000
+
+
+def posterior_checks(
+    surveys: Surveys, density: GammaDensity, data: Arrays, draws: Draws, rng: np.random.Generator
+) -> list[Check]:
+    every = Process.of(NUMPY, draws.values, density.saturates)
+    if isinstance(density, SummaryDensity):
+        residual, variance = density.residuals(NUMPY, every[:, data["component"]], data)
+        scores = (residual / np.sqrt(variance))[:, data["has_sd"] > 0]
+        assumption, remedy = "The spread grows as a gamma process's does", "Use the items' own readings if they exist."
+        return check(assumption, remedy, scores, lambda each: (each**2).sum(axis=-1), rng, least=1)
+    steps = surveys.steps
+    steps = steps[steps["path"] % (1 + len(steps) // MOST_STEPS) == 0]
+    path, owner = np.unique(steps["path"], return_inverse=True)[1], steps["index"].to_numpy(dtype=int)
+    process = every[:, owner]
+    shape = process.between(NUMPY, steps["begin"].to_numpy(), steps["end"].to_numpy())
+    first = np.diff(path, prepend=-1) > 0
+    pace = (rng.gamma(process.item_shape[:, first]) / process.item_shape[:, first])[:, path]
+    noise = np.sqrt(draws.values["noise"] ** 2 + data["floor"])[:, owner] if isinstance(density, NoisyDensity) else 0
+    error, start = noise * rng.standard_normal((2, *shape.shape))
+    before = np.where(first, start * surveys.items["uncertain"].to_numpy()[steps["path"]], np.roll(error, 1, axis=1))
+
+    def standardised(rise: Array) -> Array:
+        return (rise - shape / process.rate) / np.sqrt(shape / process.rate**2 + 2 * noise**2)
+
+    real = standardised(steps["rise"].to_numpy())
+    copy = standardised(rng.gamma(shape) / (process.rate * pace) + error - before)
+    tests = [
+        ("No increment is far larger than the process allows", "Look for typing errors or damage.", tails),
+        (
+            "The mean follows the time shape, with no shock common to a survey",
+            "The bands are too narrow. Run 'tunnelcast compare' for another time_shape, or try kind = \"wear\".",
+            between(steps.groupby(AGES).ngroup().to_numpy()),
+        ),
+    ]
+    if not density.item_effects and not first.all():
+        remedy = "Some items are steadily faster, and their lives are overstated. Set item_effects = true."
+        tests.append(("All items share one rate", remedy, lambda each: between(path)(each) / (each**2).sum(axis=-1)))
+    return [found for claim, remedy, statistic in tests for found in check(claim, remedy, real, statistic, copy)]

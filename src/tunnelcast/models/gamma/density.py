@@ -1,0 +1,115 @@
+"""The gamma process and its exact likelihoods.
+
+An increment from age s to t is Gamma(A(t) − A(s), rate), with A(t) = shape·t^exponent, or
+shape·(1 − exp(−(t/time_scale)^exponent)) where it saturates. With item effects, each item's rate is
+gamma-distributed with mean `rate` and coefficient of variation `item_cv`.
+"""
+
+from dataclasses import dataclass
+
+from tunnelcast.models.base import Arrays, NoLatents
+from tunnelcast.models.maths import NUMPY, Array, Maths, log_normal
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """Parameters in their natural form. They broadcast against each other and against ages."""
+
+    shape: Array
+    exponent: Array
+    time_scale: Array
+    rate: Array
+    item_shape: Array
+    saturates: bool
+
+    @classmethod
+    def of(cls, xp: Maths, values: Arrays, saturates: bool) -> "Process":
+        """Unless the study speaks of shape and rate, the mean and scatter at `reference_age` stand for them."""
+        unit = cls(1.0, values["exponent"], values["time_scale"], 1.0, 1.0, saturates)
+        reference = unit.total(xp, values["reference_age"])
+        total = xp.where(values["by_shape"] > 0, values["shape"] * reference, 1 / values["shape"] ** 2)
+        rate = xp.where(values["by_rate"] > 0, values["rate"], total / values["rate"])
+        item_shape = 1 / (values["item_cv"] ** 2 + 1e-6)
+        return cls(total / reference, values["exponent"], values["time_scale"], rate, item_shape, saturates)
+
+    def __getitem__(self, index: Array) -> "Process":
+        shape, exponent, time_scale = self.shape[index], self.exponent[index], self.time_scale[index]
+        return Process(shape, exponent, time_scale, self.rate[index], self.item_shape[index], self.saturates)
+
+    def total(self, xp: Maths, age: Array) -> Array:
+        """A(age)."""
+        power = xp.exp(self.exponent * xp.log(xp.where(age > 0, age, 1.0) / self.time_scale))
+        return xp.where(age > 0, self.shape * (-xp.expm1(-power) if self.saturates else power), 0.0)
+
+    def between(self, xp: Maths, begin: Array, end: Array) -> Array:
+        return xp.maximum(self.total(xp, end) - self.total(xp, begin), 1e-10)
+
+    def age(self, total: Array) -> Array:
+        """The inverse of `total`: infinite beyond saturation."""
+        with NUMPY.errstate(divide="ignore", over="ignore"):
+            power = -NUMPY.log1p(-NUMPY.minimum(total / self.shape, 1)) if self.saturates else total / self.shape
+            return self.time_scale * power ** (1 / self.exponent)
+
+
+def item_term(xp: Maths, process: Process, total: Array) -> Array:
+    """The part of an item's likelihood, with its rate integrated out, that its readings do not enter."""
+    k = process.item_shape
+    return xp.gammaln(k + total) - xp.gammaln(k) - total * xp.log(k / process.rate)
+
+
+@dataclass(frozen=True)
+class ExactDensity(NoLatents):
+    """Readings without noise, through sums over the increments that share their ages.
+
+    A repeated reading is an increment below half the resolution, ε: P ≈ its density at ε times ε/shape.
+    """
+
+    saturates: bool
+    item_effects: bool
+
+    def __call__(self, xp: Maths, values: Arrays, latent: Array, data: Arrays) -> Array:
+        every = Process.of(xp, values, self.saturates)
+        process = every[..., data["component"]]
+        shape = process.between(xp, data["begin"], data["end"])
+        terms = (shape - 1) * data["log_sum"] - data["count"] * xp.gammaln(shape) - data["repeats"] * xp.log(shape)
+        if not self.item_effects:
+            return (terms + data["count"] * shape * xp.log(process.rate) - process.rate * data["sum"]).sum(axis=-1)
+        spans = every[..., data["span_component"]]
+        total, span = spans.between(xp, data["span_begin"], data["span_end"]), data["path_span"]
+        growth = xp.log1p((spans.rate / spans.item_shape)[..., span] * data["path_change"])
+        items = (data["span_count"] * item_term(xp, spans, total)).sum(axis=-1)
+        return terms.sum(axis=-1) + items - ((spans.item_shape + total)[..., span] * growth).sum(axis=-1)
+
+
+@dataclass(frozen=True)
+class SummaryDensity(NoLatents):
+    """The count, mean and sd of each survey. `before` is the previous survey of the same items, if any.
+
+    The means are themselves a gamma process, exactly. The squared coefficients of variation are
+    independent of the means; their logarithms are taken as normal, with the process's correlation.
+    """
+
+    saturates: bool
+
+    def residuals(self, xp: Maths, process: Process, data: Arrays) -> tuple[Array, Array]:
+        """Each log(cv²) less what the previous survey leads one to expect, and the variance of that."""
+        now, count = process.total(xp, data["end"]), data["count"]
+        before = xp.maximum(process.total(xp, data["begin"]), 1e-10)
+
+        def standardised(total: Array, log_cv2: Array) -> tuple[Array, Array]:
+            variance = xp.log1p(2 * (1 + 1 / total) / xp.maximum(count - 1, 1.0))
+            return (log_cv2 - xp.log(count / (count * total + 1)) + variance / 2) / xp.sqrt(variance), variance
+
+        (own, variance), (earlier, _) = standardised(now, data["log_cv2"]), standardised(before, data["log_cv2_before"])
+        link = data["linked"] * xp.sqrt(before * (before + 1) / (now * (now + 1)))
+        return xp.sqrt(variance) * (own - link * earlier), variance * xp.maximum(1 - link**2, 1e-6)
+
+    def surveys(self, xp: Maths, values: Arrays, data: Arrays) -> Array:
+        process = Process.of(xp, values, self.saturates)[..., data["component"]]
+        shape, grown = data["count"] * process.between(xp, data["begin"], data["end"]), data["sum"]
+        means = shape * xp.log(process.rate * grown) - process.rate * grown - xp.gammaln(shape) - xp.log(grown)
+        residual, variance = self.residuals(xp, process, data)
+        return means + data["has_sd"] * log_normal(xp, residual, 0.0, variance)
+
+    def __call__(self, xp: Maths, values: Arrays, latent: Array, data: Arrays) -> Array:
+        return self.surveys(xp, values, data).sum(axis=-1)

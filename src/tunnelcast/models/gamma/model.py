@@ -1,0 +1,257 @@
+"""The gamma process as a model kind."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tunnelcast.data.table import ROW, Layout, Role
+from tunnelcast.errors import InputError, listing
+from tunnelcast.models.base import Draws, Model, Outcome, Unavailable, criteria, prefixed
+from tunnelcast.models.checks import DRAWS, Check
+from tunnelcast.models.dependence import lowest_aic
+from tunnelcast.models.gamma.checks import posterior_checks
+from tunnelcast.models.gamma.density import ExactDensity, Process, SummaryDensity
+from tunnelcast.models.gamma.noisy_density import NoisyDensity
+from tunnelcast.models.gamma.options import TIME_SHAPES, GammaOptions, GammaWanted
+from tunnelcast.models.gamma.results import Population, predict, remaining_lives
+from tunnelcast.models.gamma.rings import GammaDensity, Rings
+from tunnelcast.models.gamma.states import States, thresholds_of
+from tunnelcast.models.gamma.surveys import Surveys, courses_of
+from tunnelcast.models.likelihood import maximise
+from tunnelcast.models.lives import LIFE_AXES, life_table
+from tunnelcast.models.maths import NUMPY, Array
+from tunnelcast.models.paths import READING_ROLES, Paths, component_names
+from tunnelcast.models.quantities import medians, quantiles
+from tunnelcast.priors.joint import Parameter
+from tunnelcast.priors.prior import POSITIVE, SPREAD, Prior, around, up_to
+
+SUMMARY_ROLES = (
+    Role("component", "label", required=False),
+    Role("age", "age", minimum=0),
+    Role("count", "number", minimum=1),
+    Role("mean", "number"),
+    Role("sd", "number", blank="keep", minimum=0),
+)
+
+
+class Gamma(Model[GammaOptions, GammaWanted]):
+    Options = GammaOptions
+    Results = GammaWanted
+    layouts = (
+        Layout(
+            (*READING_ROLES, Role("weight", "number", required=False, minimum=0)), ("component", "item", "age", "event")
+        ),
+        Layout(SUMMARY_ROLES, ("component", "age")),
+    )
+    axes = LIFE_AXES
+    density: GammaDensity
+
+    def prepare(self) -> None:
+        options, self.summarised = self.options, "mean" in self.frame
+        self.components = component_names(self.frame, options.limit, self.given)
+        paths = Paths.of(self.frame.rename(columns={"mean": "reading"}), self.components)
+        self.courses = courses_of(paths, options)
+        self.surveys = Surveys(paths, self.courses, options.start == "first")
+        self.thresholds = thresholds_of(options, self.components, self.courses)
+        if "weight" in self.frame and not self.frame["weight"].any():
+            raise InputError("Every weight is 0. Give the rings positive weights, or remove the column from [data].")
+        noise = self._noise()
+        self.time_shape = self._time_shape()
+        saturates = self.time_shape == "exponential"
+        if self.summarised:
+            self.density, self.data = SummaryDensity(saturates), self.surveys.summary_arrays()
+        elif noise:
+            self.density, self.data = NoisyDensity(saturates, options.item_effects), self.surveys.noisy_arrays()
+        else:
+            self.density, self.data = ExactDensity(saturates, options.item_effects), self.surveys.exact_arrays()
+        self.choices |= {
+            "limit": {name: course.limit for name, course in zip(self.components, self.courses, strict=True)},
+            "start": {name: course.start for name, course in zip(self.components, self.courses, strict=True)},
+            "time_shape": self.time_shape,
+            "noise": noise,
+            "item_effects": options.item_effects,
+            "service_levels": dict(zip(self.components, self.thresholds.tolist(), strict=True)),
+        }
+        for name, course in zip(self.components, self.courses, strict=True):
+            self.flags += course.flags(name)
+        self.flags += paths.jump_warnings(self.courses)
+        self._doubt_the_start()
+
+    def _noise(self) -> bool:
+        steps, asked = self.surveys.steps, self.options.noise
+        if self.summarised:
+            if asked or self.options.item_effects or self.options.start == "first":
+                raise InputError(
+                    '[model] noise, item_effects and start = "first" need each item\'s readings, and these data are '
+                    "summaries. Remove those keys."
+                )
+            return False
+        backward, repeats = steps[ROW][steps["rise"] < 0], steps[ROW][steps["rise"] == 0]
+        if asked is False and len(backward):
+            raise InputError(
+                f"Rows {listing(backward, 20)}: the reading goes backwards, which a gamma process without noise "
+                "cannot do. Remove noise = false from [model], or correct the readings."
+            )
+        if asked is None and len(backward) + len(repeats):
+            self.warnings.append(
+                f"Of {len(steps)} increments, {len(backward)} go backwards and {len(repeats)} repeat the reading "
+                f"before (rows {listing(sorted([*backward, *repeats]))}), so measurement noise is part of the model."
+            )
+        elif asked is False and len(repeats):
+            self.warnings.append(
+                f"Rows {listing(repeats)} repeat the reading before: taken as growth too small to read."
+            )
+        if asked is None:
+            return len(backward) + len(repeats) > 0 or any(name.rpartition(".")[2] == "noise" for name in self.given)
+        return asked
+
+    def _doubt_the_start(self) -> None:
+        steps = self.surveys.steps
+        if self.options.start is not None or self.surveys.items["measured"].all():
+            return
+        pace = (steps["rise"] / (steps["end"] - steps["begin"])).groupby(steps["step"] == 0).median()
+        if len(pace) == 2 and pace[True] > 6 * pace[False] > 0:
+            self.warnings.append(
+                "The first readings lie far from 0, where the process is taken to start. If the items were not at 0 "
+                "when new, set start under [model]."
+            )
+
+    def _plain(self, time_shape: str) -> "Gamma":
+        """The model of the paper's equation 11. Only backward readings bring noise into it."""
+        noise = bool((self.surveys.steps["rise"] < 0).any()) and not self.summarised
+        options = self.options.model_copy(update={"time_shape": time_shape, "noise": noise, "item_effects": False})
+        return Gamma(self.frame, options, self.units, self.given)
+
+    def _time_shapes(self) -> dict[str, dict[str, Any]]:
+        fits = {name: maximise(self._plain(name)) for name in TIME_SHAPES}
+        return {name: criteria(height, free, len(self.surveys.steps)) for name, (_, height, free) in fits.items()}
+
+    def _time_shape(self) -> str:
+        if self.options.time_shape != "auto":
+            return self.options.time_shape
+        if self.surveys.steps["end"].nunique() < 2:
+            chosen, reason = "power", "one survey cannot tell the shapes apart"
+        else:
+            chosen, reason = lowest_aic(self._time_shapes()), "it has the lowest AIC"
+        self.warnings.append(f'time_shape = "auto" chose {chosen}: {reason}.')
+        return chosen
+
+    def declare(self) -> list[Parameter]:
+        return [each for index in range(len(self.components)) for each in self._declare(index)]
+
+    def _declare(self, index: int) -> list[Parameter]:
+        reading, age, margin = self.units.get("reading", ""), self.units.get("age", ""), self.courses[index].span
+        ends = self.surveys.steps["end"][self.surveys.steps["index"] == index]
+
+        def full(name: str) -> str:
+            return prefixed(self.components[index], name, self.components)
+
+        def optional(present: bool, parameter: Parameter, otherwise: float) -> Parameter:
+            return parameter if present else Parameter.constant(parameter.name, parameter.block, otherwise)
+
+        span = self.fixed(full("reference_age")) or (float(ends.max()) if len(ends) else 0.0)
+        by_shape, by_rate = (full(name) in self.given or not span for name in ("shape", "rate"))
+        own = [
+            Parameter("shape", "shape", POSITIVE, None, "shape of the process")
+            if by_shape
+            else Parameter(
+                "change_cv", "shape", POSITIVE, around(0.3, 6), "scatter of the change by reference_age, over its mean"
+            ),
+            Parameter("rate", "rate", POSITIVE, None, "rate of the increments", reading and f"1/{reading}")
+            if by_rate
+            else Parameter(
+                "mean_change", "rate", POSITIVE, around(margin / 3, 15), "mean change by reference_age", reading
+            ),
+            optional(
+                self.time_shape != "linear",
+                Parameter("exponent", "exponent", POSITIVE, around(1, 3), "time exponent"),
+                1,
+            ),
+            optional(
+                self.time_shape == "exponential",
+                Parameter(
+                    "time_scale",
+                    "time_scale",
+                    POSITIVE,
+                    around(2 * span, 8) if span else None,
+                    "age of saturation",
+                    age,
+                ),
+                1,
+            ),
+            optional(
+                self.options.item_effects,
+                Parameter("item_cv", "item_cv", SPREAD, up_to(0.5), "scatter of items' rates"),
+                0,
+            ),
+            optional(
+                self.choices["noise"],
+                Parameter("noise", "noise", SPREAD, up_to(0.1 * margin), "measurement error", reading),
+                0,
+            ),
+            optional(
+                not (by_shape and by_rate),
+                Parameter(
+                    "reference_age", "reference_age", POSITIVE, Prior(fixed=span), "last age at the first fit", age
+                ),
+                span or 1,
+            ),
+            Parameter.constant("by shape", "by_shape", by_shape),
+            Parameter.constant("by rate", "by_rate", by_rate),
+        ]
+        return [replace(each, name=full(each.name)) for each in own]
+
+    def process(self, draws: Draws) -> Process:
+        return Process.of(NUMPY, draws.values, self.density.saturates)
+
+    def derived(self, draws: Draws) -> dict[str, Array]:
+        process = self.process(draws)
+        return {
+            prefixed(component, name, self.components): getattr(process, name)[:, index]
+            for index, component in enumerate(self.components)
+            for name in ("shape", "exponent", "rate")
+        }
+
+    def rings(self, draws: Draws, rng: np.random.Generator) -> Rings:
+        return Rings.sample(self.surveys, self.density, self.data, draws, rng)
+
+    def predict(self, draws: Draws, wanted: GammaWanted, rng: np.random.Generator) -> Outcome:
+        population = Population(self.surveys, draws.thin(2000), self.density.saturates)
+        states = States(self.rings(draws, rng), self.thresholds, self.courses)
+        return predict(population, states, "item" in self.frame, wanted, self.units.get("age", ""), rng)
+
+    def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
+        return posterior_checks(self.surveys, self.density, self.data, draws.spread(DRAWS), rng)
+
+    def point_estimate(self) -> tuple["Gamma", Draws]:
+        plain = self._plain(self.time_shape)
+        free = sum(
+            plain.fixed(each.name) is None and each.block in ("exponent", "time_scale") and not each.internal
+            for each in plain.parameters
+        )
+        ages = self.surveys.steps.groupby("index")["end"].nunique()
+        if (
+            len(ages) < len(self.components)
+            or (ages - 1).sum() < free
+            or (len(self.surveys.steps) < 3 and not self.summarised)
+        ):
+            raise Unavailable('Maximum likelihood needs more surveys. Add one, or set time_shape = "linear".')
+        return plain, maximise(plain)[0]
+
+    def classical(self, wanted: GammaWanted) -> dict[str, Any]:
+        (plain, best), rng = self.point_estimate(), np.random.default_rng(0)
+        lives = Population(plain.surveys, best, plain.density.saturates).lives(wanted.reliability)
+        left = remaining_lives(plain.rings(best, rng), plain.surveys)[0]
+        noisy = (
+            "Equation 11 cannot take backward readings, so the classical estimate maximises the likelihood with noise."
+        )
+        return {
+            "parameters": plain.named(best),
+            "results": {
+                "life": medians(life_table(lives, wanted)),
+                "remaining_life": {name: quantiles(each.ravel(), 0.5) for name, each in left.items()},
+            },
+            "model": {"time_shape": self.time_shape},
+            "notes": [noisy] * plain.choices["noise"],
+        }

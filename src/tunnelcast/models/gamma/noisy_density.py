@@ -1,0 +1,153 @@
+"""The likelihood of a gamma process that is read with normal noise.
+
+The true levels are integrated out by an assumed-density filter. Each step is exact for a gamma
+increment plus normal error; only the level's distribution between steps is taken as normal. That is
+exact for a first reading, as the noise vanishes, and as the increments become normal.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import special
+from scipy.interpolate import CubicSpline
+
+from tunnelcast.models.base import Arrays, NoLatents
+from tunnelcast.models.gamma.density import Process
+from tunnelcast.models.maths import LOG_2PI, NUMPY, Array, Maths, normal_rule
+
+NODES = 7
+LOG_SHAPES = np.linspace(-12, 9, 31)
+STRETCHES = np.linspace(-6, 6, 241)
+
+
+def _width(xp: Maths, shape: Array) -> Array:
+    return 3 * xp.sqrt(1 + shape)
+
+
+def _laplace(xp: Maths, shape: Array, x: Array) -> tuple[Array, Array, Array]:
+    """Smooth first guesses at `tilted`, which are right in form as x → ±∞."""
+    large = (xp.abs(x) + xp.sqrt(x**2 + 4 * (shape + 1))) / 2
+    peak = xp.where(x > 0, large, (shape + 1) / large)
+    curvature = peak**2 + shape + 1
+    return shape * xp.log(peak) + peak * (x - peak / 2) - xp.log(curvature) / 2, peak, peak**2 / curvature
+
+
+@cache
+def _corrections() -> Array:
+    """Bicubic coefficients, by (quantity, power, power, cell), of the log ratios of `tilted` to its first guess."""
+    shape = np.exp(LOG_SHAPES)[:, None]
+    x = np.sinh(STRETCHES) * _width(NUMPY, shape)
+
+    def integral(power: Array) -> tuple[Array, Array, Array]:
+        guess, peak, variance = (each[..., None] for each in _laplace(NUMPY, power, x))
+        steps, spread = np.linspace(-6, 3, 271), np.sqrt(variance) / peak
+        offset = spread * np.sinh(steps)
+        rise = peak * np.expm1(offset)
+        terms = (
+            power[..., None] * offset + rise * (x[..., None] - peak - rise / 2) + np.log(np.cosh(steps) * spread / 30)
+        )
+        weights = special.softmax(terms, axis=-1)
+        shift = (weights * rise).sum(axis=-1)
+        total = special.logsumexp(terms, axis=-1) + (guess + np.log(peak**2 / variance) / 2)[..., 0]
+        return total, peak[..., 0] + shift, (weights * (rise - shift[..., None]) ** 2).sum(axis=-1)
+
+    # A small shape puts a spike at zero, so integrate one power up: I(a) = I(a+1)·(E_{a+1}[t] − x)/a.
+    (above, mean_above, _), guess = integral(shape + 1), _laplace(NUMPY, shape, x)
+    direct = integral(shape)
+    spiked = (shape < 1) & (x < 7)
+    with np.errstate(all="ignore"):
+        mean = np.where(spiked, shape / (mean_above - x), direct[1])
+        total = np.where(spiked, above - np.log(mean), direct[0])
+        variance = np.where(spiked, mean * (mean_above - mean), direct[2])
+    ratios = np.stack([total - guess[0], np.log(mean / guess[1]), np.log(variance / guess[2])], axis=-1)
+    along = CubicSpline(np.arange(len(LOG_SHAPES)), ratios).c
+    both = CubicSpline(np.arange(len(STRETCHES)), along, axis=2).c
+    return np.ascontiguousarray(both.transpose(4, 2, 0, 3, 1)).reshape(3, 4, 4, -1)
+
+
+def tilted(xp: Maths, shape: Array, x: Array) -> tuple[Array, Array, Array]:
+    """log I, with I = ∫ t^(shape−1) exp(xt − t²/2) dt over t > 0, and the mean and variance of t under it."""
+    cells, shares = [], []
+    for grid, value in ((LOG_SHAPES, xp.log(shape)), (STRETCHES, xp.arcsinh(x / _width(xp, shape)))):
+        position = xp.clip((value - grid[0]) / (grid[1] - grid[0]), 0.0, len(grid) - 1 - 1e-9)
+        cells.append(xp.whole(position))
+        shares.append(position - cells[-1])
+    cell = cells[0] * (len(STRETCHES) - 1) + cells[1]
+
+    def cubic(terms: list[Array], share: Array) -> Array:
+        return ((terms[0] * share + terms[1]) * share + terms[2]) * share + terms[3]
+
+    total, mean, variance = (
+        cubic([cubic([xp.constant(column)[cell] for column in row], shares[1]) for row in table], shares[0])
+        for table in _corrections()
+    )
+    guess = _laplace(xp, shape, x)
+    return guess[0] + total, guess[1] * xp.exp(mean), guess[2] * xp.exp(variance)
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """For each path and each trial rate: its weighted log-likelihood, and its level at the last reading."""
+
+    log_weight: Array
+    rate: Array
+    level: Array
+    variance: Array
+
+
+@dataclass(frozen=True)
+class NoisyDensity(NoLatents):
+    saturates: bool
+    item_effects: bool
+
+    def trial_rates(
+        self, xp: Maths, process: Process, noise: Array, data: Arrays, rule: tuple[Array, Array]
+    ) -> tuple[Array, Array]:
+        """Adaptive quadrature over an item's own rate: the nodes, and their log weights under its prior."""
+        if not self.item_effects:
+            return process.rate[..., None], 0.0
+        nodes, weights = rule
+        k, total = process.item_shape, process.between(xp, data["path_begin"], data["path_end"])
+        useful = total / (total + 2 * noise * process.rate**2)
+        shape = k + useful * total
+        spread = (1.1 / xp.sqrt(shape))[..., None]
+        ratio = (xp.log(shape / (k + useful * data["path_change"] * process.rate)) - 0.5 / shape)[..., None]
+        ratio = ratio + spread * nodes
+        prior = (k * xp.log(k) - k - xp.gammaln(k))[..., None] + k[..., None] * (ratio - xp.expm1(ratio))
+        log_weights = prior + xp.log(spread) + np.log(weights) + (nodes**2 + LOG_2PI) / 2
+        return process.rate[..., None] * xp.exp(ratio), log_weights
+
+    def filter(self, xp: Maths, values: Arrays, data: Arrays, rule: tuple[Array, Array]) -> Filtered:
+        every = Process.of(xp, values, self.saturates)
+        noise = (values["noise"] ** 2 + data["floor"])[..., data["path_component"]]
+        rate, log_weight = self.trial_rates(xp, every[..., data["path_component"]], noise, data, rule)
+        shapes = xp.maximum(every[..., data["component"]].between(xp, data["begin"], data["end"]), 1e-5)
+        constants, noise = xp.gammaln(shapes), noise[..., None]
+
+        def step(*inputs: Array) -> list[Array]:
+            shape, constant, reading, read = (each[..., None] for each in inputs[:4])
+            total, level, variance, rate, noise = inputs[4:]
+            sd = xp.sqrt(variance + noise)
+            rise, share = (reading - level) / sd, noise / (variance + noise)
+            log_integral, mean, spread = tilted(xp, shape, rise - rate * sd)
+            term = shape * xp.log(rate * sd) - constant - (rise**2 + LOG_2PI) / 2 - xp.log(sd) + log_integral
+            return [
+                total + read * term,
+                level + read * (reading - share * sd * (rise - mean) - level),
+                variance + read * (share * (variance + noise * spread) - variance),
+            ]
+
+        steps = [xp.moveaxis(each[..., data["interval"]], -2, 0) for each in (shapes, constants)]
+        zero = xp.zeros_like(rate)
+        start = [zero + log_weight, zero, zero + data["uncertain_start"][:, None] * noise]
+        states = xp.scan(step, [*steps, data["reading"], data["read"]], start, [rate, noise])
+        total, level, variance = (each[-1] for each in states)
+        return Filtered(total, rate, level, variance)
+
+    def paths(self, xp: Maths, values: Arrays, data: Arrays) -> Array:
+        weights = self.filter(xp, values, data, normal_rule(NODES)).log_weight
+        return xp.log_sum(weights) if self.item_effects else weights[..., 0]
+
+    def __call__(self, xp: Maths, values: Arrays, latent: Array, data: Arrays) -> Array:
+        return self.paths(xp, values, data).sum(axis=-1)

@@ -1,0 +1,25 @@
+"""The [model] and [results] keys of a gamma-process study."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from tunnelcast.models.lives import LifeWanted
+from tunnelcast.models.paths import PathOptions
+from tunnelcast.schema import Positive, one_of
+
+TIME_SHAPES = ("power", "linear", "exponential")
+
+Levels = Annotated[tuple[float, ...], Field(min_length=1, max_length=20)]
+
+
+class GammaOptions(PathOptions):
+    time_shape: Annotated[str, one_of(*TIME_SHAPES, "auto")] = "power"
+    noise: bool | None = None
+    item_effects: bool = False
+    start: float | dict[str, float] | Annotated[str, one_of("first")] | None = None
+    service_levels: Levels | dict[str, Levels] | None = None
+
+
+class GammaWanted(LifeWanted):
+    ages: Annotated[tuple[Positive, ...], Field(max_length=20)] | None = None

@@ -1,0 +1,48 @@
+"""First passage of a gamma process: reliability in closed form, and samples of the age at a level."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from scipy import ndimage, special
+
+from tunnelcast.models.gamma.density import Process
+from tunnelcast.models.maths import NUMPY, Array
+
+LOG_LEVELS = np.linspace(-12, 14, 261)
+SCORES = np.linspace(-6, 6, 121)
+
+
+def surviving(process: Process, begin: Array, age: Array, margin: Array) -> Array:
+    """P(the growth from `begin` to `age` stays below `margin`), over items' rates (the paper's equation 10)."""
+    total, level, k = process.between(NUMPY, begin, age), process.rate * np.maximum(margin, 0), process.item_shape
+    if k.min() > 9e5:
+        return special.gammainc(total, level)
+    return special.betainc(total, k, 1 - k / (k + level))
+
+
+def age_at(reliability: Callable[[Array], Array], levels: Array, scale: float) -> Array:
+    """The ages at which a falling curve meets `levels`, by bisection within twelve decades of `scale`."""
+    low, high = np.array(-28.0), np.array(28.0)
+    for _ in range(28):
+        middle = (low + high) / 2
+        beyond = reliability(scale * np.exp(middle)) > levels
+        low, high = np.where(beyond, middle, low), np.where(beyond, high, middle)
+    return np.where(high == 28, np.inf, np.where(low == -28, 0.0, scale * np.exp((low + high) / 2)))
+
+
+@cache
+def _shapes() -> Array:
+    level, score = np.meshgrid(np.exp(LOG_LEVELS), SCORES, indexing="ij")
+    return np.log(special.gdtrib(1.0, special.ndtr(-score), level)) - np.log1p(level)
+
+
+def shape_needed(level: Array, score: Array) -> Array:
+    """The shape by which a unit-rate process has passed `level` with probability Φ(score), to about 0.1%."""
+    logs = np.log(np.clip(level, 1e-300, 1e300))
+    where = np.broadcast_arrays(
+        *((x - grid[0]) / (grid[1] - grid[0]) for x, grid in ((logs, LOG_LEVELS), (score, SCORES)))
+    )
+    return np.where(
+        level > 0, np.exp(ndimage.map_coordinates(_shapes(), where, order=1, mode="nearest")) * (1 + level), 0
+    )

@@ -1,0 +1,187 @@
+"""The gamma model's results."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tunnelcast.errors import listing
+from tunnelcast.models.base import Draws, Outcome, evenly
+from tunnelcast.models.gamma.density import Process
+from tunnelcast.models.gamma.options import GammaWanted
+from tunnelcast.models.gamma.passage import age_at, surviving
+from tunnelcast.models.gamma.rings import Rings
+from tunnelcast.models.gamma.states import States
+from tunnelcast.models.gamma.surveys import Surveys
+from tunnelcast.models.lives import endless_warnings, judge_reach, life_flags, life_headlines, life_table, past_limit
+from tunnelcast.models.maths import NUMPY, Array
+from tunnelcast.models.paths import SYSTEM
+from tunnelcast.models.quantities import BOUNDS, band, quantiles, quantities, quantity
+
+PICKS = 20_000
+ORIGINS = 9
+WHOSE = "an item picked at random"
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """New items like those inspected, for each draw. A system is one ring: its components in series."""
+
+    surveys: Surveys
+    draws: Draws
+    saturates: bool
+
+    @cached_property
+    def process(self) -> Process:
+        return Process.of(NUMPY, self.draws.values, self.saturates)
+
+    @cached_property
+    def origins(self) -> list[tuple[Array, Array]]:
+        """For each component, a few first ages and readings that stand for all its items'."""
+        origins = []
+        for index, course in enumerate(self.surveys.courses):
+            own = self.surveys.items.loc[self.surveys.items["index"] == index, ["origin", "begin"]].sort_values(
+                "origin"
+            )
+            few = own.to_numpy()[evenly(len(own), 2 * ORIGINS)[1::2]] if len(own) else np.array([[course.start, 0]])
+            reading, age = (few[:1] if (few == few[0]).all() else few).T
+            origins.append((age, reading))
+        return origins
+
+    def component(self, index: int, ages: Array) -> Array:
+        (begin, origin), course = self.origins[index], self.surveys.courses[index]
+        margin = course.sign * (course.target - origin)
+        return surviving(self.process[:, index, None, None], begin, ages[..., None], margin).mean(axis=-1)
+
+    @cached_property
+    def curves(self) -> dict[str, Callable[[Array], Array]]:
+        def series(*indices: int) -> Callable[[Array], Array]:
+            return lambda ages: np.prod([self.component(index, np.atleast_2d(ages)) for index in indices], axis=0)
+
+        names = self.surveys.paths.components
+        return {name: series(index) for index, name in enumerate(names)} | {SYSTEM: series(*range(len(names)))}
+
+    def each[T](self, of: Callable[[Callable[[Array], Array]], T]) -> dict[str, T]:
+        """Something of each component's curve and the system's, which with one component is the same."""
+        found = {name: of(curve) for name, curve in self.curves.items() if name != SYSTEM or len(self.curves) > 2}
+        return found if SYSTEM in found else found | {SYSTEM: next(iter(found.values()))}
+
+    def lives(self, levels: Array) -> dict[str, Array]:
+        scale = float(self.draws.values["reference_age"].max())
+        return self.each(lambda curve: age_at(curve, np.asarray(levels), scale))
+
+
+def remaining_lives(rings: Rings, surveys: Surveys) -> tuple[dict[str, Array], Array]:
+    """What each component's items, and each ring, have left after their last readings; and the rings' end ages."""
+    ends = rings.passage([course.target for course in surveys.courses])
+    left = {
+        name: (ends - rings.column("age"))[:, rings.column("index") == index]
+        for index, name in enumerate(surveys.paths.components)
+    }
+    ring_ends = rings.worst(ends, np.minimum)
+    return left | {SYSTEM: np.maximum(ring_ends - rings.worst(rings.column("age"), np.maximum), 0)}, ring_ends
+
+
+def at_random(lives: Array, rng: np.random.Generator) -> Array:
+    """The lives of items picked at random, in the order of the draws."""
+    return np.take_along_axis(lives, rng.integers(lives.shape[1], size=(len(lives), PICKS // len(lives))), 1).ravel()
+
+
+def predict(
+    population: Population, states: States, named_items: bool, wanted: GammaWanted, unit: str, rng: np.random.Generator
+) -> Outcome:
+    rings, surveys, interval = states.rings, population.surveys, wanted.interval
+    now, has_data = float(rings.column("age").max()), len(surveys.items) > 0
+    lives = population.lives(wanted.reliability)
+    left, ends = remaining_lives(rings, surveys)
+    picked = {name: at_random(each, rng) for name, each in left.items()}
+    if len(picked) == 2:
+        picked = dict.fromkeys(picked, picked[SYSTEM])
+    ages, warnings = _ages(wanted, now, picked[SYSTEM])
+    results: dict[str, Any] = {
+        "age": now,
+        "life": life_table(lives, wanted),
+        "remaining_life": {name: quantity(each, interval) for name, each in picked.items()},
+        "service_states": [states.at(age, has_data, interval, rng) for age in ages],
+    }
+    if has_data:
+        results["first_to_fail"] = quantity(np.maximum(ends.min(axis=1) - now, 0), interval)
+        steps = (
+            np.arange(np.floor(now) + 1, ages[-1] + 0.5)
+            if 3 <= ages[-1] - now <= 150
+            else np.linspace(now, ages[-1], 21)
+        )
+        results["rings_past_level"] = states.yearly(np.union1d([now], steps), interval)
+    if named_items:
+        results["items"] = _ranked(states, left[SYSTEM], ages, interval)
+    acceptance = None
+    if wanted.acceptance:
+        chance = float(np.mean((ends > wanted.acceptance.reach) & (left[SYSTEM] > 0)))
+        acceptance = judge_reach(wanted.acceptance, chance, WHOSE, unit, surveys.courses)
+    return Outcome(
+        results,
+        _curves(population, states, lives, now, ages[-1], interval, rng),
+        life_headlines(lives[SYSTEM], picked[SYSTEM], WHOSE, wanted, unit),
+        acceptance,
+        warnings + endless_warnings(results),
+        life_flags(rings.items, past_limit(rings.items, surveys.courses), picked[SYSTEM], now, unit),
+    )
+
+
+def _ages(wanted: GammaWanted, now: float, remaining: Array) -> tuple[list[float], list[str]]:
+    """Now, then the ages asked for, or round ones at about twice, thrice and five times the present age."""
+    base = now or float(np.nan_to_num(quantiles(remaining, 0.5), posinf=100)) / 5 or 1.0
+    asked = wanted.ages or [float(f"{factor * base:.1g}") for factor in (2, 3, 5)]
+    past = [age for age in asked if age < now]
+    warnings = [f"[results] ages: the last survey is later than {listing(past)}, so they are left out."] * bool(past)
+    return sorted({now, *asked} - set(past)), warnings
+
+
+def _ranked(states: States, left: Array, ages: list[float], interval: float) -> list[dict[str, Any]]:
+    """The rings, worst first. `levels` has a row for each age of `service_states` and a column per level."""
+    rings = states.rings
+    levels = np.stack([states.of_rings(age) for age in ages], axis=1).round(4)
+    lives, last = quantities(left, interval), rings.worst(rings.column("age"), np.maximum)
+    order = np.argsort([life["median"] for life in lives] + last, kind="stable")
+    return [{"item": rings.ring[1][n], "age": last[n], "remaining_life": lives[n], "levels": levels[n]} for n in order]
+
+
+def _curves(
+    population: Population,
+    states: States,
+    lives: dict[str, Array],
+    now: float,
+    last: float,
+    interval: float,
+    rng: np.random.Generator,
+) -> xr.Dataset:
+    rings, surveys = states.rings, population.surveys
+    medians = quantiles(lives[SYSTEM], 0.5)
+    ages = np.linspace(0, max(1.3 * medians[np.isfinite(medians)].max(initial=0), last), 81)
+    few = Population(surveys, population.draws.thin(400), population.saturates)
+    reliability = few.each(lambda curve: band(curve(ages), interval))
+    ahead = np.linspace(now, last, 25)
+    past = states.counts(ahead).mean(axis=1) / (len(rings.ring[1]) * rings.stands_for)
+    fans = []
+    for index in range(len(surveys.courses)):
+        own = rings.at_random(np.flatnonzero(rings.column("index") == index), 4000, rng)
+        fans.append(band(np.stack([own.readings_at(age, rng)[0] for age in ahead], axis=1), interval))
+    return xr.Dataset(
+        {
+            "reliability": (("block", "bound", "age"), list(reliability.values())),
+            "reading": (("component", "bound", "path_age"), fans),
+            "state": (("service_level", "path_age"), -np.diff(past, axis=0, prepend=1, append=0)),
+            "limit": ("component", [course.limit for course in surveys.courses]),
+        },
+        {
+            "block": list(reliability),
+            "component": surveys.paths.components,
+            "bound": list(BOUNDS),
+            "service_level": states.names,
+            "age": ages,
+            "path_age": ahead,
+        },
+    )

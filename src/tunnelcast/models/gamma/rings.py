@@ -1,0 +1,139 @@
+"""The present state of every item, sampled with the posterior, and the ages at which it passes a reading."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from tunnelcast.models.base import Arrays, Draws, evenly
+from tunnelcast.models.gamma.density import ExactDensity, Process, SummaryDensity
+from tunnelcast.models.gamma.noisy_density import NoisyDensity
+from tunnelcast.models.gamma.passage import shape_needed
+from tunnelcast.models.gamma.surveys import Surveys
+from tunnelcast.models.maths import NUMPY, Array
+
+CELLS = 800_000
+FILTERED_CELLS = 600_000
+PROPOSALS = 12
+MOST_VIRTUAL = 2000
+
+type GammaDensity = ExactDensity | NoisyDensity | SummaryDensity
+
+
+def sample_count(items: int) -> int:
+    return int(np.clip(CELLS // max(items, 1), 200, 20_000))
+
+
+@dataclass(frozen=True, eq=False)
+class Rings:
+    """A row per sample and a column per row of `items`: `level` is the change by age `end`, at its own `rate`.
+
+    Without readings of single items the rings are virtual, and each stands for `stands_for` real ones.
+    """
+
+    items: pd.DataFrame
+    sign: Array
+    process: Process
+    level: Array
+    rate: Array
+    scores: Array
+    stands_for: float = 1.0
+
+    @classmethod
+    def sample(
+        cls, surveys: Surveys, density: GammaDensity, data: Arrays, draws: Draws, rng: np.random.Generator
+    ) -> "Rings":
+        real = len(surveys.items) and not isinstance(density, SummaryDensity)
+        items, stands_for = (surveys.items[surveys.items["current"]], 1.0) if real else _virtual(surveys)
+        count, owner = sample_count(len(items)), items["index"].to_numpy(dtype=int)
+        if isinstance(density, NoisyDensity) and real:
+            trials = PROPOSALS if density.item_effects else 1
+            draws = draws.thin(int(np.clip(FILTERED_CELLS // (data["read"].size * trials), 40, count)))
+        process = Process.of(NUMPY, draws.spread(count).values, density.saturates)[:, owner]
+        total = process.between(NUMPY, items["begin"].to_numpy(), items["end"].to_numpy())
+        level, rate = np.broadcast_to(items["change"].to_numpy(), total.shape), process.rate
+        if isinstance(density, NoisyDensity) and real:
+            level, rate = (each[:, items.index] for each in _filtered(density, data, draws, count, rng))
+        elif isinstance(density, SummaryDensity):
+            # Given their mean, the items' changes are Dirichlet shares of it.
+            shares = pd.DataFrame(np.transpose(rng.gamma(total)) + 1e-300)
+            level = level * (shares / shares.groupby(owner).transform("mean")).to_numpy().T
+        elif density.item_effects:
+            rate = rng.gamma(process.item_shape + total) / (process.item_shape / rate + level)
+        # Each item's futures are stratified, so that close rings are ranked by their state and not by chance.
+        strata = rng.permuted(np.broadcast_to(np.arange(count)[:, None], total.shape), axis=0)
+        scores = special.ndtri((strata + rng.random(total.shape).clip(1e-9)) / count)
+        return cls(items, surveys.sign[owner], process, level, rate, scores, stands_for)
+
+    def column(self, name: str) -> Array:
+        return self.items[name].to_numpy()
+
+    @cached_property
+    def total(self) -> Array:
+        return self.process.total(NUMPY, self.column("end"))
+
+    def passage(self, readings: Array) -> Array:
+        """The age at which each item passes its component's entry in `readings`: its last age if it has."""
+        needed = self.sign * (np.asarray(readings)[self.column("index")] - self.column("origin"))
+        later = self.process.age(self.total + shape_needed(self.rate * (needed - self.level), self.scores))
+        passed = (needed <= self.level) | (self.sign * (self.column("reading") - self.column("origin")) >= needed)
+        return np.where(passed, self.column("age"), np.maximum(self.column("born") + later, self.column("age")))
+
+    def readings_at(self, age: Array, rng: np.random.Generator) -> Array:
+        """The true readings at an age no earlier than any item's last."""
+        growth = rng.gamma(np.maximum(self.process.total(NUMPY, age - self.column("born")) - self.total, 0))
+        return self.column("origin") + self.sign * (self.level + growth / self.rate)
+
+    def at_random(self, columns: Array, count: int, rng: np.random.Generator) -> "Rings":
+        """One sample of `count` items, each picked from `columns` and from a sample of its own."""
+        rows, picked = evenly(len(self.level), count)[None], rng.choice(columns, count)
+        level, rate, scores = (each[rows, picked] for each in (self.level, self.rate, self.scores))
+        return Rings(self.items.iloc[picked], self.sign[picked], self.process[rows, picked], level, rate, scores)
+
+    @cached_property
+    def ring(self) -> tuple[Array, Array]:
+        """The ring that each item belongs to, and the rings' names."""
+        codes, names = pd.factorize(self.items["item"])
+        return codes, names.to_numpy()
+
+    def worst(self, values: Array, reduce: np.ufunc) -> Array:
+        """Reduce over each ring's components, along the last axis."""
+        codes, names = self.ring
+        if len(names) == len(codes):
+            return values
+        order = np.argsort(codes, kind="stable")
+        return reduce.reduceat(values[..., order], np.searchsorted(codes[order], np.arange(len(names))), axis=-1)
+
+
+def _virtual(surveys: Surveys) -> tuple[pd.DataFrame, float]:
+    last = surveys.items.assign(reading=np.nan)
+    if last.empty:
+        new = {"born": 0.0, "age": 0.0, "begin": 0.0, "end": 0.0, "change": 0.0, "reading": np.nan}
+        origins = [course.start for course in surveys.courses]
+        last = pd.DataFrame(
+            {"component": surveys.paths.components, "origin": origins, "index": range(len(origins)), **new}
+        )
+    real = int(surveys.paths.rows.groupby("path")["count"].last().max()) if len(surveys.items) else 1
+    count = min(real, MOST_VIRTUAL)
+    return last.loc[last.index.repeat(count)].assign(item=np.tile(np.arange(count), len(last))), real / count
+
+
+def _filtered(
+    density: NoisyDensity, data: Arrays, draws: Draws, count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """`count` samples of each path's level and rate, spread over `draws`."""
+    parts = []
+    for chunk in np.array_split(np.arange(len(draws)), min(len(draws), 20)):
+        nodes = 1.4 * special.ndtri(
+            (np.arange(PROPOSALS) + rng.random((len(chunk), len(data["path_end"]), 1))) / PROPOSALS
+        )
+        found = density.filter(NUMPY, draws[chunk].values, data, (nodes, np.exp(-(nodes**2) * (1 - 1.4**-2) / 2)))
+        parts.append(
+            [special.softmax(found.log_weight, axis=-1).cumsum(axis=-1), found.level, found.variance, found.rate]
+        )
+    weights, *states = (np.concatenate(arrays)[evenly(len(draws), count)] for arrays in zip(*parts, strict=True))
+    chosen = (rng.random((*weights.shape[:2], 1)) > weights[..., :-1]).sum(axis=-1, keepdims=True)
+    level, variance, rate = (np.take_along_axis(each, chosen, axis=-1)[..., 0] for each in states)
+    return rng.normal(level, np.sqrt(variance)), rate

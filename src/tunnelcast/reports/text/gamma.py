@@ -1,0 +1,85 @@
+"""A gamma-process fit in words and tables."""
+
+from tunnelcast.reports.content import Block, Cell, Table
+from tunnelcast.reports.numbers import Document, cell, chance, figures, interval_words, titled
+from tunnelcast.reports.text.common import in_words
+from tunnelcast.reports.text.lives import blocks_of, life
+
+
+def results(document: Document) -> list[Block]:
+    found, unit = document["results"], document["units"].get("age", "")
+    rows: list[list[str | Cell]] = [[name, cell(found["remaining_life"][name])] for name in blocks_of(document)]
+    rows += [["the first item to fail", cell(found["first_to_fail"])]] if "first_to_fail" in found else []
+    note = (
+        "For an inspected item picked at random, counted from its last reading. "
+        f"The {interval_words(document)} interval includes the randomness still to come."
+    )
+    blocks: list[Block] = [
+        Table(titled("Remaining life", unit), ["", titled("Remaining life", unit)], rows, note),
+        life(document, "a new item like these"),
+        _states(document),
+    ]
+    if "rings_past_level" in found:
+        blocks.append(_counts(document))
+    return [*blocks, _worst(document)] if "items" in found else blocks
+
+
+def _states(document: Document) -> Table:
+    states, rows = document["results"]["service_states"], list[list[str | Cell]]()
+    for whose, key in (("a ring at random", "ring"), ("the tunnel", "tunnel")):
+        rows += [[whose, f"{at['age']:g}", *map(chance, at[key].values())] for at in states if key in at]
+    return Table(
+        "Chance of each service level",
+        ["", titled("Age", document["units"].get("age", "")), *states[0]["ring"]],
+        rows,
+        f"Levels from II begin at {_levels(document)}. The tunnel's index is the weighted mean of its rings'.",
+    )
+
+
+def _levels(document: Document) -> str:
+    levels = document["model"]["service_levels"]
+    return in_words(levels if len(levels) > 1 else next(iter(levels.values())))
+
+
+def _counts(document: Document) -> Table:
+    years = document["results"]["rings_past_level"]
+    rows = [
+        [f"{year['age']:.4g}"]
+        + [
+            Cell(f"{n['mean']:.1f} ({n['lower']:.0f} to {n['upper']:.0f})", (n["mean"], n["lower"], n["upper"]))
+            for n in year["rings"].values()
+        ]
+        for year in years
+    ]
+    header = [titled("Age", document["units"].get("age", "")), *(f"{level} or worse" for level in years[0]["rings"])]
+    note = f"The mean, with a {interval_words(document)} interval for the count."
+    return Table("Rings past each level", header, rows, note, most=11)
+
+
+def _worst(document: Document) -> Table:
+    found, unit = document["results"], document["units"].get("age", "")
+    states = found["service_states"]
+    names, shown = list(states[0]["ring"]), sorted({0, len(states) - 1})
+
+    def likeliest(shares: list[float]) -> str:
+        return f"{names[shares.index(max(shares))]} ({chance(max(shares)).text})"
+
+    rows = [
+        [each["item"], cell(each["remaining_life"]), *(likeliest(each["levels"][index]) for index in shown)]
+        for each in found["items"]
+    ]
+    header = ["Item", titled("Remaining life", unit), *(f"Likeliest level at {states[n]['age']:g}" for n in shown)]
+    return Table("Rings, worst first", header, rows, most=10)
+
+
+def assumptions(document: Document) -> list[str]:
+    model = document["model"]
+    starts = ", ".join(figures(start, 4) for start in model["start"].values())
+    return [
+        f"Deterioration is a gamma process from {starts} when new: it never reverses, and its increments are "
+        f"independent. Its mean follows the {model['time_shape']} time shape at every age, seen or not.",
+        "Each item has a rate of its own." if model["item_effects"] else "All items deteriorate at one rate.",
+        "Readings have normal measurement error." if model["noise"] else "Readings are exact.",
+        "Rings, and the components of a ring, deteriorate independently. Shared events such as nearby "
+        "excavation or a new surcharge are not allowed for.",
+    ]
