@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from tunnelcast.models.copulas import COPULAS
+
 EXAMPLES = Path("src/tunnelcast/data/examples")
 
 
@@ -18,5 +20,18 @@ def shanghai(rings: int = 823) -> pd.DataFrame:
     return pd.DataFrame({"ring": ring, "years": np.tile(ages, rings), "convergence_mm": convergence.ravel()})
 
 
+def wuhan(pairs: int = 61) -> pd.DataFrame:
+    """The first Frank sample with Qin et al.'s τ, given their means and standard deviations."""
+    rng, scores = np.random.default_rng(61), stats.norm.ppf((np.arange(pairs) + 0.5) / pairs)
+    while True:
+        sample = COPULAS["frank"].couple(rng.standard_normal((pairs, 2)), -16.0968, rng)
+        if abs(stats.kendalltau(*sample.T).statistic + 0.7769) < 5e-4:
+            break
+    standard = (scores / scores.std(ddof=1))[sample.argsort(axis=0).argsort(axis=0)]
+    values = (standard * [8.9815, 0.7049] + [93.0526, 15.2732]).round(3)
+    return pd.DataFrame(values, columns=["pressure_kpa", "settlement_mm"])
+
+
 if __name__ == "__main__":
     shanghai().to_csv(EXAMPLES / "shanghai" / "synthetic_convergence.csv", index=False, lineterminator="\n")
+    wuhan().to_csv(EXAMPLES / "wuhan" / "synthetic_monitoring.csv", index=False, lineterminator="\n")

@@ -122,6 +122,19 @@ def summary(fit: FitFile, study: Questions = None, as_json: Json = False) -> Non
 
 
 @app.command()
+def compare(
+    study: StudyFile,
+    only: Annotated[str | None, typer.Option(help="One choice alone, such as copula.")] = None,
+    seed: Seed = None,
+    as_json: Json = False,
+) -> None:
+    """Rank the candidate families by cross-validation, beside AIC and BIC."""
+    from tunnelcast.reports.text.comparison import comparison
+
+    _tell(tc.Study.load(study).compare(only=only, seed=seed), as_json, comparison)
+
+
+@app.command()
 def report(
     fits: Annotated[list[Path], typer.Argument(metavar="FIT...", help="Saved fits, of any kinds.")],
     output: Annotated[

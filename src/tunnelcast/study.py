@@ -10,6 +10,7 @@ import pandas as pd
 from tunnelcast.data.table import ROW, SOURCE
 from tunnelcast.fit import Fit
 from tunnelcast.inference import summary
+from tunnelcast.inference.compare import compare
 from tunnelcast.inference.problem import Problem
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.record import Record
@@ -74,6 +75,10 @@ class Study:
     def fit(self, *, seed: int | None = None, progress: bool = True) -> Fit:
         """Sample the posterior. Failed diagnostics do not raise: see `Fit.ok`."""
         return Fit(Record.fit(self._seeded(seed), Running(progress)))
+
+    def compare(self, *, only: str | None = None, seed: int | None = None, progress: bool = True) -> dict[str, Any]:
+        """Rank the candidate families, for every choice or for those whose name holds `only`."""
+        return compare(self._seeded(seed), Running(progress), only)
 
     def _seeded(self, seed: int | None) -> Problem:
         return self._problem if seed is None else replace(self._problem, spec=self._problem.spec.seeded(seed))

@@ -193,11 +193,13 @@ def test_falling_readings_from_another_start_mirror_rising_ones():
 
 def test_a_fast_item_gets_a_shorter_life_of_its_own():
     frame = simulate(item_cv=0.3)
-    pooled, own = (
-        summary(study(frame, limit=40, item_effects=effects))["results"]["items"][0] for effects in (False, True)
-    )
-    assert pooled["item"] == own["item"] == str(frame.groupby("item")["reading"].last().idxmax())
-    assert own["remaining_life"]["median"] < 0.7 * pooled["remaining_life"]["median"]
+    own = summary(study(frame, fixed(TRUTH | {"item_cv": 0.3}), limit=40, item_effects=True))["results"]["items"][0]
+    last = frame.groupby("item")["reading"].last()
+    rates = stats.gamma.rvs(1 / 0.09 + 2 * 6**0.8, scale=1 / (1 / 0.135 + last.max()), size=100_000, random_state=0)
+    total = 2 * ((6 + own["remaining_life"]["median"]) ** 0.8 - 6**0.8)
+    assert own["item"] == str(last.idxmax())
+    assert special.gammainc(total, rates * (40 - last.max())).mean() == pytest.approx(0.5, abs=0.015)
+    assert special.gammainc(total, 1.5 * (40 - last.max())) > 0.9
 
 
 def test_first_passage_shapes_invert_the_gamma_function():

@@ -52,9 +52,12 @@ class _Compiled(CompiledModel):
 
 
 def run_chains(
-    native: NativeDensity, settings: Sampler, cores: int | None, advance: Callable[[int], None]
+    native: NativeDensity, settings: Sampler, correlated: bool, cores: int | None, advance: Callable[[int], None]
 ) -> tuple[Array, dict[str, Array]]:
-    """The positions (chain, draw, dimension) and the sampler's statistics. `advance` gets the draws done."""
+    """The positions (chain, draw, dimension) and the sampler's statistics.
+
+    `correlated` adapts to correlations as well as scales. `advance` gets the number of draws done.
+    """
     raw: Any = nutpie.sample(
         _Compiled({}, native, _starts(native)),
         draws=settings.draws,
@@ -63,6 +66,7 @@ def run_chains(
         cores=min(cores or os.cpu_count() or 1, settings.chains),
         seed=settings.seed,
         target_accept=settings.target_accept,
+        adaptation="low_rank" if correlated else "diag",
         progress_bar=False,
         progress_callback=lambda chains: advance(sum(chain.finished_draws for chain in chains)),
         return_raw_trace=True,

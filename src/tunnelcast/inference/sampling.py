@@ -38,7 +38,7 @@ def sample(problem: Problem, running: Running) -> Posterior:
     if problem.table.frame.empty:
         scores = np.random.default_rng(settings.seed).standard_normal((settings.chains, settings.draws, free))
         return _posterior(problem, scores, {}, "There are no data, so the draws come straight from the priors.")
-    posterior = _run(problem, settings, running)
+    posterior = _run(problem, settings, running, correlated=not problem.model.latents)
     if posterior.diagnostics["ok"]:
         return posterior
     running.say("The diagnostics failed. Trying once more, with smaller steps and longer chains.")
@@ -47,18 +47,18 @@ def sample(problem: Problem, running: Running) -> Posterior:
         "tune": 3 * settings.tune,
         "target_accept": max(0.99, settings.target_accept),
     }
-    posterior = _run(problem, settings.model_copy(update=careful), running)
+    posterior = _run(problem, settings.model_copy(update=careful), running, correlated=False)
     posterior.diagnostics["retried"] = True
     return posterior
 
 
-def _run(problem: Problem, settings: Sampler, running: Running) -> Posterior:
+def _run(problem: Problem, settings: Sampler, running: Running, correlated: bool) -> Posterior:
     from tunnelcast.inference.native import NativeDensity
     from tunnelcast.inference.nuts import run_chains
 
     native = NativeDensity(problem, lambda: running.say(COMPILING))
     with running.bar("Sampling", settings.chains * (settings.tune + settings.draws)) as advance:
-        positions, statistics = run_chains(native, settings, running.cores, advance)
+        positions, statistics = run_chains(native, settings, correlated, running.cores, advance)
     return _posterior(problem, positions, statistics)
 
 

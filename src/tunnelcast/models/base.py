@@ -104,6 +104,18 @@ class Outcome:
     flags: Sequence[str] = ()
 
 
+@dataclass(frozen=True)
+class Choice:
+    """Rival families, compared by leaving out one `unit` at a time.
+
+    A candidate is the [model] keys that select it, or the reason why it cannot fit these data.
+    """
+
+    name: str
+    unit: str
+    candidates: Mapping[str, dict[str, Any] | str]
+
+
 @dataclass(eq=False)
 class Model[O: Section, W: Wanted](ABC):
     """One kind of model, bound to its table and its [model] options.
@@ -163,6 +175,19 @@ class Model[O: Section, W: Wanted](ABC):
     @abstractmethod
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
         """Posterior-predictive checks of the model's assumptions."""
+
+    @abstractmethod
+    def alternatives(self) -> list[Choice]: ...
+
+    @abstractmethod
+    def pointwise(self, draws: Draws, choice: str) -> Array:
+        """The log-likelihood of each unit that `choice` leaves out, a row per draw."""
+
+    def information(self, choice: str, units: int) -> dict[str, Any]:
+        """AIC and BIC, where the likelihood can be maximised."""
+        from tunnelcast.models.likelihood import maximise
+
+        return {} if self.latents else criteria(*maximise(self)[1:], units)
 
     def derived(self, draws: Draws) -> dict[str, Array]:
         """Further named parameters that follow from the sampled ones."""

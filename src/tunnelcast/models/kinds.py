@@ -5,7 +5,7 @@ from typing import Any
 
 from tunnelcast.models.base import Model
 
-KINDS = {"wear": "wear.model:Wear", "gamma": "gamma.model:Gamma"}
+KINDS = {"wear": "wear.model:Wear", "gamma": "gamma.model:Gamma", "limit-state": "limit_state.model:LimitState"}
 
 
 def kind_named(name: str) -> type[Model[Any, Any]]:

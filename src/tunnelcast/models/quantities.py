@@ -1,6 +1,6 @@
 """Summaries of samples in which some values may be infinite, as a life that never ends is."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -62,3 +62,13 @@ def jsonable(value: Any) -> Any:
 def level_key(level: float) -> str:
     """A reliability level as a JSON key."""
     return repr(float(level))
+
+
+def age_at(reliability: Callable[[Array], Array], levels: Array, scale: float) -> Array:
+    """The ages at which a falling curve meets `levels`, by bisection within twelve decades of `scale`."""
+    low, high = np.array(-28.0), np.array(28.0)
+    for _ in range(28):
+        middle = (low + high) / 2
+        beyond = reliability(scale * np.exp(middle)) > levels
+        low, high = np.where(beyond, middle, low), np.where(beyond, high, middle)
+    return np.where(high == 28, np.inf, np.where(low == -28, 0.0, scale * np.exp((low + high) / 2)))

@@ -74,6 +74,8 @@ def _single(code: ir.IRBuilder, name: str, inputs: Sequence[Any], kind: ir.Type)
     sub, mul = getattr(code, f"{prefix}sub"), getattr(code, f"{prefix}mul")
     if name in ARITHMETIC or name in LOGIC:
         return reduce(getattr(code, LOGIC.get(name) or prefix + ARITHMETIC[name]), x)
+    if name == "Pow" and isinstance(inputs[1], ir.Constant) and inputs[1].constant in range(1, 7):
+        return reduce(mul, x[:1] * int(inputs[1].constant))
     if name in LIBRARY:
         return cast(code, call(code, LIBRARY[name], REAL, *(cast(code, value, REAL) for value in x)), kind)
     others: dict[str, Callable[[], Any]] = {

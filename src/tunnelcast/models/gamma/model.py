@@ -7,11 +7,11 @@ import numpy as np
 
 from tunnelcast.data.table import ROW, Layout, Role
 from tunnelcast.errors import InputError, listing
-from tunnelcast.models.base import Draws, Model, Outcome, Unavailable, criteria, prefixed
+from tunnelcast.models.base import Choice, Draws, Model, Outcome, Unavailable, criteria, prefixed
 from tunnelcast.models.checks import DRAWS, Check
 from tunnelcast.models.dependence import lowest_aic
 from tunnelcast.models.gamma.checks import posterior_checks
-from tunnelcast.models.gamma.density import ExactDensity, Process, SummaryDensity
+from tunnelcast.models.gamma.density import ExactDensity, Process, SummaryDensity, item_term
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
 from tunnelcast.models.gamma.options import TIME_SHAPES, GammaOptions, GammaWanted
 from tunnelcast.models.gamma.results import Population, predict, remaining_lives
@@ -223,6 +223,30 @@ class Gamma(Model[GammaOptions, GammaWanted]):
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
         return posterior_checks(self.surveys, self.density, self.data, draws.spread(DRAWS), rng)
+
+    def alternatives(self) -> list[Choice]:
+        unit = "survey" if self.summarised else "item"
+        choices = [Choice("time_shape", unit, {name: {"time_shape": name} for name in TIME_SHAPES})]
+        rates: dict[str, Any] = {"one rate": {"item_effects": False}, "a rate per item": {"item_effects": True}}
+        return choices if self.summarised else [*choices, Choice("item_effects", unit, rates)]
+
+    def pointwise(self, draws: Draws, choice: str) -> Array:
+        if isinstance(self.density, SummaryDensity):
+            return self.density.surveys(NUMPY, draws.values, self.data)
+        if isinstance(self.density, NoisyDensity):
+            return self.density.paths(NUMPY, draws.values, self.data)[:, self.data["read"][0] > 0]
+        steps, every = self.surveys.exact_steps, self.process(draws)
+        owner, size, starts = (
+            steps["index"].to_numpy(),
+            steps["size"].to_numpy(),
+            np.flatnonzero(steps["path"].diff() != 0),
+        )
+        shape = every[:, owner].between(NUMPY, steps["begin"].to_numpy(), steps["end"].to_numpy())
+        terms = (shape - 1) * np.log(size) - NUMPY.gammaln(shape) - steps["repeat"].to_numpy() * np.log(shape)
+        terms, total, change = (np.add.reduceat(each, starts, axis=-1) for each in (terms, shape, size))
+        process = every[:, owner[starts]]
+        growth = (process.item_shape + total) * np.log1p(process.rate / process.item_shape * change)
+        return terms + item_term(NUMPY, process, total) - growth
 
     def point_estimate(self) -> tuple["Gamma", Draws]:
         plain = self._plain(self.time_shape)

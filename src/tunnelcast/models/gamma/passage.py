@@ -1,6 +1,5 @@
 """First passage of a gamma process: reliability in closed form, and samples of the age at a level."""
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -19,16 +18,6 @@ def surviving(process: Process, begin: Array, age: Array, margin: Array) -> Arra
     if k.min() > 9e5:
         return special.gammainc(total, level)
     return special.betainc(total, k, 1 - k / (k + level))
-
-
-def age_at(reliability: Callable[[Array], Array], levels: Array, scale: float) -> Array:
-    """The ages at which a falling curve meets `levels`, by bisection within twelve decades of `scale`."""
-    low, high = np.array(-28.0), np.array(28.0)
-    for _ in range(28):
-        middle = (low + high) / 2
-        beyond = reliability(scale * np.exp(middle)) > levels
-        low, high = np.where(beyond, middle, low), np.where(beyond, high, middle)
-    return np.where(high == 28, np.inf, np.where(low == -28, 0.0, scale * np.exp((low + high) / 2)))
 
 
 @cache

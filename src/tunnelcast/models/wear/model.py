@@ -8,18 +8,19 @@ import pandas as pd
 
 from tunnelcast.data.table import Layout, Role
 from tunnelcast.errors import InputError, listing
-from tunnelcast.models.base import Draws, Model, Outcome, Unavailable, prefixed
+from tunnelcast.models.base import Choice, Draws, Model, Outcome, Unavailable, prefixed
 from tunnelcast.models.checks import Check
 from tunnelcast.models.copulas import COPULAS
 from tunnelcast.models.dependence import both_forms, copula_parameters, expresses, lowest_aic
 from tunnelcast.models.diagram import Gate, parse_diagram
 from tunnelcast.models.lives import LIFE_AXES
+from tunnelcast.models.maths import NUMPY, Array
 from tunnelcast.models.paths import OWNERS, READING_ROLES, Course, Paths, component_names, per_component
 from tunnelcast.models.wear.checks import curvature_flags, posterior_checks
 from tunnelcast.models.wear.classical import Classical, classical_lives
 from tunnelcast.models.wear.density import WearDensity
 from tunnelcast.models.wear.drive import Drives
-from tunnelcast.models.wear.options import WearOptions, WearWanted
+from tunnelcast.models.wear.options import SCATTERS, WearOptions, WearWanted
 from tunnelcast.models.wear.results import Forecaster, predict
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, around, up_to
@@ -163,6 +164,25 @@ class Wear(Model[WearOptions, WearWanted]):
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
         return posterior_checks(self.drives, self.density, self.data, draws, rng)
+
+    def alternatives(self) -> list[Choice]:
+        choices = [Choice("scatter", "item", {name: {"scatter": name} for name in SCATTERS})]
+        if len(self.components) > 1 and self.latents:
+            names = [name for name, copula in COPULAS.items() if len(self.components) == 2 or not copula.pairs_only]
+            choices.append(Choice("copula", "interval of ground", {name: {"copula": name} for name in names}))
+        return choices
+
+    def pointwise(self, draws: Draws, choice: str) -> Array:
+        terms = self.density.paths if choice == "scatter" else self.density.intervals
+        return terms(NUMPY, draws.values, draws.latent, self.data)
+
+    def information(self, choice: str, units: int) -> dict[str, Any]:
+        """From the classical method, which pools all readings."""
+        try:
+            table = self.paper.scatters() if choice == "scatter" else self.paper.copulas()
+        except Unavailable:
+            return {}
+        return table.get(self.choices[choice], {})
 
     def classical_families(self) -> tuple[str, str]:
         """The study's scatter and copula, with AIC's choice for "auto"."""

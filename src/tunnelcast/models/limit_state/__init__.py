@@ -1,0 +1,1 @@
+"""Failure probability from dependent monitoring variables, after Qin, Zhang, Wu and Zhang."""

@@ -1,0 +1,70 @@
+"""The joint density of the variables: their marginals and their copula together.
+
+Three or more variables have a Gaussian copula, described by the partial correlations of a canonical
+vine so that every value gives a valid matrix. There, a blank cell's normal score is a latent variable.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from tunnelcast.models.base import Arrays, NoLatents
+from tunnelcast.models.copulas import COPULAS
+from tunnelcast.models.dependence import theta_of
+from tunnelcast.models.distributions import FAMILIES
+from tunnelcast.models.maths import LOG_2PI, Array, Maths
+
+
+@dataclass(frozen=True)
+class JointDensity(NoLatents):
+    marginals: tuple[str, ...]
+    copula: str
+
+    def margins(self, xp: Maths, values: Arrays, data: Arrays) -> tuple[Array, list[Array]]:
+        """Each row's sum of marginal log densities, and each variable's normal scores."""
+        total, scores = 0.0, []
+        for index, name in enumerate(self.marginals):
+            family, x = FAMILIES[name], data["readings"][index]
+            mean, sd = values["mean"][..., index, None], values["sd"][..., index, None]
+            total = total + data["present"][index] * family.log_density(xp, x, mean, sd)
+            if np.isfinite(family.largest_cv):
+                # The family has no member this wide: a steep, smooth wall keeps the sampler out.
+                total = total - (xp.maximum(sd / mean - family.largest_cv, 0.0) / 0.05) ** 2 / data["count"][0]
+            scores.append(family.score(xp, x, mean, sd))
+        return total, scores
+
+    def vine(self, xp: Maths, values: Arrays, scores: list[Array]) -> tuple[list[Array], Array]:
+        """Independent scores from correlated ones, and the log Jacobian."""
+        free, log_jacobian = list(scores), 0.0
+        for number, (first, second) in enumerate(combinations(range(len(scores)), 2)):
+            rho = xp.sin(np.pi / 2 * values["copula"][..., number, None])
+            free[second] = (free[second] - rho * free[first]) / xp.sqrt(1 - rho**2)
+            log_jacobian = log_jacobian - xp.log1p(-(rho**2)) / 2
+        return free, log_jacobian
+
+    def rows(self, xp: Maths, values: Arrays, latent: Array, data: Arrays) -> Array:
+        total, scores = self.margins(xp, values, data)
+        if self.copula == "independent":
+            return total
+        if len(scores) == 2:
+            copula, both = COPULAS[self.copula], data["present"][0] * data["present"][1]
+            return total + both * copula.log_density(xp, xp.stack(scores, axis=-1), theta_of(xp, copula, values))
+        guesses = xp.concatenate([xp.zeros_like(values["sd"][..., :1]), latent], axis=-1)
+        scores = [data["present"][n] * score + guesses[..., data["blank"][n]] for n, score in enumerate(scores)]
+        free, log_jacobian = self.vine(xp, values, scores)
+        seen = sum(data["present"][n] * (score**2 + LOG_2PI) for n, score in enumerate(scores))
+        return total + log_jacobian + (seen - sum(each**2 + LOG_2PI for each in free)) / 2
+
+    def __call__(self, xp: Maths, values: Arrays, latent: Array, data: Arrays) -> Array:
+        return self.rows(xp, values, latent, data).sum(axis=-1)
+
+
+def correlations(partial_taus: Array, variables: int) -> Array:
+    """The correlation matrix of each draw's vine."""
+    factor, room = np.zeros((len(partial_taus), variables, variables)), np.ones((len(partial_taus), variables))
+    for (first, second), tau in zip(combinations(range(variables), 2), partial_taus.T, strict=True):
+        factor[:, second, first] = np.sin(np.pi / 2 * tau) * room[:, second]
+        room[:, second] *= np.cos(np.pi / 2 * tau)
+    factor += room[:, None] * np.eye(variables)
+    return factor @ factor.transpose(0, 2, 1)

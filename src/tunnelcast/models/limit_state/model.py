@@ -1,0 +1,278 @@
+"""The limit state as a model kind."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from tunnelcast.data.table import ROW, SOURCE, Layout, Role
+from tunnelcast.errors import InputError, listing, nearest
+from tunnelcast.models.base import Choice, Draws, Model, Outcome, Unavailable, criteria
+from tunnelcast.models.checks import DRAWS, Check, check, persistence, skew, tails
+from tunnelcast.models.copulas import COPULAS, STRONGEST
+from tunnelcast.models.dependence import (
+    both_forms,
+    copula_parameters,
+    expresses,
+    kendall,
+    lowest_aic,
+    rank_copulas,
+    theta_at,
+    theta_of,
+)
+from tunnelcast.models.distributions import FAMILIES
+from tunnelcast.models.likelihood import maximise
+from tunnelcast.models.limit_state.density import JointDensity, correlations
+from tunnelcast.models.limit_state.expression import parse_event
+from tunnelcast.models.limit_state.joint import Joint
+from tunnelcast.models.limit_state.options import MARGINALS, LimitStateOptions, LimitStateWanted
+from tunnelcast.models.limit_state.probability import probabilities
+from tunnelcast.models.limit_state.results import predict
+from tunnelcast.models.maths import NUMPY, Array
+from tunnelcast.priors.joint import Parameter
+from tunnelcast.priors.prior import POSITIVE, REAL, Prior, Support, around
+
+MOST_VARIABLES = 12
+FEWEST_TO_CHOOSE = 8
+
+
+class LimitState(Model[LimitStateOptions, LimitStateWanted]):
+    Options = LimitStateOptions
+    Results = LimitStateWanted
+    layouts = ()
+    axes = {"failure_probability": (), "reliability_index": (), "by_copula": ("copula",)}  # noqa: RUF012
+    density: JointDensity
+
+    @classmethod
+    def layout(cls, roles: Sequence[str]) -> Layout:
+        return Layout(tuple(Role(name, "number", blank="keep", check_units=True) for name in roles))
+
+    def prepare(self) -> None:
+        stated = [name.rpartition(".")[0] for name in self.given if name.endswith((".mean", ".sd"))]
+        self.names = [name for name in self.frame if name not in (ROW, SOURCE)] or list(dict.fromkeys(stated))
+        if len(self.names) > MOST_VARIABLES:
+            raise InputError(
+                f"[data] columns: at most {MOST_VARIABLES} variables fit in a study. Keep those that matter."
+            )
+        self.event = parse_event(self.options.fails_when, self.names)
+        self.readings = self.frame.reindex(columns=self.names).astype(float)
+        self.complete = self.readings.dropna().to_numpy()
+        self.density = JointDensity(tuple(map(self._marginal, self.names)), self._copula())
+        blank = self.readings.isna().to_numpy().T
+        self.latents = int(blank.sum()) if len(self.names) > 2 and self.density.copula != "independent" else 0
+        self.data = {
+            "readings": self.readings.fillna(self.readings.median()).fillna(1.0).to_numpy().T,
+            "present": 1.0 - blank,
+            "blank": blank * blank.cumsum().reshape(blank.shape),
+            "count": np.array([max(len(self.frame), 1.0)]),
+        }
+        marginals = dict(zip(self.names, self.density.marginals, strict=True))
+        self.choices |= {"marginals": marginals, "copula": self.density.copula, "fails_when": self.options.fails_when}
+
+    def _unfit(self, name: str, family: str) -> str:
+        below = self.readings.index[self.readings[name] <= 0]
+        if FAMILIES[family].positive and len(below):
+            return f"needs positive readings, unlike rows {listing(self.frame[ROW][below])}"
+        return ""
+
+    def _marginal(self, name: str) -> str:
+        stated = self.options.marginals
+        for key in stated if isinstance(stated, dict) else ():
+            if key not in self.names:
+                raise InputError(f"[model] marginals: '{key}' is not a variable. {nearest(key, self.names)}")
+        family = stated.get(name, "auto") if isinstance(stated, dict) else stated
+        if family != "auto":
+            if reason := self._unfit(name, family):
+                raise InputError(f"[model] marginals: {family} for {name} {reason}. Choose normal, or correct them.")
+            return family
+        if self.readings[name].nunique() < FEWEST_TO_CHOOSE:
+            self.warnings.append(
+                f'marginals = "auto" chose normal for {name}: there are too few readings to choose by.'
+            )
+            return "normal"
+        return self._pick("marginals", f" for {name}", self.marginal_tables[name])
+
+    def _pick(self, key: str, whose: str, table: dict[str, dict[str, Any]]) -> str:
+        best = lowest_aic(table)
+        close = [
+            name for name, row in table.items() if name != best and row.get("aic", np.inf) < table[best]["aic"] + 2
+        ]
+        also = f"; the data cannot tell it from {listing(close)}" if close else ""
+        self.warnings.append(f'{key} = "auto" chose {best}{whose}: it has the lowest AIC{also}.')
+        return best
+
+    @cached_property
+    def marginal_tables(self) -> dict[str, dict[str, dict[str, Any]]]:
+        """Each variable alone under each family, by maximum likelihood."""
+
+        def fit(name: str, family: str) -> dict[str, Any]:
+            if reason := self._unfit(name, family):
+                return {"unfit": reason}
+            rows = self.frame[[name, ROW]].dropna().set_axis(["x", ROW], axis=1)
+            alone = LimitState(rows, LimitStateOptions(fails_when="x < 0", marginals=family), {}, {})
+            return criteria(*maximise(alone)[1:], len(rows))
+
+        return {
+            n: {family: fit(n, family) for family in MARGINALS} for n in self.names if self.readings[n].nunique() > 1
+        }
+
+    def _copula(self) -> str:
+        name, count = self.options.copula, len(self.names)
+        if count > 2 and name not in ("gaussian", "independent", "auto"):
+            raise InputError(f'[model] copula: {name} joins two variables, and there are {count}. Choose "gaussian".')
+        if count == 1:
+            return "independent"
+        if name == "auto" and (count > 2 or len(self.complete) < FEWEST_TO_CHOOSE):
+            return "gaussian"
+        if name == "auto":
+            # Independence is never chosen: a weak dependence must keep its uncertainty.
+            return self._pick(
+                "copula", "", rank_copulas(self.complete, [each for each in COPULAS if each != "independent"])
+            )
+        if count == 2 and not expresses(COPULAS[name], tau := kendall(self.complete)):
+            self.flags.append(
+                f"The {name} copula cannot express the data's dependence (τ = {tau:.2f}), so it is wrongly modelled. "
+                'Choose gaussian, frank, plackett or "auto".'
+            )
+        return name
+
+    def declare(self) -> list[Parameter]:
+        parameters = []
+        for name, family in zip(self.names, self.density.marginals, strict=True):
+            column, unit, positive = self.readings[name], self.units.get(name, ""), FAMILIES[family].positive
+            centre, spread = column.mean(), column.std()
+            mean = sd = None
+            if spread > 0:
+                mean = (
+                    around(centre, 1 + 5 * spread / centre)
+                    if positive
+                    else Prior(between=(centre - 5 * spread, centre + 5 * spread))
+                )
+                sd = around(spread, 6)
+            parameters += [
+                Parameter(f"{name}.mean", "mean", POSITIVE if positive else REAL, mean, "mean", unit),
+                Parameter(f"{name}.sd", "sd", POSITIVE, sd, "standard deviation", unit),
+            ]
+        if len(self.names) <= 2 or self.density.copula == "independent":
+            return parameters + copula_parameters(COPULAS[self.density.copula], len(self.names), self.given, reach=0.85)
+        for first, second in combinations(range(len(self.names)), 2):
+            reach, others = 0.85 / np.sqrt(len(self.names) - 1 - first), ", ".join(self.names[:first])
+            name = f"copula.{'partial_' * bool(first)}tau.{self.names[first]}.{self.names[second]}"
+            meaning = "Kendall's τ" + f", given {others}" * bool(first)
+            parameters.append(
+                Parameter(name, "copula", Support(-STRONGEST, STRONGEST), Prior(between=(-reach, reach)), meaning)
+            )
+        return parameters
+
+    def joint(self, draws: Draws) -> Joint:
+        copula, count = COPULAS[self.density.copula], len(self.names)
+        if count > 2 and copula.name != "independent":
+            theta = correlations(draws.values["copula"], count)
+        else:
+            theta = theta_of(NUMPY, copula, draws.values)[..., None] * np.ones((count, count))
+        families = [FAMILIES[name] for name in self.density.marginals]
+        return Joint(
+            self.names,
+            families,
+            draws.values["mean"],
+            draws.values["sd"],
+            copula,
+            theta.clip(None, 1 if count > 2 else None),
+        )
+
+    def derived(self, draws: Draws) -> dict[str, Array]:
+        copula = COPULAS[self.density.copula]
+        if copula.name == "independent" or len(self.names) == 2:
+            return {} if copula.name == "independent" else both_forms(copula, draws.values)
+        taus, pairs = copula.tau(self.joint(draws).theta), combinations(enumerate(self.names), 2)
+        return {f"copula.tau.{first}.{second}": taus[:, row, column] for (row, first), (column, second) in pairs}
+
+    def predict(self, draws: Draws, wanted: LimitStateWanted, rng: np.random.Generator) -> Outcome:
+        return predict(self.joint(draws), self.event, self.readings, wanted)
+
+    def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
+        joint, checks = self.joint(draws.spread(DRAWS)), []
+        other = "Run 'tunnelcast compare', and choose a family that is cautious in the tail that fails."
+        for index, (name, family) in enumerate(zip(self.names, self.density.marginals, strict=True)):
+            scores = joint.scores(index, self.readings[name].dropna().to_numpy()[:5000])
+            serial = "Neighbouring rows are alike, so they count for less than is assumed, and the band is too narrow."
+            checks += check(f"{name} has the skew of a {family}", other, scores, skew, rng)
+            checks += check(f"{name} has the tails of a {family}", other, scores, tails, rng)
+            checks += check(
+                f"Rows of {name} are independent", serial, scores, persistence(np.ones(scores.shape[1], bool)), rng
+            )
+        return checks
+
+    def classical(self, wanted: LimitStateWanted) -> dict[str, Any]:
+        if self.readings.nunique().min() < 2:
+            raise Unavailable("The classical method needs two different readings of each variable. Add readings.")
+        moments = self.readings.agg(["mean", "std"]).set_axis(["mean", "sd"])
+        named = {f"{name}.{key}": moments.loc[key, name] for name in self.names for key in moments.index}
+        named |= {name: value for name in named if (value := self.fixed(name)) is not None}
+        copula, count = COPULAS[self.density.copula], len(self.names)
+        taus = np.eye(count)
+        for first, second in combinations(range(count), 2):
+            taus[first, second] = taus[second, first] = kendall(
+                self.readings.iloc[:, [first, second]].dropna().to_numpy()
+            )
+        theta = theta_at(copula, taus)
+        if count > 2 and np.linalg.eigvalsh(np.where(np.eye(count), 1, theta)).min() <= 0:
+            raise Unavailable("The pairwise values of τ do not form a correlation matrix. Add complete rows.")
+        mean, sd = (np.array([[named[f"{name}.{key}"] for name in self.names]]) for key in moments.index)
+        joint = Joint(self.names, [FAMILIES[name] for name in self.density.marginals], mean, sd, copula, theta[None])
+        families = {f"marginal for {name}": table for name, table in self.marginal_tables.items()}
+        copulas = ["independent", copula.name]
+        if count == 2:
+            named |= {"copula.tau": taus[0, 1], "copula.theta": theta[0, 1]} if copula.name != "independent" else {}
+            families["copula"] = rank_copulas(self.complete, COPULAS)
+            copulas += [name for name, row in families["copula"].items() if "theta" in row]
+        by_copula = {
+            name: probabilities(
+                Joint(self.names, joint.families, mean, sd, COPULAS[name], theta_at(COPULAS[name], taus)[None]),
+                [self.event],
+            )[0].item()
+            for name in dict.fromkeys(copulas)
+        }
+        failure = by_copula[copula.name]
+        results = {
+            "failure_probability": failure,
+            "reliability_index": -special.ndtri(failure),
+            "under_independence": by_copula["independent"],
+        }
+        return {
+            "parameters": named,
+            "results": results | {"by_copula": by_copula},
+            "model": {"copula": copula.name},
+            "families": families,
+        }
+
+    def alternatives(self) -> list[Choice]:
+        held = self.choices["marginals"]
+        choices = [
+            Choice(
+                f"marginal for {name}",
+                "row",
+                {
+                    f: self._unfit(name, f) or {"marginals": held | {name: f}, "copula": "independent"}
+                    for f in MARGINALS
+                },
+            )
+            for name in self.names
+        ]
+        if len(self.names) == 1:
+            return choices
+        tau, names = kendall(self.complete), COPULAS if len(self.names) == 2 else ("gaussian", "independent")
+        copulas: dict[str, Any] = {
+            name: {"marginals": held, "copula": name}
+            if expresses(COPULAS[name], tau)
+            else f"cannot express τ = {tau:.2f}"
+            for name in names
+        }
+        return [Choice("copula", "row", copulas), *choices]
+
+    def pointwise(self, draws: Draws, choice: str) -> Array:
+        rows = self.density.rows(NUMPY, draws.values, draws.latent, self.data)
+        return rows[:, self.data["present"].all(axis=0)] if len(self.names) > 2 else rows

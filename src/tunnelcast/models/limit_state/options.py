@@ -1,0 +1,27 @@
+"""The [model] and [results] keys of a limit-state study."""
+
+from typing import Annotated
+
+from tunnelcast.models.base import Wanted
+from tunnelcast.models.copulas import COPULAS
+from tunnelcast.schema import Probability, Section, one_of
+
+MARGINALS = ("normal", "truncated-normal", "lognormal", "weibull", "truncated-gumbel")
+
+Marginal = Annotated[str, one_of(*MARGINALS, "gumbel", "auto")]
+
+
+class LimitStateOptions(Section):
+    fails_when: str
+    marginals: Marginal | dict[str, Marginal] = "auto"
+    copula: Annotated[str, one_of(*COPULAS, "auto")] = "auto"
+
+
+class Cap(Section):
+    """The criterion: the posterior mean of the failure probability is at most this."""
+
+    max_failure_probability: Probability
+
+
+class LimitStateWanted(Wanted):
+    acceptance: Cap | None = None

@@ -1,0 +1,119 @@
+"""The probability of an event for each draw: exact for thresholds, else by adaptive directional sampling."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+from scipy import special, stats
+
+from tunnelcast.models.base import evenly
+from tunnelcast.models.limit_state.expression import Event, variables_of
+from tunnelcast.models.limit_state.joint import Joint
+from tunnelcast.models.maths import Array
+
+RADII = np.arange(0, 8.01, 1 / 3)
+REPLICATES = 8
+TOLERANCE = 0.01
+NEGLIGIBLE = 1e-12
+POINTS_AT_ONCE = 400_000
+MOST_POINTS = 30_000_000
+
+
+def is_exact(event: Event) -> bool:
+    return len(variables_of(event)) <= 2 and all(condition.threshold for condition in event.conditions)
+
+
+def probabilities(joint: Joint, events: Sequence[Event]) -> tuple[Array, float]:
+    """By (event, draw), and the relative standard error of the first event's, which must contain the others."""
+    joint = joint.only(variables_of(events[0]))
+    if is_exact(events[0]):
+        return np.array([_cells(joint, event) for event in events]), 0.0
+    shape, count = _adapt(joint[evenly(len(joint), min(len(joint), 6))], events[0]), 16 if len(joint) > 20 else 512
+    while True:
+        seeds = np.random.SeedSequence(count).spawn(REPLICATES)
+        sets = [_directions(shape, count, np.random.default_rng(seed)) for seed in seeds]
+        directions, weights = (np.concatenate(parts) for parts in zip(*sets, strict=True))
+        masses = _masses(joint, events, directions) * weights
+        replicates = masses[0].reshape(len(joint), REPLICATES, count).mean(axis=-1)
+        relative = (
+            replicates.std(axis=1, ddof=1) / np.sqrt(REPLICATES) / np.maximum(replicates.mean(axis=1), NEGLIGIBLE)
+        )
+        error = float(np.quantile(relative, 0.75))
+        if error < TOLERANCE or 4 * masses[0].size * len(RADII) > MOST_POINTS:
+            return np.minimum(masses.mean(axis=-1), 1), error
+        count *= 4 if error > 2 * TOLERANCE else 2
+
+
+def _cells(joint: Joint, event: Event) -> Array:
+    """The thresholds cut the plane into rectangles, in each of which the event holds or does not."""
+    cuts = [condition.threshold for condition in event.conditions if condition.threshold]
+    inside, below, strips = [], [], []
+    for index, name in enumerate(joint.names):
+        edges = np.unique([value for variable, value in cuts if variable == name])
+        inside.append(np.r_[-np.inf, (edges[1:] + edges[:-1]) / 2, np.inf])
+        scores = np.pad(joint.scores(index, edges), ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+        below.append(special.ndtr(scores))
+        strips.append(np.where(scores[:, :-1] > 0, -np.diff(special.ndtr(-scores)), np.diff(below[-1])))
+    holds = event.holds(dict(zip(joint.names, np.meshgrid(*inside, indexing="ij"), strict=True)))
+    if len(joint.names) == 1:
+        return strips[0] @ holds
+    corners = np.empty((len(joint), below[0].shape[1], below[1].shape[1]))
+    for row, column in product(*map(range, corners.shape[1:])):
+        corners[:, row, column] = joint.copula.cdf(np.c_[below[0][:, row], below[1][:, column]], joint.theta[:, 0, 1])
+    # Differences of the CDF lose an upper tail's last digits, which the marginals' own bounds restore.
+    cells = np.diff(np.diff(corners, axis=1), axis=2).clip(0, np.minimum(strips[0][:, :, None], strips[1][:, None]))
+    least = np.maximum(strips[0] @ holds.all(axis=1), strips[1] @ holds.all(axis=0))
+    return np.clip((cells * holds).sum(axis=(1, 2)), least, 1)
+
+
+def _directions(shape: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Unit vectors, a quarter of them uniform and the rest drawn out by `shape`, with their importance weights."""
+    size = len(shape)
+    if size == 2:
+        angles = (
+            2 * np.pi * (np.r_[np.arange(count // 4) * 4, np.arange(3 * count // 4) * 4 / 3] / count + rng.random())
+        )
+        normal = np.c_[np.cos(angles), np.sin(angles)]
+    elif size == 1:
+        normal = np.resize([1.0, -1.0], (count, 1))
+    else:
+        normal = special.ndtri(stats.qmc.Sobol(size, rng=rng).random(count).clip(1e-12, 1 - 1e-12))
+    vectors = np.r_[normal[: count // 4], normal[count // 4 :] @ np.linalg.cholesky(shape).T]
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    density = ((vectors @ np.linalg.inv(shape)) * vectors).sum(axis=1) ** (-size / 2) / np.sqrt(np.linalg.det(shape))
+    return vectors, 1 / (0.25 + 0.75 * density)
+
+
+def _adapt(joint: Joint, event: Event) -> Array:
+    """The shape of an angular normal distribution that favours the directions which hold the probability."""
+    size, rng = len(joint.names), np.random.default_rng(0)
+    shape = np.eye(size)
+    for _ in range(2 + size // 2):
+        directions, weights = _directions(shape, 256 if size < 3 else 2048, rng)
+        masses = _masses(joint, [event], directions)[0] * weights
+        shares = (masses / np.maximum(masses.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
+        if shares.any():
+            moments = (directions.T * shares) @ directions / shares.sum()
+            shape = moments + 0.01 * np.eye(size)
+    return shape
+
+
+def _masses(joint: Joint, events: Sequence[Event], directions: Array) -> Array:
+    """By (event, draw, direction): the chi distribution's mass on the stretches of a ray where the event holds."""
+    size, masses = len(joint.names), np.zeros((len(events), len(joint), len(directions)))
+    grid = (directions[:, None] * RADII[:, None]).reshape(1, -1, size)
+    for rows in np.array_split(
+        np.arange(len(joint)), min(1 + len(joint) * grid.shape[1] // POINTS_AT_ONCE, len(joint))
+    ):
+        values = joint[rows].at(grid)
+        for mass, event in zip(masses, events, strict=True):
+            holds = event.holds(values).reshape(len(rows), len(directions), len(RADII))
+            draw, ray, step = np.nonzero(holds[..., 1:] != holds[..., :-1])
+            crossed, enters, low, width = joint[rows[draw]], holds[draw, ray, step + 1], RADII[step], RADII[1]
+            for _ in range(8):
+                width /= 2
+                there = event.holds(crossed.at((directions[ray] * (low + width)[:, None])[:, None]))[:, 0]
+                low = np.where(there == enters, low, low + width)
+            mass[rows] = holds[..., 0]
+            np.add.at(mass, (rows[draw], ray), np.where(enters, 1, -1) * special.chdtrc(size, (low + width / 2) ** 2))
+    return masses.clip(0)

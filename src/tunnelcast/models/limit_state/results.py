@@ -1,0 +1,130 @@
+"""The limit-state model's results."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from tunnelcast.models.base import Acceptance, Headline, Outcome, evenly
+from tunnelcast.models.copulas import COPULAS
+from tunnelcast.models.dependence import expresses
+from tunnelcast.models.distributions import FAMILIES
+from tunnelcast.models.limit_state.expression import Event, Joined, variables_of
+from tunnelcast.models.limit_state.joint import Joint
+from tunnelcast.models.limit_state.options import MARGINALS, LimitStateWanted
+from tunnelcast.models.limit_state.probability import is_exact, probabilities
+from tunnelcast.models.lives import percent
+from tunnelcast.models.maths import Array
+from tunnelcast.models.quantities import quantity
+
+SAMPLED_DRAWS = 500
+FAR = 0.75
+LARGEST_ERROR = 0.025
+
+
+def predict(joint: Joint, event: Event, frame: pd.DataFrame, wanted: LimitStateWanted) -> Outcome:
+    joint = joint[evenly(len(joint), min(len(joint), 4000 if is_exact(event) else SAMPLED_DRAWS))]
+    conditions = {each.text: Joined(np.logical_and, (event, each)) for each in event.conditions}
+    (failure, *parts), error = probabilities(joint, [event, *(conditions.values() if len(conditions) > 1 else [])])
+    index, interval = -special.ndtri(failure), wanted.interval
+    by_copula, unfit = _by_copula(joint, event, failure)
+    results: dict[str, Any] = {
+        "failure_probability": quantity(failure, interval),
+        "reliability_index": quantity(index, interval),
+        "numerical_error": error,
+        "conditions": {
+            text: {"probability": quantity(part, interval), "share": part.mean() / (failure.mean() or 1)}
+            for text, part in zip(conditions, parts or [failure], strict=True)
+        },
+        "under_independence": quantity(by_copula["independent"], interval),
+        "by_copula": {name: quantity(each, interval) for name, each in by_copula.items()},
+        "unfit_copulas": unfit,
+        "by_marginal": _by_marginal(joint.centre(), event),
+    }
+    flags, warnings = _extrapolation(event, frame, results)
+    if error > LARGEST_ERROR:
+        flags.append(f"The failure probability has a numerical error of about {error:.0%}. Simplify fails_when.")
+    if (failure == 0).any():
+        warnings.append("In some draws the failure probability is too small to compute. It is 0 there, and β is null.")
+    acceptance = None
+    if wanted.acceptance:
+        cap = wanted.acceptance.max_failure_probability
+        within = percent(np.mean(failure <= cap))
+        finding = f"its mean is {failure.mean():.2g}, and the chance that it is within the cap is {within}"
+        acceptance = Acceptance(f"a failure probability of at most {cap:g}", finding, failure.mean() / cap)
+    headlines = [Headline("Failure probability", "", failure), Headline("Reliability index β", "", index)]
+    return Outcome(results, _plane(joint, event, frame), headlines, acceptance, warnings, flags)
+
+
+def _by_copula(joint: Joint, event: Event, own: Array) -> tuple[dict[str, Array], list[str]]:
+    """The same marginals and τ under each family, and the families that cannot express that τ."""
+    tau = float(np.median(joint.copula.tau(joint.theta[:, 0, -1])))
+    names = (
+        list(COPULAS)
+        if len(joint.names) == 2 and joint.copula.name != "independent"
+        else [joint.copula.name, "independent"]
+    )
+    unfit = [name for name in names if not expresses(COPULAS[name], tau)]
+    same = [joint.copula.name] if len(variables_of(event)) > 1 else names
+    return {
+        n: own if n in same else probabilities(joint.under(n), [event])[0][0] for n in names if n not in unfit
+    }, unfit
+
+
+def _by_marginal(centre: Joint, event: Event) -> dict[str, dict[str, float]]:
+    """At the central estimates, with one variable's family exchanged for another of the same mean and sd."""
+    table: dict[str, dict[str, float]] = {}
+    for index, name in enumerate(centre.names):
+        mean, sd = centre.mean[0, index], centre.sd[0, index]
+        for family in map(FAMILIES.__getitem__, MARGINALS if name in variables_of(event) else ()):
+            if not family.positive or 0 < sd / family.largest_cv < mean or (mean > 0 and np.isinf(family.largest_cv)):
+                other = replace(centre, families=[family if n == index else f for n, f in enumerate(centre.families)])
+                table.setdefault(name, {})[family.name] = probabilities(other, [event])[0].item()
+    return table
+
+
+def _extrapolation(event: Event, frame: pd.DataFrame, results: dict[str, Any]) -> tuple[list[str], list[str]]:
+    """Limits far outside the data. They are flagged where they bear on the answer."""
+    flags: list[str] = []
+    warnings: list[str] = []
+    others = [each for row in results["by_marginal"].values() for each in row.values()]
+    for condition in event.conditions if len(frame) else ():
+        rows = frame[sorted(variables_of(condition))].dropna()
+        margin = condition.margin({name: rows[name].to_numpy() for name in rows})
+        if np.isnan(margin).any():
+            flags.append(f"'{condition.text}' is undefined for some readings, which counts as failure. Check it.")
+        elif len(margin) > 1 and (beyond := -margin.max() / (margin.std(ddof=1) or 1e-300)) > FAR:
+            text = (
+                f"The limit of '{condition.text}' lies far outside the data, {beyond:.2g} standard deviations beyond "
+                "the nearest reading, so the marginal's tail decides its probability."
+            )
+            if results["conditions"][condition.text]["share"] > 0.1 or not max(others):
+                flags.append(f"{text} Other families give from {min(others):.1g} to {max(others):.1g}.")
+            else:
+                warnings.append(text)
+    return flags, warnings
+
+
+def _plane(joint: Joint, event: Event, frame: pd.DataFrame) -> xr.Dataset:
+    """The posterior-predictive density over the first two variables that matter, and where they fail."""
+    shown = sorted(joint.names, key=lambda name: name not in variables_of(event))[:2]
+    plane, axes = joint[evenly(len(joint), min(len(joint), 40))].only(frozenset(shown)), []
+    for index, (name, family) in enumerate(zip(plane.names, plane.families, strict=True)):
+        ends = family.quantile(np.array([-4.2, 4.2]), *np.median([plane.mean, plane.sd], axis=1)[:, index])
+        seen = np.r_[ends, frame[name].dropna()]
+        axes.append(np.linspace(seen.min(), seen.max(), 90))
+    points = [each.ravel() for each in np.meshgrid(*axes, indexing="ij")]
+    values = dict(zip(joint.names, np.median(joint.mean, axis=0), strict=True)) | dict(
+        zip(plane.names, points, strict=True)
+    )
+    dims, shape = ("x", "y")[: len(axes)], [90] * len(axes)
+    return xr.Dataset(
+        {
+            "density": (dims, np.exp(plane.log_density(points)).mean(axis=0).reshape(shape)),
+            "fails": (dims, event.holds(values).reshape(shape).astype(float)),
+        },
+        {"plotted": list(plane.names), **dict(zip(dims, axes, strict=True))},
+    )
