@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from tunnelcast.data.table import ROW, SOURCE
+from tunnelcast.data.table import BOOKKEEPING
 from tunnelcast.fit import Fit
 from tunnelcast.inference import summary
 from tunnelcast.inference.compare import compare
@@ -56,7 +56,7 @@ class Study:
     @property
     def table(self) -> pd.DataFrame:
         """The tidy rows as read, with a column per role."""
-        return self._problem.table.frame.drop(columns=[ROW, SOURCE], errors="ignore")
+        return self._problem.table.frame.drop(columns=BOOKKEEPING, errors="ignore")
 
     def check(self) -> dict[str, Any]:
         """How the data were read and which priors apply, as `tunnelcast check --json` gives it."""

@@ -7,6 +7,8 @@ import pandas as pd
 
 ROW = "_row"
 SOURCE = "_source"
+BATCH = "_batch"
+BOOKKEEPING = [ROW, SOURCE, BATCH]
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from tunnelcast.data.table import ROW, SOURCE
+from tunnelcast.data.table import BOOKKEEPING
 from tunnelcast.inference.problem import Problem
 from tunnelcast.inference.sampling import Posterior
 from tunnelcast.models.base import Unavailable
@@ -65,7 +65,7 @@ def _priors(problem: Problem) -> Document:
 
 def table_records(frame: pd.DataFrame) -> list[Document]:
     """The tidy rows keyed by role, with dates in ISO form and None for a blank."""
-    frame = frame.drop(columns=[ROW, SOURCE], errors="ignore")
+    frame = frame.drop(columns=BOOKKEEPING, errors="ignore")
     dates = {name: frame[name].dt.strftime("%Y-%m-%dT%H:%M:%S") for name in frame.select_dtypes("datetime")}
     return list(jsonable(frame.assign(**dates).to_dict("records")))
 

@@ -5,7 +5,12 @@ from typing import Any
 
 from tunnelcast.models.base import Model
 
-KINDS = {"wear": "wear.model:Wear", "gamma": "gamma.model:Gamma", "limit-state": "limit_state.model:LimitState"}
+KINDS = {
+    "wear": "wear.model:Wear",
+    "gamma": "gamma.model:Gamma",
+    "limit-state": "limit_state.model:LimitState",
+    "ram": "ram.model:Ram",
+}
 
 
 def kind_named(name: str) -> type[Model[Any, Any]]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from tunnelcast.data.table import ROW, SOURCE, Layout, Role
+from tunnelcast.data.table import BOOKKEEPING, ROW, Layout, Role
 from tunnelcast.errors import InputError, listing, nearest
 from tunnelcast.models.base import Choice, Draws, Model, Outcome, Unavailable, criteria
 from tunnelcast.models.checks import DRAWS, Check, check, persistence, skew, tails
@@ -52,7 +52,7 @@ class LimitState(Model[LimitStateOptions, LimitStateWanted]):
 
     def prepare(self) -> None:
         stated = [name.rpartition(".")[0] for name in self.given if name.endswith((".mean", ".sd"))]
-        self.names = [name for name in self.frame if name not in (ROW, SOURCE)] or list(dict.fromkeys(stated))
+        self.names = [name for name in self.frame if name not in BOOKKEEPING] or list(dict.fromkeys(stated))
         if len(self.names) > MOST_VARIABLES:
             raise InputError(
                 f"[data] columns: at most {MOST_VARIABLES} variables fit in a study. Keep those that matter."

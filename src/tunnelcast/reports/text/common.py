@@ -94,9 +94,28 @@ def classical(document: Document, families: bool = True) -> list[Block]:
     blocks: list[Block] = [
         Table("Classical estimates", header, rows, note + f" They use {used}." * bool(used), most=40)
     ]
+    if families and found.get("tests"):
+        blocks.append(_trend_tests(found["tests"]))
     for what, table in found.get("families", {}).items() if families else ():
         blocks.append(ranking(what, table))
     return blocks
+
+
+def _trend_tests(tests: Document) -> Table:
+    rows = [
+        [
+            label,
+            f"{test['u']:.1f}",
+            f"{test['u_lower']:.2f} to {test['u_upper']:.2f}",
+            f"{test['laplace']:.2f}",
+            "yes" if test["trend"] else "no",
+            f"{test['serial_correlation']:.2f}" + " (significant)" * test["correlated"],
+        ]
+        for label, test in tests.items()
+    ]
+    return Table(
+        "Tests at the 5% level", ["", "U", "U without a trend", "Laplace", "Trend", "Serial correlation"], rows
+    )
 
 
 def ranking(what: str, table: Document) -> Table:

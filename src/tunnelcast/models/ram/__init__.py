@@ -1,0 +1,1 @@
+"""Reliability, availability and maintainability, after Koohsari et al. (2022)."""

@@ -1,0 +1,133 @@
+"""The paper's decision flow: a trend means a power law, serial correlation a Poisson process, else renewal."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import optimize, stats
+
+from tunnelcast.models.base import criteria
+from tunnelcast.models.dependence import lowest_aic
+from tunnelcast.models.maths import NUMPY, Array
+from tunnelcast.models.ram import wakeby
+from tunnelcast.models.ram.density import TIMES
+from tunnelcast.models.ram.options import RENEWALS
+from tunnelcast.models.ram.streams import Stream
+
+LEVEL = 0.05
+FEWEST = 10
+FREE = {"exponential": ("rate",), "burr": ("rate", "shape", "tail")}
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """Tests and maximum-likelihood fits of one stream, with its machines pooled."""
+
+    stream: Stream
+
+    @cached_property
+    def tests(self) -> dict[str, Any]:
+        """Equation 24, U = 2 Σ log(T/tᵢ), and Laplace's test. A run that ends in an event takes that as T."""
+        shares, pairs = list[float](), list[tuple[float, float]]()
+        for _, gaps in self.stream.gaps.groupby("machine"):
+            ages = (gaps["begin"] + gaps["length"]).to_numpy()
+            shares += [age / ages[-1] for age in ages[:-1] if age > 0]
+            lengths = gaps["length"][gaps["events"] > 0].rank().to_numpy()
+            lengths = (lengths - (len(lengths) + 1) / 2) / max(len(lengths), 1)
+            pairs += pairwise(lengths)
+        if len(shares) < 3:
+            return {}
+        freedom, statistic = 2 * len(shares), -2 * np.log(shares).sum()
+        laplace = (np.mean(shares) - 0.5) * np.sqrt(12 * len(shares))
+        lower, upper = stats.chi2.ppf([LEVEL / 2, 1 - LEVEL / 2], freedom)
+        varied = len(pairs) > 3 and np.ptp(pairs, axis=0).all()
+        serial, p_value = stats.pearsonr(*np.transpose(pairs)) if varied else (0.0, 1.0)
+        return {
+            "u": statistic,
+            "degrees_of_freedom": freedom,
+            "u_lower": lower,
+            "u_upper": upper,
+            "laplace": laplace,
+            "trend": not lower <= statistic <= upper or abs(laplace) > stats.norm.isf(LEVEL / 2),
+            "serial_correlation": serial,
+            "correlated": p_value < LEVEL,
+        }
+
+    def estimate(self, family: str) -> tuple[dict[str, Array], float]:
+        """The family's parameters as the density has them, and the log-likelihood. Wakeby's are by L-moments."""
+        stream = self.stream.with_family(family)
+        begin, length, events = (stream.gaps[key].to_numpy(dtype=float) for key in ("begin", "length", "events"))
+        rate = events.sum() / length.sum() if length.sum() else np.inf
+        start = {"rate": rate, "shape": 1.0, "tail": 1.0, "location": 0.0, "reference": stream.age}
+        if family == "wakeby":
+            blocks = ("shape", "tail", "gamma", "delta", "location")
+            return start | dict(zip(blocks, wakeby.fit(length[events > 0]).values(), strict=True)), np.nan
+        if family == "exponential" or not events.any():
+            return start, events.sum() * (np.log(rate) - 1) if 0 < rate < np.inf else 0.0
+        free, times = FREE.get(family, ("rate", "shape")), TIMES[family]
+
+        def form(steps: Array) -> dict[str, Array]:
+            return start | {key: start[key] * np.exp(step) for key, step in zip(free, steps, strict=True)}
+
+        def loss(steps: Array) -> float:
+            with np.errstate(all="ignore"):
+                ended = times.log_density(NUMPY, form(steps), begin[events > 0], length[events > 0]).sum()
+                return np.nan_to_num(
+                    times.hazard(NUMPY, form(steps), begin[events == 0], length[events == 0]).sum() - ended, nan=1e300
+                )
+
+        best = optimize.minimize(
+            loss,
+            np.zeros(len(free)),
+            method="Nelder-Mead",
+            bounds=[(-12, 12)] * len(free),
+            options={"initial_simplex": np.eye(len(free) + 1, len(free)) / 2, "xatol": 1e-6},
+        )
+        return form(best.x), -best.fun
+
+    @cached_property
+    def renewals(self) -> dict[str, dict[str, Any]]:
+        """Each renewal family's AIC, BIC and Kolmogorov–Smirnov statistic."""
+        ended, table = self.stream.ended["length"].to_numpy(), {}
+        for family in (*RENEWALS, "wakeby"):
+            form, height = self.estimate(family)
+            with np.errstate(divide="ignore"):
+                row = {
+                    "ks": stats.ks_1samp(
+                        -np.expm1(-TIMES[family].hazard(NUMPY, form, 0, ended)), stats.uniform.cdf
+                    ).statistic
+                }
+            if family == "burr" and form["shape"] * form["tail"] <= 1:
+                row["unfit"] = "kα < 1, so it has no mean"
+            elif family != "wakeby":
+                row |= criteria(height, len(FREE.get(family, ("rate", "shape"))), len(ended))
+            table[family] = row
+        return table
+
+    @property
+    def enough(self) -> bool:
+        return len(self.stream.ended) >= FEWEST and self.stream.ended["length"].nunique() >= 5
+
+    def choose(self) -> tuple[str, str]:
+        """The family, and the reason."""
+        if not self.enough or not (tests := self.tests):
+            return "exponential", f"fewer than {FEWEST} separate times cannot show anything else"
+        figures = (
+            f"U = {tests['u']:.1f} against {tests['u_lower']:.1f} to {tests['u_upper']:.1f}, Laplace "
+            f"{tests['laplace']:.2f}"
+        )
+        if tests["trend"]:
+            return "power-law", f"there is a trend ({figures})"
+        if tests["correlated"]:
+            return "exponential", f"no trend ({figures}), but a serial correlation of {tests['serial_correlation']:.2f}"
+        # A Burr's mean is too loosely held by its fit to carry an availability, so it is only ever chosen by name.
+        best = lowest_aic({name: row for name, row in self.renewals.items() if name != "burr"})
+        return (
+            best,
+            (
+                f"no trend ({figures}) and no serial correlation; it has the lowest AIC, with K-S "
+                f"{self.renewals[best]['ks']:.3f}"
+            ),
+        )

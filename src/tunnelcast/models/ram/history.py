@@ -1,0 +1,199 @@
+"""Every input layout as one table of gaps: stretches of running until a failure, or of repair until a restart."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.data.labels import fold
+from tunnelcast.data.table import BATCH, ROW, Layout, Role
+from tunnelcast.errors import InputError, listing, nearest
+from tunnelcast.models.ram.options import RamOptions
+from tunnelcast.models.ram.stoppages import RUN, bound, from_stoppages
+
+SOLE_SUBSYSTEM = "machine"
+UNIT = [*RUN, "subsystem"]
+GAP_COLUMNS = ["side", *UNIT, "length", "events", ROW]
+LABELS = (
+    Role("machine", "label", required=False),
+    Role("period", "label", required=False),
+    Role("subsystem", "label", required=False, blank="keep"),
+)
+CATEGORY = Role("category", "label", required=False, blank="keep")
+REPAIR = Role("repair_time", "number", required=False, blank="keep", minimum=0)
+LAYOUTS = (
+    Layout((*LABELS, CATEGORY, Role("start", "time"), Role("end", "time", blank="keep"))),
+    Layout((*LABELS, CATEGORY, Role("uptime", "number", minimum=0), REPAIR, Role("failed", "flag", required=False))),
+    Layout((*LABELS, CATEGORY, Role("age", "age", minimum=0), Role("failed", "flag"), REPAIR)),
+    Layout(
+        (
+            *LABELS,
+            Role("failures", "number", minimum=0),
+            Role("mtbf", "number", blank="keep", minimum=0),
+            Role("mttr", "number", required=False, blank="keep", minimum=0),
+        ),
+        ("machine", "period", "subsystem"),
+    ),
+)
+
+
+@dataclass(eq=False)
+class History:
+    """`gaps` has a row per stretch: its `length`, the `events` that end it (0 if it was cut short), and `begin`,
+    the sum of its unit's earlier stretches. A summary is one stretch with many events.
+    """
+
+    frame: pd.DataFrame
+    options: RamOptions
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        rows = self.frame.assign(**{role: "" for role in UNIT if role not in self.frame})
+        self.summarised = "failures" in rows
+        self.periods = self._periods(rows)
+        rows = self._classify(rows)
+        named = rows["subsystem"][rows["fails"] | self.summarised | ("start" not in rows and rows["stops"])]
+        listed = [name for name in self.options.subsystems if fold(name) not in set(map(fold, named.unique()))]
+        self.subsystems = [*filter(None, named.unique()), *listed] or [SOLE_SUBSYSTEM]
+        if self.subsystems == [SOLE_SUBSYSTEM] or ("subsystem" not in self.frame and len(self.subsystems) == 1):
+            rows = rows.assign(subsystem=self.subsystems[0])
+        elif len(blank := rows[rows["fails"] & (rows["subsystem"] == "")]):
+            raise InputError(f"Rows {listing(blank[ROW])}: the failure has no subsystem. Fill it in.")
+        gaps = (
+            self._summaries(rows) if self.summarised else self._uptimes(rows) if "uptime" in rows else self._ages(rows)
+        )
+        gaps = gaps[(gaps["length"] > 0) | (gaps["events"] > 0)].reset_index(drop=True)
+        self.gaps = gaps.assign(begin=(gaps.groupby(["side", *UNIT])["length"].cumsum() - gaps["length"]).clip(lower=0))
+        running = gaps[gaps["side"] == "failure"].groupby("period")["length"].sum()
+        if idle := [period for period in self.periods if not running.get(period, 0) > 0]:
+            raise InputError(
+                f"The log leaves no operating time{''.join(f' in {period}' for period in idle if period)}. Add rows, "
+                "give the span of the log under [model] observed, or choose its failures with failure_categories."
+            )
+
+    def tell(self, rows: pd.DataFrame, what: str) -> None:
+        if len(rows):
+            self.notes.append(f"{len(rows)} row{'s' * (len(rows) > 1)} ({listing(sorted(rows[ROW]))}) {what}.")
+
+    def _periods(self, rows: pd.DataFrame) -> list[str]:
+        order = ["start"] if "start" in rows else [column for column in (BATCH, ROW) if column in rows]
+        found = list(rows.sort_values(order)["period"].unique())
+        stated = _matched(self.options.periods, found, "periods")
+        return [*stated, *(period for period in found if period not in stated)]
+
+    def _classify(self, rows: pd.DataFrame) -> pd.DataFrame:
+        options, category = self.options, rows["category" if "category" in rows else "subsystem"]
+        if "start" not in rows and (options.machines or options.observed.begin or options.observed.end):
+            raise InputError("[model] machines and observed are for a log with start and end times. Remove them.")
+        known = list(category.unique())
+        stops = category.isin(_matched(options.stop_categories, known, "stop_categories", self.notes))
+        chosen = ~stops
+        if options.failure_categories is not None:
+            chosen = category.isin(_matched(options.failure_categories, known, "failure_categories", self.notes))
+        ended = rows["failed"].astype(bool) if "failed" in rows else True
+        self.tell(rows[stops & ~chosen], "are stoppages but not failures")
+        ignored = ~stops & ~chosen & ended
+        self.tell(rows[ignored], f"are not counted as failures or stoppages: {listing(category[ignored].unique())}")
+        return rows.assign(fails=chosen & ended, stops=stops | chosen)
+
+    def _ages(self, rows: pd.DataFrame) -> pd.DataFrame:
+        if "start" in rows:
+            failures, runs = from_stoppages(rows, self.options.observed, self.tell)
+            return self._on_one_clock(failures, self._with_quiet_machines(runs, rows))
+        runs = rows.groupby(RUN)["age"].agg(first="min", exposure="max").reset_index()
+        runs = runs.sort_values("period", key=lambda names: names.map(self.periods.index))
+        # Ages that run on from the machine's previous period count from that period's end.
+        before = runs.groupby("machine")["exposure"].shift()
+        runs = runs.assign(offset=before.where(runs["first"] >= before, 0.0))
+        failures = rows[rows["fails"]].merge(runs[[*RUN, "offset"]]).sort_values("age", kind="stable")
+        failures = failures.assign(age=failures["age"] - failures["offset"])
+        return self._on_one_clock(_repairs(failures), runs.assign(exposure=runs["exposure"] - runs["offset"]))
+
+    def _with_quiet_machines(self, runs: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+        quiet = [name for name in self.options.machines if fold(name) not in set(map(fold, runs["machine"]))]
+        window = self.options.observed
+        if window.begin is None or window.end is None:
+            self.notes.append(
+                "Where [model] observed does not say otherwise, each machine's log is taken to run from its "
+                "first row to its last."
+            )
+        if not quiet:
+            return runs
+        if window.begin is None or window.end is None or len(self.periods) > 1:
+            raise InputError(
+                f"[model] machines: {listing(quiet)} has no rows, so its time is unknown. Give observed = "
+                "{ from = …, to = … } with one period, or log a row that is no failure at each end of its time."
+            )
+        begin, end = (bound(moment, rows["start"].dtype.kind == "M") for moment in (window.begin, window.end))
+        span = (end or 0) - (begin or 0)
+        return pd.concat([runs, pd.DataFrame({"period": self.periods[0], "machine": quiet, "exposure": span})])
+
+    def _on_one_clock(self, failures: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
+        """Every subsystem of a machine runs for that machine's operating time."""
+        ends = runs.merge(pd.DataFrame({"subsystem": self.subsystems}), how="cross")
+        ends = ends.assign(age=ends["exposure"], events=0, **{ROW: 0})
+        marks = pd.concat([failures[failures["counted"]].assign(events=1), ends], ignore_index=True)
+        length = (marks["age"] - marks.groupby(UNIT)["age"].shift().fillna(0.0)).clip(lower=0)
+        repairs = failures[failures["repair"].notna()]
+        repairs = repairs.assign(side="repair", length=repairs["repair"], events=repairs["repaired"].astype(int))
+        return pd.concat([marks.assign(side="failure", length=length)[GAP_COLUMNS], repairs[GAP_COLUMNS]])
+
+    def _uptimes(self, rows: pd.DataFrame) -> pd.DataFrame:
+        clock = RUN if self.options.uptime_since == "any" else UNIT
+        rows = rows.assign(age=rows.groupby(clock)["uptime"].cumsum())
+        runs = rows.groupby(RUN)["age"].max().rename("exposure").reset_index()
+        gaps = self._on_one_clock(_repairs(rows[rows["fails"]]), runs).reset_index(drop=True)
+        if clock == RUN:
+            return gaps
+        own = rows[rows["subsystem"] != ""].groupby(UNIT)["age"].max().rename("own").reset_index().merge(runs)
+        if (own["own"] < 0.6 * own["exposure"]).any():
+            self.notes.append(
+                "The subsystems' uptimes add up to very different totals. Each is read as the time since the same "
+                'subsystem last failed; if it is the time since any failure, set uptime_since = "any" under [model].'
+            )
+        # A subsystem with uptimes of its own has run for just that long.
+        unseen = gaps[UNIT].merge(own, how="left").eval("exposure - own").fillna(0.0)
+        return gaps.assign(
+            length=(gaps["length"] - unseen * (gaps["side"] == "failure") * (gaps["events"] == 0)).round(9)
+        )
+
+    def _summaries(self, rows: pd.DataFrame) -> pd.DataFrame:
+        rows = rows[rows["fails"]]
+        failed = rows["failures"] > 0
+        exposure = (rows["failures"] * rows["mtbf"]).where(failed)
+        exposure = exposure.fillna(rows["mtbf"]).fillna(
+            exposure.groupby([rows[role] for role in RUN]).transform("mean").where(~failed)
+        )
+        if len(bad := rows[~(exposure > 0) | (rows["failures"] % 1 != 0)]):
+            raise InputError(
+                f"Rows {listing(bad[ROW])}: failures must be a whole number and mtbf above 0. With no failures, give "
+                "the operating time as the mtbf."
+            )
+        every = rows[RUN].drop_duplicates().merge(pd.DataFrame({"subsystem": self.subsystems}), how="cross")
+        running = every.merge(rows.assign(length=exposure, events=rows["failures"]), how="left")
+        if (absent := running["length"].isna()).any():
+            self.notes.append(
+                f"{listing(running['subsystem'][absent].unique())}: taken to have had no failures where it has no row."
+            )
+        running = running.fillna({"events": 0, ROW: 0, "length": running.groupby(RUN)["length"].transform("mean")})
+        repairs = rows.assign(
+            length=rows["failures"] * rows.get("mttr", np.nan), events=rows["failures"], side="repair"
+        )
+        return pd.concat([running.assign(side="failure")[GAP_COLUMNS], repairs[repairs["length"] > 0][GAP_COLUMNS]])
+
+
+def _repairs(failures: pd.DataFrame) -> pd.DataFrame:
+    return failures.assign(repair=failures.get("repair_time", np.nan), repaired=True, counted=True)
+
+
+def _matched(stated: Sequence[str], known: Sequence[str], key: str, notes: list[str] | None = None) -> list[str]:
+    """The labels that `stated` names. With `notes`, names that the data lack are noted as long as one is there."""
+    by_fold = {fold(name): name for name in known}
+    found = [by_fold[fold(name)] for name in stated if fold(name) in by_fold]
+    for name in (name for name in stated if fold(name) not in by_fold):
+        message = f"[model] {key}: the data have no '{name}'. {nearest(name, known)}"
+        if notes is None or (not found and key == "failure_categories"):
+            raise InputError(message)
+        notes.append(message)
+    return found

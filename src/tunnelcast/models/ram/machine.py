@@ -1,0 +1,154 @@
+"""A series machine in one period, for each draw: its availability, R(t), M(t) and simulated future."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tunnelcast.models.base import Arrays, evenly
+from tunnelcast.models.maths import NUMPY, Array
+from tunnelcast.models.paths import SYSTEM
+from tunnelcast.models.ram.streams import Stream
+
+MOST_EVENTS = 4_000_000
+
+type Curve = Callable[[Array], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """A stream with its parameters, which are columns with a row per draw."""
+
+    stream: Stream
+    form: Arrays
+
+    @cached_property
+    def rate(self) -> Array:
+        return np.ravel(self.stream.times.rate(self.form))
+
+    def derived(self) -> dict[str, Array]:
+        """The rate of a family that is not described by it, and the scale of a Burr or a power law (η)."""
+        stream, form = self.stream, self.form
+        named = {stream.name("rate"): self.rate}
+        if stream.family == "power-law":
+            with np.errstate(divide="ignore", over="ignore"):
+                named[stream.name("scale")] = np.ravel(stream.times.time(form, 0.0, 1.0))
+        elif stream.family == "burr":
+            named[stream.name("scale")] = np.ravel(1 / form["rate"])
+        return named
+
+    def surviving(self, time: Array) -> Array:
+        """From a renewal; under a trend, from now."""
+        with np.errstate(divide="ignore"):
+            return np.exp(-self.stream.times.hazard(NUMPY, self.form, self.stream.age, time))
+
+    def gaps(self, count: int, rng: np.random.Generator, age: float, elapsed: float = 0.0) -> Array:
+        """The next `count` gaps after `age`, when `elapsed` has passed since the last event."""
+        times, hazards = self.stream.times, rng.exponential(size=(len(self.rate), count))
+        with np.errstate(divide="ignore", over="ignore"):
+            if self.stream.family == "power-law":
+                return np.diff(times.time(self.form, age, hazards.cumsum(axis=1)), prepend=0)
+            hazards[:, :1] += np.minimum(times.hazard(NUMPY, self.form, 0, np.float64(elapsed)), 600) if elapsed else 0
+            return np.maximum(times.time(self.form, 0, hazards) - elapsed * (np.arange(count) == 0), 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Machine:
+    """`repairs` is empty where the data have no repair times."""
+
+    failures: Mapping[str, Clock]
+    repairs: Mapping[str, Clock]
+
+    def thin(self, most: int) -> "Machine":
+        def fewer(clock: Clock) -> Clock:
+            rows = evenly(len(clock.rate), min(len(clock.rate), most))
+            return Clock(clock.stream, {key: column[rows] for key, column in clock.form.items()})
+
+        return Machine(
+            *({name: fewer(clock) for name, clock in side.items()} for side in (self.failures, self.repairs))
+        )
+
+    @cached_property
+    def loads(self) -> dict[str, Array]:
+        """λ/μ: each subsystem's downtime per unit of running."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            loads = {name: self.failures[name].rate / clock.rate for name, clock in self.repairs.items()}
+        return {name: np.nan_to_num(load, posinf=1e100) for name, load in loads.items()}
+
+    @property
+    def availability(self) -> Array:
+        """Equation 19. It holds for any renewal families, through their means."""
+        return 1 / (1 + sum(self.loads.values()))
+
+    @property
+    def network_availability(self) -> Array:
+        """Equation 6, in which subsystems go on ageing while another is repaired."""
+        return np.prod([1 / (1 + load) for load in self.loads.values()], axis=0)
+
+    def availability_at(self, times: Array) -> Array:
+        """The Markov chain's chance of running, from running at time 0. The chain is reversible, so symmetrised."""
+        fail, mend = (
+            np.stack([clock.rate for clock in side.values()], axis=1) for side in (self.failures, self.repairs)
+        )
+        matrix = np.c_[fail.sum(axis=1), mend][:, None] * -np.eye(fail.shape[1] + 1)
+        matrix[:, 1:, 0] = np.sqrt(fail * mend)
+        values, vectors = np.linalg.eigh(matrix)
+        return np.einsum("dk,dkt->dt", vectors[:, 0] ** 2, np.exp(values.clip(max=0)[..., None] * times))
+
+    @property
+    def reliability(self) -> dict[str, Curve]:
+        curves: dict[str, Curve] = {name: clock.surviving for name, clock in self.failures.items()}
+        return curves | {SYSTEM: lambda time: np.prod([curve(time) for curve in curves.values()], axis=0)}
+
+    def maintainability(self, time: Array) -> tuple[dict[str, Array], Array]:
+        """Each subsystem's M(t) and the machine's, weighted by how often each fails; and the paper's product."""
+        each = {name: 1 - clock.surviving(time) for name, clock in self.repairs.items()}
+        rates = np.stack([clock.rate for clock in self.failures.values()])[..., None] + 1e-300
+        mixture = (rates * np.stack(list(each.values()))).sum(axis=0) / rates.sum(axis=0)
+        return each | {SYSTEM: mixture}, np.prod(list(each.values()), axis=0)
+
+    def simulate(
+        self, horizon: float, rng: np.random.Generator, now: Mapping[str, tuple[float, float]], running: bool = False
+    ) -> tuple[dict[str, Array], Array]:
+        """Each subsystem's failures and the downtime, within `horizon` of calendar time, or of `running` time.
+
+        `now` has each subsystem's age and the time since it last failed.
+        """
+        draws = len(next(iter(self.failures.values())).rate)
+        most = max(MOST_EVENTS // (draws * len(self.failures)), 8)
+        counts = {
+            name: int(min(8 + 1.5 * horizon * np.quantile(c.rate, 0.99), most)) for name, c in self.failures.items()
+        }
+        while True:
+            ages = {n: clock.gaps(counts[n], rng, *now[n]).cumsum(axis=1) for n, clock in self.failures.items()}
+            short = [name for name in ages if (ages[name][:, -1] < horizon).mean() > 0.002 and counts[name] < most]
+            if not short:
+                break
+            counts |= {name: min(3 * counts[name], most) for name in short}
+        age = np.concatenate(list(ages.values()), axis=1)
+        order = np.argsort(age, axis=1)
+        repairs = [clock.gaps(counts[name], rng, clock.stream.age) for name, clock in self.repairs.items()]
+        repair = (
+            np.take_along_axis(np.concatenate(repairs, axis=1), order, 1).clip(max=1e100)
+            if repairs
+            else np.zeros(age.shape)
+        )
+        start = np.take_along_axis(age, order, 1) + (
+            0 if running else np.pad(repair.cumsum(axis=1), ((0, 0), (1, 0)))[:, :-1]
+        )
+        owner, within = np.repeat(np.arange(len(counts)), list(counts.values()))[order], start < horizon
+        downtime = (within * (repair if running else np.clip(horizon - start, 0, repair))).sum(axis=1)
+        return {name: (within & (owner == index)).sum(axis=1) for index, name in enumerate(counts)}, downtime
+
+
+def machines_of(clocks: Sequence[Clock]) -> dict[str, Machine]:
+    """The machine of each period."""
+
+    def side(period: str, name: str) -> dict[str, Clock]:
+        return {
+            each.stream.subsystem: each for each in clocks if (each.stream.period, each.stream.side) == (period, name)
+        }
+
+    periods = dict.fromkeys(clock.stream.period for clock in clocks)
+    return {period: Machine(side(period, "failure"), side(period, "repair")) for period in periods}

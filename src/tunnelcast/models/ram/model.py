@@ -1,0 +1,248 @@
+"""RAM as a model kind."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from tunnelcast.data.table import ROW
+from tunnelcast.errors import InputError, listing, nearest
+from tunnelcast.models.base import Arrays, Choice, Draws, Model, Outcome, Unavailable, criteria
+from tunnelcast.models.checks import DRAWS, Check, between, check, persistence
+from tunnelcast.models.maths import NUMPY, Array
+from tunnelcast.models.paths import SYSTEM
+from tunnelcast.models.quantities import quantity
+from tunnelcast.models.ram import wakeby
+from tunnelcast.models.ram.classical import classical
+from tunnelcast.models.ram.density import FORM, TIMES, RamDensity
+from tunnelcast.models.ram.flow import FREE, Flow
+from tunnelcast.models.ram.history import GAP_COLUMNS, LAYOUTS, SOLE_SUBSYSTEM, History
+from tunnelcast.models.ram.machine import Clock, Machine, machines_of
+from tunnelcast.models.ram.options import RENEWALS, SIDES, RamOptions, RamWanted
+from tunnelcast.models.ram.results import predict
+from tunnelcast.models.ram.streams import Stream, arrays, form_of, numbered
+from tunnelcast.priors.joint import Parameter
+
+FUTURES = 2000
+
+
+class Ram(Model[RamOptions, RamWanted]):
+    Options = RamOptions
+    Results = RamWanted
+    layouts = LAYOUTS
+    axes = {  # noqa: RUF012
+        "availability": (),
+        "network_availability": (),
+        "unavailability": ("subsystem",),
+        "failure_rate": ("subsystem",),
+        "repair_rate": ("subsystem",),
+        "maintenance_interval": ("block", "level"),
+    }
+    density: RamDensity
+
+    def prepare(self) -> None:
+        if len(self.frame):
+            history = History(self.frame, self.options)
+            gaps, periods, self.subsystems, self.summarised = (
+                history.gaps,
+                history.periods,
+                history.subsystems,
+                history.summarised,
+            )
+            self.warnings += history.notes
+        else:
+            gaps, periods, self.summarised = pd.DataFrame(columns=[*GAP_COLUMNS, "begin"]), [""], False
+            named = [name.rpartition(".")[0] for name in self.given if "." in name]
+            self.subsystems = list(dict.fromkeys([*self.options.subsystems, *named])) or [SOLE_SUBSYSTEM]
+        if SYSTEM in self.subsystems:
+            raise InputError(f"A subsystem is called '{SYSTEM}', which results keep for the whole. Rename it.")
+        self.gaps, self.streams = gaps, []
+        repaired = gaps["length"][gaps["side"] == "repair"].any() or any(
+            re.search(r"(^|\.)repair_\w+$", name) for name in self.given
+        )
+        groups = dict(iter(gaps.groupby(["side", "period", "subsystem"])))
+        for period in periods:
+            for subsystem in self.subsystems:
+                prefix = f"{period}." * (len(periods) > 1) + f"{subsystem}." * (len(self.subsystems) > 1)
+                for side in SIDES[: 1 + bool(repaired)]:
+                    stream = Stream(side, period, subsystem, prefix, groups.get((side, period, subsystem), gaps[:0]))
+                    self.streams.append(self._settle(stream))
+        self.density, self.data = RamDensity(), arrays(self.streams)
+        self.latents = len(self.data["latent_stream"])
+        self.choices |= {
+            f"{side}s": {
+                each.prefix.rstrip(".") or each.subsystem: each.family for each in self.streams if each.side == side
+            }
+            for side in SIDES
+        }
+        if self.summarised:
+            self.warnings.append(
+                "Summaries are taken as exponential times. If the real times vary more, the bands are too narrow."
+            )
+
+    def _settle(self, stream: Stream) -> Stream:
+        key, stated = f"{stream.side}s", getattr(self.options, f"{stream.side}s")
+        for name in stated if isinstance(stated, dict) else ():
+            if name not in self.subsystems:
+                raise InputError(f"[model] {key}: there is no subsystem '{name}'. {nearest(name, self.subsystems)}")
+        family = stated.get(stream.subsystem, "auto") if isinstance(stated, dict) else stated
+        if family == "auto":
+            family, reason = Flow(stream).choose()
+            if len(stream.gaps) and not self.summarised:
+                self.warnings.append(f'"auto" chose {family} for the {stream.label}: {reason}.')
+        elif family == "wakeby":
+            self._check_wakeby(stream)
+        elif family != "exponential" and self.summarised:
+            raise InputError(
+                f'[model] {key}: summaries cannot inform a {family}. Choose "exponential", or give the log.'
+            )
+        elif family == "power-law" and not stream.age:
+            self.warnings.append(f"The {stream.label} have no times yet, so they are taken as exponential.")
+            family = "exponential"
+        if len(stream.gaps) and not stream.gaps["length"].any():
+            self.warnings.append(f"The {stream.label} all took no time, so their rate comes from its prior.")
+            stream = replace(stream, gaps=stream.gaps[:0])
+        settled = stream.with_family(family)
+        if len(moved := settled.gaps[settled.gaps["length"] != stream.gaps["length"]]):
+            self.warnings.append(
+                f"Rows {listing(moved[ROW])}: a {family} cannot take a time of zero, so it counts as half the shortest."
+            )
+        return settled
+
+    def _check_wakeby(self, stream: Stream) -> None:
+        names = [stream.name(key) for key in wakeby.NAMES]
+        values = [value for name in names if (value := self.fixed(name)) is not None]
+        if any(name in self.given for name in names) and not (len(values) == 5 and wakeby.is_valid(*values)):
+            raise InputError(
+                f"[priors] a Wakeby cannot be sampled: fix all of {listing(names)}, with γ ≥ 0, α + γ ≥ "
+                "0 and β + δ > 0."
+            )
+        if len(stream.gaps):
+            self.flags.append(
+                f"A Wakeby has no density, so that of the {stream.label} is fixed, by L-moments unless the study says "
+                "otherwise. The bands leave out its uncertainty, and updates do not move it."
+            )
+
+    @property
+    def unit(self) -> str:
+        dated = "start" in self.frame and self.frame["start"].dtype.kind == "M"
+        return (
+            "h"
+            if dated
+            else next((self.units[key] for key in ("time", "start", "uptime", "age", "mtbf") if key in self.units), "")
+        )
+
+    def declare(self) -> list[Parameter]:
+        sums = self.gaps.groupby("side")[["events", "length"]].sum().query("length > 0")
+        usual = (
+            (sums["events"] + 1)
+            / sums["length"]
+            * [len(self.subsystems) if side == "failure" else 1 for side in sums.index]
+        )
+        return [each for stream in self.streams for each in stream.declare(usual.get(stream.side), self.unit)]
+
+    def periods(self, draws: Draws, rates: Array | None = None) -> dict[str, Machine]:
+        """The machine of the fleet's mean rates in each period; `rates` has a column per stream to use instead."""
+        forms = [form_of(draws, index) for index in range(len(self.streams))]
+        forms = forms if rates is None else [form | {"rate": rates[:, n, None]} for n, form in enumerate(forms)]
+        return machines_of([Clock(stream, form) for stream, form in zip(self.streams, forms, strict=True)])
+
+    def rates_of(self, machine: str | None, draws: Draws, rng: np.random.Generator) -> Array:
+        """A machine's own rate in each stream; where it has no data, that of a new machine of the fleet."""
+        spread, units = draws.values["spread"], numbered(self.streams)[1]
+        mean = np.concatenate([form_of(draws, index)["rate"] for index in range(len(self.streams))], axis=1)
+        rates, own = mean * rng.lognormal(-(spread**2) / 2, spread), (units["machine"] == machine).to_numpy()
+        rates[:, self.data["unit_stream"][own]] = self.density.unit_rates(NUMPY, draws.values, draws.latent, self.data)[
+            :, own
+        ]
+        return rates
+
+    def derived(self, draws: Draws) -> dict[str, Array]:
+        named: dict[str, Array] = {}
+        for index, stream in enumerate(self.streams):
+            named |= Clock(stream, form_of(draws, index)).derived()
+        return named
+
+    def predict(self, draws: Draws, wanted: RamWanted, rng: np.random.Generator) -> Outcome:
+        latest, futures = self.streams[-1].period, draws.spread(FUTURES)
+        ahead = self.periods(futures, self.rates_of(None, futures, rng))[latest]
+        outcome = predict(self.periods(draws.thin(4000)), ahead, wanted, self.unit, rng)
+        machines = self.gaps["machine"][self.gaps["period"] == latest].unique()
+        for name in machines if len(machines) > 1 else ():
+            own = self.periods(futures, self.rates_of(name, futures, rng))[latest]
+            found = {"failure_rate": sum(clock.rate for clock in own.failures.values())}
+            found |= {"availability": own.availability} if own.repairs else {}
+            outcome.results.setdefault("machines", {})[name] = {
+                key: quantity(each, wanted.interval) for key, each in found.items()
+            }
+        outcome.results["unit"] = self.unit
+        return outcome
+
+    def _terms(self, draws: Draws, side: str, families: Sequence[str]) -> tuple[pd.DataFrame, Array, Array]:
+        """One side's gaps, with their hazards and log densities for each draw."""
+        gaps = numbered(self.streams)[0].query("side == @side and family in @families")
+        rates = self.density.unit_rates(NUMPY, draws.values, draws.latent, self.data)
+        hazard, density = np.zeros((2, len(draws), len(gaps)))
+        for family, places in gaps.reset_index().groupby("family").indices.items():
+            own = gaps.iloc[places]
+            form: Arrays = {key: draws.values[key][:, own["stream"]] for key in FORM} | {"rate": rates[:, own["unit"]]}
+            begin, length = own["begin"].to_numpy(), own["length"].to_numpy()
+            with np.errstate(divide="ignore", invalid="ignore"):
+                hazard[:, places] = TIMES[family].hazard(NUMPY, form, begin, length)
+                density[:, places] = TIMES[family].log_density(NUMPY, form, begin, length)
+        return gaps, hazard, density
+
+    def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
+        checks = []
+        for side in () if self.summarised else SIDES:
+            gaps, hazard, _ = self._terms(draws.spread(DRAWS), side, (*RENEWALS, "power-law"))
+            ended = ((gaps["events"] > 0) & (gaps["length"] > 0)).to_numpy()
+            gaps, scores = gaps[ended], -special.ndtri_exp(-hazard[:, ended].clip(1e-12, 600))
+            streams, follows = gaps["stream"].to_numpy(), (gaps["unit"].diff() == 0).to_numpy()
+            halves = 2 * streams + (gaps["begin"] > gaps.groupby("unit")["begin"].transform("median")).to_numpy()
+            tests = (
+                (
+                    "vary as their family does",
+                    f"Run 'tunnelcast compare' for another family of {side}s.",
+                    lambda z, s=streams: between(s)(z**2 - 1),
+                ),
+                (
+                    "show no trend that the model lacks",
+                    f'Try {side}s = "power-law", or split the log into periods.',
+                    between(halves),
+                ),
+                (
+                    "do not come in runs",
+                    "The bands are too narrow. Check whether one fault was logged as several.",
+                    persistence(follows),
+                ),
+            )
+            for claim, remedy, statistic in tests:
+                checks += check(f"The {side} times {claim}", remedy, scores, statistic, rng, least=8)
+        return checks
+
+    def classical(self, wanted: RamWanted) -> dict[str, Any]:
+        return classical(self.streams, self.fixed, wanted)
+
+    def alternatives(self) -> list[Choice]:
+        if self.summarised:
+            raise Unavailable("Summaries inform only exponential times, so there is nothing to compare. Give the log.")
+        sides = dict.fromkeys(stream.side for stream in self.streams)
+        candidates = {side: {name: {f"{side}s": name} for name in (*RENEWALS, "power-law")} for side in sides}
+        return [
+            Choice(f"{side}s", "time", {**each, "wakeby": "it has no density"}) for side, each in candidates.items()
+        ]
+
+    def pointwise(self, draws: Draws, choice: str) -> Array:
+        gaps, hazard, density = self._terms(draws, choice.removesuffix("s"), (*RENEWALS, "power-law"))
+        return np.where(gaps["events"] > 0, density, -hazard)
+
+    def information(self, choice: str, units: int) -> dict[str, Any]:
+        """With the machines pooled."""
+        streams = [each for each in self.streams if f"{each.side}s" == choice and len(each.gaps)]
+        height = sum(Flow(each).estimate(each.family)[1] for each in streams)
+        return criteria(height, sum(len(FREE.get(each.family, ("rate", "shape"))) for each in streams), units)

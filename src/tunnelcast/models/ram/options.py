@@ -1,0 +1,46 @@
+"""The [model] and [results] keys of a RAM study."""
+
+from datetime import date, datetime
+from typing import Annotated
+
+from pydantic import Field
+
+from tunnelcast.data.spec import Text
+from tunnelcast.models.base import Wanted
+from tunnelcast.schema import Positive, Probability, Section, one_of
+
+RENEWALS = ("exponential", "weibull", "lognormal", "gamma", "burr")
+SIDES = ("failure", "repair")
+
+Family = Annotated[str, one_of(*RENEWALS, "wakeby", "power-law", "auto")]
+Moment = Annotated[float | datetime | date, Field(union_mode="left_to_right")]
+
+
+class Window(Section):
+    begin: Moment | None = Field(None, alias="from")
+    end: Moment | None = Field(None, alias="to")
+
+
+class RamOptions(Section):
+    failures: Family | dict[str, Family] = "auto"
+    repairs: Family | dict[str, Family] = "auto"
+    failure_categories: tuple[Text, ...] | None = None
+    stop_categories: tuple[Text, ...] = ()
+    observed: Window = Window.model_validate({})
+    uptime_since: Annotated[str, one_of("subsystem", "any")] = "subsystem"
+    subsystems: tuple[Text, ...] = ()
+    machines: tuple[Text, ...] = ()
+    periods: tuple[Text, ...] = ()
+
+
+class Available(Section):
+    """The criterion: at least this `probability` that the availability is `min_availability` or more."""
+
+    min_availability: Probability
+    probability: Probability = 0.9
+
+
+class RamWanted(Wanted):
+    reliability: Annotated[tuple[Probability, ...], Field(min_length=1)] = (0.8, 0.65, 0.5)
+    horizon: Positive | None = None
+    acceptance: Available | None = None

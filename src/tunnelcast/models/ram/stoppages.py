@@ -1,0 +1,98 @@
+"""From a log of stop and restart times to failures at operating ages. Nothing ages while the machine is down."""
+
+from collections.abc import Callable
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.data.table import ROW
+from tunnelcast.errors import InputError, listing
+from tunnelcast.models.maths import Array
+from tunnelcast.models.ram.options import Window
+
+RUN = ["period", "machine"]
+EPOCH = pd.Timestamp("2000-01-01")
+
+type Tell = Callable[[pd.DataFrame, str], None]
+
+
+def hours(times: pd.Series) -> pd.Series:
+    """Dates become hours; numbers stay as they are."""
+    return (times - EPOCH) / pd.Timedelta(hours=1) if times.dtype.kind == "M" else times.astype(float)
+
+
+def bound(moment: float | date | None, dated: bool) -> float | None:
+    if moment is not None and isinstance(moment, date) != dated:
+        raise InputError(f"[model] observed: write {'dates' if dated else 'numbers'}, as the log does.")
+    return (
+        (pd.Timestamp(moment).tz_localize(None) - EPOCH) / pd.Timedelta(hours=1) if isinstance(moment, date) else moment
+    )
+
+
+def _covered(start: Array, end: Array) -> Array:
+    """What each of the intervals, sorted by start, adds to their union."""
+    return np.maximum(end - np.maximum(start, np.r_[-np.inf, np.maximum.accumulate(end)[:-1]]), 0)
+
+
+def from_stoppages(rows: pd.DataFrame, window: Window, tell: Tell) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The failures, and each run's operating time. `rows` say whether each `fails` or merely `stops` the machine."""
+    dated = rows["start"].dtype.kind == "M"
+    begin, end = bound(window.begin, dated), bound(window.end, dated)
+    rows = rows.assign(start=hours(rows["start"]), end=hours(rows["end"]))
+    if len(backward := rows[rows["end"] < rows["start"]]):
+        raise InputError(f"Rows {listing(backward[ROW])}: the stoppage ends before it starts. Correct the times.")
+    early, late = (
+        rows["start"] < (-np.inf if begin is None else begin),
+        rows["start"] > (np.inf if end is None else end),
+    )
+    tell(rows[early | late], "start outside [model] observed and are left out")
+    rows = rows[~(early | late)]
+    if rows.empty:
+        raise InputError("[model] observed: no row of the log starts within it. Widen it.")
+    repeated = rows.duplicated([*RUN, "subsystem", "fails", "stops", "start", "end"]) & rows["stops"]
+    tell(rows[repeated], "repeat an earlier row and are left out")
+    rows = rows[~repeated].sort_values(["start", "end"], ascending=[True, False], na_position="first")
+    periods, events, runs = rows["period"].unique(), [], {}
+    for (period, machine), log in rows.groupby(RUN, sort=False):
+        first = begin if begin is not None and period == periods[0] else log["start"].min()
+        last = end if end is not None and period == periods[-1] else log[["start", "end"]].max().max()
+        found, runs[period, machine] = _one_run(log[log["stops"]], first, last)
+        events.append(found)
+    failures = pd.concat(events)
+    tell(failures[failures["merged"]], "overlap an earlier failure's stoppage and are merged into it")
+    failures = failures[~failures["merged"]]
+    tell(failures[~failures["repaired"]], "are still open: their repair takes at least as long as it has so far")
+    tell(
+        failures[(failures["repair"] == 0) & failures["repaired"]],
+        "have zero duration: each is a failure, repaired at once",
+    )
+    tell(
+        failures[~failures["counted"]],
+        "begin the log: their repair counts, but with no run before them their failure does not",
+    )
+    return failures, pd.Series(runs).rename_axis(RUN).rename("exposure").reset_index()
+
+
+def _one_run(log: pd.DataFrame, first: float, last: float) -> tuple[pd.DataFrame, float]:
+    if len(stale := log[log["end"].isna() & (log["start"] < log["start"].max())]):
+        raise InputError(
+            f"Rows {listing(stale[ROW])}: the stoppage has no end, yet later ones follow. Fill in the end, or "
+            "delete the row."
+        )
+    start, end = log["start"].to_numpy(), log["end"].fillna(last).clip(upper=last).to_numpy()
+    down, so_far = _covered(start, end), np.r_[-np.inf, np.maximum.accumulate(end)][:-1]
+    # A row that starts just as the machine restarts is the same stoppage if it is the same subsystem's.
+    again = (log["subsystem"] == log["subsystem"].shift()).to_numpy()
+    begins = (start > so_far) | ((start == so_far) & ~again & (start > np.r_[-np.inf, start][:-1]))
+    age = np.maximum(start - first - (down.cumsum() - down), 0).round(9)
+    log = log.assign(stoppage=begins.cumsum(), age=age[begins][begins.cumsum() - 1], ended=log["end"] <= last)
+    failures = log[log["fails"]].assign(repair=_covered(start[log["fails"]], end[log["fails"]]))
+    whole = failures.groupby("stoppage")
+    failures = failures.assign(
+        repair=whole["repair"].transform("sum"),
+        repaired=whole["ended"].transform("all"),
+        merged=failures["stoppage"].duplicated(),
+        counted=failures["age"] > 0,
+    )
+    return failures, max(round(last - first - down.sum(), 9), 0.0)

@@ -1,0 +1,46 @@
+"""The Wakeby distribution, which has only a quantile function, and its fit by L-moments (Hosking, 1986)."""
+
+import numpy as np
+from scipy import special, stats
+
+from tunnelcast.models.maths import Array
+
+NAMES = ("alpha", "beta", "gamma", "delta", "location")
+
+
+def quantile(hazard: Array, alpha: Array, beta: Array, gamma: Array, delta: Array, location: Array) -> Array:
+    """x = ξ + α/β (1 − S^β) − γ/δ (1 − S^−δ), at the survival S = exp(−hazard)."""
+    return location + hazard * (alpha * special.exprel(-beta * hazard) + gamma * special.exprel(delta * hazard))
+
+
+def mean(alpha: Array, beta: Array, gamma: Array, delta: Array, location: Array) -> Array:
+    return np.where(delta < 1, location + alpha / (1 + beta) + gamma / np.maximum(1 - delta, 1e-300), np.inf)
+
+
+def is_valid(alpha: float, beta: float, gamma: float, delta: float, location: float) -> bool:
+    return (
+        gamma >= 0
+        and alpha + gamma >= 0
+        and (alpha > 0 or gamma > 0)
+        and beta > -1
+        and (beta + delta >= 0 or not alpha * gamma)
+    )
+
+
+def fit(times: Array) -> dict[str, float]:
+    """From five L-moments; where they admit no Wakeby, its special case the generalised Pareto, from three."""
+    l1, l2, l3, l4, l5 = stats.lmoment(times, order=range(1, 6), standardize=False)
+    n = np.array([[3, -25, 32], [-3, 5, 8], [3, 5, 2]]) @ [l2, l3, l4]
+    c = np.array([[7, -85, 203, -125], [-7, 25, 7, -25], [7, 5, -7, -5]]) @ [l2, l3, l4, l5]
+    roots = np.roots([n[1] * c[2] - c[1] * n[2], n[0] * c[2] - c[0] * n[2], n[0] * c[1] - c[0] * n[1]])
+    if len(roots) == 2 and np.isreal(roots).all() and np.ptp(roots) > 0:
+        beta, delta = float(roots.real.max()), -float(roots.real.min())
+        alpha = (1 + beta) * (2 + beta) * (3 + beta) / (4 * (beta + delta)) * ((1 + delta) * l2 - (3 - delta) * l3)
+        gamma = -(1 - delta) * (2 - delta) * (3 - delta) / (4 * (beta + delta)) * ((1 - beta) * l2 - (3 + beta) * l3)
+        if delta < 1 and is_valid(alpha, beta, gamma, delta, 0):
+            return dict(
+                zip(NAMES, (alpha, beta, gamma, delta, l1 - alpha / (1 + beta) - gamma / (1 - delta)), strict=True)
+            )
+    delta = min((3 * l3 - l2) / (l2 + l3), 0.999)
+    gamma = (1 - delta) * (2 - delta) * l2
+    return dict(zip(NAMES, (0.0, 0.0, gamma, delta, l1 - gamma / (1 - delta)), strict=True))

@@ -1,0 +1,244 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import linalg, stats
+
+import tunnelcast as tc
+from tests.support import assert_compiles_faithfully, covers, fixed, shared, summary, variant
+from tunnelcast.models.maths import NUMPY
+from tunnelcast.models.ram import wakeby
+from tunnelcast.models.ram.density import TIMES
+
+WIND = {"machine": "turbine_num", "subsystem": "stop_cat", "start": "time_on", "end": "time_off"}
+FAULTS = [f"fault_{name}" for name in ("az", "battery", "bk", "fc", "gn", "misc", "pt", "tower")]
+
+
+def study(frame, columns=None, priors=None, results=None, **model):
+    return tc.Study.from_frame(
+        frame, columns=columns, model={"kind": "ram"} | model, priors=priors or {}, results=results or {}
+    )
+
+
+def without_data(priors, results=None, **model):
+    return tc.Study.from_dict({"model": {"kind": "ram"} | model, "priors": fixed(priors), "results": results or {}})
+
+
+def test_isfahan_reproduces_the_reference_values(fitted):
+    found = fitted("isfahan").summary()
+    expected = {
+        "Line 1": (0.4511, 0.3879, [0.0267, 0.1519, 0.3703]),
+        "Line 2": (0.6112, 0.5928, [0.0118, 0.0426, 0.3344]),
+    }
+    for line, (markov, network, shares) in expected.items():
+        own = found["classical"]["results"]["periods"][line]
+        assert [own["availability"], own["network_availability"]] == pytest.approx([markov, network], abs=1e-4)
+        assert [own["unavailability"][name] for name in ("electrical", "mechanical", "cutter_head")] == pytest.approx(
+            shares, abs=1e-4
+        )
+    first = found["results"]["periods"]["Line 1"]["availability"]
+    assert [first["lower"], first["median"], first["upper"]] == pytest.approx([0.396, 0.451, 0.502], abs=0.01)
+    assert found["results"]["availability"] == found["results"]["periods"]["Line 2"]["availability"]
+    assert found["results"]["changes"][0]["availability"]["probability_improved"] > 0.9
+    levels = found["classical"]["results"]["periods"]["Line 1"]["maintenance_interval"]["system"]
+    assert list(levels.values()) == pytest.approx([0.672, 1.297, 2.087], abs=2e-3)
+    assert "assumed" in found["flags"][0]
+    assert found["diagnostics"]["ok"]
+
+
+def test_the_whole_machines_summary_gives_the_observed_availability():
+    found = study(pd.DataFrame({"failures": [453], "mtbf": 3.07, "mttr": 3.67})).classical()["classical"]
+    assert found["results"]["observed_availability"] == pytest.approx(0.455, abs=6e-4)
+
+
+def wakeby_priors(prefix, values):
+    return {f"{prefix}_{name}": value for name, value in zip(wakeby.NAMES, values, strict=True)}
+
+
+def test_the_papers_wakeby_parameters_give_its_means_and_intervals():
+    priors = wakeby_priors("electrical.failure", (0, 0, 10.435, 0.10143, 0.10884)) | {"cutter_head.failure_rate": 0.041}
+    priors |= wakeby_priors("mechanical.failure", (-2.3525, 3.7599, 3.634, 0.31306, 0.07813))
+    found = summary(without_data(priors, failures={"electrical": "wakeby", "mechanical": "wakeby"}))["results"]
+    assert [each["median"] for each in found["maintenance_interval"]["system"].values()] == pytest.approx(
+        [0.430, 0.871, 1.508], abs=1e-3
+    )
+    assert [1 / found["failure_rate"][name]["median"] for name in ("electrical", "mechanical")] == pytest.approx(
+        [11.72, 4.874], abs=3e-3
+    )
+    assert wakeby.mean(0, 0, 0.2173, 0.66384, 0.04305) == pytest.approx(0.689, abs=1e-3)
+    assert "availability" not in found
+
+
+def test_the_papers_burr_is_told_that_it_has_no_mean():
+    burr = {"repair_k": 1.3098, "repair_alpha": 0.68753, "repair_scale": 0.54189, "repair_location": 0.08333}
+    assert "has no mean" in summary(without_data(burr | {"failure_rate": 0.2}, repairs="burr"))["flags"][0]
+
+
+@pytest.mark.parametrize("truth", [(5, 4, 1, 0.2, 0.5), (0, 0, 2, 0.1, 1)])
+def test_l_moments_recover_a_wakeby(truth):
+    hazards = -np.log((np.arange(200_000) + 0.5) / 200_000)
+    fitted = wakeby.fit(wakeby.quantile(hazards, *truth))
+    probe = np.array([0.1, 0.7, 2, 4])
+    np.testing.assert_allclose(wakeby.quantile(probe, *fitted.values()), wakeby.quantile(probe, *truth), rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("family", "peer"),
+    [
+        ("exponential", stats.expon(0, 2)),
+        ("weibull", stats.weibull_min(1.7, 0, 2)),
+        ("lognormal", stats.lognorm(1.7, 0, 2)),
+        ("gamma", stats.gamma(1.7, 0, 2)),
+        ("burr", stats.burr12(1.7, 1.2, 0.1, 2)),
+    ],
+)
+def test_families_agree_with_scipy(family, peer):
+    form = {"rate": 0.5 if family == "burr" else 1 / peer.mean(), "shape": 1.7, "tail": 1.2, "location": 0.1}
+    times, time = TIMES[family], peer.ppf([0.01, 0.5, 0.999])
+    np.testing.assert_allclose(times.log_density(NUMPY, form, 0, time), peer.logpdf(time))
+    np.testing.assert_allclose(times.hazard(NUMPY, form, 0, time), -peer.logsf(time))
+    np.testing.assert_allclose(times.time(form, 0, -peer.logsf(time)), time)
+    assert times.rate(form) == pytest.approx(1 / peer.mean())
+
+
+def test_the_compiled_density_is_the_models():
+    families = ["exponential", "weibull", "lognormal", "gamma", "burr", "power-law"]
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {"machine": rng.choice(list("abc"), 90), "subsystem": families * 15, "uptime": rng.exponential(3, 90)}
+    )
+    frame = frame.assign(repair_time=rng.exponential(1, 90))
+    assert_compiles_faithfully(
+        study(frame, failures={name: name for name in families}, repairs="gamma", uptime_since="any")
+    )
+
+
+@pytest.mark.parametrize(
+    ("engine", "trend", "growth", "scale"), [("Halfbeak", True, 2.760, 5.447), ("Grampus", False, 1.135, 0.461)]
+)
+def test_engines_show_the_peers_trend(engine, trend, growth, scale):
+    frame, columns = (
+        shared("ram_halfbeak_grampus.csv").query("engine == @engine"),
+        {"age": "kilohours", "failed": "event"},
+    )
+    assert (study(frame, columns).check()["model"]["failures"]["machine"] == "power-law") == trend
+    found = summary(study(frame, columns, failures="power-law"))
+    assert found["diagnostics"]["ok"]
+    assert found["classical"]["tests"]["failures"]["trend"] == trend
+    assert [found["classical"]["parameters"][key] for key in ("growth", "failure_scale")] == pytest.approx(
+        [growth, scale], rel=2e-3
+    )
+    assert covers(found["parameters"]["growth"], growth)
+
+
+def test_the_earthmover_fleet_covers_the_peers_growth():
+    columns = {"machine": "machine", "age": "operating_h", "failed": "event"}
+    found = summary(study(shared("ram_earthmover_machine_h.csv"), columns, failures="power-law"))
+    assert found["diagnostics"]["ok"]
+    assert [found["classical"]["parameters"][key] for key in ("growth", "failure_scale")] == pytest.approx(
+        [1.084, 312.5], rel=2e-3
+    )
+    assert covers(found["parameters"]["growth"], 1.084)
+    assert len(found["results"]["machines"]) == 23
+
+
+def test_equation_24_and_its_limits():
+    gaps = np.random.default_rng(3).exponential(11, 117)
+    test = study(pd.DataFrame({"uptime": gaps})).classical()["classical"]["tests"]["failures"]
+    assert test["u"] == pytest.approx(2 * np.log(gaps.sum() / gaps.cumsum()[:-1]).sum())
+    assert [test["degrees_of_freedom"], test["u_lower"], test["u_upper"]] == pytest.approx(
+        [232, 191.71, 276.08], abs=0.01
+    )
+
+
+def test_a_log_is_merged_and_every_merge_reported():
+    rows = [
+        ("pump", 10, 14),
+        ("pump", 10, 14),  # a duplicate
+        ("belt", 12, 16),  # an overlap: the pump's stoppage lasts 6
+        ("shift", 20, 30),  # planned
+        ("belt", 35, 35),  # no duration
+        ("note", 36, 60),  # no stoppage
+        ("pump", 50, 52),
+        ("belt", 90, None),  # still open at 100
+    ]
+    options = {"failure_categories": ["pump", "belt"], "stop_categories": ["shift"], "observed": {"from": 0, "to": 100}}
+    found = study(pd.DataFrame(rows, columns=["subsystem", "start", "end"]), **options).classical()
+    assert found["classical"]["parameters"] == pytest.approx(
+        {
+            "pump.failure_rate": 2 / 72,
+            "belt.failure_rate": 2 / 72,
+            "pump.repair_rate": 2 / 8,
+            "belt.repair_rate": 1 / 10,
+        }
+    )
+    assert found["classical"]["results"]["observed_availability"] == pytest.approx(72 / 90)
+    for words in (
+        "(2) repeat",
+        "(3) overlap",
+        "(4) are stoppages",
+        "(5) have zero",
+        "(6) are not counted",
+        "(8) are still open",
+    ):
+        assert any(words in warning for warning in found["warnings"]), words
+
+
+def test_part_of_the_wind_log_agrees_with_a_count_second_by_second():
+    log = shared("ram_wind_turbine_events.csv").query("turbine_num == 22 and time_off < '2015-11-12'")
+    start, end = (
+        (pd.to_datetime(log[key]) - pd.Timestamp(log["time_on"].min())).dt.total_seconds().astype(int)
+        for key in ("time_on", "time_off")
+    )
+    half_seconds, down = np.zeros((2, 2 * end.max() + 2), bool)
+    for first, last in zip(start[log["stop_cat"] == "fault_pt"], end[log["stop_cat"] == "fault_pt"], strict=True):
+        half_seconds[2 * first : 2 * last + 1] = down[2 * first : 2 * last] = True
+    stoppages, downtime = np.diff(half_seconds.astype(int)).clip(0).sum(), down.sum() / 7200
+    found = study(log, WIND, failure_categories=["fault_pt"]).classical()["classical"]["results"]
+    assert stoppages > 3
+    assert found["pareto"]["failures"] == {"fault_pt": stoppages}
+    assert found["pareto"]["downtime"]["fault_pt"] == pytest.approx(downtime)
+    assert found["operating_time"] == pytest.approx(end.max() / 3600 - downtime)
+
+
+def test_the_whole_wind_log_is_read_as_it_is():
+    found = study(shared("ram_wind_turbine_events.csv"), WIND, failure_categories=FAULTS).classical()
+    assert found["rows"] == 5604
+    assert 0 < found["classical"]["results"]["observed_availability"] < 1
+    assert any("are not counted" in warning and "ok" in warning for warning in found["warnings"])
+
+
+def test_no_failure_yet_gives_the_classical_upper_bound():
+    frame = pd.DataFrame({"subsystem": "pump", "start": np.arange(10, 1000, 99.0)}).assign(
+        end=lambda rows: rows["start"] + 2
+    )
+    found = summary(study(frame, subsystems=["belt"], failures="exponential", observed={"from": 0, "to": 1020}))
+    assert found["parameters"]["belt.failure_rate"]["upper"] == pytest.approx(-np.log(0.05) / 1000, rel=0.1)
+
+
+def test_a_machine_with_no_failure_is_pulled_towards_the_fleet():
+    frame = pd.DataFrame({"machine": list("ab") * 10, "start": np.arange(10, 1000, 50.0)}).assign(
+        end=lambda rows: rows["start"] + 2
+    )
+    found = summary(study(frame, machines=["c"], failures="exponential", observed={"from": 0, "to": 1000}))
+    rates = {name: each["failure_rate"]["median"] for name, each in found["results"]["machines"].items()}
+    assert found["diagnostics"]["ok"]
+    assert 0.0005 < rates["c"] < 0.5 * rates["a"]
+
+
+def test_curves_and_forecast_agree_with_the_markov_chain():
+    priors = {"a.failure_rate": 0.1, "a.repair_rate": 1.0, "b.failure_rate": 0.02, "b.repair_rate": 0.05}
+    fit = without_data(priors, {"horizon": 3000}).fit(progress=False)
+    curves, ahead = fit.results.sel(bound="median"), fit.summary()["results"]["forecast"]
+    chain = np.array([[-0.12, 0.1, 0.02], [1, -1, 0], [0.05, 0, -0.05]])
+    np.testing.assert_allclose(
+        curves["availability_over_time"], [linalg.expm(chain * t)[0, 0] for t in curves["elapsed"].values]
+    )
+    quick, slow = (1 - np.exp(-rate * curves["repair_time"]) for rate in (1, 0.05))
+    np.testing.assert_allclose(curves["maintainability"].sel(block="system"), (5 * quick + slow) / 6)
+    np.testing.assert_allclose(curves["maintainability_product"], quick * slow)
+    assert [ahead["downtime"]["mean"], ahead["failures"]["system"]["mean"]] == pytest.approx([1000, 240], rel=0.02)
+
+
+def test_summaries_refuse_a_family_that_they_cannot_inform():
+    with pytest.raises(tc.InputError, match="summaries cannot inform a weibull"):
+        variant("isfahan", model={"failures": "weibull"})
