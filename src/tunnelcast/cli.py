@@ -5,6 +5,7 @@ import json
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -119,6 +120,40 @@ def summary(fit: FitFile, study: Questions = None, as_json: Json = False) -> Non
     from tunnelcast.inference.fitfile import read_summary
 
     _tell(read_summary(fit) if study is None else _open(fit, study).summary(), as_json, common.summary)
+
+
+@app.command()
+def update(
+    fit: FitFile,
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="The new rows, or the whole grown spreadsheet.")],
+    output: Annotated[Path | None, typer.Option("-o", "--output", help="Default: replace FIT.")] = None,
+    correct: Annotated[bool, typer.Option("--correct", help="Accept changed readings as corrections.")] = False,
+    replace: Annotated[bool, typer.Option("--replace", help="DATA is the whole table: drop rows it lacks.")] = False,
+    append: Annotated[bool, typer.Option("--append", help="Every row of this log is a new event.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Add an inspection, and say what changed."""
+    from tunnelcast.inference.fitfile import guard_target, locked
+    from tunnelcast.reports.text.updates import update_summary
+
+    guard_target(target := output or fit)
+    with locked(target) if target.exists() else nullcontext():
+        fitted = tc.Fit.load(fit).update(data, correct=correct, replace=replace, append=append)
+        document = fitted.summary()
+        if target != fit or any(document["update"][key] for key in ("added", "corrected", "removed")):
+            fitted.save(target)
+            _note(f"Saved {target}")
+    document["warnings"] = list(dict.fromkeys([*document["warnings"], *document["update"]["notes"]]))
+    _tell(document, as_json, update_summary)
+    raise typer.Exit(0 if fitted.ok else FAILED_DIAGNOSTICS)
+
+
+@app.command()
+def backtest(study: StudyFile, seed: Seed = None, as_json: Json = False) -> None:
+    """Forecast each past inspection from those before it."""
+    from tunnelcast.reports.text.updates import backtest_summary
+
+    _tell(tc.Study.load(study).backtest(seed=seed), as_json, backtest_summary)
 
 
 @app.command()

@@ -7,11 +7,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from tunnelcast.data.merge import Mode
 from tunnelcast.errors import InputError
+from tunnelcast.inference.progress import Running
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.studyfile import read_tables
+from tunnelcast.inference.update import update
 from tunnelcast.reports.text import common
 
 if TYPE_CHECKING:
@@ -24,8 +28,8 @@ ASKED = ("results",)
 class Fit:
     """Get one from `Study.fit` or `Fit.load`. A fit never changes: methods that would change it return another."""
 
-    def __init__(self, record: Record) -> None:
-        self._record = record
+    def __init__(self, record: Record, change: Mapping[str, Any] | None = None) -> None:
+        self._record, self._change = record, change
 
     @classmethod
     def load(cls, path: str | Path) -> "Fit":
@@ -58,8 +62,29 @@ class Fit:
         return curves.drop_vars(samples).copy(deep=True).assign(arrays)
 
     def summary(self) -> dict[str, Any]:
-        """Everything that `tunnelcast summary --json` gives."""
-        return copy.deepcopy(self._record.document)
+        """What `tunnelcast summary --json` gives. A fit that `update` returned also has the key "update"."""
+        return copy.deepcopy(self._record.document | ({"update": self._change} if self._change else {}))
+
+    def update(
+        self,
+        data: str | Path | pd.DataFrame,
+        *,
+        correct: bool = False,
+        replace: bool = False,
+        append: bool = False,
+        progress: bool = True,
+    ) -> "Fit":
+        """The fit of all the data, from the new rows alone or the whole grown table.
+
+        `correct` accepts changed readings. `replace` makes `data` the whole table. `append` takes every row of
+        a log as a new event.
+        """
+        if correct + replace + append > 1:
+            raise InputError("Correct, replace and append exclude each other. Choose one.")
+        mode: Mode = "correct" if correct else "replace" if replace else "append" if append else "add"
+        return Fit(
+            *update(self._record, data if isinstance(data, pd.DataFrame) else Path(data), mode, Running(progress))
+        )
 
     def asking(self, study: str | Path | Mapping[str, Any]) -> "Fit":
         """This posterior under another study's questions, from its file or its tables. Nothing is refitted."""

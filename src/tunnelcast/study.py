@@ -10,6 +10,7 @@ import pandas as pd
 from tunnelcast.data.table import BOOKKEEPING
 from tunnelcast.fit import Fit
 from tunnelcast.inference import summary
+from tunnelcast.inference.backtest import backtest
 from tunnelcast.inference.compare import compare
 from tunnelcast.inference.problem import Problem
 from tunnelcast.inference.progress import Running
@@ -79,6 +80,10 @@ class Study:
     def compare(self, *, only: str | None = None, seed: int | None = None, progress: bool = True) -> dict[str, Any]:
         """Rank the candidate families, for every choice or for those whose name holds `only`."""
         return compare(self._seeded(seed), Running(progress), only)
+
+    def backtest(self, *, seed: int | None = None, progress: bool = True) -> dict[str, Any]:
+        """Forecast each inspection from those before it."""
+        return backtest(self._seeded(seed), Running(progress))
 
     def _seeded(self, seed: int | None) -> Problem:
         return self._problem if seed is None else replace(self._problem, spec=self._problem.spec.seeded(seed))

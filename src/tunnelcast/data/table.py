@@ -34,11 +34,13 @@ class Layout:
     """The roles of one form of table.
 
     The roles in `key` that a study maps identify a row, and the table is sorted by them. A log has
-    no key: it keeps the file's order and its repeated rows.
+    no key: it keeps the file's order and its repeated rows. Its `identity`, if any, lets an update
+    recognise a row whose other values have changed.
     """
 
     roles: tuple[Role, ...]
     key: tuple[str, ...] = ()
+    identity: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -39,14 +38,6 @@ def compare(problem: Problem, running: Running, only: str | None = None) -> Docu
     return dict(jsonable(found))
 
 
-def _candidate(problem: Problem, changes: dict[str, Any]) -> Problem:
-    """The study's priors apply wherever the candidate has the parameter."""
-    spec = problem.spec.replacing(model=problem.spec.stated["model"] | changes, priors={})
-    candidate = replace(problem, spec=spec, kept={**problem.kept, **problem.spec.tables.priors})
-    _ = candidate.prior
-    return candidate
-
-
 def _rank(problem: Problem, choice: Choice, running: Running) -> Document:
     rows, pointwise, unfit = {}, {}, {}
     with running.bar(f"Comparing: {choice.name}", len(choice.candidates)) as advance:
@@ -55,7 +46,7 @@ def _rank(problem: Problem, choice: Choice, running: Running) -> Document:
             try:
                 if isinstance(changes, str):
                     raise InputError(changes)
-                rows[family], pointwise[family] = _score(_candidate(problem, changes), choice, running)
+                rows[family], pointwise[family] = _score(problem.variant(**changes), choice, running)
             except InputError as reason:
                 unfit[family] = str(reason)
     order = sorted(rows, key=lambda family: -rows[family]["elpd"])

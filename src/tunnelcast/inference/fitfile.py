@@ -1,14 +1,17 @@
 """A fit file's envelope: its format version and its JSON attributes. Reading these needs only h5py."""
 
 import json
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import h5py
 
 from tunnelcast.errors import InputError
+from tunnelcast.files import write_atomically
 
 FORMAT = 1
 FORMAT_KEY = "tunnelcast_format"
@@ -65,3 +68,38 @@ def guard_target(path: Path) -> None:
         raise InputError(f"{path}: this is a folder. Name the fit's file, such as {path / 'fit.nc'}.")
     if path.is_file() and path.suffix.lower() != ".nc" and path.stat().st_size and not h5py.is_hdf5(path):
         raise InputError(f"{path}: this file is not a fit, and saving would destroy it. Choose another name.")
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Wait until no other process is changing this fit. The holder may take the lock again."""
+    from filelock import FileLock
+
+    target = path.resolve()
+    lock = FileLock(target.with_name(f".{target.name}.lock"), is_singleton=True)
+    try:
+        lock.acquire()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another place.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def protect_updates(path: Path, history: Sequence[Any]) -> None:
+    """Before `path` is replaced by a fit with this history, make sure that none of its updates is lost."""
+    try:
+        saved = read_summary(path)["history"]
+    except InputError:
+        return
+    if len(saved) < 2 or saved == list(history[: len(saved)]):
+        return
+    if saved[0] == history[0] and len(history) > 1:
+        raise InputError(
+            f"{path}: it has been updated since this fit was loaded, and saving would lose that update. Load it "
+            "again and repeat yours, or save under another name."
+        )
+    names = (path.with_name(f"{path.stem}.{number}.bak") for number in count(1))
+    write_atomically(backup := next(name for name in names if not name.exists()), path.read_bytes())
+    warnings.warn(f"{path} held updates that this fit lacks, so it is kept as {backup.name}.", stacklevel=4)

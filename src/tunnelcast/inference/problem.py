@@ -1,11 +1,12 @@
 """A model with its data and priors: all that a posterior depends on."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tunnelcast.data.table import Table
 from tunnelcast.errors import InputError
@@ -50,6 +51,12 @@ class Problem:
     def frozen(self) -> dict[str, Prior]:
         """The priors that every later update keeps."""
         return {**self.kept, **{each.name: self.prior.priors[each.name] for each in self.prior.visible}}
+
+    def variant(self, frame: pd.DataFrame | None = None, **options: Any) -> "Problem":
+        """With other rows or [model] keys. The study's priors apply wherever it still has the parameter."""
+        spec = self.spec.replacing(model=self.spec.stated["model"] | options, priors={})
+        table = self.table if frame is None else replace(self.table, frame=frame.reset_index(drop=True))
+        return Problem(spec, table, {**self.kept, **self.spec.tables.priors}, self.carried)
 
     @cached_property
     def inputs(self) -> dict[str, Array]:

@@ -16,7 +16,7 @@ import xarray as xr
 
 from tunnelcast.data.table import Source, Table
 from tunnelcast.files import write_atomically
-from tunnelcast.inference.fitfile import FORMAT, FORMAT_KEY, guard_target, opening
+from tunnelcast.inference.fitfile import FORMAT, FORMAT_KEY, guard_target, locked, opening, protect_updates
 from tunnelcast.inference.problem import Problem
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.sampling import Posterior, sample
@@ -110,7 +110,10 @@ class Record:
             }
             for node in tree.subtree
         }
-        write_atomically(path, bytes(tree.to_netcdf(engine="h5netcdf", encoding=checksums)))
+        content = bytes(tree.to_netcdf(engine="h5netcdf", encoding=checksums))
+        with locked(path):
+            protect_updates(path, self.history)
+            write_atomically(path, content)
 
     @classmethod
     def load(cls, path: Path) -> "Record":

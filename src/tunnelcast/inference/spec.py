@@ -27,12 +27,20 @@ class Sampler(Section):
     target_accept: Probability = 0.95
 
 
+class Earlier(Section):
+    """The [earlier] table: a fit of another project, and the share of its evidence that is to count."""
+
+    fit: str
+    weight: Annotated[float, Field(gt=0, le=1)]
+
+
 class Tables(Section):
     title: str = "Untitled study"
     caveats: list[str] = Field(default_factory=list)
     data: DataSpec = DataSpec()
     model: dict[str, Any]
     priors: dict[str, Prior] = Field(default_factory=dict)
+    earlier: Earlier | None = None
     results: dict[str, Any] = Field(default_factory=dict)
     sampler: Sampler = Sampler()
 

@@ -10,9 +10,11 @@ import pandas as pd
 from tunnelcast.data.reader import read_table
 from tunnelcast.data.table import Table
 from tunnelcast.data.text import read_text
-from tunnelcast.errors import InputError
+from tunnelcast.errors import InputError, listing
 from tunnelcast.inference.problem import Problem
-from tunnelcast.inference.spec import Spec
+from tunnelcast.inference.record import Record
+from tunnelcast.inference.spec import Earlier, Spec
+from tunnelcast.priors.earlier import carry
 
 
 def read_tables(path: Path) -> dict[str, Any]:
@@ -32,12 +34,44 @@ def read_tables(path: Path) -> dict[str, Any]:
 
 def problem_of(spec: Spec, folder: Path, frame: pd.DataFrame | None = None) -> Problem:
     """Read the study's data from `folder`, or take `frame` for it."""
-    data = spec.tables.data
+    data, table = spec.tables.data, Table(pd.DataFrame())
     if frame is not None or data.file or data.files:
-        return Problem(spec, read_table(data, spec.layout, folder, frame))
-    if not spec.tables.priors:
+        table = read_table(data, spec.layout, folder, frame)
+    elif not spec.tables.priors and not spec.tables.earlier:
         raise InputError(
             f'{spec.place} data.file: is required. Add file = "readings.csv" under [data], or fix every parameter '
             "under [priors]."
         )
-    return Problem(spec, Table(pd.DataFrame()))
+    problem = Problem(spec, table)
+    return _after(problem, spec.tables.earlier, folder) if spec.tables.earlier else problem
+
+
+def _after(problem: Problem, earlier: Earlier, folder: Path) -> Problem:
+    """The problem with an earlier fit's posterior for its priors."""
+    record, spec = Record.load(folder / earlier.fit), problem.spec
+    old, place = record.problem, f"{spec.place} [earlier] fit"
+    if old.spec.kind != spec.kind:
+        raise InputError(f"{place}: {earlier.fit} is of kind {old.spec.kind}. Name a {spec.kind} fit.")
+    if not record.posterior.diagnostics["ok"]:
+        raise InputError(f"{place}: the diagnostics of {earlier.fit} failed. Fit that study again until they pass.")
+    for role, unit in spec.tables.data.units.items():
+        if (before := old.spec.tables.data.units.get(role, unit)).casefold() != unit.casefold():
+            raise InputError(
+                f"{place}: its {role} is in {before}, and this study's in {unit}. Convert the data to {before}."
+            )
+    if not spec.tables.data.roles:
+        stated = {key: value for key, value in old.spec.stated.get("data", {}).items() if key in ("columns", "units")}
+        spec = spec.replacing(data=stated | spec.stated.get("data", {}))
+    if old.spec.tables.data.synthetic:
+        spec = spec.replacing(caveats=[*spec.tables.caveats, "The priors come from a fit of synthetic data."])
+    names = {name: new for name, new in old.model.carried_names().items() if new not in spec.tables.priors}
+    kept = {new: old.prior.priors[name] for name, new in names.items()}
+    source = f"{Path(earlier.fit).name} at weight {earlier.weight:g}"
+    problem = Problem(
+        spec, problem.table, kept, carry(old.prior, record.posterior.named, names, earlier.weight, source)
+    )
+    if not any(parameter.name in kept for parameter in problem.prior.visible):
+        raise InputError(
+            f"{place}: it has none of this study's parameters. Name the components as it does: {listing(kept)}."
+        )
+    return problem

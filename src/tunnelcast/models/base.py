@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Protocol
+from typing import Annotated, Any, ClassVar, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -104,6 +104,20 @@ class Outcome:
     flags: Sequence[str] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """Predictive `samples`, with a column for each of the `rows`.
+
+    A row has its component, machine, age, ROW, `what` it is in words, the value `observed`, the
+    `classical` forecast, and whether it is `scored` in a backtest. `shared` says that the rows of one
+    inspection move together.
+    """
+
+    rows: pd.DataFrame
+    samples: Array
+    shared: bool = False
+
+
 @dataclass(frozen=True)
 class Choice:
     """Rival families, compared by leaving out one `unit` at a time.
@@ -182,6 +196,23 @@ class Model[O: Section, W: Wanted](ABC):
     @abstractmethod
     def pointwise(self, draws: Draws, choice: str) -> Array:
         """The log-likelihood of each unit that `choice` leaves out, a row per draw."""
+
+    @abstractmethod
+    def forecast(self, draws: Draws, grown: Self, rng: np.random.Generator) -> Forecast:
+        """The rows of `grown` that have the highest BATCH, as this model's draws predict them."""
+
+    def stages(self) -> Array:
+        """For a backtest: each row's inspection, or stretch of log, counted from 0."""
+        raise Unavailable("A backtest needs rows that follow each other in time: use a wear, gamma or RAM log's study.")
+
+    @classmethod
+    def reopened(cls, options: dict[str, Any], frame: pd.DataFrame) -> tuple[dict[str, Any], list[str]]:
+        """The [model] table for data that have grown, and a remark on any change to it."""
+        return options, []
+
+    def carried_names(self) -> dict[str, str]:
+        """The parameters that a later project can take over, with their names there."""
+        return {each.name: each.name for each in self.parameters if not each.internal}
 
     def information(self, choice: str, units: int) -> dict[str, Any]:
         """AIC and BIC, where the likelihood can be maximised."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from tunnelcast.data.table import ROW, Role
+from tunnelcast.data.table import BATCH, ROW, Role
 from tunnelcast.errors import InputError, listing, nearest
 from tunnelcast.models.maths import Array
 from tunnelcast.schema import Section, one_of
@@ -79,6 +79,25 @@ def restarts(frame: pd.DataFrame) -> Array:
             f"restarts its item: write one of {listing(RESTARTS[:6])}, or leave the cell blank."
         )
     return words.isin(RESTARTS).to_numpy()
+
+
+def unseen(rows: pd.DataFrame, components: Sequence[str]) -> pd.DataFrame:
+    """The latest batch's rows of these components, with `index` counting among them."""
+    rows = rows.assign(index=pd.Index(components).get_indexer(rows["component"]))
+    return rows[(rows[BATCH] == rows[BATCH].max()) & (rows["index"] >= 0)]
+
+
+def described(rows: pd.DataFrame, classical: Array) -> pd.DataFrame:
+    """Readings as the rows of a Forecast."""
+    owners = (rows["component"] + " ").replace(f"{SOLE_COMPONENT} ", "item ") + rows["item"]
+    what = [f"{owner.strip()} at {age:g}" for owner, age in zip(owners, rows["age"], strict=True)]
+    return rows.assign(what=what, observed=rows["reading"], classical=classical, scored=True)
+
+
+def inspection_numbers(ages: pd.Series, most: int = 20) -> Array:
+    """Each age's rank among the different ages, which are grouped if there are more than `most`."""
+    distinct, rank = np.unique(ages, return_inverse=True)
+    return rank * min(most, len(distinct)) // len(distinct)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from tunnelcast.reports.content import Block, Cell, Code, Paragraph, Section, Ta
 from tunnelcast.reports.figures import checks
 from tunnelcast.reports.kinds import text_of
 from tunnelcast.reports.numbers import cell, chance, figures
-from tunnelcast.reports.text import common
+from tunnelcast.reports.text import common, updates
 
 ROWS_SHOWN = 24
 
@@ -24,6 +24,7 @@ def checker_section(record: Record) -> Section:
         "Priors": [common.priors(document), *checks.prior_against_posterior(record), *_sensitivity(record)],
         "Posterior-predictive checks": _checks(record),
         "Diagnostics": [common.verdict(document), *_diagnostics(record), *checks.ranks(record)],
+        "Update history": [updates.history(document)],
         "How to reproduce it": _reproduction(record),
     }
     return Section(f"For the checker: {document['title']}", [Section(*part) for part in parts.items() if part[1]])
@@ -91,6 +92,9 @@ def _reproduction(record: Record) -> list[Block]:
     checksums = [f"{source['checksum']}  {source['name']}" for entry in record.history for source in entry["sources"]]
     study = shlex.quote(spec.place if spec.place.endswith(".toml") else "study.toml")
     commands = [f"tunnelcast fit {study} --seed {seed} -o fit.nc"]
+    for entry in record.history[1:]:
+        flag = "" if entry["mode"] == "add" else f" --{entry['mode']}"
+        commands += [f"tunnelcast update fit.nc {shlex.quote(source['name'])}{flag}" for source in entry["sources"]]
     return [
         Paragraph(f"Seed {seed}. " + ", ".join(f"{name} {number}" for name, number in record.versions.items()) + "."),
         Paragraph("SHA-256 of the data:"),

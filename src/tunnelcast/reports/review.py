@@ -6,6 +6,7 @@ from datetime import date
 from tunnelcast.inference.record import Record
 from tunnelcast.reports.checker import checker_section
 from tunnelcast.reports.content import Block, Card, Document, Paragraph, Section
+from tunnelcast.reports.figures.common import history
 from tunnelcast.reports.kinds import figures_of, text_of
 from tunnelcast.reports.text import common
 
@@ -31,6 +32,7 @@ def asset_section(record: Record) -> Section:
     blocks: list[Block] = [
         Paragraph(common.headline(document)),
         *figures_of(kind).pictures(record),
+        *([history(document)] if len(document["history"]) > 1 else []),
         *text_of(kind).results(document),
         Section(
             "The classical estimate beside the posterior",

@@ -1,5 +1,6 @@
 """The gamma process as a model kind."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -7,11 +8,12 @@ import numpy as np
 
 from tunnelcast.data.table import ROW, Layout, Role
 from tunnelcast.errors import InputError, listing
-from tunnelcast.models.base import Choice, Draws, Model, Outcome, Unavailable, criteria, prefixed
+from tunnelcast.models.base import Choice, Draws, Forecast, Model, Outcome, Unavailable, criteria, prefixed
 from tunnelcast.models.checks import DRAWS, Check
 from tunnelcast.models.dependence import lowest_aic
 from tunnelcast.models.gamma.checks import posterior_checks
 from tunnelcast.models.gamma.density import ExactDensity, Process, SummaryDensity, item_term
+from tunnelcast.models.gamma.forecast import forecast
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
 from tunnelcast.models.gamma.options import TIME_SHAPES, GammaOptions, GammaWanted
 from tunnelcast.models.gamma.results import Population, predict, remaining_lives
@@ -21,7 +23,7 @@ from tunnelcast.models.gamma.surveys import Surveys, courses_of
 from tunnelcast.models.likelihood import maximise
 from tunnelcast.models.lives import LIFE_AXES, life_table
 from tunnelcast.models.maths import NUMPY, Array
-from tunnelcast.models.paths import READING_ROLES, Paths, component_names
+from tunnelcast.models.paths import READING_ROLES, Paths, component_names, inspection_numbers, unseen
 from tunnelcast.models.quantities import medians, quantiles
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, SPREAD, Prior, around, up_to
@@ -213,8 +215,8 @@ class Gamma(Model[GammaOptions, GammaWanted]):
             for name in ("shape", "exponent", "rate")
         }
 
-    def rings(self, draws: Draws, rng: np.random.Generator) -> Rings:
-        return Rings.sample(self.surveys, self.density, self.data, draws, rng)
+    def rings(self, draws: Draws, rng: np.random.Generator, columns: int = 0) -> Rings:
+        return Rings.sample(self.surveys, self.density, self.data, draws, rng, columns)
 
     def predict(self, draws: Draws, wanted: GammaWanted, rng: np.random.Generator) -> Outcome:
         population = Population(self.surveys, draws.thin(2000), self.density.saturates)
@@ -223,6 +225,16 @@ class Gamma(Model[GammaOptions, GammaWanted]):
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
         return posterior_checks(self.surveys, self.density, self.data, draws.spread(DRAWS), rng)
+
+    def forecast(self, draws: Draws, grown: "Gamma", rng: np.random.Generator) -> Forecast:
+        best = None
+        with suppress(Unavailable):
+            best = self.process(self.point_estimate()[1])
+        rings = self.rings(draws, rng, len(unseen(grown.surveys.steps, self.components)))
+        return forecast(rings, draws, best, grown.surveys, self.components, rng)
+
+    def stages(self) -> Array:
+        return inspection_numbers(self.frame["age"])
 
     def alternatives(self) -> list[Choice]:
         unit = "survey" if self.summarised else "item"

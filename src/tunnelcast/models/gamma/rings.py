@@ -43,11 +43,12 @@ class Rings:
 
     @classmethod
     def sample(
-        cls, surveys: Surveys, density: GammaDensity, data: Arrays, draws: Draws, rng: np.random.Generator
+        cls, surveys: Surveys, density: GammaDensity, data: Arrays, draws: Draws, rng: np.random.Generator, columns: int
     ) -> "Rings":
+        """There are fewer samples where there are very many items, or other `columns`, to simulate."""
         real = len(surveys.items) and not isinstance(density, SummaryDensity)
         items, stands_for = (surveys.items[surveys.items["current"]], 1.0) if real else _virtual(surveys)
-        count, owner = sample_count(len(items)), items["index"].to_numpy(dtype=int)
+        count, owner = sample_count(max(len(items), columns)), items["index"].to_numpy(dtype=int)
         if isinstance(density, NoisyDensity) and real:
             trials = PROPOSALS if density.item_effects else 1
             draws = draws.thin(int(np.clip(FILTERED_CELLS // (data["read"].size * trials), 40, count)))

@@ -4,7 +4,7 @@ import ast
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import NoReturn
@@ -59,6 +59,9 @@ class Condition:
     def holds(self, values: Arrays) -> Array:
         return ~(self.margin(values) <= 0)
 
+    def given(self, truths: Mapping["Condition", Array]) -> Array:
+        return truths[self]
+
     @property
     def threshold(self) -> tuple[str, float] | None:
         """The variable and the number, where one is compared with the other."""
@@ -80,6 +83,10 @@ class Joined:
 
     def holds(self, values: Arrays) -> Array:
         return reduce(self.join, (part.holds(values) for part in self.parts))
+
+    def given(self, truths: Mapping[Condition, Array]) -> Array:
+        """Whether it holds, from whether its conditions do."""
+        return reduce(self.join, (part.given(truths) for part in self.parts))
 
 
 type Event = Condition | Joined

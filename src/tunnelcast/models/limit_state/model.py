@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from tunnelcast.data.table import BOOKKEEPING, ROW, Layout, Role
+from tunnelcast.data.table import BATCH, BOOKKEEPING, ROW, Layout, Role
 from tunnelcast.errors import InputError, listing, nearest
-from tunnelcast.models.base import Choice, Draws, Model, Outcome, Unavailable, criteria
+from tunnelcast.models.base import Choice, Draws, Forecast, Model, Outcome, Unavailable, criteria
 from tunnelcast.models.checks import DRAWS, Check, check, persistence, skew, tails
 from tunnelcast.models.copulas import COPULAS, STRONGEST
 from tunnelcast.models.dependence import (
@@ -248,6 +248,12 @@ class LimitState(Model[LimitStateOptions, LimitStateWanted]):
             "model": {"copula": copula.name},
             "families": families,
         }
+
+    def forecast(self, draws: Draws, grown: "LimitState", rng: np.random.Generator) -> Forecast:
+        fresh = grown.frame[grown.frame[BATCH] == grown.frame[BATCH].max()].tail(2000)
+        rows = fresh.melt(ROW, self.names, "what", "(observed)").dropna().rename(columns={"(observed)": "observed"})
+        values = self.joint(draws.spread(2000)).at(rng.standard_normal((2000, 1, len(self.names))))
+        return Forecast(rows, np.hstack([values[name] for name in rows["what"]]))
 
     def alternatives(self) -> list[Choice]:
         held = self.choices["marginals"]

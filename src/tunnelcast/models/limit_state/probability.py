@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special, stats
 
 from tunnelcast.models.base import evenly
-from tunnelcast.models.limit_state.expression import Event, variables_of
+from tunnelcast.models.limit_state.expression import Condition, Event, variables_of
 from tunnelcast.models.limit_state.joint import Joint
 from tunnelcast.models.maths import Array
 
@@ -100,20 +100,38 @@ def _adapt(joint: Joint, event: Event) -> Array:
 
 def _masses(joint: Joint, events: Sequence[Event], directions: Array) -> Array:
     """By (event, draw, direction): the chi distribution's mass on the stretches of a ray where the event holds."""
-    size, masses = len(joint.names), np.zeros((len(events), len(joint), len(directions)))
-    grid = (directions[:, None] * RADII[:, None]).reshape(1, -1, size)
-    for rows in np.array_split(
-        np.arange(len(joint)), min(1 + len(joint) * grid.shape[1] // POINTS_AT_ONCE, len(joint))
-    ):
-        values = joint[rows].at(grid)
-        for mass, event in zip(masses, events, strict=True):
-            holds = event.holds(values).reshape(len(rows), len(directions), len(RADII))
-            draw, ray, step = np.nonzero(holds[..., 1:] != holds[..., :-1])
-            crossed, enters, low, width = joint[rows[draw]], holds[draw, ray, step + 1], RADII[step], RADII[1]
-            for _ in range(8):
-                width /= 2
-                there = event.holds(crossed.at((directions[ray] * (low + width)[:, None])[:, None]))[:, 0]
-                low = np.where(there == enters, low, low + width)
-            mass[rows] = holds[..., 0]
-            np.add.at(mass, (rows[draw], ray), np.where(enters, 1, -1) * special.chdtrc(size, (low + width / 2) ** 2))
+    chunks = min(1 + len(joint) * len(directions) * len(RADII) // POINTS_AT_ONCE, len(joint))
+    parts = [_ray_masses(joint[rows], events, directions) for rows in np.array_split(np.arange(len(joint)), chunks)]
+    return np.concatenate(parts, axis=1).reshape(len(events), len(joint), len(directions))
+
+
+def _ray_masses(joint: Joint, events: Sequence[Event], directions: Array) -> Array:
+    """Each condition's crossings are found apart, so that a sliver between two conditions is not stepped over."""
+    values = joint.at((directions[:, None] * RADII[:, None]).reshape(1, -1, len(joint.names)))
+    holds = {each: each.holds(values).reshape(-1, len(RADII)) for each in events[0].conditions}
+    found = [_crossings(joint, condition, directions, grid) for condition, grid in holds.items()]
+    owner = np.repeat(np.arange(len(found)), [len(rays) for rays, _ in found])
+    ray, radius = (np.concatenate(parts) for parts in zip(*found, strict=True))
+    order = np.lexsort((radius, ray))
+    owner, ray, beyond = owner[order], ray[order], special.chdtrc(len(joint.names), radius[order] ** 2)
+    origin, before, after = {each: grid[:, 0] for each, grid in holds.items()}, {}, {}
+    for number, condition in enumerate(holds):
+        earlier = np.cumsum(owner == number) - (owner == number)
+        before[condition] = origin[condition][ray] ^ ((earlier - earlier[np.searchsorted(ray, ray)]) % 2 == 1)
+        after[condition] = before[condition] ^ (owner == number)
+    masses = np.array([event.given(origin) for event in events], dtype=float)
+    for mass, event in zip(masses, events, strict=True):
+        np.add.at(mass, ray, (1.0 * event.given(after) - event.given(before)) * beyond)
     return masses.clip(0)
+
+
+def _crossings(joint: Joint, condition: Condition, directions: Array, holds: Array) -> tuple[Array, Array]:
+    """The ray and the radius of each change in `holds`, by bisection."""
+    ray, step = np.nonzero(holds[:, 1:] != holds[:, :-1])
+    crossed, direction = joint[ray // len(directions)], directions[ray % len(directions)]
+    low, width = RADII[step], RADII[1]
+    for _ in range(9):
+        width /= 2
+        there = condition.holds(crossed.at((direction * (low + width)[:, None])[:, None]))[:, 0]
+        low = np.where(there == holds[ray, step], low + width, low)
+    return ray, low + width / 2

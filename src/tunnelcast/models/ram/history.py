@@ -23,9 +23,15 @@ LABELS = (
 CATEGORY = Role("category", "label", required=False, blank="keep")
 REPAIR = Role("repair_time", "number", required=False, blank="keep", minimum=0)
 LAYOUTS = (
-    Layout((*LABELS, CATEGORY, Role("start", "time"), Role("end", "time", blank="keep"))),
+    Layout(
+        (*LABELS, CATEGORY, Role("start", "time"), Role("end", "time", blank="keep")),
+        identity=(*UNIT, "category", "start"),
+    ),
     Layout((*LABELS, CATEGORY, Role("uptime", "number", minimum=0), REPAIR, Role("failed", "flag", required=False))),
-    Layout((*LABELS, CATEGORY, Role("age", "age", minimum=0), Role("failed", "flag"), REPAIR)),
+    Layout(
+        (*LABELS, CATEGORY, Role("age", "age", minimum=0), Role("failed", "flag"), REPAIR),
+        identity=(*UNIT, "category", "age", "failed"),
+    ),
     Layout(
         (
             *LABELS,

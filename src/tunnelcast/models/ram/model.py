@@ -3,31 +3,36 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from tunnelcast.data.table import ROW
+from tunnelcast.data.table import BATCH, ROW
 from tunnelcast.errors import InputError, listing, nearest
-from tunnelcast.models.base import Arrays, Choice, Draws, Model, Outcome, Unavailable, criteria
+from tunnelcast.models.base import Arrays, Choice, Draws, Forecast, Model, Outcome, Unavailable, criteria
 from tunnelcast.models.checks import DRAWS, Check, between, check, persistence
 from tunnelcast.models.maths import NUMPY, Array
-from tunnelcast.models.paths import SYSTEM
+from tunnelcast.models.paths import SYSTEM, inspection_numbers
 from tunnelcast.models.quantities import quantity
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.classical import classical
 from tunnelcast.models.ram.density import FORM, TIMES, RamDensity
 from tunnelcast.models.ram.flow import FREE, Flow
+from tunnelcast.models.ram.forecast import forecast
 from tunnelcast.models.ram.history import GAP_COLUMNS, LAYOUTS, SOLE_SUBSYSTEM, History
 from tunnelcast.models.ram.machine import Clock, Machine, machines_of
-from tunnelcast.models.ram.options import RENEWALS, SIDES, RamOptions, RamWanted
+from tunnelcast.models.ram.options import RENEWALS, SIDES, RamOptions, RamWanted, Window
 from tunnelcast.models.ram.results import predict
+from tunnelcast.models.ram.stoppages import bound, hours
 from tunnelcast.models.ram.streams import Stream, arrays, form_of, numbered
 from tunnelcast.priors.joint import Parameter
+from tunnelcast.schema import validate
 
 FUTURES = 2000
+STRETCHES = 8
 
 
 class Ram(Model[RamOptions, RamWanted]):
@@ -70,6 +75,7 @@ class Ram(Model[RamOptions, RamWanted]):
                 prefix = f"{period}." * (len(periods) > 1) + f"{subsystem}." * (len(self.subsystems) > 1)
                 for side in SIDES[: 1 + bool(repaired)]:
                     stream = Stream(side, period, subsystem, prefix, groups.get((side, period, subsystem), gaps[:0]))
+                    stream = replace(stream, of_fleet=stream.name("machine_sd") in self.given)
                     self.streams.append(self._settle(stream))
         self.density, self.data = RamDensity(), arrays(self.streams)
         self.latents = len(self.data["latent_stream"])
@@ -169,9 +175,14 @@ class Ram(Model[RamOptions, RamWanted]):
 
     def predict(self, draws: Draws, wanted: RamWanted, rng: np.random.Generator) -> Outcome:
         latest, futures = self.streams[-1].period, draws.spread(FUTURES)
-        ahead = self.periods(futures, self.rates_of(None, futures, rng))[latest]
-        outcome = predict(self.periods(draws.thin(4000)), ahead, wanted, self.unit, rng)
         machines = self.gaps["machine"][self.gaps["period"] == latest].unique()
+        sole, few = machines[0] if len(machines) == 1 else None, draws.thin(4000)
+        ahead = self.periods(futures, self.rates_of(sole, futures, rng))[latest]
+        # One machine, or the next, under priors from a fleet is not that fleet's mean.
+        alone = self.gaps["machine"].nunique() <= 1
+        outcome = predict(
+            self.periods(few, self.rates_of(sole, few, rng) if alone else None), ahead, wanted, self.unit, rng
+        )
         for name in machines if len(machines) > 1 else ():
             own = self.periods(futures, self.rates_of(name, futures, rng))[latest]
             found = {"failure_rate": sum(clock.rate for clock in own.failures.values())}
@@ -227,6 +238,47 @@ class Ram(Model[RamOptions, RamWanted]):
 
     def classical(self, wanted: RamWanted) -> dict[str, Any]:
         return classical(self.streams, self.fixed, wanted)
+
+    def forecast(self, draws: Draws, grown: "Ram", rng: np.random.Generator) -> Forecast:
+        futures = draws.spread(FUTURES)
+        machine_of = cache(lambda name: self.periods(futures, self.rates_of(name, futures, rng)))
+        return forecast(self.gaps, grown.gaps, machine_of, rng)
+
+    def stages(self) -> Array:
+        if self.summarised:
+            return super().stages()
+        clock = next((self.frame[role] for role in ("start", "age") if role in self.frame), None)
+        if clock is None:
+            units = [
+                role
+                for role in ("machine", "subsystem")[: 1 + (self.options.uptime_since == "subsystem")]
+                if role in self.frame
+            ]
+            clock = (
+                self.frame["uptime"].groupby([self.frame[role] for role in units] or np.zeros(len(self.frame))).cumsum()
+            )
+        return inspection_numbers(clock, STRETCHES)
+
+    @classmethod
+    def reopened(cls, options: dict[str, Any], frame: pd.DataFrame) -> tuple[dict[str, Any], list[str]]:
+        window = dict(options.get("observed", {}))
+        if "to" not in window or "start" not in frame:
+            return options, []
+        fresh = frame[frame[BATCH] == frame[BATCH].max()]
+        end = bound(validate(Window, window, "[model] observed").end, frame["start"].dtype.kind == "M")
+        if not max(hours(fresh["start"]).max(), hours(fresh["end"]).max()) > end:
+            return options, []
+        last = frame[["start", "end"]].max().max()
+        window["to"] = last.isoformat() if isinstance(last, pd.Timestamp) else float(last)
+        return options | {"observed": window}, [
+            f"The log now runs beyond [model] observed, whose end moves to {window['to']}."
+        ]
+
+    def carried_names(self) -> dict[str, str]:
+        """The latest period's."""
+        periods = dict.fromkeys(stream.period for stream in self.streams)
+        latest = f"{self.streams[-1].period}." * (len(periods) > 1)
+        return {name: name.removeprefix(latest) for name in super().carried_names() if name.startswith(latest)}
 
     def alternatives(self) -> list[Choice]:
         if self.summarised:

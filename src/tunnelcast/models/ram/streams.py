@@ -33,6 +33,7 @@ class Stream:
     prefix: str
     gaps: pd.DataFrame
     family: str = "exponential"
+    of_fleet: bool = False
 
     @property
     def times(self) -> Times:
@@ -59,7 +60,7 @@ class Stream:
 
     @property
     def pooled(self) -> bool:
-        return self.gaps["machine"].nunique() > 1 and self.family != "wakeby"
+        return (self.of_fleet or self.gaps["machine"].nunique() > 1) and self.family != "wakeby"
 
     def name(self, key: str) -> str:
         return (

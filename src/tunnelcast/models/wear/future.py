@@ -133,9 +133,9 @@ class Future:
 
     @cached_property
     def ground(self) -> Array:
-        return self._couple(self.rng(0).standard_normal((len(self.draws), 1, len(self.drives.courses))))[:, 0]
+        return self.couple(self.rng(0).standard_normal((len(self.draws), 1, len(self.drives.courses))))[:, 0]
 
-    def _couple(self, free: Array) -> Array:
+    def couple(self, free: Array) -> Array:
         copula = COPULAS[self.density.copula]
         return copula.couple(free, theta_of(NUMPY, copula, self.draws.values), self.rng(1))
 
@@ -205,7 +205,7 @@ class Future:
         components, stops = len(self.drives.courses), self.drives.stops[self.machine]
         points = stats.qmc.Sobol(4 * components, rng=self.rng(5)).random_base2(power).reshape(-1, 4, components)
         scores = special.ndtri(np.clip(points, 1e-12, 1 - 1e-12))
-        ground, lives = self._couple(scores[None, :, 0]), []
+        ground, lives = self.couple(scores[None, :, 0]), []
         for index in range(components):
             count = max(int((self.owner == index).sum()), 1)
             pace, local, start = scores[:, 1:, index].T

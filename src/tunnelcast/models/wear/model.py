@@ -8,18 +8,28 @@ import pandas as pd
 
 from tunnelcast.data.table import Layout, Role
 from tunnelcast.errors import InputError, listing
-from tunnelcast.models.base import Choice, Draws, Model, Outcome, Unavailable, prefixed
+from tunnelcast.models.base import Choice, Draws, Forecast, Model, Outcome, Unavailable, prefixed
 from tunnelcast.models.checks import Check
 from tunnelcast.models.copulas import COPULAS
 from tunnelcast.models.dependence import both_forms, copula_parameters, expresses, lowest_aic
 from tunnelcast.models.diagram import Gate, parse_diagram
 from tunnelcast.models.lives import LIFE_AXES
 from tunnelcast.models.maths import NUMPY, Array
-from tunnelcast.models.paths import OWNERS, READING_ROLES, Course, Paths, component_names, per_component
+from tunnelcast.models.paths import (
+    OWNERS,
+    READING_ROLES,
+    Course,
+    Paths,
+    component_names,
+    inspection_numbers,
+    per_component,
+    unseen,
+)
 from tunnelcast.models.wear.checks import curvature_flags, posterior_checks
 from tunnelcast.models.wear.classical import Classical, classical_lives
 from tunnelcast.models.wear.density import WearDensity
 from tunnelcast.models.wear.drive import Drives
+from tunnelcast.models.wear.forecast import forecast
 from tunnelcast.models.wear.options import SCATTERS, WearOptions, WearWanted
 from tunnelcast.models.wear.results import Forecaster, predict
 from tunnelcast.priors.joint import Parameter
@@ -59,6 +69,11 @@ class Wear(Model[WearOptions, WearWanted]):
         for name, course in zip(self.components, self.courses, strict=True):
             self.flags += course.flags(name)
         self.flags += curvature_flags(self.paths, self.courses) + self.paths.jump_warnings(self.courses)
+        if self.frame.empty and options.fails_when != "typical":
+            self.flags.append(
+                "Without readings the number of items is unknown, so the results are for one item, whatever "
+                "fails_when says. Add each item's reading when new."
+            )
         intervals = len(self.drives.lengths)
         if 0 < intervals < FEW_INTERVALS:
             also = ", or about how the components move together" if self.copula != "independent" else ""
@@ -155,15 +170,25 @@ class Wear(Model[WearOptions, WearWanted]):
     def derived(self, draws: Draws) -> dict[str, Any]:
         return {} if self.copula == "independent" else both_forms(COPULAS[self.copula], draws.values)
 
-    def forecaster(self, draws: Draws, rng: np.random.Generator) -> Forecaster:
-        seed = int(rng.integers(2**63))
-        return Forecaster(self.drives, self.density, self.data, self.diagram, self.options.fails_when, draws, seed)
+    def forecaster(self, draws: Draws, rng: np.random.Generator, columns: int = 0) -> Forecaster:
+        """It has fewer futures where there are very many items, or other `columns`, to simulate."""
+        count = int(np.clip(4_000_000 // max(len(self.paths.items), columns, 1), 1000, 8000))
+        rule, seed = self.options.fails_when, int(rng.integers(2**63))
+        return Forecaster(self.drives, self.density, self.data, self.diagram, rule, draws, count, seed)
 
     def predict(self, draws: Draws, wanted: WearWanted, rng: np.random.Generator) -> Outcome:
         return predict(self.forecaster(draws, rng), wanted, self.units.get("age", ""))
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
         return posterior_checks(self.drives, self.density, self.data, draws, rng)
+
+    def forecast(self, draws: Draws, grown: "Wear", rng: np.random.Generator) -> Forecast:
+        rows = unseen(grown.paths.rows, self.components)
+        future = next(iter(self.forecaster(draws, rng, len(rows)).futures.values()))
+        return forecast(future, self.paper, rows, rng)
+
+    def stages(self) -> Array:
+        return inspection_numbers(self.frame["age"])
 
     def alternatives(self) -> list[Choice]:
         choices = [Choice("scatter", "item", {name: {"scatter": name} for name in SCATTERS})]

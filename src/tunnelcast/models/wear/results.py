@@ -20,7 +20,6 @@ from tunnelcast.models.wear.drive import Drives
 from tunnelcast.models.wear.future import Future, Items, effective
 from tunnelcast.models.wear.options import RULES, Rule, WearWanted, rule_in_words
 
-FUTURES = 8000
 LIVES = 2**19
 
 
@@ -34,11 +33,12 @@ class Forecaster:
     diagram: Gate
     rule: Rule
     draws: Draws
+    count: int
     seed: int
 
     @cached_property
     def futures(self) -> dict[str, Future]:
-        draws = self.draws.spread(int(np.clip(4_000_000 // max(len(self.data["begin"]), 1), 1000, FUTURES)))
+        draws = self.draws.spread(self.count)
         items = Items.sample(self.density, draws, self.data, np.random.default_rng(self.seed))
         return {name: Future(self.drives, self.density, draws, items, name, self.seed) for name in self.drives.stops}
 
@@ -82,7 +82,7 @@ def predict(forecaster: Forecaster, wanted: WearWanted, unit: str) -> Outcome:
         "age": future.now,
         "life": life_table(at_levels, wanted),
         "remaining_life": summarise(remaining),
-        "remaining_life_by_rule": {rule: summarise(each) for rule, each in by_rule.items()},
+        "remaining_life_by_rule": {rule: summarise(each) for rule, each in by_rule.items() if len(items)},
         "items": [{"component": owner, "item": item, "remaining_life": left} for owner, item, left in each_item],
         "bottleneck": _bottlenecks(remaining, forecaster.diagram),
     }

@@ -103,3 +103,19 @@ def age_label(document: Document) -> str:
 
 def reading_label(document: Document) -> str:
     return axis_label("Reading", document["units"].get("reading"))
+
+
+def history(document: Document) -> Picture:
+    def draw() -> Figure:
+        figure, (axes,) = canvas(height=0.9 + 0.25 * min(len(document["history"]), 20))
+        entries = list(enumerate(document["history"], start=1))[-20:]
+        forest(
+            axes,
+            {f"{n}: {entry['date'][:10]}, {entry['rows']} rows": bounds(entry["headline"][0]) for n, entry in entries},
+        )
+        axes.set(xlabel=axis_label(document["headline"][0]["label"], document["headline"][0]["unit"]))
+        return figure
+
+    return Picture(
+        "history", f"How the estimate and its {interval_words(document)} interval moved with each update.", draw
+    )

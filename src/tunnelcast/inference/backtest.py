@@ -1,0 +1,80 @@
+"""Would past forecasts have held? Each inspection, from the third on, is forecast from those before it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tunnelcast.data.table import BATCH
+from tunnelcast.errors import InputError
+from tunnelcast.inference.problem import Problem
+from tunnelcast.inference.progress import Running
+from tunnelcast.inference.sampling import sample
+from tunnelcast.inference.summary import Document, generator
+from tunnelcast.models.maths import Array
+from tunnelcast.models.quantities import band, jsonable, quantity
+
+
+def crps(samples: Array, observed: Array) -> Array:
+    """The continuous ranked probability score of each column. For a point forecast it is the absolute error."""
+    ordered, count = np.sort(samples, axis=0), len(samples)
+    return np.abs(ordered - observed).mean(axis=0) - (2 * np.arange(count) + 1 - count) @ ordered / count**2
+
+
+def backtest(problem: Problem, running: Running) -> Document:
+    """Each fit scales its default priors to its own data, so that nothing of the future leaks into it."""
+    frame = problem.table.frame
+    stages = problem.model.stages() if len(frame) else np.zeros(1, int)
+    if stages.max() < 2:
+        raise InputError(f"{problem.spec.place}: a backtest needs three inspections or more. Run it after the next.")
+    forecasts, inside, warnings = list[Document](), list[bool](), list(problem.table.warnings)
+    with running.bar("Backtesting", stages.max() - 1) as advance:
+        for stage in range(2, stages.max() + 1):
+            earlier = problem.variant(frame[stages < stage])
+            grown = problem.variant(frame.assign(**{BATCH: 1 * (stages == stage)})[stages <= stage])
+            try:
+                found, each, ok = _forecast(earlier, grown, replace(running, progress=False))
+            except InputError as reason:
+                warnings.append(f"Inspection {stage + 1} cannot be forecast from those before it. {reason}")
+                continue
+            forecasts, inside = forecasts + found, [*inside, *each]
+            warnings += [f"The diagnostics failed for the fit before inspection {stage + 1}."] * (not ok)
+            advance(stage - 1)
+    if not forecasts:
+        raise InputError("\n".join([f"{problem.spec.place}: nothing could be forecast. Add inspections.", *warnings]))
+    both = [each for each in forecasts if np.isfinite(each["classical"])]
+    document = {
+        "kind": problem.spec.kind,
+        "title": problem.spec.tables.title,
+        "rows": len(frame),
+        "interval": problem.spec.wanted.interval,
+        "forecasts": forecasts,
+        "coverage": np.mean([each["inside"] for each in forecasts]),
+        "reading_coverage": np.mean(inside),
+        "crps": np.mean([each["crps"] for each in both or forecasts]),
+        "classical_error": np.mean([abs(each["classical"] - each["observed"]) for each in both]) if both else None,
+        "warnings": warnings,
+    }
+    return dict(jsonable(document))
+
+
+def _forecast(earlier: Problem, grown: Problem, running: Running) -> tuple[list[Document], Array, bool]:
+    posterior, interval = sample(earlier, running), earlier.spec.wanted.interval
+    forecast = earlier.model.forecast(posterior.draws(earlier), grown.model, generator(earlier, 2))
+    scored = forecast.rows["scored"].to_numpy(dtype=bool)
+    rows, samples, found = forecast.rows[scored], forecast.samples[:, scored], []
+    for (component, age), own in rows.groupby(["component", "age"]).indices.items():
+        means, observed = samples[:, own].mean(axis=1), rows["observed"].iloc[own].mean()
+        predicted = quantity(means, interval)
+        found.append(
+            {
+                "component": component,
+                "age": age,
+                "observed": observed,
+                "predicted": predicted,
+                "inside": predicted["lower"] <= observed <= predicted["upper"],
+                "crps": crps(means, observed),
+                "classical": rows["classical"].iloc[own].mean(),
+            }
+        )
+    lower, _, upper = band(samples, interval)
+    return found, rows["observed"].between(lower, upper).to_numpy(), posterior.diagnostics["ok"]

@@ -1,0 +1,87 @@
+"""Updating: a refit on all the data under the frozen priors, with an account of what changed."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.data.merge import Mode, merge
+from tunnelcast.data.reader import read_table
+from tunnelcast.data.table import ROW
+from tunnelcast.inference.problem import Problem
+from tunnelcast.inference.progress import Running
+from tunnelcast.inference.record import Record
+from tunnelcast.inference.summary import Document, generator
+from tunnelcast.models.base import Forecast
+from tunnelcast.models.maths import Array
+from tunnelcast.models.quantities import band, jsonable, quantiles, quantity
+
+MOST_NAMED = 20
+
+
+def update(record: Record, source: Path | pd.DataFrame, mode: Mode, running: Running) -> tuple[Record, Document]:
+    """The new record, which is the old one if nothing is new, and what changed."""
+    problem, spec = record.problem, record.problem.spec
+    read = read_table(spec.tables.data, spec.layout, Path(), source)
+    merged = merge(problem.table.frame, read.frame, spec.layout, mode)
+    counts = {"added": merged.added, "corrected": merged.corrected, "removed": merged.removed}
+    before = {"before": record.summary.document["headline"]}
+    if not any(counts.values()):
+        return record, counts | before | {"headline": before["before"], "surprise": None, "notes": merged.notes}
+    options, notes = spec.model.reopened(spec.stated["model"], merged.frame)
+    # Remarks on the previous update, and on rows that have been put right, no longer hold.
+    stale = problem.table.warnings if merged.corrected or merged.removed else record.history[-1].get("notes", ())
+    lasting = [text for text in problem.table.warnings if text not in stale]
+    table = replace(read, frame=merged.frame, sources=(*problem.table.sources, *read.sources))
+    grown = Problem(spec.replacing(model=options), table, problem.frozen, problem.carried)
+    _ = grown.prior
+    surprise = None
+    if merged.added or merged.corrected:
+        forecast = problem.model.forecast(record.posterior.draws(problem), grown.model, generator(problem, 2))
+        surprise = _surprise(forecast, spec.wanted.interval) if len(forecast.rows) else None
+    notes = [*notes, *merged.notes, *(_named(each) for each in (surprise or {}).get("far", [])[:MOST_NAMED])]
+    grown = replace(grown, table=replace(table, warnings=tuple(dict.fromkeys([*lasting, *read.warnings, *notes]))))
+    entry = counts | {"mode": mode, "sources": list(map(asdict, read.sources)), "surprise": surprise, "notes": notes}
+    updated = Record.fit(grown, running, record.history, **jsonable(entry))
+    return updated, updated.history[-1] | before
+
+
+def _far(samples: Array, observed: Array) -> Array:
+    """Beyond the forecast's 99.8% range by a further tenth of it."""
+    low, high = quantiles(samples, [0.001, 0.999])
+    margin = 0.1 * (high - low) + 1e-9 * np.abs(observed)
+    return (observed < low - margin) | (observed > high + margin)
+
+
+def _surprise(forecast: Forecast, interval: float) -> Document:
+    rows, samples = forecast.rows, forecast.samples
+    observed = rows["observed"].to_numpy(dtype=float)
+    lower, median, upper = band(samples, interval)
+    far = _far(samples, observed)
+    for own in rows.groupby(["component", "machine", "age"]).indices.values() if forecast.shared else ():
+        # Shared ground widens every forecast, so each reading is also held against those taken with it.
+        if len(own) >= 5:
+            copies, real = samples[:, own] - median[own], observed[own] - median[own]
+            far[own] |= _far(copies - np.median(copies, axis=1, keepdims=True), real - np.median(real))
+    return {
+        "readings": len(rows),
+        "inside": int(((lower <= observed) & (observed <= upper)).sum()),
+        "far": [
+            {
+                "row": rows[ROW].iloc[n],
+                "what": rows["what"].iloc[n],
+                "observed": observed[n],
+                "predicted": quantity(samples[:, n], interval),
+            }
+            for n in np.flatnonzero(far)
+        ],
+    }
+
+
+def _named(far: Document) -> str:
+    expected, place = far["predicted"], f"Row {far['row']}, " * bool(far["row"])
+    return (
+        f"{place}{far['what']}: {far['observed']:.10g} is far from the previous forecast ({expected['lower']:.3g} to "
+        f"{expected['upper']:.3g}) or from the readings taken with it. It was used; check it for a typing error."
+    )

@@ -1,0 +1,43 @@
+"""What a gamma-process fit expects of readings that it has not seen."""
+
+import numpy as np
+
+from tunnelcast.models.base import Draws, Forecast
+from tunnelcast.models.gamma.density import Process
+from tunnelcast.models.gamma.rings import Rings
+from tunnelcast.models.gamma.surveys import Surveys
+from tunnelcast.models.maths import NUMPY
+from tunnelcast.models.paths import OWNERS, described, unseen
+
+
+def forecast(
+    rings: Rings, draws: Draws, best: Process | None, grown: Surveys, components: list[str], rng: np.random.Generator
+) -> Forecast:
+    """Each reading grows from its item's known reading before it, and is tied to a known one after it."""
+    steps = grown.steps
+    rows = unseen(steps, components)
+    known = (
+        steps[["end", "level"]].where(~steps.index.isin(rows.index)[:, None].repeat(2, axis=1)).groupby(steps["path"])
+    )
+    items = grown.items.loc[rows["path"]].set_axis(rows.index)
+    before = known.ffill().loc[rows.index].fillna({"end": items["begin"], "level": 0.0})
+    after = known.bfill().loc[rows.index]
+    owner, draws = rows["index"].to_numpy(), draws.spread(len(rings.level))
+    process, noise = Process.of(NUMPY, draws.values, rings.process.saturates)[:, owner], draws.values["noise"][:, owner]
+
+    rate = process.rate * rng.gamma(process.item_shape) / process.item_shape
+    level = rng.normal(before["level"], noise * ((before["end"] > items["begin"]) | items["uncertain"]).to_numpy())
+    if "count" not in rows and "machine" in rings.items:
+        fitted = rings.items[[*OWNERS, "born", "end"]].assign(column=range(len(rings.items)))
+        column = rows[[*OWNERS, "born"]].assign(end=before["end"]).merge(fitted, how="left")["column"]
+        seen = column.notna().to_numpy()
+        level[:, seen], rate[:, seen] = (each[:, column[seen].astype(int)] for each in (rings.level, rings.rate))
+    count = rows["count"].to_numpy() if "count" in rows else 1
+    begin, age, end = before["end"].to_numpy(), rows["end"].to_numpy(), after["end"].fillna(np.inf).to_numpy()
+    shape = count * process.between(NUMPY, begin, age)
+    rest = count * process.between(NUMPY, age, np.where(end < np.inf, end, age))
+    tied = rng.beta(shape, rest) * (rng.normal(after["level"].fillna(0.0), noise) - level)
+    level = level + np.where(end < np.inf, tied, rng.gamma(shape) / (count * rate)) + rng.normal(0, noise)
+    growth = np.nan if best is None else (best[:, owner].between(NUMPY, begin, age) / best.rate[:, owner])[0]
+    origin, sign = items["origin"].to_numpy(), grown.sign[items["index"]]
+    return Forecast(described(rows, origin + sign * (before["level"].to_numpy() + growth)), origin + sign * level)

@@ -1,0 +1,97 @@
+"""Updates and backtests in words and tables."""
+
+from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table
+from tunnelcast.reports.numbers import Document, cell, estimate, figures, interval_words, titled
+from tunnelcast.reports.text import common
+
+
+def rows_in_words(entry: Document) -> str:
+    counts = [
+        f"{entry[key]} row{'s' * (entry[key] > 1)} {key}" for key in ("added", "corrected", "removed") if entry.get(key)
+    ]
+    return ", ".join(counts) or "first fit"
+
+
+def surprise_in_words(document: Document, entry: Document) -> str:
+    if not (surprise := entry.get("surprise")):
+        return ""
+    far = f"; {len(surprise['far'])} far outside it" * bool(surprise["far"])
+    return (
+        f" {surprise['inside']} of {surprise['readings']} new readings lay in the previous "
+        f"{interval_words(document)} forecast{far}."
+    )
+
+
+def change_in_words(document: Document) -> str:
+    if len(history := document["history"]) < 2:
+        return "This is the first fit."
+    before, after = history[-2]["headline"][0], history[-1]["headline"][0]
+    moved = f"{before['label']} was {estimate(before, before['unit'])}, and is now {estimate(after, after['unit'])}."
+    return (
+        f"{rows_in_words(history[-1])} on {history[-1]['date'][:10]}. {moved}{surprise_in_words(document, history[-1])}"
+    )
+
+
+def update_summary(document: Document) -> list[Block]:
+    change = document["update"]
+    if not (change["added"] or change["corrected"] or change["removed"]):
+        return [
+            Paragraph("The fit already holds every one of these rows, so nothing changed."),
+            Paragraph(common.headline(document)),
+        ]
+    before = {each["label"]: each for each in change["before"]}
+    rows: list[list[str | Cell]] = [
+        [
+            titled(each["label"], each["unit"]),
+            cell(before[each["label"]]) if each["label"] in before else common.DASH,
+            cell(each),
+        ]
+        for each in change["headline"]
+    ]
+    blocks: list[Block] = [
+        Paragraph(f"{rows_in_words(change)}.{surprise_in_words(document, change)}"),
+        Table(f"What changed ({interval_words(document)} intervals)", ["", "Before", "After"], rows),
+        *filter(None, [common.status(document)]),
+        common.verdict(document),
+    ]
+    return [Section(document["title"], blocks)]
+
+
+def history(document: Document) -> Table:
+    rows: list[list[str | Cell]] = [
+        [
+            entry["date"][:10],
+            ", ".join(source["name"] for source in entry["sources"]),
+            rows_in_words(entry),
+            cell(entry["headline"][0]),
+        ]
+        for entry in document["history"]
+    ]
+    first = document["headline"][0]
+    return Table("Update history", ["Date", "Source", "Change", titled(first["label"], first["unit"])], rows)
+
+
+def backtest_summary(document: Document) -> list[Block]:
+    spread, forecasts = interval_words(document), document["forecasts"]
+    rows: list[list[str | Cell]] = [
+        [
+            each["component"],
+            f"{each['age']:.5g}",
+            figures(each["observed"]),
+            cell(each["predicted"]),
+            "yes" if each["inside"] else "no",
+            figures(each["crps"], 2),
+            figures(each["classical"], 3, common.DASH),
+        ]
+        for each in forecasts
+    ]
+    header = ["Component", "Age", "Observed", f"Forecast ({spread})", "Inside", "CRPS", "Classical"]
+    what = "failures in the stretch, per machine" if document["kind"] == "ram" else "the mean of the items read"
+    verdict = (
+        f"{sum(each['inside'] for each in forecasts)} of {len(forecasts)} lay inside their {spread} intervals, as did "
+        f"{document['reading_coverage']:.0%} of the single readings. The mean CRPS is "
+        f"{figures(document['crps'], 2)}, and the "
+        f"classical method's mean error {figures(document['classical_error'], 2, 'is not available')}. Both are in the "
+        "readings' unit, and lower is better."
+    )
+    return [Section(document["title"], [Table("Backtest", header, rows, f"Observed is {what}."), Paragraph(verdict)])]
