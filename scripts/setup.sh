@@ -37,3 +37,4 @@ target=".${1:+[$1]}"
 # uv is several times faster, but does not read pip's configuration of a private index.
 .venv/bin/uv pip install --quiet --compile-bytecode --python .venv/bin/python -c constraints.txt -e "$target" ||
     .venv/bin/python -m pip install --quiet -c constraints.txt -e "$target"
+.venv/bin/python -m compileall -q src

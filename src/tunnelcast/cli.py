@@ -1,5 +1,7 @@
 """The command line. Each command imports only what it needs."""
 
+import atexit
+import gc
 import io
 import json
 import sys
@@ -186,6 +188,9 @@ def report(
 
 
 def main() -> None:
+    # The scientific libraries make a million lasting objects, and searching them for garbage takes seconds.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -1,15 +1,14 @@
 """NUTS by nutpie, on a compiled density."""
 
 import os
+import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import cache
+from importlib import machinery, util
 from typing import Any
 
 import numpy as np
-import nutpie
 import pyarrow
-from nutpie import _lib
-from nutpie.sample import CompiledModel
 from scipy import optimize
 
 from tunnelcast.errors import InputError
@@ -27,28 +26,29 @@ STATISTICS = {
 }
 
 
-@dataclass(frozen=True)
-class _Compiled(CompiledModel):
-    native: NativeDensity
-    start: Callable[[int], Array]
+@cache
+def _nutpie() -> Any:
+    """nutpie's sampler, without the package around it, which loads Numba and ArviZ's plots: a second of each run."""
+    name = "nutpie._lib"
+    if name not in sys.modules:
+        package: Any = util.find_spec("nutpie")
+        found: Any = machinery.PathFinder.find_spec(name, package.submodule_search_locations)
+        sys.modules[name] = util.module_from_spec(found)
+        found.loader.exec_module(sys.modules[name])
+    return sys.modules[name]
 
-    @property
-    def n_dim(self) -> int:
-        return self.native.size
 
-    def _make_sampler(self, settings: Any, init_mean: Any, cores: int, *reporting: Any) -> Any:
-        native, size, table = self.native, self.n_dim, self.native.table.ctypes.data
-        model = _lib.PyMcModel(
-            _lib.LogpFunc(native.density, table, native),
-            _lib.ExpandFunc(size, size, native.keep, table, native),
-            _lib.PyVariable.new_variables(["position"], ["float64"], [(size,)], {"axis": size}, {"position": ["axis"]}),
-            size,
-            {"axis": size},
-            {},
-            self.start,
-            None,
-        )
-        return _lib.PySampler.from_pymc(settings, cores, model, *reporting)
+def _model(native: NativeDensity) -> Any:
+    """As nutpie.compile_pymc_model builds it, with the position itself for the only variable."""
+    nutpie, size, table = _nutpie(), native.size, native.table.ctypes.data
+    density, keep = (
+        nutpie.LogpFunc(native.density, table, native),
+        nutpie.ExpandFunc(size, size, native.keep, table, native),
+    )
+    variables = nutpie.PyVariable.new_variables(
+        ["position"], ["float64"], [(size,)], {"axis": size}, {"position": ["axis"]}
+    )
+    return nutpie.PyMcModel(density, keep, variables, size, {"axis": size}, {}, _starts(native), None)
 
 
 def run_chains(
@@ -58,22 +58,28 @@ def run_chains(
 
     `correlated` adapts to correlations as well as scales. `advance` gets the number of draws done.
     """
-    raw: Any = nutpie.sample(
-        _Compiled({}, native, _starts(native)),
-        draws=settings.draws,
-        tune=settings.tune,
-        chains=settings.chains,
-        cores=min(cores or os.cpu_count() or 1, settings.chains),
-        seed=settings.seed,
-        target_accept=settings.target_accept,
-        adaptation="low_rank" if correlated else "diag",
-        progress_bar=False,
-        progress_callback=lambda chains: advance(sum(chain.finished_draws for chain in chains)),
-        return_raw_trace=True,
+    nutpie = _nutpie()
+    options = (nutpie.PyNutsSettings.LowRank if correlated else nutpie.PyNutsSettings.Diag)(settings.seed)
+    counts = {"num_tune": settings.tune, "num_draws": settings.draws, "num_chains": settings.chains}
+    options.update(counts | {"target_accept": settings.target_accept})
+    sampler = nutpie.PySampler.from_pymc(
+        options,
+        min(cores or os.cpu_count() or 1, settings.chains),
+        _model(native),
+        nutpie.ProgressType.none(),
+        lambda chains: advance(sum(chain.finished_draws for chain in chains)),
+        100,
+        nutpie.PyStorage.arrow(),
     )
-    draws, statistics = raw.get_arrow_trace()
-    if len(draws) < settings.chains or any(chain.num_rows < settings.tune + settings.draws for chain in draws):
-        raise KeyboardInterrupt  # nutpie answers an interrupt with the draws so far.
+    try:
+        sampler.wait(None)
+    except KeyboardInterrupt:
+        sampler.abort()
+        raise
+    except RuntimeError as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(f"The sampler stopped: {cause}. Check the data's units and the fixed values.") from error
+    draws, statistics = sampler.take_results().get_arrow_trace()
 
     def gather(batches: Any, column: str) -> Array:
         return np.stack([np.stack(_values(batch.column(column))[settings.tune :]) for batch in batches])

@@ -1,6 +1,5 @@
 """A fit with all that it came from, as an ArviZ tree and as one NetCDF file. Nothing is pickled."""
 
-import io
 import json
 import platform
 from collections.abc import Sequence
@@ -17,6 +16,7 @@ import xarray as xr
 from tunnelcast.data.table import Source, Table
 from tunnelcast.files import write_atomically
 from tunnelcast.inference.fitfile import FORMAT, FORMAT_KEY, guard_target, locked, opening, protect_updates
+from tunnelcast.inference.netcdf import decode, encode
 from tunnelcast.inference.problem import Problem
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.sampling import Posterior, sample
@@ -26,6 +26,7 @@ from tunnelcast.priors.joint import Carried
 from tunnelcast.priors.prior import Prior
 
 LIBRARIES = ("tunnelcast", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
+DESCRIBED = ("study", "priors", "carried", "parameters", "reading", "summary", "history", "versions")
 SAMPLE = ("chain", "draw")
 
 
@@ -65,6 +66,10 @@ class Record:
         return replace(self, problem=problem, summary=self.summary if same else summarise(problem, self.posterior))
 
     def tree(self) -> xr.DataTree:
+        attributes, groups = self._contents()
+        return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
+
+    def _contents(self) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
         problem, posterior = self.problem, self.posterior
         coords = {axis: np.arange(size) for axis, size in zip(SAMPLE, posterior.latent.shape, strict=False)}
         frame, free = problem.table.frame, [parameter.name for parameter in problem.prior.free]
@@ -96,30 +101,20 @@ class Record:
             "versions": self.versions,
         }
         attrs = {name: json.dumps(content, allow_nan=False) for name, content in described.items()}
-        root = xr.Dataset(attrs={FORMAT_KEY: FORMAT, "seed": problem.spec.tables.sampler.seed, **attrs})
-        return xr.DataTree.from_dict({"/": root, **groups})
+        return {FORMAT_KEY: FORMAT, "seed": problem.spec.tables.sampler.seed, **attrs}, groups
 
     def save(self, path: Path) -> None:
         guard_target(path)
-        tree = self.tree()
-        checksums = {
-            node.path: {
-                name: {"fletcher32": True}
-                for name, each in node.data_vars.items()
-                if each.dtype.kind == "f" and each.size > 1
-            }
-            for node in tree.subtree
-        }
-        content = bytes(tree.to_netcdf(engine="h5netcdf", encoding=checksums))
+        content = encode(*self._contents())
         with locked(path):
             protect_updates(path, self.history)
             write_atomically(path, content)
 
     @classmethod
     def load(cls, path: Path) -> "Record":
-        with opening(path):
-            tree = xr.load_datatree(io.BytesIO(path.read_bytes()), engine="h5netcdf")
-            told = {name: json.loads(text) for name, text in tree.attrs.items() if isinstance(text, str)}
+        with opening(path) as file:
+            tree = {name: decode(group) for name, group in file.items()}
+            told = {name: json.loads(file.attrs[name]) for name in DESCRIBED}
             reading, shape = told["reading"], tuple(tree["posterior"].sizes[axis] for axis in SAMPLE)
             table = Table(
                 pd.DataFrame({role: tree["observed_data"][role].to_numpy() for role in reading["roles"]}),
@@ -137,7 +132,7 @@ class Record:
                 {str(name): each.to_numpy() for name, each in tree["sample_stats"].data_vars.items()},
                 told["summary"]["diagnostics"],
             )
-            summary = Summary(told["summary"], tree["results"].to_dataset())
+            summary = Summary(told["summary"], tree["results"])
             return cls(problem, posterior, summary, told["history"], told["versions"])
 
 

@@ -1,0 +1,53 @@
+"""Timing of whole processes, for the benchmarks. Every figure is a ratio within one run."""
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+BASELINE = Path(__file__).parents[2] / "shared" / "baselines" / "plain_pymc_wear.py"
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    megabytes: float
+
+
+def process(*arguments: object, environment: Mapping[str, str] | None = None) -> Cost:
+    """Run Python with these arguments."""
+    started, command = time.perf_counter(), [sys.executable, *map(str, arguments)]
+    child = subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env={**os.environ, **(environment or {})}
+    )
+    _, status, usage = os.wait4(child.pid, 0)
+    child.returncode = os.waitstatus_to_exitcode(status)
+    if child.returncode:
+        raise SystemExit(f"{' '.join(command)} exited with {child.returncode}")
+    return Cost(time.perf_counter() - started, usage.ru_maxrss / 1024)
+
+
+def tunnelcast(*arguments: object, environment: Mapping[str, str] | None = None) -> Cost:
+    return process("-m", "tunnelcast", *arguments, environment=environment)
+
+
+def interleaved(runs: Mapping[str, Callable[[], Cost]], rounds: int) -> dict[str, Cost]:
+    """Median times and peak memory, taken in turns so that a busy spell affects all alike."""
+    costs = [{name: run() for name, run in runs.items()} for _ in range(rounds)]
+    return {
+        name: Cost(statistics.median(each[name].seconds for each in costs), max(each[name].megabytes for each in costs))
+        for name in runs
+    }
+
+
+def report(label: str, cost: Cost, against: Cost, target: float) -> None:
+    ratio = cost.seconds / against.seconds
+    verdict = "met" if ratio <= target else "MISSED"
+    print(
+        f"{label}: {cost.seconds:.1f} s / {against.seconds:.1f} s = {ratio:.2f} (target {target:g}, "
+        f"{verdict}); {cost.megabytes:.0f} MB"
+    )
