@@ -172,6 +172,14 @@ def compare(
 
 
 @app.command()
+def plan(fit: FitFile, study: Questions = None, as_json: Json = False) -> None:
+    """Find the best maintenance policy or the next intervention, and rank what-ifs."""
+    from tunnelcast.reports.text.plans import plan_summary
+
+    _tell(_open(fit, study).plan(), as_json, plan_summary)
+
+
+@app.command()
 def report(
     fits: Annotated[list[Path], typer.Argument(metavar="FIT...", help="Saved fits, of any kinds.")],
     output: Annotated[

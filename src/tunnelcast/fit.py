@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from tunnelcast.data.merge import Mode
+from tunnelcast.decisions.planner import plan
 from tunnelcast.errors import InputError
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.record import Record
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 STATISTICS = ["mean", "median", "lower", "upper"]
-ASKED = ("results",)
+ASKED = ("results", "maintenance", "plan")
 
 
 class Fit:
@@ -90,6 +91,10 @@ class Fit:
         """This posterior under another study's questions, from its file or its tables. Nothing is refitted."""
         tables, place = (study, "study") if isinstance(study, Mapping) else (read_tables(Path(study)), str(study))
         return Fit(self._record.asking(place, **{key: tables[key] for key in ASKED if key in tables}))
+
+    def plan(self) -> dict[str, Any]:
+        """The best maintenance policy, the next intervention or the what-ifs, as `plan --json` gives them."""
+        return plan(self._record).document
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's figures, by name."""

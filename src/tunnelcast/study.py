@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from tunnelcast.data.table import BOOKKEEPING
+from tunnelcast.decisions.planner import planner
 from tunnelcast.fit import Fit
 from tunnelcast.inference import summary
 from tunnelcast.inference.backtest import backtest
@@ -27,7 +28,7 @@ class Study:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        _ = problem.prior
+        _ = problem.prior, planner(problem.spec)  # Any fault in the study shows now, not after sampling.
 
     @classmethod
     def load(cls, path: str | Path) -> "Study":

@@ -42,6 +42,8 @@ class Tables(Section):
     priors: dict[str, Prior] = Field(default_factory=dict)
     earlier: Earlier | None = None
     results: dict[str, Any] = Field(default_factory=dict)
+    maintenance: dict[str, Any] | None = None
+    plan: dict[str, Any] = Field(default_factory=dict)
     sampler: Sampler = Sampler()
 
     @field_validator("priors", mode="before")

@@ -167,6 +167,11 @@ class Ram(Model[RamOptions, RamWanted]):
         ]
         return rates
 
+    def reported(self, draws: Draws, rng: np.random.Generator) -> dict[str, Machine]:
+        """A fleet's mean machine. One machine, or the next, under priors from a fleet is not that mean."""
+        machines, few = self.gaps["machine"].unique(), draws.thin(4000)
+        return self.periods(few, self.rates_of(next(iter(machines), None), few, rng) if len(machines) <= 1 else None)
+
     def derived(self, draws: Draws) -> dict[str, Array]:
         named: dict[str, Array] = {}
         for index, stream in enumerate(self.streams):
@@ -176,13 +181,8 @@ class Ram(Model[RamOptions, RamWanted]):
     def predict(self, draws: Draws, wanted: RamWanted, rng: np.random.Generator) -> Outcome:
         latest, futures = self.streams[-1].period, draws.spread(FUTURES)
         machines = self.gaps["machine"][self.gaps["period"] == latest].unique()
-        sole, few = machines[0] if len(machines) == 1 else None, draws.thin(4000)
-        ahead = self.periods(futures, self.rates_of(sole, futures, rng))[latest]
-        # One machine, or the next, under priors from a fleet is not that fleet's mean.
-        alone = self.gaps["machine"].nunique() <= 1
-        outcome = predict(
-            self.periods(few, self.rates_of(sole, few, rng) if alone else None), ahead, wanted, self.unit, rng
-        )
+        ahead = self.periods(futures, self.rates_of(machines[0] if len(machines) == 1 else None, futures, rng))[latest]
+        outcome = predict(self.reported(draws, rng), ahead, wanted, self.unit, rng)
         for name in machines if len(machines) > 1 else ():
             own = self.periods(futures, self.rates_of(name, futures, rng))[latest]
             found = {"failure_rate": sum(clock.rate for clock in own.failures.values())}

@@ -86,11 +86,20 @@ class Items:
 
 
 @dataclass(frozen=True, eq=False)
-class Future:
-    """One future of one machine for each draw. Equal seeds give equal futures, whatever is changed.
+class Change:
+    """For each component, as if from new: more `margin`, and its rate times `factor` less `slower`."""
 
-    `margin_gain` adds to each component's margin, and `wear_factor` multiplies its wear from now on.
-    """
+    margin: Array = 0.0
+    slower: Array = 0.0
+    factor: Array = 1.0
+
+
+UNCHANGED = Change()
+
+
+@dataclass(frozen=True, eq=False)
+class Future:
+    """One future of one machine for each draw. Equal seeds give equal futures, whatever the `change`."""
 
     drives: Drives
     density: WearDensity
@@ -98,8 +107,7 @@ class Future:
     items: Items
     machine: str
     seed: int
-    margin_gain: Array = 0.0
-    wear_factor: Array = 1.0
+    change: Change = UNCHANGED
 
     def rng(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, stream])
@@ -121,15 +129,17 @@ class Future:
     @cached_property
     def margin(self) -> Array:
         sign, target = np.array([(course.sign, course.target) for course in self.drives.courses]).T
-        return sign * (target - self.draws.values["initial"]) + self.margin_gain
+        return sign * (target - self.draws.values["initial"]) + self.change.margin
 
     @cached_property
     def rate(self) -> Array:
-        return self.draws.values["rate"] * self.wear_factor
+        rate = self.draws.values["rate"]
+        return np.maximum(rate * self.change.factor - self.change.slower, 1e-3 * rate)
 
     @cached_property
     def history(self) -> list[Array]:
-        return [self.drives.history(self.draws, self.machine, index) for index in range(len(self.drives.courses))]
+        paces = (self.rate / self.draws.values["rate"]).T[..., None]
+        return [pace * self.drives.history(self.draws, self.machine, index) for index, pace in enumerate(paces)]
 
     @cached_property
     def ground(self) -> Array:
@@ -159,13 +169,10 @@ class Future:
 
     @cached_property
     def passed(self) -> Array:
-        items = self.drives.paths.items.iloc[self.fitted]
-        items = items.assign(reading=items["reading"] - self._shift[self.owner])
-        return past_limit(items, self.drives.courses)
-
-    @property
-    def _shift(self) -> Array:
-        return np.array([course.sign for course in self.drives.courses]) * self.margin_gain
+        """The readings of a changed component no longer say whether it is beyond its limit."""
+        change, every = self.change, np.ones(len(self.drives.courses), bool)
+        same = every & (change.margin <= 0) & (change.slower <= 0) & (change.factor >= 1)
+        return past_limit(self.drives.paths.items.iloc[self.fitted], self.drives.courses) & same[self.owner]
 
     @cached_property
     def remaining_items(self) -> Array:

@@ -58,11 +58,11 @@ class Forecaster:
             raise InputError(f"[results] machine: the data have no '{machine}'. {nearest(machine, self.futures)}")
         return self.futures[machine]
 
-    def lives(self, future: Future, levels: Sequence[float]) -> dict[str, Array]:
+    def lives(self, future: Future, levels: Sequence[float], total: int = LIVES) -> dict[str, Array]:
         """Lives from new, a row per draw, with enough in each row to resolve the reliability levels."""
         rarest = min(min(levels), 1 - max(levels))
-        power = int(np.clip(np.ceil(np.log2(max(50 / rarest, LIVES / len(self.draws)))), 9, 16))
-        draws = self.draws.thin(max(LIVES >> power, 200))
+        power = int(np.clip(np.ceil(np.log2(max(50 / rarest, total / len(self.draws)))), 9, 16))
+        draws = self.draws.thin(max(total >> power, 200))
         return self.named(replace(future, draws=draws).lives(self.rule, power))
 
 

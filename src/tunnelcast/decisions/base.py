@@ -1,0 +1,29 @@
+"""A plan, and the keys of [plan] that several kinds share."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from tunnelcast.models.lives import LifeWanted
+from tunnelcast.schema import Positive, Probability, Section
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What `plan --json` gives, and the arrays behind its figures."""
+
+    document: dict[str, Any]
+    arrays: dict[str, Any] = field(default_factory=dict)
+
+
+class Horizon(Section):
+    """The accepted `risk` of passing the limit before the next look, and an age to `reach`."""
+
+    risk: Probability | None = None
+    reach: Positive | None = None
+
+    def settled(self, wanted: LifeWanted) -> tuple[float, float | None]:
+        """Both default to the acceptance criterion's, and the risk otherwise to 10%."""
+        criterion = wanted.acceptance
+        return self.risk or (round(1 - criterion.probability, 12) if criterion else 0.1), self.reach or (
+            criterion and criterion.reach
+        )

@@ -1,0 +1,147 @@
+"""The plan for a worn machine: the next intervention, the chance of a distance, and what-ifs without a refit."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Annotated, Any, Self, cast
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from tunnelcast.data.spec import Text
+from tunnelcast.decisions.base import Horizon, Plan
+from tunnelcast.errors import InputError, nearest
+from tunnelcast.inference.record import Record
+from tunnelcast.inference.summary import generator
+from tunnelcast.models.base import Unavailable
+from tunnelcast.models.diagram import Gate, parse_diagram
+from tunnelcast.models.maths import Array
+from tunnelcast.models.paths import SYSTEM
+from tunnelcast.models.quantities import level_key, quantiles, quantities, quantity
+from tunnelcast.models.wear.classical import classical_lives
+from tunnelcast.models.wear.future import Change, Future
+from tunnelcast.models.wear.model import Wear
+from tunnelcast.models.wear.options import WearWanted
+from tunnelcast.models.wear.results import Forecaster
+from tunnelcast.schema import Positive, Section
+
+BAND_DRAWS = 300
+EFFECTS = ("thicker", "slower", "wear_factor", "limit", "structure")
+
+
+class WhatIf(Section):
+    """A change, as if from new, to one component or to all."""
+
+    name: str | None = None
+    component: Text | None = None
+    thicker: float = 0.0
+    slower: float = 0.0
+    wear_factor: Positive = 1.0
+    limit: float | None = None
+    structure: str | None = None
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> Self:
+        if not self.model_fields_set & set(EFFECTS):
+            raise ValueError(f"it changes nothing. Add one of: {', '.join(EFFECTS)}.")
+        return self
+
+    @property
+    def label(self) -> str:
+        effects = ", ".join(
+            f"{key.replace('_', ' ')} {getattr(self, key)}" for key in EFFECTS if key in self.model_fields_set
+        )
+        return self.name or f"{self.component}: " * bool(self.component) + effects
+
+
+class WearPlan(Horizon):
+    what_if: Annotated[tuple[WhatIf, ...], Field(max_length=50)] | None = None
+
+
+def plan(record: Record, asked: WearPlan) -> Plan:
+    problem = record.problem
+    model, wanted = cast(Wear, problem.model), cast(WearWanted, problem.spec.wanted)
+    if not all(course.reachable for course in model.courses):
+        raise Unavailable("[model] limit: the readings move away from it, so there is nothing to plan for. Correct it.")
+    forecaster = model.forecaster(record.posterior.draws(problem), generator(problem))
+    future, (risk, reach) = forecaster.future(wanted.machine), asked.settled(wanted)
+    left = {"": forecaster.remaining(future), "first_item_": forecaster.remaining(future, "first")}
+    document: dict[str, Any] = {
+        "next_intervention": {"risk": risk, "now": future.now},
+        "reach": reach and {"age": reach},
+    }
+    for prefix, lives in left.items():
+        distance = float(quantiles(lives, risk))
+        document["next_intervention"] |= {f"{prefix}distance": distance, f"{prefix}age": future.now + distance}
+        if reach:
+            document["reach"][f"{prefix}probability"] = np.mean(lives > max(reach - future.now, 0))
+    forecaster = replace(forecaster, draws=forecaster.draws.thin(BAND_DRAWS))
+    before = _lives(forecaster, future, wanted)
+    trials = _usual_what_ifs(model) if asked.what_if is None else asked.what_if
+    tried = [_try(trial, model, forecaster, future, before, wanted) for trial in trials]
+    warnings = [f"A risk of {risk:g} rests on a handful of simulated futures, and on the model's far tail."] * (
+        risk < 0.002
+    )
+    return Plan(
+        document
+        | {"what_ifs": sorted(tried, key=lambda each: -np.nan_to_num(each["gain"]["mean"])), "warnings": warnings}
+    )
+
+
+def _usual_what_ifs(model: Wear) -> list[WhatIf]:
+    amount = float(f"{min(course.span for course in model.courses) / 10:.1g}")
+    names = model.components if len(model.components) > 1 else [None]
+    return [
+        WhatIf.model_validate({"component": name, **effect})
+        for name in names
+        for effect in ({"thicker": amount}, {"wear_factor": 0.9})
+    ]
+
+
+def _lives(forecaster: Forecaster, future: Future, wanted: WearWanted) -> tuple[Array, Array]:
+    """The system's remaining life for each future, and its life at each reliability level for each draw."""
+    lives = forecaster.lives(future, wanted.reliability, BAND_DRAWS * 512)[SYSTEM]
+    return forecaster.remaining(future), quantiles(lives, 1 - np.array(wanted.reliability), axis=1).T
+
+
+def _change(trial: WhatIf, model: Wear) -> tuple[Change, Gate]:
+    if trial.component not in (None, *model.components):
+        raise InputError(
+            f"[plan] what_if: there is no component '{trial.component}'. "
+            f"{nearest(trial.component or '', model.components)}"
+        )
+    own = np.array([trial.component in (None, name) for name in model.components])
+    further = [0 if trial.limit is None else course.sign * (trial.limit - course.limit) for course in model.courses]
+    change = Change(own * (trial.thicker + np.array(further)), own * trial.slower, trial.wear_factor**own)
+    try:
+        return change, parse_diagram(trial.structure, model.components) if trial.structure else model.diagram
+    except InputError as error:
+        raise InputError(str(error).replace("[model]", "[plan] what_if", 1)) from None
+
+
+def _try(
+    trial: WhatIf, model: Wear, forecaster: Forecaster, future: Future, before: tuple[Array, Array], wanted: WearWanted
+) -> dict[str, Any]:
+    """The same futures with the change, so that a gain holds no simulation noise of its own."""
+    change, diagram = _change(trial, model)
+    after = _lives(replace(forecaster, diagram=diagram), replace(future, change=change), wanted)
+    with np.errstate(invalid="ignore"):
+        gain, by_level = (np.where(new == old, 0.0, new - old) for new, old in zip(after, before, strict=True))
+    keys, classical = list(map(level_key, wanted.reliability)), None
+    with suppress(Unavailable):
+        lines = {}
+        for (name, line), margin, slower, factor in zip(
+            model.paper.lines.items(), change.margin, change.slower, change.factor, strict=True
+        ):
+            sign = line.course.sign
+            lines[name] = replace(line, initial=line.initial - sign * margin, slope=factor * line.slope - sign * slower)
+        scatter, copula = model.classical_families()
+        classical = classical_lives(
+            lines, diagram, scatter, copula, model.paper.tau, forecaster.rule, wanted.reliability
+        )[SYSTEM]
+    return {
+        "name": trial.label,
+        "gain": quantity(gain, wanted.interval),
+        "life": dict(zip(keys, quantities(after[1], wanted.interval), strict=True)),
+        "life_gain": dict(zip(keys, quantities(by_level, wanted.interval), strict=True)),
+        "classical_life": classical,
+    }

@@ -1,0 +1,50 @@
+"""Each model kind's plan."""
+
+from collections.abc import Callable
+from functools import partial
+
+from tunnelcast.decisions.base import Horizon, Plan
+from tunnelcast.errors import InputError
+from tunnelcast.inference.record import Record
+from tunnelcast.inference.spec import Spec
+from tunnelcast.models.base import Unavailable
+from tunnelcast.models.quantities import jsonable
+from tunnelcast.schema import validate
+
+
+def planner(spec: Spec) -> Callable[[Record], Plan] | None:
+    """The kind's planner, with the study's [plan] and [maintenance] checked and bound. None if it has none."""
+    asked, maintenance, place = spec.tables.plan, spec.tables.maintenance, f"{spec.place} [plan]"
+    if spec.kind == "gamma":
+        from tunnelcast.decisions import lining, policies
+
+        terms = (
+            None if maintenance is None else validate(policies.Maintenance, maintenance, f"{spec.place} [maintenance]")
+        )
+        return partial(lining.plan, horizon=validate(Horizon, asked, place), maintenance=terms)
+    if maintenance is not None:
+        raise InputError(f'{spec.place} [maintenance]: it is for kind = "gamma". Remove it.')
+    if spec.kind == "wear":
+        from tunnelcast.decisions import intervention
+
+        return partial(intervention.plan, asked=validate(intervention.WearPlan, asked, place))
+    if spec.kind == "ram":
+        from tunnelcast.decisions import availability
+
+        return partial(availability.plan, asked=validate(availability.RamPlan, asked, place))
+    if asked:
+        raise InputError(f"{place}: a {spec.kind} study has no plan. Remove it.")
+    return None
+
+
+def plan(record: Record) -> Plan:
+    make, fit = planner(record.problem.spec), record.document
+    if make is None:
+        raise Unavailable(
+            f"A {fit['kind']} fit has no plan. Its summary holds the failure probability against any criterion."
+        )
+    made = make(record)
+    heading = {key: fit[key] for key in ("kind", "title", "units", "interval", "model")}
+    return Plan(
+        jsonable(heading | made.document | {"warnings": [*made.document["warnings"], *fit["flags"]]}), made.arrays
+    )

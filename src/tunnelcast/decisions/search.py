@@ -1,0 +1,151 @@
+"""The cheapest policy under the cap, for fixed parameters or over a posterior."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from tunnelcast.decisions.lattice import cells_for, evaluate
+from tunnelcast.decisions.policies import Life, Policies
+from tunnelcast.models.gamma.density import Process
+from tunnelcast.models.maths import NUMPY, Array
+
+SCREENING_DRAWS = 6
+PILOT_DRAWS = 32
+DRAWS = 128
+BATCH = 6
+MOST_VERIFIED = 240
+
+
+def _logs(process: Process) -> Array:
+    return np.log([process.shape, process.exponent, process.time_scale, process.rate]).T
+
+
+def _from_logs(logs: Array, like: Process) -> Process:
+    shape, exponent, time_scale, rate = np.exp(logs).T
+    return Process(shape, exponent, time_scale, rate, np.full(len(rate), 1e6), like.saturates)
+
+
+def tail_sample(log_risks: Array, count: int) -> tuple[Array, Array]:
+    """Draws and their weights. Half are spread over the posterior, and half over where its risk lies."""
+    order = np.argsort(log_risks)
+    shares = (1 / len(order) + special.softmax(log_risks[order])) / 2
+    picks, times = np.unique(np.searchsorted(shares.cumsum(), (np.arange(count) + 0.5) / count), return_counts=True)
+    weights = np.where(shares[picks] * count > 1, 1, times / (shares[picks] * count))
+    return order[picks], weights / weights.sum()
+
+
+@dataclass(eq=False)
+class Search:
+    """Every policy is screened coarsely; those that could be the best are then evaluated with care.
+
+    `process` has a vector of draws, or one.
+    """
+
+    life: Life
+    policies: Policies
+    process: Process
+    verified: dict[int, tuple[Array, Array]] = field(default_factory=dict)
+
+    @property
+    def fixed(self) -> bool:
+        return len(self.process.rate) == 1
+
+    @cached_property
+    def cells(self) -> int:
+        return cells_for(self.life, self.process)
+
+    @cached_property
+    def unmaintained(self) -> Array:
+        total = self.process.between(NUMPY, self.life.age, self.life.maintenance.service_life)
+        return special.gammaincc(total, self.process.rate * (self.life.margin - self.life.index))
+
+    @cached_property
+    def centre(self) -> Process:
+        return _from_logs(np.median(_logs(self.process), axis=0, keepdims=True), self.process)
+
+    @cached_property
+    def screened(self) -> tuple[Array, Array]:
+        """Each policy's expected cost and failure probability, roughly."""
+        cost, risk = evaluate(self.life, self.policies, self.centre, self.cells)
+        if self.fixed:
+            return cost[0], risk[0]
+        # The centres of strata of risk stand for the posterior, on a coarse lattice whose bias the centre shows.
+        order = np.argsort(self.unmaintained)
+        shares = (1 / len(order) + special.softmax(np.log(self.unmaintained[order] + 1e-300))) / 2
+        strata = np.split(
+            order,
+            np.unique(
+                np.searchsorted(shares.cumsum(), np.arange(1, SCREENING_DRAWS) / SCREENING_DRAWS).clip(
+                    1, len(order) - 1
+                )
+            ),
+        )
+        centres = np.array([*_logs(self.centre), *(_logs(self.process[rows]).mean(axis=0) for rows in strata)])
+        costs, risks = evaluate(
+            self.life, self.policies, _from_logs(centres, self.process), self.cells, extrapolate=False
+        )
+        weights = np.array([len(rows) for rows in strata]) / len(order)
+        bias = np.nan_to_num(risk[0] / np.maximum(risks[0], 1e-300), nan=1).clip(0.2, 5)
+        return weights @ costs[1:] * (cost[0] + 1e-300) / (costs[0] + 1e-300), (weights @ risks[1:] * bias).clip(max=1)
+
+    @cached_property
+    def sample(self) -> tuple[Array, Array]:
+        """The draws that stand for the posterior, chosen by their predicted risk under a promising policy."""
+        if self.fixed:
+            return np.zeros(1, int), np.ones(1)
+        proxy = np.log(self.unmaintained + 1e-300)
+        pilot, promising = (
+            tail_sample(proxy, PILOT_DRAWS)[0],
+            self.policies[[self._cheapest(*self.screened, self.policies.complete)]],
+        )
+        risks = evaluate(self.life, promising, self.process[pilot], self.cells, extrapolate=False)[1][:, 0]
+        design = np.c_[np.ones(len(proxy)), proxy, _logs(self.process), self.process.rate]
+        slopes = np.linalg.lstsq(design[pilot], np.log(risks + 1e-300), rcond=1e-9)[0]
+        return tail_sample(np.minimum(design @ slopes, 0), DRAWS)
+
+    def _cheapest(self, cost: Array, risk: Array, eligible: Array) -> int:
+        """The cheapest that meets the cap, or else the safest."""
+        meets = eligible & (risk <= self.life.maintenance.max_failure_probability)
+        return int(np.argmin(np.where(meets, cost, np.inf) if meets.any() else np.where(eligible, risk, np.inf)))
+
+    def verify(self, numbers: Array) -> None:
+        numbers = [number for number in numbers if number not in self.verified]
+        cells = self.cells * (2 if self.fixed else 1)
+        costs, risks = evaluate(self.life, self.policies[numbers], self.process[self.sample[0]], cells)
+        self.verified |= dict(zip(numbers, zip(costs.T, risks.T, strict=True), strict=True))
+
+    def expected(self) -> tuple[Array, Array]:
+        """The verified values where there are any, and elsewhere the screened."""
+        cost, risk = np.array(self.screened)
+        for number, (costs, risks) in self.verified.items():
+            cost[number], risk[number] = self.sample[1] @ costs, self.sample[1] @ risks
+        return cost, risk
+
+    def best(self, eligible: Array) -> int:
+        """Verify rivals until none could win, were screening wrong by twice the spread of its errors so far."""
+        cap = self.life.maintenance.max_failure_probability
+        self.verify([self._cheapest(*self.screened, eligible)])
+        while True:
+            (cost, risk), done = self.expected(), np.isin(np.arange(len(eligible)), list(self.verified))
+            leader, hopes = self._cheapest(cost, risk, eligible & done), []
+            for careful, rough, slack in zip((cost, risk), self.screened, (0.003, 0.02), strict=True):
+                errors = np.log((careful[eligible & done] + 1e-300) / (rough[eligible & done] + 1e-300))
+                hopes.append(rough * np.exp(errors.min() - np.ptp(errors) - slack - np.abs(errors).max() / 2))
+            if risk[leader] <= cap:
+                rivals, promise = (hopes[1] <= cap) & (hopes[0] < cost[leader]), hopes[0]
+            else:
+                rivals, promise = hopes[1] < risk[leader], np.where(hopes[1] <= cap, -1 / (1 + hopes[0]), hopes[1])
+            waiting = np.flatnonzero(rivals & eligible & ~done)
+            if not len(waiting) or len(self.verified) >= MOST_VERIFIED:
+                return leader
+            self.verify(waiting[np.argsort(promise[waiting])[:BATCH]])
+
+    def lattice_error(self, number: int) -> float:
+        """The relative change in a policy's cost or risk when the lattice is made twice as fine, at the centre."""
+        cells = self.cells * (2 if self.fixed else 1)
+        used, finer = (
+            np.ravel(evaluate(self.life, self.policies[[number]], self.centre, n)) for n in (cells, 2 * cells)
+        )
+        return float(np.abs((used + 1e-300) / (finer + 1e-300) - 1).max())

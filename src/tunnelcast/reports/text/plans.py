@@ -1,0 +1,156 @@
+"""Plans in words and tables."""
+
+from math import floor, log10
+
+from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table
+from tunnelcast.reports.numbers import (
+    Document,
+    cell,
+    chance,
+    estimate,
+    figures,
+    interval_words,
+    percent,
+    titled,
+    with_unit,
+)
+from tunnelcast.reports.text.common import DASH
+
+
+def _no_later(now: float, age: float | None, unit: str) -> str:
+    """An age rounded down, to two figures of what is left."""
+    if age is None or age <= now:
+        return with_unit(f"{now:g}", unit) if age is not None else "any age"
+    step = 10 ** (floor(log10(age - now)) - 1)
+    return with_unit(f"{floor(age / step) * step:.10g}", unit)
+
+
+def _risk(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def _policy(policy: Document, units: Document) -> str:
+    repairs = ", ".join(
+        f"{name} from {with_unit(format(at, 'g'), units.get('reading', ''))}"
+        for name, at in policy["thresholds"].items()
+    )
+    return (
+        f"inspect every {with_unit(format(policy['interval'], 'g'), units.get('age', ''))}"
+        + f", and repair: {repairs}" * bool(repairs)
+    )
+
+
+def advice(plan: Document) -> str:
+    """The recommended action, in a sentence or two."""
+    unit, sentences = plan["units"].get("age", ""), []
+    if due := plan.get("next_intervention"):
+        if due["distance"] == 0:
+            return f"Intervene now: the risk of being beyond the limit already exceeds {_risk(due['risk'])}."
+        sentences.append(
+            f"Intervene by {_no_later(due['now'], due['age'], unit)}, for a {_risk(due['risk'])} risk of "
+            "passing the limit first."
+        )
+        if due["first_item_age"] != due["age"]:
+            sentences.append(
+                "If one worn item is enough to stop the machine, by "
+                f"{_no_later(due['now'], due['first_item_age'], unit)}."
+            )
+    if plan.get("best"):
+        sentences.append(f"The cheapest policy within the cap: {_policy(plan['best'], plan['units'])}.")
+    elif plan.get("safest"):
+        sentences.append(f"No policy meets the cap. The safest: {_policy(plan['safest'], plan['units'])}.")
+    if survey := plan.get("next_survey"):
+        when = "now" if survey["age"] == survey["now"] else f"by age {_no_later(survey['now'], survey['age'], unit)}"
+        sentences.append(
+            f"Survey again {when}, for a {_risk(survey['risk'])} risk that any ring passes the limit first."
+        )
+    if plan["kind"] == "ram":
+        first = plan["what_ifs"][0]
+        sentences.append(f"The largest gain in availability, {estimate(first['gain'])}, comes from {first['name']}.")
+    return " ".join(sentences)
+
+
+def _policies(plan: Document) -> list[Block]:
+    named = {
+        "best": "Best",
+        "safest": "Safest",
+        "two_level": "Heaviest repair alone",
+        "point_estimate": "Best for the point estimate",
+    }
+    shown = {title: plan[key] for key, title in named.items() if plan.get(key)}
+    rows: list[list[str | Cell]] = [
+        [
+            title,
+            f"{policy['interval']:g}",
+            ", ".join(f"{at:g}" for at in policy["thresholds"].values()) or DASH,
+            *(cell(policy[key] | {"median": policy[key]["mean"]}) for key in ("cost_band", "failure_probability_band")),
+            Cell(
+                percent(policy["probability_cap_met"]),
+                (policy["probability_cap_met"],),
+                "plain" if policy["meets_cap"] else "bad",
+            ),
+        ]
+        for title, policy in shown.items()
+    ]
+    header = ["Policy", "Interval", "Thresholds", "Cost", "Failure probability", "Chance that the cap is met"]
+    note = (
+        f"Of {plan['policies']} policies for one ring from age {plan['start']['age']:g}, under a cap of "
+        f"{plan['max_failure_probability']:g}. Figures are means over the posterior, with "
+        f"{interval_words(plan)} intervals. "
+        f"Without maintenance the failure probability is {figures(plan['no_maintenance']['failure_probability'], 2)}. "
+        f"The lattice's error is about {max(plan['lattice_error'], 1e-4):.2%}."
+    )
+    if point := plan.get("point_estimate"):
+        note += (
+            " The point estimate alone puts its own policy's risk at "
+            f"{figures(point['believed_failure_probability'], 2)}."
+        )
+    return [Table("Maintenance policies", header, rows, note)]
+
+
+def _what_ifs(plan: Document) -> Table:
+    if plan["kind"] == "ram":
+        return Table(
+            "What-ifs, best first",
+            ["Change", f"Availability gained ({interval_words(plan)})"],
+            [[each["name"], cell(each["gain"])] for each in plan["what_ifs"]],
+            most=12,
+        )
+    level = list(plan["what_ifs"][0]["life"])[-1]
+    rows: list[list[str | Cell]] = [
+        [
+            each["name"],
+            cell(each["gain"] | {"median": each["gain"]["mean"]}),
+            cell(each["life_gain"][level]),
+            cell((each["classical_life"] or {}).get(level), DASH),
+        ]
+        for each in plan["what_ifs"]
+    ]
+    header = ["Change", "Remaining life gained", f"Life gained at R = {level}", f"Classical life at R = {level}"]
+    note = (
+        f"Each change is as if from new, with {interval_words(plan)} intervals. The remaining life gained is a "
+        "mean, and sets the order."
+    )
+    return Table(titled("What-ifs, best first", plan["units"].get("age", "")), header, rows, note)
+
+
+def plan_blocks(plan: Document) -> list[Block]:
+    blocks: list[Block] = [Paragraph(advice(plan))]
+    if reach := plan.get("reach"):
+        rows: list[list[str | Cell]] = [
+            ["The system, by the study's rule", chance(reach["probability"])],
+            ["Every item", chance(reach["first_item_probability"])],
+        ]
+        blocks.append(
+            Table(
+                f"Reaching {with_unit(format(reach['age'], 'g'), plan['units'].get('age', ''))} with no intervention",
+                ["", "Chance"],
+                rows,
+            )
+        )
+    blocks += _policies(plan) if "policies" in plan else []
+    return [*blocks, _what_ifs(plan)] if plan.get("what_ifs") else blocks
+
+
+def plan_summary(plan: Document) -> list[Block]:
+    return [Section(plan["title"], plan_blocks(plan))]
