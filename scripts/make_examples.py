@@ -21,13 +21,14 @@ def shanghai(rings: int = 823) -> pd.DataFrame:
 
 
 def wuhan(pairs: int = 61) -> pd.DataFrame:
-    """The first Frank sample with Qin et al.'s τ, given their means and standard deviations."""
-    rng, scores = np.random.default_rng(61), stats.norm.ppf((np.arange(pairs) + 0.5) / pairs)
+    """The first Frank sample that has Qin et al.'s τ and typical moments, scaled to their means and spreads."""
+    rng = np.random.default_rng(61)
     while True:
         sample = COPULAS["frank"].couple(rng.standard_normal((pairs, 2)), -16.0968, rng)
-        if abs(stats.kendalltau(*sample.T).statistic + 0.7769) < 5e-4:
+        typical = np.abs([sample.mean(axis=0), sample.std(axis=0) - 1]).max() < 0.03
+        if typical and abs(stats.kendalltau(*sample.T).statistic + 0.7769) < 5e-4:
             break
-    standard = (scores / scores.std(ddof=1))[sample.argsort(axis=0).argsort(axis=0)]
+    standard = stats.zscore(sample, ddof=1)
     values = (standard * [8.9815, 0.7049] + [93.0526, 15.2732]).round(3)
     return pd.DataFrame(values, columns=["pressure_kpa", "settlement_mm"])
 

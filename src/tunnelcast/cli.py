@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import json
+import os
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -84,6 +85,29 @@ def example(
 ) -> None:
     """Write an example study and its data into DIR."""
     _written([tc.write_example(name, folder)], as_json)
+
+
+@app.command()
+def init(
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="Your spreadsheet.")],
+    kind: Annotated[str, typer.Option(help="wear, gamma, limit-state or ram.")],
+    limit: Annotated[str | None, typer.Option(help="The limiting reading, or a limit state's fails_when.")] = None,
+    output: Annotated[Path | None, typer.Option("-o", "--output", help="Default: standard output.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Draft a commented study from the file's own columns."""
+    from tunnelcast.files import write_atomically
+    from tunnelcast.inference.drafting import draft_study
+
+    if output and output.exists():
+        raise tc.InputError(f"{output}: it exists, and a draft never replaces a file. Choose another name.")
+    text = draft_study(data, kind, output.parent if output else Path(), limit)
+    if output:
+        write_atomically(output, text.encode())
+        _written([output], as_json)
+    else:
+        sys.stdout.buffer.write((json.dumps({"study": text}) if as_json else text).encode())
+    _note("Fill in any line marked REQUIRED, then run 'tunnelcast check' on the study.")
 
 
 @app.command()
@@ -184,21 +208,24 @@ def report(
     fits: Annotated[list[Path], typer.Argument(metavar="FIT...", help="Saved fits, of any kinds.")],
     output: Annotated[
         Path | None,
-        typer.Option("-o", "--output", help="FILE.html or FILE.pdf. Default: beside the first fit."),
+        typer.Option(
+            "-o", "--output", help=".html or .pdf; .xlsx or .csv for the tables. Default: beside the first fit."
+        ),
     ] = None,
+    title: Annotated[str | None, typer.Option(help="The review's title.")] = None,
     study: Questions = None,
     as_json: Json = False,
 ) -> None:
-    """Write the risk review."""
+    """Write the risk review, or export its tables."""
     target = output or fits[0].with_suffix(".html")
-    tc.report([_open(path, study) for path in fits], target)
-    _written([target], as_json)
+    _written(tc.report([_open(path, study) for path in fits], target, title=title), as_json)
 
 
 def main() -> None:
     # The scientific libraries make a million lasting objects, and searching them for garbage takes seconds.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The cores go to chains and studies instead.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

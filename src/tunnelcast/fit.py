@@ -105,9 +105,9 @@ class Fit:
         blocks = (block for _, block in walk(review([self._record]).sections))
         return {block.name: draw(block) for block in blocks if isinstance(block, Picture)}
 
-    def report(self, path: str | Path) -> None:
-        """Write this fit's review as HTML or PDF, by the name's ending."""
-        report([self], path)
+    def report(self, path: str | Path) -> list[Path]:
+        """Write this fit's review as .html or .pdf, or its tables as .xlsx or .csv. Returns the files written."""
+        return report([self], path)
 
     def __str__(self) -> str:
         from tunnelcast.reports.render.terminal import as_text
@@ -123,16 +123,14 @@ class Fit:
         return html_fragment(common.summary(self._record.document, warnings=True))
 
 
-def report(fits: Sequence[Fit], path: str | Path) -> None:
-    """Write one review of many fits, as HTML or PDF by the name's ending."""
-    from tunnelcast.reports.render.output import check_suffix, write_document
-    from tunnelcast.reports.review import review
+def report(fits: Sequence[Fit], path: str | Path, *, title: str | None = None) -> list[Path]:
+    """Write one review of many fits, as .html or .pdf, or its tables as .xlsx or .csv. Returns the files written."""
+    from tunnelcast.reports.review import write_review
 
-    check_suffix(Path(path))
-    if not fits:
-        raise InputError("A report needs at least one fit. Give it one.")
-    for warning in write_document(review([fit._record for fit in fits]), Path(path)):
-        warnings.warn(warning, stacklevel=2)
+    written, remarks = write_review([fit._record for fit in fits], Path(path), title)
+    for remark in remarks:
+        warnings.warn(remark, stacklevel=2)
+    return written
 
 
 def _labelled(nested: Mapping[str, Any], axes: Sequence[str]) -> xr.DataArray:

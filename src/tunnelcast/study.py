@@ -91,4 +91,4 @@ class Study:
 
     def __repr__(self) -> str:
         spec = self._problem.spec
-        return f"<Study {spec.tables.title!r}: {spec.kind}, {len(self._problem.table.frame)} rows>"
+        return f"<Study {spec.title!r}: {spec.kind}, {len(self._problem.table.frame)} rows>"

@@ -25,5 +25,5 @@ class Horizon(Section):
         """Both default to the acceptance criterion's, and the risk otherwise to 10%."""
         criterion = wanted.acceptance
         return self.risk or (round(1 - criterion.probability, 12) if criterion else 0.1), self.reach or (
-            criterion and criterion.reach
+            criterion.reach if criterion else None
         )

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from functools import partial
 
+from threadpoolctl import threadpool_limits
+
 from tunnelcast.decisions.base import Horizon, Plan
 from tunnelcast.errors import InputError
 from tunnelcast.inference.record import Record
@@ -43,7 +45,9 @@ def plan(record: Record) -> Plan:
         raise Unavailable(
             f"A {fit['kind']} fit has no plan. Its summary holds the failure probability against any criterion."
         )
-    made = make(record)
+    # The matrices are small, and BLAS threads that wait for a busy core slow them tenfold.
+    with threadpool_limits(1):
+        made = make(record)
     heading = {key: fit[key] for key in ("kind", "title", "units", "interval", "model")}
     return Plan(
         jsonable(heading | made.document | {"warnings": [*made.document["warnings"], *fit["flags"]]}), made.arrays

@@ -44,7 +44,7 @@ def backtest(problem: Problem, running: Running) -> Document:
     both = [each for each in forecasts if np.isfinite(each["classical"])]
     document = {
         "kind": problem.spec.kind,
-        "title": problem.spec.tables.title,
+        "title": problem.spec.title,
         "rows": len(frame),
         "interval": problem.spec.wanted.interval,
         "forecasts": forecasts,

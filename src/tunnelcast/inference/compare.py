@@ -30,7 +30,7 @@ def compare(problem: Problem, running: Running, only: str | None = None) -> Docu
     comparisons = [_rank(problem, choice, running) for choice in kept]
     found = {
         "kind": problem.spec.kind,
-        "title": problem.spec.tables.title,
+        "title": problem.spec.title,
         "rows": len(problem.table.frame),
         "comparisons": comparisons,
         "warnings": [*problem.table.warnings, *(text for each in comparisons for text in _doubts(each))],

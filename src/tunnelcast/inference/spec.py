@@ -97,6 +97,12 @@ class Spec:
         return kind_named(self.kind)
 
     @property
+    def title(self) -> str:
+        """Synthetic data are called so wherever the title goes."""
+        title = self.tables.title
+        return title + " (synthetic)" * (self.tables.data.synthetic and "synthetic" not in title.casefold())
+
+    @property
     def layout(self) -> Layout:
         data = self.tables.data
         return self.model.layout([*data.columns, *sorted(data.roles - set(data.columns))])

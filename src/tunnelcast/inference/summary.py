@@ -36,7 +36,7 @@ def _heading(problem: Problem, flags: list[str], warnings: list[str]) -> Documen
     flags = [*synthetic, *tables.caveats, *model.flags, *flags]
     return {
         "kind": problem.spec.kind,
-        "title": tables.title,
+        "title": problem.spec.title,
         "rows": len(problem.table.frame),
         "units": tables.data.units,
         "interval": problem.spec.wanted.interval,

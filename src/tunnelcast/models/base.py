@@ -149,6 +149,8 @@ class Model[O: Section, W: Wanted](ABC):
     Options: ClassVar[type[Section]]
     Results: ClassVar[type[Wanted]]
     layouts: ClassVar[tuple[Layout, ...]]
+    draft: ClassVar[str]
+    """The optional lines of a drafted study, as comments that show the defaults."""
     axes: ClassVar[Mapping[str, tuple[str, ...]]]
     """The results that become xarray variables, each with a name for every level of its nesting."""
 

@@ -9,7 +9,7 @@ def _module(package: str, kind: str) -> ModuleType:
 
 
 def text_of(kind: str) -> ModuleType:
-    """Offers `results`, `assumptions` and `action`, each of a fit's document."""
+    """Offers `results` and `assumptions`, each of a fit's document."""
     return _module("text", kind)
 
 

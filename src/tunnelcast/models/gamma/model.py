@@ -15,7 +15,7 @@ from tunnelcast.models.gamma.checks import posterior_checks
 from tunnelcast.models.gamma.density import ExactDensity, Process, SummaryDensity, item_term
 from tunnelcast.models.gamma.forecast import forecast
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
-from tunnelcast.models.gamma.options import TIME_SHAPES, GammaOptions, GammaWanted
+from tunnelcast.models.gamma.options import DRAFT, TIME_SHAPES, GammaOptions, GammaWanted
 from tunnelcast.models.gamma.results import Population, predict, remaining_lives
 from tunnelcast.models.gamma.rings import GammaDensity, Rings
 from tunnelcast.models.gamma.states import States, thresholds_of
@@ -39,6 +39,7 @@ SUMMARY_ROLES = (
 
 class Gamma(Model[GammaOptions, GammaWanted]):
     Options = GammaOptions
+    draft = DRAFT
     Results = GammaWanted
     layouts = (
         Layout(

@@ -12,6 +12,18 @@ TIME_SHAPES = ("power", "linear", "exponential")
 
 Levels = Annotated[tuple[float, ...], Field(min_length=1, max_length=20)]
 
+DRAFT = """
+# time_shape = "power"    # linear, exponential, auto
+# start = 0               # the reading when new, if there is none at age 0
+# item_effects = false    # true gives each item a rate of its own
+# noise = true            # default: only if readings repeat or go backwards
+# service_levels = [40, 100, 120, 160]  # where levels II, III, ... begin
+
+[results]
+reliability = [0.9, 0.5, 0.2]
+# acceptance = { reach = 100, probability = 0.99 }
+"""
+
 
 class GammaOptions(PathOptions):
     time_shape: Annotated[str, one_of(*TIME_SHAPES, "auto")] = "power"

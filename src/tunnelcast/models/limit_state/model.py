@@ -28,7 +28,7 @@ from tunnelcast.models.likelihood import maximise
 from tunnelcast.models.limit_state.density import JointDensity, correlations
 from tunnelcast.models.limit_state.expression import parse_event
 from tunnelcast.models.limit_state.joint import Joint
-from tunnelcast.models.limit_state.options import MARGINALS, LimitStateOptions, LimitStateWanted
+from tunnelcast.models.limit_state.options import DRAFT, MARGINALS, LimitStateOptions, LimitStateWanted
 from tunnelcast.models.limit_state.probability import probabilities
 from tunnelcast.models.limit_state.results import predict
 from tunnelcast.models.maths import NUMPY, Array
@@ -41,6 +41,7 @@ FEWEST_TO_CHOOSE = 8
 
 class LimitState(Model[LimitStateOptions, LimitStateWanted]):
     Options = LimitStateOptions
+    draft = DRAFT
     Results = LimitStateWanted
     layouts = ()
     axes = {"failure_probability": (), "reliability_index": (), "by_copula": ("copula",)}  # noqa: RUF012

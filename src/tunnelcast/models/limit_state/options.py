@@ -10,6 +10,14 @@ MARGINALS = ("normal", "truncated-normal", "lognormal", "weibull", "truncated-gu
 
 Marginal = Annotated[str, one_of(*MARGINALS, "gumbel", "auto")]
 
+DRAFT = """
+# marginals = "auto"      # normal, truncated-normal, lognormal, weibull, truncated-gumbel; or one per variable
+# copula = "auto"         # gaussian, clayton, frank, gumbel, plackett, no16, independent
+
+[results]
+# acceptance = { max_failure_probability = 0.001 }
+"""
+
 
 class LimitStateOptions(Section):
     fails_when: str

@@ -24,7 +24,7 @@ from tunnelcast.models.ram.flow import FREE, Flow
 from tunnelcast.models.ram.forecast import forecast
 from tunnelcast.models.ram.history import GAP_COLUMNS, LAYOUTS, SOLE_SUBSYSTEM, History
 from tunnelcast.models.ram.machine import Clock, Machine, machines_of
-from tunnelcast.models.ram.options import RENEWALS, SIDES, RamOptions, RamWanted, Window
+from tunnelcast.models.ram.options import DRAFT, RENEWALS, SIDES, RamOptions, RamWanted, Window
 from tunnelcast.models.ram.results import predict
 from tunnelcast.models.ram.stoppages import bound, hours
 from tunnelcast.models.ram.streams import Stream, arrays, form_of, numbered
@@ -37,6 +37,7 @@ STRETCHES = 8
 
 class Ram(Model[RamOptions, RamWanted]):
     Options = RamOptions
+    draft = DRAFT
     Results = RamWanted
     layouts = LAYOUTS
     axes = {  # noqa: RUF012

@@ -15,6 +15,18 @@ SIDES = ("failure", "repair")
 Family = Annotated[str, one_of(*RENEWALS, "wakeby", "power-law", "auto")]
 Moment = Annotated[float | datetime | date, Field(union_mode="left_to_right")]
 
+DRAFT = """
+# failures = "auto"       # exponential, weibull, lognormal, gamma, burr, wakeby, power-law
+# repairs = "auto"
+# failure_categories = ["fault"]   # the rows that are failures; default: all
+# stop_categories = ["planned"]    # rows that stop the machine but are no failures
+# observed = { from = 0, to = 1000 }  # the span of a stoppage log; default: its first row to its last
+
+[results]
+reliability = [0.8, 0.65, 0.5]
+# acceptance = { min_availability = 0.5, probability = 0.9 }
+"""
+
 
 class Window(Section):
     begin: Moment | None = Field(None, alias="from")

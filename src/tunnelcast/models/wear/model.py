@@ -30,7 +30,7 @@ from tunnelcast.models.wear.classical import Classical, classical_lives
 from tunnelcast.models.wear.density import WearDensity
 from tunnelcast.models.wear.drive import Drives
 from tunnelcast.models.wear.forecast import forecast
-from tunnelcast.models.wear.options import SCATTERS, WearOptions, WearWanted
+from tunnelcast.models.wear.options import DRAFT, SCATTERS, WearOptions, WearWanted
 from tunnelcast.models.wear.results import Forecaster, predict
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, around, up_to
@@ -40,6 +40,7 @@ FEW_INTERVALS = 8
 
 class Wear(Model[WearOptions, WearWanted]):
     Options = WearOptions
+    draft = DRAFT
     Results = WearWanted
     layouts = (Layout((Role("machine", "label", required=False), *READING_ROLES), (*OWNERS, "age", "event")),)
     axes = LIFE_AXES

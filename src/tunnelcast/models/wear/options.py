@@ -15,6 +15,18 @@ RULES = ("typical", "first", "mean")
 type Rule = str | float
 FailsWhen = Annotated[str, one_of(*RULES)] | Annotated[float, Field(gt=0, le=1)]
 
+DRAFT = """
+# structure = "series(a, parallel(b, c))"  # default: all components in series
+# scatter = "normal"      # logistic, gumbel, weibull, auto
+# copula = "gaussian"     # clayton, frank, gumbel, plackett, no16, independent
+# shared_ground = true    # false for specimens that share no environment
+# fails_when = "typical"  # an item picked at random; or "first", "mean", a fraction
+
+[results]
+reliability = [0.9, 0.5, 0.2]
+# acceptance = { reach = 3.5, probability = 0.9 }
+"""
+
 
 class WearOptions(PathOptions):
     structure: str | None = None

@@ -1,5 +1,7 @@
 """Figures of a plan."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.collections import LineCollection
@@ -45,7 +47,7 @@ def _policy_pictures(plan: Plan) -> list[Picture]:
         axis_label("Inspection interval", document["units"].get("age")),
     )
     varied = [n for n in range(thresholds.shape[1]) if len(set(thresholds[table["complete"], n])) > 1]
-    star = {
+    star: dict[str, Any] = {
         "marker": "*",
         "markersize": 13,
         "color": COLOURS[1],

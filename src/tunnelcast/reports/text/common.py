@@ -77,16 +77,27 @@ def _leaves(nested: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str
         yield path, nested
 
 
+def _named(path: tuple[str, ...]) -> str:
+    period, (key, *rest) = (f"{path[1]}: ", path[2:]) if path[0] == "periods" else ("", path)
+    return period + ", ".join([key.replace("_", " "), *rest])
+
+
+def _repeats(path: tuple[str, ...], results: Document) -> bool:
+    """Whether another row says the same: the system's for its sole component, or the latest period's."""
+    if path[0] == "periods":
+        return path[1] == list(results["periods"])[-1]
+    return len(path) > 1 and len(results[path[0]]) == 2 and "system" in results[path[0]] and path[1] != "system"
+
+
 def classical(document: Document, families: bool = True) -> list[Block]:
     """The papers' estimates, beside the posterior where there is one."""
     found, posterior = document["classical"], dict(_leaves(document.get("results", {})))
     if found is None:
         return []
     rows: list[list[Any]] = [
-        [", ".join([path[0].replace("_", " "), *path[1:]]), cell(value)]
-        + ([cell(posterior[path])] if posterior else [])
+        [_named(path), cell(value)] + ([cell(posterior[path])] if posterior else [])
         for path, value in _leaves(found["results"])
-        if isinstance(posterior.get(path), Mapping) or not posterior
+        if (isinstance(posterior.get(path), Mapping) or not posterior) and not _repeats(path, found["results"])
     ]
     header = ["Result", "Classical"] + [f"Posterior ({interval_words(document)})"] * bool(posterior)
     used = ", ".join(f"{key} {value}" for key, value in found.get("model", {}).items())
