@@ -11,11 +11,12 @@ from tunnelcast.errors import InputError
 if TYPE_CHECKING:
     from tunnelcast.data.examples import write_example
     from tunnelcast.fit import Fit, report
+    from tunnelcast.network import fit_network
     from tunnelcast.study import Study
 
-__all__ = ["Fit", "InputError", "Study", "report", "write_example"]
+__all__ = ["Fit", "InputError", "Study", "fit_network", "report", "write_example"]
 
-_HOMES = {"Fit": "fit", "report": "fit", "Study": "study", "write_example": "data.examples"}
+_HOMES = {"Fit": "fit", "report": "fit", "Study": "study", "fit_network": "network", "write_example": "data.examples"}
 
 
 def __getattr__(name: str) -> Any:

@@ -118,22 +118,35 @@ def check(study: StudyFile, as_json: Json = False) -> None:
 
 @app.command()
 def fit(
-    study: StudyFile,
-    output: Annotated[Path | None, typer.Option("-o", "--output", help="Default: the study's name with .nc.")] = None,
+    studies: Annotated[list[Path], typer.Argument(metavar="STUDY...", help="One study's TOML file, or many.")],
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", help="The fit, or a folder for many. Default: beside the study.")
+    ] = None,
     seed: Seed = None,
     classical: Annotated[
         bool, typer.Option("--classical", help="The papers' point estimates alone; nothing is saved.")
     ] = False,
+    split: Annotated[str | None, typer.Option(metavar="COLUMN", help="One fit for each value of this column.")] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Fits at once. Default: one per core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     as_json: Json = False,
 ) -> None:
     """Sample the posterior, save the fit and print its summary."""
     from tunnelcast.inference.fitfile import guard_target
+    from tunnelcast.reports.text.network import network_summary
 
+    if len(studies) > 1 or split or scheduler or workers:
+        if classical:
+            raise tc.InputError("--classical takes one study, on this machine. Run it for each.")
+        fits = tc.fit_network(studies, output, split=split, seed=seed, workers=workers, scheduler=scheduler)
+        failures = [f"{entry['name']}: {entry['error']}" for entry in fits if "error" in entry]
+        _tell({"fits": fits, "warnings": failures}, as_json, network_summary)
+        raise typer.Exit(BAD_INPUT if failures else 0 if all(entry["ok"] for entry in fits) else FAILED_DIAGNOSTICS)
+    study = tc.Study.load(studies[0])
     if classical:
-        return _tell(tc.Study.load(study).classical(), as_json, common.classical_summary)
-    loaded, target = tc.Study.load(study), output or study.with_suffix(".nc")
-    guard_target(target)
-    fitted = loaded.fit(seed=seed)
+        return _tell(study.classical(), as_json, common.classical_summary)
+    guard_target(target := output or studies[0].with_suffix(".nc"))
+    fitted = study.fit(seed=seed)
     fitted.save(target)
     _tell(fitted.summary(), as_json, common.summary)
     _note(f"Saved {target}")
@@ -205,7 +218,7 @@ def plan(fit: FitFile, study: Questions = None, as_json: Json = False) -> None:
 
 @app.command()
 def report(
-    fits: Annotated[list[Path], typer.Argument(metavar="FIT...", help="Saved fits, of any kinds.")],
+    fits: Annotated[list[Path], typer.Argument(metavar="FIT...", help="Saved fits of any kinds, or folders of them.")],
     output: Annotated[
         Path | None,
         typer.Option(
@@ -213,12 +226,14 @@ def report(
         ),
     ] = None,
     title: Annotated[str | None, typer.Option(help="The review's title.")] = None,
+    brief: Annotated[bool, typer.Option("--brief", help="The risk register and each asset's answer alone.")] = False,
     study: Questions = None,
     as_json: Json = False,
 ) -> None:
     """Write the risk review, or export its tables."""
     target = output or fits[0].with_suffix(".html")
-    _written(tc.report([_open(path, study) for path in fits], target, title=title), as_json)
+    paths = [each for path in fits for each in (sorted(path.glob("*.nc")) if path.is_dir() else [path])]
+    _written(tc.report([_open(path, study) for path in paths], target, title=title, brief=brief), as_json)
 
 
 def main() -> None:

@@ -123,11 +123,14 @@ class Fit:
         return html_fragment(common.summary(self._record.document, warnings=True))
 
 
-def report(fits: Sequence[Fit], path: str | Path, *, title: str | None = None) -> list[Path]:
-    """Write one review of many fits, as .html or .pdf, or its tables as .xlsx or .csv. Returns the files written."""
+def report(fits: Sequence[Fit], path: str | Path, *, title: str | None = None, brief: bool = False) -> list[Path]:
+    """Write one review of many fits, as .html or .pdf, or its tables as .xlsx or .csv.
+
+    `brief` keeps the risk register and each asset's answer alone. Returns the files written.
+    """
     from tunnelcast.reports.review import write_review
 
-    written, remarks = write_review([fit._record for fit in fits], Path(path), title)
+    written, remarks = write_review([fit._record for fit in fits], Path(path), title, brief)
     for remark in remarks:
         warnings.warn(remark, stacklevel=2)
     return written

@@ -67,10 +67,10 @@ def _check_roles(spec: DataSpec, layout: Layout) -> None:
     ]
     if spec.wide and not {"age", "reading"} <= set(known):
         faults.append("[data] wide: this model has no readings by age. Remove the key.")
-    if (spec.files or spec.sheets) and spec.split_by not in known:
+    if (spec.files or spec.sheets) and spec.part_role not in known:
         faults.append(
-            f"[data] split_by: '{spec.split_by}' is not a role in this model. Say what each file or sheet "
-            f"stands for. {nearest(spec.split_by, known)}"
+            f"[data] part_role: '{spec.part_role}' is not a role in this model. Say what each file or sheet "
+            f"stands for. {nearest(spec.part_role, known)}"
         )
     faults += [
         f'[data] columns.{role.name}: is required. Add {role.name} = "<its header>" to columns.'
@@ -94,7 +94,7 @@ def _select(part: Part, request: Request, filters: Filters, findings: Findings) 
     selections = []
     for body in cut_bodies(part.grid, request, findings):
         if part.label is not None:
-            body = replace(body, constants={request.spec.split_by: part.label, **body.constants})
+            body = replace(body, constants={request.spec.part_role: part.label, **body.constants})
         kept = filters.apply(body)
         if len(kept.rows) or not len(body.rows):
             selections.append(select(kept, request, findings))
@@ -113,7 +113,9 @@ def _parse(part: Part, selection: Selection, request: Request, findings: Finding
     name, rows = part.grid.name, selection.rows
     parser = Parser(part.grid, selection, request, findings)
     blank = {column.role.name: column.blank[column.codes] for column in parser.columns}
-    own = [column.role.name for column in parser.columns if not (part.label and column.header == request.spec.split_by)]
+    own = [
+        column.role.name for column in parser.columns if not (part.label and column.header == request.spec.part_role)
+    ]
     dropped = np.logical_and.reduce([blank[role] for role in own or blank])
     if len(empty := _with_content(part, rows[dropped])):
         findings.warnings.append(f"{at_rows(name, empty)}: left out, as the study's columns are all blank.")

@@ -44,7 +44,7 @@ class DataSpec(Section):
     groups: str | None = None
     files: dict[str, str] = Field(default_factory=dict)
     sheets: dict[str, Text] = Field(default_factory=dict)
-    split_by: str = "component"
+    part_role: str = "component"
 
     @property
     def roles(self) -> set[str]:
@@ -53,7 +53,7 @@ class DataSpec(Section):
         if self.wide:
             roles |= {"age", "reading"}
         if self.files or self.sheets:
-            roles.add(self.split_by)
+            roles.add(self.part_role)
         return roles
 
     @field_validator("decimal")

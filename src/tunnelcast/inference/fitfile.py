@@ -87,7 +87,15 @@ def locked(path: Path) -> Iterator[None]:
         lock.release()
 
 
-def protect_updates(path: Path, history: Sequence[Any]) -> None:
+def store(path: Path, content: bytes, history: Sequence[Any]) -> None:
+    """Save a fit that has this history."""
+    guard_target(path)
+    with locked(path):
+        _protect_updates(path, history)
+        write_atomically(path, content)
+
+
+def _protect_updates(path: Path, history: Sequence[Any]) -> None:
     """Before `path` is replaced by a fit with this history, make sure that none of its updates is lost."""
     try:
         saved = read_summary(path)["history"]
@@ -102,4 +110,4 @@ def protect_updates(path: Path, history: Sequence[Any]) -> None:
         )
     names = (path.with_name(f"{path.stem}.{number}.bak") for number in count(1))
     write_atomically(backup := next(name for name in names if not name.exists()), path.read_bytes())
-    warnings.warn(f"{path} held updates that this fit lacks, so it is kept as {backup.name}.", stacklevel=4)
+    warnings.warn(f"{path} held updates that this fit lacks, so it is kept as {backup.name}.", stacklevel=5)

@@ -14,8 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from tunnelcast.data.table import Source, Table
-from tunnelcast.files import write_atomically
-from tunnelcast.inference.fitfile import FORMAT, FORMAT_KEY, guard_target, locked, opening, protect_updates
+from tunnelcast.inference.fitfile import FORMAT, FORMAT_KEY, opening, store
 from tunnelcast.inference.netcdf import decode, encode
 from tunnelcast.inference.problem import Problem
 from tunnelcast.inference.progress import Running
@@ -103,12 +102,11 @@ class Record:
         attrs = {name: json.dumps(content, allow_nan=False) for name, content in described.items()}
         return {FORMAT_KEY: FORMAT, "seed": problem.spec.tables.sampler.seed, **attrs}, groups
 
+    def encoded(self) -> bytes:
+        return encode(*self._contents())
+
     def save(self, path: Path) -> None:
-        guard_target(path)
-        content = encode(*self._contents())
-        with locked(path):
-            protect_updates(path, self.history)
-            write_atomically(path, content)
+        store(path, self.encoded(), self.history)
 
     @classmethod
     def load(cls, path: Path) -> "Record":

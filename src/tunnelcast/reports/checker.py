@@ -92,6 +92,8 @@ def _reproduction(record: Record) -> list[Block]:
     checksums = [f"{source['checksum']}  {source['name']}" for entry in record.history for source in entry["sources"]]
     study = shlex.quote(spec.place if spec.place.endswith(".toml") else "study.toml")
     commands = [f"tunnelcast fit {study} --seed {seed} -o fit.nc"]
+    if split := record.history[0].get("split"):
+        commands = [f"tunnelcast fit {study} --seed {seed} --split {shlex.quote(split)}  # fit.nc is this section's"]
     for entry in record.history[1:]:
         flag = "" if entry["mode"] == "add" else f" --{entry['mode']}"
         commands += [f"tunnelcast update fit.nc {shlex.quote(source['name'])}{flag}" for source in entry["sources"]]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import inf
 
 from tunnelcast.reports.content import Card, Cell, Paragraph, Table, Tone
-from tunnelcast.reports.numbers import Document, estimate, interval_words, percent
+from tunnelcast.reports.numbers import Document, estimate, interval_words, percent, with_unit
 from tunnelcast.reports.text import common
 from tunnelcast.reports.text.plans import advice
 from tunnelcast.reports.text.updates import change_in_words
@@ -47,6 +47,20 @@ def _action(document: Document, plan: Document | None) -> str:
     return "The study gives too little to plan on: see its cautions and notes."
 
 
+def _context(document: Document) -> str:
+    """What a remaining life counts from, and how soon the first item goes."""
+    found, unit = document["results"], document["units"].get("age", "")
+    first = found.get("first_to_fail") or found.get("remaining_life_by_rule", {}).get("first", {}).get("system")
+    if "machine" in found:
+        return f" It is for machine {found['machine']}, from {with_unit(format(found['age'], 'g'), unit)}."
+    if not first:
+        return ""
+    since = f" It counts from {with_unit(format(found['age'], 'g'), unit)}."
+    return since + f" The first item has {estimate(first, unit)} left." * (
+        document["model"].get("fails_when") != "first"
+    )
+
+
 def card(document: Document, plan: Document | None) -> Card:
     acceptance, found = document["acceptance"], document["diagnostics"]
     criterion = "The study sets none. Add acceptance under [results]."
@@ -58,7 +72,7 @@ def card(document: Document, plan: Document | None) -> Card:
     )
     trust = "The computation converged." if found["ok"] and found["variables"] else found["verdict"]
     facts = [
-        Paragraph(common.headline(document), "Result"),
+        Paragraph(common.headline(document) + _context(document), "Result"),
         Paragraph(criterion, "Criterion"),
         Paragraph(change_in_words(document), "Change"),
         Paragraph(_action(document, plan), "Action"),

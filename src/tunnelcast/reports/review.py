@@ -23,20 +23,20 @@ from tunnelcast.reports.text.plans import plan_blocks
 SHEETS = (".xlsx", ".csv")
 
 
-def write_review(records: Sequence[Record], path: Path, title: str | None) -> tuple[list[Path], list[str]]:
+def write_review(records: Sequence[Record], path: Path, title: str | None, brief: bool) -> tuple[list[Path], list[str]]:
     """The files written, in the form that the name's ending asks for, and any warnings."""
     if path.suffix.lower() not in SUFFIXES + SHEETS:
         raise InputError(f"{path}: end the name with .html or .pdf for the review, or .xlsx or .csv for its tables.")
     if not records:
         raise InputError("A report needs at least one fit. Give it one.")
-    document = review(records, title)
+    document = review(records, title, brief)
     if path.suffix.lower() in SHEETS:
         registers = [front.register([records[0].document])] * (len(records) == 1)
         return write_tables([*registers, *document.front, *document.sections[: len(records)]], path), []
     return [path], write_document(document, path)
 
 
-def review(records: Sequence[Record], title: str | None = None) -> Document:
+def review(records: Sequence[Record], title: str | None = None, brief: bool = False) -> Document:
     records = sorted(records, key=lambda record: front.severity(record.document))
     documents, planned = [record.document for record in records], list(map(_plan, records))
     cards = [
@@ -46,7 +46,7 @@ def review(records: Sequence[Record], title: str | None = None) -> Document:
         title or (documents[0]["title"] if len(records) == 1 else "Risk review"),
         f"Reliability review, {date.today():%d %B %Y}",
         [*[front.register(documents)] * (len(records) > 1), *cards],
-        [*map(_asset, records, planned), *map(checker_section, records)],
+        [] if brief else [*map(_asset, records, planned), *map(checker_section, records)],
     )
 
 

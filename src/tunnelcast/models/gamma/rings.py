@@ -23,7 +23,7 @@ type GammaDensity = ExactDensity | NoisyDensity | SummaryDensity
 
 
 def sample_count(items: int) -> int:
-    return int(np.clip(CELLS // max(items, 1), 200, 20_000))
+    return int(max(min(CELLS / items, 20_000 / np.sqrt(items)), 200))
 
 
 @dataclass(frozen=True, eq=False)

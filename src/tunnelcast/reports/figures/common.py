@@ -107,13 +107,18 @@ def reading_label(document: Document) -> str:
 
 def history(document: Document) -> Picture:
     def draw() -> Figure:
-        figure, (axes,) = canvas(height=0.9 + 0.25 * min(len(document["history"]), 20))
         entries = list(enumerate(document["history"], start=1))[-20:]
-        forest(
-            axes,
-            {f"{n}: {entry['date'][:10]}, {entry['rows']} rows": bounds(entry["headline"][0]) for n, entry in entries},
-        )
-        axes.set(xlabel=axis_label(document["headline"][0]["label"], document["headline"][0]["unit"]))
+        shown = document["history"][-1]["headline"][:2]
+        figure, panels = canvas(len(shown), height=0.9 + 0.25 * len(entries), sharey=True)
+        for headline, axes in zip(shown, panels, strict=True):
+            moves = {
+                f"{n}: {entry['date'][:10]}, {entry['rows']} rows": next(
+                    (bounds(each) for each in entry["headline"] if each["label"] == headline["label"]), [np.nan] * 3
+                )
+                for n, entry in entries
+            }
+            forest(axes, moves)
+            axes.set(xlabel=axis_label(headline["label"].split(" (")[0], headline["unit"]))
         return figure
 
     return Picture(

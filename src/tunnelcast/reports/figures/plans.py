@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from tunnelcast.decisions.base import Plan
 from tunnelcast.reports.content import Picture
@@ -91,6 +92,7 @@ def _policy_pictures(plan: Plan) -> list[Picture]:
         left.axvline(cap, color=INK, linestyle="--", linewidth=1, label="cap")
         left.plot(policy["risk"], policy["cost"], **star)
         left.set(xscale="log", yscale="log", xlabel="Failure probability", ylabel="Expected lifetime cost")
+        left.xaxis.set_major_locator(LogLocator(numticks=5))
         right.set(xlabel=interval_label)
         legend(left)
         legend(right)

@@ -82,11 +82,18 @@ def _named(path: tuple[str, ...]) -> str:
     return period + ", ".join([key.replace("_", " "), *rest])
 
 
-def _repeats(path: tuple[str, ...], results: Document) -> bool:
-    """Whether another row says the same: the system's for its sole component, or the latest period's."""
+def _repeats(path: tuple[str, ...], results: Document, beside: bool) -> bool:
+    """Whether another row says the same; or, `beside` a posterior, another table."""
     if path[0] == "periods":
-        return path[1] == list(results["periods"])[-1]
-    return len(path) > 1 and len(results[path[0]]) == 2 and "system" in results[path[0]] and path[1] != "system"
+        return path[1] == list(results["periods"])[-1] or _repeats(path[2:], results["periods"][path[1]], beside)
+    if beside and (path[0] in ("failure_rate", "repair_rate", "by_copula")):
+        return True
+    one_block = (
+        len(path) > 1
+        and "system" in results[path[0]]
+        and (len(results[path[0]]) == 2 or (beside and path[0] == "maintenance_interval"))
+    )
+    return one_block and path[1] != "system"
 
 
 def classical(document: Document, families: bool = True) -> list[Block]:
@@ -97,7 +104,8 @@ def classical(document: Document, families: bool = True) -> list[Block]:
     rows: list[list[Any]] = [
         [_named(path), cell(value)] + ([cell(posterior[path])] if posterior else [])
         for path, value in _leaves(found["results"])
-        if (isinstance(posterior.get(path), Mapping) or not posterior) and not _repeats(path, found["results"])
+        if (isinstance(posterior.get(path), Mapping) or not posterior)
+        and not _repeats(path, found["results"], bool(posterior))
     ]
     header = ["Result", "Classical"] + [f"Posterior ({interval_words(document)})"] * bool(posterior)
     used = ", ".join(f"{key} {value}" for key, value in found.get("model", {}).items())

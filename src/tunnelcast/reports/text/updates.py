@@ -25,8 +25,15 @@ def surprise_in_words(document: Document, entry: Document) -> str:
 def change_in_words(document: Document) -> str:
     if len(history := document["history"]) < 2:
         return "This is the first fit."
-    before, after = history[-2]["headline"][0], history[-1]["headline"][0]
-    moved = f"{before['label']} was {estimate(before, before['unit'])}, and is now {estimate(after, after['unit'])}."
+    # Remaining life falls with every inspection, so the life from new stands beside it.
+    pairs = list(zip(history[-2]["headline"], history[-1]["headline"], strict=False))[
+        : 1 + ("life" in document["results"])
+    ]
+    moved = " ".join(
+        f"{new['label'].split(' (')[0]} went from {estimate(old, old['unit'])} to {estimate(new, new['unit'])}."
+        for old, new in pairs
+        if old["label"] == new["label"]
+    )
     return (
         f"{rows_in_words(history[-1])} on {history[-1]['date'][:10]}. {moved}{surprise_in_words(document, history[-1])}"
     )

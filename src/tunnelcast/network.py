@@ -1,0 +1,153 @@
+"""Many studies, or the sections of one, fitted side by side."""
+
+import hashlib
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from tunnelcast.data.labels import natural
+from tunnelcast.data.reader import read_table
+from tunnelcast.data.table import BOOKKEEPING, Layout, Role
+from tunnelcast.decisions.planner import planner
+from tunnelcast.errors import InputError
+from tunnelcast.inference.fitfile import guard_target, read_summary, store
+from tunnelcast.inference.problem import Problem
+from tunnelcast.inference.progress import Running
+from tunnelcast.inference.record import Record
+from tunnelcast.inference.spec import Spec
+from tunnelcast.inference.studyfile import problem_of, read_tables
+from tunnelcast.inference.workers import run_jobs
+
+
+@dataclass(frozen=True)
+class _Member:
+    name: str
+    target: Path
+    problem: Problem | InputError
+
+
+def fit_network(
+    studies: Sequence[str | Path],
+    folder: str | Path | None = None,
+    *,
+    split: str | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> list[dict[str, Any]]:
+    """Fit each study, or each value of its column `split`, and save the fits in `folder` or beside the studies.
+
+    Each gets an entry whose `status` is "fitted", "unchanged" or "failed". One that fails stops no other.
+    A script that calls this needs the guard `if __name__ == "__main__":`.
+    """
+    if folder is not None and (Path(folder).is_file() or Path(folder).suffix == ".nc"):
+        raise InputError(f"{folder}: many fits go into a folder. Name one.")
+    members = list(_members(list(dict.fromkeys(map(Path, studies))), folder, split, seed))
+    entries, jobs = [_entry(member, "failed", member.problem) for member in members], {}
+    for number, member in enumerate(members):
+        if isinstance(member.problem, Problem):
+            jobs[number] = (replace(member.problem), {"fingerprint": _fingerprint(member.problem), "split": split})
+            with suppress(InputError):
+                saved = read_summary(member.target)
+                if saved["history"][0].get("fingerprint") == jobs[number][1]["fingerprint"]:
+                    entries[number] = _entry(member, "unchanged", saved)
+                    del jobs[number]
+    with Running(progress).bar("Fitting", len(jobs)) as advance:
+        for done, (place, result) in enumerate(run_jobs(_fit, list(jobs.values()), workers, scheduler), start=1):
+            member = members[number := list(jobs)[place]]
+            try:
+                if isinstance(result, Exception):
+                    raise result
+                store(member.target, result[0], result[1]["history"])
+                entries[number] = _entry(member, "fitted", result[1])
+            except Exception as error:
+                entries[number] = _entry(member, "failed", error)
+            advance(done)
+    return entries
+
+
+def _fit(job: tuple[Problem, dict[str, Any]]) -> tuple[bytes, dict[str, Any]]:
+    record = Record.fit(job[0], Running(progress=False, cores=1), **job[1])
+    return record.encoded(), record.document
+
+
+def _entry(member: _Member, status: str, outcome: Any) -> dict[str, Any]:
+    entry = {"name": member.name, "file": str(member.target), "status": status}
+    if status != "failed":
+        return entry | {
+            "ok": outcome["diagnostics"]["ok"],
+            **{key: outcome[key] for key in ("headline", "acceptance", "flags")},
+        }
+    cause = (
+        str(outcome) if isinstance(outcome, InputError) else f"The fit stopped ({type(outcome).__name__}: {outcome})."
+    )
+    return entry | {"ok": False, "error": cause + f" {member.target} is from an earlier run." * member.target.exists()}
+
+
+def _fingerprint(problem: Problem) -> str:
+    """Of all that a fit depends on. Where its rows stand in the file is no part of that."""
+    rows = problem.table.frame.drop(columns=BOOKKEEPING, errors="ignore").to_csv(index=False)
+    kept = {name: prior.stated for name, prior in problem.kept.items()}
+    content = [problem.spec.stated, kept, asdict(problem.carried), rows, version("tunnelcast")]
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _members(paths: list[Path], folder: str | Path | None, split: str | None, seed: int | None) -> Iterator[_Member]:
+    stems = Counter(path.stem.casefold() for path in paths)
+    names = [
+        path.stem if stems[path.stem.casefold()] == 1 else f"{path.resolve().parent.name}-{path.stem}" for path in paths
+    ]
+    for path, name in zip(paths, _file_names(names, [str(path.resolve()) for path in paths]), strict=True):
+        target = Path(folder, f"{name}.nc") if folder is not None else path.with_suffix(".nc")
+        try:
+            spec = Spec.parse(read_tables(path), path.name)
+            spec = spec if seed is None else spec.seeded(seed)
+            sections = _sections(spec, path.parent, split) if split else {"": spec}
+        except InputError as error:
+            yield _Member(name, target, error)
+            continue
+        for (label, own), stem in zip(sections.items(), _file_names(list(sections), list(sections)), strict=True):
+            place = target.with_name(f"{target.stem}-{stem}.nc") if label else target
+            try:
+                guard_target(place)
+                planner(own)
+                yield _Member(f"{name}: {label}" if label else name, place, problem_of(own, path.parent))
+            except InputError as error:
+                yield _Member(f"{name}: {label}" if label else name, place, error)
+
+
+def _file_names(names: Sequence[str], identities: Sequence[str]) -> list[str]:
+    """Names that are safe in any file system, and distinct whatever their letter case."""
+    plain = [re.sub(r"[^\w+-]", "_", name)[:60] for name in names]
+    taken = Counter(map(str.casefold, plain))
+    marks = [hashlib.sha256(identity.encode()).hexdigest()[:6] for identity in identities]
+    return [name if taken[name.casefold()] == 1 else f"{name}-{mark}" for name, mark in zip(plain, marks, strict=True)]
+
+
+def _sections(spec: Spec, folder: Path, column: str) -> dict[str, Spec]:
+    """The study once for each value of `column`, with its rows filtered to that value."""
+    data = spec.tables.data
+    if not (data.file or data.files):
+        raise InputError(f"{spec.place}: --split needs a data file. Name one under [data].")
+    # The first mapped column comes too, so that a row with data but no section is an error, not an empty row.
+    columns = dict(zip(("section", "other"), (column, *data.columns.values()), strict=False))
+    roles = (
+        Role("section", "label"),
+        *(Role(name, "label", required=False, blank="keep") for name in ("other", data.part_role)),
+    )
+    labels = read_table(
+        data.model_copy(update={"columns": columns, "wide": False, "units": {}}), Layout(roles), folder
+    ).frame
+    return {
+        label: spec.replacing(
+            title=f"{spec.tables.title}: {label}", data=spec.stated["data"] | {"where": data.where | {column: label}}
+        )
+        for label in sorted(labels["section"].unique(), key=natural)
+    }

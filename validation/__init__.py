@@ -1,0 +1,1 @@
+"""Longer checks that the bands are honest: `make validate`."""

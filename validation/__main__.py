@@ -1,0 +1,101 @@
+"""Runs the validation, prints its tables, and exits with 1 if a calibration misses 85% to 95%."""
+
+import argparse
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from tunnelcast.inference.workers import run_jobs
+from tunnelcast.reports.style import COLOURS, canvas
+from validation import calibration, peers, simulators, stress
+
+PARTS = ("calibration", "stress", "peers")
+
+
+def gather(work: Callable[[Any], Any], jobs: Sequence[Any], options: argparse.Namespace) -> list[Any]:
+    results = dict(run_jobs(work, jobs, options.workers, options.scheduler))
+    for result in results.values():
+        if isinstance(result, Exception):
+            raise result
+    return [results[number] for number in range(len(jobs))]
+
+
+def show(title: str, table: pd.DataFrame) -> None:
+    print(f"\n{title}\n{table.to_string(float_format='{:.3f}'.format)}", flush=True)
+
+
+def draw_ranks(results: dict[str, pd.DataFrame], path: Path) -> None:
+    figure, panels = canvas(len(results), columns=3, height=2.1, sharey=True)
+    grid = np.linspace(0, 1, 101)
+    for (name, ranks), axes in zip(results.items(), panels, strict=True):
+        low, high = stats.binom.interval(0.99, len(ranks), grid)
+        axes.fill_between(
+            grid, low / len(ranks) - grid, high / len(ranks) - grid, color=COLOURS[7], alpha=0.2, linewidth=0
+        )
+        for quantity in ranks.drop(columns=["ok", "alarm"]):
+            leading = quantity == calibration.CASES[name].headline
+            excess = (ranks[quantity].to_numpy()[:, None] <= grid).mean(axis=0) - grid
+            axes.plot(grid, excess, color=COLOURS[leading], linewidth=1.5 if leading else 0.6)
+        axes.set(title=name, xlabel="Rank of the truth", ylabel="Excess over uniform")
+    figure.savefig(path, dpi=120)
+
+
+def calibrate(options: argparse.Namespace) -> bool:
+    results, passed = {}, True
+    for name in options.cases or calibration.CASES:
+        ranks = results[name] = pd.DataFrame(
+            gather(calibration.replicate, [(name, n) for n in range(options.replications)], options)
+        )
+        table = calibration.table(ranks)
+        show(
+            (
+                f"{name}: {len(ranks)} fits, {ranks['ok'].mean():.1%} clean, {ranks['alarm'].mean():.1%} "
+                "with a false alarm"
+            ),
+            table,
+        )
+        ranks.to_csv(options.output / f"ranks-{name.replace(' ', '-')}.csv", index=False)
+        passed &= table["coverage"].between(0.85, 0.95).all()
+    draw_ranks(results, options.output / "calibration.png")
+    return passed
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
+    parser.add_argument("--only", choices=PARTS, action="append")
+    parser.add_argument("--cases", choices=list(calibration.CASES), nargs="+")
+    parser.add_argument("--replications", type=int, default=250, help="per calibration; a fifth as many elsewhere")
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask cluster whose workers have tunnelcast")
+    parser.add_argument("--output", type=Path, default=Path("build/validation"))
+    options = parser.parse_args()
+    options.output.mkdir(parents=True, exist_ok=True)
+    parts, few = options.only or PARTS, max(options.replications // 5, 1)
+    if options.scheduler:
+        import cloudpickle
+
+        for module in (calibration, peers, simulators, stress):
+            cloudpickle.register_pickle_by_value(module)
+    passed = "calibration" not in parts or calibrate(options)
+    if "stress" in parts:
+        jobs = [(name, number) for name in stress.SCENARIOS for number in range(few)]
+        results = pd.DataFrame(gather(stress.replicate, jobs, options), [name for name, _ in jobs])
+        show(f"Broken assumptions, {few} fits each", results.groupby(level=0, sort=False).mean())
+    if "peers" in parts:
+        scores = pd.DataFrame([row for rows in gather(peers.replicate, peers.jobs(few), options) for row in rows])
+        show(
+            "Held-out readings",
+            scores.groupby(["data", "method"], sort=False).agg(
+                {"readings": "sum", "coverage": "mean", "crps": "mean", "warned": "mean"}
+            ),
+        )
+    sys.exit(not passed)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,138 @@
+"""Simulation-based calibration (Talts et al., 2018): truths drawn from the priors must rank uniformly."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import tunnelcast as tc
+from validation import simulators
+
+SAMPLER = {"chains": 2, "draws": 800, "tune": 300}
+WINDOW = {"from": 0, "to": 600}
+RAM = {"kind": "ram", "failures": {"a": "weibull", "b": "exponential"}, "repairs": "exponential", "observed": WINDOW}
+FACE = {
+    "kind": "limit-state",
+    "marginals": {"p": "normal", "s": "lognormal"},
+    "copula": "frank",
+    "fails_when": "p < 70 or s > 24",
+}
+
+type Priors = dict[str, dict[str, Any]]
+
+
+def lognormal(median: float, sigma: float) -> dict[str, Any]:
+    return {"distribution": "LogNormal", "mu": float(np.log(median)), "sigma": sigma}
+
+
+def normal(mu: float, sigma: float) -> dict[str, Any]:
+    return {"distribution": "Normal", "mu": mu, "sigma": sigma}
+
+
+def half_normal(bound: float) -> dict[str, Any]:
+    return {"between": [0, bound]}
+
+
+def draw(prior: dict[str, Any], rng: np.random.Generator) -> float:
+    if "between" in prior:
+        return abs(rng.normal(0, prior["between"][1] / stats.norm.ppf(0.95)))
+    if prior["distribution"] == "Uniform":
+        return rng.uniform(prior["lower"], prior["upper"])
+    return (rng.lognormal if prior["distribution"] == "LogNormal" else rng.normal)(prior["mu"], prior["sigma"])
+
+
+@dataclass(frozen=True)
+class Case:
+    """`simulate` gives the data and the true value of the fit's first headline, which is called `headline`."""
+
+    model: dict[str, Any]
+    priors: Priors
+    simulate: Callable[[simulators.Truth, np.random.Generator], tuple[pd.DataFrame, float]]
+    headline: str
+
+
+COMPONENT = {
+    "initial": normal(8, 0.5),
+    "rate": lognormal(1.3, 0.25),
+    "initial_sd": half_normal(0.3),
+    "rate_cv": half_normal(0.2),
+    "noise": lognormal(0.12, 0.4),
+    "unevenness": half_normal(0.1),
+    "ground_cv": lognormal(0.3, 0.5),
+}
+PROCESS = {"shape": lognormal(2, 0.4), "exponent": lognormal(0.8, 0.2), "rate": lognormal(1.5, 0.3)}
+CASES = {
+    "wear": Case(
+        {"kind": "wear", "limit": 1, "direction": "falling"},
+        {f"{name}.{key}": prior for name in "ab" for key, prior in COMPONENT.items()}
+        | {"copula.tau": {"distribution": "Uniform", "lower": -0.3, "upper": 0.6}},
+        lambda truth, rng: simulators.drive(truth, rng, np.array([0, 0.6, 1.5, 2.6]), items=6),
+        "remaining life",
+    ),
+    "gamma": Case(
+        {"kind": "gamma", "limit": 30, "noise": False, "item_effects": True, "direction": "rising"},
+        PROCESS | {"item_cv": half_normal(0.4)},
+        lambda truth, rng: simulators.lining(truth, rng, np.array([1, 2.5, 4, 6]), 12, 30),
+        "remaining life",
+    ),
+    "gamma with noise": Case(
+        {"kind": "gamma", "limit": 30, "noise": True, "start": 0, "direction": "rising"},
+        PROCESS | {"noise": lognormal(0.8, 0.4)},
+        lambda truth, rng: simulators.lining(truth, rng, np.arange(1.0, 7), 8, 30),
+        "remaining life",
+    ),
+    "limit state": Case(
+        FACE,
+        {
+            "p.mean": normal(93, 3),
+            "p.sd": lognormal(9, 0.2),
+            "s.mean": lognormal(15, 0.1),
+            "s.sd": lognormal(2.5, 0.3),
+            "copula.theta": normal(-5, 5),
+        },
+        lambda truth, rng: simulators.face(truth, rng, 30),
+        "failure probability",
+    ),
+    "ram": Case(
+        RAM | {"subsystems": ["a", "b"]},
+        {
+            "a.failure_rate": lognormal(0.06, 0.4),
+            "a.failure_shape": lognormal(1.3, 0.3),
+            "a.repair_rate": lognormal(0.7, 0.5),
+            "b.failure_rate": lognormal(0.015, 0.6),
+            "b.repair_rate": lognormal(0.1, 0.5),
+        },
+        lambda truth, rng: simulators.log(truth, rng, WINDOW["to"]),
+        "availability",
+    ),
+}
+
+
+def rank(samples: Any, value: float, rng: np.random.Generator) -> float:
+    """The share of the samples below the value, with ties broken at random."""
+    samples = np.ravel(samples)
+    return float(np.mean(samples < value) + rng.random() * np.mean(samples == value))
+
+
+def replicate(job: tuple[str, int]) -> dict[str, float]:
+    """Each truth's rank in its posterior. A fit whose diagnostics failed counts like any other."""
+    case, rng = CASES[job[0]], np.random.default_rng([list(CASES).index(job[0]), job[1]])
+    truth = {name: draw(prior, rng) for name, prior in case.priors.items()}
+    frame, outcome = case.simulate(truth, rng)
+    fit = tc.Study.from_frame(frame, model=case.model, priors=case.priors, sampler=SAMPLER).fit(
+        seed=job[1], progress=False
+    )
+    trace = fit.trace
+    ranks = {name: rank(trace["posterior"][name], value, rng) for name, value in truth.items()}
+    alarm = not all(check["ok"] for check in fit.summary()["checks"])
+    return ranks | {case.headline: rank(trace["results"]["headline_0"], outcome, rng), "ok": fit.ok, "alarm": alarm}
+
+
+def table(results: pd.DataFrame) -> pd.DataFrame:
+    """Each quantity's coverage, and the Kolmogorov–Smirnov test of its ranks."""
+    ranks = results.drop(columns=["ok", "alarm"])
+    uniform = ranks.apply(lambda column: stats.kstest(column, "uniform").pvalue)
+    return pd.DataFrame({"coverage": ((ranks > 0.05) & (ranks < 0.95)).mean(), "uniformity_p": uniform})

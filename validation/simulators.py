@@ -1,0 +1,102 @@
+"""Data and futures from known truths. Nothing here uses tunnelcast's own formulas."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+type Truth = Mapping[str, float]
+type Rng = np.random.Generator
+type Draw = Callable[[Rng, Any], Any]
+
+STEP = 0.25
+
+
+def normal(rng: Rng, shape: Any) -> Any:
+    return rng.standard_normal(shape)
+
+
+def drive(
+    truth: Truth,
+    rng: Rng,
+    ages: Any,
+    items: int = 8,
+    persistence: float = 0.0,
+    errors: Draw = normal,
+    paces: Draw = normal,
+) -> tuple[pd.DataFrame, float]:
+    """Readings of components a and b, thinning towards 1, and the series system's remaining life.
+
+    After the last inspection the ground changes every STEP. `persistence` correlates one stretch with the next.
+    """
+    edges = np.r_[ages, ages[-1] + STEP * np.arange(1, 400)]
+    lengths, rho = np.diff(edges), np.sin(np.pi / 2 * truth["copula.tau"])
+    scores = rng.multivariate_normal([0, 0], [[1, rho], [rho, 1]], len(lengths))
+    for index in range(1, len(scores)):
+        kept = persistence ** (lengths[index - 1 : index + 1].mean() / lengths[0])
+        scores[index] = kept * scores[index - 1] + np.sqrt(1 - kept**2) * scores[index]
+    frames, lives = [], []
+    for name, ground in zip("ab", scores.T, strict=True):
+        own = {key.removeprefix(f"{name}."): value for key, value in truth.items()}
+        sigma = np.sqrt(np.log(1 + own["ground_cv"] ** 2 / lengths))
+        wear = own["rate"] * np.r_[0, np.cumsum(lengths * np.exp(sigma * ground - sigma**2 / 2))]
+        start = own["initial"] + own["initial_sd"] * normal(rng, (items, 1))
+        pace, seen = 1 + own["rate_cv"] * paces(rng, (items, 1)), wear[: len(ages)]
+        local = own["unevenness"] * normal(rng, (items, len(ages)))
+        readings = start - (pace + local) * seen + own["noise"] * errors(rng, local.shape)
+        rows = {"component": name, "item": np.repeat(range(items), len(ages)), "age": np.tile(ages, items)}
+        frames.append(pd.DataFrame(rows | {"reading": readings.ravel()}))
+        slope = pace[0, 0] + own["unevenness"] * normal(rng, None)
+        end = np.interp((start[0, 0] - 1) / slope, wear, edges) if slope > 0 else np.inf
+        lives.append(max(end - ages[-1], 0.0) * (readings[0, -1] > 1))
+    return pd.concat(frames), min(lives)
+
+
+def lining(truth: Truth, rng: Rng, ages: Any, items: int, limit: float) -> tuple[pd.DataFrame, float]:
+    """Rising readings with no row at age 0, and the first ring's remaining life."""
+    edges, cv = np.r_[0, ages, ages[-1] + np.geomspace(1e-3, 1e4, 3000)], truth.get("item_cv", 0)
+    rates = truth["rate"] * (rng.gamma(cv**-2, cv**2, (items, 1)) if cv else np.ones((items, 1)))
+    shapes = truth["shape"] * np.diff(edges ** truth["exponent"])
+    levels = np.cumsum(rng.gamma(shapes[: len(ages)], size=(items, len(ages))) / rates, axis=1)
+    readings = levels + truth.get("noise", 0) * normal(rng, levels.shape)
+    future = levels[0, -1] + np.r_[0, np.cumsum(rng.gamma(shapes[len(ages) :]) / rates[0])]
+    life = edges[len(ages) :][min(np.searchsorted(future, limit), len(future) - 1)] - ages[-1]
+    rows = {"item": np.repeat(range(items), len(ages)), "age": np.tile(ages, items), "reading": readings.ravel()}
+    return pd.DataFrame(rows), life * (readings[0, -1] < limit)
+
+
+def face(truth: Truth, rng: Rng, rows: int, pressure: Any = None) -> tuple[pd.DataFrame, float]:
+    """Pressure p, normal unless given, and lognormal settlement s, under a Frank copula; and P(p < 70 or s > 24)."""
+    theta, pressure = truth["copula.theta"], pressure or stats.norm(truth["p.mean"], truth["p.sd"])
+    variance = np.log(1 + (truth["s.sd"] / truth["s.mean"]) ** 2)
+    settlement = stats.lognorm(np.sqrt(variance), scale=truth["s.mean"] * np.exp(-variance / 2))
+    u, w = rng.random((2, rows))
+    v = -np.log1p(w * np.expm1(-theta) / (w + (1 - w) * np.exp(-theta * u))) / theta
+    low, within = pressure.cdf(70), settlement.cdf(24)
+    both = -np.log1p(np.expm1(-theta * low) * np.expm1(-theta * within) / np.expm1(-theta)) / theta
+    return pd.DataFrame({"p": pressure.ppf(u), "s": settlement.ppf(v)}), 1 - within + both
+
+
+def log(truth: Truth, rng: Rng, hours: float, spread: float = 0.0) -> tuple[pd.DataFrame, float]:
+    """Stoppages of a machine in which a fails by a Weibull and b at random; and its long-run availability.
+
+    Repairs are exponential, or lognormal with the log-sd `spread`.
+    """
+    shape = truth["a.failure_shape"]
+    lives: dict[str, Callable[[], float]] = {
+        "a": lambda: rng.weibull(shape) / (truth["a.failure_rate"] * special.gamma(1 + 1 / shape)),
+        "b": lambda: rng.exponential(1 / truth["b.failure_rate"]),
+    }
+    left, clock, rows = {name: life() for name, life in lives.items()}, 0.0, []
+    while clock + (run := min(left.values())) < hours:
+        name = min(left, key=left.__getitem__)
+        left = {each: time - run for each, time in left.items()} | {name: lives[name]()}
+        repair = (rng.lognormal(-(spread**2) / 2, spread) if spread else rng.exponential()) / truth[
+            f"{name}.repair_rate"
+        ]
+        rows.append((name, clock + run, clock + run + repair if clock + run + repair < hours else np.nan))
+        clock += run + repair
+    load = sum(truth[f"{name}.failure_rate"] / truth[f"{name}.repair_rate"] for name in lives)
+    return pd.DataFrame(rows, columns=["subsystem", "start", "end"]), 1 / (1 + load)
