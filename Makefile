@@ -1,7 +1,7 @@
 BIN := .venv/bin
 export PYTHON
 
-.PHONY: demo test lint
+.PHONY: demo test lint check-wheel check-git validate benchmark
 
 demo: .venv/.product
 	$(BIN)/tunnelcast example chengdu demo
@@ -9,13 +9,22 @@ demo: .venv/.product
 	$(BIN)/tunnelcast report demo/fit.nc -o demo/report.html
 
 test: .venv/.development
-	$(BIN)/pytest -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
 
 lint: .venv/.development
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+check-wheel check-git: .venv/.product
+	sh scripts/check_install.sh $(@:check-%=%)
+
+validate: .venv/.development
+	$(BIN)/python -m validation $(ARGS)
+
+benchmark: .venv/.development
+	for name in commands scaling policies reading; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 .venv/.product: pyproject.toml constraints.txt
 	sh scripts/setup.sh

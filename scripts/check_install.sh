@@ -1,0 +1,27 @@
+#!/bin/sh
+# Installs the built wheel ("wheel") or the committed HEAD by its git URL ("git") into a fresh environment outside
+# the checkout, and runs all four examples through to a report.
+set -eu
+root=$(cd "$(dirname "$0")/.." && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+
+uv="$root/.venv/bin/uv"
+if [ "$1" = wheel ]; then
+    "$uv" build --quiet --wheel --python "$root/.venv/bin/python" --out-dir dist "$root"
+    source=$(echo dist/*.whl)
+else
+    source="git+file://$root"
+fi
+"$uv" venv --quiet --python "$root/.venv/bin/python" env
+"$uv" pip install --quiet --compile-bytecode --python env/bin/python -c "$root/constraints.txt" "$source"
+
+export TUNNELCAST_CACHE="$scratch/cache"
+for name in chengdu shanghai wuhan isfahan; do
+    env/bin/tunnelcast example "$name" "$name"
+done
+env/bin/tunnelcast fit chengdu/study.toml shanghai/study.toml wuhan/study.toml isfahan/study.toml -o fits
+env/bin/tunnelcast report fits -o review.html
+env/bin/tunnelcast report fits -o review.pdf --brief
+echo "The $1 install works."

@@ -1,0 +1,85 @@
+import re
+
+import openpyxl
+import pytest
+from matplotlib.figure import Figure
+
+import tunnelcast as tc
+from tests.support import example_parts, variant
+from tunnelcast.inference.sensitivity import LEANS, prior_sensitivity
+from tunnelcast.reports.content import Card, Picture, walk
+from tunnelcast.reports.numbers import estimate
+from tunnelcast.reports.review import review
+
+EXAMPLES = ["wuhan", "shanghai", "isfahan", "chengdu"]
+AWKWARD = '<script>alert(1)</script> #read("x") $x$ [red] 刀盘'
+
+
+def test_one_review_of_the_four_examples_opens_in_a_browser(fitted, open_in_browser, tmp_path):
+    tc.report([fitted(name) for name in EXAMPLES], tmp_path / "review.html")
+    page = open_in_browser(tmp_path / "review.html", width=390)
+    assert page.figures >= 25
+    assert (page.errors, page.requests) == ([], [])
+    assert not page.overflow
+    assert page.text.index("Chengdu") < page.text.index("Wuhan")
+    for words in ("Not met", "Intervene by", "synthetic", "Far extrapolation", "Sensitivity to the priors", "--seed 1"):
+        assert words in page.text
+
+
+def test_a_pdf_review_has_pages(fitted, tmp_path):
+    fitted("isfahan").report(tmp_path / "review.pdf")
+    assert len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "review.pdf").read_bytes())) >= 6
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_figures_have_labelled_axes(fitted, name):
+    figures = fitted(name).figures()
+    assert len(figures) >= 4
+    for figure in figures.values():
+        assert isinstance(figure, Figure)
+        assert figure.axes[0].get_xlabel()
+    assert fitted(name).summary()["title"] in fitted(name)._repr_html_()
+
+
+@pytest.mark.filterwarnings("ignore:.*font")
+def test_users_text_stays_text(open_in_browser, tmp_path):
+    readings = example_parts("chengdu")[1].replace({"cutter_head": "=1+1", "screw_conveyor": "$x$ [red]"})
+    fit = variant("chengdu", readings, {"structure": None}, title=AWKWARD).fit(progress=False)
+    for name in ("r.html", "r.pdf", "r.xlsx"):
+        fit.report(tmp_path / name)
+    cells = [cell for sheet in openpyxl.load_workbook(tmp_path / "r.xlsx") for row in sheet for cell in row]
+    assert {cell.data_type for cell in cells if cell.value == "=1+1"} == {"s"}
+    assert fit.summary()["results"]["life"]["system"]["0.2"]["median"] in [
+        pytest.approx(c.value) for c in cells if c.data_type == "n" and c.value
+    ]
+    assert "$x$ [red]" in str(fit)
+    assert AWKWARD in open_in_browser(tmp_path / "r.html").text
+
+
+def test_a_failed_fit_heads_the_register_and_gets_no_advice(fitted):
+    failed = variant("wuhan", sampler={"draws": 10, "tune": 10}).fit(progress=False)
+    document = review([fitted("isfahan")._record, failed._record])
+    first = next(block for block in document.front if isinstance(block, Card))
+    assert first.status == "Unreliable fit"
+    assert any(fact.text.startswith("Do not act") for fact in first.facts)
+    assert all(block.caption for _, block in walk(document.sections) if isinstance(block, Picture))
+
+
+def test_a_result_leans_on_a_prior_that_conflicts_with_the_data(fitted):
+    firm = variant("wuhan", priors={"pressure.sd": {"between": [5.5, 6.5]}}).fit(progress=False)
+    assert prior_sensitivity(firm._record)["Failure probability"]["pressure.sd"] > LEANS
+    assert max(prior_sensitivity(fitted("wuhan")._record)["Failure probability"].values()) < LEANS
+
+
+@pytest.mark.parametrize(
+    ("bounds", "text"),
+    [
+        ((3.9919, 3.7023, 4.3596), "4.0 (3.7 to 4.4)"),
+        ((3991.9, 3702.3, 4359.6), "4000 (3700 to 4400)"),
+        ((0.45113, 0.44507, 0.45711), "0.451 (0.445 to 0.457)"),
+        ((2.1e-5, 3.3e-7, 1.24e-4), "2e-5 (3e-7 to 1.2e-4)"),
+        ((12.34, 8.76, None), "12 (8.8 to never)"),
+    ],
+)
+def test_digits_follow_the_uncertainty(bounds, text):
+    assert estimate(dict(zip(("median", "lower", "upper"), bounds, strict=True))) == text

@@ -1,0 +1,50 @@
+"""Saved fits and the public names keep working. The fixtures are never written again."""
+
+import inspect
+
+import pandas as pd
+import pytest
+
+import tunnelcast as tc
+from tests.support import ROOT
+
+NEW_ROWS = {
+    "chengdu": {"component": "cutter_head", "zone": [1, 2], "distance_km": 3.1, "thickness_mm": [2.3, 2.6]},
+    "shanghai": {"ring": [1, 2], "years": 12, "convergence_mm": [90, 95]},
+    "wuhan": {"pressure_kpa": [91.5, 99.0], "settlement_mm": [15.4, 14.8]},
+    "isfahan": {"line": "Line 3", "subsystem": ["electrical", "mechanical"], "failures": 9, "mtbf_h": 30, "mttr_h": 1},
+}
+SIGNATURES = {
+    tc.Study.load: "path",
+    tc.Study.from_dict: "tables data folder",
+    tc.Study.from_frame: "frame columns units tables",
+    tc.Study.fit: "self seed progress",
+    tc.Study.compare: "self only seed progress",
+    tc.Study.backtest: "self seed progress",
+    tc.Fit.load: "path",
+    tc.Fit.save: "self path",
+    tc.Fit.update: "self data correct replace append progress",
+    tc.Fit.asking: "self study",
+    tc.Fit.report: "self path",
+    tc.report: "fits path title brief",
+    tc.fit_network: "studies folder split seed workers scheduler progress",
+    tc.write_example: "name folder",
+}
+
+
+@pytest.mark.parametrize("name", NEW_ROWS)
+def test_a_fit_of_format_1_opens_answers_and_updates(name):
+    fit = tc.Fit.load(ROOT / "tests" / "fixtures" / "format-1" / f"{name}.nc")
+    stored, results = fit.summary(), fit._record.problem.spec.stated["results"]
+    assert stored["title"] in str(fit)
+    recomputed = fit.asking({"results": results | {"interval": 0.8}}).summary()
+    assert recomputed["headline"][0]["median"] == pytest.approx(stored["headline"][0]["median"], rel=0.05)
+    updated = fit.update(pd.DataFrame(NEW_ROWS[name]), progress=False).summary()
+    assert updated["rows"] == stored["rows"] + 2
+    assert updated["history"][:1] == stored["history"]
+
+
+@pytest.mark.parametrize("function", SIGNATURES, ids=lambda function: function.__qualname__)
+def test_released_arguments_keep_their_names_and_order(function):
+    released = SIGNATURES[function].split()
+    assert [name for name in inspect.signature(function).parameters if name in released] == released
