@@ -48,7 +48,7 @@ def drive(
         readings = start - (pace + local) * seen + own["noise"] * errors(rng, local.shape)
         rows = {"component": name, "item": np.repeat(range(items), len(ages)), "age": np.tile(ages, items)}
         frames.append(pd.DataFrame(rows | {"reading": readings.ravel()}))
-        slope = pace[0, 0] + own["unevenness"] * normal(rng, None)
+        slope = pace[0, 0] + local[0, -1]
         end = np.interp((start[0, 0] - 1) / slope, wear, edges) if slope > 0 else np.inf
         lives.append(max(end - ages[-1], 0.0) * (readings[0, -1] > 1))
     return pd.concat(frames), min(lives)

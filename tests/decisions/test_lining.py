@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy import stats
 
 import tunnelcast as tc
 from tests.models.test_gamma import simulate as readings
@@ -78,10 +81,10 @@ def test_the_search_over_a_wide_posterior_matches_one_over_every_draw():
     terms = Maintenance.model_validate(
         TERMS | {"interval": [12, 17, 20, 25, 34], "repairs": [MINOR, MAJOR], "max_failure_probability": 3e-4}
     )
-    policies, life = Policies.spanning(terms, Course(0, 160, 1, True, 160)), Life(terms, 160)
+    policies, life = Policies.spanning(terms, Course(0, 160, 1, True, 160, False)), Life(terms, 160)
     shape, exponent, rate = np.exp(np.random.default_rng(0).normal(0, [0.1, 0.04, 0.15], (600, 3))).T
     process = Process(1.3211 * shape * rate, 0.5063 * exponent, np.ones(600), 0.1578 * rate, np.full(600, 1e6), False)
-    search = Search(life, policies, process)
+    search = Search(life, policies, process, np.full(600, 1 / 600))
     chosen = search.best(policies.complete)
     costs, risks = evaluate(life, policies, process, 64)
     allowed = policies.complete & (risks.mean(axis=0) <= 3e-4)
@@ -120,3 +123,30 @@ def test_few_rings_make_the_point_estimates_policy_riskier_than_it_believes():
 def test_faults_are_named(changes, message):
     with pytest.raises(tc.InputError, match=message):
         plan(**changes)
+
+
+def test_varying_rates_are_integrated_over_their_tail_and_follow_the_start():
+    terms = TERMS | {"interval": 20, "repairs": at((MAJOR, 60)), "start": {"age": 10, "reading": 50}}
+    model = {"kind": "gamma", "limit": 160, "item_effects": True}
+    found = (
+        tc.Study.from_dict({"model": model, "priors": fixed(PAPER | {"item_cv": 0.2}), "maintenance": terms})
+        .fit()
+        .plan()
+    )
+    rates = np.linspace(0.02, 0.3, 141)
+    weights = stats.gamma.pdf(rates, 25 + 1.3211 * 10**0.5063, scale=1 / (25 / 0.1578 + 50)) * 0.002
+    process = replace(PROCESS[np.zeros(141, int)], rate=rates)
+    risks = evaluate(
+        Life(Maintenance.model_validate(terms), 160, 10, 50), Policies(np.array([20]), np.array([[60.0]])), process, 64
+    )[1]
+    assert (found["best"] or found["safest"])["failure_probability"] == pytest.approx(weights @ risks[:, 0], rel=0.03)
+
+
+def test_the_next_survey_holds_a_small_risk():
+    frame = readings(300, ages=(0, 2))
+    truth = fixed({"shape": 2, "exponent": 0.8, "rate": 1.5})
+    found = (
+        tc.Study.from_frame(frame, model={"kind": "gamma", "limit": 20}, priors=truth, plan={"risk": 1e-6}).fit().plan()
+    )
+    growth = stats.gamma(2 * (found["next_survey"]["age"] ** 0.8 - 2**0.8), scale=1 / 1.5)
+    assert growth.sf(20 - frame.query("age == 2")["reading"]).sum() == pytest.approx(1e-6, rel=0.01)

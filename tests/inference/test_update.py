@@ -148,11 +148,11 @@ def test_saving_never_loses_anothers_update(early, saved):
 def test_an_earlier_fit_gives_a_forecast_before_the_first_inspection(fitted, example):
     before = fitted("chengdu").summary()["parameters"]["cutter_head.initial"]
 
-    def after(weight):
+    def discounted(weight):
         tables = {"model": {"kind": "wear", "limit": 1}, "earlier": {"fit": "study.nc", "weight": weight}}
         return tc.Study.from_dict(tables, folder=example("chengdu").parent).fit(progress=False)
 
-    whole, quarter = after(1), after(0.25)
+    whole, quarter = discounted(1), discounted(0.25)
     assert whole.summary()["parameters"]["cutter_head.initial"] == pytest.approx(before, abs=0.005)
     widths = [
         np.ptp([each[key] for key in ("lower", "upper")])
@@ -176,7 +176,7 @@ def test_the_chengdu_backtest_holds_the_last_means():
     ("frame", "model"),
     [
         (simulate(), {"kind": "gamma", "limit": 20}),
-        (log(160), {"kind": "ram", "failures": "exponential", "repairs": "exponential"}),
+        (log(160), {"kind": "ram", "failures": "exponential", "repairs": "exponential", "observed": {"to": 2200}}),
     ],
 )
 def test_backtests_of_the_true_model_cover(frame, model):
@@ -220,3 +220,35 @@ def test_the_cache_serves_other_data_and_priors_and_mends_itself(example, tmp_pa
 
     entry.write_bytes(entry.read_bytes()[:-100])
     assert "Compiling" in imported("fit", study, **options)[1]
+
+
+def after(fit, folder, frame=None, **model):
+    fit.save(folder / "earlier.nc")
+    tables = {"model": model, "earlier": {"fit": "earlier.nc", "weight": 1}}
+    return tc.Study.from_dict(tables, frame, folder).fit(progress=False)
+
+
+def test_an_earlier_fit_brings_its_families(tmp_path):
+    first = variant("wuhan", model={"marginals": "weibull"}).fit(progress=False)
+    found = after(first, tmp_path, kind="limit-state", fails_when="pressure < 70").summary()
+    assert found["parameters"]["pressure.mean"] == pytest.approx(
+        first.summary()["parameters"]["pressure.mean"], abs=0.2
+    )
+    with pytest.raises(tc.InputError, match="another range"):
+        after(first, tmp_path, kind="limit-state", fails_when="pressure < 70", marginals="normal")
+
+
+def test_a_carried_subsystem_that_has_not_failed_yet_stays(fitted, tmp_path):
+    rows = pd.DataFrame({"period": "Line 3", "subsystem": ["mechanical"], "failures": 2, "mtbf": 10, "mttr": 1})
+    found = after(fitted("isfahan"), tmp_path, kind="ram").update(rows, progress=False).summary()
+    assert found["results"]["availability"]["median"] == pytest.approx(0.62, abs=0.03)
+    assert {each["source"] for each in found["priors"].values()} == {"earlier fit"}
+
+
+def test_priors_stay_frozen_when_a_second_component_joins():
+    first = variant(
+        "chengdu", EARLY.query("component == 'cutter_head'"), {"structure": None}, priors={"noise": {"fixed": 0.1}}
+    )
+    priors = first.fit(progress=False).update(READINGS, progress=False).summary()["priors"]
+    assert priors["cutter_head.noise"]["fixed"]
+    assert priors["cutter_head.rate"]["prior"] == first.check()["priors"]["rate"]["prior"]

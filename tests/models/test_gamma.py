@@ -248,3 +248,11 @@ def test_shanghai_is_the_scripts_and_is_called_synthetic(fitted):
     assert "synthetic" in found["flags"][0]
     for name, value in {"shape": 1.3211, "exponent": 0.5063, "rate": 0.1578}.items():
         assert covers(found["parameters"][name], value)
+
+
+def test_rings_that_lack_a_component_or_missed_the_survey_are_flagged():
+    frame = simulate(4, ages=(0, 2, 20)).query("item > 0 or age < 20")
+    both = pd.concat([frame.assign(component="a"), frame.query("item < 3").assign(component="b")])
+    flags = " ".join(summary(study(both))["flags"])
+    assert "Items 0 missed the last survey" in flags
+    assert "Items 3 lack a component" in flags

@@ -242,3 +242,8 @@ def test_curves_and_forecast_agree_with_the_markov_chain():
 def test_summaries_refuse_a_family_that_they_cannot_inform():
     with pytest.raises(tc.InputError, match="summaries cannot inform a weibull"):
         variant("isfahan", model={"failures": "weibull"})
+
+
+def test_a_long_horizon_is_not_capped():
+    found = summary(without_data({"failure_rate": 1.0, "repair_rate": 4.0}, {"horizon": 5000}))["results"]["forecast"]
+    assert found["failures"]["system"]["mean"] == pytest.approx(4000, rel=0.002)

@@ -172,3 +172,31 @@ def test_a_second_machine_narrows_the_rate_and_has_its_own_life(fitted):
     assert found["results"]["machine"] == "east"
     assert machines["west"]["remaining_life"]["median"] > machines["east"]["remaining_life"]["median"] + 0.5
     assert found["parameters"]["cutter_head.rate"]["upper"] < alone["parameters"]["cutter_head.rate"]["upper"]
+
+
+def test_a_thin_spot_does_not_heal():
+    frame = pd.DataFrame({"item": list("ab") * 2, "age": [0, 0, 3, 3], "reading": [8, 8, 1.02, 2.6]})
+    priors = fixed(TRUTH | {"noise": 0.02, "unevenness": 0.08, "rate_cv": 0.01})
+    thin, thick = summary(tc.Study.from_frame(frame, model={"kind": "wear", "limit": 1}, priors=priors))["results"][
+        "items"
+    ]
+    assert thin["remaining_life"]["median"] < 0.03
+    assert thick["remaining_life"]["median"] == pytest.approx(1.6 / 1.8, rel=0.2)
+
+
+def test_one_inspection_of_worn_items_needs_their_start():
+    with pytest.raises(tc.InputError, match=r"'cutter_head\.initial' needs a prior"):
+        variant("chengdu", READINGS.query("distance_km > 2"))
+
+
+def test_the_verdict_and_the_flags_cover_every_machine():
+    old = pd.DataFrame({"machine": "old", "item": list("ab") * 2, "age": [0, 0, 4, 4], "reading": [8, 8, 1.9, 2.0]})
+    young = old.assign(machine="young", age=[0, 0, 1, 1], reading=[8, 8, 4.5, 0.9])
+    asked = {"acceptance": {"reach": 3.9}}
+    fit = tc.Study.from_frame(pd.concat([old, young]), model={"kind": "wear", "limit": 1}, results=asked).fit(
+        progress=False
+    )
+    found = fit.summary()
+    assert (found["results"]["machine"], found["acceptance"]["met"]) == ("young", False)
+    assert any("on young: the limit is already passed" in flag for flag in found["flags"])
+    assert list(fit.plan()["machines"]) == ["old", "young"]

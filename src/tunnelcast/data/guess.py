@@ -28,7 +28,7 @@ _WORDS = {
     "count": "count n number 数量",
     "mean": "mean average avg 均值 平均",
     "sd": "sd std stdev deviation sigma 标准差",
-    "period": "period phase stage 阶段",
+    "period": "period phase stage line project 阶段",
     "subsystem": "subsystem system component 系统",
     "category": "category cat cause type 类别",
     "start": "start started begin from on failed stopped 开始",

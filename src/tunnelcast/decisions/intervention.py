@@ -63,28 +63,33 @@ def plan(record: Record, asked: WearPlan) -> Plan:
     if not all(course.reachable for course in model.courses):
         raise Unavailable("[model] limit: the readings move away from it, so there is nothing to plan for. Correct it.")
     forecaster = model.forecaster(record.posterior.draws(problem), generator(problem))
-    future, (risk, reach) = forecaster.future(wanted.machine), asked.settled(wanted)
-    left = {"": forecaster.remaining(future), "first_item_": forecaster.remaining(future, "first")}
-    document: dict[str, Any] = {
-        "next_intervention": {"risk": risk, "now": future.now},
-        "reach": reach and {"age": reach},
-    }
-    for prefix, lives in left.items():
-        distance = float(quantiles(lives, risk))
-        document["next_intervention"] |= {f"{prefix}distance": distance, f"{prefix}age": future.now + distance}
-        if reach:
-            document["reach"][f"{prefix}probability"] = np.mean(lives > max(reach - future.now, 0))
+    future, (risk, reach) = forecaster.future(wanted), asked.settled(wanted)
+    document = _due(forecaster, future, risk, reach)
+    if len(forecaster.futures) > 1:
+        document |= {
+            "machine": future.machine,
+            "machines": {name: _due(forecaster, each, risk, reach) for name, each in forecaster.futures.items()},
+        }
     forecaster = replace(forecaster, draws=forecaster.draws.thin(BAND_DRAWS))
     before = _lives(forecaster, future, wanted)
     trials = _usual_what_ifs(model) if asked.what_if is None else asked.what_if
     tried = [_try(trial, model, forecaster, future, before, wanted) for trial in trials]
-    warnings = [f"A risk of {risk:g} rests on a handful of simulated futures, and on the model's far tail."] * (
-        risk < 0.002
-    )
-    return Plan(
-        document
-        | {"what_ifs": sorted(tried, key=lambda each: -np.nan_to_num(each["gain"]["mean"])), "warnings": warnings}
-    )
+    tried.sort(key=lambda each: -np.nan_to_num(each["gain"]["mean"]))
+    doubt = f"A risk of {risk:g} rests on a handful of simulated futures, and on the model's far tail."
+    return Plan(document | {"what_ifs": tried, "warnings": [doubt] * (risk * forecaster.count < 16)})
+
+
+def _due(forecaster: Forecaster, future: Future, risk: float, reach: float | None) -> dict[str, Any]:
+    if risk * forecaster.count < 1:
+        raise Unavailable(
+            f"[plan] risk: {forecaster.count} simulated futures cannot resolve {risk:g}. Accept a larger risk."
+        )
+    due, chances = {"risk": risk, "now": future.now}, {"age": reach}
+    for prefix, rule in (("", forecaster.rule), ("first_item_", "first")):
+        distance = float(quantiles(forecaster.remaining(future, rule), risk))
+        due |= {f"{prefix}distance": distance, f"{prefix}age": future.now + distance}
+        chances[f"{prefix}probability"] = reach and forecaster.chance(future, reach, rule)
+    return {"next_intervention": due, "reach": chances if reach else None}
 
 
 def _usual_what_ifs(model: Wear) -> list[WhatIf]:

@@ -2,9 +2,11 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import Any, cast
 
 import numpy as np
+from scipy import optimize, special
 
 from tunnelcast.decisions.base import Horizon, Plan
 from tunnelcast.decisions.policies import Life, Maintenance, Policies
@@ -13,16 +15,15 @@ from tunnelcast.decisions.simulator import simulate
 from tunnelcast.errors import InputError, nearest
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.summary import generator
-from tunnelcast.models.base import Draws, Unavailable, evenly
+from tunnelcast.models.base import Draws, Unavailable
 from tunnelcast.models.gamma.density import Process
 from tunnelcast.models.gamma.model import Gamma
 from tunnelcast.models.gamma.options import GammaWanted
-from tunnelcast.models.gamma.results import remaining_lives
-from tunnelcast.models.maths import Array
+from tunnelcast.models.maths import NUMPY, Array
 from tunnelcast.models.paths import Course
-from tunnelcast.models.quantities import quantiles
 
 EXAMPLE_LIVES = 40
+RATES = 16_000
 
 
 def plan(record: Record, horizon: Horizon, maintenance: Maintenance | None) -> Plan:
@@ -34,9 +35,10 @@ def plan(record: Record, horizon: Horizon, maintenance: Maintenance | None) -> P
     if maintenance is None:
         return Plan(document | {"warnings": ["The study has no [maintenance] table, so no policy was sought."]})
     component = _component(model, maintenance)
-    life, process = _life(model, draws, maintenance, component, rng)
+    life = _life(model, draws, maintenance, component, rng)
+    process, weights = _processes(model, draws, component, life)
     course = model.courses[component]
-    search = Search(life, Policies.spanning(maintenance, course), process)
+    search = Search(life, Policies.spanning(maintenance, course), process, weights)
     policies, interval = search.policies, problem.spec.wanted.interval
     chosen = search.best(policies.complete)
     found = _described(search, chosen, course, interval)
@@ -46,7 +48,7 @@ def plan(record: Record, horizon: Horizon, maintenance: Maintenance | None) -> P
         "policies": int(policies.complete.sum()),
         "max_failure_probability": maintenance.max_failure_probability,
         "start": {"age": life.age, "reading": course.start + course.sign * life.index},
-        "no_maintenance": {"failure_probability": search.unmaintained.mean()},
+        "no_maintenance": {"failure_probability": weights @ search.unmaintained},
         "lattice_error": search.lattice_error(chosen),
         "warnings": []
         if found["meets_cap"]
@@ -56,7 +58,7 @@ def plan(record: Record, horizon: Horizon, maintenance: Maintenance | None) -> P
         document["two_level"] = _described(search, search.best(~policies.complete), course, interval)
     if not search.fixed and len(model.frame):
         with suppress(Unavailable):
-            point = Search(life, policies, model.process(model.point_estimate()[1])[:, component])
+            point = Search(life, policies, model.process(model.point_estimate()[1])[:, component], np.ones(1))
             search.verify([number := point.best(policies.complete)])
             believed = _described(point, number, course, interval)["failure_probability"]
             document["point_estimate"] = _described(search, number, course, interval) | {
@@ -66,7 +68,7 @@ def plan(record: Record, horizon: Horizon, maintenance: Maintenance | None) -> P
         document["warnings"].append(
             f"The lattice leaves an error of about {document['lattice_error']:.0%} in these figures."
         )
-    few = process[evenly(len(process.rate), EXAMPLE_LIVES)]
+    few = process[rng.choice(len(weights), EXAMPLE_LIVES, p=weights)]
     lives = simulate(life, policies.intervals[chosen], policies.thresholds[chosen], few, EXAMPLE_LIVES, rng, keep=True)
     cost, risk = search.expected()
     readings = {"thresholds": policies.thresholds, "lives": lives.indices, "limit": life.margin}
@@ -82,9 +84,22 @@ def _next_survey(
 ) -> dict[str, Any]:
     """The age up to which the chance that any ring passes its limit stays within the accepted risk."""
     rings, (risk, reach) = model.rings(draws, rng), horizon.settled(wanted)
-    first = remaining_lives(rings, model.surveys)[1].min(axis=1)
-    found = {"risk": risk, "now": rings.column("age").max(), "age": quantiles(first, risk)}
-    return found | ({"reach": reach, "probability": np.mean(first > reach)} if reach else {})
+    now, limits = float(rings.column("age").max()), [course.target for course in model.courses]
+    scale = now or float(draws.values["reference_age"].max())
+
+    @cache
+    def excess(log_wait: float) -> float:
+        return float(np.log(max(rings.any_passed(limits, now + scale * np.exp(log_wait)), 1e-300) / risk))
+
+    wait = (
+        0.0
+        if excess(-14) >= 0
+        else np.inf
+        if excess(14) <= 0
+        else scale * np.exp(optimize.brentq(excess, -14, 14, xtol=1e-3))
+    )
+    found = {"risk": risk, "now": now, "age": now + wait}
+    return found | ({"reach": reach, "probability": 1 - rings.any_passed(limits, max(reach, now))} if reach else {})
 
 
 def _component(model: Gamma, maintenance: Maintenance) -> int:
@@ -98,29 +113,17 @@ def _component(model: Gamma, maintenance: Maintenance) -> int:
     return index
 
 
-def _life(
-    model: Gamma, draws: Draws, maintenance: Maintenance, component: int, rng: np.random.Generator
-) -> tuple[Life, Process]:
-    """Where the ring starts, and its process for each draw, with its own rate where rates vary."""
+def _life(model: Gamma, draws: Draws, maintenance: Maintenance, component: int, rng: np.random.Generator) -> Life:
     course, start = model.courses[component], maintenance.start
-    draws = draws.spread(4000) if model.options.item_effects else draws
-    process = model.process(draws)[:, component]
     age, reading = (start.age, start.reading) if start else (0.0, course.start)
-    if model.options.item_effects:
-        process = replace(process, rate=process.rate * rng.gamma(process.item_shape) / process.item_shape)
     if start and start.item:
         rings = model.rings(draws, rng)
         own = np.flatnonzero((rings.column("item") == start.item) & (rings.column("index") == component))
         if not len(own):
-            raise InputError(
-                f"[maintenance] start: there is no item '{start.item}'. "
-                f"{nearest(start.item, map(str, rings.column('item')))}"
-            )
-        age, reading = (
-            rings.column("end")[own[0]],
-            rings.column("origin")[own[0]] + course.sign * rings.level[:, own[0]].mean(),
-        )
-        process = replace(rings.process, rate=rings.rate)[:, own[0]] if model.options.item_effects else process
+            known = map(str, rings.column("item"))
+            raise InputError(f"[maintenance] start: there is no item '{start.item}'. {nearest(start.item, known)}")
+        age = rings.column("end")[own[0]]
+        reading = rings.column("origin")[own[0]] + course.sign * rings.level[:, own[0]].mean()
     life = Life(
         maintenance,
         course.sign * (course.limit - course.start),
@@ -132,7 +135,23 @@ def _life(
             "[maintenance] start: it is at or beyond the service life or the limit, so there is nothing to "
             "plan. Correct it."
         )
-    return life, process
+    return life
+
+
+def _processes(model: Gamma, draws: Draws, component: int, life: Life) -> tuple[Process, Array]:
+    """The ring's process for each draw, and the draws' weights.
+
+    Where rates vary, the ring's own follows from its start. Fast rings carry the risk, so they are oversampled.
+    """
+    if not model.options.item_effects:
+        return model.process(draws)[:, component], np.full(len(draws), 1 / len(draws))
+    process = model.process(draws.spread(RATES))[:, component]
+    scores = np.random.default_rng(0).permutation(np.linspace(-6.5, 4, RATES))
+    k, weights = process.item_shape, special.softmax(-(scores**2) / 2)
+    rate = special.gammaincinv(k + process.total(NUMPY, life.age), special.ndtr(scores)) / (
+        k / process.rate + life.index
+    )
+    return replace(process, rate=np.maximum(rate, 1e-6 * process.rate)), weights
 
 
 def _described(search: Search, number: int, course: Course, interval: float) -> dict[str, Any]:

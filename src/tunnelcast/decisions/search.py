@@ -27,25 +27,31 @@ def _from_logs(logs: Array, like: Process) -> Process:
     return Process(shape, exponent, time_scale, rate, np.full(len(rate), 1e6), like.saturates)
 
 
-def tail_sample(log_risks: Array, count: int) -> tuple[Array, Array]:
-    """Draws and their weights. Half are spread over the posterior, and half over where its risk lies."""
+def _by_risk(log_risks: Array, weights: Array) -> tuple[Array, Array]:
+    """The draws in order of risk, and their shares: half by posterior weight, and half by the risk they carry."""
     order = np.argsort(log_risks)
-    shares = (1 / len(order) + special.softmax(log_risks[order])) / 2
+    return order, (weights[order] + special.softmax((log_risks + np.log(weights))[order])) / 2
+
+
+def tail_sample(log_risks: Array, weights: Array, count: int) -> tuple[Array, Array]:
+    """About `count` draws that keep the posterior's tail of risk, and their weights."""
+    order, shares = _by_risk(log_risks, weights)
     picks, times = np.unique(np.searchsorted(shares.cumsum(), (np.arange(count) + 0.5) / count), return_counts=True)
-    weights = np.where(shares[picks] * count > 1, 1, times / (shares[picks] * count))
-    return order[picks], weights / weights.sum()
+    kept = weights[order[picks]] * np.where(shares[picks] * count > 1, 1, times / (shares[picks] * count))
+    return order[picks], kept / kept.sum()
 
 
 @dataclass(eq=False)
 class Search:
     """Every policy is screened coarsely; those that could be the best are then evaluated with care.
 
-    `process` has a vector of draws, or one.
+    `process` has a vector of draws, or one, and their `weights` sum to 1.
     """
 
     life: Life
     policies: Policies
     process: Process
+    weights: Array
     verified: dict[int, tuple[Array, Array]] = field(default_factory=dict)
 
     @property
@@ -54,7 +60,7 @@ class Search:
 
     @cached_property
     def cells(self) -> int:
-        return cells_for(self.life, self.process)
+        return cells_for(self.life, self.centre)
 
     @cached_property
     def unmaintained(self) -> Array:
@@ -63,7 +69,7 @@ class Search:
 
     @cached_property
     def centre(self) -> Process:
-        return _from_logs(np.median(_logs(self.process), axis=0, keepdims=True), self.process)
+        return _from_logs(self.weights[None] @ _logs(self.process), self.process)
 
     @cached_property
     def screened(self) -> tuple[Array, Array]:
@@ -72,21 +78,14 @@ class Search:
         if self.fixed:
             return cost[0], risk[0]
         # The centres of strata of risk stand for the posterior, on a coarse lattice whose bias the centre shows.
-        order = np.argsort(self.unmaintained)
-        shares = (1 / len(order) + special.softmax(np.log(self.unmaintained[order] + 1e-300))) / 2
-        strata = np.split(
-            order,
-            np.unique(
-                np.searchsorted(shares.cumsum(), np.arange(1, SCREENING_DRAWS) / SCREENING_DRAWS).clip(
-                    1, len(order) - 1
-                )
-            ),
-        )
-        centres = np.array([*_logs(self.centre), *(_logs(self.process[rows]).mean(axis=0) for rows in strata)])
+        order, shares = _by_risk(np.log(self.unmaintained + 1e-300), self.weights)
+        cuts = np.searchsorted(shares.cumsum(), np.arange(1, SCREENING_DRAWS) / SCREENING_DRAWS)
+        strata, logs = np.split(order, np.unique(cuts.clip(1, len(order) - 1))), _logs(self.process)
+        centres = np.array([*_logs(self.centre), *(np.average(logs[rows], 0, self.weights[rows]) for rows in strata)])
         costs, risks = evaluate(
             self.life, self.policies, _from_logs(centres, self.process), self.cells, extrapolate=False
         )
-        weights = np.array([len(rows) for rows in strata]) / len(order)
+        weights = np.array([self.weights[rows].sum() for rows in strata])
         bias = np.nan_to_num(risk[0] / np.maximum(risks[0], 1e-300), nan=1).clip(0.2, 5)
         return weights @ costs[1:] * (cost[0] + 1e-300) / (costs[0] + 1e-300), (weights @ risks[1:] * bias).clip(max=1)
 
@@ -97,13 +96,13 @@ class Search:
             return np.zeros(1, int), np.ones(1)
         proxy = np.log(self.unmaintained + 1e-300)
         pilot, promising = (
-            tail_sample(proxy, PILOT_DRAWS)[0],
+            tail_sample(proxy, self.weights, PILOT_DRAWS)[0],
             self.policies[[self._cheapest(*self.screened, self.policies.complete)]],
         )
         risks = evaluate(self.life, promising, self.process[pilot], self.cells, extrapolate=False)[1][:, 0]
         design = np.c_[np.ones(len(proxy)), proxy, _logs(self.process), self.process.rate]
         slopes = np.linalg.lstsq(design[pilot], np.log(risks + 1e-300), rcond=1e-9)[0]
-        return tail_sample(np.minimum(design @ slopes, 0), DRAWS)
+        return tail_sample(np.minimum(design @ slopes, 0), self.weights, DRAWS)
 
     def _cheapest(self, cost: Array, risk: Array, eligible: Array) -> int:
         """The cheapest that meets the cap, or else the safest."""

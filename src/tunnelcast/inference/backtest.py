@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from tunnelcast.data.table import BATCH
 from tunnelcast.errors import InputError
@@ -29,8 +30,8 @@ def backtest(problem: Problem, running: Running) -> Document:
     forecasts, inside, warnings = list[Document](), list[bool](), list(problem.table.warnings)
     with running.bar("Backtesting", stages.max() - 1) as advance:
         for stage in range(2, stages.max() + 1):
-            earlier = problem.variant(frame[stages < stage])
-            grown = problem.variant(frame.assign(**{BATCH: 1 * (stages == stage)})[stages <= stage])
+            earlier = _until(problem, frame[stages < stage])
+            grown = _until(problem, frame.assign(**{BATCH: 1 * (stages == stage)})[stages <= stage])
             try:
                 found, each, ok = _forecast(earlier, grown, replace(running, progress=False))
             except InputError as reason:
@@ -55,6 +56,13 @@ def backtest(problem: Problem, running: Running) -> Document:
         "warnings": warnings,
     }
     return dict(jsonable(document))
+
+
+def _until(problem: Problem, rows: pd.DataFrame) -> Problem:
+    whole = len(rows) == len(problem.table.frame)
+    return problem.variant(
+        rows, **({} if whole else problem.model.reopened(problem.spec.stated["model"], rows, True)[0])
+    )
 
 
 def _forecast(earlier: Problem, grown: Problem, running: Running) -> tuple[list[Document], Array, bool]:

@@ -58,6 +58,18 @@ class Problem:
         table = self.table if frame is None else replace(self.table, frame=frame.reset_index(drop=True))
         return Problem(spec, table, {**self.kept, **self.spec.tables.priors}, self.carried)
 
+    def renamed(self, prefixes: Mapping[str, str]) -> "Problem":
+        """With the priors' names moved from one prefix to another, as when a second component joins the first."""
+        if all(old == new for old, new in prefixes.items()):
+            return self
+        spec = self.spec.replacing(
+            priors={moved(name, prefixes): prior.stated for name, prior in self.spec.tables.priors.items()}
+        )
+        kept = {moved(name, prefixes): prior for name, prior in self.kept.items()}
+        return Problem(
+            spec, self.table, kept, replace(self.carried, names=[moved(name, prefixes) for name in self.carried.names])
+        )
+
     @cached_property
     def inputs(self) -> dict[str, Array]:
         """Every array that the compiled density reads: priors and data alike."""
@@ -94,6 +106,21 @@ class Problem:
         scores, standard = np.split(positions, [len(self.prior.free)], axis=-1)
         values = self.model.draws(self.named(scores), standard).values
         return Draws(values, self.model.density.unfold(NUMPY, values, standard, self.inputs)[0])
+
+
+def moved(name: str, prefixes: Mapping[str, str]) -> str:
+    old = max((old for old in prefixes if name.startswith(old)), key=len, default=None)
+    return name if old is None or name.startswith("copula.") else prefixes[old] + name.removeprefix(old)
+
+
+def matching(old: Mapping[tuple[str, str], str], new: Mapping[tuple[str, str], str]) -> dict[str, str]:
+    """Each old prefix's new one: the same owner's, in the same period or else the first. A sole owner needs no name."""
+    sole = len({name for _, name in old}) == len({name for _, name in new}) == 1
+    pairs = {}
+    for (period, name), prefix in old.items():
+        same = [own for (_, other), own in new.items() if other == name or sole]
+        pairs[prefix] = new.get((period, name), same[0] if same else prefix)
+    return pairs
 
 
 def parameter_vector(xp: Maths, standard: Array, inputs: Arrays) -> Array:

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from tunnelcast.data.reader import read_table
 from tunnelcast.data.table import Table
 from tunnelcast.data.text import read_text
 from tunnelcast.errors import InputError, listing
-from tunnelcast.inference.problem import Problem
+from tunnelcast.inference.problem import Problem, matching, moved
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.spec import Earlier, Spec
 from tunnelcast.priors.earlier import carry
@@ -64,7 +65,21 @@ def _after(problem: Problem, earlier: Earlier, folder: Path) -> Problem:
         spec = spec.replacing(data=stated | spec.stated.get("data", {}))
     if old.spec.tables.data.synthetic:
         spec = spec.replacing(caveats=[*spec.tables.caveats, "The priors come from a fit of synthetic data."])
-    names = {name: new for name, new in old.model.carried_names().items() if new not in spec.tables.priors}
+    model = spec.stated["model"]
+    spec = spec.replacing(
+        model=model | {key: value for key, value in old.model.inherited().items() if model.get(key, "auto") == "auto"}
+    )
+    problem, prefixes = replace(problem, spec=spec), old.model.prefixes()
+    period = next(reversed(prefixes), ("",))[0]
+    latest = {owner: prefix for owner, prefix in prefixes.items() if owner[0] == period}
+    unnamed = {owner: f"{owner[1]}." * (len(latest) > 1) for owner in latest}
+    moves = matching(latest, problem.model.prefixes() if len(problem.table.frame) else unnamed)
+    names = {
+        each.name: new
+        for each in old.prior.visible
+        if not each.name.startswith(tuple(set(prefixes.values()) - set(latest.values())))
+        if (new := moved(each.name, moves)) not in spec.tables.priors
+    }
     kept = {new: old.prior.priors[name] for name, new in names.items()}
     source = f"{Path(earlier.fit).name} at weight {earlier.weight:g}"
     problem = Problem(

@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import special
 
 from tunnelcast.data.table import BOOKKEEPING
+from tunnelcast.errors import listing
 from tunnelcast.inference.problem import Problem
 from tunnelcast.inference.sampling import Posterior
 from tunnelcast.models.base import Unavailable
@@ -33,6 +34,11 @@ def _heading(problem: Problem, flags: list[str], warnings: list[str]) -> Documen
     """The keys that every document has. `flags` repeats the warnings that belong on page one."""
     tables, model = problem.spec.tables, problem.model
     synthetic = ["The data are synthetic: simulated, not measured."] * tables.data.synthetic
+    if unused := [name for name in problem.carried.names if name not in problem.prior.priors]:
+        flags = [
+            *flags,
+            f"This study has no {listing(unused, 4)}, so its results leave out that part of the earlier fit.",
+        ]
     flags = [*synthetic, *tables.caveats, *model.flags, *flags]
     return {
         "kind": problem.spec.kind,

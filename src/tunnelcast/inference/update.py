@@ -9,7 +9,7 @@ import pandas as pd
 from tunnelcast.data.merge import Mode, merge
 from tunnelcast.data.reader import read_table
 from tunnelcast.data.table import ROW
-from tunnelcast.inference.problem import Problem
+from tunnelcast.inference.problem import Problem, matching
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.summary import Document, generator
@@ -35,6 +35,8 @@ def update(record: Record, source: Path | pd.DataFrame, mode: Mode, running: Run
     lasting = [text for text in problem.table.warnings if text not in stale]
     table = replace(read, frame=merged.frame, sources=(*problem.table.sources, *read.sources))
     grown = Problem(spec.replacing(model=options), table, problem.frozen, problem.carried)
+    old, new = problem.model.prefixes(), grown.model.prefixes()
+    grown = grown.renamed(matching(old, new))
     _ = grown.prior
     surprise = None
     if merged.added or merged.corrected:

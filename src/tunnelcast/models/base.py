@@ -208,13 +208,19 @@ class Model[O: Section, W: Wanted](ABC):
         raise Unavailable("A backtest needs rows that follow each other in time: use a wear, gamma or RAM log's study.")
 
     @classmethod
-    def reopened(cls, options: dict[str, Any], frame: pd.DataFrame) -> tuple[dict[str, Any], list[str]]:
-        """The [model] table for data that have grown, and a remark on any change to it."""
+    def reopened(
+        cls, options: dict[str, Any], frame: pd.DataFrame, shorten: bool = False
+    ) -> tuple[dict[str, Any], list[str]]:
+        """The [model] table for data that have grown, or been cut short, and a remark on any change to it."""
         return options, []
 
-    def carried_names(self) -> dict[str, str]:
-        """The parameters that a later project can take over, with their names there."""
-        return {each.name: each.name for each in self.parameters if not each.internal}
+    def prefixes(self) -> dict[tuple[str, str], str]:
+        """What the parameters' names begin with, for each period and each component or subsystem."""
+        return {}
+
+    @abstractmethod
+    def inherited(self) -> dict[str, Any]:
+        """The [model] keys that a later project takes over with the priors, since they give those their meaning."""
 
     def information(self, choice: str, units: int) -> dict[str, Any]:
         """AIC and BIC, where the likelihood can be maximised."""

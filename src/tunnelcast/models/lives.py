@@ -62,12 +62,20 @@ def past_limit(items: pd.DataFrame, courses: Sequence[Course]) -> Array:
     return sign * (items["reading"].to_numpy() - target) >= 0
 
 
-def life_flags(items: pd.DataFrame, passed: Array, remaining: Array, now: float, unit: str) -> list[str]:
-    """Limits already passed, and forecasts that reach far beyond the readings."""
-    flags = [
-        f"{component}: the limit is already passed, at the last reading of {listing(group['item'])}."
-        for component, group in items[passed].groupby("component", sort=False)
+def passed_flags(items: pd.DataFrame, courses: Sequence[Course]) -> list[str]:
+    """Limits that items now fitted have already passed, on any machine."""
+    return [
+        f"{component}{f' on {machine}' * bool(machine)}: the limit is already passed, at the last reading of "
+        f"{listing(group['item'])}."
+        for (machine, component), group in items[past_limit(items, courses) & items["current"]].groupby(
+            ["machine", "component"], sort=False
+        )
     ]
+
+
+def far_flags(remaining: Array, now: float, unit: str) -> list[str]:
+    """A forecast that reaches far beyond the readings."""
+    flags = []
     end = now + float(quantiles(remaining, 0.5))
     if 0 < FAR * now < end < np.inf:
         flags.append(

@@ -116,7 +116,8 @@ class Paths:
     def of(cls, frame: pd.DataFrame, components: list[str]) -> "Paths":
         blank = {"machine": "", "component": components[0], "item": "", "age": 0.0, "reading": 0.0, ROW: 0}
         rows = frame.assign(**{role: value for role, value in blank.items() if role not in frame})
-        rows = rows.assign(restart=restarts(rows)).reset_index(drop=True)
+        rows = rows.assign(restart=restarts(rows), owner=rows.groupby(OWNERS, sort=False).ngroup())
+        rows = rows.sort_values(["owner", "age", "restart"]).reset_index(drop=True)
         first = (rows[OWNERS] != rows[OWNERS].shift()).any(axis=1)
         begins = first | rows["restart"]
         rows["path"] = begins.cumsum().astype(int) - 1
@@ -172,6 +173,7 @@ class Course:
     sign: int
     reachable: bool
     span: float
+    guessed: bool
 
     @classmethod
     def of(cls, ages: Array, readings: Array, limit: float, direction: str | None, start: float | None) -> "Course":
@@ -184,21 +186,26 @@ class Course:
             if line.pvalue < 0.01:
                 trend = int(np.sign(line.slope))
                 origin = earliest - line.slope * ages.min()
+        guessed = start is None and not (direction or trend) and len(ages) > 0 and ages.min() > 0
         start = float(origin) if start is None else start
         sign = {"rising": 1, "falling": -1}.get(direction or "") or trend or (1 if limit > start else -1)
         seen = float(np.abs(readings - start).max()) if len(ages) else 0.0
         reachable = direction is not None or sign * (limit - start) > 0
         span = max(sign * (limit - start), seen) or abs(limit - start) or 1.0
-        return cls(start, limit, sign, reachable, span)
+        return cls(start, limit, sign, reachable, span, bool(guessed))
 
     @property
     def target(self) -> float:
         return self.limit if self.reachable else self.sign * np.inf
 
     def flags(self, component: str) -> list[str]:
-        if self.reachable:
-            return []
         way = "rising" if self.sign > 0 else "falling"
+        if self.reachable:
+            doubt = (
+                f"{component}: the readings show no clear trend and none is from new, so they are taken as {way} "
+                'towards the limit. Confirm it with direction = "rising" or "falling" under [model].'
+            )
+            return [doubt] * self.guessed
         return [
             f"{component}: the readings are {way} from about {self.start:.4g}, away from the limit of "
             f"{self.limit:g}, so the limit is never reached. Check the limit and its unit. If it was "

@@ -1,6 +1,7 @@
 """The priors of all of a model's parameters, as maps from standard normal scores."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -44,6 +45,7 @@ class Carried:
     mean: list[float] = field(default_factory=list)
     covariance: list[list[float]] = field(default_factory=list)
     source: str = ""
+    supports: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +76,17 @@ class JointPrior:
         priors = {}
         for parameter in parameters:
             name = parameter.name
-            prior = stated.get(name) or kept.get(name) or parameter.default
+            if name in carried.names and carried.supports[carried.names.index(name)] != str(parameter.support):
+                raise InputError(
+                    f"[earlier] '{name}' has another range in this model than in the earlier fit. Use that fit's "
+                    "families, or give it a prior under [priors]."
+                )
+            prior = stated.get(name) or _suiting(parameter, kept.get(name)) or parameter.default
             if prior is None:
                 raise InputError(
                     f"[priors] '{name}' needs a prior, because the data give no scale for a default. "
-                    f'Add readings, or write "{name}" = {{ between = [low, high] }} or {{ fixed = value }}.'
+                    f"Add readings from new and later, "
+                    f'or write "{name}" = {{ between = [low, high] }} or {{ fixed = value }}.'
                 )
             _check(parameter, prior)
             priors[name] = prior
@@ -148,3 +156,12 @@ def _check(parameter: Parameter, prior: Prior) -> None:
             raise ValueError(f"the parameter must be {support}, not {value:g}. Fix it inside that range.")
     except ValueError as error:
         raise InputError(f"[priors] '{parameter.name}': {error}") from None
+
+
+def _suiting(parameter: Parameter, kept: Prior | None) -> Prior | None:
+    """A kept prior no longer holds where a change of family has moved the parameter's range from under it."""
+    with suppress(InputError):
+        if kept is not None:
+            _check(parameter, kept)
+            return kept
+    return None

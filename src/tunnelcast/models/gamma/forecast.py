@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tunnelcast.models.base import Draws, Forecast
+from tunnelcast.models.base import Forecast
 from tunnelcast.models.gamma.density import Process
 from tunnelcast.models.gamma.rings import Rings
 from tunnelcast.models.gamma.surveys import Surveys
@@ -11,7 +11,7 @@ from tunnelcast.models.paths import OWNERS, described, unseen
 
 
 def forecast(
-    rings: Rings, draws: Draws, best: Process | None, grown: Surveys, components: list[str], rng: np.random.Generator
+    rings: Rings, best: Process | None, grown: Surveys, components: list[str], rng: np.random.Generator
 ) -> Forecast:
     """Each reading grows from its item's known reading before it, and is tied to a known one after it."""
     steps = grown.steps
@@ -22,7 +22,7 @@ def forecast(
     items = grown.items.loc[rows["path"]].set_axis(rows.index)
     before = known.ffill().loc[rows.index].fillna({"end": items["begin"], "level": 0.0})
     after = known.bfill().loc[rows.index]
-    owner, draws = rows["index"].to_numpy(), draws.spread(len(rings.level))
+    owner, draws = rows["index"].to_numpy(), rings.draws
     process, noise = Process.of(NUMPY, draws.values, rings.process.saturates)[:, owner], draws.values["noise"][:, owner]
 
     rate = process.rate * rng.gamma(process.item_shape) / process.item_shape

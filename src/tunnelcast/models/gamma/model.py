@@ -232,10 +232,16 @@ class Gamma(Model[GammaOptions, GammaWanted]):
         with suppress(Unavailable):
             best = self.process(self.point_estimate()[1])
         rings = self.rings(draws, rng, len(unseen(grown.surveys.steps, self.components)))
-        return forecast(rings, draws, best, grown.surveys, self.components, rng)
+        return forecast(rings, best, grown.surveys, self.components, rng)
 
     def stages(self) -> Array:
         return inspection_numbers(self.frame["age"])
+
+    def prefixes(self) -> dict[tuple[str, str], str]:
+        return {("", name): prefixed(name, "", self.components) for name in self.components}
+
+    def inherited(self) -> dict[str, Any]:
+        return {key: self.choices[key] for key in ("time_shape", "item_effects")}
 
     def alternatives(self) -> list[Choice]:
         unit = "survey" if self.summarised else "item"

@@ -16,7 +16,7 @@ from tunnelcast.models.gamma.passage import surviving
 from tunnelcast.models.gamma.rings import Rings
 from tunnelcast.models.gamma.states import States
 from tunnelcast.models.gamma.surveys import Surveys
-from tunnelcast.models.lives import endless_warnings, judge_reach, life_flags, life_headlines, life_table, past_limit
+from tunnelcast.models.lives import endless_warnings, far_flags, judge_reach, life_headlines, life_table, passed_flags
 from tunnelcast.models.maths import NUMPY, Array
 from tunnelcast.models.paths import SYSTEM
 from tunnelcast.models.quantities import BOUNDS, age_at, band, quantiles, quantities, quantity
@@ -127,8 +127,25 @@ def predict(
         life_headlines(lives[SYSTEM], picked[SYSTEM], WHOSE, wanted, unit),
         acceptance,
         warnings + endless_warnings(results),
-        life_flags(rings.items, past_limit(rings.items, surveys.courses), picked[SYSTEM], now, unit),
+        (_coverage_flags(rings, ends, surveys) if named_items else []) + far_flags(picked[SYSTEM], now, unit),
     )
+
+
+def _coverage_flags(rings: Rings, ends: Array, surveys: Surveys) -> list[str]:
+    """Rings that are beyond the limit, may have passed it unseen, or lack a component."""
+    (codes, names), last = rings.ring, rings.worst(rings.column("age"), np.maximum)
+    flags = passed_flags(surveys.items, surveys.courses)
+    if len(unseen := names[((ends > last) & (ends <= last.max())).mean(axis=0) > 0.01]):
+        flags.append(
+            f"Items {listing(unseen)} missed the last survey and may have passed the limit since. Their remaining "
+            "lives count from their own last readings. Survey them."
+        )
+    if len(partial := names[np.bincount(codes) < len(surveys.courses)]):
+        flags.append(
+            f"Items {listing(partial)} lack a component, so the system's remaining life and service states leave it "
+            "out for them and are too hopeful. Give a ring's components the same item label."
+        )
+    return flags
 
 
 def _ages(wanted: GammaWanted, now: float, remaining: Array) -> tuple[list[float], list[str]]:

@@ -35,6 +35,7 @@ class Rings:
 
     items: pd.DataFrame
     sign: Array
+    draws: Draws
     process: Process
     level: Array
     rate: Array
@@ -66,7 +67,7 @@ class Rings:
         # Each item's futures are stratified, so that close rings are ranked by their state and not by chance.
         strata = rng.permuted(np.broadcast_to(np.arange(count)[:, None], total.shape), axis=0)
         scores = special.ndtri((strata + rng.random(total.shape).clip(1e-9)) / count)
-        return cls(items, surveys.sign[owner], process, level, rate, scores, stands_for)
+        return cls(items, surveys.sign[owner], draws.spread(count), process, level, rate, scores, stands_for)
 
     def column(self, name: str) -> Array:
         return self.items[name].to_numpy()
@@ -82,6 +83,16 @@ class Rings:
         passed = (needed <= self.level) | (self.sign * (self.column("reading") - self.column("origin")) >= needed)
         return np.where(passed, self.column("age"), np.maximum(self.column("born") + later, self.column("age")))
 
+    def any_passed(self, readings: Array, age: float) -> float:
+        """The chance that any item has passed its component's entry in `readings` by `age`, in closed form."""
+        rows = evenly(len(self.level), min(len(self.level), max(200, 100_000 // len(self.items))))
+        needed = self.sign * (np.asarray(readings)[self.column("index")] - self.column("origin"))
+        if (self.sign * (self.column("reading") - self.column("origin")) >= needed).any():
+            return 1.0
+        total = self.process[rows].between(NUMPY, self.column("end"), age - self.column("born"))
+        each = special.gammaincc(total, self.rate[rows] * np.maximum(needed - self.level[rows], 0))
+        return float(-np.expm1(self.stands_for * np.log1p(-each.clip(max=1 - 1e-16)).sum(axis=1)).mean())
+
     def readings_at(self, age: Array, rng: np.random.Generator) -> Array:
         """The true readings at an age no earlier than any item's last."""
         growth = rng.gamma(np.maximum(self.process.total(NUMPY, age - self.column("born")) - self.total, 0))
@@ -91,7 +102,9 @@ class Rings:
         """One sample of `count` items, each picked from `columns` and from a sample of its own."""
         rows, picked = evenly(len(self.level), count)[None], rng.choice(columns, count)
         level, rate, scores = (each[rows, picked] for each in (self.level, self.rate, self.scores))
-        return Rings(self.items.iloc[picked], self.sign[picked], self.process[rows, picked], level, rate, scores)
+        return Rings(
+            self.items.iloc[picked], self.sign[picked], self.draws, self.process[rows, picked], level, rate, scores
+        )
 
     @cached_property
     def ring(self) -> tuple[Array, Array]:

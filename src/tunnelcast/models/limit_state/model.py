@@ -147,11 +147,10 @@ class LimitState(Model[LimitStateOptions, LimitStateWanted]):
             centre, spread = column.mean(), column.std()
             mean = sd = None
             if spread > 0:
-                mean = (
-                    around(centre, 1 + 5 * spread / centre)
-                    if positive
-                    else Prior(between=(centre - 5 * spread, centre + 5 * spread))
-                )
+                # Named distributions keep their meaning if "auto" later changes the family.
+                mean = Prior(distribution="Normal", mu=centre, sigma=3 * spread)
+                if positive:
+                    mean = Prior(distribution="LogNormal", mu=np.log(centre), sigma=np.log1p(3 * spread / centre))
                 sd = around(spread, 6)
             parameters += [
                 Parameter(f"{name}.mean", "mean", POSITIVE if positive else REAL, mean, "mean", unit),
@@ -255,6 +254,9 @@ class LimitState(Model[LimitStateOptions, LimitStateWanted]):
         rows = fresh.melt(ROW, self.names, "what", "(observed)").dropna().rename(columns={"(observed)": "observed"})
         values = self.joint(draws.spread(2000)).at(rng.standard_normal((2000, 1, len(self.names))))
         return Forecast(rows, np.hstack([values[name] for name in rows["what"]]))
+
+    def inherited(self) -> dict[str, Any]:
+        return {key: self.choices[key] for key in ("marginals", "copula")}
 
     def alternatives(self) -> list[Choice]:
         held = self.choices["marginals"]

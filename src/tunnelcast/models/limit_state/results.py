@@ -35,6 +35,7 @@ def predict(joint: Joint, event: Event, frame: pd.DataFrame, wanted: LimitStateW
         "failure_probability": quantity(failure, interval),
         "reliability_index": quantity(index, interval),
         "numerical_error": error,
+        "mean_error": failure.std() / np.sqrt(len(failure)),
         "conditions": {
             text: {"probability": quantity(part, interval), "share": part.mean() / (failure.mean() or 1)}
             for text, part in zip(conditions, parts or [failure], strict=True)
@@ -55,6 +56,11 @@ def predict(joint: Joint, event: Event, frame: pd.DataFrame, wanted: LimitStateW
         within = percent(np.mean(failure <= cap))
         finding = f"its mean is {failure.mean():.2g}, and the chance that it is within the cap is {within}"
         acceptance = Acceptance(f"a failure probability of at most {cap:g}", finding, failure.mean() / cap)
+        if abs(failure.mean() - cap) < 2 * results["mean_error"]:
+            flags.append(
+                "The mean failure probability is within its own sampling error of the cap, so the verdict "
+                "could go either way."
+            )
     headlines = [Headline("Failure probability", "", failure), Headline("Reliability index β", "", index)]
     return Outcome(results, _plane(joint, event, frame), headlines, acceptance, warnings, flags)
 

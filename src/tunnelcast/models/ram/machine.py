@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from tunnelcast.models.base import Arrays, evenly
+from tunnelcast.errors import InputError
+from tunnelcast.models.base import Arrays
 from tunnelcast.models.maths import NUMPY, Array
 from tunnelcast.models.paths import SYSTEM
 from tunnelcast.models.ram.streams import Stream
@@ -60,9 +61,11 @@ class Machine:
     failures: Mapping[str, Clock]
     repairs: Mapping[str, Clock]
 
-    def thin(self, most: int) -> "Machine":
+    def __len__(self) -> int:
+        return len(next(iter(self.failures.values())).rate)
+
+    def __getitem__(self, rows: Array) -> "Machine":
         def fewer(clock: Clock) -> Clock:
-            rows = evenly(len(clock.rate), min(len(clock.rate), most))
             return Clock(clock.stream, {key: column[rows] for key, column in clock.form.items()})
 
         return Machine(
@@ -109,37 +112,33 @@ class Machine:
         return each | {SYSTEM: mixture}, np.prod(list(each.values()), axis=0)
 
     def simulate(
-        self, horizon: float, rng: np.random.Generator, now: Mapping[str, tuple[float, float]], running: bool = False
+        self, horizon: float, rng: np.random.Generator, now: Mapping[str, tuple[float, float]], room: float = 1.0
     ) -> tuple[dict[str, Array], Array]:
-        """Each subsystem's failures and the downtime, within `horizon` of calendar time, or of `running` time.
+        """Each subsystem's failures, and the downtime, within `horizon` of running and repair.
 
-        `now` has each subsystem's age and the time since it last failed.
+        `now` has each subsystem's age and the time since it last failed. `room` scales the events drawn.
         """
-        draws = len(next(iter(self.failures.values())).rate)
-        most = max(MOST_EVENTS // (draws * len(self.failures)), 8)
         counts = {
-            name: int(min(8 + 1.5 * horizon * np.quantile(c.rate, 0.99), most)) for name, c in self.failures.items()
+            name: int(room * (12 + 1.5 * horizon * np.quantile(clock.rate, 0.999)))
+            for name, clock in self.failures.items()
         }
-        while True:
-            ages = {n: clock.gaps(counts[n], rng, *now[n]).cumsum(axis=1) for n, clock in self.failures.items()}
-            short = [name for name in ages if (ages[name][:, -1] < horizon).mean() > 0.002 and counts[name] < most]
-            if not short:
-                break
-            counts |= {name: min(3 * counts[name], most) for name in short}
-        age = np.concatenate(list(ages.values()), axis=1)
+        if len(self) * sum(counts.values()) > MOST_EVENTS:
+            if len(self) == 1:
+                raise InputError("[results] horizon: it holds millions of failures. Shorten it.")
+            halves = [self[rows].simulate(horizon, rng, now, room) for rows in np.array_split(np.arange(len(self)), 2)]
+            failures = {name: np.concatenate([half[0][name] for half in halves]) for name in counts}
+            return failures, np.concatenate([half[1] for half in halves])
+        ages = [clock.gaps(counts[name], rng, *now[name]).cumsum(axis=1) for name, clock in self.failures.items()]
+        if np.mean(np.min([each[:, -1] for each in ages], axis=0) < horizon) > 0.002:
+            return self.simulate(horizon, rng, now, 3 * room)
+        age = np.concatenate(ages, axis=1)
         order = np.argsort(age, axis=1)
         repairs = [clock.gaps(counts[name], rng, clock.stream.age) for name, clock in self.repairs.items()]
-        repair = (
-            np.take_along_axis(np.concatenate(repairs, axis=1), order, 1).clip(max=1e100)
-            if repairs
-            else np.zeros(age.shape)
-        )
-        start = np.take_along_axis(age, order, 1) + (
-            0 if running else np.pad(repair.cumsum(axis=1), ((0, 0), (1, 0)))[:, :-1]
-        )
+        repair = np.take_along_axis(np.concatenate(repairs or [np.zeros(age.shape)], axis=1), order, 1).clip(max=1e100)
+        start = np.take_along_axis(age, order, 1) + np.pad(repair.cumsum(axis=1), ((0, 0), (1, 0)))[:, :-1]
         owner, within = np.repeat(np.arange(len(counts)), list(counts.values()))[order], start < horizon
-        downtime = (within * (repair if running else np.clip(horizon - start, 0, repair))).sum(axis=1)
-        return {name: (within & (owner == index)).sum(axis=1) for index, name in enumerate(counts)}, downtime
+        failures = {name: (within & (owner == index)).sum(axis=1) for index, name in enumerate(counts)}
+        return failures, np.clip(horizon - start, 0, repair).sum(axis=1)
 
 
 def machines_of(clocks: Sequence[Clock]) -> dict[str, Machine]:

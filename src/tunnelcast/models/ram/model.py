@@ -261,13 +261,15 @@ class Ram(Model[RamOptions, RamWanted]):
         return inspection_numbers(clock, STRETCHES)
 
     @classmethod
-    def reopened(cls, options: dict[str, Any], frame: pd.DataFrame) -> tuple[dict[str, Any], list[str]]:
+    def reopened(
+        cls, options: dict[str, Any], frame: pd.DataFrame, shorten: bool = False
+    ) -> tuple[dict[str, Any], list[str]]:
         window = dict(options.get("observed", {}))
         if "to" not in window or "start" not in frame:
             return options, []
-        fresh = frame[frame[BATCH] == frame[BATCH].max()]
         end = bound(validate(Window, window, "[model] observed").end, frame["start"].dtype.kind == "M")
-        if not max(hours(fresh["start"]).max(), hours(fresh["end"]).max()) > end:
+        fresh = frame[frame[BATCH] == frame[BATCH].max()] if BATCH in frame else frame
+        if (max(hours(fresh["start"]).max(), hours(fresh["end"]).max()) > end) == shorten:
             return options, []
         last = frame[["start", "end"]].max().max()
         window["to"] = last.isoformat() if isinstance(last, pd.Timestamp) else float(last)
@@ -275,11 +277,15 @@ class Ram(Model[RamOptions, RamWanted]):
             f"The log now runs beyond [model] observed, whose end moves to {window['to']}."
         ]
 
-    def carried_names(self) -> dict[str, str]:
-        """The latest period's."""
-        periods = dict.fromkeys(stream.period for stream in self.streams)
-        latest = f"{self.streams[-1].period}." * (len(periods) > 1)
-        return {name: name.removeprefix(latest) for name in super().carried_names() if name.startswith(latest)}
+    def prefixes(self) -> dict[tuple[str, str], str]:
+        return {(stream.period, stream.subsystem): stream.prefix for stream in self.streams}
+
+    def inherited(self) -> dict[str, Any]:
+        latest = [stream for stream in self.streams if stream.period == self.streams[-1].period]
+        families = {f"{side}s": {each.subsystem: each.family for each in latest if each.side == side} for side in SIDES}
+        if self.subsystems == [SOLE_SUBSYSTEM]:
+            return {key: own[SOLE_SUBSYSTEM] for key, own in families.items() if own}
+        return families | {"subsystems": self.subsystems}
 
     def alternatives(self) -> list[Choice]:
         if self.summarised:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tunnelcast.models.base import Acceptance, Headline, Outcome
+from tunnelcast.models.base import Acceptance, Headline, Outcome, evenly
 from tunnelcast.models.lives import life_table, percent
 from tunnelcast.models.maths import Array
 from tunnelcast.models.paths import SYSTEM
@@ -136,7 +136,7 @@ def _curves(machine: Machine, interval: float) -> xr.Dataset:
         return np.geomspace(min(means) / 100, 6 * max(means), 60)
 
     time = span([clock.rate for clock in machine.failures.values()])
-    few = machine.thin(400)
+    few = machine[evenly(len(machine), min(len(machine), 400))]
     arrays: dict[str, Any] = {
         "reliability": (("block", "bound", "time"), [band(c(time), interval) for c in few.reliability.values()])
     }

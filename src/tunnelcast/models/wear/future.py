@@ -56,10 +56,11 @@ def _rank(rule: Rule, count: int) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Items:
-    """One draw of every path's α and δ for each posterior draw."""
+    """One draw of every path's α and δ for each posterior draw, and the `local` pace of the spot last read."""
 
     offset: Array
     slope: Array
+    local: Array
 
     @classmethod
     def sample(cls, density: WearDensity, draws: Draws, data: Arrays, rng: np.random.Generator) -> "Items":
@@ -69,9 +70,10 @@ class Items:
         return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
     @staticmethod
-    def _chunk(density: WearDensity, draws: Draws, data: Arrays, rng: np.random.Generator) -> tuple[Array, Array]:
+    def _chunk(density: WearDensity, draws: Draws, data: Arrays, rng: np.random.Generator) -> tuple[Array, ...]:
         slope: Array
-        seen = density.evidence(NUMPY, draws.values, density.mean_wear(NUMPY, draws.values, draws.latent, data), data)
+        wear = density.mean_wear(NUMPY, draws.values, draws.latent, data)
+        seen = density.evidence(NUMPY, draws.values, wear, data)
         cv = draws.values["rate_cv"][:, data["component"]]
         if density.scatter == "normal":
             slope = rng.normal(seen.slope, seen.slope_sd)
@@ -82,7 +84,16 @@ class Items:
             log_weights = density.tilt(NUMPY, slopes, cv[..., None]) - 3 / 8 * steps**2
             chosen = np.argmax(log_weights + rng.gumbel(size=slopes.shape), axis=-1)
             slope = np.take_along_axis(slopes, chosen[..., None], axis=-1)[..., 0]
-        return rng.normal(seen.offset - seen.tilt * cv * slope, np.sqrt(seen.offset_variance)), cv * slope
+        offset, last = (
+            rng.normal(seen.offset - seen.tilt * cv * slope, np.sqrt(seen.offset_variance)),
+            data["mask"].sum(axis=0),
+        )
+        place = (slice(None), np.maximum(last - 1, 0).astype(int), np.arange(len(last)))
+        (residual, variance), wear = (each[place] for each in density.errors(draws.values, wear, data)), wear[place]
+        uneven = draws.values["unevenness"][:, data["component"]]
+        gain = uneven**2 * wear / variance
+        local = rng.normal(gain * (residual - offset - cv * slope * wear), uneven * np.sqrt(1 - gain * wear))
+        return offset, cv * slope, local
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,13 +164,12 @@ class Future:
     def state(self) -> tuple[Array, Array, Array]:
         """Each item's margin when new, its wear per unit of mean wear, and its mean wear so far."""
         owner, items = self.owner, self.drives.paths.items.iloc[self.fitted]
-        local = self.draws.values["unevenness"][:, owner] * self.rng(2).standard_normal((len(self.draws), len(owner)))
         born = np.searchsorted(self.drives.stops[self.machine], items["born"])
         history = np.stack(self.history, axis=1)
         worn = history[:, owner, -1] - history[:, owner, born]
         return (
             self.margin[:, owner] - self.items.offset[:, self.fitted],
-            1 + self.items.slope[:, self.fitted] + local,
+            1 + (self.items.slope + self.items.local)[:, self.fitted],
             worn,
         )
 
@@ -169,10 +179,12 @@ class Future:
 
     @cached_property
     def passed(self) -> Array:
-        """The readings of a changed component no longer say whether it is beyond its limit."""
-        change, every = self.change, np.ones(len(self.drives.courses), bool)
-        same = every & (change.margin <= 0) & (change.slower <= 0) & (change.factor >= 1)
-        return past_limit(self.drives.paths.items.iloc[self.fitted], self.drives.courses) & same[self.owner]
+        """Which items were last read beyond the limit, or under a change would have been."""
+        items, courses = self.drives.paths.items.iloc[self.fitted], self.drives.courses
+        start, sign = np.array([(course.start, course.sign) for course in courses]).T
+        pace = np.median(self.rate / self.draws.values["rate"], axis=0)[self.owner]
+        shift = (sign * self.change.margin)[self.owner] + (1 - pace) * (items["reading"] - start[self.owner])
+        return past_limit(items.assign(reading=items["reading"] - shift), courses)
 
     @cached_property
     def remaining_items(self) -> Array:

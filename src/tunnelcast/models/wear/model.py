@@ -89,12 +89,19 @@ class Wear(Model[WearOptions, WearWanted]):
             self.components, per_component(self.options.limit, self.components, "limit"), strict=True
         ):
             rows = self._rows_of(name)
-            start = None if len(rows) else self.typical(prefixed(name, "initial", self.components), REAL)
+            new = (rows["age"] == rows["born"]).any()
+            start = None if new else self.typical(prefixed(name, "initial", self.components), REAL)
             courses.append(Course.of(rows["age"] - rows["born"], rows["reading"], limit, self.options.direction, start))
         return courses
 
     def _rows_of(self, component: str) -> pd.DataFrame:
         return self.paths.rows[self.paths.rows["component"] == component]
+
+    @staticmethod
+    def _shows_start(rows: pd.DataFrame) -> bool:
+        """One inspection of worn items says nothing of how they began."""
+        ages = rows["age"] - rows["born"]
+        return bool(ages.nunique() > 1 or (ages == 0).any())
 
     def _diagram(self) -> Gate:
         if self.options.structure is None:
@@ -138,7 +145,11 @@ class Wear(Model[WearOptions, WearWanted]):
             rows, margin = self._rows_of(name), course.span
             span = float((rows["age"] - rows["born"]).max()) if len(rows) else 0.0
             stated = self.typical(prefixed(name, "rate", self.components), POSITIVE)
-            start = Prior(between=(course.start - margin / 2, course.start + margin / 2)) if len(rows) else None
+            start = (
+                Prior(between=(course.start - margin / 2, course.start + margin / 2))
+                if self._shows_start(rows)
+                else None
+            )
             rate = around(margin / (2 * span), 15) if span else None
             ground = around(0.25 * np.sqrt(span or margin / (2 * (stated or 1))), 3.5)
             own = [
@@ -190,6 +201,16 @@ class Wear(Model[WearOptions, WearWanted]):
 
     def stages(self) -> Array:
         return inspection_numbers(self.frame["age"])
+
+    def prefixes(self) -> dict[tuple[str, str], str]:
+        return {("", name): prefixed(name, "", self.components) for name in self.components}
+
+    def inherited(self) -> dict[str, Any]:
+        return {
+            key: self.choices[key]
+            for key in ("scatter", "shared_ground", "copula")
+            if key != "copula" or len(self.components) > 1
+        }
 
     def alternatives(self) -> list[Choice]:
         choices = [Choice("scatter", "item", {name: {"scatter": name} for name in SCATTERS})]

@@ -11,7 +11,7 @@ import xarray as xr
 from tunnelcast.errors import InputError, nearest
 from tunnelcast.models.base import Arrays, Draws, Outcome, evenly
 from tunnelcast.models.diagram import Gate
-from tunnelcast.models.lives import endless_warnings, judge_reach, life_flags, life_headlines, life_table
+from tunnelcast.models.lives import endless_warnings, far_flags, judge_reach, life_headlines, life_table, passed_flags
 from tunnelcast.models.maths import Array
 from tunnelcast.models.paths import SYSTEM
 from tunnelcast.models.quantities import BOUNDS, band, quantiles, quantities, quantity
@@ -50,10 +50,18 @@ class Forecaster:
     def remaining(self, future: Future, rule: Rule | None = None) -> Array:
         return self.named(future.remaining(rule or self.rule))[SYSTEM]
 
-    def future(self, machine: str | None) -> Future:
-        """The machine that is asked for, or the one with the least life left."""
-        if machine is None:
-            return min(self.futures.values(), key=lambda future: quantiles(self.remaining(future), 0.5))
+    def chance(self, future: Future, reach: float, rule: Rule | None = None) -> float:
+        return float(np.mean(self.remaining(future, rule) > max(reach - future.now, 0)))
+
+    def future(self, wanted: WearWanted) -> Future:
+        """The machine that is asked for; or the least likely to meet the criterion, then with the least life left."""
+
+        def outlook(future: Future) -> tuple[float, float]:
+            chance = self.chance(future, wanted.acceptance.reach) if wanted.acceptance else 0
+            return chance, quantiles(self.remaining(future), 0.5)
+
+        if (machine := wanted.machine) is None:
+            return min(self.futures.values(), key=outlook)
         if machine not in self.futures:
             raise InputError(f"[results] machine: the data have no '{machine}'. {nearest(machine, self.futures)}")
         return self.futures[machine]
@@ -67,7 +75,7 @@ class Forecaster:
 
 
 def predict(forecaster: Forecaster, wanted: WearWanted, unit: str) -> Outcome:
-    future, interval = forecaster.future(wanted.machine), wanted.interval
+    future, interval = forecaster.future(wanted), wanted.interval
     lives = forecaster.lives(future, wanted.reliability)
     at_levels = {name: quantiles(each, 1 - np.array(wanted.reliability), axis=1).T for name, each in lives.items()}
     remaining = forecaster.named(future.remaining(forecaster.rule))
@@ -94,7 +102,7 @@ def predict(forecaster: Forecaster, wanted: WearWanted, unit: str) -> Outcome:
         }
     whose, acceptance = rule_in_words(forecaster.rule), None
     if wanted.acceptance:
-        chance = float(np.mean(remaining[SYSTEM] > max(wanted.acceptance.reach - future.now, 0)))
+        chance = forecaster.chance(future, wanted.acceptance.reach)
         acceptance = judge_reach(wanted.acceptance, chance, whose, unit, forecaster.drives.courses)
     return Outcome(
         results,
@@ -102,7 +110,8 @@ def predict(forecaster: Forecaster, wanted: WearWanted, unit: str) -> Outcome:
         life_headlines(at_levels[SYSTEM], remaining[SYSTEM], whose, wanted, unit),
         acceptance,
         endless_warnings(results),
-        life_flags(items, future.passed, remaining[SYSTEM], future.now, unit),
+        passed_flags(forecaster.drives.paths.items, forecaster.drives.courses)
+        + far_flags(remaining[SYSTEM], future.now, unit),
     )
 
 

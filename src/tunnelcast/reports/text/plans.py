@@ -43,6 +43,9 @@ def _policy(policy: Document, units: Document) -> str:
 def advice(plan: Document) -> str:
     """The recommended action, in a sentence or two."""
     unit, sentences = plan["units"].get("age", ""), []
+    if machines := plan.get("machines"):
+        each = (advice({**plan, **own, "machines": None}) for own in machines.values())
+        return " ".join(f"Machine {name}: {words}" for name, words in zip(machines, each, strict=True))
     if due := plan.get("next_intervention"):
         if due["distance"] == 0:
             return f"Intervene now: the risk of being beyond the limit already exceeds {_risk(due['risk'])}."
