@@ -23,7 +23,7 @@ SIGNATURES = {
     tc.Study.backtest: "self seed progress",
     tc.Fit.load: "path",
     tc.Fit.save: "self path",
-    tc.Fit.update: "self data correct replace append progress",
+    tc.Fit.update: "self data correct replace append study progress",
     tc.Fit.asking: "self study",
     tc.Fit.report: "self path",
     tc.report: "fits path title brief",

@@ -169,6 +169,7 @@ def update(
     correct: Annotated[bool, typer.Option("--correct", help="Accept changed readings as corrections.")] = False,
     replace: Annotated[bool, typer.Option("--replace", help="DATA is the whole table: drop rows it lacks.")] = False,
     append: Annotated[bool, typer.Option("--append", help="Every row of this log is a new event.")] = False,
+    study: Annotated[Path | None, typer.Option(help="Read DATA by this study's [data] table, not the fit's.")] = None,
     as_json: Json = False,
 ) -> None:
     """Add an inspection, and say what changed."""
@@ -177,7 +178,7 @@ def update(
 
     guard_target(target := output or fit)
     with locked(target) if target.exists() else nullcontext():
-        fitted = tc.Fit.load(fit).update(data, correct=correct, replace=replace, append=append)
+        fitted = tc.Fit.load(fit).update(data, correct=correct, replace=replace, append=append, study=study)
         document = fitted.summary()
         if target != fit or any(document["update"][key] for key in ("added", "corrected", "removed")):
             fitted.save(target)

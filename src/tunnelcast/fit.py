@@ -12,9 +12,10 @@ import xarray as xr
 
 from tunnelcast.data.merge import Mode
 from tunnelcast.decisions.planner import plan
-from tunnelcast.errors import InputError
+from tunnelcast.errors import InputError, listing
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.record import Record
+from tunnelcast.inference.spec import Spec
 from tunnelcast.inference.studyfile import read_tables
 from tunnelcast.inference.update import update
 from tunnelcast.reports.text import common
@@ -73,24 +74,39 @@ class Fit:
         correct: bool = False,
         replace: bool = False,
         append: bool = False,
+        study: str | Path | Mapping[str, Any] | None = None,
         progress: bool = True,
     ) -> "Fit":
         """The fit of all the data, from the new rows alone or the whole grown table.
 
         `correct` accepts changed readings. `replace` makes `data` the whole table. `append` takes every row of
-        a log as a new event.
+        a log as a new event. `study` gives a [data] table to read by, from now on, in place of the fit's.
         """
         if correct + replace + append > 1:
             raise InputError("Correct, replace and append exclude each other. Choose one.")
         mode: Mode = "correct" if correct else "replace" if replace else "append" if append else "add"
-        return Fit(
-            *update(self._record, data if isinstance(data, pd.DataFrame) else Path(data), mode, Running(progress))
-        )
+        record = self._record
+        if study is not None:
+            tables, place = _tables_of(study)
+            record = record.asking(place, data=tables.get("data", {}))
+        return Fit(*update(record, data if isinstance(data, pd.DataFrame) else Path(data), mode, Running(progress)))
 
     def asking(self, study: str | Path | Mapping[str, Any]) -> "Fit":
         """This posterior under another study's questions, from its file or its tables. Nothing is refitted."""
-        tables, place = (study, "study") if isinstance(study, Mapping) else (read_tables(Path(study)), str(study))
-        return Fit(self._record.asking(place, **{key: tables[key] for key in ASKED if key in tables}))
+        (tables, place), spec = _tables_of(study), self._record.problem.spec
+        asked = {key: tables[key] for key in ASKED if key in tables}
+        other = Spec.parse(spec.stated | {key: tables[key] for key in ("model", "priors") if key in tables}, place)
+        changed = [
+            key
+            for key in other.options.model_fields_set
+            if getattr(other.options, key) not in ("auto", getattr(spec.options, key, None))
+        ]
+        if changed := sorted(changed) + ["priors"] * (other.tables.priors != spec.tables.priors):
+            ignored = (
+                f"{place} differs from the fit in {listing(changed)}. That is ignored here: fit it again to apply it."
+            )
+            asked["caveats"] = [*spec.tables.caveats, ignored]
+        return Fit(self._record.asking(place, **asked))
 
     def plan(self) -> dict[str, Any]:
         """The best maintenance policy, the next intervention or the what-ifs, as `plan --json` gives them."""
@@ -134,6 +150,10 @@ def report(fits: Sequence[Fit], path: str | Path, *, title: str | None = None, b
     for remark in remarks:
         warnings.warn(remark, stacklevel=2)
     return written
+
+
+def _tables_of(study: str | Path | Mapping[str, Any]) -> tuple[Mapping[str, Any], str]:
+    return (study, "study") if isinstance(study, Mapping) else (read_tables(Path(study)), Path(study).name)
 
 
 def _labelled(nested: Mapping[str, Any], axes: Sequence[str]) -> xr.DataArray:

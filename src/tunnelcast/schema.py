@@ -57,6 +57,8 @@ def validate[S: Section](section: type[S], given: object, place: str) -> S:
             path = _path(given, fault["loc"]) + ([str(fault["loc"][-1])] if missing else [])
             if missing:
                 cause = "is required. Add it."
+            elif fault["type"] == "tuple_type":
+                cause = "must be a list in square brackets, such as [0.9, 0.5]."
             elif fault["type"] == "value_error":
                 cause = fault["msg"].removeprefix("Value error, ")
             else:

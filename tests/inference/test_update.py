@@ -252,3 +252,22 @@ def test_priors_stay_frozen_when_a_second_component_joins():
     priors = first.fit(progress=False).update(READINGS, progress=False).summary()["priors"]
     assert priors["cutter_head.noise"]["fixed"]
     assert priors["cutter_head.rate"]["prior"] == first.check()["priors"]["rate"]["prior"]
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        (FOURTH.assign(Machine="TBM 2"), "does not map the column Machine"),
+        (FOURTH.assign(distance_km=2762), "Check its unit"),
+    ],
+)
+def test_rows_of_another_machine_or_unit_are_refused(early, rows, message):
+    with pytest.raises(tc.InputError, match=message):
+        early.update(rows)
+
+
+def test_another_study_may_say_how_to_read_but_not_change_the_model(early):
+    tables = example_parts("chengdu")[0]
+    tables["data"]["columns"]["reading"], tables["model"]["limit"] = "left", 2
+    assert early.update(EARLY.rename(columns={"thickness_mm": "left"}), study=tables).summary()["update"]["added"] == 0
+    assert "differs from the fit in limit" in early.asking(tables).summary()["flags"][0]

@@ -180,7 +180,8 @@ def test_a_log_is_merged_and_every_merge_reported():
         "(6) are not counted",
         "(8) are still open",
     ):
-        assert any(words in warning for warning in found["warnings"]), words
+        row, _, what = words.partition(" ")
+        assert any(what in text and f": {row[1]} (1 in all)" in text for text in found["warnings"]), words
 
 
 def test_part_of_the_wind_log_agrees_with_a_count_second_by_second():
@@ -247,3 +248,17 @@ def test_summaries_refuse_a_family_that_they_cannot_inform():
 def test_a_long_horizon_is_not_capped():
     found = summary(without_data({"failure_rate": 1.0, "repair_rate": 4.0}, {"horizon": 5000}))["results"]["forecast"]
     assert found["failures"]["system"]["mean"] == pytest.approx(4000, rel=0.002)
+
+
+def test_times_in_different_units_are_refused():
+    frame = pd.DataFrame({"Uptime (h)": [8, 9, 7], "Repair (min)": [60, 50, 70]})
+    with pytest.raises(tc.InputError, match="uptime in h, repair_time in min"):
+        study(frame, {"uptime": "Uptime (h)", "repair_time": "Repair (min)"})
+
+
+def test_a_window_includes_its_last_day_and_needs_no_failure():
+    frame = pd.DataFrame({"category": ["planned"], "start": ["2024-01-31 08:00"], "end": ["2024-01-31 12:00"]})
+    options = {"failure_categories": ["fault"], "stop_categories": ["planned"]}
+    found = summary(study(frame, observed={"from": "2024-01-01", "to": "2024-01-31"}, **options))
+    assert found["results"]["operating_time"] == 31 * 24 - 4
+    assert found["parameters"]["failure_rate"]["upper"] == pytest.approx(3 / 740, rel=0.1)

@@ -200,3 +200,15 @@ def test_the_verdict_and_the_flags_cover_every_machine():
     assert (found["results"]["machine"], found["acceptance"]["met"]) == ("young", False)
     assert any("on young: the limit is already passed" in flag for flag in found["flags"])
     assert list(fit.plan()["machines"]) == ["old", "young"]
+
+
+@pytest.mark.parametrize(
+    ("readings", "words"),
+    [
+        (READINGS.assign(distance_km=READINGS["distance_km"] + 2020), "calendar years"),
+        (READINGS.replace({"distance_km": {2.762: 2762}}), "over 20 times any other"),
+        (READINGS.assign(event=np.where(READINGS.index == 93, "replaced", "")), "no nearer new"),
+    ],
+)
+def test_likely_slips_are_flagged(readings, words):
+    assert any(words in flag for flag in variant("chengdu", readings).check()["flags"])

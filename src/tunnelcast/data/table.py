@@ -63,3 +63,8 @@ class Table:
     sources: tuple[Source, ...] = ()
     warnings: tuple[str, ...] = ()
     columns: tuple[tuple[str, str], ...] = ()
+
+    def overlooked(self, layout: Layout) -> list[str]:
+        """Unused columns that are headed like one of the layout's labels, and so probably tell rows apart."""
+        labels = {role.name for role in layout.roles if role.type == "label" and role.name not in self.frame}
+        return [header for header, use in self.columns if use == "not used" and header.strip().casefold() in labels]

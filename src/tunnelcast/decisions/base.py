@@ -1,9 +1,12 @@
 """A plan, and the keys of [plan] that several kinds share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from tunnelcast.models.base import Unavailable
 from tunnelcast.models.lives import LifeWanted
+from tunnelcast.models.paths import Course
 from tunnelcast.schema import Positive, Probability, Section
 
 
@@ -27,3 +30,8 @@ class Horizon(Section):
         return self.risk or (round(1 - criterion.probability, 12) if criterion else 0.1), self.reach or (
             criterion.reach if criterion else None
         )
+
+
+def require_reachable(courses: Sequence[Course]) -> None:
+    if not all(course.reachable for course in courses):
+        raise Unavailable("[model] limit: the readings move away from it, so there is nothing to plan for. Correct it.")

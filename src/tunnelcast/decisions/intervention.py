@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from tunnelcast.data.spec import Text
-from tunnelcast.decisions.base import Horizon, Plan
+from tunnelcast.decisions.base import Horizon, Plan, require_reachable
 from tunnelcast.errors import InputError, nearest
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.summary import generator
@@ -60,8 +60,7 @@ class WearPlan(Horizon):
 def plan(record: Record, asked: WearPlan) -> Plan:
     problem = record.problem
     model, wanted = cast(Wear, problem.model), cast(WearWanted, problem.spec.wanted)
-    if not all(course.reachable for course in model.courses):
-        raise Unavailable("[model] limit: the readings move away from it, so there is nothing to plan for. Correct it.")
+    require_reachable(model.courses)
     forecaster = model.forecaster(record.posterior.draws(problem), generator(problem))
     future, (risk, reach) = forecaster.future(wanted), asked.settled(wanted)
     document = _due(forecaster, future, risk, reach)

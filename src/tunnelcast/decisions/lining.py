@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 from scipy import optimize, special
 
-from tunnelcast.decisions.base import Horizon, Plan
+from tunnelcast.decisions.base import Horizon, Plan, require_reachable
 from tunnelcast.decisions.policies import Life, Maintenance, Policies
 from tunnelcast.decisions.search import Search
 from tunnelcast.decisions.simulator import simulate
@@ -29,6 +29,7 @@ RATES = 16_000
 def plan(record: Record, horizon: Horizon, maintenance: Maintenance | None) -> Plan:
     problem = record.problem
     model, draws, rng = cast(Gamma, problem.model), record.posterior.draws(problem), generator(problem, 3)
+    require_reachable(model.courses)
     document: dict[str, Any] = {}
     if len(model.frame) or maintenance is None:
         document["next_survey"] = _next_survey(model, draws, horizon, cast(GammaWanted, problem.spec.wanted), rng)
@@ -108,9 +109,7 @@ def _component(model: Gamma, maintenance: Maintenance) -> int:
         raise InputError(
             f"[maintenance] component: name the one that the policy is for. {nearest(name, model.components)}"
         )
-    if not model.courses[index := model.components.index(name)].reachable:
-        raise InputError("[model] limit: the readings move away from it, so there is nothing to plan for. Correct it.")
-    return index
+    return model.components.index(name)
 
 
 def _life(model: Gamma, draws: Draws, maintenance: Maintenance, component: int, rng: np.random.Generator) -> Life:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.data.table import Table
+from tunnelcast.data.units import header_unit
 from tunnelcast.errors import InputError
 from tunnelcast.inference.spec import Spec
 from tunnelcast.models.base import Arrays, Draws, Model
@@ -32,9 +33,10 @@ class Problem:
     @cached_property
     def model(self) -> Model[Any, Any]:
         tables = self.spec.tables
+        in_headers = {role: unit for role, header in tables.data.columns.items() if (unit := header_unit(header))}
         try:
             return self.spec.model(
-                self.table.frame, self.spec.options, tables.data.units, {**self.kept, **tables.priors}
+                self.table.frame, self.spec.options, in_headers | tables.data.units, {**self.kept, **tables.priors}
             )
         except InputError as error:
             raise InputError(f"{self.spec.place}: {error}") from None

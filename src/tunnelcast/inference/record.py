@@ -61,7 +61,7 @@ class Record:
         """The same posterior under other tables of the study, such as [results]."""
         spec = Spec.parse(self.problem.spec.stated | tables, place)
         problem = replace(self.problem, spec=spec)
-        same = spec.wanted == self.problem.spec.wanted
+        same = (spec.wanted, spec.tables.caveats) == (self.problem.spec.wanted, self.problem.spec.tables.caveats)
         return replace(self, problem=problem, summary=self.summary if same else summarise(problem, self.posterior))
 
     def tree(self) -> xr.DataTree:

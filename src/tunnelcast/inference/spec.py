@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import Layout
@@ -46,21 +46,18 @@ class Tables(Section):
     plan: dict[str, Any] = Field(default_factory=dict)
     sampler: Sampler = Sampler()
 
-    @field_validator("priors", mode="before")
-    @classmethod
-    def _join_dotted_names(cls, given: Any) -> Any:
-        """TOML nests an unquoted name such as cutter_head.rate."""
-        if not isinstance(given, Mapping):
-            return given
-        flat: dict[str, Any] = {}
-        for name, prior in given.items():
-            if isinstance(prior, Mapping) and prior and all(isinstance(each, Mapping) for each in prior.values()):
-                flat |= {f"{name}.{rest}": each for rest, each in cls._join_dotted_names(prior).items()}
-            elif isinstance(prior, Mapping):
-                flat[name] = prior
-            else:
-                raise ValueError(f"'{name}' must be a table, such as {{ fixed = 1.2 }} or {{ between = [1, 2] }}.")
-        return flat
+
+def _dotted(given: Mapping[str, Any], place: str, prefix: str = "") -> dict[str, Any]:
+    """Priors by their full names: TOML nests an unquoted one, such as cutter_head.rate."""
+    flat: dict[str, Any] = {}
+    for name, prior in given.items():
+        if not isinstance(prior, Mapping):
+            raise InputError(
+                f"{place} priors.{prefix}{name}: must be a table, such as {{ fixed = 1.2 }} or {{ between = [1, 2] }}."
+            )
+        nested = any(isinstance(each, Mapping) for each in prior.values())
+        flat |= _dotted(prior, place, f"{prefix}{name}.") if nested else {f"{prefix}{name}": prior}
+    return flat
 
 
 @dataclass(frozen=True)
@@ -75,6 +72,8 @@ class Spec:
 
     @classmethod
     def parse(cls, given: Mapping[str, Any], place: str) -> "Spec":
+        if isinstance(given.get("priors"), Mapping):
+            given = {**given, "priors": _dotted(given["priors"], place)}
         tables = validate(Tables, given, place)
         options = dict(tables.model)
         if "kind" not in options:

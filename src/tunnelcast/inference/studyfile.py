@@ -74,11 +74,12 @@ def _after(problem: Problem, earlier: Earlier, folder: Path) -> Problem:
     latest = {owner: prefix for owner, prefix in prefixes.items() if owner[0] == period}
     unnamed = {owner: f"{owner[1]}." * (len(latest) > 1) for owner in latest}
     moves = matching(latest, problem.model.prefixes() if len(problem.table.frame) else unnamed)
+    own = {*spec.tables.priors, *(problem.model.measured() if len(problem.table.frame) else ())}
     names = {
         each.name: new
         for each in old.prior.visible
         if not each.name.startswith(tuple(set(prefixes.values()) - set(latest.values())))
-        if (new := moved(each.name, moves)) not in spec.tables.priors
+        if (new := moved(each.name, moves)) not in own
     }
     kept = {new: old.prior.priors[name] for name, new in names.items()}
     source = f"{Path(earlier.fit).name} at weight {earlier.weight:g}"

@@ -13,6 +13,7 @@ from tunnelcast.errors import listing
 from tunnelcast.inference.problem import Problem
 from tunnelcast.inference.sampling import Posterior
 from tunnelcast.models.base import Unavailable
+from tunnelcast.models.paths import SOLE_COMPONENT
 from tunnelcast.models.quantities import BOUNDS, jsonable, medians, quantity
 
 type Document = dict[str, Any]
@@ -33,6 +34,10 @@ def generator(problem: Problem, stream: int = 0) -> np.random.Generator:
 def _heading(problem: Problem, flags: list[str], warnings: list[str]) -> Document:
     """The keys that every document has. `flags` repeats the warnings that belong on page one."""
     tables, model = problem.spec.tables, problem.model
+    warnings = warnings + [
+        f"The column '{header}' is not used, so rows that differ in it are pooled. Map it under [data] columns."
+        for header in problem.table.overlooked(problem.spec.layout)
+    ]
     synthetic = ["The data are synthetic: simulated, not measured."] * tables.data.synthetic
     if unused := [name for name in problem.carried.names if name not in problem.prior.priors]:
         flags = [
@@ -47,9 +52,15 @@ def _heading(problem: Problem, flags: list[str], warnings: list[str]) -> Documen
         "units": tables.data.units,
         "interval": problem.spec.wanted.interval,
         "model": model.choices,
-        "flags": flags,
-        "warnings": [*flags, *problem.table.warnings, *model.warnings, *warnings],
+        "flags": _unnamed(flags),
+        "warnings": _unnamed([*flags, *problem.table.warnings, *model.warnings, *warnings]),
     }
+
+
+def _unnamed(remarks: list[str]) -> list[str]:
+    """A study without components has no use for their stand-in name."""
+    bare = [remark.removeprefix(f"{SOLE_COMPONENT}: ") for remark in remarks]
+    return [text if text == remark else text[0].upper() + text[1:] for text, remark in zip(bare, remarks, strict=True)]
 
 
 def _priors(problem: Problem) -> Document:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from tunnelcast.data.merge import Mode, merge
 from tunnelcast.data.reader import read_table
-from tunnelcast.data.table import ROW
+from tunnelcast.data.table import ROW, Table
+from tunnelcast.errors import InputError, listing
 from tunnelcast.inference.problem import Problem, matching
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.record import Record
@@ -18,12 +19,14 @@ from tunnelcast.models.maths import Array
 from tunnelcast.models.quantities import band, jsonable, quantiles, quantity
 
 MOST_NAMED = 20
+LEAP = 20
 
 
 def update(record: Record, source: Path | pd.DataFrame, mode: Mode, running: Running) -> tuple[Record, Document]:
     """The new record, which is the old one if nothing is new, and what changed."""
     problem, spec = record.problem, record.problem.spec
     read = read_table(spec.tables.data, spec.layout, Path(), source)
+    _refuse_strangers(problem, read, mode)
     merged = merge(problem.table.frame, read.frame, spec.layout, mode)
     counts = {"added": merged.added, "corrected": merged.corrected, "removed": merged.removed}
     before = {"before": record.summary.document["headline"]}
@@ -47,6 +50,22 @@ def update(record: Record, source: Path | pd.DataFrame, mode: Mode, running: Run
     entry = counts | {"mode": mode, "sources": list(map(asdict, read.sources)), "surprise": surprise, "notes": notes}
     updated = Record.fit(grown, running, record.history, **jsonable(entry))
     return updated, updated.history[-1] | before
+
+
+def _refuse_strangers(problem: Problem, read: Table, mode: Mode) -> None:
+    """Rows that seem to be of another asset, or to have their ages in another unit."""
+    layout, known, name = problem.spec.layout, problem.table.frame, listing(source.name for source in read.sources)
+    if headers := sorted(set(read.overlooked(layout)) - set(problem.table.overlooked(layout))):
+        raise InputError(
+            f"{name}: the fit's study does not map the column {listing(headers)}, so these rows would be mixed with "
+            "its own. Map it under [data] columns and fit all the data again, or remove the column."
+        )
+    last = known["age"].max() if "age" in known and any(role.type == "age" for role in layout.roles) else 0
+    if mode == "add" and last > 0 and len(late := read.frame[read.frame["age"] > LEAP * last]):
+        raise InputError(
+            f"{name}, rows {listing(late[ROW])}: the age {late['age'].iloc[0]:g} is over {LEAP} times the fit's last, "
+            f"{last:g}. Check its unit. If it is right, run again with --correct."
+        )
 
 
 def _far(samples: Array, observed: Array) -> Array:

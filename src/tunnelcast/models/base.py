@@ -218,6 +218,10 @@ class Model[O: Section, W: Wanted](ABC):
         """What the parameters' names begin with, for each period and each component or subsystem."""
         return {}
 
+    def measured(self) -> set[str]:
+        """The parameters that these data settle, and that no earlier project should."""
+        return set()
+
     @abstractmethod
     def inherited(self) -> dict[str, Any]:
         """The [model] keys that a later project takes over with the priors, since they give those their meaning."""

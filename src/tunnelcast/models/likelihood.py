@@ -26,8 +26,8 @@ def maximise(model: Model[Any, Any]) -> tuple[Draws, float, int]:
         return model.draws(named, np.zeros((len(points), 0)))
 
     def heights(points: Array) -> Array:
-        draws = at(points)
         with np.errstate(all="ignore"):
+            draws = at(points)
             return np.nan_to_num(model.density(NUMPY, draws.values, draws.latent, model.data), nan=-1e30, neginf=-1e30)
 
     def loss(point: Array) -> tuple[float, Array]:

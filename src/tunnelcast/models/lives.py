@@ -9,7 +9,7 @@ import pandas as pd
 from tunnelcast.errors import listing
 from tunnelcast.models.base import Acceptance, Headline, Wanted
 from tunnelcast.models.maths import Array
-from tunnelcast.models.paths import SYSTEM, Course
+from tunnelcast.models.paths import Course
 from tunnelcast.models.quantities import level_key, quantiles, quantities
 from tunnelcast.schema import Positive, Probability, Section
 
@@ -73,9 +73,13 @@ def passed_flags(items: pd.DataFrame, courses: Sequence[Course]) -> list[str]:
     ]
 
 
-def far_flags(remaining: Array, now: float, unit: str) -> list[str]:
-    """A forecast that reaches far beyond the readings."""
+def far_flags(remaining: Array, now: float, wanted: LifeWanted, unit: str) -> list[str]:
+    """A forecast that reaches far beyond the readings, and a criterion that lies behind them."""
     flags = []
+    if wanted.acceptance and wanted.acceptance.reach <= now:
+        flags.append(
+            f"The criterion's reach counts from new, and {wanted.acceptance.reach:g} is already behind. Move it on."
+        )
     end = now + float(quantiles(remaining, 0.5))
     if 0 < FAR * now < end < np.inf:
         flags.append(
@@ -87,14 +91,11 @@ def far_flags(remaining: Array, now: float, unit: str) -> list[str]:
 
 def endless_warnings(results: Mapping[str, Any]) -> list[str]:
     """Say why a life is null."""
-    endless = [
-        name
-        for name, levels in results["life"].items()
-        if any(np.isinf(each["mean"]) for each in (*levels.values(), results["remaining_life"][name]))
+    lives = [
+        each for name, levels in results["life"].items() for each in (*levels.values(), results["remaining_life"][name])
     ]
-    if not endless:
-        return []
-    names = listing(name for name in endless if name != SYSTEM) or SYSTEM
-    return [
-        f"{names}: in some or all draws the limit is never reached. Such a life is shown as 'never' (null in JSON)."
-    ]
+    if any(np.isinf(each["upper"]) for each in lives):
+        return ["The limit may be never reached. Such a life or bound is shown as 'never' (null in JSON)."]
+    if any(np.isinf(each["mean"]) for each in lives):
+        return ["In a few simulated futures an item does not wear, so some lives have no mean (null in JSON)."]
+    return []

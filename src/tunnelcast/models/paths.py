@@ -84,7 +84,7 @@ def restarts(frame: pd.DataFrame) -> Array:
 def unseen(rows: pd.DataFrame, components: Sequence[str]) -> pd.DataFrame:
     """The latest batch's rows of these components, with `index` counting among them."""
     rows = rows.assign(index=pd.Index(components).get_indexer(rows["component"]))
-    return rows[(rows[BATCH] == rows[BATCH].max()) & (rows["index"] >= 0)]
+    return rows[rows["fresh"] & (rows["index"] >= 0)]
 
 
 def described(rows: pd.DataFrame, classical: Array) -> pd.DataFrame:
@@ -118,6 +118,7 @@ class Paths:
         rows = frame.assign(**{role: value for role, value in blank.items() if role not in frame})
         rows = rows.assign(restart=restarts(rows), owner=rows.groupby(OWNERS, sort=False).ngroup())
         rows = rows.sort_values(["owner", "age", "restart"]).reset_index(drop=True)
+        rows["fresh"] = BATCH in rows and rows[BATCH] == rows[BATCH].max()
         first = (rows[OWNERS] != rows[OWNERS].shift()).any(axis=1)
         begins = first | rows["restart"]
         rows["path"] = begins.cumsum().astype(int) - 1
@@ -148,7 +149,34 @@ class Paths:
         """The inverse of `grid`, over the last two axes."""
         return grid[..., self.rows["step"].to_numpy(), self.rows["path"].to_numpy()]
 
-    def jump_warnings(self, courses: Sequence["Course"]) -> list[str]:
+    def doubts(self, courses: Sequence["Course"]) -> list[str]:
+        """What looks wrong in the readings, though they can be fitted."""
+        named = zip(self.components, courses, strict=True)
+        flags = [flag for name, course in named for flag in course.flags(name)]
+        return flags + self._odd_ages() + self._jumps(courses) + self._worn_restarts(courses)
+
+    def _odd_ages(self) -> list[str]:
+        ages = np.unique(self.rows["age"])
+        if len(ages) > 1 and ages[0] > 20 * np.ptp(ages):
+            return [
+                f"Ages count from new, but these run only from {ages[0]:g} to {ages[-1]:g}. If they are calendar years "
+                "or chainages, subtract the start; for dates, set origin under [data]."
+            ]
+        if len(ages := ages[ages > 0]) > 1 and ages[-1] > 20 * ages[-2]:
+            late = self.rows[ROW][self.rows["age"] == ages[-1]]
+            return [f"Rows {listing(late)}: the age {ages[-1]:g} is over 20 times any other. Check its unit."]
+        return []
+
+    def _worn_restarts(self, courses: Sequence["Course"]) -> list[str]:
+        rows = self.rows
+        sign = np.array([course.sign for course in courses])[rows["index"]]
+        worn = rows[ROW][rows["restart"] & (sign * rows.groupby("owner")["reading"].diff() > 0)]
+        return [
+            f"Rows {listing(worn)}: the item restarts here, yet its reading is no nearer new than the one before. An "
+            "event's row holds the reading after the work: put the worn one on a row of its own, without the event."
+        ] * bool(len(worn))
+
+    def _jumps(self, courses: Sequence["Course"]) -> list[str]:
         """Readings that go back towards new by more than scatter explains."""
         rows, suspects = self.rows, []
         for index, course in enumerate(courses):

@@ -19,7 +19,7 @@ def status(document: Document) -> tuple[str, Tone]:
     if document["acceptance"] is None:
         return "No criterion", "plain"
     if not document["acceptance"]["met"]:
-        return "Not met", "bad"
+        return "Not judged" if document["acceptance"]["strain"] is None else "Not met", "bad"
     return ("Met, with cautions", "caution") if _cautions(document) else ("Met", "good")
 
 
@@ -53,7 +53,7 @@ def _context(document: Document) -> str:
     first = found.get("first_to_fail") or found.get("remaining_life_by_rule", {}).get("first", {}).get("system")
     if "machine" in found:
         return f" It is for machine {found['machine']}, from {with_unit(format(found['age'], 'g'), unit)}."
-    if not first:
+    if not first or first["median"] is None:
         return ""
     since = f" It counts from {with_unit(format(found['age'], 'g'), unit)}."
     return since + f" The first item has {estimate(first, unit)} left." * (

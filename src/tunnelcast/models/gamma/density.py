@@ -38,7 +38,7 @@ class Process:
 
     def total(self, xp: Maths, age: Array) -> Array:
         """A(age)."""
-        power = xp.exp(self.exponent * xp.log(xp.where(age > 0, age, 1.0) / self.time_scale))
+        power = xp.exp(xp.minimum(self.exponent * xp.log(xp.where(age > 0, age, 1.0) / self.time_scale), 600.0))
         return xp.where(age > 0, self.shape * (-xp.expm1(-power) if self.saturates else power), 0.0)
 
     def between(self, xp: Maths, begin: Array, end: Array) -> Array:

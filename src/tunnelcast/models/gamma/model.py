@@ -76,9 +76,7 @@ class Gamma(Model[GammaOptions, GammaWanted]):
             "item_effects": options.item_effects,
             "service_levels": dict(zip(self.components, self.thresholds.tolist(), strict=True)),
         }
-        for name, course in zip(self.components, self.courses, strict=True):
-            self.flags += course.flags(name)
-        self.flags += paths.jump_warnings(self.courses)
+        self.flags += paths.doubts(self.courses)
         self._doubt_the_start()
 
     def _noise(self) -> bool:
@@ -114,11 +112,15 @@ class Gamma(Model[GammaOptions, GammaWanted]):
         if self.options.start is not None or self.surveys.items["measured"].all():
             return
         pace = (steps["rise"] / (steps["end"] - steps["begin"])).groupby(steps["step"] == 0).median()
-        if len(pace) == 2 and pace[True] > 6 * pace[False] > 0:
-            self.warnings.append(
-                "The first readings lie far from 0, where the process is taken to start. If the items were not at 0 "
-                "when new, set start under [model]."
-            )
+        if len(pace) < 2 or not pace[True] > 6 * pace[False] > 0:
+            return
+        doubt = (
+            "The first readings lie far from 0, where the process is taken to start. Under [model], set start to the "
+            'reading when new, or to "first".'
+        )
+        if pace[True] > 100 * pace[False]:
+            raise InputError(doubt)
+        self.flags.append(doubt)
 
     def _plain(self, time_shape: str) -> "Gamma":
         """The model of the paper's equation 11. Only backward readings bring noise into it."""

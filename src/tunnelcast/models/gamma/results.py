@@ -127,7 +127,7 @@ def predict(
         life_headlines(lives[SYSTEM], picked[SYSTEM], WHOSE, wanted, unit),
         acceptance,
         warnings + endless_warnings(results),
-        (_coverage_flags(rings, ends, surveys) if named_items else []) + far_flags(picked[SYSTEM], now, unit),
+        (_coverage_flags(rings, ends, surveys) if named_items else []) + far_flags(picked[SYSTEM], now, wanted, unit),
     )
 
 

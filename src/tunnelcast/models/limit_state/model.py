@@ -70,6 +70,8 @@ class LimitState(Model[LimitStateOptions, LimitStateWanted]):
             "blank": blank * blank.cumsum().reshape(blank.shape),
             "count": np.array([max(len(self.frame), 1.0)]),
         }
+        if 0 < (fewest := self.readings.count().min()) < FEWEST_TO_CHOOSE:
+            self.flags.append(f"A variable has only {fewest} readings, so its priors and its family decide the result.")
         marginals = dict(zip(self.names, self.density.marginals, strict=True))
         self.choices |= {"marginals": marginals, "copula": self.density.copula, "fails_when": self.options.fails_when}
 

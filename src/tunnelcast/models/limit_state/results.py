@@ -104,7 +104,7 @@ def _extrapolation(event: Event, frame: pd.DataFrame, results: dict[str, Any]) -
             flags.append(f"'{condition.text}' is undefined for some readings, which counts as failure. Check it.")
         elif len(margin) > 1 and (beyond := -margin.max() / (margin.std(ddof=1) or 1e-300)) > FAR:
             text = (
-                f"The limit of '{condition.text}' lies far outside the data, {beyond:.2g} standard deviations beyond "
+                f"The limit of '{condition.text}' lies far outside the data, {beyond:.1f} standard deviations beyond "
                 "the nearest reading, so the marginal's tail decides its probability."
             )
             if results["conditions"][condition.text]["share"] > 0.1 or not max(others):

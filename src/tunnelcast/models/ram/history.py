@@ -53,6 +53,7 @@ class History:
     frame: pd.DataFrame
     options: RamOptions
     notes: list[str] = field(default_factory=list)
+    flags: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         rows = self.frame.assign(**{role: "" for role in UNIT if role not in self.frame})
@@ -80,7 +81,7 @@ class History:
 
     def tell(self, rows: pd.DataFrame, what: str) -> None:
         if len(rows):
-            self.notes.append(f"{len(rows)} row{'s' * (len(rows) > 1)} ({listing(sorted(rows[ROW]))}) {what}.")
+            self.notes.append(f"These rows {what}: {listing(sorted(rows[ROW]))} ({len(rows)} in all).")
 
     def _periods(self, rows: pd.DataFrame) -> list[str]:
         order = ["start"] if "start" in rows else [column for column in (BATCH, ROW) if column in rows]
@@ -97,15 +98,30 @@ class History:
         chosen = ~stops
         if options.failure_categories is not None:
             chosen = category.isin(_matched(options.failure_categories, known, "failure_categories", self.notes))
+            if not chosen.any():
+                self.flags.append(
+                    "No row is in [model] failure_categories, so the machine is taken never to have failed."
+                )
+        elif "category" in rows:
+            self.notes.append(
+                f"These categories all count as failures: {listing(category[chosen].unique())}. Choose with "
+                "failure_categories."
+            )
         ended = rows["failed"].astype(bool) if "failed" in rows else True
         self.tell(rows[stops & ~chosen], "are stoppages but not failures")
         ignored = ~stops & ~chosen & ended
-        self.tell(rows[ignored], f"are not counted as failures or stoppages: {listing(category[ignored].unique())}")
+        self.tell(rows[ignored], f"are not counted as failures or stoppages ({listing(category[ignored].unique())})")
         return rows.assign(fails=chosen & ended, stops=stops | chosen)
 
     def _ages(self, rows: pd.DataFrame) -> pd.DataFrame:
         if "start" in rows:
             failures, runs = from_stoppages(rows, self.options.observed, self.tell)
+            if len(long := failures[failures["repair"] > runs["exposure"].sum()]):
+                self.flags.append(
+                    f"Rows {listing(long[ROW])}: one stoppage outlasts all the running time. Check its "
+                    "dates, and whether "
+                    "its rows are failures: failure_categories under [model] chooses."
+                )
             return self._on_one_clock(failures, self._with_quiet_machines(runs, rows))
         runs = rows.groupby(RUN)["age"].agg(first="min", exposure="max").reset_index()
         runs = runs.sort_values("period", key=lambda names: names.map(self.periods.index))
@@ -194,12 +210,12 @@ def _repairs(failures: pd.DataFrame) -> pd.DataFrame:
 
 
 def _matched(stated: Sequence[str], known: Sequence[str], key: str, notes: list[str] | None = None) -> list[str]:
-    """The labels that `stated` names. With `notes`, names that the data lack are noted as long as one is there."""
+    """The labels that `stated` names. With `notes`, an absent name is only noted, unless it looks misspelt."""
     by_fold = {fold(name): name for name in known}
     found = [by_fold[fold(name)] for name in stated if fold(name) in by_fold]
     for name in (name for name in stated if fold(name) not in by_fold):
         message = f"[model] {key}: the data have no '{name}'. {nearest(name, known)}"
-        if notes is None or (not found and key == "failure_categories"):
+        if notes is None or (not found and "Did you mean" in message):
             raise InputError(message)
         notes.append(message)
     return found

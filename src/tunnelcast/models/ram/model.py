@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from tunnelcast.data.table import BATCH, ROW
+from tunnelcast.data.units import same_unit
 from tunnelcast.errors import InputError, listing, nearest
 from tunnelcast.models.base import Arrays, Choice, Draws, Forecast, Model, Outcome, Unavailable, criteria
 from tunnelcast.models.checks import DRAWS, Check, between, check, persistence
@@ -33,6 +34,7 @@ from tunnelcast.schema import validate
 
 FUTURES = 2000
 STRETCHES = 8
+TIMED = ("time", "start", "end", "uptime", "age", "mtbf", "mttr", "repair_time")
 
 
 class Ram(Model[RamOptions, RamWanted]):
@@ -51,6 +53,7 @@ class Ram(Model[RamOptions, RamWanted]):
     density: RamDensity
 
     def prepare(self) -> None:
+        self.unit = self._unit()
         if len(self.frame):
             history = History(self.frame, self.options)
             gaps, periods, self.subsystems, self.summarised = (
@@ -60,6 +63,7 @@ class Ram(Model[RamOptions, RamWanted]):
                 history.summarised,
             )
             self.warnings += history.notes
+            self.flags += history.flags
         else:
             gaps, periods, self.summarised = pd.DataFrame(columns=[*GAP_COLUMNS, "begin"]), [""], False
             named = [name.rpartition(".")[0] for name in self.given if "." in name]
@@ -134,14 +138,16 @@ class Ram(Model[RamOptions, RamWanted]):
                 "otherwise. The bands leave out its uncertainty, and updates do not move it."
             )
 
-    @property
-    def unit(self) -> str:
-        dated = "start" in self.frame and self.frame["start"].dtype.kind == "M"
-        return (
-            "h"
-            if dated
-            else next((self.units[key] for key in ("time", "start", "uptime", "age", "mtbf") if key in self.units), "")
-        )
+    def _unit(self) -> str:
+        """Rates and availability mix the times, so they must share one unit."""
+        units = {role: self.units[role] for role in TIMED if role in self.units}
+        if "start" in self.frame and self.frame["start"].dtype.kind == "M":
+            units = {"a log of dates": "h"} | units
+        unit = next(iter(units.values()), "")
+        if not all(same_unit(unit, other) for other in units.values()):
+            found = listing(f"{role} in {each}" for role, each in units.items())
+            raise InputError(f"[data] the times have different units: {found}. Convert them to one.")
+        return unit
 
     def declare(self) -> list[Parameter]:
         sums = self.gaps.groupby("side")[["events", "length"]].sum().query("length > 0")

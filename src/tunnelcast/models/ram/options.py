@@ -1,9 +1,10 @@
 """The [model] and [results] keys of a RAM study."""
 
-from datetime import date, datetime
-from typing import Annotated
+import re
+from datetime import date, datetime, timedelta
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from tunnelcast.data.spec import Text
 from tunnelcast.models.base import Wanted
@@ -18,7 +19,7 @@ Moment = Annotated[float | datetime | date, Field(union_mode="left_to_right")]
 DRAFT = """
 # failures = "auto"       # exponential, weibull, lognormal, gamma, burr, wakeby, power-law
 # repairs = "auto"
-# failure_categories = ["fault"]   # the rows that are failures; default: all
+# failure_categories = ["fault"]   # CHECK: the rows that are failures; by default every row is one
 # stop_categories = ["planned"]    # rows that stop the machine but are no failures
 # observed = { from = 0, to = 1000 }  # the span of a stoppage log; default: its first row to its last
 
@@ -31,6 +32,12 @@ reliability = [0.8, 0.65, 0.5]
 class Window(Section):
     begin: Moment | None = Field(None, alias="from")
     end: Moment | None = Field(None, alias="to")
+
+    @field_validator("end", mode="before")
+    @classmethod
+    def _through_that_day(cls, given: Any) -> Any:
+        bare = isinstance(given, date | str) and re.fullmatch(r"\d{4}-\d\d-\d\d", str(given))
+        return datetime.fromisoformat(str(given)) + timedelta(days=1) if bare else given
 
 
 class RamOptions(Section):

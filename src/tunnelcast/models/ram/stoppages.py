@@ -62,14 +62,14 @@ def from_stoppages(rows: pd.DataFrame, window: Window, tell: Tell) -> tuple[pd.D
     failures = pd.concat(events)
     tell(failures[failures["merged"]], "overlap an earlier failure's stoppage and are merged into it")
     failures = failures[~failures["merged"]]
-    tell(failures[~failures["repaired"]], "are still open: their repair takes at least as long as it has so far")
+    tell(failures[~failures["repaired"]], "are still open, so their repair counts as unfinished")
     tell(
         failures[(failures["repair"] == 0) & failures["repaired"]],
-        "have zero duration: each is a failure, repaired at once",
+        "have zero duration, and count as failures repaired at once",
     )
     tell(
         failures[~failures["counted"]],
-        "begin the log: their repair counts, but with no run before them their failure does not",
+        "begin the log with no run before them, so only their repair counts",
     )
     return failures, pd.Series(runs).rename_axis(RUN).rename("exposure").reset_index()
 

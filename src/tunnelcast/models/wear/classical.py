@@ -38,7 +38,7 @@ class Line:
         spreads = inspections["std"].dropna()
         if len(spreads) < 2 or not spreads.any():
             raise Unavailable(
-                f"{name}: the classical method needs two inspections at which two or more items were read."
+                f"{name}: the classical method needs two inspections at which the readings of two or more items differ."
             )
         slope, initial = np.polyfit(inspections.index, inspections["mean"], 1)
         spread_slope, spread = np.polyfit(spreads.index, spreads, 1)

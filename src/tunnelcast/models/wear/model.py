@@ -67,9 +67,7 @@ class Wear(Model[WearOptions, WearWanted]):
             "shared_ground": options.shared_ground,
             "fails_when": options.fails_when,
         }
-        for name, course in zip(self.components, self.courses, strict=True):
-            self.flags += course.flags(name)
-        self.flags += curvature_flags(self.paths, self.courses) + self.paths.jump_warnings(self.courses)
+        self.flags += curvature_flags(self.paths, self.courses) + self.paths.doubts(self.courses)
         if self.frame.empty and options.fails_when != "typical":
             self.flags.append(
                 "Without readings the number of items is unknown, so the results are for one item, whatever "
@@ -204,6 +202,10 @@ class Wear(Model[WearOptions, WearWanted]):
 
     def prefixes(self) -> dict[tuple[str, str], str]:
         return {("", name): prefixed(name, "", self.components) for name in self.components}
+
+    def measured(self) -> set[str]:
+        new = self.paths.rows["component"][self.paths.rows["age"] == 0].unique()
+        return {prefixed(name, "initial", self.components) for name in new}
 
     def inherited(self) -> dict[str, Any]:
         return {

@@ -13,7 +13,7 @@ SCATTERS = ("normal", "weibull", "gumbel", "logistic")
 RULES = ("typical", "first", "mean")
 
 type Rule = str | float
-FailsWhen = Annotated[str, one_of(*RULES)] | Annotated[float, Field(gt=0, le=1)]
+FailsWhen = Annotated[float, Field(gt=0, le=1)] | Annotated[str, one_of(*RULES)]
 
 DRAFT = """
 # structure = "series(a, parallel(b, c))"  # default: all components in series

@@ -111,7 +111,7 @@ def predict(forecaster: Forecaster, wanted: WearWanted, unit: str) -> Outcome:
         acceptance,
         endless_warnings(results),
         passed_flags(forecaster.drives.paths.items, forecaster.drives.courses)
-        + far_flags(remaining[SYSTEM], future.now, unit),
+        + far_flags(remaining[SYSTEM], future.now, wanted, unit),
     )
 
 

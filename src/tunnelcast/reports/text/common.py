@@ -21,7 +21,13 @@ def status(document: Document) -> Paragraph | None:
     acceptance = document["acceptance"]
     if acceptance is None:
         return None
-    lead = "Criterion met." if acceptance["met"] else "Criterion not met."
+    lead = (
+        "Criterion met."
+        if acceptance["met"]
+        else "Criterion not judged."
+        if acceptance["strain"] is None
+        else "Criterion not met."
+    )
     text = f"The study asks for {acceptance['criterion']}; {acceptance['finding']}."
     return Paragraph(text, lead, "good" if acceptance["met"] else "bad")
 

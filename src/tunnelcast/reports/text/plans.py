@@ -62,11 +62,17 @@ def advice(plan: Document) -> str:
         sentences.append(f"The cheapest policy within the cap: {_policy(plan['best'], plan['units'])}.")
     elif plan.get("safest"):
         sentences.append(f"No policy meets the cap. The safest: {_policy(plan['safest'], plan['units'])}.")
-    if survey := plan.get("next_survey"):
-        when = "now" if survey["age"] == survey["now"] else f"by age {_no_later(survey['now'], survey['age'], unit)}"
-        sentences.append(
-            f"Survey again {when}, for a {_risk(survey['risk'])} risk that any ring passes the limit first."
+    if (survey := plan.get("next_survey")) and survey["age"] == survey["now"]:
+        sentences.insert(
+            0, f"Attend to the worst rings now: the risk that one is beyond the limit exceeds {_risk(survey['risk'])}."
         )
+    elif survey and survey["age"] is not None:
+        when = _no_later(survey["now"], survey["age"], unit)
+        sentences.append(
+            f"Survey again by age {when}, for a {_risk(survey['risk'])} risk that any ring passes the limit first."
+        )
+    elif survey:
+        sentences.append(f"The risk that any ring passes the limit stays under {_risk(survey['risk'])} at every age.")
     if plan["kind"] == "ram":
         first = plan["what_ifs"][0]
         sentences.append(f"The largest gain in availability, {estimate(first['gain'])}, comes from {first['name']}.")

@@ -93,7 +93,11 @@ def backtest_summary(document: Document) -> list[Block]:
         for each in forecasts
     ]
     header = ["Component", "Age", "Observed", f"Forecast ({spread})", "Inside", "CRPS", "Classical"]
-    what = "failures in the stretch, per machine" if document["kind"] == "ram" else "the mean of the items read"
+    what = (
+        "the failures per machine in the stretch, not counting one that ends it"
+        if document["kind"] == "ram"
+        else "the mean of the items read"
+    )
     verdict = (
         f"{sum(each['inside'] for each in forecasts)} of {len(forecasts)} lay inside their {spread} intervals, as did "
         f"{document['reading_coverage']:.0%} of the single readings. The mean CRPS is "

@@ -36,7 +36,12 @@ def results(document: Document) -> list[Block]:
     if found["items"]:
         items = [[each["component"], each["item"], cell(each["remaining_life"])] for each in soonest(found["items"])]
         blocks.append(
-            Table("Items, soonest first", ["Component", "Item", titled("Remaining life", unit)], items, most=10)
+            Table(
+                "Items, soonest first" + f" (machine {found.get('machine')})" * ("machine" in found),
+                ["Component", "Item", titled("Remaining life", unit)],
+                items,
+                most=10,
+            )
         )
     return blocks
 
