@@ -1,12 +1,19 @@
 BIN := .venv/bin
+EXAMPLES := chengdu shanghai wuhan isfahan
 export PYTHON
 
-.PHONY: demo test lint check-wheel check-git validate benchmark
+.PHONY: demo review test lint check-wheel check-git validate benchmark
 
 demo: .venv/.product
 	$(BIN)/tunnelcast example chengdu demo
 	$(BIN)/tunnelcast fit demo/study.toml -o demo/fit.nc
 	$(BIN)/tunnelcast report demo/fit.nc -o demo/report.html
+
+review: .venv/.product
+	for name in $(EXAMPLES); do $(BIN)/tunnelcast example $$name demo/$$name || exit; done
+	$(BIN)/tunnelcast fit $(EXAMPLES:%=demo/%/study.toml) -o demo/fits
+	$(BIN)/tunnelcast report demo/fits -o demo/review.html
+	$(BIN)/tunnelcast report demo/fits -o demo/review.pdf
 
 test: .venv/.development
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2

@@ -9,43 +9,17 @@ import pytest
 
 from tunnelcast.data.reader import read_table
 from tunnelcast.data.spec import DataSpec
-from tunnelcast.data.table import ROW, SOURCE, Layout, Role
+from tunnelcast.data.table import ROW, SOURCE
+from tunnelcast.models.gamma.model import Gamma
+from tunnelcast.models.limit_state.model import LimitState
+from tunnelcast.models.ram.model import Ram
+from tunnelcast.models.wear.model import Wear
 
-
-def optional(*names):
-    return tuple(Role(name, "label", required=False) for name in names)
-
-
-AGE = Role("age", "age", minimum=0)
-READINGS = (
-    Role("item", "label"),
-    AGE,
-    Role("reading", "number", blank="skip", check_units=True),
-    Role("event", "label", required=False, blank="keep"),
-)
-PLANT = optional("machine", "period", "subsystem", "category")
-WEAR = Layout((*optional("machine", "component"), *READINGS), ("machine", "component", "item", "age"))
-GAMMA = Layout((*optional("component"), *READINGS, Role("weight", "number", False)), ("component", "item", "age"))
-SUMMARY = Layout(
-    (*optional("component"), AGE, *(Role(name, "number") for name in ("count", "mean", "sd"))),
-    ("component", "age"),
-)
-LOG = Layout((*PLANT, Role("start", "time"), Role("end", "time", blank="keep")))
-UPTIMES = Layout((*PLANT, Role("uptime", "number"), Role("repair_time", "number", False, "keep")))
-AGES = Layout((*PLANT, AGE, Role("failed", "flag")))
-MEANS = Layout(
-    (
-        *PLANT,
-        Role("failures", "number"),
-        Role("mtbf", "number", blank="keep"),
-        Role("mttr", "number", False, "keep"),
-    ),
-    ("machine", "period", "subsystem"),
-)
+(WEAR,), (GAMMA, SUMMARY), (LOG, UPTIMES, AGES, MEANS) = Wear.layouts, Gamma.layouts, Ram.layouts
 
 
 def variables(*names):
-    return Layout(tuple(Role(name, "number", blank="keep", check_units=True) for name in names))
+    return LimitState.layout(names)
 
 
 PART = "Écran"

@@ -164,6 +164,14 @@ def test_noise_that_turns_a_quarter_backward_is_chosen_and_recovered():
         assert covers(found["parameters"][name], value)
 
 
+def test_surpyval_refuses_such_readings():
+    frame, peer = simulate(60, noise=0.85), pytest.importorskip("surpyval.degradation")
+    with pytest.raises(ValueError, match=r"(?i)monoton|decreas|negative"):
+        peer.GammaProcess.fit(
+            frame["age"].to_numpy(), frame["reading"].to_numpy(), frame["item"].to_numpy(), threshold=20
+        )
+
+
 def test_backward_readings_without_noise_name_their_rows():
     frame = simulate(2)
     frame.loc[4, "reading"] = 0

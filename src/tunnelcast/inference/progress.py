@@ -30,6 +30,3 @@ class Running:
             task = bars.add_task(escape(label), total=total)
             yield lambda done: bars.update(task, completed=done)
             bars.update(task, completed=total)
-
-
-QUIET = Running(progress=False)

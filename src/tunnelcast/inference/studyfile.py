@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +10,10 @@ import pandas as pd
 from tunnelcast.data.reader import read_table
 from tunnelcast.data.table import Table
 from tunnelcast.data.text import read_text
-from tunnelcast.errors import InputError, listing
-from tunnelcast.inference.problem import Problem, matching, moved
-from tunnelcast.inference.record import Record
-from tunnelcast.inference.spec import Earlier, Spec
-from tunnelcast.priors.earlier import carry
+from tunnelcast.errors import InputError
+from tunnelcast.inference.earlier import after
+from tunnelcast.inference.problem import Problem
+from tunnelcast.inference.spec import Spec
 
 
 def read_tables(path: Path) -> dict[str, Any]:
@@ -44,50 +42,4 @@ def problem_of(spec: Spec, folder: Path, frame: pd.DataFrame | None = None) -> P
             "under [priors]."
         )
     problem = Problem(spec, table)
-    return _after(problem, spec.tables.earlier, folder) if spec.tables.earlier else problem
-
-
-def _after(problem: Problem, earlier: Earlier, folder: Path) -> Problem:
-    """The problem with an earlier fit's posterior for its priors."""
-    record, spec = Record.load(folder / earlier.fit), problem.spec
-    old, place = record.problem, f"{spec.place} [earlier] fit"
-    if old.spec.kind != spec.kind:
-        raise InputError(f"{place}: {earlier.fit} is of kind {old.spec.kind}. Name a {spec.kind} fit.")
-    if not record.posterior.diagnostics["ok"]:
-        raise InputError(f"{place}: the diagnostics of {earlier.fit} failed. Fit that study again until they pass.")
-    for role, unit in spec.tables.data.units.items():
-        if (before := old.spec.tables.data.units.get(role, unit)).casefold() != unit.casefold():
-            raise InputError(
-                f"{place}: its {role} is in {before}, and this study's in {unit}. Convert the data to {before}."
-            )
-    if not spec.tables.data.roles:
-        stated = {key: value for key, value in old.spec.stated.get("data", {}).items() if key in ("columns", "units")}
-        spec = spec.replacing(data=stated | spec.stated.get("data", {}))
-    if old.spec.tables.data.synthetic:
-        spec = spec.replacing(caveats=[*spec.tables.caveats, "The priors come from a fit of synthetic data."])
-    model = spec.stated["model"]
-    spec = spec.replacing(
-        model=model | {key: value for key, value in old.model.inherited().items() if model.get(key, "auto") == "auto"}
-    )
-    problem, prefixes = replace(problem, spec=spec), old.model.prefixes()
-    period = next(reversed(prefixes), ("",))[0]
-    latest = {owner: prefix for owner, prefix in prefixes.items() if owner[0] == period}
-    unnamed = {owner: f"{owner[1]}." * (len(latest) > 1) for owner in latest}
-    moves = matching(latest, problem.model.prefixes() if len(problem.table.frame) else unnamed)
-    own = {*spec.tables.priors, *(problem.model.measured() if len(problem.table.frame) else ())}
-    names = {
-        each.name: new
-        for each in old.prior.visible
-        if not each.name.startswith(tuple(set(prefixes.values()) - set(latest.values())))
-        if (new := moved(each.name, moves)) not in own
-    }
-    kept = {new: old.prior.priors[name] for name, new in names.items()}
-    source = f"{Path(earlier.fit).name} at weight {earlier.weight:g}"
-    problem = Problem(
-        spec, problem.table, kept, carry(old.prior, record.posterior.named, names, earlier.weight, source)
-    )
-    if not any(parameter.name in kept for parameter in problem.prior.visible):
-        raise InputError(
-            f"{place}: it has none of this study's parameters. Name the components as it does: {listing(kept)}."
-        )
-    return problem
+    return after(problem, spec.tables.earlier, folder) if spec.tables.earlier else problem

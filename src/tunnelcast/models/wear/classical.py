@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import ceil
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from tunnelcast.models.distributions import FAMILIES
 from tunnelcast.models.maths import NUMPY, Array
 from tunnelcast.models.paths import SYSTEM, Course, Paths
 from tunnelcast.models.quantities import level_key
-from tunnelcast.models.wear.options import SCATTERS, Rule
+from tunnelcast.models.wear.options import SCATTERS, Rule, failures_needed
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ class Line:
         one = special.ndtr(-flip * self.course.sign * score)
         if rule in ("typical", "mean"):
             return one
-        rank = 1 if isinstance(rule, str) else max(ceil(rule * self.items - 1e-9), 1)
+        rank = failures_needed(rule, self.items)
         return special.betainc(rank, self.items - rank + 1, one)
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import ceil
 
 import numpy as np
 from scipy import special, stats
@@ -16,7 +15,7 @@ from tunnelcast.models.lives import past_limit
 from tunnelcast.models.maths import NUMPY, Array
 from tunnelcast.models.wear.density import WearDensity
 from tunnelcast.models.wear.drive import Drives
-from tunnelcast.models.wear.options import Rule
+from tunnelcast.models.wear.options import Rule, failures_needed
 
 PROPOSALS = 64
 CELLS_AT_ONCE = 1_000_000
@@ -47,11 +46,6 @@ def _needed(margin: Array, slope: Array) -> Array:
     """The mean wear at which a margin is used up."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(margin <= 0, 0.0, np.where(slope > 0, margin / slope, np.inf))
-
-
-def _rank(rule: Rule, count: int) -> int:
-    """How many of `count` items must fail, under the rules that count them."""
-    return 1 if isinstance(rule, str) else max(ceil(rule * count - 1e-9), 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,7 +201,7 @@ class Future:
                 needed = _needed((margin - slope * worn).mean(axis=1), slope.mean(axis=1))
                 lives.append(self._distance(needed, index))
             else:
-                lives.append(np.sort(own, axis=1)[:, _rank(rule, own.shape[1]) - 1])
+                lives.append(np.sort(own, axis=1)[:, failures_needed(rule, own.shape[1]) - 1])
         return lives
 
     def _new_items(self, index: int, start: Array, pace: Array, local: Array, averaged: int = 1) -> Array:
@@ -231,7 +225,7 @@ class Future:
             if rule == "typical" or rule == "mean":
                 needed = self._new_items(index, start, pace, local, count if rule == "mean" else 1)
             else:
-                needed = self._order_statistic(index, _rank(rule, count), count, points[:, 1, index])
+                needed = self._order_statistic(index, failures_needed(rule, count), count, points[:, 1, index])
             history, cv = self.history[index], self.draws.values["ground_cv"][:, index, None]
             beyond = np.maximum(needed - history[:, -1:], 0) / self.rate[:, index, None]
             within = np.array([np.interp(wear, known, stops) for wear, known in zip(needed, history, strict=True)])

@@ -1,5 +1,6 @@
 """The [model] and [results] keys of a wear study."""
 
+from math import ceil
 from typing import Annotated
 
 from pydantic import Field
@@ -44,3 +45,8 @@ def rule_in_words(rule: Rule) -> str:
     if isinstance(rule, str):
         return {"typical": "an item picked at random", "first": "the first item", "mean": "the items' mean"}[rule]
     return f"{100 * rule:.4g}% of the items"
+
+
+def failures_needed(rule: Rule, count: int) -> int:
+    """How many of `count` items must fail, under the rules that count them."""
+    return 1 if isinstance(rule, str) else max(ceil(rule * count - 1e-9), 1)

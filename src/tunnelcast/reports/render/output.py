@@ -8,24 +8,17 @@ from pathlib import Path
 from tunnelcast.errors import InputError
 from tunnelcast.files import write_atomically
 from tunnelcast.reports.content import Document, Table
+from tunnelcast.reports.render.fonts import MissingFontWarning, fonts_for
+from tunnelcast.reports.render.html import html_page
+from tunnelcast.reports.render.pdf import pdf_bytes
 
 SUFFIXES = (".html", ".htm", ".pdf")
 
 
-def check_suffix(path: Path) -> None:
-    """Refuse a name that asks for no known format."""
-    if path.suffix.lower() not in SUFFIXES:
-        raise InputError(f"{path}: a report is written as HTML or PDF. End the name with .html or .pdf.")
-
-
 def write_document(document: Document, path: Path) -> list[str]:
     """Write `document` atomically, and return what its author should be warned of."""
-    # Imported here so that check_suffix answers without loading Matplotlib.
-    from tunnelcast.reports.render.fonts import MissingFontWarning, fonts_for
-    from tunnelcast.reports.render.html import html_page
-    from tunnelcast.reports.render.pdf import pdf_bytes
-
-    check_suffix(path)
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"{path}: a report is written as HTML or PDF. End the name with .html or .pdf.")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MissingFontWarning)
         content = pdf_bytes(document) if path.suffix.lower() == ".pdf" else html_page(document).encode()
