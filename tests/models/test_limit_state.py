@@ -154,3 +154,10 @@ def test_auto_finds_the_family_and_says_why():
     assert found["model"]["marginals"] == {"loss": "lognormal", "alae": "lognormal"}
     assert found["model"]["copula"] == "gumbel"
     assert any("chose gumbel: it has the lowest AIC" in warning for warning in found["warnings"])
+
+
+def test_the_loss_data_fit_cleanly_and_cover_the_peers_theta():
+    losses = shared("copula_loss_alae.csv")[["loss", "alae"]]
+    found = summary(study(losses, "loss > 1e6", marginals="lognormal", copula="gumbel"))
+    assert found["diagnostics"]["ok"]
+    assert covers(found["parameters"]["copula.theta"], 1.457)

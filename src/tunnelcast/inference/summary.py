@@ -1,6 +1,6 @@
 """What `check`, `fit --classical` and `fit` find, as plain data."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
+from tunnelcast.data.labels import sort_rows
 from tunnelcast.data.table import BOOKKEEPING
 from tunnelcast.errors import listing
 from tunnelcast.inference.problem import Problem
@@ -89,7 +90,9 @@ def table_records(frame: pd.DataFrame) -> list[Document]:
 
 def checked(problem: Problem) -> Document:
     found = {"priors": _priors(problem), "columns": dict(problem.table.columns)}
-    return {**jsonable(_heading(problem, [], []) | found), "table": table_records(problem.table.frame)}
+    layout = problem.spec.layout
+    rows = sort_rows(problem.table.frame, replace(layout, key=layout.key or layout.identity))
+    return {**jsonable(_heading(problem, [], []) | found), "table": table_records(rows)}
 
 
 def _classical(problem: Problem) -> Document:

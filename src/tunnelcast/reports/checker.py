@@ -9,7 +9,7 @@ from tunnelcast.inference.summary import table_records
 from tunnelcast.reports.content import Block, Cell, Code, Paragraph, Section, Table
 from tunnelcast.reports.figures import checks
 from tunnelcast.reports.kinds import text_of
-from tunnelcast.reports.numbers import cell, chance, figures
+from tunnelcast.reports.numbers import cell, chance
 from tunnelcast.reports.text import common, updates
 
 ROWS_SHOWN = 24
@@ -74,7 +74,7 @@ def _diagnostics(record: Record) -> list[Block]:
     rows = [
         [
             name,
-            Cell(figures(row["r_hat"], 4, common.DASH), (row["r_hat"],)),
+            Cell(common.DASH if row["r_hat"] is None else f"{row['r_hat']:.3f}", (row["r_hat"],)),
             cell(round(row["ess_bulk"])),
             cell(round(row["ess_tail"])),
         ]

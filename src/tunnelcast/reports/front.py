@@ -56,7 +56,7 @@ def _context(document: Document) -> str:
     if not first or first["median"] is None:
         return ""
     since = f" It counts from {with_unit(format(found['age'], 'g'), unit)}."
-    return since + f" The first item has {estimate(first, unit)} left." * (
+    return since + f" The first item to fail has {estimate(first, unit)} left." * (
         document["model"].get("fails_when") != "first"
     )
 

@@ -20,6 +20,7 @@ from tunnelcast.reports.render.sheets import write_tables
 from tunnelcast.reports.text import common
 from tunnelcast.reports.text.plans import plan_blocks
 
+MOST_NOTES = 4
 SHEETS = (".xlsx", ".csv")
 
 
@@ -64,6 +65,7 @@ def _asset(record: Record, made: Plan | None) -> Section:
         *figures_of(kind).pictures(record),
         *[history(document)] * (len(document["history"]) > 1),
         *text_of(kind).results(document),
+        *(Paragraph(text, "Note.") for text in record.problem.model.warnings[:MOST_NOTES]),
     ]
     if made:
         notes = [Paragraph(text, "Note.") for text in made.document["warnings"] if text not in document["flags"]]

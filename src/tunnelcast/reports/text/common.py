@@ -188,6 +188,8 @@ def rows_as_read(records: Sequence[Document], most: int) -> Table:
 
 
 def in_words(value: Any) -> str:
+    if isinstance(value, Mapping) and len(same := set(map(in_words, value.values()))) == 1:
+        return same.pop()
     if isinstance(value, Mapping):
         return "; ".join(f"{key}: {in_words(each)}" for key, each in value.items())
     if isinstance(value, list):

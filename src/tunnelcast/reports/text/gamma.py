@@ -32,13 +32,11 @@ def _states(document: Document) -> Table:
         "Chance of each service level",
         ["", titled("Age", document["units"].get("age", "")), *states[0]["ring"]],
         rows,
-        f"Levels from II begin at {_levels(document)}. The tunnel's index is the weighted mean of its rings'.",
+        (
+            f"Levels from II begin at {in_words(document['model']['service_levels'])}. The tunnel's index is the "
+            "weighted mean of its rings'."
+        ),
     )
-
-
-def _levels(document: Document) -> str:
-    levels = document["model"]["service_levels"]
-    return in_words(levels if len(levels) > 1 else next(iter(levels.values())))
 
 
 def _counts(document: Document) -> Table:
