@@ -187,6 +187,27 @@ def test_summaries_recover_the_process():
     assert "items" not in found["results"]
 
 
+@pytest.mark.parametrize("count", [12, 200])
+def test_a_summarys_spread_has_the_moments_that_simulation_gives(count):
+    levels = np.random.default_rng(0).gamma(2 * np.diff([0, 1, 4**0.8]), size=(5000, count, 2)).cumsum(axis=2)
+    log_cv2 = np.log(levels.var(axis=1, ddof=1) / levels.mean(axis=1) ** 2)
+    model = study(summaries(simulate(count, ages=(0, 1, 4))), fixed(TRUTH))._problem.model
+    data = model.data | {"log_cv2": log_cv2, "log_cv2_before": log_cv2[:, [0, 0]]}
+    residual, variance = model.density.residuals(NUMPY, model.process(model.draws(TRUTH))[:, [0, 0]], data)
+    assert (residual / np.sqrt(variance)).mean(axis=0) == pytest.approx([0, 0], abs=0.06)
+    assert (residual / np.sqrt(variance)).std(axis=0) == pytest.approx([1, 1], abs=0.1)
+
+
+def test_the_papers_own_summaries_fit_and_their_spread_is_questioned():
+    table = pd.DataFrame({"age": [1.82, 8.82], "count": 823, "mean": [9.1593, 25.6533], "sd": [3.5078, 13.0449]})
+    found = summary(study(table, limit=160))
+    assert covers(found["parameters"]["mean_change"], 25.6533)
+    assert found["parameters"]["exponent"]["median"] == pytest.approx(
+        np.log(25.6533 / 9.1593) / np.log(8.82 / 1.82), abs=0.06
+    )
+    assert any("The spread grows" in flag for flag in found["flags"])
+
+
 def test_falling_readings_from_another_start_mirror_rising_ones():
     rising = simulate().query("age > 0")
     falling = rising.assign(reading=50 - rising["reading"])

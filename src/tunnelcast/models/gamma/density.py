@@ -97,7 +97,9 @@ class SummaryDensity(NoLatents):
         before = xp.maximum(process.total(xp, data["begin"]), 1e-10)
 
         def standardised(total: Array, log_cv2: Array) -> tuple[Array, Array]:
-            variance = xp.log1p(2 * (1 + 1 / total) / xp.maximum(count - 1, 1.0))
+            # The variance is taken at the survey's own cv². At the model's it would grow without bound as the shape
+            # falls, and a spread at odds with the means would be explained by a process of nothing but rare jumps.
+            variance = 2 * (1 + xp.exp(log_cv2)) / xp.maximum(count - 1, 1.0) * count / (count + 5 * xp.exp(log_cv2))
             return (log_cv2 - xp.log(count / (count * total + 1)) + variance / 2) / xp.sqrt(variance), variance
 
         (own, variance), (earlier, _) = standardised(now, data["log_cv2"]), standardised(before, data["log_cv2_before"])
