@@ -8,6 +8,8 @@ from tests.support import assert_compiles_faithfully, covers, fixed, shared, sum
 from tunnelcast.models.maths import NUMPY
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.density import TIMES
+from tunnelcast.models.ram.flow import Flow
+from tunnelcast.models.ram.streams import Stream
 
 WIND = {"machine": "turbine_num", "subsystem": "stop_cat", "start": "time_on", "end": "time_off"}
 FAULTS = [f"fault_{name}" for name in ("az", "battery", "bk", "fc", "gn", "misc", "pt", "tower")]
@@ -262,3 +264,12 @@ def test_a_window_includes_its_last_day_and_needs_no_failure():
     found = summary(study(frame, observed={"from": "2024-01-01", "to": "2024-01-31"}, **options))
     assert found["results"]["operating_time"] == 31 * 24 - 4
     assert found["parameters"]["failure_rate"]["upper"] == pytest.approx(3 / 740, rel=0.1)
+
+
+def test_widely_scattered_times_are_seldom_taken_for_a_trend():
+    samples = np.random.default_rng(0).lognormal(0, 1.4, (60, 30))
+    gaps = [
+        pd.DataFrame({"machine": "", "length": each, "begin": each.cumsum() - each, "events": 1}) for each in samples
+    ]
+    tests = pd.DataFrame([Flow(Stream("repair", "", "", "", each)).tests for each in gaps])
+    assert tests["trend_beyond_scatter"].mean() < 0.12 < 0.25 < tests["trend"].mean()

@@ -30,10 +30,12 @@ class Flow:
     @cached_property
     def tests(self) -> dict[str, Any]:
         """Equation 24, U = 2 Σ log(T/tᵢ), and Laplace's test. A run that ends in an event takes that as T."""
+        jumps = list[float]()
         shares, pairs = list[float](), list[tuple[float, float]]()
         for _, gaps in self.stream.gaps.groupby("machine"):
             ages = (gaps["begin"] + gaps["length"]).to_numpy()
             shares += [age / ages[-1] for age in ages[:-1] if age > 0]
+            jumps += list(np.diff(gaps["length"][gaps["events"] > 0]) / (gaps["length"].mean() or 1))
             lengths = gaps["length"][gaps["events"] > 0].rank().to_numpy()
             lengths = (lengths - (len(lengths) + 1) / 2) / max(len(lengths), 1)
             pairs += pairwise(lengths)
@@ -42,6 +44,10 @@ class Flow:
         freedom, statistic = 2 * len(shares), -2 * np.log(shares).sum()
         laplace = (np.mean(shares) - 0.5) * np.sqrt(12 * len(shares))
         lower, upper = stats.chi2.ppf([LEVEL / 2, 1 - LEVEL / 2], freedom)
+        # Both tests assume exponential times, and find false trends in times that scatter more. Lewis and
+        # Robinson's allowance divides by that scatter, taken from successive differences so that no trend inflates it.
+        scatter = max(np.sqrt(np.mean(np.square(jumps)) / 2), 1.0) if jumps else 1.0
+        deviate = max(abs(laplace), abs(stats.norm.ppf(stats.chi2.cdf(statistic, freedom).clip(1e-15, 1 - 1e-15))))
         varied = len(pairs) > 3 and np.ptp(pairs, axis=0).all()
         serial, p_value = stats.pearsonr(*np.transpose(pairs)) if varied else (0.0, 1.0)
         return {
@@ -51,6 +57,7 @@ class Flow:
             "u_upper": upper,
             "laplace": laplace,
             "trend": not lower <= statistic <= upper or abs(laplace) > stats.norm.isf(LEVEL / 2),
+            "trend_beyond_scatter": deviate / scatter > stats.norm.isf(LEVEL / 2),
             "serial_correlation": serial,
             "correlated": p_value < LEVEL,
         }
@@ -118,8 +125,9 @@ class Flow:
             f"U = {tests['u']:.1f} against {tests['u_lower']:.1f} to {tests['u_upper']:.1f}, Laplace "
             f"{tests['laplace']:.2f}"
         )
-        if tests["trend"]:
+        if tests["trend_beyond_scatter"]:
             return "power-law", f"there is a trend ({figures})"
+        figures += ", which the times' wide scatter explains" * bool(tests["trend"])
         if tests["correlated"]:
             return "exponential", f"no trend ({figures}), but a serial correlation of {tests['serial_correlation']:.2f}"
         # A Burr's mean is too loosely held by its fit to carry an availability, so it is only ever chosen by name.
