@@ -1,7 +1,7 @@
 """The base of every table in a study file, and validation errors in the user's terms."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -19,12 +19,15 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, given: Any) -> Any:
+    def _refuse_slips(cls, given: Any) -> Any:
         if isinstance(given, Mapping):
-            known = [field.alias or name for name, field in cls.model_fields.items()]
-            for key in given:
+            known = {field.alias or name: field.annotation for name, field in cls.model_fields.items()}
+            for key, value in given.items():
                 if key not in known:
                     raise ValueError(f"'{key}' is not a key here. {nearest(str(key), known)}")
+                # pydantic would read true as the number 1.
+                if isinstance(value, bool) and bool not in (known[key], *get_args(known[key])):
+                    raise ValueError(f"'{key}' is not a switch. Give it a value in place of {str(value).lower()}.")
         return given
 
 

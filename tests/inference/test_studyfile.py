@@ -5,6 +5,7 @@ import tomllib
 import pytest
 
 import tunnelcast as tc
+from tests.support import example_parts, variant
 from tunnelcast.inference.drafting import draft_study
 
 LIMITS = {"chengdu": "1", "shanghai": "160", "wuhan": "pressure < 70", "isfahan": None}
@@ -37,3 +38,15 @@ def test_a_draft_never_guesses_the_limit(example):
     folder = example("chengdu").parent
     with pytest.raises(tc.InputError, match="limit: is required"):
         tc.Study.from_dict(tomllib.loads(draft_study(folder / "thickness.csv", "wear", folder)), folder=folder)
+
+
+def test_true_is_not_read_as_the_number_one():
+    with pytest.raises(tc.InputError, match="'limit' is not a switch"):
+        variant("chengdu", model={"limit": True})
+
+
+def test_a_unit_for_no_role_gets_the_nearest():
+    tables, data = example_parts("chengdu")
+    tables["data"]["units"] = {"age": "km", "readng": "mm"}
+    warnings = tc.Study.from_dict(tables, data).check()["warnings"]
+    assert any("'readng' is not a role" in each and "'reading'" in each for each in warnings)

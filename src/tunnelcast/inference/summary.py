@@ -10,7 +10,7 @@ from scipy import special
 
 from tunnelcast.data.labels import sort_rows
 from tunnelcast.data.table import BOOKKEEPING
-from tunnelcast.errors import listing
+from tunnelcast.errors import listing, nearest
 from tunnelcast.inference.problem import Problem
 from tunnelcast.inference.sampling import Posterior
 from tunnelcast.models.base import Unavailable
@@ -38,6 +38,12 @@ def _heading(problem: Problem, flags: list[str], warnings: list[str]) -> Documen
     warnings = warnings + [
         f"The column '{header}' is not used, so rows that differ in it are pooled. Map it under [data] columns."
         for header in problem.table.overlooked(problem.spec.layout)
+    ]
+    roles = {"time", *tables.data.columns, *(role.name for layout in model.layouts for role in layout.roles)}
+    warnings += [
+        f"[data] units: '{role}' is not a role here, so its unit is not used. {nearest(role, sorted(roles))}"
+        for role in tables.data.units
+        if role not in roles and tables.data.columns
     ]
     synthetic = ["The data are synthetic: simulated, not measured."] * tables.data.synthetic
     if unused := [name for name in problem.carried.names if name not in problem.prior.priors]:
@@ -95,9 +101,9 @@ def checked(problem: Problem) -> Document:
     return {**jsonable(_heading(problem, [], []) | found), "table": table_records(rows)}
 
 
-def _classical(problem: Problem) -> Document:
+def _classical(problem: Problem, **chosen: Any) -> Document:
     """Without data, the results at the fixed parameters."""
-    model, wanted = problem.model, problem.spec.wanted
+    model, wanted = problem.model, problem.spec.wanted.model_copy(update=chosen)
     if len(problem.table.frame):
         return model.classical(wanted)
     if problem.prior.free:
@@ -128,7 +134,7 @@ def summarise(problem: Problem, posterior: Posterior) -> Summary:
     warnings = [*outcome.warnings, *_conflicts(problem, posterior)]
     estimates = None
     try:
-        estimates = _classical(problem)
+        estimates = _classical(problem, **outcome.chosen)
         warnings += estimates.get("notes", [])
     except Unavailable as reason:
         warnings.append(f"There is no classical estimate. {reason}")

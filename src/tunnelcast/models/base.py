@@ -93,7 +93,8 @@ class Acceptance:
 class Outcome:
     """A model's predictions: numbers for JSON, arrays for figures, and what the reader must be told.
 
-    `flags` are the warnings that belong on a report's first page.
+    `flags` are the warnings that belong on a report's first page. `chosen` has the [results] keys that the
+    posterior settled, so that the classical estimate answers the same question.
     """
 
     results: dict[str, Any]
@@ -102,6 +103,7 @@ class Outcome:
     acceptance: Acceptance | None = None
     warnings: Sequence[str] = ()
     flags: Sequence[str] = ()
+    chosen: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
