@@ -169,7 +169,11 @@ def test_a_second_machine_narrows_the_rate_and_has_its_own_life(fitted):
     both = pd.concat([READINGS.assign(machine="east"), READINGS.query("distance_km < 2").assign(machine="west")])
     found, alone = summary(tc.Study.from_dict(tables, both)), fitted("chengdu").summary()
     machines = found["results"]["machines"]
-    assert found["results"]["machine"] == "east"
+    assert found["results"]["machine"] == "west"  # It has more unknown ground to cross before 3.5 km.
+    classical, behind = found["classical"]["results"], machines["west"]["age"]
+    assert classical["remaining_life"]["system"] == pytest.approx(classical["life"]["system"]["0.5"] - behind)
+    del tables["results"]["acceptance"]
+    assert summary(tc.Study.from_dict(tables, both))["results"]["machine"] == "east"
     assert machines["west"]["remaining_life"]["median"] > machines["east"]["remaining_life"]["median"] + 0.5
     assert found["parameters"]["cutter_head.rate"]["upper"] < alone["parameters"]["cutter_head.rate"]["upper"]
 

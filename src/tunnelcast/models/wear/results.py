@@ -112,6 +112,7 @@ def predict(forecaster: Forecaster, wanted: WearWanted, unit: str) -> Outcome:
         endless_warnings(results),
         passed_flags(forecaster.drives.paths.items, forecaster.drives.courses)
         + far_flags(remaining[SYSTEM], future.now, wanted, unit),
+        chosen={"machine": future.machine},
     )
 
 
