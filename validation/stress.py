@@ -58,6 +58,10 @@ SCENARIOS: dict[str, tuple[dict[str, Any], Callable[[np.random.Generator], tuple
         {"kind": "gamma", "limit": 30},
         lambda rng: simulators.lining(RINGS, rng, np.arange(1.0, 7), 30, 30),
     ),
+    "gamma: rates vary, with item effects": (
+        {"kind": "gamma", "limit": 30, "item_effects": True},
+        lambda rng: simulators.lining(RINGS, rng, np.arange(1.0, 7), 30, 30),
+    ),
     "limit state: Weibull, fitted as normal": (FACE, weibull_face),
     "limit state: Weibull, marginal by auto": (FACE | {"marginals": {"s": "lognormal"}}, weibull_face),
     "ram: lognormal repairs, fitted as exponential": (RAM, lambda rng: simulators.log(MACHINE, rng, WINDOW["to"], 1.4)),
@@ -74,7 +78,13 @@ def replicate(job: tuple[str, int]) -> dict[str, float]:
     fit = tc.Study.from_frame(frame, model=model, sampler=SAMPLER).fit(seed=job[1], progress=False)
     share, found = rank(fit.trace["results"]["headline_0"], outcome, rng), fit.summary()
     warned = not all(check["ok"] for check in found["checks"]) or any(
-        "straight line" in flag for flag in found["flags"]
+        words in flag for flag in found["flags"] for words in ("straight line", "cannot rule out")
     )
     unsafe = share > 0.95 if model["kind"] == "limit-state" else share < 0.05
-    return {"coverage": 0.05 < share < 0.95, "worse_than_band": unsafe, "warned": warned, "diagnostics_ok": fit.ok}
+    return {
+        "coverage": 0.05 < share < 0.95,
+        "worse_than_band": unsafe,
+        "warned": warned,
+        "worse_and_unwarned": unsafe and not warned,
+        "diagnostics_ok": fit.ok,
+    }

@@ -81,6 +81,18 @@ def test_wuhan_matches_the_papers_statistics_and_warns_of_the_far_limit(fitted):
     assert "synthetic" in found["title"]
 
 
+@pytest.mark.parametrize(
+    ("rows", "marginal", "flagged"), [(40, "normal", True), (40, "weibull", False), (2000, "normal", False)]
+)
+def test_a_more_dangerous_family_is_flagged_until_the_data_rule_it_out(rows, marginal, flagged):
+    frame = pd.DataFrame({"p": stats.norm(93, 9).ppf(np.random.default_rng(0).permutation(rows) / rows + 0.5 / rows)})
+    model = {"kind": "limit-state", "fails_when": "p < 70", "marginals": marginal}
+    found = summary(tc.Study.from_frame(frame, model=model, priors=fixed({"p.mean": 93, "p.sd": 9})))
+    flags = [flag for flag in found["flags"] if "cannot rule out a weibull" in flag]
+    assert len(flags) == flagged
+    assert all(f"the normal's {stats.norm(93, 9).cdf(70):.2g}" in flag for flag in flags)
+
+
 def test_a_family_of_the_wrong_sign_is_reported():
     wrong = variant("wuhan", model={"copula": "clayton"}).classical()
     assert any("clayton copula cannot express" in flag for flag in wrong["flags"])

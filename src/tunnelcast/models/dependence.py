@@ -76,3 +76,8 @@ def rank_copulas(rows: Array, names: Iterable[str]) -> dict[str, dict[str, Any]]
 
 def lowest_aic(table: dict[str, dict[str, Any]]) -> str:
     return min(table, key=lambda name: table[name].get("aic", np.inf))
+
+
+def near_best(table: dict[str, dict[str, Any]], within: float) -> list[str]:
+    best = table[lowest_aic(table)].get("aic", np.inf)
+    return [name for name, row in table.items() if row.get("aic", np.inf) < best + within]

@@ -15,7 +15,7 @@ Levels = Annotated[tuple[float, ...], Field(min_length=1, max_length=20)]
 DRAFT = """
 # time_shape = "power"    # linear, exponential, auto
 # start = 0               # the reading when new, if there is none at age 0
-# item_effects = false    # true gives each item a rate of its own
+# item_effects = false    # true gives each item a rate of its own: safer if they may differ
 # noise = true            # default: only if readings repeat or go backwards
 # service_levels = [40, 100, 120, 160]  # where levels II, III, ... begin
 

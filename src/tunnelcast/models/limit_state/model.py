@@ -19,6 +19,7 @@ from tunnelcast.models.dependence import (
     expresses,
     kendall,
     lowest_aic,
+    near_best,
     rank_copulas,
     theta_at,
     theta_of,
@@ -37,6 +38,7 @@ from tunnelcast.priors.prior import POSITIVE, REAL, Prior, Support, around
 
 MOST_VARIABLES = 12
 FEWEST_TO_CHOOSE = 8
+RULED_OUT = 6  # in AIC: a likelihood ratio of 20
 
 
 class LimitState(Model[LimitStateOptions, LimitStateWanted]):
@@ -100,9 +102,7 @@ class LimitState(Model[LimitStateOptions, LimitStateWanted]):
 
     def _pick(self, key: str, whose: str, table: dict[str, dict[str, Any]]) -> str:
         best = lowest_aic(table)
-        close = [
-            name for name, row in table.items() if name != best and row.get("aic", np.inf) < table[best]["aic"] + 2
-        ]
+        close = [name for name in near_best(table, 2) if name != best]
         also = f"; the data cannot tell it from {listing(close)}" if close else ""
         self.warnings.append(f'{key} = "auto" chose {best}{whose}: it has the lowest AIC{also}.')
         return best
@@ -193,7 +193,8 @@ class LimitState(Model[LimitStateOptions, LimitStateWanted]):
         return {f"copula.tau.{first}.{second}": taus[:, row, column] for (row, first), (column, second) in pairs}
 
     def predict(self, draws: Draws, wanted: LimitStateWanted, rng: np.random.Generator) -> Outcome:
-        return predict(self.joint(draws), self.event, self.readings, wanted)
+        plausible = {name: near_best(table, RULED_OUT) for name, table in self.marginal_tables.items()}
+        return predict(self.joint(draws), self.event, self.readings, wanted, plausible)
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
         joint, checks = self.joint(draws.spread(DRAWS)), []

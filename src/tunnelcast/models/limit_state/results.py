@@ -1,5 +1,6 @@
 """The limit-state model's results."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -23,9 +24,13 @@ from tunnelcast.models.quantities import quantity
 SAMPLED_DRAWS = 500
 FAR = 0.75
 LARGEST_ERROR = 0.025
+WORSE = 2.0
 
 
-def predict(joint: Joint, event: Event, frame: pd.DataFrame, wanted: LimitStateWanted) -> Outcome:
+def predict(
+    joint: Joint, event: Event, frame: pd.DataFrame, wanted: LimitStateWanted, plausible: Mapping[str, Sequence[str]]
+) -> Outcome:
+    """`plausible` names, for each variable, the families that its readings cannot rule out."""
     joint = joint[evenly(len(joint), min(len(joint), 4000 if is_exact(event) else SAMPLED_DRAWS))]
     conditions = {each.text: Joined(np.logical_and, (event, each)) for each in event.conditions}
     (failure, *parts), error = probabilities(joint, [event, *(conditions.values() if len(conditions) > 1 else [])])
@@ -46,6 +51,7 @@ def predict(joint: Joint, event: Event, frame: pd.DataFrame, wanted: LimitStateW
         "by_marginal": _by_marginal(joint.centre(), event),
     }
     flags, warnings = _extrapolation(event, frame, results)
+    flags += _worse_families(joint, results["by_marginal"], plausible)
     if error > LARGEST_ERROR:
         flags.append(f"The failure probability has a numerical error of about {error:.0%}. Simplify fails_when.")
     if (failure == 0).any():
@@ -85,11 +91,29 @@ def _by_marginal(centre: Joint, event: Event) -> dict[str, dict[str, float]]:
     table: dict[str, dict[str, float]] = {}
     for index, name in enumerate(centre.names):
         mean, sd = centre.mean[0, index], centre.sd[0, index]
-        for family in map(FAMILIES.__getitem__, MARGINALS if name in variables_of(event) else ()):
+        names = dict.fromkeys([*MARGINALS, centre.families[index].name]) if name in variables_of(event) else {}
+        for family in map(FAMILIES.__getitem__, names):
             if not family.positive or 0 < sd / family.largest_cv < mean or (mean > 0 and np.isinf(family.largest_cv)):
                 other = replace(centre, families=[family if n == index else f for n, f in enumerate(centre.families)])
                 table.setdefault(name, {})[family.name] = probabilities(other, [event])[0].item()
     return table
+
+
+def _worse_families(
+    joint: Joint, by_marginal: Mapping[str, Mapping[str, float]], plausible: Mapping[str, Sequence[str]]
+) -> list[str]:
+    """The band is for one family, so say where another that suits the data is WORSE times as dangerous."""
+    flags = []
+    for name, family in zip(joint.names, joint.families, strict=True):
+        row = by_marginal.get(name, {})
+        rival = max(row.keys() & plausible.get(name, ()), key=lambda each: (row[each], each), default=None)
+        if rival and row[rival] > WORSE * row.get(family.name, np.inf):
+            flags.append(
+                f"The readings of {name} cannot rule out a {rival}, which gives a failure probability of "
+                f"{row[rival]:.2g} against the {family.name}'s {row[family.name]:.2g}. The band leaves that doubt out. "
+                f"Unless other evidence excludes it, choose {rival} under [model] marginals."
+            )
+    return flags
 
 
 def _extrapolation(event: Event, frame: pd.DataFrame, results: dict[str, Any]) -> tuple[list[str], list[str]]:
