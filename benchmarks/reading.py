@@ -1,4 +1,4 @@
-"""How reading scales with rows, against bare pandas: python benchmarks/reading.py"""
+"""How reading scales with rows, against bare pandas."""
 
 import subprocess
 import sys

@@ -8,15 +8,16 @@ from pathlib import Path
 from tunnelcast.errors import InputError
 from tunnelcast.files import write_atomically
 from tunnelcast.reports.content import Document, Table
-from tunnelcast.reports.render.fonts import MissingFontWarning, fonts_for
 from tunnelcast.reports.render.html import html_page
-from tunnelcast.reports.render.pdf import pdf_bytes
 
 SUFFIXES = (".html", ".htm", ".pdf")
 
 
 def write_document(document: Document, path: Path) -> list[str]:
     """Write `document` atomically, and return what its author should be warned of."""
+    from tunnelcast.reports.render.fonts import MissingFontWarning, fonts_for  # These load Matplotlib.
+    from tunnelcast.reports.render.pdf import pdf_bytes
+
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"{path}: a report is written as HTML or PDF. End the name with .html or .pdf.")
     with warnings.catch_warnings(record=True) as caught:
