@@ -12,7 +12,7 @@ from scipy import integrate, stats
 
 import tunnelcast as tc
 from tests.models.test_gamma import simulate
-from tests.support import covers, example_parts, run, run_json, variant
+from tests.support import covers, example_parts, run, run_json, summary, variant
 from tunnelcast.inference.backtest import crps
 
 READINGS = example_parts("chengdu")[1]
@@ -75,10 +75,17 @@ def test_an_update_equals_a_fit_of_all_under_the_frozen_priors(frame, known, mod
     assert (again["update"]["added"], again["history"]) == (0, found["history"])
 
 
-def test_chengdu_updated_with_its_fourth_inspection_agrees_with_the_full_fit(saved, fitted):
+def test_chengdu_updated_with_its_fourth_inspection_agrees_with_the_full_fit(early, saved, fitted):
     found = run_json("update", saved, saved.with_name("fourth.csv"))
-    expected = fitted("chengdu").summary()["results"]["life"]["system"]["0.2"]
-    assert found["results"]["life"]["system"]["0.2"] == pytest.approx(expected, rel=0.02)  # The frozen priors differ.
+    frozen = {name: prior.stated for name, prior in early._record.problem.frozen.items()}
+    life, same_priors, own_priors = (
+        each["results"]["life"]["system"]["0.2"]
+        for each in (found, summary(variant("chengdu", priors=frozen)), fitted("chengdu").summary())
+    )
+    assert life == pytest.approx(same_priors, rel=0.02)
+    # A fresh fit scales the ground's prior to the longer span, which moves the upper bound (see docs/updating.md).
+    for key in ("lower", "median", "mean"):
+        assert life[key] == pytest.approx(own_priors[key], rel=0.02)
     assert [entry["rows"] for entry in found["history"]] == [90, 120]
     assert found["history"][1]["sources"][0]["name"] == "fourth.csv"
     content = saved.read_bytes()
