@@ -6,7 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 import tunnelcast as tc
-from benchmarks.timing import BASELINE, interleaved, process, report, tunnelcast
+from benchmarks.timing import BASELINE, interleaved, process, report, tunnelcast, typical
+
+SEEDS = range(1, 8)  # Some seeds meet a divergence, and sample a second time.
 
 
 def main(folder: Path) -> None:
@@ -18,22 +20,22 @@ def main(folder: Path) -> None:
     pd.read_csv(data).query("distance_km < 2").to_csv(early.with_name(data.name), index=False)
 
     report("first fit", tunnelcast("fit", study, environment=empty), process(BASELINE, environment=empty), 1.5)
-    tunnelcast("fit", early, environment=empty)
-    outputs = (folder / f"{number}.nc" for number in range(99))
+    for seed in SEEDS:
+        tunnelcast("fit", early, "--seed", seed, "-o", folder / f"{seed}.nc", environment=empty)
     costs = interleaved(
         {
-            "baseline": lambda: process(BASELINE, environment=empty),
-            "later fit": lambda: tunnelcast("fit", study, environment=empty),
-            "update": lambda: tunnelcast(
-                "update", early.with_suffix(".nc"), data, "-o", next(outputs), environment=empty
-            ),
-            "summary": lambda: tunnelcast("summary", fit),
-            "HTML report": lambda: tunnelcast("report", fit, "-o", folder / "report.html"),
+            "baseline": lambda _: process(BASELINE, environment=empty),
+            "later fit": lambda seed: tunnelcast("fit", study, "--seed", seed, environment=empty),
+            "update": lambda seed: tunnelcast("update", folder / f"{seed}.nc", data, environment=empty),
+            "summary": lambda _: tunnelcast("summary", fit),
+            "HTML report": lambda _: tunnelcast("report", fit, "-o", folder / "report.html"),
         },
-        rounds=3,
+        SEEDS,
     )
+    baseline = typical(costs["baseline"])
     for name, target in {"later fit": 0.5, "update": 0.5, "summary": 0.15, "HTML report": 0.5}.items():
-        report(name, costs[name], costs["baseline"], target)
+        report(name, typical(costs[name]), baseline, target)
+        print("  by seed:", *(f"{cost.seconds / baseline.seconds:.2f}" for cost in costs[name]))
     print(f"The report has {(folder / 'report.html').stat().st_size / 1e6:.2f} MB (target 3).")
 
 

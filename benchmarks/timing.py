@@ -5,7 +5,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -35,13 +35,15 @@ def tunnelcast(*arguments: object, environment: Mapping[str, str] | None = None)
     return process("-m", "tunnelcast", *arguments, environment=environment)
 
 
-def interleaved(runs: Mapping[str, Callable[[], Cost]], rounds: int) -> dict[str, Cost]:
-    """Median times and peak memory, taken in turns so that a busy spell affects all alike."""
-    costs = [{name: run() for name, run in runs.items()} for _ in range(rounds)]
-    return {
-        name: Cost(statistics.median(each[name].seconds for each in costs), max(each[name].megabytes for each in costs))
-        for name in runs
-    }
+def interleaved(runs: Mapping[str, Callable[[int], Cost]], seeds: Iterable[int]) -> dict[str, list[Cost]]:
+    """Each run with each seed, taken in turns so that a busy spell affects all alike."""
+    costs = [{name: run(seed) for name, run in runs.items()} for seed in seeds]
+    return {name: [each[name] for each in costs] for name in runs}
+
+
+def typical(costs: Sequence[Cost]) -> Cost:
+    """The median time and the peak memory."""
+    return Cost(statistics.median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
 
 
 def report(label: str, cost: Cost, against: Cost, target: float) -> None:
