@@ -50,7 +50,8 @@ def assumptions(document: Document) -> list[str]:
     model = document["model"]
     return [
         f"Failure is {model['fails_when']}. The limits themselves are taken as known.",
-        f"The marginals are {in_words(model['marginals'])}, also in their tails, and the copula is {model['copula']}.",
+        f"The marginals are {in_words(model['marginals'])}, also in their tails, and the copula is {model['copula']}. "
+        "The band leaves out any doubt about these families.",
         "The rows are independent observations of unchanging conditions. The probability is for one more such "
         "observation, not for a whole drive.",
     ]

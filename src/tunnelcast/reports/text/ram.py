@@ -89,7 +89,8 @@ def assumptions(document: Document) -> list[str]:
     return [
         "The subsystems are in series: any failure stops the machine, and nothing ages while it is stopped.",
         f"Times between failures are {in_words(model['failures'])}."
-        + f" Repair times are {in_words(model['repairs'])}." * bool(model["repairs"]),
+        + f" Repair times are {in_words(model['repairs'])}." * bool(model["repairs"])
+        + " The bands leave out any doubt about these families.",
         (
             "Availability counts failures and their repairs only. Planned stops are left out of both running "
             "time and downtime."

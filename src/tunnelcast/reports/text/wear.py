@@ -50,7 +50,8 @@ def assumptions(document: Document) -> list[str]:
     model = document["model"]
     ground = (
         "All items of a component pass through the same ground. The ground ahead varies as the ground so far "
-        "has, and one stretch says nothing of the next. A known change of geology is not allowed for."
+        "has, and one stretch says nothing of the next. Ground that persists makes the bands too narrow, and the "
+        "checks cannot detect it from a few inspections. A known change of geology is not allowed for."
         if model["shared_ground"]
         else "The items share no ground or environment, so each is a separate piece of evidence."
     )
