@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tunnelcast.data.reader import read_table
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import Layout, Role
+from tunnelcast.data.tables.reader import read_table
 
 ROLES = (Role("item", "label"), Role("age", "age", minimum=0), Role("reading", "number", check_units=True))
 LAYOUT = Layout(ROLES, key=("item", "age"))

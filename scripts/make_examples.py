@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from tunnelcast.models.copulas import COPULAS
+from tunnelcast.models.common.copulas import COPULAS
 
 EXAMPLES = Path("src/tunnelcast/data/examples")
 

@@ -64,8 +64,8 @@ def run_json(*arguments, **options):
 
 def assert_compiles_faithfully(study):
     """The machine code gives the value of the same formulas in NumPy, and their finite differences."""
-    from tunnelcast.inference.native import NativeDensity
-    from tunnelcast.models.maths import NUMPY, log_normal
+    from tunnelcast.inference.compiler.native import NativeDensity
+    from tunnelcast.models.common.maths import NUMPY, log_normal
 
     problem = study._problem
     native, free, density = NativeDensity(problem, lambda: None), len(problem.prior.free), problem.model.density

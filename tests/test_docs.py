@@ -11,8 +11,8 @@ import pytest
 
 import tunnelcast as tc
 from tests.support import ROOT, example_parts
-from tunnelcast.inference.spec import Sampler, Tables
 from tunnelcast.models.kinds import KINDS, kind_named
+from tunnelcast.studies.spec import Sampler, Tables
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

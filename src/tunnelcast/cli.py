@@ -97,7 +97,7 @@ def init(
 ) -> None:
     """Draft a commented study from the file's own columns."""
     from tunnelcast.files import write_atomically
-    from tunnelcast.inference.drafting import draft_study
+    from tunnelcast.studies.drafting.study import draft_study
 
     if output and output.exists():
         raise tc.InputError(f"{output}: it exists, and a draft never replaces a file. Choose another name.")
@@ -132,8 +132,8 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Sample the posterior, save the fit and print its summary."""
-    from tunnelcast.inference.fitfile import guard_target
     from tunnelcast.reports.text.network import network_summary
+    from tunnelcast.storage.fitfile import guard_target
 
     if len(studies) > 1 or split or scheduler or workers:
         if classical:
@@ -156,7 +156,7 @@ def fit(
 @app.command()
 def summary(fit: FitFile, study: Questions = None, as_json: Json = False) -> None:
     """Print a fit's summary again."""
-    from tunnelcast.inference.fitfile import read_summary
+    from tunnelcast.storage.fitfile import read_summary
 
     _tell(read_summary(fit) if study is None else _open(fit, study).summary(), as_json, common.summary)
 
@@ -173,8 +173,8 @@ def update(
     as_json: Json = False,
 ) -> None:
     """Add an inspection, and say what changed."""
-    from tunnelcast.inference.fitfile import guard_target, locked
     from tunnelcast.reports.text.updates import update_summary
+    from tunnelcast.storage.fitfile import guard_target, locked
 
     guard_target(target := output or fit)
     with locked(target) if target.exists() else nullcontext():

@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tunnelcast.data.merge import Mode
+from tunnelcast.data.tables.merge import Mode
 from tunnelcast.decisions.planner import plan
 from tunnelcast.errors import InputError, listing
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.record import Record
-from tunnelcast.inference.spec import Spec
-from tunnelcast.inference.studyfile import read_tables
 from tunnelcast.inference.update import update
 from tunnelcast.reports.text import common
+from tunnelcast.storage import records
+from tunnelcast.studies.spec import Spec
+from tunnelcast.studies.studyfile import read_tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,11 +36,11 @@ class Fit:
 
     @classmethod
     def load(cls, path: str | Path) -> "Fit":
-        return cls(Record.load(Path(path)))
+        return cls(records.load(Path(path)))
 
     def save(self, path: str | Path) -> None:
         """Write one NetCDF file, atomically."""
-        self._record.save(Path(path))
+        records.save(self._record, Path(path))
 
     @property
     def ok(self) -> bool:
@@ -49,7 +50,7 @@ class Fit:
     @property
     def trace(self) -> xr.DataTree:
         """The ArviZ tree."""
-        return self._record.tree().copy(deep=True)
+        return records.tree(self._record).copy(deep=True)
 
     @property
     def results(self) -> xr.Dataset:

@@ -11,18 +11,20 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from tunnelcast.data.labels import natural
-from tunnelcast.data.reader import read_table
+from tunnelcast.data.cells.labels import natural
 from tunnelcast.data.table import BOOKKEEPING, Layout, Role
+from tunnelcast.data.tables.reader import read_table
 from tunnelcast.decisions.planner import planner
 from tunnelcast.errors import InputError
-from tunnelcast.inference.fitfile import guard_target, read_summary, store
-from tunnelcast.inference.problem import Problem
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.record import Record
-from tunnelcast.inference.spec import Spec
-from tunnelcast.inference.studyfile import problem_of, read_tables
 from tunnelcast.inference.workers import run_jobs
+from tunnelcast.storage import records
+from tunnelcast.storage.earlier import with_earlier
+from tunnelcast.storage.fitfile import guard_target, read_summary, store
+from tunnelcast.studies.problem import Problem
+from tunnelcast.studies.spec import Spec
+from tunnelcast.studies.studyfile import problem_of, read_tables
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ def fit_network(
 
 def _fit(job: tuple[Problem, dict[str, Any]]) -> tuple[bytes, dict[str, Any]]:
     record = Record.fit(job[0], Running(progress=False, cores=1), **job[1])
-    return record.encoded(), record.document
+    return records.encoded(record), record.document
 
 
 def _entry(member: _Member, status: str, outcome: Any) -> dict[str, Any]:
@@ -118,7 +120,8 @@ def _members(paths: list[Path], folder: str | Path | None, split: str | None, se
             try:
                 guard_target(place)
                 planner(own)
-                yield _Member(f"{name}: {label}" if label else name, place, problem_of(own, path.parent))
+                problem = with_earlier(problem_of(own, path.parent), path.parent)
+                yield _Member(f"{name}: {label}" if label else name, place, problem)
             except InputError as error:
                 yield _Member(f"{name}: {label}" if label else name, place, error)
 

@@ -13,11 +13,12 @@ from tunnelcast.fit import Fit
 from tunnelcast.inference import summary
 from tunnelcast.inference.backtest import backtest
 from tunnelcast.inference.compare import compare
-from tunnelcast.inference.problem import Problem
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.record import Record
-from tunnelcast.inference.spec import Spec
-from tunnelcast.inference.studyfile import problem_of, read_tables
+from tunnelcast.storage.earlier import with_earlier
+from tunnelcast.studies.problem import Problem
+from tunnelcast.studies.spec import Spec
+from tunnelcast.studies.studyfile import problem_of, read_tables
 
 if TYPE_CHECKING:
     import pymc
@@ -33,14 +34,16 @@ class Study:
     @classmethod
     def load(cls, path: str | Path) -> "Study":
         path = Path(path)
-        return cls(problem_of(Spec.parse(read_tables(path), path.name), path.parent))
+        problem = problem_of(Spec.parse(read_tables(path), path.name), path.parent)
+        return cls(with_earlier(problem, path.parent))
 
     @classmethod
     def from_dict(
         cls, tables: Mapping[str, Any], data: pd.DataFrame | None = None, folder: str | Path = "."
     ) -> "Study":
         """From the tables of a study file. `data` stands in for its file, which is otherwise sought in `folder`."""
-        return cls(problem_of(Spec.parse(tables, "study"), Path(folder), data))
+        problem = problem_of(Spec.parse(tables, "study"), Path(folder), data)
+        return cls(with_earlier(problem, Path(folder)))
 
     @classmethod
     def from_frame(

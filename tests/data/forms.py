@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tunnelcast.data.reader import read_table
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import ROW, SOURCE
+from tunnelcast.data.tables.reader import read_table
 from tunnelcast.models.gamma.model import Gamma
 from tunnelcast.models.limit_state.model import LimitState
 from tunnelcast.models.ram.model import Ram

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from tests.data.forms import KINDS, delimited, read, rows_of, workbook
-from tunnelcast.data.reader import read_table
 from tunnelcast.data.spec import DataSpec
+from tunnelcast.data.tables.reader import read_table
 
 
 def continental(number):

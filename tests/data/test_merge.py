@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from tunnelcast import InputError
-from tunnelcast.data.merge import merge
 from tunnelcast.data.table import BOOKKEEPING, ROW, SOURCE
+from tunnelcast.data.tables.merge import merge
 from tunnelcast.models.limit_state.model import LimitState
 from tunnelcast.models.ram.history import LAYOUTS
 from tunnelcast.models.wear.model import Wear

@@ -7,8 +7,8 @@ import pytest
 import xlsxwriter
 
 from tests.data.forms import GAMMA, PLAIN, WEAR, delimited, read, rows_of, save, shared, variables, workbook
-from tunnelcast.data.reader import read_table
 from tunnelcast.data.spec import DataSpec
+from tunnelcast.data.tables.reader import read_table
 from tunnelcast.errors import InputError
 
 ZONE = {"item": "zone"}

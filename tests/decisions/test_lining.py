@@ -11,8 +11,8 @@ from tunnelcast.decisions.lattice import evaluate
 from tunnelcast.decisions.policies import Life, Maintenance, Policies
 from tunnelcast.decisions.search import Search
 from tunnelcast.decisions.simulator import simulate
+from tunnelcast.models.common.paths import Course
 from tunnelcast.models.gamma.density import Process
-from tunnelcast.models.paths import Course
 
 TERMS = example_parts("shanghai")[0]["maintenance"]
 MINOR, MEDIUM, MAJOR = TERMS["repairs"]

@@ -5,8 +5,8 @@ from scipy import stats
 
 import tunnelcast as tc
 from tests.support import variant
+from tunnelcast.inference.compiler.native import NativeDensity
 from tunnelcast.inference.diagnostics import diagnose
-from tunnelcast.inference.native import NativeDensity
 
 
 def test_a_conjugate_posterior_is_recovered():

@@ -5,7 +5,7 @@ from scipy import linalg, stats
 
 import tunnelcast as tc
 from tests.support import assert_compiles_faithfully, covers, fixed, shared, summary, variant
-from tunnelcast.models.maths import NUMPY
+from tunnelcast.models.common.maths import NUMPY
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.density import TIMES
 from tunnelcast.models.ram.flow import Flow

@@ -6,7 +6,7 @@ from tunnelcast.decisions.base import Plan
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.summary import generator
 from tunnelcast.models.base import Unavailable
-from tunnelcast.models.quantities import quantity
+from tunnelcast.models.common.quantities import quantity
 from tunnelcast.models.ram.model import Ram
 from tunnelcast.schema import Probability, Section
 

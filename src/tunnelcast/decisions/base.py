@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tunnelcast.models.base import Unavailable
-from tunnelcast.models.lives import LifeWanted
-from tunnelcast.models.paths import Course
+from tunnelcast.models.common.lives import LifeWanted
+from tunnelcast.models.common.paths import Course
 from tunnelcast.schema import Positive, Probability, Section
 
 

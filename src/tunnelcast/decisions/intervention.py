@@ -13,10 +13,10 @@ from tunnelcast.errors import InputError, nearest
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.summary import generator
 from tunnelcast.models.base import Unavailable
-from tunnelcast.models.diagram import Gate, parse_diagram
-from tunnelcast.models.maths import Array
-from tunnelcast.models.paths import SYSTEM
-from tunnelcast.models.quantities import level_key, quantiles, quantities, quantity
+from tunnelcast.models.common.diagram import Gate, parse_diagram
+from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.paths import SYSTEM
+from tunnelcast.models.common.quantities import level_key, quantiles, quantities, quantity
 from tunnelcast.models.wear.classical import classical_lives
 from tunnelcast.models.wear.future import Change, Future
 from tunnelcast.models.wear.model import Wear

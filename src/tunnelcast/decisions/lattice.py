@@ -13,8 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from tunnelcast.decisions.policies import Life, Policies
+from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.gamma.density import Process
-from tunnelcast.models.maths import NUMPY, Array
 
 NUMBERS_AT_ONCE = 1_500_000
 

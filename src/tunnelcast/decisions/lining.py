@@ -16,11 +16,11 @@ from tunnelcast.errors import InputError, nearest
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.summary import generator
 from tunnelcast.models.base import Draws, Unavailable
+from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.common.paths import Course
 from tunnelcast.models.gamma.density import Process
 from tunnelcast.models.gamma.model import Gamma
 from tunnelcast.models.gamma.options import GammaWanted
-from tunnelcast.models.maths import NUMPY, Array
-from tunnelcast.models.paths import Course
 
 EXAMPLE_LIVES = 40
 RATES = 16_000

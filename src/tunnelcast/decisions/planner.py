@@ -8,10 +8,10 @@ from threadpoolctl import threadpool_limits
 from tunnelcast.decisions.base import Horizon, Plan
 from tunnelcast.errors import InputError
 from tunnelcast.inference.record import Record
-from tunnelcast.inference.spec import Spec
 from tunnelcast.models.base import Unavailable
-from tunnelcast.models.quantities import jsonable
+from tunnelcast.models.common.quantities import jsonable
 from tunnelcast.schema import validate
+from tunnelcast.studies.spec import Spec
 
 
 def planner(spec: Spec) -> Callable[[Record], Plan] | None:

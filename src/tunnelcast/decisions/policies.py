@@ -11,8 +11,8 @@ from pydantic import Field, model_validator
 
 from tunnelcast.data.spec import Text
 from tunnelcast.errors import InputError
-from tunnelcast.models.maths import Array
-from tunnelcast.models.paths import Course
+from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.paths import Course
 from tunnelcast.schema import NonNegative, Positive, Probability, Section
 
 MOST_POLICIES = 200_000

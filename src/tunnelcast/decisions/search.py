@@ -8,8 +8,8 @@ from scipy import special
 
 from tunnelcast.decisions.lattice import cells_for, evaluate
 from tunnelcast.decisions.policies import Life, Policies
+from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.gamma.density import Process
-from tunnelcast.models.maths import NUMPY, Array
 
 SCREENING_DRAWS = 6
 PILOT_DRAWS = 32

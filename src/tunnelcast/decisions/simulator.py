@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from tunnelcast.decisions.policies import Life
+from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.gamma.density import Process
-from tunnelcast.models.maths import NUMPY, Array
 
 
 @dataclass(frozen=True)

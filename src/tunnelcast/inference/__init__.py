@@ -1,1 +1,1 @@
-"""Sampling, diagnostics, comparison, updating and the saved fit."""
+"""Sampling, diagnostics, comparison, updating and backtests."""

@@ -7,12 +7,12 @@ import pandas as pd
 
 from tunnelcast.data.table import BATCH
 from tunnelcast.errors import InputError
-from tunnelcast.inference.problem import Problem
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.sampling import sample
 from tunnelcast.inference.summary import Document, generator
-from tunnelcast.models.maths import Array
-from tunnelcast.models.quantities import band, jsonable, quantity
+from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.quantities import band, jsonable, quantity
+from tunnelcast.studies.problem import Problem
 
 
 def crps(samples: Array, observed: Array) -> Array:

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from tunnelcast.errors import InputError, listing, nearest
-from tunnelcast.inference.problem import Problem
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.sampling import sample
 from tunnelcast.inference.summary import Document
 from tunnelcast.models.base import Choice
-from tunnelcast.models.maths import Array
-from tunnelcast.models.quantities import jsonable
+from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.quantities import jsonable
+from tunnelcast.studies.problem import Problem
 
 HIGH_K = 0.7
 CLEAR_GAP = 4.0

@@ -7,8 +7,8 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph import graph_replace
 
-from tunnelcast.inference.problem import Problem, parameter_vector
-from tunnelcast.models.maths import Symbolic
+from tunnelcast.models.common.maths import Symbolic
+from tunnelcast.studies.problem import Problem, parameter_vector
 
 
 def pymc_model(problem: Problem, named: bool = True) -> pm.Model:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from tunnelcast.inference.diagnostics import diagnose, exact
-from tunnelcast.inference.problem import Problem
 from tunnelcast.inference.progress import Running
-from tunnelcast.inference.spec import Sampler
 from tunnelcast.models.base import Draws, evenly
-from tunnelcast.models.maths import Array
+from tunnelcast.models.common.maths import Array
+from tunnelcast.studies.problem import Problem
+from tunnelcast.studies.spec import Sampler
 
 LATENTS_DIAGNOSED = 40
 COMPILING = "Compiling this kind of model. Only the first run on a machine compiles; it takes several seconds."
@@ -53,8 +53,8 @@ def sample(problem: Problem, running: Running) -> Posterior:
 
 
 def _run(problem: Problem, settings: Sampler, running: Running, correlated: bool) -> Posterior:
-    from tunnelcast.inference.native import NativeDensity
-    from tunnelcast.inference.nuts import run_chains
+    from tunnelcast.inference.compiler.native import NativeDensity
+    from tunnelcast.inference.compiler.nuts import run_chains
 
     native = NativeDensity(problem, lambda: running.say(COMPILING))
     with running.bar("Sampling", settings.chains * (settings.tune + settings.draws)) as advance:

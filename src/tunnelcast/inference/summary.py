@@ -8,14 +8,14 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from tunnelcast.data.labels import sort_rows
+from tunnelcast.data.cells.labels import sort_rows
 from tunnelcast.data.table import BOOKKEEPING
 from tunnelcast.errors import listing, nearest
-from tunnelcast.inference.problem import Problem
 from tunnelcast.inference.sampling import Posterior
 from tunnelcast.models.base import Unavailable
-from tunnelcast.models.paths import SOLE_COMPONENT
-from tunnelcast.models.quantities import BOUNDS, jsonable, medians, quantity
+from tunnelcast.models.common.paths import SOLE_COMPONENT
+from tunnelcast.models.common.quantities import BOUNDS, jsonable, medians, quantity
+from tunnelcast.studies.problem import Problem
 
 type Document = dict[str, Any]
 

@@ -6,17 +6,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tunnelcast.data.merge import Mode, merge
-from tunnelcast.data.reader import read_table
 from tunnelcast.data.table import ROW, Table
+from tunnelcast.data.tables.merge import Mode, merge
+from tunnelcast.data.tables.reader import read_table
 from tunnelcast.errors import InputError, listing
-from tunnelcast.inference.problem import Problem, matching
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.summary import Document, generator
 from tunnelcast.models.base import Forecast
-from tunnelcast.models.maths import Array
-from tunnelcast.models.quantities import band, jsonable, quantiles, quantity
+from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.quantities import band, jsonable, quantiles, quantity
+from tunnelcast.studies.problem import Problem, matching
 
 MOST_NAMED = 20
 LEAP = 20

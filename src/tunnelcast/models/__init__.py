@@ -1,1 +1,1 @@
-"""The model kinds and the mathematics that they share."""
+"""The model kinds, a folder each, and what they share."""

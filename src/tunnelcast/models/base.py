@@ -13,8 +13,8 @@ from pydantic import Field
 
 from tunnelcast.data.table import Layout
 from tunnelcast.errors import InputError
-from tunnelcast.models.checks import Check
-from tunnelcast.models.maths import Array, Maths
+from tunnelcast.models.common.checks import Check
+from tunnelcast.models.common.maths import Array, Maths
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import Prior, Support
 from tunnelcast.schema import Probability, Section
@@ -230,7 +230,7 @@ class Model[O: Section, W: Wanted](ABC):
 
     def information(self, choice: str, units: int) -> dict[str, Any]:
         """AIC and BIC, where the likelihood can be maximised."""
-        from tunnelcast.models.likelihood import maximise
+        from tunnelcast.models.common.likelihood import maximise
 
         return {} if self.latents else criteria(*maximise(self)[1:], units)
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from tunnelcast.models.base import Arrays, Draws
-from tunnelcast.models.checks import Check, between, check, tails
+from tunnelcast.models.common.checks import Check, between, check, tails
+from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.gamma.density import Process, SummaryDensity
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
 from tunnelcast.models.gamma.rings import GammaDensity
 from tunnelcast.models.gamma.surveys import AGES, Surveys
-from tunnelcast.models.maths import NUMPY, Array
 
 MOST_STEPS = 3000
 

@@ -8,7 +8,7 @@ gamma-distributed with mean `rate` and coefficient of variation `item_cv`.
 from dataclasses import dataclass
 
 from tunnelcast.models.base import Arrays, NoLatents
-from tunnelcast.models.maths import NUMPY, Array, Maths, log_normal
+from tunnelcast.models.common.maths import NUMPY, Array, Maths, log_normal
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from tunnelcast.models.base import Forecast
+from tunnelcast.models.common.maths import NUMPY
+from tunnelcast.models.common.paths import OWNERS, described, unseen
 from tunnelcast.models.gamma.density import Process
 from tunnelcast.models.gamma.rings import Rings
 from tunnelcast.models.gamma.surveys import Surveys
-from tunnelcast.models.maths import NUMPY
-from tunnelcast.models.paths import OWNERS, described, unseen
 
 
 def forecast(

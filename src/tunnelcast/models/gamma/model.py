@@ -9,8 +9,13 @@ import numpy as np
 from tunnelcast.data.table import ROW, Layout, Role
 from tunnelcast.errors import InputError, listing
 from tunnelcast.models.base import Choice, Draws, Forecast, Model, Outcome, Unavailable, criteria, prefixed
-from tunnelcast.models.checks import DRAWS, Check
-from tunnelcast.models.dependence import lowest_aic
+from tunnelcast.models.common.checks import DRAWS, Check
+from tunnelcast.models.common.dependence import lowest_aic
+from tunnelcast.models.common.likelihood import maximise
+from tunnelcast.models.common.lives import LIFE_AXES, life_table
+from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.common.paths import READING_ROLES, Paths, component_names, inspection_numbers, unseen
+from tunnelcast.models.common.quantities import medians, quantiles
 from tunnelcast.models.gamma.checks import posterior_checks
 from tunnelcast.models.gamma.density import ExactDensity, Process, SummaryDensity, item_term
 from tunnelcast.models.gamma.forecast import forecast
@@ -20,11 +25,6 @@ from tunnelcast.models.gamma.results import Population, predict, remaining_lives
 from tunnelcast.models.gamma.rings import GammaDensity, Rings
 from tunnelcast.models.gamma.states import States, thresholds_of
 from tunnelcast.models.gamma.surveys import Surveys, courses_of
-from tunnelcast.models.likelihood import maximise
-from tunnelcast.models.lives import LIFE_AXES, life_table
-from tunnelcast.models.maths import NUMPY, Array
-from tunnelcast.models.paths import READING_ROLES, Paths, component_names, inspection_numbers, unseen
-from tunnelcast.models.quantities import medians, quantiles
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, SPREAD, Prior, around, up_to
 

@@ -13,8 +13,8 @@ from scipy import special
 from scipy.interpolate import CubicSpline
 
 from tunnelcast.models.base import Arrays, NoLatents
+from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths, normal_rule
 from tunnelcast.models.gamma.density import Process
-from tunnelcast.models.maths import LOG_2PI, NUMPY, Array, Maths, normal_rule
 
 NODES = 7
 LOG_SHAPES = np.linspace(-12, 9, 31)

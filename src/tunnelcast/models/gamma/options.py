@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from tunnelcast.models.lives import LifeWanted
-from tunnelcast.models.paths import PathOptions
+from tunnelcast.models.common.lives import LifeWanted
+from tunnelcast.models.common.paths import PathOptions
 from tunnelcast.schema import Positive, one_of
 
 TIME_SHAPES = ("power", "linear", "exponential")

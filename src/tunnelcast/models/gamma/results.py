@@ -10,16 +10,23 @@ import xarray as xr
 
 from tunnelcast.errors import listing
 from tunnelcast.models.base import Draws, Outcome, evenly
+from tunnelcast.models.common.lives import (
+    endless_warnings,
+    far_flags,
+    judge_reach,
+    life_headlines,
+    life_table,
+    passed_flags,
+)
+from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.common.paths import SYSTEM
+from tunnelcast.models.common.quantities import BOUNDS, age_at, band, quantiles, quantities, quantity
 from tunnelcast.models.gamma.density import Process
 from tunnelcast.models.gamma.options import GammaWanted
 from tunnelcast.models.gamma.passage import surviving
 from tunnelcast.models.gamma.rings import Rings
 from tunnelcast.models.gamma.states import States
 from tunnelcast.models.gamma.surveys import Surveys
-from tunnelcast.models.lives import endless_warnings, far_flags, judge_reach, life_headlines, life_table, passed_flags
-from tunnelcast.models.maths import NUMPY, Array
-from tunnelcast.models.paths import SYSTEM
-from tunnelcast.models.quantities import BOUNDS, age_at, band, quantiles, quantities, quantity
 
 PICKS = 20_000
 ORIGINS = 9

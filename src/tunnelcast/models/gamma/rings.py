@@ -8,11 +8,11 @@ import pandas as pd
 from scipy import special
 
 from tunnelcast.models.base import Arrays, Draws, evenly
+from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.gamma.density import ExactDensity, Process, SummaryDensity
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
 from tunnelcast.models.gamma.passage import shape_needed
 from tunnelcast.models.gamma.surveys import Surveys
-from tunnelcast.models.maths import NUMPY, Array
 
 CELLS = 800_000
 FILTERED_CELLS = 600_000

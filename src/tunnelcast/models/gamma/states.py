@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from tunnelcast.errors import InputError
+from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.paths import Course, per_component
+from tunnelcast.models.common.quantities import quantities, quantity
 from tunnelcast.models.gamma.options import GammaOptions
 from tunnelcast.models.gamma.rings import Rings
-from tunnelcast.models.maths import Array
-from tunnelcast.models.paths import Course, per_component
-from tunnelcast.models.quantities import quantities, quantity
 
 UNITS = ("", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX")
 

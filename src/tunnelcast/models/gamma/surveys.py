@@ -10,9 +10,9 @@ import pandas as pd
 from tunnelcast.data.table import ROW
 from tunnelcast.errors import InputError, listing
 from tunnelcast.models.base import Arrays
+from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.paths import Course, Paths, per_component
 from tunnelcast.models.gamma.options import GammaOptions
-from tunnelcast.models.maths import Array
-from tunnelcast.models.paths import Course, Paths, per_component
 
 AGES = ["index", "begin", "end"]
 

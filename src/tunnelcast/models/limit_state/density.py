@@ -10,10 +10,10 @@ from itertools import combinations
 import numpy as np
 
 from tunnelcast.models.base import Arrays, NoLatents
-from tunnelcast.models.copulas import COPULAS
-from tunnelcast.models.dependence import theta_of
-from tunnelcast.models.distributions import FAMILIES
-from tunnelcast.models.maths import LOG_2PI, Array, Maths
+from tunnelcast.models.common.copulas import COPULAS
+from tunnelcast.models.common.dependence import theta_of
+from tunnelcast.models.common.distributions import FAMILIES
+from tunnelcast.models.common.maths import LOG_2PI, Array, Maths
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import numpy as np
 
 from tunnelcast.errors import InputError, nearest
 from tunnelcast.models.base import Arrays
-from tunnelcast.models.maths import Array
+from tunnelcast.models.common.maths import Array
 
 LONGEST = 2000
 DEEPEST = 60

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tunnelcast.models.base import Arrays
-from tunnelcast.models.copulas import COPULAS, Copula
-from tunnelcast.models.dependence import theta_at
-from tunnelcast.models.distributions import Family
-from tunnelcast.models.maths import NUMPY, Array
+from tunnelcast.models.common.copulas import COPULAS, Copula
+from tunnelcast.models.common.dependence import theta_at
+from tunnelcast.models.common.distributions import Family
+from tunnelcast.models.common.maths import NUMPY, Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,9 @@ from scipy import special
 from tunnelcast.data.table import BATCH, BOOKKEEPING, ROW, Layout, Role
 from tunnelcast.errors import InputError, listing, nearest
 from tunnelcast.models.base import Choice, Draws, Forecast, Model, Outcome, Unavailable, criteria
-from tunnelcast.models.checks import DRAWS, Check, check, persistence, skew, tails
-from tunnelcast.models.copulas import COPULAS, STRONGEST
-from tunnelcast.models.dependence import (
+from tunnelcast.models.common.checks import DRAWS, Check, check, persistence, skew, tails
+from tunnelcast.models.common.copulas import COPULAS, STRONGEST
+from tunnelcast.models.common.dependence import (
     both_forms,
     copula_parameters,
     expresses,
@@ -24,15 +24,15 @@ from tunnelcast.models.dependence import (
     theta_at,
     theta_of,
 )
-from tunnelcast.models.distributions import FAMILIES
-from tunnelcast.models.likelihood import maximise
+from tunnelcast.models.common.distributions import FAMILIES
+from tunnelcast.models.common.likelihood import maximise
+from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.limit_state.density import JointDensity, correlations
 from tunnelcast.models.limit_state.expression import parse_event
 from tunnelcast.models.limit_state.joint import Joint
 from tunnelcast.models.limit_state.options import DRAFT, MARGINALS, LimitStateOptions, LimitStateWanted
 from tunnelcast.models.limit_state.probability import probabilities
 from tunnelcast.models.limit_state.results import predict
-from tunnelcast.models.maths import NUMPY, Array
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, Prior, Support, around
 

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from tunnelcast.models.base import Wanted
-from tunnelcast.models.copulas import COPULAS
+from tunnelcast.models.common.copulas import COPULAS
 from tunnelcast.schema import Probability, Section, one_of
 
 MARGINALS = ("normal", "truncated-normal", "lognormal", "weibull", "truncated-gumbel")

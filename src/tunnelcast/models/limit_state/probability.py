@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special, stats
 
 from tunnelcast.models.base import evenly
+from tunnelcast.models.common.maths import Array
 from tunnelcast.models.limit_state.expression import Condition, Event, variables_of
 from tunnelcast.models.limit_state.joint import Joint
-from tunnelcast.models.maths import Array
 
 RADII = np.arange(0, 8.01, 1 / 3)
 REPLICATES = 8

@@ -10,16 +10,16 @@ import xarray as xr
 from scipy import special
 
 from tunnelcast.models.base import Acceptance, Headline, Outcome, evenly
-from tunnelcast.models.copulas import COPULAS
-from tunnelcast.models.dependence import expresses
-from tunnelcast.models.distributions import FAMILIES
+from tunnelcast.models.common.copulas import COPULAS
+from tunnelcast.models.common.dependence import expresses
+from tunnelcast.models.common.distributions import FAMILIES
+from tunnelcast.models.common.lives import percent
+from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.quantities import quantity
 from tunnelcast.models.limit_state.expression import Event, Joined, variables_of
 from tunnelcast.models.limit_state.joint import Joint
 from tunnelcast.models.limit_state.options import MARGINALS, LimitStateWanted
 from tunnelcast.models.limit_state.probability import is_exact, probabilities
-from tunnelcast.models.lives import percent
-from tunnelcast.models.maths import Array
-from tunnelcast.models.quantities import quantity
 
 SAMPLED_DRAWS = 500
 FAR = 0.75

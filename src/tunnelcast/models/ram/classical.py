@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from tunnelcast.models.base import Unavailable
-from tunnelcast.models.lives import life_table
-from tunnelcast.models.quantities import medians
+from tunnelcast.models.common.lives import life_table
+from tunnelcast.models.common.quantities import medians
 from tunnelcast.models.ram.flow import Flow
 from tunnelcast.models.ram.machine import Clock, machines_of
 from tunnelcast.models.ram.options import RamWanted

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import special
 
 from tunnelcast.models.base import Arrays
-from tunnelcast.models.maths import LOG_2PI, NUMPY, Array, Maths
-from tunnelcast.models.quantities import age_at
+from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths
+from tunnelcast.models.common.quantities import age_at
 from tunnelcast.models.ram import wakeby
 
 FORM = ("shape", "tail", "location", "reference", "gamma", "delta")

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import optimize, stats
 
 from tunnelcast.models.base import criteria
-from tunnelcast.models.dependence import lowest_aic
-from tunnelcast.models.maths import NUMPY, Array
+from tunnelcast.models.common.dependence import lowest_aic
+from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.density import TIMES
 from tunnelcast.models.ram.options import RENEWALS

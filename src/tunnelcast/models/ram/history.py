@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from tunnelcast.data.labels import fold
+from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.table import BATCH, ROW, Layout, Role
 from tunnelcast.errors import InputError, listing, nearest
 from tunnelcast.models.ram.options import RamOptions

@@ -8,8 +8,8 @@ import numpy as np
 
 from tunnelcast.errors import InputError
 from tunnelcast.models.base import Arrays
-from tunnelcast.models.maths import NUMPY, Array
-from tunnelcast.models.paths import SYSTEM
+from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.common.paths import SYSTEM
 from tunnelcast.models.ram.streams import Stream
 
 MOST_EVENTS = 4_000_000

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from tunnelcast.data.cells.units import same_unit
 from tunnelcast.data.table import BATCH, ROW
-from tunnelcast.data.units import same_unit
 from tunnelcast.errors import InputError, listing, nearest
 from tunnelcast.models.base import Arrays, Choice, Draws, Forecast, Model, Outcome, Unavailable, criteria
-from tunnelcast.models.checks import DRAWS, Check, between, check, persistence
-from tunnelcast.models.maths import NUMPY, Array
-from tunnelcast.models.paths import SYSTEM, inspection_numbers
-from tunnelcast.models.quantities import quantity
+from tunnelcast.models.common.checks import DRAWS, Check, between, check, persistence
+from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.common.paths import SYSTEM, inspection_numbers
+from tunnelcast.models.common.quantities import quantity
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.classical import classical
 from tunnelcast.models.ram.density import FORM, TIMES, RamDensity

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from tunnelcast.models.base import Acceptance, Headline, Outcome, evenly
-from tunnelcast.models.lives import life_table, percent
-from tunnelcast.models.maths import Array
-from tunnelcast.models.paths import SYSTEM
-from tunnelcast.models.quantities import BOUNDS, age_at, band, quantiles, quantity
+from tunnelcast.models.common.lives import life_table, percent
+from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.paths import SYSTEM
+from tunnelcast.models.common.quantities import BOUNDS, age_at, band, quantiles, quantity
 from tunnelcast.models.ram.machine import Machine
 from tunnelcast.models.ram.options import RamWanted
 

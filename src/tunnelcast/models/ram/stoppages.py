@@ -8,7 +8,7 @@ import pandas as pd
 
 from tunnelcast.data.table import ROW
 from tunnelcast.errors import InputError, listing
-from tunnelcast.models.maths import Array
+from tunnelcast.models.common.maths import Array
 from tunnelcast.models.ram.options import Window
 
 RUN = ["period", "machine"]

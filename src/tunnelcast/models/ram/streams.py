@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.models.base import Arrays, Draws
-from tunnelcast.models.maths import NUMPY
+from tunnelcast.models.common.maths import NUMPY
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.density import FORM, SAMPLED, TIMES, Times, base_rate
 from tunnelcast.priors.joint import Parameter

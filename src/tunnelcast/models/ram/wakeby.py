@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special, stats
 
-from tunnelcast.models.maths import Array
+from tunnelcast.models.common.maths import Array
 
 NAMES = ("alpha", "beta", "gamma", "delta", "location")
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import stats
 
 from tunnelcast.models.base import Arrays, Draws
-from tunnelcast.models.checks import DRAWS, Check, between, check, persistence, skew, tails
-from tunnelcast.models.distributions import FAMILIES
-from tunnelcast.models.maths import NUMPY
-from tunnelcast.models.paths import Course, Paths
+from tunnelcast.models.common.checks import DRAWS, Check, between, check, persistence, skew, tails
+from tunnelcast.models.common.distributions import FAMILIES
+from tunnelcast.models.common.maths import NUMPY
+from tunnelcast.models.common.paths import Course, Paths
 from tunnelcast.models.wear.density import WearDensity
 from tunnelcast.models.wear.drive import Drives
 from tunnelcast.models.wear.future import Items

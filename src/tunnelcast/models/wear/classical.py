@@ -10,13 +10,13 @@ import pandas as pd
 from scipy import special
 
 from tunnelcast.models.base import Unavailable, criteria, prefixed
-from tunnelcast.models.copulas import COPULAS
-from tunnelcast.models.dependence import kendall, rank_copulas, theta_at
-from tunnelcast.models.diagram import Gate
-from tunnelcast.models.distributions import FAMILIES
-from tunnelcast.models.maths import NUMPY, Array
-from tunnelcast.models.paths import SYSTEM, Course, Paths
-from tunnelcast.models.quantities import level_key
+from tunnelcast.models.common.copulas import COPULAS
+from tunnelcast.models.common.dependence import kendall, rank_copulas, theta_at
+from tunnelcast.models.common.diagram import Gate
+from tunnelcast.models.common.distributions import FAMILIES
+from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.common.paths import SYSTEM, Course, Paths
+from tunnelcast.models.common.quantities import level_key
 from tunnelcast.models.wear.options import SCATTERS, Rule, failures_needed
 
 

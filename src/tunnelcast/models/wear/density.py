@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tunnelcast.models.base import Arrays
-from tunnelcast.models.copulas import COPULAS
-from tunnelcast.models.dependence import theta_of
-from tunnelcast.models.distributions import FAMILIES, NORMAL
-from tunnelcast.models.maths import LOG_2PI, Array, Maths, normal_rule
+from tunnelcast.models.common.copulas import COPULAS
+from tunnelcast.models.common.dependence import theta_of
+from tunnelcast.models.common.distributions import FAMILIES, NORMAL
+from tunnelcast.models.common.maths import LOG_2PI, Array, Maths, normal_rule
 
 NODES = 15
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.models.base import Arrays, Draws
-from tunnelcast.models.maths import Array
-from tunnelcast.models.paths import Course, Paths
+from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.paths import Course, Paths
 
 
 @dataclass(frozen=True, eq=False)

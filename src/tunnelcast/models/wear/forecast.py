@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.models.base import Forecast, Unavailable
-from tunnelcast.models.distributions import FAMILIES
-from tunnelcast.models.maths import Array
-from tunnelcast.models.paths import OWNERS, described
+from tunnelcast.models.common.distributions import FAMILIES
+from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.paths import OWNERS, described
 from tunnelcast.models.wear.classical import Classical
 from tunnelcast.models.wear.future import Future, effective
 

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import special, stats
 
 from tunnelcast.models.base import Arrays, Draws
-from tunnelcast.models.copulas import COPULAS
-from tunnelcast.models.dependence import theta_of
-from tunnelcast.models.distributions import FAMILIES
-from tunnelcast.models.lives import past_limit
-from tunnelcast.models.maths import NUMPY, Array
+from tunnelcast.models.common.copulas import COPULAS
+from tunnelcast.models.common.dependence import theta_of
+from tunnelcast.models.common.distributions import FAMILIES
+from tunnelcast.models.common.lives import past_limit
+from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.wear.density import WearDensity
 from tunnelcast.models.wear.drive import Drives
 from tunnelcast.models.wear.options import Rule, failures_needed

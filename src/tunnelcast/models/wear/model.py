@@ -9,13 +9,13 @@ import pandas as pd
 from tunnelcast.data.table import Layout, Role
 from tunnelcast.errors import InputError, listing
 from tunnelcast.models.base import Choice, Draws, Forecast, Model, Outcome, Unavailable, prefixed
-from tunnelcast.models.checks import Check
-from tunnelcast.models.copulas import COPULAS
-from tunnelcast.models.dependence import both_forms, copula_parameters, expresses, lowest_aic
-from tunnelcast.models.diagram import Gate, parse_diagram
-from tunnelcast.models.lives import LIFE_AXES
-from tunnelcast.models.maths import NUMPY, Array
-from tunnelcast.models.paths import (
+from tunnelcast.models.common.checks import Check
+from tunnelcast.models.common.copulas import COPULAS
+from tunnelcast.models.common.dependence import both_forms, copula_parameters, expresses, lowest_aic
+from tunnelcast.models.common.diagram import Gate, parse_diagram
+from tunnelcast.models.common.lives import LIFE_AXES
+from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.common.paths import (
     OWNERS,
     READING_ROLES,
     Course,

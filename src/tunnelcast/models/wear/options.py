@@ -5,9 +5,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from tunnelcast.models.copulas import COPULAS
-from tunnelcast.models.lives import LifeWanted
-from tunnelcast.models.paths import PathOptions
+from tunnelcast.models.common.copulas import COPULAS
+from tunnelcast.models.common.lives import LifeWanted
+from tunnelcast.models.common.paths import PathOptions
 from tunnelcast.schema import one_of
 
 SCATTERS = ("normal", "weibull", "gumbel", "logistic")

@@ -10,11 +10,18 @@ import xarray as xr
 
 from tunnelcast.errors import InputError, nearest
 from tunnelcast.models.base import Arrays, Draws, Outcome, evenly
-from tunnelcast.models.diagram import Gate
-from tunnelcast.models.lives import endless_warnings, far_flags, judge_reach, life_headlines, life_table, passed_flags
-from tunnelcast.models.maths import Array
-from tunnelcast.models.paths import SYSTEM
-from tunnelcast.models.quantities import BOUNDS, band, quantiles, quantities, quantity
+from tunnelcast.models.common.diagram import Gate
+from tunnelcast.models.common.lives import (
+    endless_warnings,
+    far_flags,
+    judge_reach,
+    life_headlines,
+    life_table,
+    passed_flags,
+)
+from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.paths import SYSTEM
+from tunnelcast.models.common.quantities import BOUNDS, band, quantiles, quantities, quantity
 from tunnelcast.models.wear.density import WearDensity
 from tunnelcast.models.wear.drive import Drives
 from tunnelcast.models.wear.future import Future, Items, effective

@@ -1,0 +1,95 @@
+"""Dates in their usual spellings. The order of day and month is never guessed."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime, timedelta, timezone
+
+from tunnelcast.data.cells.numerals import plain_digits
+from tunnelcast.data.formats.grid import Cell
+
+ORDERS = ("day-first", "month-first", "year-first")
+
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH = {name[:n]: i for i, name in enumerate(_MONTHS.split(), 1) for n in (3, 4, 9)}
+_ISO = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9.]+)?)?")
+_CLOCK = re.compile(
+    r"[t, ]+(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$"
+)
+_NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
+_CHINESE = re.compile(r"(\d{4}) ?年 ?(\d{1,2}) ?月 ?(\d{1,2}) ?日?")
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[,. ]+")
+_NAMED = (
+    re.compile(r"(?P<d>\d{1,2})(?:st|nd|rd|th)?[-/. ]*(?P<m>[a-z]+)[-/., ]*(?P<y>\d{4}|\d\d)"),
+    re.compile(r"(?P<m>[a-z]+)[-/. ]*(?P<d>\d{1,2})(?:st|nd|rd|th)?[-/., ]+(?P<y>\d{4}|\d\d)"),
+    re.compile(r"(?P<y>\d{4})[-/. ]*(?P<m>[a-z]+)[-/. ]*(?P<d>\d{1,2})"),
+)
+
+
+def parse_date(cell: Cell, order: str) -> datetime | None:
+    """The moment that `cell` names. `order` matters only where the spelling leaves it open."""
+    if not isinstance(cell, str):
+        return cell if isinstance(cell, datetime) else None
+    try:
+        if _ISO.fullmatch(cell):
+            return datetime.fromisoformat(cell)
+        text = _WEEKDAY.sub("", plain_digits(cell[:80]).casefold())
+        clock = _CLOCK.search(text)
+        day = _day(text[: clock.start()] if clock else text, order)
+        return _at(day, clock) if day and clock else day
+    except (ValueError, KeyError):
+        return None
+
+
+def is_date(cell: Cell) -> bool:
+    """Whether `cell` is a date in any order."""
+    return any(parse_date(cell, order) for order in ORDERS)
+
+
+def fitting_orders(cells: Sequence[Cell]) -> tuple[list[str], Cell | None]:
+    """The orders that read the most of `cells`, and a cell on which those disagree, if any."""
+    unsettled = [cell for cell in cells if isinstance(cell, str) and not _ISO.fullmatch(cell)]
+    read = {order: [parse_date(cell, order) for cell in unsettled] for order in ORDERS}
+    fewest = min(dates.count(None) for dates in read.values())
+    orders = [order for order in ORDERS if read[order].count(None) == fewest]
+    doubts = (cell for i, cell in enumerate(unsettled) if len({read[order][i] for order in orders}) > 1)
+    return orders, next(doubts, None)
+
+
+def from_serial(days: float) -> datetime:
+    """The moment, to the second, that a spreadsheet stores as `days`."""
+    return datetime(1899, 12, 30) + timedelta(seconds=round(days * 86400))
+
+
+def _day(text: str, order: str) -> datetime | None:
+    if match := _CHINESE.fullmatch(text):
+        return _date(match[1], int(match[2]), match[3])
+    if match := _NUMERIC.fullmatch(text):
+        first, _, second, third = match.groups()
+        if len(first) == 4 or order == "year-first":
+            return _date(first, int(second), third)
+        return _date(third, int(second), first) if order == "day-first" else _date(third, int(first), second)
+    for spelling in _NAMED:
+        if match := spelling.fullmatch(text):
+            return _date(match["y"], _MONTH[match["m"]], match["d"])
+    return None
+
+
+def _date(year: str, month: int, day: str) -> datetime | None:
+    if len(year) == 2:
+        return datetime(int(year) + (2000 if int(year) < 69 else 1900), month, int(day))
+    return datetime(int(year), month, int(day)) if 1000 <= int(year) < 3000 else None
+
+
+def _at(day: datetime, clock: re.Match[str]) -> datetime | None:
+    hour, minute, second = int(clock[1]), int(clock[2]), float((clock[3] or "0").replace(",", "."))
+    if clock[4]:
+        if hour > 12:
+            return None
+        hour = hour % 12 + 12 * (clock[4] == "p")
+    if minute > 59 or second >= 61 or (hour, minute, second) > (24, 0, 0):
+        return None
+    if zone := clock[5]:
+        digits = "0000" if zone.isalpha() else zone[1:].replace(":", "").ljust(4, "0")
+        offset = timedelta(hours=int(digits[:2]), minutes=int(digits[2:]))
+        day = day.replace(tzinfo=timezone(-offset if zone[0] == "-" else offset))
+    return day + timedelta(hours=hour, minutes=minute, seconds=second)

@@ -1,0 +1,279 @@
+"""Cells to typed values, with one decimal mark and one date order to a file."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.data.cells.dates import fitting_orders, from_serial, is_date, parse_date
+from tunnelcast.data.cells.labels import fold
+from tunnelcast.data.cells.numerals import decimal_shown, is_missing, parse_number, split_unit
+from tunnelcast.data.cells.units import SECONDS, header_unit, known_unit, same_unit
+from tunnelcast.data.findings import Findings, at_rows, quoted
+from tunnelcast.data.formats.grid import Cell, Grid, as_text, distinct
+from tunnelcast.data.table import Role
+from tunnelcast.data.tables.headers import Request
+from tunnelcast.data.tables.selection import Selection
+from tunnelcast.errors import InputError, listing
+
+_FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "t", "yes", "y", "failed", "是"), True)
+_FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "false", "f", "no", "n", "censored", "否"), False)
+_NO_LABEL = {"", '"', "〃", "ditto", "同上"}
+_PLAIN = {mark: re.compile(rf"(?:-?[0-9]++(?:[{mark}][0-9]++)?+\n)*+") for mark in ".,"}
+_DATE_WORD = re.compile(r"(?<![a-z])(date|datum|fecha)|日期")
+_SERIALS = (20_000, 80_000)
+_RECENT_SERIALS = (36_526, 55_000)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """The distinct `cells` of one role, and the index of each row's cell among them."""
+
+    role: Role
+    header: str
+    codes: np.ndarray
+    cells: list[Cell]
+
+    @cached_property
+    def blank(self) -> np.ndarray:
+        if self.role.type == "label" and self.role.blank != "keep":
+            return np.array([fold(as_text(cell)) in _NO_LABEL for cell in self.cells], bool)
+        return np.array([is_missing(cell) for cell in self.cells], bool)
+
+    @cached_property
+    def figures(self) -> dict[int, tuple[str, str]]:
+        """The figure and unit of each text cell that is written as a number."""
+        texts = ((i, split_unit(cell)) for i, cell in enumerate(self.cells) if isinstance(cell, str))
+        return {index: split for index, split in texts if split}
+
+    @cached_property
+    def decimals(self) -> Counter[str]:
+        """How many cells prove each decimal mark."""
+        if self.plain:
+            shown = (decimal_shown(str(cell)) for cell in self.cells)
+            return Counter([self.plain] * any(shown))
+        return Counter(filter(None, (decimal_shown(figure) for figure, _ in self.figures.values())))
+
+    @cached_property
+    def plain(self) -> str | None:
+        """The mark in cells that are all text like 12 or -3.5, which need no second look."""
+        if not all(isinstance(cell, str) and "\n" not in cell for cell in self.cells):
+            return None
+        lines = "".join([f"{cell}\n" for cell in self.cells if cell])
+        return next((mark for mark, spelling in _PLAIN.items() if spelling.fullmatch(lines)), None)
+
+
+class Parser:
+    """Parses the columns of one file or sheet. A cell that cannot be read is a fault and becomes NaN."""
+
+    def __init__(self, grid: Grid, selection: Selection, request: Request, findings: Findings) -> None:
+        self.grid, self.rows, self.findings = grid, selection.rows, findings
+        self.spec, self.substitute = request.spec, request.substitute
+        self.zoned: bool | None = None
+        self.columns = [
+            Column(role, selection.headers[role.name], *distinct(selection.cells[role.name]))
+            for role in request.layout.roles
+            if role.name in selection.cells
+        ]
+
+    def values(self, column: Column) -> np.ndarray:
+        """The typed value in each row."""
+        parse = {"label": self._labels, "flag": self._flags, "number": self._numbers}
+        values = parse.get(column.role.type, self._ages_or_times)(column)
+        least = column.role.minimum
+        if least is not None and values.dtype == float:
+            dated = self.spec.origin and column.role.type == "age"
+            cause = "negative" if least == 0 else f"below {least:g}"
+            remedy = f" (origin is {self.spec.origin}). Correct the date or origin." if dated else ". Correct it."
+            self._fault(column, values < least, f"the {column.role.name} is {cause}{remedy}")
+        return values[column.codes]
+
+    def _fault(self, column: Column, wrong: np.ndarray, message: str) -> None:
+        if wrong.any():
+            shown = [quoted(as_text(column.cells[index])) for index in np.flatnonzero(wrong)[:8]]
+            place = at_rows(self.grid.name, self.rows[wrong[column.codes]])
+            self.findings.faults.append(f"{place}, '{column.header}' has {listing(shown)}: {message}")
+
+    def _labels(self, column: Column) -> np.ndarray:
+        texts = ["" if blank else as_text(cell) for cell, blank in zip(column.cells, column.blank, strict=True)]
+        if all(re.fullmatch(r"([0-9]+[.,]0)?", text) for text in texts):
+            texts = [text[:-2] for text in texts]
+        return np.array([text.encode(errors="replace").decode() for text in texts], object)
+
+    def _flags(self, column: Column) -> np.ndarray:
+        flags = [_FLAGS.get(fold(as_text(cell))) for cell in column.cells]
+        unknown = np.array([flag is None for flag in flags], bool) & ~column.blank
+        self._fault(column, unknown, "not a yes or a no. Write 1 or 0, true or false, yes or no.")
+        return np.array([bool(flag) for flag in flags], bool)
+
+    def _numbers(self, column: Column, dates: np.ndarray | bool = False) -> np.ndarray:
+        name = column.role.name
+        stated = self.spec.units.get(name)
+        mark = self._decimal(column)
+        if column.plain == mark:
+            values = np.array([float(str(cell).replace(",", ".") or "nan") for cell in column.cells])
+        else:
+            values = np.array([cell if isinstance(cell, int | float) else np.nan for cell in column.cells], float)
+            other = self._fill_figures(column, values, mark)
+            dates = dates | other
+        remedy = "Correct it, or leave the cell blank." if column.role.blank != "error" else "Correct it."
+        wrong = ~np.isfinite(values) & ~column.blank & ~np.asarray(dates)
+        kind = "a number" if column.role.type == "number" else "a number or a date"
+        self._fault(column, wrong, f"not {kind} (the decimal mark is '{mark}'). {remedy}")
+        values[wrong] = np.nan
+        headed = header_unit(column.header)
+        if stated and headed and known_unit(stated) and not same_unit(stated, headed):
+            self.findings.warnings.append(
+                f"{self.grid.name}: '{column.header}' seems to be in {headed}, but units.{name} is "
+                f"'{stated}'. Nothing was converted: check the study."
+            )
+        return values + 0.0
+
+    def _fill_figures(self, column: Column, values: np.ndarray, mark: str) -> np.ndarray:
+        """Put the numbers written as text into `values`. Returns the cells that are in another unit."""
+        name = column.role.name
+        written = Counter(unit for _, unit in column.figures.values())
+        units = [unit for unit, _ in written.most_common() if known_unit(unit)]
+        unit = self.spec.units.get(name) or header_unit(column.header) or ""
+        unitless = np.count_nonzero(np.nan_to_num(values)) or any(
+            not own and figure.strip("0.,") for figure, own in column.figures.values()
+        )
+        if units and not unit and not unitless:
+            unit = units[0]
+        other = np.zeros(len(values), bool)
+        for index, (figure, own) in column.figures.items():
+            if not own or same_unit(own, unit):
+                values[index] = parse_number(figure, mark)
+            else:
+                other[index] = own in units
+        cause = f"not in {unit}" if unit else "only some values have a unit"
+        self._fault(column, other, f"{cause}. Write all in one unit, and give it as units.{name}.")
+        return other
+
+    def _decimal(self, column: Column) -> str:
+        """The study's mark; else the one that this column proves; else the one that the others do."""
+        own, stated = column.decimals, self.spec.decimal
+        others = {mark for other in self.columns if other.role.type != "label" for mark in other.decimals}
+        pointed = column.plain == "." and self.grid.delimiter in (",", None)
+        if stated and not (self.substitute and (pointed or (others and stated not in others))):
+            return stated
+        if column.plain and (pointed or own):
+            return column.plain
+        doubtful = [
+            figure
+            for figure, _ in column.figures.values()
+            if {".", ","} & set(figure) and not decimal_shown(figure) and parse_number(figure, ".") is not None
+        ]
+        if own or not doubtful or len(others) == 1:
+            mark = own.most_common(1)[0][0] if own else min(others, default=".")
+            grouped = [figure for figure in doubtful if mark not in figure]
+            if grouped:
+                self.findings.warnings.append(
+                    f"{self.grid.name}: in '{column.header}', read {grouped[0]} as "
+                    f'{parse_number(grouped[0], mark):g}. Confirm with decimal = "{mark}" in [data].'
+                )
+            return mark
+        if self.grid.delimiter == ";" or any("," in figure for figure in doubtful):
+            figure = next((figure for figure in doubtful if "," in figure), doubtful[0])
+            index = next(i for i, (other, _) in column.figures.items() if other == figure)
+            self._fault(
+                column,
+                np.arange(len(column.cells)) == index,
+                'its mark could be for decimals or thousands. Add decimal = "." or "," to [data].',
+            )
+        return "."
+
+    @cached_property
+    def _date_order(self) -> str:
+        cells = [cell for c in self.columns if c.role.type in ("age", "time") and not c.plain for cell in c.cells]
+        orders, doubt = fitting_orders([*cells, self.spec.origin or ""])
+        if self.spec.date_order or doubt is None:
+            return self.spec.date_order or orders[0]
+        rows = [self.rows[c.codes == c.cells.index(doubt)][0] for c in self.columns if doubt in c.cells]
+        choices = " or ".join(f'"{order}"' for order in orders)
+        self.findings.faults.append(
+            f"{at_rows(self.grid.name, rows) if rows else '[data] origin'}: the date {quoted(str(doubt))} "
+            f"can be read in more than one order. Add date_order = {choices} to [data]."
+        )
+        raise self.findings.error()
+
+    def _ages_or_times(self, column: Column) -> np.ndarray:
+        moments: list[datetime | None] = [None] * len(column.cells)
+        if not column.plain:
+            moments = [parse_date(cell, self._date_order) for cell in column.cells]
+        dated = np.array([moment is not None for moment in moments], bool)
+        misordered = np.array(
+            [not (column.plain or m) and is_date(c) for c, m in zip(column.cells, moments, strict=True)], bool
+        )
+        if misordered.any():
+            self._fault(column, misordered, f"not a {self._date_order} date. Correct it, or date_order.")
+        if (dated | column.blank).all() and dated.any():
+            numbers = np.full(len(dated), np.nan)
+        else:
+            numbers = self._numbers(column, dated | misordered)
+        present = ~np.isnan(numbers)
+        if dated.any() and dated.sum() < present.sum() and not self._are_serials(column, numbers[present]):
+            self._fault(column, dated, "a date among numbers. Correct it.")
+            return numbers
+        if not dated.any() and not self._are_serials(column, numbers[present]):
+            return numbers
+        serial = (numbers > _SERIALS[0]) & (numbers < _SERIALS[1])
+        self._fault(column, present & ~serial, "a number where a date is expected. Write the date.")
+        for index in np.flatnonzero(serial):
+            moments[index] = from_serial(numbers[index])
+        times = self._on_one_clock(column, moments)
+        if column.header in self.findings.columns:
+            self.findings.columns[column.header] = f"{column.role.name} (dates)"
+        return times if column.role.type == "time" else self._since_origin(column, times)
+
+    def _are_serials(self, column: Column, numbers: np.ndarray) -> bool:
+        """Whether numbers are a spreadsheet's dates. Hour meters reach the same range."""
+        if not len(numbers) or self.spec.serial_dates is False:
+            return False
+        within = (numbers > _SERIALS[0]) & (numbers < _SERIALS[1])
+        name = column.role.name
+        if self.substitute and column.header == name != self.spec.columns.get(name, name):
+            return False
+        if self.spec.serial_dates or (self.spec.origin and column.role.type == "age"):
+            return not self.substitute or bool(within.all())
+        if within.all() and _DATE_WORD.search(fold(column.header)):
+            return True
+        recent = numbers.min() > _RECENT_SERIALS[0] and numbers.max() < _RECENT_SERIALS[1]
+        if recent and column.role.type == "time" and not header_unit(column.header):
+            self.findings.faults.append(
+                f"{self.grid.name}: the numbers in '{column.header}', such as {numbers[0]:g}, could be a "
+                "spreadsheet's dates. Add serial_dates = true or false to [data]."
+            )
+        return False
+
+    def _on_one_clock(self, column: Column, moments: list[datetime | None]) -> np.ndarray:
+        """Times with a zone become UTC; an age counts by the local clock, as its origin does."""
+        zoned = np.array([bool(moment and moment.tzinfo) for moment in moments], bool)
+        if column.role.type == "time":
+            known = np.array([moment is not None for moment in moments], bool)
+            if self.zoned is None and known.any():
+                self.zoned = bool(zoned[known][0])
+            odd = known & (zoned != self.zoned)
+            self._fault(column, odd, "only some times have a time zone. Give all a zone, or none.")
+            moments = [m.astimezone(UTC) if m and m.tzinfo else m for m in moments]
+        if zoned.any():
+            moments = [moment and moment.replace(tzinfo=None) for moment in moments]
+        return pd.DatetimeIndex(moments).as_unit("us").to_numpy()
+
+    def _since_origin(self, column: Column, times: np.ndarray) -> np.ndarray:
+        seconds = SECONDS.get(known_unit(self.spec.units.get(column.role.name, "")) or "")
+        if self.spec.origin is None or seconds is None:
+            example = self.spec.origin or np.sort(times)[0].astype("datetime64[D]")
+            self.findings.faults.append(
+                f"{self.grid.name}: '{column.header}' holds dates. In [data], give the date of age zero, as "
+                f'in origin = "{example}", and units.age as one of {listing(SECONDS)}.'
+            )
+            return np.full(len(times), np.nan)
+        origin = parse_date(self.spec.origin, self._date_order)
+        if origin is None:
+            raise InputError(f"[data] origin: '{self.spec.origin}' is not a date. Write it as 2024-03-01.")
+        return (times - np.datetime64(origin.replace(tzinfo=None), "us")) / np.timedelta64(1, "s") / seconds

@@ -1,0 +1,103 @@
+"""CSV and its relatives."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+
+from tunnelcast.data.formats.grid import HEADER_SEARCH, MAX_COLUMNS, Cell, Grid, check_size
+from tunnelcast.data.formats.text import decode, guess_encoding
+from tunnelcast.data.spec import DataSpec
+from tunnelcast.errors import InputError
+
+type Score = Callable[[Sequence[Cell]], int]
+
+_SEP_LINE = re.compile(r'"?sep=([^"\w\n])"?[ ,;\t]*\n', re.IGNORECASE)
+
+
+def delimited_grid(content: bytes, name: str, spec: DataSpec, score: Score, warnings: list[str]) -> Grid:
+    """Split text into cells, by the delimiter under which `score` finds the best header."""
+    check_size(name, max(content.count(b"\n"), content.count(b"\r")), 1)
+    text = _text(content, name, spec, warnings)
+    if re.match(r"\s*<(\?xml|!doctype|html|table)", text[:200], re.IGNORECASE):
+        raise InputError(f"{name}: this is a web page or XML. Open it in a spreadsheet; save as xlsx or CSV.")
+    if declared := _SEP_LINE.match(text):
+        delimiter, text = declared[1], text[declared.end() - 1 :]
+    else:
+        delimiter = _delimiter(text[:200_000], spec.delimiter, score)
+    check_size(name, 1, _longest_line(text, delimiter))
+    check_size(name, text.count(delimiter) // 100, 100)
+
+    flat: list[str] = []
+    lengths: list[int] = []
+    try:
+        for row in _rows(text, delimiter):
+            flat += row
+            lengths.append(len(row))
+    except csv.Error:
+        raise InputError(
+            f"{name}, row {len(lengths) + 1}: a quotation mark is unmatched, or a cell is too long. "
+            "Remove the stray mark, or save the file again from a spreadsheet."
+        ) from None
+    widths = np.array(lengths, int)
+    width = int(widths.max(initial=0))
+    check_size(name, len(widths), width)
+    cells = np.full((len(widths), width), "", object)
+    cells[np.arange(width) < widths[:, None]] = np.array(flat, object)
+    if len(widths) < text.count("\n") + (not text.endswith("\n")):
+        _refuse_swallowed_rows(cells, name, delimiter)
+    return Grid(name, cells, delimiter=delimiter, widths=widths)
+
+
+def _text(content: bytes, name: str, spec: DataSpec, warnings: list[str]) -> str:
+    text = decode(content, name, spec.encoding)
+    if text is None:
+        encoding = guess_encoding(content, name, spec.columns.values())
+        text = decode(content, name, encoding) or ""
+        word = re.search(r"\w{0,12}[^\x00-\x7f]\w{0,12}", text)
+        warnings.append(
+            f"{name}: not UTF-8, so read as {encoding}, which gives '{word[0] if word else ''}'. "
+            f'If that is right, add encoding = "{encoding}" to [data]; if not, name the right code page.'
+        )
+    return text
+
+
+def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
+    lines = io.StringIO(text)
+    padded = map(str.strip, lines) if delimiter == " " else lines
+    return csv.reader(padded, delimiter=delimiter, skipinitialspace=True, strict=True)
+
+
+def _longest_line(text: str, delimiter: str) -> int:
+    """The most cells in any very long line, found without splitting it into cells."""
+    lines = re.finditer(rf"^.{{{MAX_COLUMNS},}}", text, re.MULTILINE)
+    return max((text.count(delimiter, *line.span()) for line in lines), default=0)
+
+
+def _delimiter(head: str, preferred: str | None, score: Score) -> str:
+    def merit(delimiter: str) -> tuple[int, bool, int]:
+        rows: list[list[str]] = []
+        with suppress(csv.Error):
+            rows.extend(islice(_rows(head, delimiter), HEADER_SEARCH))
+        even = Counter(len(row) for row in rows if len(row) > 1 and delimiter != " ")
+        best = max((score(row[:MAX_COLUMNS]) for row in rows), default=0)
+        return best, delimiter == preferred, max(even.values(), default=0)
+
+    best = max([*filter(None, [preferred]), "\t", ";", "|", ",", " "], key=merit)
+    return best if best == preferred or best in head else ","
+
+
+def _refuse_swallowed_rows(cells: np.ndarray, name: str, delimiter: str) -> None:
+    """Two stray quotation marks, such as ditto marks, turn the rows between them into one cell."""
+    width = cells.shape[1]
+    for index, cell in enumerate(cells.flat):
+        if "\n" in cell and cell.count(delimiter) >= max(width - 1, 2) * cell.count("\n"):
+            raise InputError(
+                f"{name}, row {index // width + 1}: a quotation mark joins this row to the next ones. "
+                "Remove the stray mark, or the line break in that cell."
+            )

@@ -1,0 +1,1 @@
+"""From a grid to tidy rows, and from two tables to one."""

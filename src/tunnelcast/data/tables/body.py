@@ -1,0 +1,182 @@
+"""The rows of data under a header, without the units, totals and notes around them."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from tunnelcast.data.cells.dates import is_date
+from tunnelcast.data.cells.labels import fold
+from tunnelcast.data.cells.numerals import is_missing
+from tunnelcast.data.cells.units import known_unit, same_unit
+from tunnelcast.data.findings import Findings, at_rows, quoted
+from tunnelcast.data.formats.grid import Cell, Grid, as_text
+from tunnelcast.data.tables.headers import Request, bare
+from tunnelcast.errors import InputError, listing
+
+SUMMARY = re.compile(
+    r"(grand |sub-?)?totals?|sum|summe|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|sd|std|stdev"
+    r"|std\.? dev|standard deviation|合计|总计|小计|平均值?|均值"
+)
+_MOST_NOTES = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """Cells under `headers`, with their row numbers. `constants` act as columns of one value."""
+
+    name: str
+    headers: list[Cell]
+    cells: np.ndarray
+    rows: np.ndarray
+    constants: dict[str, str] = field(default_factory=dict)
+
+    def keep(self, wanted: np.ndarray) -> "Body":
+        return self if wanted.all() else replace(self, cells=self.cells[wanted], rows=self.rows[wanted])
+
+
+def cut_bodies(grid: Grid, request: Request, findings: Findings) -> list[Body]:
+    """The table in `grid`: one body, or one for each group of a two-row header."""
+    if not grid.cells.size:
+        raise InputError(f"{grid.name}: there are no data. Name a file or sheet that holds the table.")
+    top = request.header_index(grid)
+    lower = list(grid.cells[top])
+    upper = list(grid.cells[top - 1]) if top else [""] * len(lower)
+    headers = [up if low == "" and request.score([up]) else low for up, low in zip(upper, lower, strict=True)]
+    rows = np.arange(top + 1, len(grid.cells)) + grid.first_row
+    body = Body(grid.name, headers, grid.cells[top + 1 :], rows)
+    if grid.widths is not None:
+        body = _without_overlong(body, grid.widths[top + 1 :], int(grid.widths[top]), request, findings)
+    body = body.keep((body.cells != "").any(axis=1))
+    body = _without_extras(body, request, findings, notes=grid.header is None)
+
+    group = request.spec.groups
+    if group is None or bare(group) in {bare(as_text(header)) for header in headers}:
+        return [body]
+    names = [as_text(up) if up != own else "" for up, own in zip(upper, headers, strict=True)]
+    if any(names):
+        return _groups(body, names, group)
+    if request.substitute:
+        return [body]
+    raise InputError(f"{grid.name}: no row above the header names groups. Remove groups from [data].")
+
+
+def _without_overlong(body: Body, widths: np.ndarray, width: int, request: Request, found: Findings) -> Body:
+    """A row with more cells than the header has slipped sideways, often at a decimal comma."""
+    if not width or not len(widths):
+        return body
+    overlong = (body.cells[:, width:] != "").any(axis=1)
+    last = body.cells[:, width - 1] != ""
+    if last.mean() < 0.5:
+        overlong |= last & (widths > max(width, np.median(widths)))
+    values = _value_columns(body, request)
+    for index in np.flatnonzero(overlong)[-_MOST_NOTES:]:
+        overlong[index] = any(map(_looks_like_value, body.cells[index, [*values, *range(width, widths[index])]]))
+    if overlong.any():
+        found.faults.append(
+            f"{at_rows(body.name, body.rows[overlong])}: more cells than the header has ({width}). "
+            "Put quotes around any cell that holds the delimiter, such as a number with a comma, "
+            "or give the extra column a header."
+        )
+    return body.keep(~overlong)
+
+
+def _value_columns(body: Body, request: Request) -> list[int]:
+    wanted = {spelling for role in request.roles if role.type != "label" for spelling in request.spellings[role.name]}
+    return [
+        index
+        for index, header in enumerate(body.headers)
+        if bare(as_text(header)) in wanted or request.age(header) is not None
+    ]
+
+
+def _looks_like_value(cell: Cell) -> bool:
+    if not isinstance(cell, str) or is_date(cell):
+        return True
+    return any(map(str.isdigit, cell)) and sum(map(str.isalpha, cell)) <= 8
+
+
+def _without_extras(body: Body, request: Request, findings: Findings, notes: bool) -> Body:
+    values = _value_columns(body, request)
+    if not values or not len(body.rows):
+        return body
+    header = np.array(body.headers, object)
+    extra = body.cells[:, values[0]] == header[values[0]]
+    extra[extra] = (body.cells[extra] == header).all(axis=1) & any(isinstance(h, str) and h for h in header)
+    if extra.any():
+        findings.warnings.append(f"{at_rows(body.name, body.rows[extra])}: left out a repeat of the header.")
+    extra[0] |= _is_units_row(body, values, request, findings)
+
+    end = len(extra)
+    while notes and end > max(len(extra) - _MOST_NOTES, 1) and _is_note(body, end - 1, values, request):
+        end -= 1
+    texts = [next(filter(None, map(as_text, row)), "") for row in body.cells[end:]]
+    if any(texts):
+        findings.warnings.append(
+            f"{at_rows(body.name, body.rows[end:][[bool(text) for text in texts]])}: left out as notes or "
+            f"totals below the table: {listing(map(quoted, filter(None, texts)), most=4)}."
+        )
+    extra[end:] = True
+    return body.keep(~extra)
+
+
+def _is_units_row(body: Body, values: list[int], request: Request, findings: Findings) -> bool:
+    stated = request.spec.units
+    written = {i: as_text(body.cells[0, i]) for i in values if not is_missing(body.cells[0, i])}
+    if not written or not all(
+        known_unit(text) or re.fullmatch(r"[(\[]\D+[)\]]", text) or any(same_unit(text, u) for u in stated.values())
+        for text in written.values()
+    ):
+        return False
+    for index, text in written.items():
+        header = bare(as_text(body.headers[index]))
+        role = next((name for name, own in request.spellings.items() if header in own), "reading")
+        if role in stated and known_unit(text) and not same_unit(text, stated[role]):
+            findings.faults.append(
+                f"{at_rows(body.name, body.rows[:1])}: the {role} is in {text}, but units.{role} is "
+                f"'{stated[role]}'. Convert the values, or correct the study."
+            )
+    findings.warnings.append(f"{at_rows(body.name, body.rows[:1])}: left out as a row of units.")
+    return True
+
+
+def _is_note(body: Body, index: int, values: list[int], request: Request) -> bool:
+    row = body.cells[index]
+    filled = [column for column, cell in enumerate(row) if as_text(cell)]
+    if not filled:
+        return True
+    first = row[filled[0]]
+    if _looks_like_value(first) or is_missing(first):
+        return False
+    uses = np.count_nonzero(body.cells[:, filled[0]] == first)
+    if uses <= 3 and (SUMMARY.fullmatch(fold(first).rstrip(".:")) or fold(first).endswith(":")):
+        return True
+    if any(map(_looks_like_value, row[values])) or uses > 1:
+        return False
+    apart = body.rows[index] > body.rows[index - 1] + 1
+    flags = any(role.type == "flag" for role in request.roles)
+    return bool(apart or (len(filled) < len(request.roles) and not (flags and filled[0] in values)))
+
+
+def _groups(body: Body, names: list[str], column: str) -> list[Body]:
+    """A group runs from its name to the next name. Columns before the first belong to every group."""
+    members: dict[str, list[int]] = {}
+    current = ""
+    for index, name in enumerate(names):
+        current = name or current
+        members.setdefault(current, []).append(index)
+    shared = members.pop("", [])
+    bodies = []
+    for name, own in members.items():
+        if any(body.headers[index] != "" for index in own):
+            headers = [body.headers[index] for index in shared + own]
+            named = Counter(filter(None, map(as_text, headers)))
+            if max(named.values(), default=0) > 1:
+                raise InputError(
+                    f"{body.name}: the group {quoted(name)} has several columns headed "
+                    f"{quoted(named.most_common(1)[0][0])}. Put each group's name over its first column."
+                )
+            group = Body(body.name, headers, body.cells[:, shared + own], body.rows, {column: name})
+            bodies.append(group.keep((body.cells[:, own] != "").any(axis=1)))
+    return bodies or [body]

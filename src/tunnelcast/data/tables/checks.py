@@ -1,0 +1,102 @@
+"""Checks across rows: spellings of one label, repeated rows, slips of units."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.data.cells.labels import fold
+from tunnelcast.data.findings import MOST_SHOWN, Findings, at_places, quoted
+from tunnelcast.data.table import ROW, SOURCE, Layout
+from tunnelcast.data.tables.body import SUMMARY
+from tunnelcast.errors import listing
+
+
+def unify_labels(frame: pd.DataFrame, name: str, findings: Findings) -> pd.Series:
+    """A column of labels, each in its commonest spelling."""
+    codes, found = pd.factorize(frame[name])
+    labels = found.tolist()
+    identities = [fold(label) for label in labels]
+    usual: dict[str, str] = {}
+    for index in np.argsort(-np.bincount(codes), kind="stable"):
+        usual.setdefault(identities[index], labels[index])
+    unified = [usual[identity] for identity in identities]
+    changed = [index for index, label in enumerate(labels) if label != unified[index]]
+    if changed:
+        pairs = listing(f"{quoted(labels[index])} as {quoted(unified[index])}" for index in changed)
+        findings.warnings.append(f"{_place(frame[np.isin(codes, changed)])}: read the {name} {pairs}.")
+    alike: dict[str, list[str]] = {}
+    for identity, label in usual.items():
+        alike.setdefault(re.sub(r"[.,;:]+$|(?<=\D)[ _-]+(?=.)", "", identity), []).append(label)
+    if twins := [" and ".join(map(quoted, own[:3])) for own in alike.values() if len(own) > 1]:
+        findings.warnings.append(
+            f"{listing(frame[SOURCE].unique())}: the {name} labels {listing(twins)} were kept apart. "
+            "If they mean the same, spell them alike."
+        )
+    totals = [index for index, identity in enumerate(identities) if SUMMARY.fullmatch(identity)]
+    if totals and name in ("item", "subsystem"):
+        total = labels[totals[0]]
+        findings.warnings.append(
+            f"{_place(frame[np.isin(codes, totals)])}: the {name} '{total}' was read like any other. "
+            f'If it sums up the rest, add exclude = {{ {name} = "{total}" }} to [data].'
+        )
+    return pd.Series(pd.array(unified, "str").take(codes), frame.index)
+
+
+def merge_repeats(frame: pd.DataFrame, layout: Layout, findings: Findings) -> pd.DataFrame:
+    """`frame` with one row to a key. Rows that share a key and differ are faults."""
+    key = [name for name in layout.key if name in frame]
+    if not key:
+        return frame
+    shared = frame[frame.duplicated(key, keep=False)].dropna(subset=key)
+    content = [name for name in frame if name not in (ROW, SOURCE)]
+    copies = shared.duplicated(content)
+    if copies.any():
+        findings.warnings.append(
+            f"{_place(shared[shared.duplicated(content, keep=False)])}: exact duplicates, counted once "
+            f"({copies.sum()} left out)."
+        )
+    differing = shared[~copies]
+    differing = differing[differing.duplicated(key, keep=False)]
+    unmapped = [name for name in layout.key if name not in frame]
+    remedy = "Keep one row" + (f", or map a column to {' or '.join(unmapped)}." if unmapped else ".")
+    conflict = differing.groupby(key, sort=False).ngroup()
+    for _, rows in differing[conflict < MOST_SHOWN // 2].groupby(key, sort=False):
+        which = ", ".join(f"{name} {_shown(rows[name].iloc[0])}" for name in key)
+        varied = [name for name in content if rows[name].nunique(dropna=False) > 1]
+        what = "; ".join(f"{name} {listing(map(_shown, rows[name]), most=4)}" for name in varied)
+        findings.faults.append(f"{_place(rows)}: conflicting rows for {which} ({what}). {remedy}")
+    if len(rest := differing[conflict >= MOST_SHOWN // 2]):
+        findings.faults.append(f"{_place(rest)}: more conflicting rows. {remedy}")
+    return frame.drop(shared.index[copies])
+
+
+def warn_of_slips(frame: pd.DataFrame, name: str, findings: Findings) -> None:
+    """Warn of values hundreds of times the median, or as far below, with a wide gap to the rest.
+
+    The gap spares data that honestly span many orders of magnitude. It must be wider on the low
+    side, where growth from zero leaves small readings.
+    """
+    groups = [part for _, part in frame.groupby("component")] if "component" in frame else [frame]
+    for part in groups:
+        size = part[name].abs()
+        ordered = np.sort(size[size > 0].to_numpy())
+        if len(ordered) < 3:
+            continue
+        logs = np.log10(ordered)
+        middle, gaps = (len(logs) - 1) // 2, np.diff(logs)
+        high = ordered[1:][(gaps > 1.2) & (logs[1:] > logs[middle] + 2)].min(initial=np.inf)
+        low = ordered[:-1][(gaps > 2) & (logs[:-1] < logs[middle] - 2.3)].max(initial=0)
+        if len(odd := part[(size >= high) | ((size > 0) & (size <= low))]):
+            findings.warnings.append(
+                f"{_place(odd)}: {name} {listing(map(_shown, odd[name]), most=4)} is far from the usual "
+                f"{ordered[middle]:g}, a likely slip of units. It was kept as written: check it."
+            )
+
+
+def _place(rows: pd.DataFrame) -> str:
+    return at_places(rows[SOURCE], rows[ROW])
+
+
+def _shown(value: object) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else quoted(str(value))

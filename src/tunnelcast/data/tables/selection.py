@@ -1,0 +1,196 @@
+"""From a body of cells to one column of cells per role, filtered and in long form."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tunnelcast.data.cells.labels import fold
+from tunnelcast.data.cells.numerals import is_missing, parse_number, split_unit
+from tunnelcast.data.findings import Findings, at_rows, quoted
+from tunnelcast.data.formats.grid import Cell, as_text, distinct
+from tunnelcast.data.tables.body import Body
+from tunnelcast.data.tables.headers import Request, bare, find_column, repeated_header
+from tunnelcast.errors import InputError, listing, nearest
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """Unparsed `cells` and their header by role, with the row number of each."""
+
+    cells: dict[str, np.ndarray]
+    headers: dict[str, str]
+    rows: np.ndarray
+
+
+@dataclass
+class Filters:
+    """A study's `where` and `exclude`, and the values that they have met in each column."""
+
+    request: Request
+    findings: Findings
+    met: dict[str, dict[str, None]] = field(default_factory=dict)
+
+    def apply(self, body: Body) -> Body:
+        """The rows of `body` that pass."""
+        spec = self.request.spec
+        passing = np.ones(len(body.rows), bool)
+        for key, rules in (("where", spec.where), ("exclude", spec.exclude)):
+            for name, given in rules.items():
+                found = _column(body, name) or _column(body, spec.columns.get(name, name))
+                role = next((role for role, header in spec.columns.items() if header == name), name)
+                if found := found or _column(body, role):
+                    codes, cells = distinct(found[1])
+                    texts = [as_text(cell) for cell in cells]
+                    self.met.setdefault(name, {}).update(dict.fromkeys(texts))
+                    wanted = {text for value in _listed(given) for text in _matching(value, texts)}
+                    matches = np.array([text in wanted for text in texts], bool)[codes]
+                    passing &= matches == (key == "where")
+                    rule = f"{'only' if key == 'where' else 'without'} {listing(_listed(given))}"
+                    self.findings.columns[found[0]] = f"filter: {rule}"
+                elif self.request.substitute:
+                    self.findings.warnings.append(
+                        f"{body.name}: there is no column '{name}', so the study's {key} was not applied."
+                    )
+                else:
+                    raise InputError(f"{body.name}: {key} names no column '{name}'. {_offer(name, body)}")
+        return body.keep(passing)
+
+    def report_unmet(self) -> None:
+        """A value that no row has is probably misspelt, unless the file is a later one."""
+        spec = self.request.spec
+        for key, rules in (("where", spec.where), ("exclude", spec.exclude)):
+            for name, given in rules.items():
+                met = list(self.met.get(name, ()))
+                for value in _listed(given):
+                    if met and not _matching(value, met) and not self.request.substitute:
+                        report = self.findings.faults if key == "where" else self.findings.warnings
+                        offer = nearest(value, met[:1000])
+                        report.append(f"[data] {key}.{name}: no row has '{value}'. {offer}")
+
+
+def _listed(given: str | list[str]) -> list[str]:
+    return [given] if isinstance(given, str) else given
+
+
+def _matching(value: str, texts: list[str]) -> list[str]:
+    """The texts that spell `value`. Only if none does is 0,50 taken for 0.5: ring 1.10 is not ring 1.1."""
+
+    def spelling(text: str) -> str:
+        return re.sub(r"(?<=[0-9])[.,]0$", "", fold(text))
+
+    wanted, number = spelling(value), parse_number(value, ".")
+    same = [text for text in texts if spelling(text) == wanted]
+    if same or number is None:
+        return same
+    return [text for text in texts if parse_number(text.replace(",", "."), ".") == number]
+
+
+def select(body: Body, request: Request, findings: Findings) -> Selection:
+    """The cells of each role. The ages in the headers of a wide table become a column."""
+    spec = request.spec
+    found = {name: column for name, header in spec.columns.items() if (column := _column(body, header))}
+    taken = {header for header, _ in found.values()}
+    for role in request.roles:
+        if role.name not in found and (column := _column(body, role.name)) and column[0] not in taken:
+            found[role.name] = column
+            taken.add(column[0])
+    for name, (header, _) in found.items():
+        rule = findings.columns.get(header, "")
+        findings.columns[header] = f"{name}; {rule}" if rule.startswith("filter") else name
+
+    ages = {}
+    if "reading" not in found and (spec.wide or "age" not in found):
+        free = (i for i, header in enumerate(body.headers) if as_text(header) not in taken)
+        ages = {i: age for i in free if (age := request.age(body.headers[i])) is not None}
+    if not ages:
+        _add_event(body, request, found, findings)
+    absent = [role.name for role in request.roles if role.name not in found]
+    absent = [name for name in absent if name != "event" and not (ages and name in ("age", "reading"))]
+    if absent:
+        raise InputError("\n".join(dict.fromkeys(_absence(name, body, request) for name in absent)))
+
+    cells = {name: column for name, (_, column) in found.items()}
+    headers = {name: header for name, (header, _) in found.items()}
+    if ages and "event" in cells:
+        raise InputError(f"{body.name}: a wide table cannot date an event. Use a row per reading.")
+    if ages:
+        for name, labels in cells.items():
+            if (again := labels == headers[name]).any():
+                raise InputError(
+                    f"{at_rows(body.name, body.rows[again])}: another table seems to start here. "
+                    "Give each table its own sheet or file."
+                )
+        _note_wide_columns(body, ages, findings)
+        cells = {name: np.repeat(column, len(ages)) for name, column in cells.items()}
+        cells["age"] = np.tile(np.array(list(ages.values()), object), len(body.rows))
+        cells["reading"] = body.cells[:, list(ages)].ravel()
+        headers |= {"age": "age in the header", "reading": "reading"}
+    for header in filter(None, map(as_text, body.headers)):
+        findings.columns.setdefault(header, "not used")
+    rows = np.repeat(body.rows, len(ages) or 1)
+    if "event" in spec.roles and "event" not in cells:
+        cells["event"], headers["event"] = np.full(len(rows), "", object), "event"
+    return Selection(cells, headers, rows)
+
+
+def _column(body: Body, wanted: str) -> tuple[str, np.ndarray] | None:
+    """The header and cells of the column called `wanted`."""
+    headers = [as_text(header) for header in body.headers]
+    index = find_column(wanted, headers, body.name)
+    if index is not None:
+        return headers[index], body.cells[:, index]
+    for name, value in body.constants.items():
+        if bare(name) == bare(wanted):
+            return name, np.full(len(body.rows), value, object)
+    return None
+
+
+def _add_event(body: Body, request: Request, found: dict[str, tuple[str, np.ndarray]], findings: Findings) -> None:
+    """An unmapped column headed `event` is read if it holds words, since to ignore them would mislead."""
+    if "event" in found or not any(r.name == "event" and not r.required for r in request.layout.roles):
+        return
+    if "event" in request.spec.columns:
+        if not request.substitute:
+            header = request.spec.columns["event"]
+            findings.warnings.append(f"{body.name}: there is no column '{header}', so no events were read.")
+    elif (column := _column(body, "event")) and all(column[0] != header for header, _ in found.values()):
+        words = (cell for cell in distinct(column[1])[1] if isinstance(cell, str) and not is_missing(cell))
+        if any(split_unit(cell) is None for cell in words):
+            found["event"] = column
+            findings.columns[column[0]] = "event"
+
+
+def _note_wide_columns(body: Body, ages: dict[int, Cell], findings: Findings) -> None:
+    seen = set()
+    for index, header in enumerate(map(as_text, body.headers)):
+        if index in ages:
+            if header in seen:
+                raise repeated_header(header, body.name)
+            seen.add(header)
+            findings.columns[header] = f"readings at {as_text(ages[index])}"
+        elif findings.columns.get(header, "not used") == "not used" and any(
+            cell != "" and split_unit(as_text(cell)) for cell in body.cells[:50, index]
+        ):
+            findings.warnings.append(
+                f"{body.name}: left out column {index + 1}, {quoted(header)}, whose header is no age or "
+                "date. If it holds readings, head it like '0.614 km' or '2024-03-01'."
+            )
+
+
+def _absence(role: str, body: Body, request: Request) -> str:
+    spec = request.spec
+    if spec.wide and role in ("age", "reading"):
+        return (
+            f"{body.name}: no header is an age or a date, like '0.614 km' or '2024-03-01', as a wide table "
+            "needs. If it has a row per reading, head those two columns 'age' and 'reading'."
+        )
+    if role not in spec.columns:
+        return f"{body.name}: nothing says which {role} this is. Add a column headed '{role}'."
+    header = spec.columns[role]
+    return f"{body.name}: there is no column '{header}' for columns.{role}. {_offer(header, body)}"
+
+
+def _offer(wanted: str, body: Body) -> str:
+    headers = [text[:60] for text in map(as_text, body.headers) if text]
+    return nearest(wanted, headers) if headers else "Give the header's row as header_row in [data]."

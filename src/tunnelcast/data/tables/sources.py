@@ -1,0 +1,101 @@
+"""Opening the files and sheets that a study names."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from tunnelcast.data.cells.labels import fold
+from tunnelcast.data.formats.delimited import delimited_grid
+from tunnelcast.data.formats.grid import HEADER_SEARCH, MAX_FILE_BYTES, Grid, frame_grid
+from tunnelcast.data.formats.text import read_bytes
+from tunnelcast.data.formats.workbook import Workbook
+from tunnelcast.data.table import Source
+from tunnelcast.data.tables.headers import Request, bare
+from tunnelcast.errors import InputError, listing, nearest
+
+WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+@dataclass(frozen=True)
+class Part:
+    """A grid, where it came from, and its `label` if the study has a file or sheet per component."""
+
+    grid: Grid
+    source: Source
+    label: str | None = None
+
+
+def open_parts(
+    request: Request, folder: Path, source: Path | pd.DataFrame | None, warnings: list[str]
+) -> Iterator[Part]:
+    """Every grid that the study names, or those of `source` instead."""
+    spec = request.spec
+    if isinstance(source, pd.DataFrame):
+        grid, checksum = frame_grid(source)
+        yield Part(grid, Source(grid.name, checksum))
+    elif source is not None:
+        names = {bare(Path(file).stem): label for label, file in spec.files.items()}
+        names |= {bare(label): label for label in (*spec.files, *spec.sheets)}
+        yield from _open(source, source.name, names.get(bare(source.stem)), request, warnings)
+    elif spec.files:
+        for label, file in spec.files.items():
+            yield from _open(folder / file, file, label, request, warnings)
+    elif spec.file:
+        yield from _open(folder / spec.file, Path(spec.file).name, None, request, warnings)
+    else:
+        raise InputError('[data] file: is required. Add it, as in file = "readings.csv".')
+
+
+def _open(path: Path, name: str, label: str | None, request: Request, warnings: list[str]) -> Iterator[Part]:
+    spec = request.spec
+    content = read_bytes(path, MAX_FILE_BYTES)
+    source = Source(name, hashlib.sha256(content).hexdigest())
+    if not content.startswith(WORKBOOK_MARKS):
+        if spec.sheets and not request.substitute:
+            raise InputError(f"{name}: a text file has no sheets. In [data], use files in place of sheets.")
+        yield Part(delimited_grid(content, name, spec, request.score, warnings), source, label)
+        return
+
+    book = Workbook(content, name)
+    wanted: list[tuple[str | None, str]] = [(label, spec.sheet)] if spec.sheet else list(spec.sheets.items())
+    if request.substitute:
+        wanted = wanted or [(own, own) for own in spec.files]
+    found = [(own, _sheet_named(book, sheet, request.substitute)) for own, sheet in wanted]
+    used = [sheet for _, sheet in found if sheet is not None]
+    if not used:
+        yield Part(_only_sheet(book, request), source, label)
+        return
+    if request.substitute and (others := [sheet for sheet in book.visible if sheet not in used]):
+        warnings.append(f"{name}: read {listing(used)}, as the study says, and not {listing(others)}.")
+    yield from (Part(book.grid(sheet), source, own) for own, sheet in found if sheet is not None)
+
+
+def _sheet_named(book: Workbook, wanted: str, optional: bool) -> str | None:
+    found = wanted if wanted in book.sheets else {fold(name): name for name in book.sheets}.get(fold(wanted))
+    if found is None and not optional:
+        raise InputError(f"{book.name}: there is no sheet '{wanted}'. {nearest(wanted, book.sheets)}")
+    return found
+
+
+def _only_sheet(book: Workbook, request: Request) -> Grid:
+    """The one visible sheet that has the study's columns."""
+    best: tuple[int, Grid] | None = None
+    rivals: list[str] = []
+    for sheet in book.visible:
+        grid = book.grid(sheet)
+        score = max(map(request.score, grid.cells[:HEADER_SEARCH]), default=-1)
+        if best is None or score > best[0]:
+            best, rivals = (score, grid), [sheet]
+        elif score == best[0]:
+            rivals.append(sheet)
+    if best is None:
+        raise InputError(f"{book.name}: no sheet is visible. Name one with sheet in [data].")
+    if len(rivals) > 1 and best[0] > 0:
+        raise InputError(
+            f"{book.name}: several sheets have the study's columns ({listing(rivals)}). In [data], choose "
+            f'one with sheet = "{rivals[0]}", or give each component its own with sheets.'
+        )
+    return best[1]

@@ -1,0 +1,216 @@
+"""Families of distributions, each described by its own mean and standard deviation.
+
+A truncated family is cut at zero, and its mean and sd are those of what remains.
+"""
+
+from abc import ABC, abstractmethod
+from functools import cache, cached_property
+
+import numpy as np
+from scipy import special
+
+from tunnelcast.models.common.maths import LOG_2PI, NUMPY, TINY, Array, Maths, unit_rule
+from tunnelcast.models.common.spline import Spline
+
+LOG_HALF = float(np.log(0.5))
+
+
+@cache
+def _score_table() -> Spline:
+    depth = np.linspace(1.0, 40.0, 1301)
+    return Spline.through(depth, special.ndtri_exp(-(depth**2) / 2))
+
+
+def normal_score(xp: Maths, log_below: Array, log_above: Array) -> Array:
+    """Φ⁻¹(p) from log p and log(1 − p), using whichever is the smaller tail."""
+    low = log_below < log_above
+    depth = xp.sqrt(-2 * xp.minimum(xp.where(low, log_below, log_above), LOG_HALF / 2))
+    return xp.where(low, 1.0, -1.0) * _score_table()(xp, depth)
+
+
+class Family(ABC):
+    name: str
+    positive = False
+    largest_cv = np.inf
+
+    @abstractmethod
+    def log_density(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array: ...
+
+    @abstractmethod
+    def score(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array:
+        """Φ⁻¹(F(x))."""
+
+    @abstractmethod
+    def quantile(self, score: Array, mean: Array, sd: Array) -> Array:
+        """F⁻¹(Φ(score))."""
+
+
+class Normal(Family):
+    name = "normal"
+
+    def log_density(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array:
+        return -0.5 * (LOG_2PI + ((x - mean) / sd) ** 2) - xp.log(sd)
+
+    def score(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array:
+        return (x - mean) / sd
+
+    def quantile(self, score: Array, mean: Array, sd: Array) -> Array:
+        return mean + sd * score
+
+    def log_tails(self, xp: Maths, standard: Array) -> tuple[Array, Array]:
+        return xp.log_ndtr(standard), xp.log_ndtr(-standard)
+
+
+class Logistic(Family):
+    name = "logistic"
+    SCALE = np.sqrt(3) / np.pi
+
+    def log_density(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array:
+        size = xp.abs(x - mean) / (self.SCALE * sd)
+        return -size - 2 * xp.log1p(xp.exp(-size)) - xp.log(self.SCALE * sd)
+
+    def score(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array:
+        z = (x - mean) / (self.SCALE * sd)
+        return normal_score(xp, -xp.log_add(0 * z, -z), -xp.log_add(0 * z, z))
+
+    def quantile(self, score: Array, mean: Array, sd: Array) -> Array:
+        return mean + self.SCALE * sd * (special.log_ndtr(score) - special.log_ndtr(-score))
+
+
+class Gumbel(Family):
+    """The distribution of largest values, with its long tail upwards."""
+
+    name = "gumbel"
+    SCALE = np.sqrt(6) / np.pi
+
+    def _reduced(self, xp: Maths, standard: Array) -> Array:
+        return xp.maximum(standard / self.SCALE + np.euler_gamma, -300.0)
+
+    def log_density(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array:
+        z = self._reduced(xp, (x - mean) / sd)
+        return -z - xp.exp(-z) - xp.log(self.SCALE * sd)
+
+    def log_tails(self, xp: Maths, standard: Array) -> tuple[Array, Array]:
+        hazard = xp.exp(-self._reduced(xp, standard))
+        return -hazard, xp.log1mexp(hazard)
+
+    def score(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array:
+        return normal_score(xp, *self.log_tails(xp, (x - mean) / sd))
+
+    def quantile(self, score: Array, mean: Array, sd: Array) -> Array:
+        return mean - self.SCALE * sd * (np.euler_gamma + np.log(np.maximum(-special.log_ndtr(score), TINY)))
+
+
+class LogNormal(Family):
+    name = "lognormal"
+    positive = True
+
+    @staticmethod
+    def natural(xp: Maths, mean: Array, sd: Array) -> tuple[Array, Array]:
+        """The mean and sd of the logarithm."""
+        variance = xp.log1p((sd / mean) ** 2)
+        return xp.log(mean) - variance / 2, xp.sqrt(variance)
+
+    def log_density(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array:
+        return NORMAL.log_density(xp, xp.log(x), *self.natural(xp, mean, sd)) - xp.log(x)
+
+    def score(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array:
+        return NORMAL.score(xp, xp.log(xp.maximum(x, TINY)), *self.natural(xp, mean, sd))
+
+    def quantile(self, score: Array, mean: Array, sd: Array) -> Array:
+        return np.exp(NORMAL.quantile(score, *self.natural(NUMPY, mean, sd)))
+
+
+class Weibull(Family):
+    name = "weibull"
+    positive = True
+
+    @cached_property
+    def _log_shape(self) -> Spline:
+        log_shape = np.linspace(-2.5, 7, 300)
+        inverse = np.exp(-log_shape)
+        squared_cv = np.expm1(special.gammaln(1 + 2 * inverse) - 2 * special.gammaln(1 + inverse))
+        return Spline.inverting(log_shape, np.log(squared_cv) / 2, 401)
+
+    def natural(self, xp: Maths, mean: Array, sd: Array) -> tuple[Array, Array]:
+        """The shape, and the logarithm of the scale."""
+        shape = xp.exp(self._log_shape(xp, xp.log(xp.maximum(sd / mean, 1e-12))))
+        return shape, xp.log(mean) - xp.gammaln(1 + 1 / shape)
+
+    def _log_hazard(self, xp: Maths, x: Array, mean: Array, sd: Array) -> tuple[Array, Array]:
+        shape, log_scale = self.natural(xp, mean, sd)
+        return shape, xp.minimum(shape * (xp.log(xp.maximum(x, 1e-100)) - log_scale), 300.0)
+
+    def log_density(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array:
+        shape, log_hazard = self._log_hazard(xp, x, mean, sd)
+        return xp.where(x > 0, xp.log(shape / xp.maximum(x, 1e-100)) + log_hazard - xp.exp(log_hazard), -1e100)
+
+    def score(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array:
+        hazard = xp.exp(self._log_hazard(xp, x, mean, sd)[1])
+        return normal_score(xp, xp.log1mexp(hazard), -hazard)
+
+    def quantile(self, score: Array, mean: Array, sd: Array) -> Array:
+        shape, log_scale = self.natural(NUMPY, mean, sd)
+        return np.exp(log_scale) * (-special.log_ndtr(-score)) ** (1 / shape)
+
+
+class Truncated(Family):
+    """The part of `parent` above zero. Its coefficient of variation cannot reach 1."""
+
+    positive = True
+    largest_cv = 0.97
+
+    def __init__(self, parent: Normal | Gumbel, deepest_cut: float) -> None:
+        self.name, self.parent, self.deepest_cut = f"truncated-{parent.name}", parent, deepest_cut
+
+    def _above(self, cut: Array, score: Array) -> Array:
+        """The standard parent's value that has `score` among its values above `cut`."""
+        log_above = special.log_ndtr(-score) + self.parent.log_tails(NUMPY, cut)[1]
+        return np.maximum(self.parent.quantile(-special.ndtri_exp(log_above), 0.0, 1.0), cut)
+
+    @cached_property
+    def _tables(self) -> Spline:
+        """Against the log-odds of the coefficient of variation: log(sd / parent's sd), and (mean − parent's)."""
+        cut, (nodes, weights) = np.sinh(np.linspace(-3, np.arcsinh(self.deepest_cut), 400)), unit_rule()
+        values = self._above(cut[:, None], special.ndtri(nodes))
+        mean = values @ weights
+        sd = np.sqrt((values - mean[:, None]) ** 2 @ weights)
+        odds = special.logit(sd / (mean - cut))
+        spread, shift = Spline.inverting(np.log(sd), odds, 601), Spline.inverting(mean, odds, 601)
+        return Spline(spread.start, spread.step, spread.cells, np.r_[spread.coefficients, shift.coefficients])
+
+    def natural(self, xp: Maths, mean: Array, sd: Array) -> tuple[Array, Array]:
+        """The parent's mean and sd."""
+        cv = xp.clip(sd / mean, 0.1, 0.995)
+        odds = xp.log(cv / (1 - cv))
+        scale = sd * xp.exp(-self._tables(xp, odds, 0))
+        return mean - scale * self._tables(xp, odds, 1), scale
+
+    def log_density(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array:
+        centre, scale = self.natural(xp, mean, sd)
+        return self.parent.log_density(xp, x, centre, scale) - self.parent.log_tails(xp, -centre / scale)[1]
+
+    def score(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array:
+        centre, scale = self.natural(xp, mean, sd)
+        kept = self.parent.log_tails(xp, -centre / scale)[1]
+        log_above = self.parent.log_tails(xp, (x - centre) / scale)[1] - kept
+        return normal_score(xp, xp.log1mexp(-log_above), log_above)
+
+    def quantile(self, score: Array, mean: Array, sd: Array) -> Array:
+        centre, scale = self.natural(NUMPY, mean, sd)
+        return centre + scale * self._above(-centre / scale, score)
+
+
+NORMAL = Normal()
+FAMILIES: dict[str, Family] = {
+    family.name: family
+    for family in (
+        NORMAL,
+        Logistic(),
+        Gumbel(),
+        LogNormal(),
+        Weibull(),
+        Truncated(NORMAL, deepest_cut=15.0),
+        Truncated(Gumbel(), deepest_cut=2.6),
+    )
+}

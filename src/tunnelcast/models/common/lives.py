@@ -1,0 +1,101 @@
+"""Life results that the wear and gamma models share: what is asked for, and what must be said."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.errors import listing
+from tunnelcast.models.base import Acceptance, Headline, Wanted
+from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.paths import Course
+from tunnelcast.models.common.quantities import level_key, quantiles, quantities
+from tunnelcast.schema import Positive, Probability, Section
+
+FAR = 3.0
+LIFE_AXES = {"life": ("block", "level"), "remaining_life": ("block",)}
+
+
+class Reach(Section):
+    """The criterion: at least this `probability` of reaching the age `reach` within the limit."""
+
+    reach: Positive
+    probability: Probability = 0.9
+
+
+class LifeWanted(Wanted):
+    acceptance: Reach | None = None
+
+
+def life_table(lives: Mapping[str, Array], wanted: Wanted) -> dict[str, Any]:
+    """`lives` has, for each component and the system, a row per draw and a column per reliability level."""
+    keys = [level_key(level) for level in wanted.reliability]
+    return {name: dict(zip(keys, quantities(ages, wanted.interval), strict=True)) for name, ages in lives.items()}
+
+
+def life_headlines(lives: Array, remaining: Array, whose: str, wanted: Wanted, unit: str) -> list[Headline]:
+    levels = enumerate(wanted.reliability)
+    return [
+        Headline(f"Remaining life ({whose})", unit, remaining),
+        *(Headline(f"System life at reliability {level:g}", unit, lives[:, index]) for index, level in levels),
+    ]
+
+
+def judge_reach(criterion: Reach, chance: float, whose: str, unit: str, courses: Sequence[Course]) -> Acceptance:
+    asked = f"at least {100 * criterion.probability:.6g}% to reach {criterion.reach:g} {unit}".rstrip()
+    if not all(course.reachable for course in courses):
+        return Acceptance(asked, "it cannot be judged, since the readings move away from the limit", np.inf)
+    return Acceptance(asked, f"the chance is {percent(chance)} ({whose})", (1 - chance) / (1 - criterion.probability))
+
+
+def percent(chance: float) -> str:
+    """A simulated probability, which is never given as certain."""
+    if not 0.001 <= chance <= 0.999:
+        return "under 0.1%" if chance < 0.5 else "over 99.9%"
+    return f"{100 * chance:.{0 if 0.02 <= chance <= 0.98 else 1}f}%"
+
+
+def past_limit(items: pd.DataFrame, courses: Sequence[Course]) -> Array:
+    """Which items were last read at or beyond their limit."""
+    sign, target = np.array([(course.sign, course.target) for course in courses])[items["index"]].T
+    return sign * (items["reading"].to_numpy() - target) >= 0
+
+
+def passed_flags(items: pd.DataFrame, courses: Sequence[Course]) -> list[str]:
+    """Limits that items now fitted have already passed, on any machine."""
+    return [
+        f"{component}{f' on {machine}' * bool(machine)}: the limit is already passed, at the last reading of "
+        f"{listing(group['item'])}."
+        for (machine, component), group in items[past_limit(items, courses) & items["current"]].groupby(
+            ["machine", "component"], sort=False
+        )
+    ]
+
+
+def far_flags(remaining: Array, now: float, wanted: LifeWanted, unit: str) -> list[str]:
+    """A forecast that reaches far beyond the readings, and a criterion that lies behind them."""
+    flags = []
+    if wanted.acceptance and wanted.acceptance.reach <= now:
+        flags.append(
+            f"The criterion's reach counts from new, and {wanted.acceptance.reach:g} is already behind. Move it on."
+        )
+    end = now + float(quantiles(remaining, 0.5))
+    if 0 < FAR * now < end < np.inf:
+        flags.append(
+            f"Far extrapolation: the readings end at {now:.4g} {unit}".rstrip() + f", and the limit is expected at "
+            f"{end / now:.2g} times that age. The band assumes that nothing about the deterioration changes."
+        )
+    return flags
+
+
+def endless_warnings(results: Mapping[str, Any]) -> list[str]:
+    """Say why a life is null."""
+    lives = [
+        each for name, levels in results["life"].items() for each in (*levels.values(), results["remaining_life"][name])
+    ]
+    if any(np.isinf(each["upper"]) for each in lives):
+        return ["The limit may be never reached. Such a life or bound is shown as 'never' (null in JSON)."]
+    if any(np.isinf(each["mean"]) for each in lives):
+        return ["In a few simulated futures an item does not wear, so some lives have no mean (null in JSON)."]
+    return []

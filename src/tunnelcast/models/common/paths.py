@@ -1,0 +1,241 @@
+"""Readings of items on their way to a limit, as the wear and gamma models both see them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from tunnelcast.data.table import BATCH, ROW, Role
+from tunnelcast.errors import InputError, listing, nearest
+from tunnelcast.models.common.maths import Array
+from tunnelcast.schema import Section, one_of
+
+SYSTEM = "system"
+SOLE_COMPONENT = "component"
+OWNERS = ["machine", "component", "item"]
+READING_ROLES = (
+    Role("component", "label", required=False),
+    Role("item", "label"),
+    Role("age", "age", minimum=0),
+    Role("reading", "number", blank="skip", check_units=True),
+    Role("event", "label", required=False, blank="keep"),
+)
+RESTARTS = (
+    *("replaced", "rewelded", "repaired", "renewed", "changed", "new", "restart", "reset"),
+    *("replace", "reweld", "repair", "replacement", "welded", "refurbished", "hardfaced"),
+    *("yes", "true", "x", "1", "更换", "补焊", "修复"),
+)
+NO_EVENT = ("", "no", "none", "false", "0", "na")
+
+
+class PathOptions(Section):
+    """The [model] keys that wear and gamma share."""
+
+    limit: float | dict[str, float]
+    direction: Annotated[str, one_of("rising", "falling")] | None = None
+
+
+def per_component(given: Any, components: Sequence[str], key: str) -> list[Any]:
+    """One value for each component, from one for all or a table of them."""
+    if not isinstance(given, dict):
+        return [given] * len(components)
+    folded = {name.casefold(): value for name, value in given.items()}
+    for name in given:
+        if name.casefold() not in map(str.casefold, components):
+            raise InputError(f"[model] {key}: the data have no component '{name}'. {nearest(name, components)}")
+    missing = [name for name in components if name.casefold() not in folded]
+    if missing:
+        raise InputError(f"[model] {key}: there is no value for {listing(missing)}. Give each component one.")
+    return [folded[name.casefold()] for name in components]
+
+
+def component_names(frame: pd.DataFrame, limit: float | dict[str, float], priors: Mapping[str, object]) -> list[str]:
+    """From the data; without data, from the limits or the priors' prefixes."""
+    if len(frame):
+        names = list(frame["component"].unique()) if "component" in frame else []
+    elif isinstance(limit, dict):
+        names = list(limit)
+    else:
+        names = list(dict.fromkeys(name.rpartition(".")[0] for name in priors if "." in name))
+        names = [name for name in names if name != "copula"]
+    if len(names) > 1 and SYSTEM in names:
+        raise InputError(f"A component is called '{SYSTEM}', which results keep for the whole. Rename it.")
+    return names or [SOLE_COMPONENT]
+
+
+def restarts(frame: pd.DataFrame) -> Array:
+    """Which rows carry an event that makes their item new again."""
+    if "event" not in frame:
+        return np.zeros(len(frame), bool)
+    words = frame["event"].astype(str).str.casefold().str.replace(r"[\W_]", "", regex=True)
+    unknown = frame[~words.isin(RESTARTS + NO_EVENT)]
+    if len(unknown):
+        raise InputError(
+            f"Rows {listing(unknown[ROW])}: the event '{unknown['event'].iloc[0]}' is not known. An event "
+            f"restarts its item: write one of {listing(RESTARTS[:6])}, or leave the cell blank."
+        )
+    return words.isin(RESTARTS).to_numpy()
+
+
+def unseen(rows: pd.DataFrame, components: Sequence[str]) -> pd.DataFrame:
+    """The latest batch's rows of these components, with `index` counting among them."""
+    rows = rows.assign(index=pd.Index(components).get_indexer(rows["component"]))
+    return rows[rows["fresh"] & (rows["index"] >= 0)]
+
+
+def described(rows: pd.DataFrame, classical: Array) -> pd.DataFrame:
+    """Readings as the rows of a Forecast."""
+    owners = (rows["component"] + " ").replace(f"{SOLE_COMPONENT} ", "item ") + rows["item"]
+    what = [f"{owner.strip()} at {age:g}" for owner, age in zip(owners, rows["age"], strict=True)]
+    return rows.assign(what=what, observed=rows["reading"], classical=classical, scored=True)
+
+
+def inspection_numbers(ages: pd.Series, most: int = 20) -> Array:
+    """Each age's rank among the different ages, which are grouped if there are more than `most`."""
+    distinct, rank = np.unique(ages, return_inverse=True)
+    return rank * min(most, len(distinct)) // len(distinct)
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """A path is one item's readings from new until it is next repaired or replaced.
+
+    `rows` has the readings, each with its `path`, its `step` along it and the age `born` at which
+    the path began. `items` has a row per path, with `current` marking each item's latest.
+    """
+
+    rows: pd.DataFrame
+    items: pd.DataFrame
+    components: list[str]
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, components: list[str]) -> "Paths":
+        blank = {"machine": "", "component": components[0], "item": "", "age": 0.0, "reading": 0.0, ROW: 0}
+        rows = frame.assign(**{role: value for role, value in blank.items() if role not in frame})
+        rows = rows.assign(restart=restarts(rows), owner=rows.groupby(OWNERS, sort=False).ngroup())
+        rows = rows.sort_values(["owner", "age", "restart"]).reset_index(drop=True)
+        rows["fresh"] = BATCH in rows and rows[BATCH] == rows[BATCH].max()
+        first = (rows[OWNERS] != rows[OWNERS].shift()).any(axis=1)
+        begins = first | rows["restart"]
+        rows["path"] = begins.cumsum().astype(int) - 1
+        rows["index"] = pd.Index(components).get_indexer(rows["component"])
+        items = rows[begins].reset_index(drop=True)
+        items["born"] = items["age"].where(items["restart"], 0.0)
+        items["current"] = ~items.duplicated(OWNERS, keep="last")
+        rows["born"] = items["born"].to_numpy()[rows["path"]]
+        rows = rows[rows["reading"].notna()].reset_index(drop=True)
+        rows["step"] = rows.groupby("path").cumcount()
+        last = rows.groupby("path")[["age", "reading"]].last().reindex(items.index)
+        items = items.assign(age=last["age"].fillna(items["born"]), reading=last["reading"])
+        return cls(rows, items, components)
+
+    @cached_property
+    def mask(self) -> Array:
+        return self.grid(np.ones(len(self.rows)))
+
+    def grid(self, values: Array, fill: float = 0) -> Array:
+        """One value a reading, laid out with a row per step and a column per path."""
+        values = np.asarray(values)
+        steps = int(self.rows["step"].max()) + 1 if len(self.rows) else 1
+        grid = np.full((steps, len(self.items)), fill, dtype=values.dtype)
+        grid[self.rows["step"], self.rows["path"]] = values
+        return grid
+
+    def flat(self, grid: Array) -> Array:
+        """The inverse of `grid`, over the last two axes."""
+        return grid[..., self.rows["step"].to_numpy(), self.rows["path"].to_numpy()]
+
+    def doubts(self, courses: Sequence["Course"]) -> list[str]:
+        """What looks wrong in the readings, though they can be fitted."""
+        named = zip(self.components, courses, strict=True)
+        flags = [flag for name, course in named for flag in course.flags(name)]
+        return flags + self._odd_ages() + self._jumps(courses) + self._worn_restarts(courses)
+
+    def _odd_ages(self) -> list[str]:
+        ages = np.unique(self.rows["age"])
+        if len(ages) > 1 and ages[0] > 20 * np.ptp(ages):
+            return [
+                f"Ages count from new, but these run only from {ages[0]:g} to {ages[-1]:g}. If they are calendar years "
+                "or chainages, subtract the start; for dates, set origin under [data]."
+            ]
+        if len(ages := ages[ages > 0]) > 1 and ages[-1] > 20 * ages[-2]:
+            late = self.rows[ROW][self.rows["age"] == ages[-1]]
+            return [f"Rows {listing(late)}: the age {ages[-1]:g} is over 20 times any other. Check its unit."]
+        return []
+
+    def _worn_restarts(self, courses: Sequence["Course"]) -> list[str]:
+        rows = self.rows
+        sign = np.array([course.sign for course in courses])[rows["index"]]
+        worn = rows[ROW][rows["restart"] & (sign * rows.groupby("owner")["reading"].diff() > 0)]
+        return [
+            f"Rows {listing(worn)}: the item restarts here, yet its reading is no nearer new than the one before. An "
+            "event's row holds the reading after the work: put the worn one on a row of its own, without the event."
+        ] * bool(len(worn))
+
+    def _jumps(self, courses: Sequence["Course"]) -> list[str]:
+        """Readings that go back towards new by more than scatter explains."""
+        rows, suspects = self.rows, []
+        for index, course in enumerate(courses):
+            own = rows[rows["index"] == index]
+            back = -course.sign * own.groupby("path")["reading"].diff()
+            small = back[(back > 0) & (back < 0.15 * course.span)]
+            suspects += list(own[ROW][back > max(0.15 * course.span, 8 * small.median() if len(small) else 0)])
+        if not suspects:
+            return []
+        return [
+            f"Rows {listing(suspects)}: the reading jumps back towards new. If the item was re-welded or replaced, "
+            "write 'replaced' on that row in a column headed 'event'. Otherwise check it for a typing error."
+        ]
+
+
+@dataclass(frozen=True)
+class Course:
+    """Where a component's readings start, which way they go (`sign`), and where they must stop."""
+
+    start: float
+    limit: float
+    sign: int
+    reachable: bool
+    span: float
+    guessed: bool
+
+    @classmethod
+    def of(cls, ages: Array, readings: Array, limit: float, direction: str | None, start: float | None) -> "Course":
+        """The direction is the study's, else that of a clear trend, else towards the limit."""
+        ages, readings, trend = np.asarray(ages), np.asarray(readings), 0
+        earliest = float(np.median(readings[ages == ages.min()])) if len(ages) else start or 0.0
+        origin = earliest
+        if len(ages) > 2 and np.ptp(ages) > 0 and np.ptp(readings) > 0:
+            line = stats.linregress(ages, readings)
+            if line.pvalue < 0.01:
+                trend = int(np.sign(line.slope))
+                origin = earliest - line.slope * ages.min()
+        guessed = start is None and not (direction or trend) and len(ages) > 0 and ages.min() > 0
+        start = float(origin) if start is None else start
+        sign = {"rising": 1, "falling": -1}.get(direction or "") or trend or (1 if limit > start else -1)
+        seen = float(np.abs(readings - start).max()) if len(ages) else 0.0
+        reachable = direction is not None or sign * (limit - start) > 0
+        span = max(sign * (limit - start), seen) or abs(limit - start) or 1.0
+        return cls(start, limit, sign, reachable, span, bool(guessed))
+
+    @property
+    def target(self) -> float:
+        return self.limit if self.reachable else self.sign * np.inf
+
+    def flags(self, component: str) -> list[str]:
+        way = "rising" if self.sign > 0 else "falling"
+        if self.reachable:
+            doubt = (
+                f"{component}: the readings show no clear trend and none is from new, so they are taken as {way} "
+                'towards the limit. Confirm it with direction = "rising" or "falling" under [model].'
+            )
+            return [doubt] * self.guessed
+        return [
+            f"{component}: the readings are {way} from about {self.start:.4g}, away from the limit of "
+            f"{self.limit:g}, so the limit is never reached. Check the limit and its unit. If it was "
+            f'passed from the start, say so with direction = "{way}" under [model].'
+        ]

@@ -1,0 +1,1 @@
+"""The fit file: its format, and saving it safely."""

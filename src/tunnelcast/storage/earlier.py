@@ -1,0 +1,74 @@
+"""A study that starts from the fit of an earlier project."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from tunnelcast.data.cells.units import same_unit
+from tunnelcast.errors import InputError, listing
+from tunnelcast.inference.record import Record
+from tunnelcast.priors.earlier import carry
+from tunnelcast.storage import records
+from tunnelcast.studies.problem import Problem, matching, moved
+from tunnelcast.studies.spec import Spec
+
+
+def with_earlier(problem: Problem, folder: Path) -> Problem:
+    """The problem with the posterior of its [earlier] fit, if it names one, for its priors."""
+    earlier = problem.spec.tables.earlier
+    if earlier is None:
+        return problem
+    record, place = records.load(folder / earlier.fit), f"{problem.spec.place} [earlier] fit"
+    _check(record, problem.spec, place)
+    old = record.problem
+    problem = replace(problem, spec=_inheriting(problem.spec, old))
+    names = _names(old, problem)
+    kept = {new: old.prior.priors[name] for name, new in names.items()}
+    source = f"{Path(earlier.fit).name} at weight {earlier.weight:g}"
+    problem = replace(
+        problem, kept=kept, carried=carry(old.prior, record.posterior.named, names, earlier.weight, source)
+    )
+    if not any(parameter.name in kept for parameter in problem.prior.visible):
+        raise InputError(
+            f"{place}: it has none of this study's parameters. Name the components as it does: {listing(kept)}."
+        )
+    return problem
+
+
+def _check(record: Record, spec: Spec, place: str) -> None:
+    old = record.problem.spec
+    if old.kind != spec.kind:
+        raise InputError(f"{place}: it is of kind {old.kind}. Name a {spec.kind} fit.")
+    if not record.posterior.diagnostics["ok"]:
+        raise InputError(f"{place}: its diagnostics failed. Fit that study again until they pass.")
+    for role, unit in spec.tables.data.units.items():
+        if not same_unit(before := old.tables.data.units.get(role, unit), unit):
+            raise InputError(
+                f"{place}: its {role} is in {before}, and this study's in {unit}. Convert the data to {before}."
+            )
+
+
+def _inheriting(spec: Spec, old: Problem) -> Spec:
+    """With the earlier fit's families and columns, where the study has none of its own."""
+    model = spec.stated["model"]
+    tables = {
+        "model": model | {key: each for key, each in old.model.inherited().items() if model.get(key, "auto") == "auto"}
+    }
+    if not spec.tables.data.roles:
+        columns = {key: each for key, each in old.spec.stated.get("data", {}).items() if key in ("columns", "units")}
+        tables["data"] = columns | spec.stated.get("data", {})
+    if old.spec.tables.data.synthetic:
+        tables["caveats"] = [*spec.tables.caveats, "The priors come from a fit of synthetic data."]
+    return spec.replacing(**tables)
+
+
+def _names(old: Problem, new: Problem) -> dict[str, str]:
+    """The new name of each parameter that carries over: the latest period's, unless the study settles it."""
+    prefixes, has_data = old.model.prefixes(), len(new.table.frame) > 0
+    period = next(reversed(prefixes), ("",))[0]
+    latest = {owner: prefix for owner, prefix in prefixes.items() if owner[0] == period}
+    past = tuple(set(prefixes.values()) - set(latest.values()))
+    without_period = {owner: f"{owner[1]}." * (len(latest) > 1) for owner in latest}
+    moves = matching(latest, new.model.prefixes() if has_data else without_period)
+    settled = {*new.spec.tables.priors, *(new.model.measured() if has_data else ())}
+    names = {each.name: moved(each.name, moves) for each in old.prior.visible if not each.name.startswith(past)}
+    return {name: renamed for name, renamed in names.items() if renamed not in settled}

@@ -1,0 +1,106 @@
+"""A fit as one NetCDF file, and back. Nothing is pickled."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tunnelcast.data.table import Source, Table
+from tunnelcast.inference.record import Record
+from tunnelcast.inference.sampling import Posterior
+from tunnelcast.inference.summary import Summary
+from tunnelcast.priors.joint import Carried
+from tunnelcast.priors.prior import Prior
+from tunnelcast.storage.fitfile import FORMAT, FORMAT_KEY, opening, store
+from tunnelcast.storage.netcdf import decode, encode
+from tunnelcast.studies.problem import Problem
+from tunnelcast.studies.spec import Spec
+
+DESCRIBED = ("study", "priors", "carried", "parameters", "reading", "summary", "history", "versions")
+SAMPLE = ("chain", "draw")
+
+
+def tree(record: Record) -> xr.DataTree:
+    attributes, groups = _contents(record)
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
+
+
+def _contents(record: Record) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
+    problem, posterior = record.problem, record.posterior
+    coords = {axis: np.arange(size) for axis, size in zip(SAMPLE, posterior.latent.shape, strict=False)}
+    frame, free = problem.table.frame, [parameter.name for parameter in problem.prior.free]
+    sampled = {
+        "scores": ((*SAMPLE, "free"), posterior.scores),
+        "latent": ((*SAMPLE, "index"), posterior.latent),
+    }
+    groups = {
+        "posterior": xr.Dataset({_legal(name): (SAMPLE, each) for name, each in posterior.named.items()}, coords),
+        "sample_stats": xr.Dataset({name: (SAMPLE, each) for name, each in posterior.statistics.items()}, coords),
+        "latent_posterior": xr.Dataset({name: each for name, each in sampled.items() if each[1].size}, coords),
+        "observed_data": xr.Dataset({name: ("_index", _storable(frame[name])) for name in frame}),
+        "results": record.summary.curves,
+    }
+    described = {
+        "study": problem.spec.stated,
+        "priors": {name: prior.stated for name, prior in problem.frozen.items()},
+        "carried": asdict(problem.carried),
+        "parameters": {"all": list(posterior.named), "free": free},
+        "reading": {
+            "place": problem.spec.place,
+            "roles": list(frame),
+            "sources": [asdict(source) for source in problem.table.sources],
+            "warnings": problem.table.warnings,
+            "columns": problem.table.columns,
+        },
+        "summary": record.summary.document,
+        "history": list(record.history),
+        "versions": record.versions,
+    }
+    attrs = {name: json.dumps(content, allow_nan=False) for name, content in described.items()}
+    return {FORMAT_KEY: FORMAT, "seed": problem.spec.tables.sampler.seed, **attrs}, groups
+
+
+def encoded(record: Record) -> bytes:
+    return encode(*_contents(record))
+
+
+def save(record: Record, path: Path) -> None:
+    store(path, encoded(record), record.history)
+
+
+def load(path: Path) -> Record:
+    with opening(path) as file:
+        tree = {name: decode(group) for name, group in file.items()}
+        told = {name: json.loads(file.attrs[name]) for name in DESCRIBED}
+        reading, shape = told["reading"], tuple(tree["posterior"].sizes[axis] for axis in SAMPLE)
+        table = Table(
+            pd.DataFrame({role: tree["observed_data"][role].to_numpy() for role in reading["roles"]}),
+            tuple(Source(**source) for source in reading["sources"]),
+            tuple(reading["warnings"]),
+            tuple((header, meaning) for header, meaning in reading["columns"]),
+        )
+        kept = {name: Prior.model_validate(prior) for name, prior in told["priors"].items()}
+        problem = Problem(Spec.parse(told["study"], reading["place"]), table, kept, Carried(**told["carried"]))
+        hidden = {name: each.to_numpy() for name, each in tree["latent_posterior"].data_vars.items()}
+        posterior = Posterior(
+            {name: tree["posterior"][_legal(name)].to_numpy() for name in told["parameters"]["all"]},
+            hidden.get("scores", np.zeros((*shape, 0))),
+            hidden.get("latent", np.zeros((*shape, 0))),
+            {str(name): each.to_numpy() for name, each in tree["sample_stats"].data_vars.items()},
+            told["summary"]["diagnostics"],
+        )
+        summary = Summary(told["summary"], tree["results"])
+        return Record(problem, posterior, summary, told["history"], told["versions"])
+
+
+def _legal(name: str) -> str:
+    """NetCDF keeps the slash for its groups."""
+    return name.replace("/", "∕")
+
+
+def _storable(column: pd.Series) -> np.ndarray:
+    return column.to_numpy(dtype=object if pd.api.types.is_string_dtype(column) else None)

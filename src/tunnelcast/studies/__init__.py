@@ -1,0 +1,1 @@
+"""The study file: its tables, reading it, drafting it, and binding it to a model."""

@@ -1,0 +1,144 @@
+"""A model with its data and priors: all that a posterior depends on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.data.cells.units import header_unit
+from tunnelcast.data.table import Table
+from tunnelcast.errors import InputError
+from tunnelcast.models.base import Arrays, Draws, Model
+from tunnelcast.models.common.maths import NUMPY, Array, Maths
+from tunnelcast.models.common.spline import Spline
+from tunnelcast.priors.joint import SCORES, Carried, JointPrior
+from tunnelcast.priors.prior import Prior
+from tunnelcast.studies.spec import Spec
+
+FOLDED, PLAIN, FLOORED = -1, 0, 1
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`kept` are priors frozen by a first fit, or taken from an earlier project with what it `carried`."""
+
+    spec: Spec
+    table: Table
+    kept: Mapping[str, Prior] = field(default_factory=dict)
+    carried: Carried = field(default_factory=Carried)
+
+    @cached_property
+    def model(self) -> Model[Any, Any]:
+        tables = self.spec.tables
+        in_headers = {role: unit for role, header in tables.data.columns.items() if (unit := header_unit(header))}
+        try:
+            return self.spec.model(
+                self.table.frame, self.spec.options, in_headers | tables.data.units, {**self.kept, **tables.priors}
+            )
+        except InputError as error:
+            raise InputError(f"{self.spec.place}: {error}") from None
+
+    @cached_property
+    def prior(self) -> JointPrior:
+        model = self.model
+        try:
+            return JointPrior.resolve(model.parameters, self.spec.tables.priors, self.kept, self.carried)
+        except InputError as error:
+            raise InputError(f"{self.spec.place}: {error}") from None
+
+    @property
+    def frozen(self) -> dict[str, Prior]:
+        """The priors that every later update keeps."""
+        return {**self.kept, **{each.name: self.prior.priors[each.name] for each in self.prior.visible}}
+
+    def variant(self, frame: pd.DataFrame | None = None, **options: Any) -> "Problem":
+        """With other rows or [model] keys. The study's priors apply wherever it still has the parameter."""
+        spec = self.spec.replacing(model=self.spec.stated["model"] | options, priors={})
+        table = self.table if frame is None else replace(self.table, frame=frame.reset_index(drop=True))
+        return Problem(spec, table, {**self.kept, **self.spec.tables.priors}, self.carried)
+
+    def renamed(self, prefixes: Mapping[str, str]) -> "Problem":
+        """With the priors' names moved from one prefix to another, as when a second component joins the first."""
+        if all(old == new for old, new in prefixes.items()):
+            return self
+        spec = self.spec.replacing(
+            priors={moved(name, prefixes): prior.stated for name, prior in self.spec.tables.priors.items()}
+        )
+        kept = {moved(name, prefixes): prior for name, prior in self.kept.items()}
+        return Problem(
+            spec, self.table, kept, replace(self.carried, names=[moved(name, prefixes) for name in self.carried.names])
+        )
+
+    @cached_property
+    def inputs(self) -> dict[str, Array]:
+        """Every array that the compiled density reads: priors and data alike."""
+        prior, free = self.prior, self.prior.free
+        lower, upper = np.reshape([(each.support.lower, each.support.upper) for each in free], (-1, 2)).T
+        bounded = np.isfinite(upper)
+        position = {name: index for index, name in enumerate([*(each.name for each in free), *prior.fixed])}
+        blocks: dict[str, list[int]] = {}
+        for parameter in prior.parameters:
+            blocks.setdefault(f"block_{parameter.block}", []).append(position[parameter.name])
+        arrays = {
+            "prior_mean": prior.score_distribution[0],
+            "prior_factor": prior.score_distribution[1],
+            "prior_table": Spline.through(SCORES, prior.maps).coefficients,
+            "prior_curve": np.arange(len(free)),
+            "prior_link": np.where(list(map(prior.folded, free)), FOLDED, np.isfinite(lower).astype(int) + bounded),
+            "prior_lower": np.where(np.isfinite(lower), lower, 0.0),
+            "prior_width": np.where(bounded, upper - lower, 0.0),
+            "prior_fixed": np.array(list(prior.fixed.values()), dtype=float),
+            "latent_index": np.arange(self.model.latents),
+            **blocks,
+            **self.model.data,
+        }
+        return {name: _canonical(array) for name, array in sorted(arrays.items())}
+
+    def named(self, scores: Array) -> dict[str, Array]:
+        """Each parameter's value at standard `scores`, which have a row per draw."""
+        values = parameter_vector(NUMPY, scores, self.inputs)
+        names = [*(each.name for each in self.prior.free), *self.prior.fixed]
+        return dict(zip(names, values.T, strict=True))
+
+    def draws(self, positions: Array) -> Draws:
+        """The draws at the sampler's positions: the free parameters' scores, then the standardised latents."""
+        scores, standard = np.split(positions, [len(self.prior.free)], axis=-1)
+        values = self.model.draws(self.named(scores), standard).values
+        return Draws(values, self.model.density.unfold(NUMPY, values, standard, self.inputs)[0])
+
+
+def moved(name: str, prefixes: Mapping[str, str]) -> str:
+    old = max((old for old in prefixes if name.startswith(old)), key=len, default=None)
+    return name if old is None or name.startswith("copula.") else prefixes[old] + name.removeprefix(old)
+
+
+def matching(old: Mapping[tuple[str, str], str], new: Mapping[tuple[str, str], str]) -> dict[str, str]:
+    """Each old prefix's new one: the same owner's, in the same period or else the first. A sole owner needs no name."""
+    sole = len({name for _, name in old}) == len({name for _, name in new}) == 1
+    pairs = {}
+    for (period, name), prefix in old.items():
+        same = [own for (_, other), own in new.items() if other == name or sole]
+        pairs[prefix] = new.get((period, name), same[0] if same else prefix)
+    return pairs
+
+
+def parameter_vector(xp: Maths, standard: Array, inputs: Arrays) -> Array:
+    """The free parameters at their priors' quantiles, then the fixed ones."""
+    scores = inputs["prior_mean"] + (inputs["prior_factor"] * standard[..., None, :]).sum(axis=-1)
+    quantiles = Spline(SCORES[0], SCORES[1] - SCORES[0], len(SCORES) - 1, inputs["prior_table"])
+    line, link = quantiles(xp, scores, inputs["prior_curve"]), inputs["prior_link"]
+    odds = xp.exp(xp.clip(line, -300.0, 300.0))
+    above = xp.where(link > FLOORED, inputs["prior_width"] * (1 + xp.tanh(line / 2)) / 2, odds)
+    free = xp.where(link > PLAIN, inputs["prior_lower"] + above, xp.where(link < PLAIN, xp.abs(line), line))
+    fixed = inputs["prior_fixed"]
+    if xp is NUMPY:
+        fixed = np.broadcast_to(fixed, (*free.shape[:-1], len(fixed)))
+    return xp.concatenate([free, fixed], axis=-1)
+
+
+def _canonical(values: Array) -> Array:
+    array = np.asarray(values)
+    return np.array(array, dtype=np.int64 if array.dtype.kind in "iu" else np.float64, order="C", ndmin=1)

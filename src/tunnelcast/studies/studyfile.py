@@ -1,0 +1,43 @@
+"""Reading a study file, and the data that it names."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tunnelcast.data.formats.text import read_text
+from tunnelcast.data.table import Table
+from tunnelcast.data.tables.reader import read_table
+from tunnelcast.errors import InputError
+from tunnelcast.studies.problem import Problem
+from tunnelcast.studies.spec import Spec
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: its brackets are nested too deeply. Flatten them.") from None
+    except ValueError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        remedy = 'Text goes in "straight quotes", each key stands once, and decimals take a point.'
+        if "\\" in line:
+            remedy = "A backslash in double quotes is an escape: write the path with forward slashes, as data/file.csv."
+        raise InputError(f"{path}: this is not valid TOML: {error}. {remedy}") from None
+
+
+def problem_of(spec: Spec, folder: Path, frame: pd.DataFrame | None = None) -> Problem:
+    """Read the study's data from `folder`, or take `frame` for it."""
+    data, table = spec.tables.data, Table(pd.DataFrame())
+    if frame is not None or data.file or data.files:
+        table = read_table(data, spec.layout, folder, frame)
+    elif not spec.tables.priors and not spec.tables.earlier:
+        raise InputError(
+            f'{spec.place} data.file: is required. Add file = "readings.csv" under [data], or fix every parameter '
+            "under [priors]."
+        )
+    return Problem(spec, table)

@@ -1,0 +1,78 @@
+"""A drafted [data] table reads the file that it was drafted from."""
+
+import tomllib
+
+import pytest
+
+from tests.data import forms
+from tests.data.forms import (
+    GAMMA,
+    KINDS,
+    SUMMARY,
+    WEAR,
+    delimited,
+    rows_of,
+    save,
+    shared,
+    variables,
+    workbook,
+)
+from tunnelcast.data.spec import DataSpec
+from tunnelcast.data.tables.reader import read_table
+from tunnelcast.studies.drafting.data_table import draft_data_section
+
+RAM = [forms.LOG, forms.UPTIMES, forms.AGES, forms.MEANS]
+
+
+def draft(path, layouts):
+    text, mapping = draft_data_section(path, layouts, path.parent)
+    return DataSpec.model_validate(tomllib.loads(text)["data"]), mapping
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_roles_and_layout_are_guessed(tmp_path, kind):
+    layout, columns, rows = KINDS[kind]
+    layouts = {"wear": [WEAR], "gamma": [GAMMA, SUMMARY], "summary": [GAMMA, SUMMARY], "limit-state": []}
+    path = save(tmp_path, delimited([["Title"], [], columns.values(), *rows], ";"))
+    spec, mapping = draft(path, layouts.get(kind, RAM))
+    assert mapping == columns
+    assert len(read_table(spec, layout, tmp_path).frame) == len(rows)
+
+
+@pytest.mark.parametrize(
+    ("name", "layouts", "headers"),
+    [
+        ("chengdu_thickness.csv", [WEAR], "component zone distance_km thickness_mm"),
+        ("wear_nasa_mill_flank.csv", [WEAR], "case time_min flank_wear_mm"),
+        ("wear_metal_sliding.csv", [WEAR], "unit cycles wear_um"),
+        ("gamma_cylinder_liner.csv", [GAMMA, SUMMARY], "liner years wear_mm"),
+        ("gamma_gaas_laser.csv", [GAMMA, SUMMARY], "unit hours current_increase_pct"),
+        ("gamma_virkler_crack.csv", [GAMMA, SUMMARY], "specimen kilocycles crack_mm"),
+        ("ram_halfbeak_grampus.csv", RAM, "engine kilohours event"),
+        ("ram_earthmover_machine_h.csv", RAM, "machine operating_h event"),
+        ("ram_wind_turbine_events.csv", RAM, "turbine_num stop_cat time_on time_off"),
+    ],
+)
+def test_published_data(name, layouts, headers):
+    spec, mapping = draft(shared(name), layouts)
+    assert list(mapping.values()) == headers.split()
+    layout = next(own for own in layouts if spec.roles <= {role.name for role in own.roles})
+    assert len(read_table(spec, layout, shared(name).parent).frame)
+
+
+def test_wide_tables_and_their_units(tmp_path):
+    path = save(tmp_path, workbook({"Notes": [["x"]], "Head": [["Zone", "0 km", "0.5 km"], [1, 7.5, 6.5]]}))
+    spec, _ = draft(path, [WEAR])
+    assert (spec.wide, spec.sheet, spec.units) == (True, "Head", {"age": "km"})
+    spec, _ = draft(save(tmp_path, "Zone,2024-01-01,2024-01-31\n1,7.5,6.5\n"), [WEAR])
+    assert rows_of(read_table(spec, WEAR, tmp_path)) == [["1", 0, 7.5], ["1", 30, 6.5]]
+
+
+def test_grouped_headers(tmp_path):
+    spec, mapping = draft(save(tmp_path, "A;;B;\nc;fi;c;fi\n1;2;3;4\n;;5;6\n"), [])
+    assert rows_of(read_table(spec, variables(*mapping), tmp_path)) == [[1, 2]]
+
+
+def test_variable_names_are_identifiers(tmp_path):
+    _, mapping = draft(save(tmp_path, 'φ (°),if,2nd,"a""\\b",压力,沉降,note\n1,2,3,4,5,6,x\n'), [])
+    assert list(mapping) == ["phi", "x_if", "x_2nd", "a_b", "x", "x_2"]
