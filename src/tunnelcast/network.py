@@ -139,18 +139,21 @@ def _sections(spec: Spec, folder: Path, column: str) -> dict[str, Spec]:
     data = spec.tables.data
     if not (data.file or data.files):
         raise InputError(f"{spec.place}: --split needs a data file. Name one under [data].")
-    # The first mapped column comes too, so that a row with data but no section is an error, not an empty row.
-    columns = dict(zip(("section", "other"), (column, *data.columns.values()), strict=False))
+    # The mapped columns come too, as labels: they find the header and the sheets, and they make a row with data
+    # but no section an error, not an empty row.
+    others = {role: header for role, header in data.columns.items() if role != "event"}
+    others = {role if role == data.part_role else f"other {role}": header for role, header in others.items()}
     roles = (
         Role("section", "label"),
-        *(Role(name, "label", required=False, blank="keep") for name in ("other", data.part_role)),
+        *(Role(name, "label", required=False, blank="keep") for name in dict.fromkeys([*others, data.part_role])),
     )
-    labels = read_table(
-        data.model_copy(update={"columns": columns, "wide": False, "units": {}}), Layout(roles), folder
-    ).frame
+    by_part = bool(data.files or data.sheets) and column == data.part_role
+    columns = others if by_part else {"section": column, **others}
+    as_labels = data.model_copy(update={"columns": columns, "wide": False, "units": {}})
+    labels = read_table(as_labels, Layout(roles[by_part:]), folder).frame[column if by_part else "section"]
     return {
         label: spec.replacing(
             title=f"{spec.tables.title}: {label}", data=spec.stated["data"] | {"where": data.where | {column: label}}
         )
-        for label in sorted(labels["section"].unique(), key=natural)
+        for label in sorted(labels.unique(), key=natural)
     }

@@ -18,7 +18,7 @@ def table(rows, columns=("item", "age", "reading")):
 
 
 def values(merged):
-    return merged.frame.drop(columns=BOOKKEEPING).to_numpy().tolist()
+    return merged.frame.drop(columns=BOOKKEEPING, errors="ignore").to_numpy().tolist()
 
 
 def series(*numbers):

@@ -183,7 +183,9 @@ def test_a_log_is_merged_and_every_merge_reported():
         "(8) are still open",
     ):
         row, _, what = words.partition(" ")
-        assert any(what in text and f": {row[1]} (1 in all)" in text for text in found["warnings"]), words
+        assert any(what in text and f": DataFrame, row {row[1]} (1 in all)" in text for text in found["warnings"]), (
+            words
+        )
 
 
 def test_part_of_the_wind_log_agrees_with_a_count_second_by_second():

@@ -1,10 +1,15 @@
 """The [data] table of a study: where the file is and how to read it."""
 
-from datetime import date, datetime
-from typing import Annotated, Any, Self
+from datetime import date, time
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from tunnelcast.data.cells.chainage import METRES, parse_chainage
+from tunnelcast.data.cells.durations import parse_clock
+from tunnelcast.data.cells.labels import fold
+from tunnelcast.data.cells.numerals import parse_number
+from tunnelcast.data.cells.units import header_unit, known_unit
 from tunnelcast.schema import Section, one_of
 
 
@@ -12,12 +17,44 @@ def _as_text(given: Any) -> Any:
     """TOML reads 2024 and 2024-03-01 as a number and a date, where a name is meant."""
     if isinstance(given, bool):
         return str(given).lower()
-    if isinstance(given, date | datetime):
+    if isinstance(given, date | time):
         return given.isoformat()
     return str(given) if isinstance(given, int | float) else given
 
 
 Text = Annotated[str, BeforeValidator(_as_text)]
+
+
+def _as_list(given: Any) -> Any:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+Words = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
+
+
+class Vocabulary(Section):
+    """A site's own words, listed by what they mean."""
+
+    @model_validator(mode="after")
+    def _one_meaning_each(self) -> Self:
+        meanings: dict[str, str] = {}
+        for meaning, words in self:
+            for word in words:
+                if (other := meanings.setdefault(fold(word), meaning)) != meaning:
+                    raise ValueError(f"'{word}' is under both {other} and {meaning}. Remove one.")
+        return self
+
+
+class Flags(Vocabulary):
+    yes: Words = ()
+    no: Words = ()
+
+
+class Events(Vocabulary):
+    """Each key but `none` is the word that the tidy table holds for that kind of event."""
+
+    replaced: Words = ()
+    none: Words = ()
 
 
 class DataSpec(Section):
@@ -36,6 +73,11 @@ class DataSpec(Section):
     origin: Text | None = None
     serial_dates: bool | None = None
     header_row: Annotated[int, Field(ge=1)] | None = None
+    day_starts: Text | None = None
+
+    flags: Flags = Flags()
+    events: Events = Events()
+    read_at_event: Annotated[str, one_of("before", "after")] = "after"
 
     where: dict[str, Text | list[Text]] = Field(default_factory=dict)
     exclude: dict[str, Text | list[Text]] = Field(default_factory=dict)
@@ -43,7 +85,7 @@ class DataSpec(Section):
     wide: bool = False
     groups: str | None = None
     files: dict[str, str] = Field(default_factory=dict)
-    sheets: dict[str, Text] = Field(default_factory=dict)
+    sheets: dict[str, Text] | Literal["all"] = Field(default_factory=dict)
     part_role: str = "component"
 
     @property
@@ -55,6 +97,45 @@ class DataSpec(Section):
         if self.files or self.sheets:
             roles.add(self.part_role)
         return roles
+
+    @property
+    def named_sheets(self) -> dict[str, str]:
+        return {} if self.sheets == "all" else self.sheets
+
+    @property
+    def from_first(self) -> bool:
+        """Whether each item is aged from its own first date."""
+        return fold(self.origin or "") == "first"
+
+    @property
+    def metres_per_age(self) -> float | None:
+        """The length of one unit of age along the route, or None if that is neither m nor km."""
+        unit = self.units.get("age") or header_unit(self.columns.get("age", "")) or "m"
+        return METRES.get(known_unit(unit) or "")
+
+    @property
+    def origin_chainage(self) -> float | None:
+        """The origin in the unit of age, if ages are chainages."""
+        if self.origin is None or self.metres_per_age is None:
+            return None
+        metres = parse_chainage(self.origin)
+        return parse_number(self.origin, ".") if metres is None else metres / self.metres_per_age
+
+    @field_validator("sheets", mode="before")
+    @classmethod
+    def _all_or_by_label(cls, given: Any) -> Any:
+        if isinstance(given, str) and fold(given) == "all":
+            return "all"
+        if not isinstance(given, dict):
+            raise ValueError('must be "all", or a table such as { cutter_head = "Sheet1" }.')
+        return given
+
+    @field_validator("day_starts")
+    @classmethod
+    def _time_of_day(cls, given: str | None) -> str | None:
+        if given is not None and parse_clock(given) is None:
+            raise ValueError('must be a time of day, such as "07:00".')
+        return given
 
     @field_validator("decimal")
     @classmethod
@@ -87,4 +168,10 @@ class DataSpec(Section):
         for one, other in (("file", "files"), ("sheet", "sheets"), ("files", "sheets")):
             if getattr(self, one) and getattr(self, other):
                 raise ValueError(f"'{one}' and '{other}' cannot both be given. Remove one.")
+        return self
+
+    @model_validator(mode="after")
+    def _chainages_are_lengths(self) -> Self:
+        if parse_chainage(self.origin) is not None and self.metres_per_age is None:
+            raise ValueError('origin is a chainage, so units.age must be "m" or "km".')
         return self

@@ -8,7 +8,9 @@ import pandas as pd
 ROW = "_row"
 SOURCE = "_source"
 BATCH = "_batch"
-BOOKKEEPING = [ROW, SOURCE, BATCH]
+# What a row's age was counted from: its chainage, or with origin = "first" its date in seconds.
+POSITION = "_position"
+BOOKKEEPING = [ROW, SOURCE, BATCH, POSITION]
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class Role:
     a `time` is a float or, where the file has dates, a datetime64; a `flag` is a bool.
     A blank cell is an `error`, makes its row a missing reading to `skip` and report (unless the row
     has an `event`), or is there to `keep` as "", NaN or NaT.
+    A role that `becomes` another is a second way to write it, and the table holds only that other.
     """
 
     name: str
@@ -27,6 +30,7 @@ class Role:
     blank: Literal["error", "skip", "keep"] = "error"
     minimum: float | None = None
     check_units: bool = False
+    becomes: str | None = None
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,8 @@ LEAP = 20
 def update(record: Record, source: Path | pd.DataFrame, mode: Mode, running: Running) -> tuple[Record, Document]:
     """The new record, which is the old one if nothing is new, and what changed."""
     problem, spec = record.problem, record.problem.spec
-    read = read_table(spec.tables.data, spec.layout, Path(), source)
+    known = None if mode == "replace" else problem.table.frame
+    read = read_table(spec.tables.data, spec.layout, Path(), source, known)
     _refuse_strangers(problem, read, mode)
     merged = merge(problem.table.frame, read.frame, spec.layout, mode)
     counts = {"added": merged.added, "corrected": merged.corrected, "removed": merged.removed}

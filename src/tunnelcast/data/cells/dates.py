@@ -8,10 +8,12 @@ from tunnelcast.data.cells.numerals import plain_digits
 from tunnelcast.data.formats.grid import Cell
 
 ORDERS = ("day-first", "month-first", "year-first")
+# A time of day with no date stands on this day, as it does in a spreadsheet.
+CLOCK_ZERO = datetime(1899, 12, 30)
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH = {name[:n]: i for i, name in enumerate(_MONTHS.split(), 1) for n in (3, 4, 9)}
-_ISO = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9.]+)?)?")
+_ISO = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}(?:[T ](?!24)[0-9]{2}:[0-9]{2}(?::[0-9.]+)?)?")
 _CLOCK = re.compile(
     r"[t, ]+(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$"
 )
@@ -55,9 +57,9 @@ def fitting_orders(cells: Sequence[Cell]) -> tuple[list[str], Cell | None]:
     return orders, next(doubts, None)
 
 
-def from_serial(days: float) -> datetime:
+def from_serial(days: float, day_zero: datetime = CLOCK_ZERO) -> datetime:
     """The moment, to the second, that a spreadsheet stores as `days`."""
-    return datetime(1899, 12, 30) + timedelta(seconds=round(days * 86400))
+    return day_zero + timedelta(seconds=round(days * 86400))
 
 
 def _day(text: str, order: str) -> datetime | None:

@@ -2,78 +2,44 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from tunnelcast.data.cells.dates import fitting_orders, from_serial, is_date, parse_date
+from tunnelcast.data.cells.chainage import parse_chainage
+from tunnelcast.data.cells.column import Column
+from tunnelcast.data.cells.dates import CLOCK_ZERO, fitting_orders, from_serial, is_date, parse_date
+from tunnelcast.data.cells.durations import parse_clock
+from tunnelcast.data.cells.flags import OPPOSITE, flag_word, is_reversed, meanings, stated_meanings
 from tunnelcast.data.cells.labels import fold
-from tunnelcast.data.cells.numerals import decimal_shown, is_missing, parse_number, split_unit
+from tunnelcast.data.cells.numerals import decimal_shown, parse_number
 from tunnelcast.data.cells.units import SECONDS, header_unit, known_unit, same_unit
 from tunnelcast.data.findings import Findings, at_rows, quoted
 from tunnelcast.data.formats.grid import Cell, Grid, as_text, distinct
-from tunnelcast.data.table import Role
+from tunnelcast.data.table import POSITION
 from tunnelcast.data.tables.headers import Request
 from tunnelcast.data.tables.selection import Selection
 from tunnelcast.errors import InputError, listing
 
-_FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "t", "yes", "y", "failed", "是"), True)
-_FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "false", "f", "no", "n", "censored", "否"), False)
-_NO_LABEL = {"", '"', "〃", "ditto", "同上"}
-_PLAIN = {mark: re.compile(rf"(?:-?[0-9]++(?:[{mark}][0-9]++)?+\n)*+") for mark in ".,"}
 _DATE_WORD = re.compile(r"(?<![a-z])(date|datum|fecha)|日期")
 _SERIALS = (20_000, 80_000)
 _RECENT_SERIALS = (36_526, 55_000)
 
 
-@dataclass(frozen=True, eq=False)
-class Column:
-    """The distinct `cells` of one role, and the index of each row's cell among them."""
-
-    role: Role
-    header: str
-    codes: np.ndarray
-    cells: list[Cell]
-
-    @cached_property
-    def blank(self) -> np.ndarray:
-        if self.role.type == "label" and self.role.blank != "keep":
-            return np.array([fold(as_text(cell)) in _NO_LABEL for cell in self.cells], bool)
-        return np.array([is_missing(cell) for cell in self.cells], bool)
-
-    @cached_property
-    def figures(self) -> dict[int, tuple[str, str]]:
-        """The figure and unit of each text cell that is written as a number."""
-        texts = ((i, split_unit(cell)) for i, cell in enumerate(self.cells) if isinstance(cell, str))
-        return {index: split for index, split in texts if split}
-
-    @cached_property
-    def decimals(self) -> Counter[str]:
-        """How many cells prove each decimal mark."""
-        if self.plain:
-            shown = (decimal_shown(str(cell)) for cell in self.cells)
-            return Counter([self.plain] * any(shown))
-        return Counter(filter(None, (decimal_shown(figure) for figure, _ in self.figures.values())))
-
-    @cached_property
-    def plain(self) -> str | None:
-        """The mark in cells that are all text like 12 or -3.5, which need no second look."""
-        if not all(isinstance(cell, str) and "\n" not in cell for cell in self.cells):
-            return None
-        lines = "".join([f"{cell}\n" for cell in self.cells if cell])
-        return next((mark for mark, spelling in _PLAIN.items() if spelling.fullmatch(lines)), None)
-
-
 class Parser:
-    """Parses the columns of one file or sheet. A cell that cannot be read is a fault and becomes NaN."""
+    """Parses the columns of one file or sheet. A cell that cannot be read is a fault and becomes NaN.
+
+    Parsing also finds the `time_units` that columns are in, and the `positions` from which ages are yet to be counted.
+    """
 
     def __init__(self, grid: Grid, selection: Selection, request: Request, findings: Findings) -> None:
         self.grid, self.rows, self.findings = grid, selection.rows, findings
         self.spec, self.substitute = request.spec, request.substitute
         self.zoned: bool | None = None
+        self.time_units: dict[str, str] = {}
+        self.positions: dict[str, np.ndarray] = {}
         self.columns = [
             Column(role, selection.headers[role.name], *distinct(selection.cells[role.name]))
             for role in request.layout.roles
@@ -82,7 +48,9 @@ class Parser:
 
     def values(self, column: Column) -> np.ndarray:
         """The typed value in each row."""
-        parse = {"label": self._labels, "flag": self._flags, "number": self._numbers}
+        parse = {"label": self._labels, "flag": self._flags, "number": self._amounts, "age": self._ages}
+        if unit := self._time_unit(column):
+            self.time_units[column.role.name] = unit
         values = parse.get(column.role.type, self._ages_or_times)(column)
         least = column.role.minimum
         if least is not None and values.dtype == float:
@@ -91,6 +59,13 @@ class Parser:
             remedy = f" (origin is {self.spec.origin}). Correct the date or origin." if dated else ". Correct it."
             self._fault(column, values < least, f"the {column.role.name} is {cause}{remedy}")
         return values[column.codes]
+
+    def unanswered(self, column: Column) -> np.ndarray:
+        """The blank cells, but for those that the study's flags give a meaning."""
+        if column.role.type != "flag":
+            return column.blank
+        stated = stated_meanings(self.spec.flags)
+        return column.blank & np.array([flag_word(as_text(cell)) not in stated for cell in column.cells], bool)
 
     def _fault(self, column: Column, wrong: np.ndarray, message: str) -> None:
         if wrong.any():
@@ -105,10 +80,76 @@ class Parser:
         return np.array([text.encode(errors="replace").decode() for text in texts], object)
 
     def _flags(self, column: Column) -> np.ndarray:
-        flags = [_FLAGS.get(fold(as_text(cell))) for cell in column.cells]
-        unknown = np.array([flag is None for flag in flags], bool) & ~column.blank
-        self._fault(column, unknown, "not a yes or a no. Write 1 or 0, true or false, yes or no.")
-        return np.array([bool(flag) for flag in flags], bool)
+        role, words = column.role.name, [flag_word(as_text(cell)) for cell in column.cells]
+        if is_reversed(role, column.header, words):
+            raise InputError(
+                f"{self.grid.name}: columns.{role} names '{column.header}', whose header says the opposite. If a yes "
+                f'there means {OPPOSITE[role]}, write {OPPOSITE[role]} = "{column.header}" in its place. If not, '
+                "rename the column."
+            )
+        known = meanings(role, words, self.spec.flags)
+        unknown = np.array([word not in known for word in words], bool) & ~column.blank
+        remedy = f'In [data], list the words for {role} and for not {role}: flags = {{ yes = ["…"], no = ["…"] }}.'
+        self._fault(column, unknown, f"not a yes or a no. {remedy}")
+        if "-1" in words and "-1" in known and "-1" not in stated_meanings(self.spec.flags):
+            answer, meaning = ("yes", role) if known["-1"] else ("no", f"not {role}")
+            self.findings.warnings.append(
+                f"{self.grid.name}: in '{column.header}', read -1 as {meaning}. Confirm with "
+                f"flags = {{ {answer} = [-1] }} in [data], or list the yes and the no there."
+            )
+        return np.array([known.get(word, False) for word in words], bool)
+
+    def _unit(self, column: Column) -> str | None:
+        return self.spec.units.get(column.role.name) or header_unit(column.header) or self.spec.units.get("time")
+
+    def _time_unit(self, column: Column) -> str | None:
+        unit = known_unit(self._unit(column) or "")
+        return unit if unit in SECONDS else None
+
+    def _amounts(self, column: Column) -> np.ndarray:
+        """Numbers, or durations such as 26:30 in the column's unit of time."""
+        name, timed = column.role.name, ~np.isnan(column.seconds)
+        if not timed.any():
+            return self._numbers(column)
+        numbers = self._numbers(column.without(timed))
+        bare = np.nan_to_num(numbers) != 0
+        unit = self._time_unit(column)
+        # Beside 1:30, a bare number could be hours, minutes or a spreadsheet's fraction of a day.
+        if bare.any() and (unit is None or any(":" in str(cell) for cell in column.cells)):
+            rarer = bare if bare.sum() <= timed.sum() else timed
+            self._fault(column, rarer, "durations are mixed with plain numbers. Write them all one way.")
+        elif unit is None and not column.role.becomes:
+            others = [other for other in self.columns if other.role.type in ("number", "age")]
+            if self._unit(column) or any(np.isnan(other.seconds).all() and not other.blank.all() for other in others):
+                self._fault(column, timed, f'a duration. Give its unit of time in [data], as in units.{name} = "h".')
+            self.findings.warnings.append(f"{self.grid.name}: read the durations in '{column.header}' as hours.")
+        self.time_units[name] = unit or "h"
+        return np.where(timed, column.seconds / SECONDS[unit or "h"], numbers)
+
+    def _ages(self, column: Column) -> np.ndarray:
+        """Ages, or NaN where only the whole table can say: see `positions`."""
+        if self.spec.from_first or self.spec.origin_chainage is not None:
+            self.positions[POSITION] = np.full(len(self.rows), np.nan)
+        metres = np.array([None if column.plain else parse_chainage(cell) for cell in column.cells], float)
+        written = ~np.isnan(metres)
+        if self.spec.origin_chainage is not None and (written.any() or not self._is_tidy(column)):
+            numbers = self._numbers(column.without(written))
+            self.positions[POSITION] = np.where(written, metres / self.spec.metres_per_age, numbers)[column.codes]
+            if column.header in self.findings.columns:
+                self.findings.columns[column.header] = f"{column.role.name} (chainages)"
+            return np.full(len(metres), np.nan)
+        if written.any():
+            self.findings.faults.append(
+                f"{self.grid.name}: '{column.header}' holds chainages. In [data], give the one at age zero, as in "
+                f'origin = "{column.cells[written.argmax()]}".'
+            )
+            return np.full(len(metres), np.nan)
+        return self._ages_or_times(column) if np.isnan(column.seconds).all() else self._amounts(column)
+
+    def _is_tidy(self, column: Column) -> bool:
+        """Whether a later file heads the column with its role, so that its numbers are the table's own."""
+        name = column.role.name
+        return self.substitute and column.header == name != self.spec.columns.get(name, name)
 
     def _numbers(self, column: Column, dates: np.ndarray | bool = False) -> np.ndarray:
         name = column.role.name
@@ -123,6 +164,8 @@ class Parser:
         remedy = "Correct it, or leave the cell blank." if column.role.blank != "error" else "Correct it."
         wrong = ~np.isfinite(values) & ~column.blank & ~np.asarray(dates)
         kind = "a number" if column.role.type == "number" else "a number or a date"
+        if wrong.sum() > 1 and (wrong | column.blank).all() and not column.figures:
+            remedy = f"No cell of it is one: check columns.{name} in [data]."
         self._fault(column, wrong, f"not {kind} (the decimal mark is '{mark}'). {remedy}")
         values[wrong] = np.nan
         headed = header_unit(column.header)
@@ -204,7 +247,7 @@ class Parser:
     def _ages_or_times(self, column: Column) -> np.ndarray:
         moments: list[datetime | None] = [None] * len(column.cells)
         if not column.plain:
-            moments = [parse_date(cell, self._date_order) for cell in column.cells]
+            moments = [parse_date(cell, self._date_order) or _time_of_day(cell, column) for cell in column.cells]
         dated = np.array([moment is not None for moment in moments], bool)
         misordered = np.array(
             [not (column.plain or m) and is_date(c) for c, m in zip(column.cells, moments, strict=True)], bool
@@ -224,7 +267,7 @@ class Parser:
         serial = (numbers > _SERIALS[0]) & (numbers < _SERIALS[1])
         self._fault(column, present & ~serial, "a number where a date is expected. Write the date.")
         for index in np.flatnonzero(serial):
-            moments[index] = from_serial(numbers[index])
+            moments[index] = from_serial(numbers[index], self.grid.day_zero)
         times = self._on_one_clock(column, moments)
         if column.header in self.findings.columns:
             self.findings.columns[column.header] = f"{column.role.name} (dates)"
@@ -235,12 +278,11 @@ class Parser:
         if not len(numbers) or self.spec.serial_dates is False:
             return False
         within = (numbers > _SERIALS[0]) & (numbers < _SERIALS[1])
-        name = column.role.name
-        if self.substitute and column.header == name != self.spec.columns.get(name, name):
+        if self._is_tidy(column):
             return False
         if self.spec.serial_dates or (self.spec.origin and column.role.type == "age"):
             return not self.substitute or bool(within.all())
-        if within.all() and _DATE_WORD.search(fold(column.header)):
+        if within.all() and (column.role.name == "date" or _DATE_WORD.search(fold(column.header))):
             return True
         recent = numbers.min() > _RECENT_SERIALS[0] and numbers.max() < _RECENT_SERIALS[1]
         if recent and column.role.type == "time" and not header_unit(column.header):
@@ -273,7 +315,18 @@ class Parser:
                 f'in origin = "{example}", and units.age as one of {listing(SECONDS)}.'
             )
             return np.full(len(times), np.nan)
+        if self.spec.from_first:
+            self.positions[POSITION] = ((times - np.datetime64(0, "us")) / np.timedelta64(1, "s"))[column.codes]
+            return np.full(len(times), np.nan)
         origin = parse_date(self.spec.origin, self._date_order)
         if origin is None:
-            raise InputError(f"[data] origin: '{self.spec.origin}' is not a date. Write it as 2024-03-01.")
+            raise InputError(
+                f"[data] origin: '{self.spec.origin}' is not a date. Write it as 2024-03-01, or \"first\"."
+            )
         return (times - np.datetime64(origin.replace(tzinfo=None), "us")) / np.timedelta64(1, "s") / seconds
+
+
+def _time_of_day(cell: Cell, column: Column) -> datetime | None:
+    """A start or an end that has no date of its own."""
+    seconds = parse_clock(cell) if column.role.type == "time" and column.role.name != "date" else None
+    return None if seconds is None else CLOCK_ZERO + timedelta(seconds=seconds)

@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -24,7 +24,8 @@ type Cell = str | int | float | datetime
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """A rectangle of cells, with "" for an empty one. Its top row is row `first_row` to the user.
+    """A rectangle of cells, with "" for an empty one. Its top row is row `first_row` to the user, and its
+    left column is the one of index `first_column`. Serial dates count from `day_zero`.
 
     Delimited text has a `delimiter` and the `widths` of its rows; a DataFrame knows its `header`.
     """
@@ -35,6 +36,8 @@ class Grid:
     header: int | None = None
     delimiter: str | None = None
     widths: np.ndarray | None = None
+    first_column: int = 0
+    day_zero: datetime = datetime(1899, 12, 30)
 
 
 def check_size(place: str, rows: int, columns: int) -> None:
@@ -53,7 +56,7 @@ def check_size(place: str, rows: int, columns: int) -> None:
 
 
 def as_cell(value: Any) -> Cell:
-    """Any value as text, a number or a date and time."""
+    """Any value as text, a number or a date and time. Durations and times of day become text, as h:mm:ss."""
     if isinstance(value, str):
         return value
     if value is None or value is pd.NA or value is pd.NaT:
@@ -65,11 +68,27 @@ def as_cell(value: Any) -> Cell:
     if isinstance(value, np.floating):
         # Through its shortest spelling, so that a float32 0.614 is the same age as any other 0.614.
         return as_cell(float(str(value)))
+    if isinstance(value, np.timedelta64):
+        return as_cell(pd.Timedelta(value))
+    if isinstance(value, timedelta):
+        return _elapsed(value)
     if isinstance(value, int | np.integer) and abs(int(value)) < 2**64:
         return int(value)
     if isinstance(value, datetime):
         return value
     return datetime(value.year, value.month, value.day) if isinstance(value, date) else str(value)
+
+
+def _elapsed(length: timedelta) -> str:
+    minutes, milliseconds = divmod(round(abs(length.total_seconds()) * 1000), 60_000)
+    sign = "-" if length < timedelta(0) else ""
+    return f"{sign}{minutes // 60}:{minutes % 60:02}:{milliseconds / 1000:06.3f}".removesuffix(".000")
+
+
+def column_letter(index: int) -> str:
+    """A spreadsheet's name for a column: A for 0, AA for 26."""
+    before, last = divmod(index, 26)
+    return (column_letter(before - 1) if before else "") + chr(ord("A") + last)
 
 
 def as_text(cell: Cell) -> str:

@@ -44,7 +44,7 @@ class Workbook:
             for (first, column), (last, _) in sheet.merged_cell_ranges or ():
                 if 0 <= first - top < len(cells) and 0 <= column - left < cells.shape[1]:
                     cells[first - top : last - top + 1, column - left] = cells[first - top, column - left]
-        return Grid(name, cells, first_row=top + 1)
+        return Grid(name, cells, first_row=top + 1, first_column=left)
 
     @contextmanager
     def _damage_reported(self) -> Iterator[None]:

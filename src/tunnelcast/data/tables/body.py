@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,10 +10,10 @@ import numpy as np
 from tunnelcast.data.cells.dates import is_date
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import is_missing
-from tunnelcast.data.cells.units import known_unit, same_unit
+from tunnelcast.data.cells.units import SECONDS, known_unit, same_unit
 from tunnelcast.data.findings import Findings, at_rows, quoted
 from tunnelcast.data.formats.grid import Cell, Grid, as_text
-from tunnelcast.data.tables.headers import Request, bare
+from tunnelcast.data.tables.headers import Request, bare, two_row_names
 from tunnelcast.errors import InputError, listing
 
 SUMMARY = re.compile(
@@ -24,13 +25,17 @@ _MOST_NOTES = 50
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """Cells under `headers`, with their row numbers. `constants` act as columns of one value."""
+    """Cells under `headers`, with their row numbers. `constants` act as columns of one value.
+
+    `letters` are the columns' letters in the sheet.
+    """
 
     name: str
     headers: list[Cell]
     cells: np.ndarray
     rows: np.ndarray
     constants: dict[str, str] = field(default_factory=dict)
+    letters: Sequence[str] = ()
 
     def keep(self, wanted: np.ndarray) -> "Body":
         return self if wanted.all() else replace(self, cells=self.cells[wanted], rows=self.rows[wanted])
@@ -41,12 +46,13 @@ def cut_bodies(grid: Grid, request: Request, findings: Findings) -> list[Body]:
     if not grid.cells.size:
         raise InputError(f"{grid.name}: there are no data. Name a file or sheet that holds the table.")
     top = request.header_index(grid)
-    lower = list(grid.cells[top])
-    upper = list(grid.cells[top - 1]) if top else [""] * len(lower)
-    headers = [up if low == "" and request.score([up]) else low for up, low in zip(upper, lower, strict=True)]
+    blank: list[Cell] = [""] * grid.cells.shape[1]
+    lower = list(grid.cells[top]) if top >= 0 else blank
+    upper = list(grid.cells[top - 1]) if top > 0 else blank
+    headers = _headers(upper, lower, request)
     rows = np.arange(top + 1, len(grid.cells)) + grid.first_row
-    body = Body(grid.name, headers, grid.cells[top + 1 :], rows)
-    if grid.widths is not None:
+    body = Body(grid.name, headers, grid.cells[top + 1 :], rows, letters=request.letters_of(grid))
+    if grid.widths is not None and top >= 0:
         body = _without_overlong(body, grid.widths[top + 1 :], int(grid.widths[top]), request, findings)
     body = body.keep((body.cells != "").any(axis=1))
     body = _without_extras(body, request, findings, notes=grid.header is None)
@@ -60,6 +66,23 @@ def cut_bodies(grid: Grid, request: Request, findings: Findings) -> list[Body]:
     if request.substitute:
         return [body]
     raise InputError(f"{grid.name}: no row above the header names groups. Remove groups from [data].")
+
+
+def _headers(upper: list[Cell], lower: list[Cell], request: Request) -> list[Cell]:
+    """The lower row's names. The upper row fills its gaps, and tells apart its repeats if the study needs that."""
+    headers = [up if low == "" and request.score([up]) else low for up, low in zip(upper, lower, strict=True)]
+    if request.spec.groups or not any(map(as_text, upper)):
+        return headers
+    joined = two_row_names(upper, lower)
+    named = {bare(name) for name in (*request.spec.columns.values(), *request.spec.where, *request.spec.exclude)}
+    wanted = [" / " in name and bare(name) in named for name in joined]
+    if not any(wanted) and not request.letters:
+        return headers
+    uses = Counter(headers)
+    return [
+        name if is_wanted or (uses[header] > 1 and bare(as_text(header)) not in named) else header
+        for header, name, is_wanted in zip(headers, joined, wanted, strict=True)
+    ]
 
 
 def _without_overlong(body: Body, widths: np.ndarray, width: int, request: Request, found: Findings) -> Body:
@@ -84,10 +107,12 @@ def _without_overlong(body: Body, widths: np.ndarray, width: int, request: Reque
 
 def _value_columns(body: Body, request: Request) -> list[int]:
     wanted = {spelling for role in request.roles if role.type != "label" for spelling in request.spellings[role.name]}
+    names = {request.spec.columns.get(role.name) for role in request.roles if role.type != "label"}
+    letters = names - set(map(as_text, body.headers))
     return [
         index
-        for index, header in enumerate(body.headers)
-        if bare(as_text(header)) in wanted or request.age(header) is not None
+        for index, (header, letter) in enumerate(zip(body.headers, body.letters, strict=True))
+        if bare(as_text(header)) in wanted or letter in letters or request.age(header) is not None
     ]
 
 
@@ -132,10 +157,11 @@ def _is_units_row(body: Body, values: list[int], request: Request, findings: Fin
     for index, text in written.items():
         header = bare(as_text(body.headers[index]))
         role = next((name for name, own in request.spellings.items() if header in own), "reading")
-        if role in stated and known_unit(text) and not same_unit(text, stated[role]):
+        key = "time" if role not in stated and known_unit(text) in SECONDS else role
+        if key in stated and known_unit(text) and not same_unit(text, stated[key]):
             findings.faults.append(
-                f"{at_rows(body.name, body.rows[:1])}: the {role} is in {text}, but units.{role} is "
-                f"'{stated[role]}'. Convert the values, or correct the study."
+                f"{at_rows(body.name, body.rows[:1])}: the {role} is in {text}, but units.{key} is "
+                f"'{stated[key]}'. Convert the values, or correct the study."
             )
     findings.warnings.append(f"{at_rows(body.name, body.rows[:1])}: left out as a row of units.")
     return True

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.data.cells.labels import fold
-from tunnelcast.data.findings import MOST_SHOWN, Findings, at_places, quoted
-from tunnelcast.data.table import ROW, SOURCE, Layout
+from tunnelcast.data.findings import Findings, at_places, at_rows, quoted
+from tunnelcast.data.table import BOOKKEEPING, ROW, SOURCE, Layout
 from tunnelcast.data.tables.body import SUMMARY
-from tunnelcast.errors import listing
+from tunnelcast.errors import InputError, listing
+
+MOST_CONFLICTS = 3
 
 
 def unify_labels(frame: pd.DataFrame, name: str, findings: Findings) -> pd.Series:
@@ -49,7 +51,7 @@ def merge_repeats(frame: pd.DataFrame, layout: Layout, findings: Findings) -> pd
     if not key:
         return frame
     shared = frame[frame.duplicated(key, keep=False)].dropna(subset=key)
-    content = [name for name in frame if name not in (ROW, SOURCE)]
+    content = [name for name in frame if name not in BOOKKEEPING]
     copies = shared.duplicated(content)
     if copies.any():
         findings.warnings.append(
@@ -61,14 +63,31 @@ def merge_repeats(frame: pd.DataFrame, layout: Layout, findings: Findings) -> pd
     unmapped = [name for name in layout.key if name not in frame]
     remedy = "Keep one row" + (f", or map a column to {' or '.join(unmapped)}." if unmapped else ".")
     conflict = differing.groupby(key, sort=False).ngroup()
-    for _, rows in differing[conflict < MOST_SHOWN // 2].groupby(key, sort=False):
+    if conflict.nunique() > MOST_CONFLICTS and 2 * len(differing) > len(frame) - copies.sum():
+        raise InputError(_wrong_mapping(differing[conflict == 0], key, unmapped, findings))
+    for _, rows in differing[conflict < MOST_CONFLICTS].groupby(key, sort=False):
         which = ", ".join(f"{name} {_shown(rows[name].iloc[0])}" for name in key)
         varied = [name for name in content if rows[name].nunique(dropna=False) > 1]
         what = "; ".join(f"{name} {listing(map(_shown, rows[name]), most=4)}" for name in varied)
         findings.faults.append(f"{_place(rows)}: conflicting rows for {which} ({what}). {remedy}")
-    if len(rest := differing[conflict >= MOST_SHOWN // 2]):
+    if len(rest := differing[conflict >= MOST_CONFLICTS]):
         findings.faults.append(f"{_place(rest)}: more conflicting rows. {remedy}")
     return frame.drop(shared.index[copies])
+
+
+def _wrong_mapping(example: pd.DataFrame, key: list[str], unmapped: list[str], findings: Findings) -> str:
+    """When most rows conflict, the fault is the study's and not theirs."""
+    headers = {role: header for header, use in findings.columns.items() for role in re.findall(r"\w+", use)[:1]}
+    mapped = " and ".join(f"{name} ('{headers[name]}')" if name in headers else name for name in key if name != "event")
+    unused = [quoted(header) for header, use in findings.columns.items() if use == "not used"]
+    others = " or ".join(name for name in unmapped if name != "event")
+    place = at_rows(example[SOURCE].iloc[0], example[ROW][example[SOURCE] == example[SOURCE].iloc[0]].to_numpy(), 3)
+    return (
+        f"[data] columns: most rows share their {mapped} with other rows, as in {place}. Map the columns that tell "
+        f"one row from another{f', or add one as {others}' * bool(others)}."
+        + f" Not used: {listing(unused)}."
+        * bool(unused)
+    )
 
 
 def warn_of_slips(frame: pd.DataFrame, name: str, findings: Findings) -> None:

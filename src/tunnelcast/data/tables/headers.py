@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 
+from tunnelcast.data.cells.chainage import parse_chainage
 from tunnelcast.data.cells.dates import is_date
 from tunnelcast.data.cells.labels import fold, tidy
 from tunnelcast.data.cells.numerals import plain_digits, split_unit
 from tunnelcast.data.cells.units import AGE_UNITS, known_unit, same_unit
-from tunnelcast.data.formats.grid import HEADER_SEARCH, Cell, Grid, as_text
+from tunnelcast.data.formats.grid import HEADER_SEARCH, Cell, Grid, as_text, column_letter
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import Layout, Role
 from tunnelcast.errors import InputError
@@ -21,6 +22,20 @@ _ONE_NUMBER = re.compile(r"([^0-9]*?)(-?[0-9][0-9.,]*+) ?([^0-9]*)")
 def bare(header: str) -> str:
     """A header without its case and punctuation: `Thickness (mm)` is `thickness_mm`."""
     return re.sub(r"[\s_()\[\]./:#*]|(?<=\w)-(?=\w)", "", fold(header)) or fold(header)
+
+
+def is_letter(name: str) -> bool:
+    """Whether `name` could be a column's letter."""
+    return re.fullmatch(r"[A-Z]{1,2}", name) is not None
+
+
+def two_row_names(upper: Sequence[Cell], lower: Sequence[Cell]) -> list[str]:
+    """Each column's name under a two-row header, as in `P2 / Total`. An upper name runs on to the next."""
+    names, group = [], ""
+    for above, below in zip(map(as_text, upper), map(as_text, lower), strict=True):
+        group = above or group
+        names.append(f"{group} / {below}" if group and below and below != group else below or above)
+    return names
 
 
 def header_age(header: Cell, unit: str = "") -> Cell | None:
@@ -67,7 +82,54 @@ class Request:
         return {name: {bare(name), bare(self.spec.columns.get(name, name))} for name in self.spec.roles}
 
     def age(self, header: Cell) -> Cell | None:
-        return header_age(header, self.spec.units.get("age", "")) if self.may_be_wide else None
+        if not self.may_be_wide:
+            return None
+        if self.spec.origin_chainage is not None and parse_chainage(header) is not None:
+            return header
+        return header_age(header, self.spec.units.get("age", ""))
+
+    @cached_property
+    def letters(self) -> set[str]:
+        """The study's names that stand for a column's letter, unless a column is headed so."""
+        return set(filter(is_letter, self.spec.columns.values()))
+
+    def names_in(self, grid: Grid, index: int) -> Sequence[Cell]:
+        """The row as a header: by itself, or joined to the row above where the study names columns so."""
+        row = list(grid.cells[index])
+        if not index or not any("/" in name for name in self.spec.columns.values()):
+            return row
+        joined = two_row_names(grid.cells[index - 1], row)
+        return [
+            name if "/" in name and self.score([name]) else cell or (name if self.score([name]) else "")
+            for name, cell in zip(joined, row, strict=True)
+        ]
+
+    def scores(self, grid: Grid) -> list[int]:
+        """The score of each row that could be the header."""
+        scores: list[int] = []
+        for index in range(min(len(grid.cells), HEADER_SEARCH)):
+            scores.append(self.score(self.names_in(grid, index)))
+            if scores[-1] >= 2 * len(self.spec.columns) > 0 and not (self.spec.wide or self.substitute):
+                break
+        return scores
+
+    def has_columns(self, grid: Grid) -> bool:
+        """Whether a sheet has every column that the study cannot do without."""
+        scores = self.scores(grid)
+        if not scores:
+            return False
+        header = self.names_in(grid, scores.index(max(scores)))
+        present = {bare(as_text(cell)) for cell in header}
+        lettered = set(self.letters_of(grid))
+        ages = self.may_be_wide and any(self.age(cell) is not None for row in grid.cells[: len(scores)] for cell in row)
+        spared = {"event", self.spec.part_role, *(("age", "reading") if ages else ())}
+        return all(
+            role in spared or spellings & present or self.spec.columns.get(role) in lettered
+            for role, spellings in self.spellings.items()
+        )
+
+    def letters_of(self, grid: Grid) -> list[str]:
+        return [column_letter(grid.first_column + index) for index in range(grid.cells.shape[1])]
 
     def score(self, row: Sequence[Cell]) -> int:
         """How well `row` would do as the header: two points a role, and one for a wide table's ages."""
@@ -77,24 +139,43 @@ class Request:
         return 2 * len(found) + wide
 
     def header_index(self, grid: Grid) -> int:
-        """The index of the header row in `grid`."""
+        """The index of the header row in `grid`; -1 if columns named by letter have none."""
         if grid.header is not None:
             return grid.header
-        scores = [self.score(row) for row in grid.cells[:HEADER_SEARCH]]
+        scores = self.scores(grid)
         if self.spec.header_row is not None:
             index = self.spec.header_row - grid.first_row
             inside = 0 <= index < len(grid.cells)
-            if inside and (not self.substitute or self.score(grid.cells[index]) >= max(scores)):
+            if inside and (not self.substitute or self.score(self.names_in(grid, index)) >= max(scores)):
                 return index
             if not self.substitute:
                 raise InputError(f"{grid.name}: row {self.spec.header_row} is empty. Correct header_row.")
         index = scores.index(max(scores)) if max(scores) else likely_header(grid)
+        if self.letters - set(map(as_text, grid.cells[index])) and not self.spec.wide:
+            return self._above_lettered_values(grid, index, named=max(scores) > 0)
         # The heading of a wide table's items often stands a row above its ages.
-        if self.spec.wide and scores[index] % 2 == 0 and index + 1 < len(grid.cells):
-            upper, lower = grid.cells[index : index + 2]
-            named = [i for i, cell in enumerate(upper) if self.score([cell])]
-            if all(lower[i] in ("", upper[i]) for i in named):
-                return index + 1
+        if self.spec.wide and scores[index] % 2 == 0 and self._continues_below(grid, index):
+            return index + 1
+        return index
+
+    def _continues_below(self, grid: Grid, index: int) -> bool:
+        """Whether the study's headers in this row have nothing of their own in the next."""
+        if index + 1 >= len(grid.cells):
+            return False
+        upper, lower = grid.cells[index : index + 2]
+        return all(lower[i] in ("", upper[i]) for i, cell in enumerate(upper) if self.score([cell]))
+
+    def _above_lettered_values(self, grid: Grid, index: int, named: bool) -> int:
+        """Letters do not say where the header ends, so look for the first values under them."""
+        lettered = [letter in self.letters for letter in self.letters_of(grid)]
+
+        def has_values(row: int) -> bool:
+            return any(_is_bare_value(cell) or is_date(cell) for cell in grid.cells[row, lettered])
+
+        if not named and has_values(index):
+            return index - 1
+        if self._continues_below(grid, index) and any(lettered) and not has_values(index + 1):
+            return index + 1 if all(as_text(cell) for cell in grid.cells[index + 1, lettered]) else index
         return index
 
 
@@ -131,6 +212,6 @@ def find_column(wanted: str, headers: Sequence[str], place: str) -> int | None:
 
 def repeated_header(header: str, place: str) -> InputError:
     return InputError(
-        f"{place}: several columns are headed '{header}'. Rename all but one; or, if the row above names "
-        'groups of columns, each name over its first column, add groups = "group" to [data].'
+        f"{place}: several columns are headed '{header}'. Name one by its letter, or with the name above it, as in "
+        f'"P2 / {header}". Or, to stack the groups that the row above names, add groups = "group" to [data].'
     )

@@ -8,24 +8,35 @@ import pandas as pd
 
 from tunnelcast.data.cells.labels import sort_rows
 from tunnelcast.data.cells.values import Parser
-from tunnelcast.data.findings import Findings, at_rows
+from tunnelcast.data.findings import Findings, at_rows, grouped
 from tunnelcast.data.spec import DataSpec
-from tunnelcast.data.table import ROW, SOURCE, Layout, Source, Table
+from tunnelcast.data.table import POSITION, ROW, SOURCE, Layout, Source, Table
 from tunnelcast.data.tables.body import cut_bodies
 from tunnelcast.data.tables.checks import merge_repeats, unify_labels, warn_of_slips
+from tunnelcast.data.tables.events import readings_before_events, translate_events
 from tunnelcast.data.tables.headers import Request
+from tunnelcast.data.tables.logs import join_times
+from tunnelcast.data.tables.mapping import check_mapping
+from tunnelcast.data.tables.origins import count_ages
 from tunnelcast.data.tables.selection import Filters, Selection, select
 from tunnelcast.data.tables.sources import Part, open_parts
-from tunnelcast.errors import InputError, listing, nearest
+from tunnelcast.errors import InputError, listing
 
 
-def read_table(spec: DataSpec, layout: Layout, folder: Path, source: Path | pd.DataFrame | None = None) -> Table:
+def read_table(
+    spec: DataSpec,
+    layout: Layout,
+    folder: Path,
+    source: Path | pd.DataFrame | None = None,
+    known: pd.DataFrame | None = None,
+) -> Table:
     """Read the study's files from `folder`, or `source` in their place.
 
     `source` may be in another format or shape than the study describes, and may be headed with the
-    roles' own names. All faults in the rows are raised as one InputError.
+    roles' own names. `known` holds the rows of a fit that these will join, and so fixes where ages
+    count from. All faults in the rows are raised as one InputError.
     """
-    _check_roles(spec, layout)
+    check_mapping(spec, layout)
     request, findings = Request(spec, layout, substitute=source is not None), Findings()
     filters = Filters(request, findings)
     frames = []
@@ -40,12 +51,16 @@ def read_table(spec: DataSpec, layout: Layout, folder: Path, source: Path | pd.D
         findings.raise_faults()
         remedy = "Check where and exclude in [data]." if spec.where or spec.exclude else "Fill in the table."
         cause = f"{listing(source.name for source in sources)}: no row holds data. {remedy}"
-        raise InputError("\n".join([cause, *findings.warnings]))
+        raise InputError("\n".join([cause, *grouped(findings.warnings)]))
 
     frame = _join(frames, layout)
     for role in layout.roles:
         if role.name in frame and role.type == "label":
             frame[role.name] = unify_labels(frame, role.name, findings)
+    if POSITION in frame:
+        frame["age"] = count_ages(frame, known, spec, findings)
+    if spec.read_at_event == "before" and "event" in frame and "reading" in frame:
+        frame = readings_before_events(frame)
     earlier = len(findings.warnings)
     frame = merge_repeats(frame, layout, findings)
     for role in layout.roles:
@@ -54,39 +69,8 @@ def read_table(spec: DataSpec, layout: Layout, folder: Path, source: Path | pd.D
     if findings.faults:
         findings.faults += findings.warnings[earlier:]
         findings.raise_faults()
-    warnings = tuple(dict.fromkeys(findings.warnings))
+    warnings = tuple(grouped(findings.warnings))
     return Table(sort_rows(frame, layout), tuple(sources), warnings, tuple(findings.columns.items()))
-
-
-def _check_roles(spec: DataSpec, layout: Layout) -> None:
-    known = [role.name for role in layout.roles]
-    faults = [
-        f"[data] columns.{name}: '{name}' is not a role in this model. {nearest(name, known)}"
-        for name in spec.columns
-        if name not in known
-    ]
-    if spec.wide and not {"age", "reading"} <= set(known):
-        faults.append("[data] wide: this model has no readings by age. Remove the key.")
-    if (spec.files or spec.sheets) and spec.part_role not in known:
-        faults.append(
-            f"[data] part_role: '{spec.part_role}' is not a role in this model. Say what each file or sheet "
-            f"stands for. {nearest(spec.part_role, known)}"
-        )
-    faults += [
-        f'[data] columns.{role.name}: is required. Add {role.name} = "<its header>" to columns.'
-        for role in layout.roles
-        if role.required and role.name not in spec.roles
-    ]
-    faults += [f"[data] columns.{name}: the name is reserved. Choose another." for name in {ROW, SOURCE} & {*known}]
-    if not spec.roles and not faults:
-        faults.append("[data] columns: is required. Map each role to a header.")
-    labels = {role.name for role in layout.roles if role.type == "label"}
-    by_header: dict[str, str] = {}
-    for name, header in spec.columns.items():
-        if name not in labels and (other := by_header.setdefault(header, name)) != name:
-            faults.append(f"[data] columns.{name}: '{header}' is already the {other}. Name another column.")
-    if faults:
-        raise InputError("\n".join(faults))
 
 
 def _select(part: Part, request: Request, filters: Filters, findings: Findings) -> Selection | None:
@@ -111,6 +95,9 @@ def _select(part: Part, request: Request, filters: Filters, findings: Findings) 
 def _parse(part: Part, selection: Selection, request: Request, findings: Findings) -> pd.DataFrame:
     """Typed rows, without those that are blank or lack their reading."""
     name, rows = part.grid.name, selection.rows
+    if "event" in selection.cells and any(r.name == "event" and r.type == "label" for r in request.layout.roles):
+        events = translate_events(selection.cells["event"], rows, name, request.spec.events, findings)
+        selection = replace(selection, cells=selection.cells | {"event": events})
     parser = Parser(part.grid, selection, request, findings)
     blank = {column.role.name: column.blank[column.codes] for column in parser.columns}
     own = [
@@ -126,7 +113,7 @@ def _parse(part: Part, selection: Selection, request: Request, findings: Finding
             findings.warnings.append(f"{at_rows(name, rows[missing])}: {count} left out.")
             dropped = dropped | missing
     for column in parser.columns:
-        missing = blank[column.role.name] & ~dropped
+        missing = parser.unanswered(column)[column.codes] & ~dropped
         if missing.any() and column.role.blank == "error":
             findings.faults.append(
                 f"{at_rows(name, rows[missing])}: '{column.header}' is blank. "
@@ -134,8 +121,17 @@ def _parse(part: Part, selection: Selection, request: Request, findings: Finding
             )
         elif missing.any() and column.role.blank == "keep" and column.role.type != "label":
             findings.warnings.append(f"{at_rows(name, rows[missing])}: {missing.sum()} missing in '{column.header}'.")
+    sound = len(findings.faults)
     values = {column.role.name: parser.values(column) for column in parser.columns}
-    return pd.DataFrame({**values, ROW: rows, SOURCE: name})[~dropped]
+    frame = pd.DataFrame({**values, **parser.positions, ROW: rows, SOURCE: name})[~dropped]
+    flags = {column.role.name: column.role.becomes for column in parser.columns if column.role.type == "flag"}
+    frame = frame.assign(**{opposite: ~frame[flag] for flag, opposite in flags.items() if opposite})
+    if any(column.role.type == "time" for column in parser.columns) and len(frame):
+        # Times that could not be read would only give more faults of the same cause.
+        if len(findings.faults) > sound:
+            return frame[:0]
+        frame = join_times(frame, request.spec, parser.time_units, findings)
+    return frame
 
 
 def _with_content(part: Part, rows: np.ndarray) -> np.ndarray:
@@ -155,4 +151,5 @@ def _join(frames: list[pd.DataFrame], layout: Layout) -> pd.DataFrame:
                 frame[name] = pd.Series(index=frame.index, dtype=next(iter(kinds)))
     joined = pd.concat(frames, ignore_index=True)
     joined = joined.fillna({role.name: "" for role in layout.roles if role.type == "label"})
-    return joined[[role.name for role in layout.roles if role.name in joined] + [ROW, SOURCE]]
+    kept = [*(role.name for role in layout.roles if not role.becomes), ROW, SOURCE, POSITION]
+    return joined[[name for name in kept if name in joined]]

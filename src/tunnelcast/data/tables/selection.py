@@ -10,7 +10,7 @@ from tunnelcast.data.cells.numerals import is_missing, parse_number, split_unit
 from tunnelcast.data.findings import Findings, at_rows, quoted
 from tunnelcast.data.formats.grid import Cell, as_text, distinct
 from tunnelcast.data.tables.body import Body
-from tunnelcast.data.tables.headers import Request, bare, find_column, repeated_header
+from tunnelcast.data.tables.headers import Request, bare, find_column, is_letter, repeated_header
 from tunnelcast.errors import InputError, listing, nearest
 
 
@@ -39,7 +39,7 @@ class Filters:
             for name, given in rules.items():
                 found = _column(body, name) or _column(body, spec.columns.get(name, name))
                 role = next((role for role, header in spec.columns.items() if header == name), name)
-                if found := found or _column(body, role):
+                if found := found or _column(body, role) or _lettered(body, spec.columns.get(name, name)):
                     codes, cells = distinct(found[1])
                     texts = [as_text(cell) for cell in cells]
                     self.met.setdefault(name, {}).update(dict.fromkeys(texts))
@@ -95,9 +95,15 @@ def select(body: Body, request: Request, findings: Findings) -> Selection:
         if role.name not in found and (column := _column(body, role.name)) and column[0] not in taken:
             found[role.name] = column
             taken.add(column[0])
-    for name, (header, _) in found.items():
+    for name, header in spec.columns.items():
+        if name not in found and (column := _lettered(body, header)):
+            found[name] = column
+            taken.add(column[0])
+    spared = {"event", *_take_tidy_forms(body, request, found)}
+    for header in dict.fromkeys(header for header, _ in found.values()):
+        names = " and ".join(name for name in found if found[name][0] == header)
         rule = findings.columns.get(header, "")
-        findings.columns[header] = f"{name}; {rule}" if rule.startswith("filter") else name
+        findings.columns[header] = f"{names}; {rule}" if rule.startswith("filter") else names
 
     ages = {}
     if "reading" not in found and (spec.wide or "age" not in found):
@@ -106,7 +112,7 @@ def select(body: Body, request: Request, findings: Findings) -> Selection:
     if not ages:
         _add_event(body, request, found, findings)
     absent = [role.name for role in request.roles if role.name not in found]
-    absent = [name for name in absent if name != "event" and not (ages and name in ("age", "reading"))]
+    absent = [name for name in absent if name not in spared and not (ages and name in ("age", "reading"))]
     if absent:
         raise InputError("\n".join(dict.fromkeys(_absence(name, body, request) for name in absent)))
 
@@ -144,6 +150,24 @@ def _column(body: Body, wanted: str) -> tuple[str, np.ndarray] | None:
         if bare(name) == bare(wanted):
             return name, np.full(len(body.rows), value, object)
     return None
+
+
+def _lettered(body: Body, letter: str) -> tuple[str, np.ndarray] | None:
+    """The header and cells of the column with this letter."""
+    if not is_letter(letter) or letter not in body.letters:
+        return None
+    index = body.letters.index(letter)
+    return as_text(body.headers[index]) or f"column {letter}", body.cells[:, index]
+
+
+def _take_tidy_forms(body: Body, request: Request, found: dict[str, tuple[str, np.ndarray]]) -> list[str]:
+    """A later file may have `end` where the study has `duration`, and so on. Returns the roles so supplied."""
+    supplied = []
+    for role in request.roles if request.substitute else ():
+        if role.becomes and role.name not in found and (column := _column(body, role.becomes)):
+            found.setdefault(role.becomes, column)
+            supplied.append(role.name)
+    return supplied
 
 
 def _add_event(body: Body, request: Request, found: dict[str, tuple[str, np.ndarray]], findings: Findings) -> None:

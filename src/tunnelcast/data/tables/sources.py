@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from tunnelcast.data.cells.labels import fold
+from tunnelcast.data.cells.labels import fold, tidy
 from tunnelcast.data.formats.delimited import delimited_grid
-from tunnelcast.data.formats.grid import HEADER_SEARCH, MAX_FILE_BYTES, Grid, frame_grid
+from tunnelcast.data.formats.grid import MAX_FILE_BYTES, Grid, frame_grid
 from tunnelcast.data.formats.text import read_bytes
 from tunnelcast.data.formats.workbook import Workbook
 from tunnelcast.data.table import Source
@@ -38,7 +38,7 @@ def open_parts(
         yield Part(grid, Source(grid.name, checksum))
     elif source is not None:
         names = {bare(Path(file).stem): label for label, file in spec.files.items()}
-        names |= {bare(label): label for label in (*spec.files, *spec.sheets)}
+        names |= {bare(label): label for label in (*spec.files, *spec.named_sheets)}
         yield from _open(source, source.name, names.get(bare(source.stem)), request, warnings)
     elif spec.files:
         for label, file in spec.files.items():
@@ -60,7 +60,10 @@ def _open(path: Path, name: str, label: str | None, request: Request, warnings: 
         return
 
     book = Workbook(content, name)
-    wanted: list[tuple[str | None, str]] = [(label, spec.sheet)] if spec.sheet else list(spec.sheets.items())
+    if spec.sheets == "all":
+        yield from _all_sheets(book, source, request, warnings)
+        return
+    wanted: list[tuple[str | None, str]] = [(label, spec.sheet)] if spec.sheet else list(spec.named_sheets.items())
     if request.substitute:
         wanted = wanted or [(own, own) for own in spec.files]
     found = [(own, _sheet_named(book, sheet, request.substitute)) for own, sheet in wanted]
@@ -71,6 +74,26 @@ def _open(path: Path, name: str, label: str | None, request: Request, warnings: 
     if request.substitute and (others := [sheet for sheet in book.visible if sheet not in used]):
         warnings.append(f"{name}: read {listing(used)}, as the study says, and not {listing(others)}.")
     yield from (Part(book.grid(sheet), source, own) for own, sheet in found if sheet is not None)
+
+
+def _all_sheets(book: Workbook, source: Source, request: Request, warnings: list[str]) -> Iterator[Part]:
+    """Every visible sheet that has the study's columns, labelled by its name."""
+    lacking = []
+    for sheet in book.visible:
+        grid = book.grid(sheet)
+        if request.has_columns(grid):
+            yield Part(grid, source, tidy(sheet))
+        else:
+            lacking.append(sheet)
+    if len(lacking) == len(book.visible):
+        # The nearest sheet is read, so that the error names the column that is missing.
+        sheet = max(book.visible or book.sheets, key=lambda own: max(request.scores(book.grid(own)), default=-1))
+        yield Part(book.grid(sheet), source, tidy(sheet))
+        lacking = [other for other in lacking if other != sheet]
+    if lacking:
+        warnings.append(f"{book.name}: left out the sheets {listing(lacking, 20)}, which lack the study's columns.")
+    if hidden := [sheet for sheet in book.sheets if sheet not in book.visible]:
+        warnings.append(f"{book.name}: left out the hidden sheets {listing(hidden, 20)}.")
 
 
 def _sheet_named(book: Workbook, wanted: str, optional: bool) -> str | None:
@@ -86,7 +109,7 @@ def _only_sheet(book: Workbook, request: Request) -> Grid:
     rivals: list[str] = []
     for sheet in book.visible:
         grid = book.grid(sheet)
-        score = max(map(request.score, grid.cells[:HEADER_SEARCH]), default=-1)
+        score = max(request.scores(grid), default=-1)
         if best is None or score > best[0]:
             best, rivals = (score, grid), [sheet]
         elif score == best[0]:
@@ -96,6 +119,6 @@ def _only_sheet(book: Workbook, request: Request) -> Grid:
     if len(rivals) > 1 and best[0] > 0:
         raise InputError(
             f"{book.name}: several sheets have the study's columns ({listing(rivals)}). In [data], choose "
-            f'one with sheet = "{rivals[0]}", or give each component its own with sheets.'
+            f'one with sheet = "{rivals[0]}", or read them all with sheets = "all".'
         )
     return best[1]

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from tunnelcast.data.table import BATCH, ROW, Role
+from tunnelcast.data.tables.events import NO_EVENT, RESTARTS
 from tunnelcast.errors import InputError, listing, nearest
 from tunnelcast.models.common.maths import Array
 from tunnelcast.schema import Section, one_of
@@ -24,12 +25,6 @@ READING_ROLES = (
     Role("reading", "number", blank="skip", check_units=True),
     Role("event", "label", required=False, blank="keep"),
 )
-RESTARTS = (
-    *("replaced", "rewelded", "repaired", "renewed", "changed", "new", "restart", "reset"),
-    *("replace", "reweld", "repair", "replacement", "welded", "refurbished", "hardfaced"),
-    *("yes", "true", "x", "1", "更换", "补焊", "修复"),
-)
-NO_EVENT = ("", "no", "none", "false", "0", "na")
 
 
 class PathOptions(Section):

@@ -10,7 +10,7 @@ from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.table import BATCH, ROW, Layout, Role
 from tunnelcast.errors import InputError, listing, nearest
 from tunnelcast.models.ram.options import RamOptions
-from tunnelcast.models.ram.stoppages import RUN, bound, from_stoppages
+from tunnelcast.models.ram.stoppages import RUN, bound, from_stoppages, place
 
 SOLE_SUBSYSTEM = "machine"
 UNIT = [*RUN, "subsystem"]
@@ -22,14 +22,21 @@ LABELS = (
 )
 CATEGORY = Role("category", "label", required=False, blank="keep")
 REPAIR = Role("repair_time", "number", required=False, blank="keep", minimum=0)
+OUTCOME = (Role("failed", "flag", required=False), Role("censored", "flag", required=False, becomes="failed"))
+STOPPAGE = (
+    Role("start", "time"),
+    Role("end", "time", required=False, blank="keep"),
+    Role("date", "time", required=False, becomes="start"),
+    Role("duration", "number", required=False, blank="keep", minimum=0, becomes="end"),
+)
 LAYOUTS = (
     Layout(
-        (*LABELS, CATEGORY, Role("start", "time"), Role("end", "time", blank="keep")),
+        (*LABELS, CATEGORY, *STOPPAGE),
         identity=(*UNIT, "category", "start"),
     ),
-    Layout((*LABELS, CATEGORY, Role("uptime", "number", minimum=0), REPAIR, Role("failed", "flag", required=False))),
+    Layout((*LABELS, CATEGORY, Role("uptime", "number", minimum=0), REPAIR, *OUTCOME)),
     Layout(
-        (*LABELS, CATEGORY, Role("age", "age", minimum=0), Role("failed", "flag"), REPAIR),
+        (*LABELS, CATEGORY, Role("age", "age", minimum=0), *OUTCOME, REPAIR),
         identity=(*UNIT, "category", "age", "failed"),
     ),
     Layout(
@@ -66,7 +73,7 @@ class History:
         if self.subsystems == [SOLE_SUBSYSTEM] or ("subsystem" not in self.frame and len(self.subsystems) == 1):
             rows = rows.assign(subsystem=self.subsystems[0])
         elif len(blank := rows[rows["fails"] & (rows["subsystem"] == "")]):
-            raise InputError(f"Rows {listing(blank[ROW])}: the failure has no subsystem. Fill it in.")
+            raise InputError(f"{place(blank)}: the failure has no subsystem. Fill it in.")
         gaps = (
             self._summaries(rows) if self.summarised else self._uptimes(rows) if "uptime" in rows else self._ages(rows)
         )
@@ -81,7 +88,7 @@ class History:
 
     def tell(self, rows: pd.DataFrame, what: str) -> None:
         if len(rows):
-            self.notes.append(f"These rows {what}: {listing(sorted(rows[ROW]))} ({len(rows)} in all).")
+            self.notes.append(f"These rows {what}: {place(rows)} ({len(rows)} in all).")
 
     def _periods(self, rows: pd.DataFrame) -> list[str]:
         order = ["start"] if "start" in rows else [column for column in (BATCH, ROW) if column in rows]
@@ -107,18 +114,20 @@ class History:
                 f"These categories all count as failures: {listing(category[chosen].unique())}. Choose with "
                 "failure_categories."
             )
-        ended = rows["failed"].astype(bool) if "failed" in rows else True
+        ended = rows["failed"].astype(bool) if "failed" in rows else pd.Series(True, rows.index)
         self.tell(rows[stops & ~chosen], "are stoppages but not failures")
         ignored = ~stops & ~chosen & ended
         self.tell(rows[ignored], f"are not counted as failures or stoppages ({listing(category[ignored].unique())})")
-        return rows.assign(fails=chosen & ended, stops=stops | chosen)
+        # A run that ends unfailed is censored, and the next starts as new. A planned stop ends no run.
+        unfailed = ~ended & ~(stops & ~chosen)
+        return rows.assign(fails=chosen & ended, stops=stops | chosen, unfailed=unfailed)
 
     def _ages(self, rows: pd.DataFrame) -> pd.DataFrame:
         if "start" in rows:
             failures, runs = from_stoppages(rows, self.options.observed, self.tell)
             if len(long := failures[failures["repair"] > runs["exposure"].sum()]):
                 self.flags.append(
-                    f"Rows {listing(long[ROW])}: one stoppage outlasts all the running time. Check its "
+                    f"{place(long)}: one stoppage outlasts all the running time. Check its "
                     "dates, and whether "
                     "its rows are failures: failure_categories under [model] chooses."
                 )
@@ -128,9 +137,30 @@ class History:
         # Ages that run on from the machine's previous period count from that period's end.
         before = runs.groupby("machine")["exposure"].shift()
         runs = runs.assign(offset=before.where(runs["first"] >= before, 0.0))
-        failures = rows[rows["fails"]].merge(runs[[*RUN, "offset"]]).sort_values("age", kind="stable")
-        failures = failures.assign(age=failures["age"] - failures["offset"])
-        return self._on_one_clock(_repairs(failures), runs.assign(exposure=runs["exposure"] - runs["offset"]))
+        rows = rows.assign(unfailed=self._renewals(rows))
+        rows = rows.merge(runs[[*RUN, "offset"]]).sort_values("age", kind="stable")
+        rows = rows.assign(age=rows["age"] - rows["offset"])
+        runs = runs.assign(exposure=runs["exposure"] - runs["offset"])
+        return self._on_one_clock(_repairs(rows[rows["fails"]]), runs, rows[rows["unfailed"]])
+
+    def _renewals(self, rows: pd.DataFrame) -> pd.Series:
+        """The unfailed rows of a table of ages, but for those that ended observation, now or before an update."""
+        batch = rows.get(BATCH, pd.Series(0, rows.index))
+        by_batch = rows.assign(**{BATCH: batch}).sort_values([BATCH, "age"], ascending=[True, False])
+        latest = by_batch.groupby(RUN)["age"].cummax().reindex(rows.index)
+        renewed = rows["unfailed"] & (rows["age"] > 0) & (rows["age"] < latest)
+        self.tell(
+            rows[renewed],
+            "end a run unfailed, so it is censored and the next starts as new (if nothing was renewed, give them a "
+            "category in [model] stop_categories)",
+        )
+        steps = rows.groupby([*UNIT, batch])["age"].diff()
+        if min((steps < 0).sum(), (steps > 0).sum()) > 0.25 * steps.count() > 1:
+            self.flags.append(
+                f"{place(rows[steps < 0])}: the age falls, though ages are read as one clock that runs on through "
+                "every failure. If each row is a life of its own, map that column as uptime under [data] columns."
+            )
+        return renewed
 
     def _with_quiet_machines(self, runs: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
         quiet = [name for name in self.options.machines if fold(name) not in set(map(fold, runs["machine"]))]
@@ -151,11 +181,22 @@ class History:
         span = (end or 0) - (begin or 0)
         return pd.concat([runs, pd.DataFrame({"period": self.periods[0], "machine": quiet, "exposure": span})])
 
-    def _on_one_clock(self, failures: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
-        """Every subsystem of a machine runs for that machine's operating time."""
-        ends = runs.merge(pd.DataFrame({"subsystem": self.subsystems}), how="cross")
+    def _on_one_clock(
+        self, failures: pd.DataFrame, runs: pd.DataFrame, unfailed: pd.DataFrame | None = None
+    ) -> pd.DataFrame:
+        """Every subsystem of a machine runs for that machine's operating time.
+
+        An `unfailed` row ends the run of its subsystem, or of them all if it names none.
+        """
+        subsystems = pd.DataFrame({"subsystem": self.subsystems})
+        ends = runs.merge(subsystems, how="cross")
         ends = ends.assign(age=ends["exposure"], events=0, **{ROW: 0})
-        marks = pd.concat([failures[failures["counted"]].assign(events=1), ends], ignore_index=True)
+        marks = failures[failures["counted"]].assign(events=1)
+        if unfailed is not None and len(unfailed):
+            own = unfailed[unfailed["subsystem"].isin(self.subsystems)]
+            shared = unfailed[unfailed["subsystem"] == ""].drop(columns="subsystem").merge(subsystems, how="cross")
+            marks = pd.concat([marks, own.assign(events=0), shared.assign(events=0)]).sort_values("age", kind="stable")
+        marks = pd.concat([marks, ends], ignore_index=True)
         length = (marks["age"] - marks.groupby(UNIT)["age"].shift().fillna(0.0)).clip(lower=0)
         repairs = failures[failures["repair"].notna()]
         repairs = repairs.assign(side="repair", length=repairs["repair"], events=repairs["repaired"].astype(int))
@@ -163,9 +204,14 @@ class History:
 
     def _uptimes(self, rows: pd.DataFrame) -> pd.DataFrame:
         clock = RUN if self.options.uptime_since == "any" else UNIT
+        if len(self.subsystems) == 1:
+            unnamed = rows["unfailed"] & (rows["subsystem"] == "")
+            rows = rows.assign(subsystem=rows["subsystem"].mask(unnamed, self.subsystems[0]))
         rows = rows.assign(age=rows.groupby(clock)["uptime"].cumsum())
         runs = rows.groupby(RUN)["age"].max().rename("exposure").reset_index()
-        gaps = self._on_one_clock(_repairs(rows[rows["fails"]]), runs).reset_index(drop=True)
+        # Where each subsystem has its own clock, a row that names none is on no subsystem's.
+        unfailed = rows[rows["unfailed"] & ((rows["subsystem"] != "") | (clock == RUN))]
+        gaps = self._on_one_clock(_repairs(rows[rows["fails"]]), runs, unfailed).reset_index(drop=True)
         if clock == RUN:
             return gaps
         own = rows[rows["subsystem"] != ""].groupby(UNIT)["age"].max().rename("own").reset_index().merge(runs)
@@ -176,9 +222,8 @@ class History:
             )
         # A subsystem with uptimes of its own has run for just that long.
         unseen = gaps[UNIT].merge(own, how="left").eval("exposure - own").fillna(0.0)
-        return gaps.assign(
-            length=(gaps["length"] - unseen * (gaps["side"] == "failure") * (gaps["events"] == 0)).round(9)
-        )
+        last = (gaps["side"] == "failure") & ~gaps.duplicated(["side", *UNIT], keep="last")
+        return gaps.assign(length=(gaps["length"] - unseen * last).round(9))
 
     def _summaries(self, rows: pd.DataFrame) -> pd.DataFrame:
         rows = rows[rows["fails"]]
@@ -189,7 +234,7 @@ class History:
         )
         if len(bad := rows[~(exposure > 0) | (rows["failures"] % 1 != 0)]):
             raise InputError(
-                f"Rows {listing(bad[ROW])}: failures must be a whole number and mtbf above 0. With no failures, give "
+                f"{place(bad)}: failures must be a whole number and mtbf above 0. With no failures, give "
                 "the operating time as the mtbf."
             )
         every = rows[RUN].drop_duplicates().merge(pd.DataFrame({"subsystem": self.subsystems}), how="cross")

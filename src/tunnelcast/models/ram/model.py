@@ -275,9 +275,9 @@ class Ram(Model[RamOptions, RamWanted]):
             return options, []
         end = bound(validate(Window, window, "[model] observed").end, frame["start"].dtype.kind == "M")
         fresh = frame[frame[BATCH] == frame[BATCH].max()] if BATCH in frame else frame
-        if (max(hours(fresh["start"]).max(), hours(fresh["end"]).max()) > end) == shorten:
+        if (hours(fresh.filter(["start", "end"]).max(axis=1)).max() > end) == shorten:
             return options, []
-        last = frame[["start", "end"]].max().max()
+        last = frame.filter(["start", "end"]).max().max()
         window["to"] = last.isoformat() if isinstance(last, pd.Timestamp) else float(last)
         return options | {"observed": window}, [
             f"The log now runs beyond [model] observed, whose end moves to {window['to']}."

@@ -83,7 +83,7 @@ def _is_number(cell: Cell) -> bool:
 
 def guess_roles(layout: Layout, columns: Sequence[Profile], supplied: set[str]) -> dict[str, Guess]:
     """A column for each required role, and for each optional role that a header names."""
-    roles = [role for role in layout.roles if role.name not in supplied]
+    roles = [role for role in layout.roles if role.name not in supplied and not role.becomes]
     pairs = [(_affinity(role, column), role, column) for role in roles for column in columns]
     guesses: dict[str, Guess] = {}
     free = list(columns)
