@@ -1,4 +1,4 @@
-"""Runs the validation, prints its tables, and exits with 1 if a calibration misses 85% to 95%."""
+"""Runs the validation, prints its tables, and exits with 1 if a figure misses its target."""
 
 import argparse
 import sys
@@ -37,7 +37,7 @@ def draw_ranks(results: dict[str, pd.DataFrame], path: Path) -> None:
         axes.fill_between(
             grid, low / len(ranks) - grid, high / len(ranks) - grid, color=COLOURS[7], alpha=0.2, linewidth=0
         )
-        for quantity in ranks.drop(columns=["ok", "alarm"]):
+        for quantity in ranks.drop(columns=calibration.NOT_RANKS):
             leading = quantity == calibration.CASES[name].headline
             excess = (ranks[quantity].to_numpy()[:, None] <= grid).mean(axis=0) - grid
             axes.plot(grid, excess, color=COLOURS[leading], linewidth=1.5 if leading else 0.6)
@@ -55,12 +55,12 @@ def calibrate(options: argparse.Namespace) -> bool:
         show(
             (
                 f"{name}: {len(ranks)} fits, {ranks['ok'].mean():.1%} clean, {ranks['alarm'].mean():.1%} "
-                "with a false alarm"
+                f"with a false alarm, {calibration.share_not_shown(ranks):.1%} of the passing results not shown"
             ),
             table,
         )
         ranks.to_csv(options.output / f"ranks-{name.replace(' ', '-')}.csv", index=False)
-        passed &= table["coverage"].between(0.85, 0.95).all()
+        passed &= table["coverage"].between(0.85, 0.95).all() and calibration.share_not_shown(ranks) <= 0.05
     draw_ranks(results, options.output / "calibration.png")
     return passed
 

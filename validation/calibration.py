@@ -11,6 +11,7 @@ from scipy import stats
 import tunnelcast as tc
 from validation import simulators
 
+NOT_RANKS = ["ok", "alarm", "status", "reasons"]
 SAMPLER = {"chains": 2, "draws": 800, "tune": 300}
 WINDOW = {"from": 0, "to": 600}
 RAM = {"kind": "ram", "failures": {"a": "weibull", "b": "exponential"}, "repairs": "exponential", "observed": WINDOW}
@@ -46,12 +47,16 @@ def draw(prior: dict[str, Any], rng: np.random.Generator) -> float:
 
 @dataclass(frozen=True)
 class Case:
-    """`simulate` gives the data and the true value of the fit's first headline, which is called `headline`."""
+    """`simulate` gives the data and the true value of the fit's first headline, which is called `headline`.
+
+    `acceptance` is a criterion that most of the truths meet.
+    """
 
     model: dict[str, Any]
     priors: Priors
     simulate: Callable[[simulators.Truth, np.random.Generator], tuple[pd.DataFrame, float]]
     headline: str
+    acceptance: dict[str, Any]
 
 
 COMPONENT = {
@@ -71,18 +76,21 @@ CASES = {
         | {"copula.tau": {"distribution": "Uniform", "lower": -0.3, "upper": 0.6}},
         lambda truth, rng: simulators.drive(truth, rng, np.array([0, 0.6, 1.5, 2.6]), items=6),
         "remaining life",
+        {"reach": 3},
     ),
     "gamma": Case(
         {"kind": "gamma", "limit": 30, "noise": False, "item_effects": True, "direction": "rising"},
         PROCESS | {"item_cv": half_normal(0.4)},
         lambda truth, rng: simulators.lining(truth, rng, np.array([1, 2.5, 4, 6]), 12, 30),
         "remaining life",
+        {"reach": 8},
     ),
     "gamma with noise": Case(
         {"kind": "gamma", "limit": 30, "noise": True, "start": 0, "direction": "rising"},
         PROCESS | {"noise": lognormal(0.8, 0.4)},
         lambda truth, rng: simulators.lining(truth, rng, np.arange(1.0, 7), 8, 30),
         "remaining life",
+        {"reach": 8},
     ),
     "limit state": Case(
         FACE,
@@ -95,6 +103,7 @@ CASES = {
         },
         lambda truth, rng: simulators.face(truth, rng, 30),
         "failure probability",
+        {"max_failure_probability": 0.05},
     ),
     "ram": Case(
         RAM | {"subsystems": ["a", "b"]},
@@ -107,6 +116,7 @@ CASES = {
         },
         lambda truth, rng: simulators.log(truth, rng, WINDOW["to"]),
         "availability",
+        {"min_availability": 0.5},
     ),
 }
 
@@ -117,22 +127,33 @@ def rank(samples: Any, value: float, rng: np.random.Generator) -> float:
     return float(np.mean(samples < value) + rng.random() * np.mean(samples == value))
 
 
-def replicate(job: tuple[str, int]) -> dict[str, float]:
+def replicate(job: tuple[str, int]) -> dict[str, Any]:
     """Each truth's rank in its posterior. A fit whose diagnostics failed counts like any other."""
     case, rng = CASES[job[0]], np.random.default_rng([list(CASES).index(job[0]), job[1]])
     truth = {name: draw(prior, rng) for name, prior in case.priors.items()}
     frame, outcome = case.simulate(truth, rng)
-    fit = tc.Study.from_frame(frame, model=case.model, priors=case.priors, sampler=SAMPLER).fit(
-        seed=job[1], progress=False
-    )
+    results = {"acceptance": case.acceptance}
+    study = tc.Study.from_frame(frame, model=case.model, priors=case.priors, sampler=SAMPLER, results=results)
+    fit = study.fit(seed=job[1], progress=False)
     trace = fit.trace
     ranks = {name: rank(trace["posterior"][name], value, rng) for name, value in truth.items()}
-    alarm = not all(check["ok"] for check in fit.summary()["checks"])
-    return ranks | {case.headline: rank(trace["results"]["headline_0"], outcome, rng), "ok": fit.ok, "alarm": alarm}
+    ranks[case.headline] = rank(trace["results"]["headline_0"], outcome, rng)
+    found = fit.summary()
+    return ranks | {
+        "ok": fit.ok,
+        "alarm": not all(check["ok"] for check in found["checks"]),
+        "status": found["acceptance"]["status"],
+        "reasons": " ".join(reason["id"] for reason in found["acceptance"]["reasons"]),
+    }
+
+
+def share_not_shown(results: pd.DataFrame) -> float:
+    """Of the results that pass their criterion. The model is right here, so each is a false alarm."""
+    return float((results["status"][results["status"] != "not met"] == "not shown").mean())
 
 
 def table(results: pd.DataFrame) -> pd.DataFrame:
     """Each quantity's coverage, and the Kolmogorov–Smirnov test of its ranks."""
-    ranks = results.drop(columns=["ok", "alarm"])
+    ranks = results.drop(columns=NOT_RANKS)
     uniform = ranks.apply(lambda column: stats.kstest(column, "uniform").pvalue)
     return pd.DataFrame({"coverage": ((ranks > 0.05) & (ranks < 0.95)).mean(), "uniformity_p": uniform})

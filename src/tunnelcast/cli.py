@@ -156,9 +156,10 @@ def fit(
 @app.command()
 def summary(fit: FitFile, study: Questions = None, as_json: Json = False) -> None:
     """Print a fit's summary again."""
-    from tunnelcast.storage.fitfile import read_summary
+    from tunnelcast.storage.fitfile import is_current, read_summary
 
-    _tell(read_summary(fit) if study is None else _open(fit, study).summary(), as_json, common.summary)
+    document = read_summary(fit) if study is None and is_current(fit) else _open(fit, study).summary()
+    _tell(document, as_json, common.summary)
 
 
 @app.command()
@@ -174,7 +175,8 @@ def update(
 ) -> None:
     """Add an inspection, and say what changed."""
     from tunnelcast.reports.text.updates import update_summary
-    from tunnelcast.storage.fitfile import guard_target, locked
+    from tunnelcast.storage.fitfile import guard_target
+    from tunnelcast.storage.locks import locked
 
     guard_target(target := output or fit)
     with locked(target) if target.exists() else nullcontext():

@@ -21,7 +21,7 @@ from tunnelcast.inference.record import Record
 from tunnelcast.inference.workers import run_jobs
 from tunnelcast.storage import records
 from tunnelcast.storage.earlier import with_earlier
-from tunnelcast.storage.fitfile import guard_target, read_summary, store
+from tunnelcast.storage.fitfile import guard_target, is_current, read_summary, store
 from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Spec
 from tunnelcast.studies.studyfile import problem_of, read_tables
@@ -58,7 +58,8 @@ def fit_network(
             jobs[number] = (replace(member.problem), {"fingerprint": _fingerprint(member.problem), "split": split})
             with suppress(InputError):
                 saved = read_summary(member.target)
-                if saved["history"][0].get("fingerprint") == jobs[number][1]["fingerprint"]:
+                same = saved["history"][0].get("fingerprint") == jobs[number][1]["fingerprint"]
+                if same and is_current(member.target):
                     entries[number] = _entry(member, "unchanged", saved)
                     del jobs[number]
     with Running(progress).bar("Fitting", len(jobs)) as advance:
@@ -119,8 +120,8 @@ def _members(paths: list[Path], folder: str | Path | None, split: str | None, se
             place = target.with_name(f"{target.stem}-{stem}.nc") if label else target
             try:
                 guard_target(place)
-                planner(own)
                 problem = with_earlier(problem_of(own, path.parent), path.parent)
+                planner(problem)
                 yield _Member(f"{name}: {label}" if label else name, place, problem)
             except InputError as error:
                 yield _Member(f"{name}: {label}" if label else name, place, error)

@@ -29,7 +29,7 @@ class Study:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        _ = problem.prior, planner(problem.spec)  # Any fault in the study shows now, not after sampling.
+        _ = problem.prior, planner(problem)  # Any fault in the study shows now, not after sampling.
 
     @classmethod
     def load(cls, path: str | Path) -> "Study":

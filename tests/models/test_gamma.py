@@ -175,7 +175,7 @@ def test_surpyval_refuses_such_readings():
 def test_backward_readings_without_noise_name_their_rows():
     frame = simulate(2)
     frame.loc[4, "reading"] = 0
-    with pytest.raises(tc.InputError, match=r"Rows 5: the reading goes backwards"):
+    with pytest.raises(tc.InputError, match=r"DataFrame, row 5: the reading goes backwards"):
         study(frame, noise=False)
 
 

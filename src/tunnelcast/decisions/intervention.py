@@ -63,6 +63,8 @@ def plan(record: Record, asked: WearPlan) -> Plan:
     require_reachable(model.courses)
     forecaster = model.forecaster(record.posterior.draws(problem), generator(problem))
     future, (risk, reach) = forecaster.future(wanted), asked.settled(wanted)
+    if wanted.acceptance:
+        forecaster = replace(forecaster, rule=forecaster.rule_for(wanted.acceptance.of))
     document = _due(forecaster, future, risk, reach)
     if len(forecaster.futures) > 1:
         document |= {
@@ -107,7 +109,7 @@ def _lives(forecaster: Forecaster, future: Future, wanted: WearWanted) -> tuple[
     return forecaster.remaining(future), quantiles(lives, 1 - np.array(wanted.reliability), axis=1).T
 
 
-def _change(trial: WhatIf, model: Wear) -> tuple[Change, Gate]:
+def change_of(trial: WhatIf, model: Wear) -> tuple[Change, Gate]:
     if trial.component not in (None, *model.components):
         raise InputError(
             f"[plan] what_if: there is no component '{trial.component}'. "
@@ -126,7 +128,7 @@ def _try(
     trial: WhatIf, model: Wear, forecaster: Forecaster, future: Future, before: tuple[Array, Array], wanted: WearWanted
 ) -> dict[str, Any]:
     """The same futures with the change, so that a gain holds no simulation noise of its own."""
-    change, diagram = _change(trial, model)
+    change, diagram = change_of(trial, model)
     after = _lives(replace(forecaster, diagram=diagram), replace(future, change=change), wanted)
     with np.errstate(invalid="ignore"):
         gain, by_level = (np.where(new == old, 0.0, new - old) for new, old in zip(after, before, strict=True))

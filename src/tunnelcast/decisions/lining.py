@@ -35,7 +35,7 @@ def plan(record: Record, horizon: Horizon, maintenance: Maintenance | None) -> P
         document["next_survey"] = _next_survey(model, draws, horizon, cast(GammaWanted, problem.spec.wanted), rng)
     if maintenance is None:
         return Plan(document | {"warnings": ["The study has no [maintenance] table, so no policy was sought."]})
-    component = _component(model, maintenance)
+    component = maintained(model, maintenance)
     life = _life(model, draws, maintenance, component, rng)
     process, weights = _processes(model, draws, component, life)
     course = model.courses[component]
@@ -103,7 +103,7 @@ def _next_survey(
     return found | ({"reach": reach, "probability": 1 - rings.any_passed(limits, max(reach, now))} if reach else {})
 
 
-def _component(model: Gamma, maintenance: Maintenance) -> int:
+def maintained(model: Gamma, maintenance: Maintenance) -> int:
     name = maintenance.component or (model.components[0] if len(model.components) == 1 else "")
     if name not in model.components:
         raise InputError(

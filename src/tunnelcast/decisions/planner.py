@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import TYPE_CHECKING, cast
 
 from threadpoolctl import threadpool_limits
 
@@ -11,11 +12,16 @@ from tunnelcast.inference.record import Record
 from tunnelcast.models.base import Unavailable
 from tunnelcast.models.common.quantities import jsonable
 from tunnelcast.schema import validate
-from tunnelcast.studies.spec import Spec
+from tunnelcast.studies.problem import Problem
+
+if TYPE_CHECKING:
+    from tunnelcast.models.gamma.model import Gamma
+    from tunnelcast.models.wear.model import Wear
 
 
-def planner(spec: Spec) -> Callable[[Record], Plan] | None:
+def planner(problem: Problem) -> Callable[[Record], Plan] | None:
     """The kind's planner, with the study's [plan] and [maintenance] checked and bound. None if it has none."""
+    spec = problem.spec
     asked, maintenance, place = spec.tables.plan, spec.tables.maintenance, f"{spec.place} [plan]"
     if spec.kind == "gamma":
         from tunnelcast.decisions import lining, policies
@@ -23,13 +29,18 @@ def planner(spec: Spec) -> Callable[[Record], Plan] | None:
         terms = (
             None if maintenance is None else validate(policies.Maintenance, maintenance, f"{spec.place} [maintenance]")
         )
+        if terms is not None:
+            lining.maintained(cast("Gamma", problem.model), terms)
         return partial(lining.plan, horizon=validate(Horizon, asked, place), maintenance=terms)
     if maintenance is not None:
         raise InputError(f'{spec.place} [maintenance]: it is for kind = "gamma". Remove it.')
     if spec.kind == "wear":
         from tunnelcast.decisions import intervention
 
-        return partial(intervention.plan, asked=validate(intervention.WearPlan, asked, place))
+        wear_plan = validate(intervention.WearPlan, asked, place)
+        for trial in wear_plan.what_if or ():
+            intervention.change_of(trial, cast("Wear", problem.model))
+        return partial(intervention.plan, asked=wear_plan)
     if spec.kind == "ram":
         from tunnelcast.decisions import availability
 
@@ -40,7 +51,7 @@ def planner(spec: Spec) -> Callable[[Record], Plan] | None:
 
 
 def plan(record: Record) -> Plan:
-    make, fit = planner(record.problem.spec), record.document
+    make, fit = planner(record.problem), record.document
     if make is None:
         raise Unavailable(
             f"A {fit['kind']} fit has no plan. Its summary holds the failure probability against any criterion."

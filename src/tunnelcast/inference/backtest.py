@@ -3,9 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from tunnelcast.data.table import BATCH
 from tunnelcast.errors import InputError
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.sampling import sample
@@ -24,14 +22,14 @@ def crps(samples: Array, observed: Array) -> Array:
 def backtest(problem: Problem, running: Running) -> Document:
     """Each fit scales its default priors to its own data, so that nothing of the future leaks into it."""
     frame = problem.table.frame
-    stages = problem.model.stages() if len(frame) else np.zeros(1, int)
-    if stages.max() < 2:
+    stages = problem.model.stages() if len(frame) else []
+    if len(stages) < 3:
         raise InputError(f"{problem.spec.place}: a backtest needs three inspections or more. Run it after the next.")
-    forecasts, inside, warnings = list[Document](), list[bool](), list(problem.table.warnings)
-    with running.bar("Backtesting", stages.max() - 1) as advance:
-        for stage in range(2, stages.max() + 1):
-            earlier = _until(problem, frame[stages < stage])
-            grown = _until(problem, frame.assign(**{BATCH: 1 * (stages == stage)})[stages <= stage])
+    forecasts, inside = list[Document](), list[bool]()
+    warnings = [*problem.table.warnings, *map(str, problem.model.doubts)]
+    with running.bar("Backtesting", len(stages) - 2) as advance:
+        for stage in range(2, len(stages)):
+            earlier, grown = problem.variant(stages[stage - 1]), problem.variant(stages[stage])
             try:
                 found, each, ok = _forecast(earlier, grown, replace(running, progress=False))
             except InputError as reason:
@@ -56,13 +54,6 @@ def backtest(problem: Problem, running: Running) -> Document:
         "warnings": warnings,
     }
     return dict(jsonable(document))
-
-
-def _until(problem: Problem, rows: pd.DataFrame) -> Problem:
-    whole = len(rows) == len(problem.table.frame)
-    return problem.variant(
-        rows, **({} if whole else problem.model.reopened(problem.spec.stated["model"], rows, True)[0])
-    )
 
 
 def _forecast(earlier: Problem, grown: Problem, running: Running) -> tuple[list[Document], Array, bool]:

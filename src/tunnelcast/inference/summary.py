@@ -12,6 +12,7 @@ from tunnelcast.data.cells.labels import sort_rows
 from tunnelcast.data.table import BOOKKEEPING
 from tunnelcast.errors import listing, nearest
 from tunnelcast.inference.sampling import Posterior
+from tunnelcast.inference.verdict import data_doubts, fit_doubts, verdict
 from tunnelcast.models.base import Unavailable
 from tunnelcast.models.common.paths import SOLE_COMPONENT
 from tunnelcast.models.common.quantities import BOUNDS, jsonable, medians, quantity
@@ -51,7 +52,7 @@ def _heading(problem: Problem, flags: list[str], warnings: list[str]) -> Documen
             *flags,
             f"This study has no {listing(unused, 4)}, so its results leave out that part of the earlier fit.",
         ]
-    flags = [*synthetic, *tables.caveats, *model.flags, *flags]
+    flags = [*synthetic, *tables.caveats, *map(str, data_doubts(problem)), *model.flags, *flags]
     return {
         "kind": problem.spec.kind,
         "title": problem.spec.title,
@@ -59,15 +60,15 @@ def _heading(problem: Problem, flags: list[str], warnings: list[str]) -> Documen
         "units": tables.data.units,
         "interval": problem.spec.wanted.interval,
         "model": model.choices,
-        "flags": _unnamed(flags),
-        "warnings": _unnamed([*flags, *problem.table.warnings, *model.warnings, *warnings]),
+        "flags": list(map(_unnamed, flags)),
+        "warnings": list(map(_unnamed, [*flags, *problem.table.warnings, *model.warnings, *warnings])),
     }
 
 
-def _unnamed(remarks: list[str]) -> list[str]:
+def _unnamed(remark: str) -> str:
     """A study without components has no use for their stand-in name."""
-    bare = [remark.removeprefix(f"{SOLE_COMPONENT}: ") for remark in remarks]
-    return [text if text == remark else text[0].upper() + text[1:] for text, remark in zip(bare, remarks, strict=True)]
+    bare = remark.removeprefix(f"{SOLE_COMPONENT}: ")
+    return remark if bare == remark else bare[0].upper() + bare[1:]
 
 
 def _priors(problem: Problem) -> Document:
@@ -130,7 +131,8 @@ def summarise(problem: Problem, posterior: Posterior) -> Summary:
     outcome = model.predict(draws, wanted, generator(problem))
     checks = model.checks(draws, generator(problem, 1)) if len(problem.table.frame) else []
     flags = [] if posterior.diagnostics["ok"] else [posterior.diagnostics["verdict"]]
-    flags += [f'The data contradict the assumption "{c.assumption}". {c.remedy}' for c in checks if c.failed]
+    flags += [str(check.doubt) for check in checks if check.failed]
+    flags += map(str, outcome.doubts)
     warnings = [*outcome.warnings, *_conflicts(problem, posterior)]
     estimates = None
     try:
@@ -138,10 +140,9 @@ def summarise(problem: Problem, posterior: Posterior) -> Summary:
         warnings += estimates.get("notes", [])
     except Unavailable as reason:
         warnings.append(f"There is no classical estimate. {reason}")
-    acceptance = outcome.acceptance and {
-        **asdict(outcome.acceptance),
-        "met": outcome.acceptance.strain <= 1 + 1e-9,
-    }
+    doubts = [*data_doubts(problem), *fit_doubts(posterior.diagnostics, checks), *outcome.doubts]
+    doubts = [replace(doubt, cause=_unnamed(doubt.cause)) for doubt in doubts]
+    acceptance = outcome.acceptance and verdict(outcome.acceptance, doubts, wanted.overrule)
     document = _heading(problem, [*flags, *outcome.flags], warnings) | {
         "diagnostics": posterior.diagnostics,
         "headline": [

@@ -14,10 +14,11 @@ from pydantic import Field
 from tunnelcast.data.table import Layout
 from tunnelcast.errors import InputError
 from tunnelcast.models.common.checks import Check
+from tunnelcast.models.common.doubts import REASONS, Doubt
 from tunnelcast.models.common.maths import Array, Maths
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import Prior, Support
-from tunnelcast.schema import Probability, Section
+from tunnelcast.schema import Probability, Section, one_of
 
 type Arrays = Mapping[str, Array]
 
@@ -69,6 +70,7 @@ class Wanted(Section):
 
     reliability: Annotated[tuple[Probability, ...], Field(min_length=1)] = (0.9, 0.5, 0.2)
     interval: Probability = 0.9
+    overrule: tuple[Annotated[str, one_of(*REASONS)], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,11 +84,20 @@ class Headline:
 
 @dataclass(frozen=True)
 class Acceptance:
-    """A result against the study's criterion. `strain` is the risk over the risk allowed."""
+    """A result against the study's criterion. `strain` is the risk over the risk allowed.
+
+    It is infinite where the criterion cannot be judged. `every` is the same criterion for every item, where the
+    study does not say which items it means.
+    """
 
     criterion: str
     finding: str
     strain: float
+    every: "Acceptance | None" = None
+
+    @property
+    def passes(self) -> bool:
+        return self.strain <= 1 + 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +115,7 @@ class Outcome:
     warnings: Sequence[str] = ()
     flags: Sequence[str] = ()
     chosen: Mapping[str, Any] = field(default_factory=dict)
+    doubts: Sequence[Doubt] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,8 +148,8 @@ class Choice:
 class Model[O: Section, W: Wanted](ABC):
     """One kind of model, bound to its table and its [model] options.
 
-    `given` holds the priors that do not come from defaults. `warnings` and `flags` gather what
-    reading the data brought to light, and `choices` the structure in use, with "auto" settled.
+    `given` holds the priors that do not come from defaults. `warnings`, `flags` and `doubts` gather what reading
+    the data brought to light, in rising order of weight, and `choices` the structure in use, with "auto" settled.
     """
 
     frame: pd.DataFrame
@@ -146,6 +158,7 @@ class Model[O: Section, W: Wanted](ABC):
     given: Mapping[str, Prior]
     warnings: list[str] = field(default_factory=list)
     flags: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
     choices: dict[str, Any] = field(default_factory=dict)
 
     Options: ClassVar[type[Section]]
@@ -205,15 +218,13 @@ class Model[O: Section, W: Wanted](ABC):
     def forecast(self, draws: Draws, grown: Self, rng: np.random.Generator) -> Forecast:
         """The rows of `grown` that have the highest BATCH, as this model's draws predict them."""
 
-    def stages(self) -> Array:
-        """For a backtest: each row's inspection, or stretch of log, counted from 0."""
+    def stages(self) -> list[pd.DataFrame]:
+        """For a backtest: the table as it stood after each inspection, or stretch of log."""
         raise Unavailable("A backtest needs rows that follow each other in time: use a wear, gamma or RAM log's study.")
 
     @classmethod
-    def reopened(
-        cls, options: dict[str, Any], frame: pd.DataFrame, shorten: bool = False
-    ) -> tuple[dict[str, Any], list[str]]:
-        """The [model] table for data that have grown, or been cut short, and a remark on any change to it."""
+    def reopened(cls, options: dict[str, Any], frame: pd.DataFrame) -> tuple[dict[str, Any], list[str]]:
+        """The [model] table for data that have grown, and a remark on any change to it."""
         return options, []
 
     def prefixes(self) -> dict[tuple[str, str], str]:

@@ -10,34 +10,47 @@ from tunnelcast.reports.text.plans import advice
 from tunnelcast.reports.text.updates import change_in_words
 
 UNRELIABLE = "Do not act on this fit until its diagnostics pass."
+NOT_SHOWN = "Settle the reasons above, then fit again. Until then, act as if the criterion were not met."
+ORDER = ("Unreliable fit", "Not met", "Not shown", "No criterion", "Met, with cautions", "Met")
 
 
 def status(document: Document) -> tuple[str, Tone]:
-    """A fit that cannot be trusted meets no criterion."""
+    acceptance = document["acceptance"]
+    if _not_shown(document):
+        return "Not shown", "bad"
     if not document["diagnostics"]["ok"]:
         return "Unreliable fit", "bad"
-    if document["acceptance"] is None:
+    if acceptance is None:
         return "No criterion", "plain"
-    if not document["acceptance"]["met"]:
-        return "Not judged" if document["acceptance"]["strain"] is None else "Not met", "bad"
-    return ("Met, with cautions", "caution") if _cautions(document) else ("Met", "good")
+    if not acceptance["met"]:
+        return "Not met", "bad"
+    cautious = _cautions(document) or acceptance["overruled"] or "every" in acceptance
+    return ("Met, with cautions", "caution") if cautious else ("Met", "good")
 
 
 def severity(document: Document) -> tuple[int, float]:
-    """Sorts the worst first: criteria not met and unreliable fits, then assets without a criterion, then the rest."""
+    """Sorts the worst first: by status, then by the risk over the risk allowed."""
     strain = (document["acceptance"] or {"strain": 1})["strain"]
-    return {"bad": 0, "plain": 1}.get(status(document)[1], 2), -(inf if strain is None else strain)
+    return ORDER.index(status(document)[0]), -(inf if strain is None else strain)
 
 
 def _cautions(document: Document) -> list[str]:
-    flags = [flag for flag in document["flags"] if flag != document["diagnostics"]["verdict"]]
+    """The flags that the card does not already give as reasons, or under Trust."""
+    told = [each["cause"] for each in document["acceptance"]["reasons"]] if _not_shown(document) else []
+    flags = [flag for flag in document["flags"] if not flag.startswith((document["diagnostics"]["verdict"], *told))]
     far = len((document["history"][-1].get("surprise") or {}).get("far", []))
     return flags + [f"The last update has {far} reading{'s' * (far > 1)} far from the forecast."] * bool(far)
+
+
+def _not_shown(document: Document) -> bool:
+    return (document["acceptance"] or {}).get("status") == "not shown"
 
 
 def _action(document: Document, plan: Document | None) -> str:
     if not document["diagnostics"]["ok"]:
         return UNRELIABLE
+    if _not_shown(document):
+        return NOT_SHOWN
     if plan is not None:
         return advice(plan)
     if conditions := document["results"].get("conditions"):
@@ -65,7 +78,7 @@ def card(document: Document, plan: Document | None) -> Card:
     acceptance, found = document["acceptance"], document["diagnostics"]
     criterion = "The study sets none. Add acceptance under [results]."
     if acceptance:
-        criterion = f"The study asks for {acceptance['criterion']}; {acceptance['finding']}."
+        criterion = common.criterion(acceptance)
     checks = document["checks"]
     passed = f" {sum(each['ok'] for each in checks)} of {len(checks)} checks of the model's assumptions passed." * bool(
         checks
@@ -74,6 +87,7 @@ def card(document: Document, plan: Document | None) -> Card:
     facts = [
         Paragraph(common.headline(document) + _context(document), "Result"),
         Paragraph(criterion, "Criterion"),
+        *(common.reasons(acceptance) if acceptance else []),
         Paragraph(change_in_words(document), "Change"),
         Paragraph(_action(document, plan), "Action"),
         Paragraph(trust + passed, "Trust", "plain" if found["ok"] else "bad"),

@@ -12,8 +12,9 @@ import h5py
 
 from tunnelcast.errors import InputError
 from tunnelcast.files import write_atomically
+from tunnelcast.storage.locks import locked
 
-FORMAT = 1
+FORMAT = 2
 FORMAT_KEY = "tunnelcast_format"
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -62,29 +63,18 @@ def read_summary(path: Path) -> dict[str, Any]:
         return {**json.loads(file.attrs["summary"]), "history": json.loads(file.attrs["history"])}
 
 
+def is_current(path: Path) -> bool:
+    """Whether the file's summary can be read as it stands, with no migration."""
+    with opening(path) as file:
+        return bool(file.attrs[FORMAT_KEY].item() == FORMAT)
+
+
 def guard_target(path: Path) -> None:
     """A fit may replace a fit, never a study or a spreadsheet."""
     if path.is_dir():
         raise InputError(f"{path}: this is a folder. Name the fit's file, such as {path / 'fit.nc'}.")
     if path.is_file() and path.suffix.lower() != ".nc" and path.stat().st_size and not h5py.is_hdf5(path):
         raise InputError(f"{path}: this file is not a fit, and saving would destroy it. Choose another name.")
-
-
-@contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Wait until no other process is changing this fit. The holder may take the lock again."""
-    from filelock import FileLock
-
-    target = path.resolve()
-    lock = FileLock(target.with_name(f".{target.name}.lock"), is_singleton=True)
-    try:
-        lock.acquire()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another place.") from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def store(path: Path, content: bytes, history: Sequence[Any]) -> None:

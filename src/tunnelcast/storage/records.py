@@ -15,6 +15,7 @@ from tunnelcast.inference.sampling import Posterior
 from tunnelcast.inference.summary import Summary
 from tunnelcast.priors.joint import Carried
 from tunnelcast.priors.prior import Prior
+from tunnelcast.storage import migrations
 from tunnelcast.storage.fitfile import FORMAT, FORMAT_KEY, opening, store
 from tunnelcast.storage.netcdf import decode, encode
 from tunnelcast.studies.problem import Problem
@@ -94,7 +95,9 @@ def load(path: Path) -> Record:
             told["summary"]["diagnostics"],
         )
         summary = Summary(told["summary"], tree["results"])
-        return Record(problem, posterior, summary, told["history"], told["versions"])
+        record = Record(problem, posterior, summary, told["history"], told["versions"])
+        saved_format = file.attrs[FORMAT_KEY].item()
+    return migrations.with_verdict(record) if saved_format < 2 else record
 
 
 def _legal(name: str) -> str:

@@ -13,6 +13,7 @@ from tunnelcast.data.table import Table
 from tunnelcast.errors import InputError
 from tunnelcast.models.base import Arrays, Draws, Model
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
+from tunnelcast.models.common.spelling import misspelt
 from tunnelcast.models.common.spline import Spline
 from tunnelcast.priors.joint import SCORES, Carried, JointPrior
 from tunnelcast.priors.prior import Prior
@@ -39,7 +40,7 @@ class Problem:
                 self.table.frame, self.spec.options, in_headers | tables.data.units, {**self.kept, **tables.priors}
             )
         except InputError as error:
-            raise InputError(f"{self.spec.place}: {error}") from None
+            raise self._placed(error) from None
 
     @cached_property
     def prior(self) -> JointPrior:
@@ -47,7 +48,12 @@ class Problem:
         try:
             return JointPrior.resolve(model.parameters, self.spec.tables.priors, self.kept, self.carried)
         except InputError as error:
-            raise InputError(f"{self.spec.place}: {error}") from None
+            raise self._placed(error) from None
+
+    def _placed(self, error: InputError) -> InputError:
+        """A misspelt component lacks a limit and readings, so its spelling is the likelier cause."""
+        slips = [str(doubt) for name, doubt in misspelt(self.table.frame, "component").items() if name in str(error)]
+        return InputError("\n".join(slips) or f"{self.spec.place}: {error}")
 
     @property
     def frozen(self) -> dict[str, Prior]:

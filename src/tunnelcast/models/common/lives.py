@@ -1,7 +1,8 @@
 """Life results that the wear and gamma models share: what is asked for, and what must be said."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -11,17 +12,21 @@ from tunnelcast.models.base import Acceptance, Headline, Wanted
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.paths import Course
 from tunnelcast.models.common.quantities import level_key, quantiles, quantities
-from tunnelcast.schema import Positive, Probability, Section
+from tunnelcast.schema import Positive, Probability, Section, one_of
 
 FAR = 3.0
 LIFE_AXES = {"life": ("block", "level"), "remaining_life": ("block",)}
 
 
 class Reach(Section):
-    """The criterion: at least this `probability` of reaching the age `reach` within the limit."""
+    """The criterion: at least this `probability` of reaching the age `reach` within the limit.
+
+    It is `of` every item, or of a typical one; by default, of what the model's own rule for failure says.
+    """
 
     reach: Positive
     probability: Probability = 0.9
+    of: Annotated[str, one_of("typical", "every")] | None = None
 
 
 class LifeWanted(Wanted):
@@ -42,11 +47,21 @@ def life_headlines(lives: Array, remaining: Array, whose: str, wanted: Wanted, u
     ]
 
 
-def judge_reach(criterion: Reach, chance: float, whose: str, unit: str, courses: Sequence[Course]) -> Acceptance:
+def judge_reach(
+    criterion: Reach, chance_of: Callable[[str | None], tuple[float, str]], unit: str, courses: Sequence[Course]
+) -> Acceptance:
+    """`chance_of` takes a value of `criterion.of`, and gives the chance and whose it is."""
     asked = f"at least {100 * criterion.probability:.6g}% to reach {criterion.reach:g} {unit}".rstrip()
     if not all(course.reachable for course in courses):
         return Acceptance(asked, "it cannot be judged, since the readings move away from the limit", np.inf)
-    return Acceptance(asked, f"the chance is {percent(chance)} ({whose})", (1 - chance) / (1 - criterion.probability))
+
+    def judged(items: str | None) -> Acceptance:
+        chance, whose = chance_of(items)
+        return Acceptance(
+            asked, f"the chance is {percent(chance)} ({whose})", (1 - chance) / (1 - criterion.probability)
+        )
+
+    return replace(judged(criterion.of), every=None if criterion.of else judged("every"))
 
 
 def percent(chance: float) -> str:

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from tunnelcast.data.table import BATCH, ROW, Role
+from tunnelcast.data.table import BATCH, ROW, SOURCE, Role
 from tunnelcast.data.tables.events import NO_EVENT, RESTARTS
 from tunnelcast.errors import InputError, listing, nearest
 from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.spelling import place_of
 from tunnelcast.schema import Section, one_of
 
 SYSTEM = "system"
@@ -70,7 +71,7 @@ def restarts(frame: pd.DataFrame) -> Array:
     unknown = frame[~words.isin(RESTARTS + NO_EVENT)]
     if len(unknown):
         raise InputError(
-            f"Rows {listing(unknown[ROW])}: the event '{unknown['event'].iloc[0]}' is not known. An event "
+            f"{place_of(unknown)}: the event '{unknown['event'].iloc[0]}' is not known. An event "
             f"restarts its item: write one of {listing(RESTARTS[:6])}, or leave the cell blank."
         )
     return words.isin(RESTARTS).to_numpy()
@@ -89,10 +90,12 @@ def described(rows: pd.DataFrame, classical: Array) -> pd.DataFrame:
     return rows.assign(what=what, observed=rows["reading"], classical=classical, scored=True)
 
 
-def inspection_numbers(ages: pd.Series, most: int = 20) -> Array:
-    """Each age's rank among the different ages, which are grouped if there are more than `most`."""
-    distinct, rank = np.unique(ages, return_inverse=True)
-    return rank * min(most, len(distinct)) // len(distinct)
+def after_each_inspection(frame: pd.DataFrame, most: int = 20) -> list[pd.DataFrame]:
+    """The table as it stood after each inspection. Ages are grouped into inspections if there are more than `most`."""
+    ages, rank = np.unique(frame["age"], return_inverse=True)
+    count = min(most, len(ages))
+    inspection = rank * count // len(ages)
+    return [frame.assign(**{BATCH: inspection})[inspection <= last] for last in range(count)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +112,8 @@ class Paths:
 
     @classmethod
     def of(cls, frame: pd.DataFrame, components: list[str]) -> "Paths":
-        blank = {"machine": "", "component": components[0], "item": "", "age": 0.0, "reading": 0.0, ROW: 0}
+        blank = {"machine": "", "component": components[0], "item": "", "age": 0.0, "reading": 0.0}
+        blank |= {ROW: 0, SOURCE: ""}
         rows = frame.assign(**{role: value for role, value in blank.items() if role not in frame})
         rows = rows.assign(restart=restarts(rows), owner=rows.groupby(OWNERS, sort=False).ngroup())
         rows = rows.sort_values(["owner", "age", "restart"]).reset_index(drop=True)
@@ -144,52 +148,13 @@ class Paths:
         """The inverse of `grid`, over the last two axes."""
         return grid[..., self.rows["step"].to_numpy(), self.rows["path"].to_numpy()]
 
-    def doubts(self, courses: Sequence["Course"]) -> list[str]:
-        """What looks wrong in the readings, though they can be fitted."""
-        named = zip(self.components, courses, strict=True)
-        flags = [flag for name, course in named for flag in course.flags(name)]
-        return flags + self._odd_ages() + self._jumps(courses) + self._worn_restarts(courses)
-
-    def _odd_ages(self) -> list[str]:
-        ages = np.unique(self.rows["age"])
-        if len(ages) > 1 and ages[0] > 20 * np.ptp(ages):
-            return [
-                f"Ages count from new, but these run only from {ages[0]:g} to {ages[-1]:g}. If they are calendar years "
-                "or chainages, subtract the start; for dates, set origin under [data]."
-            ]
-        if len(ages := ages[ages > 0]) > 1 and ages[-1] > 20 * ages[-2]:
-            late = self.rows[ROW][self.rows["age"] == ages[-1]]
-            return [f"Rows {listing(late)}: the age {ages[-1]:g} is over 20 times any other. Check its unit."]
-        return []
-
-    def _worn_restarts(self, courses: Sequence["Course"]) -> list[str]:
-        rows = self.rows
-        sign = np.array([course.sign for course in courses])[rows["index"]]
-        worn = rows[ROW][rows["restart"] & (sign * rows.groupby("owner")["reading"].diff() > 0)]
-        return [
-            f"Rows {listing(worn)}: the item restarts here, yet its reading is no nearer new than the one before. An "
-            "event's row holds the reading after the work: put the worn one on a row of its own, without the event."
-        ] * bool(len(worn))
-
-    def _jumps(self, courses: Sequence["Course"]) -> list[str]:
-        """Readings that go back towards new by more than scatter explains."""
-        rows, suspects = self.rows, []
-        for index, course in enumerate(courses):
-            own = rows[rows["index"] == index]
-            back = -course.sign * own.groupby("path")["reading"].diff()
-            small = back[(back > 0) & (back < 0.15 * course.span)]
-            suspects += list(own[ROW][back > max(0.15 * course.span, 8 * small.median() if len(small) else 0)])
-        if not suspects:
-            return []
-        return [
-            f"Rows {listing(suspects)}: the reading jumps back towards new. If the item was re-welded or replaced, "
-            "write 'replaced' on that row in a column headed 'event'. Otherwise check it for a typing error."
-        ]
-
 
 @dataclass(frozen=True)
 class Course:
-    """Where a component's readings start, which way they go (`sign`), and where they must stop."""
+    """Where a component's readings start, which way they go (`sign`), and where they must stop.
+
+    `trend` is the way that they clearly go, or 0. `guessed` says that neither they nor the study give the direction.
+    """
 
     start: float
     limit: float
@@ -197,6 +162,7 @@ class Course:
     reachable: bool
     span: float
     guessed: bool
+    trend: int
 
     @classmethod
     def of(cls, ages: Array, readings: Array, limit: float, direction: str | None, start: float | None) -> "Course":
@@ -215,22 +181,8 @@ class Course:
         seen = float(np.abs(readings - start).max()) if len(ages) else 0.0
         reachable = direction is not None or sign * (limit - start) > 0
         span = max(sign * (limit - start), seen) or abs(limit - start) or 1.0
-        return cls(start, limit, sign, reachable, span, bool(guessed))
+        return cls(start, limit, sign, reachable, span, bool(guessed), trend)
 
     @property
     def target(self) -> float:
         return self.limit if self.reachable else self.sign * np.inf
-
-    def flags(self, component: str) -> list[str]:
-        way = "rising" if self.sign > 0 else "falling"
-        if self.reachable:
-            doubt = (
-                f"{component}: the readings show no clear trend and none is from new, so they are taken as {way} "
-                'towards the limit. Confirm it with direction = "rising" or "falling" under [model].'
-            )
-            return [doubt] * self.guessed
-        return [
-            f"{component}: the readings are {way} from about {self.start:.4g}, away from the limit of "
-            f"{self.limit:g}, so the limit is never reached. Check the limit and its unit. If it was "
-            f'passed from the start, say so with direction = "{way}" under [model].'
-        ]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tunnelcast.models.base import Arrays, Draws
-from tunnelcast.models.common.checks import Check, between, check, tails
+from tunnelcast.models.common.checks import Assumption, Check, between, tails
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.gamma.density import Process, SummaryDensity
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
@@ -20,8 +20,13 @@ def posterior_checks(
     if isinstance(density, SummaryDensity):
         residual, variance = density.residuals(NUMPY, every[:, data["component"]], data)
         scores = (residual / np.sqrt(variance))[:, data["has_sd"] > 0]
-        assumption, remedy = "The spread grows as a gamma process's does", "Use the items' own readings if they exist."
-        return check(assumption, remedy, scores, lambda each: (each**2).sum(axis=-1), rng, least=1)
+        spread = Assumption(
+            "scatter",
+            "The spread grows as a gamma process's does",
+            "Use the items' own readings if they exist.",
+            lambda each: (each**2).sum(axis=-1),
+        )
+        return spread.check(scores, rng, least=1)
     steps = surveys.steps
     steps = steps[steps["path"] % (1 + len(steps) // MOST_STEPS) == 0]
     path, owner = np.unique(steps["path"], return_inverse=True)[1], steps["index"].to_numpy(dtype=int)
@@ -38,15 +43,23 @@ def posterior_checks(
 
     real = standardised(steps["rise"].to_numpy())
     copy = standardised(rng.gamma(shape) / (process.rate * pace) + error - before)
-    tests = [
-        ("No increment is far larger than the process allows", "Look for typing errors or damage.", tails),
-        (
+    assumptions = [
+        Assumption(
+            "outliers", "No increment is far larger than the process allows", "Look for typing errors or damage.", tails
+        ),
+        Assumption(
+            "time-shape",
             "The mean follows the time shape, with no shock common to a survey",
             "The bands are too narrow. Run 'tunnelcast compare' for another time_shape, or try kind = \"wear\".",
             between(steps.groupby(AGES).ngroup().to_numpy()),
         ),
     ]
     if not density.item_effects and not first.all():
-        remedy = "Some items are steadily faster, and their lives are overstated. Set item_effects = true."
-        tests.append(("All items share one rate", remedy, lambda each: between(path)(each) / (each**2).sum(axis=-1)))
-    return [found for claim, remedy, statistic in tests for found in check(claim, remedy, real, statistic, copy)]
+        one_rate = Assumption(
+            "item-rates",
+            "All items share one rate",
+            "Some items are steadily faster, and their lives are overstated. Set item_effects = true.",
+            lambda each: between(path)(each) / (each**2).sum(axis=-1),
+        )
+        assumptions.append(one_rate)
+    return [found for assumption in assumptions for found in assumption.check(real, copy)]

@@ -59,10 +59,7 @@ def item_term(xp: Maths, process: Process, total: Array) -> Array:
 
 @dataclass(frozen=True)
 class ExactDensity(NoLatents):
-    """Readings without noise, through sums over the increments that share their ages.
-
-    A repeated reading is an increment below half the resolution, ε: P ≈ its density at ε times ε/shape.
-    """
+    """Readings without noise, through sums over the increments that share their ages."""
 
     saturates: bool
     item_effects: bool
@@ -71,7 +68,7 @@ class ExactDensity(NoLatents):
         every = Process.of(xp, values, self.saturates)
         process = every[..., data["component"]]
         shape = process.between(xp, data["begin"], data["end"])
-        terms = (shape - 1) * data["log_sum"] - data["count"] * xp.gammaln(shape) - data["repeats"] * xp.log(shape)
+        terms = (shape - 1) * data["log_sum"] - data["count"] * xp.gammaln(shape)
         if not self.item_effects:
             return (terms + data["count"] * shape * xp.log(process.rate) - process.rate * data["sum"]).sum(axis=-1)
         spans = every[..., data["span_component"]]

@@ -5,17 +5,27 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from tunnelcast.data.table import ROW, Layout, Role
-from tunnelcast.errors import InputError, listing
+from tunnelcast.data.table import Layout, Role
+from tunnelcast.errors import InputError
 from tunnelcast.models.base import Choice, Draws, Forecast, Model, Outcome, Unavailable, criteria, prefixed
 from tunnelcast.models.common.checks import DRAWS, Check
 from tunnelcast.models.common.dependence import lowest_aic
+from tunnelcast.models.common.doubts import Doubt
 from tunnelcast.models.common.likelihood import maximise
 from tunnelcast.models.common.lives import LIFE_AXES, life_table
 from tunnelcast.models.common.maths import NUMPY, Array
-from tunnelcast.models.common.paths import READING_ROLES, Paths, component_names, inspection_numbers, unseen
+from tunnelcast.models.common.path_doubts import path_doubts
+from tunnelcast.models.common.paths import (
+    READING_ROLES,
+    Paths,
+    after_each_inspection,
+    component_names,
+    unseen,
+)
 from tunnelcast.models.common.quantities import medians, quantiles
+from tunnelcast.models.common.spelling import place_of
 from tunnelcast.models.gamma.checks import posterior_checks
 from tunnelcast.models.gamma.density import ExactDensity, Process, SummaryDensity, item_term
 from tunnelcast.models.gamma.forecast import forecast
@@ -64,7 +74,8 @@ class Gamma(Model[GammaOptions, GammaWanted]):
         saturates = self.time_shape == "exponential"
         if self.summarised:
             self.density, self.data = SummaryDensity(saturates), self.surveys.summary_arrays()
-        elif noise:
+        elif noise or (self.surveys.steps["rise"] == 0).any():
+            # A repeat shows that the readings are rounded, and rounding is an error of known size.
             self.density, self.data = NoisyDensity(saturates, options.item_effects), self.surveys.noisy_arrays()
         else:
             self.density, self.data = ExactDensity(saturates, options.item_effects), self.surveys.exact_arrays()
@@ -76,7 +87,7 @@ class Gamma(Model[GammaOptions, GammaWanted]):
             "item_effects": options.item_effects,
             "service_levels": dict(zip(self.components, self.thresholds.tolist(), strict=True)),
         }
-        self.flags += paths.doubts(self.courses)
+        self.doubts += path_doubts(paths, self.courses, self.units.get("age", ""), options.start != "first")
         self._doubt_the_start()
 
     def _noise(self) -> bool:
@@ -88,20 +99,20 @@ class Gamma(Model[GammaOptions, GammaWanted]):
                     "summaries. Remove those keys."
                 )
             return False
-        backward, repeats = steps[ROW][steps["rise"] < 0], steps[ROW][steps["rise"] == 0]
+        backward, repeats = steps[steps["rise"] < 0], steps[steps["rise"] == 0]
         if asked is False and len(backward):
             raise InputError(
-                f"Rows {listing(backward, 20)}: the reading goes backwards, which a gamma process without noise "
+                f"{place_of(backward)}: the reading goes backwards, which a gamma process without noise "
                 "cannot do. Remove noise = false from [model], or correct the readings."
             )
         if asked is None and len(backward) + len(repeats):
             self.warnings.append(
                 f"Of {len(steps)} increments, {len(backward)} go backwards and {len(repeats)} repeat the reading "
-                f"before (rows {listing(sorted([*backward, *repeats]))}), so measurement noise is part of the model."
+                f"before ({place_of(steps[steps['rise'] <= 0])}), so measurement noise is part of the model."
             )
         elif asked is False and len(repeats):
             self.warnings.append(
-                f"Rows {listing(repeats)} repeat the reading before: taken as growth too small to read."
+                f"{place_of(repeats)}: the reading repeats the one before, so the readings are taken as rounded."
             )
         if asked is None:
             return len(backward) + len(repeats) > 0 or any(name.rpartition(".")[2] == "noise" for name in self.given)
@@ -114,13 +125,14 @@ class Gamma(Model[GammaOptions, GammaWanted]):
         pace = (steps["rise"] / (steps["end"] - steps["begin"])).groupby(steps["step"] == 0).median()
         if len(pace) < 2 or not pace[True] > 6 * pace[False] > 0:
             return
-        doubt = (
-            "The first readings lie far from 0, where the process is taken to start. Under [model], set start to the "
-            'reading when new, or to "first".'
+        doubt = Doubt(
+            "start",
+            "The first readings lie far from 0, where the process is taken to start.",
+            'Under [model], set start to the reading when new, or to "first".',
         )
         if pace[True] > 100 * pace[False]:
-            raise InputError(doubt)
-        self.flags.append(doubt)
+            raise InputError(str(doubt))
+        self.doubts.append(doubt)
 
     def _plain(self, time_shape: str) -> "Gamma":
         """The model of the paper's equation 11. Only backward readings bring noise into it."""
@@ -224,7 +236,8 @@ class Gamma(Model[GammaOptions, GammaWanted]):
     def predict(self, draws: Draws, wanted: GammaWanted, rng: np.random.Generator) -> Outcome:
         population = Population(self.surveys, draws.thin(2000), self.density.saturates)
         states = States(self.rings(draws, rng), self.thresholds, self.courses)
-        return predict(population, states, "item" in self.frame, wanted, self.units.get("age", ""), rng)
+        ages_trusted = not any(doubt.id == "dates" for doubt in self.doubts)
+        return predict(population, states, "item" in self.frame, ages_trusted, wanted, self.units.get("age", ""), rng)
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
         return posterior_checks(self.surveys, self.density, self.data, draws.spread(DRAWS), rng)
@@ -236,8 +249,8 @@ class Gamma(Model[GammaOptions, GammaWanted]):
         rings = self.rings(draws, rng, len(unseen(grown.surveys.steps, self.components)))
         return forecast(rings, best, grown.surveys, self.components, rng)
 
-    def stages(self) -> Array:
-        return inspection_numbers(self.frame["age"])
+    def stages(self) -> list[pd.DataFrame]:
+        return after_each_inspection(self.frame)
 
     def prefixes(self) -> dict[tuple[str, str], str]:
         return {("", name): prefixed(name, "", self.components) for name in self.components}
@@ -256,14 +269,14 @@ class Gamma(Model[GammaOptions, GammaWanted]):
             return self.density.surveys(NUMPY, draws.values, self.data)
         if isinstance(self.density, NoisyDensity):
             return self.density.paths(NUMPY, draws.values, self.data)[:, self.data["read"][0] > 0]
-        steps, every = self.surveys.exact_steps, self.process(draws)
+        steps, every = self.surveys.steps, self.process(draws)
         owner, size, starts = (
             steps["index"].to_numpy(),
-            steps["size"].to_numpy(),
+            steps["rise"].to_numpy(),
             np.flatnonzero(steps["path"].diff() != 0),
         )
         shape = every[:, owner].between(NUMPY, steps["begin"].to_numpy(), steps["end"].to_numpy())
-        terms = (shape - 1) * np.log(size) - NUMPY.gammaln(shape) - steps["repeat"].to_numpy() * np.log(shape)
+        terms = (shape - 1) * np.log(size) - NUMPY.gammaln(shape)
         terms, total, change = (np.add.reduceat(each, starts, axis=-1) for each in (terms, shape, size))
         process = every[:, owner[starts]]
         growth = (process.item_shape + total) * np.log1p(process.rate / process.item_shape * change)

@@ -21,7 +21,7 @@ DRAFT = """
 
 [results]
 reliability = [0.9, 0.5, 0.2]
-# acceptance = { reach = 100, probability = 0.99 }
+# acceptance = { reach = 100, probability = 0.99, of = "every" }  # or of = "typical": an item picked at random
 """
 
 

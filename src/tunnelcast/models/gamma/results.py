@@ -98,7 +98,13 @@ def at_random(lives: Array, rng: np.random.Generator) -> Array:
 
 
 def predict(
-    population: Population, states: States, named_items: bool, wanted: GammaWanted, unit: str, rng: np.random.Generator
+    population: Population,
+    states: States,
+    named_items: bool,
+    ages_trusted: bool,
+    wanted: GammaWanted,
+    unit: str,
+    rng: np.random.Generator,
 ) -> Outcome:
     rings, surveys, interval = states.rings, population.surveys, wanted.interval
     now, has_data = float(rings.column("age").max()), len(surveys.items) > 0
@@ -125,24 +131,33 @@ def predict(
     if named_items:
         results["items"] = _ranked(states, left[SYSTEM], ages, interval)
     acceptance = None
-    if wanted.acceptance:
-        chance = float(np.mean((ends > wanted.acceptance.reach) & (left[SYSTEM] > 0)))
-        acceptance = judge_reach(wanted.acceptance, chance, WHOSE, unit, surveys.courses)
+    if criterion := wanted.acceptance:
+        reaches = (ends > criterion.reach) & (left[SYSTEM] > 0)  # (sample, ring)
+
+        def chance_of(items: str | None) -> tuple[float, str]:
+            if items != "every":
+                return float(reaches.mean()), WHOSE
+            limits = [course.target for course in surveys.courses]
+            return 1 - rings.any_passed(limits, max(criterion.reach, now)), "every item"
+
+        acceptance = judge_reach(criterion, chance_of, unit, surveys.courses)
+    flags = _coverage_flags(rings, ends, surveys, ages_trusted) if named_items else []
     return Outcome(
         results,
         _curves(population, states, lives, now, ages[-1], interval, rng),
         life_headlines(lives[SYSTEM], picked[SYSTEM], WHOSE, wanted, unit),
         acceptance,
         warnings + endless_warnings(results),
-        (_coverage_flags(rings, ends, surveys) if named_items else []) + far_flags(picked[SYSTEM], now, wanted, unit),
+        flags + far_flags(picked[SYSTEM], now, wanted, unit),
     )
 
 
-def _coverage_flags(rings: Rings, ends: Array, surveys: Surveys) -> list[str]:
+def _coverage_flags(rings: Rings, ends: Array, surveys: Surveys, ages_trusted: bool) -> list[str]:
     """Rings that are beyond the limit, may have passed it unseen, or lack a component."""
     (codes, names), last = rings.ring, rings.worst(rings.column("age"), np.maximum)
     flags = passed_flags(surveys.items, surveys.courses)
-    if len(unseen := names[((ends > last) & (ends <= last.max())).mean(axis=0) > 0.01]):
+    unseen = names[((ends > last) & (ends <= last.max())).mean(axis=0) > 0.01]
+    if len(unseen) and ages_trusted:
         flags.append(
             f"Items {listing(unseen)} missed the last survey and may have passed the limit since. Their remaining "
             "lives count from their own last readings. Survey them."

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from tunnelcast.data.table import ROW
-from tunnelcast.errors import InputError, listing
+from tunnelcast.errors import InputError
 from tunnelcast.models.base import Arrays
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.paths import Course, Paths, per_component
+from tunnelcast.models.common.spelling import place_of
 from tunnelcast.models.gamma.options import GammaOptions
 
 AGES = ["index", "begin", "end"]
@@ -88,21 +88,9 @@ class Surveys:
         ]
         return np.array([gap.min(initial=course.span / 10) for gap, course in zip(gaps, self.courses, strict=True)])
 
-    @cached_property
-    def exact_steps(self) -> pd.DataFrame:
-        """The increments, with each repeat standing at half the resolution."""
-        steps = self.steps
-        size = steps["rise"].where(steps["rise"] > 0, self.resolution[steps["index"]] / 2)
-        return steps.assign(size=size, log=np.log(size), repeat=steps["rise"] == 0)
-
     def exact_arrays(self) -> Arrays:
-        sums = {
-            "count": ("size", "size"),
-            "sum": ("size", "sum"),
-            "log_sum": ("log", "sum"),
-            "repeats": ("repeat", "sum"),
-        }
-        groups = self.exact_steps.groupby(AGES).agg(**sums).reset_index()
+        sums = {"count": ("rise", "size"), "sum": ("rise", "sum"), "log_sum": ("log", "sum")}
+        groups = self.steps.assign(log=np.log(self.steps["rise"])).groupby(AGES).agg(**sums).reset_index()
         items = self.items[self.items["end"] > self.items["begin"]]
         spans = items.groupby(AGES).size().reset_index(name="count")
         return {
@@ -140,7 +128,7 @@ class Surveys:
         steps = self.steps
         if len(bad := steps[(steps["level"] <= 0) | (steps["count"] % 1 != 0)]):
             raise InputError(
-                f"Rows {listing(bad[ROW])}: a count must be whole, and a mean must lie beyond the start, towards "
+                f"{place_of(bad)}: a count must be whole, and a mean must lie beyond the start, towards "
                 "the limit. Correct them, or set start under [model]."
             )
         has_sd = (steps["sd"] > 0) & (steps["count"] > 1)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from tunnelcast.data.table import BATCH, BOOKKEEPING, ROW, Layout, Role
+from tunnelcast.data.table import BATCH, BOOKKEEPING, ROW, SOURCE, Layout, Role
 from tunnelcast.errors import InputError, listing, nearest
 from tunnelcast.models.base import Choice, Draws, Forecast, Model, Outcome, Unavailable, criteria
-from tunnelcast.models.common.checks import DRAWS, Check, check, persistence, skew, tails
+from tunnelcast.models.common.checks import DRAWS, Check
 from tunnelcast.models.common.copulas import COPULAS, STRONGEST
 from tunnelcast.models.common.dependence import (
     both_forms,
@@ -25,8 +25,11 @@ from tunnelcast.models.common.dependence import (
     theta_of,
 )
 from tunnelcast.models.common.distributions import FAMILIES
+from tunnelcast.models.common.doubts import Doubt
 from tunnelcast.models.common.likelihood import maximise
 from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.common.spelling import place_of
+from tunnelcast.models.limit_state.checks import limit_doubts, posterior_checks
 from tunnelcast.models.limit_state.density import JointDensity, correlations
 from tunnelcast.models.limit_state.expression import parse_event
 from tunnelcast.models.limit_state.joint import Joint
@@ -61,7 +64,14 @@ class LimitState(Model[LimitStateOptions, LimitStateWanted]):
                 f"[data] columns: at most {MOST_VARIABLES} variables fit in a study. Keep those that matter."
             )
         self.event = parse_event(self.options.fails_when, self.names)
+        empty = [name for name in self.frame if self.frame[name].isna().all() and f"{name}.mean" not in self.given]
+        if empty:
+            raise InputError(
+                f"{listing(self.frame[SOURCE].unique())}: the column of {listing(empty)} holds no readings. "
+                "Fill it in, or map another under [data] columns."
+            )
         self.readings = self.frame.reindex(columns=self.names).astype(float)
+        self.doubts += limit_doubts(self.event, self.readings)
         self.complete = self.readings.dropna().to_numpy()
         self.density = JointDensity(tuple(map(self._marginal, self.names)), self._copula())
         blank = self.readings.isna().to_numpy().T
@@ -80,7 +90,7 @@ class LimitState(Model[LimitStateOptions, LimitStateWanted]):
     def _unfit(self, name: str, family: str) -> str:
         below = self.readings.index[self.readings[name] <= 0]
         if FAMILIES[family].positive and len(below):
-            return f"needs positive readings, unlike rows {listing(self.frame[ROW][below])}"
+            return f"needs positive readings, unlike {place_of(self.frame.loc[below])}"
         return ""
 
     def _marginal(self, name: str) -> str:
@@ -136,10 +146,10 @@ class LimitState(Model[LimitStateOptions, LimitStateWanted]):
                 "copula", "", rank_copulas(self.complete, [each for each in COPULAS if each != "independent"])
             )
         if count == 2 and not expresses(COPULAS[name], tau := kendall(self.complete)):
-            self.flags.append(
-                f"The {name} copula cannot express the data's dependence (τ = {tau:.2f}), so it is wrongly modelled. "
-                'Choose gaussian, frank, plackett or "auto".'
+            cause = (
+                f"The {name} copula cannot express the data's dependence (τ = {tau:.2f}), so it is wrongly modelled."
             )
+            self.doubts.append(Doubt("copula", cause, 'Choose gaussian, frank, plackett or "auto".'))
         return name
 
     def declare(self) -> list[Parameter]:
@@ -197,17 +207,7 @@ class LimitState(Model[LimitStateOptions, LimitStateWanted]):
         return predict(self.joint(draws), self.event, self.readings, wanted, plausible)
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
-        joint, checks = self.joint(draws.spread(DRAWS)), []
-        other = "Run 'tunnelcast compare', and choose a family that is cautious in the tail that fails."
-        for index, (name, family) in enumerate(zip(self.names, self.density.marginals, strict=True)):
-            scores = joint.scores(index, self.readings[name].dropna().to_numpy()[:5000])
-            serial = "Neighbouring rows are alike, so they count for less than is assumed, and the band is too narrow."
-            checks += check(f"{name} has the skew of a {family}", other, scores, skew, rng)
-            checks += check(f"{name} has the tails of a {family}", other, scores, tails, rng)
-            checks += check(
-                f"Rows of {name} are independent", serial, scores, persistence(np.ones(scores.shape[1], bool)), rng
-            )
-        return checks
+        return posterior_checks(self.joint(draws.spread(DRAWS)), self.event, self.readings, rng)
 
     def classical(self, wanted: LimitStateWanted) -> dict[str, Any]:
         if self.readings.nunique().min() < 2:

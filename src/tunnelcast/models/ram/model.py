@@ -8,19 +8,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from tunnelcast.data.cells.units import same_unit
-from tunnelcast.data.table import BATCH, ROW
+from tunnelcast.data.findings import at_rows
+from tunnelcast.data.table import BATCH, ROW, SOURCE
 from tunnelcast.errors import InputError, listing, nearest
 from tunnelcast.models.base import Arrays, Choice, Draws, Forecast, Model, Outcome, Unavailable, criteria
-from tunnelcast.models.common.checks import DRAWS, Check, between, check, persistence
+from tunnelcast.models.common.checks import DRAWS, Check
 from tunnelcast.models.common.maths import NUMPY, Array
-from tunnelcast.models.common.paths import SYSTEM, inspection_numbers
+from tunnelcast.models.common.paths import SYSTEM
 from tunnelcast.models.common.quantities import quantity
+from tunnelcast.models.common.spelling import misspelt
 from tunnelcast.models.ram import wakeby
+from tunnelcast.models.ram.checks import posterior_checks
 from tunnelcast.models.ram.classical import classical
 from tunnelcast.models.ram.density import FORM, TIMES, RamDensity
+from tunnelcast.models.ram.doubts import log_doubts
 from tunnelcast.models.ram.flow import FREE, Flow
 from tunnelcast.models.ram.forecast import forecast
 from tunnelcast.models.ram.history import GAP_COLUMNS, LAYOUTS, SOLE_SUBSYSTEM, History
@@ -29,11 +32,11 @@ from tunnelcast.models.ram.options import DRAFT, RENEWALS, SIDES, RamOptions, Ra
 from tunnelcast.models.ram.results import predict
 from tunnelcast.models.ram.stoppages import bound, hours
 from tunnelcast.models.ram.streams import Stream, arrays, form_of, numbered
+from tunnelcast.models.ram.stretches import UNTIL, cut_short, stretch_ends
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.schema import validate
 
 FUTURES = 2000
-STRETCHES = 8
 TIMED = ("time", "start", "end", "uptime", "age", "mtbf", "mttr", "repair_time")
 
 
@@ -64,6 +67,11 @@ class Ram(Model[RamOptions, RamWanted]):
             )
             self.warnings += history.notes
             self.flags += history.flags
+            self.warnings += map(str, misspelt(self.frame, "subsystem").values())
+            self.doubts += log_doubts(self.frame, self.options.observed, self.unit)
+            if UNTIL in self.frame:
+                gaps = cut_short(gaps, periods, self.frame[UNTIL].iloc[0])
+                periods = [period for period in periods if period in set(gaps["period"])]
         else:
             gaps, periods, self.summarised = pd.DataFrame(columns=[*GAP_COLUMNS, "begin"]), [""], False
             named = [name.rpartition(".")[0] for name in self.given if "." in name]
@@ -120,9 +128,12 @@ class Ram(Model[RamOptions, RamWanted]):
         settled = stream.with_family(family)
         if len(moved := settled.gaps[settled.gaps["length"] != stream.gaps["length"]]):
             self.warnings.append(
-                f"Rows {listing(moved[ROW])}: a {family} cannot take a time of zero, so it counts as half the shortest."
+                f"{self._place(moved)}: a {family} cannot take a time of zero, so it counts as half the shortest."
             )
         return settled
+
+    def _place(self, gaps: pd.DataFrame) -> str:
+        return at_rows(listing(self.frame[SOURCE].unique()), gaps[ROW].to_numpy())
 
     def _check_wakeby(self, stream: Stream) -> None:
         names = [stream.name(key) for key in wakeby.NAMES]
@@ -218,29 +229,7 @@ class Ram(Model[RamOptions, RamWanted]):
         checks = []
         for side in () if self.summarised else SIDES:
             gaps, hazard, _ = self._terms(draws.spread(DRAWS), side, (*RENEWALS, "power-law"))
-            ended = ((gaps["events"] > 0) & (gaps["length"] > 0)).to_numpy()
-            gaps, scores = gaps[ended], -special.ndtri_exp(-hazard[:, ended].clip(1e-12, 600))
-            streams, follows = gaps["stream"].to_numpy(), (gaps["unit"].diff() == 0).to_numpy()
-            halves = 2 * streams + (gaps["begin"] > gaps.groupby("unit")["begin"].transform("median")).to_numpy()
-            tests = (
-                (
-                    "vary as their family does",
-                    f"Run 'tunnelcast compare' for another family of {side}s.",
-                    lambda z, s=streams: between(s)(z**2 - 1),
-                ),
-                (
-                    "show no trend that the model lacks",
-                    f'Try {side}s = "power-law", or split the log into periods.',
-                    between(halves),
-                ),
-                (
-                    "do not come in runs",
-                    "The bands are too narrow. Check whether one fault was logged as several.",
-                    persistence(follows),
-                ),
-            )
-            for claim, remedy, statistic in tests:
-                checks += check(f"The {side} times {claim}", remedy, scores, statistic, rng, least=8)
+            checks += posterior_checks(side, gaps, hazard, rng)
         return checks
 
     def classical(self, wanted: RamWanted) -> dict[str, Any]:
@@ -251,31 +240,20 @@ class Ram(Model[RamOptions, RamWanted]):
         machine_of = cache(lambda name: self.periods(futures, self.rates_of(name, futures, rng)))
         return forecast(self.gaps, grown.gaps, machine_of, rng)
 
-    def stages(self) -> Array:
+    def stages(self) -> list[pd.DataFrame]:
         if self.summarised:
             return super().stages()
-        clock = next((self.frame[role] for role in ("start", "age") if role in self.frame), None)
-        if clock is None:
-            units = [
-                role
-                for role in ("machine", "subsystem")[: 1 + (self.options.uptime_since == "subsystem")]
-                if role in self.frame
-            ]
-            clock = (
-                self.frame["uptime"].groupby([self.frame[role] for role in units] or np.zeros(len(self.frame))).cumsum()
-            )
-        return inspection_numbers(clock, STRETCHES)
+        periods = list(dict.fromkeys(stream.period for stream in self.streams))
+        return [self.frame.assign(**{UNTIL: end}) for end in stretch_ends(self.gaps, periods)]
 
     @classmethod
-    def reopened(
-        cls, options: dict[str, Any], frame: pd.DataFrame, shorten: bool = False
-    ) -> tuple[dict[str, Any], list[str]]:
+    def reopened(cls, options: dict[str, Any], frame: pd.DataFrame) -> tuple[dict[str, Any], list[str]]:
         window = dict(options.get("observed", {}))
         if "to" not in window or "start" not in frame:
             return options, []
         end = bound(validate(Window, window, "[model] observed").end, frame["start"].dtype.kind == "M")
         fresh = frame[frame[BATCH] == frame[BATCH].max()] if BATCH in frame else frame
-        if (hours(fresh.filter(["start", "end"]).max(axis=1)).max() > end) == shorten:
+        if hours(fresh.filter(["start", "end"]).max(axis=1)).max() <= end:
             return options, []
         last = frame.filter(["start", "end"]).max().max()
         window["to"] = last.isoformat() if isinstance(last, pd.Timestamp) else float(last)

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from tunnelcast.models.base import Acceptance, Headline, Outcome, evenly
+from tunnelcast.models.common.doubts import Doubt
 from tunnelcast.models.common.lives import life_table, percent
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.paths import SYSTEM
@@ -119,15 +120,18 @@ def predict(
             )
     if not machine.repairs:
         warnings.append("There are no repair times, so the results are of reliability alone.")
-    flags = [
-        f"The {clock.stream.family} of the {clock.stream.label} has no mean in {percent(share)} of the draws"
-        f"{' (kα < 1)' * (clock.stream.family == 'burr')}. Its rate is 0 there, and the availability "
-        "meaningless. Choose another family."
+    doubts = [
+        Doubt(
+            "family",
+            f"The {clock.stream.family} of the {clock.stream.label} has no mean in {percent(share)} of the draws"
+            f"{' (kα < 1)' * (clock.stream.family == 'burr')}. Its rate is 0 there, and the availability meaningless.",
+            "Choose another family.",
+        )
         for each in periods.values()
         for clock in (*each.failures.values(), *each.repairs.values())
         if (share := float(np.mean(clock.rate == 0))) > 0
     ]
-    return Outcome(results, _curves(machine, interval), headlines, acceptance, warnings, flags)
+    return Outcome(results, _curves(machine, interval), headlines, acceptance, warnings, doubts=doubts)
 
 
 def _curves(machine: Machine, interval: float) -> xr.Dataset:

@@ -6,8 +6,18 @@ import numpy as np
 from scipy import stats
 
 from tunnelcast.models.base import Arrays, Draws
-from tunnelcast.models.common.checks import DRAWS, Check, between, check, persistence, skew, tails
+from tunnelcast.models.common.checks import (
+    DRAWS,
+    Assumption,
+    Check,
+    between,
+    persistence,
+    skew,
+    tails,
+    upward_skew,
+)
 from tunnelcast.models.common.distributions import FAMILIES
+from tunnelcast.models.common.doubts import Doubt
 from tunnelcast.models.common.maths import NUMPY
 from tunnelcast.models.common.paths import Course, Paths
 from tunnelcast.models.wear.density import WearDensity
@@ -17,9 +27,12 @@ from tunnelcast.models.wear.future import Items
 BENT = 2.0
 
 
-def curvature_flags(paths: Paths, courses: Sequence[Course]) -> list[str]:
-    """Wear rates that rise or fall steadily with age, by more than a factor of BENT between the halves."""
-    flags = []
+def curvature(paths: Paths, courses: Sequence[Course]) -> tuple[list[Doubt], list[Doubt]]:
+    """Wear rates that rise or fall steadily with age, by more than a factor of BENT between the halves.
+
+    Those that rise come first: only they make a forecast too hopeful.
+    """
+    rising, falling = list[Doubt](), list[Doubt]()
     for index, (name, course) in enumerate(zip(paths.components, courses, strict=True)):
         rows = paths.rows[paths.rows["index"] == index]
         steps = rows.groupby("path")[["age", "reading"]].diff().assign(end=rows["age"] - rows["born"]).dropna()
@@ -32,12 +45,13 @@ def curvature_flags(paths: Paths, courses: Sequence[Course]) -> list[str]:
             for half in (steps.iloc[: len(steps) // 2], steps.iloc[len(steps) // 2 :])
         )
         if stats.kendalltau(steps.index, rates).pvalue < 0.02 and max(early, late) > BENT * min(early, late):
-            flags.append(
+            cause = (
                 f"{name}: a straight line does not fit. The wear rate is {early:.3g} in the earlier inspections "
-                f'and {late:.3g} in the later ones, so do not rely on this forecast. Use kind = "gamma" with '
-                'time_shape = "power".'
+                f"and {late:.3g} in the later ones, so do not rely on this forecast."
             )
-    return flags
+            doubt = Doubt("time-shape", cause, 'Use kind = "gamma" with time_shape = "power".')
+            (rising if late > early else falling).append(doubt)
+    return rising, falling
 
 
 def posterior_checks(
@@ -55,33 +69,35 @@ def posterior_checks(
     errors, follows = errors[:, kept], (rows["path"][kept].diff() == 0).to_numpy()
     cv = np.maximum(draws.values["rate_cv"][:, data["component"]], 1e-9)
     slopes = FAMILIES[density.scatter].score(NUMPY, 1 + items.slope, 1.0, cv)
-    checks = [
-        *check("No reading lies far from its item's path", "Look for typing errors.", errors, tails, rng),
-        *check(
-            "Each item keeps its own pace",
-            'Items drift from their lines, so their own forecasts are too narrow. Try kind = "gamma".',
-            errors,
-            persistence(follows),
-            rng,
-        ),
-        *check(
-            f"The items' wear rates scatter as a {density.scatter} distribution",
-            "Run 'tunnelcast compare' and choose another scatter.",
-            slopes,
-            skew,
-            rng,
-        ),
-    ]
+    no_outliers = Assumption("outliers", "No reading lies far from its item's path", "Look for typing errors.", tails)
+    own_pace = Assumption(
+        "pace",
+        "Each item keeps its own pace",
+        'Items drift from their lines, so their own forecasts are too narrow. Try kind = "gamma".',
+        persistence(follows),
+    )
+    scatter = Assumption(
+        "scatter",
+        f"The items' wear rates scatter as a {density.scatter} distribution",
+        "Run 'tunnelcast compare' and choose another scatter.",
+        skew,
+        harm=upward_skew,
+    )
+    checks = no_outliers.check(errors, rng) + own_pace.check(errors, rng) + scatter.check(slopes, rng)
     if not drives.shared_ground:
-        groups = between(inspections.ngroup().to_numpy()[kept])
-        remedy = "Items speed up and slow down together, so the bands are too narrow. Set shared_ground = true."
-        return checks + check("The items share no ground effect", remedy, errors, groups, rng)
+        no_ground = Assumption(
+            "ground",
+            "The items share no ground effect",
+            "Items speed up and slow down together, so the bands are too narrow. Set shared_ground = true.",
+            between(inspections.ngroup().to_numpy()[kept]),
+        )
+        return checks + no_ground.check(errors, rng)
     mean, variance = density.ground(NUMPY, draws.values, data)
     later = np.concatenate([np.arange(len(stops) - 1) > 0 for stops in drives.stops.values()])
-    return checks + check(
+    fresh_ground = Assumption(
+        "ground",
         "The ground in one interval says nothing of the next",
         "The ground persists, or the wear is not steady, so the bands are too narrow. Inspect again early.",
-        (draws.latent - mean) / np.sqrt(variance),
         persistence(np.tile(later, len(drives.courses))),
-        rng,
     )
+    return checks + fresh_ground.check((draws.latent - mean) / np.sqrt(variance), rng)

@@ -15,17 +15,18 @@ from tunnelcast.models.common.dependence import both_forms, copula_parameters, e
 from tunnelcast.models.common.diagram import Gate, parse_diagram
 from tunnelcast.models.common.lives import LIFE_AXES
 from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.common.path_doubts import path_doubts
 from tunnelcast.models.common.paths import (
     OWNERS,
     READING_ROLES,
     Course,
     Paths,
+    after_each_inspection,
     component_names,
-    inspection_numbers,
     per_component,
     unseen,
 )
-from tunnelcast.models.wear.checks import curvature_flags, posterior_checks
+from tunnelcast.models.wear.checks import curvature, posterior_checks
 from tunnelcast.models.wear.classical import Classical, classical_lives
 from tunnelcast.models.wear.density import WearDensity
 from tunnelcast.models.wear.drive import Drives
@@ -67,7 +68,9 @@ class Wear(Model[WearOptions, WearWanted]):
             "shared_ground": options.shared_ground,
             "fails_when": options.fails_when,
         }
-        self.flags += curvature_flags(self.paths, self.courses) + self.paths.doubts(self.courses)
+        speeding, slowing = curvature(self.paths, self.courses)
+        self.doubts += speeding + path_doubts(self.paths, self.courses, self.units.get("age", ""))
+        self.flags += map(str, slowing)
         if self.frame.empty and options.fails_when != "typical":
             self.flags.append(
                 "Without readings the number of items is unknown, so the results are for one item, whatever "
@@ -197,8 +200,8 @@ class Wear(Model[WearOptions, WearWanted]):
         future = next(iter(self.forecaster(draws, rng, len(rows)).futures.values()))
         return forecast(future, self.paper, rows, rng)
 
-    def stages(self) -> Array:
-        return inspection_numbers(self.frame["age"])
+    def stages(self) -> list[pd.DataFrame]:
+        return after_each_inspection(self.frame)
 
     def prefixes(self) -> dict[tuple[str, str], str]:
         return {("", name): prefixed(name, "", self.components) for name in self.components}

@@ -60,11 +60,16 @@ class Forecaster:
     def chance(self, future: Future, reach: float, rule: Rule | None = None) -> float:
         return float(np.mean(self.remaining(future, rule) > max(reach - future.now, 0)))
 
+    def rule_for(self, items: str | None) -> Rule:
+        """The rule for failure that a criterion `of` these items means."""
+        return {"every": "first", "typical": "typical", None: self.rule}[items]
+
     def future(self, wanted: WearWanted) -> Future:
         """The machine that is asked for; or the least likely to meet the criterion, then with the least life left."""
 
         def outlook(future: Future) -> tuple[float, float]:
-            chance = self.chance(future, wanted.acceptance.reach) if wanted.acceptance else 0
+            criterion = wanted.acceptance
+            chance = self.chance(future, criterion.reach, self.rule_for(criterion.of)) if criterion else 0
             return chance, quantiles(self.remaining(future), 0.5)
 
         if (machine := wanted.machine) is None:
@@ -108,9 +113,15 @@ def predict(forecaster: Forecaster, wanted: WearWanted, unit: str) -> Outcome:
             for name, each in forecaster.futures.items()
         }
     whose, acceptance = rule_in_words(forecaster.rule), None
-    if wanted.acceptance:
-        chance = forecaster.chance(future, wanted.acceptance.reach)
-        acceptance = judge_reach(wanted.acceptance, chance, whose, unit, forecaster.drives.courses)
+    if criterion := wanted.acceptance:
+
+        def chance_of(items: str | None) -> tuple[float, str]:
+            rule = forecaster.rule_for(items)
+            return forecaster.chance(
+                future, criterion.reach, rule
+            ), "every item" if items == "every" else rule_in_words(rule)
+
+        acceptance = judge_reach(criterion, chance_of, unit, forecaster.drives.courses)
     return Outcome(
         results,
         _curves(future, lives, remaining, by_rule["first"], interval),

@@ -1,6 +1,7 @@
 """What is told of a fit of any kind."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table
@@ -17,19 +18,31 @@ def headline(document: Document, entry: Document | None = None) -> str:
     return f"{first['label']}: {estimate(first, first['unit'])}{spread}."
 
 
-def status(document: Document) -> Paragraph | None:
+def criterion(acceptance: Document) -> str:
+    """What was asked and found; and for every item, where the study does not say which and the verdicts differ."""
+    text = f"The study asks for {acceptance['criterion']}; {acceptance['finding']}."
+    if every := acceptance.get("every"):
+        text += f" For every item the criterion is {every['status']}: {every['finding']}."
+    return text
+
+
+def reasons(acceptance: Document) -> list[Paragraph]:
+    """Why a criterion is not shown, and the reasons that the study sets aside."""
+    standing = acceptance["reasons"] if acceptance["status"] == "not shown" else []
+    return [
+        *(Paragraph(f"{each['cause']} {each['remedy']} [{each['id']}]", "Reason", "bad") for each in standing),
+        *(Paragraph(f"{each['cause']} [{each['id']}]", "Overruled", "caution") for each in acceptance["overruled"]),
+    ]
+
+
+def status(document: Document) -> list[Paragraph]:
     acceptance = document["acceptance"]
     if acceptance is None:
-        return None
-    lead = (
-        "Criterion met."
-        if acceptance["met"]
-        else "Criterion not judged."
-        if acceptance["strain"] is None
-        else "Criterion not met."
+        return []
+    lead = Paragraph(
+        criterion(acceptance), f"Criterion {acceptance['status']}.", "good" if acceptance["met"] else "bad"
     )
-    text = f"The study asks for {acceptance['criterion']}; {acceptance['finding']}."
-    return Paragraph(text, lead, "good" if acceptance["met"] else "bad")
+    return [lead, *(replace(each, lead=f"{each.lead}:") for each in reasons(acceptance))]
 
 
 def verdict(document: Document) -> Paragraph:
@@ -157,7 +170,7 @@ def ranking(what: str, table: Document) -> Table:
 def summary(document: Document, warnings: bool = False) -> list[Block]:
     blocks = [
         Paragraph(headline(document)),
-        *filter(None, [status(document)]),
+        *status(document),
         *text_of(document["kind"]).results(document),
         *classical(document, families=False),
         parameters(document),

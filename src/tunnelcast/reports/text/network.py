@@ -10,7 +10,7 @@ def _row(entry: Document) -> list[str | Cell]:
         return [entry["name"], Cell("failed", tone="bad"), DASH, DASH, DASH]
     first, acceptance = entry["headline"][0], entry["acceptance"]
     status = Cell(entry["status"]) if entry["ok"] else Cell(f"{entry['status']}, diagnostics failed", tone="bad")
-    criterion = DASH if acceptance is None else "met" if acceptance["met"] else "not met"
+    criterion = DASH if acceptance is None else acceptance["status"]
     return [
         entry["name"],
         status,

@@ -58,7 +58,7 @@ def update_summary(document: Document) -> list[Block]:
     blocks: list[Block] = [
         Paragraph(f"{rows_in_words(change)}.{surprise_in_words(document, change)}"),
         Table(f"What changed ({interval_words(document)} intervals)", ["", "Before", "After"], rows),
-        *filter(None, [common.status(document)]),
+        *common.status(document),
         common.verdict(document),
     ]
     return [Section(document["title"], blocks)]

@@ -1,0 +1,136 @@
+"""What looks misread in the readings of items on their way to a limit, though they can be fitted."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.data.cells.units import SECONDS, known_unit
+from tunnelcast.models.common.doubts import Doubt, misfit
+from tunnelcast.models.common.paths import Course, Paths
+from tunnelcast.models.common.spelling import misspelt, place_of
+
+LEAP = 8  # times the longest earlier wait between readings
+OVERSHOOT = 4  # times the change that the first readings leave room for
+OVERSHOOT_PAST_LIMIT = 2.5
+JUMP = 0.15  # of the way from new to the limit
+
+
+def path_doubts(paths: Paths, courses: Sequence[Course], age_unit: str, from_new: bool = True) -> list[Doubt]:
+    """`from_new` says that the model takes items to be new at age 0."""
+    doubts = list(misspelt(paths.rows, "component").values())
+    for index, (name, course) in enumerate(zip(paths.components, courses, strict=True)):
+        rows = paths.rows[paths.rows["index"] == index]
+        doubts += _direction(name, course) + _misfit(name, course, rows)
+        doubts += _late_start(name, course, rows) if from_new else []
+    return doubts + _odd_ages(paths.rows, age_unit) + _worn_restarts(paths, courses) + _jumps(paths, courses)
+
+
+def _direction(name: str, course: Course) -> list[Doubt]:
+    way = "rising" if course.sign > 0 else "falling"
+    if not course.reachable:
+        cause = (
+            f"{name}: the readings are {way} from about {course.start:.4g}, away from the limit of "
+            f"{course.limit:g}, so the limit is never reached."
+        )
+        remedy = (
+            "Check the limit, its sign and its unit. If it was passed from the start, say so with "
+            f'direction = "{way}" under [model].'
+        )
+        return [Doubt("sign", cause, remedy)]
+    if course.trend == -course.sign:
+        cause = f"{name}: the study says that the readings are {way}, but they clearly go the other way."
+        return [Doubt("sign", cause, "Check direction under [model], and the limit's sign.")]
+    if course.guessed:
+        cause = (
+            f"{name}: the readings show no clear trend and none is from new, so they are taken as {way} "
+            "towards the limit."
+        )
+        return [Doubt("sign", cause, 'Confirm it with direction = "rising" or "falling" under [model].')]
+    return []
+
+
+def _misfit(name: str, course: Course, rows: pd.DataFrame) -> list[Doubt]:
+    """Readings may have the other sign if they are clearly on their way to the limit."""
+    on_the_way = course.trend == course.sign or not course.reachable
+    return misfit(rows["reading"], course.limit, f"{name}: the readings", either_sign=on_the_way)
+
+
+def _late_start(name: str, course: Course, rows: pd.DataFrame) -> list[Doubt]:
+    """Items that, at the pace which the log shows, cannot have been in place since age 0."""
+    original = rows[~rows["restart"].groupby(rows["path"]).transform("any") & (rows["born"] == 0)]
+    first = original[original["step"] == 0]
+    steps = original.groupby("path")[["age", "reading"]].diff().assign(step=original["step"]).dropna()
+    if first.empty or len(steps) < 3:
+        return []
+    begins = first["age"].median()
+    # The earliest steps, since a pace may honestly grow later.
+    early = steps[steps["step"] <= max(2, steps["step"].max() // 3)]
+    change = course.sign * early["reading"]
+    if begins <= 3 * early["age"].median() or not change.mean() > 2 * change.sem():
+        return []
+    expected = begins * change.sum() / early["age"].sum()
+    new = rows["reading"][rows["age"] == rows["born"]]
+    when_new = new.median() if len(new) else 0.0
+    room = np.abs(first["reading"] - when_new).mean()
+    worn_out = expected > abs(course.limit - when_new)
+    if expected < (OVERSHOOT_PAST_LIMIT if worn_out else OVERSHOOT) * room:
+        return []
+    cause = (
+        f"{name}: the log begins late, at age {begins:g}, and its items are taken as new at 0. At the pace that "
+        f"the log shows they would have changed by {expected:.3g} by then, so they were fitted later."
+    )
+    remedy = "Add each item's last replacement as a row with the event 'replaced', or give the log from its start."
+    return [Doubt("late-start", cause, remedy)]
+
+
+def _odd_ages(rows: pd.DataFrame, unit: str) -> list[Doubt]:
+    ages = np.unique(rows["age"])
+    if len(ages) > 1 and ages[0] > 20 * np.ptp(ages):
+        cause = f"Ages count from new, but these run only from {ages[0]:g} to {ages[-1]:g}."
+        remedy = "If they are calendar years or chainages, subtract the start; for dates, set origin under [data]."
+        return [Doubt("late-start", cause, remedy)]
+    ages = ages[ages > 0]
+    waits = np.diff(ages, prepend=0)
+    year = 0.9 * SECONDS["years"] / SECONDS.get(known_unit(unit) or "", np.nan)
+    long_waits = waits[1:] > LEAP * np.maximum.accumulate(waits)[:-1]
+    for before in np.flatnonzero(long_waits):
+        late = rows[rows["age"] > ages[before]]
+        few_items = 2 * late["owner"].nunique() <= rows["owner"].nunique()
+        established = before >= 3
+        if ages[before + 1] > 20 * ages[before] or (established and (few_items or waits[before + 1] > year)):
+            cause = (
+                f"{place_of(late)}: the age leaps from {ages[before]:g} to {ages[before + 1]:g}, which is over "
+                f"{LEAP} times any wait before it."
+            )
+            return [Doubt("dates", cause, "Check its unit, and the years of any dates that were dragged down.")]
+    return []
+
+
+def _worn_restarts(paths: Paths, courses: Sequence[Course]) -> list[Doubt]:
+    rows = paths.rows
+    sign = np.array([course.sign for course in courses])[rows["index"]]
+    worn = rows[rows["restart"] & (sign * rows.groupby("owner")["reading"].diff() > 0)]
+    if worn.empty:
+        return []
+    cause = f"{place_of(worn)}: the item restarts here, yet its reading is no nearer new than the one before."
+    remedy = 'If an event\'s row holds the reading before the work, add read_at_event = "before" to [data].'
+    return [Doubt("restarts", cause, remedy)]
+
+
+def _jumps(paths: Paths, courses: Sequence[Course]) -> list[Doubt]:
+    """Readings that go back towards new by more than scatter explains."""
+    rows, suspects = paths.rows, []
+    for index, course in enumerate(courses):
+        own = rows[rows["index"] == index]
+        back = -course.sign * own.groupby("path")["reading"].diff()
+        small = back[(back > 0) & (back < JUMP * course.span)]
+        scatter = 8 * small.median() if len(small) else 0
+        suspects += list(own.index[back > max(JUMP * course.span, scatter)])
+    if not suspects:
+        return []
+    remedy = (
+        "If the item was re-welded or replaced, write 'replaced' on that row in a column headed 'event'. "
+        "Otherwise check it for a typing error."
+    )
+    return [Doubt("restarts", f"{place_of(rows.loc[suspects])}: the reading jumps back towards new.", remedy)]

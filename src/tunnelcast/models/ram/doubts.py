@@ -1,0 +1,133 @@
+"""Stretches of a log that count as running time, although the machine probably stood or nothing was recorded."""
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.errors import listing
+from tunnelcast.models.common.doubts import Doubt
+from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.spelling import place_of
+from tunnelcast.models.ram.options import Window
+from tunnelcast.models.ram.stoppages import bound, hours
+
+BY_CHANCE = 0.001
+BREAK = 5  # A long gap is this many times the next longest, which that of a heavy tail seldom is.
+FAR = 30  # Or this many times the gap that nine in ten are shorter than.
+SHARE_THAT_MATTERS = 0.05
+CYCLES = {"week": 168.0, "day": 24.0}  # hours
+DAYS = ("Saturday", "Sunday", "Monday", "Tuesday", "Wednesday", "Thursday", "Friday")  # from stoppages.EPOCH
+REMEDY = "If the machine stood then, log those times as rows of a category listed in stop_categories under [model]."
+
+
+def log_doubts(frame: pd.DataFrame, window: Window, unit: str) -> list[Doubt]:
+    if "start" in frame:
+        quiet = _quiet_stretches(frame, window)
+        dated = frame["start"].dtype.kind == "M"
+        return _long_gaps(quiet, unit) or (_idle_hours(hours(frame["start"]).to_numpy(), quiet) if dated else [])
+    return _late_start(frame, unit) if "age" in frame else []
+
+
+def _logs(frame: pd.DataFrame, order: str) -> list[pd.DataFrame]:
+    """Each machine's rows in each period, in order."""
+    runs = [frame[role] for role in ("period", "machine") if role in frame] or np.zeros(len(frame))
+    return [log.sort_values(order) for _, log in frame.groupby(runs)]
+
+
+def _quiet_stretches(frame: pd.DataFrame, window: Window) -> pd.DataFrame:
+    """The times that no row covers, from `begin` for a `length`. Each has the row after it, or else the last."""
+    dated, stretches = frame["start"].dtype.kind == "M", []
+    opens, closes = bound(window.begin, dated), bound(window.end, dated)
+    one_period = "period" not in frame or frame["period"].nunique() == 1
+    for log in _logs(frame, "start"):
+        start = hours(log["start"]).to_numpy()
+        restart = np.maximum.accumulate(np.fmax(start, hours(log["end"]).to_numpy() if "end" in log else start))
+        first = opens if opens is not None and one_period else start[0]
+        last = closes if closes is not None and one_period else restart[-1]
+        begin, end = np.r_[first, restart].clip(first, last), np.r_[start, last].clip(first, last)
+        stretches.append(pd.concat([log, log.tail(1)]).assign(begin=begin, length=end - begin))
+    quiet = pd.concat(stretches, ignore_index=True)
+    return quiet[quiet["length"] > 0]
+
+
+def _beyond_chance(others: Array, tries: int) -> Array:
+    """How many times the mean of `others` exponential gaps one of `tries` more exceeds, with the chance BY_CHANCE."""
+    return others * ((tries / BY_CHANCE) ** (1 / others) - 1)
+
+
+def _long_gaps(quiet: pd.DataFrame, unit: str) -> list[Doubt]:
+    """The longest gaps, where they stand apart from the rest. Machines of a fleet may honestly differ in pace."""
+    machines = quiet.groupby("machine") if "machine" in quiet else [("", quiet)]
+    long = pd.concat([quiet[:0], *(own[own["length"] >= _shortest_long(own["length"])] for _, own in machines)])
+    share = long["length"].sum() / (quiet["length"].sum() or 1)
+    if share < SHARE_THAT_MATTERS:
+        return []
+    lengths = listing((f"{length:.3g}" for length in long["length"]), most=6)
+    cause = (
+        f"{place_of(long)}: the log has {len(long)} long gap{'s' * (len(long) > 1)} beside these rows "
+        f"({f'{lengths} {unit}'.rstrip()}). They count as running time, and make up {share:.0%} of it."
+    )
+    return [Doubt("gaps", cause, REMEDY)]
+
+
+def _shortest_long(lengths: pd.Series) -> float:
+    ordered = np.sort(lengths)
+    if len(ordered) < 6:
+        return np.inf
+    shorter = np.arange(1, len(ordered))
+    mean_shorter, candidate = ordered.cumsum()[:-1] / shorter, ordered[1:]
+    longer = len(ordered) - shorter
+    # By chance, the step up to the k longest is k times smaller on a log scale than that to the longest.
+    apart = (longer * np.log(candidate / ordered[:-1]) > np.log(BREAK * longer**2)) | (
+        candidate > FAR * np.quantile(ordered, 0.9)
+    )
+    unlikely = candidate > _beyond_chance(shorter, len(ordered)) * mean_shorter
+    return float(candidate[apart & unlikely & (shorter >= 0.7 * len(ordered))].min(initial=np.inf))
+
+
+def _idle_hours(starts: Array, quiet: pd.DataFrame) -> list[Doubt]:
+    """A part of every week, or every day, in which nothing is ever logged."""
+    found = []
+    whole_days = not np.any(starts % 24)
+    # Rows that come in a burst are one piece of evidence.
+    moments = starts[np.unique(np.floor(starts), return_index=True)[1]]
+    for name, cycle in CYCLES.items():
+        if np.ptp(starts) < 2 * cycle or (whole_days and name == "day"):
+            continue
+        phases = np.sort(moments % cycle)
+        waits = np.diff(phases, append=phases[0] + cycle) - 24 * whole_days
+        begins, length = phases[waits.argmax()] + 24 * whole_days, waits.max()
+        if len(phases) * (1 - length / cycle) ** (len(phases) - 1) > BY_CHANCE:
+            continue
+
+        def idle_by(time: pd.Series, begins: float = begins, length: float = length, cycle: float = cycle) -> Array:
+            return (time - begins) // cycle * length + np.minimum((time - begins) % cycle, length)
+
+        idle = (idle_by(quiet["begin"] + quiet["length"]) - idle_by(quiet["begin"])).sum()
+        if (share := idle / quiet["length"].sum()) >= SHARE_THAT_MATTERS:
+            day = f"{DAYS[int(begins % 168 // 24)]} " * (name == "week")
+            cause = (
+                f"The log has a gap every {name}: nothing is logged for {length:.0f} h from {day}"
+                f"{int(begins % 24):02d}:00. Those hours count as running time, and make up {share:.0%} of it."
+            )
+            found.append((share, Doubt("gaps", cause, REMEDY)))
+    return [doubt for _, doubt in sorted(found, key=lambda pair: -pair[0])]
+
+
+def _late_start(frame: pd.DataFrame, unit: str) -> list[Doubt]:
+    """A machine whose first row comes far later than the rows after it would suggest. Later periods may run on."""
+    if "period" in frame:
+        frame = frame[frame["period"] == frame["period"][frame["age"].idxmin()]]
+    logs, late = _logs(frame, "age"), []
+    for log in logs:
+        ages = np.unique(log["age"])[:11]
+        if len(ages) > 3 and ages[0] > _beyond_chance(len(ages) - 1, len(logs)) * np.diff(ages).mean():
+            late.append(log.head(1))
+    if not late:
+        return []
+    first = pd.concat(late)
+    age = f"{first['age'].iloc[0]:g} {unit}".rstrip()
+    cause = (
+        f"{place_of(first)}: the log seems to begin late, at age {age}, and all the time before that counts as "
+        "running without a failure."
+    )
+    return [Doubt("late-start", cause, "Count the ages from the moment when recording began.")]
