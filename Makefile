@@ -2,7 +2,7 @@ BIN := .venv/bin
 EXAMPLES := chengdu shanghai wuhan isfahan
 export PYTHON
 
-.PHONY: demo review test lint check-wheel check-git validate benchmark
+.PHONY: demo review test test-lowest lint check-wheel check-git validate benchmark
 
 demo: .venv/.product
 	$(BIN)/tunnelcast example chengdu demo
@@ -17,6 +17,9 @@ review: .venv/.product
 
 test: .venv/.development
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
+
+test-lowest: .venv/.development
+	sh scripts/test_lowest.sh $(ARGS)
 
 lint: .venv/.development
 	$(BIN)/ruff check

@@ -92,3 +92,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(line, tmp_path):
     assert killed
     assert [entry["headline"] for entry in remote] == [entry["headline"] for entry in local]
     assert ranks[0] == calibration.replicate(("gamma", 0))
+
+
+def test_a_scheduler_with_no_workers_is_reported(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+    with distributed.LocalCluster(**options) as cluster, pytest.raises(tc.InputError, match="has no workers"):
+        list(run_jobs(abs, [1], scheduler=cluster.scheduler_address))

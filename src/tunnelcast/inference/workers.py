@@ -12,6 +12,8 @@ from threadpoolctl import threadpool_limits
 
 from tunnelcast.errors import InputError
 
+WORKER_WAIT = 3  # seconds
+
 
 def run_jobs[J, R](
     work: Callable[[J], R], jobs: Sequence[J], workers: int | None = None, scheduler: str | None = None
@@ -66,6 +68,13 @@ def _on_cluster(task: Callable[[Any], Any], jobs: Sequence[Any], scheduler: str)
             f"--scheduler: no Dask scheduler answers at {scheduler} ({error}). Check the address."
         ) from None
     with client:
+        try:
+            client.wait_for_workers(1, timeout=WORKER_WAIT)
+        except TimeoutError:
+            raise InputError(
+                f"--scheduler: the Dask scheduler at {scheduler} has no workers. Start one with "
+                f"'dask worker {scheduler}', or leave out --scheduler to use this machine."
+            ) from None
         futures = {client.submit(task, job, pure=False): number for number, job in enumerate(jobs)}
         for future in distributed.as_completed(list(futures), loop=client.loop):
             try:
