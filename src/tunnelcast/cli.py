@@ -95,18 +95,30 @@ def init(
     output: Annotated[Path | None, typer.Option("-o", "--output", help="Default: standard output.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Draft a commented study from the file's own columns."""
+    """Draft a commented study from the file's own values, and say what was guessed."""
     from tunnelcast.files import write_atomically
-    from tunnelcast.studies.drafting.study import draft_study
+    from tunnelcast.studies.drafting.study import draft
 
     if output and output.exists():
         raise tc.InputError(f"{output}: it exists, and a draft never replaces a file. Choose another name.")
-    text = draft_study(data, kind, output.parent if output else Path(), limit)
+    drafted = draft(data, kind, output.parent if output else Path(), limit)
     if output:
-        write_atomically(output, text.encode())
+        write_atomically(output, drafted.text.encode())
+    if as_json:
+        study = {"files": [str(output)]} if output else {"study": drafted.text}
+        told = {"guesses": drafted.guesses, "alternatives": drafted.alternatives, "fault": drafted.fault}
+        print(json.dumps(study | told, indent=1))
+    elif output:
         _written([output], as_json)
     else:
-        sys.stdout.buffer.write((json.dumps({"study": text}) if as_json else text).encode())
+        sys.stdout.buffer.write(drafted.text.encode())
+        sys.stdout.flush()
+    for guess in drafted.guesses:
+        _note(guess, "Guessed:")
+    for alternative in drafted.alternatives:
+        _note(f"{alternative}. The draft shows it in comments.", "Also plausible:")
+    if drafted.fault:
+        _note(drafted.fault, "No draft passes check:")
     _note("Fill in any line marked REQUIRED, then run 'tunnelcast check' on the study.")
 
 

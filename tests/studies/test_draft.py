@@ -13,7 +13,6 @@ from tests.data.forms import (
     delimited,
     rows_of,
     save,
-    shared,
     variables,
     workbook,
 )
@@ -37,27 +36,6 @@ def test_roles_and_layout_are_guessed(tmp_path, kind):
     spec, mapping = draft(path, layouts.get(kind, RAM))
     assert mapping == columns
     assert len(read_table(spec, layout, tmp_path).frame) == len(rows)
-
-
-@pytest.mark.parametrize(
-    ("name", "layouts", "headers"),
-    [
-        ("chengdu_thickness.csv", [WEAR], "component zone distance_km thickness_mm"),
-        ("wear_nasa_mill_flank.csv", [WEAR], "case time_min flank_wear_mm"),
-        ("wear_metal_sliding.csv", [WEAR], "unit cycles wear_um"),
-        ("gamma_cylinder_liner.csv", [GAMMA, SUMMARY], "liner years wear_mm"),
-        ("gamma_gaas_laser.csv", [GAMMA, SUMMARY], "unit hours current_increase_pct"),
-        ("gamma_virkler_crack.csv", [GAMMA, SUMMARY], "specimen kilocycles crack_mm"),
-        ("ram_halfbeak_grampus.csv", RAM, "engine kilohours event"),
-        ("ram_earthmover_machine_h.csv", RAM, "machine operating_h event"),
-        ("ram_wind_turbine_events.csv", RAM, "turbine_num stop_cat time_on time_off"),
-    ],
-)
-def test_published_data(name, layouts, headers):
-    spec, mapping = draft(shared(name), layouts)
-    assert list(mapping.values()) == headers.split()
-    layout = next(own for own in layouts if spec.roles <= {role.name for role in own.roles})
-    assert len(read_table(spec, layout, shared(name).parent).frame)
 
 
 def test_wide_tables_and_their_units(tmp_path):

@@ -1,0 +1,54 @@
+"""One way to read a file."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from tunnelcast.studies.drafting.column import Column
+
+PLAUSIBLE = 1.0
+"""A candidate that scores within this of the best is plausible too. A header that names a role is worth as much."""
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """The column in each role, the other keys that the study then needs, and all that was guessed on the way.
+
+    `offers` are [model] keys to show as comments. `stand_in` is a limit to try the draft with, and is never written.
+    """
+
+    score: float = 0.0
+    roles: dict[str, Column] = field(default_factory=dict)
+    data: dict[str, Any] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    model: dict[str, Any] = field(default_factory=dict)
+    offers: dict[str, Any] = field(default_factory=dict)
+    doubts: tuple[str, ...] = ()
+    stand_in: float | str | None = None
+
+    def __add__(self, other: "Candidate") -> "Candidate":
+        """Two parts of a reading, put together."""
+        return Candidate(
+            self.score + other.score,
+            self.roles | other.roles,
+            self.data | other.data,
+            self.units | other.units,
+            self.model | other.model,
+            self.offers | other.offers,
+            self.doubts + other.doubts,
+            self.stand_in if other.stand_in is None else other.stand_in,
+        )
+
+    def unused(self, columns: list[Column]) -> list[Column]:
+        return [column for column in columns if column not in self.roles.values()]
+
+
+def doubt(text: str) -> Candidate:
+    return Candidate(doubts=(text,))
+
+
+def unit_of(role: str, column: Column) -> Candidate:
+    return Candidate(units={role: column.unit} if column.unit else {})
+
+
+def headers(columns: list[Column]) -> list[str]:
+    return [f"'{column.header}'" for column in columns]

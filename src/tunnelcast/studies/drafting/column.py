@@ -1,0 +1,117 @@
+"""One column of the user's file, judged by its values."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.data.cells.dates import from_serial, is_date, parse_date
+from tunnelcast.data.cells.labels import fold
+from tunnelcast.data.cells.numerals import is_missing, parse_number, split_unit
+from tunnelcast.data.cells.units import header_unit, known_unit
+from tunnelcast.data.formats.grid import Cell, as_text, distinct
+from tunnelcast.studies.drafting.words import hint
+
+type Kind = Literal["number", "date", "clock", "chainage", "text"]
+
+EPOCH = datetime(1970, 1, 1)
+_SERIAL_DATES = (20_000, 80_000)
+_DATE_WORD = re.compile(r"(?<![a-z])(date|datum|fecha)|日期")
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`origin` says whether the column stands in the file, or holds the names of its sheets or groups."""
+
+    header: str
+    kind: Kind
+    texts: np.ndarray  # (row,) as shown; "" where blank
+    values: np.ndarray  # (row,) dates in days, clock times in hours, chainages in metres; NaN for the rest
+    unit: str | None = None
+    origin: Literal["file", "sheets", "groups"] = "file"
+
+    @cached_property
+    def codes(self) -> np.ndarray:
+        """A number for each different label."""
+        codes, texts = distinct(self.texts)
+        return pd.factorize(np.array([fold(text) for text in texts], object))[0][codes]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The different texts, commonest first."""
+        return [text for text, _ in Counter(self.texts.tolist()).most_common() if text]
+
+    @cached_property
+    def filled(self) -> float:
+        """The share of rows that are not blank."""
+        return float(np.mean(self.texts != ""))
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        return self.values[np.isfinite(self.values)]
+
+    @cached_property
+    def whole(self) -> bool:
+        return self.kind == "number" and bool((self.numbers % 1 == 0).all())
+
+    @cached_property
+    def names_things(self) -> bool:
+        """Whether the values could be labels: text, whole numbers or chainages, in most rows."""
+        return self.filled > 0.5 and (self.kind in ("text", "chainage") or self.whole)
+
+    def hint(self, role: str) -> float:
+        return hint(self.header, role) if self.origin == "file" else 0.0
+
+
+def column_of(header: str, cells: np.ndarray, decimal: str, date_order: str, unit: str | None = None) -> Column:
+    """The column's kind is that of most of its cells."""
+    codes, found = distinct(cells)
+    parsed = [_parse(cell, decimal, date_order) for cell in found]
+    texts = np.array(["" if is_missing(cell) else as_text(cell) for cell in found], object)
+    kinds = Counter(parsed[code][0] for code in codes if texts[code])
+    kind: Kind = kinds.most_common(1)[0][0] if kinds else "text"
+    values = np.array([value if own == kind else np.nan for own, value in parsed])[codes]
+    if kind == "number" and _are_serial_dates(header, values):
+        kind, values = "date", values + days(from_serial(0))
+    unit = unit or header_unit(header) or _written_unit(found)
+    return Column(header, kind, texts[codes], values, unit if kind == "number" else None)
+
+
+def days(moment: datetime) -> float:
+    return (moment.replace(tzinfo=None) - EPOCH).total_seconds() / 86400
+
+
+def _parse(cell: Cell, decimal: str, date_order: str) -> tuple[Kind, float]:
+    if isinstance(cell, int | float):
+        return "number", float(cell)
+    text = as_text(cell)
+    figure = split_unit(text)
+    if figure and (not figure[1] or known_unit(figure[1])):
+        other = "," if decimal == "." else "."
+        for mark in (decimal, other):
+            if (number := parse_number(figure[0], mark)) is not None:
+                return "number", number
+    if is_date(cell):
+        moment = parse_date(cell, date_order)
+        return "date", days(moment) if moment else np.nan
+    if match := re.fullmatch(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d))?", text):
+        return "clock", 24 * int(match[1] or 0) + int(match[2]) + int(match[3]) / 60
+    if match := re.fullmatch(r"[A-Z]*(\d+)\+(\d+(?:\.\d+)?)", text):
+        return "chainage", 1000 * int(match[1]) + float(match[2])
+    return "text", np.nan
+
+
+def _are_serial_dates(header: str, values: np.ndarray) -> bool:
+    outside = (values <= _SERIAL_DATES[0]) | (values >= _SERIAL_DATES[1])
+    return bool(_DATE_WORD.search(fold(header))) and not outside.any()
+
+
+def _written_unit(cells: Sequence[Cell]) -> str | None:
+    figures = (split_unit(cell) for cell in cells[:100] if isinstance(cell, str))
+    return next(filter(None, (known_unit(figure[1]) for figure in figures if figure)), None)

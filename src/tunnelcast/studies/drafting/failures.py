@@ -1,0 +1,158 @@
+"""A record of failures, for RAM: a stoppage log, ages at failure, or times between failures.
+
+Times that only rise are ages, or else they were sorted.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tunnelcast.data.cells.units import AGE_UNITS, SECONDS
+from tunnelcast.errors import listing
+from tunnelcast.studies.drafting.candidate import Candidate, doubt, headers, unit_of
+from tunnelcast.studies.drafting.column import Column
+from tunnelcast.studies.drafting.evidence import Series, counts_rows, group_codes
+from tunnelcast.studies.drafting.flags import flag_of
+from tunnelcast.studies.drafting.fleet import label_candidates, label_doubts
+from tunnelcast.studies.drafting.sheet import Sheet
+from tunnelcast.studies.drafting.stoppages import log_times
+from tunnelcast.studies.drafting.words import CLEAR
+
+MOST_TIMES = 8
+MOST_MACHINES = 50
+MOST_FINISHED = 20
+
+
+def failure_candidates(sheet: Sheet) -> list[Candidate]:
+    found = sorted([*_logs(sheet), *_lives(sheet)], key=lambda candidate: -candidate.score)
+    return [each + label_doubts(each) + _unused_doubts(each, sheet) for each in found[:MOST_FINISHED]]
+
+
+def _logs(sheet: Sheet) -> Iterator[Candidate]:
+    for times in log_times(sheet):
+        for labels in label_candidates(times.unused(sheet.columns)):
+            yield labels + times + Candidate(_fleet_evidence(times, labels))
+
+
+def _fleet_evidence(times: Candidate, labels: Candidate) -> float:
+    """One machine is stopped once at a time, so a fleet's labels part the stoppages that overlap."""
+    machine = labels.roles.get("machine")
+    if machine is None or machine.hint("machine") == CLEAR:
+        return 0.0
+    if len(machine.labels) > MOST_MACHINES:
+        return -2.0
+    if "end" not in times.roles or "date" in times.roles:
+        return 0.0
+    start, end = times.roles["start"].values, times.roles["end"].values
+
+    def overlaps(groups: np.ndarray) -> float:
+        order = Series(groups, start).order
+        return float(np.mean((start[order][1:] < end[order][:-1]) & (np.diff(groups[order]) == 0)))
+
+    together, apart = overlaps(np.zeros(len(start), int)), overlaps(machine.codes)
+    return 1.0 * (together > 0.05 and apart < together / 5)
+
+
+def _lives(sheet: Sheet) -> Iterator[Candidate]:
+    times = [column for column in sheet.of_kind("number", "clock") if _could_be_time(column)]
+    times.sort(key=lambda column: -max(column.hint("uptime"), column.hint("age")))
+    for time in times[:MOST_TIMES]:
+        others = [column for column in sheet.columns if column is not time]
+        lengths = [column for column in times if column is not time]
+        for labels in label_candidates(others):
+            rest = labels.unused(others)
+            for reading in (_as_ages(time, labels, rest), _as_uptimes(time, labels, rest)):
+                candidate = labels + reading + Candidate(_time_score(time))
+                candidate += Candidate(units={"time": "h"}) if time.kind == "clock" else unit_of("time", time)
+                yield from _with_repairs(candidate, time, candidate.unused(lengths))
+
+
+def _could_be_time(column: Column) -> bool:
+    if not len(column.numbers) or column.numbers.min() < 0 or set(column.numbers) <= {0, 1}:
+        return False
+    return not counts_rows(column) or bool(column.hint("uptime") or column.hint("age"))
+
+
+def _time_score(time: Column) -> float:
+    """Running times seldom repeat, and are in every row."""
+    variety = len(time.labels) / len(time.texts)
+    unlike = max(map(time.hint, ("repair_time", "counter", "machine", "reading")))
+    foreign_unit = time.unit is not None and time.unit not in AGE_UNITS
+    return 2 * variety - 2 * (1 - time.filled) - 1.5 * unlike * (not time.hint("age")) - foreign_unit
+
+
+def _series(labels: Candidate, rows: int, *roles: str) -> Series:
+    return Series(group_codes([labels.roles[role] for role in roles if role in labels.roles], rows))
+
+
+def _order_evidence(time: Column, series: Series) -> float:
+    """From 0 to 1: how surely the times go one way in each group. A few rows may do so by chance."""
+    steps = series.steps(time.values)
+    if abs(series.direction(time.values)) < 0.9:
+        return 0.0
+    begins_again = abs(steps.sum()) < 0.8 * np.abs(steps).sum()
+    return min(np.count_nonzero(steps) / 6, 0.7 if begins_again else 1.0)
+
+
+def _as_ages(time: Column, labels: Candidate, rest: list[Column]) -> Candidate:
+    rows = len(time.texts)
+    by_machine = _series(labels, rows, "machine", "period")
+    by_subsystem = _series(labels, rows, "machine", "period", "subsystem")
+    # Subsystems share their machine's clock, so ages that begin again for each label speak for a fleet.
+    ordered = max(_order_evidence(time, by_machine), 0.8 * _order_evidence(time, by_subsystem))
+    disordered = not ordered and by_subsystem.steps(time.values).any()
+    flag = flag_of(rest, Series(by_machine.groups, time.values))
+    if "subsystem" in labels.roles:
+        flag = max(flag, flag_of(rest, Series(by_subsystem.groups, time.values)) + Candidate(-0.3), key=_score)
+
+    score = 2.5 * ordered + 1.5 * time.hint("age") - 2 * time.hint("uptime") - 1.2 * disordered
+    candidate = Candidate(score, {"age": time}) + flag
+    if not flag.roles:
+        cause = "only rises, so it is" if ordered else "is"
+        candidate += doubt(
+            f"'{time.header}' {cause} taken as the age at each failure, observed until the last. If these are "
+            f"times between failures{' that were sorted' * bool(ordered)}, map it as uptime."
+        )
+    elif time.hint("age") != CLEAR:
+        candidate += doubt(f"'{time.header}' is taken as the age at each row, not the time since the row before.")
+    return candidate
+
+
+def _as_uptimes(time: Column, labels: Candidate, rest: list[Column]) -> Candidate:
+    rows = len(time.texts)
+    ordered = _order_evidence(time, _series(labels, rows, "machine", "period", "subsystem"))
+    score = 0.3 + 1.4 * ordered * (not labels.roles) + 2 * time.hint("uptime") - 1.5 * (time.hint("age") == CLEAR)
+    candidate = Candidate(score, {"uptime": time}) + flag_of(rest, None)
+    if ordered == 1:
+        return candidate + doubt(
+            f"'{time.header}' goes only one way, and is taken as times between failures that were sorted: ignore "
+            "any trend. If these are ages, map it as age."
+        )
+    if time.hint("uptime") != CLEAR:
+        return candidate + doubt(f"'{time.header}' is taken as the running time before each row's failure.")
+    return candidate
+
+
+def _with_repairs(candidate: Candidate, time: Column, columns: list[Column]) -> Iterator[Candidate]:
+    """Repairs are shorter than runs. Any column might be that, so an unnamed one is taken only beside uptimes."""
+    yield candidate
+    for column in columns:
+        repair = Candidate(roles={"repair_time": column})
+        if column.kind == time.kind == "number" and column.unit and time.unit and column.unit != time.unit:
+            continue
+        if column.hint("repair_time"):
+            yield candidate + repair + Candidate(1 + column.hint("repair_time"))
+        elif column.unit in (None, *SECONDS) and np.median(column.numbers) < np.median(time.numbers):
+            score = 0.3 if "uptime" in candidate.roles else -0.3
+            yield candidate + repair + Candidate(score) + doubt(f"'{column.header}' is taken as the repair time.")
+
+
+def _unused_doubts(candidate: Candidate, sheet: Sheet) -> Candidate:
+    """Columns left out that might hold repair times, or say which rows are failures."""
+    unused = [column for column in candidate.unused(sheet.columns) if len(column.labels) > 1]
+    unused = [column for column in unused if not counts_rows(column) and not column.hint("bystander")]
+    return doubt(f"Not used: {listing(headers(unused), most=6)}.") if unused else Candidate()
+
+
+def _score(candidate: Candidate) -> float:
+    return candidate.score

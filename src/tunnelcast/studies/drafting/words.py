@@ -1,0 +1,67 @@
+"""What a header's words suggest. The values decide first; the words break ties."""
+
+import re
+from functools import lru_cache
+
+from tunnelcast.data.cells.labels import fold
+
+CLEAR, VAGUE = 1.0, 0.4
+
+# For each role, the words that name it clearly, and those that only go with it.
+_WORDS = {
+    "machine": (
+        "machine tbm shield engine turbine vehicle truck asset maschine 盾构 设备 机器",
+        "unit equipment serial anlage",
+    ),
+    "component": ("component part assembly bauteil komponente 部件", ""),
+    "item": (
+        "item specimen cutter disc ring point section sample probe messpunkt 测点 环号 断面 刀号",
+        "zone unit position id no nr number 区域 编号",
+    ),
+    "age": (
+        "age cumulative odometer distance chainage date alter datum betriebsstunden 累计时间 里程 距离 日期",
+        "time operating advance km year years day days hours kilohours cycles kilocycles months zeit tage jahre 时间",
+    ),
+    "chainage": ("chainage station stationing stationierung 桩号", ""),
+    "reading": (
+        "reading thickness wear crack convergence settlement deformation displacement damage diameter "
+        "dicke verschleiss setzung messwert 厚度 磨损 收敛 沉降 读数",
+        "value increase loss depth total mm um wert 累计",
+    ),
+    "event": ("event ereignis 事件", "action reason remarks grund 备注"),
+    "weight": ("weight gewicht 权重", ""),
+    "count": ("count n number anzahl 数量", ""),
+    "mean": ("mean average avg mittelwert 均值 平均", ""),
+    "sd": ("sd std stdev deviation sigma standardabweichung 标准差", ""),
+    "period": ("period phase stage line project 阶段", ""),
+    "subsystem": ("subsystem component assembly baugruppe teilsystem 子系统 部件", "delay code part"),
+    "category": ("category cat cause kategorie ursache 类别 原因", "type reason"),
+    "start": ("start started begin beginn from von 开始", "on failed stopped"),
+    "end": ("end ended ende finish restored repaired bis 结束", "to off"),
+    "uptime": ("uptime tbf ttf between interarrival lifetime 间隔", "up life run laufzeit 运行"),
+    "repair_time": ("repair ttr downtime duration dauer reparatur reparaturzeit 维修 时长", "down delay"),
+    "failed": ("failed ausfall ausgefallen", "failure event status 故障 状态"),
+    "censored": ("censored censor cens suspended suspension survived zensiert 删失 截尾", ""),
+    "failures": ("failures count number n anzahl ausfälle 次数", ""),
+    "mtbf": ("mtbf", ""),
+    "mttr": ("mttr", ""),
+    "counter": ("row index id no nr ring seq lfd chainage 序号 环号 编号", ""),
+    "bystander": ("shift crew operator inspector comment comments remarks notes schicht bemerkung 班次 备注", ""),
+}
+YES = {"1", "-1", "true", "t", "yes", "y", "ja", "是"}
+NO = {"0", "false", "f", "no", "n", "nein", "否"}
+FAILED = {"failed", "failure", "fail", "fault", "broken", "ausfall", "ausgefallen", "defekt", "故障", "失效"}
+UNFAILED = {"censored", "suspended", "suspension", "running", "survived", "ok", "end", "zensiert", "删失", "正常"}
+
+
+@lru_cache(maxsize=4096)
+def hint(header: str, role: str) -> float:
+    """How strongly `header` names `role`: CLEAR, VAGUE or 0."""
+    text = fold(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", header))
+    words = re.findall(r"[^\W\d_]+", text)
+    for strength, vocabulary in zip((CLEAR, VAGUE), _WORDS[role], strict=True):
+        for word in vocabulary.split():
+            unspaced = word[0] >= "\u4e00"
+            if word in words or (unspaced and word in text):
+                return strength
+    return 0.0
