@@ -68,7 +68,6 @@ CORPUS = {
     "sites/shifts/shiftlog.xlsx": ("ram", "subsystem=Delay code; date=Date; start=Start time; duration=Duration"),
 }
 KEYS = {
-    "data/ram_offroad_engines.csv": {"flags": {"yes": ["-1.0"], "no": ["0.0"]}},
     "cases/sheet-per-section/data.xlsx": {"sheets": "all", "part_role": "item", "origin": "first"},
     "sites/cutters/cutters.xlsx": {"read_at_event": "before"},
 }
@@ -102,6 +101,22 @@ def test_tables_that_are_no_study_are_refused_or_doubted():
     assert any("does not move steadily" in guess for guess in weather.guesses)
 
 
+@pytest.mark.parametrize(
+    ("name", "rate"),
+    [
+        ("cases/cumulative-times/data.csv", 0.046),
+        ("cases/fleet-column/data.csv", 0.010),
+        ("cases/censored-column/data.csv", 0.006),
+        ("data/ram_offshore_compressor.csv", 0.052),
+    ],
+)
+def test_the_draft_gives_the_right_rate(name, rate):
+    study = tc.Study.from_dict(tomllib.loads(draft(SHARED / name, "ram", SHARED).text), folder=SHARED)
+    results = study.classical()["classical"]["results"]
+    failures = sum(results["pareto"]["failures"].values())
+    assert failures / results["operating_time"] == pytest.approx(rate, abs=0.001)
+
+
 def without_headers(name, folder):
     """A copy with its columns shuffled and renamed, and each new header's old one."""
     with (SHARED / name).open() as file:
@@ -124,4 +139,4 @@ def test_without_its_headers_no_file_is_wrong_in_silence(name, tmp_path):
     if kind == "limit-state":
         assert set(columns.values()) == {pair.split("=")[1] for pair in roles.split("; ")}
     else:
-        assert is_right(columns, roles) or drafted.alternatives or drafted.fault
+        assert is_right(columns, roles) or drafted.guesses or drafted.fault

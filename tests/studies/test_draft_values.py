@@ -79,7 +79,7 @@ def test_two_readings_are_both_shown(init, rng):
     rows = [[*one, other[2]] for one, other in zip(paths(rng), paths(rng), strict=True)]
     drafted, data = init([["p", "q", "links", "rechts"], *rows], "wear")
     (other,) = {"links", "rechts"} - {data["columns"]["reading"]}
-    assert drafted.alternatives == [f"'{other}' as the reading"]
+    assert drafted.alternatives[0] == f"'{other}' as the reading"
     assert f'# columns.reading = "{other}"' in drafted.text
 
 
@@ -162,6 +162,28 @@ def test_rising_times_are_ages_or_were_sorted(init, rng):
     assert "sorted" in drafted.guesses[0]
 
 
+def test_a_file_without_headers_keeps_its_first_row(init, rng, tmp_path):
+    drafted, data = init(paths(rng), "gamma", "30")
+    assert data["columns"] == {"item": "A", "age": "B", "reading": "C"}
+    assert len(study(drafted, tmp_path).table) == 30
+
+
+def test_sorted_lives_with_suspensions_are_no_ages(init, rng):
+    rows = [[life, rng.choice(["F", "S"])] for life in np.sort(200 * rng.weibull(2, 30)).round(1)]
+    drafted, data = init([["p", "q"], *rows], "ram")
+    assert data["columns"] == {"uptime": "p", "failed": "q"}
+    assert any("sorted" in guess for guess in drafted.guesses)
+
+
+def test_a_single_survey_has_an_item_to_a_row(init, rng):
+    rows = [[ring, 8.8, round(rng.gamma(3, 3), 1)] for ring in range(1, 30)]
+    assert init([["Ring", "Jahre", "q"], *rows], "gamma")[1]["columns"] == {
+        "item": "Ring",
+        "age": "Jahre",
+        "reading": "q",
+    }
+
+
 def test_times_that_come_and_go_are_uptimes(init, rng):
     rows = rng.exponential([2, 40], (25, 2)).round(2).tolist()
     assert init([["p", "q"], *rows], "ram")[1]["columns"] == {"uptime": "q", "repair_time": "p"}
@@ -211,9 +233,9 @@ def test_a_duration_keeps_its_unit(init, rng):
 
 
 def test_text_stays_text(init, rng):
-    header = 'a"\\\x1b]\n[model]'
+    header = 'a"\\\u202e]\n[model]'
     drafted, data = init([[header, "q", "r"], *fleet(rng, ['x"\n1', "y\\2"])], "ram")
-    assert data["columns"]["machine"] == 'a"\\\x1b] [model]'
+    assert data["columns"]["machine"] == 'a"\\\u202e] [model]'
     assert all(line.isprintable() for line in drafted.guesses + drafted.alternatives)
 
 

@@ -36,7 +36,7 @@ def age_keys(age: Column, sheet: Sheet, series: Series) -> Candidate:
         return Candidate(data={"origin": first}, units={"age": age.unit or "m"}) + doubt(
             f"Ages count from {first}, the first chainage. If the items were new before that, change origin."
         )
-    if age.numbers.min() > 2 * np.ptp(age.numbers):
+    if age.numbers.min() > 2 * np.ptp(age.numbers) > 0:
         return unit_of("age", age) + doubt(
             f"'{age.header}' is taken to count from new, though it begins only at {age.numbers.min():g}."
         )

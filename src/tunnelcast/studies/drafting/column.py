@@ -11,7 +11,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from tunnelcast.data.cells.chainage import parse_chainage
 from tunnelcast.data.cells.dates import from_serial, is_date, parse_date
+from tunnelcast.data.cells.durations import parse_clock, parse_duration
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import is_missing, parse_number, split_unit
 from tunnelcast.data.cells.units import header_unit, known_unit
@@ -32,7 +34,9 @@ class Column:
     header: str
     kind: Kind
     texts: np.ndarray  # (row,) as shown; "" where blank
-    values: np.ndarray  # (row,) dates in days, clock times in hours, chainages in metres; NaN for the rest
+    values: (
+        np.ndarray
+    )  # (row,) dates in days, clock times and durations in hours, chainages in metres; NaN for the rest
     unit: str | None = None
     origin: Literal["file", "sheets", "groups"] = "file"
 
@@ -72,14 +76,17 @@ class Column:
 def column_of(header: str, cells: np.ndarray, decimal: str, date_order: str, unit: str | None = None) -> Column:
     """The column's kind is that of most of its cells."""
     codes, found = distinct(cells)
-    parsed = [_parse(cell, decimal, date_order) for cell in found]
+    parsed = [parse_cell(cell, decimal, date_order) for cell in found]
     texts = np.array(["" if is_missing(cell) else as_text(cell) for cell in found], object)
     kinds = Counter(parsed[code][0] for code in codes if texts[code])
     kind: Kind = kinds.most_common(1)[0][0] if kinds else "text"
     values = np.array([value if own == kind else np.nan for own, value in parsed])[codes]
+    values[~np.isfinite(values)] = np.nan
+    if np.isnan(values).all():
+        kind = "text"
     if kind == "number" and _are_serial_dates(header, values):
         kind, values = "date", values + days(from_serial(0))
-    unit = unit or header_unit(header) or _written_unit(found)
+    unit = unit or _header_unit(header) or _written_unit(found)
     return Column(header, kind, texts[codes], values, unit if kind == "number" else None)
 
 
@@ -87,7 +94,7 @@ def days(moment: datetime) -> float:
     return (moment.replace(tzinfo=None) - EPOCH).total_seconds() / 86400
 
 
-def _parse(cell: Cell, decimal: str, date_order: str) -> tuple[Kind, float]:
+def parse_cell(cell: Cell, decimal: str, date_order: str) -> tuple[Kind, float]:
     if isinstance(cell, int | float):
         return "number", float(cell)
     text = as_text(cell)
@@ -100,16 +107,22 @@ def _parse(cell: Cell, decimal: str, date_order: str) -> tuple[Kind, float]:
     if is_date(cell):
         moment = parse_date(cell, date_order)
         return "date", days(moment) if moment else np.nan
-    if match := re.fullmatch(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d))?", text):
-        return "clock", 24 * int(match[1] or 0) + int(match[2]) + int(match[3]) / 60
-    if match := re.fullmatch(r"[A-Z]*(\d+)\+(\d+(?:\.\d+)?)", text):
-        return "chainage", 1000 * int(match[1]) + float(match[2])
+    for seconds in (parse_duration(text), parse_clock(text)):
+        if seconds is not None:
+            return "clock", seconds / 3600
+    if (metres := parse_chainage(text)) is not None:
+        return "chainage", metres
     return "text", np.nan
 
 
 def _are_serial_dates(header: str, values: np.ndarray) -> bool:
     outside = (values <= _SERIAL_DATES[0]) | (values >= _SERIAL_DATES[1])
     return bool(_DATE_WORD.search(fold(header))) and not outside.any()
+
+
+def _header_unit(header: str) -> str | None:
+    """An hour meter counts hours, not metres."""
+    return header_unit(re.sub(r"(?i)[ _]meter$", "", header)) or header_unit(header)
 
 
 def _written_unit(cells: Sequence[Cell]) -> str | None:

@@ -38,7 +38,7 @@ def _marks_some_rows(column: Column) -> bool:
     if not 0 < len(column.labels) <= MOST_WORDS or not (column.kind == "text" or column.whole):
         return False
     commonest = np.bincount(column.codes).max() / len(column.codes)
-    return column.hint("event") == 1 or 0.5 <= commonest < 1
+    return column.hint("event") == 1 or bool(0.5 <= commonest < 1)
 
 
 def _events(column: Column, rows: pd.DataFrame) -> Candidate:

@@ -12,7 +12,7 @@ from tunnelcast.errors import listing
 from tunnelcast.studies.drafting.candidate import Candidate, doubt, headers, unit_of
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.evidence import Series, counts_rows, group_codes
-from tunnelcast.studies.drafting.flags import flag_of
+from tunnelcast.studies.drafting.flags import flag_of, unfailed_rows
 from tunnelcast.studies.drafting.fleet import label_candidates, label_doubts
 from tunnelcast.studies.drafting.sheet import Sheet
 from tunnelcast.studies.drafting.stoppages import log_times
@@ -31,7 +31,16 @@ def failure_candidates(sheet: Sheet) -> list[Candidate]:
 def _logs(sheet: Sheet) -> Iterator[Candidate]:
     for times in log_times(sheet):
         for labels in label_candidates(times.unused(sheet.columns)):
-            yield labels + times + Candidate(_fleet_evidence(times, labels))
+            yield labels + times + Candidate(_fleet_evidence(times, labels) + _period_evidence(times, labels))
+
+
+def _period_evidence(times: Candidate, labels: Candidate) -> float:
+    """Sheets whose dates follow on from each other are periods."""
+    period, starts = labels.roles.get("period"), times.roles.get("date") or times.roles["start"]
+    if period is None or period.origin == "file":
+        return 0.0
+    in_time = period.codes[np.argsort(starts.values, kind="stable")]
+    return 3.0 * (np.count_nonzero(np.diff(in_time)) < len(period.labels))
 
 
 def _fleet_evidence(times: Candidate, labels: Candidate) -> float:
@@ -106,6 +115,10 @@ def _as_ages(time: Column, labels: Candidate, rest: list[Column]) -> Candidate:
         flag = max(flag, flag_of(rest, Series(by_subsystem.groups, time.values)) + Candidate(-0.3), key=_score)
 
     score = 2.5 * ordered + 1.5 * time.hint("age") - 2 * time.hint("uptime") - 1.2 * disordered
+    # A machine's observation ends once. Many ends among one machine's rows mark separate lives.
+    unfailed = unfailed_rows(flag)
+    if unfailed is not None and np.count_nonzero(unfailed & ~Series(by_subsystem.groups, time.values).last) > 1:
+        score -= 1.8
     candidate = Candidate(score, {"age": time}) + flag
     if not flag.roles:
         cause = "only rises, so it is" if ordered else "is"
@@ -143,6 +156,8 @@ def _with_repairs(candidate: Candidate, time: Column, columns: list[Column]) -> 
         if column.hint("repair_time"):
             yield candidate + repair + Candidate(1 + column.hint("repair_time"))
         elif column.unit in (None, *SECONDS) and np.median(column.numbers) < np.median(time.numbers):
+            if column.whole and len(column.labels) < min(5, len(column.texts) / 3):
+                continue  # More like a code.
             score = 0.3 if "uptime" in candidate.roles else -0.3
             yield candidate + repair + Candidate(score) + doubt(f"'{column.header}' is taken as the repair time.")
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from tunnelcast.data.cells.labels import fold
+from tunnelcast.data.cells.flags import OPPOSITE, flag_word, meanings
+from tunnelcast.data.spec import Flags
 from tunnelcast.errors import listing
 from tunnelcast.studies.drafting.candidate import Candidate, doubt
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.evidence import Series
-from tunnelcast.studies.drafting.words import CLEAR, FAILED, NO, UNFAILED, YES
+from tunnelcast.studies.drafting.words import CLEAR
 
 MOST_VALUES = 4
-PLAIN = {"1", "0", "true", "false", "yes", "no"}
 
 
 def flag_of(columns: list[Column], ages: Series | None) -> Candidate:
@@ -19,47 +19,49 @@ def flag_of(columns: list[Column], ages: Series | None) -> Candidate:
     return max([Candidate(), *found], key=lambda candidate: candidate.score)
 
 
+def unfailed_rows(flag: Candidate) -> np.ndarray | None:
+    """The rows that a flag marks as no failure, where the reader knows its words."""
+    for role, column in flag.roles.items():
+        if labels := _unfailed_by_words(column, role):
+            return np.isin(column.texts, labels)
+    return None
+
+
 def _flag(column: Column, ages: Series | None) -> Candidate:
-    words = {label: _word(label, column) for label in column.labels}
-    by_words = _unfailed_by_words(column, words)
-    by_place = _unfailed_by_place(column, ages) if ages else None
     named = max(column.hint("failed"), column.hint("censored"))
-    unfailed = by_words if by_place is None else by_place
-    if unfailed is None and named and len(words) == 2:
+    headed_as = "censored" if column.hint("censored") else "failed"
+    by_words = _unfailed_by_words(column, headed_as)
+    by_place = _unfailed_by_place(column, ages) if ages else None
+    # A bare 1 or yes may answer either question. A clear header, or a word such as "suspended", settles it.
+    settled = by_words is not None and (named == CLEAR or by_words == _unfailed_by_words(column, OPPOSITE[headed_as]))
+    unfailed = by_words if settled or by_place is None else by_place
+    if unfailed is None and named and len(column.labels) == 2:
         unfailed = column.labels[1:]
-    if unfailed is None or (len(unfailed) == len(words) and not named):
+    if unfailed is None or (len(column.labels) == 1 and not named):
         return Candidate()
 
-    failed = [label for label in words if label not in unfailed]
-    ticked = any(words[label] in YES for label in unfailed) or any(words[label] in NO for label in failed)
-    role, yes, no = ("censored", unfailed, failed) if ticked else ("failed", failed, unfailed)
-    candidate = Candidate(1 + named + (by_place is not None), {role: column})
-    if not set(words.values()) <= PLAIN:
+    failed = [label for label in column.labels if label not in unfailed]
+    role = next(
+        (role for role in (headed_as, OPPOSITE[headed_as]) if _unfailed_by_words(column, role) == unfailed), None
+    )
+    candidate = Candidate(1 + named + (by_place == unfailed), {role or headed_as: column})
+    if role is None:
+        yes, no = (failed, unfailed) if headed_as == "failed" else (unfailed, failed)
         candidate += Candidate(data={"flags": {"yes": yes, "no": no}})
-    if column.hint(role) == CLEAR and by_words == unfailed and set(words.values()) <= PLAIN:
+    if by_words == unfailed and (by_place == unfailed or (settled and by_place is None)):
         return candidate
-    if by_words == unfailed == by_place and set(words.values()) <= PLAIN:
-        return candidate
-    meanings = ((failed, "a failure"), (unfailed, "the end of a run that did not fail"))
-    told = ", and ".join(f"{listing(labels)} is {meaning}" for labels, meaning in meanings if labels)
+    senses = ((failed, "a failure"), (unfailed, "the end of a run that did not fail"))
+    told = ", and ".join(f"{listing(labels)} is {sense}" for labels, sense in senses if labels)
     return candidate + doubt(f"In '{column.header}', {told}.")
 
 
-def _word(label: str, column: Column) -> str:
-    """A label in its plain spelling: 1 for 1.0."""
-    return f"{column.values[column.texts == label][0]:g}" if column.kind == "number" else fold(label)
-
-
-def _unfailed_by_words(column: Column, words: dict[str, str]) -> list[str] | None:
-    found = set(words.values())
-    if found <= YES | NO:
-        meaning_unfailed = YES if column.hint("censored") else NO
-        return [label for label, word in words.items() if word in meaning_unfailed]
-    if found == {"f", "s"} or (found & FAILED and len(found) <= 2):
-        return [label for label, word in words.items() if word not in FAILED | {"f"}]
-    if found & UNFAILED and len(found) > 1:
-        return [label for label, word in words.items() if word in UNFAILED]
-    return None
+def _unfailed_by_words(column: Column, role: str) -> list[str] | None:
+    """The labels that the reader would take for no failure under `role`; None if it does not know them all."""
+    words = {label: flag_word(label) for label in column.labels}
+    answers = meanings(role, set(words.values()), Flags())
+    if not set(words.values()) <= set(answers):
+        return None
+    return [label for label, word in words.items() if answers[word] == (role == "censored")]
 
 
 def _unfailed_by_place(column: Column, ages: Series) -> list[str] | None:

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from itertools import product
 
+import numpy as np
+
 from tunnelcast.errors import listing
 from tunnelcast.studies.drafting.candidate import Candidate, doubt
 from tunnelcast.studies.drafting.column import Column
@@ -11,6 +13,7 @@ from tunnelcast.studies.drafting.evidence import counts_rows
 from tunnelcast.studies.drafting.words import CLEAR
 
 ROLES = ("machine", "period", "subsystem", "category")
+MEANINGS = {"machine": "machines of a fleet", "period": "separate periods", "subsystem": "subsystems in series"}
 MOST_LABELS = 4
 MOST_SUBSYSTEMS = 30
 
@@ -45,7 +48,9 @@ def _role_scores(column: Column) -> dict[str, float]:
         return dict.fromkeys(clear, 2.0) | {"": 0.0}
     numbered = all(re.search(r"\d", label) or len(label) == 1 for label in column.labels)
     if column.whole or all(len(label) == 1 for label in column.labels):
-        scores = {"machine": -0.2, "subsystem": -0.4}
+        blocks = 1 + np.count_nonzero(np.diff(column.codes))
+        in_blocks = blocks == len(column.labels) <= len(column.texts) / 4
+        scores = {"machine": -0.2 + 0.6 * in_blocks, "subsystem": -0.4 + 0.6 * in_blocks}
     elif numbered:
         scores = {"machine": 1.3, "subsystem": 0.6}
     else:
@@ -53,13 +58,13 @@ def _role_scores(column: Column) -> dict[str, float]:
     if len(column.labels) > MOST_SUBSYSTEMS:
         del scores["subsystem"]
     scores = {role: score + column.hint(role) for role, score in scores.items()}
-    return scores | ({"": 0.0} if column.origin == "file" else {})
+    return scores | ({"": 0.0} if column.origin == "file" else {"period": -0.5})
 
 
 def label_doubts(candidate: Candidate) -> Candidate:
     """Values cannot tell which stoppages are failures, so all are counted: that errs on the safe side."""
     told = Candidate()
-    for role, meaning in (("machine", "machines of a fleet"), ("subsystem", "subsystems of one machine, in series")):
+    for role, meaning in MEANINGS.items():
         column = candidate.roles.get(role)
         if column and column.hint(role) != CLEAR and len(column.labels) > 1:
             told += doubt(f"'{column.header}' ({listing(column.labels, most=3)}) is taken to name {meaning}.")

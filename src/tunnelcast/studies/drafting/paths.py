@@ -34,6 +34,7 @@ class Outline:
     age: Column
     reading: Column
     series: Series
+    read_once: bool
 
 
 def path_candidates(sheet: Sheet, roles: set[str], limit: float | None) -> list[Candidate]:
@@ -54,25 +55,27 @@ def _outlines(sheet: Sheet, roles: set[str], limit: float | None) -> Iterator[Ou
             labels = set(owners.values())
             groups = group_codes(list(labels), sheet.rows)
             clashes = _clashes(groups, age)
-            if age in labels or clashes > 0.3 or groups.max() + 1 > 0.8 * sheet.rows:
+            read_once = bool(labels) and groups.max() + 1 > 0.8 * sheet.rows
+            if age in labels or clashes > 0.3 or (read_once and len(labels) > 1):
                 continue
             if any(fewer < labels for fewer in sufficient) and not _all_named(owners):
                 continue
             if labels and clashes < 0.02:
                 sufficient.append(labels)
-            series = Series(groups, along)
-            score = _owner_score(owners) + _age_score(age, groups) - 6 * clashes
+            # Items that are read once each show their growth only side by side.
+            series = Series(np.zeros_like(groups) if read_once else groups, along)
+            score = _owner_score(owners) + _age_score(age, groups) - 6 * clashes - 0.7 * read_once
             for reading in sheet.of_kind("number"):
                 if reading is not age and reading not in labels and len(reading.labels) > 1:
-                    yield Outline(score + _reading_score(reading, age, series, limit), owners, age, reading, series)
+                    total = score + _reading_score(reading, age, series, limit)
+                    yield Outline(total, owners, age, reading, series, read_once)
 
 
 def _could_be_age(column: Column) -> bool:
-    return (
-        column.filled > 0.8
-        and len(np.unique(column.numbers)) > 1
-        and (column.kind == "date" or column.numbers.min() >= 0)
-    )
+    if column.filled <= 0.8 or not len(column.numbers):
+        return False
+    varies = np.ptp(column.numbers) > 0 or column.hint("age") > 0
+    return bool(varies and (column.kind == "date" or column.numbers.min() >= 0))
 
 
 def _ownerships(sheet: Sheet, roles: set[str]) -> Iterator[dict[str, Column]]:
@@ -134,13 +137,13 @@ def _age_score(age: Column, groups: np.ndarray) -> float:
     score += 1.5 * max(age.hint("age"), age.kind != "number", age.unit in AGE_UNITS and not age.hint("reading"))
     score += 0.3 * (age.kind == "chainage") - age.hint("reading")
     if not age.hint("age"):
-        score -= age.hint("counter") + 0.7 * in_file.counts(age) + 2 * (counts_rows(age) and in_file.count > 1)
+        score -= (0.7 + age.hint("counter")) * in_file.counts(age) + 2 * (counts_rows(age) and in_file.count > 1)
     return score
 
 
 def _reading_score(reading: Column, age: Column, series: Series, limit: float | None) -> float:
     movement = series.movement(reading.values)
-    score = 3 * abs(movement) + reading.hint("reading") - reading.hint("age")
+    score = 3 * abs(movement) + reading.hint("reading") - max(reading.hint("age"), reading.hint("counter"))
     score -= 2.5 * _is_clock(reading, age, series) + 2 * (len(reading.labels) < 3) + (reading.filled < 0.5)
     if limit is not None:
         distance = np.sign(movement) * (limit - np.median(reading.numbers))
@@ -161,12 +164,14 @@ def _finished(outline: Outline, sheet: Sheet, roles: set[str]) -> Candidate:
     candidate = Candidate(outline.score, outline.owners | {"age": age, "reading": reading})
     candidate += age_keys(age, sheet, series) + unit_of("reading", reading)
     candidate += Candidate(stand_in=_beyond(reading.numbers, movement))
-    candidate += events_of(candidate.unused(sheet.columns), np.copysign(1, movement) * reading.values, series)
     if not outline.owners:
         candidate += doubt("No column tells items apart, so all rows are taken as one item.")
     if abs(movement) < STEADY:
         candidate += doubt(f"'{reading.header}' does not move steadily with age. It may be no reading of wear.")
-    if "weight" in roles:
+    if outline.read_once:
+        return candidate + doubt(f"Each row is taken as another item, named by '{outline.owners['item'].header}'.")
+    candidate += events_of(candidate.unused(sheet.columns), np.copysign(1, movement) * reading.values, series)
+    if "weight" in roles:  # Gamma, which alone has weights and a start.
         candidate += _start(candidate, series)
         candidate += _weights(candidate.unused(sheet.of_kind("number")), series)
     unused = candidate.unused(sheet.columns)

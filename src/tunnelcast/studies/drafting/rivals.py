@@ -3,13 +3,10 @@
 from collections.abc import Callable
 
 from tunnelcast.studies.drafting.candidate import Candidate
+from tunnelcast.studies.drafting.fleet import MEANINGS
 
 MOST_RIVALS = 2
-_MEANINGS = {
-    "machine": "machines of a fleet",
-    "subsystem": "subsystems in series",
-    "uptime": "times between failures",
-}
+_MEANINGS = MEANINGS | {"uptime": "times between failures"}
 
 
 def distinct_rivals(

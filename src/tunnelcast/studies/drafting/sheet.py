@@ -4,14 +4,15 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from tunnelcast.data.cells.chainage import parse_chainage
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.units import known_unit
 from tunnelcast.data.formats.delimited import delimited_grid
-from tunnelcast.data.formats.grid import MAX_FILE_BYTES, Cell, Grid, as_text
+from tunnelcast.data.formats.grid import MAX_FILE_BYTES, Cell, Grid, as_text, column_letter
 from tunnelcast.data.formats.text import read_bytes
 from tunnelcast.data.formats.workbook import Workbook
 from tunnelcast.data.spec import DataSpec
@@ -19,7 +20,7 @@ from tunnelcast.data.tables.body import SUMMARY
 from tunnelcast.data.tables.headers import header_age, likely_header
 from tunnelcast.data.tables.sources import WORKBOOK_MARKS
 from tunnelcast.errors import InputError, listing
-from tunnelcast.studies.drafting.column import Column, column_of
+from tunnelcast.studies.drafting.column import Column, column_of, parse_cell
 from tunnelcast.studies.drafting.spelling import spelling_of
 
 MOST_ROWS = 30_000
@@ -114,6 +115,9 @@ def _grids(path: Path, warnings: list[str]) -> dict[str, Grid]:
 def _block(grid: Grid) -> Block:
     top = likely_header(grid)
     lower = list(grid.cells[top])
+    if _is_no_header(grid.cells[top:]):
+        letters: list[Cell] = [column_letter(grid.first_column + index) for index in range(len(lower))]
+        return Block(letters, [""] * len(lower), grid.cells[top : top + MOST_ROWS], [None] * len(lower))
     above = [as_text(cell) for cell in grid.cells[top - 1]] if top else [""] * len(lower)
     upper, current = [], ""
     for name, header in zip(above, lower, strict=True):
@@ -129,6 +133,13 @@ def _block(grid: Grid) -> Block:
     while len(rows) > 1 and np.count_nonzero(rows[-1] != "") == 1 < np.count_nonzero(rows[0] != ""):
         rows.pop()  # A note under the table.
     return Block(headers, upper, np.array(rows, object).reshape(-1, len(lower)), units)
+
+
+def _is_no_header(cells: np.ndarray) -> bool:
+    """Whether the first row holds values, and no text but labels that recur below it."""
+    valued = [parse_cell(cell, ".", "day-first")[0] != "text" for cell in cells[0]]
+    recurs = (cells[1:MOST_ROWS] == cells[0]).any(axis=0)
+    return any(valued) and bool((recurs | valued).all())
 
 
 def _holds_data(row: np.ndarray, headers: list[Cell]) -> bool:
@@ -164,12 +175,16 @@ def _stacked(blocks: dict[str, Block], header: str) -> Block:
     return Block([header, *first.headers], ["", *first.upper], cells[:MOST_ROWS], [None, *first.units])
 
 
-def _first_made_from(sheet: Sheet, origin: Any) -> list[Column]:
+def _first_made_from(sheet: Sheet, origin: Literal["sheets", "groups"]) -> list[Column]:
     return [replace(sheet.columns[0], kind="text", origin=origin), *sheet.columns[1:]]
 
 
+def _age_in(header: Cell) -> Cell | None:
+    return header if parse_chainage(header) is not None else header_age(header)
+
+
 def _sheet(block: Block, delimiter: str | None, wide: bool) -> Sheet:
-    headed = {i: age for i, header in enumerate(block.headers) if wide and (age := header_age(header)) is not None}
+    headed = {i: age for i, header in enumerate(block.headers) if wide and (age := _age_in(header)) is not None}
     ages = headed if len(headed) > 1 else {}
     age_cells = np.array(list(ages.values()), object)
     spelling = spelling_of([age_cells, *block.cells.T], delimiter)

@@ -48,10 +48,6 @@ _WORDS = {
     "counter": ("row index id no nr ring seq lfd chainage 序号 环号 编号", ""),
     "bystander": ("shift crew operator inspector comment comments remarks notes schicht bemerkung 班次 备注", ""),
 }
-YES = {"1", "-1", "true", "t", "yes", "y", "ja", "是"}
-NO = {"0", "false", "f", "no", "n", "nein", "否"}
-FAILED = {"failed", "failure", "fail", "fault", "broken", "ausfall", "ausgefallen", "defekt", "故障", "失效"}
-UNFAILED = {"censored", "suspended", "suspension", "running", "survived", "ok", "end", "zensiert", "删失", "正常"}
 
 
 @lru_cache(maxsize=4096)
