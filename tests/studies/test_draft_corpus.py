@@ -71,7 +71,8 @@ KEYS = {
     "cases/sheet-per-section/data.xlsx": {"sheets": "all", "part_role": "item", "origin": "first"},
     "sites/cutters/cutters.xlsx": {"read_at_event": "before"},
 }
-FAULTY_ROWS = {"cases/dragged-years/data.csv"}
+# The roles are right, but the reader may refuse the rows: wrong years, and cells merged in an ODS sheet.
+FAULTY_ROWS = {"cases/dragged-years/data.csv", "cases/merged-ods/data.ods"}
 
 
 def is_right(columns, roles):
