@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from tunnelcast.data.spec import DataSpec
-from tunnelcast.data.table import ROW, SOURCE
+from tunnelcast.data.table import BOOKKEEPING
 from tunnelcast.data.tables.reader import read_table
 from tunnelcast.models.gamma.model import Gamma
 from tunnelcast.models.limit_state.model import LimitState
@@ -103,7 +103,7 @@ def read(folder, content, layout=WEAR, columns=PLAIN, **keys):
 
 
 def rows_of(table):
-    return table.frame.drop(columns=[ROW, SOURCE]).to_numpy().tolist()
+    return table.frame.drop(columns=BOOKKEEPING, errors="ignore").to_numpy().tolist()
 
 
 def shared(name):

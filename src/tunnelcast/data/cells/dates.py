@@ -6,10 +6,11 @@ from datetime import datetime, timedelta, timezone
 
 from tunnelcast.data.cells.numerals import plain_digits
 from tunnelcast.data.formats.grid import Cell
+from tunnelcast.data.formats.looks import DAY_ZERO_1900
 
 ORDERS = ("day-first", "month-first", "year-first")
 # A time of day with no date stands on this day, as it does in a spreadsheet.
-CLOCK_ZERO = datetime(1899, 12, 30)
+CLOCK_ZERO = DAY_ZERO_1900
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH = {name[:n]: i for i, name in enumerate(_MONTHS.split(), 1) for n in (3, 4, 9)}
@@ -57,7 +58,7 @@ def fitting_orders(cells: Sequence[Cell]) -> tuple[list[str], Cell | None]:
     return orders, next(doubts, None)
 
 
-def from_serial(days: float, day_zero: datetime = CLOCK_ZERO) -> datetime:
+def from_serial(days: float, day_zero: datetime = DAY_ZERO_1900) -> datetime:
     """The moment, to the second, that a spreadsheet stores as `days`."""
     return day_zero + timedelta(seconds=round(days * 86400))
 

@@ -17,7 +17,7 @@ from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import decimal_shown, parse_number
 from tunnelcast.data.cells.units import SECONDS, header_unit, known_unit, same_unit
 from tunnelcast.data.findings import Findings, at_rows, quoted
-from tunnelcast.data.formats.grid import Cell, Grid, as_text, distinct
+from tunnelcast.data.formats.grid import Cell, Grid, Percent, as_text, distinct
 from tunnelcast.data.table import POSITION
 from tunnelcast.data.tables.headers import Request
 from tunnelcast.data.tables.selection import Selection
@@ -161,6 +161,7 @@ class Parser:
             values = np.array([cell if isinstance(cell, int | float) else np.nan for cell in column.cells], float)
             other = self._fill_figures(column, values, mark)
             dates = dates | other
+            self._check_percentages(column, values)
         remedy = "Correct it, or leave the cell blank." if column.role.blank != "error" else "Correct it."
         wrong = ~np.isfinite(values) & ~column.blank & ~np.asarray(dates)
         kind = "a number" if column.role.type == "number" else "a number or a date"
@@ -175,6 +176,24 @@ class Parser:
                 f"'{stated}'. Nothing was converted: check the study."
             )
         return values + 0.0
+
+    def _check_percentages(self, column: Column, values: np.ndarray) -> None:
+        """Cells that show a percentage are held to the same rules as the text 0.5% would be."""
+        percent = np.array([isinstance(cell, Percent) for cell in column.cells], bool)
+        unit = self.spec.units.get(column.role.name) or header_unit(column.header)
+        remedy = f"Format all the cells alike, and give their unit as units.{column.role.name}."
+        if unit and not same_unit(unit, "%"):
+            self._fault(column, percent, f"a percentage, and so not in {unit}. {remedy}")
+        elif percent.any():
+            # A cell that has lost its format shows a hundredth of what was meant.
+            plain = np.array([type(cell) in (int, float) for cell in column.cells], bool) & (values != 0)
+            if not unit:
+                self._fault(column, plain, f"a plain number among percentages. {remedy}")
+            elif plain.any():
+                self.findings.warnings.append(
+                    f"{at_rows(self.grid.name, self.rows[plain[column.codes]])}: '{column.header}' has plain numbers "
+                    "among percentages. They were read as shown, so 0.5 is 0.5%: check them."
+                )
 
     def _fill_figures(self, column: Column, values: np.ndarray, mark: str) -> np.ndarray:
         """Put the numbers written as text into `values`. Returns the cells that are in another unit."""

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.data.cells.labels import tidy
+from tunnelcast.data.formats.looks import DAY_ZERO_1900
 from tunnelcast.errors import InputError
 
 MAX_FILE_BYTES = 100_000_000
@@ -19,7 +20,17 @@ MAX_COLUMNS = 5_000
 MAX_CELLS = 20_000_000
 HEADER_SEARCH = 100
 
+UNCALCULATED = "#UNCALCULATED"
+
 type Cell = str | int | float | datetime
+
+
+class Percent(float):
+    """The number that a cell shows before its percent sign."""
+
+    @classmethod
+    def of(cls, fraction: float) -> "Percent":
+        return cls(f"{100 * fraction:.15g}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +48,7 @@ class Grid:
     delimiter: str | None = None
     widths: np.ndarray | None = None
     first_column: int = 0
-    day_zero: datetime = datetime(1899, 12, 30)
+    day_zero: datetime = DAY_ZERO_1900
 
 
 def check_size(place: str, rows: int, columns: int) -> None:
@@ -91,12 +102,19 @@ def column_letter(index: int) -> str:
     return (column_letter(before - 1) if before else "") + chr(ord("A") + last)
 
 
+def column_index(letters: str) -> int:
+    """The inverse of `column_letter`."""
+    return sum((ord(letter) - ord("A") + 1) * 26**place for place, letter in enumerate(letters.upper()[::-1])) - 1
+
+
 def as_text(cell: Cell) -> str:
     """A cell as its author sees it: 1 for 1.0, and a date without its midnight."""
     if isinstance(cell, str):
         return tidy(cell)
     if isinstance(cell, datetime):
         return cell.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(cell, Percent):
+        return f"{cell:.15g}%"
     return str(cell) if isinstance(cell, int) else f"{cell:.15g}"
 
 

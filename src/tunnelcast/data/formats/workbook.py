@@ -1,21 +1,26 @@
-"""Sheets of xlsx, xlsb, xls and ods workbooks."""
+"""Sheets of xlsx, xlsb, xls and ods workbooks, with each cell as the sheet shows it."""
 
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import IO
-from xml.parsers import expat
+from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from tunnelcast.data.formats.grid import MAX_UNPACKED_BYTES, Grid, as_cell, check_size
+from tunnelcast.data.formats.grid import MAX_UNPACKED_BYTES, UNCALCULATED, Cell, Grid, Percent, as_cell, check_size
+from tunnelcast.data.formats.looks import DAY_ZERO_1904, Area, Looks
+from tunnelcast.data.formats.ods import ods_looks
+from tunnelcast.data.formats.xls import xls_looks
+from tunnelcast.data.formats.xlsx import XlsxLooks, check_xlsx_size
 from tunnelcast.errors import InputError
 
-_COLUMN = re.compile(rb"""\sr=["']([A-Za-z]+)[0-9]""")
-_ROW = re.compile(rb"""\sr=["'][A-Za-z]+([0-9]+)""")
+# A cell formatted as a time of day comes back as a date in this January once it reaches 24 hours.
+_JANUARY_ZERO = {1900: datetime(1899, 12, 31), 1904: DAY_ZERO_1904}
+_ISO_DURATION = re.compile(r"P(?:(\d{1,5})D)?T(?=\d)(?:(\d{1,7})H)?(?:(\d{1,7})M)?(?:(\d\d?(?:\.\d+)?)S)?")
 
 
 class Workbook:
@@ -24,8 +29,7 @@ class Workbook:
     def __init__(self, content: bytes, name: str) -> None:
         self.name = name
         with self._damage_reported():
-            if content.startswith(b"PK"):
-                _check_archive(content, name)
+            self._looks_of = _survey(content, name)
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         found = [sheet for sheet in self._book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         self.sheets = [sheet.name for sheet in found]
@@ -38,13 +42,16 @@ class Workbook:
             sheet = self._book.get_sheet_by_name(sheet_name)
             if sheet.start is None:
                 return Grid(name, np.empty((0, 0), object))
-            check_size(name, sheet.height, sheet.width)
-            cells = np.frompyfunc(as_cell, 1, 1)(np.array(sheet.to_python(), object))
-            top, left = sheet.start
-            for (first, column), (last, _) in sheet.merged_cell_ranges or ():
-                if 0 <= first - top < len(cells) and 0 <= column - left < cells.shape[1]:
-                    cells[first - top : last - top + 1, column - left] = cells[first - top, column - left]
-        return Grid(name, cells, first_row=top + 1, first_column=left)
+            looks = self._looks_of(sheet_name) or Looks()
+            stored = Area(*sheet.start, sheet.height, sheet.width)
+            whole = _around([stored, *looks.uncalculated])
+            check_size(name, whole.height, whole.width)
+            cells = np.full((whole.height, whole.width), "", object)
+            _part(cells, whole, stored)[:] = np.frompyfunc(_as_shown, 1, 1)(np.array(sheet.to_python(), object))
+            ranges = sheet.merged_cell_ranges or ()
+            merged = [Area(first, column, last - first + 1) for (first, column), (last, _) in ranges]
+            _apply(looks, merged or looks.merged, cells, whole)
+        return Grid(name, cells, first_row=whole.row + 1, first_column=whole.column, day_zero=looks.day_zero)
 
     @contextmanager
     def _damage_reported(self) -> Iterator[None]:
@@ -59,52 +66,56 @@ class Workbook:
             ) from None
 
 
-def _check_archive(content: bytes, name: str) -> None:
-    """Calamine allocates the whole rectangle around a sheet's cells, so measure it first."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(
-                f"{name}: unpacked, the workbook is over the limit of {MAX_UNPACKED_BYTES // 10**6} MB. "
-                "Save the sheet that the study needs as CSV."
-            )
-        for member in archive.infolist():
+def _survey(content: bytes, name: str) -> Callable[[str], Looks | None]:
+    """The looks of each sheet, by name. Calamine allocates the whole rectangle around a sheet, so measure it first."""
+    if not content.startswith(b"PK"):
+        return xls_looks(content, name).get
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{name}: unpacked, the workbook is over the limit of {MAX_UNPACKED_BYTES // 10**6} MB. "
+            "Save the sheet that the study needs as CSV."
+        )
+    for member in archive.namelist():
+        if re.search(r"sheets/[^/]+\.xml$", member, re.IGNORECASE):
             with archive.open(member) as part:
-                if member.filename == "content.xml":
-                    _check_ods(part, name)
-                elif re.search(r"sheets/[^/]+\.xml$", member.filename, re.IGNORECASE):
-                    _check_xlsx(part, name)
+                check_xlsx_size(part, name)
+    if "content.xml" in archive.namelist():
+        with archive.open("content.xml") as part:
+            return ods_looks(part, name).get
+    return XlsxLooks(archive)
 
 
-def _check_xlsx(part: IO[bytes], name: str) -> None:
-    rows = columns = 0
-    tail = b""
-    while chunk := part.read(1 << 20):
-        # Empty cells that only carry a format take no room.
-        xml = re.sub(rb"<c [^<>]*/>", b"", tail + chunk)
-        cut = max(xml.rfind(b"<"), len(xml) - 200, 0)
-        xml, tail = xml[:cut], xml[cut:]
-        rows = max([rows, *map(int, set(_ROW.findall(xml)))])
-        for letters in set(_COLUMN.findall(xml)):
-            number = sum((letter - 64) * 26**i for i, letter in enumerate(letters.upper()[:5][::-1]))
-            columns = max(columns, number)
-        check_size(name, rows, columns)
+def _as_shown(value: Any) -> Cell:
+    """A cell, with the durations that calamine gives as something else put right."""
+    cell = as_cell(value)
+    if isinstance(cell, datetime) and cell.year in _JANUARY_ZERO and cell.month == 1:
+        return as_cell(cell - _JANUARY_ZERO[cell.year])
+    if isinstance(cell, str) and cell.startswith("P") and (match := _ISO_DURATION.fullmatch(cell)):
+        days, hours, minutes, seconds = map(float, match.groups("0"))
+        return as_cell(timedelta(days=days, hours=hours, minutes=minutes, seconds=seconds))
+    return cell
 
 
-def _check_ods(part: IO[bytes], name: str) -> None:
-    row = column = columns = 0
+def _around(areas: list[Area]) -> Area:
+    top, left = min(area.row for area in areas), min(area.column for area in areas)
+    bottom, right = max(area.row + area.height for area in areas), max(area.column + area.width for area in areas)
+    return Area(top, left, bottom - top, right - left)
 
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal row, column, columns
-        if tag == "table:table":
-            row = columns = 0
-        elif tag == "table:table-row":
-            row, column = row + int(attributes.get("table:number-rows-repeated", 1)), 0
-        elif tag in ("table:table-cell", "table:covered-table-cell"):
-            column += int(attributes.get("table:number-columns-repeated", 1))
-            if any(key.startswith("office:") or key == "table:formula" for key in attributes):
-                columns = max(columns, column)
-                check_size(name, row, columns)
 
-    parser = expat.ParserCreate()
-    parser.StartElementHandler = start
-    parser.ParseFile(part)
+def _part(cells: np.ndarray, whole: Area, area: Area) -> np.ndarray:
+    """A view of `area` in the `cells` of `whole`. It is empty if the area begins outside."""
+    top, left = area.row - whole.row, area.column - whole.column
+    return cells[top : top + area.height, left : left + area.width] if min(top, left) >= 0 else cells[:0]
+
+
+def _apply(looks: Looks, merged: list[Area], cells: np.ndarray, whole: Area) -> None:
+    for area in looks.percent:
+        part = _part(cells, whole, area)
+        if part.size and isinstance(part[0, 0], int | float):
+            part.fill(Percent.of(part[0, 0]))
+    for area in looks.uncalculated:
+        _part(cells, whole, area).fill(UNCALCULATED)
+    for area in merged:
+        part = _part(cells, whole, area)
+        part[1:] = part[:1]

@@ -12,7 +12,7 @@ from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import is_missing
 from tunnelcast.data.cells.units import SECONDS, known_unit, same_unit
 from tunnelcast.data.findings import Findings, at_rows, quoted
-from tunnelcast.data.formats.grid import Cell, Grid, as_text
+from tunnelcast.data.formats.grid import UNCALCULATED, Cell, Grid, as_text
 from tunnelcast.data.tables.headers import Request, bare, two_row_names
 from tunnelcast.errors import InputError, listing
 
@@ -117,7 +117,7 @@ def _value_columns(body: Body, request: Request) -> list[int]:
 
 
 def _looks_like_value(cell: Cell) -> bool:
-    if not isinstance(cell, str) or is_date(cell):
+    if not isinstance(cell, str) or is_date(cell) or cell == UNCALCULATED:
         return True
     return any(map(str.isdigit, cell)) and sum(map(str.isalpha, cell)) <= 8
 

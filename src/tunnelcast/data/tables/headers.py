@@ -134,6 +134,9 @@ class Request:
     def score(self, row: Sequence[Cell]) -> int:
         """How well `row` would do as the header: two points a role, and one for a wide table's ages."""
         present = {bare(as_text(cell)) for cell in row if cell != ""}
+        if self.letters and not self.spec.wide and any(map(_is_bare_value, row)):
+            # In a row of data, A is a label and not the header of a column.
+            present -= set(map(bare, self.letters))
         found = {name for name, spellings in self.spellings.items() if spellings & present}
         wide = bool(found) and "reading" not in found and any(self.age(cell) is not None for cell in row)
         return 2 * len(found) + wide

@@ -1,6 +1,7 @@
 """From a body of cells to one column of cells per role, filtered and in long form."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import is_missing, parse_number, split_unit
 from tunnelcast.data.findings import Findings, at_rows, quoted
-from tunnelcast.data.formats.grid import Cell, as_text, distinct
+from tunnelcast.data.formats.grid import UNCALCULATED, Cell, as_text, distinct
 from tunnelcast.data.tables.body import Body
 from tunnelcast.data.tables.headers import Request, bare, find_column, is_letter, repeated_header
 from tunnelcast.errors import InputError, listing, nearest
@@ -40,6 +41,7 @@ class Filters:
                 found = _column(body, name) or _column(body, spec.columns.get(name, name))
                 role = next((role for role, header in spec.columns.items() if header == name), name)
                 if found := found or _column(body, role) or _lettered(body, spec.columns.get(name, name)):
+                    _refuse_uncalculated([found[1]], body.rows, body.name)
                     codes, cells = distinct(found[1])
                     texts = [as_text(cell) for cell in cells]
                     self.met.setdefault(name, {}).update(dict.fromkeys(texts))
@@ -137,7 +139,17 @@ def select(body: Body, request: Request, findings: Findings) -> Selection:
     rows = np.repeat(body.rows, len(ages) or 1)
     if "event" in spec.roles and "event" not in cells:
         cells["event"], headers["event"] = np.full(len(rows), "", object), "event"
+    _refuse_uncalculated(cells.values(), rows, body.name)
     return Selection(cells, headers, rows)
+
+
+def _refuse_uncalculated(columns: Iterable[np.ndarray], rows: np.ndarray, name: str) -> None:
+    wanting = np.concatenate([rows[:0], *(rows[column == UNCALCULATED] for column in columns)])
+    if len(wanting):
+        raise InputError(
+            f"{at_rows(name, wanting)}: a formula has no saved value, or only the placeholder of the program that "
+            "wrote it. Open the workbook in a spreadsheet, recalculate it (Ctrl+Shift+F9 in LibreOffice) and save it."
+        )
 
 
 def _column(body: Body, wanted: str) -> tuple[str, np.ndarray] | None:

@@ -153,7 +153,7 @@ class Ram(Model[RamOptions, RamWanted]):
         """Rates and availability mix the times, so they must share one unit."""
         units = {role: self.units[role] for role in TIMED if role in self.units}
         if "start" in self.frame and self.frame["start"].dtype.kind == "M":
-            units = {"a log of dates": "h"} | units
+            units = {"a log of dates": "h"} | {role: units[role] for role in units if role not in ("start", "end")}
         unit = next(iter(units.values()), "")
         if not all(same_unit(unit, other) for other in units.values()):
             found = listing(f"{role} in {each}" for role, each in units.items())

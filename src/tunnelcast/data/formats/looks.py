@@ -1,0 +1,33 @@
+"""What a sheet shows beyond its stored values. Calamine gives the values alone."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import NamedTuple
+
+DAY_ZERO_1900 = datetime(1899, 12, 30)
+DAY_ZERO_1904 = datetime(1904, 1, 1)
+
+
+class Area(NamedTuple):
+    """A block of cells, counted from 0 at A1."""
+
+    row: int
+    column: int
+    height: int = 1
+    width: int = 1
+
+
+@dataclass
+class Looks:
+    """The cells of one sheet that show a percentage, are merged, or hold a formula that has no saved value."""
+
+    day_zero: datetime = DAY_ZERO_1900
+    percent: list[Area] = field(default_factory=list)
+    merged: list[Area] = field(default_factory=list)
+    uncalculated: list[Area] = field(default_factory=list)
+
+
+def is_percent(number_format: str) -> bool:
+    """Whether a number format multiplies by 100. A quoted or escaped % is only a label."""
+    return "%" in re.sub(r'"[^"]*"|[\\_*].|\[[^\]]*\]', "", number_format)
