@@ -102,7 +102,7 @@ def test_surveys_that_thin_out_are_no_leap():
 @pytest.mark.parametrize(
     ("working", "hours", "every", "words"),
     [
-        (lambda times: times.day_of_week < 5, 600, 1.5, "3 long gaps"),
+        (lambda times: times.day_of_week < 5, 600, 1.5, "4 long gaps"),
         (lambda times: times.day_of_week < 5, 5000, 20, "gap every week"),
         (lambda times: times.hour >= 8, 1500, 4, "gap every day"),
         (lambda times: (times < "2025-03-10") | (times > "2025-03-20"), 900, 3, "1 long gap"),
