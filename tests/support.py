@@ -65,17 +65,8 @@ def run_json(*arguments, **options):
 def assert_compiles_faithfully(study):
     """The machine code gives the value of the same formulas in NumPy, and their finite differences."""
     from tunnelcast.inference.compiler.native import NativeDensity
-    from tunnelcast.models.common.maths import NUMPY, log_normal
 
-    problem = study._problem
-    native, free, density = NativeDensity(problem, lambda: None), len(problem.prior.free), problem.model.density
-
-    def reference(positions):
-        values = problem.draws(positions).values
-        latent, jacobian = density.unfold(NUMPY, values, positions[:, free:], problem.inputs)
-        prior = log_normal(NUMPY, positions[:, :free], 0, 1).sum(axis=1)
-        return prior + jacobian + density(NUMPY, values, latent, problem.inputs)
-
+    native, reference = NativeDensity(study._problem, lambda: None), study._problem.log_density
     position, steps = np.random.default_rng(0).normal(0.2, 0.2, native.size), 1e-6 * np.eye(native.size)
     value, gradient = native(position)
     assert value == pytest.approx(reference(position[None])[0], rel=1e-8)

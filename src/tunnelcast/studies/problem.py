@@ -12,7 +12,7 @@ from tunnelcast.data.cells.units import header_unit
 from tunnelcast.data.table import Table
 from tunnelcast.errors import InputError
 from tunnelcast.models.base import Arrays, Draws, Model
-from tunnelcast.models.common.maths import NUMPY, Array, Maths
+from tunnelcast.models.common.maths import NUMPY, Array, Maths, log_normal
 from tunnelcast.models.common.spelling import misspelt
 from tunnelcast.models.common.spline import Spline
 from tunnelcast.priors.joint import SCORES, Carried, JointPrior
@@ -114,6 +114,13 @@ class Problem:
         scores, standard = np.split(positions, [len(self.prior.free)], axis=-1)
         values = self.model.draws(self.named(scores), standard).values
         return Draws(values, self.model.density.unfold(NUMPY, values, standard, self.inputs)[0])
+
+    def log_density(self, positions: Array) -> Array:
+        """What the sampler explores, in NumPy, at positions by (point, dimension)."""
+        scores, standard = np.split(positions, [len(self.prior.free)], axis=-1)
+        values, density = self.draws(positions).values, self.model.density
+        latent, log_jacobian = density.unfold(NUMPY, values, standard, self.inputs)
+        return log_normal(NUMPY, scores, 0, 1).sum(axis=-1) + log_jacobian + density(NUMPY, values, latent, self.inputs)
 
 
 def moved(name: str, prefixes: Mapping[str, str]) -> str:

@@ -10,10 +10,9 @@ import pandas as pd
 from scipy import stats
 
 from tunnelcast.data.table import BATCH, ROW, SOURCE, Role
-from tunnelcast.data.tables.events import NO_EVENT, RESTARTS
+from tunnelcast.data.tables.events import RESTARTS
 from tunnelcast.errors import InputError, listing, nearest
 from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.spelling import place_of
 from tunnelcast.schema import Section, one_of
 
 SYSTEM = "system"
@@ -68,12 +67,6 @@ def restarts(frame: pd.DataFrame) -> Array:
     if "event" not in frame:
         return np.zeros(len(frame), bool)
     words = frame["event"].astype(str).str.casefold().str.replace(r"[\W_]", "", regex=True)
-    unknown = frame[~words.isin(RESTARTS + NO_EVENT)]
-    if len(unknown):
-        raise InputError(
-            f"{place_of(unknown)}: the event '{unknown['event'].iloc[0]}' is not known. An event "
-            f"restarts its item: write one of {listing(RESTARTS[:6])}, or leave the cell blank."
-        )
     return words.isin(RESTARTS).to_numpy()
 
 
