@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tunnelcast.inference.compiler import sample_compiled
 from tunnelcast.inference.diagnostics import diagnose, exact
 from tunnelcast.inference.progress import Running
 from tunnelcast.models.base import Draws, evenly
@@ -13,7 +14,6 @@ from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Sampler
 
 LATENTS_DIAGNOSED = 40
-COMPILING = "Compiling this kind of model. Only the first run on a machine compiles; it takes several seconds."
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +53,7 @@ def sample(problem: Problem, running: Running) -> Posterior:
 
 
 def _run(problem: Problem, settings: Sampler, running: Running, correlated: bool) -> Posterior:
-    from tunnelcast.inference.compiler.native import NativeDensity
-    from tunnelcast.inference.compiler.nuts import run_chains
-
-    native = NativeDensity(problem, lambda: running.say(COMPILING))
-    with running.bar("Sampling", settings.chains * (settings.tune + settings.draws)) as advance:
-        positions, statistics = run_chains(native, settings, correlated, running.cores, advance)
+    positions, statistics = sample_compiled(problem, settings, correlated, running)
     return _posterior(problem, positions, statistics)
 
 

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow
-from scipy import optimize
 
 from tunnelcast.errors import InputError
 from tunnelcast.inference.compiler.native import NativeDensity
@@ -33,12 +32,13 @@ def _nutpie() -> Any:
     if name not in sys.modules:
         package: Any = util.find_spec("nutpie")
         found: Any = machinery.PathFinder.find_spec(name, package.submodule_search_locations)
-        sys.modules[name] = util.module_from_spec(found)
-        found.loader.exec_module(sys.modules[name])
+        module = util.module_from_spec(found)
+        found.loader.exec_module(module)
+        sys.modules[name] = module
     return sys.modules[name]
 
 
-def _model(native: NativeDensity) -> Any:
+def _model(native: NativeDensity, start: Callable[[int], Array]) -> Any:
     """As nutpie.compile_pymc_model builds it, with the position itself for the only variable."""
     nutpie, size, table = _nutpie(), native.size, native.table.ctypes.data
     density, keep = (
@@ -48,15 +48,20 @@ def _model(native: NativeDensity) -> Any:
     variables = nutpie.PyVariable.new_variables(
         ["position"], ["float64"], [(size,)], {"axis": size}, {"position": ["axis"]}
     )
-    return nutpie.PyMcModel(density, keep, variables, size, {"axis": size}, {}, _starts(native), None)
+    return nutpie.PyMcModel(density, keep, variables, size, {"axis": size}, {}, start, None)
 
 
 def run_chains(
-    native: NativeDensity, settings: Sampler, correlated: bool, cores: int | None, advance: Callable[[int], None]
+    native: NativeDensity,
+    start: Callable[[int], Array],
+    settings: Sampler,
+    correlated: bool,
+    cores: int | None,
+    advance: Callable[[int], None],
 ) -> tuple[Array, dict[str, Array]]:
     """The positions (chain, draw, dimension) and the sampler's statistics.
 
-    `correlated` adapts to correlations as well as scales. `advance` gets the number of draws done.
+    `start` gives a chain's first position from its seed. `advance` gets the number of draws done.
     """
     nutpie = _nutpie()
     options = (nutpie.PyNutsSettings.LowRank if correlated else nutpie.PyNutsSettings.Diag)(settings.seed)
@@ -65,7 +70,7 @@ def run_chains(
     sampler = nutpie.PySampler.from_pymc(
         options,
         min(cores or os.cpu_count() or 1, settings.chains),
-        _model(native),
+        _model(native, start),
         nutpie.ProgressType.none(),
         lambda chains: advance(sum(chain.finished_draws for chain in chains)),
         100,
@@ -89,26 +94,3 @@ def run_chains(
 
 def _values(column: Any) -> Array:
     return pyarrow.array(column).to_numpy(zero_copy_only=False)
-
-
-def _starts(native: NativeDensity) -> Callable[[int], Array]:
-    """Chains start scattered about a high point, so that none begins where the density underflows."""
-
-    def loss(position: Array) -> tuple[float, Array]:
-        value, gradient = native(position)
-        return min(-value, 1e300), -gradient
-
-    guesses = np.random.default_rng(0).normal(size=(30, native.size)) * np.geomspace(0.1, 2, 30)[:, None]
-    guess = min(guesses, key=lambda position: loss(position)[0])
-    if not np.isfinite(native(guess)[0]):
-        raise InputError("The data are impossible under these priors. Check the fixed values and their units.")
-    peak = optimize.minimize(loss, guess, jac=True, method="L-BFGS-B", options={"maxiter": 150}).x
-    height = native(peak)[0]
-
-    def start(seed: int) -> Array:
-        step = np.random.default_rng(seed).uniform(-1, 1, native.size)
-        while native(peak + step)[0] < height - 20 * native.size:
-            step /= 2
-        return peak + step
-
-    return start

@@ -9,7 +9,7 @@ from pytensor.graph import Constant, FunctionGraph, RewriteDatabaseQuery
 from pytensor.scalar import ScalarOp
 from pytensor.tensor.subtensor import indices_from_subtensor
 
-from tunnelcast.inference.compiler import scalars
+from tunnelcast.inference.compiler import CompilerUnavailable, scalars
 from tunnelcast.inference.compiler.scalars import INTEGER, cast, compare, literal, type_of
 from tunnelcast.inference.compiler.tensors import ONE, ZERO, Index, Pile, Tensor, Writer
 
@@ -38,7 +38,7 @@ def emit(writer: Writer, graph: FunctionGraph, inputs: Sequence[Tensor]) -> list
     for node in graph.toposort():
         rule = next((RULES[kind.__name__] for kind in type(node.op).__mro__ if kind.__name__ in RULES), None)
         if rule is None:
-            raise NotImplementedError(f"The back end has no array operation {node.op}.")
+            raise CompilerUnavailable(f"The compiler does not know the operation {node.op}.")
         known.update(zip(node.outputs, rule(writer, node, list(map(value, node.inputs))), strict=True))
     return list(map(value, graph.outputs))
 
@@ -99,7 +99,7 @@ def _cumulative_sum(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Ten
     with writer.loop(writer.code.sub(total.shape[0], ONE)) as before:
         writer.assign(total.row(writer.code.add(before, ONE)), total.row(before), add=True)
     if node.op.mode != "add" or node.op.axis:
-        raise NotImplementedError("The back end accumulates only sums along the first axis.")
+        raise CompilerUnavailable("The compiler accumulates only sums along the first axis.")
     return [total]
 
 
@@ -179,7 +179,7 @@ def _select(writer: Writer, node: Any, source: Tensor, indices: list[Any]) -> Te
         return lambda index: writer.wrap(positions.get(index[axis : axis + len(positions.shape)]), length)
 
     if sum(isinstance(entry, Tensor) and bool(entry.shape) for entry in entries) > 1:
-        raise NotImplementedError("The back end indexes by one array at a time.")
+        raise CompilerUnavailable("The compiler indexes by one array at a time.")
     for entry, length in zip(entries, source.shape, strict=True):
         if isinstance(entry, slice):
             start, stop, step = (part and part.get([]) for part in (entry.start, entry.stop, entry.step))
@@ -210,7 +210,7 @@ def _scan(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
     """A state is a buffer whose row t + tap is read, and written, at step t. Other outputs are collected."""
     info, code, inner = node.op.info, writer.code, node.op.fgraph.unfreeze()
     if info.n_untraced_sit_sot or info.as_while:
-        raise NotImplementedError("The back end scans a fixed number of steps, and keeps every state.")
+        raise CompilerUnavailable("The compiler scans a fixed number of steps, and keeps every state.")
     reads = [*info.mit_mot_in_slices, *info.mit_sot_in_slices, *info.sit_sot_in_slices]
     writes = [*info.mit_mot_out_slices, *[(0,)] * (len(reads) - info.n_mit_mot)]
     steps, sequences, rest = inputs[0].get([]), inputs[1 : 1 + info.n_seqs], inputs[1 + info.n_seqs :]

@@ -8,6 +8,8 @@ import numpy as np
 from llvmlite import ir
 from pytensor.graph import Constant
 
+from tunnelcast.inference.compiler import CompilerUnavailable
+
 REAL, INTEGER = ir.DoubleType(), ir.IntType(64)
 COMPARISONS = {"LT": "<", "LE": "<=", "GT": ">", "GE": ">=", "EQ": "==", "NEQ": "!="}
 ARITHMETIC = {"Add": "add", "Sub": "sub", "Mul": "mul"}
@@ -96,7 +98,7 @@ def _single(code: ir.IRBuilder, name: str, inputs: Sequence[Any], kind: ir.Type)
         "Psi": lambda: _digamma(code, x[0]),
     }
     if name not in others:
-        raise NotImplementedError(f"The back end has no scalar operation {name}.")
+        raise CompilerUnavailable(f"The compiler does not know the operation {name}.")
     return others[name]()
 
 

@@ -1,0 +1,84 @@
+"""The compile cache: object code for each model structure, kept in the user's private cache folder.
+
+A later run loads the code without importing PyMC. An entry holds only object code, behind a checksum,
+and is rebuilt when it is missing or damaged.
+"""
+
+import hashlib
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+import llvmlite.binding as llvm
+from platformdirs import user_cache_path
+
+from tunnelcast.errors import InputError
+from tunnelcast.files import write_atomically
+
+PACKAGE = Path(__file__).parents[2]
+LIBRARIES = ("tunnelcast", "pymc", "pytensor", "llvmlite", "numpy", "scipy")
+MOST_ENTRIES = 200
+
+
+def cache_key(structure: str) -> str:
+    return hashlib.sha256((_environment() + structure).encode()).hexdigest()[:40]
+
+
+@cache
+def _environment() -> str:
+    """All of the package's source counts, so that no change to a formula can meet stale code."""
+    sources = [hashlib.sha256(path.read_bytes()).hexdigest() for path in sorted(PACKAGE.rglob("*.py"))]
+    versions = [metadata.version(name) for name in LIBRARIES]
+    return repr((versions, llvm.get_process_triple(), sources))
+
+
+def cached(key: str, build: Callable[[], bytes]) -> bytes:
+    """The code stored under `key`, or else what `build` gives, which is then stored."""
+    folder = cache_folder()
+    if folder is None:
+        return build()
+    path = folder / f"{key}.code"
+    if code := _read(path):
+        with suppress(OSError):
+            os.utime(path)  # Its time is that of its last use.
+        return code
+    code = build()
+    with suppress(InputError, OSError):
+        write_atomically(path, _checksum(path, code) + code)
+        _prune(folder)
+    return code
+
+
+def cache_folder() -> Path | None:
+    """None where there is no folder that only this user can write to."""
+    folder = Path(os.environ.get("TUNNELCAST_CACHE") or user_cache_path("tunnelcast")) / "compiled"
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        status = folder.stat()
+    except OSError:
+        return None
+    private = os.name != "posix" or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
+    return folder if private and os.access(folder, os.W_OK) else None
+
+
+def _read(path: Path) -> bytes | None:
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    checksum, code = stored[:32], stored[32:]
+    return code if checksum == _checksum(path, code) else None
+
+
+def _checksum(path: Path, code: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + code).digest()
+
+
+def _prune(folder: Path) -> None:
+    """Keep the entries used last. Those under other keys may belong to another installation that is still in use."""
+    latest_first = sorted(folder.glob("*.code"), key=lambda path: path.stat().st_mtime, reverse=True)
+    for path in latest_first[MOST_ENTRIES:]:
+        path.unlink(missing_ok=True)
