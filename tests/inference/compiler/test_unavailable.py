@@ -15,7 +15,15 @@ import pytest
 import tunnelcast as tc
 from tests.support import ROOT
 from tunnelcast.inference import compiler
-from tunnelcast.inference.compiler import CompilerUnavailable, module, native, nuts, operations, sample_compiled, symbols
+from tunnelcast.inference.compiler import (
+    CompilerUnavailable,
+    module,
+    native,
+    nuts,
+    operations,
+    sample_compiled,
+    symbols,
+)
 from tunnelcast.inference.compiler.agreement import require_agreement
 from tunnelcast.inference.compiler.versions import KNOWN
 from tunnelcast.inference.progress import Running

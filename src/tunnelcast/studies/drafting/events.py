@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.data.cells.labels import fold
+from tunnelcast.data.tables.events import NO_EVENT, RESTARTS
 from tunnelcast.errors import listing
-from tunnelcast.models.common.paths import NO_EVENT, RESTARTS
 from tunnelcast.studies.drafting.candidate import Candidate, doubt
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.evidence import Series
