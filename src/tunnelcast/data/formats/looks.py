@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 DAY_ZERO_1900 = datetime(1899, 12, 30)
 DAY_ZERO_1904 = datetime(1904, 1, 1)
+BUILT_IN_PERCENT = {9: "0%", 10: "0.00%"}
 
 
 class Area(NamedTuple):

@@ -15,6 +15,7 @@ from tunnelcast.data.formats.grid import MAX_UNPACKED_BYTES, UNCALCULATED, Cell,
 from tunnelcast.data.formats.looks import DAY_ZERO_1904, Area, Looks
 from tunnelcast.data.formats.ods import ods_looks
 from tunnelcast.data.formats.xls import xls_looks
+from tunnelcast.data.formats.xlsb import BOOK, xlsb_looks
 from tunnelcast.data.formats.xlsx import XlsxLooks, check_xlsx_size
 from tunnelcast.errors import InputError
 
@@ -83,7 +84,7 @@ def _survey(content: bytes, name: str) -> Callable[[str], Looks | None]:
     if "content.xml" in archive.namelist():
         with archive.open("content.xml") as part:
             return ods_looks(part, name).get
-    return XlsxLooks(archive)
+    return xlsb_looks(archive, name).get if BOOK in archive.namelist() else XlsxLooks(archive)
 
 
 def _as_shown(value: Any) -> Cell:

@@ -8,12 +8,11 @@ from xml.parsers import expat
 from zipfile import ZipFile
 
 from tunnelcast.data.formats.grid import check_size, column_index
-from tunnelcast.data.formats.looks import DAY_ZERO_1900, DAY_ZERO_1904, Area, Looks, is_percent
+from tunnelcast.data.formats.looks import BUILT_IN_PERCENT, DAY_ZERO_1900, DAY_ZERO_1904, Area, Looks, is_percent
 
 _COLUMN = re.compile(rb"""\sr=["']([A-Za-z]+)[0-9]""")
 _ROW = re.compile(rb"""\sr=["'][A-Za-z]+([0-9]+)""")
 _FORMULA = re.compile(rb"[<:]f[\s/>]")
-_BUILT_IN_PERCENT = {"9": "0%", "10": "0.00%"}
 _TRUE = ("1", "true")
 
 
@@ -69,7 +68,7 @@ class XlsxLooks:
     def _find_percent_styles(self) -> set[str]:
         styles = self._tree("xl/styles.xml")
         own = {each.get("numFmtId", ""): each.get("formatCode", "") for each in styles.iterfind("{*}numFmts/{*}numFmt")}
-        formats = _BUILT_IN_PERCENT | own
+        formats = {str(number): code for number, code in BUILT_IN_PERCENT.items()} | own
         used = [formats.get(each.get("numFmtId", ""), "") for each in styles.iterfind("{*}cellXfs/{*}xf")]
         return {str(index) for index, number_format in enumerate(used) if is_percent(number_format)}
 
