@@ -107,7 +107,7 @@ def init(
     if as_json:
         study = {"files": [str(output)]} if output else {"study": drafted.text}
         told = {"guesses": drafted.guesses, "alternatives": drafted.alternatives, "fault": drafted.fault}
-        print(json.dumps(study | told, indent=1))
+        print(json.dumps(study | told | {"doubts": drafted.doubts}, indent=1))
     elif output:
         _written([output], as_json)
     else:
@@ -117,6 +117,8 @@ def init(
         _note(guess, "Guessed:")
     for alternative in drafted.alternatives:
         _note(f"{alternative}. The draft shows it in comments.", "Also plausible:")
+    for doubt in drafted.doubts:
+        _note(doubt, "Doubted:")
     if drafted.fault:
         _note(drafted.fault, "No draft passes check:")
     _note("Fill in any line marked REQUIRED, then run 'tunnelcast check' on the study.")

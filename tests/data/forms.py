@@ -2,6 +2,7 @@
 
 import csv
 import io
+import tomllib
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +15,8 @@ from tunnelcast.models.gamma.model import Gamma
 from tunnelcast.models.limit_state.model import LimitState
 from tunnelcast.models.ram.model import Ram
 from tunnelcast.models.wear.model import Wear
+from tunnelcast.studies.drafting.data_table import data_lines, mapping
+from tunnelcast.studies.drafting.search import candidates_for
 
 (WEAR,), (GAMMA, SUMMARY), (LOG, UPTIMES, AGES, MEANS) = Wear.layouts, Gamma.layouts, Ram.layouts
 
@@ -111,3 +114,9 @@ def shared(name):
     if not path.exists():
         pytest.skip(f"{name} is outside the project, in ../shared/data")
     return path
+
+
+def likeliest_table(path, layouts):
+    """The [data] table that init would try first, and the header that it gives each role."""
+    best = candidates_for(path, layouts)[0]
+    return DataSpec.model_validate(tomllib.loads("\n".join(data_lines(best, path, path.parent)))), mapping(best)

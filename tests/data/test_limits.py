@@ -10,7 +10,7 @@ import xlsxwriter
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from tests.data.forms import KINDS, PLAIN, WEAR, delimited, read, rows_of, save, workbook
+from tests.data.forms import KINDS, PLAIN, WEAR, delimited, likeliest_table, read, rows_of, save, workbook
 from tunnelcast.data.formats import workbook as workbooks
 from tunnelcast.data.formats.grid import MAX_COLUMNS, MAX_FILE_BYTES, MAX_ROWS
 from tunnelcast.data.formats.text import read_text
@@ -18,7 +18,6 @@ from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.tables.reader import read_table
 from tunnelcast.errors import InputError
 from tunnelcast.schema import validate
-from tunnelcast.studies.drafting.data_table import draft_data_section
 
 seeded = settings(
     derandomize=True, database=None, deadline=None, max_examples=120, suppress_health_check=list(HealthCheck)
@@ -118,10 +117,10 @@ def test_any_cells_are_read_or_refused(tmp_path, kind, rows, delimiter, keys, la
 @given(ROWS, st.sampled_from([[], [WEAR], [layout for layout, _, _ in KINDS.values()]]))
 def test_any_draft_is_a_valid_section(tmp_path, rows, layouts):
     try:
-        text, mapping = draft_data_section(save(tmp_path, delimited(rows)), layouts, tmp_path)
+        spec, mapping = likeliest_table(save(tmp_path, delimited(rows)), layouts)
     except InputError:
         return
-    assert DataSpec.model_validate(tomllib.loads(text)["data"]).columns == mapping
+    assert spec.columns == mapping
 
 
 @seeded

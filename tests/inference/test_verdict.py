@@ -7,6 +7,7 @@ from scipy import stats
 
 import tunnelcast as tc
 from tests.support import ROOT, covers, run, run_json, summary, variant
+from tunnelcast.inference.verdict import data_doubts
 from tunnelcast.models.common.checks import Assumption, skew, upward_skew
 from tunnelcast.reports.content import Card
 from tunnelcast.reports.review import review
@@ -25,7 +26,7 @@ def paths(items=10, ages=range(9), pace=1.0, seed=0):
 
 def doubts(frame, units=None, data=None, **model):
     study = tc.Study.from_frame(frame, model=model, units=units, data=data or {})
-    return {doubt.id: str(doubt) for doubt in reversed(study._problem.model.doubts)}
+    return {doubt.id: str(doubt) for doubt in reversed(data_doubts(study._problem))}
 
 
 def face(mean, fails_when, **tables):
@@ -72,6 +73,11 @@ def test_a_stated_direction_does_not_hide_the_wrong_sign():
         (0.01, "s > 25", {"size"}),
         (180, "s < 1.2", {"size"}),
         (0.01, "2 * s > 25", {"size"}),
+        (10, "25 - s < 0", set()),
+        (-10, "25 - s < 0", {"sign"}),
+        (0.01, "s - 25 > 0", {"size"}),
+        (10, "s < 0", set()),
+        (-10, "s + 25 < 0 or s - 5 > 0", set()),
     ],
 )
 def test_a_limit_state_is_held_against_its_readings(mean, fails_when, expected):
@@ -93,6 +99,70 @@ def test_a_run_of_dragged_years_is_named_as_a_single_one_is(wrong):
     frame.loc[dragged, "age"] += 365 * np.arange(1, wrong + 1)
     found = doubts(frame, {"age": "days"}, kind="gamma", limit=30)
     assert f"row{'s' * (wrong > 1)} {', '.join(map(str, dragged + 1))}:" in found["dates"]
+
+
+@pytest.mark.parametrize("fails_when", ["load > capacity", "capacity - load < 0"])
+@pytest.mark.parametrize(("scale", "expected"), [(1, set()), (0.001, {"size"}), (-1, {"sign"})])
+def test_a_load_is_held_against_its_capacity(fails_when, scale, expected):
+    load, capacity = np.random.default_rng(0).normal([200, 350], 20, (40, 2)).T
+    frame = pd.DataFrame({"load": scale * load, "capacity": capacity})
+    assert set(doubts(frame, kind="limit-state", fails_when=fails_when)) == expected
+
+
+def test_a_slip_of_units_is_a_reason_and_is_told_once():
+    frame = pd.DataFrame({"s": np.random.default_rng(0).normal(20, 3, 50) / np.repeat([1, 1000], [30, 20])})
+    assert set(doubts(frame, kind="limit-state", fails_when="s > 25")) == {"slip"}
+    checked = tc.Study.from_frame(frame, model={"kind": "limit-state", "fails_when": "s > 25"}).check()
+    assert sum("slip of units" in warning for warning in checked["warnings"]) == 1
+
+
+@pytest.mark.parametrize("kind", ["wear", "gamma"])
+@pytest.mark.parametrize(("scale", "reason"), [(0.001, "slip"), (-1, "sign")])
+def test_items_kept_in_another_unit_or_sign_are_named(kind, scale, reason):
+    frame = paths()
+    frame.loc[frame["item"] == 1, "reading"] *= scale
+    assert "rows 10, 11, 12" in doubts(frame, kind=kind, limit=30)[reason]
+
+
+def test_a_limit_on_the_change_does_not_suit_whole_diameters():
+    diameters = paths().eval("reading = 5500 - reading")
+    assert set(doubts(diameters, kind="wear", limit=30)) == {"size"}
+    assert not doubts(diameters, kind="wear", limit=5470)
+
+
+@pytest.mark.parametrize("kind", ["wear", "gamma"])
+def test_ages_counted_from_the_start_of_the_log_are_named(kind):
+    frame = paths().eval("reading = reading + 1.5 * item")
+    assert "part worn" in doubts(frame, kind=kind, limit=25)["late-start"]
+
+
+def test_a_first_survey_dated_a_year_early_is_named():
+    frame = paths(ages=range(0, 70, 7), pace=0.1).eval("age = age + 365 * (age > 0)")
+    assert "late-start" in doubts(frame, kind="gamma", limit=30)
+
+
+def test_dragged_years_in_a_log_are_named_however_many():
+    log = stoppages(600, every=30)
+    years = pd.to_timedelta(365 * np.maximum(np.arange(len(log)) - 9, 0), "D")
+    assert "dragged down" in doubts(log.apply(lambda times: times + years), kind="ram")["gaps"]
+
+
+LIVES = np.random.default_rng(0).exponential(40, 20)
+
+
+@pytest.mark.parametrize(
+    ("columns", "model", "expected"),
+    [
+        ({"uptime": LIVES}, {}, set()),
+        ({"uptime": LIVES.cumsum()}, {}, {"ages"}),
+        ({"age": LIVES}, {}, {"ages"}),
+        ({"age": LIVES.cumsum() + 5000 * (np.arange(20) > 12)}, {}, {"gaps"}),
+        ({"start": [0, 10, 20, 500], "end": [1, 11, 490, 501]}, {}, {"long-stoppage"}),
+        ({"uptime": LIVES, "category": "belt"}, {"failure_categories": ["hydraulics"]}, {"categories"}),
+    ],
+)
+def test_failures_that_look_misread_are_reasons(columns, model, expected):
+    assert set(doubts(pd.DataFrame(columns), kind="ram", **model)) == expected
 
 
 def test_surveys_that_thin_out_are_no_leap():

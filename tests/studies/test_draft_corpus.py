@@ -72,7 +72,6 @@ KEYS = {
     "sites/cutters/cutters.xlsx": {"read_at_event": "before"},
 }
 # The roles are right, but the reader may refuse the rows: wrong years, and cells merged in an ODS sheet.
-FAULTY_ROWS = {"cases/dragged-years/data.csv", "cases/merged-ods/data.ods"}
 
 
 def is_right(columns, roles):
@@ -92,7 +91,7 @@ def test_a_file_is_drafted_right(name):
     data = tomllib.loads(drafted.text)["data"]
     assert is_right(data["columns"], roles), drafted.text
     assert KEYS.get(name, {}).items() <= data.items()
-    assert drafted.fault is None or name in FAULTY_ROWS
+    assert drafted.fault is None
 
 
 def test_tables_that_are_no_study_are_refused_or_doubted():

@@ -6,7 +6,7 @@ import pytest
 
 import tunnelcast as tc
 from tests.support import example_parts, variant
-from tunnelcast.studies.drafting.study import draft_study
+from tunnelcast.studies.drafting.study import draft
 
 LIMITS = {"chengdu": "1", "shanghai": "160", "wuhan": "pressure < 70", "isfahan": None}
 
@@ -29,7 +29,7 @@ def test_a_study_reads_the_same_however_it_was_saved(example, tmp_path, resave):
 @pytest.mark.parametrize("name", LIMITS)
 def test_a_drafted_study_reads_each_example_as_its_own_does(example, name):
     folder, original = example(name).parent, tc.Study.load(example(name))
-    text = draft_study(next(folder.glob("*.csv")), original.check()["kind"], folder, LIMITS[name])
+    text = draft(next(folder.glob("*.csv")), original.check()["kind"], folder, LIMITS[name]).text
     drafted = tc.Study.from_dict(tomllib.loads(text), folder=folder)
     assert drafted.table.equals(original.table)
 
@@ -37,7 +37,7 @@ def test_a_drafted_study_reads_each_example_as_its_own_does(example, name):
 def test_a_draft_never_guesses_the_limit(example):
     folder = example("chengdu").parent
     with pytest.raises(tc.InputError, match="limit: is required"):
-        tc.Study.from_dict(tomllib.loads(draft_study(folder / "thickness.csv", "wear", folder)), folder=folder)
+        tc.Study.from_dict(tomllib.loads(draft(folder / "thickness.csv", "wear", folder).text), folder=folder)
 
 
 def test_true_is_not_read_as_the_number_one():

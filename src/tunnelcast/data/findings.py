@@ -10,6 +10,8 @@ from tunnelcast.errors import InputError, listing
 
 MOST_SHOWN = 40
 MOST_SOURCES = 4
+# A warning with this remedy tells of values that may be in another unit than the rest, so it holds back a verdict.
+CHECK_THE_UNIT = "Check the unit of each, and correct it in the file."
 
 _ON_A_SHEET = re.compile(r"(.+?) \[([^\[\]]+)\](, rows? [0-9, ]*[0-9](?: and [0-9]+ more)?)?[:,] (.*)", re.DOTALL)
 

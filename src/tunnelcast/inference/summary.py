@@ -60,12 +60,12 @@ def _heading(problem: Problem, flags: list[str], warnings: list[str]) -> Documen
         "units": tables.data.units,
         "interval": problem.spec.wanted.interval,
         "model": model.choices,
-        "flags": list(map(_unnamed, flags)),
-        "warnings": list(map(_unnamed, [*flags, *problem.table.warnings, *model.warnings, *warnings])),
+        "flags": list(map(unnamed, flags)),
+        "warnings": list(map(unnamed, dict.fromkeys([*flags, *problem.table.warnings, *model.warnings, *warnings]))),
     }
 
 
-def _unnamed(remark: str) -> str:
+def unnamed(remark: str) -> str:
     """A study without components has no use for their stand-in name."""
     bare = remark.removeprefix(f"{SOLE_COMPONENT}: ")
     return remark if bare == remark else bare[0].upper() + bare[1:]
@@ -141,7 +141,7 @@ def summarise(problem: Problem, posterior: Posterior) -> Summary:
     except Unavailable as reason:
         warnings.append(f"There is no classical estimate. {reason}")
     doubts = [*data_doubts(problem), *fit_doubts(posterior.diagnostics, checks), *outcome.doubts]
-    doubts = [replace(doubt, cause=_unnamed(doubt.cause)) for doubt in doubts]
+    doubts = [replace(doubt, cause=unnamed(doubt.cause)) for doubt in doubts]
     acceptance = outcome.acceptance and verdict(outcome.acceptance, doubts, wanted.overrule)
     document = _heading(problem, [*flags, *outcome.flags], warnings) | {
         "diagnostics": posterior.diagnostics,

@@ -9,21 +9,26 @@ from tunnelcast.data.spec import Flags
 
 OPPOSITE = {"failed": "censored", "censored": "failed"}
 
-_YES = ("1", "true", "t", "yes", "y", "x", "✓", "✔", "√", "是", "ja", "oui", "sí", "si", "wahr", "vrai")
+_TICKS = ("x", "✓", "✔", "√", "☑")
+_YES = (*_TICKS, "1", "true", "t", "yes", "y", "是", "ja", "oui", "sí", "si", "wahr", "vrai")
 _NO = ("0", "false", "no", "n", "否", "nein", "non", "falsch", "faux")
 # These name the outcome, so they mean the same under either role.
 _OUTCOMES = {
-    "failed": ("failed", "failure", "fail", "fault", "broken", "breakdown", "uncensored", "故障", "失效"),
+    "failed": (
+        *("failed", "failure", "fail", "fault", "broken", "breakdown", "uncensored", "故障", "失效"),
+        *("corrective", "cm", "unplanned", "unscheduled"),
+    ),
     "censored": (
         *("censored", "right censored", "suspended", "suspension", "survived", "unfailed", "not failed"),
         *("no failure", "running", "still running", "working", "in service", "ok", "删失", "截尾", "正常"),
+        *("preventive", "pm", "planned", "scheduled"),
     ),
 }
 _HEADERS = {
     "failed": re.compile(r"(?<!un)(?<!not.)(?<!no.)fail|uncensor|(?:not|non).?censor|故障|失效"),
     "censored": re.compile(
         r"(?<![a-z])(?<!not.)(?<!non.)(?:is|right)?(?:cens(?:or|ur|(?![a-z]))|suspen|survived|unfail|not?.fail)"
-        r"|zensiert|删失|截尾"
+        r"|^(?:still.(?:running|working|in.service)|preventive|planned|ok)\W*$|zensiert|删失|截尾"
     ),
 }
 
@@ -46,6 +51,8 @@ def meanings(role: str, words: Collection[str], stated: Flags) -> dict[str, bool
         known["f"] = False
     elif "f" in words and ("s" in words or "c" in words):
         known |= {"f": role == "failed", "s": role == "censored", "c": role == "censored"}
+    if any(words) and set(words) <= {"", *_TICKS}:
+        known[""] = False
     known |= stated_meanings(stated)
     # -1 is a database's yes beside 0, and a no beside 1.
     others = {known[word] for word in words if word in known}

@@ -16,7 +16,7 @@ from tunnelcast.data.cells.flags import OPPOSITE, flag_word, is_reversed, meanin
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import decimal_shown, parse_number
 from tunnelcast.data.cells.units import SECONDS, header_unit, known_unit, same_unit
-from tunnelcast.data.findings import Findings, at_rows, quoted
+from tunnelcast.data.findings import CHECK_THE_UNIT, Findings, at_rows, quoted
 from tunnelcast.data.formats.grid import Cell, Grid, Percent, as_text, distinct
 from tunnelcast.data.table import POSITION
 from tunnelcast.data.tables.headers import Request
@@ -61,11 +61,12 @@ class Parser:
         return values[column.codes]
 
     def unanswered(self, column: Column) -> np.ndarray:
-        """The blank cells, but for those that the study's flags give a meaning."""
+        """The blank cells, but for those that have a meaning as flags."""
         if column.role.type != "flag":
             return column.blank
-        stated = stated_meanings(self.spec.flags)
-        return column.blank & np.array([flag_word(as_text(cell)) not in stated for cell in column.cells], bool)
+        words = [flag_word(as_text(cell)) for cell in column.cells]
+        known = meanings(column.role.name, words, self.spec.flags)
+        return column.blank & np.array([word not in known for word in words], bool)
 
     def _fault(self, column: Column, wrong: np.ndarray, message: str) -> None:
         if wrong.any():
@@ -96,6 +97,11 @@ class Parser:
             self.findings.warnings.append(
                 f"{self.grid.name}: in '{column.header}', read -1 as {meaning}. Confirm with "
                 f"flags = {{ {answer} = [-1] }} in [data], or list the yes and the no there."
+            )
+        if "" in words and "" in known and "" not in stated_meanings(self.spec.flags):
+            self.findings.warnings.append(
+                f"{self.grid.name}: '{column.header}' has ticks and blanks, and a blank is read as not {role}. "
+                'Confirm with flags = { no = [""] } in [data].'
             )
         return np.array([known.get(word, False) for word in words], bool)
 
@@ -192,7 +198,7 @@ class Parser:
             elif plain.any():
                 self.findings.warnings.append(
                     f"{at_rows(self.grid.name, self.rows[plain[column.codes]])}: '{column.header}' has plain numbers "
-                    "among percentages. They were read as shown, so 0.5 is 0.5%: check them."
+                    f"among percentages. They were read as shown, so 0.5 is 0.5%. {CHECK_THE_UNIT}"
                 )
 
     def _fill_figures(self, column: Column, values: np.ndarray, mark: str) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.data.cells.labels import fold
-from tunnelcast.data.findings import Findings, at_places, at_rows, quoted
+from tunnelcast.data.findings import CHECK_THE_UNIT, Findings, at_places, at_rows, quoted
 from tunnelcast.data.table import BOOKKEEPING, ROW, SOURCE, Layout
 from tunnelcast.data.tables.body import SUMMARY
 from tunnelcast.errors import InputError, listing
@@ -107,9 +107,11 @@ def warn_of_slips(frame: pd.DataFrame, name: str, findings: Findings) -> None:
         high = ordered[1:][(gaps > 1.2) & (logs[1:] > logs[middle] + 2)].min(initial=np.inf)
         low = ordered[:-1][(gaps > 2) & (logs[:-1] < logs[middle] - 2.3)].max(initial=0)
         if len(odd := part[(size >= high) | ((size > 0) & (size <= low))]):
+            grown_from_zero = "age" in frame and high == np.inf
             findings.warnings.append(
                 f"{_place(odd)}: {name} {listing(map(_shown, odd[name]), most=4)} is far from the usual "
-                f"{ordered[middle]:g}, a likely slip of units. It was kept as written: check it."
+                f"{ordered[middle]:g}, a likely slip of units. It was kept as written"
+                + (": check it." if grown_from_zero else f". {CHECK_THE_UNIT}")
             )
 
 

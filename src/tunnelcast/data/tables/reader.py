@@ -115,10 +115,10 @@ def _parse(part: Part, selection: Selection, request: Request, findings: Finding
     for column in parser.columns:
         missing = parser.unanswered(column)[column.codes] & ~dropped
         if missing.any() and column.role.blank == "error":
-            findings.faults.append(
-                f"{at_rows(name, rows[missing])}: '{column.header}' is blank. "
-                f"Fill in the {column.role.name}, or delete the row."
-            )
+            remedy = f"Fill in the {column.role.name}, or delete the row."
+            if column.role.type == "flag":
+                remedy = f'Fill it in. If a blank means not {column.role.name}, add flags = {{ no = [""] }} to [data].'
+            findings.faults.append(f"{at_rows(name, rows[missing])}: '{column.header}' is blank. {remedy}")
         elif missing.any() and column.role.blank == "keep" and column.role.type != "label":
             findings.warnings.append(f"{at_rows(name, rows[missing])}: {missing.sum()} missing in '{column.header}'.")
     sound = len(findings.faults)

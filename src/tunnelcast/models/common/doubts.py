@@ -8,7 +8,8 @@ from tunnelcast.models.common.maths import Array
 
 REASONS = (
     *("diagnostics", "not-judged"),
-    *("sign", "size", "unit", "dates", "late-start", "start", "restarts", "gaps", "spelling"),
+    *("sign", "size", "slip", "unit", "dates", "late-start", "start", "restarts", "gaps", "spelling"),
+    *("ages", "long-stoppage", "categories"),
     *("outliers", "pace", "scatter", "ground", "time-shape", "item-rates", "family", "copula", "trend", "runs"),
 )
 SIZE_SLIP = 30  # Slips of units are factors of 100 or 1,000, and readings may be a few times their limit.

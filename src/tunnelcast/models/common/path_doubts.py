@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.data.cells.units import SECONDS, known_unit
+from tunnelcast.data.findings import CHECK_THE_UNIT
 from tunnelcast.models.common.doubts import Doubt, misfit
 from tunnelcast.models.common.paths import Course, Paths
 from tunnelcast.models.common.spelling import misspelt, place_of
@@ -13,6 +14,10 @@ from tunnelcast.models.common.spelling import misspelt, place_of
 LEAP = 8  # times the longest earlier wait between readings
 OVERSHOOT = 4  # times the change that the first readings leave room for
 OVERSHOOT_PAST_LIMIT = 2.5
+FAR_LIMIT = 100  # times the range of all the readings
+OTHER_UNIT = 300  # times smaller than the larger items' readings
+STEADY = 0.95  # correlation of an item's readings with its age
+PART_WORN = 0.25  # of the way from new to the limit
 JUMP = 0.15  # of the way from new to the limit
 
 
@@ -21,8 +26,10 @@ def path_doubts(paths: Paths, courses: Sequence[Course], age_unit: str, from_new
     doubts = list(misspelt(paths.rows, "component").values())
     for index, (name, course) in enumerate(zip(paths.components, courses, strict=True)):
         rows = paths.rows[paths.rows["index"] == index]
-        doubts += _direction(name, course) + _misfit(name, course, rows)
-        doubts += _late_start(name, course, rows) if from_new else []
+        doubts += _direction(name, course) + (_misfit(name, course, rows) or _far_limit(name, course, rows))
+        doubts += _odd_items(course, rows)
+        if from_new:
+            doubts += _late_start(name, course, rows) or _part_worn(name, course, rows)
     return doubts + _odd_ages(paths.rows, age_unit) + _worn_restarts(paths, courses) + _jumps(paths, courses)
 
 
@@ -56,9 +63,75 @@ def _misfit(name: str, course: Course, rows: pd.DataFrame) -> list[Doubt]:
     return misfit(rows["reading"], course.limit, f"{name}: the readings", either_sign=on_the_way)
 
 
+def _far_limit(name: str, course: Course, rows: pd.DataFrame) -> list[Doubt]:
+    """A limit on the change, or in another unit, beside readings of a whole diameter or level."""
+    low, high = rows["reading"].min(), rows["reading"].max()
+    if rows["age"].nunique() < 3 or not (course.reachable and course.span > FAR_LIMIT * (high - low) > 0):
+        return []
+    cause = (
+        f"{name}: the readings run only from {low:.5g} to {high:.5g}, and the limit of {course.limit:g} is over "
+        f"{FAR_LIMIT} times as far away."
+    )
+    return [
+        Doubt("size", cause, "The limit is the reading at failure, not the change: give it so, in the file's unit.")
+    ]
+
+
+def _odd_items(course: Course, rows: pd.DataFrame) -> list[Doubt]:
+    """Items that were written down with another sign, or in another unit, than the rest."""
+    rows = rows[rows.groupby("path")["age"].transform("size") >= 4]
+    if rows.empty:
+        return []
+    path, doubts = rows["path"], []
+    size = rows["reading"].abs().groupby(path).transform("max")
+    if len(small := rows[(size > 0) & (OTHER_UNIT * size < size.quantile(0.75))]):
+        cause = f"{place_of(small)}: these items' readings are under 1/{OTHER_UNIT} of the others'."
+        doubts.append(Doubt("slip", cause, CHECK_THE_UNIT))
+    age, reading = (rows[role] - rows[role].groupby(path).transform("mean") for role in ("age", "reading"))
+    sums = pd.DataFrame({"both": age * reading, "age": age**2, "reading": reading**2}).groupby(path).sum()
+    pace = course.sign * sums["both"] / sums["age"]
+    steady = sums["both"].abs() > STEADY * np.sqrt(sums["age"] * sums["reading"])
+    mirrored = steady & (pace < -pace.abs().median() / 2)
+    if mirrored.any() and steady.mean() > 0.5 and (pace > 0).any():
+        cause = f"{place_of(rows[path.map(mirrored)])}: these items move steadily away from the limit, unlike the rest."
+        doubts.append(Doubt("sign", cause, "If they were counted the other way, change their sign; or exclude them."))
+    return doubts
+
+
+def _part_worn(name: str, course: Course, rows: pd.DataFrame) -> list[Doubt]:
+    """Items that were already well on their way at age 0, as when ages count from the start of the log.
+
+    New is what the replacements read; or else 0, if some items start there.
+    """
+    renewed = rows["restart"].groupby(rows["path"]).transform("any") | (rows["born"] > 0)
+    steps = rows.groupby("path")[["age", "reading"]].diff().dropna()
+    first = rows[(rows["step"] == 0) & ~renewed]
+    if len(first) < 3 or steps.empty or first["age"].median() > 1.5 * steps["age"].median():
+        return []
+    # Three times the usual pace, since the first wear is often the fastest.
+    since_zero = 3 * abs(steps["reading"].sum() / steps["age"].sum()) * first["age"]
+    new = rows["reading"][renewed & (rows["age"] == rows["born"])]
+    when_new = new.median() if len(new) else 0.0
+    way, worn = course.sign * (course.limit - when_new), course.sign * (first["reading"] - when_new)
+    if not len(new) and (worn - since_zero).min() > JUMP * way:
+        return []
+    used = first[worn - since_zero > PART_WORN * way]
+    if way <= 0 or 4 * len(used) < len(first):
+        return []
+    cause = (
+        f"{name}: the items are taken as new at age 0, when they would read {when_new:.4g}, but {len(used)} of "
+        f"{len(first)} were part worn by then ({place_of(used)})."
+    )
+    remedy = "Count the ages from before the log began, and add each item's last replacement as a 'replaced' row."
+    return [Doubt("late-start", cause, remedy)]
+
+
 def _late_start(name: str, course: Course, rows: pd.DataFrame) -> list[Doubt]:
     """Items that, at the pace which the log shows, cannot have been in place since age 0."""
     original = rows[~rows["restart"].groupby(rows["path"]).transform("any") & (rows["born"] == 0)]
+    # A reading at age 0 says what new is, and not that the log was kept from then on.
+    original = original[original["age"] > 0]
+    original = original.assign(step=original.groupby("path").cumcount())
     first = original[original["step"] == 0]
     steps = original.groupby("path")[["age", "reading"]].diff().assign(step=original["step"]).dropna()
     if first.empty or len(steps) < 3:
@@ -80,7 +153,10 @@ def _late_start(name: str, course: Course, rows: pd.DataFrame) -> list[Doubt]:
         f"{name}: the log begins late, at age {begins:g}, and its items are taken as new at 0. At the pace that "
         f"the log shows they would have changed by {expected:.3g} by then, so they were fitted later."
     )
-    remedy = "Add each item's last replacement as a row with the event 'replaced', or give the log from its start."
+    remedy = (
+        "Add each item's last replacement as a row with the event 'replaced', or give the log from its start. "
+        "If ages are dates, check the year of the first."
+    )
     return [Doubt("late-start", cause, remedy)]
 
 

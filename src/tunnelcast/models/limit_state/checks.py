@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from tunnelcast.models.base import Arrays
 from tunnelcast.models.common.checks import Assumption, Check, Statistic, persistence, skew, tails, upward_skew
 from tunnelcast.models.common.doubts import Doubt, misfit
 from tunnelcast.models.common.maths import Array
-from tunnelcast.models.limit_state.expression import Event, variables_of
+from tunnelcast.models.limit_state.expression import Condition, Event, variables_of
 from tunnelcast.models.limit_state.joint import Joint
 
 MOST_ROWS = 5000
@@ -21,14 +22,35 @@ def limit_doubts(event: Event, readings: pd.DataFrame) -> list[Doubt]:
     doubts = []
     for condition in event.conditions:
         limit, quantity = sorted((condition.left, condition.right), key=lambda term: len(term.variables))
-        if limit.variables:
+        whose = f"In '{condition.text}', the readings"
+        if limit.variables or limit.value({}) == 0:
+            shared = any(
+                other is not condition and variables_of(other) & quantity.variables for other in event.conditions
+            )
+            doubts += _opposed_doubts(condition, values, whose, either_sign=shared)
             continue
         # A sum may have either sign, and so may a variable that has a limit on each side of zero.
         signs = {np.sign(value) for name, value in thresholds if name == quantity.name}
         with np.errstate(all="ignore"):
-            whose = f"In '{condition.text}', the readings"
             doubts += misfit(quantity.value(values), float(limit.value({})), whose, either_sign=len(signs) != 1)
     return doubts
+
+
+def _opposed_doubts(condition: Condition, values: Arrays, whose: str, either_sign: bool) -> list[Doubt]:
+    """For a margin that is one term less another, as in `load > capacity` or `25 - settlement < 0`."""
+    zeros = {name: np.zeros_like(values[name]) for name in sorted(variables_of(condition))}
+    constant = condition.margin(zeros)
+    with np.errstate(all="ignore"):
+        terms = [condition.margin(zeros | {name: values[name]}) - constant for name in zeros]
+        terms += [constant] * bool(np.any(constant))
+        whole = condition.margin(values)
+        known = np.isfinite(whole)
+        if len(terms) != 2 or not known.any() or not np.allclose(sum(terms)[known], whole[known]):
+            return []
+    demand, limit = terms[0], -float(np.median(terms[1][known]))
+    first = next(iter(zeros))
+    as_written = np.sign(np.nansum(demand * values[first])) or 1
+    return misfit(as_written * demand, as_written * limit, f"{whose} of {first}", either_sign)
 
 
 def posterior_checks(joint: Joint, event: Event, readings: pd.DataFrame, rng: np.random.Generator) -> list[Check]:

@@ -1,18 +1,24 @@
 """Stretches of a log that count as running time, although the machine probably stood or nothing was recorded."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
+from tunnelcast.data.table import SOURCE
 from tunnelcast.errors import listing
 from tunnelcast.models.common.doubts import Doubt
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.spelling import place_of
+from tunnelcast.models.ram.history import UNIT
 from tunnelcast.models.ram.options import Window
 from tunnelcast.models.ram.stoppages import bound, hours
 
 BY_CHANCE = 0.001
 BREAK = 5  # A long gap is this many times the next longest, which that of a heavy tail seldom is.
 FAR = 30  # Or this many times the gap that nine in ten are shorter than.
+NEARLY_A_YEAR = 8000  # hours
+YEAR_LEAP = 50  # times the gap that a quarter are shorter than
 SHARE_THAT_MATTERS = 0.05
 CYCLES = {"week": 168.0, "day": 24.0}  # hours
 DAYS = ("Saturday", "Sunday", "Monday", "Tuesday", "Wednesday", "Thursday", "Friday")  # from stoppages.EPOCH
@@ -23,8 +29,15 @@ def log_doubts(frame: pd.DataFrame, window: Window, unit: str) -> list[Doubt]:
     if "start" in frame:
         quiet = _quiet_stretches(frame, window)
         dated = frame["start"].dtype.kind == "M"
-        return _long_gaps(quiet, unit) or (_idle_hours(hours(frame["start"]).to_numpy(), quiet) if dated else [])
-    return _late_start(frame, unit) if "age" in frame else []
+        if not dated:
+            return _long_gaps(quiet, unit, REMEDY)
+        starts = hours(frame["start"]).to_numpy()
+        return _wrong_years(quiet) or _long_gaps(quiet, unit, REMEDY) or _idle_hours(starts, quiet)
+    if "age" in frame:
+        quiet = pd.concat([log.assign(length=log["age"].diff()) for log in _logs(frame, "age")])
+        remedy = "If nothing was recorded then, take that time off the later ages."
+        return _late_start(frame, unit) + _long_gaps(quiet[quiet["length"] > 0], unit, remedy)
+    return _rising_uptimes(frame) if "uptime" in frame else []
 
 
 def _logs(frame: pd.DataFrame, order: str) -> list[pd.DataFrame]:
@@ -54,7 +67,19 @@ def _beyond_chance(others: Array, tries: int) -> Array:
     return others * ((tries / BY_CHANCE) ** (1 / others) - 1)
 
 
-def _long_gaps(quiet: pd.DataFrame, unit: str) -> list[Doubt]:
+def _wrong_years(quiet: pd.DataFrame) -> list[Doubt]:
+    """Gaps of a year in a log that is otherwise kept by the day, however many of them there are."""
+    long = quiet[quiet["length"] > max(NEARLY_A_YEAR, YEAR_LEAP * quiet["length"].quantile(0.25))]
+    if long.empty:
+        return []
+    cause = (
+        f"{place_of(long)}: the log has a gap of a year or more beside these rows. That counts as running time, "
+        f"and makes up {long['length'].sum() / quiet['length'].sum():.0%} of it."
+    )
+    return [Doubt("gaps", cause, f"Check the years of any dates that were dragged down. {REMEDY}")]
+
+
+def _long_gaps(quiet: pd.DataFrame, unit: str, remedy: str) -> list[Doubt]:
     """The longest gaps, where they stand apart from the rest. Machines of a fleet may honestly differ in pace."""
     machines = quiet.groupby("machine") if "machine" in quiet else [("", quiet)]
     long = pd.concat([quiet[:0], *(own[own["length"] >= _shortest_long(own["length"])] for _, own in machines)])
@@ -66,7 +91,7 @@ def _long_gaps(quiet: pd.DataFrame, unit: str) -> list[Doubt]:
         f"{place_of(long)}: the log has {len(long)} long gap{'s' * (len(long) > 1)} beside these rows "
         f"({f'{lengths} {unit}'.rstrip()}). They count as running time, and make up {share:.0%} of it."
     )
-    return [Doubt("gaps", cause, REMEDY)]
+    return [Doubt("gaps", cause, remedy)]
 
 
 def _shortest_long(lengths: pd.Series) -> float:
@@ -111,6 +136,19 @@ def _idle_hours(starts: Array, quiet: pd.DataFrame) -> list[Doubt]:
             )
             found.append((share, Doubt("gaps", cause, REMEDY)))
     return [doubt for _, doubt in sorted(found, key=lambda pair: -pair[0])]
+
+
+def _rising_uptimes(frame: pd.DataFrame) -> list[Doubt]:
+    """Uptimes in an order that chance would not give. If they are an hour meter's, their sum is far too long."""
+    units = [frame[role] for role in UNIT if role in frame] or np.zeros(len(frame))
+    runs = [own for _, own in frame["uptime"].groupby(units)]
+    ordered = all(own.is_monotonic_increasing for own in runs) or all(own.is_monotonic_decreasing for own in runs)
+    orders = sum(math.lgamma(own.nunique() + 1) for own in runs)
+    if not ordered or 2 * math.exp(-orders) > BY_CHANCE:
+        return []
+    cause = f"{listing(frame[SOURCE].unique())}: the uptimes go only one way down the rows, as an hour meter would."
+    remedy = 'If they are ages, map that column as age. If they were sorted, add overrule = ["ages"] to [results].'
+    return [Doubt("ages", cause, remedy)]
 
 
 def _late_start(frame: pd.DataFrame, unit: str) -> list[Doubt]:

@@ -9,6 +9,7 @@ import pandas as pd
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.table import BATCH, ROW, Layout, Role
 from tunnelcast.errors import InputError, listing, nearest
+from tunnelcast.models.common.doubts import Doubt
 from tunnelcast.models.ram.options import RamOptions
 from tunnelcast.models.ram.stoppages import RUN, bound, from_stoppages, place
 
@@ -60,7 +61,7 @@ class History:
     frame: pd.DataFrame
     options: RamOptions
     notes: list[str] = field(default_factory=list)
-    flags: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         rows = self.frame.assign(**{role: "" for role in UNIT if role not in self.frame})
@@ -106,8 +107,9 @@ class History:
         if options.failure_categories is not None:
             chosen = category.isin(_matched(options.failure_categories, known, "failure_categories", self.notes))
             if not chosen.any():
-                self.flags.append(
-                    "No row is in [model] failure_categories, so the machine is taken never to have failed."
+                cause = "No row is in [model] failure_categories, so the machine is taken never to have failed."
+                self.doubts.append(
+                    Doubt("categories", cause, f"The log has {listing(filter(None, known))}: choose among them.")
                 )
         elif "category" in rows:
             self.notes.append(
@@ -126,11 +128,9 @@ class History:
         if "start" in rows:
             failures, runs = from_stoppages(rows, self.options.observed, self.tell)
             if len(long := failures[failures["repair"] > runs["exposure"].sum()]):
-                self.flags.append(
-                    f"{place(long)}: one stoppage outlasts all the running time. Check its "
-                    "dates, and whether "
-                    "its rows are failures: failure_categories under [model] chooses."
-                )
+                cause = f"{place(long)}: one stoppage outlasts all the running time."
+                remedy = "Check its dates, and whether its rows are failures: failure_categories under [model] chooses."
+                self.doubts.append(Doubt("long-stoppage", cause, remedy))
             return self._on_one_clock(failures, self._with_quiet_machines(runs, rows))
         runs = rows.groupby(RUN)["age"].agg(first="min", exposure="max").reset_index()
         runs = runs.sort_values("period", key=lambda names: names.map(self.periods.index))
@@ -156,10 +156,12 @@ class History:
         )
         steps = rows.groupby([*UNIT, batch])["age"].diff()
         if min((steps < 0).sum(), (steps > 0).sum()) > 0.25 * steps.count() > 1:
-            self.flags.append(
+            cause = (
                 f"{place(rows[steps < 0])}: the age falls, though ages are read as one clock that runs on through "
-                "every failure. If each row is a life of its own, map that column as uptime under [data] columns."
+                "every failure."
             )
+            remedy = "If each row is a life of its own, map that column as uptime under [data] columns."
+            self.doubts.append(Doubt("ages", cause, remedy))
         return renewed
 
     def _with_quiet_machines(self, runs: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:

@@ -66,7 +66,7 @@ class Ram(Model[RamOptions, RamWanted]):
                 history.summarised,
             )
             self.warnings += history.notes
-            self.flags += history.flags
+            self.doubts += history.doubts
             self.warnings += map(str, misspelt(self.frame, "subsystem").values())
             self.doubts += log_doubts(self.frame, self.options.observed, self.unit)
             if UNTIL in self.frame:

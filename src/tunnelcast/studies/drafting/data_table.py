@@ -1,20 +1,11 @@
 """A candidate as the lines of a [data] table."""
 
 import os
-from collections.abc import Sequence
 from pathlib import Path
 
-from tunnelcast.data.table import Layout
 from tunnelcast.errors import listing
 from tunnelcast.studies.drafting.candidate import Candidate
-from tunnelcast.studies.drafting.search import candidates_for
 from tunnelcast.studies.drafting.toml_text import assignment, comment
-
-
-def draft_data_section(path: Path, layouts: Sequence[Layout], folder: Path) -> tuple[str, dict[str, str]]:
-    """The likeliest [data] table, untried, and the header that it gives each role."""
-    best = candidates_for(path, layouts)[0]
-    return "\n".join(["[data]", *data_lines(best, path, folder), ""]), mapping(best)
 
 
 def mapping(candidate: Candidate) -> dict[str, str]:

@@ -164,9 +164,16 @@ def _with_repairs(candidate: Candidate, time: Column, columns: list[Column]) -> 
 
 def _unused_doubts(candidate: Candidate, sheet: Sheet) -> Candidate:
     """Columns left out that might hold repair times, or say which rows are failures."""
-    unused = [column for column in candidate.unused(sheet.columns) if len(column.labels) > 1]
+    unused = [column for column in candidate.unused(sheet.columns) if len(set(column.texts)) > 1]
     unused = [column for column in unused if not counts_rows(column) and not column.hint("bystander")]
-    return doubt(f"Not used: {listing(headers(unused), most=6)}.") if unused else Candidate()
+    told = doubt(f"Not used: {listing(headers(unused), most=6)}.") if unused else Candidate()
+    start = candidate.roles.get("start")
+    if start and start.kind == "number" and start.numbers.max() <= 2400 and set(unused) & set(sheet.of_kind("date")):
+        told += doubt(
+            f"'{start.header}' is taken as an hour meter. If it holds times of day, such as 7.30 or 0730, "
+            "write them as 07:30 and draft again."
+        )
+    return told
 
 
 def _score(candidate: Candidate) -> float:

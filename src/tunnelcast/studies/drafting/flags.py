@@ -16,12 +16,15 @@ MOST_VALUES = 4
 def flag_of(columns: list[Column], ages: Series | None) -> Candidate:
     """The likeliest flag. Where rows are `ages`, a value that stands only on machines' last rows is no failure."""
     found = [_flag(column, ages) for column in columns if column.filled > 0.9 and len(column.labels) <= MOST_VALUES]
+    found += [_marks(column) for column in columns if column.filled < 1 and len(column.labels) == 1]
     return max([Candidate(), *found], key=lambda candidate: candidate.score)
 
 
 def unfailed_rows(flag: Candidate) -> np.ndarray | None:
-    """The rows that a flag marks as no failure, where the reader knows its words."""
+    """The rows that a flag marks as no failure."""
     for role, column in flag.roles.items():
+        if stated := flag.data.get("flags"):
+            return np.isin(column.texts, stated["no" if role == "failed" else "yes"])
         if labels := _unfailed_by_words(column, role):
             return np.isin(column.texts, labels)
     return None
@@ -44,7 +47,7 @@ def _flag(column: Column, ages: Series | None) -> Candidate:
     role = next(
         (role for role in (headed_as, OPPOSITE[headed_as]) if _unfailed_by_words(column, role) == unfailed), None
     )
-    candidate = Candidate(1 + named + (by_place == unfailed), {role or headed_as: column})
+    candidate = Candidate(1 + max(named, settled) + (by_place == unfailed), {role or headed_as: column})
     if role is None:
         yes, no = (failed, unfailed) if headed_as == "failed" else (unfailed, failed)
         candidate += Candidate(data={"flags": {"yes": yes, "no": no}})
@@ -53,6 +56,22 @@ def _flag(column: Column, ages: Series | None) -> Candidate:
     senses = ((failed, "a failure"), (unfailed, "the end of a run that did not fail"))
     told = ", and ".join(f"{listing(labels)} is {sense}" for labels, sense in senses if labels)
     return candidate + doubt(f"In '{column.header}', {told}.")
+
+
+def _marks(column: Column) -> Candidate:
+    """One mark on some rows, and blanks on the rest. The header, or the mark itself, must say what it stands for."""
+    role = "censored" if column.hint("censored") else "failed"
+    named, (mark,) = column.hint(role), column.labels
+    unfailed = _unfailed_by_words(column, role)
+    names_an_outcome = unfailed is not None and unfailed == _unfailed_by_words(column, OPPOSITE[role])
+    if not (named or names_an_outcome):
+        return Candidate()
+    marks_failures = role == "failed" if unfailed is None else not unfailed
+    failure, other = (mark, "") if marks_failures else ("", mark)
+    yes, no = (failure, other) if role == "failed" else (other, failure)
+    told = f"{failure or 'a blank'} is a failure, and {other or 'a blank'} is the end of a run that did not fail"
+    flags = {"flags": {"yes": [yes], "no": [no]}}
+    return Candidate(1.1 + named, {role: column}, flags) + doubt(f"In '{column.header}', {told}.")
 
 
 def _unfailed_by_words(column: Column, role: str) -> list[str] | None:

@@ -6,9 +6,11 @@ import tomllib
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tunnelcast.errors import InputError
+from tunnelcast.inference.summary import unnamed
+from tunnelcast.inference.verdict import data_doubts
 from tunnelcast.models.base import Model
 from tunnelcast.models.kinds import KINDS, kind_named
 from tunnelcast.schema import choose
@@ -22,16 +24,21 @@ from tunnelcast.studies.studyfile import problem_of
 
 MOST_TRIED = 6
 MOST_FAULTS = 3
+AGAINST_THE_LIMIT = ("sign", "size")  # These doubts say nothing while the limit is a stand-in.
 
 
 @dataclass(frozen=True)
 class Draft:
-    """`guesses` change the answer if they are wrong. `fault` is why `check` refuses the study, if it does."""
+    """`guesses` change the answer if they are wrong. `fault` is why `check` refuses the study, if it does.
+
+    `doubts` are what it finds in a study that it passes, and would hold back the verdict for.
+    """
 
     text: str
     guesses: list[str]
     alternatives: list[str]
     fault: str | None
+    doubts: list[str]
 
 
 def draft(data: Path, kind: str, folder: Path, limit: str | None = None) -> Draft:
@@ -42,10 +49,14 @@ def draft(data: Path, kind: str, folder: Path, limit: str | None = None) -> Draf
         raise InputError(f"--kind: {error}") from None
     request.stated_limit()  # A faulty --limit is refused before the file is read.
     candidates = candidates_for(data, request.model.layouts, limit)[:MOST_TRIED]
-    fault_of = cache(request.fault)
+    tried = cache(request.check)
+
+    def fault_of(candidate: Candidate) -> str | None:
+        return tried(candidate).fault
+
     likeliest = candidates[0]
     chosen = next((candidate for candidate in candidates if fault_of(candidate) is None), likeliest)
-    fault = fault_of(chosen)
+    fault, doubts = tried(chosen)
 
     guesses = list(chosen.doubts)
     if chosen is not likeliest:
@@ -53,12 +64,14 @@ def draft(data: Path, kind: str, folder: Path, limit: str | None = None) -> Draf
     guesses = [printable(guess) for guess in guesses]
     rivals = distinct_rivals(chosen, candidates, lambda rival: fault is not None or fault_of(rival) is None)
     alternatives = [printable(difference(rival, chosen)) for rival in rivals]
-    return Draft(request.text(chosen, guesses, rivals, fault), guesses, alternatives, fault)
+    notes = [f"REFUSED by check: {fault}"] * bool(fault)
+    notes += [*(f"DOUBTED by check: {doubt}" for doubt in doubts), *(f"GUESSED: {guess}" for guess in guesses)]
+    return Draft(request.text(chosen, notes, rivals), guesses, alternatives, fault, doubts)
 
 
-def draft_study(data: Path, kind: str, folder: Path, limit: str | None = None) -> str:
-    """The text of the draft alone."""
-    return draft(data, kind, folder, limit).text
+class _Checked(NamedTuple):
+    fault: str | None
+    doubts: list[str]
 
 
 @dataclass(frozen=True)
@@ -89,22 +102,24 @@ class _Request:
             raise InputError(f"--limit: '{self.limit}' is not a number. Give the reading at which an item has failed.")
         return number
 
-    def fault(self, candidate: Candidate) -> str | None:
-        """Why `check` would refuse the candidate's study, in a few lines."""
-        tables = tomllib.loads(self.text(candidate, [], [], None))
+    def check(self, candidate: Candidate) -> _Checked:
+        """Why `check` would refuse the candidate's study, in a few lines; or else what it would doubt."""
+        tables = tomllib.loads(self.text(candidate, [], []))
         if self.limit_key:
             tables["model"].setdefault(self.limit_key, candidate.stand_in)
         try:
-            problem_of(Spec.parse(tables, "The draft"), self.folder).prior  # noqa: B018
+            problem = problem_of(Spec.parse(tables, "The draft"), self.folder)
+            problem.prior  # noqa: B018
         except InputError as error:
             faults = str(error).splitlines()
             rest = [f"There are {len(faults) - MOST_FAULTS} more."] * (len(faults) > MOST_FAULTS)
-            return printable(" ".join(faults[:MOST_FAULTS] + rest))
-        return None
+            return _Checked(printable(" ".join(faults[:MOST_FAULTS] + rest)), [])
+        stands_in = self.limit_key is not None and not self.limit
+        doubts = [doubt for doubt in data_doubts(problem) if not (stands_in and doubt.id in AGAINST_THE_LIMIT)]
+        return _Checked(None, [printable(unnamed(str(doubt))) for doubt in doubts])
 
-    def text(self, chosen: Candidate, guesses: list[str], rivals: list[Candidate], fault: str | None) -> str:
+    def text(self, chosen: Candidate, notes: list[str], rivals: list[Candidate]) -> str:
         lines = [assignment("title", self.data.stem), ""]
-        notes = [f"REFUSED by check: {fault}"] * bool(fault) + [f"GUESSED: {guess}" for guess in guesses]
         lines += [comment(line) for note in notes for line in textwrap.wrap(note, 116, subsequent_indent="  ")]
         lines += ["[data]", *data_lines(chosen, self.data, self.folder)]
         for rival in rivals:

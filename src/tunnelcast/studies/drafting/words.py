@@ -41,7 +41,10 @@ _WORDS = {
     "uptime": ("uptime tbf ttf between interarrival lifetime 间隔", "up life run laufzeit 运行"),
     "repair_time": ("repair ttr downtime duration dauer reparatur reparaturzeit 维修 时长", "down delay"),
     "failed": ("failed ausfall ausgefallen", "failure event status 故障 状态"),
-    "censored": ("censored censor cens suspended suspension survived zensiert 删失 截尾", ""),
+    "censored": (
+        "censored censor cens suspended suspension survived zensiert 删失 截尾",
+        "still preventive planned ok",
+    ),
     "failures": ("failures count number n anzahl ausfälle 次数", ""),
     "mtbf": ("mtbf", ""),
     "mttr": ("mttr", ""),
