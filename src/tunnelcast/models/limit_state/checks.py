@@ -45,7 +45,7 @@ def _opposed_doubts(condition: Condition, values: Arrays, whose: str, either_sig
         terms += [constant] * bool(np.any(constant))
         whole = condition.margin(values)
         known = np.isfinite(whole)
-        if len(terms) != 2 or not known.any() or not np.allclose(sum(terms)[known], whole[known]):
+        if len(terms) != 2 or not known.any() or not np.allclose(np.add(*terms)[known], whole[known]):
             return []
     demand, limit = terms[0], -float(np.median(terms[1][known]))
     first = next(iter(zeros))
