@@ -158,6 +158,18 @@ def test_a_wrong_gradient_or_a_false_impossibility(monkeypatch, spoil, words):
     assert_unavailable(words)
 
 
+def test_a_fault_before_or_during_sampling(monkeypatch):
+    real, faulty = native.NativeDensity.__init__, native.PROTOTYPE(lambda *arguments: native.FAULT)
+    for part, broken in [("_call", faulty), ("density", ctypes.cast(faulty, ctypes.c_void_p).value)]:
+
+        def spoilt(self, *arguments, part=part, broken=broken):
+            real(self, *arguments)
+            setattr(self, part, broken)
+
+        monkeypatch.setattr(native.NativeDensity, "__init__", spoilt)
+        assert_unavailable("index out of range")
+
+
 @pytest.mark.parametrize("height", [np.nan, -np.inf, -1e300, 1e12])
 def test_no_alarm_where_the_density_is_huge_or_not_finite(height):
     require_agreement(lambda point: (0.0, point), lambda points: np.full(len(points), height), np.ones((3, 2)))

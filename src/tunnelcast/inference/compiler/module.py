@@ -5,6 +5,7 @@ from typing import Any
 
 from llvmlite import binding, ir
 
+from tunnelcast.inference.compiler.native import NOT_FINITE
 from tunnelcast.inference.compiler.operations import emit, simplified
 from tunnelcast.inference.compiler.scalars import INTEGER, REAL, compare, type_of
 from tunnelcast.inference.compiler.tensors import Writer
@@ -13,7 +14,7 @@ REALS, TABLE = REAL.as_pointer(), INTEGER.as_pointer()
 
 
 def object_code(position: Any, inputs: Sequence[Any], value: Any, gradient: Any, machine: Any) -> bytes:
-    """`density(size, position, gradient, value, table)` returns 1 where a result is not finite.
+    """`density(size, position, gradient, value, table)` returns 0, NOT_FINITE or FAULT.
 
     `table` holds each input's address and then its shape. `keep` copies a position into the trace.
     """
@@ -36,7 +37,7 @@ def object_code(position: Any, inputs: Sequence[Any], value: Any, gradient: Any,
         total = writer.copy(results[0], REAL)
         writer.assign(total.view([size], lambda index: []), writer.at(slope, [size]), add=True)
         failed = compare(code, "!=", code.fsub(total.get([]), total.get([])), REAL(0.0))
-    code.ret(code.zext(failed, INTEGER))
+    code.ret(code.select(failed, INTEGER(NOT_FINITE), INTEGER(0)))
 
     writer, (size, _, here, draw, _) = _function(module, "keep", INTEGER, INTEGER, REALS, REALS, TABLE)
     writer.assign(writer.at(draw, [size]), writer.at(here, [size]))

@@ -8,12 +8,16 @@ from typing import Any
 import llvmlite.binding as llvm
 import numpy as np
 
+from tunnelcast.inference.compiler import CompilerUnavailable
 from tunnelcast.inference.compiler.cache import cache_key, cached
 from tunnelcast.inference.compiler.symbols import require_symbols
 from tunnelcast.models.common.maths import Array
 from tunnelcast.studies.problem import Problem
 
 PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
+# What compiled code returns, as nutpie reads it: it steps back from a positive status and stops at a negative one.
+NOT_FINITE, FAULT = 1, -1
+FAULT_MESSAGE = "The compiled code met an index out of range, shapes that do not match, or a failed assertion."
 
 _engines: dict[str, Any] = {}
 _loading = threading.Lock()
@@ -41,7 +45,10 @@ class NativeDensity:
         """The log density and its gradient; −inf where either is not finite."""
         position, gradient, value = np.array(position, dtype=float), np.zeros(self.size), np.zeros(1)
         addresses = (array.ctypes.data for array in (position, gradient, value, self.table))
-        return (-np.inf, np.zeros(self.size)) if self._call(self.size, *addresses) else (value[0], gradient)
+        status = self._call(self.size, *addresses)
+        if status == FAULT:
+            raise CompilerUnavailable(FAULT_MESSAGE)
+        return (-np.inf, np.zeros(self.size)) if status == NOT_FINITE else (value[0], gradient)
 
 
 def address_table(arrays: Iterable[Array]) -> Array:

@@ -1,6 +1,7 @@
 """NUTS by nutpie, on a compiled density."""
 
 import os
+import re
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -11,7 +12,8 @@ import numpy as np
 import pyarrow
 
 from tunnelcast.errors import InputError
-from tunnelcast.inference.compiler.native import NativeDensity
+from tunnelcast.inference.compiler import CompilerUnavailable
+from tunnelcast.inference.compiler.native import FAULT, FAULT_MESSAGE, NativeDensity
 from tunnelcast.models.common.maths import Array
 from tunnelcast.studies.spec import Sampler
 
@@ -82,6 +84,8 @@ def run_chains(
         sampler.abort()
         raise
     except RuntimeError as error:
+        if re.search(rf"error ?code\W+{FAULT}", str(error), re.IGNORECASE):
+            raise CompilerUnavailable(FAULT_MESSAGE) from error
         cause = str(error).splitlines()[0]
         raise InputError(f"The sampler stopped: {cause}. Check the data's units and the fixed values.") from error
     draws, statistics = sampler.take_results().get_arrow_trace()

@@ -4,17 +4,20 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
 
+import numpy as np
 from pytensor.compile import optdb
 from pytensor.graph import Constant, FunctionGraph, RewriteDatabaseQuery
-from pytensor.scalar import ScalarOp
-from pytensor.tensor.subtensor import indices_from_subtensor
+from pytensor.scalar import ScalarOp, add, mul
+from pytensor.tensor.type_other import NoneTypeT
 
 from tunnelcast.inference.compiler import CompilerUnavailable, scalars
-from tunnelcast.inference.compiler.scalars import INTEGER, cast, compare, literal, type_of
-from tunnelcast.inference.compiler.tensors import ONE, ZERO, Index, Pile, Tensor, Writer
+from tunnelcast.inference.compiler.indexing import select
+from tunnelcast.inference.compiler.scalars import INTEGER, REAL, WIDE, cast, compare, extreme, literal, type_of
+from tunnelcast.inference.compiler.tensors import ONE, ZERO, Index, Pile, Tensor, Writer, common_shape
 
+# The last of those included is PyMC's: a parameter outside its range makes the log density −inf.
 REWRITES = RewriteDatabaseQuery(
-    include=["merge", "ShapeOpt", "canonicalize", "fusion", "local_remove_all_assert"],
+    include=["merge", "ShapeOpt", "canonicalize", "fusion", "local_check_parameter_to_ninf_switch"],
     exclude=["scan", "inplace", "cxx_only", "numba", "local_careduce_fusion"],
 )
 
@@ -32,7 +35,9 @@ def emit(writer: Writer, graph: FunctionGraph, inputs: Sequence[Tensor]) -> list
     """Write the code that computes a graph's outputs."""
     known = dict(zip(graph.inputs, inputs, strict=True))
 
-    def value(variable: Any) -> Tensor:
+    def value(variable: Any) -> Any:
+        if isinstance(variable.type, NoneTypeT):
+            return None
         return writer.constant(variable.data, type_of(variable)) if isinstance(variable, Constant) else known[variable]
 
     for node in graph.toposort():
@@ -51,29 +56,39 @@ def lowers(*names: str) -> Callable[[Rule], Rule]:
     return register
 
 
-@lowers("ScalarFromTensor", "TensorFromScalar", "SpecifyShape", "CheckAndRaise", "ViewOp")
+@lowers("ScalarFromTensor", "TensorFromScalar", "ViewOp")
 def _same(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
+    return inputs[:1]
+
+
+@lowers("CheckAndRaise")
+def _assert(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
+    for condition in inputs[1:]:
+        writer.require(compare(writer.code, "!=", condition.get([]), ZERO))
+    return inputs[:1]
+
+
+@lowers("SpecifyShape")
+def _assert_shape(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
+    for length, variable, stated in zip(inputs[0].shape, node.inputs[1:], inputs[1:], strict=True):
+        if not isinstance(variable.type, NoneTypeT):
+            writer.require_equal(length, stated.get([]))
     return inputs[:1]
 
 
 @lowers("Elemwise", "ScalarOp")
 def _elementwise(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
-    op, kinds = (
-        node.op if isinstance(node.op, ScalarOp) else node.op.scalar_op,
-        list(map(type_of, node.outputs)),
-    )
+    op = node.op if isinstance(node.op, ScalarOp) else node.op.scalar_op
     pairs = list(zip(node.inputs, inputs, strict=True))
-    shape = [
-        next((tensor.shape[axis] for variable, tensor in pairs if not variable.type.broadcastable[axis]), ONE)
-        for axis in range(len(inputs[0].shape))
-    ]
+    shape = common_shape(pairs)
+    operands = [writer.broadcast(tensor, variable, shape) for variable, tensor in pairs]
 
     def compute(index: Index) -> list[Any]:
-        return scalars.apply(writer.code, op, [t.broadcast(v, shape).get(index) for v, t in pairs], kinds)
+        return scalars.apply(writer.code, op, [operand.get(index) for operand in operands], node.outputs)
 
     if all(length == ONE for length in shape):
         return [Tensor(shape, Tensor.scalar(value).get) for value in compute([ZERO] * len(shape))]
-    outputs = [writer.buffer(shape, kind) for kind in kinds]
+    outputs = [writer.buffer(shape, type_of(output)) for output in node.outputs]
     with writer.each(shape) as index:
         for output, value in zip(outputs, compute(index), strict=True):
             writer.code.store(value, output.address(index))
@@ -84,23 +99,56 @@ def _elementwise(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor
 def _reduce(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
     (source,), op, kind = inputs, node.op.scalar_op, type_of(node.outputs[0])
     kept = [axis for axis in range(len(source.shape)) if node.op.axis is not None and axis not in node.op.axis]
-    neutral = literal({"Add": 0, "Mul": 1, "AND": 1, "OR": 0, "Maximum": float("-inf")}[type(op).__name__], kind)
+    if type_of(node.inputs[0]) == REAL and kind == INTEGER:
+        raise CompilerUnavailable("The compiler does not reduce real numbers to whole ones.")
+    neutral = literal(_neutral(op, node.outputs[0].type.dtype), kind)
     total = writer.copy(Tensor([source.shape[axis] for axis in kept], lambda index: neutral), kind)
     with writer.each(source.shape) as index:
         place = [index[axis] for axis in kept]
-        (value,) = scalars.apply(writer.code, op, [total.get(place), source.get(index)], [kind])
+        (value,) = scalars.apply(writer.code, op, [total.get(place), source.get(index)], node.outputs)
         writer.code.store(value, total.address(place))
     return [total]
 
 
+def _neutral(op: Any, dtype: str) -> float:
+    """The value from which a reduction starts."""
+    if dtype == "bool":
+        lowest, highest = 0.0, 1.0
+    elif dtype.startswith("float"):
+        lowest, highest = -np.inf, np.inf
+    else:
+        lowest, highest = np.iinfo(dtype).min, np.iinfo(dtype).max
+    neutrals = {"Add": 0, "Mul": 1, "AND": 1 if dtype == "bool" else -1, "OR": 0, "Maximum": lowest, "Minimum": highest}
+    if type(op).__name__ not in neutrals:
+        raise CompilerUnavailable(f"The compiler does not know a reduction by {op}.")
+    return neutrals[type(op).__name__]
+
+
 @lowers("CumOp")
-def _cumulative_sum(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
+def _accumulate(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
+    if (dtype := node.outputs[0].type.dtype) not in WIDE:
+        raise CompilerUnavailable(f"The compiler does not accumulate in {dtype}.")
+    code, axis, op = writer.code, node.op.axis, {"add": add, "mul": mul}[node.op.mode]
     total = writer.copy(inputs[0], type_of(node.outputs[0]))
-    with writer.loop(writer.code.sub(total.shape[0], ONE)) as before:
-        writer.assign(total.row(writer.code.add(before, ONE)), total.row(before), add=True)
-    if node.op.mode != "add" or node.op.axis:
-        raise CompilerUnavailable("The compiler accumulates only sums along the first axis.")
+    steps = code.sub(total.shape[axis], ONE)
+    earlier, later = (_part(writer, total, axis, begin, steps) for begin in (ZERO, ONE))
+    with writer.each(later.shape) as index:
+        (value,) = scalars.apply(code, op, [earlier.get(index), later.get(index)], node.outputs)
+        code.store(value, later.address(index))
     return [total]
+
+
+@lowers("Reshape")
+def _reshape(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
+    """One length may be −1, for whatever the others leave."""
+    code, source = writer.code, inputs[0]
+    size = writer.size(source.shape)
+    stated = [inputs[1].get([INTEGER(axis)]) for axis in range(node.op.ndim)]
+    others = extreme(code, ">", code.neg(writer.size(stated)), ONE)
+    shape = [code.select(compare(code, "<", length, ZERO), code.sdiv(size, others), length) for length in stated]
+    writer.require_equal(writer.size(shape), size)
+    ordered = writer.copy(source, type_of(node.outputs[0]))
+    return [writer.at(ordered.address([ZERO] * len(source.shape)), shape)]
 
 
 @lowers("DimShuffle")
@@ -131,7 +179,7 @@ def _vector(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
 
 @lowers("Alloc")
 def _broadcast(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
-    return [inputs[0].broadcast(node.inputs[0], [length.get([]) for length in inputs[1:]])]
+    return [writer.broadcast(inputs[0], node.inputs[0], [length.get([]) for length in inputs[1:]])]
 
 
 @lowers("AllocEmpty")
@@ -160,48 +208,29 @@ def _split(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
     parts, begin = [], ZERO
     for number in range(len(node.outputs)):
         length = inputs[1].get([INTEGER(number)])
+        writer.require(compare(writer.code, ">=", length, ZERO))
         parts.append(_part(writer, inputs[0], node.op.axis, begin, length))
         begin = writer.code.add(begin, length)
+    writer.require_equal(begin, inputs[0].shape[node.op.axis])
     return parts
-
-
-def _select(writer: Writer, node: Any, source: Tensor, indices: list[Any]) -> Tensor:
-    """source[...]: slices and whole numbers, with at most one array of positions."""
-    entries: list[Any] = list(indices_from_subtensor(indices, node.op.idx_list))
-    entries += [slice(None)] * (len(source.shape) - len(entries))
-    shape: list[Any] = []
-    axes: list[Callable[[Index], Any]] = []
-
-    def stride(first: Any, step: Any, axis: int) -> Callable[[Index], Any]:
-        return lambda index: writer.code.add(first, writer.code.mul(step, index[axis]))
-
-    def lookup(positions: Tensor, length: Any, axis: int) -> Callable[[Index], Any]:
-        return lambda index: writer.wrap(positions.get(index[axis : axis + len(positions.shape)]), length)
-
-    if sum(isinstance(entry, Tensor) and bool(entry.shape) for entry in entries) > 1:
-        raise CompilerUnavailable("The compiler indexes by one array at a time.")
-    for entry, length in zip(entries, source.shape, strict=True):
-        if isinstance(entry, slice):
-            start, stop, step = (part and part.get([]) for part in (entry.start, entry.stop, entry.step))
-            first, step, count = (ZERO, ONE, length) if entry == slice(None) else writer.span(start, stop, step, length)
-            axes.append(stride(first, step, len(shape)))
-            shape.append(count)
-        else:
-            axes.append(lookup(entry, length, len(shape)))
-            shape += entry.shape
-    return source.view(shape, lambda index: [axis(index) for axis in axes])
 
 
 @lowers("Subtensor", "AdvancedSubtensor")
 def _index(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
-    return [_select(writer, node, inputs[0], inputs[1:])]
+    return [select(writer, node.op, inputs[0], node.inputs[1:], inputs[1:])]
 
 
 @lowers("IncSubtensor", "AdvancedIncSubtensor")
 def _update(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
+    whole, part = (variable.type.dtype for variable in node.inputs[:2])
+    adding = not node.op.set_instead_of_inc
+    if not np.can_cast(part, whole) or (adding and whole not in WIDE):
+        raise CompilerUnavailable(f"The compiler does not update an array of {whole} with {part}.")
+    if adding and getattr(node.op, "ignore_duplicates", False):
+        raise CompilerUnavailable("The compiler does not ignore repeated positions when it adds to an array.")
     result = writer.copy(inputs[0], type_of(node.outputs[0]))
-    place = _select(writer, node, result, inputs[2:])
-    writer.assign(place, inputs[1].broadcast(node.inputs[1], place.shape), add=not node.op.set_instead_of_inc)
+    place = select(writer, node.op, result, node.inputs[2:], inputs[2:])
+    writer.assign(place, writer.broadcast(inputs[1], node.inputs[1], place.shape), add=adding)
     return [result]
 
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from tunnelcast.inference.compiler.scalars import INTEGER, call, cast, compare, extreme, literal
+from tunnelcast.inference.compiler.native import FAULT
+from tunnelcast.inference.compiler.scalars import INTEGER, REAL, call, cast, compare, literal
 
 ZERO, ONE = INTEGER(0), INTEGER(1)
 BYTES = ir.IntType(8).as_pointer()
@@ -35,14 +36,15 @@ class Tensor:
     def row(self, position: Any) -> "Tensor":
         return self.view(self.shape[1:], lambda index: [position, *index])
 
-    def broadcast(self, variable: Any, shape: Sequence[Any]) -> "Tensor":
-        """This value of `variable`, stretched along its axes of length one."""
-        single = getattr(variable.type, "broadcastable", ())
 
-        def source(index: Index) -> Index:
-            return [ZERO if one else i for one, i in zip(single, index[len(index) - len(single) :], strict=True)]
-
-        return self.view(shape, source)
+def common_shape(operands: Sequence[tuple[Any, Tensor]]) -> list[Any]:
+    """The shape to which variables broadcast, given each with its value."""
+    shape = [ONE] * max((len(tensor.shape) for _, tensor in operands), default=0)
+    for variable, tensor in reversed(operands):
+        for axis in range(-len(tensor.shape), 0):
+            if not variable.type.broadcastable[axis]:
+                shape[axis] = tensor.shape[axis]
+    return shape
 
 
 class Writer:
@@ -51,6 +53,31 @@ class Writer:
     def __init__(self, code: ir.IRBuilder) -> None:
         self.code = code
         self.buffers: list[Any] = []
+        self._fault = code.append_basic_block("fault")
+        ir.IRBuilder(self._fault).ret(INTEGER(FAULT))
+
+    def require(self, condition: Any) -> None:
+        """Unless `condition` holds, return FAULT at once. That ends the sampling, so the buffers are not freed."""
+        onward = self.code.append_basic_block()
+        self.code.cbranch(condition, onward, self._fault)
+        self.code.position_at_end(onward)
+
+    def require_equal(self, length: Any, other: Any) -> None:
+        if length != other:
+            self.require(compare(self.code, "==", length, other))
+
+    def broadcast(self, tensor: Tensor, variable: Any, shape: Sequence[Any]) -> Tensor:
+        """The value of `variable`, stretched to `shape` along the axes that its type gives a length of one."""
+        single = getattr(variable.type, "broadcastable", ())
+        added = len(shape) - len(single)
+        for stretched, length, wanted in zip(single, tensor.shape, shape[added:], strict=True):
+            if not stretched:
+                self.require_equal(length, wanted)
+
+        def source(index: Index) -> Index:
+            return [ZERO if stretched else place for stretched, place in zip(single, index[added:], strict=True)]
+
+        return tensor.view(shape, source)
 
     @contextmanager
     def scope(self) -> Iterator[None]:
@@ -114,37 +141,20 @@ class Writer:
         return self.at(self.code.bitcast(table, kind.as_pointer()), shape)
 
     def assign(self, target: Tensor, source: Tensor, add: bool = False) -> None:
+        for length, wanted in zip(source.shape, target.shape, strict=True):
+            self.require_equal(length, wanted)
         with self.each(target.shape) as index:
             address = target.address(index)
             value = cast(self.code, source.get(index), address.type.pointee)
-            self.code.store(self.code.fadd(self.code.load(address), value) if add else value, address)
+            if add:
+                plus = self.code.fadd if value.type == REAL else self.code.add
+                value = plus(self.code.load(address), value)
+            self.code.store(value, address)
 
     def copy(self, source: Tensor, kind: ir.Type) -> Tensor:
         target = self.buffer(source.shape, kind)
         self.assign(target, source)
         return target
-
-    def wrap(self, position: Any, length: Any) -> Any:
-        """A negative position counts from the end."""
-        return self.code.select(compare(self.code, "<", position, ZERO), self.code.add(position, length), position)
-
-    def span(self, start: Any, stop: Any, step: Any, length: Any) -> tuple[Any, Any, Any]:
-        """The first position, step and count of a Python slice."""
-        code, step = self.code, ONE if step is None else step
-        back = compare(code, "<", step, ZERO)
-        low = code.select(back, INTEGER(-1), ZERO)
-        high = code.add(length, low)
-
-        def bound(given: Any, default: Any) -> Any:
-            return (
-                default
-                if given is None
-                else extreme(code, "<", extreme(code, ">", self.wrap(given, length), low), high)
-            )
-
-        first, last = bound(start, code.select(back, high, low)), bound(stop, code.select(back, low, high))
-        reach = code.add(code.sub(last, first), code.sub(step, code.select(back, INTEGER(-1), ONE)))
-        return first, step, extreme(code, ">", code.sdiv(reach, step), ZERO)
 
 
 class Pile:
