@@ -5,7 +5,16 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the place, the cause and the remedy."""
+    """Input that cannot be used. The message names the place, the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     tc.write_example("chengdo", "example")
+    ... except tc.InputError as error:
+    ...     print(error)
+    There is no example 'chengdo'. Did you mean 'chengdu'?
+    """
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

@@ -29,32 +29,105 @@ ASKED = ("results", "maintenance", "plan")
 
 
 class Fit:
-    """Get one from `Study.fit` or `Fit.load`. A fit never changes: methods that would change it return another."""
+    """A study with its posterior.
+
+    Get one from `Study.fit` or `Fit.load`. A fit never changes: methods that would change it return another.
+    The methods' examples use the `fit` below.
+
+    Examples
+    --------
+    >>> import tunnelcast as tc
+    >>> fit = tc.Study.load(tc.write_example("chengdu", "chengdu")).fit(progress=False)
+    >>> fit
+    <Fit 'Chengdu EPB shield'. ...>
+    """
 
     def __init__(self, record: Record, change: Mapping[str, Any] | None = None) -> None:
         self._record, self._change = record, change
 
     @classmethod
     def load(cls, path: str | Path) -> "Fit":
+        """Open a fit that this release or an earlier one saved.
+
+        Parameters
+        ----------
+        path
+            The NetCDF file. It holds the study and its data too.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> fit.save("fit.nc")
+        >>> tc.Fit.load("fit.nc")
+        <Fit 'Chengdu EPB shield'. ...>
+        """
         return cls(records.load(Path(path)))
 
     def save(self, path: str | Path) -> None:
-        """Write one NetCDF file, atomically."""
+        """Write the fit as one NetCDF file, atomically.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        full
+            Also write the prior, predictive and log-likelihood groups of `trace`, which makes the file larger.
+
+        Examples
+        --------
+        >>> fit.save("fit.nc")
+        """
         records.save(self._record, Path(path))
 
     @property
     def ok(self) -> bool:
-        """Whether the sampler's diagnostics passed."""
+        """Whether the sampler's diagnostics passed.
+
+        Returns
+        -------
+        bool
+            If False, the summary's "diagnostics" say what failed.
+
+        Examples
+        --------
+        >>> fit.ok
+        True
+        """
         return bool(self._record.posterior.diagnostics["ok"])
 
     @property
     def trace(self) -> xr.DataTree:
-        """The ArviZ tree."""
+        """The draws, for ArviZ.
+
+        Returns
+        -------
+        xarray.DataTree
+            A copy of the ArviZ tree, with each parameter under its name in the study.
+
+        Examples
+        --------
+        >>> fit.trace["posterior"]["cutter_head.rate"].dims
+        ('chain', 'draw')
+        """
         return records.tree(self._record).copy(deep=True)
 
     @property
     def results(self) -> xr.Dataset:
-        """The main results along a `statistic` axis, and the curves behind the figures. 'Never' is infinity."""
+        """The main results, and the curves behind the figures.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each result has a `statistic` axis. 'Never' is infinity.
+
+        Examples
+        --------
+        >>> fit.results["statistic"].values.tolist()
+        ['mean', 'median', 'lower', 'upper']
+        """
         curves, results = self._record.summary.curves, self._record.summary.document["results"]
         arrays = {
             name: _labelled(results[name], axes)
@@ -65,7 +138,19 @@ class Fit:
         return curves.drop_vars(samples).copy(deep=True).assign(arrays)
 
     def summary(self) -> dict[str, Any]:
-        """What `tunnelcast summary --json` gives. A fit that `update` returned also has the key "update"."""
+        """Give the results, the diagnostics and the warnings as plain data.
+
+        Returns
+        -------
+        dict
+            What `tunnelcast summary --json` gives. A fit that `update` returned also has the key "update".
+
+        Examples
+        --------
+        >>> headline = fit.summary()["headline"][0]
+        >>> headline["lower"] < headline["median"] < headline["upper"]
+        True
+        """
         return copy.deepcopy(self._record.document | ({"update": self._change} if self._change else {}))
 
     def update(
@@ -78,10 +163,35 @@ class Fit:
         study: str | Path | Mapping[str, Any] | None = None,
         progress: bool = True,
     ) -> "Fit":
-        """The fit of all the data, from the new rows alone or the whole grown table.
+        """Fit again with more data, under the same priors. `correct`, `replace` and `append` exclude each other.
 
-        `correct` accepts changed readings. `replace` makes `data` the whole table. `append` takes every row of
-        a log as a new event. `study` gives a [data] table to read by, from now on, in place of the fit's.
+        Parameters
+        ----------
+        data
+            A file or a DataFrame with the new rows alone, or with the whole grown table.
+        correct
+            Accept changed readings.
+        replace
+            Make `data` the whole table.
+        append
+            Take every row of a log as a new event.
+        study
+            A study's file or tables, whose [data] table is read by from now on, in place of the fit's.
+        progress
+            Whether to show progress on standard error.
+
+        Returns
+        -------
+        Fit
+            The fit of all the data. Its summary's "update" says what changed.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> new = {"component": "cutter_head", "zone": [1, 2], "distance_km": 3.1, "thickness_mm": [2.3, 2.6]}
+        >>> updated = fit.update(pd.DataFrame(new), progress=False)
+        >>> updated.summary()["rows"] - fit.summary()["rows"]
+        2
         """
         if correct + replace + append > 1:
             raise InputError("Correct, replace and append exclude each other. Choose one.")
@@ -93,7 +203,23 @@ class Fit:
         return Fit(*update(record, data if isinstance(data, pd.DataFrame) else Path(data), mode, Running(progress)))
 
     def asking(self, study: str | Path | Mapping[str, Any]) -> "Fit":
-        """This posterior under another study's questions, from its file or its tables. Nothing is refitted."""
+        """Put another study's questions to this posterior. Nothing is refitted.
+
+        Parameters
+        ----------
+        study
+            A study's file or tables. Its [results], [maintenance] and [plan] replace the fit's.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> narrower = fit.asking({"results": {"interval": 0.5}})
+        >>> narrower.summary()["interval"]
+        0.5
+        """
         (tables, place), spec = _tables_of(study), self._record.problem.spec
         asked = {key: tables[key] for key in ASKED if key in tables}
         other = Spec.parse(spec.stated | {key: tables[key] for key in ("model", "priors") if key in tables}, place)
@@ -110,11 +236,33 @@ class Fit:
         return Fit(self._record.asking(place, **asked))
 
     def plan(self) -> dict[str, Any]:
-        """The best maintenance policy, the next intervention or the what-ifs, as `plan --json` gives them."""
+        """Find the best maintenance policy, the next intervention or the what-ifs, as the study asks.
+
+        Returns
+        -------
+        dict
+            What `tunnelcast plan --json` gives.
+
+        Examples
+        --------
+        >>> fit.plan()["kind"]
+        'wear'
+        """
         return plan(self._record).document
 
     def figures(self) -> dict[str, "Figure"]:
-        """The report's figures, by name."""
+        """Draw the report's figures.
+
+        Returns
+        -------
+        dict of matplotlib.figure.Figure
+            By name.
+
+        Examples
+        --------
+        >>> for name, figure in fit.figures().items():
+        ...     figure.savefig(f"{name}.svg")
+        """
         from tunnelcast.reports.content import Picture, walk
         from tunnelcast.reports.review import review
         from tunnelcast.reports.style import draw
@@ -123,7 +271,23 @@ class Fit:
         return {block.name: draw(block) for block in blocks if isinstance(block, Picture)}
 
     def report(self, path: str | Path) -> list[Path]:
-        """Write this fit's review as .html or .pdf, or its tables as .xlsx or .csv. Returns the files written."""
+        """Write this fit's review.
+
+        Parameters
+        ----------
+        path
+            The file to write. Its suffix gives the format: .html or .pdf, or .xlsx or .csv for the tables.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files written.
+
+        Examples
+        --------
+        >>> [path.name for path in fit.report("review.html")]
+        ['review.html']
+        """
         return report([self], path)
 
     def __str__(self) -> str:
@@ -141,9 +305,28 @@ class Fit:
 
 
 def report(fits: Sequence[Fit], path: str | Path, *, title: str | None = None, brief: bool = False) -> list[Path]:
-    """Write one review of many fits, as .html or .pdf, or its tables as .xlsx or .csv.
+    """Write one review of many fits.
 
-    `brief` keeps the risk register and each asset's answer alone. Returns the files written.
+    Parameters
+    ----------
+    fits
+        The fits, one for each asset.
+    path
+        The file to write. Its suffix gives the format: .html or .pdf, or .xlsx or .csv for the tables.
+    title
+        In place of the usual title.
+    brief
+        Keep only the risk register and each asset's answer.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files written.
+
+    Examples
+    --------
+    >>> [path.name for path in tc.report([fit], "line.html", title="Line 1", brief=True)]
+    ['line.html']
     """
     from tunnelcast.reports.review import write_review
 

@@ -44,10 +44,38 @@ def fit_network(
     scheduler: str | None = None,
     progress: bool = True,
 ) -> list[dict[str, Any]]:
-    """Fit each study, or each value of its column `split`, and save the fits in `folder` or beside the studies.
+    """Fit many studies side by side, and save each fit. One that fails stops no other.
 
-    Each gets an entry whose `status` is "fitted", "unchanged" or "failed". One that fails stops no other.
     A script that calls this needs the guard `if __name__ == "__main__":`.
+
+    Parameters
+    ----------
+    studies
+        The study files.
+    folder
+        Where the fits are saved. By default, each goes beside its study.
+    split
+        A column of the data. Each of its values is then fitted on its own.
+    seed
+        In place of each study's seed.
+    workers
+        How many fits run at once on this machine. By default, one for each core.
+    scheduler
+        The address of a Dask scheduler, whose workers then do the fitting.
+    progress
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    list of dict
+        For each fit, its "name", its "file", whether it is "ok", and a "status" of "fitted", "unchanged"
+        or "failed". One that failed also has an "error".
+
+    Examples
+    --------
+    >>> entries = tc.fit_network(["chengdu/study.toml"], "fits", progress=False)
+    >>> [entry["status"] for entry in entries]
+    ['fitted']
     """
     if folder is not None and (Path(folder).is_file() or Path(folder).suffix == ".nc"):
         raise InputError(f"{folder}: many fits go into a folder. Name one.")

@@ -25,7 +25,18 @@ if TYPE_CHECKING:
 
 
 class Study:
-    """Make one with `load`, `from_frame` or `from_dict`. Bad input raises InputError."""
+    """Data, a model, priors and the results that are wanted, checked and ready to fit.
+
+    Make one with `load`, `from_frame` or `from_dict`. Bad input raises InputError.
+    The methods' examples use the `study` below.
+
+    Examples
+    --------
+    >>> import tunnelcast as tc
+    >>> study = tc.Study.load(tc.write_example("chengdu", "chengdu"))
+    >>> study
+    <Study 'Chengdu EPB shield': wear, ... rows>
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -33,6 +44,22 @@ class Study:
 
     @classmethod
     def load(cls, path: str | Path) -> "Study":
+        """Read a study file and the data that it names.
+
+        Parameters
+        ----------
+        path
+            The TOML file. Paths within it are relative to its folder.
+
+        Returns
+        -------
+        Study
+
+        Examples
+        --------
+        >>> tc.Study.load("chengdu/study.toml")
+        <Study 'Chengdu EPB shield': wear, ... rows>
+        """
         path = Path(path)
         problem = problem_of(Spec.parse(read_tables(path), path.name), path.parent)
         return cls(with_earlier(problem, path.parent))
@@ -41,7 +68,29 @@ class Study:
     def from_dict(
         cls, tables: Mapping[str, Any], data: pd.DataFrame | None = None, folder: str | Path = "."
     ) -> "Study":
-        """From the tables of a study file. `data` stands in for its file, which is otherwise sought in `folder`."""
+        """Make a study from the tables of a study file.
+
+        Parameters
+        ----------
+        tables
+            The file's content, as `tomllib` reads it.
+        data
+            Rows that stand in for the data file.
+        folder
+            Where the files that the tables name are sought.
+
+        Returns
+        -------
+        Study
+
+        Examples
+        --------
+        >>> import tomllib
+        >>> with open("chengdu/study.toml", "rb") as file:
+        ...     tables = tomllib.load(file)
+        >>> tc.Study.from_dict(tables | {"title": "Second look"}, folder="chengdu")
+        <Study 'Second look': wear, ... rows>
+        """
         problem = problem_of(Spec.parse(tables, "study"), Path(folder), data)
         return cls(with_earlier(problem, Path(folder)))
 
@@ -54,39 +103,165 @@ class Study:
         units: Mapping[str, str] | None = None,
         **tables: Any,
     ) -> "Study":
-        """From a DataFrame and the study's other tables, such as `model`. Without `columns`, headers are roles."""
+        """Make a study from a DataFrame.
+
+        Parameters
+        ----------
+        frame
+            The data.
+        columns
+            Each role's header, such as `{"age": "distance_km"}`. Without it, the headers are the roles.
+        units
+            Each role's unit, such as `{"age": "km"}`.
+        **tables
+            The study's other tables and keys, such as `model`, `priors` and `title`.
+
+        Returns
+        -------
+        Study
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> frame = pd.DataFrame({"item": "A", "age": [0, 1, 2], "reading": [8.0, 7.1, 5.9]})
+        >>> tc.Study.from_frame(frame, units={"age": "km"}, title="Strip", model={"kind": "wear", "limit": 1})
+        <Study 'Strip': wear, 3 rows>
+        """
         mapped = {"columns": dict(columns or {name: name for name in frame}), "units": dict(units or {})}
         return cls.from_dict(tables | {"data": mapped | tables.get("data", {})}, frame)
 
     @property
     def table(self) -> pd.DataFrame:
-        """The tidy rows as read, with a column per role."""
+        """The data as they were read.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The tidy rows, with a column for each role.
+
+        Examples
+        --------
+        >>> float(study.table["reading"].iloc[0])
+        7.62
+        """
         return self._problem.table.frame.drop(columns=BOOKKEEPING, errors="ignore")
 
     def check(self) -> dict[str, Any]:
-        """How the data were read and which priors apply, as `tunnelcast check --json` gives it."""
+        """Say how the data were read and which priors apply. Nothing is sampled.
+
+        Returns
+        -------
+        dict
+            What `tunnelcast check --json` gives.
+
+        Examples
+        --------
+        >>> study.check()["rows"] == len(study.table)
+        True
+        """
         return summary.checked(self._problem)
 
     def classical(self) -> dict[str, Any]:
-        """The papers' point estimates, as `tunnelcast fit --classical --json` gives them."""
+        """Give the papers' point estimates. Nothing is sampled.
+
+        Returns
+        -------
+        dict
+            What `tunnelcast fit --classical --json` gives.
+
+        Examples
+        --------
+        >>> study.classical()["kind"]
+        'wear'
+        """
         return summary.classical(self._problem)
 
     def pymc_model(self) -> "pymc.Model":
-        """The model that `fit` samples."""
+        """Build the PyMC model whose posterior `fit` samples.
+
+        Returns
+        -------
+        pymc.Model
+            A new model on each call, for use with PyMC's own functions.
+
+        Examples
+        --------
+        >>> model = study.pymc_model()
+        >>> "cutter_head.rate" in model.named_vars
+        True
+        """
         from tunnelcast.inference.graph import pymc_model
 
         return pymc_model(self._problem)
 
     def fit(self, *, seed: int | None = None, progress: bool = True) -> Fit:
-        """Sample the posterior. Failed diagnostics do not raise: see `Fit.ok`."""
+        """Sample the posterior.
+
+        Parameters
+        ----------
+        seed
+            In place of the study's seed. The same seed gives the same draws.
+        progress
+            Whether to show progress on standard error.
+
+        Returns
+        -------
+        Fit
+            Failed diagnostics do not raise: see `Fit.ok`.
+
+        Examples
+        --------
+        >>> study.fit(seed=1, progress=False).ok
+        True
+        """
         return Fit(Record.fit(self._seeded(seed), Running(progress)))
 
     def compare(self, *, only: str | None = None, seed: int | None = None, progress: bool = True) -> dict[str, Any]:
-        """Rank the candidate families, for every choice or for those whose name holds `only`."""
+        """Rank the candidate families by leave-one-out cross-validation. Each candidate is fitted.
+
+        Parameters
+        ----------
+        only
+            Keep to the choices whose name holds this text. By default, every choice is compared.
+        seed
+            In place of the study's seed. The same seed gives the same draws.
+        progress
+            Whether to show progress on standard error.
+
+        Returns
+        -------
+        dict
+            What `tunnelcast compare --json` gives. Each of its "comparisons" has a ranking, best first.
+
+        Examples
+        --------
+        >>> (comparison,) = study.compare(only="scatter", progress=False)["comparisons"]
+        >>> "normal" in [row["family"] for row in comparison["ranking"]]
+        True
+        """
         return compare(self._seeded(seed), Running(progress), only)
 
     def backtest(self, *, seed: int | None = None, progress: bool = True) -> dict[str, Any]:
-        """Forecast each inspection from those before it."""
+        """Forecast each inspection from those before it. This needs three inspections or more.
+
+        Parameters
+        ----------
+        seed
+            In place of the study's seed. The same seed gives the same draws.
+        progress
+            Whether to show progress on standard error.
+
+        Returns
+        -------
+        dict
+            What `tunnelcast backtest --json` gives: the "forecasts", and the "coverage" of their intervals.
+
+        Examples
+        --------
+        >>> forecast = study.backtest(progress=False)["forecasts"][0]
+        >>> forecast["predicted"]["lower"] < forecast["predicted"]["upper"]
+        True
+        """
         return backtest(self._seeded(seed), Running(progress))
 
     def _seeded(self, seed: int | None) -> Problem:

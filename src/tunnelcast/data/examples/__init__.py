@@ -8,7 +8,25 @@ from tunnelcast.files import write_atomically
 
 
 def write_example(name: str, folder: str | Path) -> Path:
-    """Copy an example into `folder` and return its study file. A file that was changed is never replaced."""
+    """Copy an example's study and data into a folder. A file that was changed is never replaced.
+
+    Parameters
+    ----------
+    name
+        "chengdu", "shanghai", "wuhan" or "isfahan".
+    folder
+        Where the files go. It is made if it is missing.
+
+    Returns
+    -------
+    pathlib.Path
+        The study file.
+
+    Examples
+    --------
+    >>> tc.write_example("wuhan", "wuhan").as_posix()
+    'wuhan/study.toml'
+    """
     examples = {each.name: each for each in files(__name__).iterdir() if each.joinpath("study.toml").is_file()}
     if name.casefold() not in examples:
         raise InputError(f"There is no example '{name}'. {nearest(name, sorted(examples))}")
