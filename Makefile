@@ -2,7 +2,7 @@ BIN := .venv/bin
 EXAMPLES := chengdu shanghai wuhan isfahan
 export PYTHON
 
-.PHONY: demo review test test-lowest lint check-wheel check-git validate benchmark
+.PHONY: demo review quick test test-lowest lint check-wheel check-git validate benchmark
 
 demo: .venv/.product
 	$(BIN)/tunnelcast example chengdu demo
@@ -14,6 +14,9 @@ review: .venv/.product
 	$(BIN)/tunnelcast fit $(EXAMPLES:%=demo/%/study.toml) -o demo/fits
 	$(BIN)/tunnelcast report demo/fits -o demo/review.html
 	$(BIN)/tunnelcast report demo/fits -o demo/review.pdf
+
+quick: lint
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --quick -rfE
 
 test: .venv/.development
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2

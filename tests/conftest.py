@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from functools import cache
 
 import pytest
@@ -8,6 +10,46 @@ import tunnelcast as tc
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# Under --quick, a test is skipped when it calls one of these, so that no list of slow tests has to be kept.
+SLOW_STEPS = [
+    "tunnelcast.inference.sampling._run",
+    "tunnelcast.inference.compiler.native.NativeDensity.__init__",
+    "pytensor.compile.maker.FunctionMaker.__init__",
+    "tunnelcast.inference.workers._on_cores",
+    "tunnelcast.inference.workers._on_cluster",
+]
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="skip the tests that sample, compile or start Python")
+
+
+def pytest_runtest_setup(item):
+    if item.config.getoption("quick") and item.get_closest_marker("slow"):
+        skip_as_slow()
+
+
+def skip_as_slow(*arguments, **options):
+    pytest.skip("too slow for --quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quick(request):
+    start_process = subprocess.Popen.__init__
+
+    def start_unless_slow(process, args, *others, **options):
+        """Libraries run small programs of their own, such as fc-list, and those may go ahead."""
+        if isinstance(args, list) and args[0] in (sys.executable, "bash"):
+            skip_as_slow()
+        start_process(process, args, *others, **options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        if request.config.getoption("quick"):
+            patch.setattr(subprocess.Popen, "__init__", start_unless_slow)
+            for step in SLOW_STEPS:
+                patch.setattr(step, skip_as_slow)
+        yield
 
 
 @pytest.fixture(scope="session", autouse=True)
