@@ -12,9 +12,9 @@ from scipy import stats
 
 from tunnelcast.inference.workers import run_jobs
 from tunnelcast.reports.style import COLOURS, canvas
-from validation import calibration, peers, simulators, stress
+from validation import backends, calibration, peers, simulators, stress
 
-PARTS = ("calibration", "stress", "peers")
+PARTS = ("calibration", "stress", "peers", "backends")
 
 
 def gather(work: Callable[[Any], Any], jobs: Sequence[Any], options: argparse.Namespace) -> list[Any]:
@@ -79,7 +79,7 @@ def main() -> None:
     if options.scheduler:
         import cloudpickle
 
-        for module in (calibration, peers, simulators, stress):
+        for module in (backends, calibration, peers, simulators, stress):
             cloudpickle.register_pickle_by_value(module)
     passed = "calibration" not in parts or calibrate(options)
     if "stress" in parts:
@@ -94,6 +94,10 @@ def main() -> None:
                 {"readings": "sum", "coverage": "mean", "crps": "mean", "warned": "mean"}
             ),
         )
+    if "backends" in parts:
+        gaps = pd.DataFrame(gather(backends.compare, backends.KINDS, options), backends.KINDS)
+        show("The two back ends, in Monte Carlo standard errors", gaps)
+        passed &= (gaps["largest_gap"] < backends.LARGEST_GAP).all()
     sys.exit(not passed)
 
 

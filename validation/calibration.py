@@ -135,9 +135,9 @@ def replicate(job: tuple[str, int]) -> dict[str, Any]:
     results = {"acceptance": case.acceptance}
     study = tc.Study.from_frame(frame, model=case.model, priors=case.priors, sampler=SAMPLER, results=results)
     fit = study.fit(seed=job[1], progress=False)
-    trace = fit.trace
-    ranks = {name: rank(trace["posterior"][name], value, rng) for name, value in truth.items()}
-    ranks[case.headline] = rank(trace["results"]["headline_0"], outcome, rng)
+    posterior, curves = fit._record.posterior.named, fit._record.summary.curves
+    ranks = {name: rank(posterior[name], value, rng) for name, value in truth.items()}
+    ranks[case.headline] = rank(curves["headline_0"], outcome, rng)
     found = fit.summary()
     return ranks | {
         "ok": fit.ok,

@@ -76,7 +76,7 @@ def replicate(job: tuple[str, int]) -> dict[str, float]:
     (model, simulate), rng = SCENARIOS[job[0]], np.random.default_rng([99, job[1]])
     frame, outcome = simulate(rng)
     fit = tc.Study.from_frame(frame, model=model, sampler=SAMPLER).fit(seed=job[1], progress=False)
-    share, found = rank(fit.trace["results"]["headline_0"], outcome, rng), fit.summary()
+    share, found = rank(fit._record.summary.curves["headline_0"], outcome, rng), fit.summary()
     warned = not all(check["ok"] for check in found["checks"]) or any(
         words in flag for flag in found["flags"] for words in ("straight line", "cannot rule out")
     )

@@ -253,6 +253,17 @@ def report(
     _written(tc.report([_open(path, study) for path in paths], target, title=title, brief=brief), as_json)
 
 
+@app.command()
+def trace(
+    fit: FitFile,
+    output: Annotated[Path, typer.Option("-o", "--output", help="A .nc file, which is a fit too.")],
+    as_json: Json = False,
+) -> None:
+    """Write the whole ArviZ tree: with the prior, the predictive draws and the log-likelihood."""
+    tc.Fit.load(fit).save(output, full=True)
+    _written([output], as_json)
+
+
 def main() -> None:
     # The scientific libraries make a million lasting objects, and searching them for garbage takes seconds.
     gc.set_threshold(200_000)

@@ -3,6 +3,7 @@
 import copy
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -66,7 +67,7 @@ class Fit:
         """
         return cls(records.load(Path(path)))
 
-    def save(self, path: str | Path) -> None:
+    def save(self, path: str | Path, *, full: bool = False) -> None:
         """Write the fit as one NetCDF file, atomically.
 
         Parameters
@@ -80,7 +81,7 @@ class Fit:
         --------
         >>> fit.save("fit.nc")
         """
-        records.save(self._record, Path(path))
+        records.save(self._record, Path(path), full)
 
     @property
     def ok(self) -> bool:
@@ -112,7 +113,11 @@ class Fit:
         >>> fit.trace["posterior"]["cutter_head.rate"].dims
         ('chain', 'draw')
         """
-        return records.tree(self._record).copy(deep=True)
+        return self._tree.copy(deep=True)
+
+    @cached_property
+    def _tree(self) -> xr.DataTree:
+        return records.tree(self._record)
 
     @property
     def results(self) -> xr.Dataset:

@@ -190,7 +190,7 @@ class Study:
         >>> "cutter_head.rate" in model.named_vars
         True
         """
-        from tunnelcast.inference.graph import pymc_model
+        from tunnelcast.inference.pymc_model import pymc_model
 
         return pymc_model(self._problem)
 

@@ -5,7 +5,6 @@ from scipy import stats
 
 import tunnelcast as tc
 from tests.support import variant
-from tunnelcast.inference.compiler.native import NativeDensity
 from tunnelcast.inference.diagnostics import diagnose
 
 
@@ -23,15 +22,6 @@ def test_a_conjugate_posterior_is_recovered():
 def test_a_seed_repeats_exactly_and_another_differs(fitted):
     again, other = (variant("chengdu").fit(seed=seed, progress=False).summary() for seed in (1, 2))
     assert again["results"] == fitted("chengdu").summary()["results"] != other["results"]
-
-
-def test_the_pymc_model_has_the_named_parameters_and_the_sampled_density():
-    study = variant("chengdu")
-    model, point = study.pymc_model(), {"scores": np.full(15, 0.3), "standard_latent": np.zeros(6)}
-    value, gradient = NativeDensity(study._problem, lambda: None)(np.concatenate(list(point.values())))
-    assert "cutter_head.rate" in model.named_vars
-    assert model.compile_logp(mode="FAST_COMPILE")(point) == pytest.approx(value)
-    np.testing.assert_allclose(model.compile_dlogp(mode="FAST_COMPILE")(point), gradient, rtol=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,7 +34,7 @@ def study(frame, priors=None, results=None, **model):
 def log_likelihood(frame, truth, **options):
     model = study(frame, fixed(truth), **options)._problem.model
     draw = model.draws(truth)
-    return model.density(NUMPY, draw.values, draw.latent, model.data).item()
+    return model.density(NUMPY, draw.values, model.data).item()
 
 
 @pytest.mark.parametrize(
@@ -192,7 +194,7 @@ def test_a_summarys_spread_has_the_moments_that_simulation_gives(count):
     levels = np.random.default_rng(0).gamma(2 * np.diff([0, 1, 4**0.8]), size=(5000, count, 2)).cumsum(axis=2)
     log_cv2 = np.log(levels.var(axis=1, ddof=1) / levels.mean(axis=1) ** 2)
     model = study(summaries(simulate(count, ages=(0, 1, 4))), fixed(TRUTH))._problem.model
-    data = model.data | {"log_cv2": log_cv2, "log_cv2_before": log_cv2[:, [0, 0]]}
+    data = replace(model.data, log_cv2=log_cv2, log_cv2_before=log_cv2[:, [0, 0]])
     residual, variance = model.density.residuals(NUMPY, model.process(model.draws(TRUTH))[:, [0, 0]], data)
     assert (residual / np.sqrt(variance)).mean(axis=0) == pytest.approx([0, 0], abs=0.06)
     assert (residual / np.sqrt(variance)).std(axis=0) == pytest.approx([1, 1], abs=0.1)

@@ -7,7 +7,7 @@ import tunnelcast as tc
 from tests.support import assert_compiles_faithfully, covers, fixed, shared, summary, variant
 from tunnelcast.models.common.maths import NUMPY
 from tunnelcast.models.ram import wakeby
-from tunnelcast.models.ram.density import TIMES
+from tunnelcast.models.ram.families import TIMES
 from tunnelcast.models.ram.flow import Flow
 from tunnelcast.models.ram.streams import Stream
 

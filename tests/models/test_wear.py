@@ -95,12 +95,12 @@ def test_an_items_likelihood_is_the_integral_over_its_slope(scatter, slopes):
     frame = pd.DataFrame({"item": "a", "age": [0, 1.0, 2.5], "reading": [8.1, 5.5, 2.0]})
     model = tc.Study.from_frame(frame, model={"kind": "wear", "limit": 1, "scatter": scatter})._problem.model
     draws, wear = model.draws(TRUTH, np.log([[2.2, 2.9]])), np.array([0, 2.2, 5.1])
-    covariance = 0.2**2 + np.diag(0.1**2 + (0.05 * wear) ** 2 + model.data["floor"])
+    covariance = 0.2**2 + np.diag(0.1**2 + (0.05 * wear) ** 2 + model.data.least_variance)
 
     def joint(slope):
         return slopes.pdf(slope) * stats.multivariate_normal.pdf(frame["reading"], 8 - slope * wear, covariance)
 
-    found = model.density.paths(NUMPY, draws.values, draws.latent, model.data)
+    found = model.density.log_likelihood(NUMPY, draws.values, model.data)
     assert found.item() == pytest.approx(np.log(integrate.quad(joint, 0, 3)[0]), abs=1e-4)
 
 

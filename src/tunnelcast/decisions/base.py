@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tunnelcast.models.base import Unavailable
-from tunnelcast.models.common.lives import LifeWanted
+from tunnelcast.models.common.lives import LifeResultOptions
 from tunnelcast.models.common.paths import Course
 from tunnelcast.schema import Positive, Probability, Section
 
@@ -24,7 +24,7 @@ class Horizon(Section):
     risk: Probability | None = None
     reach: Positive | None = None
 
-    def settled(self, wanted: LifeWanted) -> tuple[float, float | None]:
+    def settled(self, wanted: LifeResultOptions) -> tuple[float, float | None]:
         """Both default to the acceptance criterion's, and the risk otherwise to 10%."""
         criterion = wanted.acceptance
         return self.risk or (round(1 - criterion.probability, 12) if criterion else 0.1), self.reach or (

@@ -20,7 +20,7 @@ from tunnelcast.models.common.quantities import level_key, quantiles, quantities
 from tunnelcast.models.wear.classical import classical_lives
 from tunnelcast.models.wear.future import Change, Future
 from tunnelcast.models.wear.model import Wear
-from tunnelcast.models.wear.options import WearWanted
+from tunnelcast.models.wear.options import WearResultOptions
 from tunnelcast.models.wear.results import Forecaster
 from tunnelcast.schema import Positive, Section
 
@@ -59,7 +59,7 @@ class WearPlan(Horizon):
 
 def plan(record: Record, asked: WearPlan) -> Plan:
     problem = record.problem
-    model, wanted = cast(Wear, problem.model), cast(WearWanted, problem.spec.wanted)
+    model, wanted = cast(Wear, problem.model), cast(WearResultOptions, problem.spec.wanted)
     require_reachable(model.courses)
     forecaster = model.forecaster(record.posterior.draws(problem), generator(problem))
     future, (risk, reach) = forecaster.future(wanted), asked.settled(wanted)
@@ -103,7 +103,7 @@ def _usual_what_ifs(model: Wear) -> list[WhatIf]:
     ]
 
 
-def _lives(forecaster: Forecaster, future: Future, wanted: WearWanted) -> tuple[Array, Array]:
+def _lives(forecaster: Forecaster, future: Future, wanted: WearResultOptions) -> tuple[Array, Array]:
     """The system's remaining life for each future, and its life at each reliability level for each draw."""
     lives = forecaster.lives(future, wanted.reliability, BAND_DRAWS * 512)[SYSTEM]
     return forecaster.remaining(future), quantiles(lives, 1 - np.array(wanted.reliability), axis=1).T
@@ -125,7 +125,12 @@ def change_of(trial: WhatIf, model: Wear) -> tuple[Change, Gate]:
 
 
 def _try(
-    trial: WhatIf, model: Wear, forecaster: Forecaster, future: Future, before: tuple[Array, Array], wanted: WearWanted
+    trial: WhatIf,
+    model: Wear,
+    forecaster: Forecaster,
+    future: Future,
+    before: tuple[Array, Array],
+    wanted: WearResultOptions,
 ) -> dict[str, Any]:
     """The same futures with the change, so that a gain holds no simulation noise of its own."""
     change, diagram = change_of(trial, model)

@@ -15,12 +15,13 @@ from tunnelcast.decisions.simulator import simulate
 from tunnelcast.errors import InputError, nearest
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.summary import generator
-from tunnelcast.models.base import Draws, Unavailable
+from tunnelcast.models.base import Unavailable
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.common.paths import Course
+from tunnelcast.models.density import Draws
 from tunnelcast.models.gamma.density import Process
 from tunnelcast.models.gamma.model import Gamma
-from tunnelcast.models.gamma.options import GammaWanted
+from tunnelcast.models.gamma.options import GammaResultOptions
 
 EXAMPLE_LIVES = 40
 RATES = 16_000
@@ -32,7 +33,9 @@ def plan(record: Record, horizon: Horizon, maintenance: Maintenance | None) -> P
     require_reachable(model.courses)
     document: dict[str, Any] = {}
     if len(model.frame) or maintenance is None:
-        document["next_survey"] = _next_survey(model, draws, horizon, cast(GammaWanted, problem.spec.wanted), rng)
+        document["next_survey"] = _next_survey(
+            model, draws, horizon, cast(GammaResultOptions, problem.spec.wanted), rng
+        )
     if maintenance is None:
         return Plan(document | {"warnings": ["The study has no [maintenance] table, so no policy was sought."]})
     component = maintained(model, maintenance)
@@ -81,7 +84,7 @@ def plan(record: Record, horizon: Horizon, maintenance: Maintenance | None) -> P
 
 
 def _next_survey(
-    model: Gamma, draws: Draws, horizon: Horizon, wanted: GammaWanted, rng: np.random.Generator
+    model: Gamma, draws: Draws, horizon: Horizon, wanted: GammaResultOptions, rng: np.random.Generator
 ) -> dict[str, Any]:
     """The age up to which the chance that any ring passes its limit stays within the accepted risk."""
     rings, (risk, reach) = model.rings(draws, rng), horizon.settled(wanted)

@@ -8,6 +8,7 @@ from tunnelcast.errors import InputError
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.sampling import sample
 from tunnelcast.inference.summary import Document, generator
+from tunnelcast.models.base import Staged, Unavailable
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.quantities import band, jsonable, quantity
 from tunnelcast.studies.problem import Problem
@@ -22,6 +23,8 @@ def crps(samples: Array, observed: Array) -> Array:
 def backtest(problem: Problem, running: Running) -> Document:
     """Each fit scales its default priors to its own data, so that nothing of the future leaks into it."""
     frame = problem.table.frame
+    if not isinstance(problem.model, Staged):
+        raise Unavailable("A backtest needs rows that follow each other in time: use a wear, gamma or RAM log's study.")
     stages = problem.model.stages() if len(frame) else []
     if len(stages) < 3:
         raise InputError(f"{problem.spec.place}: a backtest needs three inspections or more. Run it after the next.")

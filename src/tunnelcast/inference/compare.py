@@ -9,9 +9,10 @@ from tunnelcast.errors import InputError, listing, nearest
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.sampling import sample
 from tunnelcast.inference.summary import Document
-from tunnelcast.models.base import Choice
+from tunnelcast.models.base import Comparable
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.quantities import jsonable
+from tunnelcast.models.outcomes import Choice
 from tunnelcast.studies.problem import Problem
 
 HIGH_K = 0.7
@@ -23,7 +24,7 @@ def compare(problem: Problem, running: Running, only: str | None = None) -> Docu
     """Each choice is varied alone, with the others as the study has them."""
     if problem.table.frame.empty:
         raise InputError(f"{problem.spec.place}: families are compared on data, and it has none. Add a [data] table.")
-    choices = problem.model.alternatives()
+    choices = _comparable(problem).alternatives()
     kept = [choice for choice in choices if only is None or only.casefold() in choice.name.casefold()]
     if not kept:
         raise InputError(f"There is no choice of '{only}' here. {nearest(only or '', [each.name for each in choices])}")
@@ -36,6 +37,12 @@ def compare(problem: Problem, running: Running, only: str | None = None) -> Docu
         "warnings": [*problem.table.warnings, *(text for each in comparisons for text in _doubts(each))],
     }
     return dict(jsonable(found))
+
+
+def _comparable(problem: Problem) -> Comparable:
+    if not isinstance(problem.model, Comparable):
+        raise InputError(f"{problem.spec.place}: a {problem.spec.kind} study has no rival families to compare.")
+    return problem.model
 
 
 def _rank(problem: Problem, choice: Choice, running: Running) -> Document:
@@ -78,7 +85,7 @@ def _score(problem: Problem, choice: Choice, running: Running) -> tuple[Document
     posterior = sample(problem, replace(running, progress=False))
     draws = posterior.draws(problem).thin(int(np.clip(CELLS // len(problem.table.frame), 1000, 4000)))
     chunks = np.array_split(np.arange(len(draws)), min(len(draws), 20))
-    logs = np.concatenate([problem.model.pointwise(draws[chunk], choice.name) for chunk in chunks]).T
+    logs = np.concatenate([_comparable(problem).pointwise(draws[chunk], choice.name) for chunk in chunks]).T
     elpd, pareto_k, varies = logs[:, 0].copy(), np.zeros(len(logs)), np.ptp(logs, axis=1) > 1e-12
     if varies.any():
         efficiency = min((posterior.diagnostics["min_ess"] or len(draws)) / len(draws), 1.0)
@@ -92,7 +99,7 @@ def _score(problem: Problem, choice: Choice, running: Running) -> tuple[Document
         "high_pareto_k": int((pareto_k > HIGH_K).sum()),
         "ok": posterior.diagnostics["ok"],
     }
-    information = problem.model.information(choice.name, len(elpd))
+    information = _comparable(problem).information(choice.name, len(elpd))
     return row | {key: information.get(key) for key in ("aic", "bic")}, elpd
 
 

@@ -1,19 +1,21 @@
 """From a problem to its posterior, with one more careful try if the diagnostics fail."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from tunnelcast.inference.compiler import sample_compiled
+from tunnelcast.inference.compiler import CompilerUnavailable, sample_compiled
 from tunnelcast.inference.diagnostics import diagnose, exact
 from tunnelcast.inference.progress import Running
-from tunnelcast.models.base import Draws, evenly
 from tunnelcast.models.common.maths import Array
+from tunnelcast.models.density import Draws, evenly
 from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Sampler
 
 LATENTS_DIAGNOSED = 40
+THROUGH_PYMC = "Sampling through PyMC. It compiles the model first, which can take a few minutes."
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +36,19 @@ class Posterior:
 def sample(problem: Problem, running: Running) -> Posterior:
     settings, free = problem.spec.tables.sampler, len(problem.prior.free)
     if not free and not problem.model.latents:
-        return _posterior(problem, np.zeros((1, 1, 0)), {}, "Every parameter is fixed, so nothing was sampled.")
+        nothing = np.zeros((1, 1, 0))
+        return _posterior(problem, nothing, nothing, {}, "Every parameter is fixed, so nothing was sampled.")
     if problem.table.frame.empty:
         scores = np.random.default_rng(settings.seed).standard_normal((settings.chains, settings.draws, free))
-        return _posterior(problem, scores, {}, "There are no data, so the draws come straight from the priors.")
-    posterior = _run(problem, settings, running, correlated=not problem.model.latents)
+        return _posterior(
+            problem, scores, scores[..., :0], {}, "There are no data, so the draws come straight from the priors."
+        )
+    try:
+        posterior = _run(problem, settings, running, correlated=not problem.model.latents)
+    except CompilerUnavailable as reason:
+        warnings.warn(f"{str(reason).rstrip('.')}. Sampling through PyMC instead, which is slower.", stacklevel=2)
+        settings = settings.model_copy(update={"backend": "pymc"})
+        posterior = _run(problem, settings, running, correlated=False)
     if posterior.diagnostics["ok"]:
         return posterior
     running.say("The diagnostics failed. Trying once more, with smaller steps and longer chains.")
@@ -53,20 +63,37 @@ def sample(problem: Problem, running: Running) -> Posterior:
 
 
 def _run(problem: Problem, settings: Sampler, running: Running, correlated: bool) -> Posterior:
-    positions, statistics = sample_compiled(problem, settings, correlated, running)
-    return _posterior(problem, positions, statistics)
+    if settings.backend == "pymc":
+        from tunnelcast.inference.pymc_sampling import sample_with_pymc
+
+        running.say(THROUGH_PYMC)
+        scores, latent, statistics = sample_with_pymc(problem, settings, running)
+    else:
+        positions, statistics = sample_compiled(problem, settings, correlated, running)
+        chains, draws, size = positions.shape
+        scores = positions[..., : len(problem.prior.free)]
+        latent = problem.latent(positions.reshape(-1, size)).reshape(chains, draws, problem.model.latents)
+    posterior = _posterior(problem, scores, latent, statistics)
+    posterior.diagnostics["backend"] = settings.backend
+    return posterior
 
 
-def _posterior(problem: Problem, positions: Array, statistics: dict[str, Array], verdict: str = "") -> Posterior:
-    shape, free = positions.shape[:2], problem.prior.free
-    flat = positions.reshape(np.prod(shape), positions.shape[2])
-    draws, every = problem.draws(flat), problem.named(flat[:, : len(free)])
+def named_draws(problem: Problem, scores: Array) -> dict[str, Array]:
+    """Every parameter that the user sees, derived ones too, at scores by (chain, draw, parameter)."""
+    chains, draws, free = scores.shape
+    every = problem.named(scores.reshape(chains * draws, free))
     named = {each.name: every[each.name] for each in problem.prior.visible}
-    named = {name: values.reshape(shape) for name, values in (named | problem.model.derived(draws) | named).items()}
-    latent = draws.latent.reshape(*shape, problem.model.latents)
-    watched = {parameter.name: named[parameter.name] for parameter in free}
-    if count := latent.shape[2]:
+    derived = problem.model.derived(problem.model.draws(every))
+    return {name: values.reshape(chains, draws) for name, values in (named | derived | named).items()}
+
+
+def _posterior(
+    problem: Problem, scores: Array, latent: Array, statistics: dict[str, Array], verdict: str = ""
+) -> Posterior:
+    named, (chains, draws, count) = named_draws(problem, scores), latent.shape
+    watched = {parameter.name: named[parameter.name] for parameter in problem.prior.free}
+    if count:
         watched["latent variables"] = np.moveaxis(latent[..., evenly(count, min(count, LATENTS_DIAGNOSED))], 2, 0)
     diagnostics = diagnose(watched, statistics) if statistics else exact(verdict)
-    diagnostics |= {"chains": shape[0], "draws": shape[1], "retried": False}
-    return Posterior(named, positions[..., : len(free)], latent, statistics, diagnostics)
+    diagnostics |= {"chains": chains, "draws": draws, "retried": False}
+    return Posterior(named, scores, latent, statistics, diagnostics)

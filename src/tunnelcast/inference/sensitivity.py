@@ -5,7 +5,7 @@ from arviz_stats.base import array_stats
 from scipy import special
 
 from tunnelcast.inference.record import Record
-from tunnelcast.models.base import evenly
+from tunnelcast.models.density import evenly
 
 LEANS = 0.05
 POWERS = (0.99, 1.01)

@@ -13,9 +13,9 @@ from tunnelcast.errors import InputError, listing
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.summary import Document, generator
-from tunnelcast.models.base import Forecast
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.quantities import band, jsonable, quantiles, quantity
+from tunnelcast.models.outcomes import Forecast
 from tunnelcast.studies.problem import Problem, matching
 
 MOST_NAMED = 20
@@ -33,7 +33,7 @@ def update(record: Record, source: Path | pd.DataFrame, mode: Mode, running: Run
     before = {"before": record.summary.document["headline"]}
     if not any(counts.values()):
         return record, counts | before | {"headline": before["before"], "surprise": None, "notes": merged.notes}
-    options, notes = spec.model.reopened(spec.stated["model"], merged.frame)
+    options, notes = spec.model.options_for_grown(spec.stated["model"], merged.frame)
     # Remarks on the previous update, and on rows that have been put right, no longer hold.
     stale = problem.table.warnings if merged.corrected or merged.removed else record.history[-1].get("notes", ())
     lasting = [text for text in problem.table.warnings if text not in stale]

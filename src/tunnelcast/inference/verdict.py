@@ -8,9 +8,9 @@ import numpy as np
 
 from tunnelcast.data.cells.units import header_unit, known_unit, same_unit
 from tunnelcast.data.findings import CHECK_THE_UNIT
-from tunnelcast.models.base import Acceptance
 from tunnelcast.models.common.checks import Check
 from tunnelcast.models.common.doubts import Doubt
+from tunnelcast.models.outcomes import Acceptance
 from tunnelcast.studies.problem import Problem
 
 MET, NOT_MET, NOT_SHOWN = "met", "not met", "not shown"
@@ -43,7 +43,7 @@ def fit_doubts(diagnostics: dict[str, Any], checks: Sequence[Check]) -> list[Dou
 def verdict(acceptance: Acceptance, doubts: Sequence[Doubt], overrule: Sequence[str]) -> dict[str, Any]:
     """The `acceptance` of a fit's JSON. A criterion that cannot be judged is never met, whatever is overruled."""
     standing = [doubt for doubt in doubts if doubt.id not in overrule]
-    if not np.isfinite(acceptance.strain):
+    if not np.isfinite(acceptance.risk_ratio):
         standing.append(Doubt("not-judged", f"{acceptance.finding.capitalize()}.", "Correct the study or its data."))
         status = NOT_SHOWN
     elif not acceptance.passes:
@@ -53,7 +53,7 @@ def verdict(acceptance: Acceptance, doubts: Sequence[Doubt], overrule: Sequence[
     document = {
         "criterion": acceptance.criterion,
         "finding": acceptance.finding,
-        "strain": acceptance.strain,
+        "strain": acceptance.risk_ratio,
         "met": status == MET,
         "status": status,
         "reasons": [asdict(doubt) for doubt in standing],

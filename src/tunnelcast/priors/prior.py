@@ -91,7 +91,7 @@ class Prior(Section):
     def _one_form(self) -> Self:
         given = set(self.stated)
         if self.distribution is not None:
-            self._named()
+            self.named()
         elif given != {"fixed"} and given - {"probability"} != {"between"}:
             raise ValueError(
                 "write { between = [low, high], probability = 0.9 }, { fixed = value } or "
@@ -106,7 +106,8 @@ class Prior(Section):
     def stated(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
 
-    def _named(self) -> Any:
+    def named(self) -> Any:
+        """The named distribution in SciPy, before any truncation."""
         name = choose(self.distribution or "", tuple(DISTRIBUTIONS))
         given = set(self.stated) - {"distribution"}
         for arguments, build in DISTRIBUTIONS[name].items():
@@ -119,7 +120,7 @@ class Prior(Section):
         if self.between is None:
             lower = support.lower if self.lower is None else max(self.lower, support.lower)
             upper = support.upper if self.upper is None else min(self.upper, support.upper)
-            return _truncated_quantiles(self._named(), lower, upper, support, scores)
+            return _truncated_quantiles(self.named(), lower, upper, support, scores)
         low, high = self.between
         if low < support.lower or high >= support.upper:
             raise ValueError(f"the parameter must be {support}. Move both bounds inside that range.")

@@ -6,6 +6,7 @@ from pathlib import Path
 from tunnelcast.data.cells.units import same_unit
 from tunnelcast.errors import InputError, listing
 from tunnelcast.inference.record import Record
+from tunnelcast.models.base import Transferable
 from tunnelcast.priors.earlier import carry
 from tunnelcast.storage import records
 from tunnelcast.studies.problem import Problem, matching, moved
@@ -34,6 +35,14 @@ def with_earlier(problem: Problem, folder: Path) -> Problem:
     return problem
 
 
+def _transferable(problem: Problem) -> Transferable:
+    if not isinstance(problem.model, Transferable):
+        raise InputError(
+            f"{problem.spec.place} [earlier]: a {problem.spec.kind} study cannot start from a fit. Remove it."
+        )
+    return problem.model
+
+
 def _check(record: Record, spec: Spec, place: str) -> None:
     old = record.problem.spec
     if old.kind != spec.kind:
@@ -51,7 +60,8 @@ def _inheriting(spec: Spec, old: Problem) -> Spec:
     """With the earlier fit's families and columns, where the study has none of its own."""
     model = spec.stated["model"]
     tables = {
-        "model": model | {key: each for key, each in old.model.inherited().items() if model.get(key, "auto") == "auto"}
+        "model": model
+        | {key: each for key, each in _transferable(old).inherited().items() if model.get(key, "auto") == "auto"}
     }
     if not spec.tables.data.roles:
         columns = {key: each for key, each in old.spec.stated.get("data", {}).items() if key in ("columns", "units")}
@@ -69,6 +79,6 @@ def _names(old: Problem, new: Problem) -> dict[str, str]:
     past = tuple(set(prefixes.values()) - set(latest.values()))
     without_period = {owner: f"{owner[1]}." * (len(latest) > 1) for owner in latest}
     moves = matching(latest, new.model.prefixes() if has_data else without_period)
-    settled = {*new.spec.tables.priors, *(new.model.measured() if has_data else ())}
+    settled = {*new.spec.tables.priors, *(_transferable(new).measured() if has_data else ())}
     names = {each.name: moved(each.name, moves) for each in old.prior.visible if not each.name.startswith(past)}
     return {name: renamed for name, renamed in names.items() if renamed not in settled}

@@ -13,6 +13,7 @@ from tunnelcast.data.table import Source, Table
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.sampling import Posterior
 from tunnelcast.inference.summary import Summary
+from tunnelcast.inference.trace import SAMPLE, analysis_groups, netcdf_name
 from tunnelcast.priors.joint import Carried
 from tunnelcast.priors.prior import Prior
 from tunnelcast.storage import migrations
@@ -21,16 +22,17 @@ from tunnelcast.storage.netcdf import decode, encode
 from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Spec
 
+SAVED = ("posterior", "sample_stats", "latent_posterior", "observed_data", "results")
 DESCRIBED = ("study", "priors", "carried", "parameters", "reading", "summary", "history", "versions")
-SAMPLE = ("chain", "draw")
 
 
 def tree(record: Record) -> xr.DataTree:
-    attributes, groups = _contents(record)
+    """The whole ArviZ tree."""
+    attributes, groups = _contents(record, full=True)
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
 
 
-def _contents(record: Record) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
+def _contents(record: Record, full: bool) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
     problem, posterior = record.problem, record.posterior
     coords = {axis: np.arange(size) for axis, size in zip(SAMPLE, posterior.latent.shape, strict=False)}
     frame, free = problem.table.frame, [parameter.name for parameter in problem.prior.free]
@@ -39,12 +41,14 @@ def _contents(record: Record) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
         "latent": ((*SAMPLE, "index"), posterior.latent),
     }
     groups = {
-        "posterior": xr.Dataset({_legal(name): (SAMPLE, each) for name, each in posterior.named.items()}, coords),
+        "posterior": xr.Dataset({netcdf_name(name): (SAMPLE, each) for name, each in posterior.named.items()}, coords),
         "sample_stats": xr.Dataset({name: (SAMPLE, each) for name, each in posterior.statistics.items()}, coords),
         "latent_posterior": xr.Dataset({name: each for name, each in sampled.items() if each[1].size}, coords),
         "observed_data": xr.Dataset({name: ("_index", _storable(frame[name])) for name in frame}),
         "results": record.summary.curves,
     }
+    if full:
+        groups |= analysis_groups(record, groups["observed_data"])
     described = {
         "study": problem.spec.stated,
         "priors": {name: prior.stated for name, prior in problem.frozen.items()},
@@ -65,17 +69,17 @@ def _contents(record: Record) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
     return {FORMAT_KEY: FORMAT, "seed": problem.spec.tables.sampler.seed, **attrs}, groups
 
 
-def encoded(record: Record) -> bytes:
-    return encode(*_contents(record))
+def encoded(record: Record, full: bool = False) -> bytes:
+    return encode(*_contents(record, full))
 
 
-def save(record: Record, path: Path) -> None:
-    store(path, encoded(record), record.history)
+def save(record: Record, path: Path, full: bool = False) -> None:
+    store(path, encoded(record, full), record.history)
 
 
 def load(path: Path) -> Record:
     with opening(path) as file:
-        tree = {name: decode(group) for name, group in file.items()}
+        tree = {name: decode(file[name]) for name in SAVED}
         told = {name: json.loads(file.attrs[name]) for name in DESCRIBED}
         reading, shape = told["reading"], tuple(tree["posterior"].sizes[axis] for axis in SAMPLE)
         table = Table(
@@ -88,7 +92,7 @@ def load(path: Path) -> Record:
         problem = Problem(Spec.parse(told["study"], reading["place"]), table, kept, Carried(**told["carried"]))
         hidden = {name: each.to_numpy() for name, each in tree["latent_posterior"].data_vars.items()}
         posterior = Posterior(
-            {name: tree["posterior"][_legal(name)].to_numpy() for name in told["parameters"]["all"]},
+            {name: tree["posterior"][netcdf_name(name)].to_numpy() for name in told["parameters"]["all"]},
             hidden.get("scores", np.zeros((*shape, 0))),
             hidden.get("latent", np.zeros((*shape, 0))),
             {str(name): each.to_numpy() for name, each in tree["sample_stats"].data_vars.items()},
@@ -98,11 +102,6 @@ def load(path: Path) -> Record:
         record = Record(problem, posterior, summary, told["history"], told["versions"])
         saved_format = file.attrs[FORMAT_KEY].item()
     return migrations.with_verdict(record) if saved_format < 2 else record
-
-
-def _legal(name: str) -> str:
-    """NetCDF keeps the slash for its groups."""
-    return name.replace("/", "∕")
 
 
 def _storable(column: pd.Series) -> np.ndarray:

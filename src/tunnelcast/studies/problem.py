@@ -11,15 +11,17 @@ import pandas as pd
 from tunnelcast.data.cells.units import header_unit
 from tunnelcast.data.table import Table
 from tunnelcast.errors import InputError
-from tunnelcast.models.base import Arrays, Draws, Model
+from tunnelcast.models.base import Model
 from tunnelcast.models.common.maths import NUMPY, Array, Maths, log_normal
 from tunnelcast.models.common.spelling import misspelt
 from tunnelcast.models.common.spline import Spline
+from tunnelcast.models.density import Arrays, named_arrays
 from tunnelcast.priors.joint import SCORES, Carried, JointPrior
 from tunnelcast.priors.prior import Prior
 from tunnelcast.studies.spec import Spec
 
 FOLDED, PLAIN, FLOORED = -1, 0, 1
+FARTHEST = 1000.0  # standard deviations from a prior's centre
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,9 +99,9 @@ class Problem:
             "prior_lower": np.where(np.isfinite(lower), lower, 0.0),
             "prior_width": np.where(bounded, upper - lower, 0.0),
             "prior_fixed": np.array(list(prior.fixed.values()), dtype=float),
-            "latent_index": np.arange(self.model.latents),
+            **{f"latent_{name}": own for name, own in self.model.latent_positions.items()},
             **blocks,
-            **self.model.data,
+            **named_arrays(self.model.data),
         }
         return {name: _canonical(array) for name, array in sorted(arrays.items())}
 
@@ -109,18 +111,33 @@ class Problem:
         names = [*(each.name for each in self.prior.free), *self.prior.fixed]
         return dict(zip(names, values.T, strict=True))
 
-    def draws(self, positions: Array) -> Draws:
-        """The draws at the sampler's positions: the free parameters' scores, then the standardised latents."""
-        scores, standard = np.split(positions, [len(self.prior.free)], axis=-1)
-        values = self.model.draws(self.named(scores), standard).values
-        return Draws(values, self.model.density.unfold(NUMPY, values, standard, self.inputs)[0])
+    def latent(self, positions: Array) -> Array:
+        """The latents at the sampler's positions, which hold the free parameters' scores and then the latents'."""
+        values = self._values(positions)[0]
+        return np.concatenate([positions[:, :0], *(values[name] for name in self.model.latent_positions)], axis=-1)
 
     def log_density(self, positions: Array) -> Array:
         """What the sampler explores, in NumPy, at positions by (point, dimension)."""
+        values, log_jacobian = self._values(positions)
+        log_prior = log_normal(NUMPY, positions[:, : len(self.prior.free)], 0, 1).sum(axis=-1)
+        return log_prior + log_jacobian + self.model.density(NUMPY, values, self.model.data)
+
+    def scores(self, named: Arrays) -> Array:
+        """The inverse of `named`, by bisection. A folded parameter's score is taken as positive."""
+        target = np.stack([np.ravel(named[each.name]) for each in self.prior.free], axis=-1)
+        low = np.where(self.inputs["prior_link"] == FOLDED, 0.0, -FARTHEST) + 0 * target
+        high = np.full(target.shape, FARTHEST)
+        for _ in range(50):
+            middle = (low + high) / 2
+            below = prior_quantiles(NUMPY, middle, self.inputs) < target
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        mean, factor = self.prior.score_distribution
+        return np.linalg.solve(factor, (middle - mean).T).T
+
+    def _values(self, positions: Array) -> tuple[Arrays, Array]:
         scores, standard = np.split(positions, [len(self.prior.free)], axis=-1)
-        values, density = self.draws(positions).values, self.model.density
-        latent, log_jacobian = density.unfold(NUMPY, values, standard, self.inputs)
-        return log_normal(NUMPY, scores, 0, 1).sum(axis=-1) + log_jacobian + density(NUMPY, values, latent, self.inputs)
+        unchanged = self.model.draws(self.named(scores), standard).values
+        return self.model.density.unstandardise(NUMPY, unchanged, unchanged, self.model.data)
 
 
 def moved(name: str, prefixes: Mapping[str, str]) -> str:
@@ -138,14 +155,19 @@ def matching(old: Mapping[tuple[str, str], str], new: Mapping[tuple[str, str], s
     return pairs
 
 
-def parameter_vector(xp: Maths, standard: Array, inputs: Arrays) -> Array:
-    """The free parameters at their priors' quantiles, then the fixed ones."""
-    scores = inputs["prior_mean"] + (inputs["prior_factor"] * standard[..., None, :]).sum(axis=-1)
+def prior_quantiles(xp: Maths, scores: Array, inputs: Arrays) -> Array:
+    """Each free parameter at its prior's quantile for a normal score."""
     quantiles = Spline(SCORES[0], SCORES[1] - SCORES[0], len(SCORES) - 1, inputs["prior_table"])
     line, link = quantiles(xp, scores, inputs["prior_curve"]), inputs["prior_link"]
     odds = xp.exp(xp.clip(line, -300.0, 300.0))
     above = xp.where(link > FLOORED, inputs["prior_width"] * (1 + xp.tanh(line / 2)) / 2, odds)
-    free = xp.where(link > PLAIN, inputs["prior_lower"] + above, xp.where(link < PLAIN, xp.abs(line), line))
+    return xp.where(link > PLAIN, inputs["prior_lower"] + above, xp.where(link < PLAIN, xp.abs(line), line))
+
+
+def parameter_vector(xp: Maths, standard: Array, inputs: Arrays) -> Array:
+    """The free parameters at independent standard scores, then the fixed ones."""
+    scores = inputs["prior_mean"] + (inputs["prior_factor"] * standard[..., None, :]).sum(axis=-1)
+    free = prior_quantiles(xp, scores, inputs)
     fixed = inputs["prior_fixed"]
     if xp is NUMPY:
         fixed = np.broadcast_to(fixed, (*free.shape[:-1], len(fixed)))

@@ -9,10 +9,11 @@ from pydantic import Field
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import Layout
 from tunnelcast.errors import InputError
-from tunnelcast.models.base import Model, Wanted
+from tunnelcast.models.base import Model
 from tunnelcast.models.kinds import KINDS, kind_named
+from tunnelcast.models.outcomes import ResultOptions
 from tunnelcast.priors.prior import Prior
-from tunnelcast.schema import Probability, Section, choose, validate
+from tunnelcast.schema import Probability, Section, choose, one_of, validate
 
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
@@ -25,6 +26,7 @@ class Sampler(Section):
     draws: Annotated[int, Field(ge=10, le=100_000)] = 1000
     tune: Annotated[int, Field(ge=10, le=100_000)] = 400
     target_accept: Probability = 0.95
+    backend: Annotated[str, one_of("compiled", "pymc")] = "compiled"
 
 
 class Earlier(Section):
@@ -67,7 +69,7 @@ class Spec:
     tables: Tables
     kind: str
     options: Section
-    wanted: Wanted
+    wanted: ResultOptions
     place: str
 
     @classmethod

@@ -29,8 +29,8 @@ class NativeDensity:
     def __init__(self, problem: Problem, compiling: Callable[[], None]) -> None:
         def build() -> bytes:
             compiling()
+            from tunnelcast.inference.compiler.graph import density_graph
             from tunnelcast.inference.compiler.module import object_code
-            from tunnelcast.inference.graph import density_graph
 
             return object_code(*density_graph(problem), target_machine())
 

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from tunnelcast.models.base import Arrays, criteria
 from tunnelcast.models.common.copulas import COPULAS, Copula
+from tunnelcast.models.common.likelihood import criteria
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
+from tunnelcast.models.density import Arrays
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import Prior, Support
 

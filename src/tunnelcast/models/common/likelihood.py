@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from tunnelcast.models.base import Draws, Model
+from tunnelcast.models.base import Sampled
 from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.density import Draws
 
 STEP = 1e-5
 
 
-def maximise(model: Model[Any, Any]) -> tuple[Draws, float, int]:
+def maximise(model: Sampled[Any]) -> tuple[Draws, float, int]:
     """The estimates as one draw, the log-likelihood, and how many parameters the study leaves free.
 
     Priors only give the start and the scale of the search, which stays within twelve of their deviations.
@@ -28,7 +29,7 @@ def maximise(model: Model[Any, Any]) -> tuple[Draws, float, int]:
     def heights(points: Array) -> Array:
         with np.errstate(all="ignore"):
             draws = at(points)
-            return np.nan_to_num(model.density(NUMPY, draws.values, draws.latent, model.data), nan=-1e30, neginf=-1e30)
+            return np.nan_to_num(model.density(NUMPY, draws.values, model.data), nan=-1e30, neginf=-1e30)
 
     def loss(point: Array) -> tuple[float, Array]:
         steps = STEP * np.eye(len(free))
@@ -42,3 +43,18 @@ def maximise(model: Model[Any, Any]) -> tuple[Draws, float, int]:
         reach, options = [(-12, 12)] * len(free), {"ftol": 1e-13, "gtol": 1e-9, "maxiter": 300}
         point = optimize.minimize(loss, point, jac=True, method="L-BFGS-B", bounds=reach, options=options).x
     return at(point[None]), float(heights(point[None])[0]), len(free)
+
+
+def criteria(log_likelihood: float, parameters: int, count: int) -> dict[str, float]:
+    """Akaike's and Schwarz's information criteria."""
+    deviance = -2 * float(log_likelihood)
+    return {
+        "log_likelihood": float(log_likelihood),
+        "aic": deviance + 2 * parameters,
+        "bic": deviance + parameters * float(np.log(max(count, 1))),
+    }
+
+
+def information(model: Sampled[Any], units: int) -> dict[str, float]:
+    """The criteria at the maximum, or none if there are latent variables."""
+    return {} if model.latents else criteria(*maximise(model)[1:], units)

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.errors import listing
-from tunnelcast.models.base import Acceptance, Headline, Wanted
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.paths import Course
 from tunnelcast.models.common.quantities import level_key, quantiles, quantities
+from tunnelcast.models.outcomes import Acceptance, Headline, ResultOptions
 from tunnelcast.schema import Positive, Probability, Section, one_of
 
 FAR = 3.0
@@ -29,17 +29,17 @@ class Reach(Section):
     of: Annotated[str, one_of("typical", "every")] | None = None
 
 
-class LifeWanted(Wanted):
+class LifeResultOptions(ResultOptions):
     acceptance: Reach | None = None
 
 
-def life_table(lives: Mapping[str, Array], wanted: Wanted) -> dict[str, Any]:
+def life_table(lives: Mapping[str, Array], wanted: ResultOptions) -> dict[str, Any]:
     """`lives` has, for each component and the system, a row per draw and a column per reliability level."""
     keys = [level_key(level) for level in wanted.reliability]
     return {name: dict(zip(keys, quantities(ages, wanted.interval), strict=True)) for name, ages in lives.items()}
 
 
-def life_headlines(lives: Array, remaining: Array, whose: str, wanted: Wanted, unit: str) -> list[Headline]:
+def life_headlines(lives: Array, remaining: Array, whose: str, wanted: ResultOptions, unit: str) -> list[Headline]:
     levels = enumerate(wanted.reliability)
     return [
         Headline(f"Remaining life ({whose})", unit, remaining),
@@ -88,7 +88,7 @@ def passed_flags(items: pd.DataFrame, courses: Sequence[Course]) -> list[str]:
     ]
 
 
-def far_flags(remaining: Array, now: float, wanted: LifeWanted, unit: str) -> list[str]:
+def far_flags(remaining: Array, now: float, wanted: LifeResultOptions, unit: str) -> list[str]:
     """A forecast that reaches far beyond the readings, and a criterion that lies behind them."""
     flags = []
     if wanted.acceptance and wanted.acceptance.reach <= now:

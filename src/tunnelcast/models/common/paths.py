@@ -1,6 +1,6 @@
 """Readings of items on their way to a limit, as the wear and gamma models both see them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any
@@ -12,7 +12,8 @@ from scipy import stats
 from tunnelcast.data.table import BATCH, ROW, SOURCE, Role
 from tunnelcast.data.tables.events import RESTARTS
 from tunnelcast.errors import InputError, listing, nearest
-from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.maths import Array, Maths
+from tunnelcast.models.density import Arrays, Observed, Part
 from tunnelcast.schema import Section, one_of
 
 SYSTEM = "system"
@@ -108,6 +109,7 @@ class Paths:
         blank = {"machine": "", "component": components[0], "item": "", "age": 0.0, "reading": 0.0}
         blank |= {ROW: 0, SOURCE: ""}
         rows = frame.assign(**{role: value for role, value in blank.items() if role not in frame})
+        rows = rows.assign(table_row=np.arange(len(rows)))
         rows = rows.assign(restart=restarts(rows), owner=rows.groupby(OWNERS, sort=False).ngroup())
         rows = rows.sort_values(["owner", "age", "restart"]).reset_index(drop=True)
         rows["fresh"] = BATCH in rows and rows[BATCH] == rows[BATCH].max()
@@ -126,6 +128,18 @@ class Paths:
         return cls(rows, items, components)
 
     @cached_property
+    def item_labels(self) -> list[str]:
+        """Such as 'cutter_head 3', or 'cutter_head 3 from 1.2' for the item that took its place."""
+        items = self.items
+        names = (
+            items["machine"] + " " + items["component"].replace(SOLE_COMPONENT, "") + " " + items["item"].astype(str)
+        )
+        fitted = [
+            f" from {born:.10g}" * bool(restart) for born, restart in zip(items["born"], items["restart"], strict=True)
+        ]
+        return [" ".join(f"{name}{since}".split()) for name, since in zip(names, fitted, strict=True)]
+
+    @cached_property
     def mask(self) -> Array:
         return self.grid(np.ones(len(self.rows)))
 
@@ -140,6 +154,28 @@ class Paths:
     def flat(self, grid: Array) -> Array:
         """The inverse of `grid`, over the last two axes."""
         return grid[..., self.rows["step"].to_numpy(), self.rows["path"].to_numpy()]
+
+
+def observed_readings[Data](
+    paths: Paths,
+    data: Data,
+    log_density: Callable[[Maths, Arrays, Data, Array], Array],
+    simulate: Callable[[Arrays, Data, np.random.Generator], Array],
+    informative: Array | None = None,
+) -> Observed[Data]:
+    """The readings, path by path. `log_density` has a term for each path, or for each `informative` one."""
+    rows, items = paths.rows, paths.item_labels
+    return Observed(
+        name="reading",
+        values=rows["reading"].to_numpy(dtype=float),
+        labels=[f"{items[path]} at {age:.10g}" for path, age in zip(rows["path"], rows["age"], strict=True)],
+        parts={"reading": Part(np.arange(len(rows)), rows["table_row"].to_numpy())},
+        unit="item",
+        units=[items[path] for path in (range(len(items)) if informative is None else informative)],
+        data=data,
+        log_density=log_density,
+        simulate=simulate,
+    )
 
 
 @dataclass(frozen=True)

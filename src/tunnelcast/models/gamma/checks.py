@@ -1,10 +1,12 @@
 """Do the increments behave as a gamma process's?"""
 
+from typing import Any
+
 import numpy as np
 
-from tunnelcast.models.base import Arrays, Draws
 from tunnelcast.models.common.checks import Assumption, Check, between, tails
 from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.density import Draws
 from tunnelcast.models.gamma.density import Process, SummaryDensity
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
 from tunnelcast.models.gamma.rings import GammaDensity
@@ -14,12 +16,12 @@ MOST_STEPS = 3000
 
 
 def posterior_checks(
-    surveys: Surveys, density: GammaDensity, data: Arrays, draws: Draws, rng: np.random.Generator
+    surveys: Surveys, density: GammaDensity, data: Any, draws: Draws, rng: np.random.Generator
 ) -> list[Check]:
     every = Process.of(NUMPY, draws.values, density.saturates)
     if isinstance(density, SummaryDensity):
-        residual, variance = density.residuals(NUMPY, every[:, data["component"]], data)
-        scores = (residual / np.sqrt(variance))[:, data["has_sd"] > 0]
+        residual, variance = density.residuals(NUMPY, every[:, data.surveys.component], data)
+        scores = (residual / np.sqrt(variance))[:, data.has_sd > 0]
         spread = Assumption(
             "scatter",
             "The spread grows as a gamma process's does",
@@ -34,7 +36,11 @@ def posterior_checks(
     shape = process.between(NUMPY, steps["begin"].to_numpy(), steps["end"].to_numpy())
     first = np.diff(path, prepend=-1) > 0
     pace = (rng.gamma(process.item_shape[:, first]) / process.item_shape[:, first])[:, path]
-    noise = np.sqrt(draws.values["noise"] ** 2 + data["floor"])[:, owner] if isinstance(density, NoisyDensity) else 0
+    noise = (
+        np.sqrt(draws.values["noise"] ** 2 + data.rounding_variance)[:, owner]
+        if isinstance(density, NoisyDensity)
+        else 0
+    )
     error, start = noise * rng.standard_normal((2, *shape.shape))
     before = np.where(first, start * surveys.items["uncertain"].to_numpy()[steps["path"]], np.roll(error, 1, axis=1))
 

@@ -1,14 +1,10 @@
-"""The gamma process and its exact likelihoods.
-
-An increment from age s to t is Gamma(A(t) − A(s), rate), with A(t) = shape·t^exponent, or
-shape·(1 − exp(−(t/time_scale)^exponent)) where it saturates. With item effects, each item's rate is
-gamma-distributed with mean `rate` and coefficient of variation `item_cv`.
-"""
+"""The gamma process and its exact likelihoods. model.py states the model, and its symbols."""
 
 from dataclasses import dataclass
 
-from tunnelcast.models.base import Arrays, NoLatents
 from tunnelcast.models.common.maths import NUMPY, Array, Maths, log_normal
+from tunnelcast.models.density import Arrays, Density
+from tunnelcast.models.gamma.data import ExactData, Spans, SummaryData
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +40,10 @@ class Process:
     def between(self, xp: Maths, begin: Array, end: Array) -> Array:
         return xp.maximum(self.total(xp, end) - self.total(xp, begin), 1e-10)
 
+    def over(self, xp: Maths, spans: Spans) -> Array:
+        """The shape of the change over each span. This process has a last axis of components."""
+        return self[..., spans.component].between(xp, spans.begin, spans.end)
+
     def age(self, total: Array) -> Array:
         """The inverse of `total`: infinite beyond saturation."""
         with NUMPY.errstate(divide="ignore", over="ignore"):
@@ -58,28 +58,30 @@ def item_term(xp: Maths, process: Process, total: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class ExactDensity(NoLatents):
+class ExactDensity(Density[ExactData]):
     """Readings without noise, through sums over the increments that share their ages."""
 
     saturates: bool
     item_effects: bool
 
-    def __call__(self, xp: Maths, values: Arrays, latent: Array, data: Arrays) -> Array:
+    def terms(self, xp: Maths, values: Arrays, data: ExactData) -> tuple[Array, Array]:
+        """The log-likelihood's terms for each group of increments, and for each path's own rate."""
         every = Process.of(xp, values, self.saturates)
-        process = every[..., data["component"]]
-        shape = process.between(xp, data["begin"], data["end"])
-        terms = (shape - 1) * data["log_sum"] - data["count"] * xp.gammaln(shape)
+        shape, rate = every.over(xp, data.groups), every.rate[..., data.groups.component]
+        groups = (shape - 1) * data.log_total - data.count * xp.gammaln(shape)
         if not self.item_effects:
-            return (terms + data["count"] * shape * xp.log(process.rate) - process.rate * data["sum"]).sum(axis=-1)
-        spans = every[..., data["span_component"]]
-        total, span = spans.between(xp, data["span_begin"], data["span_end"]), data["path_span"]
-        growth = xp.log1p((spans.rate / spans.item_shape)[..., span] * data["path_change"])
-        items = (data["span_count"] * item_term(xp, spans, total)).sum(axis=-1)
-        return terms.sum(axis=-1) + items - ((spans.item_shape + total)[..., span] * growth).sum(axis=-1)
+            return groups + data.count * shape * xp.log(rate) - rate * data.total, groups[..., :0]
+        process, total = every[..., data.lives.component], every.over(xp, data.lives)
+        unread, power = item_term(xp, process, total), process.item_shape + total
+        growth = xp.log1p((process.rate / process.item_shape)[..., data.path_life] * data.path_change)
+        return groups, unread[..., data.path_life] - power[..., data.path_life] * growth
+
+    def log_likelihood(self, xp: Maths, values: Arrays, data: ExactData) -> Array:
+        return xp.concatenate(self.terms(xp, values, data), axis=-1)
 
 
 @dataclass(frozen=True)
-class SummaryDensity(NoLatents):
+class SummaryDensity(Density[SummaryData]):
     """The count, mean and sd of each survey. `before` is the previous survey of the same items, if any.
 
     The means are themselves a gamma process, exactly. The squared coefficients of variation are
@@ -88,10 +90,10 @@ class SummaryDensity(NoLatents):
 
     saturates: bool
 
-    def residuals(self, xp: Maths, process: Process, data: Arrays) -> tuple[Array, Array]:
+    def residuals(self, xp: Maths, process: Process, data: SummaryData) -> tuple[Array, Array]:
         """Each log(cv²) less what the previous survey leads one to expect, and the variance of that."""
-        now, count = process.total(xp, data["end"]), data["count"]
-        before = xp.maximum(process.total(xp, data["begin"]), 1e-10)
+        now, count = process.total(xp, data.surveys.end), data.count
+        before = xp.maximum(process.total(xp, data.surveys.begin), 1e-10)
 
         def standardised(total: Array, log_cv2: Array) -> tuple[Array, Array]:
             # The variance is taken at the survey's own cv². At the model's it would grow without bound as the shape
@@ -99,16 +101,13 @@ class SummaryDensity(NoLatents):
             variance = 2 * (1 + xp.exp(log_cv2)) / xp.maximum(count - 1, 1.0) * count / (count + 5 * xp.exp(log_cv2))
             return (log_cv2 - xp.log(count / (count * total + 1)) + variance / 2) / xp.sqrt(variance), variance
 
-        (own, variance), (earlier, _) = standardised(now, data["log_cv2"]), standardised(before, data["log_cv2_before"])
-        link = data["linked"] * xp.sqrt(before * (before + 1) / (now * (now + 1)))
+        (own, variance), (earlier, _) = standardised(now, data.log_cv2), standardised(before, data.log_cv2_before)
+        link = data.linked * xp.sqrt(before * (before + 1) / (now * (now + 1)))
         return xp.sqrt(variance) * (own - link * earlier), variance * xp.maximum(1 - link**2, 1e-6)
 
-    def surveys(self, xp: Maths, values: Arrays, data: Arrays) -> Array:
-        process = Process.of(xp, values, self.saturates)[..., data["component"]]
-        shape, grown = data["count"] * process.between(xp, data["begin"], data["end"]), data["sum"]
+    def log_likelihood(self, xp: Maths, values: Arrays, data: SummaryData) -> Array:
+        process = Process.of(xp, values, self.saturates)[..., data.surveys.component]
+        shape, grown = data.count * process.between(xp, data.surveys.begin, data.surveys.end), data.total
         means = shape * xp.log(process.rate * grown) - process.rate * grown - xp.gammaln(shape) - xp.log(grown)
         residual, variance = self.residuals(xp, process, data)
-        return means + data["has_sd"] * log_normal(xp, residual, 0.0, variance)
-
-    def __call__(self, xp: Maths, values: Arrays, latent: Array, data: Arrays) -> Array:
-        return self.surveys(xp, values, data).sum(axis=-1)
+        return means + data.has_sd * log_normal(xp, residual, 0.0, variance)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from tunnelcast.models.base import Forecast
 from tunnelcast.models.common.maths import NUMPY
 from tunnelcast.models.common.paths import OWNERS, described, unseen
 from tunnelcast.models.gamma.density import Process
 from tunnelcast.models.gamma.rings import Rings
 from tunnelcast.models.gamma.surveys import Surveys
+from tunnelcast.models.outcomes import Forecast
 
 
 def forecast(

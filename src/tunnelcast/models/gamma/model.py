@@ -1,4 +1,13 @@
-"""The gamma process as a model kind."""
+"""Gamma process: deterioration that never reverses, in independent increments (docs/gamma.md).
+
+    change of item i from age s to t  ~  Gamma(A(t) − A(s), rate_i)
+
+    A(t)     the time shape      shape·t^exponent; or, where it saturates, shape·(1 − exp(−(t/time_scale)^exponent))
+    rate_i   the item's rate     gamma, mean rate, coefficient of variation item_cv
+    reading  what is measured    the true level, plus rounding and normal error of sd noise
+
+The items' rates and true levels are integrated out.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -9,13 +18,13 @@ import pandas as pd
 
 from tunnelcast.data.table import Layout, Role
 from tunnelcast.errors import InputError
-from tunnelcast.models.base import Choice, Draws, Forecast, Model, Outcome, Unavailable, criteria, prefixed
+from tunnelcast.models.base import Comparable, Model, Staged, Transferable, Unavailable, prefixed
 from tunnelcast.models.common.checks import DRAWS, Check
 from tunnelcast.models.common.dependence import lowest_aic
 from tunnelcast.models.common.doubts import Doubt
-from tunnelcast.models.common.likelihood import maximise
+from tunnelcast.models.common.likelihood import criteria, information, maximise
 from tunnelcast.models.common.lives import LIFE_AXES, life_table
-from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.common.path_doubts import path_doubts
 from tunnelcast.models.common.paths import (
     READING_ROLES,
@@ -26,15 +35,19 @@ from tunnelcast.models.common.paths import (
 )
 from tunnelcast.models.common.quantities import medians, quantiles
 from tunnelcast.models.common.spelling import place_of
+from tunnelcast.models.density import Arrays, Draws, Observed
 from tunnelcast.models.gamma.checks import posterior_checks
-from tunnelcast.models.gamma.density import ExactDensity, Process, SummaryDensity, item_term
+from tunnelcast.models.gamma.data import ExactData, NoisyData, SummaryData
+from tunnelcast.models.gamma.density import ExactDensity, Process, SummaryDensity
 from tunnelcast.models.gamma.forecast import forecast
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
-from tunnelcast.models.gamma.options import DRAFT, TIME_SHAPES, GammaOptions, GammaWanted
+from tunnelcast.models.gamma.observed import observed_paths, observed_summaries
+from tunnelcast.models.gamma.options import DRAFT, TIME_SHAPES, GammaOptions, GammaResultOptions
 from tunnelcast.models.gamma.results import Population, predict, remaining_lives
 from tunnelcast.models.gamma.rings import GammaDensity, Rings
 from tunnelcast.models.gamma.states import States, thresholds_of
 from tunnelcast.models.gamma.surveys import Surveys, courses_of
+from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, SPREAD, Prior, around, up_to
 
@@ -47,10 +60,10 @@ SUMMARY_ROLES = (
 )
 
 
-class Gamma(Model[GammaOptions, GammaWanted]):
+class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transferable):
     Options = GammaOptions
     draft = DRAFT
-    Results = GammaWanted
+    Results = GammaResultOptions
     layouts = (
         Layout(
             (*READING_ROLES, Role("weight", "number", required=False, minimum=0)), ("component", "item", "age", "event")
@@ -73,12 +86,12 @@ class Gamma(Model[GammaOptions, GammaWanted]):
         self.time_shape = self._time_shape()
         saturates = self.time_shape == "exponential"
         if self.summarised:
-            self.density, self.data = SummaryDensity(saturates), self.surveys.summary_arrays()
+            self.density, self.data = SummaryDensity(saturates), SummaryData.of(self.surveys)
         elif noise or (self.surveys.steps["rise"] == 0).any():
             # A repeat shows that the readings are rounded, and rounding is an error of known size.
-            self.density, self.data = NoisyDensity(saturates, options.item_effects), self.surveys.noisy_arrays()
+            self.density, self.data = NoisyDensity(saturates, options.item_effects), NoisyData.of(self.surveys)
         else:
-            self.density, self.data = ExactDensity(saturates, options.item_effects), self.surveys.exact_arrays()
+            self.density, self.data = ExactDensity(saturates, options.item_effects), ExactData.of(self.surveys)
         self.choices |= {
             "limit": {name: course.limit for name, course in zip(self.components, self.courses, strict=True)},
             "start": {name: course.start for name, course in zip(self.components, self.courses, strict=True)},
@@ -222,10 +235,15 @@ class Gamma(Model[GammaOptions, GammaWanted]):
     def process(self, draws: Draws) -> Process:
         return Process.of(NUMPY, draws.values, self.density.saturates)
 
-    def derived(self, draws: Draws) -> dict[str, Array]:
-        process = self.process(draws)
+    def observed(self) -> Observed[Any]:
+        if isinstance(self.density, SummaryDensity):
+            return observed_summaries(self.surveys, self.density, self.data)
+        return observed_paths(self.surveys, self.density, self.data)
+
+    def formulas(self, xp: Maths, values: Arrays) -> dict[str, Array]:
+        process = Process.of(xp, values, self.density.saturates)
         return {
-            prefixed(component, name, self.components): getattr(process, name)[:, index]
+            prefixed(component, name, self.components): getattr(process, name)[..., index]
             for index, component in enumerate(self.components)
             for name in ("shape", "exponent", "rate")
         }
@@ -233,7 +251,7 @@ class Gamma(Model[GammaOptions, GammaWanted]):
     def rings(self, draws: Draws, rng: np.random.Generator, columns: int = 0) -> Rings:
         return Rings.sample(self.surveys, self.density, self.data, draws, rng, columns)
 
-    def predict(self, draws: Draws, wanted: GammaWanted, rng: np.random.Generator) -> Outcome:
+    def predict(self, draws: Draws, wanted: GammaResultOptions, rng: np.random.Generator) -> Outcome:
         population = Population(self.surveys, draws.thin(2000), self.density.saturates)
         states = States(self.rings(draws, rng), self.thresholds, self.courses)
         ages_trusted = not any(doubt.id == "dates" for doubt in self.doubts)
@@ -265,22 +283,11 @@ class Gamma(Model[GammaOptions, GammaWanted]):
         return choices if self.summarised else [*choices, Choice("item_effects", unit, rates)]
 
     def pointwise(self, draws: Draws, choice: str) -> Array:
-        if isinstance(self.density, SummaryDensity):
-            return self.density.surveys(NUMPY, draws.values, self.data)
-        if isinstance(self.density, NoisyDensity):
-            return self.density.paths(NUMPY, draws.values, self.data)[:, self.data["read"][0] > 0]
-        steps, every = self.surveys.steps, self.process(draws)
-        owner, size, starts = (
-            steps["index"].to_numpy(),
-            steps["rise"].to_numpy(),
-            np.flatnonzero(steps["path"].diff() != 0),
-        )
-        shape = every[:, owner].between(NUMPY, steps["begin"].to_numpy(), steps["end"].to_numpy())
-        terms = (shape - 1) * np.log(size) - NUMPY.gammaln(shape)
-        terms, total, change = (np.add.reduceat(each, starts, axis=-1) for each in (terms, shape, size))
-        process = every[:, owner[starts]]
-        growth = (process.item_shape + total) * np.log1p(process.rate / process.item_shape * change)
-        return terms + item_term(NUMPY, process, total) - growth
+        observed = self.observed()
+        return observed.log_density(NUMPY, draws.values, observed.data, observed.values)
+
+    def information(self, choice: str, units: int) -> dict[str, Any]:
+        return information(self, units)
 
     def point_estimate(self) -> tuple["Gamma", Draws]:
         plain = self._plain(self.time_shape)
@@ -297,7 +304,7 @@ class Gamma(Model[GammaOptions, GammaWanted]):
             raise Unavailable('Maximum likelihood needs more surveys. Add one, or set time_shape = "linear".')
         return plain, maximise(plain)[0]
 
-    def classical(self, wanted: GammaWanted) -> dict[str, Any]:
+    def classical(self, wanted: GammaResultOptions) -> dict[str, Any]:
         (plain, best), rng = self.point_estimate(), np.random.default_rng(0)
         lives = Population(plain.surveys, best, plain.density.saturates).lives(wanted.reliability)
         left = remaining_lives(plain.rings(best, rng), plain.surveys)[0]

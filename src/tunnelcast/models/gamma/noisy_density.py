@@ -12,8 +12,9 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import CubicSpline
 
-from tunnelcast.models.base import Arrays, NoLatents
 from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths, normal_rule
+from tunnelcast.models.density import Arrays, Density
+from tunnelcast.models.gamma.data import NoisyData
 from tunnelcast.models.gamma.density import Process
 
 NODES = 7
@@ -97,32 +98,32 @@ class Filtered:
 
 
 @dataclass(frozen=True)
-class NoisyDensity(NoLatents):
+class NoisyDensity(Density[NoisyData]):
     saturates: bool
     item_effects: bool
 
     def trial_rates(
-        self, xp: Maths, process: Process, noise: Array, data: Arrays, rule: tuple[Array, Array]
+        self, xp: Maths, process: Process, noise: Array, data: NoisyData, rule: tuple[Array, Array]
     ) -> tuple[Array, Array]:
         """Adaptive quadrature over an item's own rate: the nodes, and their log weights under its prior."""
         if not self.item_effects:
             return process.rate[..., None], 0.0
         nodes, weights = rule
-        k, total = process.item_shape, process.between(xp, data["path_begin"], data["path_end"])
+        k, total = process.item_shape, process.between(xp, data.lives.begin, data.lives.end)
         useful = total / (total + 2 * noise * process.rate**2)
         shape = k + useful * total
         spread = (1.1 / xp.sqrt(shape))[..., None]
-        ratio = (xp.log(shape / (k + useful * data["path_change"] * process.rate)) - 0.5 / shape)[..., None]
+        ratio = (xp.log(shape / (k + useful * data.path_change * process.rate)) - 0.5 / shape)[..., None]
         ratio = ratio + spread * nodes
         prior = (k * xp.log(k) - k - xp.gammaln(k))[..., None] + k[..., None] * (ratio - xp.expm1(ratio))
         log_weights = prior + xp.log(spread) + np.log(weights) + (nodes**2 + LOG_2PI) / 2
         return process.rate[..., None] * xp.exp(ratio), log_weights
 
-    def filter(self, xp: Maths, values: Arrays, data: Arrays, rule: tuple[Array, Array]) -> Filtered:
+    def filter(self, xp: Maths, values: Arrays, data: NoisyData, rule: tuple[Array, Array]) -> Filtered:
         every = Process.of(xp, values, self.saturates)
-        noise = (values["noise"] ** 2 + data["floor"])[..., data["path_component"]]
-        rate, log_weight = self.trial_rates(xp, every[..., data["path_component"]], noise, data, rule)
-        shapes = xp.maximum(every[..., data["component"]].between(xp, data["begin"], data["end"]), 1e-5)
+        noise = (values["noise"] ** 2 + data.rounding_variance)[..., data.lives.component]
+        rate, log_weight = self.trial_rates(xp, every[..., data.lives.component], noise, data, rule)
+        shapes = xp.maximum(every.over(xp, data.groups), 1e-5)
         constants, noise = xp.gammaln(shapes), noise[..., None]
 
         def step(*inputs: Array) -> list[Array]:
@@ -138,16 +139,13 @@ class NoisyDensity(NoLatents):
                 variance + read * (share * (variance + noise * spread) - variance),
             ]
 
-        steps = [xp.moveaxis(each[..., data["interval"]], -2, 0) for each in (shapes, constants)]
+        steps = [xp.moveaxis(each[..., data.group], -2, 0) for each in (shapes, constants)]
         zero = xp.zeros_like(rate)
-        start = [zero + log_weight, zero, zero + data["uncertain_start"][:, None] * noise]
-        states = xp.scan(step, [*steps, data["reading"], data["read"]], start, [rate, noise])
+        start = [zero + log_weight, zero, zero + data.uncertain_start[:, None] * noise]
+        states = xp.scan(step, [*steps, data.level, data.is_read], start, [rate, noise])
         total, level, variance = (each[-1] for each in states)
         return Filtered(total, rate, level, variance)
 
-    def paths(self, xp: Maths, values: Arrays, data: Arrays) -> Array:
+    def log_likelihood(self, xp: Maths, values: Arrays, data: NoisyData) -> Array:
         weights = self.filter(xp, values, data, normal_rule(NODES)).log_weight
         return xp.log_sum(weights) if self.item_effects else weights[..., 0]
-
-    def __call__(self, xp: Maths, values: Arrays, latent: Array, data: Arrays) -> Array:
-        return self.paths(xp, values, data).sum(axis=-1)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from tunnelcast.models.common.lives import LifeWanted
+from tunnelcast.models.common.lives import LifeResultOptions
 from tunnelcast.models.common.paths import PathOptions
 from tunnelcast.schema import Positive, one_of
 
@@ -33,5 +33,5 @@ class GammaOptions(PathOptions):
     service_levels: Levels | dict[str, Levels] | None = None
 
 
-class GammaWanted(LifeWanted):
+class GammaResultOptions(LifeResultOptions):
     ages: Annotated[tuple[Positive, ...], Field(max_length=20)] | None = None

@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from tunnelcast.errors import listing
-from tunnelcast.models.base import Draws, Outcome, evenly
 from tunnelcast.models.common.lives import (
     endless_warnings,
     far_flags,
@@ -21,12 +20,14 @@ from tunnelcast.models.common.lives import (
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.common.paths import SYSTEM
 from tunnelcast.models.common.quantities import BOUNDS, age_at, band, quantiles, quantities, quantity
+from tunnelcast.models.density import Draws, evenly
 from tunnelcast.models.gamma.density import Process
-from tunnelcast.models.gamma.options import GammaWanted
+from tunnelcast.models.gamma.options import GammaResultOptions
 from tunnelcast.models.gamma.passage import surviving
 from tunnelcast.models.gamma.rings import Rings
 from tunnelcast.models.gamma.states import States
 from tunnelcast.models.gamma.surveys import Surveys
+from tunnelcast.models.outcomes import Outcome
 
 PICKS = 20_000
 ORIGINS = 9
@@ -102,7 +103,7 @@ def predict(
     states: States,
     named_items: bool,
     ages_trusted: bool,
-    wanted: GammaWanted,
+    wanted: GammaResultOptions,
     unit: str,
     rng: np.random.Generator,
 ) -> Outcome:
@@ -170,7 +171,7 @@ def _coverage_flags(rings: Rings, ends: Array, surveys: Surveys, ages_trusted: b
     return flags
 
 
-def _ages(wanted: GammaWanted, now: float, remaining: Array) -> tuple[list[float], list[str]]:
+def _ages(wanted: GammaResultOptions, now: float, remaining: Array) -> tuple[list[float], list[str]]:
     """Now, then the ages asked for, or round ones at about twice, thrice and five times the present age."""
     base = now or float(np.nan_to_num(quantiles(remaining, 0.5), posinf=100)) / 5 or 1.0
     asked = wanted.ages or [float(f"{factor * base:.1g}") for factor in (2, 3, 5)]

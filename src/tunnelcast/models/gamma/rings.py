@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from tunnelcast.models.base import Arrays, Draws, evenly
 from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.density import Draws, evenly
+from tunnelcast.models.gamma.data import NoisyData
 from tunnelcast.models.gamma.density import ExactDensity, Process, SummaryDensity
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
 from tunnelcast.models.gamma.passage import shape_needed
@@ -44,7 +46,7 @@ class Rings:
 
     @classmethod
     def sample(
-        cls, surveys: Surveys, density: GammaDensity, data: Arrays, draws: Draws, rng: np.random.Generator, columns: int
+        cls, surveys: Surveys, density: GammaDensity, data: Any, draws: Draws, rng: np.random.Generator, columns: int
     ) -> "Rings":
         """There are fewer samples where there are very many items, or other `columns`, to simulate."""
         real = len(surveys.items) and not isinstance(density, SummaryDensity)
@@ -52,7 +54,7 @@ class Rings:
         count, owner = sample_count(max(len(items), columns)), items["index"].to_numpy(dtype=int)
         if isinstance(density, NoisyDensity) and real:
             trials = PROPOSALS if density.item_effects else 1
-            draws = draws.thin(int(np.clip(FILTERED_CELLS // (data["read"].size * trials), 40, count)))
+            draws = draws.thin(int(np.clip(FILTERED_CELLS // (data.is_read.size * trials), 40, count)))
         process = Process.of(NUMPY, draws.spread(count).values, density.saturates)[:, owner]
         total = process.between(NUMPY, items["begin"].to_numpy(), items["end"].to_numpy())
         level, rate = np.broadcast_to(items["change"].to_numpy(), total.shape), process.rate
@@ -135,13 +137,13 @@ def _virtual(surveys: Surveys) -> tuple[pd.DataFrame, float]:
 
 
 def _filtered(
-    density: NoisyDensity, data: Arrays, draws: Draws, count: int, rng: np.random.Generator
+    density: NoisyDensity, data: NoisyData, draws: Draws, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """`count` samples of each path's level and rate, spread over `draws`."""
     parts = []
     for chunk in np.array_split(np.arange(len(draws)), min(len(draws), 20)):
         nodes = 1.4 * special.ndtri(
-            (np.arange(PROPOSALS) + rng.random((len(chunk), len(data["path_end"]), 1))) / PROPOSALS
+            (np.arange(PROPOSALS) + rng.random((len(chunk), len(data.lives.end), 1))) / PROPOSALS
         )
         found = density.filter(NUMPY, draws[chunk].values, data, (nodes, np.exp(-(nodes**2) * (1 - 1.4**-2) / 2)))
         parts.append(

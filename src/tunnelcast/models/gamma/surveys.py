@@ -1,4 +1,4 @@
-"""From readings or published summaries to increments, and to the arrays that the densities read."""
+"""From readings or published summaries to increments."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.errors import InputError
-from tunnelcast.models.base import Arrays
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.paths import Course, Paths, per_component
-from tunnelcast.models.common.spelling import place_of
 from tunnelcast.models.gamma.options import GammaOptions
 
 AGES = ["index", "begin", "end"]
@@ -88,63 +86,14 @@ class Surveys:
         ]
         return np.array([gap.min(initial=course.span / 10) for gap, course in zip(gaps, self.courses, strict=True)])
 
-    def exact_arrays(self) -> Arrays:
-        sums = {"count": ("rise", "size"), "sum": ("rise", "sum"), "log_sum": ("log", "sum")}
-        groups = self.steps.assign(log=np.log(self.steps["rise"])).groupby(AGES).agg(**sums).reset_index()
-        items = self.items[self.items["end"] > self.items["begin"]]
-        spans = items.groupby(AGES).size().reset_index(name="count")
-        return {
-            **_ages(groups, ""),
-            **{name: groups[name].to_numpy(dtype=float) for name in sums},
-            **_ages(spans, "span_"),
-            "span_count": spans["count"].to_numpy(dtype=float),
-            "path_span": items.groupby(AGES).ngroup().to_numpy(dtype=int),
-            "path_change": items["change"].to_numpy(dtype=float),
-        }
+    @cached_property
+    def informative(self) -> Array:
+        """The paths that have an increment."""
+        return np.unique(self.steps["path"]).astype(int)
 
-    def noisy_arrays(self) -> Arrays:
-        steps, items = self.steps, self.items
-        place = steps.groupby("path").cumcount().to_numpy(dtype=int), steps["path"].to_numpy(dtype=int)
-        intervals = steps[AGES].drop_duplicates().sort_values(AGES) if len(steps) else items[AGES].head(1)
-
-        def grid(values: Array) -> Array:
-            laid = np.zeros((place[0].max(initial=0) + 1, len(items)), dtype=values.dtype)
-            laid[place] = values
-            return laid
-
-        return {
-            **_ages(intervals, ""),
-            **_ages(items, "path_"),
-            "interval": grid(steps.groupby(AGES).ngroup().to_numpy(dtype=int)),
-            "reading": grid(steps["level"].to_numpy(dtype=float)),
-            "read": grid(np.ones(len(steps))),
-            "path_change": items["change"].clip(lower=0).to_numpy(dtype=float),
-            "uncertain_start": items["uncertain"].to_numpy(dtype=float),
-            "floor": self.resolution**2 / 12 + 1e-10 * np.array([course.span for course in self.courses]) ** 2,
-        }
-
-    def summary_arrays(self) -> Arrays:
-        """Consecutive surveys with one count and a growing mean are taken to be of the same items."""
-        steps = self.steps
-        if len(bad := steps[(steps["level"] <= 0) | (steps["count"] % 1 != 0)]):
-            raise InputError(
-                f"{place_of(bad)}: a count must be whole, and a mean must lie beyond the start, towards "
-                "the limit. Correct them, or set start under [model]."
-            )
-        has_sd = (steps["sd"] > 0) & (steps["count"] > 1)
-        log_cv2 = 2 * np.log(steps["sd"].where(has_sd) / steps["level"])
-        same = (steps[["path", "count"]] == steps[["path", "count"]].shift()).all(axis=1) & (steps["rise"] > 0)
-        return {
-            **_ages(steps.assign(begin=steps["begin"].where(same, 0.0)), ""),
-            "count": steps["count"].to_numpy(dtype=float),
-            "sum": (steps["count"] * steps["rise"].where(same, steps["level"])).to_numpy(),
-            "has_sd": has_sd.to_numpy(dtype=float),
-            "linked": (same & log_cv2.shift().notna()).to_numpy(dtype=float),
-            "log_cv2": log_cv2.fillna(0).to_numpy(),
-            "log_cv2_before": log_cv2.shift().fillna(0).to_numpy(),
-        }
-
-
-def _ages(frame: pd.DataFrame, prefix: str) -> Arrays:
-    ages = {prefix + name: frame[name].to_numpy(dtype=float) for name in ("begin", "end")}
-    return {f"{prefix}component": frame["index"].to_numpy(dtype=int), **ages}
+    def grid(self, values: Array) -> Array:
+        """One value an increment, laid out with a row per step and a column per path."""
+        step, path = self.steps.groupby("path").cumcount().to_numpy(dtype=int), self.steps["path"].to_numpy(dtype=int)
+        grid = np.zeros((step.max(initial=0) + 1, len(self.items)), dtype=values.dtype)
+        grid[step, path] = values
+        return grid

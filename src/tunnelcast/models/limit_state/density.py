@@ -4,33 +4,43 @@ Three or more variables have a Gaussian copula, described by the partial correla
 vine so that every value gives a valid matrix. There, a blank cell's normal score is a latent variable.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
-from tunnelcast.models.base import Arrays, NoLatents
 from tunnelcast.models.common.copulas import COPULAS
 from tunnelcast.models.common.dependence import theta_of
 from tunnelcast.models.common.distributions import FAMILIES
-from tunnelcast.models.common.maths import LOG_2PI, Array, Maths
+from tunnelcast.models.common.maths import Array, Maths
+from tunnelcast.models.density import Arrays, Density, Latent
+from tunnelcast.models.limit_state.data import JointData
 
 
 @dataclass(frozen=True)
-class JointDensity(NoLatents):
+class JointDensity(Density[JointData]):
     marginals: tuple[str, ...]
     copula: str
 
-    def margins(self, xp: Maths, values: Arrays, data: Arrays) -> tuple[Array, list[Array]]:
+    @property
+    def latents(self) -> Sequence[Latent[JointData]]:
+        def guide(xp: Maths, values: Arrays, data: JointData) -> tuple[Array, Array]:
+            centre = xp.zeros_like(values["sd"][..., :1]).sum(axis=-1)[..., None] + data.blank_zeros
+            return centre, centre + 1
+
+        return [Latent.standard_normal("blank_score", "blank", guide)]
+
+    def margins(self, xp: Maths, values: Arrays, data: JointData) -> tuple[Array, list[Array]]:
         """Each row's sum of marginal log densities, and each variable's normal scores."""
         total, scores = 0.0, []
         for index, name in enumerate(self.marginals):
-            family, x = FAMILIES[name], data["readings"][index]
+            family, x = FAMILIES[name], data.reading[index]
             mean, sd = values["mean"][..., index, None], values["sd"][..., index, None]
-            total = total + data["present"][index] * family.log_density(xp, x, mean, sd)
+            total = total + data.is_read[index] * family.log_density(xp, x, mean, sd)
             if np.isfinite(family.largest_cv):
                 # The family has no member this wide: a steep, smooth wall keeps the sampler out.
-                total = total - (xp.maximum(sd / mean - family.largest_cv, 0.0) / 0.05) ** 2 / data["count"][0]
+                total = total - (xp.maximum(sd / mean - family.largest_cv, 0.0) / 0.05) ** 2 / data.rows[0]
             scores.append(family.score(xp, x, mean, sd))
         return total, scores
 
@@ -43,21 +53,22 @@ class JointDensity(NoLatents):
             log_jacobian = log_jacobian - xp.log1p(-(rho**2)) / 2
         return free, log_jacobian
 
-    def rows(self, xp: Maths, values: Arrays, latent: Array, data: Arrays) -> Array:
+    def log_likelihood(self, xp: Maths, values: Arrays, data: JointData) -> Array:
         total, scores = self.margins(xp, values, data)
         if self.copula == "independent":
             return total
         if len(scores) == 2:
-            copula, both = COPULAS[self.copula], data["present"][0] * data["present"][1]
+            copula, both = COPULAS[self.copula], data.is_read[0] * data.is_read[1]
             return total + both * copula.log_density(xp, xp.stack(scores, axis=-1), theta_of(xp, copula, values))
-        guesses = xp.concatenate([xp.zeros_like(values["sd"][..., :1]), latent], axis=-1)
-        scores = [data["present"][n] * score + guesses[..., data["blank"][n]] for n, score in enumerate(scores)]
+        guesses = xp.concatenate([xp.zeros_like(values["sd"][..., :1]), values["blank_score"]], axis=-1)
+        scores = [data.is_read[n] * score + guesses[..., data.blank_number[n]] for n, score in enumerate(scores)]
         free, log_jacobian = self.vine(xp, values, scores)
-        seen = sum(data["present"][n] * (score**2 + LOG_2PI) for n, score in enumerate(scores))
-        return total + log_jacobian + (seen - sum(each**2 + LOG_2PI for each in free)) / 2
+        return total + log_jacobian + (sum(each**2 for each in scores) - sum(each**2 for each in free)) / 2
 
-    def __call__(self, xp: Maths, values: Arrays, latent: Array, data: Arrays) -> Array:
-        return self.rows(xp, values, latent, data).sum(axis=-1)
+    def at_readings(self, xp: Maths, values: Arrays, data: JointData, readings: Array) -> Array:
+        """`log_likelihood` of other readings, with the same blanks."""
+        table = xp.where(data.is_read > 0, readings[data.reading_number], data.reading)
+        return self.log_likelihood(xp, values, replace(data, reading=table))
 
 
 def correlations(partial_taus: Array, variables: int) -> Array:

@@ -12,8 +12,8 @@ from typing import NoReturn
 import numpy as np
 
 from tunnelcast.errors import InputError, nearest
-from tunnelcast.models.base import Arrays
 from tunnelcast.models.common.maths import Array
+from tunnelcast.models.density import Arrays
 
 LONGEST = 2000
 DEEPEST = 60

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tunnelcast.models.base import Arrays
 from tunnelcast.models.common.copulas import COPULAS, Copula
 from tunnelcast.models.common.dependence import theta_at
 from tunnelcast.models.common.distributions import Family
 from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.density import Arrays
 
 
 @dataclass(frozen=True, eq=False)

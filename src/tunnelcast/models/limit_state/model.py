@@ -1,4 +1,12 @@
-"""The limit state as a model kind."""
+"""Limit state: the chance that dependent variables meet a condition of failure (docs/limit-state.md).
+
+    density of a row (x_1, …, x_d)  =  c(F_1(x_1), …, F_d(x_d)) · Π f_j(x_j)
+
+    f_j, F_j  variable j's marginal   its family, with a mean and an sd
+    c         the copula              its family, with Kendall's τ; for three variables or more, Gaussian
+
+The rows are independent. The failure probability is the mass of that density where `fails_when` holds.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -10,7 +18,7 @@ from scipy import special
 
 from tunnelcast.data.table import BATCH, BOOKKEEPING, ROW, SOURCE, Layout, Role
 from tunnelcast.errors import InputError, listing, nearest
-from tunnelcast.models.base import Choice, Draws, Forecast, Model, Outcome, Unavailable, criteria
+from tunnelcast.models.base import Comparable, Model, Transferable, Unavailable
 from tunnelcast.models.common.checks import DRAWS, Check
 from tunnelcast.models.common.copulas import COPULAS, STRONGEST
 from tunnelcast.models.common.dependence import (
@@ -26,16 +34,19 @@ from tunnelcast.models.common.dependence import (
 )
 from tunnelcast.models.common.distributions import FAMILIES
 from tunnelcast.models.common.doubts import Doubt
-from tunnelcast.models.common.likelihood import maximise
-from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.common.likelihood import criteria, information, maximise
+from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.common.spelling import place_of
+from tunnelcast.models.density import Arrays, Draws, Observed, Part
 from tunnelcast.models.limit_state.checks import limit_doubts, posterior_checks
+from tunnelcast.models.limit_state.data import JointData
 from tunnelcast.models.limit_state.density import JointDensity, correlations
 from tunnelcast.models.limit_state.expression import parse_event
 from tunnelcast.models.limit_state.joint import Joint
-from tunnelcast.models.limit_state.options import DRAFT, MARGINALS, LimitStateOptions, LimitStateWanted
+from tunnelcast.models.limit_state.options import DRAFT, MARGINALS, LimitStateOptions, LimitStateResultOptions
 from tunnelcast.models.limit_state.probability import probabilities
 from tunnelcast.models.limit_state.results import predict
+from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, Prior, Support, around
 
@@ -44,13 +55,14 @@ FEWEST_TO_CHOOSE = 8
 RULED_OUT = 6  # in AIC: a likelihood ratio of 20
 
 
-class LimitState(Model[LimitStateOptions, LimitStateWanted]):
+class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, Transferable):
     Options = LimitStateOptions
     draft = DRAFT
-    Results = LimitStateWanted
+    Results = LimitStateResultOptions
     layouts = ()
     axes = {"failure_probability": (), "reliability_index": (), "by_copula": ("copula",)}  # noqa: RUF012
     density: JointDensity
+    data: JointData
 
     @classmethod
     def layout(cls, roles: Sequence[str]) -> Layout:
@@ -74,18 +86,15 @@ class LimitState(Model[LimitStateOptions, LimitStateWanted]):
         self.doubts += limit_doubts(self.event, self.readings)
         self.complete = self.readings.dropna().to_numpy()
         self.density = JointDensity(tuple(map(self._marginal, self.names)), self._copula())
-        blank = self.readings.isna().to_numpy().T
-        self.latents = int(blank.sum()) if len(self.names) > 2 and self.density.copula != "independent" else 0
-        self.data = {
-            "readings": self.readings.fillna(self.readings.median()).fillna(1.0).to_numpy().T,
-            "present": 1.0 - blank,
-            "blank": blank * blank.cumsum().reshape(blank.shape),
-            "count": np.array([max(len(self.frame), 1.0)]),
-        }
+        self.data = JointData.of(self.readings, len(self.names) > 2 and self.density.copula != "independent")
+        self.latent_labels = {"blank_score": self._cell_labels(self.data.blank_number > 0)}
         if 0 < (fewest := self.readings.count().min()) < FEWEST_TO_CHOOSE:
             self.flags.append(f"A variable has only {fewest} readings, so its priors and its family decide the result.")
         marginals = dict(zip(self.names, self.density.marginals, strict=True))
         self.choices |= {"marginals": marginals, "copula": self.density.copula, "fails_when": self.options.fails_when}
+
+    def _cell_labels(self, chosen: Array) -> list[str]:
+        return [f"{self.names[variable]} {row}" for variable, row in np.argwhere(chosen)]
 
     def _unfit(self, name: str, family: str) -> str:
         below = self.readings.index[self.readings[name] <= 0]
@@ -195,6 +204,35 @@ class LimitState(Model[LimitStateOptions, LimitStateWanted]):
             theta.clip(None, 1 if count > 2 else None),
         )
 
+    def observed(self) -> Observed[JointData]:
+        is_read = self.data.is_read > 0
+
+        def simulate(values: Arrays, data: JointData, rng: np.random.Generator) -> Array:
+            joint = self.joint(Draws(values))
+            rows = joint.at(rng.standard_normal((len(joint), *self.readings.shape)))
+            return np.stack(list(rows.values()), axis=1)[:, is_read]
+
+        numbers = zip(self.names, self.data.reading_number, is_read, strict=True)
+        return Observed(
+            name="readings",
+            values=self.data.reading[is_read],
+            labels=self._cell_labels(is_read),
+            parts={name: Part(number[own], np.flatnonzero(own)) for name, number, own in numbers},
+            unit="row",
+            units=range(len(self.frame)),
+            data=self.data,
+            log_density=self.density.at_readings,
+            simulate=simulate,
+        )
+
+    def formulas(self, xp: Maths, values: Arrays) -> dict[str, Array]:
+        copula = COPULAS[self.density.copula]
+        paired = len(self.names) == 2 and copula.name != "independent"
+        return {"copula.theta": theta_of(xp, copula, values)[..., 0]} if paired else {}
+
+    def information(self, choice: str, units: int) -> dict[str, Any]:
+        return information(self, units)
+
     def derived(self, draws: Draws) -> dict[str, Array]:
         copula = COPULAS[self.density.copula]
         if copula.name == "independent" or len(self.names) == 2:
@@ -202,14 +240,14 @@ class LimitState(Model[LimitStateOptions, LimitStateWanted]):
         taus, pairs = copula.tau(self.joint(draws).theta), combinations(enumerate(self.names), 2)
         return {f"copula.tau.{first}.{second}": taus[:, row, column] for (row, first), (column, second) in pairs}
 
-    def predict(self, draws: Draws, wanted: LimitStateWanted, rng: np.random.Generator) -> Outcome:
+    def predict(self, draws: Draws, wanted: LimitStateResultOptions, rng: np.random.Generator) -> Outcome:
         plausible = {name: near_best(table, RULED_OUT) for name, table in self.marginal_tables.items()}
         return predict(self.joint(draws), self.event, self.readings, wanted, plausible)
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
         return posterior_checks(self.joint(draws.spread(DRAWS)), self.event, self.readings, rng)
 
-    def classical(self, wanted: LimitStateWanted) -> dict[str, Any]:
+    def classical(self, wanted: LimitStateResultOptions) -> dict[str, Any]:
         if self.readings.nunique().min() < 2:
             raise Unavailable("The classical method needs two different readings of each variable. Add readings.")
         moments = self.readings.agg(["mean", "std"]).set_axis(["mean", "sd"])
@@ -286,5 +324,5 @@ class LimitState(Model[LimitStateOptions, LimitStateWanted]):
         return [Choice("copula", "row", copulas), *choices]
 
     def pointwise(self, draws: Draws, choice: str) -> Array:
-        rows = self.density.rows(NUMPY, draws.values, draws.latent, self.data)
-        return rows[:, self.data["present"].all(axis=0)] if len(self.names) > 2 else rows
+        rows = self.density.log_likelihood(NUMPY, draws.values, self.data)
+        return rows[:, self.data.is_read.all(axis=0)] if len(self.names) > 2 else rows

@@ -2,8 +2,8 @@
 
 from typing import Annotated
 
-from tunnelcast.models.base import Wanted
 from tunnelcast.models.common.copulas import COPULAS
+from tunnelcast.models.outcomes import ResultOptions
 from tunnelcast.schema import Probability, Section, one_of
 
 MARGINALS = ("normal", "truncated-normal", "lognormal", "weibull", "truncated-gumbel")
@@ -31,5 +31,5 @@ class Cap(Section):
     max_failure_probability: Probability
 
 
-class LimitStateWanted(Wanted):
+class LimitStateResultOptions(ResultOptions):
     acceptance: Cap | None = None

@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 from scipy import special, stats
 
-from tunnelcast.models.base import evenly
 from tunnelcast.models.common.maths import Array
+from tunnelcast.models.density import evenly
 from tunnelcast.models.limit_state.expression import Condition, Event, variables_of
 from tunnelcast.models.limit_state.joint import Joint
 

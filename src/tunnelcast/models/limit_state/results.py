@@ -9,17 +9,18 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from tunnelcast.models.base import Acceptance, Headline, Outcome, evenly
 from tunnelcast.models.common.copulas import COPULAS
 from tunnelcast.models.common.dependence import expresses
 from tunnelcast.models.common.distributions import FAMILIES
 from tunnelcast.models.common.lives import percent
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.quantities import quantity
+from tunnelcast.models.density import evenly
 from tunnelcast.models.limit_state.expression import Event, Joined, variables_of
 from tunnelcast.models.limit_state.joint import Joint
-from tunnelcast.models.limit_state.options import MARGINALS, LimitStateWanted
+from tunnelcast.models.limit_state.options import MARGINALS, LimitStateResultOptions
 from tunnelcast.models.limit_state.probability import is_exact, probabilities
+from tunnelcast.models.outcomes import Acceptance, Headline, Outcome
 
 SAMPLED_DRAWS = 500
 FAR = 0.75
@@ -28,7 +29,11 @@ WORSE = 2.0
 
 
 def predict(
-    joint: Joint, event: Event, frame: pd.DataFrame, wanted: LimitStateWanted, plausible: Mapping[str, Sequence[str]]
+    joint: Joint,
+    event: Event,
+    frame: pd.DataFrame,
+    wanted: LimitStateResultOptions,
+    plausible: Mapping[str, Sequence[str]],
 ) -> Outcome:
     """`plausible` names, for each variable, the families that its readings cannot rule out."""
     joint = joint[evenly(len(joint), min(len(joint), 4000 if is_exact(event) else SAMPLED_DRAWS))]

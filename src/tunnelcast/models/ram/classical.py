@@ -10,12 +10,14 @@ from tunnelcast.models.common.lives import life_table
 from tunnelcast.models.common.quantities import medians
 from tunnelcast.models.ram.flow import Flow
 from tunnelcast.models.ram.machine import Clock, machines_of
-from tunnelcast.models.ram.options import RamWanted
+from tunnelcast.models.ram.options import RamResultOptions
 from tunnelcast.models.ram.results import intervals, period_results
 from tunnelcast.models.ram.streams import Stream
 
 
-def classical(streams: Sequence[Stream], fixed: Callable[[str], float | None], wanted: RamWanted) -> dict[str, Any]:
+def classical(
+    streams: Sequence[Stream], fixed: Callable[[str], float | None], wanted: RamResultOptions
+) -> dict[str, Any]:
     parameters: dict[str, float] = {}
     fitted, by_means, tests, families, notes = [], [], {}, {}, []
     for stream in streams:

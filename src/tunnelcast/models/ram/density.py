@@ -1,163 +1,37 @@
-"""The families of times between failures and of repair times, and the RAM model's density.
+"""The RAM model's density. model.py states the model, and its symbols."""
 
-A stream is one subsystem's failures, or its repairs, in one period. Each machine's stream runs faster or
-slower by a lognormal factor of mean 1, whose standard score is a latent variable.
-"""
-
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 
-import numpy as np
-from scipy import special
-
-from tunnelcast.models.base import Arrays
-from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths
-from tunnelcast.models.common.quantities import age_at
-from tunnelcast.models.ram import wakeby
-
-FORM = ("shape", "tail", "location", "reference", "gamma", "delta")
+from tunnelcast.models.common.maths import Array, Maths
+from tunnelcast.models.density import Arrays, Density, Latent
+from tunnelcast.models.ram.families import FORM, TIMES
 
 
-class Times:
-    """The exponential, and the base of the other families.
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    """Stretches of running, or of repair, along one axis. A unit is one machine's share of a stream."""
 
-    `form` holds the parameters. Its `rate` is 1 / mean. `begin` is the time so far, which only a trend heeds.
-    """
-
-    def hazard(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
-        """−log P(longer than `time`)."""
-        return form["rate"] * time
-
-    def log_density(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
-        return xp.log(form["rate"]) - form["rate"] * time
-
-    def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
-        """The inverse of `hazard`."""
-        return hazard / form["rate"]
-
-    def rate(self, form: Arrays) -> Array:
-        return form["rate"]
+    unit: Array
+    stream: Array
+    begin: Array  # the unit's time so far
+    length: Array
+    events: Array  # 1 if it ended and 0 if it was cut short; exponential gaps may be pooled, with many
 
 
-class Weibull(Times):
-    def _log_hazard(self, xp: Maths, form: Arrays, time: Array) -> Array:
-        return form["shape"] * (xp.log(form["rate"] * time) + xp.gammaln(1 + 1 / form["shape"]))
+@dataclass(frozen=True, eq=False)
+class RamData:
+    """Each unit of a fleet has a latent score."""
 
-    def hazard(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
-        return xp.exp(self._log_hazard(xp, form, time))
-
-    def log_density(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
-        log_hazard = self._log_hazard(xp, form, time)
-        return xp.log(form["shape"] / time) + log_hazard - xp.exp(log_hazard)
-
-    def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
-        return hazard ** (1 / form["shape"]) / (form["rate"] * special.gamma(1 + 1 / form["shape"]))
-
-
-class LogNormal(Times):
-    """`shape` is the sd of the logarithm."""
-
-    def _score(self, xp: Maths, form: Arrays, time: Array) -> Array:
-        return xp.log(form["rate"] * time) / form["shape"] + form["shape"] / 2
-
-    def hazard(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
-        return -xp.log_ndtr(-self._score(xp, form, time))
-
-    def log_density(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
-        return -(self._score(xp, form, time) ** 2 + LOG_2PI) / 2 - xp.log(form["shape"] * time)
-
-    def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
-        return np.exp(-form["shape"] * (special.ndtri_exp(-hazard) + form["shape"] / 2)) / form["rate"]
-
-
-@cache
-def _laguerre() -> tuple[Array, Array]:
-    return special.roots_laguerre(40)
-
-
-class Gamma(Times):
-    def hazard(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
-        shape, x = form["shape"], form["shape"] * form["rate"] * time
-        if xp is NUMPY:
-            return -np.log(np.maximum(special.gammaincc(shape, x), 1e-300))
-        # The incomplete gamma function with a gradient: its series below the mean, and quadrature above.
-        low, high, (nodes, weights) = xp.minimum(x, shape + 2), xp.maximum(x, shape + 1), _laguerre()
-        powers = shape[..., None] + np.arange(80.0)
-        below = xp.exp(powers * xp.log(low)[..., None] - low[..., None] - xp.gammaln(powers + 1)).sum(axis=-1)
-        beyond = xp.log_sum((shape - 1)[..., None] * xp.log(high[..., None] + nodes) + np.log(weights))
-        return xp.where(x < shape + 1.5, -xp.log1p(-below), high + xp.gammaln(shape) - beyond)
-
-    def log_density(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
-        x = form["shape"] * form["rate"] * time
-        return form["shape"] * xp.log(x) - x - xp.gammaln(form["shape"]) - xp.log(time)
-
-    def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
-        return special.gammainccinv(form["shape"], np.exp(-hazard)) / (form["shape"] * form["rate"])
-
-
-class Burr(Times):
-    """S = (1 + ((t − location)/scale)^α)^−k, with α `shape` and k `tail`. Here `rate` holds 1 / scale."""
-
-    def _odds(self, xp: Maths, form: Arrays, time: Array) -> tuple[Array, Array, Array]:
-        beyond = xp.maximum(time - form["location"], 1e-30)
-        log_odds = form["shape"] * xp.log(form["rate"] * beyond)
-        return beyond, log_odds, xp.log_add(0 * log_odds, log_odds)
-
-    def hazard(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
-        return form["tail"] * self._odds(xp, form, time)[2]
-
-    def log_density(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
-        beyond, log_odds, log_total = self._odds(xp, form, time)
-        return xp.log(form["tail"] * form["shape"] / beyond) + log_odds - (form["tail"] + 1) * log_total
-
-    def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
-        return form["location"] + np.expm1(hazard / form["tail"]) ** (1 / form["shape"]) / form["rate"]
-
-    def rate(self, form: Arrays) -> Array:
-        """0 where kα ≤ 1, since the mean is then infinite."""
-        spare = form["tail"] - 1 / form["shape"]
-        mean = form["tail"] * special.beta(np.maximum(spare, 1e-300), 1 + 1 / form["shape"]) / form["rate"]
-        return np.where(spare > 0, 1 / (form["location"] + mean), 0.0)
-
-
-class PowerLaw(Times):
-    """A Poisson process with expected count (t/η)^β. β is `shape`, and `rate` the intensity at the age `reference`."""
-
-    def _count(self, xp: Maths, form: Arrays, age: Array) -> Array:
-        relative = xp.exp(form["shape"] * xp.log(xp.where(age > 0, age / form["reference"], 1.0)))
-        return xp.where(age > 0, relative, 0.0) * form["rate"] * form["reference"] / form["shape"]
-
-    def hazard(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
-        return self._count(xp, form, begin + time) - self._count(xp, form, begin)
-
-    def log_density(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
-        trend = (form["shape"] - 1) * xp.log((begin + time) / form["reference"])
-        return xp.log(form["rate"]) + trend - self.hazard(xp, form, begin, time)
-
-    def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
-        relative = (self._count(NUMPY, form, begin) + hazard) * form["shape"] / (form["rate"] * form["reference"])
-        return form["reference"] * relative ** (1 / form["shape"]) - begin
-
-
-class Wakeby(Times):
-    """It has no density. α is `shape`, and β is `tail`."""
-
-    def _parameters(self, form: Arrays) -> list[Array]:
-        return [form[name] for name in ("shape", "tail", "gamma", "delta", "location")]
-
-    def hazard(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return age_at(lambda hazard: -self.time(form, begin, np.minimum(hazard, 700)), -time, 1.0)
-
-    def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
-        return np.maximum(wakeby.quantile(hazard, *self._parameters(form)), 0)
-
-    def rate(self, form: Arrays) -> Array:
-        return 1 / wakeby.mean(*self._parameters(form))
-
-
-SAMPLED = {"weibull": Weibull(), "lognormal": LogNormal(), "gamma": Gamma(), "burr": Burr(), "power-law": PowerLaw()}
-TIMES: dict[str, Times] = {"exponential": Times(), **SAMPLED, "wakeby": Wakeby()}
+    pooled: Gaps  # exponential, which enter by their counts and totals alone
+    ended: Mapping[str, Gaps]  # by family
+    censored: Mapping[str, Gaps]
+    has_trend: Array  # (stream,)
+    unit_stream: Array  # (unit,)
+    unit_score: Array  # (unit,): 1 + its place among the scores, or 0 outside a fleet
+    score_stream: Array  # (score,)
+    score_events: Array  # (score,)
+    rough_log_rate: Array  # (score,): straight from its events, to guide the sampler
 
 
 def base_rate(xp: Maths, values: Arrays) -> Array:
@@ -165,31 +39,37 @@ def base_rate(xp: Maths, values: Arrays) -> Array:
 
 
 @dataclass(frozen=True)
-class RamDensity:
-    """A unit is one machine's share of a stream. Exponential units enter by their counts and totals alone."""
+class RamDensity(Density[RamData]):
+    @property
+    def latents(self) -> Sequence[Latent[RamData]]:
+        return [Latent.standard_normal("machine_score", "unit", self.machine_guide)]
 
-    def unfold(self, xp: Maths, values: Arrays, standard: Array, data: Arrays) -> tuple[Array, Array]:
-        # Standardising by the prior and the machine's own count together leaves no funnel.
-        stream = data["latent_stream"]
-        spread, count = values["spread"][..., stream], data["latent_count"]
-        usual = xp.log(base_rate(xp, values) / xp.where(data["trends"] > 0, values["shape"], 1.0))[..., stream]
+    def machine_guide(self, xp: Maths, values: Arrays, data: RamData) -> tuple[Array, Array]:
+        """The prior and the machine's own count together."""
+        spread, count = values["spread"][..., data.score_stream], data.score_events
+        mean_rate = base_rate(xp, values) / xp.where(data.has_trend > 0, values["shape"], 1.0)
+        excess = data.rough_log_rate - xp.log(mean_rate)[..., data.score_stream] + spread**2 / 2
         precision = 1 + count * spread**2
-        centre = count * spread * (data["latent_seen"] - usual + spread**2 / 2) / precision
-        return centre + standard / xp.sqrt(precision), -0.5 * xp.log(precision).sum(axis=-1)
+        return count * spread * excess / precision, 1 / xp.sqrt(precision)
 
-    def unit_rates(self, xp: Maths, values: Arrays, latent: Array, data: Arrays) -> Array:
-        scores = xp.concatenate([xp.zeros_like(values["rate"][..., :1]), latent], axis=-1)[..., data["unit_latent"]]
-        spread = values["spread"][..., data["unit_stream"]]
-        return base_rate(xp, values)[..., data["unit_stream"]] * xp.exp(spread * scores - spread**2 / 2)
+    def unit_rates(self, xp: Maths, values: Arrays, data: RamData) -> Array:
+        zero = xp.zeros_like(values["rate"][..., :1])
+        scores = xp.concatenate([zero, values["machine_score"]], axis=-1)[..., data.unit_score]
+        spread = values["spread"][..., data.unit_stream]
+        return base_rate(xp, values)[..., data.unit_stream] * xp.exp(spread * scores - spread**2 / 2)
 
-    def __call__(self, xp: Maths, values: Arrays, latent: Array, data: Arrays) -> Array:
-        rates = self.unit_rates(xp, values, latent, data)
-        total = (data["unit_events"] * xp.log(rates) - rates * data["unit_length"]).sum(axis=-1)
-        for name, family in SAMPLED.items():
-            for ending, term, sign in (("ended", family.log_density, 1), ("open", family.hazard, -1)):
-                unit, stream, begin, time = (
-                    data[f"{name}_{ending}_{key}"] for key in ("unit", "stream", "begin", "length")
-                )
-                form = {key: values[key][..., stream] for key in FORM} | {"rate": rates[..., unit]}
-                total = total + sign * term(xp, form, begin, time).sum(axis=-1)
-        return total - 0.5 * (latent**2 + LOG_2PI).sum(axis=-1)
+    def log_likelihood(self, xp: Maths, values: Arrays, data: RamData) -> Array:
+        """A term for each gap: the pooled ones, then those that ended, then the censored."""
+        rates = self.unit_rates(xp, values, data)
+        rate = rates[..., data.pooled.unit]
+        terms = [data.pooled.events * xp.log(rate) - rate * data.pooled.length]
+        for family, gaps in data.ended.items():
+            terms.append(TIMES[family].log_density(xp, form_for(values, rates, gaps), gaps.begin, gaps.length))
+        for family, gaps in data.censored.items():
+            terms.append(-TIMES[family].hazard(xp, form_for(values, rates, gaps), gaps.begin, gaps.length))
+        return xp.concatenate(terms, axis=-1)
+
+
+def form_for(values: Arrays, unit_rates: Array, gaps: Gaps) -> Arrays:
+    """The family's parameters for each gap."""
+    return {key: values[key][..., gaps.stream] for key in FORM} | {"rate": unit_rates[..., gaps.unit]}

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import optimize, stats
 
-from tunnelcast.models.base import criteria
 from tunnelcast.models.common.dependence import lowest_aic
+from tunnelcast.models.common.likelihood import criteria
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.ram import wakeby
-from tunnelcast.models.ram.density import TIMES
+from tunnelcast.models.ram.families import TIMES
 from tunnelcast.models.ram.options import RENEWALS
 from tunnelcast.models.ram.streams import Stream
 

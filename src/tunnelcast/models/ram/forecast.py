@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.data.table import ROW
-from tunnelcast.models.base import Forecast
 from tunnelcast.models.common.maths import NUMPY
+from tunnelcast.models.outcomes import Forecast
 from tunnelcast.models.ram.flow import Flow
 from tunnelcast.models.ram.history import UNIT
 from tunnelcast.models.ram.machine import Machine

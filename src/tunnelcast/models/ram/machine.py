@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from tunnelcast.errors import InputError
-from tunnelcast.models.base import Arrays
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.common.paths import SYSTEM
+from tunnelcast.models.density import Arrays
 from tunnelcast.models.ram.streams import Stream
 
 MOST_EVENTS = 4_000_000

@@ -1,4 +1,16 @@
-"""RAM as a model kind."""
+"""RAM: a machine whose subsystems, in series, fail and are repaired (docs/ram.md).
+
+A stream is one subsystem's failures, or its repairs, in one period. Its times are independent:
+
+    time in stream s on machine m  ~  family_s, with mean 1 / (rate_s · exp(σ_s·z − σ_s²/2))
+
+    rate_s  the fleet's mean rate      under a power law, the intensity now
+    σ_s     machine_sd                 0 for a single machine
+    z       the machine's own score    standard normal
+
+A time that was cut short counts by its chance of lasting that long.
+Availability is 1 / (1 + Σ failure rate / repair rate).
+"""
 
 import re
 from collections.abc import Sequence
@@ -13,25 +25,30 @@ from tunnelcast.data.cells.units import same_unit
 from tunnelcast.data.findings import at_rows
 from tunnelcast.data.table import BATCH, ROW, SOURCE
 from tunnelcast.errors import InputError, listing, nearest
-from tunnelcast.models.base import Arrays, Choice, Draws, Forecast, Model, Outcome, Unavailable, criteria
+from tunnelcast.models.base import Comparable, Model, Staged, Transferable, Unavailable
 from tunnelcast.models.common.checks import DRAWS, Check
+from tunnelcast.models.common.likelihood import criteria
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.common.paths import SYSTEM
 from tunnelcast.models.common.quantities import quantity
 from tunnelcast.models.common.spelling import misspelt
+from tunnelcast.models.density import Arrays, Draws, Observed
+from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.checks import posterior_checks
 from tunnelcast.models.ram.classical import classical
-from tunnelcast.models.ram.density import FORM, TIMES, RamDensity
+from tunnelcast.models.ram.data import observed_times, ram_data, score_labels
+from tunnelcast.models.ram.density import RamData, RamDensity
 from tunnelcast.models.ram.doubts import log_doubts
+from tunnelcast.models.ram.families import FORM, TIMES
 from tunnelcast.models.ram.flow import FREE, Flow
 from tunnelcast.models.ram.forecast import forecast
 from tunnelcast.models.ram.history import GAP_COLUMNS, LAYOUTS, SOLE_SUBSYSTEM, History
 from tunnelcast.models.ram.machine import Clock, Machine, machines_of
-from tunnelcast.models.ram.options import DRAFT, RENEWALS, SIDES, RamOptions, RamWanted, Window
+from tunnelcast.models.ram.options import DRAFT, RENEWALS, SIDES, RamOptions, RamResultOptions, Window
 from tunnelcast.models.ram.results import predict
 from tunnelcast.models.ram.stoppages import bound, hours
-from tunnelcast.models.ram.streams import Stream, arrays, form_of, numbered
+from tunnelcast.models.ram.streams import Stream, form_of, numbered
 from tunnelcast.models.ram.stretches import UNTIL, cut_short, stretch_ends
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.schema import validate
@@ -40,10 +57,10 @@ FUTURES = 2000
 TIMED = ("time", "start", "end", "uptime", "age", "mtbf", "mttr", "repair_time")
 
 
-class Ram(Model[RamOptions, RamWanted]):
+class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable):
     Options = RamOptions
     draft = DRAFT
-    Results = RamWanted
+    Results = RamResultOptions
     layouts = LAYOUTS
     axes = {  # noqa: RUF012
         "availability": (),
@@ -54,6 +71,7 @@ class Ram(Model[RamOptions, RamWanted]):
         "maintenance_interval": ("block", "level"),
     }
     density: RamDensity
+    data: RamData
 
     def prepare(self) -> None:
         self.unit = self._unit()
@@ -90,8 +108,8 @@ class Ram(Model[RamOptions, RamWanted]):
                     stream = Stream(side, period, subsystem, prefix, groups.get((side, period, subsystem), gaps[:0]))
                     stream = replace(stream, of_fleet=stream.name("machine_sd") in self.given)
                     self.streams.append(self._settle(stream))
-        self.density, self.data = RamDensity(), arrays(self.streams)
-        self.latents = len(self.data["latent_stream"])
+        self.density, self.data = RamDensity(), ram_data(self.streams)
+        self.latent_labels = {"machine_score": score_labels(self.streams)}
         self.choices |= {
             f"{side}s": {
                 each.prefix.rstrip(".") or each.subsystem: each.family for each in self.streams if each.side == side
@@ -180,9 +198,7 @@ class Ram(Model[RamOptions, RamWanted]):
         spread, units = draws.values["spread"], numbered(self.streams)[1]
         mean = np.concatenate([form_of(draws, index)["rate"] for index in range(len(self.streams))], axis=1)
         rates, own = mean * rng.lognormal(-(spread**2) / 2, spread), (units["machine"] == machine).to_numpy()
-        rates[:, self.data["unit_stream"][own]] = self.density.unit_rates(NUMPY, draws.values, draws.latent, self.data)[
-            :, own
-        ]
+        rates[:, self.data.unit_stream[own]] = self.density.unit_rates(NUMPY, draws.values, self.data)[:, own]
         return rates
 
     def reported(self, draws: Draws, rng: np.random.Generator) -> dict[str, Machine]:
@@ -190,13 +206,16 @@ class Ram(Model[RamOptions, RamWanted]):
         machines, few = self.gaps["machine"].unique(), draws.thin(4000)
         return self.periods(few, self.rates_of(next(iter(machines), None), few, rng) if len(machines) <= 1 else None)
 
+    def observed(self) -> Observed[RamData]:
+        return observed_times(self.streams, self.density, self.data)
+
     def derived(self, draws: Draws) -> dict[str, Array]:
         named: dict[str, Array] = {}
         for index, stream in enumerate(self.streams):
             named |= Clock(stream, form_of(draws, index)).derived()
         return named
 
-    def predict(self, draws: Draws, wanted: RamWanted, rng: np.random.Generator) -> Outcome:
+    def predict(self, draws: Draws, wanted: RamResultOptions, rng: np.random.Generator) -> Outcome:
         latest, futures = self.streams[-1].period, draws.spread(FUTURES)
         machines = self.gaps["machine"][self.gaps["period"] == latest].unique()
         ahead = self.periods(futures, self.rates_of(machines[0] if len(machines) == 1 else None, futures, rng))[latest]
@@ -214,7 +233,7 @@ class Ram(Model[RamOptions, RamWanted]):
     def _terms(self, draws: Draws, side: str, families: Sequence[str]) -> tuple[pd.DataFrame, Array, Array]:
         """One side's gaps, with their hazards and log densities for each draw."""
         gaps = numbered(self.streams)[0].query("side == @side and family in @families")
-        rates = self.density.unit_rates(NUMPY, draws.values, draws.latent, self.data)
+        rates = self.density.unit_rates(NUMPY, draws.values, self.data)
         hazard, density = np.zeros((2, len(draws), len(gaps)))
         for family, places in gaps.reset_index().groupby("family").indices.items():
             own = gaps.iloc[places]
@@ -232,7 +251,7 @@ class Ram(Model[RamOptions, RamWanted]):
             checks += posterior_checks(side, gaps, hazard, rng)
         return checks
 
-    def classical(self, wanted: RamWanted) -> dict[str, Any]:
+    def classical(self, wanted: RamResultOptions) -> dict[str, Any]:
         return classical(self.streams, self.fixed, wanted)
 
     def forecast(self, draws: Draws, grown: "Ram", rng: np.random.Generator) -> Forecast:
@@ -242,12 +261,14 @@ class Ram(Model[RamOptions, RamWanted]):
 
     def stages(self) -> list[pd.DataFrame]:
         if self.summarised:
-            return super().stages()
+            raise Unavailable(
+                "A backtest needs rows that follow each other in time, and summaries do not. Give the log."
+            )
         periods = list(dict.fromkeys(stream.period for stream in self.streams))
         return [self.frame.assign(**{UNTIL: end}) for end in stretch_ends(self.gaps, periods)]
 
     @classmethod
-    def reopened(cls, options: dict[str, Any], frame: pd.DataFrame) -> tuple[dict[str, Any], list[str]]:
+    def options_for_grown(cls, options: dict[str, Any], frame: pd.DataFrame) -> tuple[dict[str, Any], list[str]]:
         window = dict(options.get("observed", {}))
         if "to" not in window or "start" not in frame:
             return options, []

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import Field, field_validator
 
 from tunnelcast.data.spec import Text
-from tunnelcast.models.base import Wanted
+from tunnelcast.models.outcomes import ResultOptions
 from tunnelcast.schema import Positive, Probability, Section, one_of
 
 RENEWALS = ("exponential", "weibull", "lognormal", "gamma", "burr")
@@ -59,7 +59,7 @@ class Available(Section):
     probability: Probability = 0.9
 
 
-class RamWanted(Wanted):
+class RamResultOptions(ResultOptions):
     reliability: Annotated[tuple[Probability, ...], Field(min_length=1)] = (0.8, 0.65, 0.5)
     horizon: Positive | None = None
     acceptance: Available | None = None

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tunnelcast.models.base import Acceptance, Headline, Outcome, evenly
 from tunnelcast.models.common.doubts import Doubt
 from tunnelcast.models.common.lives import life_table, percent
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.paths import SYSTEM
 from tunnelcast.models.common.quantities import BOUNDS, age_at, band, quantiles, quantity
+from tunnelcast.models.density import evenly
+from tunnelcast.models.outcomes import Acceptance, Headline, Outcome
 from tunnelcast.models.ram.machine import Machine
-from tunnelcast.models.ram.options import RamWanted
+from tunnelcast.models.ram.options import RamResultOptions
 
 
 def intervals(machine: Machine, levels: Array) -> dict[str, Array]:
@@ -23,7 +24,7 @@ def intervals(machine: Machine, levels: Array) -> dict[str, Array]:
     return {name: age_at(curve, np.asarray(levels), scale) for name, curve in machine.reliability.items()}
 
 
-def period_results(machine: Machine, wanted: RamWanted) -> dict[str, Any]:
+def period_results(machine: Machine, wanted: RamResultOptions) -> dict[str, Any]:
     def each(samples: Mapping[str, Array]) -> dict[str, Any]:
         return {name: quantity(values, wanted.interval) for name, values in samples.items()}
 
@@ -85,7 +86,7 @@ def changes(periods: Mapping[str, Machine], interval: float) -> list[dict[str, A
 
 
 def predict(
-    periods: Mapping[str, Machine], ahead: Machine, wanted: RamWanted, unit: str, rng: np.random.Generator
+    periods: Mapping[str, Machine], ahead: Machine, wanted: RamResultOptions, unit: str, rng: np.random.Generator
 ) -> Outcome:
     """`ahead` is one machine of the fleet in the latest period, for each simulated future."""
     machine, interval = list(periods.values())[-1], wanted.interval

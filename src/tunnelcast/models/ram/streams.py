@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from tunnelcast.models.base import Arrays, Draws
 from tunnelcast.models.common.maths import NUMPY
+from tunnelcast.models.density import Draws
 from tunnelcast.models.ram import wakeby
-from tunnelcast.models.ram.density import FORM, SAMPLED, TIMES, Times, base_rate
+from tunnelcast.models.ram.density import base_rate
+from tunnelcast.models.ram.families import FORM, SAMPLED, TIMES, Times
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, Support, around, up_to
 
@@ -131,25 +132,3 @@ def numbered(streams: Sequence[Stream]) -> tuple[pd.DataFrame, pd.DataFrame]:
     gaps = gaps.assign(unit=gaps.groupby(["stream", "machine"]).ngroup()).sort_values("unit", kind="stable")
     sums = {"events": "sum", "length": "sum"} | dict.fromkeys(("stream", "machine", "family", "pooled"), "first")
     return gaps, gaps.groupby("unit").agg(sums)
-
-
-def arrays(streams: Sequence[Stream]) -> Arrays:
-    gaps, units = numbered(streams)
-    pooled, plain = units["pooled"].to_numpy(dtype=bool), (units["family"] == "exponential").to_numpy()
-    events, length = units["events"].to_numpy(dtype=float), units["length"].to_numpy(dtype=float)
-    data = {
-        "trends": np.array([float(stream.family == "power-law") for stream in streams]),
-        "unit_stream": units["stream"].to_numpy(dtype=int),
-        "unit_latent": pooled * pooled.cumsum(),
-        "unit_events": events * plain,
-        "unit_length": length * plain,
-        "latent_stream": units["stream"].to_numpy(dtype=int)[pooled],
-        "latent_count": (events * (length > 0))[pooled],
-        "latent_seen": np.log((events + 0.5) / np.where(length > 0, length, 1))[pooled],
-    }
-    for family in SAMPLED:
-        for ending, chosen in (("ended", gaps["events"] > 0), ("open", gaps["events"] == 0)):
-            own = gaps[chosen & (gaps["family"] == family)]
-            kinds = {"unit": int, "stream": int, "begin": float, "length": float}
-            data |= {f"{family}_{ending}_{key}": own[key].to_numpy(dtype=kind) for key, kind in kinds.items()}
-    return data

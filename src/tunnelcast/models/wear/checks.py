@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
-from tunnelcast.models.base import Arrays, Draws
 from tunnelcast.models.common.checks import (
     DRAWS,
     Assumption,
@@ -20,8 +19,9 @@ from tunnelcast.models.common.distributions import FAMILIES
 from tunnelcast.models.common.doubts import Doubt
 from tunnelcast.models.common.maths import NUMPY
 from tunnelcast.models.common.paths import Course, Paths
+from tunnelcast.models.density import Draws
+from tunnelcast.models.wear.data import Drives, WearData
 from tunnelcast.models.wear.density import WearDensity
-from tunnelcast.models.wear.drive import Drives
 from tunnelcast.models.wear.future import Items
 
 BENT = 2.0
@@ -55,19 +55,19 @@ def curvature(paths: Paths, courses: Sequence[Course]) -> tuple[list[Doubt], lis
 
 
 def posterior_checks(
-    drives: Drives, density: WearDensity, data: Arrays, draws: Draws, rng: np.random.Generator
+    drives: Drives, density: WearDensity, data: WearData, draws: Draws, rng: np.random.Generator
 ) -> list[Check]:
     paths, rows = drives.paths, drives.paths.rows
-    draws = draws.spread(int(np.clip(4_000_000 // data["mask"].size, 200, DRAWS)))
+    draws = draws.spread(int(np.clip(4_000_000 // data.is_read.size, 200, DRAWS)))
     items = Items.sample(density, draws, data, rng)
-    wear = density.mean_wear(NUMPY, draws.values, draws.latent, data)
+    wear = density.mean_wear(NUMPY, draws.values, data)
     residual, variance = density.errors(draws.values, wear, data)
     errors = paths.flat((residual - items.offset[:, None] - items.slope[:, None] * wear) / np.sqrt(variance))
     # Readings that are exact by definition, such as no wear when new, say nothing of the errors.
     inspections = rows.groupby(["machine", "component", "age"])
     kept = ~((rows["age"] == 0) & (inspections["reading"].transform("nunique") == 1)).to_numpy()
     errors, follows = errors[:, kept], (rows["path"][kept].diff() == 0).to_numpy()
-    cv = np.maximum(draws.values["rate_cv"][:, data["component"]], 1e-9)
+    cv = np.maximum(draws.values["rate_cv"][:, data.component], 1e-9)
     slopes = FAMILIES[density.scatter].score(NUMPY, 1 + items.slope, 1.0, cv)
     no_outliers = Assumption("outliers", "No reading lies far from its item's path", "Look for typing errors.", tails)
     own_pace = Assumption(
@@ -100,4 +100,4 @@ def posterior_checks(
         "The ground persists, or the wear is not steady, so the bands are too narrow. Inspect again early.",
         persistence(np.tile(later, len(drives.courses))),
     )
-    return checks + fresh_ground.check((draws.latent - mean) / np.sqrt(variance), rng)
+    return checks + fresh_ground.check((draws.values["log_mean_wear"] - mean) / np.sqrt(variance), rng)

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tunnelcast.models.base import Unavailable, criteria, prefixed
+from tunnelcast.models.base import Unavailable, prefixed
 from tunnelcast.models.common.copulas import COPULAS
 from tunnelcast.models.common.dependence import kendall, rank_copulas, theta_at
 from tunnelcast.models.common.diagram import Gate
 from tunnelcast.models.common.distributions import FAMILIES
+from tunnelcast.models.common.likelihood import criteria
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.common.paths import SYSTEM, Course, Paths
 from tunnelcast.models.common.quantities import level_key

@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 from scipy import special, stats
 
-from tunnelcast.models.base import Arrays, Draws
 from tunnelcast.models.common.copulas import COPULAS
 from tunnelcast.models.common.dependence import theta_of
 from tunnelcast.models.common.distributions import FAMILIES
 from tunnelcast.models.common.lives import past_limit
 from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.density import Draws
+from tunnelcast.models.wear.data import Drives, WearData
 from tunnelcast.models.wear.density import WearDensity
-from tunnelcast.models.wear.drive import Drives
 from tunnelcast.models.wear.options import Rule, failures_needed
 
 PROPOSALS = 64
@@ -57,34 +57,34 @@ class Items:
     local: Array
 
     @classmethod
-    def sample(cls, density: WearDensity, draws: Draws, data: Arrays, rng: np.random.Generator) -> "Items":
-        cells = data["mask"].size + len(data["begin"]) * PROPOSALS * (density.scatter != "normal")
+    def sample(cls, density: WearDensity, draws: Draws, data: WearData, rng: np.random.Generator) -> "Items":
+        cells = data.is_read.size + len(data.stretches_by_birth) * PROPOSALS * (density.scatter != "normal")
         chunks = np.array_split(np.arange(len(draws)), min(1 + len(draws) * cells // CELLS_AT_ONCE, len(draws)))
         parts = [cls._chunk(density, draws[chunk], data, rng) for chunk in chunks]
         return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
     @staticmethod
-    def _chunk(density: WearDensity, draws: Draws, data: Arrays, rng: np.random.Generator) -> tuple[Array, ...]:
+    def _chunk(density: WearDensity, draws: Draws, data: WearData, rng: np.random.Generator) -> tuple[Array, ...]:
         slope: Array
-        wear = density.mean_wear(NUMPY, draws.values, draws.latent, data)
+        wear = density.mean_wear(NUMPY, draws.values, data)
         seen = density.evidence(NUMPY, draws.values, wear, data)
-        cv = draws.values["rate_cv"][:, data["component"]]
+        cv = draws.values["rate_cv"][:, data.component]
         if density.scatter == "normal":
             slope = rng.normal(seen.slope, seen.slope_sd)
         else:
             # Importance resampling, from a proposal wider than any family's tails.
             steps = 2 * special.ndtri((np.arange(PROPOSALS) + rng.random((*cv.shape, 1))) / PROPOSALS)
             slopes = seen.slope[..., None] + seen.slope_sd[..., None] * steps
-            log_weights = density.tilt(NUMPY, slopes, cv[..., None]) - 3 / 8 * steps**2
+            log_weights = density.log_family_ratio(NUMPY, slopes, cv[..., None]) - 3 / 8 * steps**2
             chosen = np.argmax(log_weights + rng.gumbel(size=slopes.shape), axis=-1)
             slope = np.take_along_axis(slopes, chosen[..., None], axis=-1)[..., 0]
         offset, last = (
-            rng.normal(seen.offset - seen.tilt * cv * slope, np.sqrt(seen.offset_variance)),
-            data["mask"].sum(axis=0),
+            rng.normal(seen.offset - seen.offset_per_slope * cv * slope, np.sqrt(seen.offset_variance)),
+            data.is_read.sum(axis=0),
         )
         place = (slice(None), np.maximum(last - 1, 0).astype(int), np.arange(len(last)))
         (residual, variance), wear = (each[place] for each in density.errors(draws.values, wear, data)), wear[place]
-        uneven = draws.values["unevenness"][:, data["component"]]
+        uneven = draws.values["unevenness"][:, data.component]
         gain = uneven**2 * wear / variance
         local = rng.normal(gain * (residual - offset - cv * slope * wear), uneven * np.sqrt(1 - gain * wear))
         return offset, cv * slope, local

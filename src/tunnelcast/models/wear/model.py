@@ -1,20 +1,31 @@
-"""The wear model as a model kind."""
+"""Wear: items that wear along straight lines, through ground that they share (docs/wear.md).
+
+    wear of item i at distance t = α_i + (1 + δ_i)·W(t) + e
+
+    α_i      the item's offset when new   normal, sd initial_sd
+    1 + δ_i  the item's pace              the scatter family, mean 1, sd rate_cv
+    W        its component's mean wear    over an interval Δ: lognormal, mean rate·Δ, sd rate·ground_cv·√Δ
+    e        new at each reading          normal, variance noise² + (unevenness·W)²
+
+Hard ground wears all components at once, and a copula between their W says how strongly. α and δ are integrated out.
+"""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from tunnelcast.data.table import Layout, Role
 from tunnelcast.errors import InputError, listing
-from tunnelcast.models.base import Choice, Draws, Forecast, Model, Outcome, Unavailable, prefixed
+from tunnelcast.models.base import Comparable, Model, Staged, Transferable, Unavailable, prefixed
 from tunnelcast.models.common.checks import Check
 from tunnelcast.models.common.copulas import COPULAS
-from tunnelcast.models.common.dependence import both_forms, copula_parameters, expresses, lowest_aic
+from tunnelcast.models.common.dependence import both_forms, copula_parameters, expresses, lowest_aic, theta_of
 from tunnelcast.models.common.diagram import Gate, parse_diagram
 from tunnelcast.models.common.lives import LIFE_AXES
-from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.common.path_doubts import path_doubts
 from tunnelcast.models.common.paths import (
     OWNERS,
@@ -23,15 +34,19 @@ from tunnelcast.models.common.paths import (
     Paths,
     after_each_inspection,
     component_names,
+    observed_readings,
     per_component,
     unseen,
 )
+from tunnelcast.models.density import Arrays, Draws, Observed
+from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.models.wear.checks import curvature, posterior_checks
 from tunnelcast.models.wear.classical import Classical, classical_lives
+from tunnelcast.models.wear.data import Drives, WearData
 from tunnelcast.models.wear.density import WearDensity
-from tunnelcast.models.wear.drive import Drives
 from tunnelcast.models.wear.forecast import forecast
-from tunnelcast.models.wear.options import DRAFT, SCATTERS, WearOptions, WearWanted
+from tunnelcast.models.wear.future import Items
+from tunnelcast.models.wear.options import DRAFT, SCATTERS, WearOptions, WearResultOptions
 from tunnelcast.models.wear.results import Forecaster, predict
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, around, up_to
@@ -39,13 +54,14 @@ from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, around, up_to
 FEW_INTERVALS = 8
 
 
-class Wear(Model[WearOptions, WearWanted]):
+class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferable):
     Options = WearOptions
     draft = DRAFT
-    Results = WearWanted
+    Results = WearResultOptions
     layouts = (Layout((Role("machine", "label", required=False), *READING_ROLES), (*OWNERS, "age", "event")),)
     axes = LIFE_AXES
     density: WearDensity
+    data: WearData
 
     def prepare(self) -> None:
         options = self.options
@@ -59,7 +75,7 @@ class Wear(Model[WearOptions, WearWanted]):
         plain = self.copula in ("gaussian", "independent")
         self.density = WearDensity(scatter, "gaussian" if plain else self.copula, None if plain else len(self.courses))
         self.data = self.drives.arrays()
-        self.latents = len(self.data["seen"])
+        self.latent_labels = {"log_mean_wear": self.drives.stretch_labels()}
         self.choices |= {
             "limit": {name: course.limit for name, course in zip(self.components, self.courses, strict=True)},
             "structure": options.structure or f"series({', '.join(self.components)})",
@@ -180,6 +196,25 @@ class Wear(Model[WearOptions, WearWanted]):
             parameters += [replace(each, name=prefixed(name, each.name, self.components)) for each in own]
         return parameters + copula_parameters(COPULAS[self.copula], len(self.components), self.given, reach=0.55)
 
+    def observed(self) -> Observed[WearData]:
+        return observed_readings(self.paths, self.data, self.density.at_readings, self.density.simulate)
+
+    def integrated_out(self, draws: Draws, rng: np.random.Generator, given_data: bool) -> dict[str, xr.DataArray]:
+        """Each item's line: its reading is about item_intercept + item_slope × its age."""
+        data = replace(self.data, is_read=self.data.is_read * given_data)
+        items, owner, sign = Items.sample(self.density, draws, data, rng), data.component, data.sign
+        lines = {
+            "item_intercept": draws.values["initial"][:, owner] + sign * items.offset,
+            "item_slope": sign * draws.values["rate"][:, owner] * (1 + items.slope),
+        }
+        labels = {"item": self.paths.item_labels}
+        return {name: xr.DataArray(each, labels, ("sample", "item")) for name, each in lines.items()}
+
+    def formulas(self, xp: Maths, values: Arrays) -> dict[str, Array]:
+        return (
+            {} if self.copula == "independent" else {"copula.theta": theta_of(xp, COPULAS[self.copula], values)[..., 0]}
+        )
+
     def derived(self, draws: Draws) -> dict[str, Any]:
         return {} if self.copula == "independent" else both_forms(COPULAS[self.copula], draws.values)
 
@@ -189,7 +224,7 @@ class Wear(Model[WearOptions, WearWanted]):
         rule, seed = self.options.fails_when, int(rng.integers(2**63))
         return Forecaster(self.drives, self.density, self.data, self.diagram, rule, draws, count, seed)
 
-    def predict(self, draws: Draws, wanted: WearWanted, rng: np.random.Generator) -> Outcome:
+    def predict(self, draws: Draws, wanted: WearResultOptions, rng: np.random.Generator) -> Outcome:
         return predict(self.forecaster(draws, rng), wanted, self.units.get("age", ""))
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
@@ -225,8 +260,8 @@ class Wear(Model[WearOptions, WearWanted]):
         return choices
 
     def pointwise(self, draws: Draws, choice: str) -> Array:
-        terms = self.density.paths if choice == "scatter" else self.density.intervals
-        return terms(NUMPY, draws.values, draws.latent, self.data)
+        terms = self.density.log_likelihood if choice == "scatter" else self.density.intervals
+        return terms(NUMPY, draws.values, self.data)
 
     def information(self, choice: str, units: int) -> dict[str, Any]:
         """From the classical method, which pools all readings."""
@@ -243,7 +278,7 @@ class Wear(Model[WearOptions, WearWanted]):
             copula = lowest_aic(copulas) if copulas else "independent"
         return self.density.scatter, copula if copulas else "independent"
 
-    def classical(self, wanted: WearWanted) -> dict[str, Any]:
+    def classical(self, wanted: WearResultOptions) -> dict[str, Any]:
         paper, (scatter, copula) = self.paper, self.classical_families()
         scatters, copulas = paper.scatters(), paper.copulas()
         preferred = lowest_aic(scatters), lowest_aic(copulas) if copulas else "independent"

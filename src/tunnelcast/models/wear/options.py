@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from tunnelcast.models.common.copulas import COPULAS
-from tunnelcast.models.common.lives import LifeWanted
+from tunnelcast.models.common.lives import LifeResultOptions
 from tunnelcast.models.common.paths import PathOptions
 from tunnelcast.schema import one_of
 
@@ -37,7 +37,7 @@ class WearOptions(PathOptions):
     fails_when: FailsWhen = "typical"
 
 
-class WearWanted(LifeWanted):
+class WearResultOptions(LifeResultOptions):
     machine: str | None = None
 
 

@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from tunnelcast.errors import InputError, nearest
-from tunnelcast.models.base import Arrays, Draws, Outcome, evenly
 from tunnelcast.models.common.diagram import Gate
 from tunnelcast.models.common.lives import (
     endless_warnings,
@@ -22,10 +21,12 @@ from tunnelcast.models.common.lives import (
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.paths import SYSTEM
 from tunnelcast.models.common.quantities import BOUNDS, band, quantiles, quantities, quantity
+from tunnelcast.models.density import Draws, evenly
+from tunnelcast.models.outcomes import Outcome
+from tunnelcast.models.wear.data import Drives, WearData
 from tunnelcast.models.wear.density import WearDensity
-from tunnelcast.models.wear.drive import Drives
 from tunnelcast.models.wear.future import Future, Items, effective
-from tunnelcast.models.wear.options import RULES, Rule, WearWanted, rule_in_words
+from tunnelcast.models.wear.options import RULES, Rule, WearResultOptions, rule_in_words
 
 LIVES = 2**19
 
@@ -36,7 +37,7 @@ class Forecaster:
 
     drives: Drives
     density: WearDensity
-    data: Arrays
+    data: WearData
     diagram: Gate
     rule: Rule
     draws: Draws
@@ -64,7 +65,7 @@ class Forecaster:
         """The rule for failure that a criterion `of` these items means."""
         return {"every": "first", "typical": "typical", None: self.rule}[items]
 
-    def future(self, wanted: WearWanted) -> Future:
+    def future(self, wanted: WearResultOptions) -> Future:
         """The machine that is asked for; or the least likely to meet the criterion, then with the least life left."""
 
         def outlook(future: Future) -> tuple[float, float]:
@@ -86,7 +87,7 @@ class Forecaster:
         return self.named(replace(future, draws=draws).lives(self.rule, power))
 
 
-def predict(forecaster: Forecaster, wanted: WearWanted, unit: str) -> Outcome:
+def predict(forecaster: Forecaster, wanted: WearResultOptions, unit: str) -> Outcome:
     future, interval = forecaster.future(wanted), wanted.interval
     lives = forecaster.lives(future, wanted.reliability)
     at_levels = {name: quantiles(each, 1 - np.array(wanted.reliability), axis=1).T for name, each in lives.items()}

@@ -3,13 +3,34 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from tunnelcast.models.base import Arrays, Draws
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.paths import Course, Paths
+from tunnelcast.models.density import Draws
+
+
+@dataclass(frozen=True, eq=False)
+class WearData:
+    """A path is one item's life, and a step one of its readings. A stretch is one component's share of an interval."""
+
+    reading: Array  # (step, path)
+    is_read: Array  # (step, path): 0 beyond a path's last reading
+    reading_number: Array  # (step, path): its place among all the readings
+    stretches_by_reading: Array  # (step, path): how many stretches come before the reading
+    stretches_by_birth: Array  # (path,): how many come before the item was fitted
+    unshared_age: Array  # (step, path): the item's age where there is no shared ground, else 0
+    component: Array  # (path,)
+    sign: Array  # (path,): 1 where readings rise towards the limit, −1 where they fall
+    least_variance: Array  # (path,): of a reading's error
+    stretch_component: Array  # (stretch,)
+    stretch_length: Array  # (stretch,)
+    interval_stretches: Array  # (interval, component)
+    rough_log_wear: Array  # (stretch,): straight from the readings, to guide the sampler
+    rough_precision: Array  # (stretch,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +69,10 @@ class Drives:
         if not self.shared_ground:
             return draws.values["rate"][:, component, None] * stops
         begin = self.position(np.array([machine]), np.array([component]), np.zeros(1))[0]
-        steps = np.exp(draws.latent[:, begin : begin + len(stops) - 1])
+        steps = np.exp(draws.values["log_mean_wear"][:, begin : begin + len(stops) - 1])
         return np.pad(steps.cumsum(axis=1), ((0, 0), (1, 0)))
 
-    def arrays(self) -> Arrays:
+    def arrays(self) -> WearData:
         paths, rows, items = self.paths, self.paths.rows, self.paths.items
         components, count = len(self.courses), len(self.lengths)
         owner = items["index"].to_numpy(dtype=np.int64)
@@ -60,25 +81,34 @@ class Drives:
         sign = np.array([float(course.sign) for course in self.courses])
         spread = rows.groupby("index")["reading"].std().reindex(range(components)).to_numpy()
         spread = np.where(spread > 0, spread, [course.span for course in self.courses])
-        seen, precision = self._seen(end, sign)
-        return {
-            "reading": paths.grid(rows["reading"].to_numpy(dtype=float)),
-            "mask": paths.mask,
-            "end": np.where(paths.mask > 0, paths.grid(end), begin),
-            "begin": begin,
-            "steady": paths.grid((rows["age"] - rows["born"]).to_numpy(dtype=float) * (not self.shared_ground)),
-            "component": owner,
-            "sign": sign[owner],
+        rough_log_wear, rough_precision = self._rough(end, sign)
+        return WearData(
+            reading=paths.grid(rows["reading"].to_numpy(dtype=float)),
+            is_read=paths.mask,
+            reading_number=paths.grid(np.arange(len(rows))),
+            stretches_by_reading=np.where(paths.mask > 0, paths.grid(end), begin),
+            stretches_by_birth=begin,
+            unshared_age=paths.grid((rows["age"] - rows["born"]).to_numpy(dtype=float) * (not self.shared_ground)),
+            component=owner,
+            sign=sign[owner],
             # Readings that all start at exactly 0 would otherwise have an unbounded likelihood.
-            "floor": (0.005 * spread[owner]) ** 2,
-            "ground_component": np.repeat(np.arange(components), count),
-            "ground_length": np.tile(self.lengths, components),
-            "together": np.arange(components * count).reshape(components, count).T.copy(),
-            "seen": seen,
-            "seen_precision": precision,
-        }
+            least_variance=(0.005 * spread[owner]) ** 2,
+            stretch_component=np.repeat(np.arange(components), count),
+            stretch_length=np.tile(self.lengths, components),
+            interval_stretches=np.arange(components * count).reshape(components, count).T.copy(),
+            rough_log_wear=rough_log_wear,
+            rough_precision=rough_precision,
+        )
 
-    def _seen(self, end: Array, sign: Array) -> tuple[Array, Array]:
+    def stretch_labels(self) -> list[str]:
+        intervals = [
+            f"{machine} {begin:.10g} to {end:.10g}".lstrip()
+            for machine, stops in self.stops.items()
+            for begin, end in pairwise(stops)
+        ]
+        return [f"{name}, {interval}" for name in self.paths.components for interval in intervals[: len(self.lengths)]]
+
+    def _rough(self, end: Array, sign: Array) -> tuple[Array, Array]:
         """A rough log(mean wear) of each interval, and its precision. They only guide the sampler."""
         rows = self.paths.rows.assign(end=end)
         seen, precision = np.zeros((2, len(self.courses) * len(self.lengths)))

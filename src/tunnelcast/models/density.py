@@ -1,0 +1,135 @@
+"""The probability model of a kind: its latent variables, its observations, and draws from it.
+
+`values` maps names to arrays. A block of parameters, such as "rate", has an entry for each component or stream, and
+a latent variable an entry for each of its labels. In NumPy both have a leading axis of draws; in PyTensor they do not.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths
+
+type Arrays = Mapping[str, Array]
+
+
+@dataclass(frozen=True)
+class Latent[Data]:
+    """A vector of unobserved variables along `axis`. Each function takes the values that come before it.
+
+    `log_density` gives terms that sum to its log prior density. `guide` gives a rough centre and scale of its
+    posterior: the sampler moves in those units, which removes funnels and changes no result.
+    """
+
+    name: str
+    axis: str
+    log_density: Callable[[Maths, Arrays, Data], Array]
+    guide: Callable[[Maths, Arrays, Data], tuple[Array, Array]]
+    simulate: Callable[[Arrays, Data, np.random.Generator], Array]
+
+    @classmethod
+    def standard_normal(
+        cls, name: str, axis: str, guide: Callable[[Maths, Arrays, Data], tuple[Array, Array]]
+    ) -> "Latent[Data]":
+        def simulate(values: Arrays, data: Data, rng: np.random.Generator) -> Array:
+            return rng.standard_normal(np.shape(guide(NUMPY, values, data)[0]))
+
+        return cls(name, axis, lambda xp, values, data: -(values[name] ** 2 + LOG_2PI) / 2, guide, simulate)
+
+
+class Density[Data](ABC):
+    """A model's log density. Its `repr` names its structure: equal ones share one compiled graph."""
+
+    @property
+    def latents(self) -> Sequence[Latent[Data]]:
+        return ()
+
+    @abstractmethod
+    def log_likelihood(self, xp: Maths, values: Arrays, data: Data) -> Array:
+        """log p(data | latents, parameters), as terms along the last axis that sum to it."""
+
+    def __call__(self, xp: Maths, values: Arrays, data: Data) -> Array:
+        """log p(data, latents | parameters)."""
+        total = self.log_likelihood(xp, values, data).sum(axis=-1)
+        for latent in self.latents:
+            total = total + latent.log_density(xp, values, data).sum(axis=-1)
+        return total
+
+    def unstandardise(self, xp: Maths, parameters: Arrays, standard: Arrays, data: Data) -> tuple[Arrays, Array]:
+        """The parameters with the latents, from the latents in their guides' units; and the log Jacobian."""
+        values, log_jacobian = dict(parameters), 0.0
+        for latent in self.latents:
+            centre, scale = latent.guide(xp, values, data)
+            values[latent.name] = centre + scale * standard[latent.name]
+            log_jacobian = log_jacobian + xp.log(scale).sum(axis=-1)
+        return values, log_jacobian
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The observations at `positions`, which are of one quantity. They stand on `rows` of the table, if any."""
+
+    positions: Array
+    rows: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Observed[Data]:
+    """The data as one random vector, for PyMC and ArviZ.
+
+    `log_density` takes the vector's value last, and gives a term for each of the `units`: the pieces of the data that
+    are independent given the parameters and latents. `simulate` gives a vector for each draw.
+    """
+
+    name: str
+    values: Array
+    labels: Sequence[str]
+    parts: Mapping[str, Part]
+    unit: str
+    units: Sequence[str | int]
+    data: Data
+    log_density: Callable[[Maths, Arrays, Data, Array], Array]
+    simulate: Callable[[Arrays, Data, np.random.Generator], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """The values of the parameters and latents, with draws along the first axis."""
+
+    values: Arrays
+
+    def __len__(self) -> int:
+        return len(next(iter(self.values.values())))
+
+    def __getitem__(self, index: Array) -> "Draws":
+        return Draws({name: matrix[index] for name, matrix in self.values.items()})
+
+    def spread(self, count: int) -> "Draws":
+        """Exactly `count` draws, evenly spaced, with repeats if there are fewer."""
+        return self[evenly(len(self), count)]
+
+    def thin(self, most: int) -> "Draws":
+        return self.spread(min(most, len(self)))
+
+
+def evenly(total: int, count: int) -> Array:
+    return np.arange(count) * total // count
+
+
+def map_arrays(record: Any, change: Callable[[str, Array], Array], path: str = "data") -> Any:
+    """A record of a density's inputs with `change(name, array)` in place of each array, however deeply it lies."""
+    if is_dataclass(record) and not isinstance(record, type):
+        parts = {each.name: getattr(record, each.name) for each in fields(record)}
+        return replace(record, **map_arrays(parts, change, path))
+    if isinstance(record, Mapping):
+        return {name: map_arrays(part, change, f"{path}.{name}") for name, part in record.items()}
+    return change(path, record)
+
+
+def named_arrays(record: Any) -> dict[str, Array]:
+    found: dict[str, Array] = {}
+    map_arrays(record, found.setdefault)
+    return found

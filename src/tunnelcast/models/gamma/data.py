@@ -1,0 +1,118 @@
+"""The arrays that the gamma densities read. An increment is the change between two readings of one path."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.errors import InputError
+from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.spelling import place_of
+from tunnelcast.models.gamma.surveys import AGES, Surveys
+
+
+@dataclass(frozen=True, eq=False)
+class Spans:
+    """Stretches of items' lives, along one axis. Ages count from when the item was new."""
+
+    component: Array
+    begin: Array
+    end: Array
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame) -> "Spans":
+        return cls(
+            rows["index"].to_numpy(dtype=int), rows["begin"].to_numpy(dtype=float), rows["end"].to_numpy(dtype=float)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ExactData:
+    """Increments that share their ages form a group, and paths that do so share a life."""
+
+    groups: Spans  # (group,)
+    count: Array  # (group,): of its increments
+    total: Array  # (group,): their sum
+    log_total: Array  # (group,): the sum of their logarithms
+    lives: Spans  # (life,): from the origin to the last reading
+    path_life: Array  # (path,)
+    path_change: Array  # (path,): over its life
+
+    @classmethod
+    def of(cls, surveys: Surveys) -> "ExactData":
+        steps = surveys.steps.assign(log=np.log(surveys.steps["rise"]))
+        groups = steps.groupby(AGES).agg(count=("rise", "size"), total=("rise", "sum"), log_total=("log", "sum"))
+        items = surveys.items.loc[surveys.informative]
+        return cls(
+            groups=Spans.of(groups.reset_index()),
+            count=groups["count"].to_numpy(dtype=float),
+            total=groups["total"].to_numpy(dtype=float),
+            log_total=groups["log_total"].to_numpy(dtype=float),
+            lives=Spans.of(items.groupby(AGES).size().reset_index()),
+            path_life=items.groupby(AGES).ngroup().to_numpy(dtype=int),
+            path_change=items["change"].to_numpy(dtype=float),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class NoisyData:
+    """A step is a path's n-th increment. Levels count from the path's origin, towards the limit."""
+
+    groups: Spans  # (group,): the distinct ages of the increments
+    group: Array  # (step, path)
+    level: Array  # (step, path): as read
+    is_read: Array  # (step, path): 0 beyond a path's last reading
+    lives: Spans  # (path,): from the origin to the last reading
+    path_change: Array  # (path,): over its life, and at least 0
+    uncertain_start: Array  # (path,): 1 where the origin is itself a noisy reading
+    rounding_variance: Array  # (component,)
+
+    @classmethod
+    def of(cls, surveys: Surveys) -> "NoisyData":
+        steps, items = surveys.steps, surveys.items
+        groups = steps[AGES].drop_duplicates().sort_values(AGES) if len(steps) else items[AGES].head(1)
+        margins = np.array([course.span for course in surveys.courses])
+        return cls(
+            groups=Spans.of(groups),
+            group=surveys.grid(steps.groupby(AGES).ngroup().to_numpy(dtype=int)),
+            level=surveys.grid(steps["level"].to_numpy(dtype=float)),
+            is_read=surveys.grid(np.ones(len(steps))),
+            lives=Spans.of(items),
+            path_change=items["change"].clip(lower=0).to_numpy(dtype=float),
+            uncertain_start=items["uncertain"].to_numpy(dtype=float),
+            rounding_variance=surveys.resolution**2 / 12 + 1e-10 * margins**2,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class SummaryData:
+    """Every array runs along the surveys. One with the count of the last, and a larger mean, is of the same items."""
+
+    surveys: Spans  # since the last survey of the same items, or since new
+    count: Array
+    total: Array  # the change of all its items over that span
+    has_sd: Array
+    linked: Array  # 1 where the survey before is of the same items, and has an sd
+    log_cv2: Array  # log(sd² / mean²)
+    log_cv2_before: Array
+
+    @classmethod
+    def of(cls, surveys: Surveys) -> "SummaryData":
+        steps = surveys.steps
+        if len(bad := steps[(steps["level"] <= 0) | (steps["count"] % 1 != 0)]):
+            raise InputError(
+                f"{place_of(bad)}: a count must be whole, and a mean must lie beyond the start, towards "
+                "the limit. Correct them, or set start under [model]."
+            )
+        has_sd = (steps["sd"] > 0) & (steps["count"] > 1)
+        log_cv2 = 2 * np.log(steps["sd"].where(has_sd) / steps["level"])
+        same = (steps[["path", "count"]] == steps[["path", "count"]].shift()).all(axis=1) & (steps["rise"] > 0)
+        return cls(
+            surveys=Spans.of(steps.assign(begin=steps["begin"].where(same, 0.0))),
+            count=steps["count"].to_numpy(dtype=float),
+            total=(steps["count"] * steps["rise"].where(same, steps["level"])).to_numpy(dtype=float),
+            has_sd=has_sd.to_numpy(dtype=float),
+            linked=(same & log_cv2.shift().notna()).to_numpy(dtype=float),
+            log_cv2=log_cv2.fillna(0).to_numpy(),
+            log_cv2_before=log_cv2.shift().fillna(0).to_numpy(),
+        )

@@ -1,0 +1,93 @@
+"""A gamma study's data as one random vector: its density item by item, and simulation of it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tunnelcast.models.common.maths import NUMPY, Array, Maths
+from tunnelcast.models.common.paths import observed_readings
+from tunnelcast.models.density import Arrays, Observed, Part
+from tunnelcast.models.gamma.data import ExactData, NoisyData, Spans, SummaryData
+from tunnelcast.models.gamma.density import ExactDensity, Process, SummaryDensity
+from tunnelcast.models.gamma.noisy_density import NoisyDensity
+from tunnelcast.models.gamma.surveys import Surveys
+
+
+def observed_paths(surveys: Surveys, density: ExactDensity | NoisyDensity, data: Any) -> Observed[Any]:
+    """The readings. One that is its item's origin is given, not modelled."""
+    steps, items = surveys.steps, surveys.items
+    position, path = steps.index.to_numpy(dtype=int), steps["path"].to_numpy(dtype=int)
+    sign, origin = surveys.sign[steps["index"]].astype(float), items["origin"].to_numpy(dtype=float)[path]
+    is_first = np.diff(path, prepend=-1) > 0
+    firsts = np.flatnonzero(is_first)
+    lasts = np.r_[firsts[1:], len(path)][: len(firsts)] - 1
+    step_number, spans = surveys.grid(np.arange(len(steps))), Spans.of(steps)
+
+    def exact(xp: Maths, values: Arrays, data: ExactData, readings: Array) -> Array:
+        assert isinstance(density, ExactDensity)
+        level = sign * (readings[position] - origin)
+        rise = level - xp.where(is_first, 0.0, level[np.arange(len(path)) - 1])
+        singly = replace(data, groups=spans, count=1.0, total=rise, log_total=xp.log(rise), path_change=level[lasts])
+        increments, own_rates = density.terms(xp, values, singly)
+        running = xp.cumsum(increments, axis=-1)
+        by_path = running[..., lasts] - running[..., firsts] + increments[..., firsts]
+        return by_path + own_rates if density.item_effects else by_path
+
+    def noisy(xp: Maths, values: Arrays, data: NoisyData, readings: Array) -> Array:
+        assert isinstance(density, NoisyDensity)
+        level = (sign * (readings[position] - origin))[step_number] * data.is_read
+        return density.log_likelihood(xp, values, replace(data, level=level))[..., path[firsts]]
+
+    def simulate(values: Arrays, data: Any, rng: np.random.Generator) -> Array:
+        every = Process.of(NUMPY, values, density.saturates)
+        process, item = every[:, spans.component[firsts]], is_first.cumsum() - 1
+        rate = process.rate * rng.gamma(process.item_shape) / process.item_shape
+        rise = rng.gamma(every.over(NUMPY, spans)) / rate[:, item]
+        level = rise.cumsum(axis=1)
+        level -= (level - rise)[:, firsts][:, item]
+        if isinstance(data, NoisyData):
+            sd = np.sqrt(values["noise"] ** 2 + data.rounding_variance)[:, spans.component]
+            start = rng.normal(0, sd[:, firsts] * data.uncertain_start[path[firsts]])
+            level += rng.normal(start[:, item], sd)
+        readings = np.tile(surveys.paths.rows["reading"].to_numpy(dtype=float), (len(level), 1))
+        readings[:, position] = origin + sign * level
+        return readings
+
+    log_density: Any = exact if isinstance(density, ExactDensity) else noisy
+    return observed_readings(surveys.paths, data, log_density, simulate, surveys.informative)
+
+
+def observed_summaries(surveys: Surveys, density: SummaryDensity, data: SummaryData) -> Observed[SummaryData]:
+    """Each survey's total change since the one before, then the log cv² of those that have an sd."""
+    steps, count = surveys.steps, len(data.count)
+    spread = np.flatnonzero(data.has_sd)
+    spread_position = np.where(data.has_sd > 0, count + data.has_sd.cumsum() - 1, 0).astype(int)
+    names = [f"{name} at {age:.10g}" for name, age in zip(steps["component"], steps["age"], strict=True)]
+
+    def log_density(xp: Maths, values: Arrays, data: SummaryData, observed: Array) -> Array:
+        log_cv2 = observed[spread_position] * data.has_sd
+        before = log_cv2[np.arange(count) - 1] * (np.arange(count) > 0)
+        return density.log_likelihood(
+            xp, values, replace(data, total=observed[:count], log_cv2=log_cv2, log_cv2_before=before)
+        )
+
+    def simulate(values: Arrays, data: SummaryData, rng: np.random.Generator) -> Array:
+        """Each spread is drawn given the real survey before it."""
+        every = Process.of(NUMPY, values, density.saturates)
+        process = every[:, data.surveys.component]
+        total = rng.gamma(data.count * every.over(NUMPY, data.surveys)) / process.rate
+        residual, variance = density.residuals(NUMPY, process, data)
+        return np.c_[total, rng.normal(data.log_cv2 - residual, np.sqrt(variance))[:, spread]]
+
+    return Observed(
+        name="summary",
+        values=np.r_[data.total, data.log_cv2[spread]],
+        labels=[*(f"total change, {name}" for name in names), *(f"log cv², {names[n]}" for n in spread)],
+        parts={"total_change": Part(np.arange(count)), "log_cv2": Part(count + np.arange(len(spread)))},
+        unit="survey",
+        units=names,
+        data=data,
+        log_density=log_density,
+        simulate=simulate,
+    )

@@ -1,0 +1,173 @@
+"""The PyMC model is the sampled one, and PyMC's and ArviZ's own tools work on it and on the trace."""
+
+import warnings
+
+import arviz as az
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from scipy import stats
+
+import tunnelcast as tc
+from tests.models.test_gamma import simulate, summaries
+from tests.support import ROOT, example_parts, run, variant
+from tunnelcast.inference import sampling
+from tunnelcast.inference.compiler import CompilerUnavailable
+from tunnelcast.inference.trace import _log_priors
+
+PYTHON = {"mode": "FAST_COMPILE"}
+FIXTURES = ROOT / "tests" / "fixtures" / "format-1"
+RNG = np.random.default_rng(0)
+FLEET = pd.DataFrame(
+    {"machine": RNG.integers(3, size=30), "uptime": RNG.weibull(2, 30), "repair_time": RNG.lognormal(size=30)}
+).assign(failed=lambda rows: rows.index % 7 > 0)
+THREE = pd.DataFrame(RNG.normal(5, 1, (20, 3)), columns=list("abc")).mask(np.eye(20, 3, dtype=bool))
+ODD_PRIORS = {
+    "pressure.mean": {"distribution": "StudentT", "nu": 4, "mu": 90, "sigma": 5, "upper": 110},
+    "pressure.sd": {"distribution": "Gamma", "mu": 9, "sigma": 3},
+    "settlement.sd": {"distribution": "Normal", "mu": 1, "sigma": 1},
+    "settlement.mean": {"fixed": 15.3},
+    "copula.tau": {"distribution": "Uniform", "lower": -1, "upper": 0},
+}
+
+
+def gamma(frame, **model):
+    return tc.Study.from_frame(frame, model={"kind": "gamma", "limit": 20} | model)
+
+
+STUDIES = {
+    "wear": lambda: variant("chengdu"),
+    "gamma": lambda: gamma(simulate(6), item_effects=True),
+    "gamma with one rate": lambda: gamma(simulate(6), item_effects=False),
+    "gamma with noise": lambda: gamma(simulate(4), noise=True),
+    "gamma summaries": lambda: gamma(summaries(simulate(30))),
+    "limit state": lambda: variant("wuhan", priors=ODD_PRIORS),
+    "limit state with blanks": lambda: tc.Study.from_frame(THREE, model={"kind": "limit-state", "fails_when": "a < 1"}),
+    "ram": lambda: tc.Study.from_frame(FLEET, model={"kind": "ram", "failures": "weibull", "repairs": "exponential"}),
+    "ram summaries": lambda: variant("isfahan"),
+}
+
+
+def point_of(problem, position):
+    """The model's own variables at a position of the compiled sampler."""
+    free = len(problem.prior.free)
+    named, latent = problem.named(position[None, :free]), problem.latent(position[None])[0]
+    point = {each.name: named[each.name][0] for each in problem.prior.free}
+    return point | {name: latent[own] for name, own in problem.model.latent_positions.items() if len(own)}
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_the_log_density_is_the_sampled_one(name):
+    study = STUDIES[name]()
+    problem, model = study._problem, pm.model.transform.conditioning.remove_value_transforms(study.pymc_model())
+    free, log_density = len(problem.prior.free), model.compile_logp(**PYTHON)
+    assert {each.name for each in problem.prior.free} <= {each.name for each in model.free_RVs}
+    for position in np.random.default_rng(1).uniform(0.1, 0.8, (2, free + problem.model.latents)):
+        steps = 1e-6 * np.eye(len(position))
+        ahead, behind = (
+            [np.hstack(list(point_of(problem, position + side * step).values())) for step in steps] for side in (1, -1)
+        )
+        log_jacobian = np.linalg.slogdet(np.subtract(ahead, behind) / 2e-6)[1]
+        mirrored = np.log(2) * sum(map(problem.prior.folded, problem.prior.free))
+        expected = problem.log_density(position[None])[0] - log_jacobian + mirrored
+        assert log_density(point_of(problem, position)) == pytest.approx(expected, abs=2e-3)
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_prior_and_posterior_predictive_draws_and_the_log_likelihood(name):
+    study = STUDIES[name]()
+    model, observed = study.pymc_model(), study._problem.model.observed()
+    with model:
+        prior = pm.sample_prior_predictive(4, random_seed=1, compile_kwargs=PYTHON)
+        prior["posterior"] = prior["prior"].to_dataset()
+        copies = pm.sample_posterior_predictive(prior, progressbar=False, random_seed=1, compile_kwargs=PYTHON)
+        pm.compute_log_likelihood(prior, progressbar=False, compile_kwargs=PYTHON)
+    assert list(copies["posterior_predictive"]["observation"].to_numpy()) == list(observed.labels)
+    assert np.isfinite(copies["posterior_predictive"][observed.name]).all()
+    assert prior["log_likelihood"][observed.name].shape == (1, 4, len(observed.units))
+
+
+def test_do_changes_what_the_model_predicts():
+    model = variant("chengdu").pymc_model()
+    steady = {"cutter_head.initial": 8.0, "cutter_head.rate": 2.0, "cutter_head.ground_cv": 0.01}
+    with pm.do(model, steady):
+        readings = pm.sample_prior_predictive(100, random_seed=1, compile_kwargs=PYTHON)["prior_predictive"]["reading"]
+    last = [label for label in model.coords["observation"] if label.startswith("cutter") and label.endswith("2.762")]
+    assert readings.sel(observation=last).mean() == pytest.approx(8 - 2 * 2.762, abs=0.15)
+
+
+def test_the_graph_shows_which_parameters_reach_what():
+    pytest.importorskip("graphviz")
+    edges = pm.model_to_graphviz(variant("chengdu").pymc_model()).source
+    assert '"cutter_head.ground_cv" -> log_mean_wear' in edges
+    assert "log_mean_wear -> reading" in edges
+    assert '"cutter_head.ground_cv" -> reading' not in edges
+
+
+def test_priors_from_an_earlier_fit_are_joint(fitted, example):
+    fitted("wuhan")
+    study = variant("wuhan", earlier={"fit": str(example("wuhan").with_suffix(".nc")), "weight": 1.0})
+    model, before = study.pymc_model(), fitted("wuhan").trace["posterior"]
+    means = pm.draw([model["pressure.mean"], model["settlement.mean"]], 1500, random_seed=1, **PYTHON)
+    earlier = [before[name].to_numpy().ravel() for name in ("pressure.mean", "settlement.mean")]
+    np.testing.assert_allclose(np.cov(means), np.cov(earlier), rtol=0.15)
+
+
+def test_the_log_prior_is_scipys():
+    problem = variant("wuhan", priors=ODD_PRIORS)._problem
+    scores = np.random.default_rng(0).normal(size=(1, 5, len(problem.prior.free)))
+    found, named = _log_priors(problem, scores), problem.named(scores[0])
+    np.testing.assert_allclose(found["pressure.sd"], stats.gamma(9).logpdf(named["pressure.sd"]), atol=1e-4)
+    np.testing.assert_allclose(found["copula.tau"], -np.log(0.98), atol=1e-4)
+    np.testing.assert_allclose(problem.scores(named), scores[0], atol=1e-8)
+
+
+@pytest.mark.parametrize("name", ["chengdu", "shanghai", "wuhan", "isfahan"])
+def test_arviz_works_on_the_trace_of_a_format_1_fit(name):
+    trace = tc.Fit.load(FIXTURES / f"{name}.nc").trace
+    with warnings.catch_warnings(action="ignore"):
+        assert np.isfinite(az.loo(trace).elpd)
+        assert len(az.psense_summary(trace)) >= len(trace["log_prior"].data_vars)
+        az.plot_ppc_dist(trace, num_samples=5)
+        az.plot_prior_posterior(trace, var_names=list(trace["log_prior"].data_vars)[:2])
+    plt.close("all")
+
+
+def test_each_items_line_and_the_predictive_draws_follow_the_readings(fitted):
+    trace, readings = fitted("chengdu").trace, example_parts("chengdu")[1]
+    lines = {
+        f"{part} {zone}": np.polyfit(own["distance_km"], own["thickness_mm"], 1)
+        for (part, zone), own in readings.groupby(["component", "zone"])
+    }
+    slope, intercept = np.transpose(list(lines.values()))
+    mean = trace["posterior"].to_dataset().sel(item=list(lines)).mean(["chain", "draw"])
+    np.testing.assert_allclose(mean["item_intercept"], intercept, atol=0.5)
+    for part in (slice(18), slice(18, None)):
+        assert mean["item_slope"][part].mean() == pytest.approx(slope[part].mean(), abs=0.2)
+    low, high = trace["posterior_predictive"]["reading"].quantile([0.05, 0.95], ["chain", "draw"]).to_numpy()
+    real = trace["observed_data"]["reading"].to_numpy()
+    assert 0.82 < np.mean((low < real) & (real < high)) < 0.98
+
+
+def test_the_whole_tree_is_written_on_request_and_is_still_a_fit(tmp_path):
+    run("trace", FIXTURES / "chengdu.nc", "-o", tmp_path / "whole.nc")
+    assert {"prior", "log_prior", "posterior_predictive", "log_likelihood"} <= set(
+        az.from_netcdf(tmp_path / "whole.nc").children
+    )
+    assert tc.Fit.load(tmp_path / "whole.nc").summary() == tc.Fit.load(FIXTURES / "chengdu.nc").summary()
+
+
+def test_pymc_takes_over_with_one_line_and_gives_the_conjugate_posterior(monkeypatch):
+    def decline(*arguments):
+        raise CompilerUnavailable("The compiler has no such operation.")
+
+    monkeypatch.setattr(sampling, "sample_compiled", decline)
+    frame = pd.DataFrame({"failures": [12], "mtbf": [10.0]})
+    prior = {"failure_rate": {"distribution": "Gamma", "alpha": 3, "beta": 30}}
+    with pytest.warns(UserWarning, match="no such operation. Sampling through PyMC"):
+        fit = tc.Study.from_frame(frame, model={"kind": "ram"}, priors=prior).fit(progress=False)
+    assert (fit.ok, fit.summary()["diagnostics"]["backend"]) == (True, "pymc")
+    draws = fit.trace["posterior"]["failure_rate"].to_numpy().ravel()
+    assert stats.kstest(draws, stats.gamma(15, scale=1 / 150).cdf).statistic < 0.045
