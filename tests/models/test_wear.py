@@ -210,7 +210,7 @@ def test_the_verdict_and_the_flags_cover_every_machine():
     ("readings", "words"),
     [
         (READINGS.assign(distance_km=READINGS["distance_km"] + 2020), "calendar years"),
-        (READINGS.replace({"distance_km": {2.762: 2762}}), "over 20 times any other"),
+        (READINGS.replace({"distance_km": {2.762: 2762}}), "the age leaps"),
         (READINGS.assign(event=np.where(READINGS.index == 93, "replaced", "")), "no nearer new"),
     ],
 )

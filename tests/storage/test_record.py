@@ -8,6 +8,7 @@ import xarray as xr
 
 import tunnelcast as tc
 from tests.support import example_parts, variant
+from tunnelcast.storage.fitfile import FORMAT
 
 
 @pytest.fixture
@@ -27,7 +28,7 @@ def test_arviz_opens_it(saved):
     tree = arviz.from_netcdf(saved)
     assert arviz.summary(tree).loc["cutter_head.rate", "ess_bulk"] > 400
     assert tree["observed_data"]["reading"].size == 120
-    assert (tree.attrs["tunnelcast_format"], tree.attrs["seed"]) == (1, 1)
+    assert (tree.attrs["tunnelcast_format"], tree.attrs["seed"]) == (FORMAT, 1)
     assert json.loads(tree.attrs["study"])["model"]["limit"] == 1
     assert {"pymc", "nutpie"} <= json.loads(tree.attrs["versions"]).keys()
 

@@ -12,10 +12,10 @@ from tunnelcast.data.cells.labels import sort_rows
 from tunnelcast.data.table import BOOKKEEPING
 from tunnelcast.errors import listing, nearest
 from tunnelcast.inference.sampling import Posterior
-from tunnelcast.inference.verdict import data_doubts, fit_doubts, verdict
+from tunnelcast.inference.verdict import fit_doubts, verdict
 from tunnelcast.models.base import Unavailable
-from tunnelcast.models.common.paths import SOLE_COMPONENT
 from tunnelcast.models.common.quantities import BOUNDS, jsonable, medians, quantity
+from tunnelcast.studies.doubts import data_doubts, unnamed
 from tunnelcast.studies.problem import Problem
 
 type Document = dict[str, Any]
@@ -63,12 +63,6 @@ def _heading(problem: Problem, flags: list[str], warnings: list[str]) -> Documen
         "flags": list(map(unnamed, flags)),
         "warnings": list(map(unnamed, dict.fromkeys([*flags, *problem.table.warnings, *model.warnings, *warnings]))),
     }
-
-
-def unnamed(remark: str) -> str:
-    """A study without components has no use for their stand-in name."""
-    bare = remark.removeprefix(f"{SOLE_COMPONENT}: ")
-    return remark if bare == remark else bare[0].upper() + bare[1:]
 
 
 def _priors(problem: Problem) -> Document:

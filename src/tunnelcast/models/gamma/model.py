@@ -135,8 +135,15 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         steps = self.surveys.steps
         if self.options.start is not None or self.surveys.items["measured"].all():
             return
-        pace = (steps["rise"] / (steps["end"] - steps["begin"])).groupby(steps["step"] == 0).median()
-        if len(pace) < 2 or not pace[True] > 6 * pace[False] > 0:
+        # Against the next increments alone, since a pace may honestly fall much further over a long record.
+        early = steps[steps["step"] <= 2].assign(length=steps["end"] - steps["begin"])
+        sums = early.groupby(early["step"] == 0)[["rise", "length"]].sum()
+        if len(sums) < 2:
+            return
+        later = early["rise"][early["step"] > 0]
+        error = np.nan_to_num(2 * later.std() * np.sqrt(len(later)))
+        pace = (sums["rise"] + [error, 0]) / sums["length"]
+        if not pace[True] > 6 * pace[False] > 0:
             return
         doubt = Doubt(
             "start",

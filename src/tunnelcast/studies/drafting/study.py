@@ -9,11 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tunnelcast.errors import InputError
-from tunnelcast.inference.summary import unnamed
-from tunnelcast.inference.verdict import data_doubts
 from tunnelcast.models.base import Model
 from tunnelcast.models.kinds import KINDS, kind_named
 from tunnelcast.schema import choose
+from tunnelcast.studies.doubts import data_doubts, unnamed
 from tunnelcast.studies.drafting.candidate import Candidate
 from tunnelcast.studies.drafting.data_table import data_lines
 from tunnelcast.studies.drafting.rivals import difference, distinct_rivals

@@ -1,0 +1,30 @@
+"""What looks misread in a study's data."""
+
+from tunnelcast.data.cells.units import header_unit, known_unit, same_unit
+from tunnelcast.data.findings import CHECK_THE_UNIT
+from tunnelcast.models.common.doubts import Doubt
+from tunnelcast.models.common.paths import SOLE_COMPONENT
+from tunnelcast.studies.problem import Problem
+
+
+def data_doubts(problem: Problem) -> list[Doubt]:
+    """All that looks misread. It is known before anything is sampled."""
+    data, doubts = problem.spec.tables.data, list(problem.model.doubts)
+    for warning in problem.table.warnings:
+        cause, remedy, elsewhere = warning.partition(CHECK_THE_UNIT)
+        if remedy:
+            doubts.append(Doubt("slip", cause.rstrip(), remedy + elsewhere))
+    for role in problem.spec.layout.roles:
+        header, stated = data.columns.get(role.name, ""), data.units.get(role.name, "")
+        headed = header_unit(header)
+        if role.check_units and headed and known_unit(stated) and not same_unit(stated, headed):
+            cause = f"The column '{header}' seems to be in {headed}, but the study says {stated}."
+            remedy = f"Nothing is converted: give the limit and units.{role.name} in {headed}."
+            doubts.append(Doubt("unit", cause, remedy))
+    return doubts
+
+
+def unnamed(remark: str) -> str:
+    """A study without components has no use for their stand-in name."""
+    bare = remark.removeprefix(f"{SOLE_COMPONENT}: ")
+    return remark if bare == remark else bare[0].upper() + bare[1:]
