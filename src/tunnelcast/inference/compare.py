@@ -91,9 +91,10 @@ def _score(problem: Problem, choice: Choice, running: Running) -> tuple[Document
         efficiency = min((posterior.diagnostics["min_ess"] or len(draws)) / len(draws), 1.0)
         with warnings.catch_warnings(action="ignore"):
             elpd[varies], pareto_k[varies], _ = array_stats.loo(logs[varies, None], r_eff=efficiency)
+    total, standard_error, _, _ = array_stats.loo_summary(elpd, p_loo_i=0.0)
     row = {
-        "elpd": elpd.sum(),
-        "se": np.sqrt(len(elpd) * elpd.var()),
+        "elpd": total,
+        "se": standard_error,
         "units": len(elpd),
         "max_pareto_k": pareto_k.max(),
         "high_pareto_k": int((pareto_k > HIGH_K).sum()),
