@@ -42,6 +42,9 @@ def test_the_example_runs(name, fitted, tmp_path, monkeypatch):
     if re.search(r"\bfit\b", section(docstring, "Examples")):
         known["fit"] = fitted("chengdu")
     example = doctest.DocTestParser().get_doctest(docstring, known, name, None, 0)
-    report = []
-    outcome = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS).run(example, out=report.append)
-    assert not outcome.failed, "".join(report)
+    try:
+        doctest.DebugRunner(verbose=False, optionflags=doctest.ELLIPSIS).run(example)
+    except doctest.DocTestFailure as failure:
+        pytest.fail(f"{failure.example.source}gave {failure.got}")
+    except doctest.UnexpectedException as failure:
+        raise failure.exc_info[1] from None
