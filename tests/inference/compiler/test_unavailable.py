@@ -39,6 +39,8 @@ define double @density(double %x, ptr %memory, i64 %size) {{
     ret double %y
 }}
 """
+# Like real code, this lives as long as the process: nutpie reports one chain's error while the others still run.
+FAULTY = native.PROTOTYPE(lambda *arguments: native.FAULT)
 
 
 def code_calling(name, machine=None):
@@ -159,8 +161,8 @@ def test_a_wrong_gradient_or_a_false_impossibility(monkeypatch, spoil, words):
 
 
 def test_a_fault_before_or_during_sampling(monkeypatch):
-    real, faulty = native.NativeDensity.__init__, native.PROTOTYPE(lambda *arguments: native.FAULT)
-    for part, broken in [("_call", faulty), ("density", ctypes.cast(faulty, ctypes.c_void_p).value)]:
+    real = native.NativeDensity.__init__
+    for part, broken in [("_call", FAULTY), ("density", ctypes.cast(FAULTY, ctypes.c_void_p).value)]:
 
         def spoilt(self, *arguments, part=part, broken=broken):
             real(self, *arguments)
