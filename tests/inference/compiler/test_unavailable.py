@@ -76,6 +76,11 @@ def test_the_interface_imports_none_of_the_libraries():
     assert not {"pymc", *KNOWN} & set(loaded)
 
 
+def test_pymc_still_imports_after_a_graph_is_rewritten():
+    script = "from tunnelcast.inference.compiler.operations import simplified; simplified([], []); import pymc"
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_an_unknown_operation(nothing_compiled, monkeypatch):
     monkeypatch.delitem(operations.RULES, "Elemwise")
     assert_unavailable("does not know the operation")

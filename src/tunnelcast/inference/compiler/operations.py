@@ -15,9 +15,9 @@ from tunnelcast.inference.compiler.indexing import select
 from tunnelcast.inference.compiler.scalars import INTEGER, REAL, WIDE, cast, compare, extreme, literal, type_of
 from tunnelcast.inference.compiler.tensors import ONE, ZERO, Index, Pile, Tensor, Writer, common_shape
 
-# The last of those included is PyMC's: a parameter outside its range makes the log density −inf.
+# Name only PyTensor's own rewrites: asking for one of PyMC's reserves the name, and PyMC then fails to import.
 REWRITES = RewriteDatabaseQuery(
-    include=["merge", "ShapeOpt", "canonicalize", "fusion", "local_check_parameter_to_ninf_switch"],
+    include=["merge", "ShapeOpt", "canonicalize", "fusion"],
     exclude=["scan", "inplace", "cxx_only", "numba", "local_careduce_fusion"],
 )
 
@@ -66,6 +66,16 @@ def _assert(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
     for condition in inputs[1:]:
         writer.require(compare(writer.code, "!=", condition.get([]), ZERO))
     return inputs[:1]
+
+
+@lowers("CheckParameterValue")
+def _check_parameter(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
+    """As in PyMC, a parameter outside its range makes the log density −inf."""
+    code, (density, *conditions) = writer.code, inputs
+    if not node.op.can_be_replaced_by_ninf or type_of(node.outputs[0]) != REAL:
+        return _assert(writer, node, inputs)
+    valid = reduce(code.and_, [compare(code, "!=", condition.get([]), ZERO) for condition in conditions])
+    return [Tensor(density.shape, lambda index: code.select(valid, density.get(index), REAL(-np.inf)))]
 
 
 @lowers("SpecifyShape")
