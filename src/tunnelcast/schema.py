@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 from tunnelcast.errors import InputError, nearest
 
 Positive = Annotated[float, Field(gt=0)]
+FamilyWeights = dict[str, dict[str, Positive]]  # by choice, then by family
 NonNegative = Annotated[float, Field(ge=0)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
 

@@ -44,7 +44,10 @@ STUDIES = {
     "gamma with noise": lambda: gamma(simulate(4), noise=True),
     "gamma summaries": lambda: gamma(summaries(simulate(30))),
     "limit state": lambda: variant("wuhan", priors=ODD_PRIORS),
-    "limit state with blanks": lambda: tc.Study.from_frame(THREE, model={"kind": "limit-state", "fails_when": "a < 1"}),
+    "limit state with blanks": lambda: tc.Study.from_frame(
+        THREE, model={"kind": "limit-state", "fails_when": "a < 1", "marginals": "normal"}
+    ),
+    "limit state averaged": lambda: variant("wuhan", model={"marginals": "auto", "copula": "auto"}),
     "ram": lambda: tc.Study.from_frame(FLEET, model={"kind": "ram", "failures": "weibull", "repairs": "exponential"}),
     "ram summaries": lambda: variant("isfahan"),
 }

@@ -8,7 +8,7 @@ from tunnelcast.models.common.distributions import FAMILIES
 from tunnelcast.models.common.maths import NUMPY
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", [name for name in FAMILIES if name != "lomax"])
 @pytest.mark.parametrize("sd", [0.5, 4.0, 8.5])
 def test_each_family_has_the_mean_and_sd_it_is_given(name, sd):
     family = FAMILIES[name]
@@ -43,3 +43,15 @@ def test_families_agree_with_scipy(name, peer):
     x, family = peer.ppf([0.001, 0.3, 0.5, 0.999]), FAMILIES[name]
     np.testing.assert_allclose(family.log_density(NUMPY, x, peer.mean(), peer.std()), peer.logpdf(x), atol=1e-4)
     np.testing.assert_allclose(special.ndtr(family.score(NUMPY, x, peer.mean(), peer.std())), peer.cdf(x), rtol=1e-4)
+
+
+def test_the_lomax_agrees_with_scipy_with_or_without_its_moments():
+    family = FAMILIES["lomax"]
+    for shape in (0.8, 1.5, 4.0):
+        peer = stats.lomax(shape, 0, 3)
+        x = peer.ppf([0.001, 0.3, 0.999])
+        np.testing.assert_allclose(family.log_density(NUMPY, x, 3, shape), peer.logpdf(x))
+        np.testing.assert_allclose(special.ndtr(family.score(NUMPY, x, 3, shape)), peer.cdf(x), rtol=1e-4)
+        np.testing.assert_allclose(
+            family.moments(3, shape), np.nan_to_num([peer.mean(), peer.std()], nan=np.inf, posinf=np.inf)
+        )

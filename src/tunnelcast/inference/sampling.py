@@ -10,33 +10,39 @@ from tunnelcast.inference.compiler import CompilerUnavailable, sample_compiled
 from tunnelcast.inference.diagnostics import diagnose, exact
 from tunnelcast.inference.progress import Running
 from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.mixture import draw_places
 from tunnelcast.models.density import Draws, evenly
 from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Sampler
 
 LATENTS_DIAGNOSED = 40
+ROWS_AT_ONCE = 30_000  # draws × rows of the table
 THROUGH_PYMC = "Sampling through PyMC. It compiles the model first, which can take a few minutes."
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Arrays with the axes (chain, draw, ...): the parameters by name, their standard scores, and the latents."""
+    """Arrays with the axes (chain, draw, ...): the parameters by name, their standard scores, and the latents.
+
+    `families` has each draw's family in each of the model's mixtures. It is None where nothing is averaged.
+    """
 
     named: dict[str, Array]
     scores: Array
     latent: Array
     statistics: dict[str, Array]
     diagnostics: dict[str, Any]
+    families: Array | None = None
 
     def draws(self, problem: Problem) -> Draws:
         chains, draws, latents = self.latent.shape
-        return problem.model.draws(self.named, self.latent.reshape(chains * draws, latents))
+        return problem.model.draws(self.named, self.latent.reshape(chains * draws, latents), self.families)
 
 
 def sample(problem: Problem, running: Running) -> Posterior:
     settings, free = problem.spec.tables.sampler, len(problem.prior.free)
     if not free and not problem.model.latents:
-        nothing = np.zeros((1, 1, 0))
+        nothing = np.zeros((settings.chains, settings.draws, 0) if _averages(problem) else (1, 1, 0))
         return _posterior(problem, nothing, nothing, {}, "Every parameter is fixed, so nothing was sampled.")
     if problem.table.frame.empty:
         scores = np.random.default_rng(settings.seed).standard_normal((settings.chains, settings.draws, free))
@@ -78,22 +84,40 @@ def _run(problem: Problem, settings: Sampler, running: Running, correlated: bool
     return posterior
 
 
-def named_draws(problem: Problem, scores: Array) -> dict[str, Array]:
+def named_draws(problem: Problem, scores: Array, families: Array | None = None) -> dict[str, Array]:
     """Every parameter that the user sees, derived ones too, at scores by (chain, draw, parameter)."""
     chains, draws, free = scores.shape
     every = problem.named(scores.reshape(chains * draws, free))
     named = {each.name: every[each.name] for each in problem.prior.visible}
-    derived = problem.model.derived(problem.model.draws(every))
+    derived = problem.model.derived(
+        problem.model.draws(every, np.zeros((chains * draws, problem.model.latents)), families)
+    )
     return {name: values.reshape(chains, draws) for name, values in (named | derived | named).items()}
+
+
+def _averages(problem: Problem) -> bool:
+    return any(len(mixture.families) > 1 for mixture in problem.model.mixtures)
+
+
+def _draw_families(problem: Problem, scores: Array, latent: Array) -> Array:
+    """By (chain, draw, choice), each with its chance given that draw and the data."""
+    model, (chains, draws, free) = problem.model, scores.shape
+    named = problem.named(scores.reshape(chains * draws, free))
+    every = model.draws(named, latent.reshape(chains * draws, model.latents))
+    rng = np.random.default_rng([problem.spec.tables.sampler.seed, 9])
+    chunks = np.array_split(np.arange(len(every)), min(1 + len(every) * len(model.frame) // ROWS_AT_ONCE, len(every)))
+    places = [draw_places(model.density.family_chances(every[rows].values, model.data), rng) for rows in chunks]
+    return np.concatenate(places).reshape(chains, draws, -1)
 
 
 def _posterior(
     problem: Problem, scores: Array, latent: Array, statistics: dict[str, Array], verdict: str = ""
 ) -> Posterior:
-    named, (chains, draws, count) = named_draws(problem, scores), latent.shape
+    families = _draw_families(problem, scores, latent) if _averages(problem) else None
+    named, (chains, draws, count) = named_draws(problem, scores, families), latent.shape
     watched = {parameter.name: named[parameter.name] for parameter in problem.prior.free}
     if count:
         watched["latent variables"] = np.moveaxis(latent[..., evenly(count, min(count, LATENTS_DIAGNOSED))], 2, 0)
     diagnostics = diagnose(watched, statistics) if statistics else exact(verdict)
     diagnostics |= {"chains": chains, "draws": draws, "retried": False}
-    return Posterior(named, scores, latent, statistics, diagnostics)
+    return Posterior(named, scores, latent, statistics, diagnostics, families)

@@ -14,6 +14,7 @@ from tunnelcast.errors import listing, nearest
 from tunnelcast.inference.sampling import Posterior
 from tunnelcast.inference.verdict import fit_doubts, verdict
 from tunnelcast.models.base import Unavailable
+from tunnelcast.models.common.mixture import weights_of, with_likeliest
 from tunnelcast.models.common.quantities import BOUNDS, jsonable, medians, quantity
 from tunnelcast.studies.doubts import data_doubts, unnamed
 from tunnelcast.studies.problem import Problem
@@ -137,7 +138,10 @@ def summarise(problem: Problem, posterior: Posterior) -> Summary:
     doubts = [*data_doubts(problem), *fit_doubts(posterior.diagnostics, checks), *outcome.doubts]
     doubts = [replace(doubt, cause=unnamed(doubt.cause)) for doubt in doubts]
     acceptance = outcome.acceptance and verdict(outcome.acceptance, doubts, wanted.overrule)
+    weights = weights_of(model.mixtures, draws.values)
     document = _heading(problem, [*flags, *outcome.flags], warnings) | {
+        "model": with_likeliest(model.choices, model.mixtures, weights),
+        "weights": weights,
         "diagnostics": posterior.diagnostics,
         "headline": [
             {"label": each.label, "unit": each.unit, **quantity(each.samples, wanted.interval)}

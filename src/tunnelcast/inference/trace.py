@@ -10,7 +10,7 @@ from tunnelcast.inference.record import Record
 from tunnelcast.inference.sampling import named_draws
 from tunnelcast.inference.summary import generator
 from tunnelcast.models.common.maths import NUMPY, Array, log_normal
-from tunnelcast.models.density import Draws, Observed
+from tunnelcast.models.density import FAMILY, Draws, Observed
 from tunnelcast.studies.problem import Problem
 
 SAMPLE = ("chain", "draw")
@@ -62,6 +62,9 @@ def _variables(problem: Problem, named: Mapping[str, Array], draws: Draws) -> di
         if labels := problem.model.latent_labels[latent.name]:
             values = draws.values[latent.name]
             variables[latent.name] = xr.DataArray(values, {latent.axis: labels}, ("sample", latent.axis))
+    if FAMILY in draws.values:
+        choices = {"choice": [mixture.name for mixture in problem.model.mixtures]}
+        variables[FAMILY] = xr.DataArray(draws.values[FAMILY], choices, ("sample", "choice"))
     return variables
 
 

@@ -19,7 +19,8 @@ from tunnelcast.errors import InputError
 from tunnelcast.models.common.checks import Check
 from tunnelcast.models.common.doubts import Doubt
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
-from tunnelcast.models.density import Arrays, Density, Draws, Observed
+from tunnelcast.models.common.mixture import Mixture, Weights
+from tunnelcast.models.density import FAMILY, Arrays, Density, Draws, Observed
 from tunnelcast.models.outcomes import Choice, Forecast, Outcome, ResultOptions
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import Prior, Support
@@ -32,6 +33,7 @@ class Sampled[O: Section](ABC):
 
     `given` holds the priors that do not come from defaults. `warnings`, `flags` and `doubts` gather what reading
     the data brought to light, in rising order of weight, and `choices` the structure in use, with "auto" settled.
+    `mixtures` has the choices whose families may be averaged.
     """
 
     frame: pd.DataFrame
@@ -46,6 +48,7 @@ class Sampled[O: Section](ABC):
     density: Density[Any] = field(init=False)
     data: Any = field(init=False)
     latent_labels: dict[str, list[str]] = field(init=False, default_factory=dict)
+    mixtures: list[Mixture] = field(init=False, default_factory=list)
 
     def __post_init__(self) -> None:
         self.prepare()
@@ -86,8 +89,11 @@ class Sampled[O: Section](ABC):
             name: np.arange(end - len(self.latent_labels[name]), end) for name, end in zip(names, ends, strict=True)
         }
 
-    def draws(self, named: Arrays, latent: Array | None = None) -> Draws:
-        """Gather draws, or single values, of the named parameters into their blocks. Latents default to 0."""
+    def draws(self, named: Arrays, latent: Array | None = None, families: Array | None = None) -> Draws:
+        """Gather draws, or single values, of the named parameters into their blocks. Latents default to 0.
+
+        `families` has each draw's place in each of the mixtures, where that has been drawn.
+        """
         count = max(np.size(value) for value in named.values()) if latent is None else len(latent)
         blocks: dict[str, list[Array]] = {}
         for parameter in self.parameters:
@@ -96,6 +102,8 @@ class Sampled[O: Section](ABC):
             blocks.setdefault(parameter.block, []).append(np.broadcast_to(np.ravel(value), count))
         values = {block: np.stack(columns, axis=-1).astype(float) for block, columns in blocks.items()}
         latent = np.zeros((count, self.latents)) if latent is None else latent
+        if families is not None:
+            values[FAMILY] = families.reshape(count, len(self.mixtures))
         return Draws(values | {name: latent[:, own] for name, own in self.latent_positions.items()})
 
     def named(self, draw: Draws) -> dict[str, float]:
@@ -197,6 +205,10 @@ class Transferable(ABC):
     @abstractmethod
     def inherited(self) -> dict[str, Any]:
         """The [model] keys that a later project takes over with the priors, since they give those their meaning."""
+
+    def inherited_weights(self, weights: Weights) -> Weights:
+        """A fit's weights of families, under the names that a later project knows the choices by."""
+        return weights
 
     def measured(self) -> set[str]:
         """The parameters that these data settle, and that no earlier project should."""

@@ -15,6 +15,8 @@ from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths
 
 type Arrays = Mapping[str, Array]
 
+FAMILY = "family"  # Among a posterior's values: each draw's family in each choice (common/mixture.py).
+
 
 @dataclass(frozen=True)
 class Latent[Data]:
@@ -50,6 +52,10 @@ class Density[Data](ABC):
     @abstractmethod
     def log_likelihood(self, xp: Maths, values: Arrays, data: Data) -> Array:
         """log p(data | latents, parameters), as terms along the last axis that sum to it."""
+
+    def family_chances(self, values: Arrays, data: Data) -> list[Array]:
+        """For each of the model's mixtures, its families' chances given the values and the data, by (draw, place)."""
+        return []
 
     def __call__(self, xp: Maths, values: Arrays, data: Data) -> Array:
         """log p(data, latents | parameters)."""

@@ -65,6 +65,7 @@ def _asset(record: Record, made: Plan | None) -> Section:
         *figures_of(kind).pictures(record),
         *[history(document)] * (len(document["history"]) > 1),
         *text_of(kind).results(document),
+        *common.weights(document),
         *(Paragraph(text, "Note.") for text in record.problem.model.warnings[:MOST_NOTES]),
     ]
     if made:

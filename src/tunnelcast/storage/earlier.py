@@ -7,10 +7,13 @@ from tunnelcast.data.cells.units import same_unit
 from tunnelcast.errors import InputError, listing
 from tunnelcast.inference.record import Record
 from tunnelcast.models.base import Transferable
+from tunnelcast.models.common.mixture import Weights
 from tunnelcast.priors.earlier import carry
 from tunnelcast.storage import records
 from tunnelcast.studies.problem import Problem, matching, moved
 from tunnelcast.studies.spec import Spec
+
+LEAST_WEIGHT = 0.001
 
 
 def with_earlier(problem: Problem, folder: Path) -> Problem:
@@ -21,7 +24,7 @@ def with_earlier(problem: Problem, folder: Path) -> Problem:
     record, place = records.load(folder / earlier.fit), f"{problem.spec.place} [earlier] fit"
     _check(record, problem.spec, place)
     old = record.problem
-    problem = replace(problem, spec=_inheriting(problem.spec, old))
+    problem = replace(problem, spec=_inheriting(problem.spec, old, _weights(record, earlier.weight)))
     names = _names(old, problem)
     kept = {new: old.prior.priors[name] for name, new in names.items()}
     source = f"{Path(earlier.fit).name} at weight {earlier.weight:g}"
@@ -56,13 +59,25 @@ def _check(record: Record, spec: Spec, place: str) -> None:
             )
 
 
-def _inheriting(spec: Spec, old: Problem) -> Spec:
+def _weights(record: Record, discount: float) -> Weights:
+    """The earlier fit's weights of families, discounted as its parameters are. None falls to nothing."""
+    return {
+        choice: {family: max(weight, LEAST_WEIGHT) ** discount for family, weight in own.items()}
+        for choice, own in record.summary.document.get("weights", {}).items()
+        if len(own) > 1
+    }
+
+
+def _inheriting(spec: Spec, old: Problem, weights: Weights) -> Spec:
     """With the earlier fit's families and columns, where the study has none of its own."""
     model = spec.stated["model"]
     tables = {
         "model": model
         | {key: each for key, each in _transferable(old).inherited().items() if model.get(key, "auto") == "auto"}
     }
+    if weights:
+        inherited = _transferable(old).inherited_weights(weights)
+        tables["model"]["family_weights"] = inherited | model.get("family_weights", {})
     if not spec.tables.data.roles:
         columns = {key: each for key, each in old.spec.stated.get("data", {}).items() if key in ("columns", "units")}
         tables["data"] = columns | spec.stated.get("data", {})

@@ -40,6 +40,8 @@ def _contents(record: Record, full: bool) -> tuple[dict[str, Any], dict[str, xr.
         "scores": ((*SAMPLE, "free"), posterior.scores),
         "latent": ((*SAMPLE, "index"), posterior.latent),
     }
+    if posterior.families is not None:
+        sampled["families"] = ((*SAMPLE, "choice"), posterior.families)
     groups = {
         "posterior": xr.Dataset({netcdf_name(name): (SAMPLE, each) for name, each in posterior.named.items()}, coords),
         "sample_stats": xr.Dataset({name: (SAMPLE, each) for name, each in posterior.statistics.items()}, coords),
@@ -97,6 +99,7 @@ def load(path: Path) -> Record:
             hidden.get("latent", np.zeros((*shape, 0))),
             {str(name): each.to_numpy() for name, each in tree["sample_stats"].data_vars.items()},
             told["summary"]["diagnostics"],
+            hidden.get("families"),
         )
         summary = Summary(told["summary"], tree["results"])
         record = Record(problem, posterior, summary, told["history"], told["versions"])

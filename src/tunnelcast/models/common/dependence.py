@@ -33,7 +33,19 @@ def copula_parameters(copula: Copula, variables: int, given: Container[str], rea
 def theta_of(xp: Maths, copula: Copula, values: Arrays) -> Array:
     """θ, with a last axis of length one."""
     direct, value = values["by_theta"][..., 0, None] > 0, values["copula"][..., 0, None]
-    return xp.where(direct, value, copula.theta(xp, xp.where(direct, 0.2, value)))
+    return xp.where(direct, value, copula.theta(xp, xp.clip(xp.where(direct, 0.2, value), *copula.taus)))
+
+
+def spanning(names: Iterable[str]) -> Copula:
+    """A family whose range of τ serves all of these, which share one τ when they are averaged."""
+    first, *others = (COPULAS[name] for name in names)
+    return first if all(each.taus == first.taus for each in others) else COPULAS["gaussian"]
+
+
+def beyond_range(xp: Maths, copula: Copula, values: Arrays) -> Array:
+    """A log weight that fades a family out of an average where it cannot express τ, with a last axis of length one."""
+    tau, by_tau = values["copula"][..., 0, None], 1 - values["by_theta"][..., 0, None]
+    return -by_tau * ((tau - xp.clip(tau, *copula.taus)) / 0.05) ** 2
 
 
 def both_forms(copula: Copula, values: Arrays) -> dict[str, Array]:

@@ -1,6 +1,7 @@
 """Families of distributions, each described by its own mean and standard deviation.
 
-A truncated family is cut at zero, and its mean and sd are those of what remains.
+A truncated family is cut at zero, and its mean and sd are those of what remains. The Lomax may have neither,
+so its scale and its shape stand in their places.
 """
 
 from abc import ABC, abstractmethod
@@ -32,6 +33,15 @@ class Family(ABC):
     name: str
     positive = False
     largest_cv = np.inf
+    parameters = ("mean", "sd")
+
+    def moments(self, mean: Array, sd: Array) -> tuple[Array, Array]:
+        """The mean and sd, from the family's two `parameters`."""
+        return mean, sd
+
+    def has_member(self, mean: Array, sd: Array) -> Array:
+        """Whether one of the family has this mean and sd."""
+        return np.isfinite(sd) & ((not self.positive) | (mean > np.minimum(sd, 1e300) / self.largest_cv))
 
     @abstractmethod
     def log_density(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array: ...
@@ -154,6 +164,29 @@ class Weibull(Family):
         return np.exp(log_scale) * (-special.log_ndtr(-score)) ** (1 / shape)
 
 
+class Lomax(Family):
+    """P(X > x) = (1 + x/scale)^−shape: a tail so long that there is no sd up to shape 2, and no mean up to 1."""
+
+    name = "lomax"
+    positive = True
+    parameters = ("scale", "shape")
+
+    def moments(self, scale: Array, shape: Array) -> tuple[Array, Array]:
+        with np.errstate(divide="ignore"):
+            mean = scale / np.maximum(shape - 1, 0)
+            return mean, mean * np.sqrt(shape / np.maximum(shape - 2, 0))
+
+    def log_density(self, xp: Maths, x: Array, scale: Array, shape: Array) -> Array:
+        return xp.log(shape / scale) - (shape + 1) * xp.log1p(x / scale)
+
+    def score(self, xp: Maths, x: Array, scale: Array, shape: Array) -> Array:
+        hazard = shape * xp.log1p(xp.maximum(x, 1e-100) / scale)
+        return normal_score(xp, xp.log1mexp(hazard), -hazard)
+
+    def quantile(self, score: Array, scale: Array, shape: Array) -> Array:
+        return scale * np.expm1(np.minimum(-special.log_ndtr(-score) / shape, 300))
+
+
 class Truncated(Family):
     """The part of `parent` above zero. Its coefficient of variation cannot reach 1."""
 
@@ -210,6 +243,7 @@ FAMILIES: dict[str, Family] = {
         Gumbel(),
         LogNormal(),
         Weibull(),
+        Lomax(),
         Truncated(NORMAL, deepest_cut=15.0),
         Truncated(Gumbel(), deepest_cut=2.6),
     )

@@ -55,7 +55,7 @@ def _opposed_doubts(condition: Condition, values: Arrays, whose: str, either_sig
 
 def posterior_checks(joint: Joint, event: Event, readings: pd.DataFrame, rng: np.random.Generator) -> list[Check]:
     checks = []
-    for index, (name, family) in enumerate(zip(joint.names, joint.families, strict=True)):
+    for index, (name, family) in enumerate(zip(joint.names, joint.likeliest_families, strict=True)):
         scores = joint.scores(index, readings[name].dropna().to_numpy()[:MOST_ROWS])
         sides, serial = _failing_sides(event, readings, name), persistence(np.ones(scores.shape[1], bool))
         assumptions = (

@@ -1,76 +1,138 @@
 """The variables' joint distribution, once for each draw."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tunnelcast.models.common.copulas import COPULAS, Copula
 from tunnelcast.models.common.dependence import theta_at
-from tunnelcast.models.common.distributions import Family
+from tunnelcast.models.common.distributions import FAMILIES, Family
 from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.common.mixture import commonest, dispatch
 from tunnelcast.models.density import Arrays
+
+EVERY_FAMILY, EVERY_COPULA = tuple(FAMILIES.values()), tuple(COPULAS.values())
+
+
+def family_numbers(names: Sequence[str]) -> Array:
+    return np.array([list(FAMILIES).index(name) for name in names])
+
+
+def copula_numbers(names: Sequence[str]) -> Array:
+    return np.array([list(COPULAS).index(name) for name in names])
 
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """`theta` has a matrix per draw: the copula's parameter for each pair of variables."""
+    """Each draw has families of its own."""
 
     names: Sequence[str]
-    families: Sequence[Family]
-    mean: Array
-    sd: Array
-    copula: Copula
-    theta: Array
+    family: Array  # (draw, variable): its number in EVERY_FAMILY
+    mean: Array  # (draw, variable): or a Lomax's scale
+    sd: Array  # (draw, variable): or a Lomax's shape
+    copula: Array  # (draw,): its number in EVERY_COPULA
+    theta: Array  # (draw, variable, variable): the copula's parameter for each pair
 
     def __len__(self) -> int:
         return len(self.mean)
 
     def __getitem__(self, rows: Array) -> "Joint":
-        return replace(self, mean=self.mean[rows], sd=self.sd[rows], theta=self.theta[rows])
+        return Joint(self.names, self.family[rows], self.mean[rows], self.sd[rows], self.copula[rows], self.theta[rows])
+
+    @property
+    def likeliest_families(self) -> list[Family]:
+        return [EVERY_FAMILY[commonest(drawn)] for drawn in self.family.T]
+
+    @property
+    def likeliest_copula(self) -> Copula:
+        return EVERY_COPULA[commonest(self.copula)]
+
+    @property
+    def tau(self) -> Array:
+        return dispatch(self.copula, lambda number, rows: EVERY_COPULA[number].tau(self.theta[rows]))
 
     def only(self, names: frozenset[str]) -> "Joint":
         kept = [index for index, name in enumerate(self.names) if name in names]
-        theta = self.theta[:, kept][:, :, kept]
-        families = [self.families[index] for index in kept]
-        return Joint([self.names[n] for n in kept], families, self.mean[:, kept], self.sd[:, kept], self.copula, theta)
+        family, mean, sd = (each[:, kept] for each in (self.family, self.mean, self.sd))
+        return Joint([self.names[n] for n in kept], family, mean, sd, self.copula, self.theta[:, kept][:, :, kept])
 
     def under(self, name: str) -> "Joint":
         """Another copula with the same Kendall's τ."""
-        if name == self.copula.name:
+        copula = copula_numbers([name]).repeat(len(self))
+        if (copula == self.copula).all():
             return self
-        return replace(self, copula=COPULAS[name], theta=theta_at(COPULAS[name], self.copula.tau(self.theta)))
+        return replace(self, copula=copula, theta=theta_at(COPULAS[name], self.tau))
+
+    def exchanged(self, index: int, name: str) -> "Joint":
+        """Another family for one variable, with the same mean and sd."""
+        if (self.family[:, index] == family_numbers([name])).all():
+            return self
+        family, mean, sd = self.family.copy(), self.mean.copy(), self.sd.copy()
+        family[:, index] = family_numbers([name])
+        mean[:, index], sd[:, index] = self.moments(index)
+        return replace(self, family=family, mean=mean, sd=sd)
 
     def centre(self) -> "Joint":
-        """One joint distribution, at the draws' medians."""
+        """One joint distribution, of the likeliest families at the draws' medians."""
         mean, sd = np.median([self.mean, self.sd], axis=1, keepdims=True)
-        return replace(self, mean=mean, sd=sd, theta=self.theta.mean(axis=0, keepdims=True))
+        family = family_numbers([each.name for each in self.likeliest_families])[None]
+        coupled = self.under(self.likeliest_copula.name)
+        return Joint(self.names, family, mean, sd, coupled.copula[:1], coupled.theta.mean(axis=0, keepdims=True))
+
+    def _marginal(self, index: int, points: Array, formula: Callable[[Family, Array, Array, Array], Array]) -> Array:
+        """`formula(family, points, mean, sd)` by (draw, point). The draws share the points, or have a row each."""
+
+        def work(number: int, rows: Array) -> Array:
+            own = points[rows] if points.ndim == 2 and len(points) > 1 else points
+            return formula(EVERY_FAMILY[number], own, self.mean[rows, index, None], self.sd[rows, index, None])
+
+        return dispatch(self.family[:, index], work)
+
+    def moments(self, index: int) -> Array:
+        """A variable's mean, and its sd, for each draw."""
+        return self._marginal(index, np.zeros(0), lambda family, _, *both: np.hstack(family.moments(*both))).T
 
     def scores(self, index: int, x: Array) -> Array:
         """A variable's normal scores at the points `x`, a row per draw."""
-        return self.families[index].score(NUMPY, x, self.mean[:, index, None], self.sd[:, index, None])
+        return self._marginal(index, x, lambda family, *arguments: family.score(NUMPY, *arguments))
+
+    def quantiles(self, index: int, scores: Array) -> Array:
+        return self._marginal(index, scores, lambda family, *arguments: family.quantile(*arguments))
+
+    def marginal_log_density(self, index: int, x: Array) -> Array:
+        def formula(family: Family, x: Array, mean: Array, sd: Array) -> Array:
+            inside = family.log_density(NUMPY, x.clip(1e-100) if family.positive else x, mean, sd)
+            return np.where(family.positive & (x <= 0), -np.inf, inside)
+
+        return self._marginal(index, x, formula)
+
+    def copula_cdf(self, u: Array) -> Array:
+        """Of two variables, at `u` by (draw, variable)."""
+        return dispatch(self.copula, lambda number, rows: EVERY_COPULA[number].cdf(u[rows], self.theta[rows, 0, 1]))
 
     def at(self, free: Array) -> Arrays:
         """The variables at independent normal scores, which have the axes (draw, point, variable)."""
+
+        def couple(number: int, rows: Array) -> Array:
+            own = free[rows] if len(free) > 1 else free
+            return EVERY_COPULA[number].couple(own, self.theta[rows, 0, -1, None], np.random.default_rng(0))
+
         if len(self.names) > 2:
             matrix = np.where(np.eye(len(self.names)), 1.0, self.theta)
             scores = free @ np.linalg.cholesky(matrix).transpose(0, 2, 1)
         else:
-            scores = self.copula.couple(free, self.theta[:, 0, -1, None], np.random.default_rng(0))
-        return {
-            name: family.quantile(scores[..., index], self.mean[:, index, None], self.sd[:, index, None])
-            for index, (name, family) in enumerate(zip(self.names, self.families, strict=True))
-        }
+            scores = dispatch(self.copula, couple)
+        return {name: self.quantiles(index, scores[..., index]) for index, name in enumerate(self.names)}
 
     def log_density(self, points: Sequence[Array]) -> Array:
         """Of one or two variables, a row per draw."""
-        total: Array = 0.0
-        for index, (family, x) in enumerate(zip(self.families, points, strict=True)):
-            own = family.log_density(
-                NUMPY, x.clip(1e-100) if family.positive else x, self.mean[:, index, None], self.sd[:, index, None]
-            )
-            total = total + np.where(family.positive & (x <= 0), -np.inf, own)
+        total = sum(self.marginal_log_density(index, x) for index, x in enumerate(points))
         if len(points) == 1:
             return total
-        scores = np.stack([self.scores(index, x) for index, x in enumerate(points)], axis=-1)
-        return total + self.copula.log_density(NUMPY, scores.clip(-30, 30), self.theta[:, 0, 1, None])
+        scores = np.stack([self.scores(index, x) for index, x in enumerate(points)], axis=-1).clip(-30, 30)
+
+        def coupling(number: int, rows: Array) -> Array:
+            return EVERY_COPULA[number].log_density(NUMPY, scores[rows], self.theta[rows, 0, 1, None])
+
+        return total + dispatch(self.copula, coupling)

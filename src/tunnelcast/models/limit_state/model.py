@@ -6,10 +6,10 @@
     c         the copula              its family, with Kendall's τ; for three variables or more, Gaussian
 
 The rows are independent. The failure probability is the mass of that density where `fails_when` holds.
+A family left to "auto" is unknown too, and is averaged over (common/mixture.py).
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -17,7 +17,7 @@ import numpy as np
 from scipy import special
 
 from tunnelcast.data.table import BATCH, BOOKKEEPING, ROW, SOURCE, Layout, Role
-from tunnelcast.errors import InputError, listing, nearest
+from tunnelcast.errors import InputError, listing
 from tunnelcast.models.base import Comparable, Model, Transferable, Unavailable
 from tunnelcast.models.common.checks import DRAWS, Check
 from tunnelcast.models.common.copulas import COPULAS, STRONGEST
@@ -26,24 +26,29 @@ from tunnelcast.models.common.dependence import (
     copula_parameters,
     expresses,
     kendall,
-    lowest_aic,
-    near_best,
     rank_copulas,
+    spanning,
     theta_at,
     theta_of,
 )
 from tunnelcast.models.common.distributions import FAMILIES
-from tunnelcast.models.common.doubts import Doubt
-from tunnelcast.models.common.likelihood import criteria, information, maximise
+from tunnelcast.models.common.likelihood import information, maximise
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
-from tunnelcast.models.common.spelling import place_of
+from tunnelcast.models.common.mixture import dispatch, drawn_places, with_families
 from tunnelcast.models.density import Arrays, Draws, Observed, Part
 from tunnelcast.models.limit_state.checks import limit_doubts, posterior_checks
 from tunnelcast.models.limit_state.data import JointData
 from tunnelcast.models.limit_state.density import JointDensity, correlations
 from tunnelcast.models.limit_state.expression import parse_event
-from tunnelcast.models.limit_state.joint import Joint
-from tunnelcast.models.limit_state.options import DRAFT, MARGINALS, LimitStateOptions, LimitStateResultOptions
+from tunnelcast.models.limit_state.families import FEWEST_TO_CHOOSE, FamilyChoice
+from tunnelcast.models.limit_state.joint import Joint, copula_numbers, family_numbers
+from tunnelcast.models.limit_state.options import (
+    DEPENDENT,
+    DRAFT,
+    MARGINALS,
+    LimitStateOptions,
+    LimitStateResultOptions,
+)
 from tunnelcast.models.limit_state.probability import probabilities
 from tunnelcast.models.limit_state.results import predict
 from tunnelcast.models.outcomes import Choice, Forecast, Outcome
@@ -51,8 +56,6 @@ from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, Prior, Support, around
 
 MOST_VARIABLES = 12
-FEWEST_TO_CHOOSE = 8
-RULED_OUT = 6  # in AIC: a likelihood ratio of 20
 
 
 class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, Transferable):
@@ -69,7 +72,7 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
         return Layout(tuple(Role(name, "number", blank="keep", check_units=True) for name in roles))
 
     def prepare(self) -> None:
-        stated = [name.rpartition(".")[0] for name in self.given if name.endswith((".mean", ".sd"))]
+        stated = [name.rpartition(".")[0] for name in self.given if name.endswith((".mean", ".sd", ".scale", ".shape"))]
         self.names = [name for name in self.frame if name not in BOOKKEEPING] or list(dict.fromkeys(stated))
         if len(self.names) > MOST_VARIABLES:
             raise InputError(
@@ -85,100 +88,63 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
         self.readings = self.frame.reindex(columns=self.names).astype(float)
         self.doubts += limit_doubts(self.event, self.readings)
         self.complete = self.readings.dropna().to_numpy()
-        self.density = JointDensity(tuple(map(self._marginal, self.names)), self._copula())
-        self.data = JointData.of(self.readings, len(self.names) > 2 and self.density.copula != "independent")
+        self.families = FamilyChoice(self, self.readings, self.fitted_alone)
+        self.mixtures = [*map(self.families.marginal, self.names), self.families.copula()]
+        self.density = self._density()
+        self.data = JointData.of(self.readings, self.mixtures, self.density.marginals, self.density.copulas)
         self.latent_labels = {"blank_score": self._cell_labels(self.data.blank_number > 0)}
         if 0 < (fewest := self.readings.count().min()) < FEWEST_TO_CHOOSE:
             self.flags.append(f"A variable has only {fewest} readings, so its priors and its family decide the result.")
-        marginals = dict(zip(self.names, self.density.marginals, strict=True))
-        self.choices |= {"marginals": marginals, "copula": self.density.copula, "fails_when": self.options.fails_when}
+        *marginals, copula = (mixture.families[0] for mixture in self.mixtures)
+        self.choices |= {
+            "marginals": dict(zip(self.names, marginals, strict=True)),
+            "copula": copula,
+            "fails_when": self.options.fails_when,
+        }
+
+    def _density(self) -> JointDensity:
+        """An average has all the families that it might, so that one compiled density serves any data."""
+        *marginals, copula = self.mixtures
+        families = {name for each in marginals for name in (each.families if each.is_named else MARGINALS)}
+        return JointDensity(len(self.names), tuple(sorted(families)), copula.families if copula.is_named else DEPENDENT)
 
     def _cell_labels(self, chosen: Array) -> list[str]:
         return [f"{self.names[variable]} {row}" for variable, row in np.argwhere(chosen)]
 
-    def _unfit(self, name: str, family: str) -> str:
-        below = self.readings.index[self.readings[name] <= 0]
-        if FAMILIES[family].positive and len(below):
-            return f"needs positive readings, unlike {place_of(self.frame.loc[below])}"
-        return ""
+    def fitted_alone(self, name: str, family: str) -> tuple[Draws, float, int]:
+        """One variable under one family, by maximum likelihood."""
+        rows = self.frame[[name, ROW]].dropna().set_axis(["x", ROW], axis=1)
+        return maximise(LimitState(rows, LimitStateOptions(fails_when="x < 0", marginals=family), {}, {}))
 
-    def _marginal(self, name: str) -> str:
-        stated = self.options.marginals
-        for key in stated if isinstance(stated, dict) else ():
-            if key not in self.names:
-                raise InputError(f"[model] marginals: '{key}' is not a variable. {nearest(key, self.names)}")
-        family = stated.get(name, "auto") if isinstance(stated, dict) else stated
-        if family != "auto":
-            if reason := self._unfit(name, family):
-                raise InputError(f"[model] marginals: {family} for {name} {reason}. Choose normal, or correct them.")
-            return family
-        if self.readings[name].nunique() < FEWEST_TO_CHOOSE:
-            self.warnings.append(
-                f'marginals = "auto" chose normal for {name}: there are too few readings to choose by.'
-            )
-            return "normal"
-        return self._pick("marginals", f" for {name}", self.marginal_tables[name])
-
-    def _pick(self, key: str, whose: str, table: dict[str, dict[str, Any]]) -> str:
-        best = lowest_aic(table)
-        close = [name for name in near_best(table, 2) if name != best]
-        also = f"; the data cannot tell it from {listing(close)}" if close else ""
-        self.warnings.append(f'{key} = "auto" chose {best}{whose}: it has the lowest AIC{also}.')
-        return best
-
-    @cached_property
-    def marginal_tables(self) -> dict[str, dict[str, dict[str, Any]]]:
-        """Each variable alone under each family, by maximum likelihood."""
-
-        def fit(name: str, family: str) -> dict[str, Any]:
-            if reason := self._unfit(name, family):
-                return {"unfit": reason}
-            rows = self.frame[[name, ROW]].dropna().set_axis(["x", ROW], axis=1)
-            alone = LimitState(rows, LimitStateOptions(fails_when="x < 0", marginals=family), {}, {})
-            return criteria(*maximise(alone)[1:], len(rows))
-
-        return {
-            n: {family: fit(n, family) for family in MARGINALS} for n in self.names if self.readings[n].nunique() > 1
-        }
-
-    def _copula(self) -> str:
-        name, count = self.options.copula, len(self.names)
-        if count > 2 and name not in ("gaussian", "independent", "auto"):
-            raise InputError(f'[model] copula: {name} joins two variables, and there are {count}. Choose "gaussian".')
-        if count == 1:
-            return "independent"
-        if name == "auto" and (count > 2 or len(self.complete) < FEWEST_TO_CHOOSE):
-            return "gaussian"
-        if name == "auto":
-            # Independence is never chosen: a weak dependence must keep its uncertainty.
-            return self._pick(
-                "copula", "", rank_copulas(self.complete, [each for each in COPULAS if each != "independent"])
-            )
-        if count == 2 and not expresses(COPULAS[name], tau := kendall(self.complete)):
-            cause = (
-                f"The {name} copula cannot express the data's dependence (τ = {tau:.2f}), so it is wrongly modelled."
-            )
-            self.doubts.append(Doubt("copula", cause, 'Choose gaussian, frank, plackett or "auto".'))
-        return name
+    def _declare_marginal(self, name: str, families: Sequence[str]) -> list[Parameter]:
+        """The families of an average share one mean and one sd."""
+        column, unit = self.readings[name], self.units.get(name, "")
+        centre, spread = column.mean(), column.std()
+        if families == ("lomax",):
+            scale = around(3 * column.median(), 20) if spread > 0 else None
+            return [
+                Parameter(f"{name}.scale", "mean", POSITIVE, scale, "Lomax scale", unit),
+                Parameter(f"{name}.shape", "sd", POSITIVE, around(3, 5), "Lomax shape: the lower, the longer the tail"),
+            ]
+        positive = any(FAMILIES[family].positive for family in families)
+        mean = sd = None
+        if spread > 0:
+            # Named distributions keep their meaning if "auto" later changes the families.
+            mean = Prior(distribution="Normal", mu=centre, sigma=3 * spread)
+            if positive:
+                mean = Prior(distribution="LogNormal", mu=np.log(centre), sigma=np.log1p(3 * spread / centre))
+            sd = around(spread, 6)
+        return [
+            Parameter(f"{name}.mean", "mean", POSITIVE if positive else REAL, mean, "mean", unit),
+            Parameter(f"{name}.sd", "sd", POSITIVE, sd, "standard deviation", unit),
+        ]
 
     def declare(self) -> list[Parameter]:
-        parameters = []
-        for name, family in zip(self.names, self.density.marginals, strict=True):
-            column, unit, positive = self.readings[name], self.units.get(name, ""), FAMILIES[family].positive
-            centre, spread = column.mean(), column.std()
-            mean = sd = None
-            if spread > 0:
-                # Named distributions keep their meaning if "auto" later changes the family.
-                mean = Prior(distribution="Normal", mu=centre, sigma=3 * spread)
-                if positive:
-                    mean = Prior(distribution="LogNormal", mu=np.log(centre), sigma=np.log1p(3 * spread / centre))
-                sd = around(spread, 6)
-            parameters += [
-                Parameter(f"{name}.mean", "mean", POSITIVE if positive else REAL, mean, "mean", unit),
-                Parameter(f"{name}.sd", "sd", POSITIVE, sd, "standard deviation", unit),
-            ]
-        if len(self.names) <= 2 or self.density.copula == "independent":
-            return parameters + copula_parameters(COPULAS[self.density.copula], len(self.names), self.given, reach=0.85)
+        parameters, copula = [], spanning(self.mixtures[-1].families)
+        for name, mixture in zip(self.names, self.mixtures, strict=False):
+            parameters += self._declare_marginal(name, mixture.families)
+        if len(self.names) <= 2 or copula.name == "independent":
+            return parameters + copula_parameters(copula, len(self.names), self.given, reach=0.85)
         for first, second in combinations(range(len(self.names)), 2):
             reach, others = 0.85 / np.sqrt(len(self.names) - 1 - first), ", ".join(self.names[:first])
             name = f"copula.{'partial_' * bool(first)}tau.{self.names[first]}.{self.names[second]}"
@@ -189,26 +155,26 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
         return parameters
 
     def joint(self, draws: Draws) -> Joint:
-        copula, count = COPULAS[self.density.copula], len(self.names)
-        if count > 2 and copula.name != "independent":
-            theta = correlations(draws.values["copula"], count)
+        *marginals, copulas = (mixture.families for mixture in self.mixtures)
+        *marginal_places, copula_place = drawn_places(draws.values, len(self.mixtures)).T
+        family = [family_numbers(names)[places] for names, places in zip(marginals, marginal_places, strict=True)]
+        count = len(self.names)
+
+        def own_theta(place: int, rows: Array) -> Array:
+            return theta_of(NUMPY, COPULAS[copulas[place]], draws[rows].values)
+
+        if count > 2 and copulas != ("independent",):
+            theta = correlations(draws.values["copula"], count).clip(max=1)
         else:
-            theta = theta_of(NUMPY, copula, draws.values)[..., None] * np.ones((count, count))
-        families = [FAMILIES[name] for name in self.density.marginals]
-        return Joint(
-            self.names,
-            families,
-            draws.values["mean"],
-            draws.values["sd"],
-            copula,
-            theta.clip(None, 1 if count > 2 else None),
-        )
+            theta = dispatch(copula_place, own_theta)[..., None] * np.ones((count, count))
+        mean, sd = draws.values["mean"], draws.values["sd"]
+        return Joint(self.names, np.stack(family, axis=1), mean, sd, copula_numbers(copulas)[copula_place], theta)
 
     def observed(self) -> Observed[JointData]:
         is_read = self.data.is_read > 0
 
         def simulate(values: Arrays, data: JointData, rng: np.random.Generator) -> Array:
-            joint = self.joint(Draws(values))
+            joint = self.joint(Draws(with_families(self.density, values, data, rng)))
             rows = joint.at(rng.standard_normal((len(joint), *self.readings.shape)))
             return np.stack(list(rows.values()), axis=1)[:, is_read]
 
@@ -226,7 +192,7 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
         )
 
     def formulas(self, xp: Maths, values: Arrays) -> dict[str, Array]:
-        copula = COPULAS[self.density.copula]
+        copula = COPULAS[self.choices["copula"]]
         paired = len(self.names) == 2 and copula.name != "independent"
         return {"copula.theta": theta_of(xp, copula, values)[..., 0]} if paired else {}
 
@@ -234,15 +200,21 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
         return information(self, units)
 
     def derived(self, draws: Draws) -> dict[str, Array]:
-        copula = COPULAS[self.density.copula]
-        if copula.name == "independent" or len(self.names) == 2:
-            return {} if copula.name == "independent" else both_forms(copula, draws.values)
-        taus, pairs = copula.tau(self.joint(draws).theta), combinations(enumerate(self.names), 2)
-        return {f"copula.tau.{first}.{second}": taus[:, row, column] for (row, first), (column, second) in pairs}
+        joint, named = self.joint(draws), {}
+        for index, (name, family) in enumerate(zip(self.names, joint.likeliest_families, strict=True)):
+            if family.name == "lomax":
+                named[f"{name}.mean"], named[f"{name}.sd"] = joint.moments(index)
+        if joint.likeliest_copula.name == "independent":
+            return named
+        if len(self.names) == 2:
+            return named | both_forms(joint.likeliest_copula, draws.values)
+        taus, pairs = joint.tau, combinations(enumerate(self.names), 2)
+        return named | {
+            f"copula.tau.{first}.{second}": taus[:, row, column] for (row, first), (column, second) in pairs
+        }
 
     def predict(self, draws: Draws, wanted: LimitStateResultOptions, rng: np.random.Generator) -> Outcome:
-        plausible = {name: near_best(table, RULED_OUT) for name, table in self.marginal_tables.items()}
-        return predict(self.joint(draws), self.event, self.readings, wanted, plausible)
+        return predict(self.joint(draws), self.event, self.readings, wanted, self.families.rivals(self.mixtures))
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
         return posterior_checks(self.joint(draws.spread(DRAWS)), self.event, self.readings, rng)
@@ -250,10 +222,15 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
     def classical(self, wanted: LimitStateResultOptions) -> dict[str, Any]:
         if self.readings.nunique().min() < 2:
             raise Unavailable("The classical method needs two different readings of each variable. Add readings.")
-        moments = self.readings.agg(["mean", "std"]).set_axis(["mean", "sd"])
-        named = {f"{name}.{key}": moments.loc[key, name] for name in self.names for key in moments.index}
+        marginals, named = self.choices["marginals"], dict[str, Any]()
+        for name, family in marginals.items():
+            estimates = [self.readings[name].mean(), self.readings[name].std()]
+            if family == "lomax":  # Its moments may not exist.
+                estimates = [self.fitted_alone(name, family)[0].values[block].item() for block in ("mean", "sd")]
+            named |= {f"{name}.{key}": value for key, value in zip(FAMILIES[family].parameters, estimates, strict=True)}
         named |= {name: value for name in named if (value := self.fixed(name)) is not None}
-        copula, count = COPULAS[self.density.copula], len(self.names)
+        mean, sd = np.reshape(list(named.values()), (1, -1, 2)).transpose(2, 0, 1)
+        copula, count = COPULAS[self.choices["copula"]], len(self.names)
         taus = np.eye(count)
         for first, second in combinations(range(count), 2):
             taus[first, second] = taus[second, first] = kendall(
@@ -262,9 +239,8 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
         theta = theta_at(copula, taus)
         if count > 2 and np.linalg.eigvalsh(np.where(np.eye(count), 1, theta)).min() <= 0:
             raise Unavailable("The pairwise values of τ do not form a correlation matrix. Add complete rows.")
-        mean, sd = (np.array([[named[f"{name}.{key}"] for name in self.names]]) for key in moments.index)
-        joint = Joint(self.names, [FAMILIES[name] for name in self.density.marginals], mean, sd, copula, theta[None])
-        families = {f"marginal for {name}": table for name, table in self.marginal_tables.items()}
+        numbers = family_numbers(list(marginals.values()))[None]
+        families = {f"marginal for {name}": table for name, table in self.families.tables.items()}
         copulas = ["independent", copula.name]
         if count == 2:
             named |= {"copula.tau": taus[0, 1], "copula.theta": theta[0, 1]} if copula.name != "independent" else {}
@@ -272,7 +248,7 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
             copulas += [name for name, row in families["copula"].items() if "theta" in row]
         by_copula = {
             name: probabilities(
-                Joint(self.names, joint.families, mean, sd, COPULAS[name], theta_at(COPULAS[name], taus)[None]),
+                Joint(self.names, numbers, mean, sd, copula_numbers([name]), theta_at(COPULAS[name], taus)[None]),
                 [self.event],
             )[0].item()
             for name in dict.fromkeys(copulas)
@@ -297,7 +273,8 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
         return Forecast(rows, np.hstack([values[name] for name in rows["what"]]))
 
     def inherited(self) -> dict[str, Any]:
-        return {key: self.choices[key] for key in ("marginals", "copula")}
+        *marginals, copula = (each.families[0] if len(each.families) == 1 else "auto" for each in self.mixtures)
+        return {"marginals": dict(zip(self.names, marginals, strict=True)), "copula": copula}
 
     def alternatives(self) -> list[Choice]:
         held = self.choices["marginals"]
@@ -306,8 +283,8 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
                 f"marginal for {name}",
                 "row",
                 {
-                    f: self._unfit(name, f) or {"marginals": held | {name: f}, "copula": "independent"}
-                    for f in MARGINALS
+                    f: self.families.unfit(name, f) or {"marginals": held | {name: f}, "copula": "independent"}
+                    for f in dict.fromkeys([*MARGINALS, held[name]])
                 },
             )
             for name in self.names

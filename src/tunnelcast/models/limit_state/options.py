@@ -2,13 +2,16 @@
 
 from typing import Annotated
 
+from pydantic import Field
+
 from tunnelcast.models.common.copulas import COPULAS
 from tunnelcast.models.outcomes import ResultOptions
-from tunnelcast.schema import Probability, Section, one_of
+from tunnelcast.schema import FamilyWeights, Probability, Section, one_of
 
 MARGINALS = ("normal", "truncated-normal", "lognormal", "weibull", "truncated-gumbel")
+DEPENDENT = tuple(name for name in COPULAS if name != "independent")
 
-Marginal = Annotated[str, one_of(*MARGINALS, "gumbel", "auto")]
+Marginal = Annotated[str, one_of(*MARGINALS, "gumbel", "lomax", "auto")]
 
 DRAFT = """
 # marginals = "auto"      # normal, truncated-normal, lognormal, weibull, truncated-gumbel; or one per variable
@@ -23,6 +26,7 @@ class LimitStateOptions(Section):
     fails_when: str
     marginals: Marginal | dict[str, Marginal] = "auto"
     copula: Annotated[str, one_of(*COPULAS, "auto")] = "auto"
+    family_weights: FamilyWeights = Field(default_factory=dict)
 
 
 class Cap(Section):

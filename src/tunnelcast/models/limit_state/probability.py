@@ -59,7 +59,7 @@ def _cells(joint: Joint, event: Event) -> Array:
         return strips[0] @ holds
     corners = np.empty((len(joint), below[0].shape[1], below[1].shape[1]))
     for row, column in product(*map(range, corners.shape[1:])):
-        corners[:, row, column] = joint.copula.cdf(np.c_[below[0][:, row], below[1][:, column]], joint.theta[:, 0, 1])
+        corners[:, row, column] = joint.copula_cdf(np.c_[below[0][:, row], below[1][:, column]])
     # Differences of the CDF lose an upper tail's last digits, which the marginals' own bounds restore.
     cells = np.diff(np.diff(corners, axis=1), axis=2).clip(0, np.minimum(strips[0][:, :, None], strips[1][:, None]))
     least = np.maximum(strips[0] @ holds.all(axis=1), strips[1] @ holds.all(axis=0))

@@ -1,7 +1,5 @@
 """The limit-state model's results."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,22 +18,17 @@ from tunnelcast.models.limit_state.expression import Event, Joined, variables_of
 from tunnelcast.models.limit_state.joint import Joint
 from tunnelcast.models.limit_state.options import MARGINALS, LimitStateResultOptions
 from tunnelcast.models.limit_state.probability import is_exact, probabilities
+from tunnelcast.models.limit_state.rivals import NamedRivals, rival_doubts
 from tunnelcast.models.outcomes import Acceptance, Headline, Outcome
 
 SAMPLED_DRAWS = 500
 FAR = 0.75
 LARGEST_ERROR = 0.025
-WORSE = 2.0
 
 
 def predict(
-    joint: Joint,
-    event: Event,
-    frame: pd.DataFrame,
-    wanted: LimitStateResultOptions,
-    plausible: Mapping[str, Sequence[str]],
+    joint: Joint, event: Event, frame: pd.DataFrame, wanted: LimitStateResultOptions, rivals: NamedRivals
 ) -> Outcome:
-    """`plausible` names, for each variable, the families that its readings cannot rule out."""
     joint = joint[evenly(len(joint), min(len(joint), 4000 if is_exact(event) else SAMPLED_DRAWS))]
     conditions = {each.text: Joined(np.logical_and, (event, each)) for each in event.conditions}
     (failure, *parts), error = probabilities(joint, [event, *(conditions.values() if len(conditions) > 1 else [])])
@@ -56,7 +49,6 @@ def predict(
         "by_marginal": _by_marginal(joint.centre(), event),
     }
     flags, warnings = _extrapolation(event, frame, results)
-    flags += _worse_families(joint, results["by_marginal"], plausible)
     if error > LARGEST_ERROR:
         flags.append(f"The failure probability has a numerical error of about {error:.0%}. Simplify fails_when.")
     if (failure == 0).any():
@@ -72,53 +64,34 @@ def predict(
                 "The mean failure probability is within its own sampling error of the cap, so the verdict "
                 "could go either way."
             )
+    doubts = rival_doubts(joint, event, frame, failure, by_copula, rivals, wanted.acceptance)
     headlines = [Headline("Failure probability", "", failure), Headline("Reliability index β", "", index)]
-    return Outcome(results, _plane(joint, event, frame), headlines, acceptance, warnings, flags)
+    return Outcome(results, _plane(joint, event, frame), headlines, acceptance, warnings, flags, doubts=doubts)
 
 
 def _by_copula(joint: Joint, event: Event, own: Array) -> tuple[dict[str, Array], list[str]]:
     """The same marginals and τ under each family, and the families that cannot express that τ."""
-    tau = float(np.median(joint.copula.tau(joint.theta[:, 0, -1])))
-    names = (
-        list(COPULAS)
-        if len(joint.names) == 2 and joint.copula.name != "independent"
-        else [joint.copula.name, "independent"]
-    )
+    tau, likeliest = float(np.median(joint.tau[:, 0, -1])), joint.likeliest_copula.name
+    names = list(COPULAS) if len(joint.names) == 2 and likeliest != "independent" else [likeliest, "independent"]
     unfit = [name for name in names if not expresses(COPULAS[name], tau)]
-    same = [joint.copula.name] if len(variables_of(event)) > 1 else names
-    return {
-        n: own if n in same else probabilities(joint.under(n), [event])[0][0] for n in names if n not in unfit
-    }, unfit
+
+    def under(name: str) -> Array:
+        other = joint.under(name) if len(variables_of(event)) > 1 else joint
+        return own if other is joint else probabilities(other, [event])[0][0]
+
+    return {name: under(name) for name in names if name not in unfit}, unfit
 
 
 def _by_marginal(centre: Joint, event: Event) -> dict[str, dict[str, float]]:
     """At the central estimates, with one variable's family exchanged for another of the same mean and sd."""
     table: dict[str, dict[str, float]] = {}
-    for index, name in enumerate(centre.names):
-        mean, sd = centre.mean[0, index], centre.sd[0, index]
-        names = dict.fromkeys([*MARGINALS, centre.families[index].name]) if name in variables_of(event) else {}
-        for family in map(FAMILIES.__getitem__, names):
-            if not family.positive or 0 < sd / family.largest_cv < mean or (mean > 0 and np.isinf(family.largest_cv)):
-                other = replace(centre, families=[family if n == index else f for n, f in enumerate(centre.families)])
-                table.setdefault(name, {})[family.name] = probabilities(other, [event])[0].item()
+    for index, (name, own) in enumerate(zip(centre.names, centre.likeliest_families, strict=True)):
+        mean, sd = centre.moments(index)[:, 0]
+        for family in dict.fromkeys([*MARGINALS, own.name]) if name in variables_of(event) else ():
+            if family == own.name or FAMILIES[family].has_member(mean, sd):
+                other = centre.exchanged(index, family)
+                table.setdefault(name, {})[family] = probabilities(other, [event])[0].item()
     return table
-
-
-def _worse_families(
-    joint: Joint, by_marginal: Mapping[str, Mapping[str, float]], plausible: Mapping[str, Sequence[str]]
-) -> list[str]:
-    """The band is for one family, so say where another that suits the data is WORSE times as dangerous."""
-    flags = []
-    for name, family in zip(joint.names, joint.families, strict=True):
-        row = by_marginal.get(name, {})
-        rival = max(row.keys() & plausible.get(name, ()), key=lambda each: (row[each], each), default=None)
-        if rival and row[rival] > WORSE * row.get(family.name, np.inf):
-            flags.append(
-                f"The readings of {name} cannot rule out a {rival}, which gives a failure probability of "
-                f"{row[rival]:.2g} against the {family.name}'s {row[family.name]:.2g}. The band leaves that doubt out. "
-                f"Unless other evidence excludes it, choose {rival} under [model] marginals."
-            )
-    return flags
 
 
 def _extrapolation(event: Event, frame: pd.DataFrame, results: dict[str, Any]) -> tuple[list[str], list[str]]:
@@ -147,14 +120,14 @@ def _plane(joint: Joint, event: Event, frame: pd.DataFrame) -> xr.Dataset:
     """The posterior-predictive density over the first two variables that matter, and where they fail."""
     shown = sorted(joint.names, key=lambda name: name not in variables_of(event))[:2]
     plane, axes = joint[evenly(len(joint), min(len(joint), 40))].only(frozenset(shown)), []
-    for index, (name, family) in enumerate(zip(plane.names, plane.families, strict=True)):
-        ends = family.quantile(np.array([-4.2, 4.2]), *np.median([plane.mean, plane.sd], axis=1)[:, index])
+    for index, name in enumerate(plane.names):
+        reach = 2.0 if plane.likeliest_families[index].name == "lomax" else 4.2  # Its tail would fill the figure.
+        ends = plane.centre().quantiles(index, np.array([-reach, reach]))[0]
         seen = np.r_[ends, frame[name].dropna()]
         axes.append(np.linspace(seen.min(), seen.max(), 90))
     points = [each.ravel() for each in np.meshgrid(*axes, indexing="ij")]
-    values = dict(zip(joint.names, np.median(joint.mean, axis=0), strict=True)) | dict(
-        zip(plane.names, points, strict=True)
-    )
+    means = {name: np.median(joint.moments(index)[0]) for index, name in enumerate(joint.names)}
+    values = means | dict(zip(plane.names, points, strict=True))
     dims, shape = ("x", "y")[: len(axes)], [90] * len(axes)
     return xr.Dataset(
         {

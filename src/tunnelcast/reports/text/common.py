@@ -56,6 +56,17 @@ def verdict(document: Document) -> Paragraph:
     return Paragraph(text, "Diagnostics.", "plain" if found["ok"] else "bad")
 
 
+def weights(document: Document) -> list[Block]:
+    """Nothing where the study names every family."""
+    rows = [
+        [choice, family, Cell(f"{weight:.0%}" if weight >= 0.005 else "under 1%", (weight,))]
+        for choice, own in document.get("weights", {}).items()
+        for family, weight in sorted(own.items(), key=lambda pair: -pair[1])
+    ]
+    note = "The results are averaged with these weights. Families that the data exclude are not listed."
+    return [Table("Weights of the families", ["Choice", "Family", "Weight"], rows, note, most=60)] if rows else []
+
+
 def parameters(document: Document) -> Table:
     classical = (document["classical"] or {}).get("parameters", {})
     rows = [
@@ -172,6 +183,7 @@ def summary(document: Document, warnings: bool = False) -> list[Block]:
         Paragraph(headline(document)),
         *status(document),
         *text_of(document["kind"]).results(document),
+        *weights(document),
         *classical(document, families=False),
         parameters(document),
         verdict(document),
@@ -208,6 +220,12 @@ def in_words(value: Any) -> str:
     if isinstance(value, list):
         return ", ".join(map(in_words, value))
     return f"{value:.6g}" if isinstance(value, float) else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def doubt_about_families(document: Document) -> str:
+    if any(len(own) > 1 for own in document.get("weights", {}).values()):
+        return "These are the likeliest families. The band also holds the others in the table of weights."
+    return "The band leaves out any doubt about these families."
 
 
 def model(document: Document) -> Table:

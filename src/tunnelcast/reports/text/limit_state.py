@@ -2,7 +2,7 @@
 
 from tunnelcast.reports.content import Block, Cell, Table
 from tunnelcast.reports.numbers import Document, cell, chance, figures, interval_words
-from tunnelcast.reports.text.common import DASH, in_words
+from tunnelcast.reports.text.common import DASH, doubt_about_families, in_words
 
 
 def results(document: Document) -> list[Block]:
@@ -41,7 +41,7 @@ def results(document: Document) -> list[Block]:
             "Failure probability under each marginal",
             ["Variable", *families],
             marginals,
-            "One variable's family is exchanged at a time, at the central mean and sd. The band above leaves this out.",
+            "One variable's family is exchanged at a time, at the central mean and sd.",
         ),
     ]
 
@@ -51,7 +51,7 @@ def assumptions(document: Document) -> list[str]:
     return [
         f"Failure is {model['fails_when']}. The limits themselves are taken as known.",
         f"The marginals are {in_words(model['marginals'])}, also in their tails, and the copula is {model['copula']}. "
-        "The band leaves out any doubt about these families.",
+        + doubt_about_families(document),
         "The rows are independent observations of unchanging conditions. The probability is for one more such "
         "observation, not for a whole drive.",
     ]

@@ -1,0 +1,138 @@
+"""Which families a limit state uses: those that the study names, or all that the readings cannot exclude."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from tunnelcast.errors import InputError, listing, nearest
+from tunnelcast.models.base import Sampled
+from tunnelcast.models.common.copulas import COPULAS
+from tunnelcast.models.common.dependence import expresses, kendall, lowest_aic, near_best, rank_copulas
+from tunnelcast.models.common.distributions import FAMILIES
+from tunnelcast.models.common.doubts import Doubt
+from tunnelcast.models.common.likelihood import criteria
+from tunnelcast.models.common.mixture import NEGLIGIBLE, RULED_OUT, Mixture, stated_prior
+from tunnelcast.models.common.spelling import place_of
+from tunnelcast.models.density import Draws
+from tunnelcast.models.limit_state.options import DEPENDENT, MARGINALS, LimitStateOptions
+from tunnelcast.models.limit_state.rivals import NamedRivals
+
+FEWEST_TO_CHOOSE = 8
+NORMALS = ("normal", "truncated-normal")
+UNCUT = 4  # A normal whose mean is this many sd above zero is the same as the truncated one.
+
+type Ranking = dict[str, dict[str, Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class FamilyChoice:
+    """`fitted_alone` maximises the likelihood of one variable under one family. Remarks go to the `model`."""
+
+    model: Sampled[LimitStateOptions]
+    readings: pd.DataFrame
+    fitted_alone: Callable[[str, str], tuple[Draws, float, int]]
+
+    def unfit(self, name: str, family: str) -> str:
+        below = self.readings.index[self.readings[name] <= 0]
+        if FAMILIES[family].positive and len(below):
+            return f"needs positive readings, unlike {place_of(self.model.frame.loc[below])}"
+        return ""
+
+    @cached_property
+    def tables(self) -> dict[str, Ranking]:
+        """Each variable alone under each family, by maximum likelihood."""
+
+        def row(name: str, family: str) -> dict[str, Any]:
+            if reason := self.unfit(name, family):
+                return {"unfit": reason}
+            return criteria(*self.fitted_alone(name, family)[1:], self.readings[name].count())
+
+        varied = [name for name in self.readings if self.readings[name].nunique() > 1]
+        return {name: {family: row(name, family) for family in MARGINALS} for name in varied}
+
+    @cached_property
+    def copula_table(self) -> Ranking:
+        """Independence is no candidate: a weak dependence must keep its uncertainty."""
+        return rank_copulas(self.readings.dropna().to_numpy(), DEPENDENT)
+
+    def marginal(self, name: str) -> Mixture:
+        stated, names = self.model.options.marginals, list(self.readings)
+        for given in stated if isinstance(stated, dict) else ():
+            if given not in names:
+                raise InputError(f"[model] marginals: '{given}' is not a variable. {nearest(given, names)}")
+        family = stated.get(name, "auto") if isinstance(stated, dict) else stated
+        choice, key = f"marginal for {name}", ("marginals", name)
+        if family != "auto":
+            if reason := self.unfit(name, family):
+                raise InputError(f"[model] marginals: {family} for {name} {reason}. Choose normal, or correct them.")
+            return Mixture(choice, key, {family: 1.0}, is_named=True)
+        prior = stated_prior(self.model.options.family_weights, choice, MARGINALS)
+        if prior := {each: weight for each, weight in prior.items() if not self.unfit(name, each)}:
+            return Mixture(choice, key, prior)
+        if self.readings[name].nunique() < FEWEST_TO_CHOOSE:
+            remark = f'marginals = "auto" chose normal for {name}: there are too few readings to choose by.'
+            self.model.warnings.append(remark)
+            return Mixture(choice, key, {"normal": 1.0})
+        best = lowest_aic(self.tables[name])
+        others = [each for each in near_best(self.tables[name], NEGLIGIBLE) if self._adds(name, each, best)]
+        return self._average(choice, key, best, others)
+
+    def _adds(self, name: str, family: str, best: str) -> bool:
+        """Whether a family can stand in an average beside the best, and is no twin of one that does."""
+        prior, column = self.model.given.get(f"{name}.mean"), self.readings[name]
+        bounds = () if prior is None else (prior.fixed, prior.upper, *(prior.between or ()))
+        if FAMILIES[family].positive and any(bound is not None and bound <= 0 for bound in bounds):
+            return False
+        is_twin = family in NORMALS and column.mean() > UNCUT * column.std()
+        return family != best and not (is_twin and (best in NORMALS or family != "normal"))
+
+    def copula(self) -> Mixture:
+        name, count, complete = self.model.options.copula, self.readings.shape[1], self.readings.dropna().to_numpy()
+        if count > 2 and name not in ("gaussian", "independent", "auto"):
+            raise InputError(f'[model] copula: {name} joins two variables, and there are {count}. Choose "gaussian".')
+        if count == 1:
+            name = "independent"
+        elif name == "auto" and count > 2:
+            name = "gaussian"
+        elif name == "auto":
+            return self._open_copula(len(complete))
+        elif count == 2 and not expresses(COPULAS[name], tau := kendall(complete)):
+            cause = (
+                f"The {name} copula cannot express the data's dependence (τ = {tau:.2f}), so it is wrongly modelled."
+            )
+            self.model.doubts.append(Doubt("copula", cause, 'Choose gaussian, frank, plackett or "auto".'))
+        return Mixture("copula", ("copula",), {name: 1.0}, is_named=True)
+
+    def _open_copula(self, rows: int) -> Mixture:
+        if prior := stated_prior(self.model.options.family_weights, "copula", DEPENDENT):
+            if "copula.theta" in self.model.given:
+                prior = {max(prior, key=prior.__getitem__): 1.0}
+            return Mixture("copula", ("copula",), prior)
+        if rows < FEWEST_TO_CHOOSE:
+            return Mixture("copula", ("copula",), {"gaussian": 1.0})
+        best = lowest_aic(self.copula_table)
+        # θ means something else in each family, so a prior on it can only be for one.
+        near = [] if "copula.theta" in self.model.given else near_best(self.copula_table, NEGLIGIBLE)
+        return self._average("copula", ("copula",), best, [each for each in near if each != best])
+
+    def _average(self, choice: str, key: tuple[str, ...], best: str, others: Sequence[str]) -> Mixture:
+        whose = "".join(f" for {name}" for name in key[1:])
+        remark = f'{key[0]} = "auto" chose {best}{whose}: it has the lowest AIC.'
+        if others:
+            remark += f" The data cannot exclude {listing(others)}, so a fit averages over them too."
+        self.model.warnings.append(remark)
+        return Mixture(choice, key, dict.fromkeys([best, *others], 1.0))
+
+    def rivals(self, mixtures: Sequence[Mixture]) -> NamedRivals:
+        """The families that the readings cannot rule out, where only one is in use although they might be."""
+        *marginals, copula = mixtures
+        by_variable = {
+            name: [each for each in near_best(self.tables[name], RULED_OUT) if each not in mixture.families]
+            for name, mixture in zip(self.readings, marginals, strict=True)
+            if len(mixture.families) == 1 and name in self.tables
+        }
+        is_open = len(copula.families) == 1 and len(marginals) == 2 and len(self.readings.dropna()) >= FEWEST_TO_CHOOSE
+        return NamedRivals(by_variable, near_best(self.copula_table, RULED_OUT) if is_open else [])

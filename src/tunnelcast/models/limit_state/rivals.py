@@ -1,0 +1,76 @@
+"""A family that the study names stays as named. Would a rival that the readings cannot rule out be worse?"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from tunnelcast.models.common.distributions import FAMILIES
+from tunnelcast.models.common.doubts import Doubt
+from tunnelcast.models.common.maths import Array
+from tunnelcast.models.density import evenly
+from tunnelcast.models.limit_state.expression import Event, variables_of
+from tunnelcast.models.limit_state.joint import Joint
+from tunnelcast.models.limit_state.options import Cap
+from tunnelcast.models.limit_state.probability import is_exact, probabilities
+
+WORSE = 2.0
+EXACT_DRAWS, SAMPLED_DRAWS = 1000, 100
+
+
+@dataclass(frozen=True)
+class NamedRivals:
+    marginals: Mapping[str, Sequence[str]]  # by variable
+    copulas: Sequence[str]
+
+
+def rival_doubts(
+    joint: Joint,
+    event: Event,
+    readings: pd.DataFrame,
+    failure: Array,
+    by_copula: Mapping[str, Array],
+    rivals: NamedRivals,
+    cap: Cap | None,
+) -> list[Doubt]:
+    """A rival counts if it fails a criterion that the fit passes; with no such, if it is WORSE times as dangerous."""
+    own = float(failure.mean())
+    bound = cap.max_failure_probability if cap and own <= cap.max_failure_probability else WORSE * own
+
+    def doubt(reason: str, key: str, whose: str, named: str, means: Mapping[str, float]) -> list[Doubt]:
+        worst = max(means, key=means.__getitem__, default=None)
+        if worst is None or means[worst] <= bound:
+            return []
+        cause = (
+            f"The readings{whose} cannot rule out a {worst}{' copula' * (key == 'copula')}, which gives a mean "
+            f"failure probability of {means[worst]:.2g} against the {named}'s {own:.2g}. The band leaves that out."
+        )
+        return [
+            Doubt(reason, cause, f'Unless other evidence excludes it, choose "auto" or {worst} under [model] {key}.')
+        ]
+
+    doubts = []
+    few = joint[evenly(len(joint), min(len(joint), EXACT_DRAWS if is_exact(event) else SAMPLED_DRAWS))]
+    for index, (name, family) in enumerate(zip(joint.names, joint.likeliest_families, strict=True)):
+        others = rivals.marginals.get(name, ()) if name in variables_of(event) else ()
+        means = {each: _mean_under(few, index, each, event, readings[name].dropna().to_numpy()) for each in others}
+        doubts += doubt("family", "marginals", f" of {name}", family.name, means)
+    means = {name: float(by_copula[name].mean()) for name in rivals.copulas if name in by_copula}
+    return doubts + doubt("copula", "copula", "", joint.likeliest_copula.name, means)
+
+
+def _mean_under(joint: Joint, index: int, family: str, event: Event, column: Array) -> float:
+    """The mean failure probability under another marginal, whose mean and sd are resampled to suit its likelihood."""
+    joint = joint[FAMILIES[family].has_member(*joint.moments(index))]
+    if not len(joint):
+        return 0.0
+    other = joint.exchanged(index, family)
+    log_ratio = (other.marginal_log_density(index, column) - joint.marginal_log_density(index, column)).sum(axis=1)
+    # Truncated importance weights (Ionides, 2008), so that no one draw decides.
+    weights = np.minimum(special.softmax(log_ratio), len(joint) ** -0.5)
+    picked = np.searchsorted(weights.cumsum() / weights.sum(), (np.arange(len(joint)) + 0.5) / len(joint))
+    is_exchanged = np.arange(len(joint.names)) == index
+    mean, sd = (np.where(is_exchanged, each[picked], each) for each in (other.mean, other.sd))
+    return float(probabilities(replace(other, mean=mean, sd=sd), [event])[0].mean())
