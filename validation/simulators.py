@@ -5,17 +5,49 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import signal, special, stats
 
 type Truth = Mapping[str, float]
 type Rng = np.random.Generator
 type Draw = Callable[[Rng, Any], Any]
+type Pace = Callable[[Any], Any]
+"""From ages to the pace at each."""
 
 STEP = 0.25
 
 
 def normal(rng: Rng, shape: Any) -> Any:
     return rng.standard_normal(shape)
+
+
+def steady(ages: Any) -> Any:
+    return np.ones(np.shape(ages))
+
+
+def effective_ages(pace: Pace, edges: Any) -> Any:
+    """The integral of the pace up to each of the rising `edges`, which start at 0."""
+    inside = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(8) + 0.5) / 8
+    return np.r_[0, np.cumsum(np.diff(edges) * pace(inside).mean(axis=1))]
+
+
+def drifting(size: float, trend: float, ages: Any, rng: Rng) -> Pace:
+    """A pace as docs/drift.md describes it, for readings at `ages`, by walking g in small steps."""
+    last = ages[-1]
+    edges = np.unique(
+        np.r_[0, ages, last * np.array([1.05, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5, 3, 4, 5, 7, 10, 15, 25, 50])]
+    )
+    place = np.log((edges[1:] + edges[:-1] + last) / 2)
+    grid, step = np.linspace(place[0], place[-1], 2000, retstep=True)
+    kept = np.exp(-step / 0.7)
+    kicks = 1.5 * np.r_[1, np.full(len(grid) - 1, np.sqrt(1 - kept**2))] * normal(rng, len(grid))
+    slope = signal.lfilter([1], [1, -kept], kicks)
+    g = np.interp(place, grid, np.cumsum(slope * step + np.sqrt(step) * normal(rng, len(grid))))
+    log_age = np.diff(special.xlogy(edges, edges)) / np.diff(edges)
+    past, lengths = edges[1:] <= last, np.diff(edges)
+    g -= np.polyval(np.polyfit(log_age[past], g[past], 1, w=np.sqrt(lengths[past])), log_age)
+    pace = np.exp(trend * log_age + size * g)
+    pace /= np.average(pace[past], weights=lengths[past])
+    return lambda times: pace[np.searchsorted(edges[1:-1], times)]
 
 
 def drive(
@@ -26,6 +58,7 @@ def drive(
     persistence: float = 0.0,
     errors: Draw = normal,
     paces: Draw = normal,
+    pace: Pace = steady,
 ) -> tuple[pd.DataFrame, float]:
     """Readings of components a and b, thinning towards 1, and the series system's remaining life.
 
@@ -41,24 +74,31 @@ def drive(
     for name, ground in zip("ab", scores.T, strict=True):
         own = {key.removeprefix(f"{name}."): value for key, value in truth.items()}
         sigma = np.sqrt(np.log(1 + own["ground_cv"] ** 2 / lengths))
-        wear = own["rate"] * np.r_[0, np.cumsum(lengths * np.exp(sigma * ground - sigma**2 / 2))]
+        drift = drifting(own["drift_sd"], own["drift_trend"], ages, rng) if "drift_sd" in own else pace
+        wear = (
+            own["rate"]
+            * np.r_[0, np.cumsum(np.diff(effective_ages(drift, edges)) * np.exp(sigma * ground - sigma**2 / 2))]
+        )
         start = own["initial"] + own["initial_sd"] * normal(rng, (items, 1))
-        pace, seen = 1 + own["rate_cv"] * paces(rng, (items, 1)), wear[: len(ages)]
+        own_pace, seen = 1 + own["rate_cv"] * paces(rng, (items, 1)), wear[: len(ages)]
         local = own["unevenness"] * normal(rng, (items, len(ages)))
-        readings = start - (pace + local) * seen + own["noise"] * errors(rng, local.shape)
+        readings = start - (own_pace + local) * seen + own["noise"] * errors(rng, local.shape)
         rows = {"component": name, "item": np.repeat(range(items), len(ages)), "age": np.tile(ages, items)}
         frames.append(pd.DataFrame(rows | {"reading": readings.ravel()}))
-        slope = pace[0, 0] + local[0, -1]
+        slope = own_pace[0, 0] + local[0, -1]
         end = np.interp((start[0, 0] - 1) / slope, wear, edges) if slope > 0 else np.inf
         lives.append(max(end - ages[-1], 0.0) * (readings[0, -1] > 1))
     return pd.concat(frames), min(lives)
 
 
-def lining(truth: Truth, rng: Rng, ages: Any, items: int, limit: float) -> tuple[pd.DataFrame, float]:
+def lining(
+    truth: Truth, rng: Rng, ages: Any, items: int, limit: float, pace: Pace = steady
+) -> tuple[pd.DataFrame, float]:
     """Rising readings with no row at age 0, and the first ring's remaining life."""
     edges, cv = np.r_[0, ages, ages[-1] + np.geomspace(1e-3, 1e4, 3000)], truth.get("item_cv", 0)
     rates = truth["rate"] * (rng.gamma(cv**-2, cv**2, (items, 1)) if cv else np.ones((items, 1)))
-    shapes = truth["shape"] * np.diff(edges ** truth["exponent"])
+    pace = drifting(truth["drift_sd"], 0, ages, rng) if "drift_sd" in truth else pace
+    shapes = truth["shape"] * np.diff(effective_ages(pace, edges) ** truth["exponent"])
     levels = np.cumsum(rng.gamma(shapes[: len(ages)], size=(items, len(ages))) / rates, axis=1)
     readings = levels + truth.get("noise", 0) * normal(rng, levels.shape)
     future = levels[0, -1] + np.r_[0, np.cumsum(rng.gamma(shapes[len(ages) :]) / rates[0])]

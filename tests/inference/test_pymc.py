@@ -55,8 +55,8 @@ STUDIES = {
 
 def point_of(problem, position):
     """The model's own variables at a position of the compiled sampler."""
-    free = len(problem.prior.free)
-    named, latent = problem.named(position[None, :free]), problem.latent(position[None])[0]
+    scores, (latent,) = problem.unpack(position[None])
+    named = problem.named(scores)
     point = {each.name: named[each.name][0] for each in problem.prior.free}
     return point | {name: latent[own] for name, own in problem.model.latent_positions.items() if len(own)}
 

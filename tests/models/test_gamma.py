@@ -195,7 +195,7 @@ def test_a_summarys_spread_has_the_moments_that_simulation_gives(count):
     log_cv2 = np.log(levels.var(axis=1, ddof=1) / levels.mean(axis=1) ** 2)
     model = study(summaries(simulate(count, ages=(0, 1, 4))), fixed(TRUTH))._problem.model
     data = replace(model.data, log_cv2=log_cv2, log_cv2_before=log_cv2[:, [0, 0]])
-    residual, variance = model.density.residuals(NUMPY, model.process(model.draws(TRUTH))[:, [0, 0]], data)
+    residual, variance = model.density.residuals(NUMPY, model.draws(TRUTH).values, data)
     assert (residual / np.sqrt(variance)).mean(axis=0) == pytest.approx([0, 0], abs=0.06)
     assert (residual / np.sqrt(variance)).std(axis=0) == pytest.approx([1, 1], abs=0.1)
 

@@ -145,7 +145,7 @@ def _processes(model: Gamma, draws: Draws, component: int, life: Life) -> tuple[
 
     Where rates vary, the ring's own follows from its start. Fast rings carry the risk, so they are oversampled.
     """
-    if not model.options.item_effects:
+    if not model.item_effects:
         return model.process(draws)[:, component], np.full(len(draws), 1 / len(draws))
     process = model.process(draws.spread(RATES))[:, component]
     scores = np.random.default_rng(0).permutation(np.linspace(-6.5, 4, RATES))

@@ -1,6 +1,6 @@
 """The cheapest policy under the cap, for fixed parameters or over a posterior."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,12 +19,17 @@ MOST_VERIFIED = 240
 
 
 def _logs(process: Process) -> Array:
-    return np.log([process.shape, process.exponent, process.time_scale, process.rate]).T
+    """By (draw, quantity): the four parameters, then the pace in each cell of any clock."""
+    parameters = np.transpose([process.shape, process.exponent, process.time_scale, process.rate])
+    return np.log(parameters if process.clock is None else np.c_[parameters, process.clock.pace[process.row]])
 
 
 def _from_logs(logs: Array, like: Process) -> Process:
-    shape, exponent, time_scale, rate = np.exp(logs).T
-    return Process(shape, exponent, time_scale, rate, np.full(len(rate), 1e6), like.saturates)
+    shape, exponent, time_scale, rate = np.exp(logs[:, :4]).T
+    clock = like.clock and replace(like.clock, pace=np.exp(logs[:, 4:]))
+    return Process(
+        shape, exponent, time_scale, rate, np.full(len(rate), 1e6), like.saturates, clock, np.arange(len(rate))
+    )
 
 
 def _by_risk(log_risks: Array, weights: Array) -> tuple[Array, Array]:
@@ -100,7 +105,10 @@ class Search:
             self.policies[[self._cheapest(*self.screened, self.policies.complete)]],
         )
         risks = evaluate(self.life, promising, self.process[pilot], self.cells, extrapolate=False)[1][:, 0]
-        design = np.c_[np.ones(len(proxy)), proxy, _logs(self.process), self.process.rate]
+        design = np.c_[np.ones(len(proxy)), proxy, _logs(self.process)[:, :4], self.process.rate]
+        if self.process.clock is not None:
+            ages = self.life.maintenance.service_life * np.array([0.5, 0.75, 1])
+            design = np.c_[design, np.log(self.process[:, None].total(NUMPY, ages))]
         slopes = np.linalg.lstsq(design[pilot], np.log(risks + 1e-300), rcond=1e-9)[0]
         return tail_sample(np.minimum(design @ slopes, 0), self.weights, DRAWS)
 

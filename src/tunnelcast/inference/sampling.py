@@ -36,7 +36,8 @@ class Posterior:
 
     def draws(self, problem: Problem) -> Draws:
         chains, draws, latents = self.latent.shape
-        return problem.model.draws(self.named, self.latent.reshape(chains * draws, latents), self.families)
+        found = problem.model.draws(self.named, self.latent.reshape(chains * draws, latents), self.families)
+        return problem.model.with_future(found, np.random.default_rng([problem.spec.tables.sampler.seed, 5]))
 
 
 def sample(problem: Problem, running: Running) -> Posterior:
@@ -77,8 +78,8 @@ def _run(problem: Problem, settings: Sampler, running: Running, correlated: bool
     else:
         positions, statistics = sample_compiled(problem, settings, correlated, running)
         chains, draws, size = positions.shape
-        scores = positions[..., : len(problem.prior.free)]
-        latent = problem.latent(positions.reshape(-1, size)).reshape(chains, draws, problem.model.latents)
+        flat = problem.unpack(positions.reshape(-1, size))
+        scores, latent = (each.reshape(chains, draws, each.shape[1]) for each in flat)
     posterior = _posterior(problem, scores, latent, statistics)
     posterior.diagnostics["backend"] = settings.backend
     return posterior

@@ -34,6 +34,11 @@ def update(record: Record, source: Path | pd.DataFrame, mode: Mode, running: Run
     if not any(counts.values()):
         return record, counts | before | {"headline": before["before"], "surprise": None, "notes": merged.notes}
     options, notes = spec.model.options_for_grown(spec.stated["model"], merged.frame)
+    if problem.pinned:
+        notes.append(
+            f"The fit was made under earlier defaults for {listing(problem.pinned)}. This update uses today's, so its "
+            "bands may be wider. A fresh fit can set those keys under [model]."
+        )
     # Remarks on the previous update, and on rows that have been put right, no longer hold.
     stale = problem.table.warnings if merged.corrected or merged.removed else record.history[-1].get("notes", ())
     lasting = [text for text in problem.table.warnings if text not in stale]

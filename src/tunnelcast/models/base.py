@@ -64,9 +64,26 @@ class Sampled[O: Section](ABC):
     @abstractmethod
     def observed(self) -> Observed[Any]: ...
 
+    def guided(self) -> dict[str, float]:
+        """A rough estimate of each parameter that the density has a guide variance for, in the same order."""
+        return {}
+
     def formulas(self, xp: Maths, values: Arrays) -> dict[str, Array]:
         """Further named parameters that follow from the sampled ones, in NumPy or PyTensor."""
         return {}
+
+    def with_future(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        """The posterior's draws, with whatever they need to look ahead."""
+        return draws
+
+    def leaves_free(self, parameters: Sequence[Parameter]) -> bool:
+        """Whether any of these is uncertain. A study that fixes them all gets no further terms unasked."""
+        priors = (self.given.get(each.name) or each.default for each in parameters)
+        return any(prior is None or prior.fixed is None for prior in priors)
+
+    def speaks_of(self, *names: str) -> bool:
+        """Whether one of these parameters has a given prior, for any component."""
+        return any(name.rpartition(".")[2] in names for name in self.given)
 
     def derived(self, draws: Draws) -> dict[str, Array]:
         """The `formulas`, and any more that only NumPy can work out."""

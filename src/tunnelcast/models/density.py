@@ -49,6 +49,13 @@ class Density[Data](ABC):
     def latents(self) -> Sequence[Latent[Data]]:
         return ()
 
+    def guide_variances(self, xp: Maths, values: Arrays, data: Data) -> Array | None:
+        """For a model's `guided` parameters: roughly how closely the data hold each, on its link scale.
+
+        That may depend on the other parameters, as a mean's error does on the spread, but not on the guided ones.
+        """
+        return None
+
     @abstractmethod
     def log_likelihood(self, xp: Maths, values: Arrays, data: Data) -> Array:
         """log p(data | latents, parameters), as terms along the last axis that sum to it."""
@@ -130,6 +137,8 @@ def map_arrays(record: Any, change: Callable[[str, Array], Array], path: str = "
     if is_dataclass(record) and not isinstance(record, type):
         parts = {each.name: getattr(record, each.name) for each in fields(record)}
         return replace(record, **map_arrays(parts, change, path))
+    if record is None:
+        return None
     if isinstance(record, Mapping):
         return {name: map_arrays(part, change, f"{path}.{name}") for name, part in record.items()}
     return change(path, record)

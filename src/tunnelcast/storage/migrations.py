@@ -1,9 +1,22 @@
 """Fits of earlier formats, brought up to today's as they are opened. Their draws and figures stay as saved."""
 
 from dataclasses import replace
+from typing import Any
 
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.summary import summarise
+from tunnelcast.studies.spec import Spec
+
+# For each kind, the defaults of format 1 that have changed since.
+FORMAT_1_DEFAULTS: dict[str, dict[str, Any]] = {
+    "wear": {"drift": False, "wild_readings": "keep"},
+    "gamma": {"drift": False, "wild_readings": "keep", "item_effects": False},
+}
+
+
+def pinned_in_format_1(spec: Spec) -> dict[str, Any]:
+    defaults = FORMAT_1_DEFAULTS.get(spec.kind, {})
+    return {key: value for key, value in defaults.items() if key not in spec.options.model_fields_set}
 
 
 def with_verdict(record: Record) -> Record:

@@ -55,6 +55,7 @@ def _contents(record: Record, full: bool) -> tuple[dict[str, Any], dict[str, xr.
         "study": problem.spec.stated,
         "priors": {name: prior.stated for name, prior in problem.frozen.items()},
         "carried": asdict(problem.carried),
+        "pinned": dict(problem.pinned),
         "parameters": {"all": list(posterior.named), "free": free},
         "reading": {
             "place": problem.spec.place,
@@ -91,7 +92,9 @@ def load(path: Path) -> Record:
             tuple((header, meaning) for header, meaning in reading["columns"]),
         )
         kept = {name: Prior.model_validate(prior) for name, prior in told["priors"].items()}
-        problem = Problem(Spec.parse(told["study"], reading["place"]), table, kept, Carried(**told["carried"]))
+        spec, saved_format = Spec.parse(told["study"], reading["place"]), file.attrs[FORMAT_KEY].item()
+        pinned = migrations.pinned_in_format_1(spec) if saved_format < 2 else json.loads(file.attrs["pinned"])
+        problem = Problem(spec, table, kept, Carried(**told["carried"]), pinned)
         hidden = {name: each.to_numpy() for name, each in tree["latent_posterior"].data_vars.items()}
         posterior = Posterior(
             {name: tree["posterior"][netcdf_name(name)].to_numpy() for name in told["parameters"]["all"]},
@@ -103,7 +106,6 @@ def load(path: Path) -> Record:
         )
         summary = Summary(told["summary"], tree["results"])
         record = Record(problem, posterior, summary, told["history"], told["versions"])
-        saved_format = file.attrs[FORMAT_KEY].item()
     return migrations.with_verdict(record) if saved_format < 2 else record
 
 

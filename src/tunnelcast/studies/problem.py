@@ -15,7 +15,7 @@ from tunnelcast.models.base import Model
 from tunnelcast.models.common.maths import NUMPY, Array, Maths, log_normal
 from tunnelcast.models.common.spelling import misspelt
 from tunnelcast.models.common.spline import Spline
-from tunnelcast.models.density import Arrays, named_arrays
+from tunnelcast.models.density import Arrays, Density, named_arrays
 from tunnelcast.priors.joint import SCORES, Carried, JointPrior
 from tunnelcast.priors.prior import Prior
 from tunnelcast.studies.spec import Spec
@@ -26,20 +26,25 @@ FARTHEST = 1000.0  # standard deviations from a prior's centre
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`kept` are priors frozen by a first fit, or taken from an earlier project with what it `carried`."""
+    """`kept` are priors frozen by a first fit, or taken from an earlier project with what it `carried`.
+
+    `pinned` are [model] keys that the study leaves out, held at what a fit of an earlier format used for them.
+    """
 
     spec: Spec
     table: Table
     kept: Mapping[str, Prior] = field(default_factory=dict)
     carried: Carried = field(default_factory=Carried)
+    pinned: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
     def model(self) -> Model[Any, Any]:
         tables = self.spec.tables
         in_headers = {role: unit for role, header in tables.data.columns.items() if (unit := header_unit(header))}
+        options = self.spec.options.model_copy(update=self.pinned)
         try:
             return self.spec.model(
-                self.table.frame, self.spec.options, in_headers | tables.data.units, {**self.kept, **tables.priors}
+                self.table.frame, options, in_headers | tables.data.units, {**self.kept, **tables.priors}
             )
         except InputError as error:
             raise self._placed(error) from None
@@ -100,10 +105,22 @@ class Problem:
             "prior_width": np.where(bounded, upper - lower, 0.0),
             "prior_fixed": np.array(list(prior.fixed.values()), dtype=float),
             **{f"latent_{name}": own for name, own in self.model.latent_positions.items()},
+            **self._guides(),
             **blocks,
             **named_arrays(self.model.data),
         }
         return {name: _canonical(array) for name, array in sorted(arrays.items())}
+
+    def _guides(self) -> dict[str, Array]:
+        """For each free parameter: its rough estimate as a score, and the slope of its prior's map there, or 0."""
+        rough, prior = self.model.guided(), self.prior
+        score, slope, number = np.zeros((3, len(prior.free)))
+        for index, (parameter, line) in enumerate(zip(prior.free, prior.maps, strict=True)):
+            if parameter.name in rough and parameter.name not in self.carried.names:
+                score[index] = np.interp(parameter.support.link(rough[parameter.name]), line, SCORES)
+                slope[index] = np.interp(score[index], SCORES, np.gradient(line, SCORES))
+                number[index] = list(rough).index(parameter.name)
+        return {"guide_score": score, "guide_slope": slope, "guide_number": number.astype(int)}
 
     def named(self, scores: Array) -> dict[str, Array]:
         """Each parameter's value at standard `scores`, which have a row per draw."""
@@ -111,16 +128,15 @@ class Problem:
         names = [*(each.name for each in self.prior.free), *self.prior.fixed]
         return dict(zip(names, values.T, strict=True))
 
-    def latent(self, positions: Array) -> Array:
-        """The latents at the sampler's positions, which hold the free parameters' scores and then the latents'."""
-        values = self._values(positions)[0]
-        return np.concatenate([positions[:, :0], *(values[name] for name in self.model.latent_positions)], axis=-1)
+    def unpack(self, positions: Array) -> tuple[Array, Array]:
+        """The free parameters' scores, and the latents, at the sampler's positions by (point, dimension)."""
+        scores, values, _ = self._at(positions)
+        return scores, np.concatenate([positions[:, :0], *(values[name] for name in self.model.latent_positions)], -1)
 
     def log_density(self, positions: Array) -> Array:
-        """What the sampler explores, in NumPy, at positions by (point, dimension)."""
-        values, log_jacobian = self._values(positions)
-        log_prior = log_normal(NUMPY, positions[:, : len(self.prior.free)], 0, 1).sum(axis=-1)
-        return log_prior + log_jacobian + self.model.density(NUMPY, values, self.model.data)
+        """What the sampler explores, in NumPy."""
+        _, values, log_prior = self._at(positions)
+        return log_prior + self.model.density(NUMPY, values, self.model.data)
 
     def scores(self, named: Arrays) -> Array:
         """The inverse of `named`, by bisection. A folded parameter's score is taken as positive."""
@@ -134,10 +150,8 @@ class Problem:
         mean, factor = self.prior.score_distribution
         return np.linalg.solve(factor, (middle - mean).T).T
 
-    def _values(self, positions: Array) -> tuple[Arrays, Array]:
-        scores, standard = np.split(positions, [len(self.prior.free)], axis=-1)
-        unchanged = self.model.draws(self.named(scores), standard).values
-        return self.model.density.unstandardise(NUMPY, unchanged, unchanged, self.model.data)
+    def _at(self, positions: Array) -> tuple[Array, Arrays, Array]:
+        return at_position(NUMPY, self.model.density, positions, self.inputs, self.model.data)
 
 
 def moved(name: str, prefixes: Mapping[str, str]) -> str:
@@ -172,6 +186,29 @@ def parameter_vector(xp: Maths, standard: Array, inputs: Arrays) -> Array:
     if xp is NUMPY:
         fixed = np.broadcast_to(fixed, (*free.shape[:-1], len(fixed)))
     return xp.concatenate([free, fixed], axis=-1)
+
+
+def at_position(
+    xp: Maths, density: Density[Any], position: Array, inputs: Arrays, data: Any
+) -> tuple[Array, Arrays, Array]:
+    """The free parameters' scores, the values of parameters and latents, and the scores' log density with Jacobians.
+
+    A position holds the free parameters and then the latents, each in the units of its guide.
+    """
+
+    def taken(prefix: str, whole: Array) -> dict[str, Array]:
+        return {name.removeprefix(prefix): whole[..., own] for name, own in inputs.items() if name.startswith(prefix)}
+
+    free = inputs["prior_mean"].shape[0]
+    scores, log_jacobian = position[..., :free], 0.0
+    values: Arrays = taken("block_", parameter_vector(xp, scores, inputs))
+    if (variances := density.guide_variances(xp, values, data)) is not None:
+        information = inputs["guide_slope"] ** 2 / variances[..., inputs["guide_number"]]
+        scores = (information * inputs["guide_score"] + xp.sqrt(1 + information) * scores) / (1 + information)
+        log_jacobian = -0.5 * xp.log1p(information).sum(axis=-1)
+        values = taken("block_", parameter_vector(xp, scores, inputs))
+    values, latent_jacobian = density.unstandardise(xp, values, taken("latent_", position[..., free:]), data)
+    return scores, values, log_normal(xp, scores, 0.0, 1.0).sum(axis=-1) + log_jacobian + latent_jacobian
 
 
 def _canonical(values: Array) -> Array:

@@ -38,6 +38,10 @@ class Maths:
         """The integer part of a non-negative x, as an index. NaN gives 0."""
         return self.where(x > 0, x, 0.0).astype("int64")
 
+    def flatten_last(self, array: Array) -> Array:
+        """With the last two axes as one."""
+        return array.reshape(*array.shape[:-2], array.shape[-2] * array.shape[-1])
+
     def columns(self, matrix: Array) -> list[Array]:
         return [matrix[..., index] for index in range(matrix.shape[-1])]
 
@@ -89,6 +93,9 @@ class Symbolic(Maths):
         tail = 0.5 * self.erfc(near / np.sqrt(2))
         asymptote = -0.5 * (far**2 + LOG_2PI) - self.log(far) - 1 / far**2 + 2.5 / far**4
         return self.where(z < 0, self.where(size < 30, self.log(tail), asymptote), self.log1p(-tail))
+
+    def flatten_last(self, array: Array) -> Array:
+        return array.reshape([array.shape[0] * array.shape[1]])
 
     def columns(self, matrix: Array) -> list[Array]:
         return [matrix[..., index] for index in range(matrix.type.shape[-1])]

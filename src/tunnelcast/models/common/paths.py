@@ -33,6 +33,8 @@ class PathOptions(Section):
 
     limit: float | dict[str, float]
     direction: Annotated[str, one_of("rising", "falling")] | None = None
+    drift: bool | None = None
+    wild_readings: Annotated[str, one_of("set aside", "keep")] = "set aside"
 
 
 def per_component(given: Any, components: Sequence[str], key: str) -> list[Any]:

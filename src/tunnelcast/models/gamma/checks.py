@@ -7,20 +7,19 @@ import numpy as np
 from tunnelcast.models.common.checks import Assumption, Check, between, tails
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.density import Draws
-from tunnelcast.models.gamma.density import Process, SummaryDensity
+from tunnelcast.models.gamma.density import GammaDensity, Process, SummaryDensity
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
-from tunnelcast.models.gamma.rings import GammaDensity
 from tunnelcast.models.gamma.surveys import AGES, Surveys
 
 MOST_STEPS = 3000
 
 
 def posterior_checks(
-    surveys: Surveys, density: GammaDensity, data: Any, draws: Draws, rng: np.random.Generator
+    surveys: Surveys, density: GammaDensity[Any], data: Any, draws: Draws, rng: np.random.Generator
 ) -> list[Check]:
-    every = Process.of(NUMPY, draws.values, density.saturates)
+    every = Process.ahead(draws.values, density.saturates)
     if isinstance(density, SummaryDensity):
-        residual, variance = density.residuals(NUMPY, every[:, data.surveys.component], data)
+        residual, variance = density.residuals(NUMPY, draws.values, data)
         scores = (residual / np.sqrt(variance))[:, data.has_sd > 0]
         spread = Assumption(
             "scatter",
@@ -33,7 +32,7 @@ def posterior_checks(
     steps = steps[steps["path"] % (1 + len(steps) // MOST_STEPS) == 0]
     path, owner = np.unique(steps["path"], return_inverse=True)[1], steps["index"].to_numpy(dtype=int)
     process = every[:, owner]
-    shape = process.between(NUMPY, steps["begin"].to_numpy(), steps["end"].to_numpy())
+    shape = process.between(NUMPY, steps["begin"].to_numpy(), steps["end"].to_numpy(), steps["born"].to_numpy())
     first = np.diff(path, prepend=-1) > 0
     pace = (rng.gamma(process.item_shape[:, first]) / process.item_shape[:, first])[:, path]
     noise = (
@@ -64,7 +63,7 @@ def posterior_checks(
         one_rate = Assumption(
             "item-rates",
             "All items share one rate",
-            "Some items are steadily faster, and their lives are overstated. Set item_effects = true.",
+            "Some items are steadily faster, and their lives are overstated. Remove item_effects = false from [model].",
             lambda each: between(path)(each) / (each**2).sum(axis=-1),
         )
         assumptions.append(one_rate)

@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.errors import InputError
-from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.clock import Moments, effective_age
+from tunnelcast.models.common.drift import Drift, DriftData, past_pace
+from tunnelcast.models.common.maths import Array, Maths
 from tunnelcast.models.common.spelling import place_of
+from tunnelcast.models.density import Arrays
 from tunnelcast.models.gamma.surveys import AGES, Surveys
 
 
@@ -18,12 +21,20 @@ class Spans:
     component: Array
     begin: Array
     end: Array
+    moments: Moments | None = None  # (3, span): the birth, the beginning and the end on the component's clock
 
     @classmethod
-    def of(cls, rows: pd.DataFrame) -> "Spans":
-        return cls(
-            rows["index"].to_numpy(dtype=int), rows["begin"].to_numpy(dtype=float), rows["end"].to_numpy(dtype=float)
-        )
+    def of(cls, rows: pd.DataFrame, drift: Drift | None) -> "Spans":
+        component = rows["index"].to_numpy(dtype=int)
+        born, begin, end = (rows[key].to_numpy(dtype=float) for key in ("born", "begin", "end"))
+        return cls(component, begin, end, drift.moments(component, [born, born + begin, born + end]) if drift else None)
+
+    def effective(self, xp: Maths, values: Arrays, drift: DriftData | None) -> "Spans":
+        """With effective ages for its ages."""
+        if drift is None or self.moments is None:
+            return self
+        ages = effective_age(xp, past_pace(xp, values, drift), drift.length, self.moments)
+        return Spans(self.component, ages[..., 1, :] - ages[..., 0, :], ages[..., 2, :] - ages[..., 0, :])
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,18 +48,20 @@ class ExactData:
     lives: Spans  # (life,): from the origin to the last reading
     path_life: Array  # (path,)
     path_change: Array  # (path,): over its life
+    drift: DriftData | None
 
     @classmethod
-    def of(cls, surveys: Surveys) -> "ExactData":
+    def of(cls, surveys: Surveys, drift: Drift | None) -> "ExactData":
         steps = surveys.steps.assign(log=np.log(surveys.steps["rise"]))
         groups = steps.groupby(AGES).agg(count=("rise", "size"), total=("rise", "sum"), log_total=("log", "sum"))
         items = surveys.items.loc[surveys.informative]
         return cls(
-            groups=Spans.of(groups.reset_index()),
+            drift=drift.data if drift else None,
+            groups=Spans.of(groups.reset_index(), drift),
             count=groups["count"].to_numpy(dtype=float),
             total=groups["total"].to_numpy(dtype=float),
             log_total=groups["log_total"].to_numpy(dtype=float),
-            lives=Spans.of(items.groupby(AGES).size().reset_index()),
+            lives=Spans.of(items.groupby(AGES).size().reset_index(), drift),
             path_life=items.groupby(AGES).ngroup().to_numpy(dtype=int),
             path_change=items["change"].to_numpy(dtype=float),
         )
@@ -66,18 +79,20 @@ class NoisyData:
     path_change: Array  # (path,): over its life, and at least 0
     uncertain_start: Array  # (path,): 1 where the origin is itself a noisy reading
     rounding_variance: Array  # (component,)
+    drift: DriftData | None
 
     @classmethod
-    def of(cls, surveys: Surveys) -> "NoisyData":
+    def of(cls, surveys: Surveys, drift: Drift | None) -> "NoisyData":
         steps, items = surveys.steps, surveys.items
         groups = steps[AGES].drop_duplicates().sort_values(AGES) if len(steps) else items[AGES].head(1)
         margins = np.array([course.span for course in surveys.courses])
         return cls(
-            groups=Spans.of(groups),
+            drift=drift.data if drift else None,
+            groups=Spans.of(groups, drift),
             group=surveys.grid(steps.groupby(AGES).ngroup().to_numpy(dtype=int)),
             level=surveys.grid(steps["level"].to_numpy(dtype=float)),
             is_read=surveys.grid(np.ones(len(steps))),
-            lives=Spans.of(items),
+            lives=Spans.of(items, drift),
             path_change=items["change"].clip(lower=0).to_numpy(dtype=float),
             uncertain_start=items["uncertain"].to_numpy(dtype=float),
             rounding_variance=surveys.resolution**2 / 12 + 1e-10 * margins**2,
@@ -95,9 +110,10 @@ class SummaryData:
     linked: Array  # 1 where the survey before is of the same items, and has an sd
     log_cv2: Array  # log(sd² / mean²)
     log_cv2_before: Array
+    drift: DriftData | None
 
     @classmethod
-    def of(cls, surveys: Surveys) -> "SummaryData":
+    def of(cls, surveys: Surveys, drift: Drift | None) -> "SummaryData":
         steps = surveys.steps
         if len(bad := steps[(steps["level"] <= 0) | (steps["count"] % 1 != 0)]):
             raise InputError(
@@ -108,7 +124,8 @@ class SummaryData:
         log_cv2 = 2 * np.log(steps["sd"].where(has_sd) / steps["level"])
         same = (steps[["path", "count"]] == steps[["path", "count"]].shift()).all(axis=1) & (steps["rise"] > 0)
         return cls(
-            surveys=Spans.of(steps.assign(begin=steps["begin"].where(same, 0.0))),
+            drift=drift.data if drift else None,
+            surveys=Spans.of(steps.assign(begin=steps["begin"].where(same, 0.0)), drift),
             count=steps["count"].to_numpy(dtype=float),
             total=(steps["count"] * steps["rise"].where(same, steps["level"])).to_numpy(dtype=float),
             has_sd=has_sd.to_numpy(dtype=float),

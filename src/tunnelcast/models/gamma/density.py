@@ -1,15 +1,25 @@
 """The gamma process and its exact likelihoods. model.py states the model, and its symbols."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
+
+from tunnelcast.models.common.clock import Clock
+from tunnelcast.models.common.drift import score_guide
 from tunnelcast.models.common.maths import NUMPY, Array, Maths, log_normal
-from tunnelcast.models.density import Arrays, Density
+from tunnelcast.models.density import Arrays, Density, Latent
 from tunnelcast.models.gamma.data import ExactData, Spans, SummaryData
 
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """Parameters in their natural form. They broadcast against each other and against ages."""
+    """Parameters in their natural form. They broadcast against each other and against ages.
+
+    Ages count from an item's birth. With a `clock`, on which `row` says whose each entry is, they are real ages;
+    without one they are effective ages.
+    """
 
     shape: Array
     exponent: Array
@@ -17,6 +27,8 @@ class Process:
     rate: Array
     item_shape: Array
     saturates: bool
+    clock: Clock | None = None
+    row: Array = None
 
     @classmethod
     def of(cls, xp: Maths, values: Arrays, saturates: bool) -> "Process":
@@ -28,27 +40,59 @@ class Process:
         item_shape = 1 / (values["item_cv"] ** 2 + 1e-6)
         return cls(total / reference, values["exponent"], values["time_scale"], rate, item_shape, saturates)
 
-    def __getitem__(self, index: Array) -> "Process":
-        shape, exponent, time_scale = self.shape[index], self.exponent[index], self.time_scale[index]
-        return Process(shape, exponent, time_scale, self.rate[index], self.item_shape[index], self.saturates)
+    @classmethod
+    def ahead(cls, values: Arrays, saturates: bool) -> "Process":
+        """For predictions: on the draws' clocks, if they have any."""
+        process, clock = cls.of(NUMPY, values, saturates), Clock.of(values)
+        rows = np.arange(process.rate.size).reshape(process.rate.shape)
+        return process if clock is None else replace(process, clock=clock, row=rows)
 
-    def total(self, xp: Maths, age: Array) -> Array:
+    def __getitem__(self, index: Array) -> "Process":
+        entries = (each[index] for each in (self.shape, self.exponent, self.time_scale, self.rate, self.item_shape))
+        shape, exponent, time_scale, rate, item_shape = entries
+        row = None if self.clock is None else self.row[index]
+        return Process(shape, exponent, time_scale, rate, item_shape, self.saturates, self.clock, row)
+
+    def total(self, xp: Maths, age: Array, born: Array = 0.0) -> Array:
         """A(age)."""
+        if self.clock is not None:
+            age = self.clock.effective(self.row, born + age) - self.clock.effective(self.row, born)
         power = xp.exp(xp.minimum(self.exponent * xp.log(xp.where(age > 0, age, 1.0) / self.time_scale), 600.0))
         return xp.where(age > 0, self.shape * (-xp.expm1(-power) if self.saturates else power), 0.0)
 
-    def between(self, xp: Maths, begin: Array, end: Array) -> Array:
-        return xp.maximum(self.total(xp, end) - self.total(xp, begin), 1e-10)
+    def between(self, xp: Maths, begin: Array, end: Array, born: Array = 0.0) -> Array:
+        return xp.maximum(self.total(xp, end, born) - self.total(xp, begin, born), 1e-10)
 
     def over(self, xp: Maths, spans: Spans) -> Array:
         """The shape of the change over each span. This process has a last axis of components."""
         return self[..., spans.component].between(xp, spans.begin, spans.end)
 
-    def age(self, total: Array) -> Array:
+    def age(self, total: Array, born: Array = 0.0) -> Array:
         """The inverse of `total`: infinite beyond saturation."""
         with NUMPY.errstate(divide="ignore", over="ignore"):
             power = -NUMPY.log1p(-NUMPY.minimum(total / self.shape, 1)) if self.saturates else total / self.shape
-            return self.time_scale * power ** (1 / self.exponent)
+            age = self.time_scale * power ** (1 / self.exponent)
+            if self.clock is None:
+                return age
+            return self.clock.age(self.row, self.clock.effective(self.row, born) + age) - born
+
+
+@dataclass(frozen=True)
+class GammaDensity[Data](Density[Data]):
+    """What the likelihoods of exact readings, noisy readings and summaries share."""
+
+    saturates: bool
+    item_effects: bool
+    drifts: bool
+
+    @property
+    def latents(self) -> Sequence[Latent[Data]]:
+        return [Latent.standard_normal("drift_score", "drift_shape", self.drift_guide)] * self.drifts
+
+    def drift_guide(self, xp: Maths, values: Arrays, data: Any) -> tuple[Array, Array]:
+        drift, rate = data.drift, Process.of(xp, values, self.saturates).rate[..., None]
+        error = 2 * drift.items * (values["noise"][..., None] / drift.change) ** 2
+        return score_guide(xp, values, drift, 1 / (rate * drift.change + drift.items / 2) + error)
 
 
 def item_term(xp: Maths, process: Process, total: Array) -> Array:
@@ -58,20 +102,20 @@ def item_term(xp: Maths, process: Process, total: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class ExactDensity(Density[ExactData]):
+class ExactDensity(GammaDensity[ExactData]):
     """Readings without noise, through sums over the increments that share their ages."""
-
-    saturates: bool
-    item_effects: bool
 
     def terms(self, xp: Maths, values: Arrays, data: ExactData) -> tuple[Array, Array]:
         """The log-likelihood's terms for each group of increments, and for each path's own rate."""
         every = Process.of(xp, values, self.saturates)
-        shape, rate = every.over(xp, data.groups), every.rate[..., data.groups.component]
+        shape, rate = (
+            every.over(xp, data.groups.effective(xp, values, data.drift)),
+            every.rate[..., data.groups.component],
+        )
         groups = (shape - 1) * data.log_total - data.count * xp.gammaln(shape)
         if not self.item_effects:
             return groups + data.count * shape * xp.log(rate) - rate * data.total, groups[..., :0]
-        process, total = every[..., data.lives.component], every.over(xp, data.lives)
+        process, total = every[..., data.lives.component], every.over(xp, data.lives.effective(xp, values, data.drift))
         unread, power = item_term(xp, process, total), process.item_shape + total
         growth = xp.log1p((process.rate / process.item_shape)[..., data.path_life] * data.path_change)
         return groups, unread[..., data.path_life] - power[..., data.path_life] * growth
@@ -81,19 +125,19 @@ class ExactDensity(Density[ExactData]):
 
 
 @dataclass(frozen=True)
-class SummaryDensity(Density[SummaryData]):
+class SummaryDensity(GammaDensity[SummaryData]):
     """The count, mean and sd of each survey. `before` is the previous survey of the same items, if any.
 
     The means are themselves a gamma process, exactly. The squared coefficients of variation are
     independent of the means; their logarithms are taken as normal, with the process's correlation.
     """
 
-    saturates: bool
-
-    def residuals(self, xp: Maths, process: Process, data: SummaryData) -> tuple[Array, Array]:
+    def residuals(self, xp: Maths, values: Arrays, data: SummaryData) -> tuple[Array, Array]:
         """Each log(cv²) less what the previous survey leads one to expect, and the variance of that."""
-        now, count = process.total(xp, data.surveys.end), data.count
-        before = xp.maximum(process.total(xp, data.surveys.begin), 1e-10)
+        surveys = data.surveys.effective(xp, values, data.drift)
+        process = Process.of(xp, values, self.saturates)[..., surveys.component]
+        now, count = process.total(xp, surveys.end), data.count
+        before = xp.maximum(process.total(xp, surveys.begin), 1e-10)
 
         def standardised(total: Array, log_cv2: Array) -> tuple[Array, Array]:
             # The variance is taken at the survey's own cv². At the model's it would grow without bound as the shape
@@ -107,7 +151,8 @@ class SummaryDensity(Density[SummaryData]):
 
     def log_likelihood(self, xp: Maths, values: Arrays, data: SummaryData) -> Array:
         process = Process.of(xp, values, self.saturates)[..., data.surveys.component]
-        shape, grown = data.count * process.between(xp, data.surveys.begin, data.surveys.end), data.total
+        surveys = data.surveys.effective(xp, values, data.drift)
+        shape, grown = data.count * process.between(xp, surveys.begin, surveys.end), data.total
         means = shape * xp.log(process.rate * grown) - process.rate * grown - xp.gammaln(shape) - xp.log(grown)
-        residual, variance = self.residuals(xp, process, data)
+        residual, variance = self.residuals(xp, values, data)
         return means + data.has_sd * log_normal(xp, residual, 0.0, variance)

@@ -23,7 +23,7 @@ def forecast(
     before = known.ffill().loc[rows.index].fillna({"end": items["begin"], "level": 0.0})
     after = known.bfill().loc[rows.index]
     owner, draws = rows["index"].to_numpy(), rings.draws
-    process, noise = Process.of(NUMPY, draws.values, rings.process.saturates)[:, owner], draws.values["noise"][:, owner]
+    process, noise = Process.ahead(draws.values, rings.process.saturates)[:, owner], draws.values["noise"][:, owner]
 
     rate = process.rate * rng.gamma(process.item_shape) / process.item_shape
     level = rng.normal(before["level"], noise * ((before["end"] > items["begin"]) | items["uncertain"]).to_numpy())
@@ -34,8 +34,9 @@ def forecast(
         level[:, seen], rate[:, seen] = (each[:, column[seen].astype(int)] for each in (rings.level, rings.rate))
     count = rows["count"].to_numpy() if "count" in rows else 1
     begin, age, end = before["end"].to_numpy(), rows["end"].to_numpy(), after["end"].fillna(np.inf).to_numpy()
-    shape = count * process.between(NUMPY, begin, age)
-    rest = count * process.between(NUMPY, age, np.where(end < np.inf, end, age))
+    born = rows["born"].to_numpy()
+    shape = count * process.between(NUMPY, begin, age, born)
+    rest = count * process.between(NUMPY, age, np.where(end < np.inf, end, age), born)
     tied = rng.beta(shape, rest) * (rng.normal(after["level"].fillna(0.0), noise) - level)
     level = level + np.where(end < np.inf, tied, rng.gamma(shape) / (count * rate)) + rng.normal(0, noise)
     growth = np.nan if best is None else (best[:, owner].between(NUMPY, begin, age) / best.rate[:, owner])[0]

@@ -1,8 +1,9 @@
 """Gamma process: deterioration that never reverses, in independent increments (docs/gamma.md).
 
-    change of item i from age s to t  ~  Gamma(A(t) − A(s), rate_i)
+    change of item i from age s to t  ~  Gamma(A(τ(t)) − A(τ(s)), rate_i)
 
     A(t)     the time shape      shape·t^exponent; or, where it saturates, shape·(1 − exp(−(t/time_scale)^exponent))
+    τ(t)     effective age       age on a clock that drifts, shared by all items: see common/drift.py
     rate_i   the item's rate     gamma, mean rate, coefficient of variation item_cv
     reading  what is measured    the true level, plus rounding and normal error of sd noise
 
@@ -22,6 +23,7 @@ from tunnelcast.models.base import Comparable, Model, Staged, Transferable, Unav
 from tunnelcast.models.common.checks import DRAWS, Check
 from tunnelcast.models.common.dependence import lowest_aic
 from tunnelcast.models.common.doubts import Doubt
+from tunnelcast.models.common.drift import drift_parameters
 from tunnelcast.models.common.likelihood import criteria, information, maximise
 from tunnelcast.models.common.lives import LIFE_AXES, life_table
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
@@ -35,16 +37,17 @@ from tunnelcast.models.common.paths import (
 )
 from tunnelcast.models.common.quantities import medians, quantiles
 from tunnelcast.models.common.spelling import place_of
+from tunnelcast.models.common.wild import wild_readings, wild_remarks, without
 from tunnelcast.models.density import Arrays, Draws, Observed
 from tunnelcast.models.gamma.checks import posterior_checks
 from tunnelcast.models.gamma.data import ExactData, NoisyData, SummaryData
-from tunnelcast.models.gamma.density import ExactDensity, Process, SummaryDensity
+from tunnelcast.models.gamma.density import ExactDensity, GammaDensity, Process, SummaryDensity
 from tunnelcast.models.gamma.forecast import forecast
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
 from tunnelcast.models.gamma.observed import observed_paths, observed_summaries
 from tunnelcast.models.gamma.options import DRAFT, TIME_SHAPES, GammaOptions, GammaResultOptions
 from tunnelcast.models.gamma.results import Population, predict, remaining_lives
-from tunnelcast.models.gamma.rings import GammaDensity, Rings
+from tunnelcast.models.gamma.rings import Rings
 from tunnelcast.models.gamma.states import States, thresholds_of
 from tunnelcast.models.gamma.surveys import Surveys, courses_of
 from tunnelcast.models.outcomes import Choice, Forecast, Outcome
@@ -71,37 +74,59 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         Layout(SUMMARY_ROLES, ("component", "age")),
     )
     axes = LIFE_AXES
-    density: GammaDensity
+    density: GammaDensity[Any]
 
     def prepare(self) -> None:
         options, self.summarised = self.options, "mean" in self.frame
         self.components = component_names(self.frame, options.limit, self.given)
         paths = Paths.of(self.frame.rename(columns={"mean": "reading"}), self.components)
         self.courses = courses_of(paths, options)
-        self.surveys = Surveys(paths, self.courses, options.start == "first")
+        self.surveys = self.every_reading = Surveys(paths, self.courses, options.start == "first")
+        if options.wild_readings != "keep" and not self.summarised and len(wild := wild_readings(paths, self.courses)):
+            self.doubts, self.flags = wild_remarks(wild)
+            paths = Paths.of(without(self.frame, wild), self.components)
+            self.courses = courses_of(paths, options)
+            self.surveys = Surveys(paths, self.courses, options.start == "first")
         self.thresholds = thresholds_of(options, self.components, self.courses)
         if "weight" in self.frame and not self.frame["weight"].any():
             raise InputError("Every weight is 0. Give the rings positive weights, or remove the column from [data].")
-        noise = self._noise()
-        self.time_shape = self._time_shape()
-        saturates = self.time_shape == "exponential"
+        self.noise, self.time_shape = self._noise(), self._time_shape()
+        self.item_effects = not self.summarised and self._further(options.item_effects, "item_cv", True)
+        drifts = self._further(options.drift, "drift_sd", len(self.surveys.steps) > 0)
+        self.drift = self.surveys.drift(self._span(0) or 1.0) if drifts else None
+        structure = (self.time_shape == "exponential", self.item_effects, drifts)
         if self.summarised:
-            self.density, self.data = SummaryDensity(saturates), SummaryData.of(self.surveys)
-        elif noise or (self.surveys.steps["rise"] == 0).any():
+            self.density, self.data = SummaryDensity(*structure), SummaryData.of(self.surveys, self.drift)
+        elif self.noise or (self.surveys.steps["rise"] == 0).any():
             # A repeat shows that the readings are rounded, and rounding is an error of known size.
-            self.density, self.data = NoisyDensity(saturates, options.item_effects), NoisyData.of(self.surveys)
+            self.density, self.data = NoisyDensity(*structure), NoisyData.of(self.surveys, self.drift)
         else:
-            self.density, self.data = ExactDensity(saturates, options.item_effects), ExactData.of(self.surveys)
+            self.density, self.data = ExactDensity(*structure), ExactData.of(self.surveys, self.drift)
+        self.latent_labels = {"drift_score": self.drift.labels if self.drift else []}
         self.choices |= {
             "limit": {name: course.limit for name, course in zip(self.components, self.courses, strict=True)},
             "start": {name: course.start for name, course in zip(self.components, self.courses, strict=True)},
             "time_shape": self.time_shape,
-            "noise": noise,
-            "item_effects": options.item_effects,
+            "noise": self.noise,
+            "item_effects": self.item_effects,
+            "drift": drifts,
             "service_levels": dict(zip(self.components, self.thresholds.tolist(), strict=True)),
         }
         self.doubts += path_doubts(paths, self.courses, self.units.get("age", ""), options.start != "first")
         self._doubt_the_start()
+
+    def _further(self, asked: bool | None, parameter: str, by_default: bool) -> bool:
+        """Whether the model has a term that the paper's lacks: by default, unless every parameter is fixed."""
+        if asked is not None:
+            return asked
+        papers = [each for index in range(len(self.components)) for each in self._declare(index, False, False)]
+        return self.speaks_of(parameter) or (by_default and self.leaves_free(papers))
+
+    def _span(self, index: int) -> float:
+        """A component's `reference_age`, or 0 if nothing gives one."""
+        ends = self.surveys.steps["end"][self.surveys.steps["index"] == index]
+        stated = self.fixed(prefixed(self.components[index], "reference_age", self.components))
+        return stated or (float(ends.max()) if len(ends) else 0.0)
 
     def _noise(self) -> bool:
         steps, asked = self.surveys.steps, self.options.noise
@@ -128,7 +153,7 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
                 f"{place_of(repeats)}: the reading repeats the one before, so the readings are taken as rounded."
             )
         if asked is None:
-            return len(backward) + len(repeats) > 0 or any(name.rpartition(".")[2] == "noise" for name in self.given)
+            return len(backward) + len(repeats) > 0 or self.speaks_of("noise")
         return asked
 
     def _doubt_the_start(self) -> None:
@@ -156,8 +181,9 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
 
     def _plain(self, time_shape: str) -> "Gamma":
         """The model of the paper's equation 11. Only backward readings bring noise into it."""
-        noise = bool((self.surveys.steps["rise"] < 0).any()) and not self.summarised
-        options = self.options.model_copy(update={"time_shape": time_shape, "noise": noise, "item_effects": False})
+        noise = bool((self.every_reading.steps["rise"] < 0).any()) and not self.summarised
+        paper = {"item_effects": False, "drift": False, "wild_readings": "keep"}
+        options = self.options.model_copy(update={"time_shape": time_shape, "noise": noise, **paper})
         return Gamma(self.frame, options, self.units, self.given)
 
     def _time_shapes(self) -> dict[str, dict[str, Any]]:
@@ -175,11 +201,14 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         return chosen
 
     def declare(self) -> list[Parameter]:
-        return [each for index in range(len(self.components)) for each in self._declare(index)]
+        terms = (self.item_effects, self.drift is not None)
+        return [each for index in range(len(self.components)) for each in self._declare(index, *terms)]
 
-    def _declare(self, index: int) -> list[Parameter]:
+    def with_future(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        return self.drift.with_future(draws, rng) if self.drift else draws
+
+    def _declare(self, index: int, item_effects: bool, drifts: bool) -> list[Parameter]:
         reading, age, margin = self.units.get("reading", ""), self.units.get("age", ""), self.courses[index].span
-        ends = self.surveys.steps["end"][self.surveys.steps["index"] == index]
 
         def full(name: str) -> str:
             return prefixed(self.components[index], name, self.components)
@@ -187,7 +216,7 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         def optional(present: bool, parameter: Parameter, otherwise: float) -> Parameter:
             return parameter if present else Parameter.constant(parameter.name, parameter.block, otherwise)
 
-        span = self.fixed(full("reference_age")) or (float(ends.max()) if len(ends) else 0.0)
+        span = self._span(index)
         by_shape, by_rate = (full(name) in self.given or not span for name in ("shape", "rate"))
         own = [
             Parameter("shape", "shape", POSITIVE, None, "shape of the process")
@@ -218,12 +247,12 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
                 1,
             ),
             optional(
-                self.options.item_effects,
+                item_effects,
                 Parameter("item_cv", "item_cv", SPREAD, up_to(0.5), "scatter of items' rates"),
                 0,
             ),
             optional(
-                self.choices["noise"],
+                self.noise,
                 Parameter("noise", "noise", SPREAD, up_to(0.1 * margin), "measurement error", reading),
                 0,
             ),
@@ -236,16 +265,18 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
             ),
             Parameter.constant("by shape", "by_shape", by_shape),
             Parameter.constant("by rate", "by_rate", by_rate),
+            *drift_parameters(trend=self.time_shape == "linear") * drifts,
         ]
         return [replace(each, name=full(each.name)) for each in own]
 
     def process(self, draws: Draws) -> Process:
-        return Process.of(NUMPY, draws.values, self.density.saturates)
+        return Process.ahead(draws.values, self.density.saturates)
 
     def observed(self) -> Observed[Any]:
         if isinstance(self.density, SummaryDensity):
             return observed_summaries(self.surveys, self.density, self.data)
-        return observed_paths(self.surveys, self.density, self.data)
+        assert isinstance(self.density, ExactDensity | NoisyDensity)
+        return observed_paths(self.surveys, self.density, self.data, self.drift)
 
     def formulas(self, xp: Maths, values: Arrays) -> dict[str, Array]:
         process = Process.of(xp, values, self.density.saturates)
@@ -271,8 +302,8 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         best = None
         with suppress(Unavailable):
             best = self.process(self.point_estimate()[1])
-        rings = self.rings(draws, rng, len(unseen(grown.surveys.steps, self.components)))
-        return forecast(rings, best, grown.surveys, self.components, rng)
+        rings = self.rings(draws, rng, len(unseen(grown.every_reading.steps, self.components)))
+        return forecast(rings, best, grown.every_reading, self.components, rng)
 
     def stages(self) -> list[pd.DataFrame]:
         return after_each_inspection(self.frame)
@@ -281,7 +312,7 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         return {("", name): prefixed(name, "", self.components) for name in self.components}
 
     def inherited(self) -> dict[str, Any]:
-        return {key: self.choices[key] for key in ("time_shape", "item_effects")}
+        return {"time_shape": self.time_shape}
 
     def alternatives(self) -> list[Choice]:
         unit = "survey" if self.summarised else "item"
@@ -294,7 +325,9 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         return observed.log_density(NUMPY, draws.values, observed.data, observed.values)
 
     def information(self, choice: str, units: int) -> dict[str, Any]:
-        return information(self, units)
+        """Without drift, whose likelihood cannot be maximised."""
+        steady = Gamma(self.frame, self.options.model_copy(update={"drift": False}), self.units, self.given)
+        return information(steady, units)
 
     def point_estimate(self) -> tuple["Gamma", Draws]:
         plain = self._plain(self.time_shape)

@@ -13,9 +13,9 @@ from scipy import special
 from scipy.interpolate import CubicSpline
 
 from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths, normal_rule
-from tunnelcast.models.density import Arrays, Density
+from tunnelcast.models.density import Arrays
 from tunnelcast.models.gamma.data import NoisyData
-from tunnelcast.models.gamma.density import Process
+from tunnelcast.models.gamma.density import GammaDensity, Process
 
 NODES = 7
 LOG_SHAPES = np.linspace(-12, 9, 31)
@@ -98,18 +98,15 @@ class Filtered:
 
 
 @dataclass(frozen=True)
-class NoisyDensity(Density[NoisyData]):
-    saturates: bool
-    item_effects: bool
-
+class NoisyDensity(GammaDensity[NoisyData]):
     def trial_rates(
-        self, xp: Maths, process: Process, noise: Array, data: NoisyData, rule: tuple[Array, Array]
+        self, xp: Maths, process: Process, total: Array, noise: Array, data: NoisyData, rule: tuple[Array, Array]
     ) -> tuple[Array, Array]:
         """Adaptive quadrature over an item's own rate: the nodes, and their log weights under its prior."""
         if not self.item_effects:
             return process.rate[..., None], 0.0
         nodes, weights = rule
-        k, total = process.item_shape, process.between(xp, data.lives.begin, data.lives.end)
+        k = process.item_shape
         useful = total / (total + 2 * noise * process.rate**2)
         shape = k + useful * total
         spread = (1.1 / xp.sqrt(shape))[..., None]
@@ -122,8 +119,9 @@ class NoisyDensity(Density[NoisyData]):
     def filter(self, xp: Maths, values: Arrays, data: NoisyData, rule: tuple[Array, Array]) -> Filtered:
         every = Process.of(xp, values, self.saturates)
         noise = (values["noise"] ** 2 + data.rounding_variance)[..., data.lives.component]
-        rate, log_weight = self.trial_rates(xp, every[..., data.lives.component], noise, data, rule)
-        shapes = xp.maximum(every.over(xp, data.groups), 1e-5)
+        whole = every.over(xp, data.lives.effective(xp, values, data.drift))
+        rate, log_weight = self.trial_rates(xp, every[..., data.lives.component], whole, noise, data, rule)
+        shapes = xp.maximum(every.over(xp, data.groups.effective(xp, values, data.drift)), 1e-5)
         constants, noise = xp.gammaln(shapes), noise[..., None]
 
         def step(*inputs: Array) -> list[Array]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tunnelcast.models.common.drift import Drift
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.common.paths import observed_readings
 from tunnelcast.models.density import Arrays, Observed, Part
@@ -14,7 +15,9 @@ from tunnelcast.models.gamma.noisy_density import NoisyDensity
 from tunnelcast.models.gamma.surveys import Surveys
 
 
-def observed_paths(surveys: Surveys, density: ExactDensity | NoisyDensity, data: Any) -> Observed[Any]:
+def observed_paths(
+    surveys: Surveys, density: ExactDensity | NoisyDensity, data: Any, drift: Drift | None
+) -> Observed[Any]:
     """The readings. One that is its item's origin is given, not modelled."""
     steps, items = surveys.steps, surveys.items
     position, path = steps.index.to_numpy(dtype=int), steps["path"].to_numpy(dtype=int)
@@ -22,7 +25,7 @@ def observed_paths(surveys: Surveys, density: ExactDensity | NoisyDensity, data:
     is_first = np.diff(path, prepend=-1) > 0
     firsts = np.flatnonzero(is_first)
     lasts = np.r_[firsts[1:], len(path)][: len(firsts)] - 1
-    step_number, spans = surveys.grid(np.arange(len(steps))), Spans.of(steps)
+    step_number, spans = surveys.grid(np.arange(len(steps))), Spans.of(steps, drift)
 
     def exact(xp: Maths, values: Arrays, data: ExactData, readings: Array) -> Array:
         assert isinstance(density, ExactDensity)
@@ -43,7 +46,7 @@ def observed_paths(surveys: Surveys, density: ExactDensity | NoisyDensity, data:
         every = Process.of(NUMPY, values, density.saturates)
         process, item = every[:, spans.component[firsts]], is_first.cumsum() - 1
         rate = process.rate * rng.gamma(process.item_shape) / process.item_shape
-        rise = rng.gamma(every.over(NUMPY, spans)) / rate[:, item]
+        rise = rng.gamma(every.over(NUMPY, spans.effective(NUMPY, values, data.drift))) / rate[:, item]
         level = rise.cumsum(axis=1)
         level -= (level - rise)[:, firsts][:, item]
         if isinstance(data, NoisyData):
@@ -76,8 +79,10 @@ def observed_summaries(surveys: Surveys, density: SummaryDensity, data: SummaryD
         """Each spread is drawn given the real survey before it."""
         every = Process.of(NUMPY, values, density.saturates)
         process = every[:, data.surveys.component]
-        total = rng.gamma(data.count * every.over(NUMPY, data.surveys)) / process.rate
-        residual, variance = density.residuals(NUMPY, process, data)
+        total = (
+            rng.gamma(data.count * every.over(NUMPY, data.surveys.effective(NUMPY, values, data.drift))) / process.rate
+        )
+        residual, variance = density.residuals(NUMPY, values, data)
         return np.c_[total, rng.normal(data.log_cv2 - residual, np.sqrt(variance))[:, spread]]
 
     return Observed(

@@ -15,7 +15,8 @@ Levels = Annotated[tuple[float, ...], Field(min_length=1, max_length=20)]
 DRAFT = """
 # time_shape = "power"    # linear, exponential, auto
 # start = 0               # the reading when new, if there is none at age 0
-# item_effects = false    # true gives each item a rate of its own: safer if they may differ
+# item_effects = true     # each item has a rate of its own
+# drift = true            # the pace may change; false keeps to the time shape, as the paper does
 # noise = true            # default: only if readings repeat or go backwards
 # service_levels = [40, 100, 120, 160]  # where levels II, III, ... begin
 
@@ -28,7 +29,7 @@ reliability = [0.9, 0.5, 0.2]
 class GammaOptions(PathOptions):
     time_shape: Annotated[str, one_of(*TIME_SHAPES, "auto")] = "power"
     noise: bool | None = None
-    item_effects: bool = False
+    item_effects: bool | None = None
     start: float | dict[str, float] | Annotated[str, one_of("first")] | None = None
     service_levels: Levels | dict[str, Levels] | None = None
 

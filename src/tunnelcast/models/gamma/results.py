@@ -17,7 +17,7 @@ from tunnelcast.models.common.lives import (
     life_table,
     passed_flags,
 )
-from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.paths import SYSTEM
 from tunnelcast.models.common.quantities import BOUNDS, age_at, band, quantiles, quantities, quantity
 from tunnelcast.models.density import Draws, evenly
@@ -44,7 +44,7 @@ class Population:
 
     @cached_property
     def process(self) -> Process:
-        return Process.of(NUMPY, self.draws.values, self.saturates)
+        return Process.ahead(self.draws.values, self.saturates)
 
     @cached_property
     def origins(self) -> list[tuple[Array, Array]]:

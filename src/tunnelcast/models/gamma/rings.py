@@ -11,7 +11,7 @@ from scipy import special
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.density import Draws, evenly
 from tunnelcast.models.gamma.data import NoisyData
-from tunnelcast.models.gamma.density import ExactDensity, Process, SummaryDensity
+from tunnelcast.models.gamma.density import GammaDensity, Process, SummaryDensity
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
 from tunnelcast.models.gamma.passage import shape_needed
 from tunnelcast.models.gamma.surveys import Surveys
@@ -20,8 +20,6 @@ CELLS = 800_000
 FILTERED_CELLS = 600_000
 PROPOSALS = 12
 MOST_VIRTUAL = 2000
-
-type GammaDensity = ExactDensity | NoisyDensity | SummaryDensity
 
 
 def sample_count(items: int) -> int:
@@ -46,7 +44,13 @@ class Rings:
 
     @classmethod
     def sample(
-        cls, surveys: Surveys, density: GammaDensity, data: Any, draws: Draws, rng: np.random.Generator, columns: int
+        cls,
+        surveys: Surveys,
+        density: GammaDensity[Any],
+        data: Any,
+        draws: Draws,
+        rng: np.random.Generator,
+        columns: int,
     ) -> "Rings":
         """There are fewer samples where there are very many items, or other `columns`, to simulate."""
         real = len(surveys.items) and not isinstance(density, SummaryDensity)
@@ -55,8 +59,8 @@ class Rings:
         if isinstance(density, NoisyDensity) and real:
             trials = PROPOSALS if density.item_effects else 1
             draws = draws.thin(int(np.clip(FILTERED_CELLS // (data.is_read.size * trials), 40, count)))
-        process = Process.of(NUMPY, draws.spread(count).values, density.saturates)[:, owner]
-        total = process.between(NUMPY, items["begin"].to_numpy(), items["end"].to_numpy())
+        process = Process.ahead(draws.spread(count).values, density.saturates)[:, owner]
+        total = process.between(NUMPY, items["begin"].to_numpy(), items["end"].to_numpy(), items["born"].to_numpy())
         level, rate = np.broadcast_to(items["change"].to_numpy(), total.shape), process.rate
         if isinstance(density, NoisyDensity) and real:
             level, rate = (each[:, items.index] for each in _filtered(density, data, draws, count, rng))
@@ -76,12 +80,13 @@ class Rings:
 
     @cached_property
     def total(self) -> Array:
-        return self.process.total(NUMPY, self.column("end"))
+        return self.process.total(NUMPY, self.column("end"), self.column("born"))
 
     def passage(self, readings: Array) -> Array:
         """The age at which each item passes its component's entry in `readings`: its last age if it has."""
         needed = self.sign * (np.asarray(readings)[self.column("index")] - self.column("origin"))
-        later = self.process.age(self.total + shape_needed(self.rate * (needed - self.level), self.scores))
+        further = shape_needed(self.rate * (needed - self.level), self.scores)
+        later = self.process.age(self.total + further, self.column("born"))
         passed = (needed <= self.level) | (self.sign * (self.column("reading") - self.column("origin")) >= needed)
         return np.where(passed, self.column("age"), np.maximum(self.column("born") + later, self.column("age")))
 
@@ -91,13 +96,15 @@ class Rings:
         needed = self.sign * (np.asarray(readings)[self.column("index")] - self.column("origin"))
         if (self.sign * (self.column("reading") - self.column("origin")) >= needed).any():
             return 1.0
-        total = self.process[rows].between(NUMPY, self.column("end"), age - self.column("born"))
+        total = self.process[rows].between(NUMPY, self.column("end"), age - self.column("born"), self.column("born"))
         each = special.gammaincc(total, self.rate[rows] * np.maximum(needed - self.level[rows], 0))
         return float(-np.expm1(self.stands_for * np.log1p(-each.clip(max=1 - 1e-16)).sum(axis=1)).mean())
 
     def readings_at(self, age: Array, rng: np.random.Generator) -> Array:
         """The true readings at an age no earlier than any item's last."""
-        growth = rng.gamma(np.maximum(self.process.total(NUMPY, age - self.column("born")) - self.total, 0))
+        growth = rng.gamma(
+            np.maximum(self.process.total(NUMPY, age - self.column("born"), self.column("born")) - self.total, 0)
+        )
         return self.column("origin") + self.sign * (self.level + growth / self.rate)
 
     def at_random(self, columns: Array, count: int, rng: np.random.Generator) -> "Rings":

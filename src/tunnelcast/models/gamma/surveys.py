@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.errors import InputError
+from tunnelcast.models.common.drift import Drift
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.paths import Course, Paths, per_component
 from tunnelcast.models.gamma.options import GammaOptions
 
-AGES = ["index", "begin", "end"]
+AGES = ["index", "born", "begin", "end"]
 
 
 def courses_of(paths: Paths, options: GammaOptions) -> list[Course]:
@@ -97,3 +98,15 @@ class Surveys:
         grid = np.zeros((step.max(initial=0) + 1, len(self.items)), dtype=values.dtype)
         grid[step, path] = values
         return grid
+
+    def drift(self, span: float) -> Drift:
+        steps, names = self.steps, self.paths.components
+        runs = pd.DataFrame(
+            {
+                "line": steps["index"],
+                "since": steps["born"] + steps["begin"],
+                "until": steps["age"],
+                "change": steps["rise"] * steps.get("count", 1),
+            }
+        )
+        return Drift.of(runs, names, np.arange(len(names)), span)

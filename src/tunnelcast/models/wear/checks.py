@@ -49,7 +49,7 @@ def curvature(paths: Paths, courses: Sequence[Course]) -> tuple[list[Doubt], lis
                 f"{name}: a straight line does not fit. The wear rate is {early:.3g} in the earlier inspections "
                 f"and {late:.3g} in the later ones, so do not rely on this forecast."
             )
-            doubt = Doubt("time-shape", cause, 'Use kind = "gamma" with time_shape = "power".')
+            doubt = Doubt("time-shape", cause, "Remove drift = false from [model].")
             (rising if late > early else falling).append(doubt)
     return rising, falling
 

@@ -8,9 +8,22 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from tunnelcast.models.common.clock import Clock, Moments
+from tunnelcast.models.common.drift import Drift, DriftData
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.paths import Course, Paths
 from tunnelcast.models.density import Draws
+
+
+@dataclass(frozen=True, eq=False)
+class WearAges:
+    """Where the readings and the stretches lie on their lines' clocks."""
+
+    drift: DriftData
+    read: Moments  # (step, path)
+    born: Moments  # (path,)
+    stretch_begin: Moments  # (stretch,)
+    stretch_end: Moments  # (stretch,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +35,7 @@ class WearData:
     reading_number: Array  # (step, path): its place among all the readings
     stretches_by_reading: Array  # (step, path): how many stretches come before the reading
     stretches_by_birth: Array  # (path,): how many come before the item was fitted
-    unshared_age: Array  # (step, path): the item's age where there is no shared ground, else 0
+    item_age: Array  # (step, path)
     component: Array  # (path,)
     sign: Array  # (path,): 1 where readings rise towards the limit, −1 where they fall
     least_variance: Array  # (path,): of a reading's error
@@ -31,6 +44,10 @@ class WearData:
     interval_stretches: Array  # (interval, component)
     rough_log_wear: Array  # (stretch,): straight from the readings, to guide the sampler
     rough_precision: Array  # (stretch,)
+    item_count: Array  # (component,): at least 1
+    mean_change: Array  # (component,): of an item over its readings, roughly
+    drive_length: Array  # (1,): of all the machines together
+    ages: WearAges | None = None  # None without drift
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +80,75 @@ class Drives:
                 before += len(stops) - 1
         return position + np.asarray(component) * len(self.lengths)
 
+    def line(self, machine: Array, component: Array) -> Array:
+        """The number of each component's clock on each machine. A machine with no readings has the first's."""
+        number = pd.Index(list(self.stops)).get_indexer(np.atleast_1d(machine)).clip(0)
+        return number * len(self.courses) + np.asarray(component)
+
+    def clock(self, draws: Draws, machine: str) -> "MachineClock":
+        lines = len(self.stops) * len(self.courses)
+        return MachineClock(Clock.of(draws.values), np.arange(len(draws)) * lines + self.line(machine, 0))
+
+    @cached_property
+    def steps(self) -> pd.DataFrame:
+        """The change from each reading to the next, or from new to the first."""
+        rows, sign = self.paths.rows, np.array([course.sign for course in self.courses])
+        before = rows.groupby("path")[["age", "reading"]].shift()
+        start = np.array([course.start for course in self.courses])[rows["index"]]
+        steps = pd.DataFrame(
+            {
+                "component": rows["index"],
+                "line": self.line(rows["machine"], rows["index"]),
+                "since": before["age"].fillna(rows["born"]),
+                "until": rows["age"],
+                "change": sign[rows["index"]] * (rows["reading"] - before["reading"].fillna(pd.Series(start))),
+            }
+        )
+        return steps[steps["until"] > steps["since"]]
+
+    def rough_rates(self) -> Array:
+        """Each component's change over its items' time, or 0 where that shows no wear."""
+        sums = (
+            self.steps.assign(time=self.steps["until"] - self.steps["since"])
+            .groupby("component")[["change", "time"]]
+            .sum()
+        )
+        return (
+            (sums["change"] / sums["time"])
+            .reindex(range(len(self.courses)))
+            .fillna(0)
+            .clip(lower=0)
+            .to_numpy(dtype=float)
+        )
+
+    def drift(self, span: float) -> Drift:
+        names = [f"{machine} {name}".lstrip() for machine in self.stops for name in self.paths.components]
+        component = np.tile(np.arange(len(self.courses)), len(self.stops))
+        return Drift.of(self.steps, names, component, span)
+
+    def ages(self, drift: Drift) -> WearAges:
+        items, read = self.paths.items, self.paths.grid(self.paths.rows["age"].to_numpy(dtype=float))
+        line, born = self.line(items["machine"], items["index"]), items["born"].to_numpy(dtype=float)
+        intervals = [(machine, *ends) for machine, stops in self.stops.items() for ends in pairwise(stops)]
+        stretches = pd.DataFrame(
+            intervals[: len(self.lengths)] * len(self.courses), columns=["machine", "begin", "end"]
+        )
+        stretch_line = self.line(stretches["machine"], np.repeat(np.arange(len(self.courses)), len(self.lengths)))
+        return WearAges(
+            drift=drift.data,
+            read=drift.moments(line, np.where(self.paths.mask > 0, read, born)),
+            born=drift.moments(line, born),
+            stretch_begin=drift.moments(stretch_line, stretches["begin"]),
+            stretch_end=drift.moments(stretch_line, stretches["end"]),
+        )
+
     def history(self, draws: Draws, machine: str, component: int) -> Array:
         """A component's mean wear at each of its machine's stops, a row per draw."""
         stops = self.stops[machine]
         if not self.shared_ground:
-            return draws.values["rate"][:, component, None] * stops
+            return draws.values["rate"][:, component, None] * self.clock(draws, machine).effective(
+                component, stops[None]
+            )
         begin = self.position(np.array([machine]), np.array([component]), np.zeros(1))[0]
         steps = np.exp(draws.values["log_mean_wear"][:, begin : begin + len(stops) - 1])
         return np.pad(steps.cumsum(axis=1), ((0, 0), (1, 0)))
@@ -88,7 +169,7 @@ class Drives:
             reading_number=paths.grid(np.arange(len(rows))),
             stretches_by_reading=np.where(paths.mask > 0, paths.grid(end), begin),
             stretches_by_birth=begin,
-            unshared_age=paths.grid((rows["age"] - rows["born"]).to_numpy(dtype=float) * (not self.shared_ground)),
+            item_age=paths.grid((rows["age"] - rows["born"]).to_numpy(dtype=float)),
             component=owner,
             sign=sign[owner],
             # Readings that all start at exactly 0 would otherwise have an unbounded likelihood.
@@ -98,6 +179,10 @@ class Drives:
             interval_stretches=np.arange(components * count).reshape(components, count).T.copy(),
             rough_log_wear=rough_log_wear,
             rough_precision=rough_precision,
+            item_count=np.bincount(owner, minlength=components).clip(1).astype(float),
+            mean_change=self.rough_rates()
+            * (items["age"] - items["born"]).groupby(owner).mean().reindex(range(components)).fillna(0).to_numpy(),
+            drive_length=np.array([sum(stops[-1] for stops in self.stops.values())]),
         )
 
     def stretch_labels(self) -> list[str]:
@@ -125,3 +210,20 @@ class Drives:
                     np.minimum((size / error) ** 2, 1e6),
                 )
         return seen, precision
+
+
+@dataclass(frozen=True, eq=False)
+class MachineClock:
+    """One machine's clocks. Ages have a first axis of draws, or of length one, and `component` broadcasts with them."""
+
+    clock: Clock | None
+    first_row: Array  # (draw,)
+
+    def _row(self, component: Array, ages: Array) -> Array:
+        return self.first_row.reshape(-1, *[1] * (np.ndim(ages) - 1)) + component
+
+    def effective(self, component: Array, age: Array) -> Array:
+        return age if self.clock is None else self.clock.effective(self._row(component, age), age)
+
+    def age(self, component: Array, effective: Array) -> Array:
+        return effective if self.clock is None else self.clock.age(self._row(component, effective), effective)

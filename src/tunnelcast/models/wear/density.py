@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tunnelcast.models.common.clock import Moments, effective_age
 from tunnelcast.models.common.copulas import COPULAS
 from tunnelcast.models.common.dependence import theta_of
 from tunnelcast.models.common.distributions import FAMILIES, NORMAL
+from tunnelcast.models.common.drift import past_pace, score_guide
 from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths, normal_rule
 from tunnelcast.models.density import Arrays, Density, Latent
 from tunnelcast.models.wear.data import WearData
@@ -37,15 +39,47 @@ class WearDensity(Density[WearData]):
     scatter: str
     copula: str
     members: int | None
+    shared_ground: bool
+    drifts: bool
 
     @property
     def latents(self) -> Sequence[Latent[WearData]]:
-        return [Latent("log_mean_wear", "stretch", self.intervals, self.ground_guide, self.simulate_ground)]
+        drift = [Latent.standard_normal("drift_score", "drift_shape", self.drift_guide)] * self.drifts
+        return [*drift, Latent("log_mean_wear", "stretch", self.intervals, self.ground_guide, self.simulate_ground)]
+
+    def guide_variances(self, xp: Maths, values: Arrays, data: WearData) -> Array:
+        """Of each component's log rate. Where nothing has worn yet, the data do not hold it."""
+        ground = xp.log1p(values["ground_cv"] ** 2 / xp.maximum(data.drive_length[0], 1e-30))
+        # A strong copula holds each rate closely, given the others.
+        tau = xp.where(values["by_theta"][..., 0, None] > 0, 0.0, values["copula"][..., 0, None])
+        ground = ground * xp.cos(np.pi / 2 * tau) ** 1.5
+        noise = 2 * (values["noise"] ** 2 + 1e-20) / (data.mean_change**2 + 1e-30)
+        return ground + (values["rate_cv"] ** 2 + values["unevenness"] ** 2 + noise) / data.item_count + 1e-5
+
+    def drift_guide(self, xp: Maths, values: Arrays, data: WearData) -> tuple[Array, Array]:
+        assert data.ages is not None
+        drift = data.ages.drift
+        ground_cv, noise, uneven = (
+            values[key][..., drift.component][..., None] for key in ("ground_cv", "noise", "unevenness")
+        )
+        items = xp.maximum(drift.items, 1.0)
+        step = drift.change / items
+        error = 2 * (noise**2 + (uneven * xp.cumsum(step, axis=-1)) ** 2) / (items * step**2)
+        return score_guide(xp, values, drift, xp.log1p(ground_cv**2 / drift.length) + error + 1e-5)
+
+    def _effective(self, xp: Maths, values: Arrays, data: WearData, moments: Moments) -> Array:
+        assert data.ages is not None
+        return effective_age(xp, past_pace(xp, values, data.ages.drift), data.ages.drift.length, moments)
 
     def ground(self, xp: Maths, values: Arrays, data: WearData) -> tuple[Array, Array]:
         """The prior mean and variance of each stretch's log mean wear."""
         owner, length = data.stretch_component, data.stretch_length
         variance = xp.log1p(values["ground_cv"][..., owner] ** 2 / length)
+        if data.ages is not None:
+            begin, end = (
+                self._effective(xp, values, data, at) for at in (data.ages.stretch_begin, data.ages.stretch_end)
+            )
+            length = xp.maximum(end - begin, 1e-12 * length)
         return xp.log(values["rate"][..., owner] * length) - variance / 2, variance
 
     def ground_guide(self, xp: Maths, values: Arrays, data: WearData) -> tuple[Array, Array]:
@@ -64,10 +98,17 @@ class WearDensity(Density[WearData]):
 
     def mean_wear(self, xp: Maths, values: Arrays, data: WearData) -> Array:
         """W at each reading, by (step, path)."""
-        zero = xp.zeros_like(values["rate"][..., :1])
-        total = xp.cumsum(xp.concatenate([zero, xp.exp(values["log_mean_wear"])], axis=-1), axis=-1)
-        shared = total[..., data.stretches_by_reading] - total[..., data.stretches_by_birth][..., None, :]
-        return shared + values["rate"][..., data.component][..., None, :] * data.unshared_age
+        if self.shared_ground:
+            zero = xp.zeros_like(values["rate"][..., :1])
+            total = xp.cumsum(xp.concatenate([zero, xp.exp(values["log_mean_wear"])], axis=-1), axis=-1)
+            return total[..., data.stretches_by_reading] - total[..., data.stretches_by_birth][..., None, :]
+        age = data.item_age
+        if data.ages is not None:
+            age = (
+                self._effective(xp, values, data, data.ages.read)
+                - self._effective(xp, values, data, data.ages.born)[..., None, :]
+            )
+        return values["rate"][..., data.component][..., None, :] * age
 
     def errors(self, values: Arrays, wear: Array, data: WearData) -> tuple[Array, Array]:
         """Each reading's α + δW + e, and the variance of its e."""

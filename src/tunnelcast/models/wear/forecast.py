@@ -11,7 +11,7 @@ from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.paths import OWNERS, described
 from tunnelcast.models.outcomes import Forecast
 from tunnelcast.models.wear.classical import Classical
-from tunnelcast.models.wear.future import Future, effective
+from tunnelcast.models.wear.future import Future, ground_factor
 
 
 def forecast(future: Future, paper: Classical, rows: pd.DataFrame, rng: np.random.Generator) -> Forecast:
@@ -50,15 +50,17 @@ def _mean_wear(future: Future, machine: str, ages: Array, rng: np.random.Generat
     """By (draw, age, component). Between two inspections, the wear is shared out at random."""
     draws, drives = future.draws, future.drives
     rate, cv = draws.values["rate"][:, None], draws.values["ground_cv"][:, None]
+    clock, components = drives.clock(draws, machine), np.arange(rate.shape[2])
     if not drives.shared_ground:
-        return rate * ages[:, None]
+        return rate * clock.effective(components, ages[None, :, None])
     stops, history = np.zeros(1), np.zeros(rate.shape)
     if machine in drives.stops:
         stops = drives.stops[machine]
         history = np.stack([drives.history(draws, machine, index) for index in range(rate.shape[2])], axis=-1)
-    past, ahead = ages[ages <= stops[-1]], np.diff([stops[-1], *ages[ages > stops[-1]]])
+    past, onward = ages[ages <= stops[-1]], np.r_[stops[-1], ages[ages > stops[-1]]]
+    ahead, on_the_clock = np.diff(onward), np.diff(clock.effective(components, onward[None, :, None]), axis=1)
     left, right = np.searchsorted(stops, past, side="right") - 1, np.searchsorted(stops, past)
     share = rng.beta(*((np.abs(past - stops[side])[:, None] / cv**2).clip(1e-9) for side in (left, right)))
     ground = future.couple(rng.standard_normal((len(draws), len(ahead), rate.shape[2])))
-    coming = history[:, -1:] + (rate * effective(ahead[:, None], cv, ground)).cumsum(axis=1)
+    coming = history[:, -1:] + (rate * on_the_clock * ground_factor(ahead[:, None], cv, ground)).cumsum(axis=1)
     return np.concatenate([history[:, left] + share * (history[:, right] - history[:, left]), coming], axis=1)

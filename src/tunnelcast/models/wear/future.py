@@ -13,7 +13,7 @@ from tunnelcast.models.common.distributions import FAMILIES
 from tunnelcast.models.common.lives import past_limit
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.density import Draws
-from tunnelcast.models.wear.data import Drives, WearData
+from tunnelcast.models.wear.data import Drives, MachineClock, WearData
 from tunnelcast.models.wear.density import WearDensity
 from tunnelcast.models.wear.options import Rule, failures_needed
 
@@ -21,14 +21,14 @@ PROPOSALS = 64
 CELLS_AT_ONCE = 1_000_000
 
 
-def effective(distance: Array, cv: Array, score: Array) -> Array:
-    """The effective distance of a coming stretch, at a normal score of its ground."""
+def ground_factor(distance: Array, cv: Array, score: Array) -> Array:
+    """How much more than usual a coming stretch wears, at a normal score of its ground."""
     variance = np.log1p(cv**2 / np.maximum(distance, 1e-300))
-    return distance * np.exp(np.sqrt(variance) * score - variance / 2)
+    return np.exp(np.sqrt(variance) * score - variance / 2)
 
 
 def distance_for(needed: Array, cv: Array, score: Array) -> Array:
-    """The inverse of `effective`, by Newton's method on the logarithm."""
+    """The distance that, times its `ground_factor`, is `needed`: by Newton's method on the logarithm."""
     if not np.any(cv):
         return needed + 0 * score
     scale = cv**2
@@ -167,9 +167,25 @@ class Future:
             worn,
         )
 
-    def _distance(self, needed: Array, owner: Array) -> Array:
-        cv = self.draws.values["ground_cv"][:, owner]
-        return distance_for(np.maximum(needed, 0) / self.rate[:, owner], cv, self.ground[:, owner])
+    @cached_property
+    def clock(self) -> MachineClock:
+        return self.drives.clock(self.draws, self.machine)
+
+    def _distance(self, needed: Array, owner: Array, ground: Array | None = None) -> Array:
+        """How far the machine goes for `needed` mean wear, at a normal score of the ground. Axes: (draw, …)."""
+        cv, steady = self.draws.values["ground_cv"][:, owner], np.maximum(needed, 0) / self.rate[:, owner]
+        ground = self.ground[:, owner] if ground is None else ground
+        if self.clock.clock is None:
+            return distance_for(steady, cv, ground)
+        so_far = self.clock.effective(owner, np.full((1,) * steady.ndim, self.now))
+
+        def distance(effective: Array) -> Array:
+            return np.maximum(self.clock.age(owner, so_far + effective) - self.now, 0) * (effective > 0)
+
+        # The ground evens out over real distance, so its scatter is that at the mean pace on the way.
+        with np.errstate(invalid="ignore", divide="ignore"):
+            pace = np.nan_to_num(steady / distance(steady), nan=1.0, posinf=1.0).clip(1e-9)
+        return distance(distance_for(steady, cv * np.sqrt(pace), ground))
 
     @cached_property
     def passed(self) -> Array:
@@ -226,10 +242,9 @@ class Future:
                 needed = self._new_items(index, start, pace, local, count if rule == "mean" else 1)
             else:
                 needed = self._order_statistic(index, failures_needed(rule, count), count, points[:, 1, index])
-            history, cv = self.history[index], self.draws.values["ground_cv"][:, index, None]
-            beyond = np.maximum(needed - history[:, -1:], 0) / self.rate[:, index, None]
+            history = self.history[index]
             within = np.array([np.interp(wear, known, stops) for wear, known in zip(needed, history, strict=True)])
-            lives.append(within + distance_for(beyond, cv, ground[..., index]))
+            lives.append(within + self._distance(needed - history[:, -1:], [index], ground[..., index]))
         return lives
 
     def _order_statistic(self, index: int, rank: int, count: int, uniform: Array) -> Array:

@@ -4,7 +4,8 @@
 
     α_i      the item's offset when new   normal, sd initial_sd
     1 + δ_i  the item's pace              the scatter family, mean 1, sd rate_cv
-    W        its component's mean wear    over an interval Δ: lognormal, mean rate·Δ, sd rate·ground_cv·√Δ
+    W        its component's mean wear    over an interval Δ: lognormal, mean rate·pace·Δ, cv ground_cv/√Δ
+    pace     the drift, which lasts       1 on average so far: see common/drift.py
     e        new at each reading          normal, variance noise² + (unevenness·W)²
 
 Hard ground wears all components at once, and a copula between their W says how strongly. α and δ are integrated out.
@@ -24,6 +25,7 @@ from tunnelcast.models.common.checks import Check
 from tunnelcast.models.common.copulas import COPULAS
 from tunnelcast.models.common.dependence import both_forms, copula_parameters, expresses, lowest_aic, theta_of
 from tunnelcast.models.common.diagram import Gate, parse_diagram
+from tunnelcast.models.common.drift import drift_parameters
 from tunnelcast.models.common.lives import LIFE_AXES
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.common.path_doubts import path_doubts
@@ -38,6 +40,7 @@ from tunnelcast.models.common.paths import (
     per_component,
     unseen,
 )
+from tunnelcast.models.common.wild import wild_readings, wild_remarks, without
 from tunnelcast.models.density import Arrays, Draws, Observed
 from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.models.wear.checks import curvature, posterior_checks
@@ -66,25 +69,35 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
     def prepare(self) -> None:
         options = self.options
         self.components = component_names(self.frame, options.limit, self.given)
-        self.paths = Paths.of(self.frame, self.components)
+        self.paths = self.every_reading = Paths.of(self.frame, self.components)
         self.courses = self._courses()
         self.paper = Classical(self.paths, self.courses)
+        if options.wild_readings != "keep" and len(wild := wild_readings(self.paths, self.courses)):
+            self.doubts, self.flags = wild_remarks(wild)
+            self.paths = Paths.of(without(self.frame, wild), self.components)
+            self.courses = self._courses()
         self.diagram = self._diagram()
         self.drives = Drives(self.paths, self.courses, options.shared_ground)
         scatter, self.copula = self._scatter(), self._copula()
         plain = self.copula in ("gaussian", "independent")
-        self.density = WearDensity(scatter, "gaussian" if plain else self.copula, None if plain else len(self.courses))
-        self.data = self.drives.arrays()
-        self.latent_labels = {"log_mean_wear": self.drives.stretch_labels()}
+        self.drift = self.drives.drift(self._usual_life() / 3) if self._drifts() else None
+        copula, members = ("gaussian", None) if plain else (self.copula, len(self.courses))
+        self.density = WearDensity(scatter, copula, members, options.shared_ground, self.drift is not None)
+        self.data = replace(self.drives.arrays(), ages=self.drives.ages(self.drift) if self.drift else None)
+        self.latent_labels = {
+            "drift_score": self.drift.labels if self.drift else [],
+            "log_mean_wear": self.drives.stretch_labels(),
+        }
         self.choices |= {
             "limit": {name: course.limit for name, course in zip(self.components, self.courses, strict=True)},
             "structure": options.structure or f"series({', '.join(self.components)})",
             "scatter": scatter,
             "copula": self.copula,
             "shared_ground": options.shared_ground,
+            "drift": self.drift is not None,
             "fails_when": options.fails_when,
         }
-        speeding, slowing = curvature(self.paths, self.courses)
+        speeding, slowing = ([], []) if self.drift else curvature(self.paths, self.courses)
         self.doubts += speeding + path_doubts(self.paths, self.courses, self.units.get("age", ""))
         self.flags += map(str, slowing)
         if self.frame.empty and options.fails_when != "typical":
@@ -99,6 +112,17 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
                 f"With only {intervals} interval{'s' * (intervals > 1)} between inspections, the data say little "
                 f"about how much the ground varies{also}. The priors carry much of that, and the bands are wide."
             )
+
+    def _drifts(self) -> bool:
+        if self.options.drift is not None:
+            return self.options.drift
+        worn = (self.paths.rows["age"] > 0).any()
+        return self.speaks_of("drift_sd", "drift_trend") or (worn and self.leaves_free(self._steady_parameters()))
+
+    def _usual_life(self) -> float:
+        """Roughly, from the priors, for a study that has no worn readings."""
+        rate = self.typical(prefixed(self.components[0], "rate", self.components), POSITIVE)
+        return self.courses[0].span / (rate or 1.0)
 
     def _courses(self) -> list[Course]:
         courses = []
@@ -155,6 +179,21 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
         return "gaussian" if name == "auto" else name
 
     def declare(self) -> list[Parameter]:
+        drift = [
+            replace(each, name=prefixed(name, each.name, self.components))
+            for name in self.components
+            for each in drift_parameters(trend=True)
+        ]
+        return self._steady_parameters() + drift * (self.drift is not None)
+
+    def guided(self) -> dict[str, float]:
+        names = (prefixed(name, "rate", self.components) for name in self.components)
+        return dict(zip(names, self.drives.rough_rates(), strict=True))
+
+    def with_future(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        return self.drift.with_future(draws, rng) if self.drift else draws
+
+    def _steady_parameters(self) -> list[Parameter]:
         reading, age = self.units.get("reading", ""), self.units.get("age", "")
         pace = f"{reading}/{age}" if reading and age else ""
         parameters = []
@@ -231,7 +270,7 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
         return posterior_checks(self.drives, self.density, self.data, draws, rng)
 
     def forecast(self, draws: Draws, grown: "Wear", rng: np.random.Generator) -> Forecast:
-        rows = unseen(grown.paths.rows, self.components)
+        rows = unseen(grown.every_reading.rows, self.components)
         future = next(iter(self.forecaster(draws, rng, len(rows)).futures.values()))
         return forecast(future, self.paper, rows, rng)
 

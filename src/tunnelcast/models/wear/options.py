@@ -20,6 +20,7 @@ DRAFT = """
 # structure = "series(a, parallel(b, c))"  # default: all components in series
 # scatter = "normal"      # logistic, gumbel, weibull, auto
 # copula = "gaussian"     # clayton, frank, gumbel, plackett, no16, independent
+# drift = true            # the pace may change; false keeps it steady, as the paper does
 # shared_ground = true    # false for specimens that share no environment
 # fails_when = "typical"  # an item picked at random; or "first", "mean", a fraction
 

@@ -25,7 +25,7 @@ from tunnelcast.models.density import Draws, evenly
 from tunnelcast.models.outcomes import Outcome
 from tunnelcast.models.wear.data import Drives, WearData
 from tunnelcast.models.wear.density import WearDensity
-from tunnelcast.models.wear.future import Future, Items, effective
+from tunnelcast.models.wear.future import Future, Items, ground_factor
 from tunnelcast.models.wear.options import RULES, Rule, WearResultOptions, rule_in_words
 
 LIVES = 2**19
@@ -188,11 +188,16 @@ def _curves(
 def _readings(future: Future, index: int, ages: Array) -> Array:
     """The readings of an item picked at random: any item so far, one of those now fitted from here on."""
     rng, rows = future.rng(7), evenly(len(future.draws), min(len(future.draws), 2000))
-    value = {key: block[rows, index, None] for key, block in future.draws.values.items() if block.shape[1] > index}
+    blocks = ("initial", "initial_sd", "rate", "rate_cv", "noise", "unevenness", "ground_cv")
+    value = {key: future.draws.values[key][rows, index, None] for key in blocks}
     stops, history = future.drives.stops[future.machine], future.history[index][rows]
     wear = np.array([np.interp(ages, stops, known) for known in history])
-    ahead = effective(np.maximum(ages - future.now, 0), value["ground_cv"], future.ground[rows, index, None])
-    wear += value["rate"] * ahead
+    coming = np.maximum(ages, future.now)
+    on_the_clock = np.broadcast_to(
+        future.clock.effective(index, np.r_[future.now, coming][None]), (len(future.draws), 1 + len(ages))
+    )[rows]
+    luck = ground_factor(coming - future.now, value["ground_cv"], future.ground[rows, index, None])
+    wear += value["rate"] * (on_the_clock[:, 1:] - on_the_clock[:, :1]) * luck
     own = future.fitted[future.owner == index]
     if len(own):
         picked = rng.choice(own, len(rows))

@@ -1,0 +1,219 @@
+"""Drift: the part of a change in pace that lasts. All the items of a line share it (docs/drift.md).
+
+    log pace(t) = drift_trend · log t + drift_sd · g(t) + a constant
+
+g is a random walk whose slope wanders too, less its own best fit by a constant and log t over the ages seen. The
+constant makes the mean pace so far 1. So the other parameters keep their meaning, and g is what they cannot express.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from tunnelcast.models.common.clock import Moments
+from tunnelcast.models.common.maths import NUMPY, Array, Maths
+from tunnelcast.models.density import Arrays, Draws
+from tunnelcast.priors.joint import Parameter
+from tunnelcast.priors.prior import POSITIVE, REAL, Prior
+
+MOST_CELLS = 12
+FUTURE_EDGES = np.array([1.05, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5, 3, 4, 5, 7, 10, 15, 25, 50, 100, 1000])
+SLOPE_SD = 1.5  # of g's slope, against that of its steps
+SLOPE_MEMORY = 0.7  # in log age: how long a slope lasts
+WIDEST = 15.0  # log pace
+
+
+def drift_parameters(trend: bool) -> list[Parameter]:
+    """A time shape with an exponent has its own `trend`."""
+    size = Prior(distribution="Exponential", lam=5.0)
+    slope = Prior(distribution="StudentT", nu=3, mu=0, sigma=0.08)
+    return [
+        Parameter("drift_sd", "drift_sd", POSITIVE, size, "how far the pace wanders, as a share of itself"),
+        Parameter("drift_trend", "drift_trend", REAL, slope, "power of age in the pace: below 0, it runs in")
+        if trend
+        else Parameter.constant("drift_trend", "drift_trend", 0.0),
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class DriftData:
+    """The past of g is a sum of fixed shapes, each times a standard normal score."""
+
+    length: Array  # (cell,)
+    component: Array  # (line,)
+    share: Array  # (line, cell): of the line's age so far
+    log_age: Array  # (line, cell): its mean over the cell, less its mean so far
+    shapes: Array  # (line, cell, shape)
+    shape_score: Array  # (line, shape): 1 + its place among the scores, or 0
+    score_line: Array  # (score,)
+    score_shape: Array  # (score, cell)
+    # Straight from the readings, to guide the sampler:
+    rough_g: Array  # (line, cell)
+    change: Array  # (line, cell): summed over the items
+    items: Array  # (line, cell): how many were in it, or 0 where none was read
+
+
+def log_pace(xp: Maths, values: Arrays, component: Array, log_age: Array, g: Array) -> Array:
+    trend, size = (values[name][..., component][..., None] for name in ("drift_trend", "drift_sd"))
+    return xp.clip(trend * log_age + size * g, -WIDEST, WIDEST)
+
+
+def _scores(xp: Maths, values: Arrays, data: DriftData) -> Array:
+    """By (line, shape)."""
+    zero = xp.zeros_like(values["drift_sd"][..., :1])
+    return xp.concatenate([zero, values["drift_score"]], axis=-1)[..., data.shape_score]
+
+
+def past_pace(xp: Maths, values: Arrays, data: DriftData) -> Array:
+    """By (line, cell)."""
+    g = (data.shapes * _scores(xp, values, data)[..., None, :]).sum(axis=-1)
+    pace = xp.exp(log_pace(xp, values, data.component, data.log_age, g))
+    return pace / (pace * data.share).sum(axis=-1)[..., None]
+
+
+def score_guide(xp: Maths, values: Arrays, data: DriftData, variance: Array) -> tuple[Array, Array]:
+    """The scores' prior and the rough measurements together. `variance` is that of each cell's measured log pace."""
+    size = values["drift_sd"][..., data.component[data.score_line]]
+    weighted = data.score_shape * (xp.minimum(data.items, 1.0) / variance)[..., data.score_line, :]
+    precision = 1 + size**2 * (weighted * data.score_shape).sum(axis=-1)
+    return size * (weighted * data.rough_g[data.score_line]).sum(axis=-1) / precision, 1 / xp.sqrt(precision)
+
+
+@dataclass(frozen=True, eq=False)
+class Drift:
+    """The cells of a study's lines, and how each line's future follows from its past."""
+
+    edges: Array  # (cell + 1,): of the past, then of the future
+    data: DriftData
+    labels: list[str]  # (score,)
+    log_age: Array  # (line, cell), past and future
+    shapes: Array  # (line, cell, shape), past and future
+    fresh: Array  # (line, cell, cell): a factor of the covariance that the scores leave
+
+    @classmethod
+    def of(cls, steps: pd.DataFrame, names: Sequence[str], component: Array, span: float = 1.0) -> "Drift":
+        """`steps` has each increment's `line`, the ages `since` and `until` which it ran, and its `change`.
+
+        A line with no increments is taken to be steady up to the others' last age, or else up to `span`.
+        """
+        past = _past_edges(steps["until"], span)
+        edges, cells = np.r_[past, past[-1] * FUTURE_EDGES], len(past) - 1
+        lines = [_Line.of(edges, cells, steps[steps["line"] == line]) for line in range(len(names))]
+        counts = np.array([line.shapes.shape[1] for line in lines])
+        shapes = np.array(
+            [
+                np.pad(line.shapes, ((0, 0), (0, max(cells - 2, 1) - count)))
+                for line, count in zip(lines, counts, strict=True)
+            ]
+        )
+        used = np.arange(shapes.shape[2]) < counts[:, None]
+        log_age = np.array([line.log_age for line in lines])
+        data = DriftData(
+            length=np.diff(past),
+            component=np.asarray(component, dtype=int),
+            share=np.array([line.share for line in lines]),
+            log_age=log_age[:, :cells],
+            shapes=shapes[:, :cells],
+            shape_score=used * used.cumsum().reshape(used.shape),
+            score_line=np.nonzero(used)[0],
+            score_shape=shapes[:, :cells].transpose(0, 2, 1)[used],
+            rough_g=np.array([line.rough_g for line in lines]),
+            change=np.array([line.change for line in lines]),
+            items=np.array([line.items for line in lines]),
+        )
+        labels = [f"{names[line]}, shape {shape + 1}" for line, shape in np.argwhere(used)]
+        return cls(edges, data, labels, log_age, shapes, np.array([line.fresh for line in lines]))
+
+    def moments(self, line: Array, age: Array) -> Moments:
+        """For ages in the past."""
+        return Moments.of(self.edges[: len(self.data.length) + 1], line, age)
+
+    def with_future(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        """Each draw with its `pace`: that of the past, and one possible future."""
+        values, data = draws.values, self.data
+        news = rng.standard_normal((len(draws), *self.log_age.shape))
+        g = np.einsum("lcs,dls->dlc", self.shapes, _scores(NUMPY, values, data)) + np.einsum(
+            "lck,dlk->dlc", self.fresh, news
+        )
+        pace = np.exp(log_pace(NUMPY, values, data.component, self.log_age, g))
+        pace /= (pace[..., : len(data.length)] * data.share).sum(axis=-1, keepdims=True)
+        return Draws({**values, "pace": pace, "pace_edges": np.broadcast_to(self.edges, (len(draws), len(self.edges)))})
+
+
+def _past_edges(ages: pd.Series, span: float) -> Array:
+    """The ages of the readings, or as many of them, evenly chosen, as there may be cells."""
+    ages = np.unique(ages[ages > 0].to_numpy(dtype=float))
+    count = min(len(ages), MOST_CELLS)
+    return np.r_[0.0, ages[np.arange(1, count + 1) * len(ages) // count - 1]] if count else np.array([0.0, span])
+
+
+def variogram(distance: Array) -> Array:
+    """The variance of the change in g over a distance in log age: its steps', and its slope's."""
+    reach = np.abs(distance) / SLOPE_MEMORY
+    return np.abs(distance) + 2 * (SLOPE_SD * SLOPE_MEMORY) ** 2 * (reach + np.expm1(-reach))
+
+
+@dataclass(frozen=True, eq=False)
+class _Line:
+    """One line's part of Drift and DriftData."""
+
+    share: Array
+    log_age: Array
+    shapes: Array
+    fresh: Array
+    rough_g: Array
+    change: Array
+    items: Array
+
+    @classmethod
+    def of(cls, edges: Array, cells: int, steps: pd.DataFrame) -> "_Line":
+        last = float(steps["until"].max()) if len(steps) else edges[cells]
+        share = np.diff(np.minimum(edges[: cells + 1], last)) / last
+        seen = np.count_nonzero(share)
+        log_age = np.diff(special.xlogy(edges, edges) - edges) / np.diff(edges)
+        log_age -= log_age[:cells] @ share
+        # Log age, but nearly plain age over the past, so that a late change is as likely as an early one.
+        place = np.log((edges[:-1] + edges[1:]) / 2 + last / 2)
+        trend = np.c_[np.ones(len(place)), log_age][:, : min(seen, 2)]
+        root = np.sqrt(share[:seen, None])
+        detrend = np.eye(len(place))
+        detrend[:, :seen] -= trend @ np.linalg.pinv(root * trend[:seen]) * root.T
+        covariance = -detrend @ variogram(place[:, None] - place) @ detrend.T / 2
+
+        # Shapes that are orthogonal over the past, so that the readings inform each on its own.
+        sizes, directions = np.linalg.eigh(root * covariance[:seen, :seen] * root.T)
+        kept = np.argsort(-sizes)[: max(seen - 2, 0)]
+        kept = kept[sizes[kept] > 1e-12]
+        directions = directions[:, kept] * np.where(directions[-1, kept] < 0, -1, 1)
+        shapes = covariance[:, :seen] @ (root * directions) / np.sqrt(sizes[kept])
+        ahead = (covariance - shapes @ shapes.T)[seen:, seen:]
+        fresh = np.zeros(covariance.shape)
+        fresh[seen:, seen:] = np.linalg.cholesky(ahead + 1e-9 * np.eye(len(ahead)))
+
+        change, exposure = _by_cell(edges[: cells + 1], steps)
+        rough = np.log(
+            np.divide(change, exposure, out=np.full(cells, change.sum() / (exposure.sum() or 1)), where=exposure > 0)
+        )
+        return cls(
+            share,
+            log_age,
+            shapes,
+            fresh,
+            detrend[:cells, :cells] @ rough,
+            change,
+            exposure / np.diff(edges[: cells + 1]),
+        )
+
+
+def _by_cell(edges: Array, steps: pd.DataFrame) -> tuple[Array, Array]:
+    """The items' change in each cell, kept above 0, and the time that they spent in it."""
+    sums = steps.groupby(["since", "until"])["change"].agg(["sum", "size"]).reset_index()
+    since, until = (sums[key].to_numpy(dtype=float)[:, None] for key in ("since", "until"))
+    overlap = np.diff(np.clip(edges, since, until))
+    change = sums["sum"].to_numpy(dtype=float) @ (overlap / np.maximum(until - since, 1e-300))
+    exposure = sums["size"].to_numpy(dtype=float) @ overlap
+    usual = np.median(np.abs(change[exposure > 0] / exposure[exposure > 0])) if exposure.any() else 0.0
+    return np.maximum(change, 0.1 * usual * exposure) + 1e-12 * (np.abs(change).sum() or 1.0), exposure
