@@ -7,10 +7,10 @@ from scipy import stats
 
 import tunnelcast as tc
 from tests.support import ROOT, covers, run, run_json, summary, variant
-from tunnelcast.inference.verdict import data_doubts
 from tunnelcast.models.common.checks import Assumption, skew, upward_skew
 from tunnelcast.reports.content import Card
 from tunnelcast.reports.review import review
+from tunnelcast.studies.doubts import data_doubts
 
 REACH = {"acceptance": {"reach": 12}}
 CAP = {"acceptance": {"max_failure_probability": 0.01}}
