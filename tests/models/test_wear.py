@@ -6,7 +6,7 @@ from scipy import integrate, stats
 import tunnelcast as tc
 from tests.support import assert_compiles_faithfully, covers, example_parts, fixed, shared, summary, variant
 from tunnelcast.models.common.maths import NUMPY
-from tunnelcast.models.wear.future import distance_for, effective
+from tunnelcast.models.wear.future import distance_for, ground_factor
 
 READINGS = example_parts("chengdu")[1]
 SCREW = [4.2656, 4.0807, 3.9547]
@@ -119,7 +119,9 @@ def test_the_compiled_density_is_the_models(model):
 
 def test_distance_inverts_effective_distance():
     distance, score = np.geomspace(1e-3, 1e3, 50)[:, None], np.linspace(-3.5, 3.5, 9)
-    np.testing.assert_allclose(distance_for(effective(distance, 0.5, score), 0.5, score) / distance, 1, rtol=2e-3)
+    np.testing.assert_allclose(
+        distance_for(distance * ground_factor(distance, 0.5, score), 0.5, score) / distance, 1, rtol=2e-3
+    )
 
 
 @pytest.mark.parametrize(

@@ -26,9 +26,13 @@ SLOPE_MEMORY = 0.7  # in log age: how long a slope lasts
 WIDEST = 15.0  # log pace
 
 
-def drift_parameters(trend: bool) -> list[Parameter]:
+# Ground runs in stretches, so some drift is expected of wear. A lining often has next to none, and now and then much.
+GROUND_DRIFT = Prior(distribution="Exponential", lam=3.5)
+RARE_DRIFT = Prior(distribution="Weibull", alpha=0.7, beta=0.12)
+
+
+def drift_parameters(size: Prior, trend: bool) -> list[Parameter]:
     """A time shape with an exponent has its own `trend`."""
-    size = Prior(distribution="Exponential", lam=5.0)
     slope = Prior(distribution="StudentT", nu=3, mu=0, sigma=0.08)
     return [
         Parameter("drift_sd", "drift_sd", POSITIVE, size, "how far the pace wanders, as a share of itself"),

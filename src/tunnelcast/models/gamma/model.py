@@ -23,7 +23,7 @@ from tunnelcast.models.base import Comparable, Model, Staged, Transferable, Unav
 from tunnelcast.models.common.checks import DRAWS, Check
 from tunnelcast.models.common.dependence import lowest_aic
 from tunnelcast.models.common.doubts import Doubt
-from tunnelcast.models.common.drift import drift_parameters
+from tunnelcast.models.common.drift import RARE_DRIFT, drift_parameters
 from tunnelcast.models.common.likelihood import criteria, information, maximise
 from tunnelcast.models.common.lives import LIFE_AXES, life_table
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
@@ -265,7 +265,7 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
             ),
             Parameter.constant("by shape", "by_shape", by_shape),
             Parameter.constant("by rate", "by_rate", by_rate),
-            *drift_parameters(trend=self.time_shape == "linear") * drifts,
+            *drift_parameters(RARE_DRIFT, trend=self.time_shape == "linear") * drifts,
         ]
         return [replace(each, name=full(each.name)) for each in own]
 

@@ -25,7 +25,7 @@ from tunnelcast.models.common.checks import Check
 from tunnelcast.models.common.copulas import COPULAS
 from tunnelcast.models.common.dependence import both_forms, copula_parameters, expresses, lowest_aic, theta_of
 from tunnelcast.models.common.diagram import Gate, parse_diagram
-from tunnelcast.models.common.drift import drift_parameters
+from tunnelcast.models.common.drift import GROUND_DRIFT, drift_parameters
 from tunnelcast.models.common.lives import LIFE_AXES
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.common.path_doubts import path_doubts
@@ -182,7 +182,7 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
         drift = [
             replace(each, name=prefixed(name, each.name, self.components))
             for name in self.components
-            for each in drift_parameters(trend=True)
+            for each in drift_parameters(GROUND_DRIFT, trend=True)
         ]
         return self._steady_parameters() + drift * (self.drift is not None)
 
