@@ -12,7 +12,7 @@ from scipy import stats
 
 from tunnelcast.inference.workers import run_jobs
 from tunnelcast.reports.style import COLOURS, canvas
-from validation import backends, calibration, peers, simulators, stress
+from validation import backends, calibration, peer_methods, peers, simulators, stress
 
 PARTS = ("calibration", "stress", "peers", "backends")
 
@@ -79,7 +79,7 @@ def main() -> None:
     if options.scheduler:
         import cloudpickle
 
-        for module in (backends, calibration, peers, simulators, stress):
+        for module in (backends, calibration, peer_methods, peers, simulators, stress):
             cloudpickle.register_pickle_by_value(module)
     passed = "calibration" not in parts or calibrate(options)
     if "stress" in parts:
@@ -88,12 +88,11 @@ def main() -> None:
         show(f"Broken assumptions, {few} fits each", results.groupby(level=0, sort=False).mean())
     if "peers" in parts:
         scores = pd.DataFrame([row for rows in gather(peers.replicate, peers.jobs(few), options) for row in rows])
-        show(
-            "Held-out readings",
-            scores.groupby(["data", "method"], sort=False).agg(
-                {"readings": "sum", "coverage": "mean", "crps": "mean", "warned": "mean"}
-            ),
-        )
+        table = peers.table(scores)
+        show("The last third of each item's readings, held out", table)
+        for miss in peers.misses(table):
+            print(miss)
+            passed = False
     if "backends" in parts:
         gaps = pd.DataFrame(gather(backends.compare, backends.KINDS, options), backends.KINDS)
         show("The two back ends, in Monte Carlo standard errors", gaps)
