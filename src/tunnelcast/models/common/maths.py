@@ -67,6 +67,12 @@ class Maths:
         """log Σ exp(terms) over the last axis."""
         return special.logsumexp(terms, axis=-1)
 
+    def sum_by(self, terms: Array, group: Array, zeros: Array) -> Array:
+        """The sum of the terms in each `group`, along the last axis. `zeros` has an entry for each group."""
+        sums = np.zeros((*terms.shape[:-1], len(zeros)))
+        np.add.at(sums.T, group, terms.T)
+        return sums
+
     def log1mexp(self, x: Array) -> Array:
         """log(1 − exp(−x)) for x > 0."""
         small, large = self.clip(x, TINY, 1.0), self.maximum(x, 0.5)
@@ -111,6 +117,9 @@ class Symbolic(Maths):
 
         states: Any = scan(step, list(sequences), list(start), list(constants), return_updates=False)
         return list(states)
+
+    def sum_by(self, terms: Array, group: Array, zeros: Array) -> Array:
+        return self.library.inc_subtensor(self.library.as_tensor(zeros)[group], terms)
 
     def log_sum(self, terms: Array) -> Array:
         from pytensor.gradient import disconnected_grad

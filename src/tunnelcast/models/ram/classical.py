@@ -8,6 +8,7 @@ import numpy as np
 from tunnelcast.models.base import Unavailable
 from tunnelcast.models.common.lives import life_table
 from tunnelcast.models.common.quantities import medians
+from tunnelcast.models.ram.families import NO_MEAN
 from tunnelcast.models.ram.flow import Flow
 from tunnelcast.models.ram.machine import Clock, machines_of
 from tunnelcast.models.ram.options import RamResultOptions
@@ -30,17 +31,22 @@ def classical(
         stated = {
             each.block: value for each in declared if (value := fixed(each.name)) is not None and each.block != "spread"
         }
-        form |= stated | ({"rate": 1 / stated["rate"]} if stream.family == "burr" and "rate" in stated else {})
+        stated = {} if stream.family == "wakeby" and not stream.is_fixed else stated
+        form |= stated | ({"rate": 1 / stated["rate"]} if stream.times.by_scale and "rate" in stated else {})
         fitted.append(Clock(stream, {key: np.full((1, 1), value) for key, value in form.items()}))
         plain = stream.with_family("exponential")
         mean = Clock(plain, {"rate": np.full((1, 1), Flow(plain).estimate("exponential")[0]["rate"])})
-        by_means.append(fitted[-1] if stream.family == "power-law" or "rate" in stated else mean)
+        # Where runs were cut short all through the log, count over time estimates only an exponential's rate.
+        is_censored = (stream.gaps["events"] == 0)[stream.gaps.duplicated("machine", keep="last")].any()
+        is_own = is_censored and stream.family != "wakeby" and fitted[-1].rate.item() > 0
+        by_means.append(fitted[-1] if stream.family == "power-law" or "rate" in stated or is_own else mean)
         own = {each.name: form[each.block] for each in declared if not each.internal and each.block in form}
         parameters |= own | {name: value.item() for name, value in fitted[-1].derived().items()}
         parameters[stream.name("rate")] = by_means[-1].rate.item()
-        if stream.family == "burr" and not fitted[-1].rate.item():
+        if stream.times.by_scale and not fitted[-1].rate.item():
             notes.append(
-                f"The Burr fitted to the {stream.label} has kα < 1, so it has no mean. Its rate is 1 over the sample's."
+                f"The {stream.family.capitalize()} fitted to the {stream.label} has {NO_MEAN[stream.family]}, so it "
+                "has no mean. Its rate is 1 over the sample's."
             )
         if flow.tests:
             tests[stream.label] = flow.tests

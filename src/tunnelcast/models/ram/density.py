@@ -1,9 +1,16 @@
-"""The RAM model's density. model.py states the model, and its symbols."""
+"""The RAM model's density. model.py states the model, and its symbols.
+
+A candidate is one family of one stream. A stream's candidates share its rate, and each has a shape of its own.
+While another family holds, a shape would roam over its whole prior, and the sampler would seldom find the way back. So
+an anchor holds it near its own family's estimate. An anchor's mean under the prior is 1, so it changes no weight and
+no result (the pseudo-prior of Carlin and Chib, 1995).
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from tunnelcast.models.common.maths import Array, Maths
+from tunnelcast.models.common.maths import NUMPY, Array, Maths
+from tunnelcast.models.common.mixture import Rivals
 from tunnelcast.models.density import Arrays, Density, Latent
 from tunnelcast.models.ram.families import FORM, TIMES
 
@@ -13,7 +20,7 @@ class Gaps:
     """Stretches of running, or of repair, along one axis. A unit is one machine's share of a stream."""
 
     unit: Array
-    stream: Array
+    candidate: Array
     begin: Array  # the unit's time so far
     length: Array
     events: Array  # 1 if it ended and 0 if it was cut short; exponential gaps may be pooled, with many
@@ -26,7 +33,11 @@ class RamData:
     pooled: Gaps  # exponential, which enter by their counts and totals alone
     ended: Mapping[str, Gaps]  # by family
     censored: Mapping[str, Gaps]
-    has_trend: Array  # (stream,)
+    rivals: Rivals  # a choice for each stream
+    anchor_centre: Array  # (candidate,): of the log shape
+    anchor_precision: Array  # (candidate,): 0 where there is no anchor
+    anchor_log_mean: Array  # (candidate,)
+    has_trend: Array  # (stream,): whether its only family is the power law
     unit_stream: Array  # (unit,)
     unit_score: Array  # (unit,): 1 + its place among the scores, or 0 outside a fleet
     score_stream: Array  # (score,)
@@ -47,7 +58,9 @@ class RamDensity(Density[RamData]):
     def machine_guide(self, xp: Maths, values: Arrays, data: RamData) -> tuple[Array, Array]:
         """The prior and the machine's own count together."""
         spread, count = values["spread"][..., data.score_stream], data.score_events
-        mean_rate = base_rate(xp, values) / xp.where(data.has_trend > 0, values["shape"], 1.0)
+        mean_rate = base_rate(xp, values) / xp.where(
+            data.has_trend > 0, values["shape"][..., data.rivals.candidate[:, 0]], 1.0
+        )
         excess = data.rough_log_rate - xp.log(mean_rate)[..., data.score_stream] + spread**2 / 2
         precision = 1 + count * spread**2
         return count * spread * excess / precision, 1 / xp.sqrt(precision)
@@ -58,8 +71,8 @@ class RamDensity(Density[RamData]):
         spread = values["spread"][..., data.unit_stream]
         return base_rate(xp, values)[..., data.unit_stream] * xp.exp(spread * scores - spread**2 / 2)
 
-    def log_likelihood(self, xp: Maths, values: Arrays, data: RamData) -> Array:
-        """A term for each gap: the pooled ones, then those that ended, then the censored."""
+    def terms(self, xp: Maths, values: Arrays, data: RamData) -> tuple[Array, Array]:
+        """A log-likelihood for each gap and candidate: the pooled, the ended, then the censored. And whose it is."""
         rates = self.unit_rates(xp, values, data)
         rate = rates[..., data.pooled.unit]
         terms = [data.pooled.events * xp.log(rate) - rate * data.pooled.length]
@@ -67,9 +80,25 @@ class RamDensity(Density[RamData]):
             terms.append(TIMES[family].log_density(xp, form_for(values, rates, gaps), gaps.begin, gaps.length))
         for family, gaps in data.censored.items():
             terms.append(-TIMES[family].hazard(xp, form_for(values, rates, gaps), gaps.begin, gaps.length))
-        return xp.concatenate(terms, axis=-1)
+        every = (data.pooled, *data.ended.values(), *data.censored.values())
+        return xp.concatenate(terms, axis=-1), xp.concatenate([gaps.candidate for gaps in every])
+
+    def weigh(self, xp: Maths, values: Arrays, data: RamData, terms: Array, candidate: Array) -> tuple[Array, Array]:
+        """The log-likelihood with the families summed out, and their chances by (stream, place)."""
+        offset = xp.log(xp.maximum(values["shape"], 1e-30)) - data.anchor_centre
+        anchors = -data.anchor_precision * offset**2 / 2 - data.anchor_log_mean
+        totals = xp.sum_by(terms, candidate, xp.zeros_like(data.anchor_centre))
+        # Under each family, every anchor holds but its own.
+        summed, chances = data.rivals.weigh(xp, totals - anchors)
+        return summed.sum(axis=-1) + anchors.sum(axis=-1), chances
+
+    def log_likelihood(self, xp: Maths, values: Arrays, data: RamData) -> Array:
+        return self.weigh(xp, values, data, *self.terms(xp, values, data))[0][..., None]
+
+    def family_chances(self, values: Arrays, data: RamData) -> list[Array]:
+        return list(self.weigh(NUMPY, values, data, *self.terms(NUMPY, values, data))[1].swapaxes(0, 1))
 
 
 def form_for(values: Arrays, unit_rates: Array, gaps: Gaps) -> Arrays:
     """The family's parameters for each gap."""
-    return {key: values[key][..., gaps.stream] for key in FORM} | {"rate": unit_rates[..., gaps.unit]}
+    return {key: values[key][..., gaps.candidate] for key in FORM} | {"rate": unit_rates[..., gaps.unit]}

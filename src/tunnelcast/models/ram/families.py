@@ -6,11 +6,11 @@ import numpy as np
 from scipy import special
 
 from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths
-from tunnelcast.models.common.quantities import age_at
 from tunnelcast.models.density import Arrays
 from tunnelcast.models.ram import wakeby
 
 FORM = ("shape", "tail", "location", "reference", "gamma", "delta")
+NO_MEAN = {"burr": "kα < 1", "lomax": "a shape under 1", "wakeby": "δ ≥ 1"}
 
 
 class Times:
@@ -18,6 +18,8 @@ class Times:
 
     `form` holds the parameters. Its `rate` is 1 / mean. `begin` is the time so far, which only a trend heeds.
     """
+
+    by_scale = False  # Whether `rate` holds 1 / scale instead, since there may be no mean.
 
     def hazard(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
         """−log P(longer than `time`)."""
@@ -91,7 +93,9 @@ class Gamma(Times):
 
 
 class Burr(Times):
-    """S = (1 + ((t − location)/scale)^α)^−k, with α `shape` and k `tail`. Here `rate` holds 1 / scale."""
+    """S = (1 + ((t − location)/scale)^α)^−k, with α `shape` and k `tail`. With α = 1 it is the Lomax."""
+
+    by_scale = True
 
     def _odds(self, xp: Maths, form: Arrays, time: Array) -> tuple[Array, Array, Array]:
         beyond = xp.maximum(time - form["location"], 1e-30)
@@ -135,14 +139,17 @@ class PowerLaw(Times):
 
 
 class Wakeby(Times):
-    """It has no density. α is `shape`, and β is `tail`."""
+    """α is `shape`, and β is `tail`."""
 
     def _parameters(self, form: Arrays) -> list[Array]:
         return [form[name] for name in ("shape", "tail", "gamma", "delta", "location")]
 
     def hazard(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return age_at(lambda hazard: -self.time(form, begin, np.minimum(hazard, 700)), -time, 1.0)
+        return wakeby.hazard_at(xp, time, *self._parameters(form))
+
+    def log_density(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+        hazard = self.hazard(xp, form, begin, time)
+        return -hazard - xp.log(wakeby.slope(xp, hazard, *self._parameters(form)[:-1]))
 
     def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
         return np.maximum(wakeby.quantile(hazard, *self._parameters(form)), 0)
@@ -151,5 +158,5 @@ class Wakeby(Times):
         return 1 / wakeby.mean(*self._parameters(form))
 
 
-SAMPLED = {"weibull": Weibull(), "lognormal": LogNormal(), "gamma": Gamma(), "burr": Burr(), "power-law": PowerLaw()}
-TIMES: dict[str, Times] = {"exponential": Times(), **SAMPLED, "wakeby": Wakeby()}
+COMMON = {"weibull": Weibull(), "lognormal": LogNormal(), "gamma": Gamma(), "burr": Burr(), "power-law": PowerLaw()}
+TIMES: dict[str, Times] = {"exponential": Times(), **COMMON, "lomax": Burr(), "wakeby": Wakeby()}

@@ -18,7 +18,7 @@ from tunnelcast.models.ram.streams import Stream
 
 LEVEL = 0.05
 FEWEST = 10
-FREE = {"exponential": ("rate",), "burr": ("rate", "shape", "tail")}
+FREE = {"exponential": ("rate",), "burr": ("rate", "shape", "tail"), "lomax": ("rate", "tail")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,15 @@ class Flow:
 
     @cached_property
     def tests(self) -> dict[str, Any]:
+        return {key: value for key, value in self._tests.items() if key != "trend_score"}
+
+    @property
+    def trend_score(self) -> float:
+        """The evidence of a trend in standard deviations, with the times' own scatter allowed for."""
+        return float(self._tests.get("trend_score", 0.0))
+
+    @cached_property
+    def _tests(self) -> dict[str, Any]:
         """Equation 24, U = 2 Σ log(T/tᵢ), and Laplace's test. A run that ends in an event takes that as T."""
         jumps = list[float]()
         shares, pairs = list[float](), list[tuple[float, float]]()
@@ -58,13 +67,14 @@ class Flow:
             "laplace": laplace,
             "trend": not lower <= statistic <= upper or abs(laplace) > stats.norm.isf(LEVEL / 2),
             "trend_beyond_scatter": deviate / scatter > stats.norm.isf(LEVEL / 2),
+            "trend_score": deviate / scatter,
             "serial_correlation": serial,
             "correlated": p_value < LEVEL,
         }
 
     def estimate(self, family: str) -> tuple[dict[str, Array], float]:
         """The family's parameters as the density has them, and the log-likelihood. Wakeby's are by L-moments."""
-        stream = self.stream.with_family(family)
+        stream = self.stream if family == "wakeby" else self.stream.with_family(family)
         begin, length, events = (stream.gaps[key].to_numpy(dtype=float) for key in ("begin", "length", "events"))
         rate = events.sum() / length.sum() if length.sum() else np.inf
         start = {"rate": rate, "shape": 1.0, "tail": 1.0, "location": 0.0, "reference": stream.age}

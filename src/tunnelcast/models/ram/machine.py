@@ -1,5 +1,6 @@
 """A series machine in one period, for each draw: its availability, R(t), M(t) and simulated future."""
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,8 +9,11 @@ import numpy as np
 
 from tunnelcast.errors import InputError
 from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.common.mixture import dispatch, drawn_places
 from tunnelcast.models.common.paths import SYSTEM
 from tunnelcast.models.density import Arrays
+from tunnelcast.models.ram.density import base_rate
+from tunnelcast.models.ram.families import FORM
 from tunnelcast.models.ram.streams import Stream
 
 MOST_EVENTS = 4_000_000
@@ -23,29 +27,42 @@ class Clock:
 
     stream: Stream
     form: Arrays
+    place: Array | None = None  # (draw,): each draw's family, where they are averaged
+
+    def __getitem__(self, rows: Array) -> "Clock":
+        form = {key: column[rows] for key, column in self.form.items()}
+        return Clock(self.stream, form, None if self.place is None else self.place[rows])
+
+    def _by_family(self, work: Callable[["Clock", Array], Array]) -> Array:
+        """`work(clock, rows)` for the draws of each family."""
+        return dispatch(self.place, lambda n, rows: work(Clock(self.stream.candidates[n], self[rows].form), rows))
 
     @cached_property
     def rate(self) -> Array:
         return np.ravel(self.stream.times.rate(self.form))
 
     def derived(self) -> dict[str, Array]:
-        """The rate of a family that is not described by it, and the scale of a Burr or a power law (η)."""
+        """The rate of a family that is not described by it, and the scale of a Burr, a Lomax or a power law (η)."""
         stream, form = self.stream, self.form
         named = {stream.name("rate"): self.rate}
         if stream.family == "power-law":
             with np.errstate(divide="ignore", over="ignore"):
                 named[stream.name("scale")] = np.ravel(stream.times.time(form, 0.0, 1.0))
-        elif stream.family == "burr":
+        elif stream.times.by_scale:
             named[stream.name("scale")] = np.ravel(1 / form["rate"])
         return named
 
     def surviving(self, time: Array) -> Array:
         """From a renewal; under a trend, from now."""
+        if self.place is not None:
+            return self._by_family(lambda own, rows: own.surviving(time[rows] if np.ndim(time) == 2 else time))
         with np.errstate(divide="ignore"):
             return np.exp(-self.stream.times.hazard(NUMPY, self.form, self.stream.age, time))
 
     def gaps(self, count: int, rng: np.random.Generator, age: float, elapsed: float = 0.0) -> Array:
         """The next `count` gaps after `age`, when `elapsed` has passed since the last event."""
+        if self.place is not None:
+            return self._by_family(lambda own, _: own.gaps(count, rng, age, elapsed))
         times, hazards = self.stream.times, rng.exponential(size=(len(self.rate), count))
         with np.errstate(divide="ignore", over="ignore"):
             if self.stream.family == "power-law":
@@ -65,12 +82,7 @@ class Machine:
         return len(next(iter(self.failures.values())).rate)
 
     def __getitem__(self, rows: Array) -> "Machine":
-        def fewer(clock: Clock) -> Clock:
-            return Clock(clock.stream, {key: column[rows] for key, column in clock.form.items()})
-
-        return Machine(
-            *({name: fewer(clock) for name, clock in side.items()} for side in (self.failures, self.repairs))
-        )
+        return Machine(*({name: clock[rows] for name, clock in side.items()} for side in (self.failures, self.repairs)))
 
     @cached_property
     def loads(self) -> dict[str, Array]:
@@ -139,6 +151,28 @@ class Machine:
         owner, within = np.repeat(np.arange(len(counts)), list(counts.values()))[order], start < horizon
         failures = {name: (within & (owner == index)).sum(axis=1) for index, name in enumerate(counts)}
         return failures, np.clip(horizon - start, 0, repair).sum(axis=1)
+
+
+def candidate_clocks(streams: Sequence[Stream], values: Arrays) -> list[list[Clock]]:
+    """By stream and place, for a machine of the fleet's mean rate."""
+    rates, numbers = base_rate(NUMPY, values), itertools.count()
+
+    def clock(candidate: Stream, rate: Array, number: int) -> Clock:
+        return Clock(candidate, {key: values[key][:, number, None] for key in FORM} | {"rate": rate})
+
+    return [
+        [clock(each, rates[:, index, None], next(numbers)) for each in stream.candidates]
+        for index, stream in enumerate(streams)
+    ]
+
+
+def clocks_of(streams: Sequence[Stream], values: Arrays) -> list[Clock]:
+    """Each stream with the parameters of each draw's own family."""
+    clocks, places = [], drawn_places(values, len(streams)).T
+    for stream, candidates, place in zip(streams, candidate_clocks(streams, values), places, strict=True):
+        form = {key: np.choose(place[:, None], [each.form[key] for each in candidates]) for key in (*FORM, "rate")}
+        clocks.append(Clock(stream, form, place if stream.averaged else None))
+    return clocks
 
 
 def machines_of(clocks: Sequence[Clock]) -> dict[str, Machine]:

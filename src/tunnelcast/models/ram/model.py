@@ -8,14 +8,15 @@ A stream is one subsystem's failures, or its repairs, in one period. Its times a
     σ_s     machine_sd                 0 for a single machine
     z       the machine's own score    standard normal
 
+A family left to "auto" is unknown too, and is averaged over (common/mixture.py).
 A time that was cut short counts by its chance of lasting that long.
 Availability is 1 / (1 + Σ failure rate / repair rate).
 """
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -29,28 +30,31 @@ from tunnelcast.models.base import Comparable, Model, Staged, Transferable, Unav
 from tunnelcast.models.common.checks import DRAWS, Check
 from tunnelcast.models.common.likelihood import criteria
 from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.common.mixture import Weights, drawn_places, stated_prior
 from tunnelcast.models.common.paths import SYSTEM
 from tunnelcast.models.common.quantities import quantity
 from tunnelcast.models.common.spelling import misspelt
-from tunnelcast.models.density import Arrays, Draws, Observed
+from tunnelcast.models.density import Draws, Observed
 from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.checks import posterior_checks
 from tunnelcast.models.ram.classical import classical
-from tunnelcast.models.ram.data import observed_times, ram_data, score_labels
-from tunnelcast.models.ram.density import RamData, RamDensity
+from tunnelcast.models.ram.data import gaps_of, observed_times, ram_data, score_labels
+from tunnelcast.models.ram.density import RamData, RamDensity, base_rate, form_for
 from tunnelcast.models.ram.doubts import log_doubts
-from tunnelcast.models.ram.families import FORM, TIMES
+from tunnelcast.models.ram.families import TIMES
 from tunnelcast.models.ram.flow import FREE, Flow
 from tunnelcast.models.ram.forecast import forecast
 from tunnelcast.models.ram.history import GAP_COLUMNS, LAYOUTS, SOLE_SUBSYSTEM, History
-from tunnelcast.models.ram.machine import Clock, Machine, machines_of
-from tunnelcast.models.ram.options import DRAFT, RENEWALS, SIDES, RamOptions, RamResultOptions, Window
+from tunnelcast.models.ram.machine import Machine, candidate_clocks, clocks_of, machines_of
+from tunnelcast.models.ram.options import AVERAGED, DRAFT, RENEWALS, SIDES, RamOptions, RamResultOptions, Window
 from tunnelcast.models.ram.results import predict
+from tunnelcast.models.ram.rivals import Contest, rival_doubts
 from tunnelcast.models.ram.stoppages import bound, hours
-from tunnelcast.models.ram.streams import Stream, form_of, numbered
+from tunnelcast.models.ram.streams import Stream, by_candidate, numbered, without_zeros
 from tunnelcast.models.ram.stretches import UNTIL, cut_short, stretch_ends
 from tunnelcast.priors.joint import Parameter
+from tunnelcast.priors.prior import POSITIVE, Prior
 from tunnelcast.schema import validate
 
 FUTURES = 2000
@@ -96,7 +100,7 @@ class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable)
             self.subsystems = list(dict.fromkeys([*self.options.subsystems, *named])) or [SOLE_SUBSYSTEM]
         if SYSTEM in self.subsystems:
             raise InputError(f"A subsystem is called '{SYSTEM}', which results keep for the whole. Rename it.")
-        self.gaps, self.streams = gaps, []
+        self.gaps, self.period_names, self.streams = gaps, periods, []
         repaired = gaps["length"][gaps["side"] == "repair"].any() or any(
             re.search(r"(^|\.)repair_\w+$", name) for name in self.given
         )
@@ -109,6 +113,7 @@ class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable)
                     stream = replace(stream, of_fleet=stream.name("machine_sd") in self.given)
                     self.streams.append(self._settle(stream))
         self.density, self.data = RamDensity(), ram_data(self.streams)
+        self.mixtures = [stream.mixture for stream in self.streams]
         self.latent_labels = {"machine_score": score_labels(self.streams)}
         self.choices |= {
             f"{side}s": {
@@ -122,50 +127,82 @@ class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable)
             )
 
     def _settle(self, stream: Stream) -> Stream:
+        """The stream with its family, or with those that it is averaged over."""
+        if len(stream.gaps) and not stream.gaps["length"].any():
+            self.warnings.append(f"The {stream.label} all took no time, so their rate comes from its prior.")
+            stream = replace(stream, gaps=stream.gaps[:0])
+        family = self._stated_family(stream)
+        settled = self._auto(stream) if family == "auto" else self._named(stream, family)
+        shaped = [name for name in settled.mixture.families if name != "exponential" and not settled.is_fixed]
+        if shaped and len(moved := stream.gaps[without_zeros(stream.gaps, shaped[0]) != stream.gaps["length"]]):
+            self.warnings.append(
+                f"{self._place(moved)}: a {shaped[0]} cannot take a time of zero, so it counts as half the shortest."
+            )
+        return settled
+
+    def _stated_family(self, stream: Stream) -> str:
         key, stated = f"{stream.side}s", getattr(self.options, f"{stream.side}s")
-        for name in stated if isinstance(stated, dict) else ():
-            if name not in self.subsystems:
+        if not isinstance(stated, dict):
+            return str(stated)
+        in_periods = {f"{period}.{name}" for period in self.period_names for name in self.subsystems}
+        for name in stated:
+            if name not in {*self.subsystems, *self.period_names, *in_periods}:
                 raise InputError(f"[model] {key}: there is no subsystem '{name}'. {nearest(name, self.subsystems)}")
-        family = stated.get(stream.subsystem, "auto") if isinstance(stated, dict) else stated
-        if family == "auto":
-            family, reason = Flow(stream).choose()
-            if len(stream.gaps) and not self.summarised:
-                self.warnings.append(f'"auto" chose {family} for the {stream.label}: {reason}.')
-        elif family == "wakeby":
-            self._check_wakeby(stream)
+        names = (f"{stream.period}.{stream.subsystem}", stream.subsystem, stream.period)
+        return next((stated[name] for name in names if name in stated), "auto")
+
+    def _auto(self, stream: Stream) -> Stream:
+        flow = Flow(stream)
+        family, reason = flow.choose()
+        chosen = replace(stream, family=family)
+        if prior := self._stated_weights(stream):
+            settled = replace(chosen, averaged=prior)
+        elif flow.enough and not self.summarised:
+            settled = Contest(chosen, self._priors_of).averaged()
+        else:
+            settled = chosen.with_family(family)
+        if len(stream.gaps) and not self.summarised:
+            also = f" A fit averages over {listing(settled.averaged)}." if settled.averaged else ""
+            self.warnings.append(f'"auto" chose {family} for the {stream.label}: {reason}.{also}')
+        return settled
+
+    def _stated_weights(self, stream: Stream) -> dict[str, float]:
+        """From [model] family_weights. Summaries inform only an exponential, and a trend needs times to run on."""
+        stated, key = self.options.family_weights, f"{stream.side}s"
+        name = next((name for name in (stream.label, f"{key} of {stream.subsystem}") if name in stated), key)
+        prior = {} if self.summarised else stated_prior(stated, name, AVERAGED)
+        if "power-law" in prior and not stream.age:
+            prior["exponential"] = prior.pop("power-law") + prior.get("exponential", 0.0)
+        return prior
+
+    def _named(self, stream: Stream, family: str) -> Stream:
+        if family == "wakeby" and self._is_fixed_wakeby(stream):
+            stream = replace(stream, is_fixed=True)
         elif family != "exponential" and self.summarised:
             raise InputError(
-                f'[model] {key}: summaries cannot inform a {family}. Choose "exponential", or give the log.'
+                f'[model] {stream.side}s: summaries cannot inform a {family}. Choose "exponential", or give the log.'
             )
         elif family == "power-law" and not stream.age:
             self.warnings.append(f"The {stream.label} have no times yet, so they are taken as exponential.")
             family = "exponential"
-        if len(stream.gaps) and not stream.gaps["length"].any():
-            self.warnings.append(f"The {stream.label} all took no time, so their rate comes from its prior.")
-            stream = replace(stream, gaps=stream.gaps[:0])
-        settled = stream.with_family(family)
-        if len(moved := settled.gaps[settled.gaps["length"] != stream.gaps["length"]]):
-            self.warnings.append(
-                f"{self._place(moved)}: a {family} cannot take a time of zero, so it counts as half the shortest."
-            )
-        return settled
+        return replace(stream, is_named=True).with_family(family)
 
     def _place(self, gaps: pd.DataFrame) -> str:
         return at_rows(listing(self.frame[SOURCE].unique()), gaps[ROW].to_numpy())
 
-    def _check_wakeby(self, stream: Stream) -> None:
+    def _is_fixed_wakeby(self, stream: Stream) -> bool:
         names = [stream.name(key) for key in wakeby.NAMES]
         values = [value for name in names if (value := self.fixed(name)) is not None]
-        if any(name in self.given for name in names) and not (len(values) == 5 and wakeby.is_valid(*values)):
-            raise InputError(
-                f"[priors] a Wakeby cannot be sampled: fix all of {listing(names)}, with γ ≥ 0, α + γ ≥ "
-                "0 and β + δ > 0."
-            )
+        if len(values) < len(names):
+            return False
+        if not wakeby.is_valid(*values):
+            raise InputError(f"[priors] {listing(names)} are no Wakeby. It needs γ ≥ 0, α + γ ≥ 0 and β + δ > 0.")
         if len(stream.gaps):
             self.flags.append(
-                f"A Wakeby has no density, so that of the {stream.label} is fixed, by L-moments unless the study says "
-                "otherwise. The bands leave out its uncertainty, and updates do not move it."
+                f"The Wakeby of the {stream.label} is fixed. The bands leave out its uncertainty, and updates do not "
+                "move it."
             )
+        return True
 
     def _unit(self) -> str:
         """Rates and availability mix the times, so they must share one unit."""
@@ -178,25 +215,36 @@ class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable)
             raise InputError(f"[data] the times have different units: {found}. Convert them to one.")
         return unit
 
-    def declare(self) -> list[Parameter]:
+    @cached_property
+    def _usual_rates(self) -> dict[str, float]:
+        """By side: roughly, one subsystem's rate of repairs and the whole machine's of failures."""
         sums = self.gaps.groupby("side")[["events", "length"]].sum().query("length > 0")
-        usual = (
-            (sums["events"] + 1)
-            / sums["length"]
-            * [len(self.subsystems) if side == "failure" else 1 for side in sums.index]
-        )
-        return [each for stream in self.streams for each in stream.declare(usual.get(stream.side), self.unit)]
+        rates = (sums["events"] + 1) / sums["length"]
+        return {side: rate * (len(self.subsystems) if side == "failure" else 1) for side, rate in rates.items()}
+
+    def declare(self) -> list[Parameter]:
+        return [each for own in self.streams for each in own.declare(self._usual_rates.get(own.side), self.unit)]
+
+    def _priors_of(self, candidate: Stream) -> dict[str, Prior]:
+        """The priors of its rate and its shape, by block."""
+        priors = {}
+        for each in candidate.declare(self._usual_rates.get(candidate.side), self.unit):
+            if each.block in ("rate", "shape") and (prior := self.given.get(each.name) or each.default):
+                self.typical(each.name, POSITIVE)  # It names a prior that cannot be used.
+                priors[each.block] = prior
+        return priors
 
     def periods(self, draws: Draws, rates: Array | None = None) -> dict[str, Machine]:
         """The machine of the fleet's mean rates in each period; `rates` has a column per stream to use instead."""
-        forms = [form_of(draws, index) for index in range(len(self.streams))]
-        forms = forms if rates is None else [form | {"rate": rates[:, n, None]} for n, form in enumerate(forms)]
-        return machines_of([Clock(stream, form) for stream, form in zip(self.streams, forms, strict=True)])
+        clocks = clocks_of(self.streams, draws.values)
+        if rates is not None:
+            clocks = [replace(each, form={**each.form, "rate": rates[:, n, None]}) for n, each in enumerate(clocks)]
+        return machines_of(clocks)
 
     def rates_of(self, machine: str | None, draws: Draws, rng: np.random.Generator) -> Array:
         """A machine's own rate in each stream; where it has no data, that of a new machine of the fleet."""
         spread, units = draws.values["spread"], numbered(self.streams)[1]
-        mean = np.concatenate([form_of(draws, index)["rate"] for index in range(len(self.streams))], axis=1)
+        mean = base_rate(NUMPY, draws.values)
         rates, own = mean * rng.lognormal(-(spread**2) / 2, spread), (units["machine"] == machine).to_numpy()
         rates[:, self.data.unit_stream[own]] = self.density.unit_rates(NUMPY, draws.values, self.data)[:, own]
         return rates
@@ -211,15 +259,16 @@ class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable)
 
     def derived(self, draws: Draws) -> dict[str, Array]:
         named: dict[str, Array] = {}
-        for index, stream in enumerate(self.streams):
-            named |= Clock(stream, form_of(draws, index)).derived()
+        for clock in chain(*candidate_clocks(self.streams, draws.values)):
+            named |= clock.derived()
         return named
 
     def predict(self, draws: Draws, wanted: RamResultOptions, rng: np.random.Generator) -> Outcome:
         latest, futures = self.streams[-1].period, draws.spread(FUTURES)
         machines = self.gaps["machine"][self.gaps["period"] == latest].unique()
         ahead = self.periods(futures, self.rates_of(machines[0] if len(machines) == 1 else None, futures, rng))[latest]
-        outcome = predict(self.reported(draws, rng), ahead, wanted, self.unit, rng)
+        reported = self.reported(draws, rng)
+        outcome = predict(reported, ahead, wanted, self.unit, rng)
         for name in machines if len(machines) > 1 else ():
             own = self.periods(futures, self.rates_of(name, futures, rng))[latest]
             found = {"failure_rate": sum(clock.rate for clock in own.failures.values())}
@@ -228,31 +277,37 @@ class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable)
                 key: quantity(each, wanted.interval) for key, each in found.items()
             }
         outcome.results["unit"] = self.unit
+        if wanted.acceptance and outcome.acceptance and outcome.acceptance.passes and not self.summarised:
+            doubts = rival_doubts(reported[latest], wanted.acceptance, self._priors_of, rng)
+            return replace(outcome, doubts=[*outcome.doubts, *doubts])
         return outcome
 
-    def _terms(self, draws: Draws, side: str, families: Sequence[str]) -> tuple[pd.DataFrame, Array, Array]:
-        """One side's gaps, with their hazards and log densities for each draw."""
-        gaps = numbered(self.streams)[0].query("side == @side and family in @families")
-        rates = self.density.unit_rates(NUMPY, draws.values, self.data)
+    def _terms(self, draws: Draws, side: str) -> tuple[pd.DataFrame, Array, Array]:
+        """One side's gaps, with their hazards and log densities under each draw's own family."""
+        every = by_candidate(self.streams).query("side == @side")
+        gaps = every[every["place"] == 0].set_index("gap")
+        rates, drawn = (
+            self.density.unit_rates(NUMPY, draws.values, self.data),
+            drawn_places(draws.values, len(self.streams)),
+        )
         hazard, density = np.zeros((2, len(draws), len(gaps)))
-        for family, places in gaps.reset_index().groupby("family").indices.items():
-            own = gaps.iloc[places]
-            form: Arrays = {key: draws.values[key][:, own["stream"]] for key in FORM} | {"rate": rates[:, own["unit"]]}
-            begin, length = own["begin"].to_numpy(), own["length"].to_numpy()
-            with np.errstate(divide="ignore", invalid="ignore"):
-                hazard[:, places] = TIMES[family].hazard(NUMPY, form, begin, length)
-                density[:, places] = TIMES[family].log_density(NUMPY, form, begin, length)
+        for family, own in every.groupby("family"):
+            chosen, columns = gaps_of(own), gaps.index.get_indexer(own["gap"])
+            form, holds = form_for(draws.values, rates, chosen), drawn[:, own["stream"]] == own["place"].to_numpy()
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                for found, formula in ((hazard, TIMES[family].hazard), (density, TIMES[family].log_density)):
+                    found[:, columns] += np.where(holds, formula(NUMPY, form, chosen.begin, chosen.length), 0)
         return gaps, hazard, density
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
         checks = []
         for side in () if self.summarised else SIDES:
-            gaps, hazard, _ = self._terms(draws.spread(DRAWS), side, (*RENEWALS, "power-law"))
+            gaps, hazard, _ = self._terms(draws.spread(DRAWS), side)
             checks += posterior_checks(side, gaps, hazard, rng)
         return checks
 
     def classical(self, wanted: RamResultOptions) -> dict[str, Any]:
-        return classical(self.streams, self.fixed, wanted)
+        return classical([each.with_family(each.family) for each in self.streams], self.fixed, wanted)
 
     def forecast(self, draws: Draws, grown: "Ram", rng: np.random.Generator) -> Forecast:
         futures = draws.spread(FUTURES)
@@ -287,26 +342,44 @@ class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable)
 
     def inherited(self) -> dict[str, Any]:
         latest = [stream for stream in self.streams if stream.period == self.streams[-1].period]
-        families = {f"{side}s": {each.subsystem: each.family for each in latest if each.side == side} for side in SIDES}
+        families = {
+            f"{side}s": {
+                each.subsystem: "auto" if each.averaged else each.family for each in latest if each.side == side
+            }
+            for side in SIDES
+        }
         if self.subsystems == [SOLE_SUBSYSTEM]:
             return {key: own[SOLE_SUBSYSTEM] for key, own in families.items() if own}
         return families | {"subsystems": self.subsystems}
+
+    def inherited_weights(self, weights: Weights) -> Weights:
+        latest = [each for each in self.streams if each.period == self.streams[-1].period and each.label in weights]
+        is_sole = self.subsystems == [SOLE_SUBSYSTEM]
+        return {f"{each.side}s" + f" of {each.subsystem}" * (not is_sole): weights[each.label] for each in latest}
 
     def alternatives(self) -> list[Choice]:
         if self.summarised:
             raise Unavailable("Summaries inform only exponential times, so there is nothing to compare. Give the log.")
         sides = dict.fromkeys(stream.side for stream in self.streams)
-        candidates = {side: {name: {f"{side}s": name} for name in (*RENEWALS, "power-law")} for side in sides}
+        names = (*RENEWALS, "power-law")
         return [
-            Choice(f"{side}s", "time", {**each, "wakeby": "it has no density"}) for side, each in candidates.items()
+            Choice(f"{side}s", "time", {name: {f"{side}s": name} for name in (*names, *self._rare_families(side))})
+            for side in sides
         ]
 
+    def _rare_families(self, side: str) -> list[str]:
+        """A Lomax or a Wakeby is compared only where the study names it."""
+        used = {each.family for each in self.streams if each.side == side and not each.is_fixed}
+        return [name for name in ("lomax", "wakeby") if name in used]
+
     def pointwise(self, draws: Draws, choice: str) -> Array:
-        gaps, hazard, density = self._terms(draws, choice.removesuffix("s"), (*RENEWALS, "power-law"))
+        gaps, hazard, density = self._terms(draws, choice.removesuffix("s"))
         return np.where(gaps["events"] > 0, density, -hazard)
 
     def information(self, choice: str, units: int) -> dict[str, Any]:
         """With the machines pooled."""
         streams = [each for each in self.streams if f"{each.side}s" == choice and len(each.gaps)]
+        if any(each.family == "wakeby" for each in streams):  # Its estimate is by L-moments, and no maximum.
+            return {}
         height = sum(Flow(each).estimate(each.family)[1] for each in streams)
         return criteria(height, sum(len(FREE.get(each.family, ("rate", "shape"))) for each in streams), units)

@@ -8,16 +8,17 @@ from pydantic import Field, field_validator
 
 from tunnelcast.data.spec import Text
 from tunnelcast.models.outcomes import ResultOptions
-from tunnelcast.schema import Positive, Probability, Section, one_of
+from tunnelcast.schema import FamilyWeights, Positive, Probability, Section, one_of
 
 RENEWALS = ("exponential", "weibull", "lognormal", "gamma", "burr")
+AVERAGED = ("exponential", "weibull", "lognormal", "gamma", "power-law")
 SIDES = ("failure", "repair")
 
-Family = Annotated[str, one_of(*RENEWALS, "wakeby", "power-law", "auto")]
+Family = Annotated[str, one_of(*RENEWALS, "lomax", "wakeby", "power-law", "auto")]
 Moment = Annotated[float | datetime | date, Field(union_mode="left_to_right")]
 
 DRAFT = """
-# failures = "auto"       # exponential, weibull, lognormal, gamma, burr, wakeby, power-law
+# failures = "auto"       # exponential, weibull, lognormal, gamma, burr, lomax, wakeby, power-law
 # repairs = "auto"
 # failure_categories = ["fault"]   # CHECK: the rows that are failures; by default every row is one
 # stop_categories = ["planned"]    # rows that stop the machine but are no failures
@@ -43,6 +44,7 @@ class Window(Section):
 class RamOptions(Section):
     failures: Family | dict[str, Family] = "auto"
     repairs: Family | dict[str, Family] = "auto"
+    family_weights: FamilyWeights = Field(default_factory=dict)
     failure_categories: tuple[Text, ...] | None = None
     stop_categories: tuple[Text, ...] = ()
     observed: Window = Window.model_validate({})

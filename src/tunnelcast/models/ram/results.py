@@ -14,6 +14,7 @@ from tunnelcast.models.common.paths import SYSTEM
 from tunnelcast.models.common.quantities import BOUNDS, age_at, band, quantiles, quantity
 from tunnelcast.models.density import evenly
 from tunnelcast.models.outcomes import Acceptance, Headline, Outcome
+from tunnelcast.models.ram.families import NO_MEAN
 from tunnelcast.models.ram.machine import Machine
 from tunnelcast.models.ram.options import RamResultOptions
 
@@ -125,12 +126,12 @@ def predict(
         Doubt(
             "family",
             f"The {clock.stream.family} of the {clock.stream.label} has no mean in {percent(share)} of the draws"
-            f"{' (kα < 1)' * (clock.stream.family == 'burr')}. Its rate is 0 there, and the availability meaningless.",
+            f" ({NO_MEAN[clock.stream.family]}). Its rate is 0 there, and the availability meaningless.",
             "Choose another family.",
         )
         for each in periods.values()
         for clock in (*each.failures.values(), *each.repairs.values())
-        if (share := float(np.mean(clock.rate == 0))) > 0
+        if clock.stream.family in NO_MEAN and (share := float(np.mean(clock.rate == 0))) > 0
     ]
     return Outcome(results, _curves(machine, interval), headlines, acceptance, warnings, doubts=doubts)
 

@@ -1,19 +1,19 @@
 """Streams of failures or repairs: their parameters, and the arrays that the density reads."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from tunnelcast.models.common.maths import NUMPY
-from tunnelcast.models.density import Draws
+from tunnelcast.models.common.mixture import Mixture
 from tunnelcast.models.ram import wakeby
-from tunnelcast.models.ram.density import base_rate
-from tunnelcast.models.ram.families import FORM, SAMPLED, TIMES, Times
+from tunnelcast.models.ram.families import TIMES, Times
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, Support, around, up_to
 
+SHARED = ("rate", "spread", "by_scale")  # the blocks that a stream's families have in common
 UNUSED: dict[str, float] = {
     "rate": 1,
     "shape": 1,
@@ -28,6 +28,11 @@ UNUSED: dict[str, float] = {
 
 @dataclass(frozen=True, eq=False)
 class Stream:
+    """One subsystem's failures, or its repairs, in one period.
+
+    Where families are `averaged`, that has their prior weights, and `family` is the one that the paper's flow chose.
+    """
+
     side: str
     period: str
     subsystem: str
@@ -35,6 +40,24 @@ class Stream:
     gaps: pd.DataFrame
     family: str = "exponential"
     of_fleet: bool = False
+    is_named: bool = False
+    is_fixed: bool = False  # a Wakeby with all five parameters given, which the data need not suit
+    averaged: Mapping[str, float] = field(default_factory=dict)
+    anchors: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)  # by family: evidence.anchor
+    shape_key: str = "shape"
+
+    @cached_property
+    def candidates(self) -> list["Stream"]:
+        """The stream under each of its families. Of a Weibull and a gamma, the second's shape has a longer name."""
+        shaped = [family for family in self.averaged if family in ("weibull", "gamma")]
+        keys = {family: f"{family}_shape" for family in shaped[1:]}
+        each = [replace(self, family=name, averaged={}, shape_key=keys.get(name, "shape")) for name in self.averaged]
+        return each or [self]
+
+    @property
+    def mixture(self) -> Mixture:
+        key = (f"{self.side}s", self.prefix.rstrip(".") or self.subsystem)
+        return Mixture(self.label, key, self.averaged or {self.family: 1.0}, self.is_named)
 
     @property
     def times(self) -> Times:
@@ -69,28 +92,41 @@ class Stream:
         )
 
     def with_family(self, family: str) -> "Stream":
-        """A time of zero, which these densities cannot take, stands at half the shortest time that is not."""
-        length = self.gaps["length"]
-        zero = (length == 0) & (family in SAMPLED) & ((self.gaps["begin"] == 0) | (family != "power-law"))
-        return replace(
-            self, family=family, gaps=self.gaps.assign(length=length.mask(zero, length[length > 0].min() / 2))
-        )
+        gaps = self.gaps if self.is_fixed else self.gaps.assign(length=without_zeros(self.gaps, family))
+        return replace(self, family=family, averaged={}, gaps=gaps)
 
     def declare(self, usual_rate: float | None, unit: str) -> list[Parameter]:
-        """One parameter for each block. `usual_rate` is the whole machine's, and scales the defaults."""
+        """One parameter for each SHARED block, and for each candidate one for each of the others.
+
+        `usual_rate` is the whole machine's, and scales the defaults.
+        """
+        first, *others = (each._declare(usual_rate, unit) for each in self.candidates)
+        return first + [parameter for own in others for parameter in own if parameter.block not in SHARED]
+
+    def _declare(self, usual_rate: float | None, unit: str) -> list[Parameter]:
         events, own = self.gaps["events"].sum(), []
+        scale = around(1 / usual_rate, 40) if usual_rate else None
 
         def add(
             key: str, block: str, default: Prior | None, meaning: str, unit: str = "", support: Support = POSITIVE
         ) -> None:
             own.append(Parameter(self.name(key), block, support, default, meaning, unit))
 
-        if self.family == "wakeby":
-            estimates = wakeby.fit(self.ended["length"]) if self.ended["length"].nunique() >= 5 else {}
+        if self.is_fixed:
             for key, block in zip(wakeby.NAMES, ("shape", "tail", "gamma", "delta", "location"), strict=True):
-                add(key, block, Prior(fixed=estimates[key]) if estimates else None, f"Wakeby {key}", support=REAL)
+                add(key, block, None, f"Wakeby {key}", support=REAL)
+        elif self.family == "wakeby":
+            shortest = float(self.gaps["length"][self.gaps["events"] > 0].min()) if events else np.inf
+            add("alpha", "shape", scale, "Wakeby α: the scale of short times", unit, SPREAD)
+            add("beta", "tail", around(5, 3), "Wakeby β: how soon α fades", support=SPREAD)
+            add("gamma", "gamma", scale, "Wakeby γ: the scale of long times", unit)
+            add("delta", "delta", Prior(between=(0.02, 0.5)), "Wakeby δ: the tail", support=Support(0, 1, closed=True))
+            add("location", "location", Prior(fixed=0.0), "shortest possible time", unit, Support(0, shortest, True))
+        elif self.family == "lomax":
+            add("scale", "rate", scale, "Lomax scale", unit)
+            add("shape", "tail", around(3, 3), "Lomax shape: the lower, the longer the tail")
         elif self.family == "burr":
-            add("scale", "rate", around(1 / usual_rate, 40) if usual_rate else None, "Burr scale", unit)
+            add("scale", "rate", scale, "Burr scale", unit)
             add("alpha", "shape", around(1.3, 4), "Burr α")
             add("k", "tail", around(1.5, 4), "Burr k")
             add("location", "location", Prior(fixed=0.0), "shortest possible time", unit, SPREAD)
@@ -99,36 +135,43 @@ class Stream:
             if usual_rate and self.side == "failure":
                 # Nearly Jeffreys' prior; with no failure yet nearly flat, which gives the classical upper bound.
                 default = Prior(distribution="Gamma", alpha=0.5 if events else 1.0, beta=0.02 / usual_rate)
-            add(
-                "rate",
-                "rate",
-                default,
-                f"{self.side}s per unit of time" + ", now" * (self.family == "power-law"),
-                unit and f"1/{unit}",
-            )
+            meaning = f"{self.side}s per unit of time" + ", now" * (self.family == "power-law")
+            add("rate", "rate", default, meaning, unit and f"1/{unit}")
             if self.family == "power-law":
                 add("growth", "shape", around(1, 3), f"β: above 1, {self.side}s come ever faster")
             elif self.family != "exponential":
-                add("sigma" if self.family == "lognormal" else "shape", "shape", around(1, 4), f"{self.family} shape")
+                key = "sigma" if self.family == "lognormal" else self.shape_key
+                add(key, "shape", around(1, 4), f"{self.family} shape")
         if self.pooled:
             add("machine_sd", "spread", up_to(1.0), "scatter of the machines' log rates", support=SPREAD)
         rest = {block: value for block, value in UNUSED.items() if block not in {each.block for each in own}}
-        rest |= {"reference": self.age or 1.0, "by_scale": self.family == "burr"}
-        return own + [Parameter.constant(self.name(block), block, value) for block, value in rest.items()]
+        rest |= {"reference": self.age or 1.0, "by_scale": self.times.by_scale}
+        return own + [
+            Parameter.constant(f"{self.name(block)}, {self.family}", block, value) for block, value in rest.items()
+        ]
 
 
-def form_of(draws: Draws, index: int) -> dict[str, np.ndarray]:
-    """A stream's parameters for a machine of the fleet's mean rate, as columns."""
-    return {key: draws.values[key][:, index, None] for key in FORM} | {
-        "rate": base_rate(NUMPY, draws.values)[:, index, None]
-    }
+def without_zeros(gaps: pd.DataFrame, family: str) -> pd.Series:
+    """The lengths. A time of zero, where the family cannot take it, stands at half the shortest time that is not."""
+    length = gaps["length"]
+    zero = (length == 0) & (family != "exponential") & ((gaps["begin"] == 0) | (family != "power-law"))
+    return length.mask(zero, length[length > 0].min() / 2)
 
 
 def numbered(streams: Sequence[Stream]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """All gaps with their `stream` and `unit`, and the units."""
-    gaps = pd.concat(
-        [each.gaps.assign(stream=n, family=each.family, pooled=each.pooled) for n, each in enumerate(streams)]
-    )
+    gaps = pd.concat([each.gaps.assign(stream=n, pooled=each.pooled) for n, each in enumerate(streams)])
     gaps = gaps.assign(unit=gaps.groupby(["stream", "machine"]).ngroup()).sort_values("unit", kind="stable")
-    sums = {"events": "sum", "length": "sum"} | dict.fromkeys(("stream", "machine", "family", "pooled"), "first")
-    return gaps, gaps.groupby("unit").agg(sums)
+    sums = {"events": "sum", "length": "sum"} | dict.fromkeys(("stream", "machine", "pooled"), "first")
+    return gaps.reset_index(drop=True), gaps.groupby("unit").agg(sums)
+
+
+def by_candidate(streams: Sequence[Stream]) -> pd.DataFrame:
+    """Each gap once for each family of its stream, with the `candidate`'s number and `place`. `gap` is its own."""
+    gaps, parts = numbered(streams)[0].rename_axis("gap").reset_index(), list[pd.DataFrame]()
+    for number, stream in enumerate(streams):
+        own = gaps[(gaps["stream"] == number) & (not stream.is_fixed)]
+        for place, family in enumerate(stream.mixture.families):
+            numbers = {"family": family, "candidate": len(parts), "place": place}
+            parts.append(own.assign(length=without_zeros(own, family), **numbers))
+    return pd.concat(parts, ignore_index=True)

@@ -1,16 +1,53 @@
-"""The Wakeby distribution, which has only a quantile function, and its fit by L-moments (Hosking, 1986)."""
+"""The Wakeby distribution, which is defined by its quantile function, and its fit by L-moments (Hosking, 1986).
+
+In terms of the hazard h = −log S, the density at x(h) is exp(−h) / x′(h).
+"""
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
-from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.maths import NUMPY, Array, Maths
 
 NAMES = ("alpha", "beta", "gamma", "delta", "location")
+LOG_HAZARDS = (-30.0, 6.5)
 
 
-def quantile(hazard: Array, alpha: Array, beta: Array, gamma: Array, delta: Array, location: Array) -> Array:
+def _exprel(xp: Maths, x: Array) -> Array:
+    """(eˣ − 1) / x."""
+    is_small = xp.abs(x) < 1e-6
+    away = xp.where(is_small, 1.0, xp.minimum(x, 600.0))
+    return xp.where(is_small, 1 + x / 2, xp.expm1(away) / away)
+
+
+def quantile(
+    hazard: Array, alpha: Array, beta: Array, gamma: Array, delta: Array, location: Array, xp: Maths = NUMPY
+) -> Array:
     """x = ξ + α/β (1 − S^β) − γ/δ (1 − S^−δ), at the survival S = exp(−hazard)."""
-    return location + hazard * (alpha * special.exprel(-beta * hazard) + gamma * special.exprel(delta * hazard))
+    return location + hazard * (alpha * _exprel(xp, -beta * hazard) + gamma * _exprel(xp, delta * hazard))
+
+
+def slope(xp: Maths, hazard: Array, alpha: Array, beta: Array, gamma: Array, delta: Array) -> Array:
+    """x′(h), kept above zero."""
+    return xp.maximum(alpha * xp.exp(-beta * hazard) + gamma * xp.exp(xp.minimum(delta * hazard, 600.0)), 1e-100)
+
+
+def hazard_at(xp: Maths, x: Array, *parameters: Array) -> Array:
+    """The inverse of `quantile`: by bisection, and then by Newton's steps, which carry the gradient."""
+    low: Array = xp.constant(np.float64(LOG_HAZARDS[0]))
+    width = LOG_HAZARDS[1] - LOG_HAZARDS[0]
+    alpha, beta, gamma, delta, location = parameters
+
+    def excess(hazard: Array) -> Array:
+        return quantile(hazard, alpha, beta, gamma, delta, location, xp) - x
+
+    for _ in range(14):
+        width /= 2
+        low = xp.where(excess(xp.exp(low + width)) < 0, low + width, low)
+    hazard = xp.exp(low + width / 2)
+    for _ in range(2):
+        step = excess(hazard) / slope(xp, hazard, alpha, beta, gamma, delta)
+        hazard = hazard - xp.clip(step, -hazard / 10, hazard / 10)
+    return hazard
 
 
 def mean(alpha: Array, beta: Array, gamma: Array, delta: Array, location: Array) -> Array:

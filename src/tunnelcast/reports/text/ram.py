@@ -2,7 +2,7 @@
 
 from tunnelcast.reports.content import Block, Cell, Table
 from tunnelcast.reports.numbers import Document, cell, chance, interval_words, titled, with_unit
-from tunnelcast.reports.text.common import DASH, in_words
+from tunnelcast.reports.text.common import DASH, doubt_about_families, in_words
 
 AVAILABILITIES = {"availability": "Markov", "network_availability": "Network", "observed_availability": "Observed"}
 
@@ -90,7 +90,7 @@ def assumptions(document: Document) -> list[str]:
         "The subsystems are in series: any failure stops the machine, and nothing ages while it is stopped.",
         f"Times between failures are {in_words(model['failures'])}."
         + f" Repair times are {in_words(model['repairs'])}." * bool(model["repairs"])
-        + " The bands leave out any doubt about these families.",
+        + f" {doubt_about_families(document)}",
         (
             "Availability counts failures and their repairs only. Planned stops are left out of both running "
             "time and downtime."
