@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 
 import tunnelcast as tc
-from validation import simulators
+from validation import families, simulators
 
 NOT_RANKS = ["ok", "alarm", "status", "reasons"]
 SAMPLER = {"chains": 2, "draws": 800, "tune": 300}
@@ -118,7 +118,7 @@ CASES = {
         "availability",
         {"min_availability": 0.5},
     ),
-}
+} | {name: Case(*fields) for name, fields in families.CASES.items()}
 
 
 def rank(samples: Any, value: float, rng: np.random.Generator) -> float:

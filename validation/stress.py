@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 
 import tunnelcast as tc
-from validation import simulators
+from validation import families, simulators
 from validation.calibration import FACE, RAM, SAMPLER, WINDOW, rank
 
 ONE = {
@@ -69,7 +69,7 @@ SCENARIOS: dict[str, tuple[dict[str, Any], Callable[[np.random.Generator], tuple
         RAM | {"repairs": "auto"},
         lambda rng: simulators.log(MACHINE, rng, WINDOW["to"], 1.4),
     ),
-}
+} | families.SCENARIOS
 
 
 def replicate(job: tuple[str, int]) -> dict[str, float]:

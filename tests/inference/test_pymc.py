@@ -49,6 +49,7 @@ STUDIES = {
     ),
     "limit state averaged": lambda: variant("wuhan", model={"marginals": "auto", "copula": "auto"}),
     "ram": lambda: tc.Study.from_frame(FLEET, model={"kind": "ram", "failures": "weibull", "repairs": "exponential"}),
+    "ram averaged": lambda: tc.Study.from_frame(FLEET, model={"kind": "ram", "repairs": "lomax"}),
     "ram summaries": lambda: variant("isfahan"),
 }
 

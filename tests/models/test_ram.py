@@ -110,7 +110,7 @@ def test_the_compiled_density_is_the_models():
     )
     frame = frame.assign(repair_time=rng.exponential(1, 90))
     assert_compiles_faithfully(
-        study(frame, failures={name: name for name in families}, repairs="gamma", uptime_since="any")
+        study(frame, failures={name: name for name in families}, repairs={"weibull": "gamma"}, uptime_since="any")
     )
 
 

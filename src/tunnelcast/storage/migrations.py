@@ -1,5 +1,6 @@
 """Fits of earlier formats, brought up to today's as they are opened. Their draws and figures stay as saved."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,11 +13,23 @@ FORMAT_1_DEFAULTS: dict[str, dict[str, Any]] = {
     "wear": {"drift": False, "wild_readings": "keep"},
     "gamma": {"drift": False, "wild_readings": "keep", "item_effects": False},
 }
+# For each kind, the keys whose "auto" picked one family in format 1.
+AVERAGED_SINCE = {"limit-state": ("marginals", "copula"), "ram": ("failures", "repairs")}
 
 
-def pinned_in_format_1(spec: Spec) -> dict[str, Any]:
+def pinned_in_format_1(spec: Spec, used: Mapping[str, Any]) -> dict[str, Any]:
+    """`used` is the fit's `model`, which names the one family that each "auto" settled on."""
     defaults = FORMAT_1_DEFAULTS.get(spec.kind, {})
-    return {key: value for key, value in defaults.items() if key not in spec.options.model_fields_set}
+    pinned = {key: value for key, value in defaults.items() if key not in spec.options.model_fields_set}
+    families = AVERAGED_SINCE.get(spec.kind, ())
+    return pinned | {key: used[key] for key in families if not _names(getattr(spec.options, key), used[key])}
+
+
+def _names(stated: Any, used: Any) -> bool:
+    """Whether the study itself named all that was used."""
+    if isinstance(stated, dict):
+        return all(stated.get(name) == family for name, family in used.items())
+    return bool(stated != "auto" or not used)
 
 
 def with_verdict(record: Record) -> Record:

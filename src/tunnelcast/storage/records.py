@@ -93,7 +93,8 @@ def load(path: Path) -> Record:
         )
         kept = {name: Prior.model_validate(prior) for name, prior in told["priors"].items()}
         spec, saved_format = Spec.parse(told["study"], reading["place"]), file.attrs[FORMAT_KEY].item()
-        pinned = migrations.pinned_in_format_1(spec) if saved_format < 2 else json.loads(file.attrs["pinned"])
+        used = told["summary"]["model"]
+        pinned = migrations.pinned_in_format_1(spec, used) if saved_format < 2 else json.loads(file.attrs["pinned"])
         problem = Problem(spec, table, kept, Carried(**told["carried"]), pinned)
         hidden = {name: each.to_numpy() for name, each in tree["latent_posterior"].data_vars.items()}
         posterior = Posterior(

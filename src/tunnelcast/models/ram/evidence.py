@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.ram.streams import Stream, without_zeros
@@ -70,6 +70,17 @@ def anchor(found: Approximation, shape_prior: Prior) -> tuple[float, float, floa
     return centre, precision, special.logsumexp(bump + special.log_softmax(-(PRIOR_SCORES**2) / 2))
 
 
+def trend_score(stream: Stream) -> float:
+    """The rank correlation of each machine's times with their order, in standard deviations. No family is assumed."""
+    total, variance = 0.0, 0.0
+    for _, lengths in stream.ended.groupby("machine")["length"]:
+        if lengths.nunique() > 1:
+            freedom = len(lengths) - 1
+            total += freedom * np.corrcoef(stats.rankdata(lengths), np.arange(len(lengths)))[0, 1]
+            variance += freedom
+    return abs(total) / np.sqrt(variance) if variance else 0.0
+
+
 def _log_moments(prior: Prior) -> tuple[float, float]:
     """The mean and sd of a normal distribution that is close to that of the parameter's logarithm."""
     if prior.fixed is not None:
@@ -80,6 +91,8 @@ def _log_moments(prior: Prior) -> tuple[float, float]:
 
 def _paces(stream: Stream) -> Array:
     """For each gap, its machine's rate over the fleet's, so that machines that differ do not pass for a long tail."""
+    if not stream.pooled:
+        return np.ones(len(stream.gaps))
     totals = stream.gaps.groupby("machine")[["events", "length"]].sum()
     count, expected = totals["events"], totals["length"] * totals["events"].sum() / totals["length"].sum()
     variance = max(((count - expected) ** 2 - count).sum() / (expected**2).sum(), 0.0)

@@ -29,15 +29,6 @@ class Flow:
 
     @cached_property
     def tests(self) -> dict[str, Any]:
-        return {key: value for key, value in self._tests.items() if key != "trend_score"}
-
-    @property
-    def trend_score(self) -> float:
-        """The evidence of a trend in standard deviations, with the times' own scatter allowed for."""
-        return float(self._tests.get("trend_score", 0.0))
-
-    @cached_property
-    def _tests(self) -> dict[str, Any]:
         """Equation 24, U = 2 Σ log(T/tᵢ), and Laplace's test. A run that ends in an event takes that as T."""
         jumps = list[float]()
         shares, pairs = list[float](), list[tuple[float, float]]()
@@ -67,7 +58,6 @@ class Flow:
             "laplace": laplace,
             "trend": not lower <= statistic <= upper or abs(laplace) > stats.norm.isf(LEVEL / 2),
             "trend_beyond_scatter": deviate / scatter > stats.norm.isf(LEVEL / 2),
-            "trend_score": deviate / scatter,
             "serial_correlation": serial,
             "correlated": p_value < LEVEL,
         }
@@ -106,22 +96,19 @@ class Flow:
 
     @cached_property
     def renewals(self) -> dict[str, dict[str, Any]]:
-        """Each renewal family's AIC, BIC and Kolmogorov–Smirnov statistic."""
-        ended, table = self.stream.ended["length"].to_numpy(), {}
-        for family in (*RENEWALS, "wakeby"):
-            form, height = self.estimate(family)
-            with np.errstate(divide="ignore"):
-                row = {
-                    "ks": stats.ks_1samp(
-                        -np.expm1(-TIMES[family].hazard(NUMPY, form, 0, ended)), stats.uniform.cdf
-                    ).statistic
-                }
-            if family == "burr" and form["shape"] * form["tail"] <= 1:
-                row["unfit"] = "kα < 1, so it has no mean"
-            elif family != "wakeby":
-                row |= criteria(height, len(FREE.get(family, ("rate", "shape"))), len(ended))
-            table[family] = row
-        return table
+        return {family: self._judged(family) for family in (*RENEWALS, "wakeby")}
+
+    def _judged(self, family: str) -> dict[str, Any]:
+        """A renewal family's AIC, BIC and Kolmogorov–Smirnov statistic."""
+        ended, (form, height) = self.stream.ended["length"].to_numpy(), self.estimate(family)
+        with np.errstate(divide="ignore"):
+            shares = -np.expm1(-TIMES[family].hazard(NUMPY, form, 0, ended))
+        row = {"ks": stats.ks_1samp(shares, stats.uniform.cdf, method="asymp").statistic}
+        if family == "burr" and form["shape"] * form["tail"] <= 1:
+            row["unfit"] = "kα < 1, so it has no mean"
+        elif family != "wakeby":
+            row |= criteria(height, len(FREE.get(family, ("rate", "shape"))), len(ended))
+        return row
 
     @property
     def enough(self) -> bool:
@@ -141,11 +128,7 @@ class Flow:
         if tests["correlated"]:
             return "exponential", f"no trend ({figures}), but a serial correlation of {tests['serial_correlation']:.2f}"
         # A Burr's mean is too loosely held by its fit to carry an availability, so it is only ever chosen by name.
-        best = lowest_aic({name: row for name, row in self.renewals.items() if name != "burr"})
-        return (
-            best,
-            (
-                f"no trend ({figures}) and no serial correlation; it has the lowest AIC, with K-S "
-                f"{self.renewals[best]['ks']:.3f}"
-            ),
-        )
+        table = {family: self._judged(family) for family in RENEWALS if family != "burr"}
+        best = lowest_aic(table)
+        reason = f"no trend ({figures}) and no serial correlation; it has the lowest AIC"
+        return best, f"{reason}, with K-S {table[best]['ks']:.3f}"

@@ -9,7 +9,7 @@ import numpy as np
 from tunnelcast.models.common.doubts import Doubt
 from tunnelcast.models.common.lives import percent
 from tunnelcast.models.common.mixture import NEGLIGIBLE, RULED_OUT
-from tunnelcast.models.ram.evidence import Approximation, anchor, approximate
+from tunnelcast.models.ram.evidence import Approximation, anchor, approximate, trend_score
 from tunnelcast.models.ram.flow import Flow
 from tunnelcast.models.ram.machine import Clock, Machine
 from tunnelcast.models.ram.options import AVERAGED, Available
@@ -38,7 +38,7 @@ class Contest:
         """The families whose evidence is that close to the best's."""
         # The power law's times scatter as exponential ones do, so a family of the right scatter could outweigh it
         # however plain the trend.
-        if Flow(self.stream).trend_score > PLAIN_TREND:
+        if trend_score(self.stream) > PLAIN_TREND:
             return ["power-law"]
         best = max(each.log_evidence for each in self.fits.values())
         return [family for family, each in self.fits.items() if 2 * (best - each.log_evidence) < deviance]

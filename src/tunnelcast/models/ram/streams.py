@@ -67,11 +67,11 @@ class Stream:
     def label(self) -> str:
         return f"{self.side}s" + f" of {self.prefix.rstrip('.')}" * bool(self.prefix)
 
-    @property
+    @cached_property
     def ended(self) -> pd.DataFrame:
         return self.gaps[self.gaps["events"] > 0]
 
-    @property
+    @cached_property
     def age(self) -> float:
         """The longest that any machine has spent running, or under repair."""
         return float((self.gaps["begin"] + self.gaps["length"]).max()) if len(self.gaps) else 0.0
@@ -82,7 +82,7 @@ class Stream:
         alone = self.gaps["machine"].nunique() == 1
         return self.age, float(self.gaps["length"].iloc[-1] * (self.gaps["events"].iloc[-1] == 0)) if alone else 0.0
 
-    @property
+    @cached_property
     def pooled(self) -> bool:
         return (self.of_fleet or self.gaps["machine"].nunique() > 1) and self.family != "wakeby"
 

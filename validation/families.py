@@ -1,0 +1,148 @@
+"""Doubt about the family: stress rows under the default settings, and calibration of the averaged models.
+
+Nothing here uses tunnelcast's own formulas.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special, stats
+
+from validation import simulators
+from validation.simulators import Rng, Truth
+
+type Simulated = tuple[pd.DataFrame, float]
+
+FACE = {"kind": "limit-state", "fails_when": "p < 70 or s > 24"}
+PRESSURE = {"p.mean": 93, "p.sd": 9, "s.mean": 15, "s.sd": 1, "copula.theta": -8}
+MACHINE = {"a.failure_rate": 0.06, "a.repair_rate": 0.7, "b.failure_rate": 0.04, "b.repair_rate": 0.1}
+RUNNING_HOURS = 400
+
+
+def face(pressure: Any) -> Callable[[Rng], Simulated]:
+    return lambda rng: simulators.face(PRESSURE, rng, 61, pressure)
+
+
+def machine(repair: Any) -> Callable[[Rng], Simulated]:
+    """Two subsystems that fail at random, and whose repair times have the shape of `repair`."""
+
+    def simulate(rng: Rng) -> Simulated:
+        logs, load = [], 0.0
+        for name in "ab":
+            failure_rate, repair_rate = MACHINE[f"{name}.failure_rate"], MACHINE[f"{name}.repair_rate"]
+            ages = rng.uniform(0, RUNNING_HOURS, rng.poisson(failure_rate * RUNNING_HOURS))
+            repairs = repair.rvs(len(ages), random_state=rng) / repair.mean() / repair_rate
+            logs.append(_log(np.sort(ages), repairs).assign(subsystem=name))
+            load += failure_rate / repair_rate
+        return pd.concat(logs), 1 / (1 + load)
+
+    return simulate
+
+
+def _log(ages: Any, repairs: Any) -> pd.DataFrame:
+    rows = {"age": np.r_[ages, RUNNING_HOURS], "repair_time": np.r_[repairs, np.nan]}
+    return pd.DataFrame(rows | {"failed": np.r_[np.ones(len(ages), int), 0]})
+
+
+SCENARIOS: dict[str, tuple[dict[str, Any], Callable[[Rng], Simulated]]] = {
+    "limit state, defaults: as assumed": (FACE, face(stats.norm(93, 9))),
+    "limit state, defaults: Weibull": (FACE, face(stats.weibull_min(12.6, scale=96.9))),
+    "limit state, defaults: logistic, outside the candidates": (FACE, face(stats.logistic(93, 9 * 3**0.5 / np.pi))),
+    "ram, defaults: as assumed": ({"kind": "ram"}, machine(stats.expon())),
+    "ram, defaults: lognormal repairs": ({"kind": "ram"}, machine(stats.lognorm(1.4))),
+    "ram, defaults: log-logistic repairs, outside the candidates": ({"kind": "ram"}, machine(stats.fisk(1.8))),
+}
+
+
+def _marginal(family: str, mean: float, sd: float) -> Any:
+    """The spreads here are so small that a cut at zero makes no difference."""
+    if family == "lognormal":
+        variance = np.log1p((sd / mean) ** 2)
+        return stats.lognorm(np.sqrt(variance), scale=mean * np.exp(-variance / 2))
+    if family == "weibull":
+        shape = optimize.brentq(lambda k: stats.weibull_min.std(k) / stats.weibull_min.mean(k) - sd / mean, 1, 200)
+        return stats.weibull_min(shape, scale=mean / stats.weibull_min.mean(shape))
+    if family == "gumbel":
+        scale = sd * 6**0.5 / np.pi
+        return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
+    return stats.norm(mean, sd)
+
+
+def _copula(family: str, tau: float) -> Callable[[Any, Any], Any]:
+    """The distribution function."""
+    if family == "clayton":
+        return lambda u, v: (u ** (power := -2 * tau / (1 - tau)) + v**power - 1) ** (1 / power)
+    if family == "gumbel":
+        return lambda u, v: np.exp(-(((-np.log(u)) ** (1 / (1 - tau)) + (-np.log(v)) ** (1 / (1 - tau))) ** (1 - tau)))
+    nodes = (np.arange(2000) + 0.5) / 2000
+    theta = optimize.brentq(lambda t: 1 - 4 / t * (1 - np.mean(t * nodes / np.expm1(t * nodes))) - tau, 0.01, 50)
+    return lambda u, v: -np.log1p(np.expm1(-theta * u) * np.expm1(-theta * v) / np.expm1(-theta)) / theta
+
+
+def any_face(truth: Truth, rng: Rng) -> Simulated:
+    """40 pairs from families picked at random; and P(p > 105 and s > 17), which the copula bears on."""
+    families = rng.choice(["normal", "lognormal", "weibull", "gumbel"], 2)
+    p, s = (_marginal(family, truth[f"{n}.mean"], truth[f"{n}.sd"]) for n, family in zip("ps", families, strict=True))
+    cdf = _copula(rng.choice(["clayton", "gumbel", "frank"]), truth["copula.tau"])
+    u, chance = rng.uniform(1e-5, 1 - 1e-5, (2, 40))
+    v = np.full(40, 0.5)
+    for step in 0.5 ** np.arange(2, 32):  # Bisection, on the distribution of v given u.
+        v += np.where((cdf(u + 1e-6, v) - cdf(u - 1e-6, v)) / 2e-6 < chance, step, -step)
+    low_p, low_s = p.cdf(105), s.cdf(17)
+    return pd.DataFrame({"p": p.ppf(u), "s": s.ppf(v)}), 1 - low_p - low_s + cdf(low_p, low_s)
+
+
+def _renewal_times(family: str, rng: Rng, count: int) -> Any:
+    """Of mean 1, with a shape from the default prior."""
+    shape = rng.lognormal(0, np.log(4) / special.ndtri(0.95))
+    if family == "weibull":
+        return rng.weibull(shape, count) / special.gamma(1 + 1 / shape)
+    if family == "lognormal":
+        return rng.lognormal(-(shape**2) / 2, shape, count)
+    return rng.gamma(shape, 1 / shape, count) if family == "gamma" else rng.exponential(size=count)
+
+
+def any_machine(truth: Truth, rng: Rng) -> Simulated:
+    """Failures and repairs from families picked at random. Logs of 10 to 300 failures are kept."""
+    renewals, rate = ["exponential", "weibull", "lognormal", "gamma"], truth["failure_rate"]
+    ages = np.zeros(0)
+    while not 10 <= len(ages) <= 300:
+        if (family := rng.choice([*renewals, "power-law"])) == "power-law":
+            growth = rng.lognormal(0, np.log(3) / special.ndtri(0.95))
+            ages = RUNNING_HOURS * np.sort(rng.random(rng.poisson(rate * RUNNING_HOURS / growth))) ** (1 / growth)
+        else:
+            ages = _renewal_times(family, rng, 400).cumsum() / rate
+            ages = ages[ages < RUNNING_HOURS]
+    repairs = _renewal_times(rng.choice(renewals), rng, len(ages)) / truth["repair_rate"]
+    return _log(ages, repairs), 1 / (1 + rate / truth["repair_rate"])
+
+
+def _lognormal(median: float, sigma: float) -> dict[str, Any]:
+    return {"distribution": "LogNormal", "mu": float(np.log(median)), "sigma": sigma}
+
+
+# The fields of calibration.Case.
+CASES: dict[str, tuple[Any, ...]] = {
+    "limit state, averaged": (
+        {"kind": "limit-state", "fails_when": "p > 105 and s > 17"},
+        {
+            "p.mean": _lognormal(93, 0.03),
+            "p.sd": _lognormal(9, 0.2),
+            "s.mean": _lognormal(15, 0.05),
+            "s.sd": _lognormal(2, 0.2),
+            "copula.tau": {"distribution": "Uniform", "lower": 0.1, "upper": 0.6},
+        },
+        any_face,
+        "failure probability",
+        {"max_failure_probability": 0.1},
+    ),
+    "ram, averaged": (
+        {"kind": "ram"},
+        {"failure_rate": _lognormal(0.08, 0.3), "repair_rate": _lognormal(0.3, 0.5)},
+        any_machine,
+        "availability",
+        {"min_availability": 0.6},
+    ),
+}
