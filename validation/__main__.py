@@ -12,7 +12,7 @@ from scipy import stats
 
 from tunnelcast.inference.workers import run_jobs
 from tunnelcast.reports.style import COLOURS, canvas
-from validation import backends, calibration, peer_methods, peers, simulators, stress
+from validation import backends, calibration, families, peer_methods, peers, simulators, stress
 
 PARTS = ("calibration", "stress", "peers", "backends")
 
@@ -79,7 +79,7 @@ def main() -> None:
     if options.scheduler:
         import cloudpickle
 
-        for module in (backends, calibration, peer_methods, peers, simulators, stress):
+        for module in (backends, calibration, families, peer_methods, peers, simulators, stress):
             cloudpickle.register_pickle_by_value(module)
     passed = "calibration" not in parts or calibrate(options)
     if "stress" in parts:

@@ -115,7 +115,7 @@ def any_machine(truth: Truth, rng: Rng) -> Simulated:
         else:
             ages = _renewal_times(family, rng, 400).cumsum() / rate
             ages = ages[ages < RUNNING_HOURS]
-    repairs = _renewal_times(rng.choice(renewals), rng, len(ages)) / truth["repair_rate"]
+    repairs = _renewal_times(rng.choice(renewals, p=np.array([1, 1, 4, 1]) / 7), rng, len(ages)) / truth["repair_rate"]
     return _log(ages, repairs), 1 / (1 + rate / truth["repair_rate"])
 
 

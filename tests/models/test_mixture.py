@@ -91,8 +91,8 @@ def test_a_later_project_starts_from_the_weights(averaged, tmp_path):
 
 
 def test_a_plain_trend_is_not_outweighed_by_regular_times():
-    times = np.random.default_rng(0).weibull(6, 40) * np.linspace(15, 8, 40)
-    assert machine(pd.DataFrame({"uptime": times}))._problem.model.mixtures[0].families[-1] == "power-law"
+    times = np.random.default_rng(0).weibull(6, 40) * np.geomspace(30, 5, 40)
+    assert machine(pd.DataFrame({"uptime": times}))._problem.model.mixtures[0].families == ("power-law",)
 
 
 @pytest.mark.parametrize(("least", "status"), [(0.74, "not shown"), (0.4, "met")])

@@ -17,6 +17,9 @@ from tunnelcast.models.ram.streams import Stream
 from tunnelcast.priors.prior import Prior
 
 PLAIN_TREND = 3.29  # standard deviations, which chance gives once in 1,000
+# Repair times are commonly lognormal, and all the other candidates contain the exponential. So before the data, the
+# lognormal weighs as much as they do together.
+LOGNORMAL_REPAIRS = len(AVERAGED) - 1.0
 
 type PriorsOf = Callable[[Stream], Mapping[str, Prior]]
 
@@ -38,7 +41,7 @@ class Contest:
         """The families whose evidence is that close to the best's."""
         # The power law's times scatter as exponential ones do, so a family of the right scatter could outweigh it
         # however plain the trend.
-        if trend_score(self.stream) > PLAIN_TREND:
+        if self.stream.family == "power-law" and trend_score(self.stream) > PLAIN_TREND:
             return ["power-law"]
         best = max(each.log_evidence for each in self.fits.values())
         return [family for family, each in self.fits.items() if 2 * (best - each.log_evidence) < deviance]
@@ -46,6 +49,8 @@ class Contest:
     def averaged(self) -> Stream:
         """The stream with the families that its times cannot exclude, beside the one that the paper's flow chose."""
         families = dict.fromkeys([self.stream.family, *self.within(NEGLIGIBLE)], 1.0)
+        if self.stream.side == "repair" and "lognormal" in families:
+            families["lognormal"] = LOGNORMAL_REPAIRS
         if len(families) == 1:
             return self.stream.with_family(self.stream.family)
         stream = replace(self.stream, averaged=families)
