@@ -50,6 +50,7 @@ STUDIES = {
     "limit state averaged": lambda: variant("wuhan", model={"marginals": "auto", "copula": "auto"}),
     "ram": lambda: tc.Study.from_frame(FLEET, model={"kind": "ram", "failures": "weibull", "repairs": "exponential"}),
     "ram averaged": lambda: tc.Study.from_frame(FLEET, model={"kind": "ram", "repairs": "lomax"}),
+    "ram wakeby": lambda: tc.Study.from_frame(FLEET[["uptime", "failed"]], model={"kind": "ram", "failures": "wakeby"}),
     "ram summaries": lambda: variant("isfahan"),
 }
 
