@@ -101,7 +101,9 @@ def test_few_rings_make_the_point_estimates_policy_riskier_than_it_believes():
         "interval": [2, 3, 4, 6],
     }
     terms["repairs"] = [{"name": "reline", "cost": 20, "threshold": [8, 10, 12, 14], "restores": [6, 10]}]
-    fit = tc.Study.from_frame(readings(4), model={"kind": "gamma", "limit": 20}, maintenance=terms).fit(progress=False)
+    fit = tc.Study.from_frame(
+        readings(4), model={"kind": "gamma", "limit": 20, "drift": False, "item_effects": False}, maintenance=terms
+    ).fit(progress=False)
     found = fit.plan()
     point = found["point_estimate"]
     assert point["failure_probability"] > 2 * point["believed_failure_probability"]

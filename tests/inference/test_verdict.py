@@ -302,7 +302,14 @@ def test_rounded_repeats_bias_neither_estimate():
     steps = np.random.default_rng(3).gamma(0.5, 1.0, (150, 8))
     readings = np.c_[np.zeros(150), steps.cumsum(axis=1)].round()
     frame = pd.DataFrame({"item": np.repeat(range(150), 9), "age": np.tile(range(9), 150), "reading": readings.ravel()})
-    model = {"kind": "gamma", "limit": 20, "time_shape": "linear", "noise": False, "item_effects": False}
+    model = {
+        "kind": "gamma",
+        "limit": 20,
+        "time_shape": "linear",
+        "noise": False,
+        "item_effects": False,
+        "drift": False,
+    }
     found = summary(tc.Study.from_frame(frame, model=model))
     assert found["classical"]["parameters"]["mean_change"] == pytest.approx(readings[:, -1].mean(), rel=0.02)
     assert covers(found["parameters"]["mean_change"], readings[:, -1].mean())

@@ -69,7 +69,7 @@ def log_likelihood(frame, truth, **options):
 def test_public_data_match_the_reference_values(name, columns, model, expected):
     frame = shared(f"gamma_{name}.csv")[list(columns)].set_axis(["item", "age", "reading"], axis=1)
     frame["age"] = frame["age"] / (1000 if name == "gaas_laser" else 1)
-    found = summary(study(frame, noise=False, **model))
+    found = summary(study(frame, noise=False, drift=False, item_effects=False, **model))
     assert found["diagnostics"]["ok"]
     for parameter, value in expected.items():
         assert found["classical"]["parameters"][parameter] == pytest.approx(value, rel=0.002)
@@ -178,7 +178,7 @@ def test_backward_readings_without_noise_name_their_rows():
     frame = simulate(2)
     frame.loc[4, "reading"] = 0
     with pytest.raises(tc.InputError, match=r"DataFrame, row 5: the reading goes backwards"):
-        study(frame, noise=False)
+        study(frame, noise=False, wild_readings="keep")
 
 
 def test_summaries_recover_the_process():

@@ -47,7 +47,7 @@ def test_classical_distances_match_the_recomputed_table(model, block, expected):
 def test_metres_give_the_same_answer(fitted):
     metres = READINGS.assign(distance_km=READINGS["distance_km"] * 1000, thickness_mm=READINGS["thickness_mm"] / 1000)
     study, original = variant("chengdu", metres, {"limit": 0.001}), variant("chengdu")
-    scores = np.random.default_rng(0).normal(size=(5, 15))
+    scores = np.random.default_rng(0).normal(size=(5, len(study._problem.prior.free)))
     np.testing.assert_allclose(
         study._problem.named(scores)["cutter_head.rate"] * 1e6, original._problem.named(scores)["cutter_head.rate"]
     )
@@ -78,7 +78,9 @@ def test_lasers_cover_the_peers_slope():
 
 def test_sliding_wear_is_told_that_a_straight_line_does_not_fit():
     columns = {"item": "unit", "age": "cycles", "reading": "wear_um"}
-    study = tc.Study.from_frame(shared("wear_metal_sliding.csv"), columns=columns, model={"kind": "wear", "limit": 50})
+    study = tc.Study.from_frame(
+        shared("wear_metal_sliding.csv"), columns=columns, model={"kind": "wear", "limit": 50, "drift": False}
+    )
     assert any("straight line does not fit" in warning for warning in study.check()["warnings"])
 
 

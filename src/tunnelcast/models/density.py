@@ -56,6 +56,10 @@ class Density[Data](ABC):
         """
         return None
 
+    def guide_shifts(self, xp: Maths, values: Arrays, data: Data) -> Array | None:
+        """How far the latents move each `guided` parameter. No guide may read a parameter that is moved."""
+        return None
+
     @abstractmethod
     def log_likelihood(self, xp: Maths, values: Arrays, data: Data) -> Array:
         """log p(data | latents, parameters), as terms along the last axis that sum to it."""

@@ -208,6 +208,12 @@ def at_position(
         log_jacobian = -0.5 * xp.log1p(information).sum(axis=-1)
         values = taken("block_", parameter_vector(xp, scores, inputs))
     values, latent_jacobian = density.unstandardise(xp, values, taken("latent_", position[..., free:]), data)
+    if (shifts := density.guide_shifts(xp, values, data)) is not None:
+        slope = inputs["guide_slope"]
+        scores = scores + xp.where(
+            slope > 0, shifts[..., inputs["guide_number"]] / xp.where(slope > 0, slope, 1.0), 0.0
+        )
+        values = {**values, **taken("block_", parameter_vector(xp, scores, inputs))}
     return scores, values, log_normal(xp, scores, 0.0, 1.0).sum(axis=-1) + log_jacobian + latent_jacobian
 
 

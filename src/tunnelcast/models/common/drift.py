@@ -1,9 +1,10 @@
 """Drift: the part of a change in pace that lasts. All the items of a line share it (docs/drift.md).
 
-    log pace(t) = drift_trend · log t + drift_sd · g(t) + a constant
+    log pace(t) = drift_trend · log t + size · g(t) + a constant
 
 g is a random walk whose slope wanders too, less its own best fit by a constant and log t over the ages seen. The
 constant makes the mean pace so far 1. So the other parameters keep their meaning, and g is what they cannot express.
+Its size is drift_sd, times a factor that grows as a time shape's exponent departs from 1.
 """
 
 from collections.abc import Sequence
@@ -21,21 +22,41 @@ from tunnelcast.priors.prior import POSITIVE, REAL, Prior
 
 MOST_CELLS = 12
 FUTURE_EDGES = np.array([1.05, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5, 3, 4, 5, 7, 10, 15, 25, 50, 100, 1000])
-SLOPE_SD = 1.5  # of g's slope, against that of its steps
-SLOPE_MEMORY = 0.7  # in log age: how long a slope lasts
+SLOPE_MEMORY = 0.7  # in log age: how long a slope of g lasts
+BENDING = 8.0  # how much more drift is expected per unit of (exponent − 1)²
 WIDEST = 15.0  # log pace
 
 
-# Ground runs in stretches, so some drift is expected of wear. A lining often has next to none, and now and then much.
-GROUND_DRIFT = Prior(distribution="Exponential", lam=3.5)
-RARE_DRIFT = Prior(distribution="Weibull", alpha=0.7, beta=0.12)
+@dataclass(frozen=True)
+class Wandering:
+    """How a kind's pace wanders: the prior on how far, and the parts of g that are its steps and its slope."""
+
+    size: Prior
+    step_sd: float
+    slope_sd: float
+
+    def variogram(self, distance: Array) -> Array:
+        """The variance of the change in g over a distance in log age."""
+        reach = np.abs(distance) / SLOPE_MEMORY
+        return self.step_sd**2 * np.abs(distance) + 2 * (self.slope_sd * SLOPE_MEMORY) ** 2 * (reach + np.expm1(-reach))
 
 
-def drift_parameters(size: Prior, trend: bool) -> list[Parameter]:
-    """A time shape with an exponent has its own `trend`."""
-    slope = Prior(distribution="StudentT", nu=3, mu=0, sigma=0.08)
+# Ground changes in steps, and is expected to. A structure's pace changes smoothly: often hardly, now and then much.
+GROUND = Wandering(Prior(distribution="Exponential", lam=3.5), step_sd=1.0, slope_sd=1.5)
+STRUCTURE = Wandering(Prior(distribution="Weibull", alpha=0.7, beta=0.1), step_sd=0.3, slope_sd=2.0)
+
+
+def drift_parameters(wandering: Wandering, ages: pd.Series, trend: bool) -> list[Parameter]:
+    """A time shape with an exponent has its own `trend`.
+
+    Its prior is wide where the `ages` read span enough to show a trend; otherwise that would only be
+    extrapolated.
+    """
+    ages = ages[ages > 0]
+    scale = float(np.clip(0.012 * ages.max() / ages.min(), 0.06, 0.5)) if len(ages) else 0.06
+    slope = Prior(distribution="StudentT", nu=1, mu=0, sigma=scale, lower=-1.5, upper=1)
     return [
-        Parameter("drift_sd", "drift_sd", POSITIVE, size, "how far the pace wanders, as a share of itself"),
+        Parameter("drift_sd", "drift_sd", POSITIVE, wandering.size, "how far the pace wanders, as a share of itself"),
         Parameter("drift_trend", "drift_trend", REAL, slope, "power of age in the pace: below 0, it runs in")
         if trend
         else Parameter.constant("drift_trend", "drift_trend", 0.0),
@@ -60,8 +81,14 @@ class DriftData:
     items: Array  # (line, cell): how many were in it, or 0 where none was read
 
 
+def _size(values: Arrays) -> Array:
+    """The factor on g. The further a time shape has had to bend to follow the readings, the less it is trusted."""
+    bend = values.get("exponent", 1.0) - 1
+    return values["drift_sd"] * (1 + BENDING * bend**2 / (1 + bend**2 / 4))
+
+
 def log_pace(xp: Maths, values: Arrays, component: Array, log_age: Array, g: Array) -> Array:
-    trend, size = (values[name][..., component][..., None] for name in ("drift_trend", "drift_sd"))
+    trend, size = (each[..., component][..., None] for each in (values["drift_trend"], _size(values)))
     return xp.clip(trend * log_age + size * g, -WIDEST, WIDEST)
 
 
@@ -80,7 +107,7 @@ def past_pace(xp: Maths, values: Arrays, data: DriftData) -> Array:
 
 def score_guide(xp: Maths, values: Arrays, data: DriftData, variance: Array) -> tuple[Array, Array]:
     """The scores' prior and the rough measurements together. `variance` is that of each cell's measured log pace."""
-    size = values["drift_sd"][..., data.component[data.score_line]]
+    size = _size(values)[..., data.component[data.score_line]]
     weighted = data.score_shape * (xp.minimum(data.items, 1.0) / variance)[..., data.score_line, :]
     precision = 1 + size**2 * (weighted * data.score_shape).sum(axis=-1)
     return size * (weighted * data.rough_g[data.score_line]).sum(axis=-1) / precision, 1 / xp.sqrt(precision)
@@ -98,14 +125,16 @@ class Drift:
     fresh: Array  # (line, cell, cell): a factor of the covariance that the scores leave
 
     @classmethod
-    def of(cls, steps: pd.DataFrame, names: Sequence[str], component: Array, span: float = 1.0) -> "Drift":
+    def of(
+        cls, steps: pd.DataFrame, names: Sequence[str], component: Array, span: float, wandering: Wandering
+    ) -> "Drift":
         """`steps` has each increment's `line`, the ages `since` and `until` which it ran, and its `change`.
 
         A line with no increments is taken to be steady up to the others' last age, or else up to `span`.
         """
         past = _past_edges(steps["until"], span)
         edges, cells = np.r_[past, past[-1] * FUTURE_EDGES], len(past) - 1
-        lines = [_Line.of(edges, cells, steps[steps["line"] == line]) for line in range(len(names))]
+        lines = [_Line.of(edges, cells, steps[steps["line"] == line], wandering) for line in range(len(names))]
         counts = np.array([line.shapes.shape[1] for line in lines])
         shapes = np.array(
             [
@@ -154,12 +183,6 @@ def _past_edges(ages: pd.Series, span: float) -> Array:
     return np.r_[0.0, ages[np.arange(1, count + 1) * len(ages) // count - 1]] if count else np.array([0.0, span])
 
 
-def variogram(distance: Array) -> Array:
-    """The variance of the change in g over a distance in log age: its steps', and its slope's."""
-    reach = np.abs(distance) / SLOPE_MEMORY
-    return np.abs(distance) + 2 * (SLOPE_SD * SLOPE_MEMORY) ** 2 * (reach + np.expm1(-reach))
-
-
 @dataclass(frozen=True, eq=False)
 class _Line:
     """One line's part of Drift and DriftData."""
@@ -173,7 +196,7 @@ class _Line:
     items: Array
 
     @classmethod
-    def of(cls, edges: Array, cells: int, steps: pd.DataFrame) -> "_Line":
+    def of(cls, edges: Array, cells: int, steps: pd.DataFrame, wandering: Wandering) -> "_Line":
         last = float(steps["until"].max()) if len(steps) else edges[cells]
         share = np.diff(np.minimum(edges[: cells + 1], last)) / last
         seen = np.count_nonzero(share)
@@ -185,7 +208,7 @@ class _Line:
         root = np.sqrt(share[:seen, None])
         detrend = np.eye(len(place))
         detrend[:, :seen] -= trend @ np.linalg.pinv(root * trend[:seen]) * root.T
-        covariance = -detrend @ variogram(place[:, None] - place) @ detrend.T / 2
+        covariance = -detrend @ wandering.variogram(place[:, None] - place) @ detrend.T / 2
 
         # Shapes that are orthogonal over the past, so that the readings inform each on its own.
         sizes, directions = np.linalg.eigh(root * covariance[:seen, :seen] * root.T)

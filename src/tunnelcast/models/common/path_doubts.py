@@ -21,7 +21,7 @@ PART_WORN = 0.25  # of the way from new to the limit
 JUMP = 0.15  # of the way from new to the limit
 
 
-def path_doubts(paths: Paths, courses: Sequence[Course], age_unit: str, from_new: bool = True) -> list[Doubt]:
+def path_doubts(paths: Paths, courses: Sequence[Course], from_new: bool = True) -> list[Doubt]:
     """`from_new` says that the model takes items to be new at age 0."""
     doubts = list(misspelt(paths.rows, "component").values())
     for index, (name, course) in enumerate(zip(paths.components, courses, strict=True)):
@@ -30,7 +30,7 @@ def path_doubts(paths: Paths, courses: Sequence[Course], age_unit: str, from_new
         doubts += _odd_items(course, rows)
         if from_new:
             doubts += _late_start(name, course, rows) or _part_worn(name, course, rows)
-    return doubts + _odd_ages(paths.rows, age_unit) + _worn_restarts(paths, courses) + _jumps(paths, courses)
+    return doubts + _worn_restarts(paths, courses) + _jumps(paths, courses)
 
 
 def _direction(name: str, course: Course) -> list[Doubt]:
@@ -160,7 +160,8 @@ def _late_start(name: str, course: Course, rows: pd.DataFrame) -> list[Doubt]:
     return [Doubt("late-start", cause, remedy)]
 
 
-def _odd_ages(rows: pd.DataFrame, unit: str) -> list[Doubt]:
+def odd_ages(rows: pd.DataFrame, unit: str) -> list[Doubt]:
+    """Of all the readings, since a wrong date may make its reading look wild."""
     ages = np.unique(rows["age"])
     if len(ages) > 1 and ages[0] > 20 * np.ptp(ages):
         cause = f"Ages count from new, but these run only from {ages[0]:g} to {ages[-1]:g}."

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tunnelcast.models.common.checks import Assumption, Check, between, tails
+from tunnelcast.models.common.checks import Assumption, Check, between, persistence, tails
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.density import Draws
 from tunnelcast.models.gamma.density import GammaDensity, Process, SummaryDensity
@@ -67,4 +67,21 @@ def posterior_checks(
             lambda each: between(path)(each) / (each**2).sum(axis=-1),
         )
         assumptions.append(one_rate)
-    return [found for assumption in assumptions for found in assumption.check(real, copy)]
+    checks = [found for assumption in assumptions for found in assumption.check(real, copy)]
+    if not density.item_effects or first.all():
+        return checks
+
+    def own_residuals(each: Array) -> Array:
+        """Less the part that the item's own rate explains."""
+        weight = np.sqrt(shape)
+        starts = np.flatnonzero(first)
+        level = np.add.reduceat(each * weight, starts, axis=1) / np.add.reduceat(shape, starts, axis=1)
+        return each - level[:, path] * weight
+
+    own_pace = Assumption(
+        "pace",
+        "Each item keeps its own pace",
+        "Items speed up or slow down by themselves, so their own forecasts are too narrow. Inspect again early.",
+        lambda each: persistence(~first)(each) / (each**2).sum(axis=-1),
+    )
+    return checks + own_pace.check(own_residuals(real), own_residuals(copy))

@@ -23,11 +23,11 @@ from tunnelcast.models.base import Comparable, Model, Staged, Transferable, Unav
 from tunnelcast.models.common.checks import DRAWS, Check
 from tunnelcast.models.common.dependence import lowest_aic
 from tunnelcast.models.common.doubts import Doubt
-from tunnelcast.models.common.drift import RARE_DRIFT, drift_parameters
+from tunnelcast.models.common.drift import STRUCTURE, drift_parameters
 from tunnelcast.models.common.likelihood import criteria, information, maximise
 from tunnelcast.models.common.lives import LIFE_AXES, life_table
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
-from tunnelcast.models.common.path_doubts import path_doubts
+from tunnelcast.models.common.path_doubts import odd_ages, path_doubts
 from tunnelcast.models.common.paths import (
     READING_ROLES,
     Paths,
@@ -112,7 +112,8 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
             "drift": drifts,
             "service_levels": dict(zip(self.components, self.thresholds.tolist(), strict=True)),
         }
-        self.doubts += path_doubts(paths, self.courses, self.units.get("age", ""), options.start != "first")
+        self.doubts += path_doubts(paths, self.courses, options.start != "first")
+        self.doubts += odd_ages(self.every_reading.paths.rows, self.units.get("age", ""))
         self._doubt_the_start()
 
     def _further(self, asked: bool | None, parameter: str, by_default: bool) -> bool:
@@ -265,7 +266,7 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
             ),
             Parameter.constant("by shape", "by_shape", by_shape),
             Parameter.constant("by rate", "by_rate", by_rate),
-            *drift_parameters(RARE_DRIFT, trend=self.time_shape == "linear") * drifts,
+            *drift_parameters(STRUCTURE, self.surveys.steps["age"], trend=self.time_shape == "linear") * drifts,
         ]
         return [replace(each, name=full(each.name)) for each in own]
 

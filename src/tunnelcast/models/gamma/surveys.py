@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.errors import InputError
-from tunnelcast.models.common.drift import Drift
+from tunnelcast.models.common.drift import STRUCTURE, Drift
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.paths import Course, Paths, per_component
 from tunnelcast.models.gamma.options import GammaOptions
@@ -109,4 +109,4 @@ class Surveys:
                 "change": steps["rise"] * steps.get("count", 1),
             }
         )
-        return Drift.of(runs, names, np.arange(len(names)), span)
+        return Drift.of(runs, names, np.arange(len(names)), span, STRUCTURE)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.models.common.clock import Clock, Moments
-from tunnelcast.models.common.drift import Drift, DriftData
+from tunnelcast.models.common.drift import GROUND, Drift, DriftData
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.paths import Course, Paths
 from tunnelcast.models.density import Draws
@@ -44,6 +44,7 @@ class WearData:
     interval_stretches: Array  # (interval, component)
     rough_log_wear: Array  # (stretch,): straight from the readings, to guide the sampler
     rough_precision: Array  # (stretch,)
+    worn_start_share: Array  # (component, path): 1 over its paths, for a component that was never read when new
     item_count: Array  # (component,): at least 1
     mean_change: Array  # (component,): of an item over its readings, roughly
     drive_length: Array  # (1,): of all the machines together
@@ -124,7 +125,7 @@ class Drives:
     def drift(self, span: float) -> Drift:
         names = [f"{machine} {name}".lstrip() for machine in self.stops for name in self.paths.components]
         component = np.tile(np.arange(len(self.courses)), len(self.stops))
-        return Drift.of(self.steps, names, component, span)
+        return Drift.of(self.steps, names, component, span, GROUND)
 
     def ages(self, drift: Drift) -> WearAges:
         items, read = self.paths.items, self.paths.grid(self.paths.rows["age"].to_numpy(dtype=float))
@@ -163,6 +164,8 @@ class Drives:
         spread = rows.groupby("index")["reading"].std().reindex(range(components)).to_numpy()
         spread = np.where(spread > 0, spread, [course.span for course in self.courses])
         rough_log_wear, rough_precision = self._rough(end, sign)
+        owns = owner == np.arange(components)[:, None]
+        read_new = np.isin(np.arange(components), rows["index"][rows["age"] == rows["born"]])
         return WearData(
             reading=paths.grid(rows["reading"].to_numpy(dtype=float)),
             is_read=paths.mask,
@@ -179,6 +182,7 @@ class Drives:
             interval_stretches=np.arange(components * count).reshape(components, count).T.copy(),
             rough_log_wear=rough_log_wear,
             rough_precision=rough_precision,
+            worn_start_share=owns / owns.sum(axis=1, keepdims=True).clip(1) * ~read_new[:, None],
             item_count=np.bincount(owner, minlength=components).clip(1).astype(float),
             mean_change=self.rough_rates()
             * (items["age"] - items["born"]).groupby(owner).mean().reindex(range(components)).fillna(0).to_numpy(),

@@ -41,6 +41,7 @@ class WearDensity(Density[WearData]):
     members: int | None
     shared_ground: bool
     drifts: bool
+    starts_worn: bool  # some component was never read when new
 
     @property
     def latents(self) -> Sequence[Latent[WearData]]:
@@ -48,13 +49,24 @@ class WearDensity(Density[WearData]):
         return [*drift, Latent("log_mean_wear", "stretch", self.intervals, self.ground_guide, self.simulate_ground)]
 
     def guide_variances(self, xp: Maths, values: Arrays, data: WearData) -> Array:
-        """Of each component's log rate. Where nothing has worn yet, the data do not hold it."""
+        """Of each component's log rate, then of its `initial`, which is only shifted.
+
+        Where nothing has worn yet, the data do not hold it."""
         ground = xp.log1p(values["ground_cv"] ** 2 / xp.maximum(data.drive_length[0], 1e-30))
         # A strong copula holds each rate closely, given the others.
         tau = xp.where(values["by_theta"][..., 0, None] > 0, 0.0, values["copula"][..., 0, None])
         ground = ground * xp.cos(np.pi / 2 * tau) ** 1.5
         noise = 2 * (values["noise"] ** 2 + 1e-20) / (data.mean_change**2 + 1e-30)
-        return ground + (values["rate_cv"] ** 2 + values["unevenness"] ** 2 + noise) / data.item_count + 1e-5
+        rates = ground + (values["rate_cv"] ** 2 + values["unevenness"] ** 2 + noise) / data.item_count + 1e-5
+        return xp.concatenate([rates, xp.zeros_like(rates) + 1e100], axis=-1)
+
+    def guide_shifts(self, xp: Maths, values: Arrays, data: WearData) -> Array | None:
+        """Without readings when new, the data hold only the sum of `initial` and the wear by the first reading."""
+        if not self.starts_worn:
+            return None
+        first = self.mean_wear(xp, values, data)[..., 0, :]
+        initials = -(data.worn_start_share * (data.sign * first)[..., None, :]).sum(axis=-1)
+        return xp.concatenate([xp.zeros_like(initials), initials], axis=-1)
 
     def drift_guide(self, xp: Maths, values: Arrays, data: WearData) -> tuple[Array, Array]:
         assert data.ages is not None

@@ -25,10 +25,10 @@ from tunnelcast.models.common.checks import Check
 from tunnelcast.models.common.copulas import COPULAS
 from tunnelcast.models.common.dependence import both_forms, copula_parameters, expresses, lowest_aic, theta_of
 from tunnelcast.models.common.diagram import Gate, parse_diagram
-from tunnelcast.models.common.drift import GROUND_DRIFT, drift_parameters
+from tunnelcast.models.common.drift import GROUND, drift_parameters
 from tunnelcast.models.common.lives import LIFE_AXES
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
-from tunnelcast.models.common.path_doubts import path_doubts
+from tunnelcast.models.common.path_doubts import odd_ages, path_doubts
 from tunnelcast.models.common.paths import (
     OWNERS,
     READING_ROLES,
@@ -82,8 +82,9 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
         plain = self.copula in ("gaussian", "independent")
         self.drift = self.drives.drift(self._usual_life() / 3) if self._drifts() else None
         copula, members = ("gaussian", None) if plain else (self.copula, len(self.courses))
-        self.density = WearDensity(scatter, copula, members, options.shared_ground, self.drift is not None)
         self.data = replace(self.drives.arrays(), ages=self.drives.ages(self.drift) if self.drift else None)
+        terms = (options.shared_ground, self.drift is not None, bool(self.data.worn_start_share.any()))
+        self.density = WearDensity(scatter, copula, members, *terms)
         self.latent_labels = {
             "drift_score": self.drift.labels if self.drift else [],
             "log_mean_wear": self.drives.stretch_labels(),
@@ -98,7 +99,8 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
             "fails_when": options.fails_when,
         }
         speeding, slowing = ([], []) if self.drift else curvature(self.paths, self.courses)
-        self.doubts += speeding + path_doubts(self.paths, self.courses, self.units.get("age", ""))
+        self.doubts += speeding + path_doubts(self.paths, self.courses)
+        self.doubts += odd_ages(self.every_reading.rows, self.units.get("age", ""))
         self.flags += map(str, slowing)
         if self.frame.empty and options.fails_when != "typical":
             self.flags.append(
@@ -182,13 +184,13 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
         drift = [
             replace(each, name=prefixed(name, each.name, self.components))
             for name in self.components
-            for each in drift_parameters(GROUND_DRIFT, trend=True)
+            for each in drift_parameters(GROUND, self._rows_of(name)["age"], trend=True)
         ]
         return self._steady_parameters() + drift * (self.drift is not None)
 
     def guided(self) -> dict[str, float]:
-        names = (prefixed(name, "rate", self.components) for name in self.components)
-        return dict(zip(names, self.drives.rough_rates(), strict=True))
+        names = [prefixed(name, key, self.components) for key in ("rate", "initial") for name in self.components]
+        return dict(zip(names, [*self.drives.rough_rates(), *(course.start for course in self.courses)], strict=True))
 
     def with_future(self, draws: Draws, rng: np.random.Generator) -> Draws:
         return self.drift.with_future(draws, rng) if self.drift else draws
