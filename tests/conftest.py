@@ -13,7 +13,7 @@ settings.load_profile("seeded")
 
 # Under --quick, a test is skipped when it calls one of these, so that no list of slow tests has to be kept.
 SLOW_STEPS = [
-    "tunnelcast.inference.sampling._run",
+    "tunnelcast.inference.sampling.sample_once",
     "tunnelcast.inference.compiler.native.NativeDensity.__init__",
     "pytensor.compile.maker.FunctionMaker.__init__",
     "tunnelcast.inference.workers._on_cores",

@@ -12,7 +12,7 @@ from scipy import stats
 
 from tunnelcast.inference.workers import run_jobs
 from tunnelcast.reports.style import COLOURS, canvas
-from validation import backends, calibration, families, peer_methods, peers, simulators, stress
+from validation import backends, calibration, deterioration, families, peer_methods, peers, simulators, stress
 
 PARTS = ("calibration", "stress", "peers", "backends")
 
@@ -65,27 +65,39 @@ def calibrate(options: argparse.Namespace) -> bool:
     return passed
 
 
+def break_assumptions(options: argparse.Namespace) -> bool:
+    rows = {}
+    for name in (name for name in stress.SCENARIOS if any(words in name for words in options.rows)):
+        jobs = [(name, number) for number in range(options.replications)]
+        rows[name] = pd.DataFrame(gather(stress.replicate, jobs, options)).mean()
+        print(name, rows[name].round(3).to_dict(), file=sys.stderr, flush=True)
+    table = pd.DataFrame(rows).T
+    show(f"Broken assumptions, {options.replications} fits each", table)
+    misses = stress.misses(table)
+    print(*misses, sep="\n")
+    return not misses
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
     parser.add_argument("--only", choices=PARTS, action="append")
     parser.add_argument("--cases", choices=list(calibration.CASES), nargs="+")
-    parser.add_argument("--replications", type=int, default=250, help="per calibration; a fifth as many elsewhere")
+    parser.add_argument("--rows", nargs="+", default=[""], metavar="WORDS", help="only stress rows with these words")
+    parser.add_argument("--replications", type=int, default=200, help="fits a case or row; a tenth as many for peers")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask cluster whose workers have tunnelcast")
     parser.add_argument("--output", type=Path, default=Path("build/validation"))
     options = parser.parse_args()
     options.output.mkdir(parents=True, exist_ok=True)
-    parts, few = options.only or PARTS, max(options.replications // 5, 1)
+    parts, few = options.only or PARTS, max(options.replications // 10, 1)
     if options.scheduler:
         import cloudpickle
 
-        for module in (backends, calibration, families, peer_methods, peers, simulators, stress):
+        for module in (backends, calibration, deterioration, families, peer_methods, peers, simulators, stress):
             cloudpickle.register_pickle_by_value(module)
     passed = "calibration" not in parts or calibrate(options)
     if "stress" in parts:
-        jobs = [(name, number) for name in stress.SCENARIOS for number in range(few)]
-        results = pd.DataFrame(gather(stress.replicate, jobs, options), [name for name, _ in jobs])
-        show(f"Broken assumptions, {few} fits each", results.groupby(level=0, sort=False).mean())
+        passed &= break_assumptions(options)
     if "peers" in parts:
         scores = pd.DataFrame([row for rows in gather(peers.replicate, peers.jobs(few), options) for row in rows])
         table = peers.table(scores)

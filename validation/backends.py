@@ -6,7 +6,7 @@ from arviz_stats.base import array_stats
 import tunnelcast as tc
 from validation.calibration import CASES, draw
 
-KINDS = ("wear", "gamma", "limit state", "ram")
+KINDS = ("wear with drift", "gamma with drift", "limit state", "ram")
 LARGEST_GAP = 4.0  # Monte Carlo standard errors, which one of a hundred comparisons exceeds once in 150 runs.
 
 

@@ -15,6 +15,8 @@ NOT_RANKS = ["ok", "alarm", "status", "reasons"]
 SAMPLER = {"chains": 2, "draws": 800, "tune": 300}
 WINDOW = {"from": 0, "to": 600}
 RAM = {"kind": "ram", "failures": {"a": "weibull", "b": "exponential"}, "repairs": "exponential", "observed": WINDOW}
+WEAR = {"kind": "wear", "limit": 1, "direction": "falling", "scatter": "normal", "copula": "gaussian"}
+ONE_STEADY_RATE = {"item_effects": False, "drift": False}
 FACE = {
     "kind": "limit-state",
     "marginals": {"p": "normal", "s": "lognormal"},
@@ -68,10 +70,11 @@ COMPONENT = {
     "unevenness": half_normal(0.1),
     "ground_cv": lognormal(0.3, 0.5),
 }
+DRIFTING = COMPONENT | {"drift_sd": lognormal(0.25, 0.6), "drift_trend": normal(0, 0.15)}
 PROCESS = {"shape": lognormal(2, 0.4), "exponent": lognormal(0.8, 0.2), "rate": lognormal(1.5, 0.3)}
 CASES = {
     "wear": Case(
-        {"kind": "wear", "limit": 1, "direction": "falling"},
+        WEAR | {"drift": False},
         {f"{name}.{key}": prior for name in "ab" for key, prior in COMPONENT.items()}
         | {"copula.tau": {"distribution": "Uniform", "lower": -0.3, "upper": 0.6}},
         lambda truth, rng: simulators.drive(truth, rng, np.array([0, 0.6, 1.5, 2.6]), items=6),
@@ -79,14 +82,14 @@ CASES = {
         {"reach": 3},
     ),
     "gamma": Case(
-        {"kind": "gamma", "limit": 30, "noise": False, "item_effects": True, "direction": "rising"},
+        {"kind": "gamma", "limit": 30, "noise": False, "item_effects": True, "direction": "rising", "drift": False},
         PROCESS | {"item_cv": half_normal(0.4)},
         lambda truth, rng: simulators.lining(truth, rng, np.array([1, 2.5, 4, 6]), 12, 30),
         "remaining life",
         {"reach": 8},
     ),
     "gamma with noise": Case(
-        {"kind": "gamma", "limit": 30, "noise": True, "start": 0, "direction": "rising"},
+        {"kind": "gamma", "limit": 30, "noise": True, "start": 0, "direction": "rising", **ONE_STEADY_RATE},
         PROCESS | {"noise": lognormal(0.8, 0.4)},
         lambda truth, rng: simulators.lining(truth, rng, np.arange(1.0, 7), 8, 30),
         "remaining life",
@@ -117,6 +120,21 @@ CASES = {
         lambda truth, rng: simulators.log(truth, rng, WINDOW["to"]),
         "availability",
         {"min_availability": 0.5},
+    ),
+    "wear with drift": Case(
+        WEAR,
+        {f"{name}.{key}": prior for name in "ab" for key, prior in DRIFTING.items()}
+        | {"copula.tau": {"distribution": "Uniform", "lower": -0.3, "upper": 0.6}},
+        lambda truth, rng: simulators.drive(truth, rng, np.array([0, 0.5, 1.1, 1.8, 2.6]), items=6),
+        "remaining life",
+        {"reach": 3},
+    ),
+    "gamma with drift": Case(
+        {"kind": "gamma", "limit": 30, "noise": False, "direction": "rising"},
+        PROCESS | {"item_cv": half_normal(0.4), "drift_sd": lognormal(0.2, 0.6)},
+        lambda truth, rng: simulators.lining(truth, rng, np.arange(1.0, 7), 12, 30),
+        "remaining life",
+        {"reach": 8},
     ),
 } | {name: Case(*fields) for name, fields in families.CASES.items()}
 

@@ -13,7 +13,7 @@ from tunnelcast.inference.backtest import crps
 from tunnelcast.models.common.maths import Array
 from validation import peer_methods, simulators
 from validation.calibration import SAMPLER
-from validation.stress import AGES, DRIVE, WEAR
+from validation.deterioration import AGES, DRIVE, WEAR
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 SIMULATED, POOLED = "simulated drives", "all real data"

@@ -1,90 +1,58 @@
-"""Coverage under the default priors when an assumption is broken, and whether the product's checks warn."""
-
-from collections.abc import Callable
-from typing import Any
+"""Coverage under the default settings when an assumption is broken, and whether the product's checks warn."""
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 import tunnelcast as tc
-from validation import families, simulators
-from validation.calibration import FACE, RAM, SAMPLER, WINDOW, rank
+from tunnelcast.inference.backtest import crps
+from tunnelcast.inference.progress import Running
+from tunnelcast.inference.sampling import sample_once
+from validation import deterioration, families
+from validation.calibration import rank
 
-ONE = {
-    "initial": 9,
-    "rate": 1.3,
-    "initial_sd": 0.1,
-    "rate_cv": 0.1,
-    "noise": 0.15,
-    "unevenness": 0.03,
-    "ground_cv": 0.3,
-}
-DRIVE = {f"{name}.{key}": value for name in "ab" for key, value in ONE.items()} | {"copula.tau": 0.3}
-AGES = np.arange(6) * 0.5
-WEAR = {"kind": "wear", "limit": 1}
-RINGS = {"shape": 2, "exponent": 0.8, "rate": 1.5, "item_cv": 0.3}
-PRESSURE = {"p.mean": 93, "p.sd": 9, "s.mean": 15, "s.sd": 1, "copula.theta": -8}
-MACHINE = {
-    "a.failure_rate": 0.06,
-    "a.failure_shape": 1.3,
-    "a.repair_rate": 0.7,
-    "b.failure_rate": 0.04,
-    "b.repair_rate": 0.1,
-}
-
-
-def heavy(rng: np.random.Generator, shape: Any) -> Any:
-    return rng.standard_t(2.5, shape)
-
-
-def skewed(rng: np.random.Generator, shape: Any) -> Any:
-    return 2 * (rng.exponential(size=shape) - 1)
-
-
-def weibull_face(rng: np.random.Generator) -> tuple[pd.DataFrame, float]:
-    return simulators.face(PRESSURE, rng, 61, stats.weibull_min(12.6, scale=96.9))
-
-
-SCENARIOS: dict[str, tuple[dict[str, Any], Callable[[np.random.Generator], tuple[pd.DataFrame, float]]]] = {
-    "wear: as assumed": (WEAR, lambda rng: simulators.drive(DRIVE, rng, AGES)),
-    "wear: ground persists (0.8 between intervals)": (
-        WEAR,
-        lambda rng: simulators.drive(DRIVE, rng, AGES, persistence=0.8),
-    ),
-    "wear: heavy-tailed noise (t, 2.5)": (WEAR, lambda rng: simulators.drive(DRIVE, rng, AGES, errors=heavy)),
-    "wear: exponential paces, fitted as normal": (WEAR, lambda rng: simulators.drive(DRIVE, rng, AGES, paces=skewed)),
-    "gamma: rates vary, fitted as one": (
-        {"kind": "gamma", "limit": 30},
-        lambda rng: simulators.lining(RINGS, rng, np.arange(1.0, 7), 30, 30),
-    ),
-    "gamma: rates vary, with item effects": (
-        {"kind": "gamma", "limit": 30, "item_effects": True},
-        lambda rng: simulators.lining(RINGS, rng, np.arange(1.0, 7), 30, 30),
-    ),
-    "limit state: Weibull, fitted as normal": (FACE, weibull_face),
-    "limit state: Weibull, marginal by auto": (FACE | {"marginals": {"s": "lognormal"}}, weibull_face),
-    "ram: lognormal repairs, fitted as exponential": (RAM, lambda rng: simulators.log(MACHINE, rng, WINDOW["to"], 1.4)),
-    "ram: lognormal repairs, family by auto": (
-        RAM | {"repairs": "auto"},
-        lambda rng: simulators.log(MACHINE, rng, WINDOW["to"], 1.4),
-    ),
-} | families.SCENARIOS
+SCENARIOS = deterioration.SCENARIOS | families.SCENARIOS
+SAMPLER = {"chains": 2, "draws": 500, "tune": 150, "target_accept": 0.9}
+PLAIN = ", fitted plain"
+COVERAGE, MOST_UNSAFE, MOST_CRPS = (0.85, 0.96), 0.08, 1.15
+BEYOND_THE_MODEL = ("steps up", "speeds up", "outside the candidates")
 
 
 def replicate(job: tuple[str, int]) -> dict[str, float]:
+    """One short run of the sampler, which counts whatever its diagnostics."""
     (model, simulate), rng = SCENARIOS[job[0]], np.random.default_rng([99, job[1]])
     frame, outcome = simulate(rng)
-    fit = tc.Study.from_frame(frame, model=model, sampler=SAMPLER).fit(seed=job[1], progress=False)
-    share, found = rank(fit._record.summary.curves["headline_0"], outcome, rng), fit.summary()
-    warned = not all(check["ok"] for check in found["checks"]) or any(
-        words in flag for flag in found["flags"] for words in ("straight line", "cannot rule out")
+    problem = tc.Study.from_frame(frame, model=model, sampler=SAMPLER | {"seed": job[1]})._problem
+    draws = sample_once(problem, problem.spec.tables.sampler, Running(progress=False, cores=1)).draws(problem)
+    found = problem.model.predict(draws, problem.spec.wanted, rng)
+    samples = found.headlines[0].samples
+    share = rank(samples, outcome, rng)
+    warned = any(check.failed for check in problem.model.checks(draws, rng)) or bool(
+        problem.model.doubts or found.doubts
     )
-    unsafe = share > 0.95 if model["kind"] == "limit-state" else share < 0.05
+    if model["kind"] == "limit-state":
+        unsafe, samples, outcome = share > 0.95, np.log(samples + 1e-300), np.log(outcome)
+    else:
+        unsafe = share < 0.05
     return {
         "coverage": 0.05 < share < 0.95,
-        "worse_than_band": unsafe,
+        "unsafe": unsafe,
         "warned": warned,
-        "worse_and_unwarned": unsafe and not warned,
-        "diagnostics_ok": fit.ok,
+        "unsafe_unwarned": unsafe and not warned,
+        # A life may be endless in a few futures, so the score leaves out the last thousandth of the tail.
+        "crps": crps(np.minimum(samples, np.quantile(samples, 0.999, method="lower")), outcome),
     }
+
+
+def misses(table: pd.DataFrame) -> list[str]:
+    """The targets that the rows miss. A row that is fitted plain is only the yardstick for its twin's CRPS."""
+    found = []
+    for name, row in table.iterrows():
+        if name.endswith(PLAIN):
+            if (ratio := table["crps"].get(name.removesuffix(PLAIN), 0) / row["crps"]) > MOST_CRPS:
+                found.append(f"{name.removesuffix(PLAIN)}: CRPS is {ratio:.2f} times the plain model's.")
+        elif any(words in name for words in BEYOND_THE_MODEL):
+            if row["unsafe_unwarned"] > MOST_UNSAFE:
+                found.append(f"{name}: unsafe and not warned {row['unsafe_unwarned']:.1%} of the time.")
+        elif not COVERAGE[0] <= row["coverage"] <= COVERAGE[1] or row["unsafe"] > MOST_UNSAFE:
+            found.append(f"{name}: covers {row['coverage']:.1%}, and is unsafe {row['unsafe']:.1%} of the time.")
+    return found

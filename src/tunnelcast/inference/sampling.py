@@ -51,11 +51,11 @@ def sample(problem: Problem, running: Running) -> Posterior:
             problem, scores, scores[..., :0], {}, "There are no data, so the draws come straight from the priors."
         )
     try:
-        posterior = _run(problem, settings, running, correlated=not problem.model.latents)
+        posterior = sample_once(problem, settings, running, correlated=not problem.model.latents)
     except CompilerUnavailable as reason:
         warnings.warn(f"{str(reason).rstrip('.')}. Sampling through PyMC instead, which is slower.", stacklevel=2)
         settings = settings.model_copy(update={"backend": "pymc"})
-        posterior = _run(problem, settings, running, correlated=False)
+        posterior = sample_once(problem, settings, running, correlated=False)
     if posterior.diagnostics["ok"]:
         return posterior
     running.say("The diagnostics failed. Trying once more, with smaller steps and longer chains.")
@@ -64,12 +64,13 @@ def sample(problem: Problem, running: Running) -> Posterior:
         "tune": 3 * settings.tune,
         "target_accept": max(0.99, settings.target_accept),
     }
-    posterior = _run(problem, settings.model_copy(update=careful), running, correlated=False)
+    posterior = sample_once(problem, settings.model_copy(update=careful), running, correlated=False)
     posterior.diagnostics["retried"] = True
     return posterior
 
 
-def _run(problem: Problem, settings: Sampler, running: Running, correlated: bool) -> Posterior:
+def sample_once(problem: Problem, settings: Sampler, running: Running, correlated: bool = False) -> Posterior:
+    """One run of the sampler. `correlated` adapts it to correlations as well as scales."""
     if settings.backend == "pymc":
         from tunnelcast.inference.pymc_sampling import sample_with_pymc
 
