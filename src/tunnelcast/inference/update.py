@@ -110,5 +110,5 @@ def _named(far: Document) -> str:
     expected, place = far["predicted"], f"Row {far['row']}, " * bool(far["row"])
     return (
         f"{place}{far['what']}: {far['observed']:.10g} is far from the previous forecast ({expected['lower']:.3g} to "
-        f"{expected['upper']:.3g}) or from the readings taken with it. It was used; check it for a typing error."
+        f"{expected['upper']:.3g}) or from the readings taken with it. Check it for a typing error."
     )
