@@ -39,6 +39,8 @@ def gamma(frame, **model):
 
 STUDIES = {
     "wear": lambda: variant("chengdu"),
+    "wear averaged": lambda: variant("chengdu", model={"scatter": "auto", "copula": "auto"}),
+    "gamma averaged": lambda: gamma(simulate(6), time_shape="auto"),
     "gamma": lambda: gamma(simulate(6), item_effects=True),
     "gamma with one rate": lambda: gamma(simulate(6), item_effects=False),
     "gamma with noise": lambda: gamma(simulate(4), noise=True),

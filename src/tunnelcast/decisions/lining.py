@@ -62,7 +62,7 @@ def plan(record: Record, horizon: Horizon, maintenance: Maintenance | None) -> P
         document["two_level"] = _described(search, search.best(~policies.complete), course, interval)
     if not search.fixed and len(model.frame):
         with suppress(Unavailable):
-            point = Search(life, policies, model.process(model.point_estimate()[1])[:, component], np.ones(1))
+            point = Search(life, policies, model.classical_process()[:, component], np.ones(1))
             search.verify([number := point.best(policies.complete)])
             believed = _described(point, number, course, interval)["failure_probability"]
             document["point_estimate"] = _described(search, number, course, interval) | {

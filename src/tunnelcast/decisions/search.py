@@ -19,17 +19,20 @@ MOST_VERIFIED = 240
 
 
 def _logs(process: Process) -> Array:
-    """By (draw, quantity): the four parameters, then the pace in each cell of any clock."""
-    parameters = np.transpose([process.shape, process.exponent, process.time_scale, process.rate])
-    return np.log(parameters if process.clock is None else np.c_[parameters, process.clock.pace[process.row]])
+    """By (draw, quantity): four parameters, the saturation, then the pace in each cell of any clock.
+
+    The saturation may be next to nothing, so it alone is not taken as a logarithm.
+    """
+    parameters = np.log([process.shape, process.exponent, process.time_scale, process.rate]).T
+    logs = np.c_[parameters, np.broadcast_to(process.saturation, len(parameters))]
+    return logs if process.clock is None else np.c_[logs, np.log(process.clock.pace[process.row])]
 
 
 def _from_logs(logs: Array, like: Process) -> Process:
     shape, exponent, time_scale, rate = np.exp(logs[:, :4]).T
-    clock = like.clock and replace(like.clock, pace=np.exp(logs[:, 4:]))
-    return Process(
-        shape, exponent, time_scale, rate, np.full(len(rate), 1e6), like.saturates, clock, np.arange(len(rate))
-    )
+    clock = like.clock and replace(like.clock, pace=np.exp(logs[:, 5:]))
+    one_rate, rows = np.full(len(rate), 1e6), np.arange(len(rate))
+    return Process(shape, exponent, time_scale, rate, one_rate, like.saturates, clock, rows, logs[:, 4])
 
 
 def _by_risk(log_risks: Array, weights: Array) -> tuple[Array, Array]:
@@ -105,7 +108,7 @@ class Search:
             self.policies[[self._cheapest(*self.screened, self.policies.complete)]],
         )
         risks = evaluate(self.life, promising, self.process[pilot], self.cells, extrapolate=False)[1][:, 0]
-        design = np.c_[np.ones(len(proxy)), proxy, _logs(self.process)[:, :4], self.process.rate]
+        design = np.c_[np.ones(len(proxy)), proxy, _logs(self.process)[:, :5], self.process.rate]
         if self.process.clock is not None:
             ages = self.life.maintenance.service_life * np.array([0.5, 0.75, 1])
             design = np.c_[design, np.log(self.process[:, None].total(NUMPY, ages))]

@@ -14,7 +14,12 @@ FORMAT_1_DEFAULTS: dict[str, dict[str, Any]] = {
     "gamma": {"drift": False, "wild_readings": "keep", "item_effects": False},
 }
 # For each kind, the keys whose "auto" picked one family in format 1.
-AVERAGED_SINCE = {"limit-state": ("marginals", "copula"), "ram": ("failures", "repairs")}
+AVERAGED_SINCE = {
+    "limit-state": ("marginals", "copula"),
+    "ram": ("failures", "repairs"),
+    "wear": ("scatter", "copula"),
+    "gamma": ("time_shape",),
+}
 
 
 def pinned_in_format_1(spec: Spec, used: Mapping[str, Any]) -> dict[str, Any]:

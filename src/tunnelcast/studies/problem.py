@@ -28,7 +28,7 @@ FARTHEST = 1000.0  # standard deviations from a prior's centre
 class Problem:
     """`kept` are priors frozen by a first fit, or taken from an earlier project with what it `carried`.
 
-    `pinned` are [model] keys that the study leaves out, held at what a fit of an earlier format used for them.
+    `pinned` are [model] keys that the study leaves out or open, held at what a fit of an earlier format used for them.
     """
 
     spec: Spec

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 from scipy import stats
 
 from tunnelcast.data.table import BATCH, ROW, SOURCE, Role
@@ -14,7 +15,7 @@ from tunnelcast.data.tables.events import RESTARTS
 from tunnelcast.errors import InputError, listing, nearest
 from tunnelcast.models.common.maths import Array, Maths
 from tunnelcast.models.density import Arrays, Observed, Part
-from tunnelcast.schema import Section, one_of
+from tunnelcast.schema import FamilyWeights, Section, one_of
 
 SYSTEM = "system"
 SOLE_COMPONENT = "component"
@@ -35,6 +36,7 @@ class PathOptions(Section):
     direction: Annotated[str, one_of("rising", "falling")] | None = None
     drift: bool | None = None
     wild_readings: Annotated[str, one_of("set aside", "keep")] = "set aside"
+    family_weights: FamilyWeights = Field(default_factory=dict)
 
 
 def per_component(given: Any, components: Sequence[str], key: str) -> list[Any]:

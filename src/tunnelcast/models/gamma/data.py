@@ -9,6 +9,7 @@ from tunnelcast.errors import InputError
 from tunnelcast.models.common.clock import Moments, effective_age
 from tunnelcast.models.common.drift import Drift, DriftData, past_pace
 from tunnelcast.models.common.maths import Array, Maths
+from tunnelcast.models.common.mixture import Rivals
 from tunnelcast.models.common.spelling import place_of
 from tunnelcast.models.density import Arrays
 from tunnelcast.models.gamma.surveys import AGES, Surveys
@@ -49,6 +50,7 @@ class ExactData:
     path_life: Array  # (path,)
     path_change: Array  # (path,): over its life
     drift: DriftData | None
+    time_shapes: Rivals | None = None  # None unless they are averaged
 
     @classmethod
     def of(cls, surveys: Surveys, drift: Drift | None) -> "ExactData":
@@ -80,6 +82,7 @@ class NoisyData:
     uncertain_start: Array  # (path,): 1 where the origin is itself a noisy reading
     rounding_variance: Array  # (component,)
     drift: DriftData | None
+    time_shapes: Rivals | None = None  # None unless they are averaged
 
     @classmethod
     def of(cls, surveys: Surveys, drift: Drift | None) -> "NoisyData":
@@ -111,6 +114,7 @@ class SummaryData:
     log_cv2: Array  # log(sd² / mean²)
     log_cv2_before: Array
     drift: DriftData | None
+    time_shapes: Rivals | None = None  # None unless they are averaged
 
     @classmethod
     def of(cls, surveys: Surveys, drift: Drift | None) -> "SummaryData":

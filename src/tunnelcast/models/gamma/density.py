@@ -1,21 +1,30 @@
 """The gamma process and its exact likelihoods. model.py states the model, and its symbols."""
 
-from collections.abc import Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from tunnelcast.models.common.averaging import averaged
 from tunnelcast.models.common.clock import Clock
 from tunnelcast.models.common.drift import score_guide
 from tunnelcast.models.common.maths import NUMPY, Array, Maths, log_normal
-from tunnelcast.models.density import Arrays, Density, Latent
+from tunnelcast.models.density import FAMILY, Arrays, Density, Latent
 from tunnelcast.models.gamma.data import ExactData, Spans, SummaryData
+
+AVERAGED = ("power", "exponential")  # in the order of their places. The power law contains the linear shape.
+EARLY = 1 / 3  # of reference_age
+NO_SATURATION = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class Process:
     """Parameters in their natural form. They broadcast against each other and against ages.
+
+    A(t) = shape·x, with x = (t/time_scale)^exponent. Where it `saturates`, (1 − exp(−saturation·x))/saturation stands
+    for x: that is the exponential shape at a saturation of 1, and the power law again as the saturation vanishes.
 
     Ages count from an item's birth. With a `clock`, on which `row` says whose each entry is, they are real ages;
     without one they are effective ages.
@@ -29,16 +38,33 @@ class Process:
     saturates: bool
     clock: Clock | None = None
     row: Array = None
+    saturation: Array = 1.0
 
     @classmethod
     def of(cls, xp: Maths, values: Arrays, saturates: bool) -> "Process":
         """Unless the study speaks of shape and rate, the mean and scatter at `reference_age` stand for them."""
         unit = cls(1.0, values["exponent"], values["time_scale"], 1.0, 1.0, saturates)
+        if FAMILY in values:
+            unit = cls._in_an_average(xp, values)
         reference = unit.total(xp, values["reference_age"])
         total = xp.where(values["by_shape"] > 0, values["shape"] * reference, 1 / values["shape"] ** 2)
         rate = xp.where(values["by_rate"] > 0, values["rate"], total / values["rate"])
         item_shape = 1 / (values["item_cv"] ** 2 + 1e-6)
-        return cls(total / reference, values["exponent"], values["time_scale"], rate, item_shape, saturates)
+        return replace(unit, shape=total / reference, rate=rate, item_shape=item_shape)
+
+    @classmethod
+    def _in_an_average(cls, xp: Maths, values: Arrays) -> "Process":
+        """The time shape of each draw's family.
+
+        The exponential takes the exponent at which it meets the power law at an EARLY age, as well as at
+        `reference_age`. So the data hold the shared parameters alike under both, and the sampler meets one mode.
+        """
+        exponent, age = values["exponent"], values["reference_age"]
+        log_saturation = xp.clip(exponent * xp.log(age / values["saturation_age"]), -25.0, 5.0)
+        saturation = NO_SATURATION + values[FAMILY] * xp.exp(log_saturation)
+        early_share = xp.exp(exponent * np.log(EARLY))
+        early_power = -xp.log1p(early_share * xp.expm1(-saturation)) / saturation
+        return cls(1.0, xp.log(early_power) / np.log(EARLY), age, 1.0, 1.0, True, saturation=saturation)
 
     @classmethod
     def ahead(cls, values: Arrays, saturates: bool) -> "Process":
@@ -51,14 +77,17 @@ class Process:
         entries = (each[index] for each in (self.shape, self.exponent, self.time_scale, self.rate, self.item_shape))
         shape, exponent, time_scale, rate, item_shape = entries
         row = None if self.clock is None else self.row[index]
-        return Process(shape, exponent, time_scale, rate, item_shape, self.saturates, self.clock, row)
+        saturation = self.saturation if isinstance(self.saturation, float) else self.saturation[index]
+        return Process(shape, exponent, time_scale, rate, item_shape, self.saturates, self.clock, row, saturation)
 
     def total(self, xp: Maths, age: Array, born: Array = 0.0) -> Array:
         """A(age)."""
         if self.clock is not None:
             age = self.clock.effective(self.row, born + age) - self.clock.effective(self.row, born)
         power = xp.exp(xp.minimum(self.exponent * xp.log(xp.where(age > 0, age, 1.0) / self.time_scale), 600.0))
-        return xp.where(age > 0, self.shape * (-xp.expm1(-power) if self.saturates else power), 0.0)
+        if self.saturates:
+            power = -xp.expm1(-self.saturation * power) / self.saturation
+        return xp.where(age > 0, self.shape * power, 0.0)
 
     def between(self, xp: Maths, begin: Array, end: Array, born: Array = 0.0) -> Array:
         return xp.maximum(self.total(xp, end, born) - self.total(xp, begin, born), 1e-10)
@@ -70,7 +99,9 @@ class Process:
     def age(self, total: Array, born: Array = 0.0) -> Array:
         """The inverse of `total`: infinite beyond saturation."""
         with NUMPY.errstate(divide="ignore", over="ignore"):
-            power = -NUMPY.log1p(-NUMPY.minimum(total / self.shape, 1)) if self.saturates else total / self.shape
+            power = total / self.shape
+            if self.saturates:
+                power = -NUMPY.log1p(-NUMPY.minimum(self.saturation * power, 1)) / self.saturation
             age = self.time_scale * power ** (1 / self.exponent)
             if self.clock is None:
                 return age
@@ -84,6 +115,7 @@ class GammaDensity[Data](Density[Data]):
     saturates: bool
     item_effects: bool
     drifts: bool
+    averages: bool = False  # over the AVERAGED time shapes
 
     @property
     def latents(self) -> Sequence[Latent[Data]]:
@@ -93,6 +125,26 @@ class GammaDensity[Data](Density[Data]):
         drift, rate = data.drift, Process.of(xp, values, self.saturates).rate[..., None]
         error = 2 * drift.items * (values["noise"][..., None] / drift.change) ** 2
         return score_guide(xp, values, drift, 1 / (rate * drift.change + drift.items / 2) + error)
+
+    @abstractmethod
+    def given_shape(self, xp: Maths, values: Arrays, data: Data) -> Array:
+        """The log-likelihood's terms under one time shape."""
+
+    def over_shapes(
+        self, xp: Maths, values: Arrays, data: Any, terms: Callable[[Arrays], Array]
+    ) -> tuple[Array, Array]:
+        """`terms(values)` with any unknown time shape summed out, and then the shapes' chances."""
+        if not self.averages or FAMILY in values:
+            return terms(values), None
+        return averaged(
+            xp, data.time_shapes, [terms({**values, FAMILY: place}) for place in range(len(AVERAGED))], None
+        )
+
+    def log_likelihood(self, xp: Maths, values: Arrays, data: Data) -> Array:
+        return self.over_shapes(xp, values, data, lambda own: self.given_shape(xp, own, data))[0]
+
+    def family_chances(self, values: Arrays, data: Data) -> list[Array]:
+        return [self.over_shapes(NUMPY, values, data, lambda own: self.given_shape(NUMPY, own, data))[1]]
 
 
 def item_term(xp: Maths, process: Process, total: Array) -> Array:
@@ -120,7 +172,7 @@ class ExactDensity(GammaDensity[ExactData]):
         growth = xp.log1p((process.rate / process.item_shape)[..., data.path_life] * data.path_change)
         return groups, unread[..., data.path_life] - power[..., data.path_life] * growth
 
-    def log_likelihood(self, xp: Maths, values: Arrays, data: ExactData) -> Array:
+    def given_shape(self, xp: Maths, values: Arrays, data: ExactData) -> Array:
         return xp.concatenate(self.terms(xp, values, data), axis=-1)
 
 
@@ -149,7 +201,7 @@ class SummaryDensity(GammaDensity[SummaryData]):
         link = data.linked * xp.sqrt(before * (before + 1) / (now * (now + 1)))
         return xp.sqrt(variance) * (own - link * earlier), variance * xp.maximum(1 - link**2, 1e-6)
 
-    def log_likelihood(self, xp: Maths, values: Arrays, data: SummaryData) -> Array:
+    def given_shape(self, xp: Maths, values: Arrays, data: SummaryData) -> Array:
         process = Process.of(xp, values, self.saturates)[..., data.surveys.component]
         surveys = data.surveys.effective(xp, values, data.drift)
         shape, grown = data.count * process.between(xp, surveys.begin, surveys.end), data.total

@@ -7,7 +7,7 @@
     rate_i   the item's rate     gamma, mean rate, coefficient of variation item_cv
     reading  what is measured    the true level, plus rounding and normal error of sd noise
 
-The items' rates and true levels are integrated out.
+The items' rates and true levels are integrated out. A time shape left to "auto" is averaged over (common/mixture.py).
 """
 
 from contextlib import suppress
@@ -20,6 +20,7 @@ import pandas as pd
 from tunnelcast.data.table import Layout, Role
 from tunnelcast.errors import InputError
 from tunnelcast.models.base import Comparable, Model, Staged, Transferable, Unavailable, prefixed
+from tunnelcast.models.common.averaging import open_choice, rivals_of, settled_choice
 from tunnelcast.models.common.checks import DRAWS, Check
 from tunnelcast.models.common.dependence import lowest_aic
 from tunnelcast.models.common.doubts import Doubt
@@ -27,6 +28,7 @@ from tunnelcast.models.common.drift import STRUCTURE, drift_parameters
 from tunnelcast.models.common.likelihood import criteria, information, maximise
 from tunnelcast.models.common.lives import LIFE_AXES, life_table
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
+from tunnelcast.models.common.mixture import Mixture
 from tunnelcast.models.common.path_doubts import odd_ages, path_doubts
 from tunnelcast.models.common.paths import (
     READING_ROLES,
@@ -38,16 +40,17 @@ from tunnelcast.models.common.paths import (
 from tunnelcast.models.common.quantities import medians, quantiles
 from tunnelcast.models.common.spelling import place_of
 from tunnelcast.models.common.wild import wild_readings, wild_remarks, without
-from tunnelcast.models.density import Arrays, Draws, Observed
+from tunnelcast.models.density import FAMILY, Arrays, Draws, Observed
 from tunnelcast.models.gamma.checks import posterior_checks
 from tunnelcast.models.gamma.data import ExactData, NoisyData, SummaryData
-from tunnelcast.models.gamma.density import ExactDensity, GammaDensity, Process, SummaryDensity
+from tunnelcast.models.gamma.density import AVERAGED, ExactDensity, GammaDensity, Process, SummaryDensity
 from tunnelcast.models.gamma.forecast import forecast
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
 from tunnelcast.models.gamma.observed import observed_paths, observed_summaries
 from tunnelcast.models.gamma.options import DRAFT, TIME_SHAPES, GammaOptions, GammaResultOptions
 from tunnelcast.models.gamma.results import Population, predict, remaining_lives
 from tunnelcast.models.gamma.rings import Rings
+from tunnelcast.models.gamma.rivals import named_rival_doubts
 from tunnelcast.models.gamma.states import States, thresholds_of
 from tunnelcast.models.gamma.surveys import Surveys, courses_of
 from tunnelcast.models.outcomes import Choice, Forecast, Outcome
@@ -90,11 +93,13 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         self.thresholds = thresholds_of(options, self.components, self.courses)
         if "weight" in self.frame and not self.frame["weight"].any():
             raise InputError("Every weight is 0. Give the rings positive weights, or remove the column from [data].")
-        self.noise, self.time_shape = self._noise(), self._time_shape()
+        self.noise, self.classical_shape = self._noise(), self._classical_shape()
+        self.mixtures = [self._time_shapes_in_use()]
+        self.time_shapes = self.mixtures[0].families
         self.item_effects = not self.summarised and self._further(options.item_effects, "item_cv", True)
         drifts = self._further(options.drift, "drift_sd", len(self.surveys.steps) > 0)
         self.drift = self.surveys.drift(self._span(0) or 1.0) if drifts else None
-        structure = (self.time_shape == "exponential", self.item_effects, drifts)
+        structure = (self.time_shapes == ("exponential",), self.item_effects, drifts, len(self.time_shapes) > 1)
         if self.summarised:
             self.density, self.data = SummaryDensity(*structure), SummaryData.of(self.surveys, self.drift)
         elif self.noise or (self.surveys.steps["rise"] == 0).any():
@@ -102,11 +107,12 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
             self.density, self.data = NoisyDensity(*structure), NoisyData.of(self.surveys, self.drift)
         else:
             self.density, self.data = ExactDensity(*structure), ExactData.of(self.surveys, self.drift)
+        self.data = replace(self.data, time_shapes=rivals_of(self.mixtures[0]))
         self.latent_labels = {"drift_score": self.drift.labels if self.drift else []}
         self.choices |= {
             "limit": {name: course.limit for name, course in zip(self.components, self.courses, strict=True)},
             "start": {name: course.start for name, course in zip(self.components, self.courses, strict=True)},
-            "time_shape": self.time_shape,
+            "time_shape": self.classical_shape,
             "noise": self.noise,
             "item_effects": self.item_effects,
             "drift": drifts,
@@ -187,19 +193,32 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         options = self.options.model_copy(update={"time_shape": time_shape, "noise": noise, **paper})
         return Gamma(self.frame, options, self.units, self.given)
 
-    def _time_shapes(self) -> dict[str, dict[str, Any]]:
+    def _information_by_shape(self) -> dict[str, dict[str, Any]]:
         fits = {name: maximise(self._plain(name)) for name in TIME_SHAPES}
         return {name: criteria(height, free, len(self.surveys.steps)) for name, (_, height, free) in fits.items()}
 
-    def _time_shape(self) -> str:
+    def _classical_shape(self) -> str:
         if self.options.time_shape != "auto":
             return self.options.time_shape
         if self.surveys.steps["end"].nunique() < 2:
             chosen, reason = "power", "one survey cannot tell the shapes apart"
         else:
-            chosen, reason = lowest_aic(self._time_shapes()), "it has the lowest AIC"
-        self.warnings.append(f'time_shape = "auto" chose {chosen}: {reason}.')
+            chosen, reason = lowest_aic(self._information_by_shape()), "it has the lowest AIC"
+        self.warnings.append(f'time_shape = "auto" chose {chosen} for the classical estimate: {reason}.')
         return chosen
+
+    def _time_shapes_in_use(self) -> Mixture:
+        if self.options.time_shape != "auto":
+            return settled_choice("time_shape", self.options.time_shape)
+        exponents = [prefixed(name, "exponent", self.components) for name in self.components]
+        has_ages = all(self._span(index) for index in range(len(self.components)))
+        if self.speaks_of("shape") or any(self.fixed(name) for name in exponents) or not has_ages:
+            self.warnings.append(
+                f"The fit uses {self.classical_shape} alone, since a prior on shape or a fixed exponent can only be "
+                "for one time shape. To average, give priors to change_cv and mean_change instead."
+            )
+            return settled_choice("time_shape", self.classical_shape, is_named=False)
+        return open_choice("time_shape", AVERAGED, self.options.family_weights)
 
     def declare(self) -> list[Parameter]:
         terms = (self.item_effects, self.drift is not None)
@@ -218,6 +237,9 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
             return parameter if present else Parameter.constant(parameter.name, parameter.block, otherwise)
 
         span = self._span(index)
+        time_scale = Parameter(
+            "time_scale", "time_scale", POSITIVE, around(2 * span, 8) if span else None, "age of saturation", age
+        )
         by_shape, by_rate = (full(name) in self.given or not span for name in ("shape", "rate"))
         own = [
             Parameter("shape", "shape", POSITIVE, None, "shape of the process")
@@ -231,22 +253,12 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
                 "mean_change", "rate", POSITIVE, around(margin / 3, 15), "mean change by reference_age", reading
             ),
             optional(
-                self.time_shape != "linear",
+                self.time_shapes != ("linear",),
                 Parameter("exponent", "exponent", POSITIVE, around(1, 3), "time exponent"),
                 1,
             ),
-            optional(
-                self.time_shape == "exponential",
-                Parameter(
-                    "time_scale",
-                    "time_scale",
-                    POSITIVE,
-                    around(2 * span, 8) if span else None,
-                    "age of saturation",
-                    age,
-                ),
-                1,
-            ),
+            optional(self.time_shapes == ("exponential",), time_scale, 1),
+            *[replace(time_scale, block="saturation_age")] * (len(self.time_shapes) > 1),
             optional(
                 item_effects,
                 Parameter("item_cv", "item_cv", SPREAD, up_to(0.5), "scatter of items' rates"),
@@ -266,7 +278,7 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
             ),
             Parameter.constant("by shape", "by_shape", by_shape),
             Parameter.constant("by rate", "by_rate", by_rate),
-            *drift_parameters(STRUCTURE, self.surveys.steps["age"], trend=self.time_shape == "linear") * drifts,
+            *drift_parameters(STRUCTURE, self.surveys.steps["age"], trend=self.time_shapes == ("linear",)) * drifts,
         ]
         return [replace(each, name=full(each.name)) for each in own]
 
@@ -280,7 +292,8 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         return observed_paths(self.surveys, self.density, self.data, self.drift)
 
     def formulas(self, xp: Maths, values: Arrays) -> dict[str, Array]:
-        process = Process.of(xp, values, self.density.saturates)
+        """In an average of time shapes, those of the power law."""
+        process = Process.of(xp, {key: values[key] for key in values if key != FAMILY}, self.density.saturates)
         return {
             prefixed(component, name, self.components): getattr(process, name)[..., index]
             for index, component in enumerate(self.components)
@@ -294,7 +307,17 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         population = Population(self.surveys, draws.thin(2000), self.density.saturates)
         states = States(self.rings(draws, rng), self.thresholds, self.courses)
         ages_trusted = not any(doubt.id == "dates" for doubt in self.doubts)
-        return predict(population, states, "item" in self.frame, ages_trusted, wanted, self.units.get("age", ""), rng)
+        outcome = predict(
+            population, states, "item" in self.frame, ages_trusted, wanted, self.units.get("age", ""), rng
+        )
+        criterion, found = wanted.acceptance, outcome.acceptance
+        has_rival = "power" not in self.time_shapes and len(self.surveys.steps) and self.leaves_free(self.parameters)
+        if not (criterion and found and found.passes and has_rival):
+            return outcome
+        fitted = (self.surveys, self.density, self.data, self.drift, draws)
+        return replace(
+            outcome, doubts=named_rival_doubts(self.time_shapes[0], *fitted, criterion, found.risk_ratio, rng)
+        )
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
         return posterior_checks(self.surveys, self.density, self.data, draws.spread(DRAWS), rng)
@@ -302,7 +325,7 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
     def forecast(self, draws: Draws, grown: "Gamma", rng: np.random.Generator) -> Forecast:
         best = None
         with suppress(Unavailable):
-            best = self.process(self.point_estimate()[1])
+            best = self.classical_process()
         rings = self.rings(draws, rng, len(unseen(grown.every_reading.steps, self.components)))
         return forecast(rings, best, grown.every_reading, self.components, rng)
 
@@ -313,7 +336,7 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         return {("", name): prefixed(name, "", self.components) for name in self.components}
 
     def inherited(self) -> dict[str, Any]:
-        return {"time_shape": self.time_shape}
+        return {"time_shape": "auto" if self.density.averages else self.time_shapes[0]}
 
     def alternatives(self) -> list[Choice]:
         unit = "survey" if self.summarised else "item"
@@ -331,7 +354,7 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         return information(steady, units)
 
     def point_estimate(self) -> tuple["Gamma", Draws]:
-        plain = self._plain(self.time_shape)
+        plain = self._plain(self.classical_shape)
         free = sum(
             plain.fixed(each.name) is None and each.block in ("exponent", "time_scale") and not each.internal
             for each in plain.parameters
@@ -344,6 +367,10 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         ):
             raise Unavailable('Maximum likelihood needs more surveys. Add one, or set time_shape = "linear".')
         return plain, maximise(plain)[0]
+
+    def classical_process(self) -> Process:
+        plain, best = self.point_estimate()
+        return plain.process(best)
 
     def classical(self, wanted: GammaResultOptions) -> dict[str, Any]:
         (plain, best), rng = self.point_estimate(), np.random.default_rng(0)
@@ -358,6 +385,6 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
                 "life": medians(life_table(lives, wanted)),
                 "remaining_life": {name: quantiles(each.ravel(), 0.5) for name, each in left.items()},
             },
-            "model": {"time_shape": self.time_shape},
+            "model": {"time_shape": self.classical_shape},
             "notes": [noisy] * plain.choices["noise"],
         }

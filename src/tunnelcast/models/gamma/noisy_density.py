@@ -144,6 +144,6 @@ class NoisyDensity(GammaDensity[NoisyData]):
         total, level, variance = (each[-1] for each in states)
         return Filtered(total, rate, level, variance)
 
-    def log_likelihood(self, xp: Maths, values: Arrays, data: NoisyData) -> Array:
+    def given_shape(self, xp: Maths, values: Arrays, data: NoisyData) -> Array:
         weights = self.filter(xp, values, data, normal_rule(NODES)).log_weight
         return xp.log_sum(weights) if self.item_effects else weights[..., 0]

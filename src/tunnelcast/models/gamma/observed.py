@@ -7,10 +7,11 @@ import numpy as np
 
 from tunnelcast.models.common.drift import Drift
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
+from tunnelcast.models.common.mixture import with_families
 from tunnelcast.models.common.paths import observed_readings
 from tunnelcast.models.density import Arrays, Observed, Part
 from tunnelcast.models.gamma.data import ExactData, NoisyData, Spans, SummaryData
-from tunnelcast.models.gamma.density import ExactDensity, Process, SummaryDensity
+from tunnelcast.models.gamma.density import ExactDensity, GammaDensity, Process, SummaryDensity
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
 from tunnelcast.models.gamma.surveys import Surveys
 
@@ -32,10 +33,14 @@ def observed_paths(
         level = sign * (readings[position] - origin)
         rise = level - xp.where(is_first, 0.0, level[np.arange(len(path)) - 1])
         singly = replace(data, groups=spans, count=1.0, total=rise, log_total=xp.log(rise), path_change=level[lasts])
-        increments, own_rates = density.terms(xp, values, singly)
-        running = xp.cumsum(increments, axis=-1)
-        by_path = running[..., lasts] - running[..., firsts] + increments[..., firsts]
-        return by_path + own_rates if density.item_effects else by_path
+
+        def by_path(values: Arrays) -> Array:
+            increments, own_rates = density.terms(xp, values, singly)
+            running = xp.cumsum(increments, axis=-1)
+            total = running[..., lasts] - running[..., firsts] + increments[..., firsts]
+            return total + own_rates if density.item_effects else total
+
+        return density.over_shapes(xp, values, data, by_path)[0]
 
     def noisy(xp: Maths, values: Arrays, data: NoisyData, readings: Array) -> Array:
         assert isinstance(density, NoisyDensity)
@@ -43,6 +48,7 @@ def observed_paths(
         return density.log_likelihood(xp, values, replace(data, level=level))[..., path[firsts]]
 
     def simulate(values: Arrays, data: Any, rng: np.random.Generator) -> Array:
+        values = _with_time_shapes(density, values, data, rng)
         every = Process.of(NUMPY, values, density.saturates)
         process, item = every[:, spans.component[firsts]], is_first.cumsum() - 1
         rate = process.rate * rng.gamma(process.item_shape) / process.item_shape
@@ -77,6 +83,7 @@ def observed_summaries(surveys: Surveys, density: SummaryDensity, data: SummaryD
 
     def simulate(values: Arrays, data: SummaryData, rng: np.random.Generator) -> Array:
         """Each spread is drawn given the real survey before it."""
+        values = _with_time_shapes(density, values, data, rng)
         every = Process.of(NUMPY, values, density.saturates)
         process = every[:, data.surveys.component]
         total = (
@@ -96,3 +103,7 @@ def observed_summaries(surveys: Surveys, density: SummaryDensity, data: SummaryD
         log_density=log_density,
         simulate=simulate,
     )
+
+
+def _with_time_shapes(density: GammaDensity[Any], values: Arrays, data: Any, rng: np.random.Generator) -> Arrays:
+    return with_families(density, values, data, rng) if density.averages else values

@@ -93,6 +93,16 @@ def remaining_lives(rings: Rings, surveys: Surveys) -> tuple[dict[str, Array], A
     return left | {SYSTEM: np.maximum(ring_ends - rings.worst(rings.column("age"), np.maximum), 0)}, ring_ends
 
 
+def chance_to_reach(
+    rings: Rings, surveys: Surveys, left: dict[str, Array], ends: Array, reach: float, items: str | None
+) -> float:
+    """For "every" item, or else a typical one. `left` and `ends` are those of `remaining_lives`."""
+    if items != "every":
+        return float(((ends > reach) & (left[SYSTEM] > 0)).mean())
+    limits = [course.target for course in surveys.courses]
+    return 1 - rings.any_passed(limits, max(reach, float(rings.column("age").max())))
+
+
 def at_random(lives: Array, rng: np.random.Generator) -> Array:
     """The lives of items picked at random, in the order of the draws."""
     return np.take_along_axis(lives, rng.integers(lives.shape[1], size=(len(lives), PICKS // len(lives))), 1).ravel()
@@ -133,13 +143,10 @@ def predict(
         results["items"] = _ranked(states, left[SYSTEM], ages, interval)
     acceptance = None
     if criterion := wanted.acceptance:
-        reaches = (ends > criterion.reach) & (left[SYSTEM] > 0)  # (sample, ring)
 
         def chance_of(items: str | None) -> tuple[float, str]:
-            if items != "every":
-                return float(reaches.mean()), WHOSE
-            limits = [course.target for course in surveys.courses]
-            return 1 - rings.any_passed(limits, max(criterion.reach, now)), "every item"
+            whose = "every item" if items == "every" else WHOSE
+            return chance_to_reach(rings, surveys, left, ends, criterion.reach, items), whose
 
         acceptance = judge_reach(criterion, chance_of, unit, surveys.courses)
     flags = _coverage_flags(rings, ends, surveys, ages_trusted) if named_items else []

@@ -18,6 +18,7 @@ from tunnelcast.models.common.checks import (
 from tunnelcast.models.common.distributions import FAMILIES
 from tunnelcast.models.common.doubts import Doubt
 from tunnelcast.models.common.maths import NUMPY
+from tunnelcast.models.common.mixture import dispatch
 from tunnelcast.models.common.paths import Course, Paths
 from tunnelcast.models.density import Draws
 from tunnelcast.models.wear.data import Drives, WearData
@@ -68,7 +69,10 @@ def posterior_checks(
     kept = ~((rows["age"] == 0) & (inspections["reading"].transform("nunique") == 1)).to_numpy()
     errors, follows = errors[:, kept], (rows["path"][kept].diff() == 0).to_numpy()
     cv = np.maximum(draws.values["rate_cv"][:, data.component], 1e-9)
-    slopes = FAMILIES[density.scatter].score(NUMPY, 1 + items.slope, 1.0, cv)
+    slopes = dispatch(
+        density.scatter_places(draws.values, data, rng),
+        lambda place, own: FAMILIES[density.scatters[place]].score(NUMPY, 1 + items.slope[own], 1.0, cv[own]),
+    )
     no_outliers = Assumption("outliers", "No reading lies far from its item's path", "Look for typing errors.", tails)
     own_pace = Assumption(
         "pace",
@@ -78,7 +82,7 @@ def posterior_checks(
     )
     scatter = Assumption(
         "scatter",
-        f"The items' wear rates scatter as a {density.scatter} distribution",
+        f"The items' wear rates scatter as a {' or '.join(density.scatters)} distribution",
         "Run 'tunnelcast compare' and choose another scatter.",
         skew,
         harm=upward_skew,

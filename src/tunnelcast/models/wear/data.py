@@ -11,6 +11,7 @@ import pandas as pd
 from tunnelcast.models.common.clock import Clock, Moments
 from tunnelcast.models.common.drift import GROUND, Drift, DriftData
 from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.mixture import Rivals
 from tunnelcast.models.common.paths import Course, Paths
 from tunnelcast.models.density import Draws
 
@@ -49,6 +50,8 @@ class WearData:
     mean_change: Array  # (component,): of an item over its readings, roughly
     drive_length: Array  # (1,): of all the machines together
     ages: WearAges | None = None  # None without drift
+    scatters: Rivals | None = None  # None unless they are averaged
+    copulas: Rivals | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,16 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tunnelcast.models.common.averaging import averaged
 from tunnelcast.models.common.clock import Moments, effective_age
 from tunnelcast.models.common.copulas import COPULAS
-from tunnelcast.models.common.dependence import theta_of
+from tunnelcast.models.common.dependence import beyond_range, theta_of
 from tunnelcast.models.common.distributions import FAMILIES, NORMAL
 from tunnelcast.models.common.drift import past_pace, score_guide
 from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths, normal_rule
-from tunnelcast.models.density import Arrays, Density, Latent
+from tunnelcast.models.common.mixture import dispatch, draw_places
+from tunnelcast.models.density import FAMILY, Arrays, Density, Latent
 from tunnelcast.models.wear.data import WearData
 
 NODES = 15
+SCATTER, COPULA = 0, 1  # the order of the model's mixtures
 
 
 @dataclass(frozen=True)
@@ -34,10 +37,13 @@ class Evidence:
 
 @dataclass(frozen=True)
 class WearDensity(Density[WearData]):
-    """`members` is the number of components, for the copulas whose formula depends on it."""
+    """It averages over its `scatters` and its `copulas`, where there are several.
 
-    scatter: str
-    copula: str
+    `members` is the number of components, for the copulas whose formula depends on it.
+    """
+
+    scatters: tuple[str, ...]
+    copulas: tuple[str, ...]
     members: int | None
     shared_ground: bool
     drifts: bool
@@ -103,9 +109,13 @@ class WearDensity(Density[WearData]):
 
     def simulate_ground(self, values: Arrays, data: WearData, rng: np.random.Generator) -> Array:
         mean, variance = self.ground(NUMPY, values, data)
-        copula, scores = COPULAS[self.copula], np.zeros(mean.shape)
+        scores, places = np.zeros(mean.shape), np.zeros(len(mean), dtype=int)
+        if data.copulas is not None:
+            places = draw_places([data.copulas.weigh(NUMPY, self._copula_weights(NUMPY, values, data))[1][:, 0]], rng)[
+                :, 0
+            ]
         free = rng.standard_normal((len(mean), *data.interval_stretches.shape))
-        scores[:, data.interval_stretches] = copula.couple(free, theta_of(NUMPY, copula, values), rng)
+        scores[:, data.interval_stretches] = self.couple(values, places, free, rng)
         return mean + np.sqrt(variance) * scores
 
     def mean_wear(self, xp: Maths, values: Arrays, data: WearData) -> Array:
@@ -157,32 +167,100 @@ class WearDensity(Density[WearData]):
             offset_variance=offset_variance,
         )
 
-    def log_family_ratio(self, xp: Maths, slope: Array, cv: Array) -> Array:
+    def log_family_ratio(self, xp: Maths, scatter: str, slope: Array, cv: Array) -> Array:
         """log(the scatter family's density / the normal's), at standardised slopes."""
         cv = xp.maximum(cv, 1e-6)
-        own = FAMILIES[self.scatter].log_density(xp, 1 + cv * slope, 1.0, cv) + xp.log(cv)
+        own = FAMILIES[scatter].log_density(xp, 1 + cv * slope, 1.0, cv) + xp.log(cv)
         return own - NORMAL.log_density(xp, slope, 0.0, 1.0)
 
-    def log_likelihood(self, xp: Maths, values: Arrays, data: WearData) -> Array:
-        """Each path's log-likelihood, given the ground."""
-        evidence = self.evidence(xp, values, self.mean_wear(xp, values, data), data)
-        if self.scatter == "normal":
+    def scatter_terms(self, xp: Maths, scatter: str, evidence: Evidence, values: Arrays, data: WearData) -> Array:
+        """Each path's log-likelihood under one scatter family."""
+        if scatter == "normal":
             return evidence.log_likelihood
         nodes, weights = normal_rule(NODES)
         slopes = evidence.slope[..., None] + evidence.slope_sd[..., None] * nodes
-        log_ratio = self.log_family_ratio(xp, slopes, values["rate_cv"][..., data.component][..., None])
+        log_ratio = self.log_family_ratio(xp, scatter, slopes, values["rate_cv"][..., data.component][..., None])
         return evidence.log_likelihood + xp.log_sum(log_ratio + np.log(weights))
+
+    def _paths(self, xp: Maths, values: Arrays, data: WearData) -> tuple[Array, Array]:
+        """Each path's log-likelihood, and the scatter families' chances if there are several."""
+        evidence = self.evidence(xp, values, self.mean_wear(xp, values, data), data)
+        terms = [self.scatter_terms(xp, name, evidence, values, data) for name in self.scatters]
+        if data.scatters is None:
+            return terms[0], None
+        return averaged(xp, data.scatters, terms, values[FAMILY][:, [SCATTER]] if FAMILY in values else None)
+
+    def log_likelihood(self, xp: Maths, values: Arrays, data: WearData) -> Array:
+        """Each path's log-likelihood, given the ground."""
+        return self._paths(xp, values, data)[0]
+
+    def ground_scores(self, xp: Maths, values: Arrays, data: WearData) -> tuple[Array, Array]:
+        """The ground's normal scores by (interval, component), and each interval's log density without a copula."""
+        mean, variance = self.ground(xp, values, data)
+        scores = (values["log_mean_wear"] - mean) / xp.sqrt(variance)
+        apart = -0.5 * (LOG_2PI + xp.log(variance) + scores**2)[..., data.interval_stretches].sum(axis=-1)
+        return scores[..., data.interval_stretches], apart
+
+    def copula_terms(self, xp: Maths, copula: str, scores: Array, values: Arrays) -> Array:
+        """Each interval's log density under one copula."""
+        if self.members:
+            scores = xp.stack([scores[..., index] for index in range(self.members)], axis=-1)
+        return COPULAS[copula].log_density(xp, scores, theta_of(xp, COPULAS[copula], values))
+
+    def _copula_weights(self, xp: Maths, values: Arrays, data: WearData) -> Array:
+        """Log factors on the copulas' priors. Those that can express τ share all the weight, so τ keeps its prior."""
+        assert data.copulas is not None
+        fading = xp.concatenate([beyond_range(xp, COPULAS[name], values) for name in self.copulas], axis=-1)
+        return fading - data.copulas.weigh(xp, fading)[0][..., 0, None]
+
+    def _intervals(self, xp: Maths, values: Arrays, data: WearData) -> tuple[Array, Array]:
+        """Each interval's log density, and the copulas' chances if there are several."""
+        scores, apart = self.ground_scores(xp, values, data)
+        terms = [self.copula_terms(xp, name, scores, values) for name in self.copulas]
+        if data.copulas is None:
+            return apart + terms[0], None
+        drawn = values[FAMILY][:, [COPULA]] if FAMILY in values else None
+        joined, chances = averaged(xp, data.copulas, terms, drawn, self._copula_weights(xp, values, data))
+        return apart + joined, chances
 
     def intervals(self, xp: Maths, values: Arrays, data: WearData) -> Array:
         """The log density of each interval's ground, over all components."""
-        mean, variance = self.ground(xp, values, data)
-        scores = (values["log_mean_wear"] - mean) / xp.sqrt(variance)
-        each = -0.5 * (LOG_2PI + xp.log(variance) + scores**2)[..., data.interval_stretches].sum(axis=-1)
-        scores = scores[..., data.interval_stretches]
-        if self.members:
-            scores = xp.stack([scores[..., index] for index in range(self.members)], axis=-1)
-        copula = COPULAS[self.copula]
-        return each + copula.log_density(xp, scores, theta_of(xp, copula, values))
+        return self._intervals(xp, values, data)[0]
+
+    def family_chances(self, values: Arrays, data: WearData) -> list[Array]:
+        certain = np.ones((len(values["rate"]), 1))
+        return [
+            self._paths(NUMPY, values, data)[1] if data.scatters else certain,
+            self._intervals(NUMPY, values, data)[1] if data.copulas else certain,
+        ]
+
+    def scatter_places(self, values: Arrays, data: WearData, rng: np.random.Generator) -> Array:
+        """Each draw's scatter family. Draws of the priors, and PyMC's, have none yet, and get one here."""
+        if data.scatters is None:
+            return np.zeros(len(values["rate_cv"]), dtype=int)
+        if FAMILY in values:
+            return values[FAMILY][:, SCATTER]
+        return draw_places([self._paths(NUMPY, values, data)[1]], rng)[:, 0]
+
+    def paces(self, places: Array, scores: Array, cv: Array) -> Array:
+        """1 + δ at normal `scores`, under each draw's scatter family. The draws lie along the first axis of `cv`."""
+        scores, cv = np.asarray(scores), np.maximum(cv, 1e-9)
+        is_shared = scores.ndim < cv.ndim
+
+        def work(place: int, rows: Array) -> Array:
+            return FAMILIES[self.scatters[place]].quantile(scores if is_shared else scores[rows], 1.0, cv[rows])
+
+        return dispatch(places, work)
+
+    def couple(self, values: Arrays, places: Array, free: Array, rng: np.random.Generator) -> Array:
+        """Scores under each draw's copula, from independent ones by (draw or 1, point, component)."""
+
+        def work(place: int, rows: Array) -> Array:
+            copula = COPULAS[self.copulas[place]]
+            theta = theta_of(NUMPY, copula, {key: values[key][rows] for key in ("copula", "by_theta")})
+            return copula.couple(free[rows] if len(free) > 1 else free, theta, rng)
+
+        return dispatch(places, work)
 
     def at_readings(self, xp: Maths, values: Arrays, data: WearData, readings: Array) -> Array:
         """`log_likelihood` of other readings at the same ages."""
@@ -192,7 +270,7 @@ class WearDensity(Density[WearData]):
         """The readings of new items in the same ground, by (draw, reading)."""
         wear = self.mean_wear(NUMPY, values, data)
         initial, initial_sd, cv = (values[key][:, None, data.component] for key in ("initial", "initial_sd", "rate_cv"))
-        pace = FAMILIES[self.scatter].quantile(rng.standard_normal(cv.shape), 1.0, np.maximum(cv, 1e-9))
+        pace = self.paces(self.scatter_places(values, data, rng), rng.standard_normal(cv.shape), cv)
         error = rng.normal(0, np.sqrt(self.errors(values, wear, data)[1]))
         readings = initial + data.sign * (rng.normal(0, initial_sd) + pace * wear + error)
         return readings.transpose(0, 2, 1)[:, data.is_read.T > 0]

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.models.base import Unavailable
-from tunnelcast.models.common.distributions import FAMILIES
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.paths import OWNERS, described
 from tunnelcast.models.outcomes import Forecast
@@ -29,7 +28,7 @@ def forecast(future: Future, paper: Classical, rows: pd.DataFrame, rng: np.rando
     paths = rows.groupby([*OWNERS, "born"]).ngroup().to_numpy()
     start, pace = rng.standard_normal((2, len(wear), paths.max(initial=0) + 1))[:, :, paths]
     offset = value["initial_sd"] * start
-    slope = FAMILIES[future.density.scatter].quantile(pace, 1.0, np.maximum(value["rate_cv"], 1e-9))
+    slope = future.paces(pace, value["rate_cv"])
     items = future.drives.paths.items.drop_duplicates([*OWNERS, "born"], keep="last")
     known = rows[[*OWNERS, "born"]].merge(items[[*OWNERS, "born", "path"]], how="left")["path"].to_numpy(dtype=float)
     seen = np.isfinite(known)

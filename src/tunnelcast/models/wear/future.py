@@ -7,14 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy import special, stats
 
-from tunnelcast.models.common.copulas import COPULAS
-from tunnelcast.models.common.dependence import theta_of
-from tunnelcast.models.common.distributions import FAMILIES
 from tunnelcast.models.common.lives import past_limit
 from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.common.mixture import dispatch, drawn_places
 from tunnelcast.models.density import Draws
 from tunnelcast.models.wear.data import Drives, MachineClock, WearData
-from tunnelcast.models.wear.density import WearDensity
+from tunnelcast.models.wear.density import COPULA, SCATTER, WearDensity
 from tunnelcast.models.wear.options import Rule, failures_needed
 
 PROPOSALS = 64
@@ -58,26 +56,32 @@ class Items:
 
     @classmethod
     def sample(cls, density: WearDensity, draws: Draws, data: WearData, rng: np.random.Generator) -> "Items":
-        cells = data.is_read.size + len(data.stretches_by_birth) * PROPOSALS * (density.scatter != "normal")
+        cells = data.is_read.size + len(data.stretches_by_birth) * PROPOSALS * (density.scatters != ("normal",))
         chunks = np.array_split(np.arange(len(draws)), min(1 + len(draws) * cells // CELLS_AT_ONCE, len(draws)))
         parts = [cls._chunk(density, draws[chunk], data, rng) for chunk in chunks]
         return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
+    def __getitem__(self, rows: Array) -> "Items":
+        return Items(self.offset[rows], self.slope[rows], self.local[rows])
+
     @staticmethod
     def _chunk(density: WearDensity, draws: Draws, data: WearData, rng: np.random.Generator) -> tuple[Array, ...]:
-        slope: Array
         wear = density.mean_wear(NUMPY, draws.values, data)
         seen = density.evidence(NUMPY, draws.values, wear, data)
         cv = draws.values["rate_cv"][:, data.component]
-        if density.scatter == "normal":
-            slope = rng.normal(seen.slope, seen.slope_sd)
-        else:
+
+        def slopes_under(place: int, rows: Array) -> Array:
+            scatter, centre, sd = density.scatters[place], seen.slope[rows], seen.slope_sd[rows]
+            if scatter == "normal":
+                return rng.normal(centre, sd)
             # Importance resampling, from a proposal wider than any family's tails.
-            steps = 2 * special.ndtri((np.arange(PROPOSALS) + rng.random((*cv.shape, 1))) / PROPOSALS)
-            slopes = seen.slope[..., None] + seen.slope_sd[..., None] * steps
-            log_weights = density.log_family_ratio(NUMPY, slopes, cv[..., None]) - 3 / 8 * steps**2
+            steps = 2 * special.ndtri((np.arange(PROPOSALS) + rng.random((*centre.shape, 1))) / PROPOSALS)
+            slopes = centre[..., None] + sd[..., None] * steps
+            log_weights = density.log_family_ratio(NUMPY, scatter, slopes, cv[rows, :, None]) - 3 / 8 * steps**2
             chosen = np.argmax(log_weights + rng.gumbel(size=slopes.shape), axis=-1)
-            slope = np.take_along_axis(slopes, chosen[..., None], axis=-1)[..., 0]
+            return np.take_along_axis(slopes, chosen[..., None], axis=-1)[..., 0]
+
+        slope = dispatch(density.scatter_places(draws.values, data, rng), slopes_under)
         offset, last = (
             rng.normal(seen.offset - seen.offset_per_slope * cv * slope, np.sqrt(seen.offset_variance)),
             data.is_read.sum(axis=0),
@@ -151,8 +155,15 @@ class Future:
         return self.couple(self.rng(0).standard_normal((len(self.draws), 1, len(self.drives.courses))))[:, 0]
 
     def couple(self, free: Array) -> Array:
-        copula = COPULAS[self.density.copula]
-        return copula.couple(free, theta_of(NUMPY, copula, self.draws.values), self.rng(1))
+        return self.density.couple(self.draws.values, self.families[:, COPULA], free, self.rng(1))
+
+    def paces(self, scores: Array, cv: Array) -> Array:
+        return self.density.paces(self.families[:, SCATTER], scores, cv)
+
+    @property
+    def families(self) -> Array:
+        """By (draw, choice)."""
+        return drawn_places(self.draws.values, 2)
 
     @cached_property
     def state(self) -> tuple[Array, Array, Array]:
@@ -225,8 +236,8 @@ class Future:
         start_sd, cv, uneven = (
             self.draws.values[key][:, index, None] for key in ("initial_sd", "rate_cv", "unevenness")
         )
-        family, root = FAMILIES[self.density.scatter], np.sqrt(averaged)
-        slope = family.quantile(pace, 1.0, np.maximum(cv, 1e-9) / root) + uneven * local / root
+        root = np.sqrt(averaged)
+        slope = self.paces(pace, cv / root) + uneven * local / root
         return _needed(self.margin[:, index, None] - start_sd * start / root, slope)
 
     def lives(self, rule: Rule, power: int) -> Sequence[Array]:

@@ -9,6 +9,7 @@
     e        new at each reading          normal, variance noise² + (unevenness·W)²
 
 Hard ground wears all components at once, and a copula between their W says how strongly. α and δ are integrated out.
+A scatter or a copula left to "auto" is unknown too, and is averaged over (common/mixture.py).
 """
 
 from dataclasses import replace
@@ -21,13 +22,15 @@ import xarray as xr
 from tunnelcast.data.table import Layout, Role
 from tunnelcast.errors import InputError, listing
 from tunnelcast.models.base import Comparable, Model, Staged, Transferable, Unavailable, prefixed
+from tunnelcast.models.common.averaging import open_choice, rivals_of, settled_choice
 from tunnelcast.models.common.checks import Check
 from tunnelcast.models.common.copulas import COPULAS
-from tunnelcast.models.common.dependence import both_forms, copula_parameters, expresses, lowest_aic, theta_of
+from tunnelcast.models.common.dependence import both_forms, copula_parameters, expresses, lowest_aic, spanning, theta_of
 from tunnelcast.models.common.diagram import Gate, parse_diagram
 from tunnelcast.models.common.drift import GROUND, drift_parameters
 from tunnelcast.models.common.lives import LIFE_AXES
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
+from tunnelcast.models.common.mixture import Mixture, commonest, drawn_places
 from tunnelcast.models.common.path_doubts import odd_ages, path_doubts
 from tunnelcast.models.common.paths import (
     OWNERS,
@@ -46,11 +49,12 @@ from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.models.wear.checks import curvature, posterior_checks
 from tunnelcast.models.wear.classical import Classical, classical_lives
 from tunnelcast.models.wear.data import Drives, WearData
-from tunnelcast.models.wear.density import WearDensity
+from tunnelcast.models.wear.density import COPULA, WearDensity
 from tunnelcast.models.wear.forecast import forecast
 from tunnelcast.models.wear.future import Items
-from tunnelcast.models.wear.options import DRAFT, SCATTERS, WearOptions, WearResultOptions
+from tunnelcast.models.wear.options import DRAFT, SCATTERS, TAU_REACH, WearOptions, WearResultOptions, copulas_for
 from tunnelcast.models.wear.results import Forecaster, predict
+from tunnelcast.models.wear.rivals import named_rival_doubts
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, around, up_to
 
@@ -78,13 +82,16 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
             self.courses = self._courses()
         self.diagram = self._diagram()
         self.drives = Drives(self.paths, self.courses, options.shared_ground)
-        scatter, self.copula = self._scatter(), self._copula()
-        plain = self.copula in ("gaussian", "independent")
+        self.mixtures = scatters, copulas = [self._scatters(), self._copulas()]
+        self.copula = copulas.families[0]
         self.drift = self.drives.drift(self._usual_life() / 3) if self._drifts() else None
-        copula, members = ("gaussian", None) if plain else (self.copula, len(self.courses))
-        self.data = replace(self.drives.arrays(), ages=self.drives.ages(self.drift) if self.drift else None)
+        ages = self.drives.ages(self.drift) if self.drift else None
+        self.data = replace(self.drives.arrays(), ages=ages, scatters=rivals_of(scatters), copulas=rivals_of(copulas))
+        # Independence is the Gaussian copula at τ = 0, so the two share a compiled density.
+        is_plain = copulas.families in (("gaussian",), ("independent",))
+        joined, members = (("gaussian",), None) if is_plain else (copulas.families, len(self.courses))
         terms = (options.shared_ground, self.drift is not None, bool(self.data.worn_start_share.any()))
-        self.density = WearDensity(scatter, copula, members, *terms)
+        self.density = WearDensity(scatters.families, joined, members, *terms)
         self.latent_labels = {
             "drift_score": self.drift.labels if self.drift else [],
             "log_mean_wear": self.drives.stretch_labels(),
@@ -92,7 +99,7 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
         self.choices |= {
             "limit": {name: course.limit for name, course in zip(self.components, self.courses, strict=True)},
             "structure": options.structure or f"series({', '.join(self.components)})",
-            "scatter": scatter,
+            "scatter": self._classical_scatter(),
             "copula": self.copula,
             "shared_ground": options.shared_ground,
             "drift": self.drift is not None,
@@ -154,17 +161,22 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
             self.warnings.append(f"[model] structure leaves out {listing(unused)}, so the system's life ignores them.")
         return diagram
 
-    def _scatter(self) -> str:
+    def _scatters(self) -> Mixture:
+        if self.options.scatter != "auto":
+            return settled_choice("scatter", self.options.scatter)
+        return open_choice("scatter", SCATTERS, self.options.family_weights)
+
+    def _classical_scatter(self) -> str:
         if self.options.scatter != "auto":
             return self.options.scatter
         try:
             scatter, reason = lowest_aic(self.paper.scatters()), "it has the lowest AIC on the readings"
         except Unavailable:
             scatter, reason = "normal", "the readings are too few to tell the families apart"
-        self.warnings.append(f'scatter = "auto" chose {scatter}: {reason}.')
+        self.warnings.append(f'scatter = "auto" chose {scatter} for the classical estimate: {reason}.')
         return scatter
 
-    def _copula(self) -> str:
+    def _copulas(self) -> Mixture:
         name, count = self.options.copula, len(self.components)
         if name != "auto" and COPULAS[name].pairs_only and count > 2:
             raise InputError(
@@ -172,13 +184,13 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
                 "Choose gaussian, clayton, frank or gumbel."
             )
         if count == 1 or not self.options.shared_ground:
-            return "independent"
-        if name == "auto":
-            self.warnings.append(
-                'copula = "auto" chose gaussian: it takes dependence of either sign, and a family\'s tails show only '
-                "over dozens of intervals. 'tunnelcast compare' ranks the families on these data."
-            )
-        return "gaussian" if name == "auto" else name
+            return settled_choice("copula", "independent")
+        if name != "auto":
+            return settled_choice("copula", name)
+        if "copula.theta" in self.given:
+            self.warnings.append('copula = "auto" chose gaussian: a prior on θ can only be for one family.')
+            return settled_choice("copula", "gaussian", is_named=False)
+        return open_choice("copula", copulas_for(count), self.options.family_weights)
 
     def declare(self) -> list[Parameter]:
         drift = [
@@ -235,7 +247,8 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
                 else Parameter.constant("ground_cv", "ground_cv", 0.0),
             ]
             parameters += [replace(each, name=prefixed(name, each.name, self.components)) for each in own]
-        return parameters + copula_parameters(COPULAS[self.copula], len(self.components), self.given, reach=0.55)
+        copula = spanning(self.mixtures[COPULA].families)
+        return parameters + copula_parameters(copula, len(self.components), self.given, TAU_REACH)
 
     def observed(self) -> Observed[WearData]:
         return observed_readings(self.paths, self.data, self.density.at_readings, self.density.simulate)
@@ -257,7 +270,9 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
         )
 
     def derived(self, draws: Draws) -> dict[str, Any]:
-        return {} if self.copula == "independent" else both_forms(COPULAS[self.copula], draws.values)
+        """θ is that of the likeliest copula, at each draw's τ."""
+        likeliest = self.mixtures[COPULA].families[commonest(drawn_places(draws.values, 2)[:, COPULA])]
+        return {} if likeliest == "independent" else both_forms(COPULAS[likeliest], draws.values)
 
     def forecaster(self, draws: Draws, rng: np.random.Generator, columns: int = 0) -> Forecaster:
         """It has fewer futures where there are very many items, or other `columns`, to simulate."""
@@ -266,7 +281,13 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
         return Forecaster(self.drives, self.density, self.data, self.diagram, rule, draws, count, seed)
 
     def predict(self, draws: Draws, wanted: WearResultOptions, rng: np.random.Generator) -> Outcome:
-        return predict(self.forecaster(draws, rng), wanted, self.units.get("age", ""))
+        forecaster = self.forecaster(draws, rng)
+        outcome = predict(forecaster, wanted, self.units.get("age", ""))
+        if not (wanted.acceptance and outcome.acceptance and len(self.frame)):
+            return outcome
+        future, risk_ratio = forecaster.futures[outcome.chosen["machine"]], outcome.acceptance.risk_ratio
+        doubts = named_rival_doubts(forecaster, future, self.mixtures, wanted.acceptance, risk_ratio)
+        return replace(outcome, doubts=doubts)
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
         return posterior_checks(self.drives, self.density, self.data, draws, rng)
@@ -287,16 +308,14 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
         return {prefixed(name, "initial", self.components) for name in new}
 
     def inherited(self) -> dict[str, Any]:
-        return {
-            key: self.choices[key]
-            for key in ("scatter", "shared_ground", "copula")
-            if key != "copula" or len(self.components) > 1
-        }
+        mixtures = self.mixtures if len(self.components) > 1 else self.mixtures[:COPULA]
+        families = {each.name: "auto" if len(each.families) > 1 else each.families[0] for each in mixtures}
+        return families | {"shared_ground": self.options.shared_ground}
 
     def alternatives(self) -> list[Choice]:
         choices = [Choice("scatter", "item", {name: {"scatter": name} for name in SCATTERS})]
         if len(self.components) > 1 and self.latents:
-            names = [name for name, copula in COPULAS.items() if len(self.components) == 2 or not copula.pairs_only]
+            names = [*copulas_for(len(self.components)), "independent"]
             choices.append(Choice("copula", "interval of ground", {name: {"copula": name} for name in names}))
         return choices
 
@@ -317,7 +336,7 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
         copulas, copula = self.paper.copulas(), self.options.copula
         if copula == "auto":
             copula = lowest_aic(copulas) if copulas else "independent"
-        return self.density.scatter, copula if copulas else "independent"
+        return self.choices["scatter"], copula if copulas else "independent"
 
     def classical(self, wanted: WearResultOptions) -> dict[str, Any]:
         paper, (scatter, copula) = self.paper, self.classical_families()

@@ -12,6 +12,7 @@ from tunnelcast.schema import one_of
 
 SCATTERS = ("normal", "weibull", "gumbel", "logistic")
 RULES = ("typical", "first", "mean")
+TAU_REACH = 0.55  # By default, τ is 90% likely within this share of its range.
 
 type Rule = str | float
 FailsWhen = Annotated[float, Field(gt=0, le=1)] | Annotated[str, one_of(*RULES)]
@@ -19,7 +20,7 @@ FailsWhen = Annotated[float, Field(gt=0, le=1)] | Annotated[str, one_of(*RULES)]
 DRAFT = """
 # structure = "series(a, parallel(b, c))"  # default: all components in series
 # scatter = "normal"      # logistic, gumbel, weibull, auto
-# copula = "gaussian"     # clayton, frank, gumbel, plackett, no16, independent
+# copula = "gaussian"     # clayton, frank, gumbel, plackett, no16, independent, auto
 # drift = true            # the pace may change; false keeps it steady, as the paper does
 # shared_ground = true    # false for specimens that share no environment
 # fails_when = "typical"  # an item picked at random; or "first", "mean", a fraction
@@ -40,6 +41,13 @@ class WearOptions(PathOptions):
 
 class WearResultOptions(LifeResultOptions):
     machine: str | None = None
+
+
+def copulas_for(components: int) -> list[str]:
+    """Independence is no candidate: a weak dependence must keep its uncertainty."""
+    return [
+        name for name, each in COPULAS.items() if name != "independent" and (components == 2 or not each.pairs_only)
+    ]
 
 
 def rule_in_words(rule: Rule) -> str:

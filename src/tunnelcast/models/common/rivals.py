@@ -1,0 +1,40 @@
+"""A family that a wear or gamma study names stays as named. Would a rival fail the criterion that it passes?"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import special
+
+from tunnelcast.models.common.doubts import Doubt
+from tunnelcast.models.common.lives import Reach, percent
+from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.mixture import RULED_OUT
+
+MATERIAL = 1.25  # A rival's risk must be this many times the fit's own: less is within the error of reweighting.
+
+
+def rival_weights(log_ratio: Array) -> Array | None:
+    """Weights that turn the fit's draws into a rival's, or None if the data rule the rival out.
+
+    `log_ratio` has each draw's log-likelihood under the rival, less that under the named family.
+    """
+    log_ratio = np.nan_to_num(log_ratio, nan=-np.inf)
+    log_bayes_factor = special.logsumexp(log_ratio) - np.log(len(log_ratio))
+    if -2 * log_bayes_factor > RULED_OUT:
+        return None
+    # Truncated (Ionides, 2008), so that no one draw decides.
+    weights = np.minimum(special.softmax(log_ratio), len(log_ratio) ** -0.5)
+    return weights / weights.sum()
+
+
+def rival_doubts(key: str, named: str, criterion: Reach, risk: float, added: Mapping[str, float]) -> list[Doubt]:
+    """`risk` is the fit's chance of falling short. `added` has what each rival for the [model] `key` adds to it."""
+    worst = max(added, key=added.__getitem__, default=None)
+    if worst is None or risk + added[worst] <= max(1 - criterion.probability, MATERIAL * risk):
+        return []
+    cause = (
+        f'The readings cannot rule out {key} = "{worst}", under which the chance to reach {criterion.reach:g} is '
+        f"{percent(1 - risk - added[worst])}, against {percent(1 - risk)} under {named}. The band leaves that out."
+    )
+    remedy = f'Unless other evidence excludes it, choose "auto" or {worst} under [model] {key}.'
+    return [Doubt("copula" if key == "copula" else "family", cause, remedy)]
