@@ -3,7 +3,7 @@
 from tunnelcast.reports.content import Block, Cell, Table
 from tunnelcast.reports.numbers import Document, cell, chance, figures, interval_words, titled
 from tunnelcast.reports.text.common import in_words
-from tunnelcast.reports.text.lives import blocks_of, life
+from tunnelcast.reports.text.lives import blocks_of, family_in_words, life
 
 
 def results(document: Document) -> list[Block]:
@@ -73,11 +73,16 @@ def _worst(document: Document) -> Table:
 def assumptions(document: Document) -> list[str]:
     model = document["model"]
     starts = ", ".join(figures(start, 4) for start in model["start"].values())
+    shape = f"the {family_in_words(document, 'time_shape')} time shape"
+    if model.get("drift"):
+        mean = f"Its mean follows {shape} at a pace that may drift for all items together, so the band widens with age."
+    else:
+        mean = f"Its mean follows {shape} at every age, seen or not."
     return [
         f"Deterioration is a gamma process from {starts} when new: it never reverses, and its increments are "
-        f"independent. Its mean follows the {model['time_shape']} time shape at every age, seen or not.",
+        f"independent. {mean}",
         "Each item has a rate of its own." if model["item_effects"] else "All items deteriorate at one rate.",
         "Readings have normal measurement error." if model["noise"] else "Readings are exact.",
-        "Rings, and the components of a ring, deteriorate independently. Shared events such as nearby "
+        "Otherwise rings, and the components of a ring, deteriorate independently. Shared events such as nearby "
         "excavation or a new surcharge are not allowed for.",
     ]

@@ -24,3 +24,8 @@ def life(document: Document, whose: str) -> Table:
 def soonest(items: list[Document]) -> list[Document]:
     """Items by the lower bound of their remaining life."""
     return sorted(items, key=lambda item: (item["remaining_life"]["lower"] is None, item["remaining_life"]["lower"]))
+
+
+def family_in_words(document: Document, key: str) -> str:
+    """The family in use for a [model] key, or all those that the fit averages over."""
+    return " or ".join(document.get("weights", {}).get(key) or [document["model"][key]])

@@ -2,7 +2,8 @@
 
 from tunnelcast.reports.content import Block, Table
 from tunnelcast.reports.numbers import Document, cell, chance, interval_words, titled, with_unit
-from tunnelcast.reports.text.lives import blocks_of, life, soonest
+from tunnelcast.reports.text.common import doubt_about_families
+from tunnelcast.reports.text.lives import blocks_of, family_in_words, life, soonest
 
 RULES = {"typical": "an item picked at random", "first": "the first item to fail", "mean": "the items' mean"}
 
@@ -46,17 +47,32 @@ def results(document: Document) -> list[Block]:
     return blocks
 
 
+def _pace(model: Document) -> str:
+    if model.get("drift"):
+        return (
+            "The pace of a component's items may drift, and a change may last. So the forecast follows the latest "
+            "pace, and widens with distance."
+        )
+    return (
+        "The pace does not drift: each item wears along a straight line. A change that lasts makes the bands too "
+        "narrow, and the checks cannot detect it from a few inspections."
+    )
+
+
 def assumptions(document: Document) -> list[str]:
     model = document["model"]
     ground = (
-        "All items of a component pass through the same ground. The ground ahead varies as the ground so far "
-        "has, and one stretch says nothing of the next. Ground that persists makes the bands too narrow, and the "
-        "checks cannot detect it from a few inspections. A known change of geology is not allowed for."
+        "All items of a component pass through the same ground. From one stretch to the next, the ground ahead "
+        "varies as the ground so far has. A known change of geology is not allowed for."
         if model["shared_ground"]
-        else "The items share no ground or environment, so each is a separate piece of evidence."
+        else "The items share no passing change of ground or environment."
     )
+    joined = f" The components' wear is joined by a {family_in_words(document, 'copula')} copula."
     return [
-        f"Each item wears along its own straight line. Their rates scatter as a {model['scatter']} distribution.",
+        f"Each item has a rate of its own. The rates scatter as a {family_in_words(document, 'scatter')} distribution."
+        + joined * (model["copula"] != "independent"),
+        doubt_about_families(document),
+        _pace(model),
         ground,
         f"A component fails when {_rule(document)} reaches the limit, and the system follows {model['structure']}.",
         "Scatter that grows with wear counts as real thickness, not as measurement error.",
