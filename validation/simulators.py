@@ -30,22 +30,28 @@ def effective_ages(pace: Pace, edges: Any) -> Any:
     return np.r_[0, np.cumsum(np.diff(edges) * pace(inside).mean(axis=1))]
 
 
-def drifting(size: float, trend: float, step_sd: float, slope_sd: float, ages: Any, rng: Rng) -> Pace:
-    """A pace as docs/drift.md describes it, for readings at `ages`, by walking g in small steps."""
+def drifting(size: float, trend: float, walk: tuple[float, float, float], ages: Any, rng: Rng) -> Pace:
+    """A pace as docs/drift.md describes it, for readings at `ages`, by walking g in small steps.
+
+    `walk` has the sd of its steps, that of its slope, and the slope's memory.
+    """
+    step_sd, slope_sd, memory = walk
     last = ages[-1]
     edges = np.unique(
         np.r_[0, ages, last * np.array([1.05, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5, 3, 4, 5, 7, 10, 15, 25, 50])]
     )
     place = np.log((edges[1:] + edges[:-1] + last) / 2)
     grid, step = np.linspace(place[0], place[-1], 2000, retstep=True)
-    kept = np.exp(-step / 0.7)
+    kept = np.exp(-step / memory)
     kicks = slope_sd * np.r_[1, np.full(len(grid) - 1, np.sqrt(1 - kept**2))] * normal(rng, len(grid))
     slope = signal.lfilter([1], [1, -kept], kicks)
     g = np.interp(place, grid, np.cumsum(slope * step + step_sd * np.sqrt(step) * normal(rng, len(grid))))
     log_age = np.diff(special.xlogy(edges, edges)) / np.diff(edges)
     past, lengths = edges[1:] <= last, np.diff(edges)
     g -= np.polyval(np.polyfit(log_age[past], g[past], 1, w=np.sqrt(lengths[past])), log_age)
-    pace = np.exp(trend * log_age + size * g)
+    change = size * (g - g[past][-1])
+    bound = np.where(change < 0, 1.0, 2.3)
+    pace = np.exp(trend * log_age + np.where(past, change, bound * np.tanh(change / bound)))
     pace /= np.average(pace[past], weights=lengths[past])
     return lambda times: pace[np.searchsorted(edges[1:-1], times)]
 
@@ -74,7 +80,7 @@ def drive(
     for name, ground in zip("ab", scores.T, strict=True):
         own = {key.removeprefix(f"{name}."): value for key, value in truth.items()}
         sigma = np.sqrt(np.log(1 + own["ground_cv"] ** 2 / lengths))
-        drift = drifting(own["drift_sd"], own["drift_trend"], 1.0, 1.5, ages, rng) if "drift_sd" in own else pace
+        drift = drifting(own["drift_sd"], own["drift_trend"], (1.0, 1.5, 0.7), ages, rng) if "drift_sd" in own else pace
         wear = (
             own["rate"]
             * np.r_[0, np.cumsum(np.diff(effective_ages(drift, edges)) * np.exp(sigma * ground - sigma**2 / 2))]
@@ -99,7 +105,7 @@ def lining(
     rates = truth["rate"] * (rng.gamma(cv**-2, cv**2, (items, 1)) if cv else np.ones((items, 1)))
     if "drift_sd" in truth:
         bend = (truth["exponent"] - 1) ** 2
-        pace = drifting(truth["drift_sd"] * (1 + 8 * bend / (1 + bend / 4)), 0, 0.3, 2.0, ages, rng)
+        pace = drifting(truth["drift_sd"] * (1 + 8 * bend / (1 + bend / 4)), 0, (0.3, 2.0, 0.4), ages, rng)
     shapes = truth["shape"] * np.diff(effective_ages(pace, edges) ** truth["exponent"])
     levels = np.cumsum(rng.gamma(shapes[: len(ages)], size=(items, len(ages))) / rates, axis=1)
     readings = levels + truth.get("noise", 0) * normal(rng, levels.shape)

@@ -41,7 +41,7 @@ def test_the_paces_have_the_covariance_of_a_simulated_walk_and_a_mean_of_one_so_
     values = {"drift_sd": np.full((count, 1), 0.3), "drift_trend": np.zeros((count, 1))}
     draws = drift.with_future(Draws(values | {"drift_score": rng.normal(size=(count, 3))}), rng)
     middles = ((drift.edges[1:] + drift.edges[:-1]) / 2)[:15]
-    walked = [simulators.drifting(0.3, 0, 1.0, 1.5, AGES, rng)(middles) for _ in range(count)]
+    walked = [simulators.drifting(0.3, 0, (1.0, 1.5, 0.7), AGES, rng)(middles) for _ in range(count)]
     ours, theirs = (np.log(each) for each in (draws.values["pace"][:, 0, :15], walked))
     np.testing.assert_allclose(ours.std(axis=0), theirs.std(axis=0), rtol=0.08)
     np.testing.assert_allclose(np.corrcoef(ours.T), np.corrcoef(theirs.T), atol=0.1)

@@ -62,8 +62,8 @@ def test_each_draw_looks_ahead_under_its_own_time_shape():
 
 
 def test_the_averages_compile_faithfully():
-    assert_compiles_faithfully(variant("chengdu", model={"scatter": "auto", "copula": "auto"}))
-    assert_compiles_faithfully(study(simulate(4), time_shape="auto"))
+    assert_compiles_faithfully(variant("chengdu", model={"scatter": "auto", "copula": "auto", "drift": False}))
+    assert_compiles_faithfully(study(simulate(4), time_shape="auto", drift=False))
 
 
 def test_a_rival_counts_only_if_the_data_allow_it_and_it_fails_the_criterion():

@@ -22,7 +22,7 @@ from tunnelcast.priors.prior import POSITIVE, REAL, Prior
 
 MOST_CELLS = 12
 FUTURE_EDGES = np.array([1.05, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5, 3, 4, 5, 7, 10, 15, 25, 50, 100, 1000])
-SLOPE_MEMORY = 0.7  # in log age: how long a slope of g lasts
+MOST_SLOWING, MOST_SPEEDING = 1.0, 2.3  # of the log pace ahead, by g: to about a third, and to ten times
 BENDING = 8.0  # how much more drift is expected per unit of (exponent − 1)²
 WIDEST = 15.0  # log pace
 
@@ -34,16 +34,19 @@ class Wandering:
     size: Prior
     step_sd: float
     slope_sd: float
+    slope_memory: float  # in log age
 
     def variogram(self, distance: Array) -> Array:
         """The variance of the change in g over a distance in log age."""
-        reach = np.abs(distance) / SLOPE_MEMORY
-        return self.step_sd**2 * np.abs(distance) + 2 * (self.slope_sd * SLOPE_MEMORY) ** 2 * (reach + np.expm1(-reach))
+        reach = np.abs(distance) / self.slope_memory
+        return self.step_sd**2 * np.abs(distance) + 2 * (self.slope_sd * self.slope_memory) ** 2 * (
+            reach + np.expm1(-reach)
+        )
 
 
 # Ground changes in steps, and is expected to. A structure's pace changes smoothly: often hardly, now and then much.
-GROUND = Wandering(Prior(distribution="Exponential", lam=3.5), step_sd=1.0, slope_sd=1.5)
-STRUCTURE = Wandering(Prior(distribution="Weibull", alpha=0.7, beta=0.1), step_sd=0.3, slope_sd=2.0)
+GROUND = Wandering(Prior(distribution="Exponential", lam=3.5), step_sd=1.0, slope_sd=1.5, slope_memory=0.7)
+STRUCTURE = Wandering(Prior(distribution="Weibull", alpha=0.7, beta=0.1), step_sd=0.3, slope_sd=2.0, slope_memory=0.4)
 
 
 def drift_parameters(wandering: Wandering, ages: pd.Series, trend: bool) -> list[Parameter]:
@@ -171,6 +174,12 @@ class Drift:
         g = np.einsum("lcs,dls->dlc", self.shapes, _scores(NUMPY, values, data)) + np.einsum(
             "lck,dlk->dlc", self.fresh, news
         )
+        # A walk left to itself would stop the clock for ever in some futures, and race in others.
+        size = _size(values)[:, data.component, None] + 1e-30
+        latest = np.count_nonzero(data.share, axis=1)[:, None] - 1  # (line, 1)
+        now = np.take_along_axis(g, latest[None], axis=-1)
+        bound = np.where(g < now, MOST_SLOWING, MOST_SPEEDING) / size
+        g = np.where(np.arange(g.shape[-1]) > latest, now + bound * np.tanh((g - now) / bound), g)
         pace = np.exp(log_pace(NUMPY, values, data.component, self.log_age, g))
         pace /= (pace[..., : len(data.length)] * data.share).sum(axis=-1, keepdims=True)
         return Draws({**values, "pace": pace, "pace_edges": np.broadcast_to(self.edges, (len(draws), len(self.edges)))})
