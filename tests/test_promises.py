@@ -7,6 +7,7 @@ import pytest
 
 import tunnelcast as tc
 from tests.support import ROOT
+from tunnelcast.storage.fitfile import FORMAT
 
 NEW_ROWS = {
     "chengdu": {"component": "cutter_head", "zone": [1, 2], "distance_km": 3.1, "thickness_mm": [2.3, 2.6]},
@@ -33,8 +34,9 @@ SIGNATURES = {
 
 
 @pytest.mark.parametrize("name", NEW_ROWS)
-def test_a_fit_of_format_1_opens_answers_and_updates(name):
-    fit = tc.Fit.load(ROOT / "tests" / "fixtures" / "format-1" / f"{name}.nc")
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_fit_of_every_format_opens_answers_and_updates(version, name):
+    fit = tc.Fit.load(ROOT / "tests" / "fixtures" / f"format-{version}" / f"{name}.nc")
     stored, results = fit.summary(), fit._record.problem.spec.stated["results"]
     assert stored["title"] in str(fit)
     recomputed = fit.asking({"results": results | {"interval": 0.8}}).summary()
