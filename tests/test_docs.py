@@ -25,7 +25,7 @@ def blocks(page, language):
     "page", [page for page in PAGES if blocks(page, "bash") or blocks(page, "python")], ids=lambda page: page.name
 )
 def test_commands_and_code_run(page, tmp_path):
-    """Blocks marked `sh` install or validate the project, and CI and `make validate` run those."""
+    """Blocks marked `sh` are not run: they install or validate the project, or need a file of the reader's own."""
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for command in (
         ["bash", "-ec", "".join(blocks(page, "bash"))],

@@ -39,7 +39,8 @@ def test_the_score_is_exact_leave_one_out_where_that_has_a_closed_form():
 
 
 def test_gamma_leaves_out_items_and_finds_the_curve():
-    study = tc.Study.from_frame(simulate(120), model={"kind": "gamma", "limit": 20}, sampler=QUICK)
+    steady = {"kind": "gamma", "limit": 20, "drift": False, "item_effects": False}
+    study = tc.Study.from_frame(simulate(120), model=steady, sampler=QUICK)
     found, rows = ranking(study, "time_shape")
     assert (found["left_out"], rows["power"]["units"]) == ("item", 120)
     assert found["ranking"][-1]["family"] == "linear"

@@ -77,7 +77,7 @@ def test_public_data_match_the_reference_values(name, columns, model, expected):
     if name == "gaas_laser":
         life = found["classical"]["results"]["life"]["system"]
         assert [life["0.9"], life["0.5"]] == pytest.approx([4.399, 4.919], rel=0.001)
-        assert any("item_effects = true" in flag for flag in found["flags"])
+        assert any("Remove item_effects = false" in flag for flag in found["flags"])
 
 
 @pytest.mark.parametrize("shape", [1e-4, 0.02, 0.5, 1.0, 7.0, 300.0])

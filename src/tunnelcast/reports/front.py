@@ -29,9 +29,10 @@ def status(document: Document) -> tuple[str, Tone]:
 
 
 def severity(document: Document) -> tuple[int, float]:
-    """Sorts the worst first: by status, then by the risk over the risk allowed."""
+    """Sorts the worst first: fits whose diagnostics failed, then by status, then by the risk over the risk allowed."""
     strain = (document["acceptance"] or {"strain": 1})["strain"]
-    return ORDER.index(status(document)[0]), -(inf if strain is None else strain)
+    words = status(document)[0] if document["diagnostics"]["ok"] else "Unreliable fit"
+    return ORDER.index(words), -(inf if strain is None else strain)
 
 
 def _cautions(document: Document) -> list[str]:

@@ -254,12 +254,18 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
         return observed_readings(self.paths, self.data, self.density.at_readings, self.density.simulate)
 
     def integrated_out(self, draws: Draws, rng: np.random.Generator, given_data: bool) -> dict[str, xr.DataArray]:
-        """Each item's line: its reading is about item_intercept + item_slope × its age."""
+        """Each item's line: its reading is about item_intercept + item_slope × its age.
+
+        The slope is that through the ground driven so far. An item that has not yet worn takes the long-run rate.
+        """
         data = replace(self.data, is_read=self.data.is_read * given_data)
         items, owner, sign = Items.sample(self.density, draws, data, rng), data.component, data.sign
+        wear = (self.density.mean_wear(NUMPY, draws.values, self.data) * self.data.is_read).max(axis=1)  # (draw, path)
+        age = (self.data.item_age * self.data.is_read).max(axis=0)  # (path,)
+        rate = np.divide(wear, age, out=draws.values["rate"][:, owner], where=age > 0)
         lines = {
             "item_intercept": draws.values["initial"][:, owner] + sign * items.offset,
-            "item_slope": sign * draws.values["rate"][:, owner] * (1 + items.slope),
+            "item_slope": sign * rate * (1 + items.slope),
         }
         labels = {"item": self.paths.item_labels}
         return {name: xr.DataArray(each, labels, ("sample", "item")) for name, each in lines.items()}
