@@ -48,6 +48,6 @@ def test_gamma_leaves_out_items_and_finds_the_curve():
 
 
 def test_chengdu_cannot_tell_the_scatters_apart():
-    found, rows = ranking(variant("chengdu"), "scatter")
+    found, rows = ranking(variant("chengdu", model={"drift": False}), "scatter")
     assert "cannot tell" in found["verdict"]
     assert len(rows) == 4

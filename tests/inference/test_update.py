@@ -214,6 +214,7 @@ def test_light_commands_import_no_sampler(example, saved):
 
 def test_the_cache_serves_other_data_and_priors_and_mends_itself(example, tmp_path):
     study = shutil.copytree(example("chengdu").parent, tmp_path / "study") / "study.toml"
+    study.write_text(study.read_text().replace("[model]", "[model]\ndrift = false"))  # It compiles sooner.
     options = {"env": os.environ | {"TUNNELCAST_CACHE": str(tmp_path / "cache")}}
     assert "Compiling" in imported("fit", study, **options)[1]
     (entry,) = (tmp_path / "cache" / "compiled").iterdir()

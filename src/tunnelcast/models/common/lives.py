@@ -99,7 +99,7 @@ def far_flags(remaining: Array, now: float, wanted: LifeResultOptions, unit: str
     if 0 < FAR * now < end < np.inf:
         flags.append(
             f"Far extrapolation: the readings end at {now:.4g} {unit}".rstrip() + f", and the limit is expected at "
-            f"{end / now:.2g} times that age. The band cannot allow for a change that has not begun."
+            f"{float(f'{end / now:.2g}'):g} times that age. The band cannot allow for a change that has not begun."
         )
     return flags
 
