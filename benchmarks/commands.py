@@ -8,7 +8,7 @@ import pandas as pd
 import tunnelcast as tc
 from benchmarks.timing import BASELINE, interleaved, process, report, tunnelcast, typical
 
-SEEDS = range(1, 8)  # Some seeds meet a divergence, and sample a second time.
+SEEDS = range(1, 8)  # A seed that meets a divergence samples a second time.
 
 
 def main(folder: Path) -> None:

@@ -9,12 +9,13 @@ import pandas as pd
 
 from benchmarks.timing import Cost, report, tunnelcast
 from scripts.make_examples import shanghai
-from validation import simulators, stress
+from validation import deterioration, families, simulators
 
 WEAR = 'kind = "wear"\nlimit = 1'
 GAMMA = 'kind = "gamma"\nlimit = 160\nnoise = {}'
 FACE = 'kind = "limit-state"\nmarginals = "normal"\ncopula = "frank"\nfails_when = "p < 70"'
 RAM = 'kind = "ram"\nfailures = "weibull"\nrepairs = "lognormal"'
+MACHINE = families.MACHINE | {"a.failure_shape": 1.3}
 
 
 def rings(count: int, noise: float = 0.0) -> pd.DataFrame:
@@ -29,11 +30,15 @@ def rng() -> np.random.Generator:
 
 
 CASES: dict[str, tuple[str, Callable[[int], pd.DataFrame], float]] = {
-    "wear, 30 zones": (WEAR, lambda times: simulators.drive(stress.DRIVE, rng(), stress.AGES[:4], 15 * times)[0], 10),
+    "wear, 30 zones": (
+        WEAR,
+        lambda times: simulators.drive(deterioration.DRIVE, rng(), deterioration.AGES[:4], 15 * times)[0],
+        10,
+    ),
     "gamma, 823 rings": (GAMMA.format("false"), lambda times: rings(823 * times), 2),
     "gamma with noise, 823 rings": (GAMMA.format("true"), lambda times: rings(823 * times, 5.0), 10),
-    "limit state, 61 pairs": (FACE, lambda times: simulators.face(stress.PRESSURE, rng(), 61 * times)[0], 10),
-    "RAM, 450 stoppages": (RAM, lambda times: simulators.log(stress.MACHINE, rng(), 6700 * times)[0], 10),
+    "limit state, 61 pairs": (FACE, lambda times: simulators.face(families.PRESSURE, rng(), 61 * times)[0], 10),
+    "RAM, 450 stoppages": (RAM, lambda times: simulators.log(MACHINE, rng(), 6700 * times)[0], 10),
 }
 
 
