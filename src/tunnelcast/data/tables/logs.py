@@ -41,7 +41,7 @@ def join_times(log: pd.DataFrame, spec: DataSpec, units: Mapping[str, str], find
 def _clock(times: pd.Series) -> pd.Series:
     """The time since midnight, of those that have no date."""
     if times.dtype.kind != "M":
-        return pd.Series(pd.NaT, times.index, "timedelta64[us]")
+        return pd.Series(np.full(len(times), np.timedelta64("NaT", "us")), times.index)  # pandas 3.0.0 garbles pd.NaT.
     return (times - CLOCK_ZERO).where(times < CLOCK_ZERO + 2 * DAY)
 
 
