@@ -10,6 +10,7 @@ from tunnelcast.data.cells.durations import parse_clock
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import parse_number
 from tunnelcast.data.cells.units import header_unit, known_unit
+from tunnelcast.data.table import ORDER
 from tunnelcast.schema import Section, one_of
 
 
@@ -54,6 +55,7 @@ class Events(Vocabulary):
     """Each key but `none` is the word that the tidy table holds for that kind of event."""
 
     replaced: Words = ()
+    strengthened: Words = ()
     none: Words = ()
 
 
@@ -74,6 +76,7 @@ class DataSpec(Section):
     serial_dates: bool | None = None
     header_row: Annotated[int, Field(ge=1)] | None = None
     day_starts: Text | None = None
+    order: Text | None = None
 
     flags: Flags = Flags()
     events: Events = Events()
@@ -97,6 +100,11 @@ class DataSpec(Section):
         if self.files or self.sheets:
             roles.add(self.part_role)
         return roles
+
+    @property
+    def with_order_mapped(self) -> Self:
+        """With the `order` column among the others."""
+        return self.model_copy(update={"columns": {**self.columns, ORDER: self.order}}) if self.order else self
 
     @property
     def named_sheets(self) -> dict[str, str]:

@@ -11,6 +11,8 @@ BATCH = "_batch"
 # What a row's age was counted from: its chainage, or with origin = "first" its date in seconds.
 POSITION = "_position"
 BOOKKEEPING = [ROW, SOURCE, BATCH, POSITION]
+# The role of the column that [data] order names. It is no name that a formula could hold.
+ORDER = "row order"
 
 
 @dataclass(frozen=True)
@@ -18,14 +20,15 @@ class Role:
     """The part that one column plays in a model.
 
     Types: a `label` is text; a `number` and an `age` are floats, and an age may be written as a date;
-    a `time` is a float or, where the file has dates, a datetime64; a `flag` is a bool.
+    a `time` is a float or, where the file has dates, a datetime64; a `flag` is a bool; a `place` is a float
+    that may be written as a chainage, which gives metres, or as a date, which gives days since 1970.
     A blank cell is an `error`, makes its row a missing reading to `skip` and report (unless the row
     has an `event`), or is there to `keep` as "", NaN or NaT.
     A role that `becomes` another is a second way to write it, and the table holds only that other.
     """
 
     name: str
-    type: Literal["label", "number", "age", "time", "flag"]
+    type: Literal["label", "number", "age", "time", "flag", "place"]
     required: bool = True
     blank: Literal["error", "skip", "keep"] = "error"
     minimum: float | None = None

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from tunnelcast.data.spec import DataSpec
-from tunnelcast.data.table import Layout
+from tunnelcast.data.table import ORDER, Layout, Role
 from tunnelcast.errors import InputError
 from tunnelcast.models.base import Model
 from tunnelcast.models.kinds import KINDS, kind_named
@@ -84,6 +84,8 @@ class Spec:
             kind = choose(str(options.pop("kind")), tuple(KINDS))
         except ValueError as error:
             raise InputError(f"{place} model.kind: {error}") from None
+        if tables.data.order and kind != "limit-state":
+            raise InputError(f"{place} data.order: only a limit state's rows take an order. Remove the key.")
         model = kind_named(kind)
         return cls(
             tables,
@@ -106,7 +108,8 @@ class Spec:
     @property
     def layout(self) -> Layout:
         data = self.tables.data
-        return self.model.layout([*data.columns, *sorted(data.roles - set(data.columns))])
+        layout = self.model.layout([*data.columns, *sorted(data.roles - set(data.columns))])
+        return Layout((Role(ORDER, "place"), *layout.roles), key=(ORDER,)) if data.order else layout
 
     @property
     def stated(self) -> dict[str, Any]:

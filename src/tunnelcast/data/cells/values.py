@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 
@@ -49,6 +50,7 @@ class Parser:
     def values(self, column: Column) -> np.ndarray:
         """The typed value in each row."""
         parse = {"label": self._labels, "flag": self._flags, "number": self._amounts, "age": self._ages}
+        parse["place"] = self._places
         if unit := self._time_unit(column):
             self.time_units[column.role.name] = unit
         values = parse.get(column.role.type, self._ages_or_times)(column)
@@ -151,6 +153,17 @@ class Parser:
             )
             return np.full(len(metres), np.nan)
         return self._ages_or_times(column) if np.isnan(column.seconds).all() else self._amounts(column)
+
+    def _places(self, column: Column) -> np.ndarray:
+        """Ring numbers, chainages in metres, or dates in days."""
+        metres = np.array([None if column.plain else parse_chainage(cell) for cell in column.cells], float)
+        written = ~np.isnan(metres)
+        if written.any():
+            if column.header in self.findings.columns:
+                self.findings.columns[column.header] += " (chainages)"
+            return np.where(written, metres, self._numbers(column.without(written)))
+        found = self._ages_or_times(replace(column, role=replace(column.role, type="time")))
+        return found if found.dtype == float else (found - np.datetime64(0, "us")) / np.timedelta64(1, "D")
 
     def _is_tidy(self, column: Column) -> bool:
         """Whether a later file heads the column with its role, so that its numbers are the table's own."""
@@ -257,7 +270,8 @@ class Parser:
 
     @cached_property
     def _date_order(self) -> str:
-        cells = [cell for c in self.columns if c.role.type in ("age", "time") and not c.plain for cell in c.cells]
+        dated = [column for column in self.columns if column.role.type in ("age", "time", "place") and not column.plain]
+        cells = [cell for column in dated for cell in column.cells]
         orders, doubt = fitting_orders([*cells, self.spec.origin or ""])
         if self.spec.date_order or doubt is None:
             return self.spec.date_order or orders[0]

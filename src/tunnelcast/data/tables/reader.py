@@ -36,6 +36,7 @@ def read_table(
     roles' own names. `known` holds the rows of a fit that these will join, and so fixes where ages
     count from. All faults in the rows are raised as one InputError.
     """
+    spec = spec.with_order_mapped
     check_mapping(spec, layout)
     request, findings = Request(spec, layout, substitute=source is not None), Findings()
     filters = Filters(request, findings)

@@ -10,6 +10,7 @@ from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import is_missing, parse_number, split_unit
 from tunnelcast.data.findings import Findings, at_rows, quoted
 from tunnelcast.data.formats.grid import UNCALCULATED, Cell, as_text, distinct
+from tunnelcast.data.table import ORDER
 from tunnelcast.data.tables.body import Body
 from tunnelcast.data.tables.headers import Request, bare, find_column, is_letter, repeated_header
 from tunnelcast.errors import InputError, listing, nearest
@@ -224,7 +225,8 @@ def _absence(role: str, body: Body, request: Request) -> str:
     if role not in spec.columns:
         return f"{body.name}: nothing says which {role} this is. Add a column headed '{role}'."
     header = spec.columns[role]
-    return f"{body.name}: there is no column '{header}' for columns.{role}. {_offer(header, body)}"
+    key = "order" if role == ORDER else f"columns.{role}"
+    return f"{body.name}: there is no column '{header}' for {key}. {_offer(header, body)}"
 
 
 def _offer(wanted: str, body: Body) -> str:
