@@ -30,6 +30,12 @@ def pinned_in_format_1(spec: Spec, used: Mapping[str, Any]) -> dict[str, Any]:
     return pinned | {key: used[key] for key in families if not _names(getattr(spec.options, key), used[key])}
 
 
+def pinned_before_long_tails(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """An average that was saved before the long-tailed families joined it goes on without them."""
+    is_open = any(choice.startswith(("marginal for", "repairs")) for choice in summary.get("weights", {}))
+    return {"long_tails": False} if is_open and "long_tails" not in summary["model"] else {}
+
+
 def _names(stated: Any, used: Any) -> bool:
     """Whether the study itself named all that was used."""
     if isinstance(stated, dict):

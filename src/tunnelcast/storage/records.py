@@ -95,6 +95,7 @@ def load(path: Path) -> Record:
         spec, saved_format = Spec.parse(told["study"], reading["place"]), file.attrs[FORMAT_KEY].item()
         used = told["summary"]["model"]
         pinned = migrations.pinned_in_format_1(spec, used) if saved_format < 2 else json.loads(file.attrs["pinned"])
+        pinned |= migrations.pinned_before_long_tails(told["summary"])
         problem = Problem(spec, table, kept, Carried(**told["carried"]), pinned)
         hidden = {name: each.to_numpy() for name, each in tree["latent_posterior"].data_vars.items()}
         posterior = Posterior(
