@@ -74,6 +74,42 @@ def test_wear_that_runs_in_is_forecast():
     assert found["results"]["remaining_life"]["system"]["median"] > 2 * 5 / (25 / 200)
 
 
+def test_running_in_ends_at_a_random_age_and_speeding_up_does_not():
+    count, last = 4000, AGES[-1]
+    steps = pd.DataFrame({"line": 0, "since": np.r_[0, AGES[:-1]], "until": AGES, "change": 1.0})
+    drift = Drift.of(steps, ["a"], [0], 1.0, GROUND)
+
+    def pace_ahead(trend):
+        """At 6 and at 500 times the last age, over the pace just after it."""
+        values = {"drift_sd": 0.0, "drift_trend": trend, "running_in_left": 1.0}
+        values = {name: np.full((count, 1), value) for name, value in values.items()}
+        draws = drift.with_future(Draws(values | {"drift_score": np.zeros((count, 3))}), np.random.default_rng(0))
+        now, *later = draws.values["pace"][:, 0, np.searchsorted(drift.edges, last * np.array([1.01, 6, 500])) - 1].T
+        return later / now
+
+    # The chance of lasting to k times the age is 1/k, so half have ended by twice the age, and a fifth last to five.
+    soon, far = pace_ahead(-0.8)
+    np.testing.assert_allclose(np.quantile(far, [0.5, 0.2]), [2**-0.8, 5**-0.8], rtol=0.06)
+    assert soon.min() == pytest.approx(6**-0.8, rel=0.03)
+    np.testing.assert_allclose(pace_ahead(0.5)[0], 6**0.5, rtol=0.03)
+
+
+def test_a_wear_fit_saved_with_endless_running_in_keeps_it():
+    saved = tc.Fit.load(ROOT / "tests/fixtures/format-2/chengdu.nc")._record
+    values = saved.posterior.draws(saved.problem).values
+    without = Draws({name: each for name, each in values.items() if name != "running_in_left"})
+    rng = np.random.default_rng([saved.problem.spec.tables.sampler.seed, 5])
+    np.testing.assert_array_equal(values["pace"], saved.problem.model.with_future(without, rng).values["pace"])
+    assert "cutter_head.running_in_left" in variant("chengdu")._problem.frozen
+
+
+def test_the_rough_trend_is_the_power_of_age_whatever_the_unseen_start():
+    ages = np.geomspace(2, 500, 8)
+    frame = pd.DataFrame({"item": np.repeat([0, 1], 8), "age": np.tile(ages, 2), "reading": np.tile(7 + ages**0.3, 2)})
+    model = tc.Study.from_frame(frame, model={"kind": "wear", "limit": 50})._problem.model
+    assert model.guided()["drift_trend"] == pytest.approx(-0.7, rel=0.15)  # It is drawn a little towards 0.
+
+
 @pytest.mark.parametrize("shared_ground", [True, False])
 def test_drift_compiles_with_machines_replacements_and_worn_starts(shared_ground):
     rng = np.random.default_rng(0)

@@ -5,6 +5,7 @@
 g is a random walk whose slope wanders too, less its own best fit by a constant and log t over the ages seen. The
 constant makes the mean pace so far 1. So the other parameters keep their meaning, and g is what they cannot express.
 Its size is drift_sd, times a factor that grows as a time shape's exponent departs from 1.
+In wear, a falling trend is running-in, and ends at a random age ahead.
 """
 
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ from tunnelcast.models.common.clock import Moments
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.density import Arrays, Draws
 from tunnelcast.priors.joint import Parameter
-from tunnelcast.priors.prior import POSITIVE, REAL, Prior
+from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior
 
 MOST_CELLS = 12
 FUTURE_EDGES = np.array([1.05, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5, 3, 4, 5, 7, 10, 15, 25, 50, 100, 1000])
@@ -29,12 +30,14 @@ WIDEST = 15.0  # log pace
 
 @dataclass(frozen=True)
 class Wandering:
-    """How a kind's pace wanders: the prior on how far, and the parts of g that are its steps and its slope."""
+    """A kind's drift: the prior on its size, the parts of g that are its steps and its slope, and its trend."""
 
     size: Prior
     step_sd: float
     slope_sd: float
     slope_memory: float  # in log age
+    trend_freedom: int = 1  # of the Student's t that is the trend's prior
+    trend_width: float = 1.0  # a factor on its scale
 
     def variogram(self, distance: Array) -> Array:
         """The variance of the change in g over a distance in log age."""
@@ -44,8 +47,16 @@ class Wandering:
         )
 
 
+# Wear's trend has lighter tails than a Cauchy's, whose normal scores rise like a wall where a few intervals bound it.
 # Ground changes in steps, and is expected to. A structure's pace changes smoothly: often hardly, now and then much.
-GROUND = Wandering(Prior(distribution="Exponential", lam=3.5), step_sd=1.0, slope_sd=1.5, slope_memory=0.7)
+GROUND = Wandering(
+    Prior(distribution="Exponential", lam=3.5),
+    step_sd=1.0,
+    slope_sd=1.5,
+    slope_memory=0.7,
+    trend_freedom=4,
+    trend_width=2.0,
+)
 STRUCTURE = Wandering(Prior(distribution="Weibull", alpha=0.7, beta=0.1), step_sd=0.3, slope_sd=2.0, slope_memory=0.4)
 
 
@@ -57,13 +68,22 @@ def drift_parameters(wandering: Wandering, ages: pd.Series, trend: bool) -> list
     """
     ages = ages[ages > 0]
     scale = float(np.clip(0.012 * ages.max() / ages.min(), 0.06, 0.5)) if len(ages) else 0.06
-    slope = Prior(distribution="StudentT", nu=1, mu=0, sigma=scale, lower=-1.5, upper=1)
+    scale *= wandering.trend_width
+    slope = Prior(distribution="StudentT", nu=wandering.trend_freedom, mu=0, sigma=scale, lower=-1.5, upper=1)
     return [
         Parameter("drift_sd", "drift_sd", POSITIVE, wandering.size, "how far the pace wanders, as a share of itself"),
         Parameter("drift_trend", "drift_trend", REAL, slope, "power of age in the pace: below 0, it runs in")
         if trend
         else Parameter.constant("drift_trend", "drift_trend", 0.0),
     ]
+
+
+def running_in_left(ages: pd.Series) -> Parameter:
+    """No reading tells when running-in will end. The longer it has been watched, the longer it may last."""
+    ages = ages[ages > 0]
+    watched = float(np.log(ages.max() / ages.min())) if len(ages) else 0.0
+    default = Prior(fixed=round(max(watched / 2, 1.0), 2))
+    return Parameter("running_in_left", "running_in_left", SPREAD, default, "how long running-in lasts yet, in log age")
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,9 +200,17 @@ class Drift:
         now = np.take_along_axis(g, latest[None], axis=-1)
         bound = np.where(g < now, MOST_SLOWING, MOST_SPEEDING) / size
         g = np.where(np.arange(g.shape[-1]) > latest, now + bound * np.tanh((g - now) / bound), g)
-        pace = np.exp(log_pace(NUMPY, values, data.component, self.log_age, g))
+        log_age = self._until_run_in(values, latest, rng) if "running_in_left" in values else self.log_age
+        pace = np.exp(log_pace(NUMPY, values, data.component, log_age, g))
         pace /= (pace[..., : len(data.length)] * data.share).sum(axis=-1, keepdims=True)
         return Draws({**values, "pace": pace, "pace_edges": np.broadcast_to(self.edges, (len(draws), len(self.edges)))})
+
+    def _until_run_in(self, values: Arrays, latest: Array, rng: np.random.Generator) -> Array:
+        """Log age by (draw, line, cell). Under a falling trend it stops where running-in ends, so the pace does too."""
+        trend, mean_left = (values[key][:, self.data.component, None] for key in ("drift_trend", "running_in_left"))
+        now = np.take_along_axis(self.log_age, latest + 1, axis=-1)
+        end = now + rng.exponential(mean_left)
+        return np.where(trend < 0, np.minimum(self.log_age, end), self.log_age)
 
 
 def _past_edges(ages: pd.Series, span: float) -> Array:
@@ -229,7 +257,7 @@ class _Line:
         fresh = np.zeros(covariance.shape)
         fresh[seen:, seen:] = np.linalg.cholesky(ahead + 1e-9 * np.eye(len(ahead)))
 
-        change, exposure = _by_cell(edges[: cells + 1], steps)
+        change, exposure = by_cell(edges[: cells + 1], steps)
         rough = np.log(
             np.divide(change, exposure, out=np.full(cells, change.sum() / (exposure.sum() or 1)), where=exposure > 0)
         )
@@ -244,7 +272,7 @@ class _Line:
         )
 
 
-def _by_cell(edges: Array, steps: pd.DataFrame) -> tuple[Array, Array]:
+def by_cell(edges: Array, steps: pd.DataFrame) -> tuple[Array, Array]:
     """The items' change in each cell, kept above 0, and the time that they spent in it."""
     sums = steps.groupby(["since", "until"])["change"].agg(["sum", "size"]).reset_index()
     since, until = (sums[key].to_numpy(dtype=float)[:, None] for key in ("since", "until"))

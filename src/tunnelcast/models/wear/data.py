@@ -14,6 +14,7 @@ from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.mixture import Rivals
 from tunnelcast.models.common.paths import Course, Paths
 from tunnelcast.models.density import Draws
+from tunnelcast.models.wear.rough import RoughPace
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,7 @@ class WearAges:
     born: Moments  # (path,)
     stretch_begin: Moments  # (stretch,)
     stretch_end: Moments  # (stretch,)
+    rough: RoughPace
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +108,7 @@ class Drives:
                 "since": before["age"].fillna(rows["born"]),
                 "until": rows["age"],
                 "change": sign[rows["index"]] * (rows["reading"] - before["reading"].fillna(pd.Series(start))),
+                "is_measured": before["reading"].notna(),
             }
         )
         return steps[steps["until"] > steps["since"]]
@@ -144,6 +147,7 @@ class Drives:
             born=drift.moments(line, born),
             stretch_begin=drift.moments(stretch_line, stretches["begin"]),
             stretch_end=drift.moments(stretch_line, stretches["end"]),
+            rough=RoughPace.of(self.steps[self.steps["is_measured"]], drift),
         )
 
     def history(self, draws: Draws, machine: str, component: int) -> Array:

@@ -10,10 +10,11 @@ from tunnelcast.models.common.clock import Moments, effective_age
 from tunnelcast.models.common.copulas import COPULAS
 from tunnelcast.models.common.dependence import beyond_range, theta_of
 from tunnelcast.models.common.distributions import FAMILIES, NORMAL
-from tunnelcast.models.common.drift import past_pace, score_guide
+from tunnelcast.models.common.drift import past_pace
 from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths, normal_rule
 from tunnelcast.models.common.mixture import dispatch, draw_places
 from tunnelcast.models.density import FAMILY, Arrays, Density, Latent
+from tunnelcast.models.wear import guides
 from tunnelcast.models.wear.data import WearData
 
 NODES = 15
@@ -51,20 +52,11 @@ class WearDensity(Density[WearData]):
 
     @property
     def latents(self) -> Sequence[Latent[WearData]]:
-        drift = [Latent.standard_normal("drift_score", "drift_shape", self.drift_guide)] * self.drifts
+        drift = [Latent.standard_normal("drift_score", "drift_shape", guides.drift_scores)] * self.drifts
         return [*drift, Latent("log_mean_wear", "stretch", self.intervals, self.ground_guide, self.simulate_ground)]
 
     def guide_variances(self, xp: Maths, values: Arrays, data: WearData) -> Array:
-        """Of each component's log rate, then of its `initial`, which is only shifted.
-
-        Where nothing has worn yet, the data do not hold it."""
-        ground = xp.log1p(values["ground_cv"] ** 2 / xp.maximum(data.drive_length[0], 1e-30))
-        # A strong copula holds each rate closely, given the others.
-        tau = xp.where(values["by_theta"][..., 0, None] > 0, 0.0, values["copula"][..., 0, None])
-        ground = ground * xp.cos(np.pi / 2 * tau) ** 1.5
-        noise = 2 * (values["noise"] ** 2 + 1e-20) / (data.mean_change**2 + 1e-30)
-        rates = ground + (values["rate_cv"] ** 2 + values["unevenness"] ** 2 + noise) / data.item_count + 1e-5
-        return xp.concatenate([rates, xp.zeros_like(rates) + 1e100], axis=-1)
+        return guides.parameter_variances(xp, values, data)
 
     def guide_shifts(self, xp: Maths, values: Arrays, data: WearData) -> Array | None:
         """Without readings when new, the data hold only the sum of `initial` and the wear by the first reading."""
@@ -72,18 +64,8 @@ class WearDensity(Density[WearData]):
             return None
         first = self.mean_wear(xp, values, data)[..., 0, :]
         initials = -(data.worn_start_share * (data.sign * first)[..., None, :]).sum(axis=-1)
-        return xp.concatenate([xp.zeros_like(initials), initials], axis=-1)
-
-    def drift_guide(self, xp: Maths, values: Arrays, data: WearData) -> tuple[Array, Array]:
-        assert data.ages is not None
-        drift = data.ages.drift
-        ground_cv, noise, uneven = (
-            values[key][..., drift.component][..., None] for key in ("ground_cv", "noise", "unevenness")
-        )
-        items = xp.maximum(drift.items, 1.0)
-        step = drift.change / items
-        error = 2 * (noise**2 + (uneven * xp.cumsum(step, axis=-1)) ** 2) / (items * step**2)
-        return score_guide(xp, values, drift, xp.log1p(ground_cv**2 / drift.length) + error + 1e-5)
+        unmoved = xp.zeros_like(initials)
+        return xp.concatenate([unmoved, initials, *[unmoved] * self.drifts], axis=-1)
 
     def _effective(self, xp: Maths, values: Arrays, data: WearData, moments: Moments) -> Array:
         assert data.ages is not None
@@ -101,11 +83,7 @@ class WearDensity(Density[WearData]):
         return xp.log(values["rate"][..., owner] * length) - variance / 2, variance
 
     def ground_guide(self, xp: Maths, values: Arrays, data: WearData) -> tuple[Array, Array]:
-        """The prior and the rough measurement together, so that it suits whichever is the sharper."""
-        mean, variance = self.ground(xp, values, data)
-        precision = 1 / variance + data.rough_precision
-        centre = (mean / variance + data.rough_log_wear * data.rough_precision) / precision
-        return centre, 1 / xp.sqrt(precision)
+        return guides.log_mean_wear(xp, values, data, *self.ground(xp, values, data))
 
     def simulate_ground(self, values: Arrays, data: WearData, rng: np.random.Generator) -> Array:
         mean, variance = self.ground(NUMPY, values, data)

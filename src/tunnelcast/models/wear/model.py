@@ -27,7 +27,7 @@ from tunnelcast.models.common.checks import Check
 from tunnelcast.models.common.copulas import COPULAS
 from tunnelcast.models.common.dependence import both_forms, copula_parameters, expresses, lowest_aic, spanning, theta_of
 from tunnelcast.models.common.diagram import Gate, parse_diagram
-from tunnelcast.models.common.drift import GROUND, drift_parameters
+from tunnelcast.models.common.drift import GROUND, drift_parameters, running_in_left
 from tunnelcast.models.common.lives import LIFE_AXES
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.common.mixture import Mixture, commonest, drawn_places
@@ -59,6 +59,7 @@ from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, around, up_to
 
 FEW_INTERVALS = 8
+ENDLESS = 1e9  # log age
 
 
 class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferable):
@@ -193,16 +194,32 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
         return open_choice("copula", copulas_for(count), self.options.family_weights)
 
     def declare(self) -> list[Parameter]:
-        drift = [
-            replace(each, name=prefixed(name, each.name, self.components))
-            for name in self.components
-            for each in drift_parameters(GROUND, self._rows_of(name)["age"], trend=True)
-        ]
-        return self._steady_parameters() + drift * (self.drift is not None)
+        parameters = self._steady_parameters()
+        if self.drift is None:
+            return parameters
+        ends = []
+        for name in self.components:
+            ages = self._rows_of(name)["age"]
+            parameters += self._owned(name, drift_parameters(GROUND, ages, trend=True))
+            ends += self._owned(name, [running_in_left(ages)])
+        # Priors for all else are a whole model, such as a saved fit's, and it gets no further term unasked.
+        is_whole = all(each.internal or each.name in self.given for each in parameters)
+        if is_whole and not self.speaks_of("running_in_left"):
+            ends = [Parameter.constant(each.name, each.block, ENDLESS) for each in ends]
+        return parameters + ends
+
+    def _owned(self, component: str, parameters: list[Parameter]) -> list[Parameter]:
+        return [replace(each, name=prefixed(component, each.name, self.components)) for each in parameters]
 
     def guided(self) -> dict[str, float]:
-        names = [prefixed(name, key, self.components) for key in ("rate", "initial") for name in self.components]
-        return dict(zip(names, [*self.drives.rough_rates(), *(course.start for course in self.courses)], strict=True))
+        rough = {"rate": self.drives.rough_rates(), "initial": [course.start for course in self.courses]}
+        if self.data.ages is not None:
+            rough["drift_trend"] = self.data.ages.rough.trends()
+        return {
+            prefixed(name, key, self.components): value
+            for key, values in rough.items()
+            for name, value in zip(self.components, values, strict=True)
+        }
 
     def with_future(self, draws: Draws, rng: np.random.Generator) -> Draws:
         return self.drift.with_future(draws, rng) if self.drift else draws
@@ -246,7 +263,7 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
                 if self.options.shared_ground
                 else Parameter.constant("ground_cv", "ground_cv", 0.0),
             ]
-            parameters += [replace(each, name=prefixed(name, each.name, self.components)) for each in own]
+            parameters += self._owned(name, own)
         copula = spanning(self.mixtures[COPULA].families)
         return parameters + copula_parameters(copula, len(self.components), self.given, TAU_REACH)
 

@@ -1,0 +1,70 @@
+"""Rough centres and scales of the wear posterior. The sampler moves in their units, and no result depends on them.
+
+The readings hold the rate, the trend and the drift as closely as the ground is even, and more closely under a strong
+copula. A sampler that did not allow for that would meet a funnel.
+"""
+
+import numpy as np
+
+from tunnelcast.models.common.maths import Array, Maths
+from tunnelcast.models.density import Arrays
+from tunnelcast.models.wear.data import WearAges, WearData
+
+LEAST_VARIANCE = 1e-5
+UNSEEN_START_VARIANCE = 0.04  # of the log rate, where the drift alone says how much wore before the first reading
+PARTLY = 1.5  # a power of `_freedom`: 0 ignores the other components' ground, and 2 takes it as known
+UNHELD = 1e100  # a variance that leaves a parameter in its prior's units
+
+
+def _freedom(xp: Maths, values: Arrays) -> Array:
+    """The sd of one component's ground score given another's, were the copula Gaussian; by (…, 1)."""
+    tau = xp.where(values["by_theta"][..., 0, None] > 0, 0.0, values["copula"][..., 0, None])
+    return xp.cos(np.pi / 2 * tau)
+
+
+def parameter_variances(xp: Maths, values: Arrays, data: WearData) -> Array:
+    """Of each component's log rate; then of its `initial`, which is only shifted; then, with drift, of its trend."""
+    length = xp.maximum(data.drive_length[0], 1e-30)
+    ground = xp.log1p(values["ground_cv"] ** 2 / length) * _freedom(xp, values) ** PARTLY
+    noise = 2 * (values["noise"] ** 2 + 1e-20) / (data.mean_change**2 + 1e-30)
+    items = (values["rate_cv"] ** 2 + values["unevenness"] ** 2 + noise) / data.item_count
+    rates = ground + items + LEAST_VARIANCE
+    initials = xp.zeros_like(rates) + UNHELD
+    if data.ages is None:
+        return xp.concatenate([rates, initials], axis=-1)
+    rates = rates + UNSEEN_START_VARIANCE * data.worn_start_share.sum(axis=-1)
+    # The rough trend is a weighted sum of the cells' log rates.
+    by_line = (data.ages.rough.trend_weight**2 * _cell_variances(xp, values, data.ages)).sum(axis=-1)
+    trends = (data.ages.rough.owns_line * by_line[..., None, :]).sum(axis=-1)
+    return xp.concatenate([rates, initials, xp.where(trends > 0, trends, UNHELD)], axis=-1)
+
+
+def _cell_variances(xp: Maths, values: Arrays, ages: WearAges) -> Array:
+    """Of the rough log rates, by (line, cell)."""
+    ground_cv, noise, uneven = (
+        values[key][..., ages.drift.component][..., None] for key in ("ground_cv", "noise", "unevenness")
+    )
+    ground = xp.log1p(ground_cv**2 / ages.drift.length) * _freedom(xp, values)[..., None] ** PARTLY
+    return ground + noise**2 * ages.rough.noise_gain + uneven**2 * ages.rough.unevenness_gain + LEAST_VARIANCE
+
+
+def drift_scores(xp: Maths, values: Arrays, data: WearData) -> tuple[Array, Array]:
+    """The scores' prior, and what the trend leaves of the rough log rates, together."""
+    assert data.ages is not None
+    ages, drift = data.ages, data.ages.drift
+    weight = ages.rough.is_measured / _cell_variances(xp, values, ages)  # (line, cell)
+    left = ages.rough.log_rate - values["drift_trend"][..., drift.component][..., None] * drift.log_age
+    level = (weight * left).sum(axis=-1) / (weight.sum(axis=-1) + 1e-30)
+    left = left - level[..., None]
+
+    size = values["drift_sd"][..., drift.component[drift.score_line]]
+    weighted = drift.score_shape * weight[..., drift.score_line, :]  # (score, cell)
+    precision = 1 + size**2 * (weighted * drift.score_shape).sum(axis=-1)
+    centre = size * (weighted * left[..., drift.score_line, :]).sum(axis=-1) / precision
+    return centre, 1 / xp.sqrt(precision)
+
+
+def log_mean_wear(xp: Maths, values: Arrays, data: WearData, mean: Array, variance: Array) -> tuple[Array, Array]:
+    """The prior, of this `mean` and `variance`, and the rough measurement together. It suits whichever is sharper."""
+    centre = (mean / variance + data.rough_log_wear * data.rough_precision) / (1 / variance + data.rough_precision)
+    return centre, 1 / xp.sqrt(1 / (variance * _freedom(xp, values)) + data.rough_precision)
