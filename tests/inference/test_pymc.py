@@ -16,6 +16,7 @@ from tests.support import ROOT, example_parts, run, variant
 from tunnelcast.inference import sampling
 from tunnelcast.inference.compiler import CompilerUnavailable
 from tunnelcast.inference.trace import _log_priors
+from validation.lines import LINE, Works, line
 
 PYTHON = {"mode": "FAST_COMPILE"}
 FIXTURES = ROOT / "tests" / "fixtures" / "format-1"
@@ -44,6 +45,7 @@ STUDIES = {
     "gamma": lambda: gamma(simulate(6), item_effects=True),
     "gamma with one rate": lambda: gamma(simulate(6), item_effects=False),
     "gamma with noise": lambda: gamma(simulate(4), noise=True),
+    "gamma on a line": lambda: gamma(line(LINE, RNG, np.arange(2.0, 5), 4, 6, Works(strengthened={2: 3}))[0]),
     "gamma summaries": lambda: gamma(summaries(simulate(30))),
     "limit state": lambda: variant("wuhan", priors=ODD_PRIORS),
     "limit state with blanks": lambda: tc.Study.from_frame(

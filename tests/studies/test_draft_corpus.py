@@ -14,6 +14,7 @@ SHARED = Path(__file__).parents[3] / "shared"
 pytestmark = pytest.mark.skipif(not SHARED.exists(), reason="the corpus is outside the project, in ../shared")
 
 RINGS = "item=Ring No.; age=Survey date; reading=Horizontal diameter (m)"
+LINING = f"{RINGS}; position=Ring No.; event=Remarks"
 PLAIN = "item=item; age=age; reading=reading"
 NO_STUDY = None
 # Each file's kind and roles. Where several columns would be right, a bar stands between them.
@@ -42,7 +43,7 @@ CORPUS = {
     "cases/dates-only/data.csv": ("ram", "machine=asset; start=date"),
     "cases/dragged-years/data.csv": ("gamma", "item=item; age=date; reading=reading"),
     "cases/duration-cells/data.xlsx": ("ram", "uptime=uptime; repair_time=repair_time"),
-    "cases/fast-rings/rings.csv": ("gamma", RINGS),
+    "cases/fast-rings/rings.csv": ("gamma", LINING),
     "cases/fleet-backtest/data.csv": ("ram", "machine=machine; age=age; failed=failed"),
     "cases/fleet-column/data.csv": ("ram", "machine=System; age=Time; failed=Event"),
     "cases/log-starts-late/last9.csv": (
@@ -64,7 +65,7 @@ CORPUS = {
     "sites/cutters/cutters.xlsx": ("wear", "item=Cutter No.; age=Chainage; reading=Wear (mm); event=Changed|Reason"),
     "sites/cutters/geology.csv": ("wear", NO_STUDY),
     "sites/face/monitoring.xlsx": ("limit-state", "face_pressure=Face pressure (bar); settlement=Settlement (mm)"),
-    "sites/rings/convergence.xlsx": ("gamma", RINGS),
+    "sites/rings/convergence.xlsx": ("gamma", LINING),
     "sites/shifts/shiftlog.xlsx": ("ram", "subsystem=Delay code; date=Date; start=Start time; duration=Duration"),
 }
 KEYS = {

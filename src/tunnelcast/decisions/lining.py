@@ -1,17 +1,17 @@
-"""The plan for a lining: state-oriented maintenance, after Ai and Yuan (2018), and the next survey."""
+"""The plan for a lining: state-oriented maintenance, after Ai and Yuan (2018), and what to survey next."""
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 from typing import Any, cast
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from tunnelcast.decisions.base import Horizon, Plan, require_reachable
 from tunnelcast.decisions.policies import Life, Maintenance, Policies
 from tunnelcast.decisions.search import Search
 from tunnelcast.decisions.simulator import simulate
+from tunnelcast.decisions.surveying import next_survey, rings_first
 from tunnelcast.errors import InputError, nearest
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.summary import generator
@@ -22,6 +22,7 @@ from tunnelcast.models.density import Draws
 from tunnelcast.models.gamma.density import Process
 from tunnelcast.models.gamma.model import Gamma
 from tunnelcast.models.gamma.options import GammaResultOptions
+from tunnelcast.models.gamma.rings import Rings
 
 EXAMPLE_LIVES = 40
 RATES = 16_000
@@ -33,14 +34,20 @@ def plan(record: Record, horizon: Horizon, maintenance: Maintenance | None) -> P
     require_reachable(model.courses)
     document: dict[str, Any] = {}
     if len(model.frame) or maintenance is None:
-        document["next_survey"] = _next_survey(
-            model, draws, horizon, cast(GammaResultOptions, problem.spec.wanted), rng
-        )
+        rings, (risk, reach) = model.rings(draws, rng), horizon.settled(cast(GammaResultOptions, problem.spec.wanted))
+        limits = [course.target for course in model.courses]
+        document["next_survey"] = next_survey(rings, limits, risk, reach)
+        if "item" in model.frame:
+            document["rings_first"] = rings_first(rings, limits, risk, reach)
     if maintenance is None:
         return Plan(document | {"warnings": ["The study has no [maintenance] table, so no policy was sought."]})
     component = maintained(model, maintenance)
-    life = _life(model, draws, maintenance, component, rng)
-    process, weights = _processes(model, draws, component, life)
+    ring = _named_ring(model, draws, maintenance, component, rng)
+    life = _life(model.courses[component], maintenance, ring)
+    if ring and model.line:
+        process, weights = ring.process[:, 0], np.full(len(ring.level), 1 / len(ring.level))
+    else:
+        process, weights = _processes(model, draws, component, life)
     course = model.courses[component]
     search = Search(life, Policies.spanning(maintenance, course), process, weights)
     policies, interval = search.policies, problem.spec.wanted.interval
@@ -83,29 +90,6 @@ def plan(record: Record, horizon: Horizon, maintenance: Maintenance | None) -> P
     )
 
 
-def _next_survey(
-    model: Gamma, draws: Draws, horizon: Horizon, wanted: GammaResultOptions, rng: np.random.Generator
-) -> dict[str, Any]:
-    """The age up to which the chance that any ring passes its limit stays within the accepted risk."""
-    rings, (risk, reach) = model.rings(draws, rng), horizon.settled(wanted)
-    now, limits = float(rings.column("age").max()), [course.target for course in model.courses]
-    scale = now or float(draws.values["reference_age"].max())
-
-    @cache
-    def excess(log_wait: float) -> float:
-        return float(np.log(max(rings.any_passed(limits, now + scale * np.exp(log_wait)), 1e-300) / risk))
-
-    wait = (
-        0.0
-        if excess(-14) >= 0
-        else np.inf
-        if excess(14) <= 0
-        else scale * np.exp(optimize.brentq(excess, -14, 14, xtol=1e-3))
-    )
-    found = {"risk": risk, "now": now, "age": now + wait}
-    return found | ({"reach": reach, "probability": 1 - rings.any_passed(limits, max(reach, now))} if reach else {})
-
-
 def maintained(model: Gamma, maintenance: Maintenance) -> int:
     name = maintenance.component or (model.components[0] if len(model.components) == 1 else "")
     if name not in model.components:
@@ -115,17 +99,25 @@ def maintained(model: Gamma, maintenance: Maintenance) -> int:
     return model.components.index(name)
 
 
-def _life(model: Gamma, draws: Draws, maintenance: Maintenance, component: int, rng: np.random.Generator) -> Life:
-    course, start = model.courses[component], maintenance.start
+def _named_ring(
+    model: Gamma, draws: Draws, maintenance: Maintenance, component: int, rng: np.random.Generator
+) -> Rings | None:
+    """The item from which the policy starts, if the study names one."""
+    if not (maintenance.start and (item := maintenance.start.item)):
+        return None
+    rings = model.rings(draws, rng)
+    own = np.flatnonzero((rings.column("item") == item) & (rings.column("index") == component))
+    if not len(own):
+        known = map(str, rings.column("item"))
+        raise InputError(f"[maintenance] start: there is no item '{item}'. {nearest(item, known)}")
+    return rings.only(own[:1])
+
+
+def _life(course: Course, maintenance: Maintenance, ring: Rings | None) -> Life:
+    start = maintenance.start
     age, reading = (start.age, start.reading) if start else (0.0, course.start)
-    if start and start.item:
-        rings = model.rings(draws, rng)
-        own = np.flatnonzero((rings.column("item") == start.item) & (rings.column("index") == component))
-        if not len(own):
-            known = map(str, rings.column("item"))
-            raise InputError(f"[maintenance] start: there is no item '{start.item}'. {nearest(start.item, known)}")
-        age = rings.column("end")[own[0]]
-        reading = rings.column("origin")[own[0]] + course.sign * rings.level[:, own[0]].mean()
+    if ring:
+        age, reading = ring.column("end")[0], ring.column("origin")[0] + course.sign * ring.level.mean()
     life = Life(
         maintenance,
         course.sign * (course.limit - course.start),

@@ -51,7 +51,8 @@ def sample(problem: Problem, running: Running) -> Posterior:
             problem, scores, scores[..., :0], {}, "There are no data, so the draws come straight from the priors."
         )
     try:
-        posterior = sample_once(problem, settings, running, correlated=not problem.model.latents)
+        correlated = problem.model.density.has_few_latents or not problem.model.latents
+        posterior = sample_once(problem, settings, running, correlated)
     except CompilerUnavailable as reason:
         warnings.warn(f"{str(reason).rstrip('.')}. Sampling through PyMC instead, which is slower.", stacklevel=2)
         settings = settings.model_copy(update={"backend": "pymc"})

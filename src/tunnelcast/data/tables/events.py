@@ -17,6 +17,7 @@ RESTARTS = (
     *("replace", "reweld", "repair", "replacement", "welded", "refurbished", "hardfaced"),
     *("yes", "true", "x", "1", "更换", "补焊", "修复"),
 )
+STRENGTHENED = "strengthened"
 NO_EVENT = ("", "no", "none", "false", "0", "na")
 
 
@@ -30,7 +31,8 @@ def translate_events(cells: np.ndarray, rows: np.ndarray, name: str, stated: Eve
         words = listing(quoted(texts[index]) for index in np.flatnonzero(unknown))
         findings.faults.append(
             f"{at_rows(name, rows[unknown[codes]])}: the event {words} is not known. In [data], list the words that "
-            'make an item new, and those that do not: events = { replaced = ["…"], none = ["…"] }.'
+            'make an item new, slow it down, or do neither: events = { replaced = ["…"], strengthened = ["…"], '
+            'none = ["…"] }.'
         )
     return np.array([kinds.get(fold(text), cell) for text, cell in zip(texts, found, strict=True)], object)[codes]
 
@@ -43,7 +45,7 @@ def readings_before_events(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _is_built_in(text: str) -> bool:
-    return is_missing(text) or _letters(re.sub(r"(?<=^[01])[.,]0$", "", text)) in RESTARTS + NO_EVENT
+    return is_missing(text) or _letters(re.sub(r"(?<=^[01])[.,]0$", "", text)) in (*RESTARTS, STRENGTHENED, *NO_EVENT)
 
 
 def _letters(text: str) -> str:

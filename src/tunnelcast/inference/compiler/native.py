@@ -29,10 +29,11 @@ class NativeDensity:
     def __init__(self, problem: Problem, compiling: Callable[[], None]) -> None:
         def build() -> bytes:
             compiling()
-            from tunnelcast.inference.compiler.graph import density_graph
+            from tunnelcast.inference.compiler.graph import density_graph, in_haste
             from tunnelcast.inference.compiler.module import object_code
 
-            return object_code(*density_graph(problem), target_machine())
+            with in_haste():
+                return object_code(*density_graph(problem), target_machine())
 
         self.inputs = problem.inputs
         self.size = len(problem.prior.free) + problem.model.latents

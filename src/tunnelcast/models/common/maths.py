@@ -116,7 +116,7 @@ class Symbolic(Maths):
         from pytensor import scan
 
         states: Any = scan(step, list(sequences), list(start), list(constants), return_updates=False)
-        return list(states)
+        return list(states) if len(start) > 1 else [states]
 
     def sum_by(self, terms: Array, group: Array, zeros: Array) -> Array:
         return self.library.inc_subtensor(self.library.as_tensor(zeros)[group], terms)

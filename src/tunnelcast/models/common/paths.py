@@ -11,7 +11,7 @@ from pydantic import Field
 from scipy import stats
 
 from tunnelcast.data.table import BATCH, ROW, SOURCE, Role
-from tunnelcast.data.tables.events import RESTARTS
+from tunnelcast.data.tables.events import RESTARTS, STRENGTHENED
 from tunnelcast.errors import InputError, listing, nearest
 from tunnelcast.models.common.maths import Array, Maths
 from tunnelcast.models.density import Arrays, Observed, Part
@@ -69,10 +69,18 @@ def component_names(frame: pd.DataFrame, limit: float | dict[str, float], priors
 
 def restarts(frame: pd.DataFrame) -> Array:
     """Which rows carry an event that makes their item new again."""
+    return _has_event(frame, RESTARTS)
+
+
+def strengthenings(frame: pd.DataFrame) -> Array:
+    return _has_event(frame, [STRENGTHENED])
+
+
+def _has_event(frame: pd.DataFrame, kinds: Sequence[str]) -> Array:
     if "event" not in frame:
         return np.zeros(len(frame), bool)
     words = frame["event"].astype(str).str.casefold().str.replace(r"[\W_]", "", regex=True)
-    return words.isin(RESTARTS).to_numpy()
+    return words.isin(kinds).to_numpy()
 
 
 def unseen(rows: pd.DataFrame, components: Sequence[str]) -> pd.DataFrame:
@@ -101,7 +109,8 @@ class Paths:
     """A path is one item's readings from new until it is next repaired or replaced.
 
     `rows` has the readings, each with its `path`, its `step` along it and the age `born` at which
-    the path began. `items` has a row per path, with `current` marking each item's latest.
+    the path began. `items` has a row per path, with `current` marking each item's latest, and the
+    age at which it was first `strengthened`, or infinity.
     """
 
     rows: pd.DataFrame
@@ -124,6 +133,7 @@ class Paths:
         items = rows[begins].reset_index(drop=True)
         items["born"] = items["age"].where(items["restart"], 0.0)
         items["current"] = ~items.duplicated(OWNERS, keep="last")
+        items["strengthened"] = rows["age"].where(strengthenings(rows), np.inf).groupby(rows["path"]).min()
         rows["born"] = items["born"].to_numpy()[rows["path"]]
         rows = rows[rows["reading"].notna()].reset_index(drop=True)
         rows["step"] = rows.groupby("path").cumcount()

@@ -88,7 +88,6 @@ class NoisyData:
     def of(cls, surveys: Surveys, drift: Drift | None) -> "NoisyData":
         steps, items = surveys.steps, surveys.items
         groups = steps[AGES].drop_duplicates().sort_values(AGES) if len(steps) else items[AGES].head(1)
-        margins = np.array([course.span for course in surveys.courses])
         return cls(
             drift=drift.data if drift else None,
             groups=Spans.of(groups, drift),
@@ -98,7 +97,7 @@ class NoisyData:
             lives=Spans.of(items, drift),
             path_change=items["change"].clip(lower=0).to_numpy(dtype=float),
             uncertain_start=items["uncertain"].to_numpy(dtype=float),
-            rounding_variance=surveys.resolution**2 / 12 + 1e-10 * margins**2,
+            rounding_variance=surveys.rounding_variance,
         )
 
 

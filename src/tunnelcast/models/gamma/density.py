@@ -117,14 +117,21 @@ class GammaDensity[Data](Density[Data]):
     drifts: bool
     averages: bool = False  # over the AVERAGED time shapes
 
+    has_few_latents = True
+
     @property
     def latents(self) -> Sequence[Latent[Data]]:
         return [Latent.standard_normal("drift_score", "drift_shape", self.drift_guide)] * self.drifts
 
     def drift_guide(self, xp: Maths, values: Arrays, data: Any) -> tuple[Array, Array]:
         drift, rate = data.drift, Process.of(xp, values, self.saturates).rate[..., None]
-        error = 2 * drift.items * (values["noise"][..., None] / drift.change) ** 2
-        return score_guide(xp, values, drift, 1 / (rate * drift.change + drift.items / 2) + error)
+        error = values["noise"][..., None] ** 2 + drift.items * self.shared_error(values)[..., None] ** 2
+        variance = 1 / (rate * drift.change + drift.items / 2) + 2 * drift.items * error / drift.change**2
+        return score_guide(xp, values, drift, variance)
+
+    def shared_error(self, values: Arrays) -> Array:
+        """The sd of an error that all the readings of a survey have in common."""
+        return 0 * values["noise"]
 
     @abstractmethod
     def given_shape(self, xp: Maths, values: Arrays, data: Data) -> Array:

@@ -5,6 +5,8 @@ import numpy as np
 from tunnelcast.models.common.maths import NUMPY
 from tunnelcast.models.common.paths import OWNERS, described, unseen
 from tunnelcast.models.gamma.density import Process
+from tunnelcast.models.gamma.line.density import OFFSET_FREEDOM
+from tunnelcast.models.gamma.line.places import survey_ages, survey_of
 from tunnelcast.models.gamma.rings import Rings
 from tunnelcast.models.gamma.surveys import Surveys
 from tunnelcast.models.outcomes import Forecast
@@ -31,7 +33,8 @@ def forecast(
         fitted = rings.items[[*OWNERS, "born", "end"]].assign(column=range(len(rings.items)))
         column = rows[[*OWNERS, "born"]].assign(end=before["end"]).merge(fitted, how="left")["column"]
         seen = column.notna().to_numpy()
-        level[:, seen], rate[:, seen] = (each[:, column[seen].astype(int)] for each in (rings.level, rings.rate))
+        states = (rings.level, rings.rate, rings.process.shape)
+        level[:, seen], rate[:, seen], process.shape[:, seen] = (each[:, column[seen].astype(int)] for each in states)
     count = rows["count"].to_numpy() if "count" in rows else 1
     begin, age, end = before["end"].to_numpy(), rows["end"].to_numpy(), after["end"].fillna(np.inf).to_numpy()
     born = rows["born"].to_numpy()
@@ -39,6 +42,12 @@ def forecast(
     rest = count * process.between(NUMPY, age, np.where(end < np.inf, end, age), born)
     tied = rng.beta(shape, rest) * (rng.normal(after["level"].fillna(0.0), noise) - level)
     level = level + np.where(end < np.inf, tied, rng.gamma(shape) / (count * rate)) + rng.normal(0, noise)
+    is_offset = "offset_sd" in draws.values
+    if is_offset:
+        survey = survey_of(survey_ages(grown), rows["age"]) * len(components) + owner
+        scores = rng.standard_t(OFFSET_FREEDOM, (len(level), survey.max(initial=0) + 1))
+        level += draws.values["offset_sd"][:, owner] * scores[:, survey]
     growth = np.nan if best is None else (best[:, owner].between(NUMPY, begin, age) / best.rate[:, owner])[0]
     origin, sign = items["origin"].to_numpy(), grown.sign[items["index"]]
-    return Forecast(described(rows, origin + sign * (before["level"].to_numpy() + growth)), origin + sign * level)
+    classical = origin + sign * (before["level"].to_numpy() + growth)
+    return Forecast(described(rows, classical), origin + sign * level, shared=is_offset)

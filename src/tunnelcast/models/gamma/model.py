@@ -35,6 +35,7 @@ from tunnelcast.models.common.paths import (
     Paths,
     after_each_inspection,
     component_names,
+    strengthenings,
     unseen,
 )
 from tunnelcast.models.common.quantities import medians, quantiles
@@ -45,6 +46,13 @@ from tunnelcast.models.gamma.checks import posterior_checks
 from tunnelcast.models.gamma.data import ExactData, NoisyData, SummaryData
 from tunnelcast.models.gamma.density import AVERAGED, ExactDensity, GammaDensity, Process, SummaryDensity
 from tunnelcast.models.gamma.forecast import forecast
+from tunnelcast.models.gamma.line.data import Line
+from tunnelcast.models.gamma.line.density import LineDensity
+from tunnelcast.models.gamma.line.observed import line_checks, observed_line
+from tunnelcast.models.gamma.line.parameters import line_parameters
+from tunnelcast.models.gamma.line.places import are_ring_numbers, require_one_position_each
+from tunnelcast.models.gamma.line.present import sample_line
+from tunnelcast.models.gamma.line.results import with_line
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
 from tunnelcast.models.gamma.observed import observed_paths, observed_summaries
 from tunnelcast.models.gamma.options import DRAFT, TIME_SHAPES, GammaOptions, GammaResultOptions
@@ -57,6 +65,7 @@ from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, SPREAD, Prior, around, up_to
 
+RING_ROLES = (Role("weight", "number", required=False, minimum=0), Role("position", "place", required=False))
 SUMMARY_ROLES = (
     Role("component", "label", required=False),
     Role("age", "age", minimum=0),
@@ -71,9 +80,7 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
     draft = DRAFT
     Results = GammaResultOptions
     layouts = (
-        Layout(
-            (*READING_ROLES, Role("weight", "number", required=False, minimum=0)), ("component", "item", "age", "event")
-        ),
+        Layout((*READING_ROLES, *RING_ROLES), ("component", "item", "age", "event")),
         Layout(SUMMARY_ROLES, ("component", "age")),
     )
     axes = LIFE_AXES
@@ -99,9 +106,13 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         self.item_effects = not self.summarised and self._further(options.item_effects, "item_cv", True)
         drifts = self._further(options.drift, "drift_sd", len(self.surveys.steps) > 0)
         self.drift = self.surveys.drift(self._span(0) or 1.0) if drifts else None
+        self.line = self._line(drifts)
         structure = (self.time_shapes == ("exponential",), self.item_effects, drifts, len(self.time_shapes) > 1)
         if self.summarised:
             self.density, self.data = SummaryDensity(*structure), SummaryData.of(self.surveys, self.drift)
+        elif self.line:
+            self.density = LineDensity(*structure)
+            self.data = self.line.data(self.line.surveyed, self.drift, shared_patterns=True)
         elif self.noise or (self.surveys.steps["rise"] == 0).any():
             # A repeat shows that the readings are rounded, and rounding is an error of known size.
             self.density, self.data = NoisyDensity(*structure), NoisyData.of(self.surveys, self.drift)
@@ -109,6 +120,10 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
             self.density, self.data = ExactDensity(*structure), ExactData.of(self.surveys, self.drift)
         self.data = replace(self.data, time_shapes=rivals_of(self.mixtures[0]))
         self.latent_labels = {"drift_score": self.drift.labels if self.drift else []}
+        if self.line:
+            self.latent_labels["offset_score"] = self.line.offset_labels
+            self.choices["line"] = self.line.described
+            self.warnings += self.line.remarks
         self.choices |= {
             "limit": {name: course.limit for name, course in zip(self.components, self.courses, strict=True)},
             "start": {name: course.start for name, course in zip(self.components, self.courses, strict=True)},
@@ -121,6 +136,16 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         self.doubts += path_doubts(paths, self.courses, options.start != "first")
         self.doubts += odd_ages(self.every_reading.paths.rows, self.units.get("age", ""))
         self._doubt_the_start()
+
+    def _line(self, drifts: bool) -> Line | None:
+        """The rings form a line if they have positions, or if any was strengthened."""
+        if "position" in self.frame and len(self.frame):
+            require_one_position_each(self.frame)
+            numbered = not self.units.get("position") and are_ring_numbers(self.surveys.items)
+            return Line(self.surveys, self.options.spacing or (1.0 if numbered else None), seeks_surges=drifts)
+        if self.options.spacing and len(self.frame):
+            raise InputError("[model] spacing: the rings have no positions. Map columns.position under [data].")
+        return Line(self.surveys, None, seeks_surges=False) if strengthenings(self.frame).any() else None
 
     def _further(self, asked: bool | None, parameter: str, by_default: bool) -> bool:
         """Whether the model has a term that the paper's lacks: by default, unless every parameter is fixed."""
@@ -189,9 +214,9 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
     def _plain(self, time_shape: str) -> "Gamma":
         """The model of the paper's equation 11. Only backward readings bring noise into it."""
         noise = bool((self.every_reading.steps["rise"] < 0).any()) and not self.summarised
-        paper = {"item_effects": False, "drift": False, "wild_readings": "keep"}
+        paper = {"item_effects": False, "drift": False, "wild_readings": "keep", "spacing": None}
         options = self.options.model_copy(update={"time_shape": time_shape, "noise": noise, **paper})
-        return Gamma(self.frame, options, self.units, self.given)
+        return Gamma(_as_separate_rings(self.frame), options, self.units, self.given)
 
     def _information_by_shape(self) -> dict[str, dict[str, Any]]:
         fits = {name: maximise(self._plain(name)) for name in TIME_SHAPES}
@@ -222,7 +247,12 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
 
     def declare(self) -> list[Parameter]:
         terms = (self.item_effects, self.drift is not None)
-        return [each for index in range(len(self.components)) for each in self._declare(index, *terms)]
+        declared = []
+        for index, component in enumerate(self.components):
+            declared += self._declare(index, *terms)
+            along = line_parameters(self.line, index, *terms, self.units) if self.line else []
+            declared += [replace(each, name=prefixed(component, each.name, self.components)) for each in along]
+        return declared
 
     def with_future(self, draws: Draws, rng: np.random.Generator) -> Draws:
         return self.drift.with_future(draws, rng) if self.drift else draws
@@ -288,6 +318,8 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
     def observed(self) -> Observed[Any]:
         if isinstance(self.density, SummaryDensity):
             return observed_summaries(self.surveys, self.density, self.data)
+        if self.line and isinstance(self.density, LineDensity):
+            return observed_line(self.line, self.density, self.data)
         assert isinstance(self.density, ExactDensity | NoisyDensity)
         return observed_paths(self.surveys, self.density, self.data, self.drift)
 
@@ -301,7 +333,14 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         }
 
     def rings(self, draws: Draws, rng: np.random.Generator, columns: int = 0) -> Rings:
-        return Rings.sample(self.surveys, self.density, self.data, draws, rng, columns)
+        return self._rings_under(self.density, draws, rng, columns)
+
+    def _rings_under(
+        self, density: GammaDensity[Any], draws: Draws, rng: np.random.Generator, columns: int = 0
+    ) -> Rings:
+        if self.line and isinstance(density, LineDensity):
+            return sample_line(self.line, density, self.drift, draws, rng, columns)
+        return Rings.sample(self.surveys, density, self.data, self.drift, draws, rng, columns)
 
     def predict(self, draws: Draws, wanted: GammaResultOptions, rng: np.random.Generator) -> Outcome:
         population = Population(self.surveys, draws.thin(2000), self.density.saturates)
@@ -310,16 +349,20 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         outcome = predict(
             population, states, "item" in self.frame, ages_trusted, wanted, self.units.get("age", ""), rng
         )
+        if self.line and self.line.is_placed:
+            outcome = with_line(outcome, self.line, states, draws, wanted.interval, self.units.get("age", ""))
         criterion, found = wanted.acceptance, outcome.acceptance
         has_rival = "power" not in self.time_shapes and len(self.surveys.steps) and self.leaves_free(self.parameters)
         if not (criterion and found and found.passes and has_rival):
             return outcome
-        fitted = (self.surveys, self.density, self.data, self.drift, draws)
+        fitted = (self.surveys, self.density, self.data, self.drift, self._rings_under, draws)
         return replace(
             outcome, doubts=named_rival_doubts(self.time_shapes[0], *fitted, criterion, found.risk_ratio, rng)
         )
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
+        if self.line and isinstance(self.density, LineDensity):
+            return line_checks(self.line, self.density, self.drift, draws, rng)
         return posterior_checks(self.surveys, self.density, self.data, draws.spread(DRAWS), rng)
 
     def forecast(self, draws: Draws, grown: "Gamma", rng: np.random.Generator) -> Forecast:
@@ -349,8 +392,9 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         return observed.log_density(NUMPY, draws.values, observed.data, observed.values)
 
     def information(self, choice: str, units: int) -> dict[str, Any]:
-        """Without drift, whose likelihood cannot be maximised."""
-        steady = Gamma(self.frame, self.options.model_copy(update={"drift": False}), self.units, self.given)
+        """Without drift or the line, whose likelihoods cannot be maximised."""
+        options = self.options.model_copy(update={"drift": False, "spacing": None})
+        steady = Gamma(_as_separate_rings(self.frame), options, self.units, self.given)
         return information(steady, units)
 
     def point_estimate(self) -> tuple["Gamma", Draws]:
@@ -388,3 +432,12 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
             "model": {"time_shape": self.classical_shape},
             "notes": [noisy] * plain.choices["noise"],
         }
+
+
+def _as_separate_rings(frame: pd.DataFrame) -> pd.DataFrame:
+    """As the paper has them: without positions, and each up to its strengthening."""
+    if strengthenings(frame).any():
+        owners = [frame[role] for role in ("component", "item") if role in frame]
+        strengthened = frame["age"].where(strengthenings(frame), np.inf).groupby(owners).transform("min")
+        frame = frame.assign(event=frame["event"].mask(strengthenings(frame), ""))[frame["age"] <= strengthened]
+    return frame.drop(columns="position", errors="ignore")

@@ -5,6 +5,7 @@ increment plus normal error; only the level's distribution between steps is take
 exact for a first reading, as the noise vanishes, and as the increments become normal.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -12,12 +13,15 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import CubicSpline
 
-from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths, normal_rule
+from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths
 from tunnelcast.models.density import Arrays
 from tunnelcast.models.gamma.data import NoisyData
 from tunnelcast.models.gamma.density import GammaDensity, Process
+from tunnelcast.models.gamma.whitening import innovation_variances, innovations
 
-NODES = 7
+type Rule = Callable[[Maths, Array], tuple[Array, Array]]
+"""From the shape of a unit-rate gamma distribution to nodes and weights for it, along the last axis."""
+
 LOG_SHAPES = np.linspace(-12, 9, 31)
 STRETCHES = np.linspace(-6, 6, 241)
 
@@ -87,6 +91,12 @@ def tilted(xp: Maths, shape: Array, x: Array) -> tuple[Array, Array, Array]:
     return guess[0] + total, guess[1] * xp.exp(mean), guess[2] * xp.exp(variance)
 
 
+def laguerre_rule(xp: Maths, shape: Array) -> tuple[Array, Array]:
+    """Gauss–Laguerre with two nodes, which is exact for cubics."""
+    sides, root = np.array([-1.0, 1.0]), xp.sqrt(shape + 1)
+    return root * (root + sides), (1 - sides / root) / 2
+
+
 @dataclass(frozen=True)
 class Filtered:
     """For each path and each trial rate: its weighted log-likelihood, and its level at the last reading."""
@@ -99,29 +109,43 @@ class Filtered:
 
 @dataclass(frozen=True)
 class NoisyDensity(GammaDensity[NoisyData]):
+    def rate_guess(
+        self, xp: Maths, process: Process, shapes: Array, noise: Array, data: NoisyData
+    ) -> tuple[Array, Array]:
+        """Each path's likelihood for its relative rate r, roughly, as r^shape · exp(−change · r): those two numbers.
+
+        They come from its least-squares pace, and are exact as the noise vanishes. `shapes` is by (step, path).
+        """
+        total, k = (shapes * data.is_read).sum(axis=-2) + 1e-10, process.item_shape
+        useful = total / (total + 2 * noise * process.rate**2)
+        scale = (k / process.rate + useful * data.path_change) / (k + useful * total)
+        expected = shapes * scale[..., None, :]
+        variance = innovation_variances(xp, expected * scale[..., None, :], noise, data.uncertain_start)
+        rise = data.level - xp.concatenate([0 * data.level[:1], data.level[:-1]])
+        expected, rise = (innovations(xp, each, noise[..., None, :] / variance) for each in (expected, rise))
+        weighted = data.is_read * expected / variance
+        shape, change = ((weighted * each).sum(axis=-2) for each in (expected, rise))
+        return shape, xp.maximum(change, 0.0) * scale * process.rate
+
     def trial_rates(
-        self, xp: Maths, process: Process, total: Array, noise: Array, data: NoisyData, rule: tuple[Array, Array]
+        self, xp: Maths, process: Process, shapes: Array, noise: Array, data: NoisyData, rule: Rule
     ) -> tuple[Array, Array]:
         """Adaptive quadrature over an item's own rate: the nodes, and their log weights under its prior."""
         if not self.item_effects:
             return process.rate[..., None], 0.0
-        nodes, weights = rule
-        k = process.item_shape
-        useful = total / (total + 2 * noise * process.rate**2)
-        shape = k + useful * total
-        spread = (1.1 / xp.sqrt(shape))[..., None]
-        ratio = (xp.log(shape / (k + useful * data.path_change * process.rate)) - 0.5 / shape)[..., None]
-        ratio = ratio + spread * nodes
-        prior = (k * xp.log(k) - k - xp.gammaln(k))[..., None] + k[..., None] * (ratio - xp.expm1(ratio))
-        log_weights = prior + xp.log(spread) + np.log(weights) + (nodes**2 + LOG_2PI) / 2
-        return process.rate[..., None] * xp.exp(ratio), log_weights
+        shape, change = (each[..., None] for each in self.rate_guess(xp, process, shapes, noise, data))
+        k = process.item_shape[..., None]
+        nodes, weights = rule(xp, k + shape)
+        ratio = nodes / (k + change)
+        normaliser = xp.gammaln(k + shape) - xp.gammaln(k) - k * xp.log1p(change / k)
+        return process.rate[..., None] * ratio, xp.log(weights) + normaliser - shape * xp.log(nodes) + change * ratio
 
-    def filter(self, xp: Maths, values: Arrays, data: NoisyData, rule: tuple[Array, Array]) -> Filtered:
+    def filter(self, xp: Maths, values: Arrays, data: NoisyData, rule: Rule = laguerre_rule) -> Filtered:
         every = Process.of(xp, values, self.saturates)
         noise = (values["noise"] ** 2 + data.rounding_variance)[..., data.lives.component]
-        whole = every.over(xp, data.lives.effective(xp, values, data.drift))
-        rate, log_weight = self.trial_rates(xp, every[..., data.lives.component], whole, noise, data, rule)
         shapes = xp.maximum(every.over(xp, data.groups.effective(xp, values, data.drift)), 1e-5)
+        process = every[..., data.lives.component]
+        rate, log_weight = self.trial_rates(xp, process, shapes[..., data.group], noise, data, rule)
         constants, noise = xp.gammaln(shapes), noise[..., None]
 
         def step(*inputs: Array) -> list[Array]:
@@ -145,5 +169,5 @@ class NoisyDensity(GammaDensity[NoisyData]):
         return Filtered(total, rate, level, variance)
 
     def given_shape(self, xp: Maths, values: Arrays, data: NoisyData) -> Array:
-        weights = self.filter(xp, values, data, normal_rule(NODES)).log_weight
+        weights = self.filter(xp, values, data).log_weight
         return xp.log_sum(weights) if self.item_effects else weights[..., 0]

@@ -48,7 +48,7 @@ def observed_paths(
         return density.log_likelihood(xp, values, replace(data, level=level))[..., path[firsts]]
 
     def simulate(values: Arrays, data: Any, rng: np.random.Generator) -> Array:
-        values = _with_time_shapes(density, values, data, rng)
+        values = with_time_shapes(density, values, data, rng)
         every = Process.of(NUMPY, values, density.saturates)
         process, item = every[:, spans.component[firsts]], is_first.cumsum() - 1
         rate = process.rate * rng.gamma(process.item_shape) / process.item_shape
@@ -83,7 +83,7 @@ def observed_summaries(surveys: Surveys, density: SummaryDensity, data: SummaryD
 
     def simulate(values: Arrays, data: SummaryData, rng: np.random.Generator) -> Array:
         """Each spread is drawn given the real survey before it."""
-        values = _with_time_shapes(density, values, data, rng)
+        values = with_time_shapes(density, values, data, rng)
         every = Process.of(NUMPY, values, density.saturates)
         process = every[:, data.surveys.component]
         total = (
@@ -105,5 +105,5 @@ def observed_summaries(surveys: Surveys, density: SummaryDensity, data: SummaryD
     )
 
 
-def _with_time_shapes(density: GammaDensity[Any], values: Arrays, data: Any, rng: np.random.Generator) -> Arrays:
+def with_time_shapes(density: GammaDensity[Any], values: Arrays, data: Any, rng: np.random.Generator) -> Arrays:
     return with_families(density, values, data, rng) if density.averages else values

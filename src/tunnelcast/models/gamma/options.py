@@ -18,6 +18,7 @@ DRAFT = """
 # item_effects = true     # each item has a rate of its own
 # drift = true            # the pace may change; false keeps to the time shape, as the paper does
 # noise = true            # default: only if readings repeat or go backwards
+# spacing = 1.2           # with a position: from ring to ring, to forecast those that were not surveyed
 # service_levels = [40, 100, 120, 160]  # where levels II, III, ... begin
 
 [results]
@@ -31,6 +32,7 @@ class GammaOptions(PathOptions):
     noise: bool | None = None
     item_effects: bool | None = None
     start: float | dict[str, float] | Annotated[str, one_of("first")] | None = None
+    spacing: Positive | None = None
     service_levels: Levels | dict[str, Levels] | None = None
 
 

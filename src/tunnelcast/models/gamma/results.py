@@ -133,6 +133,10 @@ def predict(
     }
     if has_data:
         results["first_to_fail"] = quantity(np.maximum(ends.min(axis=1) - now, 0), interval)
+        results["past_limit"] = [
+            {"age": age, "count": quantity(rings.stands_for * (ends <= age).sum(axis=1), interval)}
+            for age in (age for age in ages if age > now or age in (wanted.ages or ()))
+        ]
         steps = (
             np.arange(np.floor(now) + 1, ages[-1] + 0.5)
             if 3 <= ages[-1] - now <= 150
@@ -193,7 +197,14 @@ def _ranked(states: States, left: Array, ages: list[float], interval: float) -> 
     levels = np.stack([states.of_rings(age) for age in ages], axis=1).round(4)
     lives, last = quantities(left, interval), rings.worst(rings.column("age"), np.maximum)
     order = np.argsort([life["median"] for life in lives] + last, kind="stable")
-    return [{"item": rings.ring[1][n], "age": last[n], "remaining_life": lives[n], "levels": levels[n]} for n in order]
+    found = {"item": rings.ring[1], "age": last, "remaining_life": lives, "levels": levels}
+    if rings.pace is not None:
+        found |= (
+            {"position": rings.worst(rings.column("position"), np.minimum)} if rings.column("position").any() else {}
+        )
+        found |= {"surveyed": rings.worst(rings.column("surveyed"), np.logical_or)}
+        found |= {"pace": quantities(rings.worst(rings.pace, np.maximum), interval)}
+    return [{key: each[ring] for key, each in found.items()} for ring in order]
 
 
 def _curves(

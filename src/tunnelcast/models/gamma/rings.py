@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.common.drift import Drift
+from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.density import Draws, evenly
 from tunnelcast.models.gamma.data import NoisyData
 from tunnelcast.models.gamma.density import GammaDensity, Process, SummaryDensity
@@ -26,11 +27,18 @@ def sample_count(items: int) -> int:
     return int(max(min(CELLS / items, 20_000 / np.sqrt(items)), 200))
 
 
+def stratified_scores(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+    """By (sample, item). Each item's are stratified, so that close rings are ranked by their state, not by chance."""
+    strata = rng.permuted(np.broadcast_to(np.arange(shape[0])[:, None], shape), axis=0)
+    return special.ndtri((strata + rng.random(shape).clip(1e-9)) / shape[0])
+
+
 @dataclass(frozen=True, eq=False)
 class Rings:
     """A row per sample and a column per row of `items`: `level` is the change by age `end`, at its own `rate`.
 
-    Without readings of single items the rings are virtual, and each stands for `stands_for` real ones.
+    Without readings of single items the rings are virtual, and each stands for `stands_for` real ones. On a line,
+    `pace` is each ring's at the last survey, over the line's mean, and `process` includes it.
     """
 
     items: pd.DataFrame
@@ -41,6 +49,7 @@ class Rings:
     rate: Array
     scores: Array
     stands_for: float = 1.0
+    pace: Array = None
 
     @classmethod
     def sample(
@@ -48,6 +57,7 @@ class Rings:
         surveys: Surveys,
         density: GammaDensity[Any],
         data: Any,
+        drift: Drift | None,
         draws: Draws,
         rng: np.random.Generator,
         columns: int,
@@ -59,7 +69,10 @@ class Rings:
         if isinstance(density, NoisyDensity) and real:
             trials = PROPOSALS if density.item_effects else 1
             draws = draws.thin(int(np.clip(FILTERED_CELLS // (data.is_read.size * trials), 40, count)))
-        process = Process.ahead(draws.spread(count).values, density.saturates)[:, owner]
+        spread = draws.spread(count)
+        if drift and len(draws) < count:
+            spread = drift.with_future(spread, rng)
+        process = Process.ahead(spread.values, density.saturates)[:, owner]
         total = process.between(NUMPY, items["begin"].to_numpy(), items["end"].to_numpy(), items["born"].to_numpy())
         level, rate = np.broadcast_to(items["change"].to_numpy(), total.shape), process.rate
         if isinstance(density, NoisyDensity) and real:
@@ -70,10 +83,8 @@ class Rings:
             level = level * (shares / shares.groupby(owner).transform("mean")).to_numpy().T
         elif density.item_effects:
             rate = rng.gamma(process.item_shape + total) / (process.item_shape / rate + level)
-        # Each item's futures are stratified, so that close rings are ranked by their state and not by chance.
-        strata = rng.permuted(np.broadcast_to(np.arange(count)[:, None], total.shape), axis=0)
-        scores = special.ndtri((strata + rng.random(total.shape).clip(1e-9)) / count)
-        return cls(items, surveys.sign[owner], draws.spread(count), process, level, rate, scores, stands_for)
+        scores = stratified_scores(total.shape, rng)
+        return cls(items, surveys.sign[owner], spread, process, level, rate, scores, stands_for)
 
     def column(self, name: str) -> Array:
         return self.items[name].to_numpy()
@@ -106,6 +117,12 @@ class Rings:
             np.maximum(self.process.total(NUMPY, age - self.column("born"), self.column("born")) - self.total, 0)
         )
         return self.column("origin") + self.sign * (self.level + growth / self.rate)
+
+    def only(self, columns: Array) -> "Rings":
+        level, rate, scores = (each[:, columns] for each in (self.level, self.rate, self.scores))
+        return Rings(
+            self.items.iloc[columns], self.sign[columns], self.draws, self.process[:, columns], level, rate, scores
+        )
 
     def at_random(self, columns: Array, count: int, rng: np.random.Generator) -> "Rings":
         """One sample of `count` items, each picked from `columns` and from a sample of its own."""
@@ -147,12 +164,17 @@ def _filtered(
     density: NoisyDensity, data: NoisyData, draws: Draws, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """`count` samples of each path's level and rate, spread over `draws`."""
+
+    def stratified(xp: Maths, shape: Array) -> tuple[Array, Array]:
+        """The cube of a normal variable is nearly gamma (Wilson–Hilferty). The weights make up the difference."""
+        scores = 1.3 * special.ndtri((np.arange(PROPOSALS) + rng.random(shape.shape)) / PROPOSALS)
+        root = np.maximum(1 - 1 / (9 * shape) + scores / np.sqrt(9 * shape), 1e-3)
+        log_weights = (3 * shape - 1) * np.log(root) - shape * (root**3 - 1) + (scores / 1.3) ** 2 / 2
+        return shape * root**3, special.softmax(log_weights, axis=-1) + 1e-300
+
     parts = []
     for chunk in np.array_split(np.arange(len(draws)), min(len(draws), 20)):
-        nodes = 1.4 * special.ndtri(
-            (np.arange(PROPOSALS) + rng.random((len(chunk), len(data.lives.end), 1))) / PROPOSALS
-        )
-        found = density.filter(NUMPY, draws[chunk].values, data, (nodes, np.exp(-(nodes**2) * (1 - 1.4**-2) / 2)))
+        found = density.filter(NUMPY, draws[chunk].values, data, stratified)
         parts.append(
             [special.softmax(found.log_weight, axis=-1).cumsum(axis=-1), found.level, found.variance, found.rate]
         )

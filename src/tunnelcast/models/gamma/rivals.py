@@ -3,6 +3,7 @@
 The power law has no rivals itself: it contains the linear shape, and the exponential falls below it from here on.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -30,6 +31,7 @@ def named_rival_doubts(
     density: GammaDensity[Any],
     data: Any,
     drift: Drift | None,
+    rings_under: Callable[[GammaDensity[Any], Draws, np.random.Generator], Rings],
     draws: Draws,
     criterion: Reach,
     risk_ratio: float,
@@ -50,7 +52,7 @@ def named_rival_doubts(
     def risk_under(density: GammaDensity[Any], draws: Draws) -> float:
         same_luck = np.random.default_rng(seed)
         draws = drift.with_future(draws, same_luck) if drift else draws
-        rings = Rings.sample(surveys, density, data, draws, same_luck, 0)
+        rings = rings_under(density, draws, same_luck)
         return 1 - chance_to_reach(rings, surveys, *remaining_lives(rings, surveys), criterion.reach, criterion.of)
 
     added = risk_under(power, Draws(values)) - risk_under(density, draws)

@@ -87,6 +87,10 @@ class Surveys:
         ]
         return np.array([gap.min(initial=course.span / 10) for gap, course in zip(gaps, self.courses, strict=True)])
 
+    @property
+    def rounding_variance(self) -> Array:
+        return self.resolution**2 / 12 + 1e-10 * np.array([course.span for course in self.courses]) ** 2
+
     @cached_property
     def informative(self) -> Array:
         """The paths that have an increment."""

@@ -3,17 +3,43 @@
 from typing import cast
 
 import numpy as np
+import xarray as xr
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from tunnelcast.inference.record import Record
 from tunnelcast.models.gamma.model import Gamma
 from tunnelcast.reports.content import Picture
-from tunnelcast.reports.figures.common import age_label, bounds, forest, readings, reliability
-from tunnelcast.reports.numbers import interval_words
+from tunnelcast.reports.figures.common import INK, age_label, bounds, forest, readings, reliability
+from tunnelcast.reports.numbers import Document, interval_words
 from tunnelcast.reports.style import axis_label, canvas, legend
 
 WORST = 15
+MOST_LEVELS = 4
+
+
+def _line(document: Document, curves: xr.Dataset) -> Picture:
+    def draw() -> Figure:
+        # Levels that every ring has entered already would each be one flat colour.
+        entered = curves["entered"]
+        is_telling = (entered < 1).any(["map_age", "position"]).to_numpy()
+        is_telling[-1] = True
+        entered = entered[is_telling][-MOST_LEVELS:][::-1]
+        figure, panels = canvas(len(entered), columns=1, height=1.45)
+        ages = curves["map_age"].to_numpy()
+        for chances, axes in zip(entered, panels, strict=True):
+            shaded = axes.pcolormesh(curves["position"], ages, chances, vmin=0, vmax=1, cmap="YlOrRd", rasterized=True)
+            figure.colorbar(shaded, ax=axes, label="Chance", ticks=[0, 0.5, 1], pad=0.015, aspect=10)
+            for number, spot in enumerate(document["results"]["hot_spots"]):
+                ends, label = [spot["from"], spot["to"]], "" if number else "hot spot"
+                axes.vlines(ends, ages[0], ages[-1], color=INK, linestyle="--", linewidth=0.9, label=label)
+            axes.set(title=f"Level {chances['entered_level'].item()} or worse", ylabel=age_label(document))
+            axes.grid(False)
+        panels[-1].set(xlabel=axis_label("Position", document["units"].get("position")))
+        legend(panels[0])
+        return figure
+
+    return Picture("line", "Along the line: each ring's chance of each service level, from the last survey on.", draw)
 
 
 def pictures(record: Record) -> list[Picture]:
@@ -37,6 +63,7 @@ def pictures(record: Record) -> list[Picture]:
 
     caption = f"The worst rings' remaining lives, with {interval_words(document)} intervals."
     return [
+        *([_line(document, curves)] if "entered" in curves else []),
         readings(document, curves, cast(Gamma, record.problem.model).surveys.paths.rows),
         reliability(document, curves),
         Picture("states", "The chance of each service level from the last survey on, without maintenance.", states),

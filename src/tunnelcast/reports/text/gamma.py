@@ -1,5 +1,6 @@
 """A gamma-process fit in words and tables."""
 
+from tunnelcast.errors import listing
 from tunnelcast.reports.content import Block, Cell, Table
 from tunnelcast.reports.numbers import Document, cell, chance, figures, interval_words, titled
 from tunnelcast.reports.text.common import in_words
@@ -16,6 +17,8 @@ def results(document: Document) -> list[Block]:
     )
     blocks: list[Block] = [
         Table(titled("Remaining life", unit), ["", titled("Remaining life", unit)], rows, note),
+        *([_past_limit(document)] if found.get("past_limit") else []),
+        *([_hot_spots(document)] if found.get("hot_spots") else []),
         life(document, "a new item like these"),
         _states(document),
     ]
@@ -39,16 +42,36 @@ def _states(document: Document) -> Table:
     )
 
 
+def _count(count: Document) -> Cell:
+    mean, lower, upper = count["mean"], count["lower"], count["upper"]
+    return Cell(f"{mean:.1f} ({lower:.0f} to {upper:.0f})", (mean, lower, upper))
+
+
+def _past_limit(document: Document) -> Table:
+    rows: list[list[str | Cell]] = [
+        [f"{at['age']:.4g}", _count(at["count"])] for at in document["results"]["past_limit"]
+    ]
+    note = f"The mean, with a {interval_words(document)} interval for the count, if nothing is done."
+    return Table("Rings past the limit", [titled("By age", document["units"].get("age", "")), "Rings"], rows, note)
+
+
+def _hot_spots(document: Document) -> Table:
+    several = len(document["model"]["limit"]) > 1
+    rows: list[list[str | Cell]] = [
+        [
+            f"{spot['component']}: " * several + f"{spot['from']:.10g} to {spot['to']:.10g}",
+            "the first survey" if spot["since"] is None else f"{spot['since']:.3g}",
+            cell(spot["pace"]),
+        ]
+        for spot in document["results"]["hot_spots"]
+    ]
+    header = ["Positions", titled("Since age", document["units"].get("age", "")), "Pace, over the line's median"]
+    return Table("Hot spots, fastest first", header, rows, most=10)
+
+
 def _counts(document: Document) -> Table:
     years = document["results"]["rings_past_level"]
-    rows = [
-        [f"{year['age']:.4g}"]
-        + [
-            Cell(f"{n['mean']:.1f} ({n['lower']:.0f} to {n['upper']:.0f})", (n["mean"], n["lower"], n["upper"]))
-            for n in year["rings"].values()
-        ]
-        for year in years
-    ]
+    rows: list[list[str | Cell]] = [[f"{year['age']:.4g}", *map(_count, year["rings"].values())] for year in years]
     header = [titled("Age", document["units"].get("age", "")), *(f"{level} or worse" for level in years[0]["rings"])]
     note = f"The mean, with a {interval_words(document)} interval for the count."
     return Table("Rings past each level", header, rows, note, most=11)
@@ -63,7 +86,11 @@ def _worst(document: Document) -> Table:
         return f"{names[shares.index(max(shares))]} ({chance(max(shares)).text})"
 
     rows = [
-        [each["item"], cell(each["remaining_life"]), *(likeliest(each["levels"][index]) for index in shown)]
+        [
+            each["item"] + " (not surveyed)" * (not each.get("surveyed", True)),
+            cell(each["remaining_life"]),
+            *(likeliest(each["levels"][index]) for index in shown),
+        ]
         for each in found["items"]
     ]
     header = ["Item", titled("Remaining life", unit), *(f"Likeliest level at {states[n]['age']:g}" for n in shown)]
@@ -83,6 +110,21 @@ def assumptions(document: Document) -> list[str]:
         f"independent. {mean}",
         "Each item has a rate of its own." if model["item_effects"] else "All items deteriorate at one rate.",
         "Readings have normal measurement error." if model["noise"] else "Readings are exact.",
-        "Otherwise rings, and the components of a ring, deteriorate independently. Shared events such as nearby "
-        "excavation or a new surcharge are not allowed for.",
+        *_neighbours(model.get("line", {})),
     ]
+
+
+def _neighbours(line: Document) -> list[str]:
+    said = [
+        "Otherwise rings, and the components of a ring, deteriorate independently. Shared events such as nearby "
+        "excavation or a new surcharge are not allowed for: that takes the rings' positions."
+    ]
+    if line.get("placed"):
+        said = [
+            "Neighbouring rings have similar paces, and a stretch that has sped up goes on at its new pace. A "
+            "surcharge that has not yet shown in the readings is not foreseen.",
+            "All the readings of one survey may share an error, which is not taken for deterioration.",
+        ]
+    if line.get("strengthened"):
+        said.append(f"Rings {listing(line['strengthened'])} were strengthened, and go on at a slower, uncertain pace.")
+    return said

@@ -2,6 +2,7 @@
 
 from math import floor, log10
 
+from tunnelcast.errors import listing
 from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table
 from tunnelcast.reports.numbers import (
     Document,
@@ -73,6 +74,9 @@ def advice(plan: Document) -> str:
         )
     elif survey:
         sentences.append(f"The risk that any ring passes the limit stays under {_risk(survey['risk'])} at every age.")
+    for action in ("treat", "survey"):
+        if names := [each["item"] for each in plan.get("rings_first", {}).get("rings", []) if each["action"] == action]:
+            sentences.append(f"Rings to {action} first: {listing(names, most=6)}.")
     if plan["kind"] == "ram":
         first = plan["what_ifs"][0]
         sentences.append(f"The largest gain in availability, {estimate(first['gain'])}, comes from {first['name']}.")
@@ -143,6 +147,26 @@ def _what_ifs(plan: Document) -> Table:
     return Table(titled("What-ifs, best first", plan["units"].get("age", "")), header, rows, note)
 
 
+def _rings_first(plan: Document) -> Table:
+    first, unit = plan["rings_first"], plan["units"].get("age", "")
+    rows: list[list[str | Cell]] = [
+        [
+            ring["item"],
+            ring["action"],
+            _no_later(plan["next_survey"]["now"], ring["by"], ""),
+            chance(ring["probability"]),
+        ]
+        for ring in first["rings"]
+    ]
+    header = ["Ring", "Action", titled("By age", unit), f"Chance past the limit by {first['reach']:.4g}"]
+    note = (
+        f"Without these rings, the chance that any other passes the limit by then is at most {_risk(first['risk'])}. "
+        "Treat those that probably will, and survey the others to find out. Each is due when its own chance reaches "
+        f"{_risk(first['risk'])}."
+    )
+    return Table("Rings to treat or survey, soonest first", header, rows, note, most=25)
+
+
 def plan_blocks(plan: Document) -> list[Block]:
     blocks: list[Block] = [Paragraph(advice(plan))]
     if reach := plan.get("reach"):
@@ -157,6 +181,7 @@ def plan_blocks(plan: Document) -> list[Block]:
                 rows,
             )
         )
+    blocks += [_rings_first(plan)] if plan.get("rings_first", {}).get("rings") else []
     blocks += _policies(plan) if "policies" in plan else []
     return [*blocks, _what_ifs(plan)] if plan.get("what_ifs") else blocks
 

@@ -16,6 +16,7 @@ from tunnelcast.studies.drafting.candidate import Candidate, doubt, headers, uni
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.events import events_of
 from tunnelcast.studies.drafting.evidence import Series, counts_rows, follows_from, group_codes, same_quantity
+from tunnelcast.studies.drafting.lining import position_of, strengthening_of
 from tunnelcast.studies.drafting.sheet import Sheet
 from tunnelcast.studies.drafting.words import CLEAR
 
@@ -170,10 +171,15 @@ def _finished(outline: Outline, sheet: Sheet, roles: set[str]) -> Candidate:
         candidate += doubt(f"'{reading.header}' does not move steadily with age. It may be no reading of wear.")
     if outline.read_once:
         return candidate + doubt(f"Each row is taken as another item, named by '{outline.owners['item'].header}'.")
-    candidate += events_of(candidate.unused(sheet.columns), np.copysign(1, movement) * reading.values, series)
-    if "weight" in roles:  # Gamma, which alone has weights and a start.
+    events = events_of(candidate.unused(sheet.columns), np.copysign(1, movement) * reading.values, series)
+    if "weight" not in roles:
+        candidate += events
+    else:  # Gamma, which alone has weights, a start and a line.
+        strengthening = strengthening_of(candidate + events, sheet.columns)
+        candidate += strengthening if strengthening.roles and not events.roles else events + strengthening
         candidate += _start(candidate, series)
         candidate += _weights(candidate.unused(sheet.of_kind("number")), series)
+        candidate += position_of(candidate, sheet.columns, series)
     unused = candidate.unused(sheet.columns)
     return candidate + _other_readings(outline, unused) + _pooled(unused, series, outline.owners)
 
@@ -247,4 +253,6 @@ def _wide(sheet: Sheet, ages: Column, readings: np.ndarray, roles: set[str]) -> 
     for owners in _ownerships(sheet, roles):
         distinct_rows = (group_codes(list(owners.values()), sheet.rows).max() + 1) / sheet.rows
         if owners and (len(owners) == 1 or _all_named(owners) or len(owners["item"].labels) < sheet.rows):
-            yield Candidate(_owner_score(owners) + 8 * distinct_rows, owners) + shape
+            candidate = Candidate(_owner_score(owners) + 8 * distinct_rows, owners) + shape
+            rows = Series(group_codes(list(owners.values()), sheet.rows))
+            yield candidate + position_of(candidate, sheet.columns, rows) if "position" in roles else candidate

@@ -29,6 +29,12 @@ _WORDS = {
         "value increase loss depth total mm um wert 累计",
     ),
     "event": ("event ereignis 事件", "action reason remarks grund 备注"),
+    "position": ("ring chainage station stationing stationierung 环号 桩号 里程", ""),
+    "strengthening": (
+        "strengthened strengthening plate plated plates reinforced reinforcement grouted grouting "
+        "verstärkt verstärkung 加固 钢板 钢环 注浆",
+        "",
+    ),
     "weight": ("weight gewicht 权重", ""),
     "count": ("count n number anzahl 数量", ""),
     "mean": ("mean average avg mittelwert 均值 平均", ""),

@@ -1,0 +1,172 @@
+"""The likelihood of a line of rings, in time linear in its length.
+
+The readings are taken as normal, with the means and covariances that the model gives them. Then the rings' paces
+integrate out exactly: a Kalman filter runs through each ring's readings, and another along the line. Its terms are each
+ring's log density given the rings before it.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tunnelcast.models.common.maths import LOG_2PI, Array, Maths
+from tunnelcast.models.density import Arrays, Latent
+from tunnelcast.models.gamma.density import GammaDensity, Process
+from tunnelcast.models.gamma.line.data import EFFECTS, OWN, LineData
+from tunnelcast.models.gamma.whitening import innovation_variances, innovations
+
+SURGE_CV = 0.5  # of a surge's factor, along its stretch
+STRENGTHENING_CV = 0.5  # of its effect, from ring to ring
+OFFSET_FREEDOM = 3  # of Student's t, so that one survey may be far out while the rest agree
+CLOSEST = 1e-4  # correlation lengths between two rings
+SHARED = len(EFFECTS) - OWN
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What each ring's readings say about its effects u: a log-likelihood of height + projection·u − u·gram·u/2."""
+
+    height: Array  # (ring,)
+    projection: Array  # (effect, ring)
+    gram: Array  # (effect, effect, pattern)
+
+    @classmethod
+    def of(
+        cls, xp: Maths, expected: Array, residual: Array, rate: Array, noise: Array, sizes: Array, data: LineData
+    ) -> "Evidence":
+        """`expected` is the mean rise by (step, pattern), and `residual` the rise less that by (step, ring).
+
+        `noise` is a variance by pattern. An effect of 1 adds `sizes`, by (effect, pattern), to the relative pace.
+        """
+        variance = innovation_variances(xp, expected / rate[..., None, :], noise, data.uncertain_start)
+        carried, weight = noise[..., None, :] / variance, data.is_read / variance
+        response = expected[..., None, :, :] * data.exposure * sizes[..., None, :]
+        response = innovations(xp, response, carried[..., None, :, :])
+        weighted = response * weight[..., None, :, :]
+        residual = innovations(xp, residual, carried[..., data.pattern])
+        spread = (data.is_read * (xp.log(variance) + LOG_2PI)).sum(axis=-2)
+        return cls(
+            height=-(spread[..., data.pattern] + (weight[..., data.pattern] * residual**2).sum(axis=-2)) / 2,
+            projection=(weighted[..., data.pattern] * residual[..., None, :, :]).sum(axis=-2),
+            gram=(weighted[..., None, :, :] * response[..., None, :, :, :]).sum(axis=-2),
+        )
+
+
+def effect_sizes(xp: Maths, values: Arrays, component: Array, link: Callable[[Array], Array]) -> Array:
+    """By (effect, pattern). `link` takes a coefficient of variation to the scale on which the effects act."""
+    share = xp.clip(values["neighbour_share"], 1e-12, 1 - 1e-12)
+    pace, drift, ones = link(values["item_cv"]), link(values["local_drift_sd"]), xp.ones_like(share)
+    own = [xp.sqrt(1 - share) * pace, xp.sqrt(1 - share) * drift, link(STRENGTHENING_CV * ones)]
+    shared = [xp.sqrt(share) * pace, xp.sqrt(share) * drift, link(SURGE_CV * ones)]
+    return xp.concatenate([each[..., None, :] for each in own + shared], axis=-2)[..., component]
+
+
+def neighbour_correlation(xp: Maths, values: Arrays, data: LineData) -> Array:
+    """Of each ring's shared effects with those of the ring before."""
+    length = values["correlation_length"][..., data.component[data.pattern]]
+    return xp.exp(-xp.clip(data.gap / length, CLOSEST, 100.0))
+
+
+def offsets(xp: Maths, values: Arrays, data: LineData) -> Array:
+    """0, and then each survey's offset towards the limit."""
+    zero = xp.zeros_like(values["offset_sd"][..., :1])
+    return xp.concatenate([zero, values["offset_sd"][..., data.offset_component] * values["offset_score"]], axis=-1)
+
+
+def true_rise(xp: Maths, values: Arrays, data: LineData) -> Array:
+    """By (step, ring): as read, less the surveys' offsets."""
+    offset = offsets(xp, values, data)
+    return data.rise - offset[..., data.offset_after] + offset[..., data.offset_before]
+
+
+def _offset_density(xp: Maths, values: Arrays, data: LineData) -> Array:
+    at_zero = np.log(2 / (np.pi * np.sqrt(3)))
+    return at_zero - (OFFSET_FREEDOM + 1) / 2 * xp.log1p(values["offset_score"] ** 2 / OFFSET_FREEDOM)
+
+
+def _offset_guide(xp: Maths, values: Arrays, data: LineData) -> tuple[Array, Array]:
+    size = values["offset_sd"][..., data.offset_component] / data.rough_error
+    precision = 1 + size**2
+    return size * data.rough_offset / data.rough_error / precision, 1 / xp.sqrt(precision)
+
+
+def _simulated_offsets(values: Arrays, data: LineData, rng: np.random.Generator) -> Array:
+    return rng.standard_t(OFFSET_FREEDOM, values["offset_sd"][..., data.offset_component].shape)
+
+
+@dataclass(frozen=True)
+class LineDensity(GammaDensity[LineData]):
+    @property
+    def latents(self) -> Sequence[Latent[LineData]]:
+        offset = Latent("offset_score", "survey", _offset_density, _offset_guide, _simulated_offsets)
+        return [*super().latents, offset]
+
+    def shared_error(self, values: Arrays) -> Array:
+        return values["offset_sd"]
+
+    def moments(self, xp: Maths, values: Arrays, data: LineData) -> tuple[Array, Array, Array]:
+        """The mean rise by (step, pattern); and by pattern, the process's rate and the variance of a reading."""
+        every = Process.of(xp, values, self.saturates)
+        shape = every.over(xp, data.groups.effective(xp, values, data.drift))[..., data.group]
+        slowing = 1 - values["strengthened_pace"][..., data.component]
+        pace = data.surge * (1 - data.strengthened * slowing[..., None, :])
+        rate, noise = every.rate[..., data.component], values["noise"] ** 2 + data.rounding_variance
+        return shape * pace / rate[..., None, :], rate, noise[..., data.component]
+
+    def given_shape(self, xp: Maths, values: Arrays, data: LineData) -> Array:
+        expected, rate, noise = self.moments(xp, values, data)
+        residual = true_rise(xp, values, data) - expected[..., data.pattern]
+        sizes = effect_sizes(xp, values, data.component, lambda cv: cv)
+        evidence = Evidence.of(xp, expected, residual, rate, noise, sizes, data)
+        height, measurements = _measurements(xp, evidence, data.pattern)
+        return height + _along_the_line(xp, neighbour_correlation(xp, values, data), measurements)
+
+
+def _measurements(xp: Maths, evidence: Evidence, pattern: Array) -> tuple[Array, list[Array]]:
+    """Cholesky's elimination. It integrates out the own effects, and leaves a measurement of each shared one.
+
+    The k-th measures a sum of the shared effects from the k-th on, with an error of variance 1. The list has each
+    one's value and then its coefficients, all by ring.
+    """
+    height, projection, gram, measurements = evidence.height, evidence.projection, evidence.gram, []
+    for effect in range(len(EFFECTS)):
+        root = xp.sqrt(gram[..., 0, 0, :] + (1.0 if effect < OWN else 1e-6))
+        row, value = gram[..., 0, 1:, :] / root[..., None, :], projection[..., 0, :] / root[..., pattern]
+        height = height + value**2 / 2
+        if effect < OWN:
+            height = height - xp.log(root)[..., pattern]
+        else:
+            later = [row[..., other, :][..., pattern] for other in range(len(EFFECTS) - effect - 1)]
+            measurements += [value, root[..., pattern], *later]
+        gram = gram[..., 1:, 1:, :] - row[..., None, :] * row[..., None, :, :]
+        projection = projection[..., 1:, :] - row[..., pattern] * value[..., None, :]
+    return height, measurements
+
+
+def _along_the_line(xp: Maths, correlation: Array, measurements: list[Array]) -> Array:
+    """The Kalman filter's log density of each ring's measurements, but for a constant. It works number by number."""
+    effects = range(SHARED)
+    pairs = [(a, b) for a in effects for b in effects if a <= b]
+
+    def step(kept: Array, *inputs: Array) -> list[Array]:
+        numbers, (term, *state) = iter(inputs[: len(measurements)]), inputs[len(measurements) :]
+        mean = [kept * each for each in state[:SHARED]]
+        covariance = {
+            (a, b): kept**2 * each + (1 - kept**2) * float(a == b)
+            for (a, b), each in zip(pairs, state[SHARED:], strict=True)
+        }
+        term = 0 * term
+        for first in effects:
+            value, row = next(numbers), {effect: next(numbers) for effect in effects[first:]}
+            gain = [sum(covariance[min(a, b), max(a, b)] * row[b] for b in row) for a in effects]
+            variance = 1 + sum(gain[a] * row[a] for a in row)
+            surprise = value - sum(mean[a] * row[a] for a in row)
+            term = term - (xp.log(variance) + surprise**2 / variance) / 2
+            mean = [mean[a] + gain[a] * surprise / variance for a in effects]
+            covariance = {(a, b): covariance[a, b] - gain[a] * gain[b] / variance for a, b in pairs}
+        return [term, *mean, *covariance.values()]
+
+    sequences = [xp.moveaxis(each, -1, 0) for each in (correlation, *measurements)]
+    zero = xp.zeros_like(sequences[1][0])
+    return xp.moveaxis(xp.scan(step, sequences, [zero] * (1 + SHARED + len(pairs)), [])[0], 0, -1)
