@@ -19,6 +19,7 @@ FACE = {"kind": "limit-state", "fails_when": "p < 70 or s > 24"}
 PRESSURE = {"p.mean": 93, "p.sd": 9, "s.mean": 15, "s.sd": 1, "copula.theta": -8}
 MACHINE = {"a.failure_rate": 0.06, "a.repair_rate": 0.7, "b.failure_rate": 0.04, "b.repair_rate": 0.1}
 RUNNING_HOURS = 400
+MARGINALS = ("normal", "lognormal", "weibull", "gumbel", "gumbel-min", "logistic", "student-t")
 
 
 def face(pressure: Any) -> Callable[[Rng], Simulated]:
@@ -49,10 +50,13 @@ def _log(ages: Any, repairs: Any) -> pd.DataFrame:
 SCENARIOS: dict[str, tuple[dict[str, Any], Callable[[Rng], Simulated]]] = {
     "limit state, defaults: as assumed": (FACE, face(stats.norm(93, 9))),
     "limit state, defaults: Weibull": (FACE, face(stats.weibull_min(12.6, scale=96.9))),
-    "limit state, defaults: logistic, outside the candidates": (FACE, face(stats.logistic(93, 9 * 3**0.5 / np.pi))),
+    "limit state, defaults: logistic": (FACE, face(stats.logistic(93, 9 * 3**0.5 / np.pi))),
+    "limit state, defaults: hyperbolic secant, outside the candidates": (FACE, face(stats.hypsecant(93, 18 / np.pi))),
+    "limit state, defaults: Laplace, outside the candidates": (FACE, face(stats.laplace(93, 9 / 2**0.5))),
     "ram, defaults: as assumed": ({"kind": "ram"}, machine(stats.expon())),
     "ram, defaults: lognormal repairs": ({"kind": "ram"}, machine(stats.lognorm(1.4))),
-    "ram, defaults: log-logistic repairs, outside the candidates": ({"kind": "ram"}, machine(stats.fisk(1.8))),
+    "ram, defaults: log-logistic repairs": ({"kind": "ram"}, machine(stats.fisk(1.8))),
+    "ram, defaults: Lomax repairs, outside the candidates": ({"kind": "ram"}, machine(stats.lomax(1.8))),
 }
 
 
@@ -67,7 +71,12 @@ def _marginal(family: str, mean: float, sd: float) -> Any:
     if family == "gumbel":
         scale = sd * 6**0.5 / np.pi
         return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
-    return stats.norm(mean, sd)
+    if family == "gumbel-min":
+        scale = sd * 6**0.5 / np.pi
+        return stats.gumbel_l(mean + np.euler_gamma * scale, scale)
+    if family == "logistic":
+        return stats.logistic(mean, sd * 3**0.5 / np.pi)
+    return stats.t(4, mean, sd / 2**0.5) if family == "student-t" else stats.norm(mean, sd)
 
 
 def _copula(family: str, tau: float) -> Callable[[Any, Any], Any]:
@@ -83,7 +92,7 @@ def _copula(family: str, tau: float) -> Callable[[Any, Any], Any]:
 
 def any_face(truth: Truth, rng: Rng) -> Simulated:
     """40 pairs from families picked at random; and P(p > 105 and s > 17), which the copula bears on."""
-    families = rng.choice(["normal", "lognormal", "weibull", "gumbel"], 2)
+    families = rng.choice(MARGINALS, 2)
     p, s = (_marginal(family, truth[f"{n}.mean"], truth[f"{n}.sd"]) for n, family in zip("ps", families, strict=True))
     cdf = _copula(rng.choice(["clayton", "gumbel", "frank"]), truth["copula.tau"])
     u, chance = rng.uniform(1e-5, 1 - 1e-5, (2, 40))
@@ -101,6 +110,8 @@ def _renewal_times(family: str, rng: Rng, count: int) -> Any:
         return rng.weibull(shape, count) / special.gamma(1 + 1 / shape)
     if family == "lognormal":
         return rng.lognormal(-(shape**2) / 2, shape, count)
+    if family == "log-logistic":
+        return stats.fisk.rvs(1 + shape, size=count, random_state=rng) / stats.fisk.mean(1 + shape)
     return rng.gamma(shape, 1 / shape, count) if family == "gamma" else rng.exponential(size=count)
 
 
@@ -115,7 +126,8 @@ def any_machine(truth: Truth, rng: Rng) -> Simulated:
         else:
             ages = _renewal_times(family, rng, 400).cumsum() / rate
             ages = ages[ages < RUNNING_HOURS]
-    repairs = _renewal_times(rng.choice(renewals, p=np.array([1, 1, 4, 1]) / 7), rng, len(ages)) / truth["repair_rate"]
+    repair_family = rng.choice([*renewals, "log-logistic"], p=np.array([1, 1, 4, 1, 4]) / 11)
+    repairs = _renewal_times(repair_family, rng, len(ages)) / truth["repair_rate"]
     return _log(ages, repairs), 1 / (1 + rate / truth["repair_rate"])
 
 

@@ -12,7 +12,7 @@ from tunnelcast.models.common.maths import NUMPY
 @pytest.mark.parametrize("sd", [0.5, 4.0, 8.5])
 def test_each_family_has_the_mean_and_sd_it_is_given(name, sd):
     family = FAMILIES[name]
-    edges = family.quantile(np.linspace(-7.5, 8, 32), 10.0, sd)
+    edges = family.quantile(np.linspace(-8, 8, 33), 10.0, sd)
 
     def moment(power):
         def term(x):
@@ -33,6 +33,8 @@ def test_scores_invert_quantiles_far_into_the_tails(name):
     ("name", "peer"),
     [
         ("logistic", stats.logistic(3, 2)),
+        ("student-t", stats.t(4, 3, 2)),
+        ("gumbel-min", stats.gumbel_l(3, 2)),
         ("gumbel", stats.gumbel_r(3, 2)),
         ("lognormal", stats.lognorm(0.6, 0, 4)),
         ("weibull", stats.weibull_min(1.7, 0, 4)),

@@ -87,6 +87,29 @@ class Logistic(Family):
         return mean + self.SCALE * sd * (special.log_ndtr(score) - special.log_ndtr(-score))
 
 
+class StudentT(Family):
+    """With 4 degrees of freedom: both tails fall as a power, and the distribution function has a closed form."""
+
+    name = "student-t"
+
+    def log_density(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array:
+        return float(np.log(3 / 32**0.5)) - xp.log(sd) - 2.5 * xp.log1p(((x - mean) / sd) ** 2 / 2)
+
+    def score(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array:
+        standard = (x - mean) / sd
+        side = xp.where(standard < 0, -1.0, 1.0)
+        root = xp.sqrt(2 + standard**2)
+        gap = 2 / (root * (root + side * standard))  # 1 − |standard| / root, without cancellation
+        beyond = gap**2 * (3 - gap) / 4
+        return -side * _score_table()(xp, xp.sqrt(-2 * xp.log(beyond)))
+
+    def quantile(self, score: Array, mean: Array, sd: Array) -> Array:
+        # The trigonometric root of gap² (3 − gap) / 4 = the chance beyond.
+        angle = 2 / 3 * np.arcsin(np.sqrt(np.maximum(special.ndtr(-np.abs(score)), TINY)))
+        gap = 4 * np.sin(angle / 2) * np.sin(np.pi / 3 + angle / 2)
+        return mean + sd * np.sign(score) * (1 - gap) * np.sqrt(2 / (gap * (2 - gap)))
+
+
 class Gumbel(Family):
     """The distribution of largest values, with its long tail upwards."""
 
@@ -109,6 +132,22 @@ class Gumbel(Family):
 
     def quantile(self, score: Array, mean: Array, sd: Array) -> Array:
         return mean - self.SCALE * sd * (np.euler_gamma + np.log(np.maximum(-special.log_ndtr(score), TINY)))
+
+
+class SmallestGumbel(Family):
+    """The distribution of smallest values: a Gumbel's mirror image, with its long tail downwards."""
+
+    name = "gumbel-min"
+    mirror = Gumbel()
+
+    def log_density(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array:
+        return self.mirror.log_density(xp, -x, -mean, sd)
+
+    def score(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array:
+        return -self.mirror.score(xp, -x, -mean, sd)
+
+    def quantile(self, score: Array, mean: Array, sd: Array) -> Array:
+        return -self.mirror.quantile(-score, -mean, sd)
 
 
 class LogNormal(Family):
@@ -240,7 +279,9 @@ FAMILIES: dict[str, Family] = {
     for family in (
         NORMAL,
         Logistic(),
+        StudentT(),
         Gumbel(),
+        SmallestGumbel(),
         LogNormal(),
         Weibull(),
         Lomax(),

@@ -17,7 +17,7 @@ from tunnelcast.models.common.likelihood import criteria
 from tunnelcast.models.common.mixture import NEGLIGIBLE, RULED_OUT, Mixture, stated_prior
 from tunnelcast.models.common.spelling import place_of
 from tunnelcast.models.density import Draws
-from tunnelcast.models.limit_state.options import DEPENDENT, MARGINALS, LimitStateOptions
+from tunnelcast.models.limit_state.options import AVERAGED, DEPENDENT, LONG_TAILED, MARGINALS, LimitStateOptions
 from tunnelcast.models.limit_state.rivals import NamedRivals
 
 FEWEST_TO_CHOOSE = 8
@@ -41,24 +41,26 @@ class FamilyChoice:
             return f"needs positive readings, unlike {place_of(self.model.frame.loc[below])}"
         return ""
 
+    def _judged(self, name: str, family: str) -> dict[str, Any]:
+        """One variable alone under one family, by maximum likelihood."""
+        if reason := self.unfit(name, family):
+            return {"unfit": reason}
+        _, log_likelihood, parameters = self.fitted_alone(name, family)
+        return criteria(log_likelihood, parameters, self.readings[name].count())
+
     @cached_property
     def tables(self) -> dict[str, Ranking]:
-        """Each variable alone under each family, by maximum likelihood."""
-
-        def row(name: str, family: str) -> dict[str, Any]:
-            if reason := self.unfit(name, family):
-                return {"unfit": reason}
-            return criteria(*self.fitted_alone(name, family)[1:], self.readings[name].count())
-
+        """Each variable under each of the paper's families."""
         varied = [name for name in self.readings if self.readings[name].nunique() > 1]
-        return {name: {family: row(name, family) for family in MARGINALS} for name in varied}
+        return {name: {family: self._judged(name, family) for family in MARGINALS} for name in varied}
 
     @cached_property
     def copula_table(self) -> Ranking:
         """Independence is no candidate: a weak dependence must keep its uncertainty."""
         return rank_copulas(self.readings.dropna().to_numpy(), DEPENDENT)
 
-    def marginal(self, name: str) -> Mixture:
+    def marginal(self, name: str) -> tuple[str, Mixture]:
+        """The family that the paper's method takes, and those that a fit averages over."""
         stated, names = self.model.options.marginals, list(self.readings)
         for given in stated if isinstance(stated, dict) else ():
             if given not in names:
@@ -68,17 +70,24 @@ class FamilyChoice:
         if family != "auto":
             if reason := self.unfit(name, family):
                 raise InputError(f"[model] marginals: {family} for {name} {reason}. Choose normal, or correct them.")
-            return Mixture(choice, key, {family: 1.0}, is_named=True)
-        prior = stated_prior(self.model.options.family_weights, choice, MARGINALS)
+            return family, Mixture(choice, key, {family: 1.0}, is_named=True)
+        prior = stated_prior(self.model.options.family_weights, choice, AVERAGED)
         if prior := {each: weight for each, weight in prior.items() if not self.unfit(name, each)}:
-            return Mixture(choice, key, prior)
+            return next(iter(prior)), Mixture(choice, key, prior)
         if self.readings[name].nunique() < FEWEST_TO_CHOOSE:
             remark = f'marginals = "auto" chose normal for {name}: there are too few readings to choose by.'
             self.model.warnings.append(remark)
-            return Mixture(choice, key, {"normal": 1.0})
+            return "normal", Mixture(choice, key, {"normal": 1.0})
         best = lowest_aic(self.tables[name])
-        others = [each for each in near_best(self.tables[name], NEGLIGIBLE) if self._adds(name, each, best)]
-        return self._average(choice, key, best, others)
+        table = self.tables[name] | {each: self._judged(name, each) for each in self._long_tailed(name)}
+        near = near_best(table, NEGLIGIBLE)
+        kept = [best] * (best in near) + [each for each in near if self._adds(name, each, best)]
+        return best, self._average(choice, key, best, kept or [best])
+
+    def _long_tailed(self, name: str) -> list[str]:
+        """The further candidates. The Gumbel stands in for the truncated one, where that cannot take the readings."""
+        families = LONG_TAILED if self.model.options.long_tails else ()
+        return [each for each in families if each != "gumbel" or self.unfit(name, "truncated-gumbel")]
 
     def _adds(self, name: str, family: str, best: str) -> bool:
         """Whether a family can stand in an average beside the best, and is no twin of one that does."""
@@ -116,15 +125,17 @@ class FamilyChoice:
         best = lowest_aic(self.copula_table)
         # θ means something else in each family, so a prior on it can only be for one.
         near = [] if "copula.theta" in self.model.given else near_best(self.copula_table, NEGLIGIBLE)
-        return self._average("copula", ("copula",), best, [each for each in near if each != best])
+        return self._average("copula", ("copula",), best, [best, *(each for each in near if each != best)])
 
-    def _average(self, choice: str, key: tuple[str, ...], best: str, others: Sequence[str]) -> Mixture:
+    def _average(self, choice: str, key: tuple[str, ...], best: str, kept: Sequence[str]) -> Mixture:
         whose = "".join(f" for {name}" for name in key[1:])
         remark = f'{key[0]} = "auto" chose {best}{whose}: it has the lowest AIC.'
-        if others:
+        if best not in kept:
+            remark += f" But a fit takes {listing(kept)}, which the paper lacks and the data much prefer."
+        elif others := kept[1:]:
             remark += f" The data cannot exclude {listing(others)}, so a fit averages over them too."
         self.model.warnings.append(remark)
-        return Mixture(choice, key, dict.fromkeys([best, *others], 1.0))
+        return Mixture(choice, key, dict.fromkeys(kept, 1.0))
 
     def rivals(self, mixtures: Sequence[Mixture]) -> NamedRivals:
         """The families that the readings cannot rule out, where only one is in use although they might be."""
@@ -133,6 +144,7 @@ class FamilyChoice:
             name: [each for each in near_best(self.tables[name], RULED_OUT) if each not in mixture.families]
             for name, mixture in zip(self.readings, marginals, strict=True)
             if len(mixture.families) == 1 and name in self.tables
+            if mixture.is_named or mixture.families[0] in MARGINALS
         }
         is_open = len(copula.families) == 1 and len(marginals) == 2 and len(self.readings.dropna()) >= FEWEST_TO_CHOOSE
         return NamedRivals(by_variable, near_best(self.copula_table, RULED_OUT) if is_open else [])

@@ -43,6 +43,7 @@ from tunnelcast.models.limit_state.expression import parse_event
 from tunnelcast.models.limit_state.families import FEWEST_TO_CHOOSE, FamilyChoice
 from tunnelcast.models.limit_state.joint import Joint, copula_numbers, family_numbers
 from tunnelcast.models.limit_state.options import (
+    AVERAGED,
     DEPENDENT,
     DRAFT,
     MARGINALS,
@@ -89,23 +90,25 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
         self.doubts += limit_doubts(self.event, self.readings)
         self.complete = self.readings.dropna().to_numpy()
         self.families = FamilyChoice(self, self.readings, self.fitted_alone)
-        self.mixtures = [*map(self.families.marginal, self.names), self.families.copula()]
+        picked, marginals = zip(*map(self.families.marginal, self.names), strict=True)
+        self.mixtures = [*marginals, self.families.copula()]
         self.density = self._density()
         self.data = JointData.of(self.readings, self.mixtures, self.density.marginals, self.density.copulas)
         self.latent_labels = {"blank_score": self._cell_labels(self.data.blank_number > 0)}
         if 0 < (fewest := self.readings.count().min()) < FEWEST_TO_CHOOSE:
             self.flags.append(f"A variable has only {fewest} readings, so its priors and its family decide the result.")
-        *marginals, copula = (mixture.families[0] for mixture in self.mixtures)
         self.choices |= {
-            "marginals": dict(zip(self.names, marginals, strict=True)),
-            "copula": copula,
+            "marginals": dict(zip(self.names, picked, strict=True)),
+            "copula": self.mixtures[-1].families[0],
             "fails_when": self.options.fails_when,
         }
+        if not all(mixture.is_named for mixture in marginals):
+            self.choices["long_tails"] = self.options.long_tails
 
     def _density(self) -> JointDensity:
         """An average has all the families that it might, so that one compiled density serves any data."""
         *marginals, copula = self.mixtures
-        families = {name for each in marginals for name in (each.families if each.is_named else MARGINALS)}
+        families = {name for each in marginals for name in (each.families if each.is_named else AVERAGED)}
         return JointDensity(len(self.names), tuple(sorted(families)), copula.families if copula.is_named else DEPENDENT)
 
     def _cell_labels(self, chosen: Array) -> list[str]:

@@ -67,6 +67,28 @@ class LogNormal(Times):
         return np.exp(-form["shape"] * (special.ndtri_exp(-hazard) + form["shape"] / 2)) / form["rate"]
 
 
+class LogLogistic(Times):
+    """S = 1 / (1 + (t/scale)^β): a tail that falls as a power. `shape` is β − 1, so that there is always a mean."""
+
+    def _log_scale(self, xp: Maths, form: Arrays) -> Array:
+        angle = np.pi / (1 + form["shape"])
+        return xp.log(xp.sin(angle) / (angle * form["rate"]))
+
+    def _log_odds(self, xp: Maths, form: Arrays, time: Array) -> Array:
+        return (1 + form["shape"]) * (xp.log(xp.maximum(time, 1e-300)) - self._log_scale(xp, form))
+
+    def hazard(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+        log_odds = self._log_odds(xp, form, time)
+        return xp.log_add(0 * log_odds, log_odds)
+
+    def log_density(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+        log_odds = self._log_odds(xp, form, time)
+        return xp.log((1 + form["shape"]) / time) + log_odds - 2 * xp.log_add(0 * log_odds, log_odds)
+
+    def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
+        return np.exp(self._log_scale(NUMPY, form)) * np.expm1(hazard) ** (1 / (1 + form["shape"]))
+
+
 @cache
 def _laguerre() -> tuple[Array, Array]:
     return special.roots_laguerre(40)
@@ -158,5 +180,12 @@ class Wakeby(Times):
         return 1 / wakeby.mean(*self._parameters(form))
 
 
-COMMON = {"weibull": Weibull(), "lognormal": LogNormal(), "gamma": Gamma(), "burr": Burr(), "power-law": PowerLaw()}
+COMMON = {
+    "weibull": Weibull(),
+    "lognormal": LogNormal(),
+    "gamma": Gamma(),
+    "burr": Burr(),
+    "power-law": PowerLaw(),
+    "log-logistic": LogLogistic(),
+}
 TIMES: dict[str, Times] = {"exponential": Times(), **COMMON, "lomax": Burr(), "wakeby": Wakeby()}

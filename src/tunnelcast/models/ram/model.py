@@ -47,7 +47,16 @@ from tunnelcast.models.ram.flow import FREE, Flow
 from tunnelcast.models.ram.forecast import forecast
 from tunnelcast.models.ram.history import GAP_COLUMNS, LAYOUTS, SOLE_SUBSYSTEM, History
 from tunnelcast.models.ram.machine import Machine, candidate_clocks, clocks_of, machines_of
-from tunnelcast.models.ram.options import AVERAGED, DRAFT, RENEWALS, SIDES, RamOptions, RamResultOptions, Window
+from tunnelcast.models.ram.options import (
+    AVERAGED,
+    DRAFT,
+    LONG_TAILED,
+    RENEWALS,
+    SIDES,
+    RamOptions,
+    RamResultOptions,
+    Window,
+)
 from tunnelcast.models.ram.results import predict
 from tunnelcast.models.ram.rivals import Contest, rival_doubts
 from tunnelcast.models.ram.stoppages import bound, hours
@@ -121,6 +130,8 @@ class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable)
             }
             for side in SIDES
         }
+        if any(each.side == "repair" and not each.is_named for each in self.streams):
+            self.choices["long_tails"] = self.options.long_tails
         if self.summarised:
             self.warnings.append(
                 "Summaries are taken as exponential times. If the real times vary more, the bands are too narrow."
@@ -158,7 +169,8 @@ class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable)
         if prior := self._stated_weights(stream):
             settled = replace(chosen, averaged=prior)
         elif flow.enough and not self.summarised:
-            settled = Contest(chosen, self._priors_of).averaged()
+            further = LONG_TAILED if stream.side == "repair" and self.options.long_tails else ()
+            settled = Contest(chosen, self._priors_of, (*AVERAGED, *further)).averaged()
         else:
             settled = chosen.with_family(family)
         if len(stream.gaps) and not self.summarised:
@@ -170,7 +182,7 @@ class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable)
         """From [model] family_weights. Summaries inform only an exponential, and a trend needs times to run on."""
         stated, key = self.options.family_weights, f"{stream.side}s"
         name = next((name for name in (stream.label, f"{key} of {stream.subsystem}") if name in stated), key)
-        prior = {} if self.summarised else stated_prior(stated, name, AVERAGED)
+        prior = {} if self.summarised else stated_prior(stated, name, (*AVERAGED, *LONG_TAILED))
         if "power-law" in prior and not stream.age:
             prior["exponential"] = prior.pop("power-law") + prior.get("exponential", 0.0)
         return prior
@@ -368,9 +380,9 @@ class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable)
         ]
 
     def _rare_families(self, side: str) -> list[str]:
-        """A Lomax or a Wakeby is compared only where the study names it."""
+        """A log-logistic, a Lomax or a Wakeby is compared only where the study names it."""
         used = {each.family for each in self.streams if each.side == side and not each.is_fixed}
-        return [name for name in ("lomax", "wakeby") if name in used]
+        return [name for name in (*LONG_TAILED, "lomax", "wakeby") if name in used]
 
     def pointwise(self, draws: Draws, choice: str) -> Array:
         gaps, hazard, density = self._terms(draws, choice.removesuffix("s"))

@@ -12,13 +12,14 @@ from tunnelcast.schema import FamilyWeights, Positive, Probability, Section, one
 
 RENEWALS = ("exponential", "weibull", "lognormal", "gamma", "burr")
 AVERAGED = ("exponential", "weibull", "lognormal", "gamma", "power-law")
+LONG_TAILED = ("log-logistic",)  # averaged over too, for repairs
 SIDES = ("failure", "repair")
 
-Family = Annotated[str, one_of(*RENEWALS, "lomax", "wakeby", "power-law", "auto")]
+Family = Annotated[str, one_of(*RENEWALS, *LONG_TAILED, "lomax", "wakeby", "power-law", "auto")]
 Moment = Annotated[float | datetime | date, Field(union_mode="left_to_right")]
 
 DRAFT = """
-# failures = "auto"       # exponential, weibull, lognormal, gamma, burr, lomax, wakeby, power-law
+# failures = "auto"       # exponential, weibull, lognormal, gamma, log-logistic, burr, lomax, wakeby, power-law
 # repairs = "auto"
 # failure_categories = ["fault"]   # CHECK: the rows that are failures; by default every row is one
 # stop_categories = ["planned"]    # rows that stop the machine but are no failures
@@ -45,6 +46,7 @@ class RamOptions(Section):
     failures: Family | dict[str, Family] = "auto"
     repairs: Family | dict[str, Family] = "auto"
     family_weights: FamilyWeights = Field(default_factory=dict)
+    long_tails: bool = True
     failure_categories: tuple[Text, ...] | None = None
     stop_categories: tuple[Text, ...] = ()
     observed: Window = Window.model_validate({})

@@ -12,14 +12,14 @@ from tunnelcast.models.common.mixture import NEGLIGIBLE, RULED_OUT
 from tunnelcast.models.ram.evidence import Approximation, anchor, approximate, trend_score
 from tunnelcast.models.ram.flow import Flow
 from tunnelcast.models.ram.machine import Clock, Machine
-from tunnelcast.models.ram.options import AVERAGED, Available
+from tunnelcast.models.ram.options import AVERAGED, LONG_TAILED, Available
 from tunnelcast.models.ram.streams import Stream
 from tunnelcast.priors.prior import Prior
 
 PLAIN_TREND = 3.29  # standard deviations, which chance gives once in 1,000
-# Repair times are commonly lognormal, and all the other candidates contain the exponential. So before the data, the
-# lognormal weighs as much as they do together.
-LOGNORMAL_REPAIRS = len(AVERAGED) - 1.0
+# Repair times are commonly lognormal, and the paper's other families contain the exponential. So before the data, the
+# lognormal weighs as much as they do together. So does the log-logistic, which a few dozen times cannot tell from it.
+LONG_REPAIRS = dict.fromkeys(("lognormal", *LONG_TAILED), len(AVERAGED) - 1.0)
 
 type PriorsOf = Callable[[Stream], Mapping[str, Prior]]
 
@@ -30,11 +30,12 @@ class Contest:
 
     stream: Stream
     priors_of: PriorsOf
+    families: tuple[str, ...] = AVERAGED
 
     @cached_property
     def fits(self) -> dict[str, Approximation]:
         """The stream's own family comes first."""
-        every = replace(self.stream, averaged=dict.fromkeys([self.stream.family, *AVERAGED], 1.0))
+        every = replace(self.stream, averaged=dict.fromkeys([self.stream.family, *self.families], 1.0))
         return {each.family: approximate(each, self.priors_of(each)) for each in every.candidates}
 
     def within(self, deviance: float) -> list[str]:
@@ -49,8 +50,8 @@ class Contest:
     def averaged(self) -> Stream:
         """The stream with the families that its times cannot exclude, beside the one that the paper's flow chose."""
         families = dict.fromkeys([self.stream.family, *self.within(NEGLIGIBLE)], 1.0)
-        if self.stream.side == "repair" and "lognormal" in families:
-            families["lognormal"] = LOGNORMAL_REPAIRS
+        if self.stream.side == "repair":
+            families = {family: LONG_REPAIRS.get(family, 1.0) for family in families}
         if len(families) == 1:
             return self.stream.with_family(self.stream.family)
         stream = replace(self.stream, averaged=families)

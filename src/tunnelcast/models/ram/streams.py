@@ -139,6 +139,8 @@ class Stream:
             add("rate", "rate", default, meaning, unit and f"1/{unit}")
             if self.family == "power-law":
                 add("growth", "shape", around(1, 3), f"β: above 1, {self.side}s come ever faster")
+            elif self.family == "log-logistic":
+                add("tail_excess", "shape", around(1, 4), "log-logistic β − 1: the lower, the longer the tail")
             elif self.family != "exponential":
                 key = "sigma" if self.family == "lognormal" else self.shape_key
                 add(key, "shape", around(1, 4), f"{self.family} shape")
