@@ -24,7 +24,9 @@ def backtest(problem: Problem, running: Running) -> Document:
     """Each fit scales its default priors to its own data, so that nothing of the future leaks into it."""
     frame = problem.table.frame
     if not isinstance(problem.model, Staged):
-        raise Unavailable("A backtest needs rows that follow each other in time: use a wear, gamma or RAM log's study.")
+        raise Unavailable(
+            "A backtest needs rows that follow each other in time: use a wear, gamma, limit-state or RAM log's study."
+        )
     stages = problem.model.stages() if len(frame) else []
     if len(stages) < 3:
         raise InputError(f"{problem.spec.place}: a backtest needs three inspections or more. Run it after the next.")

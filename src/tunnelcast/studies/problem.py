@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.data.cells.units import header_unit
-from tunnelcast.data.table import Table
+from tunnelcast.data.table import ORDER, Table
 from tunnelcast.errors import InputError
 from tunnelcast.models.base import Model
 from tunnelcast.models.common.maths import NUMPY, Array, Maths, log_normal
@@ -41,6 +41,8 @@ class Problem:
     def model(self) -> Model[Any, Any]:
         tables = self.spec.tables
         in_headers = {role: unit for role, header in tables.data.columns.items() if (unit := header_unit(header))}
+        if tables.data.order:
+            in_headers[ORDER] = self._order_unit(tables.data.order)
         options = self.spec.options.model_copy(update=self.pinned)
         try:
             return self.spec.model(
@@ -48,6 +50,13 @@ class Problem:
             )
         except InputError as error:
             raise self._placed(error) from None
+
+    def _order_unit(self, header: str) -> str:
+        """What the order counts: days for dates, metres for chainages, or else what its header says."""
+        use = next((use for _, use in self.table.columns if use.startswith(ORDER)), "")
+        if "date" in use:
+            return "day"
+        return "m" if "chainage" in use else unit if (unit := header_unit(header)) in ("m", "km", "ft") else header
 
     @cached_property
     def prior(self) -> JointPrior:

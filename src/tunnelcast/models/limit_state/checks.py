@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.models.base import Arrays
-from tunnelcast.models.common.checks import Assumption, Check, Statistic, persistence, skew, tails, upward_skew
+from tunnelcast.models.common.checks import Assumption, Check, Statistic, between, persistence, skew, tails, upward_skew
 from tunnelcast.models.common.doubts import Doubt, misfit
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.limit_state.expression import Condition, Event, variables_of
@@ -12,7 +12,9 @@ from tunnelcast.models.limit_state.joint import Joint
 
 MOST_ROWS = 5000
 OTHER_FAMILY = "Run 'tunnelcast compare', and choose a family that is cautious in the tail that fails."
-SERIAL = "Neighbouring rows are alike, so they count for less than is assumed, and the band is too narrow."
+SERIAL = "Neighbouring rows are alike, so the band is too narrow. Name the column that orders them as [data] order."
+LONG_MEMORY = "Slow swings, a trend or a change of ground make the band too narrow. Fit the rows of the present ground."
+JUMPS = "It jumps, so the latest readings say less than is assumed. Check the rows where it does for typing errors."
 
 
 def limit_doubts(event: Event, readings: pd.DataFrame) -> list[Doubt]:
@@ -53,20 +55,50 @@ def _opposed_doubts(condition: Condition, values: Arrays, whose: str, either_sig
     return misfit(as_written * demand, as_written * limit, f"{whose} of {first}", either_sign)
 
 
-def posterior_checks(joint: Joint, event: Event, readings: pd.DataFrame, rng: np.random.Generator) -> list[Check]:
+def posterior_checks(
+    joint: Joint, event: Event, readings: pd.DataFrame, replicas: Array | None, rng: np.random.Generator
+) -> list[Check]:
+    """For rows in order, `replicas` has normal scores simulated from the fit, by (draw, row, variable)."""
     checks = []
     for index, (name, family) in enumerate(zip(joint.names, joint.likeliest_families, strict=True)):
         scores = joint.scores(index, readings[name].dropna().to_numpy()[:MOST_ROWS])
-        sides, serial = _failing_sides(event, readings, name), persistence(np.ones(scores.shape[1], bool))
+        sides = _failing_sides(event, readings, name)
+        replicate = rng if replicas is None else replicas[:, readings[name].notna().to_numpy(), index]
         assumptions = (
             Assumption(
                 "family", f"{name} has the skew of a {family.name}", OTHER_FAMILY, skew, _on(sides, upward_skew)
             ),
             Assumption("family", f"{name} has the tails of a {family.name}", OTHER_FAMILY, tails, _on(sides, _highest)),
-            Assumption("runs", f"Rows of {name} are independent", SERIAL, serial, _on(sides, serial)),
+            *_serial_assumptions(name, scores.shape[1], sides, replicas is not None),
         )
-        checks += [found for assumption in assumptions for found in assumption.check(scores, rng)]
+        checks += [found for assumption in assumptions for found in assumption.check(scores, replicate)]
     return checks
+
+
+def _serial_assumptions(name: str, count: int, sides: list[int], is_ordered: bool) -> list[Assumption]:
+    if not is_ordered:
+        serial = persistence(np.ones(count, bool))
+        return [Assumption("runs", f"Rows of {name} are independent", SERIAL, serial, _on(sides, serial))]
+
+    def swings(scores: Array) -> Array:
+        stretches = np.arange(count - 1) // int(np.sqrt(count))
+        return between(stretches)(_innovations(scores))
+
+    def jumps(scores: Array) -> Array:
+        return tails(_innovations(scores))
+
+    return [
+        Assumption("runs", f"{name} has no longer memory than is fitted", LONG_MEMORY, swings, _on(sides, swings)),
+        Assumption("runs", f"{name} moves from row to row without jumps", JUMPS, jumps, _on(sides, jumps)),
+    ]
+
+
+def _innovations(scores: Array) -> Array:
+    """What is left of each score after regression on the one before, in units of its spread."""
+    later, earlier = (each - each.mean(axis=-1, keepdims=True) for each in (scores[:, 1:], scores[:, :-1]))
+    slope = (later * earlier).sum(axis=-1, keepdims=True) / ((earlier**2).sum(axis=-1, keepdims=True) + 1e-300)
+    left = later - slope * earlier + 1e-12
+    return left / np.sqrt((left**2).mean(axis=-1, keepdims=True))
 
 
 def _failing_sides(event: Event, readings: pd.DataFrame, name: str) -> list[int]:

@@ -5,6 +5,9 @@ vine so that every value gives a valid matrix. There, a blank cell's normal scor
 
 Where families are averaged, each marginal is weighed on its own variable's likelihood, and the copula joins the
 weighted averages of their normal scores. That stands in for a sum over every combination of families.
+
+Rows in order add each free score's gain from knowing the one before it (persistence.py). A marginal is then weighed
+with the persistence that its own scores show, so that a long run of high readings does not pass for a long tail.
 """
 
 from collections.abc import Sequence
@@ -17,9 +20,10 @@ from tunnelcast.models.common.copulas import COPULAS
 from tunnelcast.models.common.dependence import beyond_range, theta_of
 from tunnelcast.models.common.distributions import FAMILIES
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
-from tunnelcast.models.common.mixture import Rivals, summing_to
+from tunnelcast.models.common.mixture import summing_to
 from tunnelcast.models.density import FAMILY, Arrays, Density, Latent
-from tunnelcast.models.limit_state.data import JointData
+from tunnelcast.models.limit_state.conditional import free_score
+from tunnelcast.models.limit_state.data import JointData, Levels
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class JointDensity(Density[JointData]):
     variables: int
     marginals: tuple[str, ...]
     copulas: tuple[str, ...]
+    is_ordered: bool = False
 
     @property
     def latents(self) -> Sequence[Latent[JointData]]:
@@ -38,78 +43,118 @@ class JointDensity(Density[JointData]):
 
         return [Latent.standard_normal("blank_score", "blank", guide)]
 
-    def margins(self, xp: Maths, values: Arrays, data: JointData) -> tuple[Array, Array, Array]:
-        """Each row's marginal log density, the normal scores by (variable, row), and the families' chances."""
-        by_family, scores = [], []
+    def candidates(self, xp: Maths, values: Arrays, data: JointData) -> tuple[Array, Array, Array]:
+        """Each candidate marginal's log density and normal scores, by (candidate, level); and its wall."""
+        log_densities, scores, walls = [], [], []
+        is_alone = self.copulas == ("independent",) and not self.is_ordered
         for name in self.marginals:
             family, own = FAMILIES[name], data.variables[name]
-            x, mean, sd = data.reading[own], values["mean"][..., own][..., None], values["sd"][..., own][..., None]
-            terms = data.is_read[own] * family.log_density(xp, x, mean, sd)
-            if np.isfinite(family.largest_cv):
-                # The family has no member this wide: a steep, smooth wall keeps the sampler out.
-                terms = terms - (xp.maximum(sd / mean - family.largest_cv, 0.0) / 0.05) ** 2 / data.rows[0]
-            by_family.append(terms)
-            scores.append(family.score(xp, x, mean, sd))
-        terms = xp.concatenate(by_family, axis=-2)
-        drawn = values[FAMILY][:, :-1] if FAMILY in values else None
-        by_row, chances = _mixed(xp, data.marginals, terms, 0.0, drawn, data)
-        return by_row, data.marginals.average(chances, xp.concatenate(scores, axis=-2)), chances
+            x, mean, sd = data.levels.value[own], values["mean"][..., own], values["sd"][..., own]
+            log_densities.append(family.log_density(xp, x, mean[..., None], sd[..., None]))
+            scores.append(
+                xp.zeros_like(log_densities[-1]) if is_alone else family.score(xp, x, mean[..., None], sd[..., None])
+            )
+            # Where the family has no member this wide, a steep, smooth wall keeps the sampler out.
+            is_bounded = np.isfinite(family.largest_cv)
+            walls.append(
+                -((xp.maximum(sd / mean - family.largest_cv, 0.0) / 0.05) ** 2) if is_bounded else xp.zeros_like(sd)
+            )
+        return xp.concatenate(log_densities, axis=-2), xp.concatenate(scores, axis=-2), xp.concatenate(walls, axis=-1)
+
+    def margins(self, xp: Maths, values: Arrays, data: JointData) -> tuple[Array, Array, Array]:
+        """Each row's marginal log density, the normal scores by (variable, row), and the families' chances."""
+        rivals, levels = data.marginals, data.levels
+        log_densities, scores, walls = self.candidates(xp, values, data)
+
+        def averaged(by_level: Array) -> Array:
+            return xp.flatten_last(rivals.average(chances, by_level))[..., levels.of_variable]
+
+        def summed(by_candidate: Array) -> Array:
+            return rivals.average(chances, by_candidate[..., None]).sum(axis=-1).sum(axis=-1)
+
+        if FAMILY in values:
+            chances = rivals.given(values[FAMILY][:, :-1])
+            by_row = (data.is_read * averaged(log_densities)).sum(axis=-2) + summed(walls)[..., None] / data.rows[0]
+            return by_row, averaged(scores), chances
+        owners = xp.concatenate([data.variables[name] for name in self.marginals])
+        totals, gain = (levels.count[owners] * log_densities).sum(axis=-1) + walls, xp.zeros_like(walls)
+        if data.neighbours is not None:
+            gain = data.neighbours.marginals.rough_gain(xp, xp.flatten_last(scores)[..., levels.of_candidate])
+        by_variable, chances = rivals.weigh(xp, totals + gain)
+        # That gain only weighs the families. The likelihood has the free scores' own.
+        total = by_variable.sum(axis=-1) - summed(gain)
+        by_row = (data.is_read * averaged(log_densities)).sum(axis=-2)
+        return summing_to(total, by_row, data.rows[0]), averaged(scores), chances
+
+    def with_blanks(self, xp: Maths, values: Arrays, data: JointData, scores: Array) -> Array:
+        """The normal scores, with the latents in the blanks' places."""
+        guesses = xp.concatenate([xp.zeros_like(values["sd"][..., :1]), values["blank_score"]], axis=-1)
+        return data.is_read * scores + guesses[..., data.blank_number]
 
     def pair(self, xp: Maths, values: Arrays, data: JointData, scores: Array) -> tuple[Array, Array]:
         """Each row's log density under the copula of two variables, and the families' chances."""
-        by_family, fading = [], []
+        by_family, fading, free = [], [], []
         for name in self.copulas:
             copula, first = COPULAS[name], data.pairs[name]
-            joined = xp.stack([scores[..., first, :], scores[..., first + 1, :]], axis=-1)
-            by_family.append(copula.log_density(xp, joined, theta_of(xp, copula, values)[..., None]))
+            both, theta = (scores[..., first, :], scores[..., first + 1, :]), theta_of(xp, copula, values)[..., None]
+            by_family.append(copula.log_density(xp, xp.stack(both, axis=-1), theta))
             fading.append(beyond_range(xp, copula, values)[..., first])
-        terms = data.is_read[0] * data.is_read[1] * xp.concatenate(by_family, axis=-2)
-        drawn = values[FAMILY][:, -1:] if FAMILY in values else None
-        return _mixed(xp, data.copula, terms, xp.concatenate(fading, axis=-1), drawn, data)
+            if data.neighbours is not None:
+                free.append(free_score(xp, name, *both, theta))
+        terms = data.has_score[0] * data.has_score[1] * xp.concatenate(by_family, axis=-2)
+        if data.neighbours is not None:
+            persistence = values["persistence"][..., 1, None]
+            terms = terms + data.neighbours.copulas.gain(xp, xp.concatenate(free, axis=-2), persistence)
+        if FAMILY in values:
+            chances = data.copula.given(values[FAMILY][:, -1:])
+            return data.copula.average(chances, terms).sum(axis=-2), chances
+        total, chances = data.copula.weigh(xp, terms.sum(axis=-1) + xp.concatenate(fading, axis=-1))
+        return summing_to(total.sum(axis=-1), data.copula.average(chances, terms).sum(axis=-2), data.rows[0]), chances
 
     def family_chances(self, values: Arrays, data: JointData) -> list[Array]:
         _, scores, marginals = self.margins(NUMPY, values, data)
+        scores = self.with_blanks(NUMPY, values, data, scores)
         is_averaged = data.copula.candidate.size > 1
         copula = self.pair(NUMPY, values, data, scores)[1][:, 0] if is_averaged else np.ones((len(scores), 1))
         return [*marginals.swapaxes(0, 1), copula]
 
-    def vine(self, xp: Maths, values: Arrays, scores: list[Array]) -> tuple[list[Array], Array]:
-        """Independent scores from correlated ones, and the log Jacobian."""
-        free, log_jacobian = list(scores), 0.0
-        for number, (first, second) in enumerate(combinations(range(len(scores)), 2)):
+    def vine(self, xp: Maths, values: Arrays, scores: Array) -> tuple[Array, Array]:
+        """Free scores from correlated ones, and each one's log Jacobian. Both are by (variable, row)."""
+        free = [scores[..., variable, :] for variable in range(self.variables)]
+        log_jacobian = [xp.zeros_like(each) for each in free]
+        for number, (first, second) in enumerate(combinations(range(self.variables), 2)):
             rho = xp.sin(np.pi / 2 * values["copula"][..., number, None])
             free[second] = (free[second] - rho * free[first]) / xp.sqrt(1 - rho**2)
-            log_jacobian = log_jacobian - xp.log1p(-(rho**2)) / 2
-        return free, log_jacobian
+            log_jacobian[second] = log_jacobian[second] - xp.log1p(-(rho**2)) / 2
+        return xp.stack(free, axis=-2), xp.stack(log_jacobian, axis=-2)
 
     def log_likelihood(self, xp: Maths, values: Arrays, data: JointData) -> Array:
-        total, by_variable, _ = self.margins(xp, values, data)
-        if self.copulas == ("independent",):
+        total, scores, _ = self.margins(xp, values, data)
+        free = scores = self.with_blanks(xp, values, data, scores)
+        is_pair = self.variables == 2 and self.copulas != ("independent",)
+        if is_pair:
+            total = total + self.pair(xp, values, data, scores)[0]
+        elif self.copulas != ("independent",):
+            free, log_jacobian = self.vine(xp, values, scores)
+            total = total + (data.has_score * (log_jacobian + (scores**2 - free**2) / 2)).sum(axis=-2)
+        if data.neighbours is None:
             return total
-        if self.variables == 2:
-            return total + self.pair(xp, values, data, by_variable)[0]
-        guesses = xp.concatenate([xp.zeros_like(values["sd"][..., :1]), values["blank_score"]], axis=-1)
-        scores = [
-            data.is_read[n] * by_variable[..., n, :] + guesses[..., data.blank_number[n]] for n in range(self.variables)
-        ]
-        free, log_jacobian = self.vine(xp, values, scores)
-        return total + log_jacobian + (sum(each**2 for each in scores) - sum(each**2 for each in free)) / 2
+        gains = data.neighbours.free.gain(xp, free, values["persistence"])
+        # The second of a pair has a free score under each copula, so `pair` holds its gain.
+        return total + (gains[..., 0, :] if is_pair else gains.sum(axis=-2))
 
     def at_readings(self, xp: Maths, values: Arrays, data: JointData, readings: Array) -> Array:
         """`log_likelihood` of other readings, with the same blanks."""
         table = xp.where(data.is_read > 0, readings[data.reading_number], data.reading)
-        return self.log_likelihood(xp, values, replace(data, reading=table))
+        owners = xp.concatenate([data.variables[name] for name in self.marginals])
+        levels = Levels(table, data.is_read, _places(xp, data.is_read), _places(xp, data.is_read[owners]))
+        return self.log_likelihood(xp, values, replace(data, levels=levels))
 
 
-def _mixed(
-    xp: Maths, rivals: Rivals, terms: Array, log_weight: Array, drawn: Array | None, data: JointData
-) -> tuple[Array, Array]:
-    """Each row's term from those by (candidate, row), under the `drawn` families or all; and the chances."""
-    if drawn is not None:
-        chances = rivals.given(drawn)
-        return rivals.average(chances, terms).sum(axis=-2), chances
-    summed, chances = rivals.weigh(xp, terms.sum(axis=-1) + log_weight)
-    return summing_to(summed.sum(axis=-1), rivals.average(chances, terms).sum(axis=-2), data.rows[0]), chances
+def _places(xp: Maths, table: Array) -> Array:
+    """Each cell's place in the flattened table."""
+    ones = xp.flatten_last(xp.ones_like(table))
+    return xp.whole(ones.cumsum() - 0.5).reshape(table.shape)
 
 
 def correlations(partial_taus: Array, variables: int) -> Array:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy import optimize, special, stats
 
 from tunnelcast.errors import InputError, listing, nearest
 from tunnelcast.models.base import Sampled
@@ -14,10 +16,13 @@ from tunnelcast.models.common.dependence import expresses, kendall, lowest_aic, 
 from tunnelcast.models.common.distributions import FAMILIES
 from tunnelcast.models.common.doubts import Doubt
 from tunnelcast.models.common.likelihood import criteria
+from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.common.mixture import NEGLIGIBLE, RULED_OUT, Mixture, stated_prior
 from tunnelcast.models.common.spelling import place_of
 from tunnelcast.models.density import Draws
+from tunnelcast.models.limit_state.conditional import free_score
 from tunnelcast.models.limit_state.options import AVERAGED, DEPENDENT, LONG_TAILED, MARGINALS, LimitStateOptions
+from tunnelcast.models.limit_state.persistence import MOST_PERSISTENT, Links
 from tunnelcast.models.limit_state.rivals import NamedRivals
 
 FEWEST_TO_CHOOSE = 8
@@ -29,11 +34,15 @@ type Ranking = dict[str, dict[str, Any]]
 
 @dataclass(frozen=True, eq=False)
 class FamilyChoice:
-    """`fitted_alone` maximises the likelihood of one variable under one family. Remarks go to the `model`."""
+    """`fitted_alone` maximises the likelihood of one variable under one family, with its rows in order or not.
+
+    `places` has the rows' places, if they have an order. Remarks go to the `model`.
+    """
 
     model: Sampled[LimitStateOptions]
     readings: pd.DataFrame
-    fitted_alone: Callable[[str, str], tuple[Draws, float, int]]
+    fitted_alone: Callable[[str, str, bool], tuple[Draws, float, int]]
+    places: Array | None
 
     def unfit(self, name: str, family: str) -> str:
         below = self.readings.index[self.readings[name] <= 0]
@@ -41,23 +50,39 @@ class FamilyChoice:
             return f"needs positive readings, unlike {place_of(self.model.frame.loc[below])}"
         return ""
 
-    def _judged(self, name: str, family: str) -> dict[str, Any]:
+    def _judged(self, name: str, family: str, in_order: bool) -> dict[str, Any]:
         """One variable alone under one family, by maximum likelihood."""
         if reason := self.unfit(name, family):
             return {"unfit": reason}
-        _, log_likelihood, parameters = self.fitted_alone(name, family)
+        _, log_likelihood, parameters = self.fitted_alone(name, family, in_order)
         return criteria(log_likelihood, parameters, self.readings[name].count())
 
     @cached_property
     def tables(self) -> dict[str, Ranking]:
-        """Each variable under each of the paper's families."""
+        """Each variable under each of the paper's families, which takes the rows as independent."""
         varied = [name for name in self.readings if self.readings[name].nunique() > 1]
-        return {name: {family: self._judged(name, family) for family in MARGINALS} for name in varied}
+        return {name: {family: self._judged(name, family, False) for family in MARGINALS} for name in varied}
+
+    @cached_property
+    def evidence(self) -> dict[str, Ranking]:
+        """The `tables`, allowing for persistence."""
+        if self.places is None:
+            return self.tables
+        return {name: {family: self._judged(name, family, True) for family in MARGINALS} for name in self.tables}
 
     @cached_property
     def copula_table(self) -> Ranking:
         """Independence is no candidate: a weak dependence must keep its uncertainty."""
         return rank_copulas(self.readings.dropna().to_numpy(), DEPENDENT)
+
+    @cached_property
+    def copula_evidence(self) -> Ranking:
+        """The `copula_table`, allowing for persistence."""
+        if self.places is None:
+            return self.copula_table
+        is_complete = self.readings.notna().all(axis=1).to_numpy()
+        rows, places = self.readings[is_complete].to_numpy(), self.places[is_complete]
+        return {name: _in_order(name, rows, places) if "aic" in row else row for name, row in self.copula_table.items()}
 
     def marginal(self, name: str) -> tuple[str, Mixture]:
         """The family that the paper's method takes, and those that a fit averages over."""
@@ -79,9 +104,9 @@ class FamilyChoice:
             self.model.warnings.append(remark)
             return "normal", Mixture(choice, key, {"normal": 1.0})
         best = lowest_aic(self.tables[name])
-        table = self.tables[name] | {each: self._judged(name, each) for each in self._long_tailed(name)}
-        near = near_best(table, NEGLIGIBLE)
-        kept = [best] * (best in near) + [each for each in near if self._adds(name, each, best)]
+        further = {each: self._judged(name, each, self.places is not None) for each in self._long_tailed(name)}
+        near = near_best(self.evidence[name] | further, NEGLIGIBLE)
+        kept = [best] * (best in near) + [each for each in near if self._adds(name, each, best, near)]
         return best, self._average(choice, key, best, kept or [best])
 
     def _long_tailed(self, name: str) -> list[str]:
@@ -89,16 +114,19 @@ class FamilyChoice:
         families = LONG_TAILED if self.model.options.long_tails else ()
         return [each for each in families if each != "gumbel" or self.unfit(name, "truncated-gumbel")]
 
-    def _adds(self, name: str, family: str, best: str) -> bool:
+    def _adds(self, name: str, family: str, best: str, near: Sequence[str]) -> bool:
         """Whether a family can stand in an average beside the best, and is no twin of one that does."""
         prior, column = self.model.given.get(f"{name}.mean"), self.readings[name]
         bounds = () if prior is None else (prior.fixed, prior.upper, *(prior.between or ()))
         if FAMILIES[family].positive and any(bound is not None and bound <= 0 for bound in bounds):
             return False
         is_twin = family in NORMALS and column.mean() > UNCUT * column.std()
-        return family != best and not (is_twin and (best in NORMALS or family != "normal"))
+        return family != best and not (
+            is_twin and ((best in NORMALS and best in near) or (family != "normal" and "normal" in near))
+        )
 
-    def copula(self) -> Mixture:
+    def copula(self) -> tuple[str, Mixture]:
+        """The family that the paper's method takes, and those that a fit averages over."""
         name, count, complete = self.model.options.copula, self.readings.shape[1], self.readings.dropna().to_numpy()
         if count > 2 and name not in ("gaussian", "independent", "auto"):
             raise InputError(f'[model] copula: {name} joins two variables, and there are {count}. Choose "gaussian".')
@@ -113,25 +141,25 @@ class FamilyChoice:
                 f"The {name} copula cannot express the data's dependence (τ = {tau:.2f}), so it is wrongly modelled."
             )
             self.model.doubts.append(Doubt("copula", cause, 'Choose gaussian, frank, plackett or "auto".'))
-        return Mixture("copula", ("copula",), {name: 1.0}, is_named=True)
+        return name, Mixture("copula", ("copula",), {name: 1.0}, is_named=True)
 
-    def _open_copula(self, rows: int) -> Mixture:
+    def _open_copula(self, rows: int) -> tuple[str, Mixture]:
         if prior := stated_prior(self.model.options.family_weights, "copula", DEPENDENT):
             if "copula.theta" in self.model.given:
                 prior = {max(prior, key=prior.__getitem__): 1.0}
-            return Mixture("copula", ("copula",), prior)
+            return next(iter(prior)), Mixture("copula", ("copula",), prior)
         if rows < FEWEST_TO_CHOOSE:
-            return Mixture("copula", ("copula",), {"gaussian": 1.0})
+            return "gaussian", Mixture("copula", ("copula",), {"gaussian": 1.0})
         best = lowest_aic(self.copula_table)
         # θ means something else in each family, so a prior on it can only be for one.
-        near = [] if "copula.theta" in self.model.given else near_best(self.copula_table, NEGLIGIBLE)
-        return self._average("copula", ("copula",), best, [best, *(each for each in near if each != best)])
+        near = [best] if "copula.theta" in self.model.given else near_best(self.copula_evidence, NEGLIGIBLE)
+        return best, self._average("copula", ("copula",), best, sorted(near, key=lambda each: each != best))
 
     def _average(self, choice: str, key: tuple[str, ...], best: str, kept: Sequence[str]) -> Mixture:
         whose = "".join(f" for {name}" for name in key[1:])
         remark = f'{key[0]} = "auto" chose {best}{whose}: it has the lowest AIC.'
         if best not in kept:
-            remark += f" But a fit takes {listing(kept)}, which the paper lacks and the data much prefer."
+            remark += f" But a fit takes {listing(kept)}, which the data much prefer."
         elif others := kept[1:]:
             remark += f" The data cannot exclude {listing(others)}, so a fit averages over them too."
         self.model.warnings.append(remark)
@@ -141,10 +169,26 @@ class FamilyChoice:
         """The families that the readings cannot rule out, where only one is in use although they might be."""
         *marginals, copula = mixtures
         by_variable = {
-            name: [each for each in near_best(self.tables[name], RULED_OUT) if each not in mixture.families]
+            name: [each for each in near_best(self.evidence[name], RULED_OUT) if each not in mixture.families]
             for name, mixture in zip(self.readings, marginals, strict=True)
             if len(mixture.families) == 1 and name in self.tables
             if mixture.is_named or mixture.families[0] in MARGINALS
         }
         is_open = len(copula.families) == 1 and len(marginals) == 2 and len(self.readings.dropna()) >= FEWEST_TO_CHOOSE
-        return NamedRivals(by_variable, near_best(self.copula_table, RULED_OUT) if is_open else [])
+        return NamedRivals(by_variable, near_best(self.copula_evidence, RULED_OUT) if is_open else [])
+
+
+def _in_order(name: str, rows: Array, places: Array) -> dict[str, Any]:
+    """A copula's criteria on ranks over n + 1, at the likeliest τ and persistence of the second variable."""
+    copula, links = COPULAS[name], Links.of(np.ones((1, len(rows)), bool), places)
+    scores = special.ndtri(stats.rankdata(rows, axis=0) / (len(rows) + 1))
+
+    def loss(point: Array) -> float:
+        theta = copula.theta(NUMPY, point[0])
+        free = free_score(NUMPY, name, scores[:, 0], scores[:, 1], theta)
+        gain = links.gain(NUMPY, free[None], point[1:])
+        return -float(copula.log_density(NUMPY, scores, theta).sum() + gain.sum()) / len(rows)
+
+    start, bounds = [np.clip(kendall(rows), *copula.taus), 0.5], [copula.taus, (0, MOST_PERSISTENT)]
+    best = optimize.minimize(loss, start, method="SLSQP", bounds=bounds)
+    return criteria(-best.fun * len(rows), 2, len(rows))

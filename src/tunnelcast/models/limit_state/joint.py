@@ -11,6 +11,7 @@ from tunnelcast.models.common.distributions import FAMILIES, Family
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.common.mixture import commonest, dispatch
 from tunnelcast.models.density import Arrays
+from tunnelcast.models.limit_state.conditional import free_score
 
 EVERY_FAMILY, EVERY_COPULA = tuple(FAMILIES.values()), tuple(COPULAS.values())
 
@@ -111,18 +112,35 @@ class Joint:
         """Of two variables, at `u` by (draw, variable)."""
         return dispatch(self.copula, lambda number, rows: EVERY_COPULA[number].cdf(u[rows], self.theta[rows, 0, 1]))
 
-    def at(self, free: Array) -> Arrays:
-        """The variables at independent normal scores, which have the axes (draw, point, variable)."""
+    @property
+    def _factor(self) -> Array:
+        """The Cholesky factor of a Gaussian copula's correlations."""
+        return np.linalg.cholesky(np.where(np.eye(len(self.names)), 1.0, self.theta))
+
+    def coupled(self, free: Array) -> Array:
+        """The variables' normal scores, from independent ones. Both have the axes (draw, point, variable)."""
 
         def couple(number: int, rows: Array) -> Array:
             own = free[rows] if len(free) > 1 else free
             return EVERY_COPULA[number].couple(own, self.theta[rows, 0, -1, None], np.random.default_rng(0))
 
         if len(self.names) > 2:
-            matrix = np.where(np.eye(len(self.names)), 1.0, self.theta)
-            scores = free @ np.linalg.cholesky(matrix).transpose(0, 2, 1)
-        else:
-            scores = dispatch(self.copula, couple)
+            return free @ self._factor.transpose(0, 2, 1)
+        return dispatch(self.copula, couple)
+
+    def freed(self, scores: Array) -> Array:
+        """The inverse of `coupled`, for one point by (draw, variable). No variable's depends on a later one's score."""
+
+        def second(number: int, rows: Array) -> Array:
+            return free_score(NUMPY, EVERY_COPULA[number].name, *scores[rows].T, self.theta[rows, 0, 1])
+
+        if len(self.names) == 2:
+            return np.c_[scores[:, 0], dispatch(self.copula, second)]
+        return np.linalg.solve(self._factor, scores[..., None])[..., 0]
+
+    def at(self, free: Array) -> Arrays:
+        """The variables at independent normal scores, which have the axes (draw, point, variable)."""
+        scores = self.coupled(free)
         return {name: self.quantiles(index, scores[..., index]) for index, name in enumerate(self.names)}
 
     def log_density(self, points: Sequence[Array]) -> Array:

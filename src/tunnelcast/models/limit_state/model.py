@@ -5,20 +5,26 @@
     f_j, F_j  variable j's marginal   its family, with a mean and an sd
     c         the copula              its family, with Kendall's τ; for three variables or more, Gaussian
 
-The rows are independent. The failure probability is the mass of that density where `fails_when` holds.
+The failure probability is the mass of that density where `fails_when` holds. Rows are independent, unless they have an
+order. Then each variable's free score w_j, which is its normal score given the variables before it, persists:
+
+    correlation of w_j in two rows that lie d steps apart  =  φ_j^d
+
 A family left to "auto" is unknown too, and is averaged over (common/mixture.py).
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
-from tunnelcast.data.table import BATCH, BOOKKEEPING, ROW, SOURCE, Layout, Role
+from tunnelcast.data.table import BOOKKEEPING, ORDER, ROW, SOURCE, Layout, Role
 from tunnelcast.errors import InputError, listing
-from tunnelcast.models.base import Comparable, Model, Transferable, Unavailable
+from tunnelcast.models.base import Comparable, Model, Staged, Transferable, Unavailable
 from tunnelcast.models.common.checks import DRAWS, Check
 from tunnelcast.models.common.copulas import COPULAS, STRONGEST
 from tunnelcast.models.common.dependence import (
@@ -36,11 +42,13 @@ from tunnelcast.models.common.likelihood import information, maximise
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.common.mixture import dispatch, drawn_places, with_families
 from tunnelcast.models.density import Arrays, Draws, Observed, Part
-from tunnelcast.models.limit_state.checks import limit_doubts, posterior_checks
+from tunnelcast.models.limit_state.ahead import Outlook
+from tunnelcast.models.limit_state.checks import MOST_ROWS, limit_doubts, posterior_checks
 from tunnelcast.models.limit_state.data import JointData
 from tunnelcast.models.limit_state.density import JointDensity, correlations
-from tunnelcast.models.limit_state.expression import parse_event
+from tunnelcast.models.limit_state.expression import parse_event, variables_of
 from tunnelcast.models.limit_state.families import FEWEST_TO_CHOOSE, FamilyChoice
+from tunnelcast.models.limit_state.forecast import FEWEST_ROWS, FUTURES, forecast, free_scores_at, fresh_rows, stages
 from tunnelcast.models.limit_state.joint import Joint, copula_numbers, family_numbers
 from tunnelcast.models.limit_state.options import (
     AVERAGED,
@@ -50,8 +58,10 @@ from tunnelcast.models.limit_state.options import (
     LimitStateOptions,
     LimitStateResultOptions,
 )
+from tunnelcast.models.limit_state.order import DAYS, Order, file_falls, values_of
+from tunnelcast.models.limit_state.persistence import MOST_PERSISTENT, stationary
 from tunnelcast.models.limit_state.probability import probabilities
-from tunnelcast.models.limit_state.results import predict
+from tunnelcast.models.limit_state.results import any_of, predict
 from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, Prior, Support, around
@@ -59,12 +69,12 @@ from tunnelcast.priors.prior import POSITIVE, REAL, Prior, Support, around
 MOST_VARIABLES = 12
 
 
-class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, Transferable):
+class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, Staged, Transferable):
     Options = LimitStateOptions
     draft = DRAFT
     Results = LimitStateResultOptions
     layouts = ()
-    axes = {"failure_probability": (), "reliability_index": (), "by_copula": ("copula",)}  # noqa: RUF012
+    axes = {"failure_probability": (), "reliability_index": (), "any_failure": (), "by_copula": ("copula",)}  # noqa: RUF012
     density: JointDensity
     data: JointData
 
@@ -74,12 +84,16 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
 
     def prepare(self) -> None:
         stated = [name.rpartition(".")[0] for name in self.given if name.endswith((".mean", ".sd", ".scale", ".shape"))]
-        self.names = [name for name in self.frame if name not in BOOKKEEPING] or list(dict.fromkeys(stated))
+        self.names = [name for name in self.frame if name not in (*BOOKKEEPING, ORDER)] or list(dict.fromkeys(stated))
         if len(self.names) > MOST_VARIABLES:
             raise InputError(
                 f"[data] columns: at most {MOST_VARIABLES} variables fit in a study. Keep those that matter."
             )
         self.event = parse_event(self.options.fails_when, self.names)
+        self.order = self._order()
+        self.places = self.order.places(self.frame) if self.order else None
+        if self.order:  # The variables that can fail come first, so that they run on without regard to the rest.
+            self.names.sort(key=lambda name: name not in variables_of(self.event))
         empty = [name for name in self.frame if self.frame[name].isna().all() and f"{name}.mean" not in self.given]
         if empty:
             raise InputError(
@@ -89,35 +103,59 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
         self.readings = self.frame.reindex(columns=self.names).astype(float)
         self.doubts += limit_doubts(self.event, self.readings)
         self.complete = self.readings.dropna().to_numpy()
-        self.families = FamilyChoice(self, self.readings, self.fitted_alone)
+        self.families = FamilyChoice(self, self.readings, self.fitted_alone, self.places)
         picked, marginals = zip(*map(self.families.marginal, self.names), strict=True)
-        self.mixtures = [*marginals, self.families.copula()]
+        picked_copula, copula = self.families.copula()
+        self.mixtures = [*marginals, copula]
         self.density = self._density()
-        self.data = JointData.of(self.readings, self.mixtures, self.density.marginals, self.density.copulas)
+        self.data = JointData.of(
+            self.readings, self.mixtures, self.density.marginals, self.density.copulas, self.places
+        )
         self.latent_labels = {"blank_score": self._cell_labels(self.data.blank_number > 0)}
         if 0 < (fewest := self.readings.count().min()) < FEWEST_TO_CHOOSE:
             self.flags.append(f"A variable has only {fewest} readings, so its priors and its family decide the result.")
         self.choices |= {
             "marginals": dict(zip(self.names, picked, strict=True)),
-            "copula": self.mixtures[-1].families[0],
+            "copula": picked_copula,
             "fails_when": self.options.fails_when,
         }
         if not all(mixture.is_named for mixture in marginals):
             self.choices["long_tails"] = self.options.long_tails
+        if self.order:
+            self.choices |= {"step": self.order.step, "direction": "falling" if self.order.sign < 0 else "rising"}
+
+    def _order(self) -> Order | None:
+        if ORDER not in self.units:
+            if stated := sorted(self.options.model_fields_set & {"step", "direction"}):
+                raise InputError(f"[model] {stated[0]}: the rows have no order. Set [data] order, or remove the key.")
+            return None
+        order = Order.of(self.frame, self.units[ORDER], self.options.step, self.options.direction)
+        if self.options.direction == "auto" and order.unit != DAYS and file_falls(self.frame):
+            latest, other = ("lowest", "rising") if order.sign < 0 else ("highest", "falling")
+            self.flags.append(
+                f"The order falls down the file, and the row with its {latest} value is taken as the latest. "
+                f'If the drive goes the other way, set direction = "{other}" under [model].'
+            )
+        return order
 
     def _density(self) -> JointDensity:
         """An average has all the families that it might, so that one compiled density serves any data."""
         *marginals, copula = self.mixtures
         families = {name for each in marginals for name in (each.families if each.is_named else AVERAGED)}
-        return JointDensity(len(self.names), tuple(sorted(families)), copula.families if copula.is_named else DEPENDENT)
+        copulas = copula.families if copula.is_named else DEPENDENT
+        return JointDensity(len(self.names), tuple(sorted(families)), copulas, self.order is not None)
 
     def _cell_labels(self, chosen: Array) -> list[str]:
         return [f"{self.names[variable]} {row}" for variable, row in np.argwhere(chosen)]
 
-    def fitted_alone(self, name: str, family: str) -> tuple[Draws, float, int]:
+    def fitted_alone(self, name: str, family: str, in_order: bool = False) -> tuple[Draws, float, int]:
         """One variable under one family, by maximum likelihood."""
-        rows = self.frame[[name, ROW]].dropna().set_axis(["x", ROW], axis=1)
-        return maximise(LimitState(rows, LimitStateOptions(fails_when="x < 0", marginals=family), {}, {}))
+        rows = self.frame.reindex(columns=[name, ROW]).set_axis(["x", ROW], axis=1)
+        options, units = LimitStateOptions(fails_when="x < 0", marginals=family), {}
+        if in_order:
+            rows, units = rows.assign(**{ORDER: self.places}), {ORDER: "step"}
+            options = options.model_copy(update={"step": 1.0, "direction": "rising"})
+        return maximise(LimitState(rows.dropna(), options, units, {}))
 
     def _declare_marginal(self, name: str, families: Sequence[str]) -> list[Parameter]:
         """The families of an average share one mean and one sd."""
@@ -142,10 +180,19 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
             Parameter(f"{name}.sd", "sd", POSITIVE, sd, "standard deviation", unit),
         ]
 
+    def _declare_persistence(self) -> list[Parameter]:
+        support, default, parameters = Support(0, MOST_PERSISTENT, closed=True), Prior(between=(0.05, 0.95)), []
+        for index, name in enumerate(self.names if self.order else ()):
+            earlier = self.names[:index] if self.choices["copula"] != "independent" else []
+            meaning = "correlation from one row to the next" + f", given {', '.join(earlier)}" * bool(earlier)
+            parameters.append(Parameter(f"{name}.persistence", "persistence", support, default, meaning))
+        return parameters
+
     def declare(self) -> list[Parameter]:
         parameters, copula = [], spanning(self.mixtures[-1].families)
         for name, mixture in zip(self.names, self.mixtures, strict=False):
             parameters += self._declare_marginal(name, mixture.families)
+        parameters += self._declare_persistence()
         if len(self.names) <= 2 or copula.name == "independent":
             return parameters + copula_parameters(copula, len(self.names), self.given, reach=0.85)
         for first, second in combinations(range(len(self.names)), 2):
@@ -173,12 +220,35 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
         mean, sd = draws.values["mean"], draws.values["sd"]
         return Joint(self.names, np.stack(family, axis=1), mean, sd, copula_numbers(copulas)[copula_place], theta)
 
+    def outlook(self, draws: Draws) -> Outlook:
+        """Rows without an order have no persistence, and no latest."""
+        joint = self.joint(draws)
+        latest, since = np.zeros(joint.mean.shape), np.full(len(self.names), np.inf)
+        if self.places is None:
+            return Outlook(joint, np.zeros(joint.mean.shape), latest, since)
+        guesses = np.pad(draws.values["blank_score"], ((0, 0), (1, 0)))
+        for index in np.flatnonzero(self.data.has_score.any(axis=1)):
+            row = np.where(self.data.has_score[index], self.places, -np.inf).argmax()
+            read = np.hstack([joint.scores(n, x[None]) for n, x in enumerate(self.data.reading[:, row])])
+            scores = np.where(self.data.is_read[:, row], read, guesses[:, self.data.blank_number[:, row]])
+            latest[:, index] = joint.freed(scores)[:, index]
+            since[index] = self.latest_place - self.places[row]
+        return Outlook(joint, draws.values["persistence"], latest, since)
+
+    @property
+    def latest_place(self) -> float:
+        """Of the last row that has a reading. Blank rows after it are still ahead."""
+        return float(np.max(np.asarray(self.places)[self.data.is_read.any(axis=0)], initial=-np.inf))
+
     def observed(self) -> Observed[JointData]:
         is_read = self.data.is_read > 0
 
         def simulate(values: Arrays, data: JointData, rng: np.random.Generator) -> Array:
             joint = self.joint(Draws(with_families(self.density, values, data, rng)))
-            rows = joint.at(rng.standard_normal((len(joint), *self.readings.shape)))
+            if self.places is None:
+                rows = joint.at(rng.standard_normal((len(joint), *self.readings.shape)))
+            else:
+                rows = joint.at(stationary(values["persistence"], self.places, rng))
             return np.stack(list(rows.values()), axis=1)[:, is_read]
 
         numbers = zip(self.names, self.data.reading_number, is_read, strict=True)
@@ -195,7 +265,7 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
         )
 
     def formulas(self, xp: Maths, values: Arrays) -> dict[str, Array]:
-        copula = COPULAS[self.choices["copula"]]
+        copula = COPULAS[self.mixtures[-1].families[0]]
         paired = len(self.names) == 2 and copula.name != "independent"
         return {"copula.theta": theta_of(xp, copula, values)[..., 0]} if paired else {}
 
@@ -217,10 +287,17 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
         }
 
     def predict(self, draws: Draws, wanted: LimitStateResultOptions, rng: np.random.Generator) -> Outcome:
-        return predict(self.joint(draws), self.event, self.readings, wanted, self.families.rivals(self.mixtures))
+        rivals = self.families.rivals(self.mixtures)
+        return predict(self.outlook(draws), self.event, self.readings, wanted, rivals, self.order, rng)
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
-        return posterior_checks(self.joint(draws.spread(DRAWS)), self.event, self.readings, rng)
+        few = draws.spread(DRAWS)
+        joint = self.joint(few)
+        if self.places is None:
+            return posterior_checks(joint, self.event, self.readings, None, rng)
+        latest = np.sort(np.argsort(self.places)[-MOST_ROWS:])
+        replicas = joint.coupled(stationary(few.values["persistence"], self.places[latest], rng))
+        return posterior_checks(joint, self.event, self.readings.iloc[latest], replicas, rng)
 
     def classical(self, wanted: LimitStateResultOptions) -> dict[str, Any]:
         if self.readings.nunique().min() < 2:
@@ -262,6 +339,8 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
             "reliability_index": -special.ndtri(failure),
             "under_independence": by_copula["independent"],
         }
+        if wanted.next:
+            results["any_failure"] = any_of(failure, wanted.next)
         return {
             "parameters": named,
             "results": results | {"by_copula": by_copula},
@@ -270,10 +349,24 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
         }
 
     def forecast(self, draws: Draws, grown: "LimitState", rng: np.random.Generator) -> Forecast:
-        fresh = grown.frame[grown.frame[BATCH] == grown.frame[BATCH].max()].tail(2000)
-        rows = fresh.melt(ROW, self.names, "what", "(observed)").dropna().rename(columns={"(observed)": "observed"})
-        values = self.joint(draws.spread(2000)).at(rng.standard_normal((2000, 1, len(self.names))))
-        return Forecast(rows, np.hstack([values[name] for name in rows["what"]]))
+        fresh, outlook = fresh_rows(grown.frame), self.outlook(draws.spread(FUTURES))
+        if self.order is None:
+            return forecast(outlook.joint, rng.standard_normal((FUTURES, 1, len(self.names))), fresh)
+        places = self.order.places(fresh)
+        steps = places - (self.latest_place if len(self.frame) else places.min() - 1)
+        found = forecast(outlook.joint, free_scores_at(outlook, steps, rng), fresh)
+        # A backtest scores the variables that can fail. A stretch is named by its end; dates count from the first.
+        end = values_of(fresh)[places.argmax()] - values_of(grown.frame).min() * (self.order.unit == DAYS)
+        names = found.rows["what"]
+        scoring = {"component": names, "age": end, "scored": names.isin(variables_of(self.event))}
+        return replace(found, rows=found.rows.assign(**scoring, classical=names.map(self.readings.mean())))
+
+    def stages(self) -> list[pd.DataFrame]:
+        if self.places is None:
+            raise Unavailable("A backtest needs rows that follow each other. Name their column as [data] order.")
+        if len(self.frame) < FEWEST_ROWS:
+            raise Unavailable(f"A backtest needs {FEWEST_ROWS} rows or more. Run it when there are.")
+        return stages(self.frame, self.places)
 
     def inherited(self) -> dict[str, Any]:
         *marginals, copula = (each.families[0] if len(each.families) == 1 else "auto" for each in self.mixtures)
@@ -305,4 +398,5 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
 
     def pointwise(self, draws: Draws, choice: str) -> Array:
         rows = self.density.log_likelihood(NUMPY, draws.values, self.data)
-        return rows[:, self.data.is_read.all(axis=0)] if len(self.names) > 2 else rows
+        has_latents = len(self.names) > 2 or (self.order is not None and choice == "copula")
+        return rows[:, self.data.is_read.all(axis=0)] if has_latents else rows

@@ -1,12 +1,12 @@
 """The [model] and [results] keys of a limit-state study."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from tunnelcast.models.common.copulas import COPULAS
 from tunnelcast.models.outcomes import ResultOptions
-from tunnelcast.schema import FamilyWeights, Probability, Section, one_of
+from tunnelcast.schema import FamilyWeights, Positive, Probability, Section, one_of
 
 MARGINALS = ("normal", "truncated-normal", "lognormal", "weibull", "truncated-gumbel")  # the paper's
 LONG_TAILED = ("logistic", "student-t", "gumbel-min", "gumbel")
@@ -21,6 +21,7 @@ DRAFT = """
 
 [results]
 # acceptance = { max_failure_probability = 0.001 }
+# next = 100              # the chance of any failure in so many rows ahead; its cap is max_any_failure
 """
 
 
@@ -30,13 +31,29 @@ class LimitStateOptions(Section):
     copula: Annotated[str, one_of(*COPULAS, "auto")] = "auto"
     family_weights: FamilyWeights = Field(default_factory=dict)
     long_tails: bool = True
+    step: Positive | None = None
+    direction: Annotated[str, one_of("auto", "rising", "falling")] = "auto"
 
 
 class Cap(Section):
-    """The criterion: the posterior mean of the failure probability is at most this."""
+    """The criterion: the posterior mean of one row's failure probability, or of any failure ahead, is at most this."""
 
-    max_failure_probability: Probability
+    max_failure_probability: Probability | None = None
+    max_any_failure: Probability | None = None
+
+    @model_validator(mode="after")
+    def _has_a_cap(self) -> Self:
+        if self.max_failure_probability is None and self.max_any_failure is None:
+            raise ValueError("it sets no cap. Give max_failure_probability, max_any_failure or both.")
+        return self
 
 
 class LimitStateResultOptions(ResultOptions):
+    next: Annotated[int, Field(ge=1, le=10_000)] | None = None
     acceptance: Cap | None = None
+
+    @model_validator(mode="after")
+    def _has_rows_ahead(self) -> Self:
+        if self.acceptance and self.acceptance.max_any_failure and not self.next:
+            raise ValueError("max_any_failure needs the number of rows ahead. Add one, such as next = 100.")
+        return self

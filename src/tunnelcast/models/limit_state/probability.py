@@ -44,6 +44,25 @@ def probabilities(joint: Joint, events: Sequence[Event]) -> tuple[Array, float]:
         count *= 4 if error > 2 * TOLERANCE else 2
 
 
+def failing_points(joint: Joint, event: Event, count: int, rng: np.random.Generator) -> Array:
+    """Independent scores given that the event holds, by (draw, point, variable), or NaN where it is too rare to find.
+
+    They are resampled from points along the rays that directional sampling favours.
+    """
+    size, tried = len(joint.names), 2048 if len(joint) > 20 else 65536
+    shape, found = _adapt(joint[evenly(len(joint), min(len(joint), 6))], event), []
+    for rows in np.array_split(np.arange(len(joint)), 1 + len(joint) // 25):
+        directions, weights = _directions(shape, tried, rng)
+        radii = (rng.permutation(tried) + rng.random(tried)) * RADII[-1] / tried
+        points = directions * radii[:, None]
+        for masses in event.holds(joint[rows].at(points[None])) * weights * stats.chi.pdf(radii, size):
+            is_found = masses.any()
+            found.append(
+                rng.choice(points, count, p=masses / masses.sum()) if is_found else np.full((count, size), np.nan)
+            )
+    return np.array(found)
+
+
 def _cells(joint: Joint, event: Event) -> Array:
     """The thresholds cut the plane into rectangles, in each of which the event holds or does not."""
     cuts = [condition.threshold for condition in event.conditions if condition.threshold]

@@ -1,5 +1,7 @@
 """The limit-state model's results."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,9 +16,11 @@ from tunnelcast.models.common.lives import percent
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.quantities import quantity
 from tunnelcast.models.density import evenly
+from tunnelcast.models.limit_state.ahead import AnyFailure, Outlook, any_failure
 from tunnelcast.models.limit_state.expression import Event, Joined, variables_of
 from tunnelcast.models.limit_state.joint import Joint
 from tunnelcast.models.limit_state.options import MARGINALS, LimitStateResultOptions
+from tunnelcast.models.limit_state.order import Order
 from tunnelcast.models.limit_state.probability import is_exact, probabilities
 from tunnelcast.models.limit_state.rivals import NamedRivals, rival_doubts
 from tunnelcast.models.outcomes import Acceptance, Headline, Outcome
@@ -24,12 +28,21 @@ from tunnelcast.models.outcomes import Acceptance, Headline, Outcome
 SAMPLED_DRAWS = 500
 FAR = 0.75
 LARGEST_ERROR = 0.025
+LARGEST_ERROR_AHEAD = 0.3
 
 
 def predict(
-    joint: Joint, event: Event, frame: pd.DataFrame, wanted: LimitStateResultOptions, rivals: NamedRivals
+    outlook: Outlook,
+    event: Event,
+    frame: pd.DataFrame,
+    wanted: LimitStateResultOptions,
+    rivals: NamedRivals,
+    order: Order | None,
+    rng: np.random.Generator,
 ) -> Outcome:
-    joint = joint[evenly(len(joint), min(len(joint), 4000 if is_exact(event) else SAMPLED_DRAWS))]
+    draws = len(outlook.joint)
+    outlook = outlook[evenly(draws, min(draws, 4000 if is_exact(event) else SAMPLED_DRAWS))]
+    joint = outlook.joint
     conditions = {each.text: Joined(np.logical_and, (event, each)) for each in event.conditions}
     (failure, *parts), error = probabilities(joint, [event, *(conditions.values() if len(conditions) > 1 else [])])
     index, interval = -special.ndtri(failure), wanted.interval
@@ -53,20 +66,78 @@ def predict(
         flags.append(f"The failure probability has a numerical error of about {error:.0%}. Simplify fails_when.")
     if (failure == 0).any():
         warnings.append("In some draws the failure probability is too small to compute. It is 0 there, and β is null.")
-    acceptance = None
-    if wanted.acceptance:
-        cap = wanted.acceptance.max_failure_probability
-        within = percent(np.mean(failure <= cap))
-        finding = f"its mean is {failure.mean():.2g}, and the chance that it is within the cap is {within}"
-        acceptance = Acceptance(f"a failure probability of at most {cap:g}", finding, failure.mean() / cap)
-        if abs(failure.mean() - cap) < 2 * results["mean_error"]:
+    per_row = f" per {order.one_step}" if order else ""
+    headlines = [Headline(f"Failure probability{per_row}", "", failure), Headline("Reliability index β", "", index)]
+    limits, caps = [], wanted.acceptance
+    if caps and caps.max_failure_probability:
+        limits.append(_Limit(f"a failure probability{per_row}", failure, caps.max_failure_probability))
+    if order:
+        results["per"] = order.one_step
+    if wanted.next:
+        if order:
+            ahead, rows = any_failure(outlook, event, failure, wanted.next, rng), order.steps(wanted.next)
+        else:
+            ahead, rows = AnyFailure(any_of(failure, wanted.next), error), f"{wanted.next} rows"
+            warnings.append("any_failure takes the rows as independent. If they follow each other, set [data] order.")
+        results |= {
+            "next": wanted.next,
+            "any_failure": quantity(ahead.chance, interval),
+            "any_failure_numerical_error": ahead.error,
+            "any_failure_mean_error": max(ahead.chance.std(), ahead.error * ahead.chance.mean())
+            / np.sqrt(len(ahead.chance)),
+        }
+        if ahead.error > LARGEST_ERROR_AHEAD:
             flags.append(
-                "The mean failure probability is within its own sampling error of the cap, so the verdict "
-                "could go either way."
+                f"The chance of any failure has a numerical error of {ahead.error:.0%}, which widens its band."
             )
-    doubts = rival_doubts(joint, event, frame, failure, by_copula, rivals, wanted.acceptance)
-    headlines = [Headline("Failure probability", "", failure), Headline("Reliability index β", "", index)]
-    return Outcome(results, _plane(joint, event, frame), headlines, acceptance, warnings, flags, doubts=doubts)
+        headlines.insert(0, Headline(f"Chance of any failure in the next {rows}", "", ahead.chance))
+        if caps and caps.max_any_failure:
+            limits.append(_Limit(f"a chance of any failure in the next {rows}", ahead.chance, caps.max_any_failure))
+    if any(limit.is_too_close for limit in limits):
+        flags.append(
+            "The mean failure probability is within its own sampling error of the cap, so the verdict "
+            "could go either way."
+        )
+    row_cap = min((limit.for_one_row(failure.mean()) for limit in limits), default=None)
+    persistence = np.median(outlook.persistence[:, 0])
+    worth = (1 - persistence) / (1 + persistence)
+    doubts = rival_doubts(joint, event, frame, failure, by_copula, rivals, row_cap, worth)
+    return Outcome(results, _plane(joint, event, frame), headlines, _acceptance(limits), warnings, flags, doubts=doubts)
+
+
+def any_of(failure: Array, rows: int) -> Array:
+    """The chance of at least one failure among independent rows."""
+    return -np.expm1(special.xlog1py(rows, -failure))
+
+
+@dataclass(frozen=True, eq=False)
+class _Limit:
+    """A cap on the mean of a chance."""
+
+    subject: str
+    chance: Array  # (draw,)
+    cap: float
+
+    @property
+    def is_too_close(self) -> bool:
+        return bool(abs(self.chance.mean() - self.cap) < 2 * self.chance.std() / np.sqrt(len(self.chance)))
+
+    def for_one_row(self, failure: float) -> float:
+        """Roughly, the mean failure probability of one row at which the cap is reached."""
+        return failure * self.cap / self.chance.mean() if self.chance.any() else self.cap
+
+
+def _acceptance(limits: Sequence[_Limit]) -> Acceptance | None:
+    """Of two caps, the finding is about the one that is nearer to being broken."""
+    if not limits:
+        return None
+    criterion = " and ".join(f"{limit.subject} of at most {limit.cap:g}" for limit in limits)
+    worst = max(limits, key=lambda limit: limit.chance.mean() / limit.cap)
+    whose = "its mean" if len(limits) == 1 else f"the mean of the {'first' if worst is limits[0] else 'second'}"
+    mean, within = worst.chance.mean(), percent(np.mean(worst.chance <= worst.cap))
+    return Acceptance(
+        criterion, f"{whose} is {mean:.2g}, and the chance that it is within the cap is {within}", mean / worst.cap
+    )
 
 
 def _by_copula(joint: Joint, event: Event, own: Array) -> tuple[dict[str, Array], list[str]]:

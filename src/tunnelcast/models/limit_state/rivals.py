@@ -13,7 +13,6 @@ from tunnelcast.models.common.maths import Array
 from tunnelcast.models.density import evenly
 from tunnelcast.models.limit_state.expression import Event, variables_of
 from tunnelcast.models.limit_state.joint import Joint
-from tunnelcast.models.limit_state.options import Cap
 from tunnelcast.models.limit_state.probability import is_exact, probabilities
 
 WORSE = 2.0
@@ -33,11 +32,15 @@ def rival_doubts(
     failure: Array,
     by_copula: Mapping[str, Array],
     rivals: NamedRivals,
-    cap: Cap | None,
+    cap: float | None,
+    worth: float,
 ) -> list[Doubt]:
-    """A rival counts if it fails a criterion that the fit passes; with no such, if it is WORSE times as dangerous."""
+    """A rival counts if it fails a criterion that the fit passes; with no such, if it is WORSE times as dangerous.
+
+    `cap` is the most that the criterion allows for one row. `worth` is a row's evidence over an independent one's.
+    """
     own = float(failure.mean())
-    bound = cap.max_failure_probability if cap and own <= cap.max_failure_probability else WORSE * own
+    bound = cap if cap and own <= cap else WORSE * own
 
     def doubt(reason: str, key: str, whose: str, named: str, means: Mapping[str, float]) -> list[Doubt]:
         worst = max(means, key=means.__getitem__, default=None)
@@ -55,13 +58,15 @@ def rival_doubts(
     few = joint[evenly(len(joint), min(len(joint), EXACT_DRAWS if is_exact(event) else SAMPLED_DRAWS))]
     for index, (name, family) in enumerate(zip(joint.names, joint.likeliest_families, strict=True)):
         others = rivals.marginals.get(name, ()) if name in variables_of(event) else ()
-        means = {each: _mean_under(few, index, each, event, readings[name].dropna().to_numpy()) for each in others}
+        means = {
+            each: _mean_under(few, index, each, event, readings[name].dropna().to_numpy(), worth) for each in others
+        }
         doubts += doubt("family", "marginals", f" of {name}", family.name, means)
     means = {name: float(by_copula[name].mean()) for name in rivals.copulas if name in by_copula}
     return doubts + doubt("copula", "copula", "", joint.likeliest_copula.name, means)
 
 
-def _mean_under(joint: Joint, index: int, family: str, event: Event, column: Array) -> float:
+def _mean_under(joint: Joint, index: int, family: str, event: Event, column: Array, worth: float) -> float:
     """The mean failure probability under another marginal, whose mean and sd are resampled to suit its likelihood."""
     joint = joint[FAMILIES[family].has_member(*joint.moments(index))]
     if not len(joint):
@@ -69,7 +74,7 @@ def _mean_under(joint: Joint, index: int, family: str, event: Event, column: Arr
     other = joint.exchanged(index, family)
     log_ratio = (other.marginal_log_density(index, column) - joint.marginal_log_density(index, column)).sum(axis=1)
     # Truncated importance weights (Ionides, 2008), so that no one draw decides.
-    weights = np.minimum(special.softmax(log_ratio), len(joint) ** -0.5)
+    weights = np.minimum(special.softmax(worth * log_ratio), len(joint) ** -0.5)
     picked = np.searchsorted(weights.cumsum() / weights.sum(), (np.arange(len(joint)) + 0.5) / len(joint))
     is_exchanged = np.arange(len(joint.names)) == index
     mean, sd = (np.where(is_exchanged, each[picked], each) for each in (other.mean, other.sd))
