@@ -33,6 +33,23 @@ def wuhan(pairs: int = 61) -> pd.DataFrame:
     return pd.DataFrame(values, columns=["pressure_kpa", "settlement_mm"])
 
 
+def face(rings: int = 400) -> pd.DataFrame:
+    """Monitoring of an imagined drive, ring by ring, with a stretch of rings missing and a few blanks.
+
+    Settlement is lognormal, with a median of 12 mm and a log-sd of 0.27. Pressure is normal, 210 ± 18 kPa. Their
+    normal scores have a correlation of −0.6, and of 0.8 from one ring to the next.
+    """
+    rng = np.random.default_rng(16)
+    scores = rng.multivariate_normal([0, 0], [[1, -0.6], [-0.6, 1]], rings, method="cholesky")
+    for ring in range(1, rings):
+        scores[ring] = 0.8 * scores[ring - 1] + 0.6 * scores[ring]
+    pressure, settlement = (210 + 18 * scores[:, 0]).round(), (12 * np.exp(0.27 * scores[:, 1])).round(1)
+    pressure[rng.random(rings) < 0.02] = np.nan
+    frame = pd.DataFrame({"ring": np.arange(1, rings + 1), "pressure_kpa": pressure, "settlement_mm": settlement})
+    return frame[~frame["ring"].between(181, 190)].reset_index(drop=True)
+
+
 if __name__ == "__main__":
     shanghai().to_csv(EXAMPLES / "shanghai" / "synthetic_convergence.csv", index=False, lineterminator="\n")
+    face().to_csv(EXAMPLES / "face" / "synthetic_rings.csv", index=False, lineterminator="\n")
     wuhan().to_csv(EXAMPLES / "wuhan" / "synthetic_monitoring.csv", index=False, lineterminator="\n")

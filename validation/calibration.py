@@ -1,7 +1,7 @@
 """Simulation-based calibration (Talts et al., 2018): truths drawn from the priors must rank uniformly."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,7 @@ def draw(prior: dict[str, Any], rng: np.random.Generator) -> float:
 class Case:
     """`simulate` gives the data and the true value of the fit's first headline, which is called `headline`.
 
-    `acceptance` is a criterion that most of the truths meet.
+    `acceptance` is a criterion that most of the truths meet. `data` and `results` have further keys of the study.
     """
 
     model: dict[str, Any]
@@ -59,6 +59,8 @@ class Case:
     simulate: Callable[[simulators.Truth, np.random.Generator], tuple[pd.DataFrame, float]]
     headline: str
     acceptance: dict[str, Any]
+    data: dict[str, Any] = field(default_factory=dict)
+    results: dict[str, Any] = field(default_factory=dict)
 
 
 COMPONENT = {
@@ -150,8 +152,15 @@ def replicate(job: tuple[str, int]) -> dict[str, Any]:
     case, rng = CASES[job[0]], np.random.default_rng([list(CASES).index(job[0]), job[1]])
     truth = {name: draw(prior, rng) for name, prior in case.priors.items()}
     frame, outcome = case.simulate(truth, rng)
-    results = {"acceptance": case.acceptance}
-    study = tc.Study.from_frame(frame, model=case.model, priors=case.priors, sampler=SAMPLER, results=results)
+    columns = {name: name for name in frame if name != case.data.get("order")}
+    tables = {
+        "data": {"columns": columns} | case.data,
+        "model": case.model,
+        "priors": case.priors,
+        "sampler": SAMPLER,
+        "results": {"acceptance": case.acceptance} | case.results,
+    }
+    study = tc.Study.from_dict(tables, frame)
     fit = study.fit(seed=job[1], progress=False)
     posterior, curves = fit._record.posterior.named, fit._record.summary.curves
     ranks = {name: rank(posterior[name], value, rng) for name, value in truth.items()}

@@ -103,6 +103,33 @@ def any_face(truth: Truth, rng: Rng) -> Simulated:
     return pd.DataFrame({"p": p.ppf(u), "s": s.ppf(v)}), 1 - low_p - low_s + cdf(low_p, low_s)
 
 
+def ordered_face(truth: Truth, rng: Rng, rings: int = 80, ahead: int = 30) -> Simulated:
+    """Lognormal settlement s and normal pressure p under a Frank copula, ring by ring, with gaps and blanks.
+
+    The outcome is the chance that s > 19 or p < 75 in any of the rings `ahead`, by simulating them.
+    """
+    persistence, theta = np.array([truth["s.persistence"], truth["p.persistence"]]), truth["copula.theta"]
+    settlement = _marginal("lognormal", truth["s.mean"], truth["s.sd"])
+
+    def drive(start: Any, count: int) -> Any:
+        scores = [start]
+        for _ in range(count):
+            scores.append(persistence * scores[-1] + np.sqrt(1 - persistence**2) * rng.standard_normal(start.shape))
+        return np.array(scores[1:])
+
+    def ranks(scores: Any) -> tuple[Any, Any]:
+        u, w = special.ndtr(scores[..., 0]), special.ndtr(scores[..., 1])
+        return u, -np.log1p(w * np.expm1(-theta) / (w + (1 - w) * np.exp(-theta * u))) / theta
+
+    pressure, past = stats.norm(truth["p.mean"], truth["p.sd"]), drive(rng.standard_normal(2), rings)
+    u, v = ranks(past)
+    frame = pd.DataFrame({"ring": np.arange(rings), "p": pressure.ppf(v), "s": settlement.ppf(u)})
+    frame[["p", "s"]] = frame[["p", "s"]].mask(np.r_[rng.random((rings - 1, 2)) < 0.05, [[False, False]]])
+    u, v = ranks(drive(np.tile(past[-1], (20_000, 1)), ahead))
+    fails = (u > settlement.cdf(19)) | (v < pressure.cdf(75))
+    return frame.drop(range(30, 36)), float(fails.any(axis=0).mean())
+
+
 def _renewal_times(family: str, rng: Rng, count: int) -> Any:
     """Of mean 1, with a shape from the default prior."""
     shape = rng.lognormal(0, np.log(4) / special.ndtri(0.95))
@@ -156,5 +183,27 @@ CASES: dict[str, tuple[Any, ...]] = {
         any_machine,
         "availability",
         {"min_availability": 0.6},
+    ),
+    "limit state, in order": (
+        {
+            "kind": "limit-state",
+            "fails_when": "s > 19 or p < 75",
+            "marginals": {"s": "lognormal", "p": "normal"},
+            "copula": "frank",
+        },
+        {
+            "s.mean": _lognormal(14, 0.05),
+            "s.sd": _lognormal(2, 0.2),
+            "s.persistence": {"distribution": "Uniform", "lower": 0.3, "upper": 0.95},
+            "p.mean": _lognormal(95, 0.03),
+            "p.sd": _lognormal(8, 0.2),
+            "p.persistence": {"distribution": "Uniform", "lower": 0.3, "upper": 0.95},
+            "copula.theta": {"distribution": "Normal", "mu": -4, "sigma": 3},
+        },
+        ordered_face,
+        "any failure",
+        {"max_any_failure": 0.8},
+        {"order": "ring"},
+        {"next": 30},
     ),
 }

@@ -133,6 +133,26 @@ def test_a_wakebys_density_is_the_slope_of_its_distribution(values):
     np.testing.assert_allclose(np.exp(TIMES["wakeby"].log_density(NUMPY, form, 0, quantile(share))), expected, 1e-5)
 
 
+def test_a_log_logistic_agrees_with_scipy():
+    peer, family = stats.fisk(1.8, 0, 3), TIMES["log-logistic"]
+    form, time = {"rate": 1 / peer.mean(), "shape": 0.8}, peer.ppf([0.001, 0.4, 0.9999])
+    np.testing.assert_allclose(family.log_density(NUMPY, form, 0, time), peer.logpdf(time))
+    np.testing.assert_allclose(family.hazard(NUMPY, form, 0, time), -peer.logsf(time))
+    np.testing.assert_allclose(family.time(form, 0, -peer.logsf(time)), time)
+
+
+def test_long_tails_join_the_average_and_leave_the_papers_pick():
+    frame = pd.DataFrame({"p": stats.t(3).ppf((np.arange(400) + 0.5) / 400)})
+    models = [
+        tc.Study.from_frame(
+            frame, model={"kind": "limit-state", "fails_when": "p < -9", "long_tails": each}
+        )._problem.model
+        for each in (True, False)
+    ]
+    assert [model.mixtures[0].families for model in models] == [("student-t",), ("normal",)]
+    assert [model.choices["marginals"] for model in models] == [{"p": "normal"}] * 2
+
+
 def test_the_classical_rate_follows_the_family_where_runs_are_censored():
     lives, removals = np.random.default_rng(0).weibull(3, (2, 60)) * 100
     frame = pd.DataFrame({"uptime": np.minimum(lives, removals), "failed": lives < removals})

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.data.cells.labels import fold, sort_rows
-from tunnelcast.data.table import BATCH, BOOKKEEPING, ROW, SOURCE, Layout
+from tunnelcast.data.table import BATCH, BOOKKEEPING, ORDER, ROW, SOURCE, Layout
 from tunnelcast.errors import InputError, listing
 
 type Mode = Literal["add", "correct", "replace", "append"]
@@ -126,7 +126,9 @@ def _difference(old: pd.Series, new: pd.Series, name: str, identity: Sequence[st
     def shown(value: object) -> str:
         return "blank" if pd.isna(value) or value == "" else f"{value:.10g}" if isinstance(value, float) else str(value)
 
-    which = ", ".join(f"{role} {shown(old[role])}" for role in identity if old[role] != "")
+    which = ", ".join(
+        f"{'order' if role == ORDER else role} {shown(old[role])}" for role in identity if old[role] != ""
+    )
     return (
         f"{new[SOURCE]}, row {new[ROW]}{f' ({which})' * bool(which)}: {name} was {shown(old[name])} and is now "
         f"{shown(new[name])}."

@@ -132,7 +132,9 @@ class Joint:
         """The inverse of `coupled`, for one point by (draw, variable). No variable's depends on a later one's score."""
 
         def second(number: int, rows: Array) -> Array:
-            return free_score(NUMPY, EVERY_COPULA[number].name, *scores[rows].T, self.theta[rows, 0, 1])
+            return free_score(
+                NUMPY, EVERY_COPULA[number].name, scores[rows, 0], scores[rows, 1], self.theta[rows, 0, 1]
+            )
 
         if len(self.names) == 2:
             return np.c_[scores[:, 0], dispatch(self.copula, second)]

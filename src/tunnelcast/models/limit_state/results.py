@@ -14,7 +14,7 @@ from tunnelcast.models.common.dependence import expresses
 from tunnelcast.models.common.distributions import FAMILIES
 from tunnelcast.models.common.lives import percent
 from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.quantities import quantity
+from tunnelcast.models.common.quantities import BOUNDS, band, quantity
 from tunnelcast.models.density import evenly
 from tunnelcast.models.limit_state.ahead import AnyFailure, Outlook, any_failure
 from tunnelcast.models.limit_state.expression import Event, Joined, variables_of
@@ -26,6 +26,7 @@ from tunnelcast.models.limit_state.rivals import NamedRivals, rival_doubts
 from tunnelcast.models.outcomes import Acceptance, Headline, Outcome
 
 SAMPLED_DRAWS = 500
+DRAWN_AHEAD = 20  # rows, where the study does not say
 FAR = 0.75
 LARGEST_ERROR = 0.025
 LARGEST_ERROR_AHEAD = 0.3
@@ -102,7 +103,10 @@ def predict(
     persistence = np.median(outlook.persistence[:, 0])
     worth = (1 - persistence) / (1 + persistence)
     doubts = rival_doubts(joint, event, frame, failure, by_copula, rivals, row_cap, worth)
-    return Outcome(results, _plane(joint, event, frame), headlines, _acceptance(limits), warnings, flags, doubts=doubts)
+    curves = _plane(joint, event, frame)
+    if order:
+        curves = curves.merge(_bands_ahead(outlook, list(curves["plotted"].to_numpy()), wanted, rng))
+    return Outcome(results, curves, headlines, _acceptance(limits), warnings, flags, doubts=doubts)
 
 
 def any_of(failure: Array, rows: int) -> Array:
@@ -185,6 +189,18 @@ def _extrapolation(event: Event, frame: pd.DataFrame, results: dict[str, Any]) -
             else:
                 warnings.append(text)
     return flags, warnings
+
+
+def _bands_ahead(
+    outlook: Outlook, names: list[str], wanted: LimitStateResultOptions, rng: np.random.Generator
+) -> xr.Dataset:
+    """The forecast of some variables in the next rows."""
+    steps = np.unique(np.geomspace(1, wanted.next or DRAWN_AHEAD, 30).round())
+    futures = outlook[evenly(len(outlook.joint), 4000)]
+    values = futures.joint.at(futures.paths(steps, 1, rng)[:, 0])
+    bands = [band(values[name], wanted.interval) for name in names]
+    coords = {"plotted": names, "bound": list(BOUNDS), "steps_ahead": steps}
+    return xr.Dataset({"ahead": (tuple(coords), bands)}, coords)
 
 
 def _plane(joint: Joint, event: Event, frame: pd.DataFrame) -> xr.Dataset:

@@ -8,12 +8,18 @@ from tunnelcast.reports.text.common import DASH, doubt_about_families, in_words
 def results(document: Document) -> list[Block]:
     found, spread = document["results"], f"Median ({interval_words(document)})"
     error = found["numerical_error"]
+    per_row = f" per {found['per']}" if "per" in found else ""
     main: list[list[str | Cell]] = [
-        ["Failure probability", cell(found["failure_probability"])],
+        [f"Failure probability{per_row}", cell(found["failure_probability"])],
         ["Its mean: the chance of failure, all uncertainty included", figures(found["failure_probability"]["mean"], 2)],
         ["Reliability index β", cell(found["reliability_index"], "beyond range")],
     ]
-    note = "For one observation like the rows of the data. " + (
+    subject = (
+        "In the long run, whatever the latest readings."
+        if per_row
+        else "For one observation like the rows of the data."
+    )
+    note = f"{subject} " + (
         f"Sampled, with a numerical error of {error:.1%}."
         if error
         else "Computed from the copula's distribution function."
@@ -29,6 +35,7 @@ def results(document: Document) -> list[Block]:
         for name, row in found["by_marginal"].items()
     ]
     return [
+        *_ahead(document, spread),
         Table("Failure", ["", spread], main, note),
         Table("Each condition", ["Condition", "Failures in which it holds", "Share"], conditions),
         Table(
@@ -46,12 +53,34 @@ def results(document: Document) -> list[Block]:
     ]
 
 
+def _ahead(document: Document, spread: str) -> list[Block]:
+    found = document["results"]
+    if "any_failure" not in found:
+        return []
+    rows: list[list[str | Cell]] = [
+        [document["headline"][0]["label"], cell(found["any_failure"])],
+        ["Its mean, all uncertainty included", figures(found["any_failure"]["mean"], 2)],
+    ]
+    note = "Given the latest readings." if "per" in found else "With the rows taken as independent."
+    note += f" The mean has a numerical error of {found['any_failure_mean_error']:.1g}."
+    return [Table("Ahead", ["", spread], rows, note)]
+
+
 def assumptions(document: Document) -> list[str]:
-    model = document["model"]
+    model, found = document["model"], document["results"]
+    if "per" in found:
+        rows = (
+            "Each row resembles the one before it, and that memory fades steadily. The ground and the way of driving "
+            "ahead are like those of the data: a change in either is not foreseen."
+        )
+    else:
+        rows = (
+            "The rows are independent observations of unchanging conditions. The failure probability is for one more "
+            "such observation, not for a whole drive."
+        )
     return [
         f"Failure is {model['fails_when']}. The limits themselves are taken as known.",
         f"The marginals are {in_words(model['marginals'])}, also in their tails, and the copula is {model['copula']}. "
         + doubt_about_families(document),
-        "The rows are independent observations of unchanging conditions. The probability is for one more such "
-        "observation, not for a whole drive.",
+        rows,
     ]

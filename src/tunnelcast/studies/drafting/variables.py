@@ -18,6 +18,7 @@ from tunnelcast.studies.drafting.sheet import Sheet
 
 ENOUGH_ROWS = 8
 MOST_GROUPS = 12
+RING = re.compile(r"(?<![a-z])ring|环", re.IGNORECASE)
 
 
 def variable_candidates(sheet: Sheet, fails_when: str) -> Iterator[Candidate]:
@@ -40,7 +41,9 @@ def variable_candidates(sheet: Sheet, fails_when: str) -> Iterator[Candidate]:
         candidate += Candidate(roles={name: column}) + unit_of(name, column)
     name, first = next(iter(candidate.roles.items()))
     candidate += Candidate(stand_in=f"{name} > {first.numbers.max():g}")
-    if left_out := [f"'{column.header}' ({cause})" for column, cause in causes.items() if cause]:
+    if order := _order(sheet, kept):
+        candidate += Candidate(data={"order": order.header})
+    if left_out := [f"'{each.header}' ({cause})" for each, cause in causes.items() if cause and each is not order]:
         candidate += doubt(f"Not taken as variables: {listing(left_out)}.")
     if ordered := [column for column in kept if _one_way(column)]:
         candidate += doubt(
@@ -48,6 +51,25 @@ def variable_candidates(sheet: Sheet, fails_when: str) -> Iterator[Candidate]:
             "remove it if it is a time or a position."
         )
     yield candidate + _groups(sheet, kept)
+
+
+def _order(sheet: Sheet, variables: list[Column]) -> Column | None:
+    """The column that the rows follow: a ring, a chainage or a date; or any counter, if neighbouring rows are alike."""
+    if sheet.made_from("groups") or any(map(_one_way, variables)):
+        return None
+    others = [each for each in sheet.columns if each not in variables and each.filled == 1]
+    steady = [each for each in others if _one_way(each) and len(np.unique(each.numbers)) == len(each.values)]
+    steady = [each for each in steady if each.kind in ("number", "chainage", "date")]
+    along = [each for each in steady if each.kind != "number" or RING.search(each.header) or each.hint("age")]
+    return next(iter(along or (steady if any(map(_persists, variables)) else [])), None)
+
+
+def _persists(column: Column) -> bool:
+    """Whether neighbouring rows are more alike than chance would make them once in a hundred."""
+    if len(column.numbers) < ENOUGH_ROWS:
+        return False
+    ranks = stats.zscore(stats.rankdata(column.numbers))
+    return bool(ranks[1:] @ ranks[:-1] / np.sqrt(len(ranks)) > stats.norm.isf(0.01))
 
 
 def _why_no_variable(column: Column) -> str:
