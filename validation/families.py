@@ -107,6 +107,7 @@ def ordered_face(truth: Truth, rng: Rng, rings: int = 80, ahead: int = 30) -> Si
     """Lognormal settlement s and normal pressure p under a Frank copula, ring by ring, with gaps and blanks.
 
     The outcome is the chance that s > 19 or p < 75 in any of the rings `ahead`, by simulating them.
+    The columns stand in the order in which their scores are conditioned, as the model takes them.
     """
     persistence, theta = np.array([truth["s.persistence"], truth["p.persistence"]]), truth["copula.theta"]
     settlement = _marginal("lognormal", truth["s.mean"], truth["s.sd"])
@@ -123,7 +124,7 @@ def ordered_face(truth: Truth, rng: Rng, rings: int = 80, ahead: int = 30) -> Si
 
     pressure, past = stats.norm(truth["p.mean"], truth["p.sd"]), drive(rng.standard_normal(2), rings)
     u, v = ranks(past)
-    frame = pd.DataFrame({"ring": np.arange(rings), "p": pressure.ppf(v), "s": settlement.ppf(u)})
+    frame = pd.DataFrame({"ring": np.arange(rings), "s": settlement.ppf(u), "p": pressure.ppf(v)})
     frame[["p", "s"]] = frame[["p", "s"]].mask(np.r_[rng.random((rings - 1, 2)) < 0.05, [[False, False]]])
     u, v = ranks(drive(np.tile(past[-1], (20_000, 1)), ahead))
     fails = (u > settlement.cdf(19)) | (v < pressure.cdf(75))
