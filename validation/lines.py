@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from validation.simulators import Rng, Truth
+from validation.simulators import Rng, Truth, drifting_shapes
 
 LINE = {
     "shape": 4.0,
@@ -50,7 +50,9 @@ def line(
         pace[first - 1 : last, edges[:-1] >= onset] *= factor
     for ring, age in works.strengthened.items():
         pace[ring - 1, edges[:-1] >= age] *= truth["strengthened_pace"] * _factor(rng.standard_normal(), 0.5)
-    levels = np.cumsum(rng.gamma(pace * truth["shape"] * np.diff(edges ** truth["exponent"])) / truth["rate"], axis=1)
+    shapes = truth["shape"] * np.diff(edges ** truth["exponent"])
+    shapes = drifting_shapes(truth, ages, edges, rng) if "drift_sd" in truth else shapes
+    levels = np.cumsum(rng.gamma(pace * shapes) / truth["rate"], axis=1)
     offsets = truth["offset_sd"] * rng.standard_t(3, len(ages)) + [works.offsets.get(age, 0) for age in ages]
     readings = levels[:, :-1] + offsets + rng.normal(0, truth["noise"], (rings, len(ages)))
     frame = pd.DataFrame({"item": numbers.repeat(len(ages)), "age": np.tile(ages, rings), "reading": readings.ravel()})

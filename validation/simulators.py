@@ -12,6 +12,8 @@ type Rng = np.random.Generator
 type Draw = Callable[[Rng, Any], Any]
 type Pace = Callable[[Any], Any]
 """From ages to the pace at each."""
+type Walk = tuple[float, float, float]
+"""The sd of its steps, that of its slope, and the slope's memory."""
 
 STEP = 0.25
 
@@ -30,30 +32,46 @@ def effective_ages(pace: Pace, edges: Any) -> Any:
     return np.r_[0, np.cumsum(np.diff(edges) * pace(inside).mean(axis=1))]
 
 
-def drifting(size: float, trend: float, walk: tuple[float, float, float], ages: Any, rng: Rng) -> Pace:
-    """A pace as docs/drift.md describes it, for readings at `ages`, by walking g in small steps.
-
-    `walk` has the sd of its steps, that of its slope, and the slope's memory.
-    """
-    step_sd, slope_sd, memory = walk
+def drifting(
+    size: float,
+    trend: float,
+    walk: Walk,
+    ages: Any,
+    rng: Rng,
+    shock: float = 0.0,
+    leaning: tuple[float, float] = (1, 1),
+) -> Pace:
+    """A pace as docs/drift.md describes it, for readings at `ages`, by walking g in small steps."""
     last = ages[-1]
     edges = np.unique(
         np.r_[0, ages, last * np.array([1.05, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5, 3, 4, 5, 7, 10, 15, 25, 50])]
     )
-    place = np.log((edges[1:] + edges[:-1] + last) / 2)
-    grid, step = np.linspace(place[0], place[-1], 2000, retstep=True)
-    kept = np.exp(-step / memory)
-    kicks = slope_sd * np.r_[1, np.full(len(grid) - 1, np.sqrt(1 - kept**2))] * normal(rng, len(grid))
-    slope = signal.lfilter([1], [1, -kept], kicks)
-    g = np.interp(place, grid, np.cumsum(slope * step + step_sd * np.sqrt(step) * normal(rng, len(grid))))
     log_age = np.diff(special.xlogy(edges, edges)) / np.diff(edges)
     past, lengths = edges[1:] <= last, np.diff(edges)
-    g -= np.polyval(np.polyfit(log_age[past], g[past], 1, w=np.sqrt(lengths[past])), log_age)
-    change = size * (g - g[past][-1])
+
+    def detrended(paths: Any) -> Any:
+        slope, level = np.polyfit(log_age[past], paths[..., past].T, 1, w=np.sqrt(lengths[past]))
+        return paths - np.multiply.outer(slope, log_age) - np.asarray(level)[..., None]
+
+    # Many other walks show how much of the future follows from the past. The rest is new, and leans.
+    walks = size * detrended(_walks(walk, np.log((edges[1:] + edges[:-1] + last) / 2), 300, rng))
+    g, foreseen = walks[0], walks[0, past] @ np.linalg.lstsq(walks[1:, past], walks[1:], rcond=1e-6)[0]
+    change = foreseen + (g - foreseen) * np.where(g > foreseen, *leaning) - g[past][-1]
     bound = np.where(change < 0, 1.0, 2.3)
-    pace = np.exp(trend * log_age + np.where(past, change, bound * np.tanh(change / bound)))
+    shocks = detrended(shock * normal(rng, len(g)) / np.sqrt(np.maximum(lengths * past.sum() / last, ~past)))
+    pace = np.exp(trend * log_age + shocks + np.where(past, change, bound * np.tanh(change / bound)))
     pace /= np.average(pace[past], weights=lengths[past])
     return lambda times: pace[np.searchsorted(edges[1:-1], times)]
+
+
+def _walks(walk: Walk, places: Any, count: int, rng: Rng) -> Any:
+    """By (walk, place)."""
+    step_sd, slope_sd, memory = walk
+    grid, step = np.linspace(places[0], places[-1], 1000, retstep=True)
+    kept = np.exp(-step / memory)
+    kicks = slope_sd * np.r_[1, np.full(len(grid) - 1, np.sqrt(1 - kept**2))] * normal(rng, (count, len(grid)))
+    moves = signal.lfilter([1], [1, -kept], kicks) * step + step_sd * np.sqrt(step) * normal(rng, kicks.shape)
+    return moves.cumsum(axis=1)[:, np.round((places - places[0]) / step).astype(int)]
 
 
 def drive(
@@ -97,6 +115,18 @@ def drive(
     return pd.concat(frames), min(lives)
 
 
+def drifting_shapes(truth: Truth, ages: Any, edges: Any, rng: Rng) -> Any:
+    """The gamma shape between each two `edges`, which begin with 0 and the `ages` read."""
+    exponent, seen = truth["exponent"], len(ages)
+    bend = (exponent - 1) ** 2
+    size = truth["drift_sd"] * (1 + 8 * bend / (1 + bend / 4))
+    clock = effective_ages(drifting(size, 0, (0.3, 2.0, 0.4), ages, rng, truth["shock_sd"], (1.5, 0.5)), edges)
+    shapes, lengths = truth["shape"] * np.diff(clock**exponent), np.diff(clock)
+    if exponent < 1 and rng.random() < min(1.2 / (seen - 1), 0.6):
+        shapes[seen:] = lengths[seen:] * shapes[seen - 1] / lengths[seen - 1]
+    return shapes
+
+
 def lining(
     truth: Truth, rng: Rng, ages: Any, items: int, limit: float, pace: Pace = steady
 ) -> tuple[pd.DataFrame, float]:
@@ -104,12 +134,12 @@ def lining(
     edges, cv = np.r_[0, ages, ages[-1] + np.geomspace(1e-3, 1e4, 3000)], truth.get("item_cv", 0)
     rates = truth["rate"] * (rng.gamma(cv**-2, cv**2, (items, 1)) if cv else np.ones((items, 1)))
     if "drift_sd" in truth:
-        bend = (truth["exponent"] - 1) ** 2
-        pace = drifting(truth["drift_sd"] * (1 + 8 * bend / (1 + bend / 4)), 0, (0.3, 2.0, 0.4), ages, rng)
-    shapes = truth["shape"] * np.diff(effective_ages(pace, edges) ** truth["exponent"])
+        shapes, own_change = drifting_shapes(truth, ages, edges, rng), np.exp(0.5 * cv * normal(rng, ()))
+    else:
+        shapes, own_change = truth["shape"] * np.diff(effective_ages(pace, edges) ** truth["exponent"]), 1.0
     levels = np.cumsum(rng.gamma(shapes[: len(ages)], size=(items, len(ages))) / rates, axis=1)
     readings = levels + truth.get("noise", 0) * normal(rng, levels.shape)
-    future = levels[0, -1] + np.r_[0, np.cumsum(rng.gamma(shapes[len(ages) :]) / rates[0])]
+    future = levels[0, -1] + np.r_[0, np.cumsum(rng.gamma(shapes[len(ages) :]) / (rates[0] * own_change))]
     life = edges[len(ages) :][min(np.searchsorted(future, limit), len(future) - 1)] - ages[-1]
     rows = {"item": np.repeat(range(items), len(ages)), "age": np.tile(ages, items), "reading": readings.ravel()}
     return pd.DataFrame(rows), life * (readings[0, -1] < limit)

@@ -4,7 +4,8 @@
 
 g is a random walk whose slope wanders too, less its own best fit by a constant and log t over the ages seen. The
 constant makes the mean pace so far 1. So the other parameters keep their meaning, and g is what they cannot express.
-Its size is drift_sd, times a factor that grows as a time shape's exponent departs from 1.
+Its size is drift_sd, times a factor that grows as a time shape's exponent departs from 1. A kind with a
+shock_sd adds shocks, which are new in each interval and have their own best fit taken out likewise.
 In wear, a falling trend is running-in, and ends at a random age ahead.
 """
 
@@ -38,6 +39,7 @@ class Wandering:
     slope_memory: float  # in log age
     trend_freedom: int = 1  # of the Student's t that is the trend's prior
     trend_width: float = 1.0  # a factor on its scale
+    leaning: tuple[float, float] = (1.0, 1.0)  # factors on what is new in g ahead, where it speeds up and slows down
 
     def variogram(self, distance: Array) -> Array:
         """The variance of the change in g over a distance in log age."""
@@ -49,6 +51,7 @@ class Wandering:
 
 # Wear's trend has lighter tails than a Cauchy's, whose normal scores rise like a wall where a few intervals bound it.
 # Ground changes in steps, and is expected to. A structure's pace changes smoothly: often hardly, now and then much.
+# What is new in it is likelier to speed it up, since damage feeds on itself.
 GROUND = Wandering(
     Prior(distribution="Exponential", lam=3.5),
     step_sd=1.0,
@@ -57,7 +60,16 @@ GROUND = Wandering(
     trend_freedom=4,
     trend_width=2.0,
 )
-STRUCTURE = Wandering(Prior(distribution="Weibull", alpha=0.7, beta=0.1), step_sd=0.3, slope_sd=2.0, slope_memory=0.4)
+STRUCTURE = Wandering(
+    Prior(distribution="Weibull", alpha=0.6, beta=0.07), step_sd=0.3, slope_sd=2.0, slope_memory=0.4, leaning=(1.5, 0.5)
+)
+SHOCK = Parameter(
+    "shock_sd",
+    "shock_sd",
+    POSITIVE,
+    Prior(distribution="Weibull", alpha=0.7, beta=0.07),
+    "how far the pace differs from one survey to the next, without lasting",
+)
 
 
 def drift_parameters(wandering: Wandering, ages: pd.Series, trend: bool) -> list[Parameter]:
@@ -98,6 +110,7 @@ class DriftData:
     shape_score: Array  # (line, shape): 1 + its place among the scores, or 0
     score_line: Array  # (score,)
     score_shape: Array  # (score, cell)
+    score_shock: Array  # (score,): the variance that shocks of size 1 add to it
     # Straight from the readings, to guide the sampler:
     rough_g: Array  # (line, cell)
     change: Array  # (line, cell): summed over the items
@@ -110,27 +123,36 @@ def _size(values: Arrays) -> Array:
     return values["drift_sd"] * (1 + BENDING * bend**2 / (1 + bend**2 / 4))
 
 
-def log_pace(xp: Maths, values: Arrays, component: Array, log_age: Array, g: Array) -> Array:
-    trend, size = (each[..., component][..., None] for each in (values["drift_trend"], _size(values)))
-    return xp.clip(trend * log_age + size * g, -WIDEST, WIDEST)
+def _score_sizes(xp: Maths, values: Arrays, data: DriftData) -> Array:
+    """The factor on each score's shape. Shocks are independent, so the shapes of g serve for them too."""
+    component = data.component[data.score_line]
+    if "shock_sd" not in values:
+        return _size(values)[..., component]
+    return xp.sqrt(
+        _size(values)[..., component] ** 2 + values["shock_sd"][..., component] ** 2 * data.score_shock + 1e-30
+    )
 
 
-def _scores(xp: Maths, values: Arrays, data: DriftData) -> Array:
+def _log_pace(xp: Maths, values: Arrays, data: DriftData, log_age: Array, departure: Array) -> Array:
+    return xp.clip(values["drift_trend"][..., data.component][..., None] * log_age + departure, -WIDEST, WIDEST)
+
+
+def _by_shape(xp: Maths, values: Arrays, data: DriftData, by_score: Array) -> Array:
     """By (line, shape)."""
     zero = xp.zeros_like(values["drift_sd"][..., :1])
-    return xp.concatenate([zero, values["drift_score"]], axis=-1)[..., data.shape_score]
+    return xp.concatenate([zero, by_score], axis=-1)[..., data.shape_score]
 
 
 def past_pace(xp: Maths, values: Arrays, data: DriftData) -> Array:
     """By (line, cell)."""
-    g = (data.shapes * _scores(xp, values, data)[..., None, :]).sum(axis=-1)
-    pace = xp.exp(log_pace(xp, values, data.component, data.log_age, g))
+    weights = _by_shape(xp, values, data, _score_sizes(xp, values, data) * values["drift_score"])
+    pace = xp.exp(_log_pace(xp, values, data, data.log_age, (data.shapes * weights[..., None, :]).sum(axis=-1)))
     return pace / (pace * data.share).sum(axis=-1)[..., None]
 
 
 def score_guide(xp: Maths, values: Arrays, data: DriftData, variance: Array) -> tuple[Array, Array]:
     """The scores' prior and the rough measurements together. `variance` is that of each cell's measured log pace."""
-    size = _size(values)[..., data.component[data.score_line]]
+    size = _score_sizes(xp, values, data)
     weighted = data.score_shape * (xp.minimum(data.items, 1.0) / variance)[..., data.score_line, :]
     precision = 1 + size**2 * (weighted * data.score_shape).sum(axis=-1)
     return size * (weighted * data.rough_g[data.score_line]).sum(axis=-1) / precision, 1 / xp.sqrt(precision)
@@ -146,6 +168,8 @@ class Drift:
     log_age: Array  # (line, cell), past and future
     shapes: Array  # (line, cell, shape), past and future
     fresh: Array  # (line, cell, cell): a factor of the covariance that the scores leave
+    shocks: Array  # (line, cell, cell): the same for shocks of size 1
+    wandering: Wandering
 
     @classmethod
     def of(
@@ -176,12 +200,14 @@ class Drift:
             shape_score=used * used.cumsum().reshape(used.shape),
             score_line=np.nonzero(used)[0],
             score_shape=shapes[:, :cells].transpose(0, 2, 1)[used],
+            score_shock=np.concatenate([line.score_shock for line in lines]),
             rough_g=np.array([line.rough_g for line in lines]),
             change=np.array([line.change for line in lines]),
             items=np.array([line.items for line in lines]),
         )
         labels = [f"{names[line]}, shape {shape + 1}" for line, shape in np.argwhere(used)]
-        return cls(edges, data, labels, log_age, shapes, np.array([line.fresh for line in lines]))
+        fresh, shocks = np.array([(line.fresh, line.shocks) for line in lines]).swapaxes(0, 1)
+        return cls(edges, data, labels, log_age, shapes, fresh, shocks, wandering)
 
     def moments(self, line: Array, age: Array) -> Moments:
         """For ages in the past."""
@@ -190,20 +216,36 @@ class Drift:
     def with_future(self, draws: Draws, rng: np.random.Generator) -> Draws:
         """Each draw with its `pace`: that of the past, and one possible future."""
         values, data = draws.values, self.data
-        news = rng.standard_normal((len(draws), *self.log_age.shape))
-        g = np.einsum("lcs,dls->dlc", self.shapes, _scores(NUMPY, values, data)) + np.einsum(
-            "lck,dlk->dlc", self.fresh, news
-        )
-        # A walk left to itself would stop the clock for ever in some futures, and race in others.
-        size = _size(values)[:, data.component, None] + 1e-30
         latest = np.count_nonzero(data.share, axis=1)[:, None] - 1  # (line, 1)
-        now = np.take_along_axis(g, latest[None], axis=-1)
-        bound = np.where(g < now, MOST_SLOWING, MOST_SPEEDING) / size
-        g = np.where(np.arange(g.shape[-1]) > latest, now + bound * np.tanh((g - now) / bound), g)
+        is_ahead = np.arange(self.log_age.shape[1]) > latest
+        whole = _score_sizes(NUMPY, values, data) * values["drift_score"]
+        lasting = self._lasting(values, whole, rng)
+        past, expected = (
+            np.einsum("lcs,dls->dlc", self.shapes, _by_shape(NUMPY, values, data, each)) for each in (whole, lasting)
+        )
+        news = _size(values)[:, data.component, None] * _drawn(self.fresh, len(draws), rng)
+        news *= np.where(news > 0, *self.wandering.leaning)
+
+        # A walk left to itself would stop the clock for ever in some futures, and race in others.
+        now = np.take_along_axis(expected, latest[None], axis=-1)
+        change = expected + news - now
+        bound = np.where(change < 0, MOST_SLOWING, MOST_SPEEDING)
+        ahead = now + bound * np.tanh(change / bound)
+        if "shock_sd" in values:
+            ahead += values["shock_sd"][:, data.component, None] * _drawn(self.shocks, len(draws), rng)
+
         log_age = self._until_run_in(values, latest, rng) if "running_in_left" in values else self.log_age
-        pace = np.exp(log_pace(NUMPY, values, data.component, log_age, g))
+        pace = np.exp(_log_pace(NUMPY, values, data, log_age, np.where(is_ahead, ahead, past)))
         pace /= (pace[..., : len(data.length)] * data.share).sum(axis=-1, keepdims=True)
         return Draws({**values, "pace": pace, "pace_edges": np.broadcast_to(self.edges, (len(draws), len(self.edges)))})
+
+    def _lasting(self, values: Arrays, whole: Array, rng: np.random.Generator) -> Array:
+        """The part of each shape's weight that is drift, drawn given the `whole`. The rest was shocks."""
+        if "shock_sd" not in values:
+            return whole
+        size = _size(values)[:, self.data.component[self.data.score_line]]
+        share = (size / _score_sizes(NUMPY, values, self.data)) ** 2
+        return rng.normal(share * whole, size * np.sqrt(np.maximum(1 - share, 0)))
 
     def _until_run_in(self, values: Arrays, latest: Array, rng: np.random.Generator) -> Array:
         """Log age by (draw, line, cell). Under a falling trend it stops where running-in ends, so the pace does too."""
@@ -211,6 +253,11 @@ class Drift:
         now = np.take_along_axis(self.log_age, latest + 1, axis=-1)
         end = now + rng.exponential(mean_left)
         return np.where(trend < 0, np.minimum(self.log_age, end), self.log_age)
+
+
+def _drawn(factor: Array, count: int, rng: np.random.Generator) -> Array:
+    """Normal vectors by (draw, line, cell), from a factor of each line's covariance."""
+    return np.einsum("lck,dlk->dlc", factor, rng.standard_normal((count, len(factor), factor.shape[2])))
 
 
 def _past_edges(ages: pd.Series, span: float) -> Array:
@@ -228,6 +275,8 @@ class _Line:
     log_age: Array
     shapes: Array
     fresh: Array
+    shocks: Array
+    score_shock: Array
     rough_g: Array
     change: Array
     items: Array
@@ -256,7 +305,6 @@ class _Line:
         ahead = (covariance - shapes @ shapes.T)[seen:, seen:]
         fresh = np.zeros(covariance.shape)
         fresh[seen:, seen:] = np.linalg.cholesky(ahead + 1e-9 * np.eye(len(ahead)))
-
         change, exposure = by_cell(edges[: cells + 1], steps)
         rough = np.log(
             np.divide(change, exposure, out=np.full(cells, change.sum() / (exposure.sum() or 1)), where=exposure > 0)
@@ -266,10 +314,24 @@ class _Line:
             log_age,
             shapes,
             fresh,
+            detrend @ _shock_factor(edges / last * seen, share[:seen] * seen),
+            1 / (seen * sizes[kept]),
             detrend[:cells, :cells] @ rough,
             change,
             exposure / np.diff(edges[: cells + 1]),
         )
+
+
+def _shock_factor(edges: Array, past: Array) -> Array:
+    """A factor of the shocks' covariance, by (cell, cell). The edges, and the `past` lengths, are in usual intervals.
+
+    A shock has variance 1 over a usual interval, and averages out over a longer one. Short cells ahead share theirs.
+    """
+    cells = np.arange(len(edges) - 1)
+    interval = np.where(cells < len(past), cells, np.maximum((edges[:-1] + edges[1:]) // 2, len(past)))
+    together = interval[:, None] == interval
+    length = together @ np.r_[past, np.diff(edges)[len(past) :]]
+    return together / np.sqrt(together.sum(axis=1) * length)[:, None]
 
 
 def by_cell(edges: Array, steps: pd.DataFrame) -> tuple[Array, Array]:

@@ -24,7 +24,7 @@ from tunnelcast.models.common.averaging import open_choice, rivals_of, settled_c
 from tunnelcast.models.common.checks import DRAWS, Check
 from tunnelcast.models.common.dependence import lowest_aic
 from tunnelcast.models.common.doubts import Doubt
-from tunnelcast.models.common.drift import STRUCTURE, drift_parameters
+from tunnelcast.models.common.drift import SHOCK, STRUCTURE, drift_parameters
 from tunnelcast.models.common.likelihood import criteria, information, maximise
 from tunnelcast.models.common.lives import LIFE_AXES, life_table
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
@@ -105,6 +105,7 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         self.time_shapes = self.mixtures[0].families
         self.item_effects = not self.summarised and self._further(options.item_effects, "item_cv", True)
         drifts = self._further(options.drift, "drift_sd", len(self.surveys.steps) > 0)
+        self.shocks = drifts and self._further(options.shocks, "shock_sd", True)
         self.drift = self.surveys.drift(self._span(0) or 1.0) if drifts else None
         self.line = self._line(drifts)
         structure = (self.time_shapes == ("exponential",), self.item_effects, drifts, len(self.time_shapes) > 1)
@@ -131,6 +132,7 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
             "noise": self.noise,
             "item_effects": self.item_effects,
             "drift": drifts,
+            "shocks": self.shocks,
             "service_levels": dict(zip(self.components, self.thresholds.tolist(), strict=True)),
         }
         self.doubts += path_doubts(paths, self.courses, options.start != "first")
@@ -309,6 +311,7 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
             Parameter.constant("by shape", "by_shape", by_shape),
             Parameter.constant("by rate", "by_rate", by_rate),
             *drift_parameters(STRUCTURE, self.surveys.steps["age"], trend=self.time_shapes == ("linear",)) * drifts,
+            *[SHOCK] * (drifts and self.shocks),
         ]
         return [replace(each, name=full(each.name)) for each in own]
 

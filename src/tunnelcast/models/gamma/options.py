@@ -31,6 +31,7 @@ class GammaOptions(PathOptions):
     time_shape: Annotated[str, one_of(*TIME_SHAPES, "auto")] = "power"
     noise: bool | None = None
     item_effects: bool | None = None
+    shocks: bool | None = None
     start: float | dict[str, float] | Annotated[str, one_of("first")] | None = None
     spacing: Positive | None = None
     service_levels: Levels | dict[str, Levels] | None = None

@@ -13,6 +13,7 @@ from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.density import Draws, evenly
 from tunnelcast.models.gamma.data import NoisyData
 from tunnelcast.models.gamma.density import GammaDensity, Process, SummaryDensity
+from tunnelcast.models.gamma.future import own_changes
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
 from tunnelcast.models.gamma.passage import shape_needed
 from tunnelcast.models.gamma.surveys import Surveys
@@ -83,6 +84,8 @@ class Rings:
             level = level * (shares / shares.groupby(owner).transform("mean")).to_numpy().T
         elif density.item_effects:
             rate = rng.gamma(process.item_shape + total) / (process.item_shape / rate + level)
+        if drift and density.item_effects:
+            rate = rate * own_changes(spread.values["item_cv"][:, owner], rng)
         scores = stratified_scores(total.shape, rng)
         return cls(items, surveys.sign[owner], spread, process, level, rate, scores, stands_for)
 

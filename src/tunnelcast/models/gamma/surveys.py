@@ -11,6 +11,7 @@ from tunnelcast.errors import InputError
 from tunnelcast.models.common.drift import STRUCTURE, Drift
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.paths import Course, Paths, per_component
+from tunnelcast.models.gamma.future import GammaDrift
 from tunnelcast.models.gamma.options import GammaOptions
 
 AGES = ["index", "born", "begin", "end"]
@@ -113,4 +114,4 @@ class Surveys:
                 "change": steps["rise"] * steps.get("count", 1),
             }
         )
-        return Drift.of(runs, names, np.arange(len(names)), span, STRUCTURE)
+        return GammaDrift.of(runs, names, np.arange(len(names)), span, STRUCTURE)
