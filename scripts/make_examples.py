@@ -1,4 +1,4 @@
-"""Writes the synthetic data of the examples. Run it from the project's root; it is seeded."""
+"""Writes the synthetic data of the examples. Run `python -m scripts.make_examples`; it is seeded."""
 
 from pathlib import Path
 
@@ -7,17 +7,18 @@ import pandas as pd
 from scipy import stats
 
 from tunnelcast.models.common.copulas import COPULAS
+from validation.lines import LINE, Works, line
 
 EXAMPLES = Path("src/tunnelcast/data/examples")
 
 
-def shanghai(rings: int = 823) -> pd.DataFrame:
+def shanghai(count: int = 823) -> pd.DataFrame:
     """Ai and Yuan's (2018) process, at their survey ages. Quasi-random numbers keep the sample typical."""
-    ages, shares = np.array([0, 1.82, 8.82]), stats.qmc.Halton(2, rng=2018).random(rings)
+    ages, shares = np.array([0, 1.82, 8.82]), stats.qmc.Halton(2, rng=2018).random(count)
     steps = stats.gamma.ppf(shares, 1.3211 * np.diff(ages**0.5063), scale=1 / 0.1578)
-    convergence = np.c_[np.zeros(rings), steps.cumsum(axis=1)].round(2)
-    ring = np.repeat(np.arange(1, rings + 1), 3)
-    return pd.DataFrame({"ring": ring, "years": np.tile(ages, rings), "convergence_mm": convergence.ravel()})
+    convergence = np.c_[np.zeros(count), steps.cumsum(axis=1)].round(2)
+    ring = np.repeat(np.arange(1, count + 1), 3)
+    return pd.DataFrame({"ring": ring, "years": np.tile(ages, count), "convergence_mm": convergence.ravel()})
 
 
 def wuhan(pairs: int = 61) -> pd.DataFrame:
@@ -33,23 +34,33 @@ def wuhan(pairs: int = 61) -> pd.DataFrame:
     return pd.DataFrame(values, columns=["pressure_kpa", "settlement_mm"])
 
 
-def face(rings: int = 400) -> pd.DataFrame:
+def face(count: int = 400) -> pd.DataFrame:
     """Monitoring of an imagined drive, ring by ring, with a stretch of rings missing and a few blanks.
 
     Settlement is lognormal, with a median of 12 mm and a log-sd of 0.27. Pressure is normal, 210 ± 18 kPa. Their
     normal scores have a correlation of −0.6, and of 0.8 from one ring to the next.
     """
     rng = np.random.default_rng(16)
-    scores = rng.multivariate_normal([0, 0], [[1, -0.6], [-0.6, 1]], rings, method="cholesky")
-    for ring in range(1, rings):
+    scores = rng.multivariate_normal([0, 0], [[1, -0.6], [-0.6, 1]], count, method="cholesky")
+    for ring in range(1, count):
         scores[ring] = 0.8 * scores[ring - 1] + 0.6 * scores[ring]
     pressure, settlement = (210 + 18 * scores[:, 0]).round(), (12 * np.exp(0.27 * scores[:, 1])).round(1)
-    pressure[rng.random(rings) < 0.02] = np.nan
-    frame = pd.DataFrame({"ring": np.arange(1, rings + 1), "pressure_kpa": pressure, "settlement_mm": settlement})
+    pressure[rng.random(count) < 0.02] = np.nan
+    frame = pd.DataFrame({"ring": np.arange(1, count + 1), "pressure_kpa": pressure, "settlement_mm": settlement})
     return frame[~frame["ring"].between(181, 190)].reset_index(drop=True)
+
+
+def rings() -> pd.DataFrame:
+    """Surveys of an imagined lining. The example's study says what happened to it."""
+    works = Works(surge=(61, 76, 8, 3), strengthened={68: 10, 69: 10}, offsets={6: 1.5})
+    frame, _ = line(LINE, np.random.default_rng(16), np.arange(2.0, 13, 2), 120, 20, works)
+    frame = frame[~frame["item"].between(21, 24)].replace({"event": {"strengthened": "steel plate"}})
+    names = {"item": "ring", "age": "years", "reading": "convergence_mm", "event": "remarks"}
+    return frame[list(names)].rename(columns=names).round(1)
 
 
 if __name__ == "__main__":
     shanghai().to_csv(EXAMPLES / "shanghai" / "synthetic_convergence.csv", index=False, lineterminator="\n")
+    rings().to_csv(EXAMPLES / "rings" / "synthetic_surveys.csv", index=False, lineterminator="\n")
     face().to_csv(EXAMPLES / "face" / "synthetic_rings.csv", index=False, lineterminator="\n")
     wuhan().to_csv(EXAMPLES / "wuhan" / "synthetic_monitoring.csv", index=False, lineterminator="\n")

@@ -12,9 +12,9 @@ from scipy import stats
 
 from tunnelcast.inference.workers import run_jobs
 from tunnelcast.reports.style import COLOURS, canvas
-from validation import backends, calibration, deterioration, families, peer_methods, peers, simulators, stress
+from validation import backends, calibration, hot_spots, peers, stress
 
-PARTS = ("calibration", "stress", "peers", "backends")
+PARTS = ("calibration", "stress", "hot-spots", "peers", "backends")
 
 
 def gather(work: Callable[[Any], Any], jobs: Sequence[Any], options: argparse.Namespace) -> list[Any]:
@@ -55,12 +55,14 @@ def calibrate(options: argparse.Namespace) -> bool:
         show(
             (
                 f"{name}: {len(ranks)} fits, {ranks['ok'].mean():.1%} clean, {ranks['alarm'].mean():.1%} "
-                f"with a false alarm, {calibration.share_not_shown(ranks):.1%} of the passing results not shown"
+                f"with a false alarm, {calibration.share_not_shown(ranks):.1%} of the passing results not shown, "
+                f"{ranks['hot_spot'].mean():.1%} with a false hot spot"
             ),
             table,
         )
         ranks.to_csv(options.output / f"ranks-{name.replace(' ', '-')}.csv", index=False)
         passed &= table["coverage"].between(0.85, 0.95).all() and calibration.share_not_shown(ranks) <= 0.05
+        passed &= ranks["hot_spot"].mean() <= hot_spots.MOST_FALSE
     draw_ranks(results, options.output / "calibration.png")
     return passed
 
@@ -78,6 +80,14 @@ def break_assumptions(options: argparse.Namespace) -> bool:
     return not misses
 
 
+def seek_hot_spots(options: argparse.Namespace) -> bool:
+    jobs = [(name, number) for name in hot_spots.LINES for number in range(options.replications)]
+    found = pd.Series(gather(hot_spots.replicate, jobs, options)).groupby([name for name, _ in jobs], sort=False).mean()
+    show(f"Surges found, in {options.replications} lines each", found.to_frame("found"))
+    print(*hot_spots.misses(found), sep="\n")
+    return not hot_spots.misses(found)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
     parser.add_argument("--only", choices=PARTS, action="append")
@@ -93,11 +103,12 @@ def main() -> None:
     if options.scheduler:
         import cloudpickle
 
-        for module in (backends, calibration, deterioration, families, peer_methods, peers, simulators, stress):
-            cloudpickle.register_pickle_by_value(module)
+        cloudpickle.register_pickle_by_value(sys.modules["validation"])
     passed = "calibration" not in parts or calibrate(options)
     if "stress" in parts:
         passed &= break_assumptions(options)
+    if "hot-spots" in parts:
+        passed &= seek_hot_spots(options)
     if "peers" in parts:
         scores = pd.DataFrame([row for rows in gather(peers.replicate, peers.jobs(few), options) for row in rows])
         table = peers.table(scores)

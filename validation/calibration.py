@@ -9,13 +9,15 @@ import pandas as pd
 from scipy import stats
 
 import tunnelcast as tc
-from validation import families, simulators
+from tunnelcast.inference.record import Record
+from validation import families, lines, simulators
 
-NOT_RANKS = ["ok", "alarm", "status", "reasons"]
+NOT_RANKS = ["ok", "hot_spot", "alarm", "status", "reasons"]
 SAMPLER = {"chains": 2, "draws": 800, "tune": 300}
 WINDOW = {"from": 0, "to": 600}
 RAM = {"kind": "ram", "failures": {"a": "weibull", "b": "exponential"}, "repairs": "exponential", "observed": WINDOW}
 WEAR = {"kind": "wear", "limit": 1, "direction": "falling", "scatter": "normal", "copula": "gaussian"}
+LINE_LIMIT, LINE_AHEAD = 15, 9
 ONE_STEADY_RATE = {"item_effects": False, "drift": False}
 FACE = {
     "kind": "limit-state",
@@ -52,6 +54,7 @@ class Case:
     """`simulate` gives the data and the true value of the fit's first headline, which is called `headline`.
 
     `acceptance` is a criterion that most of the truths meet. `data` and `results` have further keys of the study.
+    `predicted` gives a fit's samples of the true value, where that is not its first headline.
     """
 
     model: dict[str, Any]
@@ -61,6 +64,20 @@ class Case:
     acceptance: dict[str, Any]
     data: dict[str, Any] = field(default_factory=dict)
     results: dict[str, Any] = field(default_factory=dict)
+    predicted: Callable[[Record], Any] = lambda record: record.summary.curves["headline_0"]
+
+
+def _line(truth: simulators.Truth, rng: np.random.Generator) -> tuple[pd.DataFrame, float]:
+    """40 rings, of which four are not surveyed and three are strengthened."""
+    works = lines.Works(strengthened={5: 4, 6: 4, 30: 5})
+    frame, levels = lines.line(truth, rng, np.arange(2.0, 7), 40, LINE_AHEAD, works)
+    return frame[~frame["item"].isin([11, 12, 13, 25])], (levels >= LINE_LIMIT).sum()
+
+
+def _count_past_the_limit(record: Record) -> Any:
+    model, rng = record.problem.model, np.random.default_rng(0)
+    rings = model.rings(record.posterior.draws(record.problem), rng)
+    return (rings.readings_at(LINE_AHEAD, rng) >= LINE_LIMIT).sum(axis=1)
 
 
 COMPONENT = {
@@ -133,12 +150,33 @@ CASES = {
     ),
     "gamma with drift": Case(
         {"kind": "gamma", "limit": 30, "noise": False, "direction": "rising"},
-        PROCESS | {"item_cv": half_normal(0.4), "drift_sd": lognormal(0.2, 0.6)},
+        PROCESS | {"item_cv": half_normal(0.4), "drift_sd": lognormal(0.2, 0.6), "shock_sd": lognormal(0.15, 0.6)},
         lambda truth, rng: simulators.lining(truth, rng, np.arange(1.0, 7), 12, 30),
         "remaining life",
         {"reach": 8},
     ),
 } | {name: Case(*fields) for name, fields in families.CASES.items()}
+CASES["gamma on a line"] = Case(
+    {"kind": "gamma", "limit": LINE_LIMIT, "noise": True, "start": 0, "direction": "rising"},
+    {
+        "shape": lognormal(4, 0.3),
+        "exponent": lognormal(0.8, 0.1),
+        "rate": lognormal(2, 0.2),
+        "noise": lognormal(0.6, 0.3),
+        "item_cv": lognormal(0.3, 0.3),
+        "drift_sd": lognormal(0.1, 0.6),
+        "shock_sd": lognormal(0.05, 0.6),
+        "neighbour_share": {"distribution": "Uniform", "lower": 0.3, "upper": 0.95},
+        "correlation_length": lognormal(5, 0.5),
+        "local_drift_sd": half_normal(0.3),
+        "offset_sd": lognormal(0.2, 0.6),
+        "strengthened_pace": {"distribution": "Uniform", "lower": 0.1, "upper": 0.7},
+    },
+    _line,
+    "rings past the limit",
+    {"reach": 7},
+    predicted=_count_past_the_limit,
+)
 
 
 def rank(samples: Any, value: float, rng: np.random.Generator) -> float:
@@ -162,13 +200,14 @@ def replicate(job: tuple[str, int]) -> dict[str, Any]:
     }
     study = tc.Study.from_dict(tables, frame)
     fit = study.fit(seed=job[1], progress=False)
-    posterior, curves = fit._record.posterior.named, fit._record.summary.curves
+    posterior = fit._record.posterior.named
     ranks = {name: rank(posterior[name], value, rng) for name, value in truth.items()}
-    ranks[case.headline] = rank(curves["headline_0"], outcome, rng)
+    ranks[case.headline] = rank(case.predicted(fit._record), outcome, rng)
     found = fit.summary()
     return ranks | {
         "ok": fit.ok,
         "alarm": not all(check["ok"] for check in found["checks"]),
+        "hot_spot": bool(found["results"].get("hot_spots")),
         "status": found["acceptance"]["status"],
         "reasons": " ".join(reason["id"] for reason in found["acceptance"]["reasons"]),
     }

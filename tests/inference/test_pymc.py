@@ -51,6 +51,11 @@ STUDIES = {
     "limit state with blanks": lambda: tc.Study.from_frame(
         THREE, model={"kind": "limit-state", "fails_when": "a < 1", "marginals": "normal"}
     ),
+    "limit state in order": lambda: variant(
+        "face",
+        example_parts("face")[1].iloc[170:195].mask(np.eye(25, 3, 2, dtype=bool)),
+        model={"marginals": "normal", "copula": "frank"},
+    ),
     "limit state averaged": lambda: variant("wuhan", model={"marginals": "auto", "copula": "auto"}),
     "ram": lambda: tc.Study.from_frame(FLEET, model={"kind": "ram", "failures": "weibull", "repairs": "exponential"}),
     "ram averaged": lambda: tc.Study.from_frame(FLEET, model={"kind": "ram", "repairs": "lomax"}),

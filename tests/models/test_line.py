@@ -6,9 +6,10 @@ import pytest
 from scipy import special, stats
 
 import tunnelcast as tc
-from tests.support import covers, fixed
+from tests.support import covers, example_parts, fixed, variant
 from tunnelcast.decisions.surveying import rings_first
 from tunnelcast.errors import InputError
+from tunnelcast.inference.diagnostics import exact
 from tunnelcast.models.common.maths import NUMPY
 from tunnelcast.models.gamma.line.surges import find_surges
 from validation.lines import LINE, Works, line
@@ -38,7 +39,8 @@ def test_the_likelihood_is_that_of_one_normal_vector(start):
     frame, _ = line(truth, np.random.default_rng(1), AGES, 30, 10, works)
     frame = frame.assign(position=frame["position"] ** 1.2).drop([1, 23, 40, 41, 75])
     model, draw = model_at(frame, truth, start=start, limit=100)
-    draw.values["offset_score"][:] = scores = np.linspace(-1, 2, len(AGES)) ** 2
+    scores = np.linspace(-1, 2, len(AGES)) ** 2
+    draw.values["offset_score"][:] = scores @ model.data.offsets.shapes
     (surge,) = model.line.surges
 
     rows = frame.assign(level=frame["reading"] - 0.4 * scores[AGES.searchsorted(frame["age"])])
@@ -54,8 +56,12 @@ def test_the_likelihood_is_that_of_one_normal_vector(start):
     paces += 0.5**2 * (same * np.outer(plated, plated) + near * np.outer(surging, surging))
     errors = np.diag(1.0 + (since > 0)) - same * (np.eye(len(steps), k=1) + np.eye(len(steps), k=-1))
     noise = 0.6**2 + model.surveys.rounding_variance[0]
+    error = 5 * np.sqrt(31 * noise)
+    as_read = frame.groupby("item")["reading"].agg(lambda own: own.iloc[-1] - (own.iloc[0] if start else 0)).sum()
+    realised = (as_read + error) / (mean.sum() + error)
+    mean = mean * realised
     covariance = np.outer(mean, mean) * paces + np.diag(mean / 2) + noise * errors
-    expected = stats.multivariate_normal(mean, covariance).logpdf(steps["rise"])
+    expected = stats.multivariate_normal(mean * (1 - np.log(realised)), covariance).logpdf(steps["rise"])
     assert model.density.log_likelihood(NUMPY, draw.values, model.data).sum() == pytest.approx(expected, abs=1e-3)
 
 
@@ -171,3 +177,25 @@ def test_positions_that_make_no_line_are_refused(change, options, said):
     frame, _ = line(LINE, np.random.default_rng(8), AGES, 5, 10)
     with pytest.raises(InputError, match=said):
         tc.Study.from_frame(change(frame), model=MODEL | options).check()
+
+
+def test_the_example_is_fitted_updated_planned_and_reported(tmp_path):
+    """Its study says what happened to the line. The last survey arrives as an update, 3 mm too high."""
+    frame = example_parts("rings")[1].query("40 < ring <= 90")
+    sampler = {"chains": 2, "draws": 100, "tune": 120, "target_accept": 0.85}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("tunnelcast.inference.sampling.diagnose", lambda *_: exact("Too short to judge."))
+        fit = variant("rings", frame.query("years < 12"), sampler=sampler).fit(progress=False)
+        fit.save(tmp_path / "fit.nc")
+        last = frame.query("years == 12").eval("convergence_mm = convergence_mm + 3")
+        fit = tc.Fit.load(tmp_path / "fit.nc").update(last, progress=False)
+    results = fit.summary()["results"]
+    (spot,) = results["hot_spots"]
+    assert (spot["from"], spot["to"]) == pytest.approx((61, 76), abs=2)
+    assert covers(results["survey_offsets"][-1]["offset"], 3)
+    assert results["survey_offsets"][-1]["offset"]["median"] > 1.5
+    first = {int(ring["item"]) for ring in fit.plan()["rings_first"]["rings"] if ring["action"] == "treat"}
+    assert first
+    assert first <= set(range(61, 77)) - {68, 69}
+    fit.report(tmp_path / "report.html")
+    assert "Along the line" in (tmp_path / "report.html").read_text()

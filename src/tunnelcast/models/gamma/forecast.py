@@ -5,7 +5,7 @@ import numpy as np
 from tunnelcast.models.common.maths import NUMPY
 from tunnelcast.models.common.paths import OWNERS, described, unseen
 from tunnelcast.models.gamma.density import Process
-from tunnelcast.models.gamma.line.density import OFFSET_FREEDOM
+from tunnelcast.models.gamma.line.offsets import FREEDOM
 from tunnelcast.models.gamma.line.places import survey_ages, survey_of
 from tunnelcast.models.gamma.rings import Rings
 from tunnelcast.models.gamma.surveys import Surveys
@@ -45,7 +45,7 @@ def forecast(
     is_offset = "offset_sd" in draws.values
     if is_offset:
         survey = survey_of(survey_ages(grown), rows["age"]) * len(components) + owner
-        scores = rng.standard_t(OFFSET_FREEDOM, (len(level), survey.max(initial=0) + 1))
+        scores = rng.standard_t(FREEDOM, (len(level), survey.max(initial=0) + 1))
         level += draws.values["offset_sd"][:, owner] * scores[:, survey]
     growth = np.nan if best is None else (best[:, owner].between(NUMPY, begin, age) / best.rate[:, owner])[0]
     origin, sign = items["origin"].to_numpy(), grown.sign[items["index"]]

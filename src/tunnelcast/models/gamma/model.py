@@ -353,7 +353,9 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
             population, states, "item" in self.frame, ages_trusted, wanted, self.units.get("age", ""), rng
         )
         if self.line and self.line.is_placed:
-            outcome = with_line(outcome, self.line, states, draws, wanted.interval, self.units.get("age", ""))
+            outcome = with_line(
+                outcome, self.line, self.data.offsets, states, draws, wanted.interval, self.units.get("age", "")
+            )
         criterion, found = wanted.acceptance, outcome.acceptance
         has_rival = "power" not in self.time_shapes and len(self.surveys.steps) and self.leaves_free(self.parameters)
         if not (criterion and found and found.passes and has_rival):

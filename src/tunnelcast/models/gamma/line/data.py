@@ -11,6 +11,7 @@ from tunnelcast.models.common.drift import Drift, DriftData
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.mixture import Rivals
 from tunnelcast.models.gamma.data import Spans
+from tunnelcast.models.gamma.line.offsets import OffsetData
 from tunnelcast.models.gamma.line.places import survey_ages, survey_of, unsurveyed
 from tunnelcast.models.gamma.line.surges import Surge, find_surges
 from tunnelcast.models.gamma.surveys import AGES, Surveys
@@ -38,9 +39,7 @@ class LineData:
     rise: Array  # (step, ring): as read, towards the limit
     offset_after: Array  # (step, ring): 1 + the place among the offsets of the survey that ends the step, or 0
     offset_before: Array  # (step, ring)
-    offset_component: Array  # (offset,)
-    rough_offset: Array  # (offset,): straight from the readings, to guide the sampler
-    rough_error: Array  # (offset,)
+    offsets: OffsetData
     rounding_variance: Array  # (component,)
     drift: DriftData | None
     time_shapes: Rivals | None = None  # None unless they are averaged
@@ -72,17 +71,9 @@ class Line:
 
     @cached_property
     def offsets(self) -> pd.DataFrame:
-        """A row for each survey of each component, with its `age` and its `rough` offset."""
+        """A row for each survey of each component, with its `age`."""
         rows = self.readings if self.is_placed else self.readings[:0]
-        rows = rows.assign(excess=rows["level"] - rows.groupby("path")["level"].transform("mean"))
-        found = rows.groupby(["index", "survey"]).agg(age=("age", "median"), level=("excess", "median"))
-        found = found.assign(rough=0.0, error=1.0)
-        for _, own in found.groupby("index"):
-            age = (own["age"] - own["age"].mean()) / (np.ptp(own["age"]) or 1)
-            smooth = np.polyval(np.polyfit(age, own["level"], min(2, len(own) - 1)), age)
-            found.loc[own.index, "rough"] = own["level"] - smooth
-            found.loc[own.index, "error"] = 0.25 * np.ptp(smooth) / len(own) or np.inf
-        return found
+        return rows.groupby(["index", "survey"])[["age"]].median()
 
     @cached_property
     def surges(self) -> list[Surge]:
@@ -115,7 +106,10 @@ class Line:
     @property
     def offset_labels(self) -> list[str]:
         names = self.surveys.paths.components
-        return [f"{names[index]} at {age:.10g}" for (index, _), age in self.offsets["age"].items()]
+        return [
+            f"{names[index]}, shape {shape + 1}"
+            for (index, _), shape in self.offsets.groupby("index").cumcount().items()
+        ]
 
     @property
     def described(self) -> dict[str, Any]:
@@ -181,18 +175,21 @@ class Line:
             _, example, pattern = np.unique(histories, axis=1, return_index=True, return_inverse=True)
         after = by_step(self._offset_numbers(steps["index"], steps["age"]))
         at_origin = self._offset_numbers(rings["index"], rings["born"] + rings["begin"]) * rings["uncertain"].to_numpy()
+        before = np.vstack([at_origin, after[:-1]])
+        rise = by_step(steps["rise"].to_numpy(dtype=float))
+        rough = {"rise": rise, "pace": alike["surge"] * (1 - strengthened / 2), "group": alike["group"]}
+        rough |= {"before": before, "after": after, "component": 0 * after + alike["component"]}
+        links = pd.DataFrame({name: each[alike["is_read"] > 0] for name, each in rough.items()})
         groups = steps[AGES].drop_duplicates().sort_values(AGES) if len(steps) else rings[AGES].head(1)
         return LineData(
             **{name: each[..., example] for name, each in alike.items()},
             groups=Spans.of(groups, drift),
             pattern=pattern.ravel(),
             gap=rings["gap"].to_numpy(dtype=float),
-            rise=by_step(steps["rise"].to_numpy(dtype=float)),
+            rise=rise,
             offset_after=after,
-            offset_before=np.vstack([at_origin, after[:-1]]),
-            offset_component=self.offsets.index.get_level_values("index").to_numpy(dtype=int),
-            rough_offset=self.offsets["rough"].to_numpy(dtype=float),
-            rough_error=self.offsets["error"].to_numpy(dtype=float).clip(max=1e30),
+            offset_before=before,
+            offsets=OffsetData.of(self.offsets.index.get_level_values("index").to_numpy(dtype=int), links),
             rounding_variance=surveys.rounding_variance,
             drift=drift.data if drift else None,
         )

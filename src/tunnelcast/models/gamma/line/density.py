@@ -1,6 +1,6 @@
 """The likelihood of a line of rings, in time linear in its length.
 
-The readings are taken as normal, with the means and covariances that the model gives them. Then the rings' paces
+The readings are taken as normal, with means and covariances to first order in log pace. Then the rings' paces
 integrate out exactly: a Kalman filter runs through each ring's readings, and another along the line. Its terms are each
 ring's log density given the rings before it.
 """
@@ -8,17 +8,15 @@ ring's log density given the rings before it.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from tunnelcast.models.common.maths import LOG_2PI, Array, Maths
 from tunnelcast.models.density import Arrays, Latent
 from tunnelcast.models.gamma.density import GammaDensity, Process
+from tunnelcast.models.gamma.line import offsets
 from tunnelcast.models.gamma.line.data import EFFECTS, OWN, LineData
 from tunnelcast.models.gamma.whitening import innovation_variances, innovations
 
 SURGE_CV = 0.5  # of a surge's factor, along its stretch
 STRENGTHENING_CV = 0.5  # of its effect, from ring to ring
-OFFSET_FREEDOM = 3  # of Student's t, so that one survey may be far out while the rest agree
 CLOSEST = 1e-4  # correlation lengths between two rings
 SHARED = len(EFFECTS) - OWN
 
@@ -68,39 +66,29 @@ def neighbour_correlation(xp: Maths, values: Arrays, data: LineData) -> Array:
     return xp.exp(-xp.clip(data.gap / length, CLOSEST, 100.0))
 
 
-def offsets(xp: Maths, values: Arrays, data: LineData) -> Array:
-    """0, and then each survey's offset towards the limit."""
-    zero = xp.zeros_like(values["offset_sd"][..., :1])
-    return xp.concatenate([zero, values["offset_sd"][..., data.offset_component] * values["offset_score"]], axis=-1)
-
-
 def true_rise(xp: Maths, values: Arrays, data: LineData) -> Array:
     """By (step, ring): as read, less the surveys' offsets."""
-    offset = offsets(xp, values, data)
+    offset = offsets.offsets(xp, values, data.offsets)
     return data.rise - offset[..., data.offset_after] + offset[..., data.offset_before]
-
-
-def _offset_density(xp: Maths, values: Arrays, data: LineData) -> Array:
-    at_zero = np.log(2 / (np.pi * np.sqrt(3)))
-    return at_zero - (OFFSET_FREEDOM + 1) / 2 * xp.log1p(values["offset_score"] ** 2 / OFFSET_FREEDOM)
-
-
-def _offset_guide(xp: Maths, values: Arrays, data: LineData) -> tuple[Array, Array]:
-    size = values["offset_sd"][..., data.offset_component] / data.rough_error
-    precision = 1 + size**2
-    return size * data.rough_offset / data.rough_error / precision, 1 / xp.sqrt(precision)
-
-
-def _simulated_offsets(values: Arrays, data: LineData, rng: np.random.Generator) -> Array:
-    return rng.standard_t(OFFSET_FREEDOM, values["offset_sd"][..., data.offset_component].shape)
 
 
 @dataclass(frozen=True)
 class LineDensity(GammaDensity[LineData]):
     @property
     def latents(self) -> Sequence[Latent[LineData]]:
-        offset = Latent("offset_score", "survey", _offset_density, _offset_guide, _simulated_offsets)
+        offset = Latent[LineData](
+            "offset_score",
+            "offset_shape",
+            lambda xp, values, data: offsets.log_density(xp, values, data.offsets),
+            self.offset_guide,
+            lambda values, data, rng: offsets.simulate(values, data.offsets, rng),
+        )
         return [*super().latents, offset]
+
+    def offset_guide(self, xp: Maths, values: Arrays, data: LineData) -> tuple[Array, Array]:
+        every = Process.of(xp, values, self.saturates)
+        shape = every.over(xp, data.groups.effective(xp, values, data.drift))[..., data.offsets.link_group]
+        return offsets.guide(xp, values, data.offsets, shape / every.rate[..., data.offsets.link_component])
 
     def shared_error(self, values: Arrays) -> Array:
         return values["offset_sd"]
@@ -116,11 +104,28 @@ class LineDensity(GammaDensity[LineData]):
 
     def given_shape(self, xp: Maths, values: Arrays, data: LineData) -> Array:
         expected, rate, noise = self.moments(xp, values, data)
-        residual = true_rise(xp, values, data) - expected[..., data.pattern]
+        realised = _realised_pace(xp, values, expected, data)[..., None, data.component]
+        expected = expected * realised
+        residual = true_rise(xp, values, data) - (expected * (1 - xp.log(realised)))[..., data.pattern]
         sizes = effect_sizes(xp, values, data.component, lambda cv: cv)
         evidence = Evidence.of(xp, expected, residual, rate, noise, sizes, data)
         height, measurements = _measurements(xp, evidence, data.pattern)
         return height + _along_the_line(xp, neighbour_correlation(xp, values, data), measurements)
+
+
+def _realised_pace(xp: Maths, values: Arrays, expected: Array, data: LineData) -> Array:
+    """By component: its rings' total rise over the expected, drawn towards 1 where the readings' errors hide it.
+
+    Paces multiply, so they scatter about this and not about 1. The readings are linearised in log pace here.
+    """
+    owner, zeros = data.component[data.pattern], 0 * data.rounding_variance
+    count, read = (
+        xp.sum_by(each.sum(axis=0), owner, zeros)
+        for each in (data.is_read[:1, data.pattern], data.rise * data.is_read[:, data.pattern])
+    )
+    total = xp.sum_by((expected * data.is_read).sum(axis=-2)[..., data.pattern], owner, zeros)
+    error = 5 * xp.sqrt((count + 1) * (values["noise"] ** 2 + data.rounding_variance))
+    return (xp.maximum(read, 0.0) + error) / (total + error)
 
 
 def _measurements(xp: Maths, evidence: Evidence, pattern: Array) -> tuple[Array, list[Array]]:

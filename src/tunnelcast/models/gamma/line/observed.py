@@ -11,7 +11,8 @@ from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.common.paths import observed_readings
 from tunnelcast.models.density import Arrays, Draws, Observed
 from tunnelcast.models.gamma.line.data import Line, LineData
-from tunnelcast.models.gamma.line.density import LineDensity, neighbour_correlation, offsets
+from tunnelcast.models.gamma.line.density import LineDensity, neighbour_correlation
+from tunnelcast.models.gamma.line.offsets import offsets
 from tunnelcast.models.gamma.line.paces import PaceSampler, log_factor, log_sizes, prior_effects
 from tunnelcast.models.gamma.observed import with_time_shapes
 
@@ -37,7 +38,7 @@ def observed_line(line: Line, density: LineDensity, data: LineData) -> Observed[
         loadings = (data.exposure * log_sizes(values, data.component)[:, :, None])[..., data.pattern]
         effects = prior_effects(neighbour_correlation(NUMPY, values, data), rng)
         expected = usual * np.exp(log_factor(loadings, effects[:, :, None]))
-        offset = offsets(NUMPY, values, data)
+        offset = offsets(NUMPY, values, data.offsets)
         rise = _rises(expected, rate, noise, data.uncertain_start[data.pattern], rng)
         level = (rise + offset[:, data.offset_after] - offset[:, data.offset_before]).cumsum(axis=1)
         readings = np.tile(surveys.paths.rows["reading"].to_numpy(dtype=float), (len(level), 1))

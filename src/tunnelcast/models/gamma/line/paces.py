@@ -17,9 +17,9 @@ from tunnelcast.models.gamma.line.density import (
     LineDensity,
     effect_sizes,
     neighbour_correlation,
-    offsets,
     true_rise,
 )
+from tunnelcast.models.gamma.line.offsets import offsets
 from tunnelcast.models.gamma.whitening import innovation_variances, innovations
 
 ROUNDS, PILOT_DRAWS, PILOT_REPEATS = 7, 8, 8
@@ -106,7 +106,7 @@ class PaceSampler:
         evidence = Evidence.of(NUMPY, self.mean[None], rise - at_zero, rate, noise, sizes, data)
         effects = _normal_effects(evidence, neighbour_correlation(NUMPY, values, data)[0], count, rng)
         logs = np.einsum("esr,ner->nsr", loadings[0], effects) + log_factor(loadings, 0.0)
-        origin_offset = offsets(NUMPY, values, data)[:, data.offset_before[0]]
+        origin_offset = offsets(NUMPY, values, data.offsets)[:, data.offset_before[0]]
         return Paces(effects, usual * np.exp(logs.clip(-30, 30)), rise, origin_offset, rate, noise)
 
 

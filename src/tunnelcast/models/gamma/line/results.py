@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage, special, stats
 
-from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.common.quantities import quantities, quantity
 from tunnelcast.models.density import Draws
 from tunnelcast.models.gamma.line.data import Line
+from tunnelcast.models.gamma.line.offsets import OffsetData, offsets
 from tunnelcast.models.gamma.rings import Rings
 from tunnelcast.models.gamma.states import States
 from tunnelcast.models.outcomes import Outcome
@@ -20,14 +21,16 @@ FALSE_ALARM = 0.01  # for a line of lognormal paces
 MAP_AGES = 25
 
 
-def with_line(outcome: Outcome, line: Line, states: States, draws: Draws, interval: float, unit: str) -> Outcome:
-    spots, offsets = hot_spots(line, states.rings, interval), survey_offsets(line, draws, interval)
+def with_line(
+    outcome: Outcome, line: Line, data: OffsetData, states: States, draws: Draws, interval: float, unit: str
+) -> Outcome:
+    spots, surveys = hot_spots(line, states.rings, interval), survey_offsets(line, data, draws, interval)
     now, last = outcome.results["age"], outcome.results["service_states"][-1]["age"]
     return replace(
         outcome,
-        results=outcome.results | {"hot_spots": spots, "survey_offsets": offsets},
+        results=outcome.results | {"hot_spots": spots, "survey_offsets": surveys},
         curves=outcome.curves.merge(line_map(states, now, last)),
-        flags=[*line_flags(spots, offsets, unit), *outcome.flags],
+        flags=[*line_flags(spots, surveys, unit), *outcome.flags],
     )
 
 
@@ -58,24 +61,23 @@ def hot_spots(line: Line, rings: Rings, interval: float) -> list[dict[str, Any]]
     return sorted(spots, key=lambda spot: -spot["pace"]["median"])
 
 
-def survey_offsets(line: Line, draws: Draws, interval: float) -> list[dict[str, Any]]:
+def survey_offsets(line: Line, data: OffsetData, draws: Draws, interval: float) -> list[dict[str, Any]]:
     """How much too high each survey read."""
-    component = line.offsets.index.get_level_values("index").to_numpy(dtype=int)
-    samples = line.surveys.sign[component] * draws.values["offset_sd"][:, component] * draws.values["offset_score"]
-    found = zip(component, line.offsets["age"], quantities(samples, interval), strict=True)
+    samples = line.surveys.sign[data.component] * offsets(NUMPY, draws.values, data)[:, 1:]
+    found = zip(data.component, line.offsets["age"], quantities(samples, interval), strict=True)
     names = line.surveys.paths.components
     return [{"component": names[index], "age": age, "offset": offset} for index, age, offset in found]
 
 
-def line_flags(spots: list[dict[str, Any]], offsets: list[dict[str, Any]], unit: str) -> list[str]:
+def line_flags(spots: list[dict[str, Any]], surveys: list[dict[str, Any]], unit: str) -> list[str]:
     flags = []
     for spot in spots[:5]:
-        since = "" if spot["since"] is None else f" since about age {spot['since']:.3g} {unit}".rstrip()
+        since = "" if spot["since"] is None else f" Its pace rose at about {spot['since']:.3g} {unit}".rstrip() + "."
         flags.append(
-            f"Hot spot: positions {spot['from']:.10g} to {spot['to']:.10g} have run{since} about "
-            f"{spot['pace']['median']:.2g} times as fast as the rest of the line. Look for the cause."
+            f"Hot spot: positions {spot['from']:.10g} to {spot['to']:.10g} run about "
+            f"{spot['pace']['median']:.2g} times as fast as the rest of the line.{since} Look for the cause."
         )
-    for survey in offsets:
+    for survey in surveys:
         lower, median, upper = (survey["offset"][key] for key in ("lower", "median", "upper"))
         if abs(median) > upper - lower:
             flags.append(

@@ -1,0 +1,36 @@
+"""How often the scan finds a surge on a synthetic line of 200 rings and 8 surveys, where there is one and where not."""
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.models.gamma.line.surges import find_surges
+from validation.lines import LINE, Works, line
+
+AGES = np.arange(2.0, 10)
+MOST_FALSE = 0.05
+LINES: dict[str, tuple[dict[str, float], Works]] = {
+    "uniform": ({}, Works()),
+    "uniform, with paces that differ by 60%": ({"item_cv": 0.6}, Works()),
+    "uniform, with exact and very skewed increments": ({"shape": 0.6, "rate": 0.3, "noise": 0.01}, Works()),
+    "uniform, with the last survey two years' change too high": ({}, Works(offsets={9: 3})),
+    "20 rings treble their pace, three surveys ago": ({}, Works((50, 69, 6, 3))),
+    "20 rings double it": ({}, Works((50, 69, 6, 2))),
+    "20 rings treble it, one survey ago": ({}, Works((50, 69, 8, 3))),
+    "80 rings treble it": ({}, Works((50, 129, 6, 3))),
+    "one ring runs five times as fast": ({}, Works((50, 50, 5, 5))),
+}
+
+
+def replicate(job: tuple[str, int]) -> bool:
+    changes, works = LINES[job[0]]
+    frame, _ = line(LINE | changes, np.random.default_rng([16, job[1]]), AGES, 200, 12, works)
+    levels = frame.pivot(index="age", columns="position", values="reading").reindex(np.r_[0, AGES], fill_value=0.0)
+    surges = find_surges(0, levels)
+    if works.surge is None:
+        return bool(surges)
+    return any(surge.first <= works.surge[1] and works.surge[0] <= surge.last for surge in surges)
+
+
+def misses(found: pd.Series) -> list[str]:
+    false = found[[name for name in found.index if LINES[name][1].surge is None]]
+    return [f"{name}: a false surge {share:.1%} of the time." for name, share in false.items() if share > MOST_FALSE]
