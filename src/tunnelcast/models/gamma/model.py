@@ -252,7 +252,7 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         declared = []
         for index, component in enumerate(self.components):
             declared += self._declare(index, *terms)
-            along = line_parameters(self.line, index, *terms, self.units) if self.line else []
+            along = line_parameters(self.line, self.data.offsets, index, *terms, self.units) if self.line else []
             declared += [replace(each, name=prefixed(component, each.name, self.components)) for each in along]
         return declared
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from tunnelcast.models.gamma.line.data import Line
+from tunnelcast.models.gamma.line.offsets import OffsetData
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, SPREAD, Prior, Support, up_to
 
@@ -12,7 +13,7 @@ SHARE = Support(0.0, 1.0, closed=True)
 
 
 def line_parameters(
-    line: Line, component: int, varies: bool, drifts: bool, units: Mapping[str, str]
+    line: Line, offsets: OffsetData, component: int, varies: bool, drifts: bool, units: Mapping[str, str]
 ) -> list[Parameter]:
     """`varies` says that rings have paces of their own."""
     rings, margin = line.surveyed[line.surveyed["index"] == component], line.surveys.courses[component].span
@@ -32,7 +33,15 @@ def line_parameters(
         ),
         (has_neighbours, "correlation_length", POSITIVE, lengths, 1, "position", "distance over which paces are alike"),
         (is_placed and drifts, "local_drift_sd", SPREAD, up_to(0.5), 0, "", "a ring's change of pace over the record"),
-        (is_placed, "offset_sd", SPREAD, up_to(0.02 * margin), 0, "reading", "error that a whole survey shares"),
+        (
+            is_placed,
+            "offset_sd",
+            SPREAD,
+            _offset_prior(offsets, component, margin),
+            0,
+            "reading",
+            "error that a whole survey shares",
+        ),
         (
             (rings["strengthened"] < np.inf).any(),
             "strengthened_pace",
@@ -49,3 +58,13 @@ def line_parameters(
         else Parameter.constant(name, name, otherwise)
         for is_free, name, support, prior, otherwise, role, meaning in declared
     ]
+
+
+def _offset_prior(offsets: OffsetData, component: int, margin: float) -> Prior:
+    """Half-normal, above twice the error of a survey's mean.
+
+    The readings cannot tell smaller offsets from none, and one large offset beside them would stall the sampler.
+    """
+    precision = np.median(offsets.precision[offsets.component == component]) if component in offsets.component else 0
+    least = 2 / np.sqrt(precision) if precision * margin**2 > 100 else 0.002 * margin
+    return Prior(distribution="HalfNormal", sigma=max(0.012 * margin, 2 * least), lower=least)

@@ -72,7 +72,7 @@ def survey_offsets(line: Line, data: OffsetData, draws: Draws, interval: float) 
 def line_flags(spots: list[dict[str, Any]], surveys: list[dict[str, Any]], unit: str) -> list[str]:
     flags = []
     for spot in spots[:5]:
-        since = "" if spot["since"] is None else f" Its pace rose at about {spot['since']:.3g} {unit}".rstrip() + "."
+        since = "" if spot["since"] is None else f" Their pace rose at about {spot['since']:.3g} {unit}".rstrip() + "."
         flags.append(
             f"Hot spot: positions {spot['from']:.10g} to {spot['to']:.10g} run about "
             f"{spot['pace']['median']:.2g} times as fast as the rest of the line.{since} Look for the cause."
