@@ -6,6 +6,7 @@ import numpy as np
 
 from tunnelcast.models.gamma.line.data import Line
 from tunnelcast.models.gamma.line.offsets import OffsetData
+from tunnelcast.models.gamma.parameters import optional
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, SPREAD, Prior, Support, up_to
 
@@ -20,43 +21,40 @@ def line_parameters(
     gaps = np.diff(np.unique(rings["position"]))
     closest, extent = (float(np.median(gaps)), float(gaps.sum())) if len(gaps) else (1.0, 1.0)
     lengths = Prior(between=(closest, closest * np.clip(extent / closest / 4, 4, 100)))
-    has_neighbours, is_placed = line.is_placed and (varies or drifts), line.is_placed
-    declared = [
-        (
-            has_neighbours,
-            "neighbour_share",
-            SHARE,
-            Prior(between=(0.2, 0.95)),
-            0,
-            "",
-            "share of pace that neighbours have in common",
-        ),
-        (has_neighbours, "correlation_length", POSITIVE, lengths, 1, "position", "distance over which paces are alike"),
-        (is_placed and drifts, "local_drift_sd", SPREAD, up_to(0.5), 0, "", "a ring's change of pace over the record"),
-        (
-            is_placed,
-            "offset_sd",
-            SPREAD,
-            _offset_prior(offsets, component, margin),
-            0,
-            "reading",
-            "error that a whole survey shares",
-        ),
-        (
-            (rings["strengthened"] < np.inf).any(),
-            "strengthened_pace",
-            SHARE,
-            Prior(between=(0.1, 0.8)),
-            1,
-            "",
-            "pace after strengthening, over that before",
-        ),
-    ]
+    share = Parameter(
+        "neighbour_share",
+        "neighbour_share",
+        SHARE,
+        Prior(between=(0.2, 0.95)),
+        "share of pace that neighbours have in common",
+    )
+    length = Parameter(
+        "correlation_length",
+        "correlation_length",
+        POSITIVE,
+        lengths,
+        "distance over which paces are alike",
+        units.get("position", ""),
+    )
+    drift = Parameter("local_drift_sd", "local_drift_sd", SPREAD, up_to(0.5), "a ring's change of pace over the record")
+    errors = _offset_prior(offsets, component, margin)
+    offset = Parameter(
+        "offset_sd", "offset_sd", SPREAD, errors, "error that a whole survey shares", units.get("reading", "")
+    )
+    slowed = Parameter(
+        "strengthened_pace",
+        "strengthened_pace",
+        SHARE,
+        Prior(between=(0.1, 0.8)),
+        "pace after strengthening, over that before",
+    )
+    has_neighbours = line.is_placed and (varies or drifts)
     return [
-        Parameter(name, name, support, prior, meaning, units.get(role, ""))
-        if is_free
-        else Parameter.constant(name, name, otherwise)
-        for is_free, name, support, prior, otherwise, role, meaning in declared
+        optional(has_neighbours, share, 0),
+        optional(has_neighbours, length, 1),
+        optional(line.is_placed and drifts, drift, 0),
+        optional(line.is_placed, offset, 0),
+        optional((rings["strengthened"] < np.inf).any(), slowed, 1),
     ]
 
 
