@@ -20,12 +20,13 @@ from tunnelcast.inference.update import update
 from tunnelcast.reports.text import common
 from tunnelcast.storage import records
 from tunnelcast.studies.spec import Spec
-from tunnelcast.studies.studyfile import read_tables
+from tunnelcast.studies.studyfile import read_tables, route_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 STATISTICS = ["mean", "median", "lower", "upper"]
+FITTED = ("model", "priors", "route")
 ASKED = ("results", "maintenance", "plan")
 
 
@@ -181,7 +182,7 @@ class Fit:
         append
             Take every row of a log as a new event.
         study
-            A study's file or tables, whose [data] table is read by from now on, in place of the fit's.
+            A study's file or tables, whose [data] and any [route] hold from now on, in place of the fit's.
         progress
             Whether to show progress on standard error.
 
@@ -201,11 +202,14 @@ class Fit:
         if correct + replace + append > 1:
             raise InputError("Correct, replace and append exclude each other. Choose one.")
         mode: Mode = "correct" if correct else "replace" if replace else "append" if append else "add"
-        record = self._record
+        record, route = self._record, None
         if study is not None:
             tables, place = _tables_of(study)
-            record = record.asking(place, data=tables.get("data", {}))
-        return Fit(*update(record, data if isinstance(data, pd.DataFrame) else Path(data), mode, Running(progress)))
+            routed = {"route": tables["route"]} if "route" in tables else {}
+            record = record.asking(place, data=tables.get("data", {}), **routed)
+            route = route_file(record.problem.spec, _folder_of(study)) if routed else None
+        source = data if isinstance(data, pd.DataFrame) else Path(data)
+        return Fit(*update(record, source, mode, Running(progress), route))
 
     def asking(self, study: str | Path | Mapping[str, Any]) -> "Fit":
         """Put another study's questions to this posterior. Nothing is refitted.
@@ -227,18 +231,31 @@ class Fit:
         """
         (tables, place), spec = _tables_of(study), self._record.problem.spec
         asked = {key: tables[key] for key in ASKED if key in tables}
-        other = Spec.parse(spec.stated | {key: tables[key] for key in ("model", "priors") if key in tables}, place)
+        other = Spec.parse(spec.stated | {key: tables[key] for key in FITTED if key in tables}, place)
         changed = [
             key
             for key in other.options.model_fields_set
             if getattr(other.options, key) not in ("auto", getattr(spec.options, key, None))
         ]
-        if changed := sorted(changed) + ["priors"] * (other.tables.priors != spec.tables.priors):
+        changed = sorted(changed) + ["priors"] * (other.tables.priors != spec.tables.priors)
+        if changed := changed + ["route"] * ("route" in tables and self._has_other_route(other, _folder_of(study))):
             ignored = (
                 f"{place} differs from the fit in {listing(changed)}. That is ignored here: fit it again to apply it."
             )
             asked["caveats"] = [*spec.tables.caveats, ignored]
         return Fit(self._record.asking(place, **asked))
+
+    def _has_other_route(self, other: Spec, folder: Path) -> bool:
+        problem = self._record.problem
+        if problem.table.route is None or other.tables.route != problem.spec.tables.route:
+            return True
+        # The fit carries its route, so a study whose file is not at hand asks about that.
+        if not (other.tables.route and (folder / other.tables.route.file).is_file()):
+            return False
+        read = route_file(problem.spec, folder)
+        return not problem.table.route.is_like(
+            read.along(other.tables.data, problem.table.route.direction) if read else None
+        )
 
     def plan(self) -> dict[str, Any]:
         """Find the best maintenance policy, the next intervention or the what-ifs, as the study asks.
@@ -343,6 +360,10 @@ def report(fits: Sequence[Fit], path: str | Path, *, title: str | None = None, b
 
 def _tables_of(study: str | Path | Mapping[str, Any]) -> tuple[Mapping[str, Any], str]:
     return (study, "study") if isinstance(study, Mapping) else (read_tables(Path(study)), Path(study).name)
+
+
+def _folder_of(study: str | Path | Mapping[str, Any]) -> Path:
+    return Path() if isinstance(study, Mapping) else Path(study).parent
 
 
 def _labelled(nested: Mapping[str, Any], axes: Sequence[str]) -> xr.DataArray:

@@ -92,7 +92,7 @@ class Study:
         <Study 'Second look': wear, ... rows>
         """
         problem = problem_of(Spec.parse(tables, "study"), Path(folder), data)
-        return cls(with_earlier(problem, Path(folder)))
+        return cls(with_earlier(problem, Path(folder), data))
 
     @classmethod
     def from_frame(

@@ -55,6 +55,7 @@ class Events(Vocabulary):
     """Each key but `none` is the word that the tidy table holds for that kind of event."""
 
     replaced: Words = ()
+    broken: Words = ()
     strengthened: Words = ()
     none: Words = ()
 
@@ -116,14 +117,21 @@ class DataSpec(Section):
         return fold(self.origin or "") == "first"
 
     @property
+    def age_unit(self) -> str | None:
+        """In its usual spelling, from the study or the header."""
+        unit = self.units.get("age") or header_unit(self.columns.get("age", ""))
+        return unit and (known_unit(unit) or unit)
+
+    @property
     def metres_per_age(self) -> float | None:
         """The length of one unit of age along the route, or None if that is neither m nor km."""
-        unit = self.units.get("age") or header_unit(self.columns.get("age", "")) or "m"
-        return METRES.get(known_unit(unit) or "")
+        return METRES.get(self.age_unit or "m")
 
     @property
     def origin_chainage(self) -> float | None:
-        """The origin in the unit of age, if ages are chainages."""
+        """The origin in the unit of age, if ages are chainages or ring numbers."""
+        if self.origin is not None and self.age_unit == "rings":
+            return parse_number(self.origin, ".")
         if self.origin is None or self.metres_per_age is None:
             return None
         metres = parse_chainage(self.origin)

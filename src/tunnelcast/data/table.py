@@ -13,6 +13,8 @@ POSITION = "_position"
 BOOKKEEPING = [ROW, SOURCE, BATCH, POSITION]
 # The role of the column that [data] order names. It is no name that a formula could hold.
 ORDER = "row order"
+# A censored reading as it was written, such as ">25" or "3~4". Its `reading` is then the bound, or the middle.
+BOUNDS = "reading bounds"
 
 
 @dataclass(frozen=True)
@@ -21,14 +23,15 @@ class Role:
 
     Types: a `label` is text; a `number` and an `age` are floats, and an age may be written as a date;
     a `time` is a float or, where the file has dates, a datetime64; a `flag` is a bool; a `place` is a float
-    that may be written as a chainage, which gives metres, or as a date, which gives days since 1970.
+    that may be written as a chainage, which gives metres, or as a date, which gives days since 1970; a `trait` is a
+    number or a label, as its cells show.
     A blank cell is an `error`, makes its row a missing reading to `skip` and report (unless the row
     has an `event`), or is there to `keep` as "", NaN or NaT.
     A role that `becomes` another is a second way to write it, and the table holds only that other.
     """
 
     name: str
-    type: Literal["label", "number", "age", "time", "flag", "place"]
+    type: Literal["label", "number", "age", "time", "flag", "place", "trait"]
     required: bool = True
     blank: Literal["error", "skip", "keep"] = "error"
     minimum: float | None = None
@@ -59,6 +62,26 @@ class Source:
 
 
 @dataclass(frozen=True, eq=False)
+class Route:
+    """What lies along the tunnel, from the file called `name`. `direction` is −1 where its chainage falls.
+
+    `sections` are in order and leave no gap. Each has a row for each kind of ground in the face: the ages `since` and
+    `until`, its `share` of the face, ROW, and a column for each effect.
+    """
+
+    sections: pd.DataFrame
+    name: str
+    direction: int
+    boundary_sd: float
+
+    def is_like(self, other: "Route | None") -> bool:
+        """Whether both say the same of the ground, whatever their files."""
+        if other is None or self.boundary_sd != other.boundary_sd:
+            return False
+        return self.sections.drop(columns=ROW).to_dict("list") == other.sections.drop(columns=ROW).to_dict("list")
+
+
+@dataclass(frozen=True, eq=False)
 class Table:
     """Validated rows: a column per mapped role, plus ROW and SOURCE, the place in the user's file.
 
@@ -70,6 +93,7 @@ class Table:
     sources: tuple[Source, ...] = ()
     warnings: tuple[str, ...] = ()
     columns: tuple[tuple[str, str], ...] = ()
+    route: Route | None = None
 
     def overlooked(self, layout: Layout) -> list[str]:
         """Unused columns that are headed like one of the layout's labels, and so probably tell rows apart."""

@@ -2,13 +2,16 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, Self, cast
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from tunnelcast.data.origin import age_in_words
 from tunnelcast.data.spec import Text
-from tunnelcast.decisions.base import Horizon, Plan, require_reachable
+from tunnelcast.decisions.base import Plan, require_reachable
+from tunnelcast.decisions.cutters import ChangePlan, ChangePlanner
 from tunnelcast.errors import InputError, nearest
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.summary import generator
@@ -29,7 +32,7 @@ EFFECTS = ("thicker", "slower", "wear_factor", "limit", "structure")
 
 
 class WhatIf(Section):
-    """A change, as if from new, to one component or to all."""
+    """A change to one component or to all: as if from new, or from now on if it is `ahead`."""
 
     name: str | None = None
     component: Text | None = None
@@ -38,6 +41,7 @@ class WhatIf(Section):
     wear_factor: Positive = 1.0
     limit: float | None = None
     structure: str | None = None
+    ahead: bool = False
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
@@ -50,10 +54,10 @@ class WhatIf(Section):
         effects = ", ".join(
             f"{key.replace('_', ' ')} {getattr(self, key)}" for key in EFFECTS if key in self.model_fields_set
         )
-        return self.name or f"{self.component}: " * bool(self.component) + effects
+        return self.name or f"{self.component}: " * bool(self.component) + effects + ", from now on" * self.ahead
 
 
-class WearPlan(Horizon):
+class WearPlan(ChangePlan):
     what_if: Annotated[tuple[WhatIf, ...], Field(max_length=50)] | None = None
 
 
@@ -61,23 +65,28 @@ def plan(record: Record, asked: WearPlan) -> Plan:
     problem = record.problem
     model, wanted = cast(Wear, problem.model), cast(WearResultOptions, problem.spec.wanted)
     require_reachable(model.courses)
-    forecaster = model.forecaster(record.posterior.draws(problem), generator(problem))
-    future, (risk, reach) = forecaster.future(wanted), asked.settled(wanted)
+    forecaster = model.forecaster(record.posterior.draws(problem), generator(problem), wanted.ahead)
+    futures, future, (risk, reach) = forecaster.futures, forecaster.future(wanted), asked.settled(wanted)
     if wanted.acceptance:
         forecaster = replace(forecaster, rule=forecaster.rule_for(wanted.acceptance.of))
     document = _due(forecaster, future, risk, reach)
-    if len(forecaster.futures) > 1:
+    if len(futures) > 1:
         document |= {
             "machine": future.machine,
-            "machines": {name: _due(forecaster, each, risk, reach) for name, each in forecaster.futures.items()},
+            "machines": {name: _due(forecaster, each, risk, reach) for name, each in futures.items()},
         }
+    at = partial(age_in_words, unit=model.units.get("age", ""), origin=problem.origin)
+    changes = ChangePlanner(future, asked, risk, reach, wanted.interval, at)
+    document |= changes.document()
     forecaster = replace(forecaster, draws=forecaster.draws.thin(BAND_DRAWS))
     before = _lives(forecaster, future, wanted)
     trials = _usual_what_ifs(model) if asked.what_if is None else asked.what_if
-    tried = [_try(trial, model, forecaster, future, before, wanted) for trial in trials]
+    tried = [_try(trial, model, forecaster, future, before, wanted, changes) for trial in trials]
     tried.sort(key=lambda each: -np.nan_to_num(each["gain"]["mean"]))
     doubt = f"A risk of {risk:g} rests on a handful of simulated futures, and on the model's far tail."
-    return Plan(document | {"what_ifs": tried, "warnings": [doubt] * (risk * forecaster.count < 16)})
+    warnings = [*changes.warnings, *[doubt] * (risk * forecaster.count < 16)]
+    arrays = {"conditions": getattr(model, "conditions", None), "no_stop": asked.no_stop}
+    return Plan(document | {"what_ifs": tried, "warnings": warnings}, arrays)
 
 
 def _due(forecaster: Forecaster, future: Future, risk: float, reach: float | None) -> dict[str, Any]:
@@ -117,7 +126,8 @@ def change_of(trial: WhatIf, model: Wear) -> tuple[Change, Gate]:
         )
     own = np.array([trial.component in (None, name) for name in model.components])
     further = [0 if trial.limit is None else course.sign * (trial.limit - course.limit) for course in model.courses]
-    change = Change(own * (trial.thicker + np.array(further)), own * trial.slower, trial.wear_factor**own)
+    margin, has_one_limit = own * (trial.thicker + np.array(further)), own & (trial.limit is not None)
+    change = Change(margin, own * trial.slower, trial.wear_factor**own, has_one_limit, trial.ahead)
     try:
         return change, parse_diagram(trial.structure, model.components) if trial.structure else model.diagram
     except InputError as error:
@@ -131,21 +141,22 @@ def _try(
     future: Future,
     before: tuple[Array, Array],
     wanted: WearResultOptions,
+    changes: ChangePlanner,
 ) -> dict[str, Any]:
     """The same futures with the change, so that a gain holds no simulation noise of its own."""
     change, diagram = change_of(trial, model)
-    after = _lives(replace(forecaster, diagram=diagram), replace(future, change=change), wanted)
+    changed = replace(future, change=change)
+    after = _lives(replace(forecaster, diagram=diagram), changed, wanted)
     with np.errstate(invalid="ignore"):
         gain, by_level = (np.where(new == old, 0.0, new - old) for new, old in zip(after, before, strict=True))
     keys, classical = list(map(level_key, wanted.reliability)), None
     with suppress(Unavailable):
-        lines = {}
+        (scatter, copula), lines = model.classical_families(), {}
         for (name, line), margin, slower, factor in zip(
             model.paper.lines.items(), change.margin, change.slower, change.factor, strict=True
         ):
             sign = line.course.sign
             lines[name] = replace(line, initial=line.initial - sign * margin, slope=factor * line.slope - sign * slower)
-        scatter, copula = model.classical_families()
         classical = classical_lives(
             lines, diagram, scatter, copula, model.paper.tau, forecaster.rule, wanted.reliability
         )[SYSTEM]
@@ -154,5 +165,6 @@ def _try(
         "gain": quantity(gain, wanted.interval),
         "life": dict(zip(keys, quantities(after[1], wanted.interval), strict=True)),
         "life_gain": dict(zip(keys, quantities(by_level, wanted.interval), strict=True)),
-        "classical_life": classical,
-    }
+        "classical_life": None if trial.ahead else classical,
+        "ahead": trial.ahead,
+    } | ({"consumption": used} if (used := changes.consumption(changed)) else {})

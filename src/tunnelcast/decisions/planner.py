@@ -15,6 +15,7 @@ from tunnelcast.schema import validate
 from tunnelcast.studies.problem import Problem
 
 if TYPE_CHECKING:
+    from tunnelcast.models.common.lives import LifeResultOptions
     from tunnelcast.models.gamma.model import Gamma
     from tunnelcast.models.wear.model import Wear
 
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
 def planner(problem: Problem) -> Callable[[Record], Plan] | None:
     """The kind's planner, with the study's [plan] and [maintenance] checked and bound. None if it has none."""
     spec = problem.spec
-    asked, maintenance, place = spec.tables.plan, spec.tables.maintenance, f"{spec.place} [plan]"
+    _ = problem.model  # It checks that chainages lie on the drive.
+    asked, maintenance, place = spec.asked("plan"), spec.asked("maintenance"), f"{spec.place} [plan]"
     if spec.kind == "gamma":
         from tunnelcast.decisions import lining, policies
 
@@ -38,6 +40,7 @@ def planner(problem: Problem) -> Callable[[Record], Plan] | None:
         from tunnelcast.decisions import intervention
 
         wear_plan = validate(intervention.WearPlan, asked, place)
+        wear_plan.check(wear_plan.settled(cast("LifeResultOptions", spec.wanted))[1], place)
         for trial in wear_plan.what_if or ():
             intervention.change_of(trial, cast("Wear", problem.model))
         return partial(intervention.plan, asked=wear_plan)

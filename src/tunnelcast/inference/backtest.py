@@ -1,6 +1,6 @@
 """Would past forecasts have held? Each inspection, from the third on, is forecast from those before it."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -58,6 +58,8 @@ def backtest(problem: Problem, running: Running) -> Document:
         "classical_error": np.mean([abs(each["classical"] - each["observed"]) for each in both]) if both else None,
         "warnings": warnings,
     }
+    if problem.origin is not None:
+        document["model"] = {"origin": asdict(problem.origin)}
     return dict(jsonable(document))
 
 

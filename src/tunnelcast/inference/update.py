@@ -6,9 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tunnelcast.data.table import ROW, Table
+from tunnelcast.data.table import BOUNDS, POSITION, ROW, Route, Table
 from tunnelcast.data.tables.merge import Mode, merge
+from tunnelcast.data.tables.origins import direction_of
 from tunnelcast.data.tables.reader import read_table
+from tunnelcast.data.tables.route import RouteFile
+from tunnelcast.data.tables.traits import settled_by_table
 from tunnelcast.errors import InputError, listing
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.record import Record
@@ -22,18 +25,26 @@ MOST_NAMED = 20
 LEAP = 20
 
 
-def update(record: Record, source: Path | pd.DataFrame, mode: Mode, running: Running) -> tuple[Record, Document]:
-    """The new record, which is the old one if nothing is new, and what changed."""
+def update(
+    record: Record, source: Path | pd.DataFrame, mode: Mode, running: Running, revised: RouteFile | None = None
+) -> tuple[Record, Document]:
+    """The new record, which is the old one if nothing is new, and what changed. The route may be `revised` too."""
     problem, spec = record.problem, record.problem.spec
     known = None if mode == "replace" else problem.table.frame
-    read = read_table(spec.tables.data, spec.layout, Path(), source, known)
+    on_route = () if problem.table.route is None else problem.table.route.sections.columns
+    layout = settled_by_table(spec.layout, problem.table.frame)
+    read = read_table(spec.data_beside(on_route), layout, Path(), source, known)
     _refuse_strangers(problem, read, mode)
-    merged = merge(problem.table.frame, read.frame, spec.layout, mode)
+    merged = merge(*_with_like_columns(problem.table.frame, read.frame), layout, mode)
+    route = _route(problem, merged.frame, revised)
+    has_new_route = route is not None and not route.is_like(problem.table.route)
     counts = {"added": merged.added, "corrected": merged.corrected, "removed": merged.removed}
     before = {"before": record.summary.document["headline"]}
-    if not any(counts.values()):
+    if not (any(counts.values()) or has_new_route):
         return record, counts | before | {"headline": before["before"], "surprise": None, "notes": merged.notes}
     options, notes = spec.model.options_for_grown(spec.stated["model"], merged.frame)
+    if revised is not None and has_new_route:
+        notes += [f"The route is now that of {revised.table.sources[0].name}.", *revised.table.warnings]
     if problem.pinned:
         notes.append(
             f"The fit was made under earlier defaults for {listing(problem.pinned)}. This update uses today's, so its "
@@ -42,7 +53,7 @@ def update(record: Record, source: Path | pd.DataFrame, mode: Mode, running: Run
     # Remarks on the previous update, and on rows that have been put right, no longer hold.
     stale = problem.table.warnings if merged.corrected or merged.removed else record.history[-1].get("notes", ())
     lasting = [text for text in problem.table.warnings if text not in stale]
-    table = replace(read, frame=merged.frame, sources=(*problem.table.sources, *read.sources))
+    table = replace(read, frame=merged.frame, sources=(*problem.table.sources, *read.sources), route=route)
     grown = Problem(spec.replacing(model=options), table, problem.frozen, problem.carried)
     old, new = problem.model.prefixes(), grown.model.prefixes()
     grown = grown.renamed(matching(old, new))
@@ -54,8 +65,35 @@ def update(record: Record, source: Path | pd.DataFrame, mode: Mode, running: Run
     notes = [*notes, *merged.notes, *(_named(each) for each in (surprise or {}).get("far", [])[:MOST_NAMED])]
     grown = replace(grown, table=replace(table, warnings=tuple(dict.fromkeys([*lasting, *read.warnings, *notes]))))
     entry = counts | {"mode": mode, "sources": list(map(asdict, read.sources)), "surprise": surprise, "notes": notes}
+    entry |= {"new_route": True} if has_new_route else {}
     updated = Record.fit(grown, running, record.history, **jsonable(entry))
     return updated, updated.history[-1] | before
+
+
+def _with_like_columns(old: pd.DataFrame, new: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A table has some columns only once a row needs them, and an empty column has no type yet."""
+    if old.empty:
+        return old, new
+    blanks = {name: blank for name, blank in ((BOUNDS, ""), (POSITION, np.nan)) if name in old or name in new}
+    old, new = (each.assign(**{name: blanks[name] for name in blanks if name not in each}) for each in (old, new))
+    labels = [name for name in old if name in new and new[name].dtype.kind == "O" and old[name].isna().all()]
+    return old.assign(**dict.fromkeys(labels, "")), new
+
+
+def _route(problem: Problem, frame: pd.DataFrame, revised: RouteFile | None) -> Route | None:
+    data, route = problem.spec.tables.data, problem.table.route
+    direction = direction_of(frame, data)
+    if revised is not None:
+        if route is None or set(revised.roles) != {name for name in route.sections if name.startswith("effect.")}:
+            raise InputError(
+                f"{problem.spec.place} [route]: it has other effects than the fit's. Fit the study afresh."
+            )
+        return revised.along(data, direction)
+    if route is not None and direction not in (None, route.direction):
+        raise InputError(
+            f"The new rows go in the opposite direction to the route, {route.name}. Check their chainages."
+        )
+    return route
 
 
 def _refuse_strangers(problem: Problem, read: Table, mode: Mode) -> None:

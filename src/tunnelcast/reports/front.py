@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import inf
 
 from tunnelcast.reports.content import Card, Cell, Paragraph, Table, Tone
-from tunnelcast.reports.numbers import Document, estimate, interval_words, percent, with_unit
+from tunnelcast.reports.numbers import Document, at_age, estimate, interval_words, percent
 from tunnelcast.reports.text import common
 from tunnelcast.reports.text.plans import advice
 from tunnelcast.reports.text.updates import change_in_words
@@ -66,10 +66,10 @@ def _context(document: Document) -> str:
     found, unit = document["results"], document["units"].get("age", "")
     first = found.get("first_to_fail") or found.get("remaining_life_by_rule", {}).get("first", {}).get("system")
     if "machine" in found:
-        return f" It is for machine {found['machine']}, from {with_unit(format(found['age'], 'g'), unit)}."
+        return f" It is for machine {found['machine']}, from {at_age(document, found['age'])}."
     if not first or first["median"] is None:
         return ""
-    since = f" It counts from {with_unit(format(found['age'], 'g'), unit)}."
+    since = f" It counts from {at_age(document, found['age'])}."
     return since + f" The first item to fail has {estimate(first, unit)} left." * (
         document["model"].get("fails_when") != "first"
     )

@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 from math import floor, log10
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tunnelcast.reports.content import Cell
+
+if TYPE_CHECKING:
+    from tunnelcast.data.origin import Origin
 
 NEVER = "never"
 
@@ -35,6 +38,21 @@ def rounded(quantity: Document, missing: str = NEVER) -> list[str]:
 
 def with_unit(text: str, unit: str) -> str:
     return f"{text} {unit}" if unit and text != NEVER else text
+
+
+def origin_of(document: Document) -> "Origin | None":
+    """Where a document's ages count from, if that is a chainage or a date."""
+    if "origin" not in document.get("model", {}):
+        return None
+    from tunnelcast.data.origin import Origin  # It loads pandas, which a plain summary does without.
+
+    return Origin(**document["model"]["origin"])
+
+
+def at_age(document: Document, age: float) -> str:
+    """An age with its unit, or as the chainage or date that it stands for."""
+    origin = origin_of(document)
+    return origin.in_words(age) if origin else with_unit(f"{age:g}", document["units"].get("age", ""))
 
 
 def estimate(quantity: Document, unit: str = "", missing: str = NEVER) -> str:

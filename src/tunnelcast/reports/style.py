@@ -114,7 +114,7 @@ def axis_label(name: str, unit: str | None) -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def legend(axes: Axes) -> None:
+def legend(axes: Axes, above: bool = False) -> None:
     """A legend of all that was given a label, even one that starts with an underscore."""
     artists: list[Any] = [*axes.lines, *axes.collections, *axes.patches, *axes.containers]
     labelled = [
@@ -125,8 +125,9 @@ def legend(axes: Axes) -> None:
     if not labelled:
         return
     handles, labels = zip(*labelled, strict=True)
-    box = axes.legend(handles, [" "] * len(labels), ncols=math.ceil(len(labels) / 8))
-    box.set_in_layout(False)
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 6}
+    box = axes.legend(handles, [" "] * len(labels), **place if above else {"ncols": math.ceil(len(labels) / 8)})
+    box.set_in_layout(above)
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(label)
 

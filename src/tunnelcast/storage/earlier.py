@@ -3,28 +3,39 @@
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
+
 from tunnelcast.data.cells.units import same_unit
 from tunnelcast.errors import InputError, listing
 from tunnelcast.inference.record import Record
 from tunnelcast.models.base import Transferable
+from tunnelcast.models.common.effects import OnRoute
 from tunnelcast.models.common.mixture import Weights
 from tunnelcast.priors.earlier import carry
 from tunnelcast.storage import records
 from tunnelcast.studies.problem import Problem, matching, moved
 from tunnelcast.studies.spec import Spec
+from tunnelcast.studies.studyfile import problem_of
 
 LEAST_WEIGHT = 0.001
+READING_KEYS = ("columns", "units", "events", "read_at_event")
 
 
-def with_earlier(problem: Problem, folder: Path) -> Problem:
-    """The problem with the posterior of its [earlier] fit, if it names one, for its priors."""
+def with_earlier(problem: Problem, folder: Path, frame: pd.DataFrame | None = None) -> Problem:
+    """The problem with the posterior of its [earlier] fit, if it names one, for its priors.
+
+    `frame` is the one that stood in for its data file, if any did.
+    """
     earlier = problem.spec.tables.earlier
     if earlier is None:
         return problem
     record, place = records.load(folder / earlier.fit), f"{problem.spec.place} [earlier] fit"
     _check(record, problem.spec, place)
     old = record.problem
-    problem = replace(problem, spec=_inheriting(problem.spec, old, _weights(record, earlier.weight)))
+    spec = _inheriting(problem.spec, old, _weights(record, earlier.weight))
+    # Effects that are inherited have columns of their own to read.
+    is_read = spec.effect_columns == problem.spec.effect_columns
+    problem = _with_head(replace(problem, spec=spec) if is_read else problem_of(spec, folder, frame), old)
     names = _names(old, problem)
     kept = {new: old.prior.priors[name] for name, new in names.items()}
     source = f"{Path(earlier.fit).name} at weight {earlier.weight:g}"
@@ -36,6 +47,18 @@ def with_earlier(problem: Problem, folder: Path) -> Problem:
             f"{place}: it has none of this study's parameters. Name the components as it does: {listing(kept)}."
         )
     return problem
+
+
+def _with_head(problem: Problem, old: Problem) -> Problem:
+    """A drive without data starts with the earlier machine's positions, and a new item in each."""
+    if len(problem.table.frame) or not isinstance(old.model, OnRoute) or (rows := old.model.next_drive()).empty:
+        return problem
+    route = problem.table.route
+    wanted = {role.name for role in problem.spec.effect_columns} - set(() if route is None else route.sections)
+    rows = rows.drop(columns=[name for name in rows if name.startswith("effect.") and name not in wanted])
+    note = "The study has no data yet. It takes the positions and limits of the earlier fit, with a new item in each."
+    table = replace(problem.table, frame=rows.reset_index(drop=True), warnings=(*problem.table.warnings, note))
+    return replace(problem, table=table)
 
 
 def _transferable(problem: Problem) -> Transferable:
@@ -79,7 +102,7 @@ def _inheriting(spec: Spec, old: Problem, weights: Weights) -> Spec:
         inherited = _transferable(old).inherited_weights(weights)
         tables["model"]["family_weights"] = inherited | model.get("family_weights", {})
     if not spec.tables.data.roles:
-        columns = {key: each for key, each in old.spec.stated.get("data", {}).items() if key in ("columns", "units")}
+        columns = {key: each for key, each in old.spec.stated.get("data", {}).items() if key in READING_KEYS}
         tables["data"] = columns | spec.stated.get("data", {})
     if old.spec.tables.data.synthetic:
         tables["caveats"] = [*spec.tables.caveats, "The priors come from a fit of synthetic data."]

@@ -36,6 +36,19 @@ def pinned_before_long_tails(summary: Mapping[str, Any]) -> dict[str, Any]:
     return {"long_tails": False} if is_open and "long_tails" not in summary["model"] else {}
 
 
+def pinned_before_shocks(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """A drifting gamma fit that was saved before it had shocks goes on without them."""
+    used = summary["model"]
+    return {"shocks": False} if summary["kind"] == "gamma" and used.get("drift") and "shocks" not in used else {}
+
+
+def pinned_before_running_in_ended(summary: Mapping[str, Any], spec: Spec) -> dict[str, Any]:
+    """A drifting wear fit that was saved before running-in had an end goes on without one."""
+    has_end = any(name.endswith("running_in_left") for name in summary["priors"])
+    is_older = summary["model"].get("drift") and not has_end and "running_in_ends" not in spec.options.model_fields_set
+    return {"running_in_ends": False} if summary["kind"] == "wear" and is_older else {}
+
+
 def _names(stated: Any, used: Any) -> bool:
     """Whether the study itself named all that was used."""
     if isinstance(stated, dict):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tunnelcast.data.table import Source, Table
+from tunnelcast.data.table import Route, Source, Table
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.sampling import Posterior
 from tunnelcast.inference.summary import Summary
@@ -68,6 +68,8 @@ def _contents(record: Record, full: bool) -> tuple[dict[str, Any], dict[str, xr.
         "history": list(record.history),
         "versions": record.versions,
     }
+    if (route := problem.table.route) is not None:
+        described["route"] = vars(route) | {"sections": route.sections.to_dict("list")}
     attrs = {name: json.dumps(content, allow_nan=False) for name, content in described.items()}
     return {FORMAT_KEY: FORMAT, "seed": problem.spec.tables.sampler.seed, **attrs}, groups
 
@@ -90,12 +92,15 @@ def load(path: Path) -> Record:
             tuple(Source(**source) for source in reading["sources"]),
             tuple(reading["warnings"]),
             tuple((header, meaning) for header, meaning in reading["columns"]),
+            _route(json.loads(file.attrs["route"])) if "route" in file.attrs else None,
         )
         kept = {name: Prior.model_validate(prior) for name, prior in told["priors"].items()}
         spec, saved_format = Spec.parse(told["study"], reading["place"]), file.attrs[FORMAT_KEY].item()
         used = told["summary"]["model"]
         pinned = migrations.pinned_in_format_1(spec, used) if saved_format < 2 else json.loads(file.attrs["pinned"])
         pinned |= migrations.pinned_before_long_tails(told["summary"])
+        pinned |= migrations.pinned_before_shocks(told["summary"])
+        pinned |= migrations.pinned_before_running_in_ended(told["summary"], spec)
         problem = Problem(spec, table, kept, Carried(**told["carried"]), pinned)
         hidden = {name: each.to_numpy() for name, each in tree["latent_posterior"].data_vars.items()}
         posterior = Posterior(
@@ -109,6 +114,10 @@ def load(path: Path) -> Record:
         summary = Summary(told["summary"], tree["results"])
         record = Record(problem, posterior, summary, told["history"], told["versions"])
     return migrations.with_verdict(record) if saved_format < 2 else record
+
+
+def _route(saved: dict[str, Any]) -> Route:
+    return Route(**saved | {"sections": pd.DataFrame(saved["sections"])})
 
 
 def _storable(column: pd.Series) -> np.ndarray:

@@ -1,7 +1,7 @@
 """A model with its data and priors: all that a posterior depends on."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,18 +9,24 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.data.cells.units import header_unit
+from tunnelcast.data.origin import Origin
 from tunnelcast.data.table import ORDER, Table
+from tunnelcast.data.tables.origins import direction_of
 from tunnelcast.errors import InputError
 from tunnelcast.models.base import Model
+from tunnelcast.models.common.effects import OnRoute, Site
 from tunnelcast.models.common.maths import NUMPY, Array, Maths, log_normal
 from tunnelcast.models.common.spelling import misspelt
 from tunnelcast.models.common.spline import Spline
 from tunnelcast.models.density import Arrays, Density, named_arrays
 from tunnelcast.priors.joint import SCORES, Carried, JointPrior
 from tunnelcast.priors.prior import Prior
+from tunnelcast.studies.ages import check_sides
 from tunnelcast.studies.spec import Spec
 
 FOLDED, PLAIN, FLOORED = -1, 0, 1
+LEARNT = 0.5  # of its prior's variance: an earlier fit that left a parameter more than this did not inform it
+SHARED = ("copula.", "effect.", "reference.")  # parameters that belong to no component
 FARTHEST = 1000.0  # standard deviations from a prior's centre
 
 
@@ -44,12 +50,37 @@ class Problem:
         if tables.data.order:
             in_headers[ORDER] = self._order_unit(tables.data.order)
         options = self.spec.options.model_copy(update=self.pinned)
+        kind, frame = self.spec.model, self.table.frame
+        arguments = frame, options, in_headers | tables.data.units, {**self.kept, **tables.priors}
         try:
-            return self.spec.model(
-                self.table.frame, options, in_headers | tables.data.units, {**self.kept, **tables.priors}
-            )
+            if issubclass(kind, OnRoute):
+                site = self._site()
+                model: Model[Any, Any] = kind.suited_to(frame, options, site)(*arguments, site=site)
+            else:
+                model = kind(*arguments)
+            if isinstance(model, OnRoute):
+                model.check_asked(self.spec.wanted)
         except InputError as error:
             raise self._placed(error) from None
+        if self.origin is not None:
+            model.choices["origin"] = asdict(self.origin)
+            for name in ("results", "plan", "maintenance"):
+                check_sides(getattr(tables, name), self.origin, f"{self.spec.place} [{name}]")
+        return model
+
+    @cached_property
+    def origin(self) -> Origin | None:
+        """None too while nothing shows which way the chainage goes."""
+        data, route = self.spec.tables.data, self.table.route
+        direction = direction_of(self.table.frame, data) or (route.direction if route else None)
+        return None if data.origin_chainage is not None and direction is None else Origin.of(data, direction or 1)
+
+    def _site(self) -> Site:
+        tables, carried = self.spec.tables, self.carried
+        learnt = [name for n, name in enumerate(carried.names) if carried.covariance[n][n] < LEARNT]
+        fixed = [name for name, prior in self.kept.items() if prior.fixed is not None]
+        informed = frozenset([*tables.priors, *learnt, *fixed])
+        return Site(self.table.route, self.origin, bool(tables.data.events.broken), informed, frozenset(self.kept))
 
     def _order_unit(self, header: str) -> str:
         """What the order counts: days for dates, metres for chainages, or else what its header says."""
@@ -165,7 +196,7 @@ class Problem:
 
 def moved(name: str, prefixes: Mapping[str, str]) -> str:
     old = max((old for old in prefixes if name.startswith(old)), key=len, default=None)
-    return name if old is None or name.startswith("copula.") else prefixes[old] + name.removeprefix(old)
+    return name if old is None or name.startswith(SHARED) else prefixes[old] + name.removeprefix(old)
 
 
 def matching(old: Mapping[tuple[str, str], str], new: Mapping[tuple[str, str], str]) -> dict[str, str]:

@@ -1,19 +1,23 @@
 """A study's tables, validated."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 from pydantic import Field
 
+from tunnelcast.data.origin import Origin
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import ORDER, Layout, Role
+from tunnelcast.data.tables.route import RouteSpec
 from tunnelcast.errors import InputError
 from tunnelcast.models.base import Model
+from tunnelcast.models.common.effects import EffectOptions, OnRoute
 from tunnelcast.models.kinds import KINDS, kind_named
 from tunnelcast.models.outcomes import ResultOptions
 from tunnelcast.priors.prior import Prior
 from tunnelcast.schema import Probability, Section, choose, one_of, validate
+from tunnelcast.studies.ages import with_ages
 
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
@@ -40,6 +44,7 @@ class Tables(Section):
     title: str = "Untitled study"
     caveats: list[str] = Field(default_factory=list)
     data: DataSpec = DataSpec()
+    route: RouteSpec | None = None
     model: dict[str, Any]
     priors: dict[str, Prior] = Field(default_factory=dict)
     earlier: Earlier | None = None
@@ -87,11 +92,15 @@ class Spec:
         if tables.data.order and kind != "limit-state":
             raise InputError(f"{place} data.order: only a limit state's rows take an order. Remove the key.")
         model = kind_named(kind)
+        for key, is_given in (("route", tables.route), ("data.events.broken", tables.data.events.broken)):
+            if is_given and not issubclass(model, OnRoute):
+                raise InputError(f'{place} {key}: a {kind} study does not take it. Remove it, or use kind = "wear".')
+        results = with_ages(tables.results, Origin.of(tables.data), f"{place} [results]")
         return cls(
             tables,
             kind,
             validate(model.Options, options, f"{place} [model]"),
-            validate(model.Results, tables.results, f"{place} [results]"),
+            validate(model.Results, results, f"{place} [results]"),
             place,
         )
 
@@ -109,7 +118,22 @@ class Spec:
     def layout(self) -> Layout:
         data = self.tables.data
         layout = self.model.layout([*data.columns, *sorted(data.roles - set(data.columns))])
+        layout = replace(layout, roles=(*layout.roles, *self.effect_columns))
         return Layout((Role(ORDER, "place"), *layout.roles), key=(ORDER,)) if data.order else layout
+
+    @property
+    def effect_columns(self) -> dict[Role, str]:
+        return self.options.effect_columns if isinstance(self.options, EffectOptions) else {}
+
+    def data_beside(self, on_route: Collection[str]) -> DataSpec:
+        """The [data] table, with a column for each effect whose role is not on the route."""
+        data = self.tables.data
+        effects = {role.name: header for role, header in self.effect_columns.items() if role.name not in on_route}
+        return data.model_copy(update={"columns": data.columns | effects}) if effects else data
+
+    def asked(self, table: str) -> Any:
+        """[plan] or [maintenance], with its chainages and dates as ages."""
+        return with_ages(getattr(self.tables, table), Origin.of(self.tables.data), f"{self.place} [{table}]")
 
     @property
     def stated(self) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,9 @@ import pandas as pd
 
 from tunnelcast.data.formats.text import read_text
 from tunnelcast.data.table import Table
+from tunnelcast.data.tables.origins import direction_of
 from tunnelcast.data.tables.reader import read_table
+from tunnelcast.data.tables.route import RouteFile
 from tunnelcast.errors import InputError
 from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Spec
@@ -33,11 +36,30 @@ def read_tables(path: Path) -> dict[str, Any]:
 def problem_of(spec: Spec, folder: Path, frame: pd.DataFrame | None = None) -> Problem:
     """Read the study's data from `folder`, or take `frame` for it."""
     data, table = spec.tables.data, Table(pd.DataFrame())
+    route = route_file(spec, folder)
     if frame is not None or data.file or data.files:
-        table = read_table(data, spec.layout, folder, frame)
+        table = read_table(spec.data_beside(route.roles if route else ()), spec.layout, folder, frame)
     elif not spec.tables.priors and not spec.tables.earlier:
         raise InputError(
             f'{spec.place} data.file: is required. Add file = "readings.csv" under [data], or fix every parameter '
             "under [priors]."
         )
-    return Problem(spec, table)
+    return Problem(spec, with_route(table, route, spec))
+
+
+def route_file(spec: Spec, folder: Path) -> RouteFile | None:
+    return RouteFile.read(spec.tables.route, spec.effect_columns, folder) if spec.tables.route else None
+
+
+def with_route(table: Table, route: RouteFile | None, spec: Spec) -> Table:
+    """The table with the route along its own ages, and with what was found in reading that."""
+    if route is None:
+        return table
+    read, data = route.table, spec.tables.data
+    return replace(
+        table,
+        route=route.along(data, direction_of(table.frame, data)),
+        sources=(*table.sources, *read.sources),
+        warnings=(*table.warnings, *read.warnings),
+        columns=(*table.columns, *((f"{header} (route)", use) for header, use in read.columns)),
+    )

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from tunnelcast.data.cells.bounds import bounds_as_text, split_bounds
 from tunnelcast.data.cells.chainage import parse_chainage
 from tunnelcast.data.cells.column import Column
 from tunnelcast.data.cells.dates import CLOCK_ZERO, fitting_orders, from_serial, is_date, parse_date
@@ -19,7 +20,7 @@ from tunnelcast.data.cells.numerals import decimal_shown, parse_number
 from tunnelcast.data.cells.units import SECONDS, header_unit, known_unit, same_unit
 from tunnelcast.data.findings import CHECK_THE_UNIT, Findings, at_rows, quoted
 from tunnelcast.data.formats.grid import Cell, Grid, Percent, as_text, distinct
-from tunnelcast.data.table import POSITION
+from tunnelcast.data.table import BOUNDS, POSITION
 from tunnelcast.data.tables.headers import Request
 from tunnelcast.data.tables.selection import Selection
 from tunnelcast.errors import InputError, listing
@@ -33,6 +34,7 @@ class Parser:
     """Parses the columns of one file or sheet. A cell that cannot be read is a fault and becomes NaN.
 
     Parsing also finds the `time_units` that columns are in, and the `positions` from which ages are yet to be counted.
+    Where the layout has a role for them, it finds the `bounds` of censored readings too.
     """
 
     def __init__(self, grid: Grid, selection: Selection, request: Request, findings: Findings) -> None:
@@ -41,6 +43,8 @@ class Parser:
         self.zoned: bool | None = None
         self.time_units: dict[str, str] = {}
         self.positions: dict[str, np.ndarray] = {}
+        self.bounds: dict[str, np.ndarray] = {}
+        self.takes_bounds = any(role.name == BOUNDS for role in request.layout.roles)
         self.columns = [
             Column(role, selection.headers[role.name], *distinct(selection.cells[role.name]))
             for role in request.layout.roles
@@ -51,6 +55,8 @@ class Parser:
         """The typed value in each row."""
         parse = {"label": self._labels, "flag": self._flags, "number": self._amounts, "age": self._ages}
         parse["place"] = self._places
+        if self.takes_bounds and column.role.name == "reading" and not column.plain:
+            parse["number"] = self._readings
         if unit := self._time_unit(column):
             self.time_units[column.role.name] = unit
         values = parse.get(column.role.type, self._ages_or_times)(column)
@@ -134,6 +140,24 @@ class Parser:
         self.time_units[name] = unit or "h"
         return np.where(timed, column.seconds / SECONDS[unit or "h"], numbers)
 
+    def _readings(self, column: Column) -> np.ndarray:
+        """Numbers. A censored reading gives its one bound, or the middle of its two."""
+        split = [split_bounds(cell) for cell in column.cells]
+        if not any(split):
+            return self._amounts(column)
+        lower, upper = (
+            self._numbers(
+                replace(
+                    column, cells=[own[side] if own else cell for own, cell in zip(split, column.cells, strict=True)]
+                )
+            )
+            for side in (0, 1)
+        )
+        self._fault(column, lower > upper, "the range runs backwards. Write the smaller bound first.")
+        texts = [bounds_as_text(*ends) if own else "" for own, *ends in zip(split, lower, upper, strict=True)]
+        self.bounds[BOUNDS] = np.array(texts, object)[column.codes]
+        return (np.fmin(lower, upper) + np.fmax(lower, upper)) / 2
+
     def _ages(self, column: Column) -> np.ndarray:
         """Ages, or NaN where only the whole table can say: see `positions`."""
         if self.spec.from_first or self.spec.origin_chainage is not None:
@@ -142,9 +166,12 @@ class Parser:
         written = ~np.isnan(metres)
         if self.spec.origin_chainage is not None and (written.any() or not self._is_tidy(column)):
             numbers = self._numbers(column.without(written))
-            self.positions[POSITION] = np.where(written, metres / self.spec.metres_per_age, numbers)[column.codes]
+            places = np.where(written, metres / (self.spec.metres_per_age or np.nan), numbers)
+            self._fault(column, written & np.isnan(places), "a chainage among ring numbers. Correct it.")
+            self.positions[POSITION] = places[column.codes]
             if column.header in self.findings.columns:
-                self.findings.columns[column.header] = f"{column.role.name} (chainages)"
+                kind = "chainages" if self.spec.metres_per_age else "ring numbers"
+                self.findings.columns[column.header] = f"{column.role.name} ({kind})"
             return np.full(len(metres), np.nan)
         if written.any():
             self.findings.faults.append(

@@ -10,9 +10,12 @@ from tunnelcast.data.cells.numerals import is_missing
 from tunnelcast.data.findings import Findings, at_rows, quoted
 from tunnelcast.data.formats.grid import as_text, distinct
 from tunnelcast.data.spec import Events
+from tunnelcast.data.table import BOUNDS
 from tunnelcast.errors import listing
 
+BROKEN = "broken"
 RESTARTS = (
+    BROKEN,
     *("replaced", "rewelded", "repaired", "renewed", "changed", "new", "restart", "reset"),
     *("replace", "reweld", "repair", "replacement", "welded", "refurbished", "hardfaced"),
     *("yes", "true", "x", "1", "更换", "补焊", "修复"),
@@ -41,7 +44,8 @@ def readings_before_events(frame: pd.DataFrame) -> pd.DataFrame:
     """A reading taken before the work gets a row of its own, and the event's row is left without one."""
     both = ~frame["event"].map(_letters).isin(NO_EVENT) & frame["reading"].notna()
     readings = frame.assign(event=frame["event"].mask(both, ""))
-    return pd.concat([readings, frame[both].assign(reading=np.nan)], ignore_index=True)
+    events = frame[both].assign(reading=np.nan, **{BOUNDS: ""} if BOUNDS in frame else {})
+    return pd.concat([readings, events], ignore_index=True)
 
 
 def _is_built_in(text: str) -> bool:

@@ -3,12 +3,12 @@
 from itertools import combinations
 
 from tunnelcast.data.spec import DataSpec
-from tunnelcast.data.table import BOOKKEEPING, Layout, Role
+from tunnelcast.data.table import BOOKKEEPING, BOUNDS, Layout, Role
 from tunnelcast.errors import InputError, nearest
 
 
 def check_mapping(spec: DataSpec, layout: Layout) -> None:
-    known = [role.name for role in layout.roles]
+    known = [role.name for role in layout.roles if role.name != BOUNDS]
     faults = [
         f"[data] columns.{name}: '{name}' is not a role in this model. {nearest(name, known)}"
         for name in spec.columns
@@ -47,6 +47,6 @@ def check_mapping(spec: DataSpec, layout: Layout) -> None:
 
 def _may_share(one: Role, other: Role) -> bool:
     """One column may play two roles, unless they are two measurements that the model sets against each other."""
-    if "label" in (one.type, other.type) or one.name == other.becomes or other.name == one.becomes:
+    if {"label", "trait"} & {one.type, other.type} or one.name == other.becomes or other.name == one.becomes:
         return True
     return one.type != other.type and not (one.required and other.required)

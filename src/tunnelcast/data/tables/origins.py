@@ -32,6 +32,13 @@ def count_ages(frame: pd.DataFrame, known: pd.DataFrame | None, spec: DataSpec, 
     return ages.reindex(frame.index).fillna(frame["age"])
 
 
+def direction_of(frame: pd.DataFrame, spec: DataSpec) -> int | None:
+    """1 if the chainage rises along the drive, and −1 if it falls. None until a row has left the origin."""
+    if spec.origin_chainage is None or POSITION not in frame:
+        return None
+    return int(np.sign(np.sign(frame[POSITION] - spec.origin_chainage).sum())) or None
+
+
 def _since_first(rows: pd.DataFrame, earlier: pd.DataFrame, spec: DataSpec) -> pd.Series:
     owner = _owner(rows)
     first = rows[POSITION].groupby(owner).transform("min")

@@ -20,6 +20,7 @@ from tunnelcast.data.tables.mapping import check_mapping
 from tunnelcast.data.tables.origins import count_ages
 from tunnelcast.data.tables.selection import Filters, Selection, select
 from tunnelcast.data.tables.sources import Part, open_parts
+from tunnelcast.data.tables.traits import settled_by_cells
 from tunnelcast.errors import InputError, listing
 
 
@@ -45,6 +46,8 @@ def read_table(
     for part in open_parts(request, folder, source, findings.warnings):
         sources[part.source] = None
         if selection := _select(part, request, filters, findings):
+            layout = settled_by_cells(layout, selection.cells)
+            request = replace(request, layout=layout)
             frames.append(_parse(part, selection, request, findings))
     filters.report_unmet()
     frames = [frame for frame in frames if len(frame)]
@@ -124,7 +127,7 @@ def _parse(part: Part, selection: Selection, request: Request, findings: Finding
             findings.warnings.append(f"{at_rows(name, rows[missing])}: {missing.sum()} missing in '{column.header}'.")
     sound = len(findings.faults)
     values = {column.role.name: parser.values(column) for column in parser.columns}
-    frame = pd.DataFrame({**values, **parser.positions, ROW: rows, SOURCE: name})[~dropped]
+    frame = pd.DataFrame({**values, **parser.positions, **parser.bounds, ROW: rows, SOURCE: name})[~dropped]
     flags = {column.role.name: column.role.becomes for column in parser.columns if column.role.type == "flag"}
     frame = frame.assign(**{opposite: ~frame[flag] for flag, opposite in flags.items() if opposite})
     if any(column.role.type == "time" for column in parser.columns) and len(frame):

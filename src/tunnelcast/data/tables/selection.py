@@ -226,6 +226,8 @@ def _absence(role: str, body: Body, request: Request) -> str:
         return f"{body.name}: nothing says which {role} this is. Add a column headed '{role}'."
     header = spec.columns[role]
     key = "order" if role == ORDER else f"columns.{role}"
+    if role.startswith("effect."):
+        key = f"the effect {role.removeprefix('effect.')}, here or in a [route]"
     return f"{body.name}: there is no column '{header}' for {key}. {_offer(header, body)}"
 
 

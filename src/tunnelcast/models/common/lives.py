@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 import pandas as pd
 
+from tunnelcast.data.origin import Origin, age_in_words
 from tunnelcast.errors import listing
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.paths import Course
@@ -48,10 +49,14 @@ def life_headlines(lives: Array, remaining: Array, whose: str, wanted: ResultOpt
 
 
 def judge_reach(
-    criterion: Reach, chance_of: Callable[[str | None], tuple[float, str]], unit: str, courses: Sequence[Course]
+    criterion: Reach,
+    chance_of: Callable[[str | None], tuple[float, str]],
+    unit: str,
+    courses: Sequence[Course],
+    origin: Origin | None = None,
 ) -> Acceptance:
     """`chance_of` takes a value of `criterion.of`, and gives the chance and whose it is."""
-    asked = f"at least {100 * criterion.probability:.6g}% to reach {criterion.reach:g} {unit}".rstrip()
+    asked = f"at least {100 * criterion.probability:.6g}% to reach {age_in_words(criterion.reach, unit, origin)}"
     if not all(course.reachable for course in courses):
         return Acceptance(asked, "it cannot be judged, since the readings move away from the limit", np.inf)
 
@@ -72,8 +77,10 @@ def percent(chance: float) -> str:
 
 
 def past_limit(items: pd.DataFrame, courses: Sequence[Course]) -> Array:
-    """Which items were last read at or beyond their limit."""
+    """Which items were last read at or beyond their limit, which may be their own."""
     sign, target = np.array([(course.sign, course.target) for course in courses])[items["index"]].T
+    if "limit" in items:
+        target = np.where(np.isfinite(target), items["limit"], target)
     return sign * (items["reading"].to_numpy() - target) >= 0
 
 

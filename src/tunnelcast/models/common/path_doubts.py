@@ -122,7 +122,10 @@ def _part_worn(name: str, course: Course, rows: pd.DataFrame) -> list[Doubt]:
         f"{name}: the items are taken as new at age 0, when they would read {when_new:.4g}, but {len(used)} of "
         f"{len(first)} were part worn by then ({place_of(used)})."
     )
-    remedy = "Count the ages from before the log began, and add each item's last replacement as a 'replaced' row."
+    remedy = (
+        'Write start = "first" under [model]. Or count the ages from before the log began, and add each item\'s last '
+        "replacement as a 'replaced' row."
+    )
     return [Doubt("late-start", cause, remedy)]
 
 
@@ -154,7 +157,8 @@ def _late_start(name: str, course: Course, rows: pd.DataFrame) -> list[Doubt]:
         f"the log shows they would have changed by {expected:.3g} by then, so they were fitted later."
     )
     remedy = (
-        "Add each item's last replacement as a row with the event 'replaced', or give the log from its start. "
+        'Write start = "first" under [model]. '
+        "Or add each item's last replacement as a row with the event 'replaced', or give the log from its start. "
         "If ages are dates, check the year of the first."
     )
     return [Doubt("late-start", cause, remedy)]

@@ -11,7 +11,7 @@ from pydantic import Field
 from scipy import stats
 
 from tunnelcast.data.table import BATCH, ROW, SOURCE, Role
-from tunnelcast.data.tables.events import RESTARTS, STRENGTHENED
+from tunnelcast.data.tables.events import BROKEN, RESTARTS, STRENGTHENED
 from tunnelcast.errors import InputError, listing, nearest
 from tunnelcast.models.common.maths import Array, Maths
 from tunnelcast.models.density import Arrays, Observed, Part
@@ -53,7 +53,9 @@ def per_component(given: Any, components: Sequence[str], key: str) -> list[Any]:
     return [folded[name.casefold()] for name in components]
 
 
-def component_names(frame: pd.DataFrame, limit: float | dict[str, float], priors: Mapping[str, object]) -> list[str]:
+def component_names(
+    frame: pd.DataFrame, limit: float | dict[str, float] | None, priors: Mapping[str, object]
+) -> list[str]:
     """From the data; without data, from the limits or the priors' prefixes."""
     if len(frame):
         names = list(frame["component"].unique()) if "component" in frame else []
@@ -61,7 +63,7 @@ def component_names(frame: pd.DataFrame, limit: float | dict[str, float], priors
         names = list(limit)
     else:
         names = list(dict.fromkeys(name.rpartition(".")[0] for name in priors if "." in name))
-        names = [name for name in names if name != "copula"]
+        names = [name for name in names if name.partition(".")[0] not in ("copula", "effect", "reference")]
     if len(names) > 1 and SYSTEM in names:
         raise InputError(f"A component is called '{SYSTEM}', which results keep for the whole. Rename it.")
     return names or [SOLE_COMPONENT]
@@ -70,6 +72,10 @@ def component_names(frame: pd.DataFrame, limit: float | dict[str, float], priors
 def restarts(frame: pd.DataFrame) -> Array:
     """Which rows carry an event that makes their item new again."""
     return _has_event(frame, RESTARTS)
+
+
+def breakages(frame: pd.DataFrame) -> Array:
+    return _has_event(frame, [BROKEN])
 
 
 def strengthenings(frame: pd.DataFrame) -> Array:

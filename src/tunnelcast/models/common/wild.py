@@ -18,7 +18,10 @@ KEEP = 'Correct it; or, if it is real, write wild_readings = "keep" under [model
 
 
 def wild_readings(paths: Paths, courses: Sequence[Course]) -> pd.DataFrame:
-    """Those rows of `paths.rows`, with `is_last` for one that no later reading contradicts."""
+    """Those rows of `paths.rows`, with `is_last` for one that no later reading contradicts.
+
+    Where items differ in pace, the rows may have the `usual` change since the reading before.
+    """
     rows = paths.rows.assign(is_last=~paths.rows["path"].duplicated(keep="last"))
     found = [_wild(rows[rows["index"] == index], course) for index, course in enumerate(courses)]
     return rows.loc[sorted(label for labels in found for label in labels)]
@@ -61,6 +64,7 @@ def _strays(rows: pd.DataFrame, course: Course) -> pd.Series:
     usual = steps["age"] * pace.groupby(together).transform("median").where(
         pace.groupby(together).transform("size") >= 4, nearby
     )
+    usual = rows["usual"][steps.index] if "usual" in rows else usual
     stray = change - usual
     if stray.empty:
         return stray

@@ -18,20 +18,37 @@ from tunnelcast.models.wear.rough import RoughPace
 
 
 @dataclass(frozen=True, eq=False)
-class WearAges:
-    """Where the readings and the stretches lie on their lines' clocks."""
+class GroundAges:
+    """Where the stretches lie on their lines' clocks."""
 
     drift: DriftData
-    read: Moments  # (step, path)
-    born: Moments  # (path,)
     stretch_begin: Moments  # (stretch,)
     stretch_end: Moments  # (stretch,)
     rough: RoughPace
 
 
 @dataclass(frozen=True, eq=False)
-class WearData:
-    """A path is one item's life, and a step one of its readings. A stretch is one component's share of an interval."""
+class WearAges(GroundAges):
+    """And where the readings do."""
+
+    read: Moments  # (step, path)
+    born: Moments  # (path,)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GroundData:
+    """A stretch is one component's share of an interval."""
+
+    stretch_component: Array  # (stretch,)
+    stretch_length: Array  # (stretch,)
+    interval_stretches: Array  # (interval, component)
+    ages: GroundAges | None = None  # None without drift
+    copulas: Rivals | None = None  # None unless they are averaged
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WearData(GroundData):
+    """A path is one item's life, and a step one of its readings."""
 
     reading: Array  # (step, path)
     is_read: Array  # (step, path): 0 beyond a path's last reading
@@ -42,18 +59,14 @@ class WearData:
     component: Array  # (path,)
     sign: Array  # (path,): 1 where readings rise towards the limit, −1 where they fall
     least_variance: Array  # (path,): of a reading's error
-    stretch_component: Array  # (stretch,)
-    stretch_length: Array  # (stretch,)
-    interval_stretches: Array  # (interval, component)
     rough_log_wear: Array  # (stretch,): straight from the readings, to guide the sampler
     rough_precision: Array  # (stretch,)
     worn_start_share: Array  # (component, path): 1 over its paths, for a component that was never read when new
     item_count: Array  # (component,): at least 1
     mean_change: Array  # (component,): of an item over its readings, roughly
     drive_length: Array  # (1,): of all the machines together
-    ages: WearAges | None = None  # None without drift
+    ages: WearAges | None = None
     scatters: Rivals | None = None  # None unless they are averaged
-    copulas: Rivals | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,21 +146,29 @@ class Drives:
         component = np.tile(np.arange(len(self.courses)), len(self.stops))
         return Drift.of(self.steps, names, component, span, GROUND)
 
+    @cached_property
+    def intervals(self) -> pd.DataFrame:
+        """The `machine` of each of the `lengths`, and the ages `since` and `until` which it ran."""
+        intervals = [(machine, *ends) for machine, stops in self.stops.items() for ends in pairwise(stops)]
+        return pd.DataFrame(intervals[: len(self.lengths)], columns=["machine", "since", "until"])
+
+    def ground_ages(self, drift: Drift) -> GroundAges:
+        stretches = pd.concat([self.intervals] * len(self.courses))
+        line = self.line(stretches["machine"], np.repeat(np.arange(len(self.courses)), len(self.lengths)))
+        return GroundAges(
+            drift=drift.data,
+            stretch_begin=drift.moments(line, stretches["since"]),
+            stretch_end=drift.moments(line, stretches["until"]),
+            rough=RoughPace.of(self.steps[self.steps["is_measured"]], drift),
+        )
+
     def ages(self, drift: Drift) -> WearAges:
         items, read = self.paths.items, self.paths.grid(self.paths.rows["age"].to_numpy(dtype=float))
         line, born = self.line(items["machine"], items["index"]), items["born"].to_numpy(dtype=float)
-        intervals = [(machine, *ends) for machine, stops in self.stops.items() for ends in pairwise(stops)]
-        stretches = pd.DataFrame(
-            intervals[: len(self.lengths)] * len(self.courses), columns=["machine", "begin", "end"]
-        )
-        stretch_line = self.line(stretches["machine"], np.repeat(np.arange(len(self.courses)), len(self.lengths)))
         return WearAges(
-            drift=drift.data,
+            **vars(self.ground_ages(drift)),
             read=drift.moments(line, np.where(self.paths.mask > 0, read, born)),
             born=drift.moments(line, born),
-            stretch_begin=drift.moments(stretch_line, stretches["begin"]),
-            stretch_end=drift.moments(stretch_line, stretches["end"]),
-            rough=RoughPace.of(self.steps[self.steps["is_measured"]], drift),
         )
 
     def history(self, draws: Draws, machine: str, component: int) -> Array:
@@ -197,12 +218,9 @@ class Drives:
         )
 
     def stretch_labels(self) -> list[str]:
-        intervals = [
-            f"{machine} {begin:.10g} to {end:.10g}".lstrip()
-            for machine, stops in self.stops.items()
-            for begin, end in pairwise(stops)
-        ]
-        return [f"{name}, {interval}" for name in self.paths.components for interval in intervals[: len(self.lengths)]]
+        rows = self.intervals.itertuples(index=False)
+        intervals = [f"{machine} {begin:.10g} to {end:.10g}".lstrip() for machine, begin, end in rows]
+        return [f"{name}, {interval}" for name in self.paths.components for interval in intervals]
 
     def _rough(self, end: Array, sign: Array) -> tuple[Array, Array]:
         """A rough log(mean wear) of each interval, and its precision. They only guide the sampler."""

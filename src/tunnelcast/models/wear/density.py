@@ -6,19 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tunnelcast.models.common.averaging import averaged
-from tunnelcast.models.common.clock import Moments, effective_age
-from tunnelcast.models.common.copulas import COPULAS
-from tunnelcast.models.common.dependence import beyond_range, theta_of
 from tunnelcast.models.common.distributions import FAMILIES, NORMAL
-from tunnelcast.models.common.drift import past_pace
 from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths, normal_rule
 from tunnelcast.models.common.mixture import dispatch, draw_places
-from tunnelcast.models.density import FAMILY, Arrays, Density, Latent
+from tunnelcast.models.density import FAMILY, Arrays, Latent
 from tunnelcast.models.wear import guides
 from tunnelcast.models.wear.data import WearData
+from tunnelcast.models.wear.ground import SCATTER, GroundDensity
 
 NODES = 15
-SCATTER, COPULA = 0, 1  # the order of the model's mixtures
 
 
 @dataclass(frozen=True)
@@ -37,22 +33,14 @@ class Evidence:
 
 
 @dataclass(frozen=True)
-class WearDensity(Density[WearData]):
-    """It averages over its `scatters` and its `copulas`, where there are several.
-
-    `members` is the number of components, for the copulas whose formula depends on it.
-    """
+class WearDensity(GroundDensity[WearData]):
+    """It averages over its `scatters`, where there are several."""
 
     scatters: tuple[str, ...]
-    copulas: tuple[str, ...]
-    members: int | None
-    shared_ground: bool
-    drifts: bool
-    starts_worn: bool  # some component was never read when new
 
     @property
     def latents(self) -> Sequence[Latent[WearData]]:
-        drift = [Latent.standard_normal("drift_score", "drift_shape", guides.drift_scores)] * self.drifts
+        drift = [Latent.standard_normal("drift_score", "drift_shape", self.drift_guide)] * self.drifts
         return [*drift, Latent("log_mean_wear", "stretch", self.intervals, self.ground_guide, self.simulate_ground)]
 
     def guide_variances(self, xp: Maths, values: Arrays, data: WearData) -> Array:
@@ -60,41 +48,20 @@ class WearDensity(Density[WearData]):
 
     def guide_shifts(self, xp: Maths, values: Arrays, data: WearData) -> Array | None:
         """Without readings when new, the data hold only the sum of `initial` and the wear by the first reading."""
-        if not self.starts_worn:
+        if not self.starts_unseen:
             return None
         first = self.mean_wear(xp, values, data)[..., 0, :]
         initials = -(data.worn_start_share * (data.sign * first)[..., None, :]).sum(axis=-1)
         unmoved = xp.zeros_like(initials)
         return xp.concatenate([unmoved, initials, *[unmoved] * self.drifts], axis=-1)
 
-    def _effective(self, xp: Maths, values: Arrays, data: WearData, moments: Moments) -> Array:
+    def drift_guide(self, xp: Maths, values: Arrays, data: WearData) -> tuple[Array, Array]:
         assert data.ages is not None
-        return effective_age(xp, past_pace(xp, values, data.ages.drift), data.ages.drift.length, moments)
-
-    def ground(self, xp: Maths, values: Arrays, data: WearData) -> tuple[Array, Array]:
-        """The prior mean and variance of each stretch's log mean wear."""
-        owner, length = data.stretch_component, data.stretch_length
-        variance = xp.log1p(values["ground_cv"][..., owner] ** 2 / length)
-        if data.ages is not None:
-            begin, end = (
-                self._effective(xp, values, data, at) for at in (data.ages.stretch_begin, data.ages.stretch_end)
-            )
-            length = xp.maximum(end - begin, 1e-12 * length)
-        return xp.log(values["rate"][..., owner] * length) - variance / 2, variance
+        return guides.drift_scores(xp, values, data.ages)
 
     def ground_guide(self, xp: Maths, values: Arrays, data: WearData) -> tuple[Array, Array]:
-        return guides.log_mean_wear(xp, values, data, *self.ground(xp, values, data))
-
-    def simulate_ground(self, values: Arrays, data: WearData, rng: np.random.Generator) -> Array:
-        mean, variance = self.ground(NUMPY, values, data)
-        scores, places = np.zeros(mean.shape), np.zeros(len(mean), dtype=int)
-        if data.copulas is not None:
-            places = draw_places([data.copulas.weigh(NUMPY, self._copula_weights(NUMPY, values, data))[1][:, 0]], rng)[
-                :, 0
-            ]
-        free = rng.standard_normal((len(mean), *data.interval_stretches.shape))
-        scores[:, data.interval_stretches] = self.couple(values, places, free, rng)
-        return mean + np.sqrt(variance) * scores
+        rough = data.rough_log_wear, data.rough_precision
+        return guides.log_mean_wear(xp, values, *self.ground(xp, values, data), *rough)
 
     def mean_wear(self, xp: Maths, values: Arrays, data: WearData) -> Array:
         """W at each reading, by (step, path)."""
@@ -172,39 +139,6 @@ class WearDensity(Density[WearData]):
         """Each path's log-likelihood, given the ground."""
         return self._paths(xp, values, data)[0]
 
-    def ground_scores(self, xp: Maths, values: Arrays, data: WearData) -> tuple[Array, Array]:
-        """The ground's normal scores by (interval, component), and each interval's log density without a copula."""
-        mean, variance = self.ground(xp, values, data)
-        scores = (values["log_mean_wear"] - mean) / xp.sqrt(variance)
-        apart = -0.5 * (LOG_2PI + xp.log(variance) + scores**2)[..., data.interval_stretches].sum(axis=-1)
-        return scores[..., data.interval_stretches], apart
-
-    def copula_terms(self, xp: Maths, copula: str, scores: Array, values: Arrays) -> Array:
-        """Each interval's log density under one copula."""
-        if self.members:
-            scores = xp.stack([scores[..., index] for index in range(self.members)], axis=-1)
-        return COPULAS[copula].log_density(xp, scores, theta_of(xp, COPULAS[copula], values))
-
-    def _copula_weights(self, xp: Maths, values: Arrays, data: WearData) -> Array:
-        """Log factors on the copulas' priors. Those that can express τ share all the weight, so τ keeps its prior."""
-        assert data.copulas is not None
-        fading = xp.concatenate([beyond_range(xp, COPULAS[name], values) for name in self.copulas], axis=-1)
-        return fading - data.copulas.weigh(xp, fading)[0][..., 0, None]
-
-    def _intervals(self, xp: Maths, values: Arrays, data: WearData) -> tuple[Array, Array]:
-        """Each interval's log density, and the copulas' chances if there are several."""
-        scores, apart = self.ground_scores(xp, values, data)
-        terms = [self.copula_terms(xp, name, scores, values) for name in self.copulas]
-        if data.copulas is None:
-            return apart + terms[0], None
-        drawn = values[FAMILY][:, [COPULA]] if FAMILY in values else None
-        joined, chances = averaged(xp, data.copulas, terms, drawn, self._copula_weights(xp, values, data))
-        return apart + joined, chances
-
-    def intervals(self, xp: Maths, values: Arrays, data: WearData) -> Array:
-        """The log density of each interval's ground, over all components."""
-        return self._intervals(xp, values, data)[0]
-
     def family_chances(self, values: Arrays, data: WearData) -> list[Array]:
         certain = np.ones((len(values["rate"]), 1))
         return [
@@ -227,16 +161,6 @@ class WearDensity(Density[WearData]):
 
         def work(place: int, rows: Array) -> Array:
             return FAMILIES[self.scatters[place]].quantile(scores if is_shared else scores[rows], 1.0, cv[rows])
-
-        return dispatch(places, work)
-
-    def couple(self, values: Arrays, places: Array, free: Array, rng: np.random.Generator) -> Array:
-        """Scores under each draw's copula, from independent ones by (draw or 1, point, component)."""
-
-        def work(place: int, rows: Array) -> Array:
-            copula = COPULAS[self.copulas[place]]
-            theta = theta_of(NUMPY, copula, {key: values[key][rows] for key in ("copula", "by_theta")})
-            return copula.couple(free[rows] if len(free) > 1 else free, theta, rng)
 
         return dispatch(places, work)
 

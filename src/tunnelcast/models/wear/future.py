@@ -1,8 +1,9 @@
 """Simulated futures: the ground still to come, the items in it, and when they reach the limit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import special, stats
@@ -10,10 +11,12 @@ from scipy import special, stats
 from tunnelcast.models.common.lives import past_limit
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.common.mixture import dispatch, drawn_places
-from tunnelcast.models.density import Draws
+from tunnelcast.models.density import Draws, evenly
 from tunnelcast.models.wear.data import Drives, MachineClock, WearData
-from tunnelcast.models.wear.density import COPULA, SCATTER, WearDensity
+from tunnelcast.models.wear.density import WearDensity
+from tunnelcast.models.wear.ground import COPULA, SCATTER
 from tunnelcast.models.wear.options import Rule, failures_needed
+from tunnelcast.models.wear.scenarios import Scenarios
 
 PROPOSALS = 64
 CELLS_AT_ONCE = 1_000_000
@@ -96,11 +99,16 @@ class Items:
 
 @dataclass(frozen=True, eq=False)
 class Change:
-    """For each component, as if from new: more `margin`, and its rate times `factor` less `slower`."""
+    """For each component, as if from new: more `margin`, and its rate times `factor` less `slower`.
+
+    With `ahead`, the wear so far stays as it was. `has_one_limit` first puts the component's limit for its items' own.
+    """
 
     margin: Array = 0.0
     slower: Array = 0.0
     factor: Array = 1.0
+    has_one_limit: Array = False
+    ahead: bool = False
 
 
 UNCHANGED = Change()
@@ -146,8 +154,19 @@ class Future:
         return np.maximum(rate * self.change.factor - self.change.slower, 1e-3 * rate)
 
     @cached_property
+    def past_factor(self) -> Array:
+        """By (draw, component): what the change does to the wear so far."""
+        return np.ones(self.rate.shape) if self.change.ahead else self.rate / self.draws.values["rate"]
+
+    def another(self, count: int, stream: int) -> Self:
+        """At most `count` of the draws, each with a fresh future."""
+        rows = evenly(len(self.draws), min(count, len(self.draws)))
+        seed = int(self.rng(100 + stream).integers(2**63))
+        return replace(self, draws=self.draws[rows], items=self.items[rows], seed=seed)
+
+    @cached_property
     def history(self) -> list[Array]:
-        paces = (self.rate / self.draws.values["rate"]).T[..., None]
+        paces = self.past_factor.T[..., None]
         return [pace * self.drives.history(self.draws, self.machine, index) for index, pace in enumerate(paces)]
 
     @cached_property
@@ -203,7 +222,7 @@ class Future:
         """Which items were last read beyond the limit, or under a change would have been."""
         items, courses = self.drives.paths.items.iloc[self.fitted], self.drives.courses
         start, sign = np.array([(course.start, course.sign) for course in courses]).T
-        pace = np.median(self.rate / self.draws.values["rate"], axis=0)[self.owner]
+        pace = np.median(self.past_factor, axis=0)[self.owner]
         shift = (sign * self.change.margin)[self.owner] + (1 - pace) * (items["reading"] - start[self.owner])
         return past_limit(items.assign(reading=items["reading"] - shift), courses)
 
@@ -230,6 +249,55 @@ class Future:
             else:
                 lives.append(np.sort(own, axis=1)[:, failures_needed(rule, own.shape[1]) - 1])
         return lives
+
+    def ground_ahead(self, ages: Array) -> Array:
+        """By (draw, cell, component): the effective distance between rising `ages`, with drift and shocks."""
+        components = np.arange(len(self.drives.courses))
+        distance = np.diff(self.clock.effective(components, ages[None, :, None]), axis=1)
+        scores = self.couple(self.rng(8).standard_normal((len(self.draws), len(ages) - 1, len(components))))
+        return distance * ground_factor(np.diff(ages)[:, None], self.draws.values["ground_cv"][:, None], scores)
+
+    def scenarios(self, ages: Array) -> Scenarios:
+        """`ages` rise from now."""
+        value = {key: self.draws.values[key][:, self.owner] for key in ("initial_sd", "rate_cv", "unevenness", "noise")}
+        wear = np.pad((self.rate[:, None] * self.ground_ahead(ages)).cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
+        margin, slope, worn = self.state
+        start, pace, local, error = self.rng(9).standard_normal((4, len(ages), *margin.shape), dtype=np.float32)
+        return Scenarios.of(
+            self.drives,
+            self.fitted,
+            ages,
+            left=np.where(self.passed, np.minimum(margin - slope * worn, 0), margin - slope * worn),
+            pace=slope,
+            mean_wear=wear[..., self.owner].swapaxes(0, 1),
+            new_left=self.margin[:, self.owner] - value["initial_sd"] * start,
+            new_pace=np.array([self.paces(each, value["rate_cv"]) for each in pace]) + value["unevenness"] * local,
+            error=value["noise"] * error,
+        )
+
+    def readings(self, index: int, ages: Array) -> Array:
+        """The readings of an item picked at random: any item so far, one of those now fitted from here on."""
+        rng, rows = self.rng(7), evenly(len(self.draws), min(len(self.draws), 2000))
+        blocks = ("initial", "initial_sd", "rate", "rate_cv", "noise", "unevenness", "ground_cv")
+        value = {key: self.draws.values[key][rows, index, None] for key in blocks}
+        stops, history = self.drives.stops[self.machine], self.history[index][rows]
+        wear = np.array([np.interp(ages, stops, known) for known in history])
+        coming = np.maximum(ages, self.now)
+        on_the_clock = np.broadcast_to(
+            self.clock.effective(index, np.r_[self.now, coming][None]), (len(self.draws), 1 + len(ages))
+        )[rows]
+        luck = ground_factor(coming - self.now, value["ground_cv"], self.ground[rows, index, None])
+        wear += value["rate"] * (on_the_clock[:, 1:] - on_the_clock[:, :1]) * luck
+        own = self.fitted[self.owner == index]
+        if len(own):
+            picked = rng.choice(own, len(rows))
+            offset, slope = self.items.offset[rows, picked, None], self.items.slope[rows, picked, None]
+            born = np.searchsorted(stops, self.drives.paths.items["born"].to_numpy()[picked])
+            wear -= np.where(ages >= stops[born, None], history[np.arange(len(rows)), born, None], 0)
+        else:
+            offset, slope = rng.normal(0, value["initial_sd"]), rng.normal(0, value["rate_cv"])
+        error = np.hypot(value["noise"], value["unevenness"] * wear) * rng.standard_normal((len(rows), 1))
+        return value["initial"] + self.drives.courses[index].sign * (offset + (1 + slope) * wear + error)
 
     def _new_items(self, index: int, start: Array, pace: Array, local: Array, averaged: int = 1) -> Array:
         """The mean wear that new items can take, from their normal scores; or the mean of `averaged` items."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from tunnelcast.models.common.maths import Array, Maths
 from tunnelcast.models.density import Arrays
-from tunnelcast.models.wear.data import WearAges, WearData
+from tunnelcast.models.wear.data import GroundAges, WearData
 
 LEAST_VARIANCE = 1e-5
 UNSEEN_START_VARIANCE = 0.04  # of the log rate, where the drift alone says how much wore before the first reading
@@ -33,13 +33,17 @@ def parameter_variances(xp: Maths, values: Arrays, data: WearData) -> Array:
     if data.ages is None:
         return xp.concatenate([rates, initials], axis=-1)
     rates = rates + UNSEEN_START_VARIANCE * data.worn_start_share.sum(axis=-1)
-    # The rough trend is a weighted sum of the cells' log rates.
-    by_line = (data.ages.rough.trend_weight**2 * _cell_variances(xp, values, data.ages)).sum(axis=-1)
-    trends = (data.ages.rough.owns_line * by_line[..., None, :]).sum(axis=-1)
-    return xp.concatenate([rates, initials, xp.where(trends > 0, trends, UNHELD)], axis=-1)
+    return xp.concatenate([rates, initials, trend_variances(xp, values, data.ages)], axis=-1)
 
 
-def _cell_variances(xp: Maths, values: Arrays, ages: WearAges) -> Array:
+def trend_variances(xp: Maths, values: Arrays, ages: GroundAges) -> Array:
+    """The rough trend is a weighted sum of the cells' log rates."""
+    by_line = (ages.rough.trend_weight**2 * _cell_variances(xp, values, ages)).sum(axis=-1)
+    trends = (ages.rough.owns_line * by_line[..., None, :]).sum(axis=-1)
+    return xp.where(trends > 0, trends, UNHELD)
+
+
+def _cell_variances(xp: Maths, values: Arrays, ages: GroundAges) -> Array:
     """Of the rough log rates, by (line, cell)."""
     ground_cv, noise, uneven = (
         values[key][..., ages.drift.component][..., None] for key in ("ground_cv", "noise", "unevenness")
@@ -48,10 +52,9 @@ def _cell_variances(xp: Maths, values: Arrays, ages: WearAges) -> Array:
     return ground + noise**2 * ages.rough.noise_gain + uneven**2 * ages.rough.unevenness_gain + LEAST_VARIANCE
 
 
-def drift_scores(xp: Maths, values: Arrays, data: WearData) -> tuple[Array, Array]:
+def drift_scores(xp: Maths, values: Arrays, ages: GroundAges) -> tuple[Array, Array]:
     """The scores' prior, and what the trend leaves of the rough log rates, together."""
-    assert data.ages is not None
-    ages, drift = data.ages, data.ages.drift
+    drift = ages.drift
     weight = ages.rough.is_measured / _cell_variances(xp, values, ages)  # (line, cell)
     left = ages.rough.log_rate - values["drift_trend"][..., drift.component][..., None] * drift.log_age
     level = (weight * left).sum(axis=-1) / (weight.sum(axis=-1) + 1e-30)
@@ -64,7 +67,9 @@ def drift_scores(xp: Maths, values: Arrays, data: WearData) -> tuple[Array, Arra
     return centre, 1 / xp.sqrt(precision)
 
 
-def log_mean_wear(xp: Maths, values: Arrays, data: WearData, mean: Array, variance: Array) -> tuple[Array, Array]:
-    """The prior, of this `mean` and `variance`, and the rough measurement together. It suits whichever is sharper."""
-    centre = (mean / variance + data.rough_log_wear * data.rough_precision) / (1 / variance + data.rough_precision)
-    return centre, 1 / xp.sqrt(1 / (variance * _freedom(xp, values)) + data.rough_precision)
+def log_mean_wear(
+    xp: Maths, values: Arrays, mean: Array, variance: Array, rough: Array, precision: Array
+) -> tuple[Array, Array]:
+    """The prior, of this `mean` and `variance`, and a `rough` measurement together. It suits whichever is sharper."""
+    centre = (mean / variance + rough * precision) / (1 / variance + precision)
+    return centre, 1 / xp.sqrt(1 / (variance * _freedom(xp, values)) + precision)

@@ -10,6 +10,7 @@
 
 Hard ground wears all components at once, and a copula between their W says how strongly. α and δ are integrated out.
 A scatter or a copula left to "auto" is unknown too, and is averaged over (common/mixture.py).
+A study with effects, breakage or items that are changed one by one has the model in cutters/model.py.
 """
 
 from dataclasses import replace
@@ -19,15 +20,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tunnelcast.data.table import Layout, Role
+from tunnelcast.data.table import BOUNDS, Layout, Role
 from tunnelcast.errors import InputError, listing
-from tunnelcast.models.base import Comparable, Model, Staged, Transferable, Unavailable, prefixed
+from tunnelcast.models.base import Comparable, Staged, Transferable, Unavailable, prefixed
+from tunnelcast.models.common.ahead import stated_ahead
 from tunnelcast.models.common.averaging import open_choice, rivals_of, settled_choice
 from tunnelcast.models.common.checks import Check
 from tunnelcast.models.common.copulas import COPULAS
 from tunnelcast.models.common.dependence import both_forms, copula_parameters, expresses, lowest_aic, spanning, theta_of
 from tunnelcast.models.common.diagram import Gate, parse_diagram
 from tunnelcast.models.common.drift import GROUND, drift_parameters, running_in_left
+from tunnelcast.models.common.effects import Ahead, Effects, OnRoute, Site
 from tunnelcast.models.common.lives import LIFE_AXES
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.common.mixture import Mixture, commonest, drawn_places
@@ -38,20 +41,24 @@ from tunnelcast.models.common.paths import (
     Course,
     Paths,
     after_each_inspection,
+    breakages,
     component_names,
     observed_readings,
     per_component,
+    strengthenings,
     unseen,
 )
+from tunnelcast.models.common.spelling import place_of
 from tunnelcast.models.common.wild import wild_readings, wild_remarks, without
 from tunnelcast.models.density import Arrays, Draws, Observed
 from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.models.wear.checks import curvature, posterior_checks
 from tunnelcast.models.wear.classical import Classical, classical_lives
 from tunnelcast.models.wear.data import Drives, WearData
-from tunnelcast.models.wear.density import COPULA, WearDensity
+from tunnelcast.models.wear.density import WearDensity
 from tunnelcast.models.wear.forecast import forecast
 from tunnelcast.models.wear.future import Items
+from tunnelcast.models.wear.ground import COPULA
 from tunnelcast.models.wear.options import DRAFT, SCATTERS, TAU_REACH, WearOptions, WearResultOptions, copulas_for
 from tunnelcast.models.wear.results import Forecaster, predict
 from tunnelcast.models.wear.rivals import named_rival_doubts
@@ -59,20 +66,48 @@ from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, around, up_to
 
 FEW_INTERVALS = 8
-ENDLESS = 1e9  # log age
+ROLES = (
+    Role("machine", "label", required=False),
+    *READING_ROLES,
+    Role("limit", "number", required=False, blank="keep"),
+    Role(BOUNDS, "label", required=False, blank="keep"),
+)
 
 
-class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferable):
+class Wear(OnRoute[WearOptions, WearResultOptions], Comparable, Staged, Transferable):
     Options = WearOptions
     draft = DRAFT
     Results = WearResultOptions
-    layouts = (Layout((Role("machine", "label", required=False), *READING_ROLES), (*OWNERS, "age", "event")),)
+    layouts = (Layout(ROLES, (*OWNERS, "age", "event")),)
     axes = LIFE_AXES
     density: WearDensity
     data: WearData
 
+    @classmethod
+    def suited_to(cls, frame: pd.DataFrame, options: WearOptions, site: Site) -> "type[Wear]":
+        from tunnelcast.models.wear.cutters.model import Cutters
+
+        is_censored = BOUNDS in frame and (frame[BOUNDS] != "").any()
+        by_study = options.effects or options.new is not None or options.start == "first" or site.route
+        by_data = "limit" in frame or is_censored or site.lists_breakage or breakages(frame).any()
+        return Cutters if by_study or by_data else Wear
+
+    def check_asked(self, wanted: WearResultOptions) -> None:
+        stated_ahead(Effects({}), wanted.ahead)
+
+    def _refuse_unsuited(self) -> None:
+        if self.options.limit is None and "limit" not in self.frame:
+            raise InputError("[model] limit: is required. Add it, or map a column of limits under [data] columns.")
+        if strengthenings(self.frame).any():
+            raise InputError(
+                f"{place_of(self.frame[strengthenings(self.frame)])}: the wear model has no 'strengthened' event. List "
+                "the word under replaced or none in [data] events, give the change as an effect, or use "
+                'kind = "gamma".'
+            )
+
     def prepare(self) -> None:
         options = self.options
+        self._refuse_unsuited()
         self.components = component_names(self.frame, options.limit, self.given)
         self.paths = self.every_reading = Paths.of(self.frame, self.components)
         self.courses = self._courses()
@@ -88,35 +123,43 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
         self.drift = self.drives.drift(self._usual_life() / 3) if self._drifts() else None
         ages = self.drives.ages(self.drift) if self.drift else None
         self.data = replace(self.drives.arrays(), ages=ages, scatters=rivals_of(scatters), copulas=rivals_of(copulas))
-        # Independence is the Gaussian copula at τ = 0, so the two share a compiled density.
-        is_plain = copulas.families in (("gaussian",), ("independent",))
-        joined, members = (("gaussian",), None) if is_plain else (copulas.families, len(self.courses))
         terms = (options.shared_ground, self.drift is not None, bool(self.data.worn_start_share.any()))
-        self.density = WearDensity(scatters.families, joined, members, *terms)
+        self.density = WearDensity(*self._joined(), *terms, scatters.families)
         self.latent_labels = {
             "drift_score": self.drift.labels if self.drift else [],
             "log_mean_wear": self.drives.stretch_labels(),
         }
-        self.choices |= {
-            "limit": {name: course.limit for name, course in zip(self.components, self.courses, strict=True)},
-            "structure": options.structure or f"series({', '.join(self.components)})",
-            "scatter": self._classical_scatter(),
-            "copula": self.copula,
-            "shared_ground": options.shared_ground,
-            "drift": self.drift is not None,
-            "fails_when": options.fails_when,
-        }
+        self._note_choices()
         speeding, slowing = ([], []) if self.drift else curvature(self.paths, self.courses)
         self.doubts += speeding + path_doubts(self.paths, self.courses)
         self.doubts += odd_ages(self.every_reading.rows, self.units.get("age", ""))
         self.flags += map(str, slowing)
-        if self.frame.empty and options.fails_when != "typical":
+        self._note_scant_data()
+
+    def _joined(self) -> tuple[tuple[str, ...], int | None]:
+        """Independence is the Gaussian copula at τ = 0, so the two share a compiled density."""
+        families = self.mixtures[COPULA].families
+        return (("gaussian",), None) if families in (("gaussian",), ("independent",)) else (families, len(self.courses))
+
+    def _note_choices(self) -> None:
+        self.choices |= {
+            "limit": {name: course.limit for name, course in zip(self.components, self.courses, strict=True)},
+            "structure": self.options.structure or f"series({', '.join(self.components)})",
+            "scatter": self._classical_scatter(),
+            "copula": self.copula,
+            "shared_ground": self.options.shared_ground,
+            "drift": self.drift is not None,
+            "fails_when": self.options.fails_when,
+        }
+
+    def _note_scant_data(self) -> None:
+        if self.frame.empty and self.options.fails_when != "typical":
             self.flags.append(
                 "Without readings the number of items is unknown, so the results are for one item, whatever "
                 "fails_when says. Add each item's reading when new."
             )
         intervals = len(self.drives.lengths)
-        if 0 < intervals < FEW_INTERVALS:
+        if 0 < intervals < FEW_INTERVALS and self.options.shared_ground:
             also = ", or about how the components move together" if self.copula != "independent" else ""
             self.warnings.append(
                 f"With only {intervals} interval{'s' * (intervals > 1)} between inspections, the data say little "
@@ -202,11 +245,7 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
             ages = self._rows_of(name)["age"]
             parameters += self._owned(name, drift_parameters(GROUND, ages, trend=True))
             ends += self._owned(name, [running_in_left(ages)])
-        # Priors for all else are a whole model, such as a saved fit's, and it gets no further term unasked.
-        is_whole = all(each.internal or each.name in self.given for each in parameters)
-        if is_whole and not self.speaks_of("running_in_left"):
-            ends = [Parameter.constant(each.name, each.block, ENDLESS) for each in ends]
-        return parameters + ends
+        return parameters + ends * self.options.running_in_ends
 
     def _owned(self, component: str, parameters: list[Parameter]) -> list[Parameter]:
         return [replace(each, name=prefixed(component, each.name, self.components)) for each in parameters]
@@ -297,15 +336,15 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
         likeliest = self.mixtures[COPULA].families[commonest(drawn_places(draws.values, 2)[:, COPULA])]
         return {} if likeliest == "independent" else both_forms(COPULAS[likeliest], draws.values)
 
-    def forecaster(self, draws: Draws, rng: np.random.Generator, columns: int = 0) -> Forecaster:
+    def forecaster(self, draws: Draws, rng: np.random.Generator, ahead: Ahead, columns: int = 0) -> Forecaster:
         """It has fewer futures where there are very many items, or other `columns`, to simulate."""
         count = int(np.clip(4_000_000 // max(len(self.paths.items), columns, 1), 1000, 8000))
         rule, seed = self.options.fails_when, int(rng.integers(2**63))
         return Forecaster(self.drives, self.density, self.data, self.diagram, rule, draws, count, seed)
 
     def predict(self, draws: Draws, wanted: WearResultOptions, rng: np.random.Generator) -> Outcome:
-        forecaster = self.forecaster(draws, rng)
-        outcome = predict(forecaster, wanted, self.units.get("age", ""))
+        forecaster = self.forecaster(draws, rng, wanted.ahead)
+        outcome = predict(forecaster, wanted, self.units.get("age", ""), self.site.origin)
         if not (wanted.acceptance and outcome.acceptance and len(self.frame)):
             return outcome
         future, risk_ratio = forecaster.futures[outcome.chosen["machine"]], outcome.acceptance.risk_ratio
@@ -317,7 +356,7 @@ class Wear(Model[WearOptions, WearResultOptions], Comparable, Staged, Transferab
 
     def forecast(self, draws: Draws, grown: "Wear", rng: np.random.Generator) -> Forecast:
         rows = unseen(grown.every_reading.rows, self.components)
-        future = next(iter(self.forecaster(draws, rng, len(rows)).futures.values()))
+        future = next(iter(self.forecaster(draws, rng, {}, len(rows)).futures.values()))
         return forecast(future, self.paper, rows, rng)
 
     def stages(self) -> list[pd.DataFrame]:

@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from tunnelcast.models.common.copulas import COPULAS
+from tunnelcast.models.common.effects import AheadOptions, EffectOptions
 from tunnelcast.models.common.lives import LifeResultOptions
 from tunnelcast.models.common.paths import PathOptions
 from tunnelcast.schema import one_of
@@ -31,7 +32,11 @@ reliability = [0.9, 0.5, 0.2]
 """
 
 
-class WearOptions(PathOptions):
+class WearOptions(PathOptions, EffectOptions):
+    limit: float | dict[str, float] | None = None  # type: ignore[assignment]  # A column may give it.
+    new: float | dict[str, float] | None = None
+    start: Annotated[str, one_of("new", "first")] = "new"
+    running_in_ends: bool = True
     structure: str | None = None
     scatter: Annotated[str, one_of(*SCATTERS, "auto")] = "normal"
     copula: Annotated[str, one_of(*COPULAS, "auto")] = "gaussian"
@@ -39,7 +44,7 @@ class WearOptions(PathOptions):
     fails_when: FailsWhen = "typical"
 
 
-class WearResultOptions(LifeResultOptions):
+class WearResultOptions(LifeResultOptions, AheadOptions):
     machine: str | None = None
 
 

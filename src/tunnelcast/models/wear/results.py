@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tunnelcast.data.origin import Origin
 from tunnelcast.errors import InputError, nearest
 from tunnelcast.models.common.diagram import Gate
 from tunnelcast.models.common.lives import (
@@ -25,7 +26,7 @@ from tunnelcast.models.density import Draws, evenly
 from tunnelcast.models.outcomes import Outcome
 from tunnelcast.models.wear.data import Drives, WearData
 from tunnelcast.models.wear.density import WearDensity
-from tunnelcast.models.wear.future import Future, Items, ground_factor
+from tunnelcast.models.wear.future import Future, Items
 from tunnelcast.models.wear.options import RULES, Rule, WearResultOptions, rule_in_words
 
 LIVES = 2**19
@@ -87,7 +88,7 @@ class Forecaster:
         return self.named(replace(future, draws=draws).lives(self.rule, power))
 
 
-def predict(forecaster: Forecaster, wanted: WearResultOptions, unit: str) -> Outcome:
+def predict(forecaster: Forecaster, wanted: WearResultOptions, unit: str, origin: Origin | None) -> Outcome:
     future, interval = forecaster.future(wanted), wanted.interval
     lives = forecaster.lives(future, wanted.reliability)
     at_levels = {name: quantiles(each, 1 - np.array(wanted.reliability), axis=1).T for name, each in lives.items()}
@@ -122,7 +123,7 @@ def predict(forecaster: Forecaster, wanted: WearResultOptions, unit: str) -> Out
                 future, criterion.reach, rule
             ), "every item" if items == "every" else rule_in_words(rule)
 
-        acceptance = judge_reach(criterion, chance_of, unit, forecaster.drives.courses)
+        acceptance = judge_reach(criterion, chance_of, unit, forecaster.drives.courses, origin)
     return Outcome(
         results,
         _curves(future, lives, remaining, by_rule["first"], interval),
@@ -165,7 +166,7 @@ def _curves(
         for each in lives.values()
     ]
     path_ages = np.union1d(np.linspace(0, end, 40), future.drives.stops[future.machine][-200:])
-    fans = [band(_readings(future, index, path_ages), interval) for index in range(len(future.drives.courses))]
+    fans = [band(future.readings(index, path_ages), interval) for index in range(len(future.drives.courses))]
     return xr.Dataset(
         {
             "reliability": (("block", "bound", "age"), reliability),
@@ -183,28 +184,3 @@ def _curves(
             "path_age": path_ages,
         },
     )
-
-
-def _readings(future: Future, index: int, ages: Array) -> Array:
-    """The readings of an item picked at random: any item so far, one of those now fitted from here on."""
-    rng, rows = future.rng(7), evenly(len(future.draws), min(len(future.draws), 2000))
-    blocks = ("initial", "initial_sd", "rate", "rate_cv", "noise", "unevenness", "ground_cv")
-    value = {key: future.draws.values[key][rows, index, None] for key in blocks}
-    stops, history = future.drives.stops[future.machine], future.history[index][rows]
-    wear = np.array([np.interp(ages, stops, known) for known in history])
-    coming = np.maximum(ages, future.now)
-    on_the_clock = np.broadcast_to(
-        future.clock.effective(index, np.r_[future.now, coming][None]), (len(future.draws), 1 + len(ages))
-    )[rows]
-    luck = ground_factor(coming - future.now, value["ground_cv"], future.ground[rows, index, None])
-    wear += value["rate"] * (on_the_clock[:, 1:] - on_the_clock[:, :1]) * luck
-    own = future.fitted[future.owner == index]
-    if len(own):
-        picked = rng.choice(own, len(rows))
-        offset, slope = future.items.offset[rows, picked, None], future.items.slope[rows, picked, None]
-        born = np.searchsorted(stops, future.drives.paths.items["born"].to_numpy()[picked])
-        wear -= np.where(ages >= stops[born, None], history[np.arange(len(rows)), born, None], 0)
-    else:
-        offset, slope = rng.normal(0, value["initial_sd"]), rng.normal(0, value["rate_cv"])
-    error = np.hypot(value["noise"], value["unevenness"] * wear) * rng.standard_normal((len(rows), 1))
-    return value["initial"] + future.drives.courses[index].sign * (offset + (1 + slope) * wear + error)

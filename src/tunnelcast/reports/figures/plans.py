@@ -11,6 +11,7 @@ from matplotlib.ticker import LogLocator
 
 from tunnelcast.decisions.base import Plan
 from tunnelcast.reports.content import Picture
+from tunnelcast.reports.figures import cutters
 from tunnelcast.reports.figures.common import GREY, INK, age_label, bounds, forest, reading_label
 from tunnelcast.reports.numbers import interval_words
 from tunnelcast.reports.style import COLOURS, axis_label, canvas, legend
@@ -30,10 +31,10 @@ def pictures(plan: Plan) -> list[Picture]:
         )
         return figure
 
-    if document.get("what_ifs"):
-        return [
-            Picture("what_ifs", f"The mean gain from each change, with its {interval_words(document)} interval.", gains)
-        ]
+    caption = f"The mean gain from each change, with its {interval_words(document)} interval."
+    what_ifs = [Picture("what_ifs", caption, gains)] if document.get("what_ifs") else []
+    if document["kind"] != "gamma":
+        return [*cutters.plan_pictures(plan), *what_ifs]
     return _policy_pictures(plan) if plan.arrays else []
 
 

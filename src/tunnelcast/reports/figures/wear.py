@@ -5,16 +5,19 @@ from typing import cast
 from matplotlib.figure import Figure
 
 from tunnelcast.inference.record import Record
+from tunnelcast.models.wear.cutters.model import Cutters
 from tunnelcast.models.wear.model import Wear
 from tunnelcast.reports.content import Picture
 from tunnelcast.reports.figures.common import INK, colour, readings, reliability
+from tunnelcast.reports.figures.cutters import along_the_route
 from tunnelcast.reports.style import axis_label, canvas, legend
 from tunnelcast.reports.text.lives import blocks_of
 
 
 def pictures(record: Record) -> list[Picture]:
     document, curves = record.document, record.summary.curves
-    rows = cast(Wear, record.problem.model).paths.rows
+    model = cast(Wear, record.problem.model)
+    rows = model.paths.rows
     rows = rows[rows["machine"] == document["results"]["machine"]] if "machine" in document["results"] else rows
 
     def remaining() -> Figure:
@@ -31,7 +34,7 @@ def pictures(record: Record) -> list[Picture]:
 
     caption = "Remaining life: the chance of going on without reaching the limit, all uncertainty included."
     return [
-        readings(document, curves, rows),
+        along_the_route(record, model) if isinstance(model, Cutters) else readings(document, curves, rows),
         reliability(document, curves),
         Picture("remaining", caption, remaining),
     ]

@@ -6,7 +6,7 @@ from typing import Any
 
 from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table
 from tunnelcast.reports.kinds import text_of
-from tunnelcast.reports.numbers import Document, cell, estimate, figures, interval_words
+from tunnelcast.reports.numbers import Document, cell, estimate, figures, interval_words, origin_of
 
 DASH = "–"
 
@@ -229,7 +229,13 @@ def doubt_about_families(document: Document) -> str:
 
 
 def model(document: Document) -> Table:
-    return Table("Model", ["Key", "In use"], [[key, in_words(value)] for key, value in document["model"].items()])
+    used = dict(document["model"])
+    if origin := origin_of(document):
+        way = "" if origin.is_date else ", rising" if origin.direction > 0 else ", falling"
+        used["origin"] = origin.written(0) + way
+    if effects := used.get("effects"):
+        used["effects"] = [f"{name} (of the {scope})" for name, scope in effects.items()]
+    return Table("Model", ["Key", "In use"], [[key, in_words(value)] for key, value in used.items()])
 
 
 def check_summary(document: Document) -> list[Block]:

@@ -6,6 +6,7 @@ from tunnelcast.errors import listing
 from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table
 from tunnelcast.reports.numbers import (
     Document,
+    at_age,
     cell,
     chance,
     estimate,
@@ -15,15 +16,17 @@ from tunnelcast.reports.numbers import (
     titled,
     with_unit,
 )
+from tunnelcast.reports.text import cutters
 from tunnelcast.reports.text.common import DASH
 
 
-def _no_later(now: float, age: float | None, unit: str) -> str:
+def _no_later(plan: Document, now: float, age: float | None, unit: str) -> str:
     """An age rounded down, to two figures of what is left."""
-    if age is None or age <= now:
-        return with_unit(f"{now:g}", unit) if age is not None else "any age"
-    step = 10 ** (floor(log10(age - now)) - 1)
-    return with_unit(f"{floor(age / step) * step:.10g}", unit)
+    if age is None:
+        return "any age"
+    step = 10 ** (floor(log10(age - now)) - 1) if age > now else 0
+    age = floor(age / step) * step if step else float(f"{now:g}")
+    return at_age(plan, age) if "origin" in plan["model"] else with_unit(f"{age:.10g}", unit)
 
 
 def _risk(share: float) -> str:
@@ -45,20 +48,27 @@ def advice(plan: Document) -> str:
     """The recommended action, in a sentence or two."""
     unit, sentences = plan["units"].get("age", ""), []
     if machines := plan.get("machines"):
-        each = (advice({**plan, **own, "machines": None}) for own in machines.values())
+        common = {key: plan[key] for key in ("kind", "units", "model")}
+        each = (
+            advice({**(plan if name == plan["machine"] else common), **own, "machines": None})
+            for name, own in machines.items()
+        )
         return " ".join(f"Machine {name}: {words}" for name, words in zip(machines, each, strict=True))
+    if "change_now" in plan:
+        return " ".join(cutters.advice(plan))
     if due := plan.get("next_intervention"):
         if due["distance"] == 0:
             return f"Intervene now: the risk of being beyond the limit already exceeds {_risk(due['risk'])}."
         sentences.append(
-            f"Intervene by {_no_later(due['now'], due['age'], unit)}, for a {_risk(due['risk'])} risk of "
+            f"Intervene by {_no_later(plan, due['now'], due['age'], unit)}, for a {_risk(due['risk'])} risk of "
             "passing the limit first."
         )
         if due["first_item_age"] != due["age"]:
             sentences.append(
                 "If one worn item is enough to stop the machine, by "
-                f"{_no_later(due['now'], due['first_item_age'], unit)}."
+                f"{_no_later(plan, due['now'], due['first_item_age'], unit)}."
             )
+    sentences += cutters.advice(plan)
     if plan.get("best"):
         sentences.append(f"The cheapest policy within the cap: {_policy(plan['best'], plan['units'])}.")
     elif plan.get("safest"):
@@ -68,7 +78,7 @@ def advice(plan: Document) -> str:
             0, f"Attend to the worst rings now: the risk that one is beyond the limit exceeds {_risk(survey['risk'])}."
         )
     elif survey and survey["age"] is not None:
-        when = _no_later(survey["now"], survey["age"], unit)
+        when = _no_later(plan, survey["now"], survey["age"], unit)
         sentences.append(
             f"Survey again by age {when}, for a {_risk(survey['risk'])} risk that any ring passes the limit first."
         )
@@ -129,20 +139,22 @@ def _what_ifs(plan: Document) -> Table:
             [[each["name"], cell(each["gain"])] for each in plan["what_ifs"]],
             most=12,
         )
-    level = list(plan["what_ifs"][0]["life"])[-1]
+    level, uses_items = list(plan["what_ifs"][0]["life"])[-1], "consumption" in plan
     rows: list[list[str | Cell]] = [
         [
             each["name"],
             cell(each["gain"] | {"median": each["gain"]["mean"]}),
             cell(each["life_gain"][level]),
-            cell((each["classical_life"] or {}).get(level), DASH),
+            cell(each["consumption"] if uses_items else (each["classical_life"] or {}).get(level), DASH),
         ]
         for each in plan["what_ifs"]
     ]
-    header = ["Change", "Remaining life gained", f"Life gained at R = {level}", f"Classical life at R = {level}"]
+    last = "Items used by the rule" if uses_items else f"Classical life at R = {level}"
+    header = ["Change", "Remaining life gained", f"Life gained at R = {level}", last]
+    ahead = [each["name"] for each in plan["what_ifs"] if each["ahead"]]
     note = (
         f"Each change is as if from new, with {interval_words(plan)} intervals. The remaining life gained is a "
-        "mean, and sets the order."
+        "mean, and sets the order." + f" These apply from now on instead: {listing(ahead)}." * bool(ahead)
     )
     return Table(titled("What-ifs, best first", plan["units"].get("age", "")), header, rows, note)
 
@@ -153,7 +165,7 @@ def _rings_first(plan: Document) -> Table:
         [
             ring["item"],
             ring["action"],
-            _no_later(plan["next_survey"]["now"], ring["by"], ""),
+            _no_later(plan, plan["next_survey"]["now"], ring["by"], ""),
             chance(ring["probability"]),
         ]
         for ring in first["rings"]
@@ -168,7 +180,7 @@ def _rings_first(plan: Document) -> Table:
 
 
 def plan_blocks(plan: Document) -> list[Block]:
-    blocks: list[Block] = [Paragraph(advice(plan))]
+    blocks: list[Block] = [Paragraph(advice(plan)), *cutters.plan_tables(plan)]
     if reach := plan.get("reach"):
         rows: list[list[str | Cell]] = [
             ["The system, by the study's rule", chance(reach["probability"])],
@@ -176,7 +188,7 @@ def plan_blocks(plan: Document) -> list[Block]:
         ]
         blocks.append(
             Table(
-                f"Reaching {with_unit(format(reach['age'], 'g'), plan['units'].get('age', ''))} with no intervention",
+                f"Reaching {at_age(plan, reach['age'])} with no intervention",
                 ["", "Chance"],
                 rows,
             )

@@ -1,7 +1,7 @@
 """Updates and backtests in words and tables."""
 
 from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table
-from tunnelcast.reports.numbers import Document, cell, estimate, figures, interval_words, titled
+from tunnelcast.reports.numbers import Document, at_age, cell, estimate, figures, interval_words, titled
 from tunnelcast.reports.text import common
 
 
@@ -9,7 +9,7 @@ def rows_in_words(entry: Document) -> str:
     counts = [
         f"{entry[key]} row{'s' * (entry[key] > 1)} {key}" for key in ("added", "corrected", "removed") if entry.get(key)
     ]
-    return ", ".join(counts) or "first fit"
+    return ", ".join(counts + ["a revised route"] * ("new_route" in entry)) or "first fit"
 
 
 def surprise_in_words(document: Document, entry: Document) -> str:
@@ -41,7 +41,7 @@ def change_in_words(document: Document) -> str:
 
 def update_summary(document: Document) -> list[Block]:
     change = document["update"]
-    if not (change["added"] or change["corrected"] or change["removed"]):
+    if not (change["added"] or change["corrected"] or change["removed"] or "new_route" in change):
         return [
             Paragraph("The fit already holds every one of these rows, so nothing changed."),
             Paragraph(common.headline(document)),
@@ -83,7 +83,7 @@ def backtest_summary(document: Document) -> list[Block]:
     rows: list[list[str | Cell]] = [
         [
             each["component"],
-            f"{each['age']:.5g}",
+            at_age(document, each["age"]) if "model" in document else f"{each['age']:.5g}",
             figures(each["observed"]),
             cell(each["predicted"]),
             "yes" if each["inside"] else "no",
@@ -92,12 +92,12 @@ def backtest_summary(document: Document) -> list[Block]:
         ]
         for each in forecasts
     ]
-    header = ["Component", "Age", "Observed", f"Forecast ({spread})", "Inside", "CRPS", "Classical"]
-    what = (
-        "the failures per machine in the stretch, not counting one that ends it"
-        if document["kind"] == "ram"
-        else "the mean of the items read"
-    )
+    places = ["Variable", "Up to"] if document["kind"] == "limit-state" else ["Component", "Age"]
+    header = [*places, "Observed", f"Forecast ({spread})", "Inside", "CRPS", "Classical"]
+    what = {
+        "ram": "the failures per machine in the stretch, not counting one that ends it",
+        "limit-state": "the mean of the readings in the stretch",
+    }.get(document["kind"], "the mean of the items read")
     verdict = (
         f"{sum(each['inside'] for each in forecasts)} of {len(forecasts)} lay inside their {spread} intervals, as did "
         f"{document['reading_coverage']:.0%} of the single readings. The mean CRPS is "

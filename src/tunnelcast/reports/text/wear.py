@@ -1,7 +1,8 @@
 """A wear fit in words and tables."""
 
 from tunnelcast.reports.content import Block, Table
-from tunnelcast.reports.numbers import Document, cell, chance, interval_words, titled, with_unit
+from tunnelcast.reports.numbers import Document, at_age, cell, chance, interval_words, titled
+from tunnelcast.reports.text import cutters
 from tunnelcast.reports.text.common import doubt_about_families
 from tunnelcast.reports.text.lives import blocks_of, family_in_words, life, soonest
 
@@ -17,7 +18,7 @@ def results(document: Document) -> list[Block]:
     found, unit, rule = document["results"], document["units"].get("age", ""), document["model"]["fails_when"]
     columns = {_rule(document): found["remaining_life"]}
     columns |= {RULES[other]: lives for other, lives in found["remaining_life_by_rule"].items() if other != rule}
-    now = with_unit(f"{found['age']:g}", unit) + (f" on machine {found['machine']}" if "machine" in found else "")
+    now = at_age(document, found["age"]) + (f" on machine {found['machine']}" if "machine" in found else "")
     blocks: list[Block] = [
         Table(
             titled("Remaining life", unit),
@@ -27,6 +28,8 @@ def results(document: Document) -> list[Block]:
             "randomness still to come.",
         ),
         life(document, f"{_rule(document)} among items like these"),
+        *cutters.effects(document),
+        *cutters.breakage(document),
     ]
     if len(found["bottleneck"]) > 1:
         shares = [[name, chance(share)] for name, share in found["bottleneck"].items()]
@@ -59,8 +62,39 @@ def _pace(model: Document) -> str:
     )
 
 
+def _cutter_assumptions(document: Document) -> list[str]:
+    model = document["model"]
+    ground = "All items of a component pass through the same ground, which varies ahead as it has so far."
+    route = (
+        f"The ground ahead is as {model['route']['file']} gives it, with its boundaries "
+        + (f"known to an sd of {model['route']['boundary_sd']:g}." if model["route"]["boundary_sd"] else "exact.")
+        if "route" in model
+        else "There is no route, so a known change of geology is not allowed for."
+    )
+    effects = (
+        f"The effects of {', '.join(model.get('effects', ()))} multiply the pace, and do not interact. Where neither "
+        "the route nor the study gives their values ahead, they repeat what was met."
+    )
+    return [
+        "Each position keeps its pace through changes. Each item has a pace of its own about that, and wears unevenly."
+        + f" The components' wear is joined by a {family_in_words(document, 'copula')} copula."
+        * (model["copula"] != "independent"),
+        *[effects] * ("effects" in model),
+        route,
+        _pace(model),
+        ground if model["shared_ground"] else "The items share no passing change of ground or environment.",
+        f"A component fails when {_rule(document)} reaches its limit, and the system follows {model['structure']}.",
+        "Items break independently, in step with the ground's pace and however worn they are. A broken item does not "
+        "harm its neighbours."
+        if model["breakage"]
+        else "Only gradual wear is modelled: breakage, blockage and impact are not.",
+    ]
+
+
 def assumptions(document: Document) -> list[str]:
     model = document["model"]
+    if "breakage" in model:
+        return _cutter_assumptions(document)
     ground = (
         "All items of a component pass through the same ground. From one stretch to the next, the ground ahead "
         "varies as the ground so far has. A known change of geology is not allowed for."

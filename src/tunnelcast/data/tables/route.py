@@ -1,0 +1,193 @@
+"""The [route] table of a study: what lies along the tunnel, behind the machine and ahead of it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from tunnelcast.data.cells.chainage import METRES
+from tunnelcast.data.cells.units import SECONDS, header_unit
+from tunnelcast.data.findings import Findings, at_rows
+from tunnelcast.data.formats.grid import as_text
+from tunnelcast.data.origin import Origin, age_in_words
+from tunnelcast.data.spec import DataSpec, Text
+from tunnelcast.data.table import BOOKKEEPING, ROW, Layout, Role, Route, Table
+from tunnelcast.data.tables.headers import Request, find_column
+from tunnelcast.data.tables.reader import read_table
+from tunnelcast.data.tables.sources import open_parts
+from tunnelcast.errors import InputError, nearest
+from tunnelcast.schema import NonNegative, Section
+
+ROLES = (
+    Role("from", "place"),
+    Role("to", "place"),
+    Role("share", "number", required=False, blank="keep", minimum=0),
+)
+SHARE_SLACK = 0.02  # Three thirds may be written as 33%.
+
+
+class RouteSpec(Section):
+    """docs/cutters.md describes the keys. Those that [data] has too mean the same."""
+
+    file: str
+    columns: dict[str, Text] = Field(default_factory=lambda: {"from": "from", "to": "to"})
+    boundary_sd: NonNegative = 0.0
+
+    sheet: Text | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    header_row: Annotated[int, Field(ge=1)] | None = None
+    where: dict[str, Text | list[Text]] = Field(default_factory=dict)
+    exclude: dict[str, Text | list[Text]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _has_its_roles(self) -> Self:
+        names = [role.name for role in ROLES]
+        for name in self.columns:
+            if name not in names:
+                raise ValueError(f"columns: '{name}' is not a role in a route. {nearest(name, names)}")
+        if not {"from", "to"} <= set(self.columns):
+            raise ValueError('columns needs both ends, as in columns = { from = "From", to = "To" }.')
+        self.as_data()
+        return self
+
+    def as_data(self) -> DataSpec:
+        return DataSpec.model_validate(self.model_dump(exclude={"boundary_sd"}) | {"serial_dates": False})
+
+
+@dataclass(frozen=True, eq=False)
+class RouteFile:
+    """A route as its file has it. Only the data show which way the drive goes along it."""
+
+    spec: RouteSpec
+    table: Table
+
+    @classmethod
+    def read(cls, spec: RouteSpec, sought: Mapping[Role, str], folder: Path) -> "RouteFile":
+        """With those `sought` columns that the file has."""
+        try:
+            table = _read(spec, sought, folder)
+        except InputError as error:
+            raise InputError(str(error).replace("[data]", "[route]")) from None
+        warnings = tuple(text.replace("[data]", "[route]") for text in table.warnings)
+        return cls(spec, replace(table, warnings=warnings))
+
+    @property
+    def roles(self) -> list[str]:
+        """Those of its effects."""
+        return [name for name in self.table.frame if name not in ("from", "to", "share", *BOOKKEEPING)]
+
+    def along(self, data: DataSpec, direction: int | None) -> Route:
+        """In the ages of the data. `direction` is that of their chainages, if they show one yet."""
+        name, rows = self.table.sources[0].name, self.table.frame
+        begin, end = (_offsets(self.table, role, data) for role in ("from", "to"))
+        if direction is None:
+            direction = -1 if data.origin_chainage is not None and (end - begin).sum() < 0 else 1
+        rows = rows.assign(since=direction * begin + 0.0, until=direction * end + 0.0, share=_shares(rows))
+        at = partial(age_in_words, unit=data.age_unit or "", origin=Origin.of(data, direction))
+        if data.age_unit == "rings":
+            rows = _with_last_rings(rows)
+        _check_direction(rows, name, self.spec, at(0))
+        sections = _sections(rows[rows["until"] > 0], name, "share" in self.spec.columns, at)
+        return Route(sections[["since", "until", "share", ROW, *self.roles]], name, direction, self.spec.boundary_sd)
+
+
+def _read(spec: RouteSpec, sought: Mapping[Role, str], folder: Path) -> Table:
+    data = spec.as_data()
+    request = Request(data, Layout(ROLES))
+    grid = next(open_parts(request, folder, None, [])).grid
+    headers = [as_text(cell) for cell in request.names_in(grid, request.header_index(grid))] if len(grid.cells) else []
+    found = {role: header for role, header in sought.items() if find_column(header, headers, grid.name) is not None}
+    columns = data.columns | {role.name: header for role, header in found.items()}
+    roles = [Role(role.name, role.type, required=False) for role in found]
+    return read_table(data.model_copy(update={"columns": columns}), Layout((*ROLES, *roles)), folder)
+
+
+def _offsets(table: Table, role: str, data: DataSpec) -> pd.Series:
+    """One end of each row less the origin, in the unit of age."""
+    header, use = next((header, use) for header, use in table.columns if use.split()[0] == role)
+    place, origin, values = f"{table.sources[0].name}: '{header}'", Origin.of(data), table.frame[role]
+    if "(dates)" in use:
+        if origin is None or not origin.is_date:
+            raise InputError(f"{place} holds dates, and ages do not count from one date. Give that as [data] origin.")
+        zero = (datetime.fromisoformat(origin.at) - datetime(1970, 1, 1)).total_seconds()
+        return ((values * SECONDS["days"] - zero) / SECONDS[origin.unit]).round(9)
+    if "(chainages)" in use:
+        if data.origin_chainage is None or data.metres_per_age is None:
+            raise InputError(f"{place} holds chainages. In [data], give the one at age zero as origin.")
+        values = values / data.metres_per_age
+    elif (unit := header_unit(header)) in METRES and data.age_unit and unit != data.age_unit:
+        raise InputError(f"{place} seems to be in {unit}, and ages are in {data.age_unit}. Write both in one unit.")
+    return (values - (data.origin_chainage or 0.0)).round(9)
+
+
+def _shares(rows: pd.DataFrame) -> pd.Series:
+    """From fractions or percentages. A blank is the whole face."""
+    share = rows["share"] if "share" in rows else pd.Series(1.0, rows.index)
+    return (share / 100 if share.max() > 1.5 else share).fillna(1.0)
+
+
+def _with_last_rings(rows: pd.DataFrame) -> pd.DataFrame:
+    """Rings 1 to 100 and then 101 to 250 leave no gap: a row so written begins where the ring before it ends."""
+    starts = rows["since"][rows["since"] > rows["since"].min()]
+    is_inclusive = (starts - 1).isin(rows["until"]).all() if len(starts) else rows["since"].min() == 1
+    return rows.assign(since=rows["since"] - 1) if is_inclusive else rows
+
+
+def _check_direction(rows: pd.DataFrame, name: str, spec: RouteSpec, origin: str) -> None:
+    backwards = rows[rows["until"] <= rows["since"]]
+    if (rows[["since", "until"]] <= 0).all(axis=None):
+        raise InputError(
+            f"{name}: the route runs in the wrong direction: all of it lies behind the start of the drive, {origin}. "
+            "Check origin under [data], and that this is the route of this drive."
+        )
+    if (rows["until"] < rows["since"]).all():
+        begin, end = spec.columns["from"], spec.columns["to"]
+        raise InputError(
+            f"{name}: the route runs in the wrong direction: the drive goes from '{end}' towards '{begin}'. If the "
+            f'file is right, write from = "{end}", to = "{begin}" under [route] columns.'
+        )
+    if len(backwards):
+        raise InputError(
+            f"{at_rows(name, backwards[ROW].to_numpy())}: the stretch has no length, or runs in the wrong direction "
+            "for the drive. Correct its ends."
+        )
+
+
+def _sections(rows: pd.DataFrame, name: str, has_shares: bool, at: Callable[[float], str]) -> pd.DataFrame:
+    """The rows, cut at every boundary. Those of one section share the face between them."""
+    since, until, share = (rows[key].to_numpy() for key in ("since", "until", "share"))
+    edges = np.unique(np.r_[since, until].clip(0))
+    members, findings = [], Findings()
+    for begin, end in pairwise(edges):
+        inside = np.flatnonzero((since <= begin) & (end <= until))
+        members.append(inside)
+        if not len(inside):
+            beside = rows[ROW][(until == begin) | (since == end)].to_numpy()
+            findings.faults.append(
+                f"{at_rows(name, beside)}: the route has a gap from {at(begin)} to {at(end)}. Add a row for it, with "
+                'a label such as "Unknown" if need be, or correct these ends.'
+            )
+        elif abs(share[inside].sum() - 1) > SHARE_SLACK:
+            place = at_rows(name, rows[ROW].to_numpy()[inside])
+            findings.faults.append(
+                f"{place}: the shares from {at(begin)} to {at(end)} add up to {share[inside].sum():.0%} of the face. "
+                "Correct them, or any overlap of these rows."
+                if has_shares
+                else f"{place}: these rows overlap from {at(begin)} to {at(end)}. Correct their ends; or, for a mixed "
+                "face, add a column with each row's share, and map it as share under [route] columns."
+            )
+    findings.raise_faults()
+    section = np.repeat(np.arange(len(members)), list(map(len, members)))
+    cut = rows.iloc[np.concatenate(members)].assign(since=edges[section], until=edges[section + 1])
+    cut = cut.assign(share=cut["share"] / cut.groupby("since")["share"].transform("sum"))
+    return cut[cut["share"] > 0].reset_index(drop=True)

@@ -1,0 +1,159 @@
+"""The cheapest stops and margin that keep every item within its limit, up to a risk.
+
+Every campaign is played on the same futures. For each number of stops, the search starts from legs of equal wear and
+the best margin for them, and then moves one stop or the margin at a time for as long as that helps.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from tunnelcast.decisions.changes import Played, play
+from tunnelcast.models.common.maths import Array
+from tunnelcast.models.wear.scenarios import Scenarios
+from tunnelcast.schema import NonNegative, Section
+
+EFFORT = 250_000_000  # stops × futures × positions that a search may play: a few seconds
+SHIFTS = (1, -1, 3, -3)
+
+
+class Costs(Section):
+    """Of each stop, of each item changed, and of each item found beyond its limit."""
+
+    stop: NonNegative
+    item: NonNegative
+    overrun: NonNegative = 0.0
+
+    def of(self, played: Played) -> Array:
+        """By future. The present stop is already paid for."""
+        stops = len(played.changed) - 1
+        return self.stop * stops + self.item * played.changed.sum(axis=0) + self.overrun * played.overruns.sum(axis=0)
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """`stops` are places of the scenarios, and the last is the end. `margin` is a place among the search's margins."""
+
+    stops: tuple[int, ...]
+    margin: int
+
+
+@dataclass(eq=False)
+class Search:
+    """The machine may stop at any place where `is_open`, and must at the last."""
+
+    scenarios: Scenarios
+    is_open: Array  # (place,)
+    margins: Array
+    costs: Costs
+    tried: dict[Campaign, tuple[float, float]] = field(default_factory=dict)
+    effort: int = 0
+
+    def outcome(self, campaign: Campaign) -> tuple[float, float]:
+        """Its risk, and its mean cost."""
+        if campaign not in self.tried:
+            played = play(self.scenarios, campaign.stops, self.margins[campaign.margin])
+            self.tried[campaign] = played.risk, float(self.costs.of(played).mean())
+            self.effort += len(campaign.stops) * self.scenarios.left.size
+        return self.tried[campaign]
+
+    @cached_property
+    def places(self) -> Array:
+        """Where a stop may be, the end included."""
+        return np.r_[np.flatnonzero(self.is_open[1:-1]) + 1, len(self.is_open) - 1]
+
+    def least_risk(self) -> float:
+        """With a stop wherever there may be one, and every item changed at each."""
+        return self.outcome(Campaign(tuple(self.places), len(self.margins) - 1))[0]
+
+    def cheapest(self, risk: float) -> Campaign:
+        """Within the risk; or the nearest to it, if none is."""
+        self.effort = 0
+
+        def rank(campaign: Campaign) -> tuple[float, float]:
+            own_risk, cost = self.outcome(campaign)
+            return max(own_risk - risk, 0), cost
+
+        def start(count: int) -> Campaign:
+            return self._least_margin(self._even(count), risk)
+
+        # The fewest stops that will do, by bisection. More may be cheaper, since they allow a smaller margin.
+        low, high = 1, len(self.places)
+        while low < high:
+            middle = (low + high) // 2
+            is_enough = self.outcome(Campaign(self._even(middle), len(self.margins) - 1))[0] <= risk
+            low, high = (low, middle) if is_enough else (middle + 1, high)
+        counts, starts = self._counts_from(low), [start(low)]
+        for count in counts:
+            if self.costs.stop * count > min(map(rank, starts))[1] or min(starts, key=rank) not in starts[-4:]:
+                break
+            starts.append(start(count))
+        # Uneven legs may do with fewer stops than even ones.
+        starts = sorted(set(starts), key=rank)[:3] + [start(count) for count in (low - 1, low - 2) if count > 0]
+        for campaign in starts:
+            while self.effort < EFFORT and (
+                better := next((each for each in self._near(campaign) if rank(each) < rank(campaign)), None)
+            ):
+                campaign = better
+        return min(self.tried, key=rank)
+
+    def _counts_from(self, fewest: int) -> Iterator[int]:
+        count = fewest
+        while count < len(self.places):
+            count = min(count + 1 + count // 12, len(self.places))
+            yield count
+
+    def _least_margin(self, stops: tuple[int, ...], risk: float) -> Campaign:
+        """By bisection. It is the widest if none holds the risk."""
+        low, high = 0, len(self.margins) - 1
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (low, middle) if self.outcome(Campaign(stops, middle))[0] <= risk else (middle + 1, high)
+        return Campaign(stops, low)
+
+    @cached_property
+    def _load(self) -> Array:
+        """By place: the share of its margin that the hardest-pressed position has used since now, in a hard future."""
+        used = np.diff(self.scenarios.mean_wear, axis=0) / self.scenarios.new_left[0].mean(axis=0)
+        worst = used.max(axis=2)
+        return np.r_[0, np.sqrt((worst**2).mean(axis=1)).cumsum()]
+
+    def _even(self, count: int) -> tuple[int, ...]:
+        """At most `count` stops, with the heaviest leg as light as can be; then the rest split the heaviest legs."""
+        low, high = 0.0, self._load[-1] * (1 + 1e-6)
+        for _ in range(20):
+            middle = (low + high) / 2
+            low, high = (low, middle) if len(self._legs_within(middle)) <= count else (middle, high)
+        stops = self._legs_within(high)
+        while len(stops) < count and len(free := np.setdiff1d(self.places, stops)):
+            apart = np.abs(self._load[free, None] - self._load[[0, *stops]]).min(axis=1)
+            stops = sorted([*stops, free[apart.argmax()]])
+        return tuple(map(int, stops))
+
+    def _legs_within(self, load: float) -> list[int]:
+        """Each leg as long as `load` allows, or else to the next place where a stop may be."""
+        stops, loads, last = list[int](), self._load[self.places], -1
+        while last < len(loads) - 1:
+            last = max(int(np.searchsorted(loads, (loads[last] if stops else 0) + load, side="right")) - 1, last + 1)
+            stops.append(self.places[last])
+        return stops
+
+    def _near(self, campaign: Campaign) -> Iterator[Campaign]:
+        """With another margin, or with one stop left out, moved or added."""
+        stops, margin = campaign.stops, campaign.margin
+        margins = [each for each in (margin - 1, margin + 1) if 0 <= each < len(self.margins)]
+        yield from (Campaign(stops, each) for each in margins)
+        order = np.searchsorted(self.places, stops)
+        for number in range(len(stops) - 1):
+            others = {*stops} - {stops[number]}
+            moves = self.places[np.clip(order[number] + np.array(SHIFTS), 0, len(self.places) - 1)]
+            for changed in [others, *(others | {int(place)} for place in moves)]:
+                for each in (margin, *margins[: margin > 0]):
+                    if self.effort < EFFORT:
+                        yield Campaign(tuple(sorted(changed)), each)
+        for place in self.places[(np.r_[-1, order[:-1]] + order + 1) // 2]:
+            yield from (
+                Campaign(tuple(sorted({*stops, int(place)})), each) for each in (margin, *margins[: margin > 0])
+            )

@@ -1,0 +1,171 @@
+"""Effects, breakage and the plan of changes, in words and tables."""
+
+from math import exp
+
+from tunnelcast.errors import listing
+from tunnelcast.reports.content import Block, Cell, Table
+from tunnelcast.reports.numbers import (
+    Document,
+    at_age,
+    cell,
+    chance,
+    estimate,
+    interval_words,
+    percent,
+    titled,
+    with_unit,
+)
+from tunnelcast.reports.text.common import DASH
+
+
+def effects(document: Document) -> list[Block]:
+    """Each effect as a factor on the pace."""
+    rows: list[list[str | Cell]] = []
+    priors = document["priors"]
+    for name, found in document["parameters"].items():
+        if name.startswith("effect."):
+            effect, _, label = name.removeprefix("effect.").partition(".")
+            if label:
+                what, size = label + " (the reference)" * (found["lower"] == found["upper"] == 0), 1.0
+            elif priors[name]["meaning"].startswith("power"):
+                what, size = "twice as much", 0.6931471805599453
+            else:
+                size = float(f"{(priors[name]['upper'] - priors[name]['lower']) or 4:.6g}")
+                size = float(f"{4 / size:.1g}")
+                what = f"{size:g} more"
+            factor = {key: exp(min(size * value, 700)) for key, value in found.items()}
+            rows.append([effect, what, cell(factor)])
+    header = ["Effect", "With", f"Factor on the pace ({interval_words(document)})"]
+    return [Table("Effects", header, rows, most=40)] if rows else []
+
+
+def breakage(document: Document) -> list[Block]:
+    if not (found := document["results"].get("breakage")):
+        return []
+    rows: list[list[str | Cell]] = [
+        ["Found broken so far", cell(found["found"])],
+        [titled("Until the next breakage", document["units"].get("age", "")), cell(found["first"])],
+    ]
+    if "reach" in found:
+        where = at_age(document, found["reach"])
+        rows += [
+            [f"Chance of any by {where}", chance(found["probability"])],
+            [f"Broken by {where}", _count(found["count"])],
+        ]
+    note = "Breakage is apart from wear: the remaining life and the criterion are about the limit alone."
+    return [Table("Breakage", ["", "Result"], rows, note)]
+
+
+def _count(quantity: Document) -> Cell:
+    values = tuple(quantity[key] for key in ("median", "lower", "upper"))
+    return Cell("{:,.0f} ({:,.0f} to {:,.0f})".format(*values), values)
+
+
+def item_name(item: Document) -> str:
+    return item["item"] if item["component"] == "component" else f"{item['component']} {item['item']}"
+
+
+def advice(plan: Document) -> list[str]:
+    """The sentences for page one."""
+    sentences = []
+    if stop := plan.get("next_stop"):
+        names, where = list(map(item_name, plan["change_now"])), at_age(plan, stop["age"])
+        sentences.append(f"Change now: {listing(names, most=20)}." if names else "Change nothing now.")
+        left = f"The chance that any item passes its limit before {where} is then {percent(stop['probability_after'])}"
+        sooner = (
+            f"stop by {at_age(plan, stop['furthest'])}"
+            if stop["furthest"] > plan["next_intervention"]["now"]
+            else "stop much sooner"
+        )
+        sentences.append(f"{left}." if stop["meets_risk"] else f"{left}, and no list meets the risk: {sooner}.")
+    if rule := plan.get("rule"):
+        where = at_age(plan, rule["stops"][-1])
+        sentences.append(
+            f"The site's rule uses {_count(plan['consumption']).text} items up to {where}: stock {plan['spares']}."
+        )
+    if campaign := plan.get("campaign"):
+        within, count = _within(plan, campaign), len(campaign["stops"])
+        sentences.append(
+            f"The cheapest campaign within the risk has {count} stop{'s' * (count > 1)}, the first at "
+            f"{at_age(plan, campaign['stops'][0])}. From this stop on, it changes what is within {within} of its limit."
+        )
+    elif "safest_campaign" in plan:
+        sentences.append("No campaign meets the risk.")
+    return sentences
+
+
+def _within(plan: Document, rule: Document) -> str:
+    return with_unit(f"{rule['change_within']:g}", plan["units"].get("reading", ""))
+
+
+def plan_tables(plan: Document) -> list[Block]:
+    named = {"rule": "The site's rule", "campaign": "Cheapest within the risk", "safest_campaign": "Safest found"}
+    shown = {title: plan[key] for key, title in named.items() if plan.get(key)}
+    blocks: list[Block] = [_change_list(plan)] if plan.get("change_now") else []
+    blocks += [_rules(plan, shown)] if shown else []
+    campaign = plan.get("campaign") or plan.get("safest_campaign")
+    return [*blocks, _stops(plan, campaign)] if campaign else blocks
+
+
+def _change_list(plan: Document) -> Table:
+    """In the order of the positions, with room for the crew's marks."""
+    stop, unit = plan["next_stop"], plan["units"].get("reading", "")
+    rows: list[list[str | Cell]] = [
+        [
+            item_name(each),
+            *(DASH if each[key] is None else Cell(f"{each[key]:g}", (each[key],)) for key in ("reading", "limit")),
+            chance(each["probability"]),
+            chance(each["probability_if_changed"]),
+            "[    ]",
+        ]
+        for each in stop["items"]
+        if each["change"]
+    ]
+    header = ["Item", titled("Last read", unit), titled("Limit", unit), "Chance if kept", "Chance if changed", "Done"]
+    note = (
+        f"Each chance is that of passing the limit before {at_age(plan, stop['age'])}. For any item it is "
+        f"{percent(stop['probability'])} with no change, and {percent(stop['probability_after'])} with these. "
+        "Change any broken item as well."
+    )
+    return Table(f"Change list at {at_age(plan, plan['next_intervention']['now'])}", header, rows, note)
+
+
+def _rules(plan: Document, shown: dict[str, Document]) -> Table:
+    rows: list[list[str | Cell]] = [
+        [
+            title,
+            cell(len(rule["stops"])),
+            _within(plan, rule),
+            _count(rule["consumption"]),
+            cell(rule["spares"]),
+            chance(rule["risk"]),
+            _cost(rule["cost"]),
+        ]
+        for title, rule in shown.items()
+    ]
+    header = ["", "Stops", "Change within", "Items used", "Spares", "Risk", "Cost"]
+    note = (
+        f"Medians with {interval_words(plan)} intervals. The risk is that of any item passing its limit on the whole "
+        "way. The items include any that are due at this stop, and those changed at the last."
+    )
+    return Table(f"Up to {at_age(plan, next(iter(shown.values()))['stops'][-1])}", header, rows, note)
+
+
+def _cost(cost: Document | None) -> str | Cell:
+    return DASH if cost is None else Cell(estimate(cost), (cost["median"], cost["lower"], cost["upper"]))
+
+
+def _stops(plan: Document, campaign: Document) -> Table:
+    ages = [plan["next_intervention"]["now"], *campaign["stops"]]
+    rows: list[list[str | Cell]] = [["Now", at_age(plan, ages[0]), DASH, _mean(campaign["changed_now"]), DASH]]
+    for number, (changed, risk) in enumerate(zip(campaign["changed_at_stops"], campaign["risk_at_stops"], strict=True)):
+        leg = ages[number + 1] - ages[number]
+        rows.append(
+            [str(number + 1), at_age(plan, ages[number + 1]), Cell(f"{leg:.4g}", (leg,)), _mean(changed), chance(risk)]
+        )
+    header = ["Stop", "At", titled("Leg", plan["units"].get("age", "")), "Items expected", "Risk of the leg"]
+    return Table("The campaign's stops", header, rows, "Plan again at each stop, with its readings.", most=30)
+
+
+def _mean(count: float) -> Cell:
+    return Cell(f"{count:.1f}", (count,))

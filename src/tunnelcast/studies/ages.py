@@ -1,0 +1,53 @@
+"""The keys of a study that take an age, where it is written as a chainage or a date."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+from typing import Any
+
+from tunnelcast.data.cells.chainage import parse_chainage
+from tunnelcast.data.cells.dates import is_date
+from tunnelcast.data.origin import Origin
+from tunnelcast.errors import InputError
+
+AGE_KEYS = ("reach", "next_stop", "no_stop", "age", "ages", "service_life")
+
+
+def with_ages(table: Any, origin: Origin | None, place: str, is_age: bool = False) -> Any:
+    """`table` with each chainage or date as its distance from the origin. A plain number is that already."""
+    if isinstance(table, Mapping):
+        return {
+            key: each if key == "ahead" else with_ages(each, origin, f"{place} {key}", key in AGE_KEYS)
+            for key, each in table.items()
+        }
+    if isinstance(table, list | tuple):
+        return [with_ages(each, origin, place, is_age) for each in table]
+    if not (is_age and isinstance(table, str | date)):
+        return table
+    written = str(table)
+    if origin is None:
+        if parse_chainage(written) is None and not is_date(written):
+            return table
+        raise InputError(f"{place}: '{written}' needs an origin under [data] to count from. Add it, or give an age.")
+    offset = origin.offset(written)
+    if offset is None:
+        form = "a date, as in 2030-06-01" if origin.is_date else f"a chainage like the origin's, {origin.at}"
+        raise InputError(f"{place}: '{written}' is not {form}. Write it so, or give the age as a number.")
+    return abs(offset)
+
+
+def check_sides(table: Any, origin: Origin, place: str) -> None:
+    """Only the data show which way the drive goes, so this comes after `with_ages`."""
+    for key, written in _written(table):
+        if (origin.offset(written) or 0) * origin.direction < 0:
+            raise InputError(f"{place} {key}: {written} lies before the origin, {origin.written(0)}. Correct it.")
+
+
+def _written(table: Any, key: str = "") -> Iterator[tuple[str, str]]:
+    if isinstance(table, Mapping):
+        for name, each in table.items():
+            yield from _written(each, name) if name != "ahead" else ()
+    elif isinstance(table, list | tuple):
+        for each in table:
+            yield from _written(each, key)
+    elif key in AGE_KEYS and isinstance(table, str | date):
+        yield key, str(table)
