@@ -134,7 +134,7 @@ def test_an_unknown_event_is_shown_the_key(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"events": {"broken": ["x"]}}, "broken"),
+        ({"events": {"mended": ["x"]}}, "mended"),
         ({"events": {"replaced": ["x"], "none": ["X"]}}, "under both"),
         ({"sheets": "every"}, 'must be "all"'),
         ({"day_starts": "dawn"}, "time of day"),

@@ -92,7 +92,7 @@ def test_honestly_wide_ranges_raise_no_warning(name, header):
         (HEAD + "a,0,7\na,1,0.6 cm\n", {}, "row 3.*only some values have a unit"),
         (HEAD + "a,0,7\n〃,1,6\n", {}, "row 3: 'item' is blank"),
         (HEAD + ",m,mm\na,0,7\n", {"units": {"age": "km"}}, "the age is in m"),
-        (HEAD + "a,0,5\na,1,<0.5\n", {}, "row 3"),
+        (HEAD + "a,0,5\na,1,4~3\n", {}, "row 3.*runs backwards"),
         (HEAD + "a,0,10²\n", {}, "not a number"),
         (HEAD + "a,0,1e999\n", {}, "not a number"),
         (HEAD + 'a,0,5\n"b,1,4\nc,2,3\n', {}, "row 3: a quotation mark"),

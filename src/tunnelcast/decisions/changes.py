@@ -73,7 +73,7 @@ def fewest_changes(old: Array, new: Array, risk: float) -> Array:
         return gain > risk
     while is_changed.any():
         listed = np.flatnonzero(is_changed)
-        failing = np.where(is_changed, new, old).sum(axis=1, keepdims=True)
+        failing = np.sum(np.where(is_changed, new, old), axis=1, keepdims=True)
         risks = (failing - new[:, listed] + old[:, listed] > 0).mean(axis=0)
         if risks.min() > risk:
             break
