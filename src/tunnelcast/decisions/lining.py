@@ -44,7 +44,7 @@ def plan(record: Record, horizon: Horizon, maintenance: Maintenance | None) -> P
     component = maintained(model, maintenance)
     ring = _named_ring(model, draws, maintenance, component, rng)
     life = _life(model.courses[component], maintenance, ring)
-    if ring and model.line:
+    if ring and (model.line or model.conditions):
         process, weights = ring.process[:, 0], np.full(len(ring.level), 1 / len(ring.level))
     else:
         process, weights = _processes(model, draws, component, life)
@@ -137,9 +137,13 @@ def _processes(model: Gamma, draws: Draws, component: int, life: Life) -> tuple[
 
     Where rates vary, the ring's own follows from its start. Fast rings carry the risk, so they are oversampled.
     """
+    draws = draws.spread(RATES) if model.item_effects else draws
+    process = model.process(draws)[:, component]
+    if model.surveys.design is not None:  # Each draw is of an inspected item, taken in turn.
+        kinds = np.resize(model.surveys.items["kind"][model.surveys.items["index"] == component], len(draws))
+        process = process.faster(np.exp((draws.values["effect"] * model.surveys.kinds[0][kinds]).sum(axis=1)))
     if not model.item_effects:
-        return model.process(draws)[:, component], np.full(len(draws), 1 / len(draws))
-    process = model.process(draws.spread(RATES))[:, component]
+        return process, np.full(len(draws), 1 / len(draws))
     scores = np.random.default_rng(0).permutation(np.linspace(-6.5, 4, RATES))
     k, weights = process.item_shape, special.softmax(-(scores**2) / 2)
     rate = special.gammaincinv(k + process.total(NUMPY, life.age), special.ndtr(scores)) / (

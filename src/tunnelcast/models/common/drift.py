@@ -155,7 +155,7 @@ def score_guide(xp: Maths, values: Arrays, data: DriftData, variance: Array) -> 
     size = _score_sizes(xp, values, data)
     weighted = data.score_shape * (xp.minimum(data.items, 1.0) / variance)[..., data.score_line, :]
     precision = 1 + size**2 * (weighted * data.score_shape).sum(axis=-1)
-    return size * (weighted * data.rough_g[data.score_line]).sum(axis=-1) / precision, 1 / xp.sqrt(precision)
+    return size * (weighted * data.rough_g[..., data.score_line, :]).sum(axis=-1) / precision, 1 / xp.sqrt(precision)
 
 
 @dataclass(frozen=True, eq=False)

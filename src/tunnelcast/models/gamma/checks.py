@@ -31,7 +31,7 @@ def posterior_checks(
     steps = surveys.steps
     steps = steps[steps["path"] % (1 + len(steps) // MOST_STEPS) == 0]
     path, owner = np.unique(steps["path"], return_inverse=True)[1], steps["index"].to_numpy(dtype=int)
-    process = every[:, owner]
+    process = every[:, owner].faster(surveys.own_pace(draws.values, steps["kind"]))
     shape = process.between(NUMPY, steps["begin"].to_numpy(), steps["end"].to_numpy(), steps["born"].to_numpy())
     first = np.diff(path, prepend=-1) > 0
     pace = (rng.gamma(process.item_shape[:, first]) / process.item_shape[:, first])[:, path]

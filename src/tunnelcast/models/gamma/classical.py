@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 def plain_model(model: "Gamma", time_shape: str) -> "Gamma":
     """The model of the paper's equation 11. Only backward readings bring noise into it."""
     noise = bool((model.every_reading.steps["rise"] < 0).any()) and not model.summarised
-    paper = {"item_effects": False, "drift": False, "wild_readings": "keep", "spacing": None}
+    paper = {"item_effects": False, "drift": False, "wild_readings": "keep", "spacing": None, "effects": {}}
     options = model.options.model_copy(update={"time_shape": time_shape, "noise": noise, **paper})
     return type(model)(as_separate_rings(model.frame), options, model.units, model.given)
 

@@ -1,17 +1,19 @@
 """The arrays that the gamma densities read. An increment is the change between two readings of one path."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from tunnelcast.errors import InputError
 from tunnelcast.models.common.clock import Moments, effective_age
+from tunnelcast.models.common.conditions import log_pace
 from tunnelcast.models.common.drift import Drift, DriftData, past_pace
 from tunnelcast.models.common.maths import Array, Maths
 from tunnelcast.models.common.mixture import Rivals
 from tunnelcast.models.common.spelling import place_of
 from tunnelcast.models.density import Arrays
+from tunnelcast.models.gamma.effects import PacedData
 from tunnelcast.models.gamma.surveys import AGES, Surveys
 
 
@@ -23,19 +25,27 @@ class Spans:
     begin: Array
     end: Array
     moments: Moments | None = None  # (3, span): the birth, the beginning and the end on the component's clock
+    design: Array = None  # (span, term): the items' own effects, if there are any
+    pace: Array = None  # (..., span): the factor that those give, once the spans are `effective`
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, drift: Drift | None) -> "Spans":
+    def of(cls, rows: pd.DataFrame, surveys: Surveys, drift: Drift | None) -> "Spans":
         component = rows["index"].to_numpy(dtype=int)
         born, begin, end = (rows[key].to_numpy(dtype=float) for key in ("born", "begin", "end"))
-        return cls(component, begin, end, drift.moments(component, [born, born + begin, born + end]) if drift else None)
+        moments = drift.moments(component, [born, born + begin, born + end]) if drift else None
+        design = None if surveys.design is None else surveys.kinds[0][rows["kind"].to_numpy(dtype=int)]
+        return cls(component, begin, end, moments, design)
 
     def effective(self, xp: Maths, values: Arrays, drift: DriftData | None) -> "Spans":
         """With effective ages for its ages."""
+        own = replace(self, pace=None if self.design is None else xp.exp(log_pace(values, self.design)))
         if drift is None or self.moments is None:
-            return self
-        ages = effective_age(xp, past_pace(xp, values, drift), drift.length, self.moments)
-        return Spans(self.component, ages[..., 1, :] - ages[..., 0, :], ages[..., 2, :] - ages[..., 0, :])
+            return own
+        if isinstance(drift, PacedData):
+            ages = effective_age(xp, drift.pace(xp, values), drift.interval_length, self.moments)
+        else:
+            ages = effective_age(xp, past_pace(xp, values, drift), drift.length, self.moments)
+        return replace(own, begin=ages[..., 1, :] - ages[..., 0, :], end=ages[..., 2, :] - ages[..., 0, :])
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +69,11 @@ class ExactData:
         items = surveys.items.loc[surveys.informative]
         return cls(
             drift=drift.data if drift else None,
-            groups=Spans.of(groups.reset_index(), drift),
+            groups=Spans.of(groups.reset_index(), surveys, drift),
             count=groups["count"].to_numpy(dtype=float),
             total=groups["total"].to_numpy(dtype=float),
             log_total=groups["log_total"].to_numpy(dtype=float),
-            lives=Spans.of(items.groupby(AGES).size().reset_index(), drift),
+            lives=Spans.of(items.groupby(AGES).size().reset_index(), surveys, drift),
             path_life=items.groupby(AGES).ngroup().to_numpy(dtype=int),
             path_change=items["change"].to_numpy(dtype=float),
         )
@@ -90,11 +100,11 @@ class NoisyData:
         groups = steps[AGES].drop_duplicates().sort_values(AGES) if len(steps) else items[AGES].head(1)
         return cls(
             drift=drift.data if drift else None,
-            groups=Spans.of(groups, drift),
+            groups=Spans.of(groups, surveys, drift),
             group=surveys.grid(steps.groupby(AGES).ngroup().to_numpy(dtype=int)),
             level=surveys.grid(steps["level"].to_numpy(dtype=float)),
             is_read=surveys.grid(np.ones(len(steps))),
-            lives=Spans.of(items, drift),
+            lives=Spans.of(items, surveys, drift),
             path_change=items["change"].clip(lower=0).to_numpy(dtype=float),
             uncertain_start=items["uncertain"].to_numpy(dtype=float),
             rounding_variance=surveys.rounding_variance,
@@ -128,7 +138,7 @@ class SummaryData:
         same = (steps[["path", "count"]] == steps[["path", "count"]].shift()).all(axis=1) & (steps["rise"] > 0)
         return cls(
             drift=drift.data if drift else None,
-            surveys=Spans.of(steps.assign(begin=steps["begin"].where(same, 0.0)), drift),
+            surveys=Spans.of(steps.assign(begin=steps["begin"].where(same, 0.0)), surveys, drift),
             count=steps["count"].to_numpy(dtype=float),
             total=(steps["count"] * steps["rise"].where(same, steps["level"])).to_numpy(dtype=float),
             has_sd=has_sd.to_numpy(dtype=float),

@@ -13,6 +13,7 @@ from tunnelcast.models.common.drift import score_guide
 from tunnelcast.models.common.maths import NUMPY, Array, Maths, log_normal
 from tunnelcast.models.density import FAMILY, Arrays, Density, Latent
 from tunnelcast.models.gamma.data import ExactData, Spans, SummaryData
+from tunnelcast.models.gamma.effects import PacedData
 
 AVERAGED = ("power", "exponential")  # in the order of their places. The power law contains the linear shape.
 EARLY = 1 / 3  # of reference_age
@@ -94,7 +95,11 @@ class Process:
 
     def over(self, xp: Maths, spans: Spans) -> Array:
         """The shape of the change over each span. This process has a last axis of components."""
-        return self[..., spans.component].between(xp, spans.begin, spans.end)
+        shape = self[..., spans.component].between(xp, spans.begin, spans.end)
+        return shape if spans.pace is None else shape * spans.pace
+
+    def faster(self, pace: Array) -> "Process":
+        return replace(self, shape=self.shape * pace)
 
     def age(self, total: Array, born: Array = 0.0) -> Array:
         """The inverse of `total`: infinite beyond saturation."""
@@ -127,6 +132,8 @@ class GammaDensity[Data](Density[Data]):
         drift, rate = data.drift, Process.of(xp, values, self.saturates).rate[..., None]
         error = values["noise"][..., None] ** 2 + drift.items * self.shared_error(values)[..., None] ** 2
         variance = 1 / (rate * drift.change + drift.items / 2) + 2 * drift.items * error / drift.change**2
+        if isinstance(drift, PacedData):
+            drift = replace(drift, rough_g=drift.unexplained(xp, values))
         return score_guide(xp, values, drift, variance)
 
     def shared_error(self, values: Arrays) -> Array:

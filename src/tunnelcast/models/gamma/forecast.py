@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tunnelcast.models.common.maths import NUMPY
+from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.common.paths import OWNERS, described, unseen
 from tunnelcast.models.gamma.density import Process
 from tunnelcast.models.gamma.line.offsets import FREEDOM
@@ -13,9 +13,12 @@ from tunnelcast.models.outcomes import Forecast
 
 
 def forecast(
-    rings: Rings, best: Process | None, grown: Surveys, components: list[str], rng: np.random.Generator
+    rings: Rings, best: Process | None, grown: Surveys, components: list[str], own_pace: Array, rng: np.random.Generator
 ) -> Forecast:
-    """Each reading grows from its item's known reading before it, and is tied to a known one after it."""
+    """Each reading grows from its item's known reading before it, and is tied to a known one after it.
+
+    `own_pace` is from the items' own effects, by (draw, unseen reading).
+    """
     steps = grown.steps
     rows = unseen(steps, components)
     known = (
@@ -26,6 +29,7 @@ def forecast(
     after = known.bfill().loc[rows.index]
     owner, draws = rows["index"].to_numpy(), rings.draws
     process, noise = Process.ahead(draws.values, rings.process.saturates)[:, owner], draws.values["noise"][:, owner]
+    process = process.faster(own_pace)
 
     rate = process.rate * rng.gamma(process.item_shape) / process.item_shape
     level = rng.normal(before["level"], noise * ((before["end"] > items["begin"]) | items["uncertain"]).to_numpy())

@@ -11,6 +11,7 @@ The items' rates and true levels are integrated out. A time shape left to "auto"
 """
 
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -19,9 +20,14 @@ import pandas as pd
 
 from tunnelcast.data.table import Layout, Role
 from tunnelcast.errors import InputError
-from tunnelcast.models.base import Comparable, Model, Staged, Transferable, Unavailable, prefixed
+from tunnelcast.models.base import Comparable, Staged, Transferable, Unavailable, prefixed
+from tunnelcast.models.common.ahead import stated_ahead
 from tunnelcast.models.common.averaging import open_choice, rivals_of, settled_choice
 from tunnelcast.models.common.checks import DRAWS, Check
+from tunnelcast.models.common.conditions import ITEM, Conditions
+from tunnelcast.models.common.drift import Drift
+from tunnelcast.models.common.effect_flags import ahead_flags, confounded_flags, unmet_flags
+from tunnelcast.models.common.effects import Effects, OnRoute
 from tunnelcast.models.common.likelihood import information
 from tunnelcast.models.common.lives import LIFE_AXES
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
@@ -31,6 +37,7 @@ from tunnelcast.models.common.paths import (
     READING_ROLES,
     Paths,
     after_each_inspection,
+    breakages,
     component_names,
     strengthenings,
     unseen,
@@ -41,6 +48,7 @@ from tunnelcast.models.gamma import classical
 from tunnelcast.models.gamma.checks import posterior_checks
 from tunnelcast.models.gamma.data import ExactData, NoisyData, SummaryData
 from tunnelcast.models.gamma.density import AVERAGED, ExactDensity, GammaDensity, Process, SummaryDensity
+from tunnelcast.models.gamma.effects import PacedDrift, has_shared_effects, met_design, own_design, refuse_unsuited
 from tunnelcast.models.gamma.forecast import forecast
 from tunnelcast.models.gamma.line.data import Line
 from tunnelcast.models.gamma.line.density import LineDensity
@@ -72,7 +80,7 @@ SUMMARY_ROLES = (
 )
 
 
-class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transferable):
+class Gamma(OnRoute[GammaOptions, GammaResultOptions], Comparable, Staged, Transferable):
     Options = GammaOptions
     draft = DRAFT
     Results = GammaResultOptions
@@ -94,6 +102,9 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
             paths = Paths.of(without(self.frame, wild), self.components)
             self.courses = courses_of(paths, options)
             self.surveys = Surveys(paths, self.courses, options.start == "first")
+        self.conditions = self._conditions()
+        if self.conditions and self.conditions.named(ITEM):
+            self.surveys = replace(self.surveys, design=own_design(self.conditions, paths))
         self.thresholds = thresholds_of(options, self.components, self.courses)
         if "weight" in self.frame and not self.frame["weight"].any():
             raise InputError("Every weight is 0. Give the rings positive weights, or remove the column from [data].")
@@ -103,7 +114,7 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         self.item_effects = not self.summarised and self._further(options.item_effects, "item_cv", True)
         drifts = self._further(options.drift, "drift_sd", len(self.surveys.steps) > 0)
         self.shocks = drifts and self._further(options.shocks, "shock_sd", True)
-        self.drift = self.surveys.drift(self.reference_age(0) or 1.0) if drifts else None
+        self.drift = self._clock(drifts)
         self.line = self._line(drifts)
         structure = (self.time_shapes == ("exponential",), self.item_effects, drifts, len(self.time_shapes) > 1)
         if self.summarised:
@@ -117,7 +128,7 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         else:
             self.density, self.data = ExactDensity(*structure), ExactData.of(self.surveys, self.drift)
         self.data = replace(self.data, time_shapes=rivals_of(self.mixtures[0]))
-        self.latent_labels = {"drift_score": self.drift.labels if self.drift else []}
+        self.latent_labels = {"drift_score": self.drift.labels if self.drift and drifts else []}
         if self.line:
             self.latent_labels["offset_score"] = self.line.offset_labels
             self.choices["line"] = self.line.described
@@ -135,6 +146,51 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         self.doubts += path_doubts(paths, self.courses, options.start != "first")
         self.doubts += odd_ages(self.every_reading.paths.rows, self.units.get("age", ""))
         self.doubts += start_doubts(self.surveys) if options.start is None else []
+        if self.conditions:
+            self._note_effects(self.conditions)
+
+    def _conditions(self) -> Conditions | None:
+        if self.site.lists_breakage or breakages(self.frame).any():
+            raise InputError(
+                '[data] events: the gamma model has no breakage. List it as replaced, or use kind = "wear".'
+            )
+        if not (self.options.effects or self.site.route):
+            return None
+        if self.summarised or self.frame.empty:
+            raise InputError(
+                "[model] effects: in a gamma study they need each item's readings. Give those under [data]."
+            )
+        unit, starts_worn = self.units.get("age", ""), self.options.start == "first"
+        conditions = Conditions.of(self.options.effects, self.frame, self.site, self.given, unit, starts_worn)
+        refuse_unsuited(conditions)
+        return conditions
+
+    def _clock(self, drifts: bool) -> Drift | None:
+        is_paced = self.conditions is not None and has_shared_effects(self.conditions)
+        drift = self.surveys.drift(self.reference_age(0) or 1.0) if drifts or is_paced else None
+        return PacedDrift.beside(drift, self.conditions) if drift and self.conditions and is_paced else drift
+
+    def _note_effects(self, conditions: Conditions) -> None:
+        steps, route = self.surveys.steps, self.site.route
+        self.effects_met = met = met_design(conditions, steps)
+        fixed = [
+            each.name for each in conditions.effects.parameters() if each.default and each.default.fixed is not None
+        ]
+        settled = [*self.site.informed, *(name for name in fixed if name not in self.given)]
+        self.flags += unmet_flags(conditions, met, self.frame["age"].max(), self.site, self.units.get("age", ""))
+        self.flags += confounded_flags(conditions.effects, met, steps["index"].to_numpy(), settled)
+        self.choices["effects"] = dict(conditions.scope)
+        if route is not None:
+            self.choices["route"] = {"file": route.name, "boundary_sd": route.boundary_sd}
+
+    def check_asked(self, wanted: GammaResultOptions) -> None:
+        """The values ahead go on the clock, which every prediction and plan reads."""
+        ahead = stated_ahead(self.conditions.effects if self.conditions else Effects({}), wanted.ahead)
+        if self.conditions and (own := [name for name in ahead if name in self.conditions.named(ITEM)]):
+            raise InputError(f"[results] ahead.{own[0]}: in a gamma study each item keeps its own value. Remove it.")
+        if self.conditions and isinstance(self.drift, PacedDrift):
+            self.drift = replace(self.drift, ahead=ahead)
+            self.flags += ahead_flags(self.conditions, self.effects_met, ahead, self.site)
 
     def _line(self, drifts: bool) -> Line | None:
         """The rings form a line if they have positions, or if any was strengthened."""
@@ -175,13 +231,13 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         return open_choice("time_shape", AVERAGED, self.options.family_weights)
 
     def declare(self) -> list[Parameter]:
-        terms = (self.item_effects, self.drift is not None)
+        terms = (self.item_effects, self.density.drifts)
         declared = []
         for index, component in enumerate(self.components):
             declared += process_parameters(self, index, *terms)
             along = line_parameters(self.line, self.data.offsets, index, *terms, self.units) if self.line else []
             declared += [replace(each, name=prefixed(component, each.name, self.components)) for each in along]
-        return declared
+        return declared + (self.conditions.effects.parameters() if self.conditions else [])
 
     def with_future(self, draws: Draws, rng: np.random.Generator) -> Draws:
         return self.drift.with_future(draws, rng) if self.drift else draws
@@ -245,8 +301,15 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
         best = None
         with suppress(Unavailable):
             best = self.classical_process()
-        rings = self.rings(draws, rng, len(unseen(grown.every_reading.steps, self.components)))
-        return forecast(rings, best, grown.every_reading, self.components, rng)
+        model, rows = copy(self), unseen(grown.every_reading.steps, self.components)
+        if isinstance(self.drift, PacedDrift):
+            model.drift = replace(self.drift, logged=grown.conditions)
+            draws = model.with_future(draws, rng)
+        rings, own_pace = model.rings(draws, rng, len(rows)), 1.0
+        if self.conditions and grown.conditions:
+            own = grown.conditions.own(rows["table_row"].to_numpy())
+            own_pace = np.exp(self.conditions.effects.log_pace(rings.draws.values, own, int(rng.integers(2**63))))
+        return forecast(rings, best, grown.every_reading, self.components, own_pace, rng)
 
     def stages(self) -> list[pd.DataFrame]:
         return after_each_inspection(self.frame)
@@ -270,7 +333,7 @@ class Gamma(Model[GammaOptions, GammaResultOptions], Comparable, Staged, Transfe
     def information(self, choice: str, units: int) -> dict[str, Any]:
         """Without drift or the line, whose likelihoods cannot be maximised."""
         options = self.options.model_copy(update={"drift": False, "spacing": None})
-        steady = Gamma(classical.as_separate_rings(self.frame), options, self.units, self.given)
+        steady = Gamma(classical.as_separate_rings(self.frame), options, self.units, self.given, site=self.site)
         return information(steady, units)
 
     def classical_process(self) -> Process:

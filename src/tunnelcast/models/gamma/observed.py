@@ -26,7 +26,7 @@ def observed_paths(
     is_first = np.diff(path, prepend=-1) > 0
     firsts = np.flatnonzero(is_first)
     lasts = np.r_[firsts[1:], len(path)][: len(firsts)] - 1
-    step_number, spans = surveys.grid(np.arange(len(steps))), Spans.of(steps, drift)
+    step_number, spans = surveys.grid(np.arange(len(steps))), Spans.of(steps, surveys, drift)
 
     def exact(xp: Maths, values: Arrays, data: ExactData, readings: Array) -> Array:
         assert isinstance(density, ExactDensity)

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from tunnelcast.models.common.effects import AheadOptions, EffectOptions
 from tunnelcast.models.common.lives import LifeResultOptions
 from tunnelcast.models.common.paths import PathOptions
 from tunnelcast.schema import Positive, one_of
@@ -27,7 +28,7 @@ reliability = [0.9, 0.5, 0.2]
 """
 
 
-class GammaOptions(PathOptions):
+class GammaOptions(PathOptions, EffectOptions):
     time_shape: Annotated[str, one_of(*TIME_SHAPES, "auto")] = "power"
     noise: bool | None = None
     item_effects: bool | None = None
@@ -37,5 +38,5 @@ class GammaOptions(PathOptions):
     service_levels: Levels | dict[str, Levels] | None = None
 
 
-class GammaResultOptions(LifeResultOptions):
+class GammaResultOptions(LifeResultOptions, AheadOptions):
     ages: Annotated[tuple[Positive, ...], Field(max_length=20)] | None = None

@@ -47,22 +47,21 @@ class Population:
         return Process.ahead(self.draws.values, self.saturates)
 
     @cached_property
-    def origins(self) -> list[tuple[Array, Array]]:
-        """For each component, a few first ages and readings that stand for all its items'."""
+    def origins(self) -> list[tuple[Array, Array, Array]]:
+        """For each component, the first ages and readings, and own paces, of a few items that stand for all."""
         origins = []
         for index, course in enumerate(self.surveys.courses):
-            own = self.surveys.items.loc[self.surveys.items["index"] == index, ["origin", "begin"]].sort_values(
-                "origin"
-            )
-            few = own.to_numpy()[evenly(len(own), 2 * ORIGINS)[1::2]] if len(own) else np.array([[course.start, 0]])
-            reading, age = (few[:1] if (few == few[0]).all() else few).T
-            origins.append((age, reading))
+            items = self.surveys.items
+            own = items.loc[items["index"] == index, ["origin", "begin", "kind"]].sort_values(["kind", "origin"])
+            few = own.to_numpy()[evenly(len(own), 2 * ORIGINS)[1::2]] if len(own) else np.array([[course.start, 0, 0]])
+            reading, age, kind = (few[:1] if (few == few[0]).all() else few).T
+            origins.append((age, reading, np.atleast_2d(self.surveys.own_pace(self.draws.values, kind))))
         return origins
 
     def component(self, index: int, ages: Array) -> Array:
-        (begin, origin), course = self.origins[index], self.surveys.courses[index]
-        margin = course.sign * (course.target - origin)
-        return surviving(self.process[:, index, None, None], begin, ages[..., None], margin).mean(axis=-1)
+        (begin, origin, pace), course = self.origins[index], self.surveys.courses[index]
+        process = self.process[:, index, None, None].faster(pace[:, None])
+        return surviving(process, begin, ages[..., None], course.sign * (course.target - origin)).mean(axis=-1)
 
     @cached_property
     def curves(self) -> dict[str, Callable[[Array], Array]]:

@@ -74,6 +74,7 @@ class Rings:
         if drift and len(draws) < count:
             spread = drift.with_future(spread, rng)
         process = Process.ahead(spread.values, density.saturates)[:, owner]
+        process = process.faster(surveys.own_pace(spread.values, items["kind"]))
         total = process.between(NUMPY, items["begin"].to_numpy(), items["end"].to_numpy(), items["born"].to_numpy())
         level, rate = np.broadcast_to(items["change"].to_numpy(), total.shape), process.rate
         if isinstance(density, NoisyDensity) and real:
@@ -84,7 +85,7 @@ class Rings:
             level = level * (shares / shares.groupby(owner).transform("mean")).to_numpy().T
         elif density.item_effects:
             rate = rng.gamma(process.item_shape + total) / (process.item_shape / rate + level)
-        if drift and density.item_effects:
+        if density.drifts and density.item_effects:
             rate = rate * own_changes(spread.values["item_cv"][:, owner], rng)
         scores = stratified_scores(total.shape, rng)
         return cls(items, surveys.sign[owner], spread, process, level, rate, scores, stands_for)
@@ -153,7 +154,7 @@ class Rings:
 def _virtual(surveys: Surveys) -> tuple[pd.DataFrame, float]:
     last = surveys.items.assign(reading=np.nan)
     if last.empty:
-        new = {"born": 0.0, "age": 0.0, "begin": 0.0, "end": 0.0, "change": 0.0, "reading": np.nan}
+        new = {"born": 0.0, "age": 0.0, "begin": 0.0, "end": 0.0, "change": 0.0, "reading": np.nan, "kind": 0}
         origins = [course.start for course in surveys.courses]
         last = pd.DataFrame(
             {"component": surveys.paths.components, "origin": origins, "index": range(len(origins)), **new}

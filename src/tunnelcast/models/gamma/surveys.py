@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.errors import InputError
+from tunnelcast.models.common.conditions import log_pace
 from tunnelcast.models.common.drift import STRUCTURE, Drift
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.paths import Course, Paths, per_component
+from tunnelcast.models.density import Arrays
 from tunnelcast.models.gamma.future import GammaDrift
 from tunnelcast.models.gamma.options import GammaOptions
 
-AGES = ["index", "born", "begin", "end"]
+AGES = ["index", "born", "begin", "end", "kind"]  # Increments that agree in these have one distribution.
 
 
 def courses_of(paths: Paths, options: GammaOptions) -> list[Course]:
@@ -40,11 +42,26 @@ def courses_of(paths: Paths, options: GammaOptions) -> list[Course]:
 
 @dataclass(frozen=True, eq=False)
 class Surveys:
-    """Ages count from a path's birth, and changes from its origin towards the limit."""
+    """Ages count from a path's birth, and changes from its origin towards the limit.
+
+    `design` has the items' own effects, by (path, term). Items with equal ones are of one `kind`.
+    """
 
     paths: Paths
     courses: Sequence[Course]
     from_first: bool
+    design: Array = None
+
+    @cached_property
+    def kinds(self) -> tuple[Array, Array]:
+        """Each kind's design, and each path's kind."""
+        if self.design is None:
+            return None, np.zeros(len(self.paths.items), dtype=int)
+        return np.unique(self.design, axis=0, return_inverse=True)
+
+    def own_pace(self, values: Arrays, kind: Array) -> Array:
+        """By (draw, entry of `kind`): the factor that the items' own effects put on the change."""
+        return 1.0 if self.design is None else np.exp(log_pace(values, self.kinds[0][np.asarray(kind, dtype=int)]))
 
     @cached_property
     def sign(self) -> Array:
@@ -60,6 +77,7 @@ class Surveys:
         # Starts that are all alike, such as no convergence at the baseline survey, are exact by definition.
         varied = origin.where(measured).groupby(items["index"]).transform("nunique") > 1
         return items.assign(
+            kind=self.kinds[1],
             origin=origin,
             measured=measured,
             uncertain=measured & (varied | (origin != 0)),
@@ -74,7 +92,7 @@ class Surveys:
         rows, items = self.paths.rows, self.items
         path = rows["path"].to_numpy()
         level = self.sign[rows["index"]] * (rows["reading"] - items["origin"].to_numpy()[path])
-        steps = rows.assign(level=level, end=rows["age"] - rows["born"])
+        steps = rows.assign(kind=self.kinds[1][path], level=level, end=rows["age"] - rows["born"])
         before = steps.groupby("path")[["level", "end"]].shift().fillna(0.0)
         steps = steps.assign(begin=before["end"], rise=level - before["level"])
         return steps[(steps["step"] > 0) | ~items["measured"].to_numpy()[path]]

@@ -4,6 +4,7 @@ from tunnelcast.errors import listing
 from tunnelcast.reports.content import Block, Cell, Table
 from tunnelcast.reports.numbers import Document, cell, chance, figures, interval_words, titled
 from tunnelcast.reports.text.common import in_words
+from tunnelcast.reports.text.cutters import effects
 from tunnelcast.reports.text.lives import blocks_of, family_in_words, life
 
 
@@ -19,6 +20,7 @@ def results(document: Document) -> list[Block]:
         Table(titled("Remaining life", unit), ["", titled("Remaining life", unit)], rows, note),
         *([_past_limit(document)] if found.get("past_limit") else []),
         *([_hot_spots(document)] if found.get("hot_spots") else []),
+        *effects(document),
         life(document, "a new item like these"),
         _states(document),
     ]
@@ -105,11 +107,16 @@ def assumptions(document: Document) -> list[str]:
         mean = f"Its mean follows {shape} at a pace that may drift for all items together, so the band widens with age."
     else:
         mean = f"Its mean follows {shape} at every age, seen or not."
+    effect_words = (
+        f"The effects of {', '.join(model.get('effects', ()))} multiply the pace, and do not interact. Each item keeps "
+        "its own. Shared ones follow the route or the study, and otherwise repeat what was met."
+    )
     return [
         f"Deterioration is a gamma process from {starts} when new: it never reverses, and its increments are "
         f"independent. {mean}",
         "Each item has a rate of its own." if model["item_effects"] else "All items deteriorate at one rate.",
         "Readings have normal measurement error." if model["noise"] else "Readings are exact.",
+        *[effect_words] * ("effects" in model),
         *_neighbours(model.get("line", {})),
     ]
 

@@ -183,7 +183,7 @@ class Line:
         groups = steps[AGES].drop_duplicates().sort_values(AGES) if len(steps) else rings[AGES].head(1)
         return LineData(
             **{name: each[..., example] for name, each in alike.items()},
-            groups=Spans.of(groups, drift),
+            groups=Spans.of(groups, surveys, drift),
             pattern=pattern.ravel(),
             gap=rings["gap"].to_numpy(dtype=float),
             rise=rise,

@@ -1,7 +1,5 @@
 """The line as it stands: every ring's level and its pace from now on, whether it was surveyed or not."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -44,6 +42,7 @@ def sample_line(
     ahead = np.exp(log_factor(DRIFT_AHEAD * is_drift * log_sizes(values, owner), news))
 
     process = Process.ahead(values, density.saturates)[:, owner]
+    process = process.faster(line.surveys.own_pace(values, rings["kind"]))
     born, end, strengthened = (rings[key].to_numpy() for key in ("born", "end", "strengthened"))
     waited = process.between(NUMPY, end, np.where(strengthened < np.inf, strengthened - born, end), born)
     before_strengthening = rng.gamma(waited * unstrengthened * np.maximum(1 - slowing, 0)) / process.rate
@@ -58,7 +57,7 @@ def sample_line(
         items=rings.assign(origin=origin)[now],
         sign=sign[now],
         draws=draws,
-        process=replace(process, shape=process.shape * pace * ahead[:, now]),
+        process=process.faster(pace * ahead[:, now]),
         level=level[:, now],
         rate=process.rate,
         scores=stratified_scores(pace.shape, rng),
