@@ -141,7 +141,7 @@ CASES = {
         {"min_availability": 0.5},
     ),
     "wear with drift": Case(
-        WEAR,
+        WEAR | {"running_in_ends": False},
         {f"{name}.{key}": prior for name in "ab" for key, prior in DRIFTING.items()}
         | {"copula.tau": {"distribution": "Uniform", "lower": -0.3, "upper": 0.6}},
         lambda truth, rng: simulators.drive(truth, rng, np.array([0, 0.5, 1.1, 1.8, 2.6]), items=6),

@@ -184,7 +184,7 @@ def update(
     correct: Annotated[bool, typer.Option("--correct", help="Accept changed readings as corrections.")] = False,
     replace: Annotated[bool, typer.Option("--replace", help="DATA is the whole table: drop rows it lacks.")] = False,
     append: Annotated[bool, typer.Option("--append", help="Every row of this log is a new event.")] = False,
-    study: Annotated[Path | None, typer.Option(help="Read DATA by this study's [data] table, not the fit's.")] = None,
+    study: Annotated[Path | None, typer.Option(help="Read DATA, and any route, by this study, not the fit's.")] = None,
     as_json: Json = False,
 ) -> None:
     """Add an inspection, and say what changed."""
@@ -196,7 +196,7 @@ def update(
     with locked(target) if target.exists() else nullcontext():
         fitted = tc.Fit.load(fit).update(data, correct=correct, replace=replace, append=append, study=study)
         document = fitted.summary()
-        if target != fit or any(document["update"][key] for key in ("added", "corrected", "removed")):
+        if target != fit or any(document["update"].get(key) for key in ("added", "corrected", "removed", "new_route")):
             fitted.save(target)
             _note(f"Saved {target}")
     document["warnings"] = list(dict.fromkeys([*document["warnings"], *document["update"]["notes"]]))

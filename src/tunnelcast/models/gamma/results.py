@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tunnelcast.data.origin import Origin
 from tunnelcast.errors import listing
 from tunnelcast.models.common.lives import (
     endless_warnings,
@@ -114,6 +115,7 @@ def predict(
     ages_trusted: bool,
     wanted: GammaResultOptions,
     unit: str,
+    origin: Origin | None,
     rng: np.random.Generator,
 ) -> Outcome:
     rings, surveys, interval = states.rings, population.surveys, wanted.interval
@@ -151,7 +153,7 @@ def predict(
             whose = "every item" if items == "every" else WHOSE
             return chance_to_reach(rings, surveys, left, ends, criterion.reach, items), whose
 
-        acceptance = judge_reach(criterion, chance_of, unit, surveys.courses)
+        acceptance = judge_reach(criterion, chance_of, unit, surveys.courses, origin)
     flags = _coverage_flags(rings, ends, surveys, ages_trusted) if named_items else []
     return Outcome(
         results,
