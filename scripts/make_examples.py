@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from tunnelcast.models.common.copulas import COPULAS
+from validation.cutters import Head, along
 from validation.lines import LINE, Works, line
 
 EXAMPLES = Path("src/tunnelcast/data/examples")
@@ -59,7 +60,39 @@ def rings() -> pd.DataFrame:
     return frame[list(names)].rename(columns=names).round(1)
 
 
+def cutters(count: int = 24, stops: int = 20) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The cutter log of an imagined drive, as a site would keep it, and its geology."""
+    stretches = [(0, 450, "Schist", 1), (450, 800, "Granite", 1), (800, 1350, "Marl", 1), (1350, 2040, "Schist", 1)]
+    stretches += [(2040, 2160, "Schist", 0.6), (2040, 2160, "Granite", 0.4), (2160, 2280, "Granite", 1)]
+    stretches += [(2280, 2400, "Marl", 1), (2400, 3200, "Schist", 1)]
+    route = pd.DataFrame(stretches, columns=["from", "to", "rock", "share"])
+    truth = {"rate": 0.022, "initial_sd": 0.05, "position_sd": 0.12, "rate_cv": 0.1, "own_cv": 1.0, "noise": 0.25}
+    truth |= {"ground_cv": 1.5, "breakage_rate": 3e-4, "breakage_power": 0.5}
+    truth |= {"effect.rock.Granite": np.log(2.5), "effect.rock.Marl": np.log(0.5)}
+    radius, is_gauge = np.linspace(250, 3100, count).round(), np.arange(count) >= count - 4
+    own_pace = (radius / 1500) ** 0.8 * np.where(is_gauge, 1.2, 1)
+    head = Head(truth, own_pace, np.where(is_gauge, 18, 25), along(route, truth), np.random.default_rng(17))
+    rows = head.log(100.0 * np.arange(1, stops + 1), within=3)
+
+    def chainage(ages: pd.Series) -> list[str]:
+        return [f"K{2 + age // 1000:.0f}+{age % 1000:03.0f}" for age in ages]
+
+    log = {
+        "Chainage": chainage(rows["age"]),
+        "Cutter": rows["item"],
+        "Type": np.where(is_gauge, "Gauge", "Face")[rows["item"] - 1],
+        "Radius (mm)": radius[rows["item"] - 1].astype(int),
+        "Wear (mm)": rows["reading"].clip(0).round(1),
+        "Limit (mm)": rows["limit"],
+        "Reason": rows["event"].replace({"replaced": "Worn", "broken": "Ring fracture"}),
+    }
+    ground = {"From": chainage(route["from"]), "To": chainage(route["to"]), "Rock": route["rock"]}
+    return pd.DataFrame(log), pd.DataFrame(ground | {"Share (%)": (100 * route["share"]).round().astype(int)})
+
+
 if __name__ == "__main__":
+    for table, name in zip(cutters(), ("synthetic_cutter_log.csv", "synthetic_geology.csv"), strict=True):
+        table.to_csv(EXAMPLES / "cutters" / name, index=False, lineterminator="\n")
     shanghai().to_csv(EXAMPLES / "shanghai" / "synthetic_convergence.csv", index=False, lineterminator="\n")
     rings().to_csv(EXAMPLES / "rings" / "synthetic_surveys.csv", index=False, lineterminator="\n")
     face().to_csv(EXAMPLES / "face" / "synthetic_rings.csv", index=False, lineterminator="\n")

@@ -14,6 +14,8 @@ NEW_ROWS = {
     "shanghai": {"ring": [1, 2], "years": 12, "convergence_mm": [90, 95]},
     "wuhan": {"pressure_kpa": [91.5, 99.0], "settlement_mm": [15.4, 14.8]},
     "isfahan": {"line": "Line 3", "subsystem": ["electrical", "mechanical"], "failures": 9, "mtbf_h": 30, "mttr_h": 1},
+    "cutters": {"Chainage": "K4+100", "Cutter": [3, 6], "Type": "Face", "Radius (mm)": [498, 870]}
+    | {"Wear (mm)": [">12", "9"], "Limit (mm)": 25},
 }
 SIGNATURES = {
     tc.Study.load: "path",
@@ -33,8 +35,14 @@ SIGNATURES = {
 }
 
 
-@pytest.mark.parametrize("name", NEW_ROWS)
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+SAVED = [(version, name) for version in (1, 2) for name in NEW_ROWS if name != "cutters"] + [(3, "cutters")]
+
+
+def test_every_format_has_a_saved_fit():
+    assert {version for version, _ in SAVED} == set(range(1, FORMAT + 1))
+
+
+@pytest.mark.parametrize(("version", "name"), SAVED)
 def test_a_fit_of_every_format_opens_answers_and_updates(version, name):
     fit = tc.Fit.load(ROOT / "tests" / "fixtures" / f"format-{version}" / f"{name}.nc")
     stored, results = fit.summary(), fit._record.problem.spec.stated["results"]

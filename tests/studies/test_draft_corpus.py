@@ -62,7 +62,10 @@ CORPUS = {
     "cases/rounded-repeats/data.csv": ("gamma", PLAIN),
     "cases/sheet-per-section/data.xlsx": ("gamma", "age=Date; reading=P1 / Total|P2 / Total"),
     "cases/weekend-gaps/log.csv": ("ram", "subsystem=Delay code; start=Start; end=End"),
-    "sites/cutters/cutters.xlsx": ("wear", "item=Cutter No.; age=Chainage; reading=Wear (mm); event=Changed|Reason"),
+    "sites/cutters/cutters.xlsx": (
+        "wear",
+        "item=Cutter No.; age=Chainage; reading=Wear (mm); event=Reason; limit=Limit (mm)",
+    ),
     "sites/cutters/geology.csv": ("wear", NO_STUDY),
     "sites/face/monitoring.xlsx": ("limit-state", "face_pressure=Face pressure (bar); settlement=Settlement (mm)"),
     "sites/rings/convergence.xlsx": ("gamma", LINING),
@@ -70,7 +73,7 @@ CORPUS = {
 }
 KEYS = {
     "cases/sheet-per-section/data.xlsx": {"sheets": "all", "part_role": "item", "origin": "first"},
-    "sites/cutters/cutters.xlsx": {"read_at_event": "before"},
+    "sites/cutters/cutters.xlsx": {"read_at_event": "before", "origin": "K15+345.6"},
 }
 # The roles are right, but the reader may refuse the rows: wrong years, and cells merged in an ODS sheet.
 

@@ -90,9 +90,11 @@ class Search:
             if self.costs.stop * count > min(map(rank, starts))[1] or min(starts, key=rank) not in starts[-4:]:
                 break
             starts.append(start(count))
-        # Uneven legs may do with fewer stops than even ones.
-        starts = sorted(set(starts), key=rank)[:3] + [start(count) for count in (low - 1, low - 2) if count > 0]
-        for campaign in starts:
+        # Uneven legs may do with fewer stops than even ones, or with a smaller margin.
+        starts = sorted(dict.fromkeys(starts), key=rank)
+        fewer = [start(count) for count in (low - 1, low - 2) if count > 0]
+        tighter = [Campaign(each.stops, each.margin - 1) for each in starts if each.margin]
+        for campaign in [*starts[:2], *fewer, *tighter[:2], *starts[2:], *tighter[2:]]:
             while self.effort < EFFORT and (
                 better := next((each for each in self._near(campaign) if rank(each) < rank(campaign)), None)
             ):
@@ -143,17 +145,16 @@ class Search:
     def _near(self, campaign: Campaign) -> Iterator[Campaign]:
         """With another margin, or with one stop left out, moved or added."""
         stops, margin = campaign.stops, campaign.margin
-        margins = [each for each in (margin - 1, margin + 1) if 0 <= each < len(self.margins)]
-        yield from (Campaign(stops, each) for each in margins)
+        margins = (margin, margin - 1) if margin else (margin,)
+        yield Campaign(stops, margins[-1])
         order = np.searchsorted(self.places, stops)
         for number in range(len(stops) - 1):
             others = {*stops} - {stops[number]}
             moves = self.places[np.clip(order[number] + np.array(SHIFTS), 0, len(self.places) - 1)]
             for changed in [others, *(others | {int(place)} for place in moves)]:
-                for each in (margin, *margins[: margin > 0]):
+                for each in margins:
                     if self.effort < EFFORT:
                         yield Campaign(tuple(sorted(changed)), each)
         for place in self.places[(np.r_[-1, order[:-1]] + order + 1) // 2]:
-            yield from (
-                Campaign(tuple(sorted({*stops, int(place)})), each) for each in (margin, *margins[: margin > 0])
-            )
+            yield from (Campaign(tuple(sorted({*stops, int(place)})), each) for each in margins)
+        yield Campaign(stops, min(margin + 1, len(self.margins) - 1))

@@ -14,7 +14,7 @@ from tunnelcast.errors import InputError
 from tunnelcast.files import write_atomically
 from tunnelcast.storage.locks import locked
 
-FORMAT = 2
+FORMAT = 3
 FORMAT_KEY = "tunnelcast_format"
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 

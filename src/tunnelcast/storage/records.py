@@ -92,7 +92,7 @@ def load(path: Path) -> Record:
             tuple(Source(**source) for source in reading["sources"]),
             tuple(reading["warnings"]),
             tuple((header, meaning) for header, meaning in reading["columns"]),
-            _route(json.loads(file.attrs["route"])) if "route" in file.attrs else None,
+            _route(json.loads(file.attrs["route"])) if "route" in file.attrs else None,  # Formats before 3 have none.
         )
         kept = {name: Prior.model_validate(prior) for name, prior in told["priors"].items()}
         spec, saved_format = Spec.parse(told["study"], reading["place"]), file.attrs[FORMAT_KEY].item()

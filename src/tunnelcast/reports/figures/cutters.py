@@ -90,8 +90,9 @@ def _head(plan: Document, conditions: Conditions | None) -> Picture:
         edges = {"edgecolors": np.where(items["change"], INK, GREY), "linewidths": np.where(items["change"], 1.8, 0.4)}
         size = min(150, 9000 / len(items))
         dots = face.scatter(x, y, size, reaching, cmap="Oranges_r", vmin=-15, vmax=100, **edges)  # type: ignore[arg-type]
-        for across, up, name in zip(x, y, items["item"], strict=True) if len(items) <= MOST_NAMED else ():
-            face.text(across, up, name[:4], ha="center", va="center_baseline", fontsize=6)
+        for place, name in enumerate(items["item"]) if len(items) <= MOST_NAMED else ():
+            ink = "white" if reaching[place] < 40 else INK
+            face.text(x[place], y[place], name[:4], color=ink, ha="center", va="center_baseline", fontsize=6)
         face.set(aspect="equal", xlim=(-1.16, 1.16), ylim=(-1.16, 1.16))
         face.set_axis_off()
 

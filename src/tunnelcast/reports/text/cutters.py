@@ -1,6 +1,6 @@
 """Effects, breakage and the plan of changes, in words and tables."""
 
-from math import exp
+from math import exp, log
 
 from tunnelcast.errors import listing
 from tunnelcast.reports.content import Block, Cell, Table
@@ -28,10 +28,11 @@ def effects(document: Document) -> list[Block]:
             if label:
                 what, size = label + " (the reference)" * (found["lower"] == found["upper"] == 0), 1.0
             elif priors[name]["meaning"].startswith("power"):
-                what, size = "twice as much", 0.6931471805599453
+                what, size = "twice as much", log(2)
             else:
-                size = float(f"{(priors[name]['upper'] - priors[name]['lower']) or 4:.6g}")
-                size = float(f"{4 / size:.1g}")
+                # A round step that suits the column's unit, as the prior's width does.
+                width = priors[name]["upper"] - priors[name]["lower"]
+                size = float(f"{4 / width:.1g}") if width else 1.0
                 what = f"{size:g} more"
             factor = {key: exp(min(size * value, 700)) for key, value in found.items()}
             rows.append([effect, what, cell(factor)])

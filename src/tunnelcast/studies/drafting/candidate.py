@@ -14,6 +14,7 @@ class Candidate:
     """The column in each role, the other keys that the study then needs, and all that was guessed on the way.
 
     `offers` are [model] keys to show as comments. `stand_in` is a limit to try the draft with, and is never written.
+    `closing` are lines for the end of the study.
     """
 
     score: float = 0.0
@@ -24,6 +25,7 @@ class Candidate:
     offers: dict[str, Any] = field(default_factory=dict)
     doubts: tuple[str, ...] = ()
     stand_in: float | str | None = None
+    closing: tuple[str, ...] = ()
 
     def __add__(self, other: "Candidate") -> "Candidate":
         """Two parts of a reading, put together."""
@@ -36,6 +38,7 @@ class Candidate:
             self.offers | other.offers,
             self.doubts + other.doubts,
             self.stand_in if other.stand_in is None else other.stand_in,
+            self.closing + other.closing,
         )
 
     def unused(self, columns: list[Column]) -> list[Column]:

@@ -14,6 +14,7 @@ from tunnelcast.errors import listing
 from tunnelcast.studies.drafting.ages import age_keys, forward_age
 from tunnelcast.studies.drafting.candidate import Candidate, doubt, headers, unit_of
 from tunnelcast.studies.drafting.column import Column
+from tunnelcast.studies.drafting.cutters import as_cutter_log
 from tunnelcast.studies.drafting.events import events_of
 from tunnelcast.studies.drafting.evidence import Series, counts_rows, follows_from, group_codes, same_quantity
 from tunnelcast.studies.drafting.lining import position_of, strengthening_of
@@ -173,7 +174,7 @@ def _finished(outline: Outline, sheet: Sheet, roles: set[str]) -> Candidate:
         return candidate + doubt(f"Each row is taken as another item, named by '{outline.owners['item'].header}'.")
     events = events_of(candidate.unused(sheet.columns), np.copysign(1, movement) * reading.values, series)
     if "weight" not in roles:
-        candidate += events
+        candidate = as_cutter_log(candidate + events, sheet.columns, series, movement >= 0)
     else:  # Gamma, which alone has weights, a start and a line.
         strengthening = strengthening_of(candidate + events, sheet.columns)
         candidate += strengthening if strengthening.roles and not events.roles else events + strengthening
@@ -181,7 +182,8 @@ def _finished(outline: Outline, sheet: Sheet, roles: set[str]) -> Candidate:
         candidate += _weights(candidate.unused(sheet.of_kind("number")), series)
         candidate += position_of(candidate, sheet.columns, series)
     unused = candidate.unused(sheet.columns)
-    return candidate + _other_readings(outline, unused) + _pooled(unused, series, outline.owners)
+    pooled = Candidate() if "effects" in candidate.model else _pooled(unused, series, outline.owners)
+    return candidate + _other_readings(outline, unused) + pooled
 
 
 def _beyond(readings: np.ndarray, movement: float) -> float:

@@ -104,7 +104,8 @@ class _Request:
     def check(self, candidate: Candidate) -> _Checked:
         """Why `check` would refuse the candidate's study, in a few lines; or else what it would doubt."""
         tables = tomllib.loads(self.text(candidate, [], []))
-        if self.limit_key:
+        has_limits = self.limit_key == "limit" and "limit" in candidate.roles
+        if self.limit_key and not has_limits:
             tables["model"].setdefault(self.limit_key, candidate.stand_in)
         try:
             problem = problem_of(Spec.parse(tables, "The draft"), self.folder)
@@ -113,7 +114,7 @@ class _Request:
             faults = str(error).splitlines()
             rest = [f"There are {len(faults) - MOST_FAULTS} more."] * (len(faults) > MOST_FAULTS)
             return _Checked(printable(" ".join(faults[:MOST_FAULTS] + rest)), [])
-        stands_in = self.limit_key is not None and not self.limit
+        stands_in = self.limit_key is not None and not (self.limit or has_limits)
         doubts = [doubt for doubt in data_doubts(problem) if not (stands_in and doubt.id in AGAINST_THE_LIMIT)]
         return _Checked(None, [printable(unnamed(str(doubt))) for doubt in doubts])
 
@@ -132,7 +133,7 @@ class _Request:
         lines += [comment(assignment(key, value)) for key, value in chosen.offers.items()]
         shown = tuple(f"# {key} =" for key in chosen.model | chosen.offers)
         lines += [line for line in self.model.draft.strip().splitlines() if not line.startswith(shown)]
-        return "\n".join([*lines, ""])
+        return "\n".join([*lines, *chosen.closing, ""])
 
     def _limit_lines(self, chosen: Candidate) -> list[str]:
         if self.limit_key is None:
@@ -140,5 +141,5 @@ class _Request:
         if (limit := self.stated_limit()) is not None:
             return [assignment(self.limit_key, limit)]
         if self.limit_key == "limit":
-            return ["# limit = ?  # REQUIRED: the reading at which an item has failed"]
+            return ["# limit = ?  # REQUIRED: the reading at which an item has failed"] * ("limit" not in chosen.roles)
         return [f'# fails_when = "{next(iter(chosen.roles))} < ?"  # REQUIRED: comparisons joined by and, or']

@@ -12,12 +12,14 @@ from tunnelcast.models.common.checks import (
     tails,
     upward_skew,
 )
+from tunnelcast.models.common.doubts import Doubt
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.density import Draws
 from tunnelcast.models.wear.cutters.data import CutterData, Grid
 from tunnelcast.models.wear.cutters.density import CutterDensity
 from tunnelcast.models.wear.cutters.log import Log
 
+LATE = 2.5  # times the usual way between readings
 NO_OUTLIERS = Assumption("outliers", "No reading lies far from its item's path", "Look for typing errors.", tails)
 SCATTER = Assumption(
     "scatter",
@@ -26,6 +28,17 @@ SCATTER = Assumption(
     skew,
     harm=upward_skew,
 )
+
+
+def changed_before_the_log(log: Log) -> list[Doubt]:
+    """A log that begins after a long wait, in which items that last as these do would have been changed."""
+    lives, steps = log.paths.items, log.steps[log.steps["shows_wear"]]
+    lasted = (lives.groupby("owner")["born"].shift(-1) - lives["born"])[lives["restart"]].dropna()
+    first, usual_step = steps["until"].min(), (steps["until"] - steps["since"])[steps["follows"]].median()
+    if len(lasted) < 3 or not first > max(LATE * usual_step, lasted.quantile(0.25)):
+        return []
+    cause = f"The log begins late, at age {first:g}, and its items are taken as new at 0, but many last less than that."
+    return [Doubt("late-start", cause, 'Write start = "first" under [model], or give the log from its start.')]
 
 
 def posterior_checks(

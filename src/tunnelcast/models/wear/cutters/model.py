@@ -47,7 +47,7 @@ from tunnelcast.models.common.spelling import misspelt, place_of
 from tunnelcast.models.common.wild import wild_readings, wild_remarks, without
 from tunnelcast.models.density import Draws, Observed
 from tunnelcast.models.outcomes import Choice, Forecast, Outcome
-from tunnelcast.models.wear.cutters.checks import posterior_checks
+from tunnelcast.models.wear.cutters.checks import changed_before_the_log, posterior_checks
 from tunnelcast.models.wear.cutters.data import CutterData, CutterDrives, cutter_data
 from tunnelcast.models.wear.cutters.density import CutterDensity
 from tunnelcast.models.wear.cutters.forecast import forecast
@@ -206,6 +206,8 @@ class Cutters(Wear):
     def _note_doubts(self, table: pd.DataFrame) -> None:
         unit, effects = self.units.get("age", ""), self.conditions.effects
         self.doubts += path_doubts(paths_of(table, self.components, False), self.courses, not self.starts_worn)
+        if not self.starts_worn and not any(doubt.id == "late-start" for doubt in self.doubts):
+            self.doubts += changed_before_the_log(self.log)
         rows = self.every_reading.rows
         self.doubts += odd_ages(rows.assign(age=rows["age"] - rows["age"].min() * self.starts_worn), unit)
         for name, factor in effects.factors.items():
