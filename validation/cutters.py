@@ -1,6 +1,7 @@
 """Synthetic drives of a cutter head through changing ground, and how well they are forecast.
 
     python -m validation.cutters --drives 60 --blind 20
+    python -m validation.cutters --real ../shared/data
 
 The simulator uses none of tunnelcast's formulas.
 """
@@ -205,11 +206,69 @@ def report(results: pd.DataFrame, say: Callable[[str], None] = print) -> None:
         say(f"CRPS ({rule}) in {blind.count()} drives: {routed.mean():.1f} with the route, {blind.mean():.1f} without.")
 
 
+def resistors(folder: Path) -> None:
+    """Least squares gives 0.0245 per °C for the log of the last reading."""
+    rows = pd.read_csv(folder / "effects_resistor.csv")
+    model = {"kind": "wear", "limit": 10, "new": 0, "effects": {"heat": "celsius"}}
+    columns = {"item": "resistor", "age": "hours", "reading": "percent"}
+    for name, own in (("All resistors", rows), ("Those at 173 °C", rows[rows["celsius"] == 173])):
+        found = tc.Study.from_frame(own, columns=columns, model=model).fit(progress=False).summary()
+        diagnostics = {key: found["diagnostics"][key] for key in ("ok", "retried", "divergences")}
+        print(f"{name}: effect.heat {found['parameters']['effect.heat']}, {diagnostics}", flush=True)
+
+
+def coating(folder: Path) -> None:
+    """The last third of each specimen's readings, forecast from the rest. The weather on the way is known."""
+    from surpyval.degradation import WienerProcess
+
+    rows, days = (pd.read_csv(folder / f"effects_coating_{name}.csv") for name in ("damage", "environment"))
+    rows = rows.rename(columns={"SPEC_NUM": "item", "TIME": "age", "DAMAGE_Y": "reading"})
+    days = days.rename(columns={"SPEC_NUM": "item"}).sort_values("TIME")
+    days = pd.merge_asof(days, rows.sort_values("age"), left_on="TIME", right_on="age", by="item", direction="forward")
+    weather = ["UV", "TEMP", "RH"]
+    rows = rows.join(days.groupby(["item", "age"])[weather].mean(), on=["item", "age"]).dropna(subset=weather)
+    rows = rows.sort_values(["item", "age"], ignore_index=True)
+    is_held = rows.groupby("item")["age"].rank(pct=True) > 2 / 3
+
+    def say(name: str, samples: Any, observed: Any) -> None:
+        lower, upper = np.quantile(samples, [0.05, 0.95], axis=0)
+        inside = np.mean((lower <= observed) & (observed <= upper))
+        print(f"{name}: CRPS {crps(samples, observed).mean():.4f}, {inside:.0%} of {len(observed)} inside", flush=True)
+
+    rng, known, held = np.random.default_rng(0), rows[~is_held], rows[is_held]
+    for name, effects in (
+        ("with", {"uv": {"column": "UV", "log": True}, "heat": "TEMP", "damp": "RH"}),
+        ("without", {}),
+    ):
+        model = {"kind": "wear", "limit": -0.6, "new": 0, "shared_ground": False, "effects": effects}
+        columns, sampler = {role: role for role in ("item", "age", "reading")}, {"chains": 2, "draws": 300, "tune": 250}
+        whole = tc.Study.from_frame(rows, columns=columns, model=model, sampler=sampler)._problem
+        frame = whole.table.frame
+        batch = (frame.groupby("item")["age"].rank(pct=True) > 2 / 3).astype(int)
+        before, grown = whole.variant(frame[batch == 0]), whole.variant(frame.assign(_batch=batch))
+        posterior = sample_once(before, before.spec.tables.sampler, Running(False, cores=1), correlated=True)
+        found = before.model.forecast(posterior.draws(before), grown.model, rng)
+        say(f"Coating {name} the weather", found.samples, found.rows["observed"].to_numpy())
+
+    stress = np.c_[np.log(rows["UV"]), rows[["TEMP", "RH"]]]
+    peer = WienerProcess.fit(known["age"], -known["reading"], known["item"], 0.6, Z=stress[~is_held], y0=0.0)
+    clock = rows.groupby("item")["age"].diff()[is_held] * np.exp((stress[is_held] - peer.stress_ref) @ peer.gamma)
+    steps = rng.normal(peer.mu * clock, peer.sigma * np.sqrt(clock), (1000, len(held)))
+    worn = pd.DataFrame(steps.T).groupby(held["item"].to_numpy()).cumsum().to_numpy().T
+    last = held["item"].map(known.groupby("item")["reading"].last()).to_numpy()
+    say("SurPyval's Wiener process with the weather", last - worn, held["reading"].to_numpy())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--drives", type=int, default=60)
     parser.add_argument("--blind", type=int, default=20, help="how many of them are also fitted without the route")
+    parser.add_argument("--real", type=Path, help="the folder of the resistor and coating data, to fit those instead")
     options = parser.parse_args()
+    if options.real:
+        resistors(options.real)
+        coating(options.real)
+        return
     with tempfile.TemporaryDirectory() as folder:
         report(pd.DataFrame([replicate(n, n < options.blind, Path(folder)) for n in range(options.drives)]))
 

@@ -267,6 +267,7 @@ class Future:
             self.drives,
             self.fitted,
             ages,
+            np.broadcast_to(self.change.margin, len(self.drives.courses))[self.owner],
             left=np.where(self.passed, np.minimum(margin - slope * worn, 0), margin - slope * worn),
             pace=slope,
             mean_wear=wear[..., self.owner].swapaxes(0, 1),
