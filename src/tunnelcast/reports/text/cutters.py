@@ -71,7 +71,9 @@ def advice(plan: Document) -> list[str]:
     sentences = []
     if stop := plan.get("next_stop"):
         names, where = list(map(item_name, plan["change_now"])), at_age(plan, stop["age"])
-        sentences.append(f"Change now: {listing(names, most=20)}." if names else "Change nothing now.")
+        sentences.append(
+            f"Change item{'s' * (len(names) > 1)} {listing(names, most=20)} now." if names else "Change nothing now."
+        )
         left = f"The chance that any item passes its limit before {where} is then {percent(stop['probability_after'])}"
         sooner = (
             f"stop by {at_age(plan, stop['furthest'])}"
@@ -88,7 +90,8 @@ def advice(plan: Document) -> list[str]:
         within, count = _within(plan, campaign), len(campaign["stops"])
         sentences.append(
             f"The cheapest campaign within the risk has {count} stop{'s' * (count > 1)}, the first at "
-            f"{at_age(plan, campaign['stops'][0])}. From this stop on, it changes what is within {within} of its limit."
+            f"{at_age(plan, campaign['stops'][0])}. It changes what is within {within} of its limit, and holds "
+            f"only if that begins now, with about {campaign['changed_now']:.0f} changes."
         )
     elif "safest_campaign" in plan:
         sentences.append("No campaign meets the risk.")
