@@ -42,6 +42,13 @@ def test_every_format_has_a_saved_fit():
     assert {version for version, _ in SAVED} == set(range(1, FORMAT + 1))
 
 
+@pytest.mark.parametrize("name", [name for version, name in SAVED if version == 2])
+def test_a_fit_saved_again_in_a_later_format_keeps_its_model_and_its_numbers(name):
+    old, new = (tc.Fit.load(ROOT / "tests" / "fixtures" / f"format-{version}" / f"{name}.nc") for version in (2, 3))
+    assert new.summary() == old.summary()
+    assert new._record.problem.pinned == old._record.problem.pinned
+
+
 @pytest.mark.parametrize(("version", "name"), SAVED)
 def test_a_fit_of_every_format_opens_answers_and_updates(version, name):
     fit = tc.Fit.load(ROOT / "tests" / "fixtures" / f"format-{version}" / f"{name}.nc")
