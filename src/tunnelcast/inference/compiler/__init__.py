@@ -11,7 +11,7 @@ from tunnelcast.models.common.maths import Array
 from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Sampler
 
-COMPILING = "Compiling this kind of model. Only the first run on a machine compiles; it takes several seconds."
+COMPILING = "Compiling this kind of model. Only the first run on a machine compiles; it takes up to a minute."
 
 
 class CompilerUnavailable(Exception):
