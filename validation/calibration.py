@@ -10,7 +10,7 @@ from scipy import stats
 
 import tunnelcast as tc
 from tunnelcast.inference.record import Record
-from validation import families, lines, simulators
+from validation import cutters, families, lines, simulators
 
 NOT_RANKS = ["ok", "hot_spot", "alarm", "status", "reasons"]
 SAMPLER = {"chains": 2, "draws": 800, "tune": 300}
@@ -177,6 +177,7 @@ CASES["gamma on a line"] = Case(
     {"reach": 7},
     predicted=_count_past_the_limit,
 )
+CASES |= {name: Case(*fields) for name, fields in cutters.CASES.items()}
 
 
 def rank(samples: Any, value: float, rng: np.random.Generator) -> float:

@@ -79,7 +79,7 @@ def _options(
 
 @app.command()
 def example(
-    name: Annotated[str, typer.Argument(help="chengdu, shanghai, wuhan, isfahan, rings or face.")],
+    name: Annotated[str, typer.Argument(help="chengdu, shanghai, wuhan, isfahan, rings, face or cutters.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     as_json: Json = False,
 ) -> None:

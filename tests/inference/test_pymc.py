@@ -25,6 +25,15 @@ FLEET = pd.DataFrame(
     {"machine": RNG.integers(3, size=30), "uptime": RNG.weibull(2, 30), "repair_time": RNG.lognormal(size=30)}
 ).assign(failed=lambda rows: rows.index % 7 > 0)
 THREE = pd.DataFrame(RNG.normal(5, 1, (20, 3)), columns=list("abc")).mask(np.eye(20, 3, dtype=bool))
+CUTTERS = pd.DataFrame(
+    {
+        "item": list("ab") * 4,
+        "age": np.repeat([1, 2, 3, 4], 2),
+        "reading": ["1", "2", "2.5", ">4", "3.2", "1.5", "5", "3~4"],
+        "event": ["", "", "", "replaced", "", "", "broken", ""],
+        "load": [1, 2] * 4,
+    }
+)
 ODD_PRIORS = {
     "pressure.mean": {"distribution": "StudentT", "nu": 4, "mu": 90, "sigma": 5, "upper": 110},
     "pressure.sd": {"distribution": "Gamma", "mu": 9, "sigma": 3},
@@ -41,6 +50,12 @@ def gamma(frame, **model):
 STUDIES = {
     "wear": lambda: variant("chengdu"),
     "wear averaged": lambda: variant("chengdu", model={"scatter": "auto", "copula": "auto"}),
+    "cutters": lambda: tc.Study.from_frame(
+        CUTTERS,
+        columns={role: role for role in ("item", "age", "reading", "event")},
+        data={"read_at_event": "before"},
+        model={"kind": "wear", "limit": 6, "new": 0, "effects": {"load": "load"}},
+    ),
     "gamma averaged": lambda: gamma(simulate(6), time_shape="auto"),
     "gamma": lambda: gamma(simulate(6), item_effects=True),
     "gamma with one rate": lambda: gamma(simulate(6), item_effects=False),

@@ -180,20 +180,19 @@ def test_positions_that_make_no_line_are_refused(change, options, said):
 
 
 def test_the_example_is_fitted_updated_planned_and_reported(tmp_path):
-    """Its study says what happened to the line. The last survey arrives as an update, 3 mm too high."""
+    """Its study says what happened to the line. The last survey arrives as an update."""
     frame = example_parts("rings")[1].query("40 < ring <= 90")
     sampler = {"chains": 2, "draws": 100, "tune": 120, "target_accept": 0.85}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("tunnelcast.inference.sampling.diagnose", lambda *_: exact("Too short to judge."))
         fit = variant("rings", frame.query("years < 12"), sampler=sampler).fit(progress=False)
         fit.save(tmp_path / "fit.nc")
-        last = frame.query("years == 12").eval("convergence_mm = convergence_mm + 3")
-        fit = tc.Fit.load(tmp_path / "fit.nc").update(last, progress=False)
+        fit = tc.Fit.load(tmp_path / "fit.nc").update(frame.query("years == 12"), progress=False)
     results = fit.summary()["results"]
     (spot,) = results["hot_spots"]
     assert (spot["from"], spot["to"]) == pytest.approx((61, 76), abs=2)
-    assert covers(results["survey_offsets"][-1]["offset"], 3)
-    assert results["survey_offsets"][-1]["offset"]["median"] > 1.5
+    assert covers(results["survey_offsets"][2]["offset"], 1.5)
+    assert results["survey_offsets"][2]["offset"]["lower"] > 0
     first = {int(ring["item"]) for ring in fit.plan()["rings_first"]["rings"] if ring["action"] == "treat"}
     assert first
     assert first <= set(range(61, 77)) - {68, 69}

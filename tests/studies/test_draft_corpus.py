@@ -48,7 +48,7 @@ CORPUS = {
     "cases/fleet-column/data.csv": ("ram", "machine=System; age=Time; failed=Event"),
     "cases/log-starts-late/last9.csv": (
         "wear",
-        "item=Cutter No.; age=Chainage|Distance (m); reading=Wear (mm); event=event",
+        "item=Cutter No.; age=Chainage|Distance (m); reading=Wear (mm); event=event; limit=Limit (mm)",
     ),
     "cases/merged-ods/data.ods": ("gamma", PLAIN),
     "cases/midnight/data.csv": ("ram", "start=start; end=end"),

@@ -113,7 +113,8 @@ class Gamma(OnRoute[GammaOptions, GammaResultOptions], Comparable, Staged, Trans
         self.time_shapes = self.mixtures[0].families
         self.item_effects = not self.summarised and self._further(options.item_effects, "item_cv", True)
         drifts = self._further(options.drift, "drift_sd", len(self.surveys.steps) > 0)
-        self.shocks = drifts and self._further(options.shocks, "shock_sd", True)
+        # On a line, what a whole survey shares and the next does not is its offset.
+        self.shocks = drifts and self._further(options.shocks, "shock_sd", "position" not in self.frame)
         self.drift = self._clock(drifts)
         self.line = self._line(drifts)
         structure = (self.time_shapes == ("exponential",), self.item_effects, drifts, len(self.time_shapes) > 1)

@@ -48,6 +48,9 @@ def hot_spots(line: Line, rings: Rings, interval: float) -> list[dict[str, Any]]
         scatter = stats.median_abs_deviation(logs, axis=1, scale="normal").mean()
         is_extreme = logs.mean(axis=0) > scatter * special.ndtri(1 - FALSE_ALARM / len(own))
         is_fast = (ratio > FAST).mean(axis=0) >= SURE
+        for surge in (each for each in line.surges if each.component == index):
+            fast = np.flatnonzero(is_fast & own["position"].between(surge.first, surge.last))
+            is_fast[fast.min(initial=len(own)) : fast.max(initial=0)] = True  # One surge is one hot spot.
         # A strengthened ring, or one in doubt, does not cut a stretch in two.
         is_open = np.flatnonzero(own["strengthened"] == np.inf)
         runs, _ = ndimage.label(ndimage.binary_closing(np.pad(is_fast[is_open], 2), np.ones(3))[2:-2])

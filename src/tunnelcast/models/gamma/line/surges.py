@@ -37,7 +37,7 @@ def find_surges(component: int, levels: pd.DataFrame) -> list[Surge]:
     usual = _usual_level(levels)
     clock, excess = _smoothed(ages, usual), levels.to_numpy() - usual[:, None]
     onsets = np.unique(np.linspace(1, len(ages) - 2, MOST_ONSETS).round().astype(int))
-    before, after, scores = np.array([_paces(excess, clock, onset) for onset in onsets]).transpose(1, 0, 2)
+    before, after, change, scores = np.array([_paces(excess, clock, onset) for onset in onsets]).transpose(1, 0, 2)
     threshold = special.ndtri(1 - FALSE_ALARM / (2 * scores.size))
     surges, is_open = [], np.ones(len(positions), bool)
     for _ in range(MOST_SURGES):
@@ -53,6 +53,7 @@ def find_surges(component: int, levels: pd.DataFrame) -> list[Surge]:
         stretch = widened if is_surge else stretch
         is_open[stretch] = False
         if is_surge:
+            row = int(np.nansum(change[:, stretch], axis=1).argmax())  # The step that fits best, by least squares.
             factor = np.nanmean(after[row, stretch]) / max(np.nanmean(before[row, stretch]), 0.3)
             first, last = positions[stretch][[0, -1]]
             surges.append(Surge(component, first, last, ages[onsets[row]], float(np.clip(factor, *FACTORS))))
@@ -75,20 +76,20 @@ def _smoothed(ages: Array, usual: Array) -> Array:
     return curve * max(np.polyfit(curve, usual, 1)[0], 1e-9 * (np.ptp(usual) or 1))
 
 
-def _paces(excess: Array, clock: Array, onset: int) -> tuple[Array, Array, Array]:
-    """Each ring's pace over the line's, before the onset and after it, and their difference in robust sds."""
+def _paces(excess: Array, clock: Array, onset: int) -> tuple[Array, Array, Array, Array]:
+    """Each ring's pace over the line's, before the onset and after it; their weighted difference; and that in sds."""
     is_read, rings = ~np.isnan(excess), np.arange(excess.shape[1])
     first, last = is_read.argmax(axis=0), len(excess) - 1 - is_read[::-1].argmax(axis=0)
     turn = onset - is_read[onset::-1].argmax(axis=0)
     usable = (first < turn) & (turn < last) & is_read[turn, rings]
     if usable.sum() < FEWEST_RINGS:
-        return (np.full(len(rings), np.nan),) * 3
+        return (np.full(len(rings), np.nan),) * 4
     early, late = (np.where(usable, clock[end] - clock[begin], np.nan) for begin, end in ((first, turn), (turn, last)))
     before = 1 + (excess[turn, rings] - excess[first, rings]) / early
     after = 1 + (excess[last, rings] - excess[turn, rings]) / late
     change = (after - before) / np.sqrt(1 / early + 1 / late)
     spread = _spread(change[usable], 1) or np.nanstd(change) or 1.0
-    return before, after, (change - np.nanmedian(change)) / spread
+    return before, after, change, (change - np.nanmedian(change)) / spread
 
 
 def _strongest(scores: Array, is_open: Array) -> tuple[float, slice]:
