@@ -37,9 +37,13 @@ def pinned_before_long_tails(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def pinned_before_shocks(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """A drifting gamma fit that was saved before it had shocks goes on without them."""
+    """A drifting gamma fit that was saved before it had shocks, and a future that leans, goes on without them."""
     used = summary["model"]
-    return {"shocks": False} if summary["kind"] == "gamma" and used.get("drift") and "shocks" not in used else {}
+    return (
+        {"shocks": False, "leaning": False}
+        if summary["kind"] == "gamma" and used.get("drift") and "shocks" not in used
+        else {}
+    )
 
 
 def pinned_before_running_in_ended(summary: Mapping[str, Any], spec: Spec) -> dict[str, Any]:

@@ -26,6 +26,7 @@ MOST_CELLS = 12
 FUTURE_EDGES = np.array([1.05, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5, 3, 4, 5, 7, 10, 15, 25, 50, 100, 1000])
 MOST_SLOWING, MOST_SPEEDING = 1.0, 2.3  # of the log pace ahead, by g: to about a third, and to ten times
 BENDING = 8.0  # how much more drift is expected per unit of (exponent − 1)²
+EVEN = (1.0, 1.0)  # no leaning
 WIDEST = 15.0  # log pace
 
 
@@ -39,7 +40,7 @@ class Wandering:
     slope_memory: float  # in log age
     trend_freedom: int = 1  # of the Student's t that is the trend's prior
     trend_width: float = 1.0  # a factor on its scale
-    leaning: tuple[float, float] = (1.0, 1.0)  # factors on what is new in g ahead, where it speeds up and slows down
+    leaning: tuple[float, float] = EVEN  # factors on what is new in g ahead, where it speeds up and slows down
 
     def variogram(self, distance: Array) -> Array:
         """The variance of the change in g over a distance in log age."""
@@ -208,6 +209,10 @@ class Drift:
         labels = [f"{names[line]}, shape {shape + 1}" for line, shape in np.argwhere(used)]
         fresh, shocks = np.array([(line.fresh, line.shocks) for line in lines]).swapaxes(0, 1)
         return cls(edges, data, labels, log_age, shapes, fresh, shocks, wandering)
+
+    @property
+    def leans(self) -> bool:
+        return self.wandering.leaning != EVEN
 
     def moments(self, line: Array, age: Array) -> Moments:
         """For ages in the past."""

@@ -19,6 +19,8 @@ class GammaDrift(Drift):
         Their share is the greater, the fewer intervals have put the shape to the test.
         """
         values = super().with_future(draws, rng).values
+        if not self.leans:
+            return Draws(values)
         seen = np.count_nonzero(self.data.share, axis=1)[:, None]  # (line, 1)
         chance = np.minimum(UNTESTED / np.maximum(seen - 1, 1), MOST_LEVELLING)
         exponent, pace, length = values["exponent"][..., None].clip(FLATTEST), values["pace"], np.diff(self.edges)

@@ -168,7 +168,7 @@ class Gamma(OnRoute[GammaOptions, GammaResultOptions], Comparable, Staged, Trans
 
     def _clock(self, drifts: bool) -> Drift | None:
         is_paced = self.conditions is not None and has_shared_effects(self.conditions)
-        drift = self.surveys.drift(self.reference_age(0) or 1.0) if drifts or is_paced else None
+        drift = self.surveys.drift(self.reference_age(0) or 1.0, self.options.leaning) if drifts or is_paced else None
         return PacedDrift.beside(drift, self.conditions) if drift and self.conditions and is_paced else drift
 
     def _note_effects(self, conditions: Conditions) -> None:

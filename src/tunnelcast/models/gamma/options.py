@@ -33,6 +33,7 @@ class GammaOptions(PathOptions, EffectOptions):
     noise: bool | None = None
     item_effects: bool | None = None
     shocks: bool | None = None
+    leaning: bool = True
     start: float | dict[str, float] | Annotated[str, one_of("first")] | None = None
     spacing: Positive | None = None
     service_levels: Levels | dict[str, Levels] | None = None

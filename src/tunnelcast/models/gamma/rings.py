@@ -85,7 +85,7 @@ class Rings:
             level = level * (shares / shares.groupby(owner).transform("mean")).to_numpy().T
         elif density.item_effects:
             rate = rng.gamma(process.item_shape + total) / (process.item_shape / rate + level)
-        if density.drifts and density.item_effects:
+        if drift and drift.leans and density.drifts and density.item_effects:
             rate = rate * own_changes(spread.values["item_cv"][:, owner], rng)
         scores = stratified_scores(total.shape, rng)
         return cls(items, surveys.sign[owner], spread, process, level, rate, scores, stands_for)

@@ -1,7 +1,7 @@
 """From readings or published summaries to increments."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from tunnelcast.errors import InputError
 from tunnelcast.models.common.conditions import log_pace
-from tunnelcast.models.common.drift import STRUCTURE, Drift
+from tunnelcast.models.common.drift import EVEN, STRUCTURE, Drift
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.paths import Course, Paths, per_component
 from tunnelcast.models.density import Arrays
@@ -122,7 +122,7 @@ class Surveys:
         grid[step, path] = values
         return grid
 
-    def drift(self, span: float) -> Drift:
+    def drift(self, span: float, leaning: bool) -> Drift:
         steps, names = self.steps, self.paths.components
         runs = pd.DataFrame(
             {
@@ -132,4 +132,5 @@ class Surveys:
                 "change": steps["rise"] * steps.get("count", 1),
             }
         )
-        return GammaDrift.of(runs, names, np.arange(len(names)), span, STRUCTURE)
+        wandering = STRUCTURE if leaning else replace(STRUCTURE, leaning=EVEN)
+        return GammaDrift.of(runs, names, np.arange(len(names)), span, wandering)
