@@ -10,6 +10,7 @@ from tunnelcast.errors import listing, nearest
 from tunnelcast.models.common.conditions import INTERVAL, ROUTE, Conditions
 from tunnelcast.models.common.effects import Ahead, Effects, Factor, Site
 from tunnelcast.models.common.maths import Array
+from tunnelcast.priors.prior import Prior
 
 CONFOUNDED = 0.95  # the share of a term's variance that the other effects explain
 BEYOND = 0.25  # of the range met
@@ -71,10 +72,14 @@ def _unmet(factor: Factor, value: object) -> str:
     return f"a {factor.name} of {value:.4g}, well outside the range met so far. The forecast there extrapolates."
 
 
-def confounded_flags(effects: Effects, met: Array, component: Array, settled: Sequence[str]) -> list[str]:
-    """`component` is that of each row of `met`. The `settled` terms do not rest on these data."""
+def confounded_flags(
+    effects: Effects, met: Array, component: Array, site: Site, given: Mapping[str, Prior]
+) -> list[str]:
+    """`component` is that of each row of `met`, and `given` has the priors that do not come from defaults."""
     if not len(met):
         return []
+    fixed = [each.name for each in effects.parameters() if each.default and each.default.fixed is not None]
+    settled = [*site.informed, *(name for name in fixed if name not in given)]  # These do not rest on these data.
     blocks: Mapping[str, Array] = {name: met[:, _columns(effects, name)] for name in effects.factors}
     varying = {name: _within(block, component) for name, block in blocks.items()}
     open_terms = {

@@ -12,6 +12,9 @@ from tunnelcast.models.gamma.noisy_density import NoisyDensity
 from tunnelcast.models.gamma.surveys import AGES, Surveys
 
 MOST_STEPS = 3000
+NO_OUTLIERS = Assumption(
+    "outliers", "No increment is far larger than the process allows", "Look for typing errors or damage.", tails
+)
 
 
 def posterior_checks(
@@ -49,9 +52,7 @@ def posterior_checks(
     real = standardised(steps["rise"].to_numpy())
     copy = standardised(rng.gamma(shape) / (process.rate * pace) + error - before)
     assumptions = [
-        Assumption(
-            "outliers", "No increment is far larger than the process allows", "Look for typing errors or damage.", tails
-        ),
+        NO_OUTLIERS,
         Assumption(
             "time-shape",
             "The mean follows the time shape, with no shock common to a survey",

@@ -174,12 +174,8 @@ class Gamma(OnRoute[GammaOptions, GammaResultOptions], Comparable, Staged, Trans
     def _note_effects(self, conditions: Conditions) -> None:
         steps, route = self.surveys.steps, self.site.route
         self.effects_met = met = met_design(conditions, steps)
-        fixed = [
-            each.name for each in conditions.effects.parameters() if each.default and each.default.fixed is not None
-        ]
-        settled = [*self.site.informed, *(name for name in fixed if name not in self.given)]
         self.flags += unmet_flags(conditions, met, self.frame["age"].max(), self.site, self.units.get("age", ""))
-        self.flags += confounded_flags(conditions.effects, met, steps["index"].to_numpy(), settled)
+        self.flags += confounded_flags(conditions.effects, met, steps["index"].to_numpy(), self.site, self.given)
         self.choices["effects"] = dict(conditions.scope)
         if route is not None:
             self.choices["route"] = {"file": route.name, "boundary_sd": route.boundary_sd}

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from tunnelcast.models.common.checks import Assumption, Check, persistence, tails
+from tunnelcast.models.common.checks import Assumption, Check, persistence
 from tunnelcast.models.common.drift import Drift
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.common.paths import observed_readings
 from tunnelcast.models.density import Arrays, Draws, Observed
+from tunnelcast.models.gamma.checks import NO_OUTLIERS
 from tunnelcast.models.gamma.line.data import Line, LineData
 from tunnelcast.models.gamma.line.density import LineDensity, neighbour_correlation
 from tunnelcast.models.gamma.line.offsets import offsets
@@ -70,9 +71,7 @@ def line_checks(
             found.append((surprise / np.sqrt(variance)).transpose(0, 2, 1)[:, is_read])
     follows = np.nonzero(is_read)[1] > 0
     assumptions = [
-        Assumption(
-            "outliers", "No increment is far larger than the process allows", "Look for typing errors or damage.", tails
-        ),
+        NO_OUTLIERS,
         Assumption(
             "pace",
             "Each ring keeps to its pace, or changes it with its neighbours",

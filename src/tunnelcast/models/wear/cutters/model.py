@@ -215,9 +215,9 @@ class Cutters(Wear):
                 self.doubts += misspelt(self.frame, role_of(name)).values()
         now = min(stops[-1] for stops in self.drives.stops.values())
         self.flags += unmet_flags(self.conditions, self.rough.design, now, self.site, unit)
-        fixed = [each.name for each in effects.parameters() if each.default and each.default.fixed is not None]
-        settled = [*self.site.informed, *(name for name in fixed if name not in self.given)]
-        self.flags += confounded_flags(effects, self.rough.design, self.rough.steps["index"].to_numpy(), settled)
+        self.flags += confounded_flags(
+            effects, self.rough.design, self.rough.steps["index"].to_numpy(), self.site, self.given
+        )
         if self.starts_worn and any(self._starts_unseen(name) for name in self.components):
             self.warnings.append("No item was read when new, so little is known of a new one. Give new under [model].")
 
