@@ -17,6 +17,8 @@ import typer
 import tunnelcast as tc
 from tunnelcast.reports.content import Block, Paragraph
 from tunnelcast.reports.render.terminal import show
+from tunnelcast.reports.summary import notes
+from tunnelcast.reports.summary import summary as summary_blocks
 from tunnelcast.reports.text import common
 
 BAD_INPUT, FAILED_DIAGNOSTICS = 2, 3
@@ -32,10 +34,11 @@ app = typer.Typer(
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A study's TOML file.")]
 FitFile = Annotated[Path, typer.Argument(metavar="FIT", help="A saved fit.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document on standard output.")]
+Full = Annotated[bool, typer.Option("--full", help="Print every table after the answer.")]
 Seed = Annotated[int | None, typer.Option(min=0, help="Seed for all randomness. Default: the study's, or 1.")]
 Questions = Annotated[
     Path | None,
-    typer.Option("--study", help="Take [results], [maintenance] and [plan] from this file; no refit."),
+    typer.Option("--study", help="Take [results], [maintenance], [plan] and [review] from this file; no refit."),
 ]
 
 
@@ -50,6 +53,15 @@ def _tell(document: Mapping[str, Any], as_json: bool, words: Callable[[Any], Seq
         show(words(document))
     for warning in document.get("warnings", ()):
         _note(warning, "Warning:")
+
+
+def _answer(document: Mapping[str, Any], action: str | None, full: bool) -> None:
+    """JSON if there is no `action`. Otherwise the notes come first, so that the answer stays on the screen."""
+    if action is None:
+        return _tell(document, True, lambda _: [])
+    for note in notes(document):
+        _note(note, "Warning:")
+    show(summary_blocks(document, action, full))
 
 
 def _written(paths: Sequence[Path], as_json: bool) -> None:
@@ -95,7 +107,7 @@ def init(
     output: Annotated[Path | None, typer.Option("-o", "--output", help="Default: standard output.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Draft a commented study from the file's own values, and say what was guessed."""
+    """Draft a study from your file, and say what was guessed."""
     from tunnelcast.files import write_atomically
     from tunnelcast.studies.drafting.study import draft
 
@@ -143,9 +155,10 @@ def fit(
     split: Annotated[str | None, typer.Option(metavar="COLUMN", help="One fit for each value of this column.")] = None,
     workers: Annotated[int | None, typer.Option(min=1, help="Fits at once. Default: one per core.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    full: Full = False,
     as_json: Json = False,
 ) -> None:
-    """Sample the posterior, save the fit and print its summary."""
+    """Fit the study, save the fit and print the answer."""
     from tunnelcast.reports.text.network import network_summary
     from tunnelcast.storage.fitfile import guard_target
 
@@ -161,19 +174,22 @@ def fit(
         return _tell(study.classical(), as_json, common.classical_summary)
     guard_target(target := output or studies[0].with_suffix(".nc"))
     fitted = study.fit(seed=seed)
+    action = None if as_json else fitted._action()
     fitted.save(target)
-    _tell(fitted.summary(), as_json, common.summary)
+    _answer(fitted.summary(), action, full)
     _note(f"Saved {target}")
     raise typer.Exit(0 if fitted.ok else FAILED_DIAGNOSTICS)
 
 
 @app.command()
-def summary(fit: FitFile, study: Questions = None, as_json: Json = False) -> None:
-    """Print a fit's summary again."""
-    from tunnelcast.storage.fitfile import is_current, read_summary
+def summary(fit: FitFile, study: Questions = None, full: Full = False, as_json: Json = False) -> None:
+    """Print a fit's answer again, or with --full every table."""
+    from tunnelcast.storage.fitfile import is_current, read_action, read_summary
 
-    document = read_summary(fit) if study is None and is_current(fit) else _open(fit, study).summary()
-    _tell(document, as_json, common.summary)
+    if study is None and is_current(fit) and (as_json or read_action(fit)):
+        return _answer(read_summary(fit), None if as_json else read_action(fit), full)
+    fitted = _open(fit, study)
+    _answer(fitted.summary(), None if as_json else fitted._action(), full)
 
 
 @app.command()
@@ -185,22 +201,22 @@ def update(
     replace: Annotated[bool, typer.Option("--replace", help="DATA is the whole table: drop rows it lacks.")] = False,
     append: Annotated[bool, typer.Option("--append", help="Every row of this log is a new event.")] = False,
     study: Annotated[Path | None, typer.Option(help="Read DATA, and any route, by this study, not the fit's.")] = None,
+    full: Full = False,
     as_json: Json = False,
 ) -> None:
     """Add an inspection, and say what changed."""
-    from tunnelcast.reports.text.updates import update_summary
     from tunnelcast.storage.fitfile import guard_target
     from tunnelcast.storage.locks import locked
 
     guard_target(target := output or fit)
     with locked(target) if target.exists() else nullcontext():
         fitted = tc.Fit.load(fit).update(data, correct=correct, replace=replace, append=append, study=study)
-        document = fitted.summary()
+        document, action = fitted.summary(), None if as_json else fitted._action()
         if target != fit or any(document["update"].get(key) for key in ("added", "corrected", "removed", "new_route")):
             fitted.save(target)
             _note(f"Saved {target}")
     document["warnings"] = list(dict.fromkeys([*document["warnings"], *document["update"]["notes"]]))
-    _tell(document, as_json, update_summary)
+    _answer(document, action, full)
     raise typer.Exit(0 if fitted.ok else FAILED_DIAGNOSTICS)
 
 
@@ -219,7 +235,7 @@ def compare(
     seed: Seed = None,
     as_json: Json = False,
 ) -> None:
-    """Rank the candidate families by cross-validation, beside AIC and BIC."""
+    """Rank the candidate distributions by how well they predict."""
     from tunnelcast.reports.text.comparison import comparison
 
     _tell(tc.Study.load(study).compare(only=only, seed=seed), as_json, comparison)
@@ -227,10 +243,18 @@ def compare(
 
 @app.command()
 def plan(fit: FitFile, study: Questions = None, as_json: Json = False) -> None:
-    """Find the best maintenance policy or the next intervention, and rank what-ifs."""
+    """Say what to do and by when, and rank the what-ifs."""
+    from tunnelcast.decisions import planner
+    from tunnelcast.reports.action import action_for
+    from tunnelcast.reports.names import in_plain_names
     from tunnelcast.reports.text.plans import plan_summary
 
-    _tell(_open(fit, study).plan(), as_json, plan_summary)
+    made = planner.plan(record := _open(fit, study)._record)
+    _tell(
+        made.document,
+        as_json,
+        lambda plan: in_plain_names(plan_summary(plan, action_for(record, made)), record.document),
+    )
 
 
 @app.command()
@@ -244,13 +268,14 @@ def report(
     ] = None,
     title: Annotated[str | None, typer.Option(help="The review's title.")] = None,
     brief: Annotated[bool, typer.Option("--brief", help="The risk register and each asset's answer alone.")] = False,
+    paper: Annotated[str, typer.Option(help="The size of a PDF's pages: a4 or letter.")] = "a4",
     study: Questions = None,
     as_json: Json = False,
 ) -> None:
     """Write the risk review, or export its tables."""
     target = output or fits[0].with_suffix(".html")
     paths = [each for path in fits for each in (sorted(path.glob("*.nc")) if path.is_dir() else [path])]
-    _written(tc.report([_open(path, study) for path in paths], target, title=title, brief=brief), as_json)
+    _written(tc.report([_open(path, study) for path in paths], target, title=title, brief=brief, paper=paper), as_json)
 
 
 @app.command()
@@ -259,7 +284,10 @@ def trace(
     output: Annotated[Path, typer.Option("-o", "--output", help="A .nc file, which is a fit too.")],
     as_json: Json = False,
 ) -> None:
-    """Write the whole ArviZ tree: with the prior, the predictive draws and the log-likelihood."""
+    """Write the whole ArviZ tree.
+
+    It has the prior, the predictive draws and the log-likelihood.
+    """
     tc.Fit.load(fit).save(output, full=True)
     _written([output], as_json)
 

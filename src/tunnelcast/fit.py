@@ -17,7 +17,9 @@ from tunnelcast.errors import InputError, listing
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.update import update
-from tunnelcast.reports.text import common
+from tunnelcast.reports.action import advise
+from tunnelcast.reports.answer import headline
+from tunnelcast.reports.summary import with_notes
 from tunnelcast.storage import records
 from tunnelcast.studies.spec import Spec
 from tunnelcast.studies.studyfile import read_tables, route_file
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 
 STATISTICS = ["mean", "median", "lower", "upper"]
 FITTED = ("model", "priors", "route")
-ASKED = ("results", "maintenance", "plan")
+ASKED = ("results", "maintenance", "plan", "review")
 
 
 class Fit:
@@ -46,6 +48,12 @@ class Fit:
 
     def __init__(self, record: Record, change: Mapping[str, Any] | None = None) -> None:
         self._record, self._change = record, change
+        self._known_action: str | None = None
+
+    def _action(self) -> str:
+        """It takes a plan, so it is worked out when first shown. From then on it is saved with the fit."""
+        self._known_action = self._known_action or advise(self._record, brief=True).action
+        return self._known_action
 
     @classmethod
     def load(cls, path: str | Path) -> "Fit":
@@ -82,7 +90,7 @@ class Fit:
         --------
         >>> fit.save("fit.nc")
         """
-        records.save(self._record, Path(path), full)
+        records.save(self._record, Path(path), full, self._known_action)
 
     @property
     def ok(self) -> bool:
@@ -217,7 +225,7 @@ class Fit:
         Parameters
         ----------
         study
-            A study's file or tables. Its [results], [maintenance] and [plan] replace the fit's.
+            A study's file or tables. Its [results], [maintenance], [plan] and [review] replace the fit's.
 
         Returns
         -------
@@ -292,13 +300,15 @@ class Fit:
         blocks = (block for _, block in walk(review([self._record]).sections))
         return {block.name: draw(block) for block in blocks if isinstance(block, Picture)}
 
-    def report(self, path: str | Path) -> list[Path]:
+    def report(self, path: str | Path, *, paper: str = "a4") -> list[Path]:
         """Write this fit's review.
 
         Parameters
         ----------
         path
             The file to write. Its suffix gives the format: .html or .pdf, or .xlsx or .csv for the tables.
+        paper
+            The size of a PDF's pages: "a4" or "letter".
 
         Returns
         -------
@@ -310,23 +320,25 @@ class Fit:
         >>> [path.name for path in fit.report("review.html")]
         ['review.html']
         """
-        return report([self], path)
+        return report([self], path, paper=paper)
 
     def __str__(self) -> str:
         from tunnelcast.reports.render.terminal import as_text
 
-        return as_text(common.summary(self._record.document, warnings=True))
+        return as_text(with_notes(self._record.document, self._action()))
 
     def __repr__(self) -> str:
-        return f"<Fit {self._record.document['title']!r}. {common.headline(self._record.document)}>"
+        return f"<Fit {self._record.document['title']!r}. {headline(self._record.document)}>"
 
     def _repr_html_(self) -> str:
         from tunnelcast.reports.render.html import html_fragment
 
-        return html_fragment(common.summary(self._record.document, warnings=True))
+        return html_fragment(with_notes(self._record.document, self._action()))
 
 
-def report(fits: Sequence[Fit], path: str | Path, *, title: str | None = None, brief: bool = False) -> list[Path]:
+def report(
+    fits: Sequence[Fit], path: str | Path, *, title: str | None = None, brief: bool = False, paper: str = "a4"
+) -> list[Path]:
     """Write one review of many fits.
 
     Parameters
@@ -339,6 +351,8 @@ def report(fits: Sequence[Fit], path: str | Path, *, title: str | None = None, b
         In place of the usual title.
     brief
         Keep only the risk register and each asset's answer.
+    paper
+        The size of a PDF's pages: "a4" or "letter".
 
     Returns
     -------
@@ -352,7 +366,7 @@ def report(fits: Sequence[Fit], path: str | Path, *, title: str | None = None, b
     """
     from tunnelcast.reports.review import write_review
 
-    written, remarks = write_review([fit._record for fit in fits], Path(path), title, brief)
+    written, remarks = write_review([fit._record for fit in fits], Path(path), title, brief, paper)
     for remark in remarks:
         warnings.warn(remark, stacklevel=2)
     return written

@@ -16,6 +16,7 @@ from tunnelcast.data.table import BOOKKEEPING, Layout, Role
 from tunnelcast.data.tables.reader import read_table
 from tunnelcast.decisions.planner import planner
 from tunnelcast.errors import InputError
+from tunnelcast.inference.governing import governing
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.workers import run_jobs
@@ -115,6 +116,7 @@ def _entry(member: _Member, status: str, outcome: Any) -> dict[str, Any]:
         return entry | {
             "ok": outcome["diagnostics"]["ok"],
             **{key: outcome[key] for key in ("headline", "acceptance", "flags")},
+            "governing": governing(outcome),
         }
     cause = (
         str(outcome) if isinstance(outcome, InputError) else f"The fit stopped ({type(outcome).__name__}: {outcome})."

@@ -226,7 +226,7 @@ def test_not_shown_reaches_json_terminal_and_register_and_can_be_overruled(fitte
     fit.save(tmp_path / "fit.nc")
     found = run_json("summary", tmp_path / "fit.nc")["acceptance"]
     assert (found["status"], found["met"], [each["id"] for each in found["reasons"]]) == ("not shown", False, ["sign"])
-    assert "Criterion not shown" in run("summary", tmp_path / "fit.nc").stdout
+    assert ": Not shown" in run("summary", tmp_path / "fit.nc").stdout
 
     overruled = fit.asking({"results": CAP | {"overrule": ["sign"]}})
     assert overruled.summary()["acceptance"]["met"]

@@ -8,7 +8,7 @@ import tunnelcast as tc
 from tests.support import example_parts, variant
 from tunnelcast.inference.sensitivity import LEANS, prior_sensitivity
 from tunnelcast.reports.content import Card, Picture, walk
-from tunnelcast.reports.numbers import estimate
+from tunnelcast.reports.numbers import estimate, rare
 from tunnelcast.reports.review import review
 
 EXAMPLES = ["wuhan", "shanghai", "isfahan", "chengdu"]
@@ -22,13 +22,29 @@ def test_one_review_of_the_four_examples_opens_in_a_browser(fitted, open_in_brow
     assert (page.errors, page.requests) == ([], [])
     assert not page.overflow
     assert page.text.index("Chengdu") < page.text.index("Wuhan")
-    for words in ("Not met", "Intervene by", "synthetic", "Far extrapolation", "Sensitivity to the priors", "--seed 1"):
+    for words in (
+        "Not met",
+        "Inspect the screw conveyor by",
+        "synthetic",
+        "Far extrapolation",
+        "Sensitivity to the priors",
+        "--seed 1",
+    ):
         assert words in page.text
 
 
 def test_a_pdf_review_has_pages(fitted, tmp_path):
     fitted("isfahan").report(tmp_path / "review.pdf")
     assert len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "review.pdf").read_bytes())) >= 6
+
+
+@pytest.mark.parametrize(("paper", "size"), [("a4", (595, 842)), ("Letter", (612, 792))])
+def test_a_pdf_has_the_paper_that_is_asked_for(fitted, paper, size, tmp_path):
+    tc.report([fitted("isfahan")], tmp_path / "review.pdf", brief=True, paper=paper)
+    box = re.search(rb"/MediaBox\s*\[0 0 ([\d.]+) ([\d.]+)", (tmp_path / "review.pdf").read_bytes())
+    assert tuple(round(float(side)) for side in box.groups()) == size
+    with pytest.raises(tc.InputError, match="Did you mean 'letter'"):
+        fitted("isfahan").report(tmp_path / "review.pdf", paper="leter")
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -81,8 +97,19 @@ def test_a_result_leans_on_a_prior_that_conflicts_with_the_data(fitted):
         ((3991.9, 3702.3, 4359.6), "4000 (3700 to 4400)"),
         ((0.45113, 0.44507, 0.45711), "0.451 (0.445 to 0.457)"),
         ((2.1e-5, 3.3e-7, 1.24e-4), "2e-5 (3e-7 to 1.2e-4)"),
+        ((4.1e-4, 9.6e-5, 1.9e-3), "0.0004 (0.0001 to 0.0019)"),
+        ((1.0, 1.0, 1.0), "1"),
         ((12.34, 8.76, None), "12 (8.8 to never)"),
     ],
 )
 def test_digits_follow_the_uncertainty(bounds, text):
     assert estimate(dict(zip(("median", "lower", "upper"), bounds, strict=True))) == text
+
+
+@pytest.mark.parametrize(
+    ("bounds", "text"),
+    [((1e-93, 4e-122, 1.3e-70), "under 1e-12"), ((2.3e-9, 0.0, 1.4e-6), "2e-9 (under 1e-12 to 1e-6)")],
+)
+def test_no_probability_is_smaller_than_can_be_known(bounds, text):
+    shown = rare(dict(zip(("median", "lower", "upper"), bounds, strict=True)))
+    assert (shown.text, shown.values) == (text, bounds)

@@ -79,9 +79,10 @@ def plan(record: Record, asked: WearPlan) -> Plan:
     changes = ChangePlanner(future, asked, risk, reach, wanted.interval, at)
     document |= changes.document()
     forecaster = replace(forecaster, draws=forecaster.draws.thin(BAND_DRAWS))
-    before = _lives(forecaster, future, wanted)
-    trials = _usual_what_ifs(model) if asked.what_if is None else asked.what_if
-    tried = [_try(trial, model, forecaster, future, before, wanted, changes) for trial in trials]
+    tried = []
+    if trials := _usual_what_ifs(model) if asked.what_if is None else asked.what_if:
+        before = _lives(forecaster, future, wanted)
+        tried = [_try(trial, model, forecaster, future, before, wanted, changes) for trial in trials]
     tried.sort(key=lambda each: -np.nan_to_num(each["gain"]["mean"]))
     doubt = f"A risk of {risk:g} rests on a handful of simulated futures, and on the model's far tail."
     warnings = [*changes.warnings, *[doubt] * (risk * forecaster.count < 16)]

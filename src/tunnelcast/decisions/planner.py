@@ -20,8 +20,11 @@ if TYPE_CHECKING:
     from tunnelcast.models.wear.model import Wear
 
 
-def planner(problem: Problem) -> Callable[[Record], Plan] | None:
-    """The kind's planner, with the study's [plan] and [maintenance] checked and bound. None if it has none."""
+def planner(problem: Problem, brief: bool = False) -> Callable[[Record], Plan] | None:
+    """The kind's planner, with the study's [plan] and [maintenance] checked and bound. None if it has none.
+
+    A `brief` plan leaves out the what-ifs and the searches, which can take minutes.
+    """
     spec = problem.spec
     _ = problem.model  # It checks that chainages lie on the drive.
     asked, maintenance, place = spec.asked("plan"), spec.asked("maintenance"), f"{spec.place} [plan]"
@@ -33,7 +36,7 @@ def planner(problem: Problem) -> Callable[[Record], Plan] | None:
         )
         if terms is not None:
             lining.maintained(cast("Gamma", problem.model), terms)
-        return partial(lining.plan, horizon=validate(Horizon, asked, place), maintenance=terms)
+        return partial(lining.plan, horizon=validate(Horizon, asked, place), maintenance=None if brief else terms)
     if maintenance is not None:
         raise InputError(f'{spec.place} [maintenance]: it is for kind = "gamma". Remove it.')
     if spec.kind == "wear":
@@ -43,7 +46,8 @@ def planner(problem: Problem) -> Callable[[Record], Plan] | None:
         wear_plan.check(wear_plan.settled(cast("LifeResultOptions", spec.wanted))[1], place)
         for trial in wear_plan.what_if or ():
             intervention.change_of(trial, cast("Wear", problem.model))
-        return partial(intervention.plan, asked=wear_plan)
+        left_out = {"what_if": (), "costs": None} if brief else {}
+        return partial(intervention.plan, asked=wear_plan.model_copy(update=left_out))
     if spec.kind == "ram":
         from tunnelcast.decisions import availability
 
@@ -53,8 +57,8 @@ def planner(problem: Problem) -> Callable[[Record], Plan] | None:
     return None
 
 
-def plan(record: Record) -> Plan:
-    make, fit = planner(record.problem), record.document
+def plan(record: Record, brief: bool = False) -> Plan:
+    make, fit = planner(record.problem, brief), record.document
     if make is None:
         raise Unavailable(
             f"A {fit['kind']} fit has no plan. Its summary holds the failure probability against any criterion."

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
+from tunnelcast.inference.governing import governing
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.sampling import Posterior, sample
 from tunnelcast.inference.summary import Document, Summary, summarise
@@ -35,6 +36,7 @@ class Record:
             "sources": [asdict(source) for source in problem.table.sources],
             "rows": len(problem.table.frame),
             "headline": summary.document["headline"],
+            "governing": governing(summary.document),
             "ok": posterior.diagnostics["ok"],
         } | entry
         versions = {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
@@ -48,5 +50,6 @@ class Record:
         """The same posterior under other tables of the study, such as [results]."""
         spec = Spec.parse(self.problem.spec.stated | tables, place)
         problem = replace(self.problem, spec=spec)
-        same = (spec.wanted, spec.tables.caveats) == (self.problem.spec.wanted, self.problem.spec.tables.caveats)
+        before, after = ((each.wanted, each.tables.caveats, each.tables.review) for each in (self.problem.spec, spec))
+        same = before == after
         return replace(self, problem=problem, summary=self.summary if same else summarise(problem, self.posterior))

@@ -14,6 +14,7 @@ from tunnelcast.errors import listing, nearest
 from tunnelcast.inference.sampling import Posterior
 from tunnelcast.inference.verdict import fit_doubts, verdict
 from tunnelcast.models.base import Unavailable
+from tunnelcast.models.common.doubts import Caution, Flag
 from tunnelcast.models.common.mixture import weights_of, with_likeliest
 from tunnelcast.models.common.quantities import BOUNDS, jsonable, medians, quantity
 from tunnelcast.studies.doubts import data_doubts, unnamed
@@ -34,8 +35,11 @@ def generator(problem: Problem, stream: int = 0) -> np.random.Generator:
     return np.random.default_rng([problem.spec.tables.sampler.seed, stream])
 
 
-def _heading(problem: Problem, flags: list[str], warnings: list[str]) -> Document:
-    """The keys that every document has. `flags` repeats the warnings that belong on page one."""
+def _heading(problem: Problem, flags: list[Flag], warnings: list[str]) -> Document:
+    """The keys that every document has. `flags` repeats the warnings that belong on page one.
+
+    `cautions` has the same, each in its parts.
+    """
     tables, model = problem.spec.tables, problem.model
     warnings = warnings + [
         f"The column '{header}' is not used, so rows that differ in it are pooled. Map it under [data] columns."
@@ -47,13 +51,17 @@ def _heading(problem: Problem, flags: list[str], warnings: list[str]) -> Documen
         for role in tables.data.units
         if role not in roles and tables.data.columns
     ]
-    synthetic = ["The data are synthetic: simulated, not measured."] * tables.data.synthetic
+    synthetic = [Caution("synthetic", "The data are synthetic: simulated, not measured.")] * tables.data.synthetic
     if unused := [name for name in problem.carried.names if name not in problem.prior.priors]:
         flags = [
             *flags,
             f"This study has no {listing(unused, 4)}, so its results leave out that part of the earlier fit.",
         ]
-    flags = [*synthetic, *tables.caveats, *map(str, data_doubts(problem)), *model.flags, *flags]
+    caveats = [Caution("caveat", text) for text in tables.caveats]
+    flags = [*synthetic, *caveats, *data_doubts(problem), *model.flags, *flags]
+    cautions = [Caution("other", flag) if isinstance(flag, str) else flag for flag in flags]
+    cautions = [replace(each, cause=unnamed(each.cause)) for each in cautions]
+    told = list(map(str, cautions))
     return {
         "kind": problem.spec.kind,
         "title": problem.spec.title,
@@ -61,8 +69,10 @@ def _heading(problem: Problem, flags: list[str], warnings: list[str]) -> Documen
         "units": tables.data.units,
         "interval": problem.spec.wanted.interval,
         "model": model.choices,
-        "flags": list(map(unnamed, flags)),
-        "warnings": list(map(unnamed, dict.fromkeys([*flags, *problem.table.warnings, *model.warnings, *warnings]))),
+        "review": tables.review.model_dump(mode="json"),
+        "flags": told,
+        "cautions": list(map(asdict, cautions)),
+        "warnings": list(map(unnamed, dict.fromkeys([*told, *problem.table.warnings, *model.warnings, *warnings]))),
     }
 
 
@@ -125,9 +135,11 @@ def summarise(problem: Problem, posterior: Posterior) -> Summary:
     model, wanted, draws = problem.model, problem.spec.wanted, posterior.draws(problem)
     outcome = model.predict(draws, wanted, generator(problem))
     checks = model.checks(draws, generator(problem, 1)) if len(problem.table.frame) else []
-    flags = [] if posterior.diagnostics["ok"] else [posterior.diagnostics["verdict"]]
-    flags += [str(check.doubt) for check in checks if check.failed]
-    flags += map(str, outcome.doubts)
+    flags: list[Flag] = (
+        [] if posterior.diagnostics["ok"] else [Caution("diagnostics", posterior.diagnostics["verdict"])]
+    )
+    flags += [check.doubt if check.unsafe else replace(check.doubt, id="cautious") for check in checks if check.failed]
+    flags += outcome.doubts
     warnings = [*outcome.warnings, *_conflicts(problem, posterior)]
     estimates = None
     try:

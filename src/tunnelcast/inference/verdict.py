@@ -39,7 +39,11 @@ def verdict(acceptance: Acceptance, doubts: Sequence[Doubt], overrule: Sequence[
         "reasons": [asdict(doubt) for doubt in standing],
         "overruled": [asdict(doubt) for doubt in doubts if doubt.id in overrule],
     }
-    if acceptance.every and acceptance.every.passes != acceptance.passes:
+    if acceptance.of:
+        document["of"] = acceptance.of
+    if acceptance.every:
         every = verdict(acceptance.every, doubts, overrule)
-        document["every"] = {key: every[key] for key in ("status", "finding", "strain")}
+        document["for_every_item"] = {key: every[key] for key in ("status", "finding", "strain")}
+        if acceptance.every.passes != acceptance.passes:
+            document["every"] = document["for_every_item"]
     return document

@@ -17,7 +17,7 @@ import xarray as xr
 from tunnelcast.data.table import Layout
 from tunnelcast.errors import InputError
 from tunnelcast.models.common.checks import Check
-from tunnelcast.models.common.doubts import Doubt
+from tunnelcast.models.common.doubts import Doubt, Flag
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.common.mixture import Mixture, Weights
 from tunnelcast.models.density import FAMILY, Arrays, Density, Draws, Observed
@@ -41,7 +41,7 @@ class Sampled[O: Section](ABC):
     units: Mapping[str, str]
     given: Mapping[str, Prior]
     warnings: list[str] = field(default_factory=list)
-    flags: list[str] = field(default_factory=list)
+    flags: list[Flag] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
     choices: dict[str, Any] = field(default_factory=dict)
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from tunnelcast.models.common.doubts import REASONS, Doubt
+from tunnelcast.models.common.doubts import REASONS, Doubt, Flag
 from tunnelcast.models.common.maths import Array
 from tunnelcast.schema import Probability, Section, one_of
 
@@ -35,13 +35,14 @@ class Acceptance:
     """A result against the study's criterion. `risk_ratio` is the risk over the risk allowed.
 
     It is infinite where the criterion cannot be judged. `every` is the same criterion for every item, where the
-    study does not say which items it means.
+    study does not say which items it means. Where it does, `of` is its word.
     """
 
     criterion: str
     finding: str
     risk_ratio: float
     every: "Acceptance | None" = None
+    of: str | None = None
 
     @property
     def passes(self) -> bool:
@@ -61,7 +62,7 @@ class Outcome:
     headlines: Sequence[Headline]
     acceptance: Acceptance | None = None
     warnings: Sequence[str] = ()
-    flags: Sequence[str] = ()
+    flags: Sequence[Flag] = ()
     chosen: Mapping[str, Any] = field(default_factory=dict)
     doubts: Sequence[Doubt] = ()
 

@@ -6,21 +6,26 @@ import shlex
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.sensitivity import LEANS, prior_sensitivity
 from tunnelcast.inference.summary import table_records
+from tunnelcast.reports.action import Advice
 from tunnelcast.reports.content import Block, Cell, Code, Paragraph, Section, Table
 from tunnelcast.reports.figures import checks
 from tunnelcast.reports.kinds import text_of
-from tunnelcast.reports.numbers import cell, chance
+from tunnelcast.reports.names import in_plain_names
+from tunnelcast.reports.numbers import Document, cell, chance
+from tunnelcast.reports.summary import notes
 from tunnelcast.reports.text import common, updates
 
 ROWS_SHOWN = 24
 
 
-def checker_section(record: Record) -> Section:
+def checker_section(record: Record, advice: Advice) -> Section:
     document = record.document
     assumptions = [Paragraph(text) for text in text_of(document["kind"]).assumptions(document)]
     parts: dict[str, list[Block]] = {
+        "Warnings and remedies": _warnings(document, advice),
         "Data as read": _data(record),
-        "Assumptions": [*assumptions, common.model(document)],
+        "Assumptions": [*in_plain_names(assumptions, document), common.model(document)],
+        "Estimates": estimates(document),
         "Priors": [common.priors(document), *checks.prior_against_posterior(record), *_sensitivity(record)],
         "Posterior-predictive checks": _checks(record),
         "Diagnostics": [common.verdict(document), *_diagnostics(record), *checks.ranks(record)],
@@ -30,15 +35,35 @@ def checker_section(record: Record) -> Section:
     return Section(f"For the checker: {document['title']}", [Section(*part) for part in parts.items() if part[1]])
 
 
+def estimates(document: Document) -> list[Block]:
+    """The parameters keep the names by which [priors] knows them."""
+    beside = in_plain_names([*common.weights(document), *common.classical(document)], document)
+    return [common.parameters(document), *beside]
+
+
+def _warnings(document: Document, advice: Advice) -> list[Block]:
+    """Each in full, with what to change in the study. A reason has the name by which it can be overruled."""
+    acceptance = document["acceptance"] or {"reasons": [], "overruled": []}
+    named = {
+        f"{each['cause']} {each['remedy']}": f"{label} [{each['id']}]."
+        for label, key in (("Reason", "reasons"), ("Overruled", "overruled"))
+        for each in acceptance[key]
+        if each["id"] != "diagnostics"
+    }
+    leads = named | {flag: "Caution." for flag in document["flags"] if flag not in named}
+    of_the_plan = advice.plan.document["warnings"] if advice.plan else [advice.obstacle] * bool(advice.obstacle)
+    no_criterion = ["The study sets no criterion. Add acceptance under [results]."] * (not document["acceptance"])
+    leads |= {text: "Note." for text in (*no_criterion, *notes(document), *of_the_plan) if text not in leads}
+    return [Paragraph(text, lead) for text, lead in leads.items()]
+
+
 def _data(record: Record) -> list[Block]:
-    table, document = record.problem.table, record.document
-    notes = [Paragraph(text, "Note.") for text in document["warnings"] if text not in document["flags"]]
+    table = record.problem.table
     if table.frame.empty:
-        return [Paragraph("The study has no data: its results follow from its priors."), *notes]
+        return [Paragraph("The study has no data: its results follow from its priors.")]
     shown = table_records(table.frame.head(ROWS_SHOWN))
     return [
         Paragraph(f"{len(table.frame)} rows were used; the first {len(shown)} are shown, and the fit file has all."),
-        *notes,
         Table("Columns", ["In the file", "Understood as"], table.columns),
         common.rows_as_read(shown, ROWS_SHOWN),
     ]

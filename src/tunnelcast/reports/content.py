@@ -46,13 +46,17 @@ class Cell:
 
 @dataclass(frozen=True)
 class Table:
-    """Pages show the first `most` rows and say how many follow; spreadsheets get them all."""
+    """Pages show the first `most` rows and say how many follow; spreadsheets get them all.
+
+    A form has even columns and tall rows, to be filled in by hand.
+    """
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str | Cell]]
     note: str = ""
     most: int | None = None
+    is_form: bool = False
 
 
 @dataclass(frozen=True)

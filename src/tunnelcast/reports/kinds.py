@@ -9,7 +9,7 @@ def _module(package: str, kind: str) -> ModuleType:
 
 
 def text_of(kind: str) -> ModuleType:
-    """Offers `results` and `assumptions`, each of a fit's document."""
+    """Offers `results` and `assumptions`, each of a fit's document; and `action`, of its record and its plan."""
     return _module("text", kind)
 
 

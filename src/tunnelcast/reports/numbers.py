@@ -10,18 +10,20 @@ if TYPE_CHECKING:
     from tunnelcast.data.origin import Origin
 
 NEVER = "never"
+RAREST = 1e-12  # No data support a smaller probability, and the sums do not resolve one.
+DISTANCES = ("km", "m", "mi", "ft", "rings")
 
 type Document = Mapping[str, Any]
 
 
-def figures(value: float | None, digits: int = 3, missing: str = NEVER) -> str:
-    """`value` to a number of significant figures."""
+def figures(value: float | None, digits: int = 3, missing: str = NEVER, plain_from: float = 1e-4) -> str:
+    """`value` to a number of significant figures. Under `plain_from` it has an exponent."""
     if value is None:
         return missing
     if value == 0:
         return "0"
     rounded = float(f"{value:.{digits - 1}e}")
-    if not 1e-3 <= abs(rounded) < 1e9:
+    if not plain_from <= abs(rounded) < 1e9:
         return f"{rounded:.{digits - 1}e}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
     return f"{rounded:.{max(digits - 1 - floor(log10(abs(rounded))), 0)}f}"
 
@@ -29,11 +31,15 @@ def figures(value: float | None, digits: int = 3, missing: str = NEVER) -> str:
 def rounded(quantity: Document, missing: str = NEVER) -> list[str]:
     """The median and bounds, to the leading digit of the half-width, or one more if that is 1 or 2."""
     median, lower, upper = values = [quantity[key] for key in ("median", "lower", "upper")]
-    if None in values or upper - lower <= 1e-9 * abs(median):
-        return [figures(value, 2 if None in values else 4, missing) for value in values]
+    if None in values:
+        return [figures(value, 2, missing) for value in values]
+    if upper - lower <= 1e-9 * abs(median):
+        return [f"{median:.0f}" if median == round(median) and abs(median) < 1e4 else figures(median, 4)] * 3
     place = floor(log10((upper - lower) / 2 / 3))
     shown = [round(value, -place) or value for value in values]
-    return [figures(value, max(floor(log10(abs(value) or 1)) - place + 1, 1)) for value in shown]
+    plain_from = 1e-4 if median == 0 else 1e-6 if abs(shown[0]) >= 1e-4 else 0.01  # one notation for all three
+    digits = [max(floor(log10(abs(value) or 1)) - place + 1, 1) for value in shown]
+    return [figures(value, count, plain_from=plain_from) for value, count in zip(shown, digits, strict=True)]
 
 
 def with_unit(text: str, unit: str) -> str:
@@ -50,15 +56,45 @@ def origin_of(document: Document) -> "Origin | None":
 
 
 def at_age(document: Document, age: float) -> str:
-    """An age with its unit, or as the chainage or date that it stands for."""
-    origin = origin_of(document)
-    return origin.in_words(age) if origin else with_unit(f"{age:g}", document["units"].get("age", ""))
+    """Such as '3.5 km', 'age 12 years', 'K9+245.6' or '2031-03-01'."""
+    if origin := origin_of(document):
+        return origin.written(age)
+    unit = document["units"].get("age", "")
+    return "age " * (unit not in DISTANCES) + with_unit(f"{age:.10g}" if age >= 1e5 else f"{age:g}", unit)
+
+
+def deadline(document: Document, now: float, age: float) -> str:
+    """An age rounded down, to two figures of what is left from `now`."""
+    step = 10 ** (floor(log10(age - now)) - 1) if age > now else 0
+    return at_age(document, max(floor(age / step) * step, now) if step else now)
 
 
 def estimate(quantity: Document, unit: str = "", missing: str = NEVER) -> str:
     """Such as '4.0 km (3.7 to 4.4)'."""
     median, lower, upper = rounded(quantity, missing)
     return with_unit(median, unit) + (f" ({lower} to {upper})" if quantity["lower"] != quantity["upper"] else "")
+
+
+def rare(quantity: Document) -> Cell:
+    """A probability, which may be smaller than can be known."""
+    keys, least = ("median", "lower", "upper"), f"under {RAREST:g}"
+    if quantity["lower"] >= RAREST:
+        return cell(quantity)
+    median, lower, upper = (least if quantity[key] < RAREST else figures(quantity[key], 1) for key in keys)
+    text = least if upper == least else f"{median} ({lower} to {upper})"
+    return Cell(text, tuple(quantity[key] for key in keys))
+
+
+def rare_number(chance: float | None, digits: int = 2) -> Cell:
+    is_unknown = chance is not None and chance < RAREST
+    return Cell(f"under {RAREST:g}" if is_unknown else figures(chance, digits, "–"), (chance,))
+
+
+def leading(entry: Document) -> Cell:
+    """An entry of `headline`, or the governing figure, with its unit."""
+    if entry.get("statistic") == "mean":
+        return rare({**entry, "median": entry["mean"]})
+    return Cell(estimate(entry, entry["unit"]), cell(entry).values)
 
 
 def cell(value: Document | float | None, missing: str = NEVER) -> Cell:
@@ -73,6 +109,11 @@ def percent(share: float) -> str:
     if not 0.001 <= share <= 0.999:
         return "<0.1%" if share < 0.5 else ">99.9%"
     return f"{100 * share:.{0 if 0.02 <= share <= 0.98 else 1}f}%"
+
+
+def risk_words(share: float) -> str:
+    """A risk that the study states."""
+    return f"{100 * share:.3g}%"
 
 
 def chance(share: float) -> Cell:

@@ -4,72 +4,77 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-from tunnelcast.decisions.base import Plan
-from tunnelcast.decisions.planner import plan
 from tunnelcast.errors import InputError
 from tunnelcast.inference.record import Record
-from tunnelcast.models.base import Unavailable
-from tunnelcast.reports import front
-from tunnelcast.reports.checker import checker_section
+from tunnelcast.reports import answer, front
+from tunnelcast.reports.action import Advice, advise
+from tunnelcast.reports.checker import checker_section, estimates
 from tunnelcast.reports.content import Block, Document, Paragraph, Section
 from tunnelcast.reports.figures import plans
 from tunnelcast.reports.figures.common import history
 from tunnelcast.reports.kinds import figures_of, text_of
-from tunnelcast.reports.render.output import SUFFIXES, write_document
+from tunnelcast.reports.names import in_plain_names
+from tunnelcast.reports.render.output import PAPERS, SUFFIXES, write_document
 from tunnelcast.reports.render.sheets import write_tables
-from tunnelcast.reports.text import common
 from tunnelcast.reports.text.plans import plan_blocks
+from tunnelcast.schema import choose
 
-MOST_NOTES = 4
 SHEETS = (".xlsx", ".csv")
 
 
-def write_review(records: Sequence[Record], path: Path, title: str | None, brief: bool) -> tuple[list[Path], list[str]]:
+def write_review(
+    records: Sequence[Record], path: Path, title: str | None, brief: bool, paper: str
+) -> tuple[list[Path], list[str]]:
     """The files written, in the form that the name's ending asks for, and any warnings."""
     if path.suffix.lower() not in SUFFIXES + SHEETS:
         raise InputError(f"{path}: end the name with .html or .pdf for the review, or .xlsx or .csv for its tables.")
     if not records:
         raise InputError("A report needs at least one fit. Give it one.")
-    document = review(records, title, brief)
+    try:
+        paper = choose(paper, tuple(PAPERS))
+    except ValueError as error:
+        raise InputError(f"paper: {error}") from None
     if path.suffix.lower() in SHEETS:
-        registers = [front.register([records[0].document])] * (len(records) == 1)
-        return write_tables([*registers, *document.front, *document.sections[: len(records)]], path), []
-    return [path], write_document(document, path)
+        return write_tables(_tables(records, brief), path), []
+    return [path], write_document(review(records, title, brief), path, paper)
 
 
 def review(records: Sequence[Record], title: str | None = None, brief: bool = False) -> Document:
-    records = sorted(records, key=lambda record: front.severity(record.document))
-    documents, planned = [record.document for record in records], list(map(_plan, records))
-    cards = [
-        front.card(document, made.document if made else None) for document, made in zip(documents, planned, strict=True)
-    ]
+    records, advice = _worst_first(records)
+    documents = [record.document for record in records]
+    cards = [answer.card(document, each.action) for document, each in zip(documents, advice, strict=True)]
+    signatures = front.signatures(len(cards))
+    answers: list[Block] = [*cards, signatures] if len(cards) == 1 else [front.register(documents), signatures, *cards]
     return Document(
         title or (documents[0]["title"] if len(records) == 1 else "Risk review"),
         f"Reliability review, {date.today():%d %B %Y}",
-        [*[front.register(documents)] * (len(records) > 1), *cards],
-        [] if brief else [*map(_asset, records, planned), *map(checker_section, records)],
+        in_plain_names(answers, *documents),
+        [] if brief else [*map(_asset, records, advice), *map(checker_section, records, advice)],
     )
 
 
-def _plan(record: Record) -> Plan | None:
-    try:
-        return plan(record)
-    except Unavailable:
-        return None
+def _worst_first(records: Sequence[Record]) -> tuple[list[Record], list[Advice]]:
+    records = sorted(records, key=lambda record: answer.severity(record.document))
+    return records, list(map(advise, records))
 
 
-def _asset(record: Record, made: Plan | None) -> Section:
+def _tables(records: Sequence[Record], brief: bool) -> list[Block]:
+    records, advice = _worst_first(records)
+    documents = [record.document for record in records]
+    blocks = in_plain_names([front.register(documents, [each.action for each in advice])], *documents)
+    for asset, document in zip(map(_asset, records, advice), documents, strict=True) if not brief else ():
+        blocks.append(Section(asset.title, [*asset.blocks, *estimates(document)]))
+    return blocks
+
+
+def _asset(record: Record, advice: Advice) -> Section:
     document, kind = record.document, record.document["kind"]
     blocks: list[Block] = [
-        Paragraph(common.headline(document)),
+        Paragraph(answer.headline(document)),
         *figures_of(kind).pictures(record),
         *[history(document)] * (len(document["history"]) > 1),
         *text_of(kind).results(document),
-        *common.weights(document),
-        *(Paragraph(text, "Note.") for text in record.problem.model.warnings[:MOST_NOTES]),
     ]
-    if made:
-        notes = [Paragraph(text, "Note.") for text in made.document["warnings"] if text not in document["flags"]]
-        blocks.append(Section("Plan", [*plan_blocks(made.document), *notes, *plans.pictures(made)]))
-    beside = [*common.classical(document), common.parameters(document)]
-    return Section(document["title"], [*blocks, Section("The classical estimate beside the posterior", beside)])
+    if made := advice.plan:
+        blocks.append(Section("Plan", [*plan_blocks(made.document, advice.action), *plans.pictures(made)]))
+    return Section(document["title"], in_plain_names(blocks, document))

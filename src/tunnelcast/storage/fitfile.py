@@ -63,6 +63,11 @@ def read_summary(path: Path) -> dict[str, Any]:
         return {**json.loads(file.attrs["summary"]), "history": json.loads(file.attrs["history"])}
 
 
+def read_action(path: Path) -> str | None:
+    with opening(path) as file:
+        return str(json.loads(file.attrs["action"])) if "action" in file.attrs else None
+
+
 def is_current(path: Path) -> bool:
     """Whether the file's summary can be read as it stands, with no migration."""
     with opening(path) as file:

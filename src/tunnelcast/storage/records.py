@@ -74,12 +74,14 @@ def _contents(record: Record, full: bool) -> tuple[dict[str, Any], dict[str, xr.
     return {FORMAT_KEY: FORMAT, "seed": problem.spec.tables.sampler.seed, **attrs}, groups
 
 
-def encoded(record: Record, full: bool = False) -> bytes:
-    return encode(*_contents(record, full))
+def encoded(record: Record, full: bool = False, action: str | None = None) -> bytes:
+    """The recommended `action` is kept if it is known, so that `summary` need not plan again."""
+    attributes, groups = _contents(record, full)
+    return encode(attributes | ({"action": json.dumps(action)} if action else {}), groups)
 
 
-def save(record: Record, path: Path, full: bool = False) -> None:
-    store(path, encoded(record, full), record.history)
+def save(record: Record, path: Path, full: bool = False, action: str | None = None) -> None:
+    store(path, encoded(record, full, action), record.history)
 
 
 def load(path: Path) -> Record:

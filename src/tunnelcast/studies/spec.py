@@ -2,9 +2,10 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from tunnelcast.data.origin import Origin
 from tunnelcast.data.spec import DataSpec
@@ -40,6 +41,18 @@ class Earlier(Section):
     weight: Annotated[float, Field(gt=0, le=1)]
 
 
+def _date_as_text(given: Any) -> Any:
+    return f"{given:%Y-%m-%d}" if isinstance(given, date) else given
+
+
+class Review(Section):
+    """The [review] table: what a risk register holds beside the figures."""
+
+    owner: str | None = None
+    consequence: str | None = None
+    next_review: Annotated[str | None, BeforeValidator(_date_as_text)] = None  # a date, or words such as a chainage
+
+
 class Tables(Section):
     title: str = "Untitled study"
     caveats: list[str] = Field(default_factory=list)
@@ -51,6 +64,7 @@ class Tables(Section):
     results: dict[str, Any] = Field(default_factory=dict)
     maintenance: dict[str, Any] | None = None
     plan: dict[str, Any] = Field(default_factory=dict)
+    review: Review = Review()
     sampler: Sampler = Sampler()
 
 

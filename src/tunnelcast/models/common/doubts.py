@@ -1,4 +1,4 @@
-"""Doubts: what speaks against the claim that a criterion is met, although the figures pass it."""
+"""Cautions for page one; and doubts, which speak against the claim that a criterion is met."""
 
 from dataclasses import dataclass
 
@@ -16,15 +16,25 @@ SIZE_SLIP = 30  # Slips of units are factors of 100 or 1,000, and readings may b
 
 
 @dataclass(frozen=True)
-class Doubt:
-    """`id` is one of REASONS: the name by which [results] overrule sets the doubt aside."""
+class Caution:
+    """The `cause` is for whoever signs the review, and the `remedy` for whoever keeps the study.
+
+    `id` gives its weight among the others, in reports/cautions.py.
+    """
 
     id: str
     cause: str
-    remedy: str
+    remedy: str = ""
 
     def __str__(self) -> str:
-        return f"{self.cause} {self.remedy}"
+        return f"{self.cause} {self.remedy}".rstrip()
+
+
+class Doubt(Caution):
+    """Its `id` is one of REASONS: the name by which [results] overrule sets it aside."""
+
+
+type Flag = Caution | str
 
 
 def misfit(readings: Array, limit: float, whose: str, either_sign: bool = False) -> list[Doubt]:

@@ -8,6 +8,7 @@ import pandas as pd
 from tunnelcast.data.origin import age_in_words
 from tunnelcast.errors import listing, nearest
 from tunnelcast.models.common.conditions import INTERVAL, ROUTE, Conditions
+from tunnelcast.models.common.doubts import Caution, Flag
 from tunnelcast.models.common.effects import Ahead, Effects, Factor, Site
 from tunnelcast.models.common.maths import Array
 from tunnelcast.priors.prior import Prior
@@ -16,9 +17,9 @@ CONFOUNDED = 0.95  # the share of a term's variance that the other effects expla
 BEYOND = 0.25  # of the range met
 
 
-def unmet_flags(conditions: Conditions, met: Array, now: float, site: Site, unit: str) -> list[str]:
+def unmet_flags(conditions: Conditions, met: Array, now: float, site: Site, unit: str) -> list[Flag]:
     """`met` is the design of the stretches over which wear was measured, by (stretch, term)."""
-    flags, route = [], conditions.route
+    flags, route = list[Flag](), conditions.route
     for name in conditions.named(ROUTE) if route is not None else ():
         assert route is not None
         coming = route.sections[route.sections["until"] > now]
@@ -26,22 +27,25 @@ def unmet_flags(conditions: Conditions, met: Array, now: float, site: Site, unit
         strange = values[_is_strange(conditions.effects, name, values, met, site)]
         for value in strange.unique() if conditions.effects.factors[name].labels else strange[:1]:
             where = age_in_words(max(coming["since"][strange.index[strange == value][0]], now), unit, site.origin)
-            flags.append(f"From {where} the route has {_unmet(conditions.effects.factors[name], value)}")
+            flags.append(_unmet(f"From {where} the route", conditions.effects.factors[name], value))
     return flags
 
 
-def ahead_flags(conditions: Conditions, met: Array, stated: Ahead, site: Site) -> list[str]:
+def ahead_flags(conditions: Conditions, met: Array, stated: Ahead, site: Site) -> list[Flag]:
     """For values of [results] ahead that were never met, and for effects of which nothing is known ahead."""
-    flags = []
+    flags: list[Flag] = []
     for name, value in stated.items():
         factor, values = conditions.effects.factors[name], pd.Series([value])
         if _is_strange(conditions.effects, name, values, met, site)[0]:
             is_unknown = factor.labels and factor.places(values)[0] < 0
             hint = f" If it is a slip: {nearest(str(value), factor.labels)}" if is_unknown else ""
-            flags.append(f"[results] ahead has {_unmet(factor, value)}{hint}")
+            flags.append(_unmet("The way ahead, as the study states it,", factor, value, hint))
     return flags + [
-        f"Nothing says what {name} will be, so the forecast holds it at its reference, and its band is too narrow. "
-        f"Give it in the route, or as ahead under [results]."
+        Caution(
+            "unmet",
+            f"Nothing says what {name} will be, so the forecast holds it at its reference, and its band is too narrow.",
+            "Give it in the route, or as ahead under [results].",
+        )
         for name in conditions.named(INTERVAL)
         if name not in stated and conditions.values[name].isna().all()
     ]
@@ -63,18 +67,20 @@ def _is_strange(effects: Effects, name: str, values: pd.Series, met: Array, site
     return (terms < seen.min() - slack) | (terms > seen.max() + slack)
 
 
-def _unmet(factor: Factor, value: object) -> str:
+def _unmet(subject: str, factor: Factor, value: object, hint: str = "") -> Caution:
     if factor.labels:
-        return (
-            f"{factor.name} '{value}', which has not been met yet. The data say nothing of its pace, so the forecast "
-            f"there is wide. If you know it, give 'effect.{factor.name}.{value}' under [priors]."
+        cause = (
+            f"{subject} has {factor.name} '{value}', which has not been met yet. The data say nothing of its pace, so "
+            "the forecast there is wide."
         )
-    return f"a {factor.name} of {value:.4g}, well outside the range met so far. The forecast there extrapolates."
+        return Caution("unmet", cause, f"If you know it, give 'effect.{factor.name}.{value}' under [priors].{hint}")
+    outside = f"a {factor.name} of {value:.4g}, well outside the range met so far"
+    return Caution("unmet", f"{subject} has {outside}. The forecast there extrapolates.")
 
 
 def confounded_flags(
     effects: Effects, met: Array, component: Array, site: Site, given: Mapping[str, Prior]
-) -> list[str]:
+) -> list[Flag]:
     """`component` is that of each row of `met`, and `given` has the priors that do not come from defaults."""
     if not len(met):
         return []
@@ -87,25 +93,26 @@ def confounded_flags(
         & (blocks[name].any(axis=0) | (not factor.labels))
         for name, factor in effects.factors.items()
     }
-    flags, told = [], set[str]()
+    flags, told = list[Flag](), set[str]()
     for name, own in varying.items():
         if name in told or not open_terms[name].any():
             continue
         own = own[:, open_terms[name]]
         others = {other: each for other, each in varying.items() if other != name and open_terms[other].any()}
         if _explained(own, []) > CONFOUNDED:
-            flags.append(
+            cause = (
                 f"The data cannot tell the effect of {name} from the rate, since it never varies within a component. "
-                "It rests on its prior, and matters only where it changes ahead."
+                "It is assumed, and matters only where it changes ahead."
             )
+            flags.append(Caution("confounded", cause))
         elif _explained(own, list(others.values())) > CONFOUNDED:
             partners = [other for other, each in others.items() if _explained(own, [each]) > CONFOUNDED]
             told |= set(partners or others)
-            flags.append(
+            cause = (
                 f"The data cannot tell the effect of {name} from that of {listing(partners or others)}: they are "
-                "confounded, having always changed together. Their sum is known, and each alone rests on its prior. "
-                "Remove one, or give it a prior."
+                "confounded, having always changed together. Their sum is known, and each alone is assumed."
             )
+            flags.append(Caution("confounded", cause, "Remove one, or give it a prior."))
     return flags
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from tunnelcast.data.origin import Origin, age_in_words
 from tunnelcast.errors import listing
+from tunnelcast.models.common.doubts import Caution, Flag
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.paths import Course
 from tunnelcast.models.common.quantities import level_key, quantiles, quantities
@@ -66,7 +67,7 @@ def judge_reach(
             asked, f"the chance is {percent(chance)} ({whose})", (1 - chance) / (1 - criterion.probability)
         )
 
-    return replace(judged(criterion.of), every=None if criterion.of else judged("every"))
+    return replace(judged(criterion.of), every=None if criterion.of else judged("every"), of=criterion.of)
 
 
 def percent(chance: float) -> str:
@@ -74,6 +75,11 @@ def percent(chance: float) -> str:
     if not 0.001 <= chance <= 0.999:
         return "under 0.1%" if chance < 0.5 else "over 99.9%"
     return f"{100 * chance:.{0 if 0.02 <= chance <= 0.98 else 1}f}%"
+
+
+def small(chance: float, digits: int = 2) -> str:
+    """A computed probability. No data could support one under 1e-12, and the sums do not resolve it."""
+    return "under 1e-12" if chance < 1e-12 else f"{chance:.{digits}g}".replace("e-0", "e-")
 
 
 def past_limit(items: pd.DataFrame, courses: Sequence[Course]) -> Array:
@@ -84,30 +90,34 @@ def past_limit(items: pd.DataFrame, courses: Sequence[Course]) -> Array:
     return sign * (items["reading"].to_numpy() - target) >= 0
 
 
-def passed_flags(items: pd.DataFrame, courses: Sequence[Course]) -> list[str]:
+def passed_flags(items: pd.DataFrame, courses: Sequence[Course]) -> list[Flag]:
     """Limits that items now fitted have already passed, on any machine."""
     return [
-        f"{component}{f' on {machine}' * bool(machine)}: the limit is already passed, at the last reading of "
-        f"{listing(group['item'])}."
+        Caution(
+            "passed",
+            f"{component}{f' on {machine}' * bool(machine)}: the limit is already passed, at the last reading of "
+            f"{listing(group['item'])}.",
+        )
         for (machine, component), group in items[past_limit(items, courses) & items["current"]].groupby(
             ["machine", "component"], sort=False
         )
     ]
 
 
-def far_flags(remaining: Array, now: float, wanted: LifeResultOptions, unit: str) -> list[str]:
+def far_flags(remaining: Array, whose: str, now: float, wanted: LifeResultOptions, unit: str) -> list[Flag]:
     """A forecast that reaches far beyond the readings, and a criterion that lies behind them."""
-    flags = []
+    flags: list[Flag] = []
     if wanted.acceptance and wanted.acceptance.reach <= now:
-        flags.append(
-            f"The criterion's reach counts from new, and {wanted.acceptance.reach:g} is already behind. Move it on."
-        )
+        cause = f"The criterion's reach counts from new, and {wanted.acceptance.reach:g} is already behind."
+        flags.append(Caution("behind", cause, "Move it on."))
     end = now + float(quantiles(remaining, 0.5))
     if 0 < FAR * now < end < np.inf:
-        flags.append(
+        cause = (
             f"Far extrapolation: the readings end at {now:.4g} {unit}".rstrip() + f", and the limit is expected at "
-            f"{float(f'{end / now:.2g}'):g} times that age. The band cannot allow for a change that has not begun."
+            f"{float(f'{end / now:.2g}'):g} times that age ({whose}). "
+            "The band cannot allow for a change that has not begun."
         )
+        flags.append(Caution("far", cause))
     return flags
 
 

@@ -33,7 +33,7 @@ def rival_doubts(key: str, named: str, criterion: Reach, risk: float, added: Map
     if worst is None or risk + added[worst] <= max(1 - criterion.probability, MATERIAL * risk):
         return []
     cause = (
-        f'The readings cannot rule out {key} = "{worst}", under which the chance to reach {criterion.reach:g} is '
+        f"The readings cannot rule out a {worst} {key.replace('_', ' ')}, under which the chance of the criterion is "
         f"{percent(1 - risk - added[worst])}, against {percent(1 - risk)} under {named}. The band leaves that out."
     )
     remedy = f'Unless other evidence excludes it, choose "auto" or {worst} under [model] {key}.'

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from tunnelcast.models.common.doubts import Doubt
+from tunnelcast.models.common.doubts import Caution, Doubt, Flag
 from tunnelcast.models.common.paths import Course, Paths
 from tunnelcast.models.common.spelling import place_of
 
@@ -74,7 +74,7 @@ def _strays(rows: pd.DataFrame, course: Course) -> pd.Series:
     return stray / (width * max(sd, 0.005 * course.span))
 
 
-def wild_remarks(wild: pd.DataFrame) -> tuple[list[Doubt], list[str]]:
+def wild_remarks(wild: pd.DataFrame) -> tuple[list[Doubt], list[Flag]]:
     """A doubt for last readings, which may be the first sign of something real, and a flag for the others."""
 
     def cause(rows: pd.DataFrame) -> str:
@@ -82,9 +82,9 @@ def wild_remarks(wild: pd.DataFrame) -> tuple[list[Doubt], list[str]]:
         return f"{place_of(rows)}: the reading ({values}) lies far from its item's path, so the fit sets it aside."
 
     last, earlier = wild[wild["is_last"]], wild[~wild["is_last"]]
-    real = "As the item's last, it may be real damage, or a replacement that lacks its 'event'."
+    real = "As the item's last, it may be real damage, or a replacement that was not logged."
     doubts = [Doubt("outliers", f"{cause(last)} {real}", KEEP)] if len(last) else []
-    return doubts, [f"{cause(earlier)} {KEEP}"] if len(earlier) else []
+    return doubts, [Caution("set-aside", cause(earlier), KEEP)] if len(earlier) else []
 
 
 def without(frame: pd.DataFrame, wild: pd.DataFrame) -> pd.DataFrame:

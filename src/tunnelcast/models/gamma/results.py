@@ -10,6 +10,7 @@ import xarray as xr
 
 from tunnelcast.data.origin import Origin
 from tunnelcast.errors import listing
+from tunnelcast.models.common.doubts import Caution, Flag
 from tunnelcast.models.common.lives import (
     endless_warnings,
     far_flags,
@@ -161,25 +162,27 @@ def predict(
         life_headlines(lives[SYSTEM], picked[SYSTEM], WHOSE, wanted, unit),
         acceptance,
         warnings + endless_warnings(results),
-        flags + far_flags(picked[SYSTEM], now, wanted, unit),
+        flags + far_flags(picked[SYSTEM], WHOSE, now, wanted, unit),
     )
 
 
-def _coverage_flags(rings: Rings, ends: Array, surveys: Surveys, ages_trusted: bool) -> list[str]:
+def _coverage_flags(rings: Rings, ends: Array, surveys: Surveys, ages_trusted: bool) -> list[Flag]:
     """Rings that are beyond the limit, may have passed it unseen, or lack a component."""
     (codes, names), last = rings.ring, rings.worst(rings.column("age"), np.maximum)
     flags = passed_flags(surveys.items, surveys.courses)
     unseen = names[((ends > last) & (ends <= last.max())).mean(axis=0) > 0.01]
     if len(unseen) and ages_trusted:
-        flags.append(
+        cause = (
             f"Items {listing(unseen)} missed the last survey and may have passed the limit since. Their remaining "
             "lives count from their own last readings. Survey them."
         )
+        flags.append(Caution("unseen", cause))
     if len(partial := names[np.bincount(codes) < len(surveys.courses)]):
-        flags.append(
+        cause = (
             f"Items {listing(partial)} lack a component, so the system's remaining life and service states leave it "
-            "out for them and are too hopeful. Give a ring's components the same item label."
+            "out for them and are too hopeful."
         )
+        flags.append(Caution("incomplete", cause, "Give a ring's components the same item label."))
     return flags
 
 

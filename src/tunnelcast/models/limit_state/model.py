@@ -38,6 +38,7 @@ from tunnelcast.models.common.dependence import (
     theta_of,
 )
 from tunnelcast.models.common.distributions import FAMILIES
+from tunnelcast.models.common.doubts import Caution
 from tunnelcast.models.common.likelihood import information, maximise
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.common.mixture import dispatch, drawn_places, with_families
@@ -113,7 +114,8 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
         )
         self.latent_labels = {"blank_score": self._cell_labels(self.data.blank_number > 0)}
         if 0 < (fewest := self.readings.count().min()) < FEWEST_TO_CHOOSE:
-            self.flags.append(f"A variable has only {fewest} readings, so its priors and its family decide the result.")
+            cause = f"A variable has only {fewest} readings, so assumptions decide the result more than data do."
+            self.flags.append(Caution("scant", cause, "Add readings, or check its priors and its family."))
         self.choices |= {
             "marginals": dict(zip(self.names, picked, strict=True)),
             "copula": picked_copula,
@@ -132,10 +134,9 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
         order = Order.of(self.frame, self.units[ORDER], self.options.step, self.options.direction)
         if self.options.direction == "auto" and order.unit != DAYS and file_falls(self.frame):
             latest, other = ("lowest", "rising") if order.sign < 0 else ("highest", "falling")
-            self.flags.append(
-                f"The order falls down the file, and the row with its {latest} value is taken as the latest. "
-                f'If the drive goes the other way, set direction = "{other}" under [model].'
-            )
+            cause = f"The order falls down the file, and the row with its {latest} value is taken as the latest."
+            remedy = f'If the drive goes the other way, set direction = "{other}" under [model].'
+            self.flags.append(Caution("direction", cause, remedy))
         return order
 
     def _density(self) -> JointDensity:

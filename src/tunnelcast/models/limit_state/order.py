@@ -43,8 +43,12 @@ class Order:
             return unit if size == "1" else f"{size} {unit}s"
         if self.unit in LENGTHS:
             return f"{self.step:.3g} {self.unit}"
-        name = re.sub(r"[ _]*(\b|_)(no|nr|number|id)\.?$|[ _]*#$", "", self.unit.casefold()) or "row"
-        return name if self.step == 1 else f"step of {self.step:.3g} in {name}"
+        return self.counter if self.step == 1 else f"step of {self.step:.3g} in {self.counter}"
+
+    @property
+    def counter(self) -> str:
+        """What a column such as 'Ring No.' counts."""
+        return re.sub(r"[ _]*(\b|_)(no|nr|number|id)\.?$|[ _]*#$", "", self.unit.casefold()) or "row"
 
     def steps(self, count: int) -> str:
         """So many steps, to follow "the next": "100 rings", "100 rows (one per 1.5 m)"."""

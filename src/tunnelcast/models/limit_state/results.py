@@ -12,7 +12,8 @@ from scipy import special
 from tunnelcast.models.common.copulas import COPULAS
 from tunnelcast.models.common.dependence import expresses
 from tunnelcast.models.common.distributions import FAMILIES
-from tunnelcast.models.common.lives import percent
+from tunnelcast.models.common.doubts import Caution, Flag
+from tunnelcast.models.common.lives import percent, small
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.quantities import BOUNDS, band, quantity
 from tunnelcast.models.density import evenly
@@ -64,7 +65,8 @@ def predict(
     }
     flags, warnings = _extrapolation(event, frame, results)
     if error > LARGEST_ERROR:
-        flags.append(f"The failure probability has a numerical error of about {error:.0%}. Simplify fails_when.")
+        cause = f"The failure probability has a numerical error of about {error:.0%}."
+        flags.append(Caution("numerical", cause, "Simplify fails_when."))
     if (failure == 0).any():
         warnings.append("In some draws the failure probability is too small to compute. It is 0 there, and β is null.")
     per_row = f" per {order.one_step}" if order else ""
@@ -88,17 +90,14 @@ def predict(
             / np.sqrt(len(ahead.chance)),
         }
         if ahead.error > LARGEST_ERROR_AHEAD:
-            flags.append(
-                f"The chance of any failure has a numerical error of {ahead.error:.0%}, which widens its band."
-            )
+            cause = f"The chance of any failure has a numerical error of {ahead.error:.0%}, which widens its band."
+            flags.append(Caution("numerical", cause))
         headlines.insert(0, Headline(f"Chance of any failure in the next {rows}", "", ahead.chance))
         if caps and caps.max_any_failure:
             limits.append(_Limit(f"a chance of any failure in the next {rows}", ahead.chance, caps.max_any_failure))
     if any(limit.is_too_close for limit in limits):
-        flags.append(
-            "The mean failure probability is within its own sampling error of the cap, so the verdict "
-            "could go either way."
-        )
+        cause = "The mean failure probability is within its own sampling error of the cap"
+        flags.append(Caution("close", f"{cause}, so the verdict could go either way."))
     row_cap = min((limit.for_one_row(failure.mean()) for limit in limits), default=None)
     persistence = np.median(outlook.persistence[:, 0])
     worth = (1 - persistence) / (1 + persistence)
@@ -140,7 +139,7 @@ def _acceptance(limits: Sequence[_Limit]) -> Acceptance | None:
     whose = "its mean" if len(limits) == 1 else f"the mean of the {'first' if worst is limits[0] else 'second'}"
     mean, within = worst.chance.mean(), percent(np.mean(worst.chance <= worst.cap))
     return Acceptance(
-        criterion, f"{whose} is {mean:.2g}, and the chance that it is within the cap is {within}", mean / worst.cap
+        criterion, f"{whose} is {small(mean)}, and the chance that it is within the cap is {within}", mean / worst.cap
     )
 
 
@@ -169,9 +168,9 @@ def _by_marginal(centre: Joint, event: Event) -> dict[str, dict[str, float]]:
     return table
 
 
-def _extrapolation(event: Event, frame: pd.DataFrame, results: dict[str, Any]) -> tuple[list[str], list[str]]:
+def _extrapolation(event: Event, frame: pd.DataFrame, results: dict[str, Any]) -> tuple[list[Flag], list[str]]:
     """Limits far outside the data. They are flagged where they bear on the answer."""
-    flags: list[str] = []
+    flags: list[Flag] = []
     warnings: list[str] = []
     others = [each for row in results["by_marginal"].values() for each in row.values()]
     for condition in event.conditions if len(frame) else ():
@@ -182,10 +181,11 @@ def _extrapolation(event: Event, frame: pd.DataFrame, results: dict[str, Any]) -
         elif len(margin) > 1 and (beyond := -margin.max() / (margin.std(ddof=1) or 1e-300)) > FAR:
             text = (
                 f"The limit of '{condition.text}' lies far outside the data, {beyond:.1f} standard deviations beyond "
-                "the nearest reading, so the marginal's tail decides its probability."
+                "the nearest reading, so its probability rests on the distribution that is assumed."
             )
             if results["conditions"][condition.text]["share"] > 0.1 or not max(others):
-                flags.append(f"{text} Other families give from {min(others):.1g} to {max(others):.1g}.")
+                spread = f"Others give {small(min(others), 1)} to {small(max(others), 1)} for one row."
+                flags.append(Caution("far", f"{text} {spread}"))
             else:
                 warnings.append(text)
     return flags, warnings

@@ -9,6 +9,7 @@ from scipy import special
 
 from tunnelcast.models.common.distributions import FAMILIES
 from tunnelcast.models.common.doubts import Doubt
+from tunnelcast.models.common.lives import small
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.density import evenly
 from tunnelcast.models.limit_state.expression import Event, variables_of
@@ -46,9 +47,11 @@ def rival_doubts(
         worst = max(means, key=means.__getitem__, default=None)
         if worst is None or means[worst] <= bound:
             return []
+        kind = " copula" if key == "copula" else " distribution"
         cause = (
-            f"The readings{whose} cannot rule out a {worst}{' copula' * (key == 'copula')}, which gives a mean "
-            f"failure probability of {means[worst]:.2g} against the {named}'s {own:.2g}. The band leaves that out."
+            f"The readings{whose} cannot rule out a {worst}{kind}, which gives a mean "
+            f"failure probability of {small(means[worst])} against the {named}'s {small(own)}. "
+            "The band leaves that out."
         )
         return [
             Doubt(reason, cause, f'Unless other evidence excludes it, choose "auto" or {worst} under [model] {key}.')

@@ -29,6 +29,7 @@ from tunnelcast.models.common.checks import Check
 from tunnelcast.models.common.copulas import COPULAS
 from tunnelcast.models.common.dependence import both_forms, copula_parameters, expresses, lowest_aic, spanning, theta_of
 from tunnelcast.models.common.diagram import Gate, parse_diagram
+from tunnelcast.models.common.doubts import Caution
 from tunnelcast.models.common.drift import GROUND, drift_parameters, running_in_left
 from tunnelcast.models.common.effects import Ahead, Effects, OnRoute, Site
 from tunnelcast.models.common.lives import LIFE_AXES
@@ -133,7 +134,7 @@ class Wear(OnRoute[WearOptions, WearResultOptions], Comparable, Staged, Transfer
         speeding, slowing = ([], []) if self.drift else curvature(self.paths, self.courses)
         self.doubts += speeding + path_doubts(self.paths, self.courses)
         self.doubts += odd_ages(self.every_reading.rows, self.units.get("age", ""))
-        self.flags += map(str, slowing)
+        self.flags += [Caution("cautious", each.cause, each.remedy) for each in slowing]
         self._note_scant_data()
 
     def _joined(self) -> tuple[tuple[str, ...], int | None]:
@@ -154,10 +155,8 @@ class Wear(OnRoute[WearOptions, WearResultOptions], Comparable, Staged, Transfer
 
     def _note_scant_data(self) -> None:
         if self.frame.empty and self.options.fails_when != "typical":
-            self.flags.append(
-                "Without readings the number of items is unknown, so the results are for one item, whatever "
-                "fails_when says. Add each item's reading when new."
-            )
+            cause = "Without readings the number of items is unknown, so the results are for one item alone."
+            self.flags.append(Caution("scant", cause, "For fails_when to count, add each item's reading when new."))
         intervals = len(self.drives.lengths)
         if 0 < intervals < FEW_INTERVALS and self.options.shared_ground:
             also = ", or about how the components move together" if self.copula != "independent" else ""

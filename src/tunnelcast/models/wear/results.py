@@ -131,7 +131,7 @@ def predict(forecaster: Forecaster, wanted: WearResultOptions, unit: str, origin
         acceptance,
         endless_warnings(results),
         passed_flags(forecaster.drives.paths.items, forecaster.drives.courses)
-        + far_flags(remaining[SYSTEM], future.now, wanted, unit),
+        + far_flags(remaining[SYSTEM], whose, future.now, wanted, unit),
         chosen={"machine": future.machine},
     )
 

@@ -11,9 +11,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from tunnelcast.reports.content import Picture
-from tunnelcast.reports.numbers import Document, interval_words
+from tunnelcast.reports.numbers import DISTANCES, Document, interval_words
 from tunnelcast.reports.style import COLOURS, axis_label, band, canvas, legend
 from tunnelcast.reports.text.lives import blocks_of
+from tunnelcast.reports.text.updates import figures_after
 
 INK, GREY = COLOURS[6], COLOURS[7]
 MOST_PATHS = 150
@@ -98,7 +99,7 @@ def reliability(document: Document, curves: xr.Dataset) -> Picture:
 
 def age_label(document: Document) -> str:
     unit = document["units"].get("age")
-    return axis_label("Distance" if unit in ("km", "m", "mi", "ft", "rings") else "Age", unit)
+    return axis_label("Distance" if unit in DISTANCES else "Age", unit)
 
 
 def reading_label(document: Document) -> str:
@@ -108,17 +109,18 @@ def reading_label(document: Document) -> str:
 def history(document: Document) -> Picture:
     def draw() -> Figure:
         entries = list(enumerate(document["history"], start=1))[-20:]
-        shown = document["history"][-1]["headline"][:2]
+        shown = list(figures_after(document["history"][-1]).values())[:2]
         figure, panels = canvas(len(shown), height=0.9 + 0.25 * len(entries), sharey=True)
         for headline, axes in zip(shown, panels, strict=True):
             moves = {
                 f"{n}: {entry['date'][:10]}, {entry['rows']} rows": next(
-                    (bounds(each) for each in entry["headline"] if each["label"] == headline["label"]), [np.nan] * 3
+                    (bounds(each) for label, each in figures_after(entry).items() if label == headline["label"]),
+                    [np.nan] * 3,
                 )
                 for n, entry in entries
             }
             forest(axes, moves)
-            axes.set(xlabel=axis_label(headline["label"].split(" (")[0], headline["unit"]))
+            axes.set(xlabel=axis_label(headline["label"], headline["unit"]))
         return figure
 
     return Picture(

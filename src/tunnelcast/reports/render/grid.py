@@ -19,6 +19,7 @@ class Grid:
     rows: list[list[Cell]]
     note: str
     numeric: list[bool]
+    is_form: bool
 
 
 def as_cell(entry: str | Cell) -> Cell:
@@ -39,6 +40,7 @@ def as_grid(table: Table) -> Grid:
         rows=rows,
         note=printable(f"{rest} {table.note}".strip()),
         numeric=[index > 0 and _is_numeric(column[1:]) for index, column in enumerate(columns)],
+        is_form=table.is_form,
     )
 
 

@@ -11,9 +11,10 @@ from tunnelcast.reports.content import Document, Table
 from tunnelcast.reports.render.html import html_page
 
 SUFFIXES = (".html", ".htm", ".pdf")
+PAPERS = {"a4": "a4", "letter": "us-letter"}  # with Typst's names
 
 
-def write_document(document: Document, path: Path) -> list[str]:
+def write_document(document: Document, path: Path, paper: str = "a4") -> list[str]:
     """Write `document` atomically, and return what its author should be warned of."""
     from tunnelcast.reports.render.fonts import MissingFontWarning, fonts_for  # These load Matplotlib.
     from tunnelcast.reports.render.pdf import pdf_bytes
@@ -22,7 +23,8 @@ def write_document(document: Document, path: Path) -> list[str]:
         raise InputError(f"{path}: a report is written as HTML or PDF. End the name with .html or .pdf.")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MissingFontWarning)
-        content = pdf_bytes(document) if path.suffix.lower() == ".pdf" else html_page(document).encode()
+        is_pdf = path.suffix.lower() == ".pdf"
+        content = pdf_bytes(document, PAPERS[paper]) if is_pdf else html_page(document).encode()
     write_atomically(path, content)
 
     _, missing = fonts_for("".join(_texts(document)))

@@ -13,21 +13,26 @@ from tunnelcast.reports.render.grid import Grid, column_widths
 from tunnelcast.reports.render.outline import Node, outline
 
 # Lengths in points. A character is about 0.56 of the type size wide, and a cell's padding two characters.
-_TEXT_WIDTH = 493
+_TEXT_WIDTH = 493  # on A4, the narrower paper
 _TABLE_SIZE = 8.0
 _CHARACTER_WIDTH = 0.56
 _PADDING = 2
 _LONGEST_WORD = 24
 
 
-def pdf_bytes(document: Document) -> bytes:
-    """A4 pages with page numbers and contents."""
+def pdf_bytes(document: Document, paper: str) -> bytes:
+    """Pages with numbers and contents. `paper` is Typst's name for it."""
     content = json.dumps(outline(document), default=_table, ensure_ascii=False)
     families, _ = fonts_for(content)
     return typst.compile(
         files("tunnelcast.reports.render").joinpath("templates/report.typ").read_bytes(),
         font_paths=typst.Fonts(font_paths=[BUNDLED_FOLDER]),
-        sys_inputs={"content": content, "fonts": json.dumps(families), "longest-word": str(_LONGEST_WORD)},
+        sys_inputs={
+            "content": content,
+            "fonts": json.dumps(families),
+            "longest-word": str(_LONGEST_WORD),
+            "paper": paper,
+        },
     )
 
 
@@ -39,6 +44,8 @@ def _table(grid: Grid) -> Node:
         [cell if cell.tone == "plain" else replace(cell, text=f"(!){cell.text}") for cell in row] for row in grid.rows
     ]
     widths = column_widths(replace(grid, rows=marked), room, cell_len, _LONGEST_WORD)
+    if grid.is_form:
+        widths = [room // len(widths)] * len(widths)
     return vars(grid) | {
         "rows": [[{"text": cell.text, "tone": cell.tone} for cell in row] for row in grid.rows],
         "shares": [width + _PADDING for width in widths],

@@ -1,48 +1,14 @@
 """What is told of a fit of any kind."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table
-from tunnelcast.reports.kinds import text_of
-from tunnelcast.reports.numbers import Document, cell, estimate, figures, interval_words, origin_of
+from tunnelcast.reports.numbers import Document, cell, figures, interval_words, origin_of, rare, rare_number
 
 DASH = "–"
-
-
-def headline(document: Document, entry: Document | None = None) -> str:
-    """The leading result with its interval."""
-    first = (entry or document)["headline"][0]
-    spread = "" if first["lower"] == first["upper"] else f", median and {interval_words(document)} interval"
-    return f"{first['label']}: {estimate(first, first['unit'])}{spread}."
-
-
-def criterion(acceptance: Document) -> str:
-    """What was asked and found; and for every item, where the study does not say which and the verdicts differ."""
-    text = f"The study asks for {acceptance['criterion']}; {acceptance['finding']}."
-    if every := acceptance.get("every"):
-        text += f" For every item the criterion is {every['status']}: {every['finding']}."
-    return text
-
-
-def reasons(acceptance: Document) -> list[Paragraph]:
-    """Why a criterion is not shown, and the reasons that the study sets aside."""
-    standing = acceptance["reasons"] if acceptance["status"] == "not shown" else []
-    return [
-        *(Paragraph(f"{each['cause']} {each['remedy']} [{each['id']}]", "Reason", "bad") for each in standing),
-        *(Paragraph(f"{each['cause']} [{each['id']}]", "Overruled", "caution") for each in acceptance["overruled"]),
-    ]
-
-
-def status(document: Document) -> list[Paragraph]:
-    acceptance = document["acceptance"]
-    if acceptance is None:
-        return []
-    lead = Paragraph(
-        criterion(acceptance), f"Criterion {acceptance['status']}.", "good" if acceptance["met"] else "bad"
-    )
-    return [lead, *(replace(each, lead=f"{each.lead}:") for each in reasons(acceptance))]
+SOLE_COMPONENT = "component"  # the name that a study with no components gives its only one
+CHANCES = ("failure_probability", "any_failure", "under_independence", "by_copula", "conditions")
 
 
 def verdict(document: Document) -> Paragraph:
@@ -108,8 +74,19 @@ def _leaves(nested: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str
 
 
 def _named(path: tuple[str, ...]) -> str:
+    """Such as 'Life of the system at R = 0.9'."""
     period, (key, *rest) = (f"{path[1]}: ", path[2:]) if path[0] == "periods" else ("", path)
-    return period + ", ".join([key.replace("_", " "), *rest])
+    if key in ("under_independence", "by_copula"):
+        return "Failure probability " + (f"under the {rest[0]} copula" if rest else "under independence")
+    level = f" at R = {rest.pop()}" if key in ("life", "maintenance_interval") else ""
+    whose = "the system" if rest == ["system"] else ", ".join(part.replace("_", " ") for part in rest)
+    return period + key.replace("_", " ").capitalize() + f" of {whose}" * bool(whose) + level
+
+
+def _beside(path: tuple[str, ...], estimate: float | None, posterior: Mapping[Any, Any]) -> list[str | Cell]:
+    if path[0] in CHANCES:
+        return [_named(path), rare_number(estimate, 4), *([rare(posterior[path])] if posterior else [])]
+    return [_named(path), cell(estimate), *([cell(posterior[path])] if posterior else [])]
 
 
 def _repeats(path: tuple[str, ...], results: Document, beside: bool) -> bool:
@@ -128,11 +105,11 @@ def _repeats(path: tuple[str, ...], results: Document, beside: bool) -> bool:
 
 def classical(document: Document, families: bool = True) -> list[Block]:
     """The papers' estimates, beside the posterior where there is one."""
-    found, posterior = document["classical"], dict(_leaves(document.get("results", {})))
+    found, posterior = document["classical"], dict[Any, Any](_leaves(document.get("results", {})))
     if found is None:
         return []
-    rows: list[list[Any]] = [
-        [_named(path), cell(value)] + ([cell(posterior[path])] if posterior else [])
+    rows = [
+        _beside(path, value, posterior)
         for path, value in _leaves(found["results"])
         if (isinstance(posterior.get(path), Mapping) or not posterior)
         and not _repeats(path, found["results"], bool(posterior))
@@ -178,32 +155,17 @@ def ranking(what: str, table: Document) -> Table:
     return Table(f"Classical choice of {what}", ["Family", "AIC", "BIC", *extra.values()], rows)
 
 
-def summary(document: Document, warnings: bool = False) -> list[Block]:
-    blocks = [
-        Paragraph(headline(document)),
-        *status(document),
-        *text_of(document["kind"]).results(document),
-        *weights(document),
-        *classical(document, families=False),
-        parameters(document),
-        verdict(document),
-        *(Paragraph(text, "Warning.", "caution") for text in document["warnings"] if warnings),
-    ]
-    return [Section(document["title"], blocks)]
-
-
 def classical_summary(document: Document) -> list[Block]:
     estimates = [[name, cell(value, DASH)] for name, value in document["classical"]["parameters"].items()]
     return [
-        Section(
-            document["title"],
-            [*classical(document), Table("Parameters", ["Parameter", "Estimate"], estimates)],
-        )
+        Section(document["title"], [*classical(document), Table("Parameters", ["Parameter", "Estimate"], estimates)])
     ]
 
 
 def rows_as_read(records: Sequence[Document], most: int) -> Table:
-    roles = list(records[0]) if records else []
+    roles = (
+        [role for role in records[0] if any(record[role] not in (None, "") for record in records)] if records else []
+    )
 
     def shown(value: Any) -> str | Cell:
         number = isinstance(value, int | float) and not isinstance(value, bool)

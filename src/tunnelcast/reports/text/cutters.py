@@ -2,8 +2,8 @@
 
 from math import exp, log
 
-from tunnelcast.errors import listing
 from tunnelcast.reports.content import Block, Cell, Table
+from tunnelcast.reports.names import counted
 from tunnelcast.reports.numbers import (
     Document,
     at_age,
@@ -15,7 +15,7 @@ from tunnelcast.reports.numbers import (
     titled,
     with_unit,
 )
-from tunnelcast.reports.text.common import DASH
+from tunnelcast.reports.text.common import DASH, SOLE_COMPONENT
 
 
 def effects(document: Document) -> list[Block]:
@@ -35,7 +35,7 @@ def effects(document: Document) -> list[Block]:
                 size = float(f"{4 / width:.1g}") if width else 1.0
                 what = f"{size:g} more"
             factor = {key: exp(min(size * value, 700)) for key, value in found.items()}
-            rows.append([effect, what, cell(factor)])
+            rows.append([effect[:1].upper() + effect[1:].replace("_", " "), what, cell(factor)])
     header = ["Effect", "With", f"Factor on the pace ({interval_words(document)})"]
     return [Table("Effects", header, rows, most=40)] if rows else []
 
@@ -63,38 +63,37 @@ def _count(quantity: Document) -> Cell:
 
 
 def item_name(item: Document) -> str:
-    return item["item"] if item["component"] == "component" else f"{item['component']} {item['item']}"
+    return item["item"] if item["component"] == SOLE_COMPONENT else f"{item['component']} {item['item']}"
 
 
-def advice(plan: Document) -> list[str]:
-    """The sentences for page one."""
+def change_action(plan: Document, noun: str) -> str:
+    stop, now, names = plan["next_stop"], plan["next_intervention"]["now"], list(map(item_name, plan["change_now"]))
+    change = f"Change {counted(noun, names, most=20) if names else 'nothing'} now, at {at_age(plan, now)}"
+    where, left = at_age(plan, stop["age"]), percent(stop["probability_after"])
+    if stop["meets_risk"]:
+        return f"{change}, and stop again by {where}. The risk that any {noun} passes its limit first is then {left}."
+    sooner = f"by {at_age(plan, stop['furthest'])}" if stop["furthest"] > now else "almost at once"
+    return f"{change}, and stop again {sooner}. No list of changes is enough for {where}: the risk would be {left}."
+
+
+def further_ahead(plan: Document) -> list[str]:
+    """The stock that the site's rule needs, and the campaign that could replace the rule."""
     sentences = []
-    if stop := plan.get("next_stop"):
-        names, where = list(map(item_name, plan["change_now"])), at_age(plan, stop["age"])
-        sentences.append(
-            f"Change item{'s' * (len(names) > 1)} {listing(names, most=20)} now." if names else "Change nothing now."
-        )
-        left = f"The chance that any item passes its limit before {where} is then {percent(stop['probability_after'])}"
-        sooner = (
-            f"stop by {at_age(plan, stop['furthest'])}"
-            if stop["furthest"] > plan["next_intervention"]["now"]
-            else "stop much sooner"
-        )
-        sentences.append(f"{left}." if stop["meets_risk"] else f"{left}, and no list meets the risk: {sooner}.")
     if rule := plan.get("rule"):
         where = at_age(plan, rule["stops"][-1])
         sentences.append(
-            f"The site's rule uses {_count(plan['consumption']).text} items up to {where}: stock {plan['spares']}."
+            f"The site's rule uses {_count(plan['consumption']).text} items up to {where}, so {plan['spares']} spares "
+            f"suffice. Its risk that an item passes its limit on the way is {percent(rule['risk'])}."
         )
     if campaign := plan.get("campaign"):
         within, count = _within(plan, campaign), len(campaign["stops"])
         sentences.append(
-            f"The cheapest campaign within the risk has {count} stop{'s' * (count > 1)}, the first at "
-            f"{at_age(plan, campaign['stops'][0])}. It changes what is within {within} of its limit, and holds "
-            f"only if that begins now, with about {campaign['changed_now']:.0f} changes."
+            f"For the whole way, the cheapest campaign within the risk has {count} stop{'s' * (count > 1)}, the first "
+            f"at {at_age(plan, campaign['stops'][0])}. It changes what is within {within} of its limit. To adopt it, "
+            f"begin at this stop, with about {campaign['changed_now']:.0f} changes."
         )
     elif "safest_campaign" in plan:
-        sentences.append("No campaign meets the risk.")
+        sentences.append("No campaign meets the risk for the whole way.")
     return sentences
 
 

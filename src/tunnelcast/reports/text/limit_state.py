@@ -1,8 +1,60 @@
 """A limit-state fit in words and tables."""
 
+from datetime import date, timedelta
+from typing import TYPE_CHECKING, cast
+
 from tunnelcast.reports.content import Block, Cell, Table
-from tunnelcast.reports.numbers import Document, cell, chance, figures, interval_words
-from tunnelcast.reports.text.common import DASH, doubt_about_families, in_words
+from tunnelcast.reports.numbers import Document, chance, estimate, interval_words, percent, rare, rare_number
+from tunnelcast.reports.text.common import doubt_about_families, in_words
+
+if TYPE_CHECKING:
+    from tunnelcast.inference.record import Record
+    from tunnelcast.models.limit_state.model import LimitState
+
+HIGHEST_INDEX = 7  # about that of the rarest probability that is shown
+
+
+def action(record: "Record", plan: Document) -> str:
+    """It has no plan, so the action is about the condition that most failures come from."""
+    document, model = record.document, cast("LimitState", record.problem.model)
+    conditions, rows_ahead = document["results"]["conditions"], document["results"].get("next")
+    worst = max(conditions, key=lambda text: conditions[text]["share"])
+    share = conditions[worst]["share"]
+    why = f" That condition holds in {percent(share).replace('>', 'over ')} of the failures." * (
+        len(conditions) > 1 and share > 0
+    )
+    is_placed = model.order is not None and len(model.frame) > 0
+    if document["acceptance"] and not document["acceptance"]["met"]:
+        when = f"before going on from {_place(record, 0)}" if is_placed else "before the work goes on"
+        return f"Widen the margin against '{worst}' {when}.{why}"
+    until = f"by {_place(record, rows_ahead)}, where its forecast ends" if is_placed and rows_ahead else ""
+    return (
+        f"Watch for '{worst}' at every reading, and update this study {until or 'as soon as the ground changes'}.{why}"
+    )
+
+
+def _place(record: "Record", rows_ahead: int) -> str:
+    """The ring, chainage or date so many rows after the last reading."""
+    from tunnelcast.models.limit_state.order import DAYS, LENGTHS
+
+    model = cast("LimitState", record.problem.model)
+    order = model.order
+    assert order is not None
+    value = (model.latest_place + rows_ahead) * order.step * order.sign
+    if order.unit == DAYS:
+        return str(date(1970, 1, 1) + timedelta(days=value))
+    return f"chainage {value:.8g} {order.unit}" if order.unit in LENGTHS else f"{order.counter} {value:.8g}"
+
+
+def _index(index: Document) -> Cell:
+    values = tuple(index[key] for key in ("median", "lower", "upper"))
+    if None in values:  # The probability is 0 or 1 in some draws.
+        return Cell(estimate(index, missing="beyond range"), values)
+    if max(values) <= HIGHEST_INDEX:
+        return Cell(estimate(index), values)
+    beyond = f"over {HIGHEST_INDEX}"
+    median, lower, upper = (beyond if value > HIGHEST_INDEX else f"{value:.1f}" for value in values)
+    return Cell(beyond if lower == beyond else f"{median} ({lower} to {upper})", values)
 
 
 def results(document: Document) -> list[Block]:
@@ -10,9 +62,12 @@ def results(document: Document) -> list[Block]:
     error = found["numerical_error"]
     per_row = f" per {found['per']}" if "per" in found else ""
     main: list[list[str | Cell]] = [
-        [f"Failure probability{per_row}", cell(found["failure_probability"])],
-        ["Its mean: the chance of failure, all uncertainty included", figures(found["failure_probability"]["mean"], 2)],
-        ["Reliability index β", cell(found["reliability_index"], "beyond range")],
+        [f"Failure probability{per_row}", rare(found["failure_probability"])],
+        [
+            "Its mean: the chance of failure, all uncertainty included",
+            rare_number(found["failure_probability"]["mean"]),
+        ],
+        ["Reliability index β", _index(found["reliability_index"])],
     ]
     subject = (
         "In the long run, whatever the latest readings."
@@ -25,30 +80,33 @@ def results(document: Document) -> list[Block]:
         else "Computed from the copula's distribution function."
     )
     conditions = [
-        [text, cell(each["probability"]), chance(each["share"])] for text, each in found["conditions"].items()
+        [text, rare(each["probability"]), chance(each["share"])] for text, each in found["conditions"].items()
     ]
-    copulas: list[list[str | Cell]] = [[name, cell(each)] for name, each in found["by_copula"].items()]
+    copulas: list[list[str | Cell]] = [[name, rare(each)] for name, each in found["by_copula"].items()]
     copulas += [[name, "cannot express this dependence"] for name in found["unfit_copulas"]]
     families = list(dict.fromkeys(family for row in found["by_marginal"].values() for family in row))
     marginals: list[list[str | Cell]] = [
-        [name, *(Cell(figures(row.get(family), 2, DASH), (row.get(family),)) for family in families)]
-        for name, row in found["by_marginal"].items()
+        [name, *(rare_number(row.get(family)) for family in families)] for name, row in found["by_marginal"].items()
     ]
     return [
         *_ahead(document, spread),
         Table("Failure", ["", spread], main, note),
-        Table("Each condition", ["Condition", "Failures in which it holds", "Share"], conditions),
+        Table(
+            "Each condition",
+            ["Condition", f"Chance of failing so ({interval_words(document)})", "Share of the failures"],
+            conditions,
+        ),
         Table(
             "Failure probability under each copula",
             ["Copula", spread],
             copulas,
-            "With the same marginals and Kendall's τ.",
+            "A copula says how the variables move together. Each has the same marginals and Kendall's τ.",
         ),
         Table(
             "Failure probability under each marginal",
             ["Variable", *families],
             marginals,
-            "One variable's family is exchanged at a time, at the central mean and sd.",
+            "A marginal is one variable's distribution. One is exchanged at a time, at the central mean and sd.",
         ),
     ]
 
@@ -58,8 +116,8 @@ def _ahead(document: Document, spread: str) -> list[Block]:
     if "any_failure" not in found:
         return []
     rows: list[list[str | Cell]] = [
-        [document["headline"][0]["label"], cell(found["any_failure"])],
-        ["Its mean, all uncertainty included", figures(found["any_failure"]["mean"], 2)],
+        [document["headline"][0]["label"], rare(found["any_failure"])],
+        ["Its mean, all uncertainty included", rare_number(found["any_failure"]["mean"])],
     ]
     note = "Given the latest readings." if "per" in found else "With the rows taken as independent."
     note += f" The mean has a numerical error of {found['any_failure_mean_error']:.1g}."

@@ -1,7 +1,9 @@
 """Tables that the wear and gamma models share."""
 
-from tunnelcast.reports.content import Table
-from tunnelcast.reports.numbers import Document, cell, interval_words, titled
+from math import inf
+
+from tunnelcast.reports.content import Cell, Table
+from tunnelcast.reports.numbers import Document, cell, interval_words, risk_words, titled
 
 
 def blocks_of(document: Document) -> list[str]:
@@ -10,20 +12,30 @@ def blocks_of(document: Document) -> list[str]:
     return names if len(names) > 2 else names[-1:]
 
 
+def by_block(document: Document, title: str, header: list[str], rows: dict[str, list[Cell]], note: str) -> Table:
+    """A row for each component and one for the system. A lone row needs no name."""
+    names = blocks_of(document)
+    title = titled(title, document["units"].get("age", ""))
+    if len(names) == 1:
+        return Table(title, header, [rows[names[0]]], note)
+    return Table(title, ["", *header], [[name, *rows[name]] for name in names], note)
+
+
 def life(document: Document, whose: str) -> Table:
     lives = document["results"]["life"]
-    return Table(
-        titled("Life at each reliability", document["units"].get("age", "")),
-        ["", *(f"R = {level}" for level in lives["system"])],
-        [[name, *map(cell, lives[name].values())] for name in blocks_of(document)],
-        f"The age from new at which reliability falls to R, for {whose}. The {interval_words(document)} "
+    return by_block(
+        document,
+        "Life from new",
+        [f"{risk_words(float(level))} chance to last" for level in lives["system"]],
+        {name: list(map(cell, levels.values())) for name, levels in lives.items()},
+        f"The age at which the reliability R falls to that chance, for {whose}. The {interval_words(document)} "
         "interval is the uncertainty in that age.",
     )
 
 
 def soonest(items: list[Document]) -> list[Document]:
-    """Items by the lower bound of their remaining life."""
-    return sorted(items, key=lambda item: (item["remaining_life"]["lower"] is None, item["remaining_life"]["lower"]))
+    """Items by their median remaining life."""
+    return sorted(items, key=lambda item: inf if (left := item["remaining_life"]["median"]) is None else left)
 
 
 def family_in_words(document: Document, key: str) -> str:

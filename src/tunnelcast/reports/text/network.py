@@ -1,20 +1,21 @@
 """What became of each study of a network."""
 
 from tunnelcast.reports.content import Block, Cell, Table
-from tunnelcast.reports.numbers import Document, estimate
+from tunnelcast.reports.numbers import Document, leading
 from tunnelcast.reports.text.common import DASH
 
 
 def _row(entry: Document) -> list[str | Cell]:
     if entry["status"] == "failed":
         return [entry["name"], Cell("failed", tone="bad"), DASH, DASH, DASH]
-    first, acceptance = entry["headline"][0], entry["acceptance"]
+    first, acceptance = entry["governing"], entry["acceptance"]
     status = Cell(entry["status"]) if entry["ok"] else Cell(f"{entry['status']}, diagnostics failed", tone="bad")
     criterion = DASH if acceptance is None else acceptance["status"]
+    criterion += ", but not for every item" * bool(acceptance and acceptance["met"] and "every" in acceptance)
     return [
         entry["name"],
         status,
-        f"{first['label'].split(' (')[0]}: {estimate(first, first['unit'])}",
+        f"{first['label']}: {leading(first).text}",
         criterion,
         str(len(entry["flags"])),
     ]

@@ -1,10 +1,26 @@
 """A RAM fit in words and tables."""
 
+from typing import TYPE_CHECKING
+
 from tunnelcast.reports.content import Block, Cell, Table
-from tunnelcast.reports.numbers import Document, cell, chance, interval_words, titled, with_unit
+from tunnelcast.reports.numbers import Document, cell, chance, estimate, interval_words, titled, with_unit
 from tunnelcast.reports.text.common import DASH, doubt_about_families, in_words
 
+if TYPE_CHECKING:
+    from tunnelcast.inference.record import Record
+
 AVAILABILITIES = {"availability": "Markov", "network_availability": "Network", "observed_availability": "Observed"}
+
+
+def action(record: "Record", plan: Document) -> str:
+    best, review = plan["what_ifs"][0], record.problem.spec.tables.review.next_review
+    work = "Cut the failures" if best["rate"] == "failure_rate" else "Speed up the repairs"
+    when = f"by the next review ({review})" if review else "from now on"
+    change = best["name"].removeprefix(f"{best['subsystem']}: ")
+    return (
+        f"{work} of the {best['subsystem']} {when}. That gains the most availability: "
+        f"{estimate(best['gain'])} for {change}."
+    )
 
 
 def results(document: Document) -> list[Block]:

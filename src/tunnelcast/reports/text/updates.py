@@ -1,7 +1,7 @@
 """Updates and backtests in words and tables."""
 
 from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table
-from tunnelcast.reports.numbers import Document, at_age, cell, estimate, figures, interval_words, titled
+from tunnelcast.reports.numbers import Document, at_age, cell, figures, interval_words, leading
 from tunnelcast.reports.text import common
 
 
@@ -22,60 +22,54 @@ def surprise_in_words(document: Document, entry: Document) -> str:
     )
 
 
+def figures_after(entry: Document) -> dict[str, Document]:
+    """The leading figures of an entry of the history by their labels, the governing one first."""
+    governing = {entry["governing"]["label"]: entry["governing"]} if "governing" in entry else {}
+    return governing | {each["label"]: each for each in entry["headline"] if each["label"] not in governing}
+
+
 def change_in_words(document: Document) -> str:
     if len(history := document["history"]) < 2:
         return "This is the first fit."
+    before, after = figures_after(history[-2]), figures_after(history[-1])
+    labels = [label for label in after if label in before]
     # Remaining life falls with every inspection, so the life from new stands beside it.
-    pairs = list(zip(history[-2]["headline"], history[-1]["headline"], strict=False))[
-        : 1 + ("life" in document["results"])
-    ]
-    moved = " ".join(
-        f"{new['label'].split(' (')[0]} went from {estimate(old, old['unit'])} to {estimate(new, new['unit'])}."
-        for old, new in pairs
-        if old["label"] == new["label"]
+    labels = labels[:1] + [label for label in labels if label.startswith("System life")][:1]
+    moved = "".join(
+        f" {label} went from {leading(before[label]).text} to {leading(after[label]).text}." for label in labels
     )
     return (
-        f"{rows_in_words(history[-1])} on {history[-1]['date'][:10]}. {moved}{surprise_in_words(document, history[-1])}"
+        f"{rows_in_words(history[-1])} on {history[-1]['date'][:10]}.{moved}{surprise_in_words(document, history[-1])}"
     )
 
 
-def update_summary(document: Document) -> list[Block]:
+def what_changed(document: Document) -> list[Block]:
     change = document["update"]
     if not (change["added"] or change["corrected"] or change["removed"] or "new_route" in change):
-        return [
-            Paragraph("The fit already holds every one of these rows, so nothing changed."),
-            Paragraph(common.headline(document)),
-        ]
-    before = {each["label"]: each for each in change["before"]}
+        return [Paragraph("The fit already holds every one of these rows, so nothing changed.")]
+    before = figures_after(document["history"][-2])
     rows: list[list[str | Cell]] = [
-        [
-            titled(each["label"], each["unit"]),
-            cell(before[each["label"]]) if each["label"] in before else common.DASH,
-            cell(each),
-        ]
-        for each in change["headline"]
+        [label, leading(before[label]) if label in before else common.DASH, leading(after)]
+        for label, after in figures_after(change).items()
     ]
-    blocks: list[Block] = [
+    return [
         Paragraph(f"{rows_in_words(change)}.{surprise_in_words(document, change)}"),
         Table(f"What changed ({interval_words(document)} intervals)", ["", "Before", "After"], rows),
-        *common.status(document),
-        common.verdict(document),
     ]
-    return [Section(document["title"], blocks)]
 
 
 def history(document: Document) -> Table:
+    label = next(iter(figures_after(document["history"][-1])))
     rows: list[list[str | Cell]] = [
         [
             entry["date"][:10],
             ", ".join(source["name"] for source in entry["sources"]),
             rows_in_words(entry),
-            cell(entry["headline"][0]),
+            leading(figure) if (figure := figures_after(entry).get(label)) else common.DASH,
         ]
         for entry in document["history"]
     ]
-    first = document["headline"][0]
-    return Table("Update history", ["Date", "Source", "Change", titled(first["label"], first["unit"])], rows)
+    return Table("Update history", ["Date", "Source", "Change", label], rows)
 
 
 def backtest_summary(document: Document) -> list[Block]:

@@ -1,10 +1,17 @@
 """A wear fit in words and tables."""
 
-from tunnelcast.reports.content import Block, Table
-from tunnelcast.reports.numbers import Document, at_age, cell, chance, interval_words, titled
+from typing import TYPE_CHECKING
+
+from tunnelcast.inference.governing import first_item_governs
+from tunnelcast.reports.content import Block, Cell, Table
+from tunnelcast.reports.names import item_noun
+from tunnelcast.reports.numbers import Document, at_age, cell, chance, deadline, interval_words, risk_words, titled
 from tunnelcast.reports.text import cutters
 from tunnelcast.reports.text.common import doubt_about_families
-from tunnelcast.reports.text.lives import blocks_of, family_in_words, life, soonest
+from tunnelcast.reports.text.lives import blocks_of, by_block, family_in_words, life, soonest
+
+if TYPE_CHECKING:
+    from tunnelcast.inference.record import Record
 
 RULES = {"typical": "an item picked at random", "first": "the first item to fail", "mean": "the items' mean"}
 
@@ -14,16 +21,41 @@ def _rule(document: Document) -> str:
     return RULES.get(rule) or f"{100 * rule:.4g}% of the items"
 
 
+def action(record: "Record", plan: Document) -> str:
+    document, noun = record.document, item_noun(record, "item")
+    machine = f"Machine {plan['machine']}: " if "machine" in plan else ""
+    if "change_now" in plan:
+        return machine + cutters.change_action(plan, noun)
+    due, is_first = plan["next_intervention"], first_item_governs(document)
+    age, risk = due["first_item_age" if is_first else "age"], risk_words(due["risk"])
+    part, start = f"the {noun}s", ""
+    for worst in soonest(document["results"]["items"])[:1]:
+        part = f"the {worst['component']}" if len(blocks_of(document)) > 1 else part
+        start = f", starting with {noun} {worst['item']}"
+    passing = f"any {noun} passes its limit" if is_first else "the limit is passed"
+    if age is None:
+        return f"{machine}Keep to the usual inspections of {part}. The risk that {passing} stays under {risk}."
+    if age <= due["now"]:
+        return f"{machine}Renew what is worn in {part} now{start}. The risk of being past a limit is over {risk}."
+    return (
+        f"{machine}Inspect {part} by {deadline(plan, due['now'], age)}{start}, and renew what is near its limit. "
+        f"Beyond that, the risk that {passing} is over {risk}."
+    )
+
+
 def results(document: Document) -> list[Block]:
     found, unit, rule = document["results"], document["units"].get("age", ""), document["model"]["fails_when"]
     columns = {_rule(document): found["remaining_life"]}
     columns |= {RULES[other]: lives for other, lives in found["remaining_life_by_rule"].items() if other != rule}
+    if first_item_governs(document):
+        columns = dict(sorted(columns.items(), key=lambda column: column[0] != RULES["first"]))
     now = at_age(document, found["age"]) + (f" on machine {found['machine']}" if "machine" in found else "")
     blocks: list[Block] = [
-        Table(
-            titled("Remaining life", unit),
-            ["", *(name[0].upper() + name[1:] for name in columns)],
-            [[name, *(cell(lives[name]) for lives in columns.values())] for name in blocks_of(document)],
+        by_block(
+            document,
+            "Remaining life",
+            [name[0].upper() + name[1:] for name in columns],
+            {name: [cell(lives[name]) for lives in columns.values()] for name in found["remaining_life"]},
             f"Counted from the last inspection, at {now}. The {interval_words(document)} interval includes the "
             "randomness still to come.",
         ),
@@ -37,17 +69,23 @@ def results(document: Document) -> list[Block]:
     if "machines" in found:
         machines = [[name, cell(each["age"]), cell(each["remaining_life"])] for name, each in found["machines"].items()]
         blocks.append(Table("Machines", ["Machine", titled("Age", unit), titled("Remaining life", unit)], machines))
-    if found["items"]:
-        items = [[each["component"], each["item"], cell(each["remaining_life"])] for each in soonest(found["items"])]
-        blocks.append(
-            Table(
-                "Items, soonest first" + f" (machine {found.get('machine')})" * ("machine" in found),
-                ["Component", "Item", titled("Remaining life", unit)],
-                items,
-                most=10,
-            )
-        )
-    return blocks
+    return [*blocks, _items(document)] if found["items"] else blocks
+
+
+def _items(document: Document) -> Table:
+    found, has_components = document["results"], len(blocks_of(document)) > 1
+    rows: list[list[str | Cell]] = [
+        [*[each["component"]] * has_components, each["item"], cell(each["remaining_life"])]
+        for each in soonest(found["items"])
+    ]
+    header = [*["Component"] * has_components, "Item", titled("Remaining life", document["units"].get("age", ""))]
+    title = "Items, soonest first" + f" (machine {found.get('machine')})" * ("machine" in found)
+    return Table(title, header, rows, most=10)
+
+
+def _failure(document: Document) -> str:
+    system = f", and the system follows {document['model']['structure']}" * (len(blocks_of(document)) > 1)
+    return f"A component fails when {_rule(document)} reaches its limit{system}."
 
 
 def _pace(model: Document) -> str:
@@ -83,7 +121,7 @@ def _cutter_assumptions(document: Document) -> list[str]:
         route,
         _pace(model),
         ground if model["shared_ground"] else "The items share no passing change of ground or environment.",
-        f"A component fails when {_rule(document)} reaches its limit, and the system follows {model['structure']}.",
+        _failure(document),
         "Items break independently, in step with the ground's pace and however worn they are. A broken item does not "
         "harm its neighbours."
         if model["breakage"]
@@ -108,7 +146,7 @@ def assumptions(document: Document) -> list[str]:
         doubt_about_families(document),
         _pace(model),
         ground,
-        f"A component fails when {_rule(document)} reaches the limit, and the system follows {model['structure']}.",
+        _failure(document),
         "Scatter that grows with wear counts as real thickness, not as measurement error.",
         "Only gradual wear is modelled: breakage, blockage and impact are not.",
     ]

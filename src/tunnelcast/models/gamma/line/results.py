@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage, special, stats
 
+from tunnelcast.models.common.doubts import Caution, Flag
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.common.quantities import quantities, quantity
 from tunnelcast.models.density import Draws
@@ -72,21 +73,23 @@ def survey_offsets(line: Line, data: OffsetData, draws: Draws, interval: float) 
     return [{"component": names[index], "age": age, "offset": offset} for index, age, offset in found]
 
 
-def line_flags(spots: list[dict[str, Any]], surveys: list[dict[str, Any]], unit: str) -> list[str]:
-    flags = []
+def line_flags(spots: list[dict[str, Any]], surveys: list[dict[str, Any]], unit: str) -> list[Flag]:
+    flags: list[Flag] = []
     for spot in spots[:5]:
         since = "" if spot["since"] is None else f" Their pace rose at about {spot['since']:.3g} {unit}".rstrip() + "."
-        flags.append(
+        cause = (
             f"Hot spot: positions {spot['from']:.10g} to {spot['to']:.10g} run about "
             f"{spot['pace']['median']:.2g} times as fast as the rest of the line.{since} Look for the cause."
         )
+        flags.append(Caution("hot-spot", cause))
     for survey in surveys:
         lower, median, upper = (survey["offset"][key] for key in ("lower", "median", "upper"))
         if abs(median) > upper - lower:
-            flags.append(
+            cause = (
                 f"The survey at age {survey['age']:.3g} reads {abs(median):.2g} too {'high' if median > 0 else 'low'} "
                 "all along the line, which is taken as its error. If the whole line did move, survey again soon."
             )
+            flags.append(Caution("offset", cause))
     return flags
 
 

@@ -16,7 +16,7 @@
 #set text(font: ("Liberation Sans", "Arial", ..fallbacks), size: 9.5pt, fill: rgb("#1c2630"), lang: "en")
 #set par(leading: 0.6em, spacing: 0.95em)
 #set page(
-  paper: "a4",
+  paper: sys.inputs.paper,
   margin: (x: 18mm, top: 16mm, bottom: 19mm),
   footer: context {
     set text(size: 7.5pt, fill: muted)
@@ -69,7 +69,7 @@
 #let card(node) = {
   let (ink, tint, ..) = tones.at(node.tone)
   set par(leading: 0.5em)
-  block(width: 100%, spacing: 7pt, breakable: false, stroke: (left: 2pt + ink, rest: rule), {
+  block(width: 100%, spacing: 7pt, breakable: node.facts.map(fact => fact.text.len()).sum(default: 0) > 4000, stroke: (left: 2pt + ink, rest: rule), {
     block(width: 100%, below: 0pt, inset: (x: 7pt, y: 5pt), fill: tint, grid(
       columns: (1fr, if node.status.len() > 45 { 1fr } else { auto }), column-gutter: 1em, align: (left, right),
       strong(node.title),
@@ -77,14 +77,17 @@
     ))
     set text(size: 8.5pt)
     block(above: 0pt, inset: (x: 7pt, y: 5.5pt), grid(
-      columns: (92pt, 1fr), column-gutter: 8pt, row-gutter: 6pt,
-      ..node.facts.map(fact => (text(weight: "bold", fill: muted, fact.lead), mark(fact.tone) + fact.text)).flatten(),
+      columns: (62pt, 1fr), column-gutter: 8pt, row-gutter: 6pt,
+      ..node.facts.map(fact => (
+        text(weight: "bold", fill: muted, fact.lead),
+        if fact.tone == "plain" { fact.text } else { grid(columns: (auto, 1fr), mark(fact.tone), fact.text) },
+      )).flatten(),
     ))
   })
 }
 
 #let tabulation(node) = {
-  let (title, header, rows, note, numeric, shares, size) = node.grid
+  let (title, header, rows, note, numeric, shares, size, is_form) = node.grid
   let cell(entry) = if entry.tone == "plain" { entry.text } else {
     text(fill: tones.at(entry.tone).ink, weight: "bold", mark(entry.tone) + entry.text)
   }
@@ -96,8 +99,8 @@
     table(
       columns: shares.map(share => share * 1fr),
       align: numeric.map(is-number => if is-number { right } else { left }),
-      inset: (x: 0.5em, y: 4.2pt),
-      stroke: (x: none, top: none, bottom: rule),
+      inset: (_, row) => (x: 0.5em, y: if is_form and row > 0 { 10pt } else { 4.2pt }),
+      stroke: if is_form { rule } else { (x: none, top: none, bottom: rule) },
       ..if header.any(name => name != "") { (table.header(..heads),) },
       ..rows.flatten().map(entry => table.cell(breakable: entry.text.len() > 600, cell(entry))),
     )
@@ -108,7 +111,7 @@
 #let picture(node) = block(above: 12pt, below: 14pt, breakable: false, context {
   let drawing = image.with(bytes(node.svg), format: "svg", alt: node.caption)
   let natural = measure(drawing())
-  align(center, if natural.height / natural.width > 1.3 { drawing(height: 226mm) } else { drawing(width: 100%) })
+  align(center, if natural.height / natural.width > 1.3 { drawing(height: page.height - 71mm) } else { drawing(width: 100%) })
   block(above: 4pt, text(size: 8.5pt, fill: muted, labelled(node.label, node.caption)))
 })
 

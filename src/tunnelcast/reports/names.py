@@ -1,0 +1,83 @@
+"""The study's names as a reader would write them: "cutter head" for cutter_head."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import fields, is_dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from tunnelcast.errors import listing
+from tunnelcast.reports.content import Block, Picture
+from tunnelcast.reports.numbers import Document
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from tunnelcast.inference.record import Record
+
+_BETWEEN_LETTERS = re.compile(r"(?<=[^\W\d_])_(?=[^\W\d_])")
+_NOUNS = re.compile(r"(?<![a-z])(cutter|disc|scraper|zone|ring|segment|section|point|specimen)(?![a-z])")
+
+
+def in_plain_names(blocks: Sequence[Block], *documents: Document) -> list[Block]:
+    """The blocks with these fits' components, subsystems, variables and effects respelt, in figures too."""
+    names = {name for document in documents for name in _names(document) if _BETWEEN_LETTERS.search(name)}
+    if not names:
+        return list(blocks)
+    # A name that is part of a longer one, such as a parameter's or a file's, stays as it is.
+    pattern = re.compile(rf"(?<![\w.])({'|'.join(map(re.escape, sorted(names)))})(?!\w|\.\w)")
+    return list(_respelt(blocks, partial(pattern.sub, lambda found: _BETWEEN_LETTERS.sub(" ", found[0]))))
+
+
+def _names(document: Document) -> list[str]:
+    results, model = document.get("results", {}), document["model"]
+    keyed = (results.get("life"), results.get("failure_rate"), model.get("marginals"), model.get("effects"))
+    return [name for each in (*keyed, results.get("time_budget")) for name in each or ()]
+
+
+def _respelt(content: Any, respell: Callable[[str], str]) -> Any:
+    if isinstance(content, str):
+        return respell(content)
+    if isinstance(content, list | tuple):
+        return type(content)(_respelt(part, respell) for part in content)
+    if isinstance(content, Picture):
+        return replace(content, draw=lambda: _relabelled(content.draw(), respell))
+    if is_dataclass(content) and not isinstance(content, type):
+        parts = {field.name: _respelt(getattr(content, field.name), respell) for field in fields(content)}
+        return replace(content, **parts)
+    return content
+
+
+def _relabelled(figure: "Figure", respell: Callable[[str], str]) -> "Figure":
+    from matplotlib.text import Text
+    from matplotlib.ticker import FixedLocator
+
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if isinstance(axis.get_major_locator(), FixedLocator):
+            labels = axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))
+            if labels != (respelt := list(map(respell, labels))):
+                axis.set_ticklabels(respelt)
+    for text in figure.findobj(Text):
+        text.set_text(respell(text.get_text()))
+    return figure
+
+
+def item_noun(record: "Record", otherwise: str) -> str:
+    """What the site calls an item, if the header of that column says."""
+    found = _NOUNS.search(record.problem.spec.tables.data.columns.get("item", "").casefold())
+    return found[1] if found else otherwise
+
+
+def counted(noun: str, names: Sequence[str], most: int = 12) -> str:
+    """Such as 'cutter 7' or 'rings 12, 148 to 170'."""
+    if not all(name.isdecimal() and name == str(int(name)) for name in names):
+        return f"{noun}{'s' * (len(names) > 1)} {listing(names, most)}"
+    runs: list[list[int]] = []
+    for number in sorted(map(int, names)):
+        if runs and number == runs[-1][-1] + 1:
+            runs[-1].append(number)
+        else:
+            runs.append([number])
+    parts = [f"{run[0]} to {run[-1]}" if len(run) > 2 else listing(run) for run in runs[:most]]
+    rest = sum(map(len, runs[most:]))
+    return f"{noun}{'s' * (len(names) > 1)} {', '.join(parts)}" + f" and {rest} more" * bool(rest)

@@ -1,0 +1,37 @@
+"""A fit as the terminal and a notebook show it. Nothing here needs more than the fit's JSON."""
+
+from dataclasses import replace
+
+from tunnelcast.reports.answer import card
+from tunnelcast.reports.content import Block, Paragraph
+from tunnelcast.reports.kinds import text_of
+from tunnelcast.reports.names import in_plain_names
+from tunnelcast.reports.numbers import Document
+from tunnelcast.reports.text import common, updates
+
+
+def notes(document: Document) -> list[str]:
+    """The warnings that the answer does not give."""
+    return [text for text in document["warnings"] if text not in document["flags"]]
+
+
+def summary(document: Document, action: str, full: bool = False) -> list[Block]:
+    """The answer; and if `full`, every table after it."""
+    answer = card(document, action, remedies=True)
+    blocks: list[Block] = [answer]
+    if "update" in document:
+        answer = replace(answer, facts=[fact for fact in answer.facts if fact.lead != "Change"])
+        blocks = [*updates.what_changed(document), answer]
+    if not full:
+        return in_plain_names(blocks, document)
+    blocks += [*text_of(document["kind"]).results(document), *common.weights(document)]
+    blocks += common.classical(document, families=False)
+    return [*in_plain_names(blocks, document), common.parameters(document), common.verdict(document)]
+
+
+def with_notes(document: Document, action: str) -> list[Block]:
+    """All of it, for Python, which has no other place for the notes."""
+    return [
+        *summary(document, action, full=True),
+        *(Paragraph(text, "Warning.", "caution") for text in notes(document)),
+    ]
