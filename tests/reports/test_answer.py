@@ -103,7 +103,7 @@ def test_a_limit_state_leads_with_the_mean_that_is_capped(fitted, caps, index):
 
 def test_cautions_are_apart_and_the_weightiest_is_first():
     fit = lining((16.0, 3.0, 3.2), caveats=["The survey was hurried."], data={"synthetic": True})
-    expected = ["The limit is already passed", "The survey was hurried.", "Far extrapolation", "The data are synthetic"]
+    expected = ["The limit is already", "The readings do not follow", "The survey was", "Far", "The data are synthetic"]
     assert [text[: len(start)] for text, start in zip(facts(fit, "Caution"), expected, strict=True)] == expected
     assert fit.summary()["flags"][0].startswith("The data are synthetic")
 

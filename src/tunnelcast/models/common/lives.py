@@ -96,7 +96,7 @@ def passed_flags(items: pd.DataFrame, courses: Sequence[Course]) -> list[Flag]:
         Caution(
             "passed",
             f"{component}{f' on {machine}' * bool(machine)}: the limit is already passed, at the last reading of "
-            f"{listing(group['item'])}.",
+            f"item{'s' * (len(group) > 1)} {listing(group['item'])}.",
         )
         for (machine, component), group in items[past_limit(items, courses) & items["current"]].groupby(
             ["machine", "component"], sort=False
