@@ -1,14 +1,18 @@
 """The compiler's operations give what PyTensor's own Python code gives, or they are refused."""
 
+from dataclasses import replace
+
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
 from pytensor.raise_op import Assert
+from scipy import special
 
 from tunnelcast.inference.compiler import CompilerUnavailable, native
 from tunnelcast.inference.compiler.module import object_code
+from tunnelcast.inference.compiler.processor import this_processor
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -34,9 +38,10 @@ def with_shape(output):
     return pt.concatenate([output.shape.astype("float64"), output.astype("float64").flatten()])
 
 
-def compiled(output):
+def compiled(output, lanes=None):
     """A function that gives the status, and the output's shape and then its elements, `size` numbers in all."""
-    code = object_code(pt.dvector(), INPUTS, pt.constant(0.0), with_shape(output), native.target_machine())
+    processor = replace(this_processor(), lanes=lanes or this_processor().lanes)
+    code = object_code(pt.dvector(), INPUTS, pt.constant(0.0), with_shape(output), processor)
     engine = native.load(code)
 
     def run(arrays, size):
@@ -47,8 +52,8 @@ def compiled(output):
     return run
 
 
-def assert_as_pytensor(output, awkward=False):
-    run = compiled(output)
+def assert_as_pytensor(output, awkward=False, lanes=None):
+    run = compiled(output, lanes)
     reference = pytensor.function(INPUTS, output, mode="FAST_COMPILE", on_unused_input="ignore")
     for seed in range(20):
         arrays = random_inputs(seed, awkward)
@@ -68,7 +73,7 @@ def cases(*expressions):
     *(f"pt.{name}(x)" for name in ("exp", "log", "sqrt", "sin", "cos", "log1p", "expm1", "erfc", "sinh", "cosh")),
     *(f"pt.{name}(x)" for name in ("tanh", "arcsinh", "abs", "sign", "sqr", "reciprocal", "psi")),
     *(f"pt.{name}(x, y)" for name in ("maximum", "minimum", "lt", "le", "gt", "ge", "eq", "neq")),
-    *("x + y * z", "x - y", "x / y", "1 / -x", "x ** 3", "pt.abs(x) ** y", "x * i", "pt.gammaln(pt.abs(x))"),
+    *("x + y * z", "x - y", "x / y", "1 / -x", "x ** 3", "pt.abs(x) ** y", "x ** y", "x * i", "pt.gammaln(pt.abs(x))"),
     *("pt.clip(x, y, z)", "pt.where(x, y, z)", "pt.maximum(0.0, x)", "pt.minimum(x, 1.0)"),
     *("x.astype('bool')", "x.astype('float32')", "x.max()", "x.min()", "x.all()", "x.any()", "x.cumsum()"),
 )
@@ -111,6 +116,61 @@ def test_arrays_and_their_gradients(expression):
 def test_a_scan_and_its_gradient():
     states = pytensor.scan(lambda step, state: pt.tanh(state * step + y), [x], [z], return_updates=False)
     assert_as_pytensor(pt.concatenate([states.flatten(), *pt.grad(states.sum(), [x, y, z])]))
+
+
+def test_a_scan_whose_states_change_places():
+    def step(number, first, second):
+        return second[::-1], first * number + second.sum(), first.max()
+
+    outputs = pytensor.scan(step, [x], [y, z, None], return_updates=False)
+    whole = pt.concatenate([each.flatten() for each in outputs])
+    assert_as_pytensor(pt.concatenate([whole, *pt.grad(whole.sum(), [x, y, z])]))
+
+
+MIXERS = [
+    lambda a, b: a * pt.sin(b),
+    lambda a, b: a + b[::-1],
+    lambda a, b: a[i] - b,
+    lambda a, b: a - b.sum() / 9,
+    lambda a, b: pt.tanh(a[:, None] - b).sum(axis=0),
+    lambda a, b: (a[:, None] * np.array([0.3, -0.2]) + b[:, None]).max(axis=1),
+    lambda a, b: pt.inc_subtensor(a[j], b),
+    lambda a, b: pt.set_subtensor(a[1:], b[:-1]),
+    lambda a, b: pt.concatenate([a[2:], b[:2]]).cumsum() / 3,
+    lambda a, b: pt.stack([a, b]).T.flatten()[: a.shape[0]],
+]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_fusing_loops_keeps_the_meaning_of_a_random_graph_at_every_vector_width(seed):
+    random, vectors = np.random.default_rng(seed), [x, y, z]
+    for _ in range(14):
+        first, second = (vectors[n] for n in random.integers(len(vectors), size=2))
+        vectors.append(MIXERS[random.integers(len(MIXERS))](first, second))
+    whole = pt.concatenate(vectors[-6:])
+    gradients = pt.grad(whole.sum(), [x, y, z], disconnected_inputs="ignore")
+    assert_as_pytensor(pt.concatenate([whole, *gradients]), lanes=(2, 4, 8)[seed % 3])
+
+
+SIZES = np.r_[np.geomspace(1e-307, 1e300, 4000), np.geomspace(1e-3, 1e3, 4000)]
+SIGNED = np.r_[SIZES, -SIZES]
+
+
+@pytest.mark.parametrize(
+    ("name", "exact", "points", "floor"),
+    [
+        *((name, getattr(np, name), SIGNED, 1e-300) for name in ("exp", "expm1", "log", "log1p", "tanh", "arcsinh")),
+        *((name, getattr(np, name), SIGNED[abs(SIGNED) < 700], 1e-300) for name in ("sinh", "cosh")),
+        *((name, getattr(np, name), SIGNED[abs(SIGNED) < 1e5], 1e-15) for name in ("sin", "cos")),
+        ("log", np.log, np.geomspace(5e-324, 1e-300, 50), 0),
+        ("erfc", special.erfc, SIGNED, 1e-300),
+        ("gammaln", special.gammaln, np.r_[SIZES, np.linspace(-30.03, -0.03, 301)], 3e-14),
+        ("psi", special.psi, np.r_[SIZES, np.linspace(-30.03, -0.03, 301)], 3e-14),
+    ],
+)
+def test_a_function_over_its_whole_range(name, exact, points, floor):
+    _, result = compiled(getattr(pt, name)(x))([points, *random_inputs(0)[1:]], 1 + len(points))
+    np.testing.assert_allclose(result[1:], exact(points), rtol=2e-13, atol=floor)
 
 
 @cases(

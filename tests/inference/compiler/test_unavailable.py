@@ -25,6 +25,7 @@ from tunnelcast.inference.compiler import (
     symbols,
 )
 from tunnelcast.inference.compiler.agreement import require_agreement
+from tunnelcast.inference.compiler.processor import this_processor
 from tunnelcast.inference.compiler.versions import KNOWN
 from tunnelcast.inference.progress import Running
 from tunnelcast.studies.problem import Problem
@@ -44,7 +45,7 @@ FAULTY = native.PROTOTYPE(lambda *arguments: native.FAULT)
 
 
 def code_calling(name, machine=None):
-    return (machine or native.target_machine()).emit_object(llvm.parse_assembly(CALLER.format(name=name)))
+    return (machine or this_processor().machine()).emit_object(llvm.parse_assembly(CALLER.format(name=name)))
 
 
 def sample():
@@ -76,11 +77,6 @@ def test_the_interface_imports_none_of_the_libraries():
     assert not {"pymc", *KNOWN} & set(loaded)
 
 
-def test_pymc_still_imports_after_a_graph_is_rewritten():
-    script = "from tunnelcast.inference.compiler.operations import simplified; simplified([], []); import pymc"
-    subprocess.run([sys.executable, "-c", script], check=True)
-
-
 def test_an_unknown_operation(nothing_compiled, monkeypatch):
     monkeypatch.delitem(operations.RULES, "Elemwise")
     assert_unavailable("does not know the operation")
@@ -103,7 +99,7 @@ def test_the_known_versions_are_those_that_get_installed():
         assert f"{library}>={oldest},<{major}.{minor + 1}" in required
 
 
-@pytest.mark.parametrize("library", ["llvmlite.binding", "pytensor.compile", "nutpie._lib"])
+@pytest.mark.parametrize("library", ["llvmlite.binding", "pytensor.scalar", "nutpie._lib"])
 def test_a_library_that_fails_to_import(nothing_compiled, monkeypatch, library):
     for name in ("native", "module", "operations"):
         monkeypatch.delitem(sys.modules, f"tunnelcast.inference.compiler.{name}")

@@ -17,6 +17,7 @@ from platformdirs import user_cache_path
 
 from tunnelcast.errors import InputError
 from tunnelcast.files import write_atomically
+from tunnelcast.inference.compiler.processor import this_processor
 
 PACKAGE = Path(__file__).parents[2]
 LIBRARIES = ("tunnelcast", "pymc", "pytensor", "llvmlite", "numpy", "scipy")
@@ -32,7 +33,7 @@ def _environment() -> str:
     """All of the package's source counts, so that no change to a formula can meet stale code."""
     sources = [hashlib.sha256(path.read_bytes()).hexdigest() for path in sorted(PACKAGE.rglob("*.py"))]
     versions = [metadata.version(name) for name in LIBRARIES]
-    return repr((versions, llvm.get_process_triple(), sources))
+    return repr((versions, llvm.get_process_triple(), this_processor(), sources))
 
 
 def cached(key: str, build: Callable[[], bytes]) -> bytes:

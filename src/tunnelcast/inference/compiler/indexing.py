@@ -1,13 +1,14 @@
 """NumPy's indexing as views: slices, whole numbers and arrays of positions, each held within its axis."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from pytensor.tensor.subtensor import indices_from_subtensor
 
 from tunnelcast.inference.compiler import CompilerUnavailable
-from tunnelcast.inference.compiler.scalars import INTEGER, compare, extreme
-from tunnelcast.inference.compiler.tensors import ONE, ZERO, Index, Tensor, Writer, common_shape
+from tunnelcast.inference.compiler.expressions import ONE, ZERO, Expression, axis, clip, equal, where
+from tunnelcast.inference.compiler.program import is_settled
+from tunnelcast.inference.compiler.tensors import Tensor, Writer, axes, common_shape, size_of
 
 
 def select(writer: Writer, op: Any, source: Tensor, variables: Sequence[Any], indices: Sequence[Tensor]) -> Tensor:
@@ -17,58 +18,58 @@ def select(writer: Writer, op: Any, source: Tensor, variables: Sequence[Any], in
     symbols: Any = indices_from_subtensor(variables, op.idx_list)
     entries: list[Any] = list(indices_from_subtensor(indices, op.idx_list))  # type: ignore[arg-type]
     entries += [slice(None)] * (len(source.shape) - len(entries))
-    sliced = [axis for axis, entry in enumerate(entries) if isinstance(entry, slice)]
-    picked = [axis for axis in range(len(entries)) if axis not in sliced]
+    sliced = [number for number, entry in enumerate(entries) if isinstance(entry, slice)]
+    picked = [number for number in range(len(entries)) if number not in sliced]
 
     # Numbers and arrays broadcast to one block of axes. It stands in their place, or first if a slice parts them.
-    block = common_shape([(symbols[axis], entries[axis]) for axis in picked])
+    block = common_shape([(symbols[number], entries[number]) for number in picked])
     adjacent = picked and picked[-1] - picked[0] == len(picked) - 1
     block_start = picked[0] if adjacent else 0
-    block_end = block_start + len(block)
-    positions = {axis: writer.broadcast(entries[axis], symbols[axis], block) for axis in picked}
-    spans = {axis: _span(writer, entries[axis], source.shape[axis]) for axis in sliced}
+    block_end, own = block_start + len(block), axes(len(block) + len(sliced))
 
-    def in_source(index: Index) -> Index:
-        in_block, others = index[block_start:block_end], [*index[:block_start], *index[block_end:]]
-        places = {axis: _checked(writer, positions[axis].get(in_block), source.shape[axis]) for axis in picked}
-        places |= {axis: place(count) for (axis, (_, place)), count in zip(spans.items(), others, strict=True)}
-        return [places[axis] for axis in range(len(entries))]
+    places, lengths = {}, list[Expression]()
+    for number in picked:
+        positions = writer.broadcast(entries[number], symbols[number], block)
+        places[number] = _checked(writer, positions, source.shape[number]).at(own[block_start:block_end])
+    for number, count in zip(sliced, [*own[:block_start], *own[block_end:]], strict=True):
+        span = _span(writer, entries[number], source.shape[number])
+        places[number] = span.at([count])
+        lengths += span.shape
+    shape = [*lengths[:block_start], *block, *lengths[block_start:]]
+    return source.view(shape, [places[number] for number in range(len(entries))])
 
-    lengths = [length for length, _ in spans.values()]
-    return source.view([*lengths[:block_start], *block, *lengths[block_start:]], in_source)
 
-
-def _from_start(writer: Writer, position: Any, length: Any) -> Any:
+def _from_start(position: Expression, length: Expression) -> Expression:
     """A negative position counts from the end."""
-    code = writer.code
-    return code.select(compare(code, "<", position, ZERO), code.add(position, length), position)
+    return where(position < 0, position + length, position)
 
 
-def _checked(writer: Writer, position: Any, length: Any) -> Any:
-    position = _from_start(writer, position, length)
-    writer.require(writer.code.icmp_unsigned("<", position, length))  # Unsigned, a negative number is huge.
-    return position
+def _checked(writer: Writer, positions: Tensor, length: Expression) -> Tensor:
+    """A position beyond the axis is a fault. The first stands in for it, so that nothing else is touched."""
+    position = _from_start(positions.element, length)
+    is_within = (position >= 0) & (position < length)
+    writer.require((length > 0) | equal(size_of(positions.shape), 0))
+    writer.require(is_within, positions.shape)
+    safe = where(is_within, position, 0)
+    if is_settled(safe) and not safe.axes:
+        return Tensor(positions.shape, writer.length(safe))
+    return writer.computed(Tensor(positions.shape, safe))
 
 
-def _span(writer: Writer, part: slice, length: Any) -> tuple[Any, Callable[[Any], Any]]:
-    """A Python slice's length, and the function that gives the position of its nth element."""
+def _span(writer: Writer, part: slice, length: Expression) -> Tensor:
+    """The positions that a Python slice takes."""
     if part == slice(None):
-        return length, lambda count: count
-    code = writer.code
-    step = ONE if part.step is None else part.step.get([])
-    writer.require(compare(code, "!=", step, ZERO))
-    backwards = compare(code, "<", step, ZERO)
-    low = code.select(backwards, INTEGER(-1), ZERO)
-    high = code.add(length, low)
+        return Tensor((length,), axis(0))
+    step = ONE if part.step is None else writer.length(part.step.element)
+    writer.require(~equal(step, 0))
+    backwards = step < 0
+    low = where(backwards, -1, 0)
+    high = length + low
 
-    def bound(given: Tensor | None, default: Any) -> Any:
-        if given is None:
-            return default
-        position = _from_start(writer, given.get([]), length)
-        return extreme(code, "<", extreme(code, ">", position, low), high)
+    def bound(given: Tensor | None, default: Expression) -> Expression:
+        return default if given is None else clip(_from_start(given.element, length), low, high)
 
-    first = bound(part.start, code.select(backwards, high, low))
-    last = bound(part.stop, code.select(backwards, low, high))
-    rounding_up = code.sub(step, code.select(backwards, INTEGER(-1), ONE))
-    steps = code.sdiv(code.add(code.sub(last, first), rounding_up), step)
-    return extreme(code, ">", steps, ZERO), lambda count: code.add(first, code.mul(step, count))
+    first = writer.length(bound(part.start, where(backwards, high, low)))
+    last = bound(part.stop, where(backwards, low, high))
+    steps = (last - first + step - where(backwards, -1, 1)) / where(equal(step, 0), 1, step)
+    return Tensor((writer.length(where(steps > 0, steps, ZERO)),), first + step * axis(0))

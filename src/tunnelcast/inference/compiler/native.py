@@ -10,6 +10,7 @@ import numpy as np
 
 from tunnelcast.inference.compiler import CompilerUnavailable
 from tunnelcast.inference.compiler.cache import cache_key, cached
+from tunnelcast.inference.compiler.processor import this_processor
 from tunnelcast.inference.compiler.symbols import require_symbols
 from tunnelcast.models.common.maths import Array
 from tunnelcast.studies.problem import Problem
@@ -33,7 +34,7 @@ class NativeDensity:
             from tunnelcast.inference.compiler.module import object_code
 
             with in_haste():
-                return object_code(*density_graph(problem), target_machine())
+                return object_code(*density_graph(problem), this_processor())
 
         self.inputs = problem.inputs
         self.size = len(problem.prior.free) + problem.model.latents
@@ -57,17 +58,10 @@ def address_table(arrays: Iterable[Array]) -> Array:
     return np.array([number for array in arrays for number in (array.ctypes.data, *array.shape)], np.int64)
 
 
-def target_machine() -> Any:
-    """Any processor of this architecture, so that machines which share a home folder can share the cache."""
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(opt=1, jit=True)
-
-
 def load(code: bytes) -> Any:
     """An engine that holds the code, ready to run for as long as the engine lives."""
     llvm.check_jit_execution()
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), this_processor().machine())
     require_symbols(code)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()

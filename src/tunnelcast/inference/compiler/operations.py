@@ -1,51 +1,63 @@
-"""PyTensor's array operations as loops and views."""
+"""PyTensor's array operations as stores and views."""
 
+import operator
 from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
 
 import numpy as np
-from pytensor.compile import optdb
-from pytensor.graph import Constant, FunctionGraph, RewriteDatabaseQuery
-from pytensor.scalar import ScalarOp, add, mul
+from pytensor.graph import Constant
+from pytensor.graph.traversal import toposort
+from pytensor.scalar import ScalarOp
 from pytensor.tensor.type_other import NoneTypeT
 
 from tunnelcast.inference.compiler import CompilerUnavailable, scalars
-from tunnelcast.inference.compiler.indexing import select
-from tunnelcast.inference.compiler.scalars import INTEGER, REAL, WIDE, cast, compare, extreme, literal, type_of
-from tunnelcast.inference.compiler.tensors import ONE, ZERO, Index, Pile, Tensor, Writer, common_shape
-
-# Name only PyTensor's own rewrites: asking for one of PyMC's reserves the name, and PyMC then fails to import.
-REWRITES = RewriteDatabaseQuery(
-    include=["merge", "ShapeOpt", "canonicalize", "fusion"],
-    exclude=["scan", "inplace", "cxx_only", "numba", "local_careduce_fusion"],
+from tunnelcast.inference.compiler.expressions import (
+    INTEGER,
+    ONE,
+    REAL,
+    TRUTH,
+    ZERO,
+    Expression,
+    axis,
+    constant,
+    convert,
+    equal,
+    where,
 )
+from tunnelcast.inference.compiler.indexing import select
+from tunnelcast.inference.compiler.program import Memory, Shape
+from tunnelcast.inference.compiler.scalars import WIDE, kind_of, narrowed
+from tunnelcast.inference.compiler.tensors import Tensor, Writer, common_shape, size_of
 
 type Rule = Callable[[Writer, Any, list[Tensor]], list[Tensor]]
 RULES: dict[str, Rule] = {}
 
 
-def simplified(inputs: Sequence[Any], outputs: Sequence[Any]) -> FunctionGraph:
-    graph = FunctionGraph(inputs, outputs, clone=True)
-    optdb.query(REWRITES).rewrite(graph)
-    return graph
-
-
-def emit(writer: Writer, graph: FunctionGraph, inputs: Sequence[Tensor]) -> list[Tensor]:
-    """Write the code that computes a graph's outputs."""
-    known = dict(zip(graph.inputs, inputs, strict=True))
+def emit(writer: Writer, inputs: dict[Any, Tensor], outputs: Sequence[Any]) -> list[Tensor]:
+    """Write what computes the variables `outputs`. An operation that is repeated on the same values is done once."""
+    known, constants, done = dict(inputs), {}, {}
 
     def value(variable: Any) -> Any:
         if isinstance(variable.type, NoneTypeT):
             return None
-        return writer.constant(variable.data, type_of(variable)) if isinstance(variable, Constant) else known[variable]
+        if not isinstance(variable, Constant):
+            return known[variable]
+        key = variable.type, np.shape(variable.data), np.asarray(variable.data).tobytes()
+        if key not in constants:
+            constants[key] = Tensor.constant(variable.data, kind_of(variable))
+        return constants[key]
 
-    for node in graph.toposort():
+    for node in toposort(outputs, blockers=inputs):
         rule = next((RULES[kind.__name__] for kind in type(node.op).__mro__ if kind.__name__ in RULES), None)
         if rule is None:
             raise CompilerUnavailable(f"The compiler does not know the operation {node.op}.")
-        known.update(zip(node.outputs, rule(writer, node, list(map(value, node.inputs))), strict=True))
-    return list(map(value, graph.outputs))
+        operands = list(map(value, node.inputs))
+        key = node.op, *operands, *(variable.type for variable in node.inputs)
+        if key not in done:
+            done[key] = rule(writer, node, operands)
+        known.update(zip(node.outputs, done[key], strict=True))
+    return list(map(value, outputs))
 
 
 def lowers(*names: str) -> Callable[[Rule], Rule]:
@@ -56,6 +68,20 @@ def lowers(*names: str) -> Callable[[Rule], Rule]:
     return register
 
 
+def _all(conditions: Sequence[Tensor]) -> Expression:
+    return reduce(operator.and_, [convert(condition.element, TRUTH) for condition in conditions])
+
+
+def _shape(writer: Writer, lengths: Sequence[Expression]) -> Shape:
+    for length in lengths:
+        writer.require(length >= 0)
+    return tuple(map(writer.length, lengths))
+
+
+def _entries(vector: Tensor, count: int) -> list[Expression]:
+    return [vector.at([constant(number, INTEGER)]) for number in range(count)]
+
+
 @lowers("ScalarFromTensor", "TensorFromScalar", "ViewOp")
 def _same(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
     return inputs[:1]
@@ -63,26 +89,24 @@ def _same(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
 
 @lowers("CheckAndRaise")
 def _assert(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
-    for condition in inputs[1:]:
-        writer.require(compare(writer.code, "!=", condition.get([]), ZERO))
+    writer.require(_all(inputs[1:]))
     return inputs[:1]
 
 
 @lowers("CheckParameterValue")
 def _check_parameter(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
     """As in PyMC, a parameter outside its range makes the log density −inf."""
-    code, (density, *conditions) = writer.code, inputs
-    if not node.op.can_be_replaced_by_ninf or type_of(node.outputs[0]) != REAL:
+    density, *conditions = inputs
+    if not node.op.can_be_replaced_by_ninf or kind_of(node.outputs[0]) != REAL:
         return _assert(writer, node, inputs)
-    valid = reduce(code.and_, [compare(code, "!=", condition.get([]), ZERO) for condition in conditions])
-    return [Tensor(density.shape, lambda index: code.select(valid, density.get(index), REAL(-np.inf)))]
+    return [writer.computed(Tensor(density.shape, where(_all(conditions), density.element, -np.inf)))]
 
 
 @lowers("SpecifyShape")
 def _assert_shape(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
-    for length, variable, stated in zip(inputs[0].shape, node.inputs[1:], inputs[1:], strict=True):
-        if not isinstance(variable.type, NoneTypeT):
-            writer.require_equal(length, stated.get([]))
+    for length, stated in zip(inputs[0].shape, inputs[1:], strict=True):
+        if stated is not None:
+            writer.require_equal(length, writer.length(stated.element))
     return inputs[:1]
 
 
@@ -91,36 +115,24 @@ def _elementwise(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor
     op = node.op if isinstance(node.op, ScalarOp) else node.op.scalar_op
     pairs = list(zip(node.inputs, inputs, strict=True))
     shape = common_shape(pairs)
-    operands = [writer.broadcast(tensor, variable, shape) for variable, tensor in pairs]
-
-    def compute(index: Index) -> list[Any]:
-        return scalars.apply(writer.code, op, [operand.get(index) for operand in operands], node.outputs)
-
-    if all(length == ONE for length in shape):
-        return [Tensor(shape, Tensor.scalar(value).get) for value in compute([ZERO] * len(shape))]
-    outputs = [writer.buffer(shape, type_of(output)) for output in node.outputs]
-    with writer.each(shape) as index:
-        for output, value in zip(outputs, compute(index), strict=True):
-            writer.code.store(value, output.address(index))
-    return outputs
+    operands = [writer.broadcast(tensor, variable, shape).element for variable, tensor in pairs]
+    return [writer.computed(Tensor(shape, scalars.apply(op, operands, node.outputs[0])))]
 
 
 @lowers("CAReduce")
 def _reduce(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
-    (source,), op, kind = inputs, node.op.scalar_op, type_of(node.outputs[0])
-    kept = [axis for axis in range(len(source.shape)) if node.op.axis is not None and axis not in node.op.axis]
-    if type_of(node.inputs[0]) == REAL and kind == INTEGER:
+    (source,), kind, dtype = inputs, kind_of(node.outputs[0]), node.outputs[0].type.dtype
+    kept = [number for number in range(len(source.shape)) if node.op.axis is not None and number not in node.op.axis]
+    if kind_of(node.inputs[0]) == REAL and kind == INTEGER:
         raise CompilerUnavailable("The compiler does not reduce real numbers to whole ones.")
-    neutral = literal(_neutral(op, node.outputs[0].type.dtype), kind)
-    total = writer.copy(Tensor([source.shape[axis] for axis in kept], lambda index: neutral), kind)
-    with writer.each(source.shape) as index:
-        place = [index[axis] for axis in kept]
-        (value,) = scalars.apply(writer.code, op, [total.get(place), source.get(index)], node.outputs)
-        writer.code.store(value, total.address(place))
-    return [total]
+    combine = type(node.op.scalar_op).__name__.lower()
+    shape = tuple(source.shape[number] for number in kept)
+    total = writer.copy(Tensor(shape, constant(_neutral(combine, dtype), kind)), kind)
+    writer.assign(total.view(source.shape, [axis(number) for number in kept]), source, combine)
+    return [writer.computed(Tensor(shape, narrowed(total.element, dtype)))]
 
 
-def _neutral(op: Any, dtype: str) -> float:
+def _neutral(combine: str, dtype: str) -> float:
     """The value from which a reduction starts."""
     if dtype == "bool":
         lowest, highest = 0.0, 1.0
@@ -128,106 +140,90 @@ def _neutral(op: Any, dtype: str) -> float:
         lowest, highest = -np.inf, np.inf
     else:
         lowest, highest = np.iinfo(dtype).min, np.iinfo(dtype).max
-    neutrals = {"Add": 0, "Mul": 1, "AND": 1 if dtype == "bool" else -1, "OR": 0, "Maximum": lowest, "Minimum": highest}
-    if type(op).__name__ not in neutrals:
-        raise CompilerUnavailable(f"The compiler does not know a reduction by {op}.")
-    return neutrals[type(op).__name__]
+    neutrals = {"add": 0, "mul": 1, "and": 1 if dtype == "bool" else -1, "or": 0, "maximum": lowest, "minimum": highest}
+    if combine not in neutrals:
+        raise CompilerUnavailable(f"The compiler does not know a reduction by {combine}.")
+    return neutrals[combine]
 
 
 @lowers("CumOp")
 def _accumulate(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
     if (dtype := node.outputs[0].type.dtype) not in WIDE:
         raise CompilerUnavailable(f"The compiler does not accumulate in {dtype}.")
-    code, axis, op = writer.code, node.op.axis, {"add": add, "mul": mul}[node.op.mode]
-    total = writer.copy(inputs[0], type_of(node.outputs[0]))
-    steps = code.sub(total.shape[axis], ONE)
-    earlier, later = (_part(writer, total, axis, begin, steps) for begin in (ZERO, ONE))
-    with writer.each(later.shape) as index:
-        (value,) = scalars.apply(code, op, [earlier.get(index), later.get(index)], node.outputs)
-        code.store(value, later.address(index))
+    total, along = writer.copy(inputs[0], kind_of(node.outputs[0])), node.op.axis
+    steps = writer.length(total.shape[along] - 1)
+    writer.assign(total.part(along, ONE, steps), total.part(along, ZERO, steps), node.op.mode, is_recursive=True)
     return [total]
 
 
 @lowers("Reshape")
 def _reshape(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
     """One length may be −1, for whatever the others leave."""
-    code, source = writer.code, inputs[0]
-    size = writer.size(source.shape)
-    stated = [inputs[1].get([INTEGER(axis)]) for axis in range(node.op.ndim)]
-    others = extreme(code, ">", code.neg(writer.size(stated)), ONE)
-    shape = [code.select(compare(code, "<", length, ZERO), code.sdiv(size, others), length) for length in stated]
-    writer.require_equal(writer.size(shape), size)
-    ordered = writer.copy(source, type_of(node.outputs[0]))
-    return [writer.at(ordered.address([ZERO] * len(source.shape)), shape)]
+    source, stated = inputs[0], _entries(inputs[1], node.op.ndim)
+    size, others = writer.length(size_of(source.shape)), -size_of(stated)
+    shape = _shape(writer, [where(length < 0, size / where(others > 1, others, 1), length) for length in stated])
+    writer.require_equal(writer.length(size_of(shape)), size)
+    ordered = Memory(kind_of(node.outputs[0]), (size,))
+    writer.assign(Tensor.flat(ordered, source.shape), source)
+    return [Tensor.flat(ordered, shape)]
 
 
 @lowers("DimShuffle")
 def _shuffle(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
     (source,), order = inputs, list(node.op.new_order)
-    shape, axes = [ONE if axis == "x" else source.shape[axis] for axis in order], range(len(source.shape))
-    return [source.view(shape, lambda index: [index[order.index(a)] if a in order else ZERO for a in axes])]
+    shape = [ONE if number == "x" else source.shape[number] for number in order]
+    return [source.view(shape, [axis(order.index(n)) if n in order else ZERO for n in range(len(source.shape))])]
 
 
 @lowers("Shape_i")
 def _length(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
-    return [Tensor.scalar(inputs[0].shape[node.op.i])]
+    return [Tensor((), inputs[0].shape[node.op.i])]
 
 
 @lowers("MakeVector", "Shape")
 def _vector(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
-    code, kind = writer.code, type_of(node.outputs[0])
-    values = inputs[0].shape if type(node.op).__name__ == "Shape" else [cast(code, t.get([]), kind) for t in inputs]
-
-    def get(index: Index) -> Any:
-        def pick(other: Any, numbered: tuple[int, Any]) -> Any:
-            return code.select(compare(code, "==", index[0], INTEGER(numbered[0])), numbered[1], other)
-
-        return reduce(pick, enumerate(values), literal(0, kind))
-
-    return [Tensor([INTEGER(len(values))], get)]
+    kind = kind_of(node.outputs[0])
+    values = inputs[0].shape if type(node.op).__name__ == "Shape" else [tensor.element for tensor in inputs]
+    element = constant(0, kind)
+    for number, value in enumerate(values):
+        element = where(equal(axis(0), number), convert(value, kind), element)
+    return [Tensor((constant(len(values), INTEGER),), element)]
 
 
 @lowers("Alloc")
 def _broadcast(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
-    return [writer.broadcast(inputs[0], node.inputs[0], [length.get([]) for length in inputs[1:]])]
+    return [writer.broadcast(inputs[0], node.inputs[0], _shape(writer, [length.element for length in inputs[1:]]))]
 
 
 @lowers("AllocEmpty")
 def _zeros(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
-    return [Tensor([length.get([]) for length in inputs], lambda index: literal(0, type_of(node.outputs[0])))]
-
-
-def _part(writer: Writer, whole: Tensor, axis: int, begin: Any, length: Any) -> Tensor:
-    shape = [*whole.shape[:axis], length, *whole.shape[axis + 1 :]]
-    return whole.view(shape, lambda i: [*i[:axis], writer.code.add(i[axis], begin), *i[axis + 1 :]])
+    return [Tensor(_shape(writer, [length.element for length in inputs]), constant(0, kind_of(node.outputs[0])))]
 
 
 @lowers("Join")
 def _join(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
-    axis, begin, shape = node.op.axis, ZERO, list(inputs[0].shape)
-    shape[axis] = reduce(writer.code.add, [part.shape[axis] for part in inputs])
-    whole = writer.buffer(shape, type_of(node.outputs[0]))
+    along, begin, shape = node.op.axis, ZERO, list(inputs[0].shape)
+    shape[along] = writer.length(sum((part.shape[along] for part in inputs), ZERO))
+    whole = writer.buffer(shape, kind_of(node.outputs[0]))
     for part in inputs:
-        writer.assign(_part(writer, whole, axis, begin, part.shape[axis]), part)
-        begin = writer.code.add(begin, part.shape[axis])
+        writer.assign(whole.part(along, begin, part.shape[along]), part)
+        begin = writer.length(begin + part.shape[along])
     return [whole]
 
 
 @lowers("Split")
 def _split(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
     parts, begin = [], ZERO
-    for number in range(len(node.outputs)):
-        length = inputs[1].get([INTEGER(number)])
-        writer.require(compare(writer.code, ">=", length, ZERO))
-        parts.append(_part(writer, inputs[0], node.op.axis, begin, length))
-        begin = writer.code.add(begin, length)
+    for length in _shape(writer, _entries(inputs[1], len(node.outputs))):
+        parts.append(inputs[0].part(node.op.axis, begin, length))
+        begin = writer.length(begin + length)
     writer.require_equal(begin, inputs[0].shape[node.op.axis])
     return parts
 
 
 @lowers("Subtensor", "AdvancedSubtensor")
 def _index(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
-    return [select(writer, node.op, inputs[0], node.inputs[1:], inputs[1:])]
+    return [writer.computed(select(writer, node.op, inputs[0], node.inputs[1:], inputs[1:]))]
 
 
 @lowers("IncSubtensor", "AdvancedIncSubtensor")
@@ -238,41 +234,35 @@ def _update(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
         raise CompilerUnavailable(f"The compiler does not update an array of {whole} with {part}.")
     if adding and getattr(node.op, "ignore_duplicates", False):
         raise CompilerUnavailable("The compiler does not ignore repeated positions when it adds to an array.")
-    result = writer.copy(inputs[0], type_of(node.outputs[0]))
+    result = writer.copy(inputs[0], kind_of(node.outputs[0]))
     place = select(writer, node.op, result, node.inputs[2:], inputs[2:])
-    writer.assign(place, writer.broadcast(inputs[1], node.inputs[1], place.shape), add=adding)
+    writer.assign(place, writer.broadcast(inputs[1], node.inputs[1], place.shape), "add" if adding else None)
     return [result]
 
 
 @lowers("Scan")
 def _scan(writer: Writer, node: Any, inputs: list[Tensor]) -> list[Tensor]:
     """A state is a buffer whose row t + tap is read, and written, at step t. Other outputs are collected."""
-    info, code, inner = node.op.info, writer.code, node.op.fgraph.unfreeze()
+    info, step = node.op.info, node.op.fgraph.unfreeze()
     if info.n_untraced_sit_sot or info.as_while:
         raise CompilerUnavailable("The compiler scans a fixed number of steps, and keeps every state.")
     reads = [*info.mit_mot_in_slices, *info.mit_sot_in_slices, *info.sit_sot_in_slices]
     writes = [*info.mit_mot_out_slices, *[(0,)] * (len(reads) - info.n_mit_mot)]
-    steps, sequences, rest = inputs[0].get([]), inputs[1 : 1 + info.n_seqs], inputs[1 + info.n_seqs :]
-    states = [
-        writer.copy(start, type_of(output)) for start, output in zip(rest[: len(reads)], node.outputs, strict=False)
-    ]
-    piles = [Pile(writer, steps, output.ndim - 1, type_of(output)) for output in node.outputs[len(reads) :]]
-    step = simplified(inner.inputs, inner.outputs)
-    with writer.loop(steps) as time, writer.scope():
+    (steps,) = _shape(writer, [inputs[0].element])
+    sequences, rest = inputs[1 : 1 + info.n_seqs], inputs[1 + info.n_seqs :]
+    starts = zip(rest[: len(reads)], node.outputs, strict=False)
+    states = [writer.copy(start, kind_of(output)) for start, output in starts]
+    with writer.repeat(steps) as time:
 
         def rows(taps: Sequence[Sequence[int]]) -> list[Tensor]:
             groups = zip(states, reads, taps, strict=True)
-            return [state.row(code.add(time, INTEGER(tap - min(read)))) for state, read, own in groups for tap in own]
+            return [state.row(time + (tap - min(read))) for state, read, own in groups for tap in own]
 
-        results = emit(
-            writer, step, [*(each.row(time) for each in sequences), *rows(reads), *rest[len(node.outputs) :]]
-        )
+        given = [*(each.row(time) for each in sequences), *rows(reads), *rest[len(node.outputs) :]]
+        results = emit(writer, dict(zip(step.inputs, given, strict=True)), step.outputs)
         # A result may be a view of a row that another is about to overwrite.
-        results = [writer.copy(result, type_of(output)) for result, output in zip(results, step.outputs, strict=True)]
-        room = [
-            pile.room(each.shape).row(time)
-            for pile, each in zip(piles, results[len(results) - len(piles) :], strict=True)
-        ]
-        for row, result in zip([*rows(writes), *room], results, strict=True):
+        results = [writer.copy(result, result.element.kind) for result in results]
+        piles = [writer.buffer([steps, *each.shape], each.element.kind) for each in results[len(rows(writes)) :]]
+        for row, result in zip([*rows(writes), *(pile.row(time) for pile in piles)], results, strict=True):
             writer.assign(row, result)
-    return [*states, *(pile.finished() for pile in piles)]
+    return [*states, *piles]

@@ -86,7 +86,7 @@ class CutterDensity(GroundDensity[CutterData]):
 
     def slots(self, xp: Maths, values: Arrays, data: CutterData) -> Array:
         """The readings, each component's `initial`, and the value behind each reading that gave one bound."""
-        readings = data.reading + xp.zeros_like(values["rate"][..., :1])
+        readings = data.reading + xp.zeros_like(values["rate"][..., 0, None])
         beyond = data.censored_scale * _softplus(xp, values["excess_score"])
         return xp.concatenate([readings, values["initial"], data.reading[data.censored] + beyond], axis=-1)
 

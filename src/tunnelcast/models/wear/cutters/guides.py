@@ -60,7 +60,7 @@ def positions(xp: Maths, values: Arrays, data: CutterData) -> tuple[Array, Array
 
 
 def excess_scores(xp: Maths, values: Arrays, data: CutterData) -> tuple[Array, Array]:
-    zero = xp.zeros_like(values["rate"][..., :1]) * data.censored_scale
+    zero = xp.zeros_like(values["rate"][..., 0, None]) * data.censored_scale
     return zero, zero + 1
 
 
