@@ -17,6 +17,7 @@ from tunnelcast.inference.compiler.native import FAULT, FAULT_MESSAGE, NativeDen
 from tunnelcast.models.common.maths import Array
 from tunnelcast.studies.spec import Sampler
 
+LEARNING_GAP = 100  # draws between estimates of the correlations. At nutpie's 20, they take half of a large fit's time.
 STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -69,6 +70,10 @@ def run_chains(
     options = (nutpie.PyNutsSettings.LowRank if correlated else nutpie.PyNutsSettings.Diag)(settings.seed)
     counts = {"num_tune": settings.tune, "num_draws": settings.draws, "num_chains": settings.chains}
     options.update(counts | {"target_accept": settings.target_accept})
+    if correlated:
+        whole = options.as_dict()["settings"]
+        whole["adapt_options"]["mass_matrix_update_freq"] = LEARNING_GAP
+        options.update_settings(whole)
     sampler = nutpie.PySampler.from_pymc(
         options,
         min(cores or os.cpu_count() or 1, settings.chains),

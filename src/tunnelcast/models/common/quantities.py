@@ -65,10 +65,16 @@ def level_key(level: float) -> str:
 
 
 def age_at(reliability: Callable[[Array], Array], levels: Array, scale: float) -> Array:
-    """The ages at which a falling curve meets `levels`, by bisection within twelve decades of `scale`."""
+    """The ages at which a falling curve meets `levels`, within twelve decades of `scale`.
+
+    Bisection brackets each to a thousandth of itself, over which the curve is taken as straight.
+    """
     low, high = np.array(-28.0), np.array(28.0)
-    for _ in range(28):
+    above, below = np.array(1.0), np.array(-1.0)  # the curve less the level, at those two
+    for _ in range(16):
         middle = (low + high) / 2
-        beyond = reliability(scale * np.exp(middle)) > levels
-        low, high = np.where(beyond, middle, low), np.where(beyond, high, middle)
-    return np.where(high == 28, np.inf, np.where(low == -28, 0.0, scale * np.exp((low + high) / 2)))
+        excess = reliability(scale * np.exp(middle)) - levels
+        low, above = np.where(excess > 0, middle, low), np.where(excess > 0, excess, above)
+        high, below = np.where(excess > 0, high, middle), np.where(excess > 0, below, excess)
+    crossing = low + (high - low) * above / (above - np.nan_to_num(below))
+    return np.where(high == 28, np.inf, np.where(low == -28, 0.0, scale * np.exp(crossing)))
