@@ -19,7 +19,7 @@ FACE = {"kind": "limit-state", "fails_when": "p < 70 or s > 24"}
 PRESSURE = {"p.mean": 93, "p.sd": 9, "s.mean": 15, "s.sd": 1, "copula.theta": -8}
 MACHINE = {"a.failure_rate": 0.06, "a.repair_rate": 0.7, "b.failure_rate": 0.04, "b.repair_rate": 0.1}
 RUNNING_HOURS = 400
-MARGINALS = ("normal", "lognormal", "weibull", "gumbel", "gumbel-min", "logistic", "student-t")
+MARGINALS = ("normal", "lognormal", "weibull", "gumbel", "gumbel-min", "logistic", "student-t", *["student-t3"] * 3)
 
 
 def face(pressure: Any) -> Callable[[Rng], Simulated]:
@@ -76,7 +76,9 @@ def _marginal(family: str, mean: float, sd: float) -> Any:
         return stats.gumbel_l(mean + np.euler_gamma * scale, scale)
     if family == "logistic":
         return stats.logistic(mean, sd * 3**0.5 / np.pi)
-    return stats.t(4, mean, sd / 2**0.5) if family == "student-t" else stats.norm(mean, sd)
+    if freedom := {"student-t": 4, "student-t3": 3}.get(family):
+        return stats.t(freedom, mean, sd / stats.t.std(freedom))
+    return stats.norm(mean, sd)
 
 
 def _copula(family: str, tau: float) -> Callable[[Any, Any], Any]:

@@ -34,6 +34,7 @@ def test_scores_invert_quantiles_far_into_the_tails(name):
     [
         ("logistic", stats.logistic(3, 2)),
         ("student-t", stats.t(4, 3, 2)),
+        ("student-t3", stats.t(3, 3, 2)),
         ("gumbel-min", stats.gumbel_l(3, 2)),
         ("gumbel", stats.gumbel_r(3, 2)),
         ("lognormal", stats.lognorm(0.6, 0, 4)),

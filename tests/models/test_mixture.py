@@ -149,8 +149,21 @@ def test_long_tails_join_the_average_and_leave_the_papers_pick():
         )._problem.model
         for each in (True, False)
     ]
-    assert [model.mixtures[0].families for model in models] == [("student-t",), ("normal",)]
+    assert [model.mixtures[0].families for model in models] == [("student-t", "student-t3"), ("normal",)]
     assert [model.choices["marginals"] for model in models] == [{"p": "normal"}] * 2
+
+
+def test_a_fit_from_before_the_longest_tails_keeps_its_candidates(monkeypatch, tmp_path):
+    frame = pd.DataFrame({"p": 50 + stats.t(4).ppf((np.arange(60) + 0.5) / 60)})
+    model, sampler = {"kind": "limit-state", "fails_when": "p < 45"}, {"draws": 400, "chains": 2}
+    with monkeypatch.context() as earlier:
+        earlier.setattr("tunnelcast.models.limit_state.families.LONG_TAILED", ("logistic", "student-t", "gumbel-min"))
+        old = tc.Study.from_frame(frame, model=model, sampler=sampler).fit(progress=False)
+        del old._record.summary.document["model"]["longest_tails"]
+        old.save(tmp_path / "old.nc")
+    opened = tc.Fit.load(tmp_path / "old.nc")._record
+    assert opened.problem.model.mixtures[0].families == tuple(old.summary()["weights"]["marginal for p"])
+    assert "student-t3" in tc.Study.from_frame(frame, model=model)._problem.model.mixtures[0].families
 
 
 def test_the_classical_rate_follows_the_family_where_runs_are_censored():

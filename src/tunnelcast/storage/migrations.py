@@ -36,6 +36,15 @@ def pinned_before_long_tails(summary: Mapping[str, Any]) -> dict[str, Any]:
     return {"long_tails": False} if is_open and "long_tails" not in summary["model"] else {}
 
 
+def pinned_before_longest_tails(summary: Mapping[str, Any], spec: Spec) -> dict[str, Any]:
+    """A limit state that was saved before the longest-tailed family joined the long ones keeps its candidates."""
+    used = summary["model"]
+    if summary["kind"] != "limit-state" or not used.get("long_tails") or "longest_tails" in used:
+        return {}
+    saved = {choice: dict.fromkeys(own, 1.0) for choice, own in summary["weights"].items() if choice != "copula"}
+    return {"family_weights": saved | spec.stated["model"].get("family_weights", {})}
+
+
 def pinned_before_shocks(summary: Mapping[str, Any]) -> dict[str, Any]:
     """A drifting gamma fit that was saved before it had shocks, and a future that leans, goes on without them."""
     used = summary["model"]

@@ -101,6 +101,7 @@ def load(path: Path) -> Record:
         used = told["summary"]["model"]
         pinned = migrations.pinned_in_format_1(spec, used) if saved_format < 2 else json.loads(file.attrs["pinned"])
         pinned |= migrations.pinned_before_long_tails(told["summary"])
+        pinned |= migrations.pinned_before_longest_tails(told["summary"], spec)
         pinned |= migrations.pinned_before_shocks(told["summary"])
         pinned |= migrations.pinned_before_running_in_ended(told["summary"], spec)
         problem = Problem(spec, table, kept, Carried(**told["carried"]), pinned)

@@ -110,6 +110,29 @@ class StudentT(Family):
         return mean + sd * np.sign(score) * (1 - gap) * np.sqrt(2 / (gap * (2 - gap)))
 
 
+class LongerStudentT(Family):
+    """With 3 degrees of freedom, the fewest whole ones that leave an sd. Its scores come from tables."""
+
+    name = "student-t3"
+
+    @cached_property
+    def _tables(self) -> tuple[Spline, Spline]:
+        """The normal score against the arcsinh of the standard value, and the reverse."""
+        stretches, scores = np.linspace(-60, 60, 6001), np.linspace(-18, 18, 1801)
+        found = -np.sign(stretches) * special.ndtri(special.stdtr(3, -np.sqrt(3) * np.abs(np.sinh(stretches))))
+        standard = -np.sign(scores) * special.stdtrit(3, special.ndtr(-np.abs(scores))) / np.sqrt(3)
+        return Spline.through(stretches, found), Spline.through(scores, np.arcsinh(standard))
+
+    def log_density(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array:
+        return float(np.log(2 / np.pi)) - xp.log(sd) - 2 * xp.log1p(((x - mean) / sd) ** 2)
+
+    def score(self, xp: Maths, x: Array, mean: Array, sd: Array) -> Array:
+        return self._tables[0](xp, xp.arcsinh(xp.clip((x - mean) / sd, -1e100, 1e100)))
+
+    def quantile(self, score: Array, mean: Array, sd: Array) -> Array:
+        return mean + sd * np.sinh(self._tables[1](NUMPY, np.clip(score, -40, 40)))
+
+
 class Gumbel(Family):
     """The distribution of largest values, with its long tail upwards."""
 
@@ -280,6 +303,7 @@ FAMILIES: dict[str, Family] = {
         NORMAL,
         Logistic(),
         StudentT(),
+        LongerStudentT(),
         Gumbel(),
         SmallestGumbel(),
         LogNormal(),

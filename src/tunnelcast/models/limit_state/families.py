@@ -21,7 +21,14 @@ from tunnelcast.models.common.mixture import NEGLIGIBLE, RULED_OUT, Mixture, sta
 from tunnelcast.models.common.spelling import place_of
 from tunnelcast.models.density import Draws
 from tunnelcast.models.limit_state.conditional import free_score
-from tunnelcast.models.limit_state.options import AVERAGED, DEPENDENT, LONG_TAILED, MARGINALS, LimitStateOptions
+from tunnelcast.models.limit_state.options import (
+    AVERAGED,
+    DEPENDENT,
+    LONG_TAILED,
+    MARGINALS,
+    WEIGHTS,
+    LimitStateOptions,
+)
 from tunnelcast.models.limit_state.persistence import MOST_PERSISTENT, Links
 from tunnelcast.models.limit_state.rivals import NamedRivals
 
@@ -163,7 +170,7 @@ class FamilyChoice:
         elif others := kept[1:]:
             remark += f" The data cannot exclude {listing(others)}, so a fit averages over them too."
         self.model.warnings.append(remark)
-        return Mixture(choice, key, dict.fromkeys(kept, 1.0))
+        return Mixture(choice, key, {each: WEIGHTS.get(each, 1.0) for each in kept})
 
     def rivals(self, mixtures: Sequence[Mixture]) -> NamedRivals:
         """The families that the readings cannot rule out, where only one is in use although they might be."""

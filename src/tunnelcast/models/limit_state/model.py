@@ -55,6 +55,7 @@ from tunnelcast.models.limit_state.options import (
     AVERAGED,
     DEPENDENT,
     DRAFT,
+    LONGEST_TAILED,
     MARGINALS,
     LimitStateOptions,
     LimitStateResultOptions,
@@ -123,6 +124,7 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
         }
         if not all(mixture.is_named for mixture in marginals):
             self.choices["long_tails"] = self.options.long_tails
+            self.choices |= {"longest_tails": LONGEST_TAILED} if self.options.long_tails else {}
         if self.order:
             self.choices |= {"step": self.order.step, "direction": "falling" if self.order.sign < 0 else "rising"}
 

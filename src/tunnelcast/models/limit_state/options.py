@@ -9,7 +9,10 @@ from tunnelcast.models.outcomes import ResultOptions
 from tunnelcast.schema import FamilyWeights, Positive, Probability, Section, one_of
 
 MARGINALS = ("normal", "truncated-normal", "lognormal", "weibull", "truncated-gumbel")  # the paper's
-LONG_TAILED = ("logistic", "student-t", "gumbel-min", "gumbel")
+LONGEST_TAILED = "student-t3"
+LONG_TAILED = ("logistic", "student-t", LONGEST_TAILED, "gumbel-min", "gumbel")
+# Before the data; any other candidate has 1. The one with the longest tails stands for all that are as long.
+WEIGHTS = {LONGEST_TAILED: 3.0}
 AVERAGED = (*MARGINALS, *LONG_TAILED)
 DEPENDENT = tuple(name for name in COPULAS if name != "independent")
 
