@@ -133,7 +133,8 @@ def init(
         _note(doubt, "Doubted:")
     if drafted.fault:
         _note(drafted.fault, "No draft passes check:")
-    _note("Fill in any line marked REQUIRED, then run 'tunnelcast check' on the study.")
+    required = "fill in the line marked REQUIRED, " * ("# REQUIRED" in drafted.text)
+    _note(f"Next: {required}state your criterion as acceptance, and run 'tunnelcast check' on the study.")
 
 
 @app.command()

@@ -51,3 +51,32 @@ def test_a_unit_for_no_role_gets_the_nearest():
     tables["data"]["units"] = {"age": "km", "readng": "mm"}
     warnings = tc.Study.from_dict(tables, data).check()["warnings"]
     assert any("'readng' is not a role" in each and "'reading'" in each for each in warnings)
+
+
+@pytest.mark.parametrize(
+    ("edit", "remedy"),
+    [
+        (lambda text: text.replace("# acceptance", "acceptance"), "in place of the question mark"),
+        (lambda text: f"{text}[results]\n", "move these lines under the first"),
+    ],
+)
+def test_a_slip_in_finishing_a_draft_gets_its_remedy(example, tmp_path, edit, remedy):
+    text = draft(example("chengdu").with_name("thickness.csv"), "wear", tmp_path, "1").text
+    (tmp_path / "study.toml").write_text(edit(text))
+    with pytest.raises(tc.InputError, match=remedy):
+        tc.Study.load(tmp_path / "study.toml")
+
+
+@pytest.mark.parametrize(
+    ("ages", "form"),
+    [
+        ([1, 2, 3, 4], "an age from new"),
+        ([f"K1+{metres}00" for metres in range(1, 5)], 'a place in quotes, as the origin is: "K1+100"'),
+        ([f"2020-0{month}-01" for month in range(1, 5)], "a date such as 2030-06-01, or an age in days"),
+        ([f"202{year}-01-01" for year in range(0, 8, 2)], "a date such as 2030-06-01, or an age in years"),
+    ],
+)
+def test_a_draft_says_how_to_write_its_criterion(tmp_path, ages, form):
+    rows = [f"{item},{age},{step * (1 + item / 10)}" for item in range(1, 5) for step, age in enumerate(ages)]
+    (tmp_path / "data.csv").write_text("\n".join(["item,age,reading", *rows]))
+    assert f"reach is {form}" in draft(tmp_path / "data.csv", "gamma", tmp_path, "10").text

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from dataclasses import replace
 
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.sensitivity import LEANS, prior_sensitivity
@@ -12,7 +13,7 @@ from tunnelcast.reports.figures import checks
 from tunnelcast.reports.kinds import text_of
 from tunnelcast.reports.names import in_plain_names
 from tunnelcast.reports.numbers import Document, cell, chance
-from tunnelcast.reports.summary import notes
+from tunnelcast.reports.summary import family_tables, notes
 from tunnelcast.reports.text import common, updates
 
 ROWS_SHOWN = 24
@@ -28,7 +29,7 @@ def checker_section(record: Record, advice: Advice) -> Section:
         "Estimates": estimates(document),
         "Priors": [common.priors(document), *checks.prior_against_posterior(record), *_sensitivity(record)],
         "Posterior-predictive checks": _checks(record),
-        "Diagnostics": [common.verdict(document), *_diagnostics(record), *checks.ranks(record)],
+        "Diagnostics": [replace(common.verdict(document), lead=""), *_diagnostics(record), *checks.ranks(record)],
         "Update history": [updates.history(document)],
         "How to reproduce it": _reproduction(record),
     }
@@ -37,7 +38,7 @@ def checker_section(record: Record, advice: Advice) -> Section:
 
 def estimates(document: Document) -> list[Block]:
     """The parameters keep the names by which [priors] knows them."""
-    beside = in_plain_names([*common.weights(document), *common.classical(document)], document)
+    beside = in_plain_names([*family_tables(document), *common.classical(document)], document)
     return [common.parameters(document), *beside]
 
 

@@ -25,7 +25,8 @@ def figures(value: float | None, digits: int = 3, missing: str = NEVER, plain_fr
     rounded = float(f"{value:.{digits - 1}e}")
     if not plain_from <= abs(rounded) < 1e9:
         return f"{rounded:.{digits - 1}e}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
-    return f"{rounded:.{max(digits - 1 - floor(log10(abs(rounded))), 0)}f}"
+    decimals = max(digits - 1 - floor(log10(abs(rounded))), 0)
+    return f"{rounded:,.0f}" if abs(rounded) >= 1e4 else f"{rounded:.{decimals}f}"
 
 
 def rounded(quantity: Document, missing: str = NEVER) -> list[str]:

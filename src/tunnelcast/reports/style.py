@@ -25,6 +25,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 WIDTH = 7.0
 
 _INK = "#1c2630"
+_LINE, _HANDLE = 100, 7  # in characters: a legend above a figure, and what each entry adds to its label
 _RULE = "#7b8794"
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SETTINGS: dict[Any, Any] = {
@@ -125,7 +126,8 @@ def legend(axes: Axes, above: bool = False) -> None:
     if not labelled:
         return
     handles, labels = zip(*labelled, strict=True)
-    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 6}
+    across = max(_LINE // (sum(map(len, labels)) // len(labels) + _HANDLE), 1)
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": across, "columnspacing": 1.2}
     box = axes.legend(handles, [" "] * len(labels), **place if above else {"ncols": math.ceil(len(labels) / 8)})
     box.set_in_layout(above)
     for text, label in zip(box.get_texts(), labels, strict=True):

@@ -7,12 +7,17 @@ from tunnelcast.reports.content import Block, Paragraph
 from tunnelcast.reports.kinds import text_of
 from tunnelcast.reports.names import in_plain_names
 from tunnelcast.reports.numbers import Document
-from tunnelcast.reports.text import common, updates
+from tunnelcast.reports.text import common, limit_state, updates
 
 
 def notes(document: Document) -> list[str]:
     """The warnings that the answer does not give."""
     return [text for text in document["warnings"] if text not in document["flags"]]
+
+
+def family_tables(document: Document) -> list[Block]:
+    others = limit_state.under_other_families(document) if document["kind"] == "limit-state" else []
+    return [*common.weights(document), *others]
 
 
 def summary(document: Document, action: str, full: bool = False) -> list[Block]:
@@ -24,7 +29,7 @@ def summary(document: Document, action: str, full: bool = False) -> list[Block]:
         blocks = [*updates.what_changed(document), answer]
     if not full:
         return in_plain_names(blocks, document)
-    blocks += [*text_of(document["kind"]).results(document), *common.weights(document)]
+    blocks += [*text_of(document["kind"]).results(document), *family_tables(document)]
     blocks += common.classical(document, families=False)
     return [*in_plain_names(blocks, document), common.parameters(document), common.verdict(document)]
 

@@ -28,7 +28,11 @@ def read_tables(path: Path) -> dict[str, Any]:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else ""
         remedy = 'Text goes in "straight quotes", each key stands once, and decimals take a point.'
-        if "\\" in line:
+        if re.search(r"[=\[] *\?", line):
+            remedy = "Put your own value in place of the question mark."
+        elif "twice" in str(error):
+            remedy = "A heading such as [results] stands once: move these lines under the first."
+        elif "\\" in line:
             remedy = "A backslash in double quotes is an escape: write the path with forward slashes, as data/file.csv."
         raise InputError(f"{path}: this is not valid TOML: {error}. {remedy}") from None
 

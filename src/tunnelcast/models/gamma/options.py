@@ -24,7 +24,8 @@ DRAFT = """
 
 [results]
 reliability = [0.9, 0.5, 0.2]
-# acceptance = { reach = 100, probability = 0.99, of = "every" }  # or of = "typical": an item picked at random
+# ages = [?]              # when to count the items past the limit; written as reach is
+# acceptance = { reach = ?, probability = 0.9, of = "every" }  # the criterion; or of = "typical", an item at random
 """
 
 

@@ -23,8 +23,8 @@ DRAFT = """
 # copula = "auto"         # gaussian, clayton, frank, gumbel, plackett, no16, independent
 
 [results]
-# acceptance = { max_failure_probability = 0.001 }
-# next = 100              # the chance of any failure in so many rows ahead; its cap is max_any_failure
+# next = 100              # asks for the chance of any failure in so many rows ahead
+# acceptance = { max_any_failure = 0.05 }  # the criterion; or for one row, { max_failure_probability = 0.001 }
 """
 
 

@@ -28,7 +28,7 @@ DRAFT = """
 
 [results]
 reliability = [0.9, 0.5, 0.2]
-# acceptance = { reach = 3.5, probability = 0.9, of = "every" }  # or of = "typical": an item picked at random
+# acceptance = { reach = ?, probability = 0.9, of = "every" }  # the criterion; or of = "typical", an item at random
 """
 
 

@@ -21,12 +21,12 @@ def prior_against_posterior(record: Record) -> list[Picture]:
         for parameter in prior.free[:60]:
             posterior = band(record.posterior.named[parameter.name].ravel(), interval)
             estimates[parameter.name] = np.interp(posterior, prior.quantiles(parameter.name, scores), scores)
-        figure, (axes,) = canvas(height=0.9 + 0.16 * len(estimates))
+        figure, (axes,) = canvas(height=1.1 + 0.16 * len(estimates))
         low, _, high = band(np.random.default_rng(0).standard_normal(100_000), interval)
         axes.axvspan(low, high, color=GREY, alpha=0.18, linewidth=0, label="prior")
         forest(axes, estimates, label="posterior")
         axes.set(xlabel="Standard deviations of the parameter's own prior", xlim=(-4.1, 4.1))
-        legend(axes)
+        legend(axes, above=True)
         return figure
 
     caption = (
@@ -40,11 +40,11 @@ def predictive_checks(record: Record) -> list[Picture]:
     checks = record.document["checks"]
 
     def draw() -> Figure:
-        figure, (axes,) = canvas(height=0.9 + 0.32 * len(checks))
+        figure, (axes,) = canvas(height=1.1 + 0.36 * len(checks))
         forest(axes, {each["assumption"]: each["replicated"] for each in checks}, GREY, "simulated", -0.15)
         forest(axes, {each["assumption"]: each["observed"] for each in checks}, COLOURS[0], "real", 0.15)
         axes.set(xlabel="Departure (standard deviations)")
-        legend(axes)
+        legend(axes, above=True)
         return figure
 
     caption = "How far the real data depart from each assumption, beside data simulated from the fit (90% ranges)."

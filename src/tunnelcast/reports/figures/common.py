@@ -1,5 +1,6 @@
 """Drawing that several kinds share."""
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,6 +20,7 @@ from tunnelcast.reports.text.updates import figures_after
 INK, GREY = COLOURS[6], COLOURS[7]
 MOST_PATHS = 150
 MOST_PANELS = 8
+GONE = 0.005  # a chance too small to see
 
 
 def colour(name: str, index: int) -> str:
@@ -43,7 +45,9 @@ def forest(
     rows = np.arange(len(estimates)) + shift
     axes.hlines(rows, lower, upper, color=shade, linewidth=2)
     axes.plot(median, rows, "o", color=shade, label=label)
-    axes.set_yticks(range(len(estimates)), [name if len(name) < 48 else name[:46] + "…" for name in estimates])
+    axes.set_yticks(
+        range(len(estimates)), [textwrap.fill(name, 46, max_lines=2, placeholder="…") for name in estimates]
+    )
     axes.set_ylim(len(estimates) - 0.4, -0.6)
 
 
@@ -85,16 +89,27 @@ def readings(document: Document, curves: xr.Dataset, rows: pd.DataFrame) -> Pict
     )
 
 
-def reliability(document: Document, curves: xr.Dataset) -> Picture:
+def reliability(document: Document, curves: xr.Dataset, whose: str) -> Picture:
     def draw() -> Figure:
         figure, (axes,) = canvas()
-        for index, name in enumerate(blocks_of(document)):
-            fan(axes, curves["reliability"].sel(block=name), colour(name, index), name)
+        names = blocks_of(document)
+        for index, name in enumerate(names):
+            fan(axes, curves["reliability"].sel(block=name), colour(name, index), name if len(names) > 1 else None)
         axes.set(xlabel=age_label(document), ylabel="Reliability", ylim=(0, 1.02))
+        end_with(axes, curves["reliability"].max(["block", "bound"]))
         legend(axes)
         return figure
 
-    return Picture("reliability", f"Reliability against age from new, with its {interval_words(document)} band.", draw)
+    caption = f"The chance to last from new, for {whose}, with its {interval_words(document)} band."
+    return Picture("reliability", caption, draw)
+
+
+def end_with(axes: Axes, chance: xr.DataArray) -> None:
+    """End the axis soon after a falling chance has gone."""
+    ages = chance[chance.dims[0]].to_numpy()
+    last = min(int((chance > GONE).sum()), len(ages) - 1)
+    if (end := min(1.15 * ages[last], ages[-1])) > 0:
+        axes.set_xlim(0, end)
 
 
 def age_label(document: Document) -> str:

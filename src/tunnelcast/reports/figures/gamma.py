@@ -11,11 +11,21 @@ from tunnelcast.inference.record import Record
 from tunnelcast.models.gamma.model import Gamma
 from tunnelcast.reports.content import Picture
 from tunnelcast.reports.figures.common import INK, age_label, bounds, forest, readings, reliability
-from tunnelcast.reports.numbers import Document, interval_words
+from tunnelcast.reports.numbers import Document, interval_words, with_unit
 from tunnelcast.reports.style import axis_label, canvas, legend
 
 WORST = 15
 MOST_LEVELS = 4
+
+
+def _level_title(document: Document, level: str) -> str:
+    """With the reading at which it begins, where there is one component."""
+    (begins, *others), names = (
+        document["model"]["service_levels"].values(),
+        document["results"]["service_states"][0]["ring"],
+    )
+    reading = with_unit(f"{begins[list(names).index(level) - 1]:.6g}", document["units"].get("reading", ""))
+    return f"Level {level} or worse" + f" (from {reading})" * (not others)
 
 
 def _line(document: Document, curves: xr.Dataset) -> Picture:
@@ -33,7 +43,7 @@ def _line(document: Document, curves: xr.Dataset) -> Picture:
             for number, spot in enumerate(document["results"]["hot_spots"]):
                 ends, label = [spot["from"], spot["to"]], "" if number else "hot spot"
                 axes.vlines(ends, ages[0], ages[-1], color=INK, linestyle="--", linewidth=0.9, label=label)
-            axes.set(title=f"Level {chances['entered_level'].item()} or worse", ylabel=age_label(document))
+            axes.set(title=_level_title(document, chances["entered_level"].item()), ylabel=age_label(document))
             axes.grid(False)
         panels[-1].set(xlabel=axis_label("Position", document["units"].get("position")))
         legend(panels[0])
@@ -65,7 +75,7 @@ def pictures(record: Record) -> list[Picture]:
     return [
         *([_line(document, curves)] if "entered" in curves else []),
         readings(document, curves, cast(Gamma, record.problem.model).surveys.paths.rows),
-        reliability(document, curves),
+        reliability(document, curves, "a new item like these"),
         Picture("states", "The chance of each service level from the last survey on, without maintenance.", states),
         *([Picture("ranked", caption, ranked)] if items else []),
     ]

@@ -43,7 +43,7 @@ def pictures(record: Record) -> list[Picture]:
         axes.plot([], [], color=COLOURS[0], linewidth=1, label="forecast")
         axes.fill([], [], color=COLOURS[1], alpha=0.25, label="failure")
         axes.set(xlabel=labels[0], ylabel=labels[1])
-        legend(axes)
+        legend(axes, above=True)
         return figure
 
     others = " Other variables are at their means." * (len(document["model"]["marginals"]) > 2)
@@ -81,7 +81,7 @@ def _along(record: Record, names: list[str], labels: list[str]) -> Picture:
             panels[-1].xaxis.set_major_locator(locator := AutoDateLocator())
             panels[-1].xaxis.set_major_formatter(ConciseDateFormatter(locator))
         panels[-1].set(xlabel=record.problem.spec.tables.data.order)
-        legend(panels[0])
+        legend(panels[0], above=True)
         return figure
 
     caption = f"The readings in order, and the {interval_words(record.document)} forecast for each row ahead."

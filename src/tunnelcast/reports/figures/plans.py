@@ -15,6 +15,7 @@ from tunnelcast.reports.figures import cutters
 from tunnelcast.reports.figures.common import GREY, INK, age_label, bounds, forest, reading_label
 from tunnelcast.reports.numbers import interval_words
 from tunnelcast.reports.style import COLOURS, axis_label, canvas, legend
+from tunnelcast.reports.text.plans import what_if_name
 
 
 def pictures(plan: Plan) -> list[Picture]:
@@ -23,7 +24,10 @@ def pictures(plan: Plan) -> list[Picture]:
     def gains() -> Figure:
         trials = document["what_ifs"][:12]
         figure, (axes,) = canvas(height=0.9 + 0.22 * len(trials))
-        forest(axes, {each["name"]: bounds(each["gain"] | {"median": each["gain"]["mean"]}) for each in trials})
+        forest(
+            axes,
+            {what_if_name(document, each): bounds(each["gain"] | {"median": each["gain"]["mean"]}) for each in trials},
+        )
         axes.set(
             xlabel="Availability gained"
             if document["kind"] == "ram"
@@ -108,7 +112,7 @@ def _policy_pictures(plan: Plan) -> list[Picture]:
         axes.axhline(arrays["limit"], color=INK, linestyle="--", linewidth=1, label="limit")
         axes.set(xlabel=age_label(document), ylabel=reading_label(document))
         axes.autoscale_view()
-        legend(axes)
+        legend(axes, above=True)
         return figure
 
     every = [

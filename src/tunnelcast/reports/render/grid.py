@@ -39,7 +39,10 @@ def as_grid(table: Table) -> Grid:
         header=[printable(name) for name in table.header],
         rows=rows,
         note=printable(f"{rest} {table.note}".strip()),
-        numeric=[index > 0 and _is_numeric(column[1:]) for index, column in enumerate(columns)],
+        numeric=[
+            _is_numeric(column[1:]) and (index > 0 or all(cell.values for cell in column[1:]))  # Others are labels.
+            for index, column in enumerate(columns)
+        ],
         is_form=table.is_form,
     )
 

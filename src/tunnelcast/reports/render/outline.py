@@ -20,6 +20,8 @@ from tunnelcast.reports.render.grid import as_grid
 
 type Node = dict[str, Any]
 
+_MOST_WITH_PARTS = 6  # sections, for the contents to list their parts too and still fit a page
+
 
 def outline(document: Document) -> Node:
     """The document with its sections, figures and tables numbered."""
@@ -28,6 +30,7 @@ def outline(document: Document) -> Node:
         "title": printable(document.title),
         "subtitle": printable(document.subtitle),
         "front": _nodes(document.front, numbers, 1, None),
+        "contents_depth": 2 if len(document.sections) <= _MOST_WITH_PARTS else 1,
         "sections": _nodes(document.sections, numbers, 1, ""),
     }
 

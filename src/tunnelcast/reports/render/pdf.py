@@ -17,7 +17,7 @@ _TEXT_WIDTH = 493  # on A4, the narrower paper
 _TABLE_SIZE = 8.0
 _CHARACTER_WIDTH = 0.56
 _PADDING = 2
-_LONGEST_WORD = 24
+_LONGEST_WORD = 32
 
 
 def pdf_bytes(document: Document, paper: str) -> bytes:

@@ -111,6 +111,8 @@ def _states(document: Document) -> Table:
 
 def _count(count: Document) -> Cell:
     mean, lower, upper = count["mean"], count["lower"], count["upper"]
+    if upper == 0 < mean < 0.05:
+        return Cell("<0.1", (mean, lower, upper))
     spread = f" ({lower:.0f} to {upper:.0f})" * (lower != upper)
     return Cell(f"{mean:.{int(0.05 < mean < 10 and mean != round(mean))}f}{spread}", (mean, lower, upper))
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, cast
 
 from tunnelcast.reports.content import Block, Cell, Table
 from tunnelcast.reports.numbers import Document, chance, estimate, interval_words, percent, rare, rare_number
-from tunnelcast.reports.text.common import doubt_about_families, in_words
+from tunnelcast.reports.text.common import DASH, doubt_about_families, in_words
 
 if TYPE_CHECKING:
     from tunnelcast.inference.record import Record
@@ -59,29 +59,28 @@ def _index(index: Document) -> Cell:
 
 def results(document: Document) -> list[Block]:
     found, spread = document["results"], f"Median ({interval_words(document)})"
-    error = found["numerical_error"]
-    per_row = f" per {found['per']}" if "per" in found else ""
-    main: list[list[str | Cell]] = [
-        [f"Failure probability{per_row}", rare(found["failure_probability"])],
-        [
-            "Its mean: the chance of failure, all uncertainty included",
-            rare_number(found["failure_probability"]["mean"]),
-        ],
-        ["Reliability index β", _index(found["reliability_index"])],
-    ]
-    subject = (
-        "In the long run, whatever the latest readings."
-        if per_row
-        else "For one observation like the rows of the data."
-    )
-    note = f"{subject} " + (
-        f"Sampled, with a numerical error of {error:.1%}."
-        if error
-        else "Computed from the copula's distribution function."
-    )
-    conditions = [
+    per_row, error = f" per {found['per']}" if "per" in found else "", found["numerical_error"]
+    chances = {f"Failure probability{per_row}": found["failure_probability"]}
+    notes = ["The mean is the chance of failure with all uncertainty included."]
+    if "any_failure" in found:
+        chances = {document["headline"][0]["label"]: found["any_failure"]} | chances
+        ahead = "starts from the latest readings" if per_row else "takes the rows as independent"
+        notes.append(
+            f"The chance ahead {ahead}, and its mean has a numerical error of {found['any_failure_mean_error']:.1g}."
+        )
+    row = "holds in the long run, whatever the latest readings" if per_row else "is for one observation like the data's"
+    notes.append(f"The failure probability {row}" + f", and has a numerical error of {error:.1%}" * bool(error) + ".")
+    rows: list[list[str | Cell]] = [[label, rare_number(each["mean"]), rare(each)] for label, each in chances.items()]
+    rows.append(["Reliability index β", DASH, _index(found["reliability_index"])])
+    conditions: list[list[str | Cell]] = [
         [text, rare(each["probability"]), chance(each["share"])] for text, each in found["conditions"].items()
     ]
+    header = ["Condition", f"Chance of failing so ({interval_words(document)})", "Share of the failures"]
+    return [Table("Failure", ["", "Mean", spread], rows, " ".join(notes)), Table("Each condition", header, conditions)]
+
+
+def under_other_families(document: Document) -> list[Block]:
+    found = document["results"]
     copulas: list[list[str | Cell]] = [[name, rare(each)] for name, each in found["by_copula"].items()]
     copulas += [[name, "cannot express this dependence"] for name in found["unfit_copulas"]]
     families = list(dict.fromkeys(family for row in found["by_marginal"].values() for family in row))
@@ -89,16 +88,9 @@ def results(document: Document) -> list[Block]:
         [name, *(rare_number(row.get(family)) for family in families)] for name, row in found["by_marginal"].items()
     ]
     return [
-        *_ahead(document, spread),
-        Table("Failure", ["", spread], main, note),
-        Table(
-            "Each condition",
-            ["Condition", f"Chance of failing so ({interval_words(document)})", "Share of the failures"],
-            conditions,
-        ),
         Table(
             "Failure probability under each copula",
-            ["Copula", spread],
+            ["Copula", f"Median ({interval_words(document)})"],
             copulas,
             "A copula says how the variables move together. Each has the same marginals and Kendall's τ.",
         ),
@@ -109,19 +101,6 @@ def results(document: Document) -> list[Block]:
             "A marginal is one variable's distribution. One is exchanged at a time, at the central mean and sd.",
         ),
     ]
-
-
-def _ahead(document: Document, spread: str) -> list[Block]:
-    found = document["results"]
-    if "any_failure" not in found:
-        return []
-    rows: list[list[str | Cell]] = [
-        [document["headline"][0]["label"], rare(found["any_failure"])],
-        ["Its mean, all uncertainty included", rare_number(found["any_failure"]["mean"])],
-    ]
-    note = "Given the latest readings." if "per" in found else "With the rows taken as independent."
-    note += f" The mean has a numerical error of {found['any_failure_mean_error']:.1g}."
-    return [Table("Ahead", ["", spread], rows, note)]
 
 
 def assumptions(document: Document) -> list[str]:

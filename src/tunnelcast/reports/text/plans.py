@@ -1,5 +1,7 @@
 """Plans in words and tables."""
 
+import re
+
 from tunnelcast.errors import listing
 from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table
 from tunnelcast.reports.numbers import (
@@ -88,6 +90,17 @@ def _policies(plan: Document) -> list[Block]:
     return [Table("Maintenance policies", header, rows, note)]
 
 
+def what_if_name(plan: Document, trial: Document) -> str:
+    """A what-if with no name of its own is called by its keys, which are put into words here."""
+    unit = plan["units"].get("reading", "")
+    name = re.sub(
+        r"(^|: |, )thicker (\d+\.\d+)", lambda found: f"{found[1]}{with_unit(found[2], unit)} thicker", trial["name"]
+    )
+    return re.sub(
+        r"(^|: |, )wear factor (0\.\d+)", lambda found: f"{found[1]}{risk_words(1 - float(found[2]))} less wear", name
+    )
+
+
 def _what_ifs(plan: Document) -> Table:
     if plan["kind"] == "ram":
         return Table(
@@ -99,15 +112,15 @@ def _what_ifs(plan: Document) -> Table:
     level, uses_items = list(plan["what_ifs"][0]["life"])[-1], "consumption" in plan
     rows: list[list[str | Cell]] = [
         [
-            each["name"],
+            what_if_name(plan, each),
             cell(each["gain"] | {"median": each["gain"]["mean"]}),
-            cell(each["life_gain"][level]),
+            DASH if each["ahead"] else cell(each["life_gain"][level]),
             cell(each["consumption"] if uses_items else (each["classical_life"] or {}).get(level), DASH),
         ]
         for each in plan["what_ifs"]
     ]
     last = "Items used by the rule" if uses_items else f"Classical life at R = {level}"
-    header = ["Change", "Remaining life gained", f"Life gained at R = {level}", last]
+    header = ["Change", "Remaining life gained", f"Life from new gained, at R = {level}", last]
     ahead = [each["name"] for each in plan["what_ifs"] if each["ahead"]]
     note = (
         f"Each change is as if from new, with {interval_words(plan)} intervals. The remaining life gained is a "
@@ -118,6 +131,7 @@ def _what_ifs(plan: Document) -> Table:
 
 def _rings_first(plan: Document) -> Table:
     first = plan["rings_first"]
+    risk = risk_words(first["risk"])
     rows: list[list[str | Cell]] = [
         [
             ring["item"],
@@ -127,12 +141,16 @@ def _rings_first(plan: Document) -> Table:
         ]
         for ring in first["rings"]
     ]
-    header = ["Ring", "Action", "At the latest", f"Chance past the limit by {at_age(plan, first['reach'])}"]
-    risk = risk_words(first["risk"])
+    header = [
+        "Ring",
+        "Action",
+        f"Own risk reaches {risk} at",
+        f"Chance past the limit by {at_age(plan, first['reach'])}",
+    ]
     note = (
         f"Without these rings, the chance that any other passes the limit by then is at most {risk}. "
-        "Treat those that probably will, and survey the others to find out. A ring's own chance reaches "
-        f"{risk} at its latest. Together they reach it sooner, which sets the action."
+        "Treat those that probably will, and survey the others to find out. Their risks add up, so the action "
+        "falls due sooner than any one ring."
     )
     return Table("Rings to treat or survey, soonest first", header, rows, note, most=15)
 

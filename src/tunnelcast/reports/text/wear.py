@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 RULES = {"typical": "an item picked at random", "first": "the first item to fail", "mean": "the items' mean"}
 
 
-def _rule(document: Document) -> str:
+def rule_of(document: Document) -> str:
     rule = document["model"]["fails_when"]
     return RULES.get(rule) or f"{100 * rule:.4g}% of the items"
 
@@ -45,7 +45,7 @@ def action(record: "Record", plan: Document) -> str:
 
 def results(document: Document) -> list[Block]:
     found, unit, rule = document["results"], document["units"].get("age", ""), document["model"]["fails_when"]
-    columns = {_rule(document): found["remaining_life"]}
+    columns = {rule_of(document): found["remaining_life"]}
     columns |= {RULES[other]: lives for other, lives in found["remaining_life_by_rule"].items() if other != rule}
     if first_item_governs(document):
         columns = dict(sorted(columns.items(), key=lambda column: column[0] != RULES["first"]))
@@ -59,7 +59,7 @@ def results(document: Document) -> list[Block]:
             f"Counted from the last inspection, at {now}. The {interval_words(document)} interval includes the "
             "randomness still to come.",
         ),
-        life(document, f"{_rule(document)} among items like these"),
+        life(document, f"{rule_of(document)} among items like these"),
         *cutters.effects(document),
         *cutters.breakage(document),
     ]
@@ -85,7 +85,7 @@ def _items(document: Document) -> Table:
 
 def _failure(document: Document) -> str:
     system = f", and the system follows {document['model']['structure']}" * (len(blocks_of(document)) > 1)
-    return f"A component fails when {_rule(document)} reaches its limit{system}."
+    return f"A component fails when {rule_of(document)} reaches its limit{system}."
 
 
 def _pace(model: Document) -> str:

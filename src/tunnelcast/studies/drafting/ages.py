@@ -10,6 +10,8 @@ from tunnelcast.studies.drafting.column import EPOCH, Column
 from tunnelcast.studies.drafting.evidence import Series
 from tunnelcast.studies.drafting.sheet import Sheet
 
+LONG_RECORD = 3 * 365  # days, beyond which an engineer counts in years
+
 
 def forward_age(age: Column, sheet: Sheet) -> np.ndarray:
     """Values that rise as time passes. A tunnel may be driven towards lower chainages."""
@@ -30,7 +32,8 @@ def _is_chainage(age: Column) -> bool:
 def age_keys(age: Column, sheet: Sheet, series: Series) -> Candidate:
     """The unit of age, and the origin where ages need one."""
     if age.kind == "date":
-        return Candidate(units={"age": "days"}) + _first_date(age, series)
+        unit = "years" if np.ptp(age.numbers) > LONG_RECORD else "days"
+        return Candidate(units={"age": unit}) + _first_date(age, series, unit)
     if _is_chainage(age):
         first = age.texts[np.nanargmin(forward_age(age, sheet))]
         return Candidate(data={"origin": first}, units={"age": age.unit or "m"}) + doubt(
@@ -43,7 +46,7 @@ def age_keys(age: Column, sheet: Sheet, series: Series) -> Candidate:
     return unit_of("age", age)
 
 
-def _first_date(age: Column, series: Series) -> Candidate:
+def _first_date(age: Column, series: Series, unit: str) -> Candidate:
     firsts = pd.Series(age.values).groupby(series.groups).min()
     late = firsts - firsts.min() > 0.05 * np.ptp(age.numbers)
     if late.mean() > 0.2:
@@ -52,5 +55,5 @@ def _first_date(age: Column, series: Series) -> Candidate:
         )
     first = (EPOCH + timedelta(days=age.numbers.min())).date().isoformat()
     return Candidate(data={"origin": first}) + doubt(
-        f"Ages count in days from {first}, the earliest date. If the items were new before that, change origin."
+        f"Ages count in {unit} from {first}, the earliest date. If the items were new before that, change origin."
     )

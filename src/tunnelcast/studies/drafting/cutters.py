@@ -16,11 +16,11 @@ MOST_KINDS = 12
 PART_WORN = 3  # times the usual step, in the first readings
 ROUTE_AND_PLAN = (
     "",
-    "# [route]                 # the ground behind and ahead; its columns are found by the effects' headers",
+    '# [route]                 # the ground behind and ahead; name its column in effects, as rock = "Rock"',
     '# file = "geology.csv"',
     '# columns = { from = "From", to = "To" }',
     "",
-    "# [plan]                  # places may be chainages",
+    "# [plan]                  # places are written as reach is, above",
     "# risk = 0.1",
     "# next_stop = ?           # for the list to change now",
     "# reach = ?               # for the stock and the campaign",

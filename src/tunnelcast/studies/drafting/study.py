@@ -8,6 +8,7 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from tunnelcast.data.cells.units import SECONDS
 from tunnelcast.errors import InputError
 from tunnelcast.models.base import Model
 from tunnelcast.models.kinds import KINDS, kind_named
@@ -24,6 +25,13 @@ from tunnelcast.studies.studyfile import problem_of
 MOST_TRIED = 6
 MOST_FAULTS = 3
 AGAINST_THE_LIMIT = ("sign", "size")  # These doubts say nothing while the limit is a stand-in.
+REVIEW = (
+    "",
+    "# [review]                # for the risk register",
+    '# owner = "?"',
+    '# consequence = "?"',
+    "# next_review = ?         # a date, or words in quotes",
+)
 
 
 @dataclass(frozen=True)
@@ -133,7 +141,8 @@ class _Request:
         lines += [comment(assignment(key, value)) for key, value in chosen.offers.items()]
         shown = tuple(f"# {key} =" for key in chosen.model | chosen.offers)
         lines += [line for line in self.model.draft.strip().splitlines() if not line.startswith(shown)]
-        return "\n".join([*lines, *chosen.closing, ""])
+        lines += [comment(f"  reach is {_reach_form(chosen)}")] * (self.limit_key == "limit")
+        return "\n".join([*lines, *chosen.closing, *REVIEW, ""])
 
     def _limit_lines(self, chosen: Candidate) -> list[str]:
         if self.limit_key is None:
@@ -143,3 +152,13 @@ class _Request:
         if self.limit_key == "limit":
             return ["# limit = ?  # REQUIRED: the reading at which an item has failed"] * ("limit" not in chosen.roles)
         return [f'# fails_when = "{next(iter(chosen.roles))} < ?"  # REQUIRED: comparisons joined by and, or']
+
+
+def _reach_form(chosen: Candidate) -> str:
+    """How this study's places ahead are written, since a bare number is always an age."""
+    origin, unit = chosen.data.get("origin", "first"), chosen.units.get("age", "the unit of the file")
+    if origin == "first":
+        return f"an age from new, in {unit}"
+    if unit in SECONDS:
+        return f"a date such as 2030-06-01, or an age in {unit} from the origin"
+    return f'a place in quotes, as the origin is: "{origin}"'

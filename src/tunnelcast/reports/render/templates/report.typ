@@ -93,13 +93,18 @@
   }
   let heads = header.map(name => table.cell(fill: tones.plain.tint, stroke: (bottom: 0.6pt + accent), align(bottom, strong(name))))
   set par(leading: 0.5em)
-  block(above: 12pt, below: 12pt, breakable: rows.len() > 8 or rows.flatten().any(entry => entry.text.len() > 200), {
+  block(above: 12pt, below: 12pt, breakable: rows.len() > 12 or rows.flatten().any(entry => entry.text.len() > 200), {
     if title != "" { block(sticky: true, below: 5pt, text(size: 8.5pt, weight: "bold", labelled(node.label, title))) }
     set text(size: size * 1pt)
     table(
       columns: shares.map(share => share * 1fr),
       align: numeric.map(is-number => if is-number { right } else { left }),
-      inset: (_, row) => (x: 0.5em, y: if is_form and row > 0 { 10pt } else { 4.2pt }),
+      inset: (column, row) => (
+        // Text that follows a number needs a gap, since the two are set against the same edge.
+        left: if column > 0 and numeric.at(column - 1) and not numeric.at(column) { 1.3em } else { 0.5em },
+        right: 0.5em,
+        y: if is_form and row > 0 { 10pt } else { 4.2pt },
+      ),
       stroke: if is_form { rule } else { (x: none, top: none, bottom: rule) },
       ..if header.any(name => name != "") { (table.header(..heads),) },
       ..rows.flatten().map(entry => table.cell(breakable: entry.text.len() > 600, cell(entry))),
@@ -138,6 +143,6 @@
 #render(report.front)
 #if report.sections.len() > 0 {
   pagebreak(weak: true)
-  outline(title: "Contents", depth: 2)
+  outline(title: "Contents", depth: report.contents_depth)
   render(report.sections)
 }
