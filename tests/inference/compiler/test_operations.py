@@ -127,10 +127,12 @@ def test_a_scan_whose_states_change_places():
     assert_as_pytensor(pt.concatenate([whole, *pt.grad(whole.sum(), [x, y, z])]))
 
 
+TABLE = pt.constant(np.sin(np.arange(33.0)).reshape(3, 11))
 MIXERS = [
     lambda a, b: a * pt.sin(b),
     lambda a, b: a + b[::-1],
     lambda a, b: a[i] - b,
+    lambda a, b: a * TABLE[i, 0] + b * TABLE[i, 9] - TABLE[j, 5] * TABLE[i, 10],
     lambda a, b: a - b.sum() / 9,
     lambda a, b: pt.tanh(a[:, None] - b).sum(axis=0),
     lambda a, b: (a[:, None] * np.array([0.3, -0.2]) + b[:, None]).max(axis=1),

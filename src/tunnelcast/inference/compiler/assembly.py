@@ -44,6 +44,10 @@ def listed(values: Sequence[Typed]) -> str:
     return ", ".join(f"{kind} {name}" for kind, name in values)
 
 
+def numbers(kind: str, values: Sequence[int]) -> Typed:
+    return type_name(kind, len(values)), f"<{listed([(kind, str(value)) for value in values])}>"
+
+
 class Module:
     """The text of a module: its functions, with the declarations and tables that they use."""
 

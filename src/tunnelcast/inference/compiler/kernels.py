@@ -3,7 +3,7 @@
 from itertools import count
 from math import inf
 
-from tunnelcast.inference.compiler.assembly import Module, Typed, listed, literal, type_name
+from tunnelcast.inference.compiler.assembly import Module, Typed, listed, literal, numbers, type_name
 from tunnelcast.inference.compiler.expressions import INTEGER, TRUTH, ZERO, Expression, axis, constant, substitute
 from tunnelcast.inference.compiler.layout import Layout
 from tunnelcast.inference.compiler.program import Store
@@ -15,6 +15,17 @@ NEUTRAL = {"add": 0, "mul": 1, "or": 0, "and": -1, "maximum": -inf, "minimum": i
 
 def _neutral(combine: str, kind: str) -> Expression:
     return constant(max(min(NEUTRAL[combine], 2**63 - 1), -(2**63)) if kind == INTEGER else NEUTRAL[combine], kind)
+
+
+def _row_and_column(element: Expression) -> tuple[Expression, int] | None:
+    """For an element in a fixed column of a constant table: where its row starts, and the column."""
+    address, (place, *_), column = element.detail.address, element.operands, 0
+    if address is None or address.operation != "table":
+        return None
+    if place.operation == "add" and place.operands[1].is_constant:
+        place, column = place.operands[0], place.operands[1].detail
+    is_row = place.operation == "mul" and place.operands[1].is_constant and 0 <= column < place.operands[1].detail
+    return (place, column) if is_row else None
 
 
 class KernelWriter:
@@ -30,6 +41,7 @@ class KernelWriter:
         self.after: list[list[str]] = [[] for _ in range(self.rank + 1)]
         self.names, self.known = count(), dict[Expression, Typed]()
         self.spread: dict[Expression, Typed] = {}
+        self.columns: dict[Expression, list[Typed]] = {}
         self.lengths = [self._value(length)[1] for length in self.shape]
         self.entry, self.before[0] = self.before[0], []
         self._count_axes()
@@ -57,7 +69,7 @@ class KernelWriter:
         self.known |= {axis(depth): (INTEGER, f"%i{min(depth, self.rank - 1)}") for depth in range(self.rank + 1)}
         if self.lanes > 1:
             lines, vector = self.before[-1], type_name(INTEGER, self.lanes)
-            steps = f"<{listed([(INTEGER, str(lane)) for lane in range(self.lanes)])}>"
+            _, steps = numbers(INTEGER, range(self.lanes))
             positions = self._emit(lines, vector, f"add {listed([self._wide(axis(self.rank))])}, {steps}")
             self.known[axis(self.rank - 1)] = positions
             self.mask = self._value(axis(self.rank - 1) < self.shape[-1])
@@ -125,6 +137,9 @@ class KernelWriter:
         kind, vector = element.kind, type_name(element.kind, self.lanes)
         if not self._varies(element):
             return self._emit(lines, kind, f"load {kind}, {listed([self._pointer(element, lines)])}")
+        if found := _row_and_column(element):
+            row, column = found
+            return self._columns(element.detail.at([row + (column - column % self.lanes)]), lines)[column % self.lanes]
         if not is_contiguous(element, self.rank - 1):
             return self._gather(element, lines)
         pointer = self._pointer(element, lines)
@@ -134,13 +149,32 @@ class KernelWriter:
         arguments = [pointer, ("i32", "8"), self.mask, (vector, "zeroinitializer")]
         return self._emit(lines, vector, self.module.call(name, vector, arguments))
 
-    def _gather(self, element: Expression, lines: list[str]) -> Typed:
-        """Beyond the end, the array's first number is read."""
-        vector, pointers = type_name(element.kind, self.lanes), type_name("ptr", self.lanes)
+    def _pointers(self, element: Expression, lines: list[str]) -> Typed:
+        """One for each lane. Those beyond the loop's end point to the array's first number."""
         address, places = self._value(self.layout.start(element.detail)), self._wide(self.layout.place(element))
         places = self._emit(lines, places[0], f"select {listed([self.mask, places, self._wide(ZERO)])}")
         start = self._emit(lines, "ptr", f"inttoptr {listed([address])} to ptr")
-        found = self._emit(lines, pointers, f"getelementptr i64, {listed([start, places])}")
+        return self._emit(lines, type_name("ptr", self.lanes), f"getelementptr i64, {listed([start, places])}")
+
+    def _columns(self, first: Expression, lines: list[str]) -> list[Typed]:
+        """An element and those after it. Reading a vector for each lane, and transposing, beats gathering them."""
+        if first not in self.columns:
+            vector, pointers, lanes = type_name(first.kind, self.lanes), self._pointers(first, lines), range(self.lanes)
+            starts = [self._emit(lines, "ptr", f"extractelement {listed([pointers])}, i32 {lane}") for lane in lanes]
+            rows = [self._emit(lines, vector, f"load {vector}, {listed([start])}, align 8") for start in starts]
+            for bit in (1 << power for power in range(self.lanes.bit_length() - 1)):
+                # Swap this bit of the row's number with that of the lane's.
+                picks = [[lane & ~bit | row & bit | self.lanes * bool(lane & bit) for lane in lanes] for row in lanes]
+                pairs = [listed([rows[row & ~bit], rows[row | bit]]) for row in lanes]
+                rows = [
+                    self._emit(lines, vector, f"shufflevector {pair}, {listed([numbers('i32', own)])}")
+                    for pair, own in zip(pairs, picks, strict=True)
+                ]
+            self.columns[first] = rows
+        return self.columns[first]
+
+    def _gather(self, element: Expression, lines: list[str]) -> Typed:
+        vector, found = type_name(element.kind, self.lanes), self._pointers(element, lines)
         name = self.module.intrinsic("masked.gather", element.kind, self.lanes, f".v{self.lanes}p0")
         arguments = [found, ("i32", "8"), self._wide(constant(True, TRUTH)), (vector, "poison")]
         return self._emit(lines, vector, self.module.call(name, vector, arguments))

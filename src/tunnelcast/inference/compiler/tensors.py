@@ -24,7 +24,7 @@ from tunnelcast.inference.compiler.expressions import (
 )
 from tunnelcast.inference.compiler.program import Memory, Repeat, Shape, Statement, Store, is_settled
 
-SHORT = 8
+SHORT = 8  # numbers in the widest vector. A table has so many more, for a read that runs past its end.
 
 
 def axes(rank: int) -> list[Expression]:
@@ -65,7 +65,7 @@ class Tensor:
         shape = tuple(constant(length, INTEGER) for length in values.shape)
         if values.size == 1:
             return cls(shape, constant(values.item(), kind))
-        content = values.astype(np.int64 if kind == INTEGER else np.float64).tobytes()
+        content = values.astype(np.int64 if kind == INTEGER else np.float64).tobytes() + bytes(8 * SHORT)
         return cls.outside(unique("table", INTEGER, detail=content), kind, shape)
 
     def at(self, index: Index) -> Expression:

@@ -12,7 +12,7 @@ from tunnelcast.models.common.maths import Array, Maths
 class Spline:
     """Cubic splines on one even grid, straight beyond its ends.
 
-    `coefficients` holds four numbers a cell, highest power first, for one curve after another.
+    `coefficients` is by (cell, power), highest power first, for one curve after another.
     """
 
     start: float
@@ -25,7 +25,7 @@ class Spline:
         """The curves through `values`, whose last axis runs along the even `grid`."""
         curves = np.reshape(values, (-1, len(grid)))
         pieces = CubicSpline(np.arange(len(grid)), curves, axis=1).c if len(curves) else np.zeros((4, 0, 0))
-        return cls(float(grid[0]), float(grid[1] - grid[0]), len(grid) - 1, pieces.transpose(2, 1, 0).ravel())
+        return cls(float(grid[0]), float(grid[1] - grid[0]), len(grid) - 1, pieces.transpose(2, 1, 0).reshape(-1, 4))
 
     @classmethod
     def inverting(cls, inputs: Array, outputs: Array, knots: int = 201) -> "Spline":
@@ -40,6 +40,7 @@ class Spline:
         cell = xp.whole(inside)
         table = self.coefficients
         table = xp.constant(table) if isinstance(table, np.ndarray) else table
-        a, b, c, d = (table[4 * (curve * self.cells + cell) + power] for power in range(4))
+        row = curve * self.cells + cell
+        a, b, c, d = (table[row, power] for power in range(4))
         t = inside - cell
         return ((a * t + b) * t + c) * t + d + (position - inside) * ((3 * a * t + 2 * b) * t + c)

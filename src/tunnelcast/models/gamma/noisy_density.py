@@ -40,7 +40,10 @@ def _laplace(xp: Maths, shape: Array, x: Array) -> tuple[Array, Array, Array]:
 
 @cache
 def _corrections() -> Array:
-    """Bicubic coefficients, by (quantity, power, power, cell), of the log ratios of `tilted` to its first guess."""
+    """Bicubic coefficients, by (cell, term), of the log ratios of `tilted` to its first guess.
+
+    The terms run through (quantity, power, power).
+    """
     shape = np.exp(LOG_SHAPES)[:, None]
     x = np.sinh(STRETCHES) * _width(NUMPY, shape)
 
@@ -68,7 +71,7 @@ def _corrections() -> Array:
     ratios = np.stack([total - guess[0], np.log(mean / guess[1]), np.log(variance / guess[2])], axis=-1)
     along = CubicSpline(np.arange(len(LOG_SHAPES)), ratios).c
     both = CubicSpline(np.arange(len(STRETCHES)), along, axis=2).c
-    return np.ascontiguousarray(both.transpose(4, 2, 0, 3, 1)).reshape(3, 4, 4, -1)
+    return np.ascontiguousarray(both.transpose(3, 1, 4, 2, 0)).reshape(-1, 3 * 4 * 4)
 
 
 def tilted(xp: Maths, shape: Array, x: Array) -> tuple[Array, Array, Array]:
@@ -83,9 +86,10 @@ def tilted(xp: Maths, shape: Array, x: Array) -> tuple[Array, Array, Array]:
     def cubic(terms: list[Array], share: Array) -> Array:
         return ((terms[0] * share + terms[1]) * share + terms[2]) * share + terms[3]
 
+    table = xp.constant(_corrections())
     total, mean, variance = (
-        cubic([cubic([xp.constant(column)[cell] for column in row], shares[1]) for row in table], shares[0])
-        for table in _corrections()
+        cubic([cubic([table[cell, term] for term in row], shares[1]) for row in quantity], shares[0])
+        for quantity in np.arange(3 * 4 * 4).reshape(3, 4, 4).tolist()
     )
     guess = _laplace(xp, shape, x)
     return guess[0] + total, guess[1] * xp.exp(mean), guess[2] * xp.exp(variance)
