@@ -21,7 +21,7 @@ from tunnelcast.reports.summary import notes
 from tunnelcast.reports.summary import summary as summary_blocks
 from tunnelcast.reports.text import common
 
-BAD_INPUT, FAILED_DIAGNOSTICS = 2, 3
+BAD_INPUT, FAILED_DIAGNOSTICS, INTERRUPTED = 2, 3, 130
 
 app = typer.Typer(
     help="Bayesian reliability models for tunnel boring machines and tunnels.",
@@ -304,6 +304,11 @@ def main() -> None:
     warnings.showwarning = lambda message, *place, **more: _note(str(message), "Warning:")
     try:
         app(prog_name="tunnelcast")
+    except SystemExit as ending:
+        if ending.code != INTERRUPTED:
+            raise
+        _note("Stopped. No file is left half written.")
+        os._exit(INTERRUPTED)  # without waiting for a library's threads
     except tc.InputError as error:
         for number, line in enumerate(str(error).splitlines()):
             _note(line, "" if number else "Error:")

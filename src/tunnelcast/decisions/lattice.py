@@ -6,7 +6,9 @@ the square of the spacing; two spacings extrapolate it away. Policies with one i
 transition matrix, so they advance together in one matrix product.
 """
 
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,6 +19,7 @@ from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.gamma.density import Process
 
 NUMBERS_AT_ONCE = 1_500_000
+MOST_THREADS = 4  # Each holds its own batch in memory.
 
 
 def cells_for(life: Life, process: Process) -> int:
@@ -30,14 +33,19 @@ def evaluate(
     """The cost and the failure probability, by (draw, policy). `process` has a vector of draws."""
     grids = (cells, 2 * cells) if extrapolate else (cells,)
     found = np.zeros((len(grids), 3, len(process.rate), len(policies)))
+    batches = []
     for interval in np.unique(policies.intervals):
         own, ages = np.flatnonzero(policies.intervals == interval), life.ages(interval)
         paces = len(life.paces(len(ages) - 1)[0])
         for rows in _batches(np.arange(len(process.rate)), paces * grids[-1] * max(grids[-1], len(own))):
-            for columns in _batches(own, paces * grids[-1]):
-                found[:, :, rows[:, None], columns] = _carry(
-                    life, ages, policies.thresholds[columns], process[rows], grids
-                )
+            batches += [(ages, rows, columns) for columns in _batches(own, paces * grids[-1])]
+
+    def carry(batch: tuple[Array, Array, Array]) -> None:
+        ages, rows, columns = batch
+        found[:, :, rows[:, None], columns] = _carry(life, ages, policies.thresholds[columns], process[rows], grids)
+
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as threads:
+        list(threads.map(carry, batches))
     upkeep, risk, discounted = found[0]
     if extrapolate:
         with np.errstate(divide="ignore", invalid="ignore"):

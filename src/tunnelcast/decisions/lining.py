@@ -9,10 +9,11 @@ from scipy import special
 
 from tunnelcast.decisions.base import Horizon, Plan, require_reachable
 from tunnelcast.decisions.policies import Life, Maintenance, Policies
-from tunnelcast.decisions.search import Search
+from tunnelcast.decisions.search import MOST_VERIFIED, Search
 from tunnelcast.decisions.simulator import simulate
 from tunnelcast.decisions.surveying import next_survey, rings_first
 from tunnelcast.errors import InputError, nearest
+from tunnelcast.inference.progress import Running
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.summary import generator
 from tunnelcast.models.base import Unavailable
@@ -51,7 +52,8 @@ def plan(record: Record, horizon: Horizon, maintenance: Maintenance | None) -> P
     course = model.courses[component]
     search = Search(life, Policies.spanning(maintenance, course), process, weights)
     policies, interval = search.policies, problem.spec.wanted.interval
-    chosen = search.best(policies.complete)
+    with Running.if_watched().bar("Weighing policies", MOST_VERIFIED) as advance:
+        chosen = search.best(policies.complete, advance)
     found = _described(search, chosen, course, interval)
     document |= {
         "best": found if found["meets_cap"] else None,

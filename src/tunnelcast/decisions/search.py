@@ -8,6 +8,7 @@ from scipy import special
 
 from tunnelcast.decisions.lattice import cells_for, evaluate
 from tunnelcast.decisions.policies import Life, Policies
+from tunnelcast.inference.progress import Advance
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.gamma.density import Process
 
@@ -133,7 +134,7 @@ class Search:
             cost[number], risk[number] = self.sample[1] @ costs, self.sample[1] @ risks
         return cost, risk
 
-    def best(self, eligible: Array) -> int:
+    def best(self, eligible: Array, advance: Advance = lambda verified: None) -> int:
         """Verify rivals until none could win, were screening wrong by twice the spread of its errors so far."""
         cap = self.life.maintenance.max_failure_probability
         self.verify([self._cheapest(*self.screened, eligible)])
@@ -151,6 +152,7 @@ class Search:
             if not len(waiting) or len(self.verified) >= MOST_VERIFIED:
                 return leader
             self.verify(waiting[np.argsort(promise[waiting])[:BATCH]])
+            advance(len(self.verified))
 
     def lattice_error(self, number: int) -> float:
         """The relative change in a policy's cost or risk when the lattice is made twice as fine, at the centre."""

@@ -1,12 +1,19 @@
 """Notices and progress bars, on standard error."""
 
+import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from rich.console import Console
 from rich.markup import escape
 from rich.progress import Progress
+
+type Advance = Callable[[float], None]
+"""Takes the amount done."""
 
 
 @dataclass(frozen=True)
@@ -16,13 +23,18 @@ class Running:
     progress: bool = True
     cores: int | None = None
 
+    @classmethod
+    def if_watched(cls) -> "Running":
+        """For work that has no `progress` argument: it shows progress only on a terminal."""
+        return cls(progress=sys.stderr is not None and sys.stderr.isatty())
+
     def say(self, notice: str) -> None:
         if self.progress:
             Console(stderr=True).print(notice, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
     @contextmanager
-    def bar(self, label: str, total: int) -> Iterator[Callable[[int], None]]:
-        """Gives a function that takes the amount done."""
+    def bar(self, label: str, total: int) -> Iterator[Advance]:
+        """A bar with the time left."""
         if not self.progress:
             yield lambda done: None
             return
@@ -30,3 +42,22 @@ class Running:
             task = bars.add_task(escape(label), total=total)
             yield lambda done: bars.update(task, completed=done)
             bars.update(task, completed=total)
+
+
+def awaited[T](work: Callable[[], T], meanwhile: Callable[[float], None]) -> T:
+    """The result of a long call into a C library, which would hold Ctrl-C back until its end if it ran in this thread.
+
+    `meanwhile` gets the seconds so far. After Ctrl-C the call runs on unseen.
+    """
+    outcome, started = Future[T](), time.monotonic()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    while not wait([outcome], timeout=0.1).done:
+        meanwhile(time.monotonic() - started)
+    return outcome.result()

@@ -41,6 +41,7 @@ def _on_cores(task: Callable[[Any], Any], waiting: dict[int, Any], count: int) -
     alone = False
     while waiting:
         numbers = list(waiting)[: 1 if alone else None]
+        others = set(multiprocessing.active_children())
         pool = ProcessPoolExecutor(min(count, len(numbers)), multiprocessing.get_context("spawn"))
         try:
             futures = {pool.submit(task, waiting[number]): number for number in numbers}
@@ -48,6 +49,10 @@ def _on_cores(task: Callable[[Any], Any], waiting: dict[int, Any], count: int) -
                 if alone or not isinstance(future.exception(), BrokenProcessPool):
                     del waiting[number := futures.pop(future)]
                     yield number, future.exception() or future.result()
+        except (KeyboardInterrupt, GeneratorExit):
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()  # Else the pool would wait for the jobs that it has handed out.
+            raise
         finally:
             pool.shutdown(cancel_futures=True)
         alone = not alone

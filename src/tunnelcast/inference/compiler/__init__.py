@@ -11,7 +11,7 @@ from tunnelcast.models.common.maths import Array
 from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Sampler
 
-COMPILING = "Compiling this kind of model. Only the first run on a machine compiles; it takes up to a minute."
+COMPILING = "Compiling this kind of model, once for this machine"
 
 
 class CompilerUnavailable(Exception):
@@ -44,7 +44,7 @@ def _sample(problem: Problem, settings: Sampler, correlated: bool, running: Runn
     from tunnelcast.inference.compiler.nuts import run_chains
     from tunnelcast.inference.compiler.starts import checked_starts
 
-    native = NativeDensity(problem, lambda: running.say(COMPILING))
+    native = NativeDensity(problem, lambda: running.bar(COMPILING, 1))
     start = checked_starts(native, problem.log_density)
     with running.bar("Sampling", settings.chains * (settings.tune + settings.draws)) as advance:
         return run_chains(native, start, settings, correlated, running.cores, advance)

@@ -1,5 +1,6 @@
 """A log density and its gradient as an object file with the two C functions that nutpie calls."""
 
+import time
 from collections.abc import Sequence
 from itertools import count
 from typing import Any
@@ -17,8 +18,11 @@ from tunnelcast.inference.compiler.program import Memory, Store
 from tunnelcast.inference.compiler.scalars import kind_of
 from tunnelcast.inference.compiler.schedule import Kernel, Loop, Step, fused, needed
 from tunnelcast.inference.compiler.tensors import Tensor, Writer
+from tunnelcast.inference.progress import Advance, awaited
 
 ARGUMENTS = ("size", "position", "gradient", "value", "table")
+IMPORTED, DIFFERENTIATED, WRITTEN, ASSEMBLED = 0.25, 0.35, 0.5, 0.6  # rough shares of the time
+LLVM_OVER_ASSEMBLY = 4
 CACHE_LINE = 64  # bytes
 AT_ONCE = 100  # stores of the opening in one function: LLVM is slow on long ones
 KEEP = f"""
@@ -33,17 +37,35 @@ declare void @free(ptr)
 """
 
 
-def object_code(position: Any, inputs: Sequence[Any], value: Any, gradient: Any, processor: Processor) -> bytes:
+def object_code(
+    position: Any,
+    inputs: Sequence[Any],
+    value: Any,
+    gradient: Any,
+    processor: Processor,
+    advance: Advance = lambda share: None,
+) -> bytes:
     """`density(size, position, gradient, value, table)` returns 0, NOT_FINITE or FAULT.
 
     `table` holds each input's address and then its shape. `keep` copies a position into the trace.
     """
+    advance(DIFFERENTIATED)
     writer, arguments = Writer(), {name: Memory(INTEGER, is_settled=True) for name in ARGUMENTS}
     results = _write(writer, arguments, position, inputs, [value, gradient])
+    advance(WRITTEN)
+    started = time.monotonic()
     steps = fused(needed(writer.body, results), writer.usual)
     layout = Layout(steps, results, writer.usual, processor.lanes)
-    machine = processor.machine()
-    parsed = binding.parse_assembly(_assembled(writer, layout, steps, arguments, status=results[-1]))
+    text = _assembled(writer, layout, steps, arguments, status=results[-1])
+    expected = LLVM_OVER_ASSEMBLY * (time.monotonic() - started)
+    return awaited(
+        lambda: _machine_code(text, processor),
+        lambda seconds: advance(ASSEMBLED + (0.99 - ASSEMBLED) * min(seconds / (expected + 0.01), 1)),
+    )
+
+
+def _machine_code(text: str, processor: Processor) -> bytes:
+    machine, parsed = processor.machine(), binding.parse_assembly(text)
     parsed.triple, parsed.data_layout = machine.triple, str(machine.target_data)
     parsed.verify()
     passes = binding.create_new_module_pass_manager()
@@ -126,24 +148,24 @@ def _calls(module: Module, layout: Layout, steps: Sequence[Step]) -> list[str]:
             module.functions.append(KernelWriter(module, layout, step).function(name))
             lines.append(f"call void @{name}(ptr %frame)")
             continue
-        time, times = layout.slot(step.time), Memory(INTEGER)
+        loop, times = layout.slot(step.time), Memory(INTEGER)
         lines += _calls(module, layout, [Kernel(Loop((), is_serial=True), [Store((), times.at(), step.count)])])
         lines += [
-            f"%times{time} = load i64, ptr %slot{layout.slot(times)}",
-            f"br label %enter{time}",
-            f"enter{time}:",
-            f"br label %test{time}",
-            f"test{time}:",
-            f"%time{time} = phi i64 [0, %enter{time}], [%next{time}, %turn{time}]",
-            f"%more{time} = icmp slt i64 %time{time}, %times{time}",
-            f"br i1 %more{time}, label %step{time}, label %out{time}",
-            f"step{time}:",
-            f"store i64 %time{time}, ptr %slot{time}",
+            f"%times{loop} = load i64, ptr %slot{layout.slot(times)}",
+            f"br label %enter{loop}",
+            f"enter{loop}:",
+            f"br label %test{loop}",
+            f"test{loop}:",
+            f"%time{loop} = phi i64 [0, %enter{loop}], [%next{loop}, %turn{loop}]",
+            f"%more{loop} = icmp slt i64 %time{loop}, %times{loop}",
+            f"br i1 %more{loop}, label %step{loop}, label %out{loop}",
+            f"step{loop}:",
+            f"store i64 %time{loop}, ptr %slot{loop}",
             *_calls(module, layout, step.body),
-            f"br label %turn{time}",
-            f"turn{time}:",
-            f"%next{time} = add i64 %time{time}, 1",
-            f"br label %test{time}",
-            f"out{time}:",
+            f"br label %turn{loop}",
+            f"turn{loop}:",
+            f"%next{loop} = add i64 %time{loop}, 1",
+            f"br label %test{loop}",
+            f"out{loop}:",
         ]
     return lines

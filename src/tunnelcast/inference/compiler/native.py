@@ -3,6 +3,7 @@
 import ctypes
 import threading
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -12,6 +13,7 @@ from tunnelcast.inference.compiler import CompilerUnavailable
 from tunnelcast.inference.compiler.cache import cache_key, cached
 from tunnelcast.inference.compiler.processor import this_processor
 from tunnelcast.inference.compiler.symbols import require_symbols
+from tunnelcast.inference.progress import Advance
 from tunnelcast.models.common.maths import Array
 from tunnelcast.studies.problem import Problem
 
@@ -25,16 +27,17 @@ _loading = threading.Lock()
 
 
 class NativeDensity:
-    """A problem's compiled log density, bound to its inputs. `compiling` is called if it is not cached."""
+    """A problem's compiled log density, bound to its inputs. If it is not cached, `compiling` shows the share done."""
 
-    def __init__(self, problem: Problem, compiling: Callable[[], None]) -> None:
+    def __init__(self, problem: Problem, compiling: Callable[[], AbstractContextManager[Advance]]) -> None:
         def build() -> bytes:
-            compiling()
-            from tunnelcast.inference.compiler.graph import density_graph, in_haste
-            from tunnelcast.inference.compiler.module import object_code
+            with compiling() as advance:
+                from tunnelcast.inference.compiler.graph import density_graph, in_haste
+                from tunnelcast.inference.compiler.module import IMPORTED, object_code
 
-            with in_haste():
-                return object_code(*density_graph(problem), this_processor())
+                advance(IMPORTED)
+                with in_haste():
+                    return object_code(*density_graph(problem), this_processor(), advance)
 
         self.inputs = problem.inputs
         self.size = len(problem.prior.free) + problem.model.latents
