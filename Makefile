@@ -36,8 +36,12 @@ check-wheel check-git: .venv/.product
 validate: .venv/.development
 	$(BIN)/python -m validation $(ARGS)
 
-benchmark: .venv/.development
-	for name in commands scaling policies reading; do $(BIN)/python -m benchmarks.$$name || exit; done
+benchmark: .venv/.development .venv/numpyro
+	for name in commands scaling samplers policies reading; do $(BIN)/python -m benchmarks.$$name || exit; done
+
+.venv/numpyro: benchmarks/numpyro.txt | .venv/.development
+	rm -rf $@
+	$(BIN)/python -m pip install --quiet --no-deps --target $@ -r $<
 
 .venv/.product: pyproject.toml constraints.txt
 	sh scripts/setup.sh

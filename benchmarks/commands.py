@@ -1,42 +1,125 @@
-"""The commands on the Chengdu readings, against the plain PyMC script in ../shared/baselines."""
+"""The commands on the four sites and the examples, against the plain PyMC script in ../shared/baselines."""
 
+import statistics
 import tempfile
+import tomllib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+from importlib.resources import files
 from pathlib import Path
-
-import pandas as pd
+from typing import Any
 
 import tunnelcast as tc
-from benchmarks.timing import BASELINE, interleaved, process, report, tunnelcast, typical
+from benchmarks.scaling import noisy_rings
+from benchmarks.timing import BASELINE, SHARED, Cost, chosen, judged, own_caches, print_table, process, tunnelcast
+from tunnelcast.inference.progress import Running
+from tunnelcast.inference.record import Record
 
-SEEDS = range(1, 8)  # A seed that meets a divergence samples a second time.
+SEEDS = range(1, 8)
+SITES = ("cutters", "shifts", "rings", "face")
+MOST_FOR_COMPILING = 2
+
+
+@dataclass(frozen=True)
+class Work:
+    """`arguments` gives the command's for a seed. `most` is the target for its ratio to the baseline."""
+
+    arguments: Callable[[int], list[object]]
+    most: float
+
+
+def studies_in(folder: Path) -> dict[str, Path]:
+    sites = {f"{name} site": SHARED / "sites" / name / "study.toml" for name in SITES}
+    names = sorted(each.name for each in files("tunnelcast.data.examples").iterdir() if (each / "study.toml").is_file())
+    examples = {f"{name} example": tc.write_example(name, folder / name) for name in names}
+    return sites | examples | {"823 noisy rings": noisy_rings(folder / "noisy", 1)}
+
+
+@cache
+def before_the_last_inspection(study: Path) -> Record:
+    problem: Any = tc.Study.load(study)._problem
+    return Record.fit(problem.variant(problem.model.stages()[-2]), Running(progress=False))
+
+
+def works_in(folder: Path, studies: dict[str, Path]) -> dict[str, Work]:
+    def fitted(name: str, seed: int) -> Path:
+        return folder / f"{name} {seed}.nc"
+
+    def fit(name: str, seed: int) -> list[object]:
+        return ["fit", studies[name], "--seed", seed, "-o", fitted(name, seed)]
+
+    def update(name: str, seed: int) -> list[object]:
+        """The whole grown file is given, as a site would."""
+        study, earlier = studies[name], folder / "earlier.nc"
+        tc.Fit(before_the_last_inspection(study).asking(str(study), sampler={"seed": seed})).save(earlier)
+        return ["update", earlier, study.with_name(tomllib.loads(study.read_text())["data"]["file"])]
+
+    def on_fit(command: str, name: str, seed: int) -> list[object]:
+        if not fitted(name, seed).exists():
+            tunnelcast(*fit(name, seed))
+        return [command, fitted(name, seed)]
+
+    chengdu = "chengdu example"
+    return {
+        **{f"`fit`, {site} site": Work(partial(fit, f"{site} site"), 2) for site in SITES},
+        **{f"`update`, {site} site": Work(partial(update, f"{site} site"), 1) for site in SITES},
+        "`plan`, cutters site": Work(partial(on_fit, "plan", "cutters site"), 1),
+        "`fit`, Chengdu": Work(partial(fit, chengdu), 0.4),
+        "`update`, Chengdu": Work(partial(update, chengdu), 0.3),
+        "`summary`, Chengdu": Work(partial(on_fit, "summary", chengdu), 0.15),
+        "`report`, Chengdu": Work(partial(on_fit, "report", chengdu), 0.5),
+        "`fit`, 823 noisy rings": Work(partial(fit, "823 noisy rings"), 1),
+    }
+
+
+def first_fits(folder: Path, studies: dict[str, Path], baseline: float) -> Iterator[list[object]]:
+    for name, study in chosen({f"first fit, {name}": study for name, study in studies.items()}).items():
+        caches, saved = own_caches(folder / name), folder / "first.nc"
+        first, later = (tunnelcast("fit", study, "-o", saved, environment=caches).seconds for _ in range(2))
+        more = judged((first - later) / baseline, MOST_FOR_COMPILING)
+        yield [
+            name.removeprefix("first fit, "),
+            f"{first:.1f}",
+            f"{later:.1f}",
+            more,
+            f"{saved.stat().st_size / 1e6:.1f}",
+        ]
 
 
 def main(folder: Path) -> None:
     if not BASELINE.exists():
         raise SystemExit(f"This benchmark needs {BASELINE}.")
-    empty = {"TUNNELCAST_CACHE": str(folder / "cache"), "PYTENSOR_FLAGS": f"base_compiledir={folder / 'pytensor'}"}
-    study, early = tc.write_example("chengdu", folder / "all"), tc.write_example("chengdu", folder / "early")
-    data, fit = study.with_name("thickness.csv"), study.with_suffix(".nc")
-    pd.read_csv(data).query("distance_km < 2").to_csv(early.with_name(data.name), index=False)
+    studies = studies_in(folder)
+    works = chosen(works_in(folder, studies))
+    process(BASELINE)  # These fill the caches.
+    for name in (name for name in works if name.startswith("`fit`")):
+        tunnelcast(*works[name].arguments(0))
 
-    report("first fit", tunnelcast("fit", study, environment=empty), process(BASELINE, environment=empty), 1.5)
+    # The seeds take turns, so that a busy spell affects all alike.
+    baselines, costs = [], {name: list[Cost]() for name in works}
     for seed in SEEDS:
-        tunnelcast("fit", early, "--seed", seed, "-o", folder / f"{seed}.nc", environment=empty)
-    costs = interleaved(
-        {
-            "baseline": lambda _: process(BASELINE, environment=empty),
-            "later fit": lambda seed: tunnelcast("fit", study, "--seed", seed, environment=empty),
-            "update": lambda seed: tunnelcast("update", folder / f"{seed}.nc", data, environment=empty),
-            "summary": lambda _: tunnelcast("summary", fit),
-            "HTML report": lambda _: tunnelcast("report", fit, "-o", folder / "report.html"),
-        },
-        SEEDS,
-    )
-    baseline = typical(costs["baseline"])
-    for name, target in {"later fit": 0.5, "update": 0.5, "summary": 0.15, "HTML report": 0.5}.items():
-        report(name, typical(costs[name]), baseline, target)
-        print("  by seed:", *(f"{cost.seconds / baseline.seconds:.2f}" for cost in costs[name]))
-    print(f"The report has {(folder / 'report.html').stat().st_size / 1e6:.2f} MB (target 3).")
+        baselines.append(process(BASELINE).seconds)
+        for name, work in works.items():
+            costs[name].append(tunnelcast(*work.arguments(seed)))
+    baseline = statistics.median(baselines)
+    print(f"The baseline takes {baseline:.1f} s ({min(baselines):.1f} to {max(baselines):.1f}).")
+
+    def row(name: str) -> list[object]:
+        seconds, most = [cost.seconds for cost in costs[name]], works[name].most
+        middle, megabytes = statistics.median(seconds), max(cost.megabytes for cost in costs[name])
+        return [
+            name,
+            f"{middle:.1f}",
+            f"{middle / baseline:.2f}",
+            judged(max(seconds) / baseline, most),
+            most,
+            f"{megabytes:.0f}",
+        ]
+
+    print_table(["Work", "Seconds", "Ratio", "Slowest seed", "Target", "MB"], map(row, works))
+    heading = ["Study", "First fit, s", "Later, s", "Difference, as a ratio", "Fit file, MB"]
+    print_table(heading, first_fits(folder, studies, baseline))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
-"""Whole-process fits as the data grow tenfold, and of a network of 40 sections."""
+"""Whole-process fits of synthetic data as they grow tenfold, and of a network of 40 sections."""
 
-import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -8,71 +7,105 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.timing import Cost, report, tunnelcast
+from benchmarks.timing import chosen, judged, print_table, tunnelcast
 from scripts.make_examples import face, shanghai
-from validation import deterioration, families, lines, simulators
+from validation import cutters, deterioration, families, lines, simulators
 
-WEAR = 'kind = "wear"\nlimit = 1'
+MOST = 12
 GAMMA = 'kind = "gamma"\nlimit = 160\nnoise = {}'
-FACE = 'kind = "limit-state"\nmarginals = "normal"\ncopula = "frank"\nfails_when = "p < 70"'
-ORDERED = 'kind = "limit-state"\nfails_when = "settlement_mm > 30"\n[results]\nnext = 100'
-RAM = 'kind = "ram"\nfailures = "weibull"\nrepairs = "lognormal"'
-MACHINE = families.MACHINE | {"a.failure_shape": 1.3}
-
-
-def rings(count: int, noise: float = 0.0) -> pd.DataFrame:
-    frame = shanghai(count).set_axis(["item", "age", "reading"], axis=1).query("age > 0")
-    return frame.assign(
-        reading=frame["reading"] + np.random.default_rng(0).normal(0, noise, len(frame)) + 0.01 * frame["age"]
-    )
+CUTTERS = """kind = "wear"\nnew = 0\nfails_when = "first"
+effects = { rock = "rock", radius = { column = "radius", log = true } }"""
+HEAD = {"rate": 0.02, "initial_sd": 0.05, "position_sd": 0.12, "rate_cv": 0.1, "own_cv": 1.0, "noise": 0.25}
+GROUND = {"ground_cv": 1.5, "breakage_rate": 2e-4, "breakage_power": 0.5, "effect.rock.Granite": 0.8}
+NO_ROLE = ("section", "ring", "rock", "radius")
 
 
 def rng() -> np.random.Generator:
     return np.random.default_rng(0)
 
 
-CASES: dict[str, tuple[str, Callable[[int], pd.DataFrame], float]] = {
-    "wear, 30 zones": (
-        WEAR,
-        lambda times: simulators.drive(deterioration.DRIVE, rng(), deterioration.AGES[:4], 15 * times)[0],
-        10,
-    ),
-    "gamma, 823 rings": (GAMMA.format("false"), lambda times: rings(823 * times), 2),
-    "gamma with noise, 823 rings": (GAMMA.format("true"), lambda times: rings(823 * times, 5.0), 10),
-    "limit state, 61 pairs": (FACE, lambda times: simulators.face(families.PRESSURE, rng(), 61 * times)[0], 10),
-    "a line of 100 rings": (
-        GAMMA.format("true"),
-        lambda times: lines.line(lines.LINE, rng(), np.arange(2.0, 8), 100 * times, 10)[0],
-        12,
-    ),
-    "400 rows in order": (ORDERED, lambda times: face(400 * times), 12),
-    "RAM, 450 stoppages": (RAM, lambda times: simulators.log(MACHINE, rng(), 6700 * times)[0], 10),
+def study_of(folder: Path, frame: pd.DataFrame, model: str, data: str = "") -> Path:
+    """`model` and `data` are lines for those tables."""
+    folder.mkdir(exist_ok=True)
+    frame.to_csv(folder / "data.csv", index=False)
+    columns = ", ".join(f'{name} = "{name}"' for name in frame if name not in NO_ROLE)
+    (folder / "study.toml").write_text(
+        f'[data]\nfile = "data.csv"\ncolumns = {{ {columns} }}\n{data}\n[model]\n{model}\n'
+    )
+    return folder / "study.toml"
+
+
+def rings(count: int, noise: float = 0.0) -> pd.DataFrame:
+    frame = shanghai(count).set_axis(["item", "age", "reading"], axis=1).query("age > 0")
+    return frame.assign(reading=frame["reading"] + rng().normal(0, noise, len(frame)) + 0.01 * frame["age"])
+
+
+def noisy_rings(folder: Path, times: int) -> Path:
+    return study_of(folder, rings(823 * times, 5.0), GAMMA.format("true"))
+
+
+def cutter_log(folder: Path, times: int) -> Path:
+    """The drive is longer; the head is the same."""
+    stops, radius = 100.0 * np.arange(1, 60 * times + 1), np.linspace(300, 3000, 45).round()
+    route = pd.DataFrame({"from": stops - 100, "to": stops, "rock": rng().choice(cutters.ROCKS, 12 * times).repeat(5)})
+    head = cutters.Head(HEAD | GROUND, (radius / 1500) ** 0.8, np.full(45, 25), cutters.along(route, GROUND), rng())
+    log = head.log(stops, within=3)
+    log = log.assign(radius=radius[log["item"] - 1], rock=log["age"].map(route.set_index("to")["rock"]))
+    events = 'events = { replaced = ["replaced"], broken = ["broken"] }\nread_at_event = "before"'
+    return study_of(folder, log, CUTTERS, events)
+
+
+def line(folder: Path, times: int) -> Path:
+    frame, _ = lines.line(lines.LINE, rng(), np.arange(2.0, 11), 300 * times, 18)
+    return study_of(folder, frame, GAMMA.format("true"))
+
+
+def ordered_rows(folder: Path, times: int) -> Path:
+    model = 'kind = "limit-state"\nfails_when = "settlement_mm > 30"\n[results]\nnext = 100'
+    return study_of(folder, face(600 * times), model, 'order = "ring"')
+
+
+def zones(folder: Path, times: int) -> Path:
+    frame, _ = simulators.drive(deterioration.DRIVE, rng(), deterioration.AGES[:4], 15 * times)
+    return study_of(folder, frame, 'kind = "wear"\nlimit = 1')
+
+
+def stoppages(folder: Path, times: int) -> Path:
+    frame, _ = simulators.log(families.MACHINE | {"a.failure_shape": 1.3}, rng(), 6700 * times)
+    return study_of(folder, frame, 'kind = "ram"')
+
+
+# The first are the sizes of the sites.
+CASES: dict[str, Callable[[Path, int], Path]] = {
+    "45 cutters, 60 stops": cutter_log,
+    "A line of 300 rings, 9 surveys": line,
+    "600 rows in order": ordered_rows,
+    "Wear, 30 zones": zones,
+    "823 noisy rings": noisy_rings,
+    "450 stoppages": stoppages,
 }
 
 
-def fit(folder: Path, model: str, frame: pd.DataFrame, *options: object) -> Cost:
-    frame.to_csv(folder / "data.csv", index=False)
-    columns = ", ".join(f'{name} = "{name}"' for name in frame if name not in ("section", "ring"))
-    order = 'order = "ring"\n' * ("ring" in frame)
-    (folder / "study.toml").write_text(
-        f'[data]\nfile = "data.csv"\ncolumns = {{ {columns} }}\n{order}[model]\n{model}\n'
-    )
-    return tunnelcast("fit", folder / "study.toml", *options)
+def tenfold(folder: Path, name: str) -> list[object]:
+    tunnelcast("fit", CASES[name](folder, 1))  # This compiles.
+    usual, larger = (tunnelcast("fit", CASES[name](folder, times)) for times in (1, 10))
+    ratio = judged(larger.seconds / usual.seconds, MOST)
+    return [name, f"{usual.seconds:.1f}", f"{larger.seconds:.1f}", ratio, f"{larger.megabytes:.0f}"]
+
+
+def network(folder: Path) -> None:
+    frame, model = rings(40 * 200), GAMMA.format("false")
+    frame = frame.assign(section=(frame["item"] - 1) // 200)
+    _, one = (tunnelcast("fit", study_of(folder, frame.query("section == 1"), model)).seconds for _ in range(2))
+    every = tunnelcast("fit", study_of(folder, frame, model), "--split", "section", "-o", folder / "fits").seconds
+    print(f"\n40 sections of 200 rings take {every:.0f} s: {judged(every / one, 10)} times one section's fit.")
 
 
 def main(folder: Path) -> None:
-    """Words on the command line pick the cases."""
-    chosen = [name for name in CASES if any(words in name for words in sys.argv[1:] or [""])]
-    for name, (model, data, target) in ((name, CASES[name]) for name in chosen):
-        fit(folder, model, data(1).head(40))  # compiles
-        usual = fit(folder, model, data(1))
-        report(f"{name} × 10", fit(folder, model, data(10)), usual, target)
-    if sys.argv[1:]:
-        return
-    line, model = rings(40 * 200), GAMMA.format("false")
-    line = line.assign(section=(line["item"] - 1) // 200)
-    one = fit(folder, model, line.query("section == 1"))
-    report("40 sections of 200 rings", fit(folder, model, line, "--split", "section", "-o", folder / "fits"), one, 10)
+    heading = ["Usual size", "Seconds", "At ten times", "Ratio", "MB"]
+    print_table(heading, (tenfold(folder, name) for name in chosen(CASES)))
+    for work in chosen({"network": network}).values():
+        work(folder)
 
 
 if __name__ == "__main__":

@@ -1,55 +1,64 @@
 """Timing of whole processes, for the benchmarks. Every figure is a ratio within one run."""
 
 import os
-import statistics
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-BASELINE = Path(__file__).parents[2] / "shared" / "baselines" / "plain_pymc_wear.py"
+SHARED = Path(__file__).parents[2] / "shared"
+BASELINE = SHARED / "baselines" / "plain_pymc_wear.py"
 
 
 @dataclass(frozen=True)
 class Cost:
     seconds: float
     megabytes: float
+    printed: str
 
 
 def process(*arguments: object, environment: Mapping[str, str] | None = None) -> Cost:
-    """Run Python with these arguments."""
+    """Run Python with these arguments. Any failure ends the benchmark, and that includes failed diagnostics."""
     started, command = time.perf_counter(), [sys.executable, *map(str, arguments)]
-    child = subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env={**os.environ, **(environment or {})}
-    )
-    _, status, usage = os.wait4(child.pid, 0)
-    child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode:
-        raise SystemExit(f"{' '.join(command)} exited with {child.returncode}")
-    return Cost(time.perf_counter() - started, usage.ru_maxrss / 1024)
+    with tempfile.TemporaryFile("w+") as printed, tempfile.TemporaryFile("w+") as said:
+        child = subprocess.Popen(command, stdout=printed, stderr=said, env={**os.environ, **(environment or {})})
+        _, status, usage = os.wait4(child.pid, 0)
+        seconds, child.returncode = time.perf_counter() - started, os.waitstatus_to_exitcode(status)
+        printed.seek(0)
+        said.seek(0)
+        if child.returncode:
+            raise SystemExit(f"{' '.join(command)} exited with {child.returncode}:\n{said.read()}")
+        return Cost(seconds, usage.ru_maxrss / 1024, printed.read())
 
 
 def tunnelcast(*arguments: object, environment: Mapping[str, str] | None = None) -> Cost:
     return process("-m", "tunnelcast", *arguments, environment=environment)
 
 
-def interleaved(runs: Mapping[str, Callable[[int], Cost]], seeds: Iterable[int]) -> dict[str, list[Cost]]:
-    """Each run with each seed, taken in turns so that a busy spell affects all alike."""
-    costs = [{name: run(seed) for name, run in runs.items()} for seed in seeds]
-    return {name: [each[name] for each in costs] for name in runs}
+def own_caches(folder: Path) -> dict[str, str]:
+    """An environment in which every compiler keeps its work in `folder`."""
+    return {
+        "TUNNELCAST_CACHE": str(folder / "tunnelcast"),
+        "PYTENSOR_FLAGS": f"base_compiledir={folder / 'pytensor'}",
+        "JAX_COMPILATION_CACHE_DIR": str(folder / "jax"),
+    }
 
 
-def typical(costs: Sequence[Cost]) -> Cost:
-    """The median time and the peak memory."""
-    return Cost(statistics.median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
+def chosen[T](cases: Mapping[str, T]) -> dict[str, T]:
+    """Words on the command line pick the cases."""
+    return {name: case for name, case in cases.items() if any(words in name for words in sys.argv[1:] or [""])}
 
 
-def report(label: str, cost: Cost, against: Cost, target: float) -> None:
-    ratio = cost.seconds / against.seconds
-    verdict = "met" if ratio <= target else "MISSED"
-    print(
-        f"{label}: {cost.seconds:.1f} s / {against.seconds:.1f} s = {ratio:.2f} (target {target:g}, "
-        f"{verdict}); {cost.megabytes:.0f} MB"
-    )
+def judged(ratio: float, most: float) -> str:
+    """In bold where it misses its target."""
+    return f"{ratio:.2f}" if ratio <= most else f"**{ratio:.2f}**"
+
+
+def print_table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """As Markdown, each row as it comes."""
+    print(f"\n| {' | '.join(heading)} |\n{'|---' * len(heading)}|")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)

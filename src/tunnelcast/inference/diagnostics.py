@@ -18,6 +18,14 @@ def exact(verdict: str) -> dict[str, Any]:
     return {"ok": True, **unmeasured, "divergences": 0, "verdict": verdict, "variables": {}}
 
 
+def effective_draws(draws: Array) -> tuple[float, float]:
+    """In the bulk and in the tails, for the worst element."""
+    from arviz_stats.base import array_stats
+
+    bulk, tail = array_stats.ess(draws), array_stats.ess(draws, method="tail", prob=(0.05, 0.95))
+    return float(np.nan_to_num(bulk).min()), float(np.nan_to_num(tail).min())
+
+
 def diagnose(variables: Mapping[str, Array], statistics: Mapping[str, Array]) -> dict[str, Any]:
     """Each variable has the axes (chain, draw), after any of its own; its worst element counts."""
     from arviz_stats.base import array_stats
@@ -25,8 +33,7 @@ def diagnose(variables: Mapping[str, Array], statistics: Mapping[str, Array]) ->
     table = {
         name: {
             "r_hat": float(np.nan_to_num(array_stats.rhat(draws), nan=np.inf).max()),
-            "ess_bulk": float(np.nan_to_num(array_stats.ess(draws)).min()),
-            "ess_tail": float(np.nan_to_num(array_stats.ess(draws, method="tail", prob=(0.05, 0.95))).min()),
+            **dict(zip(("ess_bulk", "ess_tail"), effective_draws(draws), strict=True)),
         }
         for name, draws in variables.items()
     }

@@ -1,0 +1,85 @@
+"""Effective draws a second on one model and its data: by the compiler, and by nutpie and NumPyro through PyMC."""
+
+import json
+import os
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from benchmarks.timing import SHARED, chosen, own_caches, print_table, process
+
+SAMPLERS = {"compiled": "tunnelcast", "nutpie": "PyMC with nutpie", "numpyro": "NumPyro"}
+ONE_RUN = "--one-run"
+
+
+def draws_by(sampler: str, study: Any) -> dict[str, Any]:
+    """The free parameters' draws, under the study's own settings."""
+    problem = study._problem
+    settings, names = problem.spec.tables.sampler, [each.name for each in problem.prior.free]
+    if sampler == "compiled":
+        from tunnelcast.inference.progress import Running
+        from tunnelcast.inference.sampling import sample
+
+        named = sample(problem, Running(progress=False)).named
+        return {name: named[name] for name in names}
+    import pymc as pm
+
+    from tunnelcast.inference.pymc_priors import pymc_name
+
+    posterior = pm.sample(
+        settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        target_accept=settings.target_accept,
+        random_seed=settings.seed,
+        nuts_sampler=sampler,
+        quiet=True,
+        compute_convergence_checks=False,
+        model=study.pymc_model(),
+    )["posterior"]
+    return {name: posterior[pymc_name(name)].to_numpy() for name in names}
+
+
+def one_run(sampler: str, path: str) -> None:
+    """Prints the fewest effective draws of any parameter, in the bulk or the tails."""
+    if sampler == "numpyro":
+        sys.path.append(str(Path(sys.prefix) / "numpyro"))
+        os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count=4"  # so that its chains run side by side
+    import tunnelcast as tc
+    from tunnelcast.inference.diagnostics import effective_draws
+
+    print(json.dumps(min(min(effective_draws(each)) for each in draws_by(sampler, tc.Study.load(path)).values())))
+
+
+def row(folder: Path, name: str, study: Path, sampler: str) -> list[object]:
+    """The first run has empty caches, and the second has what the first compiled."""
+    caches, arguments = own_caches(folder / name / sampler), ("-m", "benchmarks.samplers", ONE_RUN, sampler, study)
+    first, later = (process(*arguments, environment=caches) for _ in range(2))
+    effective = json.loads(later.printed.splitlines()[-1])
+    seconds = [f"{cost.seconds:.1f}" for cost in (first, later)]
+    return [
+        name,
+        SAMPLERS[sampler],
+        f"{effective:.0f}",
+        *seconds,
+        *(f"{effective / cost.seconds:.0f}" for cost in (first, later)),
+    ]
+
+
+def main(folder: Path) -> None:
+    import tunnelcast as tc
+
+    studies = chosen({"Chengdu": tc.write_example("chengdu", folder), "face site": SHARED / "sites/face/study.toml"})
+    print_table(
+        ["Study", "Sampler", "Effective draws", "First run, s", "Later, s", "A second, first run", "A second, later"],
+        (row(folder, name, study, sampler) for name, study in studies.items() for sampler in SAMPLERS),
+    )
+
+
+if __name__ == "__main__":
+    if ONE_RUN in sys.argv:
+        one_run(*sys.argv[2:])
+    else:
+        with tempfile.TemporaryDirectory() as scratch:
+            main(Path(scratch))
