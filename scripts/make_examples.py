@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from tunnelcast.models.common.copulas import COPULAS
+from validation import shifts as drives
 from validation.cutters import Head, along
 from validation.lines import LINE, Works, line
 
@@ -90,7 +91,30 @@ def cutters(count: int = 24, stops: int = 20) -> tuple[pd.DataFrame, pd.DataFram
     return pd.DataFrame(log), pd.DataFrame(ground | {"Share (%)": (100 * route["share"]).round().astype(int)})
 
 
+def shifts(rings: int = 820) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The delay log of an imagined drive, as a site would keep it, and its geology. Its study has the truth."""
+    clay, sand = ("Clay", 1.0, 1.0), ("Sandstone", 1.5, 2.0)
+    ground = ((330, *clay), (520, *sand), (1050, *clay), (1400, *sand), (1600, *clay))
+    week_sd = {drives.BORING: 0.05, drives.BUILD: 0.05, drives.SUPPLY: 0.3, drives.FAILURES: 0.3}
+    site = drives.Site(week_sd=week_sd, shared=0.5, learning=(1.0, 2.0), ground=ground)
+    rows = drives.shift_log(drives.Drive(site, np.random.default_rng(18)).bore_to(rings))
+    shift_began = rows["start"] - pd.Timedelta(hours=6)
+    log = {
+        "Date": shift_began.dt.strftime("%Y-%m-%d"),
+        "Shift": np.where(shift_began.dt.hour < 12, "Day", "Night"),
+        "Ring": rows["progress"],
+        "From": rows["start"].dt.strftime("%H:%M"),
+        "To": rows["end"].dt.strftime("%H:%M"),
+        "Delay code": rows["subsystem"],
+    }
+    last = [kind[0] for kind in ground]
+    geology = {"First ring": np.r_[0, last[:-1]] + 1, "Last ring": last, "Ground": [kind[1] for kind in ground]}
+    return pd.DataFrame(log), pd.DataFrame(geology)
+
+
 if __name__ == "__main__":
+    for table, name in zip(shifts(), ("synthetic_shift_log.csv", "synthetic_geology.csv"), strict=True):
+        table.to_csv(EXAMPLES / "shifts" / name, index=False, lineterminator="\n")
     for table, name in zip(cutters(), ("synthetic_cutter_log.csv", "synthetic_geology.csv"), strict=True):
         table.to_csv(EXAMPLES / "cutters" / name, index=False, lineterminator="\n")
     shanghai().to_csv(EXAMPLES / "shanghai" / "synthetic_convergence.csv", index=False, lineterminator="\n")

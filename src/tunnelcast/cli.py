@@ -91,7 +91,7 @@ def _options(
 
 @app.command()
 def example(
-    name: Annotated[str, typer.Argument(help="chengdu, shanghai, wuhan, isfahan, rings, face or cutters.")],
+    name: Annotated[str, typer.Argument(help="chengdu, shanghai, wuhan, isfahan, rings, face, cutters or shifts.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     as_json: Json = False,
 ) -> None:

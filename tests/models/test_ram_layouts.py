@@ -79,7 +79,7 @@ def test_a_duration_beside_an_hour_meter():
     [
         ("start,duration\n2024-04-01 08:00,30\n", r"units\.duration"),
         ("start,end\n08:00,09:00\n", "Add date ="),
-        ("date,start,end\n2024-04-01,8,9\n", "like 08:30"),
+        ("date,start,end\n2024-04-01,8.5,9.5\n", r'units.start = "h.mm" .* or "h"'),
         ("start,end,duration\n1,2,1\n", "in place of columns.end"),
         ("start,end\n1,2\n9,8\n12,11\n", "DataFrame, rows 2, 3: the stoppage ends before"),
         ("uptime,failed\n5,1\n6,scrapped\n", r"'scrapped'.*flags = \{ yes"),

@@ -1,5 +1,6 @@
 """The [data] table of a study: where the file is and how to read it."""
 
+import re
 from datetime import date, time
 from typing import Annotated, Any, Literal, Self
 
@@ -12,6 +13,8 @@ from tunnelcast.data.cells.numerals import parse_number
 from tunnelcast.data.cells.units import header_unit, known_unit
 from tunnelcast.data.table import ORDER
 from tunnelcast.schema import Section, one_of
+
+_ALONG_THE_ROUTE = re.compile(r"chainage|station|distance|meterage|metrage|tunnelmeter|里程|桩号")
 
 
 def _as_text(given: Any) -> Any:
@@ -118,8 +121,12 @@ class DataSpec(Section):
 
     @property
     def age_unit(self) -> str | None:
-        """In its usual spelling, from the study or the header."""
-        unit = self.units.get("age") or header_unit(self.columns.get("age", ""))
+        """In its usual spelling, from the study or the header. A shift log's progress stands in for an age."""
+        role = "progress" if "progress" in self.columns else "age"
+        header = self.columns.get(role, "")
+        unit = self.units.get(role) or header_unit(header)
+        if role == "progress" and not unit:
+            unit = "m" if _ALONG_THE_ROUTE.search(fold(header)) or parse_chainage(self.origin) is not None else "rings"
         return unit and (known_unit(unit) or unit)
 
     @property

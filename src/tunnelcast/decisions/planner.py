@@ -17,6 +17,7 @@ from tunnelcast.studies.problem import Problem
 if TYPE_CHECKING:
     from tunnelcast.models.common.lives import LifeResultOptions
     from tunnelcast.models.gamma.model import Gamma
+    from tunnelcast.models.ram.options import RamResultOptions
     from tunnelcast.models.wear.model import Wear
 
 
@@ -49,9 +50,10 @@ def planner(problem: Problem, brief: bool = False) -> Callable[[Record], Plan] |
         left_out = {"what_if": (), "costs": None} if brief else {}
         return partial(intervention.plan, asked=wear_plan.model_copy(update=left_out))
     if spec.kind == "ram":
-        from tunnelcast.decisions import availability
+        from tunnelcast.decisions import availability, breakthrough
 
-        return partial(availability.plan, asked=validate(availability.RamPlan, asked, place))
+        planned = availability if cast("RamResultOptions", spec.wanted).finish is None else breakthrough
+        return partial(planned.plan, asked=validate(availability.RamPlan, asked, place))
     if asked:
         raise InputError(f"{place}: a {spec.kind} study has no plan. Remove it.")
     return None

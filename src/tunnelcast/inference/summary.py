@@ -155,10 +155,7 @@ def summarise(problem: Problem, posterior: Posterior) -> Summary:
         "model": with_likeliest(model.choices, model.mixtures, weights),
         "weights": weights,
         "diagnostics": posterior.diagnostics,
-        "headline": [
-            {"label": each.label, "unit": each.unit, **quantity(each.samples, wanted.interval)}
-            for each in outcome.headlines
-        ],
+        "headline": [each.described(wanted.interval) for each in outcome.headlines],
         "acceptance": acceptance,
         "parameters": {name: quantity(values, wanted.interval) for name, values in posterior.named.items()},
         "results": outcome.results,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Annotated, Any
 
 import pandas as pd
@@ -10,6 +11,7 @@ from pydantic import Field
 
 from tunnelcast.models.common.doubts import REASONS, Doubt, Flag
 from tunnelcast.models.common.maths import Array
+from tunnelcast.models.common.quantities import dates_of, quantity
 from tunnelcast.schema import Probability, Section, one_of
 
 
@@ -23,11 +25,17 @@ class ResultOptions(Section):
 
 @dataclass(frozen=True, eq=False)
 class Headline:
-    """A leading result. `samples` are evenly spaced over the posterior draws."""
+    """A leading result. `samples` are evenly spaced over the posterior draws. Those of a date are days `since` one."""
 
     label: str
     unit: str
     samples: Array
+    since: date | None = None
+
+    def described(self, interval: float) -> dict[str, Any]:
+        found = quantity(self.samples, interval)
+        dated = {"since": self.since.isoformat(), "dates": dates_of(found, self.since)} if self.since else {}
+        return {"label": self.label, "unit": self.unit, **found, **dated}
 
 
 @dataclass(frozen=True)

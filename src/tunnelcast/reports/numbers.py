@@ -91,8 +91,16 @@ def rare_number(chance: float | None, digits: int = 2) -> Cell:
     return Cell(f"under {RAREST:g}" if is_unknown else figures(chance, digits, "–"), (chance,))
 
 
+def dated(dates: Document) -> Cell:
+    """Such as '2025-08-12 (2025-08-06 to 2025-08-19)'."""
+    median, lower, upper = (dates[key] or NEVER for key in ("median", "lower", "upper"))
+    return Cell(median + f" ({lower} to {upper})" * (lower != upper))
+
+
 def leading(entry: Document) -> Cell:
     """An entry of `headline`, or the governing figure, with its unit."""
+    if "dates" in entry:
+        return dated(entry["dates"])
     if entry.get("statistic") == "mean":
         return rare({**entry, "median": entry["mean"]})
     return Cell(estimate(entry, entry["unit"]), cell(entry).values)

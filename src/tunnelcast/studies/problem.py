@@ -26,7 +26,7 @@ from tunnelcast.studies.spec import Spec
 
 FOLDED, PLAIN, FLOORED = -1, 0, 1
 LEARNT = 0.5  # of its prior's variance: an earlier fit that left a parameter more than this did not inform it
-SHARED = ("copula.", "effect.", "reference.")  # parameters that belong to no component
+SHARED = ("copula.", "effect.", "reference.", "drive.")  # parameters that belong to no component
 FARTHEST = 1000.0  # standard deviations from a prior's centre
 
 
@@ -49,6 +49,8 @@ class Problem:
         in_headers = {role: unit for role, header in tables.data.columns.items() if (unit := header_unit(header))}
         if tables.data.order:
             in_headers[ORDER] = self._order_unit(tables.data.order)
+        if "progress" in tables.data.columns:
+            in_headers["progress"] = self._progress_unit()
         options = self.spec.options.model_copy(update=self.pinned)
         kind, frame = self.spec.model, self.table.frame
         arguments = frame, options, in_headers | tables.data.units, {**self.kept, **tables.priors}
@@ -88,6 +90,11 @@ class Problem:
         if "date" in use:
             return "day"
         return "m" if "chainage" in use else unit if (unit := header_unit(header)) in ("m", "km", "ft") else header
+
+    def _progress_unit(self) -> str:
+        data = self.spec.tables.data
+        is_written = any(use == "progress (chainages)" for _, use in self.table.columns)
+        return "m" if is_written and data.metres_per_age is None else data.age_unit or ""
 
     @cached_property
     def prior(self) -> JointPrior:

@@ -11,12 +11,14 @@ import pandas as pd
 
 from tunnelcast.data.cells.bounds import bounds_as_text, split_bounds
 from tunnelcast.data.cells.chainage import parse_chainage
+from tunnelcast.data.cells.clocks import EXAMPLES, clock_forms, clock_hours, numeral
 from tunnelcast.data.cells.column import Column
 from tunnelcast.data.cells.dates import CLOCK_ZERO, fitting_orders, from_serial, is_date, parse_date
 from tunnelcast.data.cells.durations import parse_clock
 from tunnelcast.data.cells.flags import OPPOSITE, flag_word, is_reversed, meanings, stated_meanings
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import decimal_shown, parse_number
+from tunnelcast.data.cells.rings import ring_numbers
 from tunnelcast.data.cells.units import SECONDS, header_unit, known_unit, same_unit
 from tunnelcast.data.findings import CHECK_THE_UNIT, Findings, at_rows, quoted
 from tunnelcast.data.formats.grid import Cell, Grid, Percent, as_text, distinct
@@ -54,7 +56,9 @@ class Parser:
     def values(self, column: Column) -> np.ndarray:
         """The typed value in each row."""
         parse = {"label": self._labels, "flag": self._flags, "number": self._amounts, "age": self._ages}
-        parse["place"] = self._places
+        parse["place"] = self._progress if column.role.name == "progress" else self._places
+        if column in self._timed:
+            column = self._with_clock_times(column)
         if self.takes_bounds and column.role.name == "reading" and not column.plain:
             parse["number"] = self._readings
         if unit := self._time_unit(column):
@@ -191,6 +195,54 @@ class Parser:
             return np.where(written, metres, self._numbers(column.without(written)))
         found = self._ages_or_times(replace(column, role=replace(column.role, type="time")))
         return found if found.dtype == float else (found - np.datetime64(0, "us")) / np.timedelta64(1, "D")
+
+    def _progress(self, column: Column) -> np.ndarray:
+        """Ring numbers, or chainages in the unit of progress."""
+        if column.plain:
+            return self._numbers(column)
+        metres, rings = (
+            np.array(list(map(parse_chainage, column.cells)), float),
+            ring_numbers(column.cells, column.codes),
+        )
+        if not np.isnan(metres).all():
+            self._fault(column, ~np.isnan(rings), "a ring number among chainages. Correct it.")
+            if column.header in self.findings.columns:
+                self.findings.columns[column.header] += " (chainages)"
+        written = np.fmin(metres / (self.spec.metres_per_age or 1.0), rings)
+        return np.where(np.isnan(written), self._numbers(column.without(~np.isnan(written))), written)
+
+    @cached_property
+    def _timed(self) -> list[Column]:
+        """The columns that hold times of day, since a date stands beside them."""
+        has_date = any(column.role.name == "date" for column in self.columns)
+        return [column for column in self.columns if has_date and column.role.name in ("start", "end")]
+
+    def _with_clock_times(self, column: Column) -> Column:
+        """With each time of day that is written as a number, such as 0730 or 7.30, written as 07:30."""
+        numerals = {index: text for index, cell in enumerate(column.cells) if (text := numeral(cell))}
+        if not numerals:
+            return column
+        name, is_numeral = column.role.name, np.isin(np.arange(len(column.cells)), list(numerals))
+        stated = self.spec.units.get(name) or self.spec.units.get("start", "")
+        stated = known_unit(stated) or fold(stated)
+        every = [text for each in self._timed for cell in each.cells if (text := numeral(cell))]
+        forms = [stated] if stated in EXAMPLES else clock_forms(every)
+        choices = " or ".join(f'"{form}" (for {EXAMPLES[form]})' for form in (forms if len(forms) > 1 else EXAMPLES))
+        remedy = f"Say how half past seven is written, with units.start = {choices} in [data]."
+        hours = np.full(len(column.cells), np.nan)
+        hours[is_numeral] = clock_hours(list(numerals.values()), forms[0])
+        if len(forms) > 1:
+            self._fault(column, is_numeral, f"these could be hours and minutes, or decimal hours. {remedy}")
+        elif (wrong := is_numeral & np.isnan(hours)).any():
+            self._fault(column, wrong, f"not a time of day like {EXAMPLES[forms[0]]}. Correct it, or columns.{name}.")
+        elif stated not in EXAMPLES:
+            self.findings.warnings.append(
+                f"{self.grid.name}: read the numbers in '{column.header}' as times of day, with {EXAMPLES[forms[0]]} "
+                f'for 07:30. Confirm with units.start = "{forms[0]}" in [data].'
+            )
+        seconds = (3600 * np.nan_to_num(hours)).round().astype(int)
+        clocks = [f"{each // 3600}:{each // 60 % 60:02d}:{each % 60:02d}" for each in seconds]
+        return replace(column, cells=[clocks[n] if is_numeral[n] else cell for n, cell in enumerate(column.cells)])
 
     def _is_tidy(self, column: Column) -> bool:
         """Whether a later file heads the column with its role, so that its numbers are the table's own."""

@@ -1,6 +1,7 @@
 """Summaries of samples in which some values may be infinite, as a life that never ends is."""
 
 from collections.abc import Callable, Mapping
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from tunnelcast.models.common.maths import Array
 
 BOUNDS = ("lower", "median", "upper")
+FARTHEST_DATE = 73_000  # days
 
 
 def quantiles(samples: Array, levels: Array, axis: int = 0) -> Array:
@@ -37,6 +39,15 @@ def quantities(samples: Array, interval: float) -> list[dict[str, float]]:
         mean = np.where((samples == median).all(axis=0), median, samples.mean(axis=0))
     rows = np.stack([mean, median, lower, upper], axis=1).tolist()
     return [dict(zip(("mean", "median", "lower", "upper"), row, strict=True)) for row in rows]
+
+
+def dates_of(days: Mapping[str, float], since: date) -> dict[str, str | None]:
+    """The ISO dates of a quantity that counts days from the midnight that begins `since`. None is never."""
+    return {
+        key: (since + timedelta(days=days[key] // 1)).isoformat() if days[key] < FARTHEST_DATE else None
+        for key in BOUNDS
+        if key in days
+    }
 
 
 def medians(results: Any) -> Any:

@@ -10,6 +10,7 @@ from tunnelcast.models.common.lives import life_table
 from tunnelcast.models.common.quantities import medians
 from tunnelcast.models.ram.families import NO_MEAN
 from tunnelcast.models.ram.flow import Flow
+from tunnelcast.models.ram.kijima import KIJIMAS
 from tunnelcast.models.ram.machine import Clock, machines_of
 from tunnelcast.models.ram.options import RamResultOptions
 from tunnelcast.models.ram.results import intervals, period_results
@@ -39,7 +40,8 @@ def classical(
         # Where runs were cut short all through the log, count over time estimates only an exponential's rate.
         is_censored = (stream.gaps["events"] == 0)[stream.gaps.duplicated("machine", keep="last")].any()
         is_own = is_censored and stream.family != "wakeby" and fitted[-1].rate.item() > 0
-        by_means.append(fitted[-1] if stream.family == "power-law" or "rate" in stated or is_own else mean)
+        is_ageing = stream.family in ("power-law", *KIJIMAS)
+        by_means.append(fitted[-1] if is_ageing or "rate" in stated or is_own else mean)
         own = {each.name: form[each.block] for each in declared if not each.internal and each.block in form}
         parameters |= own | {name: value.item() for name, value in fitted[-1].derived().items()}
         parameters[stream.name("rate")] = by_means[-1].rate.item()

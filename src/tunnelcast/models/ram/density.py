@@ -13,6 +13,7 @@ from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.common.mixture import Rivals
 from tunnelcast.models.density import Arrays, Density, Latent
 from tunnelcast.models.ram.families import FORM, TIMES
+from tunnelcast.models.ram.kijima import Chains, virtual_ages
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,11 @@ class Gaps:
     begin: Array  # the unit's time so far
     length: Array
     events: Array  # 1 if it ended and 0 if it was cut short; exponential gaps may be pooled, with many
+    chains: Chains | None = None  # under imperfect repair
+
+    def ages(self, xp: Maths, family: str, form: Arrays) -> Array:
+        """The age at which each gap begins: the time so far, or what the repairs have left of it."""
+        return self.begin if self.chains is None else virtual_ages(xp, family, form["tail"], self.length, self.chains)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +39,7 @@ class RamData:
     pooled: Gaps  # exponential, which enter by their counts and totals alone
     ended: Mapping[str, Gaps]  # by family
     censored: Mapping[str, Gaps]
+    chained: Mapping[str, Gaps]  # ended or not, of the families whose gaps depend on those before
     rivals: Rivals  # a choice for each stream
     anchor_centre: Array  # (candidate,): of the log shape
     anchor_precision: Array  # (candidate,): 0 where there is no anchor
@@ -72,7 +79,7 @@ class RamDensity(Density[RamData]):
         return base_rate(xp, values)[..., data.unit_stream] * xp.exp(spread * scores - spread**2 / 2)
 
     def terms(self, xp: Maths, values: Arrays, data: RamData) -> tuple[Array, Array]:
-        """A log-likelihood for each gap and candidate: the pooled, the ended, then the censored. And whose it is."""
+        """A log-likelihood for each gap and candidate: pooled, ended, censored, then chained. And whose it is."""
         rates = self.unit_rates(xp, values, data)
         rate = rates[..., data.pooled.unit]
         terms = [data.pooled.events * xp.log(rate) - rate * data.pooled.length]
@@ -80,7 +87,11 @@ class RamDensity(Density[RamData]):
             terms.append(TIMES[family].log_density(xp, form_for(values, rates, gaps), gaps.begin, gaps.length))
         for family, gaps in data.censored.items():
             terms.append(-TIMES[family].hazard(xp, form_for(values, rates, gaps), gaps.begin, gaps.length))
-        every = (data.pooled, *data.ended.values(), *data.censored.values())
+        for family, gaps in data.chained.items():
+            form = form_for(values, rates, gaps)
+            run = xp, form, gaps.ages(xp, family, form), gaps.length
+            terms.append(xp.where(gaps.events > 0, TIMES[family].log_density(*run), -TIMES[family].hazard(*run)))
+        every = (data.pooled, *data.ended.values(), *data.censored.values(), *data.chained.values())
         return xp.concatenate(terms, axis=-1), xp.concatenate([gaps.candidate for gaps in every])
 
     def weigh(self, xp: Maths, values: Arrays, data: RamData, terms: Array, candidate: Array) -> tuple[Array, Array]:

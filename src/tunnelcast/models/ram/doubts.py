@@ -5,14 +5,16 @@ import math
 import numpy as np
 import pandas as pd
 
+from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.table import SOURCE
 from tunnelcast.errors import listing
 from tunnelcast.models.common.doubts import Doubt
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.spelling import place_of
 from tunnelcast.models.ram.history import UNIT
-from tunnelcast.models.ram.options import Window
-from tunnelcast.models.ram.stoppages import bound, hours
+from tunnelcast.models.ram.options import RamOptions, Window
+from tunnelcast.models.ram.stoppages import RUN, bound, is_by_day, off_hours
+from tunnelcast.models.ram.working import DAYS, Calendar, hours
 
 BY_CHANCE = 0.001
 BREAK = 5  # A long gap is this many times the next longest, which that of a heavy tail seldom is.
@@ -21,18 +23,23 @@ NEARLY_A_YEAR = 8000  # hours
 YEAR_LEAP = 50  # times the gap that a quarter are shorter than
 SHARE_THAT_MATTERS = 0.05
 CYCLES = {"week": 168.0, "day": 24.0}  # hours
-DAYS = ("Saturday", "Sunday", "Monday", "Tuesday", "Wednesday", "Thursday", "Friday")  # from stoppages.EPOCH
+OFF_HOURS_THAT_MATTER = 0.02  # of the rows
 REMEDY = "If the machine stood then, log those times as rows of a category listed in stop_categories under [model]."
+DATED_REMEDY = f"Give the site's hours as working, and its days off as holidays, under [model]. {REMEDY}"
 
 
-def log_doubts(frame: pd.DataFrame, window: Window, unit: str) -> list[Doubt]:
+def log_doubts(frame: pd.DataFrame, options: RamOptions, unit: str) -> list[Doubt]:
     if "start" in frame:
-        quiet = _quiet_stretches(frame, window)
-        dated = frame["start"].dtype.kind == "M"
-        if not dated:
+        quiet = _quiet_stretches(frame, options.observed)
+        if frame["start"].dtype.kind != "M":
             return _long_gaps(quiet, unit, REMEDY)
-        starts = hours(frame["start"]).to_numpy()
-        return _wrong_years(quiet) or _long_gaps(quiet, unit, REMEDY) or _idle_hours(starts, quiet)
+        calendar, starts = options.calendar, hours(frame["start"]).to_numpy()
+        found = _work_in_off_hours(frame, calendar, options) if calendar else []
+        if options.running_categories:  # Time without a row then counts as a stop.
+            return found + _wrong_years(quiet)
+        worked = quiet.assign(length=_worked(quiet["begin"], quiet["begin"] + quiet["length"], calendar))
+        long = _wrong_years(quiet) or _long_gaps(worked[worked["length"] > 0], unit, DATED_REMEDY)
+        return found + (long or _idle_hours(starts, quiet, calendar))
     if "age" in frame:
         quiet = pd.concat([log.assign(length=log["age"].diff()) for log in _logs(frame, "age")])
         remedy = "If nothing was recorded then, take that time off the later ages."
@@ -109,9 +116,40 @@ def _shortest_long(lengths: pd.Series) -> float:
     return float(candidate[apart & unlikely & (shorter >= 0.7 * len(ordered))].min(initial=np.inf))
 
 
-def _idle_hours(starts: Array, quiet: pd.DataFrame) -> list[Doubt]:
+def _worked(begin: Array, end: Array, calendar: Calendar | None) -> Array:
+    return end - begin if calendar is None else calendar.working(end) - calendar.working(begin)
+
+
+def _quiet_so_far(quiet: pd.DataFrame, calendar: Calendar | None) -> tuple[Array, Array]:
+    """Real times, and the working hours without a row up to each, over all machines."""
+    begin, end = np.sort(quiet["begin"]), np.sort(quiet["begin"] + quiet["length"])
+    edges = np.union1d(np.r_[begin, end], np.arange(np.ceil(begin[0]), end[-1], 1.0 if calendar else np.inf))
+    open_stretches = np.searchsorted(begin, edges[:-1], "right") - np.searchsorted(end, edges[:-1], "right")
+    return edges, np.r_[0, (open_stretches * _worked(edges[:-1], edges[1:], calendar)).cumsum()]
+
+
+def _work_in_off_hours(frame: pd.DataFrame, calendar: Calendar, options: RamOptions) -> list[Doubt]:
+    """Rows outside the calendar that show the machine at work. A planned stop there shows nothing of the kind."""
+    start = hours(frame["start"])
+    is_off = off_hours(start, hours(frame["end"]) if "end" in frame else start, calendar, is_by_day(frame))
+    category = frame.get("category", frame.get("subsystem", pd.Series("", frame.index)))
+    is_work = ~category.map(fold).isin(list(map(fold, options.stop_categories)))
+    if "progress" in frame:
+        is_work |= frame["progress"].notna() & ~frame.sort_values("start").filter([*RUN, "progress"]).duplicated()
+    if (is_off & is_work).mean() < OFF_HOURS_THAT_MATTER:
+        return []
+    cause = (
+        f"{place_of(frame[is_off & is_work])}: the machine was at work outside the working hours. Those rows are left "
+        f"out, and are {(is_off & is_work).mean():.0%} of the log."
+    )
+    return [Doubt("dates", cause, "Correct working and holidays under [model], or the rows' dates.")]
+
+
+def _idle_hours(starts: Array, quiet: pd.DataFrame, calendar: Calendar | None) -> list[Doubt]:
     """A part of every week, or every day, in which nothing is ever logged."""
-    found = []
+    if quiet.empty:
+        return []
+    found, (edges, quiet_by) = [], _quiet_so_far(quiet, calendar)
     whole_days = not np.any(starts % 24)
     # Rows that come in a burst are one piece of evidence.
     moments = starts[np.unique(np.floor(starts), return_index=True)[1]]
@@ -123,18 +161,15 @@ def _idle_hours(starts: Array, quiet: pd.DataFrame) -> list[Doubt]:
         begins, length = phases[waits.argmax()] + 24 * whole_days, waits.max()
         if len(phases) * (1 - length / cycle) ** (len(phases) - 1) > BY_CHANCE:
             continue
-
-        def idle_by(time: pd.Series, begins: float = begins, length: float = length, cycle: float = cycle) -> Array:
-            return (time - begins) // cycle * length + np.minimum((time - begins) % cycle, length)
-
-        idle = (idle_by(quiet["begin"] + quiet["length"]) - idle_by(quiet["begin"])).sum()
-        if (share := idle / quiet["length"].sum()) >= SHARE_THAT_MATTERS:
+        idle_from = np.arange(starts.min() // cycle - 1, starts.max() // cycle + 1) * cycle + begins
+        idle = np.diff(np.interp([idle_from, idle_from + length], edges, quiet_by), axis=0).sum()
+        if (share := idle / (quiet_by[-1] or 1)) >= SHARE_THAT_MATTERS:
             day = f"{DAYS[int(begins % 168 // 24)]} " * (name == "week")
             cause = (
                 f"The log has a gap every {name}: nothing is logged for {length:.0f} h from {day}"
                 f"{int(begins % 24):02d}:00. Those hours count as running time, and make up {share:.0%} of it."
             )
-            found.append((share, Doubt("gaps", cause, REMEDY)))
+            found.append((share, Doubt("gaps", cause, DATED_REMEDY)))
     return [doubt for _, doubt in sorted(found, key=lambda pair: -pair[0])]
 
 

@@ -7,7 +7,7 @@ from scipy import special
 
 from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths
 from tunnelcast.models.density import Arrays
-from tunnelcast.models.ram import wakeby
+from tunnelcast.models.ram import kijima, wakeby
 
 FORM = ("shape", "tail", "location", "reference", "gamma", "delta")
 NO_MEAN = {"burr": "kα < 1", "lomax": "a shape under 1", "wakeby": "δ ≥ 1"}
@@ -160,6 +160,22 @@ class PowerLaw(Times):
         return form["reference"] * relative ** (1 / form["shape"]) - begin
 
 
+class Kijima(Times):
+    """A Weibull that has already lasted the virtual age `begin`. β is `shape`, and the age kept is `tail`."""
+
+    by_scale = True
+
+    def hazard(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+        return kijima.weibull_hazard(xp, form, begin + time) - kijima.weibull_hazard(xp, form, begin)
+
+    def log_density(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+        ageing = (form["shape"] - 1) * xp.log(form["rate"] * (begin + time))
+        return xp.log(form["shape"] * form["rate"]) + ageing - self.hazard(xp, form, begin, time)
+
+    def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
+        return (kijima.weibull_hazard(NUMPY, form, begin) + hazard) ** (1 / form["shape"]) / form["rate"] - begin
+
+
 class Wakeby(Times):
     """α is `shape`, and β is `tail`."""
 
@@ -189,3 +205,4 @@ COMMON = {
     "log-logistic": LogLogistic(),
 }
 TIMES: dict[str, Times] = {"exponential": Times(), **COMMON, "lomax": Burr(), "wakeby": Wakeby()}
+TIMES |= dict.fromkeys(kijima.KIJIMAS, Kijima())

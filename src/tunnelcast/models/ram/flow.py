@@ -6,19 +6,21 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 from tunnelcast.models.common.dependence import lowest_aic
 from tunnelcast.models.common.likelihood import criteria
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.families import TIMES
+from tunnelcast.models.ram.kijima import KIJIMAS, Chains, virtual_ages
 from tunnelcast.models.ram.options import RENEWALS
 from tunnelcast.models.ram.streams import Stream
 
 LEVEL = 0.05
 FEWEST = 10
 FREE = {"exponential": ("rate",), "burr": ("rate", "shape", "tail"), "lomax": ("rate", "tail")}
+FREE |= dict.fromkeys(KIJIMAS, ("rate", "shape", "tail"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,15 +76,19 @@ class Flow:
         if family == "exponential" or not events.any():
             return start, events.sum() * (np.log(rate) - 1) if 0 < rate < np.inf else 0.0
         free, times = FREE.get(family, ("rate", "shape")), TIMES[family]
+        chains = Chains.of(stream.gaps["machine"], stream.gaps["events"]) if family in KIJIMAS else None
 
         def form(steps: Array) -> dict[str, Array]:
-            return start | {key: start[key] * np.exp(step) for key, step in zip(free, steps, strict=True)}
+            moved = start | {key: start[key] * np.exp(step) for key, step in zip(free, steps, strict=True)}
+            return moved if chains is None else moved | {"tail": special.expit(steps[-1])}
 
         def loss(steps: Array) -> float:
+            tried, is_ended = form(steps), events > 0
+            age = begin if chains is None else virtual_ages(NUMPY, family, tried["tail"], length, chains)
             with np.errstate(all="ignore"):
-                ended = times.log_density(NUMPY, form(steps), begin[events > 0], length[events > 0]).sum()
+                ended = times.log_density(NUMPY, tried, age[is_ended], length[is_ended]).sum()
                 return np.nan_to_num(
-                    times.hazard(NUMPY, form(steps), begin[events == 0], length[events == 0]).sum() - ended, nan=1e300
+                    times.hazard(NUMPY, tried, age[~is_ended], length[~is_ended]).sum() - ended, nan=1e300
                 )
 
         best = optimize.minimize(

@@ -44,7 +44,7 @@ def forecast(
             now = Stream(side, period, subsystem, "", before).now
             samples.append(Machine({subsystem: clock}, {}).simulate(span, rng, {subsystem: now})[0][subsystem])
             found = {"what": f"failures of {whose}", ROW: 0, "observed": count, "scored": True}
-            rows.append(common | found | {"classical": _expected(clock.stream, now[0], span)})
+            rows.append(common | found | {"classical": _expected(clock.stream, now.age, span)})
     return Forecast(pd.DataFrame(rows, columns=COLUMNS), np.transpose(samples) if rows else np.zeros((1, 0)))
 
 

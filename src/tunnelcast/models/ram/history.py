@@ -11,7 +11,7 @@ from tunnelcast.data.table import BATCH, ROW, Layout, Role
 from tunnelcast.errors import InputError, listing, nearest
 from tunnelcast.models.common.doubts import Doubt
 from tunnelcast.models.ram.options import RamOptions
-from tunnelcast.models.ram.stoppages import RUN, bound, from_stoppages, place
+from tunnelcast.models.ram.stoppages import RUN, from_stoppages, place, working_span
 
 SOLE_SUBSYSTEM = "machine"
 UNIT = [*RUN, "subsystem"]
@@ -29,6 +29,7 @@ STOPPAGE = (
     Role("end", "time", required=False, blank="keep"),
     Role("date", "time", required=False, becomes="start"),
     Role("duration", "number", required=False, blank="keep", minimum=0, becomes="end"),
+    Role("progress", "place", required=False, blank="keep"),
 )
 LAYOUTS = (
     Layout(
@@ -56,12 +57,17 @@ LAYOUTS = (
 class History:
     """`gaps` has a row per stretch: its `length`, the `events` that end it (0 if it was cut short), and `begin`,
     the sum of its unit's earlier stretches. A summary is one stretch with many events.
+
+    Where a machine's subsystems share one clock, `rows` has the table with each row's operating `age` in its run.
+    A log of times has all that stoppages.Stoppages says of its rows, and the time at which each run `opens`.
     """
 
     frame: pd.DataFrame
     options: RamOptions
     notes: list[str] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
+    rows: pd.DataFrame | None = None
+    opens: pd.Series | None = None
 
     def __post_init__(self) -> None:
         rows = self.frame.assign(**{role: "" for role in UNIT if role not in self.frame})
@@ -101,9 +107,11 @@ class History:
         options, category = self.options, rows["category" if "category" in rows else "subsystem"]
         if "start" not in rows and (options.machines or options.observed.begin or options.observed.end):
             raise InputError("[model] machines and observed are for a log with start and end times. Remove them.")
+        self._refuse_unsuited(rows)
         known = list(category.unique())
+        runs = category.isin(_matched(options.running_categories, known, "running_categories"))
         stops = category.isin(_matched(options.stop_categories, known, "stop_categories", self.notes))
-        chosen = ~stops
+        chosen = ~stops & ~runs
         if options.failure_categories is not None:
             chosen = category.isin(_matched(options.failure_categories, known, "failure_categories", self.notes))
             if not chosen.any():
@@ -116,17 +124,35 @@ class History:
                 f"These categories all count as failures: {listing(category[chosen].unique())}. Choose with "
                 "failure_categories."
             )
+        if len(both := category[runs & (stops | chosen)]):
+            raise InputError(f"[model] running_categories: '{both.iloc[0]}' is listed as a stoppage too. Remove one.")
         ended = rows["failed"].astype(bool) if "failed" in rows else pd.Series(True, rows.index)
         self.tell(rows[stops & ~chosen], "are stoppages but not failures")
-        ignored = ~stops & ~chosen & ended
+        ignored = ~stops & ~chosen & ~runs & ended
         self.tell(rows[ignored], f"are not counted as failures or stoppages ({listing(category[ignored].unique())})")
         # A run that ends unfailed is censored, and the next starts as new. A planned stop ends no run.
         unfailed = ~ended & ~(stops & ~chosen)
-        return rows.assign(fails=chosen & ended, stops=stops | chosen, unfailed=unfailed)
+        return rows.assign(fails=chosen & ended, stops=stops | chosen, runs=runs, unfailed=unfailed, activity=category)
+
+    def _refuse_unsuited(self, rows: pd.DataFrame) -> None:
+        is_dated = "start" in rows and rows["start"].dtype.kind == "M"
+        for key, is_given, needs_ends in (
+            ("[model] working", self.options.working, False),
+            ("[model] holidays", self.options.holidays, False),
+            ("[model] running_categories", self.options.running_categories, True),
+            ("[data] columns.progress", "progress" in rows, True),
+        ):
+            if is_given and not is_dated:
+                raise InputError(
+                    f"{key}: it is for a log of dated rows. Map a date under [data] columns, or remove it."
+                )
+            if is_given and needs_ends and "end" not in rows:
+                raise InputError(f"{key}: it needs each row's length. Map an end or a duration under [data] columns.")
 
     def _ages(self, rows: pd.DataFrame) -> pd.DataFrame:
         if "start" in rows:
-            failures, runs = from_stoppages(rows, self.options.observed, self.tell)
+            failures, runs, self.rows = from_stoppages(rows, self.options, self.tell)
+            self.opens = runs.set_index(RUN)["opens"]
             if len(long := failures[failures["repair"] > runs["exposure"].sum()]):
                 cause = f"{place(long)}: one stoppage outlasts all the running time."
                 remedy = "Check its dates, and whether its rows are failures: failure_categories under [model] chooses."
@@ -139,7 +165,7 @@ class History:
         runs = runs.assign(offset=before.where(runs["first"] >= before, 0.0))
         rows = rows.assign(unfailed=self._renewals(rows))
         rows = rows.merge(runs[[*RUN, "offset"]]).sort_values("age", kind="stable")
-        rows = rows.assign(age=rows["age"] - rows["offset"])
+        self.rows = rows = rows.assign(age=rows["age"] - rows["offset"])
         runs = runs.assign(exposure=runs["exposure"] - runs["offset"])
         return self._on_one_clock(_repairs(rows[rows["fails"]]), runs, rows[rows["unfailed"]])
 
@@ -179,7 +205,7 @@ class History:
                 f"[model] machines: {listing(quiet)} has no rows, so its time is unknown. Give observed = "
                 "{ from = …, to = … } with one period, or log a row that is no failure at each end of its time."
             )
-        begin, end = (bound(moment, rows["start"].dtype.kind == "M") for moment in (window.begin, window.end))
+        begin, end = working_span(window, rows["start"].dtype.kind == "M", self.options.calendar)
         span = (end or 0) - (begin or 0)
         return pd.concat([runs, pd.DataFrame({"period": self.periods[0], "machine": quiet, "exposure": span})])
 
@@ -214,6 +240,8 @@ class History:
         # Where each subsystem has its own clock, a row that names none is on no subsystem's.
         unfailed = rows[rows["unfailed"] & ((rows["subsystem"] != "") | (clock == RUN))]
         gaps = self._on_one_clock(_repairs(rows[rows["fails"]]), runs, unfailed).reset_index(drop=True)
+        if clock == RUN or len(self.subsystems) == 1:
+            self.rows = rows
         if clock == RUN:
             return gaps
         own = rows[rows["subsystem"] != ""].groupby(UNIT)["age"].max().rename("own").reset_index().merge(runs)

@@ -12,9 +12,10 @@ from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.common.mixture import dispatch, drawn_places
 from tunnelcast.models.common.paths import SYSTEM
 from tunnelcast.models.density import Arrays
+from tunnelcast.models.ram import kijima
 from tunnelcast.models.ram.density import base_rate
 from tunnelcast.models.ram.families import FORM
-from tunnelcast.models.ram.streams import Stream
+from tunnelcast.models.ram.streams import Now, Stream
 
 MOST_EVENTS = 4_000_000
 
@@ -39,7 +40,17 @@ class Clock:
 
     @cached_property
     def rate(self) -> Array:
+        """Under imperfect repair, 1 over the mean run after a repair made now."""
+        if self.stream.family in kijima.KIJIMAS:
+            return np.ravel(1 / kijima.mean_run(self.form, self._age))
         return np.ravel(self.stream.times.rate(self.form))
+
+    @cached_property
+    def _age(self) -> Array:
+        """What R(t) counts from: the age now, or what a repair made now would leave of it."""
+        if self.stream.family in kijima.KIJIMAS:
+            return kijima.age_after(self.stream.family, self.form["tail"], self.stream.even_runs)
+        return self.stream.age
 
     def derived(self) -> dict[str, Array]:
         """The rate of a family that is not described by it, and the scale of a Burr, a Lomax or a power law (η)."""
@@ -53,22 +64,33 @@ class Clock:
         return named
 
     def surviving(self, time: Array) -> Array:
-        """From a renewal; under a trend, from now."""
+        """From a repair; under a trend, from now."""
         if self.place is not None:
             return self._by_family(lambda own, rows: own.surviving(time[rows] if np.ndim(time) == 2 else time))
         with np.errstate(divide="ignore"):
-            return np.exp(-self.stream.times.hazard(NUMPY, self.form, self.stream.age, time))
+            return np.exp(-self.stream.times.hazard(NUMPY, self.form, self._age, time))
 
-    def gaps(self, count: int, rng: np.random.Generator, age: float, elapsed: float = 0.0) -> Array:
-        """The next `count` gaps after `age`, when `elapsed` has passed since the last event."""
+    def gaps(self, count: int, rng: np.random.Generator, age: float, elapsed: float = 0.0, runs: Array = ()) -> Array:
+        """The next `count` gaps. The last three arguments are those of streams.Now."""
         if self.place is not None:
             return self._by_family(lambda own, _: own.gaps(count, rng, age, elapsed))
         times, hazards = self.stream.times, rng.exponential(size=(len(self.rate), count))
         with np.errstate(divide="ignore", over="ignore"):
+            if self.stream.family in kijima.KIJIMAS:
+                return self._imperfectly_repaired(hazards, elapsed, np.asarray(runs))
             if self.stream.family == "power-law":
                 return np.diff(times.time(self.form, age, hazards.cumsum(axis=1)), prepend=0)
             hazards[:, :1] += np.minimum(times.hazard(NUMPY, self.form, 0, np.float64(elapsed)), 600) if elapsed else 0
             return np.maximum(times.time(self.form, 0, hazards) - elapsed * (np.arange(count) == 0), 0)
+
+    def _imperfectly_repaired(self, hazards: Array, elapsed: float, runs: Array) -> Array:
+        family, age_kept = self.stream.family, self.form["tail"]
+        virtual_age, gaps = kijima.age_after(family, age_kept, runs), []
+        for hazard in hazards.T:
+            gaps.append(self.stream.times.time(self.form, virtual_age + elapsed, hazard[:, None]).clip(0, 1e100))
+            virtual_age = kijima.carried(family, age_kept) * virtual_age + age_kept * (elapsed + gaps[-1])
+            elapsed = 0.0
+        return np.hstack(gaps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,11 +146,11 @@ class Machine:
         return each | {SYSTEM: mixture}, np.prod(list(each.values()), axis=0)
 
     def simulate(
-        self, horizon: float, rng: np.random.Generator, now: Mapping[str, tuple[float, float]], room: float = 1.0
+        self, horizon: float, rng: np.random.Generator, now: Mapping[str, Now], room: float = 1.0
     ) -> tuple[dict[str, Array], Array]:
         """Each subsystem's failures, and the downtime, within `horizon` of running and repair.
 
-        `now` has each subsystem's age and the time since it last failed. `room` scales the events drawn.
+        `now` has where each subsystem stands. `room` scales the events drawn.
         """
         counts = {
             name: int(room * (12 + 1.5 * horizon * np.quantile(clock.rate, 0.999)))

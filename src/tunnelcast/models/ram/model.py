@@ -9,6 +9,7 @@ A stream is one subsystem's failures, or its repairs, in one period. Its times a
     z       the machine's own score    standard normal
 
 A family left to "auto" is unknown too, and is averaged over (common/mixture.py).
+Under imperfect repair, a time depends on those before it (kijima.py).
 A time that was cut short counts by its chance of lasting that long.
 Availability is 1 / (1 + Σ failure rate / repair rate).
 """
@@ -26,8 +27,9 @@ from tunnelcast.data.cells.units import same_unit
 from tunnelcast.data.findings import at_rows
 from tunnelcast.data.table import BATCH, ROW, SOURCE
 from tunnelcast.errors import InputError, listing, nearest
-from tunnelcast.models.base import Comparable, Model, Staged, Transferable, Unavailable
+from tunnelcast.models.base import Comparable, Staged, Transferable, Unavailable
 from tunnelcast.models.common.checks import DRAWS, Check
+from tunnelcast.models.common.effects import OnRoute, Site
 from tunnelcast.models.common.likelihood import criteria
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.common.mixture import Weights, drawn_places, stated_prior
@@ -39,14 +41,16 @@ from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.checks import posterior_checks
 from tunnelcast.models.ram.classical import classical
-from tunnelcast.models.ram.data import gaps_of, observed_times, ram_data, score_labels
-from tunnelcast.models.ram.density import RamData, RamDensity, base_rate, form_for
+from tunnelcast.models.ram.data import gaps_of, ram_data, score_labels
+from tunnelcast.models.ram.density import Gaps, RamData, RamDensity, base_rate, form_for
 from tunnelcast.models.ram.doubts import log_doubts
 from tunnelcast.models.ram.families import TIMES
 from tunnelcast.models.ram.flow import FREE, Flow
 from tunnelcast.models.ram.forecast import forecast
 from tunnelcast.models.ram.history import GAP_COLUMNS, LAYOUTS, SOLE_SUBSYSTEM, History
+from tunnelcast.models.ram.kijima import KIJIMAS
 from tunnelcast.models.ram.machine import Machine, candidate_clocks, clocks_of, machines_of
+from tunnelcast.models.ram.observed import GapVector
 from tunnelcast.models.ram.options import (
     AVERAGED,
     DRAFT,
@@ -59,9 +63,10 @@ from tunnelcast.models.ram.options import (
 )
 from tunnelcast.models.ram.results import predict
 from tunnelcast.models.ram.rivals import Contest, rival_doubts
-from tunnelcast.models.ram.stoppages import bound, hours
+from tunnelcast.models.ram.stoppages import bound
 from tunnelcast.models.ram.streams import Stream, by_candidate, numbered, without_zeros
 from tunnelcast.models.ram.stretches import UNTIL, cut_short, stretch_ends
+from tunnelcast.models.ram.working import hours
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, Prior
 from tunnelcast.schema import validate
@@ -70,7 +75,7 @@ FUTURES = 2000
 TIMED = ("time", "start", "end", "uptime", "age", "mtbf", "mttr", "repair_time")
 
 
-class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable):
+class Ram(OnRoute[RamOptions, RamResultOptions], Comparable, Staged, Transferable):
     Options = RamOptions
     draft = DRAFT
     Results = RamResultOptions
@@ -86,10 +91,21 @@ class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable)
     density: RamDensity
     data: RamData
 
+    @classmethod
+    def suited_to(cls, frame: pd.DataFrame, options: RamOptions, site: Site) -> "type[Ram]":
+        from tunnelcast.models.ram.shifts.model import Shifts
+
+        keeps_shifts = "progress" in frame or options.working or options.holidays or options.running_categories
+        return Shifts if options.effects or site.route or (keeps_shifts and "end" in frame) else Ram
+
     def prepare(self) -> None:
+        if self.site.lists_breakage:
+            raise InputError('data.events.broken: a ram study does not take it. Remove it, or use kind = "wear".')
+        if self.options.stops_by and "progress" not in self.frame:
+            raise InputError("[model] stops_by: it is for a log with progress. Map that under [data] columns.")
         self.unit = self._unit()
         if len(self.frame):
-            history = History(self.frame, self.options)
+            self.history = history = History(self.frame, self.options)
             gaps, periods, self.subsystems, self.summarised = (
                 history.gaps,
                 history.periods,
@@ -99,7 +115,7 @@ class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable)
             self.warnings += history.notes
             self.doubts += history.doubts
             self.warnings += map(str, misspelt(self.frame, "subsystem").values())
-            self.doubts += log_doubts(self.frame, self.options.observed, self.unit)
+            self.doubts += log_doubts(self.frame, self.options, self.unit)
             if UNTIL in self.frame:
                 gaps = cut_short(gaps, periods, self.frame[UNTIL].iloc[0])
                 periods = [period for period in periods if period in set(gaps["period"])]
@@ -132,6 +148,7 @@ class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable)
         }
         if any(each.side == "repair" and not each.is_named for each in self.streams):
             self.choices["long_tails"] = self.options.long_tails
+        self.choices |= self.options.model_dump(mode="json", include={"working", "holidays"}, exclude_defaults=True)
         if self.summarised:
             self.warnings.append(
                 "Summaries are taken as exponential times. If the real times vary more, the bands are too narrow."
@@ -261,13 +278,27 @@ class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable)
         rates[:, self.data.unit_stream[own]] = self.density.unit_rates(NUMPY, draws.values, self.data)[:, own]
         return rates
 
+    def rates_ahead(self, machine: str | None, draws: Draws, rng: np.random.Generator) -> Array:
+        """The rates for a forecast of the near future."""
+        return self.rates_of(machine, draws, rng)
+
     def reported(self, draws: Draws, rng: np.random.Generator) -> dict[str, Machine]:
         """A fleet's mean machine. One machine, or the next, under priors from a fleet is not that mean."""
         machines, few = self.gaps["machine"].unique(), draws.thin(4000)
         return self.periods(few, self.rates_of(next(iter(machines), None), few, rng) if len(machines) <= 1 else None)
 
     def observed(self) -> Observed[RamData]:
-        return observed_times(self.streams, self.density, self.data)
+        return GapVector(self.streams, self.density).observed(self.data)
+
+    def check_asked(self, wanted: RamResultOptions) -> None:
+        if wanted.finish is not None and "progress" not in self.frame:
+            raise InputError(
+                '[results] finish: a date needs the progress so far. Map it under [data] columns, as progress = "Ring".'
+            )
+        if wanted.acceptance and wanted.acceptance.by and wanted.finish is None:
+            raise InputError("[results] acceptance.by: give the last ring or chainage as finish under [results].")
+        if wanted.ahead and not self.options.effects:
+            raise InputError("[results] ahead: the study has no effects. Name them under [model], or remove it.")
 
     def derived(self, draws: Draws) -> dict[str, Array]:
         named: dict[str, Array] = {}
@@ -278,7 +309,9 @@ class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable)
     def predict(self, draws: Draws, wanted: RamResultOptions, rng: np.random.Generator) -> Outcome:
         latest, futures = self.streams[-1].period, draws.spread(FUTURES)
         machines = self.gaps["machine"][self.gaps["period"] == latest].unique()
-        ahead = self.periods(futures, self.rates_of(machines[0] if len(machines) == 1 else None, futures, rng))[latest]
+        ahead = self.periods(futures, self.rates_ahead(machines[0] if len(machines) == 1 else None, futures, rng))[
+            latest
+        ]
         reported = self.reported(draws, rng)
         outcome = predict(reported, ahead, wanted, self.unit, rng)
         for name in machines if len(machines) > 1 else ():
@@ -304,12 +337,17 @@ class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable)
         )
         hazard, density = np.zeros((2, len(draws), len(gaps)))
         for family, own in every.groupby("family"):
-            chosen, columns = gaps_of(own), gaps.index.get_indexer(own["gap"])
+            (chosen, log_pace), columns = self._on_the_clock(draws, gaps_of(own)), gaps.index.get_indexer(own["gap"])
             form, holds = form_for(draws.values, rates, chosen), drawn[:, own["stream"]] == own["place"].to_numpy()
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                for found, formula in ((hazard, TIMES[family].hazard), (density, TIMES[family].log_density)):
-                    found[:, columns] += np.where(holds, formula(NUMPY, form, chosen.begin, chosen.length), 0)
+                run = NUMPY, form, chosen.ages(NUMPY, family, form), chosen.length
+                hazard[:, columns] += np.where(holds, TIMES[family].hazard(*run), 0)
+                density[:, columns] += np.where(holds, TIMES[family].log_density(*run) + log_pace, 0)
         return gaps, hazard, density
+
+    def _on_the_clock(self, draws: Draws, gaps: Gaps) -> tuple[Gaps, Array]:
+        """The gaps in effective time, and the log pace at their ends. Here the pace is always 1."""
+        return gaps, 0.0
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
         checks = []
@@ -323,7 +361,7 @@ class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable)
 
     def forecast(self, draws: Draws, grown: "Ram", rng: np.random.Generator) -> Forecast:
         futures = draws.spread(FUTURES)
-        machine_of = cache(lambda name: self.periods(futures, self.rates_of(name, futures, rng)))
+        machine_of = cache(lambda name: self.periods(futures, self.rates_ahead(name, futures, rng)))
         return forecast(self.gaps, grown.gaps, machine_of, rng)
 
     def stages(self) -> list[pd.DataFrame]:
@@ -373,9 +411,11 @@ class Ram(Model[RamOptions, RamResultOptions], Comparable, Staged, Transferable)
         if self.summarised:
             raise Unavailable("Summaries inform only exponential times, so there is nothing to compare. Give the log.")
         sides = dict.fromkeys(stream.side for stream in self.streams)
-        names = (*RENEWALS, "power-law")
+        names = {"failure": (*RENEWALS, "power-law", *KIJIMAS), "repair": (*RENEWALS, "power-law")}
         return [
-            Choice(f"{side}s", "time", {name: {f"{side}s": name} for name in (*names, *self._rare_families(side))})
+            Choice(
+                f"{side}s", "time", {name: {f"{side}s": name} for name in (*names[side], *self._rare_families(side))}
+            )
             for side in sides
         ]
 

@@ -2,12 +2,14 @@
 
 import re
 from datetime import date, datetime, timedelta
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from tunnelcast.data.spec import Text
-from tunnelcast.models.outcomes import ResultOptions
+from tunnelcast.data.spec import Text, Words
+from tunnelcast.models.common.effects import AheadOptions, EffectOptions
+from tunnelcast.models.ram.kijima import KIJIMAS
+from tunnelcast.models.ram.working import Calendar, spells_of
 from tunnelcast.schema import FamilyWeights, Positive, Probability, Section, one_of
 
 RENEWALS = ("exponential", "weibull", "lognormal", "gamma", "burr")
@@ -15,12 +17,17 @@ AVERAGED = ("exponential", "weibull", "lognormal", "gamma", "power-law")
 LONG_TAILED = ("log-logistic",)  # averaged over too, for repairs
 SIDES = ("failure", "repair")
 
-Family = Annotated[str, one_of(*RENEWALS, *LONG_TAILED, "lomax", "wakeby", "power-law", "auto")]
+FAMILIES = (*RENEWALS, *LONG_TAILED, "lomax", "wakeby", "power-law", "auto")
+PROGRESS, CLOCK = "progress", "clock"  # what a kind of stop comes by
+LONGEST_HOLIDAY = 366  # days
+
+Family = Annotated[str, one_of(*FAMILIES)]
+FailureFamily = Annotated[str, one_of(*FAMILIES, *KIJIMAS)]
 Moment = Annotated[float | datetime | date, Field(union_mode="left_to_right")]
 
 DRAFT = """
 # failures = "auto"       # exponential, weibull, lognormal, gamma, log-logistic, burr, lomax, wakeby, power-law
-# repairs = "auto"
+# repairs = "auto"        # failures may be kijima-1 or kijima-2 too: repairs that leave some of the age
 # failure_categories = ["fault"]   # CHECK: the rows that are failures; by default every row is one
 # stop_categories = ["planned"]    # rows that stop the machine but are no failures
 # observed = { from = 0, to = 1000 }  # the span of a stoppage log; default: its first row to its last
@@ -42,8 +49,23 @@ class Window(Section):
         return datetime.fromisoformat(str(given)) + timedelta(days=1) if bare else given
 
 
-class RamOptions(Section):
-    failures: Family | dict[str, Family] = "auto"
+def _each_day(given: Any) -> Any:
+    """A pair of dates stands for all the days from one to the other."""
+    days = []
+    for each in given if isinstance(given, list | tuple) else [given]:
+        ends = each if isinstance(each, list | tuple) and len(each) == 2 else (each, each)
+        try:
+            first, last = (date.fromisoformat(str(end)) for end in ends)
+        except ValueError:
+            raise ValueError(f"'{each}' is not a date. Write 2025-04-18, or [2025-12-22, 2026-01-02].") from None
+        if not 0 <= (last - first).days < LONGEST_HOLIDAY:
+            raise ValueError(f"{first} to {last} runs backwards, or for over a year. Correct it.")
+        days += [first + timedelta(days=step) for step in range((last - first).days + 1)]
+    return days
+
+
+class RamOptions(EffectOptions):
+    failures: FailureFamily | dict[str, FailureFamily] = "auto"
     repairs: Family | dict[str, Family] = "auto"
     family_weights: FamilyWeights = Field(default_factory=dict)
     long_tails: bool = True
@@ -54,16 +76,47 @@ class RamOptions(Section):
     subsystems: tuple[Text, ...] = ()
     machines: tuple[Text, ...] = ()
     periods: tuple[Text, ...] = ()
+    working: Words = ()
+    holidays: Annotated[tuple[date, ...], BeforeValidator(_each_day)] = ()
+    running_categories: Words = ()
+    stops_by: dict[str, Annotated[str, one_of(PROGRESS, CLOCK)]] = Field(default_factory=dict)
+    drift: bool = True
+
+    @field_validator("working")
+    @classmethod
+    def _times_of_work(cls, given: tuple[str, ...]) -> tuple[str, ...]:
+        for text in given:
+            spells_of(text)
+        return given
+
+    @property
+    def calendar(self) -> Calendar | None:
+        return Calendar.of(self.working, self.holidays) if self.working or self.holidays else None
 
 
-class Available(Section):
-    """The criterion: at least this `probability` that the availability is `min_availability` or more."""
+class Criterion(Section):
+    """At least this `probability` of an availability of `min_availability` or more, and of breaking through `by`."""
 
-    min_availability: Probability
+    min_availability: Probability | None = None
+    by: date | None = None
     probability: Probability = 0.9
 
+    @field_validator("by", mode="before")
+    @classmethod
+    def _no_number(cls, given: Any) -> Any:
+        if isinstance(given, int | float):
+            raise ValueError("must be a date, such as 2025-09-01.")
+        return given
 
-class RamResultOptions(ResultOptions):
+    @model_validator(mode="after")
+    def _asks_something(self) -> Self:
+        if self.min_availability is None and self.by is None:
+            raise ValueError("min_availability or by is required. Add one.")
+        return self
+
+
+class RamResultOptions(AheadOptions):
     reliability: Annotated[tuple[Probability, ...], Field(min_length=1)] = (0.8, 0.65, 0.5)
     horizon: Positive | None = None
-    acceptance: Available | None = None
+    finish: Text | dict[str, Text] | None = None
+    acceptance: Criterion | None = None

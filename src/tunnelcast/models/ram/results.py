@@ -109,7 +109,7 @@ def predict(
     if machine.repairs:
         results["forecast"]["downtime"] = quantity(downtime, interval)
         headlines.insert(0, Headline("Availability", "", machine.availability))
-    if criterion := wanted.acceptance:
+    if (criterion := wanted.acceptance) and criterion.min_availability:
         asked = (
             f"at least {100 * criterion.probability:.6g}% that the availability is "
             f"{criterion.min_availability:g} or more"

@@ -12,7 +12,7 @@ from tunnelcast.models.common.mixture import NEGLIGIBLE, RULED_OUT
 from tunnelcast.models.ram.evidence import Approximation, anchor, approximate, trend_score
 from tunnelcast.models.ram.flow import Flow
 from tunnelcast.models.ram.machine import Clock, Machine
-from tunnelcast.models.ram.options import AVERAGED, LONG_TAILED, Available
+from tunnelcast.models.ram.options import AVERAGED, LONG_TAILED, Criterion
 from tunnelcast.models.ram.streams import Stream
 from tunnelcast.priors.prior import Prior
 
@@ -60,7 +60,7 @@ class Contest:
         return replace(stream, anchors=anchors)
 
 
-def rival_doubts(machine: Machine, criterion: Available, priors_of: PriorsOf, rng: np.random.Generator) -> list[Doubt]:
+def rival_doubts(machine: Machine, criterion: Criterion, priors_of: PriorsOf, rng: np.random.Generator) -> list[Doubt]:
     """For each named family, the worst rival that the times cannot rule out, if it fails the criterion."""
     doubts = []
     for side, clocks in (("failures", machine.failures), ("repairs", machine.repairs)):

@@ -3,13 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.mixture import Mixture
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.families import TIMES, Times
+from tunnelcast.models.ram.kijima import KIJIMAS
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, Support, around, up_to
 
@@ -24,6 +27,14 @@ UNUSED: dict[str, float] = {
     "delta": 0,
     "spread": 0,
 }
+
+
+class Now(NamedTuple):
+    """Where a stream stands. `runs` are those since it was last new, each of which ended in a repair."""
+
+    age: float
+    elapsed: float  # since the last event
+    runs: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,19 +88,36 @@ class Stream:
         return float((self.gaps["begin"] + self.gaps["length"]).max()) if len(self.gaps) else 0.0
 
     @property
-    def now(self) -> tuple[float, float]:
-        """The age, and the time since the last event. A fleet's machine starts afresh."""
-        alone = self.gaps["machine"].nunique() == 1
-        return self.age, float(self.gaps["length"].iloc[-1] * (self.gaps["events"].iloc[-1] == 0)) if alone else 0.0
+    def now(self) -> Now:
+        """A fleet's machine starts from a repair, at the greatest age that any has reached."""
+        if self.gaps["machine"].nunique() != 1:
+            return Now(self.age, 0.0, self.even_runs)
+        chain = self._oldest_chain
+        is_open = chain["events"] == 0
+        return Now(self.age, float(chain["length"][is_open].sum()), chain["length"][~is_open].to_numpy(dtype=float))
+
+    @cached_property
+    def _oldest_chain(self) -> pd.DataFrame:
+        """The gaps since a machine was last new, of the machine on which they are longest."""
+        is_cut = (self.gaps["events"] == 0) & self.gaps.duplicated("machine", keep="last")
+        chains = self.gaps[is_cut[::-1].groupby(self.gaps["machine"][::-1]).cumsum()[::-1].to_numpy() == 0]
+        return chains[chains["machine"] == chains.groupby("machine")["length"].sum().idxmax()]
+
+    @cached_property
+    def even_runs(self) -> Array:
+        """That chain as equal runs: the past of a repair made now, without the luck of the last few."""
+        if self.gaps.empty:
+            return np.zeros(0)
+        count = max(int(self._oldest_chain["events"].sum()), 1)
+        return np.full(count, self._oldest_chain["length"].sum() / count)
 
     @cached_property
     def pooled(self) -> bool:
         return (self.of_fleet or self.gaps["machine"].nunique() > 1) and self.family != "wakeby"
 
     def name(self, key: str) -> str:
-        return (
-            f"{self.prefix}growth" if (self.side, key) == ("failure", "growth") else f"{self.prefix}{self.side}_{key}"
-        )
+        is_bare = self.side == "failure" and key in ("growth", "age_kept")
+        return f"{self.prefix}{key}" if is_bare else f"{self.prefix}{self.side}_{key}"
 
     def with_family(self, family: str) -> "Stream":
         gaps = self.gaps if self.is_fixed else self.gaps.assign(length=without_zeros(self.gaps, family))
@@ -122,6 +150,11 @@ class Stream:
             add("gamma", "gamma", scale, "Wakeby γ: the scale of long times", unit)
             add("delta", "delta", Prior(between=(0.02, 0.5)), "Wakeby δ: the tail", support=Support(0, 1, closed=True))
             add("location", "location", Prior(fixed=0.0), "shortest possible time", unit, Support(0, shortest, True))
+        elif self.family in KIJIMAS:
+            any_share, kept = Prior(distribution="Uniform", lower=0, upper=1), "share of the age that a repair leaves"
+            add("scale", "rate", scale, "Weibull scale of a new subsystem's life", unit)
+            add("shape", "shape", around(1, 4), "Weibull shape")
+            add("age_kept", "tail", any_share, kept, support=Support(0, 1, closed=True))
         elif self.family == "lomax":
             add("scale", "rate", scale, "Lomax scale", unit)
             add("shape", "tail", around(3, 3), "Lomax shape: the lower, the longer the tail")

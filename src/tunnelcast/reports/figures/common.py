@@ -135,7 +135,8 @@ def history(document: Document) -> Picture:
                 for n, entry in entries
             }
             forest(axes, moves)
-            axes.set(xlabel=axis_label(headline["label"], headline["unit"]))
+            unit = f"days from {headline['since']}" if "since" in headline else headline["unit"]
+            axes.set(xlabel=axis_label(headline["label"], unit))
         return figure
 
     return Picture(

@@ -24,15 +24,12 @@ def pictures(plan: Plan) -> list[Picture]:
     def gains() -> Figure:
         trials = document["what_ifs"][:12]
         figure, (axes,) = canvas(height=0.9 + 0.22 * len(trials))
-        forest(
-            axes,
-            {what_if_name(document, each): bounds(each["gain"] | {"median": each["gain"]["mean"]}) for each in trials},
-        )
-        axes.set(
-            xlabel="Availability gained"
-            if document["kind"] == "ram"
-            else axis_label("Remaining life gained", document["units"].get("age"))
-        )
+        key, label = "gain", axis_label("Remaining life gained", document["units"].get("age"))
+        if document["kind"] == "ram":
+            key, label = ("days_gained", "Days gained") if "breakthrough" in document else (key, "Availability gained")
+        means = {what_if_name(document, each): each[key] | {"median": each[key]["mean"]} for each in trials}
+        forest(axes, {name: bounds(each) for name, each in means.items()})
+        axes.set(xlabel=label)
         return figure
 
     caption = f"The mean gain from each change, with its {interval_words(document)} interval."

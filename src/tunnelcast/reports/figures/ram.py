@@ -4,6 +4,7 @@ from matplotlib.figure import Figure
 
 from tunnelcast.inference.record import Record
 from tunnelcast.reports.content import Picture
+from tunnelcast.reports.figures import shifts
 from tunnelcast.reports.figures.common import GREY, INK, colour, fan
 from tunnelcast.reports.numbers import interval_words
 from tunnelcast.reports.style import COLOURS, axis_label, canvas, legend
@@ -70,4 +71,4 @@ def pictures(record: Record) -> list[Picture]:
             Picture("pareto", "Subsystems by their failures and downtime, with cumulative shares.", pareto),
         ),
     ]
-    return [picture for shown, picture in every if shown]
+    return shifts.pictures(document, curves) + [picture for shown, picture in every if shown]

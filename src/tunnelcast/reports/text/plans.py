@@ -18,7 +18,7 @@ from tunnelcast.reports.numbers import (
     titled,
     with_unit,
 )
-from tunnelcast.reports.text import cutters
+from tunnelcast.reports.text import cutters, shifts
 from tunnelcast.reports.text.common import DASH
 
 
@@ -102,6 +102,8 @@ def what_if_name(plan: Document, trial: Document) -> str:
 
 
 def _what_ifs(plan: Document) -> Table:
+    if "breakthrough" in plan:
+        return shifts.what_ifs(plan)
     if plan["kind"] == "ram":
         return Table(
             "What-ifs, best first",

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from tunnelcast.reports.content import Block, Cell, Table
 from tunnelcast.reports.numbers import Document, cell, chance, estimate, interval_words, titled, with_unit
+from tunnelcast.reports.text import shifts
 from tunnelcast.reports.text.common import DASH, doubt_about_families, in_words
 
 if TYPE_CHECKING:
@@ -16,6 +17,8 @@ def action(record: "Record", plan: Document) -> str:
     best, review = plan["what_ifs"][0], record.problem.spec.tables.review.next_review
     work = "Cut the failures" if best["rate"] == "failure_rate" else "Speed up the repairs"
     when = f"by the next review ({review})" if review else "from now on"
+    if "breakthrough" in plan:
+        return shifts.action(plan, when)
     change = best["name"].removeprefix(f"{best['subsystem']}: ")
     return (
         f"{work} of the {best['subsystem']} {when}. That gains the most availability: "
@@ -25,7 +28,7 @@ def action(record: "Record", plan: Document) -> str:
 
 def results(document: Document) -> list[Block]:
     found, unit = document["results"], document["results"]["unit"]
-    blocks: list[Block] = []
+    blocks = shifts.results(document)
     if "availability" in found:
         periods = found.get("periods", {"": found})
         rows = [[name, *(cell(each.get(key), DASH) for key in AVAILABILITIES)] for name, each in periods.items()]
@@ -112,4 +115,5 @@ def assumptions(document: Document) -> list[str]:
             "time and downtime."
         ),
         "Under a trend, rates are today's. Availability over time takes all rates as constant.",
+        *shifts.assumptions(document),
     ]

@@ -1,5 +1,7 @@
 """Updates and backtests in words and tables."""
 
+from datetime import date
+
 from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table
 from tunnelcast.reports.numbers import Document, at_age, cell, figures, interval_words, leading
 from tunnelcast.reports.text import common
@@ -28,6 +30,16 @@ def figures_after(entry: Document) -> dict[str, Document]:
     return governing | {each["label"]: each for each in entry["headline"] if each["label"] not in governing}
 
 
+def _date_moved(before: dict[str, Document], after: dict[str, Document]) -> str:
+    for label in (label for label in after if "dates" in after[label] and "dates" in before.get(label, {})):
+        old, new = (each[label]["dates"]["median"] for each in (before, after))
+        if old and new:
+            days = (date.fromisoformat(new) - date.fromisoformat(old)).days
+            moved = f"{abs(days)} day{'s' * (abs(days) > 1)} {'later' if days > 0 else 'earlier'}"
+            return f" The {label.lower()} is now expected {moved if days else 'on the same day as before'}."
+    return ""
+
+
 def change_in_words(document: Document) -> str:
     if len(history := document["history"]) < 2:
         return "This is the first fit."
@@ -38,6 +50,7 @@ def change_in_words(document: Document) -> str:
     moved = "".join(
         f" {label} went from {leading(before[label]).text} to {leading(after[label]).text}." for label in labels
     )
+    moved += _date_moved(before, after)
     return (
         f"{rows_in_words(history[-1])} on {history[-1]['date'][:10]}.{moved}{surprise_in_words(document, history[-1])}"
     )
@@ -53,7 +66,9 @@ def what_changed(document: Document) -> list[Block]:
         for label, after in figures_after(change).items()
     ]
     return [
-        Paragraph(f"{rows_in_words(change)}.{surprise_in_words(document, change)}"),
+        Paragraph(
+            f"{rows_in_words(change)}.{_date_moved(before, figures_after(change))}{surprise_in_words(document, change)}"
+        ),
         Table(f"What changed ({interval_words(document)} intervals)", ["", "Before", "After"], rows),
     ]
 
@@ -92,6 +107,8 @@ def backtest_summary(document: Document) -> list[Block]:
         "ram": "the failures per machine in the stretch, not counting one that ends it",
         "limit-state": "the mean of the readings in the stretch",
     }.get(document["kind"], "the mean of the items read")
+    if document["kind"] == "ram" and forecasts[0]["component"].startswith("progress"):
+        header[:2], what = ["", "Up to"], "the progress made in the working time since the stretch before"
     verdict = (
         f"{sum(each['inside'] for each in forecasts)} of {len(forecasts)} lay inside their {spread} intervals, as did "
         f"{document['reading_coverage']:.0%} of the single readings. The mean CRPS is "

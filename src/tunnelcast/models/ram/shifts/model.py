@@ -1,0 +1,275 @@
+"""Shifts: a drive's working time, from its log to the date of breakthrough (docs/shifts.md).
+
+Working time goes to running, to stops such as the ring build, and to repairs. Each has a pace, and so have failures:
+
+    log pace_k  =  effects_k  +  learning_k · exp(−weeks so far / learning_weeks)  +  week_sd_k · z_k(week)
+
+    z   a standard normal score for each week. The share `week_persistence` of its variance lasts for some weeks,
+        and the rest is new each week. Any two series' scores have the correlation `week_correlation`.
+
+    an activity's hours in a stretch    mean  time_k · pace_k · exposure,   variance  dispersion_k · mean
+    the times between failures          as in ../model.py, on the effective running time ∫ pace dt
+
+The exposure is the distance made, or for stops by the clock the rest of the working time. An activity's likelihood is
+a Poisson's, of its hours over its dispersion (Wedderburn, 1974). The dispersion is measured from its single stops.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.data.table import ROW
+from tunnelcast.errors import InputError, listing
+from tunnelcast.models.common.ahead import stated_ahead
+from tunnelcast.models.common.checks import DRAWS, Check
+from tunnelcast.models.common.doubts import Doubt
+from tunnelcast.models.common.effect_flags import ahead_flags, confounded_flags, unmet_flags
+from tunnelcast.models.common.effects import Ahead, role_of
+from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.models.common.quantities import dates_of
+from tunnelcast.models.common.spelling import misspelt
+from tunnelcast.models.density import Draws, Observed
+from tunnelcast.models.outcomes import Forecast, Outcome
+from tunnelcast.models.ram.density import Gaps, base_rate
+from tunnelcast.models.ram.flow import Flow
+from tunnelcast.models.ram.machine import Machine
+from tunnelcast.models.ram.model import FUTURES, Ram
+from tunnelcast.models.ram.options import LONG_TAILED, RamResultOptions
+from tunnelcast.models.ram.rivals import Contest
+from tunnelcast.models.ram.shifts import results
+from tunnelcast.models.ram.shifts.activities import check_stops_by
+from tunnelcast.models.ram.shifts.breakthrough import Breakthrough, finishes
+from tunnelcast.models.ram.shifts.checks import week_checks
+from tunnelcast.models.ram.shifts.data import Layout, shift_data
+from tunnelcast.models.ram.shifts.density import ShiftData, ShiftDensity, log_paces, on_the_clock
+from tunnelcast.models.ram.shifts.future import simulate_way
+from tunnelcast.models.ram.shifts.log import Log
+from tunnelcast.models.ram.shifts.observed import observed_log
+from tunnelcast.models.ram.shifts.paces import Paces
+from tunnelcast.models.ram.shifts.parameters import drive_parameters
+from tunnelcast.models.ram.stoppages import NOT_LOGGED
+from tunnelcast.models.ram.streams import Stream
+from tunnelcast.priors.joint import Parameter
+
+PRESENT = "present_pace"  # among the draws' values: the failures' pace, by (draw, machine and then the fleet, stream)
+REPAIRS = ("exponential", "lognormal", "gamma")  # the families that "auto" averages over, beside the long-tailed
+HEAVIEST_LOAD = 1e3  # hours of repair per running hour, for a family with no mean
+UNCLAIMED_THAT_MATTERS = 0.02  # of the running time
+FARTHEST = 8  # times the usual progress, to which a forecast of progress is simulated
+
+
+class Shifts(Ram):
+    """It shares the RAM model's streams of failures and repairs, with their families."""
+
+    axes = {**Ram.axes, "utilisation": (), "advance_rate": (), "time_budget": ("category",)}  # noqa: RUF012
+    density: ShiftDensity
+    data: ShiftData
+
+    def prepare(self) -> None:
+        if self.frame.empty:
+            raise InputError("[model] effects: a RAM study needs data for them. Add a [data] table, or remove them.")
+        check_stops_by(self.options.stops_by, [*self.options.stop_categories, NOT_LOGGED])
+        super().prepare()
+        if any(each.side == "failure" and each.family == "wakeby" for each in self.streams):
+            raise InputError("[model] failures: a Wakeby has no rate for weeks or effects to act on. Choose another.")
+        unit = self.units.get("progress", "") if "progress" in self.frame else ""
+        self.log = log = Log.of(self.history, self.gaps, self.period_names, self.site, self.given, unit)
+        self.layout_of_log, has_weeks = Layout(log, self.streams), self.options.drift and log.calendar is not None
+        self.density, self.data = ShiftDensity(has_weeks), shift_data(self.layout_of_log, self.data, has_weeks)
+        self.latent_labels |= self.layout_of_log.week_labels() if has_weeks else {}
+        self._note_choices()
+        self._note_doubts()
+
+    def _auto(self, stream: Stream) -> Stream:
+        """The paper's tests would take the changing pace for a trend, and a trend would run on to the breakthrough."""
+        if self._stated_weights(stream):
+            return super()._auto(stream)
+        if stream.side == "failure" or not Flow(stream).enough:
+            return stream
+        families = (*REPAIRS, *LONG_TAILED * self.options.long_tails)
+        return Contest(replace(stream, family="lognormal"), self._priors_of, families).averaged()
+
+    def _note_choices(self) -> None:
+        log, route = self.log, self.site.route
+        self.choices["drift"] = self.density.has_weeks
+        if stops := log.activities[1:]:
+            self.choices["stops_by"] = {each.name: each.by for each in stops}
+        if log.conditions.scope:
+            self.choices["effects"] = dict(log.conditions.scope)
+        if route is not None:
+            self.choices["route"] = {"file": route.name, "boundary_sd": route.boundary_sd}
+
+    def _note_doubts(self) -> None:
+        log, site = self.log, self.site
+        for track in log.tracks.values():
+            self.warnings += track.notes
+            self.doubts += track.doubts
+        for name, factor in log.conditions.effects.factors.items():
+            if factor.labels and role_of(name) in self.frame:
+                self.doubts += misspelt(self.frame, role_of(name)).values()
+        effects, (pieces, met) = log.conditions.effects, log.met
+        if effects.terms:
+            now = min(track.distance for track in log.tracks.values())
+            self.flags += unmet_flags(log.conditions, effects.design(met), now, site, log.unit)
+            self.flags += confounded_flags(effects, effects.design(met), np.zeros(len(pieces)), site, self.given)
+        if log.calendar is not None and not self.options.running_categories:
+            rows = pd.concat([track.rows for track in log.tracks.values()])
+            unclaimed, running = rows[~rows["stops"]], log.stretches["running"].sum()
+            if (share := (unclaimed["age_seen"] - unclaimed["age"]).sum() / running) > UNCLAIMED_THAT_MATTERS:
+                cause = (
+                    f"The rows of {listing(unclaimed['activity'].unique())} are neither failures nor stops, so they "
+                    f"count as running. They make up {share:.0%} of it."
+                )
+                remedy = "List each under [model], in stop_categories, failure_categories or running_categories."
+                self.doubts.append(Doubt("categories", cause, remedy))
+
+    def declare(self) -> list[Parameter]:
+        return super().declare() + drive_parameters(self.log, self.given, self.density.has_weeks)
+
+    def observed(self) -> Observed[Any]:
+        return observed_log(self.layout_of_log, self.density, self.data)
+
+    def check_asked(self, wanted: RamResultOptions) -> None:
+        super().check_asked(wanted)
+        stated_ahead(self.log.conditions.effects, wanted.ahead)
+        if wanted.finish is not None:
+            finishes(self.log, wanted.finish)
+
+    def _on_the_clock(self, draws: Draws, gaps: Gaps) -> tuple[Gaps, Array]:
+        spans, log_pace = (
+            self.layout_of_log.spans(gaps),
+            log_paces(NUMPY, draws.values, self.data)[:, self.data.failure_entry],
+        )
+        moved = on_the_clock(NUMPY, np.exp(log_pace), self.data.running, gaps, spans)
+        return moved, spans.is_running * log_pace[:, spans.end.cell]
+
+    def paces(self, draws: Draws, name: str, rng: np.random.Generator) -> tuple[Paces, Machine]:
+        """One machine's activities, and its failures and repairs at a pace of 1."""
+        track = self.log.tracks[name]
+        machine = super().periods(draws, super().rates_of(name, draws, rng))[track.period]
+        load = np.minimum(sum(machine.loads.values(), np.zeros(len(draws))), HEAVIEST_LOAD)
+        return Paces(self.log, self.data.weeks, draws.values, track, load), machine
+
+    def at_present(self, draws: Draws, stated: Ahead) -> Draws:
+        """The draws with the failures' pace in the long run, at today's skill. An earlier period keeps its own."""
+        stretches, rng = self.log.stretches, np.random.default_rng(0)
+        effective = np.exp(log_paces(NUMPY, draws.values, self.data)[:, self.data.failure_entry]) * self.data.running
+        runs = stretches.groupby(["machine", "period"]).indices
+        totals = {run: effective[:, rows].sum(axis=1) for run, rows in runs.items()}
+        for name, track in self.log.tracks.items():
+            paces = self.paces(draws, name, rng)[0]
+            usual = paces.usual(paces.ground_met(stated))
+            totals[name, track.period] = usual[:, -2] / usual[:, 0] * track.runs["exposure"].iloc[-1]
+        pace = np.ones((len(draws), len(self.log.tracks) + 1, len(self.streams)))
+        for period in self.period_names:
+            own = {name: self.data.running[rows].sum() for (name, when), rows in runs.items() if when == period}
+            fleet = sum(totals[name, period] for name in own) / sum(own.values())
+            each = [totals[name, period] / own[name] if name in own else fleet for name in self.log.tracks]
+            failing = [stream.side == "failure" and stream.period == period for stream in self.streams]
+            pace[..., failing] = np.stack([*each, fleet], axis=1)[..., None]
+        return Draws({**draws.values, PRESENT: pace})
+
+    def _present(self, draws: Draws, machine: str | None) -> Array:
+        names = list(self.log.tracks)
+        pace = (draws if PRESENT in draws.values else self.at_present(draws, {})).values[PRESENT]
+        return pace[:, names.index(machine) if machine in names else -1]
+
+    def periods(self, draws: Draws, rates: Array | None = None) -> dict[str, Machine]:
+        return super().periods(
+            draws, base_rate(NUMPY, draws.values) * self._present(draws, None) if rates is None else rates
+        )
+
+    def rates_of(self, machine: str | None, draws: Draws, rng: np.random.Generator) -> Array:
+        return super().rates_of(machine, draws, rng) * self._present(draws, machine)
+
+    def rates_ahead(self, machine: str | None, draws: Draws, rng: np.random.Generator) -> Array:
+        """With the luck of the next few weeks, which are a fifth as many as the log's."""
+        rates = self.rates_of(machine, draws, rng)
+        if self.data.weeks is None:
+            return rates
+        weeks, lasting = len(self.layout_of_log.weeks) / len(self.log.tracks), draws.values["week_persistence"]
+        sd = draws.values["week_sd"][:, -1:] * np.sqrt(lasting + (1 - lasting) / max(weeks / 5, 1))
+        return rates * np.where(self.data.failure_weight > 0, rng.lognormal(-(sd**2) / 2, sd), 1)
+
+    def breakthroughs(
+        self, draws: Draws, wanted: RamResultOptions, rng: np.random.Generator
+    ) -> dict[str, Breakthrough]:
+        """By machine, with the one that is expected last at the end."""
+        futures, calendar, ends = draws.spread(FUTURES), self.log.calendar, {}
+        assert wanted.finish is not None and calendar is not None
+        for name, finish in finishes(self.log, wanted.finish).items():
+            track, way = self.log.tracks[name], None
+            if finish > track.distance:
+                way = simulate_way(*self.paces(futures, name, rng), finish, self.stated(wanted), rng)
+            ends[name] = Breakthrough(track, calendar, finish, way)
+        return dict(sorted(ends.items(), key=lambda pair: pair[1].track.closes + np.median(pair[1].hours)))
+
+    def stated(self, wanted: RamResultOptions) -> dict[str, float | str]:
+        return stated_ahead(self.log.conditions.effects, wanted.ahead)
+
+    def predict(self, draws: Draws, wanted: RamResultOptions, rng: np.random.Generator) -> Outcome:
+        log, wanted = self.log, wanted.model_copy(update={"ahead": self.stated(wanted)})
+        ends = self.breakthroughs(draws, wanted, rng) if wanted.finish is not None else {}
+        outcome = super().predict(self.at_present(draws, wanted.ahead), wanted, rng)
+        name = list(ends or log.tracks)[-1]
+        paces, machine = self.paces(draws.spread(FUTURES), name, rng)
+        if log.calendar is not None:
+            outcome = results.with_budget(outcome, paces, machine, wanted)
+        if ends:
+            outcome = results.with_dates(outcome, ends, name, wanted)
+        if not (effects := log.conditions.effects).terms:
+            return outcome
+        flags = ahead_flags(log.conditions, effects.design(log.met[1]), wanted.ahead, self.site)
+        ratios = {"effects": results.effect_ratios(paces, wanted.interval)}
+        return replace(outcome, results=outcome.results | ratios, flags=[*outcome.flags, *flags])
+
+    def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
+        weeks = self.data.weeks
+        weekly = [] if weeks is None else week_checks(self.layout_of_log, weeks, draws.spread(DRAWS).values, rng)
+        return super().checks(draws, rng) + weekly
+
+    def classical(self, wanted: RamResultOptions) -> dict[str, Any]:
+        """With the log's own shares, and the date at its mean advance rate."""
+        found, log, dates = super().classical(wanted), self.log, []
+        if log.calendar is None:
+            return found
+        track = list(log.tracks.values())[-1]
+        for name, finish in finishes(log, wanted.finish).items() if wanted.finish is not None else ():
+            end = Breakthrough(log.tracks[name], log.calendar, finish, None)
+            hours = (finish - end.track.distance) / results.observed_budget(log, end.track)["advance_rate"]
+            days = float(end.days_after(hours) if hours > 0 else end.days[0])
+            dates.append((dates_of({"median": days}, end.since)["median"] or "never", name))
+        if dates:
+            found["results"]["breakthrough"], track = max(dates)[0], log.tracks[max(dates)[1]]
+        logged = results.observed_budget(log, track)
+        found["results"] |= {key: logged[key] for key in ("utilisation", "advance_rate") if key in logged}
+        return found
+
+    def forecast(self, draws: Draws, grown: Ram, rng: np.random.Generator) -> Forecast:
+        """With progress, that is what a backtest scores."""
+        times = super().forecast(self.at_present(draws, {}), grown, rng)
+        if not (self.log.unit and isinstance(grown, Shifts)):
+            return times
+        rows, samples = [], [times.samples] if len(times.rows) else []
+        for name, track in self.log.tracks.items():
+            later = grown.log.tracks.get(name)
+            if later is None or (hours := later.closes - track.closes) <= 0:
+                continue
+            at_the_mean = hours * results.observed_budget(self.log, track)["advance_rate"]
+            paces, machine = self.paces(draws.spread(FUTURES), name, rng)
+            way = simulate_way(paces, machine, track.distance + FARTHEST * at_the_mean, {}, rng)
+            samples.append(way.distance_after(hours)[:, None] - track.distance)
+            what = f"progress{f' of {name}' * bool(name)}"
+            age = later.distance if self.site.origin else later.marks.progress_at(later.distance)
+            found = {"observed": later.distance - track.distance, "classical": at_the_mean, "scored": True}
+            rows.append({"component": what, "machine": name, "age": age, "what": what, ROW: 0} | found)
+        if not rows:
+            return times
+        return Forecast(
+            pd.concat([times.rows.assign(scored=False), pd.DataFrame(rows)], ignore_index=True), np.hstack(samples)
+        )
+
+    def inherited(self) -> dict[str, Any]:
+        return super().inherited() | self.options.model_dump(include={"effects"}, exclude_unset=True)

@@ -1,0 +1,57 @@
+"""A shift log as one random vector, for PyMC and ArviZ: the gaps' lengths, and then the activities' hours."""
+
+import numpy as np
+
+from tunnelcast.models.common.maths import NUMPY, Array, Maths
+from tunnelcast.models.density import Arrays, Observed, Part
+from tunnelcast.models.ram.density import Gaps
+from tunnelcast.models.ram.observed import GapVector
+from tunnelcast.models.ram.shifts.data import Layout
+from tunnelcast.models.ram.shifts.density import ShiftData, ShiftDensity, log_paces, on_the_clock
+
+
+def observed_log(layout: Layout, density: ShiftDensity, data: ShiftData) -> Observed[ShiftData]:
+    """A run keeps the mean pace of the stretch of the log that it really covered."""
+    vector, log = GapVector(layout.streams, density), layout.log
+    times, rows = vector.observed(data), vector.rows
+    unit = rows["unit"].to_numpy(dtype=int)
+    gaps = Gaps(unit, unit, *(rows[key].to_numpy(dtype=float) for key in ("begin", "length", "events")))
+    spans, entries = layout.spans(gaps), np.flatnonzero(data.is_activity)
+    dispersion = np.array([each.dispersion for each in log.activities])[data.series[entries]]
+    hours, place = np.arange(len(entries)) + len(rows), np.zeros(len(data.count), dtype=int)
+    place[entries] = np.arange(len(entries))
+
+    def paced(xp: Maths, data: ShiftData, log_pace: Array) -> tuple[Array, Array]:
+        """Each gap's effective age at its start, and its mean pace."""
+        moved = on_the_clock(xp, xp.exp(log_pace[..., data.failure_entry]), data.running, gaps, spans)
+        return moved.begin, xp.where(gaps.length > 0, moved.length / np.where(gaps.length > 0, gaps.length, 1), 1.0)
+
+    def log_density(xp: Maths, values: Arrays, data: ShiftData, value: Array) -> Array:
+        log_pace = log_paces(xp, values, data)
+        begins, mean_pace = paced(xp, data, log_pace)
+        terms = vector.log_density(xp, values, data, value[: len(rows)] * mean_pace, begins)
+        terms = terms + spans.is_running * gaps.events * log_pace[..., data.failure_entry][..., spans.end.cell]
+        if not len(entries):
+            return terms
+        count = value[hours] / dispersion
+        own = density.hours_terms(xp, values, data, log_pace, count[place])[..., entries] - xp.gammaln(count + 1)
+        return xp.concatenate([terms, own], axis=-1)
+
+    def simulate(values: Arrays, data: ShiftData, rng: np.random.Generator) -> Array:
+        log_pace = log_paces(NUMPY, values, data)
+        lengths = vector.simulate(values, data, rng) / np.where(gaps.events > 0, paced(NUMPY, data, log_pace)[1], 1)
+        expected = density.expected(NUMPY, values, data, log_pace)[:, entries]
+        return np.c_[lengths, dispersion * rng.poisson(np.nan_to_num(expected).clip(max=1e15))]
+
+    labels = [*times.labels, *(f"{log.series[data.series[n]]}, stretch {data.stretch[n] + 1}" for n in entries)]
+    return Observed(
+        name=times.name,
+        values=np.r_[times.values, dispersion * data.count[entries]],
+        labels=labels,
+        parts={**times.parts, "activity_hours": Part(hours)},
+        unit=times.unit,
+        units=labels,
+        data=data,
+        log_density=log_density,
+        simulate=simulate,
+    )

@@ -1,0 +1,131 @@
+"""A shift log's fit and plan in words and tables."""
+
+from tunnelcast.reports.content import Block, Cell, Table
+from tunnelcast.reports.numbers import Document, cell, chance, dated, estimate, interval_words, percent
+from tunnelcast.reports.text.common import DASH
+
+RUNNING = "running"
+EFFECTS = {"failure_rate": "Failure rate", "advance_rate": "Advance rate"}
+
+
+def action(plan: Document, when: str) -> str:
+    """Of the delays, since how fast to bore is seldom the site's own choice."""
+    delays = [each for each in plan["what_ifs"] if (each["subsystem"], each["rate"]) != (RUNNING, "time")]
+    best, now = (delays or plan["what_ifs"])[0], plan["breakthrough"]
+    work = {"time": "Cut the time of", "failure_rate": "Cut the failures of", "repair_rate": "Speed up the repairs of"}
+    machine = f" on {plan['machine']}" if "machine" in plan else ""
+    change = best["name"].removeprefix(f"{best['subsystem']}: ")
+    text = (
+        f"{work[best['rate']]} {best['subsystem']}{machine} {when}. Of the delays, that brings the breakthrough "
+        f"forward most: {estimate(best['days_gained'], 'days')} for {change}."
+    )
+    if "by" not in now or percent(now["probability"]) == percent(best["probability"]) or now["probability"] > 0.98:
+        return text
+    return (
+        f"{text} The chance of {now['by']} goes from {percent(now['probability'])} to {percent(best['probability'])}."
+    )
+
+
+def results(document: Document) -> list[Block]:
+    found = document["results"]
+    blocks: list[Block] = [_drive(document), _budget(document)] if "time_budget" in found else []
+    return [*blocks, _effects(document)] if found.get("effects") else blocks
+
+
+def _scaled(quantity: Document, factor: float) -> Cell:
+    return cell({key: value and factor * value for key, value in quantity.items()})
+
+
+def _drive(document: Document) -> Table:
+    found, classical = document["results"], (document["classical"] or {}).get("results", {})
+    drive, logged = found["drive"], found["logged"]
+    rows: list[list[str | Cell]] = []
+    for machine, end in found.get("breakthrough_by_machine", {"": found.get("breakthrough")}).items():
+        if end:
+            of_whom, is_last = f" of {machine}" * bool(machine), machine in ("", drive["machine"])
+            at_the_mean = classical.get("breakthrough", DASH) if is_last else DASH
+            rows.append([f"Breakthrough{of_whom}, at {end['finish']:.10g}", dated(end), at_the_mean])
+            rows += [[f"Chance by {end['by']}", chance(end["probability"]), DASH]] if "by" in end else []
+    rows.append(
+        ["Utilisation", cell(found["utilisation"]), Cell(f"{logged['utilisation']:.3f}", (logged["utilisation"],))]
+    )
+    if "advance_rate" in found:
+        week = drive["week_hours"]
+        rows.append(
+            [
+                f"Advance ({drive['unit']} a week)",
+                _scaled(found["advance_rate"], week),
+                cell(week * logged["advance_rate"]),
+            ]
+        )
+    note = (
+        f"Utilisation is running time over working time, of which a week has {drive['week_hours']:g} h. The estimates "
+        "are for the long run, with the learning done so far."
+    )
+    title = "The drive" + f" of {drive['machine']}" * bool(drive["machine"])
+    return Table(title, ["", f"Estimate ({interval_words(document)})", "At the log's mean"], rows, note)
+
+
+def _budget(document: Document) -> Table:
+    found, stops_by = document["results"], document["model"].get("stops_by", {})
+    logged, week = found["logged"]["time_budget"], found["drive"]["week_hours"]
+    kinds = {"progress": "stop", "clock": "clock stop"}
+    rows: list[list[str | Cell]] = [
+        [
+            name,
+            DASH if name == RUNNING else kinds.get(stops_by.get(name), "repair"),
+            _scaled(share, 100),
+            _scaled(share, week),
+            Cell(f"{100 * logged.get(name, 0):.1f}", (100 * logged.get(name, 0),)),
+        ]
+        for name, share in found["time_budget"].items()
+    ]
+    header = ["Category", "Kind", "Share (%)", "Hours a week", "Log (%)"]
+    note = "A clock stop comes with the working time, and any other stop with the boring." * (
+        "clock" in stops_by.values()
+    )
+    return Table(f"Time budget ({interval_words(document)})", header, rows, note, most=30)
+
+
+def _effects(document: Document) -> Table:
+    effects = document["results"]["effects"]
+    keys = [key for key in EFFECTS if any(key in each for each in effects)]
+    rows: list[list[str | Cell]] = []
+    for each in effects:
+        pairs = [
+            (cell(each[key]["ratio"]), chance(each[key]["probability_higher"])) if key in each else (DASH, DASH)
+            for key in keys
+        ]
+        rows.append([f"{each['effect']}: {each['change']}", *(shown for pair in pairs for shown in pair)])
+    header = ["Effect", *(title for key in keys for title in (EFFECTS[key], "Higher"))]
+    note = "Each rate is a ratio, with the other effects as they were. Beside it is the chance that it is above 1."
+    return Table(f"Effects ({interval_words(document)})", header, rows, note, most=40)
+
+
+def what_ifs(plan: Document) -> Table:
+    now = plan["breakthrough"]
+
+    def row(name: str, gain: str | Cell, dates: Document, chances: Document) -> list[str | Cell]:
+        return [name, gain, dates["median"] or "never", *([chance(chances["probability"])] if "by" in now else [])]
+
+    rows = [row("No change", DASH, now, now)]
+    rows += [row(each["name"], cell(each["days_gained"]), each["breakthrough"], each) for each in plan["what_ifs"]]
+    header = ["Change", f"Days gained ({interval_words(plan)})", "Median date"]
+    note = "Each change holds from now on. Days are calendar days, with the weekends spread evenly among them."
+    return Table("What-ifs, best first", header + [f"Chance by {now.get('by')}"] * ("by" in now), rows, note, most=16)
+
+
+def assumptions(document: Document) -> list[str]:
+    model, found = document["model"], []
+    if "time_budget" in document["results"]:
+        found.append("Only the working hours count. One activity takes place at a time, and a failure comes first.")
+    if model.get("drift"):
+        found.append(
+            "Weeks differ, and a bad spell may last for some weeks. The crew learns, and what it has learnt stays."
+        )
+    if "breakthrough" in document["results"]:
+        found.append(
+            "The date holds no kind of delay that the log has not shown, such as a main bearing, a flooded face or a "
+            "station to cross. Allow for those beside it."
+        )
+    return found
