@@ -1,8 +1,8 @@
 BIN := .venv/bin
-EXAMPLES := chengdu shanghai wuhan isfahan
+EXAMPLES := $(notdir $(patsubst %/study.toml,%,$(wildcard src/tunnelcast/data/examples/*/study.toml)))
 export PYTHON
 
-.PHONY: demo review quick test test-lowest lint check-wheel check-git validate benchmark
+.PHONY: demo review docs quick test test-lowest lint check-wheel check-git validate benchmark
 
 demo: .venv/.product
 	$(BIN)/tunnelcast example chengdu demo
@@ -14,6 +14,10 @@ review: .venv/.product
 	$(BIN)/tunnelcast fit $(EXAMPLES:%=demo/%/study.toml) -o demo/fits
 	$(BIN)/tunnelcast report demo/fits -o demo/review.html
 	$(BIN)/tunnelcast report demo/fits -o demo/review.pdf
+
+docs: .venv/.docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
+	@echo "Open build/docs/index.html"
 
 quick: lint
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --quick -rfE
@@ -49,4 +53,8 @@ benchmark: .venv/.development .venv/numpyro
 
 .venv/.development: pyproject.toml constraints.txt
 	sh scripts/setup.sh dev
+	touch $@
+
+.venv/.docs: pyproject.toml constraints.txt
+	sh scripts/setup.sh docs
 	touch $@

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs the built wheel ("wheel") or the committed HEAD by its git URL ("git") into a fresh environment outside
-# the checkout, and runs all four examples through to a report.
+# the checkout, and runs all the examples through to a report.
 set -eu
 root=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
@@ -18,10 +18,11 @@ fi
 "$uv" pip install --quiet --compile-bytecode --python env/bin/python -c "$root/constraints.txt" "$source"
 
 export TUNNELCAST_CACHE="$scratch/cache"
-for name in chengdu shanghai wuhan isfahan; do
-    env/bin/tunnelcast example "$name" "$name"
+for study in "$root"/src/tunnelcast/data/examples/*/study.toml; do
+    name=$(basename "$(dirname "$study")")
+    env/bin/tunnelcast example "$name" "examples/$name"
 done
-env/bin/tunnelcast fit chengdu/study.toml shanghai/study.toml wuhan/study.toml isfahan/study.toml -o fits
+env/bin/tunnelcast fit examples/*/study.toml -o fits
 env/bin/tunnelcast report fits -o review.html
 env/bin/tunnelcast report fits -o review.pdf --brief
 echo "The $1 install works."

@@ -1,38 +1,39 @@
 """The docs' commands and code run, and their study tables are valid."""
 
-import os
 import re
-import subprocess
-import sys
 import tomllib
-from pathlib import Path
 
 import pytest
 
 import tunnelcast as tc
+from tests.manual import blocks, follow
 from tests.support import ROOT, example_parts
 from tunnelcast.models.kinds import KINDS, kind_named
-from tunnelcast.studies.spec import Sampler, Tables
+from tunnelcast.studies.spec import Review, Sampler, Tables
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), flags=re.DOTALL | re.MULTILINE)
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "bash") or blocks(page, "python")], ids=lambda page: page.name
+    "page", [page for page in PAGES if blocks(page, "console") or blocks(page, "python")], ids=name_of
 )
-def test_commands_and_code_run(page, tmp_path):
-    """Blocks marked `sh` are not run: they install or validate the project, or need a file of the reader's own."""
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    for command in (
-        ["bash", "-ec", "".join(blocks(page, "bash"))],
-        [sys.executable, "-c", "".join(blocks(page, "python"))],
-    ):
-        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=False)
-        assert done.returncode == 0, done.stderr
+def test_commands_and_code_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    follow(page)
+
+
+def test_a_page_that_misquotes_its_output_is_noticed(tmp_path):
+    (page := tmp_path / "page.md").write_text("```console\n$ tunnelcast --version\ntunnelcost 1.0\n```\n")
+    with pytest.raises(AssertionError, match="--version printed"):
+        follow(page)
+
+
+def test_no_page_needs_a_unix_shell():
+    assert [name_of(page) for page in PAGES if blocks(page, "bash")] == []
 
 
 @pytest.mark.parametrize(("index", "name"), [(0, "chengdu"), (1, "shanghai")])
@@ -46,6 +47,7 @@ def test_the_reference_names_every_key():
     sections = [
         Tables,
         Sampler,
+        Review,
         *(each for name in KINDS for each in (kind_named(name).Options, kind_named(name).Results)),
     ]
     reference = (ROOT / "docs" / "study.md").read_text()
@@ -54,7 +56,14 @@ def test_the_reference_names_every_key():
     ] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"

@@ -83,7 +83,7 @@ def further_ahead(plan: Document) -> list[str]:
         where = at_age(plan, rule["stops"][-1])
         sentences.append(
             f"The site's rule uses {_count(plan['consumption']).text} items up to {where}, so {plan['spares']} spares "
-            f"suffice. Its risk that an item passes its limit on the way is {percent(rule['risk'])}."
+            f"should do. Its risk that an item passes its limit on the way is {percent(rule['risk'])}."
         )
     if campaign := plan.get("campaign"):
         within, count = _within(plan, campaign), len(campaign["stops"])

@@ -138,7 +138,7 @@ def _rings_first(plan: Document) -> Table:
         [
             ring["item"],
             ring["action"],
-            deadline(plan, plan["next_survey"]["now"], ring["by"]),
+            "after " * (ring["probability"] < first["risk"]) + deadline(plan, plan["next_survey"]["now"], ring["by"]),
             chance(ring["probability"]),
         ]
         for ring in first["rings"]
