@@ -56,6 +56,10 @@ def test_the_reference_names_every_key():
     ] == []
 
 
+def test_the_api_page_has_every_public_name():
+    assert sorted(re.findall(r":: tunnelcast\.(\w+)", (ROOT / "docs" / "api.md").read_text())) == tc.__all__
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
