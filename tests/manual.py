@@ -52,9 +52,14 @@ def run(command):
 
 
 def add_to(study, added):
-    tables = tomllib.loads(study.read_text())
-    tables |= {name: tables.get(name, {}) | keys if isinstance(keys, dict) else keys for name, keys in added.items()}
+    tables = merged(tomllib.loads(study.read_text()), added)
     study.write_text("\n".join(assignment(name, keys) for name, keys in tables.items()))
+
+
+def merged(table, added):
+    return table | {
+        key: merged(table.get(key, {}), own) if isinstance(own, dict) else own for key, own in added.items()
+    }
 
 
 def without_numbers(text):

@@ -59,7 +59,7 @@ def _answer(document: Mapping[str, Any], action: str | None, full: bool) -> None
     """JSON if there is no `action`. Otherwise the notes come first, so that the answer stays on the screen."""
     if action is None:
         return _tell(document, True, lambda _: [])
-    for note in notes(document):
+    for note in notes(document, full):
         _note(note, "Warning:")
     show(summary_blocks(document, action, full))
 

@@ -32,9 +32,9 @@ def facts(fit, lead, remedies=False):
     return [fact.text for fact in card(fit.summary(), fit._action(), remedies).facts if fact.lead == lead]
 
 
-def lining(readings=(9.0, 3.0, 3.2), **tables):
+def lining(readings=(9.0, 3.0, 3.2), age=4, **tables):
     """Rings that gain 1 a year, read at age 4. Every parameter is fixed, so nothing is sampled."""
-    frame = pd.DataFrame({"item": range(1, len(readings) + 1), "age": 4, "reading": readings})
+    frame = pd.DataFrame({"item": range(1, len(readings) + 1), "age": age, "reading": readings})
     model = {"kind": "gamma", "limit": 15, "time_shape": "linear"}
     study = tc.Study.from_frame(frame, model=model, priors=fixed({"shape": 2, "rate": 2}), **tables)
     return study.fit(progress=False)
@@ -77,6 +77,13 @@ def test_a_lining_with_a_policy_has_one_date(fitted):
 )
 def test_a_linings_action_names_the_ring_and_the_age(readings, reach, action):
     assert re.match(action, lining(readings, units={"age": "years"}, plan={"reach": reach})._action())
+
+
+def test_a_dated_lining_speaks_in_dates_and_says_when_one_has_passed():
+    asked = {"acceptance": {"reach": date(2012, 1, 1), "of": "every"}}
+    fit = lining(age="2004-01-01", units={"age": "years"}, data={"origin": "2000-01-01"}, results=asked)
+    assert "to reach 12 years (2012-01-01)" in facts(fit, "Criterion")[0]
+    assert re.fullmatch(r"Treat ring 1 by 200[78]-.* That date has passed\.", *facts(fit, "Action"))
 
 
 def test_the_brief_plan_gives_the_action_of_the_whole_one():

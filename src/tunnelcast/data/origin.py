@@ -64,7 +64,7 @@ class Origin:
         return f"{prefix}{kilometres}+{decimetres / 10:05.1f}".removesuffix(".0")
 
     def in_words(self, age: float) -> str:
-        return f"{age:g} {self.unit} ({self.written(age)})" if self.is_date else self.written(age)
+        return f"{float(f'{age:.4g}'):g} {self.unit} ({self.written(age)})" if self.is_date else self.written(age)
 
     def _place(self, written: str) -> float | None:
         metres = parse_chainage(written)

@@ -1,5 +1,6 @@
 """One asset's answer, as page one and the terminal give it: the verdict, the figure, the action and the cautions."""
 
+import re
 from collections.abc import Sequence
 from datetime import date
 from math import inf
@@ -21,6 +22,7 @@ TONES: dict[str, Tone] = {
     "Met": "good",
 }
 REVIEW_KEYS = {"consequence": "Consequence", "owner": "Owner", "next_review": "Next review"}
+_DUE = re.compile(r"by (\d{4}-\d\d-\d\d)")
 
 
 def status(document: Document) -> str:
@@ -67,7 +69,7 @@ def card(document: Document, action: str, remedies: bool = False) -> Card:
     facts = [
         Paragraph(headline(document) + _context(document), "Result"),
         Paragraph(_criterion(document, remedies), "Criterion"),
-        Paragraph(action, "Action"),
+        Paragraph(action + " That date has passed." * any(map(_is_past, _DUE.findall(action))), "Action"),
         *_remarks(standing_reasons(document), "Reason", "bad", remedies),
         *_remarks(overruled, "Overruled", "caution", False),
         *_remarks(cautions(document), "Caution", "caution", remedies),

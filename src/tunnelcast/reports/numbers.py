@@ -120,6 +120,11 @@ def percent(share: float) -> str:
     return f"{100 * share:.{0 if 0.02 <= share <= 0.98 else 1}f}%"
 
 
+def percent_words(share: float) -> str:
+    """For running text."""
+    return percent(share).replace("<", "under ").replace(">", "over ")
+
+
 def risk_words(share: float) -> str:
     """A risk that the study states."""
     return f"{100 * share:.3g}%"

@@ -9,10 +9,13 @@ from tunnelcast.reports.names import in_plain_names
 from tunnelcast.reports.numbers import Document
 from tunnelcast.reports.text import common, limit_state, updates
 
+OF_THE_TABLES = ("classical estimate", "lowest AIC")  # Notes with these words are about nothing in the answer.
 
-def notes(document: Document) -> list[str]:
+
+def notes(document: Document, full: bool = True) -> list[str]:
     """The warnings that the answer does not give."""
-    return [text for text in document["warnings"] if text not in document["flags"]]
+    found = [text for text in document["warnings"] if text not in document["flags"]]
+    return found if full else [text for text in found if not any(words in text for words in OF_THE_TABLES)]
 
 
 def family_tables(document: Document) -> list[Block]:

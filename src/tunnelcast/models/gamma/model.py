@@ -276,7 +276,7 @@ class Gamma(OnRoute[GammaOptions, GammaResultOptions], Comparable, Staged, Trans
         ages_trusted = not any(doubt.id == "dates" for doubt in self.doubts)
         outcome = predict(population, states, "item" in self.frame, ages_trusted, wanted, unit, self.site.origin, rng)
         if self.line and self.line.is_placed:
-            outcome = with_line(outcome, self.line, self.data.offsets, states, draws, wanted.interval, unit)
+            outcome = with_line(outcome, self.line, self.data.offsets, states, draws, wanted.interval, self.units)
         criterion, found = wanted.acceptance, outcome.acceptance
         has_rival = "power" not in self.time_shapes and len(self.surveys.steps) and self.leaves_free(self.parameters)
         if not (criterion and found and found.passes and has_rival):

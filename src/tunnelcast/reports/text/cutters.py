@@ -11,7 +11,7 @@ from tunnelcast.reports.numbers import (
     chance,
     estimate,
     interval_words,
-    percent,
+    percent_words,
     titled,
     with_unit,
 )
@@ -69,7 +69,7 @@ def item_name(item: Document) -> str:
 def change_action(plan: Document, noun: str) -> str:
     stop, now, names = plan["next_stop"], plan["next_intervention"]["now"], list(map(item_name, plan["change_now"]))
     change = f"Change {counted(noun, names, most=20) if names else 'nothing'} now, at {at_age(plan, now)}"
-    where, left = at_age(plan, stop["age"]), percent(stop["probability_after"])
+    where, left = at_age(plan, stop["age"]), percent_words(stop["probability_after"])
     if stop["meets_risk"]:
         return f"{change}, and stop again by {where}. The risk that any {noun} passes its limit first is then {left}."
     sooner = f"by {at_age(plan, stop['furthest'])}" if stop["furthest"] > now else "almost at once"
@@ -83,7 +83,7 @@ def further_ahead(plan: Document) -> list[str]:
         where = at_age(plan, rule["stops"][-1])
         sentences.append(
             f"The site's rule uses {_count(plan['consumption']).text} items up to {where}, so {plan['spares']} spares "
-            f"should do. Its risk that an item passes its limit on the way is {percent(rule['risk'])}."
+            f"should do. Its risk that an item passes its limit on the way is {percent_words(rule['risk'])}."
         )
     if campaign := plan.get("campaign"):
         within, count = _within(plan, campaign), len(campaign["stops"])
@@ -127,8 +127,8 @@ def _change_list(plan: Document) -> Table:
     header = ["Item", titled("Last read", unit), titled("Limit", unit), "Chance if kept", "Chance if changed", "Done"]
     note = (
         f"Each chance is that of passing the limit before {at_age(plan, stop['age'])}. For any item it is "
-        f"{percent(stop['probability'])} with no change, and {percent(stop['probability_after'])} with these. "
-        "Change any broken item as well."
+        f"{percent_words(stop['probability'])} with no change, and {percent_words(stop['probability_after'])} "
+        "with these. Change any broken item as well."
     )
     return Table(f"Change list at {at_age(plan, plan['next_intervention']['now'])}", header, rows, note)
 

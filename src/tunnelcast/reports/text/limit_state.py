@@ -4,7 +4,7 @@ from datetime import date, timedelta
 from typing import TYPE_CHECKING, cast
 
 from tunnelcast.reports.content import Block, Cell, Table
-from tunnelcast.reports.numbers import Document, chance, estimate, interval_words, percent, rare, rare_number
+from tunnelcast.reports.numbers import Document, chance, estimate, interval_words, percent_words, rare, rare_number
 from tunnelcast.reports.text.common import DASH, doubt_about_families, in_words
 
 if TYPE_CHECKING:
@@ -20,9 +20,7 @@ def action(record: "Record", plan: Document) -> str:
     conditions, rows_ahead = document["results"]["conditions"], document["results"].get("next")
     worst = max(conditions, key=lambda text: conditions[text]["share"])
     share = conditions[worst]["share"]
-    why = f" That condition holds in {percent(share).replace('>', 'over ')} of the failures." * (
-        len(conditions) > 1 and share > 0
-    )
+    why = f" That condition holds in {percent_words(share)} of the failures." * (len(conditions) > 1 and share > 0)
     is_placed = model.order is not None and len(model.frame) > 0
     if document["acceptance"] and not document["acceptance"]["met"]:
         when = f"before going on from {_place(record, 0)}" if is_placed else "before the work goes on"

@@ -154,7 +154,8 @@ def _rings_first(plan: Document) -> Table:
         "Treat those that probably will, and survey the others to find out. Their risks add up, so the action "
         "falls due sooner than any one ring."
     )
-    return Table("Rings to treat or survey, soonest first", header, rows, note, most=15)
+    to_treat = [number for number, ring in enumerate(first["rings"], start=1) if ring["action"] == "treat"]
+    return Table("Rings to treat or survey, soonest first", header, rows, note, most=min(max([15, *to_treat]), 60))
 
 
 def plan_blocks(plan: Document, action: str) -> list[Block]:

@@ -1,5 +1,6 @@
 """What is said of the line itself: its hot spots, its surveys' offsets, and its map."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +24,13 @@ MAP_AGES = 25
 
 
 def with_line(
-    outcome: Outcome, line: Line, data: OffsetData, states: States, draws: Draws, interval: float, unit: str
+    outcome: Outcome,
+    line: Line,
+    data: OffsetData,
+    states: States,
+    draws: Draws,
+    interval: float,
+    units: Mapping[str, str],
 ) -> Outcome:
     spots, surveys = hot_spots(line, states.rings, interval), survey_offsets(line, data, draws, interval)
     now, last = outcome.results["age"], outcome.results["service_states"][-1]["age"]
@@ -31,7 +38,7 @@ def with_line(
         outcome,
         results=outcome.results | {"hot_spots": spots, "survey_offsets": surveys},
         curves=outcome.curves.merge(line_map(states, now, last)),
-        flags=[*line_flags(spots, surveys, unit), *outcome.flags],
+        flags=[*line_flags(spots, surveys, units), *outcome.flags],
     )
 
 
@@ -73,10 +80,13 @@ def survey_offsets(line: Line, data: OffsetData, draws: Draws, interval: float) 
     return [{"component": names[index], "age": age, "offset": offset} for index, age, offset in found]
 
 
-def line_flags(spots: list[dict[str, Any]], surveys: list[dict[str, Any]], unit: str) -> list[Flag]:
+def line_flags(spots: list[dict[str, Any]], surveys: list[dict[str, Any]], units: Mapping[str, str]) -> list[Flag]:
+    def amount(value: float, role: str, digits: int) -> str:
+        return f"{float(f'{value:.{digits}g}'):g} {units.get(role, '')}".rstrip()
+
     flags: list[Flag] = []
     for spot in spots[:5]:
-        since = "" if spot["since"] is None else f" Their pace rose at about {spot['since']:.3g} {unit}".rstrip() + "."
+        since = "" if spot["since"] is None else f" Their pace rose at about age {amount(spot['since'], 'age', 2)}."
         cause = (
             f"Hot spot: positions {spot['from']:.10g} to {spot['to']:.10g} run about "
             f"{spot['pace']['median']:.2g} times as fast as the rest of the line.{since} Look for the cause."
@@ -86,8 +96,9 @@ def line_flags(spots: list[dict[str, Any]], surveys: list[dict[str, Any]], unit:
         lower, median, upper = (survey["offset"][key] for key in ("lower", "median", "upper"))
         if abs(median) > upper - lower:
             cause = (
-                f"The survey at age {survey['age']:.3g} reads {abs(median):.2g} too {'high' if median > 0 else 'low'} "
-                "all along the line, which is taken as its error. If the whole line did move, survey again soon."
+                f"The survey at age {amount(survey['age'], 'age', 3)} reads {amount(abs(median), 'reading', 2)} too "
+                f"{'high' if median > 0 else 'low'} all along the line, which is taken as its error. "
+                "If the whole line did move, survey again soon."
             )
             flags.append(Caution("offset", cause))
     return flags
