@@ -16,6 +16,7 @@ from tests.support import ROOT, example_parts, run, variant
 from tunnelcast.inference import sampling
 from tunnelcast.inference.compiler import CompilerUnavailable
 from tunnelcast.inference.trace import _log_priors
+from validation import shifts
 from validation.lines import LINE, Works, line
 
 PYTHON = {"mode": "FAST_COMPILE"}
@@ -34,6 +35,7 @@ CUTTERS = pd.DataFrame(
         "load": [1, 2] * 4,
     }
 )
+SHIFTS = shifts.shift_log(shifts.Drive(shifts.Site(failures={"Pump": (9, 1)}), np.random.default_rng(0)).bore_to(90))
 ODD_PRIORS = {
     "pressure.mean": {"distribution": "StudentT", "nu": 4, "mu": 90, "sigma": 5, "upper": 110},
     "pressure.sd": {"distribution": "Gamma", "mu": 9, "sigma": 3},
@@ -75,6 +77,13 @@ STUDIES = {
     "ram": lambda: tc.Study.from_frame(FLEET, model={"kind": "ram", "failures": "weibull", "repairs": "exponential"}),
     "ram averaged": lambda: tc.Study.from_frame(FLEET, model={"kind": "ram", "repairs": "lomax"}),
     "ram wakeby": lambda: tc.Study.from_frame(FLEET[["uptime", "failed"]], model={"kind": "ram", "failures": "wakeby"}),
+    "ram kijima": lambda: tc.Study.from_frame(FLEET, model={"kind": "ram", "failures": "kijima-2", "repairs": "gamma"}),
+    "ram shifts": lambda: tc.Study.from_frame(
+        SHIFTS.assign(Rock=SHIFTS["progress"] // 50),
+        columns={role: role for role in SHIFTS},
+        model=shifts.model_of(shifts.Site())
+        | {"failures": "weibull", "repairs": "lognormal", "effects": {"rock": "Rock"}},
+    ),
     "ram summaries": lambda: variant("isfahan"),
 }
 

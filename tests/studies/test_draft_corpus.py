@@ -69,7 +69,10 @@ CORPUS = {
     "sites/cutters/geology.csv": ("wear", NO_STUDY),
     "sites/face/monitoring.xlsx": ("limit-state", "face_pressure=Face pressure (bar); settlement=Settlement (mm)"),
     "sites/rings/convergence.xlsx": ("gamma", LINING),
-    "sites/shifts/shiftlog.xlsx": ("ram", "subsystem=Delay code; date=Date; start=Start time; duration=Duration"),
+    "sites/shifts/shiftlog.xlsx": (
+        "ram",
+        "subsystem=Delay code; date=Date; start=Start time; duration=Duration; progress=Ring",
+    ),
 }
 KEYS = {
     "cases/sheet-per-section/data.xlsx": {"sheets": "all", "part_role": "item", "origin": "first"},

@@ -2,6 +2,7 @@
 
 import tomllib
 
+import pandas as pd
 import pytest
 
 import tunnelcast as tc
@@ -56,7 +57,8 @@ def test_init_passes_on_the_doubts_of_check(tmp_path):
     assert not draft(tmp_path / "s.csv", "limit-state", tmp_path).doubts
 
 
-def test_times_of_day_without_a_colon_are_pointed_out(tmp_path):
+def test_times_of_day_without_a_colon_are_read(tmp_path):
     rows = ["Date,From,To", "2025-03-03,7.30,9.15", "2025-03-04,8.00,9.45", "2025-03-05,13.50,14.10"]
     (tmp_path / "log.csv").write_text("\n".join([*rows, "2025-03-07,10.00,12.30", "2025-03-08,14.20,14.30"]))
-    assert any("07:30" in guess for guess in draft(tmp_path / "log.csv", "ram", tmp_path).guesses)
+    (tmp_path / "study.toml").write_text(draft(tmp_path / "log.csv", "ram", tmp_path).text)
+    assert tc.Study.load(tmp_path / "study.toml").table["end"][0] == pd.Timestamp("2025-03-03 09:15")

@@ -30,6 +30,9 @@ DRAFT = """
 # repairs = "auto"        # failures may be kijima-1 or kijima-2 too: repairs that leave some of the age
 # failure_categories = ["fault"]   # CHECK: the rows that are failures; by default every row is one
 # stop_categories = ["planned"]    # rows that stop the machine but are no failures
+# running_categories = ["boring"]  # for a log that lists the boring too
+# working = ["Mon-Fri 06:00-22:00"]   # for a dated log; or ["Mon 07:00 - Sat 07:00"]
+# holidays = [2030-01-01]
 # observed = { from = 0, to = 1000 }  # the span of a stoppage log; default: its first row to its last
 
 [results]

@@ -4,6 +4,7 @@ Times that only rise are ages, or else they were sorted.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from tunnelcast.studies.drafting.evidence import Series, counts_rows, group_code
 from tunnelcast.studies.drafting.flags import flag_of, unfailed_rows
 from tunnelcast.studies.drafting.fleet import label_candidates, label_doubts
 from tunnelcast.studies.drafting.sheet import Sheet
-from tunnelcast.studies.drafting.stoppages import log_times
+from tunnelcast.studies.drafting.shifts import progress_column, with_progress
+from tunnelcast.studies.drafting.stoppages import log_times, with_clocks
 from tunnelcast.studies.drafting.words import CLEAR
 
 MOST_TIMES = 8
@@ -24,12 +26,15 @@ MOST_FINISHED = 20
 
 
 def failure_candidates(sheet: Sheet) -> list[Candidate]:
+    sheet = with_clocks(sheet)
     found = sorted([*_logs(sheet), *_lives(sheet)], key=lambda candidate: -candidate.score)
     return [each + label_doubts(each) + _unused_doubts(each, sheet) for each in found[:MOST_FINISHED]]
 
 
 def _logs(sheet: Sheet) -> Iterator[Candidate]:
-    for times in log_times(sheet):
+    progress = progress_column(sheet)
+    others = replace(sheet, columns=[column for column in sheet.columns if column is not progress])
+    for times in (with_progress(each, progress) for each in log_times(others)):
         for labels in label_candidates(times.unused(sheet.columns)):
             yield labels + times + Candidate(_fleet_evidence(times, labels) + _period_evidence(times, labels))
 
@@ -171,7 +176,7 @@ def _unused_doubts(candidate: Candidate, sheet: Sheet) -> Candidate:
     if start and start.kind == "number" and start.numbers.max() <= 2400 and set(unused) & set(sheet.of_kind("date")):
         told += doubt(
             f"'{start.header}' is taken as an hour meter. If it holds times of day, such as 7.30 or 0730, "
-            "write them as 07:30 and draft again."
+            "map the date column as date too."
         )
     return told
 

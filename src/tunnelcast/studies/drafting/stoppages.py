@@ -1,10 +1,12 @@
 """The times of a stoppage log: a start, with an end, a duration or neither."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
 
+from tunnelcast.data.cells.clocks import clock_forms, clock_hours, numeral
 from tunnelcast.data.cells.units import SECONDS
 from tunnelcast.studies.drafting.candidate import Candidate, doubt, unit_of
 from tunnelcast.studies.drafting.column import Column
@@ -12,6 +14,27 @@ from tunnelcast.studies.drafting.evidence import counts_rows
 from tunnelcast.studies.drafting.sheet import Sheet
 
 MOST_TIMES = 6
+
+
+def with_clocks(sheet: Sheet) -> Sheet:
+    """Beside bare dates, a start or an end such as 0730 or 7.30 is a time of day, unless it rises as an hour meter."""
+    if not any((date.numbers % 1 == 0).all() for date in sheet.of_kind("date")):
+        return sheet
+
+    def as_clock(column: Column) -> Column:
+        is_named = max(column.hint("start"), column.hint("end")) == 1 or column.header.casefold() in ("to", "time")
+        numerals = {text: own for text in column.labels if (own := numeral(text))}
+        if column.kind != "number" or not is_named or len(numerals) < len(column.labels):
+            return column
+        hours = dict(
+            zip(numerals, clock_hours([*numerals.values()], clock_forms([*numerals.values()])[0]), strict=True)
+        )
+        values = np.array([hours.get(text, np.nan) for text in column.texts])
+        is_meter = len(column.numbers) > 6 and (np.diff(column.numbers) >= 0).all()
+        fits = np.isfinite(values).sum() >= 0.95 * len(column.numbers)
+        return replace(column, kind="clock", values=values, unit=None) if fits and not is_meter else column
+
+    return replace(sheet, columns=list(map(as_clock, sheet.columns)))
 
 
 def log_times(sheet: Sheet) -> Iterator[Candidate]:

@@ -3,10 +3,12 @@
 import math
 import textwrap
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import pandas as pd
 
 from tunnelcast.data.cells.units import SECONDS
 from tunnelcast.errors import InputError
@@ -16,8 +18,10 @@ from tunnelcast.schema import choose
 from tunnelcast.studies.doubts import data_doubts, unnamed
 from tunnelcast.studies.drafting.candidate import Candidate
 from tunnelcast.studies.drafting.data_table import data_lines
+from tunnelcast.studies.drafting.fleet import EVERY_ROW
 from tunnelcast.studies.drafting.rivals import difference, distinct_rivals
 from tunnelcast.studies.drafting.search import candidates_for
+from tunnelcast.studies.drafting.shifts import shift_keys
 from tunnelcast.studies.drafting.toml_text import assignment, comment, printable
 from tunnelcast.studies.spec import Spec
 from tunnelcast.studies.studyfile import problem_of
@@ -63,9 +67,11 @@ def draft(data: Path, kind: str, folder: Path, limit: str | None = None) -> Draf
 
     likeliest = candidates[0]
     chosen = next((candidate for candidate in candidates if fault_of(candidate) is None), likeliest)
-    fault, doubts = tried(chosen)
+    written = _with_shift_keys(chosen, tried(chosen).rows)
+    written = written if fault_of(written) is None else chosen
+    fault, doubts, _ = tried(written)
 
-    guesses = list(chosen.doubts)
+    guesses = list(written.doubts)
     if chosen is not likeliest:
         guesses.append(f"A likelier draft, with {difference(likeliest, chosen)}, was refused. {fault_of(likeliest)}")
     guesses = [printable(guess) for guess in guesses]
@@ -73,12 +79,24 @@ def draft(data: Path, kind: str, folder: Path, limit: str | None = None) -> Draf
     alternatives = [printable(difference(rival, chosen)) for rival in rivals]
     notes = [f"REFUSED by check: {fault}"] * bool(fault)
     notes += [*(f"DOUBTED by check: {doubt}" for doubt in doubts), *(f"GUESSED: {guess}" for guess in guesses)]
-    return Draft(request.text(chosen, notes, rivals), guesses, alternatives, fault, doubts)
+    proposed = {key: value for key, value in written.model.items() if key not in chosen.model}
+    rivals = [rival + Candidate(model=proposed) for rival in rivals]
+    return Draft(request.text(written, notes, rivals), guesses, alternatives, fault, doubts)
+
+
+def _with_shift_keys(chosen: Candidate, rows: pd.DataFrame | None) -> Candidate:
+    """Only a log as it was read shows its calendar: the reader has put each night's rows on their own date."""
+    if rows is None or not (found := shift_keys(rows)).model:
+        return chosen
+    if {"stop_categories", "running_categories"} & set(found.model):
+        chosen = replace(chosen, offers={}, doubts=tuple(each for each in chosen.doubts if EVERY_ROW not in each))
+    return chosen + found
 
 
 class _Checked(NamedTuple):
     fault: str | None
     doubts: list[str]
+    rows: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -124,7 +142,7 @@ class _Request:
             return _Checked(printable(" ".join(faults[:MOST_FAULTS] + rest)), [])
         stands_in = self.limit_key is not None and not (self.limit or has_limits)
         doubts = [doubt for doubt in data_doubts(problem) if not (stands_in and doubt.id in AGAINST_THE_LIMIT)]
-        return _Checked(None, [printable(unnamed(str(doubt))) for doubt in doubts])
+        return _Checked(None, [printable(unnamed(str(doubt))) for doubt in doubts], problem.table.frame)
 
     def text(self, chosen: Candidate, notes: list[str], rivals: list[Candidate]) -> str:
         lines = [assignment("title", self.data.stem), ""]

@@ -62,6 +62,21 @@ _WORDS = {
     "failures": ("failures count number n anzahl ausfälle 次数", ""),
     "mtbf": ("mtbf", ""),
     "mttr": ("mttr", ""),
+    "progress": ("rings ringnummer tunnelmeter meterage metrage", ""),
+    "boring": ("boring bore excavation excavating excavate mining advance push pushing vortrieb bohren 掘进 推进", ""),
+    "routine": (
+        "build building erection erect lining segment segments wait waiting delay muck train loco supply supplies "
+        "delivery logistics planned scheduled routine maintenance service inspection survey extension extend regrip "
+        "regripping probe probing support bolting shotcrete cleaning break lunch meal handover shift safety meeting "
+        "standby idle ringbau warten wartung vermessung verlängerung schichtwechsel pause "
+        "拼装 等待 出渣 运输 保养 维保 测量 交接班 延伸 换步 支护",
+        "",
+    ),
+    "fault": (
+        "failure failures failed fault faults breakdown broken repair repairs unplanned unscheduled leak jam "
+        "derailment störung ausfall defekt reparatur 故障 损坏",
+        "",
+    ),
     "counter": ("row index id no nr ring seq lfd chainage 序号 环号 编号", ""),
     "bystander": ("shift crew operator inspector comment comments remarks notes schicht bemerkung 班次 备注", ""),
 }

@@ -196,15 +196,15 @@ class ShiftDensity(RamDensity):
         return replace(data, pooled=moved("pooled", data.pooled), ended=ended, censored=censored, chained=chained)
 
     def hours_terms(self, xp: Maths, values: Arrays, data: ShiftData, log_pace: Array, count: Array) -> Array:
-        """By entry: the Poisson log-likelihood of an activity's count, less its constant −log count!."""
+        """By entry: the Poisson log-likelihood of an activity's count."""
         expected = self.expected(xp, values, data, log_pace)
-        return data.is_activity * (count * xp.log(xp.maximum(expected, 1e-300)) - expected)
+        return data.is_activity * (count * xp.log(xp.maximum(expected, 1e-300)) - expected - xp.gammaln(count + 1))
 
     def log_likelihood(self, xp: Maths, values: Arrays, data: ShiftData) -> Array:  # type: ignore[override]
         log_pace = log_paces(xp, values, data)
         times = super().log_likelihood(xp, values, self.paced(xp, data, log_pace))
         jacobian = (data.count * log_pace)[..., data.failure_entry]  # from effective time back to running time
-        hours = self.hours_terms(xp, values, data, log_pace, data.count) - data.is_activity * xp.gammaln(data.count + 1)
+        hours = self.hours_terms(xp, values, data, log_pace, data.count)
         return xp.concatenate([times, jacobian, hours], axis=-1)
 
     def family_chances(self, values: Arrays, data: ShiftData) -> list[Array]:  # type: ignore[override]

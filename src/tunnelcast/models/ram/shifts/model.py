@@ -117,7 +117,7 @@ class Shifts(Ram):
         if log.calendar is not None and not self.options.running_categories:
             rows = pd.concat([track.rows for track in log.tracks.values()])
             unclaimed, running = rows[~rows["stops"]], log.stretches["running"].sum()
-            if (share := (unclaimed["age_seen"] - unclaimed["age"]).sum() / running) > UNCLAIMED_THAT_MATTERS:
+            if (share := (unclaimed["end"] - unclaimed["start"]).sum() / running) > UNCLAIMED_THAT_MATTERS:
                 cause = (
                     f"The rows of {listing(unclaimed['activity'].unique())} are neither failures nor stops, so they "
                     f"count as running. They make up {share:.0%} of it."

@@ -34,7 +34,7 @@ def observed_log(layout: Layout, density: ShiftDensity, data: ShiftData) -> Obse
         if not len(entries):
             return terms
         count = value[hours] / dispersion
-        own = density.hours_terms(xp, values, data, log_pace, count[place])[..., entries] - xp.gammaln(count + 1)
+        own = density.hours_terms(xp, values, data, log_pace, count[place])[..., entries]
         return xp.concatenate([terms, own], axis=-1)
 
     def simulate(values: Arrays, data: ShiftData, rng: np.random.Generator) -> Array:

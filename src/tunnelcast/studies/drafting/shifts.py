@@ -1,0 +1,111 @@
+"""A drive's shift log: its progress, its calendar, and which of its rows are failures, stops or boring."""
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.data.cells.rings import ring_numbers
+from tunnelcast.errors import listing
+from tunnelcast.studies.drafting.calendar import holidays, working_hours
+from tunnelcast.studies.drafting.candidate import Candidate, doubt
+from tunnelcast.studies.drafting.column import Column
+from tunnelcast.studies.drafting.sheet import Sheet
+from tunnelcast.studies.drafting.words import hint
+
+FEWEST_PLACES = 3
+FEWEST_RINGS = 20
+ONWARD = 0.85  # the share of the steps that go one way
+EVERY_RING = 0.7  # A category with so many rows for each ring is part of the cycle, whatever its name.
+LEAST_RUNNING = 0.05  # of the hours logged
+MOST_CATEGORIES = 60
+CLOSING = (
+    "# finish = ?  # for a breakthrough date: the last ring, or a chainage in quotes",
+    "# acceptance = { by = 2030-01-31, probability = 0.9 }  # a date to meet",
+)
+
+
+def progress_column(sheet: Sheet) -> Column | None:
+    """A ring number or a chainage that goes one way, in a table with dates."""
+    if not (dates := sheet.of_kind("date")):
+        return None
+    named = [
+        each for each in sheet.columns if each.hint("position") or each.hint("progress") or each.kind == "chainage"
+    ]
+    machine = next((each.codes for each in sheet.columns if each.hint("machine") == 1), np.zeros(sheet.rows))
+    for column in sorted(named, key=lambda each: -each.filled):
+        places = column.values
+        if column.kind != "chainage":
+            codes, cells = pd.factorize(column.texts)
+            places = np.fmin(places, ring_numbers(list(cells), codes)[codes])
+        daily = pd.Series(places).groupby([machine, np.floor(dates[0].values)]).median().dropna()
+        steps = np.sign(daily.groupby(level=0).diff().dropna())
+        steps = steps[steps != 0].groupby(level=0).agg(["sum", "size"])
+        if (
+            steps["size"].sum() >= FEWEST_PLACES - 1
+            and steps["sum"].abs().sum() >= (2 * ONWARD - 1) * steps["size"].sum()
+        ):
+            return column
+    return None
+
+
+def with_progress(times: Candidate, progress: Column | None) -> Candidate:
+    is_dated = (times.roles.get("date") or times.roles["start"]).kind == "date"
+    if progress is None or not is_dated or not {"end", "duration"} & set(times.roles):
+        return times
+    in_metres = progress.kind == "chainage" or (
+        progress.unit is None and not progress.whole and progress.kind != "text"
+    )
+    return times + Candidate(
+        roles={"progress": progress}, units={"progress": "m"} if in_metres else {}, closing=CLOSING
+    )
+
+
+def shift_keys(log: pd.DataFrame) -> Candidate:
+    """The [model] keys that a log, as it was read, speaks for. Nothing unless it has progress or regular breaks."""
+    if "start" not in log or log["start"].dtype.kind != "M":
+        return Candidate()
+    found, working = Candidate(), working_hours(log)
+    if working:
+        found += Candidate(model={"working": working}) + doubt(
+            f"The site is taken to work {listing(working)}, since little or nothing is logged at other times. Check "
+            "the hours, which are rounded."
+        )
+    if "end" not in log or not (working or "progress" in log):
+        return found
+    if days := holidays(log, working):
+        found += Candidate(model={"holidays": days}) + doubt(
+            f"These working days have no row, and are taken as holidays: {listing(days)}. Add those still to come."
+        )
+    return found + _categories(log)
+
+
+def _categories(log: pd.DataFrame) -> Candidate:
+    """By their words, and by how often they come. One that says nothing is a failure, which errs on the safe side."""
+    category = log.get("category", log.get("subsystem"))
+    if category is None or not 1 < category.nunique() <= MOST_CATEGORIES:
+        return Candidate()
+    lengths = (log["end"] - log["start"]).groupby(category, sort=False).sum()
+    keys: dict[str, list[str]] = {"failure_categories": [], "stop_categories": [], "running_categories": []}
+    for name, total in lengths.items():
+        if hint(name, "fault"):
+            key = "failure_categories"
+        elif hint(name, "boring") and not hint(name, "routine") and total > LEAST_RUNNING * lengths.sum():
+            key = "running_categories"
+        else:
+            key = (
+                "stop_categories" if hint(name, "routine") or _is_cycle(log, category == name) else "failure_categories"
+            )
+        keys[key].append(name)
+    failures, stops, running = keys.values()
+    if not stops and not running:
+        return Candidate()
+    text = f"These are taken as failures: {listing(failures, 12) or 'none'}. These stop the machine but are none: "
+    text += f"{listing(stops, 12) or 'none'}." + f" These are the boring itself: {listing(running)}." * bool(running)
+    return Candidate(model={key: names for key, names in keys.items() if names}) + doubt(text)
+
+
+def _is_cycle(log: pd.DataFrame, is_own: pd.Series) -> bool:
+    """Whether nearly every ring has such a row."""
+    if "progress" not in log or (log["progress"].dropna() % 1).any():
+        return False
+    rings = log["progress"].max() - log["progress"].min() + 1
+    return bool(rings >= FEWEST_RINGS and log["progress"][is_own].nunique() > EVERY_RING * rings)
