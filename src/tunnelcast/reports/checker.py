@@ -63,8 +63,9 @@ def _data(record: Record) -> list[Block]:
     if table.frame.empty:
         return [Paragraph("The study has no data: its results follow from its priors.")]
     shown = table_records(table.frame.head(ROWS_SHOWN))
+    rest = f" The first {len(shown)} are shown, and the fit file has all." * (len(shown) < len(table.frame))
     return [
-        Paragraph(f"{len(table.frame)} rows were used; the first {len(shown)} are shown, and the fit file has all."),
+        Paragraph(f"{len(table.frame)} rows were used.{rest}"),
         Table("Columns", ["In the file", "Understood as"], table.columns),
         common.rows_as_read(shown, ROWS_SHOWN),
     ]

@@ -1,6 +1,7 @@
 """The front of a review: the risk register, and the block to sign."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from tunnelcast.inference.governing import governing
 from tunnelcast.reports.answer import REVIEW_KEYS, TONES, review_facts, status
@@ -17,10 +18,13 @@ def register(documents: Sequence[Document], actions: Sequence[str] = ()) -> Tabl
     rows: list[list[str | Cell]] = []
     for number, document in enumerate(documents):
         figure, verdict = governing(document), status(document)
+        shown = leading(figure)
+        if labels and not actions:  # The columns are narrow, and a range reads best unbroken.
+            shown = replace(shown, text=shown.text.replace(" (", "\n("))
         row: list[str | Cell] = [
             document["title"],
             figure["label"],
-            leading(figure),
+            shown,
             Cell(verdict, tone=TONES[verdict]),
         ]
         rows.append([*row, *(facts[number].get(label, "") for label in labels), *actions[number : number + 1]])

@@ -35,7 +35,7 @@ def rounded(quantity: Document, missing: str = NEVER) -> list[str]:
     if None in values:
         return [figures(value, 2, missing) for value in values]
     if upper - lower <= 1e-9 * abs(median):
-        return [f"{median:.0f}" if median == round(median) and abs(median) < 1e4 else figures(median, 4)] * 3
+        return [f"{median:.4g}" if 1e-4 <= abs(median) < 9999 else figures(median, 4)] * 3
     place = floor(log10((upper - lower) / 2 / 3))
     shown = [round(value, -place) or value for value in values]
     plain_from = 1e-4 if median == 0 else 1e-6 if abs(shown[0]) >= 1e-4 else 0.01  # one notation for all three

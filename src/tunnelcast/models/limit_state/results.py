@@ -179,15 +179,15 @@ def _extrapolation(event: Event, frame: pd.DataFrame, results: dict[str, Any]) -
         if np.isnan(margin).any():
             flags.append(f"'{condition.text}' is undefined for some readings, which counts as failure. Check it.")
         elif len(margin) > 1 and (beyond := -margin.max() / (margin.std(ddof=1) or 1e-300)) > FAR:
-            text = (
-                f"The limit of '{condition.text}' lies far outside the data, {beyond:.1f} standard deviations beyond "
-                "the nearest reading, so its probability rests on the distribution that is assumed."
+            cause = (
+                f"No reading has come near the limit of '{condition.text}', so its chance rests on an assumed curve."
             )
+            distance = f"'{condition.text}' lies far outside the data, {beyond:.1f} standard deviations beyond them."
             if results["conditions"][condition.text]["share"] > 0.1 or not max(others):
-                spread = f"Others give {small(min(others), 1)} to {small(max(others), 1)} for one row."
-                flags.append(Caution("far", f"{text} {spread}"))
+                spread = f"Other curves give {small(min(others), 1)} to {small(max(others), 1)} for one row."
+                flags.append(Caution("far", f"{cause} {spread}", distance))
             else:
-                warnings.append(text)
+                warnings.append(f"{cause} {distance}")
     return flags, warnings
 
 

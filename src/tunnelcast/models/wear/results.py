@@ -157,7 +157,8 @@ def _curves(
 ) -> xr.Dataset:
     ends = [float(quantiles(each.ravel()[::7], 0.98)) for each in lives.values()]
     end = max([future.now * 1.2, *(min(age, 3 * min(ends)) for age in ends if age < np.inf)]) or 1.0
-    ages, ahead = np.linspace(0, end, 161), np.linspace(0, end - future.now, 121)
+    # Items that are changed many times in a drive last only a small part of it.
+    ages, ahead = np.linspace(0, min(end, 1.5 * max(ends)) or end, 161), np.linspace(0, end - future.now, 121)
     reliability = [
         band(
             np.array([_surviving(row, ages) for row in each[evenly(len(each), min(len(each), 500))]]),

@@ -1,5 +1,7 @@
 """Figures for the checker, of a fit of any kind."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -38,11 +40,12 @@ def prior_against_posterior(record: Record) -> list[Picture]:
 
 def predictive_checks(record: Record) -> list[Picture]:
     checks = record.document["checks"]
+    claims = {textwrap.fill(each["assumption"], 46): each for each in checks}
 
     def draw() -> Figure:
         figure, (axes,) = canvas(height=1.1 + 0.36 * len(checks))
-        forest(axes, {each["assumption"]: each["replicated"] for each in checks}, GREY, "simulated", -0.15)
-        forest(axes, {each["assumption"]: each["observed"] for each in checks}, COLOURS[0], "real", 0.15)
+        forest(axes, {claim: each["replicated"] for claim, each in claims.items()}, GREY, "simulated", -0.15)
+        forest(axes, {claim: each["observed"] for claim, each in claims.items()}, COLOURS[0], "real", 0.15)
         axes.set(xlabel="Departure (standard deviations)")
         legend(axes, above=True)
         return figure

@@ -1,6 +1,5 @@
 """Drawing that several kinds share."""
 
-import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -46,7 +45,7 @@ def forest(
     axes.hlines(rows, lower, upper, color=shade, linewidth=2)
     axes.plot(median, rows, "o", color=shade, label=label)
     axes.set_yticks(
-        range(len(estimates)), [textwrap.fill(name, 46, max_lines=2, placeholder="…") for name in estimates]
+        range(len(estimates)), [name if len(name) <= 60 or "\n" in name else name[:58] + "…" for name in estimates]
     )
     axes.set_ylim(len(estimates) - 0.4, -0.6)
 

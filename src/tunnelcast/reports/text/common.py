@@ -39,12 +39,12 @@ def parameters(document: Document) -> Table:
         [
             name,
             cell(value, DASH),
-            cell(classical.get(name), DASH),
+            *[cell(classical.get(name), DASH)] * bool(classical),
             document["priors"].get(name, {}).get("unit", ""),
         ]
         for name, value in document["parameters"].items()
     ]
-    header = ["Parameter", f"Posterior ({interval_words(document)})", "Classical", "Unit"]
+    header = ["Parameter", f"Posterior ({interval_words(document)})", *["Classical"] * bool(classical), "Unit"]
     return Table("Parameters", header, rows, most=60)
 
 
@@ -192,6 +192,8 @@ def doubt_about_families(document: Document) -> str:
 
 def model(document: Document) -> Table:
     used = dict(document["model"])
+    if used.get("structure") == f"series({SOLE_COMPONENT})":
+        del used["structure"]
     if origin := origin_of(document):
         way = "" if origin.is_date else ", rising" if origin.direction > 0 else ", falling"
         used["origin"] = origin.written(0) + way

@@ -80,6 +80,8 @@ def results(document: Document) -> list[Block]:
     rows: list[list[str | Cell]] = [[whose, cell(left)] for whose, left in lives.items()]
     note = (
         f"Counted from the last reading. The {interval_words(document)} interval includes the randomness still to come."
+        + " Among many items one is likely to be unlucky, so the first fails sooner than any one is expected to."
+        * ("first_to_fail" in found)
     )
     blocks: list[Block] = [
         Table(titled("Remaining life", unit), ["", titled("Remaining life", unit)], rows, note),

@@ -108,7 +108,10 @@ def _what_ifs(plan: Document) -> Table:
         return Table(
             "What-ifs, best first",
             ["Change", f"Availability gained ({interval_words(plan)})"],
-            [[each["name"], cell(each["gain"])] for each in plan["what_ifs"]],
+            [
+                [each["name"], cell(each["gain"])]
+                for each in sorted(plan["what_ifs"], key=lambda each: -each["gain"]["median"])
+            ],
             most=12,
         )
     level, uses_items = list(plan["what_ifs"][0]["life"])[-1], "consumption" in plan

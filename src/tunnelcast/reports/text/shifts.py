@@ -109,7 +109,8 @@ def what_ifs(plan: Document) -> Table:
         return [name, gain, dates["median"] or "never", *([chance(chances["probability"])] if "by" in now else [])]
 
     rows = [row("No change", DASH, now, now)]
-    rows += [row(each["name"], cell(each["days_gained"]), each["breakthrough"], each) for each in plan["what_ifs"]]
+    trials = sorted(plan["what_ifs"], key=lambda each: -(each["days_gained"]["median"] or 0))
+    rows += [row(each["name"], cell(each["days_gained"]), each["breakthrough"], each) for each in trials]
     header = ["Change", f"Days gained ({interval_words(plan)})", "Median date"]
     note = "Each change holds from now on. Days are calendar days, with the weekends spread evenly among them."
     return Table("What-ifs, best first", header + [f"Chance by {now.get('by')}"] * ("by" in now), rows, note, most=16)

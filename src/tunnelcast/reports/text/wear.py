@@ -85,7 +85,7 @@ def _items(document: Document) -> Table:
 
 def _failure(document: Document) -> str:
     system = f", and the system follows {document['model']['structure']}" * (len(blocks_of(document)) > 1)
-    return f"A component fails when {rule_of(document)} reaches its limit{system}."
+    return f"A component fails when {rule_of(document).removesuffix(' to fail')} reaches its limit{system}."
 
 
 def _pace(model: Document) -> str:
