@@ -46,7 +46,7 @@ def run(command):
     program, *arguments = shlex.split(command)
     assert program == "tunnelcast"
     assert not re.search(r"[|<>&*'\\]", re.sub(r'"[^"]*"', "", command)), "This needs a particular shell."
-    done = CliRunner().invoke(app, arguments, catch_exceptions=False)
+    done = CliRunner().invoke(app, arguments, env={"COLUMNS": "100"}, catch_exceptions=False)
     assert done.exit_code == 0, done.output
     return done.output
 

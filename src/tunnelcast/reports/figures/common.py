@@ -54,6 +54,12 @@ def bounds(quantity: Document) -> list[float]:
     return [quantity[key] for key in ("lower", "median", "upper")]
 
 
+def _few_paths(rows: pd.DataFrame) -> list[int]:
+    """Spread evenly over the items' last readings, so that the best and the worst are among them."""
+    last = rows.groupby("path")["reading"].last().sort_values()
+    return list(last.index[np.linspace(0, len(last) - 1, min(len(last), MOST_PATHS)).round().astype(int)])
+
+
 def readings(document: Document, curves: xr.Dataset, rows: pd.DataFrame) -> Picture:
     """`rows` are the readings, with their component and path."""
 
@@ -62,13 +68,12 @@ def readings(document: Document, curves: xr.Dataset, rows: pd.DataFrame) -> Pict
         figure, panels = canvas(len(names))
         for index, (name, axes) in enumerate(zip(names, panels, strict=True)):
             own = rows[rows["component"] == name]
-            paths = own["path"].unique()
-            own = own[own["path"].isin(paths[:: 1 + len(paths) // MOST_PATHS])]
+            limit = float(curves["limit"][index])
+            own = own[own["path"].isin(_few_paths(own))]
             lines = [path[["age", "reading"]].to_numpy() for _, path in own.groupby("path")]
             axes.add_collection(LineCollection(lines, colors=GREY, linewidths=0.5, alpha=0.5))
             axes.plot(own["age"], own["reading"], ".", color=GREY, markersize=3, label="readings")
             fan(axes, curves["reading"][index], colour(name, index), "forecast")
-            limit = float(curves["limit"][index])
             axes.axhline(limit, color=INK, linestyle="--", linewidth=1, label="limit")
             seen = np.r_[own["reading"], curves["reading"][index, :, 0], limit]
             axes.set_ylim(seen.min() - 0.12 * np.ptp(seen), seen.max() + 0.12 * np.ptp(seen))
@@ -83,7 +88,8 @@ def readings(document: Document, curves: xr.Dataset, rows: pd.DataFrame) -> Pict
     caption = f"The readings, and the {interval_words(document)} forecast for an inspected item picked at random."
     return Picture(
         "readings",
-        caption + f" At most {MOST_PATHS} items are drawn." * (len(set(rows["path"])) > MOST_PATHS),
+        caption
+        + f" At most {MOST_PATHS} items are drawn, the worst among them." * (len(set(rows["path"])) > MOST_PATHS),
         draw,
     )
 

@@ -92,6 +92,10 @@
     text(fill: tones.at(entry.tone).ink, weight: "bold", mark(entry.tone) + entry.text)
   }
   let heads = header.map(name => table.cell(fill: tones.plain.tint, stroke: (bottom: 0.6pt + accent), align(bottom, strong(name))))
+  let foot = table.cell(
+    colspan: header.len(), align: left, inset: (x: 0pt, top: 5pt, bottom: 0pt), stroke: (x: none, bottom: none),
+    text(size: 7.5pt, fill: muted, note),
+  )
   set par(leading: 0.5em)
   block(above: 12pt, below: 12pt, breakable: rows.len() > 12 or rows.flatten().any(entry => entry.text.len() > 200), {
     if title != "" { block(sticky: true, below: 5pt, text(size: 8.5pt, weight: "bold", labelled(node.label, title))) }
@@ -108,8 +112,9 @@
       stroke: if is_form { rule } else { (x: none, top: none, bottom: rule) },
       ..if header.any(name => name != "") { (table.header(..heads),) },
       ..rows.flatten().map(entry => table.cell(breakable: entry.text.len() > 600, cell(entry))),
+      // As a footer, the note never stands alone on a page.
+      ..if note != "" { (table.footer(repeat: false, foot),) },
     )
-    if note != "" { block(above: 5pt, text(size: 7.5pt, fill: muted, note)) }
   })
 }
 
