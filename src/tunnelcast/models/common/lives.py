@@ -11,7 +11,7 @@ from tunnelcast.data.origin import Origin, age_in_words
 from tunnelcast.errors import listing
 from tunnelcast.models.common.doubts import Caution, Flag
 from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.paths import Course
+from tunnelcast.models.common.paths import SOLE_COMPONENT, Course
 from tunnelcast.models.common.quantities import level_key, quantiles, quantities
 from tunnelcast.models.outcomes import Acceptance, Headline, ResultOptions
 from tunnelcast.schema import Positive, Probability, Section, one_of
@@ -92,16 +92,13 @@ def past_limit(items: pd.DataFrame, courses: Sequence[Course]) -> Array:
 
 def passed_flags(items: pd.DataFrame, courses: Sequence[Course]) -> list[Flag]:
     """Limits that items now fitted have already passed, on any machine."""
-    return [
-        Caution(
-            "passed",
-            f"{component}{f' on {machine}' * bool(machine)}: the limit is already passed, at the last reading of "
-            f"item{'s' * (len(group) > 1)} {listing(group['item'])}.",
-        )
-        for (machine, component), group in items[past_limit(items, courses) & items["current"]].groupby(
-            ["machine", "component"], sort=False
-        )
-    ]
+    flags: list[Flag] = []
+    passed = items[past_limit(items, courses) & items["current"]]
+    for (machine, component), group in passed.groupby(["machine", "component"], sort=False):
+        whose = f"{'Items' if component == SOLE_COMPONENT else component} on {machine}" if machine else component
+        which = f"item{'s' * (len(group) > 1)} {listing(group['item'])}"
+        flags.append(Caution("passed", f"{whose}: the limit is already passed, at the last reading of {which}."))
+    return flags
 
 
 def far_flags(remaining: Array, whose: str, now: float, wanted: LifeResultOptions, unit: str) -> list[Flag]:

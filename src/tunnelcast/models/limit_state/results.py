@@ -184,7 +184,8 @@ def _extrapolation(event: Event, frame: pd.DataFrame, results: dict[str, Any]) -
             )
             distance = f"'{condition.text}' lies far outside the data, {beyond:.1f} standard deviations beyond them."
             if results["conditions"][condition.text]["share"] > 0.1 or not max(others):
-                spread = f"Other curves give {small(min(others), 1)} to {small(max(others), 1)} for one row."
+                ends = dict.fromkeys(small(each, 1) for each in (min(others), max(others)))
+                spread = f"Other curves give {' to '.join(ends)} for one row."
                 flags.append(Caution("far", f"{cause} {spread}", distance))
             else:
                 warnings.append(f"{cause} {distance}")

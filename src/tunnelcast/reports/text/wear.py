@@ -32,7 +32,8 @@ def action(record: "Record", plan: Document) -> str:
     for worst in soonest(document["results"]["items"])[:1]:
         part = f"the {worst['component']}" if len(blocks_of(document)) > 1 else part
         start = f", starting with {noun} {worst['item']}"
-    passing = f"any {noun} passes its limit" if is_first else "the limit is passed"
+    has_spares = any(gate in document["model"]["structure"] for gate in ("parallel(", "k_of("))
+    passing = f"any {noun} passes its limit" if is_first and not has_spares else "wear stops the machine"
     if age is None:
         return f"{machine}Keep to the usual inspections of {part}. The risk that {passing} stays under {risk}."
     if age <= due["now"]:
