@@ -63,6 +63,8 @@ def _quiet_stretches(frame: pd.DataFrame, window: Window) -> pd.DataFrame:
         restart = np.maximum.accumulate(np.fmax(start, hours(log["end"]).to_numpy() if "end" in log else start))
         first = opens if opens is not None and one_period else start[0]
         last = closes if closes is not None and one_period else restart[-1]
+        if "end" in log and log["end"].isna().any():  # A stoppage that is still open covers the rest.
+            restart[-1] = last
         begin, end = np.r_[first, restart].clip(first, last), np.r_[start, last].clip(first, last)
         stretches.append(pd.concat([log, log.tail(1)]).assign(begin=begin, length=end - begin))
     quiet = pd.concat(stretches, ignore_index=True)

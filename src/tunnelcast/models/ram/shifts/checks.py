@@ -5,16 +5,16 @@ import numpy as np
 from tunnelcast.models.common.checks import Assumption, Check
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.density import Arrays
-from tunnelcast.models.ram.shifts.data import Layout
+from tunnelcast.models.ram.shifts.data import Places
 from tunnelcast.models.ram.shifts.density import Weeks, week_log_paces
 
 FEWEST = 5  # weeks
 LATENTS = ("drift_score", "week_score", "own_week_score")
 
 
-def week_checks(layout: Layout, weeks: Weeks, values: Arrays, rng: np.random.Generator) -> list[Check]:
+def week_checks(places: Places, weeks: Weeks, values: Arrays, rng: np.random.Generator) -> list[Check]:
     """On each week's delay: the departures of its series, weighted by their hours."""
-    log = layout.log
+    log = places.log
     repairs = sum(track.rows["hours"][track.rows["fails"].astype(bool)].sum() for track in log.tracks.values())
     hours = np.array([*(each.hours.sum() for each in log.activities), repairs])
 
@@ -25,7 +25,7 @@ def week_checks(layout: Layout, weeks: Weeks, values: Arrays, rng: np.random.Gen
     real, copies = (
         each / each.std(axis=1, keepdims=True).clip(1e-300) for each in map(delays, (values, {**values, **afresh}))
     )
-    is_late = (layout.weeks.groupby("machine")["weeks_in"].rank(pct=True) > 0.75).to_numpy()
+    is_late = (places.weeks.groupby("machine")["weeks_in"].rank(pct=True) > 0.75).to_numpy()
 
     def slowing(each: Array) -> Array:
         return each[:, is_late].mean(axis=1) - each.mean(axis=1)

@@ -21,7 +21,7 @@ CURVES = 6  # for each machine's lasting part
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Places:
     """Where the streams' gaps lie among the log's stretches, and its weeks among the latents."""
 
     log: Log
@@ -92,14 +92,14 @@ class Layout:
         }
 
 
-def shift_data(layout: Layout, times: RamData, has_weeks: bool) -> ShiftData:
-    log, stretches = layout.log, layout.log.stretches
+def shift_data(places: Places, times: RamData, has_weeks: bool) -> ShiftData:
+    log, stretches = places.log, places.log.stretches
     series, stretch = np.divmod(np.arange(len(log.series) * len(stretches)), len(stretches))
     running = stretches["running"].to_numpy()
-    count = np.concatenate([*(each.hours / each.dispersion for each in log.activities), layout.failures])
+    count = np.concatenate([*(each.hours / each.dispersion for each in log.activities), places.failures])
     exposure = np.concatenate([*(each.exposure / each.dispersion for each in log.activities), running])
     groups = {f"{group} {family}": gaps for group in GROUPS for family, gaps in getattr(times, group).items()}
-    spans = {key: layout.spans(gaps) for key, gaps in ({"pooled": times.pooled} | groups).items()}
+    spans = {key: places.spans(gaps) for key, gaps in ({"pooled": times.pooled} | groups).items()}
     by_period = stretches.groupby("period")["running"].sum() / running.sum()
     is_failure = series == len(log.activities)
     return ShiftData(
@@ -111,12 +111,12 @@ def shift_data(layout: Layout, times: RamData, has_weeks: bool) -> ShiftData:
         is_activity=1.0 * (~is_failure & (exposure > 0)),
         failure_entry=np.flatnonzero(is_failure),
         failure_weight=np.array(
-            [by_period.get(each.period, 0.0) * (each.side == "failure") for each in layout.streams]
+            [by_period.get(each.period, 0.0) * (each.side == "failure") for each in places.streams]
         ),
         running=running,
         spans={key: own for key, own in spans.items() if own.is_running.any()},
         ground=_ground(log) if log.conditions.effects.terms else None,
-        weeks=_weeks(layout, series, stretch, count, exposure) if has_weeks else None,
+        weeks=_weeks(places, series, stretch, count, exposure) if has_weeks else None,
     )
 
 
@@ -129,9 +129,9 @@ def _ground(log: Log) -> Ground:
     return Ground(series * len(log.stretches) + stretch[piece], share.to_numpy()[piece], design[piece], coefficient)
 
 
-def _weeks(layout: Layout, series: Array, stretch: Array, count: Array, exposure: Array) -> Weeks:
-    stretches, weeks, (curves, numbers) = layout.log.stretches, len(layout.weeks), layout.curves
-    cell, all_series = series * weeks + stretches["week"].to_numpy()[stretch], len(layout.log.series)
+def _weeks(places: Places, series: Array, stretch: Array, count: Array, exposure: Array) -> Weeks:
+    stretches, weeks, (curves, numbers) = places.log.stretches, len(places.weeks), places.curves
+    cell, all_series = series * weeks + stretches["week"].to_numpy()[stretch], len(places.log.series)
     cell_series, week = np.divmod(np.arange(all_series * weeks), weeks)
     seen, per_series = np.bincount(cell, count), numbers.max() + 1
     return Weeks(

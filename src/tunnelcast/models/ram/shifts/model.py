@@ -15,21 +15,17 @@ a Poisson's, of its hours over its dispersion (Wedderburn, 1974). The dispersion
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from tunnelcast.data.table import ROW
-from tunnelcast.errors import InputError, listing
+from tunnelcast.errors import InputError
 from tunnelcast.models.common.ahead import stated_ahead
 from tunnelcast.models.common.checks import DRAWS, Check
-from tunnelcast.models.common.doubts import Doubt
-from tunnelcast.models.common.effect_flags import ahead_flags, confounded_flags, unmet_flags
-from tunnelcast.models.common.effects import Ahead, role_of
+from tunnelcast.models.common.effect_flags import ahead_flags
+from tunnelcast.models.common.effects import Ahead
 from tunnelcast.models.common.maths import NUMPY, Array
-from tunnelcast.models.common.quantities import dates_of
-from tunnelcast.models.common.spelling import misspelt
 from tunnelcast.models.density import Draws, Observed
 from tunnelcast.models.outcomes import Forecast, Outcome
 from tunnelcast.models.ram.density import Gaps, base_rate
@@ -42,8 +38,11 @@ from tunnelcast.models.ram.shifts import results
 from tunnelcast.models.ram.shifts.activities import check_stops_by
 from tunnelcast.models.ram.shifts.breakthrough import Breakthrough, finishes
 from tunnelcast.models.ram.shifts.checks import week_checks
-from tunnelcast.models.ram.shifts.data import Layout, shift_data
+from tunnelcast.models.ram.shifts.classical import at_the_mean
+from tunnelcast.models.ram.shifts.data import Places, shift_data
 from tunnelcast.models.ram.shifts.density import ShiftData, ShiftDensity, log_paces, on_the_clock
+from tunnelcast.models.ram.shifts.doubts import of_the_running, shift_doubts, shift_flags
+from tunnelcast.models.ram.shifts.forecast import with_progress
 from tunnelcast.models.ram.shifts.future import simulate_way
 from tunnelcast.models.ram.shifts.log import Log
 from tunnelcast.models.ram.shifts.observed import observed_log
@@ -56,8 +55,6 @@ from tunnelcast.priors.joint import Parameter
 PRESENT = "present_pace"  # among the draws' values: the failures' pace, by (draw, machine and then the fleet, stream)
 REPAIRS = ("exponential", "lognormal", "gamma")  # the families that "auto" averages over, beside the long-tailed
 HEAVIEST_LOAD = 1e3  # hours of repair per running hour, for a family with no mean
-UNCLAIMED_THAT_MATTERS = 0.02  # of the running time
-FARTHEST = 8  # times the usual progress, to which a forecast of progress is simulated
 
 
 class Shifts(Ram):
@@ -76,11 +73,13 @@ class Shifts(Ram):
             raise InputError("[model] failures: a Wakeby has no rate for weeks or effects to act on. Choose another.")
         unit = self.units.get("progress", "") if "progress" in self.frame else ""
         self.log = log = Log.of(self.history, self.gaps, self.period_names, self.site, self.given, unit)
-        self.layout_of_log, has_weeks = Layout(log, self.streams), self.options.drift and log.calendar is not None
-        self.density, self.data = ShiftDensity(has_weeks), shift_data(self.layout_of_log, self.data, has_weeks)
-        self.latent_labels |= self.layout_of_log.week_labels() if has_weeks else {}
+        self.places, has_weeks = Places(log, self.streams), self.options.drift and log.calendar is not None
+        self.density, self.data = ShiftDensity(has_weeks), shift_data(self.places, self.data, has_weeks)
+        self.latent_labels |= self.places.week_labels() if has_weeks else {}
         self._note_choices()
-        self._note_doubts()
+        self.warnings += [note for track in log.tracks.values() for note in track.notes]
+        self.doubts += shift_doubts(log, self.frame, bool(self.options.running_categories))
+        self.flags += shift_flags(log, self.site, self.given)
 
     def _auto(self, stream: Stream) -> Stream:
         """The paper's tests would take the changing pace for a trend, and a trend would run on to the breakthrough."""
@@ -101,35 +100,11 @@ class Shifts(Ram):
         if route is not None:
             self.choices["route"] = {"file": route.name, "boundary_sd": route.boundary_sd}
 
-    def _note_doubts(self) -> None:
-        log, site = self.log, self.site
-        for track in log.tracks.values():
-            self.warnings += track.notes
-            self.doubts += track.doubts
-        for name, factor in log.conditions.effects.factors.items():
-            if factor.labels and role_of(name) in self.frame:
-                self.doubts += misspelt(self.frame, role_of(name)).values()
-        effects, (pieces, met) = log.conditions.effects, log.met
-        if effects.terms:
-            now = min(track.distance for track in log.tracks.values())
-            self.flags += unmet_flags(log.conditions, effects.design(met), now, site, log.unit)
-            self.flags += confounded_flags(effects, effects.design(met), np.zeros(len(pieces)), site, self.given)
-        if log.calendar is not None and not self.options.running_categories:
-            rows = pd.concat([track.rows for track in log.tracks.values()])
-            unclaimed, running = rows[~rows["stops"]], log.stretches["running"].sum()
-            if (share := (unclaimed["end"] - unclaimed["start"]).sum() / running) > UNCLAIMED_THAT_MATTERS:
-                cause = (
-                    f"The rows of {listing(unclaimed['activity'].unique())} are neither failures nor stops, so they "
-                    f"count as running. They make up {share:.0%} of it."
-                )
-                remedy = "List each under [model], in stop_categories, failure_categories or running_categories."
-                self.doubts.append(Doubt("categories", cause, remedy))
-
     def declare(self) -> list[Parameter]:
         return super().declare() + drive_parameters(self.log, self.given, self.density.has_weeks)
 
     def observed(self) -> Observed[Any]:
-        return observed_log(self.layout_of_log, self.density, self.data)
+        return observed_log(self.places, self.density, self.data)
 
     def check_asked(self, wanted: RamResultOptions) -> None:
         super().check_asked(wanted)
@@ -137,11 +112,12 @@ class Shifts(Ram):
         if wanted.finish is not None:
             finishes(self.log, wanted.finish)
 
+    def _failure_log_paces(self, draws: Draws) -> Array:
+        """By (draw, stretch)."""
+        return log_paces(NUMPY, draws.values, self.data)[:, self.data.failure_entry]
+
     def _on_the_clock(self, draws: Draws, gaps: Gaps) -> tuple[Gaps, Array]:
-        spans, log_pace = (
-            self.layout_of_log.spans(gaps),
-            log_paces(NUMPY, draws.values, self.data)[:, self.data.failure_entry],
-        )
+        spans, log_pace = self.places.spans(gaps), self._failure_log_paces(draws)
         moved = on_the_clock(NUMPY, np.exp(log_pace), self.data.running, gaps, spans)
         return moved, spans.is_running * log_pace[:, spans.end.cell]
 
@@ -155,7 +131,7 @@ class Shifts(Ram):
     def at_present(self, draws: Draws, stated: Ahead) -> Draws:
         """The draws with the failures' pace in the long run, at today's skill. An earlier period keeps its own."""
         stretches, rng = self.log.stretches, np.random.default_rng(0)
-        effective = np.exp(log_paces(NUMPY, draws.values, self.data)[:, self.data.failure_entry]) * self.data.running
+        effective = np.exp(self._failure_log_paces(draws)) * self.data.running
         runs = stretches.groupby(["machine", "period"]).indices
         totals = {run: effective[:, rows].sum(axis=1) for run, rows in runs.items()}
         for name, track in self.log.tracks.items():
@@ -177,9 +153,8 @@ class Shifts(Ram):
         return pace[:, names.index(machine) if machine in names else -1]
 
     def periods(self, draws: Draws, rates: Array | None = None) -> dict[str, Machine]:
-        return super().periods(
-            draws, base_rate(NUMPY, draws.values) * self._present(draws, None) if rates is None else rates
-        )
+        rates = base_rate(NUMPY, draws.values) * self._present(draws, None) if rates is None else rates
+        return super().periods(draws, rates)
 
     def rates_of(self, machine: str | None, draws: Draws, rng: np.random.Generator) -> Array:
         return super().rates_of(machine, draws, rng) * self._present(draws, machine)
@@ -189,7 +164,7 @@ class Shifts(Ram):
         rates = self.rates_of(machine, draws, rng)
         if self.data.weeks is None:
             return rates
-        weeks, lasting = len(self.layout_of_log.weeks) / len(self.log.tracks), draws.values["week_persistence"]
+        weeks, lasting = len(self.places.weeks) / len(self.log.tracks), draws.values["week_persistence"]
         sd = draws.values["week_sd"][:, -1:] * np.sqrt(lasting + (1 - lasting) / max(weeks / 5, 1))
         return rates * np.where(self.data.failure_weight > 0, rng.lognormal(-(sd**2) / 2, sd), 1)
 
@@ -221,55 +196,28 @@ class Shifts(Ram):
             outcome = results.with_dates(outcome, ends, name, wanted)
         if not (effects := log.conditions.effects).terms:
             return outcome
-        flags = ahead_flags(log.conditions, effects.design(log.met[1]), wanted.ahead, self.site)
+        flags = of_the_running(
+            log, self.site, partial(ahead_flags, log.conditions, effects.design(log.met[1]), wanted.ahead)
+        )
         ratios = {"effects": results.effect_ratios(paces, wanted.interval)}
         return replace(outcome, results=outcome.results | ratios, flags=[*outcome.flags, *flags])
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
         weeks = self.data.weeks
-        weekly = [] if weeks is None else week_checks(self.layout_of_log, weeks, draws.spread(DRAWS).values, rng)
+        weekly = [] if weeks is None else week_checks(self.places, weeks, draws.spread(DRAWS).values, rng)
         return super().checks(draws, rng) + weekly
 
     def classical(self, wanted: RamResultOptions) -> dict[str, Any]:
-        """With the log's own shares, and the date at its mean advance rate."""
-        found, log, dates = super().classical(wanted), self.log, []
-        if log.calendar is None:
-            return found
-        track = list(log.tracks.values())[-1]
-        for name, finish in finishes(log, wanted.finish).items() if wanted.finish is not None else ():
-            end = Breakthrough(log.tracks[name], log.calendar, finish, None)
-            hours = (finish - end.track.distance) / results.observed_budget(log, end.track)["advance_rate"]
-            days = float(end.days_after(hours) if hours > 0 else end.days[0])
-            dates.append((dates_of({"median": days}, end.since)["median"] or "never", name))
-        if dates:
-            found["results"]["breakthrough"], track = max(dates)[0], log.tracks[max(dates)[1]]
-        logged = results.observed_budget(log, track)
-        found["results"] |= {key: logged[key] for key in ("utilisation", "advance_rate") if key in logged}
-        return found
+        found, ends = super().classical(wanted), {} if wanted.finish is None else finishes(self.log, wanted.finish)
+        return found | {"results": found["results"] | at_the_mean(self.log, ends)}
 
     def forecast(self, draws: Draws, grown: Ram, rng: np.random.Generator) -> Forecast:
-        """With progress, that is what a backtest scores."""
-        times = super().forecast(self.at_present(draws, {}), grown, rng)
+        futures = draws.spread(FUTURES)
+        times = super().forecast(self.at_present(futures, {}), grown, rng)
         if not (self.log.unit and isinstance(grown, Shifts)):
             return times
-        rows, samples = [], [times.samples] if len(times.rows) else []
-        for name, track in self.log.tracks.items():
-            later = grown.log.tracks.get(name)
-            if later is None or (hours := later.closes - track.closes) <= 0:
-                continue
-            at_the_mean = hours * results.observed_budget(self.log, track)["advance_rate"]
-            paces, machine = self.paces(draws.spread(FUTURES), name, rng)
-            way = simulate_way(paces, machine, track.distance + FARTHEST * at_the_mean, {}, rng)
-            samples.append(way.distance_after(hours)[:, None] - track.distance)
-            what = f"progress{f' of {name}' * bool(name)}"
-            age = later.distance if self.site.origin else later.marks.progress_at(later.distance)
-            found = {"observed": later.distance - track.distance, "classical": at_the_mean, "scored": True}
-            rows.append({"component": what, "machine": name, "age": age, "what": what, ROW: 0} | found)
-        if not rows:
-            return times
-        return Forecast(
-            pd.concat([times.rows.assign(scored=False), pd.DataFrame(rows)], ignore_index=True), np.hstack(samples)
-        )
+        paces_of = partial(self.paces, futures, rng=rng)
+        return with_progress(times, self.log, grown.log, paces_of, self.site.origin is not None, rng)
 
     def inherited(self) -> dict[str, Any]:
         return super().inherited() | self.options.model_dump(include={"effects"}, exclude_unset=True)

@@ -6,17 +6,17 @@ from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.density import Arrays, Observed, Part
 from tunnelcast.models.ram.density import Gaps
 from tunnelcast.models.ram.observed import GapVector
-from tunnelcast.models.ram.shifts.data import Layout
+from tunnelcast.models.ram.shifts.data import Places
 from tunnelcast.models.ram.shifts.density import ShiftData, ShiftDensity, log_paces, on_the_clock
 
 
-def observed_log(layout: Layout, density: ShiftDensity, data: ShiftData) -> Observed[ShiftData]:
+def observed_log(places: Places, density: ShiftDensity, data: ShiftData) -> Observed[ShiftData]:
     """A run keeps the mean pace of the stretch of the log that it really covered."""
-    vector, log = GapVector(layout.streams, density), layout.log
+    vector, log = GapVector(places.streams, density), places.log
     times, rows = vector.observed(data), vector.rows
     unit = rows["unit"].to_numpy(dtype=int)
     gaps = Gaps(unit, unit, *(rows[key].to_numpy(dtype=float) for key in ("begin", "length", "events")))
-    spans, entries = layout.spans(gaps), np.flatnonzero(data.is_activity)
+    spans, entries = places.spans(gaps), np.flatnonzero(data.is_activity)
     dispersion = np.array([each.dispersion for each in log.activities])[data.series[entries]]
     hours, place = np.arange(len(entries)) + len(rows), np.zeros(len(data.count), dtype=int)
     place[entries] = np.arange(len(entries))

@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from tunnelcast.models.common.effects import Factor
 from tunnelcast.models.ram.options import CLOCK
-from tunnelcast.models.ram.shifts.activities import FAILURES, Activity
+from tunnelcast.models.ram.shifts.activities import FAILURES, RUNNING, Activity
 from tunnelcast.models.ram.shifts.log import Log
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, Support, around
 
 SHARE = Support(0, 1, closed=True)
+STOPS_REACH = 0.5  # of the effects on a stop, against those on the boring
 WEEK_SD = Prior(distribution="Exponential", lam=6)
 LEARNING = Prior(distribution="StudentT", nu=4, mu=0.1, sigma=0.3)
 WEEKLY = (
@@ -71,13 +73,24 @@ def _effects(name: str, log: Log, given: Mapping[str, Prior]) -> list[Parameter]
     parameters = []
     for factor in log.conditions.effects.factors.values():
         for each in factor.parameters():
-            is_reference = any(key.endswith(each.name) and own.fixed == 0 for key, own in given.items())
             if name == FAILURES and factor.name in log.added:
                 parameters.append(Parameter.constant(each.name, each.block, 0.0))
             elif name == FAILURES:
-                parameters.append(replace(each, meaning=each.meaning.replace("pace", "failure rate")))
+                parameters.append(replace(each, meaning=each.meaning.replace("pace", "failure rate", 1)))
             elif each.block == "effect":
-                default = Prior(fixed=0.0) if is_reference and factor.labels and factor.reference < 0 else each.default
-                meaning = each.meaning.replace("pace", f"hours of {name}")
+                default, meaning = (
+                    _on_hours(each, name, factor, given),
+                    each.meaning.replace("pace", f"hours of {name}", 1),
+                )
                 parameters.append(replace(each, name=f"drive.{name}.{each.name}", default=default, meaning=meaning))
     return parameters
+
+
+def _on_hours(effect: Parameter, name: str, factor: Factor, given: Mapping[str, Prior]) -> Prior | None:
+    """An activity's default prior. One that is new in an update keeps the reference label of the others."""
+    if factor.labels and any(key.endswith(effect.name) and prior.fixed == 0 for key, prior in given.items()):
+        return Prior(fixed=0.0) if factor.reference < 0 else effect.default
+    if name == RUNNING or effect.default is None or effect.default.between is None:
+        return effect.default
+    low, high = effect.default.between
+    return Prior(between=(STOPS_REACH * low, STOPS_REACH * high))
