@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.timing import chosen, judged, print_table, tunnelcast
 from scripts.make_examples import face, shanghai
-from validation import cutters, deterioration, families, lines, simulators
+from validation import cutters, deterioration, families, lines, shifts, simulators
 
 MOST = 12
 GAMMA = 'kind = "gamma"\nlimit = 160\nnoise = {}'
@@ -55,6 +55,12 @@ def cutter_log(folder: Path, times: int) -> Path:
     return study_of(folder, log, CUTTERS, events)
 
 
+def shift_log(folder: Path, times: int) -> Path:
+    drive = shifts.Drive(shifts.SITES["weeks differ"], rng()).bore_to(1000 * times)
+    calendar = f'stop_categories = {list(shifts.STOPS)}\nworking = ["{shifts.WORKING}"]'
+    return study_of(folder, shifts.shift_log(drive), f'kind = "ram"\n{calendar}\n[results]\nfinish = {2000 * times}')
+
+
 def line(folder: Path, times: int) -> Path:
     frame, _ = lines.line(lines.LINE, rng(), np.arange(2.0, 11), 300 * times, 18)
     return study_of(folder, frame, GAMMA.format("true"))
@@ -78,6 +84,7 @@ def stoppages(folder: Path, times: int) -> Path:
 # The first are the sizes of the sites.
 CASES: dict[str, Callable[[Path, int], Path]] = {
     "45 cutters, 60 stops": cutter_log,
+    "A shift log of 1,000 rings": shift_log,
     "A line of 300 rings, 9 surveys": line,
     "600 rows in order": ordered_rows,
     "Wear, 30 zones": zones,

@@ -12,9 +12,9 @@ from scipy import stats
 
 from tunnelcast.inference.workers import run_jobs
 from tunnelcast.reports.style import COLOURS, canvas
-from validation import backends, calibration, hot_spots, peers, stress
+from validation import backends, calibration, hot_spots, peers, shifts, stress
 
-PARTS = ("calibration", "stress", "hot-spots", "peers", "backends")
+PARTS = ("calibration", "stress", "hot-spots", "shifts", "peers", "backends")
 
 
 def gather(work: Callable[[Any], Any], jobs: Sequence[Any], options: argparse.Namespace) -> list[Any]:
@@ -88,11 +88,25 @@ def seek_hot_spots(options: argparse.Namespace) -> bool:
     return not hot_spots.misses(found)
 
 
+def forecast_breakthroughs(options: argparse.Namespace) -> bool:
+    """Each fit meets several futures, so half as many fits serve."""
+    rows, count = {}, max(options.replications // 2, 2)
+    for name in (name for name in shifts.SITES if any(words in name for words in options.rows)):
+        for share in shifts.SHARES:
+            fits = pd.DataFrame(gather(shifts.replicate, [(name, share, number) for number in range(count)], options))
+            rows[name, share] = pd.Series({**fits.mean(), "coverage_se": fits["coverage"].sem()})
+            print(name, share, rows[name, share].round(3).to_dict(), file=sys.stderr, flush=True)
+    table = pd.DataFrame(rows).T
+    show(f"The breakthrough date, {count} drives each", table)
+    print(*shifts.misses(table), sep="\n")
+    return not shifts.misses(table)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
     parser.add_argument("--only", choices=PARTS, action="append")
     parser.add_argument("--cases", choices=list(calibration.CASES), nargs="+")
-    parser.add_argument("--rows", nargs="+", default=[""], metavar="WORDS", help="only stress rows with these words")
+    parser.add_argument("--rows", nargs="+", default=[""], metavar="WORDS", help="only the stress rows or drives named")
     parser.add_argument("--replications", type=int, default=200, help="fits a case or row; a tenth as many for peers")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask cluster whose workers have tunnelcast")
@@ -109,6 +123,8 @@ def main() -> None:
         passed &= break_assumptions(options)
     if "hot-spots" in parts:
         passed &= seek_hot_spots(options)
+    if "shifts" in parts:
+        passed &= forecast_breakthroughs(options)
     if "peers" in parts:
         scores = pd.DataFrame([row for rows in gather(peers.replicate, peers.jobs(few), options) for row in rows])
         table = peers.table(scores)

@@ -1,11 +1,9 @@
-"""The breakthrough date on synthetic drives. Run `python -m validation.shifts`; docs/shifts.md has the table.
+"""The breakthrough date on synthetic drives.
 
 The drives are simulated stop by stop, and nothing here uses tunnelcast's own formulas or its calendar.
 """
 
-import argparse
 import copy
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -16,7 +14,6 @@ import pandas as pd
 import tunnelcast as tc
 from tunnelcast.inference.progress import Running
 from tunnelcast.inference.sampling import sample_once
-from tunnelcast.inference.workers import run_jobs
 
 MONDAY = pd.Timestamp("2026-02-02 06:00")
 WORKING = "Mon 06:00 - Sat 06:00"
@@ -154,7 +151,10 @@ COVERAGE = (0.85, 0.96)
 
 
 def replicate(job: tuple[str, float, int]) -> dict[str, float]:
-    """One short fit, which counts whatever its diagnostics, against several true futures of its drive."""
+    """One short fit, which counts whatever its diagnostics, against several true futures of its drive.
+
+    Widths and errors are in days. `later` is the share of the futures that end after the band.
+    """
     name, share, number = job
     site, rng = SITES[name], np.random.default_rng([18, list(SITES).index(name), int(100 * share), number])
     drive = Drive(site, rng).bore_to(int(share * site.rings))
@@ -175,32 +175,6 @@ def replicate(job: tuple[str, float, int]) -> dict[str, float]:
     }
 
 
-def table(replications: int, workers: int | None = None, rows: tuple[str, ...] = ("",)) -> pd.DataFrame:
-    """Widths and errors are in days. `later` is the share of the drives that end after the band."""
-    found = {}
-    for name, share in ((name, share) for name in SITES for share in SHARES if any(words in name for words in rows)):
-        jobs = [(name, share, number) for number in range(replications)]
-        results = [result for _, result in run_jobs(replicate, jobs, workers, None)]
-        for result in results:
-            if isinstance(result, Exception):
-                raise result
-        each = pd.DataFrame(results)
-        found[name, share] = {**each.mean(), "coverage_se": each["coverage"].sem()}
-        print(name, share, pd.Series(found[name, share]).round(3).to_dict(), file=sys.stderr, flush=True)
-    return pd.DataFrame(found).T
-
-
 def misses(found: pd.DataFrame) -> list[str]:
     outside = found["coverage"][~found["coverage"].between(*COVERAGE)]
     return [f"{name}, from {share:.0%} of the way: covers {each:.1%}." for (name, share), each in outside.items()]
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(prog="python -m validation.shifts", description=__doc__)
-    parser.add_argument("--replications", type=int, default=100)
-    parser.add_argument("--workers", type=int)
-    parser.add_argument("--rows", nargs="+", default=[""], metavar="WORDS", help="only the drives with these words")
-    options = parser.parse_args()
-    measured = table(options.replications, options.workers, options.rows)
-    print(measured.to_string(float_format="{:.3f}".format), *misses(measured), sep="\n")
-    sys.exit(bool(misses(measured)))

@@ -33,6 +33,7 @@ class Activity:
     hours: Array  # (stretch,)
     exposure: Array  # (stretch,)
     dispersion: float
+    is_routine: bool = True
 
     @property
     def usual(self) -> float:
@@ -158,7 +159,8 @@ def _activity(
             hours[rows] = np.diff(_spread(edges, exposure.at(ages), own.to_numpy(), cycles))
         else:
             np.add.at(hours, within(stretches, track, ages), own.to_numpy())
-    return Activity(name, by, hours, amounts, cycles.dispersion(float(pd.concat(events).mean()), is_routine))
+    dispersion = cycles.dispersion(float(pd.concat(events).mean()), is_routine)
+    return Activity(name, by, hours, amounts, dispersion, is_routine)
 
 
 def _spread(edges: Array, places: Array, hours: Array, cycles: Cycles) -> Array:

@@ -16,7 +16,7 @@ from tunnelcast.models.ram.shifts.tracks import SLACK
 from tunnelcast.models.ram.streams import Stream, numbered
 from tunnelcast.models.ram.working import EPOCH
 
-MEMORY = 5.0  # weeks in which the lasting part of a change in pace fades by a factor e
+MEMORY = 3.0  # weeks in which the lasting part of a change in pace fades by a factor e
 CURVES = 6  # for each machine's lasting part
 
 
@@ -137,6 +137,7 @@ def _weeks(places: Places, series: Array, stretch: Array, count: Array, exposure
     return Weeks(
         weeks_in=stretches["weeks_in"].to_numpy(),
         weight=(stretches["running"] / stretches["running"].sum()).to_numpy(),
+        is_irregular=np.array([*(not each.is_routine for each in places.log.activities), True], dtype=float),
         cell=cell,
         series=cell_series,
         week=week,

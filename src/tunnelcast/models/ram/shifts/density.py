@@ -42,6 +42,7 @@ class Weeks:
 
     weeks_in: Array  # (stretch,)
     weight: Array  # (stretch,): its share of all the running
+    is_irregular: Array  # (series,): 1 for the failures, and for stops that follow no routine
     cell: Array  # (entry,)
     series: Array  # (cell,)
     week: Array  # (cell,)
@@ -72,8 +73,13 @@ class ShiftData(RamData):
 
 
 def single(values: Arrays, block: str) -> Array:
-    """A block of one parameter, ready to meet any last axis."""
+    """The first or only parameter of a block, ready to meet any last axis."""
     return values[block][..., 0][..., None]
+
+
+def learning_sizes(values: Arrays, weeks: Weeks) -> Array:
+    """By series. Irregular delays are too few to show their own, so they also take a share of the running's."""
+    return values["learning"] + weeks.is_irregular * single(values, "learning_share") * single(values, "learning")
 
 
 def learning_curve(xp: Maths, values: Arrays, weeks: Weeks, weeks_in: Array) -> Array:
@@ -115,7 +121,8 @@ def log_paces(xp: Maths, values: Arrays, data: ShiftData, with_shocks: bool = Tr
         log_pace = xp.log(xp.sum_by(ground.share * factor, ground.entry, 0 * data.count))
     if (weeks := data.weeks) is not None:
         learning = (
-            values["learning"][..., data.series] * learning_curve(xp, values, weeks, weeks.weeks_in)[..., data.stretch]
+            learning_sizes(values, weeks)[..., data.series]
+            * learning_curve(xp, values, weeks, weeks.weeks_in)[..., data.stretch]
         )
         log_pace = log_pace + learning + week_log_paces(xp, values, weeks, with_shocks)[..., weeks.cell]
     return log_pace

@@ -6,6 +6,7 @@ Working time goes to running, to stops such as the ring build, and to repairs. E
 
     z   a standard normal score for each week. The share `week_persistence` of its variance lasts for some weeks,
         and the rest is new each week. Any two series' scores have the correlation `week_correlation`.
+    Failures and irregular stops are too few to show their own learning, so they also take a share of the running's.
 
     an activity's hours in a stretch    mean  time_k · pace_k · exposure,   variance  dispersion_k · mean
     the times between failures          as in ../model.py, on the effective running time ∫ pace dt

@@ -11,7 +11,7 @@ from tunnelcast.models.common.effects import Ahead
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.density import Arrays
 from tunnelcast.models.ram.shifts.data import MEMORY
-from tunnelcast.models.ram.shifts.density import Weeks, lasting_scores, learning_curve, mixed
+from tunnelcast.models.ram.shifts.density import Weeks, lasting_scores, learning_curve, learning_sizes, mixed
 from tunnelcast.models.ram.shifts.log import Log
 from tunnelcast.models.ram.shifts.tracks import Track
 
@@ -72,7 +72,8 @@ class Paces:
         if self.weeks is None or self.log.calendar is None:
             return np.zeros((len(self), 1, len(self.log.series)))
         weeks_in = (self.track.closes - self.track.opens) / self.log.calendar.week + weeks_on
-        return (self.values["learning"] * learning_curve(NUMPY, self.values, self.weeks, weeks_in))[:, None]
+        still_to_learn = learning_curve(NUMPY, self.values, self.weeks, weeks_in)
+        return (learning_sizes(self.values, self.weeks) * still_to_learn)[:, None]
 
     def usual(self, ground: Array) -> Array:
         """By (draw, series): the amounts per working hour over many weeks, at today's skill; and last the distance."""

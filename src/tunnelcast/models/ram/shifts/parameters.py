@@ -16,7 +16,15 @@ SHARE = Support(0, 1, closed=True)
 STOPS_REACH = 0.5  # of the effects on a stop, against those on the boring
 WEEK_SD = Prior(distribution="Exponential", lam=6)
 LEARNING = Prior(distribution="StudentT", nu=4, mu=0.1, sigma=0.3)
+OWN_LEARNING = Prior(distribution="StudentT", nu=4, mu=0, sigma=0.2)  # of irregular delays
 WEEKLY = (
+    Parameter(
+        "drive.learning_share",
+        "learning_share",
+        SHARE,
+        Prior(distribution="Uniform", lower=0, upper=1),
+        "share of the running's learning that failures and irregular stops have too",
+    ),
     Parameter(
         "drive.learning_weeks",
         "learning_weeks",
@@ -36,7 +44,7 @@ WEEKLY = (
         "drive.week_persistence",
         "week_persistence",
         SHARE,
-        Prior(distribution="Beta", alpha=0.7, beta=2),
+        Prior(distribution="Beta", alpha=0.4, beta=1),
         "share of the weeks' variance that lasts for some weeks",
     ),
 )
@@ -47,7 +55,7 @@ def drive_parameters(log: Log, given: Mapping[str, Prior], has_weeks: bool) -> l
     parameters = []
     for name, activity in zip(log.series, (*log.activities, None), strict=True):
         own = [_time(activity, log.unit)] if activity else []
-        own += _weekly(name) * has_weeks + _effects(name, log, given)
+        own += _weekly(name, activity is not None and activity.is_routine) * has_weeks + _effects(name, log, given)
         if activity and np.isinf(activity.dispersion):
             own = [Parameter.constant(each.name, each.block, each.block == "time") for each in own]
         parameters += own
@@ -60,11 +68,12 @@ def _time(activity: Activity, unit: str) -> Parameter:
     return Parameter(f"drive.{activity.name}.time", "time", POSITIVE, default, meaning)
 
 
-def _weekly(name: str) -> list[Parameter]:
-    learning = f"log excess of {name} at the start of the log, over its settled level"
+def _weekly(name: str, is_routine: bool) -> list[Parameter]:
+    against = "over its settled level" if is_routine else "beyond its share of the running's"
+    learning = f"log excess of {name} at the start of the log, {against}"
     return [
         Parameter(f"drive.{name}.week_sd", "week_sd", SPREAD, WEEK_SD, f"scatter of the weeks' log paces of {name}"),
-        Parameter(f"drive.{name}.learning", "learning", REAL, LEARNING, learning),
+        Parameter(f"drive.{name}.learning", "learning", REAL, LEARNING if is_routine else OWN_LEARNING, learning),
     ]
 
 
