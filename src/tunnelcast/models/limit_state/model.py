@@ -26,7 +26,7 @@ from tunnelcast.data.table import BOOKKEEPING, ORDER, ROW, SOURCE, Layout, Role
 from tunnelcast.errors import InputError, listing
 from tunnelcast.models.base import Comparable, Model, Staged, Transferable, Unavailable
 from tunnelcast.models.common.checks import DRAWS, Check
-from tunnelcast.models.common.copulas import COPULAS, STRONGEST
+from tunnelcast.models.common.copulas import COPULAS
 from tunnelcast.models.common.dependence import (
     both_forms,
     copula_parameters,
@@ -61,12 +61,17 @@ from tunnelcast.models.limit_state.options import (
     LimitStateResultOptions,
 )
 from tunnelcast.models.limit_state.order import DAYS, Order, file_falls, values_of
-from tunnelcast.models.limit_state.persistence import MOST_PERSISTENT, stationary
+from tunnelcast.models.limit_state.parameters import (
+    TAU_REACH,
+    marginal_parameters,
+    partial_taus,
+    persistence_parameters,
+)
+from tunnelcast.models.limit_state.persistence import stationary
 from tunnelcast.models.limit_state.probability import probabilities
 from tunnelcast.models.limit_state.results import any_of, predict
 from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.priors.joint import Parameter
-from tunnelcast.priors.prior import POSITIVE, REAL, Prior, Support, around
 
 MOST_VARIABLES = 12
 
@@ -160,52 +165,15 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
             options = options.model_copy(update={"step": 1.0, "direction": "rising"})
         return maximise(LimitState(rows.dropna(), options, units, {}))
 
-    def _declare_marginal(self, name: str, families: Sequence[str]) -> list[Parameter]:
-        """The families of an average share one mean and one sd."""
-        column, unit = self.readings[name], self.units.get(name, "")
-        centre, spread = column.mean(), column.std()
-        if families == ("lomax",):
-            scale = around(3 * column.median(), 20) if spread > 0 else None
-            return [
-                Parameter(f"{name}.scale", "mean", POSITIVE, scale, "Lomax scale", unit),
-                Parameter(f"{name}.shape", "sd", POSITIVE, around(3, 5), "Lomax shape: the lower, the longer the tail"),
-            ]
-        positive = any(FAMILIES[family].positive for family in families)
-        mean = sd = None
-        if spread > 0:
-            # Named distributions keep their meaning if "auto" later changes the families.
-            mean = Prior(distribution="Normal", mu=centre, sigma=3 * spread)
-            if positive:
-                mean = Prior(distribution="LogNormal", mu=np.log(centre), sigma=np.log1p(3 * spread / centre))
-            sd = around(spread, 6)
-        return [
-            Parameter(f"{name}.mean", "mean", POSITIVE if positive else REAL, mean, "mean", unit),
-            Parameter(f"{name}.sd", "sd", POSITIVE, sd, "standard deviation", unit),
-        ]
-
-    def _declare_persistence(self) -> list[Parameter]:
-        support, default, parameters = Support(0, MOST_PERSISTENT, closed=True), Prior(between=(0.05, 0.95)), []
-        for index, name in enumerate(self.names if self.order else ()):
-            earlier = self.names[:index] if self.choices["copula"] != "independent" else []
-            meaning = "correlation from one row to the next" + f", given {', '.join(earlier)}" * bool(earlier)
-            parameters.append(Parameter(f"{name}.persistence", "persistence", support, default, meaning))
-        return parameters
-
     def declare(self) -> list[Parameter]:
         parameters, copula = [], spanning(self.mixtures[-1].families)
         for name, mixture in zip(self.names, self.mixtures, strict=False):
-            parameters += self._declare_marginal(name, mixture.families)
-        parameters += self._declare_persistence()
+            parameters += marginal_parameters(name, self.readings[name], self.units.get(name, ""), mixture.families)
+        if self.order:
+            parameters += persistence_parameters(self.names, self.choices["copula"] != "independent")
         if len(self.names) <= 2 or copula.name == "independent":
-            return parameters + copula_parameters(copula, len(self.names), self.given, reach=0.85)
-        for first, second in combinations(range(len(self.names)), 2):
-            reach, others = 0.85 / np.sqrt(len(self.names) - 1 - first), ", ".join(self.names[:first])
-            name = f"copula.{'partial_' * bool(first)}tau.{self.names[first]}.{self.names[second]}"
-            meaning = "Kendall's τ" + f", given {others}" * bool(first)
-            parameters.append(
-                Parameter(name, "copula", Support(-STRONGEST, STRONGEST), Prior(between=(-reach, reach)), meaning)
-            )
-        return parameters
+            return parameters + copula_parameters(copula, len(self.names), self.given, TAU_REACH)
+        return parameters + partial_taus(self.names)
 
     def joint(self, draws: Draws) -> Joint:
         *marginals, copulas = (mixture.families for mixture in self.mixtures)

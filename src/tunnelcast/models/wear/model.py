@@ -61,10 +61,11 @@ from tunnelcast.models.wear.forecast import forecast
 from tunnelcast.models.wear.future import Items
 from tunnelcast.models.wear.ground import COPULA
 from tunnelcast.models.wear.options import DRAFT, SCATTERS, TAU_REACH, WearOptions, WearResultOptions, copulas_for
+from tunnelcast.models.wear.parameters import steady_parameters
 from tunnelcast.models.wear.results import Forecaster, predict
 from tunnelcast.models.wear.rivals import named_rival_doubts
 from tunnelcast.priors.joint import Parameter
-from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, around, up_to
+from tunnelcast.priors.prior import POSITIVE, REAL
 
 FEW_INTERVALS = 8
 ROLES = (
@@ -190,12 +191,6 @@ class Wear(OnRoute[WearOptions, WearResultOptions], Comparable, Staged, Transfer
     def _rows_of(self, component: str) -> pd.DataFrame:
         return self.paths.rows[self.paths.rows["component"] == component]
 
-    @staticmethod
-    def _shows_start(rows: pd.DataFrame) -> bool:
-        """One inspection of worn items says nothing of how they began."""
-        ages = rows["age"] - rows["born"]
-        return bool(ages.nunique() > 1 or (ages == 0).any())
-
     def _diagram(self) -> Gate:
         if self.options.structure is None:
             return Gate.series(self.components)
@@ -263,44 +258,10 @@ class Wear(OnRoute[WearOptions, WearResultOptions], Comparable, Staged, Transfer
         return self.drift.with_future(draws, rng) if self.drift else draws
 
     def _steady_parameters(self) -> list[Parameter]:
-        reading, age = self.units.get("reading", ""), self.units.get("age", "")
-        pace = f"{reading}/{age}" if reading and age else ""
         parameters = []
         for name, course in zip(self.components, self.courses, strict=True):
-            rows, margin = self._rows_of(name), course.span
-            span = float((rows["age"] - rows["born"]).max()) if len(rows) else 0.0
-            stated = self.typical(prefixed(name, "rate", self.components), POSITIVE)
-            start = (
-                Prior(between=(course.start - margin / 2, course.start + margin / 2))
-                if self._shows_start(rows)
-                else None
-            )
-            rate = around(margin / (2 * span), 15) if span else None
-            ground = around(0.25 * np.sqrt(span or margin / (2 * (stated or 1))), 3.5)
-            own = [
-                Parameter("initial", "initial", REAL, start, "mean reading when new", reading),
-                Parameter("rate", "rate", POSITIVE, rate, "long-run mean wear rate", pace),
-                Parameter(
-                    "initial_sd",
-                    "initial_sd",
-                    SPREAD,
-                    up_to(0.1 * margin),
-                    "scatter of items when new",
-                    reading,
-                ),
-                Parameter("rate_cv", "rate_cv", SPREAD, up_to(0.5), "scatter of items' rates, over their mean"),
-                Parameter("noise", "noise", SPREAD, up_to(0.1 * margin), "measurement error", reading),
-                Parameter("unevenness", "unevenness", SPREAD, up_to(0.2), "local scatter, over the mean wear"),
-                Parameter(
-                    "ground_cv",
-                    "ground_cv",
-                    POSITIVE,
-                    ground,
-                    f"scatter of the ground over 1 {age or 'unit of age'}",
-                )
-                if self.options.shared_ground
-                else Parameter.constant("ground_cv", "ground_cv", 0.0),
-            ]
+            stated_rate = self.typical(prefixed(name, "rate", self.components), POSITIVE)
+            own = steady_parameters(self._rows_of(name), course, stated_rate, self.units, self.options.shared_ground)
             parameters += self._owned(name, own)
         copula = spanning(self.mixtures[COPULA].families)
         return parameters + copula_parameters(copula, len(self.components), self.given, TAU_REACH)

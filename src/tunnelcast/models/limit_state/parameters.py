@@ -1,0 +1,58 @@
+"""The parameters of the marginals, the persistence and the dependence, with their default priors."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.models.common.copulas import STRONGEST
+from tunnelcast.models.common.distributions import FAMILIES
+from tunnelcast.models.limit_state.persistence import MOST_PERSISTENT
+from tunnelcast.priors.joint import Parameter
+from tunnelcast.priors.prior import POSITIVE, REAL, Prior, Support, around
+
+TAU_REACH = 0.85
+
+
+def marginal_parameters(name: str, column: pd.Series, unit: str, families: Sequence[str]) -> list[Parameter]:
+    """The families of an average share one mean and one sd."""
+    centre, spread = column.mean(), column.std()
+    if families == ("lomax",):
+        scale = around(3 * column.median(), 20) if spread > 0 else None
+        return [
+            Parameter(f"{name}.scale", "mean", POSITIVE, scale, "Lomax scale", unit),
+            Parameter(f"{name}.shape", "sd", POSITIVE, around(3, 5), "Lomax shape: the lower, the longer the tail"),
+        ]
+    positive = any(FAMILIES[family].positive for family in families)
+    mean = sd = None
+    if spread > 0:
+        # Named distributions keep their meaning if "auto" later changes the families.
+        mean = Prior(distribution="Normal", mu=centre, sigma=3 * spread)
+        if positive:
+            mean = Prior(distribution="LogNormal", mu=np.log(centre), sigma=np.log1p(3 * spread / centre))
+        sd = around(spread, 6)
+    return [
+        Parameter(f"{name}.mean", "mean", POSITIVE if positive else REAL, mean, "mean", unit),
+        Parameter(f"{name}.sd", "sd", POSITIVE, sd, "standard deviation", unit),
+    ]
+
+
+def persistence_parameters(names: Sequence[str], are_dependent: bool) -> list[Parameter]:
+    support, default, parameters = Support(0, MOST_PERSISTENT, closed=True), Prior(between=(0.05, 0.95)), []
+    for index, name in enumerate(names):
+        earlier = names[:index] if are_dependent else []
+        meaning = "correlation from one row to the next" + f", given {', '.join(earlier)}" * bool(earlier)
+        parameters.append(Parameter(f"{name}.persistence", "persistence", support, default, meaning))
+    return parameters
+
+
+def partial_taus(names: Sequence[str]) -> list[Parameter]:
+    """For three variables or more: each pair's τ, given the variables before the first of the two."""
+    support, parameters = Support(-STRONGEST, STRONGEST), []
+    for first, second in combinations(range(len(names)), 2):
+        reach, others = TAU_REACH / np.sqrt(len(names) - 1 - first), ", ".join(names[:first])
+        name = f"copula.{'partial_' * bool(first)}tau.{names[first]}.{names[second]}"
+        meaning = "Kendall's τ" + f", given {others}" * bool(first)
+        parameters.append(Parameter(name, "copula", support, Prior(between=(-reach, reach)), meaning))
+    return parameters
