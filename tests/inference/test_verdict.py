@@ -116,6 +116,15 @@ def test_a_slip_of_units_is_a_reason_and_is_told_once():
     assert sum("slip of units" in warning for warning in checked["warnings"]) == 1
 
 
+@pytest.mark.parametrize(("mean", "mark", "is_named"), [(20, -999, True), (20, 9999, True), (1000, 999, False)])
+def test_a_loggers_mark_for_a_missing_value_is_named_once(mean, mark, is_named):
+    frame = pd.DataFrame({"s": np.r_[np.random.default_rng(0).normal(mean, 3, 50), mark]})
+    model = {"kind": "limit-state", "fails_when": f"s > {mean + 9}"}
+    named = [each for each in tc.Study.from_frame(frame, model=model).check()["warnings"] if "row 51" in each]
+    assert ["mark for a missing value" in each for each in named] == [True] * is_named
+    assert set(doubts(frame, **model)) == ({"slip"} if is_named else set())
+
+
 @pytest.mark.parametrize("kind", ["wear", "gamma"])
 @pytest.mark.parametrize(("scale", "reason"), [(0.001, "slip"), (-1, "sign")])
 def test_items_kept_in_another_unit_or_sign_are_named(kind, scale, reason):

@@ -10,8 +10,9 @@ from tunnelcast.errors import InputError, listing
 
 MOST_SHOWN = 40
 MOST_SOURCES = 4
-# A warning with this remedy tells of values that may be in another unit than the rest, so it holds back a verdict.
+# A warning with one of these remedies tells of values that are unlike the rest, so it holds back a verdict.
 CHECK_THE_UNIT = "Check the unit of each, and correct it in the file."
+BLANK_THE_CELL = "If nothing was measured, leave the cell blank."
 
 _ON_A_SHEET = re.compile(r"(.+?) \[([^\[\]]+)\](, rows? [0-9, ]*[0-9](?: and [0-9]+ more)?)?[:,] (.*)", re.DOTALL)
 

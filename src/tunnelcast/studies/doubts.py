@@ -1,7 +1,7 @@
 """What looks misread in a study's data."""
 
 from tunnelcast.data.cells.units import header_unit, known_unit, same_unit
-from tunnelcast.data.findings import CHECK_THE_UNIT
+from tunnelcast.data.findings import BLANK_THE_CELL, CHECK_THE_UNIT
 from tunnelcast.models.common.doubts import Doubt
 from tunnelcast.models.common.paths import SOLE_COMPONENT
 from tunnelcast.studies.problem import Problem
@@ -11,9 +11,9 @@ def data_doubts(problem: Problem) -> list[Doubt]:
     """All that looks misread. It is known before anything is sampled."""
     data, doubts = problem.spec.tables.data, list(problem.model.doubts)
     for warning in problem.table.warnings:
-        cause, remedy, elsewhere = warning.partition(CHECK_THE_UNIT)
-        if remedy:
-            doubts.append(Doubt("slip", cause.rstrip(), remedy + elsewhere))
+        for cause, remedy, elsewhere in map(warning.partition, (CHECK_THE_UNIT, BLANK_THE_CELL)):
+            if remedy:
+                doubts.append(Doubt("slip", cause.rstrip(), remedy + elsewhere))
     for role in problem.spec.layout.roles:
         header, stated = data.columns.get(role.name, ""), data.units.get(role.name, "")
         headed = header_unit(header)

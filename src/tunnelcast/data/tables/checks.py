@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.data.cells.labels import fold
-from tunnelcast.data.findings import CHECK_THE_UNIT, Findings, at_places, at_rows, quoted
+from tunnelcast.data.findings import BLANK_THE_CELL, CHECK_THE_UNIT, Findings, at_places, at_rows, quoted
 from tunnelcast.data.table import BOOKKEEPING, ROW, SOURCE, Layout
 from tunnelcast.data.tables.body import SUMMARY
 from tunnelcast.errors import InputError, listing
 
 MOST_CONFLICTS = 3
+PLACEHOLDERS = (99.9, 99.99, 999, 999.25, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 32767, 32768)
 
 
 def unify_labels(frame: pd.DataFrame, name: str, findings: Findings) -> pd.Series:
@@ -97,7 +98,8 @@ def warn_of_slips(frame: pd.DataFrame, name: str, findings: Findings) -> None:
     side, where growth from zero leaves small readings.
     """
     groups = [part for _, part in frame.groupby("component")] if "component" in frame else [frame]
-    for part in groups:
+    for group in groups:
+        part = _beside_placeholders(group, name, findings)
         size = part[name].abs()
         ordered = np.sort(size[size > 0].to_numpy())
         if len(ordered) < 3:
@@ -113,6 +115,19 @@ def warn_of_slips(frame: pd.DataFrame, name: str, findings: Findings) -> None:
                 f"{ordered[middle]:g}, a likely slip of units. It was kept as written"
                 + (": check it." if grown_from_zero else f". {CHECK_THE_UNIT}")
             )
+
+
+def _beside_placeholders(frame: pd.DataFrame, name: str, findings: Findings) -> pd.DataFrame:
+    """The rows that hold no logger's mark for a missing value. A mark lies further from the rest than they range."""
+    is_mark = frame[name].abs().isin(PLACEHOLDERS)
+    low, high = frame[name][~is_mark].min(), frame[name][~is_mark].max()
+    is_mark &= (high > low) & ~frame[name].between(2 * low - high, 2 * high - low)
+    if len(marks := frame[is_mark]):
+        findings.warnings.append(
+            f"{_place(marks)}: {name} {listing(map(_shown, marks[name].unique()))} looks like a mark for a missing "
+            f"value, since the rest run from {low:g} to {high:g}. It was kept as written. {BLANK_THE_CELL}"
+        )
+    return frame[~is_mark]
 
 
 def _place(rows: pd.DataFrame) -> str:
