@@ -50,6 +50,31 @@ def test_the_study_can_say_when_the_logs_day_starts(day_starts, first):
     assert times(found, "start")[0] == first
 
 
+def nights(rings=None):
+    """Five dates, each with a row at 02:00 and then one at 14:00."""
+    rows = [f"2024-04-0{day},{hour:02d}:00,{hour:02d}:30" for day in range(1, 6) for hour in (2, 14)]
+    if rings is None:
+        return "\n".join(["date,start,end", *rows])
+    return "\n".join(["date,start,end,progress", *(f"{row},{ring}" for row, ring in zip(rows, rings, strict=True))])
+
+
+@pytest.mark.parametrize("rings", [range(1, 11), range(10, 0, -1)])
+def test_day_starts_is_refused_if_the_progress_shows_calendar_dates(rings):
+    with pytest.raises(tc.InputError, match=r"rows 1, 3, 5, 7, 9: day_starts moves these .* remove day_starts"):
+        study(nights(rings), data={"day_starts": "07:00"}).check()
+
+
+def test_day_starts_is_questioned_if_the_order_suggests_calendar_dates():
+    found = study(nights(), data={"day_starts": "07:00"})
+    assert times(found, "start")[0] == "02 02:00"
+    assert "remove day_starts" in found.check()["warnings"][0]
+
+
+def test_day_starts_suits_nights_that_a_spreadsheet_has_sorted():
+    found = study(nights([2, 1, 4, 3, 6, 5, 8, 7, 10, 9]), data={"day_starts": "07:00"})
+    assert "day_starts" not in " ".join(found.check()["warnings"])
+
+
 def test_rows_that_are_merely_out_of_order_keep_their_date():
     found = study("date,start,end\n2024-04-01,14:00,15:00\n2024-04-01,09:00,10:00\n2024-04-02,09:00,10:00\n")
     assert times(found, "start") == ["01 14:00", "01 09:00", "02 09:00"]

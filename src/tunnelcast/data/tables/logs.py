@@ -17,6 +17,7 @@ DAY = 24 * HOUR
 NOON = 12 * HOUR
 LONGEST_SHIFT = 12 * HOUR
 LATEST_NIGHT = 8 * HOUR
+FEWEST_NIGHTS = 3  # out of order, before day_starts is doubted
 LONGEST_DURATION = 100 * SECONDS["years"]
 
 
@@ -58,7 +59,35 @@ def _on_dates(log: pd.DataFrame, spec: DataSpec, findings: Findings) -> pd.Serie
         next_day = _past_midnight(log, day, clock, findings)
     else:
         next_day = clock < pd.Timedelta(seconds=parse_clock(spec.day_starts))
+        _check_day_starts(log, day + clock, next_day, findings)
     return (day + clock + next_day.astype(int) * DAY).fillna(log["start"]).dt.as_unit("us")
+
+
+def _check_day_starts(log: pd.DataFrame, written: pd.Series, next_day: pd.Series, findings: Findings) -> None:
+    """A log whose dates already change at midnight is thrown out of order by `day_starts`.
+
+    The progress proves that. The order of the rows only suggests it, since a spreadsheet may have sorted them.
+    """
+    has_progress = "progress" in log and log["progress"].nunique() > 1
+    sequence = log["progress"] if has_progress else log[ROW]
+    machine = log.get("machine", pd.Series("", log.index))
+    as_written = _reversals(written, sequence, machine)
+    as_moved = _reversals(written + next_day.astype(int) * DAY, sequence, machine)
+    if as_moved < FEWEST_NIGHTS + 4 * as_written:
+        return
+    remedy = "If each row has its calendar date, remove day_starts from [data]."
+    if has_progress:
+        place = at_places(log[SOURCE][next_day], log[ROW][next_day])
+        findings.faults.append(f"{place}: day_starts moves these to the next day, so the progress goes back. {remedy}")
+    else:
+        _warn(log[next_day], f"day_starts moves these to the next day, after rows that follow them. {remedy}", findings)
+
+
+def _reversals(times: pd.Series, sequence: pd.Series, machine: pd.Series) -> int:
+    """How often a sequence steps against its usual direction, as time goes on."""
+    rows = pd.DataFrame({"time": times, "sequence": sequence, "machine": machine}).dropna(subset=["time", "sequence"])
+    steps = rows.sort_values("time", kind="stable").groupby("machine")["sequence"].diff()
+    return int(min((steps < 0).sum(), (steps > 0).sum()))
 
 
 def _past_midnight(log: pd.DataFrame, day: pd.Series, clock: pd.Series, findings: Findings) -> pd.Series:
