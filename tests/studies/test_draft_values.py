@@ -252,3 +252,16 @@ def test_the_terminal_and_json_tell_of_guesses_and_faults(rng, tmp_path):
     result = CliRunner().invoke(app, ["init", str(path), "--kind", "gamma"])
     assert "No draft passes check: data.csv, row 9" in result.stderr
     assert tomllib.loads(result.stdout)["data"]["columns"]["reading"] == "reading"
+
+
+@pytest.mark.parametrize(("new", "is_offered"), [(5500, True), (0, False)])
+def test_whole_diameters_are_offered_the_start_that_an_earlier_origin_needs(init, rng, tmp_path, new, is_offered):
+    rows = [["Ring", "Date", "Reading (mm)"]]
+    for ring in range(1, 7):
+        readings = new + rng.gamma(8, 0.5, 6).cumsum()
+        rows += [[f"R{ring}", f"{2016 + year}-06-01", f"{reading:.1f}"] for year, reading in enumerate(readings)]
+    drafted, _ = init(rows, "gamma", str(new + 80))
+    assert any('start = "first"' in guess for guess in drafted.guesses) == is_offered
+    text = drafted.text.replace('origin = "2016-06-01"', 'origin = "2015-06-01"')
+    text = text.replace('\n# start = "first"', '\nstart = "first"')
+    assert tc.Study.from_dict(tomllib.loads(text), folder=tmp_path).check()["rows"] == len(rows) - 1

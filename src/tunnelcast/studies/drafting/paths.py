@@ -194,7 +194,9 @@ def _beyond(readings: np.ndarray, movement: float) -> float:
 def _start(candidate: Candidate, series: Series) -> Candidate:
     """Gamma takes items to start from 0, unless they are read at age 0. Readings that plainly do not need `start`."""
     age, reading = candidate.roles["age"], candidate.roles["reading"]
-    if "origin" in candidate.data or age.numbers.min() == 0:
+    if "origin" in candidate.data:
+        return _start_with_an_earlier_origin(reading)
+    if age.numbers.min() == 0:
         return Candidate()
     groups, readings = series.known(np.where(np.isfinite(age.values), reading.values, np.nan))
     _, ages = series.known(np.where(np.isfinite(reading.values), age.values, np.nan))
@@ -210,6 +212,15 @@ def _start(candidate: Candidate, series: Series) -> Candidate:
     return Candidate(model={"start": "first"}) + doubt(
         f"The readings seem not to start from 0, so each item counts from its first (about "
         f"{np.median(readings[first]):.4g}). If you know the reading when new, give it as start."
+    )
+
+
+def _start_with_an_earlier_origin(reading: Column) -> Candidate:
+    """Whole diameters or levels are read at the draft's origin, but not at the earlier one that the user may give."""
+    if np.abs(reading.numbers).min() <= np.ptp(reading.numbers):
+        return Candidate()
+    return Candidate(offers={"start": "first"}) + doubt(
+        f"'{reading.header}' does not count from 0. If you change origin, add start = \"first\" under [model] too."
     )
 
 
