@@ -51,7 +51,23 @@ def test_a_sites_own_log(tmp_path):
         "end": "To",
         "progress": "Ring no.",
     }
+    assert tables["data"]["day_starts"] == "06:00"
     model = tables["model"]
     assert (model["working"], model["holidays"]) == ([shifts.WORKING], ["2026-02-11"])
     assert model["running_categories"] == [shifts.BORING]
     assert set(model["stop_categories"]) == {"RB", shifts.SUPPLY, shifts.SERVICE}
+
+
+@pytest.mark.parametrize("columns", [["Date", "From", "To", "Ring"], ["Date", "From", "To"]])
+def test_a_log_with_calendar_dates_gets_no_day_starts(tmp_path, columns):
+    rows = shifts.shift_log(shifts.Drive(shifts.Site(), np.random.default_rng(0)).bore_to(300))
+    log = {
+        "Date": rows["start"].dt.strftime("%Y-%m-%d"),
+        "From": rows["start"].dt.strftime("%H:%M"),
+        "To": rows["end"].dt.strftime("%H:%M"),
+        "Ring": rows["progress"],
+    }
+    pd.DataFrame(log)[columns].to_csv(tmp_path / "log.csv", index=False)
+    tables = tomllib.loads(draft(tmp_path / "log.csv", "ram", tmp_path).text)
+    assert tables["model"]["working"] == [shifts.WORKING]
+    assert "day_starts" not in tables["data"]

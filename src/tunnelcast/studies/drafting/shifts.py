@@ -5,6 +5,7 @@ import pandas as pd
 
 from tunnelcast.data.cells.rings import ring_numbers
 from tunnelcast.errors import listing
+from tunnelcast.models.ram.working import Calendar
 from tunnelcast.studies.drafting.calendar import holidays, working_hours
 from tunnelcast.studies.drafting.candidate import Candidate, doubt
 from tunnelcast.studies.drafting.column import Column
@@ -17,9 +18,10 @@ ONWARD = 0.85  # the share of the steps that go one way
 EVERY_RING = 0.7  # A category with so many rows for each ring is part of the cycle, whatever its name.
 LEAST_RUNNING = 0.05  # of the hours logged
 MOST_CATEGORIES = 60
+SAME_NIGHTS = 0.9  # of the early rows. Their order cannot place a date that has no others.
 CLOSING = (
     "# finish = ?  # for a breakthrough date: the last ring, or a chainage in quotes",
-    "# acceptance = { by = 2030-01-31, probability = 0.9 }  # a date to meet",
+    "# acceptance = { by = 2030-01-31, probability = 0.9 }  # a date to meet, in place of the acceptance above",
 )
 
 
@@ -76,6 +78,22 @@ def shift_keys(log: pd.DataFrame) -> Candidate:
             f"These working days have no row, and are taken as holidays: {listing(days)}. Add those still to come."
         )
     return found + _categories(log)
+
+
+def day_start(working: list[str]) -> Candidate:
+    """The guess that the log's day begins when the site's does. It is kept only if `keeps_the_nights`."""
+    if not working or not (hour := round(Calendar.of(working).day_begins)):
+        return Candidate()
+    clock = f"{hour:02d}:00"
+    return Candidate(data={"day_starts": clock}) + doubt(
+        f"A night's rows stand under the date on which it began, so times before {clock} are taken as on the next day."
+    )
+
+
+def keeps_the_nights(log: pd.DataFrame, moved: pd.DataFrame, clock: str) -> bool:
+    """Whether `day_starts` puts the early rows where the order of the rows alone had put them."""
+    early = moved["start"][moved["start"].dt.strftime("%H:%M") < clock]
+    return bool(len(early) and early.isin(log["start"]).mean() >= SAME_NIGHTS)
 
 
 def _categories(log: pd.DataFrame) -> Candidate:

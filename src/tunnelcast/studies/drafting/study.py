@@ -3,6 +3,7 @@
 import math
 import textwrap
 import tomllib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
@@ -21,7 +22,7 @@ from tunnelcast.studies.drafting.data_table import data_lines
 from tunnelcast.studies.drafting.fleet import EVERY_ROW
 from tunnelcast.studies.drafting.rivals import difference, distinct_rivals
 from tunnelcast.studies.drafting.search import candidates_for
-from tunnelcast.studies.drafting.shifts import shift_keys
+from tunnelcast.studies.drafting.shifts import day_start, keeps_the_nights, shift_keys
 from tunnelcast.studies.drafting.toml_text import assignment, comment, printable
 from tunnelcast.studies.spec import Spec
 from tunnelcast.studies.studyfile import problem_of
@@ -69,6 +70,7 @@ def draft(data: Path, kind: str, folder: Path, limit: str | None = None) -> Draf
     chosen = next((candidate for candidate in candidates if fault_of(candidate) is None), likeliest)
     written = _with_shift_keys(chosen, tried(chosen).rows)
     written = written if fault_of(written) is None else chosen
+    written = _with_day_start(written, tried)
     fault, doubts, _ = tried(written)
 
     guesses = list(written.doubts)
@@ -97,6 +99,18 @@ class _Checked(NamedTuple):
     fault: str | None
     doubts: list[str]
     rows: pd.DataFrame | None = None
+
+
+def _with_day_start(chosen: Candidate, tried: Callable[[Candidate], _Checked]) -> Candidate:
+    """For a log whose nights stand under the date on which they began."""
+    guess = day_start(chosen.model.get("working", []))
+    if not guess.data or not {"date", "start"} <= set(chosen.roles):
+        return chosen
+    guessed = chosen + guess
+    rows, moved = tried(chosen).rows, tried(guessed).rows
+    if rows is None or moved is None or not keeps_the_nights(rows, moved, guess.data["day_starts"]):
+        return chosen
+    return guessed
 
 
 @dataclass(frozen=True)
