@@ -133,6 +133,7 @@ def init(
         _note(doubt, "Doubted:")
     if drafted.fault:
         _note(drafted.fault, "No draft passes check:")
+        _note("If you mend the data file, draft the study afresh: init finds more in a file that it can read.")
     required = "fill in the line marked REQUIRED, " * ("# REQUIRED" in drafted.text)
     _note(f"Next: {required}state your criterion as acceptance, and run 'tunnelcast check' on the study.")
 

@@ -5,7 +5,10 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
+import tunnelcast as tc
+from tunnelcast.cli import app
 from tunnelcast.studies.drafting.calendar import working_hours
 from tunnelcast.studies.drafting.study import draft
 from validation import shifts
@@ -71,3 +74,17 @@ def test_a_log_with_calendar_dates_gets_no_day_starts(tmp_path, columns):
     tables = tomllib.loads(draft(tmp_path / "log.csv", "ram", tmp_path).text)
     assert tables["model"]["working"] == [shifts.WORKING]
     assert "day_starts" not in tables["data"]
+
+
+def test_blank_delay_codes_are_named(tmp_path):
+    rows = shifts.shift_log(shifts.Drive(shifts.Site(), np.random.default_rng(0)).bore_to(300))
+    rows.to_csv(log := tmp_path / "log.csv", index=False)
+    tables = tomllib.loads(draft(log, "ram", tmp_path).text)
+    is_blank = (rows["subsystem"] == shifts.BUILD) & (rows.index % 2 == 0)
+    rows.assign(subsystem=rows["subsystem"].mask(is_blank, "")).to_csv(log, index=False)
+
+    warnings = " ".join(tc.Study.from_dict(tables, folder=tmp_path).check()["warnings"])
+    assert "not counted as failures or stoppages (blank)" in warnings
+    assert "The rows of a blank category" in warnings
+    assert "Fill in the blank cells." in warnings
+    assert "draft the study afresh" in CliRunner().invoke(app, ["init", str(log), "--kind", "ram"]).stderr

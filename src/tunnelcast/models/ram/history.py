@@ -129,7 +129,8 @@ class History:
         ended = rows["failed"].astype(bool) if "failed" in rows else pd.Series(True, rows.index)
         self.tell(rows[stops & ~chosen], "are stoppages but not failures")
         ignored = ~stops & ~chosen & ~runs & ended
-        self.tell(rows[ignored], f"are not counted as failures or stoppages ({listing(category[ignored].unique())})")
+        names = [name or "blank" for name in category[ignored].unique()]
+        self.tell(rows[ignored], f"are not counted as failures or stoppages ({listing(names)})")
         # A run that ends unfailed is censored, and the next starts as new. A planned stop ends no run.
         unfailed = ~ended & ~(stops & ~chosen)
         return rows.assign(fails=chosen & ended, stops=stops | chosen, runs=runs, unfailed=unfailed, activity=category)

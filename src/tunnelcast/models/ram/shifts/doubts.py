@@ -32,11 +32,14 @@ def _unclaimed(log: Log) -> list[Doubt]:
     share = (rows["end"] - rows["start"]).sum() / log.stretches["running"].sum()
     if share <= UNCLAIMED_THAT_MATTERS:
         return []
+    names = [name or "a blank category" for name in rows["activity"].unique()]
     cause = (
-        f"The rows of {listing(rows['activity'].unique())} are neither failures nor stops, so they count as running. "
+        f"The rows of {listing(names)} are neither failures nor stops, so they count as running. "
         f"They make up {share:.0%} of it."
     )
     remedy = "List each under [model], in stop_categories, failure_categories or running_categories."
+    if (rows["activity"] == "").any():
+        remedy = f"Fill in the blank cells. {remedy}"
     return [Doubt("categories", cause, remedy)]
 
 
