@@ -88,8 +88,10 @@ def _is_past(written: str) -> bool:
 
 
 def _context(document: Document) -> str:
-    """What a remaining life counts from, and the other item that a reader will ask about."""
+    """What a date leaves out; or what a remaining life counts from, and the other item that a reader will ask about."""
     found, usual = document["results"], document["headline"][0]
+    if "breakthrough" in found:
+        return " It allows only for the kinds of delay that the log has shown."
     if "remaining_life" not in found:
         return ""
     machine = f" on machine {found['machine']}" if "machine" in found else ""

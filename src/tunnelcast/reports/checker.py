@@ -91,7 +91,7 @@ def _checks(record: Record) -> list[Block]:
         ]
         for each in record.document["checks"]
     ]
-    note = "The share of data sets simulated from the fit that depart further than the real one. Under 1% is a failure."
+    note = "The share of data sets simulated from the fit that depart further than the study's. Under 1% is a failure."
     table = Table("Checks of the assumptions", ["Assumption", "Share", "Finding"], rows, note)
     return [table, *checks.predictive_checks(record)] if rows else []
 

@@ -63,7 +63,7 @@ def estimates(model: "Gamma", wanted: GammaResultOptions) -> dict[str, Any]:
     (plain, best), rng = point_estimate(model), np.random.default_rng(0)
     lives = Population(plain.surveys, best, plain.density.saturates).lives(wanted.reliability)
     left = remaining_lives(plain.rings(best, rng), plain.surveys)[0]
-    noisy = "Equation 11 cannot take backward readings, so the classical estimate maximises the likelihood with noise."
+    noisy = "The paper's method takes no backward readings, so the classical estimate allows for noise in them."
     return {
         "parameters": plain.named(best),
         "results": {

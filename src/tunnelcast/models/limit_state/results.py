@@ -171,7 +171,8 @@ def _by_marginal(centre: Joint, event: Event) -> dict[str, dict[str, float]]:
 def _extrapolation(event: Event, frame: pd.DataFrame, results: dict[str, Any]) -> tuple[list[Flag], list[str]]:
     """Limits far outside the data. They are flagged where they bear on the answer."""
     flags: list[Flag] = []
-    warnings: list[str] = []
+    weighty: dict[str, float] = {}
+    slight: dict[str, float] = {}
     others = [each for row in results["by_marginal"].values() for each in row.values()]
     for condition in event.conditions if len(frame) else ():
         rows = frame[sorted(variables_of(condition))].dropna()
@@ -179,17 +180,22 @@ def _extrapolation(event: Event, frame: pd.DataFrame, results: dict[str, Any]) -
         if np.isnan(margin).any():
             flags.append(f"'{condition.text}' is undefined for some readings, which counts as failure. Check it.")
         elif len(margin) > 1 and (beyond := -margin.max() / (margin.std(ddof=1) or 1e-300)) > FAR:
-            cause = (
-                f"No reading has come near the limit of '{condition.text}', so its chance rests on an assumed curve."
-            )
-            distance = f"'{condition.text}' lies far outside the data, {beyond:.1f} standard deviations beyond them."
-            if results["conditions"][condition.text]["share"] > 0.1 or not max(others):
-                ends = dict.fromkeys(small(each, 1) for each in (min(others), max(others)))
-                spread = f"Other curves give {' to '.join(ends)} for one row."
-                flags.append(Caution("far", f"{cause} {spread}", distance))
-            else:
-                warnings.append(f"{cause} {distance}")
-    return flags, warnings
+            matters = results["conditions"][condition.text]["share"] > 0.1 or not max(others)
+            (weighty if matters else slight)[f"'{condition.text}'"] = beyond
+    if weighty:
+        cause, distances = _far_limits(weighty)
+        ends = dict.fromkeys(small(each, 1) for each in (min(others), max(others)))
+        flags.append(Caution("far", f"{cause} Other curves give {' to '.join(ends)} for one row.", distances))
+    return flags, [" ".join(_far_limits(slight))] if slight else []
+
+
+def _far_limits(beyond: dict[str, float]) -> tuple[str, str]:
+    """What it means, and how far out each condition lies."""
+    cause = f"No reading has come near the limit of {' or '.join(beyond)}, so its chance rests on an assumed curve."
+    distances = (
+        f"{text} lies far outside the data, {sds:.1f} standard deviations beyond them." for text, sds in beyond.items()
+    )
+    return cause, " ".join(distances)
 
 
 def _bands_ahead(

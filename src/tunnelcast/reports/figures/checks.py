@@ -45,12 +45,12 @@ def predictive_checks(record: Record) -> list[Picture]:
     def draw() -> Figure:
         figure, (axes,) = canvas(height=1.1 + 0.36 * len(checks))
         forest(axes, {claim: each["replicated"] for claim, each in claims.items()}, GREY, "simulated", -0.15)
-        forest(axes, {claim: each["observed"] for claim, each in claims.items()}, COLOURS[0], "real", 0.15)
+        forest(axes, {claim: each["observed"] for claim, each in claims.items()}, COLOURS[0], "the study's", 0.15)
         axes.set(xlabel="Departure (standard deviations)")
         legend(axes, above=True)
         return figure
 
-    caption = "How far the real data depart from each assumption, beside data simulated from the fit (90% ranges)."
+    caption = "How far the study's data depart from each assumption, beside data simulated from the fit (90% ranges)."
     return [Picture("checks", caption, draw)] if checks else []
 
 

@@ -54,8 +54,8 @@ def pictures(record: Record) -> list[Picture]:
         return figure
 
     mixture = (
-        " The machine's M(t) weights each subsystem by how often it fails; the paper's product would need all "
-        "to fail at once."
+        " Beside it, the chance that a repair is done, M(t). The system's weights each subsystem by how often it "
+        "fails; the product formula would need all to fail at once."
     )
     caption = f"The chance of running without a failure, R(t), with {spread} bands." + mixture * (
         "maintainability" in drawn

@@ -71,7 +71,9 @@ def change_action(plan: Document, noun: str) -> str:
     change = f"Change {counted(noun, names, most=20) if names else 'nothing'} now, at {at_age(plan, now)}"
     where, left = at_age(plan, stop["age"]), percent_words(stop["probability_after"])
     if stop["meets_risk"]:
-        return f"{change}, and stop again by {where}. The risk that any {noun} passes its limit first is then {left}."
+        return (
+            f"{change}, and stop again by {where}. The risk that any {noun} passes its limit on the way is then {left}."
+        )
     sooner = f"by {at_age(plan, stop['furthest'])}" if stop["furthest"] > now else "almost at once"
     return f"{change}, and stop again {sooner}. No list of changes is enough for {where}: the risk would be {left}."
 
