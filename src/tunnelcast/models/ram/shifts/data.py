@@ -134,6 +134,9 @@ def _weeks(places: Places, series: Array, stretch: Array, count: Array, exposure
     cell, all_series = series * weeks + stretches["week"].to_numpy()[stretch], len(places.log.series)
     cell_series, week = np.divmod(np.arange(all_series * weeks), weeks)
     seen, per_series = np.bincount(cell, count), numbers.max() + 1
+    running = np.bincount(stretches["week"], stretches["running"], weeks)[:, None] + SLACK
+    same_machine = numbers[:, :1] == numbers[:, 0]
+    mean_curves = same_machine @ (running * curves) / (same_machine @ running)
     return Weeks(
         weeks_in=stretches["weeks_in"].to_numpy(),
         weight=(stretches["running"] / stretches["running"].sum()).to_numpy(),
@@ -143,7 +146,8 @@ def _weeks(places: Places, series: Array, stretch: Array, count: Array, exposure
         week=week,
         seen=seen,
         information=seen * (np.bincount(cell, exposure) > 0),
-        curves=curves[week],
+        curves=(curves - mean_curves)[week],
+        mean_curves=mean_curves[week],
         shared_score=numbers[week],
         own_score=numbers[week] + per_series * (1 + cell_series[:, None]),
         week_zeros=np.zeros(weeks),

@@ -38,7 +38,11 @@ class Ground:
 
 @dataclass(frozen=True, eq=False)
 class Weeks:
-    """The lasting part of the weeks' scores is a sum of a few smooth curves, each with a drift score."""
+    """The lasting part of the weeks' scores is a sum of a few smooth curves, each with a drift score.
+
+    The curves have their means over the log taken out. Otherwise they would trade off against the usual pace, along a
+    ridge too narrow to sample.
+    """
 
     weeks_in: Array  # (stretch,)
     weight: Array  # (stretch,): its share of all the running
@@ -49,6 +53,7 @@ class Weeks:
     seen: Array  # (cell,): the count, or 0 where the series has no data
     information: Array  # (cell,): about its log pace, to guide the sampler
     curves: Array  # (cell, curve)
+    mean_curves: Array  # (cell, curve): what was taken out
     shared_score: Array  # (cell, curve): places among the drift scores
     own_score: Array  # (cell, curve)
     week_zeros: Array  # (week,)
@@ -94,10 +99,10 @@ def mixed(xp: Maths, values: Arrays, shared: Array, own: Array) -> Array:
     return xp.sqrt(correlation) * shared + xp.sqrt(1 - correlation) * own
 
 
-def lasting_scores(xp: Maths, values: Arrays, weeks: Weeks) -> Array:
+def lasting_scores(xp: Maths, values: Arrays, weeks: Weeks, curves: Array) -> Array:
     """By cell."""
     shared, own = (
-        (weeks.curves * values["drift_score"][..., places]).sum(axis=-1)
+        (curves * values["drift_score"][..., places]).sum(axis=-1)
         for places in (weeks.shared_score, weeks.own_score)
     )
     return mixed(xp, values, shared, own)
@@ -106,7 +111,7 @@ def lasting_scores(xp: Maths, values: Arrays, weeks: Weeks) -> Array:
 def week_log_paces(xp: Maths, values: Arrays, weeks: Weeks, with_shocks: bool = True) -> Array:
     """By cell: how far its week departs from the usual."""
     lasting = single(values, "week_persistence")
-    scores = xp.sqrt(lasting) * lasting_scores(xp, values, weeks)
+    scores = xp.sqrt(lasting) * lasting_scores(xp, values, weeks, weeks.curves)
     if with_shocks:
         shocks = mixed(xp, values, values["week_score"][..., weeks.week], values["own_week_score"])
         scores = scores + xp.sqrt(1 - lasting) * shocks

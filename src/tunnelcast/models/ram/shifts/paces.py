@@ -67,17 +67,24 @@ class Paces:
         """Their total in working hours."""
         return amounts[..., :-1].sum(axis=-1) + self.repair_load[:, None] * amounts[..., -1]
 
-    def learning(self, weeks_on: float) -> Array:
-        """By (draw, 1, series): the log pace that is due to learning, so many weeks after the log ends."""
+    def settled(self, weeks_on: float) -> Array:
+        """By (draw, 1, series): the log pace of a usual week, so long after the log ends, against the log's mean."""
         if self.weeks is None or self.log.calendar is None:
             return np.zeros((len(self), 1, len(self.log.series)))
         weeks_in = (self.track.closes - self.track.opens) / self.log.calendar.week + weeks_on
         still_to_learn = learning_curve(NUMPY, self.values, self.weeks, weeks_in)
-        return (learning_sizes(self.values, self.weeks) * still_to_learn)[:, None]
+        spell = lasting_scores(NUMPY, self.values, self.weeks, self.weeks.mean_curves)[:, self._last_week(self.weeks)]
+        luck_so_far = self.values["week_sd"] * np.sqrt(self.values["week_persistence"]) * spell
+        return (learning_sizes(self.values, self.weeks) * still_to_learn - luck_so_far)[:, None]
+
+    def _last_week(self, weeks: Weeks) -> Array:
+        """Which cells are of the machine's last week: one for each series."""
+        stretches = self.log.stretches
+        return weeks.week == stretches["week"][stretches["machine"] == self.track.machine].max()
 
     def usual(self, ground: Array) -> Array:
         """By (draw, series): the amounts per working hour over many weeks, at today's skill; and last the distance."""
-        log_pace = self.learning(0.0)
+        log_pace = self.settled(0.0)
         if self.weeks is not None:
             scores = _balanced_scores(1 + len(self.log.series))[:, None]
             log_pace = log_pace + (
@@ -92,20 +99,20 @@ class Paces:
         """The log pace of each week ahead, by (draw, 1, series). There is no last."""
         values, weeks, count = self.values, self.weeks, 0
         while weeks is None:
-            yield self.learning(0.0)
+            yield self.settled(0.0)
 
         def fresh() -> Array:
             scores = rng.standard_normal((len(self), 1 + len(self.log.series)))
             return mixed(NUMPY, values, scores[:, :1], scores[:, 1:])
 
-        last = weeks.week == self.log.stretches["week"][self.log.stretches["machine"] == self.track.machine].max()
-        left_out = np.clip(1 - (weeks.curves[last] ** 2).sum(axis=-1), 0, 1)  # by the few curves
-        lasting = lasting_scores(NUMPY, values, weeks)[:, last] + np.sqrt(left_out) * fresh()
+        last, curves = self._last_week(weeks), weeks.curves + weeks.mean_curves
+        left_out = np.clip(1 - (curves[last] ** 2).sum(axis=-1), 0, 1)  # by the few curves
+        lasting = lasting_scores(NUMPY, values, weeks, curves)[:, last] + np.sqrt(left_out) * fresh()
         kept, share = np.exp(-1 / MEMORY), values["week_persistence"]
         while True:
             lasting = kept * lasting + np.sqrt(1 - kept**2) * fresh()
             scores = np.sqrt(share) * lasting + np.sqrt(1 - share) * fresh()
-            yield self.learning(count + 0.5) + (values["week_sd"] * scores)[:, None]
+            yield self.settled(count + 0.5) + (values["week_sd"] * scores)[:, None]
             count += 1
 
 
