@@ -63,7 +63,7 @@ def update(
         forecast = problem.model.forecast(record.posterior.draws(problem), grown.model, generator(problem, 2))
         surprise = _surprise(forecast, spec.wanted.interval) if len(forecast.rows) else None
     notes = [*notes, *merged.notes, *(_named(each) for each in (surprise or {}).get("far", [])[:MOST_NAMED])]
-    grown = replace(grown, table=replace(table, warnings=tuple(dict.fromkeys([*lasting, *read.warnings, *notes]))))
+    grown = grown.warned(tuple(dict.fromkeys([*lasting, *read.warnings, *notes])))
     entry = counts | {"mode": mode, "sources": list(map(asdict, read.sources)), "surprise": surprise, "notes": notes}
     entry |= {"new_route": True} if has_new_route else {}
     updated = Record.fit(grown, running, record.history, **jsonable(entry))

@@ -120,6 +120,12 @@ class Problem:
         table = self.table if frame is None else replace(self.table, frame=frame.reset_index(drop=True))
         return Problem(spec, table, {**self.kept, **self.spec.tables.priors}, self.carried)
 
+    def warned(self, warnings: tuple[str, ...]) -> "Problem":
+        """With other warnings about its table. They change no model, so what has been worked out is kept."""
+        other = replace(self, table=replace(self.table, warnings=warnings))
+        vars(other).update(model=self.model, prior=self.prior)
+        return other
+
     def renamed(self, prefixes: Mapping[str, str]) -> "Problem":
         """With the priors' names moved from one prefix to another, as when a second component joins the first."""
         if all(old == new for old, new in prefixes.items()):
@@ -221,7 +227,7 @@ def prior_quantiles(xp: Maths, scores: Array, inputs: Arrays) -> Array:
     quantiles = Spline(SCORES[0], SCORES[1] - SCORES[0], len(SCORES) - 1, inputs["prior_table"])
     line, link = quantiles(xp, scores, inputs["prior_curve"]), inputs["prior_link"]
     odds = xp.exp(xp.clip(line, -300.0, 300.0))
-    above = xp.where(link > FLOORED, inputs["prior_width"] * (1 + xp.tanh(line / 2)) / 2, odds)
+    above = xp.where(link > FLOORED, inputs["prior_width"] * (odds / (1 + odds)), odds)
     return xp.where(link > PLAIN, inputs["prior_lower"] + above, xp.where(link < PLAIN, xp.abs(line), line))
 
 

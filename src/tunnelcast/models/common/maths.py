@@ -4,6 +4,7 @@ A formula takes `xp: Maths` first. Leading axes are draws in NumPy and absent in
 branches of a `where` must stay finite, or the gradient is NaN.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
@@ -69,9 +70,10 @@ class Maths:
 
     def sum_by(self, terms: Array, group: Array, zeros: Array) -> Array:
         """The sum of the terms in each `group`, along the last axis. `zeros` has an entry for each group."""
-        sums = np.zeros((*terms.shape[:-1], len(zeros)))
-        np.add.at(sums.T, group, terms.T)
-        return sums
+        rows, groups = math.prod(terms.shape[:-1]), len(zeros)
+        places = groups * np.arange(rows)[:, None] + group
+        sums = np.bincount(places.ravel(), terms.ravel(), rows * groups).astype(float, copy=False)
+        return sums.reshape(*terms.shape[:-1], groups)
 
     def log1mexp(self, x: Array) -> Array:
         """log(1 − exp(−x)) for x > 0."""

@@ -9,7 +9,7 @@ from tunnelcast.models.ram.shifts.data import Places
 from tunnelcast.models.ram.shifts.density import Weeks, week_log_paces
 
 FEWEST = 5  # weeks
-LATENTS = ("drift_score", "week_score", "own_week_score")
+LATENTS = ("drift_score", "own_drift_score", "week_score", "own_week_score")
 
 
 def week_checks(places: Places, weeks: Weeks, values: Arrays, rng: np.random.Generator) -> list[Check]:

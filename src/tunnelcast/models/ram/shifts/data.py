@@ -86,7 +86,8 @@ class Places:
             weeks.append(f"week {number + 1} from {day:%Y-%m-%d}" + f" on {machine}" * bool(machine))
         curves = [f"curve {n + 1}" + f" on {machine}" * bool(machine) for machine in log.tracks for n in range(CURVES)]
         return {
-            "drift_score": [f"{name}, {curve}" for name in ("every series", *log.series) for curve in curves],
+            "drift_score": curves,
+            "own_drift_score": [f"{name}, {curve}" for name in log.series for curve in curves],
             "week_score": weeks,
             "own_week_score": [f"{name}, {week}" for name in log.series for week in weeks],
         }
@@ -134,6 +135,7 @@ def _weeks(places: Places, series: Array, stretch: Array, count: Array, exposure
     cell, all_series = series * weeks + stretches["week"].to_numpy()[stretch], len(places.log.series)
     cell_series, week = np.divmod(np.arange(all_series * weeks), weeks)
     seen, per_series = np.bincount(cell, count), numbers.max() + 1
+    score_series, score_shared = np.divmod(np.arange(all_series * per_series), per_series)
     running = np.bincount(stretches["week"], stretches["running"], weeks)[:, None] + SLACK
     same_machine = numbers[:, :1] == numbers[:, 0]
     mean_curves = same_machine @ (running * curves) / (same_machine @ running)
@@ -149,7 +151,9 @@ def _weeks(places: Places, series: Array, stretch: Array, count: Array, exposure
         curves=(curves - mean_curves)[week],
         mean_curves=mean_curves[week],
         shared_score=numbers[week],
-        own_score=numbers[week] + per_series * (1 + cell_series[:, None]),
+        own_score=numbers[week] + per_series * cell_series[:, None],
+        score_series=score_series,
+        score_shared=score_shared,
         week_zeros=np.zeros(weeks),
-        drift_zeros=np.zeros(per_series * (1 + all_series)),
+        drift_zeros=np.zeros(per_series),
     )

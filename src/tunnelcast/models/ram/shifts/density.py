@@ -5,13 +5,14 @@ stretch, and a cell is one series in one week. Hours enter by their totals in ea
 number of weeks and not that of the rows.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from tunnelcast.models.common.clock import Moments, running_totals
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.density import Arrays, Latent
 from tunnelcast.models.ram.density import Gaps, RamData, RamDensity, base_rate
+from tunnelcast.models.ram.shifts.guides import Evidence
 
 GROUPS = ("ended", "censored", "chained")
 
@@ -55,7 +56,9 @@ class Weeks:
     curves: Array  # (cell, curve)
     mean_curves: Array  # (cell, curve): what was taken out
     shared_score: Array  # (cell, curve): places among the drift scores
-    own_score: Array  # (cell, curve)
+    own_score: Array  # (cell, curve): places among the series' own
+    score_series: Array  # (own drift score,)
+    score_shared: Array  # (own drift score,)
     week_zeros: Array  # (week,)
     drift_zeros: Array  # (drift score,)
 
@@ -101,36 +104,44 @@ def mixed(xp: Maths, values: Arrays, shared: Array, own: Array) -> Array:
 
 def lasting_scores(xp: Maths, values: Arrays, weeks: Weeks, curves: Array) -> Array:
     """By cell."""
-    shared, own = (
-        (curves * values["drift_score"][..., places]).sum(axis=-1)
-        for places in (weeks.shared_score, weeks.own_score)
-    )
+    shared = (curves * values["drift_score"][..., weeks.shared_score]).sum(axis=-1)
+    own = (curves * values["own_drift_score"][..., weeks.own_score]).sum(axis=-1)
     return mixed(xp, values, shared, own)
 
 
-def week_log_paces(xp: Maths, values: Arrays, weeks: Weeks, with_shocks: bool = True) -> Array:
+def lasting_log_paces(xp: Maths, values: Arrays, weeks: Weeks) -> Array:
+    """By cell: the part of its week's departure from the usual that lasts."""
+    sd = values["week_sd"][..., weeks.series] * xp.sqrt(single(values, "week_persistence"))
+    return sd * lasting_scores(xp, values, weeks, weeks.curves)
+
+
+def shock_sds(xp: Maths, values: Arrays, weeks: Weeks) -> Array:
+    """By cell: the sd of the part that is new each week."""
+    return values["week_sd"][..., weeks.series] * xp.sqrt(1 - single(values, "week_persistence"))
+
+
+def week_log_paces(xp: Maths, values: Arrays, weeks: Weeks) -> Array:
     """By cell: how far its week departs from the usual."""
-    lasting = single(values, "week_persistence")
-    scores = xp.sqrt(lasting) * lasting_scores(xp, values, weeks, weeks.curves)
-    if with_shocks:
-        shocks = mixed(xp, values, values["week_score"][..., weeks.week], values["own_week_score"])
-        scores = scores + xp.sqrt(1 - lasting) * shocks
-    return values["week_sd"][..., weeks.series] * scores
+    shocks = mixed(xp, values, values["week_score"][..., weeks.week], values["own_week_score"])
+    return lasting_log_paces(xp, values, weeks) + shock_sds(xp, values, weeks) * shocks
 
 
-def log_paces(xp: Maths, values: Arrays, data: ShiftData, with_shocks: bool = True) -> Array:
-    """By entry."""
+def usual_log_paces(xp: Maths, values: Arrays, data: ShiftData) -> Array:
+    """By entry: what the effects and the learning bring."""
     log_pace = 0 * data.count * single(values, "time")
     if (ground := data.ground) is not None:
         factor = xp.exp((ground.design * values["effect"][..., ground.coefficient]).sum(axis=-1))
         log_pace = xp.log(xp.sum_by(ground.share * factor, ground.entry, 0 * data.count))
     if (weeks := data.weeks) is not None:
-        learning = (
-            learning_sizes(values, weeks)[..., data.series]
-            * learning_curve(xp, values, weeks, weeks.weeks_in)[..., data.stretch]
-        )
-        log_pace = log_pace + learning + week_log_paces(xp, values, weeks, with_shocks)[..., weeks.cell]
+        still_to_learn = learning_curve(xp, values, weeks, weeks.weeks_in)[..., data.stretch]
+        log_pace = log_pace + learning_sizes(values, weeks)[..., data.series] * still_to_learn
     return log_pace
+
+
+def log_paces(xp: Maths, values: Arrays, data: ShiftData) -> Array:
+    """By entry."""
+    usual = usual_log_paces(xp, values, data)
+    return usual if data.weeks is None else usual + week_log_paces(xp, values, data.weeks)[..., data.weeks.cell]
 
 
 def on_the_clock(xp: Maths, pace: Array, running: Array, gaps: Gaps, spans: Spans) -> Gaps:
@@ -147,6 +158,23 @@ def on_the_clock(xp: Maths, pace: Array, running: Array, gaps: Gaps, spans: Span
     )
 
 
+def _parts(xp: Maths, values: Arrays, sd: Array) -> tuple[Array, Array]:
+    """The sds of the part that all series share, and of the series' own."""
+    return mixed(xp, values, sd, 0 * sd), mixed(xp, values, 0 * sd, sd)
+
+
+def _two_levels(
+    name: str, axis: str, own_axis: str, evidence: Callable[[Maths, Arrays, ShiftData], Evidence]
+) -> list[Latent[ShiftData]]:
+    """The shared scores, and then the series' own."""
+    return [
+        Latent.standard_normal(name, axis, lambda xp, values, data: evidence(xp, values, data).shared(xp)),
+        Latent.standard_normal(
+            f"own_{name}", own_axis, lambda xp, values, data: evidence(xp, values, data).own(xp, values[name])
+        ),
+    ]
+
+
 @dataclass(frozen=True)
 class ShiftDensity(RamDensity):
     has_weeks: bool
@@ -154,9 +182,8 @@ class ShiftDensity(RamDensity):
     @property
     def latents(self) -> Sequence[Latent[ShiftData]]:  # type: ignore[override]
         weekly = [
-            Latent.standard_normal("drift_score", "drift_curve", self._drift_guide),
-            Latent.standard_normal("week_score", "week", self._week_guide),
-            Latent.standard_normal("own_week_score", "series_week", self._own_guide),
+            *_two_levels("drift_score", "drift_curve", "series_drift_curve", self._lasting_evidence),
+            *_two_levels("week_score", "week", "series_week", self._shock_evidence),
         ]
         return [*super().latents, *weekly * self.has_weeks]  # type: ignore[list-item]
 
@@ -166,33 +193,37 @@ class ShiftDensity(RamDensity):
         level = xp.concatenate([values["time"], failure_rate], axis=-1)
         return level[..., data.series] * data.exposure * xp.exp(log_pace)
 
-    def _drift_guide(self, xp: Maths, values: Arrays, data: ShiftData) -> tuple[Array, Array]:
-        assert data.weeks is not None
-        zeros = data.weeks.drift_zeros * single(values, "week_persistence")
-        return zeros, 1 + zeros
+    def _excess(self, xp: Maths, values: Arrays, data: ShiftData, weeks: Weeks) -> Array:
+        """By cell: roughly the departure of its log pace from the usual that its count shows."""
+        expected = self.expected(xp, values, data, usual_log_paces(xp, values, data))
+        return xp.log((weeks.seen + 0.5) / (xp.sum_by(expected, weeks.cell, 0 * weeks.seen) + 0.5))
 
-    def _shocks(self, xp: Maths, values: Arrays, data: ShiftData) -> tuple[Array, Array, Array]:
-        """By cell: roughly the shock that its count shows, and the sds of that shock's shared and own parts."""
+    def _lasting_evidence(self, xp: Maths, values: Arrays, data: ShiftData) -> Evidence:
+        """By own drift score. The shocks count as error, and each curve is taken alone."""
         weeks = data.weeks
         assert weeks is not None
-        expected = self.expected(xp, values, data, log_paces(xp, values, data, with_shocks=False))
-        excess = xp.log((weeks.seen + 0.5) / (xp.sum_by(expected, weeks.cell, 0 * weeks.seen) + 0.5))
-        sd = values["week_sd"][..., weeks.series] * xp.sqrt(1 - single(values, "week_persistence"))
-        return excess, mixed(xp, values, sd, 0 * sd), mixed(xp, values, 0 * sd, sd)
+        information = weeks.information / (1 + weeks.information * shock_sds(xp, values, weeks) ** 2)
+        weighted = information * self._excess(xp, values, data, weeks)
 
-    def _week_guide(self, xp: Maths, values: Arrays, data: ShiftData) -> tuple[Array, Array]:
-        """The normal posterior of the shared score, with the series' own scores integrated out."""
-        weeks, (excess, shared_sd, own_sd) = data.weeks, self._shocks(xp, values, data)
-        assert weeks is not None
-        weight = weeks.information * shared_sd / (1 + weeks.information * own_sd**2)
-        precision = 1 + xp.sum_by(weight * shared_sd, weeks.week, weeks.week_zeros)
-        return xp.sum_by(weight * excess, weeks.week, weeks.week_zeros) / precision, 1 / xp.sqrt(precision)
+        def by_score(terms: Array) -> Array:
+            return xp.sum_by(xp.flatten_last(terms), xp.flatten_last(weeks.own_score), 0.0 * weeks.score_series)
 
-    def _own_guide(self, xp: Maths, values: Arrays, data: ShiftData) -> tuple[Array, Array]:
-        weeks, (excess, shared_sd, own_sd) = data.weeks, self._shocks(xp, values, data)
+        sd = values["week_sd"][..., weeks.score_series] * xp.sqrt(single(values, "week_persistence"))
+        return Evidence(
+            by_score(information[..., None] * weeks.curves**2),
+            by_score(weighted[..., None] * weeks.curves),
+            *_parts(xp, values, sd),
+            weeks.score_shared,
+            weeks.drift_zeros,
+        )
+
+    def _shock_evidence(self, xp: Maths, values: Arrays, data: ShiftData) -> Evidence:
+        """By cell."""
+        weeks = data.weeks
         assert weeks is not None
-        left, precision = excess - shared_sd * values["week_score"][..., weeks.week], 1 + weeks.information * own_sd**2
-        return weeks.information * own_sd * left / precision, 1 / xp.sqrt(precision)
+        excess = self._excess(xp, values, data, weeks) - lasting_log_paces(xp, values, weeks)
+        sds = _parts(xp, values, shock_sds(xp, values, weeks))
+        return Evidence(weeks.information, weeks.information * excess, *sds, weeks.week, weeks.week_zeros)
 
     def paced(self, xp: Maths, data: ShiftData, log_pace: Array) -> ShiftData:
         """The data with each run in effective time."""
