@@ -16,6 +16,10 @@ NEW_ROWS = {
     "isfahan": {"line": "Line 3", "subsystem": ["electrical", "mechanical"], "failures": 9, "mtbf_h": 30, "mttr_h": 1},
     "cutters": {"Chainage": "K4+100", "Cutter": [3, 6], "Type": "Face", "Radius (mm)": [498, 870]}
     | {"Wear (mm)": [">12", "9"], "Limit (mm)": 25},
+    "rings": {"ring": [1, 2], "years": 14, "convergence_mm": [16.4, 15.0], "remarks": ""},
+    "face": {"ring": [401, 402], "pressure_kpa": [205, 211], "settlement_mm": [12.2, 11.8]},
+    "shifts": {"Date": "2026-05-11", "From": ["07:00", "09:00"], "To": ["07:30", "09:30"]}
+    | {"Delay code": "Ring build", "Ring": [821, 822]},
 }
 SIGNATURES = {
     tc.Study.load: "path",
@@ -35,7 +39,8 @@ SIGNATURES = {
 }
 
 
-SAVED = [(version, name) for version in (1, 2) for name in NEW_ROWS if name != "cutters"] + [(3, "cutters")]
+PAPERS, SITES = list(NEW_ROWS)[:4], list(NEW_ROWS)[4:]
+SAVED = [(version, name) for version in (1, 2) for name in PAPERS] + [(3, name) for name in SITES]
 
 
 def test_every_format_has_a_saved_fit():
