@@ -79,6 +79,12 @@ def test_a_linings_action_names_the_ring_and_the_age(readings, reach, action):
     assert re.match(action, lining(readings, units={"age": "years"}, plan={"reach": reach})._action())
 
 
+def test_a_linings_answer_counts_the_rings_past_the_limit():
+    """By age 10 the first ring has half a chance to have gained its last 5.8, and the others have next to none."""
+    (text,) = facts(lining((9.17, 0.5, 0.6), results={"ages": [6, 10]}), "Also")
+    assert text == "Rings past the limit by age 10, if nothing is done: 0.5 (0 to 1)."
+
+
 def test_a_dated_lining_speaks_in_dates_and_says_when_one_has_passed():
     asked = {"acceptance": {"reach": date(2012, 1, 1), "of": "every"}}
     fit = lining(age="2004-01-01", units={"age": "years"}, data={"origin": "2000-01-01"}, results=asked)

@@ -8,7 +8,7 @@ from math import inf
 from tunnelcast.inference.governing import first_item_governs, governing
 from tunnelcast.reports.cautions import cautions, in_plain_words, standing_reasons
 from tunnelcast.reports.content import Card, Paragraph, Tone
-from tunnelcast.reports.numbers import Document, at_age, estimate, interval_words, leading
+from tunnelcast.reports.numbers import Document, at_age, estimate, head_count, interval_words, leading
 from tunnelcast.reports.text.updates import change_in_words
 
 # The worst first.
@@ -68,6 +68,7 @@ def card(document: Document, action: str, remedies: bool = False) -> Card:
     overruled = (document["acceptance"] or {}).get("overruled", [])
     facts = [
         Paragraph(headline(document) + _context(document), "Result"),
+        *(Paragraph(text, "Also") for text in _beside_the_result(document)),
         Paragraph(_criterion(document, remedies), "Criterion"),
         Paragraph(action + " That date has passed." * any(map(_is_past, _DUE.findall(action))), "Action"),
         *_remarks(standing_reasons(document), "Reason", "bad", remedies),
@@ -102,6 +103,18 @@ def _context(document: Document) -> str:
     if usual["label"] != governing(document)["label"] and "random" in usual["label"] and usual["median"] is not None:
         return f"{since} An item picked at random has {estimate(usual, usual['unit'])}."
     return since
+
+
+def _beside_the_result(document: Document) -> list[str]:
+    """The figure that is asked for next: how many rings, or where the working time goes."""
+    found = document["results"]
+    if "utilisation" in found and "availability" in found:
+        return [f"Utilisation is {estimate(found['utilisation'])}, and availability {estimate(found['availability'])}."]
+    if not (found.get("past_limit") and found.get("first_to_fail")):
+        return []
+    last = max(found["past_limit"], key=lambda each: each["age"])
+    count = head_count(last["count"]).text
+    return [f"Rings past the limit by {at_age(document, last['age'])}, if nothing is done: {count}."]
 
 
 def _findings(document: Document) -> list[Document]:

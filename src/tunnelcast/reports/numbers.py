@@ -134,6 +134,14 @@ def chance(share: float) -> Cell:
     return Cell(percent(share), (share,))
 
 
+def head_count(count: Document) -> Cell:
+    mean, lower, upper = count["mean"], count["lower"], count["upper"]
+    if upper == 0 < mean < 0.05:
+        return Cell("<0.1", (mean, lower, upper))
+    spread = f" ({lower:.0f} to {upper:.0f})" * (lower != upper)
+    return Cell(f"{mean:.{int(0.05 < mean < 10 and mean != round(mean))}f}{spread}", (mean, lower, upper))
+
+
 def titled(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 

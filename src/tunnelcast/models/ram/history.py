@@ -127,7 +127,8 @@ class History:
         if len(both := category[runs & (stops | chosen)]):
             raise InputError(f"[model] running_categories: '{both.iloc[0]}' is listed as a stoppage too. Remove one.")
         ended = rows["failed"].astype(bool) if "failed" in rows else pd.Series(True, rows.index)
-        self.tell(rows[stops & ~chosen], "are stoppages but not failures")
+        if not options.working:  # With a calendar, the time budget shows them.
+            self.tell(rows[stops & ~chosen], "are stoppages but not failures")
         ignored = ~stops & ~chosen & ~runs & ended
         names = [name or "blank" for name in category[ignored].unique()]
         self.tell(rows[ignored], f"are not counted as failures or stoppages ({listing(names)})")

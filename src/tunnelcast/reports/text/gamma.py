@@ -13,6 +13,7 @@ from tunnelcast.reports.numbers import (
     chance,
     deadline,
     figures,
+    head_count,
     interval_words,
     origin_of,
     risk_words,
@@ -111,17 +112,9 @@ def _states(document: Document) -> Table:
     )
 
 
-def _count(count: Document) -> Cell:
-    mean, lower, upper = count["mean"], count["lower"], count["upper"]
-    if upper == 0 < mean < 0.05:
-        return Cell("<0.1", (mean, lower, upper))
-    spread = f" ({lower:.0f} to {upper:.0f})" * (lower != upper)
-    return Cell(f"{mean:.{int(0.05 < mean < 10 and mean != round(mean))}f}{spread}", (mean, lower, upper))
-
-
 def _past_limit(document: Document) -> Table:
     rows: list[list[str | Cell]] = [
-        [_age(document, at["age"]), _count(at["count"])] for at in document["results"]["past_limit"]
+        [_age(document, at["age"]), head_count(at["count"])] for at in document["results"]["past_limit"]
     ]
     note = f"The mean, with a {interval_words(document)} interval for the count, if nothing is done."
     return Table("Rings past the limit", [_age_header(document, "By"), "Rings"], rows, note)
@@ -144,7 +137,7 @@ def _hot_spots(document: Document) -> Table:
 def _counts(document: Document) -> Table:
     years = document["results"]["rings_past_level"]
     rows: list[list[str | Cell]] = [
-        [_age(document, year["age"]), *map(_count, year["rings"].values())] for year in years
+        [_age(document, year["age"]), *map(head_count, year["rings"].values())] for year in years
     ]
     header = [_age_header(document, "At"), *(f"{level} or worse" for level in years[0]["rings"])]
     note = f"The mean, with a {interval_words(document)} interval for the count."

@@ -18,8 +18,9 @@ def surprise_in_words(document: Document, entry: Document) -> str:
     if not (surprise := entry.get("surprise")):
         return ""
     far = f"; {len(surprise['far'])} far outside it" * bool(surprise["far"])
+    what = "figures (counts of failures, repair times and any progress)" if document["kind"] == "ram" else "readings"
     return (
-        f" {surprise['inside']} of {surprise['readings']} new readings lay in the previous "
+        f" {surprise['inside']} of {surprise['readings']} new {what} lay in the previous "
         f"{interval_words(document)} forecast{far}."
     )
 
