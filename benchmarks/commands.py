@@ -10,6 +10,8 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 import tunnelcast as tc
 from benchmarks.scaling import noisy_rings
 from benchmarks.timing import BASELINE, SHARED, Cost, chosen, judged, own_caches, print_table, process, tunnelcast
@@ -38,8 +40,14 @@ def studies_in(folder: Path) -> dict[str, Path]:
 
 @cache
 def before_the_last_inspection(study: Path) -> Record:
+    """For a shift log, before its last week."""
     problem: Any = tc.Study.load(study)._problem
-    return Record.fit(problem.variant(problem.model.stages()[-2]), Running(progress=False))
+    frame = problem.table.frame
+    if "start" in frame:
+        earlier = frame[frame["start"] < frame["start"].max() - pd.Timedelta(weeks=1)]
+    else:
+        earlier = problem.model.stages()[-2]
+    return Record.fit(problem.variant(earlier), Running(progress=False))
 
 
 def works_in(folder: Path, studies: dict[str, Path]) -> dict[str, Work]:
