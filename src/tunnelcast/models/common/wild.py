@@ -83,7 +83,8 @@ def wild_remarks(wild: pd.DataFrame) -> tuple[list[Doubt], list[Flag]]:
 
     last, earlier = wild[wild["is_last"]], wild[~wild["is_last"]]
     real = "As the item's last, it may be real damage, or a replacement that was not logged."
-    doubts = [Doubt("outliers", f"{cause(last)} {real}", KEEP)] if len(last) else []
+    remedy = f"{KEEP} For a replacement, write 'replaced' on that row in a column headed 'event'."
+    doubts = [Doubt("outliers", f"{cause(last)} {real}", remedy)] if len(last) else []
     return doubts, [Caution("set-aside", cause(earlier), KEEP)] if len(earlier) else []
 
 
