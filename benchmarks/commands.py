@@ -60,6 +60,7 @@ def works_in(folder: Path, studies: dict[str, Path]) -> dict[str, Work]:
     def update(name: str, seed: int) -> list[object]:
         """The whole grown file is given, as a site would."""
         study, earlier = studies[name], folder / "earlier.nc"
+        earlier.unlink(missing_ok=True)
         tc.Fit(before_the_last_inspection(study).asking(str(study), sampler={"seed": seed})).save(earlier)
         return ["update", earlier, study.with_name(tomllib.loads(study.read_text())["data"]["file"])]
 
@@ -84,12 +85,12 @@ def works_in(folder: Path, studies: dict[str, Path]) -> dict[str, Work]:
 def first_fits(folder: Path, studies: dict[str, Path], baseline: float) -> Iterator[list[object]]:
     for name, study in chosen({f"first fit, {name}": study for name, study in studies.items()}).items():
         caches, saved = own_caches(folder / name), folder / "first.nc"
-        first, later = (tunnelcast("fit", study, "-o", saved, environment=caches).seconds for _ in range(2))
-        more = judged((first - later) / baseline, MOST_FOR_COMPILING)
+        first, later = (tunnelcast("fit", study, "-o", saved, environment=caches) for _ in range(2))
+        more = judged((first.seconds - later.seconds) / baseline, MOST_FOR_COMPILING, first, later)
         yield [
             name.removeprefix("first fit, "),
-            f"{first:.1f}",
-            f"{later:.1f}",
+            f"{first.seconds:.1f}",
+            f"{later.seconds:.1f}",
             more,
             f"{saved.stat().st_size / 1e6:.1f}",
         ]
@@ -115,17 +116,10 @@ def main(folder: Path) -> None:
 
     def row(name: str) -> list[object]:
         seconds, most = [cost.seconds for cost in costs[name]], works[name].most
-        middle, megabytes = statistics.median(seconds), max(cost.megabytes for cost in costs[name])
-        return [
-            name,
-            f"{middle:.1f}",
-            f"{middle / baseline:.2f}",
-            judged(max(seconds) / baseline, most),
-            most,
-            f"{megabytes:.0f}",
-        ]
+        middle, slowest = statistics.median(seconds), judged(max(seconds) / baseline, most, *costs[name])
+        return [name, f"{middle:.1f}", f"{middle / baseline:.2f}", slowest, most]
 
-    print_table(["Work", "Seconds", "Ratio", "Slowest seed", "Target", "MB"], map(row, works))
+    print_table(["Work", "Seconds", "Ratio", "Slowest seed", "Target"], map(row, works))
     heading = ["Study", "First fit, s", "Later, s", "Difference, as a ratio", "Fit file, MB"]
     print_table(heading, first_fits(folder, studies, baseline))
 

@@ -96,7 +96,7 @@ CASES: dict[str, Callable[[Path, int], Path]] = {
 def tenfold(folder: Path, name: str) -> list[object]:
     tunnelcast("fit", CASES[name](folder, 1))  # This compiles.
     usual, larger = (tunnelcast("fit", CASES[name](folder, times)) for times in (1, 10))
-    ratio = judged(larger.seconds / usual.seconds, MOST)
+    ratio = judged(larger.seconds / usual.seconds, MOST, usual, larger)
     return [name, f"{usual.seconds:.1f}", f"{larger.seconds:.1f}", ratio, f"{larger.megabytes:.0f}"]
 
 

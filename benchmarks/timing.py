@@ -11,6 +11,7 @@ from pathlib import Path
 
 SHARED = Path(__file__).parents[2] / "shared"
 BASELINE = SHARED / "baselines" / "plain_pymc_wear.py"
+DIAGNOSTICS_FAILED = 3
 
 
 @dataclass(frozen=True)
@@ -18,10 +19,11 @@ class Cost:
     seconds: float
     megabytes: float
     printed: str
+    converged: bool
 
 
 def process(*arguments: object, environment: Mapping[str, str] | None = None) -> Cost:
-    """Run Python with these arguments. Any failure ends the benchmark, and that includes failed diagnostics."""
+    """Run Python with these arguments. Any failure ends the benchmark, but that of the diagnostics."""
     started, command = time.perf_counter(), [sys.executable, *map(str, arguments)]
     with tempfile.TemporaryFile("w+") as printed, tempfile.TemporaryFile("w+") as said:
         child = subprocess.Popen(command, stdout=printed, stderr=said, env={**os.environ, **(environment or {})})
@@ -29,9 +31,9 @@ def process(*arguments: object, environment: Mapping[str, str] | None = None) ->
         seconds, child.returncode = time.perf_counter() - started, os.waitstatus_to_exitcode(status)
         printed.seek(0)
         said.seek(0)
-        if child.returncode:
+        if child.returncode not in (0, DIAGNOSTICS_FAILED):
             raise SystemExit(f"{' '.join(command)} exited with {child.returncode}:\n{said.read()}")
-        return Cost(seconds, usage.ru_maxrss / 1024, printed.read())
+        return Cost(seconds, usage.ru_maxrss / 1024, printed.read(), child.returncode == 0)
 
 
 def tunnelcast(*arguments: object, environment: Mapping[str, str] | None = None) -> Cost:
@@ -52,8 +54,10 @@ def chosen[T](cases: Mapping[str, T]) -> dict[str, T]:
     return {name: case for name, case in cases.items() if any(words in name for words in sys.argv[1:] or [""])}
 
 
-def judged(ratio: float, most: float) -> str:
-    """In bold where it misses its target."""
+def judged(ratio: float, most: float, *costs: Cost) -> str:
+    """In bold where it misses its target, as it does if any of the fits behind it did not converge."""
+    if not all(cost.converged for cost in costs):
+        return f"**{ratio:.2f}, and its diagnostics fail**"
     return f"{ratio:.2f}" if ratio <= most else f"**{ratio:.2f}**"
 
 
