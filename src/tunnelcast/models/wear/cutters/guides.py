@@ -56,7 +56,17 @@ def positions(xp: Maths, values: Arrays, data: CutterData) -> tuple[Array, Array
     variance = cv**2 / rough.position_lives + own**2 / rough.position_length + read + guides.LEAST_VARIANCE
     measured = rough.log_pace - log_pace(_moved(values, data), rough.position_design)
     precision = 1 / position_variance(values, data) + 1 / variance
-    return measured / variance / precision, 1 / xp.sqrt(precision)
+    common = _common_log_pace(xp, values, data)[..., data.position_component]
+    return measured / variance / precision + common, 1 / xp.sqrt(precision)
+
+
+def _common_log_pace(xp: Maths, values: Arrays, data: CutterData) -> Array:
+    """By component. A long log holds the rate times the positions' mean pace, so the two move against each other."""
+    rough = data.rough
+    faster = xp.log(values["rate"]) - rough.log_rate + log_pace(_moved(values, data), rough.rate_design)
+    of_positions = values["position_sd"] ** 2 / rough.item_count
+    of_ground = _as_ground(xp, values, data)["ground_cv"] ** 2 / xp.maximum(rough.drive_length[0], 1e-30)
+    return -faster * of_positions / (of_positions + of_ground + guides.LEAST_VARIANCE)
 
 
 def excess_scores(xp: Maths, values: Arrays, data: CutterData) -> tuple[Array, Array]:

@@ -21,6 +21,8 @@ class Rough:
     """A design here is the mean of the terms behind a rough value, less what the ground's value takes up."""
 
     effect: Array  # (term,)
+    log_rate: Array  # (component,)
+    rate_design: Array  # (component, term)
     rate_doubt: Array  # (component,): the variance of the log rate that the effects' priors leave
     item_count: Array  # (component,)
     drive_length: Array  # (1,)
@@ -129,8 +131,11 @@ class RoughFit:
         position_design -= position_design.groupby(worn["index"].to_numpy()).transform("mean")
         is_own = worn["index"].to_numpy() == np.arange(len(log.drives.courses))[:, None]
         position_wear = by_position["wear"].sum().to_numpy()
+        in_component = steps["index"].to_numpy() == np.arange(len(log.drives.courses))[:, None]
         return Rough(
             effect=self.regression[2],
+            log_rate=np.log(self.regression[0]),
+            rate_design=in_component @ self.design / in_component.sum(axis=1, keepdims=True).clip(1),
             rate_doubt=self.regression[1],
             item_count=is_own.sum(axis=1).clip(1).astype(float),
             drive_length=np.array([log.drives.lengths.sum()]),
