@@ -51,12 +51,11 @@ def sample(problem: Problem, running: Running) -> Posterior:
             problem, scores, scores[..., :0], {}, "There are no data, so the draws come straight from the priors."
         )
     try:
-        correlated = problem.model.density.has_few_latents or not problem.model.latents
-        posterior = sample_once(problem, settings, running, correlated)
+        posterior = sample_once(problem, settings, running)
     except CompilerUnavailable as reason:
         warnings.warn(f"{str(reason).rstrip('.')}. Sampling through PyMC instead, which is slower.", stacklevel=2)
         settings = settings.model_copy(update={"backend": "pymc"})
-        posterior = sample_once(problem, settings, running, correlated=False)
+        posterior = sample_once(problem, settings, running)
     if posterior.diagnostics["ok"]:
         return posterior
     running.say("The diagnostics failed. Trying once more, with smaller steps and longer chains.")
@@ -65,20 +64,20 @@ def sample(problem: Problem, running: Running) -> Posterior:
         "tune": 3 * settings.tune,
         "target_accept": max(0.99, settings.target_accept),
     }
-    posterior = sample_once(problem, settings.model_copy(update=careful), running, correlated=False)
+    posterior = sample_once(problem, settings.model_copy(update=careful), running, with_pilot=False)
     posterior.diagnostics["retried"] = True
     return posterior
 
 
-def sample_once(problem: Problem, settings: Sampler, running: Running, correlated: bool = False) -> Posterior:
-    """One run of the sampler. `correlated` adapts it to correlations as well as scales."""
+def sample_once(problem: Problem, settings: Sampler, running: Running, with_pilot: bool = True) -> Posterior:
+    """One run of the sampler. Without its pilot, the compiled one is slower, and assumes less about the posterior."""
     if settings.backend == "pymc":
         from tunnelcast.inference.pymc_sampling import sample_with_pymc
 
         running.say(THROUGH_PYMC)
         scores, latent, statistics = sample_with_pymc(problem, settings, running)
     else:
-        positions, statistics = sample_compiled(problem, settings, correlated, running)
+        positions, statistics = sample_compiled(problem, settings, with_pilot, running)
         chains, draws, size = positions.shape
         flat = problem.unpack(positions.reshape(-1, size))
         scores, latent = (each.reshape(chains, draws, each.shape[1]) for each in flat)

@@ -7,7 +7,7 @@ a latent variable an entry for each of its labels. In NumPy both have a leading 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -44,8 +44,6 @@ class Latent[Data]:
 
 class Density[Data](ABC):
     """A model's log density. Its `repr` names its structure: equal ones share one compiled graph."""
-
-    has_few_latents: ClassVar[bool] = False  # so that the sampler can afford to learn their correlations
 
     @property
     def latents(self) -> Sequence[Latent[Data]]:

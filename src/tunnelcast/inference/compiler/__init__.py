@@ -12,6 +12,8 @@ from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Sampler
 
 COMPILING = "Compiling this kind of model, once for this machine"
+MOST_AXES = 2000  # for a pilot, whose algebra grows with their cube
+LEAST_TUNING = 200  # draws, likewise: half of them must still settle the step size
 
 
 class CompilerUnavailable(Exception):
@@ -19,15 +21,15 @@ class CompilerUnavailable(Exception):
 
 
 def sample_compiled(
-    problem: Problem, settings: Sampler, correlated: bool, running: Running
+    problem: Problem, settings: Sampler, with_pilot: bool, running: Running
 ) -> tuple[Array, dict[str, Array]]:
     """The positions (chain, draw, dimension) and the sampler's statistics (chain, draw).
 
-    `correlated` adapts to correlations as well as scales. A fault in the study raises InputError, and any
-    other failure raises CompilerUnavailable.
+    `with_pilot` spends half of the tuning on learning the posterior's correlations. A fault in the study raises
+    InputError, and any other failure raises CompilerUnavailable.
     """
     try:
-        return _sample(problem, settings, correlated, running)
+        return _sample(problem, settings, with_pilot, running)
     except (CompilerUnavailable, InputError):
         raise
     except Exception as error:
@@ -35,16 +37,30 @@ def sample_compiled(
         raise CompilerUnavailable(f"The compiler failed ({type(error).__name__}: {cause}).") from error
 
 
-def _sample(problem: Problem, settings: Sampler, correlated: bool, running: Running) -> tuple[Array, dict[str, Array]]:
+def _sample(problem: Problem, settings: Sampler, with_pilot: bool, running: Running) -> tuple[Array, dict[str, Array]]:
     from tunnelcast.inference.compiler.versions import require_known_versions
 
     require_known_versions()
 
+    from tunnelcast.inference.compiler.coordinates import Coordinates
     from tunnelcast.inference.compiler.native import NativeDensity
-    from tunnelcast.inference.compiler.nuts import run_chains
-    from tunnelcast.inference.compiler.starts import checked_starts
+    from tunnelcast.inference.compiler.nuts import Stepping, run_chains
+    from tunnelcast.inference.compiler.pilot import learn_coordinates, stepping_for
+    from tunnelcast.inference.compiler.starts import checked_peak
 
     native = NativeDensity(problem, lambda: running.bar(COMPILING, 1))
-    start = checked_starts(native, problem.log_density)
+    peak = checked_peak(native, problem.log_density)
+    with_pilot = with_pilot and native.size <= MOST_AXES and settings.tune >= LEAST_TUNING
+    coordinates, stepping, spent = Coordinates.about(peak), Stepping(), settings.tune // 2 if with_pilot else 0
     with running.bar("Sampling", settings.chains * (settings.tune + settings.draws)) as advance:
-        return run_chains(native, start, settings, correlated, running.cores, advance)
+        if with_pilot:
+            coordinates = learn_coordinates(native, peak, settings, spent, running.cores, advance)
+            stepping = stepping_for(native.under(coordinates))
+        points, statistics = run_chains(
+            native.under(coordinates),
+            settings.model_copy(update={"tune": settings.tune - spent}),
+            running.cores,
+            lambda done: advance(settings.chains * spent + done),
+            stepping,
+        )
+    return coordinates.position(points), statistics

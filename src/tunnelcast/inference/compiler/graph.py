@@ -14,6 +14,7 @@ import pytensor.tensor as pt
 from pytensor import config
 from pytensor.graph import Variable
 
+from tunnelcast.inference.compiler.coordinates import Coordinates
 from tunnelcast.models.common.maths import Symbolic
 from tunnelcast.models.density import map_arrays
 from tunnelcast.studies.problem import Problem, at_position
@@ -43,13 +44,14 @@ def _plain_shape(shape: Any) -> tuple[list[Any], tuple[int | None, ...]]:
 
 
 def density_graph(problem: Problem) -> tuple[Any, list[Any], Any, Any]:
-    """The sampler's position, the problem's inputs, and from them the model's log density and gradient."""
-    xp, density, position = Symbolic(), problem.model.density, pt.dvector("position")
+    """The sampler's point; its coordinates and the problem's inputs; and from them the log density and its gradient."""
+    xp, density, point = Symbolic(), problem.model.density, pt.dvector("point")
+    coordinates = Coordinates(pt.dvector(), pt.dvector(), pt.dmatrix(), pt.dvector())
     inputs = {
         name: pt.tensor(name, dtype=array.dtype.name, shape=(None,) * array.ndim)
         for name, array in problem.inputs.items()
     }
     data = map_arrays(problem.model.data, lambda name, _: inputs[name])
-    _, values, log_prior = at_position(xp, density, position, inputs, data)
+    _, values, log_prior = at_position(xp, density, coordinates.position(point), inputs, data)
     value = log_prior + density(xp, values, data)
-    return position, list(inputs.values()), value, pt.grad(value, position)
+    return point, [*vars(coordinates).values(), *inputs.values()], value, pt.grad(value, point)

@@ -4,6 +4,7 @@ import ctypes
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
+from copy import copy
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -11,6 +12,7 @@ import numpy as np
 
 from tunnelcast.inference.compiler import CompilerUnavailable
 from tunnelcast.inference.compiler.cache import cache_key, cached
+from tunnelcast.inference.compiler.coordinates import Coordinates
 from tunnelcast.inference.compiler.processor import this_processor
 from tunnelcast.inference.compiler.symbols import require_symbols
 from tunnelcast.inference.progress import Advance
@@ -41,10 +43,20 @@ class NativeDensity:
 
         self.inputs = problem.inputs
         self.size = len(problem.prior.free) + problem.model.latents
-        self.table = address_table(self.inputs.values())
+        self._bind(Coordinates.about(np.zeros(self.size)))
         engine = _engine(_structure(problem), build)
         self.density, self.keep = engine.get_function_address("density"), engine.get_function_address("keep")
         self._call = PROTOTYPE(self.density)
+
+    def _bind(self, coordinates: Coordinates) -> None:
+        self._coordinates = [np.ascontiguousarray(each, dtype=float) for each in vars(coordinates).values()]
+        self.table = address_table([*self._coordinates, *self.inputs.values()])
+
+    def under(self, coordinates: Coordinates) -> "NativeDensity":
+        """The same density, as a function of a point in these coordinates. At first it takes the position itself."""
+        other = copy(self)
+        other._bind(coordinates)
+        return other
 
     def __call__(self, position: Array) -> tuple[float, Array]:
         """The log density and its gradient; −inf where either is not finite."""

@@ -4,7 +4,8 @@ import os
 import re
 import sys
 from collections.abc import Callable
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, partial
 from importlib import machinery, util
 from typing import Any
 
@@ -14,10 +15,11 @@ import pyarrow
 from tunnelcast.errors import InputError
 from tunnelcast.inference.compiler import CompilerUnavailable
 from tunnelcast.inference.compiler.native import FAULT, FAULT_MESSAGE, NativeDensity
+from tunnelcast.inference.compiler.starts import start
 from tunnelcast.models.common.maths import Array
 from tunnelcast.studies.spec import Sampler
 
-LEARNING_GAP = 100  # draws between estimates of the correlations. At nutpie's 20, they take half of a large fit's time.
+STEP_SIZE_SHARE = 0.3  # of the tuning, at its end, that settles the step size alone
 STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -26,6 +28,15 @@ STATISTICS = {
     "step_size": "step_size",
     "tree_depth": "depth",
 }
+
+
+@dataclass(frozen=True)
+class Stepping:
+    """`exact_normal` integrates the normal part of the density exactly, and only the rest by leapfrog steps."""
+
+    longest: float = np.pi
+    exact_normal: bool = False
+    doublings: int = 10  # of a trajectory, at most
 
 
 @cache
@@ -41,7 +52,7 @@ def _nutpie() -> Any:
     return sys.modules[name]
 
 
-def _model(native: NativeDensity, start: Callable[[int], Array]) -> Any:
+def _model(native: NativeDensity) -> Any:
     """As nutpie.compile_pymc_model builds it, with the position itself for the only variable."""
     nutpie, size, table = _nutpie(), native.size, native.table.ctypes.data
     density, keep = (
@@ -51,33 +62,30 @@ def _model(native: NativeDensity, start: Callable[[int], Array]) -> Any:
     variables = nutpie.PyVariable.new_variables(
         ["position"], ["float64"], [(size,)], {"axis": size}, {"position": ["axis"]}
     )
-    return nutpie.PyMcModel(density, keep, variables, size, {"axis": size}, {}, start, None)
+    return nutpie.PyMcModel(density, keep, variables, size, {"axis": size}, {}, partial(start, native), None)
 
 
 def run_chains(
     native: NativeDensity,
-    start: Callable[[int], Array],
     settings: Sampler,
-    correlated: bool,
     cores: int | None,
     advance: Callable[[int], None],
+    stepping: Stepping,
 ) -> tuple[Array, dict[str, Array]]:
-    """The positions (chain, draw, dimension) and the sampler's statistics.
-
-    `start` gives a chain's first position from its seed. `advance` gets the number of draws done.
-    """
+    """The points (chain, draw, axis) and the sampler's statistics. `advance` gets the number of draws done."""
     nutpie = _nutpie()
-    options = (nutpie.PyNutsSettings.LowRank if correlated else nutpie.PyNutsSettings.Diag)(settings.seed)
+    options = nutpie.PyNutsSettings.Diag(settings.seed)
     counts = {"num_tune": settings.tune, "num_draws": settings.draws, "num_chains": settings.chains}
-    options.update(counts | {"target_accept": settings.target_accept})
-    if correlated:
-        whole = options.as_dict()["settings"]
-        whole["adapt_options"]["mass_matrix_update_freq"] = LEARNING_GAP
-        options.update_settings(whole)
+    options.update(counts | {"target_accept": settings.target_accept, "maxdepth": stepping.doublings})
+    whole = options.as_dict()["settings"]
+    whole["trajectory_kind"] = "ExactNormal" if stepping.exact_normal else "Euclidean"
+    whole["adapt_options"]["step_size_window"] = STEP_SIZE_SHARE
+    whole["adapt_options"]["step_size_settings"]["adapt_options"]["dual_average"]["max_step_size"] = stepping.longest
+    options.update_settings(whole)
     sampler = nutpie.PySampler.from_pymc(
         options,
         min(cores or os.cpu_count() or 1, settings.chains),
-        _model(native, start),
+        _model(native),
         nutpie.ProgressType.none(),
         lambda chains: advance(sum(chain.finished_draws for chain in chains)),
         100,

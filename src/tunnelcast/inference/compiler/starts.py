@@ -1,20 +1,21 @@
 """Where the chains start, which is also where the compiled code is held to NumPy."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import optimize
 
 from tunnelcast.errors import InputError
 from tunnelcast.inference.compiler.agreement import Reference, require_agreement
+from tunnelcast.inference.compiler.coordinates import Coordinates
 from tunnelcast.inference.compiler.native import NativeDensity
 from tunnelcast.models.common.maths import Array
 
 CHECKED_POINTS = 3
+SCATTER = 2.0  # either way along each axis
+MOST_HALVINGS = 60
 
 
-def checked_starts(native: NativeDensity, reference: Reference) -> Callable[[int], Array]:
-    """A chain's start from its seed: scattered about a high point, so that none is where the density underflows."""
+def checked_peak(native: NativeDensity, reference: Reference) -> Array:
+    """A high point of the density, about which the code agrees with the `reference`."""
 
     def loss(position: Array) -> tuple[float, Array]:
         value, gradient = native(position)
@@ -26,13 +27,17 @@ def checked_starts(native: NativeDensity, reference: Reference) -> Callable[[int
         require_agreement(native, reference, guesses[:CHECKED_POINTS])  # The fault may be the code's, not the data's.
         raise InputError("The data are impossible under these priors. Check the fixed values and their units.")
     peak = optimize.minimize(loss, guess, jac=True, method="L-BFGS-B", options={"maxiter": 150}).x
-    height = native(peak)[0]
+    about_peak = native.under(Coordinates.about(peak))
+    require_agreement(native, reference, peak + np.array([start(about_peak, seed) for seed in range(CHECKED_POINTS)]))
+    return peak
 
-    def start(seed: int) -> Array:
-        step = np.random.default_rng(seed).uniform(-1, 1, native.size)
-        while native(peak + step)[0] < height - 20 * native.size:
-            step /= 2
-        return peak + step
 
-    require_agreement(native, reference, np.array([start(seed) for seed in range(CHECKED_POINTS)]))
-    return start
+def start(native: NativeDensity, seed: int) -> Array:
+    """A chain's first point: scattered about the coordinates' centre, but not to where the density underflows."""
+    lowest = native(np.zeros(native.size))[0] - 20 * native.size
+    point = np.random.default_rng(seed).uniform(-SCATTER, SCATTER, native.size)
+    for _ in range(MOST_HALVINGS):
+        if native(point)[0] > lowest:
+            break
+        point /= 2
+    return point

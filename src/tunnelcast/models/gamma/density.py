@@ -122,8 +122,6 @@ class GammaDensity[Data](Density[Data]):
     drifts: bool
     averages: bool = False  # over the AVERAGED time shapes
 
-    has_few_latents = True
-
     @property
     def latents(self) -> Sequence[Latent[Data]]:
         return [Latent.standard_normal("drift_score", "drift_shape", self.drift_guide)] * self.drifts

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 
@@ -37,8 +36,6 @@ class Evidence:
 
 @dataclass(frozen=True)
 class CutterDensity(GroundDensity[CutterData]):
-    has_few_latents: ClassVar[bool] = True
-
     @property
     def latents(self) -> Sequence[Latent[CutterData]]:
         drift = Latent.standard_normal("drift_score", "drift_shape", guides.drift_scores)
