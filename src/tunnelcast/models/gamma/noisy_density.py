@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import special
 from scipy.interpolate import CubicSpline
 
 from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths
@@ -52,12 +51,13 @@ def _corrections() -> Array:
         steps, spread = np.linspace(-6, 3, 271), np.sqrt(variance) / peak
         offset = spread * np.sinh(steps)
         rise = peak * np.expm1(offset)
-        terms = (
-            power[..., None] * offset + rise * (x[..., None] - peak - rise / 2) + np.log(np.cosh(steps) * spread / 30)
-        )
-        weights = special.softmax(terms, axis=-1)
+        terms = power[..., None] * offset + rise * (x[..., None] - peak - rise / 2) + np.log(np.cosh(steps) / 30)
+        top = terms.max(axis=-1, keepdims=True)
+        weights = np.exp(np.maximum(terms - top, -600))
+        mass = weights.sum(axis=-1, keepdims=True)
+        weights /= mass
         shift = (weights * rise).sum(axis=-1)
-        total = special.logsumexp(terms, axis=-1) + (guess + np.log(peak**2 / variance) / 2)[..., 0]
+        total = (top + np.log(mass * spread) + guess + np.log(peak**2 / variance) / 2)[..., 0]
         return total, peak[..., 0] + shift, (weights * (rise - shift[..., None]) ** 2).sum(axis=-1)
 
     # A small shape puts a spike at zero, so integrate one power up: I(a) = I(a+1)·(E_{a+1}[t] − x)/a.

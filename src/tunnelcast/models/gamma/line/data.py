@@ -19,6 +19,7 @@ from tunnelcast.models.gamma.surveys import AGES, Surveys
 # The effects on a ring's log pace: first its own, then those that it shares with its neighbours.
 EFFECTS = ("own pace", "own drift", "strengthening", "shared pace", "shared drift", "surge")
 OWN = 3
+EXPOSURE = np.array([0, 1, 2, 0, 1, 3])  # Each effect's row of LineData.exposure. Own and shared ones act alike.
 APART = 1e30  # the gap before a line's first ring
 
 
@@ -31,14 +32,14 @@ class LineData:
     is_read: Array  # (step, pattern)
     surge: Array  # (step, pattern): its rough factor on the pace, or 1
     strengthened: Array  # (step, pattern): the share of the step that came after strengthening
-    exposure: Array  # (effect, step, pattern): how much of each effect acts on the step
+    exposure: Array  # (exposure, step, pattern): how much of a pace, a drift, strengthening or a surge acts on the step
+    offset_after: Array  # (step, pattern): 1 + the place among the offsets of the survey that ends the step, or 0
+    offset_before: Array  # (step, pattern)
     component: Array  # (pattern,)
     uncertain_start: Array  # (pattern,)
     pattern: Array  # (ring,)
     gap: Array  # (ring,): from the ring before
     rise: Array  # (step, ring): as read, towards the limit
-    offset_after: Array  # (step, ring): 1 + the place among the offsets of the survey that ends the step, or 0
-    offset_before: Array  # (step, ring)
     offsets: OffsetData
     rounding_variance: Array  # (component,)
     drift: DriftData | None
@@ -160,12 +161,17 @@ class Line:
         )
         first, last = (since[is_step > 0].min(), until.max()) if len(steps) else (0.0, 1.0)
         ramp = is_step * ((since + until - first - last) / (2 * (last - first)))
+        after = by_step(self._offset_numbers(steps["index"], steps["age"]))
+        at_origin = self._offset_numbers(rings["index"], rings["born"] + rings["begin"]) * rings["uncertain"].to_numpy()
+        before = np.vstack([at_origin, after[:-1]])
         alike = {
+            "offset_after": after,
+            "offset_before": before,
             "group": by_step(steps.groupby(AGES).ngroup().to_numpy(dtype=int)),
             "is_read": is_step * rings["surveyed"].to_numpy(),
             "surge": 1 + surging * (rings["factor"].to_numpy() - 1),
             "strengthened": strengthened,
-            "exposure": np.array([is_step, ramp, strengthened, is_step, ramp, surging]),
+            "exposure": np.array([is_step, ramp, strengthened, surging]),
             "component": rings["index"].to_numpy(dtype=int),
             "uncertain_start": rings["uncertain"].to_numpy(dtype=float),
         }
@@ -173,9 +179,6 @@ class Line:
         if shared_patterns:
             histories = np.vstack([each.reshape(-1, len(rings)) for each in alike.values()])
             _, example, pattern = np.unique(histories, axis=1, return_index=True, return_inverse=True)
-        after = by_step(self._offset_numbers(steps["index"], steps["age"]))
-        at_origin = self._offset_numbers(rings["index"], rings["born"] + rings["begin"]) * rings["uncertain"].to_numpy()
-        before = np.vstack([at_origin, after[:-1]])
         rise = by_step(steps["rise"].to_numpy(dtype=float))
         rough = {"rise": rise, "pace": alike["surge"] * (1 - strengthened / 2), "group": alike["group"]}
         rough |= {"before": before, "after": after, "component": 0 * after + alike["component"]}
@@ -187,8 +190,6 @@ class Line:
             pattern=pattern.ravel(),
             gap=rings["gap"].to_numpy(dtype=float),
             rise=rise,
-            offset_after=after,
-            offset_before=before,
             offsets=OffsetData.of(self.offsets.index.get_level_values("index").to_numpy(dtype=int), links),
             rounding_variance=surveys.rounding_variance,
             drift=drift.data if drift else None,

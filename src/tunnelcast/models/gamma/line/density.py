@@ -12,7 +12,7 @@ from tunnelcast.models.common.maths import LOG_2PI, Array, Maths
 from tunnelcast.models.density import Arrays, Latent
 from tunnelcast.models.gamma.density import GammaDensity, Process
 from tunnelcast.models.gamma.line import offsets
-from tunnelcast.models.gamma.line.data import EFFECTS, OWN, LineData
+from tunnelcast.models.gamma.line.data import EFFECTS, EXPOSURE, OWN, LineData
 from tunnelcast.models.gamma.whitening import innovation_variances, innovations
 
 SURGE_CV = 0.5  # of a surge's factor, along its stretch
@@ -39,15 +39,16 @@ class Evidence:
         """
         variance = innovation_variances(xp, expected / rate[..., None, :], noise, data.uncertain_start)
         carried, weight = noise[..., None, :] / variance, data.is_read / variance
-        response = expected[..., None, :, :] * data.exposure * sizes[..., None, :]
-        response = innovations(xp, response, carried[..., None, :, :])
-        weighted = response * weight[..., None, :, :]
+        response = innovations(xp, expected[..., None, :, :] * data.exposure, carried[..., None, :, :])
+        weighted = response * weight[..., None, :, :]  # (exposure, step, pattern)
         residual = innovations(xp, residual, carried[..., data.pattern])
         spread = (data.is_read * (xp.log(variance) + LOG_2PI)).sum(axis=-2)
+        projection = (weighted[..., data.pattern] * residual[..., None, :, :]).sum(axis=-2)
+        gram = (weighted[..., None, :, :] * response[..., None, :, :, :]).sum(axis=-2)
         return cls(
             height=-(spread[..., data.pattern] + (weight[..., data.pattern] * residual**2).sum(axis=-2)) / 2,
-            projection=(weighted[..., data.pattern] * residual[..., None, :, :]).sum(axis=-2),
-            gram=(weighted[..., None, :, :] * response[..., None, :, :, :]).sum(axis=-2),
+            projection=projection[..., EXPOSURE, :] * sizes[..., data.pattern],
+            gram=gram[..., EXPOSURE, :, :][..., EXPOSURE, :] * sizes[..., None, :] * sizes[..., None, :, :],
         )
 
 
@@ -66,10 +67,10 @@ def neighbour_correlation(xp: Maths, values: Arrays, data: LineData) -> Array:
     return xp.exp(-xp.clip(data.gap / length, CLOSEST, 100.0))
 
 
-def true_rise(xp: Maths, values: Arrays, data: LineData) -> Array:
-    """By (step, ring): as read, less the surveys' offsets."""
+def false_rise(xp: Maths, values: Arrays, data: LineData) -> Array:
+    """By (step, pattern): the part of the rise as read that comes from the surveys' offsets."""
     offset = offsets.offsets(xp, values, data.offsets)
-    return data.rise - offset[..., data.offset_after] + offset[..., data.offset_before]
+    return offset[..., data.offset_after] - offset[..., data.offset_before]
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ class LineDensity(GammaDensity[LineData]):
         expected, rate, noise = self.moments(xp, values, data)
         realised = _realised_pace(xp, values, expected, data)[..., None, data.component]
         expected = expected * realised
-        residual = true_rise(xp, values, data) - (expected * (1 - xp.log(realised)))[..., data.pattern]
+        residual = data.rise - (expected * (1 - xp.log(realised)) + false_rise(xp, values, data))[..., data.pattern]
         sizes = effect_sizes(xp, values, data.component, lambda cv: cv)
         evidence = Evidence.of(xp, expected, residual, rate, noise, sizes, data)
         height, measurements = _measurements(xp, evidence, data.pattern)
@@ -155,23 +156,26 @@ def _along_the_line(xp: Maths, correlation: Array, measurements: list[Array]) ->
     pairs = [(a, b) for a in effects for b in effects if a <= b]
 
     def step(kept: Array, *inputs: Array) -> list[Array]:
-        numbers, (term, *state) = iter(inputs[: len(measurements)]), inputs[len(measurements) :]
+        numbers, state = iter(inputs[: len(measurements)]), inputs[len(measurements) + 2 :]
         mean = [kept * each for each in state[:SHARED]]
         covariance = {
             (a, b): kept**2 * each + (1 - kept**2) * float(a == b)
             for (a, b), each in zip(pairs, state[SHARED:], strict=True)
         }
-        term = 0 * term
+        determinant, squares = 1.0, 0.0
         for first in effects:
             value, row = next(numbers), {effect: next(numbers) for effect in effects[first:]}
             gain = [sum(covariance[min(a, b), max(a, b)] * row[b] for b in row) for a in effects]
             variance = 1 + sum(gain[a] * row[a] for a in row)
             surprise = value - sum(mean[a] * row[a] for a in row)
-            term = term - (xp.log(variance) + surprise**2 / variance) / 2
-            mean = [mean[a] + gain[a] * surprise / variance for a in effects]
-            covariance = {(a, b): covariance[a, b] - gain[a] * gain[b] / variance for a, b in pairs}
-        return [term, *mean, *covariance.values()]
+            precision = 1 / variance
+            weighted, share = surprise * precision, [each * precision for each in gain]
+            determinant, squares = determinant * variance, squares + surprise * weighted
+            mean = [mean[a] + gain[a] * weighted for a in effects]
+            covariance = {(a, b): covariance[a, b] - gain[a] * share[b] for a, b in pairs}
+        return [determinant, squares, *mean, *covariance.values()]
 
     sequences = [xp.moveaxis(each, -1, 0) for each in (correlation, *measurements)]
     zero = xp.zeros_like(sequences[1][0])
-    return xp.moveaxis(xp.scan(step, sequences, [zero] * (1 + SHARED + len(pairs)), [])[0], 0, -1)
+    determinant, squares, *_ = xp.scan(step, sequences, [zero] * (2 + SHARED + len(pairs)), [])
+    return xp.moveaxis(-(xp.log(determinant) + squares) / 2, 0, -1)

@@ -11,9 +11,8 @@ from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.common.paths import observed_readings
 from tunnelcast.models.density import Arrays, Draws, Observed
 from tunnelcast.models.gamma.checks import NO_OUTLIERS
-from tunnelcast.models.gamma.line.data import Line, LineData
-from tunnelcast.models.gamma.line.density import LineDensity, neighbour_correlation
-from tunnelcast.models.gamma.line.offsets import offsets
+from tunnelcast.models.gamma.line.data import EXPOSURE, Line, LineData
+from tunnelcast.models.gamma.line.density import LineDensity, false_rise, neighbour_correlation
 from tunnelcast.models.gamma.line.paces import PaceSampler, log_factor, log_sizes, prior_effects
 from tunnelcast.models.gamma.observed import with_time_shapes
 
@@ -36,12 +35,11 @@ def observed_line(line: Line, density: LineDensity, data: LineData) -> Observed[
     def simulate(values: Arrays, data: LineData, rng: np.random.Generator) -> Array:
         values = with_time_shapes(density, values, data, rng)
         usual, rate, noise = (each[..., data.pattern] for each in density.moments(NUMPY, values, data))
-        loadings = (data.exposure * log_sizes(values, data.component)[:, :, None])[..., data.pattern]
+        loadings = (data.exposure[EXPOSURE] * log_sizes(values, data.component)[:, :, None])[..., data.pattern]
         effects = prior_effects(neighbour_correlation(NUMPY, values, data), rng)
         expected = usual * np.exp(log_factor(loadings, effects[:, :, None]))
-        offset = offsets(NUMPY, values, data.offsets)
         rise = _rises(expected, rate, noise, data.uncertain_start[data.pattern], rng)
-        level = (rise + offset[:, data.offset_after] - offset[:, data.offset_before]).cumsum(axis=1)
+        level = (rise + false_rise(NUMPY, values, data)[..., data.pattern]).cumsum(axis=1)
         readings = np.tile(surveys.paths.rows["reading"].to_numpy(dtype=float), (len(level), 1))
         readings[:, number[is_read]] = (origin + sign * level)[:, is_read]
         return readings

@@ -11,13 +11,13 @@ from scipy import linalg
 
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.density import Arrays, Draws
-from tunnelcast.models.gamma.line.data import EFFECTS, OWN, LineData
+from tunnelcast.models.gamma.line.data import EFFECTS, EXPOSURE, OWN, LineData
 from tunnelcast.models.gamma.line.density import (
     Evidence,
     LineDensity,
     effect_sizes,
+    false_rise,
     neighbour_correlation,
-    true_rise,
 )
 from tunnelcast.models.gamma.line.offsets import offsets
 from tunnelcast.models.gamma.whitening import innovation_variances, innovations
@@ -100,8 +100,8 @@ class PaceSampler:
         """`values` holds one draw."""
         data = self.data
         usual, rate, noise = self.density.moments(NUMPY, values, data)
-        sizes, rise = log_sizes(values, data.component), true_rise(NUMPY, values, data)
-        loadings = data.exposure * sizes[:, :, None]
+        sizes, rise = log_sizes(values, data.component), data.rise - false_rise(NUMPY, values, data)
+        loadings = data.exposure[EXPOSURE] * sizes[:, :, None]
         at_zero = self.mean * (1 + np.log(usual) + log_factor(loadings, 0.0) - self.mean_log)
         evidence = Evidence.of(NUMPY, self.mean[None], rise - at_zero, rate, noise, sizes, data)
         effects = _normal_effects(evidence, neighbour_correlation(NUMPY, values, data)[0], count, rng)
