@@ -5,6 +5,8 @@ each is written here as a plain loop, which LLVM compiles in seconds. This modul
 and it imports the libraries only when it is asked to sample.
 """
 
+from threadpoolctl import threadpool_limits
+
 from tunnelcast.errors import InputError
 from tunnelcast.inference.progress import Running
 from tunnelcast.models.common.maths import Array
@@ -29,7 +31,8 @@ def sample_compiled(
     InputError, and any other failure raises CompilerUnavailable.
     """
     try:
-        return _sample(problem, settings, with_pilot, running)
+        with threadpool_limits(1):  # The number of BLAS threads would change the last digits, and so the draws.
+            return _sample(problem, settings, with_pilot, running)
     except (CompilerUnavailable, InputError):
         raise
     except Exception as error:

@@ -41,8 +41,8 @@ class Coordinates:
     def refined(self, points: Array, gradients: Array) -> "Coordinates":
         """From draws and the log density's gradients at them, both by (draw, axis) in these coordinates.
 
-        The new covariance Σ solves Σ·Cov(gradient)·Σ = Cov(point), which is exact for a normal posterior. It is the
-        estimate that nutpie makes from one chain's draws. Where the draws are few for their axes, these coordinates hold.
+        The new covariance Σ solves Σ·Cov(gradient)·Σ = Cov(point), which is exact for a normal posterior. nutpie
+        makes that estimate from each chain alone. Where the draws are few for their axes, these coordinates hold.
         """
         count, size = points.shape
         unseen = 0.1 * (size / count) ** 2 * np.eye(size)
