@@ -69,3 +69,11 @@ def test_saving_never_destroys_a_spreadsheet(fitted, tmp_path):
     with pytest.raises(tc.InputError, match="not a fit"):
         fitted("chengdu").save(sheet)
     assert sheet.read_text() == "zone,km\n"
+
+
+@pytest.mark.parametrize("name", ["chengdu", "cutters", "rings"])
+def test_a_plan_is_the_same_after_a_summary_of_the_same_futures(fitted, example, name):
+    fitted(name)
+    opened = tc.Fit.load(example(name).with_suffix(".nc"))
+    alone = opened.plan()
+    assert opened.asking(example(name)).plan() == alone

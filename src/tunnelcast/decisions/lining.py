@@ -35,7 +35,8 @@ def plan(record: Record, horizon: Horizon, maintenance: Maintenance | None) -> P
     require_reachable(model.courses)
     document: dict[str, Any] = {}
     if len(model.frame) or maintenance is None:
-        rings, (risk, reach) = model.rings(draws, rng), horizon.settled(cast(GammaResultOptions, problem.spec.wanted))
+        rings = model.rings(draws, generator(problem) if model.line else rng)  # A line's are those of its summary.
+        risk, reach = horizon.settled(cast(GammaResultOptions, problem.spec.wanted))
         limits = [course.target for course in model.courses]
         document["next_survey"] = next_survey(rings, limits, risk, reach)
         if "item" in model.frame:

@@ -44,12 +44,9 @@ class Running:
             bars.update(task, completed=total)
 
 
-def awaited[T](work: Callable[[], T], meanwhile: Callable[[float], None]) -> T:
-    """The result of a long call into a C library, which would hold Ctrl-C back until its end if it ran in this thread.
-
-    `meanwhile` gets the seconds so far. After Ctrl-C the call runs on unseen.
-    """
-    outcome, started = Future[T](), time.monotonic()
+def begun[T](work: Callable[[], T]) -> Future[T]:
+    """Work in a thread of its own. After Ctrl-C it runs on unseen, and does not keep the process alive."""
+    outcome = Future[T]()
 
     def run() -> None:
         try:
@@ -58,6 +55,15 @@ def awaited[T](work: Callable[[], T], meanwhile: Callable[[float], None]) -> T:
             outcome.set_exception(error)
 
     threading.Thread(target=run, daemon=True).start()
+    return outcome
+
+
+def awaited[T](work: Callable[[], T], meanwhile: Callable[[float], None]) -> T:
+    """The result of a long call into a C library, which would hold Ctrl-C back until its end if it ran in this thread.
+
+    `meanwhile` gets the seconds so far.
+    """
+    outcome, started = begun(work), time.monotonic()
     while not wait([outcome], timeout=0.1).done:
         meanwhile(time.monotonic() - started)
     return outcome.result()

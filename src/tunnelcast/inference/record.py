@@ -29,7 +29,11 @@ class Record:
 
     @classmethod
     def fit(cls, problem: Problem, running: Running, history: Sequence[Document] = (), **entry: Any) -> "Record":
-        posterior = sample(problem, running)
+        return cls.of(problem, sample(problem, running), history, **entry)
+
+    @classmethod
+    def of(cls, problem: Problem, posterior: Posterior, history: Sequence[Document] = (), **entry: Any) -> "Record":
+        """`entry` has more for the history's new entry."""
         summary = summarise(problem, posterior)
         entry = {
             "date": datetime.now(UTC).isoformat(timespec="seconds"),

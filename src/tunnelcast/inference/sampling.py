@@ -9,6 +9,7 @@ import numpy as np
 from tunnelcast.inference.compiler import CompilerUnavailable, sample_compiled
 from tunnelcast.inference.diagnostics import diagnose, exact
 from tunnelcast.inference.progress import Running
+from tunnelcast.models.common.latest import Latest
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.mixture import draw_places
 from tunnelcast.models.density import Draws, evenly
@@ -18,6 +19,8 @@ from tunnelcast.studies.spec import Sampler
 LATENTS_DIAGNOSED = 40
 ROWS_AT_ONCE = 30_000  # draws × rows of the table
 THROUGH_PYMC = "Sampling through PyMC. It compiles the model first, which can take a few minutes."
+
+_DRAWS = Latest[Draws]()
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,9 @@ class Posterior:
     families: Array | None = None
 
     def draws(self, problem: Problem) -> Draws:
+        return _DRAWS.of((self, problem), lambda: self._with_future(problem))
+
+    def _with_future(self, problem: Problem) -> Draws:
         chains, draws, latents = self.latent.shape
         found = problem.model.draws(self.named, self.latent.reshape(chains * draws, latents), self.families)
         return problem.model.with_future(found, np.random.default_rng([problem.spec.tables.sampler.seed, 5]))

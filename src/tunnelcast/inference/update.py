@@ -13,12 +13,12 @@ from tunnelcast.data.tables.reader import read_table
 from tunnelcast.data.tables.route import RouteFile
 from tunnelcast.data.tables.traits import settled_by_table
 from tunnelcast.errors import InputError, listing
-from tunnelcast.inference.progress import Running
+from tunnelcast.inference.progress import Running, begun
 from tunnelcast.inference.record import Record
+from tunnelcast.inference.sampling import sample
 from tunnelcast.inference.summary import Document, generator
 from tunnelcast.models.common.maths import Array
 from tunnelcast.models.common.quantities import band, jsonable, quantiles, quantity
-from tunnelcast.models.outcomes import Forecast
 from tunnelcast.studies.problem import Problem, matching
 
 MOST_NAMED = 20
@@ -58,15 +58,14 @@ def update(
     old, new = problem.model.prefixes(), grown.model.prefixes()
     grown = grown.renamed(matching(old, new))
     _ = grown.prior
-    surprise = None
-    if merged.added or merged.corrected:
-        forecast = problem.model.forecast(record.posterior.draws(problem), grown.model, generator(problem, 2))
-        surprise = _surprise(forecast, spec.wanted.interval) if len(forecast.rows) else None
+    foreseen = begun(lambda: _surprise(record, grown) if merged.added or merged.corrected else None)
+    posterior = sample(grown, running)
+    surprise = foreseen.result()
     notes = [*notes, *merged.notes, *(_named(each) for each in (surprise or {}).get("far", [])[:MOST_NAMED])]
     grown = grown.warned(tuple(dict.fromkeys([*lasting, *read.warnings, *notes])))
     entry = counts | {"mode": mode, "sources": list(map(asdict, read.sources)), "surprise": surprise, "notes": notes}
     entry |= {"new_route": True} if has_new_route else {}
-    updated = Record.fit(grown, running, record.history, **jsonable(entry))
+    updated = Record.of(grown, posterior, record.history, **jsonable(entry))
     return updated, updated.history[-1] | before
 
 
@@ -119,8 +118,13 @@ def _far(samples: Array, observed: Array) -> Array:
     return (observed < low - margin) | (observed > high + margin)
 
 
-def _surprise(forecast: Forecast, interval: float) -> Document:
+def _surprise(record: Record, grown: Problem) -> Document | None:
+    """The new rows against the old fit's forecast of them."""
+    problem, interval = record.problem, record.problem.spec.wanted.interval
+    forecast = problem.model.forecast(record.posterior.draws(problem), grown.model, generator(problem, 2))
     rows, samples = forecast.rows, forecast.samples
+    if not len(rows):
+        return None
     observed = rows["observed"].to_numpy(dtype=float)
     lower, median, upper = band(samples, interval)
     far = _far(samples, observed)

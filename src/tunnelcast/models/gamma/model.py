@@ -13,6 +13,7 @@ The items' rates and true levels are integrated out. A time shape left to "auto"
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ from tunnelcast.models.common.conditions import ITEM, Conditions
 from tunnelcast.models.common.drift import Drift
 from tunnelcast.models.common.effect_flags import ahead_flags, confounded_flags, unmet_flags
 from tunnelcast.models.common.effects import Effects, OnRoute
+from tunnelcast.models.common.latest import Latest
 from tunnelcast.models.common.likelihood import information
 from tunnelcast.models.common.lives import LIFE_AXES
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
@@ -78,6 +80,8 @@ SUMMARY_ROLES = (
     Role("mean", "number"),
     Role("sd", "number", blank="keep", minimum=0),
 )
+
+_LINES = Latest[Rings]()
 
 
 class Gamma(OnRoute[GammaOptions, GammaResultOptions], Comparable, Staged, Transferable):
@@ -266,7 +270,9 @@ class Gamma(OnRoute[GammaOptions, GammaResultOptions], Comparable, Staged, Trans
         self, density: GammaDensity[Any], draws: Draws, rng: np.random.Generator, columns: int = 0
     ) -> Rings:
         if self.line and isinstance(density, LineDensity):
-            return sample_line(self.line, density, self.drift, draws, rng, columns)
+            seed = int(rng.integers(2**63))
+            make = partial(sample_line, self.line, density, self.drift, draws, np.random.default_rng(seed), columns)
+            return _LINES.of((self, density, draws, seed, columns), make)
         return Rings.sample(self.surveys, density, self.data, self.drift, draws, rng, columns)
 
     def predict(self, draws: Draws, wanted: GammaResultOptions, rng: np.random.Generator) -> Outcome:

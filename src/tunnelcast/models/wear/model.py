@@ -32,6 +32,7 @@ from tunnelcast.models.common.diagram import Gate, parse_diagram
 from tunnelcast.models.common.doubts import Caution
 from tunnelcast.models.common.drift import GROUND, drift_parameters, running_in_left
 from tunnelcast.models.common.effects import Ahead, Effects, OnRoute, Site
+from tunnelcast.models.common.latest import Latest
 from tunnelcast.models.common.lives import LIFE_AXES
 from tunnelcast.models.common.maths import NUMPY, Array, Maths
 from tunnelcast.models.common.mixture import Mixture, commonest, drawn_places
@@ -74,6 +75,8 @@ ROLES = (
     Role("limit", "number", required=False, blank="keep"),
     Role(BOUNDS, "label", required=False, blank="keep"),
 )
+
+_FORECASTERS = Latest[Forecaster]()
 
 
 class Wear(OnRoute[WearOptions, WearResultOptions], Comparable, Staged, Transferable):
@@ -300,7 +303,8 @@ class Wear(OnRoute[WearOptions, WearResultOptions], Comparable, Staged, Transfer
         """It has fewer futures where there are very many items, or other `columns`, to simulate."""
         count = int(np.clip(4_000_000 // max(len(self.paths.items), columns, 1), 1000, 8000))
         rule, seed = self.options.fails_when, int(rng.integers(2**63))
-        return Forecaster(self.drives, self.density, self.data, self.diagram, rule, draws, count, seed)
+        model = self.drives, self.density, self.data, self.diagram, rule
+        return _FORECASTERS.of((self, draws, count, seed), lambda: Forecaster(*model, draws, count, seed))
 
     def predict(self, draws: Draws, wanted: WearResultOptions, rng: np.random.Generator) -> Outcome:
         forecaster = self.forecaster(draws, rng, wanted.ahead)

@@ -16,6 +16,7 @@
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ from tunnelcast.models.common.conditions import INTERVAL, ITEM, READING, Conditi
 from tunnelcast.models.common.dependence import copula_parameters, spanning
 from tunnelcast.models.common.effect_flags import ahead_flags, confounded_flags, unmet_flags
 from tunnelcast.models.common.effects import Ahead, role_of
+from tunnelcast.models.common.latest import Latest
 from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.common.path_doubts import odd_ages, path_doubts
 from tunnelcast.models.common.paths import (
@@ -64,6 +66,8 @@ from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, around, up_to
 
 NOT_THE_PAPERS = "The paper's method takes no effects, breakage, censored readings, new, start or limits by item."
+
+_FORECASTERS = Latest[CutterForecaster]()
 
 
 class Cutters(Wear):
@@ -289,7 +293,9 @@ class Cutters(Wear):
         count = int(np.clip(min(200_000 // len(self.log.positions), 4_000_000 // max(columns, 1)), 1000, 4000))
         rule, seed = self.options.fails_when, int(rng.integers(2**63))
         model = self.drives, self.density, self.data, self.diagram, rule
-        return CutterForecaster(*model, draws, count, seed, self.log, stated_ahead(self.conditions.effects, ahead))
+        stated = stated_ahead(self.conditions.effects, ahead)
+        make = partial(CutterForecaster, *model, draws, count, seed, self.log, stated)
+        return _FORECASTERS.of((self, draws, count, seed, stated), make)
 
     def predict(self, draws: Draws, wanted: WearResultOptions, rng: np.random.Generator) -> Outcome:
         forecaster = self.forecaster(draws, rng, wanted.ahead)
