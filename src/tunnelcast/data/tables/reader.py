@@ -103,20 +103,19 @@ def _parse(part: Part, selection: Selection, request: Request, findings: Finding
         events = translate_events(selection.cells["event"], rows, name, request.spec.events, findings)
         selection = replace(selection, cells=selection.cells | {"event": events})
     parser = Parser(part.grid, selection, request, findings)
-    blank = {column.role.name: column.blank[column.codes] for column in parser.columns}
-    own = [
-        column.role.name for column in parser.columns if not (part.label and column.header == request.spec.part_role)
-    ]
+    columns = parser.sheet.columns
+    blank = {column.role.name: column.blank[column.codes] for column in columns}
+    own = [column.role.name for column in columns if not (part.label and column.header == request.spec.part_role)]
     dropped = np.logical_and.reduce([blank[role] for role in own or blank])
     if len(empty := _with_content(part, rows[dropped])):
         findings.warnings.append(f"{at_rows(name, empty)}: left out, as the study's columns are all blank.")
     eventless = blank.get("event", True)
-    for column in parser.columns:
+    for column in columns:
         if column.role.blank == "skip" and (missing := blank[column.role.name] & eventless & ~dropped).any():
             count = f"{missing.sum()} missing {column.role.name}{'s' * int(missing.sum() > 1)}"
             findings.warnings.append(f"{at_rows(name, rows[missing])}: {count} left out.")
             dropped = dropped | missing
-    for column in parser.columns:
+    for column in columns:
         missing = parser.unanswered(column)[column.codes] & ~dropped
         if missing.any() and column.role.blank == "error":
             remedy = f"Fill in the {column.role.name}, or delete the row."
@@ -126,11 +125,11 @@ def _parse(part: Part, selection: Selection, request: Request, findings: Finding
         elif missing.any() and column.role.blank == "keep" and column.role.type != "label":
             findings.warnings.append(f"{at_rows(name, rows[missing])}: {missing.sum()} missing in '{column.header}'.")
     sound = len(findings.faults)
-    values = {column.role.name: parser.values(column) for column in parser.columns}
-    frame = pd.DataFrame({**values, **parser.positions, **parser.bounds, ROW: rows, SOURCE: name})[~dropped]
-    flags = {column.role.name: column.role.becomes for column in parser.columns if column.role.type == "flag"}
+    values = {column.role.name: parser.values(column) for column in columns}
+    frame = pd.DataFrame({**values, **parser.sheet.positions, **parser.bounds, ROW: rows, SOURCE: name})[~dropped]
+    flags = {column.role.name: column.role.becomes for column in columns if column.role.type == "flag"}
     frame = frame.assign(**{opposite: ~frame[flag] for flag, opposite in flags.items() if opposite})
-    if any(column.role.type == "time" for column in parser.columns) and len(frame):
+    if any(column.role.type == "time" for column in columns) and len(frame):
         # Times that could not be read would only give more faults of the same cause.
         if len(findings.faults) > sound:
             return frame[:0]

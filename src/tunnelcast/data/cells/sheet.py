@@ -1,0 +1,38 @@
+"""What the readers of one file's columns share."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tunnelcast.data.cells.column import Column
+from tunnelcast.data.findings import Findings, at_rows, quoted
+from tunnelcast.data.formats.grid import Grid, as_text
+from tunnelcast.data.spec import DataSpec
+from tunnelcast.errors import listing
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The chosen rows and columns of one file or sheet. A `substitute` is read in place of the study's own file.
+
+    Reading fills `findings`, and the `positions` from which ages are yet to be counted.
+    """
+
+    grid: Grid
+    rows: np.ndarray
+    columns: list[Column]
+    spec: DataSpec
+    substitute: bool
+    findings: Findings
+    positions: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def fault(self, column: Column, wrong: np.ndarray, message: str) -> None:
+        if wrong.any():
+            shown = [quoted(as_text(column.cells[index])) for index in np.flatnonzero(wrong)[:8]]
+            place = at_rows(self.grid.name, self.rows[wrong[column.codes]])
+            self.findings.faults.append(f"{place}, '{column.header}' has {listing(shown)}: {message}")
+
+    def is_tidy(self, column: Column) -> bool:
+        """Whether a later file heads the column with its role, so that its numbers are the table's own."""
+        name = column.role.name
+        return self.substitute and column.header == name != self.spec.columns.get(name, name)
