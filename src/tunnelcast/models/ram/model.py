@@ -24,22 +24,21 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.data.cells.units import same_unit
-from tunnelcast.data.findings import at_rows
-from tunnelcast.data.table import BATCH, ROW, SOURCE
-from tunnelcast.errors import InputError, listing, nearest
+from tunnelcast.data.table import BATCH
+from tunnelcast.errors import InputError, listing
 from tunnelcast.models.base import Comparable, Staged, Transferable, Unavailable
 from tunnelcast.models.common.checks import DRAWS, Check
 from tunnelcast.models.common.effects import OnRoute, Site
 from tunnelcast.models.common.likelihood import criteria
 from tunnelcast.models.common.maths import NUMPY, Array
-from tunnelcast.models.common.mixture import Weights, drawn_places, stated_prior
+from tunnelcast.models.common.mixture import Weights, drawn_places
 from tunnelcast.models.common.paths import SYSTEM
 from tunnelcast.models.common.quantities import quantity
 from tunnelcast.models.common.spelling import misspelt
 from tunnelcast.models.density import Draws, Observed
 from tunnelcast.models.outcomes import Choice, Forecast, Outcome
-from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.checks import posterior_checks
+from tunnelcast.models.ram.choosing import FamilyChooser
 from tunnelcast.models.ram.classical import classical
 from tunnelcast.models.ram.data import gaps_of, ram_data, score_labels
 from tunnelcast.models.ram.density import Gaps, RamData, RamDensity, base_rate, form_for
@@ -52,7 +51,6 @@ from tunnelcast.models.ram.kijima import KIJIMAS
 from tunnelcast.models.ram.machine import Machine, candidate_clocks, clocks_of, machines_of
 from tunnelcast.models.ram.observed import GapVector
 from tunnelcast.models.ram.options import (
-    AVERAGED,
     DRAFT,
     LONG_TAILED,
     RENEWALS,
@@ -62,9 +60,9 @@ from tunnelcast.models.ram.options import (
     Window,
 )
 from tunnelcast.models.ram.results import predict
-from tunnelcast.models.ram.rivals import Contest, rival_doubts
+from tunnelcast.models.ram.rivals import rival_doubts
 from tunnelcast.models.ram.stoppages import bound
-from tunnelcast.models.ram.streams import Stream, by_candidate, numbered, without_zeros
+from tunnelcast.models.ram.streams import Stream, by_candidate, numbered
 from tunnelcast.models.ram.stretches import UNTIL, cut_short, stretch_ends
 from tunnelcast.models.ram.working import hours
 from tunnelcast.priors.joint import Parameter
@@ -80,6 +78,7 @@ class Ram(OnRoute[RamOptions, RamResultOptions], Comparable, Staged, Transferabl
     draft = DRAFT
     Results = RamResultOptions
     layouts = LAYOUTS
+    Chooser = FamilyChooser
     axes = {  # noqa: RUF012
         "availability": (),
         "network_availability": (),
@@ -129,6 +128,7 @@ class Ram(OnRoute[RamOptions, RamResultOptions], Comparable, Staged, Transferabl
         repaired = gaps["length"][gaps["side"] == "repair"].any() or any(
             re.search(r"(^|\.)repair_\w+$", name) for name in self.given
         )
+        chooser = self.Chooser(self, periods, self.subsystems, self.summarised, self._priors_of)
         groups = dict(iter(gaps.groupby(["side", "period", "subsystem"])))
         for period in periods:
             for subsystem in self.subsystems:
@@ -136,7 +136,7 @@ class Ram(OnRoute[RamOptions, RamResultOptions], Comparable, Staged, Transferabl
                 for side in SIDES[: 1 + bool(repaired)]:
                     stream = Stream(side, period, subsystem, prefix, groups.get((side, period, subsystem), gaps[:0]))
                     stream = replace(stream, of_fleet=stream.name("machine_sd") in self.given)
-                    self.streams.append(self._settle(stream))
+                    self.streams.append(chooser.settle(stream))
         self.density, self.data = RamDensity(), ram_data(self.streams)
         self.mixtures = [stream.mixture for stream in self.streams]
         self.latent_labels = {"machine_score": score_labels(self.streams)}
@@ -153,85 +153,6 @@ class Ram(OnRoute[RamOptions, RamResultOptions], Comparable, Staged, Transferabl
             self.warnings.append(
                 "Summaries are taken as exponential times. If the real times vary more, the bands are too narrow."
             )
-
-    def _settle(self, stream: Stream) -> Stream:
-        """The stream with its family, or with those that it is averaged over."""
-        if len(stream.gaps) and not stream.gaps["length"].any():
-            self.warnings.append(f"The {stream.label} all took no time, so their rate comes from its prior.")
-            stream = replace(stream, gaps=stream.gaps[:0])
-        family = self._stated_family(stream)
-        settled = self._auto(stream) if family == "auto" else self._named(stream, family)
-        shaped = [name for name in settled.mixture.families if name != "exponential" and not settled.is_fixed]
-        if shaped and len(moved := stream.gaps[without_zeros(stream.gaps, shaped[0]) != stream.gaps["length"]]):
-            self.warnings.append(
-                f"{self._place(moved)}: a {shaped[0]} cannot take a time of zero, so it counts as half the shortest."
-            )
-        return settled
-
-    def _stated_family(self, stream: Stream) -> str:
-        key, stated = f"{stream.side}s", getattr(self.options, f"{stream.side}s")
-        if not isinstance(stated, dict):
-            return str(stated)
-        in_periods = {f"{period}.{name}" for period in self.period_names for name in self.subsystems}
-        for name in stated:
-            if name not in {*self.subsystems, *self.period_names, *in_periods}:
-                raise InputError(f"[model] {key}: there is no subsystem '{name}'. {nearest(name, self.subsystems)}")
-        names = (f"{stream.period}.{stream.subsystem}", stream.subsystem, stream.period)
-        return next((stated[name] for name in names if name in stated), "auto")
-
-    def _auto(self, stream: Stream) -> Stream:
-        flow = Flow(stream)
-        family, reason = flow.choose()
-        chosen = replace(stream, family=family)
-        if prior := self._stated_weights(stream):
-            settled = replace(chosen, averaged=prior)
-        elif flow.enough and not self.summarised:
-            further = LONG_TAILED if stream.side == "repair" and self.options.long_tails else ()
-            settled = Contest(chosen, self._priors_of, (*AVERAGED, *further)).averaged()
-        else:
-            settled = chosen.with_family(family)
-        if len(stream.gaps) and not self.summarised:
-            also = f" A fit averages over {listing(settled.averaged)}." if settled.averaged else ""
-            self.warnings.append(f'"auto" chose {family} for the {stream.label}: {reason}.{also}')
-        return settled
-
-    def _stated_weights(self, stream: Stream) -> dict[str, float]:
-        """From [model] family_weights. Summaries inform only an exponential, and a trend needs times to run on."""
-        stated, key = self.options.family_weights, f"{stream.side}s"
-        name = next((name for name in (stream.label, f"{key} of {stream.subsystem}") if name in stated), key)
-        prior = {} if self.summarised else stated_prior(stated, name, (*AVERAGED, *LONG_TAILED))
-        if "power-law" in prior and not stream.age:
-            prior["exponential"] = prior.pop("power-law") + prior.get("exponential", 0.0)
-        return prior
-
-    def _named(self, stream: Stream, family: str) -> Stream:
-        if family == "wakeby" and self._is_fixed_wakeby(stream):
-            stream = replace(stream, is_fixed=True)
-        elif family != "exponential" and self.summarised:
-            raise InputError(
-                f'[model] {stream.side}s: summaries cannot inform a {family}. Choose "exponential", or give the log.'
-            )
-        elif family == "power-law" and not stream.age:
-            self.warnings.append(f"The {stream.label} have no times yet, so they are taken as exponential.")
-            family = "exponential"
-        return replace(stream, is_named=True).with_family(family)
-
-    def _place(self, gaps: pd.DataFrame) -> str:
-        return at_rows(listing(self.frame[SOURCE].unique()), gaps[ROW].to_numpy())
-
-    def _is_fixed_wakeby(self, stream: Stream) -> bool:
-        names = [stream.name(key) for key in wakeby.NAMES]
-        values = [value for name in names if (value := self.fixed(name)) is not None]
-        if len(values) < len(names):
-            return False
-        if not wakeby.is_valid(*values):
-            raise InputError(f"[priors] {listing(names)} are no Wakeby. It needs γ ≥ 0, α + γ ≥ 0 and β + δ > 0.")
-        if len(stream.gaps):
-            self.flags.append(
-                f"The Wakeby of the {stream.label} is fixed. The bands leave out its uncertainty, and updates do not "
-                "move it."
-            )
-        return True
 
     def _unit(self) -> str:
         """Rates and availability mix the times, so they must share one unit."""

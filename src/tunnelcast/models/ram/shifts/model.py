@@ -30,15 +30,14 @@ from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.density import Draws, Observed
 from tunnelcast.models.outcomes import Forecast, Outcome
 from tunnelcast.models.ram.density import Gaps, base_rate
-from tunnelcast.models.ram.flow import Flow
 from tunnelcast.models.ram.machine import Machine
 from tunnelcast.models.ram.model import FUTURES, Ram
-from tunnelcast.models.ram.options import LONG_TAILED, RamResultOptions
-from tunnelcast.models.ram.rivals import Contest
+from tunnelcast.models.ram.options import RamResultOptions
 from tunnelcast.models.ram.shifts import results
 from tunnelcast.models.ram.shifts.activities import check_stops_by
 from tunnelcast.models.ram.shifts.breakthrough import Breakthrough, finishes
 from tunnelcast.models.ram.shifts.checks import week_checks
+from tunnelcast.models.ram.shifts.choosing import ShiftChooser
 from tunnelcast.models.ram.shifts.classical import at_the_mean
 from tunnelcast.models.ram.shifts.data import Places, shift_data
 from tunnelcast.models.ram.shifts.density import ShiftData, ShiftDensity, log_paces, on_the_clock
@@ -50,17 +49,16 @@ from tunnelcast.models.ram.shifts.observed import observed_log
 from tunnelcast.models.ram.shifts.paces import Paces
 from tunnelcast.models.ram.shifts.parameters import drive_parameters
 from tunnelcast.models.ram.stoppages import NOT_LOGGED
-from tunnelcast.models.ram.streams import Stream
 from tunnelcast.priors.joint import Parameter
 
 PRESENT = "present_pace"  # among the draws' values: the failures' pace, by (draw, machine and then the fleet, stream)
-REPAIRS = ("exponential", "lognormal", "gamma")  # the families that "auto" averages over, beside the long-tailed
 HEAVIEST_LOAD = 1e3  # hours of repair per running hour, for a family with no mean
 
 
 class Shifts(Ram):
     """It shares the RAM model's streams of failures and repairs, with their families."""
 
+    Chooser = ShiftChooser
     axes = {**Ram.axes, "utilisation": (), "advance_rate": (), "time_budget": ("category",)}  # noqa: RUF012
     density: ShiftDensity
     data: ShiftData
@@ -81,15 +79,6 @@ class Shifts(Ram):
         self.warnings += [note for track in log.tracks.values() for note in track.notes]
         self.doubts += shift_doubts(log, self.frame, bool(self.options.running_categories))
         self.flags += shift_flags(log, self.site, self.given)
-
-    def _auto(self, stream: Stream) -> Stream:
-        """The paper's tests would take the changing pace for a trend, and a trend would run on to the breakthrough."""
-        if self._stated_weights(stream):
-            return super()._auto(stream)
-        if stream.side == "failure" or not Flow(stream).enough:
-            return stream
-        families = (*REPAIRS, *LONG_TAILED * self.options.long_tails)
-        return Contest(replace(stream, family="lognormal"), self._priors_of, families).averaged()
 
     def _note_choices(self) -> None:
         log, route = self.log, self.site.route
