@@ -28,8 +28,8 @@ class Record:
     versions: dict[str, str]
 
     @classmethod
-    def fit(cls, problem: Problem, running: Running, history: Sequence[Document] = (), **entry: Any) -> "Record":
-        return cls.of(problem, sample(problem, running), history, **entry)
+    def fit(cls, problem: Problem, running: Running, **entry: Any) -> "Record":
+        return cls.of(problem, sample(problem, running), **entry)
 
     @classmethod
     def of(cls, problem: Problem, posterior: Posterior, history: Sequence[Document] = (), **entry: Any) -> "Record":

@@ -52,6 +52,7 @@ def _corrections() -> Array:
         offset = spread * np.sinh(steps)
         rise = peak * np.expm1(offset)
         terms = power[..., None] * offset + rise * (x[..., None] - peak - rise / 2) + np.log(np.cosh(steps) / 30)
+        # One exponential serves the weights and their sum. SciPy's softmax and logsumexp would take it twice.
         top = terms.max(axis=-1, keepdims=True)
         weights = np.exp(np.maximum(terms - top, -600))
         mass = weights.sum(axis=-1, keepdims=True)

@@ -156,7 +156,8 @@ def _along_the_line(xp: Maths, correlation: Array, measurements: list[Array]) ->
     pairs = [(a, b) for a in effects for b in effects if a <= b]
 
     def step(kept: Array, *inputs: Array) -> list[Array]:
-        numbers, state = iter(inputs[: len(measurements)]), inputs[len(measurements) + 2 :]
+        numbers = iter(inputs[: len(measurements)])
+        _determinant, _squares, *state = inputs[len(measurements) :]  # Those two start afresh at each ring.
         mean = [kept * each for each in state[:SHARED]]
         covariance = {
             (a, b): kept**2 * each + (1 - kept**2) * float(a == b)
