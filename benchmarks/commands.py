@@ -15,7 +15,7 @@ import pandas as pd
 import tunnelcast as tc
 from benchmarks.scaling import noisy_rings
 from benchmarks.timing import BASELINE, SHARED, Cost, chosen, judged, own_caches, print_table, process, tunnelcast
-from tunnelcast.inference.progress import Running
+from tunnelcast.core.progress import RunOptions
 from tunnelcast.inference.record import Record
 
 SEEDS = range(1, 8)
@@ -47,7 +47,7 @@ def before_the_last_inspection(study: Path) -> Record:
         earlier = frame[frame["start"] < frame["start"].max() - pd.Timedelta(weeks=1)]
     else:
         earlier = problem.model.stages()[-2]
-    return Record.fit(problem.variant(earlier), Running(progress=False))
+    return Record.fit(problem.variant(earlier), RunOptions(progress=False))
 
 
 def works_in(folder: Path, studies: dict[str, Path]) -> dict[str, Work]:

@@ -18,10 +18,10 @@ def draws_by(sampler: str, study: Any) -> dict[str, Any]:
     problem = study._problem
     settings, names = problem.spec.tables.sampler, [each.name for each in problem.prior.free]
     if sampler == "compiled":
-        from tunnelcast.inference.progress import Running
+        from tunnelcast.core.progress import RunOptions
         from tunnelcast.inference.sampling import sample
 
-        named = sample(problem, Running(progress=False)).named
+        named = sample(problem, RunOptions(progress=False)).named
         return {name: named[name] for name in names}
     import pymc as pm
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from tunnelcast.models.common.copulas import COPULAS
+from tunnelcast.models.stats.copulas import COPULAS
 from validation import shifts as drives
 from validation.cutters import Head, along
 from validation.lines import LINE, Works, line

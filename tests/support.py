@@ -64,10 +64,10 @@ def run_json(*arguments, **options):
 
 def assert_compiles_faithfully(study):
     """The machine code gives the value of the same formulas in NumPy, and their finite differences."""
+    from tunnelcast.core.progress import RunOptions
     from tunnelcast.inference.compiler.native import NativeDensity
-    from tunnelcast.inference.progress import Running
 
-    native = NativeDensity(study._problem, lambda: Running(progress=False).bar("", 1))
+    native = NativeDensity(study._problem, lambda: RunOptions(progress=False).bar("", 1))
     reference = study._problem.log_density
     position, steps = np.random.default_rng(0).normal(0.2, 0.2, native.size), 1e-6 * np.eye(native.size)
     value, gradient = native(position)

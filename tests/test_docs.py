@@ -8,7 +8,8 @@ import pytest
 import tunnelcast as tc
 from tests.manual import blocks, follow
 from tests.support import ROOT, example_parts
-from tunnelcast.models.kinds import KINDS, kind_named
+from tunnelcast.core.kinds import KINDS
+from tunnelcast.models.blueprint import blueprint_of
 from tunnelcast.studies.spec import Review, Sampler, Tables
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -48,7 +49,7 @@ def test_the_reference_names_every_key():
         Tables,
         Sampler,
         Review,
-        *(each for name in KINDS for each in (kind_named(name).Options, kind_named(name).Results)),
+        *(each for name in KINDS for each in (blueprint_of(name).options, blueprint_of(name).result_options)),
     ]
     reference = (ROOT / "docs" / "study.md").read_text()
     assert [

@@ -11,7 +11,7 @@ import time
 import pytest
 
 import tunnelcast as tc
-from tunnelcast.inference.progress import awaited
+from tunnelcast.core.progress import awaited
 from tunnelcast.inference.workers import run_jobs
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="It sends a POSIX signal.")

@@ -17,8 +17,8 @@ import numpy as np
 import pandas as pd
 
 import tunnelcast as tc
+from tunnelcast.core.progress import RunOptions
 from tunnelcast.inference.backtest import crps
-from tunnelcast.inference.progress import Running
 from tunnelcast.inference.sampling import sample_once
 from validation.simulators import Pace, Rng, Truth, drifting, steady
 
@@ -190,7 +190,7 @@ def _forecast(frame: pd.DataFrame, seed: int, **tables: Any) -> tuple[dict[str, 
     sampler = {"chains": 2, "draws": 300, "tune": 250, "seed": seed}
     data = {"events": {"broken": ["broken"]}}
     problem = tc.Study.from_frame(frame, data=data, sampler=sampler, **tables)._problem
-    posterior = sample_once(problem, problem.spec.tables.sampler, Running(False, cores=1))
+    posterior = sample_once(problem, problem.spec.tables.sampler, RunOptions(False, cores=1))
     future = problem.model.forecaster(posterior.draws(problem), np.random.default_rng(seed), {}, 4000).futures[""]
     lives = {rule: future.remaining(rule)[0] for rule in ("first", "mean")}
     return posterior.named, lives, posterior.diagnostics["divergences"]
@@ -246,8 +246,8 @@ def coating(folder: Path) -> None:
         frame = whole.table.frame
         batch = (frame.groupby("item")["age"].rank(pct=True) > 2 / 3).astype(int)
         before, grown = whole.variant(frame[batch == 0]), whole.variant(frame.assign(_batch=batch))
-        posterior = sample_once(before, before.spec.tables.sampler, Running(False, cores=1))
-        found = before.model.forecast(posterior.draws(before), grown.model, rng)
+        posterior = sample_once(before, before.spec.tables.sampler, RunOptions(False, cores=1))
+        found = before.model.held_out(posterior.draws(before), grown.model, rng)
         say(f"Coating {name} the weather", found.samples, found.rows["observed"].to_numpy())
 
     stress = np.c_[np.log(rows["UV"]), rows[["TEMP", "RH"]]]

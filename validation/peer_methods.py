@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tunnelcast.models.common.maths import Array
+from tunnelcast.core.arrays import Array
 
 SAMPLES = 4000
 

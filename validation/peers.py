@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 import tunnelcast as tc
+from tunnelcast.core.arrays import Array
 from tunnelcast.data.table import BATCH, ROW
 from tunnelcast.inference.backtest import crps
-from tunnelcast.models.common.maths import Array
 from validation import peer_methods, simulators
 from validation.calibration import SAMPLER
 from validation.deterioration import AGES, DRIVE, WEAR
@@ -93,7 +93,7 @@ def _ours(job: Job, rng: np.random.Generator) -> tuple[Array, dict[str, Any]]:
     grown = tc.Study.from_frame(pd.concat([job.known, job.held]), model=job.model)._problem
     frame = grown.table.frame
     grown = grown.variant(frame.assign(**{BATCH: 1 * (frame[ROW] > len(job.known))}))
-    found = problem.model.forecast(posterior.draws(problem), grown.model, rng)
+    found = problem.model.held_out(posterior.draws(problem), grown.model, rng)
     order = np.argsort(found.rows[ROW].to_numpy())
     assert np.allclose(found.rows["observed"].to_numpy()[order], job.held["reading"])
     return found.samples[:, order], fit.summary()

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import tunnelcast as tc
-from tunnelcast.inference.progress import Running
+from tunnelcast.core.progress import RunOptions
 from tunnelcast.inference.sampling import sample_once
 
 MONDAY = pd.Timestamp("2026-02-02 06:00")
@@ -160,8 +160,8 @@ def replicate(job: tuple[str, float, int]) -> dict[str, float]:
     drive = Drive(site, rng).bore_to(int(share * site.rings))
     tables = {"model": model_of(site), "results": {"finish": site.rings}, "sampler": SAMPLER | {"seed": number}}
     problem = tc.Study.from_frame(shift_log(drive), **tables)._problem
-    draws = sample_once(problem, problem.spec.tables.sampler, Running(progress=False, cores=1)).draws(problem)
-    (end,) = problem.model.breakthroughs(draws, problem.spec.wanted, rng).values()
+    draws = sample_once(problem, problem.spec.tables.sampler, RunOptions(progress=False, cores=1)).draws(problem)
+    (end,) = problem.model.breakthroughs(draws, problem.spec.result_options, rng).values()
     lower, median, upper = np.quantile(end.days, [0.05, 0.5, 0.95])
     hours = np.array([drive.branched(rng).bore_to(site.rings).clock for _ in range(FUTURES)])
     days = np.asarray((moments(hours, is_end=True) - MONDAY.normalize()) / pd.Timedelta(days=1))

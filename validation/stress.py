@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 import tunnelcast as tc
+from tunnelcast.core.progress import RunOptions
 from tunnelcast.inference.backtest import crps
-from tunnelcast.inference.progress import Running
 from tunnelcast.inference.sampling import sample_once
 from validation import deterioration, families
 from validation.calibration import rank
@@ -22,8 +22,8 @@ def replicate(job: tuple[str, int]) -> dict[str, float]:
     (model, simulate), rng = SCENARIOS[job[0]], np.random.default_rng([99, job[1]])
     frame, outcome = simulate(rng)
     problem = tc.Study.from_frame(frame, model=model, sampler=SAMPLER | {"seed": job[1]})._problem
-    draws = sample_once(problem, problem.spec.tables.sampler, Running(progress=False, cores=1)).draws(problem)
-    found = problem.model.predict(draws, problem.spec.wanted, rng)
+    draws = sample_once(problem, problem.spec.tables.sampler, RunOptions(progress=False, cores=1)).draws(problem)
+    found = problem.model.predict(draws, problem.spec.result_options, rng)
     samples = found.headlines[0].samples
     share = rank(samples, outcome, rng)
     warned = any(check.failed for check in problem.model.checks(draws, rng)) or bool(

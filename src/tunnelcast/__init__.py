@@ -6,7 +6,7 @@ The names in `__all__` are the public interface. They load on first use, so that
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from tunnelcast.errors import InputError
+from tunnelcast.core.errors import InputError
 
 if TYPE_CHECKING:
     from tunnelcast.data.examples import write_example

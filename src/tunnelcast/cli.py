@@ -108,7 +108,7 @@ def init(
     as_json: Json = False,
 ) -> None:
     """Draft a study from your file, and say what was guessed."""
-    from tunnelcast.files import write_atomically
+    from tunnelcast.core.files import write_atomically
     from tunnelcast.studies.drafting.study import draft
 
     if output and output.exists():

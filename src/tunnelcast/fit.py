@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tunnelcast.core.errors import InputError, listing
+from tunnelcast.core.progress import RunOptions
 from tunnelcast.data.tables.merge import Mode
 from tunnelcast.decisions.planner import plan
-from tunnelcast.errors import InputError, listing
-from tunnelcast.inference.progress import Running
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.update import update
 from tunnelcast.reports.action import advise
@@ -145,7 +145,7 @@ class Fit:
         curves, results = self._record.summary.curves, self._record.summary.document["results"]
         arrays = {
             name: _labelled(results[name], axes)
-            for name, axes in self._record.problem.model.axes.items()
+            for name, axes in self._record.problem.spec.blueprint.axes.items()
             if results.get(name)
         }
         samples = [name for name in curves.data_vars if str(name).startswith("headline_")]
@@ -217,7 +217,7 @@ class Fit:
             record = record.asking(place, data=tables.get("data", {}), **routed)
             route = route_file(record.problem.spec, _folder_of(study)) if routed else None
         source = data if isinstance(data, pd.DataFrame) else Path(data)
-        return Fit(*update(record, source, mode, Running(progress), route))
+        return Fit(*update(record, source, mode, RunOptions(progress), route))
 
     def asking(self, study: str | Path | Mapping[str, Any]) -> "Fit":
         """Put another study's questions to this posterior. Nothing is refitted.

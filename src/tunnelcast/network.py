@@ -11,13 +11,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.progress import RunOptions
 from tunnelcast.data.cells.labels import natural
 from tunnelcast.data.table import BOOKKEEPING, Layout, Role
 from tunnelcast.data.tables.reader import read_table
 from tunnelcast.decisions.planner import planner
-from tunnelcast.errors import InputError
 from tunnelcast.inference.governing import governing
-from tunnelcast.inference.progress import Running
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.workers import run_jobs
 from tunnelcast.storage import records
@@ -91,7 +91,7 @@ def fit_network(
                 if same and is_current(member.target):
                     entries[number] = _entry(member, "unchanged", saved)
                     del jobs[number]
-    with Running(progress).bar("Fitting", len(jobs)) as advance:
+    with RunOptions(progress).bar("Fitting", len(jobs)) as advance:
         for done, (place, result) in enumerate(run_jobs(_fit, list(jobs.values()), workers, scheduler), start=1):
             member = members[number := list(jobs)[place]]
             try:
@@ -106,7 +106,7 @@ def fit_network(
 
 
 def _fit(job: tuple[Problem, dict[str, Any]]) -> tuple[bytes, dict[str, Any]]:
-    record = Record.fit(job[0], Running(progress=False, cores=1), **job[1])
+    record = Record.fit(job[0], RunOptions(progress=False, cores=1), **job[1])
     return records.encoded(record), record.document
 
 

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from tunnelcast.core.progress import RunOptions
 from tunnelcast.data.table import BOOKKEEPING
 from tunnelcast.decisions.planner import planner
 from tunnelcast.fit import Fit
 from tunnelcast.inference import summary
 from tunnelcast.inference.backtest import backtest
 from tunnelcast.inference.compare import compare
-from tunnelcast.inference.progress import Running
 from tunnelcast.inference.record import Record
 from tunnelcast.storage.earlier import with_earlier
 from tunnelcast.studies.problem import Problem
@@ -214,7 +214,7 @@ class Study:
         >>> study.fit(seed=1, progress=False).ok
         True
         """
-        return Fit(Record.fit(self._seeded(seed), Running(progress)))
+        return Fit(Record.fit(self._seeded(seed), RunOptions(progress)))
 
     def compare(self, *, only: str | None = None, seed: int | None = None, progress: bool = True) -> dict[str, Any]:
         """Rank the candidate families by leave-one-out cross-validation. Each candidate is fitted.
@@ -239,7 +239,7 @@ class Study:
         >>> "normal" in [row["family"] for row in comparison["ranking"]]
         True
         """
-        return compare(self._seeded(seed), Running(progress), only)
+        return compare(self._seeded(seed), RunOptions(progress), only)
 
     def backtest(self, *, seed: int | None = None, progress: bool = True) -> dict[str, Any]:
         """Forecast each inspection from those before it. This needs three inspections or more.
@@ -262,7 +262,7 @@ class Study:
         >>> forecast["predicted"]["lower"] < forecast["predicted"]["upper"]
         True
         """
-        return backtest(self._seeded(seed), Running(progress))
+        return backtest(self._seeded(seed), RunOptions(progress))
 
     def _seeded(self, seed: int | None) -> Problem:
         return self._problem if seed is None else replace(self._problem, spec=self._problem.spec.seeded(seed))

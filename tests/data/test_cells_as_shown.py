@@ -13,9 +13,9 @@ import xlwt
 from odf import opendocument, table, text
 
 from tests.data.forms import LOG, UPTIMES, read, rows_of, save, variables
+from tunnelcast.core.errors import InputError
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.tables.reader import read_table
-from tunnelcast.errors import InputError
 
 HEAD = ["item", "age", "reading"]
 RUNS = {"uptime": "uptime", "repair_time": "repair"}

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 from tests.data.forms import GAMMA, PLAIN, WEAR, read, rows_of, save, workbook
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.schema import validate
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.tables.merge import merge
 from tunnelcast.data.tables.reader import read_table
-from tunnelcast.errors import InputError
-from tunnelcast.schema import validate
 
 FIRST = {"origin": "first", "units": {"age": "days"}}
 SECTIONS = {"sheets": "all", "part_role": "item", **FIRST}

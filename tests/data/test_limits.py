@@ -11,13 +11,13 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from tests.data.forms import KINDS, PLAIN, WEAR, delimited, likeliest_table, read, rows_of, save, workbook
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.schema import validate
 from tunnelcast.data.formats import workbook as workbooks
 from tunnelcast.data.formats.grid import MAX_COLUMNS, MAX_FILE_BYTES, MAX_ROWS
 from tunnelcast.data.formats.text import read_text
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.tables.reader import read_table
-from tunnelcast.errors import InputError
-from tunnelcast.schema import validate
 
 seeded = settings(
     derandomize=True, database=None, deadline=None, max_examples=120, suppress_health_check=list(HealthCheck)

@@ -1,10 +1,10 @@
 import pandas as pd
 import pytest
 
+from tunnelcast.core.errors import InputError
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import ORDER, Layout, Role
 from tunnelcast.data.tables.reader import read_table
-from tunnelcast.errors import InputError
 
 LAYOUT = Layout((Role(ORDER, "place"), Role("x", "number", blank="keep")), key=(ORDER,))
 

@@ -92,7 +92,7 @@ def test_a_column_shows_whose_effect_it_is_and_which_cannot_be_told_apart(tmp_pa
 
 def test_keys_take_chainages(tmp_path):
     made = study(tmp_path, results={"acceptance": {"reach": "K4+600"}}, plan={"next_stop": "4+650.5"})
-    assert made._problem.spec.wanted.acceptance.reach == 400
+    assert made._problem.spec.result_options.acceptance.reach == 400
     assert made._problem.spec.asked("plan") == {"next_stop": 349.5}
     with pytest.raises(tc.InputError, match=r"reach: K5\+400 lies before the origin"):
         study(tmp_path, results={"acceptance": {"reach": "K5+400"}})

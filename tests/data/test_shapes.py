@@ -7,9 +7,9 @@ import pytest
 import xlsxwriter
 
 from tests.data.forms import GAMMA, PLAIN, WEAR, delimited, read, rows_of, save, shared, variables, workbook
+from tunnelcast.core.errors import InputError
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.tables.reader import read_table
-from tunnelcast.errors import InputError
 
 ZONE = {"item": "zone"}
 HEAD = [["zone", "0 km", "0.614 km"], [1, 7.5, 6.5]]

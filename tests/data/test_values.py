@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 from tests.data.forms import LOG, PLAIN, WEAR, read, rows_of, shared, variables, workbook
+from tunnelcast.core.errors import InputError
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import ROW
 from tunnelcast.data.tables.reader import read_table
-from tunnelcast.errors import InputError
 
 HEAD = "item,age,reading\n"
 TIMES = {"start": "start", "end": "end"}

@@ -6,9 +6,9 @@ import zipfile
 
 import pytest
 
+from tunnelcast.core.errors import InputError
 from tunnelcast.data.formats.grid import Percent
 from tunnelcast.data.formats.workbook import Workbook
-from tunnelcast.errors import InputError
 
 LINKS = '<Relationships><Relationship Id="rId1" Target="worksheets/sheet1.bin"/></Relationships>'
 

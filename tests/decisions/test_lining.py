@@ -11,7 +11,7 @@ from tunnelcast.decisions.lattice import evaluate
 from tunnelcast.decisions.policies import Life, Maintenance, Policies
 from tunnelcast.decisions.search import Search
 from tunnelcast.decisions.simulator import simulate
-from tunnelcast.models.common.paths import Course
+from tunnelcast.models.degradation.paths import Course
 from tunnelcast.models.gamma.density import Process
 
 TERMS = example_parts("shanghai")[0]["maintenance"]

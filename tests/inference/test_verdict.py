@@ -7,7 +7,8 @@ from scipy import stats
 
 import tunnelcast as tc
 from tests.support import ROOT, covers, run, run_json, summary, variant
-from tunnelcast.models.common.checks import Assumption, skew, upward_skew
+from tunnelcast.core.findings import Code
+from tunnelcast.models.stats.checks import Assumption, skew, upward_skew
 from tunnelcast.reports.content import Card
 from tunnelcast.reports.review import review
 from tunnelcast.studies.doubts import data_doubts
@@ -217,7 +218,7 @@ def test_an_hour_meter_that_was_already_running_is_named():
 def test_a_check_is_unsafe_only_on_its_harmful_side(side, unsafe):
     rng = np.random.default_rng(0)
     residuals = np.tile(side * rng.exponential(size=100), (400, 1))
-    (check,) = Assumption("scatter", "", "", skew, harm=upward_skew).check(residuals, rng)
+    (check,) = Assumption(Code.SCATTER, "", "", skew, harm=upward_skew).check(residuals, rng)
     assert (check.failed, check.unsafe) == (True, unsafe)
 
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
-from tunnelcast.models.common.copulas import COPULAS
-from tunnelcast.models.common.maths import NUMPY
+from tunnelcast.models.stats.copulas import COPULAS
+from tunnelcast.models.stats.maths import NUMPY
 
 CASES = [
     (name, tau)

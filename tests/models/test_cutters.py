@@ -11,7 +11,7 @@ from scipy import integrate, stats
 import tunnelcast as tc
 from tests.support import ROOT, assert_compiles_faithfully, covers, example_parts, fixed, variant
 from tunnelcast.decisions import planner
-from tunnelcast.models.common.maths import NUMPY
+from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.reports.figures import plans, wear
 from tunnelcast.reports.render.terminal import as_text
 from tunnelcast.reports.style import draw
@@ -178,7 +178,7 @@ def test_unseen_readings_are_forecast_through_the_route(saved):
     """The fit has seen these rows, so this holds the arithmetic, and not the skill."""
     problem = saved._record.problem
     grown = problem.variant(problem.model.stages()[-1]).model
-    found = problem.model.forecast(saved._record.posterior.draws(problem), grown, np.random.default_rng(0))
+    found = problem.model.held_out(saved._record.posterior.draws(problem), grown, np.random.default_rng(0))
     scores = (found.rows["observed"] - found.samples.mean(axis=0)) / found.samples.std(axis=0)
     assert len(scores) > 4
     assert np.abs(scores).max() < 3

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import special
 
 from tunnelcast import InputError
-from tunnelcast.models.common.copulas import COPULAS
-from tunnelcast.models.common.diagram import Gate, parse_diagram
+from tunnelcast.models.degradation.diagram import Gate, parse_diagram
+from tunnelcast.models.stats.copulas import COPULAS
 
 NAMES = ["a", "b", "c"]
 MODES = {

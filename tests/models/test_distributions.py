@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from tunnelcast.models.common.distributions import FAMILIES
-from tunnelcast.models.common.maths import NUMPY
+from tunnelcast.models.stats.distributions import FAMILIES
+from tunnelcast.models.stats.maths import NUMPY
 
 
 @pytest.mark.parametrize("name", [name for name in FAMILIES if name != "lomax"])

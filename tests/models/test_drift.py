@@ -7,8 +7,8 @@ from scipy import integrate
 
 import tunnelcast as tc
 from tests.support import ROOT, assert_compiles_faithfully, covers, example_parts, fixed, summary, variant
-from tunnelcast.models.common.clock import Clock
-from tunnelcast.models.common.drift import GROUND, Drift
+from tunnelcast.models.degradation.clock import Clock
+from tunnelcast.models.degradation.drift import GROUND, Drift
 from tunnelcast.models.density import Draws
 from validation import deterioration, simulators
 
@@ -99,7 +99,7 @@ def test_a_wear_fit_saved_with_endless_running_in_keeps_it():
     values = saved.posterior.draws(saved.problem).values
     without = Draws({name: each for name, each in values.items() if name != "running_in_left"})
     rng = np.random.default_rng([saved.problem.spec.tables.sampler.seed, 5])
-    np.testing.assert_array_equal(values["pace"], saved.problem.model.with_future(without, rng).values["pace"])
+    np.testing.assert_array_equal(values["pace"], saved.problem.model.with_drift_ahead(without, rng).values["pace"])
     assert "cutter_head.running_in_left" in variant("chengdu")._problem.frozen
 
 
@@ -107,7 +107,7 @@ def test_the_rough_trend_is_the_power_of_age_whatever_the_unseen_start():
     ages = np.geomspace(2, 500, 8)
     frame = pd.DataFrame({"item": np.repeat([0, 1], 8), "age": np.tile(ages, 2), "reading": np.tile(7 + ages**0.3, 2)})
     model = tc.Study.from_frame(frame, model={"kind": "wear", "limit": 50})._problem.model
-    assert model.guided()["drift_trend"] == pytest.approx(-0.7, rel=0.15)  # It is drawn a little towards 0.
+    assert model.rough_estimates()["drift_trend"] == pytest.approx(-0.7, rel=0.15)  # It is drawn a little towards 0.
 
 
 @pytest.mark.parametrize("shared_ground", [True, False])

@@ -7,9 +7,9 @@ from scipy import integrate, signal, special, stats
 
 import tunnelcast as tc
 from tests.support import assert_compiles_faithfully, covers, example_parts, fixed, shared, summary
-from tunnelcast.models.common.maths import NUMPY
 from tunnelcast.models.gamma.noisy_density import tilted
 from tunnelcast.models.gamma.passage import shape_needed
+from tunnelcast.models.stats.maths import NUMPY
 
 TRUTH = {"shape": 2.0, "exponent": 0.8, "rate": 1.5}
 

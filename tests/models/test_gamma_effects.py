@@ -7,10 +7,10 @@ from scipy import special, stats
 
 import tunnelcast as tc
 from tests.support import fixed, shared, summary
-from tunnelcast.errors import InputError
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.progress import RunOptions
 from tunnelcast.inference import sampling
-from tunnelcast.inference.progress import Running
-from tunnelcast.models.common.maths import NUMPY
+from tunnelcast.models.stats.maths import NUMPY
 
 AGES, WET = np.arange(1.0, 5), np.array([0.0, 1, 1, 0])
 TRUTH = {"shape": 3.0, "exponent": 0.8, "rate": 2.0, "effect.wet": 0.7, "effect.load": 0.2}
@@ -55,7 +55,7 @@ def test_a_forecast_uses_the_values_logged_with_the_new_readings():
     whole = study()._problem
     before, grown = (whole.variant(stage).model for stage in whole.model.stages()[1:3])
     rng = np.random.default_rng(0)
-    found = before.forecast(before.with_future(before.draws(TRUTH).spread(100), rng), grown, rng)
+    found = before.held_out(before.with_drift_ahead(before.draws(TRUTH).spread(100), rng), grown, rng)
     expected = RISES[:, :2].sum(axis=1) + 3 * PACES[:, 0] * np.diff(CLOCK**0.8)[2] / 2
     assert found.samples.mean(axis=0) == pytest.approx(expected, rel=0.01)
 
@@ -76,6 +76,6 @@ def test_the_resistors_temperature_effect_holds_its_reference():
     frame = shared("effects_resistor.csv").rename(columns={"resistor": "item", "hours": "age", "percent": "reading"})
     model = {"limit": 12, "effects": {"celsius": "celsius"}}
     problem = study(frame, model, {}, sampler={"chains": 2, "draws": 150, "tune": 150, "target_accept": 0.8})._problem
-    found = sampling.sample_once(problem, problem.spec.tables.sampler, Running(progress=False, cores=1))
+    found = sampling.sample_once(problem, problem.spec.tables.sampler, RunOptions(progress=False, cores=1))
     lower, upper = np.quantile(found.named["effect.celsius"], [0.01, 0.99])
     assert 0.015 < lower < 0.0245 < upper < 0.03

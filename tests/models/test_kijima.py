@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import tunnelcast as tc
 from tests.support import covers, shared
-from tunnelcast.models.common.maths import NUMPY
+from tunnelcast.models.stats.maths import NUMPY
 
 TRUTH = {"failure_scale": 10.0, "failure_shape": 2.5, "age_kept": 0.6}
 LIFE = stats.weibull_min(2.5, scale=10)

@@ -5,8 +5,8 @@ from scipy import stats
 
 import tunnelcast as tc
 from tests.support import assert_compiles_faithfully, covers, example_parts, fixed, shared, summary, variant
-from tunnelcast.models.common.copulas import COPULAS
-from tunnelcast.models.common.maths import NUMPY
+from tunnelcast.models.stats.copulas import COPULAS
+from tunnelcast.models.stats.maths import NUMPY
 
 PAIRS = example_parts("wuhan")[1]
 PAPER = {"pressure.mean": 93.0526, "pressure.sd": 8.9815, "settlement.mean": 15.2732, "settlement.sd": 0.7049}

@@ -8,10 +8,10 @@ from scipy import special, stats
 import tunnelcast as tc
 from scripts.make_examples import face
 from tests.support import assert_compiles_faithfully, covers, example_parts, fixed, summary
-from tunnelcast.errors import InputError
-from tunnelcast.models.common.copulas import COPULAS
-from tunnelcast.models.common.maths import NUMPY
+from tunnelcast.core.errors import InputError
 from tunnelcast.models.limit_state.conditional import free_score
+from tunnelcast.models.stats.copulas import COPULAS
+from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.studies.drafting.study import draft
 
 NAMED = {"marginals": {"p": "normal", "s": "lognormal"}, "copula": "gaussian"}

@@ -7,11 +7,12 @@ from scipy import special, stats
 
 import tunnelcast as tc
 from tests.support import covers, example_parts, fixed, variant
+from tunnelcast.core.errors import InputError
 from tunnelcast.decisions.surveying import rings_first
-from tunnelcast.errors import InputError
 from tunnelcast.inference.diagnostics import exact
-from tunnelcast.models.common.maths import NUMPY
-from tunnelcast.models.gamma.line.surges import find_surges
+from tunnelcast.models.gamma.options import GammaResultOptions
+from tunnelcast.models.lining.surges import find_surges
+from tunnelcast.models.stats.maths import NUMPY
 from validation.lines import LINE, Works, line
 
 AGES = np.arange(2.0, 8)
@@ -29,7 +30,7 @@ def model_at(frame, truth, **options):
 
 def predicted(model, draw, **results):
     rng = np.random.default_rng(0)
-    return model.predict(model.with_future(draw.spread(200), rng), model.Results(**results), rng)
+    return model.predict(model.with_drift_ahead(draw.spread(200), rng), GammaResultOptions(**results), rng)
 
 
 @pytest.mark.parametrize("start", [0, "first"])
@@ -71,7 +72,7 @@ def test_paces_agree_with_importance_sampling_of_gamma_increments():
     frame, _ = line(truth, rng, AGES[:2], 5, 10)
     frame = frame[frame["item"] != 3]
     model, draw = model_at(frame, truth, limit=100)
-    found = np.log(model.rings(model.with_future(draw.spread(100), rng), rng).pace)
+    found = np.log(model.rings(model.with_drift_ahead(draw.spread(100), rng), rng).pace)
 
     distance, variance = np.abs(np.arange(5) - np.arange(5)[:, None]), np.log(1.25)
     logs = rng.multivariate_normal(
@@ -117,7 +118,7 @@ def test_a_surge_is_the_hot_spot_and_the_count_past_the_limit_holds_the_truth():
 def test_unsurveyed_rings_hold_their_true_levels_and_move_together():
     frame, levels = line(LINE, rng := np.random.default_rng(4), AGES, 301, 10)
     model, draw = model_at(frame[frame["item"] % 6 == 1], LINE, limit=100)
-    rings = model.rings(model.with_future(draw.spread(50), rng), rng)
+    rings = model.rings(model.with_drift_ahead(draw.spread(50), rng), rng)
     later, is_unseen = rings.readings_at(10, rng), ~rings.column("surveyed")
     lower, upper = np.quantile(later, [0.05, 0.95], axis=0)
     assert is_unseen.sum() == 250
@@ -133,7 +134,7 @@ def test_strengthening_slows_a_ring_from_its_reading_even_without_positions():
     model, draw = model_at(frame.assign(event=np.where(last & (frame["item"] == 2), "strengthened", "")), truth)
     other, _ = model_at(frame.assign(event=np.where(last & (frame["item"] == 9), "strengthened", "")), truth)
     rng = np.random.default_rng(0)
-    slowed, free = (each.rings(each.with_future(draw.spread(50), rng), rng) for each in (model, other))
+    slowed, free = (each.rings(each.with_drift_ahead(draw.spread(50), rng), rng) for each in (model, other))
     assert slowed.level[:, 1].mean() == pytest.approx(free.level[:, 1].mean(), abs=0.05)
     assert slowed.pace[:, 1].mean() / free.pace[:, 1].mean() == pytest.approx(0.3, rel=0.06)
     assert np.log(slowed.pace[:, 1]).std() > 2 * np.log(free.pace[:, 1]).std()
@@ -142,7 +143,7 @@ def test_strengthening_slows_a_ring_from_its_reading_even_without_positions():
 def test_the_rings_to_attend_to_are_the_fewest_that_leave_the_rest_within_the_risk():
     frame, _ = line(LINE, rng := np.random.default_rng(6), AGES, 40, 10)
     model, draw = model_at(frame, LINE, limit=18)
-    rings = model.rings(model.with_future(draw.spread(50), rng), rng)
+    rings = model.rings(model.with_drift_ahead(draw.spread(50), rng), rng)
     listed = sorted(rings_first(rings, [18], 0.1, 11)["rings"], key=lambda ring: ring["probability"])
     names = [ring["item"] for ring in listed]
 

@@ -7,8 +7,8 @@ from scipy import special, stats
 
 import tunnelcast as tc
 from tests.support import covers, fixed, shared, summary
-from tunnelcast.models.common.maths import NUMPY
 from tunnelcast.models.ram.families import TIMES
+from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.storage import migrations
 
 TIMES_TO_FAIL = np.random.default_rng(5).weibull(1.4, 30) * 10

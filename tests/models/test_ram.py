@@ -5,11 +5,11 @@ from scipy import linalg, stats
 
 import tunnelcast as tc
 from tests.support import assert_compiles_faithfully, covers, fixed, shared, summary, variant
-from tunnelcast.models.common.maths import NUMPY
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.families import TIMES
 from tunnelcast.models.ram.flow import Flow
 from tunnelcast.models.ram.streams import Stream
+from tunnelcast.models.stats.maths import NUMPY
 
 WIND = {"machine": "turbine_num", "subsystem": "stop_cat", "start": "time_on", "end": "time_off"}
 FAULTS = [f"fault_{name}" for name in ("az", "battery", "bk", "fc", "gn", "misc", "pt", "tower")]

@@ -9,8 +9,8 @@ from scipy import stats
 
 import tunnelcast as tc
 from tests.support import ROOT, assert_compiles_faithfully, covers
-from tunnelcast.models.common.maths import NUMPY
-from tunnelcast.models.ram.shifts.density import log_paces
+from tunnelcast.models.shifts.density import log_paces
+from tunnelcast.models.stats.maths import NUMPY
 from validation import shifts
 from validation.shifts import BORING, BUILD, SERVICE, SUPPLY, Drive, Site, model_of, shift_log
 
@@ -123,7 +123,7 @@ def test_at_the_true_parameters_the_futures_are_the_simulators():
     truth |= {"drive.week_correlation": 1, "drive.week_persistence": 0}
     for name, (run, repair) in site.failures.items():
         truth |= {f"{name}.failure_rate": 1 / run, f"{name}.repair_rate": 1 / repair, f"{name}.repair_sigma": 0.9}
-    (end,) = model.breakthroughs(model.draws(truth), study._problem.spec.wanted, rng).values()
+    (end,) = model.breakthroughs(model.draws(truth), study._problem.spec.result_options, rng).values()
     real = [Drive(site, rng).bore_to(700).clock for _ in range(60)]
     assert abs(end.hours.mean() - np.mean(real)) < 3 * stats.sem(real)
     assert end.hours.std() == pytest.approx(np.std(real), rel=0.25)

@@ -5,7 +5,7 @@ from scipy import integrate, stats
 
 import tunnelcast as tc
 from tests.support import assert_compiles_faithfully, covers, example_parts, fixed, shared, summary, variant
-from tunnelcast.models.common.maths import NUMPY
+from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.models.wear.future import distance_for, ground_factor
 
 READINGS = example_parts("chengdu")[1]

@@ -6,10 +6,10 @@ from scipy import optimize, special
 
 from tests.models.test_gamma import simulate, study
 from tests.support import assert_compiles_faithfully, variant
-from tunnelcast.models.common.lives import Reach
-from tunnelcast.models.common.maths import NUMPY
-from tunnelcast.models.common.rivals import rival_doubts, rival_weights
+from tunnelcast.models.degradation.lives import Reach
+from tunnelcast.models.degradation.rivals import rival_doubts, rival_weights
 from tunnelcast.models.gamma.density import Process
+from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.models.wear.options import SCATTERS, copulas_for
 from tunnelcast.storage.migrations import pinned_in_format_1
 

@@ -11,9 +11,9 @@ from typer.testing import CliRunner
 import tunnelcast as tc
 from tests.support import ROOT, example_parts, fixed
 from tunnelcast.cli import app
+from tunnelcast.core.findings import REASONS
 from tunnelcast.decisions import planner
 from tunnelcast.inference.governing import governing
-from tunnelcast.models.common.doubts import REASONS
 from tunnelcast.reports.action import NO_PLAN, NOT_SHOWN, advise
 from tunnelcast.reports.answer import card
 from tunnelcast.reports.cautions import BY_WEIGHT

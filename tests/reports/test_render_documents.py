@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from tunnelcast.errors import InputError
+from tunnelcast.core.errors import InputError
 from tunnelcast.reports import style
 from tunnelcast.reports.content import Code, Document, Paragraph, Picture, Section, Table
 from tunnelcast.reports.render import fonts

@@ -4,7 +4,7 @@ import math
 import openpyxl
 import pytest
 
-from tunnelcast.errors import InputError
+from tunnelcast.core.errors import InputError
 from tunnelcast.reports.content import Cell, Section, Table
 from tunnelcast.reports.render.sheets import write_tables
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import tunnelcast as tc
-from tunnelcast.files import write_atomically
+from tunnelcast.core.files import write_atomically
 from tunnelcast.storage.locks import locked
 
 TEAM, COLLEAGUE = 61000, 61001

@@ -6,13 +6,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from tunnelcast.core.schema import Section, one_of
 from tunnelcast.data.cells.chainage import METRES, parse_chainage
 from tunnelcast.data.cells.durations import parse_clock
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import parse_number
 from tunnelcast.data.cells.units import header_unit, known_unit
 from tunnelcast.data.table import ORDER
-from tunnelcast.schema import Section, one_of
 
 _ALONG_THE_ROUTE = re.compile(r"chainage|station|distance|meterage|metrage|tunnelmeter|里程|桩号")
 

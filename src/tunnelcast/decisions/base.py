@@ -1,13 +1,15 @@
 """A plan, and the keys of [plan] that several kinds share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from tunnelcast.core.schema import Positive, Probability, Section
+from tunnelcast.inference.record import Record
 from tunnelcast.models.base import Unavailable
-from tunnelcast.models.common.lives import LifeResultOptions
-from tunnelcast.models.common.paths import Course
-from tunnelcast.schema import Positive, Probability, Section
+from tunnelcast.models.degradation.lives import LifeResultOptions
+from tunnelcast.models.degradation.paths import Course
+from tunnelcast.studies.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,15 +20,21 @@ class Plan:
     arrays: dict[str, Any] = field(default_factory=dict)
 
 
+type Planning = Callable[[Record], Plan]
+
+type Planner = Callable[[Problem, bool], Planning]
+"""It checks the study's [plan] and [maintenance]. If told to be brief, it leaves out what can take minutes."""
+
+
 class Horizon(Section):
     """The accepted `risk` of passing the limit before the next look, and an age to `reach`."""
 
     risk: Probability | None = None
     reach: Positive | None = None
 
-    def settled(self, wanted: LifeResultOptions) -> tuple[float, float | None]:
+    def settled(self, result_options: LifeResultOptions) -> tuple[float, float | None]:
         """Both default to the acceptance criterion's, and the risk otherwise to 10%."""
-        criterion = wanted.acceptance
+        criterion = result_options.acceptance
         return self.risk or (round(1 - criterion.probability, 12) if criterion else 0.1), self.reach or (
             criterion.reach if criterion else None
         )

@@ -3,24 +3,26 @@
 from collections.abc import Iterator
 from typing import Any, cast
 
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.quantities import dates_of, quantity
+from tunnelcast.core.seeds import Stream
 from tunnelcast.decisions import availability
 from tunnelcast.decisions.base import Plan
 from tunnelcast.inference.record import Record
-from tunnelcast.inference.summary import generator
-from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.quantities import dates_of, quantity
 from tunnelcast.models.ram.options import CLOCK, RamResultOptions
-from tunnelcast.models.ram.shifts.activities import RUNNING
-from tunnelcast.models.ram.shifts.future import Way
-from tunnelcast.models.ram.shifts.log import Log
-from tunnelcast.models.ram.shifts.model import Shifts
+from tunnelcast.models.shifts.activities import RUNNING
+from tunnelcast.models.shifts.future import Way
+from tunnelcast.models.shifts.log import Log
+from tunnelcast.models.shifts.model import Shifts
 
 
 def plan(record: Record, asked: availability.RamPlan) -> Plan:
     """Every change is tried on the fit's own futures, for the machine that is expected last."""
-    problem, wanted = record.problem, cast(RamResultOptions, record.problem.spec.wanted)
-    model, by = cast(Shifts, problem.model), wanted.acceptance.by if wanted.acceptance else None
-    end = list(model.breakthroughs(record.posterior.draws(problem), wanted, generator(problem)).values())[-1]
+    problem, result_options = record.problem, cast(RamResultOptions, record.problem.spec.result_options)
+    model, by = cast(Shifts, problem.model), result_options.acceptance.by if result_options.acceptance else None
+    end = list(
+        model.breakthroughs(record.predictive.draws, result_options, problem.seeds.rng(Stream.FUTURES)).values()
+    )[-1]
     if end.way is None:
         return availability.plan(record, asked)
     gains = availability.plan(record, asked).document["what_ifs"] if end.way.repairs else []
@@ -32,13 +34,15 @@ def plan(record: Record, asked: availability.RamPlan) -> Plan:
             "subsystem": category,
             "rate": rate,
             "gain": gain_of.get((category, rate), no_gain),
-            "days_gained": quantity(7 * hours / end.calendar.week, wanted.interval),
-            "breakthrough": dates_of(quantity(end.days_after(end.hours - hours), wanted.interval), end.since),
+            "days_gained": quantity(7 * hours / end.calendar.week, result_options.interval),
+            "breakthrough": dates_of(quantity(end.days_after(end.hours - hours), result_options.interval), end.since),
         }
         tried.append(found | ({"probability": end.chance_by(by, hours)} if by else {}))
     tried.sort(key=lambda each: -each["days_gained"]["median"])
     document = {"machine": end.track.machine} if len(model.log.tracks) > 1 else {}
-    return Plan(document | {"breakthrough": end.described(wanted.interval, by), "what_ifs": tried, "warnings": []})
+    return Plan(
+        document | {"breakthrough": end.described(result_options.interval, by), "what_ifs": tried, "warnings": []}
+    )
 
 
 def _savings(log: Log, way: Way, share: float) -> Iterator[tuple[str, str, str, Array]]:

@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.schema import NonNegative, Section
 from tunnelcast.decisions.changes import Played, play
-from tunnelcast.models.common.maths import Array
 from tunnelcast.models.wear.scenarios import Scenarios
-from tunnelcast.schema import NonNegative, Section
 
 EFFORT = 250_000_000  # stops × futures × positions that a search may play: a few seconds
 SHIFTS = (1, -1, 3, -3)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tunnelcast.models.common.maths import Array
+from tunnelcast.core.arrays import Array
 from tunnelcast.models.wear.scenarios import Scenarios
 
 ROUNDING = 1e-6  # so that a reading exactly at the margin counts as within it

@@ -9,15 +9,15 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.quantities import quantity
+from tunnelcast.core.schema import NonNegative, Positive
 from tunnelcast.decisions.base import Horizon
 from tunnelcast.decisions.campaign import Costs, Search
 from tunnelcast.decisions.changes import Played, fewest_changes, furthest, passing, play, risk_after
-from tunnelcast.errors import InputError
-from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.quantities import quantity
 from tunnelcast.models.wear.future import Future
 from tunnelcast.models.wear.scenarios import Scenarios
-from tunnelcast.schema import NonNegative, Positive
 
 CELLS = 4_000_000  # places × futures × positions that are held at once
 FEWEST_FUTURES, SEARCH_FUTURES = 500, 1500

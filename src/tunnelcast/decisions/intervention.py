@@ -8,24 +8,25 @@ from typing import Annotated, Any, Self, cast
 import numpy as np
 from pydantic import Field, model_validator
 
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError, nearest
+from tunnelcast.core.quantities import level_key, quantiles, quantities, quantity
+from tunnelcast.core.schema import Positive, Section, validate
+from tunnelcast.core.seeds import Stream
 from tunnelcast.data.origin import age_in_words
 from tunnelcast.data.spec import Text
-from tunnelcast.decisions.base import Plan, require_reachable
+from tunnelcast.decisions.base import Plan, Planning, require_reachable
 from tunnelcast.decisions.cutters import ChangePlan, ChangePlanner
-from tunnelcast.errors import InputError, nearest
 from tunnelcast.inference.record import Record
-from tunnelcast.inference.summary import generator
 from tunnelcast.models.base import Unavailable
-from tunnelcast.models.common.diagram import Gate, parse_diagram
-from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.paths import SYSTEM
-from tunnelcast.models.common.quantities import level_key, quantiles, quantities, quantity
+from tunnelcast.models.degradation.diagram import Gate, parse_diagram
+from tunnelcast.models.degradation.paths import SYSTEM
 from tunnelcast.models.wear.classical import classical_lives
 from tunnelcast.models.wear.future import Change, Future
 from tunnelcast.models.wear.model import Wear
 from tunnelcast.models.wear.options import WearResultOptions
 from tunnelcast.models.wear.results import Forecaster
-from tunnelcast.schema import Positive, Section
+from tunnelcast.studies.problem import Problem
 
 BAND_DRAWS = 300
 EFFECTS = ("thicker", "slower", "wear_factor", "limit", "structure")
@@ -63,12 +64,16 @@ class WearPlan(ChangePlan):
 
 def plan(record: Record, asked: WearPlan) -> Plan:
     problem = record.problem
-    model, wanted = cast(Wear, problem.model), cast(WearResultOptions, problem.spec.wanted)
+    model, result_options = cast(Wear, problem.model), cast(WearResultOptions, problem.spec.result_options)
     require_reachable(model.courses)
-    forecaster = model.forecaster(record.posterior.draws(problem), generator(problem), wanted.ahead)
-    futures, future, (risk, reach) = forecaster.futures, forecaster.future(wanted), asked.settled(wanted)
-    if wanted.acceptance:
-        forecaster = replace(forecaster, rule=forecaster.rule_for(wanted.acceptance.of))
+    forecaster = model.forecaster(record.predictive.draws, problem.seeds.rng(Stream.FUTURES), result_options.ahead)
+    futures, future, (risk, reach) = (
+        forecaster.futures,
+        forecaster.future(result_options),
+        asked.settled(result_options),
+    )
+    if result_options.acceptance:
+        forecaster = replace(forecaster, rule=forecaster.rule_for(result_options.acceptance.of))
     document = _due(forecaster, future, risk, reach)
     if len(futures) > 1:
         document |= {
@@ -76,13 +81,13 @@ def plan(record: Record, asked: WearPlan) -> Plan:
             "machines": {name: _due(forecaster, each, risk, reach) for name, each in futures.items()},
         }
     at = partial(age_in_words, unit=model.units.get("age", ""), origin=problem.origin)
-    changes = ChangePlanner(future, asked, risk, reach, wanted.interval, at)
+    changes = ChangePlanner(future, asked, risk, reach, result_options.interval, at)
     document |= changes.document()
     forecaster = replace(forecaster, draws=forecaster.draws.thin(BAND_DRAWS))
     tried = []
     if trials := _usual_what_ifs(model) if asked.what_if is None else asked.what_if:
-        before = _lives(forecaster, future, wanted)
-        tried = [_try(trial, model, forecaster, future, before, wanted, changes) for trial in trials]
+        before = _lives(forecaster, future, result_options)
+        tried = [_try(trial, model, forecaster, future, before, result_options, changes) for trial in trials]
     tried.sort(key=lambda each: -np.nan_to_num(each["gain"]["mean"]))
     doubt = f"A risk of {risk:g} rests on a handful of simulated futures, and on the model's far tail."
     warnings = [*changes.warnings, *[doubt] * (risk * forecaster.count < 16)]
@@ -113,10 +118,10 @@ def _usual_what_ifs(model: Wear) -> list[WhatIf]:
     ]
 
 
-def _lives(forecaster: Forecaster, future: Future, wanted: WearResultOptions) -> tuple[Array, Array]:
+def _lives(forecaster: Forecaster, future: Future, result_options: WearResultOptions) -> tuple[Array, Array]:
     """The system's remaining life for each future, and its life at each reliability level for each draw."""
-    lives = forecaster.lives(future, wanted.reliability, BAND_DRAWS * 512)[SYSTEM]
-    return forecaster.remaining(future), quantiles(lives, 1 - np.array(wanted.reliability), axis=1).T
+    lives = forecaster.lives(future, result_options.reliability, BAND_DRAWS * 512)[SYSTEM]
+    return forecaster.remaining(future), quantiles(lives, 1 - np.array(result_options.reliability), axis=1).T
 
 
 def change_of(trial: WhatIf, model: Wear) -> tuple[Change, Gate]:
@@ -141,16 +146,16 @@ def _try(
     forecaster: Forecaster,
     future: Future,
     before: tuple[Array, Array],
-    wanted: WearResultOptions,
+    result_options: WearResultOptions,
     changes: ChangePlanner,
 ) -> dict[str, Any]:
     """The same futures with the change, so that a gain holds no simulation noise of its own."""
     change, diagram = change_of(trial, model)
     changed = replace(future, change=change)
-    after = _lives(replace(forecaster, diagram=diagram), changed, wanted)
+    after = _lives(replace(forecaster, diagram=diagram), changed, result_options)
     with np.errstate(invalid="ignore"):
         gain, by_level = (np.where(new == old, 0.0, new - old) for new, old in zip(after, before, strict=True))
-    keys, classical = list(map(level_key, wanted.reliability)), None
+    keys, classical = list(map(level_key, result_options.reliability)), None
     with suppress(Unavailable):
         (scatter, copula), lines = model.classical_families(), {}
         for (name, line), margin, slower, factor in zip(
@@ -159,13 +164,22 @@ def _try(
             sign = line.course.sign
             lines[name] = replace(line, initial=line.initial - sign * margin, slope=factor * line.slope - sign * slower)
         classical = classical_lives(
-            lines, diagram, scatter, copula, model.paper.tau, forecaster.rule, wanted.reliability
+            lines, diagram, scatter, copula, model.paper.tau, forecaster.rule, result_options.reliability
         )[SYSTEM]
     return {
         "name": trial.label,
-        "gain": quantity(gain, wanted.interval),
-        "life": dict(zip(keys, quantities(after[1], wanted.interval), strict=True)),
-        "life_gain": dict(zip(keys, quantities(by_level, wanted.interval), strict=True)),
+        "gain": quantity(gain, result_options.interval),
+        "life": dict(zip(keys, quantities(after[1], result_options.interval), strict=True)),
+        "life_gain": dict(zip(keys, quantities(by_level, result_options.interval), strict=True)),
         "classical_life": None if trial.ahead else classical,
         "ahead": trial.ahead,
     } | ({"consumption": used} if (used := changes.consumption(changed)) else {})
+
+
+def planner(problem: Problem, brief: bool) -> Planning:
+    place = f"{problem.spec.place} [plan]"
+    asked = validate(WearPlan, problem.spec.asked("plan"), place)
+    asked.check(asked.settled(cast("WearResultOptions", problem.spec.result_options))[1], place)
+    for trial in asked.what_if or ():
+        change_of(trial, cast("Wear", problem.model))
+    return partial(plan, asked=asked.model_copy(update={"what_if": (), "costs": None} if brief else {}))

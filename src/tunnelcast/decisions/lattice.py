@@ -14,9 +14,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
+from tunnelcast.core.arrays import Array
 from tunnelcast.decisions.policies import Life, Policies
-from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.gamma.density import Process
+from tunnelcast.models.stats.maths import NUMPY
 
 NUMBERS_AT_ONCE = 1_500_000
 MOST_THREADS = 4  # Each holds its own batch in memory.

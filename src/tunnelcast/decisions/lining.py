@@ -2,28 +2,32 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
 from scipy import special
 
-from tunnelcast.decisions.base import Horizon, Plan, require_reachable
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError, nearest
+from tunnelcast.core.progress import RunOptions
+from tunnelcast.core.schema import validate
+from tunnelcast.core.seeds import Stream
+from tunnelcast.decisions.base import Horizon, Plan, Planning, require_reachable
 from tunnelcast.decisions.policies import Life, Maintenance, Policies
 from tunnelcast.decisions.search import MOST_VERIFIED, Search
 from tunnelcast.decisions.simulator import simulate
 from tunnelcast.decisions.surveying import next_survey, rings_first
-from tunnelcast.errors import InputError, nearest
-from tunnelcast.inference.progress import Running
 from tunnelcast.inference.record import Record
-from tunnelcast.inference.summary import generator
 from tunnelcast.models.base import Unavailable
-from tunnelcast.models.common.maths import NUMPY, Array
-from tunnelcast.models.common.paths import Course
+from tunnelcast.models.degradation.paths import Course
 from tunnelcast.models.density import Draws
 from tunnelcast.models.gamma.density import Process
 from tunnelcast.models.gamma.model import Gamma
 from tunnelcast.models.gamma.options import GammaResultOptions
 from tunnelcast.models.gamma.rings import Rings
+from tunnelcast.models.stats.maths import NUMPY
+from tunnelcast.studies.problem import Problem
 
 EXAMPLE_LIVES = 40
 RATES = 16_000
@@ -31,12 +35,14 @@ RATES = 16_000
 
 def plan(record: Record, horizon: Horizon, maintenance: Maintenance | None) -> Plan:
     problem = record.problem
-    model, draws, rng = cast(Gamma, problem.model), record.posterior.draws(problem), generator(problem, 3)
+    model, draws, rng = cast(Gamma, problem.model), record.predictive.draws, problem.seeds.rng(Stream.PLAN)
     require_reachable(model.courses)
     document: dict[str, Any] = {}
     if len(model.frame) or maintenance is None:
-        rings = model.rings(draws, generator(problem) if model.line else rng)  # A line's are those of its summary.
-        risk, reach = horizon.settled(cast(GammaResultOptions, problem.spec.wanted))
+        rings = model.rings(
+            draws, problem.seeds.rng(Stream.FUTURES) if model.line else rng
+        )  # A line's are those of its summary.
+        risk, reach = horizon.settled(cast(GammaResultOptions, problem.spec.result_options))
         limits = [course.target for course in model.courses]
         document["next_survey"] = next_survey(rings, limits, risk, reach)
         if "item" in model.frame:
@@ -52,8 +58,8 @@ def plan(record: Record, horizon: Horizon, maintenance: Maintenance | None) -> P
         process, weights = _processes(model, draws, component, life)
     course = model.courses[component]
     search = Search(life, Policies.spanning(maintenance, course), process, weights)
-    policies, interval = search.policies, problem.spec.wanted.interval
-    with Running.if_watched().bar("Weighing policies", MOST_VERIFIED) as advance:
+    policies, interval = search.policies, problem.spec.result_options.interval
+    with RunOptions.if_watched().bar("Weighing policies", MOST_VERIFIED) as advance:
         chosen = search.best(policies.complete, advance)
     found = _described(search, chosen, course, interval)
     document |= {
@@ -178,3 +184,12 @@ def _described(search: Search, number: int, course: Course, interval: float) -> 
         "failure_probability_band": spread(risks),
         "probability_cap_met": min(weights @ (risks <= terms.max_failure_probability), 1.0),
     }
+
+
+def planner(problem: Problem, brief: bool) -> Planning:
+    spec, terms = problem.spec, None
+    if (maintenance := spec.asked("maintenance")) is not None:
+        terms = validate(Maintenance, maintenance, f"{spec.place} [maintenance]")
+        maintained(cast("Gamma", problem.model), terms)
+    horizon = validate(Horizon, spec.asked("plan"), f"{spec.place} [plan]")
+    return partial(plan, horizon=horizon, maintenance=None if brief else terms)

@@ -9,11 +9,11 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.schema import NonNegative, Positive, Probability, Section
 from tunnelcast.data.spec import Text
-from tunnelcast.errors import InputError
-from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.paths import Course
-from tunnelcast.schema import NonNegative, Positive, Probability, Section
+from tunnelcast.models.degradation.paths import Course
 
 MOST_POLICIES = 200_000
 MOST_INSPECTIONS = 2000

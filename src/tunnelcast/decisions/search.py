@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.progress import Advance
 from tunnelcast.decisions.lattice import cells_for, evaluate
 from tunnelcast.decisions.policies import Life, Policies
-from tunnelcast.inference.progress import Advance
-from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.gamma.density import Process
+from tunnelcast.models.stats.maths import NUMPY
 
 SCREENING_DRAWS = 6
 PILOT_DRAWS = 32

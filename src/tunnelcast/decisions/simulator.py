@@ -5,9 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from tunnelcast.core.arrays import Array
 from tunnelcast.decisions.policies import Life
-from tunnelcast.models.common.maths import NUMPY, Array
 from tunnelcast.models.gamma.density import Process
+from tunnelcast.models.stats.maths import NUMPY
 
 
 @dataclass(frozen=True)

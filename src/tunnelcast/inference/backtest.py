@@ -4,13 +4,15 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from tunnelcast.errors import InputError
-from tunnelcast.inference.progress import Running
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.findings import DOUBT, only
+from tunnelcast.core.progress import RunOptions
+from tunnelcast.core.quantities import band, jsonable, quantity
+from tunnelcast.core.seeds import Stream
 from tunnelcast.inference.sampling import sample
-from tunnelcast.inference.summary import Document, generator
-from tunnelcast.models.base import Staged, Unavailable
-from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.quantities import band, jsonable, quantity
+from tunnelcast.inference.summary import Document
+from tunnelcast.models.base import Backtestable, Unavailable
 from tunnelcast.studies.problem import Problem
 
 
@@ -20,10 +22,10 @@ def crps(samples: Array, observed: Array) -> Array:
     return np.abs(ordered - observed).mean(axis=0) - (2 * np.arange(count) + 1 - count) @ ordered / count**2
 
 
-def backtest(problem: Problem, running: Running) -> Document:
+def backtest(problem: Problem, running: RunOptions) -> Document:
     """Each fit scales its default priors to its own data, so that nothing of the future leaks into it."""
     frame = problem.table.frame
-    if not isinstance(problem.model, Staged):
+    if not isinstance(problem.model, Backtestable):
         raise Unavailable(
             "A backtest needs rows that follow each other in time: use a wear, gamma, limit-state or RAM log's study."
         )
@@ -31,7 +33,7 @@ def backtest(problem: Problem, running: Running) -> Document:
     if len(stages) < 3:
         raise InputError(f"{problem.spec.place}: a backtest needs three inspections or more. Run it after the next.")
     forecasts, inside = list[Document](), list[bool]()
-    warnings = [*problem.table.warnings, *map(str, problem.model.doubts)]
+    warnings = [*problem.table.warnings, *map(str, only(DOUBT, problem.model.findings))]
     with running.bar("Backtesting", len(stages) - 2) as advance:
         for stage in range(2, len(stages)):
             earlier, grown = problem.variant(stages[stage - 1]), problem.variant(stages[stage])
@@ -50,7 +52,7 @@ def backtest(problem: Problem, running: Running) -> Document:
         "kind": problem.spec.kind,
         "title": problem.spec.title,
         "rows": len(frame),
-        "interval": problem.spec.wanted.interval,
+        "interval": problem.spec.result_options.interval,
         "forecasts": forecasts,
         "coverage": np.mean([each["inside"] for each in forecasts]),
         "reading_coverage": np.mean(inside),
@@ -63,9 +65,9 @@ def backtest(problem: Problem, running: Running) -> Document:
     return dict(jsonable(document))
 
 
-def _forecast(earlier: Problem, grown: Problem, running: Running) -> tuple[list[Document], Array, bool]:
-    posterior, interval = sample(earlier, running), earlier.spec.wanted.interval
-    forecast = earlier.model.forecast(posterior.draws(earlier), grown.model, generator(earlier, 2))
+def _forecast(earlier: Problem, grown: Problem, running: RunOptions) -> tuple[list[Document], Array, bool]:
+    posterior, interval = sample(earlier, running), earlier.spec.result_options.interval
+    forecast = earlier.model.held_out(posterior.draws(earlier), grown.model, earlier.seeds.rng(Stream.HELD_OUT))
     scored = forecast.rows["scored"].to_numpy(dtype=bool)
     rows, samples, found = forecast.rows[scored], forecast.samples[:, scored], []
     for (component, age), own in rows.groupby(["component", "age"]).indices.items():

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from tunnelcast.errors import InputError, listing, nearest
-from tunnelcast.inference.progress import Running
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError, listing, nearest
+from tunnelcast.core.progress import RunOptions
+from tunnelcast.core.quantities import jsonable
 from tunnelcast.inference.sampling import sample
 from tunnelcast.inference.summary import Document
 from tunnelcast.models.base import Comparable
-from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.quantities import jsonable
 from tunnelcast.models.outcomes import Choice
 from tunnelcast.studies.problem import Problem
 
@@ -20,7 +20,7 @@ CLEAR_GAP = 4.0
 CELLS = 8_000_000
 
 
-def compare(problem: Problem, running: Running, only: str | None = None) -> Document:
+def compare(problem: Problem, running: RunOptions, only: str | None = None) -> Document:
     """Each choice is varied alone, with the others as the study has them."""
     if problem.table.frame.empty:
         raise InputError(f"{problem.spec.place}: families are compared on data, and it has none. Add a [data] table.")
@@ -45,7 +45,7 @@ def _comparable(problem: Problem) -> Comparable:
     return problem.model
 
 
-def _rank(problem: Problem, choice: Choice, running: Running) -> Document:
+def _rank(problem: Problem, choice: Choice, running: RunOptions) -> Document:
     rows, pointwise, unfit = {}, {}, {}
     with running.bar(f"Comparing: {choice.name}", len(choice.candidates)) as advance:
         for done, (family, changes) in enumerate(choice.candidates.items()):
@@ -79,7 +79,7 @@ def _rank(problem: Problem, choice: Choice, running: Running) -> Document:
     }
 
 
-def _score(problem: Problem, choice: Choice, running: Running) -> tuple[Document, Array]:
+def _score(problem: Problem, choice: Choice, running: RunOptions) -> tuple[Document, Array]:
     from arviz_stats.base import array_stats
 
     posterior = sample(problem, replace(running, progress=False))

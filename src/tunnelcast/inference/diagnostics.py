@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tunnelcast.models.common.maths import Array
+from tunnelcast.core.arrays import Array
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400

@@ -11,9 +11,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
+from tunnelcast.core.arrays import Array
 from tunnelcast.inference.pymc_priors import parameter_variables, pymc_name
-from tunnelcast.models.common.maths import NUMPY, Array, Symbolic
 from tunnelcast.models.density import Arrays, Latent, Observed, map_arrays
+from tunnelcast.models.stats.maths import NUMPY, Symbolic
 from tunnelcast.studies.problem import Problem
 
 
@@ -43,12 +44,14 @@ def pymc_model(problem: Problem) -> pm.Model:
 def _latent(latent: Latent[Any], labels: Sequence[str], data: Any, values: Arrays, probe: Arrays) -> Any:
     xp, constants, reads = Symbolic(), _constants(data), _Reads(probe)
     latent.log_density(NUMPY, reads, data)
-    latent.guide(NUMPY, reads, data)
+    latent.location_scale(NUMPY, reads, data)
     latent.simulate(reads, data, np.random.default_rng(0))
     parents = {name: values[name] for name in reads.names if name != latent.name}
 
     def guide(*inputs: Any) -> tuple[Any, Any]:
-        return latent.guide(xp, dict(zip(parents, inputs[len(inputs) - len(parents) :], strict=True)), constants)
+        return latent.location_scale(
+            xp, dict(zip(parents, inputs[len(inputs) - len(parents) :], strict=True)), constants
+        )
 
     return _vector(
         latent.name,

@@ -8,9 +8,9 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 from scipy import special
 
-from tunnelcast.models.common.maths import Symbolic
+from tunnelcast.core.schema import choose
+from tunnelcast.models.stats.maths import Symbolic
 from tunnelcast.priors.prior import DISTRIBUTIONS, Prior, Support
-from tunnelcast.schema import choose
 from tunnelcast.studies.problem import Problem, prior_quantiles
 
 EARLIER = "earlier_scores"

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from tunnelcast.errors import InputError
-from tunnelcast.inference.progress import Running
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.progress import RunOptions
 from tunnelcast.inference.pymc_model import pymc_model
 from tunnelcast.inference.pymc_priors import pymc_name
-from tunnelcast.models.common.maths import Array
 from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Sampler
 
@@ -25,7 +25,7 @@ STATISTICS = {
 }
 
 
-def sample_with_pymc(problem: Problem, settings: Sampler, running: Running) -> tuple[Array, Array, dict[str, Array]]:
+def sample_with_pymc(problem: Problem, settings: Sampler, running: RunOptions) -> tuple[Array, Array, dict[str, Array]]:
     """The parameters' scores and the latents, by (chain, draw, dimension), and the sampler's statistics."""
     model = pymc_model(problem)
     try:
@@ -45,7 +45,7 @@ def sample_with_pymc(problem: Problem, settings: Sampler, running: Running) -> t
     return scores, np.concatenate([np.zeros((*shape, 0)), *latents], axis=-1), statistics
 
 
-def _sample(model: pm.Model, settings: Sampler, running: Running, sampler: Any) -> Any:
+def _sample(model: pm.Model, settings: Sampler, running: RunOptions, sampler: Any) -> Any:
     with warnings.catch_warnings(action="ignore"):
         return pm.sample(
             settings.draws,

@@ -7,8 +7,9 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
+from tunnelcast.core.progress import RunOptions
 from tunnelcast.inference.governing import governing
-from tunnelcast.inference.progress import Running
+from tunnelcast.inference.predictive import Predictive
 from tunnelcast.inference.sampling import Posterior, sample
 from tunnelcast.inference.summary import Document, Summary, summarise
 from tunnelcast.studies.problem import Problem
@@ -21,20 +22,20 @@ LIBRARIES = ("tunnelcast", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scip
 class Record:
     """`history` has an entry for the first fit and one for each update."""
 
-    problem: Problem
-    posterior: Posterior
+    predictive: Predictive
     summary: Summary
     history: Sequence[Document]
     versions: dict[str, str]
 
     @classmethod
-    def fit(cls, problem: Problem, running: Running, **entry: Any) -> "Record":
+    def fit(cls, problem: Problem, running: RunOptions, **entry: Any) -> "Record":
         return cls.of(problem, sample(problem, running), **entry)
 
     @classmethod
     def of(cls, problem: Problem, posterior: Posterior, history: Sequence[Document] = (), **entry: Any) -> "Record":
         """`entry` has more for the history's new entry."""
-        summary = summarise(problem, posterior)
+        predictive = Predictive(problem, posterior)
+        summary = summarise(predictive)
         entry = {
             "date": datetime.now(UTC).isoformat(timespec="seconds"),
             "sources": [asdict(source) for source in problem.table.sources],
@@ -44,7 +45,15 @@ class Record:
             "ok": posterior.diagnostics["ok"],
         } | entry
         versions = {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
-        return cls(problem, posterior, summary, [*history, entry], versions)
+        return cls(predictive, summary, [*history, entry], versions)
+
+    @property
+    def problem(self) -> Problem:
+        return self.predictive.problem
+
+    @property
+    def posterior(self) -> Posterior:
+        return self.predictive.posterior
 
     @property
     def document(self) -> Document:
@@ -53,7 +62,9 @@ class Record:
     def asking(self, place: str, **tables: Any) -> "Record":
         """The same posterior under other tables of the study, such as [results]."""
         spec = Spec.parse(self.problem.spec.stated | tables, place)
-        problem = replace(self.problem, spec=spec)
-        before, after = ((each.wanted, each.tables.caveats, each.tables.review) for each in (self.problem.spec, spec))
+        predictive = replace(self.predictive, problem=replace(self.problem, spec=spec))
+        before, after = (
+            (each.result_options, each.tables.caveats, each.tables.review) for each in (self.problem.spec, spec)
+        )
         same = before == after
-        return replace(self, problem=problem, summary=self.summary if same else summarise(problem, self.posterior))
+        return replace(self, predictive=predictive, summary=self.summary if same else summarise(predictive))

@@ -6,21 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.progress import RunOptions
+from tunnelcast.core.seeds import Stream
 from tunnelcast.inference.compiler import CompilerUnavailable, sample_compiled
 from tunnelcast.inference.diagnostics import diagnose, exact
-from tunnelcast.inference.progress import Running
-from tunnelcast.models.common.latest import Latest
-from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.mixture import draw_places
 from tunnelcast.models.density import Draws, evenly
+from tunnelcast.models.stats.mixture import draw_places
 from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Sampler
 
 LATENTS_DIAGNOSED = 40
 ROWS_AT_ONCE = 30_000  # draws × rows of the table
 THROUGH_PYMC = "Sampling through PyMC. It compiles the model first, which can take a few minutes."
-
-_DRAWS = Latest[Draws]()
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +36,12 @@ class Posterior:
     families: Array | None = None
 
     def draws(self, problem: Problem) -> Draws:
-        return _DRAWS.of((self, problem), lambda: self._with_future(problem))
-
-    def _with_future(self, problem: Problem) -> Draws:
         chains, draws, latents = self.latent.shape
         found = problem.model.draws(self.named, self.latent.reshape(chains * draws, latents), self.families)
-        return problem.model.with_future(found, np.random.default_rng([problem.spec.tables.sampler.seed, 5]))
+        return problem.model.with_drift_ahead(found, problem.seeds.rng(Stream.DRIFT_AHEAD))
 
 
-def sample(problem: Problem, running: Running) -> Posterior:
+def sample(problem: Problem, running: RunOptions) -> Posterior:
     settings, free = problem.spec.tables.sampler, len(problem.prior.free)
     if not free and not problem.model.latents:
         nothing = np.zeros((settings.chains, settings.draws, 0) if _averages(problem) else (1, 1, 0))
@@ -75,7 +70,7 @@ def sample(problem: Problem, running: Running) -> Posterior:
     return posterior
 
 
-def sample_once(problem: Problem, settings: Sampler, running: Running, with_pilot: bool = True) -> Posterior:
+def sample_once(problem: Problem, settings: Sampler, running: RunOptions, with_pilot: bool = True) -> Posterior:
     """One run of the sampler. Without its pilot, the compiled one is slower, and assumes less about the posterior."""
     if settings.backend == "pymc":
         from tunnelcast.inference.pymc_sampling import sample_with_pymc
@@ -112,8 +107,10 @@ def _draw_families(problem: Problem, scores: Array, latent: Array) -> Array:
     model, (chains, draws, free) = problem.model, scores.shape
     named = problem.named(scores.reshape(chains * draws, free))
     every = model.draws(named, latent.reshape(chains * draws, model.latents))
-    rng = np.random.default_rng([problem.spec.tables.sampler.seed, 9])
-    chunks = np.array_split(np.arange(len(every)), min(1 + len(every) * len(model.frame) // ROWS_AT_ONCE, len(every)))
+    rng = problem.seeds.rng(Stream.FAMILIES)
+    chunks = np.array_split(
+        np.arange(len(every)), min(1 + len(every) * len(problem.table.frame) // ROWS_AT_ONCE, len(every))
+    )
     places = [draw_places(model.density.family_chances(every[rows].values, model.data), rng) for rows in chunks]
     return np.concatenate(places).reshape(chains, draws, -1)
 

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.seeds import Stream
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.sampling import named_draws
-from tunnelcast.inference.summary import generator
-from tunnelcast.models.common.maths import NUMPY, Array, log_normal
 from tunnelcast.models.density import FAMILY, Draws, Observed
+from tunnelcast.models.stats.maths import NUMPY, log_normal
 from tunnelcast.studies.problem import Problem
 
 SAMPLE = ("chain", "draw")
@@ -20,8 +21,8 @@ STEP = 1e-4
 
 def analysis_groups(record: Record, observed_data: xr.Dataset) -> dict[str, xr.Dataset]:
     """`observed_data` is the table, a variable for each column along one axis."""
-    problem, posterior, rng = record.problem, record.posterior, generator(record.problem, 4)
-    model, draws, shape = problem.model, posterior.draws(problem), posterior.latent.shape[:2]
+    problem, posterior, rng = record.problem, record.posterior, record.problem.seeds.rng(Stream.TRACE)
+    model, draws, shape = problem.model, record.predictive.draws, posterior.latent.shape[:2]
     prior_named = named_draws(problem, rng.standard_normal(posterior.scores.shape))
     prior_values = dict(model.draws(prior_named).values)
     for latent in model.density.latents:

@@ -6,19 +6,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError, listing
+from tunnelcast.core.progress import RunOptions, begun
+from tunnelcast.core.quantities import band, jsonable, quantiles, quantity
+from tunnelcast.core.seeds import Stream
 from tunnelcast.data.table import BOUNDS, POSITION, ROW, Route, Table
 from tunnelcast.data.tables.merge import Mode, merge
 from tunnelcast.data.tables.origins import direction_of
 from tunnelcast.data.tables.reader import read_table
 from tunnelcast.data.tables.route import RouteFile
 from tunnelcast.data.tables.traits import settled_by_table
-from tunnelcast.errors import InputError, listing
-from tunnelcast.inference.progress import Running, begun
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.sampling import sample
-from tunnelcast.inference.summary import Document, generator
-from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.quantities import band, jsonable, quantiles, quantity
+from tunnelcast.inference.summary import Document
 from tunnelcast.studies.problem import Problem, matching
 
 MOST_NAMED = 20
@@ -26,7 +27,7 @@ LEAP = 20
 
 
 def update(
-    record: Record, source: Path | pd.DataFrame, mode: Mode, running: Running, revised: RouteFile | None = None
+    record: Record, source: Path | pd.DataFrame, mode: Mode, running: RunOptions, revised: RouteFile | None = None
 ) -> tuple[Record, Document]:
     """The new record, which is the old one if nothing is new, and what changed. The route may be `revised` too."""
     problem, spec = record.problem, record.problem.spec
@@ -42,7 +43,7 @@ def update(
     before = {"before": record.summary.document["headline"]}
     if not (any(counts.values()) or has_new_route):
         return record, counts | before | {"headline": before["before"], "surprise": None, "notes": merged.notes}
-    options, notes = spec.model.options_for_grown(spec.stated["model"], merged.frame)
+    options, notes = spec.blueprint.options_for_grown(spec.stated["model"], merged.frame)
     if revised is not None and has_new_route:
         notes += [f"The route is now that of {revised.table.sources[0].name}.", *revised.table.warnings]
     if problem.pinned:
@@ -120,8 +121,8 @@ def _far(samples: Array, observed: Array) -> Array:
 
 def _surprise(record: Record, grown: Problem) -> Document | None:
     """The new rows against the old fit's forecast of them."""
-    problem, interval = record.problem, record.problem.spec.wanted.interval
-    forecast = problem.model.forecast(record.posterior.draws(problem), grown.model, generator(problem, 2))
+    problem, interval = record.problem, record.problem.spec.result_options.interval
+    forecast = problem.model.held_out(record.predictive.draws, grown.model, problem.seeds.rng(Stream.HELD_OUT))
     rows, samples = forecast.rows, forecast.samples
     if not len(rows):
         return None

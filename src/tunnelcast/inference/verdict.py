@@ -1,30 +1,35 @@
 """The verdict on a criterion. "Met" is a claim, made only when nothing that is known speaks against it."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from tunnelcast.models.common.checks import Check
-from tunnelcast.models.common.doubts import Doubt
+from tunnelcast.core.findings import Code, Finding
 from tunnelcast.models.outcomes import Acceptance
+from tunnelcast.models.stats.checks import Check
 
 MET, NOT_MET, NOT_SHOWN = "met", "not met", "not shown"
 
 
-def fit_doubts(diagnostics: dict[str, Any], checks: Sequence[Check]) -> list[Doubt]:
+def as_json(finding: Finding) -> dict[str, Any]:
+    return {"id": finding.code.value, "cause": finding.cause, "remedy": finding.remedy}
+
+
+def fit_doubts(diagnostics: dict[str, Any], checks: Sequence[Check]) -> list[Finding]:
     doubts = [check.doubt for check in checks if check.unsafe]
     if not diagnostics["ok"]:
-        doubts.insert(0, Doubt("diagnostics", "The sampler's diagnostics failed.", diagnostics["verdict"]))
+        doubts.insert(0, Finding(Code.DIAGNOSTICS, "The sampler's diagnostics failed.", diagnostics["verdict"]))
     return doubts
 
 
-def verdict(acceptance: Acceptance, doubts: Sequence[Doubt], overrule: Sequence[str]) -> dict[str, Any]:
+def verdict(acceptance: Acceptance, doubts: Sequence[Finding], overrule: Sequence[str]) -> dict[str, Any]:
     """The `acceptance` of a fit's JSON. A criterion that cannot be judged is never met, whatever is overruled."""
-    standing = [doubt for doubt in doubts if doubt.id not in overrule]
+    standing = [doubt for doubt in doubts if doubt.code not in overrule]
     if not np.isfinite(acceptance.risk_ratio):
-        standing.append(Doubt("not-judged", f"{acceptance.finding.capitalize()}.", "Correct the study or its data."))
+        standing.append(
+            Finding(Code.NOT_JUDGED, f"{acceptance.finding.capitalize()}.", "Correct the study or its data.")
+        )
         status = NOT_SHOWN
     elif not acceptance.passes:
         status = NOT_MET
@@ -36,8 +41,8 @@ def verdict(acceptance: Acceptance, doubts: Sequence[Doubt], overrule: Sequence[
         "strain": acceptance.risk_ratio,
         "met": status == MET,
         "status": status,
-        "reasons": [asdict(doubt) for doubt in standing],
-        "overruled": [asdict(doubt) for doubt in doubts if doubt.id in overrule],
+        "reasons": [as_json(doubt) for doubt in standing],
+        "overruled": [as_json(doubt) for doubt in doubts if doubt.code in overrule],
     }
     if acceptance.of:
         document["of"] = acceptance.of

@@ -10,7 +10,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from tunnelcast.errors import InputError
+from tunnelcast.core.errors import InputError
 
 WORKER_WAIT = 3  # seconds
 

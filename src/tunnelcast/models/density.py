@@ -11,35 +11,37 @@ from typing import Any
 
 import numpy as np
 
-from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths
+from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.models.stats.maths import LOG_2PI, NUMPY, Maths
 
 type Arrays = Mapping[str, Array]
+type Tensors = Mapping[str, Tensor]
 
-FAMILY = "family"  # Among a posterior's values: each draw's family in each choice (common/mixture.py).
+FAMILY = "family"  # Among a posterior's values: each draw's family in each choice (stats/mixture.py).
 
 
 @dataclass(frozen=True)
 class Latent[Data]:
     """A vector of unobserved variables along `axis`. Each function takes the values that come before it.
 
-    `log_density` gives terms that sum to its log prior density. `guide` gives a rough centre and scale of its
-    posterior: the sampler moves in those units, which removes funnels and changes no result.
+    `log_density` gives terms that sum to its log prior density. `location_scale` gives a rough centre and scale of
+    its posterior. The sampler moves in those units: a reparameterisation that removes funnels and changes no result.
     """
 
     name: str
     axis: str
-    log_density: Callable[[Maths, Arrays, Data], Array]
-    guide: Callable[[Maths, Arrays, Data], tuple[Array, Array]]
+    log_density: Callable[[Maths, Tensors, Data], Tensor]
+    location_scale: Callable[[Maths, Tensors, Data], tuple[Tensor, Tensor]]
     simulate: Callable[[Arrays, Data, np.random.Generator], Array]
 
     @classmethod
     def standard_normal(
-        cls, name: str, axis: str, guide: Callable[[Maths, Arrays, Data], tuple[Array, Array]]
+        cls, name: str, axis: str, location_scale: Callable[[Maths, Tensors, Data], tuple[Tensor, Tensor]]
     ) -> "Latent[Data]":
         def simulate(values: Arrays, data: Data, rng: np.random.Generator) -> Array:
-            return rng.standard_normal(np.shape(guide(NUMPY, values, data)[0]))
+            return rng.standard_normal(np.shape(location_scale(NUMPY, values, data)[0]))
 
-        return cls(name, axis, lambda xp, values, data: -(values[name] ** 2 + LOG_2PI) / 2, guide, simulate)
+        return cls(name, axis, lambda xp, values, data: -(values[name] ** 2 + LOG_2PI) / 2, location_scale, simulate)
 
 
 class Density[Data](ABC):
@@ -49,37 +51,37 @@ class Density[Data](ABC):
     def latents(self) -> Sequence[Latent[Data]]:
         return ()
 
-    def guide_variances(self, xp: Maths, values: Arrays, data: Data) -> Array | None:
-        """For a model's `guided` parameters: roughly how closely the data hold each, on its link scale.
+    def rough_variances(self, xp: Maths, values: Tensors, data: Data) -> Tensor | None:
+        """For a model's `rough_estimates`: roughly how closely the data hold each, on its link scale.
 
-        That may depend on the other parameters, as a mean's error does on the spread, but not on the guided ones.
+        That may depend on the other parameters, as a mean's error does on the spread, but not on these themselves.
         """
         return None
 
-    def guide_shifts(self, xp: Maths, values: Arrays, data: Data) -> Array | None:
-        """How far the latents move each `guided` parameter. No guide may read a parameter that is moved."""
+    def rough_shifts(self, xp: Maths, values: Tensors, data: Data) -> Tensor | None:
+        """How far the latents move each of the `rough_estimates`. No `location_scale` may read one that is moved."""
         return None
 
     @abstractmethod
-    def log_likelihood(self, xp: Maths, values: Arrays, data: Data) -> Array:
+    def log_likelihood(self, xp: Maths, values: Tensors, data: Data) -> Tensor:
         """log p(data | latents, parameters), as terms along the last axis that sum to it."""
 
     def family_chances(self, values: Arrays, data: Data) -> list[Array]:
         """For each of the model's mixtures, its families' chances given the values and the data, by (draw, place)."""
         return []
 
-    def __call__(self, xp: Maths, values: Arrays, data: Data) -> Array:
+    def __call__(self, xp: Maths, values: Tensors, data: Data) -> Tensor:
         """log p(data, latents | parameters)."""
         total = self.log_likelihood(xp, values, data).sum(axis=-1)
         for latent in self.latents:
             total = total + latent.log_density(xp, values, data).sum(axis=-1)
         return total
 
-    def unstandardise(self, xp: Maths, parameters: Arrays, standard: Arrays, data: Data) -> tuple[Arrays, Array]:
-        """The parameters with the latents, from the latents in their guides' units; and the log Jacobian."""
+    def unstandardise(self, xp: Maths, parameters: Tensors, standard: Tensors, data: Data) -> tuple[Tensors, Tensor]:
+        """The parameters with the latents, from the latents in standard units; and the log Jacobian."""
         values, log_jacobian = dict(parameters), 0.0
         for latent in self.latents:
-            centre, scale = latent.guide(xp, values, data)
+            centre, scale = latent.location_scale(xp, values, data)
             values[latent.name] = centre + scale * standard[latent.name]
             log_jacobian = log_jacobian + xp.log(scale).sum(axis=-1)
         return values, log_jacobian
@@ -108,27 +110,30 @@ class Observed[Data]:
     unit: str
     units: Sequence[str | int]
     data: Data
-    log_density: Callable[[Maths, Arrays, Data, Array], Array]
+    log_density: Callable[[Maths, Tensors, Data, Tensor], Tensor]
     simulate: Callable[[Arrays, Data, np.random.Generator], Array]
 
 
 @dataclass(frozen=True, eq=False)
-class Draws:
-    """The values of the parameters and latents, with draws along the first axis."""
+class Draws[Name: str]:
+    """The values of the parameters and latents, with draws along the first axis.
 
-    values: Arrays
+    A model lists its blocks and latents as a Literal for `Name`, so that mypy finds one that is misspelt.
+    """
+
+    values: Mapping[Name, Array]
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
 
-    def __getitem__(self, index: Array) -> "Draws":
+    def __getitem__(self, index: Array | slice) -> "Draws[Name]":
         return Draws({name: matrix[index] for name, matrix in self.values.items()})
 
-    def spread(self, count: int) -> "Draws":
+    def spread(self, count: int) -> "Draws[Name]":
         """Exactly `count` draws, evenly spaced, with repeats if there are fewer."""
         return self[evenly(len(self), count)]
 
-    def thin(self, most: int) -> "Draws":
+    def thin(self, most: int) -> "Draws[Name]":
         return self.spread(min(most, len(self)))
 
 

@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from tunnelcast.models.common.doubts import REASONS, Doubt, Flag
-from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.quantities import dates_of, quantity
-from tunnelcast.schema import Probability, Section, one_of
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.estimates import Estimate
+from tunnelcast.core.findings import DOUBT, Code, Finding
+from tunnelcast.core.schema import Probability, Section, one_of
+
+REASONS = tuple(code.value for code in Code if code.severity is DOUBT)
 
 
 class ResultOptions(Section):
@@ -23,27 +24,13 @@ class ResultOptions(Section):
     overrule: tuple[Annotated[str, one_of(*REASONS)], ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
-class Headline:
-    """A leading result. `samples` are evenly spaced over the posterior draws. Those of a date are days `since` one."""
-
-    label: str
-    unit: str
-    samples: Array
-    since: date | None = None
-
-    def described(self, interval: float) -> dict[str, Any]:
-        found = quantity(self.samples, interval)
-        dated = {"since": self.since.isoformat(), "dates": dates_of(found, self.since)} if self.since else {}
-        return {"label": self.label, "unit": self.unit, **found, **dated}
-
-
 @dataclass(frozen=True)
 class Acceptance:
     """A result against the study's criterion. `risk_ratio` is the risk over the risk allowed.
 
     It is infinite where the criterion cannot be judged. `every` is the same criterion for every item, where the
-    study does not say which items it means. Where it does, `of` is its word.
+    study does not say which items it means. Where it does, `of` is its word. A criterion on the chance of a life
+    has that `chance`, and `whose` it is.
     """
 
     criterion: str
@@ -51,6 +38,8 @@ class Acceptance:
     risk_ratio: float
     every: "Acceptance | None" = None
     of: str | None = None
+    chance: float | None = None
+    whose: str = ""
 
     @property
     def passes(self) -> bool:
@@ -59,20 +48,24 @@ class Acceptance:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A model's predictions: numbers for JSON, arrays for figures, and what the reader must be told.
+    """A model's predictions, the arrays for its figures, and what the reader must be told.
 
-    `flags` are the warnings that belong on a report's first page. `chosen` has the [results] keys that the
-    posterior settled, so that the classical estimate answers the same question.
+    `results` are laid out as in JSON, with an Estimate for each quantity. `governing` is the one figure that a decision
+    rests on, by default the first headline, and `statistic` the number of it that counts. `chosen` has the [results]
+    keys that the posterior settled, so that the classical estimate answers the same question.
     """
 
-    results: dict[str, Any]
+    results: Mapping[str, object]
     curves: xr.Dataset
-    headlines: Sequence[Headline]
+    headlines: Sequence[Estimate]
     acceptance: Acceptance | None = None
-    warnings: Sequence[str] = ()
-    flags: Sequence[Flag] = ()
+    findings: Sequence[Finding] = ()
+    governing: Estimate | None = None
+    statistic: Literal["median", "mean"] = "median"
     chosen: Mapping[str, Any] = field(default_factory=dict)
-    doubts: Sequence[Doubt] = ()
+
+
+type ClassicalFit = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from tunnelcast.errors import InputError, nearest
+from tunnelcast.core.errors import InputError, nearest
 from tunnelcast.priors.prior import SPREAD, Prior, Support
 
 # Beyond six standard deviations a prior's map goes on straight.

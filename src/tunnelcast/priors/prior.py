@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import model_validator
 from scipy import special, stats
 
-from tunnelcast.schema import Positive, Probability, Section, choose
+from tunnelcast.core.schema import Positive, Probability, Section, choose
 
 # PyMC's names and arguments.
 DISTRIBUTIONS: dict[str, dict[tuple[str, ...], Callable[..., Any]]] = {

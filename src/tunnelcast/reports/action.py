@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from tunnelcast.core.errors import InputError
 from tunnelcast.decisions.base import Plan
 from tunnelcast.decisions.planner import plan
-from tunnelcast.errors import InputError
 from tunnelcast.inference.record import Record
 from tunnelcast.models.base import Unavailable
 from tunnelcast.reports.cautions import AGAINST_THE_MODEL, standing_reasons

@@ -6,7 +6,7 @@ from dataclasses import fields, is_dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from tunnelcast.errors import listing
+from tunnelcast.core.errors import listing
 from tunnelcast.reports.content import Block, Picture
 from tunnelcast.reports.numbers import Document
 

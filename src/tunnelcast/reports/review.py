@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-from tunnelcast.errors import InputError
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.schema import choose
 from tunnelcast.inference.record import Record
 from tunnelcast.reports import answer, front
 from tunnelcast.reports.action import Advice, advise
@@ -17,7 +18,6 @@ from tunnelcast.reports.names import in_plain_names
 from tunnelcast.reports.render.output import PAPERS, SUFFIXES, write_document
 from tunnelcast.reports.render.sheets import write_tables
 from tunnelcast.reports.text.plans import plan_blocks
-from tunnelcast.schema import choose
 
 SHEETS = (".xlsx", ".csv")
 

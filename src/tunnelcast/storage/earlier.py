@@ -5,12 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from tunnelcast.core.errors import InputError, listing
 from tunnelcast.data.cells.units import same_unit
-from tunnelcast.errors import InputError, listing
 from tunnelcast.inference.record import Record
 from tunnelcast.models.base import Transferable
-from tunnelcast.models.common.effects import OnRoute
-from tunnelcast.models.common.mixture import Weights
+from tunnelcast.models.stats.mixture import Weights
 from tunnelcast.priors.earlier import carry
 from tunnelcast.storage import records
 from tunnelcast.studies.problem import Problem, matching, moved
@@ -51,7 +50,7 @@ def with_earlier(problem: Problem, folder: Path, frame: pd.DataFrame | None = No
 
 def _with_head(problem: Problem, old: Problem) -> Problem:
     """A drive without data starts with the earlier machine's positions, and a new item in each."""
-    if len(problem.table.frame) or not isinstance(old.model, OnRoute) or (rows := old.model.next_drive()).empty:
+    if len(problem.table.frame) or (rows := _transferable(old).next_drive()).empty:
         return problem
     route = problem.table.route
     wanted = {role.name for role in problem.spec.effect_columns} - set(() if route is None else route.sections)

@@ -10,8 +10,8 @@ from typing import Any
 
 import h5py
 
-from tunnelcast.errors import InputError
-from tunnelcast.files import write_atomically
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.files import write_atomically
 from tunnelcast.storage.locks import locked
 
 FORMAT = 3

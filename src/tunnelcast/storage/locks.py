@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from tunnelcast.files import unwritable
+from tunnelcast.core.files import unwritable
 
 _held: set[tuple[int, Path]] = set()
 

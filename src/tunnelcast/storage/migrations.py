@@ -74,6 +74,6 @@ def with_verdict(record: Record) -> Record:
     saved = record.summary.document
     if saved["acceptance"] is None:
         return record
-    fresh = summarise(record.problem, record.posterior).document
+    fresh = summarise(record.predictive).document
     document = saved | {"acceptance": fresh["acceptance"]}
     return replace(record, summary=replace(record.summary, document=document))

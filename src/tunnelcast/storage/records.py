@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from tunnelcast.data.table import Route, Source, Table
+from tunnelcast.inference.predictive import Predictive
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.sampling import Posterior
 from tunnelcast.inference.summary import Summary
@@ -115,7 +116,7 @@ def load(path: Path) -> Record:
             hidden.get("families"),
         )
         summary = Summary(told["summary"], tree["results"])
-        record = Record(problem, posterior, summary, told["history"], told["versions"])
+        record = Record(Predictive(problem, posterior), summary, told["history"], told["versions"])
     return migrations.with_verdict(record) if saved_format < 2 else record
 
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import Any
 
+from tunnelcast.core.errors import InputError
 from tunnelcast.data.cells.chainage import parse_chainage
 from tunnelcast.data.cells.dates import is_date
 from tunnelcast.data.origin import Origin
-from tunnelcast.errors import InputError
 
 AGE_KEYS = ("reach", "next_stop", "no_stop", "age", "ages", "service_life")
 

@@ -1,24 +1,26 @@
 """A model with its data and priors: all that a posterior depends on."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.seeds import Seeds
 from tunnelcast.data.cells.units import header_unit
 from tunnelcast.data.origin import Origin
 from tunnelcast.data.table import ORDER, Table
 from tunnelcast.data.tables.origins import direction_of
-from tunnelcast.errors import InputError
 from tunnelcast.models.base import Model
-from tunnelcast.models.common.effects import OnRoute, Site
-from tunnelcast.models.common.maths import NUMPY, Array, Maths, log_normal
-from tunnelcast.models.common.spelling import misspelt
-from tunnelcast.models.common.spline import Spline
-from tunnelcast.models.density import Arrays, Density, named_arrays
+from tunnelcast.models.density import Arrays, Density, Tensors, named_arrays
+from tunnelcast.models.inputs import Inputs, Site
+from tunnelcast.models.spelling import misspelt
+from tunnelcast.models.stats.maths import NUMPY, Maths, log_normal
+from tunnelcast.models.stats.spline import Spline
 from tunnelcast.priors.joint import SCORES, Carried, JointPrior
 from tunnelcast.priors.prior import Prior
 from tunnelcast.studies.ages import check_sides
@@ -44,7 +46,7 @@ class Problem:
     pinned: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
-    def model(self) -> Model[Any, Any]:
+    def model(self) -> Model[object, object]:
         tables = self.spec.tables
         in_headers = {role: unit for role, header in tables.data.columns.items() if (unit := header_unit(header))}
         if tables.data.order:
@@ -52,23 +54,20 @@ class Problem:
         if "progress" in tables.data.columns:
             in_headers["progress"] = self._progress_unit()
         options = self.spec.options.model_copy(update=self.pinned)
-        kind, frame = self.spec.model, self.table.frame
-        arguments = frame, options, in_headers | tables.data.units, {**self.kept, **tables.priors}
+        units, priors = in_headers | tables.data.units, {**self.kept, **tables.priors}
+        inputs = Inputs(self.table.frame, options, self.spec.result_options, units, priors, self._site())
         try:
-            if issubclass(kind, OnRoute):
-                site = self._site()
-                model: Model[Any, Any] = kind.suited_to(frame, options, site)(*arguments, site=site)
-            else:
-                model = kind(*arguments)
-            if isinstance(model, OnRoute):
-                model.check_asked(self.spec.wanted)
+            model = self.spec.blueprint.build(inputs)
         except InputError as error:
             raise self._placed(error) from None
         if self.origin is not None:
-            model.choices["origin"] = asdict(self.origin)
             for name in ("results", "plan", "maintenance"):
                 check_sides(getattr(tables, name), self.origin, f"{self.spec.place} [{name}]")
         return model
+
+    @property
+    def seeds(self) -> Seeds:
+        return Seeds(self.spec.tables.sampler.seed)
 
     @cached_property
     def origin(self) -> Origin | None:
@@ -158,22 +157,22 @@ class Problem:
             "prior_width": np.where(bounded, upper - lower, 0.0),
             "prior_fixed": np.array(list(prior.fixed.values()), dtype=float),
             **{f"latent_{name}": own for name, own in self.model.latent_positions.items()},
-            **self._guides(),
+            **self._rough_scores(),
             **blocks,
             **named_arrays(self.model.data),
         }
         return {name: _canonical(array) for name, array in sorted(arrays.items())}
 
-    def _guides(self) -> dict[str, Array]:
+    def _rough_scores(self) -> dict[str, Array]:
         """For each free parameter: its rough estimate as a score, and the slope of its prior's map there, or 0."""
-        rough, prior = self.model.guided(), self.prior
+        rough, prior = self.model.rough_estimates(), self.prior
         score, slope, number = np.zeros((3, len(prior.free)))
         for index, (parameter, line) in enumerate(zip(prior.free, prior.maps, strict=True)):
             if parameter.name in rough and parameter.name not in self.carried.names:
                 score[index] = np.interp(parameter.support.link(rough[parameter.name]), line, SCORES)
                 slope[index] = np.interp(score[index], SCORES, np.gradient(line, SCORES))
                 number[index] = list(rough).index(parameter.name)
-        return {"guide_score": score, "guide_slope": slope, "guide_number": number.astype(int)}
+        return {"rough_score": score, "rough_slope": slope, "rough_number": number.astype(int)}
 
     def named(self, scores: Array) -> dict[str, Array]:
         """Each parameter's value at standard `scores`, which have a row per draw."""
@@ -222,7 +221,7 @@ def matching(old: Mapping[tuple[str, str], str], new: Mapping[tuple[str, str], s
     return pairs
 
 
-def prior_quantiles(xp: Maths, scores: Array, inputs: Arrays) -> Array:
+def prior_quantiles(xp: Maths, scores: Tensor, inputs: Tensors) -> Tensor:
     """Each free parameter at its prior's quantile for a normal score."""
     quantiles = Spline(SCORES[0], SCORES[1] - SCORES[0], len(SCORES) - 1, inputs["prior_table"])
     line, link = quantiles(xp, scores, inputs["prior_curve"]), inputs["prior_link"]
@@ -231,7 +230,7 @@ def prior_quantiles(xp: Maths, scores: Array, inputs: Arrays) -> Array:
     return xp.where(link > PLAIN, inputs["prior_lower"] + above, xp.where(link < PLAIN, xp.abs(line), line))
 
 
-def parameter_vector(xp: Maths, standard: Array, inputs: Arrays) -> Array:
+def parameter_vector(xp: Maths, standard: Tensor, inputs: Tensors) -> Tensor:
     """The free parameters at independent standard scores, then the fixed ones."""
     scores = inputs["prior_mean"] + (inputs["prior_factor"] * standard[..., None, :]).sum(axis=-1)
     free = prior_quantiles(xp, scores, inputs)
@@ -242,29 +241,29 @@ def parameter_vector(xp: Maths, standard: Array, inputs: Arrays) -> Array:
 
 
 def at_position(
-    xp: Maths, density: Density[Any], position: Array, inputs: Arrays, data: Any
-) -> tuple[Array, Arrays, Array]:
+    xp: Maths, density: Density[Any], position: Tensor, inputs: Tensors, data: Any
+) -> tuple[Tensor, Tensors, Tensor]:
     """The free parameters' scores, the values of parameters and latents, and the scores' log density with Jacobians.
 
-    A position holds the free parameters and then the latents, each in the units of its guide.
+    A position holds the free parameters and then the latents, each in its standard units (Latent.location_scale).
     """
 
-    def taken(prefix: str, whole: Array) -> dict[str, Array]:
+    def taken(prefix: str, whole: Tensor) -> dict[str, Tensor]:
         return {name.removeprefix(prefix): whole[..., own] for name, own in inputs.items() if name.startswith(prefix)}
 
     free = inputs["prior_mean"].shape[0]
     scores, log_jacobian = position[..., :free], 0.0
-    values: Arrays = taken("block_", parameter_vector(xp, scores, inputs))
-    if (variances := density.guide_variances(xp, values, data)) is not None:
-        information = inputs["guide_slope"] ** 2 / variances[..., inputs["guide_number"]]
-        scores = (information * inputs["guide_score"] + xp.sqrt(1 + information) * scores) / (1 + information)
+    values: Tensors = taken("block_", parameter_vector(xp, scores, inputs))
+    if (variances := density.rough_variances(xp, values, data)) is not None:
+        information = inputs["rough_slope"] ** 2 / variances[..., inputs["rough_number"]]
+        scores = (information * inputs["rough_score"] + xp.sqrt(1 + information) * scores) / (1 + information)
         log_jacobian = -0.5 * xp.log1p(information).sum(axis=-1)
         values = taken("block_", parameter_vector(xp, scores, inputs))
     values, latent_jacobian = density.unstandardise(xp, values, taken("latent_", position[..., free:]), data)
-    if (shifts := density.guide_shifts(xp, values, data)) is not None:
-        slope = inputs["guide_slope"]
+    if (shifts := density.rough_shifts(xp, values, data)) is not None:
+        slope = inputs["rough_slope"]
         scores = scores + xp.where(
-            slope > 0, shifts[..., inputs["guide_number"]] / xp.where(slope > 0, slope, 1.0), 0.0
+            slope > 0, shifts[..., inputs["rough_number"]] / xp.where(slope > 0, slope, 1.0), 0.0
         )
         values = {**values, **taken("block_", parameter_vector(xp, scores, inputs))}
     return scores, values, log_normal(xp, scores, 0.0, 1.0).sum(axis=-1) + log_jacobian + latent_jacobian

@@ -7,17 +7,17 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.kinds import KINDS
+from tunnelcast.core.schema import Probability, Section, choose, one_of, validate
 from tunnelcast.data.origin import Origin
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import ORDER, Layout, Role
 from tunnelcast.data.tables.route import RouteSpec
-from tunnelcast.errors import InputError
-from tunnelcast.models.base import Model
-from tunnelcast.models.common.effects import EffectOptions, OnRoute
-from tunnelcast.models.kinds import KINDS, kind_named
+from tunnelcast.models.blueprint import Blueprint, Extra, blueprint_of
+from tunnelcast.models.covariates.effects import EffectOptions
 from tunnelcast.models.outcomes import ResultOptions
 from tunnelcast.priors.prior import Prior
-from tunnelcast.schema import Probability, Section, choose, one_of, validate
 from tunnelcast.studies.ages import with_ages
 
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
@@ -88,7 +88,7 @@ class Spec:
     tables: Tables
     kind: str
     options: Section
-    wanted: ResultOptions
+    result_options: ResultOptions
     place: str
 
     @classmethod
@@ -103,24 +103,29 @@ class Spec:
             kind = choose(str(options.pop("kind")), tuple(KINDS))
         except ValueError as error:
             raise InputError(f"{place} model.kind: {error}") from None
-        if tables.data.order and kind != "limit-state":
-            raise InputError(f"{place} data.order: only a limit state's rows take an order. Remove the key.")
-        model = kind_named(kind)
-        for key, is_given in (("route", tables.route), ("data.events.broken", tables.data.events.broken)):
-            if is_given and not issubclass(model, OnRoute):
-                raise InputError(f'{place} {key}: a {kind} study does not take it. Remove it, or use kind = "wear".')
+        blueprint = blueprint_of(kind)
+        extras: dict[Extra, bool] = {
+            "data.order": bool(tables.data.order),
+            "route": tables.route is not None,
+            "data.events.broken": bool(tables.data.events.broken),
+            "maintenance": tables.maintenance is not None,
+        }
+        for key, is_given in extras.items():
+            if is_given and key not in blueprint.takes:
+                takers = " or ".join(f'"{name}"' for name in KINDS if key in blueprint_of(name).takes)
+                raise InputError(f"{place} {key}: a {kind} study does not take it. Remove it, or use kind = {takers}.")
         results = with_ages(tables.results, Origin.of(tables.data), f"{place} [results]")
         return cls(
             tables,
             kind,
-            validate(model.Options, options, f"{place} [model]"),
-            validate(model.Results, results, f"{place} [results]"),
+            validate(blueprint.options, options, f"{place} [model]"),
+            validate(blueprint.result_options, results, f"{place} [results]"),
             place,
         )
 
     @property
-    def model(self) -> type[Model[Any, Any]]:
-        return kind_named(self.kind)
+    def blueprint(self) -> Blueprint[Any, Any]:
+        return blueprint_of(self.kind)
 
     @property
     def title(self) -> str:
@@ -131,7 +136,7 @@ class Spec:
     @property
     def layout(self) -> Layout:
         data = self.tables.data
-        layout = self.model.layout([*data.columns, *sorted(data.roles - set(data.columns))])
+        layout = self.blueprint.layout([*data.columns, *sorted(data.roles - set(data.columns))])
         layout = replace(layout, roles=(*layout.roles, *self.effect_columns))
         return Layout((Role(ORDER, "place"), *layout.roles), key=(ORDER,)) if data.order else layout
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
+from tunnelcast.core.errors import InputError
 from tunnelcast.data.formats.text import read_text
 from tunnelcast.data.table import Table
 from tunnelcast.data.tables.origins import direction_of
 from tunnelcast.data.tables.reader import read_table
 from tunnelcast.data.tables.route import RouteFile
-from tunnelcast.errors import InputError
 from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Spec
 

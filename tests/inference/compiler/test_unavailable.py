@@ -14,6 +14,7 @@ import pytest
 
 import tunnelcast as tc
 from tests.support import ROOT
+from tunnelcast.core.progress import RunOptions
 from tunnelcast.inference import compiler
 from tunnelcast.inference.compiler import (
     CompilerUnavailable,
@@ -27,7 +28,6 @@ from tunnelcast.inference.compiler import (
 from tunnelcast.inference.compiler.agreement import require_agreement
 from tunnelcast.inference.compiler.processor import this_processor
 from tunnelcast.inference.compiler.versions import KNOWN
-from tunnelcast.inference.progress import Running
 from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Sampler
 
@@ -51,7 +51,7 @@ def code_calling(name, machine=None):
 def sample():
     frame = pd.DataFrame({"subsystem": ["cutter"], "failures": 9, "mtbf": 30, "mttr": 1})
     problem = tc.Study.from_frame(frame, model={"kind": "ram"})._problem
-    return sample_compiled(problem, Sampler(draws=100, tune=100, chains=2), False, Running(progress=False, cores=1))
+    return sample_compiled(problem, Sampler(draws=100, tune=100, chains=2), False, RunOptions(progress=False, cores=1))
 
 
 def assert_unavailable(words):

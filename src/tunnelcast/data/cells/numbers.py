@@ -8,7 +8,7 @@ from tunnelcast.data.cells.column import Column
 from tunnelcast.data.cells.numerals import decimal_shown, parse_number
 from tunnelcast.data.cells.sheet import Sheet
 from tunnelcast.data.cells.units import header_unit, known_unit, same_unit
-from tunnelcast.data.findings import CHECK_THE_UNIT, at_rows
+from tunnelcast.data.faults import CHECK_THE_UNIT, at_rows
 from tunnelcast.data.formats.grid import Percent
 
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from tunnelcast.core.errors import listing
 from tunnelcast.data.cells.column import Column
-from tunnelcast.data.findings import Findings, at_rows, quoted
+from tunnelcast.data.faults import Remarks, at_rows, quoted
 from tunnelcast.data.formats.grid import Grid, as_text
 from tunnelcast.data.spec import DataSpec
-from tunnelcast.errors import listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Sheet:
     columns: list[Column]
     spec: DataSpec
     substitute: bool
-    findings: Findings
+    findings: Remarks
     positions: dict[str, np.ndarray] = field(default_factory=dict)
 
     def fault(self, column: Column, wrong: np.ndarray, message: str) -> None:

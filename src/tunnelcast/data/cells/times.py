@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from tunnelcast.core.errors import InputError, listing
 from tunnelcast.data.cells.clocks import EXAMPLES, clock_forms, clock_hours, numeral
 from tunnelcast.data.cells.column import Column
 from tunnelcast.data.cells.dates import CLOCK_ZERO, fitting_orders, from_serial, is_date, parse_date
@@ -16,10 +17,9 @@ from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numbers import read_numbers
 from tunnelcast.data.cells.sheet import Sheet
 from tunnelcast.data.cells.units import SECONDS, header_unit, known_unit
-from tunnelcast.data.findings import at_rows, quoted
+from tunnelcast.data.faults import at_rows, quoted
 from tunnelcast.data.formats.grid import Cell
 from tunnelcast.data.table import POSITION
-from tunnelcast.errors import InputError, listing
 
 _DATE_WORD = re.compile(r"(?<![a-z])(date|datum|fecha)|日期")
 _SERIALS = (20_000, 80_000)

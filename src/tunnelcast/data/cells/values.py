@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tunnelcast.core.errors import InputError
 from tunnelcast.data.cells.bounds import bounds_as_text, split_bounds
 from tunnelcast.data.cells.chainage import parse_chainage
 from tunnelcast.data.cells.column import Column
@@ -14,12 +15,11 @@ from tunnelcast.data.cells.rings import ring_numbers
 from tunnelcast.data.cells.sheet import Sheet
 from tunnelcast.data.cells.times import Times
 from tunnelcast.data.cells.units import SECONDS, header_unit, known_unit
-from tunnelcast.data.findings import Findings
+from tunnelcast.data.faults import Remarks
 from tunnelcast.data.formats.grid import Grid, as_text, distinct
 from tunnelcast.data.table import BOUNDS, POSITION
 from tunnelcast.data.tables.headers import Request
 from tunnelcast.data.tables.selection import Selection
-from tunnelcast.errors import InputError
 
 
 class Parser:
@@ -29,7 +29,7 @@ class Parser:
     Where the layout has a role for them, it finds the `bounds` of censored readings too.
     """
 
-    def __init__(self, grid: Grid, selection: Selection, request: Request, findings: Findings) -> None:
+    def __init__(self, grid: Grid, selection: Selection, request: Request, findings: Remarks) -> None:
         columns = [
             Column(role, selection.headers[role.name], *distinct(selection.cells[role.name]))
             for role in request.layout.roles

@@ -3,8 +3,8 @@
 from importlib.resources import files
 from pathlib import Path
 
-from tunnelcast.errors import InputError, nearest
-from tunnelcast.files import write_atomically
+from tunnelcast.core.errors import InputError, nearest
+from tunnelcast.core.files import write_atomically
 
 
 def write_example(name: str, folder: str | Path) -> Path:

@@ -10,10 +10,10 @@ from itertools import islice
 
 import numpy as np
 
+from tunnelcast.core.errors import InputError
 from tunnelcast.data.formats.grid import HEADER_SEARCH, MAX_COLUMNS, Cell, Grid, check_size
 from tunnelcast.data.formats.text import decode, guess_encoding
 from tunnelcast.data.spec import DataSpec
-from tunnelcast.errors import InputError
 
 type Score = Callable[[Sequence[Cell]], int]
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tunnelcast.core.errors import InputError
 from tunnelcast.data.cells.labels import tidy
 from tunnelcast.data.formats.looks import DAY_ZERO_1900
-from tunnelcast.errors import InputError
 
 MAX_FILE_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 400_000_000

@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from tunnelcast.errors import InputError, nearest
+from tunnelcast.core.errors import InputError, nearest
 
 MAX_STUDY_BYTES = 1_000_000
 

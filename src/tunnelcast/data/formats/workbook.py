@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+from tunnelcast.core.errors import InputError
 from tunnelcast.data.formats.grid import MAX_UNPACKED_BYTES, UNCALCULATED, Cell, Grid, Percent, as_cell, check_size
 from tunnelcast.data.formats.looks import DAY_ZERO_1904, Area, Looks
 from tunnelcast.data.formats.ods import ods_looks
 from tunnelcast.data.formats.xls import xls_looks
 from tunnelcast.data.formats.xlsb import BOOK, xlsb_looks
 from tunnelcast.data.formats.xlsx import XlsxLooks, check_xlsx_size
-from tunnelcast.errors import InputError
 
 # A cell formatted as a time of day comes back as a date in this January once it reaches 24 hours.
 _JANUARY_ZERO = {1900: datetime(1899, 12, 31), 1904: DAY_ZERO_1904}

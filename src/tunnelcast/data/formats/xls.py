@@ -5,8 +5,8 @@ import io
 import numpy as np
 import xlrd
 
+from tunnelcast.core.errors import InputError
 from tunnelcast.data.formats.looks import DAY_ZERO_1900, DAY_ZERO_1904, Area, Looks, is_percent
-from tunnelcast.errors import InputError
 
 MAX_EMPTY_CELLS = 2_000_000
 

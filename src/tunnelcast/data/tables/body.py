@@ -7,14 +7,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from tunnelcast.core.errors import InputError, listing
 from tunnelcast.data.cells.dates import is_date
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import is_missing
 from tunnelcast.data.cells.units import SECONDS, known_unit, same_unit
-from tunnelcast.data.findings import Findings, at_rows, quoted
+from tunnelcast.data.faults import Remarks, at_rows, quoted
 from tunnelcast.data.formats.grid import UNCALCULATED, Cell, Grid, as_text
 from tunnelcast.data.tables.headers import Request, bare, two_row_names
-from tunnelcast.errors import InputError, listing
 
 SUMMARY = re.compile(
     r"(grand |sub-?)?totals?|sum|summe|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|sd|std|stdev"
@@ -41,7 +41,7 @@ class Body:
         return self if wanted.all() else replace(self, cells=self.cells[wanted], rows=self.rows[wanted])
 
 
-def cut_bodies(grid: Grid, request: Request, findings: Findings) -> list[Body]:
+def cut_bodies(grid: Grid, request: Request, findings: Remarks) -> list[Body]:
     """The table in `grid`: one body, or one for each group of a two-row header."""
     if not grid.cells.size:
         raise InputError(f"{grid.name}: there are no data. Name a file or sheet that holds the table.")
@@ -85,7 +85,7 @@ def _headers(upper: list[Cell], lower: list[Cell], request: Request) -> list[Cel
     ]
 
 
-def _without_overlong(body: Body, widths: np.ndarray, width: int, request: Request, found: Findings) -> Body:
+def _without_overlong(body: Body, widths: np.ndarray, width: int, request: Request, found: Remarks) -> Body:
     """A row with more cells than the header has slipped sideways, often at a decimal comma."""
     if not width or not len(widths):
         return body
@@ -122,7 +122,7 @@ def _looks_like_value(cell: Cell) -> bool:
     return any(map(str.isdigit, cell)) and sum(map(str.isalpha, cell)) <= 8
 
 
-def _without_extras(body: Body, request: Request, findings: Findings, notes: bool) -> Body:
+def _without_extras(body: Body, request: Request, findings: Remarks, notes: bool) -> Body:
     values = _value_columns(body, request)
     if not values or not len(body.rows):
         return body
@@ -146,7 +146,7 @@ def _without_extras(body: Body, request: Request, findings: Findings, notes: boo
     return body.keep(~extra)
 
 
-def _is_units_row(body: Body, values: list[int], request: Request, findings: Findings) -> bool:
+def _is_units_row(body: Body, values: list[int], request: Request, findings: Remarks) -> bool:
     stated = request.spec.units
     written = {i: as_text(body.cells[0, i]) for i in values if not is_missing(body.cells[0, i])}
     if not written or not all(

@@ -5,17 +5,17 @@ import re
 import numpy as np
 import pandas as pd
 
+from tunnelcast.core.errors import InputError, listing
 from tunnelcast.data.cells.labels import fold
-from tunnelcast.data.findings import BLANK_THE_CELL, CHECK_THE_UNIT, Findings, at_places, at_rows, quoted
+from tunnelcast.data.faults import BLANK_THE_CELL, CHECK_THE_UNIT, Remarks, at_places, at_rows, quoted
 from tunnelcast.data.table import BOOKKEEPING, ROW, SOURCE, Layout
 from tunnelcast.data.tables.body import SUMMARY
-from tunnelcast.errors import InputError, listing
 
 MOST_CONFLICTS = 3
 PLACEHOLDERS = (99.9, 99.99, 999, 999.25, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 32767, 32768)
 
 
-def unify_labels(frame: pd.DataFrame, name: str, findings: Findings) -> pd.Series:
+def unify_labels(frame: pd.DataFrame, name: str, findings: Remarks) -> pd.Series:
     """A column of labels, each in its commonest spelling."""
     codes, found = pd.factorize(frame[name])
     labels = found.tolist()
@@ -46,7 +46,7 @@ def unify_labels(frame: pd.DataFrame, name: str, findings: Findings) -> pd.Serie
     return pd.Series(pd.array(unified, "str").take(codes), frame.index)
 
 
-def merge_repeats(frame: pd.DataFrame, layout: Layout, findings: Findings) -> pd.DataFrame:
+def merge_repeats(frame: pd.DataFrame, layout: Layout, findings: Remarks) -> pd.DataFrame:
     """`frame` with one row to a key. Rows that share a key and differ are faults."""
     key = [name for name in layout.key if name in frame]
     if not key:
@@ -76,7 +76,7 @@ def merge_repeats(frame: pd.DataFrame, layout: Layout, findings: Findings) -> pd
     return frame.drop(shared.index[copies])
 
 
-def _wrong_mapping(example: pd.DataFrame, key: list[str], unmapped: list[str], findings: Findings) -> str:
+def _wrong_mapping(example: pd.DataFrame, key: list[str], unmapped: list[str], findings: Remarks) -> str:
     """When most rows conflict, the fault is the study's and not theirs."""
     headers = {role: header for header, use in findings.columns.items() for role in re.findall(r"\w+", use)[:1]}
     mapped = " and ".join(f"{name} ('{headers[name]}')" if name in headers else name for name in key if name != "event")
@@ -91,7 +91,7 @@ def _wrong_mapping(example: pd.DataFrame, key: list[str], unmapped: list[str], f
     )
 
 
-def warn_of_slips(frame: pd.DataFrame, name: str, findings: Findings) -> None:
+def warn_of_slips(frame: pd.DataFrame, name: str, findings: Remarks) -> None:
     """Warn of values hundreds of times the median, or as far below, with a wide gap to the rest.
 
     The gap spares data that honestly span many orders of magnitude. It must be wider on the low
@@ -117,7 +117,7 @@ def warn_of_slips(frame: pd.DataFrame, name: str, findings: Findings) -> None:
             )
 
 
-def _beside_placeholders(frame: pd.DataFrame, name: str, findings: Findings) -> pd.DataFrame:
+def _beside_placeholders(frame: pd.DataFrame, name: str, findings: Remarks) -> pd.DataFrame:
     """The rows that hold no logger's mark for a missing value. A mark lies further from the rest than they range."""
     is_mark = frame[name].abs().isin(PLACEHOLDERS)
     low, high = frame[name][~is_mark].min(), frame[name][~is_mark].max()

@@ -5,13 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
+from tunnelcast.core.errors import listing
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import is_missing
-from tunnelcast.data.findings import Findings, at_rows, quoted
+from tunnelcast.data.faults import Remarks, at_rows, quoted
 from tunnelcast.data.formats.grid import as_text, distinct
 from tunnelcast.data.spec import Events
 from tunnelcast.data.table import BOUNDS
-from tunnelcast.errors import listing
 
 BROKEN = "broken"
 RESTARTS = (
@@ -24,7 +24,7 @@ STRENGTHENED = "strengthened"
 NO_EVENT = ("", "no", "none", "false", "0", "na")
 
 
-def translate_events(cells: np.ndarray, rows: np.ndarray, name: str, stated: Events, findings: Findings) -> np.ndarray:
+def translate_events(cells: np.ndarray, rows: np.ndarray, name: str, stated: Events, findings: Remarks) -> np.ndarray:
     """`cells` with each of the study's words as its kind of event, or blank for `none`."""
     kinds = {fold(word): "" if kind == "none" else kind for kind, words in stated for word in words}
     codes, found = distinct(cells)

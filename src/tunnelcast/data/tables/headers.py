@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 
+from tunnelcast.core.errors import InputError
 from tunnelcast.data.cells.chainage import parse_chainage
 from tunnelcast.data.cells.dates import is_date
 from tunnelcast.data.cells.labels import fold, tidy
@@ -14,7 +15,6 @@ from tunnelcast.data.cells.units import AGE_UNITS, known_unit, same_unit
 from tunnelcast.data.formats.grid import HEADER_SEARCH, Cell, Grid, as_text, column_letter
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import Layout, Role
-from tunnelcast.errors import InputError
 
 _ONE_NUMBER = re.compile(r"([^0-9]*?)(-?[0-9][0-9.,]*+) ?([^0-9]*)")
 

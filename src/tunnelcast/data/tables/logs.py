@@ -8,7 +8,7 @@ import pandas as pd
 from tunnelcast.data.cells.dates import CLOCK_ZERO
 from tunnelcast.data.cells.durations import parse_clock
 from tunnelcast.data.cells.units import SECONDS
-from tunnelcast.data.findings import Findings, at_places
+from tunnelcast.data.faults import Remarks, at_places
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import ROW, SOURCE
 
@@ -21,7 +21,7 @@ FEWEST_NIGHTS = 3  # out of order, before day_starts is doubted
 LONGEST_DURATION = 100 * SECONDS["years"]
 
 
-def join_times(log: pd.DataFrame, spec: DataSpec, units: Mapping[str, str], findings: Findings) -> pd.DataFrame:
+def join_times(log: pd.DataFrame, spec: DataSpec, units: Mapping[str, str], findings: Remarks) -> pd.DataFrame:
     """`log` with whole moments as `start` and `end`. `units` has the unit of time of each column that has one."""
     name = log[SOURCE].iloc[0]
     if "start" not in log:
@@ -46,7 +46,7 @@ def _clock(times: pd.Series) -> pd.Series:
     return (times - CLOCK_ZERO).where(times < CLOCK_ZERO + 2 * DAY)
 
 
-def _on_dates(log: pd.DataFrame, spec: DataSpec, findings: Findings) -> pd.Series:
+def _on_dates(log: pd.DataFrame, spec: DataSpec, findings: Remarks) -> pd.Series:
     for role, form in (("date", "2024-03-01"), ("start", "08:30")):
         if log[role].dtype.kind != "M":
             findings.faults.append(
@@ -63,7 +63,7 @@ def _on_dates(log: pd.DataFrame, spec: DataSpec, findings: Findings) -> pd.Serie
     return (day + clock + next_day.astype(int) * DAY).fillna(log["start"]).dt.as_unit("us")
 
 
-def _check_day_starts(log: pd.DataFrame, written: pd.Series, next_day: pd.Series, findings: Findings) -> None:
+def _check_day_starts(log: pd.DataFrame, written: pd.Series, next_day: pd.Series, findings: Remarks) -> None:
     """A log whose dates already change at midnight is thrown out of order by `day_starts`.
 
     The progress proves that. The order of the rows only suggests it, since a spreadsheet may have sorted them.
@@ -90,7 +90,7 @@ def _reversals(times: pd.Series, sequence: pd.Series, machine: pd.Series) -> int
     return int(min((steps < 0).sum(), (steps > 0).sum()))
 
 
-def _past_midnight(log: pd.DataFrame, day: pd.Series, clock: pd.Series, findings: Findings) -> pd.Series:
+def _past_midnight(log: pd.DataFrame, day: pd.Series, clock: pd.Series, findings: Remarks) -> pd.Series:
     """The rows of a night shift that stand under the date on which it began.
 
     Down the rows of one date, the clock goes back once, from the evening to the small hours.
@@ -114,7 +114,7 @@ def _past_midnight(log: pd.DataFrame, day: pd.Series, clock: pd.Series, findings
     return after
 
 
-def _next_on_the_clock(log: pd.DataFrame, findings: Findings) -> pd.Series:
+def _next_on_the_clock(log: pd.DataFrame, findings: Remarks) -> pd.Series:
     """An end is the first time after the start that the clock shows it."""
     if log["start"].dtype.kind != "M":
         findings.faults.append(f"{log[SOURCE].iloc[0]}: the end is a time of day, but the start is no date. Add one.")
@@ -126,7 +126,7 @@ def _next_on_the_clock(log: pd.DataFrame, findings: Findings) -> pd.Series:
     return (log["start"] + length).fillna(log["end"]).dt.as_unit("us")
 
 
-def _after_duration(log: pd.DataFrame, units: Mapping[str, str], findings: Findings) -> pd.Series:
+def _after_duration(log: pd.DataFrame, units: Mapping[str, str], findings: Remarks) -> pd.Series:
     start, dated = log["start"], log["start"].dtype.kind == "M"
     if not dated and "duration" not in units:
         return start + log["duration"]
@@ -147,6 +147,6 @@ def _after_duration(log: pd.DataFrame, units: Mapping[str, str], findings: Findi
     return start + seconds / SECONDS[units["start"]]
 
 
-def _warn(rows: pd.DataFrame, what: str, findings: Findings) -> None:
+def _warn(rows: pd.DataFrame, what: str, findings: Remarks) -> None:
     if len(rows):
         findings.warnings.append(f"{at_places(rows[SOURCE], rows[ROW])}: {what}")

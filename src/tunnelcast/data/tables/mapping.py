@@ -2,9 +2,9 @@
 
 from itertools import combinations
 
+from tunnelcast.core.errors import InputError, nearest
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import BOOKKEEPING, BOUNDS, Layout, Role
-from tunnelcast.errors import InputError, nearest
 
 
 def check_mapping(spec: DataSpec, layout: Layout) -> None:

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from tunnelcast.core.errors import InputError, listing
 from tunnelcast.data.cells.labels import fold, sort_rows
 from tunnelcast.data.table import BATCH, BOOKKEEPING, ORDER, ROW, SOURCE, Layout
-from tunnelcast.errors import InputError, listing
 
 type Mode = Literal["add", "correct", "replace", "append"]
 

@@ -8,14 +8,14 @@ import pandas as pd
 
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.units import SECONDS, known_unit
-from tunnelcast.data.findings import Findings, at_places
+from tunnelcast.data.faults import Remarks, at_places
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import POSITION, ROW, SOURCE
 
 _OWNERS = ("machine", "component", "item")
 
 
-def count_ages(frame: pd.DataFrame, known: pd.DataFrame | None, spec: DataSpec, findings: Findings) -> pd.Series:
+def count_ages(frame: pd.DataFrame, known: pd.DataFrame | None, spec: DataSpec, findings: Remarks) -> pd.Series:
     """The age of each row. `known` holds the rows of the fit that these will join."""
     placed = frame.dropna(subset=POSITION)
     if placed.empty:
@@ -47,7 +47,7 @@ def _since_first(rows: pd.DataFrame, earlier: pd.DataFrame, spec: DataSpec) -> p
     return (rows[POSITION] - first) / SECONDS[known_unit(spec.units["age"]) or ""]
 
 
-def _along_route(rows: pd.DataFrame, earlier: pd.DataFrame, origin: float, findings: Findings) -> pd.Series:
+def _along_route(rows: pd.DataFrame, earlier: pd.DataFrame, origin: float, findings: Remarks) -> pd.Series:
     """The drive goes from the origin towards the side where the rows lie."""
     sides = np.sign(earlier[POSITION] - origin).sum() or np.sign(rows[POSITION] - origin).sum()
     ages = ((rows[POSITION] - origin) * (-1 if sides < 0 else 1)).round(9) + 0.0

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from tunnelcast.core.errors import InputError, listing
 from tunnelcast.data.cells.labels import sort_rows
 from tunnelcast.data.cells.values import Parser
-from tunnelcast.data.findings import Findings, at_rows, grouped
+from tunnelcast.data.faults import Remarks, at_rows, grouped
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import POSITION, ROW, SOURCE, Layout, Source, Table
 from tunnelcast.data.tables.body import cut_bodies
@@ -21,7 +22,6 @@ from tunnelcast.data.tables.origins import count_ages
 from tunnelcast.data.tables.selection import Filters, Selection, select
 from tunnelcast.data.tables.sources import Part, open_parts
 from tunnelcast.data.tables.traits import settled_by_cells
-from tunnelcast.errors import InputError, listing
 
 
 def read_table(
@@ -39,7 +39,7 @@ def read_table(
     """
     spec = spec.with_order_mapped
     check_mapping(spec, layout)
-    request, findings = Request(spec, layout, substitute=source is not None), Findings()
+    request, findings = Request(spec, layout, substitute=source is not None), Remarks()
     filters = Filters(request, findings)
     frames = []
     sources: dict[Source, None] = {}
@@ -77,7 +77,7 @@ def read_table(
     return Table(sort_rows(frame, layout), tuple(sources), warnings, tuple(findings.columns.items()))
 
 
-def _select(part: Part, request: Request, filters: Filters, findings: Findings) -> Selection | None:
+def _select(part: Part, request: Request, filters: Filters, findings: Remarks) -> Selection | None:
     """The wanted cells of every group of columns in `part`, end to end."""
     selections = []
     for body in cut_bodies(part.grid, request, findings):
@@ -96,7 +96,7 @@ def _select(part: Part, request: Request, filters: Filters, findings: Findings) 
     return Selection(cells, headers, np.concatenate([own.rows for own in selections]))
 
 
-def _parse(part: Part, selection: Selection, request: Request, findings: Findings) -> pd.DataFrame:
+def _parse(part: Part, selection: Selection, request: Request, findings: Remarks) -> pd.DataFrame:
     """Typed rows, without those that are blank or lack their reading."""
     name, rows = part.grid.name, selection.rows
     if "event" in selection.cells and any(r.name == "event" and r.type == "label" for r in request.layout.roles):

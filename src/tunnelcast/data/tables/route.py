@@ -12,9 +12,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from tunnelcast.core.errors import InputError, nearest
+from tunnelcast.core.schema import NonNegative, Section
 from tunnelcast.data.cells.chainage import METRES
 from tunnelcast.data.cells.units import SECONDS, header_unit
-from tunnelcast.data.findings import Findings, at_rows
+from tunnelcast.data.faults import Remarks, at_rows
 from tunnelcast.data.formats.grid import as_text
 from tunnelcast.data.origin import Origin, age_in_words
 from tunnelcast.data.spec import DataSpec, Text
@@ -22,8 +24,6 @@ from tunnelcast.data.table import BOOKKEEPING, ROW, Layout, Role, Route, Table
 from tunnelcast.data.tables.headers import Request, find_column
 from tunnelcast.data.tables.reader import read_table
 from tunnelcast.data.tables.sources import open_parts
-from tunnelcast.errors import InputError, nearest
-from tunnelcast.schema import NonNegative, Section
 
 ROLES = (
     Role("from", "place"),
@@ -167,7 +167,7 @@ def _sections(rows: pd.DataFrame, name: str, has_shares: bool, at: Callable[[flo
     """The rows, cut at every boundary. Those of one section share the face between them."""
     since, until, share = (rows[key].to_numpy() for key in ("since", "until", "share"))
     edges = np.unique(np.r_[since, until].clip(0))
-    members, findings = [], Findings()
+    members, findings = [], Remarks()
     for begin, end in pairwise(edges):
         inside = np.flatnonzero((since <= begin) & (end <= until))
         members.append(inside)

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from tunnelcast.core.errors import InputError, listing, nearest
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import is_missing, parse_number, split_unit
-from tunnelcast.data.findings import Findings, at_rows, quoted
+from tunnelcast.data.faults import Remarks, at_rows, quoted
 from tunnelcast.data.formats.grid import UNCALCULATED, Cell, as_text, distinct
 from tunnelcast.data.table import ORDER
 from tunnelcast.data.tables.body import Body
 from tunnelcast.data.tables.headers import Request, bare, find_column, is_letter, repeated_header
-from tunnelcast.errors import InputError, listing, nearest
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Filters:
     """A study's `where` and `exclude`, and the values that they have met in each column."""
 
     request: Request
-    findings: Findings
+    findings: Remarks
     met: dict[str, dict[str, None]] = field(default_factory=dict)
 
     def apply(self, body: Body) -> Body:
@@ -89,7 +89,7 @@ def _matching(value: str, texts: list[str]) -> list[str]:
     return [text for text in texts if parse_number(text.replace(",", "."), ".") == number]
 
 
-def select(body: Body, request: Request, findings: Findings) -> Selection:
+def select(body: Body, request: Request, findings: Remarks) -> Selection:
     """The cells of each role. The ages in the headers of a wide table become a column."""
     spec = request.spec
     found = {name: column for name, header in spec.columns.items() if (column := _column(body, header))}
@@ -183,7 +183,7 @@ def _take_tidy_forms(body: Body, request: Request, found: dict[str, tuple[str, n
     return supplied
 
 
-def _add_event(body: Body, request: Request, found: dict[str, tuple[str, np.ndarray]], findings: Findings) -> None:
+def _add_event(body: Body, request: Request, found: dict[str, tuple[str, np.ndarray]], findings: Remarks) -> None:
     """An unmapped column headed `event` is read if it holds words, since to ignore them would mislead."""
     if "event" in found or not any(r.name == "event" and not r.required for r in request.layout.roles):
         return
@@ -198,7 +198,7 @@ def _add_event(body: Body, request: Request, found: dict[str, tuple[str, np.ndar
             findings.columns[column[0]] = "event"
 
 
-def _note_wide_columns(body: Body, ages: dict[int, Cell], findings: Findings) -> None:
+def _note_wide_columns(body: Body, ages: dict[int, Cell], findings: Remarks) -> None:
     seen = set()
     for index, header in enumerate(map(as_text, body.headers)):
         if index in ages:

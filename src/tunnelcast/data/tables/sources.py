@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from tunnelcast.core.errors import InputError, listing, nearest
 from tunnelcast.data.cells.labels import fold, tidy
 from tunnelcast.data.formats.delimited import delimited_grid
 from tunnelcast.data.formats.grid import MAX_FILE_BYTES, Grid, frame_grid
@@ -14,7 +15,6 @@ from tunnelcast.data.formats.text import read_bytes
 from tunnelcast.data.formats.workbook import Workbook
 from tunnelcast.data.table import Source
 from tunnelcast.data.tables.headers import Request, bare
-from tunnelcast.errors import InputError, listing, nearest
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 

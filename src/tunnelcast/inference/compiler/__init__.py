@@ -7,9 +7,9 @@ and it imports the libraries only when it is asked to sample.
 
 from threadpoolctl import threadpool_limits
 
-from tunnelcast.errors import InputError
-from tunnelcast.inference.progress import Running
-from tunnelcast.models.common.maths import Array
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.progress import RunOptions
 from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Sampler
 
@@ -23,7 +23,7 @@ class CompilerUnavailable(Exception):
 
 
 def sample_compiled(
-    problem: Problem, settings: Sampler, with_pilot: bool, running: Running
+    problem: Problem, settings: Sampler, with_pilot: bool, running: RunOptions
 ) -> tuple[Array, dict[str, Array]]:
     """The positions (chain, draw, dimension) and the sampler's statistics (chain, draw).
 
@@ -40,7 +40,9 @@ def sample_compiled(
         raise CompilerUnavailable(f"The compiler failed ({type(error).__name__}: {cause}).") from error
 
 
-def _sample(problem: Problem, settings: Sampler, with_pilot: bool, running: Running) -> tuple[Array, dict[str, Array]]:
+def _sample(
+    problem: Problem, settings: Sampler, with_pilot: bool, running: RunOptions
+) -> tuple[Array, dict[str, Array]]:
     from tunnelcast.inference.compiler.versions import require_known_versions
 
     require_known_versions()

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tunnelcast.core.arrays import Array
 from tunnelcast.inference.compiler import CompilerUnavailable
-from tunnelcast.models.common.maths import Array
 
 type Compiled = Callable[[Array], tuple[float, Array]]
 type Reference = Callable[[Array], Array]

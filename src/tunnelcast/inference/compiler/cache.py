@@ -15,8 +15,8 @@ from pathlib import Path
 import llvmlite.binding as llvm
 from platformdirs import user_cache_path
 
-from tunnelcast.errors import InputError
-from tunnelcast.files import write_atomically
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.files import write_atomically
 from tunnelcast.inference.compiler.processor import this_processor
 
 PACKAGE = Path(__file__).parents[2]

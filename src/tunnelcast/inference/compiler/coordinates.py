@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tunnelcast.models.common.maths import Array
+from tunnelcast.core.arrays import Array
 
 type Gradient = Callable[[Array], Array]
 

@@ -10,6 +10,7 @@ from math import factorial, inf, nan, pi, prod
 import numpy as np
 from scipy import special
 
+from tunnelcast.core.arrays import Array
 from tunnelcast.inference.compiler.expressions import (
     INTEGER,
     REAL,
@@ -23,7 +24,6 @@ from tunnelcast.inference.compiler.expressions import (
     formula,
     where,
 )
-from tunnelcast.models.common.maths import Array
 
 ROUNDER = 1.5 * 2.0**52  # A sum with this has no fraction, and its last bits hold the whole number.
 FRACTION_BITS, EXPONENT_BIAS = 52, 1023

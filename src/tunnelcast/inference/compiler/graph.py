@@ -15,8 +15,8 @@ from pytensor import config
 from pytensor.graph import Variable
 
 from tunnelcast.inference.compiler.coordinates import Coordinates
-from tunnelcast.models.common.maths import Symbolic
 from tunnelcast.models.density import map_arrays
+from tunnelcast.models.stats.maths import Symbolic
 from tunnelcast.studies.problem import Problem, at_position
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from llvmlite import binding
 
+from tunnelcast.core.progress import Advance, awaited
 from tunnelcast.inference.compiler.assembly import Module
 from tunnelcast.inference.compiler.expressions import INTEGER, REAL, constant, equal, where
 from tunnelcast.inference.compiler.kernels import KernelWriter
@@ -18,7 +19,6 @@ from tunnelcast.inference.compiler.program import Memory, Store
 from tunnelcast.inference.compiler.scalars import kind_of
 from tunnelcast.inference.compiler.schedule import Kernel, Loop, Step, fused, needed
 from tunnelcast.inference.compiler.tensors import Tensor, Writer
-from tunnelcast.inference.progress import Advance, awaited
 
 ARGUMENTS = ("size", "position", "gradient", "value", "table")
 IMPORTED, DIFFERENTIATED, WRITTEN, ASSEMBLED = 0.25, 0.35, 0.5, 0.6  # rough shares of the time

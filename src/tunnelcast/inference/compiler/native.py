@@ -10,13 +10,13 @@ from typing import Any
 import llvmlite.binding as llvm
 import numpy as np
 
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.progress import Advance
 from tunnelcast.inference.compiler import CompilerUnavailable
 from tunnelcast.inference.compiler.cache import cache_key, cached
 from tunnelcast.inference.compiler.coordinates import Coordinates
 from tunnelcast.inference.compiler.processor import this_processor
 from tunnelcast.inference.compiler.symbols import require_symbols
-from tunnelcast.inference.progress import Advance
-from tunnelcast.models.common.maths import Array
 from tunnelcast.studies.problem import Problem
 
 PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)

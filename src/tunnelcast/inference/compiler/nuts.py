@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import pyarrow
 
-from tunnelcast.errors import InputError
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError
 from tunnelcast.inference.compiler import CompilerUnavailable
 from tunnelcast.inference.compiler.native import FAULT, FAULT_MESSAGE, NativeDensity
 from tunnelcast.inference.compiler.starts import start
-from tunnelcast.models.common.maths import Array
 from tunnelcast.studies.spec import Sampler
 
 STEP_SIZE_SHARE = 0.3  # of the tuning, at its end, that settles the step size alone

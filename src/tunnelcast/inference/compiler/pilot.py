@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tunnelcast.core.arrays import Array
 from tunnelcast.inference.compiler.coordinates import Coordinates
 from tunnelcast.inference.compiler.native import NativeDensity
 from tunnelcast.inference.compiler.nuts import Stepping, run_chains
-from tunnelcast.models.common.maths import Array
 from tunnelcast.studies.spec import Sampler
 
 SETTLING = 0.3  # the share of the pilot's draws that is left out

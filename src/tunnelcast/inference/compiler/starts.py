@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import optimize
 
-from tunnelcast.errors import InputError
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError
 from tunnelcast.inference.compiler.agreement import Reference, require_agreement
 from tunnelcast.inference.compiler.coordinates import Coordinates
 from tunnelcast.inference.compiler.native import NativeDensity
-from tunnelcast.models.common.maths import Array
 
 CHECKED_POINTS = 3
 SCATTER = 2.0  # either way along each axis

@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import llvmlite.binding as llvm
 
-from tunnelcast.errors import listing
+from tunnelcast.core.errors import listing
 from tunnelcast.inference.compiler import CompilerUnavailable
 
 ELF_64, MACH_O_64 = b"\x7fELF\x02\x01", b"\xcf\xfa\xed\xfe"

@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from tunnelcast.models.common.checks import Assumption, Check, between, persistence, tails
-from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.findings import Code
 from tunnelcast.models.density import Draws
 from tunnelcast.models.gamma.density import GammaDensity, Process, SummaryDensity
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
 from tunnelcast.models.gamma.surveys import AGES, Surveys
+from tunnelcast.models.stats.checks import Assumption, Check, between, persistence, tails
+from tunnelcast.models.stats.maths import NUMPY
 
 MOST_STEPS = 3000
 NO_OUTLIERS = Assumption(
-    "outliers", "No increment is far larger than the process allows", "Look for typing errors or damage.", tails
+    Code.OUTLIERS, "No increment is far larger than the process allows", "Look for typing errors or damage.", tails
 )
 
 
@@ -25,7 +27,7 @@ def posterior_checks(
         residual, variance = density.residuals(NUMPY, draws.values, data)
         scores = (residual / np.sqrt(variance))[:, data.has_sd > 0]
         spread = Assumption(
-            "scatter",
+            Code.SCATTER,
             "The spread grows as a gamma process's does",
             "Use the items' own readings if they exist.",
             lambda each: (each**2).sum(axis=-1),
@@ -54,7 +56,7 @@ def posterior_checks(
     assumptions = [
         NO_OUTLIERS,
         Assumption(
-            "time-shape",
+            Code.TIME_SHAPE,
             "The mean follows the time shape, with no shock common to a survey",
             "The bands are too narrow. Run 'tunnelcast compare' for another time_shape, or try kind = \"wear\".",
             between(steps.groupby(AGES).ngroup().to_numpy()),
@@ -62,7 +64,7 @@ def posterior_checks(
     ]
     if not density.item_effects and not first.all():
         one_rate = Assumption(
-            "item-rates",
+            Code.ITEM_RATES,
             "All items share one rate",
             "Some items are steadily faster, and their lives are overstated. Remove item_effects = false from [model].",
             lambda each: between(path)(each) / (each**2).sum(axis=-1),
@@ -80,7 +82,7 @@ def posterior_checks(
         return each - level[:, path] * weight
 
     own_pace = Assumption(
-        "pace",
+        Code.PACE,
         "Each item keeps its own pace",
         "Items speed up or slow down by themselves, so their own forecasts are too narrow. Inspect again early.",
         lambda each: persistence(~first)(each) / (each**2).sum(axis=-1),

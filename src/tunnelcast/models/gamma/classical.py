@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from tunnelcast.core.quantities import medians, quantiles
 from tunnelcast.models.base import Unavailable
-from tunnelcast.models.common.dependence import lowest_aic
-from tunnelcast.models.common.likelihood import criteria, maximise
-from tunnelcast.models.common.lives import life_table
-from tunnelcast.models.common.paths import strengthenings
-from tunnelcast.models.common.quantities import medians, quantiles
+from tunnelcast.models.degradation.lives import life_table
+from tunnelcast.models.degradation.paths import strengthenings
 from tunnelcast.models.density import Draws
 from tunnelcast.models.gamma.options import TIME_SHAPES, GammaResultOptions
 from tunnelcast.models.gamma.results import Population, remaining_lives
+from tunnelcast.models.stats.dependence import lowest_aic
+from tunnelcast.models.stats.likelihood import criteria, maximise
 
 if TYPE_CHECKING:
     from tunnelcast.models.gamma.model import Gamma
@@ -24,7 +24,7 @@ def plain_model(model: "Gamma", time_shape: str) -> "Gamma":
     noise = bool((model.every_reading.steps["rise"] < 0).any()) and not model.summarised
     paper = {"item_effects": False, "drift": False, "wild_readings": "keep", "spacing": None, "effects": {}}
     options = model.options.model_copy(update={"time_shape": time_shape, "noise": noise, **paper})
-    return type(model)(as_separate_rings(model.frame), options, model.units, model.given)
+    return model.unasked(as_separate_rings(model.frame), options, model.units, model.given)
 
 
 def _information_by_shape(model: "Gamma") -> dict[str, dict[str, Any]]:
@@ -59,15 +59,15 @@ def point_estimate(model: "Gamma") -> tuple["Gamma", Draws]:
     return plain, maximise(plain)[0]
 
 
-def estimates(model: "Gamma", wanted: GammaResultOptions) -> dict[str, Any]:
+def estimates(model: "Gamma", result_options: GammaResultOptions) -> dict[str, Any]:
     (plain, best), rng = point_estimate(model), np.random.default_rng(0)
-    lives = Population(plain.surveys, best, plain.density.saturates).lives(wanted.reliability)
+    lives = Population(plain.surveys, best, plain.density.saturates).lives(result_options.reliability)
     left = remaining_lives(plain.rings(best, rng), plain.surveys)[0]
     noisy = "The paper's method takes no backward readings, so the classical estimate allows for noise in them."
     return {
         "parameters": plain.named(best),
         "results": {
-            "life": medians(life_table(lives, wanted)),
+            "life": medians(life_table(lives, result_options)),
             "remaining_life": {name: quantiles(each.ravel(), 0.5) for name, each in left.items()},
         },
         "model": {"time_shape": model.classical_shape},

@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from tunnelcast.errors import InputError
-from tunnelcast.models.common.clock import Moments, effective_age
-from tunnelcast.models.common.conditions import log_pace
-from tunnelcast.models.common.drift import Drift, DriftData, past_pace
-from tunnelcast.models.common.maths import Array, Maths
-from tunnelcast.models.common.mixture import Rivals
-from tunnelcast.models.common.spelling import place_of
-from tunnelcast.models.density import Arrays
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError
+from tunnelcast.models.covariates.conditions import log_pace
+from tunnelcast.models.degradation.clock import TimePoints, effective_age
+from tunnelcast.models.degradation.drift import Drift, DriftData, past_pace
+from tunnelcast.models.density import Tensors
 from tunnelcast.models.gamma.effects import PacedData
 from tunnelcast.models.gamma.surveys import AGES, Surveys
+from tunnelcast.models.spelling import place_of
+from tunnelcast.models.stats.maths import Maths
+from tunnelcast.models.stats.mixture import Rivals
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,7 @@ class Spans:
     component: Array
     begin: Array
     end: Array
-    moments: Moments | None = None  # (3, span): the birth, the beginning and the end on the component's clock
+    moments: TimePoints | None = None  # (3, span): the birth, the beginning and the end on the component's clock
     design: Array = None  # (span, term): the items' own effects, if there are any
     pace: Array = None  # (..., span): the factor that those give, once the spans are `effective`
 
@@ -36,7 +37,7 @@ class Spans:
         design = None if surveys.design is None else surveys.kinds[0][rows["kind"].to_numpy(dtype=int)]
         return cls(component, begin, end, moments, design)
 
-    def effective(self, xp: Maths, values: Arrays, drift: DriftData | None) -> "Spans":
+    def effective(self, xp: Maths, values: Tensors, drift: DriftData | None) -> "Spans":
         """With effective ages for its ages."""
         own = replace(self, pace=None if self.design is None else xp.exp(log_pace(values, self.design)))
         if drift is None or self.moments is None:

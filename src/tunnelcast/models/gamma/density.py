@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from tunnelcast.models.common.averaging import averaged
-from tunnelcast.models.common.clock import Clock
-from tunnelcast.models.common.drift import score_guide
-from tunnelcast.models.common.maths import NUMPY, Array, Maths, log_normal
-from tunnelcast.models.density import FAMILY, Arrays, Density, Latent
+from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.models.degradation.clock import Clock
+from tunnelcast.models.degradation.drift import score_guide
+from tunnelcast.models.density import FAMILY, Arrays, Density, Latent, Tensors
 from tunnelcast.models.gamma.data import ExactData, Spans, SummaryData
 from tunnelcast.models.gamma.effects import PacedData
+from tunnelcast.models.stats.averaging import averaged
+from tunnelcast.models.stats.maths import NUMPY, Maths, log_normal
 
 AVERAGED = ("power", "exponential")  # in the order of their places. The power law contains the linear shape.
 EARLY = 1 / 3  # of reference_age
@@ -42,7 +43,7 @@ class Process:
     saturation: Array = 1.0
 
     @classmethod
-    def of(cls, xp: Maths, values: Arrays, saturates: bool) -> "Process":
+    def of(cls, xp: Maths, values: Tensors, saturates: bool) -> "Process":
         """Unless the study speaks of shape and rate, the mean and scatter at `reference_age` stand for them."""
         unit = cls(1.0, values["exponent"], values["time_scale"], 1.0, 1.0, saturates)
         if FAMILY in values:
@@ -54,7 +55,7 @@ class Process:
         return replace(unit, shape=total / reference, rate=rate, item_shape=item_shape)
 
     @classmethod
-    def _in_an_average(cls, xp: Maths, values: Arrays) -> "Process":
+    def _in_an_average(cls, xp: Maths, values: Tensors) -> "Process":
         """The time shape of each draw's family.
 
         The exponential takes the exponent at which it meets the power law at an EARLY age, as well as at
@@ -81,7 +82,7 @@ class Process:
         saturation = self.saturation if isinstance(self.saturation, float) else self.saturation[index]
         return Process(shape, exponent, time_scale, rate, item_shape, self.saturates, self.clock, row, saturation)
 
-    def total(self, xp: Maths, age: Array, born: Array = 0.0) -> Array:
+    def total(self, xp: Maths, age: Tensor, born: Tensor = 0.0) -> Tensor:
         """A(age)."""
         if self.clock is not None:
             age = self.clock.effective(self.row, born + age) - self.clock.effective(self.row, born)
@@ -90,10 +91,10 @@ class Process:
             power = -xp.expm1(-self.saturation * power) / self.saturation
         return xp.where(age > 0, self.shape * power, 0.0)
 
-    def between(self, xp: Maths, begin: Array, end: Array, born: Array = 0.0) -> Array:
+    def between(self, xp: Maths, begin: Tensor, end: Tensor, born: Tensor = 0.0) -> Tensor:
         return xp.maximum(self.total(xp, end, born) - self.total(xp, begin, born), 1e-10)
 
-    def over(self, xp: Maths, spans: Spans) -> Array:
+    def over(self, xp: Maths, spans: Spans) -> Tensor:
         """The shape of the change over each span. This process has a last axis of components."""
         shape = self[..., spans.component].between(xp, spans.begin, spans.end)
         return shape if spans.pace is None else shape * spans.pace
@@ -103,7 +104,7 @@ class Process:
 
     def age(self, total: Array, born: Array = 0.0) -> Array:
         """The inverse of `total`: infinite beyond saturation."""
-        with NUMPY.errstate(divide="ignore", over="ignore"):
+        with np.errstate(divide="ignore", over="ignore"):
             power = total / self.shape
             if self.saturates:
                 power = -NUMPY.log1p(-NUMPY.minimum(self.saturation * power, 1)) / self.saturation
@@ -126,7 +127,7 @@ class GammaDensity[Data](Density[Data]):
     def latents(self) -> Sequence[Latent[Data]]:
         return [Latent.standard_normal("drift_score", "drift_shape", self.drift_guide)] * self.drifts
 
-    def drift_guide(self, xp: Maths, values: Arrays, data: Any) -> tuple[Array, Array]:
+    def drift_guide(self, xp: Maths, values: Tensors, data: Any) -> tuple[Tensor, Tensor]:
         drift, rate = data.drift, Process.of(xp, values, self.saturates).rate[..., None]
         error = values["noise"][..., None] ** 2 + drift.items * self.shared_error(values)[..., None] ** 2
         variance = 1 / (rate * drift.change + drift.items / 2) + 2 * drift.items * error / drift.change**2
@@ -139,12 +140,12 @@ class GammaDensity[Data](Density[Data]):
         return 0 * values["noise"]
 
     @abstractmethod
-    def given_shape(self, xp: Maths, values: Arrays, data: Data) -> Array:
+    def given_shape(self, xp: Maths, values: Tensors, data: Data) -> Tensor:
         """The log-likelihood's terms under one time shape."""
 
     def over_shapes(
-        self, xp: Maths, values: Arrays, data: Any, terms: Callable[[Arrays], Array]
-    ) -> tuple[Array, Array]:
+        self, xp: Maths, values: Tensors, data: Any, terms: Callable[[Tensors], Tensor]
+    ) -> tuple[Tensor, Tensor]:
         """`terms(values)` with any unknown time shape summed out, and then the shapes' chances."""
         if not self.averages or FAMILY in values:
             return terms(values), None
@@ -152,14 +153,14 @@ class GammaDensity[Data](Density[Data]):
             xp, data.time_shapes, [terms({**values, FAMILY: place}) for place in range(len(AVERAGED))], None
         )
 
-    def log_likelihood(self, xp: Maths, values: Arrays, data: Data) -> Array:
+    def log_likelihood(self, xp: Maths, values: Tensors, data: Data) -> Tensor:
         return self.over_shapes(xp, values, data, lambda own: self.given_shape(xp, own, data))[0]
 
     def family_chances(self, values: Arrays, data: Data) -> list[Array]:
         return [self.over_shapes(NUMPY, values, data, lambda own: self.given_shape(NUMPY, own, data))[1]]
 
 
-def item_term(xp: Maths, process: Process, total: Array) -> Array:
+def item_term(xp: Maths, process: Process, total: Tensor) -> Tensor:
     """The part of an item's likelihood, with its rate integrated out, that its readings do not enter."""
     k = process.item_shape
     return xp.gammaln(k + total) - xp.gammaln(k) - total * xp.log(k / process.rate)
@@ -169,7 +170,7 @@ def item_term(xp: Maths, process: Process, total: Array) -> Array:
 class ExactDensity(GammaDensity[ExactData]):
     """Readings without noise, through sums over the increments that share their ages."""
 
-    def terms(self, xp: Maths, values: Arrays, data: ExactData) -> tuple[Array, Array]:
+    def terms(self, xp: Maths, values: Tensors, data: ExactData) -> tuple[Tensor, Tensor]:
         """The log-likelihood's terms for each group of increments, and for each path's own rate."""
         every = Process.of(xp, values, self.saturates)
         shape, rate = (
@@ -184,7 +185,7 @@ class ExactDensity(GammaDensity[ExactData]):
         growth = xp.log1p((process.rate / process.item_shape)[..., data.path_life] * data.path_change)
         return groups, unread[..., data.path_life] - power[..., data.path_life] * growth
 
-    def given_shape(self, xp: Maths, values: Arrays, data: ExactData) -> Array:
+    def given_shape(self, xp: Maths, values: Tensors, data: ExactData) -> Tensor:
         return xp.concatenate(self.terms(xp, values, data), axis=-1)
 
 
@@ -196,14 +197,14 @@ class SummaryDensity(GammaDensity[SummaryData]):
     independent of the means; their logarithms are taken as normal, with the process's correlation.
     """
 
-    def residuals(self, xp: Maths, values: Arrays, data: SummaryData) -> tuple[Array, Array]:
+    def residuals(self, xp: Maths, values: Tensors, data: SummaryData) -> tuple[Tensor, Tensor]:
         """Each log(cv²) less what the previous survey leads one to expect, and the variance of that."""
         surveys = data.surveys.effective(xp, values, data.drift)
         process = Process.of(xp, values, self.saturates)[..., surveys.component]
         now, count = process.total(xp, surveys.end), data.count
         before = xp.maximum(process.total(xp, surveys.begin), 1e-10)
 
-        def standardised(total: Array, log_cv2: Array) -> tuple[Array, Array]:
+        def standardised(total: Tensor, log_cv2: Tensor) -> tuple[Tensor, Tensor]:
             # The variance is taken at the survey's own cv². At the model's it would grow without bound as the shape
             # falls, and a spread at odds with the means would be explained by a process of nothing but rare jumps.
             variance = 2 * (1 + xp.exp(log_cv2)) / xp.maximum(count - 1, 1.0) * count / (count + 5 * xp.exp(log_cv2))
@@ -213,7 +214,7 @@ class SummaryDensity(GammaDensity[SummaryData]):
         link = data.linked * xp.sqrt(before * (before + 1) / (now * (now + 1)))
         return xp.sqrt(variance) * (own - link * earlier), variance * xp.maximum(1 - link**2, 1e-6)
 
-    def given_shape(self, xp: Maths, values: Arrays, data: SummaryData) -> Array:
+    def given_shape(self, xp: Maths, values: Tensors, data: SummaryData) -> Tensor:
         process = Process.of(xp, values, self.saturates)[..., data.surveys.component]
         surveys = data.surveys.effective(xp, values, data.drift)
         shape, grown = data.count * process.between(xp, surveys.begin, surveys.end), data.total

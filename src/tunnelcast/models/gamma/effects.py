@@ -8,16 +8,17 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import pandas as pd
 
-from tunnelcast.errors import InputError, listing
-from tunnelcast.models.common.ahead import Outlook
-from tunnelcast.models.common.clock import Moments
-from tunnelcast.models.common.conditions import INTERVAL, READING, ROUTE, Conditions, Pieces, effective_lengths
-from tunnelcast.models.common.drift import FUTURE_EDGES, Drift, DriftData, past_pace
-from tunnelcast.models.common.effects import Ahead
-from tunnelcast.models.common.maths import NUMPY, Array, Maths
-from tunnelcast.models.common.paths import Paths
-from tunnelcast.models.density import Arrays, Draws
+from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.core.errors import InputError, listing
+from tunnelcast.models.covariates.ahead import Outlook
+from tunnelcast.models.covariates.conditions import INTERVAL, READING, ROUTE, Conditions, Pieces, effective_lengths
+from tunnelcast.models.covariates.effects import Ahead
+from tunnelcast.models.degradation.clock import TimePoints
+from tunnelcast.models.degradation.drift import FUTURE_EDGES, Drift, DriftData, past_pace
+from tunnelcast.models.degradation.paths import Paths
+from tunnelcast.models.density import Draws, Tensors
 from tunnelcast.models.gamma.future import GammaDrift
+from tunnelcast.models.stats.maths import NUMPY, Maths
 
 CELLS_ALONG_ROUTE = 40
 
@@ -45,13 +46,13 @@ class PacedData(DriftData):
     interval_cell: Array  # (interval,)
     pieces: Pieces
 
-    def pace(self, xp: Maths, values: Arrays) -> Array:
+    def pace(self, xp: Maths, values: Tensors) -> Tensor:
         """By (line, interval)."""
         effects = effective_lengths(xp, values, self.pieces) / self.interval_length
         drift = past_pace(xp, values, self) if "drift_sd" in values else xp.ones_like(self.share)
         return drift[..., self.interval_cell] * effects[..., None, :]
 
-    def unexplained(self, xp: Maths, values: Arrays) -> Array:
+    def unexplained(self, xp: Maths, values: Tensors) -> Tensor:
         """`rough_g`, less what the effects account for."""
         lengths = xp.sum_by(effective_lengths(xp, values, self.pieces), self.interval_cell, 0 * self.length)
         effects = xp.log(lengths / self.length)[..., None, :]
@@ -84,8 +85,8 @@ class PacedDrift(GammaDrift):
         data = PacedData(**_fields(drift.data), interval_length=np.diff(stops), interval_cell=cell, pieces=pieces)
         return cls(**_fields(replace(drift, data=data)), stops=stops, conditions=conditions, ahead={})
 
-    def moments(self, line: Array, age: Array) -> Moments:
-        return Moments.of(self.stops, line, age)
+    def moments(self, line: Array, age: Array) -> TimePoints:
+        return TimePoints.of(self.stops, line, age)
 
     def with_future(self, draws: Draws, rng: np.random.Generator) -> Draws:
         values, seed = draws.values, int(rng.integers(2**63))

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from tunnelcast.models.common.maths import NUMPY, Array
-from tunnelcast.models.common.paths import OWNERS, described, unseen
+from tunnelcast.core.arrays import Array
+from tunnelcast.models.degradation.paths import OWNERS, described, unseen
 from tunnelcast.models.gamma.density import Process
-from tunnelcast.models.gamma.line.offsets import FREEDOM
-from tunnelcast.models.gamma.line.places import survey_ages, survey_of
 from tunnelcast.models.gamma.rings import Rings
 from tunnelcast.models.gamma.surveys import Surveys
+from tunnelcast.models.lining.offsets import FREEDOM
+from tunnelcast.models.lining.places import survey_ages, survey_of
 from tunnelcast.models.outcomes import Forecast
+from tunnelcast.models.stats.maths import NUMPY
 
 
 def forecast(

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tunnelcast.models.common.drift import Drift
-from tunnelcast.models.common.maths import Array
+from tunnelcast.core.arrays import Array
+from tunnelcast.models.degradation.drift import Drift
 from tunnelcast.models.density import Draws
 
 OWN_CHANGE = 0.5  # times item_cv

@@ -3,11 +3,11 @@
     change of item i from age s to t  ~  Gamma(A(τ(t)) − A(τ(s)), rate_i)
 
     A(t)     the time shape      shape·t^exponent; or, where it saturates, shape·(1 − exp(−(t/time_scale)^exponent))
-    τ(t)     effective age       age on a clock that drifts, shared by all items: see common/drift.py
+    τ(t)     effective age       age on a clock that drifts, shared by all items: see degradation/drift.py
     rate_i   the item's rate     gamma, mean rate, coefficient of variation item_cv
     reading  what is measured    the true level, plus rounding and normal error of sd noise
 
-The items' rates and true levels are integrated out. A time shape left to "auto" is averaged over (common/mixture.py).
+The items' rates and true levels are integrated out. A time shape left to "auto" is averaged over (stats/mixture.py).
 """
 
 from contextlib import suppress
@@ -19,24 +19,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tunnelcast.data.table import Layout, Role
-from tunnelcast.errors import InputError
-from tunnelcast.models.base import Comparable, Staged, Transferable, Unavailable, prefixed
-from tunnelcast.models.common.ahead import stated_ahead
-from tunnelcast.models.common.averaging import open_choice, rivals_of, settled_choice
-from tunnelcast.models.common.checks import DRAWS, Check
-from tunnelcast.models.common.conditions import ITEM, Conditions
-from tunnelcast.models.common.drift import Drift
-from tunnelcast.models.common.effect_flags import ahead_flags, confounded_flags, unmet_flags
-from tunnelcast.models.common.effects import Effects, OnRoute
-from tunnelcast.models.common.latest import Latest
-from tunnelcast.models.common.likelihood import information
-from tunnelcast.models.common.lives import LIFE_AXES
-from tunnelcast.models.common.maths import NUMPY, Array, Maths
-from tunnelcast.models.common.mixture import Mixture
-from tunnelcast.models.common.path_doubts import odd_ages, path_doubts
-from tunnelcast.models.common.paths import (
-    READING_ROLES,
+from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.findings import Code
+from tunnelcast.data.table import Role
+from tunnelcast.models.base import Backtestable, Comparable, Transferable, Unavailable, prefixed
+from tunnelcast.models.covariates.ahead import stated_ahead
+from tunnelcast.models.covariates.conditions import ITEM, Conditions
+from tunnelcast.models.covariates.effect_flags import ahead_flags, confounded_flags, unmet_flags
+from tunnelcast.models.covariates.effects import Effects
+from tunnelcast.models.degradation.drift import Drift
+from tunnelcast.models.degradation.outliers import wild_readings, wild_remarks, without
+from tunnelcast.models.degradation.path_doubts import odd_ages, path_doubts
+from tunnelcast.models.degradation.paths import (
     Paths,
     after_each_inspection,
     breakages,
@@ -44,24 +39,16 @@ from tunnelcast.models.common.paths import (
     strengthenings,
     unseen,
 )
-from tunnelcast.models.common.wild import wild_readings, wild_remarks, without
-from tunnelcast.models.density import FAMILY, Arrays, Draws, Observed
+from tunnelcast.models.density import FAMILY, Draws, Observed, Tensors
 from tunnelcast.models.gamma import classical
 from tunnelcast.models.gamma.checks import posterior_checks
 from tunnelcast.models.gamma.data import ExactData, NoisyData, SummaryData
 from tunnelcast.models.gamma.density import AVERAGED, ExactDensity, GammaDensity, Process, SummaryDensity
 from tunnelcast.models.gamma.effects import PacedDrift, has_shared_effects, met_design, own_design, refuse_unsuited
 from tunnelcast.models.gamma.forecast import forecast
-from tunnelcast.models.gamma.line.data import Line
-from tunnelcast.models.gamma.line.density import LineDensity
-from tunnelcast.models.gamma.line.observed import line_checks, observed_line
-from tunnelcast.models.gamma.line.parameters import line_parameters
-from tunnelcast.models.gamma.line.places import are_ring_numbers, require_one_position_each
-from tunnelcast.models.gamma.line.present import sample_line
-from tunnelcast.models.gamma.line.results import with_line
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
 from tunnelcast.models.gamma.observed import observed_paths, observed_summaries
-from tunnelcast.models.gamma.options import DRAFT, TIME_SHAPES, GammaOptions, GammaResultOptions
+from tunnelcast.models.gamma.options import TIME_SHAPES, GammaResultOptions
 from tunnelcast.models.gamma.parameters import process_parameters
 from tunnelcast.models.gamma.readings import has_noise, start_doubts
 from tunnelcast.models.gamma.results import Population, predict
@@ -69,7 +56,21 @@ from tunnelcast.models.gamma.rings import Rings
 from tunnelcast.models.gamma.rivals import named_rival_doubts
 from tunnelcast.models.gamma.states import States, thresholds_of
 from tunnelcast.models.gamma.surveys import Surveys, courses_of
-from tunnelcast.models.outcomes import Choice, Forecast, Outcome
+from tunnelcast.models.latest import Latest
+from tunnelcast.models.lining.data import Line
+from tunnelcast.models.lining.density import LineDensity
+from tunnelcast.models.lining.observed import line_checks, observed_line
+from tunnelcast.models.lining.parameters import line_parameters
+from tunnelcast.models.lining.places import are_ring_numbers, require_one_position_each
+from tunnelcast.models.lining.present import sample_line
+from tunnelcast.models.lining.results import with_line
+from tunnelcast.models.outcomes import Choice, Forecast
+from tunnelcast.models.stats.averaging import open_choice, rivals_of, settled_choice
+from tunnelcast.models.stats.checks import DRAWS, Check
+from tunnelcast.models.stats.likelihood import information
+from tunnelcast.models.stats.maths import NUMPY, Maths
+from tunnelcast.models.stats.mixture import Mixture
+from tunnelcast.models.unfrozen import Outcome, Unfrozen
 from tunnelcast.priors.joint import Parameter
 
 RING_ROLES = (Role("weight", "number", required=False, minimum=0), Role("position", "place", required=False))
@@ -84,15 +85,7 @@ SUMMARY_ROLES = (
 _LINES = Latest[Rings]()
 
 
-class Gamma(OnRoute[GammaOptions, GammaResultOptions], Comparable, Staged, Transferable):
-    Options = GammaOptions
-    draft = DRAFT
-    Results = GammaResultOptions
-    layouts = (
-        Layout((*READING_ROLES, *RING_ROLES), ("component", "item", "age", "event")),
-        Layout(SUMMARY_ROLES, ("component", "age")),
-    )
-    axes = LIFE_AXES
+class Gamma(Unfrozen, Comparable, Backtestable, Transferable):
     density: GammaDensity[Any]
 
     def prepare(self) -> None:
@@ -184,9 +177,9 @@ class Gamma(OnRoute[GammaOptions, GammaResultOptions], Comparable, Staged, Trans
         if route is not None:
             self.choices["route"] = {"file": route.name, "boundary_sd": route.boundary_sd}
 
-    def check_asked(self, wanted: GammaResultOptions) -> None:
+    def check_asked(self, result_options: GammaResultOptions) -> None:
         """The values ahead go on the clock, which every prediction and plan reads."""
-        ahead = stated_ahead(self.conditions.effects if self.conditions else Effects({}), wanted.ahead)
+        ahead = stated_ahead(self.conditions.effects if self.conditions else Effects({}), result_options.ahead)
         if self.conditions and (own := [name for name in ahead if name in self.conditions.named(ITEM)]):
             raise InputError(f"[results] ahead.{own[0]}: in a gamma study each item keeps its own value. Remove it.")
         if self.conditions and isinstance(self.drift, PacedDrift):
@@ -240,7 +233,7 @@ class Gamma(OnRoute[GammaOptions, GammaResultOptions], Comparable, Staged, Trans
             declared += [replace(each, name=prefixed(component, each.name, self.components)) for each in along]
         return declared + (self.conditions.effects.parameters() if self.conditions else [])
 
-    def with_future(self, draws: Draws, rng: np.random.Generator) -> Draws:
+    def with_drift_ahead(self, draws: Draws, rng: np.random.Generator) -> Draws:
         return self.drift.with_future(draws, rng) if self.drift else draws
 
     def process(self, draws: Draws) -> Process:
@@ -254,7 +247,7 @@ class Gamma(OnRoute[GammaOptions, GammaResultOptions], Comparable, Staged, Trans
         assert isinstance(self.density, ExactDensity | NoisyDensity)
         return observed_paths(self.surveys, self.density, self.data, self.drift)
 
-    def formulas(self, xp: Maths, values: Arrays) -> dict[str, Array]:
+    def formulas(self, xp: Maths, values: Tensors) -> dict[str, Tensor]:
         """In an average of time shapes, those of the power law."""
         process = Process.of(xp, {key: values[key] for key in values if key != FAMILY}, self.density.saturates)
         return {
@@ -275,15 +268,19 @@ class Gamma(OnRoute[GammaOptions, GammaResultOptions], Comparable, Staged, Trans
             return _LINES.of((self, density, draws, seed, columns), make)
         return Rings.sample(self.surveys, density, self.data, self.drift, draws, rng, columns)
 
-    def predict(self, draws: Draws, wanted: GammaResultOptions, rng: np.random.Generator) -> Outcome:
+    def predict(self, draws: Draws, result_options: GammaResultOptions, rng: np.random.Generator) -> Outcome:
         population = Population(self.surveys, draws.thin(2000), self.density.saturates)
         states = States(self.rings(draws, rng), self.thresholds, self.courses)
         unit = self.units.get("age", "")
-        ages_trusted = not any(doubt.id == "dates" for doubt in self.doubts)
-        outcome = predict(population, states, "item" in self.frame, ages_trusted, wanted, unit, self.site.origin, rng)
+        ages_trusted = not any(doubt.code is Code.DATES for doubt in self.doubts)
+        outcome = predict(
+            population, states, "item" in self.frame, ages_trusted, result_options, unit, self.site.origin, rng
+        )
         if self.line and self.line.is_placed:
-            outcome = with_line(outcome, self.line, self.data.offsets, states, draws, wanted.interval, self.units)
-        criterion, found = wanted.acceptance, outcome.acceptance
+            outcome = with_line(
+                outcome, self.line, self.data.offsets, states, draws, result_options.interval, self.units
+            )
+        criterion, found = result_options.acceptance, outcome.acceptance
         has_rival = "power" not in self.time_shapes and len(self.surveys.steps) and self.leaves_free(self.parameters)
         if not (criterion and found and found.passes and has_rival):
             return outcome
@@ -297,14 +294,14 @@ class Gamma(OnRoute[GammaOptions, GammaResultOptions], Comparable, Staged, Trans
             return line_checks(self.line, self.density, self.drift, draws, rng)
         return posterior_checks(self.surveys, self.density, self.data, draws.spread(DRAWS), rng)
 
-    def forecast(self, draws: Draws, grown: "Gamma", rng: np.random.Generator) -> Forecast:
+    def held_out(self, draws: Draws, grown: "Gamma", rng: np.random.Generator) -> Forecast:
         best = None
         with suppress(Unavailable):
             best = self.classical_process()
         model, rows = copy(self), unseen(grown.every_reading.steps, self.components)
         if isinstance(self.drift, PacedDrift):
             model.drift = replace(self.drift, logged=grown.conditions)
-            draws = model.with_future(draws, rng)
+            draws = model.with_drift_ahead(draws, rng)
         rings, own_pace = model.rings(draws, rng, len(rows)), 1.0
         if self.conditions and grown.conditions:
             own = grown.conditions.own(rows["table_row"].to_numpy())
@@ -333,12 +330,12 @@ class Gamma(OnRoute[GammaOptions, GammaResultOptions], Comparable, Staged, Trans
     def information(self, choice: str, units: int) -> dict[str, Any]:
         """Without drift or the line, whose likelihoods cannot be maximised."""
         options = self.options.model_copy(update={"drift": False, "spacing": None})
-        steady = Gamma(classical.as_separate_rings(self.frame), options, self.units, self.given, site=self.site)
+        steady = Gamma.unasked(classical.as_separate_rings(self.frame), options, self.units, self.given, site=self.site)
         return information(steady, units)
 
     def classical_process(self) -> Process:
         plain, best = classical.point_estimate(self)
         return plain.process(best)
 
-    def classical(self, wanted: GammaResultOptions) -> dict[str, Any]:
-        return classical.estimates(self, wanted)
+    def old_classical(self, result_options: GammaResultOptions) -> dict[str, Any]:
+        return classical.estimates(self, result_options)

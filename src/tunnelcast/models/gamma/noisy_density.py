@@ -12,11 +12,12 @@ from functools import cache
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths
-from tunnelcast.models.density import Arrays
+from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.models.density import Tensors
 from tunnelcast.models.gamma.data import NoisyData
 from tunnelcast.models.gamma.density import GammaDensity, Process
 from tunnelcast.models.gamma.whitening import innovation_variances, innovations
+from tunnelcast.models.stats.maths import LOG_2PI, NUMPY, Maths
 
 type Rule = Callable[[Maths, Array], tuple[Array, Array]]
 """From the shape of a unit-rate gamma distribution to nodes and weights for it, along the last axis."""
@@ -25,11 +26,11 @@ LOG_SHAPES = np.linspace(-12, 9, 31)
 STRETCHES = np.linspace(-6, 6, 241)
 
 
-def _width(xp: Maths, shape: Array) -> Array:
+def _width(xp: Maths, shape: Tensor) -> Tensor:
     return 3 * xp.sqrt(1 + shape)
 
 
-def _laplace(xp: Maths, shape: Array, x: Array) -> tuple[Array, Array, Array]:
+def _laplace(xp: Maths, shape: Tensor, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """Smooth first guesses at `tilted`, which are right in form as x → ±∞."""
     large = (xp.abs(x) + xp.sqrt(x**2 + 4 * (shape + 1))) / 2
     peak = xp.where(x > 0, large, (shape + 1) / large)
@@ -75,7 +76,7 @@ def _corrections() -> Array:
     return np.ascontiguousarray(both.transpose(3, 1, 4, 2, 0)).reshape(-1, 3 * 4 * 4)
 
 
-def tilted(xp: Maths, shape: Array, x: Array) -> tuple[Array, Array, Array]:
+def tilted(xp: Maths, shape: Tensor, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """log I, with I = ∫ t^(shape−1) exp(xt − t²/2) dt over t > 0, and the mean and variance of t under it."""
     cells, shares = [], []
     for grid, value in ((LOG_SHAPES, xp.log(shape)), (STRETCHES, xp.arcsinh(x / _width(xp, shape)))):
@@ -84,7 +85,7 @@ def tilted(xp: Maths, shape: Array, x: Array) -> tuple[Array, Array, Array]:
         shares.append(position - cells[-1])
     cell = cells[0] * (len(STRETCHES) - 1) + cells[1]
 
-    def cubic(terms: list[Array], share: Array) -> Array:
+    def cubic(terms: list[Tensor], share: Tensor) -> Tensor:
         return ((terms[0] * share + terms[1]) * share + terms[2]) * share + terms[3]
 
     table = xp.constant(_corrections())
@@ -96,7 +97,7 @@ def tilted(xp: Maths, shape: Array, x: Array) -> tuple[Array, Array, Array]:
     return guess[0] + total, guess[1] * xp.exp(mean), guess[2] * xp.exp(variance)
 
 
-def laguerre_rule(xp: Maths, shape: Array) -> tuple[Array, Array]:
+def laguerre_rule(xp: Maths, shape: Tensor) -> tuple[Tensor, Tensor]:
     """Gauss–Laguerre with two nodes, which is exact for cubics."""
     sides, root = np.array([-1.0, 1.0]), xp.sqrt(shape + 1)
     return root * (root + sides), (1 - sides / root) / 2
@@ -115,8 +116,8 @@ class Filtered:
 @dataclass(frozen=True)
 class NoisyDensity(GammaDensity[NoisyData]):
     def rate_guess(
-        self, xp: Maths, process: Process, shapes: Array, noise: Array, data: NoisyData
-    ) -> tuple[Array, Array]:
+        self, xp: Maths, process: Process, shapes: Tensor, noise: Tensor, data: NoisyData
+    ) -> tuple[Tensor, Tensor]:
         """Each path's likelihood for its relative rate r, roughly, as r^shape · exp(−change · r): those two numbers.
 
         They come from its least-squares pace, and are exact as the noise vanishes. `shapes` is by (step, path).
@@ -133,8 +134,8 @@ class NoisyDensity(GammaDensity[NoisyData]):
         return shape, xp.maximum(change, 0.0) * scale * process.rate
 
     def trial_rates(
-        self, xp: Maths, process: Process, shapes: Array, noise: Array, data: NoisyData, rule: Rule
-    ) -> tuple[Array, Array]:
+        self, xp: Maths, process: Process, shapes: Tensor, noise: Tensor, data: NoisyData, rule: Rule
+    ) -> tuple[Tensor, Tensor]:
         """Adaptive quadrature over an item's own rate: the nodes, and their log weights under its prior."""
         if not self.item_effects:
             return process.rate[..., None], 0.0
@@ -145,7 +146,7 @@ class NoisyDensity(GammaDensity[NoisyData]):
         normaliser = xp.gammaln(k + shape) - xp.gammaln(k) - k * xp.log1p(change / k)
         return process.rate[..., None] * ratio, xp.log(weights) + normaliser - shape * xp.log(nodes) + change * ratio
 
-    def filter(self, xp: Maths, values: Arrays, data: NoisyData, rule: Rule = laguerre_rule) -> Filtered:
+    def filter(self, xp: Maths, values: Tensors, data: NoisyData, rule: Rule = laguerre_rule) -> Filtered:
         every = Process.of(xp, values, self.saturates)
         noise = (values["noise"] ** 2 + data.rounding_variance)[..., data.lives.component]
         shapes = xp.maximum(every.over(xp, data.groups.effective(xp, values, data.drift)), 1e-5)
@@ -153,7 +154,7 @@ class NoisyDensity(GammaDensity[NoisyData]):
         rate, log_weight = self.trial_rates(xp, process, shapes[..., data.group], noise, data, rule)
         constants, noise = xp.gammaln(shapes), noise[..., None]
 
-        def step(*inputs: Array) -> list[Array]:
+        def step(*inputs: Tensor) -> list[Tensor]:
             shape, constant, reading, read = (each[..., None] for each in inputs[:4])
             total, level, variance, rate, noise = inputs[4:]
             sd = xp.sqrt(variance + noise)
@@ -173,6 +174,6 @@ class NoisyDensity(GammaDensity[NoisyData]):
         total, level, variance = (each[-1] for each in states)
         return Filtered(total, rate, level, variance)
 
-    def given_shape(self, xp: Maths, values: Arrays, data: NoisyData) -> Array:
+    def given_shape(self, xp: Maths, values: Tensors, data: NoisyData) -> Tensor:
         weights = self.filter(xp, values, data).log_weight
         return xp.log_sum(weights) if self.item_effects else weights[..., 0]

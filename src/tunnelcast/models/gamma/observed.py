@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from tunnelcast.models.common.drift import Drift
-from tunnelcast.models.common.maths import NUMPY, Array, Maths
-from tunnelcast.models.common.mixture import with_families
-from tunnelcast.models.common.paths import observed_readings
-from tunnelcast.models.density import Arrays, Observed, Part
+from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.models.degradation.drift import Drift
+from tunnelcast.models.degradation.paths import observed_readings
+from tunnelcast.models.density import Arrays, Observed, Part, Tensors
 from tunnelcast.models.gamma.data import ExactData, NoisyData, Spans, SummaryData
 from tunnelcast.models.gamma.density import ExactDensity, GammaDensity, Process, SummaryDensity
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
 from tunnelcast.models.gamma.surveys import Surveys
+from tunnelcast.models.stats.maths import NUMPY, Maths
+from tunnelcast.models.stats.mixture import with_families
 
 
 def observed_paths(
@@ -28,13 +29,13 @@ def observed_paths(
     lasts = np.r_[firsts[1:], len(path)][: len(firsts)] - 1
     step_number, spans = surveys.grid(np.arange(len(steps))), Spans.of(steps, surveys, drift)
 
-    def exact(xp: Maths, values: Arrays, data: ExactData, readings: Array) -> Array:
+    def exact(xp: Maths, values: Tensors, data: ExactData, readings: Tensor) -> Tensor:
         assert isinstance(density, ExactDensity)
         level = sign * (readings[position] - origin)
         rise = level - xp.where(is_first, 0.0, level[np.arange(len(path)) - 1])
         singly = replace(data, groups=spans, count=1.0, total=rise, log_total=xp.log(rise), path_change=level[lasts])
 
-        def by_path(values: Arrays) -> Array:
+        def by_path(values: Tensors) -> Tensor:
             increments, own_rates = density.terms(xp, values, singly)
             running = xp.cumsum(increments, axis=-1)
             total = running[..., lasts] - running[..., firsts] + increments[..., firsts]
@@ -42,7 +43,7 @@ def observed_paths(
 
         return density.over_shapes(xp, values, data, by_path)[0]
 
-    def noisy(xp: Maths, values: Arrays, data: NoisyData, readings: Array) -> Array:
+    def noisy(xp: Maths, values: Tensors, data: NoisyData, readings: Tensor) -> Tensor:
         assert isinstance(density, NoisyDensity)
         level = (sign * (readings[position] - origin))[step_number] * data.is_read
         return density.log_likelihood(xp, values, replace(data, level=level))[..., path[firsts]]
@@ -74,7 +75,7 @@ def observed_summaries(surveys: Surveys, density: SummaryDensity, data: SummaryD
     spread_position = np.where(data.has_sd > 0, count + data.has_sd.cumsum() - 1, 0).astype(int)
     names = [f"{name} at {age:.10g}" for name, age in zip(steps["component"], steps["age"], strict=True)]
 
-    def log_density(xp: Maths, values: Arrays, data: SummaryData, observed: Array) -> Array:
+    def log_density(xp: Maths, values: Tensors, data: SummaryData, observed: Tensor) -> Tensor:
         log_cv2 = observed[spread_position] * data.has_sd
         before = log_cv2[np.arange(count) - 1] * (np.arange(count) > 0)
         return density.log_likelihood(

@@ -4,10 +4,10 @@ from typing import Annotated
 
 from pydantic import Field
 
-from tunnelcast.models.common.effects import AheadOptions, EffectOptions
-from tunnelcast.models.common.lives import LifeResultOptions
-from tunnelcast.models.common.paths import PathOptions
-from tunnelcast.schema import Positive, one_of
+from tunnelcast.core.schema import Positive, one_of
+from tunnelcast.models.covariates.effects import AheadOptions, EffectOptions
+from tunnelcast.models.degradation.lives import LifeResultOptions
+from tunnelcast.models.degradation.paths import PathOptions
 
 TIME_SHAPES = ("power", "linear", "exponential")
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from tunnelcast.models.base import prefixed
-from tunnelcast.models.common.drift import SHOCK, STRUCTURE, drift_parameters
+from tunnelcast.models.degradation.drift import SHOCK, STRUCTURE, drift_parameters
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, SPREAD, Prior, around, up_to
 

@@ -5,8 +5,9 @@ from functools import cache
 import numpy as np
 from scipy import ndimage, special
 
-from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.core.arrays import Array
 from tunnelcast.models.gamma.density import Process
+from tunnelcast.models.stats.maths import NUMPY
 
 LOG_LEVELS = np.linspace(-12, 14, 261)
 SCORES = np.linspace(-6, 6, 121)

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tunnelcast.errors import InputError
-from tunnelcast.models.common.doubts import Doubt
-from tunnelcast.models.common.spelling import place_of
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.findings import Code, Finding
 from tunnelcast.models.gamma.surveys import Surveys
+from tunnelcast.models.spelling import place_of
 
 if TYPE_CHECKING:
     from tunnelcast.models.gamma.model import Gamma
@@ -42,7 +42,7 @@ def has_noise(model: "Gamma") -> bool:
     return asked
 
 
-def start_doubts(surveys: Surveys) -> list[Doubt]:
+def start_doubts(surveys: Surveys) -> list[Finding]:
     """For a study that names no start."""
     steps = surveys.steps
     if surveys.items["measured"].all():
@@ -57,8 +57,8 @@ def start_doubts(surveys: Surveys) -> list[Doubt]:
     pace = (sums["rise"] + [error, 0]) / sums["length"]
     if not pace[True] > 6 * pace[False] > 0:
         return []
-    doubt = Doubt(
-        "start",
+    doubt = Finding(
+        Code.START,
         "The first readings lie far from 0, where the process is taken to start.",
         'Under [model], set start to the reading when new, or to "first".',
     )

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import listing
+from tunnelcast.core.findings import Code, Finding
+from tunnelcast.core.quantities import BOUNDS, age_at, band, quantiles, quantities, quantity
 from tunnelcast.data.origin import Origin
-from tunnelcast.errors import listing
-from tunnelcast.models.common.doubts import Caution, Flag
-from tunnelcast.models.common.lives import (
+from tunnelcast.models.degradation.lives import (
     endless_warnings,
     far_flags,
     judge_reach,
@@ -19,9 +21,7 @@ from tunnelcast.models.common.lives import (
     life_table,
     passed_flags,
 )
-from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.paths import SYSTEM
-from tunnelcast.models.common.quantities import BOUNDS, age_at, band, quantiles, quantities, quantity
+from tunnelcast.models.degradation.paths import SYSTEM
 from tunnelcast.models.density import Draws, evenly
 from tunnelcast.models.gamma.density import Process
 from tunnelcast.models.gamma.options import GammaResultOptions
@@ -29,7 +29,7 @@ from tunnelcast.models.gamma.passage import surviving
 from tunnelcast.models.gamma.rings import Rings
 from tunnelcast.models.gamma.states import States
 from tunnelcast.models.gamma.surveys import Surveys
-from tunnelcast.models.outcomes import Outcome
+from tunnelcast.models.unfrozen import Flag, Outcome
 
 PICKS = 20_000
 ORIGINS = 9
@@ -114,22 +114,22 @@ def predict(
     states: States,
     named_items: bool,
     ages_trusted: bool,
-    wanted: GammaResultOptions,
+    result_options: GammaResultOptions,
     unit: str,
     origin: Origin | None,
     rng: np.random.Generator,
 ) -> Outcome:
-    rings, surveys, interval = states.rings, population.surveys, wanted.interval
+    rings, surveys, interval = states.rings, population.surveys, result_options.interval
     now, has_data = float(rings.column("age").max()), len(surveys.items) > 0
-    lives = population.lives(wanted.reliability)
+    lives = population.lives(result_options.reliability)
     left, ends = remaining_lives(rings, surveys)
     picked = {name: at_random(each, rng) for name, each in left.items()}
     if len(picked) == 2:
         picked = dict.fromkeys(picked, picked[SYSTEM])
-    ages, warnings = _ages(wanted, now, picked[SYSTEM])
+    ages, warnings = _ages(result_options, now, picked[SYSTEM])
     results: dict[str, Any] = {
         "age": now,
-        "life": life_table(lives, wanted),
+        "life": life_table(lives, result_options),
         "remaining_life": {name: quantity(each, interval) for name, each in picked.items()},
         "service_states": [states.at(age, has_data, interval, rng) for age in ages],
     }
@@ -137,7 +137,7 @@ def predict(
         results["first_to_fail"] = quantity(np.maximum(ends.min(axis=1) - now, 0), interval)
         results["past_limit"] = [
             {"age": age, "count": quantity(rings.stands_for * (ends <= age).sum(axis=1), interval)}
-            for age in (age for age in ages if age > now or age in (wanted.ages or ()))
+            for age in (age for age in ages if age > now or age in (result_options.ages or ()))
         ]
         steps = (
             np.arange(np.floor(now) + 1, ages[-1] + 0.5)
@@ -148,7 +148,7 @@ def predict(
     if named_items:
         results["items"] = _ranked(states, left[SYSTEM], ages, interval)
     acceptance = None
-    if criterion := wanted.acceptance:
+    if criterion := result_options.acceptance:
 
         def chance_of(items: str | None) -> tuple[float, str]:
             whose = "every item" if items == "every" else WHOSE
@@ -159,10 +159,10 @@ def predict(
     return Outcome(
         results,
         _curves(population, states, lives, now, ages[-1], interval, rng),
-        life_headlines(lives[SYSTEM], picked[SYSTEM], WHOSE, wanted, unit),
+        life_headlines(lives[SYSTEM], picked[SYSTEM], WHOSE, result_options, unit),
         acceptance,
         warnings + endless_warnings(results),
-        flags + far_flags(picked[SYSTEM], WHOSE, now, wanted, unit),
+        flags + far_flags(picked[SYSTEM], WHOSE, now, result_options, unit),
     )
 
 
@@ -176,20 +176,20 @@ def _coverage_flags(rings: Rings, ends: Array, surveys: Surveys, ages_trusted: b
             f"Items {listing(unseen)} missed the last survey and may have passed the limit since. Their remaining "
             "lives count from their own last readings. Survey them."
         )
-        flags.append(Caution("unseen", cause))
+        flags.append(Finding(Code.UNSEEN, cause))
     if len(partial := names[np.bincount(codes) < len(surveys.courses)]):
         cause = (
             f"Items {listing(partial)} lack a component, so the system's remaining life and service states leave it "
             "out for them and are too hopeful."
         )
-        flags.append(Caution("incomplete", cause, "Give a ring's components the same item label."))
+        flags.append(Finding(Code.INCOMPLETE, cause, "Give a ring's components the same item label."))
     return flags
 
 
-def _ages(wanted: GammaResultOptions, now: float, remaining: Array) -> tuple[list[float], list[str]]:
+def _ages(result_options: GammaResultOptions, now: float, remaining: Array) -> tuple[list[float], list[str]]:
     """Now, then the ages asked for, or round ones at about twice, thrice and five times the present age."""
     base = now or float(np.nan_to_num(quantiles(remaining, 0.5), posinf=100)) / 5 or 1.0
-    asked = wanted.ages or [float(f"{factor * base:.1g}") for factor in (2, 3, 5)]
+    asked = result_options.ages or [float(f"{factor * base:.1g}") for factor in (2, 3, 5)]
     past = [age for age in asked if age < now]
     warnings = [f"[results] ages: the last survey is later than {listing(past)}, so they are left out."] * bool(past)
     return sorted({now, *asked} - set(past)), warnings

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tunnelcast.models.common.drift import Drift
-from tunnelcast.models.common.maths import NUMPY, Array, Maths
+from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.models.degradation.drift import Drift
 from tunnelcast.models.density import Draws, evenly
 from tunnelcast.models.gamma.data import NoisyData
 from tunnelcast.models.gamma.density import GammaDensity, Process, SummaryDensity
@@ -17,6 +17,7 @@ from tunnelcast.models.gamma.future import own_changes
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
 from tunnelcast.models.gamma.passage import shape_needed
 from tunnelcast.models.gamma.surveys import Surveys
+from tunnelcast.models.stats.maths import NUMPY, Maths
 
 CELLS = 800_000
 FILTERED_CELLS = 600_000
@@ -169,7 +170,7 @@ def _filtered(
 ) -> tuple[Array, Array]:
     """`count` samples of each path's level and rate, spread over `draws`."""
 
-    def stratified(xp: Maths, shape: Array) -> tuple[Array, Array]:
+    def stratified(xp: Maths, shape: Tensor) -> tuple[Tensor, Tensor]:
         """The cube of a normal variable is nearly gamma (Wilson–Hilferty). The weights make up the difference."""
         scores = 1.3 * special.ndtri((np.arange(PROPOSALS) + rng.random(shape.shape)) / PROPOSALS)
         root = np.maximum(1 - 1 / (9 * shape) + scores / np.sqrt(9 * shape), 1e-3)

@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from tunnelcast.models.common.doubts import Doubt
-from tunnelcast.models.common.drift import Drift
-from tunnelcast.models.common.lives import Reach
-from tunnelcast.models.common.maths import NUMPY, Array
-from tunnelcast.models.common.rivals import rival_doubts, rival_weights
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.findings import Finding
+from tunnelcast.models.degradation.drift import Drift
+from tunnelcast.models.degradation.lives import Reach
+from tunnelcast.models.degradation.rivals import rival_doubts, rival_weights
 from tunnelcast.models.density import Arrays, Draws
 from tunnelcast.models.gamma.density import EARLY, GammaDensity, Process
 from tunnelcast.models.gamma.results import chance_to_reach, remaining_lives
 from tunnelcast.models.gamma.rings import Rings
 from tunnelcast.models.gamma.surveys import Surveys
+from tunnelcast.models.stats.maths import NUMPY
 
 CELLS = 50_000  # draws × increments
 STEP = 0.02  # in log exponent
@@ -36,7 +37,7 @@ def named_rival_doubts(
     criterion: Reach,
     risk_ratio: float,
     rng: np.random.Generator,
-) -> list[Doubt]:
+) -> list[Finding]:
     """`risk_ratio` is the fit's risk over that allowed."""
     draws = draws.thin(int(np.clip(CELLS // len(surveys.steps), 40, 1000)))
     power, seed = replace(density, saturates=False), int(rng.integers(2**63))

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from tunnelcast.errors import InputError
-from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.paths import Course, per_component
-from tunnelcast.models.common.quantities import quantities, quantity
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.quantities import quantities, quantity
+from tunnelcast.models.degradation.paths import Course, per_component
 from tunnelcast.models.gamma.options import GammaOptions
 from tunnelcast.models.gamma.rings import Rings
 

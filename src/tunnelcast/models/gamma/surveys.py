@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from tunnelcast.errors import InputError
-from tunnelcast.models.common.conditions import log_pace
-from tunnelcast.models.common.drift import EVEN, STRUCTURE, Drift
-from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.paths import Course, Paths, per_component
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError
+from tunnelcast.models.covariates.conditions import log_pace
+from tunnelcast.models.degradation.drift import EVEN, STRUCTURE, Drift
+from tunnelcast.models.degradation.paths import Course, Paths, per_component
 from tunnelcast.models.density import Arrays
 from tunnelcast.models.gamma.future import GammaDrift
 from tunnelcast.models.gamma.options import GammaOptions

@@ -4,13 +4,14 @@ An error enters the increment before its reading, and leaves in the one after. T
 pass along each path. Arrays are by (..., step, path).
 """
 
-from tunnelcast.models.common.maths import Array, Maths
+from tunnelcast.core.arrays import Tensor
+from tunnelcast.models.stats.maths import Maths
 
 
-def innovation_variances(xp: Maths, growth_variance: Array, noise: Array, uncertain_start: Array) -> Array:
+def innovation_variances(xp: Maths, growth_variance: Tensor, noise: Tensor, uncertain_start: Tensor) -> Tensor:
     """The variance of each reading, given those before it. `noise` is a variance, by path like `uncertain_start`."""
 
-    def step(growth: Array, before: Array, noise: Array) -> list[Array]:
+    def step(growth: Tensor, before: Tensor, noise: Tensor) -> list[Tensor]:
         return [noise - noise**2 / before + growth + noise]
 
     growth = xp.moveaxis(growth_variance, -2, 0)
@@ -19,10 +20,10 @@ def innovation_variances(xp: Maths, growth_variance: Array, noise: Array, uncert
     return xp.moveaxis(xp.scan(step, [growth], [start], [noise])[0], 0, -2)
 
 
-def innovations(xp: Maths, increments: Array, carried: Array) -> Array:
+def innovations(xp: Maths, increments: Tensor, carried: Tensor) -> Tensor:
     """Each increment, less what those before it foretell. `carried` is the noise over the innovation's variance."""
 
-    def step(share: Array, increment: Array, before: Array) -> list[Array]:
+    def step(share: Tensor, increment: Tensor, before: Tensor) -> list[Tensor]:
         return [increment + share * before]
 
     shares, increments = xp.moveaxis(carried, -2, 0), xp.moveaxis(increments * xp.ones_like(carried), -2, 0)

@@ -14,12 +14,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tunnelcast.models.common.maths import NUMPY, TINY, Array, log_normal
+from tunnelcast.core.arrays import Array
 from tunnelcast.models.density import evenly
 from tunnelcast.models.limit_state.expression import Event, variables_of
 from tunnelcast.models.limit_state.joint import Joint
 from tunnelcast.models.limit_state.persistence import wander
 from tunnelcast.models.limit_state.probability import POINTS_AT_ONCE, failing_points
+from tunnelcast.models.stats.maths import NUMPY, TINY, log_normal
 
 POINTS = 6_400_000  # draws × paths × rows
 DRAWS = (100, 500)

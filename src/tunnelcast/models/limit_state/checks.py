@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from tunnelcast.models.base import Arrays
-from tunnelcast.models.common.checks import Assumption, Check, Statistic, between, persistence, skew, tails, upward_skew
-from tunnelcast.models.common.doubts import Doubt, misfit
-from tunnelcast.models.common.maths import Array
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.findings import Code, Finding
+from tunnelcast.models.density import Arrays
 from tunnelcast.models.limit_state.expression import Condition, Event, variables_of
 from tunnelcast.models.limit_state.joint import Joint
+from tunnelcast.models.misfit import misfit
+from tunnelcast.models.stats.checks import Assumption, Check, Statistic, between, persistence, skew, tails, upward_skew
 
 MOST_ROWS = 5000
 OTHER_FAMILY = "Run 'tunnelcast compare', and choose a family that is cautious in the tail that fails."
@@ -17,7 +18,7 @@ LONG_MEMORY = "Slow swings, a trend or a change of ground make the band too narr
 JUMPS = "It jumps, so the latest readings say less than is assumed. Check the rows where it does for typing errors."
 
 
-def limit_doubts(event: Event, readings: pd.DataFrame) -> list[Doubt]:
+def limit_doubts(event: Event, readings: pd.DataFrame) -> list[Finding]:
     """Limits whose sign or size is not that of the readings which they are compared with."""
     thresholds = [condition.threshold for condition in event.conditions if condition.threshold]
     values = {name: readings[name].to_numpy() for name in readings}
@@ -38,7 +39,7 @@ def limit_doubts(event: Event, readings: pd.DataFrame) -> list[Doubt]:
     return doubts
 
 
-def _opposed_doubts(condition: Condition, values: Arrays, whose: str, either_sign: bool) -> list[Doubt]:
+def _opposed_doubts(condition: Condition, values: Arrays, whose: str, either_sign: bool) -> list[Finding]:
     """For a margin that is one term less another, as in `load > capacity` or `25 - settlement < 0`."""
     zeros = {name: np.zeros_like(values[name]) for name in sorted(variables_of(condition))}
     constant = condition.margin(zeros)
@@ -66,9 +67,11 @@ def posterior_checks(
         replicate = rng if replicas is None else replicas[:, readings[name].notna().to_numpy(), index]
         assumptions = (
             Assumption(
-                "family", f"{name} has the skew of a {family.name}", OTHER_FAMILY, skew, _on(sides, upward_skew)
+                Code.FAMILY, f"{name} has the skew of a {family.name}", OTHER_FAMILY, skew, _on(sides, upward_skew)
             ),
-            Assumption("family", f"{name} has the tails of a {family.name}", OTHER_FAMILY, tails, _on(sides, _highest)),
+            Assumption(
+                Code.FAMILY, f"{name} has the tails of a {family.name}", OTHER_FAMILY, tails, _on(sides, _highest)
+            ),
             *_serial_assumptions(name, scores.shape[1], sides, replicas is not None),
         )
         checks += [found for assumption in assumptions for found in assumption.check(scores, replicate)]
@@ -78,7 +81,7 @@ def posterior_checks(
 def _serial_assumptions(name: str, count: int, sides: list[int], is_ordered: bool) -> list[Assumption]:
     if not is_ordered:
         serial = persistence(np.ones(count, bool))
-        return [Assumption("runs", f"Rows of {name} are independent", SERIAL, serial, _on(sides, serial))]
+        return [Assumption(Code.RUNS, f"Rows of {name} are independent", SERIAL, serial, _on(sides, serial))]
 
     def swings(scores: Array) -> Array:
         stretches = np.arange(count - 1) // int(np.sqrt(count))
@@ -88,8 +91,8 @@ def _serial_assumptions(name: str, count: int, sides: list[int], is_ordered: boo
         return tails(_innovations(scores))
 
     return [
-        Assumption("runs", f"{name} has no longer memory than is fitted", LONG_MEMORY, swings, _on(sides, swings)),
-        Assumption("runs", f"{name} moves from row to row without jumps", JUMPS, jumps, _on(sides, jumps)),
+        Assumption(Code.RUNS, f"{name} has no longer memory than is fitted", LONG_MEMORY, swings, _on(sides, swings)),
+        Assumption(Code.RUNS, f"{name} moves from row to row without jumps", JUMPS, jumps, _on(sides, jumps)),
     ]
 
 

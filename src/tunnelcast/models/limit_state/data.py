@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.mixture import Mixture, Rivals
+from tunnelcast.core.arrays import Array
 from tunnelcast.models.limit_state.persistence import Links
+from tunnelcast.models.stats.mixture import Mixture, Rivals
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,14 +16,15 @@ from itertools import combinations
 
 import numpy as np
 
-from tunnelcast.models.common.copulas import COPULAS
-from tunnelcast.models.common.dependence import beyond_range, theta_of
-from tunnelcast.models.common.distributions import FAMILIES
-from tunnelcast.models.common.maths import NUMPY, Array, Maths
-from tunnelcast.models.common.mixture import summing_to
-from tunnelcast.models.density import FAMILY, Arrays, Density, Latent
+from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.models.density import FAMILY, Arrays, Density, Latent, Tensors
 from tunnelcast.models.limit_state.conditional import free_score
 from tunnelcast.models.limit_state.data import JointData, Levels
+from tunnelcast.models.stats.copulas import COPULAS
+from tunnelcast.models.stats.dependence import beyond_range, theta_of
+from tunnelcast.models.stats.distributions import FAMILIES
+from tunnelcast.models.stats.maths import NUMPY, Maths
+from tunnelcast.models.stats.mixture import summing_to
 
 
 @dataclass(frozen=True)
@@ -37,13 +38,13 @@ class JointDensity(Density[JointData]):
 
     @property
     def latents(self) -> Sequence[Latent[JointData]]:
-        def guide(xp: Maths, values: Arrays, data: JointData) -> tuple[Array, Array]:
+        def guide(xp: Maths, values: Tensors, data: JointData) -> tuple[Tensor, Tensor]:
             centre = xp.zeros_like(values["sd"][..., :1]).sum(axis=-1)[..., None] + data.blank_zeros
             return centre, centre + 1
 
         return [Latent.standard_normal("blank_score", "blank", guide)]
 
-    def candidates(self, xp: Maths, values: Arrays, data: JointData) -> tuple[Array, Array, Array]:
+    def candidates(self, xp: Maths, values: Tensors, data: JointData) -> tuple[Tensor, Tensor, Tensor]:
         """Each candidate marginal's log density and normal scores, by (candidate, level); and its wall."""
         log_densities, scores, walls = [], [], []
         is_alone = self.copulas == ("independent",) and not self.is_ordered
@@ -61,15 +62,15 @@ class JointDensity(Density[JointData]):
             )
         return xp.concatenate(log_densities, axis=-2), xp.concatenate(scores, axis=-2), xp.concatenate(walls, axis=-1)
 
-    def margins(self, xp: Maths, values: Arrays, data: JointData) -> tuple[Array, Array, Array]:
+    def margins(self, xp: Maths, values: Tensors, data: JointData) -> tuple[Tensor, Tensor, Tensor]:
         """Each row's marginal log density, the normal scores by (variable, row), and the families' chances."""
         rivals, levels = data.marginals, data.levels
         log_densities, scores, walls = self.candidates(xp, values, data)
 
-        def averaged(by_level: Array) -> Array:
+        def averaged(by_level: Tensor) -> Tensor:
             return xp.flatten_last(rivals.average(chances, by_level))[..., levels.of_variable]
 
-        def summed(by_candidate: Array) -> Array:
+        def summed(by_candidate: Tensor) -> Tensor:
             return rivals.average(chances, by_candidate[..., None]).sum(axis=-1).sum(axis=-1)
 
         if FAMILY in values:
@@ -86,12 +87,12 @@ class JointDensity(Density[JointData]):
         by_row = (data.is_read * averaged(log_densities)).sum(axis=-2)
         return summing_to(total, by_row, data.rows[0]), averaged(scores), chances
 
-    def with_blanks(self, xp: Maths, values: Arrays, data: JointData, scores: Array) -> Array:
+    def with_blanks(self, xp: Maths, values: Tensors, data: JointData, scores: Tensor) -> Tensor:
         """The normal scores, with the latents in the blanks' places."""
         guesses = xp.concatenate([xp.zeros_like(values["sd"][..., :1]), values["blank_score"]], axis=-1)
         return data.is_read * scores + guesses[..., data.blank_number]
 
-    def pair(self, xp: Maths, values: Arrays, data: JointData, scores: Array) -> tuple[Array, Array]:
+    def pair(self, xp: Maths, values: Tensors, data: JointData, scores: Tensor) -> tuple[Tensor, Tensor]:
         """Each row's log density under the copula of two variables, and the families' chances."""
         by_family, fading, free = [], [], []
         for name in self.copulas:
@@ -118,7 +119,7 @@ class JointDensity(Density[JointData]):
         copula = self.pair(NUMPY, values, data, scores)[1][:, 0] if is_averaged else np.ones((len(scores), 1))
         return [*marginals.swapaxes(0, 1), copula]
 
-    def vine(self, xp: Maths, values: Arrays, scores: Array) -> tuple[Array, Array]:
+    def vine(self, xp: Maths, values: Tensors, scores: Tensor) -> tuple[Tensor, Tensor]:
         """Free scores from correlated ones, and each one's log Jacobian. Both are by (variable, row)."""
         free = [scores[..., variable, :] for variable in range(self.variables)]
         log_jacobian = [xp.zeros_like(each) for each in free]
@@ -128,7 +129,7 @@ class JointDensity(Density[JointData]):
             log_jacobian[second] = log_jacobian[second] - xp.log1p(-(rho**2)) / 2
         return xp.stack(free, axis=-2), xp.stack(log_jacobian, axis=-2)
 
-    def log_likelihood(self, xp: Maths, values: Arrays, data: JointData) -> Array:
+    def log_likelihood(self, xp: Maths, values: Tensors, data: JointData) -> Tensor:
         total, scores, _ = self.margins(xp, values, data)
         free = scores = self.with_blanks(xp, values, data, scores)
         is_pair = self.variables == 2 and self.copulas != ("independent",)
@@ -143,7 +144,7 @@ class JointDensity(Density[JointData]):
         # The second of a pair has a free score under each copula, so `pair` holds its gain.
         return total + (gains[..., 0, :] if is_pair else gains.sum(axis=-2))
 
-    def at_readings(self, xp: Maths, values: Arrays, data: JointData, readings: Array) -> Array:
+    def at_readings(self, xp: Maths, values: Tensors, data: JointData, readings: Tensor) -> Tensor:
         """`log_likelihood` of other readings, with the same blanks."""
         table = xp.where(data.is_read > 0, readings[data.reading_number], data.reading)
         owners = xp.concatenate([data.variables[name] for name in self.marginals])
@@ -151,7 +152,7 @@ class JointDensity(Density[JointData]):
         return self.log_likelihood(xp, values, replace(data, levels=levels))
 
 
-def _places(xp: Maths, table: Array) -> Array:
+def _places(xp: Maths, table: Tensor) -> Tensor:
     """Each cell's place in the flattened table."""
     ones = xp.flatten_last(xp.ones_like(table))
     return xp.whole(ones.cumsum() - 0.5).reshape(table.shape)

@@ -11,8 +11,8 @@ from typing import NoReturn
 
 import numpy as np
 
-from tunnelcast.errors import InputError, nearest
-from tunnelcast.models.common.maths import Array
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError, nearest
 from tunnelcast.models.density import Arrays
 
 LONGEST = 2000

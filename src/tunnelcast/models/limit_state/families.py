@@ -9,16 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special, stats
 
-from tunnelcast.errors import InputError, listing, nearest
-from tunnelcast.models.base import Sampled
-from tunnelcast.models.common.copulas import COPULAS
-from tunnelcast.models.common.dependence import expresses, kendall, lowest_aic, near_best, rank_copulas
-from tunnelcast.models.common.distributions import FAMILIES
-from tunnelcast.models.common.doubts import Doubt
-from tunnelcast.models.common.likelihood import criteria
-from tunnelcast.models.common.maths import NUMPY, Array
-from tunnelcast.models.common.mixture import NEGLIGIBLE, RULED_OUT, Mixture, stated_prior
-from tunnelcast.models.common.spelling import place_of
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError, listing, nearest
+from tunnelcast.core.findings import Code, Finding
+from tunnelcast.models.base import Model
 from tunnelcast.models.density import Draws
 from tunnelcast.models.limit_state.conditional import free_score
 from tunnelcast.models.limit_state.options import (
@@ -27,10 +21,16 @@ from tunnelcast.models.limit_state.options import (
     LONG_TAILED,
     MARGINALS,
     WEIGHTS,
-    LimitStateOptions,
 )
 from tunnelcast.models.limit_state.persistence import MOST_PERSISTENT, Links
 from tunnelcast.models.limit_state.rivals import NamedRivals
+from tunnelcast.models.spelling import place_of
+from tunnelcast.models.stats.copulas import COPULAS
+from tunnelcast.models.stats.dependence import expresses, kendall, lowest_aic, near_best, rank_copulas
+from tunnelcast.models.stats.distributions import FAMILIES
+from tunnelcast.models.stats.likelihood import criteria
+from tunnelcast.models.stats.maths import NUMPY
+from tunnelcast.models.stats.mixture import NEGLIGIBLE, RULED_OUT, Mixture, stated_prior
 
 FEWEST_TO_CHOOSE = 8
 NORMALS = ("normal", "truncated-normal")
@@ -46,7 +46,7 @@ class FamilyChoice:
     `places` has the rows' places, if they have an order. Remarks go to the `model`.
     """
 
-    model: Sampled[LimitStateOptions]
+    model: Model
     readings: pd.DataFrame
     fitted_alone: Callable[[str, str, bool], tuple[Draws, float, int]]
     places: Array | None
@@ -147,7 +147,7 @@ class FamilyChoice:
             cause = (
                 f"The {name} copula cannot express the data's dependence (τ = {tau:.2f}), so it is wrongly modelled."
             )
-            self.model.doubts.append(Doubt("copula", cause, 'Choose gaussian, frank, plackett or "auto".'))
+            self.model.doubts.append(Finding(Code.COPULA, cause, 'Choose gaussian, frank, plackett or "auto".'))
         return name, Mixture("copula", ("copula",), {name: 1.0}, is_named=True)
 
     def _open_copula(self, rows: int) -> tuple[str, Mixture]:

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from tunnelcast.core.arrays import Array
 from tunnelcast.data.table import BATCH, ROW
-from tunnelcast.models.common.maths import Array
 from tunnelcast.models.limit_state.ahead import Outlook
 from tunnelcast.models.limit_state.joint import Joint
 from tunnelcast.models.outcomes import Forecast

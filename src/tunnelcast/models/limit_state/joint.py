@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tunnelcast.models.common.copulas import COPULAS, Copula
-from tunnelcast.models.common.dependence import theta_at
-from tunnelcast.models.common.distributions import FAMILIES, Family
-from tunnelcast.models.common.maths import NUMPY, Array
-from tunnelcast.models.common.mixture import commonest, dispatch
+from tunnelcast.core.arrays import Array
 from tunnelcast.models.density import Arrays
 from tunnelcast.models.limit_state.conditional import free_score
+from tunnelcast.models.stats.copulas import COPULAS, Copula
+from tunnelcast.models.stats.dependence import theta_at
+from tunnelcast.models.stats.distributions import FAMILIES, Family
+from tunnelcast.models.stats.maths import NUMPY
+from tunnelcast.models.stats.mixture import commonest, dispatch
 
 EVERY_FAMILY, EVERY_COPULA = tuple(FAMILIES.values()), tuple(COPULAS.values())
 

@@ -10,10 +10,9 @@ order. Then each variable's free score w_j, which is its normal score given the 
 
     correlation of w_j in two rows that lie d steps apart  =  φ_j^d
 
-A family left to "auto" is unknown too, and is averaged over (common/mixture.py).
+A family left to "auto" is unknown too, and is averaged over (stats/mixture.py).
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -22,27 +21,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tunnelcast.data.table import BOOKKEEPING, ORDER, ROW, SOURCE, Layout, Role
-from tunnelcast.errors import InputError, listing
-from tunnelcast.models.base import Comparable, Model, Staged, Transferable, Unavailable
-from tunnelcast.models.common.checks import DRAWS, Check
-from tunnelcast.models.common.copulas import COPULAS
-from tunnelcast.models.common.dependence import (
-    both_forms,
-    copula_parameters,
-    expresses,
-    kendall,
-    rank_copulas,
-    spanning,
-    theta_at,
-    theta_of,
-)
-from tunnelcast.models.common.distributions import FAMILIES
-from tunnelcast.models.common.doubts import Caution
-from tunnelcast.models.common.likelihood import information, maximise
-from tunnelcast.models.common.maths import NUMPY, Array, Maths
-from tunnelcast.models.common.mixture import dispatch, drawn_places, with_families
-from tunnelcast.models.density import Arrays, Draws, Observed, Part
+from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.core.errors import InputError, listing
+from tunnelcast.core.findings import Code, Finding
+from tunnelcast.data.table import BOOKKEEPING, ORDER, ROW, SOURCE
+from tunnelcast.models.base import Backtestable, Comparable, Transferable, Unavailable
+from tunnelcast.models.density import Arrays, Draws, Observed, Part, Tensors
 from tunnelcast.models.limit_state.ahead import Outlook
 from tunnelcast.models.limit_state.checks import MOST_ROWS, limit_doubts, posterior_checks
 from tunnelcast.models.limit_state.data import JointData
@@ -54,7 +38,6 @@ from tunnelcast.models.limit_state.joint import Joint, copula_numbers, family_nu
 from tunnelcast.models.limit_state.options import (
     AVERAGED,
     DEPENDENT,
-    DRAFT,
     LONGEST_TAILED,
     MARGINALS,
     LimitStateOptions,
@@ -70,24 +53,32 @@ from tunnelcast.models.limit_state.parameters import (
 from tunnelcast.models.limit_state.persistence import stationary
 from tunnelcast.models.limit_state.probability import probabilities
 from tunnelcast.models.limit_state.results import any_of, predict
-from tunnelcast.models.outcomes import Choice, Forecast, Outcome
+from tunnelcast.models.outcomes import Choice, Forecast
+from tunnelcast.models.stats.checks import DRAWS, Check
+from tunnelcast.models.stats.copulas import COPULAS
+from tunnelcast.models.stats.dependence import (
+    both_forms,
+    copula_parameters,
+    expresses,
+    kendall,
+    rank_copulas,
+    spanning,
+    theta_at,
+    theta_of,
+)
+from tunnelcast.models.stats.distributions import FAMILIES
+from tunnelcast.models.stats.likelihood import information, maximise
+from tunnelcast.models.stats.maths import NUMPY, Maths
+from tunnelcast.models.stats.mixture import dispatch, drawn_places, with_families
+from tunnelcast.models.unfrozen import Outcome, Unfrozen
 from tunnelcast.priors.joint import Parameter
 
 MOST_VARIABLES = 12
 
 
-class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, Staged, Transferable):
-    Options = LimitStateOptions
-    draft = DRAFT
-    Results = LimitStateResultOptions
-    layouts = ()
-    axes = {"failure_probability": (), "reliability_index": (), "any_failure": (), "by_copula": ("copula",)}  # noqa: RUF012
+class LimitState(Unfrozen, Comparable, Backtestable, Transferable):
     density: JointDensity
     data: JointData
-
-    @classmethod
-    def layout(cls, roles: Sequence[str]) -> Layout:
-        return Layout(tuple(Role(name, "number", blank="keep", check_units=True) for name in roles))
 
     def prepare(self) -> None:
         stated = [name.rpartition(".")[0] for name in self.given if name.endswith((".mean", ".sd", ".scale", ".shape"))]
@@ -121,7 +112,7 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
         self.latent_labels = {"blank_score": self._cell_labels(self.data.blank_number > 0)}
         if 0 < (fewest := self.readings.count().min()) < FEWEST_TO_CHOOSE:
             cause = f"A variable has only {fewest} readings, so assumptions decide the result more than data do."
-            self.flags.append(Caution("scant", cause, "Add readings, or check its priors and its family."))
+            self.flags.append(Finding(Code.SCANT, cause, "Add readings, or check its priors and its family."))
         self.choices |= {
             "marginals": dict(zip(self.names, picked, strict=True)),
             "copula": picked_copula,
@@ -143,7 +134,7 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
             latest, other = ("lowest", "rising") if order.sign < 0 else ("highest", "falling")
             cause = f"The order falls down the file, and the row with its {latest} value is taken as the latest."
             remedy = f'If the drive goes the other way, set direction = "{other}" under [model].'
-            self.flags.append(Caution("direction", cause, remedy))
+            self.flags.append(Finding(Code.DIRECTION, cause, remedy))
         return order
 
     def _density(self) -> JointDensity:
@@ -163,7 +154,7 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
         if in_order:
             rows, units = rows.assign(**{ORDER: self.places}), {ORDER: "step"}
             options = options.model_copy(update={"step": 1.0, "direction": "rising"})
-        return maximise(LimitState(rows.dropna(), options, units, {}))
+        return maximise(LimitState.unasked(rows.dropna(), options, units, {}))
 
     def declare(self) -> list[Parameter]:
         parameters, copula = [], spanning(self.mixtures[-1].families)
@@ -235,7 +226,7 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
             simulate=simulate,
         )
 
-    def formulas(self, xp: Maths, values: Arrays) -> dict[str, Array]:
+    def formulas(self, xp: Maths, values: Tensors) -> dict[str, Tensor]:
         copula = COPULAS[self.mixtures[-1].families[0]]
         paired = len(self.names) == 2 and copula.name != "independent"
         return {"copula.theta": theta_of(xp, copula, values)[..., 0]} if paired else {}
@@ -257,9 +248,9 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
             f"copula.tau.{first}.{second}": taus[:, row, column] for (row, first), (column, second) in pairs
         }
 
-    def predict(self, draws: Draws, wanted: LimitStateResultOptions, rng: np.random.Generator) -> Outcome:
+    def predict(self, draws: Draws, result_options: LimitStateResultOptions, rng: np.random.Generator) -> Outcome:
         rivals = self.families.rivals(self.mixtures)
-        return predict(self.outlook(draws), self.event, self.readings, wanted, rivals, self.order, rng)
+        return predict(self.outlook(draws), self.event, self.readings, result_options, rivals, self.order, rng)
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
         few = draws.spread(DRAWS)
@@ -270,7 +261,7 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
         replicas = joint.coupled(stationary(few.values["persistence"], self.places[latest], rng))
         return posterior_checks(joint, self.event, self.readings.iloc[latest], replicas, rng)
 
-    def classical(self, wanted: LimitStateResultOptions) -> dict[str, Any]:
+    def old_classical(self, result_options: LimitStateResultOptions) -> dict[str, Any]:
         if self.readings.nunique().min() < 2:
             raise Unavailable("The classical method needs two different readings of each variable. Add readings.")
         marginals, named = self.choices["marginals"], dict[str, Any]()
@@ -310,8 +301,8 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
             "reliability_index": -special.ndtri(failure),
             "under_independence": by_copula["independent"],
         }
-        if wanted.next:
-            results["any_failure"] = any_of(failure, wanted.next)
+        if result_options.next:
+            results["any_failure"] = any_of(failure, result_options.next)
         return {
             "parameters": named,
             "results": results | {"by_copula": by_copula},
@@ -319,7 +310,7 @@ class LimitState(Model[LimitStateOptions, LimitStateResultOptions], Comparable, 
             "families": families,
         }
 
-    def forecast(self, draws: Draws, grown: "LimitState", rng: np.random.Generator) -> Forecast:
+    def held_out(self, draws: Draws, grown: "LimitState", rng: np.random.Generator) -> Forecast:
         fresh, outlook = fresh_rows(grown.frame), self.outlook(draws.spread(FUTURES))
         if self.order is None:
             return forecast(outlook.joint, rng.standard_normal((FUTURES, 1, len(self.names))), fresh)

@@ -4,9 +4,9 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from tunnelcast.models.common.copulas import COPULAS
+from tunnelcast.core.schema import FamilyWeights, Positive, Probability, Section, one_of
 from tunnelcast.models.outcomes import ResultOptions
-from tunnelcast.schema import FamilyWeights, Positive, Probability, Section, one_of
+from tunnelcast.models.stats.copulas import COPULAS
 
 MARGINALS = ("normal", "truncated-normal", "lognormal", "weibull", "truncated-gumbel")  # the paper's
 LONGEST_TAILED = "student-t3"

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from tunnelcast.core.arrays import Array
 from tunnelcast.data.table import ORDER, ROW, SOURCE
-from tunnelcast.models.common.maths import Array
 
 DAYS, LENGTHS = "day", ("m", "km", "ft")
 COMMON_STEP = 0.1  # the share of the rows that must be this close, for the least distance to count as the step

@@ -6,9 +6,9 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from tunnelcast.models.common.copulas import STRONGEST
-from tunnelcast.models.common.distributions import FAMILIES
 from tunnelcast.models.limit_state.persistence import MOST_PERSISTENT
+from tunnelcast.models.stats.copulas import STRONGEST
+from tunnelcast.models.stats.distributions import FAMILIES
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, Prior, Support, around
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tunnelcast.models.common.maths import TINY, Array, Maths
+from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.models.stats.maths import TINY, Maths
 
 MOST_PERSISTENT = 0.999
 
@@ -31,14 +32,14 @@ class Links:
         distance = np.where(is_linked, np.abs(places - places[before]), 1.0)
         return cls(before.clip(0) + rows * np.arange(series)[:, None], distance, is_linked.astype(float))
 
-    def gain(self, xp: Maths, scores: Array, persistence: Array) -> Array:
+    def gain(self, xp: Maths, scores: Tensor, persistence: Tensor) -> Tensor:
         """The log density of each score given the one before, less its log density alone. By (series, row)."""
         correlation = xp.exp(self.distance * xp.log(xp.maximum(persistence, TINY))[..., None])
         variance = 1 - correlation**2
         innovation = scores - correlation * xp.flatten_last(scores)[..., self.previous]
         return self.is_linked * (scores**2 - innovation**2 / variance - xp.log(variance)) / 2
 
-    def rough_gain(self, xp: Maths, scores: Array) -> Array:
+    def rough_gain(self, xp: Maths, scores: Tensor) -> Tensor:
         """Each series' whole `gain`, at the correlation that its own neighbours show."""
         count = xp.maximum(self.is_linked.sum(axis=-1), 1.0)
         before = xp.flatten_last(scores)[..., self.previous]

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy import special, stats
 
-from tunnelcast.models.common.maths import Array
+from tunnelcast.core.arrays import Array
 from tunnelcast.models.density import evenly
 from tunnelcast.models.limit_state.expression import Condition, Event, variables_of
 from tunnelcast.models.limit_state.joint import Joint

@@ -9,13 +9,10 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from tunnelcast.models.common.copulas import COPULAS
-from tunnelcast.models.common.dependence import expresses
-from tunnelcast.models.common.distributions import FAMILIES
-from tunnelcast.models.common.doubts import Caution, Flag
-from tunnelcast.models.common.lives import percent, small
-from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.quantities import BOUNDS, band, quantity
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.chances import percent, small
+from tunnelcast.core.findings import Code, Finding
+from tunnelcast.core.quantities import BOUNDS, band, quantity
 from tunnelcast.models.density import evenly
 from tunnelcast.models.limit_state.ahead import AnyFailure, Outlook, any_failure
 from tunnelcast.models.limit_state.expression import Event, Joined, variables_of
@@ -24,7 +21,11 @@ from tunnelcast.models.limit_state.options import MARGINALS, LimitStateResultOpt
 from tunnelcast.models.limit_state.order import Order
 from tunnelcast.models.limit_state.probability import is_exact, probabilities
 from tunnelcast.models.limit_state.rivals import NamedRivals, rival_doubts
-from tunnelcast.models.outcomes import Acceptance, Headline, Outcome
+from tunnelcast.models.outcomes import Acceptance
+from tunnelcast.models.stats.copulas import COPULAS
+from tunnelcast.models.stats.dependence import expresses
+from tunnelcast.models.stats.distributions import FAMILIES
+from tunnelcast.models.unfrozen import Flag, Headline, Outcome
 
 SAMPLED_DRAWS = 500
 DRAWN_AHEAD = 20  # rows, where the study does not say
@@ -37,7 +38,7 @@ def predict(
     outlook: Outlook,
     event: Event,
     frame: pd.DataFrame,
-    wanted: LimitStateResultOptions,
+    result_options: LimitStateResultOptions,
     rivals: NamedRivals,
     order: Order | None,
     rng: np.random.Generator,
@@ -47,7 +48,7 @@ def predict(
     joint = outlook.joint
     conditions = {each.text: Joined(np.logical_and, (event, each)) for each in event.conditions}
     (failure, *parts), error = probabilities(joint, [event, *(conditions.values() if len(conditions) > 1 else [])])
-    index, interval = -special.ndtri(failure), wanted.interval
+    index, interval = -special.ndtri(failure), result_options.interval
     by_copula, unfit = _by_copula(joint, event, failure)
     results: dict[str, Any] = {
         "failure_probability": quantity(failure, interval),
@@ -66,24 +67,27 @@ def predict(
     flags, warnings = _extrapolation(event, frame, results)
     if error > LARGEST_ERROR:
         cause = f"The failure probability has a numerical error of about {error:.0%}."
-        flags.append(Caution("numerical", cause, "Simplify fails_when."))
+        flags.append(Finding(Code.NUMERICAL, cause, "Simplify fails_when."))
     if (failure == 0).any():
         warnings.append("In some draws the failure probability is too small to compute. It is 0 there, and β is null.")
     per_row = f" per {order.one_step}" if order else ""
     headlines = [Headline(f"Failure probability{per_row}", "", failure), Headline("Reliability index β", "", index)]
-    limits, caps = [], wanted.acceptance
+    limits, caps = [], result_options.acceptance
     if caps and caps.max_failure_probability:
         limits.append(_Limit(f"a failure probability{per_row}", failure, caps.max_failure_probability))
     if order:
         results["per"] = order.one_step
-    if wanted.next:
+    if result_options.next:
         if order:
-            ahead, rows = any_failure(outlook, event, failure, wanted.next, rng), order.steps(wanted.next)
+            ahead, rows = (
+                any_failure(outlook, event, failure, result_options.next, rng),
+                order.steps(result_options.next),
+            )
         else:
-            ahead, rows = AnyFailure(any_of(failure, wanted.next), error), f"{wanted.next} rows"
+            ahead, rows = AnyFailure(any_of(failure, result_options.next), error), f"{result_options.next} rows"
             warnings.append("any_failure takes the rows as independent. If they follow each other, set [data] order.")
         results |= {
-            "next": wanted.next,
+            "next": result_options.next,
             "any_failure": quantity(ahead.chance, interval),
             "any_failure_numerical_error": ahead.error,
             "any_failure_mean_error": max(ahead.chance.std(), ahead.error * ahead.chance.mean())
@@ -91,20 +95,20 @@ def predict(
         }
         if ahead.error > LARGEST_ERROR_AHEAD:
             cause = f"The chance of any failure has a numerical error of {ahead.error:.0%}, which widens its band."
-            flags.append(Caution("numerical", cause))
+            flags.append(Finding(Code.NUMERICAL, cause))
         headlines.insert(0, Headline(f"Chance of any failure in the next {rows}", "", ahead.chance))
         if caps and caps.max_any_failure:
             limits.append(_Limit(f"a chance of any failure in the next {rows}", ahead.chance, caps.max_any_failure))
     if any(limit.is_too_close for limit in limits):
         cause = "The mean failure probability is within its own sampling error of the cap"
-        flags.append(Caution("close", f"{cause}, so the verdict could go either way."))
+        flags.append(Finding(Code.CLOSE, f"{cause}, so the verdict could go either way."))
     row_cap = min((limit.for_one_row(failure.mean()) for limit in limits), default=None)
     persistence = np.median(outlook.persistence[:, 0])
     worth = (1 - persistence) / (1 + persistence)
     doubts = rival_doubts(joint, event, frame, failure, by_copula, rivals, row_cap, worth)
     curves = _plane(joint, event, frame)
     if order:
-        curves = curves.merge(_bands_ahead(outlook, list(curves["plotted"].to_numpy()), wanted, rng))
+        curves = curves.merge(_bands_ahead(outlook, list(curves["plotted"].to_numpy()), result_options, rng))
     return Outcome(results, curves, headlines, _acceptance(limits), warnings, flags, doubts=doubts)
 
 
@@ -185,7 +189,7 @@ def _extrapolation(event: Event, frame: pd.DataFrame, results: dict[str, Any]) -
     if weighty:
         cause, distances = _far_limits(weighty)
         ends = dict.fromkeys(small(each, 1) for each in (min(others), max(others)))
-        flags.append(Caution("far", f"{cause} Other curves give {' to '.join(ends)} for one row.", distances))
+        flags.append(Finding(Code.FAR, f"{cause} Other curves give {' to '.join(ends)} for one row.", distances))
     return flags, [" ".join(_far_limits(slight))] if slight else []
 
 
@@ -199,13 +203,13 @@ def _far_limits(beyond: dict[str, float]) -> tuple[str, str]:
 
 
 def _bands_ahead(
-    outlook: Outlook, names: list[str], wanted: LimitStateResultOptions, rng: np.random.Generator
+    outlook: Outlook, names: list[str], result_options: LimitStateResultOptions, rng: np.random.Generator
 ) -> xr.Dataset:
     """The forecast of some variables in the next rows."""
-    steps = np.unique(np.geomspace(1, wanted.next or DRAWN_AHEAD, 30).round())
+    steps = np.unique(np.geomspace(1, result_options.next or DRAWN_AHEAD, 30).round())
     futures = outlook[evenly(len(outlook.joint), 4000)]
     values = futures.joint.at(futures.paths(steps, 1, rng)[:, 0])
-    bands = [band(values[name], wanted.interval) for name in names]
+    bands = [band(values[name], result_options.interval) for name in names]
     coords = {"plotted": names, "bound": list(BOUNDS), "steps_ahead": steps}
     return xr.Dataset({"ahead": (tuple(coords), bands)}, coords)
 

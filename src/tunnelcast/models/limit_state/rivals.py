@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tunnelcast.models.common.distributions import FAMILIES
-from tunnelcast.models.common.doubts import Doubt
-from tunnelcast.models.common.lives import small
-from tunnelcast.models.common.maths import Array
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.chances import small
+from tunnelcast.core.findings import Code, Finding
 from tunnelcast.models.density import evenly
 from tunnelcast.models.limit_state.expression import Event, variables_of
 from tunnelcast.models.limit_state.joint import Joint
 from tunnelcast.models.limit_state.probability import is_exact, probabilities
+from tunnelcast.models.stats.distributions import FAMILIES
 
 WORSE = 2.0
 EXACT_DRAWS, SAMPLED_DRAWS = 1000, 100
@@ -35,7 +35,7 @@ def rival_doubts(
     rivals: NamedRivals,
     cap: float | None,
     worth: float,
-) -> list[Doubt]:
+) -> list[Finding]:
     """A rival counts if it fails a criterion that the fit passes; with no such, if it is WORSE times as dangerous.
 
     `cap` is the most that the criterion allows for one row. `worth` is a row's evidence over an independent one's.
@@ -43,7 +43,7 @@ def rival_doubts(
     own = float(failure.mean())
     bound = cap if cap and own <= cap else WORSE * own
 
-    def doubt(reason: str, key: str, whose: str, named: str, means: Mapping[str, float]) -> list[Doubt]:
+    def doubt(reason: Code, key: str, whose: str, named: str, means: Mapping[str, float]) -> list[Finding]:
         worst = max(means, key=means.__getitem__, default=None)
         if worst is None or means[worst] <= bound:
             return []
@@ -54,7 +54,7 @@ def rival_doubts(
             "The band leaves that out."
         )
         return [
-            Doubt(reason, cause, f'Unless other evidence excludes it, choose "auto" or {worst} under [model] {key}.')
+            Finding(reason, cause, f'Unless other evidence excludes it, choose "auto" or {worst} under [model] {key}.')
         ]
 
     doubts = []
@@ -64,9 +64,9 @@ def rival_doubts(
         means = {
             each: _mean_under(few, index, each, event, readings[name].dropna().to_numpy(), worth) for each in others
         }
-        doubts += doubt("family", "marginals", f" of {name}", family.name, means)
+        doubts += doubt(Code.FAMILY, "marginals", f" of {name}", family.name, means)
     means = {name: float(by_copula[name].mean()) for name in rivals.copulas if name in by_copula}
-    return doubts + doubt("copula", "copula", "", joint.likeliest_copula.name, means)
+    return doubts + doubt(Code.COPULA, "copula", "", joint.likeliest_copula.name, means)
 
 
 def _mean_under(joint: Joint, index: int, family: str, event: Event, column: Array, worth: float) -> float:

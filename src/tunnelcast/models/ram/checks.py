@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tunnelcast.models.common.checks import Assumption, Check, between, group_scores, persistence
-from tunnelcast.models.common.maths import Array
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.findings import Code
+from tunnelcast.models.stats.checks import Assumption, Check, between, group_scores, persistence
 
 FEWEST = 8
 
@@ -20,21 +21,21 @@ def posterior_checks(side: str, gaps: pd.DataFrame, hazard: Array, rng: np.rando
     worsening = np.where(later, 1, -1) * (-1 if side == "failure" else 1)
     assumptions = (
         Assumption(
-            "family",
+            Code.FAMILY,
             f"The {side} times vary as their family does",
             f"Run 'tunnelcast compare' for another family of {side}s.",
             lambda each: between(streams)(each**2 - 1),
             harm=lambda each: group_scores(streams, each**2 - 1).max(axis=-1),
         ),
         Assumption(
-            "trend",
+            Code.TREND,
             f"The {side} times show no trend that the model lacks",
             f'Try {side}s = "power-law", or split the log into periods.',
             between(2 * streams + later),
             harm=lambda each: group_scores(streams, worsening * each).max(axis=-1),
         ),
         Assumption(
-            "runs",
+            Code.RUNS,
             f"The {side} times do not come in runs",
             "The bands are too narrow. Check whether one fault was logged as several.",
             persistence((gaps["unit"].diff() == 0).to_numpy()),

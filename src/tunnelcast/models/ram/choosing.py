@@ -4,27 +4,26 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from tunnelcast.data.findings import at_rows
+from tunnelcast.core.errors import InputError, listing, nearest
+from tunnelcast.data.faults import at_rows
 from tunnelcast.data.table import ROW, SOURCE
-from tunnelcast.errors import InputError, listing, nearest
-from tunnelcast.models.base import Sampled
-from tunnelcast.models.common.mixture import stated_prior
+from tunnelcast.models.base import Model
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.flow import Flow
 from tunnelcast.models.ram.options import (
     AVERAGED,
     LONG_TAILED,
-    RamOptions,
 )
 from tunnelcast.models.ram.rivals import Contest, PriorsOf
 from tunnelcast.models.ram.streams import Stream, without_zeros
+from tunnelcast.models.stats.mixture import stated_prior
 
 
 @dataclass(frozen=True, eq=False)
 class FamilyChooser:
     """It tells the user of its choices through the model's `warnings` and `flags`."""
 
-    model: Sampled[RamOptions]
+    model: Model
     period_names: list[str]
     subsystems: list[str]
     summarised: bool

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from tunnelcast.core.quantities import medians
 from tunnelcast.models.base import Unavailable
-from tunnelcast.models.common.lives import life_table
-from tunnelcast.models.common.quantities import medians
+from tunnelcast.models.degradation.lives import life_table
 from tunnelcast.models.ram.families import NO_MEAN
 from tunnelcast.models.ram.flow import Flow
 from tunnelcast.models.ram.kijima import KIJIMAS
@@ -18,7 +18,7 @@ from tunnelcast.models.ram.streams import Stream
 
 
 def classical(
-    streams: Sequence[Stream], fixed: Callable[[str], float | None], wanted: RamResultOptions
+    streams: Sequence[Stream], fixed: Callable[[str], float | None], result_options: RamResultOptions
 ) -> dict[str, Any]:
     parameters: dict[str, float] = {}
     fitted, by_means, tests, families, notes = [], [], {}, {}, []
@@ -56,7 +56,7 @@ def classical(
             families[f"family for the {stream.label}"] = flow.renewals
     periods = {}
     for (name, machine), shaped in zip(machines_of(by_means).items(), machines_of(fitted).values(), strict=True):
-        levels = life_table(intervals(shaped, wanted.reliability), wanted)
-        periods[name] = medians(period_results(machine, wanted) | {"maintenance_interval": levels})
+        levels = life_table(intervals(shaped, result_options.reliability), result_options)
+        periods[name] = medians(period_results(machine, result_options) | {"maintenance_interval": levels})
     results = list(periods.values())[-1] | ({"periods": periods} if any(periods) else {})
     return {"parameters": parameters, "results": results, "tests": tests, "families": families, "notes": notes}

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from tunnelcast.models.common.mixture import Rivals
 from tunnelcast.models.ram.density import Gaps, RamData
 from tunnelcast.models.ram.families import COMMON, TIMES
 from tunnelcast.models.ram.kijima import KIJIMAS, Chains
 from tunnelcast.models.ram.streams import Stream, by_candidate, numbered
+from tunnelcast.models.stats.mixture import Rivals
 
 
 def gaps_of(rows: pd.DataFrame) -> Gaps:

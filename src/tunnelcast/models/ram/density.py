@@ -9,11 +9,12 @@ no result (the pseudo-prior of Carlin and Chib, 1995).
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from tunnelcast.models.common.maths import NUMPY, Array, Maths
-from tunnelcast.models.common.mixture import Rivals
-from tunnelcast.models.density import Arrays, Density, Latent
+from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.models.density import Arrays, Density, Latent, Tensors
 from tunnelcast.models.ram.families import FORM, TIMES
 from tunnelcast.models.ram.kijima import Chains, virtual_ages
+from tunnelcast.models.stats.maths import NUMPY, Maths
+from tunnelcast.models.stats.mixture import Rivals
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class Gaps:
     events: Array  # 1 if it ended and 0 if it was cut short; exponential gaps may be pooled, with many
     chains: Chains | None = None  # under imperfect repair
 
-    def ages(self, xp: Maths, family: str, form: Arrays) -> Array:
+    def ages(self, xp: Maths, family: str, form: Tensors) -> Tensor:
         """The age at which each gap begins: the time so far, or what the repairs have left of it."""
         return self.begin if self.chains is None else virtual_ages(xp, family, form["tail"], self.length, self.chains)
 
@@ -52,7 +53,7 @@ class RamData:
     rough_log_rate: Array  # (score,): straight from its events, to guide the sampler
 
 
-def base_rate(xp: Maths, values: Arrays) -> Array:
+def base_rate(xp: Maths, values: Tensors) -> Tensor:
     return xp.where(values["by_scale"] > 0, 1 / values["rate"], values["rate"])
 
 
@@ -62,7 +63,7 @@ class RamDensity(Density[RamData]):
     def latents(self) -> Sequence[Latent[RamData]]:
         return [Latent.standard_normal("machine_score", "unit", self.machine_guide)]
 
-    def machine_guide(self, xp: Maths, values: Arrays, data: RamData) -> tuple[Array, Array]:
+    def machine_guide(self, xp: Maths, values: Tensors, data: RamData) -> tuple[Tensor, Tensor]:
         """The prior and the machine's own count together."""
         spread, count = values["spread"][..., data.score_stream], data.score_events
         mean_rate = base_rate(xp, values) / xp.where(
@@ -72,13 +73,13 @@ class RamDensity(Density[RamData]):
         precision = 1 + count * spread**2
         return count * spread * excess / precision, 1 / xp.sqrt(precision)
 
-    def unit_rates(self, xp: Maths, values: Arrays, data: RamData) -> Array:
+    def unit_rates(self, xp: Maths, values: Tensors, data: RamData) -> Tensor:
         zero = xp.zeros_like(values["rate"][..., :1])
         scores = xp.concatenate([zero, values["machine_score"]], axis=-1)[..., data.unit_score]
         spread = values["spread"][..., data.unit_stream]
         return base_rate(xp, values)[..., data.unit_stream] * xp.exp(spread * scores - spread**2 / 2)
 
-    def terms(self, xp: Maths, values: Arrays, data: RamData) -> tuple[Array, Array]:
+    def terms(self, xp: Maths, values: Tensors, data: RamData) -> tuple[Tensor, Tensor]:
         """A log-likelihood for each gap and candidate: pooled, ended, censored, then chained. And whose it is."""
         rates = self.unit_rates(xp, values, data)
         rate = rates[..., data.pooled.unit]
@@ -94,7 +95,9 @@ class RamDensity(Density[RamData]):
         every = (data.pooled, *data.ended.values(), *data.censored.values(), *data.chained.values())
         return xp.concatenate(terms, axis=-1), xp.concatenate([gaps.candidate for gaps in every])
 
-    def weigh(self, xp: Maths, values: Arrays, data: RamData, terms: Array, candidate: Array) -> tuple[Array, Array]:
+    def weigh(
+        self, xp: Maths, values: Tensors, data: RamData, terms: Tensor, candidate: Tensor
+    ) -> tuple[Tensor, Tensor]:
         """The log-likelihood with the families summed out, and their chances by (stream, place)."""
         offset = xp.log(xp.maximum(values["shape"], 1e-30)) - data.anchor_centre
         anchors = -data.anchor_precision * offset**2 / 2 - data.anchor_log_mean
@@ -103,7 +106,7 @@ class RamDensity(Density[RamData]):
         summed, chances = data.rivals.weigh(xp, totals - anchors)
         return summed.sum(axis=-1) + anchors.sum(axis=-1), chances
 
-    def log_likelihood(self, xp: Maths, values: Arrays, data: RamData) -> Array:
+    def log_likelihood(self, xp: Maths, values: Tensors, data: RamData) -> Tensor:
         return self.weigh(xp, values, data, *self.terms(xp, values, data))[0][..., None]
 
     def family_chances(self, values: Arrays, data: RamData) -> list[Array]:

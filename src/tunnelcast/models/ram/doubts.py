@@ -5,16 +5,16 @@ import math
 import numpy as np
 import pandas as pd
 
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import listing
+from tunnelcast.core.findings import Code, Finding
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.table import SOURCE
-from tunnelcast.errors import listing
-from tunnelcast.models.common.doubts import Doubt
-from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.spelling import place_of
 from tunnelcast.models.ram.history import UNIT
 from tunnelcast.models.ram.options import RamOptions, Window
 from tunnelcast.models.ram.stoppages import RUN, bound, is_by_day, off_hours
 from tunnelcast.models.ram.working import DAYS, Calendar, hours
+from tunnelcast.models.spelling import place_of
 
 BY_CHANCE = 0.001
 BREAK = 5  # A long gap is this many times the next longest, which that of a heavy tail seldom is.
@@ -28,7 +28,7 @@ REMEDY = "If the machine stood then, log those times as rows of a category liste
 DATED_REMEDY = f"Give the site's hours as working, and its days off as holidays, under [model]. {REMEDY}"
 
 
-def log_doubts(frame: pd.DataFrame, options: RamOptions, unit: str) -> list[Doubt]:
+def log_doubts(frame: pd.DataFrame, options: RamOptions, unit: str) -> list[Finding]:
     if "start" in frame:
         quiet = _quiet_stretches(frame, options.observed)
         if frame["start"].dtype.kind != "M":
@@ -76,7 +76,7 @@ def _beyond_chance(others: Array, tries: int) -> Array:
     return others * ((tries / BY_CHANCE) ** (1 / others) - 1)
 
 
-def _wrong_years(quiet: pd.DataFrame) -> list[Doubt]:
+def _wrong_years(quiet: pd.DataFrame) -> list[Finding]:
     """Gaps of a year in a log that is otherwise kept by the day, however many of them there are."""
     long = quiet[quiet["length"] > max(NEARLY_A_YEAR, YEAR_LEAP * quiet["length"].quantile(0.25))]
     if long.empty:
@@ -85,10 +85,10 @@ def _wrong_years(quiet: pd.DataFrame) -> list[Doubt]:
         f"{place_of(long)}: the log has a gap of a year or more beside these rows. That counts as running time, "
         f"and makes up {long['length'].sum() / quiet['length'].sum():.0%} of it."
     )
-    return [Doubt("gaps", cause, f"Check the years of any dates that were dragged down. {REMEDY}")]
+    return [Finding(Code.GAPS, cause, f"Check the years of any dates that were dragged down. {REMEDY}")]
 
 
-def _long_gaps(quiet: pd.DataFrame, unit: str, remedy: str) -> list[Doubt]:
+def _long_gaps(quiet: pd.DataFrame, unit: str, remedy: str) -> list[Finding]:
     """The longest gaps, where they stand apart from the rest. Machines of a fleet may honestly differ in pace."""
     machines = quiet.groupby("machine") if "machine" in quiet else [("", quiet)]
     long = pd.concat([quiet[:0], *(own[own["length"] >= _shortest_long(own["length"])] for _, own in machines)])
@@ -100,7 +100,7 @@ def _long_gaps(quiet: pd.DataFrame, unit: str, remedy: str) -> list[Doubt]:
         f"{place_of(long)}: the log has {len(long)} long gap{'s' * (len(long) > 1)} beside these rows "
         f"({f'{lengths} {unit}'.rstrip()}). They count as running time, and make up {share:.0%} of it."
     )
-    return [Doubt("gaps", cause, remedy)]
+    return [Finding(Code.GAPS, cause, remedy)]
 
 
 def _shortest_long(lengths: pd.Series) -> float:
@@ -130,7 +130,7 @@ def _quiet_so_far(quiet: pd.DataFrame, calendar: Calendar | None) -> tuple[Array
     return edges, np.r_[0, (open_stretches * _worked(edges[:-1], edges[1:], calendar)).cumsum()]
 
 
-def _work_in_off_hours(frame: pd.DataFrame, calendar: Calendar, options: RamOptions) -> list[Doubt]:
+def _work_in_off_hours(frame: pd.DataFrame, calendar: Calendar, options: RamOptions) -> list[Finding]:
     """Rows outside the calendar that show the machine at work. A planned stop there shows nothing of the kind."""
     start = hours(frame["start"])
     is_off = off_hours(start, hours(frame["end"]) if "end" in frame else start, calendar, is_by_day(frame))
@@ -144,10 +144,10 @@ def _work_in_off_hours(frame: pd.DataFrame, calendar: Calendar, options: RamOpti
         f"{place_of(frame[is_off & is_work])}: the machine was at work outside the working hours. Those rows are left "
         f"out, and are {(is_off & is_work).mean():.0%} of the log."
     )
-    return [Doubt("dates", cause, "Correct working and holidays under [model], or the rows' dates.")]
+    return [Finding(Code.DATES, cause, "Correct working and holidays under [model], or the rows' dates.")]
 
 
-def _idle_hours(starts: Array, quiet: pd.DataFrame, calendar: Calendar | None) -> list[Doubt]:
+def _idle_hours(starts: Array, quiet: pd.DataFrame, calendar: Calendar | None) -> list[Finding]:
     """A part of every week, or every day, in which nothing is ever logged."""
     if quiet.empty:
         return []
@@ -171,11 +171,11 @@ def _idle_hours(starts: Array, quiet: pd.DataFrame, calendar: Calendar | None) -
                 f"The log has a gap every {name}: nothing is logged for {length:.0f} h from {day}"
                 f"{int(begins % 24):02d}:00. Those hours count as running time, and make up {share:.0%} of it."
             )
-            found.append((share, Doubt("gaps", cause, DATED_REMEDY)))
+            found.append((share, Finding(Code.GAPS, cause, DATED_REMEDY)))
     return [doubt for _, doubt in sorted(found, key=lambda pair: -pair[0])]
 
 
-def _rising_uptimes(frame: pd.DataFrame) -> list[Doubt]:
+def _rising_uptimes(frame: pd.DataFrame) -> list[Finding]:
     """Uptimes in an order that chance would not give. If they are an hour meter's, their sum is far too long."""
     units = [frame[role] for role in UNIT if role in frame] or np.zeros(len(frame))
     runs = [own for _, own in frame["uptime"].groupby(units)]
@@ -185,10 +185,10 @@ def _rising_uptimes(frame: pd.DataFrame) -> list[Doubt]:
         return []
     cause = f"{listing(frame[SOURCE].unique())}: the uptimes go only one way down the rows, as an hour meter would."
     remedy = 'If they are ages, map that column as age. If they were sorted, add overrule = ["ages"] to [results].'
-    return [Doubt("ages", cause, remedy)]
+    return [Finding(Code.AGES, cause, remedy)]
 
 
-def _late_start(frame: pd.DataFrame, unit: str) -> list[Doubt]:
+def _late_start(frame: pd.DataFrame, unit: str) -> list[Finding]:
     """A machine whose first row comes far later than the rows after it would suggest. Later periods may run on."""
     if "period" in frame:
         frame = frame[frame["period"] == frame["period"][frame["age"].idxmin()]]
@@ -205,4 +205,4 @@ def _late_start(frame: pd.DataFrame, unit: str) -> list[Doubt]:
         f"{place_of(first)}: the log seems to begin late, at age {age}, and all the time before that counts as "
         "running without a failure."
     )
-    return [Doubt("late-start", cause, "Count the ages from the moment when recording began.")]
+    return [Finding(Code.LATE_START, cause, "Count the ages from the moment when recording began.")]

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special, stats
 
-from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.core.arrays import Array
 from tunnelcast.models.ram.streams import Stream, without_zeros
+from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.priors.prior import POSITIVE, Prior
 
 STEP = 1e-3

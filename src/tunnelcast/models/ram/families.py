@@ -5,9 +5,10 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths
-from tunnelcast.models.density import Arrays
+from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.models.density import Arrays, Tensors
 from tunnelcast.models.ram import kijima, wakeby
+from tunnelcast.models.stats.maths import LOG_2PI, NUMPY, Maths
 
 FORM = ("shape", "tail", "location", "reference", "gamma", "delta")
 NO_MEAN = {"burr": "kα < 1", "lomax": "a shape under 1", "wakeby": "δ ≥ 1"}
@@ -21,11 +22,11 @@ class Times:
 
     by_scale = False  # Whether `rate` holds 1 / scale instead, since there may be no mean.
 
-    def hazard(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+    def hazard(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         """−log P(longer than `time`)."""
         return form["rate"] * time
 
-    def log_density(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+    def log_density(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         return xp.log(form["rate"]) - form["rate"] * time
 
     def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
@@ -37,13 +38,13 @@ class Times:
 
 
 class Weibull(Times):
-    def _log_hazard(self, xp: Maths, form: Arrays, time: Array) -> Array:
+    def _log_hazard(self, xp: Maths, form: Tensors, time: Tensor) -> Tensor:
         return form["shape"] * (xp.log(form["rate"] * time) + xp.gammaln(1 + 1 / form["shape"]))
 
-    def hazard(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+    def hazard(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         return xp.exp(self._log_hazard(xp, form, time))
 
-    def log_density(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+    def log_density(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         log_hazard = self._log_hazard(xp, form, time)
         return xp.log(form["shape"] / time) + log_hazard - xp.exp(log_hazard)
 
@@ -54,13 +55,13 @@ class Weibull(Times):
 class LogNormal(Times):
     """`shape` is the sd of the logarithm."""
 
-    def _score(self, xp: Maths, form: Arrays, time: Array) -> Array:
+    def _score(self, xp: Maths, form: Tensors, time: Tensor) -> Tensor:
         return xp.log(form["rate"] * time) / form["shape"] + form["shape"] / 2
 
-    def hazard(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+    def hazard(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         return -xp.log_ndtr(-self._score(xp, form, time))
 
-    def log_density(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+    def log_density(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         return -(self._score(xp, form, time) ** 2 + LOG_2PI) / 2 - xp.log(form["shape"] * time)
 
     def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
@@ -70,18 +71,18 @@ class LogNormal(Times):
 class LogLogistic(Times):
     """S = 1 / (1 + (t/scale)^β): a tail that falls as a power. `shape` is β − 1, so that there is always a mean."""
 
-    def _log_scale(self, xp: Maths, form: Arrays) -> Array:
+    def _log_scale(self, xp: Maths, form: Tensors) -> Tensor:
         angle = np.pi / (1 + form["shape"])
         return xp.log(xp.sin(angle) / (angle * form["rate"]))
 
-    def _log_odds(self, xp: Maths, form: Arrays, time: Array) -> Array:
+    def _log_odds(self, xp: Maths, form: Tensors, time: Tensor) -> Tensor:
         return (1 + form["shape"]) * (xp.log(xp.maximum(time, 1e-300)) - self._log_scale(xp, form))
 
-    def hazard(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+    def hazard(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         log_odds = self._log_odds(xp, form, time)
         return xp.log_add(0 * log_odds, log_odds)
 
-    def log_density(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+    def log_density(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         log_odds = self._log_odds(xp, form, time)
         return xp.log((1 + form["shape"]) / time) + log_odds - 2 * xp.log_add(0 * log_odds, log_odds)
 
@@ -95,7 +96,7 @@ def _laguerre() -> tuple[Array, Array]:
 
 
 class Gamma(Times):
-    def hazard(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+    def hazard(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         shape, x = form["shape"], form["shape"] * form["rate"] * time
         if xp is NUMPY:
             return -np.log(np.maximum(special.gammaincc(shape, x), 1e-300))
@@ -106,7 +107,7 @@ class Gamma(Times):
         beyond = xp.log_sum((shape - 1)[..., None] * xp.log(high[..., None] + nodes) + np.log(weights))
         return xp.where(x < shape + 1.5, -xp.log1p(-below), high + xp.gammaln(shape) - beyond)
 
-    def log_density(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+    def log_density(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         x = form["shape"] * form["rate"] * time
         return form["shape"] * xp.log(x) - x - xp.gammaln(form["shape"]) - xp.log(time)
 
@@ -119,15 +120,15 @@ class Burr(Times):
 
     by_scale = True
 
-    def _odds(self, xp: Maths, form: Arrays, time: Array) -> tuple[Array, Array, Array]:
+    def _odds(self, xp: Maths, form: Tensors, time: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         beyond = xp.maximum(time - form["location"], 1e-30)
         log_odds = form["shape"] * xp.log(form["rate"] * beyond)
         return beyond, log_odds, xp.log_add(0 * log_odds, log_odds)
 
-    def hazard(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+    def hazard(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         return form["tail"] * self._odds(xp, form, time)[2]
 
-    def log_density(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+    def log_density(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         beyond, log_odds, log_total = self._odds(xp, form, time)
         return xp.log(form["tail"] * form["shape"] / beyond) + log_odds - (form["tail"] + 1) * log_total
 
@@ -144,14 +145,14 @@ class Burr(Times):
 class PowerLaw(Times):
     """A Poisson process with expected count (t/η)^β. β is `shape`, and `rate` the intensity at the age `reference`."""
 
-    def _count(self, xp: Maths, form: Arrays, age: Array) -> Array:
+    def _count(self, xp: Maths, form: Tensors, age: Tensor) -> Tensor:
         relative = xp.exp(form["shape"] * xp.log(xp.where(age > 0, age / form["reference"], 1.0)))
         return xp.where(age > 0, relative, 0.0) * form["rate"] * form["reference"] / form["shape"]
 
-    def hazard(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+    def hazard(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         return self._count(xp, form, begin + time) - self._count(xp, form, begin)
 
-    def log_density(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+    def log_density(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         trend = (form["shape"] - 1) * xp.log((begin + time) / form["reference"])
         return xp.log(form["rate"]) + trend - self.hazard(xp, form, begin, time)
 
@@ -165,10 +166,10 @@ class Kijima(Times):
 
     by_scale = True
 
-    def hazard(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+    def hazard(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         return kijima.weibull_hazard(xp, form, begin + time) - kijima.weibull_hazard(xp, form, begin)
 
-    def log_density(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+    def log_density(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         ageing = (form["shape"] - 1) * xp.log(form["rate"] * (begin + time))
         return xp.log(form["shape"] * form["rate"]) + ageing - self.hazard(xp, form, begin, time)
 
@@ -182,10 +183,10 @@ class Wakeby(Times):
     def _parameters(self, form: Arrays) -> list[Array]:
         return [form[name] for name in ("shape", "tail", "gamma", "delta", "location")]
 
-    def hazard(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+    def hazard(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         return wakeby.hazard_at(xp, time, *self._parameters(form))
 
-    def log_density(self, xp: Maths, form: Arrays, begin: Array, time: Array) -> Array:
+    def log_density(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         hazard = self.hazard(xp, form, begin, time)
         return -hazard - xp.log(wakeby.slope(xp, hazard, *self._parameters(form)[:-1]))
 

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special, stats
 
-from tunnelcast.models.common.dependence import lowest_aic
-from tunnelcast.models.common.likelihood import criteria
-from tunnelcast.models.common.maths import NUMPY, Array
+from tunnelcast.core.arrays import Array
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.families import TIMES
 from tunnelcast.models.ram.kijima import KIJIMAS, Chains, virtual_ages
 from tunnelcast.models.ram.options import RENEWALS
 from tunnelcast.models.ram.streams import Stream
+from tunnelcast.models.stats.dependence import lowest_aic
+from tunnelcast.models.stats.likelihood import criteria
+from tunnelcast.models.stats.maths import NUMPY
 
 LEVEL = 0.05
 FEWEST = 10

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.data.table import ROW
-from tunnelcast.models.common.maths import NUMPY
 from tunnelcast.models.outcomes import Forecast
 from tunnelcast.models.ram.flow import Flow
 from tunnelcast.models.ram.history import UNIT
 from tunnelcast.models.ram.machine import Machine
 from tunnelcast.models.ram.streams import Stream
+from tunnelcast.models.stats.maths import NUMPY
 
 MOST_REPAIRS = 1000
 COLUMNS = ["component", "machine", "age", "what", ROW, "observed", "classical", "scored"]

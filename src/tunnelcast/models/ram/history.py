@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from tunnelcast.core.errors import InputError, listing, nearest
+from tunnelcast.core.findings import Code, Finding
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.table import BATCH, ROW, Layout, Role
-from tunnelcast.errors import InputError, listing, nearest
-from tunnelcast.models.common.doubts import Doubt
 from tunnelcast.models.ram.options import RamOptions
 from tunnelcast.models.ram.stoppages import RUN, from_stoppages, place, working_span
 
@@ -65,7 +65,7 @@ class History:
     frame: pd.DataFrame
     options: RamOptions
     notes: list[str] = field(default_factory=list)
-    doubts: list[Doubt] = field(default_factory=list)
+    doubts: list[Finding] = field(default_factory=list)
     rows: pd.DataFrame | None = None
     opens: pd.Series | None = None
 
@@ -117,7 +117,7 @@ class History:
             if not chosen.any():
                 cause = "No row is in [model] failure_categories, so the machine is taken never to have failed."
                 self.doubts.append(
-                    Doubt("categories", cause, f"The log has {listing(filter(None, known))}: choose among them.")
+                    Finding(Code.CATEGORIES, cause, f"The log has {listing(filter(None, known))}: choose among them.")
                 )
         elif "category" in rows:
             self.notes.append(
@@ -158,7 +158,7 @@ class History:
             if len(long := failures[failures["repair"] > runs["exposure"].sum()]):
                 cause = f"{place(long)}: one stoppage outlasts all the running time."
                 remedy = "Check its dates, and whether its rows are failures: failure_categories under [model] chooses."
-                self.doubts.append(Doubt("long-stoppage", cause, remedy))
+                self.doubts.append(Finding(Code.LONG_STOPPAGE, cause, remedy))
             return self._on_one_clock(failures, self._with_quiet_machines(runs, rows))
         runs = rows.groupby(RUN)["age"].agg(first="min", exposure="max").reset_index()
         runs = runs.sort_values("period", key=lambda names: names.map(self.periods.index))
@@ -189,7 +189,7 @@ class History:
                 "every failure."
             )
             remedy = "If each row is a life of its own, map that column as uptime under [data] columns."
-            self.doubts.append(Doubt("ages", cause, remedy))
+            self.doubts.append(Finding(Code.AGES, cause, remedy))
         return renewed
 
     def _with_quiet_machines(self, runs: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:

@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tunnelcast.models.common.maths import NUMPY, Array, Maths
-from tunnelcast.models.density import Arrays
+from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.models.density import Arrays, Tensors
+from tunnelcast.models.stats.maths import NUMPY, Maths
 
 KIJIMAS = ("kijima-1", "kijima-2")
 DOUBLINGS_AT_ONCE = 4  # so that logs of like lengths share one compiled graph
@@ -46,7 +47,7 @@ def carried(family: str, age_kept: Array) -> Array:
     return age_kept if family == "kijima-2" else 1 + 0 * age_kept
 
 
-def virtual_ages(xp: Maths, family: str, age_kept: Array, length: Array, chains: Chains) -> Array:
+def virtual_ages(xp: Maths, family: str, age_kept: Tensor, length: Tensor, chains: Chains) -> Tensor:
     """At the start of each gap. The recursion is summed over 1, 2, 4, … earlier runs, which needs no loop by gap."""
     age, carry = age_kept * chains.has_earlier["1"] * length[..., chains.earlier["1"]], carried(family, age_kept)
     for lag, earlier in chains.earlier.items():
@@ -60,7 +61,7 @@ def age_after(family: str, age_kept: Array, runs: Array) -> Array:
     return age_kept * (carried(family, age_kept) ** np.arange(len(runs))[::-1] @ runs)[:, None]
 
 
-def weibull_hazard(xp: Maths, form: Arrays, age: Array) -> Array:
+def weibull_hazard(xp: Maths, form: Tensors, age: Tensor) -> Tensor:
     """(age / scale)^shape. `rate` holds 1 / scale."""
     return xp.where(age > 0, xp.exp(form["shape"] * xp.log(xp.where(age > 0, form["rate"] * age, 1.0))), 0.0)
 

@@ -7,15 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from tunnelcast.errors import InputError
-from tunnelcast.models.common.maths import NUMPY, Array
-from tunnelcast.models.common.mixture import dispatch, drawn_places
-from tunnelcast.models.common.paths import SYSTEM
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError
+from tunnelcast.models.degradation.paths import SYSTEM
 from tunnelcast.models.density import Arrays
 from tunnelcast.models.ram import kijima
 from tunnelcast.models.ram.density import base_rate
 from tunnelcast.models.ram.families import FORM
 from tunnelcast.models.ram.streams import Now, Stream
+from tunnelcast.models.stats.maths import NUMPY
+from tunnelcast.models.stats.mixture import dispatch, drawn_places
 
 MOST_EVENTS = 4_000_000
 

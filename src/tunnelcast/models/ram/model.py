@@ -8,7 +8,7 @@ A stream is one subsystem's failures, or its repairs, in one period. Its times a
     σ_s     machine_sd                 0 for a single machine
     z       the machine's own score    standard normal
 
-A family left to "auto" is unknown too, and is averaged over (common/mixture.py).
+A family left to "auto" is unknown too, and is averaged over (stats/mixture.py).
 Under imperfect repair, a time depends on those before it (kijima.py).
 A time that was cut short counts by its chance of lasting that long.
 Availability is 1 / (1 + Σ failure rate / repair rate).
@@ -23,20 +23,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError, listing
+from tunnelcast.core.quantities import quantity
 from tunnelcast.data.cells.units import same_unit
-from tunnelcast.data.table import BATCH
-from tunnelcast.errors import InputError, listing
-from tunnelcast.models.base import Comparable, Staged, Transferable, Unavailable
-from tunnelcast.models.common.checks import DRAWS, Check
-from tunnelcast.models.common.effects import OnRoute, Site
-from tunnelcast.models.common.likelihood import criteria
-from tunnelcast.models.common.maths import NUMPY, Array
-from tunnelcast.models.common.mixture import Weights, drawn_places
-from tunnelcast.models.common.paths import SYSTEM
-from tunnelcast.models.common.quantities import quantity
-from tunnelcast.models.common.spelling import misspelt
+from tunnelcast.models.base import Backtestable, Comparable, Transferable, Unavailable
+from tunnelcast.models.degradation.paths import SYSTEM
 from tunnelcast.models.density import Draws, Observed
-from tunnelcast.models.outcomes import Choice, Forecast, Outcome
+from tunnelcast.models.outcomes import Choice, Forecast
 from tunnelcast.models.ram.checks import posterior_checks
 from tunnelcast.models.ram.choosing import FamilyChooser
 from tunnelcast.models.ram.classical import classical
@@ -46,60 +40,39 @@ from tunnelcast.models.ram.doubts import log_doubts
 from tunnelcast.models.ram.families import TIMES
 from tunnelcast.models.ram.flow import FREE, Flow
 from tunnelcast.models.ram.forecast import forecast
-from tunnelcast.models.ram.history import GAP_COLUMNS, LAYOUTS, SOLE_SUBSYSTEM, History
+from tunnelcast.models.ram.history import GAP_COLUMNS, SOLE_SUBSYSTEM, History
 from tunnelcast.models.ram.kijima import KIJIMAS
 from tunnelcast.models.ram.machine import Machine, candidate_clocks, clocks_of, machines_of
 from tunnelcast.models.ram.observed import GapVector
 from tunnelcast.models.ram.options import (
-    DRAFT,
     LONG_TAILED,
     RENEWALS,
     SIDES,
-    RamOptions,
     RamResultOptions,
-    Window,
 )
 from tunnelcast.models.ram.results import predict
 from tunnelcast.models.ram.rivals import rival_doubts
-from tunnelcast.models.ram.stoppages import bound
 from tunnelcast.models.ram.streams import Stream, by_candidate, numbered
 from tunnelcast.models.ram.stretches import UNTIL, cut_short, stretch_ends
-from tunnelcast.models.ram.working import hours
+from tunnelcast.models.spelling import misspelt
+from tunnelcast.models.stats.checks import DRAWS, Check
+from tunnelcast.models.stats.likelihood import criteria
+from tunnelcast.models.stats.maths import NUMPY
+from tunnelcast.models.stats.mixture import Weights, drawn_places
+from tunnelcast.models.unfrozen import Outcome, Unfrozen
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, Prior
-from tunnelcast.schema import validate
 
 FUTURES = 2000
 TIMED = ("time", "start", "end", "uptime", "age", "mtbf", "mttr", "repair_time")
 
 
-class Ram(OnRoute[RamOptions, RamResultOptions], Comparable, Staged, Transferable):
-    Options = RamOptions
-    draft = DRAFT
-    Results = RamResultOptions
-    layouts = LAYOUTS
+class Ram(Unfrozen, Comparable, Backtestable, Transferable):
     Chooser = FamilyChooser
-    axes = {  # noqa: RUF012
-        "availability": (),
-        "network_availability": (),
-        "unavailability": ("subsystem",),
-        "failure_rate": ("subsystem",),
-        "repair_rate": ("subsystem",),
-        "maintenance_interval": ("block", "level"),
-    }
     density: RamDensity
     data: RamData
 
-    @classmethod
-    def suited_to(cls, frame: pd.DataFrame, options: RamOptions, site: Site) -> "type[Ram]":
-        from tunnelcast.models.ram.shifts.model import Shifts
-
-        keeps_shifts = "progress" in frame or options.working or options.holidays or options.running_categories
-        return Shifts if options.effects or site.route or (keeps_shifts and "end" in frame) else Ram
-
     def prepare(self) -> None:
-        if self.site.lists_breakage:
-            raise InputError('data.events.broken: a ram study does not take it. Remove it, or use kind = "wear".')
         if self.options.stops_by and "progress" not in self.frame:
             raise InputError("[model] stops_by: it is for a log with progress. Map that under [data] columns.")
         self.unit = self._unit()
@@ -211,14 +184,14 @@ class Ram(OnRoute[RamOptions, RamResultOptions], Comparable, Staged, Transferabl
     def observed(self) -> Observed[RamData]:
         return GapVector(self.streams, self.density).observed(self.data)
 
-    def check_asked(self, wanted: RamResultOptions) -> None:
-        if wanted.finish is not None and "progress" not in self.frame:
+    def check_asked(self, result_options: RamResultOptions) -> None:
+        if result_options.finish is not None and "progress" not in self.frame:
             raise InputError(
                 '[results] finish: a date needs the progress so far. Map it under [data] columns, as progress = "Ring".'
             )
-        if wanted.acceptance and wanted.acceptance.by and wanted.finish is None:
+        if result_options.acceptance and result_options.acceptance.by and result_options.finish is None:
             raise InputError("[results] acceptance.by: give the last ring or chainage as finish under [results].")
-        if wanted.ahead and not self.options.effects:
+        if result_options.ahead and not self.options.effects:
             raise InputError("[results] ahead: the study has no effects. Name them under [model], or remove it.")
 
     def derived(self, draws: Draws) -> dict[str, Array]:
@@ -227,24 +200,24 @@ class Ram(OnRoute[RamOptions, RamResultOptions], Comparable, Staged, Transferabl
             named |= clock.derived()
         return named
 
-    def predict(self, draws: Draws, wanted: RamResultOptions, rng: np.random.Generator) -> Outcome:
+    def predict(self, draws: Draws, result_options: RamResultOptions, rng: np.random.Generator) -> Outcome:
         latest, futures = self.streams[-1].period, draws.spread(FUTURES)
         machines = self.gaps["machine"][self.gaps["period"] == latest].unique()
         ahead = self.periods(futures, self.rates_ahead(machines[0] if len(machines) == 1 else None, futures, rng))[
             latest
         ]
         reported = self.reported(draws, rng)
-        outcome = predict(reported, ahead, wanted, self.unit, rng)
+        outcome = predict(reported, ahead, result_options, self.unit, rng)
         for name in machines if len(machines) > 1 else ():
             own = self.periods(futures, self.rates_of(name, futures, rng))[latest]
             found = {"failure_rate": sum(clock.rate for clock in own.failures.values())}
             found |= {"availability": own.availability} if own.repairs else {}
             outcome.results.setdefault("machines", {})[name] = {
-                key: quantity(each, wanted.interval) for key, each in found.items()
+                key: quantity(each, result_options.interval) for key, each in found.items()
             }
         outcome.results["unit"] = self.unit
-        if wanted.acceptance and outcome.acceptance and outcome.acceptance.passes and not self.summarised:
-            doubts = rival_doubts(reported[latest], wanted.acceptance, self._priors_of, rng)
+        if result_options.acceptance and outcome.acceptance and outcome.acceptance.passes and not self.summarised:
+            doubts = rival_doubts(reported[latest], result_options.acceptance, self._priors_of, rng)
             return replace(outcome, doubts=[*outcome.doubts, *doubts])
         return outcome
 
@@ -277,10 +250,10 @@ class Ram(OnRoute[RamOptions, RamResultOptions], Comparable, Staged, Transferabl
             checks += posterior_checks(side, gaps, hazard, rng)
         return checks
 
-    def classical(self, wanted: RamResultOptions) -> dict[str, Any]:
-        return classical([each.with_family(each.family) for each in self.streams], self.fixed, wanted)
+    def old_classical(self, result_options: RamResultOptions) -> dict[str, Any]:
+        return classical([each.with_family(each.family) for each in self.streams], self.fixed, result_options)
 
-    def forecast(self, draws: Draws, grown: "Ram", rng: np.random.Generator) -> Forecast:
+    def held_out(self, draws: Draws, grown: "Ram", rng: np.random.Generator) -> Forecast:
         futures = draws.spread(FUTURES)
         machine_of = cache(lambda name: self.periods(futures, self.rates_ahead(name, futures, rng)))
         return forecast(self.gaps, grown.gaps, machine_of, rng)
@@ -292,21 +265,6 @@ class Ram(OnRoute[RamOptions, RamResultOptions], Comparable, Staged, Transferabl
             )
         periods = list(dict.fromkeys(stream.period for stream in self.streams))
         return [self.frame.assign(**{UNTIL: end}) for end in stretch_ends(self.gaps, periods)]
-
-    @classmethod
-    def options_for_grown(cls, options: dict[str, Any], frame: pd.DataFrame) -> tuple[dict[str, Any], list[str]]:
-        window = dict(options.get("observed", {}))
-        if "to" not in window or "start" not in frame:
-            return options, []
-        end = bound(validate(Window, window, "[model] observed").end, frame["start"].dtype.kind == "M")
-        fresh = frame[frame[BATCH] == frame[BATCH].max()] if BATCH in frame else frame
-        if hours(fresh.filter(["start", "end"]).max(axis=1)).max() <= end:
-            return options, []
-        last = frame.filter(["start", "end"]).max().max()
-        window["to"] = last.isoformat() if isinstance(last, pd.Timestamp) else float(last)
-        return options | {"observed": window}, [
-            f"The log now runs beyond [model] observed, whose end moves to {window['to']}."
-        ]
 
     def prefixes(self) -> dict[tuple[str, str], str]:
         return {(stream.period, stream.subsystem): stream.prefix for stream in self.streams}

@@ -7,14 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from tunnelcast.models.common.maths import NUMPY, Array, Maths
-from tunnelcast.models.common.mixture import summing_to, with_families
-from tunnelcast.models.density import FAMILY, Arrays, Observed, Part
+from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.models.density import FAMILY, Arrays, Observed, Part, Tensors
 from tunnelcast.models.ram.data import gaps_of
 from tunnelcast.models.ram.density import Gaps, RamData, RamDensity, form_for
 from tunnelcast.models.ram.families import TIMES
 from tunnelcast.models.ram.kijima import KIJIMAS
 from tunnelcast.models.ram.streams import Stream, by_candidate, numbered
+from tunnelcast.models.stats.maths import NUMPY, Maths
+from tunnelcast.models.stats.mixture import summing_to, with_families
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class GapVector:
         chosen = shaped[shaped["events"] > 0], shaped[shaped["events"] == 0], every[is_chained]
         return every[is_pooled], [{str(family): own for family, own in each.groupby("family")} for each in chosen]
 
-    def log_density(self, xp: Maths, values: Arrays, data: RamData, times: Array, begins: Array = None) -> Array:
+    def log_density(self, xp: Maths, values: Tensors, data: RamData, times: Tensor, begins: Tensor = None) -> Tensor:
         """`begins` are the ages at which the gaps begin, where those are not the log's own."""
 
         def with_times(own: pd.DataFrame) -> Gaps:

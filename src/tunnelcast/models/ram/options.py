@@ -6,11 +6,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from tunnelcast.core.schema import FamilyWeights, Positive, Probability, Section, one_of
 from tunnelcast.data.spec import Text, Words
-from tunnelcast.models.common.effects import AheadOptions, EffectOptions
+from tunnelcast.models.covariates.effects import AheadOptions, EffectOptions
 from tunnelcast.models.ram.kijima import KIJIMAS
 from tunnelcast.models.ram.working import Calendar, spells_of
-from tunnelcast.schema import FamilyWeights, Positive, Probability, Section, one_of
 
 RENEWALS = ("exponential", "weibull", "lognormal", "gamma", "burr")
 AVERAGED = ("exponential", "weibull", "lognormal", "gamma", "power-law")

@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tunnelcast.models.common.doubts import Doubt
-from tunnelcast.models.common.lives import life_table, percent
-from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.paths import SYSTEM
-from tunnelcast.models.common.quantities import BOUNDS, age_at, band, quantiles, quantity
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.chances import percent
+from tunnelcast.core.findings import Code, Finding
+from tunnelcast.core.quantities import BOUNDS, age_at, band, quantiles, quantity
+from tunnelcast.models.degradation.lives import life_table
+from tunnelcast.models.degradation.paths import SYSTEM
 from tunnelcast.models.density import evenly
-from tunnelcast.models.outcomes import Acceptance, Headline, Outcome
+from tunnelcast.models.outcomes import Acceptance
 from tunnelcast.models.ram.families import NO_MEAN
 from tunnelcast.models.ram.machine import Machine
 from tunnelcast.models.ram.options import RamResultOptions
+from tunnelcast.models.unfrozen import Headline, Outcome
 
 
 def intervals(machine: Machine, levels: Array) -> dict[str, Array]:
@@ -25,9 +27,9 @@ def intervals(machine: Machine, levels: Array) -> dict[str, Array]:
     return {name: age_at(curve, np.asarray(levels), scale) for name, curve in machine.reliability.items()}
 
 
-def period_results(machine: Machine, wanted: RamResultOptions) -> dict[str, Any]:
+def period_results(machine: Machine, result_options: RamResultOptions) -> dict[str, Any]:
     def each(samples: Mapping[str, Array]) -> dict[str, Any]:
-        return {name: quantity(values, wanted.interval) for name, values in samples.items()}
+        return {name: quantity(values, result_options.interval) for name, values in samples.items()}
 
     found: dict[str, Any] = {}
     if machine.repairs:
@@ -35,7 +37,7 @@ def period_results(machine: Machine, wanted: RamResultOptions) -> dict[str, Any]
         found["unavailability"] = each({name: load * machine.availability for name, load in machine.loads.items()})
         found["repair_rate"] = each({name: clock.rate for name, clock in machine.repairs.items()})
     found["failure_rate"] = each({name: clock.rate for name, clock in machine.failures.items()})
-    found["maintenance_interval"] = life_table(intervals(machine, wanted.reliability), wanted)
+    found["maintenance_interval"] = life_table(intervals(machine, result_options.reliability), result_options)
     return found | observed(machine)
 
 
@@ -87,17 +89,21 @@ def changes(periods: Mapping[str, Machine], interval: float) -> list[dict[str, A
 
 
 def predict(
-    periods: Mapping[str, Machine], ahead: Machine, wanted: RamResultOptions, unit: str, rng: np.random.Generator
+    periods: Mapping[str, Machine],
+    ahead: Machine,
+    result_options: RamResultOptions,
+    unit: str,
+    rng: np.random.Generator,
 ) -> Outcome:
     """`ahead` is one machine of the fleet in the latest period, for each simulated future."""
-    machine, interval = list(periods.values())[-1], wanted.interval
-    by_period = {name: period_results(each, wanted) for name, each in periods.items()}
+    machine, interval = list(periods.values())[-1], result_options.interval
+    by_period = {name: period_results(each, result_options) for name, each in periods.items()}
     results = dict(list(by_period.values())[-1])
     if any(periods):
         results |= {"period": list(periods)[-1], "periods": by_period, "changes": changes(periods, interval)}
     rate = sum(clock.rate for clock in machine.failures.values())
     seen = max(clock.stream.age for clock in machine.failures.values())
-    horizon = wanted.horizon or float(f"{seen / 5 or 20 / (np.median(rate) or 1):.1g}")
+    horizon = result_options.horizon or float(f"{seen / 5 or 20 / (np.median(rate) or 1):.1g}")
     counts, downtime = ahead.simulate(horizon, rng, {name: clock.stream.now for name, clock in ahead.failures.items()})
     counts[SYSTEM] = sum(counts.values())
     results["forecast"] = {
@@ -109,7 +115,7 @@ def predict(
     if machine.repairs:
         results["forecast"]["downtime"] = quantity(downtime, interval)
         headlines.insert(0, Headline("Availability", "", machine.availability))
-    if (criterion := wanted.acceptance) and criterion.min_availability:
+    if (criterion := result_options.acceptance) and criterion.min_availability:
         asked = (
             f"at least {100 * criterion.probability:.6g}% that the availability is "
             f"{criterion.min_availability:g} or more"
@@ -123,8 +129,8 @@ def predict(
     if not machine.repairs:
         warnings.append("There are no repair times, so the results are of reliability alone.")
     doubts = [
-        Doubt(
-            "family",
+        Finding(
+            Code.FAMILY,
             f"The {clock.stream.family} of the {clock.stream.label} has no mean in {percent(share)} of the draws"
             f" ({NO_MEAN[clock.stream.family]}). Its rate is 0 there, and the availability meaningless.",
             "Choose another family.",

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from tunnelcast.models.common.doubts import Doubt
-from tunnelcast.models.common.lives import percent
-from tunnelcast.models.common.mixture import NEGLIGIBLE, RULED_OUT
+from tunnelcast.core.chances import percent
+from tunnelcast.core.findings import Code, Finding
 from tunnelcast.models.ram.evidence import Approximation, anchor, approximate, trend_score
 from tunnelcast.models.ram.flow import Flow
 from tunnelcast.models.ram.machine import Clock, Machine
 from tunnelcast.models.ram.options import AVERAGED, LONG_TAILED, Criterion
 from tunnelcast.models.ram.streams import Stream
+from tunnelcast.models.stats.mixture import NEGLIGIBLE, RULED_OUT
 from tunnelcast.priors.prior import Prior
 
 PLAIN_TREND = 3.29  # standard deviations, which chance gives once in 1,000
@@ -60,7 +60,9 @@ class Contest:
         return replace(stream, anchors=anchors)
 
 
-def rival_doubts(machine: Machine, criterion: Criterion, priors_of: PriorsOf, rng: np.random.Generator) -> list[Doubt]:
+def rival_doubts(
+    machine: Machine, criterion: Criterion, priors_of: PriorsOf, rng: np.random.Generator
+) -> list[Finding]:
     """For each named family, the worst rival that the times cannot rule out, if it fails the criterion."""
     doubts = []
     for side, clocks in (("failures", machine.failures), ("repairs", machine.repairs)):
@@ -76,7 +78,7 @@ def rival_doubts(machine: Machine, criterion: Criterion, priors_of: PriorsOf, rn
                     f"availability is about {percent(chances[worst])}. The band leaves that out."
                 )
                 remedy = f'Unless other evidence excludes it, choose "auto" or {worst} under [model] {side}.'
-                doubts.append(Doubt("trend" if worst == "power-law" else "family", cause, remedy))
+                doubts.append(Finding(Code.TREND if worst == "power-law" else "family", cause, remedy))
     return doubts
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tunnelcast.data.findings import at_places
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError
+from tunnelcast.data.faults import at_places
 from tunnelcast.data.table import ROW, SOURCE
-from tunnelcast.errors import InputError
-from tunnelcast.models.common.maths import Array
 from tunnelcast.models.ram.options import RamOptions, Window
 from tunnelcast.models.ram.working import DAY, DIGITS, Calendar, covered_by, hours, hours_at
 

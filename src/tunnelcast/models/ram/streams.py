@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.mixture import Mixture
+from tunnelcast.core.arrays import Array
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.families import TIMES, Times
 from tunnelcast.models.ram.kijima import KIJIMAS
+from tunnelcast.models.stats.mixture import Mixture
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, Support, around, up_to
 

@@ -6,13 +6,14 @@ In terms of the hazard h = −log S, the density at x(h) is exp(−h) / x′(h).
 import numpy as np
 from scipy import stats
 
-from tunnelcast.models.common.maths import NUMPY, Array, Maths
+from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.models.stats.maths import NUMPY, Maths
 
 NAMES = ("alpha", "beta", "gamma", "delta", "location")
 LOG_HAZARDS = (-30.0, 6.5)
 
 
-def _exprel(xp: Maths, x: Array) -> Array:
+def _exprel(xp: Maths, x: Tensor) -> Tensor:
     """(eˣ − 1) / x."""
     is_small = xp.abs(x) < 1e-6
     away = xp.where(is_small, 1.0, xp.minimum(x, 600.0))
@@ -20,24 +21,24 @@ def _exprel(xp: Maths, x: Array) -> Array:
 
 
 def quantile(
-    hazard: Array, alpha: Array, beta: Array, gamma: Array, delta: Array, location: Array, xp: Maths = NUMPY
-) -> Array:
+    hazard: Tensor, alpha: Tensor, beta: Tensor, gamma: Tensor, delta: Tensor, location: Tensor, xp: Maths = NUMPY
+) -> Tensor:
     """x = ξ + α/β (1 − S^β) − γ/δ (1 − S^−δ), at the survival S = exp(−hazard)."""
     return location + hazard * (alpha * _exprel(xp, -beta * hazard) + gamma * _exprel(xp, delta * hazard))
 
 
-def slope(xp: Maths, hazard: Array, alpha: Array, beta: Array, gamma: Array, delta: Array) -> Array:
+def slope(xp: Maths, hazard: Tensor, alpha: Tensor, beta: Tensor, gamma: Tensor, delta: Tensor) -> Tensor:
     """x′(h), kept above zero."""
     return xp.maximum(alpha * xp.exp(-beta * hazard) + gamma * xp.exp(xp.minimum(delta * hazard, 600.0)), 1e-100)
 
 
-def hazard_at(xp: Maths, x: Array, *parameters: Array) -> Array:
+def hazard_at(xp: Maths, x: Tensor, *parameters: Tensor) -> Tensor:
     """The inverse of `quantile`: by bisection, and then by Newton's steps, which carry the gradient."""
-    low: Array = xp.constant(np.float64(LOG_HAZARDS[0]))
+    low: Tensor = xp.constant(np.float64(LOG_HAZARDS[0]))
     width = LOG_HAZARDS[1] - LOG_HAZARDS[0]
     alpha, beta, gamma, delta, location = parameters
 
-    def excess(hazard: Array) -> Array:
+    def excess(hazard: Tensor) -> Tensor:
         return quantile(hazard, alpha, beta, gamma, delta, location, xp) - x
 
     for _ in range(14):

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from tunnelcast.core.arrays import Array
 from tunnelcast.data.cells.durations import parse_clock
-from tunnelcast.models.common.maths import Array
 
 EPOCH = pd.Timestamp("2000-01-03")  # a Monday
 DAY, WEEK = 24.0, 168.0

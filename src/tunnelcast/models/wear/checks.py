@@ -5,7 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
-from tunnelcast.models.common.checks import (
+from tunnelcast.core.findings import Code, Finding
+from tunnelcast.models.degradation.paths import Course, Paths
+from tunnelcast.models.density import Draws
+from tunnelcast.models.stats.checks import (
     DRAWS,
     Assumption,
     Check,
@@ -15,12 +18,9 @@ from tunnelcast.models.common.checks import (
     tails,
     upward_skew,
 )
-from tunnelcast.models.common.distributions import FAMILIES
-from tunnelcast.models.common.doubts import Doubt
-from tunnelcast.models.common.maths import NUMPY
-from tunnelcast.models.common.mixture import dispatch
-from tunnelcast.models.common.paths import Course, Paths
-from tunnelcast.models.density import Draws
+from tunnelcast.models.stats.distributions import FAMILIES
+from tunnelcast.models.stats.maths import NUMPY
+from tunnelcast.models.stats.mixture import dispatch
 from tunnelcast.models.wear.data import Drives, WearData
 from tunnelcast.models.wear.density import WearDensity
 from tunnelcast.models.wear.future import Items
@@ -28,12 +28,12 @@ from tunnelcast.models.wear.future import Items
 BENT = 2.0
 
 
-def curvature(paths: Paths, courses: Sequence[Course]) -> tuple[list[Doubt], list[Doubt]]:
+def curvature(paths: Paths, courses: Sequence[Course]) -> tuple[list[Finding], list[Finding]]:
     """Wear rates that rise or fall steadily with age, by more than a factor of BENT between the halves.
 
     Those that rise come first: only they make a forecast too hopeful.
     """
-    rising, falling = list[Doubt](), list[Doubt]()
+    rising, falling = list[Finding](), list[Finding]()
     for index, (name, course) in enumerate(zip(paths.components, courses, strict=True)):
         rows = paths.rows[paths.rows["index"] == index]
         steps = rows.groupby("path")[["age", "reading"]].diff().assign(end=rows["age"] - rows["born"]).dropna()
@@ -50,7 +50,7 @@ def curvature(paths: Paths, courses: Sequence[Course]) -> tuple[list[Doubt], lis
                 f"{name}: a straight line does not fit. The wear rate is {early:.3g} in the earlier inspections "
                 f"and {late:.3g} in the later ones, so do not rely on this forecast."
             )
-            doubt = Doubt("time-shape", cause, "Remove drift = false from [model].")
+            doubt = Finding(Code.TIME_SHAPE, cause, "Remove drift = false from [model].")
             (rising if late > early else falling).append(doubt)
     return rising, falling
 
@@ -73,15 +73,17 @@ def posterior_checks(
         density.scatter_places(draws.values, data, rng),
         lambda place, own: FAMILIES[density.scatters[place]].score(NUMPY, 1 + items.slope[own], 1.0, cv[own]),
     )
-    no_outliers = Assumption("outliers", "No reading lies far from its item's path", "Look for typing errors.", tails)
+    no_outliers = Assumption(
+        Code.OUTLIERS, "No reading lies far from its item's path", "Look for typing errors.", tails
+    )
     own_pace = Assumption(
-        "pace",
+        Code.PACE,
         "Each item keeps its own pace",
         'Items drift from their lines, so their own forecasts are too narrow. Try kind = "gamma".',
         persistence(follows),
     )
     scatter = Assumption(
-        "scatter",
+        Code.SCATTER,
         f"The items' wear rates scatter as a {' or '.join(density.scatters)} distribution",
         "Run 'tunnelcast compare' and choose another scatter.",
         skew,
@@ -90,7 +92,7 @@ def posterior_checks(
     checks = no_outliers.check(errors, rng) + own_pace.check(errors, rng) + scatter.check(slopes, rng)
     if not drives.shared_ground:
         no_ground = Assumption(
-            "ground",
+            Code.GROUND,
             "The items share no ground effect",
             "Items speed up and slow down together, so the bands are too narrow. Set shared_ground = true.",
             between(inspections.ngroup().to_numpy()[kept]),
@@ -99,7 +101,7 @@ def posterior_checks(
     mean, variance = density.ground(NUMPY, draws.values, data)
     later = np.concatenate([np.arange(len(stops) - 1) > 0 for stops in drives.stops.values()])
     fresh_ground = Assumption(
-        "ground",
+        Code.GROUND,
         "The ground in one interval says nothing of the next",
         "The ground persists, or the wear is not steady, so the bands are too narrow. Inspect again early.",
         persistence(np.tile(later, len(drives.courses))),

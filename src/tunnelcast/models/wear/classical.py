@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.quantities import level_key
 from tunnelcast.models.base import Unavailable, prefixed
-from tunnelcast.models.common.copulas import COPULAS
-from tunnelcast.models.common.dependence import kendall, rank_copulas, theta_at
-from tunnelcast.models.common.diagram import Gate
-from tunnelcast.models.common.distributions import FAMILIES
-from tunnelcast.models.common.likelihood import criteria
-from tunnelcast.models.common.maths import NUMPY, Array
-from tunnelcast.models.common.paths import SYSTEM, Course, Paths
-from tunnelcast.models.common.quantities import level_key
+from tunnelcast.models.degradation.diagram import Gate
+from tunnelcast.models.degradation.paths import SYSTEM, Course, Paths
+from tunnelcast.models.stats.copulas import COPULAS
+from tunnelcast.models.stats.dependence import kendall, rank_copulas, theta_at
+from tunnelcast.models.stats.distributions import FAMILIES
+from tunnelcast.models.stats.likelihood import criteria
+from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.models.wear.options import SCATTERS, Rule, failures_needed
 
 

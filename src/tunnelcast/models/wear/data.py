@@ -8,12 +8,12 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from tunnelcast.models.common.clock import Clock, Moments
-from tunnelcast.models.common.drift import GROUND, Drift, DriftData
-from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.mixture import Rivals
-from tunnelcast.models.common.paths import Course, Paths
+from tunnelcast.core.arrays import Array
+from tunnelcast.models.degradation.clock import Clock, TimePoints
+from tunnelcast.models.degradation.drift import GROUND, Drift, DriftData
+from tunnelcast.models.degradation.paths import Course, Paths
 from tunnelcast.models.density import Draws
+from tunnelcast.models.stats.mixture import Rivals
 from tunnelcast.models.wear.rough import RoughPace
 
 
@@ -22,8 +22,8 @@ class GroundAges:
     """Where the stretches lie on their lines' clocks."""
 
     drift: DriftData
-    stretch_begin: Moments  # (stretch,)
-    stretch_end: Moments  # (stretch,)
+    stretch_begin: TimePoints  # (stretch,)
+    stretch_end: TimePoints  # (stretch,)
     rough: RoughPace
 
 
@@ -31,8 +31,8 @@ class GroundAges:
 class WearAges(GroundAges):
     """And where the readings do."""
 
-    read: Moments  # (step, path)
-    born: Moments  # (path,)
+    read: TimePoints  # (step, path)
+    born: TimePoints  # (path,)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tunnelcast.models.common.averaging import averaged
-from tunnelcast.models.common.distributions import FAMILIES, NORMAL
-from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths, normal_rule
-from tunnelcast.models.common.mixture import dispatch, draw_places
-from tunnelcast.models.density import FAMILY, Arrays, Latent
+from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.models.density import FAMILY, Arrays, Latent, Tensors
+from tunnelcast.models.stats.averaging import averaged
+from tunnelcast.models.stats.distributions import FAMILIES, NORMAL
+from tunnelcast.models.stats.maths import LOG_2PI, NUMPY, Maths, normal_rule
+from tunnelcast.models.stats.mixture import dispatch, draw_places
 from tunnelcast.models.wear import guides
 from tunnelcast.models.wear.data import WearData
 from tunnelcast.models.wear.ground import SCATTER, GroundDensity
@@ -43,10 +44,10 @@ class WearDensity(GroundDensity[WearData]):
         drift = [Latent.standard_normal("drift_score", "drift_shape", self.drift_guide)] * self.drifts
         return [*drift, Latent("log_mean_wear", "stretch", self.intervals, self.ground_guide, self.simulate_ground)]
 
-    def guide_variances(self, xp: Maths, values: Arrays, data: WearData) -> Array:
+    def rough_variances(self, xp: Maths, values: Tensors, data: WearData) -> Tensor:
         return guides.parameter_variances(xp, values, data)
 
-    def guide_shifts(self, xp: Maths, values: Arrays, data: WearData) -> Array | None:
+    def rough_shifts(self, xp: Maths, values: Tensors, data: WearData) -> Tensor | None:
         """Without readings when new, the data hold only the sum of `initial` and the wear by the first reading."""
         if not self.starts_unseen:
             return None
@@ -55,15 +56,15 @@ class WearDensity(GroundDensity[WearData]):
         unmoved = xp.zeros_like(initials)
         return xp.concatenate([unmoved, initials, *[unmoved] * self.drifts], axis=-1)
 
-    def drift_guide(self, xp: Maths, values: Arrays, data: WearData) -> tuple[Array, Array]:
+    def drift_guide(self, xp: Maths, values: Tensors, data: WearData) -> tuple[Tensor, Tensor]:
         assert data.ages is not None
         return guides.drift_scores(xp, values, data.ages)
 
-    def ground_guide(self, xp: Maths, values: Arrays, data: WearData) -> tuple[Array, Array]:
+    def ground_guide(self, xp: Maths, values: Tensors, data: WearData) -> tuple[Tensor, Tensor]:
         rough = data.rough_log_wear, data.rough_precision
         return guides.log_mean_wear(xp, values, *self.ground(xp, values, data), *rough)
 
-    def mean_wear(self, xp: Maths, values: Arrays, data: WearData) -> Array:
+    def mean_wear(self, xp: Maths, values: Tensors, data: WearData) -> Tensor:
         """W at each reading, by (step, path)."""
         if self.shared_ground:
             zero = xp.zeros_like(values["rate"][..., :1])
@@ -85,12 +86,12 @@ class WearDensity(GroundDensity[WearData]):
         residual = data.sign[None, :] * (data.reading - initial) - wear
         return residual, data.least_variance[None, :] + noise**2 + (uneven * wear) ** 2
 
-    def evidence(self, xp: Maths, values: Arrays, wear: Array, data: WearData) -> Evidence:
+    def evidence(self, xp: Maths, values: Tensors, wear: Tensor, data: WearData) -> Evidence:
         residual, variance = self.errors(values, wear, data)
         start_variance = values["initial_sd"][..., data.component] ** 2
         cv = values["rate_cv"][..., data.component]
 
-        def total(terms: Array) -> Array:
+        def total(terms: Tensor) -> Tensor:
             return (data.is_read / variance * terms).sum(axis=-2)
 
         # α is integrated out first. That takes from each weighted sum the part that an offset explains.
@@ -112,13 +113,13 @@ class WearDensity(GroundDensity[WearData]):
             offset_variance=offset_variance,
         )
 
-    def log_family_ratio(self, xp: Maths, scatter: str, slope: Array, cv: Array) -> Array:
+    def log_family_ratio(self, xp: Maths, scatter: str, slope: Tensor, cv: Tensor) -> Tensor:
         """log(the scatter family's density / the normal's), at standardised slopes."""
         cv = xp.maximum(cv, 1e-6)
         own = FAMILIES[scatter].log_density(xp, 1 + cv * slope, 1.0, cv) + xp.log(cv)
         return own - NORMAL.log_density(xp, slope, 0.0, 1.0)
 
-    def scatter_terms(self, xp: Maths, scatter: str, evidence: Evidence, values: Arrays, data: WearData) -> Array:
+    def scatter_terms(self, xp: Maths, scatter: str, evidence: Evidence, values: Tensors, data: WearData) -> Tensor:
         """Each path's log-likelihood under one scatter family."""
         if scatter == "normal":
             return evidence.log_likelihood
@@ -127,7 +128,7 @@ class WearDensity(GroundDensity[WearData]):
         log_ratio = self.log_family_ratio(xp, scatter, slopes, values["rate_cv"][..., data.component][..., None])
         return evidence.log_likelihood + xp.log_sum(log_ratio + np.log(weights))
 
-    def _paths(self, xp: Maths, values: Arrays, data: WearData) -> tuple[Array, Array]:
+    def _paths(self, xp: Maths, values: Tensors, data: WearData) -> tuple[Tensor, Tensor]:
         """Each path's log-likelihood, and the scatter families' chances if there are several."""
         evidence = self.evidence(xp, values, self.mean_wear(xp, values, data), data)
         terms = [self.scatter_terms(xp, name, evidence, values, data) for name in self.scatters]
@@ -135,7 +136,7 @@ class WearDensity(GroundDensity[WearData]):
             return terms[0], None
         return averaged(xp, data.scatters, terms, values[FAMILY][:, [SCATTER]] if FAMILY in values else None)
 
-    def log_likelihood(self, xp: Maths, values: Arrays, data: WearData) -> Array:
+    def log_likelihood(self, xp: Maths, values: Tensors, data: WearData) -> Tensor:
         """Each path's log-likelihood, given the ground."""
         return self._paths(xp, values, data)[0]
 
@@ -164,7 +165,7 @@ class WearDensity(GroundDensity[WearData]):
 
         return dispatch(places, work)
 
-    def at_readings(self, xp: Maths, values: Arrays, data: WearData, readings: Array) -> Array:
+    def at_readings(self, xp: Maths, values: Tensors, data: WearData, readings: Tensor) -> Tensor:
         """`log_likelihood` of other readings at the same ages."""
         return self.log_likelihood(xp, values, replace(data, reading=readings[data.reading_number]))
 

@@ -5,9 +5,9 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from tunnelcast.core.arrays import Array
 from tunnelcast.models.base import Unavailable
-from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.paths import OWNERS, described
+from tunnelcast.models.degradation.paths import OWNERS, described
 from tunnelcast.models.outcomes import Forecast
 from tunnelcast.models.wear.classical import Classical
 from tunnelcast.models.wear.future import Future, ground_factor

@@ -8,10 +8,11 @@ from typing import Self
 import numpy as np
 from scipy import special, stats
 
-from tunnelcast.models.common.lives import past_limit
-from tunnelcast.models.common.maths import NUMPY, Array
-from tunnelcast.models.common.mixture import dispatch, drawn_places
+from tunnelcast.core.arrays import Array
+from tunnelcast.models.degradation.lives import past_limit
 from tunnelcast.models.density import Draws, evenly
+from tunnelcast.models.stats.maths import NUMPY
+from tunnelcast.models.stats.mixture import dispatch, drawn_places
 from tunnelcast.models.wear.data import Drives, MachineClock, WearData
 from tunnelcast.models.wear.density import WearDensity
 from tunnelcast.models.wear.ground import COPULA, SCATTER

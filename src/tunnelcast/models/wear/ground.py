@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tunnelcast.models.common.averaging import averaged
-from tunnelcast.models.common.clock import Moments, effective_age
-from tunnelcast.models.common.copulas import COPULAS
-from tunnelcast.models.common.dependence import beyond_range, theta_of
-from tunnelcast.models.common.drift import past_pace
-from tunnelcast.models.common.maths import LOG_2PI, NUMPY, Array, Maths
-from tunnelcast.models.common.mixture import dispatch, draw_places
-from tunnelcast.models.density import FAMILY, Arrays, Density
+from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.models.degradation.clock import TimePoints, effective_age
+from tunnelcast.models.degradation.drift import past_pace
+from tunnelcast.models.density import FAMILY, Arrays, Density, Tensors
+from tunnelcast.models.stats.averaging import averaged
+from tunnelcast.models.stats.copulas import COPULAS
+from tunnelcast.models.stats.dependence import beyond_range, theta_of
+from tunnelcast.models.stats.maths import LOG_2PI, NUMPY, Maths
+from tunnelcast.models.stats.mixture import dispatch, draw_places
 from tunnelcast.models.wear.data import GroundData
 
 SCATTER, COPULA = 0, 1  # the order of the model's mixtures
@@ -30,11 +31,11 @@ class GroundDensity[Data: GroundData](Density[Data]):
     drifts: bool
     starts_unseen: bool  # some component's reading when new is neither given nor read
 
-    def _effective(self, xp: Maths, values: Arrays, data: Data, moments: Moments) -> Array:
+    def _effective(self, xp: Maths, values: Tensors, data: Data, moments: TimePoints) -> Tensor:
         assert data.ages is not None
         return effective_age(xp, past_pace(xp, values, data.ages.drift), data.ages.drift.length, moments)
 
-    def ground(self, xp: Maths, values: Arrays, data: Data) -> tuple[Array, Array]:
+    def ground(self, xp: Maths, values: Tensors, data: Data) -> tuple[Tensor, Tensor]:
         """The prior mean and variance of each stretch's log mean wear."""
         owner, length = data.stretch_component, data.stretch_length
         variance = xp.log1p(values["ground_cv"][..., owner] ** 2 / length)
@@ -56,26 +57,26 @@ class GroundDensity[Data: GroundData](Density[Data]):
         scores[:, data.interval_stretches] = self.couple(values, places, free, rng)
         return mean + np.sqrt(variance) * scores
 
-    def ground_scores(self, xp: Maths, values: Arrays, data: Data) -> tuple[Array, Array]:
+    def ground_scores(self, xp: Maths, values: Tensors, data: Data) -> tuple[Tensor, Tensor]:
         """The ground's normal scores by (interval, component), and each interval's log density without a copula."""
         mean, variance = self.ground(xp, values, data)
         scores = (values["log_mean_wear"] - mean) / xp.sqrt(variance)
         apart = -0.5 * (LOG_2PI + xp.log(variance) + scores**2)[..., data.interval_stretches].sum(axis=-1)
         return scores[..., data.interval_stretches], apart
 
-    def copula_terms(self, xp: Maths, copula: str, scores: Array, values: Arrays) -> Array:
+    def copula_terms(self, xp: Maths, copula: str, scores: Tensor, values: Tensors) -> Tensor:
         """Each interval's log density under one copula."""
         if self.members:
             scores = xp.stack([scores[..., index] for index in range(self.members)], axis=-1)
         return COPULAS[copula].log_density(xp, scores, theta_of(xp, COPULAS[copula], values))
 
-    def _copula_weights(self, xp: Maths, values: Arrays, data: Data) -> Array:
+    def _copula_weights(self, xp: Maths, values: Tensors, data: Data) -> Tensor:
         """Log factors on the copulas' priors. Those that can express τ share all the weight, so τ keeps its prior."""
         assert data.copulas is not None
         fading = xp.concatenate([beyond_range(xp, COPULAS[name], values) for name in self.copulas], axis=-1)
         return fading - data.copulas.weigh(xp, fading)[0][..., 0, None]
 
-    def _intervals(self, xp: Maths, values: Arrays, data: Data) -> tuple[Array, Array]:
+    def _intervals(self, xp: Maths, values: Tensors, data: Data) -> tuple[Tensor, Tensor]:
         """Each interval's log density, and the copulas' chances if there are several."""
         scores, apart = self.ground_scores(xp, values, data)
         terms = [self.copula_terms(xp, name, scores, values) for name in self.copulas]
@@ -85,7 +86,7 @@ class GroundDensity[Data: GroundData](Density[Data]):
         joined, chances = averaged(xp, data.copulas, terms, drawn, self._copula_weights(xp, values, data))
         return apart + joined, chances
 
-    def intervals(self, xp: Maths, values: Arrays, data: Data) -> Array:
+    def intervals(self, xp: Maths, values: Tensors, data: Data) -> Tensor:
         """The log density of each interval's ground, over all components."""
         return self._intervals(xp, values, data)[0]
 

@@ -6,8 +6,9 @@ copula. A sampler that did not allow for that would meet a funnel.
 
 import numpy as np
 
-from tunnelcast.models.common.maths import Array, Maths
-from tunnelcast.models.density import Arrays
+from tunnelcast.core.arrays import Tensor
+from tunnelcast.models.density import Tensors
+from tunnelcast.models.stats.maths import Maths
 from tunnelcast.models.wear.data import GroundAges, WearData
 
 LEAST_VARIANCE = 1e-5
@@ -16,13 +17,13 @@ PARTLY = 1.5  # a power of `_freedom`: 0 ignores the other components' ground, a
 UNHELD = 1e100  # a variance that leaves a parameter in its prior's units
 
 
-def _freedom(xp: Maths, values: Arrays) -> Array:
+def _freedom(xp: Maths, values: Tensors) -> Tensor:
     """The sd of one component's ground score given another's, were the copula Gaussian; by (…, 1)."""
     tau = xp.where(values["by_theta"][..., 0, None] > 0, 0.0, values["copula"][..., 0, None])
     return xp.cos(np.pi / 2 * tau)
 
 
-def parameter_variances(xp: Maths, values: Arrays, data: WearData) -> Array:
+def parameter_variances(xp: Maths, values: Tensors, data: WearData) -> Tensor:
     """Of each component's log rate; then of its `initial`, which is only shifted; then, with drift, of its trend."""
     length = xp.maximum(data.drive_length[0], 1e-30)
     ground = xp.log1p(values["ground_cv"] ** 2 / length) * _freedom(xp, values) ** PARTLY
@@ -36,14 +37,14 @@ def parameter_variances(xp: Maths, values: Arrays, data: WearData) -> Array:
     return xp.concatenate([rates, initials, trend_variances(xp, values, data.ages)], axis=-1)
 
 
-def trend_variances(xp: Maths, values: Arrays, ages: GroundAges) -> Array:
+def trend_variances(xp: Maths, values: Tensors, ages: GroundAges) -> Tensor:
     """The rough trend is a weighted sum of the cells' log rates."""
     by_line = (ages.rough.trend_weight**2 * _cell_variances(xp, values, ages)).sum(axis=-1)
     trends = (ages.rough.owns_line * by_line[..., None, :]).sum(axis=-1)
     return xp.where(trends > 0, trends, UNHELD)
 
 
-def _cell_variances(xp: Maths, values: Arrays, ages: GroundAges) -> Array:
+def _cell_variances(xp: Maths, values: Tensors, ages: GroundAges) -> Tensor:
     """Of the rough log rates, by (line, cell)."""
     ground_cv, noise, uneven = (
         values[key][..., ages.drift.component][..., None] for key in ("ground_cv", "noise", "unevenness")
@@ -52,7 +53,7 @@ def _cell_variances(xp: Maths, values: Arrays, ages: GroundAges) -> Array:
     return ground + noise**2 * ages.rough.noise_gain + uneven**2 * ages.rough.unevenness_gain + LEAST_VARIANCE
 
 
-def drift_scores(xp: Maths, values: Arrays, ages: GroundAges) -> tuple[Array, Array]:
+def drift_scores(xp: Maths, values: Tensors, ages: GroundAges) -> tuple[Tensor, Tensor]:
     """The scores' prior, and what the trend leaves of the rough log rates, together."""
     drift = ages.drift
     weight = ages.rough.is_measured / _cell_variances(xp, values, ages)  # (line, cell)
@@ -68,8 +69,8 @@ def drift_scores(xp: Maths, values: Arrays, ages: GroundAges) -> tuple[Array, Ar
 
 
 def log_mean_wear(
-    xp: Maths, values: Arrays, mean: Array, variance: Array, rough: Array, precision: Array
-) -> tuple[Array, Array]:
+    xp: Maths, values: Tensors, mean: Tensor, variance: Tensor, rough: Tensor, precision: Tensor
+) -> tuple[Tensor, Tensor]:
     """The prior, of this `mean` and `variance`, and a `rough` measurement together. It suits whichever is sharper."""
     centre = (mean / variance + rough * precision) / (1 / variance + precision)
     return centre, 1 / xp.sqrt(1 / (variance * _freedom(xp, values)) + precision)

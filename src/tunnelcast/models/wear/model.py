@@ -5,11 +5,11 @@
     α_i      the item's offset when new   normal, sd initial_sd
     1 + δ_i  the item's pace              the scatter family, mean 1, sd rate_cv
     W        its component's mean wear    over an interval Δ: lognormal, mean rate·pace·Δ, cv ground_cv/√Δ
-    pace     the drift, which lasts       1 on average so far: see common/drift.py
+    pace     the drift, which lasts       1 on average so far: see degradation/drift.py
     e        new at each reading          normal, variance noise² + (unevenness·W)²
 
 Hard ground wears all components at once, and a copula between their W says how strongly. α and δ are integrated out.
-A scatter or a copula left to "auto" is unknown too, and is averaged over (common/mixture.py).
+A scatter or a copula left to "auto" is unknown too, and is averaged over (stats/mixture.py).
 A study with effects, breakage or items that are changed one by one has the model in cutters/model.py.
 """
 
@@ -20,40 +20,37 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tunnelcast.data.table import BOUNDS, Layout, Role
-from tunnelcast.errors import InputError, listing
-from tunnelcast.models.base import Comparable, Staged, Transferable, Unavailable, prefixed
-from tunnelcast.models.common.ahead import stated_ahead
-from tunnelcast.models.common.averaging import open_choice, rivals_of, settled_choice
-from tunnelcast.models.common.checks import Check
-from tunnelcast.models.common.copulas import COPULAS
-from tunnelcast.models.common.dependence import both_forms, copula_parameters, expresses, lowest_aic, spanning, theta_of
-from tunnelcast.models.common.diagram import Gate, parse_diagram
-from tunnelcast.models.common.doubts import Caution
-from tunnelcast.models.common.drift import GROUND, drift_parameters, running_in_left
-from tunnelcast.models.common.effects import Ahead, Effects, OnRoute, Site
-from tunnelcast.models.common.latest import Latest
-from tunnelcast.models.common.lives import LIFE_AXES
-from tunnelcast.models.common.maths import NUMPY, Array, Maths
-from tunnelcast.models.common.mixture import Mixture, commonest, drawn_places
-from tunnelcast.models.common.path_doubts import odd_ages, path_doubts
-from tunnelcast.models.common.paths import (
-    OWNERS,
-    READING_ROLES,
+from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.core.errors import InputError, listing
+from tunnelcast.core.findings import Code, Finding
+from tunnelcast.models.base import Backtestable, Comparable, Transferable, Unavailable, prefixed
+from tunnelcast.models.covariates.ahead import stated_ahead
+from tunnelcast.models.covariates.effects import Ahead, Effects
+from tunnelcast.models.degradation.diagram import Gate, parse_diagram
+from tunnelcast.models.degradation.drift import GROUND, drift_parameters, running_in_left
+from tunnelcast.models.degradation.outliers import wild_readings, wild_remarks, without
+from tunnelcast.models.degradation.path_doubts import odd_ages, path_doubts
+from tunnelcast.models.degradation.paths import (
     Course,
     Paths,
     after_each_inspection,
-    breakages,
     component_names,
     observed_readings,
     per_component,
     strengthenings,
     unseen,
 )
-from tunnelcast.models.common.spelling import place_of
-from tunnelcast.models.common.wild import wild_readings, wild_remarks, without
-from tunnelcast.models.density import Arrays, Draws, Observed
-from tunnelcast.models.outcomes import Choice, Forecast, Outcome
+from tunnelcast.models.density import Draws, Observed, Tensors
+from tunnelcast.models.latest import Latest
+from tunnelcast.models.outcomes import Choice, Forecast
+from tunnelcast.models.spelling import place_of
+from tunnelcast.models.stats.averaging import open_choice, rivals_of, settled_choice
+from tunnelcast.models.stats.checks import Check
+from tunnelcast.models.stats.copulas import COPULAS
+from tunnelcast.models.stats.dependence import both_forms, copula_parameters, expresses, lowest_aic, spanning, theta_of
+from tunnelcast.models.stats.maths import NUMPY, Maths
+from tunnelcast.models.stats.mixture import Mixture, commonest, drawn_places
+from tunnelcast.models.unfrozen import Outcome, Unfrozen
 from tunnelcast.models.wear.checks import curvature, posterior_checks
 from tunnelcast.models.wear.classical import Classical, classical_lives
 from tunnelcast.models.wear.data import Drives, WearData
@@ -61,7 +58,7 @@ from tunnelcast.models.wear.density import WearDensity
 from tunnelcast.models.wear.forecast import forecast
 from tunnelcast.models.wear.future import Items
 from tunnelcast.models.wear.ground import COPULA
-from tunnelcast.models.wear.options import DRAFT, SCATTERS, TAU_REACH, WearOptions, WearResultOptions, copulas_for
+from tunnelcast.models.wear.options import SCATTERS, TAU_REACH, WearResultOptions, copulas_for
 from tunnelcast.models.wear.parameters import steady_parameters
 from tunnelcast.models.wear.results import Forecaster, predict
 from tunnelcast.models.wear.rivals import named_rival_doubts
@@ -69,36 +66,16 @@ from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL
 
 FEW_INTERVALS = 8
-ROLES = (
-    Role("machine", "label", required=False),
-    *READING_ROLES,
-    Role("limit", "number", required=False, blank="keep"),
-    Role(BOUNDS, "label", required=False, blank="keep"),
-)
 
 _FORECASTERS = Latest[Forecaster]()
 
 
-class Wear(OnRoute[WearOptions, WearResultOptions], Comparable, Staged, Transferable):
-    Options = WearOptions
-    draft = DRAFT
-    Results = WearResultOptions
-    layouts = (Layout(ROLES, (*OWNERS, "age", "event")),)
-    axes = LIFE_AXES
+class Wear(Unfrozen, Comparable, Backtestable, Transferable):
     density: WearDensity
     data: WearData
 
-    @classmethod
-    def suited_to(cls, frame: pd.DataFrame, options: WearOptions, site: Site) -> "type[Wear]":
-        from tunnelcast.models.wear.cutters.model import Cutters
-
-        is_censored = BOUNDS in frame and (frame[BOUNDS] != "").any()
-        by_study = options.effects or options.new is not None or options.start == "first" or site.route
-        by_data = "limit" in frame or is_censored or site.lists_breakage or breakages(frame).any()
-        return Cutters if by_study or by_data else Wear
-
-    def check_asked(self, wanted: WearResultOptions) -> None:
-        stated_ahead(Effects({}), wanted.ahead)
+    def check_asked(self, result_options: WearResultOptions) -> None:
+        stated_ahead(Effects({}), result_options.ahead)
 
     def _refuse_unsuited(self) -> None:
         if self.options.limit is None and "limit" not in self.frame:
@@ -138,7 +115,7 @@ class Wear(OnRoute[WearOptions, WearResultOptions], Comparable, Staged, Transfer
         speeding, slowing = ([], []) if self.drift else curvature(self.paths, self.courses)
         self.doubts += speeding + path_doubts(self.paths, self.courses)
         self.doubts += odd_ages(self.every_reading.rows, self.units.get("age", ""))
-        self.flags += [Caution("cautious", each.cause, each.remedy) for each in slowing]
+        self.flags += [Finding(Code.CAUTIOUS, each.cause, each.remedy) for each in slowing]
         self._note_scant_data()
 
     def _joined(self) -> tuple[tuple[str, ...], int | None]:
@@ -160,7 +137,7 @@ class Wear(OnRoute[WearOptions, WearResultOptions], Comparable, Staged, Transfer
     def _note_scant_data(self) -> None:
         if self.frame.empty and self.options.fails_when != "typical":
             cause = "Without readings the number of items is unknown, so the results are for one item alone."
-            self.flags.append(Caution("scant", cause, "For fails_when to count, add each item's reading when new."))
+            self.flags.append(Finding(Code.SCANT, cause, "For fails_when to count, add each item's reading when new."))
         intervals = len(self.drives.lengths)
         if 0 < intervals < FEW_INTERVALS and self.options.shared_ground:
             also = ", or about how the components move together" if self.copula != "independent" else ""
@@ -247,7 +224,7 @@ class Wear(OnRoute[WearOptions, WearResultOptions], Comparable, Staged, Transfer
     def _owned(self, component: str, parameters: list[Parameter]) -> list[Parameter]:
         return [replace(each, name=prefixed(component, each.name, self.components)) for each in parameters]
 
-    def guided(self) -> dict[str, float]:
+    def rough_estimates(self) -> dict[str, float]:
         rough = {"rate": self.drives.rough_rates(), "initial": [course.start for course in self.courses]}
         if self.data.ages is not None:
             rough["drift_trend"] = self.data.ages.rough.trends()
@@ -257,7 +234,7 @@ class Wear(OnRoute[WearOptions, WearResultOptions], Comparable, Staged, Transfer
             for name, value in zip(self.components, values, strict=True)
         }
 
-    def with_future(self, draws: Draws, rng: np.random.Generator) -> Draws:
+    def with_drift_ahead(self, draws: Draws, rng: np.random.Generator) -> Draws:
         return self.drift.with_future(draws, rng) if self.drift else draws
 
     def _steady_parameters(self) -> list[Parameter]:
@@ -289,7 +266,7 @@ class Wear(OnRoute[WearOptions, WearResultOptions], Comparable, Staged, Transfer
         labels = {"item": self.paths.item_labels}
         return {name: xr.DataArray(each, labels, ("sample", "item")) for name, each in lines.items()}
 
-    def formulas(self, xp: Maths, values: Arrays) -> dict[str, Array]:
+    def formulas(self, xp: Maths, values: Tensors) -> dict[str, Tensor]:
         return (
             {} if self.copula == "independent" else {"copula.theta": theta_of(xp, COPULAS[self.copula], values)[..., 0]}
         )
@@ -306,19 +283,19 @@ class Wear(OnRoute[WearOptions, WearResultOptions], Comparable, Staged, Transfer
         model = self.drives, self.density, self.data, self.diagram, rule
         return _FORECASTERS.of((self, draws, count, seed), lambda: Forecaster(*model, draws, count, seed))
 
-    def predict(self, draws: Draws, wanted: WearResultOptions, rng: np.random.Generator) -> Outcome:
-        forecaster = self.forecaster(draws, rng, wanted.ahead)
-        outcome = predict(forecaster, wanted, self.units.get("age", ""), self.site.origin)
-        if not (wanted.acceptance and outcome.acceptance and len(self.frame)):
+    def predict(self, draws: Draws, result_options: WearResultOptions, rng: np.random.Generator) -> Outcome:
+        forecaster = self.forecaster(draws, rng, result_options.ahead)
+        outcome = predict(forecaster, result_options, self.units.get("age", ""), self.site.origin)
+        if not (result_options.acceptance and outcome.acceptance and len(self.frame)):
             return outcome
         future, risk_ratio = forecaster.futures[outcome.chosen["machine"]], outcome.acceptance.risk_ratio
-        doubts = named_rival_doubts(forecaster, future, self.mixtures, wanted.acceptance, risk_ratio)
+        doubts = named_rival_doubts(forecaster, future, self.mixtures, result_options.acceptance, risk_ratio)
         return replace(outcome, doubts=doubts)
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
         return posterior_checks(self.drives, self.density, self.data, draws, rng)
 
-    def forecast(self, draws: Draws, grown: "Wear", rng: np.random.Generator) -> Forecast:
+    def held_out(self, draws: Draws, grown: "Wear", rng: np.random.Generator) -> Forecast:
         rows = unseen(grown.every_reading.rows, self.components)
         future = next(iter(self.forecaster(draws, rng, {}, len(rows)).futures.values()))
         return forecast(future, self.paper, rows, rng)
@@ -364,7 +341,7 @@ class Wear(OnRoute[WearOptions, WearResultOptions], Comparable, Staged, Transfer
             copula = lowest_aic(copulas) if copulas else "independent"
         return self.choices["scatter"], copula if copulas else "independent"
 
-    def classical(self, wanted: WearResultOptions) -> dict[str, Any]:
+    def old_classical(self, result_options: WearResultOptions) -> dict[str, Any]:
         paper, (scatter, copula) = self.paper, self.classical_families()
         scatters, copulas = paper.scatters(), paper.copulas()
         preferred = lowest_aic(scatters), lowest_aic(copulas) if copulas else "independent"
@@ -374,20 +351,20 @@ class Wear(OnRoute[WearOptions, WearResultOptions], Comparable, Staged, Transfer
                 paper.lines, self.diagram, scatter, copula, paper.tau, self.options.fails_when, levels
             )
 
-        now = self.drives.stops.get(wanted.machine or "", [self.paths.rows["age"].max()])[-1]
+        now = self.drives.stops.get(result_options.machine or "", [self.paths.rows["age"].max()])[-1]
         remaining = {name: max(ages["0.5"] - now, 0.0) for name, ages in lives(scatter, copula, (0.5,)).items()}
         notes = []
         if not expresses(COPULAS[copula], paper.tau, len(self.courses)):
             notes.append(f"The {copula} copula cannot express the pooled τ = {paper.tau:.2f}; its nearest τ is used.")
         return {
             "parameters": paper.parameters(copula),
-            "results": {"life": lives(scatter, copula, wanted.reliability), "remaining_life": remaining},
+            "results": {"life": lives(scatter, copula, result_options.reliability), "remaining_life": remaining},
             "model": {"scatter": scatter, "copula": copula},
             "families": {"scatter": scatters} | ({"copula": copulas} if copulas else {}),
             "lowest_aic": {
                 "scatter": preferred[0],
                 "copula": preferred[1],
-                "life": lives(*preferred, wanted.reliability),
+                "life": lives(*preferred, result_options.reliability),
             },
             "notes": notes,
         }

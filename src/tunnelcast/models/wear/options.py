@@ -5,11 +5,11 @@ from typing import Annotated
 
 from pydantic import Field
 
-from tunnelcast.models.common.copulas import COPULAS
-from tunnelcast.models.common.effects import AheadOptions, EffectOptions
-from tunnelcast.models.common.lives import LifeResultOptions
-from tunnelcast.models.common.paths import PathOptions
-from tunnelcast.schema import one_of
+from tunnelcast.core.schema import one_of
+from tunnelcast.models.covariates.effects import AheadOptions, EffectOptions
+from tunnelcast.models.degradation.lives import LifeResultOptions
+from tunnelcast.models.degradation.paths import PathOptions
+from tunnelcast.models.stats.copulas import COPULAS
 
 SCATTERS = ("normal", "weibull", "gumbel", "logistic")
 RULES = ("typical", "first", "mean")

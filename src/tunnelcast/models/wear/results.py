@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError, nearest
+from tunnelcast.core.quantities import BOUNDS, band, quantiles, quantities, quantity
 from tunnelcast.data.origin import Origin
-from tunnelcast.errors import InputError, nearest
-from tunnelcast.models.common.diagram import Gate
-from tunnelcast.models.common.lives import (
+from tunnelcast.models.degradation.diagram import Gate
+from tunnelcast.models.degradation.lives import (
     endless_warnings,
     far_flags,
     judge_reach,
@@ -19,11 +21,9 @@ from tunnelcast.models.common.lives import (
     life_table,
     passed_flags,
 )
-from tunnelcast.models.common.maths import Array
-from tunnelcast.models.common.paths import SYSTEM
-from tunnelcast.models.common.quantities import BOUNDS, band, quantiles, quantities, quantity
+from tunnelcast.models.degradation.paths import SYSTEM
 from tunnelcast.models.density import Draws, evenly
-from tunnelcast.models.outcomes import Outcome
+from tunnelcast.models.unfrozen import Outcome
 from tunnelcast.models.wear.data import Drives, WearData
 from tunnelcast.models.wear.density import WearDensity
 from tunnelcast.models.wear.future import Future, Items
@@ -66,15 +66,15 @@ class Forecaster:
         """The rule for failure that a criterion `of` these items means."""
         return {"every": "first", "typical": "typical", None: self.rule}[items]
 
-    def future(self, wanted: WearResultOptions) -> Future:
+    def future(self, result_options: WearResultOptions) -> Future:
         """The machine that is asked for; or the least likely to meet the criterion, then with the least life left."""
 
         def outlook(future: Future) -> tuple[float, float]:
-            criterion = wanted.acceptance
+            criterion = result_options.acceptance
             chance = self.chance(future, criterion.reach, self.rule_for(criterion.of)) if criterion else 0
             return chance, quantiles(self.remaining(future), 0.5)
 
-        if (machine := wanted.machine) is None:
+        if (machine := result_options.machine) is None:
             return min(self.futures.values(), key=outlook)
         if machine not in self.futures:
             raise InputError(f"[results] machine: the data have no '{machine}'. {nearest(machine, self.futures)}")
@@ -88,10 +88,12 @@ class Forecaster:
         return self.named(replace(future, draws=draws).lives(self.rule, power))
 
 
-def predict(forecaster: Forecaster, wanted: WearResultOptions, unit: str, origin: Origin | None) -> Outcome:
-    future, interval = forecaster.future(wanted), wanted.interval
-    lives = forecaster.lives(future, wanted.reliability)
-    at_levels = {name: quantiles(each, 1 - np.array(wanted.reliability), axis=1).T for name, each in lives.items()}
+def predict(forecaster: Forecaster, result_options: WearResultOptions, unit: str, origin: Origin | None) -> Outcome:
+    future, interval = forecaster.future(result_options), result_options.interval
+    lives = forecaster.lives(future, result_options.reliability)
+    at_levels = {
+        name: quantiles(each, 1 - np.array(result_options.reliability), axis=1).T for name, each in lives.items()
+    }
     remaining = forecaster.named(future.remaining(forecaster.rule))
     by_rule = {rule: forecaster.named(future.remaining(rule)) for rule in RULES}
     items = forecaster.drives.paths.items.iloc[future.fitted]
@@ -102,7 +104,7 @@ def predict(forecaster: Forecaster, wanted: WearResultOptions, unit: str, origin
 
     results: dict[str, Any] = {
         "age": future.now,
-        "life": life_table(at_levels, wanted),
+        "life": life_table(at_levels, result_options),
         "remaining_life": summarise(remaining),
         "remaining_life_by_rule": {rule: summarise(each) for rule, each in by_rule.items() if len(items)},
         "items": [{"component": owner, "item": item, "remaining_life": left} for owner, item, left in each_item],
@@ -115,7 +117,7 @@ def predict(forecaster: Forecaster, wanted: WearResultOptions, unit: str, origin
             for name, each in forecaster.futures.items()
         }
     whose, acceptance = rule_in_words(forecaster.rule), None
-    if criterion := wanted.acceptance:
+    if criterion := result_options.acceptance:
 
         def chance_of(items: str | None) -> tuple[float, str]:
             rule = forecaster.rule_for(items)
@@ -127,11 +129,11 @@ def predict(forecaster: Forecaster, wanted: WearResultOptions, unit: str, origin
     return Outcome(
         results,
         _curves(future, lives, remaining, by_rule["first"], interval),
-        life_headlines(at_levels[SYSTEM], remaining[SYSTEM], whose, wanted, unit),
+        life_headlines(at_levels[SYSTEM], remaining[SYSTEM], whose, result_options, unit),
         acceptance,
         endless_warnings(results),
         passed_flags(forecaster.drives.paths.items, forecaster.drives.courses)
-        + far_flags(remaining[SYSTEM], whose, future.now, wanted, unit),
+        + far_flags(remaining[SYSTEM], whose, future.now, result_options, unit),
         chosen={"machine": future.machine},
     )
 

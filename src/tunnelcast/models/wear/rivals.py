@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from tunnelcast.models.common.copulas import COPULAS
-from tunnelcast.models.common.dependence import beyond_range, both_forms
-from tunnelcast.models.common.doubts import Doubt
-from tunnelcast.models.common.lives import Reach
-from tunnelcast.models.common.maths import NUMPY, Array
-from tunnelcast.models.common.mixture import Mixture
-from tunnelcast.models.common.rivals import rival_doubts, rival_weights
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.findings import Finding
+from tunnelcast.models.degradation.lives import Reach
+from tunnelcast.models.degradation.rivals import rival_doubts, rival_weights
 from tunnelcast.models.density import Draws, evenly
+from tunnelcast.models.stats.copulas import COPULAS
+from tunnelcast.models.stats.dependence import beyond_range, both_forms
+from tunnelcast.models.stats.maths import NUMPY
+from tunnelcast.models.stats.mixture import Mixture
 from tunnelcast.models.wear.future import Future, Items
 from tunnelcast.models.wear.options import SCATTERS, TAU_REACH, copulas_for
 from tunnelcast.models.wear.results import Forecaster
@@ -23,7 +24,7 @@ CELLS = 100_000  # futures × readings
 
 def named_rival_doubts(
     forecaster: Forecaster, whole: Future, mixtures: Sequence[Mixture], criterion: Reach, risk_ratio: float
-) -> list[Doubt]:
+) -> list[Finding]:
     """For each choice that has one family. `risk_ratio` is the fit's risk over that allowed."""
     if not SAFE_RATIO < risk_ratio <= 1:
         return []

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tunnelcast.models.common.drift import Drift, by_cell
-from tunnelcast.models.common.maths import Array
+from tunnelcast.core.arrays import Array
+from tunnelcast.models.degradation.drift import Drift, by_cell
 
 USUAL_GROUND_VARIANCE = 0.25**2  # of the log wear over a whole drive
 

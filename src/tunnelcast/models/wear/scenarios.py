@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tunnelcast.models.common.maths import Array
+from tunnelcast.core.arrays import Array
 from tunnelcast.models.wear.data import Drives
 
 

@@ -5,8 +5,8 @@ import textwrap
 import numpy as np
 from matplotlib.figure import Figure
 
+from tunnelcast.core.quantities import band
 from tunnelcast.inference.record import Record
-from tunnelcast.models.common.quantities import band
 from tunnelcast.reports.content import Picture
 from tunnelcast.reports.figures.common import GREY, forest
 from tunnelcast.reports.numbers import interval_words

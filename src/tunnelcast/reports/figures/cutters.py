@@ -12,9 +12,9 @@ from matplotlib.ticker import FuncFormatter
 
 from tunnelcast.decisions.base import Plan
 from tunnelcast.inference.record import Record
-from tunnelcast.models.common.conditions import ITEM, ROUTE, Conditions
-from tunnelcast.models.common.paths import breakages
-from tunnelcast.models.wear.cutters.model import Cutters
+from tunnelcast.models.covariates.conditions import ITEM, ROUTE, Conditions
+from tunnelcast.models.cutters.model import Cutters
+from tunnelcast.models.degradation.paths import breakages
 from tunnelcast.reports.content import Picture
 from tunnelcast.reports.figures.common import GREY, INK, MOST_PATHS, age_label, fan
 from tunnelcast.reports.numbers import Document, at_age, interval_words, origin_of

@@ -90,7 +90,7 @@ def _along(record: Record, names: list[str], labels: list[str]) -> Picture:
 
 def _chances(record: Record) -> list[Picture]:
     """The headlines that are probabilities: that of any failure, where it is asked for, and that of one row."""
-    document, caps = record.document, getattr(record.problem.spec.wanted, "acceptance", None)
+    document, caps = record.document, getattr(record.problem.spec.result_options, "acceptance", None)
     keys = [key for key in ("any_failure", "failure_probability") if key in document["results"]]
     pictures = []
     for number, key in enumerate(keys):

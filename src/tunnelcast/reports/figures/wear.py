@@ -5,7 +5,7 @@ from typing import cast
 from matplotlib.figure import Figure
 
 from tunnelcast.inference.record import Record
-from tunnelcast.models.wear.cutters.model import Cutters
+from tunnelcast.models.cutters.model import Cutters
 from tunnelcast.models.wear.model import Wear
 from tunnelcast.reports.content import Picture
 from tunnelcast.reports.figures.common import INK, colour, end_with, readings, reliability

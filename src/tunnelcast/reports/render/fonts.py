@@ -7,7 +7,7 @@ from pathlib import Path
 
 from matplotlib import font_manager, get_data_path
 
-from tunnelcast.errors import listing
+from tunnelcast.core.errors import listing
 
 BUNDLED_FOLDER = Path(get_data_path(), "fonts", "ttf")
 BUNDLED_FAMILY = "DejaVu Sans"

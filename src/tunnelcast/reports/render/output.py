@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import is_dataclass
 from pathlib import Path
 
-from tunnelcast.errors import InputError
-from tunnelcast.files import write_atomically
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.files import write_atomically
 from tunnelcast.reports.content import Document, Table
 from tunnelcast.reports.render.html import html_page
 

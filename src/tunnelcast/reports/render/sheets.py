@@ -10,8 +10,8 @@ from pathlib import Path
 
 import xlsxwriter
 
-from tunnelcast.errors import InputError
-from tunnelcast.files import write_atomically
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.files import write_atomically
 from tunnelcast.reports.content import Block, Cell, Table, printable, walk
 from tunnelcast.reports.render.grid import as_cell
 

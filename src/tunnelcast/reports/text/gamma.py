@@ -3,7 +3,7 @@
 from math import floor, inf
 from typing import TYPE_CHECKING
 
-from tunnelcast.errors import listing
+from tunnelcast.core.errors import listing
 from tunnelcast.reports.content import Block, Cell, Table
 from tunnelcast.reports.names import counted, item_noun
 from tunnelcast.reports.numbers import (

@@ -2,7 +2,7 @@
 
 import re
 
-from tunnelcast.errors import listing
+from tunnelcast.core.errors import listing
 from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table
 from tunnelcast.reports.numbers import (
     Document,

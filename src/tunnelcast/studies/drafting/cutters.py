@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from tunnelcast.core.errors import listing
 from tunnelcast.data.origin import Origin
-from tunnelcast.errors import listing
 from tunnelcast.studies.drafting.candidate import Candidate, doubt, headers
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.evidence import Series, follows_from

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from tunnelcast.errors import listing
+from tunnelcast.core.errors import listing
 from tunnelcast.studies.drafting.candidate import Candidate
 from tunnelcast.studies.drafting.toml_text import assignment, comment
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from tunnelcast.core.errors import listing
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.tables.events import NO_EVENT, RESTARTS
-from tunnelcast.errors import listing
 from tunnelcast.studies.drafting.candidate import Candidate, doubt
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.evidence import Series

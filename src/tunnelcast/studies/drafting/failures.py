@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from tunnelcast.core.errors import listing
 from tunnelcast.data.cells.units import AGE_UNITS, SECONDS
-from tunnelcast.errors import listing
 from tunnelcast.studies.drafting.candidate import Candidate, doubt, headers, unit_of
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.evidence import Series, counts_rows, group_codes

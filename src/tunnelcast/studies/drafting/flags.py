@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from tunnelcast.core.errors import listing
 from tunnelcast.data.cells.flags import OPPOSITE, flag_word, meanings
 from tunnelcast.data.spec import Flags
-from tunnelcast.errors import listing
 from tunnelcast.studies.drafting.candidate import Candidate, doubt
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.evidence import Series

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from tunnelcast.errors import listing
+from tunnelcast.core.errors import listing
 from tunnelcast.studies.drafting.candidate import Candidate, doubt
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.evidence import counts_rows

@@ -1,6 +1,6 @@
 """What a lining's table adds to its readings: where the rings lie, and which were strengthened."""
 
-from tunnelcast.errors import listing
+from tunnelcast.core.errors import listing
 from tunnelcast.studies.drafting.candidate import Candidate, doubt
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.events import MOST_WORDS

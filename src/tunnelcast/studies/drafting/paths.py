@@ -9,8 +9,8 @@ from itertools import combinations
 
 import numpy as np
 
+from tunnelcast.core.errors import listing
 from tunnelcast.data.cells.units import AGE_UNITS
-from tunnelcast.errors import listing
 from tunnelcast.studies.drafting.ages import age_keys, forward_age
 from tunnelcast.studies.drafting.candidate import Candidate, doubt, headers, unit_of
 from tunnelcast.studies.drafting.column import Column

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from tunnelcast.core.errors import InputError, listing
 from tunnelcast.data.table import Layout
-from tunnelcast.errors import InputError, listing
 from tunnelcast.studies.drafting.candidate import PLAUSIBLE, Candidate
 from tunnelcast.studies.drafting.failures import failure_candidates
 from tunnelcast.studies.drafting.paths import path_candidates

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from tunnelcast.core.errors import InputError, listing
 from tunnelcast.data.cells.chainage import parse_chainage
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.units import known_unit
@@ -19,7 +20,6 @@ from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.tables.body import SUMMARY
 from tunnelcast.data.tables.headers import header_age, likely_header
 from tunnelcast.data.tables.sources import WORKBOOK_MARKS
-from tunnelcast.errors import InputError, listing
 from tunnelcast.studies.drafting.column import Column, column_of, parse_cell
 from tunnelcast.studies.drafting.spelling import spelling_of
 

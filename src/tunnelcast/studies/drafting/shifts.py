@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from tunnelcast.core.errors import listing
 from tunnelcast.data.cells.rings import ring_numbers
-from tunnelcast.errors import listing
 from tunnelcast.models.ram.working import Calendar
 from tunnelcast.studies.drafting.calendar import holidays, working_hours
 from tunnelcast.studies.drafting.candidate import Candidate, doubt

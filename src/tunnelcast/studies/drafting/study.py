@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.findings import Code
+from tunnelcast.core.kinds import KINDS
+from tunnelcast.core.schema import choose
 from tunnelcast.data.cells.units import SECONDS
-from tunnelcast.errors import InputError
-from tunnelcast.models.base import Model
-from tunnelcast.models.kinds import KINDS, kind_named
-from tunnelcast.schema import choose
+from tunnelcast.models.blueprint import Blueprint, blueprint_of
 from tunnelcast.studies.doubts import data_doubts, unnamed
 from tunnelcast.studies.drafting.candidate import Candidate
 from tunnelcast.studies.drafting.data_table import data_lines
@@ -29,7 +30,7 @@ from tunnelcast.studies.studyfile import problem_of
 
 MOST_TRIED = 6
 MOST_FAULTS = 3
-AGAINST_THE_LIMIT = ("sign", "size")  # These doubts say nothing while the limit is a stand-in.
+AGAINST_THE_LIMIT = (Code.SIGN, Code.SIZE)  # These doubts say nothing while the limit is a stand-in.
 REVIEW = (
     "",
     "# [review]                # for the risk register",
@@ -60,7 +61,7 @@ def draft(data: Path, kind: str, folder: Path, limit: str | None = None) -> Draf
     except ValueError as error:
         raise InputError(f"--kind: {error}") from None
     request.stated_limit()  # A faulty --limit is refused before the file is read.
-    candidates = candidates_for(data, request.model.layouts, limit)[:MOST_TRIED]
+    candidates = candidates_for(data, request.blueprint.layouts, limit)[:MOST_TRIED]
     tried = cache(request.check)
 
     def fault_of(candidate: Candidate) -> str | None:
@@ -121,12 +122,12 @@ class _Request:
     limit: str | None
 
     @cached_property
-    def model(self) -> type[Model[Any, Any]]:
-        return kind_named(self.kind)
+    def blueprint(self) -> Blueprint[Any, Any]:
+        return blueprint_of(self.kind)
 
     @cached_property
     def limit_key(self) -> str | None:
-        return next((key for key in ("limit", "fails_when") if key in self.model.Options.model_fields), None)
+        return next((key for key in ("limit", "fails_when") if key in self.blueprint.options.model_fields), None)
 
     def stated_limit(self) -> float | str | None:
         if not self.limit or self.limit_key == "fails_when":
@@ -155,7 +156,7 @@ class _Request:
             rest = [f"There are {len(faults) - MOST_FAULTS} more."] * (len(faults) > MOST_FAULTS)
             return _Checked(printable(" ".join(faults[:MOST_FAULTS] + rest)), [])
         stands_in = self.limit_key is not None and not (self.limit or has_limits)
-        doubts = [doubt for doubt in data_doubts(problem) if not (stands_in and doubt.id in AGAINST_THE_LIMIT)]
+        doubts = [doubt for doubt in data_doubts(problem) if not (stands_in and doubt.code in AGAINST_THE_LIMIT)]
         return _Checked(None, [printable(unnamed(str(doubt))) for doubt in doubts], problem.table.frame)
 
     def text(self, chosen: Candidate, notes: list[str], rivals: list[Candidate]) -> str:
@@ -172,7 +173,7 @@ class _Request:
         lines += [assignment(key, value) for key, value in chosen.model.items()]
         lines += [comment(assignment(key, value)) for key, value in chosen.offers.items()]
         shown = tuple(f"# {key} =" for key in chosen.model | chosen.offers)
-        lines += [line for line in self.model.draft.strip().splitlines() if not line.startswith(shown)]
+        lines += [line for line in self.blueprint.draft.strip().splitlines() if not line.startswith(shown)]
         lines += [comment(f"  reach is {_reach_form(chosen)}")] * (self.limit_key == "limit")
         return "\n".join([*lines, *chosen.closing, *REVIEW, ""])
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
+from tunnelcast.core.errors import listing
 from tunnelcast.data.cells.units import header_unit, known_unit
-from tunnelcast.errors import listing
 from tunnelcast.models.limit_state.model import MOST_VARIABLES
 from tunnelcast.studies.drafting.candidate import Candidate, doubt, headers, unit_of
 from tunnelcast.studies.drafting.column import Column

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, findings, estimates, the JSON documents, seeds and progress."""

@@ -1,0 +1,72 @@
+"""Results as draws. JSON, xarray and plain tables are all written from them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.quantities import dates_of, jsonable, quantities, quantity
+
+type Key = tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """An uncertain number. Its `samples` are evenly spaced over the posterior. Those of a date are days `since` one.
+
+    A model puts it wherever its results have a quantity, and its path through them is its `key`.
+    """
+
+    samples: Array  # (sample,)
+    label: str = ""
+    unit: str = ""
+    since: date | None = None
+    key: Key = ()
+
+    @classmethod
+    def columns(cls, samples: Array, label: str = "", unit: str = "") -> "list[Estimate]":
+        """One for each column of an array by (sample, column)."""
+        return [cls(column, label, unit) for column in samples.T]
+
+    def headline(self, interval: float) -> dict[str, Any]:
+        found = quantity(self.samples, interval)
+        dated = {"since": self.since.isoformat(), "dates": dates_of(found, self.since)} if self.since else {}
+        return {"label": self.label, "unit": self.unit, **found, **dated}
+
+
+def estimates_in(results: object, key: Key = ()) -> Iterator[Estimate]:
+    """Every estimate among nested tables and lists, with its key."""
+    if isinstance(results, Estimate):
+        yield replace(results, key=key)
+    elif isinstance(results, Mapping | list | tuple):
+        for step, part in results.items() if isinstance(results, Mapping) else enumerate(results):
+            yield from estimates_in(part, (*key, str(step)))
+
+
+def as_quantities(results: object, interval: float) -> Any:
+    """The results as JSON, with the mean, median and interval of each estimate."""
+    by_length: dict[int, list[Estimate]] = {}
+    for estimate in estimates_in(results):
+        by_length.setdefault(len(estimate.samples), []).append(estimate)
+    found = {}
+    for alike in by_length.values():  # Thousands of items are summarised far faster side by side.
+        columns = np.array([estimate.samples for estimate in alike], dtype=float).T
+        found.update(zip((estimate.key for estimate in alike), quantities(columns, interval), strict=True))
+    return jsonable(_replaced(results, (), found.__getitem__))
+
+
+def as_medians(results: object) -> Any:
+    """The results with each estimate's median in its place."""
+    medians = {estimate.key: quantity(estimate.samples, 0.5)["median"] for estimate in estimates_in(results)}
+    return _replaced(results, (), medians.__getitem__)
+
+
+def _replaced(results: object, key: Key, value_of: Callable[[Key], object]) -> object:
+    if isinstance(results, Mapping):
+        return {step: _replaced(part, (*key, str(step)), value_of) for step, part in results.items()}
+    if isinstance(results, list | tuple):
+        return [_replaced(part, (*key, str(step)), value_of) for step, part in enumerate(results)]
+    return value_of(key) if isinstance(results, Estimate) else results

@@ -1,0 +1,35 @@
+"""The kinds of study. Each is declared here, and nothing else asks which kind a study is."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Kind:
+    """Where its parts are, each as "module:name". They are imported when needed, so that commands start quickly.
+
+    With a blueprint alone it has no plan, plain tables of its estimates, and drafts that match headers to roles.
+    """
+
+    blueprint: str  # a models.blueprint.Blueprint: its options, its layouts, and how to build its model
+    planner: str | None = None  # a decisions.base.Planner
+    reporter: str | None = None  # a reports.reporter.Reporter
+    drafter: str | None = None  # a studies.drafting.candidate.Drafter
+
+
+KINDS = {
+    "wear": Kind(
+        "tunnelcast.models.wear.blueprint:BLUEPRINT",
+        planner="tunnelcast.decisions.intervention:planner",
+    ),
+    "gamma": Kind(
+        "tunnelcast.models.gamma.blueprint:BLUEPRINT",
+        planner="tunnelcast.decisions.lining:planner",
+    ),
+    "limit-state": Kind(
+        "tunnelcast.models.limit_state.blueprint:BLUEPRINT",
+    ),
+    "ram": Kind(
+        "tunnelcast.models.ram.blueprint:BLUEPRINT",
+        planner="tunnelcast.decisions.availability:planner",
+    ),
+}

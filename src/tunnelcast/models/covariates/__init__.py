@@ -1,0 +1,1 @@
+"""Covariates: what is known of the ground, the driving and the items, behind and ahead."""

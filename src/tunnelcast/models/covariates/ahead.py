@@ -1,0 +1,133 @@
+"""The effects still to come. They follow the route; where it does not say, they repeat what was met."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError, nearest
+from tunnelcast.data.cells.labels import fold
+from tunnelcast.models.covariates.conditions import INTERVAL, ITEM, READING, ROUTE, Conditions
+from tunnelcast.models.covariates.effects import Ahead, Effects
+from tunnelcast.models.density import Arrays
+
+
+def stated_ahead(effects: Effects, ahead: Ahead) -> dict[str, float | str]:
+    """[results] ahead, checked, with labels as text."""
+    checked: dict[str, float | str] = {}
+    for name, value in ahead.items():
+        place = f"[results] ahead.{name}"
+        if name not in effects.factors:
+            offer = nearest(name, effects.factors) if effects.factors else "Add it to effects under [model]."
+            raise InputError(f"{place}: the study has no such effect. {offer}")
+        factor = effects.factors[name]
+        if not factor.labels and (isinstance(value, str) or (factor.log and value <= 0)):
+            raise InputError(f"{place}: it must be a number{' above 0' * factor.log}, not {value!r}. Correct it.")
+        checked[name] = f"{value:.10g}" if factor.labels and not isinstance(value, str) else value
+    return checked
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """The effects ahead of one machine, for each draw. Equal seeds give equal futures, on any grid of ages.
+
+    `stops` are the machine's ages so far, from the first that its log covers. `stated` is [results] ahead.
+    """
+
+    conditions: Conditions
+    values: Arrays
+    machine: str
+    stops: Array
+    stated: Ahead
+    seed: int
+
+    def shared_pace(self, ages: Array) -> tuple[Array, Array]:
+        """By (draw, cell) between rising `ages`: the mean pace that all items share, and the past interval repeated.
+
+        That interval is where the values that no route gives are taken from. It had the same ground, if any had.
+        """
+        length, middle = np.diff(ages), (ages[:-1] + ages[1:]) / 2
+        piece = self._repeated(middle)
+        route, (pieces, met) = self.conditions.route, self._met
+        driving = self._pace(met, INTERVAL)[np.arange(len(piece))[:, None], piece]
+        interval = pieces["interval"].to_numpy()[piece]
+        if route is None:
+            return driving, interval
+        beyond = np.diff(np.maximum(ages, route.sections["until"].iloc[-1]))
+        repeated = self._pace(met, ROUTE)[np.arange(len(piece))[:, None], piece]
+        return driving * (np.diff(self._along_route(ages)) + beyond * repeated) / length, interval
+
+    def own_log_pace(self, table: pd.DataFrame) -> Array:
+        """By (draw, row), of a table of the items' own values."""
+        names = self.conditions.named(ITEM, READING)
+        stated = {name: value for name, value in self.stated.items() if name in names}
+        return self.conditions.effects.log_pace(self.values, table.assign(**stated), self.seed)
+
+    @property
+    def _count(self) -> int:
+        return len(self.values["effect"])
+
+    def _pace(self, met: pd.DataFrame, scope: str) -> Array:
+        """By (draw, piece), from the effects of one scope, with any stated values in place of those met."""
+        names = self.conditions.named(scope)
+        stated = {name: value for name, value in self.stated.items() if name in names}
+        table = met[[name for name in names if name in met]].assign(**stated)
+        return np.exp(self.conditions.effects.log_pace(self.values, table, self.seed))
+
+    @cached_property
+    def _met(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The pieces that may be repeated, and their values. Before the first stop, those are the route's own."""
+        stops, route = self.stops, self.conditions.route
+        if len(stops) < 2:
+            stops = np.array([0.0, 1.0 if route is None else route.sections["until"].iloc[-1]])
+        return self.conditions.met(pd.DataFrame({"machine": self.machine, "since": stops[:-1], "until": stops[1:]}))
+
+    def _repeated(self, ages: Array) -> Array:
+        """By (draw, age): a piece of the past. Each future repeats the past from a random place, runs and all."""
+        pieces, met = self._met
+        start = np.random.default_rng([self.seed, 11]).random((self._count, 1))
+        like_now = self._kinds_at(ages)
+        past_kinds = self._kinds(met)
+        chosen = np.zeros((self._count, len(ages)), dtype=int)
+        for kind in set(like_now):
+            pool = np.flatnonzero(past_kinds == kind) if kind in past_kinds else np.arange(len(pieces))
+            ends = pieces["length"].to_numpy()[pool].cumsum()
+            along = (start * ends[-1] + ages[like_now == kind] - self.stops[-1]) % ends[-1]
+            chosen[:, like_now == kind] = pool[np.searchsorted(ends[:-1], along, side="right")]
+        return chosen
+
+    def _kinds(self, values: pd.DataFrame) -> Array:
+        """One text for each row's labels of ground."""
+        kinds = np.full(len(values), "", dtype=object)
+        for name in self.conditions.named(ROUTE):
+            if self.conditions.effects.factors[name].labels and name in values:
+                kinds += np.array([f"{name}={fold(str(label))};" for label in values[name]], dtype=object)
+        return kinds
+
+    def _kinds_at(self, ages: Array) -> Array:
+        """The main kind of ground at each age: the route's, and beyond it any that is stated."""
+        route = self.conditions.route
+        if route is None:
+            return np.full(len(ages), "", dtype=object)
+        main = route.sections.sort_values("share").drop_duplicates("since", keep="last").sort_values("since")
+        beyond = self._kinds(pd.DataFrame(dict(self.stated), index=[0]))
+        kinds = np.r_[self._kinds(self.conditions.ground.loc[main.index]), beyond]
+        return kinds[np.searchsorted(main["until"], ages)]
+
+    def _along_route(self, ages: Array) -> Array:
+        """By (draw, age): ∫ exp(the route's effects) up to there, with each draw's own boundaries."""
+        route = self.conditions.route
+        assert route is not None
+        sections, now = route.sections, self.stops[-1]
+        begins, first_row = np.unique(sections["since"], return_index=True)
+        pace = np.exp(self.conditions.effects.log_pace(self.values, self.conditions.ground, self.seed))
+        pace = np.add.reduceat(pace * sections["share"].to_numpy(), first_row, axis=1)  # (draw, section)
+        edges = np.tile(np.r_[begins, sections["until"].iloc[-1]], (self._count, 1))
+        is_unsure = np.r_[False, begins[1:] >= now, False]
+        error = np.random.default_rng([self.seed, 12]).normal(0, route.boundary_sd, (self._count, is_unsure.sum()))
+        # A boundary that is still ahead cannot turn out to lie behind.
+        edges[:, is_unsure] = np.sort((edges[:, is_unsure] + error).clip(now, edges[0, -1]), axis=1)
+        totals = np.pad((pace * np.diff(edges)).cumsum(axis=1), ((0, 0), (1, 0)))
+        return np.array([np.interp(ages, own, total) for own, total in zip(edges, totals, strict=True)])

@@ -1,0 +1,134 @@
+"""What the data cannot say of the effects: ground not yet met, and effects that always change together."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import listing, nearest
+from tunnelcast.core.findings import Code, Finding
+from tunnelcast.data.origin import age_in_words
+from tunnelcast.models.covariates.conditions import INTERVAL, ROUTE, Conditions
+from tunnelcast.models.covariates.effects import Ahead, Effects, Factor
+from tunnelcast.models.inputs import Site
+from tunnelcast.models.unfrozen import Flag
+from tunnelcast.priors.prior import Prior
+
+CONFOUNDED = 0.95  # the share of a term's variance that the other effects explain
+BEYOND = 0.25  # of the range met
+
+
+def unmet_flags(conditions: Conditions, met: Array, now: float, site: Site, unit: str) -> list[Flag]:
+    """`met` is the design of the stretches over which wear was measured, by (stretch, term)."""
+    flags, route = list[Flag](), conditions.route
+    for name in conditions.named(ROUTE) if route is not None else ():
+        assert route is not None
+        coming = route.sections[route.sections["until"] > now]
+        values = conditions.ground[name][coming.index]
+        strange = values[_is_strange(conditions.effects, name, values, met, site)]
+        for value in strange.unique() if conditions.effects.factors[name].labels else strange[:1]:
+            where = age_in_words(max(coming["since"][strange.index[strange == value][0]], now), unit, site.origin)
+            flags.append(_unmet(f"From {where} the route", conditions.effects.factors[name], value))
+    return flags
+
+
+def ahead_flags(conditions: Conditions, met: Array, stated: Ahead, site: Site) -> list[Flag]:
+    """For values of [results] ahead that were never met, and for effects of which nothing is known ahead."""
+    flags: list[Flag] = []
+    for name, value in stated.items():
+        factor, values = conditions.effects.factors[name], pd.Series([value])
+        if _is_strange(conditions.effects, name, values, met, site)[0]:
+            is_unknown = factor.labels and factor.places(values)[0] < 0
+            hint = f" If it is a slip: {nearest(str(value), factor.labels)}" if is_unknown else ""
+            flags.append(_unmet("The way ahead, as the study states it,", factor, value, hint))
+    return flags + [
+        Finding(
+            Code.UNMET,
+            f"Nothing says what {name} will be, so the forecast holds it at its reference, and its band is too narrow.",
+            "Give it in the route, or as ahead under [results].",
+        )
+        for name in conditions.named(INTERVAL)
+        if name not in stated and conditions.values[name].isna().all()
+    ]
+
+
+def _columns(effects: Effects, name: str) -> list[int]:
+    return [effects.terms.index(term) for term in effects.factors[name].terms]
+
+
+def _is_strange(effects: Effects, name: str, values: pd.Series, met: Array, site: Site) -> Array:
+    """Which values nothing has been learnt of, here or elsewhere."""
+    factor, seen = effects.factors[name], met[:, _columns(effects, name)]
+    is_informed = np.array([term in site.informed for term in factor.terms])
+    if factor.labels:
+        return ~np.r_[is_informed | seen.any(axis=0), False][factor.places(values)]
+    if is_informed[0] or not len(seen):
+        return np.zeros(len(values), bool)
+    terms, slack = factor.design(values)[:, 0], BEYOND * np.ptp(seen) + 1e-9
+    return (terms < seen.min() - slack) | (terms > seen.max() + slack)
+
+
+def _unmet(subject: str, factor: Factor, value: object, hint: str = "") -> Finding:
+    if factor.labels:
+        cause = (
+            f"{subject} has {factor.name} '{value}', which has not been met yet. The data say nothing of its pace, so "
+            "the forecast there is wide."
+        )
+        return Finding(Code.UNMET, cause, f"If you know it, give 'effect.{factor.name}.{value}' under [priors].{hint}")
+    outside = f"a {factor.name} of {value:.4g}, well outside the range met so far"
+    return Finding(Code.UNMET, f"{subject} has {outside}. The forecast there extrapolates.")
+
+
+def confounded_flags(
+    effects: Effects, met: Array, component: Array, site: Site, given: Mapping[str, Prior]
+) -> list[Flag]:
+    """`component` is that of each row of `met`, and `given` has the priors that do not come from defaults."""
+    if not len(met):
+        return []
+    fixed = [each.name for each in effects.parameters() if each.default and each.default.fixed is not None]
+    settled = [*site.informed, *(name for name in fixed if name not in given)]  # These do not rest on these data.
+    blocks: Mapping[str, Array] = {name: met[:, _columns(effects, name)] for name in effects.factors}
+    varying = {name: _within(block, component) for name, block in blocks.items()}
+    open_terms = {
+        name: np.array([term not in settled for term in factor.terms])
+        & (blocks[name].any(axis=0) | (not factor.labels))
+        for name, factor in effects.factors.items()
+    }
+    flags, told = list[Flag](), set[str]()
+    for name, own in varying.items():
+        if name in told or not open_terms[name].any():
+            continue
+        own = own[:, open_terms[name]]
+        others = {other: each for other, each in varying.items() if other != name and open_terms[other].any()}
+        if _explained(own, []) > CONFOUNDED:
+            cause = (
+                f"The data cannot tell the effect of {name} from the rate, since it never varies within a component. "
+                "It is assumed, and matters only where it changes ahead."
+            )
+            flags.append(Finding(Code.CONFOUNDED, cause))
+        elif _explained(own, list(others.values())) > CONFOUNDED:
+            partners = [other for other, each in others.items() if _explained(own, [each]) > CONFOUNDED]
+            told |= set(partners or others)
+            cause = (
+                f"The data cannot tell the effect of {name} from that of {listing(partners or others)}: they are "
+                "confounded, having always changed together. Their sum is known, and each alone is assumed."
+            )
+            flags.append(Finding(Code.CONFOUNDED, cause, "Remove one, or give it a prior."))
+    return flags
+
+
+def _within(design: Array, group: Array) -> Array:
+    """Less each group's mean."""
+    table = pd.DataFrame(design)
+    return (table - table.groupby(group).transform("mean")).to_numpy().round(12)
+
+
+def _explained(terms: Array, others: Sequence[Array]) -> float:
+    """The largest share of any term's variance that a regression on the others explains; 1 if it has none."""
+    left = terms
+    if others:
+        regressors = np.hstack(others)
+        left = terms - regressors @ np.linalg.lstsq(regressors, terms, rcond=1e-9)[0]
+    total = (terms**2).sum(axis=0)
+    return float((1 - np.divide((left**2).sum(axis=0), total, out=np.zeros(len(total)), where=total > 0)).max())

@@ -1,0 +1,115 @@
+"""When each drive ends, as dates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError, nearest
+from tunnelcast.core.quantities import BOUNDS, band, dates_of, quantity
+from tunnelcast.data.cells.chainage import METRES, parse_chainage
+from tunnelcast.data.cells.numerals import parse_number
+from tunnelcast.data.cells.rings import ring_numbers
+from tunnelcast.models.ram.working import DAY, EPOCH, Calendar, hours_at
+from tunnelcast.models.shifts.future import ENDLESS, Way
+from tunnelcast.models.shifts.log import Log
+from tunnelcast.models.shifts.tracks import Track
+
+MOST_POINTS = 1500  # of the line so far
+
+
+def finishes(log: Log, stated: str | Mapping[str, str]) -> dict[str, float]:
+    """[results] finish as a distance for each machine that it names."""
+    found = {}
+    for machine, written in stated.items() if isinstance(stated, Mapping) else ((name, stated) for name in log.tracks):
+        if machine not in log.tracks:
+            raise InputError(f"[results] finish: the log has no machine '{machine}'. {nearest(machine, log.tracks)}")
+        marks = log.tracks[machine].marks
+        found[machine] = marks.distance_of(_progress(written, log.unit))
+        if found[machine] <= marks.distances[0]:
+            span = " to ".join(f"{each:.10g}" for each in marks.progress_at(marks.distances[[0, -1]]).round(1))
+            raise InputError(
+                f"[results] finish: {written} lies behind the start of the drive, whose log runs {span}. "
+                "Give the last ring or chainage, not the length that is left."
+            )
+    if not found:
+        raise InputError("[results] finish: it names no machine. Give the last ring or chainage.")
+    return found
+
+
+def _progress(written: str, unit: str) -> float:
+    metres, ring = parse_chainage(written), ring_numbers([written], np.zeros(1, dtype=int))[0]
+    if metres is not None and unit not in METRES:
+        raise InputError(f"[results] finish: it is a chainage, and the progress is in {unit}. Write both one way.")
+    number = metres / METRES[unit] if metres is not None else ring if ring > 0 else parse_number(written.strip(), ".")
+    if number is None or not np.isfinite(number):
+        raise InputError(f"[results] finish: '{written}' is no ring or chainage. Write it as 2000 or \"K15+345\".")
+    return float(number)
+
+
+@dataclass(frozen=True, eq=False)
+class Breakthrough:
+    """One machine's. `way` is None if its log has already passed the `finish`. Days count from the date `since`."""
+
+    track: Track
+    calendar: Calendar
+    finish: float
+    way: Way | None
+
+    @cached_property
+    def since(self) -> date:
+        return first_day(self.track, self.calendar)
+
+    def days_after(self, hours: Array) -> Array:
+        """The day, with its fraction, by which so many more hours have been worked."""
+        real = self.calendar.real(self.track.closes + hours)
+        return np.where(hours < ENDLESS, (real - hours_at(self.since)) / DAY, np.inf)
+
+    @cached_property
+    def hours(self) -> Array:
+        """By draw: the working hours from the end of the log."""
+        if self.way is not None:
+            return self.way.elapsed[:, -1]
+        age = np.interp([self.finish], self.track.marks.distances, self.track.marks.ages)
+        return self.track.time_at(age) - self.track.closes
+
+    @cached_property
+    def days(self) -> Array:
+        return self.days_after(self.hours)
+
+    def chance_by(self, day: date, hours_saved: Array = 0.0) -> float:
+        """Until the midnight that ends it."""
+        return float(np.mean(self.days_after(self.hours - hours_saved) <= (day - self.since).days + 1))
+
+    def described(self, interval: float, by: date | None) -> dict[str, Any]:
+        found: dict[str, Any] = dates_of(quantity(self.days, interval), self.since)
+        found["finish"] = self.track.marks.progress_at(self.finish)
+        found["working_hours_left"] = quantity(self.hours.clip(0), interval)
+        return found | ({"by": by.isoformat(), "probability": self.chance_by(by)} if by else {})
+
+    def fan(self, interval: float) -> xr.Dataset:
+        """The day on which each ring or chainage ahead is reached."""
+        if self.way is None:
+            return xr.Dataset()
+        ahead = self.track.marks.progress_at(self.way.distances)
+        days = band(self.days_after(self.way.elapsed), interval)
+        return xr.Dataset({"day_reached": (("bound", "ahead"), days)}, {"bound": list(BOUNDS), "ahead": ahead})
+
+
+def first_day(track: Track, calendar: Calendar) -> date:
+    """The date on which a machine's log begins."""
+    return EPOCH.date() + timedelta(days=int(calendar.real(track.opens + 1e-4) // DAY))
+
+
+def line_so_far(track: Track, calendar: Calendar) -> xr.Dataset:
+    """The progress by each day of the log, counted from its first."""
+    midnight, marks = hours_at(first_day(track, calendar)), track.marks
+    first, last = (calendar.real(np.array([track.opens + 1e-4, track.closes])) - midnight) / DAY
+    days = np.linspace(first, last, int(np.clip(8 * (last - first), 50, MOST_POINTS)))
+    ages = np.interp(calendar.working(midnight + DAY * days), *track.knots)
+    return xr.Dataset({"progress": ("day", marks.progress_at(marks.distance_at(ages)))}, {"day": days})

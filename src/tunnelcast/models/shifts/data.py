@@ -1,0 +1,159 @@
+"""From a shift log to the arrays that its density reads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.core.arrays import Array
+from tunnelcast.models.degradation.clock import TimePoints
+from tunnelcast.models.ram.density import Gaps, RamData
+from tunnelcast.models.ram.streams import Stream, numbered
+from tunnelcast.models.ram.working import EPOCH
+from tunnelcast.models.shifts.density import GROUPS, Ground, ShiftData, Spans, Weeks
+from tunnelcast.models.shifts.log import Log
+from tunnelcast.models.shifts.tracks import SLACK
+
+MEMORY = 3.0  # weeks in which the lasting part of a change in pace fades by a factor e
+CURVES = 6  # for each machine's lasting part
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Where the streams' gaps lie among the log's stretches, and its weeks among the latents."""
+
+    log: Log
+    streams: Sequence[Stream]
+
+    @cached_property
+    def edges(self) -> Array:
+        """Of the stretches, with all machines' running end to end."""
+        return np.r_[0, self.log.stretches["running"].cumsum()]
+
+    @cached_property
+    def _units(self) -> tuple[Array, Array]:
+        """Each unit's origin on that line, and whether its gaps are runs."""
+        units, stretches = numbered(self.streams)[1], self.log.stretches
+        origins = pd.Series(self.edges[:-1]).groupby([stretches["period"], stretches["machine"]]).min()
+        owners = [(self.streams[stream].period, machine) for stream, machine in units[["stream", "machine"]].to_numpy()]
+        origin = origins.reindex(owners).to_numpy()
+        is_running = np.array([self.streams[stream].side == "failure" for stream in units["stream"]]) & (origin >= 0)
+        return np.nan_to_num(origin), is_running
+
+    def spans(self, gaps: Gaps) -> Spans:
+        origin, is_running = (each[gaps.unit] for each in self._units)
+
+        def moments(since_origin: Array) -> TimePoints:
+            """An age on the edge of a stretch belongs to the one that it ends."""
+            age = origin + is_running * since_origin
+            cell = np.searchsorted(self.edges[1:-1], np.maximum(age - SLACK, origin + SLACK))
+            return TimePoints(cell, age - self.edges[cell])
+
+        return Spans(moments(0.0), moments(gaps.begin), moments(gaps.begin + gaps.length), 1.0 * is_running)
+
+    @cached_property
+    def failures(self) -> Array:
+        """By stretch."""
+        gaps = numbered(self.streams)[0]
+        unit, begin, length, events = (gaps[key].to_numpy() for key in ("unit", "begin", "length", "events"))
+        spans = self.spans(Gaps(unit, unit, begin.astype(float), length.astype(float), events))
+        return np.bincount(spans.end.cell, spans.is_running * events.astype(float), len(self.log.stretches))
+
+    @cached_property
+    def weeks(self) -> pd.DataFrame:
+        """Each week's `machine`, and its middle as `weeks_in`."""
+        return self.log.stretches.groupby("week").agg({"machine": "first", "weeks_in": "mean", "begin": "first"})
+
+    @cached_property
+    def curves(self) -> tuple[Array, Array]:
+        """By (week, curve): the main shapes of an Ornstein–Uhlenbeck process, and each one's number."""
+        curves, numbers = np.zeros((len(self.weeks), CURVES)), np.zeros((len(self.weeks), CURVES), dtype=int)
+        for place, rows in enumerate(self.weeks.groupby("machine", sort=False).indices.values()):
+            middles = self.weeks["weeks_in"].to_numpy()[rows]
+            variances, shapes = np.linalg.eigh(np.exp(-np.abs(middles[:, None] - middles) / MEMORY))
+            shapes = (shapes * np.where(shapes[0] < 0, -1, 1) * np.sqrt(variances.clip(0)))[:, ::-1][:, :CURVES]
+            curves[rows, : shapes.shape[1]], numbers[rows] = shapes, CURVES * place + np.arange(CURVES)
+        return curves, numbers
+
+    def week_labels(self) -> dict[str, list[str]]:
+        """The labels of the weekly latents."""
+        log, weeks = self.log, []
+        assert log.calendar is not None
+        for number, (machine, begin) in enumerate(self.weeks[["machine", "begin"]].to_numpy()):
+            day = EPOCH + pd.Timedelta(hours=float(log.calendar.real(log.tracks[machine].time_at(begin + SLACK))))
+            weeks.append(f"week {number + 1} from {day:%Y-%m-%d}" + f" on {machine}" * bool(machine))
+        curves = [f"curve {n + 1}" + f" on {machine}" * bool(machine) for machine in log.tracks for n in range(CURVES)]
+        return {
+            "drift_score": curves,
+            "own_drift_score": [f"{name}, {curve}" for name in log.series for curve in curves],
+            "week_score": weeks,
+            "own_week_score": [f"{name}, {week}" for name in log.series for week in weeks],
+        }
+
+
+def shift_data(places: Places, times: RamData, has_weeks: bool) -> ShiftData:
+    log, stretches = places.log, places.log.stretches
+    series, stretch = np.divmod(np.arange(len(log.series) * len(stretches)), len(stretches))
+    running = stretches["running"].to_numpy()
+    count = np.concatenate([*(each.hours / each.dispersion for each in log.activities), places.failures])
+    exposure = np.concatenate([*(each.exposure / each.dispersion for each in log.activities), running])
+    groups = {f"{group} {family}": gaps for group in GROUPS for family, gaps in getattr(times, group).items()}
+    spans = {key: places.spans(gaps) for key, gaps in ({"pooled": times.pooled} | groups).items()}
+    by_period = stretches.groupby("period")["running"].sum() / running.sum()
+    is_failure = series == len(log.activities)
+    return ShiftData(
+        **vars(times),
+        series=series,
+        stretch=stretch,
+        count=count,
+        exposure=exposure,
+        is_activity=1.0 * (~is_failure & (exposure > 0)),
+        failure_entry=np.flatnonzero(is_failure),
+        failure_weight=np.array(
+            [by_period.get(each.period, 0.0) * (each.side == "failure") for each in places.streams]
+        ),
+        running=running,
+        spans={key: own for key, own in spans.items() if own.is_running.any()},
+        ground=_ground(log) if log.conditions.effects.terms else None,
+        weeks=_weeks(places, series, stretch, count, exposure) if has_weeks else None,
+    )
+
+
+def _ground(log: Log) -> Ground:
+    pieces, values = log.met
+    stretch, design = pieces["interval"].to_numpy(), log.conditions.effects.design(values)
+    share = pieces["length"] / pieces.groupby("interval")["length"].transform("sum")
+    series, piece = np.divmod(np.arange(len(log.series) * len(pieces)), len(pieces))
+    coefficient = series[:, None] * design.shape[1] + np.arange(design.shape[1])
+    return Ground(series * len(log.stretches) + stretch[piece], share.to_numpy()[piece], design[piece], coefficient)
+
+
+def _weeks(places: Places, series: Array, stretch: Array, count: Array, exposure: Array) -> Weeks:
+    stretches, weeks, (curves, numbers) = places.log.stretches, len(places.weeks), places.curves
+    cell, all_series = series * weeks + stretches["week"].to_numpy()[stretch], len(places.log.series)
+    cell_series, week = np.divmod(np.arange(all_series * weeks), weeks)
+    seen, per_series = np.bincount(cell, count), numbers.max() + 1
+    score_series, score_shared = np.divmod(np.arange(all_series * per_series), per_series)
+    running = np.bincount(stretches["week"], stretches["running"], weeks)[:, None] + SLACK
+    same_machine = numbers[:, :1] == numbers[:, 0]
+    mean_curves = same_machine @ (running * curves) / (same_machine @ running)
+    return Weeks(
+        weeks_in=stretches["weeks_in"].to_numpy(),
+        weight=(stretches["running"] / stretches["running"].sum()).to_numpy(),
+        is_irregular=np.array([*(not each.is_routine for each in places.log.activities), True], dtype=float),
+        cell=cell,
+        series=cell_series,
+        week=week,
+        seen=seen,
+        information=seen * (np.bincount(cell, exposure) > 0),
+        curves=(curves - mean_curves)[week],
+        mean_curves=mean_curves[week],
+        shared_score=numbers[week],
+        own_score=numbers[week] + per_series * cell_series[:, None],
+        score_series=score_series,
+        score_shared=score_shared,
+        week_zeros=np.zeros(weeks),
+        drift_zeros=np.zeros(per_series),
+    )

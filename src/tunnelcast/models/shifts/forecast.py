@@ -1,0 +1,42 @@
+"""What a fit expects of a further stretch of shift log: the progress made in its working time."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.data.table import ROW
+from tunnelcast.models.outcomes import Forecast
+from tunnelcast.models.ram.machine import Machine
+from tunnelcast.models.shifts.future import simulate_way
+from tunnelcast.models.shifts.log import Log
+from tunnelcast.models.shifts.paces import Paces
+from tunnelcast.models.shifts.results import observed_budget
+
+FARTHEST = 6  # times the progress at the log's mean rate, up to which the way is simulated
+
+
+def with_progress(
+    times: Forecast,
+    old: Log,
+    new: Log,
+    paces_of: Callable[[str], tuple[Paces, Machine]],
+    has_origin: bool,
+    rng: np.random.Generator,
+) -> Forecast:
+    """`times` has the failures and repairs. A backtest scores the progress in their place."""
+    rows, samples = [], [times.samples] if len(times.rows) else []
+    for name, track in old.tracks.items():
+        later = new.tracks.get(name)
+        if later is None or (hours := later.closes - track.closes) <= 0:
+            continue
+        at_the_mean = hours * observed_budget(old, track)["advance_rate"]
+        way = simulate_way(*paces_of(name), track.distance + FARTHEST * at_the_mean, {}, rng)
+        samples.append(way.distance_after(hours)[:, None] - track.distance)
+        what = "progress" + f" of {name}" * bool(name)
+        age = later.distance if has_origin else later.marks.progress_at(later.distance)
+        found = {"observed": later.distance - track.distance, "classical": at_the_mean, "scored": True}
+        rows.append({"component": what, "machine": name, "age": age, "what": what, ROW: 0} | found)
+    if not rows:
+        return times
+    return Forecast(pd.DataFrame([*times.rows.assign(scored=False).to_dict("records"), *rows]), np.hstack(samples))

@@ -1,0 +1,98 @@
+"""A shift log as the model sees it: each machine's track, its stretches, its activities and its effects."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError
+from tunnelcast.models.covariates.conditions import Conditions
+from tunnelcast.models.covariates.effects import Effect, role_of
+from tunnelcast.models.inputs import Site
+from tunnelcast.models.ram.history import History
+from tunnelcast.models.ram.options import CLOCK
+from tunnelcast.models.ram.stoppages import RUN
+from tunnelcast.models.ram.working import Calendar
+from tunnelcast.models.shifts.activities import FAILURES, Activity, running_of, stops_of
+from tunnelcast.models.shifts.stretches import conditions_of, stretches_of
+from tunnelcast.models.shifts.tracks import Track, tracks_of
+from tunnelcast.priors.prior import Prior
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """`calendar` is None without dated starts and ends. There are then no weeks and no stops, and effects alone act.
+
+    The effects in `added` are the machine and the period. Each has its own failure rates already, so they act only on
+    the activities. `unit` is that of progress, and is empty without any.
+    """
+
+    tracks: Mapping[str, Track]
+    stretches: pd.DataFrame
+    activities: Sequence[Activity]
+    conditions: Conditions
+    added: Sequence[str]
+    calendar: Calendar | None
+    unit: str
+
+    @classmethod
+    def of(
+        cls, history: History, gaps: pd.DataFrame, periods: list[str], site: Site, given: Mapping[str, Prior], unit: str
+    ) -> "Log":
+        frame, options = history.frame, history.options
+        _refuse_unsuited(history, site)
+        is_timed = "end" in frame and frame["start"].dtype.kind == "M"
+        calendar = (options.calendar or Calendar.of(())) if is_timed else None
+        zero = 0.0 if site.origin is None or site.origin.is_date else -(site.origin.offset("0") or 0.0)
+        tracks = tracks_of(history, gaps, periods, zero)
+        if site.route is not None and any(track.marks.direction != site.route.direction for track in tracks):
+            raise InputError(
+                f"The progress goes in the opposite direction to the route, {site.route.name}. Where it falls along "
+                "the drive, give its value at the start as origin under [data]."
+            )
+        columns = {name: role_of(name) for name in options.effects if role_of(name) in frame}
+        added = [role for role in RUN if is_timed and role not in options.effects and _is_news(frame, role, columns)]
+        stretches = stretches_of(tracks, columns | {role: role for role in added}, site.route, calendar)
+        stated = options.effects | {role: Effect(column=role, labels=True) for role in added}
+        activities = [running_of(tracks, stretches, "progress" in frame)]
+        activities += stops_of(tracks, stretches, options.stops_by) if is_timed else []
+        conditions = conditions_of(stated, stretches, site, given, unit)
+        return cls({each.machine: each for each in tracks}, stretches, activities, conditions, added, calendar, unit)
+
+    @property
+    def series(self) -> list[str]:
+        return [*(each.name for each in self.activities), FAILURES]
+
+    @cached_property
+    def is_by_clock(self) -> Array:
+        """By activity."""
+        return np.array([each.by == CLOCK for each in self.activities])
+
+    @cached_property
+    def met(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The stretches' pieces of ground, each with its stretch's machine and period; and the effects' values."""
+        pieces, values = self.conditions.met(self.stretches)
+        return pieces.join(self.stretches[RUN], on="interval"), values
+
+
+def _refuse_unsuited(history: History, site: Site) -> None:
+    if history.rows is None:
+        raise InputError(
+            "[model] effects: they need rows on one clock, which summaries and each subsystem's own uptimes lack. Give "
+            'the log or the ages, or set uptime_since = "any" if that is true; or map the column as the period.'
+        )
+    if site.route is not None and "progress" not in history.frame:
+        raise InputError('[route]: it needs the ring or chainage of each row. Map it, as progress = "Ring", in [data].')
+
+
+def _is_news(frame: pd.DataFrame, role: str, effects: Mapping[str, str]) -> bool:
+    """Whether a role has several labels, and no effect already tells them apart."""
+    if role not in frame or frame[role].nunique() < 2:
+        return False
+    count = frame[role].nunique()
+    return not any(
+        frame[own].nunique() == count == len(frame[[role, own]].drop_duplicates()) for own in effects.values()
+    )

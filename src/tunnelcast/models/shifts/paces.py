@@ -1,0 +1,125 @@
+"""What a unit of distance costs in working hours, for each draw: in any week, in any ground, and in the long run."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.core.arrays import Array
+from tunnelcast.models.covariates.effects import Ahead
+from tunnelcast.models.density import Arrays
+from tunnelcast.models.shifts.data import MEMORY
+from tunnelcast.models.shifts.density import Weeks, lasting_scores, learning_curve, learning_sizes, mixed
+from tunnelcast.models.shifts.log import Log
+from tunnelcast.models.shifts.tracks import Track
+from tunnelcast.models.stats.maths import NUMPY
+
+PAIRS = 24  # of opposite weeks, over which the long run is averaged
+STRANGERS = 18  # the seed of the effects of labels that were never met
+
+
+@dataclass(frozen=True, eq=False)
+class Paces:
+    """Arrays have the axes (draw, …, series). `repair_load` is the repair time per effective running hour, by draw.
+
+    For the failures, an amount is effective running time. For the activities it is hours.
+    """
+
+    log: Log
+    weeks: Weeks | None
+    values: Arrays
+    track: Track
+    repair_load: Array
+
+    def __len__(self) -> int:
+        return len(self.repair_load)
+
+    def coefficients(self) -> Iterator[Arrays]:
+        """Each series' effects per unit of distance, as values. Failures come with the running, and so add its own."""
+        own = self.values["effect"].reshape(len(self), len(self.log.series), -1)
+        yield from ({"effect": each} for each in own.swapaxes(0, 1)[:-1])
+        yield {"effect": own[:, -1] + own[:, 0]}
+
+    def ground(self, table: pd.DataFrame, shares: Array) -> Array:
+        """By (draw, 1, series): the effects' mean factor over the table's rows."""
+        effects = self.log.conditions.effects
+        if not effects.terms:
+            return np.ones((len(self), 1, len(self.log.series)))
+        factors = [np.exp(effects.log_pace(own, table, STRANGERS)) @ shares for own in self.coefficients()]
+        return np.stack(factors, axis=-1)[:, None] / np.sum(shares)
+
+    def ground_met(self, stated: Ahead) -> Array:
+        """That of the machine's latest period, with any `stated` values in place of those met."""
+        pieces, values = self.log.met
+        is_own = (pieces["machine"] == self.track.machine) & (pieces["period"] == self.track.period)
+        return self.ground(values[is_own].assign(**stated), pieces["length"][is_own].to_numpy())
+
+    def amounts(self, log_pace: Array, ground: Array) -> Array:
+        """Per unit of distance. Both arguments are by (draw, case, series), and may have one case."""
+        time, by_clock = self.values["time"][:, None], np.r_[self.log.is_by_clock, False]
+        pace = np.exp(log_pace)
+        amounts = np.concatenate([time * pace[..., :-1], time[..., :1] * pace[..., :1] * pace[..., -1:]], -1) * ground
+        amounts[..., by_clock] *= self.hours(amounts[..., ~by_clock])[..., None]
+        return amounts
+
+    def hours(self, amounts: Array) -> Array:
+        """Their total in working hours."""
+        return amounts[..., :-1].sum(axis=-1) + self.repair_load[:, None] * amounts[..., -1]
+
+    def settled(self, weeks_on: float) -> Array:
+        """By (draw, 1, series): the log pace of a usual week, so long after the log ends, against the log's mean."""
+        if self.weeks is None or self.log.calendar is None:
+            return np.zeros((len(self), 1, len(self.log.series)))
+        weeks_in = (self.track.closes - self.track.opens) / self.log.calendar.week + weeks_on
+        still_to_learn = learning_curve(NUMPY, self.values, self.weeks, weeks_in)
+        spell = lasting_scores(NUMPY, self.values, self.weeks, self.weeks.mean_curves)[:, self._last_week(self.weeks)]
+        luck_so_far = self.values["week_sd"] * np.sqrt(self.values["week_persistence"]) * spell
+        return (learning_sizes(self.values, self.weeks) * still_to_learn - luck_so_far)[:, None]
+
+    def _last_week(self, weeks: Weeks) -> Array:
+        """Which cells are of the machine's last week: one for each series."""
+        stretches = self.log.stretches
+        return weeks.week == stretches["week"][stretches["machine"] == self.track.machine].max()
+
+    def usual(self, ground: Array) -> Array:
+        """By (draw, series): the amounts per working hour over many weeks, at today's skill; and last the distance."""
+        log_pace = self.settled(0.0)
+        if self.weeks is not None:
+            scores = _balanced_scores(1 + len(self.log.series))[:, None]
+            log_pace = log_pace + (
+                self.values["week_sd"] * mixed(NUMPY, self.values, scores[..., :1], scores[..., 1:])
+            ).swapaxes(0, 1)
+        amounts = self.amounts(log_pace, ground)
+        return (np.pad(amounts, ((0, 0), (0, 0), (0, 1)), constant_values=1) / self.hours(amounts)[..., None]).mean(
+            axis=1
+        )
+
+    def coming_weeks(self, rng: np.random.Generator) -> Iterator[Array]:
+        """The log pace of each week ahead, by (draw, 1, series). There is no last."""
+        values, weeks, count = self.values, self.weeks, 0
+        while weeks is None:
+            yield self.settled(0.0)
+
+        def fresh() -> Array:
+            scores = rng.standard_normal((len(self), 1 + len(self.log.series)))
+            return mixed(NUMPY, values, scores[:, :1], scores[:, 1:])
+
+        last, curves = self._last_week(weeks), weeks.curves + weeks.mean_curves
+        left_out = np.clip(1 - (curves[last] ** 2).sum(axis=-1), 0, 1)  # by the few curves
+        lasting = lasting_scores(NUMPY, values, weeks, curves)[:, last] + np.sqrt(left_out) * fresh()
+        kept, share = np.exp(-1 / MEMORY), values["week_persistence"]
+        while True:
+            lasting = kept * lasting + np.sqrt(1 - kept**2) * fresh()
+            scores = np.sqrt(share) * lasting + np.sqrt(1 - share) * fresh()
+            yield self.settled(count + 0.5) + (values["week_sd"] * scores)[:, None]
+            count += 1
+
+
+@cache
+def _balanced_scores(dimensions: int) -> Array:
+    """By (week, dimension): normal scores whose mean is exactly 0, and whose covariance is exactly the identity."""
+    half = np.random.default_rng(0).standard_normal((max(PAIRS, 2 * dimensions), dimensions))
+    half = np.linalg.qr(half)[0] * np.sqrt(len(half))
+    return np.r_[half, -half]

@@ -1,0 +1,105 @@
+"""The parameters that a shift log adds to those of the failures and repairs."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from tunnelcast.models.covariates.effects import Factor
+from tunnelcast.models.ram.options import CLOCK
+from tunnelcast.models.shifts.activities import FAILURES, RUNNING, Activity
+from tunnelcast.models.shifts.log import Log
+from tunnelcast.priors.joint import Parameter
+from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, Support, around
+
+SHARE = Support(0, 1, closed=True)
+STOPS_REACH = 0.5  # of the effects on a stop, against those on the boring
+WEEK_SD = Prior(distribution="Exponential", lam=6)
+LEARNING = Prior(distribution="StudentT", nu=4, mu=0.1, sigma=0.3)
+OWN_LEARNING = Prior(distribution="StudentT", nu=4, mu=0, sigma=0.2)  # of irregular delays
+WEEKLY = (
+    Parameter(
+        "drive.learning_share",
+        "learning_share",
+        SHARE,
+        Prior(distribution="Uniform", lower=0, upper=1),
+        "share of the running's learning that failures and irregular stops have too",
+    ),
+    Parameter(
+        "drive.learning_weeks",
+        "learning_weeks",
+        POSITIVE,
+        Prior(between=(1, 6)),
+        "time in which what is left to learn falls to 37%",
+        "weeks",
+    ),
+    Parameter(
+        "drive.week_correlation",
+        "week_correlation",
+        SHARE,
+        Prior(distribution="Beta", alpha=1.5, beta=1.5),
+        "how far a week that is bad in one way is bad in the others",
+    ),
+    Parameter(
+        "drive.week_persistence",
+        "week_persistence",
+        SHARE,
+        Prior(distribution="Beta", alpha=0.4, beta=1),
+        "share of the weeks' variance that lasts for some weeks",
+    ),
+)
+
+
+def drive_parameters(log: Log, given: Mapping[str, Prior], has_weeks: bool) -> list[Parameter]:
+    """Each block is in the order of the log's series. Without progress, the running is only the others' measure."""
+    parameters = []
+    for name, activity in zip(log.series, (*log.activities, None), strict=True):
+        own = [_time(activity, log.unit)] if activity else []
+        own += _weekly(name, activity is not None and activity.is_routine) * has_weeks + _effects(name, log, given)
+        if activity and np.isinf(activity.dispersion):
+            own = [Parameter.constant(each.name, each.block, each.block == "time") for each in own]
+        parameters += own
+    return parameters + [*WEEKLY] * has_weeks
+
+
+def _time(activity: Activity, unit: str) -> Parameter:
+    per = "other working hour" if activity.by == CLOCK else unit.replace("rings", "ring") or "running hour"
+    default, meaning = around(activity.usual, 10), f"hours of {activity.name} per {per}, in a usual week so far"
+    return Parameter(f"drive.{activity.name}.time", "time", POSITIVE, default, meaning)
+
+
+def _weekly(name: str, is_routine: bool) -> list[Parameter]:
+    against = "over its settled level" if is_routine else "beyond its share of the running's"
+    learning = f"log excess of {name} at the start of the log, {against}"
+    return [
+        Parameter(f"drive.{name}.week_sd", "week_sd", SPREAD, WEEK_SD, f"scatter of the weeks' log paces of {name}"),
+        Parameter(f"drive.{name}.learning", "learning", REAL, LEARNING if is_routine else OWN_LEARNING, learning),
+    ]
+
+
+def _effects(name: str, log: Log, given: Mapping[str, Prior]) -> list[Parameter]:
+    """The failures' effects have the plain names, as those of wear do."""
+    parameters = []
+    for factor in log.conditions.effects.factors.values():
+        for each in factor.parameters():
+            if name == FAILURES and factor.name in log.added:
+                parameters.append(Parameter.constant(each.name, each.block, 0.0))
+            elif name == FAILURES:
+                parameters.append(replace(each, meaning=each.meaning.replace("pace", "failure rate", 1)))
+            elif each.block == "effect":
+                default, meaning = (
+                    _on_hours(each, name, factor, given),
+                    each.meaning.replace("pace", f"hours of {name}", 1),
+                )
+                parameters.append(replace(each, name=f"drive.{name}.{each.name}", default=default, meaning=meaning))
+    return parameters
+
+
+def _on_hours(effect: Parameter, name: str, factor: Factor, given: Mapping[str, Prior]) -> Prior | None:
+    """An activity's default prior. One that is new in an update keeps the reference label of the others."""
+    if factor.labels and any(key.endswith(effect.name) and prior.fixed == 0 for key, prior in given.items()):
+        return Prior(fixed=0.0) if factor.reference < 0 else effect.default
+    if name == RUNNING or effect.default is None or effect.default.between is None:
+        return effect.default
+    low, high = effect.default.between
+    return Prior(between=(STOPS_REACH * low, STOPS_REACH * high))

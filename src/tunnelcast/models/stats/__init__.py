@@ -1,0 +1,1 @@
+"""Statistics that know nothing of tunnels: distributions, copulas, mixtures and predictive checks."""

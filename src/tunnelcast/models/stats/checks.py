@@ -1,0 +1,106 @@
+"""Posterior-predictive checks: the real residuals beside those of data simulated from the fit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.findings import Code, Finding
+
+DRAWS = 400
+ALARM = 0.01
+LEANING = 0.1
+
+type Statistic = Callable[[Array], Array]
+"""From residuals by (draw, residual) to one number for each draw."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """`p_value` is the share of replicated data sets that stray further than the real one.
+
+    `observed` and `replicated` are the 5%, 50% and 95% points of how far, in replicates' standard deviations.
+    `unsafe` says that the check failed in a way that makes the results too hopeful or too sure.
+    """
+
+    id: Code
+    assumption: str
+    p_value: float
+    remedy: str
+    observed: list[float]
+    replicated: list[float]
+    unsafe: bool
+
+    @property
+    def failed(self) -> bool:
+        return self.p_value < ALARM
+
+    @property
+    def doubt(self) -> Finding:
+        return Finding(self.id, f'The data contradict the assumption "{self.assumption}".', self.remedy, True)
+
+
+@dataclass(frozen=True)
+class Assumption:
+    """A `claim` of the model, and a `statistic` that is large where it is false.
+
+    Where only some failures are dangerous, `harm` is large for those.
+    """
+
+    id: Code
+    claim: str
+    remedy: str
+    statistic: Statistic
+    harm: Statistic | None = None
+
+    def check(self, residuals: Array, replicate: Array | np.random.Generator, least: int = 3) -> list[Check]:
+        """Compare each draw's residuals with a replicate, if there are `least` of them.
+
+        A generator stands for a replicate of independent standard normals.
+        """
+        if residuals[0].size < least:
+            return []
+        if isinstance(replicate, np.random.Generator):
+            replicate = replicate.standard_normal(residuals.shape)
+        observed, replicated = self.statistic(residuals), self.statistic(replicate)
+        p_value = float(np.mean(replicated >= observed))
+        harmful = self.harm is None or np.mean(self.harm(replicate) >= self.harm(residuals)) < LEANING
+        points = np.quantile([observed, replicated], [0.05, 0.5, 0.95], axis=1).T
+        real, copies = ((points - replicated.mean()) / (replicated.std() or 1)).tolist()
+        return [Check(self.id, self.claim, p_value, self.remedy, real, copies, bool(p_value < ALARM and harmful))]
+
+
+def tails(residuals: Array) -> Array:
+    """Large where the tails are heavy."""
+    squares = residuals * residuals
+    return (squares * squares).mean(axis=-1) / squares.mean(axis=-1) ** 2
+
+
+def upward_skew(residuals: Array) -> Array:
+    """Large where the long tail points upwards."""
+    centred = residuals - residuals.mean(axis=-1, keepdims=True)
+    squares = centred * centred
+    return (squares * centred).mean(axis=-1) / (squares.mean(axis=-1) ** 1.5 + 1e-300)
+
+
+def skew(residuals: Array) -> Array:
+    """Large where the residuals are lopsided."""
+    return np.abs(upward_skew(residuals))
+
+
+def group_scores(groups: Array, residuals: Array) -> Array:
+    """Each group's sum over the root of its size, by (draw, group)."""
+    order = np.argsort(groups, kind="stable")
+    _, starts, counts = np.unique(groups[order], return_index=True, return_counts=True)
+    return np.add.reduceat(residuals[:, order], starts, axis=-1) / np.sqrt(counts)
+
+
+def between(groups: Array) -> Statistic:
+    """Large where the residuals of a group lean the same way."""
+    return lambda residuals: (group_scores(groups, residuals) ** 2).sum(axis=-1)
+
+
+def persistence(follows: Array) -> Statistic:
+    """Large where a residual resembles the one before it. `follows` marks those that have one."""
+    return lambda residuals: (residuals[:, 1:] * residuals[:, :-1])[:, follows[1:]].sum(axis=-1)
