@@ -12,7 +12,7 @@ from tunnelcast.core.seeds import Stream
 from tunnelcast.inference.compiler import CompilerUnavailable, sample_compiled
 from tunnelcast.inference.diagnostics import diagnose, exact
 from tunnelcast.models.density import Draws, evenly
-from tunnelcast.models.stats.mixture import draw_places
+from tunnelcast.models.stats.mixture import draw_indices
 from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Sampler
 
@@ -111,7 +111,7 @@ def _draw_families(problem: Problem, scores: Array, latent: Array) -> Array:
     chunks = np.array_split(
         np.arange(len(every)), min(1 + len(every) * len(problem.table.frame) // ROWS_AT_ONCE, len(every))
     )
-    places = [draw_places(model.density.family_chances(every[rows].values, model.data), rng) for rows in chunks]
+    places = [draw_indices(model.density.family_chances(every[rows].values, model.data), rng) for rows in chunks]
     return np.concatenate(places).reshape(chains, draws, -1)
 
 

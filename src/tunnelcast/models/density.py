@@ -14,8 +14,9 @@ import numpy as np
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.models.stats.maths import LOG_2PI, NUMPY, Maths
 
-type Arrays = Mapping[str, Array]
-type Tensors = Mapping[str, Tensor]
+# Their keys are names. A Mapping is invariant in its keys, so `str` would refuse the values of `Draws[Literal[...]]`.
+type Arrays = Mapping[Any, Array]
+type Tensors = Mapping[Any, Tensor]
 
 FAMILY = "family"  # Among a posterior's values: each draw's family in each choice (stats/mixture.py).
 
@@ -67,7 +68,7 @@ class Density[Data](ABC):
         """log p(data | latents, parameters), as terms along the last axis that sum to it."""
 
     def family_chances(self, values: Arrays, data: Data) -> list[Array]:
-        """For each of the model's mixtures, its families' chances given the values and the data, by (draw, place)."""
+        """For each of the model's mixtures, its families' chances given the values and the data, by (draw, index)."""
         return []
 
     def __call__(self, xp: Maths, values: Tensors, data: Data) -> Tensor:

@@ -24,7 +24,7 @@ def misspelt(frame: pd.DataFrame, role: str) -> dict[str, Finding]:
     """The labels of a role that are nearly a much commoner one."""
     if role not in frame:
         return {}
-    counts = frame[role].value_counts().head(MOST_LABELS).to_dict()
+    counts = {str(label): uses for label, uses in frame[role].value_counts().head(MOST_LABELS).items()}
     doubts = {}
     for rare, uses in counts.items():
         usual = next((name for name, more in counts.items() if more >= RARER * uses and _slip(rare, name)), None)

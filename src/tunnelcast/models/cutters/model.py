@@ -55,7 +55,7 @@ from tunnelcast.models.density import Draws, Observed
 from tunnelcast.models.latest import Latest
 from tunnelcast.models.outcomes import Choice, Forecast
 from tunnelcast.models.spelling import misspelt, place_of
-from tunnelcast.models.stats.averaging import rivals_of, settled_choice
+from tunnelcast.models.stats.averaging import components_of, settled_choice
 from tunnelcast.models.stats.checks import Check
 from tunnelcast.models.stats.dependence import copula_parameters, spanning
 from tunnelcast.models.stats.maths import NUMPY
@@ -105,7 +105,7 @@ class Cutters(Wear):
         self.data = replace(
             cutter_data(self.rough, self.drift, unseen_start, self.breaks),
             ages=self.drives.ground_ages(self.drift) if self.drift else None,
-            copulas=rivals_of(self.mixtures[COPULA]),
+            copulas=components_of(self.mixtures[COPULA]),
         )
         terms = options.shared_ground, self.drift is not None, bool(self.data.rough.first_share.any())
         self.density = CutterDensity(*self._joined(), *terms)

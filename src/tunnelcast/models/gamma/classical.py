@@ -12,8 +12,9 @@ from tunnelcast.models.degradation.paths import strengthenings
 from tunnelcast.models.density import Draws
 from tunnelcast.models.gamma.options import TIME_SHAPES, GammaResultOptions
 from tunnelcast.models.gamma.results import Population, remaining_lives
+from tunnelcast.models.maximum_likelihood import maximise
 from tunnelcast.models.stats.dependence import lowest_aic
-from tunnelcast.models.stats.likelihood import criteria, maximise
+from tunnelcast.models.stats.likelihood import criteria
 
 if TYPE_CHECKING:
     from tunnelcast.models.gamma.model import Gamma

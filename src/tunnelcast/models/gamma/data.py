@@ -15,7 +15,7 @@ from tunnelcast.models.gamma.effects import PacedData
 from tunnelcast.models.gamma.surveys import AGES, Surveys
 from tunnelcast.models.spelling import place_of
 from tunnelcast.models.stats.maths import Maths
-from tunnelcast.models.stats.mixture import Rivals
+from tunnelcast.models.stats.mixture import MixtureComponents
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class ExactData:
     path_life: Array  # (path,)
     path_change: Array  # (path,): over its life
     drift: DriftData | None
-    time_shapes: Rivals | None = None  # None unless they are averaged
+    time_shapes: MixtureComponents | None = None  # None unless they are averaged
 
     @classmethod
     def of(cls, surveys: Surveys, drift: Drift | None) -> "ExactData":
@@ -93,7 +93,7 @@ class NoisyData:
     uncertain_start: Array  # (path,): 1 where the origin is itself a noisy reading
     rounding_variance: Array  # (component,)
     drift: DriftData | None
-    time_shapes: Rivals | None = None  # None unless they are averaged
+    time_shapes: MixtureComponents | None = None  # None unless they are averaged
 
     @classmethod
     def of(cls, surveys: Surveys, drift: Drift | None) -> "NoisyData":
@@ -124,7 +124,7 @@ class SummaryData:
     log_cv2: Array  # log(sd² / mean²)
     log_cv2_before: Array
     drift: DriftData | None
-    time_shapes: Rivals | None = None  # None unless they are averaged
+    time_shapes: MixtureComponents | None = None  # None unless they are averaged
 
     @classmethod
     def of(cls, surveys: Surveys, drift: Drift | None) -> "SummaryData":

@@ -64,10 +64,10 @@ from tunnelcast.models.lining.parameters import line_parameters
 from tunnelcast.models.lining.places import are_ring_numbers, require_one_position_each
 from tunnelcast.models.lining.present import sample_line
 from tunnelcast.models.lining.results import with_line
+from tunnelcast.models.maximum_likelihood import information
 from tunnelcast.models.outcomes import Choice, Forecast
-from tunnelcast.models.stats.averaging import open_choice, rivals_of, settled_choice
+from tunnelcast.models.stats.averaging import components_of, open_choice, settled_choice
 from tunnelcast.models.stats.checks import DRAWS, Check
-from tunnelcast.models.stats.likelihood import information
 from tunnelcast.models.stats.maths import NUMPY, Maths
 from tunnelcast.models.stats.mixture import Mixture
 from tunnelcast.models.unfrozen import Outcome, Unfrozen
@@ -125,7 +125,7 @@ class Gamma(Unfrozen, Comparable, Backtestable, Transferable):
             self.density, self.data = NoisyDensity(*structure), NoisyData.of(self.surveys, self.drift)
         else:
             self.density, self.data = ExactDensity(*structure), ExactData.of(self.surveys, self.drift)
-        self.data = replace(self.data, time_shapes=rivals_of(self.mixtures[0]))
+        self.data = replace(self.data, time_shapes=components_of(self.mixtures[0]))
         self.latent_labels = {"drift_score": self.drift.labels if self.drift and drifts else []}
         if self.line:
             self.latent_labels["offset_score"] = self.line.offset_labels

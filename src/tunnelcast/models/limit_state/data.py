@@ -8,7 +8,7 @@ import pandas as pd
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.models.limit_state.persistence import Links
-from tunnelcast.models.stats.mixture import Mixture, Rivals
+from tunnelcast.models.stats.mixture import Mixture, MixtureComponents
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +55,8 @@ class JointData:
     rows: Array  # (1,): how many there are, and at least 1
     variables: Mapping[str, Array]  # by marginal family: the variables that may have it
     pairs: Mapping[str, Array]  # by copula family: the first variable of the pair, or nothing if it is excluded
-    marginals: Rivals
-    copula: Rivals
+    marginals: MixtureComponents
+    copula: MixtureComponents
     neighbours: Neighbours | None  # where the rows have an order
 
     @classmethod
@@ -94,8 +94,8 @@ class JointData:
             rows=np.array([max(len(readings), 1.0)]),
             variables=variables,
             pairs=pairs,
-            marginals=Rivals.of(marginals, [(int(n), name) for name, own in variables.items() for n in own]),
-            copula=Rivals.of([copula], [(0, name) for name in copulas if name in copula.families]),
+            marginals=MixtureComponents.of(marginals, [(int(n), name) for name, own in variables.items() for n in own]),
+            copula=MixtureComponents.of([copula], [(0, name) for name in copulas if name in copula.families]),
             neighbours=neighbours,
         )
 

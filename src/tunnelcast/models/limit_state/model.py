@@ -53,6 +53,7 @@ from tunnelcast.models.limit_state.parameters import (
 from tunnelcast.models.limit_state.persistence import stationary
 from tunnelcast.models.limit_state.probability import probabilities
 from tunnelcast.models.limit_state.results import any_of, predict
+from tunnelcast.models.maximum_likelihood import information, maximise
 from tunnelcast.models.outcomes import Choice, Forecast
 from tunnelcast.models.stats.checks import DRAWS, Check
 from tunnelcast.models.stats.copulas import COPULAS
@@ -67,9 +68,8 @@ from tunnelcast.models.stats.dependence import (
     theta_of,
 )
 from tunnelcast.models.stats.distributions import FAMILIES
-from tunnelcast.models.stats.likelihood import information, maximise
 from tunnelcast.models.stats.maths import NUMPY, Maths
-from tunnelcast.models.stats.mixture import dispatch, drawn_places, with_families
+from tunnelcast.models.stats.mixture import dispatch, drawn_indices, with_families
 from tunnelcast.models.unfrozen import Outcome, Unfrozen
 from tunnelcast.priors.joint import Parameter
 
@@ -168,7 +168,7 @@ class LimitState(Unfrozen, Comparable, Backtestable, Transferable):
 
     def joint(self, draws: Draws) -> Joint:
         *marginals, copulas = (mixture.families for mixture in self.mixtures)
-        *marginal_places, copula_place = drawn_places(draws.values, len(self.mixtures)).T
+        *marginal_places, copula_place = drawn_indices(draws.values, len(self.mixtures)).T
         family = [family_numbers(names)[places] for names, places in zip(marginals, marginal_places, strict=True)]
         count = len(self.names)
 

@@ -14,7 +14,7 @@ from tunnelcast.models.gamma.surveys import AGES, Surveys
 from tunnelcast.models.lining.offsets import OffsetData
 from tunnelcast.models.lining.places import survey_ages, survey_of, unsurveyed
 from tunnelcast.models.lining.surges import Surge, find_surges
-from tunnelcast.models.stats.mixture import Rivals
+from tunnelcast.models.stats.mixture import MixtureComponents
 
 # The effects on a ring's log pace: first its own, then those that it shares with its neighbours.
 EFFECTS = ("own pace", "own drift", "strengthening", "shared pace", "shared drift", "surge")
@@ -43,7 +43,7 @@ class LineData:
     offsets: OffsetData
     rounding_variance: Array  # (component,)
     drift: DriftData | None
-    time_shapes: Rivals | None = None  # None unless they are averaged
+    time_shapes: MixtureComponents | None = None  # None unless they are averaged
 
 
 @dataclass(frozen=True, eq=False)

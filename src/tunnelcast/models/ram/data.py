@@ -9,7 +9,7 @@ from tunnelcast.models.ram.density import Gaps, RamData
 from tunnelcast.models.ram.families import COMMON, TIMES
 from tunnelcast.models.ram.kijima import KIJIMAS, Chains
 from tunnelcast.models.ram.streams import Stream, by_candidate, numbered
-from tunnelcast.models.stats.mixture import Rivals
+from tunnelcast.models.stats.mixture import MixtureComponents
 
 
 def gaps_of(rows: pd.DataFrame) -> Gaps:
@@ -35,7 +35,7 @@ def ram_data(streams: Sequence[Stream]) -> RamData:
         ended={family: gaps_of(gaps[ended & (gaps["family"] == family)]) for family in families},
         censored={family: gaps_of(gaps[~ended & (gaps["family"] == family)]) for family in families},
         chained={family: gaps_of(gaps[gaps["family"] == family]) for family in chained},
-        rivals=Rivals.of([stream.mixture for stream in streams], candidates),
+        rivals=MixtureComponents.of([stream.mixture for stream in streams], candidates),
         anchor_centre=centre,
         anchor_precision=precision,
         anchor_log_mean=log_mean,

@@ -14,7 +14,7 @@ from tunnelcast.models.density import Arrays, Density, Latent, Tensors
 from tunnelcast.models.ram.families import FORM, TIMES
 from tunnelcast.models.ram.kijima import Chains, virtual_ages
 from tunnelcast.models.stats.maths import NUMPY, Maths
-from tunnelcast.models.stats.mixture import Rivals
+from tunnelcast.models.stats.mixture import MixtureComponents
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class RamData:
     ended: Mapping[str, Gaps]  # by family
     censored: Mapping[str, Gaps]
     chained: Mapping[str, Gaps]  # ended or not, of the families whose gaps depend on those before
-    rivals: Rivals  # a choice for each stream
+    rivals: MixtureComponents  # a choice for each stream
     anchor_centre: Array  # (candidate,): of the log shape
     anchor_precision: Array  # (candidate,): 0 where there is no anchor
     anchor_log_mean: Array  # (candidate,)

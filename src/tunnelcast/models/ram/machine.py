@@ -16,7 +16,7 @@ from tunnelcast.models.ram.density import base_rate
 from tunnelcast.models.ram.families import FORM
 from tunnelcast.models.ram.streams import Now, Stream
 from tunnelcast.models.stats.maths import NUMPY
-from tunnelcast.models.stats.mixture import dispatch, drawn_places
+from tunnelcast.models.stats.mixture import dispatch, drawn_indices
 
 MOST_EVENTS = 4_000_000
 
@@ -191,7 +191,7 @@ def candidate_clocks(streams: Sequence[Stream], values: Arrays) -> list[list[Clo
 
 def clocks_of(streams: Sequence[Stream], values: Arrays) -> list[Clock]:
     """Each stream with the parameters of each draw's own family."""
-    clocks, places = [], drawn_places(values, len(streams)).T
+    clocks, places = [], drawn_indices(values, len(streams)).T
     for stream, candidates, place in zip(streams, candidate_clocks(streams, values), places, strict=True):
         form = {key: np.choose(place[:, None], [each.form[key] for each in candidates]) for key in (*FORM, "rate")}
         clocks.append(Clock(stream, form, place if stream.averaged else None))

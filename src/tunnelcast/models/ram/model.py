@@ -58,7 +58,7 @@ from tunnelcast.models.spelling import misspelt
 from tunnelcast.models.stats.checks import DRAWS, Check
 from tunnelcast.models.stats.likelihood import criteria
 from tunnelcast.models.stats.maths import NUMPY
-from tunnelcast.models.stats.mixture import Weights, drawn_places
+from tunnelcast.models.stats.mixture import Weights, drawn_indices
 from tunnelcast.models.unfrozen import Outcome, Unfrozen
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, Prior
@@ -227,7 +227,7 @@ class Ram(Unfrozen, Comparable, Backtestable, Transferable):
         gaps = every[every["place"] == 0].set_index("gap")
         rates, drawn = (
             self.density.unit_rates(NUMPY, draws.values, self.data),
-            drawn_places(draws.values, len(self.streams)),
+            drawn_indices(draws.values, len(self.streams)),
         )
         hazard, density = np.zeros((2, len(draws), len(gaps)))
         for family, own in every.groupby("family"):

@@ -49,7 +49,7 @@ class Copula(ABC):
     def _many(self, free: Array, theta: Array, rng: np.random.Generator) -> Array:
         raise ValueError(f"The {self.name} copula joins two variables only.")
 
-    def cdf(self, u: Array, theta: Array) -> Array:
+    def cdf(self, u: Array, theta: Array | float) -> Array:
         """P(U ≤ u), held within the Fréchet bounds."""
         u = np.asarray(u, dtype=float)
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
@@ -57,7 +57,7 @@ class Copula(ABC):
         upper = u.min(axis=-1)
         return np.clip(value, np.maximum(upper - ((1 - u).sum(axis=-1) - (1 - upper)), 0), upper)
 
-    def couple(self, free: Array, theta: Array, rng: np.random.Generator) -> Array:
+    def couple(self, free: Array, theta: Array | float, rng: np.random.Generator) -> Array:
         """Turn independent normal scores into a sample of scores. For pairs, `rng` is not used."""
         theta = np.asarray(theta, dtype=float)
         free = np.broadcast_to(free, (*np.broadcast_shapes(free.shape[:-1], theta.shape), free.shape[-1]))
@@ -159,7 +159,7 @@ class Clayton(Copula):
         return special.ndtri_exp(-np.logaddexp(0, np.log(-special.log_ndtr(free)) - log_frailty) / theta)
 
 
-class Gumbel(Copula):
+class GumbelCopula(Copula):
     """C = exp(−(Σ(−log u)^θ)^(1/θ)): high values come together."""
 
     name = "gumbel"
@@ -342,5 +342,6 @@ def _score(probability: Array) -> Array:
 
 
 COPULAS: dict[str, Copula] = {
-    copula.name: copula for copula in (Gaussian(), Clayton(), Frank(), Gumbel(), Plackett(), Number16(), Independent())
+    copula.name: copula
+    for copula in (Gaussian(), Clayton(), Frank(), GumbelCopula(), Plackett(), Number16(), Independent())
 }

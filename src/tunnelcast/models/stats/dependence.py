@@ -63,7 +63,7 @@ def kendall(rows: Array) -> float:
     return float(np.nan_to_num(taus).mean())
 
 
-def theta_at(copula: Copula, tau: Array, variables: int = 2) -> Array:
+def theta_at(copula: Copula, tau: Array | float, variables: int = 2) -> Array:
     """θ at the nearest τ that the family can express."""
     return copula.theta(NUMPY, np.clip(tau, *copula.tau_range(variables)))
 

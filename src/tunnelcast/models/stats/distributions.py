@@ -262,7 +262,7 @@ class Truncated(Family):
     def _above(self, cut: Array, score: Array) -> Array:
         """The standard parent's value that has `score` among its values above `cut`."""
         log_above = special.log_ndtr(-score) + self.parent.log_tails(NUMPY, cut)[1]
-        return np.maximum(self.parent.quantile(-special.ndtri_exp(log_above), 0.0, 1.0), cut)
+        return np.maximum(self.parent.quantile(-special.ndtri_exp(log_above), np.array(0.0), np.array(1.0)), cut)
 
     @cached_property
     def _tables(self) -> Spline:

@@ -8,8 +8,9 @@ family out, so that the sampler moves in θ alone:
 Each posterior draw then takes a family, with the chance that its term has in that sum. Predictions use each draw's
 own family, and a family's weight is its share of the draws.
 
-A kind lists its `mixtures`, calls `Rivals.weigh` in its density, gives the chances in `Density.family_chances`, and
-predicts through `drawn_places` and `dispatch`. A family's "place" is its position in its mixture.
+A kind lists its `mixtures`, calls `MixtureComponents.weigh` in its density, gives the chances in
+`Density.family_chances`, and predicts through `drawn_indices` and `dispatch`.
+A family's index is its position in its mixture.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -46,36 +47,36 @@ class Mixture:
 
 
 @dataclass(frozen=True, eq=False)
-class Rivals:
+class MixtureComponents:
     """Some mixtures as a density's data, so that which families are excluded changes no compiled structure.
 
     A candidate is one family for one choice. The density numbers its candidates in any order.
     """
 
-    candidate: Array  # (choice, place): any candidate where the place is empty
-    log_prior: Array  # (choice, place): IMPOSSIBLE where the place is empty
+    candidate: Array  # (choice, index): any candidate where the choice has fewer families
+    log_prior: Array  # (choice, index): IMPOSSIBLE where the choice has fewer families
 
     @classmethod
-    def of(cls, mixtures: Sequence[Mixture], candidates: Sequence[tuple[int, str]]) -> "Rivals":
+    def of(cls, mixtures: Sequence[Mixture], candidates: Sequence[tuple[int, str]]) -> "MixtureComponents":
         """`candidates` has each one's choice and family."""
         shape = (len(mixtures), max(len(each.prior) for each in mixtures))
         candidate, log_prior = np.zeros(shape, dtype=int), np.full(shape, IMPOSSIBLE)
         for number, (choice, family) in enumerate(candidates):
             mixture = mixtures[choice]
-            place = mixture.families.index(family)
-            candidate[choice, place] = number
-            log_prior[choice, place] = np.log(mixture.prior[family] / sum(mixture.prior.values()))
+            index = mixture.families.index(family)
+            candidate[choice, index] = number
+            log_prior[choice, index] = np.log(mixture.prior[family] / sum(mixture.prior.values()))
         return cls(candidate, log_prior)
 
     def weigh(self, xp: Maths, totals: Tensor) -> tuple[Tensor, Tensor]:
-        """From each candidate's log-likelihood: each choice's, and the families' chances by (choice, place)."""
+        """From each candidate's log-likelihood: each choice's, and the families' chances by (choice, index)."""
         joint = self.log_prior + totals[..., self.candidate]
         summed = xp.log_sum(joint)
         return summed, xp.exp(joint - summed[..., None])
 
-    def given(self, places: Array) -> Array:
-        """The chances, all 0 or 1, where the families are known. `places` is by (draw, choice)."""
-        return 1.0 * (places[..., None] == np.arange(self.candidate.shape[1]))
+    def given(self, indices: Array) -> Array:
+        """The chances, all 0 or 1, where the families are known. `indices` is by (draw, choice)."""
+        return 1.0 * (indices[..., None] == np.arange(self.candidate.shape[1]))
 
     def average(self, chances: Array, by_row: Array) -> Array:
         """Values by (candidate, row), averaged over each choice's families: by (choice, row)."""
@@ -99,8 +100,8 @@ def stated_prior(stated: Weights, name: str, known: Sequence[str]) -> dict[str, 
     return dict(stated.get(name, {}))
 
 
-def draw_places(chances: Sequence[Array], rng: np.random.Generator) -> Array:
-    """A family for each (draw, choice), from each choice's chances by (draw, place)."""
+def draw_indices(chances: Sequence[Array], rng: np.random.Generator) -> Array:
+    """A family for each (draw, choice), from each choice's chances by (draw, index)."""
     bounds = [each.cumsum(axis=1) for each in chances]
     return np.stack([(rng.random((len(each), 1)) * each[:, -1:] > each).sum(axis=1) for each in bounds], axis=1)
 
@@ -110,15 +111,15 @@ def with_families[Data](density: Density[Data], values: Arrays, data: Data, rng:
     if FAMILY in values:
         return values
     with np.errstate(all="ignore"):
-        return {**values, FAMILY: draw_places(density.family_chances(values, data), rng)}
+        return {**values, FAMILY: draw_indices(density.family_chances(values, data), rng)}
 
 
-def drawn_places(values: Arrays, choices: int) -> Array:
+def drawn_indices(values: Arrays, choices: int) -> Array:
     """Each draw's families by (draw, choice). Draws that were given none have each mixture's first."""
     return values[FAMILY] if FAMILY in values else np.zeros((len(next(iter(values.values()))), choices), dtype=int)
 
 
-def dispatch(drawn: Array, work: Callable[[int, Array], Array]) -> Array:
+def dispatch(drawn: Array, work: Callable[[int, Array | slice], Array]) -> Array:
     """`work(family, rows)` for the draws of each family, put back in order. `drawn` numbers each draw's family."""
     present = np.flatnonzero(np.bincount(drawn))
     if len(present) <= 1:
@@ -138,8 +139,8 @@ def commonest(drawn: Array) -> int:
 def weights_of(mixtures: Sequence[Mixture], values: Arrays) -> Weights:
     """Each family's share of the draws, for the choices that the study leaves open."""
     return {
-        mixture.name: {family: float(np.mean(places == place)) for place, family in enumerate(mixture.families)}
-        for mixture, places in zip(mixtures, drawn_places(values, len(mixtures)).T, strict=True)
+        mixture.name: {family: float(np.mean(indices == index)) for index, family in enumerate(mixture.families)}
+        for mixture, indices in zip(mixtures, drawn_indices(values, len(mixtures)).T, strict=True)
         if not mixture.is_named
     }
 

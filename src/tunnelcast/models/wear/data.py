@@ -13,7 +13,7 @@ from tunnelcast.models.degradation.clock import Clock, TimePoints
 from tunnelcast.models.degradation.drift import GROUND, Drift, DriftData
 from tunnelcast.models.degradation.paths import Course, Paths
 from tunnelcast.models.density import Draws
-from tunnelcast.models.stats.mixture import Rivals
+from tunnelcast.models.stats.mixture import MixtureComponents
 from tunnelcast.models.wear.rough import RoughPace
 
 
@@ -43,7 +43,7 @@ class GroundData:
     stretch_length: Array  # (stretch,)
     interval_stretches: Array  # (interval, component)
     ages: GroundAges | None = None  # None without drift
-    copulas: Rivals | None = None  # None unless they are averaged
+    copulas: MixtureComponents | None = None  # None unless they are averaged
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -66,7 +66,7 @@ class WearData(GroundData):
     mean_change: Array  # (component,): of an item over its readings, roughly
     drive_length: Array  # (1,): of all the machines together
     ages: WearAges | None = None
-    scatters: Rivals | None = None  # None unless they are averaged
+    scatters: MixtureComponents | None = None  # None unless they are averaged
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from tunnelcast.models.density import FAMILY, Arrays, Latent, Tensors
 from tunnelcast.models.stats.averaging import averaged
 from tunnelcast.models.stats.distributions import FAMILIES, NORMAL
 from tunnelcast.models.stats.maths import LOG_2PI, NUMPY, Maths, normal_rule
-from tunnelcast.models.stats.mixture import dispatch, draw_places
+from tunnelcast.models.stats.mixture import dispatch, draw_indices
 from tunnelcast.models.wear import guides
 from tunnelcast.models.wear.data import WearData
 from tunnelcast.models.wear.ground import SCATTER, GroundDensity
@@ -153,7 +153,7 @@ class WearDensity(GroundDensity[WearData]):
             return np.zeros(len(values["rate_cv"]), dtype=int)
         if FAMILY in values:
             return values[FAMILY][:, SCATTER]
-        return draw_places([self._paths(NUMPY, values, data)[1]], rng)[:, 0]
+        return draw_indices([self._paths(NUMPY, values, data)[1]], rng)[:, 0]
 
     def paces(self, places: Array, scores: Array, cv: Array) -> Array:
         """1 + δ at normal `scores`, under each draw's scatter family. The draws lie along the first axis of `cv`."""

@@ -12,7 +12,7 @@ from tunnelcast.core.arrays import Array
 from tunnelcast.models.degradation.lives import past_limit
 from tunnelcast.models.density import Draws, evenly
 from tunnelcast.models.stats.maths import NUMPY
-from tunnelcast.models.stats.mixture import dispatch, drawn_places
+from tunnelcast.models.stats.mixture import dispatch, drawn_indices
 from tunnelcast.models.wear.data import Drives, MachineClock, WearData
 from tunnelcast.models.wear.density import WearDensity
 from tunnelcast.models.wear.ground import COPULA, SCATTER
@@ -183,7 +183,7 @@ class Future:
     @property
     def families(self) -> Array:
         """By (draw, choice)."""
-        return drawn_places(self.draws.values, 2)
+        return drawn_indices(self.draws.values, 2)
 
     @cached_property
     def state(self) -> tuple[Array, Array, Array]:

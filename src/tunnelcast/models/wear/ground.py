@@ -12,7 +12,7 @@ from tunnelcast.models.stats.averaging import averaged
 from tunnelcast.models.stats.copulas import COPULAS
 from tunnelcast.models.stats.dependence import beyond_range, theta_of
 from tunnelcast.models.stats.maths import LOG_2PI, NUMPY, Maths
-from tunnelcast.models.stats.mixture import dispatch, draw_places
+from tunnelcast.models.stats.mixture import dispatch, draw_indices
 from tunnelcast.models.wear.data import GroundData
 
 SCATTER, COPULA = 0, 1  # the order of the model's mixtures
@@ -50,7 +50,7 @@ class GroundDensity[Data: GroundData](Density[Data]):
         mean, variance = self.ground(NUMPY, values, data)
         scores, places = np.zeros(mean.shape), np.zeros(len(mean), dtype=int)
         if data.copulas is not None:
-            places = draw_places([data.copulas.weigh(NUMPY, self._copula_weights(NUMPY, values, data))[1][:, 0]], rng)[
+            places = draw_indices([data.copulas.weigh(NUMPY, self._copula_weights(NUMPY, values, data))[1][:, 0]], rng)[
                 :, 0
             ]
         free = rng.standard_normal((len(mean), *data.interval_stretches.shape))

@@ -44,12 +44,12 @@ from tunnelcast.models.density import Draws, Observed, Tensors
 from tunnelcast.models.latest import Latest
 from tunnelcast.models.outcomes import Choice, Forecast
 from tunnelcast.models.spelling import place_of
-from tunnelcast.models.stats.averaging import open_choice, rivals_of, settled_choice
+from tunnelcast.models.stats.averaging import components_of, open_choice, settled_choice
 from tunnelcast.models.stats.checks import Check
 from tunnelcast.models.stats.copulas import COPULAS
 from tunnelcast.models.stats.dependence import both_forms, copula_parameters, expresses, lowest_aic, spanning, theta_of
 from tunnelcast.models.stats.maths import NUMPY, Maths
-from tunnelcast.models.stats.mixture import Mixture, commonest, drawn_places
+from tunnelcast.models.stats.mixture import Mixture, commonest, drawn_indices
 from tunnelcast.models.unfrozen import Outcome, Unfrozen
 from tunnelcast.models.wear.checks import curvature, posterior_checks
 from tunnelcast.models.wear.classical import Classical, classical_lives
@@ -104,7 +104,9 @@ class Wear(Unfrozen, Comparable, Backtestable, Transferable):
         self.copula = copulas.families[0]
         self.drift = self.drives.drift(self._usual_life() / 3) if self._drifts() else None
         ages = self.drives.ages(self.drift) if self.drift else None
-        self.data = replace(self.drives.arrays(), ages=ages, scatters=rivals_of(scatters), copulas=rivals_of(copulas))
+        self.data = replace(
+            self.drives.arrays(), ages=ages, scatters=components_of(scatters), copulas=components_of(copulas)
+        )
         terms = (options.shared_ground, self.drift is not None, bool(self.data.worn_start_share.any()))
         self.density = WearDensity(*self._joined(), *terms, scatters.families)
         self.latent_labels = {
@@ -273,7 +275,7 @@ class Wear(Unfrozen, Comparable, Backtestable, Transferable):
 
     def derived(self, draws: Draws) -> dict[str, Any]:
         """θ is that of the likeliest copula, at each draw's τ."""
-        likeliest = self.mixtures[COPULA].families[commonest(drawn_places(draws.values, 2)[:, COPULA])]
+        likeliest = self.mixtures[COPULA].families[commonest(drawn_indices(draws.values, 2)[:, COPULA])]
         return {} if likeliest == "independent" else both_forms(COPULAS[likeliest], draws.values)
 
     def forecaster(self, draws: Draws, rng: np.random.Generator, ahead: Ahead, columns: int = 0) -> Forecaster:
