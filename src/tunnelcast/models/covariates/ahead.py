@@ -1,6 +1,7 @@
 """The effects still to come. They follow the route; where it does not say, they repeat what was met."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
@@ -8,10 +9,18 @@ import pandas as pd
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError, nearest
+from tunnelcast.core.seeds import Seeds
 from tunnelcast.data.cells.labels import fold
+from tunnelcast.data.table import Route
 from tunnelcast.models.covariates.conditions import INTERVAL, ITEM, READING, ROUTE, Conditions
 from tunnelcast.models.covariates.effects import Ahead, Effects
 from tunnelcast.models.density import Arrays
+from tunnelcast.models.scenario import Scenario
+
+
+class GroundStream(IntEnum):
+    REPEATED_PAST = 11
+    BOUNDARIES = 12
 
 
 def stated_ahead(effects: Effects, ahead: Ahead) -> dict[str, float | str]:
@@ -24,13 +33,14 @@ def stated_ahead(effects: Effects, ahead: Ahead) -> dict[str, float | str]:
             raise InputError(f"{place}: the study has no such effect. {offer}")
         factor = effects.factors[name]
         if not factor.labels and (isinstance(value, str) or (factor.log and value <= 0)):
-            raise InputError(f"{place}: it must be a number{' above 0' * factor.log}, not {value!r}. Correct it.")
+            expected = "a number above 0" if factor.log else "a number"
+            raise InputError(f"{place}: it must be {expected}, not {value!r}. Correct it.")
         checked[name] = f"{value:.10g}" if factor.labels and not isinstance(value, str) else value
     return checked
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class EffectsAhead:
     """The effects ahead of one machine, for each draw. Equal seeds give equal futures, on any grid of ages.
 
     `stops` are the machine's ages so far, from the first that its log covers. `stated` is [results] ahead.
@@ -42,8 +52,9 @@ class Outlook:
     stops: Array
     stated: Ahead
     seed: int
+    scenario: Scenario = field(default_factory=Scenario)
 
-    def shared_pace(self, ages: Array) -> tuple[Array, Array]:
+    def shared_multiplier(self, ages: Array) -> tuple[Array, Array]:
         """By (draw, cell) between rising `ages`: the mean pace that all items share, and the past interval repeated.
 
         That interval is where the values that no route gives are taken from. It had the same ground, if any had.
@@ -57,13 +68,13 @@ class Outlook:
             return driving, interval
         beyond = np.diff(np.maximum(ages, route.sections["until"].iloc[-1]))
         repeated = self._pace(met, ROUTE)[np.arange(len(piece))[:, None], piece]
-        return driving * (np.diff(self._along_route(ages)) + beyond * repeated) / length, interval
+        return driving * (np.diff(self._along_route(route, ages)) + beyond * repeated) / length, interval
 
     def own_log_pace(self, table: pd.DataFrame) -> Array:
         """By (draw, row), of a table of the items' own values."""
         names = self.conditions.named(ITEM, READING)
         stated = {name: value for name, value in self.stated.items() if name in names}
-        return self.conditions.effects.log_pace(self.values, table.assign(**stated), self.seed)
+        return self.conditions.effects.log_multiplier(self.values, table.assign(**stated), self.seed)
 
     @property
     def _count(self) -> int:
@@ -74,7 +85,7 @@ class Outlook:
         names = self.conditions.named(scope)
         stated = {name: value for name, value in self.stated.items() if name in names}
         table = met[[name for name in names if name in met]].assign(**stated)
-        return np.exp(self.conditions.effects.log_pace(self.values, table, self.seed))
+        return np.exp(self.conditions.effects.log_multiplier(self.values, table, self.seed))
 
     @cached_property
     def _met(self) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -87,7 +98,7 @@ class Outlook:
     def _repeated(self, ages: Array) -> Array:
         """By (draw, age): a piece of the past. Each future repeats the past from a random place, runs and all."""
         pieces, met = self._met
-        start = np.random.default_rng([self.seed, 11]).random((self._count, 1))
+        start = Seeds(self.seed).rng(GroundStream.REPEATED_PAST).random((self._count, 1))
         like_now = self._kinds_at(ages)
         past_kinds = self._kinds(met)
         chosen = np.zeros((self._count, len(ages)), dtype=int)
@@ -116,18 +127,25 @@ class Outlook:
         kinds = np.r_[self._kinds(self.conditions.ground.loc[main.index]), beyond]
         return kinds[np.searchsorted(main["until"], ages)]
 
-    def _along_route(self, ages: Array) -> Array:
+    def _along_route(self, route: Route, ages: Array) -> Array:
         """By (draw, age): ∫ exp(the route's effects) up to there, with each draw's own boundaries."""
-        route = self.conditions.route
-        assert route is not None
         sections, now = route.sections, self.stops[-1]
         begins, first_row = np.unique(sections["since"], return_index=True)
-        pace = np.exp(self.conditions.effects.log_pace(self.values, self.conditions.ground, self.seed))
+        pace = np.exp(self.conditions.effects.log_multiplier(self.values, self.conditions.ground, self.seed))
         pace = np.add.reduceat(pace * sections["share"].to_numpy(), first_row, axis=1)  # (draw, section)
         edges = np.tile(np.r_[begins, sections["until"].iloc[-1]], (self._count, 1))
         is_unsure = np.r_[False, begins[1:] >= now, False]
-        error = np.random.default_rng([self.seed, 12]).normal(0, route.boundary_sd, (self._count, is_unsure.sum()))
+        error = route.boundary_sd * self._boundary_scores(is_unsure[1:-1])
         # A boundary that is still ahead cannot turn out to lie behind.
         edges[:, is_unsure] = np.sort((edges[:, is_unsure] + error).clip(now, edges[0, -1]), axis=1)
         totals = np.pad((pace * np.diff(edges)).cumsum(axis=1), ((0, 0), (1, 0)))
         return np.array([np.interp(ages, own, total) for own, total in zip(edges, totals, strict=True)])
+
+    def _boundary_scores(self, is_ahead: Array) -> Array:
+        """The scenario's standard errors of the boundaries' places, or else new ones. By (draw, boundary ahead)."""
+        scores = self.scenario.boundary_scores
+        if scores is None:
+            return Seeds(self.seed).rng(GroundStream.BOUNDARIES).standard_normal((self._count, is_ahead.sum()))
+        if scores.shape[1:] != is_ahead.shape:
+            raise ValueError(f"The route has {len(is_ahead)} boundaries, and boundary_scores the shape {scores.shape}.")
+        return scores[np.arange(self._count) % len(scores)][:, is_ahead]

@@ -108,6 +108,14 @@ class Conditions:
     def named(self, *scopes: str) -> list[str]:
         return [name for name, scope in self.scope.items() if scope in scopes]
 
+    @property
+    def choices(self) -> dict[str, object]:
+        """Whose each effect is, and the route, as a model's choices list them."""
+        choices: dict[str, object] = {"effects": dict(self.scope)} if self.scope else {}
+        if self.route is not None:
+            choices["route"] = {"file": self.route.name, "boundary_sd": self.route.boundary_sd}
+        return choices
+
     @cached_property
     def ground(self) -> pd.DataFrame:
         """The route's values, a row for each of its sections' kinds of ground."""

@@ -12,36 +12,42 @@ from tunnelcast.data.origin import age_in_words
 from tunnelcast.models.covariates.conditions import INTERVAL, ROUTE, Conditions
 from tunnelcast.models.covariates.effects import Ahead, Effects, Factor
 from tunnelcast.models.inputs import Site
-from tunnelcast.models.unfrozen import Flag
 from tunnelcast.priors.prior import Prior
 
 CONFOUNDED = 0.95  # the share of a term's variance that the other effects explain
 BEYOND = 0.25  # of the range met
 
 
-def unmet_flags(conditions: Conditions, met: Array, now: float, site: Site, unit: str) -> list[Flag]:
-    """`met` is the design of the stretches over which wear was measured, by (stretch, term)."""
-    flags, route = list[Flag](), conditions.route
-    for name in conditions.named(ROUTE) if route is not None else ():
-        assert route is not None
-        coming = route.sections[route.sections["until"] > now]
-        values = conditions.ground[name][coming.index]
-        strange = values[_is_strange(conditions.effects, name, values, met, site)]
-        for value in strange.unique() if conditions.effects.factors[name].labels else strange[:1]:
+def unmet_flags(
+    conditions: Conditions, met: Array, now: float, site: Site, unit: str, prefix: str = ""
+) -> list[Finding]:
+    """Cautions for the route's ground ahead that was never met.
+
+    `met` is the design of the stretches so far, by (stretch, term). `prefix` begins the names of the effects' priors,
+    both among `site.informed` and in a remedy.
+    """
+    if conditions.route is None:
+        return []
+    sections, flags = conditions.route.sections, []
+    coming = sections[sections["until"] > now]
+    for name in conditions.named(ROUTE):
+        factor, values = conditions.effects.factors[name], conditions.ground[name][coming.index]
+        strange = values[_is_strange(conditions.effects, name, values, met, site, prefix)]
+        for value in strange.unique() if factor.labels else strange[:1]:
             where = age_in_words(max(coming["since"][strange.index[strange == value][0]], now), unit, site.origin)
-            flags.append(_unmet(f"From {where} the route", conditions.effects.factors[name], value))
+            flags.append(_unmet(f"From {where} the route", factor, value, prefix))
     return flags
 
 
-def ahead_flags(conditions: Conditions, met: Array, stated: Ahead, site: Site) -> list[Flag]:
-    """For values of [results] ahead that were never met, and for effects of which nothing is known ahead."""
-    flags: list[Flag] = []
+def ahead_flags(conditions: Conditions, met: Array, stated: Ahead, site: Site, prefix: str = "") -> list[Finding]:
+    """Cautions for values of [results] ahead that were never met, and for effects of which nothing is known ahead."""
+    flags = []
     for name, value in stated.items():
         factor, values = conditions.effects.factors[name], pd.Series([value])
-        if _is_strange(conditions.effects, name, values, met, site)[0]:
+        if _is_strange(conditions.effects, name, values, met, site, prefix)[0]:
             is_unknown = factor.labels and factor.places(values)[0] < 0
             hint = f" If it is a slip: {nearest(str(value), factor.labels)}" if is_unknown else ""
-            flags.append(_unmet("The way ahead, as the study states it,", factor, value, hint))
+            flags.append(_unmet("The way ahead, as the study states it,", factor, value, prefix, hint))
     return flags + [
         Finding(
             Code.UNMET,
@@ -57,10 +63,10 @@ def _columns(effects: Effects, name: str) -> list[int]:
     return [effects.terms.index(term) for term in effects.factors[name].terms]
 
 
-def _is_strange(effects: Effects, name: str, values: pd.Series, met: Array, site: Site) -> Array:
+def _is_strange(effects: Effects, name: str, values: pd.Series, met: Array, site: Site, prefix: str) -> Array:
     """Which values nothing has been learnt of, here or elsewhere."""
     factor, seen = effects.factors[name], met[:, _columns(effects, name)]
-    is_informed = np.array([term in site.informed for term in factor.terms])
+    is_informed = np.array([prefix + term in site.informed for term in factor.terms])
     if factor.labels:
         return ~np.r_[is_informed | seen.any(axis=0), False][factor.places(values)]
     if is_informed[0] or not len(seen):
@@ -69,20 +75,21 @@ def _is_strange(effects: Effects, name: str, values: pd.Series, met: Array, site
     return (terms < seen.min() - slack) | (terms > seen.max() + slack)
 
 
-def _unmet(subject: str, factor: Factor, value: object, hint: str = "") -> Finding:
+def _unmet(subject: str, factor: Factor, value: object, prefix: str, hint: str = "") -> Finding:
     if factor.labels:
         cause = (
             f"{subject} has {factor.name} '{value}', which has not been met yet. The data say nothing of its pace, so "
             "the forecast there is wide."
         )
-        return Finding(Code.UNMET, cause, f"If you know it, give 'effect.{factor.name}.{value}' under [priors].{hint}")
+        remedy = f"If you know it, give '{prefix}effect.{factor.name}.{value}' under [priors].{hint}"
+        return Finding(Code.UNMET, cause, remedy)
     outside = f"a {factor.name} of {value:.4g}, well outside the range met so far"
     return Finding(Code.UNMET, f"{subject} has {outside}. The forecast there extrapolates.")
 
 
 def confounded_flags(
     effects: Effects, met: Array, component: Array, site: Site, given: Mapping[str, Prior]
-) -> list[Flag]:
+) -> list[Finding]:
     """`component` is that of each row of `met`, and `given` has the priors that do not come from defaults."""
     if not len(met):
         return []
@@ -95,7 +102,7 @@ def confounded_flags(
         & (blocks[name].any(axis=0) | (not factor.labels))
         for name, factor in effects.factors.items()
     }
-    flags, told = list[Flag](), set[str]()
+    flags, told = list[Finding](), set[str]()
     for name, own in varying.items():
         if name in told or not open_terms[name].any():
             continue

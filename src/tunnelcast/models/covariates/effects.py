@@ -142,15 +142,18 @@ class Factor:
         """The names of its coefficients."""
         return [f"effect.{self.name}.{label}" for label in self.labels] or [f"effect.{self.name}"]
 
-    def parameters(self) -> list[Parameter]:
+    def parameters(self, acts_on: str = "pace") -> list[Parameter]:
+        """Its coefficients, and any reference value. `acts_on` is what their meanings say that they multiply."""
         if self.labels:
             wide, zero = Prior(between=(-LABEL_REACH, LABEL_REACH)), Prior(fixed=0.0)
             return [
-                Parameter(term, "effect", REAL, zero if place == self.reference else wide, f"log pace with {label}")
-                for place, (term, label) in enumerate(zip(self.terms, self.labels, strict=True))
+                Parameter(term, "effect", REAL, zero if n == self.reference else wide, f"log {acts_on} with {label}")
+                for n, (term, label) in enumerate(zip(self.terms, self.labels, strict=True))
             ]
         reach = POWER_REACH if self.log else SLOPE_REACH / self.spread
-        meaning = f"power of {self.name} in the pace" if self.log else f"change in log pace per unit of {self.name}"
+        meaning = f"change in log {acts_on} per unit of {self.name}"
+        if self.log:
+            meaning = f"power of {self.name} in the {acts_on}"
         anchor = Prior(fixed=self.reference), f"the {self.name} at which the rates hold"
         return [
             Parameter(self.terms[0], "effect", REAL, Prior(between=(-reach, reach)), meaning),
@@ -193,7 +196,7 @@ class Effects:
         ]
         return np.hstack(blocks) if blocks else np.zeros((len(table), 1))
 
-    def log_pace(self, values: Arrays, table: pd.DataFrame, seed: int) -> Array:
+    def log_multiplier(self, values: Arrays, table: pd.DataFrame, seed: int) -> Array:
         """By (draw, row). A label that the fit never saw is drawn from the prior, and `seed` fixes those draws."""
         log_pace = values["effect"] @ self.design(table).T
         for name, factor in self.factors.items():

@@ -33,7 +33,7 @@ def forecast(future: CutterFuture, grown: Paths, conditions: Conditions, rng: np
     pace = np.where(life >= 0, future.items.pace[:, life], 1 + _afresh(values["rate_cv"], rows, "path", rng))
     known_pace = np.pad(values["log_position_pace"], ((0, 0), (1, 0)))[:, position.clip(0)]
     log_pace = np.where(position > 0, known_pace, _afresh(values["position_sd"], rows, "owner", rng))
-    log_pace += log.conditions.effects.log_pace(values, conditions.own(rows["table_row"].to_numpy()), future.seed)
+    log_pace += log.conditions.effects.log_multiplier(values, conditions.own(rows["table_row"].to_numpy()), future.seed)
     mean = np.exp(log_pace) * _mean_wear(future, rows, conditions)
     length = (rows["age"] - rows["since"]).to_numpy()
     change = sign * mean * rng.normal(pace, value["own_cv"] / np.sqrt(np.where(length > 0, length, 1.0)))
@@ -84,7 +84,7 @@ def _totals(future: CutterFuture, ages: Array, conditions: Conditions) -> Array:
     fitted = future.log.conditions
     intervals = pd.DataFrame({"machine": future.machine, "since": onward[:-1], "until": onward[1:]})
     pieces, met = conditions.met(intervals)
-    pace = np.exp(fitted.effects.log_pace(future.draws.values, met, future.seed)) * pieces["length"].to_numpy()
+    pace = np.exp(fitted.effects.log_multiplier(future.draws.values, met, future.seed)) * pieces["length"].to_numpy()
     shared = np.add.reduceat(pace, np.unique(pieces["interval"], return_index=True)[1], axis=1) / np.diff(onward)
     coming = future.rate[:, None] * shared[..., None] * future.ground_ahead(onward)
     return np.concatenate([past @ weights, past[..., -1:] + coming.cumsum(axis=1).swapaxes(1, 2)], axis=-1)

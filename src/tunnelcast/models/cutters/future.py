@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special, stats
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.models.covariates.ahead import Outlook
+from tunnelcast.models.covariates.ahead import EffectsAhead
 from tunnelcast.models.covariates.conditions import ITEM, READING
 from tunnelcast.models.covariates.effects import Ahead
 from tunnelcast.models.cutters.data import CutterData, Grid, error_variances
@@ -109,8 +109,8 @@ class CutterFuture(Future):
         return self.drives.paths.items.iloc[self.fitted]
 
     @cached_property
-    def outlook(self) -> Outlook:
-        return Outlook(self.log.conditions, self.draws.values, self.machine, self.stops, self.stated, self.seed)
+    def outlook(self) -> EffectsAhead:
+        return EffectsAhead(self.log.conditions, self.draws.values, self.machine, self.stops, self.stated, self.seed)
 
     def _of_positions(self, block: str) -> Array:
         return self.draws.values[block][:, self.owner]
@@ -192,7 +192,7 @@ class CutterFuture(Future):
         """By (draw, position): from the true reading now to the limit. Not every item was read at the last stop."""
         last = np.searchsorted(self.stops, self.positions["age"])
         since = self.past_wear[:, self.owner, -1] - self.past_wear[:, self.owner, last]
-        latest = self.log.conditions.effects.log_pace(self.draws.values, self._latest_values, self.seed)
+        latest = self.log.conditions.effects.log_multiplier(self.draws.values, self._latest_values, self.seed)
         unseen, length = since * np.exp(self.position_log_pace + latest), self.now - self.stops[last]
         scatter = self._of_positions("own_cv") / np.sqrt(np.where(length > 0, length, 1.0))
         level = self._sign * (self.items.level[:, self.fitted] - self._of_positions("initial"))
@@ -210,7 +210,7 @@ class CutterFuture(Future):
 
     def cells(self, ages: Array) -> Iterator[Cell]:
         """One after another, between `ages` that rise from now."""
-        shared, repeated = self.outlook.shared_pace(ages)
+        shared, repeated = self.outlook.shared_multiplier(ages)
         distance = shared[..., None] * self.ground_ahead(ages)  # (draw, cell, component)
         own_cv, rate, breakage_rate, power = (
             *(self._of_positions("own_cv"), self.rate[:, self.owner]),
@@ -328,7 +328,7 @@ class CutterFuture(Future):
         ground = self.couple(scores[None, :, components])
         start, pace = np.split(scores[:, len(components) :], 2, axis=1)
 
-        shared, repeated = self.outlook.shared_pace(self.far_ages)
+        shared, repeated = self.outlook.shared_multiplier(self.far_ages)
         drifting = np.diff(self.clock.effective(components[:, None], self.far_ages[None, None]), axis=-1)
         past = self.past_wear * self.past_factor[..., None]
         coming = past[..., -1:] + (self.rate[..., None] * shared[:, None] * drifting).cumsum(axis=-1)

@@ -10,6 +10,7 @@ import pandas as pd
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.chances import percent
 from tunnelcast.core.errors import listing
+from tunnelcast.core.estimates import Estimate
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.core.quantities import level_key, quantiles, quantities
 from tunnelcast.core.schema import Positive, Probability, Section, one_of
@@ -42,6 +43,19 @@ def life_table(lives: Mapping[str, Array], result_options: ResultOptions) -> dic
     keys = [level_key(level) for level in result_options.reliability]
     return {
         name: dict(zip(keys, quantities(ages, result_options.interval), strict=True)) for name, ages in lives.items()
+    }
+
+
+def life_estimates(
+    lives: Mapping[str, Array], levels: Sequence[float], unit: str, what: str = "life"
+) -> dict[str, dict[str, Estimate]]:
+    """The table of lives by block and reliability level. Each of `lives` is by (draw, level)."""
+    return {
+        name: {
+            level_key(level): Estimate(column, f"{name[0].upper()}{name[1:]} {what} at reliability {level:g}", unit)
+            for level, column in zip(levels, ages.T, strict=True)
+        }
+        for name, ages in lives.items()
     }
 
 

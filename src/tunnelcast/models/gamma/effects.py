@@ -10,7 +10,7 @@ import pandas as pd
 
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.core.errors import InputError, listing
-from tunnelcast.models.covariates.ahead import Outlook
+from tunnelcast.models.covariates.ahead import EffectsAhead
 from tunnelcast.models.covariates.conditions import INTERVAL, READING, ROUTE, Conditions, Pieces, effective_lengths
 from tunnelcast.models.covariates.effects import Ahead
 from tunnelcast.models.degradation.clock import TimePoints
@@ -95,10 +95,10 @@ class PacedDrift(GammaDrift):
             drift = super().with_future(draws, rng).values["pace"]
         known = self.stops if self.logged is None else np.union1d(self.stops, self.logged.rows["age"])
         pieces, met = (self.logged or self.conditions).met(_intervals(known))
-        by_piece = np.exp(self.conditions.effects.log_pace(values, met, seed)) * pieces["length"].to_numpy()
+        by_piece = np.exp(self.conditions.effects.log_multiplier(values, met, seed)) * pieces["length"].to_numpy()
         behind = NUMPY.sum_by(by_piece, pieces["interval"].to_numpy(), np.zeros(len(known) - 1)) / np.diff(known)
         onward = self._edges_after(known[-1])
-        coming, _ = Outlook(self.conditions, values, "", self.stops, self.ahead, seed).shared_pace(onward)
+        coming, _ = EffectsAhead(self.conditions, values, "", self.stops, self.ahead, seed).shared_multiplier(onward)
         edges = np.r_[known, onward[1:]]
         cell = np.searchsorted(self.edges[1:-1], (edges[:-1] + edges[1:]) / 2)
         pace = drift[..., cell] * np.c_[behind, coming][:, None]

@@ -305,7 +305,7 @@ class Gamma(Unfrozen, Comparable, Backtestable, Transferable):
         rings, own_pace = model.rings(draws, rng, len(rows)), 1.0
         if self.conditions and grown.conditions:
             own = grown.conditions.own(rows["table_row"].to_numpy())
-            own_pace = np.exp(self.conditions.effects.log_pace(rings.draws.values, own, int(rng.integers(2**63))))
+            own_pace = np.exp(self.conditions.effects.log_multiplier(rings.draws.values, own, int(rng.integers(2**63))))
         return forecast(rings, best, grown.every_reading, self.components, own_pace, rng)
 
     def stages(self) -> list[pd.DataFrame]:

@@ -1,7 +1,6 @@
 """What looks misread in a shift log, and what it cannot say yet."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -57,19 +56,10 @@ def shift_flags(log: Log, site: Site, given: Mapping[str, Prior]) -> list[Flag]:
     if not effects.terms:
         return flags
     met, now = effects.design(log.met[1]), min(track.distance for track in log.tracks.values())
-    flags += of_the_running(log, site, lambda own: unmet_flags(log.conditions, met, now, own, log.unit))
+    flags += unmet_flags(log.conditions, met, now, site, log.unit, running_prefix(log))
     return flags + confounded_flags(effects, met, np.zeros(len(met)), site, given)
 
 
-def of_the_running(log: Log, site: Site, unmet: Callable[[Site], list[Flag]]) -> list[Flag]:
-    """Flags of ground not yet met. A date rests most on what that ground does to the boring, so that prior counts."""
-    if not log.unit:
-        return unmet(site)
-    prefix = f"drive.{RUNNING}."
-    informed = frozenset(name.removeprefix(prefix) for name in site.informed if name.startswith(prefix))
-    return [
-        replace(flag, remedy=flag.remedy.replace("'effect.", f"'{prefix}effect."))
-        if isinstance(flag, Finding)
-        else flag
-        for flag in unmet(replace(site, informed=informed))
-    ]
+def running_prefix(log: Log) -> str:
+    """A date rests most on what new ground does to the boring, so that is the prior which a caution asks for."""
+    return f"drive.{RUNNING}." if log.unit else ""

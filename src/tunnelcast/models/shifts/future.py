@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.models.covariates.ahead import Outlook
+from tunnelcast.models.covariates.ahead import EffectsAhead
 from tunnelcast.models.covariates.effects import Ahead
 from tunnelcast.models.ram.machine import Clock, Machine
 from tunnelcast.models.ram.options import CLOCK
@@ -68,8 +68,10 @@ def _ground_ahead(paces: Paces, distances: Array, stated: Ahead) -> Array:
     own = log.stretches[log.stretches["machine"] == track.machine]
     stops = np.r_[own["since"].iloc[0], own["until"]]
     stated = {"period": track.period} | dict(stated) if "period" in log.added else stated
-    outlooks = (Outlook(log.conditions, each, track.machine, stops, stated, STRANGERS) for each in paces.coefficients())
-    return np.stack([outlook.shared_pace(distances)[0] for outlook in outlooks], axis=-1)
+    outlooks = (
+        EffectsAhead(log.conditions, each, track.machine, stops, stated, STRANGERS) for each in paces.coefficients()
+    )
+    return np.stack([outlook.shared_multiplier(distances)[0] for outlook in outlooks], axis=-1)
 
 
 def _expected(paces: Paces, lengths: Array, ground: Array, rng: np.random.Generator) -> Array:

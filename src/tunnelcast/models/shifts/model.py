@@ -41,7 +41,7 @@ from tunnelcast.models.shifts.choosing import ShiftChooser
 from tunnelcast.models.shifts.classical import at_the_mean
 from tunnelcast.models.shifts.data import Places, shift_data
 from tunnelcast.models.shifts.density import ShiftData, ShiftDensity, log_paces, on_the_clock
-from tunnelcast.models.shifts.doubts import of_the_running, shift_doubts, shift_flags
+from tunnelcast.models.shifts.doubts import running_prefix, shift_doubts, shift_flags
 from tunnelcast.models.shifts.forecast import with_progress
 from tunnelcast.models.shifts.future import simulate_way
 from tunnelcast.models.shifts.log import Log
@@ -187,8 +187,8 @@ class Shifts(Ram):
             outcome = results.with_dates(outcome, ends, name, result_options)
         if not (effects := log.conditions.effects).terms:
             return outcome
-        flags = of_the_running(
-            log, self.site, partial(ahead_flags, log.conditions, effects.design(log.met[1]), result_options.ahead)
+        flags = ahead_flags(
+            log.conditions, effects.design(log.met[1]), result_options.ahead, self.site, running_prefix(log)
         )
         ratios = {"effects": results.effect_ratios(paces, result_options.interval)}
         return replace(outcome, results=outcome.results | ratios, flags=[*outcome.flags, *flags])

@@ -47,7 +47,7 @@ class Paces:
         effects = self.log.conditions.effects
         if not effects.terms:
             return np.ones((len(self), 1, len(self.log.series)))
-        factors = [np.exp(effects.log_pace(own, table, STRANGERS)) @ shares for own in self.coefficients()]
+        factors = [np.exp(effects.log_multiplier(own, table, STRANGERS)) @ shares for own in self.coefficients()]
         return np.stack(factors, axis=-1)[:, None] / np.sum(shares)
 
     def ground_met(self, stated: Ahead) -> Array:
