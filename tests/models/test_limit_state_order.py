@@ -9,7 +9,9 @@ import tunnelcast as tc
 from scripts.make_examples import face
 from tests.support import assert_compiles_faithfully, covers, example_parts, fixed, summary
 from tunnelcast.core.errors import InputError
+from tunnelcast.core.seeds import Seeds
 from tunnelcast.models.limit_state.conditional import free_score
+from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.copulas import COPULAS
 from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.studies.drafting.study import draft
@@ -170,7 +172,7 @@ def test_slow_swings_under_noise_are_a_reason():
 def test_the_order_names_the_row_and_shows_which_is_the_latest(header, values, per, latest):
     model = study(pd.DataFrame({header: values, "a": [1, 2, 3, 4]}), "a > 9", order=header)._problem.model
     assert model.order.one_step == per
-    assert model.outlook(model.draws(standard(a=0.5))).latest.item() == pytest.approx(latest)
+    assert model.latest_state(model.draws(standard(a=0.5))).latest.item() == pytest.approx(latest)
 
 
 @pytest.mark.parametrize(
@@ -193,3 +195,66 @@ def test_the_example_is_its_simulators_and_init_drafts_its_order(tmp_path):
     samples = pd.DataFrame({"No": range(40), "c": np.random.default_rng(0).normal(30, 4, 40)})
     samples.to_csv(tmp_path / "samples.csv", index=False)
     assert "order =" not in draft(tmp_path / "samples.csv", "limit-state", tmp_path).text
+
+
+def predicted(rows, frame=FEW, order="Ring", tau=0.5, copula="gaussian", persistence=0.8):
+    """With standard normal variables."""
+    names = [name for name in frame if name != order]
+    named = standard(**dict.fromkeys(names, persistence))
+    model = study(frame, "a > 3", order=order, copula=copula)._problem.model
+    named |= {each.name: tau for each in model.parameters if each.block == "copula"}
+    futures = model.futures(model.draws(named), Scenario(), Seeds(1))
+    return model.predict(futures, pd.DataFrame(rows), np.random.default_rng(1))
+
+
+def is_normal(samples, mean, variance):
+    return stats.kstest(np.ravel(samples), stats.norm(mean, np.sqrt(variance)).cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize(("rows", "steps"), [({"a": [None, None]}, [1, 2]), ({"order": [14, 10, 5]}, [5, 1, np.inf])])
+def test_new_rows_follow_on_from_the_latest(rows, steps):
+    found = predicted(rows, FEW[["Ring", "a"]])
+    assert found.dims == ("sample", "row", "variable")
+    for row, memory in enumerate(0.8 ** np.array(steps)):
+        assert is_normal(found[:, row], 1.5 * memory, 1 - memory**2)
+
+
+def test_new_rows_are_placed_by_date_and_follow_a_value_that_is_given():
+    frame = FEW[["a"]].assign(Day=pd.date_range("2025-03-01", periods=6))
+    found = predicted({"order": pd.to_datetime(["2025-03-08", "2025-03-09"]), "a": [-2, None]}, frame, "Day")
+    assert (found[:, 0] == -2).all()
+    assert is_normal(found[:, 1], -2 * 0.8, 1 - 0.8**2)
+
+
+@pytest.mark.parametrize(("given", "other"), ["ab", "ba"])
+def test_a_new_row_in_order_is_the_conditional_normal(given, other):
+    rho = np.sin(np.pi / 4)
+    mean = dict(zip("ab", 0.8 * np.array([1.5, -0.5]), strict=True))
+    found = predicted({given: [1.0]}).sel(variable=other)
+    assert is_normal(found, mean[other] + rho * (1 - mean[given]), (1 - 0.8**2) * (1 - rho**2))
+
+
+@pytest.mark.parametrize(("given", "other"), ["ab", "ba"])
+def test_a_new_row_follows_claytons_conditional_distribution(given, other):
+    found = predicted({given: [-1.0]}, FEW[["a", "b"]], None, copula="clayton").sel(variable=other)
+    u, v = stats.norm.cdf(-1), stats.norm.cdf(np.ravel(found))
+    assert stats.kstest((1 + u**2 * (v**-2 - 1)) ** -1.5, "uniform").pvalue > 0.001
+
+
+def test_a_new_row_of_three_variables_is_the_conditional_normal():
+    found = predicted({"c": [2.0]}, FEW[["a", "b"]].assign(c=range(6)), None)
+    assert is_normal(found.sel(variable="a"), 2 * np.sin(np.pi / 4), 0.5)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ({"aa": [1]}, "the column 'aa' is not a variable"),
+        ({"a": ["high"]}, "'high' in the column 'a' is not a number"),
+        ({"order": [None]}, "in the column 'order' is not a number"),
+        ({"order": [11, 11]}, "the column 'order' has a value twice"),
+    ],
+)
+def test_bad_new_rows_are_refused(rows, message):
+    with pytest.raises(tc.InputError, match=message):
+        predicted(rows)

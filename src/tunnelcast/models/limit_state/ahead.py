@@ -10,14 +10,17 @@ undoes that (the balance heuristic of multiple importance sampling):
     φ    the density of the free scores w in the long run; p_t is theirs at row t, given the latest readings
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.models.density import evenly
+from tunnelcast.models.density import Draws, evenly
+from tunnelcast.models.limit_state.data import JointData
 from tunnelcast.models.limit_state.expression import Event, variables_of
 from tunnelcast.models.limit_state.joint import Joint
+from tunnelcast.models.limit_state.parameters import Block
 from tunnelcast.models.limit_state.persistence import wander
 from tunnelcast.models.limit_state.probability import POINTS_AT_ONCE, failing_points
 from tunnelcast.models.stats.maths import NUMPY, TINY, log_normal
@@ -28,7 +31,7 @@ PATHS = (32, 20_000)
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class LatestState:
     """Where the variables stand at the latest row, for each draw."""
 
     joint: Joint
@@ -36,19 +39,28 @@ class Outlook:
     latest: Array  # (draw, variable): its last free score
     since: Array  # (variable,): the steps from that score to the latest row; infinite if there is none
 
-    def __getitem__(self, rows: Array) -> "Outlook":
-        return Outlook(self.joint[rows], self.persistence[rows], self.latest[rows], self.since)
+    @classmethod
+    def of(cls, joint: Joint, draws: Draws[Block], data: JointData, steps: Array | None) -> "LatestState":
+        """`steps` has each row's place after the latest row. Rows without an order have none, and no persistence."""
+        latest, since = np.zeros(joint.mean.shape), np.full(len(joint.names), np.inf)
+        if steps is None:
+            return cls(joint, np.zeros(joint.mean.shape), latest, since)
+        guesses = np.pad(draws.values["blank_score"], ((0, 0), (1, 0)))
+        for index in np.flatnonzero(data.has_score.any(axis=1)):
+            row = np.where(data.has_score[index], steps, -np.inf).argmax()
+            read = np.hstack([joint.scores(n, x[None]) for n, x in enumerate(data.reading[:, row])])
+            scores = np.where(data.is_read[:, row], read, guesses[:, data.blank_number[:, row]])
+            latest[:, index] = joint.freed(scores)[:, index]
+            since[index] = -steps[row]
+        return cls(joint, draws.values["persistence"], latest, since)
 
-    def first(self, count: int) -> "Outlook":
+    def __getitem__(self, rows: Array) -> "LatestState":
+        return LatestState(self.joint[rows], self.persistence[rows], self.latest[rows], self.since)
+
+    def first(self, count: int) -> "LatestState":
         """The first variables, which run on without regard to the others."""
         joint = self.joint.only(frozenset(self.joint.names[:count]))
-        return replace(
-            self,
-            joint=joint,
-            persistence=self.persistence[:, :count],
-            latest=self.latest[:, :count],
-            since=self.since[:count],
-        )
+        return LatestState(joint, self.persistence[:, :count], self.latest[:, :count], self.since[:count])
 
     def memory(self, steps: Array) -> Array:
         """The correlation of the last free scores with those `steps` ahead, by (draw, row, variable)."""
@@ -67,32 +79,37 @@ class AnyFailure:
     error: float  # the relative standard error of one draw's chance
 
 
-def any_failure(outlook: Outlook, event: Event, failure: Array, rows: int, rng: np.random.Generator) -> AnyFailure:
+def any_of(failure: Array, rows: int) -> Array:
+    """The chance of at least one failure among independent rows."""
+    return -np.expm1(special.xlog1py(rows, -failure))
+
+
+def any_failure(state: LatestState, event: Event, failure: Array, rows: int, rng: np.random.Generator) -> AnyFailure:
     """Within the next `rows`. `failure` is each draw's probability for one row. The event's variables come first."""
     draws = min(len(failure), int(np.clip(POINTS // (PATHS[0] * rows), *DRAWS)))
     half = int(np.clip(POINTS // (draws * max(rows, 25)), *PATHS)) // 2
     kept = evenly(len(failure), draws)
-    outlook, failure = outlook[kept].first(len(variables_of(event))), failure[kept]
-    targets = failing_points(outlook.joint, event, half, rng)
+    state, failure = state[kept].first(len(variables_of(event))), failure[kept]
+    targets = failing_points(state.joint, event, half, rng)
     chunks = np.array_split(np.arange(draws), min(1 + 2 * draws * half * rows // POINTS_AT_ONCE, draws))
-    parts = [_estimate(outlook[own], event, failure[own], targets[own], rows, rng) for own in chunks]
+    parts = [_estimate(state[own], event, failure[own], targets[own], rows, rng) for own in chunks]
     chance, error = np.concatenate(parts, axis=1)
     return AnyFailure(chance, float(np.quantile(error / np.maximum(chance, TINY), 0.75)))
 
 
 def _estimate(
-    outlook: Outlook, event: Event, failure: Array, targets: Array, rows: int, rng: np.random.Generator
+    state: LatestState, event: Event, failure: Array, targets: Array, rows: int, rng: np.random.Generator
 ) -> Array:
     """Each draw's chance, and its standard error. `targets` are by (draw, path, variable), or NaN."""
     (draws, half, variables), steps = targets.shape, np.arange(1.0, rows + 1)
     can_lead = np.isfinite(targets).all(axis=(1, 2)) & (failure > 0)
-    free = np.ascontiguousarray(outlook.paths(steps, 2 * half, rng))
-    _lead_through(free[:, half:], np.nan_to_num(targets), outlook, rng)
-    fails = event.holds(outlook.joint.at(free.reshape(draws, -1, variables))).reshape(draws, 2 * half, rows)
+    free = np.ascontiguousarray(state.paths(steps, 2 * half, rng))
+    _lead_through(free[:, half:], np.nan_to_num(targets), state, rng)
+    fails = event.holds(state.joint.at(free.reshape(draws, -1, variables))).reshape(draws, 2 * half, rows)
 
     draw, path, row = np.nonzero(fails)
-    scores, memory = free[draw, path, row], outlook.memory(steps)[draw, row]
-    given_latest = log_normal(NUMPY, scores, memory * outlook.latest[draw], 1 - memory**2)
+    scores, memory = free[draw, path, row], state.memory(steps)[draw, row]
+    given_latest = log_normal(NUMPY, scores, memory * state.latest[draw], 1 - memory**2)
     log_ratio = (log_normal(NUMPY, scores, 0, 1) - given_latest).sum(axis=1) - np.log(failure[draw].clip(TINY))
     favour = np.zeros((draws, 2 * half))
     np.add.at(favour, (draw, path), np.exp(log_ratio.clip(max=600)) / rows)
@@ -104,13 +121,13 @@ def _estimate(
     return np.array([chance, np.sqrt(half * residuals.var(axis=2, ddof=1).sum(axis=1)) / weights.sum(axis=1)])
 
 
-def _lead_through(paths: Array, targets: Array, outlook: Outlook, rng: np.random.Generator) -> None:
+def _lead_through(paths: Array, targets: Array, state: LatestState, rng: np.random.Generator) -> None:
     """Condition each path on meeting its target at one row, by kriging the amount by which it misses."""
     _, count, rows, _ = paths.shape
     steps = np.arange(1.0, rows + 1)
     chosen = ((rng.permutation(count) + rng.random((len(paths), count))) * rows / count).astype(int)
     draw, path = np.indices(chosen.shape)
-    memory, by_distance = outlook.memory(steps), outlook.persistence[:, None] ** (steps[:, None] - 1)
+    memory, by_distance = state.memory(steps), state.persistence[:, None] ** (steps[:, None] - 1)
     distance, there = np.abs(np.arange(rows) - chosen[..., None]), memory[draw, chosen]
     covariance = by_distance[draw[..., None], distance] - memory[:, None] * there[:, :, None]
     miss = targets - paths[draw, path, chosen]

@@ -1,14 +1,14 @@
 """The limit-state kind: what it takes."""
 
 from tunnelcast.models.blueprint import Blueprint
-from tunnelcast.models.limit_state.model import LimitState
+from tunnelcast.models.limit_state.model import build
 from tunnelcast.models.limit_state.options import DRAFT, LimitStateOptions, LimitStateResultOptions
 
 BLUEPRINT = Blueprint(
     options=LimitStateOptions,
     result_options=LimitStateResultOptions,
     layouts=(),
-    build=LimitState,
+    build=build,
     takes=("data.order",),
     axes={"failure_probability": (), "reliability_index": (), "any_failure": (), "by_copula": ("copula",)},
     draft=DRAFT,

@@ -21,7 +21,7 @@ JUMPS = "It jumps, so the latest readings say less than is assumed. Check the ro
 def limit_doubts(event: Event, readings: pd.DataFrame) -> list[Finding]:
     """Limits whose sign or size is not that of the readings which they are compared with."""
     thresholds = [condition.threshold for condition in event.conditions if condition.threshold]
-    values = {name: readings[name].to_numpy() for name in readings}
+    values = {name: readings[name].to_numpy() for name in readings.columns}
     doubts = []
     for condition in event.conditions:
         limit, quantity = sorted((condition.left, condition.right), key=lambda term: len(term.variables))
@@ -45,7 +45,8 @@ def _opposed_doubts(condition: Condition, values: Arrays, whose: str, either_sig
     constant = condition.margin(zeros)
     with np.errstate(all="ignore"):
         terms = [condition.margin(zeros | {name: values[name]}) - constant for name in zeros]
-        terms += [constant] * bool(np.any(constant))
+        if np.any(constant):
+            terms.append(constant)
         whole = condition.margin(values)
         known = np.isfinite(whole)
         if len(terms) != 2 or not known.any() or not np.allclose(np.add(*terms)[known], whole[known]):
@@ -108,7 +109,7 @@ def _failing_sides(event: Event, readings: pd.DataFrame, name: str) -> list[int]
     """1 if high values of the variable lead towards failure, and −1 if low ones do; both, or none."""
     if name not in variables_of(event):
         return []
-    centre, sides = readings.median().to_dict(), []
+    centre, sides = {each: np.array(readings[each].median()) for each in readings.columns}, []
     for side in (-1, 1):
         moved = centre | {name: centre[name] + side * 3 * readings[name].std()}
         conditions = (each for each in event.conditions if name in variables_of(each))

@@ -20,11 +20,12 @@ from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.models.density import FAMILY, Arrays, Density, Latent, Tensors
 from tunnelcast.models.limit_state.conditional import free_score
 from tunnelcast.models.limit_state.data import JointData, Levels
+from tunnelcast.models.limit_state.options import AVERAGED, DEPENDENT
 from tunnelcast.models.stats.copulas import COPULAS
 from tunnelcast.models.stats.dependence import beyond_range, theta_of
 from tunnelcast.models.stats.distributions import FAMILIES
 from tunnelcast.models.stats.maths import NUMPY, Maths
-from tunnelcast.models.stats.mixture import summing_to
+from tunnelcast.models.stats.mixture import Mixture, summing_to
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,21 @@ class JointDensity(Density[JointData]):
     copulas: tuple[str, ...]
     is_ordered: bool = False
 
+    @classmethod
+    def of(cls, mixtures: Sequence[Mixture], is_ordered: bool) -> "JointDensity":
+        """An average has all the families that it might, so that one compiled density serves any data."""
+        *marginals, copula = mixtures
+        families = {name for each in marginals for name in (each.families if each.is_named else AVERAGED)}
+        copulas = copula.families if copula.is_named else DEPENDENT
+        return cls(len(marginals), tuple(sorted(families)), copulas, is_ordered)
+
     @property
     def latents(self) -> Sequence[Latent[JointData]]:
-        def guide(xp: Maths, values: Tensors, data: JointData) -> tuple[Tensor, Tensor]:
+        def location_scale(xp: Maths, values: Tensors, data: JointData) -> tuple[Tensor, Tensor]:
             centre = xp.zeros_like(values["sd"][..., :1]).sum(axis=-1)[..., None] + data.blank_zeros
             return centre, centre + 1
 
-        return [Latent.standard_normal("blank_score", "blank", guide)]
+        return [Latent.standard_normal("blank_score", "blank", location_scale)]
 
     def candidates(self, xp: Maths, values: Tensors, data: JointData) -> tuple[Tensor, Tensor, Tensor]:
         """Each candidate marginal's log density and normal scores, by (candidate, level); and its wall."""
@@ -64,24 +73,24 @@ class JointDensity(Density[JointData]):
 
     def margins(self, xp: Maths, values: Tensors, data: JointData) -> tuple[Tensor, Tensor, Tensor]:
         """Each row's marginal log density, the normal scores by (variable, row), and the families' chances."""
-        rivals, levels = data.marginals, data.levels
+        components, levels = data.marginals, data.levels
         log_densities, scores, walls = self.candidates(xp, values, data)
 
         def averaged(by_level: Tensor) -> Tensor:
-            return xp.flatten_last(rivals.average(chances, by_level))[..., levels.of_variable]
+            return xp.flatten_last(components.average(chances, by_level))[..., levels.of_variable]
 
         def summed(by_candidate: Tensor) -> Tensor:
-            return rivals.average(chances, by_candidate[..., None]).sum(axis=-1).sum(axis=-1)
+            return components.average(chances, by_candidate[..., None]).sum(axis=-1).sum(axis=-1)
 
         if FAMILY in values:
-            chances = rivals.given(values[FAMILY][:, :-1])
+            chances = components.given(values[FAMILY][:, :-1])
             by_row = (data.is_read * averaged(log_densities)).sum(axis=-2) + summed(walls)[..., None] / data.rows[0]
             return by_row, averaged(scores), chances
         owners = xp.concatenate([data.variables[name] for name in self.marginals])
         totals, gain = (levels.count[owners] * log_densities).sum(axis=-1) + walls, xp.zeros_like(walls)
         if data.neighbours is not None:
             gain = data.neighbours.marginals.rough_gain(xp, xp.flatten_last(scores)[..., levels.of_candidate])
-        by_variable, chances = rivals.weigh(xp, totals + gain)
+        by_variable, chances = components.weigh(xp, totals + gain)
         # That gain only weighs the families. The likelihood has the free scores' own.
         total = by_variable.sum(axis=-1) - summed(gain)
         by_row = (data.is_read * averaged(log_densities)).sum(axis=-2)
@@ -148,11 +157,11 @@ class JointDensity(Density[JointData]):
         """`log_likelihood` of other readings, with the same blanks."""
         table = xp.where(data.is_read > 0, readings[data.reading_number], data.reading)
         owners = xp.concatenate([data.variables[name] for name in self.marginals])
-        levels = Levels(table, data.is_read, _places(xp, data.is_read), _places(xp, data.is_read[owners]))
+        levels = Levels(table, data.is_read, _flat_indices(xp, data.is_read), _flat_indices(xp, data.is_read[owners]))
         return self.log_likelihood(xp, values, replace(data, levels=levels))
 
 
-def _places(xp: Maths, table: Tensor) -> Tensor:
+def _flat_indices(xp: Maths, table: Tensor) -> Tensor:
     """Each cell's place in the flattened table."""
     ones = xp.flatten_last(xp.ones_like(table))
     return xp.whole(ones.cumsum() - 0.5).reshape(table.shape)

@@ -138,11 +138,11 @@ def _event(node: ast.expr, known: dict[str, str]) -> Event:
 def _term(node: ast.expr, known: dict[str, str]) -> Term:
     match node:
         case ast.Constant(value=int() | float() as number) if not isinstance(number, bool) and number < 1e300:
-            return Term(lambda values: float(number))
+            return Term(lambda values: np.array(float(number)))
         case ast.Name(id=name) if name in known:
             return Term(lambda values: values[known[name]], frozenset([known[name]]), known[name])
         case ast.Name(id=name) if name in CONSTANTS:
-            return Term(lambda values: CONSTANTS[name])
+            return Term(lambda values: np.array(CONSTANTS[name]))
         case ast.Name(id=name):
             _refuse(f"'{name}' is not a variable in [data] columns. {nearest(name, known)}")
         case ast.BinOp(left=left, op=op, right=right) if type(op) in OPERATORS:

@@ -1,9 +1,9 @@
 """Which families a limit state uses: those that the study names, or all that the readings cannot exclude."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,20 +11,16 @@ from scipy import optimize, special, stats
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError, listing, nearest
-from tunnelcast.core.findings import Code, Finding
-from tunnelcast.models.base import Model
+from tunnelcast.core.findings import Code, Finding, note
 from tunnelcast.models.density import Draws
 from tunnelcast.models.limit_state.conditional import free_score
-from tunnelcast.models.limit_state.options import (
-    AVERAGED,
-    DEPENDENT,
-    LONG_TAILED,
-    MARGINALS,
-    WEIGHTS,
-)
+from tunnelcast.models.limit_state.options import AVERAGED, DEPENDENT, LONG_TAILED, MARGINALS, WEIGHTS, LimitStateInputs
+from tunnelcast.models.limit_state.parameters import Block
 from tunnelcast.models.limit_state.persistence import MOST_PERSISTENT, Links
 from tunnelcast.models.limit_state.rivals import NamedRivals
+from tunnelcast.models.outcomes import Choice
 from tunnelcast.models.spelling import place_of
+from tunnelcast.models.stats.averaging import settled_choice
 from tunnelcast.models.stats.copulas import COPULAS
 from tunnelcast.models.stats.dependence import expresses, kendall, lowest_aic, near_best, rank_copulas
 from tunnelcast.models.stats.distributions import FAMILIES
@@ -39,22 +35,30 @@ UNCUT = 4  # A normal whose mean is this many sd above zero is the same as the t
 type Ranking = dict[str, dict[str, Any]]
 
 
+class ChosenFamilies(NamedTuple):
+    """The `family` that the paper's method takes, and the `mixture` that a fit averages over."""
+
+    family: str
+    mixture: Mixture
+    findings: Sequence[Finding] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class FamilyChoice:
     """`fitted_alone` maximises the likelihood of one variable under one family, with its rows in order or not.
 
-    `places` has the rows' places, if they have an order. Remarks go to the `model`.
+    `places` has the rows' places, if they have an order.
     """
 
-    model: Model
+    inputs: LimitStateInputs
     readings: pd.DataFrame
-    fitted_alone: Callable[[str, str, bool], tuple[Draws, float, int]]
+    fitted_alone: Callable[[str, str, bool], tuple[Draws[Block], float, int]]
     places: Array | None
 
     def unfit(self, name: str, family: str) -> str:
         below = self.readings.index[self.readings[name] <= 0]
         if FAMILIES[family].positive and len(below):
-            return f"needs positive readings, unlike {place_of(self.model.frame.loc[below])}"
+            return f"needs positive readings, unlike {place_of(self.inputs.frame.loc[below])}"
         return ""
 
     def _judged(self, name: str, family: str, in_order: bool) -> dict[str, Any]:
@@ -67,11 +71,11 @@ class FamilyChoice:
     @cached_property
     def tables(self) -> dict[str, Ranking]:
         """Each variable under each of the paper's families, which takes the rows as independent."""
-        varied = [name for name in self.readings if self.readings[name].nunique() > 1]
+        varied = [name for name in self.readings.columns if self.readings[name].nunique() > 1]
         return {name: {family: self._judged(name, family, False) for family in MARGINALS} for name in varied}
 
     @cached_property
-    def evidence(self) -> dict[str, Ranking]:
+    def tables_in_order(self) -> dict[str, Ranking]:
         """The `tables`, allowing for persistence."""
         if self.places is None:
             return self.tables
@@ -83,7 +87,7 @@ class FamilyChoice:
         return rank_copulas(self.readings.dropna().to_numpy(), DEPENDENT)
 
     @cached_property
-    def copula_evidence(self) -> Ranking:
+    def copula_table_in_order(self) -> Ranking:
         """The `copula_table`, allowing for persistence."""
         if self.places is None:
             return self.copula_table
@@ -91,9 +95,8 @@ class FamilyChoice:
         rows, places = self.readings[is_complete].to_numpy(), self.places[is_complete]
         return {name: _in_order(name, rows, places) if "aic" in row else row for name, row in self.copula_table.items()}
 
-    def marginal(self, name: str) -> tuple[str, Mixture]:
-        """The family that the paper's method takes, and those that a fit averages over."""
-        stated, names = self.model.options.marginals, list(self.readings)
+    def marginal(self, name: str) -> ChosenFamilies:
+        stated, names = self.inputs.options.marginals, list(self.readings.columns)
         for given in stated if isinstance(stated, dict) else ():
             if given not in names:
                 raise InputError(f"[model] marginals: '{given}' is not a variable. {nearest(given, names)}")
@@ -102,28 +105,29 @@ class FamilyChoice:
         if family != "auto":
             if reason := self.unfit(name, family):
                 raise InputError(f"[model] marginals: {family} for {name} {reason}. Choose normal, or correct them.")
-            return family, Mixture(choice, key, {family: 1.0}, is_named=True)
-        prior = stated_prior(self.model.options.family_weights, choice, AVERAGED)
+            return ChosenFamilies(family, Mixture(choice, key, {family: 1.0}, is_named=True))
+        prior = stated_prior(self.inputs.options.family_weights, choice, AVERAGED)
         if prior := {each: weight for each, weight in prior.items() if not self.unfit(name, each)}:
-            return next(iter(prior)), Mixture(choice, key, prior)
+            return ChosenFamilies(next(iter(prior)), Mixture(choice, key, prior))
         if self.readings[name].nunique() < FEWEST_TO_CHOOSE:
             remark = f'marginals = "auto" chose normal for {name}: there are too few readings to choose by.'
-            self.model.warnings.append(remark)
-            return "normal", Mixture(choice, key, {"normal": 1.0})
+            return ChosenFamilies("normal", Mixture(choice, key, {"normal": 1.0}), [note(remark)])
         best = lowest_aic(self.tables[name])
         further = {each: self._judged(name, each, self.places is not None) for each in self._long_tailed(name)}
-        near = near_best(self.evidence[name] | further, NEGLIGIBLE)
-        kept = [best] * (best in near) + [each for each in near if self._adds(name, each, best, near)]
-        return best, self._average(choice, key, best, kept or [best])
+        near = near_best(self.tables_in_order[name] | further, NEGLIGIBLE)
+        kept = [each for each in near if self._adds(name, each, best, near)]
+        if best in near or not kept:
+            kept.insert(0, best)
+        return _average(choice, key, best, kept)
 
     def _long_tailed(self, name: str) -> list[str]:
         """The further candidates. The Gumbel stands in for the truncated one, where that cannot take the readings."""
-        families = LONG_TAILED if self.model.options.long_tails else ()
+        families = LONG_TAILED if self.inputs.options.long_tails else ()
         return [each for each in families if each != "gumbel" or self.unfit(name, "truncated-gumbel")]
 
     def _adds(self, name: str, family: str, best: str, near: Sequence[str]) -> bool:
         """Whether a family can stand in an average beside the best, and is no twin of one that does."""
-        prior, column = self.model.given.get(f"{name}.mean"), self.readings[name]
+        prior, column = self.inputs.priors.get(f"{name}.mean"), self.readings[name]
         bounds = () if prior is None else (prior.fixed, prior.upper, *(prior.between or ()))
         if FAMILIES[family].positive and any(bound is not None and bound <= 0 for bound in bounds):
             return False
@@ -132,11 +136,11 @@ class FamilyChoice:
             is_twin and ((best in NORMALS and best in near) or (family != "normal" and "normal" in near))
         )
 
-    def copula(self) -> tuple[str, Mixture]:
-        """The family that the paper's method takes, and those that a fit averages over."""
-        name, count, complete = self.model.options.copula, self.readings.shape[1], self.readings.dropna().to_numpy()
+    def copula(self) -> ChosenFamilies:
+        name, count, complete = self.inputs.options.copula, self.readings.shape[1], self.readings.dropna().to_numpy()
         if count > 2 and name not in ("gaussian", "independent", "auto"):
             raise InputError(f'[model] copula: {name} joins two variables, and there are {count}. Choose "gaussian".')
+        findings = []
         if count == 1:
             name = "independent"
         elif name == "auto" and count > 2:
@@ -147,42 +151,65 @@ class FamilyChoice:
             cause = (
                 f"The {name} copula cannot express the data's dependence (τ = {tau:.2f}), so it is wrongly modelled."
             )
-            self.model.doubts.append(Finding(Code.COPULA, cause, 'Choose gaussian, frank, plackett or "auto".'))
-        return name, Mixture("copula", ("copula",), {name: 1.0}, is_named=True)
+            findings.append(Finding(Code.COPULA, cause, 'Choose gaussian, frank, plackett or "auto".'))
+        return ChosenFamilies(name, settled_choice("copula", name), findings)
 
-    def _open_copula(self, rows: int) -> tuple[str, Mixture]:
-        if prior := stated_prior(self.model.options.family_weights, "copula", DEPENDENT):
-            if "copula.theta" in self.model.given:
+    def _open_copula(self, rows: int) -> ChosenFamilies:
+        if prior := stated_prior(self.inputs.options.family_weights, "copula", DEPENDENT):
+            if "copula.theta" in self.inputs.priors:
                 prior = {max(prior, key=prior.__getitem__): 1.0}
-            return next(iter(prior)), Mixture("copula", ("copula",), prior)
+            return ChosenFamilies(next(iter(prior)), Mixture("copula", ("copula",), prior))
         if rows < FEWEST_TO_CHOOSE:
-            return "gaussian", Mixture("copula", ("copula",), {"gaussian": 1.0})
+            return ChosenFamilies("gaussian", settled_choice("copula", "gaussian", is_named=False))
         best = lowest_aic(self.copula_table)
         # θ means something else in each family, so a prior on it can only be for one.
-        near = [best] if "copula.theta" in self.model.given else near_best(self.copula_evidence, NEGLIGIBLE)
-        return best, self._average("copula", ("copula",), best, sorted(near, key=lambda each: each != best))
+        near = [best] if "copula.theta" in self.inputs.priors else near_best(self.copula_table_in_order, NEGLIGIBLE)
+        return _average("copula", ("copula",), best, sorted(near, key=lambda each: each != best))
 
-    def _average(self, choice: str, key: tuple[str, ...], best: str, kept: Sequence[str]) -> Mixture:
-        whose = "".join(f" for {name}" for name in key[1:])
-        remark = f'{key[0]} = "auto" chose {best}{whose}: it has the lowest AIC.'
-        if best not in kept:
-            remark += f" But a fit takes {listing(kept)}, which the data much prefer."
-        elif others := kept[1:]:
-            remark += f" The data cannot exclude {listing(others)}, so a fit averages over them too."
-        self.model.warnings.append(remark)
-        return Mixture(choice, key, {each: WEIGHTS.get(each, 1.0) for each in kept})
+    def alternatives(self, held: Mapping[str, str]) -> list[Choice]:
+        """The rival copulas, and each variable's rival marginals while the others keep those that are `held`."""
+
+        def marginal(name: str, family: str) -> dict[str, Any] | str:
+            return self.unfit(name, family) or {"marginals": {**held, name: family}, "copula": "independent"}
+
+        choices = [
+            Choice(f"marginal for {name}", "row", {family: marginal(name, family) for family in (*MARGINALS, own)})
+            for name, own in held.items()
+        ]
+        if len(held) == 1:
+            return choices
+        tau = kendall(self.readings.dropna().to_numpy())
+
+        def copula(name: str) -> dict[str, Any] | str:
+            if not expresses(COPULAS[name], tau):
+                return f"cannot express τ = {tau:.2f}"
+            return {"marginals": held, "copula": name}
+
+        names = COPULAS if len(held) == 2 else ("gaussian", "independent")
+        return [Choice("copula", "row", {name: copula(name) for name in names}), *choices]
 
     def rivals(self, mixtures: Sequence[Mixture]) -> NamedRivals:
         """The families that the readings cannot rule out, where only one is in use although they might be."""
         *marginals, copula = mixtures
         by_variable = {
-            name: [each for each in near_best(self.evidence[name], RULED_OUT) if each not in mixture.families]
-            for name, mixture in zip(self.readings, marginals, strict=True)
+            name: [each for each in near_best(self.tables_in_order[name], RULED_OUT) if each not in mixture.families]
+            for name, mixture in zip(self.readings.columns, marginals, strict=True)
             if len(mixture.families) == 1 and name in self.tables
             if mixture.is_named or mixture.families[0] in MARGINALS
         }
         is_open = len(copula.families) == 1 and len(marginals) == 2 and len(self.readings.dropna()) >= FEWEST_TO_CHOOSE
-        return NamedRivals(by_variable, near_best(self.copula_evidence, RULED_OUT) if is_open else [])
+        return NamedRivals(by_variable, near_best(self.copula_table_in_order, RULED_OUT) if is_open else [])
+
+
+def _average(choice: str, key: tuple[str, ...], best: str, kept: Sequence[str]) -> ChosenFamilies:
+    whose = "".join(f" for {name}" for name in key[1:])
+    remark = f'{key[0]} = "auto" chose {best}{whose}: it has the lowest AIC.'
+    if best not in kept:
+        remark += f" But a fit takes {listing(kept)}, which the data much prefer."
+    elif others := kept[1:]:
+        remark += f" The data cannot exclude {listing(others)}, so a fit averages over them too."
+    mixture = Mixture(choice, key, {each: WEIGHTS.get(each, 1.0) for each in kept})
+    return ChosenFamilies(best, mixture, [Finding(Code.CLASSICAL, remark)])
 
 
 def _in_order(name: str, rows: Array, places: Array) -> dict[str, Any]:

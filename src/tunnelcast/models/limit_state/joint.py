@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.models.density import Arrays
+from tunnelcast.models.density import Arrays, Draws
 from tunnelcast.models.limit_state.conditional import free_score
+from tunnelcast.models.limit_state.density import correlations
+from tunnelcast.models.limit_state.parameters import Block
 from tunnelcast.models.stats.copulas import COPULAS, Copula
-from tunnelcast.models.stats.dependence import theta_at
+from tunnelcast.models.stats.dependence import theta_at, theta_of
 from tunnelcast.models.stats.distributions import FAMILIES, Family
 from tunnelcast.models.stats.maths import NUMPY
-from tunnelcast.models.stats.mixture import commonest, dispatch
+from tunnelcast.models.stats.mixture import Mixture, commonest, dispatch, drawn_indices
 
 EVERY_FAMILY, EVERY_COPULA = tuple(FAMILIES.values()), tuple(COPULAS.values())
 
@@ -36,10 +38,27 @@ class Joint:
     copula: Array  # (draw,): its number in EVERY_COPULA
     theta: Array  # (draw, variable, variable): the copula's parameter for each pair
 
+    @classmethod
+    def of(cls, names: Sequence[str], mixtures: Sequence[Mixture], draws: Draws[Block]) -> "Joint":
+        """Each draw under its own families. `mixtures` has each variable's, and then the copula's."""
+        *marginals, copulas = (mixture.families for mixture in mixtures)
+        *marginal_indices, copula_index = drawn_indices(draws.values, len(mixtures)).T
+        family = [family_numbers(own)[indices] for own, indices in zip(marginals, marginal_indices, strict=True)]
+
+        def own_theta(index: int, rows: Array | slice) -> Array:
+            return theta_of(NUMPY, COPULAS[copulas[index]], draws[rows].values)
+
+        if len(names) > 2 and copulas != ("independent",):
+            theta = correlations(draws.values["copula"], len(names)).clip(max=1)
+        else:
+            theta = dispatch(copula_index, own_theta)[..., None] * np.ones((len(names), len(names)))
+        mean, sd = draws.values["mean"], draws.values["sd"]
+        return cls(names, np.stack(family, axis=1), mean, sd, copula_numbers(copulas)[copula_index], theta)
+
     def __len__(self) -> int:
         return len(self.mean)
 
-    def __getitem__(self, rows: Array) -> "Joint":
+    def __getitem__(self, rows: Array | slice) -> "Joint":
         return Joint(self.names, self.family[rows], self.mean[rows], self.sd[rows], self.copula[rows], self.theta[rows])
 
     @property
@@ -85,7 +104,7 @@ class Joint:
     def _marginal(self, index: int, points: Array, formula: Callable[[Family, Array, Array, Array], Array]) -> Array:
         """`formula(family, points, mean, sd)` by (draw, point). The draws share the points, or have a row each."""
 
-        def work(number: int, rows: Array) -> Array:
+        def work(number: int, rows: Array | slice) -> Array:
             own = points[rows] if points.ndim == 2 and len(points) > 1 else points
             return formula(EVERY_FAMILY[number], own, self.mean[rows, index, None], self.sd[rows, index, None])
 
@@ -114,32 +133,32 @@ class Joint:
         return dispatch(self.copula, lambda number, rows: EVERY_COPULA[number].cdf(u[rows], self.theta[rows, 0, 1]))
 
     @property
-    def _factor(self) -> Array:
+    def factor(self) -> Array:
         """The Cholesky factor of a Gaussian copula's correlations."""
         return np.linalg.cholesky(np.where(np.eye(len(self.names)), 1.0, self.theta))
 
     def coupled(self, free: Array) -> Array:
         """The variables' normal scores, from independent ones. Both have the axes (draw, point, variable)."""
 
-        def couple(number: int, rows: Array) -> Array:
+        def couple(number: int, rows: Array | slice) -> Array:
             own = free[rows] if len(free) > 1 else free
             return EVERY_COPULA[number].couple(own, self.theta[rows, 0, -1, None], np.random.default_rng(0))
 
         if len(self.names) > 2:
-            return free @ self._factor.transpose(0, 2, 1)
+            return free @ self.factor.transpose(0, 2, 1)
         return dispatch(self.copula, couple)
 
     def freed(self, scores: Array) -> Array:
         """The inverse of `coupled`, for one point by (draw, variable). No variable's depends on a later one's score."""
 
-        def second(number: int, rows: Array) -> Array:
+        def second(number: int, rows: Array | slice) -> Array:
             return free_score(
                 NUMPY, EVERY_COPULA[number].name, scores[rows, 0], scores[rows, 1], self.theta[rows, 0, 1]
             )
 
         if len(self.names) == 2:
             return np.c_[scores[:, 0], dispatch(self.copula, second)]
-        return np.linalg.solve(self._factor, scores[..., None])[..., 0]
+        return np.linalg.solve(self.factor, scores[..., None])[..., 0]
 
     def at(self, free: Array) -> Arrays:
         """The variables at independent normal scores, which have the axes (draw, point, variable)."""
@@ -148,12 +167,16 @@ class Joint:
 
     def log_density(self, points: Sequence[Array]) -> Array:
         """Of one or two variables, a row per draw."""
-        total = sum(self.marginal_log_density(index, x) for index, x in enumerate(points))
+        total = np.sum([self.marginal_log_density(index, x) for index, x in enumerate(points)], axis=0)
         if len(points) == 1:
             return total
         scores = np.stack([self.scores(index, x) for index, x in enumerate(points)], axis=-1).clip(-30, 30)
+        return total + self.copula_log_density(scores)
 
-        def coupling(number: int, rows: Array) -> Array:
+    def copula_log_density(self, scores: Array) -> Array:
+        """Of two variables, at normal scores by (draw, point, variable)."""
+
+        def coupling(number: int, rows: Array | slice) -> Array:
             return EVERY_COPULA[number].log_density(NUMPY, scores[rows], self.theta[rows, 0, 1, None])
 
-        return total + dispatch(self.copula, coupling)
+        return dispatch(self.copula, coupling)

@@ -13,194 +13,126 @@ order. Then each variable's free score w_j, which is its normal score given the 
 A family left to "auto" is unknown too, and is averaged over (stats/mixture.py).
 """
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import xarray as xr
 
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.core.errors import InputError, listing
 from tunnelcast.core.findings import Code, Finding
+from tunnelcast.core.seeds import Seeds, Stream
 from tunnelcast.data.table import BOOKKEEPING, ORDER, ROW, SOURCE
-from tunnelcast.models.base import Backtestable, Comparable, Transferable, Unavailable
-from tunnelcast.models.density import Arrays, Draws, Observed, Part, Tensors
-from tunnelcast.models.limit_state.ahead import Outlook
+from tunnelcast.models.base import Backtestable, Comparable, Model, PredictsRows, Transferable
+from tunnelcast.models.density import Arrays, Draws, Observed, Part, Tensors, evenly
+from tunnelcast.models.inputs import Inputs
+from tunnelcast.models.limit_state.ahead import LatestState
 from tunnelcast.models.limit_state.checks import MOST_ROWS, limit_doubts, posterior_checks
+from tunnelcast.models.limit_state.classical import classical
 from tunnelcast.models.limit_state.data import JointData
-from tunnelcast.models.limit_state.density import JointDensity, correlations
-from tunnelcast.models.limit_state.expression import parse_event, variables_of
+from tunnelcast.models.limit_state.density import JointDensity
+from tunnelcast.models.limit_state.expression import Event, parse_event, variables_of
 from tunnelcast.models.limit_state.families import FEWEST_TO_CHOOSE, FamilyChoice
-from tunnelcast.models.limit_state.forecast import FEWEST_ROWS, FUTURES, forecast, free_scores_at, fresh_rows, stages
-from tunnelcast.models.limit_state.joint import Joint, copula_numbers, family_numbers
+from tunnelcast.models.limit_state.held_out import FUTURES, free_scores_at, fresh_rows, held_out_readings, stages
+from tunnelcast.models.limit_state.joint import Joint
+from tunnelcast.models.limit_state.new_rows import new_rows
 from tunnelcast.models.limit_state.options import (
-    AVERAGED,
-    DEPENDENT,
     LONGEST_TAILED,
-    MARGINALS,
+    LimitStateInputs,
     LimitStateOptions,
     LimitStateResultOptions,
 )
-from tunnelcast.models.limit_state.order import DAYS, Order, file_falls, values_of
-from tunnelcast.models.limit_state.parameters import (
-    TAU_REACH,
-    marginal_parameters,
-    partial_taus,
-    persistence_parameters,
-)
+from tunnelcast.models.limit_state.order import DAYS, Order, order_of, values_of
+from tunnelcast.models.limit_state.parameters import Block, joint_parameters
 from tunnelcast.models.limit_state.persistence import stationary
-from tunnelcast.models.limit_state.probability import probabilities
-from tunnelcast.models.limit_state.results import any_of, predict
+from tunnelcast.models.limit_state.results import outcome
 from tunnelcast.models.maximum_likelihood import information, maximise
-from tunnelcast.models.outcomes import Choice, Forecast
+from tunnelcast.models.outcomes import Choice, ClassicalFit, Forecast, Outcome
+from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.checks import DRAWS, Check
 from tunnelcast.models.stats.copulas import COPULAS
-from tunnelcast.models.stats.dependence import (
-    both_forms,
-    copula_parameters,
-    expresses,
-    kendall,
-    rank_copulas,
-    spanning,
-    theta_at,
-    theta_of,
-)
-from tunnelcast.models.stats.distributions import FAMILIES
+from tunnelcast.models.stats.dependence import both_forms, theta_of
 from tunnelcast.models.stats.maths import NUMPY, Maths
-from tunnelcast.models.stats.mixture import dispatch, drawn_indices, with_families
-from tunnelcast.models.unfrozen import Outcome, Unfrozen
-from tunnelcast.priors.joint import Parameter
+from tunnelcast.models.stats.mixture import with_families
 
 MOST_VARIABLES = 12
 
 
-class LimitState(Unfrozen, Comparable, Backtestable, Transferable):
+@dataclass(frozen=True, eq=False)
+class RowFutures:
+    """The rows ahead go on from `state`. Each question draws its own paths, since a rare failure needs special ones."""
+
+    state: LatestState
+    seeds: Seeds
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LimitState(Model[JointData, RowFutures], Comparable, Backtestable, Transferable, PredictsRows[RowFutures]):
+    variant = "limit-state"
+
+    inputs: LimitStateInputs
     density: JointDensity
-    data: JointData
+    event: Event
+    readings: pd.DataFrame  # a column for each variable
+    order: Order | None
+    families: FamilyChoice
 
-    def prepare(self) -> None:
-        stated = [name.rpartition(".")[0] for name in self.given if name.endswith((".mean", ".sd", ".scale", ".shape"))]
-        self.names = [name for name in self.frame if name not in (*BOOKKEEPING, ORDER)] or list(dict.fromkeys(stated))
-        if len(self.names) > MOST_VARIABLES:
-            raise InputError(
-                f"[data] columns: at most {MOST_VARIABLES} variables fit in a study. Keep those that matter."
-            )
-        self.event = parse_event(self.options.fails_when, self.names)
-        self.order = self._order()
-        self.places = self.order.places(self.frame) if self.order else None
-        if self.order:  # The variables that can fail come first, so that they run on without regard to the rest.
-            self.names.sort(key=lambda name: name not in variables_of(self.event))
-        empty = [name for name in self.frame if self.frame[name].isna().all() and f"{name}.mean" not in self.given]
-        if empty:
-            raise InputError(
-                f"{listing(self.frame[SOURCE].unique())}: the column of {listing(empty)} holds no readings. "
-                "Fill it in, or map another under [data] columns."
-            )
-        self.readings = self.frame.reindex(columns=self.names).astype(float)
-        self.doubts += limit_doubts(self.event, self.readings)
-        self.complete = self.readings.dropna().to_numpy()
-        self.families = FamilyChoice(self, self.readings, self.fitted_alone, self.places)
-        picked, marginals = zip(*map(self.families.marginal, self.names), strict=True)
-        picked_copula, copula = self.families.copula()
-        self.mixtures = [*marginals, copula]
-        self.density = self._density()
-        self.data = JointData.of(
-            self.readings, self.mixtures, self.density.marginals, self.density.copulas, self.places
-        )
-        self.latent_labels = {"blank_score": self._cell_labels(self.data.blank_number > 0)}
-        if 0 < (fewest := self.readings.count().min()) < FEWEST_TO_CHOOSE:
-            cause = f"A variable has only {fewest} readings, so assumptions decide the result more than data do."
-            self.flags.append(Finding(Code.SCANT, cause, "Add readings, or check its priors and its family."))
-        self.choices |= {
-            "marginals": dict(zip(self.names, picked, strict=True)),
-            "copula": picked_copula,
-            "fails_when": self.options.fails_when,
-        }
-        if not all(mixture.is_named for mixture in marginals):
-            self.choices["long_tails"] = self.options.long_tails
-            self.choices |= {"longest_tails": LONGEST_TAILED} if self.options.long_tails else {}
-        if self.order:
-            self.choices |= {"step": self.order.step, "direction": "falling" if self.order.sign < 0 else "rising"}
+    @property
+    def names(self) -> list[str]:
+        return list(self.readings.columns)
 
-    def _order(self) -> Order | None:
-        if ORDER not in self.units:
-            if stated := sorted(self.options.model_fields_set & {"step", "direction"}):
-                raise InputError(f"[model] {stated[0]}: the rows have no order. Set [data] order, or remove the key.")
-            return None
-        order = Order.of(self.frame, self.units[ORDER], self.options.step, self.options.direction)
-        if self.options.direction == "auto" and order.unit != DAYS and file_falls(self.frame):
-            latest, other = ("lowest", "rising") if order.sign < 0 else ("highest", "falling")
-            cause = f"The order falls down the file, and the row with its {latest} value is taken as the latest."
-            remedy = f'If the drive goes the other way, set direction = "{other}" under [model].'
-            self.flags.append(Finding(Code.DIRECTION, cause, remedy))
-        return order
-
-    def _density(self) -> JointDensity:
-        """An average has all the families that it might, so that one compiled density serves any data."""
-        *marginals, copula = self.mixtures
-        families = {name for each in marginals for name in (each.families if each.is_named else AVERAGED)}
-        copulas = copula.families if copula.is_named else DEPENDENT
-        return JointDensity(len(self.names), tuple(sorted(families)), copulas, self.order is not None)
-
-    def _cell_labels(self, chosen: Array) -> list[str]:
-        return [f"{self.names[variable]} {row}" for variable, row in np.argwhere(chosen)]
-
-    def fitted_alone(self, name: str, family: str, in_order: bool = False) -> tuple[Draws, float, int]:
-        """One variable under one family, by maximum likelihood."""
-        rows = self.frame.reindex(columns=[name, ROW]).set_axis(["x", ROW], axis=1)
-        options, units = LimitStateOptions(fails_when="x < 0", marginals=family), {}
-        if in_order:
-            rows, units = rows.assign(**{ORDER: self.places}), {ORDER: "step"}
-            options = options.model_copy(update={"step": 1.0, "direction": "rising"})
-        return maximise(LimitState.unasked(rows.dropna(), options, units, {}))
-
-    def declare(self) -> list[Parameter]:
-        parameters, copula = [], spanning(self.mixtures[-1].families)
-        for name, mixture in zip(self.names, self.mixtures, strict=False):
-            parameters += marginal_parameters(name, self.readings[name], self.units.get(name, ""), mixture.families)
-        if self.order:
-            parameters += persistence_parameters(self.names, self.choices["copula"] != "independent")
-        if len(self.names) <= 2 or copula.name == "independent":
-            return parameters + copula_parameters(copula, len(self.names), self.given, TAU_REACH)
-        return parameters + partial_taus(self.names)
-
-    def joint(self, draws: Draws) -> Joint:
-        *marginals, copulas = (mixture.families for mixture in self.mixtures)
-        *marginal_places, copula_place = drawn_indices(draws.values, len(self.mixtures)).T
-        family = [family_numbers(names)[places] for names, places in zip(marginals, marginal_places, strict=True)]
-        count = len(self.names)
-
-        def own_theta(place: int, rows: Array) -> Array:
-            return theta_of(NUMPY, COPULAS[copulas[place]], draws[rows].values)
-
-        if count > 2 and copulas != ("independent",):
-            theta = correlations(draws.values["copula"], count).clip(max=1)
-        else:
-            theta = dispatch(copula_place, own_theta)[..., None] * np.ones((count, count))
-        mean, sd = draws.values["mean"], draws.values["sd"]
-        return Joint(self.names, np.stack(family, axis=1), mean, sd, copula_numbers(copulas)[copula_place], theta)
-
-    def outlook(self, draws: Draws) -> Outlook:
-        """Rows without an order have no persistence, and no latest."""
-        joint = self.joint(draws)
-        latest, since = np.zeros(joint.mean.shape), np.full(len(self.names), np.inf)
-        if self.places is None:
-            return Outlook(joint, np.zeros(joint.mean.shape), latest, since)
-        guesses = np.pad(draws.values["blank_score"], ((0, 0), (1, 0)))
-        for index in np.flatnonzero(self.data.has_score.any(axis=1)):
-            row = np.where(self.data.has_score[index], self.places, -np.inf).argmax()
-            read = np.hstack([joint.scores(n, x[None]) for n, x in enumerate(self.data.reading[:, row])])
-            scores = np.where(self.data.is_read[:, row], read, guesses[:, self.data.blank_number[:, row]])
-            latest[:, index] = joint.freed(scores)[:, index]
-            since[index] = self.latest_place - self.places[row]
-        return Outlook(joint, draws.values["persistence"], latest, since)
+    @property
+    def places(self) -> Array | None:
+        return self.families.places
 
     @property
     def latest_place(self) -> float:
         """Of the last row that has a reading. Blank rows after it are still ahead."""
         return float(np.max(np.asarray(self.places)[self.data.is_read.any(axis=0)], initial=-np.inf))
+
+    def joint(self, draws: Draws[Block]) -> Joint:
+        return Joint.of(self.names, self.mixtures, draws)
+
+    def latest_state(self, draws: Draws[Block]) -> LatestState:
+        steps = None if self.places is None else self.places - self.latest_place
+        return LatestState.of(self.joint(draws), draws, self.data, steps)
+
+    def futures(self, draws: Draws[Block], scenario: Scenario, seeds: Seeds) -> RowFutures:
+        return RowFutures(self.latest_state(draws), seeds)
+
+    def outcome(self, futures: RowFutures) -> Outcome:
+        rivals, rng = self.families.rivals(self.mixtures), futures.seeds.rng(Stream.FUTURES)
+        return outcome(futures.state, self.event, self.readings, self.inputs.result_options, rivals, self.order, rng)
+
+    def predict(self, futures: RowFutures, rows: pd.DataFrame, rng: np.random.Generator) -> xr.DataArray:
+        """Draw each variable that is blank or absent. Rows come next in turn, or where a column "order" puts them."""
+        steps = np.arange(1.0, len(rows) + 1)
+        if self.order and "order" in rows and "order" not in self.names:
+            steps = self._steps_to(self.order.stated_places(rows["order"]))
+            rows = rows.drop(columns="order")
+        return new_rows(futures.state[evenly(len(futures.state.joint), FUTURES)], rows, steps, rng)
+
+    def held_out(self, draws: Draws[Block], grown: Self, rng: np.random.Generator) -> Forecast:
+        fresh, state = fresh_rows(grown.inputs.frame), self.latest_state(draws.spread(FUTURES))
+        if self.order is None:
+            return held_out_readings(state.joint, rng.standard_normal((FUTURES, 1, len(self.names))), fresh)
+        places = self.order.places(fresh)
+        found = held_out_readings(state.joint, free_scores_at(state, self._steps_to(places), rng), fresh)
+        # A backtest scores the variables that can fail. A stretch is named by its end; dates count from the first.
+        end = values_of(fresh)[places.argmax()]
+        if self.order.unit == DAYS:
+            end -= values_of(grown.inputs.frame).min()
+        names = found.rows["what"]
+        scoring = {"component": names, "age": end, "scored": names.isin(variables_of(self.event))}
+        return replace(found, rows=found.rows.assign(**scoring, classical=names.map(self.readings.mean())))
+
+    def _steps_to(self, places: Array) -> Array:
+        return places - (self.latest_place if len(self.readings) else places.min() - 1)
 
     def observed(self) -> Observed[JointData]:
         is_read = self.data.is_read > 0
@@ -217,10 +149,10 @@ class LimitState(Unfrozen, Comparable, Backtestable, Transferable):
         return Observed(
             name="readings",
             values=self.data.reading[is_read],
-            labels=self._cell_labels(is_read),
+            labels=_cell_labels(self.names, is_read),
             parts={name: Part(number[own], np.flatnonzero(own)) for name, number, own in numbers},
             unit="row",
-            units=range(len(self.frame)),
+            units=range(len(self.readings)),
             data=self.data,
             log_density=self.density.at_readings,
             simulate=simulate,
@@ -231,10 +163,7 @@ class LimitState(Unfrozen, Comparable, Backtestable, Transferable):
         paired = len(self.names) == 2 and copula.name != "independent"
         return {"copula.theta": theta_of(xp, copula, values)[..., 0]} if paired else {}
 
-    def information(self, choice: str, units: int) -> dict[str, Any]:
-        return information(self, units)
-
-    def derived(self, draws: Draws) -> dict[str, Array]:
+    def derived(self, draws: Draws[Block]) -> dict[str, Array]:
         joint, named = self.joint(draws), {}
         for index, (name, family) in enumerate(zip(self.names, joint.likeliest_families, strict=True)):
             if family.name == "lomax":
@@ -243,16 +172,12 @@ class LimitState(Unfrozen, Comparable, Backtestable, Transferable):
             return named
         if len(self.names) == 2:
             return named | both_forms(joint.likeliest_copula, draws.values)
-        taus, pairs = joint.tau, combinations(enumerate(self.names), 2)
-        return named | {
-            f"copula.tau.{first}.{second}": taus[:, row, column] for (row, first), (column, second) in pairs
-        }
+        taus = joint.tau
+        for (row, first), (column, second) in combinations(enumerate(self.names), 2):
+            named[f"copula.tau.{first}.{second}"] = taus[:, row, column]
+        return named
 
-    def predict(self, draws: Draws, result_options: LimitStateResultOptions, rng: np.random.Generator) -> Outcome:
-        rivals = self.families.rivals(self.mixtures)
-        return predict(self.outlook(draws), self.event, self.readings, result_options, rivals, self.order, rng)
-
-    def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
+    def checks(self, draws: Draws[Block], rng: np.random.Generator) -> list[Check]:
         few = draws.spread(DRAWS)
         joint = self.joint(few)
         if self.places is None:
@@ -261,104 +186,106 @@ class LimitState(Unfrozen, Comparable, Backtestable, Transferable):
         replicas = joint.coupled(stationary(few.values["persistence"], self.places[latest], rng))
         return posterior_checks(joint, self.event, self.readings.iloc[latest], replicas, rng)
 
-    def old_classical(self, result_options: LimitStateResultOptions) -> dict[str, Any]:
-        if self.readings.nunique().min() < 2:
-            raise Unavailable("The classical method needs two different readings of each variable. Add readings.")
-        marginals, named = self.choices["marginals"], dict[str, Any]()
-        for name, family in marginals.items():
-            estimates = [self.readings[name].mean(), self.readings[name].std()]
-            if family == "lomax":  # Its moments may not exist.
-                estimates = [self.fitted_alone(name, family)[0].values[block].item() for block in ("mean", "sd")]
-            named |= {f"{name}.{key}": value for key, value in zip(FAMILIES[family].parameters, estimates, strict=True)}
-        named |= {name: value for name in named if (value := self.fixed(name)) is not None}
-        mean, sd = np.reshape(list(named.values()), (1, -1, 2)).transpose(2, 0, 1)
-        copula, count = COPULAS[self.choices["copula"]], len(self.names)
-        taus = np.eye(count)
-        for first, second in combinations(range(count), 2):
-            taus[first, second] = taus[second, first] = kendall(
-                self.readings.iloc[:, [first, second]].dropna().to_numpy()
-            )
-        theta = theta_at(copula, taus)
-        if count > 2 and np.linalg.eigvalsh(np.where(np.eye(count), 1, theta)).min() <= 0:
-            raise Unavailable("The pairwise values of τ do not form a correlation matrix. Add complete rows.")
-        numbers = family_numbers(list(marginals.values()))[None]
-        families = {f"marginal for {name}": table for name, table in self.families.tables.items()}
-        copulas = ["independent", copula.name]
-        if count == 2:
-            named |= {"copula.tau": taus[0, 1], "copula.theta": theta[0, 1]} if copula.name != "independent" else {}
-            families["copula"] = rank_copulas(self.complete, COPULAS)
-            copulas += [name for name, row in families["copula"].items() if "theta" in row]
-        by_copula = {
-            name: probabilities(
-                Joint(self.names, numbers, mean, sd, copula_numbers([name]), theta_at(COPULAS[name], taus)[None]),
-                [self.event],
-            )[0].item()
-            for name in dict.fromkeys(copulas)
-        }
-        failure = by_copula[copula.name]
-        results = {
-            "failure_probability": failure,
-            "reliability_index": -special.ndtri(failure),
-            "under_independence": by_copula["independent"],
-        }
-        if result_options.next:
-            results["any_failure"] = any_of(failure, result_options.next)
-        return {
-            "parameters": named,
-            "results": results | {"by_copula": by_copula},
-            "model": {"copula": copula.name},
-            "families": families,
-        }
-
-    def held_out(self, draws: Draws, grown: "LimitState", rng: np.random.Generator) -> Forecast:
-        fresh, outlook = fresh_rows(grown.frame), self.outlook(draws.spread(FUTURES))
-        if self.order is None:
-            return forecast(outlook.joint, rng.standard_normal((FUTURES, 1, len(self.names))), fresh)
-        places = self.order.places(fresh)
-        steps = places - (self.latest_place if len(self.frame) else places.min() - 1)
-        found = forecast(outlook.joint, free_scores_at(outlook, steps, rng), fresh)
-        # A backtest scores the variables that can fail. A stretch is named by its end; dates count from the first.
-        end = values_of(fresh)[places.argmax()] - values_of(grown.frame).min() * (self.order.unit == DAYS)
-        names = found.rows["what"]
-        scoring = {"component": names, "age": end, "scored": names.isin(variables_of(self.event))}
-        return replace(found, rows=found.rows.assign(**scoring, classical=names.map(self.readings.mean())))
+    def classical(self, chosen: Mapping[str, Any]) -> ClassicalFit:
+        return classical(self.families, self.event, self.choices["marginals"], self.choices["copula"])
 
     def stages(self) -> list[pd.DataFrame]:
-        if self.places is None:
-            raise Unavailable("A backtest needs rows that follow each other. Name their column as [data] order.")
-        if len(self.frame) < FEWEST_ROWS:
-            raise Unavailable(f"A backtest needs {FEWEST_ROWS} rows or more. Run it when there are.")
-        return stages(self.frame, self.places)
+        return stages(self.inputs.frame, self.places)
 
     def inherited(self) -> dict[str, Any]:
         *marginals, copula = (each.families[0] if len(each.families) == 1 else "auto" for each in self.mixtures)
         return {"marginals": dict(zip(self.names, marginals, strict=True)), "copula": copula}
 
     def alternatives(self) -> list[Choice]:
-        held = self.choices["marginals"]
-        choices = [
-            Choice(
-                f"marginal for {name}",
-                "row",
-                {
-                    f: self.families.unfit(name, f) or {"marginals": held | {name: f}, "copula": "independent"}
-                    for f in dict.fromkeys([*MARGINALS, held[name]])
-                },
-            )
-            for name in self.names
-        ]
-        if len(self.names) == 1:
-            return choices
-        tau, names = kendall(self.complete), COPULAS if len(self.names) == 2 else ("gaussian", "independent")
-        copulas: dict[str, Any] = {
-            name: {"marginals": held, "copula": name}
-            if expresses(COPULAS[name], tau)
-            else f"cannot express τ = {tau:.2f}"
-            for name in names
-        }
-        return [Choice("copula", "row", copulas), *choices]
+        return self.families.alternatives(self.choices["marginals"])
 
-    def pointwise(self, draws: Draws, choice: str) -> Array:
+    def information(self, choice: str, units: int) -> dict[str, float]:
+        return information(self, units)
+
+    def pointwise(self, draws: Draws[Block], choice: str) -> Array:
         rows = self.density.log_likelihood(NUMPY, draws.values, self.data)
         has_latents = len(self.names) > 2 or (self.order is not None and choice == "copula")
         return rows[:, self.data.is_read.all(axis=0)] if has_latents else rows
+
+
+def build(inputs: LimitStateInputs) -> LimitState:
+    frame, options, names = inputs.frame, inputs.options, _variables(inputs)
+    event = parse_event(options.fails_when, names)
+    order, findings = order_of(frame, inputs.units.get(ORDER), options)
+    places = order.places(frame) if order else None
+    if order:  # The variables that can fail come first, so that they run on without regard to the rest.
+        names.sort(key=lambda name: name not in variables_of(event))
+    readings = _readings(inputs, names)
+    findings += limit_doubts(event, readings)
+
+    families = FamilyChoice(inputs, readings, partial(_fitted_alone, frame, places), places)
+    marginals, copula = {name: families.marginal(name) for name in names}, families.copula()
+    mixtures = [each.mixture for each in (*marginals.values(), copula)]
+    findings += [finding for each in (*marginals.values(), copula) for finding in each.findings]
+    if 0 < (fewest := readings.count().min()) < FEWEST_TO_CHOOSE:
+        cause = f"A variable has only {fewest} readings, so assumptions decide the result more than data do."
+        findings.append(Finding(Code.SCANT, cause, "Add readings, or check its priors and its family."))
+
+    choices: dict[str, Any] = {
+        "marginals": {name: each.family for name, each in marginals.items()},
+        "copula": copula.family,
+        "fails_when": options.fails_when,
+    }
+    if not all(each.mixture.is_named for each in marginals.values()):
+        choices["long_tails"] = options.long_tails
+        if options.long_tails:
+            choices["longest_tails"] = LONGEST_TAILED
+    if order:
+        choices |= {"step": order.step, "direction": "falling" if order.sign < 0 else "rising"}
+
+    density = JointDensity.of(mixtures, is_ordered=order is not None)
+    data = JointData.of(readings, mixtures, density.marginals, density.copulas, places)
+    return LimitState(
+        inputs=inputs,
+        parameters=joint_parameters(inputs, readings, mixtures, is_ordered=order is not None),
+        density=density,
+        data=data,
+        latent_labels={"blank_score": _cell_labels(names, data.blank_number > 0)},
+        mixtures=mixtures,
+        choices=choices,
+        findings=findings,
+        event=event,
+        readings=readings,
+        order=order,
+        families=families,
+    )
+
+
+def _variables(inputs: LimitStateInputs) -> list[str]:
+    """The table's columns, or without a table the variables that have priors."""
+    stated = [name.rpartition(".")[0] for name in inputs.priors if name.endswith((".mean", ".sd", ".scale", ".shape"))]
+    names = [name for name in inputs.frame.columns if name not in (*BOOKKEEPING, ORDER)] or list(dict.fromkeys(stated))
+    if len(names) > MOST_VARIABLES:
+        raise InputError(f"[data] columns: at most {MOST_VARIABLES} variables fit in a study. Keep those that matter.")
+    return names
+
+
+def _readings(inputs: LimitStateInputs, names: list[str]) -> pd.DataFrame:
+    frame = inputs.frame
+    if empty := [name for name in frame.columns if frame[name].isna().all() and f"{name}.mean" not in inputs.priors]:
+        raise InputError(
+            f"{listing(frame[SOURCE].unique())}: the column of {listing(empty)} holds no readings. "
+            "Fill it in, or map another under [data] columns."
+        )
+    return frame.reindex(columns=names).astype(float)
+
+
+def _cell_labels(names: list[str], chosen: Array) -> list[str]:
+    return [f"{names[variable]} {row}" for variable, row in np.argwhere(chosen)]
+
+
+def _fitted_alone(
+    frame: pd.DataFrame, places: Array | None, name: str, family: str, in_order: bool
+) -> tuple[Draws[Block], float, int]:
+    """One variable under one family, by maximum likelihood."""
+    rows = frame.reindex(columns=[name, ROW]).set_axis(["x", ROW], axis=1)
+    options, units = LimitStateOptions(fails_when="x < 0", marginals=family), {}
+    if in_order:
+        rows, units = rows.assign(**{ORDER: places}), {ORDER: "step"}
+        options = options.model_copy(update={"step": 1.0, "direction": "rising"})
+    return maximise(build(Inputs(rows.dropna(), options, LimitStateResultOptions(), units)))

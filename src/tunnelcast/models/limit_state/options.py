@@ -5,6 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from tunnelcast.core.schema import FamilyWeights, Positive, Probability, Section, one_of
+from tunnelcast.models.inputs import Inputs
 from tunnelcast.models.outcomes import ResultOptions
 from tunnelcast.models.stats.copulas import COPULAS
 
@@ -60,3 +61,6 @@ class LimitStateResultOptions(ResultOptions):
         if self.acceptance and self.acceptance.max_any_failure and not self.next:
             raise ValueError("max_any_failure needs the number of rows ahead. Add one, such as next = 100.")
         return self
+
+
+type LimitStateInputs = Inputs[LimitStateOptions, LimitStateResultOptions]

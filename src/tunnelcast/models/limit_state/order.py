@@ -2,12 +2,18 @@
 
 import re
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
 
 from tunnelcast.core.arrays import Array
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.findings import Code, Finding
+from tunnelcast.data.cells.chainage import parse_chainage
+from tunnelcast.data.cells.dates import parse_date
 from tunnelcast.data.table import ORDER, ROW, SOURCE
+from tunnelcast.models.limit_state.options import LimitStateOptions
 
 DAYS, LENGTHS = "day", ("m", "km", "ft")
 COMMON_STEP = 0.1  # the share of the rows that must be this close, for the least distance to count as the step
@@ -21,18 +27,29 @@ class Order:
     step: float
     sign: int  # −1 where later rows have lower values
 
-    @classmethod
-    def of(cls, frame: pd.DataFrame, unit: str, step: float | None, direction: str) -> "Order":
-        step = step or _usual_step(values_of(frame))
-        if direction == "auto":
-            # Dates and ring numbers rise, even in a file that has its newest row first.
-            is_counter = step == 1 and unit not in LENGTHS
-            direction = "falling" if file_falls(frame) and unit != DAYS and not is_counter else "rising"
-        return cls(unit, step, -1 if direction == "falling" else 1)
-
     def places(self, frame: pd.DataFrame) -> Array:
         """Each row's place, in steps. Later rows have higher places."""
         return self.sign * values_of(frame) / self.step
+
+    def stated_places(self, column: pd.Series) -> Array:
+        """Read the places of new rows from an analyst's numbers, dates or chainages."""
+        values = np.array([self._value(cell) for cell in column])
+        if not np.isfinite(values).all():
+            like = "a date" if self.unit == DAYS else "a number or a chainage"
+            cell = column[~np.isfinite(values)].iloc[0]
+            raise InputError(f"rows: '{cell}' in the column 'order' is not {like}. Correct it, or drop the column.")
+        if len(np.unique(values)) < len(values):
+            raise InputError("rows: the column 'order' has a value twice. Give each row a place of its own.")
+        return self.sign * values / self.step
+
+    def _value(self, cell: object) -> float:
+        """As the table holds it: a date is its days since 1970. NaN if it cannot be read."""
+        if self.unit == DAYS:
+            moment = parse_date(str(cell), "year-first")
+            return (moment.replace(tzinfo=None) - datetime(1970, 1, 1)) / timedelta(days=1) if moment else np.nan
+        if self.unit == "m" and (metres := parse_chainage(str(cell))) is not None:
+            return metres
+        return float(pd.to_numeric(str(cell), errors="coerce"))
 
     @property
     def one_step(self) -> str:
@@ -59,11 +76,28 @@ class Order:
         return f"{count} rows (one per {self.one_step})"
 
 
+def order_of(frame: pd.DataFrame, unit: str | None, options: LimitStateOptions) -> tuple[Order | None, list[Finding]]:
+    """The rows' order, if it has a `unit`, and a caution where its direction is a guess."""
+    if unit is None:
+        if stated := sorted(options.model_fields_set & {"step", "direction"}):
+            raise InputError(f"[model] {stated[0]}: the rows have no order. Set [data] order, or remove the key.")
+        return None, []
+    step = options.step or _usual_step(values_of(frame))
+    # Dates and ring numbers rise, even in a file that has its newest row first.
+    if options.direction != "auto" or unit == DAYS or not _file_falls(frame):
+        return Order(unit, step, -1 if options.direction == "falling" else 1), []
+    is_counter = step == 1 and unit not in LENGTHS
+    latest, other = ("highest", "falling") if is_counter else ("lowest", "rising")
+    cause = f"The order falls down the file, and the row with its {latest} value is taken as the latest."
+    remedy = f'If the drive goes the other way, set direction = "{other}" under [model].'
+    return Order(unit, step, 1 if is_counter else -1), [Finding(Code.DIRECTION, cause, remedy)]
+
+
 def values_of(frame: pd.DataFrame) -> Array:
     return frame.reindex(columns=[ORDER])[ORDER].to_numpy(dtype=float)
 
 
-def file_falls(frame: pd.DataFrame) -> bool:
+def _file_falls(frame: pd.DataFrame) -> bool:
     """Whether the order mostly falls down the user's files. The table itself is sorted to rise."""
     return len(frame) > 1 and bool(np.sign(frame.groupby(SOURCE)[ROW].diff()).sum() < 0)
 

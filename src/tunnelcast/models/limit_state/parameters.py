@@ -2,17 +2,37 @@
 
 from collections.abc import Sequence
 from itertools import combinations
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from tunnelcast.models.limit_state.options import LimitStateInputs
 from tunnelcast.models.limit_state.persistence import MOST_PERSISTENT
 from tunnelcast.models.stats.copulas import STRONGEST
+from tunnelcast.models.stats.dependence import copula_parameters, spanning
 from tunnelcast.models.stats.distributions import FAMILIES
+from tunnelcast.models.stats.mixture import Mixture
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, Prior, Support, around
 
 TAU_REACH = 0.85
+
+type Block = Literal["mean", "sd", "persistence", "copula", "by_theta", "blank_score"]
+
+
+def joint_parameters(
+    inputs: LimitStateInputs, readings: pd.DataFrame, mixtures: Sequence[Mixture], is_ordered: bool
+) -> list[Parameter]:
+    """`mixtures` has each variable's, and then the copula's."""
+    parameters, names, copula = [], list(readings.columns), spanning(mixtures[-1].families)
+    for name, mixture in zip(names, mixtures, strict=False):
+        parameters += marginal_parameters(name, readings[name], inputs.units.get(name, ""), mixture.families)
+    if is_ordered:
+        parameters += persistence_parameters(names, copula.name != "independent")
+    if len(names) <= 2 or copula.name == "independent":
+        return parameters + copula_parameters(copula, len(names), inputs.priors, TAU_REACH)
+    return parameters + partial_taus(names)
 
 
 def marginal_parameters(name: str, column: pd.Series, unit: str, families: Sequence[str]) -> list[Parameter]:
@@ -41,8 +61,7 @@ def marginal_parameters(name: str, column: pd.Series, unit: str, families: Seque
 def persistence_parameters(names: Sequence[str], are_dependent: bool) -> list[Parameter]:
     support, default, parameters = Support(0, MOST_PERSISTENT, closed=True), Prior(between=(0.05, 0.95)), []
     for index, name in enumerate(names):
-        earlier = names[:index] if are_dependent else []
-        meaning = "correlation from one row to the next" + f", given {', '.join(earlier)}" * bool(earlier)
+        meaning = _given("correlation from one row to the next", names[:index] if are_dependent else [])
         parameters.append(Parameter(f"{name}.persistence", "persistence", support, default, meaning))
     return parameters
 
@@ -51,8 +70,12 @@ def partial_taus(names: Sequence[str]) -> list[Parameter]:
     """For three variables or more: each pair's τ, given the variables before the first of the two."""
     support, parameters = Support(-STRONGEST, STRONGEST), []
     for first, second in combinations(range(len(names)), 2):
-        reach, others = TAU_REACH / np.sqrt(len(names) - 1 - first), ", ".join(names[:first])
-        name = f"copula.{'partial_' * bool(first)}tau.{names[first]}.{names[second]}"
-        meaning = "Kendall's τ" + f", given {others}" * bool(first)
+        reach = TAU_REACH / np.sqrt(len(names) - 1 - first)
+        name = f"copula.{'partial_tau' if first else 'tau'}.{names[first]}.{names[second]}"
+        meaning = _given("Kendall's τ", names[:first])
         parameters.append(Parameter(name, "copula", support, Prior(between=(-reach, reach)), meaning))
     return parameters
+
+
+def _given(meaning: str, others: Sequence[str]) -> str:
+    return f"{meaning}, given {', '.join(others)}" if others else meaning

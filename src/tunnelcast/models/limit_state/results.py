@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,31 +10,33 @@ from scipy import special
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.chances import percent, small
-from tunnelcast.core.findings import Code, Finding
-from tunnelcast.core.quantities import BOUNDS, band, quantity
+from tunnelcast.core.documents.limit_state import LimitStateResults
+from tunnelcast.core.estimates import Estimate
+from tunnelcast.core.findings import Code, Finding, note
+from tunnelcast.core.quantities import BOUNDS, band
 from tunnelcast.models.density import evenly
-from tunnelcast.models.limit_state.ahead import AnyFailure, Outlook, any_failure
+from tunnelcast.models.limit_state.ahead import AnyFailure, LatestState, any_failure, any_of
 from tunnelcast.models.limit_state.expression import Event, Joined, variables_of
 from tunnelcast.models.limit_state.joint import Joint
 from tunnelcast.models.limit_state.options import MARGINALS, LimitStateResultOptions
 from tunnelcast.models.limit_state.order import Order
 from tunnelcast.models.limit_state.probability import is_exact, probabilities
 from tunnelcast.models.limit_state.rivals import NamedRivals, rival_doubts
-from tunnelcast.models.outcomes import Acceptance
+from tunnelcast.models.outcomes import Acceptance, Outcome
 from tunnelcast.models.stats.copulas import COPULAS
 from tunnelcast.models.stats.dependence import expresses
 from tunnelcast.models.stats.distributions import FAMILIES
-from tunnelcast.models.unfrozen import Flag, Headline, Outcome
 
 SAMPLED_DRAWS = 500
 DRAWN_AHEAD = 20  # rows, where the study does not say
 FAR = 0.75
 LARGEST_ERROR = 0.025
 LARGEST_ERROR_AHEAD = 0.3
+ROWS_AS_INDEPENDENT = "any_failure takes the rows as independent. If they follow each other, set [data] order."
 
 
-def predict(
-    outlook: Outlook,
+def outcome(
+    state: LatestState,
     event: Event,
     frame: pd.DataFrame,
     result_options: LimitStateResultOptions,
@@ -43,78 +44,85 @@ def predict(
     order: Order | None,
     rng: np.random.Generator,
 ) -> Outcome:
-    draws = len(outlook.joint)
-    outlook = outlook[evenly(draws, min(draws, 4000 if is_exact(event) else SAMPLED_DRAWS))]
-    joint = outlook.joint
+    draws = len(state.joint)
+    state = state[evenly(draws, min(draws, 4000 if is_exact(event) else SAMPLED_DRAWS))]
+    results = _one_row(state.joint, event, f" per {order.one_step}" if order else "")
+    failure, caps = results["failure_probability"], result_options.acceptance
+    headlines, limits = [failure, results["reliability_index"]], []
+    findings = _extrapolation(event, frame, results) + _numerical(failure.samples, results["numerical_error"])
+    if caps and caps.max_failure_probability:
+        subject = f"a failure probability per {order.one_step}" if order else "a failure probability"
+        limits.append(_Limit(subject, failure, caps.max_failure_probability))
+    if order:
+        results["per"] = order.one_step
+
+    if count := result_options.next:
+        if order:
+            ahead = any_failure(state, event, failure.samples, count, rng)
+        else:
+            ahead = AnyFailure(any_of(failure.samples, count), results["numerical_error"])
+            findings.append(note(ROWS_AS_INDEPENDENT))
+        rows = order.steps(count) if order else f"{count} rows"
+        chance = Estimate(ahead.chance, f"Chance of any failure in the next {rows}")
+        spread = max(ahead.chance.std(), ahead.error * ahead.chance.mean())
+        results["next"] = count
+        results["any_failure"] = chance
+        results["any_failure_numerical_error"] = ahead.error
+        results["any_failure_mean_error"] = spread / np.sqrt(len(ahead.chance))
+        headlines.insert(0, chance)
+        if ahead.error > LARGEST_ERROR_AHEAD:
+            cause = f"The chance of any failure has a numerical error of {ahead.error:.0%}, which widens its band."
+            findings.append(Finding(Code.NUMERICAL, cause))
+        if caps and caps.max_any_failure:
+            limits.append(_Limit(f"a chance of any failure in the next {rows}", chance, caps.max_any_failure))
+
+    if any(limit.is_too_close for limit in limits):
+        cause = "The mean failure probability is within its own sampling error of the cap"
+        findings.append(Finding(Code.CLOSE, f"{cause}, so the verdict could go either way."))
+    row_cap = min((limit.for_one_row(failure.samples.mean()) for limit in limits), default=None)
+    by_copula = {name: each.samples for name, each in results["by_copula"].items()}
+    findings += rival_doubts(state, event, frame, failure.samples, by_copula, rivals, row_cap)
+    curves = _plane(state.joint, event, frame)
+    if order:
+        curves = curves.merge(_bands_ahead(state, list(curves["plotted"].to_numpy()), result_options, rng))
+    worst = max(limits, key=lambda limit: limit.mean / limit.cap, default=None)
+    acceptance = _acceptance(limits, worst) if worst else None
+    return Outcome(results, curves, headlines, acceptance, findings, worst.chance if worst else headlines[0], "mean")
+
+
+def _one_row(joint: Joint, event: Event, per_row: str) -> LimitStateResults[Estimate]:
+    """The failure probability of any one row, its parts, and what other families would make of it."""
     conditions = {each.text: Joined(np.logical_and, (event, each)) for each in event.conditions}
     (failure, *parts), error = probabilities(joint, [event, *(conditions.values() if len(conditions) > 1 else [])])
-    index, interval = -special.ndtri(failure), result_options.interval
     by_copula, unfit = _by_copula(joint, event, failure)
-    results: dict[str, Any] = {
-        "failure_probability": quantity(failure, interval),
-        "reliability_index": quantity(index, interval),
+    return {
+        "failure_probability": Estimate(failure, f"Failure probability{per_row}"),
+        "reliability_index": Estimate(-special.ndtri(failure), "Reliability index β"),
         "numerical_error": error,
         "mean_error": failure.std() / np.sqrt(len(failure)),
         "conditions": {
-            text: {"probability": quantity(part, interval), "share": part.mean() / (failure.mean() or 1)}
+            text: {
+                "probability": Estimate(part, f"Probability of failure with {text}"),
+                "share": part.mean() / (failure.mean() or 1),
+            }
             for text, part in zip(conditions, parts or [failure], strict=True)
         },
-        "under_independence": quantity(by_copula["independent"], interval),
-        "by_copula": {name: quantity(each, interval) for name, each in by_copula.items()},
+        "under_independence": Estimate(by_copula["independent"], "Failure probability under independence"),
+        "by_copula": {name: Estimate(each, f"Failure probability, {name} copula") for name, each in by_copula.items()},
         "unfit_copulas": unfit,
         "by_marginal": _by_marginal(joint.centre(), event),
     }
-    flags, warnings = _extrapolation(event, frame, results)
+
+
+def _numerical(failure: Array, error: float) -> list[Finding]:
+    findings = []
     if error > LARGEST_ERROR:
         cause = f"The failure probability has a numerical error of about {error:.0%}."
-        flags.append(Finding(Code.NUMERICAL, cause, "Simplify fails_when."))
+        findings.append(Finding(Code.NUMERICAL, cause, "Simplify fails_when."))
     if (failure == 0).any():
-        warnings.append("In some draws the failure probability is too small to compute. It is 0 there, and β is null.")
-    per_row = f" per {order.one_step}" if order else ""
-    headlines = [Headline(f"Failure probability{per_row}", "", failure), Headline("Reliability index β", "", index)]
-    limits, caps = [], result_options.acceptance
-    if caps and caps.max_failure_probability:
-        limits.append(_Limit(f"a failure probability{per_row}", failure, caps.max_failure_probability))
-    if order:
-        results["per"] = order.one_step
-    if result_options.next:
-        if order:
-            ahead, rows = (
-                any_failure(outlook, event, failure, result_options.next, rng),
-                order.steps(result_options.next),
-            )
-        else:
-            ahead, rows = AnyFailure(any_of(failure, result_options.next), error), f"{result_options.next} rows"
-            warnings.append("any_failure takes the rows as independent. If they follow each other, set [data] order.")
-        results |= {
-            "next": result_options.next,
-            "any_failure": quantity(ahead.chance, interval),
-            "any_failure_numerical_error": ahead.error,
-            "any_failure_mean_error": max(ahead.chance.std(), ahead.error * ahead.chance.mean())
-            / np.sqrt(len(ahead.chance)),
-        }
-        if ahead.error > LARGEST_ERROR_AHEAD:
-            cause = f"The chance of any failure has a numerical error of {ahead.error:.0%}, which widens its band."
-            flags.append(Finding(Code.NUMERICAL, cause))
-        headlines.insert(0, Headline(f"Chance of any failure in the next {rows}", "", ahead.chance))
-        if caps and caps.max_any_failure:
-            limits.append(_Limit(f"a chance of any failure in the next {rows}", ahead.chance, caps.max_any_failure))
-    if any(limit.is_too_close for limit in limits):
-        cause = "The mean failure probability is within its own sampling error of the cap"
-        flags.append(Finding(Code.CLOSE, f"{cause}, so the verdict could go either way."))
-    row_cap = min((limit.for_one_row(failure.mean()) for limit in limits), default=None)
-    persistence = np.median(outlook.persistence[:, 0])
-    worth = (1 - persistence) / (1 + persistence)
-    doubts = rival_doubts(joint, event, frame, failure, by_copula, rivals, row_cap, worth)
-    curves = _plane(joint, event, frame)
-    if order:
-        curves = curves.merge(_bands_ahead(outlook, list(curves["plotted"].to_numpy()), result_options, rng))
-    return Outcome(results, curves, headlines, _acceptance(limits), warnings, flags, doubts=doubts)
-
-
-def any_of(failure: Array, rows: int) -> Array:
-    """The chance of at least one failure among independent rows."""
-    return -np.expm1(special.xlog1py(rows, -failure))
+        text = "In some draws the failure probability is too small to compute. It is 0 there, and β is null."
+        findings.append(note(text))
+    return findings
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,29 +130,29 @@ class _Limit:
     """A cap on the mean of a chance."""
 
     subject: str
-    chance: Array  # (draw,)
+    chance: Estimate
     cap: float
 
     @property
+    def mean(self) -> float:
+        return self.chance.samples.mean()
+
+    @property
     def is_too_close(self) -> bool:
-        return bool(abs(self.chance.mean() - self.cap) < 2 * self.chance.std() / np.sqrt(len(self.chance)))
+        return bool(abs(self.mean - self.cap) < 2 * self.chance.samples.std() / np.sqrt(len(self.chance.samples)))
 
     def for_one_row(self, failure: float) -> float:
         """Roughly, the mean failure probability of one row at which the cap is reached."""
-        return failure * self.cap / self.chance.mean() if self.chance.any() else self.cap
+        return failure * self.cap / self.mean if self.mean else self.cap
 
 
-def _acceptance(limits: Sequence[_Limit]) -> Acceptance | None:
-    """Of two caps, the finding is about the one that is nearer to being broken."""
-    if not limits:
-        return None
+def _acceptance(limits: Sequence[_Limit], worst: _Limit) -> Acceptance:
+    """Of two caps, the finding is about the `worst`: the one that is nearer to being broken."""
     criterion = " and ".join(f"{limit.subject} of at most {limit.cap:g}" for limit in limits)
-    worst = max(limits, key=lambda limit: limit.chance.mean() / limit.cap)
     whose = "its mean" if len(limits) == 1 else f"the mean of the {'first' if worst is limits[0] else 'second'}"
-    mean, within = worst.chance.mean(), percent(np.mean(worst.chance <= worst.cap))
-    return Acceptance(
-        criterion, f"{whose} is {small(mean)}, and the chance that it is within the cap is {within}", mean / worst.cap
-    )
+    within = percent(np.mean(worst.chance.samples <= worst.cap))
+    finding = f"{whose} is {small(worst.mean)}, and the chance that it is within the cap is {within}"
+    return Acceptance(criterion, finding, worst.mean / worst.cap)
 
 
 def _by_copula(joint: Joint, event: Event, own: Array) -> tuple[dict[str, Array], list[str]]:
@@ -172,25 +180,28 @@ def _by_marginal(centre: Joint, event: Event) -> dict[str, dict[str, float]]:
     return table
 
 
-def _extrapolation(event: Event, frame: pd.DataFrame, results: dict[str, Any]) -> tuple[list[Flag], list[str]]:
+def _extrapolation(event: Event, frame: pd.DataFrame, results: LimitStateResults[Estimate]) -> list[Finding]:
     """Limits far outside the data. They are flagged where they bear on the answer."""
-    flags: list[Flag] = []
+    findings = []
     weighty: dict[str, float] = {}
     slight: dict[str, float] = {}
     others = [each for row in results["by_marginal"].values() for each in row.values()]
     for condition in event.conditions if len(frame) else ():
         rows = frame[sorted(variables_of(condition))].dropna()
-        margin = condition.margin({name: rows[name].to_numpy() for name in rows})
+        margin = condition.margin({name: rows[name].to_numpy() for name in rows.columns})
         if np.isnan(margin).any():
-            flags.append(f"'{condition.text}' is undefined for some readings, which counts as failure. Check it.")
+            cause = f"'{condition.text}' is undefined for some readings, which counts as failure. Check it."
+            findings.append(Finding(Code.OTHER, cause))
         elif len(margin) > 1 and (beyond := -margin.max() / (margin.std(ddof=1) or 1e-300)) > FAR:
             matters = results["conditions"][condition.text]["share"] > 0.1 or not max(others)
             (weighty if matters else slight)[f"'{condition.text}'"] = beyond
     if weighty:
         cause, distances = _far_limits(weighty)
         ends = dict.fromkeys(small(each, 1) for each in (min(others), max(others)))
-        flags.append(Finding(Code.FAR, f"{cause} Other curves give {' to '.join(ends)} for one row.", distances))
-    return flags, [" ".join(_far_limits(slight))] if slight else []
+        findings.append(Finding(Code.FAR, f"{cause} Other curves give {' to '.join(ends)} for one row.", distances))
+    if slight:
+        findings.append(note(" ".join(_far_limits(slight))))
+    return findings
 
 
 def _far_limits(beyond: dict[str, float]) -> tuple[str, str]:
@@ -203,11 +214,11 @@ def _far_limits(beyond: dict[str, float]) -> tuple[str, str]:
 
 
 def _bands_ahead(
-    outlook: Outlook, names: list[str], result_options: LimitStateResultOptions, rng: np.random.Generator
+    state: LatestState, names: list[str], result_options: LimitStateResultOptions, rng: np.random.Generator
 ) -> xr.Dataset:
     """The forecast of some variables in the next rows."""
     steps = np.unique(np.geomspace(1, result_options.next or DRAWN_AHEAD, 30).round())
-    futures = outlook[evenly(len(outlook.joint), 4000)]
+    futures = state[evenly(len(state.joint), 4000)]
     values = futures.joint.at(futures.paths(steps, 1, rng)[:, 0])
     bands = [band(values[name], result_options.interval) for name in names]
     coords = {"plotted": names, "bound": list(BOUNDS), "steps_ahead": steps}

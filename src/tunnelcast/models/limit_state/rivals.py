@@ -11,10 +11,12 @@ from tunnelcast.core.arrays import Array
 from tunnelcast.core.chances import small
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.models.density import evenly
+from tunnelcast.models.limit_state.ahead import LatestState
 from tunnelcast.models.limit_state.expression import Event, variables_of
 from tunnelcast.models.limit_state.joint import Joint
 from tunnelcast.models.limit_state.probability import is_exact, probabilities
 from tunnelcast.models.stats.distributions import FAMILIES
+from tunnelcast.models.stats.mixture import rival_doubt
 
 WORSE = 2.0
 EXACT_DRAWS, SAMPLED_DRAWS = 1000, 100
@@ -27,20 +29,21 @@ class NamedRivals:
 
 
 def rival_doubts(
-    joint: Joint,
+    state: LatestState,
     event: Event,
     readings: pd.DataFrame,
     failure: Array,
     by_copula: Mapping[str, Array],
     rivals: NamedRivals,
     cap: float | None,
-    worth: float,
 ) -> list[Finding]:
     """A rival counts if it fails a criterion that the fit passes; with no such, if it is WORSE times as dangerous.
 
-    `cap` is the most that the criterion allows for one row. `worth` is a row's evidence over an independent one's.
+    `cap` is the most that the criterion allows for one row.
     """
-    own = float(failure.mean())
+    joint, own = state.joint, float(failure.mean())
+    persistence = np.median(state.persistence[:, 0])
+    worth = (1 - persistence) / (1 + persistence)  # a row's information, over an independent one's
     bound = cap if cap and own <= cap else WORSE * own
 
     def doubt(reason: Code, key: str, whose: str, named: str, means: Mapping[str, float]) -> list[Finding]:
@@ -50,12 +53,9 @@ def rival_doubts(
         kind = " copula" if key == "copula" else " distribution"
         cause = (
             f"The readings{whose} cannot rule out a {worst}{kind}, which gives a mean "
-            f"failure probability of {small(means[worst])} against the {named}'s {small(own)}. "
-            "The band leaves that out."
+            f"failure probability of {small(means[worst])} against the {named}'s {small(own)}."
         )
-        return [
-            Finding(reason, cause, f'Unless other evidence excludes it, choose "auto" or {worst} under [model] {key}.')
-        ]
+        return [rival_doubt(reason, cause, worst, key)]
 
     doubts = []
     few = joint[evenly(len(joint), min(len(joint), EXACT_DRAWS if is_exact(event) else SAMPLED_DRAWS))]

@@ -21,6 +21,7 @@ import numpy as np
 
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.core.errors import InputError, listing
+from tunnelcast.core.findings import Code, Finding
 from tunnelcast.models.density import FAMILY, Arrays, Density
 from tunnelcast.models.stats.maths import Maths
 
@@ -83,7 +84,7 @@ class MixtureComponents:
         return (chances[..., None] * by_row[..., self.candidate, :]).sum(axis=-2)
 
 
-def summing_to(total: Array, terms: Array, count: Array) -> Array:
+def summing_to(total: Array, terms: Array, count: Array | int) -> Array:
     """The `count` terms of the rows, moved alike so that they sum to `total`.
 
     Rows that share an unknown family are not independent, so their averaged terms fall a little short of the whole.
@@ -153,3 +154,9 @@ def with_likeliest(choices: Mapping[str, Any], mixtures: Sequence[Mixture], weig
             table = named[mixture.key[0]] if len(mixture.key) > 1 else named
             table[mixture.key[-1]] = max(own, key=own.__getitem__)
     return named
+
+
+def rival_doubt(code: Code, cause: str, rival: str, key: str) -> Finding:
+    """The doubt that a `rival` casts on the family which the study names under that [model] `key`."""
+    remedy = f'Unless other evidence excludes it, choose "auto" or {rival} under [model] {key}.'
+    return Finding(code, f"{cause} The band leaves that out.", remedy)

@@ -61,7 +61,7 @@ def _along(record: Record, names: list[str], labels: list[str]) -> Picture:
     model, curves = record.problem.model, record.summary.curves
     assert isinstance(model, LimitState)
     assert model.order is not None
-    order, frame = model.order, model.frame.reindex(columns=[ORDER, *names])
+    order, frame = model.order, model.inputs.frame.reindex(columns=[ORDER, *names])
     latest = model.latest_place if len(frame) else 0.0
     ahead = (latest + curves["steps_ahead"].to_numpy()) * order.step * order.sign
     limits = [each.threshold for each in model.event.conditions if each.threshold]

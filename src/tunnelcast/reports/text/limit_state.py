@@ -21,7 +21,7 @@ def action(record: "Record", plan: Document) -> str:
     worst = max(conditions, key=lambda text: conditions[text]["share"])
     share = conditions[worst]["share"]
     why = f" That condition holds in {percent_words(share)} of the failures." * (len(conditions) > 1 and share > 0)
-    is_placed = model.order is not None and len(model.frame) > 0
+    is_placed = model.order is not None and len(model.inputs.frame) > 0
     if document["acceptance"] and not document["acceptance"]["met"]:
         when = f"before going on from {_place(record, 0)}" if is_placed else "before the work goes on"
         return f"Widen the margin against '{worst}' {when}.{why}"
