@@ -14,6 +14,7 @@ import pandas as pd
 import tunnelcast as tc
 from tunnelcast.core.progress import RunOptions
 from tunnelcast.inference.sampling import sample_once
+from tunnelcast.models.scenario import Scenario
 
 MONDAY = pd.Timestamp("2026-02-02 06:00")
 WORKING = "Mon 06:00 - Sat 06:00"
@@ -161,7 +162,7 @@ def replicate(job: tuple[str, float, int]) -> dict[str, float]:
     tables = {"model": model_of(site), "results": {"finish": site.rings}, "sampler": SAMPLER | {"seed": number}}
     problem = tc.Study.from_frame(shift_log(drive), **tables)._problem
     draws = sample_once(problem, problem.spec.tables.sampler, RunOptions(progress=False, cores=1)).draws(problem)
-    (end,) = problem.model.breakthroughs(draws, problem.spec.result_options, rng).values()
+    (end,) = problem.model.breakthroughs(draws, Scenario(), rng).values()
     lower, median, upper = np.quantile(end.days, [0.05, 0.5, 0.95])
     hours = np.array([drive.branched(rng).bore_to(site.rings).clock for _ in range(FUTURES)])
     days = np.asarray((moments(hours, is_end=True) - MONDAY.normalize()) / pd.Timedelta(days=1))

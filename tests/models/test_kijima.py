@@ -37,14 +37,17 @@ def test_the_likelihood_is_that_of_a_weibull_from_its_virtual_age(family):
 @pytest.mark.parametrize("family", ["kijima-1", "kijima-2"])
 def test_the_future_goes_on_from_the_virtual_age(family):
     model, draw = model_of(family, pd.DataFrame({"uptime": [6.0, 4, 2], "failed": [1, 1, 0]}))
-    clock, rng = model.periods(draw.spread(4000))[""].failures["machine"], np.random.default_rng(1)
-    first, second = clock.gaps(2, rng, *clock.stream.now).T
+    fitted, rng = (
+        model.reported(draw.spread(4000), np.random.default_rng(0))[""].failures["machine"],
+        np.random.default_rng(1),
+    )
+    first, second = fitted.gaps(2, rng, *fitted.process.now).T
     age = after(family, after(family, 0, 6), 4)
     repaired = after(family, age, 2 + first)
     for start, run in ((age + 2, first), (repaired, second)):
         assert stats.kstest(LIFE.sf(start + run) / LIFE.sf(start), "uniform").pvalue > 0.001
     age = after(family, after(family, 0, 6), 6)
-    assert 1 / clock.rate[0] == pytest.approx(integrate.quad(LIFE.sf, age, np.inf)[0] / LIFE.sf(age))
+    assert 1 / fitted.rate[0] == pytest.approx(integrate.quad(LIFE.sf, age, np.inf)[0] / LIFE.sf(age))
 
 
 def test_repairs_cannot_be_imperfect_themselves():

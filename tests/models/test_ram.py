@@ -8,7 +8,7 @@ from tests.support import assert_compiles_faithfully, covers, fixed, shared, sum
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.families import TIMES
 from tunnelcast.models.ram.flow import Flow
-from tunnelcast.models.ram.streams import Stream
+from tunnelcast.models.ram.processes import EventProcess
 from tunnelcast.models.stats.maths import NUMPY
 
 WIND = {"machine": "turbine_num", "subsystem": "stop_cat", "start": "time_on", "end": "time_off"}
@@ -78,9 +78,11 @@ def test_the_papers_burr_is_told_that_it_has_no_mean():
 @pytest.mark.parametrize("truth", [(5, 4, 1, 0.2, 0.5), (0, 0, 2, 0.1, 1)])
 def test_l_moments_recover_a_wakeby(truth):
     hazards = -np.log((np.arange(200_000) + 0.5) / 200_000)
-    fitted = wakeby.fit(wakeby.quantile(hazards, *truth))
+    fitted = wakeby.fit(wakeby.quantile(NUMPY, hazards, *truth))
     probe = np.array([0.1, 0.7, 2, 4])
-    np.testing.assert_allclose(wakeby.quantile(probe, *fitted.values()), wakeby.quantile(probe, *truth), rtol=0.01)
+    np.testing.assert_allclose(
+        wakeby.quantile(NUMPY, probe, *fitted.values()), wakeby.quantile(NUMPY, probe, *truth), rtol=0.01
+    )
 
 
 @pytest.mark.parametrize(
@@ -273,5 +275,5 @@ def test_widely_scattered_times_are_seldom_taken_for_a_trend():
     gaps = [
         pd.DataFrame({"machine": "", "length": each, "begin": each.cumsum() - each, "events": 1}) for each in samples
     ]
-    tests = pd.DataFrame([Flow(Stream("repair", "", "", "", each)).tests for each in gaps])
+    tests = pd.DataFrame([Flow(EventProcess("repair", "", "", "", each)).tests for each in gaps])
     assert tests["trend_beyond_scatter"].mean() < 0.12 < 0.25 < tests["trend"].mean()

@@ -9,7 +9,9 @@ from scipy import stats
 
 import tunnelcast as tc
 from tests.support import ROOT, assert_compiles_faithfully, covers
-from tunnelcast.models.shifts.density import log_paces
+from tunnelcast.core.findings import DOUBT, only
+from tunnelcast.models.scenario import Scenario
+from tunnelcast.models.shifts.density import log_multipliers
 from tunnelcast.models.stats.maths import NUMPY
 from validation import shifts
 from validation.shifts import BORING, BUILD, SERVICE, SUPPLY, Drive, Site, model_of, shift_log
@@ -66,15 +68,15 @@ def test_temporary_rings_and_chainages_give_the_same_date(written, finish, lengt
 
 def test_a_mistyped_ring_is_named_and_costs_only_itself():
     model = study_of(LOG.assign(progress=LOG["progress"].mask(LOG.index == 50, 999)))._problem.model
-    assert any("row 51: the progress is out of order" in note for note in model.warnings)
+    assert any("row 51: the progress is out of order" in str(each) for each in model.findings)
     assert model.log.tracks[""].distance == 200
     last = study_of(LOG.assign(progress=LOG["progress"].replace(200, 2000)))._problem.model
-    assert [doubt.id for doubt in last.doubts] == ["slip"]
+    assert [doubt.code for doubt in only(DOUBT, last.findings)] == ["slip"]
 
 
 def test_delays_that_are_in_no_list_hold_back_the_verdict():
     model = study_of(model={"failure_categories": list(SITE.failures), "stop_categories": [BUILD]})._problem.model
-    assert [(doubt.id, SUPPLY in doubt.cause) for doubt in model.doubts] == [("categories", True)]
+    assert [(doubt.code, SUPPLY in doubt.cause) for doubt in only(DOUBT, model.findings)] == [("categories", True)]
 
 
 def test_the_dispersion_is_that_of_many_drives():
@@ -104,7 +106,7 @@ def test_failures_run_on_the_effective_clock(family):
     expected = [life.logpdf(4), life.logpdf(3 * 6) + np.log(3), life.logsf(3 * 2)]
     np.testing.assert_allclose(model.pointwise(draw, "failures")[0], expected, rtol=1e-4)
     hours = model.density.hours_terms(
-        NUMPY, draw.values, model.data, log_paces(NUMPY, draw.values, model.data), model.data.count
+        NUMPY, draw.values, model.data, log_multipliers(NUMPY, draw.values, model.data), model.data.count
     )
     total = model.density(NUMPY, draw.values, model.data)[0] - hours.sum()
     assert total == pytest.approx(sum(expected) + 2 * stats.expon.logpdf(1), rel=1e-4)
@@ -123,7 +125,7 @@ def test_at_the_true_parameters_the_futures_are_the_simulators():
     truth |= {"drive.week_correlation": 1, "drive.week_persistence": 0}
     for name, (run, repair) in site.failures.items():
         truth |= {f"{name}.failure_rate": 1 / run, f"{name}.repair_rate": 1 / repair, f"{name}.repair_sigma": 0.9}
-    (end,) = model.breakthroughs(model.draws(truth), study._problem.spec.result_options, rng).values()
+    (end,) = model.breakthroughs(model.draws(truth), Scenario(), rng).values()
     real = [Drive(site, rng).bore_to(700).clock for _ in range(60)]
     assert abs(end.hours.mean() - np.mean(real)) < 3 * stats.sem(real)
     assert end.hours.std() == pytest.approx(np.std(real), rel=0.25)

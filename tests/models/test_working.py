@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import tunnelcast as tc
+from tunnelcast.core.findings import DOUBT, only
 from tunnelcast.models.ram.working import Calendar, hours
 
 MINUTES = pd.Series(pd.date_range("2025-04-07", "2025-05-05", freq="min", inclusive="left"))
@@ -48,7 +49,7 @@ def read(text, data=None, **model):
 
 
 def lengths(model, side):
-    return model.gaps["length"][model.gaps["side"] == side].round(6).tolist()
+    return model.fleet.gaps["length"][model.fleet.gaps["side"] == side].round(6).tolist()
 
 
 SPLIT = """date,start,end,subsystem
@@ -68,13 +69,13 @@ def test_a_stoppage_that_a_shift_change_or_a_weekend_splits_is_one():
     model = read(SPLIT, **WEEKDAYS)
     assert (lengths(model, "repair"), lengths(model, "failure")) == ([1.5, 3], [6, 6.5, 11])
     assert model.log.activities[1].hours.sum() == pytest.approx(3)  # The half hour of overlap is the pump's.
-    assert any("outside the working hours" in note and "row 5 " in note for note in model.warnings)
-    assert not model.doubts
+    assert any("outside the working hours" in str(each) and "row 5 " in str(each) for each in model.findings)
+    assert not only(DOUBT, model.findings)
 
 
 def test_a_failure_outside_the_calendar_holds_back_the_verdict():
     model = read(SPLIT.replace("11:00,Build", "11:00,Pump"), **WEEKDAYS)
-    assert [doubt.id for doubt in model.doubts] == ["dates"]
+    assert [doubt.code for doubt in only(DOUBT, model.findings)] == ["dates"]
 
 
 def test_in_a_log_of_the_boring_too_blank_time_is_a_stop():

@@ -30,6 +30,6 @@ KINDS = {
     ),
     "ram": Kind(
         "tunnelcast.models.ram.blueprint:BLUEPRINT",
-        planner="tunnelcast.decisions.availability:planner",
+        planner="tunnelcast.decisions.breakthrough:planner",
     ),
 }

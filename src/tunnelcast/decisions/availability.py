@@ -1,20 +1,17 @@
 """The plan for a machine's downtime: the availability gained by improving each subsystem."""
 
-from functools import partial
-from typing import cast
-
-from tunnelcast.core.quantities import quantity
-from tunnelcast.core.schema import Probability, Section, validate
+from tunnelcast.core.documents.parts import Quantity
+from tunnelcast.core.documents.ram import RamTrial
+from tunnelcast.core.estimates import Estimate, as_quantities
+from tunnelcast.core.schema import Probability, Section
 from tunnelcast.core.seeds import Stream
-from tunnelcast.decisions.base import Plan, Planning
 from tunnelcast.inference.record import Record
 from tunnelcast.models.base import Unavailable
 from tunnelcast.models.ram.model import Ram
-from tunnelcast.models.ram.options import RamResultOptions
-from tunnelcast.studies.problem import Problem
+from tunnelcast.models.shifts.model import Shifts
 
 
-class RamPlan(Section):
+class RamPlanOptions(Section):
     """Failures fall by the share `improvement`, or the repair rate rises by it, or a stop takes that much less time."""
 
     improvement: Probability = 0.2
@@ -25,24 +22,21 @@ def changes(share: float) -> list[tuple[str, str, float]]:
     return [("failure_rate", "fewer failures", 1 - share), ("repair_rate", "higher repair rate", 1 / (1 + share))]
 
 
-def plan(record: Record, asked: RamPlan) -> Plan:
-    problem, share = record.problem, asked.improvement
-    periods = cast(Ram, problem.model).reported(record.predictive.draws, problem.seeds.rng(Stream.FUTURES))
-    machine = list(periods.values())[-1]
+def trial(subsystem: str, rate: str, share: float, words: str, gain: Quantity) -> RamTrial:
+    change = f"{100 * share:.4g}% {words}"
+    return {"name": f"{subsystem}: {change}", "subsystem": subsystem, "rate": rate, "change": change, "gain": gain}
+
+
+def trials(record: Record, share: float) -> list[RamTrial]:
+    """The gain from each change to each subsystem, the greatest first."""
+    model, interval = record.problem.model, record.problem.spec.result_options.interval
+    assert isinstance(model, Ram | Shifts)
+    machine = list(model.reported(record.predictive.draws, record.problem.seeds.rng(Stream.FUTURES)).values())[-1]
     if not machine.repairs:
         raise Unavailable("There are no repair times, so there is no availability to improve. Add them to the data.")
     total, tried = 1 / machine.availability, []
     for name, load in machine.loads.items():
         for rate, words, factor in changes(share):
-            gain = quantity(
-                1 / (total - load * (1 - factor)) - machine.availability, problem.spec.result_options.interval
-            )
-            tried.append({"name": f"{name}: {100 * share:.4g}% {words}", "subsystem": name, "rate": rate, "gain": gain})
-    return Plan({"what_ifs": sorted(tried, key=lambda each: -each["gain"]["mean"]), "warnings": []})
-
-
-def planner(problem: Problem, brief: bool) -> Planning:
-    from tunnelcast.decisions import breakthrough
-
-    planned = plan if cast("RamResultOptions", problem.spec.result_options).finish is None else breakthrough.plan
-    return partial(planned, asked=validate(RamPlan, problem.spec.asked("plan"), f"{problem.spec.place} [plan]"))
+            gain = Estimate(1 / (total - load * (1 - factor)) - machine.availability)
+            tried.append(trial(name, rate, share, words, as_quantities(gain, interval)))
+    return sorted(tried, key=lambda each: -(each["gain"]["mean"] or 0))

@@ -95,13 +95,19 @@ class ShiftResults[Q](TypedDict, total=False):
     breakthrough_by_machine: dict[str, BreakthroughEntry[Q]]
 
 
-class RamResults[Q](PeriodResults[Q], ShiftResults[Q]):
+class PeriodHistory[Q](TypedDict, total=False):
+    period: str
+    periods: dict[str, PeriodResults[Q]]
+    changes: list[PeriodChange[Q]]  # From each period to the next
+
+
+class EachMachine[Q](TypedDict, total=False):
+    machines: dict[str, dict[str, Q]]  # Each one's `failure_rate` and `availability`
+
+
+class RamResults[Q](PeriodResults[Q], ShiftResults[Q], PeriodHistory[Q], EachMachine[Q]):
     """Those of the latest period."""
 
-    period: NotRequired[str]
-    periods: NotRequired[dict[str, PeriodResults[Q]]]
-    changes: NotRequired[list[PeriodChange[Q]]]  # From each period to the next
-    machines: NotRequired[dict[str, dict[str, Q]]]  # Each one's `failure_rate` and `availability`
     forecast: FailuresAhead[Q]
     unit: str  # Of time
 

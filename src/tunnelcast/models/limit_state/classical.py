@@ -56,7 +56,7 @@ def classical(families: FamilyChoice, event: Event, marginals: Mapping[str, str]
 
 def _marginal_estimates(families: FamilyChoice, marginals: Mapping[str, str]) -> dict[str, float]:
     """Two parameters for each variable. A value that the study fixes stands."""
-    named = {}
+    named: dict[str, float] = {}
     for name, family in marginals.items():
         estimates = families.readings[name].mean(), families.readings[name].std()
         if family == "lomax":  # Its moments may not exist.

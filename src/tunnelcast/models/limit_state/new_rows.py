@@ -36,7 +36,7 @@ def _given_values(joint: Joint, rows: pd.DataFrame) -> Array:
     for column in rows.columns:
         if column not in joint.names:
             raise InputError(f"rows: the column '{column}' is not a variable. {nearest(str(column), joint.names)}")
-    cells = rows.reindex(columns=joint.names).replace("", None)
+    cells = rows.reindex(columns=list(joint.names)).replace("", None)
     given = cells.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
     for index, name in enumerate(joint.names):
         is_given = cells[name].notna().to_numpy()
@@ -54,8 +54,8 @@ def _given_values(joint: Joint, rows: pd.DataFrame) -> Array:
 
 def _free_scores(joint: Joint, mean: Array, sd: Array, given: Array, rng: np.random.Generator) -> Array:
     """Draw one row's free scores, by (draw, variable). But for the values `given`, they are independent normals."""
-    free, known = rng.normal(mean, sd), np.flatnonzero(~np.isnan(given))
-    if not len(known):
+    free, known = rng.normal(mean, sd), np.flatnonzero(~np.isnan(given)).tolist()
+    if not known:
         return free
     scores = np.hstack([joint.scores(index, given[index, None]) for index in known]).clip(-FARTHEST, FARTHEST)
     if len(joint.names) != 2:  # The copula is Gaussian, so the scores are linear in the free ones.

@@ -8,19 +8,20 @@ from tunnelcast.core.schema import validate
 from tunnelcast.data.table import BATCH
 from tunnelcast.models.base import Model
 from tunnelcast.models.blueprint import Blueprint
-from tunnelcast.models.inputs import Inputs
+from tunnelcast.models.ram import model as ram
 from tunnelcast.models.ram.history import LAYOUTS
-from tunnelcast.models.ram.model import Ram
-from tunnelcast.models.ram.options import DRAFT, RamOptions, RamResultOptions, Window
+from tunnelcast.models.ram.options import DRAFT, RamInputs, RamOptions, RamResultOptions, Window
 from tunnelcast.models.ram.stoppages import bound
 from tunnelcast.models.ram.working import hours
-from tunnelcast.models.shifts.model import Shifts
+from tunnelcast.models.shifts import model as shifts
 
 
-def build(inputs: Inputs[RamOptions, RamResultOptions]) -> Model[Any, Any]:
+def build(inputs: RamInputs) -> Model[Any, Any]:
     frame, options = inputs.frame, inputs.options
     keeps_shifts = "progress" in frame or options.working or options.holidays or options.running_categories
-    return Shifts(inputs) if options.effects or inputs.site.route or (keeps_shifts and "end" in frame) else Ram(inputs)
+    if options.effects or inputs.site.route or (keeps_shifts and "end" in frame):
+        return shifts.build(inputs)
+    return ram.build(inputs)
 
 
 def options_for_grown(options: dict[str, Any], frame: pd.DataFrame) -> tuple[dict[str, Any], list[str]]:

@@ -1,109 +1,110 @@
-"""Each stream's family: the one that the study names, or those that "auto" averages over."""
+"""Each process's family: the one that the study names, or those that "auto" averages over."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import pandas as pd
-
 from tunnelcast.core.errors import InputError, listing, nearest
+from tunnelcast.core.findings import Code, Finding, note
 from tunnelcast.data.faults import at_rows
 from tunnelcast.data.table import ROW, SOURCE
-from tunnelcast.models.base import Model
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.flow import Flow
-from tunnelcast.models.ram.options import (
-    AVERAGED,
-    LONG_TAILED,
-)
-from tunnelcast.models.ram.rivals import Contest, PriorsOf
-from tunnelcast.models.ram.streams import Stream, without_zeros
+from tunnelcast.models.ram.options import AVERAGED, LONG_TAILED, RamInputs
+from tunnelcast.models.ram.processes import EventProcess, ProcessPriors, without_zeros
+from tunnelcast.models.ram.screening import Screening
 from tunnelcast.models.stats.mixture import stated_prior
+
+type Auto = Callable[[EventProcess, ProcessPriors], EventProcess]
+type Settled = tuple[EventProcess, list[Finding]]
 
 
 @dataclass(frozen=True, eq=False)
 class FamilyChooser:
-    """It tells the user of its choices through the model's `warnings` and `flags`."""
+    """`auto` takes the place of the paper's flow, wherever the study states no weights."""
 
-    model: Model
+    inputs: RamInputs
     period_names: list[str]
     subsystems: list[str]
     summarised: bool
-    priors_of: PriorsOf
+    priors: ProcessPriors
+    auto: Auto | None
 
-    def settle(self, stream: Stream) -> Stream:
-        """The stream with its family, or with those that it is averaged over."""
-        if len(stream.gaps) and not stream.gaps["length"].any():
-            self.model.warnings.append(f"The {stream.label} all took no time, so their rate comes from its prior.")
-            stream = replace(stream, gaps=stream.gaps[:0])
-        family = self._stated_family(stream)
-        settled = self._auto(stream) if family == "auto" else self._named(stream, family)
+    def settle(self, process: EventProcess) -> Settled:
+        """The process with its family, or with those that it is averaged over; and what to tell the user."""
+        findings = []
+        if len(process.gaps) and not process.gaps["length"].any():
+            findings.append(note(f"The {process.label} all took no time, so their rate comes from its prior."))
+            process = replace(process, gaps=process.gaps[:0])
+        family, gaps = self._stated_family(process), process.gaps
+        settled, remarks = self._auto(process) if family == "auto" else self._named(process, family)
+        findings += remarks
         shaped = [name for name in settled.mixture.families if name != "exponential" and not settled.is_fixed]
-        if shaped and len(moved := stream.gaps[without_zeros(stream.gaps, shaped[0]) != stream.gaps["length"]]):
-            self.model.warnings.append(
-                f"{self._place(moved)}: a {shaped[0]} cannot take a time of zero, so it counts as half the shortest."
-            )
-        return settled
+        if shaped and len(moved := gaps[without_zeros(gaps, shaped[0]) != gaps["length"]]):
+            place = at_rows(listing(self.inputs.frame[SOURCE].unique()), moved[ROW].to_numpy())
+            text = f"{place}: a {shaped[0]} cannot take a time of zero, so it counts as half the shortest."
+            findings.append(note(text))
+        return settled, findings
 
-    def _stated_family(self, stream: Stream) -> str:
-        key, stated = f"{stream.side}s", getattr(self.model.options, f"{stream.side}s")
+    def _stated_family(self, process: EventProcess) -> str:
+        key, stated = f"{process.side}s", getattr(self.inputs.options, f"{process.side}s")
         if not isinstance(stated, dict):
             return str(stated)
         in_periods = {f"{period}.{name}" for period in self.period_names for name in self.subsystems}
         for name in stated:
             if name not in {*self.subsystems, *self.period_names, *in_periods}:
                 raise InputError(f"[model] {key}: there is no subsystem '{name}'. {nearest(name, self.subsystems)}")
-        names = (f"{stream.period}.{stream.subsystem}", stream.subsystem, stream.period)
+        names = (f"{process.period}.{process.subsystem}", process.subsystem, process.period)
         return next((stated[name] for name in names if name in stated), "auto")
 
-    def _auto(self, stream: Stream) -> Stream:
-        flow = Flow(stream)
-        family, reason = flow.choose()
-        chosen = replace(stream, family=family)
-        if prior := self._stated_weights(stream):
-            settled = replace(chosen, averaged=prior)
+    def _auto(self, process: EventProcess) -> Settled:
+        weights, flow = self._stated_weights(process), Flow(process)
+        if self.auto and not weights:
+            return self.auto(process, self.priors), []
+        family, reason, code = flow.choose()
+        chosen = replace(process, family=family)
+        if weights:
+            settled = replace(chosen, averaged=weights)
         elif flow.enough and not self.summarised:
-            further = LONG_TAILED if stream.side == "repair" and self.model.options.long_tails else ()
-            settled = Contest(chosen, self.priors_of, (*AVERAGED, *further)).averaged()
+            further = LONG_TAILED if process.side == "repair" and self.inputs.options.long_tails else ()
+            settled = Screening(chosen, self.priors, (*AVERAGED, *further)).averaged()
         else:
             settled = chosen.with_family(family)
-        if len(stream.gaps) and not self.summarised:
-            also = f" A fit averages over {listing(settled.averaged)}." if settled.averaged else ""
-            self.model.warnings.append(f'"auto" chose {family} for the {stream.label}: {reason}.{also}')
-        return settled
+        if process.gaps.empty or self.summarised:
+            return settled, []
+        also = f" A fit averages over {listing(settled.averaged)}." if settled.averaged else ""
+        return settled, [Finding(code, f'"auto" chose {family} for the {process.label}: {reason}.{also}')]
 
-    def _stated_weights(self, stream: Stream) -> dict[str, float]:
+    def _stated_weights(self, process: EventProcess) -> dict[str, float]:
         """From [model] family_weights. Summaries inform only an exponential, and a trend needs times to run on."""
-        stated, key = self.model.options.family_weights, f"{stream.side}s"
-        name = next((name for name in (stream.label, f"{key} of {stream.subsystem}") if name in stated), key)
+        stated, key = self.inputs.options.family_weights, f"{process.side}s"
+        name = next((name for name in (process.label, f"{key} of {process.subsystem}") if name in stated), key)
         prior = {} if self.summarised else stated_prior(stated, name, (*AVERAGED, *LONG_TAILED))
-        if "power-law" in prior and not stream.age:
+        if "power-law" in prior and not process.age:
             prior["exponential"] = prior.pop("power-law") + prior.get("exponential", 0.0)
         return prior
 
-    def _named(self, stream: Stream, family: str) -> Stream:
-        if family == "wakeby" and self._is_fixed_wakeby(stream):
-            stream = replace(stream, is_fixed=True)
+    def _named(self, process: EventProcess, family: str) -> Settled:
+        findings = []
+        if family == "wakeby" and self._is_fixed_wakeby(process):
+            process = replace(process, is_fixed=True)
+            if len(process.gaps):
+                cause = f"The Wakeby of the {process.label} is fixed."
+                effect = "The bands leave out its uncertainty, and updates do not move it."
+                findings.append(Finding(Code.OTHER, f"{cause} {effect}"))
         elif family != "exponential" and self.summarised:
             raise InputError(
-                f'[model] {stream.side}s: summaries cannot inform a {family}. Choose "exponential", or give the log.'
+                f'[model] {process.side}s: summaries cannot inform a {family}. Choose "exponential", or give the log.'
             )
-        elif family == "power-law" and not stream.age:
-            self.model.warnings.append(f"The {stream.label} have no times yet, so they are taken as exponential.")
+        elif family == "power-law" and not process.age:
+            findings.append(note(f"The {process.label} have no times yet, so they are taken as exponential."))
             family = "exponential"
-        return replace(stream, is_named=True).with_family(family)
+        return replace(process, is_named=True).with_family(family), findings
 
-    def _place(self, gaps: pd.DataFrame) -> str:
-        return at_rows(listing(self.model.frame[SOURCE].unique()), gaps[ROW].to_numpy())
-
-    def _is_fixed_wakeby(self, stream: Stream) -> bool:
-        names = [stream.name(key) for key in wakeby.NAMES]
-        values = [value for name in names if (value := self.model.fixed(name)) is not None]
+    def _is_fixed_wakeby(self, process: EventProcess) -> bool:
+        names = [process.name(key) for key in wakeby.NAMES]
+        values = [value for name in names if (value := self.inputs.fixed(name)) is not None]
         if len(values) < len(names):
             return False
         if not wakeby.is_valid(*values):
             raise InputError(f"[priors] {listing(names)} are no Wakeby. It needs γ ≥ 0, α + γ ≥ 0 and β + δ > 0.")
-        if len(stream.gaps):
-            self.model.flags.append(
-                f"The Wakeby of the {stream.label} is fixed. The bands leave out its uncertainty, and updates do not "
-                "move it."
-            )
         return True

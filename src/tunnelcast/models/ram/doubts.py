@@ -13,7 +13,7 @@ from tunnelcast.data.table import SOURCE
 from tunnelcast.models.ram.history import UNIT
 from tunnelcast.models.ram.options import RamOptions, Window
 from tunnelcast.models.ram.stoppages import RUN, bound, is_by_day, off_hours
-from tunnelcast.models.ram.working import DAYS, Calendar, hours
+from tunnelcast.models.ram.working import DAYS, Calendar, Hours, hours
 from tunnelcast.models.spelling import place_of
 
 BY_CHANCE = 0.001
@@ -71,7 +71,7 @@ def _quiet_stretches(frame: pd.DataFrame, window: Window) -> pd.DataFrame:
     return quiet[quiet["length"] > 0]
 
 
-def _beyond_chance(others: Array, tries: int) -> Array:
+def _beyond_chance(others: Array | int, tries: int) -> Array | float:
     """How many times the mean of `others` exponential gaps one of `tries` more exceeds, with the chance BY_CHANCE."""
     return others * ((tries / BY_CHANCE) ** (1 / others) - 1)
 
@@ -89,7 +89,7 @@ def _wrong_years(quiet: pd.DataFrame) -> list[Finding]:
 
 
 def _long_gaps(quiet: pd.DataFrame, unit: str, remedy: str) -> list[Finding]:
-    """The longest gaps, where they stand apart from the rest. Machines of a fleet may honestly differ in pace."""
+    """The longest gaps, where they stand apart from the rest. Machines of a fleet may honestly differ in rate."""
     machines = quiet.groupby("machine") if "machine" in quiet else [("", quiet)]
     long = pd.concat([quiet[:0], *(own[own["length"] >= _shortest_long(own["length"])] for _, own in machines)])
     share = long["length"].sum() / (quiet["length"].sum() or 1)
@@ -97,7 +97,7 @@ def _long_gaps(quiet: pd.DataFrame, unit: str, remedy: str) -> list[Finding]:
         return []
     lengths = listing((f"{length:.3g}" for length in long["length"]), most=6)
     cause = (
-        f"{place_of(long)}: the log has {len(long)} long gap{'s' * (len(long) > 1)} beside these rows "
+        f"{place_of(long)}: the log has {len(long)} long {'gaps' if len(long) > 1 else 'gap'} beside these rows "
         f"({f'{lengths} {unit}'.rstrip()}). They count as running time, and make up {share:.0%} of it."
     )
     return [Finding(Code.GAPS, cause, remedy)]
@@ -118,8 +118,8 @@ def _shortest_long(lengths: pd.Series) -> float:
     return float(candidate[apart & unlikely & (shorter >= 0.7 * len(ordered))].min(initial=np.inf))
 
 
-def _worked(begin: Array, end: Array, calendar: Calendar | None) -> Array:
-    return end - begin if calendar is None else calendar.working(end) - calendar.working(begin)
+def _worked(begin: Hours, end: Hours, calendar: Calendar | None) -> Array:
+    return np.subtract(end, begin) if calendar is None else calendar.working(end) - calendar.working(begin)
 
 
 def _quiet_so_far(quiet: pd.DataFrame, calendar: Calendar | None) -> tuple[Array, Array]:
@@ -154,11 +154,11 @@ def _idle_hours(starts: Array, quiet: pd.DataFrame, calendar: Calendar | None) -
     found, (edges, quiet_by) = [], _quiet_so_far(quiet, calendar)
     whole_days = not np.any(starts % 24)
     # Rows that come in a burst are one piece of evidence.
-    moments = starts[np.unique(np.floor(starts), return_index=True)[1]]
+    time_points = starts[np.unique(np.floor(starts), return_index=True)[1]]
     for name, cycle in CYCLES.items():
         if np.ptp(starts) < 2 * cycle or (whole_days and name == "day"):
             continue
-        phases = np.sort(moments % cycle)
+        phases = np.sort(time_points % cycle)
         waits = np.diff(phases, append=phases[0] + cycle) - 24 * whole_days
         begins, length = phases[waits.argmax()] + 24 * whole_days, waits.max()
         if len(phases) * (1 - length / cycle) ** (len(phases) - 1) > BY_CHANCE:
@@ -166,7 +166,7 @@ def _idle_hours(starts: Array, quiet: pd.DataFrame, calendar: Calendar | None) -
         idle_from = np.arange(starts.min() // cycle - 1, starts.max() // cycle + 1) * cycle + begins
         idle = np.diff(np.interp([idle_from, idle_from + length], edges, quiet_by), axis=0).sum()
         if (share := idle / (quiet_by[-1] or 1)) >= SHARE_THAT_MATTERS:
-            day = f"{DAYS[int(begins % 168 // 24)]} " * (name == "week")
+            day = f"{DAYS[int(begins % 168 // 24)]} " if name == "week" else ""
             cause = (
                 f"The log has a gap every {name}: nothing is logged for {length:.0f} h from {day}"
                 f"{int(begins % 24):02d}:00. Those hours count as running time, and make up {share:.0%} of it."
@@ -191,7 +191,7 @@ def _rising_uptimes(frame: pd.DataFrame) -> list[Finding]:
 def _late_start(frame: pd.DataFrame, unit: str) -> list[Finding]:
     """A machine whose first row comes far later than the rows after it would suggest. Later periods may run on."""
     if "period" in frame:
-        frame = frame[frame["period"] == frame["period"][frame["age"].idxmin()]]
+        frame = frame[frame["period"] == frame["period"].iloc[int(frame["age"].argmin())]]
     logs, late = _logs(frame, "age"), []
     for log in logs:
         ages = np.unique(log["age"])[:11]

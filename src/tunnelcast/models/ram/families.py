@@ -10,84 +10,86 @@ from tunnelcast.models.density import Arrays, Tensors
 from tunnelcast.models.ram import kijima, wakeby
 from tunnelcast.models.stats.maths import LOG_2PI, NUMPY, Maths
 
-FORM = ("shape", "tail", "location", "reference", "gamma", "delta")
+SHAPE_BLOCKS = ("shape", "tail", "location", "reference", "gamma", "delta")
 NO_MEAN = {"burr": "kα < 1", "lomax": "a shape under 1", "wakeby": "δ ≥ 1"}
 
 
-class Times:
+class TimeFamily:
     """The exponential, and the base of the other families.
 
-    `form` holds the parameters. Its `rate` is 1 / mean. `begin` is the time so far, which only a trend heeds.
+    Among the `parameters`, `rate` is 1 / mean. `begin` is the time so far, which only a trend heeds.
     """
 
     by_scale = False  # Whether `rate` holds 1 / scale instead, since there may be no mean.
 
-    def hazard(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
+    def hazard(self, xp: Maths, parameters: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         """−log P(longer than `time`)."""
-        return form["rate"] * time
+        return parameters["rate"] * time
 
-    def log_density(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
-        return xp.log(form["rate"]) - form["rate"] * time
+    def log_density(self, xp: Maths, parameters: Tensors, begin: Tensor, time: Tensor) -> Tensor:
+        return xp.log(parameters["rate"]) - parameters["rate"] * time
 
-    def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
+    def time(self, parameters: Arrays, begin: Array | float, hazard: Array | float) -> Array:
         """The inverse of `hazard`."""
-        return hazard / form["rate"]
+        return hazard / parameters["rate"]
 
-    def rate(self, form: Arrays) -> Array:
-        return form["rate"]
-
-
-class Weibull(Times):
-    def _log_hazard(self, xp: Maths, form: Tensors, time: Tensor) -> Tensor:
-        return form["shape"] * (xp.log(form["rate"] * time) + xp.gammaln(1 + 1 / form["shape"]))
-
-    def hazard(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
-        return xp.exp(self._log_hazard(xp, form, time))
-
-    def log_density(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
-        log_hazard = self._log_hazard(xp, form, time)
-        return xp.log(form["shape"] / time) + log_hazard - xp.exp(log_hazard)
-
-    def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
-        return hazard ** (1 / form["shape"]) / (form["rate"] * special.gamma(1 + 1 / form["shape"]))
+    def rate(self, parameters: Arrays) -> Array:
+        return parameters["rate"]
 
 
-class LogNormal(Times):
+class WeibullTimes(TimeFamily):
+    def _log_hazard(self, xp: Maths, parameters: Tensors, time: Tensor) -> Tensor:
+        return parameters["shape"] * (xp.log(parameters["rate"] * time) + xp.gammaln(1 + 1 / parameters["shape"]))
+
+    def hazard(self, xp: Maths, parameters: Tensors, begin: Tensor, time: Tensor) -> Tensor:
+        return xp.exp(self._log_hazard(xp, parameters, time))
+
+    def log_density(self, xp: Maths, parameters: Tensors, begin: Tensor, time: Tensor) -> Tensor:
+        log_hazard = self._log_hazard(xp, parameters, time)
+        return xp.log(parameters["shape"] / time) + log_hazard - xp.exp(log_hazard)
+
+    def time(self, parameters: Arrays, begin: Array | float, hazard: Array | float) -> Array:
+        return hazard ** (1 / parameters["shape"]) / (parameters["rate"] * special.gamma(1 + 1 / parameters["shape"]))
+
+
+class LogNormalTimes(TimeFamily):
     """`shape` is the sd of the logarithm."""
 
-    def _score(self, xp: Maths, form: Tensors, time: Tensor) -> Tensor:
-        return xp.log(form["rate"] * time) / form["shape"] + form["shape"] / 2
+    def _score(self, xp: Maths, parameters: Tensors, time: Tensor) -> Tensor:
+        return xp.log(parameters["rate"] * time) / parameters["shape"] + parameters["shape"] / 2
 
-    def hazard(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
-        return -xp.log_ndtr(-self._score(xp, form, time))
+    def hazard(self, xp: Maths, parameters: Tensors, begin: Tensor, time: Tensor) -> Tensor:
+        return -xp.log_ndtr(-self._score(xp, parameters, time))
 
-    def log_density(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
-        return -(self._score(xp, form, time) ** 2 + LOG_2PI) / 2 - xp.log(form["shape"] * time)
+    def log_density(self, xp: Maths, parameters: Tensors, begin: Tensor, time: Tensor) -> Tensor:
+        return -(self._score(xp, parameters, time) ** 2 + LOG_2PI) / 2 - xp.log(parameters["shape"] * time)
 
-    def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
-        return np.exp(-form["shape"] * (special.ndtri_exp(-hazard) + form["shape"] / 2)) / form["rate"]
+    def time(self, parameters: Arrays, begin: Array | float, hazard: Array | float) -> Array:
+        return (
+            np.exp(-parameters["shape"] * (special.ndtri_exp(-hazard) + parameters["shape"] / 2)) / parameters["rate"]
+        )
 
 
-class LogLogistic(Times):
+class LogLogisticTimes(TimeFamily):
     """S = 1 / (1 + (t/scale)^β): a tail that falls as a power. `shape` is β − 1, so that there is always a mean."""
 
-    def _log_scale(self, xp: Maths, form: Tensors) -> Tensor:
-        angle = np.pi / (1 + form["shape"])
-        return xp.log(xp.sin(angle) / (angle * form["rate"]))
+    def _log_scale(self, xp: Maths, parameters: Tensors) -> Tensor:
+        angle = np.pi / (1 + parameters["shape"])
+        return xp.log(xp.sin(angle) / (angle * parameters["rate"]))
 
-    def _log_odds(self, xp: Maths, form: Tensors, time: Tensor) -> Tensor:
-        return (1 + form["shape"]) * (xp.log(xp.maximum(time, 1e-300)) - self._log_scale(xp, form))
+    def _log_odds(self, xp: Maths, parameters: Tensors, time: Tensor) -> Tensor:
+        return (1 + parameters["shape"]) * (xp.log(xp.maximum(time, 1e-300)) - self._log_scale(xp, parameters))
 
-    def hazard(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
-        log_odds = self._log_odds(xp, form, time)
+    def hazard(self, xp: Maths, parameters: Tensors, begin: Tensor, time: Tensor) -> Tensor:
+        log_odds = self._log_odds(xp, parameters, time)
         return xp.log_add(0 * log_odds, log_odds)
 
-    def log_density(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
-        log_odds = self._log_odds(xp, form, time)
-        return xp.log((1 + form["shape"]) / time) + log_odds - 2 * xp.log_add(0 * log_odds, log_odds)
+    def log_density(self, xp: Maths, parameters: Tensors, begin: Tensor, time: Tensor) -> Tensor:
+        log_odds = self._log_odds(xp, parameters, time)
+        return xp.log((1 + parameters["shape"]) / time) + log_odds - 2 * xp.log_add(0 * log_odds, log_odds)
 
-    def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
-        return np.exp(self._log_scale(NUMPY, form)) * np.expm1(hazard) ** (1 / (1 + form["shape"]))
+    def time(self, parameters: Arrays, begin: Array | float, hazard: Array | float) -> Array:
+        return np.exp(self._log_scale(NUMPY, parameters)) * np.expm1(hazard) ** (1 / (1 + parameters["shape"]))
 
 
 @cache
@@ -95,9 +97,9 @@ def _laguerre() -> tuple[Array, Array]:
     return special.roots_laguerre(40)
 
 
-class Gamma(Times):
-    def hazard(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
-        shape, x = form["shape"], form["shape"] * form["rate"] * time
+class GammaTimes(TimeFamily):
+    def hazard(self, xp: Maths, parameters: Tensors, begin: Tensor, time: Tensor) -> Tensor:
+        shape, x = parameters["shape"], parameters["shape"] * parameters["rate"] * time
         if xp is NUMPY:
             return -np.log(np.maximum(special.gammaincc(shape, x), 1e-300))
         # The incomplete gamma function with a gradient: its series below the mean, and quadrature above.
@@ -107,103 +109,118 @@ class Gamma(Times):
         beyond = xp.log_sum((shape - 1)[..., None] * xp.log(high[..., None] + nodes) + np.log(weights))
         return xp.where(x < shape + 1.5, -xp.log1p(-below), high + xp.gammaln(shape) - beyond)
 
-    def log_density(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
-        x = form["shape"] * form["rate"] * time
-        return form["shape"] * xp.log(x) - x - xp.gammaln(form["shape"]) - xp.log(time)
+    def log_density(self, xp: Maths, parameters: Tensors, begin: Tensor, time: Tensor) -> Tensor:
+        x = parameters["shape"] * parameters["rate"] * time
+        return parameters["shape"] * xp.log(x) - x - xp.gammaln(parameters["shape"]) - xp.log(time)
 
-    def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
-        return special.gammainccinv(form["shape"], np.exp(-hazard)) / (form["shape"] * form["rate"])
+    def time(self, parameters: Arrays, begin: Array | float, hazard: Array | float) -> Array:
+        return special.gammainccinv(parameters["shape"], np.exp(-hazard)) / (parameters["shape"] * parameters["rate"])
 
 
-class Burr(Times):
+class BurrTimes(TimeFamily):
     """S = (1 + ((t − location)/scale)^α)^−k, with α `shape` and k `tail`. With α = 1 it is the Lomax."""
 
     by_scale = True
 
-    def _odds(self, xp: Maths, form: Tensors, time: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        beyond = xp.maximum(time - form["location"], 1e-30)
-        log_odds = form["shape"] * xp.log(form["rate"] * beyond)
+    def _odds(self, xp: Maths, parameters: Tensors, time: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        beyond = xp.maximum(time - parameters["location"], 1e-30)
+        log_odds = parameters["shape"] * xp.log(parameters["rate"] * beyond)
         return beyond, log_odds, xp.log_add(0 * log_odds, log_odds)
 
-    def hazard(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
-        return form["tail"] * self._odds(xp, form, time)[2]
+    def hazard(self, xp: Maths, parameters: Tensors, begin: Tensor, time: Tensor) -> Tensor:
+        return parameters["tail"] * self._odds(xp, parameters, time)[2]
 
-    def log_density(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
-        beyond, log_odds, log_total = self._odds(xp, form, time)
-        return xp.log(form["tail"] * form["shape"] / beyond) + log_odds - (form["tail"] + 1) * log_total
+    def log_density(self, xp: Maths, parameters: Tensors, begin: Tensor, time: Tensor) -> Tensor:
+        beyond, log_odds, log_total = self._odds(xp, parameters, time)
+        return (
+            xp.log(parameters["tail"] * parameters["shape"] / beyond) + log_odds - (parameters["tail"] + 1) * log_total
+        )
 
-    def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
-        return form["location"] + np.expm1(hazard / form["tail"]) ** (1 / form["shape"]) / form["rate"]
+    def time(self, parameters: Arrays, begin: Array | float, hazard: Array | float) -> Array:
+        return (
+            parameters["location"]
+            + np.expm1(hazard / parameters["tail"]) ** (1 / parameters["shape"]) / parameters["rate"]
+        )
 
-    def rate(self, form: Arrays) -> Array:
+    def rate(self, parameters: Arrays) -> Array:
         """0 where kα ≤ 1, since the mean is then infinite."""
-        spare = form["tail"] - 1 / form["shape"]
-        mean = form["tail"] * special.beta(np.maximum(spare, 1e-300), 1 + 1 / form["shape"]) / form["rate"]
-        return np.where(spare > 0, 1 / (form["location"] + mean), 0.0)
+        spare = parameters["tail"] - 1 / parameters["shape"]
+        mean = (
+            parameters["tail"]
+            * special.beta(np.maximum(spare, 1e-300), 1 + 1 / parameters["shape"])
+            / parameters["rate"]
+        )
+        return np.where(spare > 0, 1 / (parameters["location"] + mean), 0.0)
 
 
-class PowerLaw(Times):
+class PowerLawTimes(TimeFamily):
     """A Poisson process with expected count (t/η)^β. β is `shape`, and `rate` the intensity at the age `reference`."""
 
-    def _count(self, xp: Maths, form: Tensors, age: Tensor) -> Tensor:
-        relative = xp.exp(form["shape"] * xp.log(xp.where(age > 0, age / form["reference"], 1.0)))
-        return xp.where(age > 0, relative, 0.0) * form["rate"] * form["reference"] / form["shape"]
+    def _count(self, xp: Maths, parameters: Tensors, age: Tensor) -> Tensor:
+        relative = xp.exp(parameters["shape"] * xp.log(xp.where(age > 0, age / parameters["reference"], 1.0)))
+        return xp.where(age > 0, relative, 0.0) * parameters["rate"] * parameters["reference"] / parameters["shape"]
 
-    def hazard(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
-        return self._count(xp, form, begin + time) - self._count(xp, form, begin)
+    def hazard(self, xp: Maths, parameters: Tensors, begin: Tensor, time: Tensor) -> Tensor:
+        return self._count(xp, parameters, begin + time) - self._count(xp, parameters, begin)
 
-    def log_density(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
-        trend = (form["shape"] - 1) * xp.log((begin + time) / form["reference"])
-        return xp.log(form["rate"]) + trend - self.hazard(xp, form, begin, time)
+    def log_density(self, xp: Maths, parameters: Tensors, begin: Tensor, time: Tensor) -> Tensor:
+        trend = (parameters["shape"] - 1) * xp.log((begin + time) / parameters["reference"])
+        return xp.log(parameters["rate"]) + trend - self.hazard(xp, parameters, begin, time)
 
-    def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
-        relative = (self._count(NUMPY, form, begin) + hazard) * form["shape"] / (form["rate"] * form["reference"])
-        return form["reference"] * relative ** (1 / form["shape"]) - begin
+    def time(self, parameters: Arrays, begin: Array | float, hazard: Array | float) -> Array:
+        relative = (
+            (self._count(NUMPY, parameters, begin) + hazard)
+            * parameters["shape"]
+            / (parameters["rate"] * parameters["reference"])
+        )
+        return parameters["reference"] * relative ** (1 / parameters["shape"]) - begin
 
 
-class Kijima(Times):
+class KijimaTimes(TimeFamily):
     """A Weibull that has already lasted the virtual age `begin`. β is `shape`, and the age kept is `tail`."""
 
     by_scale = True
 
-    def hazard(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
-        return kijima.weibull_hazard(xp, form, begin + time) - kijima.weibull_hazard(xp, form, begin)
+    def hazard(self, xp: Maths, parameters: Tensors, begin: Tensor, time: Tensor) -> Tensor:
+        return kijima.weibull_hazard(xp, parameters, begin + time) - kijima.weibull_hazard(xp, parameters, begin)
 
-    def log_density(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
-        ageing = (form["shape"] - 1) * xp.log(form["rate"] * (begin + time))
-        return xp.log(form["shape"] * form["rate"]) + ageing - self.hazard(xp, form, begin, time)
+    def log_density(self, xp: Maths, parameters: Tensors, begin: Tensor, time: Tensor) -> Tensor:
+        ageing = (parameters["shape"] - 1) * xp.log(parameters["rate"] * (begin + time))
+        return xp.log(parameters["shape"] * parameters["rate"]) + ageing - self.hazard(xp, parameters, begin, time)
 
-    def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
-        return (kijima.weibull_hazard(NUMPY, form, begin) + hazard) ** (1 / form["shape"]) / form["rate"] - begin
+    def time(self, parameters: Arrays, begin: Array | float, hazard: Array | float) -> Array:
+        return (kijima.weibull_hazard(NUMPY, parameters, begin) + hazard) ** (1 / parameters["shape"]) / parameters[
+            "rate"
+        ] - begin
 
 
-class Wakeby(Times):
+class WakebyTimes(TimeFamily):
     """α is `shape`, and β is `tail`."""
 
-    def _parameters(self, form: Arrays) -> list[Array]:
-        return [form[name] for name in ("shape", "tail", "gamma", "delta", "location")]
+    def _parameters(self, parameters: Arrays) -> list[Array]:
+        return [parameters[name] for name in ("shape", "tail", "gamma", "delta", "location")]
 
-    def hazard(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
-        return wakeby.hazard_at(xp, time, *self._parameters(form))
+    def hazard(self, xp: Maths, parameters: Tensors, begin: Tensor, time: Tensor) -> Tensor:
+        return wakeby.hazard_at(xp, time, *self._parameters(parameters))
 
-    def log_density(self, xp: Maths, form: Tensors, begin: Tensor, time: Tensor) -> Tensor:
-        hazard = self.hazard(xp, form, begin, time)
-        return -hazard - xp.log(wakeby.slope(xp, hazard, *self._parameters(form)[:-1]))
+    def log_density(self, xp: Maths, parameters: Tensors, begin: Tensor, time: Tensor) -> Tensor:
+        hazard = self.hazard(xp, parameters, begin, time)
+        return -hazard - xp.log(wakeby.slope(xp, hazard, *self._parameters(parameters)[:-1]))
 
-    def time(self, form: Arrays, begin: Array, hazard: Array) -> Array:
-        return np.maximum(wakeby.quantile(hazard, *self._parameters(form)), 0)
+    def time(self, parameters: Arrays, begin: Array | float, hazard: Array | float) -> Array:
+        return np.maximum(wakeby.quantile(NUMPY, hazard, *self._parameters(parameters)), 0)
 
-    def rate(self, form: Arrays) -> Array:
-        return 1 / wakeby.mean(*self._parameters(form))
+    def rate(self, parameters: Arrays) -> Array:
+        return 1 / wakeby.mean(*self._parameters(parameters))
 
 
 COMMON = {
-    "weibull": Weibull(),
-    "lognormal": LogNormal(),
-    "gamma": Gamma(),
-    "burr": Burr(),
-    "power-law": PowerLaw(),
-    "log-logistic": LogLogistic(),
+    "weibull": WeibullTimes(),
+    "lognormal": LogNormalTimes(),
+    "gamma": GammaTimes(),
+    "burr": BurrTimes(),
+    "power-law": PowerLawTimes(),
+    "log-logistic": LogLogisticTimes(),
 }
-TIMES: dict[str, Times] = {"exponential": Times(), **COMMON, "lomax": Burr(), "wakeby": Wakeby()}
-TIMES |= dict.fromkeys(kijima.KIJIMAS, Kijima())
+TIMES: dict[str, TimeFamily] = {"exponential": TimeFamily(), **COMMON, "lomax": BurrTimes(), "wakeby": WakebyTimes()}
+TIMES |= dict.fromkeys(kijima.KIJIMAS, KijimaTimes())

@@ -9,11 +9,12 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from tunnelcast.core.arrays import Array
+from tunnelcast.core.findings import Code
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.families import TIMES
 from tunnelcast.models.ram.kijima import KIJIMAS, Chains, virtual_ages
 from tunnelcast.models.ram.options import RENEWALS
-from tunnelcast.models.ram.streams import Stream
+from tunnelcast.models.ram.processes import EventProcess
 from tunnelcast.models.stats.dependence import lowest_aic
 from tunnelcast.models.stats.likelihood import criteria
 from tunnelcast.models.stats.maths import NUMPY
@@ -26,16 +27,16 @@ FREE |= dict.fromkeys(KIJIMAS, ("rate", "shape", "tail"))
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """Tests and maximum-likelihood fits of one stream, with its machines pooled."""
+    """Tests and maximum-likelihood fits of one process, with its machines pooled."""
 
-    stream: Stream
+    process: EventProcess
 
     @cached_property
     def tests(self) -> dict[str, Any]:
         """Equation 24, U = 2 Σ log(T/tᵢ), and Laplace's test. A run that ends in an event takes that as T."""
         jumps = list[float]()
         shares, pairs = list[float](), list[tuple[float, float]]()
-        for _, gaps in self.stream.gaps.groupby("machine"):
+        for _, gaps in self.process.gaps.groupby("machine"):
             ages = (gaps["begin"] + gaps["length"]).to_numpy()
             shares += [age / ages[-1] for age in ages[:-1] if age > 0]
             jumps += list(np.diff(gaps["length"][gaps["events"] > 0]) / (gaps["length"].mean() or 1))
@@ -65,26 +66,26 @@ class Flow:
             "correlated": p_value < LEVEL,
         }
 
-    def estimate(self, family: str) -> tuple[dict[str, Array], float]:
+    def estimate(self, family: str) -> tuple[dict[str, float], float]:
         """The family's parameters as the density has them, and the log-likelihood. Wakeby's are by L-moments."""
-        stream = self.stream if family == "wakeby" else self.stream.with_family(family)
-        begin, length, events = (stream.gaps[key].to_numpy(dtype=float) for key in ("begin", "length", "events"))
+        process = self.process if family == "wakeby" else self.process.with_family(family)
+        begin, length, events = (process.gaps[key].to_numpy(dtype=float) for key in ("begin", "length", "events"))
         rate = events.sum() / length.sum() if length.sum() else np.inf
-        start = {"rate": rate, "shape": 1.0, "tail": 1.0, "location": 0.0, "reference": stream.age}
+        start = {"rate": rate, "shape": 1.0, "tail": 1.0, "location": 0.0, "reference": process.age}
         if family == "wakeby":
             blocks = ("shape", "tail", "gamma", "delta", "location")
             return start | dict(zip(blocks, wakeby.fit(length[events > 0]).values(), strict=True)), np.nan
         if family == "exponential" or not events.any():
             return start, events.sum() * (np.log(rate) - 1) if 0 < rate < np.inf else 0.0
         free, times = FREE.get(family, ("rate", "shape")), TIMES[family]
-        chains = Chains.of(stream.gaps["machine"], stream.gaps["events"]) if family in KIJIMAS else None
+        chains = Chains.of(process.gaps["machine"], process.gaps["events"]) if family in KIJIMAS else None
 
-        def form(steps: Array) -> dict[str, Array]:
+        def parameters(steps: Array) -> dict[str, float]:
             moved = start | {key: start[key] * np.exp(step) for key, step in zip(free, steps, strict=True)}
             return moved if chains is None else moved | {"tail": special.expit(steps[-1])}
 
         def loss(steps: Array) -> float:
-            tried, is_ended = form(steps), events > 0
+            tried, is_ended = parameters(steps), events > 0
             age = begin if chains is None else virtual_ages(NUMPY, family, tried["tail"], length, chains)
             with np.errstate(all="ignore"):
                 ended = times.log_density(NUMPY, tried, age[is_ended], length[is_ended]).sum()
@@ -99,7 +100,7 @@ class Flow:
             bounds=[(-12, 12)] * len(free),
             options={"initial_simplex": np.eye(len(free) + 1, len(free)) / 2, "xatol": 1e-6},
         )
-        return form(best.x), -best.fun
+        return parameters(best.x), -best.fun
 
     @cached_property
     def renewals(self) -> dict[str, dict[str, Any]]:
@@ -107,11 +108,11 @@ class Flow:
 
     def _judged(self, family: str) -> dict[str, Any]:
         """A renewal family's AIC, BIC and Kolmogorov–Smirnov statistic."""
-        ended, (form, height) = self.stream.ended["length"].to_numpy(), self.estimate(family)
+        ended, (parameters, height) = self.process.ended["length"].to_numpy(), self.estimate(family)
         with np.errstate(divide="ignore"):
-            shares = -np.expm1(-TIMES[family].hazard(NUMPY, form, 0, ended))
+            shares = -np.expm1(-TIMES[family].hazard(NUMPY, parameters, 0, ended))
         row = {"ks": stats.ks_1samp(shares, stats.uniform.cdf, method="asymp").statistic}
-        if family == "burr" and form["shape"] * form["tail"] <= 1:
+        if family == "burr" and parameters["shape"] * parameters["tail"] <= 1:
             row["unfit"] = "kα < 1, so it has no mean"
         elif family != "wakeby":
             row |= criteria(height, len(FREE.get(family, ("rate", "shape"))), len(ended))
@@ -119,23 +120,25 @@ class Flow:
 
     @property
     def enough(self) -> bool:
-        return len(self.stream.ended) >= FEWEST and self.stream.ended["length"].nunique() >= 5
+        return len(self.process.ended) >= FEWEST and self.process.ended["length"].nunique() >= 5
 
-    def choose(self) -> tuple[str, str]:
-        """The family, and the reason."""
+    def choose(self) -> tuple[str, str, Code]:
+        """The family, the reason, and the code of a note that gives it."""
         if not self.enough or not (tests := self.tests):
-            return "exponential", f"fewer than {FEWEST} separate times cannot show anything else"
+            return "exponential", f"fewer than {FEWEST} separate times cannot show anything else", Code.GENERAL
         figures = (
             f"U = {tests['u']:.1f} against {tests['u_lower']:.1f} to {tests['u_upper']:.1f}, Laplace "
             f"{tests['laplace']:.2f}"
         )
         if tests["trend_beyond_scatter"]:
-            return "power-law", f"there is a trend ({figures})"
-        figures += ", which the times' wide scatter explains" * bool(tests["trend"])
+            return "power-law", f"there is a trend ({figures})", Code.GENERAL
+        if tests["trend"]:
+            figures += ", which the times' wide scatter explains"
         if tests["correlated"]:
-            return "exponential", f"no trend ({figures}), but a serial correlation of {tests['serial_correlation']:.2f}"
+            reason = f"no trend ({figures}), but a serial correlation of {tests['serial_correlation']:.2f}"
+            return "exponential", reason, Code.GENERAL
         # A Burr's mean is too loosely held by its fit to carry an availability, so it is only ever chosen by name.
         table = {family: self._judged(family) for family in RENEWALS if family != "burr"}
         best = lowest_aic(table)
         reason = f"no trend ({figures}) and no serial correlation; it has the lowest AIC"
-        return best, f"{reason}, with K-S {table[best]['ks']:.3f}"
+        return best, f"{reason}, with K-S {table[best]['ks']:.3f}", Code.CLASSICAL

@@ -1,17 +1,18 @@
 """Every input layout as one table of gaps: stretches of running until a failure, or of repair until a restart."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from tunnelcast.core.errors import InputError, listing, nearest
-from tunnelcast.core.findings import Code, Finding
+from tunnelcast.core.findings import Code, Finding, note
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.table import BATCH, ROW, Layout, Role
 from tunnelcast.models.ram.options import RamOptions
-from tunnelcast.models.ram.stoppages import RUN, from_stoppages, place, working_span
+from tunnelcast.models.ram.stoppages import RUN, from_stoppages, working_span
+from tunnelcast.models.spelling import place_of
 
 SOLE_SUBSYSTEM = "machine"
 UNIT = [*RUN, "subsystem"]
@@ -64,8 +65,7 @@ class History:
 
     frame: pd.DataFrame
     options: RamOptions
-    notes: list[str] = field(default_factory=list)
-    doubts: list[Finding] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     rows: pd.DataFrame | None = None
     opens: pd.Series | None = None
 
@@ -80,7 +80,7 @@ class History:
         if self.subsystems == [SOLE_SUBSYSTEM] or ("subsystem" not in self.frame and len(self.subsystems) == 1):
             rows = rows.assign(subsystem=self.subsystems[0])
         elif len(blank := rows[rows["fails"] & (rows["subsystem"] == "")]):
-            raise InputError(f"{place(blank)}: the failure has no subsystem. Fill it in.")
+            raise InputError(f"{place_of(blank)}: the failure has no subsystem. Fill it in.")
         gaps = (
             self._summaries(rows) if self.summarised else self._uptimes(rows) if "uptime" in rows else self._ages(rows)
         )
@@ -93,9 +93,12 @@ class History:
                 "give the span of the log under [model] observed, or choose its failures with failure_categories."
             )
 
+    def _note(self, text: str) -> None:
+        self.findings.append(note(text))
+
     def tell(self, rows: pd.DataFrame, what: str) -> None:
         if len(rows):
-            self.notes.append(f"These rows {what}: {place(rows)} ({len(rows)} in all).")
+            self._note(f"These rows {what}: {place_of(rows)} ({len(rows)} in all).")
 
     def _periods(self, rows: pd.DataFrame) -> list[str]:
         order = ["start"] if "start" in rows else [column for column in (BATCH, ROW) if column in rows]
@@ -110,17 +113,17 @@ class History:
         self._refuse_unsuited(rows)
         known = list(category.unique())
         runs = category.isin(_matched(options.running_categories, known, "running_categories"))
-        stops = category.isin(_matched(options.stop_categories, known, "stop_categories", self.notes))
+        stops = category.isin(_matched(options.stop_categories, known, "stop_categories", self._note))
         chosen = ~stops & ~runs
         if options.failure_categories is not None:
-            chosen = category.isin(_matched(options.failure_categories, known, "failure_categories", self.notes))
+            chosen = category.isin(_matched(options.failure_categories, known, "failure_categories", self._note))
             if not chosen.any():
                 cause = "No row is in [model] failure_categories, so the machine is taken never to have failed."
-                self.doubts.append(
+                self.findings.append(
                     Finding(Code.CATEGORIES, cause, f"The log has {listing(filter(None, known))}: choose among them.")
                 )
         elif "category" in rows:
-            self.notes.append(
+            self._note(
                 f"These categories all count as failures: {listing(category[chosen].unique())}. Choose with "
                 "failure_categories."
             )
@@ -156,9 +159,9 @@ class History:
             failures, runs, self.rows = from_stoppages(rows, self.options, self.tell)
             self.opens = runs.set_index(RUN)["opens"]
             if len(long := failures[failures["repair"] > runs["exposure"].sum()]):
-                cause = f"{place(long)}: one stoppage outlasts all the running time."
+                cause = f"{place_of(long)}: one stoppage outlasts all the running time."
                 remedy = "Check its dates, and whether its rows are failures: failure_categories under [model] chooses."
-                self.doubts.append(Finding(Code.LONG_STOPPAGE, cause, remedy))
+                self.findings.append(Finding(Code.LONG_STOPPAGE, cause, remedy))
             return self._on_one_clock(failures, self._with_quiet_machines(runs, rows))
         runs = rows.groupby(RUN)["age"].agg(first="min", exposure="max").reset_index()
         runs = runs.sort_values("period", key=lambda names: names.map(self.periods.index))
@@ -185,18 +188,18 @@ class History:
         steps = rows.groupby([*UNIT, batch])["age"].diff()
         if min((steps < 0).sum(), (steps > 0).sum()) > 0.25 * steps.count() > 1:
             cause = (
-                f"{place(rows[steps < 0])}: the age falls, though ages are read as one clock that runs on through "
+                f"{place_of(rows[steps < 0])}: the age falls, though ages are read as one clock that runs on through "
                 "every failure."
             )
             remedy = "If each row is a life of its own, map that column as uptime under [data] columns."
-            self.doubts.append(Finding(Code.AGES, cause, remedy))
+            self.findings.append(Finding(Code.AGES, cause, remedy))
         return renewed
 
     def _with_quiet_machines(self, runs: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
         quiet = [name for name in self.options.machines if fold(name) not in set(map(fold, runs["machine"]))]
         window = self.options.observed
         if window.begin is None or window.end is None:
-            self.notes.append(
+            self._note(
                 "Where [model] observed does not say otherwise, each machine's log is taken to run from its "
                 "first row to its last."
             )
@@ -248,12 +251,13 @@ class History:
             return gaps
         own = rows[rows["subsystem"] != ""].groupby(UNIT)["age"].max().rename("own").reset_index().merge(runs)
         if (own["own"] < 0.6 * own["exposure"]).any():
-            self.notes.append(
+            self._note(
                 "The subsystems' uptimes add up to very different totals. Each is read as the time since the same "
                 'subsystem last failed; if it is the time since any failure, set uptime_since = "any" under [model].'
             )
         # A subsystem with uptimes of its own has run for just that long.
-        unseen = gaps[UNIT].merge(own, how="left").eval("exposure - own").fillna(0.0)
+        own = own.assign(unseen=own["exposure"] - own["own"])
+        unseen = gaps[UNIT].merge(own, how="left")["unseen"].fillna(0.0)
         last = (gaps["side"] == "failure") & ~gaps.duplicated(["side", *UNIT], keep="last")
         return gaps.assign(length=(gaps["length"] - unseen * last).round(9))
 
@@ -266,13 +270,13 @@ class History:
         )
         if len(bad := rows[~(exposure > 0) | (rows["failures"] % 1 != 0)]):
             raise InputError(
-                f"{place(bad)}: failures must be a whole number and mtbf above 0. With no failures, give "
+                f"{place_of(bad)}: failures must be a whole number and mtbf above 0. With no failures, give "
                 "the operating time as the mtbf."
             )
         every = rows[RUN].drop_duplicates().merge(pd.DataFrame({"subsystem": self.subsystems}), how="cross")
         running = every.merge(rows.assign(length=exposure, events=rows["failures"]), how="left")
         if (absent := running["length"].isna()).any():
-            self.notes.append(
+            self._note(
                 f"{listing(running['subsystem'][absent].unique())}: taken to have had no failures where it has no row."
             )
         running = running.fillna({"events": 0, ROW: 0, "length": running.groupby(RUN)["length"].transform("mean")})
@@ -286,13 +290,15 @@ def _repairs(failures: pd.DataFrame) -> pd.DataFrame:
     return failures.assign(repair=failures.get("repair_time", np.nan), repaired=True, counted=True)
 
 
-def _matched(stated: Sequence[str], known: Sequence[str], key: str, notes: list[str] | None = None) -> list[str]:
-    """The labels that `stated` names. With `notes`, an absent name is only noted, unless it looks misspelt."""
+def _matched(
+    stated: Sequence[str], known: Sequence[str], key: str, tell: Callable[[str], None] | None = None
+) -> list[str]:
+    """The labels that `stated` names. With `tell`, an absent name is only told of, unless it looks misspelt."""
     by_fold = {fold(name): name for name in known}
     found = [by_fold[fold(name)] for name in stated if fold(name) in by_fold]
     for name in (name for name in stated if fold(name) not in by_fold):
         message = f"[model] {key}: the data have no '{name}'. {nearest(name, known)}"
-        if notes is None or (not found and "Did you mean" in message):
+        if tell is None or (not found and "Did you mean" in message):
             raise InputError(message)
-        notes.append(message)
+        tell(message)
     return found

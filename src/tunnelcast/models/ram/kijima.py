@@ -31,7 +31,7 @@ class Chains:
     @classmethod
     def of(cls, owner: pd.Series, events: pd.Series) -> "Chains":
         """Each owner's gaps are in order. One that ends unfailed ends its chain, and the next starts as new."""
-        is_cut = events == 0
+        is_cut = (events == 0).astype(int)
         chain = [owner.to_numpy(), (is_cut.groupby(owner.to_numpy()).cumsum() - is_cut).to_numpy()]
         places = pd.Series(np.arange(len(owner))).groupby(chain)
         doublings = DOUBLINGS_AT_ONCE * (int(places.size().max()).bit_length() // DOUBLINGS_AT_ONCE + 1)
@@ -61,14 +61,16 @@ def age_after(family: str, age_kept: Array, runs: Array) -> Array:
     return age_kept * (carried(family, age_kept) ** np.arange(len(runs))[::-1] @ runs)[:, None]
 
 
-def weibull_hazard(xp: Maths, form: Tensors, age: Tensor) -> Tensor:
+def weibull_hazard(xp: Maths, parameters: Tensors, age: Tensor) -> Tensor:
     """(age / scale)^shape. `rate` holds 1 / scale."""
-    return xp.where(age > 0, xp.exp(form["shape"] * xp.log(xp.where(age > 0, form["rate"] * age, 1.0))), 0.0)
+    return xp.where(
+        age > 0, xp.exp(parameters["shape"] * xp.log(xp.where(age > 0, parameters["rate"] * age, 1.0))), 0.0
+    )
 
 
-def mean_run(form: Arrays, age: Array) -> Array:
+def mean_run(parameters: Arrays, age: Array | float) -> Array:
     """The mean time to failure from a virtual age: scale/β · exp(H) · Γ(1/β, H), with H the hazard so far."""
-    power, hazard = 1 / form["shape"], weibull_hazard(NUMPY, form, age)
+    power, hazard = 1 / parameters["shape"], weibull_hazard(NUMPY, parameters, age)
     near, far = np.minimum(hazard, 500), np.maximum(hazard, 500)
     exact = np.exp(near + special.gammaln(power)) * special.gammaincc(power, near)
-    return power / form["rate"] * np.where(hazard < 500, exact, far ** (power - 1) * (1 + (power - 1) / far))
+    return power / parameters["rate"] * np.where(hazard < 500, exact, far ** (power - 1) * (1 + (power - 1) / far))

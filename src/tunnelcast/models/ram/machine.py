@@ -13,8 +13,8 @@ from tunnelcast.models.degradation.paths import SYSTEM
 from tunnelcast.models.density import Arrays
 from tunnelcast.models.ram import kijima
 from tunnelcast.models.ram.density import base_rate
-from tunnelcast.models.ram.families import FORM
-from tunnelcast.models.ram.streams import Now, Stream
+from tunnelcast.models.ram.families import SHAPE_BLOCKS
+from tunnelcast.models.ram.processes import EventProcess, Now
 from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.models.stats.mixture import dispatch, drawn_indices
 
@@ -24,100 +24,121 @@ type Curve = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
-class Clock:
-    """A stream with its parameters, which are columns with a row per draw."""
+class FittedProcess:
+    """A process with its parameters, which are columns with a row per draw."""
 
-    stream: Stream
-    form: Arrays
-    place: Array | None = None  # (draw,): each draw's family, where they are averaged
+    process: EventProcess
+    parameters: Arrays
+    drawn: Array | None = None  # (draw,): each draw's family, where they are averaged
 
-    def __getitem__(self, rows: Array) -> "Clock":
-        form = {key: column[rows] for key, column in self.form.items()}
-        return Clock(self.stream, form, None if self.place is None else self.place[rows])
+    def __getitem__(self, rows: Array | slice) -> "FittedProcess":
+        parameters = {key: column[rows] for key, column in self.parameters.items()}
+        return FittedProcess(self.process, parameters, None if self.drawn is None else self.drawn[rows])
 
-    def _by_family(self, work: Callable[["Clock", Array], Array]) -> Array:
-        """`work(clock, rows)` for the draws of each family."""
-        return dispatch(self.place, lambda n, rows: work(Clock(self.stream.candidates[n], self[rows].form), rows))
+    def _by_family(self, drawn: Array, work: Callable[["FittedProcess", Array | slice], Array]) -> Array:
+        """`work(fitted, rows)` for the draws of each family."""
+        return dispatch(
+            drawn, lambda n, rows: work(FittedProcess(self.process.candidates[n], self[rows].parameters), rows)
+        )
 
     @cached_property
     def rate(self) -> Array:
         """Under imperfect repair, 1 over the mean run after a repair made now."""
-        if self.stream.family in kijima.KIJIMAS:
-            return np.ravel(1 / kijima.mean_run(self.form, self._age))
-        return np.ravel(self.stream.times.rate(self.form))
+        if self.process.family in kijima.KIJIMAS:
+            return np.ravel(1 / kijima.mean_run(self.parameters, self._age))
+        return np.ravel(self.process.distribution.rate(self.parameters))
 
     @cached_property
-    def _age(self) -> Array:
+    def _age(self) -> Array | float:
         """What R(t) counts from: the age now, or what a repair made now would leave of it."""
-        if self.stream.family in kijima.KIJIMAS:
-            return kijima.age_after(self.stream.family, self.form["tail"], self.stream.even_runs)
-        return self.stream.age
+        if self.process.family in kijima.KIJIMAS:
+            return kijima.age_after(self.process.family, self.parameters["tail"], self.process.even_runs)
+        return self.process.age
 
     def derived(self) -> dict[str, Array]:
         """The rate of a family that is not described by it, and the scale of a Burr, a Lomax or a power law (η)."""
-        stream, form = self.stream, self.form
-        named = {stream.name("rate"): self.rate}
-        if stream.family == "power-law":
+        process, parameters = self.process, self.parameters
+        named = {process.name("rate"): self.rate}
+        if process.family == "power-law":
             with np.errstate(divide="ignore", over="ignore"):
-                named[stream.name("scale")] = np.ravel(stream.times.time(form, 0.0, 1.0))
-        elif stream.times.by_scale:
-            named[stream.name("scale")] = np.ravel(1 / form["rate"])
+                named[process.name("scale")] = np.ravel(process.distribution.time(parameters, 0.0, 1.0))
+        elif process.distribution.by_scale:
+            named[process.name("scale")] = np.ravel(1 / parameters["rate"])
         return named
 
     def surviving(self, time: Array) -> Array:
         """From a repair; under a trend, from now."""
-        if self.place is not None:
-            return self._by_family(lambda own, rows: own.surviving(time[rows] if np.ndim(time) == 2 else time))
+        if self.drawn is not None:
+            return self._by_family(
+                self.drawn, lambda own, rows: own.surviving(time[rows] if np.ndim(time) == 2 else time)
+            )
         with np.errstate(divide="ignore"):
-            return np.exp(-self.stream.times.hazard(NUMPY, self.form, self._age, time))
+            return np.exp(-self.process.distribution.hazard(NUMPY, self.parameters, self._age, time))
 
-    def gaps(self, count: int, rng: np.random.Generator, age: float, elapsed: float = 0.0, runs: Array = ()) -> Array:
-        """The next `count` gaps. The last three arguments are those of streams.Now."""
-        if self.place is not None:
-            return self._by_family(lambda own, _: own.gaps(count, rng, age, elapsed))
-        times, hazards = self.stream.times, rng.exponential(size=(len(self.rate), count))
+    def gaps(
+        self, count: int, rng: np.random.Generator, age: float, elapsed: float = 0.0, runs: Array | tuple[()] = ()
+    ) -> Array:
+        """The next `count` gaps. The last three arguments are those of processes.Now."""
+        if self.drawn is not None:
+            return self._by_family(self.drawn, lambda own, _: own.gaps(count, rng, age, elapsed))
+        times, hazards = self.process.distribution, rng.exponential(size=(len(self.rate), count))
         with np.errstate(divide="ignore", over="ignore"):
-            if self.stream.family in kijima.KIJIMAS:
+            if self.process.family in kijima.KIJIMAS:
                 return self._imperfectly_repaired(hazards, elapsed, np.asarray(runs))
-            if self.stream.family == "power-law":
-                return np.diff(times.time(self.form, age, hazards.cumsum(axis=1)), prepend=0)
-            hazards[:, :1] += np.minimum(times.hazard(NUMPY, self.form, 0, np.float64(elapsed)), 600) if elapsed else 0
-            return np.maximum(times.time(self.form, 0, hazards) - elapsed * (np.arange(count) == 0), 0)
+            if self.process.family == "power-law":
+                return np.diff(times.time(self.parameters, age, hazards.cumsum(axis=1)), prepend=0)
+            hazards[:, :1] += (
+                np.minimum(times.hazard(NUMPY, self.parameters, 0, np.float64(elapsed)), 600) if elapsed else 0
+            )
+            return np.maximum(times.time(self.parameters, 0, hazards) - elapsed * (np.arange(count) == 0), 0)
 
     def _imperfectly_repaired(self, hazards: Array, elapsed: float, runs: Array) -> Array:
-        family, age_kept = self.stream.family, self.form["tail"]
+        family, age_kept = self.process.family, self.parameters["tail"]
         virtual_age, gaps = kijima.age_after(family, age_kept, runs), []
         for hazard in hazards.T:
-            gaps.append(self.stream.times.time(self.form, virtual_age + elapsed, hazard[:, None]).clip(0, 1e100))
+            gaps.append(
+                self.process.distribution.time(self.parameters, virtual_age + elapsed, hazard[:, None]).clip(0, 1e100)
+            )
             virtual_age = kijima.carried(family, age_kept) * virtual_age + age_kept * (elapsed + gaps[-1])
             elapsed = 0.0
         return np.hstack(gaps)
 
 
 @dataclass(frozen=True, eq=False)
-class Machine:
+class SeriesMachine:
     """`repairs` is empty where the data have no repair times."""
 
-    failures: Mapping[str, Clock]
-    repairs: Mapping[str, Clock]
+    failures: Mapping[str, FittedProcess]
+    repairs: Mapping[str, FittedProcess]
 
     def __len__(self) -> int:
         return len(next(iter(self.failures.values())).rate)
 
-    def __getitem__(self, rows: Array) -> "Machine":
-        return Machine(*({name: clock[rows] for name, clock in side.items()} for side in (self.failures, self.repairs)))
+    def __getitem__(self, rows: Array) -> "SeriesMachine":
+        return SeriesMachine(
+            *({name: fitted[rows] for name, fitted in side.items()} for side in (self.failures, self.repairs))
+        )
+
+    @property
+    def failure_rate(self) -> Array:
+        return np.sum([fitted.rate for fitted in self.failures.values()], axis=0)
 
     @cached_property
     def loads(self) -> dict[str, Array]:
         """λ/μ: each subsystem's downtime per unit of running."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            loads = {name: self.failures[name].rate / clock.rate for name, clock in self.repairs.items()}
+            loads = {name: self.failures[name].rate / fitted.rate for name, fitted in self.repairs.items()}
         return {name: np.nan_to_num(load, posinf=1e100) for name, load in loads.items()}
+
+    @property
+    def load(self) -> Array:
+        """The whole machine's downtime per unit of running."""
+        return sum(self.loads.values(), np.zeros(len(self)))
 
     @property
     def availability(self) -> Array:
         """Equation 19. It holds for any renewal families, through their means."""
-        return 1 / (1 + sum(self.loads.values()))
+        return 1 / (1 + self.load)
 
     @property
     def network_availability(self) -> Array:
@@ -127,7 +148,7 @@ class Machine:
     def availability_at(self, times: Array) -> Array:
         """The Markov chain's chance of running, from running at time 0. The chain is reversible, so symmetrised."""
         fail, mend = (
-            np.stack([clock.rate for clock in side.values()], axis=1) for side in (self.failures, self.repairs)
+            np.stack([fitted.rate for fitted in side.values()], axis=1) for side in (self.failures, self.repairs)
         )
         matrix = np.c_[fail.sum(axis=1), mend][:, None] * -np.eye(fail.shape[1] + 1)
         matrix[:, 1:, 0] = np.sqrt(fail * mend)
@@ -136,13 +157,13 @@ class Machine:
 
     @property
     def reliability(self) -> dict[str, Curve]:
-        curves: dict[str, Curve] = {name: clock.surviving for name, clock in self.failures.items()}
+        curves: dict[str, Curve] = {name: fitted.surviving for name, fitted in self.failures.items()}
         return curves | {SYSTEM: lambda time: np.prod([curve(time) for curve in curves.values()], axis=0)}
 
     def maintainability(self, time: Array) -> tuple[dict[str, Array], Array]:
         """Each subsystem's M(t) and the machine's, weighted by how often each fails; and the paper's product."""
-        each = {name: 1 - clock.surviving(time) for name, clock in self.repairs.items()}
-        rates = np.stack([clock.rate for clock in self.failures.values()])[..., None] + 1e-300
+        each = {name: 1 - fitted.surviving(time) for name, fitted in self.repairs.items()}
+        rates = np.stack([fitted.rate for fitted in self.failures.values()])[..., None] + 1e-300
         mixture = (rates * np.stack(list(each.values()))).sum(axis=0) / rates.sum(axis=0)
         return each | {SYSTEM: mixture}, np.prod(list(each.values()), axis=0)
 
@@ -154,8 +175,8 @@ class Machine:
         `now` has where each subsystem stands. `room` scales the events drawn.
         """
         counts = {
-            name: int(room * (12 + 1.5 * horizon * np.quantile(clock.rate, 0.999)))
-            for name, clock in self.failures.items()
+            name: int(room * (12 + 1.5 * horizon * np.quantile(fitted.rate, 0.999)))
+            for name, fitted in self.failures.items()
         }
         if len(self) * sum(counts.values()) > MOST_EVENTS:
             if len(self) == 1:
@@ -163,12 +184,12 @@ class Machine:
             halves = [self[rows].simulate(horizon, rng, now, room) for rows in np.array_split(np.arange(len(self)), 2)]
             failures = {name: np.concatenate([half[0][name] for half in halves]) for name in counts}
             return failures, np.concatenate([half[1] for half in halves])
-        ages = [clock.gaps(counts[name], rng, *now[name]).cumsum(axis=1) for name, clock in self.failures.items()]
+        ages = [fitted.gaps(counts[name], rng, *now[name]).cumsum(axis=1) for name, fitted in self.failures.items()]
         if np.mean(np.min([each[:, -1] for each in ages], axis=0) < horizon) > 0.002:
             return self.simulate(horizon, rng, now, 3 * room)
         age = np.concatenate(ages, axis=1)
         order = np.argsort(age, axis=1)
-        repairs = [clock.gaps(counts[name], rng, clock.stream.age) for name, clock in self.repairs.items()]
+        repairs = [fitted.gaps(counts[name], rng, fitted.process.age) for name, fitted in self.repairs.items()]
         repair = np.take_along_axis(np.concatenate(repairs or [np.zeros(age.shape)], axis=1), order, 1).clip(max=1e100)
         start = np.take_along_axis(age, order, 1) + np.pad(repair.cumsum(axis=1), ((0, 0), (1, 0)))[:, :-1]
         owner, within = np.repeat(np.arange(len(counts)), list(counts.values()))[order], start < horizon
@@ -176,35 +197,37 @@ class Machine:
         return failures, np.clip(horizon - start, 0, repair).sum(axis=1)
 
 
-def candidate_clocks(streams: Sequence[Stream], values: Arrays) -> list[list[Clock]]:
-    """By stream and place, for a machine of the fleet's mean rate."""
+def fitted_candidates(processes: Sequence[EventProcess], values: Arrays) -> list[list[FittedProcess]]:
+    """By process and family, for a machine of the fleet's mean rate."""
     rates, numbers = base_rate(NUMPY, values), itertools.count()
 
-    def clock(candidate: Stream, rate: Array, number: int) -> Clock:
-        return Clock(candidate, {key: values[key][:, number, None] for key in FORM} | {"rate": rate})
+    def fitted(candidate: EventProcess, rate: Array, number: int) -> FittedProcess:
+        return FittedProcess(candidate, {key: values[key][:, number, None] for key in SHAPE_BLOCKS} | {"rate": rate})
 
     return [
-        [clock(each, rates[:, index, None], next(numbers)) for each in stream.candidates]
-        for index, stream in enumerate(streams)
+        [fitted(each, rates[:, index, None], next(numbers)) for each in process.candidates]
+        for index, process in enumerate(processes)
     ]
 
 
-def clocks_of(streams: Sequence[Stream], values: Arrays) -> list[Clock]:
-    """Each stream with the parameters of each draw's own family."""
-    clocks, places = [], drawn_indices(values, len(streams)).T
-    for stream, candidates, place in zip(streams, candidate_clocks(streams, values), places, strict=True):
-        form = {key: np.choose(place[:, None], [each.form[key] for each in candidates]) for key in (*FORM, "rate")}
-        clocks.append(Clock(stream, form, place if stream.averaged else None))
-    return clocks
+def fitted_processes(processes: Sequence[EventProcess], values: Arrays, rates: Array) -> list[FittedProcess]:
+    """Each process with the shape of each draw's own family, and its column of `rates`."""
+    fitted, drawn = [], drawn_indices(values, len(processes))
+    for number, (process, candidates) in enumerate(zip(processes, fitted_candidates(processes, values), strict=True)):
+        family = drawn[:, number]
+        shape = {key: np.choose(family[:, None], [each.parameters[key] for each in candidates]) for key in SHAPE_BLOCKS}
+        parameters = shape | {"rate": rates[:, number, None]}
+        fitted.append(FittedProcess(process, parameters, family if process.averaged else None))
+    return fitted
 
 
-def machines_of(clocks: Sequence[Clock]) -> dict[str, Machine]:
+def machines_of(every: Sequence[FittedProcess]) -> dict[str, SeriesMachine]:
     """The machine of each period."""
 
-    def side(period: str, name: str) -> dict[str, Clock]:
+    def side(period: str, name: str) -> dict[str, FittedProcess]:
         return {
-            each.stream.subsystem: each for each in clocks if (each.stream.period, each.stream.side) == (period, name)
+            each.process.subsystem: each for each in every if (each.process.period, each.process.side) == (period, name)
         }
 
-    periods = dict.fromkeys(clock.stream.period for clock in clocks)
-    return {period: Machine(side(period, "failure"), side(period, "repair")) for period in periods}
+    periods = dict.fromkeys(fitted.process.period for fitted in every)
+    return {period: SeriesMachine(side(period, "failure"), side(period, "repair")) for period in periods}

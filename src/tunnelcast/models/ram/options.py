@@ -6,9 +6,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from tunnelcast.core.errors import InputError
 from tunnelcast.core.schema import FamilyWeights, Positive, Probability, Section, one_of
 from tunnelcast.data.spec import Text, Words
 from tunnelcast.models.covariates.effects import AheadOptions, EffectOptions
+from tunnelcast.models.inputs import Inputs
 from tunnelcast.models.ram.kijima import KIJIMAS
 from tunnelcast.models.ram.working import Calendar, spells_of
 
@@ -117,9 +119,32 @@ class Criterion(Section):
             raise ValueError("min_availability or by is required. Add one.")
         return self
 
+    @property
+    def at_least(self) -> str:
+        return f"at least {100 * self.probability:.6g}%"
+
+    def risk_ratio(self, chance: float) -> float:
+        return (1 - chance) / (1 - self.probability)
+
 
 class RamResultOptions(AheadOptions):
     reliability: Annotated[tuple[Probability, ...], Field(min_length=1)] = (0.8, 0.65, 0.5)
     horizon: Positive | None = None
     finish: Text | dict[str, Text] | None = None
     acceptance: Criterion | None = None
+
+
+type RamInputs = Inputs[RamOptions, RamResultOptions]
+
+
+def check_asked(inputs: RamInputs) -> None:
+    """Refuse the keys of [results] that the study cannot answer."""
+    result_options = inputs.result_options
+    if result_options.finish is not None and "progress" not in inputs.frame:
+        raise InputError(
+            '[results] finish: a date needs the progress so far. Map it under [data] columns, as progress = "Ring".'
+        )
+    if result_options.acceptance and result_options.acceptance.by and result_options.finish is None:
+        raise InputError("[results] acceptance.by: give the last ring or chainage as finish under [results].")
+    if result_options.ahead and not inputs.options.effects:
+        raise InputError("[results] ahead: the study has no effects. Name them under [model], or remove it.")

@@ -1,6 +1,7 @@
 """The RAM model's results."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -9,158 +10,166 @@ import xarray as xr
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.chances import percent
-from tunnelcast.core.findings import Code, Finding
-from tunnelcast.core.quantities import BOUNDS, age_at, band, quantiles, quantity
-from tunnelcast.models.degradation.lives import life_table
-from tunnelcast.models.degradation.paths import SYSTEM
+from tunnelcast.core.documents.ram import (
+    EachMachine,
+    FailuresAhead,
+    Pareto,
+    PeriodChange,
+    PeriodHistory,
+    PeriodResults,
+    RamResults,
+    RateChange,
+)
+from tunnelcast.core.estimates import Estimate
+from tunnelcast.core.findings import Code, Finding, note
+from tunnelcast.core.quantities import BOUNDS, age_at, band, quantiles
+from tunnelcast.models.degradation.lives import life_estimates
 from tunnelcast.models.density import evenly
-from tunnelcast.models.outcomes import Acceptance
+from tunnelcast.models.outcomes import Outcome
+from tunnelcast.models.ram.acceptance import availability_acceptance
 from tunnelcast.models.ram.families import NO_MEAN
-from tunnelcast.models.ram.machine import Machine
-from tunnelcast.models.ram.options import RamResultOptions
-from tunnelcast.models.unfrozen import Headline, Outcome
+from tunnelcast.models.ram.futures import ByPeriod, RamFutures
+from tunnelcast.models.ram.machine import FittedProcess, SeriesMachine
 
 
-def intervals(machine: Machine, levels: Array) -> dict[str, Array]:
+def maintenance_intervals(machine: SeriesMachine, levels: Sequence[float], unit: str) -> dict[str, dict[str, Estimate]]:
     """The running time by which reliability falls to each level: the preventive-maintenance intervals."""
-    scale = 1 / (np.median(sum(clock.rate for clock in machine.failures.values())) or 1)
-    return {name: age_at(curve, np.asarray(levels), scale) for name, curve in machine.reliability.items()}
+    scale = 1 / (np.median(machine.failure_rate) or 1)
+    ages = {name: age_at(curve, np.asarray(levels), scale) for name, curve in machine.reliability.items()}
+    return life_estimates(ages, levels, unit, "maintenance interval")
 
 
-def period_results(machine: Machine, result_options: RamResultOptions) -> dict[str, Any]:
-    def each(samples: Mapping[str, Array]) -> dict[str, Any]:
-        return {name: quantity(values, result_options.interval) for name, values in samples.items()}
+def period_results(machine: SeriesMachine, levels: Sequence[float], unit: str) -> PeriodResults[Estimate]:
+    def rates(side: Mapping[str, FittedProcess], what: str) -> dict[str, Estimate]:
+        return {name: Estimate(each.rate, f"{what} rate of {name}", _per(unit)) for name, each in side.items()}
 
-    found: dict[str, Any] = {}
-    if machine.repairs:
-        found |= each({"availability": machine.availability, "network_availability": machine.network_availability})
-        found["unavailability"] = each({name: load * machine.availability for name, load in machine.loads.items()})
-        found["repair_rate"] = each({name: clock.rate for name, clock in machine.repairs.items()})
-    found["failure_rate"] = each({name: clock.rate for name, clock in machine.failures.items()})
-    found["maintenance_interval"] = life_table(intervals(machine, result_options.reliability), result_options)
-    return found | observed(machine)
-
-
-def observed(machine: Machine) -> dict[str, Any]:
-    """The Pareto tables and the availability that the log itself shows."""
-    gaps = {name: clock.stream.gaps for name, clock in machine.failures.items()}
-    running = np.mean([each["length"].sum() for each in gaps.values()])
-    if not running:
-        return {}
-    pareto = {"failures": {name: int(each["events"].sum()) for name, each in gaps.items()}}
-    found: dict[str, Any] = {"operating_time": running}
-    if machine.repairs:
-        pareto["downtime"] = {}
-        for name, clock in machine.repairs.items():
-            # A failure without a repair time is taken to have had its subsystem's mean.
-            repairs = clock.stream.gaps
-            count = max(repairs["events"].sum() + (repairs["events"] == 0).sum(), 1)
-            pareto["downtime"][name] = repairs["length"].sum() * max(pareto["failures"][name] / count, 1)
-        found["observed_availability"] = running / (running + sum(pareto["downtime"].values()))
-    return found | {
-        "pareto": {key: dict(sorted(each.items(), key=lambda pair: -pair[1])) for key, each in pareto.items()}
+    found: PeriodResults[Estimate] = {
+        "failure_rate": rates(machine.failures, "Failure"),
+        "maintenance_interval": maintenance_intervals(machine, levels, unit),
     }
-
-
-def changes(periods: Mapping[str, Machine], interval: float) -> list[dict[str, Any]]:
-    """From each period to the next: each rate's ratio, the availability's difference, and the chance of improvement."""
-    found = []
-    for (earlier, before), (later, after) in pairwise(periods.items()):
-        change: dict[str, Any] = {"from": earlier, "to": later}
-        for key, old, new, better in (
-            ("failure_rate", before.failures, after.failures, -1),
-            ("repair_rate", before.repairs, after.repairs, 1),
-        ):
-            with np.errstate(divide="ignore", invalid="ignore"):
-                ratios = {
-                    name: np.nan_to_num(new[name].rate / old[name].rate, nan=1, posinf=np.inf)
-                    for name in old
-                    if name in new
-                }
-            change[key] = {
-                name: {"ratio": quantity(ratio, interval), "probability_improved": np.mean(better * (ratio - 1) > 0)}
-                for name, ratio in ratios.items()
-            }
-        if before.repairs and after.repairs:
-            gain = after.availability - before.availability
-            change["availability"] = {"difference": quantity(gain, interval), "probability_improved": np.mean(gain > 0)}
-        found.append(change)
+    if machine.repairs:
+        shares = {name: load * machine.availability for name, load in machine.loads.items()}
+        found = {
+            "availability": Estimate(machine.availability, "Availability"),
+            "network_availability": Estimate(machine.network_availability, "Availability of the network"),
+            "unavailability": {name: Estimate(share, f"Unavailability from {name}") for name, share in shares.items()},
+            "repair_rate": rates(machine.repairs, "Repair"),
+            **found,
+        }
+    running = float(np.mean([each.process.gaps["length"].sum() for each in machine.failures.values()]))
+    if running:
+        pareto = _pareto(machine)
+        found["operating_time"] = running
+        if "downtime" in pareto:
+            found["observed_availability"] = running / (running + sum(pareto["downtime"].values()))
+        found["pareto"] = pareto
     return found
 
 
-def predict(
-    periods: Mapping[str, Machine],
-    ahead: Machine,
-    result_options: RamResultOptions,
-    unit: str,
-    rng: np.random.Generator,
-) -> Outcome:
-    """`ahead` is one machine of the fleet in the latest period, for each simulated future."""
-    machine, interval = list(periods.values())[-1], result_options.interval
-    by_period = {name: period_results(each, result_options) for name, each in periods.items()}
-    results = dict(list(by_period.values())[-1])
-    if any(periods):
-        results |= {"period": list(periods)[-1], "periods": by_period, "changes": changes(periods, interval)}
-    rate = sum(clock.rate for clock in machine.failures.values())
-    seen = max(clock.stream.age for clock in machine.failures.values())
-    horizon = result_options.horizon or float(f"{seen / 5 or 20 / (np.median(rate) or 1):.1g}")
-    counts, downtime = ahead.simulate(horizon, rng, {name: clock.stream.now for name, clock in ahead.failures.items()})
-    counts[SYSTEM] = sum(counts.values())
-    results["forecast"] = {
-        "horizon": horizon,
-        "failures": {name: quantity(each, interval) for name, each in counts.items()},
+def _per(unit: str) -> str:
+    return f"1/{unit}" if unit else ""
+
+
+def _pareto(machine: SeriesMachine) -> Pareto:
+    """What the log itself shows. A failure without a repair time is taken to have had its subsystem's mean."""
+    failures = {name: int(each.process.gaps["events"].sum()) for name, each in machine.failures.items()}
+    pareto: Pareto = {"failures": dict(Counter(failures).most_common())}
+    downtime = {}
+    for name, fitted in machine.repairs.items():
+        repairs = fitted.process.gaps
+        count = max(repairs["events"].sum() + (repairs["events"] == 0).sum(), 1)
+        downtime[name] = repairs["length"].sum() * max(failures[name] / count, 1)
+    if downtime:
+        pareto["downtime"] = dict(Counter(downtime).most_common())
+    return pareto
+
+
+def _change(periods: ByPeriod, earlier: str, later: str) -> PeriodChange[Estimate]:
+    """From one period to the next: each rate's ratio, the availability's difference, and the chance of improvement."""
+
+    def ratio(old: FittedProcess, new: FittedProcess) -> RateChange[Estimate]:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = np.nan_to_num(new.rate / old.rate, nan=1, posinf=np.inf)
+        improved = ratios < 1 if old.process.side == "failure" else ratios > 1
+        label = f"Rate of the {new.process.label}, over that in {earlier}"
+        return {"ratio": Estimate(ratios, label), "probability_improved": float(improved.mean())}
+
+    before, after = periods[earlier], periods[later]
+    change: PeriodChange[Estimate] = {
+        "from": earlier,
+        "to": later,
+        "failure_rate": {name: ratio(old, after.failures[name]) for name, old in before.failures.items()},
+        "repair_rate": {name: ratio(old, after.repairs[name]) for name, old in before.repairs.items()},
     }
-    headlines = [Headline("Failure rate of the machine", unit and f"1/{unit}", rate)]
-    acceptance, warnings = None, []
-    if machine.repairs:
-        results["forecast"]["downtime"] = quantity(downtime, interval)
-        headlines.insert(0, Headline("Availability", "", machine.availability))
-    if (criterion := result_options.acceptance) and criterion.min_availability:
-        asked = (
-            f"at least {100 * criterion.probability:.6g}% that the availability is "
-            f"{criterion.min_availability:g} or more"
-        )
-        acceptance = Acceptance(asked, "it cannot be judged without repair times", np.inf)
+    if before.repairs:
+        gain = Estimate(after.availability - before.availability, f"Availability gained from {earlier} to {later}")
+        change["availability"] = {"difference": gain, "probability_improved": float(np.mean(gain.samples > 0))}
+    return change
+
+
+def ram_results(futures: RamFutures) -> RamResults[Estimate]:
+    fleet, periods = futures.fleet.fleet, futures.periods
+    unit, latest = fleet.priors.unit, fleet.periods[-1]
+    levels = fleet.inputs.result_options.reliability
+    by_period = {name: period_results(machine, levels, unit) for name, machine in periods.items()}
+    history: PeriodHistory[Estimate] = {}
+    if any(periods):
+        changes = [_change(periods, earlier, later) for earlier, later in pairwise(periods)]
+        history = {"period": latest, "periods": by_period, "changes": changes}
+    failures = {name: Estimate(counts, f"Failures ahead of {name}") for name, counts in futures.failures.items()}
+    ahead: FailuresAhead[Estimate] = {"horizon": futures.horizon, "failures": failures}
+    if futures.machine.repairs:
+        ahead["downtime"] = Estimate(futures.downtime, "Downtime ahead", unit)
+    each: EachMachine[Estimate] = {}
+    for name, machine in futures.machines.items():
+        own = {"failure_rate": Estimate(machine.failure_rate, f"Failure rate of {name}", _per(unit))}
         if machine.repairs:
-            chance = float(np.mean(machine.availability >= criterion.min_availability))
-            acceptance = Acceptance(
-                asked, f"the chance is {percent(chance)}", (1 - chance) / (1 - criterion.probability)
-            )
-    if not machine.repairs:
-        warnings.append("There are no repair times, so the results are of reliability alone.")
-    doubts = [
-        Finding(
-            Code.FAMILY,
-            f"The {clock.stream.family} of the {clock.stream.label} has no mean in {percent(share)} of the draws"
-            f" ({NO_MEAN[clock.stream.family]}). Its rate is 0 there, and the availability meaningless.",
-            "Choose another family.",
-        )
-        for each in periods.values()
-        for clock in (*each.failures.values(), *each.repairs.values())
-        if clock.stream.family in NO_MEAN and (share := float(np.mean(clock.rate == 0))) > 0
-    ]
-    return Outcome(results, _curves(machine, interval), headlines, acceptance, warnings, doubts=doubts)
+            own["availability"] = Estimate(machine.availability, f"Availability of {name}")
+        each.setdefault("machines", {})[name] = own
+    return {**by_period[latest], **history, "forecast": ahead, **each, "unit": unit}
 
 
-def _curves(machine: Machine, interval: float) -> xr.Dataset:
+def ram_outcome(futures: RamFutures, results: RamResults[Estimate]) -> Outcome:
+    machine, result_options = futures.machine, futures.fleet.fleet.inputs.result_options
+    headlines = [Estimate(machine.failure_rate, "Failure rate of the machine", _per(results["unit"]))]
+    findings = [*_meanless(futures.periods), *futures.rival_doubts]
+    if machine.repairs:
+        headlines.insert(0, results["availability"])
+    else:
+        findings.append(note("There are no repair times, so the results are of reliability alone."))
+    acceptance = availability_acceptance(machine, result_options.acceptance)
+    return Outcome(results, _curves(machine, result_options.interval), headlines, acceptance, findings)
+
+
+def _meanless(periods: ByPeriod) -> Iterator[Finding]:
+    for machine in periods.values():
+        for fitted in (*machine.failures.values(), *machine.repairs.values()):
+            family, share = fitted.process.family, float(np.mean(fitted.rate == 0))
+            if family in NO_MEAN and share:
+                cause = (
+                    f"The {family} of the {fitted.process.label} has no mean in {percent(share)} of the draws"
+                    f" ({NO_MEAN[family]}). Its rate is 0 there, and the availability meaningless."
+                )
+                yield Finding(Code.FAMILY, cause, "Choose another family.")
+
+
+def _curves(machine: SeriesMachine, interval: float) -> xr.Dataset:
     def span(rates: list[Array]) -> Array:
-        means = [1 / rate for rate in (float(quantiles(each, 0.5)) for each in rates) if rate] or [1.0]
+        means = [1 / rate for rate in (float(quantiles(each, np.array(0.5))) for each in rates) if rate] or [1.0]
         return np.geomspace(min(means) / 100, 6 * max(means), 60)
 
-    time = span([clock.rate for clock in machine.failures.values()])
+    time = span([fitted.rate for fitted in machine.failures.values()])
     few = machine[evenly(len(machine), min(len(machine), 400))]
     arrays: dict[str, Any] = {
         "reliability": (("block", "bound", "time"), [band(c(time), interval) for c in few.reliability.values()])
     }
-    coords = {"block": list(few.reliability), "bound": list(BOUNDS), "time": time}
+    coords: dict[str, object] = {"block": list(few.reliability), "bound": list(BOUNDS), "time": time}
     if machine.repairs:
-        coords["repair_time"] = span([clock.rate for clock in machine.repairs.values()])
-        coords["elapsed"] = np.linspace(0, coords["repair_time"][-1] / 2, 80)
-        each, product = few.maintainability(coords["repair_time"])
+        repair_time = span([fitted.rate for fitted in machine.repairs.values()])
+        elapsed = np.linspace(0, repair_time[-1] / 2, 80)
+        coords |= {"repair_time": repair_time, "elapsed": elapsed}
+        each, product = few.maintainability(repair_time)
         arrays["maintainability"] = (("block", "bound", "repair_time"), [band(m, interval) for m in each.values()])
         arrays["maintainability_product"] = (("bound", "repair_time"), band(product, interval))
-        arrays["availability_over_time"] = (
-            ("bound", "elapsed"),
-            band(few.availability_at(coords["elapsed"]), interval),
-        )
+        arrays["availability_over_time"] = (("bound", "elapsed"), band(few.availability_at(elapsed), interval))
     return xr.Dataset(arrays, coords)

@@ -9,10 +9,10 @@ import pandas as pd
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError
-from tunnelcast.data.faults import at_places
 from tunnelcast.data.table import ROW, SOURCE
 from tunnelcast.models.ram.options import RamOptions, Window
 from tunnelcast.models.ram.working import DAY, DIGITS, Calendar, covered_by, hours, hours_at
+from tunnelcast.models.spelling import place_of
 
 RUN = ["period", "machine"]
 TIMES = ["start", "end"]
@@ -31,10 +31,6 @@ class Stoppages(NamedTuple):
     failures: pd.DataFrame
     runs: pd.DataFrame
     rows: pd.DataFrame
-
-
-def place(rows: pd.DataFrame) -> str:
-    return at_places(rows[SOURCE], rows[ROW])
 
 
 def bound(moment: float | date | None, dated: bool) -> float | None:
@@ -87,7 +83,7 @@ def _in_hours(rows: pd.DataFrame, options: RamOptions, by_day: bool, tell: Tell)
     dated, calendar = rows["start"].dtype.kind == "M", options.calendar
     rows = rows.assign(start=hours(rows["start"]), end=hours(rows["end" if "end" in rows else "start"]))
     if len(backward := rows[rows["end"] < rows["start"]]):
-        raise InputError(f"{place(backward)}: the stoppage ends before it starts. Correct the times.")
+        raise InputError(f"{place_of(backward)}: the stoppage ends before it starts. Correct the times.")
     begin, end = bound(options.observed.begin, dated), bound(options.observed.end, dated)
     is_within = rows["start"].between(-np.inf if begin is None else begin, np.inf if end is None else end)
     tell(rows[~is_within], "start outside [model] observed and are left out")
@@ -177,7 +173,7 @@ def _one_run(log: pd.DataFrame, first: float, last: float, apart: bool) -> tuple
     """With `apart`, rows that merely touch are separate stoppages."""
     if len(stale := log[log["end"].isna() & (log["start"] < log["start"].max())]):
         raise InputError(
-            f"{place(stale)}: the stoppage has no end, yet later ones follow. Fill in the end, or delete the row."
+            f"{place_of(stale)}: the stoppage has no end, yet later ones follow. Fill in the end, or delete the row."
         )
     start, end = log["start"].to_numpy(), log["end"].fillna(last).clip(upper=last).to_numpy()
     down, so_far = _covered(start, end), np.r_[-np.inf, np.maximum.accumulate(end)][:-1]

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.data.table import ROW
+from tunnelcast.models.ram.history import UNIT
 
 UNTIL = "_until"
 """A column of one value: the operating time, over all periods, beyond which the table is to be ignored."""
 STRETCHES = 8
-UNIT = ["period", "machine", "subsystem"]
 
 
 def _ages(gaps: pd.DataFrame, periods: list[str]) -> pd.Series:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from tunnelcast.core.arrays import Array, Tensor
-from tunnelcast.models.stats.maths import NUMPY, Maths
+from tunnelcast.models.stats.maths import Maths
 
 NAMES = ("alpha", "beta", "gamma", "delta", "location")
 LOG_HAZARDS = (-30.0, 6.5)
@@ -21,7 +21,7 @@ def _exprel(xp: Maths, x: Tensor) -> Tensor:
 
 
 def quantile(
-    hazard: Tensor, alpha: Tensor, beta: Tensor, gamma: Tensor, delta: Tensor, location: Tensor, xp: Maths = NUMPY
+    xp: Maths, hazard: Tensor, alpha: Tensor, beta: Tensor, gamma: Tensor, delta: Tensor, location: Tensor
 ) -> Tensor:
     """x = ξ + α/β (1 − S^β) − γ/δ (1 − S^−δ), at the survival S = exp(−hazard)."""
     return location + hazard * (alpha * _exprel(xp, -beta * hazard) + gamma * _exprel(xp, delta * hazard))
@@ -39,7 +39,7 @@ def hazard_at(xp: Maths, x: Tensor, *parameters: Tensor) -> Tensor:
     alpha, beta, gamma, delta, location = parameters
 
     def excess(hazard: Tensor) -> Tensor:
-        return quantile(hazard, alpha, beta, gamma, delta, location, xp) - x
+        return quantile(xp, hazard, alpha, beta, gamma, delta, location) - x
 
     for _ in range(14):
         width /= 2

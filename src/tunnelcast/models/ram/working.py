@@ -18,6 +18,8 @@ DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sun
 DIGITS = 7  # Hours are rounded, so that the two sides of a break are one moment.
 FORMS = 'Write it as "Mon-Fri 06:00-22:00", or as "Mon 07:00 - Sat 07:00" for work that runs through the nights.'
 
+type Hours = Array | pd.Series | float
+
 _TIME = r"\d{1,2}:\d\d"
 _THROUGH = re.compile(rf"([a-z]+) ({_TIME})-([a-z]+) ({_TIME})")
 _DAILY = re.compile(rf"([a-z,-]+)(?: ({_TIME})-({_TIME}))?")
@@ -118,22 +120,22 @@ class Calendar:
         begins = self.holidays + self.day_begins
         return _union(list(zip(self._weekly(begins), self._weekly(begins + DAY), strict=True)))
 
-    def _weekly(self, real: Array) -> Array:
+    def _weekly(self, real: Hours) -> Array:
         weeks, into = np.divmod(real, WEEK)
         return weeks * self.week + covered_by(self.spells, into)
 
-    def working(self, real: Array) -> Array:
+    def working(self, real: Hours) -> Array:
         weekly = self._weekly(real)
         return np.round(weekly - covered_by(self._days_off, weekly), DIGITS)
 
-    def real(self, working: Array) -> Array:
+    def real(self, working: Hours) -> Array:
         """The first real time by which that much has been worked."""
         weekly = _past_breaks(self._days_off, np.asarray(working))
         weeks = np.ceil(weekly / self.week) - 1
         idle = np.r_[0, self.spells.ravel(), WEEK].reshape(-1, 2)[:-1]
         return weeks * WEEK + _past_breaks(idle, np.clip(weekly - weeks * self.week, 1e-9, self.week))
 
-    def is_working(self, real: Array) -> Array:
+    def is_working(self, real: Hours) -> Array:
         """The two ends of a spell count."""
         return self.working(real + 1e-4) > self.working(real - 1e-4)
 

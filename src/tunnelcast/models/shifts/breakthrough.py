@@ -4,26 +4,28 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from tunnelcast.core.arrays import Array
+from tunnelcast.core.documents.parts import Dates
+from tunnelcast.core.documents.ram import BreakthroughEntry
 from tunnelcast.core.errors import InputError, nearest
+from tunnelcast.core.estimates import Estimate
 from tunnelcast.core.quantities import BOUNDS, band, dates_of, quantity
 from tunnelcast.data.cells.chainage import METRES, parse_chainage
 from tunnelcast.data.cells.numerals import parse_number
 from tunnelcast.data.cells.rings import ring_numbers
 from tunnelcast.models.ram.working import DAY, EPOCH, Calendar, hours_at
-from tunnelcast.models.shifts.future import ENDLESS, Way
-from tunnelcast.models.shifts.log import Log
+from tunnelcast.models.shifts.log import ShiftLog
+from tunnelcast.models.shifts.schedule import ENDLESS, Schedule
 from tunnelcast.models.shifts.tracks import Track
 
 MOST_POINTS = 1500  # of the line so far
 
 
-def finishes(log: Log, stated: str | Mapping[str, str]) -> dict[str, float]:
+def finishes(log: ShiftLog, stated: str | Mapping[str, str]) -> dict[str, float]:
     """[results] finish as a distance for each machine that it names."""
     found = {}
     for machine, written in stated.items() if isinstance(stated, Mapping) else ((name, stated) for name in log.tracks):
@@ -54,18 +56,18 @@ def _progress(written: str, unit: str) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Breakthrough:
-    """One machine's. `way` is None if its log has already passed the `finish`. Days count from the date `since`."""
+    """One machine's. `schedule` is None if its log has passed the `finish`. Days count from the date `since`."""
 
     track: Track
     calendar: Calendar
     finish: float
-    way: Way | None
+    schedule: Schedule | None
 
     @cached_property
     def since(self) -> date:
         return first_day(self.track, self.calendar)
 
-    def days_after(self, hours: Array) -> Array:
+    def days_after(self, hours: Array | float) -> Array:
         """The day, with its fraction, by which so many more hours have been worked."""
         real = self.calendar.real(self.track.closes + hours)
         return np.where(hours < ENDLESS, (real - hours_at(self.since)) / DAY, np.inf)
@@ -73,8 +75,8 @@ class Breakthrough:
     @cached_property
     def hours(self) -> Array:
         """By draw: the working hours from the end of the log."""
-        if self.way is not None:
-            return self.way.elapsed[:, -1]
+        if self.schedule is not None:
+            return self.schedule.elapsed[:, -1]
         age = np.interp([self.finish], self.track.marks.distances, self.track.marks.ages)
         return self.track.time_at(age) - self.track.closes
 
@@ -82,22 +84,30 @@ class Breakthrough:
     def days(self) -> Array:
         return self.days_after(self.hours)
 
-    def chance_by(self, day: date, hours_saved: Array = 0.0) -> float:
+    def chance_by(self, day: date, hours_saved: Array | float = 0.0) -> float:
         """Until the midnight that ends it."""
         return float(np.mean(self.days_after(self.hours - hours_saved) <= (day - self.since).days + 1))
 
-    def described(self, interval: float, by: date | None) -> dict[str, Any]:
-        found: dict[str, Any] = dates_of(quantity(self.days, interval), self.since)
-        found["finish"] = self.track.marks.progress_at(self.finish)
-        found["working_hours_left"] = quantity(self.hours.clip(0), interval)
-        return found | ({"by": by.isoformat(), "probability": self.chance_by(by)} if by else {})
+    def dates(self, interval: float, hours_saved: Array | float = 0.0) -> Dates:
+        dates = dates_of(quantity(self.days_after(self.hours - hours_saved), interval), self.since)
+        return {"lower": dates["lower"], "median": dates["median"], "upper": dates["upper"]}
+
+    def described(self, interval: float, by: date | None) -> BreakthroughEntry[Estimate]:
+        found: BreakthroughEntry[Estimate] = {
+            **self.dates(interval),
+            "finish": self.track.marks.progress_at(self.finish),
+            "working_hours_left": Estimate(self.hours.clip(0), "Working hours left", "h"),
+        }
+        if by:
+            found["by"], found["probability"] = by.isoformat(), self.chance_by(by)
+        return found
 
     def fan(self, interval: float) -> xr.Dataset:
         """The day on which each ring or chainage ahead is reached."""
-        if self.way is None:
+        if self.schedule is None:
             return xr.Dataset()
-        ahead = self.track.marks.progress_at(self.way.distances)
-        days = band(self.days_after(self.way.elapsed), interval)
+        ahead = self.track.marks.progress_at(self.schedule.distances)
+        days = band(self.days_after(self.schedule.elapsed), interval)
         return xr.Dataset({"day_reached": (("bound", "ahead"), days)}, {"bound": list(BOUNDS), "ahead": ahead})
 
 

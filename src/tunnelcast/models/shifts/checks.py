@@ -5,8 +5,8 @@ import numpy as np
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.findings import Code
 from tunnelcast.models.density import Arrays
-from tunnelcast.models.shifts.data import Places
-from tunnelcast.models.shifts.density import Weeks, week_log_paces
+from tunnelcast.models.shifts.data import StretchIndex
+from tunnelcast.models.shifts.density import Weeks, week_log_multipliers
 from tunnelcast.models.stats.checks import Assumption, Check
 from tunnelcast.models.stats.maths import NUMPY
 
@@ -14,20 +14,20 @@ FEWEST = 5  # weeks
 LATENTS = ("drift_score", "own_drift_score", "week_score", "own_week_score")
 
 
-def week_checks(places: Places, weeks: Weeks, values: Arrays, rng: np.random.Generator) -> list[Check]:
+def week_checks(index: StretchIndex, weeks: Weeks, values: Arrays, rng: np.random.Generator) -> list[Check]:
     """On each week's delay: the departures of its series, weighted by their hours."""
-    log = places.log
+    log = index.log
     repairs = sum(track.rows["hours"][track.rows["fails"].astype(bool)].sum() for track in log.tracks.values())
     hours = np.array([*(each.hours.sum() for each in log.activities), repairs])
 
     def delays(own: Arrays) -> Array:
-        return NUMPY.sum_by(week_log_paces(NUMPY, own, weeks) * hours[weeks.series], weeks.week, weeks.week_zeros)
+        return NUMPY.sum_by(week_log_multipliers(NUMPY, own, weeks) * hours[weeks.series], weeks.week, weeks.week_zeros)
 
     afresh = {name: rng.standard_normal(values[name].shape) for name in LATENTS}
     real, copies = (
         each / each.std(axis=1, keepdims=True).clip(1e-300) for each in map(delays, (values, {**values, **afresh}))
     )
-    is_late = (places.weeks.groupby("machine")["weeks_in"].rank(pct=True) > 0.75).to_numpy()
+    is_late = (index.weeks.groupby("machine")["weeks_in"].rank(pct=True) > 0.75).to_numpy()
 
     def slowing(each: Array) -> Array:
         return each[:, is_late].mean(axis=1) - each.mean(axis=1)

@@ -1,22 +1,18 @@
-"""The families that "auto" gives to the streams of a shift log."""
+"""The families that "auto" gives to the processes of a shift log."""
 
 from dataclasses import replace
 
-from tunnelcast.models.ram.choosing import FamilyChooser
 from tunnelcast.models.ram.flow import Flow
 from tunnelcast.models.ram.options import LONG_TAILED
-from tunnelcast.models.ram.rivals import Contest
-from tunnelcast.models.ram.streams import Stream
+from tunnelcast.models.ram.processes import EventProcess, ProcessPriors
+from tunnelcast.models.ram.screening import Screening
 
 REPAIRS = ("exponential", "lognormal", "gamma")  # the families that "auto" averages over, beside the long-tailed
 
 
-class ShiftChooser(FamilyChooser):
-    def _auto(self, stream: Stream) -> Stream:
-        """The paper's tests would take the changing pace for a trend, and a trend would run on to the breakthrough."""
-        if self._stated_weights(stream):
-            return super()._auto(stream)
-        if stream.side == "failure" or not Flow(stream).enough:
-            return stream
-        families = (*REPAIRS, *LONG_TAILED * self.model.options.long_tails)
-        return Contest(replace(stream, family="lognormal"), self.priors_of, families).averaged()
+def without_trend(process: EventProcess, priors: ProcessPriors) -> EventProcess:
+    """The paper's tests would take the changing rate for a trend, and a trend would run on to the breakthrough."""
+    if process.side == "failure" or not Flow(process).enough:
+        return process
+    families = (*REPAIRS, *LONG_TAILED) if priors.inputs.options.long_tails else REPAIRS
+    return Screening(replace(process, family="lognormal"), priors, families).averaged()

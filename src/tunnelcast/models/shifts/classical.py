@@ -5,11 +5,11 @@ from typing import Any
 
 from tunnelcast.core.quantities import dates_of
 from tunnelcast.models.shifts.breakthrough import Breakthrough
-from tunnelcast.models.shifts.log import Log
+from tunnelcast.models.shifts.log import ShiftLog
 from tunnelcast.models.shifts.results import observed_budget
 
 
-def at_the_mean(log: Log, finishes: Mapping[str, float]) -> dict[str, Any]:
+def at_the_mean(log: ShiftLog, finishes: Mapping[str, float]) -> dict[str, Any]:
     """Of the machine that would finish last."""
     if log.calendar is None:
         return {}
@@ -20,6 +20,5 @@ def at_the_mean(log: Log, finishes: Mapping[str, float]) -> dict[str, Any]:
         days = float(end.days_after(hours) if hours > 0 else end.days[0])
         dates[name] = dates_of({"median": days}, end.since)["median"] or "never"
     last = max(dates, key=dates.__getitem__, default=list(log.tracks)[-1])
-    logged = observed_budget(log, log.tracks[last])
-    found = {key: logged[key] for key in ("utilisation", "advance_rate") if key in logged}
+    found = {key: value for key, value in observed_budget(log, log.tracks[last]).items() if key != "time_budget"}
     return found | ({"breakthrough": dates[last]} if dates else {})

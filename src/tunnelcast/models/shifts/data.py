@@ -9,23 +9,24 @@ import pandas as pd
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.models.degradation.clock import TimePoints
-from tunnelcast.models.ram.density import Gaps, RamData
-from tunnelcast.models.ram.streams import Stream, numbered
+from tunnelcast.models.ram.data import gaps_of
+from tunnelcast.models.ram.density import InterEventTimes, RamData
+from tunnelcast.models.ram.processes import EventProcess, numbered, on
 from tunnelcast.models.ram.working import EPOCH
-from tunnelcast.models.shifts.density import GROUPS, Ground, ShiftData, Spans, Weeks
-from tunnelcast.models.shifts.log import Log
+from tunnelcast.models.shifts.density import GROUPS, GapSpans, ShiftData, StretchEffects, Weeks
+from tunnelcast.models.shifts.log import ShiftLog
 from tunnelcast.models.shifts.tracks import SLACK
 
-MEMORY = 3.0  # weeks in which the lasting part of a change in pace fades by a factor e
+MEMORY = 3.0  # weeks in which the lasting part of a change in rate fades by a factor e
 CURVES = 6  # for each machine's lasting part
 
 
 @dataclass(frozen=True, eq=False)
-class Places:
-    """Where the streams' gaps lie among the log's stretches, and its weeks among the latents."""
+class StretchIndex:
+    """Where the processes' gaps lie among the log's stretches, and its weeks among the latents."""
 
-    log: Log
-    streams: Sequence[Stream]
+    log: ShiftLog
+    processes: Sequence[EventProcess]
 
     @cached_property
     def edges(self) -> Array:
@@ -35,31 +36,36 @@ class Places:
     @cached_property
     def _units(self) -> tuple[Array, Array]:
         """Each unit's origin on that line, and whether its gaps are runs."""
-        units, stretches = numbered(self.streams)[1], self.log.stretches
+        units, stretches = numbered(self.processes)[1], self.log.stretches
         origins = pd.Series(self.edges[:-1]).groupby([stretches["period"], stretches["machine"]]).min()
-        owners = [(self.streams[stream].period, machine) for stream, machine in units[["stream", "machine"]].to_numpy()]
+        owners = [
+            (self.processes[process].period, machine) for process, machine in units[["process", "machine"]].to_numpy()
+        ]
         origin = origins.reindex(owners).to_numpy()
-        is_running = np.array([self.streams[stream].side == "failure" for stream in units["stream"]]) & (origin >= 0)
+        is_running = np.array([self.processes[process].side == "failure" for process in units["process"]]) & (
+            origin >= 0
+        )
         return np.nan_to_num(origin), is_running
 
-    def spans(self, gaps: Gaps) -> Spans:
+    def spans(self, gaps: InterEventTimes) -> GapSpans:
         origin, is_running = (each[gaps.unit] for each in self._units)
 
-        def moments(since_origin: Array) -> TimePoints:
+        def time_points(since_origin: Array | float) -> TimePoints:
             """An age on the edge of a stretch belongs to the one that it ends."""
             age = origin + is_running * since_origin
             cell = np.searchsorted(self.edges[1:-1], np.maximum(age - SLACK, origin + SLACK))
             return TimePoints(cell, age - self.edges[cell])
 
-        return Spans(moments(0.0), moments(gaps.begin), moments(gaps.begin + gaps.length), 1.0 * is_running)
+        return GapSpans(
+            time_points(0.0), time_points(gaps.begin), time_points(gaps.begin + gaps.length), 1.0 * is_running
+        )
 
     @cached_property
     def failures(self) -> Array:
-        """By stretch."""
-        gaps = numbered(self.streams)[0]
-        unit, begin, length, events = (gaps[key].to_numpy() for key in ("unit", "begin", "length", "events"))
-        spans = self.spans(Gaps(unit, unit, begin.astype(float), length.astype(float), events))
-        return np.bincount(spans.end.cell, spans.is_running * events.astype(float), len(self.log.stretches))
+        """The count of failures in each stretch."""
+        gaps = gaps_of(numbered(self.processes)[0])
+        spans = self.spans(gaps)
+        return np.bincount(spans.end.cell, spans.is_running * gaps.events, len(self.log.stretches))
 
     @cached_property
     def weeks(self) -> pd.DataFrame:
@@ -70,11 +76,11 @@ class Places:
     def curves(self) -> tuple[Array, Array]:
         """By (week, curve): the main shapes of an Ornstein–Uhlenbeck process, and each one's number."""
         curves, numbers = np.zeros((len(self.weeks), CURVES)), np.zeros((len(self.weeks), CURVES), dtype=int)
-        for place, rows in enumerate(self.weeks.groupby("machine", sort=False).indices.values()):
+        for number, rows in enumerate(self.weeks.groupby("machine", sort=False).indices.values()):
             middles = self.weeks["weeks_in"].to_numpy()[rows]
             variances, shapes = np.linalg.eigh(np.exp(-np.abs(middles[:, None] - middles) / MEMORY))
             shapes = (shapes * np.where(shapes[0] < 0, -1, 1) * np.sqrt(variances.clip(0)))[:, ::-1][:, :CURVES]
-            curves[rows, : shapes.shape[1]], numbers[rows] = shapes, CURVES * place + np.arange(CURVES)
+            curves[rows, : shapes.shape[1]], numbers[rows] = shapes, CURVES * number + np.arange(CURVES)
         return curves, numbers
 
     def week_labels(self) -> dict[str, list[str]]:
@@ -83,8 +89,8 @@ class Places:
         assert log.calendar is not None
         for number, (machine, begin) in enumerate(self.weeks[["machine", "begin"]].to_numpy()):
             day = EPOCH + pd.Timedelta(hours=float(log.calendar.real(log.tracks[machine].time_at(begin + SLACK))))
-            weeks.append(f"week {number + 1} from {day:%Y-%m-%d}" + f" on {machine}" * bool(machine))
-        curves = [f"curve {n + 1}" + f" on {machine}" * bool(machine) for machine in log.tracks for n in range(CURVES)]
+            weeks.append(f"week {number + 1} from {day:%Y-%m-%d}{on(machine)}")
+        curves = [f"curve {n + 1}{on(machine)}" for machine in log.tracks for n in range(CURVES)]
         return {
             "drift_score": curves,
             "own_drift_score": [f"{name}, {curve}" for name in log.series for curve in curves],
@@ -93,18 +99,18 @@ class Places:
         }
 
 
-def shift_data(places: Places, times: RamData, has_weeks: bool) -> ShiftData:
-    log, stretches = places.log, places.log.stretches
+def shift_data(index: StretchIndex, times: RamData, has_weeks: bool) -> ShiftData:
+    log, stretches = index.log, index.log.stretches
     series, stretch = np.divmod(np.arange(len(log.series) * len(stretches)), len(stretches))
     running = stretches["running"].to_numpy()
-    count = np.concatenate([*(each.hours / each.dispersion for each in log.activities), places.failures])
+    count = np.concatenate([*(each.hours / each.dispersion for each in log.activities), index.failures])
     exposure = np.concatenate([*(each.exposure / each.dispersion for each in log.activities), running])
     groups = {f"{group} {family}": gaps for group in GROUPS for family, gaps in getattr(times, group).items()}
-    spans = {key: places.spans(gaps) for key, gaps in ({"pooled": times.pooled} | groups).items()}
+    spans = {key: index.spans(gaps) for key, gaps in ({"pooled": times.pooled} | groups).items()}
     by_period = stretches.groupby("period")["running"].sum() / running.sum()
     is_failure = series == len(log.activities)
     return ShiftData(
-        **vars(times),
+        times=times,
         series=series,
         stretch=stretch,
         count=count,
@@ -112,27 +118,29 @@ def shift_data(places: Places, times: RamData, has_weeks: bool) -> ShiftData:
         is_activity=1.0 * (~is_failure & (exposure > 0)),
         failure_entry=np.flatnonzero(is_failure),
         failure_weight=np.array(
-            [by_period.get(each.period, 0.0) * (each.side == "failure") for each in places.streams]
+            [by_period.get(each.period, 0.0) * (each.side == "failure") for each in index.processes]
         ),
         running=running,
         spans={key: own for key, own in spans.items() if own.is_running.any()},
         ground=_ground(log) if log.conditions.effects.terms else None,
-        weeks=_weeks(places, series, stretch, count, exposure) if has_weeks else None,
+        weeks=_weeks(index, series, stretch, count, exposure) if has_weeks else None,
     )
 
 
-def _ground(log: Log) -> Ground:
+def _ground(log: ShiftLog) -> StretchEffects:
     pieces, values = log.met
     stretch, design = pieces["interval"].to_numpy(), log.conditions.effects.design(values)
     share = pieces["length"] / pieces.groupby("interval")["length"].transform("sum")
     series, piece = np.divmod(np.arange(len(log.series) * len(pieces)), len(pieces))
     coefficient = series[:, None] * design.shape[1] + np.arange(design.shape[1])
-    return Ground(series * len(log.stretches) + stretch[piece], share.to_numpy()[piece], design[piece], coefficient)
+    return StretchEffects(
+        series * len(log.stretches) + stretch[piece], share.to_numpy()[piece], design[piece], coefficient
+    )
 
 
-def _weeks(places: Places, series: Array, stretch: Array, count: Array, exposure: Array) -> Weeks:
-    stretches, weeks, (curves, numbers) = places.log.stretches, len(places.weeks), places.curves
-    cell, all_series = series * weeks + stretches["week"].to_numpy()[stretch], len(places.log.series)
+def _weeks(index: StretchIndex, series: Array, stretch: Array, count: Array, exposure: Array) -> Weeks:
+    stretches, weeks, (curves, numbers) = index.log.stretches, len(index.weeks), index.curves
+    cell, all_series = series * weeks + stretches["week"].to_numpy()[stretch], len(index.log.series)
     cell_series, week = np.divmod(np.arange(all_series * weeks), weeks)
     seen, per_series = np.bincount(cell, count), numbers.max() + 1
     score_series, score_shared = np.divmod(np.arange(all_series * per_series), per_series)
@@ -142,7 +150,7 @@ def _weeks(places: Places, series: Array, stretch: Array, count: Array, exposure
     return Weeks(
         weeks_in=stretches["weeks_in"].to_numpy(),
         weight=(stretches["running"] / stretches["running"].sum()).to_numpy(),
-        is_irregular=np.array([*(not each.is_routine for each in places.log.activities), True], dtype=float),
+        is_irregular=np.array([*(not each.is_routine for each in index.log.activities), True], dtype=float),
         cell=cell,
         series=cell_series,
         week=week,

@@ -10,16 +10,16 @@ from dataclasses import dataclass, replace
 
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.models.degradation.clock import TimePoints, running_totals
-from tunnelcast.models.density import Arrays, Latent, Tensors
-from tunnelcast.models.ram.density import Gaps, RamData, RamDensity, base_rate
-from tunnelcast.models.shifts.guides import Evidence
+from tunnelcast.models.density import Arrays, Density, Latent, Tensors
+from tunnelcast.models.ram.density import InterEventTimes, RamData, RamDensity, base_rate, machine_location_scale
+from tunnelcast.models.shifts.location_scale import SufficientStatistics
 from tunnelcast.models.stats.maths import NUMPY, Maths
 
 GROUPS = ("ended", "censored", "chained")
 
 
 @dataclass(frozen=True, eq=False)
-class Spans:
+class GapSpans:
     """Where gaps lie on the clock. All machines' running stands end to end on it, and repairs are not on it."""
 
     origin: TimePoints  # where each gap's run begins
@@ -29,20 +29,20 @@ class Spans:
 
 
 @dataclass(frozen=True, eq=False)
-class Ground:
+class StretchEffects:
     """The effects of each entry. The kinds of ground in a mixed face are pieces side by side."""
 
     entry: Array  # (piece,)
     share: Array  # (piece,)
     design: Array  # (piece, term)
-    coefficient: Array  # (piece, term): its place in the block "effect"
+    coefficient: Array  # (piece, term): its index in the block "effect"
 
 
 @dataclass(frozen=True, eq=False)
 class Weeks:
     """The lasting part of the weeks' scores is a sum of a few smooth curves, each with a drift score.
 
-    The curves have their means over the log taken out. Otherwise they would trade off against the usual pace, along a
+    The curves have their means over the log taken out. Otherwise they would trade off against the usual rate, along a
     ridge too narrow to sample.
     """
 
@@ -53,11 +53,11 @@ class Weeks:
     series: Array  # (cell,)
     week: Array  # (cell,)
     seen: Array  # (cell,): the count, or 0 where the series has no data
-    information: Array  # (cell,): about its log pace, to guide the sampler
+    information: Array  # (cell,): about its log multiplier, for the reparameterisation
     curves: Array  # (cell, curve)
     mean_curves: Array  # (cell, curve): what was taken out
-    shared_score: Array  # (cell, curve): places among the drift scores
-    own_score: Array  # (cell, curve): places among the series' own
+    shared_score: Array  # (cell, curve): indices among the drift scores
+    own_score: Array  # (cell, curve): indices among the series' own
     score_series: Array  # (own drift score,)
     score_shared: Array  # (own drift score,)
     week_zeros: Array  # (week,)
@@ -65,19 +65,20 @@ class Weeks:
 
 
 @dataclass(frozen=True, eq=False)
-class ShiftData(RamData):
+class ShiftData:
     """An activity's hours and exposure are in units of its dispersion, so that they scatter as a count does."""
 
+    times: RamData
     series: Array  # (entry,)
     stretch: Array  # (entry,)
     count: Array  # (entry,)
     exposure: Array  # (entry,)
     is_activity: Array  # (entry,): 1 where its hours are data
     failure_entry: Array  # (stretch,)
-    failure_weight: Array  # (stream,): sums the streams' rates to the machine's, to guide the sampler
+    failure_weight: Array  # (process,): sums the processes' rates to the machine's, for the reparameterisation
     running: Array  # (stretch,)
-    spans: Mapping[str, Spans]  # for those groups of gaps that hold any running
-    ground: Ground | None
+    spans: Mapping[str, GapSpans]  # for those groups of gaps that hold any running
+    ground: StretchEffects | None
     weeks: Weeks | None
 
 
@@ -104,13 +105,13 @@ def mixed(xp: Maths, values: Tensors, shared: Tensor, own: Tensor) -> Tensor:
 
 
 def lasting_scores(xp: Maths, values: Tensors, weeks: Weeks, curves: Tensor) -> Tensor:
-    """By cell."""
+    """The standard score of the part of each week that lasts. By cell."""
     shared = (curves * values["drift_score"][..., weeks.shared_score]).sum(axis=-1)
     own = (curves * values["own_drift_score"][..., weeks.own_score]).sum(axis=-1)
     return mixed(xp, values, shared, own)
 
 
-def lasting_log_paces(xp: Maths, values: Tensors, weeks: Weeks) -> Tensor:
+def lasting_log_multipliers(xp: Maths, values: Tensors, weeks: Weeks) -> Tensor:
     """By cell: the part of its week's departure from the usual that lasts."""
     sd = values["week_sd"][..., weeks.series] * xp.sqrt(single(values, "week_persistence"))
     return sd * lasting_scores(xp, values, weeks, weeks.curves)
@@ -121,35 +122,38 @@ def shock_sds(xp: Maths, values: Tensors, weeks: Weeks) -> Tensor:
     return values["week_sd"][..., weeks.series] * xp.sqrt(1 - single(values, "week_persistence"))
 
 
-def week_log_paces(xp: Maths, values: Tensors, weeks: Weeks) -> Tensor:
+def week_log_multipliers(xp: Maths, values: Tensors, weeks: Weeks) -> Tensor:
     """By cell: how far its week departs from the usual."""
     shocks = mixed(xp, values, values["week_score"][..., weeks.week], values["own_week_score"])
-    return lasting_log_paces(xp, values, weeks) + shock_sds(xp, values, weeks) * shocks
+    return lasting_log_multipliers(xp, values, weeks) + shock_sds(xp, values, weeks) * shocks
 
 
-def usual_log_paces(xp: Maths, values: Tensors, data: ShiftData) -> Tensor:
+def usual_log_multipliers(xp: Maths, values: Tensors, data: ShiftData) -> Tensor:
     """By entry: what the effects and the learning bring."""
-    log_pace = 0 * data.count * single(values, "time")
+    log_multiplier = 0 * data.count * single(values, "time")
     if (ground := data.ground) is not None:
         factor = xp.exp((ground.design * values["effect"][..., ground.coefficient]).sum(axis=-1))
-        log_pace = xp.log(xp.sum_by(ground.share * factor, ground.entry, 0 * data.count))
+        log_multiplier = xp.log(xp.sum_by(ground.share * factor, ground.entry, 0 * data.count))
     if (weeks := data.weeks) is not None:
         still_to_learn = learning_curve(xp, values, weeks, weeks.weeks_in)[..., data.stretch]
-        log_pace = log_pace + learning_sizes(values, weeks)[..., data.series] * still_to_learn
-    return log_pace
+        log_multiplier = log_multiplier + learning_sizes(values, weeks)[..., data.series] * still_to_learn
+    return log_multiplier
 
 
-def log_paces(xp: Maths, values: Tensors, data: ShiftData) -> Tensor:
-    """By entry."""
-    usual = usual_log_paces(xp, values, data)
-    return usual if data.weeks is None else usual + week_log_paces(xp, values, data.weeks)[..., data.weeks.cell]
+def log_multipliers(xp: Maths, values: Tensors, data: ShiftData) -> Tensor:
+    """The log of each series' rate over its usual one. By entry."""
+    usual = usual_log_multipliers(xp, values, data)
+    return usual if data.weeks is None else usual + week_log_multipliers(xp, values, data.weeks)[..., data.weeks.cell]
 
 
-def on_the_clock(xp: Maths, pace: Tensor, running: Tensor, gaps: Gaps, spans: Spans) -> Gaps:
-    """The gaps in effective running time. `pace` is the failures', by stretch."""
-    begun = running_totals(xp, pace, running)
+def on_the_clock(
+    xp: Maths, multiplier: Tensor, running: Tensor, gaps: InterEventTimes, spans: GapSpans
+) -> InterEventTimes:
+    """The gaps in effective running time. `multiplier` is the failures', by stretch."""
+    begun = running_totals(xp, multiplier, running)
     origin, begin, end = (
-        begun[..., each.cell] + pace[..., each.cell] * each.into for each in (spans.origin, spans.begin, spans.end)
+        begun[..., each.cell] + multiplier[..., each.cell] * each.into
+        for each in (spans.origin, spans.begin, spans.end)
     )
     is_running = spans.is_running > 0
     return replace(
@@ -165,41 +169,44 @@ def _parts(xp: Maths, values: Tensors, sd: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _two_levels(
-    name: str, axis: str, own_axis: str, evidence: Callable[[Maths, Arrays, ShiftData], Evidence]
+    name: str, axis: str, own_axis: str, statistics: Callable[[Maths, Arrays, ShiftData], SufficientStatistics]
 ) -> list[Latent[ShiftData]]:
     """The shared scores, and then the series' own."""
     return [
-        Latent.standard_normal(name, axis, lambda xp, values, data: evidence(xp, values, data).shared(xp)),
+        Latent.standard_normal(name, axis, lambda xp, values, data: statistics(xp, values, data).shared(xp)),
         Latent.standard_normal(
-            f"own_{name}", own_axis, lambda xp, values, data: evidence(xp, values, data).own(xp, values[name])
+            f"own_{name}", own_axis, lambda xp, values, data: statistics(xp, values, data).own(xp, values[name])
         ),
     ]
 
 
 @dataclass(frozen=True)
-class ShiftDensity(RamDensity):
+class ShiftDensity(Density[ShiftData]):
     has_weeks: bool
 
     @property
-    def latents(self) -> Sequence[Latent[ShiftData]]:  # type: ignore[override]
-        weekly = [
-            *_two_levels("drift_score", "drift_curve", "series_drift_curve", self._lasting_evidence),
-            *_two_levels("week_score", "week", "series_week", self._shock_evidence),
-        ]
-        return [*super().latents, *weekly * self.has_weeks]  # type: ignore[list-item]
+    def latents(self) -> Sequence[Latent[ShiftData]]:
+        def of_machines(xp: Maths, values: Tensors, data: ShiftData) -> tuple[Tensor, Tensor]:
+            return machine_location_scale(xp, values, data.times)
 
-    def expected(self, xp: Maths, values: Tensors, data: ShiftData, log_pace: Tensor) -> Tensor:
-        """Each entry's mean count. That of the failures is rough, and only guides the sampler."""
+        latents = [Latent.standard_normal("machine_score", "unit", of_machines)]
+        if self.has_weeks:
+            latents += _two_levels("drift_score", "drift_curve", "series_drift_curve", self._lasting_statistics)
+            latents += _two_levels("week_score", "week", "series_week", self._shock_statistics)
+        return latents
+
+    def expected(self, xp: Maths, values: Tensors, data: ShiftData, log_multiplier: Tensor) -> Tensor:
+        """Each entry's mean count. That of the failures is rough, and only centres the latents."""
         failure_rate = (base_rate(xp, values) * data.failure_weight).sum(axis=-1)[..., None]
         level = xp.concatenate([values["time"], failure_rate], axis=-1)
-        return level[..., data.series] * data.exposure * xp.exp(log_pace)
+        return level[..., data.series] * data.exposure * xp.exp(log_multiplier)
 
     def _excess(self, xp: Maths, values: Tensors, data: ShiftData, weeks: Weeks) -> Tensor:
-        """By cell: roughly the departure of its log pace from the usual that its count shows."""
-        expected = self.expected(xp, values, data, usual_log_paces(xp, values, data))
+        """By cell: roughly the departure of its log multiplier from the usual that its count shows."""
+        expected = self.expected(xp, values, data, usual_log_multipliers(xp, values, data))
         return xp.log((weeks.seen + 0.5) / (xp.sum_by(expected, weeks.cell, 0 * weeks.seen) + 0.5))
 
-    def _lasting_evidence(self, xp: Maths, values: Tensors, data: ShiftData) -> Evidence:
+    def _lasting_statistics(self, xp: Maths, values: Tensors, data: ShiftData) -> SufficientStatistics:
         """By own drift score. The shocks count as error, and each curve is taken alone."""
         weeks = data.weeks
         assert weeks is not None
@@ -210,7 +217,7 @@ class ShiftDensity(RamDensity):
             return xp.sum_by(xp.flatten_last(terms), xp.flatten_last(weeks.own_score), 0.0 * weeks.score_series)
 
         sd = values["week_sd"][..., weeks.score_series] * xp.sqrt(single(values, "week_persistence"))
-        return Evidence(
+        return SufficientStatistics(
             by_score(information[..., None] * weeks.curves**2),
             by_score(weighted[..., None] * weeks.curves),
             *_parts(xp, values, sd),
@@ -218,38 +225,41 @@ class ShiftDensity(RamDensity):
             weeks.drift_zeros,
         )
 
-    def _shock_evidence(self, xp: Maths, values: Tensors, data: ShiftData) -> Evidence:
-        """By cell."""
+    def _shock_statistics(self, xp: Maths, values: Tensors, data: ShiftData) -> SufficientStatistics:
+        """What each week shows beyond the lasting part. By cell."""
         weeks = data.weeks
         assert weeks is not None
-        excess = self._excess(xp, values, data, weeks) - lasting_log_paces(xp, values, weeks)
+        excess = self._excess(xp, values, data, weeks) - lasting_log_multipliers(xp, values, weeks)
         sds = _parts(xp, values, shock_sds(xp, values, weeks))
-        return Evidence(weeks.information, weeks.information * excess, *sds, weeks.week, weeks.week_zeros)
+        return SufficientStatistics(weeks.information, weeks.information * excess, *sds, weeks.week, weeks.week_zeros)
 
-    def paced(self, xp: Maths, data: ShiftData, log_pace: Tensor) -> ShiftData:
-        """The data with each run in effective time."""
-        pace = xp.exp(log_pace[..., data.failure_entry])
+    def in_effective_time(self, xp: Maths, data: ShiftData, log_multiplier: Tensor) -> RamData:
+        """The failures and repairs, with each run in effective time."""
+        multiplier = xp.exp(log_multiplier[..., data.failure_entry])
 
-        def moved(key: str, gaps: Gaps) -> Gaps:
-            return on_the_clock(xp, pace, data.running, gaps, data.spans[key]) if key in data.spans else gaps
+        def moved(key: str, gaps: InterEventTimes) -> InterEventTimes:
+            return on_the_clock(xp, multiplier, data.running, gaps, data.spans[key]) if key in data.spans else gaps
 
         ended, censored, chained = (
-            {family: moved(f"{group} {family}", gaps) for family, gaps in getattr(data, group).items()}
+            {family: moved(f"{group} {family}", gaps) for family, gaps in getattr(data.times, group).items()}
             for group in GROUPS
         )
-        return replace(data, pooled=moved("pooled", data.pooled), ended=ended, censored=censored, chained=chained)
+        pooled = moved("pooled", data.times.pooled)
+        return replace(data.times, pooled=pooled, ended=ended, censored=censored, chained=chained)
 
-    def hours_terms(self, xp: Maths, values: Tensors, data: ShiftData, log_pace: Tensor, count: Tensor) -> Tensor:
+    def hours_terms(self, xp: Maths, values: Tensors, data: ShiftData, log_multiplier: Tensor, count: Tensor) -> Tensor:
         """By entry: the Poisson log-likelihood of an activity's count."""
-        expected = self.expected(xp, values, data, log_pace)
+        expected = self.expected(xp, values, data, log_multiplier)
         return data.is_activity * (count * xp.log(xp.maximum(expected, 1e-300)) - expected - xp.gammaln(count + 1))
 
-    def log_likelihood(self, xp: Maths, values: Tensors, data: ShiftData) -> Tensor:  # type: ignore[override]
-        log_pace = log_paces(xp, values, data)
-        times = super().log_likelihood(xp, values, self.paced(xp, data, log_pace))
-        jacobian = (data.count * log_pace)[..., data.failure_entry]  # from effective time back to running time
-        hours = self.hours_terms(xp, values, data, log_pace, data.count)
+    def log_likelihood(self, xp: Maths, values: Tensors, data: ShiftData) -> Tensor:
+        log_multiplier = log_multipliers(xp, values, data)
+        times = RamDensity().log_likelihood(xp, values, self.in_effective_time(xp, data, log_multiplier))
+        jacobian = (data.count * log_multiplier)[..., data.failure_entry]  # from effective time back to running time
+        hours = self.hours_terms(xp, values, data, log_multiplier, data.count)
         return xp.concatenate([times, jacobian, hours], axis=-1)
 
-    def family_chances(self, values: Arrays, data: ShiftData) -> list[Array]:  # type: ignore[override]
-        return super().family_chances(values, self.paced(NUMPY, data, log_paces(NUMPY, values, data)))
+    def family_chances(self, values: Arrays, data: ShiftData) -> list[Array]:
+        return RamDensity().family_chances(
+            values, self.in_effective_time(NUMPY, data, log_multipliers(NUMPY, values, data))
+        )

@@ -11,23 +11,22 @@ from tunnelcast.models.covariates.effect_flags import confounded_flags, unmet_fl
 from tunnelcast.models.covariates.effects import role_of
 from tunnelcast.models.inputs import Site
 from tunnelcast.models.shifts.activities import RUNNING
-from tunnelcast.models.shifts.log import Log
+from tunnelcast.models.shifts.log import ShiftLog
 from tunnelcast.models.spelling import misspelt
-from tunnelcast.models.unfrozen import Flag
 from tunnelcast.priors.prior import Prior
 
 FEWEST_WEEKS = 4
 UNCLAIMED_THAT_MATTERS = 0.02  # of the running time
 
 
-def shift_doubts(log: Log, frame: pd.DataFrame, lists_running: bool) -> list[Finding]:
-    doubts = [doubt for track in log.tracks.values() for doubt in track.doubts]
+def log_findings(log: ShiftLog, frame: pd.DataFrame, lists_running: bool) -> list[Finding]:
+    doubts = [doubt for track in log.tracks.values() for doubt in track.findings]
     for name, factor in log.conditions.effects.factors.items():
         doubts += misspelt(frame, role_of(name)).values() if factor.labels else []
     return doubts if log.calendar is None or lists_running else doubts + _unclaimed(log)
 
 
-def _unclaimed(log: Log) -> list[Finding]:
+def _unclaimed(log: ShiftLog) -> list[Finding]:
     rows = pd.concat([track.rows for track in log.tracks.values()])
     rows = rows[~rows["stops"]]
     share = (rows["end"] - rows["start"]).sum() / log.stretches["running"].sum()
@@ -44,15 +43,16 @@ def _unclaimed(log: Log) -> list[Finding]:
     return [Finding(Code.CATEGORIES, cause, remedy)]
 
 
-def shift_flags(log: Log, site: Site, given: Mapping[str, Prior]) -> list[Flag]:
-    flags, effects = list[Flag](), log.conditions.effects
+def shift_flags(log: ShiftLog, site: Site, given: Mapping[str, Prior]) -> list[Finding]:
+    flags, effects = list[Finding](), log.conditions.effects
     if log.unit and log.calendar is not None:
         weeks = min(track.closes - track.opens for track in log.tracks.values()) / log.calendar.week
         cause = (
             f"The log covers only {weeks:.1f} working weeks. How far the weeks differ, and how much the crew has still "
             "to learn, is largely assumed."
         )
-        flags += [Finding(Code.SCANT, cause, "Update it each week.")] * (weeks < FEWEST_WEEKS)
+        if weeks < FEWEST_WEEKS:
+            flags.append(Finding(Code.SCANT, cause, "Update it each week."))
     if not effects.terms:
         return flags
     met, now = effects.design(log.met[1]), min(track.distance for track in log.tracks.values())
@@ -60,6 +60,6 @@ def shift_flags(log: Log, site: Site, given: Mapping[str, Prior]) -> list[Flag]:
     return flags + confounded_flags(effects, met, np.zeros(len(met)), site, given)
 
 
-def running_prefix(log: Log) -> str:
+def running_prefix(log: ShiftLog) -> str:
     """A date rests most on what new ground does to the boring, so that is the prior which a caution asks for."""
     return f"drive.{RUNNING}." if log.unit else ""

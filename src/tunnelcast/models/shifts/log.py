@@ -12,6 +12,7 @@ from tunnelcast.core.errors import InputError
 from tunnelcast.models.covariates.conditions import Conditions
 from tunnelcast.models.covariates.effects import Effect, role_of
 from tunnelcast.models.inputs import Site
+from tunnelcast.models.ram.fleet import Fleet
 from tunnelcast.models.ram.history import History
 from tunnelcast.models.ram.options import CLOCK
 from tunnelcast.models.ram.stoppages import RUN
@@ -19,11 +20,10 @@ from tunnelcast.models.ram.working import Calendar
 from tunnelcast.models.shifts.activities import FAILURES, Activity, running_of, stops_of
 from tunnelcast.models.shifts.stretches import conditions_of, stretches_of
 from tunnelcast.models.shifts.tracks import Track, tracks_of
-from tunnelcast.priors.prior import Prior
 
 
 @dataclass(frozen=True, eq=False)
-class Log:
+class ShiftLog:
     """`calendar` is None without dated starts and ends. There are then no weeks and no stops, and effects alone act.
 
     The effects in `added` are the machine and the period. Each has its own failure rates already, so they act only on
@@ -39,15 +39,14 @@ class Log:
     unit: str
 
     @classmethod
-    def of(
-        cls, history: History, gaps: pd.DataFrame, periods: list[str], site: Site, given: Mapping[str, Prior], unit: str
-    ) -> "Log":
-        frame, options = history.frame, history.options
+    def of(cls, fleet: Fleet, history: History) -> "ShiftLog":
+        frame, options, site = fleet.inputs.frame, fleet.inputs.options, fleet.inputs.site
+        unit = fleet.inputs.units.get("progress", "") if "progress" in frame else ""
         _refuse_unsuited(history, site)
         is_timed = "end" in frame and frame["start"].dtype.kind == "M"
         calendar = (options.calendar or Calendar.of(())) if is_timed else None
         zero = 0.0 if site.origin is None or site.origin.is_date else -(site.origin.offset("0") or 0.0)
-        tracks = tracks_of(history, gaps, periods, zero)
+        tracks = tracks_of(history, fleet.gaps, fleet.periods, zero)
         if site.route is not None and any(track.marks.direction != site.route.direction for track in tracks):
             raise InputError(
                 f"The progress goes in the opposite direction to the route, {site.route.name}. Where it falls along "
@@ -59,7 +58,7 @@ class Log:
         stated = options.effects | {role: Effect(column=role, labels=True) for role in added}
         activities = [running_of(tracks, stretches, "progress" in frame)]
         activities += stops_of(tracks, stretches, options.stops_by) if is_timed else []
-        conditions = conditions_of(stated, stretches, site, given, unit)
+        conditions = conditions_of(stated, stretches, site, fleet.inputs.priors, unit)
         return cls({each.machine: each for each in tracks}, stretches, activities, conditions, added, calendar, unit)
 
     @property
@@ -68,7 +67,7 @@ class Log:
 
     @cached_property
     def is_by_clock(self) -> Array:
-        """By activity."""
+        """Whether each activity comes by the clock, and not by progress."""
         return np.array([each.by == CLOCK for each in self.activities])
 
     @cached_property

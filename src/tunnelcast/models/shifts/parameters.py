@@ -2,15 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
 from tunnelcast.models.covariates.effects import Factor
 from tunnelcast.models.ram.options import CLOCK
+from tunnelcast.models.ram.processes import RamBlock
 from tunnelcast.models.shifts.activities import FAILURES, RUNNING, Activity
-from tunnelcast.models.shifts.log import Log
+from tunnelcast.models.shifts.log import ShiftLog
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, Support, around
+
+type ShiftBlock = Literal[
+    RamBlock,
+    "time", "effect", "effect_reference", "learning", "learning_share", "learning_weeks",
+    "week_sd", "week_correlation", "week_persistence",
+    "drift_score", "own_drift_score", "week_score", "own_week_score",
+]  # fmt: skip
 
 SHARE = Support(0, 1, closed=True)
 STOPS_REACH = 0.5  # of the effects on a stop, against those on the boring
@@ -50,16 +59,20 @@ WEEKLY = (
 )
 
 
-def drive_parameters(log: Log, given: Mapping[str, Prior], has_weeks: bool) -> list[Parameter]:
+def drive_parameters(log: ShiftLog, given: Mapping[str, Prior], has_weeks: bool) -> list[Parameter]:
     """Each block is in the order of the log's series. Without progress, the running is only the others' measure."""
     parameters = []
     for name, activity in zip(log.series, (*log.activities, None), strict=True):
         own = [_time(activity, log.unit)] if activity else []
-        own += _weekly(name, activity is not None and activity.is_routine) * has_weeks + _effects(name, log, given)
+        if has_weeks:
+            own += _weekly(name, activity is not None and activity.is_routine)
+        own += _effects(name, log, given)
         if activity and np.isinf(activity.dispersion):
             own = [Parameter.constant(each.name, each.block, each.block == "time") for each in own]
         parameters += own
-    return parameters + [*WEEKLY] * has_weeks
+    if has_weeks:
+        parameters += WEEKLY
+    return parameters
 
 
 def _time(activity: Activity, unit: str) -> Parameter:
@@ -77,21 +90,19 @@ def _weekly(name: str, is_routine: bool) -> list[Parameter]:
     ]
 
 
-def _effects(name: str, log: Log, given: Mapping[str, Prior]) -> list[Parameter]:
+def _effects(name: str, log: ShiftLog, given: Mapping[str, Prior]) -> list[Parameter]:
     """The failures' effects have the plain names, as those of wear do."""
     parameters = []
     for factor in log.conditions.effects.factors.values():
-        for each in factor.parameters():
-            if name == FAILURES and factor.name in log.added:
-                parameters.append(Parameter.constant(each.name, each.block, 0.0))
-            elif name == FAILURES:
-                parameters.append(replace(each, meaning=each.meaning.replace("pace", "failure rate", 1)))
-            elif each.block == "effect":
-                default, meaning = (
-                    _on_hours(each, name, factor, given),
-                    each.meaning.replace("pace", f"hours of {name}", 1),
-                )
-                parameters.append(replace(each, name=f"drive.{name}.{each.name}", default=default, meaning=meaning))
+        if name != FAILURES:
+            for each in factor.parameters(f"hours of {name}"):
+                if each.block == "effect":
+                    default = _on_hours(each, name, factor, given)
+                    parameters.append(replace(each, name=f"drive.{name}.{each.name}", default=default))
+        elif factor.name in log.added:
+            parameters += [Parameter.constant(each.name, each.block, 0.0) for each in factor.parameters()]
+        else:
+            parameters += factor.parameters("failure rate")
     return parameters
 
 

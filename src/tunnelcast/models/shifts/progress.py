@@ -8,9 +8,9 @@ import pandas as pd
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError, listing
-from tunnelcast.core.findings import Code, Finding
+from tunnelcast.core.findings import Code, Finding, note
 from tunnelcast.data.table import SOURCE
-from tunnelcast.models.ram.stoppages import place
+from tunnelcast.models.spelling import place_of
 
 MOST_ASTRAY = 0.2  # of the rows
 LEAP = 10  # times the usual progress for so much running
@@ -32,12 +32,14 @@ class Marks:
     def distance_of(self, progress: float) -> float:
         return self.direction * (progress - self.zero)
 
-    def progress_at(self, distances: Array) -> Array:
+    def progress_at[Distance: (Array, float)](self, distances: Distance) -> Distance:
         return self.zero + self.direction * distances
 
 
-def marks_of(rows: pd.DataFrame, running: float, zero: float, whose: str) -> tuple[Marks, list[str], list[Finding]]:
-    """With notes and doubts. A ring is taken as finished at the last row that names it."""
+def marks_of(rows: pd.DataFrame, running: float, zero: float, whose: str) -> tuple[Marks, list[Finding]]:
+    """A ring is taken as finished at the last row that names it. Without progress, the distance is the running time."""
+    if "progress" not in rows:
+        return Marks(np.array([0, running]), np.array([0, running])), []
     read = rows[rows["progress"].notna() & (rows["age_seen"] <= running + 1e-5)]
     direction = -1 if read["progress"].nunique() > 1 and _falls(read) else 1
     read = read.assign(distance=direction * (read["progress"] - zero)).sort_values(["age_seen", "distance"])
@@ -45,7 +47,7 @@ def marks_of(rows: pd.DataFrame, running: float, zero: float, whose: str) -> tup
     astray, onward = read[~is_onward], read[is_onward]
     if len(astray) > MOST_ASTRAY * len(read):
         raise InputError(
-            f"{place(astray)}: the progress goes back in {len(astray)} of {len(read)} rows. Map the ring number or "
+            f"{place_of(astray)}: the progress goes back in {len(astray)} of {len(read)} rows. Map the ring number or "
             "the chainage as progress, not the advance in a shift; and if there are several drives, map their machine."
         )
     marks = onward.drop_duplicates("distance", keep="last").drop_duplicates("age_seen", keep="last")
@@ -58,15 +60,14 @@ def marks_of(rows: pd.DataFrame, running: float, zero: float, whose: str) -> tup
             f"{listing(rows[SOURCE].unique())}: the progress{whose} does not change while the machine runs. Add rows "
             "of later rings, or check columns.progress under [data]."
         )
-    doubts = _leaps(ages, distances, onward)
-    if ages[0] > 0:  # The way to the first mark is taken at the pace of the first tenth of the log.
+    findings = _leaps(ages, distances, onward)
+    if ages[0] > 0:  # The way to the first mark is taken at the rate of the first tenth of the log.
         early = max(len(ages) // 10, 1)
         first = distances[0] - ages[0] * (distances[early] - distances[0]) / (ages[early] - ages[0])
         ages, distances = np.r_[0, ages], np.r_[first, distances]
-    notes = (
-        [f"{place(astray)}: the progress is out of order, and is not used. Their times count."] if len(astray) else []
-    )
-    return Marks(ages, distances, direction, zero), notes, doubts
+    if len(astray):
+        findings.append(note(f"{place_of(astray)}: the progress is out of order, and is not used. Their times count."))
+    return Marks(ages, distances, direction, zero), findings
 
 
 def _falls(rows: pd.DataFrame) -> bool:
@@ -80,10 +81,10 @@ def _longest_rise(values: Array) -> Array:
     for index, value in enumerate(values.tolist()):
         lengths[index] = bisect_right(lowest_ends, value)
         lowest_ends[lengths[index] : lengths[index] + 1] = [value]
-    is_kept, wanted = np.zeros(len(values), bool), len(lowest_ends) - 1
+    is_kept, length_left = np.zeros(len(values), bool), len(lowest_ends) - 1
     for index in reversed(range(len(values))):
-        if lengths[index] == wanted:
-            is_kept[index], wanted = True, wanted - 1
+        if lengths[index] == length_left:
+            is_kept[index], length_left = True, length_left - 1
     return is_kept
 
 
@@ -95,5 +96,7 @@ def _leaps(ages: Array, distances: Array, rows: pd.DataFrame) -> list[Finding]:
     if not is_leap.any():
         return []
     beside = rows[rows["distance"].isin([*distances[1:][is_leap], *distances[:-1][is_leap]])]
-    cause = f"{place(beside)}: the progress leaps by {steps[is_leap].max():.6g}, far more than that running time gives."
+    cause = (
+        f"{place_of(beside)}: the progress leaps by {steps[is_leap].max():.6g}, far more than that running time gives."
+    )
     return [Finding(Code.SLIP, cause, "Correct the ring number or chainage, or add the rows that are missing.")]

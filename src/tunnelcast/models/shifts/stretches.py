@@ -34,7 +34,7 @@ def _cut(track: Track, columns: Mapping[str, str], route: Route | None, calendar
     values, marks = _values(track, columns), track.marks
     changes = values.index[:-1][(values[:-1].to_numpy() != values[1:].to_numpy()).any(axis=1)]
     week_ends = np.zeros(0) if calendar is None else track.week_ends(calendar)
-    boundaries = [] if route is None else np.interp(route.sections["until"], marks.distances, marks.ages)
+    boundaries = np.zeros(0) if route is None else np.interp(route.sections["until"], marks.distances, marks.ages)
     inner = np.unique(np.r_[track.runs["begin"], changes, week_ends, boundaries])
     inner = inner[(np.diff(inner, prepend=0) > 10 * SLACK) & (inner < track.running - 10 * SLACK)]
     begin, end = np.r_[0, inner], np.r_[inner, track.running]
@@ -60,7 +60,7 @@ def _values(track: Track, columns: Mapping[str, str]) -> pd.DataFrame:
     values = values.mask(values == "").ffill().bfill()
     for name in columns:
         if values[role_of(name)].isna().all():
-            whose = f" of {track.machine}" * bool(track.machine)
+            whose = f" of {track.machine}" if track.machine else ""
             raise InputError(f"[model] effects.{name}: its column is blank in every row{whose}. Fill it in.")
     first = values.assign(**rows[[ROW, SOURCE]])[~values.index.duplicated()]
     return first if columns else first[:0]

@@ -1,7 +1,7 @@
 """Each machine's log along its own running time: when it ran, how far it came, and what stopped it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +16,7 @@ from tunnelcast.models.shifts.progress import Marks, marks_of
 SLACK = 1e-5  # Ages that are closer than this are one age.
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Track:
     """One machine, with its periods end to end. Ages are its running time so far, and times are working hours.
 
@@ -27,16 +27,9 @@ class Track:
     machine: str
     rows: pd.DataFrame
     runs: pd.DataFrame
-    zero: float
-    notes: list[str] = field(default_factory=list)
-    doubts: list[Finding] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self.running = float(self.runs["exposure"].sum())
-        self.marks = Marks(np.array([0, self.running]), np.array([0, self.running]))
-        if "progress" in self.rows:
-            whose = f" of {self.machine}" * bool(self.machine)
-            self.marks, self.notes, self.doubts = marks_of(self.rows, self.running, self.zero, whose)
+    running: float
+    marks: Marks
+    findings: Sequence[Finding]
 
     @property
     def distance(self) -> float:
@@ -67,9 +60,9 @@ class Track:
     def closes(self) -> float:
         return float(self.knots[0][-1])
 
-    def time_at(self, ages: Array) -> Array:
+    def time_at(self, ages: Array | float) -> Array:
         times, known = self.knots
-        return np.interp(ages, known, times)
+        return np.interp(np.asarray(ages), known, times)
 
     def week_ends(self, calendar: Calendar) -> Array:
         """The ages at which the site's weeks end, but for the last."""
@@ -86,7 +79,7 @@ def tracks_of(history: History, gaps: pd.DataFrame, periods: Sequence[str], zero
     rows = history.rows if "age_seen" in history.rows else history.rows.assign(age_seen=history.rows["age"])
     by_machine = dict(iter(rows.groupby("machine")))
     for machine, own in exposures[exposures > SLACK].groupby("machine"):
-        runs = own.droplevel("machine").reindex(periods).dropna().to_frame("exposure")
+        runs = own.droplevel("machine").reindex(list(periods)).dropna().to_frame("exposure")
         runs["begin"] = runs["exposure"].cumsum() - runs["exposure"]
         if history.opens is not None:
             runs["opens"] = [history.opens.get((period, machine), history.opens.min()) for period in runs.index]
@@ -94,5 +87,7 @@ def tracks_of(history: History, gaps: pd.DataFrame, periods: Sequence[str], zero
         log = log[log["age"].to_numpy() <= runs["exposure"].reindex(log["period"]).to_numpy() + SLACK]
         begin = runs["begin"].reindex(log["period"]).to_numpy()
         log = log.assign(age=log["age"] + begin, age_seen=log["age_seen"] + begin).sort_values("age", kind="stable")
-        tracks.append(Track(str(machine), log, runs, zero))
+        total = float(runs["exposure"].sum())
+        marks, findings = marks_of(log, total, zero, f" of {machine!s}" if machine else "")
+        tracks.append(Track(str(machine), log, runs, total, marks, findings))
     return tracks

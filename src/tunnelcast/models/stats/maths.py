@@ -164,3 +164,9 @@ def unit_rule(nodes: int = 101) -> tuple[Array, Array]:
     inner = np.pi * np.sinh(steps)
     weights = np.cosh(steps) * special.expit(inner) * special.expit(-inner)
     return special.expit(inner), weights / weights.sum()
+
+
+def normal_update(xp: Maths, weighted: Tensor, information: Tensor) -> tuple[Tensor, Tensor]:
+    """The posterior mean and sd of a standard normal, from measurements' total `information` and `weighted` sum."""
+    precision = 1 + information
+    return weighted / precision, 1 / xp.sqrt(precision)

@@ -1,8 +1,8 @@
 """What a unit of distance costs in working hours, for each draw: in any week, in any ground, and in the long run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,31 +10,41 @@ import pandas as pd
 from tunnelcast.core.arrays import Array
 from tunnelcast.models.covariates.effects import Ahead
 from tunnelcast.models.density import Arrays
+from tunnelcast.models.ram.machine import SeriesMachine
 from tunnelcast.models.shifts.data import MEMORY
 from tunnelcast.models.shifts.density import Weeks, lasting_scores, learning_curve, learning_sizes, mixed
-from tunnelcast.models.shifts.log import Log
+from tunnelcast.models.shifts.log import ShiftLog
+from tunnelcast.models.shifts.parameters import ShiftBlock
 from tunnelcast.models.shifts.tracks import Track
 from tunnelcast.models.stats.maths import NUMPY
 
 PAIRS = 24  # of opposite weeks, over which the long run is averaged
+BALANCED = 0  # the seed of those weeks' scores
+HEAVIEST_LOAD = 1e3  # hours of repair per running hour, for a family with no mean
 STRANGERS = 18  # the seed of the effects of labels that were never met
 
 
 @dataclass(frozen=True, eq=False)
-class Paces:
-    """Arrays have the axes (draw, …, series). `repair_load` is the repair time per effective running hour, by draw.
+class WorkRates:
+    """One machine's activities, and as `machine` its failures and repairs at a multiplier of 1.
 
-    For the failures, an amount is effective running time. For the activities it is hours.
+    Arrays have the axes (draw, …, series). For the failures, an amount is effective running time. For the activities
+    it is hours.
     """
 
-    log: Log
+    log: ShiftLog
     weeks: Weeks | None
-    values: Arrays
+    values: Mapping[ShiftBlock, Array]
     track: Track
-    repair_load: Array
+    machine: SeriesMachine
 
     def __len__(self) -> int:
-        return len(self.repair_load)
+        return len(self.machine)
+
+    @cached_property
+    def repair_load(self) -> Array:
+        """The repair time per effective running hour, by draw."""
+        return np.minimum(self.machine.load, HEAVIEST_LOAD)
 
     def coefficients(self) -> Iterator[Arrays]:
         """Each series' effects per unit of distance, as values. Failures come with the running, and so add its own."""
@@ -56,11 +66,16 @@ class Paces:
         is_own = (pieces["machine"] == self.track.machine) & (pieces["period"] == self.track.period)
         return self.ground(values[is_own].assign(**stated), pieces["length"][is_own].to_numpy())
 
-    def amounts(self, log_pace: Array, ground: Array) -> Array:
+    def amounts(self, log_multiplier: Array, ground: Array) -> Array:
         """Per unit of distance. Both arguments are by (draw, case, series), and may have one case."""
         time, by_clock = self.values["time"][:, None], np.r_[self.log.is_by_clock, False]
-        pace = np.exp(log_pace)
-        amounts = np.concatenate([time * pace[..., :-1], time[..., :1] * pace[..., :1] * pace[..., -1:]], -1) * ground
+        multiplier = np.exp(log_multiplier)
+        amounts = (
+            np.concatenate(
+                [time * multiplier[..., :-1], time[..., :1] * multiplier[..., :1] * multiplier[..., -1:]], -1
+            )
+            * ground
+        )
         amounts[..., by_clock] *= self.hours(amounts[..., ~by_clock])[..., None]
         return amounts
 
@@ -69,7 +84,7 @@ class Paces:
         return amounts[..., :-1].sum(axis=-1) + self.repair_load[:, None] * amounts[..., -1]
 
     def settled(self, weeks_on: float) -> Array:
-        """By (draw, 1, series): the log pace of a usual week, so long after the log ends, against the log's mean."""
+        """By (draw, 1, series): a usual week's log multiplier, so long after the log ends, against its mean."""
         if self.weeks is None or self.log.calendar is None:
             return np.zeros((len(self), 1, len(self.log.series)))
         weeks_in = (self.track.closes - self.track.opens) / self.log.calendar.week + weeks_on
@@ -85,19 +100,17 @@ class Paces:
 
     def usual(self, ground: Array) -> Array:
         """By (draw, series): the amounts per working hour over many weeks, at today's skill; and last the distance."""
-        log_pace = self.settled(0.0)
+        log_multiplier = self.settled(0.0)
         if self.weeks is not None:
             scores = _balanced_scores(1 + len(self.log.series))[:, None]
-            log_pace = log_pace + (
-                self.values["week_sd"] * mixed(NUMPY, self.values, scores[..., :1], scores[..., 1:])
-            ).swapaxes(0, 1)
-        amounts = self.amounts(log_pace, ground)
-        return (np.pad(amounts, ((0, 0), (0, 0), (0, 1)), constant_values=1) / self.hours(amounts)[..., None]).mean(
-            axis=1
-        )
+            departures = self.values["week_sd"] * mixed(NUMPY, self.values, scores[..., :1], scores[..., 1:])
+            log_multiplier = log_multiplier + departures.swapaxes(0, 1)
+        amounts = self.amounts(log_multiplier, ground)
+        with_distance = np.pad(amounts, ((0, 0), (0, 0), (0, 1)), constant_values=1)
+        return (with_distance / self.hours(amounts)[..., None]).mean(axis=1)
 
     def coming_weeks(self, rng: np.random.Generator) -> Iterator[Array]:
-        """The log pace of each week ahead, by (draw, 1, series). There is no last."""
+        """The log multiplier of each week ahead, by (draw, 1, series). There is no last."""
         values, weeks, count = self.values, self.weeks, 0
         while weeks is None:
             yield self.settled(0.0)
@@ -120,6 +133,6 @@ class Paces:
 @cache
 def _balanced_scores(dimensions: int) -> Array:
     """By (week, dimension): normal scores whose mean is exactly 0, and whose covariance is exactly the identity."""
-    half = np.random.default_rng(0).standard_normal((max(PAIRS, 2 * dimensions), dimensions))
+    half = np.random.default_rng(BALANCED).standard_normal((max(PAIRS, 2 * dimensions), dimensions))
     half = np.linalg.qr(half)[0] * np.sqrt(len(half))
     return np.r_[half, -half]

@@ -1,36 +1,32 @@
-"""Streams of failures or repairs: their parameters, and the arrays that the density reads."""
+"""Event processes of failures or repairs: their parameters, and the arrays that the density reads."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.models.ram import wakeby
-from tunnelcast.models.ram.families import TIMES, Times
+from tunnelcast.models.ram.families import TIMES, TimeFamily
 from tunnelcast.models.ram.kijima import KIJIMAS
+from tunnelcast.models.ram.options import RamInputs
 from tunnelcast.models.stats.mixture import Mixture
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, Support, around, up_to
 
-SHARED = ("rate", "spread", "by_scale")  # the blocks that a stream's families have in common
-UNUSED: dict[str, float] = {
-    "rate": 1,
-    "shape": 1,
-    "tail": 1,
-    "location": 0,
-    "reference": 1,
-    "gamma": 0,
-    "delta": 0,
-    "spread": 0,
-}
+SHARED = ("rate", "spread", "by_scale")  # the blocks that a process's families have in common
+UNUSED = {"rate": 1.0, "shape": 1, "tail": 1, "location": 0, "reference": 1, "gamma": 0, "delta": 0, "spread": 0}
+
+type RamBlock = Literal[
+    "rate", "by_scale", "spread", "shape", "tail", "location", "reference", "gamma", "delta", "machine_score"
+]
 
 
 class Now(NamedTuple):
-    """Where a stream stands. `runs` are those since it was last new, each of which ended in a repair."""
+    """Where a process stands. `runs` are those since it was last new, each of which ended in a repair."""
 
     age: float
     elapsed: float  # since the last event
@@ -38,7 +34,7 @@ class Now(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Stream:
+class EventProcess:
     """One subsystem's failures, or its repairs, in one period.
 
     Where families are `averaged`, that has their prior weights, and `family` is the one that the paper's flow chose.
@@ -54,12 +50,14 @@ class Stream:
     is_named: bool = False
     is_fixed: bool = False  # a Wakeby with all five parameters given, which the data need not suit
     averaged: Mapping[str, float] = field(default_factory=dict)
-    anchors: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)  # by family: evidence.anchor
+    anchors: Mapping[str, tuple[float, float, float]] = field(
+        default_factory=dict
+    )  # by family: marginal_likelihood.anchor
     shape_key: str = "shape"
 
     @cached_property
-    def candidates(self) -> list["Stream"]:
-        """The stream under each of its families. Of a Weibull and a gamma, the second's shape has a longer name."""
+    def candidates(self) -> list["EventProcess"]:
+        """The process under each of its families. Of a Weibull and a gamma, the second's shape has a longer name."""
         shaped = [family for family in self.averaged if family in ("weibull", "gamma")]
         keys = {family: f"{family}_shape" for family in shaped[1:]}
         each = [replace(self, family=name, averaged={}, shape_key=keys.get(name, "shape")) for name in self.averaged]
@@ -71,12 +69,12 @@ class Stream:
         return Mixture(self.label, key, self.averaged or {self.family: 1.0}, self.is_named)
 
     @property
-    def times(self) -> Times:
+    def distribution(self) -> TimeFamily:
         return TIMES[self.family]
 
     @property
     def label(self) -> str:
-        return f"{self.side}s" + f" of {self.prefix.rstrip('.')}" * bool(self.prefix)
+        return f"{self.side}s of {self.prefix.rstrip('.')}" if self.prefix else f"{self.side}s"
 
     @cached_property
     def ended(self) -> pd.DataFrame:
@@ -119,7 +117,11 @@ class Stream:
         is_bare = self.side == "failure" and key in ("growth", "age_kept")
         return f"{self.prefix}{key}" if is_bare else f"{self.prefix}{self.side}_{key}"
 
-    def with_family(self, family: str) -> "Stream":
+    def on(self, machine: str) -> "EventProcess":
+        """One machine's share of it."""
+        return replace(self, gaps=self.gaps[self.gaps["machine"] == machine])
+
+    def with_family(self, family: str) -> "EventProcess":
         gaps = self.gaps if self.is_fixed else self.gaps.assign(length=without_zeros(self.gaps, family))
         return replace(self, family=family, averaged={}, gaps=gaps)
 
@@ -168,7 +170,7 @@ class Stream:
             if usual_rate and self.side == "failure":
                 # Nearly Jeffreys' prior; with no failure yet nearly flat, which gives the classical upper bound.
                 default = Prior(distribution="Gamma", alpha=0.5 if events else 1.0, beta=0.02 / usual_rate)
-            meaning = f"{self.side}s per unit of time" + ", now" * (self.family == "power-law")
+            meaning = f"{self.side}s per unit of time{', now' if self.family == 'power-law' else ''}"
             add("rate", "rate", default, meaning, unit and f"1/{unit}")
             if self.family == "power-law":
                 add("growth", "shape", around(1, 3), f"β: above 1, {self.side}s come ever faster")
@@ -180,10 +182,31 @@ class Stream:
         if self.pooled:
             add("machine_sd", "spread", up_to(1.0), "scatter of the machines' log rates", support=SPREAD)
         rest = {block: value for block, value in UNUSED.items() if block not in {each.block for each in own}}
-        rest |= {"reference": self.age or 1.0, "by_scale": self.times.by_scale}
+        rest |= {"reference": self.age or 1.0, "by_scale": self.distribution.by_scale}
         return own + [
             Parameter.constant(f"{self.name(block)}, {self.family}", block, value) for block, value in rest.items()
         ]
+
+
+@dataclass(frozen=True, eq=False)
+class ProcessPriors:
+    """The defaults scale with `usual_rates`: roughly, one subsystem's rate of repairs and the machine's of failures."""
+
+    inputs: RamInputs
+    usual_rates: Mapping[str, float]
+    unit: str  # of time
+
+    def parameters(self, process: EventProcess) -> list[Parameter]:
+        return process.declare(self.usual_rates.get(process.side), self.unit)
+
+    def of(self, candidate: EventProcess) -> dict[str, Prior]:
+        """The priors of a candidate's rate and shape, by block."""
+        priors = {}
+        for each in self.parameters(candidate):
+            if each.block in ("rate", "shape") and (prior := self.inputs.priors.get(each.name) or each.default):
+                self.inputs.prior_median(each.name, POSITIVE)  # It names a prior that cannot be used.
+                priors[each.block] = prior
+        return priors
 
 
 def without_zeros(gaps: pd.DataFrame, family: str) -> pd.Series:
@@ -193,20 +216,33 @@ def without_zeros(gaps: pd.DataFrame, family: str) -> pd.Series:
     return length.mask(zero, length[length > 0].min() / 2)
 
 
-def numbered(streams: Sequence[Stream]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """All gaps with their `stream` and `unit`, and the units."""
-    gaps = pd.concat([each.gaps.assign(stream=n, pooled=each.pooled) for n, each in enumerate(streams)])
-    gaps = gaps.assign(unit=gaps.groupby(["stream", "machine"]).ngroup()).sort_values("unit", kind="stable")
-    sums = {"events": "sum", "length": "sum"} | dict.fromkeys(("stream", "machine", "pooled"), "first")
+def numbered(processes: Sequence[EventProcess]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """All gaps with their `process` and `unit`, and the units."""
+    gaps = pd.concat([each.gaps.assign(process=n, pooled=each.pooled) for n, each in enumerate(processes)])
+    gaps = gaps.assign(unit=gaps.groupby(["process", "machine"]).ngroup()).sort_values("unit", kind="stable")
+    sums = {"events": "sum", "length": "sum"} | dict.fromkeys(("process", "machine", "pooled"), "first")
     return gaps.reset_index(drop=True), gaps.groupby("unit").agg(sums)
 
 
-def by_candidate(streams: Sequence[Stream]) -> pd.DataFrame:
-    """Each gap once for each family of its stream, with the `candidate`'s number and `place`. `gap` is its own."""
-    gaps, parts = numbered(streams)[0].rename_axis("gap").reset_index(), list[pd.DataFrame]()
-    for number, stream in enumerate(streams):
-        own = gaps[(gaps["stream"] == number) & (not stream.is_fixed)]
-        for place, family in enumerate(stream.mixture.families):
-            numbers = {"family": family, "candidate": len(parts), "place": place}
-            parts.append(own.assign(length=without_zeros(own, family), **numbers))
+def by_candidate(processes: Sequence[EventProcess]) -> pd.DataFrame:
+    """Each gap once for each family of its process, with the `candidate`'s number and its `index` in the mixture.
+
+    `gap` is the gap's own number.
+    """
+    gaps, parts = numbered(processes)[0].rename_axis("gap").reset_index(), list[pd.DataFrame]()
+    for number, process in enumerate(processes):
+        own = gaps[(gaps["process"] == number) & (not process.is_fixed)]
+        for index, family in enumerate(process.mixture.families):
+            parts.append(
+                own.assign(length=without_zeros(own, family), family=family, candidate=len(parts), index=index)
+            )
     return pd.concat(parts, ignore_index=True)
+
+
+def by_family(gaps: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return {str(family): own for family, own in gaps.groupby("family")}
+
+
+def on(machine: str) -> str:
+    """The words that name a machine, where the log has several."""
+    return f" on {machine}" if machine else ""

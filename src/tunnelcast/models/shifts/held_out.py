@@ -7,20 +7,20 @@ import pandas as pd
 
 from tunnelcast.data.table import ROW
 from tunnelcast.models.outcomes import Forecast
-from tunnelcast.models.ram.machine import Machine
-from tunnelcast.models.shifts.future import simulate_way
-from tunnelcast.models.shifts.log import Log
-from tunnelcast.models.shifts.paces import Paces
+from tunnelcast.models.scenario import Scenario
+from tunnelcast.models.shifts.log import ShiftLog
+from tunnelcast.models.shifts.rates import WorkRates
 from tunnelcast.models.shifts.results import observed_budget
+from tunnelcast.models.shifts.schedule import simulate_schedule
 
-FARTHEST = 6  # times the progress at the log's mean rate, up to which the way is simulated
+FARTHEST = 6  # times the progress at the log's mean rate, up to which the schedule is simulated
 
 
 def with_progress(
     times: Forecast,
-    old: Log,
-    new: Log,
-    paces_of: Callable[[str], tuple[Paces, Machine]],
+    old: ShiftLog,
+    new: ShiftLog,
+    rates_of: Callable[[str], WorkRates],
     has_origin: bool,
     rng: np.random.Generator,
 ) -> Forecast:
@@ -31,9 +31,9 @@ def with_progress(
         if later is None or (hours := later.closes - track.closes) <= 0:
             continue
         at_the_mean = hours * observed_budget(old, track)["advance_rate"]
-        way = simulate_way(*paces_of(name), track.distance + FARTHEST * at_the_mean, {}, rng)
-        samples.append(way.distance_after(hours)[:, None] - track.distance)
-        what = "progress" + f" of {name}" * bool(name)
+        schedule = simulate_schedule(rates_of(name), track.distance + FARTHEST * at_the_mean, {}, Scenario(), rng)
+        samples.append(schedule.distance_after(hours)[:, None] - track.distance)
+        what = f"progress of {name}" if name else "progress"
         age = later.distance if has_origin else later.marks.progress_at(later.distance)
         found = {"observed": later.distance - track.distance, "classical": at_the_mean, "scored": True}
         rows.append({"component": what, "machine": name, "age": age, "what": what, ROW: 0} | found)

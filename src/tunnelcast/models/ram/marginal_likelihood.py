@@ -1,6 +1,6 @@
-"""How well each family explains one stream, by Laplace's approximation, before anything is sampled.
+"""How well each family explains one process, by Laplace's approximation, before anything is sampled.
 
-It decides which families enter an average and guides the sampler among them. The weights come from the sampler.
+It decides which families enter an average and anchors their shapes. The weights come from the sampler.
 """
 
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.models.ram.streams import Stream, without_zeros
+from tunnelcast.models.ram.processes import EventProcess, without_zeros
 from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.priors.prior import POSITIVE, Prior
 
@@ -22,24 +22,26 @@ PRIOR_SCORES = np.linspace(-8, 8, 6401)
 class Approximation:
     """A normal posterior for the log rate and, but for the exponential, the log shape."""
 
-    log_evidence: float
+    log_marginal_likelihood: float
     mean: Array  # (parameter,)
     variance: Array  # (parameter,)
 
 
-def approximate(stream: Stream, priors: Mapping[str, Prior]) -> Approximation:
+def approximate(process: EventProcess, priors: Mapping[str, Prior]) -> Approximation:
     """`priors` has the rate's and the shape's, by block."""
-    keys = ("rate",) if stream.family == "exponential" else ("rate", "shape")
+    keys = ("rate",) if process.family == "exponential" else ("rate", "shape")
     prior_mean, prior_sd = np.transpose([_log_moments(priors[key]) for key in keys])
-    begin, ended = stream.gaps["begin"].to_numpy(dtype=float), stream.gaps["events"].to_numpy() > 0
-    length, pace = without_zeros(stream.gaps, stream.family).to_numpy(dtype=float), _paces(stream)
-    times, age = stream.times, stream.age
+    begin, ended = process.gaps["begin"].to_numpy(dtype=float), process.gaps["events"].to_numpy() > 0
+    length, multiplier = without_zeros(process.gaps, process.family).to_numpy(dtype=float), _multipliers(process)
+    times, age = process.distribution, process.age
 
     def log_posterior(point: Array) -> float:
-        form = {"rate": np.exp(point[0]) * pace, "shape": np.exp(point[-1]), "reference": age}
+        parameters = {"rate": np.exp(point[0]) * multiplier, "shape": np.exp(point[-1]), "reference": age}
         with np.errstate(all="ignore"):
-            terms = times.log_density(NUMPY, form, begin, length)
-            terms[~ended] = -times.hazard(NUMPY, form | {"rate": form["rate"][~ended]}, begin[~ended], length[~ended])
+            terms = times.log_density(NUMPY, parameters, begin, length)
+            terms[~ended] = -times.hazard(
+                NUMPY, parameters | {"rate": parameters["rate"][~ended]}, begin[~ended], length[~ended]
+            )
         return float(np.nan_to_num(terms.sum() - (((point - prior_mean) / prior_sd) ** 2).sum() / 2, nan=-1e300))
 
     start = np.array([np.log(ended.sum() / length.sum()), 0.0])[: len(keys)]
@@ -53,8 +55,8 @@ def approximate(stream: Stream, priors: Mapping[str, Prior]) -> Approximation:
     steps = STEP * np.eye(len(keys))
     precisions, axes = np.linalg.eigh([[bend(one, other) for one in steps] for other in steps])
     precisions = precisions.clip(prior_sd.max() ** -2)
-    log_evidence = log_posterior(peak) - np.log(precisions).sum() / 2 - np.log(prior_sd).sum()
-    return Approximation(log_evidence, peak, axes**2 @ (1 / precisions))
+    log_marginal_likelihood = log_posterior(peak) - np.log(precisions).sum() / 2 - np.log(prior_sd).sum()
+    return Approximation(log_marginal_likelihood, peak, axes**2 @ (1 / precisions))
 
 
 def anchor(found: Approximation, shape_prior: Prior) -> tuple[float, float, float]:
@@ -71,10 +73,10 @@ def anchor(found: Approximation, shape_prior: Prior) -> tuple[float, float, floa
     return centre, precision, special.logsumexp(bump + special.log_softmax(-(PRIOR_SCORES**2) / 2))
 
 
-def trend_score(stream: Stream) -> float:
+def trend_score(process: EventProcess) -> float:
     """The rank correlation of each machine's times with their order, in standard deviations. No family is assumed."""
     total, variance = 0.0, 0.0
-    for _, lengths in stream.ended.groupby("machine")["length"]:
+    for _, lengths in process.ended.groupby("machine")["length"]:
         if lengths.nunique() > 1:
             freedom = len(lengths) - 1
             total += freedom * np.corrcoef(stats.rankdata(lengths), np.arange(len(lengths)))[0, 1]
@@ -90,11 +92,11 @@ def _log_moments(prior: Prior) -> tuple[float, float]:
     return (low + high) / 2, (high - low) / 2
 
 
-def _paces(stream: Stream) -> Array:
+def _multipliers(process: EventProcess) -> Array:
     """For each gap, its machine's rate over the fleet's, so that machines that differ do not pass for a long tail."""
-    if not stream.pooled:
-        return np.ones(len(stream.gaps))
-    totals = stream.gaps.groupby("machine")[["events", "length"]].sum()
+    if not process.pooled:
+        return np.ones(len(process.gaps))
+    totals = process.gaps.groupby("machine")[["events", "length"]].sum()
     count, expected = totals["events"], totals["length"] * totals["events"].sum() / totals["length"].sum()
     variance = max(((count - expected) ** 2 - count).sum() / (expected**2).sum(), 0.0)
-    return stream.gaps["machine"].map((1 + variance * count) / (1 + variance * expected)).to_numpy(dtype=float)
+    return process.gaps["machine"].map((1 + variance * count) / (1 + variance * expected)).to_numpy(dtype=float)
