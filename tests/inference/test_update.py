@@ -262,6 +262,15 @@ def test_priors_stay_frozen_when_a_second_component_joins():
     assert priors["cutter_head.rate"]["prior"] == first.check()["priors"]["rate"]["prior"]
 
 
+def test_a_subsystem_named_drive_keeps_its_priors_when_a_period_joins():
+    rows = log().replace({"pump": "drive"}).assign(period=np.repeat(["early", "late"], 30))
+    model = {"kind": "ram", "failures": "exponential", "repairs": "exponential"}
+    first = tc.Study.from_frame(rows[:30], model=model, priors={"drive.failure_rate": {"between": [0.01, 0.2]}})
+    before, after = first.check()["priors"], first.fit(progress=False).update(rows, progress=False).summary()["priors"]
+    for name in ("drive.failure_rate", "drive.repair_rate"):
+        assert after[f"early.{name}"]["prior"] == before[name]["prior"]
+
+
 @pytest.mark.parametrize(
     ("rows", "message"),
     [

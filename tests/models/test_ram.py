@@ -5,10 +5,12 @@ from scipy import linalg, stats
 
 import tunnelcast as tc
 from tests.support import assert_compiles_faithfully, covers, fixed, shared, summary, variant
+from tunnelcast.core.seeds import Seeds
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.families import TIMES
 from tunnelcast.models.ram.flow import Flow
 from tunnelcast.models.ram.processes import EventProcess
+from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.maths import NUMPY
 
 WIND = {"machine": "turbine_num", "subsystem": "stop_cat", "start": "time_on", "end": "time_off"}
@@ -277,3 +279,66 @@ def test_widely_scattered_times_are_seldom_taken_for_a_trend():
     ]
     tests = pd.DataFrame([Flow(EventProcess("repair", "", "", "", each)).tests for each in gaps])
     assert tests["trend_beyond_scatter"].mean() < 0.12 < 0.25 < tests["trend"].mean()
+
+
+FLEET = pd.DataFrame(
+    {"machine": list("AAABBB"), "subsystem": ["pump", "belt", "pump"] * 2, "uptime": [3.0, 9, 4, 5, 8, 6]}
+)
+
+
+def futures_at(one, values, latent=None):
+    model = one._problem.model
+    return model, model.futures(model.draws(values, latent), Scenario(), Seeds(1))
+
+
+def test_reliability_and_the_next_times_are_those_of_the_families():
+    life, repair = stats.weibull_min(2, scale=10), stats.lognorm(0.5, scale=2)
+    values = {"pump.failure_rate": 1 / life.mean(), "pump.failure_shape": 2, "belt.failure_rate": 0.05}
+    values |= {"pump.repair_rate": 1 / repair.mean(), "pump.repair_sigma": 0.5, "belt.repair_rate": 1}
+    model, futures = futures_at(
+        without_data(values, failures={"pump": "weibull"}, repairs={"pump": "lognormal"}), {"": 0}
+    )
+    ages = np.array([0.0, 4, 15])
+    np.testing.assert_allclose(model.reliability(futures, ages), [life.sf(ages) * np.exp(-0.05 * ages)])
+    found = model.predict(futures, pd.DataFrame({"subsystem": ["belt", "pump"]}), np.random.default_rng(1))
+    assert found.dims == ("sample", "row", "variable")
+    expected = {(0, "uptime"): stats.expon(0, 20), (1, "uptime"): life, (1, "repair_time"): repair}
+    for (row, variable), family in expected.items():
+        assert stats.kstest(found.sel(row=row, variable=variable), family.cdf).pvalue > 0.001
+
+
+def test_the_next_run_goes_on_from_the_end_of_the_log():
+    life, log = stats.weibull_min(3, scale=10), pd.DataFrame({"uptime": [9.0, 11, 8], "failed": [1, 1, 0]})
+    model, futures = futures_at(study(log, failures="weibull"), {"failure_rate": 1 / life.mean(), "failure_shape": 3})
+    first, second = model.predict(futures, pd.DataFrame(index=[0, 1]), np.random.default_rng(1))[..., 0].to_numpy().T
+    assert stats.kstest(life.sf(8 + first) / life.sf(8), "uniform").pvalue > 0.001
+    assert stats.kstest(second, life.cdf).pvalue > 0.001
+
+
+def test_each_machines_next_run_is_at_its_own_rate():
+    values = {f"{name}.failure_{key}": 0.5 for name in ("pump", "belt") for key in ("rate", "machine_sd")}
+    model, futures = futures_at(study(FLEET), values, np.array([[2.0, -2, 0, 0]]))
+    rows = pd.DataFrame({"machine": ["A", "B"], "subsystem": "pump"})
+    found = model.predict(futures, rows, np.random.default_rng(1)).mean("sample").to_numpy().ravel()
+    assert found == pytest.approx(2 / np.exp(0.5 * np.array([2, -2]) - 0.125), rel=0.07)
+
+
+def test_reliability_is_the_summarys_curve(fitted):
+    record = fitted("isfahan")._record
+    curve = record.summary.curves["reliability"].sel(block="system", bound="median")
+    found = record.problem.model.reliability(record.predictive.futures, curve["time"].to_numpy())
+    np.testing.assert_allclose(np.median(found, axis=0), curve, atol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ({"subsystem": ["pump"]}, "there is no column 'machine'. Add it"),
+        ({"machine": ["A"], "subsystem": ["pmup"]}, "no 'pmup', which is in the column 'subsystem'. Did you mean"),
+    ],
+)
+def test_new_rows_must_name_what_the_study_has(rows, message):
+    values = {f"{name}.failure_{key}": 0.5 for name in ("pump", "belt") for key in ("rate", "machine_sd")}
+    model, futures = futures_at(study(FLEET), values)
+    with pytest.raises(tc.InputError, match=message):
+        model.predict(futures, pd.DataFrame(rows), np.random.default_rng(1))

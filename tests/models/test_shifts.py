@@ -10,9 +10,11 @@ from scipy import stats
 import tunnelcast as tc
 from tests.support import ROOT, assert_compiles_faithfully, covers
 from tunnelcast.core.findings import DOUBT, only
+from tunnelcast.core.seeds import Seeds
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.shifts.density import log_multipliers
 from tunnelcast.models.stats.maths import NUMPY
+from tunnelcast.studies.problem import moved
 from validation import shifts
 from validation.shifts import BORING, BUILD, SERVICE, SUPPLY, Drive, Site, model_of, shift_log
 
@@ -213,3 +215,35 @@ def test_the_shifts_site():
     assert covers(results["utilisation"], 0.40)
     assert covers(results["breakthrough"], "2025-08-08")
     assert found["acceptance"]["status"] == "met"
+
+
+def test_the_drives_own_parameters_stay_put_beside_a_subsystem_named_drive():
+    parameters = study_of()._problem.model.parameters
+    assert moved("drive.week_correlation", {"drive.": "early.drive."}, parameters) == "drive.week_correlation"
+    assert moved("drive.failure_rate", {"drive.": "early.drive."}, parameters) == "early.drive.failure_rate"
+
+
+def test_a_scenarios_boundaries_move_the_date(fitted):
+    """The slow sandstone ahead runs from the third boundary to the fourth."""
+    record = fitted("shifts")._record
+    model, draws = record.problem.model, record.predictive.draws
+
+    def hours(*scores):
+        futures = model.futures(draws, Scenario(np.array([scores], dtype=float)), Seeds(1))
+        return futures.breakthroughs[""].hours.mean()
+
+    rates = record.predictive.futures.rates
+    clay, sandstone = (1 / rates.usual(rates.ground_met({"ground": name}))[:, -1] for name in ("Clay", "Sandstone"))
+    rings_more = 2 * 6 * 20
+    gained = hours(0, 0, -3, 3) - hours(0, 0, 3, -3)
+    assert gained == pytest.approx(rings_more * np.mean(sandstone - clay), rel=0.25)
+
+
+def test_reliability_and_new_rows_agree_with_the_summary(fitted):
+    record = fitted("shifts")._record
+    model, futures, results = record.problem.model, record.predictive.futures, record.document["results"]
+    age = results["maintenance_interval"]["system"]["0.5"]["median"]
+    assert np.median(model.reliability(futures, np.array([age]))) == pytest.approx(0.5, abs=0.002)
+    found = model.predict(futures, pd.DataFrame({"subsystem": ["Conveyor"] * 20}), np.random.default_rng(1))
+    rates = [results[key]["Conveyor"]["median"] for key in ("failure_rate", "repair_rate")]
+    assert found.mean(["sample", "row"]).to_numpy() == pytest.approx(1 / np.array(rates), rel=0.15)

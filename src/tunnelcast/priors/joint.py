@@ -21,7 +21,7 @@ class Parameter:
     """One scalar of a model. The parameters of a `block` reach the likelihood as one vector.
 
     `default` is None where the data give no scale for one. An `internal` parameter is a constant
-    that the user neither sets nor sees.
+    that the user neither sets nor sees. A `shared` one belongs to no component, whatever its name begins with.
     """
 
     name: str
@@ -31,6 +31,7 @@ class Parameter:
     meaning: str = ""
     unit: str = ""
     internal: bool = False
+    shared: bool = False
 
     @classmethod
     def constant(cls, name: str, block: str, value: float) -> "Parameter":

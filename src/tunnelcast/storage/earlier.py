@@ -117,5 +117,6 @@ def _names(old: Problem, new: Problem) -> dict[str, str]:
     without_period = {owner: f"{owner[1]}." * (len(latest) > 1) for owner in latest}
     moves = matching(latest, new.model.prefixes() if has_data else without_period)
     settled = {*new.spec.tables.priors, *(_transferable(new).measured() if has_data else ())}
-    names = {each.name: moved(each.name, moves) for each in old.prior.visible if not each.name.startswith(past)}
+    lasting = [each for each in old.prior.visible if each.shared or not each.name.startswith(past)]
+    names = {each.name: moved(each.name, moves, lasting) for each in lasting}
     return {name: renamed for name, renamed in names.items() if renamed not in settled}

@@ -1,8 +1,8 @@
 """A model with its data and priors: all that a posterior depends on."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -21,14 +21,13 @@ from tunnelcast.models.inputs import Inputs, Site
 from tunnelcast.models.spelling import misspelt
 from tunnelcast.models.stats.maths import NUMPY, Maths, log_normal
 from tunnelcast.models.stats.spline import Spline
-from tunnelcast.priors.joint import SCORES, Carried, JointPrior
+from tunnelcast.priors.joint import SCORES, Carried, JointPrior, Parameter
 from tunnelcast.priors.prior import Prior
 from tunnelcast.studies.ages import check_sides
 from tunnelcast.studies.spec import Spec
 
 FOLDED, PLAIN, FLOORED = -1, 0, 1
 LEARNT = 0.5  # of its prior's variance: an earlier fit that left a parameter more than this did not inform it
-SHARED = ("copula.", "effect.", "reference.", "drive.")  # parameters that belong to no component
 FARTHEST = 1000.0  # standard deviations from a prior's centre
 
 
@@ -129,13 +128,10 @@ class Problem:
         """With the priors' names moved from one prefix to another, as when a second component joins the first."""
         if all(old == new for old, new in prefixes.items()):
             return self
-        spec = self.spec.replacing(
-            priors={moved(name, prefixes): prior.stated for name, prior in self.spec.tables.priors.items()}
-        )
-        kept = {moved(name, prefixes): prior for name, prior in self.kept.items()}
-        return Problem(
-            spec, self.table, kept, replace(self.carried, names=[moved(name, prefixes) for name in self.carried.names])
-        )
+        move = partial(moved, prefixes=prefixes, parameters=self.model.parameters)
+        spec = self.spec.replacing(priors={move(name): prior.stated for name, prior in self.spec.tables.priors.items()})
+        kept = {move(name): prior for name, prior in self.kept.items()}
+        return Problem(spec, self.table, kept, replace(self.carried, names=list(map(move, self.carried.names))))
 
     @cached_property
     def inputs(self) -> dict[str, Array]:
@@ -206,9 +202,12 @@ class Problem:
         return at_position(NUMPY, self.model.density, positions, self.inputs, self.model.data)
 
 
-def moved(name: str, prefixes: Mapping[str, str]) -> str:
-    old = max((old for old in prefixes if name.startswith(old)), key=len, default=None)
-    return name if old is None or name.startswith(SHARED) else prefixes[old] + name.removeprefix(old)
+def moved(name: str, prefixes: Mapping[str, str], parameters: Sequence[Parameter]) -> str:
+    """The name with its owner's new prefix. One that is shared among the `parameters` has no owner."""
+    owner, dot, own_name = name.rpartition(".")
+    if owner + dot not in prefixes or any(each.shared and each.name == name for each in parameters):
+        return name
+    return prefixes[owner + dot] + own_name
 
 
 def matching(old: Mapping[tuple[str, str], str], new: Mapping[tuple[str, str], str]) -> dict[str, str]:

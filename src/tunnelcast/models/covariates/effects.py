@@ -147,7 +147,14 @@ class Factor:
         if self.labels:
             wide, zero = Prior(between=(-LABEL_REACH, LABEL_REACH)), Prior(fixed=0.0)
             return [
-                Parameter(term, "effect", REAL, zero if n == self.reference else wide, f"log {acts_on} with {label}")
+                Parameter(
+                    term,
+                    "effect",
+                    REAL,
+                    zero if n == self.reference else wide,
+                    f"log {acts_on} with {label}",
+                    shared=True,
+                )
                 for n, (term, label) in enumerate(zip(self.terms, self.labels, strict=True))
             ]
         reach = POWER_REACH if self.log else SLOPE_REACH / self.spread
@@ -156,8 +163,10 @@ class Factor:
             meaning = f"power of {self.name} in the {acts_on}"
         anchor = Prior(fixed=self.reference), f"the {self.name} at which the rates hold"
         return [
-            Parameter(self.terms[0], "effect", REAL, Prior(between=(-reach, reach)), meaning),
-            Parameter(f"reference.{self.name}", "effect_reference", POSITIVE if self.log else REAL, *anchor),
+            Parameter(self.terms[0], "effect", REAL, Prior(between=(-reach, reach)), meaning, shared=True),
+            Parameter(
+                f"reference.{self.name}", "effect_reference", POSITIVE if self.log else REAL, *anchor, shared=True
+            ),
         ]
 
     def design(self, values: pd.Series) -> Array:

@@ -72,7 +72,7 @@ def drive_parameters(log: ShiftLog, given: Mapping[str, Prior], has_weeks: bool)
         parameters += own
     if has_weeks:
         parameters += WEEKLY
-    return parameters
+    return [replace(each, shared=True) for each in parameters]
 
 
 def _time(activity: Activity, unit: str) -> Parameter:

@@ -24,10 +24,10 @@ def copula_parameters(copula: Copula, variables: int, given: Container[str], rea
     if "copula.theta" in given:
         least, most = copula.theta(NUMPY, np.array([lower, upper])).tolist()
         support = Support(least, most, closed=True)
-        theta = Parameter("copula.theta", "copula", support, None, "the copula's own parameter")
+        theta = Parameter("copula.theta", "copula", support, None, "the copula's own parameter", shared=True)
         return [theta, Parameter.constant("by θ", "by_theta", 1.0)]
     default = Prior(between=(lower * reach if lower < 0 else 0.03, upper * reach))
-    tau = Parameter("copula.tau", "copula", Support(lower, upper, closed=True), default, "Kendall's τ")
+    tau = Parameter("copula.tau", "copula", Support(lower, upper, closed=True), default, "Kendall's τ", shared=True)
     return [tau, Parameter.constant("by θ", "by_theta", 0.0)]
 
 
