@@ -14,6 +14,7 @@ from tunnelcast.models.limit_state.joint import Joint
 RADII = np.arange(0, 8.01, 1 / 3)
 REPLICATES = 8
 TOLERANCE = 0.01
+ADAPTATION = 0  # the seed of the trial directions
 NEGLIGIBLE = 1e-12
 POINTS_AT_ONCE = 400_000
 MOST_POINTS = 30_000_000
@@ -105,7 +106,7 @@ def _directions(shape: Array, count: int, rng: np.random.Generator) -> tuple[Arr
 
 def _adapt(joint: Joint, event: Event) -> Array:
     """The shape of an angular normal distribution that favours the directions which hold the probability."""
-    size, rng = len(joint.names), np.random.default_rng(0)
+    size, rng = len(joint.names), np.random.default_rng(ADAPTATION)
     shape = np.eye(size)
     for _ in range(2 + size // 2):
         directions, weights = _directions(shape, 256 if size < 3 else 2048, rng)

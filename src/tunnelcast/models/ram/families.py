@@ -65,9 +65,8 @@ class LogNormalTimes(TimeFamily):
         return -(self._score(xp, parameters, time) ** 2 + LOG_2PI) / 2 - xp.log(parameters["shape"] * time)
 
     def time(self, parameters: Arrays, begin: Array | float, hazard: Array | float) -> Array:
-        return (
-            np.exp(-parameters["shape"] * (special.ndtri_exp(-hazard) + parameters["shape"] / 2)) / parameters["rate"]
-        )
+        sigma = parameters["shape"]
+        return np.exp(-sigma * (special.ndtri_exp(-hazard) + sigma / 2)) / parameters["rate"]
 
 
 class LogLogisticTimes(TimeFamily):
@@ -132,24 +131,18 @@ class BurrTimes(TimeFamily):
 
     def log_density(self, xp: Maths, parameters: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         beyond, log_odds, log_total = self._odds(xp, parameters, time)
-        return (
-            xp.log(parameters["tail"] * parameters["shape"] / beyond) + log_odds - (parameters["tail"] + 1) * log_total
-        )
+        alpha, k = parameters["shape"], parameters["tail"]
+        return xp.log(k * alpha / beyond) + log_odds - (k + 1) * log_total
 
     def time(self, parameters: Arrays, begin: Array | float, hazard: Array | float) -> Array:
-        return (
-            parameters["location"]
-            + np.expm1(hazard / parameters["tail"]) ** (1 / parameters["shape"]) / parameters["rate"]
-        )
+        alpha, k = parameters["shape"], parameters["tail"]
+        return parameters["location"] + np.expm1(hazard / k) ** (1 / alpha) / parameters["rate"]
 
     def rate(self, parameters: Arrays) -> Array:
         """0 where kα ≤ 1, since the mean is then infinite."""
-        spare = parameters["tail"] - 1 / parameters["shape"]
-        mean = (
-            parameters["tail"]
-            * special.beta(np.maximum(spare, 1e-300), 1 + 1 / parameters["shape"])
-            / parameters["rate"]
-        )
+        alpha, k = parameters["shape"], parameters["tail"]
+        spare = k - 1 / alpha
+        mean = k * special.beta(np.maximum(spare, 1e-300), 1 + 1 / alpha) / parameters["rate"]
         return np.where(spare > 0, 1 / (parameters["location"] + mean), 0.0)
 
 
@@ -168,12 +161,9 @@ class PowerLawTimes(TimeFamily):
         return xp.log(parameters["rate"]) + trend - self.hazard(xp, parameters, begin, time)
 
     def time(self, parameters: Arrays, begin: Array | float, hazard: Array | float) -> Array:
-        relative = (
-            (self._count(NUMPY, parameters, begin) + hazard)
-            * parameters["shape"]
-            / (parameters["rate"] * parameters["reference"])
-        )
-        return parameters["reference"] * relative ** (1 / parameters["shape"]) - begin
+        beta, reference = parameters["shape"], parameters["reference"]
+        relative = (self._count(NUMPY, parameters, begin) + hazard) * beta / (parameters["rate"] * reference)
+        return reference * relative ** (1 / beta) - begin
 
 
 class KijimaTimes(TimeFamily):
@@ -189,16 +179,15 @@ class KijimaTimes(TimeFamily):
         return xp.log(parameters["shape"] * parameters["rate"]) + ageing - self.hazard(xp, parameters, begin, time)
 
     def time(self, parameters: Arrays, begin: Array | float, hazard: Array | float) -> Array:
-        return (kijima.weibull_hazard(NUMPY, parameters, begin) + hazard) ** (1 / parameters["shape"]) / parameters[
-            "rate"
-        ] - begin
+        total = kijima.weibull_hazard(NUMPY, parameters, begin) + hazard
+        return total ** (1 / parameters["shape"]) / parameters["rate"] - begin
 
 
 class WakebyTimes(TimeFamily):
     """α is `shape`, and β is `tail`."""
 
     def _parameters(self, parameters: Arrays) -> list[Array]:
-        return [parameters[name] for name in ("shape", "tail", "gamma", "delta", "location")]
+        return [parameters[block] for block in wakeby.BLOCKS]
 
     def hazard(self, xp: Maths, parameters: Tensors, begin: Tensor, time: Tensor) -> Tensor:
         return wakeby.hazard_at(xp, time, *self._parameters(parameters))

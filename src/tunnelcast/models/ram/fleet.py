@@ -147,7 +147,7 @@ class Fleet:
         if any(each.family == "wakeby" for each in processes):  # Its estimate is by L-moments, and no maximum.
             return {}
         height = sum(Flow(each).estimate(each.family)[1] for each in processes)
-        return criteria(height, sum(len(FREE.get(each.family, ("rate", "shape"))) for each in processes), units)
+        return criteria(height, sum(len(FREE[each.family]) for each in processes), units)
 
 
 def read_fleet(inputs: RamInputs, auto: Auto | None = None) -> tuple[Fleet, History | None]:

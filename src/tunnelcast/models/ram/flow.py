@@ -21,8 +21,9 @@ from tunnelcast.models.stats.maths import NUMPY
 
 LEVEL = 0.05
 FEWEST = 10
-FREE = {"exponential": ("rate",), "burr": ("rate", "shape", "tail"), "lomax": ("rate", "tail")}
-FREE |= dict.fromkeys(KIJIMAS, ("rate", "shape", "tail"))
+FREE: dict[str, tuple[str, ...]] = dict.fromkeys(TIMES, ("rate", "shape"))  # the blocks that each family estimates
+FREE |= dict.fromkeys(("burr", *KIJIMAS), ("rate", "shape", "tail"))
+FREE |= {"exponential": ("rate",), "lomax": ("rate", "tail")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +74,10 @@ class Flow:
         rate = events.sum() / length.sum() if length.sum() else np.inf
         start = {"rate": rate, "shape": 1.0, "tail": 1.0, "location": 0.0, "reference": process.age}
         if family == "wakeby":
-            blocks = ("shape", "tail", "gamma", "delta", "location")
-            return start | dict(zip(blocks, wakeby.fit(length[events > 0]).values(), strict=True)), np.nan
+            return start | dict(zip(wakeby.BLOCKS, wakeby.fit(length[events > 0]).values(), strict=True)), np.nan
         if family == "exponential" or not events.any():
             return start, events.sum() * (np.log(rate) - 1) if 0 < rate < np.inf else 0.0
-        free, times = FREE.get(family, ("rate", "shape")), TIMES[family]
+        free, times = FREE[family], TIMES[family]
         chains = Chains.of(process.gaps["machine"], process.gaps["events"]) if family in KIJIMAS else None
 
         def parameters(steps: Array) -> dict[str, float]:
@@ -89,9 +89,8 @@ class Flow:
             age = begin if chains is None else virtual_ages(NUMPY, family, tried["tail"], length, chains)
             with np.errstate(all="ignore"):
                 ended = times.log_density(NUMPY, tried, age[is_ended], length[is_ended]).sum()
-                return np.nan_to_num(
-                    times.hazard(NUMPY, tried, age[~is_ended], length[~is_ended]).sum() - ended, nan=1e300
-                )
+                censored = times.hazard(NUMPY, tried, age[~is_ended], length[~is_ended]).sum()
+            return np.nan_to_num(censored - ended, nan=1e300)
 
         best = optimize.minimize(
             loss,
@@ -115,7 +114,7 @@ class Flow:
         if family == "burr" and parameters["shape"] * parameters["tail"] <= 1:
             row["unfit"] = "kα < 1, so it has no mean"
         elif family != "wakeby":
-            row |= criteria(height, len(FREE.get(family, ("rate", "shape"))), len(ended))
+            row |= criteria(height, len(FREE[family]), len(ended))
         return row
 
     @property

@@ -38,9 +38,8 @@ class FleetDraws:
     def spread(self, count: int) -> "FleetDraws":
         rows = evenly(len(self.draws), count)
         multipliers = {name: each[rows] for name, each in self.multipliers.items()}
-        return FleetDraws(
-            self.fleet, self.draws[rows], multipliers, None if self.luck_sd is None else self.luck_sd[rows]
-        )
+        luck_sd = None if self.luck_sd is None else self.luck_sd[rows]
+        return FleetDraws(self.fleet, self.draws[rows], multipliers, luck_sd)
 
     def machine(self, name: str | None, rng: np.random.Generator) -> ByPeriod:
         """One machine, at its own rates."""

@@ -7,6 +7,7 @@ import pandas as pd
 
 from tunnelcast.data.table import ROW
 from tunnelcast.models.outcomes import Forecast
+from tunnelcast.models.ram.families import TIMES
 from tunnelcast.models.ram.fleet import Fleet
 from tunnelcast.models.ram.flow import Flow
 from tunnelcast.models.ram.futures import FUTURES, FleetDraws
@@ -53,9 +54,5 @@ def held_out_times(posterior: FleetDraws, grown: Fleet, rng: np.random.Generator
 def _expected(process: EventProcess, age: float, span: float) -> float:
     if process.gaps.empty:
         return np.nan
-    parameters = Flow(process).estimate("power-law" if process.family == "power-law" else "exponential")[0]
-    return float(
-        process.distribution.hazard(NUMPY, parameters, age, span)
-        if process.family == "power-law"
-        else parameters["rate"] * span
-    )
+    family = "power-law" if process.family == "power-law" else "exponential"
+    return float(TIMES[family].hazard(NUMPY, Flow(process).estimate(family)[0], age, span))

@@ -63,9 +63,8 @@ def age_after(family: str, age_kept: Array, runs: Array) -> Array:
 
 def weibull_hazard(xp: Maths, parameters: Tensors, age: Tensor) -> Tensor:
     """(age / scale)^shape. `rate` holds 1 / scale."""
-    return xp.where(
-        age > 0, xp.exp(parameters["shape"] * xp.log(xp.where(age > 0, parameters["rate"] * age, 1.0))), 0.0
-    )
+    scaled = xp.where(age > 0, parameters["rate"] * age, 1.0)
+    return xp.where(age > 0, xp.exp(parameters["shape"] * xp.log(scaled)), 0.0)
 
 
 def mean_run(parameters: Arrays, age: Array | float) -> Array:

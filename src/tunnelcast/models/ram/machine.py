@@ -37,9 +37,8 @@ class FittedProcess:
 
     def _by_family(self, drawn: Array, work: Callable[["FittedProcess", Array | slice], Array]) -> Array:
         """`work(fitted, rows)` for the draws of each family."""
-        return dispatch(
-            drawn, lambda n, rows: work(FittedProcess(self.process.candidates[n], self[rows].parameters), rows)
-        )
+        candidates = self.process.candidates
+        return dispatch(drawn, lambda n, rows: work(FittedProcess(candidates[n], self[rows].parameters), rows))
 
     @cached_property
     def rate(self) -> Array:
@@ -87,18 +86,16 @@ class FittedProcess:
                 return self._imperfectly_repaired(hazards, elapsed, np.asarray(runs))
             if self.process.family == "power-law":
                 return np.diff(times.time(self.parameters, age, hazards.cumsum(axis=1)), prepend=0)
-            hazards[:, :1] += (
-                np.minimum(times.hazard(NUMPY, self.parameters, 0, np.float64(elapsed)), 600) if elapsed else 0
-            )
+            if elapsed:
+                hazards[:, :1] += np.minimum(times.hazard(NUMPY, self.parameters, 0, np.float64(elapsed)), 600)
             return np.maximum(times.time(self.parameters, 0, hazards) - elapsed * (np.arange(count) == 0), 0)
 
     def _imperfectly_repaired(self, hazards: Array, elapsed: float, runs: Array) -> Array:
         family, age_kept = self.process.family, self.parameters["tail"]
         virtual_age, gaps = kijima.age_after(family, age_kept, runs), []
         for hazard in hazards.T:
-            gaps.append(
-                self.process.distribution.time(self.parameters, virtual_age + elapsed, hazard[:, None]).clip(0, 1e100)
-            )
+            run = self.process.distribution.time(self.parameters, virtual_age + elapsed, hazard[:, None])
+            gaps.append(run.clip(0, 1e100))
             virtual_age = kijima.carried(family, age_kept) * virtual_age + age_kept * (elapsed + gaps[-1])
             elapsed = 0.0
         return np.hstack(gaps)
@@ -115,9 +112,8 @@ class SeriesMachine:
         return len(next(iter(self.failures.values())).rate)
 
     def __getitem__(self, rows: Array) -> "SeriesMachine":
-        return SeriesMachine(
-            *({name: fitted[rows] for name, fitted in side.items()} for side in (self.failures, self.repairs))
-        )
+        failures = {name: fitted[rows] for name, fitted in self.failures.items()}
+        return SeriesMachine(failures, {name: fitted[rows] for name, fitted in self.repairs.items()})
 
     @property
     def failure_rate(self) -> Array:
@@ -147,9 +143,8 @@ class SeriesMachine:
 
     def availability_at(self, times: Array) -> Array:
         """The Markov chain's chance of running, from running at time 0. The chain is reversible, so symmetrised."""
-        fail, mend = (
-            np.stack([fitted.rate for fitted in side.values()], axis=1) for side in (self.failures, self.repairs)
-        )
+        fail = np.stack([fitted.rate for fitted in self.failures.values()], axis=1)
+        mend = np.stack([fitted.rate for fitted in self.repairs.values()], axis=1)
         matrix = np.c_[fail.sum(axis=1), mend][:, None] * -np.eye(fail.shape[1] + 1)
         matrix[:, 1:, 0] = np.sqrt(fail * mend)
         values, vectors = np.linalg.eigh(matrix)
@@ -223,11 +218,8 @@ def fitted_processes(processes: Sequence[EventProcess], values: Arrays, rates: A
 
 def machines_of(every: Sequence[FittedProcess]) -> dict[str, SeriesMachine]:
     """The machine of each period."""
-
-    def side(period: str, name: str) -> dict[str, FittedProcess]:
-        return {
-            each.process.subsystem: each for each in every if (each.process.period, each.process.side) == (period, name)
-        }
-
-    periods = dict.fromkeys(fitted.process.period for fitted in every)
-    return {period: SeriesMachine(side(period, "failure"), side(period, "repair")) for period in periods}
+    periods: dict[str, dict[str, dict[str, FittedProcess]]] = {}
+    for fitted in every:
+        sides = periods.setdefault(fitted.process.period, {"failure": {}, "repair": {}})
+        sides[fitted.process.side][fitted.process.subsystem] = fitted
+    return {period: SeriesMachine(sides["failure"], sides["repair"]) for period, sides in periods.items()}

@@ -39,9 +39,8 @@ def approximate(process: EventProcess, priors: Mapping[str, Prior]) -> Approxima
         parameters = {"rate": np.exp(point[0]) * multiplier, "shape": np.exp(point[-1]), "reference": age}
         with np.errstate(all="ignore"):
             terms = times.log_density(NUMPY, parameters, begin, length)
-            terms[~ended] = -times.hazard(
-                NUMPY, parameters | {"rate": parameters["rate"][~ended]}, begin[~ended], length[~ended]
-            )
+            censored = parameters | {"rate": parameters["rate"][~ended]}
+            terms[~ended] = -times.hazard(NUMPY, censored, begin[~ended], length[~ended])
         return float(np.nan_to_num(terms.sum() - (((point - prior_mean) / prior_sd) ** 2).sum() / 2, nan=-1e300))
 
     start = np.array([np.log(ended.sum() / length.sum()), 0.0])[: len(keys)]

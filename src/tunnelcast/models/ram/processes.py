@@ -143,7 +143,7 @@ class EventProcess:
             own.append(Parameter(self.name(key), block, support, default, meaning, unit))
 
         if self.is_fixed:
-            for key, block in zip(wakeby.NAMES, ("shape", "tail", "gamma", "delta", "location"), strict=True):
+            for key, block in zip(wakeby.NAMES, wakeby.BLOCKS, strict=True):
                 add(key, block, None, f"Wakeby {key}", support=REAL)
         elif self.family == "wakeby":
             shortest = float(self.gaps["length"][self.gaps["events"] > 0].min()) if events else np.inf
@@ -233,9 +233,8 @@ def by_candidate(processes: Sequence[EventProcess]) -> pd.DataFrame:
     for number, process in enumerate(processes):
         own = gaps[(gaps["process"] == number) & (not process.is_fixed)]
         for index, family in enumerate(process.mixture.families):
-            parts.append(
-                own.assign(length=without_zeros(own, family), family=family, candidate=len(parts), index=index)
-            )
+            lengths = without_zeros(own, family)
+            parts.append(own.assign(length=lengths, family=family, candidate=len(parts), index=index))
     return pd.concat(parts, ignore_index=True)
 
 

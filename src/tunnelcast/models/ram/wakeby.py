@@ -10,6 +10,7 @@ from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.models.stats.maths import Maths
 
 NAMES = ("alpha", "beta", "gamma", "delta", "location")
+BLOCKS = ("shape", "tail", "gamma", "delta", "location")  # that hold them
 LOG_HAZARDS = (-30.0, 6.5)
 
 
@@ -76,9 +77,8 @@ def fit(times: Array) -> dict[str, float]:
         alpha = (1 + beta) * (2 + beta) * (3 + beta) / (4 * (beta + delta)) * ((1 + delta) * l2 - (3 - delta) * l3)
         gamma = -(1 - delta) * (2 - delta) * (3 - delta) / (4 * (beta + delta)) * ((1 - beta) * l2 - (3 + beta) * l3)
         if delta < 1 and is_valid(alpha, beta, gamma, delta, 0):
-            return dict(
-                zip(NAMES, (alpha, beta, gamma, delta, l1 - alpha / (1 + beta) - gamma / (1 - delta)), strict=True)
-            )
+            location = l1 - alpha / (1 + beta) - gamma / (1 - delta)
+            return dict(zip(NAMES, (alpha, beta, gamma, delta, location), strict=True))
     delta = min((3 * l3 - l2) / (l2 + l3), 0.999)
     gamma = (1 - delta) * (2 - delta) * l2
     return dict(zip(NAMES, (0.0, 0.0, gamma, delta, l1 - gamma / (1 - delta)), strict=True))

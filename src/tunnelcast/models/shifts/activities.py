@@ -26,7 +26,7 @@ ROUTINE, RANDOM = (1.0, 1), (2.0, 3)
 
 @dataclass(frozen=True, eq=False)
 class Activity:
-    """`dispersion` is the variance of its hours over their mean, at a steady pace. Where they are no data, inf."""
+    """`dispersion` is the variance of its hours over their mean, at a steady rate. Where they are no data, inf."""
 
     name: str
     by: str
@@ -71,7 +71,7 @@ class Cycles:
 
 
 def _scatter(values: Array) -> float:
-    """Their variance, from successive differences, so that a slow change of pace does not count."""
+    """Their variance, from successive differences, so that a slow change of rate does not count."""
     return float(np.mean(np.diff(values) ** 2) / 2)
 
 

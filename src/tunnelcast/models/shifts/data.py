@@ -38,9 +38,7 @@ class StretchIndex:
         """Each unit's origin on that line, and whether its gaps are runs."""
         units, stretches = numbered(self.processes)[1], self.log.stretches
         origins = pd.Series(self.edges[:-1]).groupby([stretches["period"], stretches["machine"]]).min()
-        owners = [
-            (self.processes[process].period, machine) for process, machine in units[["process", "machine"]].to_numpy()
-        ]
+        owners = list(zip((self.processes[n].period for n in units["process"]), units["machine"], strict=True))
         origin = origins.reindex(owners).to_numpy()
         is_running = np.array([self.processes[process].side == "failure" for process in units["process"]]) & (
             origin >= 0

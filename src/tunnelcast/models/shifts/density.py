@@ -260,6 +260,5 @@ class ShiftDensity(Density[ShiftData]):
         return xp.concatenate([times, jacobian, hours], axis=-1)
 
     def family_chances(self, values: Arrays, data: ShiftData) -> list[Array]:
-        return RamDensity().family_chances(
-            values, self.in_effective_time(NUMPY, data, log_multipliers(NUMPY, values, data))
-        )
+        times = self.in_effective_time(NUMPY, data, log_multipliers(NUMPY, values, data))
+        return RamDensity().family_chances(values, times)

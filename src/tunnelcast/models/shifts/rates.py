@@ -70,12 +70,8 @@ class WorkRates:
         """Per unit of distance. Both arguments are by (draw, case, series), and may have one case."""
         time, by_clock = self.values["time"][:, None], np.r_[self.log.is_by_clock, False]
         multiplier = np.exp(log_multiplier)
-        amounts = (
-            np.concatenate(
-                [time * multiplier[..., :-1], time[..., :1] * multiplier[..., :1] * multiplier[..., -1:]], -1
-            )
-            * ground
-        )
+        failures = time[..., :1] * multiplier[..., :1] * multiplier[..., -1:]
+        amounts = np.concatenate([time * multiplier[..., :-1], failures], axis=-1) * ground
         amounts[..., by_clock] *= self.hours(amounts[..., ~by_clock])[..., None]
         return amounts
 

@@ -46,7 +46,7 @@ def pictures(record: Record) -> list[Picture]:
         legend(axes, above=True)
         return figure
 
-    others = " Other variables are at their means." * (len(document["model"]["marginals"]) > 2)
+    others = " Other variables are at their means." if len(document["model"]["marginals"]) > 2 else ""
     contours = f"The readings, contours holding 50%, 90% and 99% of the forecast, and the failure region.{others}"
     return [
         *([_along(record, names, labels)] if "ahead" in curves else []),

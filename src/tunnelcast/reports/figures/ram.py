@@ -16,7 +16,7 @@ def pictures(record: Record) -> list[Picture]:
     document, curves = record.document, record.summary.curves
     found, unit, spread = document["results"], document["results"]["unit"], interval_words(document)
     names = sorted(found["failure_rate"], key=lambda name: -found["failure_rate"][name]["median"])
-    names = [*names[: MOST_CURVES * (len(names) > 1)], "system"]
+    names = [*names[:MOST_CURVES], "system"] if len(names) > 1 else ["system"]
     drawn = {"reliability": ("Running time", "R(t)"), "maintainability": ("Repair time", "M(t)")}
     drawn = {key: labels for key, labels in drawn.items() if key in curves}
 
@@ -49,26 +49,20 @@ def pictures(record: Record) -> list[Picture]:
             shares = [f"{sum(values[: n + 1]) / (sum(totals.values()) or 1):.0%}" for n in range(len(values))]
             axes.bar_label(axes.barh(range(len(values)), values), shares, padding=2)
             axes.set_yticks(range(len(values)), list(totals)[:15])
-            axes.set(xlabel=axis_label(key.capitalize(), unit * (key == "downtime")), xmargin=0.18)
+            axes.set(xlabel=axis_label(key.capitalize(), unit if key == "downtime" else ""), xmargin=0.18)
             axes.invert_yaxis()
         return figure
 
-    mixture = (
-        " Beside it, the chance that a repair is done, M(t). The system's weights each subsystem by how often it "
-        "fails; the product formula would need all to fail at once."
-    )
-    caption = f"The chance of running without a failure, R(t), with {spread} bands." + mixture * (
-        "maintainability" in drawn
-    )
-    every = [
-        (
-            "availability" in found,
-            Picture("availability", f"Availability after a restart, with its {spread} band.", availability),
-        ),
-        (True, Picture("reliability", caption, times)),
-        (
-            "pareto" in found and len(names) > 1,
-            Picture("pareto", "Subsystems by their failures and downtime, with cumulative shares.", pareto),
-        ),
-    ]
-    return shifts.pictures(document, curves) + [picture for shown, picture in every if shown]
+    every = shifts.pictures(document, curves)
+    if "availability" in found:
+        every.append(Picture("availability", f"Availability after a restart, with its {spread} band.", availability))
+    caption = f"The chance of running without a failure, R(t), with {spread} bands."
+    if "maintainability" in drawn:
+        caption += (
+            " Beside it, the chance that a repair is done, M(t). The system's weights each subsystem by how often it "
+            "fails; the product formula would need all to fail at once."
+        )
+    every.append(Picture("reliability", caption, times))
+    if "pareto" in found and len(names) > 1:
+        every.append(Picture("pareto", "Subsystems by their failures and downtime, with cumulative shares.", pareto))
+    return every

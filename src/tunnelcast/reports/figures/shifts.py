@@ -45,9 +45,10 @@ def _time_distance(document: Document, curves: xr.Dataset) -> Picture:
         legend(axes)
         return figure
 
-    ahead = f", and the day on which each place ahead is reached, with its {interval_words(document)} band"
-    whose = f" of {drive['machine']}" * bool(drive["machine"])
-    return Picture("time_distance", f"The progress{whose} so far{ahead * ('day_reached' in curves)}.", draw)
+    caption = f"The progress of {drive['machine']} so far" if drive["machine"] else "The progress so far"
+    if "day_reached" in curves:
+        caption += f", and the day on which each place ahead is reached, with its {interval_words(document)} band"
+    return Picture("time_distance", f"{caption}.", draw)
 
 
 def _budget(document: Document) -> Picture:
