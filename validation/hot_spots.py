@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tunnelcast.models.lining.surges import find_surges
+from tunnelcast.models.lining.change_points import find_surges
 from validation.lines import LINE, Works, line
 
 AGES = np.arange(2.0, 10)

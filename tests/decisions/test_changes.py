@@ -8,7 +8,7 @@ import pytest
 
 from tunnelcast.decisions.campaign import Costs, Search
 from tunnelcast.decisions.changes import fewest_changes, play, risk_after
-from tunnelcast.models.wear.scenarios import Scenarios
+from tunnelcast.models.wear.positions import Scenarios
 
 GROUND = np.array([1, 1, 1, 3, 3, 3, 1, 0.5, 0.5])
 

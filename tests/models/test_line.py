@@ -11,7 +11,7 @@ from tunnelcast.core.errors import InputError
 from tunnelcast.decisions.surveying import rings_first
 from tunnelcast.inference.diagnostics import exact
 from tunnelcast.models.gamma.options import GammaResultOptions
-from tunnelcast.models.lining.surges import find_surges
+from tunnelcast.models.lining.change_points import find_surges
 from tunnelcast.models.stats.maths import NUMPY
 from validation.lines import LINE, Works, line
 

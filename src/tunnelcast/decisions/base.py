@@ -8,7 +8,7 @@ from tunnelcast.core.schema import Positive, Probability, Section
 from tunnelcast.inference.record import Record
 from tunnelcast.models.base import Unavailable
 from tunnelcast.models.degradation.lives import LifeResultOptions
-from tunnelcast.models.degradation.paths import Course
+from tunnelcast.models.degradation.paths import Threshold
 from tunnelcast.studies.problem import Problem
 
 
@@ -40,6 +40,6 @@ class Horizon(Section):
         )
 
 
-def require_reachable(courses: Sequence[Course]) -> None:
-    if not all(course.reachable for course in courses):
+def require_reachable(thresholds: Sequence[Threshold]) -> None:
+    if not all(failure.reachable for failure in thresholds):
         raise Unavailable("[model] limit: the readings move away from it, so there is nothing to plan for. Correct it.")

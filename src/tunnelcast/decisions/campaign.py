@@ -13,13 +13,13 @@ import numpy as np
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.schema import NonNegative, Section
 from tunnelcast.decisions.changes import Played, play
-from tunnelcast.models.wear.scenarios import Scenarios
+from tunnelcast.models.wear.positions import PositionFutures
 
 EFFORT = 250_000_000  # stops × futures × positions that a search may play: a few seconds
 SHIFTS = (1, -1, 3, -3)
 
 
-class Costs(Section):
+class CampaignCosts(Section):
     """Of each stop, of each item changed, and of each item found beyond its limit."""
 
     stop: NonNegative
@@ -34,29 +34,29 @@ class Costs(Section):
 
 @dataclass(frozen=True)
 class Campaign:
-    """`stops` are places of the scenarios, and the last is the end. `margin` is a place among the search's margins."""
+    """`stops` are places of the futures, and the last is the end. `margin` is a place among the search's margins."""
 
     stops: tuple[int, ...]
     margin: int
 
 
 @dataclass(eq=False)
-class Search:
+class CampaignSearch:
     """The machine may stop at any place where `is_open`, and must at the last."""
 
-    scenarios: Scenarios
+    futures: PositionFutures
     is_open: Array  # (place,)
     margins: Array
-    costs: Costs
+    costs: CampaignCosts
     tried: dict[Campaign, tuple[float, float]] = field(default_factory=dict)
     effort: int = 0
 
     def outcome(self, campaign: Campaign) -> tuple[float, float]:
         """Its risk, and its mean cost."""
         if campaign not in self.tried:
-            played = play(self.scenarios, campaign.stops, self.margins[campaign.margin])
+            played = play(self.futures, campaign.stops, self.margins[campaign.margin])
             self.tried[campaign] = played.risk, float(self.costs.of(played).mean())
-            self.effort += len(campaign.stops) * self.scenarios.left.size
+            self.effort += len(campaign.stops) * self.futures.left.size
         return self.tried[campaign]
 
     @cached_property
@@ -118,7 +118,7 @@ class Search:
     @cached_property
     def _load(self) -> Array:
         """By place: the share of its margin that the hardest-pressed position has used since now, in a hard future."""
-        used = np.diff(self.scenarios.mean_wear, axis=0) / self.scenarios.new_left[0].mean(axis=0)
+        used = np.diff(self.futures.mean_wear, axis=0) / self.futures.new_left[0].mean(axis=0)
         worst = used.max(axis=2)
         return np.r_[0, np.sqrt((worst**2).mean(axis=1)).cumsum()]
 

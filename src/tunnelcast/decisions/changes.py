@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.models.wear.scenarios import Scenarios
+from tunnelcast.models.wear.positions import PositionFutures
 
 ROUNDING = 1e-6  # so that a reading exactly at the margin counts as within it
 
@@ -24,19 +24,19 @@ class Played:
         return float(self.overruns.any(axis=0).mean())
 
 
-def play(scenarios: Scenarios, stops: Sequence[int], within: float) -> Played:
+def play(futures: PositionFutures, stops: Sequence[int], within: float) -> Played:
     """Stop at these places. There and now, change what is broken or reads `within` this of its limit."""
-    left, pace, before = scenarios.left, scenarios.pace, 0
-    is_due = due_now(scenarios, within)
+    left, multiplier, before = futures.left, futures.multiplier, 0
+    is_due = due_now(futures, within)
     changed, overruns = np.zeros((2, len(stops) + 1, len(left)), dtype=np.int32)
     changed[0] = _count(is_due)
     for number, place in enumerate(stops, start=1):
         # Products choose several times as fast as np.where, and a search plays this a thousand times.
         is_new = is_due.astype(np.float32)
-        pace = pace + is_new * (scenarios.new_pace[before] - pace)
-        left = left + is_new * (scenarios.new_left[before] - left) - scenarios.wear(pace, before, place)
-        is_broken = scenarios.breakages[place] > scenarios.breakages[before]
-        is_due = (left + scenarios.error[place] <= float(within)) | is_broken
+        multiplier = multiplier + is_new * (futures.new_multiplier[before] - multiplier)
+        left = left + is_new * (futures.new_left[before] - left) - futures.wear(multiplier, before, place)
+        is_broken = futures.breakages[place] > futures.breakages[before]
+        is_due = (left + futures.error[place] <= float(within)) | is_broken
         changed[number], overruns[number], before = _count(is_due), _count(left < 0), place
     return Played(changed, overruns)
 
@@ -45,16 +45,16 @@ def _count(marks: Array) -> Array:
     return marks.astype(np.float32) @ np.ones(marks.shape[1], dtype=np.float32)
 
 
-def due_now(scenarios: Scenarios, within: float) -> Array:
+def due_now(futures: PositionFutures, within: float) -> Array:
     """By (future, position). An item that was not read at this stop is taken to be read now."""
-    read = np.where(np.isnan(scenarios.read_left), scenarios.left + scenarios.error[0], scenarios.read_left)
+    read = np.where(np.isnan(futures.read_left), futures.left + futures.error[0], futures.read_left)
     return read <= within + ROUNDING
 
 
-def passing(scenarios: Scenarios, place: int) -> tuple[Array, Array]:
+def passing(futures: PositionFutures, place: int) -> tuple[Array, Array]:
     """By (future, position): whether the item now fitted is beyond its limit at a place; and whether a new one is."""
-    old = (scenarios.left <= 0) | (scenarios.left < scenarios.wear(scenarios.pace, 0, place))
-    return old, scenarios.new_left[0] < scenarios.wear(scenarios.new_pace[0], 0, place)
+    old = (futures.left <= 0) | (futures.left < futures.wear(futures.multiplier, 0, place))
+    return old, futures.new_left[0] < futures.wear(futures.new_multiplier[0], 0, place)
 
 
 def risk_after(old: Array, new: Array, is_changed: Array) -> float:
@@ -81,8 +81,8 @@ def fewest_changes(old: Array, new: Array, risk: float) -> Array:
     return is_changed
 
 
-def furthest(scenarios: Scenarios, is_changed: Array, risk: float) -> float:
+def furthest(futures: PositionFutures, is_changed: Array, risk: float) -> float:
     """The last of the places that is within the risk after these changes, as an age."""
-    places = range(1, len(scenarios.ages))
-    is_safe = [risk_after(*passing(scenarios, place), is_changed) <= risk for place in places]
-    return float(scenarios.ages[np.argmin([*is_safe, False])])
+    places = range(1, len(futures.ages))
+    is_safe = [risk_after(*passing(futures, place), is_changed) <= risk for place in places]
+    return float(futures.ages[np.argmin([*is_safe, False])])

@@ -1,28 +1,32 @@
 """The plan for items that are changed one by one: the list for now, the stock, and the campaign (docs/cutters.md)."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from math import ceil, floor, log10
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from pydantic import model_validator
 
 from tunnelcast.core.arrays import Array
+from tunnelcast.core.documents.parts import Quantity
+from tunnelcast.core.documents.wear import Changes, ItemAtStop, NextStop, Stops
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.quantities import quantity
 from tunnelcast.core.schema import NonNegative, Positive
 from tunnelcast.decisions.base import Horizon
-from tunnelcast.decisions.campaign import Costs, Search
+from tunnelcast.decisions.campaign import CampaignCosts, CampaignSearch
 from tunnelcast.decisions.changes import Played, fewest_changes, furthest, passing, play, risk_after
-from tunnelcast.models.wear.future import Future
-from tunnelcast.models.wear.scenarios import Scenarios
+from tunnelcast.models.wear.drive import WearStream
+from tunnelcast.models.wear.fleet import MachineFutures
+from tunnelcast.models.wear.positions import PositionFutures
 
 CELLS = 4_000_000  # places × futures × positions that are held at once
 FEWEST_FUTURES, SEARCH_FUTURES = 500, 1500
 MOST_PLACES, MOST_STOPS = 200, 1000
-ATTEMPTS = 3
+ATTEMPTS = (WearStream.FIRST_CAMPAIGN, WearStream.SECOND_CAMPAIGN, WearStream.THIRD_CAMPAIGN)
 
 
 class ChangePlan(Horizon):
@@ -31,7 +35,7 @@ class ChangePlan(Horizon):
     next_stop: Positive | None = None
     stop_every: Positive | None = None
     change_within: NonNegative | None = None
-    costs: Costs | None = None
+    costs: CampaignCosts | None = None
     no_stop: tuple[tuple[NonNegative, NonNegative], ...] = ()
     stop_step: Positive | None = None
 
@@ -45,7 +49,7 @@ class ChangePlan(Horizon):
             raise ValueError("stop_step is for the search of a campaign. Add costs.")
         return self
 
-    def is_closed(self, ages: Array) -> Array:
+    def is_closed(self, ages: Array | Sequence[float]) -> Array:
         """Which ages lie in a stretch where nobody can enter, its ends included."""
         ends = np.sort(np.reshape(self.no_stop, (-1, 2)), axis=1)
         return ((ends[:, 0] <= np.c_[ages]) & (np.c_[ages] <= ends[:, 1])).any(axis=1)
@@ -60,42 +64,60 @@ class ChangePlan(Horizon):
             raise InputError(f"{place} reach: the plan ends with a stop there, in a stretch of no_stop. Move it out.")
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class ChangePlanner:
-    """`at` puts an age into words. `warnings` gathers what the reader must be told."""
+    """`at` puts an age into words. A scenario's `stops` take the place of the study's next stop."""
 
-    future: Future
+    machine: MachineFutures
     asked: ChangePlan
     risk: float
     reach: float | None
     interval: float
     at: Callable[[float], str]
-    warnings: list[str] = field(default_factory=list)
+    stops: Sequence[float] = ()
 
-    def document(self) -> dict[str, Any]:
-        asked, now, document = self.asked, self.future.now, dict[str, Any]()
-        if not (asked.next_stop or asked.stop_every or asked.costs):
-            return document
-        if not len(self.future.fitted):
-            self.warnings.append("The study has no items yet, so there are none to change. Add each item's first row.")
-            return document
-        for key, age in (("next_stop", asked.next_stop), ("reach", self.reach)):
-            if age is not None and age <= now:
-                self.warnings.append(f"[plan] {key}: {self.at(age)} is already behind, so it is not used. Move it on.")
-        if self.next_stop:
-            document |= self._change_now(self.next_stop)
+    @property
+    def now(self) -> float:
+        return self.machine.drive.now
+
+    def document(self) -> tuple[Changes, list[str]]:
+        """The plan's keys, and what the reader must be told."""
+        asked, document, warnings = self.asked, Changes(), list[str]()
+        if not (self.stops or asked.next_stop or asked.stop_every or asked.costs):
+            return document, warnings
+        if self.machine.drive.items.empty:
+            return document, ["The study has no items yet, so there are none to change. Add each item's first row."]
+        for key, age in (("next_stop", None if self.stops else asked.next_stop), ("reach", self.reach)):
+            if age is not None and age <= self.now:
+                warnings.append(f"[plan] {key}: {self.at(age)} is already behind, so it is not used. Move it on.")
+        if self.next_stops:
+            document["change_now"], document["next_stop"] = self._change_now(self.next_stops[0])
+            if not document["next_stop"]["meets_risk"]:
+                warnings.append(
+                    f"No list of changes holds the risk to {100 * self.risk:.3g}% as far as "
+                    f"{self.at(self.next_stops[0])}: even new items may pass their limit by then. Stop sooner."
+                )
         if self.rule_stops is not None:
-            document |= self._consumption(self.rule_stops)
-        if asked.costs and self.reach and self.reach > now:
-            document |= self._campaign(asked.costs, self.reach, document.get("rule", {}).get("cost"))
-        return document
+            rule = self._described(self.rule_stops, asked.change_within or 0.0, WearStream.SITE_RULE)
+            document.update({"consumption": rule["consumption"], "spares": rule["spares"], "rule": rule})
+        if asked.costs and self.reach and self.reach > self.now:
+            campaign, is_within_risk = self._campaign(asked.costs, self.reach)
+            campaign["current_cost"] = document["rule"]["cost"] if "rule" in document else None
+            document["campaign"] = campaign if is_within_risk else None
+            if not is_within_risk:
+                document["safest_campaign"] = campaign
+                warnings.append(
+                    f"No campaign meets the risk of {100 * self.risk:.3g}% up to {self.at(self.reach)}: the safest "
+                    f"found has {campaign['risk']:.1%}. Shorten any no_stop, give a smaller stop_step, or plan to a "
+                    "nearer reach."
+                )
+        return document, warnings
 
     @cached_property
-    def next_stop(self) -> float | None:
-        """The study's, or else the next that the site's rule gives."""
-        if self.asked.next_stop and self.asked.next_stop > self.future.now:
-            return self.asked.next_stop
-        return self._after(self.future.now) if self.asked.stop_every else None
+    def next_stops(self) -> list[float]:
+        """Those that are settled: the scenario's, or the study's one, or else the next that the site's rule gives."""
+        ahead = [age for age in self.stops or [self.asked.next_stop or 0.0] if age > self.now]
+        return [self._after(self.now)] if self.asked.stop_every and not ahead else ahead
 
     def _after(self, stop: float) -> float:
         """The rule's next stop. One where nobody can enter comes just before that stretch, or else just after."""
@@ -112,111 +134,105 @@ class ChangePlanner:
     def rule_stops(self) -> Array | None:
         """The ages at which the site's rule stops, after now and up to `reach`."""
         every, reach = self.asked.stop_every, self.reach
-        if not (every and reach and self.next_stop and reach > self.future.now):
+        if not (every and reach and reach > self.now):
             return None
-        if reach - self.future.now > MOST_STOPS * every:
+        if reach - self.now > MOST_STOPS * every:
             raise InputError(f"[plan] stop_every: {every:g} makes over {MOST_STOPS} stops. Check its unit, and reach.")
-        stops = [self.next_stop]
-        while stops[-1] < reach - 1e-9 * every:
+        stops, end = list(self.next_stops), reach - 1e-9 * every
+        while stops[-1] < end:
             stops.append(self._after(stops[-1]))
-        return np.r_[stops[:-1], reach]
+        return np.r_[[stop for stop in stops if stop < end], reach]
 
-    def _scenarios(self, future: Future, ages: Array, stream: int, most: int = 10**9) -> Scenarios:
-        """`ages` are those after now."""
-        count = min(max(CELLS // ((len(ages) + 1) * len(future.fitted)), FEWEST_FUTURES), most)
-        return future.another(count, stream).scenarios(np.r_[future.now, ages])
-
-    def _change_now(self, stop: float) -> dict[str, Any]:
-        scenarios = self._scenarios(self.future, np.linspace(self.future.now, stop, 21)[1:], 2)
-        old, new = passing(scenarios, -1)
+    def _change_now(self, stop: float) -> tuple[list[ItemAtStop], NextStop]:
+        futures = _fresh_futures(self.machine, np.linspace(self.now, stop, 21)[1:], WearStream.CHANGES_NOW)
+        old, new = passing(futures, -1)
         is_changed = fewest_changes(old, new, self.risk)
-        items = scenarios.positions[["component", "item", "reading", "limit"]]
-        items = items.assign(probability=old.mean(axis=0), probability_if_changed=new.mean(axis=0), change=is_changed)
-        listed = items[is_changed].drop(columns="change").sort_values("probability", ascending=False, kind="stable")
+        table = futures.positions[["component", "item", "reading", "limit"]]
+        rows = table.assign(kept=old.mean(axis=0), changed=new.mean(axis=0)).itertuples(index=False)
+        items = [
+            ItemAtStop(
+                component=owner, item=item, reading=read, limit=limit, probability=kept, probability_if_changed=changed
+            )
+            for owner, item, read, limit, kept, changed in rows
+        ]
         after = risk_after(old, new, is_changed)
-        next_stop = {
+        next_stop: NextStop = {
             "age": stop,
             "risk": self.risk,
             "probability": risk_after(old, new, np.zeros_like(is_changed)),
             "probability_after": after,
             "meets_risk": after <= self.risk,
-            "furthest": stop if after <= self.risk else furthest(scenarios, is_changed, self.risk),
-            "items": items.to_dict("records"),
+            "furthest": stop if after <= self.risk else furthest(futures, is_changed, self.risk),
+            "items": [{**item, "change": change} for item, change in zip(items, is_changed, strict=True)],
         }
-        if after > self.risk:
-            self.warnings.append(
-                f"No list of changes holds the risk to {100 * self.risk:.3g}% as far as {self.at(stop)}: even new "
-                "items may pass their limit by then. Stop sooner."
-            )
-        return {"change_now": listed.to_dict("records"), "next_stop": next_stop}
+        return sorted(compress(items, is_changed), key=lambda item: -item["probability"]), next_stop
 
-    def _play(self, future: Future, stops: Array, within: float, stream: int) -> Played:
-        return play(self._scenarios(future, stops, stream), range(1, len(stops) + 1), within)
-
-    def consumption(self, future: Future) -> dict[str, float] | None:
+    def consumption(self, machine: MachineFutures) -> Quantity | None:
         """Under the site's rule, in these futures."""
         if self.rule_stops is None:
             return None
-        played = self._play(future, self.rule_stops, self.asked.change_within or 0.0, 3)
+        played = _play(machine, self.rule_stops, self.asked.change_within or 0.0, WearStream.SITE_RULE)
         return quantity(1.0 * played.changed.sum(axis=0), self.interval)
 
-    def _consumption(self, stops: Array) -> dict[str, Any]:
-        rule = self._described(stops, self.asked.change_within or 0.0, 3)
-        return {"consumption": rule["consumption"], "spares": rule["spares"], "rule": rule}
-
-    def _described(self, stops: Array, within: float, stream: int) -> dict[str, Any]:
-        played, costs = self._play(self.future, stops, within, stream), self.asked.costs
+    def _described(self, stops: Array, within: float, stream: WearStream) -> Stops:
+        played, costs = _play(self.machine, stops, within, stream), self.asked.costs
         used = played.changed.sum(axis=0)
         return {
-            "stops": stops.round(9),
+            "stops": stops.round(9).tolist(),
             "change_within": within,
-            "cost": costs and quantity(costs.of(played), self.interval),
+            "cost": quantity(costs.of(played), self.interval) if costs else None,
             "risk": played.risk,
             "consumption": quantity(1.0 * used, self.interval),
             "spares": int(np.quantile(used, 1 - self.risk, method="higher")),
             "overruns": quantity(1.0 * played.overruns.sum(axis=0), self.interval),
             "changed_now": played.changed[0].mean(),
-            "changed_at_stops": played.changed[1:].mean(axis=1),
-            "risk_at_stops": (played.overruns[1:] > 0).mean(axis=1),
+            "changed_at_stops": played.changed[1:].mean(axis=1).tolist(),
+            "risk_at_stops": (played.overruns[1:] > 0).mean(axis=1).tolist(),
         }
 
-    def _campaign(self, costs: Costs, reach: float, current_cost: dict[str, float] | None) -> dict[str, Any]:
-        """A search favours what its own futures suit. So the figures come from fresh ones, which must agree."""
-        ages = self._candidates(reach)
-        scenarios = self._scenarios(self.future, ages, 4, SEARCH_FUTURES)
-        widest = float(np.median(scenarios.new_left[0], axis=0).max())
-        step = _round_number(float(np.median(scenarios.new_left[0], axis=0).min()) / 30)
+    def _campaign(self, costs: CampaignCosts, reach: float) -> tuple[Stops, bool]:
+        """The cheapest within the risk, or else the safest; and whether it is the former.
+
+        A search favours what its own futures suit. So the figures come from fresh ones, which must agree.
+        """
+        futures = _fresh_futures(self.machine, self._candidates(reach), WearStream.CAMPAIGN_SEARCH, SEARCH_FUTURES)
+        widest = float(np.median(futures.new_left[0], axis=0).max())
+        step = _round_number(float(np.median(futures.new_left[0], axis=0).min()) / 30)
         margins = (step * np.arange(ceil(1.2 * widest / step) + 1)).round(12)
-        search = Search(scenarios, ~self.asked.is_closed(scenarios.ages), margins, costs)
+        search = CampaignSearch(futures, ~self.asked.is_closed(futures.ages), margins, costs)
 
-        def found(risk: float, attempt: int) -> dict[str, Any]:
+        def found(risk: float, stream: WearStream) -> Stops:
             campaign = search.cheapest(risk)
-            stops, within = scenarios.ages[list(campaign.stops)], float(margins[campaign.margin])
-            return self._described(stops, within, 5 + attempt) | {"current_cost": current_cost}
+            return self._described(futures.ages[list(campaign.stops)], float(margins[campaign.margin]), stream)
 
-        error = np.sqrt(self.risk * (1 - self.risk) / len(scenarios.left))
+        error = np.sqrt(self.risk * (1 - self.risk) / len(futures.left))
         aim, least = self.risk - error, search.least_risk()
-        for attempt in range(ATTEMPTS if least <= self.risk else 0):
-            campaign = found(max(aim, least), attempt)
+        for stream in ATTEMPTS if least <= self.risk else ():
+            campaign = found(max(aim, least), stream)
             if campaign["risk"] <= self.risk:
-                return {"campaign": campaign}
+                return campaign, True
             aim -= campaign["risk"] - self.risk + error / 2
-        safest = found(least + self.risk / 10, ATTEMPTS)
-        self.warnings.append(
-            f"No campaign meets the risk of {100 * self.risk:.3g}% up to {self.at(reach)}: the safest found has "
-            f"{safest['risk']:.1%}. Shorten any no_stop, give a smaller stop_step, or plan to a nearer reach."
-        )
-        return {"campaign": None, "safest_campaign": safest}
+        return found(least + self.risk / 10, WearStream.SAFEST_CAMPAIGN), False
 
     def _candidates(self, reach: float) -> Array:
         """The ages after now at which a campaign might stop: a round step apart, and beside each closed stretch."""
-        now, asked = self.future.now, self.asked
+        now, asked = self.now, self.asked
         fine = min((reach - now) / 40, (asked.stop_every or np.inf) / 10)
         step = asked.stop_step or _round_number(max(fine, (reach - now) / MOST_PLACES))
         if reach - now > 2 * MOST_PLACES * step:
             raise InputError(f"[plan] stop_step: {step:g} makes over {2 * MOST_PLACES} places to try. Lengthen it.")
         ages = np.r_[now + step * np.arange(1, ceil((reach - now) / step)), self._beside_closed(step / 10)].round(9)
         return np.unique(np.r_[ages[(ages > now) & (ages < reach - step / 100)], reach])
+
+
+def _fresh_futures(machine: MachineFutures, ages: Array, stream: WearStream, most: int = 10**9) -> PositionFutures:
+    """`ages` are those after now."""
+    count = min(max(CELLS // ((len(ages) + 1) * len(machine.drive.items)), FEWEST_FUTURES), most)
+    return machine.on(*machine.drive.another(count, stream)).at_stops(np.r_[machine.drive.now, ages])
+
+
+def _play(machine: MachineFutures, stops: Array, within: float, stream: WearStream) -> Played:
+    return play(_fresh_futures(machine, stops, stream), range(1, len(stops) + 1), within)
 
 
 def _round_number(least: float) -> float:

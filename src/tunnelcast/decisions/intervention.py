@@ -1,31 +1,34 @@
 """The plan for a worn machine: the next intervention, the chance of a distance, and what-ifs without a refit."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any, Self, cast
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from tunnelcast.core.arrays import Array
+from tunnelcast.core.documents.wear import Due, Intervention, MachinesDue, WearPlan, WearTrial
 from tunnelcast.core.errors import InputError, nearest
 from tunnelcast.core.quantities import level_key, quantiles, quantities, quantity
 from tunnelcast.core.schema import Positive, Section, validate
-from tunnelcast.core.seeds import Stream
 from tunnelcast.data.origin import age_in_words
 from tunnelcast.data.spec import Text
 from tunnelcast.decisions.base import Plan, Planning, require_reachable
 from tunnelcast.decisions.cutters import ChangePlan, ChangePlanner
 from tunnelcast.inference.record import Record
 from tunnelcast.models.base import Unavailable
+from tunnelcast.models.cutters.model import Cutters
 from tunnelcast.models.degradation.diagram import Gate, parse_diagram
+from tunnelcast.models.degradation.futures import rule_for
 from tunnelcast.models.degradation.paths import SYSTEM
-from tunnelcast.models.wear.classical import classical_lives
-from tunnelcast.models.wear.future import Change, Future
+from tunnelcast.models.wear.classical import StraightLine, classical_lives
+from tunnelcast.models.wear.drive import Change
+from tunnelcast.models.wear.fleet import Fleet, SystemFutures
 from tunnelcast.models.wear.model import Wear
-from tunnelcast.models.wear.options import WearResultOptions
-from tunnelcast.models.wear.results import Forecaster
+from tunnelcast.models.wear.system import WearSystem
 from tunnelcast.studies.problem import Problem
 
 BAND_DRAWS = 300
@@ -55,62 +58,62 @@ class WhatIf(Section):
         effects = ", ".join(
             f"{key.replace('_', ' ')} {getattr(self, key)}" for key in EFFECTS if key in self.model_fields_set
         )
-        return self.name or f"{self.component}: " * bool(self.component) + effects + ", from now on" * self.ahead
+        whose = f"{self.component}: " if self.component else ""
+        return self.name or (f"{whose}{effects}, from now on" if self.ahead else f"{whose}{effects}")
 
 
-class WearPlan(ChangePlan):
+class WearPlanOptions(ChangePlan):
     what_if: Annotated[tuple[WhatIf, ...], Field(max_length=50)] | None = None
 
 
-def plan(record: Record, asked: WearPlan) -> Plan:
-    problem = record.problem
-    model, result_options = cast(Wear, problem.model), cast(WearResultOptions, problem.spec.result_options)
-    require_reachable(model.courses)
-    forecaster = model.forecaster(record.predictive.draws, problem.seeds.rng(Stream.FUTURES), result_options.ahead)
-    futures, future, (risk, reach) = (
-        forecaster.futures,
-        forecaster.future(result_options),
-        asked.settled(result_options),
-    )
-    if result_options.acceptance:
-        forecaster = replace(forecaster, rule=forecaster.rule_for(result_options.acceptance.of))
-    document = _due(forecaster, future, risk, reach)
-    if len(futures) > 1:
-        document |= {
-            "machine": future.machine,
-            "machines": {name: _due(forecaster, each, risk, reach) for name, each in futures.items()},
+def plan(record: Record, model: Wear | Cutters, asked: WearPlanOptions) -> Plan:
+    require_reachable(model.system.intervals.thresholds)
+    fleet, result_options = record.predictive.futures, model.inputs.result_options
+    assert isinstance(fleet, Fleet)
+    risk, reach = asked.settled(result_options)
+    rule = rule_for(fleet.chosen, result_options.acceptance.of if result_options.acceptance else None)
+    futures = replace(fleet.chosen, rule=rule, posterior=fleet.chosen.posterior.thin(BAND_DRAWS))
+    due, machines = _due(futures, risk, reach), MachinesDue()
+    if len(fleet.machines) > 1:
+        machines["machine"] = futures.machine.drive.machine
+        machines["machines"] = {
+            name: _due(replace(each, rule=rule), risk, reach) for name, each in fleet.machines.items()
         }
-    at = partial(age_in_words, unit=model.units.get("age", ""), origin=problem.origin)
-    changes = ChangePlanner(future, asked, risk, reach, result_options.interval, at)
-    document |= changes.document()
-    forecaster = replace(forecaster, draws=forecaster.draws.thin(BAND_DRAWS))
+    at = partial(age_in_words, unit=model.inputs.units.get("age", ""), origin=record.problem.origin)
+    changes = ChangePlanner(futures.machine, asked, risk, reach, result_options.interval, at, fleet.scenario.stops)
+    changed, warnings = changes.document()
     tried = []
-    if trials := _usual_what_ifs(model) if asked.what_if is None else asked.what_if:
-        before = _lives(forecaster, future, result_options)
-        tried = [_try(trial, model, forecaster, future, before, result_options, changes) for trial in trials]
-    tried.sort(key=lambda each: -np.nan_to_num(each["gain"]["mean"]))
-    doubt = f"A risk of {risk:g} rests on a handful of simulated futures, and on the model's far tail."
-    warnings = [*changes.warnings, *[doubt] * (risk * forecaster.count < 16)]
-    arrays = {"conditions": getattr(model, "conditions", None), "no_stop": asked.no_stop}
-    return Plan(document | {"what_ifs": tried, "warnings": warnings}, arrays)
+    if trials := _usual_what_ifs(model.system) if asked.what_if is None else asked.what_if:
+        before = _lives(futures, result_options.reliability)
+        tried = [_try(trial, model, futures, before, changes) for trial in trials]
+    tried.sort(key=lambda each: -np.nan_to_num(each["gain"]["mean"] or 0.0))
+    if risk * len(futures.machine.drive.draws) < 16:
+        warnings.append(f"A risk of {risk:g} rests on a handful of simulated futures, and on the model's far tail.")
+    whole: WearPlan = {**due, **machines, **changed, "what_ifs": tried}
+    conditions = model.log.conditions if isinstance(model, Cutters) else None
+    return Plan({**whole, "warnings": warnings}, {"conditions": conditions, "no_stop": asked.no_stop})
 
 
-def _due(forecaster: Forecaster, future: Future, risk: float, reach: float | None) -> dict[str, Any]:
-    if risk * forecaster.count < 1:
-        raise Unavailable(
-            f"[plan] risk: {forecaster.count} simulated futures cannot resolve {risk:g}. Accept a larger risk."
-        )
-    due, chances = {"risk": risk, "now": future.now}, {"age": reach}
-    for prefix, rule in (("", forecaster.rule), ("first_item_", "first")):
-        distance = float(quantiles(forecaster.remaining(future, rule), risk))
-        due |= {f"{prefix}distance": distance, f"{prefix}age": future.now + distance}
-        chances[f"{prefix}probability"] = reach and forecaster.chance(future, reach, rule)
-    return {"next_intervention": due, "reach": chances if reach else None}
+def _due(futures: SystemFutures[Any], risk: float, reach: float | None) -> Due:
+    now, count = futures.now, len(futures.machine.drive.draws)
+    if risk * count < 1:
+        raise Unavailable(f"[plan] risk: {count} simulated futures cannot resolve {risk:g}. Accept a larger risk.")
+    distance, first = (float(quantiles(futures.remaining(rule)[SYSTEM], risk)) for rule in (futures.rule, "first"))
+    due = Intervention(
+        risk=risk, now=now, distance=distance, age=now + distance, first_item_distance=first, first_item_age=now + first
+    )
+    if not reach:
+        return {"next_intervention": due, "reach": None}
+    chance, of_first = futures.chance(reach, futures.rule), futures.chance(reach, "first")
+    return {
+        "next_intervention": due,
+        "reach": {"age": reach, "probability": chance, "first_item_probability": of_first},
+    }
 
 
-def _usual_what_ifs(model: Wear) -> list[WhatIf]:
-    amount = float(f"{min(course.span for course in model.courses) / 10:.1g}")
-    names = model.components if len(model.components) > 1 else [None]
+def _usual_what_ifs(system: WearSystem) -> list[WhatIf]:
+    amount = float(f"{min(threshold.span for threshold in system.intervals.thresholds) / 10:.1g}")
+    names = system.components if len(system.components) > 1 else [None]
     return [
         WhatIf.model_validate({"component": name, **effect})
         for name in names
@@ -118,68 +121,71 @@ def _usual_what_ifs(model: Wear) -> list[WhatIf]:
     ]
 
 
-def _lives(forecaster: Forecaster, future: Future, result_options: WearResultOptions) -> tuple[Array, Array]:
+def _lives(futures: SystemFutures[Any], levels: Sequence[float]) -> tuple[Array, Array]:
     """The system's remaining life for each future, and its life at each reliability level for each draw."""
-    lives = forecaster.lives(future, result_options.reliability, BAND_DRAWS * 512)[SYSTEM]
-    return forecaster.remaining(future), quantiles(lives, 1 - np.array(result_options.reliability), axis=1).T
+    lives = futures.lives(levels, BAND_DRAWS * 512)[SYSTEM]
+    return futures.remaining(futures.rule)[SYSTEM], quantiles(lives, 1 - np.array(levels), axis=1).T
 
 
-def change_of(trial: WhatIf, model: Wear) -> tuple[Change, Gate]:
-    if trial.component not in (None, *model.components):
+def change_of(trial: WhatIf, system: WearSystem) -> tuple[Change, Gate]:
+    components = system.components
+    if trial.component is not None and trial.component not in components:
         raise InputError(
-            f"[plan] what_if: there is no component '{trial.component}'. "
-            f"{nearest(trial.component or '', model.components)}"
+            f"[plan] what_if: there is no component '{trial.component}'. {nearest(trial.component, components)}"
         )
-    own = np.array([trial.component in (None, name) for name in model.components])
-    further = [0 if trial.limit is None else course.sign * (trial.limit - course.limit) for course in model.courses]
+    own = np.array([trial.component in (None, name) for name in components])
+    further = [
+        0 if trial.limit is None else each.sign * (trial.limit - each.limit) for each in system.intervals.thresholds
+    ]
     margin, has_one_limit = own * (trial.thicker + np.array(further)), own & (trial.limit is not None)
     change = Change(margin, own * trial.slower, trial.wear_factor**own, has_one_limit, trial.ahead)
-    try:
-        return change, parse_diagram(trial.structure, model.components) if trial.structure else model.diagram
-    except InputError as error:
-        raise InputError(str(error).replace("[model]", "[plan] what_if", 1)) from None
+    return change, parse_diagram(trial.structure, components, "[plan] what_if") if trial.structure else system.diagram
 
 
 def _try(
     trial: WhatIf,
-    model: Wear,
-    forecaster: Forecaster,
-    future: Future,
+    model: Wear | Cutters,
+    futures: SystemFutures[Any],
     before: tuple[Array, Array],
-    result_options: WearResultOptions,
     changes: ChangePlanner,
-) -> dict[str, Any]:
+) -> WearTrial:
     """The same futures with the change, so that a gain holds no simulation noise of its own."""
-    change, diagram = change_of(trial, model)
-    changed = replace(future, change=change)
-    after = _lives(replace(forecaster, diagram=diagram), changed, result_options)
+    (change, diagram), levels = change_of(trial, model.system), model.inputs.result_options.reliability
+    changed = futures.machine.on(replace(futures.machine.drive, change=change))
+    after = _lives(replace(futures, machine=changed, diagram=diagram), levels)
     with np.errstate(invalid="ignore"):
         gain, by_level = (np.where(new == old, 0.0, new - old) for new, old in zip(after, before, strict=True))
-    keys, classical = list(map(level_key, result_options.reliability)), None
-    with suppress(Unavailable):
-        (scatter, copula), lines = model.classical_families(), {}
-        for (name, line), margin, slower, factor in zip(
-            model.paper.lines.items(), change.margin, change.slower, change.factor, strict=True
-        ):
-            sign = line.course.sign
-            lines[name] = replace(line, initial=line.initial - sign * margin, slope=factor * line.slope - sign * slower)
-        classical = classical_lives(
-            lines, diagram, scatter, copula, model.paper.tau, forecaster.rule, result_options.reliability
-        )[SYSTEM]
-    return {
+    keys, classical = list(map(level_key, levels)), None
+    if isinstance(model, Wear) and not trial.ahead:
+        with suppress(Unavailable):
+            lines, paper = _changed_lines(model.paper.lines, change), model.paper
+            classical = classical_lives(lines, diagram, *paper.families, paper.tau, futures.rule, levels)[SYSTEM]
+    found: WearTrial = {
         "name": trial.label,
-        "gain": quantity(gain, result_options.interval),
-        "life": dict(zip(keys, quantities(after[1], result_options.interval), strict=True)),
-        "life_gain": dict(zip(keys, quantities(by_level, result_options.interval), strict=True)),
-        "classical_life": None if trial.ahead else classical,
+        "gain": quantity(gain, changes.interval),
+        "life": dict(zip(keys, quantities(after[1], changes.interval), strict=True)),
+        "life_gain": dict(zip(keys, quantities(by_level, changes.interval), strict=True)),
+        "classical_life": classical,
         "ahead": trial.ahead,
-    } | ({"consumption": used} if (used := changes.consumption(changed)) else {})
+    }
+    if consumption := changes.consumption(changed):
+        found["consumption"] = consumption
+    return found
+
+
+def _changed_lines(lines: dict[str, StraightLine], change: Change) -> dict[str, StraightLine]:
+    changed, amounts = {}, np.c_[change.margin, change.slower, change.factor]
+    for (name, line), (margin, slower, factor) in zip(lines.items(), amounts, strict=True):
+        sign = line.threshold.sign
+        changed[name] = replace(line, initial=line.initial - sign * margin, slope=factor * line.slope - sign * slower)
+    return changed
 
 
 def planner(problem: Problem, brief: bool) -> Planning:
-    place = f"{problem.spec.place} [plan]"
-    asked = validate(WearPlan, problem.spec.asked("plan"), place)
-    asked.check(asked.settled(cast("WearResultOptions", problem.spec.result_options))[1], place)
+    model, place = problem.model, f"{problem.spec.place} [plan]"
+    assert isinstance(model, Wear | Cutters)
+    asked = validate(WearPlanOptions, problem.spec.asked("plan"), place)
+    asked.check(asked.settled(model.inputs.result_options)[1], place)
     for trial in asked.what_if or ():
-        change_of(trial, cast("Wear", problem.model))
-    return partial(plan, asked=asked.model_copy(update={"what_if": (), "costs": None} if brief else {}))
+        change_of(trial, model.system)
+    return partial(plan, model=model, asked=asked.model_copy(update={"what_if": (), "costs": None} if brief else {}))

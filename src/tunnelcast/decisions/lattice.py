@@ -1,6 +1,6 @@
 """A policy's expected cost and failure probability, without simulation (Ai and Yuan, 2018, equation 15).
 
-The index's distribution is carried on a lattice from one inspection to the next, for each pace that
+The index's distribution is carried on a lattice from one inspection to the next, for each multiplier that
 repairs have brought. Mass between two nodes is shared so that its mean is kept, which leaves an error in
 the square of the spacing; two spacings extrapolate it away. Policies with one interval share every
 transition matrix, so they advance together in one matrix product.
@@ -37,9 +37,9 @@ def evaluate(
     batches = []
     for interval in np.unique(policies.intervals):
         own, ages = np.flatnonzero(policies.intervals == interval), life.ages(interval)
-        paces = len(life.paces(len(ages) - 1)[0])
-        for rows in _batches(np.arange(len(process.rate)), paces * grids[-1] * max(grids[-1], len(own))):
-            batches += [(ages, rows, columns) for columns in _batches(own, paces * grids[-1])]
+        multipliers = len(life.multipliers(len(ages) - 1)[0])
+        for rows in _batches(np.arange(len(process.rate)), multipliers * grids[-1] * max(grids[-1], len(own))):
+            batches += [(ages, rows, columns) for columns in _batches(own, multipliers * grids[-1])]
 
     def carry(batch: tuple[Array, Array, Array]) -> None:
         ages, rows, columns = batch
@@ -60,7 +60,7 @@ def _batches(items: Array, size: int) -> list[Array]:
 
 def _carry(life: Life, ages: Array, thresholds: Array, process: Process, grids: Sequence[int]) -> Array:
     """By (grid, quantity, draw, policy): the upkeep, the failure probability, and the latter discounted."""
-    factors, following = life.paces(len(ages) - 1)
+    factors, following = life.multipliers(len(ages) - 1)
     shapes = process[:, None].between(NUMPY, ages[:-1], ages[1:])
     lattices = [_Lattice(life, thresholds, following, cells, len(shapes), len(factors)) for cells in grids]
     steps = np.arange(-1, grids[-1] + 3) * life.margin / grids[-1]
@@ -80,12 +80,14 @@ def _excess(shape: Array, rate: Array, x: Array) -> Array:
 
 
 class _Lattice:
-    """`mass` has the axes (draw, pace, policy, node). The last node holds those just short of the limit."""
+    """`mass` has the axes (draw, multiplier, policy, node). The last node holds those just short of the limit."""
 
-    def __init__(self, life: Life, thresholds: Array, following: Array, cells: int, draws: int, paces: int) -> None:
+    def __init__(
+        self, life: Life, thresholds: Array, following: Array, cells: int, draws: int, multipliers: int
+    ) -> None:
         self.life, self.following, self.cells, self.spacing = life, following, cells, life.margin / cells
         nodes = np.arange(cells + 1.0)
-        self.mass = np.zeros((draws, paces, len(thresholds), cells + 1))
+        self.mass = np.zeros((draws, multipliers, len(thresholds), cells + 1))
         self.mass[:, 0] = np.maximum(1 - np.abs(nodes - life.index / self.spacing), 0)
         self.upkeep, self.risk, self.discounted = np.zeros((3, draws, len(thresholds)))
         # The share of a node's tent that lies beyond a threshold. The known start is on one side of it.
@@ -125,8 +127,8 @@ class _Lattice:
                 if matrix is None
                 else (mass[..., first:] * share[:, first:]).reshape(-1, self.cells + 1 - first) @ matrix[first:]
             )
-            for pace, target in enumerate(targets):
-                self.mass[:, target] += moved.reshape(mass.shape)[:, pace]
+            for multiplier, target in enumerate(targets):
+                self.mass[:, target] += moved.reshape(mass.shape)[:, multiplier]
 
     def advance(self, excess: Array, discount: float) -> None:
         beyond = (-np.diff(excess[..., : self.cells + 2], axis=-1) / self.spacing).clip(0, 1)

@@ -13,11 +13,11 @@ from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.schema import NonNegative, Positive, Probability, Section
 from tunnelcast.data.spec import Text
-from tunnelcast.models.degradation.paths import Course
+from tunnelcast.models.degradation.paths import Threshold
 
 MOST_POLICIES = 200_000
 MOST_INSPECTIONS = 2000
-MOST_PACES = 200
+MOST_MULTIPLIERS = 200
 
 
 class Range(Section):
@@ -42,7 +42,7 @@ def values_of(given: Values) -> Array:
     return np.arange(low, high + 1e-6 * given.step, given.step).round(10)
 
 
-class Costs(Section):
+class MaintenanceCosts(Section):
     inspection: NonNegative
     failure: NonNegative
 
@@ -84,7 +84,7 @@ class Start(Section):
 class Maintenance(Section):
     service_life: Positive
     max_failure_probability: Probability
-    costs: Costs
+    costs: MaintenanceCosts
     interval: Values
     repairs: Annotated[tuple[Repair, ...], Field(max_length=8)] = ()
     discount_rate: Annotated[float, Field(ge=0, lt=1)] = 0.0
@@ -119,14 +119,14 @@ class Life:
         end = self.maintenance.service_life
         return np.r_[np.arange(self.age, end - 1e-9 * end, interval), end]
 
-    def discount(self, age: Array) -> Array:
+    def discount(self, age: float) -> float:
         return (1 + self.maintenance.discount_rate) ** (self.age - age)
 
-    def paces(self, inspections: int) -> tuple[Array, Array]:
+    def multipliers(self, inspections: int) -> tuple[Array, Array]:
         """Every factor on the shape that repairs can reach, and by (repair, factor) the factor that follows."""
         repairs = self.maintenance.repairs
         most = [len(repair.slows) - 1 if repair.slows[-1] == 1 else inspections for repair in repairs]
-        if prod(count + 1 for count in most) > MOST_PACES:
+        if prod(count + 1 for count in most) > MOST_MULTIPLIERS:
             raise InputError("[maintenance] slows: too many combinations of repairs. End each list with 1.0.")
         counts = list(product(*(range(count + 1) for count in most)))
         factors = [
@@ -158,17 +158,19 @@ class Policies:
         return np.isfinite(self.thresholds).all(axis=1)
 
     @classmethod
-    def spanning(cls, maintenance: Maintenance, course: Course) -> "Policies":
+    def spanning(cls, maintenance: Maintenance, failure: Threshold) -> "Policies":
         """Every policy with strictly rising thresholds; and, for comparison, those with the heaviest repair alone."""
-        ranges = [np.sort(course.sign * (values_of(repair.threshold) - course.start)) for repair in maintenance.repairs]
-        margin = course.sign * (course.limit - course.start)
+        ranges = [
+            np.sort(failure.sign * (values_of(repair.threshold) - failure.start)) for repair in maintenance.repairs
+        ]
+        margin = failure.sign * (failure.limit - failure.start)
         rows: list[Any] = [
             row for row in product(*ranges) if (np.diff([0, *row]) > 0).all() and max(row, default=0) <= margin
         ]
         if not rows:
             raise InputError(
-                f"[maintenance] repairs: their thresholds must lead strictly from the start ({course.start:g}) to the "
-                f"limit ({course.limit:g}), lightest repair first, and no combination does. Correct them."
+                f"[maintenance] repairs: their thresholds must lead strictly from the start ({failure.start:g}) to the "
+                f"limit ({failure.limit:g}), lightest repair first, and no combination does. Correct them."
             )
         if len(ranges) > 1:
             rows += [(*[np.inf] * (len(ranges) - 1), last) for last in ranges[-1] if 0 < last <= margin]

@@ -1,5 +1,6 @@
 """The cheapest policy under the cap, for fixed parameters or over a posterior."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -21,18 +22,18 @@ MOST_VERIFIED = 240
 
 
 def _logs(process: Process) -> Array:
-    """By (draw, quantity): four parameters, the saturation, then the pace in each cell of any clock.
+    """By (draw, quantity): four parameters, the saturation, then the multiplier in each cell of any clock.
 
     The saturation may be next to nothing, so it alone is not taken as a logarithm.
     """
     parameters = np.log([process.shape, process.exponent, process.time_scale, process.rate]).T
     logs = np.c_[parameters, np.broadcast_to(process.saturation, len(parameters))]
-    return logs if process.clock is None else np.c_[logs, np.log(process.clock.pace[process.row])]
+    return logs if process.clock is None else np.c_[logs, np.log(process.clock.multiplier[process.row])]
 
 
 def _from_logs(logs: Array, like: Process) -> Process:
     shape, exponent, time_scale, rate = np.exp(logs[:, :4]).T
-    clock = like.clock and replace(like.clock, pace=np.exp(logs[:, 5:]))
+    clock = like.clock and replace(like.clock, multiplier=np.exp(logs[:, 5:]))
     one_rate, rows = np.full(len(rate), 1e6), np.arange(len(rate))
     return Process(shape, exponent, time_scale, rate, one_rate, like.saturates, clock, rows, logs[:, 4])
 
@@ -52,7 +53,7 @@ def tail_sample(log_risks: Array, weights: Array, count: int) -> tuple[Array, Ar
 
 
 @dataclass(eq=False)
-class Search:
+class PolicySearch:
     """Every policy is screened coarsely; those that could be the best are then evaluated with care.
 
     `process` has a vector of draws, or one, and their `weights` sum to 1.
@@ -122,11 +123,11 @@ class Search:
         meets = eligible & (risk <= self.life.maintenance.max_failure_probability)
         return int(np.argmin(np.where(meets, cost, np.inf) if meets.any() else np.where(eligible, risk, np.inf)))
 
-    def verify(self, numbers: Array) -> None:
-        numbers = [number for number in numbers if number not in self.verified]
+    def verify(self, numbers: Iterable[int]) -> None:
+        new = [number for number in numbers if number not in self.verified]
         cells = self.cells * (2 if self.fixed else 1)
-        costs, risks = evaluate(self.life, self.policies[numbers], self.process[self.sample[0]], cells)
-        self.verified |= dict(zip(numbers, zip(costs.T, risks.T, strict=True), strict=True))
+        costs, risks = evaluate(self.life, self.policies[new], self.process[self.sample[0]], cells)
+        self.verified |= dict(zip(new, zip(costs.T, risks.T, strict=True), strict=True))
 
     def expected(self) -> tuple[Array, Array]:
         """The verified values where there are any, and elsewhere the screened."""

@@ -12,7 +12,7 @@ from tunnelcast.models.stats.maths import NUMPY
 
 
 @dataclass(frozen=True)
-class Lives:
+class SimulatedLives:
     """A column per life. `indices` has a row for each of `ages`, before and after any repair, if they were kept."""
 
     costs: Array
@@ -29,10 +29,10 @@ def simulate(
     count: int,
     rng: np.random.Generator,
     keep: bool = False,
-) -> Lives:
+) -> SimulatedLives:
     """`process` is one set of parameters, or one for each life."""
     terms, ages = life.maintenance, life.ages(interval)
-    index, pace, costs, alive = np.full(count, life.index), np.ones(count), np.zeros(count), np.ones(count, bool)
+    index, multiplier, costs, alive = np.full(count, life.index), np.ones(count), np.zeros(count), np.ones(count, bool)
     made, indices = np.zeros((len(thresholds), count), int), []
     for step, (begin, end) in enumerate(pairwise(ages)):
         costs += alive * (step > 0) * terms.costs.inspection * life.discount(begin)
@@ -41,12 +41,12 @@ def simulate(
             due = np.flatnonzero(waiting & (index >= thresholds[number]))
             waiting[due] = False
             costs[due] += repair.cost * life.discount(begin)
-            pace[due] *= np.take(repair.slows, made[number, due], mode="clip")
+            multiplier[due] *= np.take(repair.slows, made[number, due], mode="clip")
             index[due] = np.maximum(index[due] - rng.uniform(*repair.reduction, len(due)), 0)
             made[number, due] += 1
-        later = index + rng.gamma(pace * process.between(NUMPY, begin, end)) / process.rate
+        later = index + rng.gamma(multiplier * process.between(NUMPY, begin, end)) / process.rate
         indices += [np.where(alive, each, np.nan) for each in (index, later) if keep]
         failing = alive & (later >= life.margin)
         costs += failing * terms.costs.failure * life.discount((begin + end) / 2)
         index, alive = later, alive & ~failing
-    return Lives(costs, ~alive, np.repeat(ages, 2)[1:-1], np.array(indices))
+    return SimulatedLives(costs, ~alive, np.repeat(ages, 2)[1:-1], np.array(indices))

@@ -2,20 +2,20 @@
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
 from scipy import optimize
 
+from tunnelcast.core.documents.gamma import NextSurvey, RingDue, RingsFirst
 from tunnelcast.models.gamma.rings import Rings
 
 LIKELY = 0.5  # A ring that is likelier than not to pass its limit needs treating, whatever a survey would show.
 AHEAD = 1.5  # times the present age, where the study names no age to reach
 
 
-def next_survey(rings: Rings, limits: Sequence[float], risk: float, reach: float | None) -> dict[str, Any]:
+def next_survey(rings: Rings, limits: Sequence[float], risk: float, reach: float | None) -> NextSurvey:
     """The age up to which the chance that any ring passes its limit stays within the accepted risk."""
-    now = float(rings.column("age").max())
+    now = rings.now
     scale = now or float(rings.draws.values["reference_age"].max())
 
     @cache
@@ -28,16 +28,16 @@ def next_survey(rings: Rings, limits: Sequence[float], risk: float, reach: float
         wait = np.inf
     else:
         wait = scale * np.exp(optimize.brentq(excess, -14, 14, xtol=1e-3))
-    found = {"risk": risk, "now": now, "age": now + wait}
-    return found | ({"reach": reach, "probability": 1 - rings.any_passed(limits, max(reach, now))} if reach else {})
+    found: NextSurvey = {"risk": risk, "now": now, "age": now + wait}
+    return {**found, "reach": reach, "probability": 1 - rings.any_passed(limits, max(reach, now))} if reach else found
 
 
-def rings_first(rings: Rings, limits: Sequence[float], risk: float, reach: float | None) -> dict[str, Any]:
+def rings_first(rings: Rings, limits: Sequence[float], risk: float, reach: float | None) -> RingsFirst:
     """The likeliest rings to pass their limit by `reach`: as many as leave the rest of the line within the risk.
 
     Each is due `by` the age at which its own chance reaches that risk, and they are listed soonest first.
     """
-    now = float(rings.column("age").max())
+    now = rings.now
     reach = max(reach, now) if reach else AHEAD * now
     ends = rings.worst(rings.passage(limits), np.minimum)  # (sample, ring)
     chance = (ends <= reach).mean(axis=0)
@@ -45,7 +45,7 @@ def rings_first(rings: Rings, limits: Sequence[float], risk: float, reach: float
     risk_of_the_rest = np.logical_or.accumulate(ends[:, safest_first] <= reach, axis=1).mean(axis=0)
     listed = safest_first[risk_of_the_rest > risk]
     due = np.quantile(ends[:, listed], risk, axis=0, method="lower").clip(now, reach)
-    found = [
+    found: list[RingDue] = [
         {
             "item": rings.ring[1][ring],
             "action": "treat" if chance[ring] >= LIKELY else "survey",

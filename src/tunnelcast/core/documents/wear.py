@@ -1,5 +1,6 @@
 """The results and the plan of a wear study."""
 
+from collections.abc import Mapping
 from typing import NotRequired, TypedDict
 
 from tunnelcast.core.documents.parts import Quantity
@@ -117,12 +118,15 @@ class WearTrial(TypedDict):
     gain: Quantity  # In remaining life
     life: dict[str, Quantity]  # From new, at each reliability
     life_gain: dict[str, Quantity]
-    classical_life: dict[str, float | None] | None
+    classical_life: Mapping[str, float | None] | None
     ahead: bool  # Whether it holds from now on, and not as if from new
     consumption: NotRequired[Quantity]
 
 
-class WearPlan(Due, Changes):
-    machine: NotRequired[str]  # The one of several that the rest is about
-    machines: NotRequired[dict[str, Due]]
+class MachinesDue(TypedDict, total=False):
+    machine: str  # The one of several that the rest is about
+    machines: dict[str, Due]
+
+
+class WearPlan(Due, MachinesDue, Changes):
     what_ifs: list[WearTrial]  # Best first

@@ -12,10 +12,11 @@ from tunnelcast.core.errors import InputError, nearest
 from tunnelcast.core.seeds import Seeds
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.table import Route
-from tunnelcast.models.covariates.conditions import INTERVAL, ITEM, READING, ROUTE, Conditions
+from tunnelcast.models.covariates.conditions import INTERVAL, ITEM, READING, ROUTE, Conditions, intervals_between
 from tunnelcast.models.covariates.effects import Ahead, Effects
 from tunnelcast.models.density import Arrays
 from tunnelcast.models.scenario import Scenario
+from tunnelcast.models.stats.maths import NUMPY
 
 
 class GroundStream(IntEnum):
@@ -55,22 +56,30 @@ class EffectsAhead:
     scenario: Scenario = field(default_factory=Scenario)
 
     def shared_multiplier(self, ages: Array) -> tuple[Array, Array]:
-        """By (draw, cell) between rising `ages`: the mean pace that all items share, and the past interval repeated.
+        """The mean multiplier that all items share between rising `ages`, and the interval repeated. By (draw, cell).
 
         That interval is where the values that no route gives are taken from. It had the same ground, if any had.
         """
         length, middle = np.diff(ages), (ages[:-1] + ages[1:]) / 2
         piece = self._repeated(middle)
         route, (pieces, met) = self.conditions.route, self._met
-        driving = self._pace(met, INTERVAL)[np.arange(len(piece))[:, None], piece]
+        driving = self._multiplier(met, INTERVAL)[np.arange(len(piece))[:, None], piece]
         interval = pieces["interval"].to_numpy()[piece]
         if route is None:
             return driving, interval
         beyond = np.diff(np.maximum(ages, route.sections["until"].iloc[-1]))
-        repeated = self._pace(met, ROUTE)[np.arange(len(piece))[:, None], piece]
+        repeated = self._multiplier(met, ROUTE)[np.arange(len(piece))[:, None], piece]
         return driving * (np.diff(self._along_route(route, ages)) + beyond * repeated) / length, interval
 
-    def own_log_pace(self, table: pd.DataFrame) -> Array:
+    def logged_multiplier(self, logged: Conditions, ages: Array) -> Array:
+        """The mean multiplier between rising `ages`, from the values that were `logged` there. By (draw, cell)."""
+        pieces, met = logged.met(intervals_between(ages, self.machine))
+        by_piece = (
+            np.exp(self.conditions.effects.log_multiplier(self.values, met, self.seed)) * pieces["length"].to_numpy()
+        )
+        return NUMPY.sum_by(by_piece, pieces["interval"].to_numpy(), np.zeros(len(ages) - 1)) / np.diff(ages)
+
+    def own_log_multiplier(self, table: pd.DataFrame) -> Array:
         """By (draw, row), of a table of the items' own values."""
         names = self.conditions.named(ITEM, READING)
         stated = {name: value for name, value in self.stated.items() if name in names}
@@ -80,7 +89,7 @@ class EffectsAhead:
     def _count(self) -> int:
         return len(self.values["effect"])
 
-    def _pace(self, met: pd.DataFrame, scope: str) -> Array:
+    def _multiplier(self, met: pd.DataFrame, scope: str) -> Array:
         """By (draw, piece), from the effects of one scope, with any stated values in place of those met."""
         names = self.conditions.named(scope)
         stated = {name: value for name, value in self.stated.items() if name in names}
@@ -93,7 +102,7 @@ class EffectsAhead:
         stops, route = self.stops, self.conditions.route
         if len(stops) < 2:
             stops = np.array([0.0, 1.0 if route is None else route.sections["until"].iloc[-1]])
-        return self.conditions.met(pd.DataFrame({"machine": self.machine, "since": stops[:-1], "until": stops[1:]}))
+        return self.conditions.met(intervals_between(stops, self.machine))
 
     def _repeated(self, ages: Array) -> Array:
         """By (draw, age): a piece of the past. Each future repeats the past from a random place, runs and all."""
@@ -131,14 +140,14 @@ class EffectsAhead:
         """By (draw, age): ∫ exp(the route's effects) up to there, with each draw's own boundaries."""
         sections, now = route.sections, self.stops[-1]
         begins, first_row = np.unique(sections["since"], return_index=True)
-        pace = np.exp(self.conditions.effects.log_multiplier(self.values, self.conditions.ground, self.seed))
-        pace = np.add.reduceat(pace * sections["share"].to_numpy(), first_row, axis=1)  # (draw, section)
+        multiplier = np.exp(self.conditions.effects.log_multiplier(self.values, self.conditions.ground, self.seed))
+        multiplier = np.add.reduceat(multiplier * sections["share"].to_numpy(), first_row, axis=1)  # (draw, section)
         edges = np.tile(np.r_[begins, sections["until"].iloc[-1]], (self._count, 1))
         is_unsure = np.r_[False, begins[1:] >= now, False]
         error = route.boundary_sd * self._boundary_scores(is_unsure[1:-1])
         # A boundary that is still ahead cannot turn out to lie behind.
         edges[:, is_unsure] = np.sort((edges[:, is_unsure] + error).clip(now, edges[0, -1]), axis=1)
-        totals = np.pad((pace * np.diff(edges)).cumsum(axis=1), ((0, 0), (1, 0)))
+        totals = np.pad((multiplier * np.diff(edges)).cumsum(axis=1), ((0, 0), (1, 0)))
         return np.array([np.interp(ages, own, total) for own, total in zip(edges, totals, strict=True)])
 
     def _boundary_scores(self, is_ahead: Array) -> Array:

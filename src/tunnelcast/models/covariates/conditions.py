@@ -18,7 +18,7 @@ from tunnelcast.data.origin import age_in_words
 from tunnelcast.data.table import ROW, Route
 from tunnelcast.models.covariates.effects import Effect, Effects, Factor, role_of
 from tunnelcast.models.degradation.paths import OWNERS, restarts
-from tunnelcast.models.density import Arrays, Tensors
+from tunnelcast.models.density import Tensors
 from tunnelcast.models.inputs import Site
 from tunnelcast.models.spelling import place_of
 from tunnelcast.models.stats.maths import Maths
@@ -38,20 +38,20 @@ class Pieces:
     zeros: Array  # (interval,)
 
     def mean_design(self) -> Array:
-        """By (interval, term)."""
+        """The terms' means over each interval, by (interval, term)."""
         sums = np.zeros((len(self.zeros), self.design.shape[1]))
         np.add.at(sums, self.interval, self.length[:, None] * self.design)
         return sums / np.bincount(self.interval, self.length, len(self.zeros))[:, None]
 
 
-def log_pace(values: Arrays, design: Array) -> Array:
-    """By (…, row), of a design by (row, term)."""
+def log_multiplier(values: Tensors, design: Tensor) -> Tensor:
+    """The effects' sum for each row of a design by (row, term). By (…, row)."""
     return (design * values["effect"][..., None, :]).sum(axis=-1)
 
 
 def effective_lengths(xp: Maths, values: Tensors, pieces: Pieces) -> Tensor:
     """∫ exp(the effects that all items share) over each interval."""
-    return xp.sum_by(pieces.length * xp.exp(log_pace(values, pieces.design)), pieces.interval, pieces.zeros)
+    return xp.sum_by(pieces.length * xp.exp(log_multiplier(values, pieces.design)), pieces.interval, pieces.zeros)
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,6 +160,11 @@ class Conditions:
         return filled.reindex(ends).reset_index(drop=True)
 
 
+def intervals_between(stops: Array, machine: str = "") -> pd.DataFrame:
+    """The intervals between rising ages, as `Conditions.met` takes them."""
+    return pd.DataFrame({"machine": machine, "since": stops[:-1], "until": stops[1:]})
+
+
 def _places(frame: pd.DataFrame, starts_worn: bool) -> pd.DataFrame:
     """Each row's owner, the `life` in which the interval that ends at it lay, and how long that was `waited`."""
     rows = pd.DataFrame({role: frame.get(role, "") for role in OWNERS}, frame.index)
@@ -179,7 +184,7 @@ def _span(rows: pd.DataFrame) -> tuple[float, float]:
     return (float((rows["age"] - rows["waited"]).min()), float(rows["age"].max())) if len(rows) else (0.0, 0.0)
 
 
-def _overlap(sections: pd.DataFrame, since: Array, until: Array) -> Array:
+def _overlap(sections: pd.DataFrame, since: Array | float, until: Array | float) -> Array:
     """How much of each of the route's rows lies between two ages."""
     return (np.minimum(until, sections["until"].to_numpy()) - np.maximum(since, sections["since"].to_numpy())).clip(0)
 

@@ -1,6 +1,7 @@
 """What the data cannot say of the effects: ground not yet met, and effects that always change together."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,19 @@ from tunnelcast.core.findings import Code, Finding
 from tunnelcast.data.origin import age_in_words
 from tunnelcast.models.covariates.conditions import INTERVAL, ROUTE, Conditions
 from tunnelcast.models.covariates.effects import Ahead, Effects, Factor
-from tunnelcast.models.inputs import Site
+from tunnelcast.models.inputs import Inputs, Site
 from tunnelcast.priors.prior import Prior
 
 CONFOUNDED = 0.95  # the share of a term's variance that the other effects explain
 BEYOND = 0.25  # of the range met
+
+
+def effect_flags(
+    conditions: Conditions, met: Array, component: Array, now: float, inputs: Inputs[Any, Any]
+) -> list[Finding]:
+    """Cautions for ground not yet met, and for confounded effects. `component` is that of each row of `met`."""
+    unmet = unmet_flags(conditions, met, now, inputs.site, inputs.units.get("age", ""))
+    return unmet + confounded_flags(conditions.effects, met, component, inputs.site, inputs.priors)
 
 
 def unmet_flags(

@@ -1,6 +1,6 @@
-"""Effects: what the engineer knows of the ground, the driving and the items, as factors on the pace (docs/cutters.md).
+"""Effects: what the engineer knows of the ground, the driving and the items, as factors on the rate (docs/cutters.md).
 
-    log pace = Σ coefficient × term
+    log multiplier = Σ coefficient × term
 
 A number has one term: its distance from a reference value, or that of its log. A label has a term for each of its
 values, which is 1 where it holds. The commonest value is the reference, and its coefficient is 0.
@@ -27,9 +27,9 @@ from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, Prior
 
 # The default priors hold 90% within these bounds.
-LABEL_REACH = 1.8  # a label's pace is within a factor of 6 of the reference's
+LABEL_REACH = 1.8  # a label's multiplier is within a factor of 6 of the reference's
 POWER_REACH = 3.0  # the power of a number whose log is taken
-SLOPE_REACH = 2.0  # the change in log pace over one sd of a plain number
+SLOPE_REACH = 2.0  # the change in log multiplier over one sd of a plain number
 LABEL_SD = LABEL_REACH / 1.645
 MOST_LABELS = 40
 
@@ -207,11 +207,13 @@ class Effects:
 
     def log_multiplier(self, values: Arrays, table: pd.DataFrame, seed: int) -> Array:
         """By (draw, row). A label that the fit never saw is drawn from the prior, and `seed` fixes those draws."""
-        log_pace = values["effect"] @ self.design(table).T
+        log_multiplier = values["effect"] @ self.design(table).T
         for name, factor in self.factors.items():
             if factor.labels and name in table:
                 strange = table[name][(factor.places(table[name]) < 0) & table[name].notna().to_numpy()]
                 for label in strange.unique():
                     rng = np.random.default_rng([seed, *f"{name}.{fold(str(label))}".encode()])
-                    log_pace[:, (table[name] == label).to_numpy()] += rng.normal(0, LABEL_SD, (len(log_pace), 1))
-        return log_pace
+                    log_multiplier[:, (table[name] == label).to_numpy()] += rng.normal(
+                        0, LABEL_SD, (len(log_multiplier), 1)
+                    )
+        return log_multiplier

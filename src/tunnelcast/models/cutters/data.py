@@ -1,18 +1,17 @@
 """The arrays that the cutters' density reads."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.models.covariates.conditions import Pieces
-from tunnelcast.models.cutters.log import Log
+from tunnelcast.models.cutters.log import CutterLog
 from tunnelcast.models.cutters.rough import Rough, RoughFit
 from tunnelcast.models.degradation.drift import Drift
 from tunnelcast.models.stats.maths import LOG_2PI
-from tunnelcast.models.wear.data import Drives, GroundData
+from tunnelcast.models.wear.data import GroundData
 
 LEAST_ERROR = 0.002  # of the way from new to the limit, so that readings without any scatter have a finite likelihood
 EXCESS_SCALE = 0.05  # of that way: the unit in which the sampler moves a censored reading
@@ -73,25 +72,14 @@ class CutterData(GroundData):
 
 
 @dataclass(frozen=True, eq=False)
-class CutterDrives(Drives):
-    """Drives whose steps have had the rough effects taken out, so that the drift's guides see what those leave."""
-
-    plain_steps: pd.DataFrame
-
-    @cached_property
-    def steps(self) -> pd.DataFrame:
-        return self.plain_steps
-
-
-@dataclass(frozen=True, eq=False)
-class Grid:
+class StepGrid:
     """Where each of a log's readings lies among the steps."""
 
     step: Array  # (reading,)
     column: Array  # (reading,)
 
     @classmethod
-    def of(cls, log: Log) -> "Grid":
+    def of(cls, log: CutterLog) -> "StepGrid":
         return cls(log.steps.groupby("owner").cumcount().to_numpy(), pd.factorize(log.steps["owner"])[0])
 
     def __call__(self, values: Array, fill: float = 0) -> Array:
@@ -106,27 +94,27 @@ class Grid:
         return grid[..., self.step, self.column]
 
 
-def error_variances(log: Log) -> Array:
+def error_variances(log: CutterLog) -> Array:
     """What each reading's error has beyond `noise`: a floor, and for a range the variance of a uniform across it."""
-    span = np.array([course.span for course in log.drives.courses])[log.steps["index"]]
+    span = np.array([threshold.span for threshold in log.intervals.thresholds])[log.steps["index"]]
     return (LEAST_ERROR * span) ** 2 + log.steps["width"].to_numpy() ** 2 / 12
 
 
 def cutter_data(rough: RoughFit, drift: Drift | None, unseen_start: Array, with_breakage: bool) -> CutterData:
     """`unseen_start` marks the components whose reading when new is neither given nor read."""
-    log, grid = rough.log, Grid.of(rough.log)
-    steps, lives, courses = log.steps, log.paths.items, log.drives.courses
-    intervals, components = len(log.drives.lengths), np.arange(len(courses))
-    sign, span = np.array([(course.sign, course.span) for course in courses], dtype=float).T
+    log, grid = rough.log, StepGrid.of(rough.log)
+    steps, lives, thresholds = log.steps, log.paths.items, log.intervals.thresholds
+    intervals, components = len(log.intervals.lengths), np.arange(len(thresholds))
+    sign, span = np.array([(threshold.sign, threshold.span) for threshold in thresholds], dtype=float).T
     censored, arrays = steps[steps["side"] != 0], _steps(log, grid, span)
     watches = log.watches[: None if with_breakage else 0]
     column_component = grid(steps["index"].to_numpy(dtype=int))[0]
     is_first = arrays.is_first * (column_component == components[:, None, None]) * unseen_start[:, None, None]
     return CutterData(
         stretch_component=np.repeat(components, intervals),
-        stretch_length=np.tile(log.drives.lengths, len(courses)),
-        stretch_interval=np.tile(np.arange(intervals), len(courses)),
-        interval_stretches=np.arange(len(courses) * intervals).reshape(len(courses), intervals).T.copy(),
+        stretch_length=np.tile(log.intervals.lengths, len(thresholds)),
+        stretch_interval=np.tile(np.arange(intervals), len(thresholds)),
+        interval_stretches=np.arange(len(thresholds) * intervals).reshape(len(thresholds), intervals).T.copy(),
         reading=log.paths.rows["reading"].to_numpy(dtype=float),
         steps=arrays,
         column_component=column_component,
@@ -148,7 +136,7 @@ def cutter_data(rough: RoughFit, drift: Drift | None, unseen_start: Array, with_
     )
 
 
-def _steps(log: Log, grid: Grid, span: Array) -> Steps:
+def _steps(log: CutterLog, grid: StepGrid, span: Array) -> Steps:
     steps, count = log.steps, len(log.steps)
     follows, is_censored = steps["follows"].to_numpy(dtype=bool), (steps["side"] != 0).to_numpy()
     component, length = steps["index"].to_numpy(dtype=int), (steps["until"] - steps["since"]).to_numpy(dtype=float)

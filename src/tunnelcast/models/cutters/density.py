@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tunnelcast.core.arrays import Array, Tensor
-from tunnelcast.models.covariates.conditions import effective_lengths, log_pace
-from tunnelcast.models.cutters import guides
+from tunnelcast.models.covariates.conditions import effective_lengths, log_multiplier
+from tunnelcast.models.cutters import reparameterisation
 from tunnelcast.models.cutters.data import CutterData
 from tunnelcast.models.density import Arrays, Latent, Tensors
 from tunnelcast.models.stats.maths import NUMPY, Maths, log_normal
@@ -27,26 +27,29 @@ class Innovations:
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """What each life's readings say: their log-likelihood, and that δ is N(`pace`, `pace_sd`²)."""
+class LifePosterior:
+    """What each life's readings say: their log-likelihood, and that δ is N(`multiplier`, `pace_sd`²)."""
 
     log_likelihood: Array
-    pace: Array
-    pace_sd: Array
+    slope: Array
+    slope_sd: Array
 
 
 @dataclass(frozen=True)
 class CutterDensity(GroundDensity[CutterData]):
     @property
     def latents(self) -> Sequence[Latent[CutterData]]:
-        drift = Latent.standard_normal("drift_score", "drift_shape", guides.drift_scores)
-        positions = Latent("log_position_pace", "position", _positions, guides.positions, _simulate_positions)
-        censored = Latent.standard_normal("excess_score", "censored_reading", guides.excess_scores)
-        ground = Latent("log_mean_wear", "stretch", self.intervals, self.ground_guide, self.simulate_ground)
-        return [*[drift] * self.drifts, positions, censored, *[ground] * self.shared_ground]
+        drift = Latent.standard_normal("drift_score", "drift_shape", reparameterisation.drift_scores)
+        positions = Latent(
+            "log_position_pace", "position", _positions, reparameterisation.positions, _simulate_positions
+        )
+        censored = Latent.standard_normal("excess_score", "censored_reading", reparameterisation.excess_scores)
+        ground = Latent("log_mean_wear", "stretch", self.intervals, self.ground_location_scale, self.simulate_ground)
+        latents = [drift, positions, censored] if self.drifts else [positions, censored]
+        return [*latents, ground] if self.shared_ground else latents
 
     def rough_variances(self, xp: Maths, values: Tensors, data: CutterData) -> Tensor:
-        return guides.parameter_variances(xp, values, data)
+        return reparameterisation.parameter_variances(xp, values, data)
 
     def rough_shifts(self, xp: Maths, values: Tensors, data: CutterData) -> Tensor | None:
         """Without readings when new, the data hold only the sum of `initial` and the wear by the first reading."""
@@ -54,33 +57,31 @@ class CutterDensity(GroundDensity[CutterData]):
             return None
         wear = data.column_sign[None, :] * self.step_wear(xp, values, data)
         initials = -(data.rough.first_share * wear[..., None, :, :]).sum(axis=-1).sum(axis=-1)
-        unmoved = xp.zeros_like(initials)
-        return xp.concatenate([unmoved, initials, *[unmoved] * self.drifts], axis=-1)
+        return self.initial_shifts(xp, initials)
 
     def ground(self, xp: Maths, values: Tensors, data: CutterData) -> tuple[Tensor, Tensor]:
         mean, variance = super().ground(xp, values, data)
-        shared_pace = effective_lengths(xp, values, data.pieces)[..., data.stretch_interval] / data.stretch_length
-        return mean + xp.log(shared_pace), variance
+        shared_multiplier = effective_lengths(xp, values, data.pieces)[..., data.stretch_interval] / data.stretch_length
+        return mean + xp.log(shared_multiplier), variance
 
-    def ground_guide(self, xp: Maths, values: Tensors, data: CutterData) -> tuple[Tensor, Tensor]:
-        return guides.log_mean_wear(xp, values, data, *self.ground(xp, values, data))
+    def ground_location_scale(self, xp: Maths, values: Tensors, data: CutterData) -> tuple[Tensor, Tensor]:
+        return reparameterisation.log_mean_wear(xp, values, data, *self.ground(xp, values, data))
 
     def totals(self, xp: Maths, values: Tensors, data: CutterData) -> Tensor:
         """W after each number of stretches, from none to all."""
         log_wear = values["log_mean_wear"] if self.shared_ground else self.ground(xp, values, data)[0]
-        zero = xp.zeros_like(values["rate"][..., :1])
-        return xp.cumsum(xp.concatenate([zero, xp.exp(log_wear)], axis=-1), axis=-1)
+        return self.cumulative_wear(xp, values, log_wear)
 
-    def setting_log_pace(self, xp: Maths, values: Tensors, data: CutterData) -> Tensor:
+    def setting_log_multiplier(self, xp: Maths, values: Tensors, data: CutterData) -> Tensor:
         zero = xp.zeros_like(values["rate"][..., :1])
         position = xp.concatenate([zero, values["log_position_pace"]], axis=-1)[..., data.setting_latent]
-        return position + log_pace(values, data.setting_design)
+        return position + log_multiplier(values, data.setting_design)
 
     def step_wear(self, xp: Maths, values: Tensors, data: CutterData) -> Tensor:
-        """m, by (step, column)."""
+        """m, the wear that each step has on average. By (step, column)."""
         totals, steps = self.totals(xp, values, data), data.steps
-        pace = xp.exp(self.setting_log_pace(xp, values, data))
-        return pace[..., steps.setting] * (totals[..., steps.end] - totals[..., steps.begin])
+        multiplier = xp.exp(self.setting_log_multiplier(xp, values, data))
+        return multiplier[..., steps.setting] * (totals[..., steps.end] - totals[..., steps.begin])
 
     def slots(self, xp: Maths, values: Tensors, data: CutterData) -> Tensor:
         """The readings, each component's `initial`, and the value behind each reading that gave one bound."""
@@ -107,7 +108,7 @@ class CutterDensity(GroundDensity[CutterData]):
         zero = xp.zeros_like(by_step[0][0])
         return Innovations(*(xp.moveaxis(each, 0, -2) for each in xp.scan(step, by_step, [zero, zero, zero + 1], [])))
 
-    def evidence(self, xp: Maths, values: Tensors, data: CutterData, new: Innovations) -> Evidence:
+    def posterior(self, xp: Maths, values: Tensors, data: CutterData, new: Innovations) -> LifePosterior:
         """δ is integrated out, as the slope of a regression of the residuals on the wear."""
 
         def total(terms: Tensor) -> Tensor:
@@ -117,21 +118,21 @@ class CutterDensity(GroundDensity[CutterData]):
         squares = total(new.residual**2 / new.variance + xp.log(new.variance)) + data.life_constant
         products, prior_variance = total(weighted * new.residual), values["rate_cv"][..., data.life_component] ** 2
         shrinking = 1 + prior_variance * total(weighted * new.wear)
-        pace = prior_variance * products / shrinking
-        log_likelihood = -0.5 * (squares - pace * products + xp.log(shrinking))
-        return Evidence(log_likelihood, pace, xp.sqrt(prior_variance / shrinking))
+        slope = prior_variance * products / shrinking
+        log_likelihood = -0.5 * (squares - slope * products + xp.log(shrinking))
+        return LifePosterior(log_likelihood, slope, xp.sqrt(prior_variance / shrinking))
 
     def hazards(self, xp: Maths, values: Tensors, data: CutterData) -> Tensor:
         """The expected number of breakages over each watch."""
         totals, watches = self.totals(xp, values, data), data.watches
         per_wear = (values["breakage_rate"] / values["rate"])[..., watches.component]
         power = values["breakage_power"][..., watches.component]
-        own = xp.exp(power * self.setting_log_pace(xp, values, data)[..., watches.setting])
+        own = xp.exp(power * self.setting_log_multiplier(xp, values, data)[..., watches.setting])
         return per_wear * own * (totals[..., watches.end] - totals[..., watches.begin])
 
     def log_likelihood(self, xp: Maths, values: Tensors, data: CutterData) -> Tensor:
         """Each life's: of its readings, and of its having lasted or broken."""
-        readings = self.evidence(xp, values, data, self.innovations(xp, values, data)).log_likelihood
+        readings = self.posterior(xp, values, data, self.innovations(xp, values, data)).log_likelihood
         hazard, is_broken = self.hazards(xp, values, data), data.watches.is_broken
         lasted = is_broken * xp.log(1e-300 - xp.expm1(-hazard)) - (1 - is_broken) * hazard
         # A censored value is integrated over evenly: so its score's prior is taken back, and the map's slope put in.
@@ -141,8 +142,7 @@ class CutterDensity(GroundDensity[CutterData]):
         return readings + lasted + xp.sum_by(spread, data.censored_life, data.life_zeros)
 
     def family_chances(self, values: Arrays, data: CutterData) -> list[Array]:
-        certain = np.ones((len(values["rate"]), 1))
-        return [certain, self._intervals(NUMPY, values, data)[1] if data.copulas else certain]
+        return [np.ones((len(values["rate"]), 1)), self.copula_chances(values, data)]
 
     def at_readings(self, xp: Maths, values: Tensors, data: CutterData, readings: Tensor) -> Tensor:
         """`log_likelihood` of other readings at the same ages."""
@@ -157,8 +157,8 @@ class CutterDensity(GroundDensity[CutterData]):
         initial, start, own, noise = (
             values[key][:, None, data.column_component] for key in ("initial", "initial_sd", "own_cv", "noise")
         )
-        pace = 1 + rng.normal(0, values["rate_cv"][:, data.life_component])[:, steps.life]
-        change = data.column_sign * rng.normal(pace * wear, own * wear * np.sqrt(steps.per_length))
+        multiplier = 1 + rng.normal(0, values["rate_cv"][:, data.life_component])[:, steps.life]
+        change = data.column_sign * rng.normal(multiplier * wear, own * wear * np.sqrt(steps.per_length))
         first = np.where(
             steps.is_first, rng.normal(initial, start, wear.shape), self.slots(NUMPY, values, data)[:, steps.slot]
         )
@@ -172,8 +172,8 @@ def _softplus(xp: Maths, x: Tensor) -> Tensor:
 
 
 def _positions(xp: Maths, values: Tensors, data: CutterData) -> Tensor:
-    return log_normal(xp, values["log_position_pace"], 0.0, guides.position_variance(values, data))
+    return log_normal(xp, values["log_position_pace"], 0.0, reparameterisation.position_variance(values, data))
 
 
 def _simulate_positions(values: Arrays, data: CutterData, rng: np.random.Generator) -> Array:
-    return rng.normal(0, np.sqrt(guides.position_variance(values, data)))
+    return rng.normal(0, np.sqrt(reparameterisation.position_variance(values, data)))

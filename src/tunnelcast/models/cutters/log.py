@@ -10,11 +10,12 @@ import pandas as pd
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError
 from tunnelcast.data.cells.bounds import side_and_width
-from tunnelcast.data.table import BOUNDS
-from tunnelcast.models.covariates.conditions import Conditions
+from tunnelcast.data.table import BATCH, BOUNDS, POSITION, ROW, SOURCE
+from tunnelcast.models.covariates.conditions import INTERVAL, ITEM, READING, Conditions
+from tunnelcast.models.covariates.effects import role_of
 from tunnelcast.models.degradation.paths import OWNERS, Paths, breakages, restarts
 from tunnelcast.models.spelling import place_of
-from tunnelcast.models.wear.data import Drives
+from tunnelcast.models.wear.data import Intervals
 
 
 def owner_of(frame: pd.DataFrame) -> pd.Series:
@@ -51,19 +52,19 @@ def paths_of(frame: pd.DataFrame, components: list[str], starts_worn: bool) -> P
 
 
 @dataclass(frozen=True, eq=False)
-class Log:
+class CutterLog:
     """A position is a place on the machine, and a life one item's time in it.
 
     A setting is a position with one set of its own effects' values. `frame` has every row, read or not.
     """
 
     frame: pd.DataFrame
-    drives: Drives
+    intervals: Intervals
     conditions: Conditions
 
     @property
     def paths(self) -> Paths:
-        return self.drives.paths
+        return self.intervals.paths
 
     @cached_property
     def _row_settings(self) -> tuple[Array, Array]:
@@ -86,6 +87,12 @@ class Log:
         return self._row_settings[0][:, 1:]
 
     @cached_property
+    def latest_values(self) -> pd.DataFrame:
+        """Each position's own effects, as they were last written."""
+        in_order = self.conditions.rows.sort_values(["age", "restart"], kind="stable").index.to_numpy()
+        return self.conditions.own(in_order).groupby(self.setting_position[self.row_setting][in_order]).last()
+
+    @cached_property
     def positions(self) -> pd.DataFrame:
         """The life now in each position. Those that have been seen to wear are numbered from 1 by `latent`."""
         positions = self.paths.items[self.paths.items["current"]].set_index("owner")
@@ -95,9 +102,9 @@ class Log:
     @cached_property
     def steps(self) -> pd.DataFrame:
         """A row for each reading, with the way to it from the reading before, or from the start of its life."""
-        rows, courses = self.paths.rows, self.drives.courses
+        rows, thresholds = self.paths.rows, self.intervals.thresholds
         before = rows.groupby("path")[["age", "reading"]].shift()
-        sign, start = np.array([(course.sign, course.start) for course in courses])[rows["index"]].T
+        sign, start = np.array([(threshold.sign, threshold.start) for threshold in thresholds])[rows["index"]].T
         bounds = np.reshape([side_and_width(text) for text in rows.get(BOUNDS, [""] * len(rows))], (-1, 2))
         steps = rows[["machine", "index", "owner", "path", "table_row", "is_worn"]].assign(
             follows=before["age"].notna(),
@@ -137,11 +144,27 @@ class Log:
 
     def _placed(self, ways: pd.DataFrame) -> pd.DataFrame:
         """With the number of stretches before each way's `begin` and its `end`, and its `setting`."""
-        begin, end = (self.drives.position(ways["machine"], ways["index"], ways[key]) for key in ("since", "until"))
+        begin, end = (self.intervals.position(ways["machine"], ways["index"], ways[key]) for key in ("since", "until"))
         return ways.assign(begin=begin, end=end, setting=self.row_setting[ways["table_row"]])
 
     def position_labels(self) -> Sequence[str]:
         """Of those that have been seen to wear."""
         first = self.paths.items.drop_duplicates("owner").set_index("owner")["path"]
         worn = self.positions.index[self.positions["latent"] > 0]
-        return [self.paths.item_labels[path].partition(" from ")[0] for path in first[worn]]
+        return [self.paths.position_labels[path] for path in first[worn]]
+
+    def next_drive(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The positions of the study's `frame` with new items, their limits and their own effects."""
+        latest = frame.sort_values("age", kind="stable").groupby([role for role in OWNERS if role in frame]).tail(1)
+        latest = latest.sort_index().drop(columns=[BATCH, BOUNDS], errors="ignore")
+        own = {role_of(name): self.conditions.values[name] for name in self.conditions.named(ITEM)}
+        passing = {role_of(name): np.nan for name in self.conditions.named(INTERVAL, READING)}
+        limits = {"limit": self.frame["limit"]} if "limit" in latest else {}
+        new: dict[str, float | str] = {
+            "age": 0.0,
+            "reading": np.nan,
+            "event": "replaced",
+            ROW: 0,
+            SOURCE: "the earlier fit",
+        }
+        return latest.assign(**own, **passing, **limits, **new).drop(columns=POSITION, errors="ignore")

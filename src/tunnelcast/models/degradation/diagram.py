@@ -34,6 +34,11 @@ class Gate:
         nested = ([part] if isinstance(part, str) else part.components for part in self.parts)
         return list(dict.fromkeys(name for names in nested for name in names))
 
+    @property
+    def in_series(self) -> bool:
+        """Whether the failure of any one component stops it."""
+        return self.needed == len(self.parts) and all(isinstance(part, str) or part.in_series for part in self.parts)
+
     def life(self, lives: Mapping[str, Array]) -> Array:
         """The system's life from its components' lives."""
         parts = np.stack([lives[part] if isinstance(part, str) else part.life(lives) for part in self.parts])
@@ -60,18 +65,18 @@ class Gate:
 
     def reliability(self, failed: Mapping[str, Array], copula: Copula, theta: float) -> Array:
         """The system's reliability, when `copula` joins its components' failure probabilities."""
-        total = 1.0
+        total = np.ones(())
         for members, weight in self._failure_polynomial().items():
             each = np.stack([failed[name] for name in sorted(members)], axis=-1)
             total = total - weight * (copula.cdf(each, theta) if len(members) > 1 else each[..., 0])
         return np.clip(total, 0, 1)
 
 
-def parse_diagram(text: str, components: Sequence[str]) -> Gate:
+def parse_diagram(text: str, components: Sequence[str], place: str = "[model]") -> Gate:
     """Read a block diagram. A name that holds a comma or bracket goes in quotes."""
 
     def refuse(cause: str) -> NoReturn:
-        raise InputError(f"[model] structure: {cause}")
+        raise InputError(f"{place} structure: {cause}")
 
     if len(text) > LONGEST:
         refuse(f"it is longer than {LONGEST} characters. Shorten it.")

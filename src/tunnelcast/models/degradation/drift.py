@@ -1,9 +1,9 @@
-"""Drift: the part of a change in pace that lasts. All the items of a line share it (docs/drift.md).
+"""Drift: the part of a change in rate that lasts. All the items of a line share it (docs/drift.md).
 
-    log pace(t) = drift_trend · log t + size · g(t) + a constant
+    log multiplier(t) = drift_trend · log t + size · g(t) + a constant
 
 g is a random walk whose slope wanders too, less its own best fit by a constant and log t over the ages seen. The
-constant makes the mean pace so far 1. So the other parameters keep their meaning, and g is what they cannot express.
+constant makes its mean so far 1. So the other parameters keep their meaning, and g is what they cannot express.
 Its size is drift_sd, times a factor that grows as a time shape's exponent departs from 1. A kind with a
 shock_sd adds shocks, which are new in each interval and have their own best fit taken out likewise.
 In wear, a falling trend is running-in, and ends at a random age ahead.
@@ -14,10 +14,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from tunnelcast.core.arrays import Array, Tensor
-from tunnelcast.models.degradation.clock import TimePoints
+from tunnelcast.models.degradation.clock import TimePoints, with_clock
 from tunnelcast.models.density import Arrays, Draws, Tensors
 from tunnelcast.models.stats.maths import NUMPY, Maths
 from tunnelcast.priors.joint import Parameter
@@ -25,10 +26,10 @@ from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior
 
 MOST_CELLS = 12
 FUTURE_EDGES = np.array([1.05, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5, 3, 4, 5, 7, 10, 15, 25, 50, 100, 1000])
-MOST_SLOWING, MOST_SPEEDING = 1.0, 2.3  # of the log pace ahead, by g: to about a third, and to ten times
+MOST_SLOWING, MOST_SPEEDING = 1.0, 2.3  # of the log multiplier ahead, by g: to about a third, and to ten times
 BENDING = 8.0  # how much more drift is expected per unit of (exponent − 1)²
 EVEN = (1.0, 1.0)  # no leaning
-WIDEST = 15.0  # log pace
+WIDEST = 15.0  # log multiplier
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Wandering:
 
 
 # Wear's trend has lighter tails than a Cauchy's, whose normal scores rise like a wall where a few intervals bound it.
-# Ground changes in steps, and is expected to. A structure's pace changes smoothly: often hardly, now and then much.
+# Ground changes in steps, and is expected to. A structure's rate changes smoothly: often hardly, now and then much.
 # What is new in it is likelier to speed it up, since damage feeds on itself.
 GROUND = Wandering(
     Prior(distribution="Exponential", lam=3.5),
@@ -113,19 +114,19 @@ class DriftData:
     score_line: Array  # (score,)
     score_shape: Array  # (score, cell)
     score_shock: Array  # (score,): the variance that shocks of size 1 add to it
-    # Straight from the readings, to guide the sampler:
+    # Straight from the readings, for the reparameterisation:
     rough_g: Array  # (line, cell)
     change: Array  # (line, cell): summed over the items
     items: Array  # (line, cell): how many were in it, or 0 where none was read
 
 
-def _size(values: Arrays) -> Array:
+def _size(values: Tensors) -> Tensor:
     """The factor on g. The further a time shape has had to bend to follow the readings, the less it is trusted."""
     bend = values.get("exponent", 1.0) - 1
     return values["drift_sd"] * (1 + BENDING * bend**2 / (1 + bend**2 / 4))
 
 
-def _score_sizes(xp: Maths, values: Tensors, data: DriftData) -> Tensor:
+def score_sizes(xp: Maths, values: Tensors, data: DriftData) -> Tensor:
     """The factor on each score's shape. Shocks are independent, so the shapes of g serve for them too."""
     component = data.component[data.score_line]
     if "shock_sd" not in values:
@@ -135,29 +136,32 @@ def _score_sizes(xp: Maths, values: Tensors, data: DriftData) -> Tensor:
     )
 
 
-def _log_pace(xp: Maths, values: Tensors, data: DriftData, log_age: Tensor, departure: Tensor) -> Tensor:
+def _log_multiplier(xp: Maths, values: Tensors, data: DriftData, log_age: Tensor, departure: Tensor) -> Tensor:
     return xp.clip(values["drift_trend"][..., data.component][..., None] * log_age + departure, -WIDEST, WIDEST)
 
 
 def _by_shape(xp: Maths, values: Tensors, data: DriftData, by_score: Tensor) -> Tensor:
-    """By (line, shape)."""
+    """The scores' values laid out by (line, shape), with 0 where a line has no such shape."""
     zero = xp.zeros_like(values["drift_sd"][..., :1])
     return xp.concatenate([zero, by_score], axis=-1)[..., data.shape_score]
 
 
-def past_pace(xp: Maths, values: Tensors, data: DriftData) -> Tensor:
-    """By (line, cell)."""
-    weights = _by_shape(xp, values, data, _score_sizes(xp, values, data) * values["drift_score"])
-    pace = xp.exp(_log_pace(xp, values, data, data.log_age, (data.shapes * weights[..., None, :]).sum(axis=-1)))
-    return pace / (pace * data.share).sum(axis=-1)[..., None]
+def past_multiplier(xp: Maths, values: Tensors, data: DriftData) -> Tensor:
+    """The rate multiplier so far, whose mean is 1. By (line, cell)."""
+    weights = _by_shape(xp, values, data, score_sizes(xp, values, data) * values["drift_score"])
+    multiplier = xp.exp(
+        _log_multiplier(xp, values, data, data.log_age, (data.shapes * weights[..., None, :]).sum(axis=-1))
+    )
+    return multiplier / (multiplier * data.share).sum(axis=-1)[..., None]
 
 
-def score_guide(xp: Maths, values: Tensors, data: DriftData, variance: Tensor) -> tuple[Tensor, Tensor]:
-    """The scores' prior and the rough measurements together. `variance` is that of each cell's measured log pace."""
-    size = _score_sizes(xp, values, data)
-    weighted = data.score_shape * (xp.minimum(data.items, 1.0) / variance)[..., data.score_line, :]
+def score_location_scale(
+    xp: Maths, data: DriftData, size: Tensor, measured: Tensor, weight: Tensor
+) -> tuple[Tensor, Tensor]:
+    """The normal update of the scores by a `measured` g, whose precision is `weight`. Both are by (line, cell)."""
+    weighted = data.score_shape * weight[..., data.score_line, :]  # (score, cell)
     precision = 1 + size**2 * (weighted * data.score_shape).sum(axis=-1)
-    return size * (weighted * data.rough_g[..., data.score_line, :]).sum(axis=-1) / precision, 1 / xp.sqrt(precision)
+    return size * (weighted * measured[..., data.score_line, :]).sum(axis=-1) / precision, 1 / xp.sqrt(precision)
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,21 +219,21 @@ class Drift:
     def leans(self) -> bool:
         return self.wandering.leaning != EVEN
 
-    def moments(self, line: Array, age: Array) -> TimePoints:
+    def time_points(self, line: ArrayLike, age: ArrayLike) -> TimePoints:
         """For ages in the past."""
         return TimePoints.of(self.edges[: len(self.data.length) + 1], line, age)
 
-    def with_future(self, draws: Draws, rng: np.random.Generator) -> Draws:
-        """Each draw with its `pace`: that of the past, and one possible future."""
-        values, data = draws.values, self.data
+    def multipliers(self, values: Arrays, rng: np.random.Generator) -> Array:
+        """Each draw's rate multipliers: those of the past, and one possible future. By (draw, line, cell)."""
+        data, count = self.data, len(values["drift_sd"])
         latest = np.count_nonzero(data.share, axis=1)[:, None] - 1  # (line, 1)
         is_ahead = np.arange(self.log_age.shape[1]) > latest
-        whole = _score_sizes(NUMPY, values, data) * values["drift_score"]
+        whole = score_sizes(NUMPY, values, data) * values["drift_score"]
         lasting = self._lasting(values, whole, rng)
         past, expected = (
             np.einsum("lcs,dls->dlc", self.shapes, _by_shape(NUMPY, values, data, each)) for each in (whole, lasting)
         )
-        news = _size(values)[:, data.component, None] * _drawn(self.fresh, len(draws), rng)
+        news = _size(values)[:, data.component, None] * _drawn(self.fresh, count, rng)
         news *= np.where(news > 0, *self.wandering.leaning)
 
         # A walk left to itself would stop the clock for ever in some futures, and race in others.
@@ -238,23 +242,26 @@ class Drift:
         bound = np.where(change < 0, MOST_SLOWING, MOST_SPEEDING)
         ahead = now + bound * np.tanh(change / bound)
         if "shock_sd" in values:
-            ahead += values["shock_sd"][:, data.component, None] * _drawn(self.shocks, len(draws), rng)
+            ahead += values["shock_sd"][:, data.component, None] * _drawn(self.shocks, count, rng)
 
         log_age = self._until_run_in(values, latest, rng) if "running_in_left" in values else self.log_age
-        pace = np.exp(_log_pace(NUMPY, values, data, log_age, np.where(is_ahead, ahead, past)))
-        pace /= (pace[..., : len(data.length)] * data.share).sum(axis=-1, keepdims=True)
-        return Draws({**values, "pace": pace, "pace_edges": np.broadcast_to(self.edges, (len(draws), len(self.edges)))})
+        multiplier = np.exp(_log_multiplier(NUMPY, values, data, log_age, np.where(is_ahead, ahead, past)))
+        multiplier /= (multiplier[..., : len(data.length)] * data.share).sum(axis=-1, keepdims=True)
+        return multiplier
+
+    def with_future[Name: str](self, draws: Draws[Name], rng: np.random.Generator) -> Draws[Name]:
+        return with_clock(draws, self.edges, self.multipliers(draws.values, rng))
 
     def _lasting(self, values: Arrays, whole: Array, rng: np.random.Generator) -> Array:
         """The part of each shape's weight that is drift, drawn given the `whole`. The rest was shocks."""
         if "shock_sd" not in values:
             return whole
         size = _size(values)[:, self.data.component[self.data.score_line]]
-        share = (size / _score_sizes(NUMPY, values, self.data)) ** 2
+        share = (size / score_sizes(NUMPY, values, self.data)) ** 2
         return rng.normal(share * whole, size * np.sqrt(np.maximum(1 - share, 0)))
 
     def _until_run_in(self, values: Arrays, latest: Array, rng: np.random.Generator) -> Array:
-        """Log age by (draw, line, cell). Under a falling trend it stops where running-in ends, so the pace does too."""
+        """Log age, which under a falling trend stops where running-in ends. By (draw, line, cell)."""
         trend, mean_left = (values[key][:, self.data.component, None] for key in ("drift_trend", "running_in_left"))
         now = np.take_along_axis(self.log_age, latest + 1, axis=-1)
         end = now + rng.exponential(mean_left)
@@ -268,9 +275,9 @@ def _drawn(factor: Array, count: int, rng: np.random.Generator) -> Array:
 
 def _past_edges(ages: pd.Series, span: float) -> Array:
     """The ages of the readings, or as many of them, evenly chosen, as there may be cells."""
-    ages = np.unique(ages[ages > 0].to_numpy(dtype=float))
-    count = min(len(ages), MOST_CELLS)
-    return np.r_[0.0, ages[np.arange(1, count + 1) * len(ages) // count - 1]] if count else np.array([0.0, span])
+    read = np.unique(ages[ages > 0].to_numpy(dtype=float))
+    count = min(len(read), MOST_CELLS)
+    return np.r_[0.0, read[np.arange(1, count + 1) * len(read) // count - 1]] if count else np.array([0.0, span])
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,23 +1,26 @@
 """Life results that the wear and gamma models share: what is asked for, and what must be said."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.chances import percent
+from tunnelcast.core.documents.wear import Lives
 from tunnelcast.core.errors import listing
-from tunnelcast.core.estimates import Estimate
-from tunnelcast.core.findings import Code, Finding
-from tunnelcast.core.quantities import level_key, quantiles, quantities
+from tunnelcast.core.estimates import Estimate, estimates_in
+from tunnelcast.core.findings import Code, Finding, note
+from tunnelcast.core.quantities import band, level_key, quantiles
 from tunnelcast.core.schema import Positive, Probability, Section, one_of
 from tunnelcast.data.origin import Origin, age_in_words
-from tunnelcast.models.degradation.paths import SOLE_COMPONENT, Course
-from tunnelcast.models.outcomes import Acceptance, ResultOptions
-from tunnelcast.models.unfrozen import Flag, Headline
+from tunnelcast.models.degradation.futures import ItemFutures, Rule, rule_for, rule_in_words
+from tunnelcast.models.degradation.paths import SOLE_COMPONENT, SYSTEM, Threshold, about
+from tunnelcast.models.inputs import Inputs
+from tunnelcast.models.outcomes import Acceptance, Outcome, ResultOptions
 
 FAR = 3.0
 LIFE_AXES = {"life": ("block", "level"), "remaining_life": ("block",)}
@@ -38,14 +41,6 @@ class LifeResultOptions(ResultOptions):
     acceptance: Reach | None = None
 
 
-def life_table(lives: Mapping[str, Array], result_options: ResultOptions) -> dict[str, Any]:
-    """`lives` has, for each component and the system, a row per draw and a column per reliability level."""
-    keys = [level_key(level) for level in result_options.reliability]
-    return {
-        name: dict(zip(keys, quantities(ages, result_options.interval), strict=True)) for name, ages in lives.items()
-    }
-
-
 def life_estimates(
     lives: Mapping[str, Array], levels: Sequence[float], unit: str, what: str = "life"
 ) -> dict[str, dict[str, Estimate]]:
@@ -59,79 +54,105 @@ def life_estimates(
     }
 
 
-def life_headlines(
-    lives: Array, remaining: Array, whose: str, result_options: ResultOptions, unit: str
-) -> list[Headline]:
-    levels = enumerate(result_options.reliability)
-    return [
-        Headline(f"Remaining life ({whose})", unit, remaining),
-        *(Headline(f"System life at reliability {level:g}", unit, lives[:, index]) for index, level in levels),
-    ]
+def remaining_estimates(futures: ItemFutures, rule: Rule, unit: str) -> dict[str, Estimate]:
+    """The remaining life of each component and of the system, under a rule."""
+    labels = {SYSTEM: "Remaining life", SOLE_COMPONENT: "Remaining life"}
+    return {
+        name: Estimate(samples, f"{labels.get(name, f'Remaining life of {name}')} ({rule_in_words(rule)})", unit)
+        for name, samples in futures.remaining(rule).items()
+    }
 
 
-def judge_reach(
-    criterion: Reach,
-    chance_of: Callable[[str | None], tuple[float, str]],
-    unit: str,
-    courses: Sequence[Course],
-    origin: Origin | None = None,
-) -> Acceptance:
-    """`chance_of` takes a value of `criterion.of`, and gives the chance and whose it is."""
+def life_results(
+    futures: ItemFutures, lives: Mapping[str, Array], levels: Sequence[float], unit: str
+) -> Lives[Estimate]:
+    """`lives` has those from new of each component and of the system, by (draw, reliability level)."""
+    return {
+        "age": futures.now,
+        "life": life_estimates(lives, levels, unit),
+        "remaining_life": remaining_estimates(futures, futures.rule, unit),
+    }
+
+
+def life_outcome[Options: LifeResultOptions](
+    futures: ItemFutures,
+    inputs: Inputs[Any, Options],
+    results: Lives[Estimate],
+    curves: xr.Dataset,
+    findings: Sequence[Finding],
+    has_items: bool,
+) -> Outcome:
+    """The results with their headlines, the criterion judged, and what must be said beyond the model's `findings`."""
+    result_options, unit = inputs.result_options, inputs.units.get("age", "")
+    remaining, criterion = results["remaining_life"][SYSTEM], result_options.acceptance
+    lives = [results["life"][SYSTEM][level_key(level)] for level in result_options.reliability]
+    acceptance = judge_reach(futures, criterion, unit, inputs.site.origin) if criterion else None
+    # One item past its limit counts as failure, unless the study has asked about a typical item, a mean or a share.
+    rule = rule_for(futures, acceptance.of if acceptance else None)
+    if rule == "typical" and not (acceptance and acceptance.of):
+        rule = "first"
+    governing = remaining_estimates(futures, rule, unit)[SYSTEM] if has_items else remaining
+    findings = [*findings, *_endless(results, result_options.interval), *_far(futures, remaining, criterion)]
+    return Outcome(results, curves, [remaining, *lives], acceptance, findings, governing)
+
+
+def judge_reach(futures: ItemFutures, criterion: Reach, unit: str, origin: Origin | None) -> Acceptance:
     asked = f"at least {100 * criterion.probability:.6g}% to reach {age_in_words(criterion.reach, unit, origin)}"
-    if not all(course.reachable for course in courses):
+    if not all(threshold.reachable for threshold in futures.thresholds):
         return Acceptance(asked, "it cannot be judged, since the readings move away from the limit", np.inf)
 
-    def judged(items: str | None) -> Acceptance:
-        chance, whose = chance_of(items)
+    def judged(of: str | None) -> Acceptance:
+        rule = rule_for(futures, of)
+        chance, whose = futures.chance(criterion.reach, rule), "every item" if of == "every" else rule_in_words(rule)
         finding, risk_ratio = f"the chance is {percent(chance)} ({whose})", (1 - chance) / (1 - criterion.probability)
         return Acceptance(asked, finding, risk_ratio, chance=chance, whose=whose)
 
     return replace(judged(criterion.of), every=None if criterion.of else judged("every"), of=criterion.of)
 
 
-def past_limit(items: pd.DataFrame, courses: Sequence[Course]) -> Array:
+def past_limit(items: pd.DataFrame, thresholds: Sequence[Threshold]) -> Array:
     """Which items were last read at or beyond their limit, which may be their own."""
-    sign, target = np.array([(course.sign, course.target) for course in courses])[items["index"]].T
+    sign, target = np.array([(threshold.sign, threshold.target) for threshold in thresholds])[items["index"]].T
     if "limit" in items:
         target = np.where(np.isfinite(target), items["limit"], target)
     return sign * (items["reading"].to_numpy() - target) >= 0
 
 
-def passed_flags(items: pd.DataFrame, courses: Sequence[Course]) -> list[Flag]:
+def passed_flags(items: pd.DataFrame, thresholds: Sequence[Threshold]) -> list[Finding]:
     """Limits that items now fitted have already passed, on any machine."""
-    flags: list[Flag] = []
-    passed = items[past_limit(items, courses) & items["current"]]
+    flags, passed = [], items[past_limit(items, thresholds) & items["current"]]
     for (machine, component), group in passed.groupby(["machine", "component"], sort=False):
-        whose = f"{'Items' if component == SOLE_COMPONENT else component} on {machine}" if machine else component
-        which = f"item{'s' * (len(group) > 1)} {listing(group['item'])}"
-        flags.append(Finding(Code.PASSED, f"{whose}: the limit is already passed, at the last reading of {which}."))
+        which = f"{'items' if len(group) > 1 else 'item'} {listing(group['item'])}"
+        whose = f"{'Items' if component == SOLE_COMPONENT else component} on {machine}" if machine else str(component)
+        flags.append(
+            Finding(Code.PASSED, about(whose, f"the limit is already passed, at the last reading of {which}."))
+        )
     return flags
 
 
-def far_flags(remaining: Array, whose: str, now: float, result_options: LifeResultOptions, unit: str) -> list[Flag]:
-    """A forecast that reaches far beyond the readings, and a criterion that lies behind them."""
-    flags: list[Flag] = []
-    if result_options.acceptance and result_options.acceptance.reach <= now:
-        cause = f"The criterion's reach counts from new, and {result_options.acceptance.reach:g} is already behind."
+def _far(futures: ItemFutures, remaining: Estimate, criterion: Reach | None) -> list[Finding]:
+    """A criterion that lies behind the readings, and a forecast that reaches far beyond them."""
+    flags, now = [], futures.now
+    if criterion and criterion.reach <= now:
+        cause = f"The criterion's reach counts from new, and {criterion.reach:g} is already behind."
         flags.append(Finding(Code.BEHIND, cause, "Move it on."))
-    end = now + float(quantiles(remaining, 0.5))
+    end = now + float(quantiles(remaining.samples, 0.5))
     if 0 < FAR * now < end < np.inf:
+        last = f"{now:.4g} {remaining.unit}".rstrip()
         cause = (
-            f"Far extrapolation: the readings end at {now:.4g} {unit}".rstrip() + f", and the limit is expected at "
-            f"{float(f'{end / now:.2g}'):g} times that age ({whose}). "
+            f"Far extrapolation: the readings end at {last}, and the limit is expected at "
+            f"{float(f'{end / now:.2g}'):g} times that age ({rule_in_words(futures.rule)}). "
             "The band cannot allow for a change that has not begun."
         )
         flags.append(Finding(Code.FAR, cause))
     return flags
 
 
-def endless_warnings(results: Mapping[str, Any]) -> list[str]:
+def _endless(results: Lives[Estimate], interval: float) -> list[Finding]:
     """Say why a life is null."""
-    lives = [
-        each for name, levels in results["life"].items() for each in (*levels.values(), results["remaining_life"][name])
-    ]
-    if any(np.isinf(each["upper"]) for each in lives):
-        return ["The limit may be never reached. Such a life or bound is shown as 'never' (null in JSON)."]
-    if any(np.isinf(each["mean"]) for each in lives):
-        return ["In a few simulated futures an item does not wear, so some lives have no mean (null in JSON)."]
+    lives = [each.samples for each in estimates_in([results["life"], results["remaining_life"]])]
+    if any(np.isinf(band(samples, interval)[-1]) for samples in lives):
+        return [note("The limit may be never reached. Such a life or bound is shown as 'never' (null in JSON).")]
+    if any(np.isinf(samples.mean()) for samples in lives):
+        return [note("In a few simulated futures an item does not wear, so some lives have no mean (null in JSON).")]
     return []

@@ -8,7 +8,7 @@ import pandas as pd
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.data.cells.units import SECONDS, known_unit
 from tunnelcast.data.faults import CHECK_THE_UNIT
-from tunnelcast.models.degradation.paths import Course, Paths
+from tunnelcast.models.degradation.paths import Paths, Threshold, about
 from tunnelcast.models.misfit import misfit
 from tunnelcast.models.spelling import misspelt, place_of
 
@@ -22,56 +22,58 @@ PART_WORN = 0.25  # of the way from new to the limit
 JUMP = 0.15  # of the way from new to the limit
 
 
-def path_doubts(paths: Paths, courses: Sequence[Course], from_new: bool = True) -> list[Finding]:
+def path_doubts(paths: Paths, thresholds: Sequence[Threshold], from_new: bool = True) -> list[Finding]:
     """`from_new` says that the model takes items to be new at age 0."""
     doubts = list(misspelt(paths.rows, "component").values())
-    for index, (name, course) in enumerate(zip(paths.components, courses, strict=True)):
+    for index, (name, threshold) in enumerate(zip(paths.components, thresholds, strict=True)):
         rows = paths.rows[paths.rows["index"] == index]
-        doubts += _direction(name, course) + (_misfit(name, course, rows) or _far_limit(name, course, rows))
-        doubts += _odd_items(course, rows)
+        doubts += _direction(name, threshold) + (_misfit(name, threshold, rows) or _far_limit(name, threshold, rows))
+        doubts += _odd_items(threshold, rows)
         if from_new:
-            doubts += _late_start(name, course, rows) or _part_worn(name, course, rows)
-    return doubts + _worn_restarts(paths, courses) + _jumps(paths, courses)
+            doubts += _late_start(name, threshold, rows) or _part_worn(name, threshold, rows)
+    return doubts + _worn_restarts(paths, thresholds) + _jumps(paths, thresholds)
 
 
-def _direction(name: str, course: Course) -> list[Finding]:
-    way = "rising" if course.sign > 0 else "falling"
-    if not course.reachable:
-        cause = (
-            f"{name}: the readings are {way} from about {course.start:.4g}, away from the limit of "
-            f"{course.limit:g}, so the limit is never reached."
+def _direction(name: str, threshold: Threshold) -> list[Finding]:
+    way = "rising" if threshold.sign > 0 else "falling"
+    if not threshold.reachable:
+        cause = about(
+            name,
+            f"the readings are {way} from about {threshold.start:.4g}, away from the limit of "
+            f"{threshold.limit:g}, so the limit is never reached.",
         )
         remedy = (
             "Check the limit, its sign and its unit. If it was passed from the start, say so with "
             f'direction = "{way}" under [model].'
         )
         return [Finding(Code.SIGN, cause, remedy)]
-    if course.trend == -course.sign:
-        cause = f"{name}: the study says that the readings are {way}, but they clearly go the other way."
+    if threshold.trend == -threshold.sign:
+        cause = about(name, f"the study says that the readings are {way}, but they clearly go the other way.")
         return [Finding(Code.SIGN, cause, "Check direction under [model], and the limit's sign.")]
-    if course.guessed:
-        cause = (
-            f"{name}: the readings show no clear trend and none is from new, so they are taken as {way} "
-            "towards the limit."
+    if threshold.guessed:
+        cause = about(
+            name,
+            f"the readings show no clear trend and none is from new, so they are taken as {way} towards the limit.",
         )
         return [Finding(Code.SIGN, cause, 'Confirm it with direction = "rising" or "falling" under [model].')]
     return []
 
 
-def _misfit(name: str, course: Course, rows: pd.DataFrame) -> list[Finding]:
+def _misfit(name: str, threshold: Threshold, rows: pd.DataFrame) -> list[Finding]:
     """Readings may have the other sign if they are clearly on their way to the limit."""
-    on_the_way = course.trend == course.sign or not course.reachable
-    return misfit(rows["reading"], course.limit, f"{name}: the readings", either_sign=on_the_way)
+    on_the_way = threshold.trend == threshold.sign or not threshold.reachable
+    return misfit(rows["reading"].to_numpy(), threshold.limit, about(name, "the readings"), either_sign=on_the_way)
 
 
-def _far_limit(name: str, course: Course, rows: pd.DataFrame) -> list[Finding]:
+def _far_limit(name: str, threshold: Threshold, rows: pd.DataFrame) -> list[Finding]:
     """A limit on the change, or in another unit, beside readings of a whole diameter or level."""
     low, high = rows["reading"].min(), rows["reading"].max()
-    if rows["age"].nunique() < 3 or not (course.reachable and course.span > FAR_LIMIT * (high - low) > 0):
+    if rows["age"].nunique() < 3 or not (threshold.reachable and threshold.span > FAR_LIMIT * (high - low) > 0):
         return []
-    cause = (
-        f"{name}: the readings run only from {low:.5g} to {high:.5g}, and the limit of {course.limit:g} is over "
-        f"{FAR_LIMIT} times as far away."
+    cause = about(
+        name,
+        f"the readings run only from {low:.5g} to {high:.5g}, and the limit of {threshold.limit:g} is over "
+        f"{FAR_LIMIT} times as far away.",
     )
     return [
         Finding(
@@ -80,7 +82,7 @@ def _far_limit(name: str, course: Course, rows: pd.DataFrame) -> list[Finding]:
     ]
 
 
-def _odd_items(course: Course, rows: pd.DataFrame) -> list[Finding]:
+def _odd_items(threshold: Threshold, rows: pd.DataFrame) -> list[Finding]:
     """Items that were written down with another sign, or in another unit, than the rest."""
     rows = rows[rows.groupby("path")["age"].transform("size") >= 4]
     if rows.empty:
@@ -92,10 +94,10 @@ def _odd_items(course: Course, rows: pd.DataFrame) -> list[Finding]:
         doubts.append(Finding(Code.SLIP, cause, CHECK_THE_UNIT))
     age, reading = (rows[role] - rows[role].groupby(path).transform("mean") for role in ("age", "reading"))
     sums = pd.DataFrame({"both": age * reading, "age": age**2, "reading": reading**2}).groupby(path).sum()
-    pace = course.sign * sums["both"] / sums["age"]
+    rate = threshold.sign * sums["both"] / sums["age"]
     steady = sums["both"].abs() > STEADY * np.sqrt(sums["age"] * sums["reading"])
-    mirrored = steady & (pace < -pace.abs().median() / 2)
-    if mirrored.any() and steady.mean() > 0.5 and (pace > 0).any():
+    mirrored = steady & (rate < -rate.abs().median() / 2)
+    if mirrored.any() and steady.mean() > 0.5 and (rate > 0).any():
         cause = f"{place_of(rows[path.map(mirrored)])}: these items move steadily away from the limit, unlike the rest."
         doubts.append(
             Finding(Code.SIGN, cause, "If they were counted the other way, change their sign; or exclude them.")
@@ -103,7 +105,7 @@ def _odd_items(course: Course, rows: pd.DataFrame) -> list[Finding]:
     return doubts
 
 
-def _part_worn(name: str, course: Course, rows: pd.DataFrame) -> list[Finding]:
+def _part_worn(name: str, threshold: Threshold, rows: pd.DataFrame) -> list[Finding]:
     """Items that were already well on their way at age 0, as when ages count from the start of the log.
 
     New is what the replacements read; or else 0, if some items start there.
@@ -113,19 +115,20 @@ def _part_worn(name: str, course: Course, rows: pd.DataFrame) -> list[Finding]:
     first = rows[(rows["step"] == 0) & ~renewed]
     if len(first) < 3 or steps.empty or first["age"].median() > 1.5 * steps["age"].median():
         return []
-    # Three times the usual pace, since the first wear is often the fastest.
+    # Three times the usual rate, since the first wear is often the fastest.
     since_zero = 3 * abs(steps["reading"].sum() / steps["age"].sum()) * first["age"]
     new = rows["reading"][renewed & (rows["age"] == rows["born"])]
     when_new = new.median() if len(new) else 0.0
-    way, worn = course.sign * (course.limit - when_new), course.sign * (first["reading"] - when_new)
+    way, worn = threshold.sign * (threshold.limit - when_new), threshold.sign * (first["reading"] - when_new)
     if not len(new) and (worn - since_zero).min() > JUMP * way:
         return []
     used = first[worn - since_zero > PART_WORN * way]
     if way <= 0 or 4 * len(used) < len(first):
         return []
-    cause = (
-        f"{name}: the items are taken as new at age 0, when they would read {when_new:.4g}, but {len(used)} of "
-        f"{len(first)} were part worn by then ({place_of(used)})."
+    cause = about(
+        name,
+        f"the items are taken as new at age 0, when they would read {when_new:.4g}, but {len(used)} of "
+        f"{len(first)} were part worn by then ({place_of(used)}).",
     )
     remedy = (
         'Write start = "first" under [model]. Or count the ages from before the log began, and add each item\'s last '
@@ -134,8 +137,8 @@ def _part_worn(name: str, course: Course, rows: pd.DataFrame) -> list[Finding]:
     return [Finding(Code.LATE_START, cause, remedy)]
 
 
-def _late_start(name: str, course: Course, rows: pd.DataFrame) -> list[Finding]:
-    """Items that, at the pace which the log shows, cannot have been in place since age 0."""
+def _late_start(name: str, threshold: Threshold, rows: pd.DataFrame) -> list[Finding]:
+    """Items that, at the rate which the log shows, cannot have been in place since age 0."""
     original = rows[~rows["restart"].groupby(rows["path"]).transform("any") & (rows["born"] == 0)]
     # A reading at age 0 says what new is, and not that the log was kept from then on.
     original = original[original["age"] > 0]
@@ -145,21 +148,22 @@ def _late_start(name: str, course: Course, rows: pd.DataFrame) -> list[Finding]:
     if first.empty or len(steps) < 3:
         return []
     begins = first["age"].median()
-    # The earliest steps, since a pace may honestly grow later.
+    # The earliest steps, since a rate may honestly grow later.
     early = steps[steps["step"] <= max(2, steps["step"].max() // 3)]
-    change = course.sign * early["reading"]
+    change = threshold.sign * early["reading"]
     if begins <= 3 * early["age"].median() or not change.mean() > 2 * change.sem():
         return []
     expected = begins * change.sum() / early["age"].sum()
     new = rows["reading"][rows["age"] == rows["born"]]
     when_new = new.median() if len(new) else 0.0
     room = np.abs(first["reading"] - when_new).mean()
-    worn_out = expected > abs(course.limit - when_new)
+    worn_out = expected > abs(threshold.limit - when_new)
     if expected < (OVERSHOOT_PAST_LIMIT if worn_out else OVERSHOOT) * room:
         return []
-    cause = (
-        f"{name}: the log begins late, at age {begins:g}, and its items are taken as new at 0. At the pace that "
-        f"the log shows they would have changed by {expected:.3g} by then, so they were fitted later."
+    cause = about(
+        name,
+        f"the log begins late, at age {begins:g}, and its items are taken as new at 0. At the pace that "
+        f"the log shows they would have changed by {expected:.3g} by then, so they were fitted later.",
     )
     remedy = (
         'Write start = "first" under [model]. '
@@ -170,8 +174,8 @@ def _late_start(name: str, course: Course, rows: pd.DataFrame) -> list[Finding]:
 
 
 def odd_ages(rows: pd.DataFrame, unit: str) -> list[Finding]:
-    """Of all the readings, since a wrong date may make its reading look wild."""
-    ages = np.unique(rows["age"])
+    """Of all the readings, since a wrong date may make its reading look like an outlier."""
+    ages = np.unique(rows["age"].to_numpy(dtype=float))
     if len(ages) > 1 and ages[0] > 20 * np.ptp(ages):
         cause = f"Ages count from new, but these run only from {ages[0]:g} to {ages[-1]:g}."
         remedy = "If they are calendar years or chainages, subtract the start; for dates, set origin under [data]."
@@ -193,9 +197,9 @@ def odd_ages(rows: pd.DataFrame, unit: str) -> list[Finding]:
     return []
 
 
-def _worn_restarts(paths: Paths, courses: Sequence[Course]) -> list[Finding]:
+def _worn_restarts(paths: Paths, thresholds: Sequence[Threshold]) -> list[Finding]:
     rows = paths.rows
-    sign = np.array([course.sign for course in courses])[rows["index"]]
+    sign = np.array([threshold.sign for threshold in thresholds])[rows["index"]]
     worn = rows[rows["restart"] & (sign * rows.groupby("owner")["reading"].diff() > 0)]
     if worn.empty:
         return []
@@ -204,15 +208,15 @@ def _worn_restarts(paths: Paths, courses: Sequence[Course]) -> list[Finding]:
     return [Finding(Code.RESTARTS, cause, remedy)]
 
 
-def _jumps(paths: Paths, courses: Sequence[Course]) -> list[Finding]:
+def _jumps(paths: Paths, thresholds: Sequence[Threshold]) -> list[Finding]:
     """Readings that go back towards new by more than scatter explains."""
     rows, suspects = paths.rows, []
-    for index, course in enumerate(courses):
+    for index, threshold in enumerate(thresholds):
         own = rows[rows["index"] == index]
-        back = -course.sign * own.groupby("path")["reading"].diff()
-        small = back[(back > 0) & (back < JUMP * course.span)]
+        back = -threshold.sign * own.groupby("path")["reading"].diff()
+        small = back[(back > 0) & (back < JUMP * threshold.span)]
         scatter = 8 * small.median() if len(small) else 0
-        suspects += list(own.index[back > max(JUMP * course.span, scatter)])
+        suspects += list(own.index[back > max(JUMP * threshold.span, scatter)])
     if not suspects:
         return []
     remedy = (

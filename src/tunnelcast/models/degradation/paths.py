@@ -1,7 +1,7 @@
 """Readings of items on their way to a limit, as the wear and gamma models both see them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any
 
@@ -15,8 +15,10 @@ from tunnelcast.core.errors import InputError, listing, nearest
 from tunnelcast.core.schema import FamilyWeights, Section, one_of
 from tunnelcast.data.table import BATCH, ROW, SOURCE, Role
 from tunnelcast.data.tables.events import BROKEN, RESTARTS, STRENGTHENED
+from tunnelcast.models.base import prefixed
 from tunnelcast.models.density import Arrays, Observed, Part
 from tunnelcast.models.stats.maths import Maths
+from tunnelcast.priors.joint import Parameter
 
 SYSTEM = "system"
 SOLE_COMPONENT = "component"
@@ -33,7 +35,7 @@ READING_ROLES = (
 class PathOptions(Section):
     """The [model] keys that wear and gamma share."""
 
-    limit: float | dict[str, float]
+    limit: float | dict[str, float] | None
     direction: Annotated[str, one_of("rising", "falling")] | None = None
     drift: bool | None = None
     wild_readings: Annotated[str, one_of("set aside", "keep")] = "set aside"
@@ -70,6 +72,29 @@ def component_names(
     return names or [SOLE_COMPONENT]
 
 
+def owned(parameters: Sequence[Parameter], component: str, components: Sequence[str]) -> list[Parameter]:
+    """The parameters under one component's names."""
+    return [replace(each, name=prefixed(component, each.name, components)) for each in parameters]
+
+
+def optional(present: bool, parameter: Parameter, otherwise: float) -> Parameter:
+    """The parameter, or in a model without its term the constant that stands for it."""
+    return parameter if present else Parameter.constant(parameter.name, parameter.block, otherwise)
+
+
+def component_prefixes(components: Sequence[str]) -> dict[tuple[str, str], str]:
+    return {("", name): prefixed(name, "", components) for name in components}
+
+
+def about(component: str, remark: str) -> str:
+    """A remark on a component, as a sentence. A study without components has no use for their stand-in name."""
+    return remark[0].upper() + remark[1:] if component == SOLE_COMPONENT else f"{component}: {remark}"
+
+
+def item_in_words(component: str, item: str) -> str:
+    return f"{'item' if component == SOLE_COMPONENT else component} {item}".strip()
+
+
 def restarts(frame: pd.DataFrame) -> Array:
     """Which rows carry an event that makes their item new again."""
     return _has_event(frame, RESTARTS)
@@ -90,16 +115,27 @@ def _has_event(frame: pd.DataFrame, kinds: Sequence[str]) -> Array:
     return words.isin(kinds).to_numpy()
 
 
+def indices_of(labels: pd.Series | Array, known: Sequence[str]) -> Array:
+    """Each label's place among those known, or −1."""
+    return pd.Index(known).get_indexer(pd.Index(labels))
+
+
 def unseen(rows: pd.DataFrame, components: Sequence[str]) -> pd.DataFrame:
     """The latest batch's rows of these components, with `index` counting among them."""
-    rows = rows.assign(index=pd.Index(components).get_indexer(rows["component"]))
+    rows = rows.assign(index=indices_of(rows["component"], components))
     return rows[rows["fresh"] & (rows["index"] >= 0)]
+
+
+def places_among(rows: pd.DataFrame, known: pd.DataFrame, keys: list[str]) -> Array:
+    """For each row, the place of the last of `known` that agrees with it in the `keys`, or −1."""
+    places = known[keys].assign(place=np.arange(len(known))).drop_duplicates(keys, keep="last")
+    return rows[keys].merge(places, how="left")["place"].fillna(-1).to_numpy(dtype=int)
 
 
 def described(rows: pd.DataFrame, classical: Array) -> pd.DataFrame:
     """Readings as the rows of a Forecast."""
-    owners = (rows["component"] + " ").replace(f"{SOLE_COMPONENT} ", "item ") + rows["item"]
-    what = [f"{owner.strip()} at {age:g}" for owner, age in zip(owners, rows["age"], strict=True)]
+    readings = zip(rows["component"], rows["item"], rows["age"], strict=True)
+    what = [f"{item_in_words(component, item)} at {age:g}" for component, item, age in readings]
     return rows.assign(what=what, observed=rows["reading"], classical=classical, scored=True)
 
 
@@ -126,7 +162,13 @@ class Paths:
 
     @classmethod
     def of(cls, frame: pd.DataFrame, components: list[str]) -> "Paths":
-        blank = {"machine": "", "component": components[0], "item": "", "age": 0.0, "reading": 0.0}
+        blank: dict[str, str | float] = {
+            "machine": "",
+            "component": components[0],
+            "item": "",
+            "age": 0.0,
+            "reading": 0.0,
+        }
         blank |= {ROW: 0, SOURCE: ""}
         rows = frame.assign(**{role: value for role, value in blank.items() if role not in frame})
         rows = rows.assign(table_row=np.arange(len(rows)))
@@ -136,7 +178,7 @@ class Paths:
         first = (rows[OWNERS] != rows[OWNERS].shift()).any(axis=1)
         begins = first | rows["restart"]
         rows["path"] = begins.cumsum().astype(int) - 1
-        rows["index"] = pd.Index(components).get_indexer(rows["component"])
+        rows["index"] = indices_of(rows["component"], components)
         items = rows[begins].reset_index(drop=True)
         items["born"] = items["age"].where(items["restart"], 0.0)
         items["current"] = ~items.duplicated(OWNERS, keep="last")
@@ -148,17 +190,26 @@ class Paths:
         items = items.assign(age=last["age"].fillna(items["born"]), reading=last["reading"])
         return cls(rows, items, components)
 
+    def rows_of(self, component: str) -> pd.DataFrame:
+        return self.rows[self.rows["component"] == component]
+
+    @cached_property
+    def position_labels(self) -> list[str]:
+        """For each path, its owners: such as 'cutter_head 3'."""
+        items = self.items
+        owners = zip(items["machine"], items["component"].replace(SOLE_COMPONENT, ""), items["item"], strict=True)
+        return [" ".join(f"{machine} {component} {item}".split()) for machine, component, item in owners]
+
     @cached_property
     def item_labels(self) -> list[str]:
         """Such as 'cutter_head 3', or 'cutter_head 3 from 1.2' for the item that took its place."""
-        items = self.items
-        names = (
-            items["machine"] + " " + items["component"].replace(SOLE_COMPONENT, "") + " " + items["item"].astype(str)
-        )
-        fitted = [
-            f" from {born:.10g}" * bool(restart) for born, restart in zip(items["born"], items["restart"], strict=True)
-        ]
-        return [" ".join(f"{name}{since}".split()) for name, since in zip(names, fitted, strict=True)]
+        lives = zip(self.position_labels, self.items["born"], self.items["restart"], strict=True)
+        return [f"{name} from {born:.10g}".lstrip() if restart else name for name, born, restart in lives]
+
+    @cached_property
+    def reading_labels(self) -> list[str]:
+        readings = zip(self.rows["path"], self.rows["age"], strict=True)
+        return [f"{self.item_labels[path]} at {age:.10g}" for path, age in readings]
 
     @cached_property
     def mask(self) -> Array:
@@ -189,7 +240,7 @@ def observed_readings[Data](
     return Observed(
         name="reading",
         values=rows["reading"].to_numpy(dtype=float),
-        labels=[f"{items[path]} at {age:.10g}" for path, age in zip(rows["path"], rows["age"], strict=True)],
+        labels=paths.reading_labels,
         parts={"reading": Part(np.arange(len(rows)), rows["table_row"].to_numpy())},
         unit="item",
         units=[items[path] for path in (range(len(items)) if informative is None else informative)],
@@ -200,7 +251,7 @@ def observed_readings[Data](
 
 
 @dataclass(frozen=True)
-class Course:
+class Threshold:
     """Where a component's readings start, which way they go (`sign`), and where they must stop.
 
     `trend` is the way that they clearly go, or 0. `guessed` says that neither they nor the study give the direction.
@@ -215,9 +266,9 @@ class Course:
     trend: int
 
     @classmethod
-    def of(cls, ages: Array, readings: Array, limit: float, direction: str | None, start: float | None) -> "Course":
+    def of(cls, ages: Array, readings: Array, limit: float, direction: str | None, start: float | None) -> "Threshold":
         """The direction is the study's, else that of a clear trend, else towards the limit."""
-        ages, readings, trend = np.asarray(ages), np.asarray(readings), 0
+        trend = 0
         earliest = float(np.median(readings[ages == ages.min()])) if len(ages) else start or 0.0
         origin = earliest
         if len(ages) > 2 and np.ptp(ages) > 0 and np.ptp(readings) > 0:

@@ -9,6 +9,7 @@ from tunnelcast.core.findings import Code
 from tunnelcast.models.density import Draws
 from tunnelcast.models.gamma.density import GammaDensity, Process, SummaryDensity
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
+from tunnelcast.models.gamma.parameters import GammaName
 from tunnelcast.models.gamma.surveys import AGES, Surveys
 from tunnelcast.models.stats.checks import Assumption, Check, between, persistence, tails
 from tunnelcast.models.stats.maths import NUMPY
@@ -20,7 +21,7 @@ NO_OUTLIERS = Assumption(
 
 
 def posterior_checks(
-    surveys: Surveys, density: GammaDensity[Any], data: Any, draws: Draws, rng: np.random.Generator
+    surveys: Surveys, density: GammaDensity[Any], data: Any, draws: Draws[GammaName], rng: np.random.Generator
 ) -> list[Check]:
     every = Process.ahead(draws.values, density.saturates)
     if isinstance(density, SummaryDensity):
@@ -36,10 +37,10 @@ def posterior_checks(
     steps = surveys.steps
     steps = steps[steps["path"] % (1 + len(steps) // MOST_STEPS) == 0]
     path, owner = np.unique(steps["path"], return_inverse=True)[1], steps["index"].to_numpy(dtype=int)
-    process = every[:, owner].faster(surveys.own_pace(draws.values, steps["kind"]))
+    process = every[:, owner].faster(surveys.own_multiplier(draws.values, steps["kind"]))
     shape = process.between(NUMPY, steps["begin"].to_numpy(), steps["end"].to_numpy(), steps["born"].to_numpy())
     first = np.diff(path, prepend=-1) > 0
-    pace = (rng.gamma(process.item_shape[:, first]) / process.item_shape[:, first])[:, path]
+    multiplier = (rng.gamma(process.item_shape[:, first]) / process.item_shape[:, first])[:, path]
     noise = (
         np.sqrt(draws.values["noise"] ** 2 + data.rounding_variance)[:, owner]
         if isinstance(density, NoisyDensity)
@@ -52,7 +53,7 @@ def posterior_checks(
         return (rise - shape / process.rate) / np.sqrt(shape / process.rate**2 + 2 * noise**2)
 
     real = standardised(steps["rise"].to_numpy())
-    copy = standardised(rng.gamma(shape) / (process.rate * pace) + error - before)
+    copy = standardised(rng.gamma(shape) / (process.rate * multiplier) + error - before)
     assumptions = [
         NO_OUTLIERS,
         Assumption(
@@ -81,10 +82,10 @@ def posterior_checks(
         level = np.add.reduceat(each * weight, starts, axis=1) / np.add.reduceat(shape, starts, axis=1)
         return each - level[:, path] * weight
 
-    own_pace = Assumption(
+    own_multiplier = Assumption(
         Code.PACE,
         "Each item keeps its own pace",
         "Items speed up or slow down by themselves, so their own forecasts are too narrow. Inspect again early.",
         lambda each: persistence(~first)(each) / (each**2).sum(axis=-1),
     )
-    return checks + own_pace.check(own_residuals(real), own_residuals(copy))
+    return checks + own_multiplier.check(own_residuals(real), own_residuals(copy))

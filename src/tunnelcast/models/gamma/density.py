@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from tunnelcast.core.arrays import Array, Tensor
-from tunnelcast.models.degradation.clock import Clock
-from tunnelcast.models.degradation.drift import score_guide
+from tunnelcast.models.degradation.clock import RateClock
+from tunnelcast.models.degradation.drift import score_location_scale, score_sizes
 from tunnelcast.models.density import FAMILY, Arrays, Density, Latent, Tensors
-from tunnelcast.models.gamma.data import ExactData, Spans, SummaryData
-from tunnelcast.models.gamma.effects import PacedData
+from tunnelcast.models.gamma.data import AgeSpans, ExactData, SummaryData
+from tunnelcast.models.gamma.effects import SharedEffectData
 from tunnelcast.models.stats.averaging import averaged
 from tunnelcast.models.stats.maths import NUMPY, Maths, log_normal
 
@@ -32,15 +32,15 @@ class Process:
     without one they are effective ages.
     """
 
-    shape: Array
-    exponent: Array
-    time_scale: Array
-    rate: Array
-    item_shape: Array
+    shape: Tensor
+    exponent: Tensor
+    time_scale: Tensor
+    rate: Tensor
+    item_shape: Tensor
     saturates: bool
-    clock: Clock | None = None
-    row: Array = None
-    saturation: Array = 1.0
+    clock: RateClock | None = None
+    row: Tensor = None
+    saturation: Tensor = 1.0
 
     @classmethod
     def of(cls, xp: Maths, values: Tensors, saturates: bool) -> "Process":
@@ -71,11 +71,11 @@ class Process:
     @classmethod
     def ahead(cls, values: Arrays, saturates: bool) -> "Process":
         """For predictions: on the draws' clocks, if they have any."""
-        process, clock = cls.of(NUMPY, values, saturates), Clock.of(values)
+        process, clock = cls.of(NUMPY, values, saturates), RateClock.of(values)
         rows = np.arange(process.rate.size).reshape(process.rate.shape)
         return process if clock is None else replace(process, clock=clock, row=rows)
 
-    def __getitem__(self, index: Array) -> "Process":
+    def __getitem__(self, index: object) -> "Process":
         entries = (each[index] for each in (self.shape, self.exponent, self.time_scale, self.rate, self.item_shape))
         shape, exponent, time_scale, rate, item_shape = entries
         row = None if self.clock is None else self.row[index]
@@ -94,15 +94,15 @@ class Process:
     def between(self, xp: Maths, begin: Tensor, end: Tensor, born: Tensor = 0.0) -> Tensor:
         return xp.maximum(self.total(xp, end, born) - self.total(xp, begin, born), 1e-10)
 
-    def over(self, xp: Maths, spans: Spans) -> Tensor:
+    def over(self, xp: Maths, spans: AgeSpans) -> Tensor:
         """The shape of the change over each span. This process has a last axis of components."""
         shape = self[..., spans.component].between(xp, spans.begin, spans.end)
-        return shape if spans.pace is None else shape * spans.pace
+        return shape if spans.multiplier is None else shape * spans.multiplier
 
-    def faster(self, pace: Array) -> "Process":
-        return replace(self, shape=self.shape * pace)
+    def faster(self, multiplier: Array | float) -> "Process":
+        return replace(self, shape=self.shape * multiplier)
 
-    def age(self, total: Array, born: Array = 0.0) -> Array:
+    def age(self, total: Array, born: Array | float = 0.0) -> Array:
         """The inverse of `total`: infinite beyond saturation."""
         with np.errstate(divide="ignore", over="ignore"):
             power = total / self.shape
@@ -125,15 +125,15 @@ class GammaDensity[Data](Density[Data]):
 
     @property
     def latents(self) -> Sequence[Latent[Data]]:
-        return [Latent.standard_normal("drift_score", "drift_shape", self.drift_guide)] * self.drifts
+        return [Latent.standard_normal("drift_score", "drift_shape", self.drift_location_scale)] if self.drifts else []
 
-    def drift_guide(self, xp: Maths, values: Tensors, data: Any) -> tuple[Tensor, Tensor]:
+    def drift_location_scale(self, xp: Maths, values: Tensors, data: Any) -> tuple[Tensor, Tensor]:
         drift, rate = data.drift, Process.of(xp, values, self.saturates).rate[..., None]
         error = values["noise"][..., None] ** 2 + drift.items * self.shared_error(values)[..., None] ** 2
         variance = 1 / (rate * drift.change + drift.items / 2) + 2 * drift.items * error / drift.change**2
-        if isinstance(drift, PacedData):
-            drift = replace(drift, rough_g=drift.unexplained(xp, values))
-        return score_guide(xp, values, drift, variance)
+        measured = drift.unexplained(xp, values) if isinstance(drift, SharedEffectData) else drift.rough_g
+        weight = xp.minimum(drift.items, 1.0) / variance
+        return score_location_scale(xp, drift, score_sizes(xp, values, drift), measured, weight)
 
     def shared_error(self, values: Arrays) -> Array:
         """The sd of an error that all the readings of a survey have in common."""

@@ -120,7 +120,7 @@ class NoisyDensity(GammaDensity[NoisyData]):
     ) -> tuple[Tensor, Tensor]:
         """Each path's likelihood for its relative rate r, roughly, as r^shape · exp(−change · r): those two numbers.
 
-        They come from its least-squares pace, and are exact as the noise vanishes. `shapes` is by (step, path).
+        They come from its least-squares multiplier, and are exact as the noise vanishes. `shapes` is by (step, path).
         """
         total, k = (shapes * data.is_read).sum(axis=-2) + 1e-10, process.item_shape
         useful = total / (total + 2 * noise * process.rate**2)

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 
 from tunnelcast.core.arrays import Array, Tensor
-from tunnelcast.models.degradation.drift import Drift
 from tunnelcast.models.degradation.paths import observed_readings
 from tunnelcast.models.density import Arrays, Observed, Part, Tensors
-from tunnelcast.models.gamma.data import ExactData, NoisyData, Spans, SummaryData
+from tunnelcast.models.gamma.data import AgeSpans, ExactData, NoisyData, SummaryData
 from tunnelcast.models.gamma.density import ExactDensity, GammaDensity, Process, SummaryDensity
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
 from tunnelcast.models.gamma.surveys import Surveys
+from tunnelcast.models.gamma.time_scale import TimeScale
 from tunnelcast.models.stats.maths import NUMPY, Maths
 from tunnelcast.models.stats.mixture import with_families
 
 
 def observed_paths(
-    surveys: Surveys, density: ExactDensity | NoisyDensity, data: Any, drift: Drift | None
+    surveys: Surveys, density: ExactDensity | NoisyDensity, data: Any, scale: TimeScale | None
 ) -> Observed[Any]:
     """The readings. One that is its item's origin is given, not modelled."""
     steps, items = surveys.steps, surveys.items
@@ -27,13 +27,15 @@ def observed_paths(
     is_first = np.diff(path, prepend=-1) > 0
     firsts = np.flatnonzero(is_first)
     lasts = np.r_[firsts[1:], len(path)][: len(firsts)] - 1
-    step_number, spans = surveys.grid(np.arange(len(steps))), Spans.of(steps, surveys, drift)
+    step_number, spans = surveys.grid(np.arange(len(steps))), AgeSpans.of(steps, surveys, scale)
 
     def exact(xp: Maths, values: Tensors, data: ExactData, readings: Tensor) -> Tensor:
         assert isinstance(density, ExactDensity)
         level = sign * (readings[position] - origin)
         rise = level - xp.where(is_first, 0.0, level[np.arange(len(path)) - 1])
-        singly = replace(data, groups=spans, count=1.0, total=rise, log_total=xp.log(rise), path_change=level[lasts])
+        singly = replace(
+            data, groups=spans, count=np.ones(len(path)), total=rise, log_total=xp.log(rise), path_change=level[lasts]
+        )
 
         def by_path(values: Tensors) -> Tensor:
             increments, own_rates = density.terms(xp, values, singly)

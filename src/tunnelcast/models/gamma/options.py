@@ -8,6 +8,7 @@ from tunnelcast.core.schema import Positive, one_of
 from tunnelcast.models.covariates.effects import AheadOptions, EffectOptions
 from tunnelcast.models.degradation.lives import LifeResultOptions
 from tunnelcast.models.degradation.paths import PathOptions
+from tunnelcast.models.inputs import Inputs
 
 TIME_SHAPES = ("power", "linear", "exponential")
 
@@ -30,6 +31,7 @@ reliability = [0.9, 0.5, 0.2]
 
 
 class GammaOptions(PathOptions, EffectOptions):
+    limit: float | dict[str, float]
     time_shape: Annotated[str, one_of(*TIME_SHAPES, "auto")] = "power"
     noise: bool | None = None
     item_effects: bool | None = None
@@ -42,3 +44,6 @@ class GammaOptions(PathOptions, EffectOptions):
 
 class GammaResultOptions(LifeResultOptions, AheadOptions):
     ages: Annotated[tuple[Positive, ...], Field(max_length=20)] | None = None
+
+
+type GammaInputs = Inputs[GammaOptions, GammaResultOptions]

@@ -1,28 +1,31 @@
 """The present state of every item, sampled with the posterior, and the ages at which it passes a reading."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from tunnelcast.core.arrays import Array, Tensor
-from tunnelcast.models.degradation.drift import Drift
 from tunnelcast.models.density import Draws, evenly
 from tunnelcast.models.gamma.data import NoisyData
 from tunnelcast.models.gamma.density import GammaDensity, Process, SummaryDensity
-from tunnelcast.models.gamma.future import own_changes
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
+from tunnelcast.models.gamma.parameters import GammaName
 from tunnelcast.models.gamma.passage import shape_needed
 from tunnelcast.models.gamma.surveys import Surveys
+from tunnelcast.models.gamma.time_scale import TimeScale
 from tunnelcast.models.stats.maths import NUMPY, Maths
 
 CELLS = 800_000
 FILTERED_CELLS = 600_000
 PROPOSALS = 12
 MOST_VIRTUAL = 2000
+OWN_CHANGE = 0.5  # times item_cv
 
 
 def sample_count(items: int) -> int:
@@ -40,27 +43,27 @@ class Rings:
     """A row per sample and a column per row of `items`: `level` is the change by age `end`, at its own `rate`.
 
     Without readings of single items the rings are virtual, and each stands for `stands_for` real ones. On a line,
-    `pace` is each ring's at the last survey, over the line's mean, and `process` includes it.
+    `multiplier` is each ring's at the last survey, over the line's mean, and `process` includes it.
     """
 
     items: pd.DataFrame
     sign: Array
-    draws: Draws
+    draws: Draws[GammaName]
     process: Process
     level: Array
     rate: Array
     scores: Array
     stands_for: float = 1.0
-    pace: Array = None
+    multiplier: Array | None = None
 
     @classmethod
     def sample(
         cls,
         surveys: Surveys,
-        density: GammaDensity[Any],
         data: Any,
-        drift: Drift | None,
-        draws: Draws,
+        density: GammaDensity[Any],
+        scale: TimeScale | None,
+        draws: Draws[GammaName],
         rng: np.random.Generator,
         columns: int,
     ) -> "Rings":
@@ -72,10 +75,10 @@ class Rings:
             trials = PROPOSALS if density.item_effects else 1
             draws = draws.thin(int(np.clip(FILTERED_CELLS // (data.is_read.size * trials), 40, count)))
         spread = draws.spread(count)
-        if drift and len(draws) < count:
-            spread = drift.with_future(spread, rng)
+        if scale and len(draws) < count:
+            spread = scale.with_future(spread, rng)
         process = Process.ahead(spread.values, density.saturates)[:, owner]
-        process = process.faster(surveys.own_pace(spread.values, items["kind"]))
+        process = process.faster(surveys.own_multiplier(spread.values, items["kind"]))
         total = process.between(NUMPY, items["begin"].to_numpy(), items["end"].to_numpy(), items["born"].to_numpy())
         level, rate = np.broadcast_to(items["change"].to_numpy(), total.shape), process.rate
         if isinstance(density, NoisyDensity) and real:
@@ -86,8 +89,9 @@ class Rings:
             level = level * (shares / shares.groupby(owner).transform("mean")).to_numpy().T
         elif density.item_effects:
             rate = rng.gamma(process.item_shape + total) / (process.item_shape / rate + level)
-        if drift and drift.leans and density.drifts and density.item_effects:
-            rate = rate * own_changes(spread.values["item_cv"][:, owner], rng)
+        if scale and scale.drift.leans and density.drifts and density.item_effects:
+            # Items that differ from each other also differ from their own past (docs/drift.md).
+            rate = rate * np.exp(rng.normal(0, OWN_CHANGE * spread.values["item_cv"][:, owner]))
         scores = stratified_scores(total.shape, rng)
         return cls(items, surveys.sign[owner], spread, process, level, rate, scores, stands_for)
 
@@ -98,25 +102,34 @@ class Rings:
     def total(self) -> Array:
         return self.process.total(NUMPY, self.column("end"), self.column("born"))
 
-    def passage(self, readings: Array) -> Array:
-        """The age at which each item passes its component's entry in `readings`: its last age if it has."""
+    @property
+    def now(self) -> float:
+        return float(self.column("age").max())
+
+    def _needed(self, readings: ArrayLike) -> tuple[Array, Array]:
+        """Each item's change from its origin to its component's entry in `readings`, and whether it was read beyond."""
         needed = self.sign * (np.asarray(readings)[self.column("index")] - self.column("origin"))
+        return needed, self.sign * (self.column("reading") - self.column("origin")) >= needed
+
+    def passage(self, readings: ArrayLike) -> Array:
+        """The age at which each item passes its component's entry in `readings`: its last age if it has."""
+        needed, was_read_beyond = self._needed(readings)
         further = shape_needed(self.rate * (needed - self.level), self.scores)
         later = self.process.age(self.total + further, self.column("born"))
-        passed = (needed <= self.level) | (self.sign * (self.column("reading") - self.column("origin")) >= needed)
+        passed = (needed <= self.level) | was_read_beyond
         return np.where(passed, self.column("age"), np.maximum(self.column("born") + later, self.column("age")))
 
-    def any_passed(self, readings: Array, age: float) -> float:
+    def any_passed(self, readings: ArrayLike, age: float) -> float:
         """The chance that any item has passed its component's entry in `readings` by `age`, in closed form."""
         rows = evenly(len(self.level), min(len(self.level), max(200, 100_000 // len(self.items))))
-        needed = self.sign * (np.asarray(readings)[self.column("index")] - self.column("origin"))
-        if (self.sign * (self.column("reading") - self.column("origin")) >= needed).any():
+        needed, was_read_beyond = self._needed(readings)
+        if was_read_beyond.any():
             return 1.0
         total = self.process[rows].between(NUMPY, self.column("end"), age - self.column("born"), self.column("born"))
         each = special.gammaincc(total, self.rate[rows] * np.maximum(needed - self.level[rows], 0))
         return float(-np.expm1(self.stands_for * np.log1p(-each.clip(max=1 - 1e-16)).sum(axis=1)).mean())
 
-    def readings_at(self, age: Array, rng: np.random.Generator) -> Array:
+    def readings_at(self, age: float, rng: np.random.Generator) -> Array:
         """The true readings at an age no earlier than any item's last."""
         growth = rng.gamma(
             np.maximum(self.process.total(NUMPY, age - self.column("born"), self.column("born")) - self.total, 0)
@@ -152,11 +165,26 @@ class Rings:
         return reduce.reduceat(values[..., order], np.searchsorted(codes[order], np.arange(len(names))), axis=-1)
 
 
+@dataclass(frozen=True, eq=False)
+class RingSampler:
+    """A model's way to `sample` its rings, with the density and the time scale that it does so under."""
+
+    sample: Callable[[Any, TimeScale | None, Draws[GammaName], np.random.Generator, int], Rings]
+    density: GammaDensity[Any]
+    scale: TimeScale | None
+
+    def __call__(self, draws: Draws[GammaName], rng: np.random.Generator, columns: int = 0) -> Rings:
+        return self.sample(self.density, self.scale, draws, rng, columns)
+
+    def with_drift_ahead(self, draws: Draws[GammaName], rng: np.random.Generator) -> Draws[GammaName]:
+        return self.scale.with_future(draws, rng) if self.scale else draws
+
+
 def _virtual(surveys: Surveys) -> tuple[pd.DataFrame, float]:
     last = surveys.items.assign(reading=np.nan)
     if last.empty:
         new = {"born": 0.0, "age": 0.0, "begin": 0.0, "end": 0.0, "change": 0.0, "reading": np.nan, "kind": 0}
-        origins = [course.start for course in surveys.courses]
+        origins = [threshold.start for threshold in surveys.thresholds]
         last = pd.DataFrame(
             {"component": surveys.paths.components, "origin": origins, "index": range(len(origins)), **new}
         )
@@ -166,7 +194,7 @@ def _virtual(surveys: Surveys) -> tuple[pd.DataFrame, float]:
 
 
 def _filtered(
-    density: NoisyDensity, data: NoisyData, draws: Draws, count: int, rng: np.random.Generator
+    density: NoisyDensity, data: NoisyData, draws: Draws[GammaName], count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """`count` samples of each path's level and rate, spread over `draws`."""
 

@@ -3,7 +3,6 @@
 The power law has no rivals itself: it contains the linear shape, and the exponential falls below it from here on.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -11,14 +10,16 @@ import numpy as np
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.findings import Finding
-from tunnelcast.models.degradation.drift import Drift
-from tunnelcast.models.degradation.lives import Reach
+from tunnelcast.core.seeds import Seeds
+from tunnelcast.models.base import Model
+from tunnelcast.models.degradation.futures import rule_for
 from tunnelcast.models.degradation.rivals import rival_doubts, rival_weights
 from tunnelcast.models.density import Arrays, Draws
 from tunnelcast.models.gamma.density import EARLY, GammaDensity, Process
-from tunnelcast.models.gamma.results import chance_to_reach, remaining_lives
-from tunnelcast.models.gamma.rings import Rings
-from tunnelcast.models.gamma.surveys import Surveys
+from tunnelcast.models.gamma.futures import RingFutures
+from tunnelcast.models.gamma.parameters import GammaName
+from tunnelcast.models.gamma.terms import GammaTerms
+from tunnelcast.models.outcomes import Acceptance
 from tunnelcast.models.stats.maths import NUMPY
 
 CELLS = 50_000  # draws × increments
@@ -27,22 +28,24 @@ EXPONENT_SD = 0.67  # of the log exponent under its default prior
 
 
 def named_rival_doubts(
-    named: str,
-    surveys: Surveys,
-    density: GammaDensity[Any],
-    data: Any,
-    drift: Drift | None,
-    rings_under: Callable[[GammaDensity[Any], Draws, np.random.Generator], Rings],
-    draws: Draws,
-    criterion: Reach,
-    risk_ratio: float,
-    rng: np.random.Generator,
+    terms: GammaTerms, model: Model[Any, Any], futures: RingFutures, found: Acceptance | None, rng: np.random.Generator
 ) -> list[Finding]:
-    """`risk_ratio` is the fit's risk over that allowed."""
+    """For a criterion that was `found` to pass."""
+    inputs, surveys, time_shapes = terms.readings.inputs, terms.surveys, terms.time_shapes.families
+    criterion, data, density, draws = (
+        inputs.result_options.acceptance,
+        model.data,
+        futures.sampler.density,
+        futures.draws,
+    )
+    if not (criterion and found and found.passes) or "power" in time_shapes or surveys.steps.empty:
+        return []
+    if not inputs.has_free_parameters(model.parameters):
+        return []
     draws = draws.thin(int(np.clip(CELLS // len(surveys.steps), 40, 1000)))
-    power, seed = replace(density, saturates=False), int(rng.integers(2**63))
+    power, seed = replace(density, saturates=False), Seeds.drawn(rng).seed
     values = _as_power_law(draws.values, density.saturates)
-    for component in range(len(surveys.courses)):
+    for component in range(len(surveys.thresholds)):
         values = _with_drawn_exponent(power, values, data, component, rng)
     own, other = (
         each.log_likelihood(NUMPY, at, data).sum(axis=-1) for each, at in ((density, draws.values), (power, values))
@@ -50,14 +53,14 @@ def named_rival_doubts(
     if rival_weights(other - own) is None:
         return []
 
-    def risk_under(density: GammaDensity[Any], draws: Draws) -> float:
-        same_luck = np.random.default_rng(seed)
-        draws = drift.with_future(draws, same_luck) if drift else draws
-        rings = rings_under(density, draws, same_luck)
-        return 1 - chance_to_reach(rings, surveys, *remaining_lives(rings, surveys), criterion.reach, criterion.of)
+    def risk_under(density: GammaDensity[Any], draws: Draws[GammaName]) -> float:
+        sampler, same_luck = replace(futures.sampler, density=density), np.random.default_rng(seed)
+        rings = sampler(sampler.with_drift_ahead(draws, same_luck), same_luck)
+        return 1 - replace(futures, rings=rings).chance(criterion.reach, rule_for(futures, criterion.of))
 
     added = risk_under(power, Draws(values)) - risk_under(density, draws)
-    return rival_doubts("time_shape", named, criterion, risk_ratio * (1 - criterion.probability), {"power": added})
+    risk = found.risk_ratio * (1 - criterion.probability)
+    return rival_doubts("time_shape", time_shapes[0], criterion, risk, {"power": added})
 
 
 def _as_power_law(values: Arrays, saturates: bool) -> Arrays:
@@ -77,7 +80,7 @@ def _with_drawn_exponent(
     """One component's exponent, drawn given the rest of each draw: its log is taken as normal (Laplace)."""
     is_own = np.arange(values["exponent"].shape[1]) == component
 
-    def moved(step: Array) -> Arrays:
+    def moved(step: Array | float) -> Arrays:
         return {**values, "exponent": values["exponent"] * np.exp(np.multiply.outer(step, is_own))}
 
     below, at, above = (power.log_likelihood(NUMPY, moved(step), data).sum(axis=-1) for step in (-STEP, 0.0, STEP))

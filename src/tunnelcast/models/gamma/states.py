@@ -3,52 +3,36 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.core.errors import InputError
-from tunnelcast.core.quantities import quantities, quantity
-from tunnelcast.models.degradation.paths import Course, per_component
-from tunnelcast.models.gamma.options import GammaOptions
+from tunnelcast.core.documents.gamma import PastLevels, ServiceState
+from tunnelcast.core.estimates import Estimate
+from tunnelcast.models.degradation.paths import Threshold
 from tunnelcast.models.gamma.rings import Rings
 
 UNITS = ("", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX")
 
 
-def level_names(thresholds: int) -> list[str]:
-    return ["X" * (number // 10) + UNITS[number % 10] for number in range(1, thresholds + 2)]
-
-
-def thresholds_of(options: GammaOptions, components: Sequence[str], courses: Sequence[Course]) -> Array:
-    """The readings at which each level after the first begins: a row per component."""
-    if options.service_levels is None:
-        return np.array([np.linspace(course.start, course.limit, 5)[1:] for course in courses])
-    stated = per_component(options.service_levels, components, "service_levels")
-    for name, levels, course in zip(components, stated, courses, strict=True):
-        if len(levels) != len(stated[0]) or (course.sign * np.diff([course.start, *levels]) <= 0).any():
-            raise InputError(
-                f"[model] service_levels: for {name} they must {'rise' if course.sign > 0 else 'fall'} strictly from "
-                f"its start at {course.start:.4g}, and every component needs as many. List where II, III, … begin."
-            )
-    return np.array(stated)
+def level_names(service_levels: int) -> list[str]:
+    return ["X" * (number // 10) + UNITS[number % 10] for number in range(1, service_levels + 2)]
 
 
 @dataclass(frozen=True, eq=False)
 class States:
     rings: Rings
-    thresholds: Array
-    courses: Sequence[Course]
+    service_levels: Array
+    thresholds: Sequence[Threshold]
 
     @cached_property
     def names(self) -> list[str]:
-        return level_names(self.thresholds.shape[1])
+        return level_names(self.service_levels.shape[1])
 
     @cached_property
     def entered(self) -> list[Array]:
         """For each level after the first, the age at which each ring enters it."""
-        return [self.rings.worst(self.rings.passage(readings), np.minimum) for readings in self.thresholds.T]
+        return [self.rings.worst(self.rings.passage(readings), np.minimum) for readings in self.service_levels.T]
 
     def of_rings(self, age: float) -> Array:
         """Each ring's probability of each level."""
@@ -67,7 +51,9 @@ class States:
     def tunnel_index(self, age: float, rng: np.random.Generator) -> Array:
         """Samples of equation 1, on the first component's scale: others are mapped to it level by level."""
         rings, readings = self.rings, self.rings.readings_at(age, rng)
-        knots = [c.sign * np.r_[c.start, levels] for c, levels in zip(self.courses, self.thresholds, strict=True)]
+        knots = [
+            c.sign * np.r_[c.start, levels] for c, levels in zip(self.thresholds, self.service_levels, strict=True)
+        ]
         index = rings.sign * readings
         for component, own in enumerate(knots[1:], start=1):
             columns = rings.column("index") == component
@@ -76,21 +62,28 @@ class States:
             )
             index[:, columns] = np.interp(index[:, columns], own, knots[0]) + beyond
         weights = rings.worst(rings.column("weight"), np.maximum) if "weight" in rings.items else None
-        return self.courses[0].sign * np.average(rings.worst(index, np.maximum), axis=1, weights=weights)
+        return self.thresholds[0].sign * np.average(rings.worst(index, np.maximum), axis=1, weights=weights)
 
-    def at(self, age: float, whole_tunnel: bool, interval: float, rng: np.random.Generator) -> dict[str, Any]:
-        found: dict[str, Any] = {
+    def at(self, age: float, whole_tunnel: bool, unit: str, rng: np.random.Generator) -> ServiceState[Estimate]:
+        """`unit` is that of the readings."""
+        state: ServiceState[Estimate] = {
             "age": age,
             "ring": dict(zip(self.names, self.of_rings(age).mean(axis=0), strict=True)),
         }
         if whole_tunnel:
-            index, sign = self.tunnel_index(age, rng), self.courses[0].sign
-            levels = (sign * index[:, None] >= sign * self.thresholds[0]).sum(axis=1)
+            index, sign = self.tunnel_index(age, rng), self.thresholds[0].sign
+            levels = (sign * index[:, None] >= sign * self.service_levels[0]).sum(axis=1)
             shares = np.bincount(levels, minlength=len(self.names)) / len(index)
-            found |= {"tunnel": dict(zip(self.names, shares, strict=True)), "tunnel_index": quantity(index, interval)}
-        return found
+            state["tunnel"] = dict(zip(self.names, shares, strict=True))
+            state["tunnel_index"] = Estimate(index, f"The tunnel's index at age {age:g}", unit)
+        return state
 
-    def yearly(self, ages: Array, interval: float) -> list[dict[str, Any]]:
-        by_level = [quantities(counts, interval) for counts in self.counts(ages)]
-        rows = zip(ages, zip(*by_level, strict=True), strict=True)
-        return [{"age": age, "rings": dict(zip(self.names[1:], counts, strict=True))} for age, counts in rows]
+    def yearly(self, ages: Array) -> list[PastLevels[Estimate]]:
+        found: list[PastLevels[Estimate]] = []
+        for age, by_level in zip(ages, np.moveaxis(self.counts(ages), 2, 0), strict=True):
+            rings = {
+                name: Estimate(counts, f"Rings at level {name} or worse by age {age:g}", "rings")
+                for name, counts in zip(self.names[1:], by_level, strict=True)
+            }
+            found.append({"age": age, "rings": rings})
+        return found

@@ -6,25 +6,25 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError
-from tunnelcast.models.covariates.conditions import log_pace
+from tunnelcast.models.covariates.conditions import log_multiplier
 from tunnelcast.models.degradation.drift import EVEN, STRUCTURE, Drift
-from tunnelcast.models.degradation.paths import Course, Paths, per_component
+from tunnelcast.models.degradation.paths import Paths, Threshold, per_component
 from tunnelcast.models.density import Arrays
-from tunnelcast.models.gamma.future import GammaDrift
 from tunnelcast.models.gamma.options import GammaOptions
 
 AGES = ["index", "born", "begin", "end", "kind"]  # Increments that agree in these have one distribution.
 
 
-def courses_of(paths: Paths, options: GammaOptions) -> list[Course]:
+def thresholds_of(options: GammaOptions, paths: Paths) -> list[Threshold]:
     """A component starts at its readings of age 0, else at the study's `start`, else at 0."""
-    names, courses = paths.components, []
+    names, thresholds = paths.components, []
     limits, starts = per_component(options.limit, names, "limit"), per_component(options.start, names, "start")
     for name, limit, stated in zip(names, limits, starts, strict=True):
-        rows = paths.rows[paths.rows["component"] == name]
+        rows = paths.rows_of(name)
         ages, readings = (rows["age"] - rows["born"]).to_numpy(), rows["reading"].to_numpy()
         start = stated if isinstance(stated, float) else float(np.median(readings[ages == 0])) if 0 in ages else None
         if start is None and stated is None:
@@ -36,8 +36,8 @@ def courses_of(paths: Paths, options: GammaOptions) -> list[Course]:
                 )
         if start is not None and len(rows):
             ages, readings = np.r_[np.zeros(len(rows)), ages], np.r_[np.full(len(rows), start), readings]
-        courses.append(Course.of(ages, readings, limit, options.direction, start))
-    return courses
+        thresholds.append(Threshold.of(ages, readings, limit, options.direction, start))
+    return thresholds
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,24 +48,26 @@ class Surveys:
     """
 
     paths: Paths
-    courses: Sequence[Course]
+    thresholds: Sequence[Threshold]
     from_first: bool
-    design: Array = None
+    design: Array | None = None
 
     @cached_property
     def kinds(self) -> tuple[Array, Array]:
         """Each kind's design, and each path's kind."""
         if self.design is None:
-            return None, np.zeros(len(self.paths.items), dtype=int)
+            return np.zeros((1, 0)), np.zeros(len(self.paths.items), dtype=int)
         return np.unique(self.design, axis=0, return_inverse=True)
 
-    def own_pace(self, values: Arrays, kind: Array) -> Array:
-        """By (draw, entry of `kind`): the factor that the items' own effects put on the change."""
-        return 1.0 if self.design is None else np.exp(log_pace(values, self.kinds[0][np.asarray(kind, dtype=int)]))
+    def own_multiplier(self, values: Arrays, kind: ArrayLike) -> Array | float:
+        """The factor that the items' own effects put on the change, by (draw, entry of `kind`)."""
+        return (
+            1.0 if self.design is None else np.exp(log_multiplier(values, self.kinds[0][np.asarray(kind, dtype=int)]))
+        )
 
     @cached_property
     def sign(self) -> Array:
-        return np.array([course.sign for course in self.courses])
+        return np.array([threshold.sign for threshold in self.thresholds])
 
     @cached_property
     def items(self) -> pd.DataFrame:
@@ -73,7 +75,9 @@ class Surveys:
         items, rows = self.paths.items, self.paths.rows
         first = rows[rows["step"] == 0].set_index("path").reindex(items.index)
         measured = (first["age"] == first["born"]) | (self.from_first & first["age"].notna())
-        origin = first["reading"].where(measured, np.array([course.start for course in self.courses])[items["index"]])
+        origin = first["reading"].where(
+            measured, np.array([threshold.start for threshold in self.thresholds])[items["index"]]
+        )
         # Starts that are all alike, such as no convergence at the baseline survey, are exact by definition.
         varied = origin.where(measured).groupby(items["index"]).transform("nunique") > 1
         return items.assign(
@@ -102,13 +106,15 @@ class Surveys:
         """Each component's smallest gap between different readings, at most a tenth of its span."""
         gaps = [
             np.diff(np.unique(self.paths.rows["reading"][self.paths.rows["index"] == n]))
-            for n in range(len(self.courses))
+            for n in range(len(self.thresholds))
         ]
-        return np.array([gap.min(initial=course.span / 10) for gap, course in zip(gaps, self.courses, strict=True)])
+        return np.array(
+            [gap.min(initial=threshold.span / 10) for gap, threshold in zip(gaps, self.thresholds, strict=True)]
+        )
 
     @property
     def rounding_variance(self) -> Array:
-        return self.resolution**2 / 12 + 1e-10 * np.array([course.span for course in self.courses]) ** 2
+        return self.resolution**2 / 12 + 1e-10 * np.array([threshold.span for threshold in self.thresholds]) ** 2
 
     @cached_property
     def informative(self) -> Array:
@@ -133,4 +139,4 @@ class Surveys:
             }
         )
         wandering = STRUCTURE if leaning else replace(STRUCTURE, leaning=EVEN)
-        return GammaDrift.of(runs, names, np.arange(len(names)), span, wandering)
+        return Drift.of(runs, names, np.arange(len(names)), span, wandering)

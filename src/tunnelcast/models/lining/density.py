@@ -1,6 +1,6 @@
 """The likelihood of a line of rings, in time linear in its length.
 
-The readings are taken as normal, with means and covariances to first order in log pace. Then the rings' paces
+The readings are taken as normal, with means and covariances to first order in the log multipliers. Then those
 integrate out exactly: a Kalman filter runs through each ring's readings, and another along the line. Its terms are each
 ring's log density given the rings before it.
 """
@@ -16,14 +16,14 @@ from tunnelcast.models.lining import offsets
 from tunnelcast.models.lining.data import EFFECTS, EXPOSURE, OWN, LineData
 from tunnelcast.models.stats.maths import LOG_2PI, Maths
 
-SURGE_CV = 0.5  # of a surge's factor, along its stretch
+CHANGE_POINT_CV = 0.5  # of a change point's factor, along its stretch
 STRENGTHENING_CV = 0.5  # of its effect, from ring to ring
 CLOSEST = 1e-4  # correlation lengths between two rings
 SHARED = len(EFFECTS) - OWN
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class RingStatistics:
     """What each ring's readings say about its effects u: a log-likelihood of height + projection·u − u·gram·u/2."""
 
     height: Array  # (ring,)
@@ -33,10 +33,10 @@ class Evidence:
     @classmethod
     def of(
         cls, xp: Maths, expected: Tensor, residual: Tensor, rate: Tensor, noise: Tensor, sizes: Tensor, data: LineData
-    ) -> "Evidence":
+    ) -> "RingStatistics":
         """`expected` is the mean rise by (step, pattern), and `residual` the rise less that by (step, ring).
 
-        `noise` is a variance by pattern. An effect of 1 adds `sizes`, by (effect, pattern), to the relative pace.
+        `noise` is a variance by pattern. An effect of 1 adds `sizes`, by (effect, pattern), to the relative multiplier.
         """
         variance = innovation_variances(xp, expected / rate[..., None, :], noise, data.uncertain_start)
         carried, weight = noise[..., None, :] / variance, data.is_read / variance
@@ -56,9 +56,9 @@ class Evidence:
 def effect_sizes(xp: Maths, values: Tensors, component: Tensor, link: Callable[[Tensor], Tensor]) -> Tensor:
     """By (effect, pattern). `link` takes a coefficient of variation to the scale on which the effects act."""
     share = xp.clip(values["neighbour_share"], 1e-12, 1 - 1e-12)
-    pace, drift, ones = link(values["item_cv"]), link(values["local_drift_sd"]), xp.ones_like(share)
-    own = [xp.sqrt(1 - share) * pace, xp.sqrt(1 - share) * drift, link(STRENGTHENING_CV * ones)]
-    shared = [xp.sqrt(share) * pace, xp.sqrt(share) * drift, link(SURGE_CV * ones)]
+    multiplier, drift, ones = link(values["item_cv"]), link(values["local_drift_sd"]), xp.ones_like(share)
+    own = [xp.sqrt(1 - share) * multiplier, xp.sqrt(1 - share) * drift, link(STRENGTHENING_CV * ones)]
+    shared = [xp.sqrt(share) * multiplier, xp.sqrt(share) * drift, link(CHANGE_POINT_CV * ones)]
     return xp.concatenate([each[..., None, :] for each in own + shared], axis=-2)[..., component]
 
 
@@ -82,15 +82,15 @@ class LineDensity(GammaDensity[LineData]):
             "offset_score",
             "offset_shape",
             lambda xp, values, data: offsets.log_density(xp, values, data.offsets),
-            self.offset_guide,
+            self.offset_location_scale,
             lambda values, data, rng: offsets.simulate(values, data.offsets, rng),
         )
         return [*super().latents, offset]
 
-    def offset_guide(self, xp: Maths, values: Tensors, data: LineData) -> tuple[Tensor, Tensor]:
+    def offset_location_scale(self, xp: Maths, values: Tensors, data: LineData) -> tuple[Tensor, Tensor]:
         every = Process.of(xp, values, self.saturates)
         shape = every.over(xp, data.groups.effective(xp, values, data.drift))[..., data.offsets.link_group]
-        return offsets.guide(xp, values, data.offsets, shape / every.rate[..., data.offsets.link_component])
+        return offsets.location_scale(xp, values, data.offsets, shape / every.rate[..., data.offsets.link_component])
 
     def shared_error(self, values: Arrays) -> Array:
         return values["offset_sd"]
@@ -100,25 +100,25 @@ class LineDensity(GammaDensity[LineData]):
         every = Process.of(xp, values, self.saturates)
         shape = every.over(xp, data.groups.effective(xp, values, data.drift))[..., data.group]
         slowing = 1 - values["strengthened_pace"][..., data.component]
-        pace = data.surge * (1 - data.strengthened * slowing[..., None, :])
+        multiplier = data.change_point * (1 - data.strengthened * slowing[..., None, :])
         rate, noise = every.rate[..., data.component], values["noise"] ** 2 + data.rounding_variance
-        return shape * pace / rate[..., None, :], rate, noise[..., data.component]
+        return shape * multiplier / rate[..., None, :], rate, noise[..., data.component]
 
     def given_shape(self, xp: Maths, values: Tensors, data: LineData) -> Tensor:
         expected, rate, noise = self.moments(xp, values, data)
-        realised = _realised_pace(xp, values, expected, data)[..., None, data.component]
+        realised = _realised_multiplier(xp, values, expected, data)[..., None, data.component]
         expected = expected * realised
         residual = data.rise - (expected * (1 - xp.log(realised)) + false_rise(xp, values, data))[..., data.pattern]
         sizes = effect_sizes(xp, values, data.component, lambda cv: cv)
-        evidence = Evidence.of(xp, expected, residual, rate, noise, sizes, data)
-        height, measurements = _measurements(xp, evidence, data.pattern)
+        statistics = RingStatistics.of(xp, expected, residual, rate, noise, sizes, data)
+        height, measurements = _measurements(xp, statistics, data.pattern)
         return height + _along_the_line(xp, neighbour_correlation(xp, values, data), measurements)
 
 
-def _realised_pace(xp: Maths, values: Tensors, expected: Tensor, data: LineData) -> Tensor:
+def _realised_multiplier(xp: Maths, values: Tensors, expected: Tensor, data: LineData) -> Tensor:
     """By component: its rings' total rise over the expected, drawn towards 1 where the readings' errors hide it.
 
-    Paces multiply, so they scatter about this and not about 1. The readings are linearised in log pace here.
+    Paces multiply, so they scatter about this and not about 1. The readings are linearised in log multiplier here.
     """
     owner, zeros = data.component[data.pattern], 0 * data.rounding_variance
     count, read = (
@@ -130,13 +130,13 @@ def _realised_pace(xp: Maths, values: Tensors, expected: Tensor, data: LineData)
     return (xp.maximum(read, 0.0) + error) / (total + error)
 
 
-def _measurements(xp: Maths, evidence: Evidence, pattern: Tensor) -> tuple[Tensor, list[Tensor]]:
+def _measurements(xp: Maths, statistics: RingStatistics, pattern: Tensor) -> tuple[Tensor, list[Tensor]]:
     """Cholesky's elimination. It integrates out the own effects, and leaves a measurement of each shared one.
 
     The k-th measures a sum of the shared effects from the k-th on, with an error of variance 1. The list has each
     one's value and then its coefficients, all by ring.
     """
-    height, projection, gram, measurements = evidence.height, evidence.projection, evidence.gram, []
+    height, projection, gram, measurements = statistics.height, statistics.projection, statistics.gram, []
     for effect in range(len(EFFECTS)):
         root = xp.sqrt(gram[..., 0, 0, :] + (1.0 if effect < OWN else 1e-6))
         row, value = gram[..., 0, 1:, :] / root[..., None, :], projection[..., 0, :] / root[..., pattern]

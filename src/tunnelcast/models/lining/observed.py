@@ -7,21 +7,22 @@ import numpy as np
 
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.core.findings import Code
-from tunnelcast.models.degradation.drift import Drift
 from tunnelcast.models.degradation.paths import observed_readings
 from tunnelcast.models.density import Arrays, Draws, Observed, Tensors
 from tunnelcast.models.gamma.checks import NO_OUTLIERS
 from tunnelcast.models.gamma.observed import with_time_shapes
-from tunnelcast.models.lining.data import EXPOSURE, Line, LineData
+from tunnelcast.models.gamma.parameters import GammaName
+from tunnelcast.models.gamma.time_scale import TimeScale
+from tunnelcast.models.lining.data import EXPOSURE, LineData, RingLine
 from tunnelcast.models.lining.density import LineDensity, false_rise, neighbour_correlation
-from tunnelcast.models.lining.paces import PaceSampler, log_factor, log_sizes, prior_effects
+from tunnelcast.models.lining.multipliers import MultiplierSampler, log_factor, log_sizes, prior_effects
 from tunnelcast.models.stats.checks import Assumption, Check, persistence
 from tunnelcast.models.stats.maths import NUMPY, Maths
 
 CHECKED_DRAWS, CHECKED_REPEATS = 50, 4
 
 
-def observed_line(line: Line, density: LineDensity, data: LineData) -> Observed[Any]:
+def observed_line(line: RingLine, density: LineDensity, data: LineData) -> Observed[Any]:
     """A reading that is its ring's origin is given, not modelled. Each ring's term is given the rings before it."""
     surveys, paths = line.surveys, line.surveyed["like"].to_numpy()
     is_read = data.is_read[:, data.pattern] > 0
@@ -57,17 +58,17 @@ def _rises(expected: Array, rate: Array, noise: Array, uncertain_start: Array, r
 
 
 def line_checks(
-    line: Line, density: LineDensity, drift: Drift | None, draws: Draws, rng: np.random.Generator
+    line: RingLine, density: LineDensity, scale: TimeScale | None, draws: Draws[GammaName], rng: np.random.Generator
 ) -> list[Check]:
-    """What is left of the readings once each ring has its pace, beside what the model would leave."""
-    data = line.data(line.surveyed, drift, shared_patterns=False)
-    sampler, draws = PaceSampler.settled(density, data, draws, rng), draws.spread(CHECKED_DRAWS)
+    """What is left of the readings once each ring has its multiplier, beside what the model would leave."""
+    data = line.data(line.surveyed, scale, shared_patterns=False)
+    sampler, draws = MultiplierSampler.settled(density, data, draws, rng), draws.spread(CHECKED_DRAWS)
     is_read, real, copies = data.is_read.T > 0, list[Array](), list[Array]()
     for draw in range(len(draws)):
-        paces = sampler.sample(draws[[draw]].values, CHECKED_REPEATS, rng)
-        copy = _rises(paces.expected, paces.rate, paces.noise, data.uncertain_start, rng)
-        for found, rise in ((real, paces.rise), (copies, copy)):
-            surprise, variance = paces.surprises(data, rise)
+        multipliers = sampler.sample(draws[draw : draw + 1].values, CHECKED_REPEATS, rng)
+        copy = _rises(multipliers.expected, multipliers.rate, multipliers.noise, data.uncertain_start, rng)
+        for found, rise in ((real, multipliers.rise), (copies, copy)):
+            surprise, variance = multipliers.surprises(data, rise)
             found.append((surprise / np.sqrt(variance)).transpose(0, 2, 1)[:, is_read])
     follows = np.nonzero(is_read)[1] > 0
     assumptions = [

@@ -11,11 +11,13 @@ import pandas as pd
 from scipy import linalg
 
 from tunnelcast.core.arrays import Array, Tensor
-from tunnelcast.models.density import Arrays, Tensors
+from tunnelcast.models.density import Arrays, Draws, Tensors
+from tunnelcast.models.gamma.parameters import GammaName
+from tunnelcast.models.lining.places import survey_of
 from tunnelcast.models.stats.maths import Maths
 
 FREEDOM = 3  # of Student's t, so that one survey may be far out while the rest agree
-ROUGH_PACE_CV, ROUGH_NEIGHBOURS = 0.3, 8  # for the guide alone
+ROUGH_MULTIPLIER_CV, ROUGH_NEIGHBOURS = 0.3, 8  # for the reparameterisation alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,26 +26,26 @@ class OffsetData:
 
     component: Array  # (survey,), and so (shape,)
     shapes: Array  # (survey, shape): orthonormal
-    # Straight from the readings, to guide the sampler:
+    # Straight from the readings, for the reparameterisation:
     precision: Array  # (shape,)
     projection: Array  # (shape, link): takes the links' excess rise to each shape's size, times its precision
     link_rise: Array  # (link,): the mean
-    link_pace: Array  # (link,): the mean of its rings' rough factors
+    link_multiplier: Array  # (link,): the mean of its rings' rough factors
     link_group: Array  # (link,): a group of increments that has its ages
     link_component: Array  # (link,)
 
     @classmethod
     def of(cls, component: Array, steps: pd.DataFrame) -> "OffsetData":
-        """`steps` has each increment's `rise`, `pace`, `group`, `component`, and the surveys `before` and `after` it.
+        """`steps` has each increment's `rise`, `multiplier`, `group` and `component`.
 
-        Those count from 1, and 0 is no survey.
+        It has the surveys `before` and `after` it too. Those count from 1, and 0 is no survey.
         """
-        links = steps[steps["after"] > 0].groupby(["before", "after"], as_index=False)
-        links = links.agg(
+        by_link = steps[steps["after"] > 0].groupby(["before", "after"], as_index=False)
+        links = by_link.agg(
             rise=("rise", "mean"),
             variance=("rise", "var"),
             count=("rise", "size"),
-            pace=("pace", "mean"),
+            multiplier=("multiplier", "mean"),
             group=("group", lambda groups: groups.sort_values().iloc[len(groups) // 2]),
             component=("component", "first"),
         )
@@ -58,18 +60,18 @@ class OffsetData:
             directions *= np.where(directions[-1] < 0, -1, 1)
             precision[surveys], shapes[np.ix_(surveys, surveys)] = sizes.clip(0), directions
             projection[np.ix_(surveys, own.index)] = (weighted @ directions).T
-        rise, pace = (links[key].to_numpy(dtype=float) for key in ("rise", "pace"))
+        rise, multiplier = (links[key].to_numpy(dtype=float) for key in ("rise", "multiplier"))
         group, owner = (links[key].to_numpy(dtype=int) for key in ("group", "component"))
-        return cls(component, shapes, precision, projection, rise, pace, group, owner)
+        return cls(component, shapes, precision, projection, rise, multiplier, group, owner)
 
 
 def _rough_covariance(links: pd.DataFrame, design: Array) -> Array:
-    """Of the links' mean rises: the scatter of increments and of readings, and the line's own mean pace and drift."""
+    """Of the links' mean rises: the scatter of increments and of readings, and the line's own mean rate and drift."""
     rise, count = links["rise"].abs().to_numpy(), links["count"].to_numpy()
     variance = np.nan_to_num(links["variance"].median()) + (0.1 * rise.mean()) ** 2 + 1e-100
     read = design / np.sqrt(np.maximum(np.abs(design).T @ count, 1))
     ramp = links["after"].rank(pct=True).to_numpy() - 0.5
-    shared = ROUGH_PACE_CV**2 * min(ROUGH_NEIGHBOURS / count.max(), 1) * np.outer(rise, rise)
+    shared = ROUGH_MULTIPLIER_CV**2 * min(ROUGH_NEIGHBOURS / count.max(), 1) * np.outer(rise, rise)
     return variance * (np.diag(0.5 / count) + 0.15 * read @ read.T) + shared * (1 + np.outer(ramp, ramp))
 
 
@@ -88,13 +90,20 @@ def log_density(xp: Maths, values: Tensors, data: OffsetData) -> Tensor:
     return at_zero - (FREEDOM + 1) / 2 * xp.log1p(_standard(values, data) ** 2 / FREEDOM)
 
 
-def guide(xp: Maths, values: Tensors, data: OffsetData, usual_rise: Tensor) -> tuple[Tensor, Tensor]:
+def location_scale(xp: Maths, values: Tensors, data: OffsetData, usual_rise: Tensor) -> tuple[Tensor, Tensor]:
     """`usual_rise` is the model's mean, by link."""
     size = 1.3 * values["offset_sd"][..., data.component]  # A normal about as wide as the t.
-    excess = data.link_rise - data.link_pace * usual_rise
+    excess = data.link_rise - data.link_multiplier * usual_rise
     precision = 1 + size**2 * data.precision
     return 1.3 * size * (data.projection * excess[..., None, :]).sum(axis=-1) / precision, 1.3 / xp.sqrt(precision)
 
 
 def simulate(values: Arrays, data: OffsetData, rng: np.random.Generator) -> Array:
     return rng.standard_t(FREEDOM, values["offset_sd"][..., data.component].shape) @ data.shapes
+
+
+def new_offsets(begins: Array | None, draws: Draws[GammaName], rows: pd.DataFrame, rng: np.random.Generator) -> Array:
+    """Those of the rows' surveys, by (draw, row). The surveys begin at `begins`, or else each age is one."""
+    sd, component, ages = draws.values["offset_sd"], rows["index"].to_numpy(), rows["age"].to_numpy()
+    survey = survey_of(np.unique(ages) if begins is None else begins, ages) * sd.shape[1] + component
+    return sd[:, component] * rng.standard_t(FREEDOM, (len(sd), survey.max(initial=0) + 1))[:, survey]

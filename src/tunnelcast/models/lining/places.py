@@ -35,7 +35,7 @@ def survey_ages(surveys: Surveys) -> Array:
     return np.array(begins)
 
 
-def survey_of(begins: Array, ages: Array) -> Array:
+def survey_of(begins: Array, ages: Array | pd.Series) -> Array:
     return np.maximum(np.searchsorted(begins, ages, side="right") - 1, 0)
 
 

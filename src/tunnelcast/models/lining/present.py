@@ -1,16 +1,18 @@
-"""The line as it stands: every ring's level and its pace from now on, whether it was surveyed or not."""
+"""The line as it stands: every ring's level and its multiplier from now on, whether it was surveyed or not."""
 
 import numpy as np
 import pandas as pd
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.models.degradation.drift import Drift
+from tunnelcast.core.seeds import Seeds
 from tunnelcast.models.density import Draws
 from tunnelcast.models.gamma.density import Process
+from tunnelcast.models.gamma.parameters import GammaName
 from tunnelcast.models.gamma.rings import Rings, sample_count, stratified_scores
-from tunnelcast.models.lining.data import EFFECTS, Line
+from tunnelcast.models.gamma.time_scale import TimeScale
+from tunnelcast.models.lining.data import EFFECTS, RingLine
 from tunnelcast.models.lining.density import LineDensity, neighbour_correlation
-from tunnelcast.models.lining.paces import PaceSampler, log_factor, log_sizes, prior_effects
+from tunnelcast.models.lining.multipliers import MultiplierSampler, log_factor, log_sizes, prior_effects
 from tunnelcast.models.stats.maths import NUMPY
 
 SOLVES = 200  # draws of the parameters, each of which gives several samples
@@ -18,19 +20,24 @@ DRIFT_AHEAD = 0.5  # times local_drift_sd: about what it comes to over half as l
 
 
 def sample_line(
-    line: Line, density: LineDensity, drift: Drift | None, draws: Draws, rng: np.random.Generator, columns: int
+    line: RingLine,
+    density: LineDensity,
+    scale: TimeScale | None,
+    draws: Draws[GammaName],
+    rng: np.random.Generator,
+    columns: int,
 ) -> Rings:
-    rings = line.every_ring
-    data = line.data(rings, drift, shared_patterns=False)
-    sampler, draws = PaceSampler.settled(density, data, draws, rng), draws.thin(SOLVES)
+    rings, rng = line.every_ring, np.random.default_rng(Seeds.drawn(rng).seed)
+    data = line.data(rings, scale, shared_patterns=False)
+    sampler, draws = MultiplierSampler.settled(density, data, draws, rng), draws.thin(SOLVES)
     repeats = -(-sample_count(max(len(rings), columns)) // len(draws))
     effects, levels = [], []
     for draw in range(len(draws)):
-        paces = sampler.sample(draws[[draw]].values, repeats, rng)
-        effects.append(paces.effects)
-        levels.append(paces.levels(data, rng))
+        multipliers = sampler.sample(draws[draw : draw + 1].values, repeats, rng)
+        effects.append(multipliers.effects)
+        levels.append(multipliers.levels(data, rng))
     draws = draws.spread(len(draws) * repeats)
-    draws = drift.with_future(draws, rng) if drift else draws
+    draws = scale.with_future(draws, rng) if scale else draws
     values, owner = draws.values, data.component
 
     loadings = line.exposure_now(rings) * log_sizes(values, owner)
@@ -43,7 +50,7 @@ def sample_line(
     ahead = np.exp(log_factor(DRIFT_AHEAD * is_drift * log_sizes(values, owner), news))
 
     process = Process.ahead(values, density.saturates)[:, owner]
-    process = process.faster(line.surveys.own_pace(values, rings["kind"]))
+    process = process.faster(line.surveys.own_multiplier(values, rings["kind"]))
     born, end, strengthened = (rings[key].to_numpy() for key in ("born", "end", "strengthened"))
     waited = process.between(NUMPY, end, np.where(strengthened < np.inf, strengthened - born, end), born)
     before_strengthening = rng.gamma(waited * unstrengthened * np.maximum(1 - slowing, 0)) / process.rate
@@ -52,17 +59,17 @@ def sample_line(
     level = np.concatenate(levels) + before_strengthening + sign * origin_error
 
     now = rings["current"].to_numpy()
-    pace = (unstrengthened * slowing)[:, now]
+    multiplier = (unstrengthened * slowing)[:, now]
     process = process[:, now]
     return Rings(
         items=rings.assign(origin=origin)[now],
         sign=sign[now],
         draws=draws,
-        process=process.faster(pace * ahead[:, now]),
+        process=process.faster(multiplier * ahead[:, now]),
         level=level[:, now],
         rate=process.rate,
-        scores=stratified_scores(pace.shape, rng),
-        pace=pace,
+        scores=stratified_scores(multiplier.shape, rng),
+        multiplier=multiplier,
     )
 
 

@@ -2,64 +2,68 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import ndimage, special, stats
 
 from tunnelcast.core.arrays import Array
+from tunnelcast.core.documents.gamma import GammaResults, HotSpot, SurveyOffset
+from tunnelcast.core.estimates import Estimate
 from tunnelcast.core.findings import Code, Finding
-from tunnelcast.core.quantities import quantities, quantity
+from tunnelcast.core.quantities import band
 from tunnelcast.models.density import Draws
+from tunnelcast.models.gamma.futures import RingFutures
+from tunnelcast.models.gamma.parameters import GammaName
+from tunnelcast.models.gamma.readings import SurveyReadings
 from tunnelcast.models.gamma.rings import Rings
 from tunnelcast.models.gamma.states import States
-from tunnelcast.models.lining.data import Line
+from tunnelcast.models.lining.data import RingLine
 from tunnelcast.models.lining.offsets import OffsetData, offsets
+from tunnelcast.models.outcomes import Outcome
 from tunnelcast.models.stats.maths import NUMPY
-from tunnelcast.models.unfrozen import Flag, Outcome
 
-FAST, SURE = 1.5, 0.9  # times the line's median pace, and the chance of that
-FALSE_ALARM = 0.01  # for a line of lognormal paces
+FAST, SURE = 1.5, 0.9  # times the line's median multiplier, and the chance of that
+FALSE_ALARM = 0.01  # for a line of lognormal multipliers
 MAP_AGES = 25
 
 
 def with_line(
     outcome: Outcome,
-    line: Line,
+    results: GammaResults[Estimate],
+    readings: SurveyReadings,
+    line: RingLine,
     data: OffsetData,
-    states: States,
-    draws: Draws,
-    interval: float,
-    units: Mapping[str, str],
+    futures: RingFutures,
 ) -> Outcome:
-    spots, surveys = hot_spots(line, states.rings, interval), survey_offsets(line, data, draws, interval)
-    now, last = outcome.results["age"], outcome.results["service_states"][-1]["age"]
-    return replace(
-        outcome,
-        results=outcome.results | {"hot_spots": spots, "survey_offsets": surveys},
-        curves=outcome.curves.merge(line_map(states, now, last)),
-        flags=[*line_flags(spots, surveys, units), *outcome.flags],
-    )
+    """The gamma model's outcome and its `results`, with those of the line."""
+    units, interval = readings.inputs.units, readings.inputs.result_options.interval
+    spots, surveys = hot_spots(line, futures.rings), survey_offsets(line, data, futures.draws, units.get("reading", ""))
+    results = {**results, "hot_spots": spots, "survey_offsets": surveys}
+    states = States(futures.rings, readings.service_levels, futures.thresholds)
+    curves = outcome.curves.merge(line_map(states, futures.now, results["service_states"][-1]["age"]))
+    findings = [*line_flags(spots, surveys, units, interval), *outcome.findings]
+    return replace(outcome, results=results, curves=curves, findings=findings)
 
 
-def hot_spots(line: Line, rings: Rings, interval: float) -> list[dict[str, Any]]:
+def hot_spots(line: RingLine, rings: Rings) -> list[HotSpot[Estimate]]:
     """Runs of rings that are surely fast, the fastest first.
 
-    Some run is always the fastest. One counts if it has surged, or lies beyond what the line's scatter would give.
+    Some run is always the fastest. One counts if it has sped up, or lies beyond what the line's scatter would give.
     """
-    spots = []
+    assert rings.multiplier is not None
+    spots: list[HotSpot[Estimate]] = []
     for index, name in enumerate(line.surveys.paths.components):
         is_own = rings.column("index") == index
-        own, pace = rings.items[is_own], rings.pace[:, is_own]
-        ratio = pace / np.median(pace, axis=1, keepdims=True)
+        own, multiplier = rings.items[is_own], rings.multiplier[:, is_own]
+        ratio = multiplier / np.median(multiplier, axis=1, keepdims=True)
         logs = np.log(ratio)
         scatter = stats.median_abs_deviation(logs, axis=1, scale="normal").mean()
         is_extreme = logs.mean(axis=0) > scatter * special.ndtri(1 - FALSE_ALARM / len(own))
         is_fast = (ratio > FAST).mean(axis=0) >= SURE
-        for surge in (each for each in line.surges if each.component == index):
-            fast = np.flatnonzero(is_fast & own["position"].between(surge.first, surge.last))
-            is_fast[fast.min(initial=len(own)) : fast.max(initial=0)] = True  # One surge is one hot spot.
+        for change_point in (each for each in line.change_points if each.component == index):
+            fast = np.flatnonzero(is_fast & own["position"].between(change_point.first, change_point.last))
+            is_fast[fast.min(initial=len(own)) : fast.max(initial=0)] = True  # One change point is one hot spot.
         # A strengthened ring, or one in doubt, does not cut a stretch in two.
         is_open = np.flatnonzero(own["strengthened"] == np.inf)
         runs, _ = ndimage.label(ndimage.binary_closing(np.pad(is_fast[is_open], 2), np.ones(3))[2:-2])
@@ -68,33 +72,44 @@ def hot_spots(line: Line, rings: Rings, interval: float) -> list[dict[str, Any]]
             onset = own["onset"].iloc[run].min()
             if onset < np.inf or is_extreme[run].any():
                 first, last = own["position"].iloc[run[[0, -1]]]
-                spot = {"component": name, "from": first, "to": last, "since": onset if onset < np.inf else None}
-                spots.append(spot | {"pace": quantity(ratio[:, run].mean(axis=1), interval)})
-    return sorted(spots, key=lambda spot: -spot["pace"]["median"])
+                label = f"Pace of positions {first:.10g} to {last:.10g}, over the line's median"
+                since, times = onset if onset < np.inf else None, Estimate(ratio[:, run].mean(axis=1), label)
+                spots.append({"component": name, "from": first, "to": last, "since": since, "pace": times})
+    return sorted(spots, key=lambda spot: -float(np.median(spot["pace"].samples)))
 
 
-def survey_offsets(line: Line, data: OffsetData, draws: Draws, interval: float) -> list[dict[str, Any]]:
+def survey_offsets(
+    line: RingLine, data: OffsetData, draws: Draws[GammaName], unit: str
+) -> list[SurveyOffset[Estimate]]:
     """How much too high each survey read."""
     samples = line.surveys.sign[data.component] * offsets(NUMPY, draws.values, data)[:, 1:]
-    found = zip(data.component, line.offsets["age"], quantities(samples, interval), strict=True)
-    names = line.surveys.paths.components
-    return [{"component": names[index], "age": age, "offset": offset} for index, age, offset in found]
+    names, found = line.surveys.paths.components, zip(data.component, line.offsets["age"], samples.T, strict=True)
+    return [
+        {
+            "component": names[index],
+            "age": age,
+            "offset": Estimate(offset, f"Offset of the survey at age {age:g}", unit),
+        }
+        for index, age, offset in found
+    ]
 
 
-def line_flags(spots: list[dict[str, Any]], surveys: list[dict[str, Any]], units: Mapping[str, str]) -> list[Flag]:
+def line_flags(
+    spots: list[HotSpot[Estimate]], surveys: list[SurveyOffset[Estimate]], units: Mapping[str, str], interval: float
+) -> list[Finding]:
     def amount(value: float, role: str, digits: int) -> str:
         return f"{float(f'{value:.{digits}g}'):g} {units.get(role, '')}".rstrip()
 
-    flags: list[Flag] = []
+    flags = []
     for spot in spots[:5]:
         since = "" if spot["since"] is None else f" Their pace rose at about age {amount(spot['since'], 'age', 2)}."
         cause = (
             f"Hot spot: positions {spot['from']:.10g} to {spot['to']:.10g} run about "
-            f"{spot['pace']['median']:.2g} times as fast as the rest of the line.{since} Look for the cause."
+            f"{np.median(spot['pace'].samples):.2g} times as fast as the rest of the line.{since} Look for the cause."
         )
         flags.append(Finding(Code.HOT_SPOT, cause))
     for survey in surveys:
-        lower, median, upper = (survey["offset"][key] for key in ("lower", "median", "upper"))
+        lower, median, upper = band(survey["offset"].samples, interval)
         if abs(median) > upper - lower:
             cause = (
                 f"The survey at age {amount(survey['age'], 'age', 3)} reads {amount(abs(median), 'reading', 2)} too "

@@ -5,12 +5,11 @@ from typing import Any
 from tunnelcast.data.table import BOUNDS, Layout, Role
 from tunnelcast.models.base import Model
 from tunnelcast.models.blueprint import Blueprint
-from tunnelcast.models.cutters.model import Cutters
+from tunnelcast.models.cutters import model as cutters
 from tunnelcast.models.degradation.lives import LIFE_AXES
 from tunnelcast.models.degradation.paths import OWNERS, READING_ROLES, breakages
-from tunnelcast.models.inputs import Inputs
-from tunnelcast.models.wear.model import Wear
-from tunnelcast.models.wear.options import DRAFT, WearOptions, WearResultOptions
+from tunnelcast.models.wear import model as wear
+from tunnelcast.models.wear.options import DRAFT, WearInputs, WearOptions, WearResultOptions
 
 ROLES = (
     Role("machine", "label", required=False),
@@ -20,12 +19,12 @@ ROLES = (
 )
 
 
-def build(inputs: Inputs[WearOptions, WearResultOptions]) -> Model[Any, Any]:
+def build(inputs: WearInputs) -> Model[Any, Any]:
     frame, options, site = inputs.frame, inputs.options, inputs.site
     is_censored = BOUNDS in frame and (frame[BOUNDS] != "").any()
     by_study = options.effects or options.new is not None or options.start == "first" or site.route
     by_data = "limit" in frame or is_censored or site.lists_breakage or breakages(frame).any()
-    return Cutters(inputs) if by_study or by_data else Wear(inputs)
+    return cutters.build(inputs) if by_study or by_data else wear.build(inputs)
 
 
 BLUEPRINT = Blueprint(

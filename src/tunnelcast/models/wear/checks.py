@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
+from tunnelcast.core.arrays import Array
 from tunnelcast.core.findings import Code, Finding
-from tunnelcast.models.degradation.paths import Course, Paths
-from tunnelcast.models.density import Draws
+from tunnelcast.models.degradation.paths import Paths, Threshold, about
+from tunnelcast.models.density import Arrays, Draws
 from tunnelcast.models.stats.checks import (
     DRAWS,
     Assumption,
@@ -21,46 +22,71 @@ from tunnelcast.models.stats.checks import (
 from tunnelcast.models.stats.distributions import FAMILIES
 from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.models.stats.mixture import dispatch
-from tunnelcast.models.wear.data import Drives, WearData
+from tunnelcast.models.wear.data import GroundData, Intervals, WearData
 from tunnelcast.models.wear.density import WearDensity
-from tunnelcast.models.wear.future import Items
+from tunnelcast.models.wear.futures import ItemLines
+from tunnelcast.models.wear.ground import GroundDensity
+from tunnelcast.models.wear.parameters import WearName
 
 BENT = 2.0
+NO_OUTLIERS = Assumption(Code.OUTLIERS, "No reading lies far from its item's path", "Look for typing errors.", tails)
 
 
-def curvature(paths: Paths, courses: Sequence[Course]) -> tuple[list[Finding], list[Finding]]:
+def curvature(paths: Paths, thresholds: Sequence[Threshold]) -> list[Finding]:
     """Wear rates that rise or fall steadily with age, by more than a factor of BENT between the halves.
 
-    Those that rise come first: only they make a forecast too hopeful.
+    Only those that rise are doubts, since only they make a forecast too hopeful.
     """
-    rising, falling = list[Finding](), list[Finding]()
-    for index, (name, course) in enumerate(zip(paths.components, courses, strict=True)):
+    findings = []
+    for index, (name, threshold) in enumerate(zip(paths.components, thresholds, strict=True)):
         rows = paths.rows[paths.rows["index"] == index]
         steps = rows.groupby("path")[["age", "reading"]].diff().assign(end=rows["age"] - rows["born"]).dropna()
         steps = steps.groupby("end")[["age", "reading"]].sum().query("age > 0")
         if len(steps) < 5:
             continue
-        rates = course.sign * steps["reading"] / steps["age"]
+        rates = threshold.sign * steps["reading"] / steps["age"]
         early, late = (
-            half["reading"].sum() / half["age"].sum() * course.sign
+            half["reading"].sum() / half["age"].sum() * threshold.sign
             for half in (steps.iloc[: len(steps) // 2], steps.iloc[len(steps) // 2 :])
         )
         if stats.kendalltau(steps.index, rates).pvalue < 0.02 and max(early, late) > BENT * min(early, late):
-            cause = (
-                f"{name}: a straight line does not fit. The wear rate is {early:.3g} in the earlier inspections "
-                f"and {late:.3g} in the later ones, so do not rely on this forecast."
+            cause = about(
+                name,
+                f"a straight line does not fit. The wear rate is {early:.3g} in the earlier inspections "
+                f"and {late:.3g} in the later ones, so do not rely on this forecast.",
             )
-            doubt = Finding(Code.TIME_SHAPE, cause, "Remove drift = false from [model].")
-            (rising if late > early else falling).append(doubt)
-    return rising, falling
+            code = Code.TIME_SHAPE if late > early else Code.CAUTIOUS
+            findings.append(Finding(code, cause, "Remove drift = false from [model]."))
+    return findings
+
+
+def no_shared_ground(inspections: Array) -> Assumption:
+    """`inspections` numbers the one that each residual is from."""
+    remedy = "Items speed up and slow down together, so the bands are too narrow. Set shared_ground = true."
+    return Assumption(Code.GROUND, "The items share no ground effect", remedy, between(inspections))
+
+
+def fresh_ground_checks[Data: GroundData](
+    intervals: Intervals,
+    density: GroundDensity[Data],
+    data: Data,
+    values: Arrays,
+    remedy: str,
+    rng: np.random.Generator,
+) -> list[Check]:
+    mean, variance = density.ground(NUMPY, values, data)
+    is_later = np.tile(intervals.table["since"].to_numpy() > 0, len(intervals.thresholds))
+    claim = "The ground in one interval says nothing of the next"
+    assumption = Assumption(Code.GROUND, claim, remedy, persistence(is_later))
+    return assumption.check((values["log_mean_wear"] - mean) / np.sqrt(variance), rng)
 
 
 def posterior_checks(
-    drives: Drives, density: WearDensity, data: WearData, draws: Draws, rng: np.random.Generator
+    intervals: Intervals, density: WearDensity, data: WearData, draws: Draws[WearName], rng: np.random.Generator
 ) -> list[Check]:
-    paths, rows = drives.paths, drives.paths.rows
+    paths, rows = intervals.paths, intervals.paths.rows
     draws = draws.spread(int(np.clip(4_000_000 // data.is_read.size, 200, DRAWS)))
-    items = Items.sample(density, draws, data, rng)
+    items = ItemLines.sample(density, draws, data, rng)
     wear = density.mean_wear(NUMPY, draws.values, data)
     residual, variance = density.errors(draws.values, wear, data)
     errors = paths.flat((residual - items.offset[:, None] - items.slope[:, None] * wear) / np.sqrt(variance))
@@ -70,13 +96,10 @@ def posterior_checks(
     errors, follows = errors[:, kept], (rows["path"][kept].diff() == 0).to_numpy()
     cv = np.maximum(draws.values["rate_cv"][:, data.component], 1e-9)
     slopes = dispatch(
-        density.scatter_places(draws.values, data, rng),
+        density.scatter_indices(draws.values, data, rng),
         lambda place, own: FAMILIES[density.scatters[place]].score(NUMPY, 1 + items.slope[own], 1.0, cv[own]),
     )
-    no_outliers = Assumption(
-        Code.OUTLIERS, "No reading lies far from its item's path", "Look for typing errors.", tails
-    )
-    own_pace = Assumption(
+    own_rate = Assumption(
         Code.PACE,
         "Each item keeps its own pace",
         'Items drift from their lines, so their own forecasts are too narrow. Try kind = "gamma".',
@@ -89,21 +112,8 @@ def posterior_checks(
         skew,
         harm=upward_skew,
     )
-    checks = no_outliers.check(errors, rng) + own_pace.check(errors, rng) + scatter.check(slopes, rng)
-    if not drives.shared_ground:
-        no_ground = Assumption(
-            Code.GROUND,
-            "The items share no ground effect",
-            "Items speed up and slow down together, so the bands are too narrow. Set shared_ground = true.",
-            between(inspections.ngroup().to_numpy()[kept]),
-        )
-        return checks + no_ground.check(errors, rng)
-    mean, variance = density.ground(NUMPY, draws.values, data)
-    later = np.concatenate([np.arange(len(stops) - 1) > 0 for stops in drives.stops.values()])
-    fresh_ground = Assumption(
-        Code.GROUND,
-        "The ground in one interval says nothing of the next",
-        "The ground persists, or the wear is not steady, so the bands are too narrow. Inspect again early.",
-        persistence(np.tile(later, len(drives.courses))),
-    )
-    return checks + fresh_ground.check((draws.values["log_mean_wear"] - mean) / np.sqrt(variance), rng)
+    checks = NO_OUTLIERS.check(errors, rng) + own_rate.check(errors, rng) + scatter.check(slopes, rng)
+    if not intervals.shared_ground:
+        return checks + no_shared_ground(inspections.ngroup().to_numpy()[kept]).check(errors, rng)
+    remedy = "The ground persists, or the wear is not steady, so the bands are too narrow. Inspect again early."
+    return checks + fresh_ground_checks(intervals, density, data, draws.values, remedy, rng)

@@ -7,14 +7,18 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.models.degradation.clock import Clock, TimePoints
+from tunnelcast.models.base import prefixed
+from tunnelcast.models.degradation.clock import RateClock, TimePoints
 from tunnelcast.models.degradation.drift import GROUND, Drift, DriftData
-from tunnelcast.models.degradation.paths import Course, Paths
-from tunnelcast.models.density import Draws
+from tunnelcast.models.degradation.paths import Paths, Threshold, indices_of, per_component
+from tunnelcast.models.density import Arrays
 from tunnelcast.models.stats.mixture import MixtureComponents
-from tunnelcast.models.wear.rough import RoughPace
+from tunnelcast.models.wear.options import WearInputs
+from tunnelcast.models.wear.rough import RoughRates
+from tunnelcast.priors.prior import REAL
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +28,7 @@ class GroundAges:
     drift: DriftData
     stretch_begin: TimePoints  # (stretch,)
     stretch_end: TimePoints  # (stretch,)
-    rough: RoughPace
+    rough: RoughRates
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +63,7 @@ class WearData(GroundData):
     component: Array  # (path,)
     sign: Array  # (path,): 1 where readings rise towards the limit, −1 where they fall
     least_variance: Array  # (path,): of a reading's error
-    rough_log_wear: Array  # (stretch,): straight from the readings, to guide the sampler
+    rough_log_wear: Array  # (stretch,): straight from the readings, for the reparameterisation
     rough_precision: Array  # (stretch,)
     worn_start_share: Array  # (component, path): 1 over its paths, for a component that was never read when new
     item_count: Array  # (component,): at least 1
@@ -69,12 +73,23 @@ class WearData(GroundData):
     scatters: MixtureComponents | None = None  # None unless they are averaged
 
 
+def thresholds_of(inputs: WearInputs, paths: Paths) -> list[Threshold]:
+    """A component that was never read when new starts at any prior on its `initial`."""
+    thresholds, limits = [], per_component(inputs.options.limit, paths.components, "limit")
+    for name, limit in zip(paths.components, limits, strict=True):
+        rows = paths.rows_of(name)
+        ages = (rows["age"] - rows["born"]).to_numpy()
+        start = None if 0 in ages else inputs.prior_median(prefixed(name, "initial", paths.components), REAL)
+        thresholds.append(Threshold.of(ages, rows["reading"].to_numpy(), limit, inputs.options.direction, start))
+    return thresholds
+
+
 @dataclass(frozen=True, eq=False)
-class Drives:
+class Intervals:
     """Every age at which anything on a machine was inspected cuts its drive into intervals."""
 
     paths: Paths
-    courses: Sequence[Course]
+    thresholds: Sequence[Threshold]
     shared_ground: bool
 
     @cached_property
@@ -89,31 +104,31 @@ class Drives:
         """The intervals of one machine after another. There are none without shared ground."""
         return np.concatenate([np.diff(stops) for stops in self.stops.values()])[: None if self.shared_ground else 0]
 
-    def position(self, machine: Array, component: Array, age: Array) -> Array:
+    def position(self, machine: ArrayLike, component: ArrayLike, age: ArrayLike) -> Array:
         """How many latents come before an inspection."""
-        position, before = np.zeros(len(age), dtype=np.int64), 0
+        position, before = np.zeros(np.size(age), dtype=np.int64), 0
         if self.shared_ground:
             for name, stops in self.stops.items():
-                own = np.asarray(machine == name)
+                own = np.asarray(machine) == name
                 position[own] = before + np.searchsorted(stops, np.asarray(age)[own])
                 before += len(stops) - 1
         return position + np.asarray(component) * len(self.lengths)
 
-    def line(self, machine: Array, component: Array) -> Array:
+    def line(self, machine: ArrayLike, component: ArrayLike) -> Array:
         """The number of each component's clock on each machine. A machine with no readings has the first's."""
-        number = pd.Index(list(self.stops)).get_indexer(np.atleast_1d(machine)).clip(0)
-        return number * len(self.courses) + np.asarray(component)
+        number = indices_of(np.atleast_1d(machine), list(self.stops)).clip(0)
+        return number * len(self.thresholds) + np.asarray(component)
 
-    def clock(self, draws: Draws, machine: str) -> "MachineClock":
-        lines = len(self.stops) * len(self.courses)
-        return MachineClock(Clock.of(draws.values), np.arange(len(draws)) * lines + self.line(machine, 0))
+    def clock(self, values: Arrays, machine: str) -> "MachineClock":
+        lines = len(self.stops) * len(self.thresholds)
+        return MachineClock(RateClock.of(values), np.arange(len(values["rate"])) * lines + self.line(machine, 0))
 
     @cached_property
     def steps(self) -> pd.DataFrame:
         """The change from each reading to the next, or from new to the first."""
-        rows, sign = self.paths.rows, np.array([course.sign for course in self.courses])
+        rows, sign = self.paths.rows, np.array([threshold.sign for threshold in self.thresholds])
         before = rows.groupby("path")[["age", "reading"]].shift()
-        start = np.array([course.start for course in self.courses])[rows["index"]]
+        start = np.array([threshold.start for threshold in self.thresholds])[rows["index"]]
         steps = pd.DataFrame(
             {
                 "component": rows["index"],
@@ -135,62 +150,60 @@ class Drives:
         )
         return (
             (sums["change"] / sums["time"])
-            .reindex(range(len(self.courses)))
+            .reindex(range(len(self.thresholds)))
             .fillna(0)
             .clip(lower=0)
             .to_numpy(dtype=float)
         )
 
-    def drift(self, span: float) -> Drift:
+    def drift(self, steps: pd.DataFrame, span: float) -> Drift:
         names = [f"{machine} {name}".lstrip() for machine in self.stops for name in self.paths.components]
-        component = np.tile(np.arange(len(self.courses)), len(self.stops))
-        return Drift.of(self.steps, names, component, span, GROUND)
+        component = np.tile(np.arange(len(self.thresholds)), len(self.stops))
+        return Drift.of(steps, names, component, span, GROUND)
 
     @cached_property
-    def intervals(self) -> pd.DataFrame:
+    def table(self) -> pd.DataFrame:
         """The `machine` of each of the `lengths`, and the ages `since` and `until` which it ran."""
         intervals = [(machine, *ends) for machine, stops in self.stops.items() for ends in pairwise(stops)]
         return pd.DataFrame(intervals[: len(self.lengths)], columns=["machine", "since", "until"])
 
-    def ground_ages(self, drift: Drift) -> GroundAges:
-        stretches = pd.concat([self.intervals] * len(self.courses))
-        line = self.line(stretches["machine"], np.repeat(np.arange(len(self.courses)), len(self.lengths)))
+    def ground_ages(self, steps: pd.DataFrame, drift: Drift) -> GroundAges:
+        stretches = pd.concat([self.table] * len(self.thresholds))
+        line = self.line(stretches["machine"], np.repeat(np.arange(len(self.thresholds)), len(self.lengths)))
         return GroundAges(
             drift=drift.data,
-            stretch_begin=drift.moments(line, stretches["since"]),
-            stretch_end=drift.moments(line, stretches["until"]),
-            rough=RoughPace.of(self.steps[self.steps["is_measured"]], drift),
+            stretch_begin=drift.time_points(line, stretches["since"]),
+            stretch_end=drift.time_points(line, stretches["until"]),
+            rough=RoughRates.of(steps[steps["is_measured"]], drift),
         )
 
     def ages(self, drift: Drift) -> WearAges:
         items, read = self.paths.items, self.paths.grid(self.paths.rows["age"].to_numpy(dtype=float))
         line, born = self.line(items["machine"], items["index"]), items["born"].to_numpy(dtype=float)
         return WearAges(
-            **vars(self.ground_ages(drift)),
-            read=drift.moments(line, np.where(self.paths.mask > 0, read, born)),
-            born=drift.moments(line, born),
+            **vars(self.ground_ages(self.steps, drift)),
+            read=drift.time_points(line, np.where(self.paths.mask > 0, read, born)),
+            born=drift.time_points(line, born),
         )
 
-    def history(self, draws: Draws, machine: str, component: int) -> Array:
+    def history(self, values: Arrays, machine: str, component: int) -> Array:
         """A component's mean wear at each of its machine's stops, a row per draw."""
         stops = self.stops[machine]
         if not self.shared_ground:
-            return draws.values["rate"][:, component, None] * self.clock(draws, machine).effective(
-                component, stops[None]
-            )
+            return values["rate"][:, component, None] * self.clock(values, machine).effective(component, stops[None])
         begin = self.position(np.array([machine]), np.array([component]), np.zeros(1))[0]
-        steps = np.exp(draws.values["log_mean_wear"][:, begin : begin + len(stops) - 1])
+        steps = np.exp(values["log_mean_wear"][:, begin : begin + len(stops) - 1])
         return np.pad(steps.cumsum(axis=1), ((0, 0), (1, 0)))
 
     def arrays(self) -> WearData:
         paths, rows, items = self.paths, self.paths.rows, self.paths.items
-        components, count = len(self.courses), len(self.lengths)
+        components, count = len(self.thresholds), len(self.lengths)
         owner = items["index"].to_numpy(dtype=np.int64)
         begin = self.position(items["machine"], owner, items["born"])
         end = self.position(rows["machine"], rows["index"], rows["age"])
-        sign = np.array([float(course.sign) for course in self.courses])
+        sign = np.array([float(threshold.sign) for threshold in self.thresholds])
         spread = rows.groupby("index")["reading"].std().reindex(range(components)).to_numpy()
-        spread = np.where(spread > 0, spread, [course.span for course in self.courses])
+        spread = np.where(spread > 0, spread, [threshold.span for threshold in self.thresholds])
         rough_log_wear, rough_precision = self._rough(end, sign)
         owns = owner == np.arange(components)[:, None]
         read_new = np.isin(np.arange(components), rows["index"][rows["age"] == rows["born"]])
@@ -218,14 +231,14 @@ class Drives:
         )
 
     def stretch_labels(self) -> list[str]:
-        rows = self.intervals.itertuples(index=False)
+        rows = self.table.itertuples(index=False)
         intervals = [f"{machine} {begin:.10g} to {end:.10g}".lstrip() for machine, begin, end in rows]
         return [f"{name}, {interval}" for name in self.paths.components for interval in intervals]
 
     def _rough(self, end: Array, sign: Array) -> tuple[Array, Array]:
-        """A rough log(mean wear) of each interval, and its precision. They only guide the sampler."""
+        """A rough log(mean wear) of each interval, and its precision. They only reparameterise the sampler."""
         rows = self.paths.rows.assign(end=end)
-        seen, precision = np.zeros((2, len(self.courses) * len(self.lengths)))
+        seen, precision = np.zeros((2, len(self.thresholds) * len(self.lengths)))
         change = rows.groupby("path")[["reading", "end"]].diff()
         steps = rows.assign(wear=change["reading"] * sign[rows["index"]])[change["end"] == 1]
         for _, own in steps.groupby("index"):
@@ -245,14 +258,14 @@ class Drives:
 class MachineClock:
     """One machine's clocks. Ages have a first axis of draws, or of length one, and `component` broadcasts with them."""
 
-    clock: Clock | None
+    clock: RateClock | None
     first_row: Array  # (draw,)
 
-    def _row(self, component: Array, ages: Array) -> Array:
+    def _row(self, component: Array | int, ages: Array) -> Array:
         return self.first_row.reshape(-1, *[1] * (np.ndim(ages) - 1)) + component
 
-    def effective(self, component: Array, age: Array) -> Array:
+    def effective(self, component: Array | int, age: Array) -> Array:
         return age if self.clock is None else self.clock.effective(self._row(component, age), age)
 
-    def age(self, component: Array, effective: Array) -> Array:
+    def age(self, component: Array | int, effective: Array) -> Array:
         return effective if self.clock is None else self.clock.age(self._row(component, effective), effective)

@@ -11,7 +11,7 @@ from tunnelcast.models.stats.averaging import averaged
 from tunnelcast.models.stats.distributions import FAMILIES, NORMAL
 from tunnelcast.models.stats.maths import LOG_2PI, NUMPY, Maths, normal_rule
 from tunnelcast.models.stats.mixture import dispatch, draw_indices
-from tunnelcast.models.wear import guides
+from tunnelcast.models.wear import reparameterisation
 from tunnelcast.models.wear.data import WearData
 from tunnelcast.models.wear.ground import SCATTER, GroundDensity
 
@@ -19,7 +19,7 @@ NODES = 15
 
 
 @dataclass(frozen=True)
-class Evidence:
+class ItemPosterior:
     """What each path's readings say, were δ normal.
 
     δ/rate_cv is then N(slope, slope_sd²), and α given δ is N(offset − offset_per_slope·δ, offset_variance).
@@ -41,11 +41,12 @@ class WearDensity(GroundDensity[WearData]):
 
     @property
     def latents(self) -> Sequence[Latent[WearData]]:
-        drift = [Latent.standard_normal("drift_score", "drift_shape", self.drift_guide)] * self.drifts
-        return [*drift, Latent("log_mean_wear", "stretch", self.intervals, self.ground_guide, self.simulate_ground)]
+        drift = Latent.standard_normal("drift_score", "drift_shape", self.drift_location_scale)
+        ground = Latent("log_mean_wear", "stretch", self.intervals, self.ground_location_scale, self.simulate_ground)
+        return [drift, ground] if self.drifts else [ground]
 
     def rough_variances(self, xp: Maths, values: Tensors, data: WearData) -> Tensor:
-        return guides.parameter_variances(xp, values, data)
+        return reparameterisation.parameter_variances(xp, values, data)
 
     def rough_shifts(self, xp: Maths, values: Tensors, data: WearData) -> Tensor | None:
         """Without readings when new, the data hold only the sum of `initial` and the wear by the first reading."""
@@ -53,22 +54,20 @@ class WearDensity(GroundDensity[WearData]):
             return None
         first = self.mean_wear(xp, values, data)[..., 0, :]
         initials = -(data.worn_start_share * (data.sign * first)[..., None, :]).sum(axis=-1)
-        unmoved = xp.zeros_like(initials)
-        return xp.concatenate([unmoved, initials, *[unmoved] * self.drifts], axis=-1)
+        return self.initial_shifts(xp, initials)
 
-    def drift_guide(self, xp: Maths, values: Tensors, data: WearData) -> tuple[Tensor, Tensor]:
+    def drift_location_scale(self, xp: Maths, values: Tensors, data: WearData) -> tuple[Tensor, Tensor]:
         assert data.ages is not None
-        return guides.drift_scores(xp, values, data.ages)
+        return reparameterisation.drift_scores(xp, values, data.ages)
 
-    def ground_guide(self, xp: Maths, values: Tensors, data: WearData) -> tuple[Tensor, Tensor]:
+    def ground_location_scale(self, xp: Maths, values: Tensors, data: WearData) -> tuple[Tensor, Tensor]:
         rough = data.rough_log_wear, data.rough_precision
-        return guides.log_mean_wear(xp, values, *self.ground(xp, values, data), *rough)
+        return reparameterisation.log_mean_wear(xp, values, *self.ground(xp, values, data), *rough)
 
     def mean_wear(self, xp: Maths, values: Tensors, data: WearData) -> Tensor:
         """W at each reading, by (step, path)."""
         if self.shared_ground:
-            zero = xp.zeros_like(values["rate"][..., :1])
-            total = xp.cumsum(xp.concatenate([zero, xp.exp(values["log_mean_wear"])], axis=-1), axis=-1)
+            total = self.cumulative_wear(xp, values, values["log_mean_wear"])
             return total[..., data.stretches_by_reading] - total[..., data.stretches_by_birth][..., None, :]
         age = data.item_age
         if data.ages is not None:
@@ -86,7 +85,7 @@ class WearDensity(GroundDensity[WearData]):
         residual = data.sign[None, :] * (data.reading - initial) - wear
         return residual, data.least_variance[None, :] + noise**2 + (uneven * wear) ** 2
 
-    def evidence(self, xp: Maths, values: Tensors, wear: Tensor, data: WearData) -> Evidence:
+    def posterior(self, xp: Maths, values: Tensors, wear: Tensor, data: WearData) -> ItemPosterior:
         residual, variance = self.errors(values, wear, data)
         start_variance = values["initial_sd"][..., data.component] ** 2
         cv = values["rate_cv"][..., data.component]
@@ -104,7 +103,7 @@ class WearDensity(GroundDensity[WearData]):
         # Then δ/rate_cv, as the slope of a regression of the residuals on W.
         precision = 1 + cv**2 * wear_squares
         slope = cv * products / precision
-        return Evidence(
+        return ItemPosterior(
             log_likelihood=-0.5 * (squares - precision * slope**2 + xp.log(inflation * precision)),
             slope=slope,
             slope_sd=1 / xp.sqrt(precision),
@@ -119,19 +118,21 @@ class WearDensity(GroundDensity[WearData]):
         own = FAMILIES[scatter].log_density(xp, 1 + cv * slope, 1.0, cv) + xp.log(cv)
         return own - NORMAL.log_density(xp, slope, 0.0, 1.0)
 
-    def scatter_terms(self, xp: Maths, scatter: str, evidence: Evidence, values: Tensors, data: WearData) -> Tensor:
+    def scatter_terms(
+        self, xp: Maths, scatter: str, posterior: ItemPosterior, values: Tensors, data: WearData
+    ) -> Tensor:
         """Each path's log-likelihood under one scatter family."""
         if scatter == "normal":
-            return evidence.log_likelihood
+            return posterior.log_likelihood
         nodes, weights = normal_rule(NODES)
-        slopes = evidence.slope[..., None] + evidence.slope_sd[..., None] * nodes
+        slopes = posterior.slope[..., None] + posterior.slope_sd[..., None] * nodes
         log_ratio = self.log_family_ratio(xp, scatter, slopes, values["rate_cv"][..., data.component][..., None])
-        return evidence.log_likelihood + xp.log_sum(log_ratio + np.log(weights))
+        return posterior.log_likelihood + xp.log_sum(log_ratio + np.log(weights))
 
     def _paths(self, xp: Maths, values: Tensors, data: WearData) -> tuple[Tensor, Tensor]:
         """Each path's log-likelihood, and the scatter families' chances if there are several."""
-        evidence = self.evidence(xp, values, self.mean_wear(xp, values, data), data)
-        terms = [self.scatter_terms(xp, name, evidence, values, data) for name in self.scatters]
+        posterior = self.posterior(xp, values, self.mean_wear(xp, values, data), data)
+        terms = [self.scatter_terms(xp, name, posterior, values, data) for name in self.scatters]
         if data.scatters is None:
             return terms[0], None
         return averaged(xp, data.scatters, terms, values[FAMILY][:, [SCATTER]] if FAMILY in values else None)
@@ -141,13 +142,10 @@ class WearDensity(GroundDensity[WearData]):
         return self._paths(xp, values, data)[0]
 
     def family_chances(self, values: Arrays, data: WearData) -> list[Array]:
-        certain = np.ones((len(values["rate"]), 1))
-        return [
-            self._paths(NUMPY, values, data)[1] if data.scatters else certain,
-            self._intervals(NUMPY, values, data)[1] if data.copulas else certain,
-        ]
+        scatters = self._paths(NUMPY, values, data)[1] if data.scatters else np.ones((len(values["rate"]), 1))
+        return [scatters, self.copula_chances(values, data)]
 
-    def scatter_places(self, values: Arrays, data: WearData, rng: np.random.Generator) -> Array:
+    def scatter_indices(self, values: Arrays, data: WearData, rng: np.random.Generator) -> Array:
         """Each draw's scatter family. Draws of the priors, and PyMC's, have none yet, and get one here."""
         if data.scatters is None:
             return np.zeros(len(values["rate_cv"]), dtype=int)
@@ -155,13 +153,13 @@ class WearDensity(GroundDensity[WearData]):
             return values[FAMILY][:, SCATTER]
         return draw_indices([self._paths(NUMPY, values, data)[1]], rng)[:, 0]
 
-    def paces(self, places: Array, scores: Array, cv: Array) -> Array:
+    def multipliers(self, places: Array, scores: Array, cv: Array) -> Array:
         """1 + δ at normal `scores`, under each draw's scatter family. The draws lie along the first axis of `cv`."""
         scores, cv = np.asarray(scores), np.maximum(cv, 1e-9)
         is_shared = scores.ndim < cv.ndim
 
-        def work(place: int, rows: Array) -> Array:
-            return FAMILIES[self.scatters[place]].quantile(scores if is_shared else scores[rows], 1.0, cv[rows])
+        def work(place: int, rows: Array | slice) -> Array:
+            return FAMILIES[self.scatters[place]].quantile(scores if is_shared else scores[rows], np.ones(()), cv[rows])
 
         return dispatch(places, work)
 
@@ -173,7 +171,7 @@ class WearDensity(GroundDensity[WearData]):
         """The readings of new items in the same ground, by (draw, reading)."""
         wear = self.mean_wear(NUMPY, values, data)
         initial, initial_sd, cv = (values[key][:, None, data.component] for key in ("initial", "initial_sd", "rate_cv"))
-        pace = self.paces(self.scatter_places(values, data, rng), rng.standard_normal(cv.shape), cv)
+        multiplier = self.multipliers(self.scatter_indices(values, data, rng), rng.standard_normal(cv.shape), cv)
         error = rng.normal(0, np.sqrt(self.errors(values, wear, data)[1]))
-        readings = initial + data.sign * (rng.normal(0, initial_sd) + pace * wear + error)
+        readings = initial + data.sign * (rng.normal(0, initial_sd) + multiplier * wear + error)
         return readings.transpose(0, 2, 1)[:, data.is_read.T > 0]

@@ -1,12 +1,13 @@
 """The ground that a machine's items share: each component's mean wear over each interval, joined by a copula."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.models.degradation.clock import TimePoints, effective_age
-from tunnelcast.models.degradation.drift import past_pace
+from tunnelcast.models.degradation.drift import past_multiplier
 from tunnelcast.models.density import FAMILY, Arrays, Density, Tensors
 from tunnelcast.models.stats.averaging import averaged
 from tunnelcast.models.stats.copulas import COPULAS
@@ -14,6 +15,12 @@ from tunnelcast.models.stats.dependence import beyond_range, theta_of
 from tunnelcast.models.stats.maths import LOG_2PI, NUMPY, Maths
 from tunnelcast.models.stats.mixture import dispatch, draw_indices
 from tunnelcast.models.wear.data import GroundData
+
+type GroundName = Literal[
+    "initial", "initial_sd", "rate", "rate_cv", "noise", "ground_cv", "copula", "by_theta", "family", "log_mean_wear",
+    "drift_sd", "drift_trend", "running_in_left", "drift_score", "multiplier", "multiplier_edges",
+]  # fmt: skip
+"""The blocks and latents that wear and cutters both have."""
 
 SCATTER, COPULA = 0, 1  # the order of the model's mixtures
 
@@ -31,9 +38,9 @@ class GroundDensity[Data: GroundData](Density[Data]):
     drifts: bool
     starts_unseen: bool  # some component's reading when new is neither given nor read
 
-    def _effective(self, xp: Maths, values: Tensors, data: Data, moments: TimePoints) -> Tensor:
+    def _effective(self, xp: Maths, values: Tensors, data: Data, time_points: TimePoints) -> Tensor:
         assert data.ages is not None
-        return effective_age(xp, past_pace(xp, values, data.ages.drift), data.ages.drift.length, moments)
+        return effective_age(xp, past_multiplier(xp, values, data.ages.drift), data.ages.drift.length, time_points)
 
     def ground(self, xp: Maths, values: Tensors, data: Data) -> tuple[Tensor, Tensor]:
         """The prior mean and variance of each stretch's log mean wear."""
@@ -46,13 +53,25 @@ class GroundDensity[Data: GroundData](Density[Data]):
             length = xp.maximum(end - begin, 1e-12 * length)
         return xp.log(values["rate"][..., owner] * length) - variance / 2, variance
 
+    def cumulative_wear(self, xp: Maths, values: Tensors, log_wear: Tensor) -> Tensor:
+        """W after each number of stretches, from none to all."""
+        zero = xp.zeros_like(values["rate"][..., :1])
+        return xp.cumsum(xp.concatenate([zero, xp.exp(log_wear)], axis=-1), axis=-1)
+
+    def initial_shifts(self, xp: Maths, initials: Tensor) -> Tensor:
+        """The `rough_shifts`, of which only those of `initial` are not 0."""
+        unmoved = xp.zeros_like(initials)
+        return xp.concatenate([unmoved, initials, unmoved] if self.drifts else [unmoved, initials], axis=-1)
+
+    def copula_chances(self, values: Arrays, data: Data) -> Array:
+        return self._intervals(NUMPY, values, data)[1] if data.copulas else np.ones((len(values["rate"]), 1))
+
     def simulate_ground(self, values: Arrays, data: Data, rng: np.random.Generator) -> Array:
         mean, variance = self.ground(NUMPY, values, data)
         scores, places = np.zeros(mean.shape), np.zeros(len(mean), dtype=int)
         if data.copulas is not None:
-            places = draw_indices([data.copulas.weigh(NUMPY, self._copula_weights(NUMPY, values, data))[1][:, 0]], rng)[
-                :, 0
-            ]
+            chances = data.copulas.weigh(NUMPY, self._copula_weights(NUMPY, values, data))[1][:, 0]
+            places = draw_indices([chances], rng)[:, 0]
         free = rng.standard_normal((len(mean), *data.interval_stretches.shape))
         scores[:, data.interval_stretches] = self.couple(values, places, free, rng)
         return mean + np.sqrt(variance) * scores
@@ -93,7 +112,7 @@ class GroundDensity[Data: GroundData](Density[Data]):
     def couple(self, values: Arrays, places: Array, free: Array, rng: np.random.Generator) -> Array:
         """Scores under each draw's copula, from independent ones by (draw or 1, point, component)."""
 
-        def work(place: int, rows: Array) -> Array:
+        def work(place: int, rows: Array | slice) -> Array:
             copula = COPULAS[self.copulas[place]]
             theta = theta_of(NUMPY, copula, {key: values[key][rows] for key in ("copula", "by_theta")})
             return copula.couple(free[rows] if len(free) > 1 else free, theta, rng)

@@ -1,22 +1,21 @@
 """The [model] and [results] keys of a wear study."""
 
-from math import ceil
 from typing import Annotated
 
 from pydantic import Field
 
 from tunnelcast.core.schema import one_of
 from tunnelcast.models.covariates.effects import AheadOptions, EffectOptions
+from tunnelcast.models.degradation.futures import RULE_WORDS
 from tunnelcast.models.degradation.lives import LifeResultOptions
 from tunnelcast.models.degradation.paths import PathOptions
+from tunnelcast.models.inputs import Inputs
 from tunnelcast.models.stats.copulas import COPULAS
 
 SCATTERS = ("normal", "weibull", "gumbel", "logistic")
-RULES = ("typical", "first", "mean")
 TAU_REACH = 0.55  # By default, τ is 90% likely within this share of its range.
 
-type Rule = str | float
-FailsWhen = Annotated[float, Field(gt=0, le=1)] | Annotated[str, one_of(*RULES)]
+FailsWhen = Annotated[float, Field(gt=0, le=1)] | Annotated[str, one_of(*RULE_WORDS)]
 
 DRAFT = """
 # structure = "series(a, parallel(b, c))"  # default: all components in series
@@ -33,7 +32,7 @@ reliability = [0.9, 0.5, 0.2]
 
 
 class WearOptions(PathOptions, EffectOptions):
-    limit: float | dict[str, float] | None = None  # type: ignore[assignment]  # A column may give it.
+    limit: float | dict[str, float] | None = None  # A column may give it.
     new: float | dict[str, float] | None = None
     start: Annotated[str, one_of("new", "first")] = "new"
     running_in_ends: bool = True
@@ -48,19 +47,11 @@ class WearResultOptions(LifeResultOptions, AheadOptions):
     machine: str | None = None
 
 
+type WearInputs = Inputs[WearOptions, WearResultOptions]
+
+
 def copulas_for(components: int) -> list[str]:
     """Independence is no candidate: a weak dependence must keep its uncertainty."""
     return [
         name for name, each in COPULAS.items() if name != "independent" and (components == 2 or not each.pairs_only)
     ]
-
-
-def rule_in_words(rule: Rule) -> str:
-    if isinstance(rule, str):
-        return {"typical": "an item picked at random", "first": "the first item", "mean": "the items' mean"}[rule]
-    return f"{100 * rule:.4g}% of the items"
-
-
-def failures_needed(rule: Rule, count: int) -> int:
-    """How many of `count` items must fail, under the rules that count them."""
-    return 1 if isinstance(rule, str) else max(ceil(rule * count - 1e-9), 1)

@@ -1,4 +1,4 @@
-"""The pace in each cell of the drift, straight from the changes between readings. It only guides the sampler."""
+"""The rate in each cell of the drift, straight from the changes between readings, for the reparameterisation."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ USUAL_GROUND_VARIANCE = 0.25**2  # of the log wear over a whole drive
 
 
 @dataclass(frozen=True, eq=False)
-class RoughPace:
+class RoughRates:
     """A log rate's error has the variance noise² · `noise_gain` + unevenness² · `unevenness_gain`."""
 
     is_measured: Array  # (line, cell): 1 where an item was read before and after
@@ -24,7 +24,7 @@ class RoughPace:
     trend_shrinkage: Array  # (component,)
 
     @classmethod
-    def of(cls, steps: pd.DataFrame, drift: Drift) -> "RoughPace":
+    def of(cls, steps: pd.DataFrame, drift: Drift) -> "RoughRates":
         """`steps` are as for `Drift.of`, but only those between two readings."""
         length, component = drift.data.length, drift.data.component
         edges = drift.edges[: len(length) + 1]

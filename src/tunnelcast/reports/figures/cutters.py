@@ -36,7 +36,7 @@ def along_the_route(record: Record, model: Cutters) -> Picture:
     def draw() -> Figure:
         figure, (axes,) = canvas(height=3.3)
         rows = on_machine(model.every_reading.rows)
-        start = np.array([course.start for course in model.courses])[rows["index"]]
+        start = np.array([threshold.start for threshold in model.log.intervals.thresholds])[rows["index"]]
         rows = rows.assign(used=100 * (rows["reading"] - start) / (rows["limit"] - start))
         positions = rows["owner"].unique()
         rows = rows[rows["owner"].isin(positions[:: 1 + len(positions) // MOST_PATHS])]
@@ -56,7 +56,7 @@ def along_the_route(record: Record, model: Cutters) -> Picture:
             ylabel="Share of the way to the limit (%)",
             ylim=(-12, np.clip(1.08 * worst.max(), 130, 220) if len(rows) else 130),
         )
-        _along(axes, document, model.conditions, begin, end + 0.08 * (end - begin))
+        _along(axes, document, model.log.conditions, begin, end + 0.08 * (end - begin))
         legend(axes, above=True)
         return figure
 
@@ -100,7 +100,7 @@ def _head(plan: Document, conditions: Conditions | None) -> Picture:
         rows, shades = np.arange(len(riskiest)), dots.to_rgba(100 * (1 - riskiest["probability"].to_numpy()))
         outline = np.where(riskiest["change"], INK, GREY)
         bars.barh(rows, 100 * (1 - riskiest["probability"]), color=shades, edgecolor=outline, linewidth=0.8)
-        bars.set_yticks(rows, [item_name(each)[:24] for each in riskiest.to_dict("records")])
+        bars.set_yticks(rows, [item_name(stop["items"][row])[:24] for row in riskiest.index])
         bars.set(xlim=(0, 100), ylim=(len(rows) - 0.4, -0.6), xlabel="Chance of reaching the next stop (%)")
         bars.grid(axis="y", visible=False)
         return figure
@@ -125,7 +125,7 @@ def _campaign(plan: Document, conditions: Conditions | None, closed: Sequence[Se
             risk.stairs(100 * np.array(rule["risk_at_stops"]), ages, baseline=None, color=shade, linewidth=1.5)
         for axes in (used, risk):
             for number, ends in enumerate(closed):
-                label = "no stop" * (number == 0 and axes is used)
+                label = "no stop" if number == 0 and axes is used else ""
                 axes.axvspan(*sorted(ends), facecolor="none", edgecolor=GREY, hatch="///", linewidth=0, label=label)
             _along(axes, plan, conditions, now - 0.02 * (ages[-1] - now), ages[-1] + 0.02 * (ages[-1] - now))
         used.set(ylabel="Items changed", xlabel="", ylim=(0, None))
@@ -167,7 +167,7 @@ def _along(axes: Axes, document: Document, conditions: Conditions | None, begin:
         places, named = factor.places(conditions.ground[name]), set[int]()
         for row in np.flatnonzero((sections["until"] > begin) & (sections["since"] < end)):
             since, until, share = sections[["since", "until", "share"]].iloc[row]
-            label = factor.labels[places[row]][:30] * (places[row] not in named)
+            label = "" if places[row] in named else factor.labels[places[row]][:30]
             shade = GROUND_SHADES[places[row] % len(GROUND_SHADES)]
             axes.axvspan(since, until, top[row] - share, top[row], color=shade, alpha=0.16, linewidth=0, label=label)
             named.add(places[row])

@@ -1,14 +1,13 @@
 """Figures of a gamma-process fit."""
 
-from typing import cast
-
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from tunnelcast.inference.record import Record
-from tunnelcast.models.gamma.model import Gamma
+from tunnelcast.models.gamma.model import GammaProcess
+from tunnelcast.models.lining.model import Lining
 from tunnelcast.reports.content import Picture
 from tunnelcast.reports.figures.common import INK, age_label, bounds, forest, readings, reliability
 from tunnelcast.reports.numbers import Document, interval_words, with_unit
@@ -25,7 +24,7 @@ def _level_title(document: Document, level: str) -> str:
         document["results"]["service_states"][0]["ring"],
     )
     reading = with_unit(f"{begins[list(names).index(level) - 1]:.6g}", document["units"].get("reading", ""))
-    return f"Level {level} or worse" + f" (from {reading})" * (not others)
+    return f"Level {level} or worse" if others else f"Level {level} or worse (from {reading})"
 
 
 def _line(document: Document, curves: xr.Dataset) -> Picture:
@@ -54,7 +53,8 @@ def _line(document: Document, curves: xr.Dataset) -> Picture:
 
 def pictures(record: Record) -> list[Picture]:
     document, curves = record.document, record.summary.curves
-    items = document["results"].get("items", [])
+    items, model = document["results"].get("items", []), record.problem.model
+    assert isinstance(model, GammaProcess | Lining)
 
     def states() -> Figure:
         figure, (axes,) = canvas()
@@ -74,7 +74,7 @@ def pictures(record: Record) -> list[Picture]:
     caption = f"The worst rings' remaining lives, with {interval_words(document)} intervals."
     return [
         *([_line(document, curves)] if "entered" in curves else []),
-        readings(document, curves, cast(Gamma, record.problem.model).surveys.paths.rows),
+        readings(document, curves, model.terms.surveys.paths.rows),
         reliability(document, curves, "a new item like these"),
         Picture("states", "The chance of each service level from the last survey on, without maintenance.", states),
         *([Picture("ranked", caption, ranked)] if items else []),

@@ -1,7 +1,5 @@
 """Figures of a wear fit."""
 
-from typing import cast
-
 from matplotlib.figure import Figure
 
 from tunnelcast.inference.record import Record
@@ -17,8 +15,9 @@ from tunnelcast.reports.text.wear import RULES, rule_of
 
 def pictures(record: Record) -> list[Picture]:
     document, curves = record.document, record.summary.curves
-    model = cast(Wear, record.problem.model)
-    rows = model.paths.rows
+    model = record.problem.model
+    assert isinstance(model, Wear | Cutters)
+    rows = model.system.intervals.paths.rows
     rows = rows[rows["machine"] == document["results"]["machine"]] if "machine" in document["results"] else rows
 
     def remaining() -> Figure:
@@ -28,7 +27,8 @@ def pictures(record: Record) -> list[Picture]:
             label = f"{name}: {whose}" if len(names) > 1 else whose
             axes.plot(curves["ahead"], curves["remaining"].sel(block=name), color=colour(name, index), label=label)
         if document["model"]["fails_when"] != "first":
-            first, label = curves["remaining_first"].sel(block="system"), "system: " * (len(names) > 1) + RULES["first"]
+            first = curves["remaining_first"].sel(block="system")
+            label = f"system: {RULES['first']}" if len(names) > 1 else RULES["first"]
             axes.plot(curves["ahead"], first, color=INK, linestyle="--", linewidth=2.2, label=label)
         end_with(axes, curves["remaining"].max("block"))
         xlabel = axis_label("Beyond the last inspection", document["units"].get("age"))

@@ -1,6 +1,6 @@
 """Stretches of rings that have sped up together, as under a new surcharge.
 
-Every stretch and every survey is tried as the place and the onset. A stretch counts if its rings' change of pace,
+Every stretch and every survey is tried as the place and the onset. A stretch counts if its rings' change of rate,
 against that of the whole line, is beyond what so many tries would turn up by chance.
 """
 
@@ -14,12 +14,12 @@ from tunnelcast.core.arrays import Array
 
 FALSE_ALARM = 0.02  # for the whole line
 FEWEST_RINGS, FEWEST_INCREMENTS = 10, 3
-MOST_ONSETS, MOST_SURGES = 24, 50
+MOST_ONSETS, MOST_CHANGE_POINTS = 24, 50
 FACTORS = (1.2, 30.0)
 
 
 @dataclass(frozen=True)
-class Surge:
+class ChangePoint:
     """From age `onset`, the rings from position `first` to `last` have run about `factor` times as fast as before."""
 
     component: int
@@ -29,7 +29,7 @@ class Surge:
     factor: float
 
 
-def find_surges(component: int, levels: pd.DataFrame) -> list[Surge]:
+def find_change_points(component: int, levels: pd.DataFrame) -> list[ChangePoint]:
     """`levels` has a row for each survey's age and a column for each position, both rising, and NaN where unread."""
     ages, positions = levels.index.to_numpy(), levels.columns.to_numpy()
     if len(ages) < 3 or len(positions) < FEWEST_RINGS:
@@ -37,10 +37,12 @@ def find_surges(component: int, levels: pd.DataFrame) -> list[Surge]:
     usual = _usual_level(levels)
     clock, excess = _smoothed(ages, usual), levels.to_numpy() - usual[:, None]
     onsets = np.unique(np.linspace(1, len(ages) - 2, MOST_ONSETS).round().astype(int))
-    before, after, change, scores = np.array([_paces(excess, clock, onset) for onset in onsets]).transpose(1, 0, 2)
+    before, after, change, scores = np.array([_multipliers(excess, clock, onset) for onset in onsets]).transpose(
+        1, 0, 2
+    )
     threshold = special.ndtri(1 - FALSE_ALARM / (2 * scores.size))
-    surges, is_open = [], np.ones(len(positions), bool)
-    for _ in range(MOST_SURGES):
+    change_points, is_open = [], np.ones(len(positions), bool)
+    for _ in range(MOST_CHANGE_POINTS):
         score, stretch = _strongest(scores, is_open)
         if score < threshold:
             break
@@ -49,15 +51,17 @@ def find_surges(component: int, levels: pd.DataFrame) -> list[Surge]:
         is_rest = is_open.copy()
         is_rest[widened] = False
         stands_out = _against_the_rest(scores[row, stretch], scores[row, is_rest]) > threshold
-        is_surge = stands_out and _is_lasting(excess[onsets[row] :, stretch])
-        stretch = widened if is_surge else stretch
+        is_change_point = stands_out and _is_lasting(excess[onsets[row] :, stretch])
+        stretch = widened if is_change_point else stretch
         is_open[stretch] = False
-        if is_surge:
+        if is_change_point:
             row = int(np.nansum(change[:, stretch], axis=1).argmax())  # The step that fits best, by least squares.
             factor = np.nanmean(after[row, stretch]) / max(np.nanmean(before[row, stretch]), 0.3)
             first, last = positions[stretch][[0, -1]]
-            surges.append(Surge(component, first, last, ages[onsets[row]], float(np.clip(factor, *FACTORS))))
-    return surges
+            change_points.append(
+                ChangePoint(component, first, last, ages[onsets[row]], float(np.clip(factor, *FACTORS)))
+            )
+    return change_points
 
 
 def _usual_level(levels: pd.DataFrame) -> Array:
@@ -70,14 +74,14 @@ def _usual_level(levels: pd.DataFrame) -> Array:
 
 
 def _smoothed(ages: Array, usual: Array) -> Array:
-    """The power of age that follows `usual` best, so that no offset is taken for a change of the line's pace."""
+    """The power of age that follows `usual` best, so that no offset is taken for a change of the line's rate."""
     curves = [(ages / ages[-1]) ** exponent for exponent in np.geomspace(0.2, 3, 30)]
     curve = max(curves, key=lambda each: np.cov(each, usual)[0, 1] / each.std())
     return curve * max(np.polyfit(curve, usual, 1)[0], 1e-9 * (np.ptp(usual) or 1))
 
 
-def _paces(excess: Array, clock: Array, onset: int) -> tuple[Array, Array, Array, Array]:
-    """Each ring's pace over the line's, before the onset and after it; their weighted difference; and that in sds."""
+def _multipliers(excess: Array, clock: Array, onset: int) -> tuple[Array, Array, Array, Array]:
+    """Each ring's rate over the line's, before the onset and after it; their weighted difference; and that in sds."""
     is_read, rings = ~np.isnan(excess), np.arange(excess.shape[1])
     first, last = is_read.argmax(axis=0), len(excess) - 1 - is_read[::-1].argmax(axis=0)
     turn = onset - is_read[onset::-1].argmax(axis=0)
@@ -112,7 +116,7 @@ def _strongest(scores: Array, is_open: Array) -> tuple[float, slice]:
 
 
 def _spread(values: Array, lag: int) -> Array:
-    """A robust sd along the last axis, from differences, so that a long surge does not count towards it."""
+    """A robust sd along the last axis, from differences, so that a long change point does not count towards it."""
     return np.median(np.abs(values[..., lag:] - values[..., :-lag]), axis=-1) / (np.sqrt(2) * special.ndtri(0.75))
 
 
@@ -140,7 +144,7 @@ def _is_lasting(excess: Array) -> bool:
 
 
 def _widened(scores: Array, stretch: slice, is_open: Array) -> slice:
-    """Out to where the rings, taken together, are no longer 1.5 sds fast. A surge fades towards its edges."""
+    """Out to where the rings, taken together, are no longer 1.5 sds fast. A change point fades towards its edges."""
     gain = np.where(is_open, scores - 1.5, -np.inf)
     left, right = (
         int(np.r_[0, side.cumsum()].argmax()) for side in (gain[: stretch.start][::-1], gain[stretch.stop :])

@@ -1,6 +1,6 @@
-"""Each ring's pace and true level, drawn given the parameters and the readings of the whole line.
+"""Each ring's multiplier and true level, drawn given the parameters and the readings of the whole line.
 
-Here paces are lognormal, and a fast ring scatters more. The readings are linear in the effects about the mean of their
+Here they are lognormal, and a fast ring scatters more. The readings are linear in the effects about the mean of their
 posterior, which is found by iteration; the effects are then normal, with a banded precision.
 """
 
@@ -11,11 +11,12 @@ from scipy import linalg
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.models.density import Arrays, Draws
+from tunnelcast.models.gamma.parameters import GammaName
 from tunnelcast.models.gamma.whitening import innovation_variances, innovations
 from tunnelcast.models.lining.data import EFFECTS, EXPOSURE, OWN, LineData
 from tunnelcast.models.lining.density import (
-    Evidence,
     LineDensity,
+    RingStatistics,
     effect_sizes,
     false_rise,
     neighbour_correlation,
@@ -24,15 +25,15 @@ from tunnelcast.models.lining.offsets import offsets
 from tunnelcast.models.stats.maths import NUMPY
 
 ROUNDS, PILOT_DRAWS, PILOT_REPEATS = 7, 8, 8
-LARGEST_MOVE = 0.7  # in log pace, in one round
+LARGEST_MOVE = 0.7  # in log multiplier, in one round
 
 
 def log_sizes(values: Arrays, component: Array) -> Array:
-    """The sds of the effects on log pace, by (draw, effect, ring)."""
+    """The sds of the effects on log multiplier, by (draw, effect, ring)."""
     return effect_sizes(NUMPY, values, component, lambda cv: np.sqrt(np.log1p(cv**2)))
 
 
-def log_factor(loadings: Array, effects: Array) -> Array:
+def log_factor(loadings: Array, effects: Array | float) -> Array:
     """The log of a factor whose prior mean is 1. Both arrays have the effects along their second axis."""
     return (loadings * (effects - loadings / 2)).sum(axis=1)
 
@@ -47,11 +48,11 @@ def prior_effects(correlation: Array, rng: np.random.Generator) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Paces:
+class RingMultipliers:
     """Samples for one draw of the parameters. Each ring is a pattern of its own."""
 
     effects: Array  # (sample, effect, ring), as standard scores
-    expected: Array  # (sample, step, ring): the mean rise at that pace
+    expected: Array  # (sample, step, ring): the mean rise at that multiplier
     rise: Array  # (1, step, ring): as read, less the surveys' offsets
     origin_offset: Array  # (1, ring)
     rate: Array  # (1, ring)
@@ -76,7 +77,7 @@ class Paces:
 
 
 @dataclass(frozen=True, eq=False)
-class PaceSampler:
+class MultiplierSampler:
     """`mean` and `mean_log` are those of each step's expected rise over the posterior, by (step, ring)."""
 
     density: LineDensity
@@ -85,35 +86,40 @@ class PaceSampler:
     mean_log: Array
 
     @classmethod
-    def settled(cls, density: LineDensity, data: LineData, draws: Draws, rng: np.random.Generator) -> "PaceSampler":
+    def settled(
+        cls, density: LineDensity, data: LineData, draws: Draws[GammaName], rng: np.random.Generator
+    ) -> "MultiplierSampler":
         pilots = draws.spread(PILOT_DRAWS)
         start = density.moments(NUMPY, pilots.values, data)[0].mean(axis=0)
         sampler = cls(density, data, start, np.log(start))
         for _ in range(ROUNDS):
-            found = [sampler.sample(pilots[[draw]].values, PILOT_REPEATS, rng).expected for draw in range(len(pilots))]
+            found = [
+                sampler.sample(pilots[draw : draw + 1].values, PILOT_REPEATS, rng).expected
+                for draw in range(len(pilots))
+            ]
             logs = np.log(np.concatenate(found))
             centre, spread = logs.mean(axis=0), logs.var(axis=0)
             mean_log = sampler.mean_log + np.clip(centre - sampler.mean_log, -LARGEST_MOVE, LARGEST_MOVE)
             sampler = replace(sampler, mean=np.exp(mean_log + spread / 2), mean_log=mean_log)
         return sampler
 
-    def sample(self, values: Arrays, count: int, rng: np.random.Generator) -> Paces:
+    def sample(self, values: Arrays, count: int, rng: np.random.Generator) -> RingMultipliers:
         """`values` holds one draw."""
         data = self.data
         usual, rate, noise = self.density.moments(NUMPY, values, data)
         sizes, rise = log_sizes(values, data.component), data.rise - false_rise(NUMPY, values, data)
         loadings = data.exposure[EXPOSURE] * sizes[:, :, None]
         at_zero = self.mean * (1 + np.log(usual) + log_factor(loadings, 0.0) - self.mean_log)
-        evidence = Evidence.of(NUMPY, self.mean[None], rise - at_zero, rate, noise, sizes, data)
-        effects = _normal_effects(evidence, neighbour_correlation(NUMPY, values, data)[0], count, rng)
+        statistics = RingStatistics.of(NUMPY, self.mean[None], rise - at_zero, rate, noise, sizes, data)
+        effects = _normal_effects(statistics, neighbour_correlation(NUMPY, values, data)[0], count, rng)
         logs = np.einsum("esr,ner->nsr", loadings[0], effects) + log_factor(loadings, 0.0)
         origin_offset = offsets(NUMPY, values, data.offsets)[:, data.offset_before[0]]
-        return Paces(effects, usual * np.exp(logs.clip(-30, 30)), rise, origin_offset, rate, noise)
+        return RingMultipliers(effects, usual * np.exp(logs.clip(-30, 30)), rise, origin_offset, rate, noise)
 
 
-def _normal_effects(evidence: Evidence, correlation: Array, count: int, rng: np.random.Generator) -> Array:
+def _normal_effects(statistics: RingStatistics, correlation: Array, count: int, rng: np.random.Generator) -> Array:
     """Samples of the posterior by (sample, effect, ring). In its precision, a ring's effects lie side by side."""
-    size, gram = len(EFFECTS), evidence.gram[0]
+    size, gram = len(EFFECTS), statistics.gram[0]
     bands = np.zeros((size + 1, len(correlation), size))  # (diagonals below the main one, ring, effect)
     for below in range(size):
         bands[below, :, : size - below] = np.diagonal(gram, below)
@@ -122,6 +128,6 @@ def _normal_effects(evidence: Evidence, correlation: Array, count: int, rng: np.
     bands[0, :, OWN:] += (tightness + np.r_[tightness[1:] - 1, 0])[:, None]
     bands[size, :-1, OWN:] = -(correlation * tightness)[1:, None]
     factor = linalg.cholesky_banded(bands.reshape(size + 1, -1), lower=True)
-    mean = linalg.cho_solve_banded((factor, True), evidence.projection[0].T.ravel())
+    mean = linalg.cho_solve_banded((factor, True), statistics.projection[0].T.ravel())
     scatter, _ = linalg.lapack.dtbtrs(factor, rng.standard_normal((count, len(mean))).T, uplo="L", trans="T")
     return (mean + scatter.T).reshape(count, -1, size).transpose(0, 2, 1)

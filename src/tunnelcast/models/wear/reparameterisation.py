@@ -7,6 +7,7 @@ copula. A sampler that did not allow for that would meet a funnel.
 import numpy as np
 
 from tunnelcast.core.arrays import Tensor
+from tunnelcast.models.degradation.drift import score_location_scale
 from tunnelcast.models.density import Tensors
 from tunnelcast.models.stats.maths import Maths
 from tunnelcast.models.wear.data import GroundAges, WearData
@@ -62,10 +63,7 @@ def drift_scores(xp: Maths, values: Tensors, ages: GroundAges) -> tuple[Tensor, 
     left = left - level[..., None]
 
     size = values["drift_sd"][..., drift.component[drift.score_line]]
-    weighted = drift.score_shape * weight[..., drift.score_line, :]  # (score, cell)
-    precision = 1 + size**2 * (weighted * drift.score_shape).sum(axis=-1)
-    centre = size * (weighted * left[..., drift.score_line, :]).sum(axis=-1) / precision
-    return centre, 1 / xp.sqrt(precision)
+    return score_location_scale(xp, drift, size, left, weight)
 
 
 def log_mean_wear(

@@ -1,38 +1,41 @@
 """Simulated futures of a machine's positions, on which any plan of stops and changes can be tried."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.models.wear.data import Drives
+from tunnelcast.models.wear.drive import Drive
 
 
 @dataclass(frozen=True, eq=False)
-class Scenarios:
+class PositionFutures:
     """A place is one of the `ages` at which the machine might stop. The first is now.
 
-    Between two places an item wears by its pace times the rise in `mean_wear`, plus the rise in `own_wear`.
+    Between two places an item wears by its multiplier times the rise in `mean_wear`, plus the rise in `own_wear`.
     """
 
     ages: Array  # (place,)
     positions: pd.DataFrame  # component, item, limit, and the last `reading` with its `age`
     read_left: Array  # (position,): to the limit as it was read now, or NaN
     left: Array  # (future, position): to the limit, of the item now fitted
-    pace: Array  # (future, position)
+    multiplier: Array  # (future, position)
     mean_wear: Array  # (place, future, position): since now
     own_wear: Array  # (place, future, position): since now
     breakages: Array  # (place, future, position): since now
     new_left: Array  # (place, future, position): of the item that would be fitted there
-    new_pace: Array  # (place, future, position)
+    new_multiplier: Array  # (place, future, position)
     error: Array  # (place, future, position): of a reading there
 
     @classmethod
-    def of(cls, drives: Drives, fitted: Array, ages: Array, more: Array = 0.0, **arrays: Array) -> "Scenarios":
+    def of(cls, drive: Drive[Any], ages: Array, more: Array, **arrays: Array) -> "PositionFutures":
         """`more` is any margin that a what-if adds. `own_wear` and `breakages` may be left out, as none."""
-        items = drives.paths.items.iloc[fitted].reset_index(drop=True)
-        sign, limit = np.array([(course.sign, course.limit) for course in drives.courses])[items["index"]].T
+        items = drive.items.reset_index(drop=True)
+        sign, limit = np.array([(threshold.sign, threshold.limit) for threshold in drive.intervals.thresholds])[
+            items["index"]
+        ].T
         positions = items.assign(limit=items.get("limit", limit))[["component", "item", "limit", "reading", "age"]]
         read_left = (sign * (positions["limit"] - positions["reading"]) + more).where(positions["age"] == ages[0])
         nothing = np.zeros((len(ages), 1, 1))
@@ -41,6 +44,6 @@ class Scenarios:
         compact = {name: np.ascontiguousarray(each, dtype=np.float32) for name, each in arrays.items()}
         return cls(ages, positions, read_left.to_numpy(), **compact)
 
-    def wear(self, pace: Array, begin: int, end: int) -> Array:
+    def wear(self, multiplier: Array, begin: int, end: int) -> Array:
         """By (future, position), between two places."""
-        return pace * (self.mean_wear[end] - self.mean_wear[begin]) + (self.own_wear[end] - self.own_wear[begin])
+        return multiplier * (self.mean_wear[end] - self.mean_wear[begin]) + (self.own_wear[end] - self.own_wear[begin])

@@ -1,0 +1,163 @@
+"""The futures of a gamma study: those of the rings in service, and the reliability of new ones."""
+
+from collections.abc import Callable, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.quantities import age_at
+from tunnelcast.core.seeds import Seeds, Stream
+from tunnelcast.models.degradation.futures import Rule
+from tunnelcast.models.degradation.paths import SYSTEM, Threshold
+from tunnelcast.models.density import Draws, evenly
+from tunnelcast.models.gamma.density import Process
+from tunnelcast.models.gamma.parameters import GammaName
+from tunnelcast.models.gamma.passage import surviving
+from tunnelcast.models.gamma.rings import Rings, RingSampler
+from tunnelcast.models.gamma.surveys import Surveys
+from tunnelcast.models.scenario import Scenario
+
+PICKS = 20_000
+ORIGINS = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """New items like those inspected, for each draw. A system is one ring: its components in series."""
+
+    surveys: Surveys
+    draws: Draws[GammaName]
+    saturates: bool
+
+    @cached_property
+    def process(self) -> Process:
+        return Process.ahead(self.draws.values, self.saturates)
+
+    @cached_property
+    def origins(self) -> list[tuple[Array, Array, Array]]:
+        """For each component, the first ages and readings, and own multipliers, of a few items that stand for all."""
+        origins = []
+        for index, threshold in enumerate(self.surveys.thresholds):
+            items = self.surveys.items
+            own = items.loc[items["index"] == index, ["origin", "begin", "kind"]].sort_values(["kind", "origin"])
+            few = (
+                own.to_numpy()[evenly(len(own), 2 * ORIGINS)[1::2]] if len(own) else np.array([[threshold.start, 0, 0]])
+            )
+            reading, age, kind = (few[:1] if (few == few[0]).all() else few).T
+            origins.append((age, reading, np.atleast_2d(self.surveys.own_multiplier(self.draws.values, kind))))
+        return origins
+
+    def component(self, index: int, ages: Array) -> Array:
+        (begin, origin, multiplier), threshold = self.origins[index], self.surveys.thresholds[index]
+        process = self.process[:, index, None, None].faster(multiplier[:, None])
+        return surviving(process, begin, ages[..., None], threshold.sign * (threshold.target - origin)).mean(axis=-1)
+
+    @cached_property
+    def curves(self) -> dict[str, Callable[[Array], Array]]:
+        def series(*indices: int) -> Callable[[Array], Array]:
+            return lambda ages: np.prod([self.component(index, np.atleast_2d(ages)) for index in indices], axis=0)
+
+        names = self.surveys.paths.components
+        return {name: series(index) for index, name in enumerate(names)} | {SYSTEM: series(*range(len(names)))}
+
+    def each[T](self, of: Callable[[Callable[[Array], Array]], T]) -> dict[str, T]:
+        """Something of each component's curve and the system's, which with one component is the same."""
+        found = {name: of(curve) for name, curve in self.curves.items() if name != SYSTEM or len(self.curves) > 2}
+        return found if SYSTEM in found else found | {SYSTEM: next(iter(found.values()))}
+
+    def lives(self, levels: Sequence[float]) -> dict[str, Array]:
+        scale = float(self.draws.values["reference_age"].max())
+        return self.each(lambda curve: age_at(curve, np.asarray(levels), scale))
+
+
+@dataclass(frozen=True, eq=False)
+class RingFutures:
+    """These are `ItemFutures`. The `sampler` gave the `rings` from the posterior's `draws`, and left `rng` as it is."""
+
+    surveys: Surveys
+    sampler: RingSampler
+    draws: Draws[GammaName]
+    rings: Rings
+    rng: np.random.Generator  # Only copies of it are drawn from.
+    rule: Rule = "typical"
+
+    @classmethod
+    def of(
+        cls, surveys: Surveys, sampler: RingSampler, draws: Draws[GammaName], scenario: Scenario, seeds: Seeds
+    ) -> "RingFutures":
+        if sampler.scale and scenario.boundary_scores is not None:
+            sampler = replace(sampler, scale=replace(sampler.scale, scenario=scenario))
+            draws = sampler.with_drift_ahead(draws, seeds.rng(Stream.DRIFT_AHEAD))
+        rng = seeds.rng(Stream.FUTURES)
+        return cls(surveys, sampler, draws, sampler(draws, rng), rng)
+
+    @property
+    def now(self) -> float:
+        return self.rings.now
+
+    @property
+    def thresholds(self) -> Sequence[Threshold]:
+        return self.surveys.thresholds
+
+    @property
+    def items(self) -> pd.DataFrame:
+        """Virtual rings have no names."""
+        are_real = len(self.surveys.items) and "count" not in self.surveys.items
+        return self.rings.items if are_real else self.surveys.items[:0]
+
+    @cached_property
+    def population(self) -> Population:
+        return Population(self.surveys, self.draws.thin(2000), self.sampler.density.saturates)
+
+    @cached_property
+    def ends(self) -> Array:
+        """The age at which each item passes its limit, by (sample, item)."""
+        return self.rings.passage([threshold.target for threshold in self.thresholds])
+
+    @cached_property
+    def ring_ends(self) -> Array:
+        """The age at which each ring's first component does, by (sample, ring)."""
+        return self.rings.worst(self.ends, np.minimum)
+
+    @property
+    def remaining_items(self) -> Array:
+        return self.ends - self.rings.column("age")
+
+    @cached_property
+    def left(self) -> dict[str, Array]:
+        """What each component's items, and each ring, have left after their last readings. By (sample, item)."""
+        last = self.rings.worst(self.rings.column("age"), np.maximum)
+        return self._by_component(self.remaining_items) | {SYSTEM: np.maximum(self.ring_ends - last, 0)}
+
+    def remaining(self, rule: Rule) -> dict[str, Array]:
+        """Under "first", or else for a typical item."""
+        if rule != "first":
+            return self._picked[0]
+        ends = self._by_component(self.ends) | {SYSTEM: self.ring_ends}
+        return {name: np.maximum(each.min(axis=1) - self.now, 0) for name, each in ends.items()}
+
+    def chance(self, reach: float, rule: Rule) -> float:
+        if rule != "first":
+            return float(((self.ring_ends > reach) & (self.left[SYSTEM] > 0)).mean())
+        return 1 - self.rings.any_passed([threshold.target for threshold in self.thresholds], max(reach, self.now))
+
+    def further_rng(self) -> np.random.Generator:
+        """A generator that goes on where these futures' own numbers end."""
+        return deepcopy(self._picked[1])
+
+    @cached_property
+    def _picked(self) -> tuple[dict[str, Array], np.random.Generator]:
+        """The lives of items picked at random, in the order of the draws; and the generator after that."""
+        rng, picked = deepcopy(self.rng), {}
+        for name, lives in self.left.items():
+            columns = rng.integers(lives.shape[1], size=(len(lives), PICKS // len(lives)))
+            picked[name] = np.take_along_axis(lives, columns, 1).ravel()
+        return dict.fromkeys(picked, picked[SYSTEM]) if len(self.thresholds) == 1 else picked, rng
+
+    def _by_component(self, by_item: Array) -> dict[str, Array]:
+        owner = self.rings.column("index")
+        return {name: by_item[:, owner == index] for index, name in enumerate(self.surveys.paths.components)}

@@ -1,0 +1,299 @@
+"""Simulated futures of the wear model's items: their lines through the ground ahead, and when they reach the limit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special, stats
+
+from tunnelcast.core.arrays import Array
+from tunnelcast.models.degradation.futures import Rule, failures_needed
+from tunnelcast.models.degradation.lives import past_limit
+from tunnelcast.models.density import Draws, evenly
+from tunnelcast.models.stats.maths import NUMPY
+from tunnelcast.models.stats.mixture import dispatch, drawn_indices
+from tunnelcast.models.wear.data import WearData
+from tunnelcast.models.wear.density import WearDensity
+from tunnelcast.models.wear.drive import Drive, WearStream, ground_factor, in_chunks
+from tunnelcast.models.wear.fleet import life_sample
+from tunnelcast.models.wear.ground import SCATTER
+from tunnelcast.models.wear.parameters import WearName
+from tunnelcast.models.wear.positions import PositionFutures
+
+PROPOSALS = 64
+
+
+def distance_for(needed: Array, cv: Array, score: Array) -> Array:
+    """The distance that, times its `ground_factor`, is `needed`: by Newton's method on the logarithm."""
+    if not np.any(cv):
+        return needed + 0 * score
+    scale = cv**2
+    target = np.log(np.clip(needed / scale, 1e-12, 1e12)).astype(np.float32)
+    guess, score = target + np.float32(0), np.asarray(score, dtype=np.float32)
+    for _ in range(7):
+        inverse = np.exp(-guess)
+        spread = np.sqrt(np.log1p(inverse))
+        slope = 1 - (score - spread) * inverse / (2 * spread * (1 + inverse))
+        guess = guess - (guess + spread * (score - spread / 2) - target) / np.maximum(slope, 0.3)
+    return needed * np.exp(guess - target)
+
+
+def _needed(margin: Array, slope: Array) -> Array:
+    """The mean wear at which a margin is used up."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(margin <= 0, 0.0, np.where(slope > 0, margin / slope, np.inf))
+
+
+@dataclass(frozen=True, eq=False)
+class ItemLines:
+    """One draw of every path's α and δ for each posterior draw, and the `local` multiplier of the spot last read."""
+
+    offset: Array
+    slope: Array
+    local: Array
+
+    @classmethod
+    def sample(
+        cls, density: WearDensity, draws: Draws[WearName], data: WearData, rng: np.random.Generator
+    ) -> "ItemLines":
+        proposals = 0 if density.scatters == ("normal",) else len(data.stretches_by_birth) * PROPOSALS
+        parts = [cls._chunk(density, chunk, data, rng) for chunk in in_chunks(draws, data.is_read.size + proposals)]
+        return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+    def __getitem__(self, rows: Array | slice) -> "ItemLines":
+        return ItemLines(self.offset[rows], self.slope[rows], self.local[rows])
+
+    @staticmethod
+    def _chunk(
+        density: WearDensity, draws: Draws[WearName], data: WearData, rng: np.random.Generator
+    ) -> tuple[Array, ...]:
+        wear = density.mean_wear(NUMPY, draws.values, data)
+        seen = density.posterior(NUMPY, draws.values, wear, data)
+        cv = draws.values["rate_cv"][:, data.component]
+
+        def slopes_under(place: int, rows: Array | slice) -> Array:
+            scatter, centre, sd = density.scatters[place], seen.slope[rows], seen.slope_sd[rows]
+            if scatter == "normal":
+                return rng.normal(centre, sd)
+            # Importance resampling, from a proposal wider than any family's tails.
+            steps = 2 * special.ndtri((np.arange(PROPOSALS) + rng.random((*centre.shape, 1))) / PROPOSALS)
+            slopes = centre[..., None] + sd[..., None] * steps
+            log_weights = density.log_family_ratio(NUMPY, scatter, slopes, cv[rows, :, None]) - 3 / 8 * steps**2
+            chosen = np.argmax(log_weights + rng.gumbel(size=slopes.shape), axis=-1)
+            return np.take_along_axis(slopes, chosen[..., None], axis=-1)[..., 0]
+
+        slope = dispatch(density.scatter_indices(draws.values, data, rng), slopes_under)
+        offset, last = (
+            rng.normal(seen.offset - seen.offset_per_slope * cv * slope, np.sqrt(seen.offset_variance)),
+            data.is_read.sum(axis=0),
+        )
+        place = (slice(None), np.maximum(last - 1, 0).astype(int), np.arange(len(last)))
+        (residual, variance), wear = (each[place] for each in density.errors(draws.values, wear, data)), wear[place]
+        uneven = draws.values["unevenness"][:, data.component]
+        gain = uneven**2 * wear / variance
+        local = rng.normal(gain * (residual - offset - cv * slope * wear), uneven * np.sqrt(1 - gain * wear))
+        return offset, cv * slope, local
+
+
+@dataclass(frozen=True, eq=False)
+class WearFutures:
+    """One machine's items on their lines, in the futures of its drive. These are its `MachineFutures`."""
+
+    drive: Drive[WearName]
+    density: WearDensity
+    data: WearData
+    items: ItemLines
+
+    def on(self, drive: Drive[WearName], rows: Array | slice = slice(None)) -> Self:
+        return replace(self, drive=drive, items=self.items[rows])
+
+    @cached_property
+    def margin(self) -> Array:
+        """From a usual new item to the limit, by (draw, component)."""
+        drive = self.drive
+        sign, target = np.array([(threshold.sign, threshold.target) for threshold in drive.intervals.thresholds]).T
+        return sign * (target - drive.draws.values["initial"]) + drive.change.margin
+
+    @cached_property
+    def history(self) -> list[Array]:
+        """Each component's mean wear so far, by (draw, stop)."""
+        drive = self.drive
+        return [
+            factor[:, None] * drive.intervals.history(drive.draws.values, drive.machine, component)
+            for component, factor in enumerate(drive.past_factor.T)
+        ]
+
+    @cached_property
+    def ground(self) -> Array:
+        """The normal score of all the ground ahead, by (draw, component)."""
+        drive = self.drive
+        free = drive.seeds.rng(WearStream.GROUND).standard_normal((len(drive.draws), 1, len(self.history)))
+        return drive.couple(free)[:, 0]
+
+    def multipliers(self, scores: Array, cv: Array) -> Array:
+        """1 + δ at normal scores, under each draw's scatter family."""
+        return self.density.multipliers(drawn_indices(self.drive.draws.values, 2)[:, SCATTER], scores, cv)
+
+    @cached_property
+    def state(self) -> tuple[Array, Array, Array]:
+        """Each item's margin when new, its wear per unit of mean wear, and its mean wear so far."""
+        drive = self.drive
+        owner, items = drive.owner, drive.items
+        born = np.searchsorted(drive.intervals.stops[drive.machine], items["born"])
+        history = np.stack(self.history, axis=1)
+        worn = history[:, owner, -1] - history[:, owner, born]
+        return (
+            self.margin[:, owner] - self.items.offset[:, drive.fitted],
+            1 + (self.items.slope + self.items.local)[:, drive.fitted],
+            worn,
+        )
+
+    def _distance(self, needed: Array, owner: Array | int, ground: Array | None = None) -> Array:
+        """How far the machine goes for `needed` mean wear, at a normal score of the ground. Axes: (draw, …)."""
+        drive = self.drive
+        cv, steady = drive.draws.values["ground_cv"][:, owner], np.maximum(needed, 0) / drive.rate[:, owner]
+        ground = self.ground[:, owner] if ground is None else ground
+        if drive.clock.clock is None:
+            return distance_for(steady, cv, ground)
+        so_far = drive.clock.effective(owner, np.full((1,) * steady.ndim, drive.now))
+
+        def distance(effective: Array) -> Array:
+            return np.maximum(drive.clock.age(owner, so_far + effective) - drive.now, 0) * (effective > 0)
+
+        # The ground evens out over real distance, so its scatter is that at the mean multiplier on the way.
+        with np.errstate(invalid="ignore", divide="ignore"):
+            multiplier = np.nan_to_num(steady / distance(steady), nan=1.0, posinf=1.0).clip(1e-9)
+        return distance(distance_for(steady, cv * np.sqrt(multiplier), ground))
+
+    @cached_property
+    def passed(self) -> Array:
+        """Which items were last read beyond the limit, or under a change would have been."""
+        drive = self.drive
+        items, thresholds = drive.items, drive.intervals.thresholds
+        start, sign = np.array([(threshold.start, threshold.sign) for threshold in thresholds]).T
+        multiplier = np.median(drive.past_factor, axis=0)[drive.owner]
+        shift = (sign * drive.change.margin)[drive.owner] + (1 - multiplier) * (items["reading"] - start[drive.owner])
+        return past_limit(items.assign(reading=items["reading"] - shift), thresholds)
+
+    @cached_property
+    def remaining_items(self) -> Array:
+        """The distance that each item has left. One last read beyond the limit has none."""
+        margin, slope, worn = self.state
+        return np.where(self.passed, 0.0, self._distance(_needed(margin, slope) - worn, self.drive.owner))
+
+    def remaining_mean(self, component: int) -> Array:
+        """A component with no readings here counts as a new item."""
+        is_own = self.drive.owner == component
+        if not is_own.any():
+            start, slope, local = self.drive.seeds.rng(WearStream.UNREAD_COMPONENT).standard_normal(
+                (3, len(self.margin), 1)
+            )
+            needed = self._new_items(component, start, slope, local) - self.history[component][:, -1:]
+            return self._distance(needed, np.array([component]))[:, 0]
+        margin, slope, worn = (each[:, is_own] for each in self.state)
+        return self._distance(_needed((margin - slope * worn).mean(axis=1), slope.mean(axis=1)), component)
+
+    def at_stops(self, ages: Array) -> PositionFutures:
+        drive = self.drive
+        value = {
+            key: drive.draws.values[key][:, drive.owner] for key in ("initial_sd", "rate_cv", "unevenness", "noise")
+        }
+        wear = np.pad((drive.rate[:, None] * drive.effective_distances(ages)).cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
+        margin, slope, worn = self.state
+        start, multiplier, local, error = drive.seeds.rng(WearStream.REPLACEMENTS).standard_normal(
+            (4, len(ages), *margin.shape), dtype=np.float32
+        )
+        return PositionFutures.of(
+            drive,
+            ages,
+            np.broadcast_to(drive.change.margin, len(drive.intervals.thresholds))[drive.owner],
+            left=np.where(self.passed, np.minimum(margin - slope * worn, 0), margin - slope * worn),
+            multiplier=slope,
+            mean_wear=wear[..., drive.owner].swapaxes(0, 1),
+            new_left=self.margin[:, drive.owner] - value["initial_sd"] * start,
+            new_multiplier=np.array([self.multipliers(each, value["rate_cv"]) for each in multiplier])
+            + value["unevenness"] * local,
+            error=value["noise"] * error,
+        )
+
+    def readings(self, index: int, ages: Array) -> Array:
+        """The readings of an item picked at random: any item so far, one of those now fitted from here on."""
+        drive = self.drive
+        rng, rows = drive.seeds.rng(WearStream.READINGS), evenly(len(drive.draws), min(len(drive.draws), 2000))
+        blocks: list[WearName] = ["initial", "initial_sd", "rate", "rate_cv", "noise", "unevenness", "ground_cv"]
+        value = {key: drive.draws.values[key][rows, index, None] for key in blocks}
+        stops, history = drive.intervals.stops[drive.machine], self.history[index][rows]
+        wear = np.array([np.interp(ages, stops, known) for known in history])
+        coming = np.maximum(ages, drive.now)
+        on_the_clock = np.broadcast_to(
+            drive.clock.effective(index, np.r_[drive.now, coming][None]), (len(drive.draws), 1 + len(ages))
+        )[rows]
+        luck = ground_factor(coming - drive.now, value["ground_cv"], self.ground[rows, index, None])
+        wear += value["rate"] * (on_the_clock[:, 1:] - on_the_clock[:, :1]) * luck
+        own = drive.fitted[drive.owner == index]
+        if len(own):
+            picked = rng.choice(own, len(rows))
+            offset, slope = self.items.offset[rows, picked, None], self.items.slope[rows, picked, None]
+            born = np.searchsorted(stops, drive.intervals.paths.items["born"].to_numpy()[picked])
+            wear -= np.where(ages >= stops[born, None], history[np.arange(len(rows)), born, None], 0)
+        else:
+            offset, slope = rng.normal(0, value["initial_sd"]), rng.normal(0, value["rate_cv"])
+        error = np.hypot(value["noise"], value["unevenness"] * wear) * rng.standard_normal((len(rows), 1))
+        return value["initial"] + drive.intervals.thresholds[index].sign * (offset + (1 + slope) * wear + error)
+
+    def _new_items(self, index: int, start: Array, multiplier: Array, local: Array, averaged: int = 1) -> Array:
+        """The mean wear that new items can take, from their normal scores; or the mean of `averaged` items."""
+        start_sd, cv, uneven = (
+            self.drive.draws.values[key][:, index, None] for key in ("initial_sd", "rate_cv", "unevenness")
+        )
+        root = np.sqrt(averaged)
+        slope = self.multipliers(multiplier, cv / root) + uneven * local / root
+        return _needed(self.margin[:, index, None] - start_sd * start / root, slope)
+
+    def lives(self, posterior: Draws[WearName], rule: Rule, levels: Sequence[float], total: int) -> Sequence[Array]:
+        draws, power = life_sample(posterior, levels, total)
+        return self.on(replace(self.drive, draws=draws))._lives(rule, power)
+
+    def _lives(self, rule: Rule, power: int) -> Sequence[Array]:
+        """For each component and draw, 2**power lives from new: in the ground met so far, then in unknown ground."""
+        drive = self.drive
+        components, stops = len(drive.intervals.thresholds), drive.intervals.stops[drive.machine]
+        points = (
+            stats.qmc.Sobol(4 * components, rng=drive.seeds.rng(WearStream.LIVES))
+            .random_base2(power)
+            .reshape(-1, 4, components)
+        )
+        scores = special.ndtri(np.clip(points, 1e-12, 1 - 1e-12))
+        ground, lives = drive.couple(scores[None, :, 0]), []
+        for index in range(components):
+            count = max(int((drive.owner == index).sum()), 1)
+            multiplier, local, start = scores[:, 1:, index].T
+            if rule == "typical" or rule == "mean":
+                needed = self._new_items(index, start, multiplier, local, count if rule == "mean" else 1)
+            else:
+                needed = self._order_statistic(index, failures_needed(rule, count), count, points[:, 1, index])
+            history = self.history[index]
+            within = np.array([np.interp(wear, known, stops) for wear, known in zip(needed, history, strict=True)])
+            lives.append(within + self._distance(needed - history[:, -1:], np.array([index]), ground[..., index]))
+        return lives
+
+    def _order_statistic(self, index: int, rank: int, count: int, uniform: Array) -> Array:
+        """The wear that the `rank`-th weakest of `count` new items can take, at quantiles `uniform`."""
+        # Items are sampled twice as widely as they occur, and weighted, to reach far into the tails.
+        scores = (
+            2
+            * special.ndtri(
+                stats.qmc.Sobol(3, rng=self.drive.seeds.rng(WearStream.ORDER_STATISTIC))
+                .random_base2(12)
+                .clip(1e-12, 1 - 1e-12)
+            ).T
+        )
+        weights = special.softmax(-3 / 8 * (scores**2).sum(axis=0))
+        levels = special.betaincinv(rank, count - rank + 1, uniform)
+        needed = self._new_items(index, *scores)
+        picked = []
+        for row, order in zip(needed, np.argsort(needed, axis=1), strict=True):
+            picked.append(row[order[np.searchsorted(weights[order].cumsum()[:-1], levels)]])
+        return np.array(picked)
