@@ -11,18 +11,17 @@ import pytest
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import BOOKKEEPING
 from tunnelcast.data.tables.reader import read_table
-from tunnelcast.models.gamma.model import Gamma
-from tunnelcast.models.limit_state.model import LimitState
-from tunnelcast.models.ram.model import Ram
-from tunnelcast.models.wear.model import Wear
+from tunnelcast.models.blueprint import blueprint_of
 from tunnelcast.studies.drafting.data_table import data_lines, mapping
 from tunnelcast.studies.drafting.search import candidates_for
 
-(WEAR,), (GAMMA, SUMMARY), (LOG, UPTIMES, AGES, MEANS) = Wear.layouts, Gamma.layouts, Ram.layouts
+(WEAR,) = blueprint_of("wear").layouts
+GAMMA, SUMMARY = blueprint_of("gamma").layouts
+LOG, UPTIMES, AGES, MEANS = blueprint_of("ram").layouts
 
 
 def variables(*names):
-    return LimitState.layout(names)
+    return blueprint_of("limit-state").layout(names)
 
 
 PART = "Écran"

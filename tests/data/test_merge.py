@@ -5,11 +5,10 @@ import pytest
 from tunnelcast import InputError
 from tunnelcast.data.table import BOOKKEEPING, ROW, SOURCE
 from tunnelcast.data.tables.merge import merge
-from tunnelcast.models.limit_state.model import LimitState
+from tunnelcast.models.blueprint import blueprint_of
 from tunnelcast.models.ram.history import LAYOUTS
-from tunnelcast.models.wear.model import Wear
 
-WEAR, PAIRS, LOG = Wear.layouts[0], LimitState.layout(["x"]), LAYOUTS[0]
+WEAR, PAIRS, LOG = blueprint_of("wear").layouts[0], blueprint_of("limit-state").layout(["x"]), LAYOUTS[0]
 
 
 def table(rows, columns=("item", "age", "reading")):

@@ -35,7 +35,7 @@ def _labels(rows: pd.DataFrame, role: str, known: list[str]) -> pd.Series:
         if len(known) > 1:
             raise InputError(f"rows: there is no column '{role}'. Add it, with one of {listing(known)} in each row.")
         return pd.Series(known[0], rows.index)
-    labels = rows[role].fillna("").astype(str)
+    labels = rows[role].astype("string").fillna("")
     if unknown := [label for label in labels.unique() if label not in known]:
         remedy = nearest(unknown[0], known) if any(known) else "Drop the column."
         raise InputError(f"rows: the study has no '{unknown[0]}', which is in the column '{role}'. {remedy}")
