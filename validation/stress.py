@@ -4,9 +4,12 @@ import numpy as np
 import pandas as pd
 
 import tunnelcast as tc
+from tunnelcast.core.findings import DOUBT, only
 from tunnelcast.core.progress import RunOptions
+from tunnelcast.core.seeds import Seeds
 from tunnelcast.inference.backtest import crps
 from tunnelcast.inference.sampling import sample_once
+from tunnelcast.models.scenario import Scenario
 from validation import deterioration, families
 from validation.calibration import rank
 
@@ -23,12 +26,11 @@ def replicate(job: tuple[str, int]) -> dict[str, float]:
     frame, outcome = simulate(rng)
     problem = tc.Study.from_frame(frame, model=model, sampler=SAMPLER | {"seed": job[1]})._problem
     draws = sample_once(problem, problem.spec.tables.sampler, RunOptions(progress=False, cores=1)).draws(problem)
-    found = problem.model.predict(draws, problem.spec.result_options, rng)
+    found = problem.model.outcome(problem.model.futures(draws, Scenario(), Seeds.drawn(rng)))
     samples = found.headlines[0].samples
     share = rank(samples, outcome, rng)
-    warned = any(check.failed for check in problem.model.checks(draws, rng)) or bool(
-        problem.model.doubts or found.doubts
-    )
+    doubts = only(DOUBT, [*problem.model.findings, *found.findings])
+    warned = any(check.failed for check in problem.model.checks(draws, rng)) or bool(doubts)
     if model["kind"] == "limit-state":
         unsafe, samples, outcome = share > 0.95, np.log(samples + 1e-300), np.log(outcome)
     else:

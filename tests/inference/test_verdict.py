@@ -7,7 +7,7 @@ from scipy import stats
 
 import tunnelcast as tc
 from tests.support import ROOT, covers, run, run_json, summary, variant
-from tunnelcast.core.findings import Code
+from tunnelcast.core.findings import DOUBT, Code, only
 from tunnelcast.models.stats.checks import Assumption, skew, upward_skew
 from tunnelcast.reports.content import Card
 from tunnelcast.reports.review import review
@@ -27,7 +27,7 @@ def paths(items=10, ages=range(9), pace=1.0, seed=0):
 
 def doubts(frame, units=None, data=None, **model):
     study = tc.Study.from_frame(frame, model=model, units=units, data=data or {})
-    return {doubt.id: str(doubt) for doubt in reversed(data_doubts(study._problem))}
+    return {doubt.code: str(doubt) for doubt in reversed(data_doubts(study._problem))}
 
 
 def face(mean, fails_when, **tables):
@@ -82,7 +82,7 @@ def test_a_stated_direction_does_not_hide_the_wrong_sign():
     ],
 )
 def test_a_limit_state_is_held_against_its_readings(mean, fails_when, expected):
-    assert {doubt.id for doubt in face(mean, fails_when)._problem.model.doubts} == expected
+    assert {doubt.code for doubt in only(DOUBT, face(mean, fails_when)._problem.model.findings)} == expected
 
 
 @pytest.mark.parametrize("kind", ["wear", "gamma"])
