@@ -10,7 +10,7 @@ import tunnelcast as tc
 
 PUBLIC = {name: getattr(tc, name) for name in tc.__all__} | {
     f"{owner.__name__}.{name}": getattr(owner, name)
-    for owner in (tc.Study, tc.Fit)
+    for owner in (tc.Study, tc.Fit, tc.Draft)
     for name in dir(owner)
     if not name.startswith("_")
 }

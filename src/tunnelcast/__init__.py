@@ -9,22 +9,35 @@ from typing import TYPE_CHECKING, Any
 from tunnelcast.core.errors import InputError
 
 if TYPE_CHECKING:
+    from tunnelcast.core.findings import Finding
     from tunnelcast.data.examples import write_example
+    from tunnelcast.drafts import Draft, draft
     from tunnelcast.fit import Fit, report
     from tunnelcast.network import fit_network
     from tunnelcast.study import Study
+    from tunnelcast.terminal import notify, reserve, show
 
-__all__ = ["Fit", "InputError", "Study", "fit_network", "report", "write_example"]
+__all__ = ["Draft", "Finding", "Fit", "InputError", "Study"]
+__all__ += ["draft", "fit_network", "notify", "report", "reserve", "show", "write_example"]
 
-_HOMES = {"Fit": "fit", "report": "fit", "Study": "study", "fit_network": "network", "write_example": "data.examples"}
+_HOMES = {
+    "core.findings": ("Finding",),
+    "data.examples": ("write_example",),
+    "drafts": ("Draft", "draft"),
+    "fit": ("Fit", "report"),
+    "network": ("fit_network",),
+    "study": ("Study",),
+    "terminal": ("notify", "reserve", "show"),
+}
 
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version(__name__)
-    if name not in _HOMES:
-        raise AttributeError(f"module 'tunnelcast' has no attribute '{name}'")
-    return getattr(import_module(f"tunnelcast.{_HOMES[name]}"), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"tunnelcast.{home}"), name)
+    raise AttributeError(f"module 'tunnelcast' has no attribute '{name}'")
 
 
 def __dir__() -> list[str]:

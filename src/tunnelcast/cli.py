@@ -1,4 +1,4 @@
-"""The command line. Each command imports only what it needs."""
+"""The command line. It uses the public names alone, which load when they are first used."""
 
 import atexit
 import gc
@@ -7,19 +7,13 @@ import json
 import os
 import sys
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import tunnelcast as tc
-from tunnelcast.reports.content import Block, Paragraph
-from tunnelcast.reports.render.terminal import show
-from tunnelcast.reports.summary import notes
-from tunnelcast.reports.summary import summary as summary_blocks
-from tunnelcast.reports.text import common
 
 BAD_INPUT, FAILED_DIAGNOSTICS, INTERRUPTED = 2, 3, 130
 
@@ -42,36 +36,22 @@ Questions = Annotated[
 ]
 
 
-def _note(text: str, lead: str = "") -> None:
-    show([Paragraph(text, lead)], stderr=True)
-
-
-def _tell(document: Mapping[str, Any], as_json: bool, words: Callable[[Any], Sequence[Block]]) -> None:
-    if as_json:
-        print(json.dumps(document, indent=1, allow_nan=False))
-    else:
-        show(words(document))
-    for warning in document.get("warnings", ()):
-        _note(warning, "Warning:")
-
-
-def _answer(document: Mapping[str, Any], action: str | None, full: bool) -> None:
-    """JSON if there is no `action`. Otherwise the notes come first, so that the answer stays on the screen."""
-    if action is None:
-        return _tell(document, True, lambda _: [])
-    for note in notes(document, full):
-        _note(note, "Warning:")
-    show(summary_blocks(document, action, full))
-
-
 def _written(paths: Sequence[Path], as_json: bool) -> None:
-    document = {"files": list(map(str, paths))}
-    _tell(document, as_json, lambda _: [Paragraph(f"Wrote {path}") for path in paths])
+    if as_json:
+        return print(json.dumps({"files": list(map(str, paths))}, indent=1))
+    for path in paths:
+        tc.notify(f"Wrote {path}", stderr=False)
 
 
 def _open(path: Path, questions: Path | None) -> "tc.Fit":
     fitted = tc.Fit.load(path)
     return fitted if questions is None else fitted.asking(questions)
+
+
+def _save(fitted: "tc.Fit", target: Path, as_json: bool) -> None:
+    if not as_json:
+        _ = fitted.action  # Once it is known it is saved too, and `summary` need not plan again.
+    fitted.save(target)
 
 
 def _version(asked: bool) -> None:
@@ -108,14 +88,7 @@ def init(
     as_json: Json = False,
 ) -> None:
     """Draft a study from your file, and say what was guessed."""
-    from tunnelcast.core.files import write_atomically
-    from tunnelcast.studies.drafting.study import draft
-
-    if output and output.exists():
-        raise tc.InputError(f"{output}: it exists, and a draft never replaces a file. Choose another name.")
-    drafted = draft(data, kind, output.parent if output else Path(), limit)
-    if output:
-        write_atomically(output, drafted.text.encode())
+    drafted = tc.draft(data, kind, limit, output=output)
     if as_json:
         study = {"files": [str(output)]} if output else {"study": drafted.text}
         told = {"guesses": drafted.guesses, "alternatives": drafted.alternatives, "fault": drafted.fault}
@@ -126,22 +99,22 @@ def init(
         sys.stdout.buffer.write(drafted.text.encode())
         sys.stdout.flush()
     for guess in drafted.guesses:
-        _note(guess, "Guessed:")
+        tc.notify(guess, "Guessed:")
     for alternative in drafted.alternatives:
-        _note(f"{alternative}. The draft shows it in comments.", "Also plausible:")
+        tc.notify(f"{alternative}. The draft shows it in comments.", "Also plausible:")
     for doubt in drafted.doubts:
-        _note(doubt, "Doubted:")
+        tc.notify(doubt, "Doubted:")
     if drafted.fault:
-        _note(drafted.fault, "No draft passes check:")
-        _note("If you mend the data file, draft the study afresh: init finds more in a file that it can read.")
-    required = "fill in the line marked REQUIRED, " * ("# REQUIRED" in drafted.text)
-    _note(f"Next: {required}state your criterion as acceptance, and run 'tunnelcast check' on the study.")
+        tc.notify(drafted.fault, "No draft passes check:")
+        tc.notify("If you mend the data file, draft the study afresh: init finds more in a file that it can read.")
+    required = "fill in the line marked REQUIRED, " if drafted.lacks_limit else ""
+    tc.notify(f"Next: {required}state your criterion as acceptance, and run 'tunnelcast check' on the study.")
 
 
 @app.command()
 def check(study: StudyFile, as_json: Json = False) -> None:
     """Show how the data were read and which priors apply. Nothing is sampled."""
-    _tell(tc.Study.load(study).check(), as_json, common.check_summary)
+    tc.show(tc.Study.load(study).check(), as_json=as_json)
 
 
 @app.command()
@@ -161,37 +134,28 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit the study, save the fit and print the answer."""
-    from tunnelcast.reports.text.network import network_summary
-    from tunnelcast.storage.fitfile import guard_target
-
     if len(studies) > 1 or split or scheduler or workers:
         if classical:
             raise tc.InputError("--classical takes one study, on this machine. Run it for each.")
         fits = tc.fit_network(studies, output, split=split, seed=seed, workers=workers, scheduler=scheduler)
         failures = [f"{entry['name']}: {entry['error']}" for entry in fits if "error" in entry]
-        _tell({"fits": fits, "warnings": failures}, as_json, network_summary)
+        tc.show({"command": "network", "fits": fits, "warnings": failures}, as_json=as_json)
         raise typer.Exit(BAD_INPUT if failures else 0 if all(entry["ok"] for entry in fits) else FAILED_DIAGNOSTICS)
     study = tc.Study.load(studies[0])
     if classical:
-        return _tell(study.classical(), as_json, common.classical_summary)
-    guard_target(target := output or studies[0].with_suffix(".nc"))
-    fitted = study.fit(seed=seed)
-    action = None if as_json else fitted._action()
-    fitted.save(target)
-    _answer(fitted.summary(), action, full)
-    _note(f"Saved {target}")
+        return tc.show(study.classical(), as_json=as_json)
+    with tc.reserve(target := output or studies[0].with_suffix(".nc")):
+        fitted = study.fit(seed=seed)
+        _save(fitted, target, as_json)
+    tc.show(fitted, full=full, as_json=as_json)
+    tc.notify(f"Saved {target}")
     raise typer.Exit(0 if fitted.ok else FAILED_DIAGNOSTICS)
 
 
 @app.command()
 def summary(fit: FitFile, study: Questions = None, full: Full = False, as_json: Json = False) -> None:
     """Print a fit's answer again, or with --full every table."""
-    from tunnelcast.storage.fitfile import is_current, read_action, read_summary
-
-    if study is None and is_current(fit) and (as_json or read_action(fit)):
-        return _answer(read_summary(fit), None if as_json else read_action(fit), full)
-    fitted = _open(fit, study)
-    _answer(fitted.summary(), None if as_json else fitted._action(), full)
+    tc.show(fit if study is None else _open(fit, study), full=full, as_json=as_json)
 
 
 @app.command()
@@ -207,27 +171,20 @@ def update(
     as_json: Json = False,
 ) -> None:
     """Add an inspection, and say what changed."""
-    from tunnelcast.storage.fitfile import guard_target
-    from tunnelcast.storage.locks import locked
-
-    guard_target(target := output or fit)
-    with locked(target) if target.exists() else nullcontext():
+    with tc.reserve(target := output or fit):
         fitted = tc.Fit.load(fit).update(data, correct=correct, replace=replace, append=append, study=study)
-        document, action = fitted.summary(), None if as_json else fitted._action()
-        if target != fit or any(document["update"].get(key) for key in ("added", "corrected", "removed", "new_route")):
-            fitted.save(target)
-            _note(f"Saved {target}")
-    document["warnings"] = list(dict.fromkeys([*document["warnings"], *document["update"]["notes"]]))
-    _answer(document, action, full)
+        change = fitted.summary()["update"]
+        if target != fit or any(change.get(key) for key in ("added", "corrected", "removed", "new_route")):
+            _save(fitted, target, as_json)
+            tc.notify(f"Saved {target}")
+    tc.show(fitted, full=full, as_json=as_json)
     raise typer.Exit(0 if fitted.ok else FAILED_DIAGNOSTICS)
 
 
 @app.command()
 def backtest(study: StudyFile, seed: Seed = None, as_json: Json = False) -> None:
     """Forecast each past inspection from those before it."""
-    from tunnelcast.reports.text.updates import backtest_summary
-
-    _tell(tc.Study.load(study).backtest(seed=seed), as_json, backtest_summary)
+    tc.show(tc.Study.load(study).backtest(seed=seed), as_json=as_json)
 
 
 @app.command()
@@ -238,25 +195,13 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Rank the candidate distributions by how well they predict."""
-    from tunnelcast.reports.text.comparison import comparison
-
-    _tell(tc.Study.load(study).compare(only=only, seed=seed), as_json, comparison)
+    tc.show(tc.Study.load(study).compare(only=only, seed=seed), as_json=as_json)
 
 
 @app.command()
 def plan(fit: FitFile, study: Questions = None, as_json: Json = False) -> None:
     """Say what to do and by when, and rank the what-ifs."""
-    from tunnelcast.decisions import planner
-    from tunnelcast.reports.action import action_for
-    from tunnelcast.reports.names import in_plain_names
-    from tunnelcast.reports.text.plans import plan_summary
-
-    made = planner.plan(record := _open(fit, study)._record)
-    _tell(
-        made.document,
-        as_json,
-        lambda plan: in_plain_names(plan_summary(plan, action_for(record, made)), record.document),
-    )
+    tc.show(_open(fit, study).plan(), as_json=as_json)
 
 
 @app.command()
@@ -302,15 +247,15 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    warnings.showwarning = lambda message, *place, **more: _note(str(message), "Warning:")
+    warnings.showwarning = lambda message, *place, **more: tc.notify(str(message), "Warning:")
     try:
         app(prog_name="tunnelcast")
     except SystemExit as ending:
         if ending.code != INTERRUPTED:
             raise
-        _note("Stopped. No file is left half written.")
+        tc.notify("Stopped. No file is left half written.")
         os._exit(INTERRUPTED)  # without waiting for a library's threads
     except tc.InputError as error:
         for number, line in enumerate(str(error).splitlines()):
-            _note(line, "" if number else "Error:")
+            tc.notify(line, "" if number else "Error:")
         sys.exit(BAD_INPUT)

@@ -5,23 +5,34 @@ import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from tunnelcast.core.errors import InputError, listing
+from tunnelcast.core.documents.commands import (
+    Summary,
+    Update,
+)
+from tunnelcast.core.errors import InputError, listing, nearest
+from tunnelcast.core.findings import Action, Finding, note
 from tunnelcast.core.progress import RunOptions
 from tunnelcast.data.tables.merge import Mode
 from tunnelcast.decisions.planner import plan
+from tunnelcast.inference import analyst
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.update import update
-from tunnelcast.reports.action import advise
+from tunnelcast.reports.action import action_for, advise
 from tunnelcast.reports.answer import headline
+from tunnelcast.reports.content import Paragraph, Picture, walk
+from tunnelcast.reports.names import in_plain_names
+from tunnelcast.reports.reporter import names_in
 from tunnelcast.reports.summary import with_notes
 from tunnelcast.storage import records
-from tunnelcast.studies.spec import Spec
+from tunnelcast.studies.spec import Spec, Tables
 from tunnelcast.studies.studyfile import read_tables, route_file
 
 if TYPE_CHECKING:
@@ -46,11 +57,20 @@ class Fit:
     <Fit 'Chengdu EPB shield'. ...>
     """
 
-    def __init__(self, record: Record, change: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, record: Record, change: Update | None = None) -> None:
         self._record, self._change = record, change
-        self._known_action: str | None = None
+        self._known_action: Action | None = None
 
-    def _action(self) -> str:
+    @property
+    def _document(self) -> Summary[Any]:
+        document = self._record.document
+        if self._change:
+            said = [text for text in self._change["notes"] if text not in document["warnings"]]
+            document["update"], document["warnings"] = self._change, [*document["warnings"], *said]
+            document["findings"] = [*document["findings"], *(note(text).entry for text in said)]
+        return document
+
+    def _action(self) -> Action:
         """It takes a plan, so it is worked out when first shown. From then on it is saved with the fit."""
         self._known_action = self._known_action or advise(self._record, brief=True).action
         return self._known_action
@@ -142,7 +162,7 @@ class Fit:
         >>> fit.results["statistic"].values.tolist()
         ['mean', 'median', 'lower', 'upper']
         """
-        curves, results = self._record.summary.curves, self._record.summary.document["results"]
+        curves, results = self._record.summary.curves, self._record.document["results"]
         arrays = {
             name: _labelled(results[name], axes)
             for name, axes in self._record.problem.spec.blueprint.axes.items()
@@ -165,7 +185,157 @@ class Fit:
         >>> headline["lower"] < headline["median"] < headline["upper"]
         True
         """
-        return copy.deepcopy(self._record.document | ({"update": self._change} if self._change else {}))
+        return copy.deepcopy(dict(self._document))
+
+    @property
+    def verdict(self) -> str:
+        """How the result stands to the study's criterion.
+
+        Returns
+        -------
+        str
+            "met", "not met", "not shown" or "no criterion".
+
+        Examples
+        --------
+        >>> fit.verdict
+        'not met'
+        """
+        acceptance = self._record.document["acceptance"]
+        return acceptance["status"] if acceptance else "no criterion"
+
+    @property
+    def action(self) -> str:
+        """What to do, to which part, and by when.
+
+        Returns
+        -------
+        str
+            The action of page one.
+
+        Examples
+        --------
+        >>> fit.action
+        'Inspect the screw conveyor by ...'
+        """
+        return in_plain_names([Paragraph(self._action().text)], names_in(self._record.document))[0].text
+
+    @property
+    def findings(self) -> list[Finding]:
+        """All that the reader of the answer must be told.
+
+        Returns
+        -------
+        list of Finding
+            Those for page one come first.
+
+        Examples
+        --------
+        >>> [finding.cause for finding in fit.findings if finding.severity == "doubt"]
+        []
+        """
+        return list(map(Finding.of, self._record.document["findings"]))
+
+    @property
+    def study(self) -> Any:
+        """The study that was fitted, with all its data.
+
+        Returns
+        -------
+        Study
+            That of a saved or updated fit has the priors of the first fit.
+
+        Examples
+        --------
+        >>> fit.study
+        <Study 'Chengdu EPB shield': wear, ... rows>
+        """
+        return resolve_name("tunnelcast:Study")(self._record.problem)  # By name, since study.py imports this file.
+
+    def draws(self, key: str) -> xr.DataArray:
+        """Give the draws behind a quantity of the summary.
+
+        Parameters
+        ----------
+        key
+            Its path in the summary, with dots between the steps. "results." may be left out. A path that ends early
+            gives all the quantities under it, along the axis "key".
+
+        Returns
+        -------
+        xarray.DataArray
+            With the axis "sample", and the attributes "label" and "unit". 'Never' is infinity.
+
+        Examples
+        --------
+        >>> fit.draws("results.life.system.0.9").dims
+        ('sample',)
+        """
+        return analyst.draws(self._record.predictive, key)
+
+    def remaining_life(self, *, of: str | None = None, item: str | int | None = None) -> xr.DataArray:
+        """Draw the life that is left, with both the doubt about the parameters and the randomness still to come.
+
+        Parameters
+        ----------
+        of
+            "every" for the first item to fail, "typical" for an item picked at random, or a component's name.
+            By default it is the system's life, under the study's rule for failure.
+        item
+            One item. If several components have that name, `of` says which.
+
+        Returns
+        -------
+        xarray.DataArray
+            With the axis "sample", in the unit of age. 'Never' is infinity.
+
+        Examples
+        --------
+        >>> bool(fit.remaining_life(of="every").median() < fit.remaining_life(of="typical").median())
+        True
+        """
+        return analyst.remaining_life(self._record.predictive, of, None if item is None else str(item))
+
+    def reliability(self, ages: ArrayLike) -> xr.DataArray:
+        """Give the chance that the system lasts from new to each age.
+
+        Parameters
+        ----------
+        ages
+            In the unit of age. For a RAM study, running times.
+
+        Returns
+        -------
+        xarray.DataArray
+            With the axes "sample" and "age". The samples differ by the doubt about the parameters.
+
+        Examples
+        --------
+        >>> fit.reliability([2.0, 4.0]).mean("sample").dims
+        ('age',)
+        """
+        return analyst.reliability(self._record.predictive, ages)
+
+    def predict(self, rows: pd.DataFrame) -> xr.DataArray:
+        """Draw what would be observed in new rows.
+
+        Parameters
+        ----------
+        rows
+            Its columns are headed with the roles' names, such as "item" and "age".
+
+        Returns
+        -------
+        xarray.DataArray
+            With the axes "sample" and "row"; and "variable", where a row has several.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> fit.predict(pd.DataFrame({"component": "cutter_head", "item": ["1", "2"], "age": 3.1})).dims
+        ('sample', 'row')
+        """
+        return analyst.predict(self._record.predictive, rows)
 
     def update(
         self,
@@ -225,7 +395,8 @@ class Fit:
         Parameters
         ----------
         study
-            A study's file or tables. Its [results], [maintenance], [plan] and [review] replace the fit's.
+            A study's file or tables. Each of [results], [maintenance], [plan] and [review] that it has replaces the
+            fit's table whole, so a [results] with no acceptance has no criterion.
 
         Returns
         -------
@@ -238,6 +409,8 @@ class Fit:
         0.5
         """
         (tables, place), spec = _tables_of(study), self._record.problem.spec
+        if unknown := [key for key in tables if key not in Tables.model_fields]:
+            raise InputError(f"{place}: '{unknown[0]}' is not a key here. {nearest(unknown[0], Tables.model_fields)}")
         asked = {key: tables[key] for key in ASKED if key in tables}
         other = Spec.parse(spec.stated | {key: tables[key] for key in FITTED if key in tables}, place)
         changed = [
@@ -278,7 +451,8 @@ class Fit:
         >>> fit.plan()["kind"]
         'wear'
         """
-        return plan(self._record).document
+        made = plan(self._record)
+        return made.document | {"action": action_for(self._record, made).text, "names": names_in(self._record.document)}
 
     def figures(self) -> dict[str, "Figure"]:
         """Draw the report's figures.
@@ -293,7 +467,6 @@ class Fit:
         >>> for name, figure in fit.figures().items():
         ...     figure.savefig(f"{name}.svg")
         """
-        from tunnelcast.reports.content import Picture, walk
         from tunnelcast.reports.review import review
         from tunnelcast.reports.style import draw
 

@@ -11,13 +11,15 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from tunnelcast.core.documents.commands import (
+    Summary,
+)
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.progress import RunOptions
 from tunnelcast.data.cells.labels import natural
-from tunnelcast.data.table import BOOKKEEPING, Layout, Role
+from tunnelcast.data.table import BOOKKEEPING, ROW, Layout, Role
 from tunnelcast.data.tables.reader import read_table
 from tunnelcast.decisions.planner import planner
-from tunnelcast.inference.governing import governing
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.workers import run_jobs
 from tunnelcast.storage import records
@@ -84,10 +86,10 @@ def fit_network(
     entries, jobs = [_entry(member, "failed", member.problem) for member in members], {}
     for number, member in enumerate(members):
         if isinstance(member.problem, Problem):
-            jobs[number] = (replace(member.problem), {"fingerprint": _fingerprint(member.problem), "split": split})
+            jobs[number] = (replace(member.problem), _fingerprint(member.problem), split)
             with suppress(InputError):
                 saved = read_summary(member.target)
-                same = saved["history"][0].get("fingerprint") == jobs[number][1]["fingerprint"]
+                same = saved["history"][0].get("fingerprint") == jobs[number][1]
                 if same and is_current(member.target):
                     entries[number] = _entry(member, "unchanged", saved)
                     del jobs[number]
@@ -105,19 +107,18 @@ def fit_network(
     return entries
 
 
-def _fit(job: tuple[Problem, dict[str, Any]]) -> tuple[bytes, dict[str, Any]]:
-    record = Record.fit(job[0], RunOptions(progress=False, cores=1), **job[1])
+def _fit(job: tuple[Problem, str, str | None]) -> tuple[bytes, Summary[Any]]:
+    problem, fingerprint, split = job
+    record = Record.fit(problem, RunOptions(progress=False, cores=1))
+    record = replace(record, history=[{**record.history[0], "fingerprint": fingerprint, "split": split}])
     return records.encoded(record), record.document
 
 
 def _entry(member: _Member, status: str, outcome: Any) -> dict[str, Any]:
     entry = {"name": member.name, "file": str(member.target), "status": status}
     if status != "failed":
-        return entry | {
-            "ok": outcome["diagnostics"]["ok"],
-            **{key: outcome[key] for key in ("headline", "acceptance", "flags")},
-            "governing": governing(outcome),
-        }
+        shown = {key: outcome[key] for key in ("headline", "acceptance", "flags", "governing")}
+        return entry | {"ok": outcome["diagnostics"]["ok"], **shown}
     cause = (
         str(outcome) if isinstance(outcome, InputError) else f"The fit stopped ({type(outcome).__name__}: {outcome})."
     )
@@ -128,7 +129,8 @@ def _fingerprint(problem: Problem) -> str:
     """Of all that a fit depends on. Where its rows stand in the file is no part of that."""
     rows = problem.table.frame.drop(columns=BOOKKEEPING, errors="ignore").to_csv(index=False)
     kept = {name: prior.stated for name, prior in problem.kept.items()}
-    content = [problem.spec.stated, kept, asdict(problem.carried), rows, version("tunnelcast")]
+    route = problem.table.route and problem.table.route.sections.drop(columns=ROW).to_csv(index=False)
+    content = [problem.spec.stated, kept, asdict(problem.carried), rows, route, version("tunnelcast")]
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 

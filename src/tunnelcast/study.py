@@ -15,6 +15,7 @@ from tunnelcast.inference import summary
 from tunnelcast.inference.backtest import backtest
 from tunnelcast.inference.compare import compare
 from tunnelcast.inference.record import Record
+from tunnelcast.reports.text.common import priors
 from tunnelcast.storage.earlier import with_earlier
 from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Spec
@@ -127,7 +128,7 @@ class Study:
         >>> tc.Study.from_frame(frame, units={"age": "km"}, title="Strip", model={"kind": "wear", "limit": 1})
         <Study 'Strip': wear, 3 rows>
         """
-        mapped = {"columns": dict(columns or {name: name for name in frame}), "units": dict(units or {})}
+        mapped = {"columns": dict(columns or {name: name for name in frame.columns}), "units": dict(units or {})}
         return cls.from_dict(tables | {"data": mapped | tables.get("data", {})}, frame)
 
     @property
@@ -146,6 +147,22 @@ class Study:
         """
         return self._problem.table.frame.drop(columns=BOOKKEEPING, errors="ignore")
 
+    @property
+    def priors(self) -> pd.DataFrame:
+        """The priors that a fit would use. `print(study)` shows them too.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter: its prior, where that came from, its meaning and unit, and its quantiles.
+
+        Examples
+        --------
+        >>> study.priors.loc["cutter_head.rate", "source"]
+        'default'
+        """
+        return pd.DataFrame.from_dict(summary.prior_entries(self._problem), orient="index").rename_axis("parameter")
+
     def check(self) -> dict[str, Any]:
         """Say how the data were read and which priors apply. Nothing is sampled.
 
@@ -159,7 +176,7 @@ class Study:
         >>> study.check()["rows"] == len(study.table)
         True
         """
-        return summary.checked(self._problem)
+        return dict(summary.checked(self._problem))
 
     def classical(self) -> dict[str, Any]:
         """Give the papers' point estimates. Nothing is sampled.
@@ -174,7 +191,7 @@ class Study:
         >>> study.classical()["kind"]
         'wear'
         """
-        return summary.classical(self._problem)
+        return dict(summary.classical(self._problem))
 
     def pymc_model(self) -> "pymc.Model":
         """Build the PyMC model whose posterior `fit` samples.
@@ -239,7 +256,7 @@ class Study:
         >>> "normal" in [row["family"] for row in comparison["ranking"]]
         True
         """
-        return compare(self._seeded(seed), RunOptions(progress), only)
+        return dict(compare(self._seeded(seed), RunOptions(progress), only))
 
     def backtest(self, *, seed: int | None = None, progress: bool = True) -> dict[str, Any]:
         """Forecast each inspection from those before it. This needs three inspections or more.
@@ -262,10 +279,15 @@ class Study:
         >>> forecast["predicted"]["lower"] < forecast["predicted"]["upper"]
         True
         """
-        return backtest(self._seeded(seed), RunOptions(progress))
+        return dict(backtest(self._seeded(seed), RunOptions(progress)))
 
     def _seeded(self, seed: int | None) -> Problem:
         return self._problem if seed is None else replace(self._problem, spec=self._problem.spec.seeded(seed))
+
+    def __str__(self) -> str:
+        from tunnelcast.reports.render.terminal import as_text
+
+        return f"{self!r}\n\n{as_text([priors(summary.prior_entries(self._problem))])}"
 
     def __repr__(self) -> str:
         spec = self._problem.spec

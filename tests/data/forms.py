@@ -13,7 +13,7 @@ from tunnelcast.data.table import BOOKKEEPING
 from tunnelcast.data.tables.reader import read_table
 from tunnelcast.models.blueprint import blueprint_of
 from tunnelcast.studies.drafting.data_table import data_lines, mapping
-from tunnelcast.studies.drafting.search import candidates_for
+from tunnelcast.studies.drafting.drafters import FAILURES, READINGS, VARIABLES
 
 (WEAR,) = blueprint_of("wear").layouts
 GAMMA, SUMMARY = blueprint_of("gamma").layouts
@@ -117,5 +117,10 @@ def shared(name):
 
 def likeliest_table(path, layouts):
     """The [data] table that init would try first, and the header that it gives each role."""
-    best = candidates_for(path, layouts)[0]
+    drafter = READINGS if WEAR in layouts or GAMMA in layouts else FAILURES if LOG in layouts else VARIABLES
+    best = drafter.read(path, layouts, "")[0]
     return DataSpec.model_validate(tomllib.loads("\n".join(data_lines(best, path, path.parent)))), mapping(best)
+
+
+def warnings_of(table):
+    return tuple(map(str, table.findings))

@@ -5,7 +5,7 @@ import csv
 import pandas as pd
 import pytest
 
-from tests.data.forms import KINDS, delimited, read, rows_of, workbook
+from tests.data.forms import KINDS, delimited, read, rows_of, warnings_of, workbook
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.tables.reader import read_table
 
@@ -68,7 +68,7 @@ def test_dataframes_and_clean_files_read_without_warnings(tmp_path, kind):
     tables.append(read_table(spec, layout, tmp_path, tables[0].frame))
     for table in tables:
         assert rows_of(table) == expected(kind)
-        assert not table.warnings
+        assert not warnings_of(table)
         assert table.frame.dtypes.equals(tables[0].frame.dtypes)
 
 
@@ -77,8 +77,8 @@ def test_a_code_page_is_guessed_aloud(tmp_path, encoding, name):
     content = f"item,age,reading\n{name},0,7.5\n".encode(encoding)
     table = read(tmp_path, content)
     assert rows_of(table) == [[name, 0, 7.5]]
-    assert "encoding =" in table.warnings[0]
-    assert not read(tmp_path, content, encoding=encoding).warnings
+    assert "encoding =" in warnings_of(table)[0]
+    assert not warnings_of(read(tmp_path, content, encoding=encoding))
 
 
 def test_a_mapped_header_settles_the_code_page(tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.data.forms import GAMMA, PLAIN, WEAR, read, rows_of, save, workbook
+from tests.data.forms import GAMMA, PLAIN, WEAR, read, rows_of, save, warnings_of, workbook
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.schema import validate
 from tunnelcast.data.spec import DataSpec
@@ -34,12 +34,12 @@ def test_a_sheet_per_section_under_a_two_row_header(tmp_path, columns):
     content = workbook({"Cover": [["Line 4"]], "S1": section(1, [0, 2]), "S2": section(11, [0, 3, 4])})
     table = read(tmp_path, content, GAMMA, columns, **SECTIONS)
     assert rows_of(table) == [["S1", 0, 0], ["S1", 2, 2], ["S2", 0, 0], ["S2", 2, 3], ["S2", 4, 4]]
-    assert table.warnings == ("data.csv: left out the sheets Cover, which lack the study's columns.",)
+    assert warnings_of(table) == ("data.csv: left out the sheets Cover, which lack the study's columns.",)
 
 
 def test_what_many_sheets_share_is_said_once(tmp_path):
     sheets = {f"S{n}": section(1, [0, None, 2]) for n in range(100)}
-    (warning,) = read(tmp_path, workbook(sheets), GAMMA, TOTAL, **SECTIONS).warnings
+    (warning,) = warnings_of(read(tmp_path, workbook(sheets), GAMMA, TOTAL, **SECTIONS))
     assert "[S0], row 5: 1 missing reading left out. Likewise in [S1 row 5]" in warning
     assert "91 more" in warning
 
@@ -112,7 +112,7 @@ def test_chainages_need_the_origin_where_the_drive_began(tmp_path):
     content = "cutter,at,wear\n1,K4+900,1\n1,K4+800,2\n"
     with pytest.raises(InputError, match=r'holds chainages.*origin = "K4\+900"'):
         read(tmp_path, content, columns=ROUTE)
-    assert "go towards the origin" in read(tmp_path, content, columns=ROUTE, origin="K4+000").warnings[0]
+    assert "go towards the origin" in warnings_of(read(tmp_path, content, columns=ROUTE, origin="K4+000"))[0]
 
 
 def test_a_reading_taken_before_the_work_stays_with_the_old_item(tmp_path):

@@ -10,7 +10,20 @@ import xlsxwriter
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from tests.data.forms import KINDS, PLAIN, WEAR, delimited, likeliest_table, read, rows_of, save, workbook
+from tests.data.forms import (
+    GAMMA,
+    KINDS,
+    PLAIN,
+    RAM,
+    SUMMARY,
+    WEAR,
+    delimited,
+    likeliest_table,
+    read,
+    rows_of,
+    save,
+    workbook,
+)
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.schema import validate
 from tunnelcast.data.formats import workbook as workbooks
@@ -114,7 +127,7 @@ def test_any_cells_are_read_or_refused(tmp_path, kind, rows, delimiter, keys, la
 
 
 @seeded
-@given(ROWS, st.sampled_from([[], [WEAR], [layout for layout, _, _ in KINDS.values()]]))
+@given(ROWS, st.sampled_from([[], [WEAR], [GAMMA, SUMMARY], RAM]))
 def test_any_draft_is_a_valid_section(tmp_path, rows, layouts):
     try:
         spec, mapping = likeliest_table(save(tmp_path, delimited(rows)), layouts)

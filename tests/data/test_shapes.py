@@ -6,7 +6,19 @@ import pandas as pd
 import pytest
 import xlsxwriter
 
-from tests.data.forms import GAMMA, PLAIN, WEAR, delimited, read, rows_of, save, shared, variables, workbook
+from tests.data.forms import (
+    GAMMA,
+    PLAIN,
+    WEAR,
+    delimited,
+    read,
+    rows_of,
+    save,
+    shared,
+    variables,
+    warnings_of,
+    workbook,
+)
 from tunnelcast.core.errors import InputError
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.tables.reader import read_table
@@ -34,7 +46,7 @@ def test_wide_dates_under_a_spanning_title(tmp_path):
 
 
 def test_wide_columns_are_never_lost_or_mixed_in_silence(tmp_path):
-    assert "'final'" in read(tmp_path, "zone,0 km,final\n1,7,6\n", columns=ZONE, wide=True).warnings[0]
+    assert "'final'" in warnings_of(read(tmp_path, "zone,0 km,final\n1,7,6\n", columns=ZONE, wide=True))[0]
     assert len(read(tmp_path, "zone,0,2,Limit 1 mm\n1,7,6,1\n", columns=ZONE, wide=True).frame) == 2
     with pytest.raises(InputError, match="row 3: another table"):
         read(tmp_path, "zone,0,1\na,7,6\nzone,0,2\nb,7,6\n", columns=ZONE, wide=True)
@@ -76,7 +88,7 @@ def test_ragged_groups_match_the_tidy_file(suffix, group):
     tidy = DataSpec(file=clean.name, columns={"c": "cohesion_kpa", "phi": "friction_deg"}, where=where)
     table = read_table(saved, layout, raw.parent)
     assert rows_of(table) == rows_of(read_table(tidy, layout, clean.parent))
-    assert not table.warnings
+    assert not warnings_of(table)
 
 
 def test_a_group_name_over_its_last_column_is_refused(tmp_path):

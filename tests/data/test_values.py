@@ -5,7 +5,7 @@ from datetime import datetime
 import pandas as pd
 import pytest
 
-from tests.data.forms import LOG, PLAIN, WEAR, read, rows_of, shared, variables, workbook
+from tests.data.forms import LOG, PLAIN, WEAR, read, rows_of, shared, variables, warnings_of, workbook
 from tunnelcast.core.errors import InputError
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import ROW
@@ -19,7 +19,7 @@ DATED = {"origin": "2024-01-01", "units": {"age": "days"}}
 def test_labels_sort_naturally_and_merge_across_case(tmp_path):
     table = read(tmp_path, HEAD + "Z10,0,1\nZ2,0,1\nz2 ,1,2\nZ2,2,3\n007,0,1\nNA,0,1\n")
     assert table.frame["item"].tolist() == ["007", "NA", "Z2", "Z2", "Z2", "Z10"]
-    assert "row 4: read the item 'z2' as 'Z2'" in table.warnings[0]
+    assert "row 4: read the item 'z2' as 'Z2'" in warnings_of(table)[0]
 
 
 def test_whole_numbers_are_labels_without_a_point(tmp_path):
@@ -28,13 +28,13 @@ def test_whole_numbers_are_labels_without_a_point(tmp_path):
 
 
 def test_labels_that_differ_in_punctuation_are_pointed_out(tmp_path):
-    assert "kept apart" in read(tmp_path, HEAD + "disc,0,1\ndisc.,1,2\n").warnings[0]
+    assert "kept apart" in warnings_of(read(tmp_path, HEAD + "disc,0,1\ndisc.,1,2\n"))[0]
 
 
 def test_missing_readings_are_counted(tmp_path):
     table = read(tmp_path, HEAD + "a,0,5\na,1,\na,2,n/a\na,3,-\n,,\n")
     assert table.frame[ROW].tolist() == [2]
-    assert table.warnings == ("data.csv, rows 3, 4, 5: 3 missing readings left out.",)
+    assert warnings_of(table) == ("data.csv, rows 3, 4, 5: 3 missing readings left out.",)
 
 
 def test_events(tmp_path):
@@ -57,14 +57,14 @@ def test_all_faults_come_at_once_with_rows(tmp_path):
 def test_duplicates_merge(tmp_path):
     table = read(tmp_path, HEAD + "a,0,5\na,1,4\nA,0.0,5.0\n")
     assert len(table.frame) == 2
-    assert "rows 2, 4: exact duplicates" in table.warnings[-1]
+    assert "rows 2, 4: exact duplicates" in warnings_of(table)[-1]
 
 
 @pytest.mark.parametrize("slip", [6500, 0.0065])
 def test_a_slip_of_units_is_kept_and_reported(tmp_path, slip):
     table = read(tmp_path, HEAD + f"a,0,7.5\na,1,{slip}\na,2,5.5\na,3,4.5\n")
     assert table.frame["reading"][1] == slip
-    assert "row 3" in table.warnings[0]
+    assert "row 3" in warnings_of(table)[0]
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_a_slip_of_units_is_kept_and_reported(tmp_path, slip):
 )
 def test_honestly_wide_ranges_raise_no_warning(name, header):
     path = shared(name)
-    assert not read_table(DataSpec(file=name, columns={"x": header}), variables("x"), path.parent).warnings
+    assert not warnings_of(read_table(DataSpec(file=name, columns={"x": header}), variables("x"), path.parent))
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, stats
+from tunnelcast.reports.text.plans import plan_summary
 
 import tunnelcast as tc
 from tests.support import ROOT, assert_compiles_faithfully, covers, example_parts, fixed, variant
@@ -15,7 +16,6 @@ from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.reports.figures import plans, wear
 from tunnelcast.reports.render.terminal import as_text
 from tunnelcast.reports.style import draw
-from tunnelcast.reports.text.plans import plan_summary
 from tunnelcast.studies.drafting.study import draft
 
 SAVED = ROOT / "tests" / "fixtures" / "format-3" / "cutters.nc"

@@ -6,6 +6,8 @@ from datetime import date
 import openpyxl
 import pandas as pd
 import pytest
+from tunnelcast.inference.governing import governing
+from tunnelcast.reports.kinds import text_of
 from typer.testing import CliRunner
 
 import tunnelcast as tc
@@ -13,12 +15,10 @@ from tests.support import ROOT, example_parts, fixed
 from tunnelcast.cli import app
 from tunnelcast.core.findings import REASONS
 from tunnelcast.decisions import planner
-from tunnelcast.inference.governing import governing
 from tunnelcast.reports.action import NO_PLAN, NOT_SHOWN, advise
 from tunnelcast.reports.answer import card
 from tunnelcast.reports.cautions import BY_WEIGHT
 from tunnelcast.reports.content import Picture, Table, walk
-from tunnelcast.reports.kinds import text_of
 from tunnelcast.reports.names import counted
 from tunnelcast.reports.render.terminal import as_text
 from tunnelcast.reports.review import review
@@ -53,7 +53,7 @@ def test_the_first_item_governs_unless_the_study_asks_otherwise(fitted):
     for fit, age in ((asked, due["age"]), (fitted("chengdu"), due["first_item_age"])):
         assert (
             age - 0.01
-            < float(re.search(r"the screw.conveyor by ([\d.]+) km, starting with zone 17", fit._action())[1])
+            < float(re.search(r"the screw.conveyor by ([\d.]+) km, starting with zone 17", fit.action)[1])
             <= age
         )
 
@@ -64,7 +64,7 @@ def test_a_lining_with_a_policy_has_one_date(fitted):
     assert fit.summary()["acceptance"]["met"]
     assert card(fit.summary(), "").status == "Met, but not for every item"
     assert re.findall(r"(?:by|every) (?:age )?(\d+) years", advise(fit._record).action) == ["20"]
-    assert "when the maintenance policy says, and no later than age 3" in fit._action()
+    assert "when the maintenance policy says, and no later than age 3" in fit.action
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_a_lining_with_a_policy_has_one_date(fitted):
     ],
 )
 def test_a_linings_action_names_the_ring_and_the_age(readings, reach, action):
-    assert re.match(action, lining(readings, units={"age": "years"}, plan={"reach": reach})._action())
+    assert re.match(action, lining(readings, units={"age": "years"}, plan={"reach": reach}).action)
 
 
 def test_a_linings_answer_counts_the_rings_past_the_limit():
@@ -101,8 +101,8 @@ def test_the_brief_plan_gives_the_action_of_the_whole_one():
 
 def test_a_plan_that_cannot_be_made_costs_only_the_action(fitted):
     fit = fitted("chengdu").asking({"plan": {"risk": 1e-9}})
-    assert fit._action().startswith(NO_PLAN)
-    assert "Accept a larger risk" in fit._action()
+    assert fit.action.startswith(NO_PLAN.text)
+    assert "Accept a larger risk" in fit.action
     assert advise(fit._record).action == NO_PLAN
 
 
@@ -179,7 +179,7 @@ def test_the_review_keys_reach_the_register_and_the_answer(fitted, tmp_path):
 
 @pytest.mark.parametrize("name", ["chengdu", "shanghai", "wuhan", "isfahan"])
 def test_the_terminal_answer_fits_a_screen_and_full_gives_the_rest(fitted, name, tmp_path, monkeypatch):
-    action = fitted(name)._action()
+    action = fitted(name).action
     fitted(name).save(tmp_path / "fit.nc")
     monkeypatch.setattr(tc.Fit, "load", None)  # The saved action spares `summary` the whole fit.
     short, full = (CliRunner().invoke(app, ["summary", str(tmp_path / "fit.nc"), *flag]) for flag in ([], ["--full"]))

@@ -8,6 +8,11 @@ from typing import Any
 import numpy as np
 
 from tunnelcast.core.arrays import Array
+from tunnelcast.core.documents.parts import (
+    Headline,
+    Label,
+    Quantity,
+)
 from tunnelcast.core.quantities import dates_of, jsonable, quantities, quantity
 
 type Key = tuple[str, ...]
@@ -31,10 +36,12 @@ class Estimate:
         """One for each column of an array by (sample, column)."""
         return [cls(column, label, unit) for column in samples.T]
 
-    def headline(self, interval: float) -> dict[str, Any]:
+    def headline(self, interval: float) -> Headline:
         found = quantity(self.samples, interval)
-        dated = {"since": self.since.isoformat(), "dates": dates_of(found, self.since)} if self.since else {}
-        return {"label": self.label, "unit": self.unit, **found, **dated}
+        entry: Headline = {"label": self.label, "unit": self.unit, **found}
+        if self.since:
+            entry["since"], entry["dates"] = self.since.isoformat(), dates_of(found, self.since)
+        return entry
 
 
 def estimates_in(results: object, key: Key = ()) -> Iterator[Estimate]:
@@ -51,11 +58,17 @@ def as_quantities(results: object, interval: float) -> Any:
     by_length: dict[int, list[Estimate]] = {}
     for estimate in estimates_in(results):
         by_length.setdefault(len(estimate.samples), []).append(estimate)
-    found = {}
+    found: dict[Key, Quantity] = {}
     for alike in by_length.values():  # Thousands of items are summarised far faster side by side.
         columns = np.array([estimate.samples for estimate in alike], dtype=float).T
         found.update(zip((estimate.key for estimate in alike), quantities(columns, interval), strict=True))
     return jsonable(_replaced(results, (), found.__getitem__))
+
+
+def labels_of(results: Mapping[str, object]) -> dict[str, Label]:
+    """For each of the results whose estimates are all of one thing."""
+    named = {key: {(each.label, each.unit) for each in estimates_in(part)} for key, part in results.items()}
+    return {key: {"label": label, "unit": unit} for key, own in named.items() if len(own) == 1 for label, unit in own}
 
 
 def as_medians(results: object) -> Any:

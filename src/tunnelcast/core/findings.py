@@ -1,8 +1,13 @@
 """What the reader of an answer must be told, and the one catalogue of such things."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+
+from tunnelcast.core.documents.parts import (
+    FindingEntry,
+    Remark,
+)
 
 
 class Severity(StrEnum):
@@ -121,8 +126,28 @@ class Finding:
     def severity(self) -> Severity:
         return self.code.severity
 
+    @property
+    def remark(self) -> Remark:
+        return {"id": self.code.value, "cause": self.cause, "remedy": self.remedy}
+
+    @property
+    def entry(self) -> FindingEntry:
+        return {**self.remark, "severity": self.severity.value, "from_check": self.from_check}
+
+    @classmethod
+    def of(cls, entry: FindingEntry) -> "Finding":
+        return cls(Code(entry["id"]), entry["cause"], entry["remedy"], entry["from_check"])
+
     def __str__(self) -> str:
         return f"{self.cause} {self.remedy}".rstrip()
+
+
+@dataclass(frozen=True)
+class Action:
+    """What to do, to which part, and by when. `due` has its deadlines, as ages, chainages or ISO dates."""
+
+    text: str
+    due: Sequence[str] = ()
 
 
 def note(text: str) -> Finding:

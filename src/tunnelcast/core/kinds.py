@@ -13,23 +13,31 @@ class Kind:
     blueprint: str  # a models.blueprint.Blueprint: its options, its layouts, and how to build its model
     planner: str | None = None  # a decisions.base.Planner
     reporter: str | None = None  # a reports.reporter.Reporter
-    drafter: str | None = None  # a studies.drafting.candidate.Drafter
+    drafter: str | None = None  # a studies.drafting.drafters.Drafter
 
 
 KINDS = {
     "wear": Kind(
         "tunnelcast.models.wear.blueprint:BLUEPRINT",
+        reporter="tunnelcast.reports.text.wear:REPORTER",
+        drafter="tunnelcast.studies.drafting.drafters:READINGS",
         planner="tunnelcast.decisions.intervention:planner",
     ),
     "gamma": Kind(
         "tunnelcast.models.gamma.blueprint:BLUEPRINT",
+        reporter="tunnelcast.reports.text.gamma:REPORTER",
+        drafter="tunnelcast.studies.drafting.drafters:READINGS",
         planner="tunnelcast.decisions.lining:planner",
     ),
     "limit-state": Kind(
         "tunnelcast.models.limit_state.blueprint:BLUEPRINT",
+        reporter="tunnelcast.reports.text.limit_state:REPORTER",
+        drafter="tunnelcast.studies.drafting.drafters:VARIABLES",
     ),
     "ram": Kind(
         "tunnelcast.models.ram.blueprint:BLUEPRINT",
         planner="tunnelcast.decisions.breakthrough:planner",
+        reporter="tunnelcast.reports.text.ram:REPORTER",
+        drafter="tunnelcast.studies.drafting.drafters:FAILURES",
     ),
 }

@@ -5,14 +5,19 @@ from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tunnelcast.core.arrays import Array
+from tunnelcast.core.documents.parts import (
+    Dates,
+    Quantity,
+)
 
 BOUNDS = ("lower", "median", "upper")
 FARTHEST_DATE = 73_000  # days
 
 
-def quantiles(samples: Array, levels: Array, axis: int = 0) -> Array:
+def quantiles(samples: Array, levels: ArrayLike, axis: int = 0) -> Array:
     """Quantiles along `axis`, stacked first. Sample i of n stands at (i + ½)/n."""
     ordered = np.moveaxis(np.sort(samples, axis=axis), axis, 0)
     position = np.clip(np.asarray(levels) * len(ordered) - 0.5, 0, len(ordered) - 1)
@@ -27,27 +32,28 @@ def band(samples: Array, interval: float) -> Array:
     return quantiles(samples, [(1 - interval) / 2, 0.5, (1 + interval) / 2])
 
 
-def quantity(samples: Array, interval: float) -> dict[str, float]:
+def quantity(samples: Array, interval: float) -> Quantity:
     """The mean, median and equal-tailed interval."""
     return quantities(np.reshape(samples, (-1, 1)), interval)[0]
 
 
-def quantities(samples: Array, interval: float) -> list[dict[str, float]]:
+def quantities(samples: Array, interval: float) -> list[Quantity]:
     """A quantity for each column."""
     lower, median, upper = band(samples, interval)
     with np.errstate(invalid="ignore"):
         mean = np.where((samples == median).all(axis=0), median, samples.mean(axis=0))
     rows = np.stack([mean, median, lower, upper], axis=1).tolist()
-    return [dict(zip(("mean", "median", "lower", "upper"), row, strict=True)) for row in rows]
+    return [{"mean": mean, "median": median, "lower": lower, "upper": upper} for mean, median, lower, upper in rows]
 
 
-def dates_of(days: Mapping[str, float], since: date) -> dict[str, str | None]:
-    """The ISO dates of a quantity that counts days from the midnight that begins `since`. None is never."""
-    return {
-        key: (since + timedelta(days=days[key] // 1)).isoformat() if days[key] < FARTHEST_DATE else None
-        for key in BOUNDS
-        if key in days
-    }
+def date_after(since: date, days: float | None) -> str | None:
+    """The ISO date so many days from the midnight that begins `since`. None is never."""
+    return (since + timedelta(days=days // 1)).isoformat() if days is not None and days < FARTHEST_DATE else None
+
+
+def dates_of(days: Quantity, since: date) -> Dates:
+    lower, median, upper = (date_after(since, each) for each in (days["lower"], days["median"], days["upper"]))
+    return {"lower": lower, "median": median, "upper": upper}
 
 
 def medians(results: Any) -> Any:
@@ -59,15 +65,19 @@ def medians(results: Any) -> Any:
     return [medians(value) for value in results] if isinstance(results, list) else results
 
 
-def jsonable(value: Any) -> Any:
+def jsonable[T](document: T) -> T:
     """Plain Python data, with None for NaN and infinity."""
+    return _plain(document)
+
+
+def _plain(value: Any) -> Any:
     if isinstance(value, float):
         return float(value) if -np.inf < value < np.inf else None
     if isinstance(value, Mapping):
-        return {str(key): jsonable(each) for key, each in value.items()}
+        return {str(key): _plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return [jsonable(each) for each in value]
-    return jsonable(value.tolist()) if isinstance(value, np.ndarray | np.generic) else value
+        return [_plain(each) for each in value]
+    return _plain(value.tolist()) if isinstance(value, np.ndarray | np.generic) else value
 
 
 def level_key(level: float) -> str:

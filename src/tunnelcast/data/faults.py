@@ -1,29 +1,61 @@
 """Faults and warnings, gathered so that the user sees them all at once."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from tunnelcast.core.errors import InputError, listing
+from tunnelcast.core.findings import Code, Finding
+from tunnelcast.data.table import Form
 
 MOST_SHOWN = 40
 MOST_SOURCES = 4
-# A warning with one of these remedies tells of values that are unlike the rest, so it holds back a verdict.
 CHECK_THE_UNIT = "Check the unit of each, and correct it in the file."
-BLANK_THE_CELL = "If nothing was measured, leave the cell blank."
 
-_ON_A_SHEET = re.compile(r"(.+?) \[([^\[\]]+)\](, rows? [0-9, ]*[0-9](?: and [0-9]+ more)?)?[:,] (.*)", re.DOTALL)
+_ON_A_SHEET = re.compile(r"(.+?) \[([^\[\]]+)\](?:,( rows? [0-9, ]*[0-9](?: and [0-9]+ more)?))?")
+_PARTICULARS = re.compile(r"'[^']*'(?:, '[^']*')*|[0-9]+|s\b")
+
+
+@dataclass(frozen=True)
+class Message:
+    """What is said of one place: a file, a sheet, some of their rows, or a key of the study."""
+
+    place: str
+    text: str
+    remedy: str = ""
+    code: Code = Code.GENERAL
+    joint: str = ": "
+
+    @property
+    def finding(self) -> Finding:
+        return Finding(self.code, self.place + self.joint + self.text, self.remedy)
 
 
 @dataclass
 class Remarks:
-    """What reading has turned up so far. `columns` tells how each header was understood."""
+    """What reading has turned up so far.
 
-    faults: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    `columns` tells the user how each header was understood. `headers` and `forms` have, by role, the header that was
+    found and any special form of its cells.
+    """
+
+    faults: list[Message] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
     columns: dict[str, str] = field(default_factory=dict)
+    headers: dict[str, str] = field(default_factory=dict)
+    forms: dict[str, Form] = field(default_factory=dict)
+
+    def warn(self, place: str, text: str, remedy: str = "", code: Code = Code.GENERAL) -> None:
+        self.warnings.append(Message(place, text, remedy, code))
+
+    def fault(self, place: str, text: str) -> None:
+        self.faults.append(Message(place, text))
+
+    def written_as(self, role: str, header: str, form: Form) -> None:
+        if header in self.columns:
+            self.columns[header], self.forms[role] = f"{role} ({form})", form
 
     def raise_faults(self) -> None:
         """Raise one InputError with every fault, if there is any."""
@@ -31,26 +63,28 @@ class Remarks:
             raise self.error()
 
     def error(self) -> InputError:
-        faults = grouped(self.faults)
-        rest = [f"There are {len(faults) - MOST_SHOWN} more faults."] * (len(faults) > MOST_SHOWN)
+        faults = list(map(str, grouped(self.faults)))
+        rest = [f"There are {len(faults) - MOST_SHOWN} more faults."] if len(faults) > MOST_SHOWN else []
         return InputError("\n".join(faults[:MOST_SHOWN] + rest))
 
 
-def grouped(messages: list[str]) -> list[str]:
+def grouped(messages: list[Message]) -> list[Finding]:
     """`messages` without repeats. One that many sheets have is given for the first, and the others are listed."""
-    alike: dict[object, list[tuple[str, str]]] = {}
+    alike: dict[object, list[tuple[Message, str]]] = {}
     for message in dict.fromkeys(messages):
-        if match := _ON_A_SHEET.fullmatch(message):
-            file, sheet, rows, text = match.groups("")
-            wording = re.sub(r"'[^']*'(?:, '[^']*')*|[0-9]+|s\b", "", text)
-            alike.setdefault((file, wording), []).append((message, sheet + rows.replace(",", "", 1)))
+        if match := _ON_A_SHEET.fullmatch(message.place):
+            file, sheet, rows = match.groups("")
+            key = file, message.code, _PARTICULARS.sub("", message.text)
+            alike.setdefault(key, []).append((message, f"[{sheet}{rows}]"))
         else:
             alike[message] = [(message, "")]
-    kept: list[str] = []
-    for own in alike.values():
-        texts, places = zip(*own, strict=True)
-        others = listing(f"[{place}]" for place in places[1:])
-        kept += texts if len(own) <= MOST_SOURCES else [f"{texts[0]} Likewise in {others}."]
+    kept: list[Finding] = []
+    for (first, _), *others in alike.values():
+        if len(others) < MOST_SOURCES:
+            kept += [first.finding, *(message.finding for message, _ in others)]
+        else:
+            remedy = f"{first.remedy} Likewise in {listing(place for _, place in others)}."
+            kept.append(replace(first.finding, remedy=remedy.lstrip()))
     return kept
 
 

@@ -1,9 +1,12 @@
 """What a model asks of a file, and the tidy table that it gets."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 import pandas as pd
+
+from tunnelcast.core.findings import Finding
 
 ROW = "_row"
 SOURCE = "_source"
@@ -15,6 +18,9 @@ BOOKKEEPING = [ROW, SOURCE, BATCH, POSITION]
 ORDER = "row order"
 # A censored reading as it was written, such as ">25" or "3~4". Its `reading` is then the bound, or the middle.
 BOUNDS = "reading bounds"
+NOT_USED = "not used"  # in place of how a header was understood
+
+type Form = Literal["dates", "chainages", "ring numbers"]
 
 
 @dataclass(frozen=True)
@@ -85,17 +91,19 @@ class Route:
 class Table:
     """Validated rows: a column per mapped role, plus ROW and SOURCE, the place in the user's file.
 
-    `warnings` tell of all that was left out or looks wrong. `columns` maps each header in the file
-    to how it was understood.
+    `findings` tell of all that was left out or looks wrong. `columns` tells the user how each header in the file was
+    understood. `headers` and `forms` have, by role, the header that was found and any special form of its cells.
     """
 
     frame: pd.DataFrame
     sources: tuple[Source, ...] = ()
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     columns: tuple[tuple[str, str], ...] = ()
+    headers: Mapping[str, str] = field(default_factory=dict)
+    forms: Mapping[str, Form] = field(default_factory=dict)
     route: Route | None = None
 
     def overlooked(self, layout: Layout) -> list[str]:
         """Unused columns that are headed like one of the layout's labels, and so probably tell rows apart."""
         labels = {role.name for role in layout.roles if role.type == "label" and role.name not in self.frame}
-        return [header for header, use in self.columns if use == "not used" and header.strip().casefold() in labels]
+        return [header for header, use in self.columns if use == NOT_USED and header.strip().casefold() in labels]

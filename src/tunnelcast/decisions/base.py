@@ -13,10 +13,10 @@ from tunnelcast.studies.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Plan[Document]:
     """What `plan --json` gives, and the arrays behind its figures."""
 
-    document: dict[str, Any]
+    document: Document
     arrays: dict[str, Any] = field(default_factory=dict)
 
 

@@ -53,13 +53,17 @@ class WhatIf(Section):
             raise ValueError(f"it changes nothing. Add one of: {', '.join(EFFECTS)}.")
         return self
 
-    @property
-    def label(self) -> str:
-        effects = ", ".join(
-            f"{key.replace('_', ' ')} {getattr(self, key)}" for key in EFFECTS if key in self.model_fields_set
-        )
+    def called(self, unit: str | None = None) -> str:
+        """Its name, or else its keys. Given the readings' `unit`, the usual ones are put into words."""
+        parts = {
+            key: f"{key.replace('_', ' ')} {getattr(self, key)}" for key in EFFECTS if key in self.model_fields_set
+        }
+        if unit is not None and self.thicker > 0:
+            parts["thicker"] = f"{self.thicker} {unit}".rstrip() + " thicker"
+        if unit is not None and self.wear_factor < 1:
+            parts["wear_factor"] = f"{100 * (1 - self.wear_factor):.3g}% less wear"
         whose = f"{self.component}: " if self.component else ""
-        return self.name or (f"{whose}{effects}, from now on" if self.ahead else f"{whose}{effects}")
+        return self.name or whose + ", ".join([*parts.values(), *(["from now on"] if self.ahead else [])])
 
 
 class WearPlanOptions(ChangePlan):
@@ -89,7 +93,7 @@ def plan(record: Record, model: Wear | Cutters, asked: WearPlanOptions) -> Plan:
     tried.sort(key=lambda each: -np.nan_to_num(each["gain"]["mean"] or 0.0))
     if risk * len(futures.machine.drive.draws) < 16:
         warnings.append(f"A risk of {risk:g} rests on a handful of simulated futures, and on the model's far tail.")
-    whole: WearPlan = {**due, **machines, **changed, "what_ifs": tried}
+    whole: WearPlan = {**due, **machines, **changed, "in_series": model.system.diagram.in_series, "what_ifs": tried}
     conditions = model.log.conditions if isinstance(model, Cutters) else None
     return Plan({**whole, "warnings": warnings}, {"conditions": conditions, "no_stop": asked.no_stop})
 
@@ -161,7 +165,8 @@ def _try(
             lines, paper = _changed_lines(model.paper.lines, change), model.paper
             classical = classical_lives(lines, diagram, *paper.families, paper.tau, futures.rule, levels)[SYSTEM]
     found: WearTrial = {
-        "name": trial.label,
+        "name": trial.called(),
+        "label": trial.called(model.inputs.units.get("reading", "")),
         "gain": quantity(gain, changes.interval),
         "life": dict(zip(keys, quantities(after[1], changes.interval), strict=True)),
         "life_gain": dict(zip(keys, quantities(by_level, changes.interval), strict=True)),

@@ -12,6 +12,8 @@ from tunnelcast.inference.record import Record
 from tunnelcast.models.base import Unavailable
 from tunnelcast.studies.problem import Problem
 
+HEADING = ("kind", "title", "units", "interval", "model")
+
 
 def planner(problem: Problem, brief: bool = False) -> Planning | None:
     """The kind's planner, with the study's [plan] and [maintenance] checked and bound. None if it has none."""
@@ -35,7 +37,6 @@ def plan(record: Record, brief: bool = False) -> Plan:
     # The matrices are small, and BLAS threads that wait for a busy core slow them tenfold.
     with threadpool_limits(1):
         made = make(record)
-    heading = {key: fit[key] for key in ("kind", "title", "units", "interval", "model")}
-    return Plan(
-        jsonable(heading | made.document | {"warnings": [*made.document["warnings"], *fit["flags"]]}), made.arrays
-    )
+    heading = {"command": "plan"} | {key: each for key, each in fit.items() if key in HEADING}
+    warnings = [*made.document["warnings"], *fit["flags"]]
+    return Plan(jsonable({**heading, **made.document, "warnings": warnings}), made.arrays)

@@ -6,11 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from tunnelcast.core.arrays import Array
+from tunnelcast.core.documents.commands import (
+    Compared,
+    Comparison,
+    Ranked,
+)
 from tunnelcast.core.errors import InputError, listing, nearest
 from tunnelcast.core.progress import RunOptions
 from tunnelcast.core.quantities import jsonable
 from tunnelcast.inference.sampling import sample
-from tunnelcast.inference.summary import Document
 from tunnelcast.models.base import Comparable
 from tunnelcast.models.outcomes import Choice
 from tunnelcast.studies.problem import Problem
@@ -20,7 +24,7 @@ CLEAR_GAP = 4.0
 CELLS = 8_000_000
 
 
-def compare(problem: Problem, running: RunOptions, only: str | None = None) -> Document:
+def compare(problem: Problem, running: RunOptions, only: str | None = None) -> Compared:
     """Each choice is varied alone, with the others as the study has them."""
     if problem.table.frame.empty:
         raise InputError(f"{problem.spec.place}: families are compared on data, and it has none. Add a [data] table.")
@@ -29,14 +33,15 @@ def compare(problem: Problem, running: RunOptions, only: str | None = None) -> D
     if not kept:
         raise InputError(f"There is no choice of '{only}' here. {nearest(only or '', [each.name for each in choices])}")
     comparisons = [_rank(problem, choice, running) for choice in kept]
-    found = {
+    found: Compared = {
+        "command": "compare",
         "kind": problem.spec.kind,
         "title": problem.spec.title,
         "rows": len(problem.table.frame),
         "comparisons": comparisons,
-        "warnings": [*problem.table.warnings, *(text for each in comparisons for text in _doubts(each))],
+        "warnings": [*map(str, problem.table.findings), *(text for each in comparisons for text in _doubts(each))],
     }
-    return dict(jsonable(found))
+    return jsonable(found)
 
 
 def _comparable(problem: Problem) -> Comparable:
@@ -45,7 +50,7 @@ def _comparable(problem: Problem) -> Comparable:
     return problem.model
 
 
-def _rank(problem: Problem, choice: Choice, running: RunOptions) -> Document:
+def _rank(problem: Problem, choice: Choice, running: RunOptions) -> Comparison:
     rows, pointwise, unfit = {}, {}, {}
     with running.bar(f"Comparing: {choice.name}", len(choice.candidates)) as advance:
         for done, (family, changes) in enumerate(choice.candidates.items()):
@@ -53,13 +58,13 @@ def _rank(problem: Problem, choice: Choice, running: RunOptions) -> Document:
             try:
                 if isinstance(changes, str):
                     raise InputError(changes)
-                rows[family], pointwise[family] = _score(problem.variant(**changes), choice, running)
+                rows[family], pointwise[family] = _score(problem.variant(**changes), choice, family, running)
             except InputError as reason:
                 unfit[family] = str(reason)
     order = sorted(rows, key=lambda family: -rows[family]["elpd"])
     for family in order:
         gap = pointwise[order[0]] - pointwise[family]
-        rows[family] |= {"family": family, "difference": gap.sum(), "difference_se": np.sqrt(len(gap) * gap.var())}
+        rows[family] |= {"difference": gap.sum(), "difference_se": np.sqrt(len(gap) * gap.var())}
     tied = [name for name in order[1:] if rows[name]["difference"] < max(2 * rows[name]["difference_se"], CLEAR_GAP)]
     verdict = (
         f"The data cannot tell {order[0]} from {listing(tied)}."
@@ -79,7 +84,7 @@ def _rank(problem: Problem, choice: Choice, running: RunOptions) -> Document:
     }
 
 
-def _score(problem: Problem, choice: Choice, running: RunOptions) -> tuple[Document, Array]:
+def _score(problem: Problem, choice: Choice, family: str, running: RunOptions) -> tuple[Ranked, Array]:
     from arviz_stats.base import array_stats
 
     posterior = sample(problem, replace(running, progress=False))
@@ -92,19 +97,24 @@ def _score(problem: Problem, choice: Choice, running: RunOptions) -> tuple[Docum
         with warnings.catch_warnings(action="ignore"):
             elpd[varies], pareto_k[varies], _ = array_stats.loo(logs[varies, None], r_eff=efficiency)
     total, standard_error, _, _ = array_stats.loo_summary(elpd, p_loo_i=0.0)
-    row = {
+    information = _comparable(problem).information(choice.name, len(elpd))
+    row: Ranked = {
         "elpd": total,
         "se": standard_error,
         "units": len(elpd),
         "max_pareto_k": pareto_k.max(),
         "high_pareto_k": int((pareto_k > HIGH_K).sum()),
         "ok": posterior.diagnostics["ok"],
+        "aic": information.get("aic"),
+        "bic": information.get("bic"),
+        "family": family,
+        "difference": 0.0,
+        "difference_se": 0.0,
     }
-    information = _comparable(problem).information(choice.name, len(elpd))
-    return row | {key: information.get(key) for key in ("aic", "bic")}, elpd
+    return row, elpd
 
 
-def _doubts(comparison: Document) -> list[str]:
+def _doubts(comparison: Comparison) -> list[str]:
     doubts = []
     for row in comparison["ranking"]:
         place = f"{comparison['choice']}, {row['family']}"

@@ -1,21 +1,34 @@
 """Can the draws be trusted? ArviZ's diagnostics, and a verdict in plain words."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from tunnelcast.core.arrays import Array
+from tunnelcast.core.documents.parts import (
+    Diagnostics,
+    Mixing,
+)
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MIN_BFMI = 0.3
 
 
-def exact(verdict: str) -> dict[str, Any]:
+def exact(verdict: str, chains: int, draws: int) -> Diagnostics:
     """The diagnostics of draws that needed no sampler."""
-    unmeasured = dict.fromkeys(("max_r_hat", "min_ess", "min_bfmi"))
-    return {"ok": True, **unmeasured, "divergences": 0, "verdict": verdict, "variables": {}}
+    return {
+        "ok": True,
+        "max_r_hat": None,
+        "min_ess": None,
+        "min_bfmi": None,
+        "divergences": 0,
+        "verdict": verdict,
+        "variables": {},
+        "chains": chains,
+        "draws": draws,
+        "retried": False,
+    }
 
 
 def effective_draws(draws: Array) -> tuple[float, float]:
@@ -26,20 +39,18 @@ def effective_draws(draws: Array) -> tuple[float, float]:
     return float(np.nan_to_num(bulk).min()), float(np.nan_to_num(tail).min())
 
 
-def diagnose(variables: Mapping[str, Array], statistics: Mapping[str, Array]) -> dict[str, Any]:
+def diagnose(variables: Mapping[str, Array], statistics: Mapping[str, Array]) -> Diagnostics:
     """Each variable has the axes (chain, draw), after any of its own; its worst element counts."""
     from arviz_stats.base import array_stats
 
-    table = {
-        name: {
-            "r_hat": float(np.nan_to_num(array_stats.rhat(draws), nan=np.inf).max()),
-            **dict(zip(("ess_bulk", "ess_tail"), effective_draws(draws), strict=True)),
-        }
-        for name, draws in variables.items()
-    }
-    ess = {name: min(row["ess_bulk"], row["ess_tail"]) for name, row in table.items()}
-    unsettled, scarcest = max(table, key=lambda name: table[name]["r_hat"]), min(ess, key=ess.__getitem__)
-    r_hat, divergences = table[unsettled]["r_hat"], int(statistics["diverging"].sum())
+    table: dict[str, Mixing] = {}
+    r_hats, ess = {}, {}
+    for name, draws in variables.items():
+        r_hats[name] = float(np.nan_to_num(array_stats.rhat(draws), nan=np.inf).max())
+        bulk, tail = effective_draws(draws)
+        table[name], ess[name] = {"r_hat": r_hats[name], "ess_bulk": bulk, "ess_tail": tail}, min(bulk, tail)
+    unsettled, scarcest = max(r_hats, key=r_hats.__getitem__), min(ess, key=ess.__getitem__)
+    r_hat, divergences = r_hats[unsettled], int(statistics["diverging"].sum())
     bfmi = float(np.min(array_stats.bfmi(statistics["energy"])))
     more = "raise draws and tune under [sampler]"
     priors = "give the least known parameters firmer [priors], or fix them"
@@ -70,4 +81,7 @@ def diagnose(variables: Mapping[str, Array], statistics: Mapping[str, Array]) ->
         "divergences": divergences,
         "verdict": verdict,
         "variables": table,
+        "chains": statistics["energy"].shape[0],
+        "draws": statistics["energy"].shape[1],
+        "retried": False,
     }

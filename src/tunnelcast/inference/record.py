@@ -7,11 +7,15 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
+from tunnelcast.core.documents.commands import (
+    Change,
+    Step,
+    Summary,
+)
 from tunnelcast.core.progress import RunOptions
-from tunnelcast.inference.governing import governing
 from tunnelcast.inference.predictive import Predictive
 from tunnelcast.inference.sampling import Posterior, sample
-from tunnelcast.inference.summary import Document, Summary, summarise
+from tunnelcast.inference.summary import Summarised, summarise
 from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Spec
 
@@ -23,29 +27,34 @@ class Record:
     """`history` has an entry for the first fit and one for each update."""
 
     predictive: Predictive
-    summary: Summary
-    history: Sequence[Document]
+    summary: Summarised
+    history: Sequence[Step]
     versions: dict[str, str]
 
     @classmethod
-    def fit(cls, problem: Problem, running: RunOptions, **entry: Any) -> "Record":
-        return cls.of(problem, sample(problem, running), **entry)
+    def fit(cls, problem: Problem, running: RunOptions) -> "Record":
+        return cls.of(problem, sample(problem, running))
 
     @classmethod
-    def of(cls, problem: Problem, posterior: Posterior, history: Sequence[Document] = (), **entry: Any) -> "Record":
-        """`entry` has more for the history's new entry."""
-        predictive = Predictive(problem, posterior)
-        summary = summarise(predictive)
-        entry = {
+    def of(
+        cls, problem: Problem, posterior: Posterior, history: Sequence[Step] = (), change: Change | None = None
+    ) -> "Record":
+        """An update gives the `history` so far, and its own `change`."""
+        predictive, change = Predictive(problem, posterior), change or {}
+        summary = summarise(predictive, change.get("notes", ()))
+        step: Step = {
             "date": datetime.now(UTC).isoformat(timespec="seconds"),
-            "sources": [asdict(source) for source in problem.table.sources],
+            "sources": [
+                asdict(source) for source in problem.table.sources[sum(len(each["sources"]) for each in history) :]
+            ],
             "rows": len(problem.table.frame),
             "headline": summary.document["headline"],
-            "governing": governing(summary.document),
+            "governing": summary.document["governing"],
             "ok": posterior.diagnostics["ok"],
-        } | entry
+            **change,
+        }
         versions = {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
-        return cls(predictive, summary, [*history, entry], versions)
+        return cls(predictive, summary, [*history, step], versions)
 
     @property
     def problem(self) -> Problem:
@@ -56,15 +65,17 @@ class Record:
         return self.predictive.posterior
 
     @property
-    def document(self) -> Document:
+    def document(self) -> Summary[Any]:
         return {**self.summary.document, "history": list(self.history)}
+
+    def afresh(self) -> "Record":
+        """The same fit, whose futures are drawn again when they are needed, and are freed with this copy."""
+        return replace(self, predictive=replace(self.predictive))
 
     def asking(self, place: str, **tables: Any) -> "Record":
         """The same posterior under other tables of the study, such as [results]."""
-        spec = Spec.parse(self.problem.spec.stated | tables, place)
-        predictive = replace(self.predictive, problem=replace(self.problem, spec=spec))
-        before, after = (
-            (each.result_options, each.tables.caveats, each.tables.review) for each in (self.problem.spec, spec)
-        )
-        same = before == after
-        return replace(self, predictive=predictive, summary=self.summary if same else summarise(predictive))
+        old, new = self.problem.spec, Spec.parse(self.problem.spec.stated | tables, place)
+        predictive = replace(self.predictive, problem=replace(self.problem, spec=new))
+        before, after = ((each.result_options, each.tables.caveats, each.tables.review) for each in (old, new))
+        summary = self.summary if before == after else summarise(predictive, self.history[-1].get("notes", ()))
+        return replace(self, predictive=predictive, summary=summary)

@@ -2,11 +2,13 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from tunnelcast.core.arrays import Array
+from tunnelcast.core.documents.parts import (
+    Diagnostics,
+)
 from tunnelcast.core.progress import RunOptions
 from tunnelcast.core.seeds import Stream
 from tunnelcast.inference.compiler import CompilerUnavailable, sample_compiled
@@ -32,7 +34,7 @@ class Posterior:
     scores: Array
     latent: Array
     statistics: dict[str, Array]
-    diagnostics: dict[str, Any]
+    diagnostics: Diagnostics
     families: Array | None = None
 
     def draws(self, problem: Problem) -> Draws:
@@ -123,6 +125,5 @@ def _posterior(
     watched = {parameter.name: named[parameter.name] for parameter in problem.prior.free}
     if count:
         watched["latent variables"] = np.moveaxis(latent[..., evenly(count, min(count, LATENTS_DIAGNOSED))], 2, 0)
-    diagnostics = diagnose(watched, statistics) if statistics else exact(verdict)
-    diagnostics |= {"chains": chains, "draws": draws, "retried": False}
+    diagnostics = diagnose(watched, statistics) if statistics else exact(verdict, chains, draws)
     return Posterior(named, scores, latent, statistics, diagnostics, families)

@@ -1,110 +1,127 @@
-"""What `check`, `fit --classical` and `fit` find, as plain data."""
+"""What `check`, `fit --classical` and `fit` find, as their JSON documents."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import special
 
-from tunnelcast.core.errors import listing, nearest
-from tunnelcast.core.estimates import as_medians, as_quantities
+from tunnelcast.core.documents.commands import (
+    Checked,
+    Classical,
+    Command,
+    Described,
+    Summary,
+)
+from tunnelcast.core.documents.parts import (
+    CheckEntry,
+    ClassicalFit,
+    PriorEntry,
+)
+from tunnelcast.core.errors import listing
+from tunnelcast.core.estimates import as_medians, as_quantities, labels_of
 from tunnelcast.core.findings import CAUTION, DOUBT, NOTE, Code, Finding, note, only
-from tunnelcast.core.quantities import BOUNDS, jsonable, medians, quantity
+from tunnelcast.core.quantities import jsonable, medians, quantity
 from tunnelcast.core.seeds import Stream
 from tunnelcast.data.cells.labels import sort_rows
 from tunnelcast.data.table import BOOKKEEPING
 from tunnelcast.inference.predictive import Predictive
 from tunnelcast.inference.sampling import Posterior
-from tunnelcast.inference.verdict import as_json, fit_doubts, verdict
+from tunnelcast.inference.verdict import fit_doubts, verdict
 from tunnelcast.models.base import Unavailable
 from tunnelcast.models.scenario import Scenario
+from tunnelcast.models.stats.checks import Check
 from tunnelcast.models.stats.mixture import weights_of, with_likeliest
-from tunnelcast.studies.doubts import data_doubts, unnamed
+from tunnelcast.studies.doubts import data_doubts, unused_notes
 from tunnelcast.studies.problem import Problem
-
-type Document = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Summary:
-    """The JSON document of a fit, and the arrays behind its figures."""
+class Summarised:
+    """The JSON document of a fit, but for its history; and the arrays behind its figures."""
 
-    document: Document
+    document: Summary[Any]
     curves: xr.Dataset
 
 
-def _heading(problem: Problem, found: Sequence[Finding] = ()) -> Document:
-    """The keys that every document has. `found` are the findings beyond the model's own."""
+def _described(
+    command: Command, problem: Problem, found: Sequence[Finding] = (), notes: Sequence[str] = ()
+) -> Described:
+    """`found` are the findings beyond those of the table and the model, and `notes` those of the last update."""
     tables, model = problem.spec.tables, problem.model
-    findings = [Finding(Code.SYNTHETIC, "The data are synthetic: simulated, not measured.")] * tables.data.synthetic
-    findings += [Finding(Code.CAVEAT, text) for text in tables.caveats]
-    findings += [*data_doubts(problem), *only(CAUTION, model.findings)]
-    findings += [finding for finding in found if finding.severity is not NOTE]
+    leading = (
+        [Finding(Code.SYNTHETIC, "The data are synthetic: simulated, not measured.")] if tables.data.synthetic else []
+    )
+    leading += [Finding(Code.CAVEAT, text) for text in tables.caveats]
+    leading += [*data_doubts(problem), *only(CAUTION, model.findings)]
+    leading += [finding for finding in found if finding.severity is not NOTE]
     if unused := [name for name in problem.carried.names if name not in problem.prior.priors]:
         cause = f"This study has no {listing(unused, 4)}, so its results leave out that part of the earlier fit."
-        findings.append(Finding(Code.OTHER, cause))
-    findings = [replace(each, cause=unnamed(each.cause)) for each in findings]
-    warnings = [*map(str, only(NOTE, [*model.findings, *found]))] + [
-        f"The column '{header}' is not used, so rows that differ in it are pooled. Map it under [data] columns."
-        for header in problem.table.overlooked(problem.spec.layout)
-    ]
-    layouts = problem.spec.blueprint.layouts
-    roles = {"time", *tables.data.columns, *(role.name for layout in layouts for role in layout.roles)}
-    warnings += [
-        f"[data] units: '{role}' is not a role here, so its unit is not used. {nearest(role, sorted(roles))}"
-        for role in tables.data.units
-        if role not in roles and tables.data.columns
-    ]
-    told = list(map(str, findings))
+        leading.append(Finding(Code.OTHER, cause))
+    others = only(NOTE, [*problem.table.findings, *map(note, notes), *model.findings, *found, *unused_notes(problem)])
+    by_text: dict[str, Finding] = {}
+    for finding in [*leading, *others]:
+        by_text.setdefault(str(finding), finding)
     return {
+        "command": command,
         "kind": problem.spec.kind,
+        "variant": model.variant,
         "title": problem.spec.title,
         "rows": len(problem.table.frame),
         "units": tables.data.units,
         "interval": problem.spec.result_options.interval,
         "model": {**model.choices, **({"origin": asdict(problem.origin)} if problem.origin else {})},
         "review": tables.review.model_dump(mode="json"),
-        "flags": told,
-        "cautions": list(map(as_json, findings)),
-        "warnings": list(map(unnamed, dict.fromkeys([*told, *problem.table.warnings, *warnings]))),
+        "findings": [finding.entry for finding in by_text.values()],
+        "flags": list(map(str, leading)),
+        "cautions": [finding.remark for finding in leading],
+        "warnings": list(by_text),
     }
 
 
-def _priors(problem: Problem) -> Document:
-    scores, described = special.ndtri(0.5 + np.array([-0.5, 0, 0.5]) * problem.spec.result_options.interval), {}
+def prior_entries(problem: Problem) -> dict[str, PriorEntry]:
+    scores = special.ndtri(0.5 + np.array([-0.5, 0, 0.5]) * problem.spec.result_options.interval)
+    entries: dict[str, PriorEntry] = {}
     for parameter in problem.prior.visible:
         name, prior = parameter.name, problem.prior.priors[parameter.name]
         source = "study" if name in problem.spec.tables.priors else "default"
         carried = name in problem.carried.names and prior.fixed is None
-        described[name] = {
+        lower, median, upper = problem.prior.quantiles(name, scores)
+        entries[name] = {
             "prior": f"carried from {problem.carried.source}" if carried else str(prior),
             "source": "earlier fit" if carried else source,
             "fixed": prior.fixed is not None,
             "meaning": parameter.meaning,
             "unit": parameter.unit,
-            **dict(zip(BOUNDS, problem.prior.quantiles(name, scores), strict=True)),
+            "lower": lower,
+            "median": median,
+            "upper": upper,
         }
-    return described
+    return entries
 
 
-def table_records(frame: pd.DataFrame) -> list[Document]:
+def table_records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     """The tidy rows keyed by role, with dates in ISO form and None for a blank."""
     frame = frame.drop(columns=BOOKKEEPING, errors="ignore")
-    dates = {name: frame[name].dt.strftime("%Y-%m-%dT%H:%M:%S") for name in frame.select_dtypes("datetime")}
-    return list(jsonable(frame.assign(**dates).to_dict("records")))
+    dates = {name: frame[name].dt.strftime("%Y-%m-%dT%H:%M:%S") for name in frame.select_dtypes("datetime").columns}
+    return cast(list[dict[str, Any]], jsonable(frame.assign(**dates).to_dict("records")))
 
 
-def checked(problem: Problem) -> Document:
-    found = {"priors": _priors(problem), "columns": dict(problem.table.columns)}
+def checked(problem: Problem) -> Checked:
     layout = problem.spec.layout
     rows = sort_rows(problem.table.frame, replace(layout, key=layout.key or layout.identity))
-    return {**jsonable(_heading(problem) | found), "table": table_records(rows)}
+    return {
+        **jsonable(_described("check", problem)),
+        "priors": jsonable(prior_entries(problem)),
+        "columns": dict(problem.table.columns),
+        "table": table_records(rows),
+    }
 
 
-def _classical(problem: Problem, chosen: Mapping[str, Any]) -> Document:
+def _classical(problem: Problem, chosen: Mapping[str, Any]) -> ClassicalFit:
     """Without data, the results at the fixed parameters."""
     model = problem.model
     if len(problem.table.frame):
@@ -116,60 +133,79 @@ def _classical(problem: Problem, chosen: Mapping[str, Any]) -> Document:
     return {"parameters": model.named(draw), "results": medians(as_medians(outcome.results))}
 
 
-def classical(problem: Problem) -> Document:
+def classical(problem: Problem) -> Classical:
     _ = problem.prior  # A misspelt prior is an error here too.
     estimates = _classical(problem, {})
-    notes = list(estimates.get("notes", []))
+    found = [Finding(Code.CLASSICAL, text) for text in estimates.get("notes", [])]
     if any(np.inf in levels.values() for levels in estimates["results"].get("life", {}).values()):
-        notes.append("A limit that is never reached is shown as 'never' (null in JSON).")
-    return dict(jsonable(_heading(problem, list(map(note, notes))) | {"classical": estimates}))
+        found.append(note("A limit that is never reached is shown as 'never' (null in JSON)."))
+    document: Classical = {**_described("classical", problem, found), "classical": estimates}
+    return jsonable(document)
 
 
-def summarise(predictive: Predictive) -> Summary:
+def summarise(predictive: Predictive, notes: Sequence[str] = ()) -> Summarised:
+    """`notes` are those of the last update."""
     problem, posterior, draws, outcome = predictive.problem, predictive.posterior, predictive.draws, predictive.outcome
     model, interval, diagnostics = problem.model, problem.spec.result_options.interval, posterior.diagnostics
     checks = model.checks(draws, problem.seeds.rng(Stream.CHECKS)) if len(problem.table.frame) else []
-    findings = [] if diagnostics["ok"] else [Finding(Code.DIAGNOSTICS, diagnostics["verdict"])]
-    findings += [
-        each.doubt if each.unsafe else replace(each.doubt, code=Code.CAUTIOUS) for each in checks if each.failed
-    ]
-    findings += [*only(DOUBT, outcome.findings), *only(CAUTION, outcome.findings), *only(NOTE, outcome.findings)]
-    findings += map(note, _conflicts(problem, posterior))
+    found = [] if diagnostics["ok"] else [Finding(Code.DIAGNOSTICS, diagnostics["verdict"])]
+    found += [each.doubt if each.unsafe else replace(each.doubt, code=Code.CAUTIOUS) for each in checks if each.failed]
+    found += [*only(DOUBT, outcome.findings), *only(CAUTION, outcome.findings), *only(NOTE, outcome.findings)]
+    found += _conflicts(problem, posterior)
     estimates = None
     try:
         estimates = _classical(problem, outcome.chosen)
-        findings += map(note, estimates.get("notes", []))
+        found += [Finding(Code.CLASSICAL, text) for text in estimates.get("notes", [])]
     except Unavailable as reason:
-        findings.append(Finding(Code.CLASSICAL, f"There is no classical estimate. {reason}"))
+        found.append(Finding(Code.CLASSICAL, f"There is no classical estimate. {reason}"))
     doubts = [*data_doubts(problem), *fit_doubts(diagnostics, checks), *only(DOUBT, outcome.findings)]
-    doubts = [replace(doubt, cause=unnamed(doubt.cause)) for doubt in doubts]
-    acceptance = outcome.acceptance and verdict(outcome.acceptance, doubts, problem.spec.result_options.overrule)
-    weights, heading = weights_of(model.mixtures, draws.values), _heading(problem, findings)
-    document = heading | {
-        "model": with_likeliest(heading["model"], model.mixtures, weights),
+    overrule = problem.spec.result_options.overrule
+    governing = (outcome.governing or outcome.headlines[0]).headline(interval)
+    if outcome.statistic == "mean":
+        governing["statistic"] = "mean"
+    weights, described = weights_of(model.mixtures, draws.values), _described("fit", problem, found, notes)
+    document: Summary[Any] = {
+        **described,
+        "model": with_likeliest(described["model"], model.mixtures, weights),
         "weights": weights,
         "diagnostics": diagnostics,
         "headline": [each.headline(interval) for each in outcome.headlines],
-        "acceptance": acceptance,
+        "governing": governing,
+        "acceptance": verdict(outcome.acceptance, doubts, overrule) if outcome.acceptance else None,
         "parameters": {name: quantity(values, interval) for name, values in posterior.named.items()},
+        "log_effects": problem.spec.log_effects,
         "results": as_quantities(outcome.results, interval),
+        "labels": labels_of(outcome.results),
         "classical": estimates,
-        "priors": _priors(problem),
-        "checks": [{**asdict(check), "id": check.id.value, "ok": not check.failed} for check in checks],
+        "priors": prior_entries(problem),
+        "checks": list(map(_check_entry, checks)),
+        "history": [],
     }
-    if outcome.governing:
-        statistic = {"statistic": "mean"} if outcome.statistic == "mean" else {}
-        document["governing"] = outcome.governing.headline(interval) | statistic
     samples = {f"headline_{n}": (f"sample_{n}", each.samples) for n, each in enumerate(outcome.headlines)}
-    return Summary(jsonable(document), outcome.curves.assign(samples))
+    return Summarised(jsonable(document), outcome.curves.assign(samples))
 
 
-def _conflicts(problem: Problem, posterior: Posterior) -> list[str]:
+def _check_entry(check: Check) -> CheckEntry:
+    return {
+        "id": check.id.value,
+        "assumption": check.assumption,
+        "p_value": check.p_value,
+        "remedy": check.remedy,
+        "observed": check.observed,
+        "replicated": check.replicated,
+        "unsafe": check.unsafe,
+        "ok": not check.failed,
+    }
+
+
+def _conflicts(problem: Problem, posterior: Posterior) -> list[Finding]:
     """Parameters that the data push beyond three standard deviations of their prior."""
     distances = np.median(np.abs(posterior.scores), axis=(0, 1))
+    remedy = "Check its unit, or widen it under [priors]."
     return [
-        f"The data put {parameter.name} far outside its prior ({problem.prior.priors[parameter.name]}). "
-        "Check its unit, or widen it under [priors]."
-        for parameter, distance in zip(problem.prior.free, distances, strict=True)
+        Finding(
+            Code.GENERAL, f"The data put {each.name} far outside its prior ({problem.prior.priors[each.name]}).", remedy
+        )
+        for each, distance in zip(problem.prior.free, distances, strict=True)
         if distance > 3
     ]

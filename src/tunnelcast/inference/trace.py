@@ -74,7 +74,7 @@ def _log_priors(problem: Problem, scores: Array) -> dict[str, xr.DataArray]:
 
     A parameter carried from an earlier fit has its density given those before it.
     """
-    scores = scores.reshape(np.prod(scores.shape[:2]), -1 if scores.size else 0).copy()
+    scores = scores.reshape(scores.shape[0] * scores.shape[1], -1 if scores.size else 0).copy()
     densities = {}
     for index, parameter in enumerate(problem.prior.free):
         folded = problem.prior.folded(parameter)

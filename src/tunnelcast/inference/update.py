@@ -1,13 +1,16 @@
 """Updating: a refit on all the data under the frozen priors, with an account of what changed."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from tunnelcast.core.arrays import Array
+from tunnelcast.core.documents.commands import Change, FarReading, Surprise, Update
 from tunnelcast.core.errors import InputError, listing
+from tunnelcast.core.findings import note
 from tunnelcast.core.progress import RunOptions, begun
 from tunnelcast.core.quantities import band, jsonable, quantiles, quantity
 from tunnelcast.core.seeds import Stream
@@ -19,7 +22,6 @@ from tunnelcast.data.tables.route import RouteFile
 from tunnelcast.data.tables.traits import settled_by_table
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.sampling import sample
-from tunnelcast.inference.summary import Document
 from tunnelcast.studies.problem import Problem, matching
 
 MOST_NAMED = 20
@@ -28,7 +30,7 @@ LEAP = 20
 
 def update(
     record: Record, source: Path | pd.DataFrame, mode: Mode, running: RunOptions, revised: RouteFile | None = None
-) -> tuple[Record, Document]:
+) -> tuple[Record, Update]:
     """The new record, which is the old one if nothing is new, and what changed. The route may be `revised` too."""
     problem, spec = record.problem, record.problem.spec
     known = None if mode == "replace" else problem.table.frame
@@ -39,22 +41,23 @@ def update(
     merged = merge(*_with_like_columns(problem.table.frame, read.frame), layout, mode)
     route = _route(problem, merged.frame, revised)
     has_new_route = route is not None and not route.is_like(problem.table.route)
-    counts = {"added": merged.added, "corrected": merged.corrected, "removed": merged.removed}
-    before = {"before": record.summary.document["headline"]}
-    if not (any(counts.values()) or has_new_route):
-        return record, counts | before | {"headline": before["before"], "surprise": None, "notes": merged.notes}
-    options, notes = spec.blueprint.options_for_grown(spec.stated["model"], merged.frame)
+    change: Change = {"added": merged.added, "corrected": merged.corrected, "removed": merged.removed}
+    before = record.document["headline"]
+    if not (any(change.values()) or has_new_route):
+        return record, {**change, "before": before, "headline": before, "surprise": None, "notes": merged.notes}
+    options, remarks = spec.blueprint.options_for_grown(spec.stated["model"], merged.frame)
+    notes = list(map(note, remarks))
     if revised is not None and has_new_route:
-        notes += [f"The route is now that of {revised.table.sources[0].name}.", *revised.table.warnings]
+        notes += [note(f"The route is now that of {revised.table.sources[0].name}."), *revised.table.findings]
     if problem.pinned:
-        notes.append(
-            f"The fit was made under earlier defaults for {listing(problem.pinned)}. This update uses today's, so its "
-            "bands may be wider. A fresh fit can set those keys under [model]."
-        )
+        earlier = f"The fit was made under earlier defaults for {listing(problem.pinned)}."
+        wider = "This update uses today's, so its bands may be wider. A fresh fit can set those keys under [model]."
+        notes.append(note(f"{earlier} {wider}"))
     # Remarks on the previous update, and on rows that have been put right, no longer hold.
-    stale = problem.table.warnings if merged.corrected or merged.removed else record.history[-1].get("notes", ())
-    lasting = [text for text in problem.table.warnings if text not in stale]
-    table = replace(read, frame=merged.frame, sources=(*problem.table.sources, *read.sources), route=route)
+    lasting = [each for each in problem.table.findings if str(each) not in record.history[-1].get("notes", ())]
+    findings = [*([] if merged.corrected or merged.removed else lasting), *read.findings, *notes]
+    sources = (*problem.table.sources, *read.sources)
+    table = replace(read, frame=merged.frame, sources=sources, findings=tuple(dict.fromkeys(findings)), route=route)
     grown = Problem(spec.replacing(model=options), table, problem.frozen, problem.carried)
     old, new = problem.model.prefixes(), grown.model.prefixes()
     grown = grown.renamed(matching(old, new))
@@ -62,12 +65,12 @@ def update(
     foreseen = begun(lambda: _surprise(record, grown) if merged.added or merged.corrected else None)
     posterior = sample(grown, running)
     surprise = foreseen.result()
-    notes = [*notes, *merged.notes, *(_named(each) for each in (surprise or {}).get("far", [])[:MOST_NAMED])]
-    grown = grown.warned(tuple(dict.fromkeys([*lasting, *read.warnings, *notes])))
-    entry = counts | {"mode": mode, "sources": list(map(asdict, read.sources)), "surprise": surprise, "notes": notes}
-    entry |= {"new_route": True} if has_new_route else {}
-    updated = Record.of(grown, posterior, record.history, **jsonable(entry))
-    return updated, updated.history[-1] | before
+    far = surprise["far"][:MOST_NAMED] if surprise else []
+    change |= {"mode": mode, "surprise": surprise, "notes": [*map(str, notes), *merged.notes, *map(_named, far)]}
+    if has_new_route:
+        change["new_route"] = True
+    updated = Record.of(grown, posterior, record.history, jsonable(change))
+    return updated, cast(Update, {**updated.history[-1], "before": before})
 
 
 def _with_like_columns(old: pd.DataFrame, new: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -76,7 +79,7 @@ def _with_like_columns(old: pd.DataFrame, new: pd.DataFrame) -> tuple[pd.DataFra
         return old, new
     blanks = {name: blank for name, blank in ((BOUNDS, ""), (POSITION, np.nan)) if name in old or name in new}
     old, new = (each.assign(**{name: blanks[name] for name in blanks if name not in each}) for each in (old, new))
-    labels = [name for name in old if name in new and new[name].dtype.kind == "O" and old[name].isna().all()]
+    labels = [name for name in old.columns if name in new and new[name].dtype.kind == "O" and old[name].isna().all()]
     return old.assign(**dict.fromkeys(labels, "")), new
 
 
@@ -84,7 +87,9 @@ def _route(problem: Problem, frame: pd.DataFrame, revised: RouteFile | None) -> 
     data, route = problem.spec.tables.data, problem.table.route
     direction = direction_of(frame, data)
     if revised is not None:
-        if route is None or set(revised.roles) != {name for name in route.sections if name.startswith("effect.")}:
+        if route is None or set(revised.roles) != {
+            name for name in route.sections.columns if name.startswith("effect.")
+        }:
             raise InputError(
                 f"{problem.spec.place} [route]: it has other effects than the fit's. Fit the study afresh."
             )
@@ -119,7 +124,7 @@ def _far(samples: Array, observed: Array) -> Array:
     return (observed < low - margin) | (observed > high + margin)
 
 
-def _surprise(record: Record, grown: Problem) -> Document | None:
+def _surprise(record: Record, grown: Problem) -> Surprise | None:
     """The new rows against the old fit's forecast of them."""
     problem, interval = record.problem, record.problem.spec.result_options.interval
     forecast = problem.model.held_out(record.predictive.draws, grown.model, problem.seeds.rng(Stream.HELD_OUT))
@@ -149,7 +154,7 @@ def _surprise(record: Record, grown: Problem) -> Document | None:
     }
 
 
-def _named(far: Document) -> str:
+def _named(far: FarReading) -> str:
     expected, place = far["predicted"], f"Row {far['row']}, " * bool(far["row"])
     return (
         f"{place}{far['what']}: {far['observed']:.10g} is far from the previous forecast ({expected['lower']:.3g} to "

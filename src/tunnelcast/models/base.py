@@ -14,12 +14,14 @@ import pandas as pd
 import xarray as xr
 
 from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.core.documents.commands import Measure
+from tunnelcast.core.documents.parts import ClassicalFit
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.findings import Finding
 from tunnelcast.core.seeds import Seeds
 from tunnelcast.models.density import FAMILY, Density, Draws, Observed, Tensors
 from tunnelcast.models.inputs import Inputs
-from tunnelcast.models.outcomes import Choice, ClassicalFit, Forecast, Outcome
+from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.checks import Check
 from tunnelcast.models.stats.maths import NUMPY, Maths
@@ -63,9 +65,9 @@ class Model[Data, Futures](ABC):
     def outcome(self, futures: Futures) -> Outcome:
         """The answers to the study's [results]."""
 
-    @abstractmethod
     def held_out(self, draws: Draws, grown: Self, rng: np.random.Generator) -> Forecast:
         """The rows of `grown` that have the highest BATCH, as this model's draws predict them."""
+        return Forecast(pd.DataFrame(), np.zeros((0, 0)))
 
     def checks(self, draws: Draws, rng: np.random.Generator) -> list[Check]:
         """Posterior-predictive checks of the model's assumptions."""
@@ -156,6 +158,11 @@ class Comparable(ABC):
 
 class Backtestable(ABC):
     """A model whose rows follow each other in time."""
+
+    @property
+    def measures(self) -> Measure:
+        """What its held-out rows are."""
+        return "reading"
 
     @abstractmethod
     def stages(self) -> list[pd.DataFrame]:

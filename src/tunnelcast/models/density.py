@@ -142,7 +142,7 @@ def evenly(total: int, count: int) -> Array:
     return np.arange(count) * total // count
 
 
-def map_arrays(record: Any, change: Callable[[str, Array], Array], path: str = "data") -> Any:
+def map_arrays(record: Any, change: Callable[[str, Array], Tensor], path: str = "data") -> Any:
     """A record of a density's inputs with `change(name, array)` in place of each array, however deeply it lies."""
     if is_dataclass(record) and not isinstance(record, type):
         parts = {each.name: getattr(record, each.name) for each in fields(record)}

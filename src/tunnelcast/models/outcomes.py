@@ -65,9 +65,6 @@ class Outcome:
     chosen: Mapping[str, Any] = field(default_factory=dict)
 
 
-type ClassicalFit = dict[str, Any]
-
-
 @dataclass(frozen=True, eq=False)
 class Forecast:
     """Predictive `samples`, with a column for each of the `rows`.

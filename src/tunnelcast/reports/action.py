@@ -3,23 +3,25 @@
 from dataclasses import dataclass
 
 from tunnelcast.core.errors import InputError
+from tunnelcast.core.findings import Action, Code
+from tunnelcast.core.kinds import KINDS
 from tunnelcast.decisions.base import Plan
 from tunnelcast.decisions.planner import plan
 from tunnelcast.inference.record import Record
 from tunnelcast.models.base import Unavailable
-from tunnelcast.reports.cautions import AGAINST_THE_MODEL, standing_reasons
-from tunnelcast.reports.kinds import text_of
+from tunnelcast.reports.cautions import standing_reasons
+from tunnelcast.reports.reporter import reporter_of
 
-UNRELIABLE = "Do not act on this fit. Have it run again now, until its computation settles."
-NOT_SHOWN = "Have each reason settled now, and until then act as if the criterion were not met."
-NO_PLAN = "Have the study completed now: as it stands, no action follows from it."
+UNRELIABLE = Action("Do not act on this fit. Have it run again now, until its computation settles.")
+NOT_SHOWN = Action("Have each reason settled now, and until then act as if the criterion were not met.")
+NO_PLAN = Action("Have the study completed now: as it stands, no action follows from it.")
 
 
 @dataclass(frozen=True)
 class Advice:
     """`obstacle` says why there is no plan."""
 
-    action: str
+    action: Action
     plan: Plan | None
     obstacle: str = ""
 
@@ -28,24 +30,24 @@ def advise(record: Record, brief: bool = False) -> Advice:
     """A `brief` plan serves the action alone. A fault in [plan] then costs only the action, and never the fit."""
     made, obstacle = None, ""
     try:
-        made = None if record.document["kind"] == "limit-state" else plan(record, brief)
+        made = plan(record, brief) if KINDS[record.document["kind"]].planner else None
     except InputError as error:
         if not (brief or isinstance(error, Unavailable)):
             raise
         obstacle = str(error)
     action = action_for(record, made, obstacle)
-    return Advice(f"{action} {obstacle}" if brief and action == NO_PLAN else action, made, obstacle)
+    return Advice(Action(f"{action.text} {obstacle}") if brief and action is NO_PLAN else action, made, obstacle)
 
 
-def action_for(record: Record, made: Plan | None, obstacle: str = "") -> str:
+def action_for(record: Record, made: Plan | None, obstacle: str = "") -> Action:
     document = record.document
     if not document["diagnostics"]["ok"]:
         return UNRELIABLE
     reasons = standing_reasons(document)
     # Misread data make any plan meaningless. A model that is too hopeful only makes it the least to do.
-    if any(reason["id"] not in AGAINST_THE_MODEL for reason in reasons) or (reasons and obstacle):
+    if any(not Code(reason["id"]).blames_model for reason in reasons) or (reasons and obstacle):
         return NOT_SHOWN
     if obstacle:
         return NO_PLAN
-    action = text_of(document["kind"]).action(record, made.document if made else {})
-    return f"{NOT_SHOWN} {action}" if reasons else str(action)
+    action = reporter_of(document["kind"]).action(record, made and made.document)
+    return Action(f"{NOT_SHOWN.text} {action.text}", action.due) if reasons else action

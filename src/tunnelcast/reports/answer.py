@@ -1,14 +1,17 @@
 """One asset's answer, as page one and the terminal give it: the verdict, the figure, the action and the cautions."""
 
-import re
-from collections.abc import Sequence
 from datetime import date
 from math import inf
+from typing import Any
 
-from tunnelcast.inference.governing import first_item_governs, governing
-from tunnelcast.reports.cautions import cautions, in_plain_words, standing_reasons
+from tunnelcast.core.documents.commands import Summary
+from tunnelcast.core.documents.parts import Judgement, Remark, Verdict
+from tunnelcast.core.findings import Action
+from tunnelcast.reports.cautions import cautions, in_plain_words, overruled, standing_reasons
 from tunnelcast.reports.content import Card, Paragraph, Tone
-from tunnelcast.reports.numbers import Document, at_age, estimate, head_count, interval_words, leading
+from tunnelcast.reports.numbers import interval_words, leading, percent_words
+from tunnelcast.reports.reporter import reporter_of
+from tunnelcast.reports.text.lives import first_item_governs
 from tunnelcast.reports.text.updates import change_in_words
 
 # The worst first.
@@ -22,10 +25,9 @@ TONES: dict[str, Tone] = {
     "Met": "good",
 }
 REVIEW_KEYS = {"consequence": "Consequence", "owner": "Owner", "next_review": "Next review"}
-_DUE = re.compile(r"by (\d{4}-\d\d-\d\d)")
 
 
-def status(document: Document) -> str:
+def status(document: Summary[Any]) -> str:
     acceptance = document["acceptance"]
     if acceptance and acceptance["status"] == "not shown":
         return "Not shown"
@@ -40,44 +42,46 @@ def status(document: Document) -> str:
     return "Met, with cautions" if cautions(document) or acceptance["overruled"] else "Met"
 
 
-def severity(document: Document) -> tuple[int, float]:
+def severity(document: Summary[Any]) -> tuple[int, float]:
     """Sorts the worst first: fits whose diagnostics failed, then by status, then by the risk over the risk allowed."""
-    strain = _findings(document)[0]["strain"] if document["acceptance"] else 1
+    strain = _judgements(document, acceptance)[0]["strain"] if (acceptance := document["acceptance"]) else 1
     words = status(document) if document["diagnostics"]["ok"] else "Unreliable fit"
     return list(TONES).index(words), -(inf if strain is None else strain)
 
 
-def headline(document: Document) -> str:
+def headline(document: Summary[Any]) -> str:
     """The governing figure with its interval."""
-    figure = governing(document)
+    figure = document["governing"]
     spread = f", {figure.get('statistic', 'median')} and {interval_words(document)} interval"
     return f"{figure['label']}: {leading(figure).text}{spread * (figure['lower'] != figure['upper'])}."
 
 
-def review_facts(document: Document) -> dict[str, str]:
+def review_facts(document: Summary[Any]) -> dict[str, str]:
     """What the study's [review] table says, by its label."""
-    stated = document.get("review", {})
-    facts = {label: stated[key] for key, label in REVIEW_KEYS.items() if stated.get(key)}
+    stated = document["review"]
+    facts = {label: text for key, label in REVIEW_KEYS.items() if (text := stated.get(key))}
     if _is_past(stated.get("next_review") or ""):
         facts[REVIEW_KEYS["next_review"]] += " (overdue)"
     return facts
 
 
-def card(document: Document, action: str, remedies: bool = False) -> Card:
+def card(document: Summary[Any], action: Action, remedies: bool = False) -> Card:
     """`remedies` are for whoever keeps the study, so a review leaves them to the checker's part."""
-    overruled = (document["acceptance"] or {}).get("overruled", [])
+    reporter = reporter_of(document["kind"])
+    overdue = " That date has passed." if any(map(_is_past, action.due)) else ""
     facts = [
-        Paragraph(headline(document) + _context(document), "Result"),
-        *(Paragraph(text, "Also") for text in _beside_the_result(document)),
+        Paragraph(" ".join([headline(document), *reporter.context(document)]), "Result"),
+        *(Paragraph(text, "Also") for text in reporter.also(document)),
         Paragraph(_criterion(document, remedies), "Criterion"),
-        Paragraph(action + " That date has passed." * any(map(_is_past, _DUE.findall(action))), "Action"),
-        *_remarks(standing_reasons(document), "Reason", "bad", remedies),
-        *_remarks(overruled, "Overruled", "caution", False),
-        *_remarks(cautions(document), "Caution", "caution", remedies),
-        *[Paragraph(change_in_words(document), "Change")] * (len(document["history"]) > 1),
-        _trust(document, remedies),
-        *(Paragraph(text, label) for label, text in review_facts(document).items()),
+        Paragraph(action.text + overdue, "Action"),
+        *_remarks(document, standing_reasons(document), "Reason", "bad", remedies),
+        *_remarks(document, overruled(document), "Overruled", "caution", False),
+        *_remarks(document, cautions(document), "Caution", "caution", remedies),
     ]
+    if len(document["history"]) > 1 and "update" not in document:  # An update has just said more.
+        facts.append(Paragraph(change_in_words(document), "Change"))
+    facts.append(_trust(document, remedies))
+    facts += [Paragraph(text, label) for label, text in review_facts(document).items()]
     return Card(document["title"], status(document), TONES[status(document)], facts)
 
 
@@ -88,62 +92,35 @@ def _is_past(written: str) -> bool:
         return False
 
 
-def _context(document: Document) -> str:
-    """What a date leaves out; or what a remaining life counts from, and the other item that a reader will ask about."""
-    found, usual = document["results"], document["headline"][0]
-    if "breakthrough" in found:
-        return " It allows only for the kinds of delay that the log has shown."
-    if "remaining_life" not in found:
-        return ""
-    machine = f" on machine {found['machine']}" if "machine" in found else ""
-    since = f" It counts from {at_age(document, found['age'])}{machine}."
-    first = found.get("first_to_fail") or found.get("remaining_life_by_rule", {}).get("first", {}).get("system")
-    if first and not first_item_governs(document) and first["median"] is not None:
-        return f"{since} The first item to fail has {estimate(first, usual['unit'])}."
-    if usual["label"] != governing(document)["label"] and "random" in usual["label"] and usual["median"] is not None:
-        return f"{since} An item picked at random has {estimate(usual, usual['unit'])}."
-    return since
-
-
-def _beside_the_result(document: Document) -> list[str]:
-    """The figure that is asked for next: how many rings, or where the working time goes."""
-    found = document["results"]
-    if "utilisation" in found and "availability" in found:
-        return [f"Utilisation is {estimate(found['utilisation'])}, and availability {estimate(found['availability'])}."]
-    if not (found.get("past_limit") and found.get("first_to_fail")):
-        return []
-    last = max(found["past_limit"], key=lambda each: each["age"])
-    count = head_count(last["count"]).text
-    return [f"Rings past the limit by {at_age(document, last['age'])}, if nothing is done: {count}."]
-
-
-def _findings(document: Document) -> list[Document]:
+def _judgements(document: Summary[Any], acceptance: Verdict) -> list[Judgement]:
     """The criterion as the study states it, and for every item if that differs. The one that governs comes first."""
-    acceptance = document["acceptance"]
-    every = acceptance.get("for_every_item") or acceptance.get("every")
+    every = acceptance.get("for_every_item")
     if not every or every["strain"] == acceptance["strain"]:
         return [acceptance]
     return [every, acceptance] if first_item_governs(document) else [acceptance, every]
 
 
-def _criterion(document: Document, remedies: bool) -> str:
+def _criterion(document: Summary[Any], remedies: bool) -> str:
     if not (acceptance := document["acceptance"]):
-        return "The study sets none." + " Add acceptance under [results]." * remedies
-    first, *others = (each["finding"] for each in _findings(document))
-    found = ", and ".join([first, *(other.removeprefix("the chance is ") for other in others)])
+        return "The study sets none. Add acceptance under [results]." if remedies else "The study sets none."
+    first, *others = _judgements(document, acceptance)
+    found = ", and ".join(
+        [first["finding"], *(f"{percent_words(each['chance'])} ({each['whose']})" for each in others)]
+    )
     differs = f" For every item the criterion is {every['status']}." if (every := acceptance.get("every")) else ""
     return f"The study asks for {acceptance['criterion']}; {found}.{differs}"
 
 
-def _remarks(remarks: Sequence[Document], label: str, tone: Tone, remedies: bool) -> list[Paragraph]:
+def _remarks(document: Summary[Any], remarks: list[Remark], label: str, tone: Tone, remedies: bool) -> list[Paragraph]:
     texts = []
     for remark in remarks:
-        name = f" [{remark['id']}]" * (label == "Reason")
-        texts.append(in_plain_words(remark) + f" {remark['remedy']}{name}".rstrip() * remedies)
+        name = f" [{remark['id']}]" if label == "Reason" else ""
+        remedy = f" {remark['remedy']}{name}".rstrip() if remedies else ""
+        texts.append(in_plain_words(remark, document) + remedy)
     return [Paragraph(text, label, tone) for text in dict.fromkeys(texts)]
 
 
-def _trust(document: Document, remedies: bool) -> Paragraph:
+def _trust(document: Summary[Any], remedies: bool) -> Paragraph:
     diagnostics, checks = document["diagnostics"], document["checks"]
     if not diagnostics["ok"]:
         failed = "The computation did not settle, so none of these figures can be relied on."

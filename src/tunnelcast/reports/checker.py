@@ -3,17 +3,23 @@
 import json
 import shlex
 from dataclasses import replace
+from typing import Any
 
+from tunnelcast.core import findings
+from tunnelcast.core.documents.commands import (
+    Summary,
+)
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.sensitivity import LEANS, prior_sensitivity
 from tunnelcast.inference.summary import table_records
 from tunnelcast.reports.action import Advice
+from tunnelcast.reports.cautions import notes, overruled, whole
 from tunnelcast.reports.content import Block, Cell, Code, Paragraph, Section, Table
 from tunnelcast.reports.figures import checks
-from tunnelcast.reports.kinds import text_of
 from tunnelcast.reports.names import in_plain_names
-from tunnelcast.reports.numbers import Document, cell, chance
-from tunnelcast.reports.summary import family_tables, notes
+from tunnelcast.reports.numbers import cell, chance
+from tunnelcast.reports.reporter import names_in, reporter_of
+from tunnelcast.reports.summary import family_tables
 from tunnelcast.reports.text import common, updates
 
 ROWS_SHOWN = 24
@@ -21,13 +27,17 @@ ROWS_SHOWN = 24
 
 def checker_section(record: Record, advice: Advice) -> Section:
     document = record.document
-    assumptions = [Paragraph(text) for text in text_of(document["kind"]).assumptions(document)]
+    assumptions = [Paragraph(text) for text in reporter_of(document["kind"]).assumptions(document)]
     parts: dict[str, list[Block]] = {
         "Warnings and remedies": _warnings(document, advice),
         "Data as read": _data(record),
-        "Assumptions": [*in_plain_names(assumptions, document), common.model(document)],
+        "Assumptions": [*in_plain_names(assumptions, names_in(document)), common.model(document)],
         "Estimates": estimates(document),
-        "Priors": [common.priors(document), *checks.prior_against_posterior(record), *_sensitivity(record)],
+        "Priors": [
+            common.priors(document["priors"], document),
+            *checks.prior_against_posterior(record),
+            *_sensitivity(record),
+        ],
         "Posterior-predictive checks": _checks(record),
         "Diagnostics": [replace(common.verdict(document), lead=""), *_diagnostics(record), *checks.ranks(record)],
         "Update history": [updates.history(document)],
@@ -36,20 +46,22 @@ def checker_section(record: Record, advice: Advice) -> Section:
     return Section(f"For the checker: {document['title']}", [Section(*part) for part in parts.items() if part[1]])
 
 
-def estimates(document: Document) -> list[Block]:
+def estimates(document: Summary[Any]) -> list[Block]:
     """The parameters keep the names by which [priors] knows them."""
-    beside = in_plain_names([*family_tables(document), *common.classical(document)], document)
+    beside = in_plain_names(
+        [*family_tables(document), *common.classical(document["classical"], document)], names_in(document)
+    )
     return [common.parameters(document), *beside]
 
 
-def _warnings(document: Document, advice: Advice) -> list[Block]:
+def _warnings(document: Summary[Any], advice: Advice) -> list[Block]:
     """Each in full, with what to change in the study. A reason has the name by which it can be overruled."""
-    acceptance = document["acceptance"] or {"reasons": [], "overruled": []}
+    reasons = document["acceptance"]["reasons"] if document["acceptance"] else []
     named = {
-        f"{each['cause']} {each['remedy']}": f"{label} [{each['id']}]."
-        for label, key in (("Reason", "reasons"), ("Overruled", "overruled"))
-        for each in acceptance[key]
-        if each["id"] != "diagnostics"
+        whole(each): f"{label} [{each['id']}]."
+        for label, remarks in (("Reason", reasons), ("Overruled", overruled(document)))
+        for each in remarks
+        if each["id"] != findings.Code.DIAGNOSTICS
     }
     leads = named | {flag: "Caution." for flag in document["flags"] if flag not in named}
     of_the_plan = advice.plan.document["warnings"] if advice.plan else [advice.obstacle] * bool(advice.obstacle)
@@ -83,7 +95,7 @@ def _sensitivity(record: Record) -> list[Block]:
 
 
 def _checks(record: Record) -> list[Block]:
-    rows = [
+    rows: list[list[str | Cell]] = [
         [
             each["assumption"],
             chance(each["p_value"]),
@@ -98,7 +110,7 @@ def _checks(record: Record) -> list[Block]:
 
 def _diagnostics(record: Record) -> list[Block]:
     found = record.document["diagnostics"]
-    rows = [
+    rows: list[list[str | Cell]] = [
         [
             name,
             Cell(common.DASH if row["r_hat"] is None else f"{row['r_hat']:.3f}", (row["r_hat"],)),

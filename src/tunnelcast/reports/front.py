@@ -2,22 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
-from tunnelcast.inference.governing import governing
+from tunnelcast.core.documents.commands import (
+    Summary,
+)
 from tunnelcast.reports.answer import REVIEW_KEYS, TONES, review_facts, status
 from tunnelcast.reports.content import Cell, Table
-from tunnelcast.reports.numbers import Document, interval_words, leading
+from tunnelcast.reports.numbers import interval_words, leading
 
 SIGNATORIES = ("Prepared by", "Checked by", "Accepted by the chair")
 
 
-def register(documents: Sequence[Document], actions: Sequence[str] = ()) -> Table:
+def register(documents: Sequence[Summary[Any]], actions: Sequence[str] = ()) -> Table:
     """A column of [review] is there if any study fills it. Pages leave the `actions` to each asset's answer."""
     facts = list(map(review_facts, documents))
     labels = [label for label in REVIEW_KEYS.values() if any(label in each for each in facts)]
     rows: list[list[str | Cell]] = []
     for number, document in enumerate(documents):
-        figure, verdict = governing(document), status(document)
+        figure, verdict = document["governing"], status(document)
         shown = leading(figure)
         if labels and not actions:  # The columns are narrow, and a range reads best unbroken.
             shown = replace(shown, text=shown.text.replace(" (", "\n("))

@@ -1,14 +1,13 @@
 """The study's names as a reader would write them: "cutter head" for cutter_head."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields, is_dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from tunnelcast.core.errors import listing
 from tunnelcast.reports.content import Block, Picture
-from tunnelcast.reports.numbers import Document
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,20 +18,14 @@ _BETWEEN_LETTERS = re.compile(r"(?<=[^\W\d_])_(?=[^\W\d_])")
 _NOUNS = re.compile(r"(?<![a-z])(cutter|disc|scraper|zone|ring|segment|section|point|specimen)(?![a-z])")
 
 
-def in_plain_names(blocks: Sequence[Block], *documents: Document) -> list[Block]:
-    """The blocks with these fits' components, subsystems, variables and effects respelt, in figures too."""
-    names = {name for document in documents for name in _names(document) if _BETWEEN_LETTERS.search(name)}
+def in_plain_names[B: Block](blocks: Sequence[B], names: Iterable[str]) -> list[B]:
+    """The blocks with these components, subsystems, variables and effects respelt, in figures too."""
+    names = {name for name in names if _BETWEEN_LETTERS.search(name)}
     if not names:
         return list(blocks)
     # A name that is part of a longer one, such as a parameter's or a file's, stays as it is.
     pattern = re.compile(rf"(?<![\w.])({'|'.join(map(re.escape, sorted(names)))})(?!\w|\.\w)")
     return list(_respelt(blocks, partial(pattern.sub, lambda found: _BETWEEN_LETTERS.sub(" ", found[0]))))
-
-
-def _names(document: Document) -> list[str]:
-    results, model = document.get("results", {}), document["model"]
-    keyed = (results.get("life"), results.get("failure_rate"), model.get("marginals"), model.get("effects"))
-    return [name for each in (*keyed, results.get("time_budget")) for name in each or ()]
 
 
 def _respelt(content: Any, respell: Callable[[str], str]) -> Any:

@@ -1,9 +1,14 @@
 """Numbers as text, with no more digits than their uncertainty supports."""
 
-from collections.abc import Mapping
-from math import floor, log10
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from math import floor, inf, log10
+from typing import TYPE_CHECKING
 
+from tunnelcast.core.documents.commands import (
+    Backtest,
+    Heading,
+)
+from tunnelcast.core.documents.parts import Dates, Headline, Quantity
 from tunnelcast.reports.content import Cell
 
 if TYPE_CHECKING:
@@ -12,8 +17,6 @@ if TYPE_CHECKING:
 NEVER = "never"
 RAREST = 1e-12  # No data support a smaller probability, and the sums do not resolve one.
 DISTANCES = ("km", "m", "mi", "ft", "rings")
-
-type Document = Mapping[str, Any]
 
 
 def figures(value: float | None, digits: int = 3, missing: str = NEVER, plain_from: float = 1e-4) -> str:
@@ -29,11 +32,38 @@ def figures(value: float | None, digits: int = 3, missing: str = NEVER, plain_fr
     return f"{rounded:,.0f}" if abs(rounded) >= 1e4 else f"{rounded:.{decimals}f}"
 
 
-def rounded(quantity: Document, missing: str = NEVER) -> list[str]:
+def as_given(quantity: Quantity) -> tuple[float | None, ...]:
+    """The median and the bounds, as a Cell holds them."""
+    return quantity["median"], quantity["lower"], quantity["upper"]
+
+
+def infinite(value: float | None) -> float:
+    """JSON has null for infinity."""
+    return inf if value is None else value
+
+
+def spread(quantity: Quantity) -> list[float]:
+    """The median and the bounds, to compute with."""
+    return list(map(infinite, as_given(quantity)))
+
+
+def about(centre: float | None, quantity: Quantity) -> Quantity:
+    """To be shown with another figure, such as the mean, in place of its median."""
+    return {"mean": quantity["mean"], "median": centre, "lower": quantity["lower"], "upper": quantity["upper"]}
+
+
+def mapped(change: Callable[[float], float], quantity: Quantity) -> Quantity:
+    mean, median, lower, upper = (
+        None if each is None else change(each) for each in (quantity["mean"], *as_given(quantity))
+    )
+    return {"mean": mean, "median": median, "lower": lower, "upper": upper}
+
+
+def rounded(quantity: Quantity, missing: str = NEVER) -> list[str]:
     """The median and bounds, to the leading digit of the half-width, or one more if that is 1 or 2."""
-    median, lower, upper = values = [quantity[key] for key in ("median", "lower", "upper")]
-    if None in values:
-        return [figures(value, 2, missing) for value in values]
+    median, lower, upper = values = spread(quantity)
+    if inf in values:
+        return [figures(value, 2, missing) for value in as_given(quantity)]
     if upper - lower <= 1e-9 * abs(median):
         return [f"{median:.4g}" if 1e-4 <= abs(median) < 9999 else figures(median, 4)] * 3
     place = floor(log10((upper - lower) / 2 / 3))
@@ -47,7 +77,7 @@ def with_unit(text: str, unit: str) -> str:
     return f"{text} {unit}" if unit and text != NEVER else text
 
 
-def origin_of(document: Document) -> "Origin | None":
+def origin_of(document: Heading | Backtest) -> "Origin | None":
     """Where a document's ages count from, if that is a chainage or a date."""
     if "origin" not in document.get("model", {}):
         return None
@@ -56,7 +86,7 @@ def origin_of(document: Document) -> "Origin | None":
     return Origin(**document["model"]["origin"])
 
 
-def at_age(document: Document, age: float) -> str:
+def at_age(document: Heading | Backtest, age: float) -> str:
     """Such as '3.5 km', 'age 12 years', 'K9+245.6' or '2031-03-01'."""
     if origin := origin_of(document):
         return origin.written(age)
@@ -64,26 +94,26 @@ def at_age(document: Document, age: float) -> str:
     return "age " * (unit not in DISTANCES) + with_unit(f"{age:.10g}" if age >= 1e5 else f"{age:g}", unit)
 
 
-def deadline(document: Document, now: float, age: float) -> str:
+def deadline(document: Heading, now: float, age: float) -> str:
     """An age rounded down, to two figures of what is left from `now`."""
     step = 10 ** (floor(log10(age - now)) - 1) if age > now else 0
     return at_age(document, max(floor(age / step) * step, now) if step else now)
 
 
-def estimate(quantity: Document, unit: str = "", missing: str = NEVER) -> str:
+def estimate(quantity: Quantity, unit: str = "", missing: str = NEVER) -> str:
     """Such as '4.0 km (3.7 to 4.4)'."""
     median, lower, upper = rounded(quantity, missing)
     return with_unit(median, unit) + (f" ({lower} to {upper})" if quantity["lower"] != quantity["upper"] else "")
 
 
-def rare(quantity: Document) -> Cell:
+def rare(quantity: Quantity) -> Cell:
     """A probability, which may be smaller than can be known."""
-    keys, least = ("median", "lower", "upper"), f"under {RAREST:g}"
-    if quantity["lower"] >= RAREST:
+    least = f"under {RAREST:g}"
+    if infinite(quantity["lower"]) >= RAREST:
         return cell(quantity)
-    median, lower, upper = (least if quantity[key] < RAREST else figures(quantity[key], 1) for key in keys)
+    median, lower, upper = (least if value < RAREST else figures(value, 1) for value in spread(quantity))
     text = least if upper == least else f"{median} ({lower} to {upper})"
-    return Cell(text, tuple(quantity[key] for key in keys))
+    return Cell(text, as_given(quantity))
 
 
 def rare_number(chance: float | None, digits: int = 2) -> Cell:
@@ -91,25 +121,25 @@ def rare_number(chance: float | None, digits: int = 2) -> Cell:
     return Cell(f"under {RAREST:g}" if is_unknown else figures(chance, digits, "–"), (chance,))
 
 
-def dated(dates: Document) -> Cell:
+def dated(dates: Dates) -> Cell:
     """Such as '2025-08-12 (2025-08-06 to 2025-08-19)'."""
-    median, lower, upper = (dates[key] or NEVER for key in ("median", "lower", "upper"))
+    median, lower, upper = (day or NEVER for day in (dates["median"], dates["lower"], dates["upper"]))
     return Cell(median + f" ({lower} to {upper})" * (lower != upper))
 
 
-def leading(entry: Document) -> Cell:
+def leading(entry: Headline) -> Cell:
     """An entry of `headline`, or the governing figure, with its unit."""
     if "dates" in entry:
         return dated(entry["dates"])
     if entry.get("statistic") == "mean":
-        return rare({**entry, "median": entry["mean"]})
+        return rare(about(entry["mean"], entry))
     return Cell(estimate(entry, entry["unit"]), cell(entry).values)
 
 
-def cell(value: Document | float | None, missing: str = NEVER) -> Cell:
+def cell(value: Quantity | float | None, missing: str = NEVER) -> Cell:
     """A quantity, or a plain number."""
     if isinstance(value, Mapping):
-        return Cell(estimate(value, "", missing), (value["median"], value["lower"], value["upper"]))
+        return Cell(estimate(value, "", missing), as_given(value))
     return Cell(str(value) if isinstance(value, int) else figures(value, 4, missing), (value,))
 
 
@@ -134,17 +164,22 @@ def chance(share: float) -> Cell:
     return Cell(percent(share), (share,))
 
 
-def head_count(count: Document) -> Cell:
-    mean, lower, upper = count["mean"], count["lower"], count["upper"]
+def head_count(count: Quantity) -> Cell:
+    mean, lower, upper = map(infinite, (count["mean"], count["lower"], count["upper"]))
     if upper == 0 < mean < 0.05:
         return Cell("<0.1", (mean, lower, upper))
-    spread = f" ({lower:.0f} to {upper:.0f})" * (lower != upper)
-    return Cell(f"{mean:.{int(0.05 < mean < 10 and mean != round(mean))}f}{spread}", (mean, lower, upper))
+    between = f" ({lower:.0f} to {upper:.0f})" if lower != upper else ""
+    return Cell(f"{mean:.{int(0.05 < mean < 10 and mean != round(mean))}f}{between}", (mean, lower, upper))
+
+
+def plural(count: int, noun: str) -> str:
+    """Such as '1 row' or '2 rows'."""
+    return f"{count} {noun}s" if count > 1 else f"{count} {noun}"
 
 
 def titled(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def interval_words(document: Document) -> str:
+def interval_words(document: Heading | Backtest) -> str:
     return f"{100 * document['interval']:.4g}%"

@@ -3,21 +3,21 @@
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
+from pkgutil import resolve_name
 
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.schema import choose
+from tunnelcast.decisions.base import Plan
 from tunnelcast.inference.record import Record
 from tunnelcast.reports import answer, front
 from tunnelcast.reports.action import Advice, advise
 from tunnelcast.reports.checker import checker_section, estimates
-from tunnelcast.reports.content import Block, Document, Paragraph, Section
-from tunnelcast.reports.figures import plans
+from tunnelcast.reports.content import Block, Document, Paragraph, Picture, Section
 from tunnelcast.reports.figures.common import history
-from tunnelcast.reports.kinds import figures_of, text_of
 from tunnelcast.reports.names import in_plain_names
 from tunnelcast.reports.render.output import PAPERS, SUFFIXES, write_document
 from tunnelcast.reports.render.sheets import write_tables
-from tunnelcast.reports.text.plans import plan_blocks
+from tunnelcast.reports.reporter import names_in, reporter_of
 
 SHEETS = (".xlsx", ".csv")
 
@@ -48,33 +48,39 @@ def review(records: Sequence[Record], title: str | None = None, brief: bool = Fa
     return Document(
         title or (documents[0]["title"] if len(records) == 1 else "Risk review"),
         f"Reliability review, {date.today():%d %B %Y}",
-        in_plain_names(answers, *documents),
+        in_plain_names(answers, names_in(*documents)),
         [] if brief else [*map(_asset, records, advice), *map(checker_section, records, advice)],
     )
 
 
 def _worst_first(records: Sequence[Record]) -> tuple[list[Record], list[Advice]]:
     records = sorted(records, key=lambda record: answer.severity(record.document))
-    return records, list(map(advise, records))
+    # Each of many plans gets futures of its own, which are freed before the next is made.
+    return records, [advise(record if len(records) == 1 else record.afresh()) for record in records]
 
 
 def _tables(records: Sequence[Record], brief: bool) -> list[Block]:
     records, advice = _worst_first(records)
     documents = [record.document for record in records]
-    blocks = in_plain_names([front.register(documents, [each.action for each in advice])], *documents)
+    blocks: list[Block] = in_plain_names(
+        [front.register(documents, [each.action.text for each in advice])], names_in(*documents)
+    )
     for asset, document in zip(map(_asset, records, advice), documents, strict=True) if not brief else ():
         blocks.append(Section(asset.title, [*asset.blocks, *estimates(document)]))
     return blocks
 
 
 def _asset(record: Record, advice: Advice) -> Section:
-    document, kind = record.document, record.document["kind"]
-    blocks: list[Block] = [
-        Paragraph(answer.headline(document)),
-        *figures_of(kind).pictures(record),
-        *[history(document)] * (len(document["history"]) > 1),
-        *text_of(kind).results(document),
-    ]
+    document, reporter = record.document, reporter_of(record.document["kind"])
+    blocks: list[Block] = [Paragraph(answer.headline(document)), *_pictures(reporter.figures, record)]
+    if len(document["history"]) > 1:
+        blocks.append(history(document))
+    blocks += reporter.results(document)
     if made := advice.plan:
-        blocks.append(Section("Plan", [*plan_blocks(made.document, advice.action), *plans.pictures(made)]))
-    return Section(document["title"], in_plain_names(blocks, document))
+        action = Paragraph(advice.action.text, "Action.")
+        blocks.append(Section("Plan", [action, *reporter.plan(made.document), *_pictures(reporter.plan_figures, made)]))
+    return Section(document["title"], in_plain_names(blocks, names_in(document)))
+
+
+def _pictures(function: str | None, of: Record | Plan) -> list[Picture]:
+    return resolve_name(function)(of) if function else []

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from tunnelcast.core.errors import InputError, listing
+from tunnelcast.core.findings import note
 from tunnelcast.data.cells.units import same_unit
 from tunnelcast.inference.record import Record
 from tunnelcast.models.base import Transferable
@@ -54,9 +55,9 @@ def _with_head(problem: Problem, old: Problem) -> Problem:
         return problem
     route = problem.table.route
     wanted = {role.name for role in problem.spec.effect_columns} - set(() if route is None else route.sections)
-    rows = rows.drop(columns=[name for name in rows if name.startswith("effect.") and name not in wanted])
-    note = "The study has no data yet. It takes the positions and limits of the earlier fit, with a new item in each."
-    table = replace(problem.table, frame=rows.reset_index(drop=True), warnings=(*problem.table.warnings, note))
+    rows = rows.drop(columns=[name for name in rows.columns if name.startswith("effect.") and name not in wanted])
+    text = "The study has no data yet. It takes the positions and limits of the earlier fit, with a new item in each."
+    table = replace(problem.table, frame=rows.reset_index(drop=True), findings=(*problem.table.findings, note(text)))
     return replace(problem, table=table)
 
 

@@ -10,11 +10,15 @@ from typing import Any
 
 import h5py
 
+from tunnelcast.core.documents.commands import (
+    Summary,
+)
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.files import write_atomically
+from tunnelcast.core.findings import Action
 from tunnelcast.storage.locks import locked
 
-FORMAT = 3
+FORMAT = 4
 FORMAT_KEY = "tunnelcast_format"
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -58,14 +62,16 @@ def opening(path: Path) -> Iterator[h5py.File]:
             ) from error
 
 
-def read_summary(path: Path) -> dict[str, Any]:
+def read_summary(path: Path) -> Summary[Any]:
+    """As it was saved: that of an earlier format lacks some keys."""
     with opening(path) as file:
-        return {**json.loads(file.attrs["summary"]), "history": json.loads(file.attrs["history"])}
+        document: Summary[Any] = json.loads(file.attrs["summary"])
+        return {**document, "history": json.loads(file.attrs["history"])}
 
 
-def read_action(path: Path) -> str | None:
+def read_action(path: Path) -> Action | None:
     with opening(path) as file:
-        return str(json.loads(file.attrs["action"])) if "action" in file.attrs else None
+        return Action(json.loads(file.attrs["action"]), json.loads(file.attrs["due"])) if "due" in file.attrs else None
 
 
 def is_current(path: Path) -> bool:

@@ -1,11 +1,8 @@
-"""Fits of earlier formats, brought up to today's as they are opened. Their draws and figures stay as saved."""
+"""The models of earlier formats, which today's defaults would not build again."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
-from tunnelcast.inference.record import Record
-from tunnelcast.inference.summary import summarise
 from tunnelcast.studies.spec import Spec
 
 # For each kind, the defaults of format 1 that have changed since.
@@ -22,7 +19,18 @@ AVERAGED_SINCE = {
 }
 
 
-def pinned_in_format_1(spec: Spec, used: Mapping[str, Any]) -> dict[str, Any]:
+def pinned(saved_format: int, spec: Spec, summary: Mapping[str, Any], saved: dict[str, Any]) -> dict[str, Any]:
+    """The [model] keys that keep a fit of formats 1 to 3 on the terms that it was fitted with."""
+    return (
+        (_in_format_1(spec, summary["model"]) if saved_format < 2 else saved)
+        | _before_long_tails(summary)
+        | _before_longest_tails(summary, spec)
+        | _before_shocks(summary)
+        | _before_running_in_ended(summary, spec)
+    )
+
+
+def _in_format_1(spec: Spec, used: Mapping[str, Any]) -> dict[str, Any]:
     """`used` is the fit's `model`, which names the one family that each "auto" settled on."""
     defaults = FORMAT_1_DEFAULTS.get(spec.kind, {})
     pinned = {key: value for key, value in defaults.items() if key not in spec.options.model_fields_set}
@@ -30,13 +38,13 @@ def pinned_in_format_1(spec: Spec, used: Mapping[str, Any]) -> dict[str, Any]:
     return pinned | {key: used[key] for key in families if not _names(getattr(spec.options, key), used[key])}
 
 
-def pinned_before_long_tails(summary: Mapping[str, Any]) -> dict[str, Any]:
+def _before_long_tails(summary: Mapping[str, Any]) -> dict[str, Any]:
     """An average that was saved before the long-tailed families joined it goes on without them."""
     is_open = any(choice.startswith(("marginal for", "repairs")) for choice in summary.get("weights", {}))
     return {"long_tails": False} if is_open and "long_tails" not in summary["model"] else {}
 
 
-def pinned_before_longest_tails(summary: Mapping[str, Any], spec: Spec) -> dict[str, Any]:
+def _before_longest_tails(summary: Mapping[str, Any], spec: Spec) -> dict[str, Any]:
     """A limit state that was saved before the longest-tailed family joined the long ones keeps its candidates."""
     used = summary["model"]
     if summary["kind"] != "limit-state" or not used.get("long_tails") or "longest_tails" in used:
@@ -45,7 +53,7 @@ def pinned_before_longest_tails(summary: Mapping[str, Any], spec: Spec) -> dict[
     return {"family_weights": saved | spec.stated["model"].get("family_weights", {})}
 
 
-def pinned_before_shocks(summary: Mapping[str, Any]) -> dict[str, Any]:
+def _before_shocks(summary: Mapping[str, Any]) -> dict[str, Any]:
     """A drifting gamma fit that was saved before it had shocks, and a future that leans, goes on without them."""
     used = summary["model"]
     return (
@@ -55,7 +63,7 @@ def pinned_before_shocks(summary: Mapping[str, Any]) -> dict[str, Any]:
     )
 
 
-def pinned_before_running_in_ended(summary: Mapping[str, Any], spec: Spec) -> dict[str, Any]:
+def _before_running_in_ended(summary: Mapping[str, Any], spec: Spec) -> dict[str, Any]:
     """A drifting wear fit that was saved before running-in had an end goes on without one."""
     has_end = any(name.endswith("running_in_left") for name in summary["priors"])
     is_older = summary["model"].get("drift") and not has_end and "running_in_ends" not in spec.options.model_fields_set
@@ -67,13 +75,3 @@ def _names(stated: Any, used: Any) -> bool:
     if isinstance(stated, dict):
         return all(stated.get(name) == family for name, family in used.items())
     return bool(stated != "auto" or not used)
-
-
-def with_verdict(record: Record) -> Record:
-    """Format 1 knew only "met" or not. The verdict is made afresh, with the reasons that may now stand against it."""
-    saved = record.summary.document
-    if saved["acceptance"] is None:
-        return record
-    fresh = summarise(record.predictive).document
-    document = saved | {"acceptance": fresh["acceptance"]}
-    return replace(record, summary=replace(record.summary, document=document))

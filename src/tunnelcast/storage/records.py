@@ -9,15 +9,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tunnelcast.core.errors import InputError, listing
+from tunnelcast.core.findings import Action, Finding
 from tunnelcast.data.table import Route, Source, Table
 from tunnelcast.inference.predictive import Predictive
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.sampling import Posterior
-from tunnelcast.inference.summary import Summary
+from tunnelcast.inference.summary import Summarised
 from tunnelcast.inference.trace import SAMPLE, analysis_groups, netcdf_name
 from tunnelcast.priors.joint import Carried
 from tunnelcast.priors.prior import Prior
-from tunnelcast.storage import migrations
+from tunnelcast.storage import legacy, migrations
 from tunnelcast.storage.fitfile import FORMAT, FORMAT_KEY, opening, store
 from tunnelcast.storage.netcdf import decode, encode
 from tunnelcast.studies.problem import Problem
@@ -25,6 +27,7 @@ from tunnelcast.studies.spec import Spec
 
 SAVED = ("posterior", "sample_stats", "latent_posterior", "observed_data", "results")
 DESCRIBED = ("study", "priors", "carried", "parameters", "reading", "summary", "history", "versions")
+LATER = ("pinned", "route", "latents")  # Formats 2, 3 and 4 added these.
 
 
 def tree(record: Record) -> xr.DataTree:
@@ -58,11 +61,13 @@ def _contents(record: Record, full: bool) -> tuple[dict[str, Any], dict[str, xr.
         "carried": asdict(problem.carried),
         "pinned": dict(problem.pinned),
         "parameters": {"all": list(posterior.named), "free": free},
+        "latents": _latents(problem),
         "reading": {
             "place": problem.spec.place,
             "roles": list(frame),
             "sources": [asdict(source) for source in problem.table.sources],
-            "warnings": problem.table.warnings,
+            "findings": [finding.entry for finding in problem.table.findings],
+            "forms": dict(problem.table.forms),
             "columns": problem.table.columns,
         },
         "summary": record.summary.document,
@@ -75,53 +80,88 @@ def _contents(record: Record, full: bool) -> tuple[dict[str, Any], dict[str, xr.
     return {FORMAT_KEY: FORMAT, "seed": problem.spec.tables.sampler.seed, **attrs}, groups
 
 
-def encoded(record: Record, full: bool = False, action: str | None = None) -> bytes:
+def encoded(record: Record, full: bool = False, action: Action | None = None) -> bytes:
     """The recommended `action` is kept if it is known, so that `summary` need not plan again."""
     attributes, groups = _contents(record, full)
-    return encode(attributes | ({"action": json.dumps(action)} if action else {}), groups)
+    if action:
+        attributes |= {"action": json.dumps(action.text), "due": json.dumps(action.due)}
+    return encode(attributes, groups)
 
 
-def save(record: Record, path: Path, full: bool = False, action: str | None = None) -> None:
+def save(record: Record, path: Path, full: bool = False, action: Action | None = None) -> None:
     store(path, encoded(record, full, action), record.history)
 
 
 def load(path: Path) -> Record:
     with opening(path) as file:
+        saved_format = file.attrs[FORMAT_KEY].item()
         tree = {name: decode(file[name]) for name in SAVED}
         told = {name: json.loads(file.attrs[name]) for name in DESCRIBED}
-        reading, shape = told["reading"], tuple(tree["posterior"].sizes[axis] for axis in SAMPLE)
-        table = Table(
-            pd.DataFrame({role: tree["observed_data"][role].to_numpy() for role in reading["roles"]}),
-            tuple(Source(**source) for source in reading["sources"]),
-            tuple(reading["warnings"]),
-            tuple((header, meaning) for header, meaning in reading["columns"]),
-            _route(json.loads(file.attrs["route"])) if "route" in file.attrs else None,  # Formats before 3 have none.
-        )
+        told |= {name: json.loads(file.attrs[name]) for name in LATER if name in file.attrs}
+        spec = Spec.parse(told["study"], told["reading"]["place"])
+        if saved_format < 4:
+            told["reading"] = legacy.typed_reading(told["reading"])
+            told["pinned"] = migrations.pinned(saved_format, spec, told["summary"], told.get("pinned", {}))
         kept = {name: Prior.model_validate(prior) for name, prior in told["priors"].items()}
-        spec, saved_format = Spec.parse(told["study"], reading["place"]), file.attrs[FORMAT_KEY].item()
-        used = told["summary"]["model"]
-        pinned = migrations.pinned_in_format_1(spec, used) if saved_format < 2 else json.loads(file.attrs["pinned"])
-        pinned |= migrations.pinned_before_long_tails(told["summary"])
-        pinned |= migrations.pinned_before_longest_tails(told["summary"], spec)
-        pinned |= migrations.pinned_before_shocks(told["summary"])
-        pinned |= migrations.pinned_before_running_in_ended(told["summary"], spec)
-        problem = Problem(spec, table, kept, Carried(**told["carried"]), pinned)
-        hidden = {name: each.to_numpy() for name, each in tree["latent_posterior"].data_vars.items()}
-        posterior = Posterior(
-            {name: tree["posterior"][netcdf_name(name)].to_numpy() for name in told["parameters"]["all"]},
-            hidden.get("scores", np.zeros((*shape, 0))),
-            hidden.get("latent", np.zeros((*shape, 0))),
-            {str(name): each.to_numpy() for name, each in tree["sample_stats"].data_vars.items()},
-            told["summary"]["diagnostics"],
-            hidden.get("families"),
-        )
-        summary = Summary(told["summary"], tree["results"])
-        record = Record(Predictive(problem, posterior), summary, told["history"], told["versions"])
-    return migrations.with_verdict(record) if saved_format < 2 else record
+        problem = Problem(spec, _table(tree["observed_data"], told), kept, Carried(**told["carried"]), told["pinned"])
+        predictive = Predictive(problem, _posterior(tree, told))
+    _check_layout(path, predictive, told["parameters"]["free"], told.get("latents"))
+    document = told["summary"] if saved_format >= 4 else legacy.typed_summary(saved_format, told["summary"], predictive)
+    return Record(predictive, Summarised(document, tree["results"]), told["history"], told["versions"])
 
 
-def _route(saved: dict[str, Any]) -> Route:
-    return Route(**saved | {"sections": pd.DataFrame(saved["sections"])})
+def _table(rows: xr.Dataset, told: dict[str, Any]) -> Table:
+    reading, route = told["reading"], told.get("route")
+    return Table(
+        pd.DataFrame({role: rows[role].to_numpy() for role in reading["roles"]}),
+        tuple(Source(**source) for source in reading["sources"]),
+        tuple(map(Finding.of, reading["findings"])),
+        tuple((header, meaning) for header, meaning in reading["columns"]),
+        forms=reading["forms"],
+        route=route and Route(pd.DataFrame(route["sections"]), route["name"], route["direction"], route["boundary_sd"]),
+    )
+
+
+def _posterior(tree: dict[str, xr.Dataset], told: dict[str, Any]) -> Posterior:
+    nothing = np.zeros((*(tree["posterior"].sizes[axis] for axis in SAMPLE), 0))
+    hidden = {name: each.to_numpy() for name, each in tree["latent_posterior"].data_vars.items()}
+    return Posterior(
+        {name: tree["posterior"][netcdf_name(name)].to_numpy() for name in told["parameters"]["all"]},
+        hidden.get("scores", nothing),
+        hidden.get("latent", nothing),
+        {str(name): each.to_numpy() for name, each in tree["sample_stats"].data_vars.items()},
+        told["summary"]["diagnostics"],
+        hidden.get("families"),
+    )
+
+
+def _latents(problem: Problem) -> list[tuple[str, str]]:
+    """The name and the label of each entry of the vector of latents."""
+    model = problem.model
+    return [(name, str(label)) for name in model.latent_positions for label in model.latent_labels[name]]
+
+
+def _check_layout(path: Path, predictive: Predictive, free: list[str], latents: list[list[str]] | None) -> None:
+    """The model is built afresh from the study, and would misread draws that were laid out for another.
+
+    Formats before 4 have no `latents`, so there only their number can be checked.
+    """
+    problem, count = predictive.problem, predictive.posterior.latent.shape[-1]
+    if free != (expected := [parameter.name for parameter in problem.prior.free]):
+        odd = sorted({*free} ^ {*expected}) or ["their order"]
+        difference = f"its free parameters differ in {listing(odd, 4)}"
+    elif count != problem.model.latents:
+        difference = f"it holds {count} latent variables in place of {problem.model.latents}"
+    elif latents is not None and (
+        moved := [old for old, new in zip(latents, _latents(problem), strict=True) if (*old,) != new]
+    ):
+        difference = f"its latent variable {moved[0][0]} ({moved[0][1]}) is now another"
+    else:
+        return
+    raise InputError(
+        f"{path}: its draws do not match the model that this tunnelcast builds for its study: {difference}. "
+        "Open it with the version that saved it, or fit the study again."
+    )
 
 
 def _storable(column: pd.Series) -> np.ndarray:

@@ -1,19 +1,14 @@
 """What looks misread in a study's data."""
 
-from tunnelcast.core.findings import DOUBT, Code, Finding, only
+from tunnelcast.core.errors import nearest
+from tunnelcast.core.findings import DOUBT, Code, Finding, note, only
 from tunnelcast.data.cells.units import header_unit, known_unit, same_unit
-from tunnelcast.data.faults import BLANK_THE_CELL, CHECK_THE_UNIT
-from tunnelcast.models.degradation.paths import SOLE_COMPONENT
 from tunnelcast.studies.problem import Problem
 
 
 def data_doubts(problem: Problem) -> list[Finding]:
     """All that looks misread. It is known before anything is sampled."""
-    data, doubts = problem.spec.tables.data, only(DOUBT, problem.model.findings)
-    for warning in problem.table.warnings:
-        for cause, remedy, elsewhere in map(warning.partition, (CHECK_THE_UNIT, BLANK_THE_CELL)):
-            if remedy:
-                doubts.append(Finding(Code.SLIP, cause.rstrip(), remedy + elsewhere))
+    data, doubts = problem.spec.tables.data, only(DOUBT, [*problem.model.findings, *problem.table.findings])
     for role in problem.spec.layout.roles:
         header, stated = data.columns.get(role.name, ""), data.units.get(role.name, "")
         headed = header_unit(header)
@@ -24,7 +19,15 @@ def data_doubts(problem: Problem) -> list[Finding]:
     return doubts
 
 
-def unnamed(remark: str) -> str:
-    """A study without components has no use for their stand-in name."""
-    bare = remark.removeprefix(f"{SOLE_COMPONENT}: ")
-    return remark if bare == remark else bare[0].upper() + bare[1:]
+def unused_notes(problem: Problem) -> list[Finding]:
+    """Columns and units that the study seems to mean, and that count for nothing."""
+    data, layouts = problem.spec.tables.data, problem.spec.blueprint.layouts
+    roles = sorted({"time", *data.columns, *(role.name for layout in layouts for role in layout.roles)})
+    return [
+        note(f"The column '{header}' is not used, so rows that differ in it are pooled. Map it under [data] columns.")
+        for header in problem.table.overlooked(problem.spec.layout)
+    ] + [
+        note(f"[data] units: '{role}' is not a role here, so its unit is not used. {nearest(role, roles)}")
+        for role in data.units
+        if role not in roles and data.columns
+    ]

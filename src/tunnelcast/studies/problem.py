@@ -84,14 +84,13 @@ class Problem:
 
     def _order_unit(self, header: str) -> str:
         """What the order counts: days for dates, metres for chainages, or else what its header says."""
-        use = next((use for _, use in self.table.columns if use.startswith(ORDER)), "")
-        if "date" in use:
-            return "day"
-        return "m" if "chainage" in use else unit if (unit := header_unit(header)) in ("m", "km", "ft") else header
+        if form := self.table.forms.get(ORDER):
+            return "day" if form == "dates" else "m"
+        return unit if (unit := header_unit(header)) in ("m", "km", "ft") else header
 
     def _progress_unit(self) -> str:
         data = self.spec.tables.data
-        is_written = any(use == "progress (chainages)" for _, use in self.table.columns)
+        is_written = self.table.forms.get("progress") == "chainages"
         return "m" if is_written and data.metres_per_age is None else data.age_unit or ""
 
     @cached_property
@@ -117,12 +116,6 @@ class Problem:
         spec = self.spec.replacing(model=self.spec.stated["model"] | options, priors={})
         table = self.table if frame is None else replace(self.table, frame=frame.reset_index(drop=True))
         return Problem(spec, table, {**self.kept, **self.spec.tables.priors}, self.carried)
-
-    def warned(self, warnings: tuple[str, ...]) -> "Problem":
-        """With other warnings about its table. They change no model, so what has been worked out is kept."""
-        other = replace(self, table=replace(self.table, warnings=warnings))
-        vars(other).update(model=self.model, prior=self.prior)
-        return other
 
     def renamed(self, prefixes: Mapping[str, str]) -> "Problem":
         """With the priors' names moved from one prefix to another, as when a second component joins the first."""

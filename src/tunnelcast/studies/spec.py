@@ -144,6 +144,11 @@ class Spec:
     def effect_columns(self) -> dict[Role, str]:
         return self.options.effect_columns if isinstance(self.options, EffectOptions) else {}
 
+    @property
+    def log_effects(self) -> list[str]:
+        effects = self.options.effects if isinstance(self.options, EffectOptions) else {}
+        return [name for name, effect in effects.items() if effect.log]
+
     def data_beside(self, on_route: Collection[str]) -> DataSpec:
         """The [data] table, with a column for each effect whose role is not on the route."""
         data = self.tables.data

@@ -64,6 +64,6 @@ def with_route(table: Table, route: RouteFile | None, spec: Spec) -> Table:
         table,
         route=route.along(data, direction_of(table.frame, data)),
         sources=(*table.sources, *read.sources),
-        warnings=(*table.warnings, *read.warnings),
+        findings=(*table.findings, *read.findings),
         columns=(*table.columns, *((f"{header} (route)", use) for header, use in read.columns)),
     )

@@ -16,6 +16,7 @@ from tunnelcast.core.documents.parts import (
 )
 
 type Command = Literal["check", "classical", "fit", "plan", "backtest", "compare", "network"]
+type Measure = Literal["reading", "variable", "failures", "progress"]
 
 
 class Printable(TypedDict):
@@ -37,6 +38,7 @@ class Heading(Titled):
 class Described(Heading):
     """What is said of any study."""
 
+    variant: str  # Which of the kind's models it gets
     rows: int
     review: dict[str, str | None]  # The study's `[review]`
     findings: list[FindingEntry]  # Each of the `warnings`, in its parts
@@ -47,7 +49,6 @@ class Described(Heading):
 class Checked(Described):
     """From `check`."""
 
-    variant: str  # Which of the kind's models the study gets
     priors: dict[str, PriorEntry]
     columns: dict[str, str]  # How each header was understood
     table: list[dict[str, Any]]  # The rows by role, sorted. Those without an identity keep the file's order.
@@ -98,10 +99,11 @@ class Step(Change):
 
 
 class Update(Change):
-    """Where anything changed, it also has the other keys of its Step."""
+    """Where anything changed, it has all the keys of its entry in `history`."""
 
     before: list[Headline]
     headline: list[Headline]
+    governing: NotRequired[Headline]
 
 
 class Summary[Results](Described):
@@ -123,6 +125,13 @@ class Summary[Results](Described):
     update: NotRequired[Update]  # From `update` alone
 
 
+class Planned(Heading):
+    """From `plan`, with the keys of the kind's plan beside these."""
+
+    action: str
+    names: list[str]  # Of the study's components, subsystems and effects
+
+
 class PastForecast(TypedDict):
     component: str
     age: float
@@ -137,9 +146,10 @@ class Backtest(Titled):
     """From `backtest`."""
 
     rows: int
+    units: dict[str, str]
     interval: float
     model: NotRequired[dict[str, Any]]  # Any `origin`
-    measures: str  # What is forecast: "reading", "variable", "failures" or "progress"
+    measures: Measure  # What is forecast
     forecasts: list[PastForecast]
     coverage: float  # The share of the forecasts that held
     reading_coverage: float  # That of the single readings

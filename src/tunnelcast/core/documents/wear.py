@@ -114,7 +114,8 @@ class Changes(TypedDict, total=False):
 
 
 class WearTrial(TypedDict):
-    name: str
+    name: str  # The study's, or else its keys
+    label: str  # The same in words
     gain: Quantity  # In remaining life
     life: dict[str, Quantity]  # From new, at each reliability
     life_gain: dict[str, Quantity]
@@ -129,4 +130,5 @@ class MachinesDue(TypedDict, total=False):
 
 
 class WearPlan(Due, MachinesDue, Changes):
+    in_series: bool  # Whether any one component stops the machine
     what_ifs: list[WearTrial]  # Best first

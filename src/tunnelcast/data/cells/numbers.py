@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from tunnelcast.core.findings import Code
 from tunnelcast.data.cells.column import Column
 from tunnelcast.data.cells.numerals import decimal_shown, parse_number
 from tunnelcast.data.cells.sheet import Sheet
@@ -33,9 +34,10 @@ def read_numbers(sheet: Sheet, column: Column, dates: np.ndarray | bool = False)
     values[wrong] = np.nan
     headed = header_unit(column.header)
     if stated and headed and known_unit(stated) and not same_unit(stated, headed):
-        sheet.findings.warnings.append(
-            f"{sheet.grid.name}: '{column.header}' seems to be in {headed}, but units.{name} is "
-            f"'{stated}'. Nothing was converted: check the study."
+        sheet.findings.warn(
+            sheet.grid.name,
+            f"'{column.header}' seems to be in {headed}, but units.{name} is "
+            f"'{stated}'. Nothing was converted: check the study.",
         )
     return values + 0.0
 
@@ -53,9 +55,11 @@ def _check_percentages(sheet: Sheet, column: Column, values: np.ndarray) -> None
         if not unit:
             sheet.fault(column, plain, f"a plain number among percentages. {remedy}")
         elif plain.any():
-            sheet.findings.warnings.append(
-                f"{at_rows(sheet.grid.name, sheet.rows[plain[column.codes]])}: '{column.header}' has plain numbers "
-                f"among percentages. They were read as shown, so 0.5 is 0.5%. {CHECK_THE_UNIT}"
+            sheet.findings.warn(
+                at_rows(sheet.grid.name, sheet.rows[plain[column.codes]]),
+                f"'{column.header}' has plain numbers among percentages. They were read as shown, so 0.5 is 0.5%.",
+                CHECK_THE_UNIT,
+                Code.SLIP,
             )
 
 
@@ -99,9 +103,10 @@ def _decimal(sheet: Sheet, column: Column) -> str:
         mark = own.most_common(1)[0][0] if own else min(others, default=".")
         grouped = [figure for figure in doubtful if mark not in figure]
         if grouped:
-            sheet.findings.warnings.append(
-                f"{sheet.grid.name}: in '{column.header}', read {grouped[0]} as "
-                f'{parse_number(grouped[0], mark):g}. Confirm with decimal = "{mark}" in [data].'
+            sheet.findings.warn(
+                sheet.grid.name,
+                f"in '{column.header}', read {grouped[0]} as "
+                f'{parse_number(grouped[0], mark):g}. Confirm with decimal = "{mark}" in [data].',
             )
         return mark
     if sheet.grid.delimiter == ";" or any("," in figure for figure in doubtful):

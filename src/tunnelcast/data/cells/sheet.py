@@ -6,7 +6,7 @@ import numpy as np
 
 from tunnelcast.core.errors import listing
 from tunnelcast.data.cells.column import Column
-from tunnelcast.data.faults import Remarks, at_rows, quoted
+from tunnelcast.data.faults import Message, Remarks, at_rows, quoted
 from tunnelcast.data.formats.grid import Grid, as_text
 from tunnelcast.data.spec import DataSpec
 
@@ -30,7 +30,9 @@ class Sheet:
         if wrong.any():
             shown = [quoted(as_text(column.cells[index])) for index in np.flatnonzero(wrong)[:8]]
             place = at_rows(self.grid.name, self.rows[wrong[column.codes]])
-            self.findings.faults.append(f"{place}, '{column.header}' has {listing(shown)}: {message}")
+            self.findings.faults.append(
+                Message(place, f"'{column.header}' has {listing(shown)}: {message}", joint=", ")
+            )
 
     def is_tidy(self, column: Column) -> bool:
         """Whether a later file heads the column with its role, so that its numbers are the table's own."""

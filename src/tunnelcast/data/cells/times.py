@@ -59,8 +59,7 @@ class Times:
         for index in np.flatnonzero(serial):
             moments[index] = from_serial(numbers[index], self.sheet.grid.day_zero)
         times = self._on_one_clock(column, moments)
-        if column.header in self.sheet.findings.columns:
-            self.sheet.findings.columns[column.header] = f"{column.role.name} (dates)"
+        self.sheet.findings.written_as(column.role.name, column.header, "dates")
         return times if column.role.type == "time" else self._since_origin(column, times)
 
     @cached_property
@@ -74,9 +73,9 @@ class Times:
             return self.sheet.spec.date_order or orders[0]
         rows = [self.sheet.rows[c.codes == c.cells.index(doubt)][0] for c in self.sheet.columns if doubt in c.cells]
         choices = " or ".join(f'"{order}"' for order in orders)
-        self.sheet.findings.faults.append(
-            f"{at_rows(self.sheet.grid.name, rows) if rows else '[data] origin'}: the date {quoted(str(doubt))} "
-            f"can be read in more than one order. Add date_order = {choices} to [data]."
+        self.sheet.findings.fault(
+            at_rows(self.sheet.grid.name, rows) if rows else "[data] origin",
+            f"the date {quoted(str(doubt))} can be read in more than one order. Add date_order = {choices} to [data].",
         )
         raise self.sheet.findings.error()
 
@@ -93,9 +92,10 @@ class Times:
             return True
         recent = numbers.min() > _RECENT_SERIALS[0] and numbers.max() < _RECENT_SERIALS[1]
         if recent and column.role.type == "time" and not header_unit(column.header):
-            self.sheet.findings.faults.append(
-                f"{self.sheet.grid.name}: the numbers in '{column.header}', such as {numbers[0]:g}, could be a "
-                "spreadsheet's dates. Add serial_dates = true or false to [data]."
+            self.sheet.findings.fault(
+                self.sheet.grid.name,
+                f"the numbers in '{column.header}', such as {numbers[0]:g}, could be a "
+                "spreadsheet's dates. Add serial_dates = true or false to [data].",
             )
         return False
 
@@ -117,9 +117,10 @@ class Times:
         seconds = SECONDS.get(known_unit(self.sheet.spec.units.get(column.role.name, "")) or "")
         if self.sheet.spec.origin is None or seconds is None:
             example = self.sheet.spec.origin or np.sort(times)[0].astype("datetime64[D]")
-            self.sheet.findings.faults.append(
-                f"{self.sheet.grid.name}: '{column.header}' holds dates. In [data], give the date of age zero, as "
-                f'in origin = "{example}", and units.age as one of {listing(SECONDS)}.'
+            self.sheet.findings.fault(
+                self.sheet.grid.name,
+                f"'{column.header}' holds dates. In [data], give the date of age zero, as "
+                f'in origin = "{example}", and units.age as one of {listing(SECONDS)}.',
             )
             return np.full(len(times), np.nan)
         if self.sheet.spec.from_first:
@@ -159,9 +160,10 @@ class Times:
                 column, wrong, f"not a time of day like {EXAMPLES[forms[0]]}. Correct it, or columns.{name}."
             )
         elif stated not in EXAMPLES:
-            self.sheet.findings.warnings.append(
-                f"{self.sheet.grid.name}: read the numbers in '{column.header}' as times of day, with "
-                f'{EXAMPLES[forms[0]]} for 07:30. Confirm with units.start = "{forms[0]}" in [data].'
+            self.sheet.findings.warn(
+                self.sheet.grid.name,
+                f"read the numbers in '{column.header}' as times of day, with "
+                f'{EXAMPLES[forms[0]]} for 07:30. Confirm with units.start = "{forms[0]}" in [data].',
             )
         seconds = (3600 * np.nan_to_num(hours)).round().astype(int)
         clocks = [f"{each // 3600}:{each // 60 % 60:02d}:{each % 60:02d}" for each in seconds]

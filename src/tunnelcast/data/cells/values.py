@@ -17,7 +17,7 @@ from tunnelcast.data.cells.times import Times
 from tunnelcast.data.cells.units import SECONDS, header_unit, known_unit
 from tunnelcast.data.faults import Remarks
 from tunnelcast.data.formats.grid import Grid, as_text, distinct
-from tunnelcast.data.table import BOUNDS, POSITION
+from tunnelcast.data.table import BOUNDS, POSITION, Form
 from tunnelcast.data.tables.headers import Request
 from tunnelcast.data.tables.selection import Selection
 
@@ -88,14 +88,16 @@ class Parser:
         self.sheet.fault(column, unknown, f"not a yes or a no. {remedy}")
         if "-1" in words and "-1" in known and "-1" not in stated_meanings(self.sheet.spec.flags):
             answer, meaning = ("yes", role) if known["-1"] else ("no", f"not {role}")
-            self.sheet.findings.warnings.append(
-                f"{self.sheet.grid.name}: in '{column.header}', read -1 as {meaning}. Confirm with "
-                f"flags = {{ {answer} = [-1] }} in [data], or list the yes and the no there."
+            self.sheet.findings.warn(
+                self.sheet.grid.name,
+                f"in '{column.header}', read -1 as {meaning}. Confirm with "
+                f"flags = {{ {answer} = [-1] }} in [data], or list the yes and the no there.",
             )
         if "" in words and "" in known and "" not in stated_meanings(self.sheet.spec.flags):
-            self.sheet.findings.warnings.append(
-                f"{self.sheet.grid.name}: '{column.header}' has ticks and blanks, and a blank is read as not {role}. "
-                'Confirm with flags = { no = [""] } in [data].'
+            self.sheet.findings.warn(
+                self.sheet.grid.name,
+                f"'{column.header}' has ticks and blanks, and a blank is read as not {role}. "
+                'Confirm with flags = { no = [""] } in [data].',
             )
         return np.array([known.get(word, False) for word in words], bool)
 
@@ -128,9 +130,7 @@ class Parser:
                 self.sheet.fault(
                     column, timed, f'a duration. Give its unit of time in [data], as in units.{name} = "h".'
                 )
-            self.sheet.findings.warnings.append(
-                f"{self.sheet.grid.name}: read the durations in '{column.header}' as hours."
-            )
+            self.sheet.findings.warn(self.sheet.grid.name, f"read the durations in '{column.header}' as hours.")
         self.time_units[name] = unit or "h"
         return np.where(timed, column.seconds / SECONDS[unit or "h"], numbers)
 
@@ -164,14 +164,14 @@ class Parser:
             places = np.where(written, metres / (self.sheet.spec.metres_per_age or np.nan), numbers)
             self.sheet.fault(column, written & np.isnan(places), "a chainage among ring numbers. Correct it.")
             self.sheet.positions[POSITION] = places[column.codes]
-            if column.header in self.sheet.findings.columns:
-                kind = "chainages" if self.sheet.spec.metres_per_age else "ring numbers"
-                self.sheet.findings.columns[column.header] = f"{column.role.name} ({kind})"
+            form: Form = "chainages" if self.sheet.spec.metres_per_age else "ring numbers"
+            self.sheet.findings.written_as(column.role.name, column.header, form)
             return np.full(len(metres), np.nan)
         if written.any():
-            self.sheet.findings.faults.append(
-                f"{self.sheet.grid.name}: '{column.header}' holds chainages. In [data], give the one at age zero, "
-                f'as in origin = "{column.cells[written.argmax()]}".'
+            self.sheet.findings.fault(
+                self.sheet.grid.name,
+                f"'{column.header}' holds chainages. In [data], give the one at age zero, "
+                f'as in origin = "{column.cells[written.argmax()]}".',
             )
             return np.full(len(metres), np.nan)
         return self.times.ages_or_times(column) if np.isnan(column.seconds).all() else self._amounts(column)
@@ -181,8 +181,7 @@ class Parser:
         metres = np.array([None if column.plain else parse_chainage(cell) for cell in column.cells], float)
         written = ~np.isnan(metres)
         if written.any():
-            if column.header in self.sheet.findings.columns:
-                self.sheet.findings.columns[column.header] += " (chainages)"
+            self.sheet.findings.written_as(column.role.name, column.header, "chainages")
             return np.where(written, metres, read_numbers(self.sheet, column.without(written)))
         found = self.times.ages_or_times(replace(column, role=replace(column.role, type="time")))
         return found if found.dtype == float else (found - np.datetime64(0, "us")) / np.timedelta64(1, "D")
@@ -197,7 +196,6 @@ class Parser:
         )
         if not np.isnan(metres).all():
             self.sheet.fault(column, ~np.isnan(rings), "a ring number among chainages. Correct it.")
-            if column.header in self.sheet.findings.columns:
-                self.sheet.findings.columns[column.header] += " (chainages)"
+            self.sheet.findings.written_as(column.role.name, column.header, "chainages")
         written = np.fmin(metres / (self.sheet.spec.metres_per_age or 1.0), rings)
         return np.where(np.isnan(written), read_numbers(self.sheet, column.without(~np.isnan(written))), written)

@@ -11,6 +11,7 @@ from itertools import islice
 import numpy as np
 
 from tunnelcast.core.errors import InputError
+from tunnelcast.data.faults import Remarks
 from tunnelcast.data.formats.grid import HEADER_SEARCH, MAX_COLUMNS, Cell, Grid, check_size
 from tunnelcast.data.formats.text import decode, guess_encoding
 from tunnelcast.data.spec import DataSpec
@@ -20,10 +21,10 @@ type Score = Callable[[Sequence[Cell]], int]
 _SEP_LINE = re.compile(r'"?sep=([^"\w\n])"?[ ,;\t]*\n', re.IGNORECASE)
 
 
-def delimited_grid(content: bytes, name: str, spec: DataSpec, score: Score, warnings: list[str]) -> Grid:
+def delimited_grid(content: bytes, name: str, spec: DataSpec, score: Score, findings: Remarks) -> Grid:
     """Split text into cells, by the delimiter under which `score` finds the best header."""
     check_size(name, max(content.count(b"\n"), content.count(b"\r")), 1)
-    text = _text(content, name, spec, warnings)
+    text = _text(content, name, spec, findings)
     if re.match(r"\s*<(\?xml|!doctype|html|table)", text[:200], re.IGNORECASE):
         raise InputError(f"{name}: this is a web page or XML. Open it in a spreadsheet; save as xlsx or CSV.")
     if declared := _SEP_LINE.match(text):
@@ -54,15 +55,16 @@ def delimited_grid(content: bytes, name: str, spec: DataSpec, score: Score, warn
     return Grid(name, cells, delimiter=delimiter, widths=widths)
 
 
-def _text(content: bytes, name: str, spec: DataSpec, warnings: list[str]) -> str:
+def _text(content: bytes, name: str, spec: DataSpec, findings: Remarks) -> str:
     text = decode(content, name, spec.encoding)
     if text is None:
         encoding = guess_encoding(content, name, spec.columns.values())
         text = decode(content, name, encoding) or ""
         word = re.search(r"\w{0,12}[^\x00-\x7f]\w{0,12}", text)
-        warnings.append(
-            f"{name}: not UTF-8, so read as {encoding}, which gives '{word[0] if word else ''}'. "
-            f'If that is right, add encoding = "{encoding}" to [data]; if not, name the right code page.'
+        findings.warn(
+            name,
+            f"not UTF-8, so read as {encoding}, which gives '{word[0] if word else ''}'. "
+            f'If that is right, add encoding = "{encoding}" to [data]; if not, name the right code page.',
         )
     return text
 

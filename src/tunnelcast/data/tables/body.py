@@ -97,10 +97,11 @@ def _without_overlong(body: Body, widths: np.ndarray, width: int, request: Reque
     for index in np.flatnonzero(overlong)[-_MOST_NOTES:]:
         overlong[index] = any(map(_looks_like_value, body.cells[index, [*values, *range(width, widths[index])]]))
     if overlong.any():
-        found.faults.append(
-            f"{at_rows(body.name, body.rows[overlong])}: more cells than the header has ({width}). "
+        found.fault(
+            at_rows(body.name, body.rows[overlong]),
+            f"more cells than the header has ({width}). "
             "Put quotes around any cell that holds the delimiter, such as a number with a comma, "
-            "or give the extra column a header."
+            "or give the extra column a header.",
         )
     return body.keep(~overlong)
 
@@ -130,7 +131,7 @@ def _without_extras(body: Body, request: Request, findings: Remarks, notes: bool
     extra = body.cells[:, values[0]] == header[values[0]]
     extra[extra] = (body.cells[extra] == header).all(axis=1) & any(isinstance(h, str) and h for h in header)
     if extra.any():
-        findings.warnings.append(f"{at_rows(body.name, body.rows[extra])}: left out a repeat of the header.")
+        findings.warn(at_rows(body.name, body.rows[extra]), "left out a repeat of the header.")
     extra[0] |= _is_units_row(body, values, request, findings)
 
     end = len(extra)
@@ -138,9 +139,9 @@ def _without_extras(body: Body, request: Request, findings: Remarks, notes: bool
         end -= 1
     texts = [next(filter(None, map(as_text, row)), "") for row in body.cells[end:]]
     if any(texts):
-        findings.warnings.append(
-            f"{at_rows(body.name, body.rows[end:][[bool(text) for text in texts]])}: left out as notes or "
-            f"totals below the table: {listing(map(quoted, filter(None, texts)), most=4)}."
+        findings.warn(
+            at_rows(body.name, body.rows[end:][[bool(text) for text in texts]]),
+            f"left out as notes or totals below the table: {listing(map(quoted, filter(None, texts)), most=4)}.",
         )
     extra[end:] = True
     return body.keep(~extra)
@@ -159,11 +160,12 @@ def _is_units_row(body: Body, values: list[int], request: Request, findings: Rem
         role = next((name for name, own in request.spellings.items() if header in own), "reading")
         key = "time" if role not in stated and known_unit(text) in SECONDS else role
         if key in stated and known_unit(text) and not same_unit(text, stated[key]):
-            findings.faults.append(
-                f"{at_rows(body.name, body.rows[:1])}: the {role} is in {text}, but units.{key} is "
-                f"'{stated[key]}'. Convert the values, or correct the study."
+            findings.fault(
+                at_rows(body.name, body.rows[:1]),
+                f"the {role} is in {text}, but units.{key} is "
+                f"'{stated[key]}'. Convert the values, or correct the study.",
             )
-    findings.warnings.append(f"{at_rows(body.name, body.rows[:1])}: left out as a row of units.")
+    findings.warn(at_rows(body.name, body.rows[:1]), "left out as a row of units.")
     return True
 
 

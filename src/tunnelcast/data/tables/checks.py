@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.core.errors import InputError, listing
+from tunnelcast.core.findings import Code
 from tunnelcast.data.cells.labels import fold
-from tunnelcast.data.faults import BLANK_THE_CELL, CHECK_THE_UNIT, Remarks, at_places, at_rows, quoted
-from tunnelcast.data.table import BOOKKEEPING, ROW, SOURCE, Layout
+from tunnelcast.data.faults import CHECK_THE_UNIT, Remarks, at_places, at_rows, quoted
+from tunnelcast.data.table import BOOKKEEPING, NOT_USED, ROW, SOURCE, Layout
 from tunnelcast.data.tables.body import SUMMARY
 
 MOST_CONFLICTS = 3
@@ -27,21 +28,22 @@ def unify_labels(frame: pd.DataFrame, name: str, findings: Remarks) -> pd.Series
     changed = [index for index, label in enumerate(labels) if label != unified[index]]
     if changed:
         pairs = listing(f"{quoted(labels[index])} as {quoted(unified[index])}" for index in changed)
-        findings.warnings.append(f"{_place(frame[np.isin(codes, changed)])}: read the {name} {pairs}.")
+        findings.warn(_place(frame[np.isin(codes, changed)]), f"read the {name} {pairs}.")
     alike: dict[str, list[str]] = {}
     for identity, label in usual.items():
         alike.setdefault(re.sub(r"[.,;:]+$|(?<=\D)[ _-]+(?=.)", "", identity), []).append(label)
     if twins := [" and ".join(map(quoted, own[:3])) for own in alike.values() if len(own) > 1]:
-        findings.warnings.append(
-            f"{listing(frame[SOURCE].unique())}: the {name} labels {listing(twins)} were kept apart. "
-            "If they mean the same, spell them alike."
+        findings.warn(
+            listing(frame[SOURCE].unique()),
+            f"the {name} labels {listing(twins)} were kept apart. If they mean the same, spell them alike.",
         )
     totals = [index for index, identity in enumerate(identities) if SUMMARY.fullmatch(identity)]
     if totals and name in ("item", "subsystem"):
         total = labels[totals[0]]
-        findings.warnings.append(
-            f"{_place(frame[np.isin(codes, totals)])}: the {name} '{total}' was read like any other. "
-            f'If it sums up the rest, add exclude = {{ {name} = "{total}" }} to [data].'
+        findings.warn(
+            _place(frame[np.isin(codes, totals)]),
+            f"the {name} '{total}' was read like any other. "
+            f'If it sums up the rest, add exclude = {{ {name} = "{total}" }} to [data].',
         )
     return pd.Series(pd.array(unified, "str").take(codes), frame.index)
 
@@ -55,9 +57,9 @@ def merge_repeats(frame: pd.DataFrame, layout: Layout, findings: Remarks) -> pd.
     content = [name for name in frame if name not in BOOKKEEPING]
     copies = shared.duplicated(content)
     if copies.any():
-        findings.warnings.append(
-            f"{_place(shared[shared.duplicated(content, keep=False)])}: exact duplicates, counted once "
-            f"({copies.sum()} left out)."
+        findings.warn(
+            _place(shared[shared.duplicated(content, keep=False)]),
+            f"exact duplicates, counted once ({copies.sum()} left out).",
         )
     differing = shared[~copies]
     differing = differing[differing.duplicated(key, keep=False)]
@@ -70,17 +72,17 @@ def merge_repeats(frame: pd.DataFrame, layout: Layout, findings: Remarks) -> pd.
         which = ", ".join(f"{name} {_shown(rows[name].iloc[0])}" for name in key)
         varied = [name for name in content if rows[name].nunique(dropna=False) > 1]
         what = "; ".join(f"{name} {listing(map(_shown, rows[name]), most=4)}" for name in varied)
-        findings.faults.append(f"{_place(rows)}: conflicting rows for {which} ({what}). {remedy}")
+        findings.fault(_place(rows), f"conflicting rows for {which} ({what}). {remedy}")
     if len(rest := differing[conflict >= MOST_CONFLICTS]):
-        findings.faults.append(f"{_place(rest)}: more conflicting rows. {remedy}")
+        findings.fault(_place(rest), f"more conflicting rows. {remedy}")
     return frame.drop(shared.index[copies])
 
 
 def _wrong_mapping(example: pd.DataFrame, key: list[str], unmapped: list[str], findings: Remarks) -> str:
     """When most rows conflict, the fault is the study's and not theirs."""
-    headers = {role: header for header, use in findings.columns.items() for role in re.findall(r"\w+", use)[:1]}
+    headers = findings.headers
     mapped = " and ".join(f"{name} ('{headers[name]}')" if name in headers else name for name in key if name != "event")
-    unused = [quoted(header) for header, use in findings.columns.items() if use == "not used"]
+    unused = [quoted(header) for header, use in findings.columns.items() if use == NOT_USED]
     others = " or ".join(name for name in unmapped if name != "event")
     place = at_rows(example[SOURCE].iloc[0], example[ROW][example[SOURCE] == example[SOURCE].iloc[0]].to_numpy(), 3)
     return (
@@ -109,12 +111,12 @@ def warn_of_slips(frame: pd.DataFrame, name: str, findings: Remarks) -> None:
         high = ordered[1:][(gaps > 1.2) & (logs[1:] > logs[middle] + 2)].min(initial=np.inf)
         low = ordered[:-1][(gaps > 2) & (logs[:-1] < logs[middle] - 2.3)].max(initial=0)
         if len(odd := part[(size >= high) | ((size > 0) & (size <= low))]):
-            grown_from_zero = "age" in frame and high == np.inf
-            findings.warnings.append(
-                f"{_place(odd)}: {name} {listing(map(_shown, odd[name]), most=4)} is far from the usual "
-                f"{ordered[middle]:g}, a likely slip of units. It was kept as written"
-                + (": check it." if grown_from_zero else f". {CHECK_THE_UNIT}")
-            )
+            far = f"{name} {listing(map(_shown, odd[name]), most=4)} is far from the usual {ordered[middle]:g}"
+            text = f"{far}, a likely slip of units. It was kept as written"
+            if "age" in frame and high == np.inf:  # It may only have grown from zero.
+                findings.warn(_place(odd), f"{text}: check it.")
+            else:
+                findings.warn(_place(odd), f"{text}.", CHECK_THE_UNIT, Code.SLIP)
 
 
 def _beside_placeholders(frame: pd.DataFrame, name: str, findings: Remarks) -> pd.DataFrame:
@@ -123,9 +125,12 @@ def _beside_placeholders(frame: pd.DataFrame, name: str, findings: Remarks) -> p
     low, high = frame[name][~is_mark].min(), frame[name][~is_mark].max()
     is_mark &= (high > low) & ~frame[name].between(2 * low - high, 2 * high - low)
     if len(marks := frame[is_mark]):
-        findings.warnings.append(
-            f"{_place(marks)}: {name} {listing(map(_shown, marks[name].unique()))} looks like a mark for a missing "
-            f"value, since the rest run from {low:g} to {high:g}. It was kept as written. {BLANK_THE_CELL}"
+        findings.warn(
+            _place(marks),
+            f"{name} {listing(map(_shown, marks[name].unique()))} looks like a mark for a missing "
+            f"value, since the rest run from {low:g} to {high:g}. It was kept as written.",
+            "If nothing was measured, leave the cell blank.",
+            Code.SLIP,
         )
     return frame[~is_mark]
 

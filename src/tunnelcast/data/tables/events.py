@@ -32,10 +32,11 @@ def translate_events(cells: np.ndarray, rows: np.ndarray, name: str, stated: Eve
     unknown = np.array([fold(text) not in kinds and not _is_built_in(text) for text in texts], bool)
     if unknown.any():
         words = listing(quoted(texts[index]) for index in np.flatnonzero(unknown))
-        findings.faults.append(
-            f"{at_rows(name, rows[unknown[codes]])}: the event {words} is not known. In [data], list the words that "
+        findings.fault(
+            at_rows(name, rows[unknown[codes]]),
+            f"the event {words} is not known. In [data], list the words that "
             'make an item new, slow it down, or do neither: events = { replaced = ["…"], strengthened = ["…"], '
-            'none = ["…"] }.'
+            'none = ["…"] }.',
         )
     return np.array([kinds.get(fold(text), cell) for text, cell in zip(texts, found, strict=True)], object)[codes]
 

@@ -29,9 +29,7 @@ def join_times(log: pd.DataFrame, spec: DataSpec, units: Mapping[str, str], find
     elif "date" in log:
         log = log.assign(start=_on_dates(log, spec, findings))
     if _clock(log["start"]).notna().any() and "date" not in log:
-        findings.faults.append(
-            f'{name}: the start is a time of day with no date. Add date = "<its header>" to columns in [data].'
-        )
+        findings.fault(name, 'the start is a time of day with no date. Add date = "<its header>" to columns in [data].')
     if "duration" in log:
         log = log.assign(end=_after_duration(log, units, findings))
     elif "end" in log and _clock(log["end"]).notna().any():
@@ -49,16 +47,16 @@ def _clock(times: pd.Series) -> pd.Series:
 def _on_dates(log: pd.DataFrame, spec: DataSpec, findings: Remarks) -> pd.Series:
     for role, form in (("date", "2024-03-01"), ("start", "08:30")):
         if log[role].dtype.kind != "M":
-            findings.faults.append(
-                f"{log[SOURCE].iloc[0]}: the {role} column holds plain numbers. Write them like {form}, or "
-                f"correct columns.{role} in [data]."
+            findings.fault(
+                log[SOURCE].iloc[0],
+                f"the {role} column holds plain numbers. Write them like {form}, or correct columns.{role} in [data].",
             )
             return log["start"]
     day, clock = log["date"].dt.normalize(), _clock(log["start"])
     if spec.day_starts is None:
         next_day = _past_midnight(log, day, clock, findings)
     else:
-        next_day = clock < pd.Timedelta(seconds=parse_clock(spec.day_starts))
+        next_day = clock < pd.Timedelta(seconds=parse_clock(spec.day_starts) or 0)
         _check_day_starts(log, day + clock, next_day, findings)
     return (day + clock + next_day.astype(int) * DAY).fillna(log["start"]).dt.as_unit("us")
 
@@ -78,7 +76,7 @@ def _check_day_starts(log: pd.DataFrame, written: pd.Series, next_day: pd.Series
     remedy = "If each row has its calendar date, remove day_starts from [data]."
     if has_progress:
         place = at_places(log[SOURCE][next_day], log[ROW][next_day])
-        findings.faults.append(f"{place}: day_starts moves these to the next day, so the progress goes back. {remedy}")
+        findings.fault(place, f"day_starts moves these to the next day, so the progress goes back. {remedy}")
     else:
         _warn(log[next_day], f"day_starts moves these to the next day, after rows that follow them. {remedy}", findings)
 
@@ -96,7 +94,7 @@ def _past_midnight(log: pd.DataFrame, day: pd.Series, clock: pd.Series, findings
     Down the rows of one date, the clock goes back once, from the evening to the small hours.
     """
     machine = log.get("machine", pd.Series("", log.index))
-    date_step = day.groupby(machine).diff() / DAY
+    date_step = pd.to_timedelta(day.groupby(machine).diff()) / DAY
     if np.sign(date_step).sum() < 0:
         return _past_midnight(log[::-1], day[::-1], clock[::-1], findings)[::-1]
     block = [machine, (date_step != 0).groupby(machine).cumsum()]
@@ -117,7 +115,7 @@ def _past_midnight(log: pd.DataFrame, day: pd.Series, clock: pd.Series, findings
 def _next_on_the_clock(log: pd.DataFrame, findings: Remarks) -> pd.Series:
     """An end is the first time after the start that the clock shows it."""
     if log["start"].dtype.kind != "M":
-        findings.faults.append(f"{log[SOURCE].iloc[0]}: the end is a time of day, but the start is no date. Add one.")
+        findings.fault(log[SOURCE].iloc[0], "the end is a time of day, but the start is no date. Add one.")
         return log["end"]
     shown = _clock(log["end"]) - (log["start"] - log["start"].dt.normalize())
     length = shown.where(shown == DAY, shown % DAY)
@@ -132,14 +130,14 @@ def _after_duration(log: pd.DataFrame, units: Mapping[str, str], findings: Remar
         return start + log["duration"]
     for role in ("duration",) if dated else ("start",):
         if role not in units:
-            findings.faults.append(
-                f'{log[SOURCE].iloc[0]}: the {role} has no unit of time. Add units.{role} = "min" or "h" to [data].'
+            findings.fault(
+                log[SOURCE].iloc[0], f'the {role} has no unit of time. Add units.{role} = "min" or "h" to [data].'
             )
             return start
     seconds = log["duration"] * SECONDS[units["duration"]]
     if len(endless := log[seconds > LONGEST_DURATION]):
-        findings.faults.append(
-            f"{at_places(endless[SOURCE], endless[ROW])}: the duration is over 100 years. Correct it, or its unit."
+        findings.fault(
+            at_places(endless[SOURCE], endless[ROW]), "the duration is over 100 years. Correct it, or its unit."
         )
         return start
     if dated:
@@ -149,4 +147,4 @@ def _after_duration(log: pd.DataFrame, units: Mapping[str, str], findings: Remar
 
 def _warn(rows: pd.DataFrame, what: str, findings: Remarks) -> None:
     if len(rows):
-        findings.warnings.append(f"{at_places(rows[SOURCE], rows[ROW])}: {what}")
+        findings.warn(at_places(rows[SOURCE], rows[ROW]), f"{what}")

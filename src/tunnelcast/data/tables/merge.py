@@ -36,7 +36,7 @@ def merge(old: pd.DataFrame, new: pd.DataFrame, layout: Layout, mode: Mode) -> M
         return Merged(new.assign(**{BATCH: 1}), len(new))
     old = old if BATCH in old else old.assign(**{BATCH: 0})
     old, new = _alike(old, new.assign(**{BATCH: old[BATCH].max() + 1}), layout)
-    roles = [name for name in old if name not in BOOKKEEPING]
+    roles = [name for name in old.columns if name not in BOOKKEEPING]
     identity = [name for name in layout.key or layout.identity if name in roles]
     if mode == "append" and layout.key:
         raise InputError("--append is for logs whose rows have no identity. These have one, so leave it out.")
@@ -64,7 +64,7 @@ def _alike(old: pd.DataFrame, new: pd.DataFrame, layout: Layout) -> tuple[pd.Dat
     """Both with the same columns, and the new labels spelt as the old."""
     if "event" in old or "event" in new:
         old, new = (frame if "event" in frame else frame.assign(event="") for frame in (old, new))
-    if differing := sorted(set(old) ^ set(new)):
+    if differing := sorted(set(old.columns) ^ set(new.columns)):
         raise InputError(f"The new rows and the fit differ in the columns {listing(differing)}. Give them the same.")
     for role in (role for role in layout.roles if role.name in old):
         name = role.name
@@ -114,7 +114,7 @@ def _changed(old: pd.DataFrame, new: pd.DataFrame, identity: list[str], roles: l
         pairs = pd.concat([pairs, _pair(old.drop(pairs.to_numpy()), new.drop(pairs.index), rest)])
     faults = [
         _difference(old.loc[there], new.loc[here], name, identity)
-        for here, there in (pairs.items() if mode == "add" else ())
+        for here, there in (zip(pairs.index, pairs, strict=True) if mode == "add" else ())
         for name in roles
         if pd.notna(old.at[there, name]) and old.at[there, name] != "" and old.at[there, name] != new.at[here, name]
     ]

@@ -28,7 +28,7 @@ def count_ages(frame: pd.DataFrame, known: pd.DataFrame | None, spec: DataSpec, 
         ages = _along_route(placed, earlier, spec.origin_chainage, findings)
         cause = f"the chainage is on the other side of the origin, {spec.origin}, from the rest. Correct it or origin."
     if len(behind := placed[ages < 0]):
-        findings.faults.append(f"{at_places(behind[SOURCE], behind[ROW])}: {cause}")
+        findings.fault(at_places(behind[SOURCE], behind[ROW]), f"{cause}")
     return ages.reindex(frame.index).fillna(frame["age"])
 
 
@@ -52,9 +52,10 @@ def _along_route(rows: pd.DataFrame, earlier: pd.DataFrame, origin: float, findi
     sides = np.sign(earlier[POSITION] - origin).sum() or np.sign(rows[POSITION] - origin).sum()
     ages = ((rows[POSITION] - origin) * (-1 if sides < 0 else 1)).round(9) + 0.0
     if np.sign(ages.groupby(_owner(rows)).diff()).sum() < 0:
-        findings.warnings.append(
-            f"{rows[SOURCE].iloc[0]}: the rows go towards the origin, so they are taken as newest first. If they "
-            "are oldest first, correct origin in [data]: it is the chainage where the drive began."
+        findings.warn(
+            rows[SOURCE].iloc[0],
+            "the rows go towards the origin, so they are taken as newest first. If they "
+            "are oldest first, correct origin in [data]: it is the chainage where the drive began.",
         )
     return ages
 

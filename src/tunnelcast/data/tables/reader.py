@@ -43,7 +43,7 @@ def read_table(
     filters = Filters(request, findings)
     frames = []
     sources: dict[Source, None] = {}
-    for part in open_parts(request, folder, source, findings.warnings):
+    for part in open_parts(request, folder, source, findings):
         sources[part.source] = None
         if selection := _select(part, request, filters, findings):
             layout = settled_by_cells(layout, selection.cells)
@@ -55,7 +55,7 @@ def read_table(
         findings.raise_faults()
         remedy = "Check where and exclude in [data]." if spec.where or spec.exclude else "Fill in the table."
         cause = f"{listing(source.name for source in sources)}: no row holds data. {remedy}"
-        raise InputError("\n".join([cause, *grouped(findings.warnings)]))
+        raise InputError("\n".join([cause, *map(str, grouped(findings.warnings))]))
 
     frame = _join(frames, layout)
     for role in layout.roles:
@@ -73,8 +73,8 @@ def read_table(
     if findings.faults:
         findings.faults += findings.warnings[earlier:]
         findings.raise_faults()
-    warnings = tuple(grouped(findings.warnings))
-    return Table(sort_rows(frame, layout), tuple(sources), warnings, tuple(findings.columns.items()))
+    found, columns = tuple(grouped(findings.warnings)), tuple(findings.columns.items())
+    return Table(sort_rows(frame, layout), tuple(sources), found, columns, findings.headers, findings.forms)
 
 
 def _select(part: Part, request: Request, filters: Filters, findings: Remarks) -> Selection | None:
@@ -85,7 +85,7 @@ def _select(part: Part, request: Request, filters: Filters, findings: Remarks) -
             body = replace(body, constants={request.spec.part_role: part.label, **body.constants})
         kept = filters.apply(body)
         if len(kept.rows) or not len(body.rows):
-            selections.append(select(kept, request, findings))
+            selections.append(select(kept, request, filters.rules, findings))
     if len(selections) < 2:
         return next(iter(selections), None)
     headers = {name: header for own in selections for name, header in own.headers.items()}
@@ -108,12 +108,12 @@ def _parse(part: Part, selection: Selection, request: Request, findings: Remarks
     own = [column.role.name for column in columns if not (part.label and column.header == request.spec.part_role)]
     dropped = np.logical_and.reduce([blank[role] for role in own or blank])
     if len(empty := _with_content(part, rows[dropped])):
-        findings.warnings.append(f"{at_rows(name, empty)}: left out, as the study's columns are all blank.")
+        findings.warn(at_rows(name, empty), "left out, as the study's columns are all blank.")
     eventless = blank.get("event", True)
     for column in columns:
         if column.role.blank == "skip" and (missing := blank[column.role.name] & eventless & ~dropped).any():
             count = f"{missing.sum()} missing {column.role.name}{'s' * int(missing.sum() > 1)}"
-            findings.warnings.append(f"{at_rows(name, rows[missing])}: {count} left out.")
+            findings.warn(at_rows(name, rows[missing]), f"{count} left out.")
             dropped = dropped | missing
     for column in columns:
         missing = parser.unanswered(column)[column.codes] & ~dropped
@@ -121,9 +121,9 @@ def _parse(part: Part, selection: Selection, request: Request, findings: Remarks
             remedy = f"Fill in the {column.role.name}, or delete the row."
             if column.role.type == "flag":
                 remedy = f'Fill it in. If a blank means not {column.role.name}, add flags = {{ no = [""] }} to [data].'
-            findings.faults.append(f"{at_rows(name, rows[missing])}: '{column.header}' is blank. {remedy}")
+            findings.fault(at_rows(name, rows[missing]), f"'{column.header}' is blank. {remedy}")
         elif missing.any() and column.role.blank == "keep" and column.role.type != "label":
-            findings.warnings.append(f"{at_rows(name, rows[missing])}: {missing.sum()} missing in '{column.header}'.")
+            findings.warn(at_rows(name, rows[missing]), f"{missing.sum()} missing in '{column.header}'.")
     sound = len(findings.faults)
     values = {column.role.name: parser.values(column) for column in columns}
     frame = pd.DataFrame({**values, **parser.sheet.positions, **parser.bounds, ROW: rows, SOURCE: name})[~dropped]

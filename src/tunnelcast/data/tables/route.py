@@ -78,13 +78,13 @@ class RouteFile:
             table = _read(spec, sought, folder)
         except InputError as error:
             raise InputError(str(error).replace("[data]", "[route]")) from None
-        warnings = tuple(text.replace("[data]", "[route]") for text in table.warnings)
-        return cls(spec, replace(table, warnings=warnings))
+        findings = tuple(replace(each, cause=each.cause.replace("[data]", "[route]")) for each in table.findings)
+        return cls(spec, replace(table, findings=findings))
 
     @property
     def roles(self) -> list[str]:
         """Those of its effects."""
-        return [name for name in self.table.frame if name not in ("from", "to", "share", *BOOKKEEPING)]
+        return [name for name in self.table.frame.columns if name not in ("from", "to", "share", *BOOKKEEPING)]
 
     def along(self, data: DataSpec, direction: int | None) -> Route:
         """In the ages of the data. `direction` is that of their chainages, if they show one yet."""
@@ -104,7 +104,7 @@ class RouteFile:
 def _read(spec: RouteSpec, sought: Mapping[Role, str], folder: Path) -> Table:
     data = spec.as_data()
     request = Request(data, Layout(ROLES))
-    grid = next(open_parts(request, folder, None, [])).grid
+    grid = next(open_parts(request, folder, None, Remarks())).grid
     headers = [as_text(cell) for cell in request.names_in(grid, request.header_index(grid))] if len(grid.cells) else []
     found = {role: header for role, header in sought.items() if find_column(header, headers, grid.name) is not None}
     columns = data.columns | {role.name: header for role, header in found.items()}
@@ -114,14 +114,14 @@ def _read(spec: RouteSpec, sought: Mapping[Role, str], folder: Path) -> Table:
 
 def _offsets(table: Table, role: str, data: DataSpec) -> pd.Series:
     """One end of each row less the origin, in the unit of age."""
-    header, use = next((header, use) for header, use in table.columns if use.split()[0] == role)
+    header, form = table.headers[role], table.forms.get(role)
     place, origin, values = f"{table.sources[0].name}: '{header}'", Origin.of(data), table.frame[role]
-    if "(dates)" in use:
+    if form == "dates":
         if origin is None or not origin.is_date:
             raise InputError(f"{place} holds dates, and ages do not count from one date. Give that as [data] origin.")
         zero = (datetime.fromisoformat(origin.at) - datetime(1970, 1, 1)).total_seconds()
         return ((values * SECONDS["days"] - zero) / SECONDS[origin.unit]).round(9)
-    if "(chainages)" in use:
+    if form == "chainages":
         if data.origin_chainage is None or data.metres_per_age is None:
             raise InputError(f"{place} holds chainages. In [data], give the one at age zero as origin.")
         values = values / data.metres_per_age
@@ -173,18 +173,20 @@ def _sections(rows: pd.DataFrame, name: str, has_shares: bool, at: Callable[[flo
         members.append(inside)
         if not len(inside):
             beside = rows[ROW][(until == begin) | (since == end)].to_numpy()
-            findings.faults.append(
-                f"{at_rows(name, beside)}: the route has a gap from {at(begin)} to {at(end)}. Add a row for it, with "
-                'a label such as "Unknown" if need be, or correct these ends.'
+            findings.fault(
+                at_rows(name, beside),
+                f"the route has a gap from {at(begin)} to {at(end)}. Add a row for it, with "
+                'a label such as "Unknown" if need be, or correct these ends.',
             )
         elif abs(share[inside].sum() - 1) > SHARE_SLACK:
             place = at_rows(name, rows[ROW].to_numpy()[inside])
-            findings.faults.append(
-                f"{place}: the shares from {at(begin)} to {at(end)} add up to {share[inside].sum():.0%} of the face. "
+            findings.fault(
+                place,
+                f"the shares from {at(begin)} to {at(end)} add up to {share[inside].sum():.0%} of the face. "
                 "Correct them, or any overlap of these rows."
                 if has_shares
-                else f"{place}: these rows overlap from {at(begin)} to {at(end)}. Correct their ends; or, for a mixed "
-                "face, add a column with each row's share, and map it as share under [route] columns."
+                else f"these rows overlap from {at(begin)} to {at(end)}. Correct their ends; or, for a mixed "
+                "face, add a column with each row's share, and map it as share under [route] columns.",
             )
     findings.raise_faults()
     section = np.repeat(np.arange(len(members)), list(map(len, members)))

@@ -11,7 +11,7 @@ from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import is_missing, parse_number, split_unit
 from tunnelcast.data.faults import Remarks, at_rows, quoted
 from tunnelcast.data.formats.grid import UNCALCULATED, Cell, as_text, distinct
-from tunnelcast.data.table import ORDER
+from tunnelcast.data.table import NOT_USED, ORDER
 from tunnelcast.data.tables.body import Body
 from tunnelcast.data.tables.headers import Request, bare, find_column, is_letter, repeated_header
 
@@ -32,6 +32,7 @@ class Filters:
     request: Request
     findings: Remarks
     met: dict[str, dict[str, None]] = field(default_factory=dict)
+    rules: dict[str, str] = field(default_factory=dict)  # in words, by header
 
     def apply(self, body: Body) -> Body:
         """The rows of `body` that pass."""
@@ -50,11 +51,9 @@ class Filters:
                     matches = np.array([text in wanted for text in texts], bool)[codes]
                     passing &= matches == (key == "where")
                     rule = f"{'only' if key == 'where' else 'without'} {listing(_listed(given))}"
-                    self.findings.columns[found[0]] = f"filter: {rule}"
+                    self.findings.columns[found[0]] = self.rules[found[0]] = f"filter: {rule}"
                 elif self.request.substitute:
-                    self.findings.warnings.append(
-                        f"{body.name}: there is no column '{name}', so the study's {key} was not applied."
-                    )
+                    self.findings.warn(body.name, f"there is no column '{name}', so the study's {key} was not applied.")
                 else:
                     raise InputError(f"{body.name}: {key} names no column '{name}'. {_offer(name, body)}")
         return body.keep(passing)
@@ -67,9 +66,9 @@ class Filters:
                 met = list(self.met.get(name, ()))
                 for value in _listed(given):
                     if met and not _matching(value, met) and not self.request.substitute:
-                        report = self.findings.faults if key == "where" else self.findings.warnings
+                        report = self.findings.fault if key == "where" else self.findings.warn
                         offer = nearest(value, met[:1000])
-                        report.append(f"[data] {key}.{name}: no row has '{value}'. {offer}")
+                        report(f"[data] {key}.{name}", f"no row has '{value}'. {offer}")
 
 
 def _listed(given: str | list[str]) -> list[str]:
@@ -89,7 +88,7 @@ def _matching(value: str, texts: list[str]) -> list[str]:
     return [text for text in texts if parse_number(text.replace(",", "."), ".") == number]
 
 
-def select(body: Body, request: Request, findings: Remarks) -> Selection:
+def select(body: Body, request: Request, filters: dict[str, str], findings: Remarks) -> Selection:
     """The cells of each role. The ages in the headers of a wide table become a column."""
     spec = request.spec
     found = {name: column for name, header in spec.columns.items() if (column := _column(body, header))}
@@ -105,8 +104,8 @@ def select(body: Body, request: Request, findings: Remarks) -> Selection:
     spared = {"event", *_take_tidy_forms(body, request, found)}
     for header in dict.fromkeys(header for header, _ in found.values()):
         names = " and ".join(name for name in found if found[name][0] == header)
-        rule = findings.columns.get(header, "")
-        findings.columns[header] = f"{names}; {rule}" if rule.startswith("filter") else names
+        findings.columns[header] = f"{names}; {filters[header]}" if header in filters else names
+    findings.headers |= {name: header for name, (header, _) in found.items()}
 
     ages = {}
     if "reading" not in found and (spec.wide or "age" not in found):
@@ -136,7 +135,7 @@ def select(body: Body, request: Request, findings: Remarks) -> Selection:
         cells["reading"] = body.cells[:, list(ages)].ravel()
         headers |= {"age": "age in the header", "reading": "reading"}
     for header in filter(None, map(as_text, body.headers)):
-        findings.columns.setdefault(header, "not used")
+        findings.columns.setdefault(header, NOT_USED)
     rows = np.repeat(body.rows, len(ages) or 1)
     if "event" in spec.roles and "event" not in cells:
         cells["event"], headers["event"] = np.full(len(rows), "", object), "event"
@@ -190,7 +189,7 @@ def _add_event(body: Body, request: Request, found: dict[str, tuple[str, np.ndar
     if "event" in request.spec.columns:
         if not request.substitute:
             header = request.spec.columns["event"]
-            findings.warnings.append(f"{body.name}: there is no column '{header}', so no events were read.")
+            findings.warn(body.name, f"there is no column '{header}', so no events were read.")
     elif (column := _column(body, "event")) and all(column[0] != header for header, _ in found.values()):
         words = (cell for cell in distinct(column[1])[1] if isinstance(cell, str) and not is_missing(cell))
         if any(split_unit(cell) is None for cell in words):
@@ -206,12 +205,13 @@ def _note_wide_columns(body: Body, ages: dict[int, Cell], findings: Remarks) -> 
                 raise repeated_header(header, body.name)
             seen.add(header)
             findings.columns[header] = f"readings at {as_text(ages[index])}"
-        elif findings.columns.get(header, "not used") == "not used" and any(
+        elif findings.columns.get(header, NOT_USED) == NOT_USED and any(
             cell != "" and split_unit(as_text(cell)) for cell in body.cells[:50, index]
         ):
-            findings.warnings.append(
-                f"{body.name}: left out column {index + 1}, {quoted(header)}, whose header is no age or "
-                "date. If it holds readings, head it like '0.614 km' or '2024-03-01'."
+            findings.warn(
+                body.name,
+                f"left out column {index + 1}, {quoted(header)}, whose header is no age or "
+                "date. If it holds readings, head it like '0.614 km' or '2024-03-01'.",
             )
 
 

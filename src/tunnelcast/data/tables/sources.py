@@ -9,6 +9,7 @@ import pandas as pd
 
 from tunnelcast.core.errors import InputError, listing, nearest
 from tunnelcast.data.cells.labels import fold, tidy
+from tunnelcast.data.faults import Remarks
 from tunnelcast.data.formats.delimited import delimited_grid
 from tunnelcast.data.formats.grid import MAX_FILE_BYTES, Grid, frame_grid
 from tunnelcast.data.formats.text import read_bytes
@@ -28,9 +29,7 @@ class Part:
     label: str | None = None
 
 
-def open_parts(
-    request: Request, folder: Path, source: Path | pd.DataFrame | None, warnings: list[str]
-) -> Iterator[Part]:
+def open_parts(request: Request, folder: Path, source: Path | pd.DataFrame | None, findings: Remarks) -> Iterator[Part]:
     """Every grid that the study names, or those of `source` instead."""
     spec = request.spec
     if isinstance(source, pd.DataFrame):
@@ -39,29 +38,29 @@ def open_parts(
     elif source is not None:
         names = {bare(Path(file).stem): label for label, file in spec.files.items()}
         names |= {bare(label): label for label in (*spec.files, *spec.named_sheets)}
-        yield from _open(source, source.name, names.get(bare(source.stem)), request, warnings)
+        yield from _open(source, source.name, names.get(bare(source.stem)), request, findings)
     elif spec.files:
         for label, file in spec.files.items():
-            yield from _open(folder / file, file, label, request, warnings)
+            yield from _open(folder / file, file, label, request, findings)
     elif spec.file:
-        yield from _open(folder / spec.file, Path(spec.file).name, None, request, warnings)
+        yield from _open(folder / spec.file, Path(spec.file).name, None, request, findings)
     else:
         raise InputError('[data] file: is required. Add it, as in file = "readings.csv".')
 
 
-def _open(path: Path, name: str, label: str | None, request: Request, warnings: list[str]) -> Iterator[Part]:
+def _open(path: Path, name: str, label: str | None, request: Request, findings: Remarks) -> Iterator[Part]:
     spec = request.spec
     content = read_bytes(path, MAX_FILE_BYTES)
     source = Source(name, hashlib.sha256(content).hexdigest())
     if not content.startswith(WORKBOOK_MARKS):
         if spec.sheets and not request.substitute:
             raise InputError(f"{name}: a text file has no sheets. In [data], use files in place of sheets.")
-        yield Part(delimited_grid(content, name, spec, request.score, warnings), source, label)
+        yield Part(delimited_grid(content, name, spec, request.score, findings), source, label)
         return
 
     book = Workbook(content, name)
     if spec.sheets == "all":
-        yield from _all_sheets(book, source, request, warnings)
+        yield from _all_sheets(book, source, request, findings)
         return
     wanted: list[tuple[str | None, str]] = [(label, spec.sheet)] if spec.sheet else list(spec.named_sheets.items())
     if request.substitute:
@@ -72,11 +71,11 @@ def _open(path: Path, name: str, label: str | None, request: Request, warnings: 
         yield Part(_only_sheet(book, request), source, label)
         return
     if request.substitute and (others := [sheet for sheet in book.visible if sheet not in used]):
-        warnings.append(f"{name}: read {listing(used)}, as the study says, and not {listing(others)}.")
+        findings.warn(name, f"read {listing(used)}, as the study says, and not {listing(others)}.")
     yield from (Part(book.grid(sheet), source, own) for own, sheet in found if sheet is not None)
 
 
-def _all_sheets(book: Workbook, source: Source, request: Request, warnings: list[str]) -> Iterator[Part]:
+def _all_sheets(book: Workbook, source: Source, request: Request, findings: Remarks) -> Iterator[Part]:
     """Every visible sheet that has the study's columns, labelled by its name."""
     lacking = []
     for sheet in book.visible:
@@ -91,9 +90,9 @@ def _all_sheets(book: Workbook, source: Source, request: Request, warnings: list
         yield Part(book.grid(sheet), source, tidy(sheet))
         lacking = [other for other in lacking if other != sheet]
     if lacking:
-        warnings.append(f"{book.name}: left out the sheets {listing(lacking, 20)}, which lack the study's columns.")
+        findings.warn(book.name, f"left out the sheets {listing(lacking, 20)}, which lack the study's columns.")
     if hidden := [sheet for sheet in book.sheets if sheet not in book.visible]:
-        warnings.append(f"{book.name}: left out the hidden sheets {listing(hidden, 20)}.")
+        findings.warn(book.name, f"left out the hidden sheets {listing(hidden, 20)}.")
 
 
 def _sheet_named(book: Workbook, wanted: str, optional: bool) -> str | None:

@@ -24,6 +24,7 @@ import pandas as pd
 import xarray as xr
 
 from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.core.documents.parts import ClassicalFit
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.seeds import Seeds, Stream
 from tunnelcast.models.base import (
@@ -60,7 +61,7 @@ from tunnelcast.models.degradation.paths import (
     observed_readings,
 )
 from tunnelcast.models.density import Draws, Observed, Tensors
-from tunnelcast.models.outcomes import Choice, ClassicalFit, Forecast, Outcome
+from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.averaging import components_of, settled_choice
 from tunnelcast.models.stats.checks import Check

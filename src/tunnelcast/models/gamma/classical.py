@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tunnelcast.core.documents.parts import ClassicalFit
 from tunnelcast.core.estimates import as_medians
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.core.quantities import quantiles
@@ -22,7 +23,6 @@ from tunnelcast.models.gamma.parameters import GammaName
 from tunnelcast.models.gamma.readings import SurveyReadings, are_summaries
 from tunnelcast.models.inputs import Inputs, Site
 from tunnelcast.models.maximum_likelihood import information, maximise
-from tunnelcast.models.outcomes import ClassicalFit
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.dependence import lowest_aic
 from tunnelcast.models.stats.likelihood import criteria

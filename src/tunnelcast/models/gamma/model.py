@@ -24,6 +24,7 @@ import pandas as pd
 import xarray as xr
 
 from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.core.documents.parts import ClassicalFit
 from tunnelcast.core.seeds import Seeds
 from tunnelcast.models.base import (
     Backtestable,
@@ -55,7 +56,7 @@ from tunnelcast.models.gamma.readings import SurveyReadings, are_summaries
 from tunnelcast.models.gamma.results import gamma_outcome
 from tunnelcast.models.gamma.rings import Rings, RingSampler
 from tunnelcast.models.gamma.terms import GammaTerms
-from tunnelcast.models.outcomes import Choice, ClassicalFit, Forecast, Outcome
+from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.averaging import components_of
 from tunnelcast.models.stats.checks import DRAWS, Check

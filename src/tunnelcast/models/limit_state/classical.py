@@ -6,13 +6,13 @@ from itertools import combinations
 import numpy as np
 from scipy import special
 
+from tunnelcast.core.documents.parts import ClassicalFit
 from tunnelcast.models.base import Unavailable
 from tunnelcast.models.limit_state.ahead import any_of
 from tunnelcast.models.limit_state.expression import Event
 from tunnelcast.models.limit_state.families import FamilyChoice
 from tunnelcast.models.limit_state.joint import Joint, copula_numbers, family_numbers
 from tunnelcast.models.limit_state.probability import probabilities
-from tunnelcast.models.outcomes import ClassicalFit
 from tunnelcast.models.stats.copulas import COPULAS
 from tunnelcast.models.stats.dependence import kendall, rank_copulas, theta_at
 from tunnelcast.models.stats.distributions import FAMILIES

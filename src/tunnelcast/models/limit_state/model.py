@@ -24,6 +24,8 @@ import pandas as pd
 import xarray as xr
 
 from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.core.documents.commands import Measure
+from tunnelcast.core.documents.parts import ClassicalFit
 from tunnelcast.core.errors import InputError, listing
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.core.seeds import Seeds, Stream
@@ -52,7 +54,7 @@ from tunnelcast.models.limit_state.parameters import Block, joint_parameters
 from tunnelcast.models.limit_state.persistence import stationary
 from tunnelcast.models.limit_state.results import outcome
 from tunnelcast.models.maximum_likelihood import information, maximise
-from tunnelcast.models.outcomes import Choice, ClassicalFit, Forecast, Outcome
+from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.checks import DRAWS, Check
 from tunnelcast.models.stats.copulas import COPULAS
@@ -188,6 +190,10 @@ class LimitState(Model[JointData, RowFutures], Comparable, Backtestable, Transfe
 
     def classical(self, chosen: Mapping[str, Any]) -> ClassicalFit:
         return classical(self.families, self.event, self.choices["marginals"], self.choices["copula"])
+
+    @property
+    def measures(self) -> Measure:
+        return "variable"
 
     def stages(self) -> list[pd.DataFrame]:
         return stages(self.inputs.frame, self.places)

@@ -19,6 +19,7 @@ import pandas as pd
 import xarray as xr
 
 from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.core.documents.parts import ClassicalFit
 from tunnelcast.core.seeds import Seeds
 from tunnelcast.models.base import (
     Backtestable,
@@ -53,7 +54,7 @@ from tunnelcast.models.lining.parameters import line_parameters
 from tunnelcast.models.lining.places import are_ring_numbers, require_one_position_each, survey_ages
 from tunnelcast.models.lining.present import sample_line
 from tunnelcast.models.lining.results import with_line
-from tunnelcast.models.outcomes import Choice, ClassicalFit, Forecast, Outcome
+from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.averaging import components_of
 from tunnelcast.models.stats.checks import Check

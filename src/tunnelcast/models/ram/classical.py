@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from tunnelcast.core.documents.parts import ClassicalFit
 from tunnelcast.core.estimates import as_medians
 from tunnelcast.models.base import Unavailable
-from tunnelcast.models.outcomes import ClassicalFit
 from tunnelcast.models.ram.families import NO_MEAN
 from tunnelcast.models.ram.fleet import Fleet
 from tunnelcast.models.ram.flow import Flow

@@ -23,11 +23,13 @@ import pandas as pd
 import xarray as xr
 
 from tunnelcast.core.arrays import Array
+from tunnelcast.core.documents.commands import Measure
+from tunnelcast.core.documents.parts import ClassicalFit
 from tunnelcast.core.seeds import Seeds, Stream
 from tunnelcast.models.base import Backtestable, Comparable, HasReliability, Model, PredictsRows, Transferable
 from tunnelcast.models.degradation.paths import SYSTEM
 from tunnelcast.models.density import Draws, Observed
-from tunnelcast.models.outcomes import Choice, ClassicalFit, Forecast, Outcome
+from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.models.ram.checks import posterior_checks
 from tunnelcast.models.ram.classical import classical
 from tunnelcast.models.ram.data import score_labels
@@ -94,6 +96,10 @@ class Ram(
 
     def derived(self, draws: Draws[RamBlock]) -> dict[str, Array]:
         return self.fleet.derived(draws.values)
+
+    @property
+    def measures(self) -> Measure:
+        return "failures"
 
     def stages(self) -> list[pd.DataFrame]:
         return self.fleet.stages()

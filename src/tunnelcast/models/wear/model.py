@@ -23,6 +23,7 @@ import pandas as pd
 import xarray as xr
 
 from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.core.documents.parts import ClassicalFit
 from tunnelcast.core.seeds import Seeds, Stream
 from tunnelcast.models.base import (
     Backtestable,
@@ -49,7 +50,7 @@ from tunnelcast.models.degradation.paths import (
     unseen,
 )
 from tunnelcast.models.density import Draws, Observed, Tensors
-from tunnelcast.models.outcomes import Choice, ClassicalFit, Forecast, Outcome
+from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.averaging import components_of, open_choice, settled_choice
 from tunnelcast.models.stats.checks import Check

@@ -103,7 +103,6 @@ class WearSystem:
         return {
             "limit": {name: threshold.limit for name, threshold in zip(self.components, thresholds, strict=True)},
             "structure": options.structure or f"series({', '.join(self.components)})",
-            "in_series": self.diagram.in_series,
             "scatter": scatter,
             "copula": self.copula,
             "shared_ground": options.shared_ground,

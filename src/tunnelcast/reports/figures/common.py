@@ -10,8 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from tunnelcast.core.documents.commands import (
+    Heading,
+    Summary,
+)
+from tunnelcast.core.documents.parts import Quantity
 from tunnelcast.reports.content import Picture
-from tunnelcast.reports.numbers import DISTANCES, Document, interval_words
+from tunnelcast.reports.numbers import DISTANCES, interval_words
 from tunnelcast.reports.style import COLOURS, axis_label, band, canvas, legend
 from tunnelcast.reports.text.lives import blocks_of
 from tunnelcast.reports.text.updates import figures_after
@@ -50,8 +55,8 @@ def forest(
     axes.set_ylim(len(estimates) - 0.4, -0.6)
 
 
-def bounds(quantity: Document) -> list[float]:
-    return [quantity[key] for key in ("lower", "median", "upper")]
+def bounds(quantity: Quantity) -> list[float | None]:
+    return [quantity["lower"], quantity["median"], quantity["upper"]]
 
 
 def _few_paths(rows: pd.DataFrame) -> list[int]:
@@ -60,7 +65,7 @@ def _few_paths(rows: pd.DataFrame) -> list[int]:
     return list(last.index[np.linspace(0, len(last) - 1, min(len(last), MOST_PATHS)).round().astype(int)])
 
 
-def readings(document: Document, curves: xr.Dataset, rows: pd.DataFrame) -> Picture:
+def readings(document: Summary[Any], curves: xr.Dataset, rows: pd.DataFrame) -> Picture:
     """`rows` are the readings, with their component and path."""
 
     def draw() -> Figure:
@@ -94,7 +99,7 @@ def readings(document: Document, curves: xr.Dataset, rows: pd.DataFrame) -> Pict
     )
 
 
-def reliability(document: Document, curves: xr.Dataset, whose: str) -> Picture:
+def reliability(document: Summary[Any], curves: xr.Dataset, whose: str) -> Picture:
     def draw() -> Figure:
         figure, (axes,) = canvas()
         names = blocks_of(document)
@@ -117,16 +122,16 @@ def end_with(axes: Axes, chance: xr.DataArray) -> None:
         axes.set_xlim(0, end)
 
 
-def age_label(document: Document) -> str:
+def age_label(document: Heading) -> str:
     unit = document["units"].get("age")
     return axis_label("Distance" if unit in DISTANCES else "Age", unit)
 
 
-def reading_label(document: Document) -> str:
+def reading_label(document: Heading) -> str:
     return axis_label("Reading", document["units"].get("reading"))
 
 
-def history(document: Document) -> Picture:
+def history(document: Summary[Any]) -> Picture:
     def draw() -> Figure:
         entries = list(enumerate(document["history"], start=1))[-20:]
         shown = list(figures_after(document["history"][-1]).values())[:2]

@@ -10,6 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from tunnelcast.core.documents.commands import Heading
 from tunnelcast.decisions.base import Plan
 from tunnelcast.inference.record import Record
 from tunnelcast.models.covariates.conditions import ITEM, ROUTE, Conditions
@@ -17,9 +18,9 @@ from tunnelcast.models.cutters.model import Cutters
 from tunnelcast.models.degradation.paths import breakages
 from tunnelcast.reports.content import Picture
 from tunnelcast.reports.figures.common import GREY, INK, MOST_PATHS, age_label, fan
-from tunnelcast.reports.numbers import Document, at_age, interval_words, origin_of
+from tunnelcast.reports.numbers import at_age, interval_words, origin_of
 from tunnelcast.reports.style import COLOURS, canvas, legend
-from tunnelcast.reports.text.cutters import item_name
+from tunnelcast.reports.text.cutters import WearPlanned, campaigns, item_name
 
 GROUND_SHADES = ("#E69F00", "#CC79A7", "#009E73", "#56B4E9", "#F0E442", "#808080", "#0072B2", "#D55E00")
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
@@ -67,7 +68,7 @@ def along_the_route(record: Record, model: Cutters) -> Picture:
     return Picture("readings", caption, draw)
 
 
-def plan_pictures(plan: Plan) -> list[Picture]:
+def plan_pictures(plan: Plan[WearPlanned]) -> list[Picture]:
     document, conditions = plan.document, plan.arrays.get("conditions")
     pictures = [_head(document, conditions)] if "next_stop" in document else []
     if document.keys() & {"rule", "campaign"}:
@@ -75,7 +76,7 @@ def plan_pictures(plan: Plan) -> list[Picture]:
     return pictures
 
 
-def _head(plan: Document, conditions: Conditions | None) -> Picture:
+def _head(plan: WearPlanned, conditions: Conditions | None) -> Picture:
     stop = plan["next_stop"]
     items = pd.DataFrame(stop["items"])
 
@@ -112,9 +113,8 @@ def _head(plan: Document, conditions: Conditions | None) -> Picture:
     return Picture("cutter_head", caption, draw)
 
 
-def _campaign(plan: Document, conditions: Conditions | None, closed: Sequence[Sequence[float]]) -> Picture:
-    named = {"rule": "the site's rule", "campaign": "cheapest within the risk", "safest_campaign": "safest found"}
-    shown = {title: plan[key] for key, title in named.items() if plan.get(key)}
+def _campaign(plan: WearPlanned, conditions: Conditions | None, closed: Sequence[Sequence[float]]) -> Picture:
+    shown = {title.lower(): stops for title, stops in campaigns(plan).items()}
     now = plan["next_intervention"]["now"]
 
     def draw() -> Figure:
@@ -152,7 +152,7 @@ def _radii(items: pd.DataFrame, conditions: Conditions | None, machine: str | No
     return (radius / radius.max()) ** 0.7
 
 
-def _along(axes: Axes, document: Document, conditions: Conditions | None, begin: float, end: float) -> None:
+def _along(axes: Axes, document: Heading, conditions: Conditions | None, begin: float, end: float) -> None:
     """An axis of chainage, over the route's first column of labels. The kinds in a mixed face are stacked."""
     origin = origin_of(document)
     axes.set(xlim=(begin, end), xlabel=age_label(document))

@@ -10,14 +10,15 @@ from tunnelcast.models.gamma.model import GammaProcess
 from tunnelcast.models.lining.model import Lining
 from tunnelcast.reports.content import Picture
 from tunnelcast.reports.figures.common import INK, age_label, bounds, forest, readings, reliability
-from tunnelcast.reports.numbers import Document, interval_words, with_unit
+from tunnelcast.reports.numbers import interval_words, with_unit
 from tunnelcast.reports.style import axis_label, canvas, legend
+from tunnelcast.reports.text.gamma import GammaSummary
 
 WORST = 15
 MOST_LEVELS = 4
 
 
-def _level_title(document: Document, level: str) -> str:
+def _level_title(document: GammaSummary, level: str) -> str:
     """With the reading at which it begins, where there is one component."""
     (begins, *others), names = (
         document["model"]["service_levels"].values(),
@@ -27,7 +28,7 @@ def _level_title(document: Document, level: str) -> str:
     return f"Level {level} or worse" if others else f"Level {level} or worse (from {reading})"
 
 
-def _line(document: Document, curves: xr.Dataset) -> Picture:
+def _line(document: GammaSummary, curves: xr.Dataset) -> Picture:
     def draw() -> Figure:
         # Levels that every ring has entered already would each be one flat colour.
         entered = curves["entered"]

@@ -9,37 +9,50 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
+from tunnelcast.core.documents.parts import Quantity
 from tunnelcast.decisions.base import Plan
 from tunnelcast.reports.content import Picture
 from tunnelcast.reports.figures import cutters
 from tunnelcast.reports.figures.common import GREY, INK, age_label, bounds, forest, reading_label
-from tunnelcast.reports.numbers import interval_words
+from tunnelcast.reports.numbers import about, interval_words
 from tunnelcast.reports.style import COLOURS, axis_label, canvas, legend
-from tunnelcast.reports.text.plans import what_if_name
+from tunnelcast.reports.text.cutters import WearPlanned
+from tunnelcast.reports.text.shifts import RamPlanned
 
 
-def pictures(plan: Plan) -> list[Picture]:
+def wear_pictures(plan: Plan[WearPlanned]) -> list[Picture]:
     document = plan.document
+    gains = {each["label"]: each["gain"] for each in document["what_ifs"]}
+    label = axis_label("Remaining life gained", document["units"].get("age"))
+    return [*cutters.plan_pictures(plan), *_gains(gains, label, interval_words(document))]
 
-    def gains() -> Figure:
-        trials = document["what_ifs"][:12]
-        figure, (axes,) = canvas(height=0.9 + 0.22 * len(trials))
-        key, label = "gain", axis_label("Remaining life gained", document["units"].get("age"))
-        if document["kind"] == "ram":
-            key, label = ("days_gained", "Days gained") if "breakthrough" in document else (key, "Availability gained")
-        means = {what_if_name(document, each): each[key] | {"median": each[key]["mean"]} for each in trials}
-        forest(axes, {name: bounds(each) for name, each in means.items()})
+
+def ram_pictures(plan: Plan[RamPlanned]) -> list[Picture]:
+    document = plan.document
+    label = "Days gained" if "breakthrough" in document else "Availability gained"
+    return _gains(
+        {each["name"]: each.get("days_gained", each["gain"]) for each in document["what_ifs"]},
+        label,
+        interval_words(document),
+    )
+
+
+def _gains(gains: dict[str, Quantity], label: str, interval: str) -> list[Picture]:
+    def draw() -> Figure:
+        shown = list(gains.items())[:12]
+        figure, (axes,) = canvas(height=0.9 + 0.22 * len(shown))
+        forest(axes, {name: bounds(about(gain["mean"], gain)) for name, gain in shown})
         axes.set(xlabel=label)
         return figure
 
-    caption = f"The mean gain from each change, with its {interval_words(document)} interval."
-    what_ifs = [Picture("what_ifs", caption, gains)] if document.get("what_ifs") else []
-    if document["kind"] != "gamma":
-        return [*cutters.plan_pictures(plan), *what_ifs]
-    return _policy_pictures(plan) if plan.arrays else []
+    return (
+        [Picture("what_ifs", f"The mean gain from each change, with its {interval} interval.", draw)] if gains else []
+    )
 
 
-def _policy_pictures(plan: Plan) -> list[Picture]:
+def policy_pictures(plan: Plan) -> list[Picture]:
+    if not plan.arrays:
+        return []
     document, arrays = plan.document, plan.arrays
     cap, chosen, thresholds = document["max_failure_probability"], arrays["chosen"], arrays["thresholds"]
     table = pd.DataFrame({key: arrays[key] for key in ("intervals", "cost", "risk")}).clip(lower=1e-15)

@@ -7,20 +7,20 @@ from matplotlib.figure import Figure
 
 from tunnelcast.reports.content import Picture
 from tunnelcast.reports.figures.common import GREY, INK, bounds
-from tunnelcast.reports.numbers import Document, interval_words
+from tunnelcast.reports.numbers import interval_words
 from tunnelcast.reports.style import COLOURS, axis_label, canvas, legend
-from tunnelcast.reports.text.shifts import RUNNING
+from tunnelcast.reports.text.shifts import RUNNING, RamSummary
 
 MOST_BARS = 16
 
 
-def pictures(document: Document, curves: xr.Dataset) -> list[Picture]:
+def pictures(document: RamSummary, curves: xr.Dataset) -> list[Picture]:
     if "time_budget" not in document["results"]:
         return []
     return [*([_time_distance(document, curves)] if "progress" in curves else []), _budget(document)]
 
 
-def _time_distance(document: Document, curves: xr.Dataset) -> Picture:
+def _time_distance(document: RamSummary, curves: xr.Dataset) -> Picture:
     drive, end = document["results"]["drive"], document["results"].get("breakthrough", {})
 
     def draw() -> Figure:
@@ -51,7 +51,7 @@ def _time_distance(document: Document, curves: xr.Dataset) -> Picture:
     return Picture("time_distance", f"{caption}.", draw)
 
 
-def _budget(document: Document) -> Picture:
+def _budget(document: RamSummary) -> Picture:
     found, stops = document["results"], document["model"].get("stops_by", {})
     shares = dict(list(found["time_budget"].items())[:MOST_BARS])
 

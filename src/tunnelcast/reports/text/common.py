@@ -1,17 +1,23 @@
 """What is told of a fit of any kind."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from tunnelcast.core.documents.commands import Checked, Classical, Heading, Summary
+from tunnelcast.core.documents.parts import (
+    ClassicalFit,
+    PriorEntry,
+)
 from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table
-from tunnelcast.reports.numbers import Document, cell, figures, interval_words, origin_of, rare, rare_number
+from tunnelcast.reports.numbers import cell, figures, interval_words, origin_of, rare, rare_number, titled
+from tunnelcast.reports.text.plain import leaves
 
 DASH = "–"
 SOLE_COMPONENT = "component"  # the name that a study with no components gives its only one
 CHANCES = ("failure_probability", "any_failure", "under_independence", "by_copula", "conditions")
 
 
-def verdict(document: Document) -> Paragraph:
+def verdict(document: Summary[Any]) -> Paragraph:
     found = document["diagnostics"]
     text = found["verdict"]
     if found["max_r_hat"] is not None:
@@ -22,9 +28,9 @@ def verdict(document: Document) -> Paragraph:
     return Paragraph(text, "Diagnostics.", "plain" if found["ok"] else "bad")
 
 
-def weights(document: Document) -> list[Block]:
+def weights(document: Summary[Any]) -> list[Block]:
     """Nothing where the study names every family."""
-    rows = [
+    rows: list[list[str | Cell]] = [
         [choice, family, Cell(f"{weight:.0%}" if weight >= 0.005 else "under 1%", (weight,))]
         for choice, own in document.get("weights", {}).items()
         for family, weight in sorted(own.items(), key=lambda pair: -pair[1])
@@ -33,14 +39,14 @@ def weights(document: Document) -> list[Block]:
     return [Table("Weights of the families", ["Choice", "Family", "Weight"], rows, note, most=60)] if rows else []
 
 
-def parameters(document: Document) -> Table:
-    classical = (document["classical"] or {}).get("parameters", {})
-    rows = [
+def parameters(document: Summary[Any]) -> Table:
+    classical = document["classical"]["parameters"] if document["classical"] else {}
+    rows: list[list[str | Cell]] = [
         [
             name,
             cell(value, DASH),
             *[cell(classical.get(name), DASH)] * bool(classical),
-            document["priors"].get(name, {}).get("unit", ""),
+            document["priors"][name]["unit"] if name in document["priors"] else "",
         ]
         for name, value in document["parameters"].items()
     ]
@@ -48,29 +54,15 @@ def parameters(document: Document) -> Table:
     return Table("Parameters", header, rows, most=60)
 
 
-def priors(document: Document) -> Table:
-    posterior = document.get("parameters")
-    rows = [
-        [
-            name,
-            prior["meaning"] + (f" ({prior['unit']})" if prior["unit"] else ""),
-            prior["prior"],
-            prior["source"],
-        ]
-        + ([cell(posterior[name], DASH)] if posterior else [])
-        for name, prior in document["priors"].items()
+def priors(entries: Mapping[str, PriorEntry], fit: Summary[Any] | None = None) -> Table:
+    header = ["Parameter", "Meaning", "Prior", "From"]
+    rows: list[list[str | Cell]] = [
+        [name, titled(each["meaning"], each["unit"]), each["prior"], each["source"]] for name, each in entries.items()
     ]
-    header = ["Parameter", "Meaning", "Prior", "From"] + [f"Posterior ({interval_words(document)})"] * bool(posterior)
+    if fit:
+        header.append(f"Posterior ({interval_words(fit)})")
+        rows = [[*row, cell(fit["parameters"][name], DASH)] for name, row in zip(entries, rows, strict=True)]
     return Table("Priors", header, rows)
-
-
-def _leaves(nested: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
-    """Each number or quantity of nested results, with its keys."""
-    if isinstance(nested, Mapping) and "median" not in nested:
-        for key, value in nested.items():
-            yield from _leaves(value, (*path, key))
-    elif not isinstance(nested, list | str):
-        yield path, nested
 
 
 def _named(path: tuple[str, ...]) -> str:
@@ -89,7 +81,7 @@ def _beside(path: tuple[str, ...], estimate: float | None, posterior: Mapping[An
     return [_named(path), cell(estimate), *([cell(posterior[path])] if posterior else [])]
 
 
-def _repeats(path: tuple[str, ...], results: Document, beside: bool) -> bool:
+def _repeats(path: tuple[str, ...], results: Mapping[str, Any], beside: bool) -> bool:
     """Whether another row says the same; or, `beside` a posterior, another table."""
     if path[0] == "periods":
         return path[1] == list(results["periods"])[-1] or _repeats(path[2:], results["periods"][path[1]], beside)
@@ -103,14 +95,14 @@ def _repeats(path: tuple[str, ...], results: Document, beside: bool) -> bool:
     return one_block and path[1] != "system"
 
 
-def classical(document: Document, families: bool = True) -> list[Block]:
+def classical(found: ClassicalFit | None, document: Summary[Any] | Classical, families: bool = True) -> list[Block]:
     """The papers' estimates, beside the posterior where there is one."""
-    found, posterior = document["classical"], dict[Any, Any](_leaves(document.get("results", {})))
+    posterior = dict(leaves(document.get("results", {})))
     if found is None:
         return []
-    rows = [
+    rows: list[list[str | Cell]] = [
         _beside(path, value, posterior)
-        for path, value in _leaves(found["results"])
+        for path, value in leaves(found["results"])
         if (isinstance(posterior.get(path), Mapping) or not posterior)
         and not _repeats(path, found["results"], bool(posterior))
     ]
@@ -127,8 +119,8 @@ def classical(document: Document, families: bool = True) -> list[Block]:
     return blocks
 
 
-def _trend_tests(tests: Document) -> Table:
-    rows = [
+def _trend_tests(tests: Mapping[str, Any]) -> Table:
+    rows: list[list[str | Cell]] = [
         [
             label,
             f"{test['u']:.1f}",
@@ -144,7 +136,7 @@ def _trend_tests(tests: Document) -> Table:
     )
 
 
-def ranking(what: str, table: Document) -> Table:
+def ranking(what: str, table: Mapping[str, Any]) -> Table:
     """Candidate families, lowest AIC first."""
     extra = {key: title for key, title in (("theta", "θ"), ("ks", "K-S")) if any(key in row for row in table.values())}
     rows: list[list[str | Cell]] = []
@@ -155,14 +147,15 @@ def ranking(what: str, table: Document) -> Table:
     return Table(f"Classical choice of {what}", ["Family", "AIC", "BIC", *extra.values()], rows)
 
 
-def classical_summary(document: Document) -> list[Block]:
-    estimates = [[name, cell(value, DASH)] for name, value in document["classical"]["parameters"].items()]
+def classical_summary(document: Classical) -> list[Block]:
+    found = document["classical"]
+    rows: list[list[str | Cell]] = [[name, cell(value, DASH)] for name, value in found["parameters"].items()]
     return [
-        Section(document["title"], [*classical(document), Table("Parameters", ["Parameter", "Estimate"], estimates)])
+        Section(document["title"], [*classical(found, document), Table("Parameters", ["Parameter", "Estimate"], rows)])
     ]
 
 
-def rows_as_read(records: Sequence[Document], most: int) -> Table:
+def rows_as_read(records: Sequence[Mapping[str, Any]], most: int) -> Table:
     roles = (
         [role for role in records[0] if any(record[role] not in (None, "") for record in records)] if records else []
     )
@@ -184,13 +177,13 @@ def in_words(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def doubt_about_families(document: Document) -> str:
+def doubt_about_families(document: Summary[Any]) -> str:
     if any(len(own) > 1 for own in document.get("weights", {}).values()):
         return "These are the likeliest families. The band also holds the others in the table of weights."
     return "The band leaves out any doubt about these families."
 
 
-def model(document: Document) -> Table:
+def model(document: Heading) -> Table:
     used = dict(document["model"])
     if used.get("structure") == f"series({SOLE_COMPONENT})":
         del used["structure"]
@@ -202,8 +195,9 @@ def model(document: Document) -> Table:
     return Table("Model", ["Key", "In use"], [[key, in_words(value)] for key, value in used.items()])
 
 
-def check_summary(document: Document) -> list[Block]:
-    blocks: list[Block] = [Paragraph(f"A {document['kind']} study with {document['rows']} rows.")]
+def check_summary(document: Checked) -> list[Block]:
+    kind, variant = document["kind"], document["variant"]
+    blocks: list[Block] = [Paragraph(f"A {kind} study with {document['rows']} rows. It gets the {variant} model.")]
     if document["table"]:
         shown = document["table"][:10]
         blocks += [Table("Columns", ["In the file", "Understood as"], list(document["columns"].items()))]
@@ -211,4 +205,4 @@ def check_summary(document: Document) -> list[Block]:
             rows_as_read(shown, 10),
             Paragraph(f"These are the first {len(shown)} rows; --json gives all."),
         ]
-    return [Section(document["title"], [*blocks, model(document), priors(document)])]
+    return [Section(document["title"], [*blocks, model(document), priors(document["priors"])])]

@@ -1,24 +1,39 @@
 """Effects, breakage and the plan of changes, in words and tables."""
 
+from functools import partial
 from math import exp, log
+from typing import Any
 
+from tunnelcast.core.documents.commands import (
+    Planned,
+    Summary,
+)
+from tunnelcast.core.documents.parts import Quantity
+from tunnelcast.core.documents.wear import ItemAtStop, Stops, WearPlan, WearResults
+from tunnelcast.core.findings import Action
 from tunnelcast.reports.content import Block, Cell, Table
 from tunnelcast.reports.names import counted
 from tunnelcast.reports.numbers import (
-    Document,
+    as_given,
     at_age,
     cell,
     chance,
-    estimate,
     interval_words,
+    mapped,
     percent_words,
+    plural,
+    spread,
     titled,
     with_unit,
 )
 from tunnelcast.reports.text.common import DASH, SOLE_COMPONENT
 
 
-def effects(document: Document) -> list[Block]:
+class WearPlanned(Planned, WearPlan):
+    pass
+
+
+def effects(document: Summary[Any]) -> list[Block]:
     """Each effect as a factor on the pace."""
     rows: list[list[str | Cell]] = []
     priors = document["priors"]
@@ -27,20 +42,24 @@ def effects(document: Document) -> list[Block]:
             effect, _, label = name.removeprefix("effect.").partition(".")
             if label:
                 what, size = label + " (the reference)" * (found["lower"] == found["upper"] == 0), 1.0
-            elif priors[name]["meaning"].startswith("power"):
+            elif effect in document["log_effects"]:
                 what, size = "twice as much", log(2)
             else:
                 # A round step that suits the column's unit, as the prior's width does.
                 width = priors[name]["upper"] - priors[name]["lower"]
                 size = float(f"{4 / width:.1g}") if width else 1.0
                 what = f"{size:g} more"
-            factor = {key: exp(min(size * value, 700)) for key, value in found.items()}
+            factor = mapped(partial(_factor, size), found)
             rows.append([effect[:1].upper() + effect[1:].replace("_", " "), what, cell(factor)])
     header = ["Effect", "With", f"Factor on the pace ({interval_words(document)})"]
     return [Table("Effects", header, rows, most=40)] if rows else []
 
 
-def breakage(document: Document) -> list[Block]:
+def _factor(size: float, coefficient: float) -> float:
+    return exp(min(size * coefficient, 700))
+
+
+def breakage(document: Summary[WearResults[Quantity]]) -> list[Block]:
     if not (found := document["results"].get("breakage")):
         return []
     rows: list[list[str | Cell]] = [
@@ -57,28 +76,29 @@ def breakage(document: Document) -> list[Block]:
     return [Table("Breakage", ["", "Result"], rows, note)]
 
 
-def _count(quantity: Document) -> Cell:
-    values = tuple(quantity[key] for key in ("median", "lower", "upper"))
-    return Cell("{:,.0f} ({:,.0f} to {:,.0f})".format(*values), values)
+def _count(quantity: Quantity) -> Cell:
+    return Cell("{:,.0f} ({:,.0f} to {:,.0f})".format(*spread(quantity)), as_given(quantity))
 
 
-def item_name(item: Document) -> str:
+def item_name(item: ItemAtStop) -> str:
     return item["item"] if item["component"] == SOLE_COMPONENT else f"{item['component']} {item['item']}"
 
 
-def change_action(plan: Document, noun: str) -> str:
+def change_action(plan: WearPlanned, noun: str, lead: str) -> Action:
     stop, now, names = plan["next_stop"], plan["next_intervention"]["now"], list(map(item_name, plan["change_now"]))
-    change = f"Change {counted(noun, names, most=20) if names else 'nothing'} now, at {at_age(plan, now)}"
+    change = f"{lead}Change {counted(noun, names, most=20) if names else 'nothing'} now, at {at_age(plan, now)}"
     where, left = at_age(plan, stop["age"]), percent_words(stop["probability_after"])
     if stop["meets_risk"]:
-        return (
-            f"{change}, and stop again by {where}. The risk that any {noun} passes its limit on the way is then {left}."
-        )
-    sooner = f"by {at_age(plan, stop['furthest'])}" if stop["furthest"] > now else "almost at once"
-    return f"{change}, and stop again {sooner}. No list of changes is enough for {where}: the risk would be {left}."
+        why = f"The risk that any {noun} passes its limit on the way is then {left}."
+        return Action(f"{change}, and stop again by {where}. {why}", (where,))
+    why = f"No list of changes is enough for {where}: the risk would be {left}."
+    if stop["furthest"] <= now:
+        return Action(f"{change}, and stop again almost at once. {why}")
+    sooner = at_age(plan, stop["furthest"])
+    return Action(f"{change}, and stop again by {sooner}. {why}", (sooner,))
 
 
-def further_ahead(plan: Document) -> list[str]:
+def further_ahead(plan: WearPlanned) -> list[str]:
     """The stock that the site's rule needs, and the campaign that could replace the rule."""
     sentences = []
     if rule := plan.get("rule"):
@@ -90,7 +110,7 @@ def further_ahead(plan: Document) -> list[str]:
     if campaign := plan.get("campaign"):
         within, count = _within(plan, campaign), len(campaign["stops"])
         sentences.append(
-            f"For the whole way, the cheapest campaign within the risk has {count} stop{'s' * (count > 1)}, the first "
+            f"For the whole way, the cheapest campaign within the risk has {plural(count, 'stop')}, the first "
             f"at {at_age(plan, campaign['stops'][0])}. It changes what is within {within} of its limit. To adopt it, "
             f"begin at this stop, with about {campaign['changed_now']:.0f} changes."
         )
@@ -99,26 +119,34 @@ def further_ahead(plan: Document) -> list[str]:
     return sentences
 
 
-def _within(plan: Document, rule: Document) -> str:
+def _within(plan: WearPlanned, rule: Stops) -> str:
     return with_unit(f"{rule['change_within']:g}", plan["units"].get("reading", ""))
 
 
-def plan_tables(plan: Document) -> list[Block]:
-    named = {"rule": "The site's rule", "campaign": "Cheapest within the risk", "safest_campaign": "Safest found"}
-    shown = {title: plan[key] for key, title in named.items() if plan.get(key)}
+def campaigns(plan: WearPlanned) -> dict[str, Stops]:
+    named = {
+        "The site's rule": plan.get("rule"),
+        "Cheapest within the risk": plan.get("campaign"),
+        "Safest found": plan.get("safest_campaign"),
+    }
+    return {title: stops for title, stops in named.items() if stops}
+
+
+def plan_tables(plan: WearPlanned) -> list[Block]:
+    shown = campaigns(plan)
     blocks: list[Block] = [_change_list(plan)] if plan.get("change_now") else []
     blocks += [_rules(plan, shown)] if shown else []
     campaign = plan.get("campaign") or plan.get("safest_campaign")
     return [*blocks, _stops(plan, campaign)] if campaign else blocks
 
 
-def _change_list(plan: Document) -> Table:
+def _change_list(plan: WearPlanned) -> Table:
     """In the order of the positions, with room for the crew's marks."""
     stop, unit = plan["next_stop"], plan["units"].get("reading", "")
     rows: list[list[str | Cell]] = [
         [
             item_name(each),
-            *(DASH if each[key] is None else Cell(f"{each[key]:g}", (each[key],)) for key in ("reading", "limit")),
+            *(DASH if value is None else Cell(f"{value:g}", (value,)) for value in (each["reading"], each["limit"])),
             chance(each["probability"]),
             chance(each["probability_if_changed"]),
             "[    ]",
@@ -135,7 +163,7 @@ def _change_list(plan: Document) -> Table:
     return Table(f"Change list at {at_age(plan, plan['next_intervention']['now'])}", header, rows, note)
 
 
-def _rules(plan: Document, shown: dict[str, Document]) -> Table:
+def _rules(plan: WearPlanned, shown: dict[str, Stops]) -> Table:
     rows: list[list[str | Cell]] = [
         [
             title,
@@ -144,7 +172,7 @@ def _rules(plan: Document, shown: dict[str, Document]) -> Table:
             _count(rule["consumption"]),
             cell(rule["spares"]),
             chance(rule["risk"]),
-            _cost(rule["cost"]),
+            DASH if rule["cost"] is None else cell(rule["cost"]),
         ]
         for title, rule in shown.items()
     ]
@@ -156,11 +184,7 @@ def _rules(plan: Document, shown: dict[str, Document]) -> Table:
     return Table(f"Up to {at_age(plan, next(iter(shown.values()))['stops'][-1])}", header, rows, note)
 
 
-def _cost(cost: Document | None) -> str | Cell:
-    return DASH if cost is None else Cell(estimate(cost), (cost["median"], cost["lower"], cost["upper"]))
-
-
-def _stops(plan: Document, campaign: Document) -> Table:
+def _stops(plan: WearPlanned, campaign: Stops) -> Table:
     ages = [plan["next_intervention"]["now"], *campaign["stops"]]
     rows: list[list[str | Cell]] = [["Now", at_age(plan, ages[0]), DASH, _mean(campaign["changed_now"]), DASH]]
     for number, (changed, risk) in enumerate(zip(campaign["changed_at_stops"], campaign["risk_at_stops"], strict=True)):

@@ -1,78 +1,98 @@
 """A gamma-process fit in words and tables."""
 
+from collections.abc import Mapping
 from math import floor, inf
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from tunnelcast.core.documents.commands import (
+    Summary,
+)
+from tunnelcast.core.documents.gamma import GammaResults, PolicyEntry
+from tunnelcast.core.documents.parts import Quantity
 from tunnelcast.core.errors import listing
+from tunnelcast.core.findings import Action
 from tunnelcast.reports.content import Block, Cell, Table
 from tunnelcast.reports.names import counted, item_noun
 from tunnelcast.reports.numbers import (
-    Document,
     at_age,
     cell,
     chance,
     deadline,
     figures,
     head_count,
+    infinite,
     interval_words,
     origin_of,
     risk_words,
     titled,
 )
+from tunnelcast.reports.reporter import Reporter
 from tunnelcast.reports.text.common import in_words
 from tunnelcast.reports.text.cutters import effects
-from tunnelcast.reports.text.lives import blocks_of, family_in_words, life, soonest
-from tunnelcast.reports.text.plans import repairs
+from tunnelcast.reports.text.gamma_plan import GammaPlanned, plan_blocks, repairs
+from tunnelcast.reports.text.lives import blocks_of, family_in_words, life, life_context, soonest
 
 if TYPE_CHECKING:
     from tunnelcast.inference.record import Record
 
 
-def action(record: "Record", plan: Document) -> str:
+type GammaSummary = Summary[GammaResults[Quantity]]
+
+
+def action(record: "Record", plan: GammaPlanned) -> Action:
     """Whichever falls due first: the survey that the risk calls for, or the inspection of the maintenance policy."""
-    noun, policy = item_noun(record, "ring"), plan.get("best") or plan.get("safest")
-    survey = plan.get("next_survey") or {"now": plan["start"]["age"], "age": None}
-    now, by_risk = survey["now"], inf if survey["age"] is None else survey["age"]
+    noun, policy, survey = item_noun(record, "ring"), plan.get("best") or plan.get("safest"), plan.get("next_survey")
+    now, by_risk = (survey["now"], infinite(survey["age"])) if survey else (plan["start"]["age"], inf)
     by_policy = _next_inspection(plan, policy, now) if policy else inf
-    listed = plan.get("rings_first", {}).get("rings", [])
+    inspection = at_age(plan, by_policy) if policy else ""
+    listed = plan["rings_first"]["rings"] if "rings_first" in plan else []
     treat = [ring["item"] for ring in listed if ring["action"] == "treat"]
-    start = f", starting with {counted(noun, [ring['item'] for ring in listed[:3]])}" * bool(listed)
+    start = f", starting with {counted(noun, [ring['item'] for ring in listed[:3]])}" if listed else ""
     if policy and by_policy < by_risk and not treat:
         which = "cheapest policy within the cap" if plan.get("best") else "safest policy, though none meets the cap"
-        mend = f", and make these repairs: {repairs(policy, plan['units'])}" * bool(policy["thresholds"])
-        return f"Survey the {noun}s by {at_age(plan, by_policy)}{start}{mend}. That follows the {which}."
-    risk, passes = risk_words(survey["risk"]), f"any {noun} passes its limit"
+        mend = f", and make these repairs: {repairs(policy, plan['units'])}" if policy["thresholds"] else ""
+        return Action(f"Survey the {noun}s by {inspection}{start}{mend}. That follows the {which}.", (inspection,))
+    risk, passes = risk_words(plan["next_survey"]["risk"]), f"any {noun} passes its limit"
     if by_risk <= now:
         what = f"Treat {counted(noun, treat)} now" if treat else f"Survey the {noun}s now{start}"
-        return f"{what}. The risk that one is already past its limit is over {risk}."
+        return Action(f"{what}. The risk that one is already past its limit is over {risk}.")
     latest = deadline(plan, now, by_risk) if by_risk < inf else ""
     if treat and latest:
-        what = f"Treat {counted(noun, treat)} by {latest}, and survey the rest "
-        what += f"by {at_age(plan, by_policy)}, as the policy says" if by_policy < by_risk else "then"
-        return f"{what}. Beyond {latest if by_policy < by_risk else 'that'}, the risk that {passes} is over {risk}."
+        rest, beyond = (f"by {inspection}, as the policy says", latest) if by_policy < by_risk else ("then", "that")
+        what = f"Treat {counted(noun, treat)} by {latest}, and survey the rest {rest}"
+        return Action(f"{what}. Beyond {beyond}, the risk that {passes} is over {risk}.", (latest, inspection))
     if record.problem.spec.tables.maintenance and not policy:  # A brief plan does not seek it.
-        backstop = f", and no later than {latest}" * bool(latest)
-        return f"Survey the {noun}s when the maintenance policy says{backstop}. 'tunnelcast plan' finds that policy."
+        when = f"when the maintenance policy says{f', and no later than {latest}' if latest else ''}"
+        return Action(f"Survey the {noun}s {when}. 'tunnelcast plan' finds that policy.", (latest,))
     if not latest:
-        return f"Keep to the usual surveys. The risk that {passes} stays under {risk} at every age."
-    return f"Survey the {noun}s by {latest}{start}. Beyond that, the risk that {passes} is over {risk}."
+        return Action(f"Keep to the usual surveys. The risk that {passes} stays under {risk} at every age.")
+    what = f"Survey the {noun}s by {latest}{start}"
+    return Action(f"{what}. Beyond that, the risk that {passes} is over {risk}.", (latest,))
 
 
-def _next_inspection(plan: Document, policy: Document, now: float) -> float:
+def also(document: GammaSummary) -> list[str]:
+    if not (counts := document["results"].get("past_limit")):
+        return []
+    last = max(counts, key=lambda each: each["age"])
+    count = head_count(last["count"]).text
+    return [f"Rings past the limit by {at_age(document, last['age'])}, if nothing is done: {count}."]
+
+
+def _next_inspection(plan: GammaPlanned, policy: PolicyEntry, now: float) -> float:
     begin, interval = plan["start"]["age"], policy["interval"]
     return float(begin + interval * (floor(max(now - begin, 0) / interval) + 1))
 
 
-def _age(document: Document, age: float) -> str:
+def _age(document: GammaSummary, age: float) -> str:
     """For a column that `_age_header` heads."""
     return at_age(document, age) if origin_of(document) else f"{age:.4g}"
 
 
-def _age_header(document: Document, word: str) -> str:
+def _age_header(document: GammaSummary, word: str) -> str:
     return word if origin_of(document) else titled(f"{word} age", document["units"].get("age", ""))
 
 
-def results(document: Document) -> list[Block]:
+def results(document: GammaSummary) -> list[Block]:
     found, unit, names = document["results"], document["units"].get("age", ""), blocks_of(document)
     lives = {"The first item to fail": found["first_to_fail"]} if "first_to_fail" in found else {}
     lives |= {
@@ -97,10 +117,11 @@ def results(document: Document) -> list[Block]:
     return [*blocks, _worst(document)] if "items" in found else blocks
 
 
-def _states(document: Document) -> Table:
-    states, rows = document["results"]["service_states"], list[list[str | Cell]]()
-    for whose, key in (("A ring at random", "ring"), ("The tunnel", "tunnel")):
-        rows += [[whose, _age(document, at["age"]), *map(chance, at[key].values())] for at in states if key in at]
+def _states(document: GammaSummary) -> Table:
+    states = document["results"]["service_states"]
+    shown = [("A ring at random", at["age"], at["ring"]) for at in states]
+    shown += [("The tunnel", at["age"], at["tunnel"]) for at in states if "tunnel" in at]
+    rows: list[list[str | Cell]] = [[whose, _age(document, age), *map(chance, at.values())] for whose, age, at in shown]
     return Table(
         "Chance of each service level",
         ["", _age_header(document, "At"), *states[0]["ring"]],
@@ -112,7 +133,7 @@ def _states(document: Document) -> Table:
     )
 
 
-def _past_limit(document: Document) -> Table:
+def _past_limit(document: GammaSummary) -> Table:
     rows: list[list[str | Cell]] = [
         [_age(document, at["age"]), head_count(at["count"])] for at in document["results"]["past_limit"]
     ]
@@ -120,7 +141,7 @@ def _past_limit(document: Document) -> Table:
     return Table("Rings past the limit", [_age_header(document, "By"), "Rings"], rows, note)
 
 
-def _hot_spots(document: Document) -> Table:
+def _hot_spots(document: GammaSummary) -> Table:
     several = len(document["model"]["limit"]) > 1
     rows: list[list[str | Cell]] = [
         [
@@ -134,7 +155,7 @@ def _hot_spots(document: Document) -> Table:
     return Table("Hot spots, fastest first", header, rows, most=10)
 
 
-def _counts(document: Document) -> Table:
+def _counts(document: GammaSummary) -> Table:
     years = document["results"]["rings_past_level"]
     rows: list[list[str | Cell]] = [
         [_age(document, year["age"]), *map(head_count, year["rings"].values())] for year in years
@@ -144,7 +165,7 @@ def _counts(document: Document) -> Table:
     return Table("Rings past each level", header, rows, note, most=11)
 
 
-def _worst(document: Document) -> Table:
+def _worst(document: GammaSummary) -> Table:
     found, unit = document["results"], document["units"].get("age", "")
     states = found["service_states"]
     names, shown = list(states[0]["ring"]), sorted({0, len(states) - 1})
@@ -152,7 +173,7 @@ def _worst(document: Document) -> Table:
     def likeliest(shares: list[float]) -> str:
         return f"{names[shares.index(max(shares))]} ({chance(max(shares)).text})"
 
-    rows = [
+    rows: list[list[str | Cell]] = [
         [
             each["item"] + " (not surveyed)" * (not each.get("surveyed", True)),
             cell(each["remaining_life"]),
@@ -168,7 +189,7 @@ def _worst(document: Document) -> Table:
     return Table("Rings, soonest first", header, rows, most=10)
 
 
-def assumptions(document: Document) -> list[str]:
+def assumptions(document: GammaSummary) -> list[str]:
     model = document["model"]
     starts = ", ".join(figures(start, 4) for start in model["start"].values())
     shape = f"the {family_in_words(document, 'time_shape')} time shape"
@@ -190,7 +211,7 @@ def assumptions(document: Document) -> list[str]:
     ]
 
 
-def _neighbours(line: Document) -> list[str]:
+def _neighbours(line: Mapping[str, Any]) -> list[str]:
     said = [
         "Otherwise rings, and the components of a ring, deteriorate independently. Shared events such as nearby "
         "excavation or a new surcharge are not allowed for: that takes the rings' positions."
@@ -204,3 +225,17 @@ def _neighbours(line: Document) -> list[str]:
     if line.get("strengthened"):
         said.append(f"Rings {listing(line['strengthened'])} were strengthened, and go on at a slower, uncertain pace.")
     return said
+
+
+REPORTER = Reporter[GammaResults[Quantity], GammaPlanned](
+    results=results,
+    assumptions=assumptions,
+    context=lambda document: life_context(document, document["results"].get("first_to_fail"), None),
+    also=also,
+    names=lambda document: document["results"]["life"],
+    action=action,
+    plan=plan_blocks,
+    figures="tunnelcast.reports.figures.gamma:pictures",
+    plan_figures="tunnelcast.reports.figures.plans:policy_pictures",
+    headlines_followed=2,  # Remaining life falls with every survey, so the life from new stands beside it.
+)

@@ -3,18 +3,36 @@
 from datetime import date, timedelta
 from typing import TYPE_CHECKING, cast
 
+from tunnelcast.core.documents.commands import (
+    Summary,
+)
+from tunnelcast.core.documents.limit_state import LimitStateResults
+from tunnelcast.core.documents.parts import Quantity
+from tunnelcast.core.findings import Action
 from tunnelcast.reports.content import Block, Cell, Table
-from tunnelcast.reports.numbers import Document, chance, estimate, interval_words, percent_words, rare, rare_number
+from tunnelcast.reports.numbers import (
+    as_given,
+    chance,
+    estimate,
+    interval_words,
+    percent_words,
+    rare,
+    rare_number,
+    spread,
+)
+from tunnelcast.reports.reporter import Reporter
 from tunnelcast.reports.text.common import DASH, doubt_about_families, in_words
 
 if TYPE_CHECKING:
     from tunnelcast.inference.record import Record
     from tunnelcast.models.limit_state.model import LimitState
 
+type LimitStateSummary = Summary[LimitStateResults[Quantity]]
+
 HIGHEST_INDEX = 7  # about that of the rarest probability that is shown
 
 
-def action(record: "Record", plan: Document) -> str:
+def action(record: "Record", plan: None) -> Action:
     """It has no plan, so the action is about the condition that most failures come from."""
     document, model = record.document, cast("LimitState", record.problem.model)
     conditions, rows_ahead = document["results"]["conditions"], document["results"].get("next")
@@ -24,11 +42,10 @@ def action(record: "Record", plan: Document) -> str:
     is_placed = model.order is not None and len(model.inputs.frame) > 0
     if document["acceptance"] and not document["acceptance"]["met"]:
         when = f"before going on from {_place(record, 0)}" if is_placed else "before the work goes on"
-        return f"Widen the margin against '{worst}' {when}.{why}"
-    until = f"by {_place(record, rows_ahead)}, where its forecast ends" if is_placed and rows_ahead else ""
-    return (
-        f"Watch for '{worst}' at every reading, and update this study {until or 'as soon as the ground changes'}.{why}"
-    )
+        return Action(f"Widen the margin against '{worst}' {when}.{why}")
+    end = _place(record, rows_ahead) if is_placed and rows_ahead else ""
+    when = f"by {end}, where its forecast ends" if end else "as soon as the ground changes"
+    return Action(f"Watch for '{worst}' at every reading, and update this study {when}.{why}", (end,))
 
 
 def _place(record: "Record", rows_ahead: int) -> str:
@@ -44,19 +61,19 @@ def _place(record: "Record", rows_ahead: int) -> str:
     return f"chainage {value:.8g} {order.unit}" if order.unit in LENGTHS else f"{order.counter} {value:.8g}"
 
 
-def _index(index: Document) -> Cell:
-    values = tuple(index[key] for key in ("median", "lower", "upper"))
+def _index(index: Quantity) -> Cell:
+    values = as_given(index)
     if None in values:  # The probability is 0 or 1 in some draws.
         return Cell(estimate(index, missing="beyond range"), values)
-    if max(values) <= HIGHEST_INDEX:
+    if max(spread(index)) <= HIGHEST_INDEX:
         return Cell(estimate(index), values)
     beyond = f"over {HIGHEST_INDEX}"
-    median, lower, upper = (beyond if value > HIGHEST_INDEX else f"{value:.1f}" for value in values)
+    median, lower, upper = (beyond if value > HIGHEST_INDEX else f"{value:.1f}" for value in spread(index))
     return Cell(beyond if lower == beyond else f"{median} ({lower} to {upper})", values)
 
 
-def results(document: Document) -> list[Block]:
-    found, spread = document["results"], f"Median ({interval_words(document)})"
+def results(document: LimitStateSummary) -> list[Block]:
+    found, median = document["results"], f"Median ({interval_words(document)})"
     per_row, error = f" per {found['per']}" if "per" in found else "", found["numerical_error"]
     chances = {f"Failure probability{per_row}": found["failure_probability"]}
     notes = ["The mean is the chance of failure with all uncertainty included."]
@@ -74,10 +91,10 @@ def results(document: Document) -> list[Block]:
         [text, rare(each["probability"]), chance(each["share"])] for text, each in found["conditions"].items()
     ]
     header = ["Condition", f"Chance of failing so ({interval_words(document)})", "Share of the failures"]
-    return [Table("Failure", ["", "Mean", spread], rows, " ".join(notes)), Table("Each condition", header, conditions)]
+    return [Table("Failure", ["", "Mean", median], rows, " ".join(notes)), Table("Each condition", header, conditions)]
 
 
-def under_other_families(document: Document) -> list[Block]:
+def under_other_families(document: LimitStateSummary) -> list[Block]:
     found = document["results"]
     copulas: list[list[str | Cell]] = [[name, rare(each)] for name, each in found["by_copula"].items()]
     copulas += [[name, "cannot express this dependence"] for name in found["unfit_copulas"]]
@@ -101,7 +118,7 @@ def under_other_families(document: Document) -> list[Block]:
     ]
 
 
-def assumptions(document: Document) -> list[str]:
+def assumptions(document: LimitStateSummary) -> list[str]:
     model, found = document["model"], document["results"]
     if "per" in found:
         rows = (
@@ -119,3 +136,13 @@ def assumptions(document: Document) -> list[str]:
         + doubt_about_families(document),
         rows,
     ]
+
+
+REPORTER = Reporter[LimitStateResults[Quantity], None](
+    results=results,
+    family_tables=under_other_families,
+    assumptions=assumptions,
+    names=lambda document: document["model"]["marginals"],
+    action=action,
+    figures="tunnelcast.reports.figures.limit_state:pictures",
+)

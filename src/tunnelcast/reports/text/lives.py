@@ -1,18 +1,24 @@
 """Tables that the wear and gamma models share."""
 
-from math import inf
+from typing import Any
 
+from tunnelcast.core.documents.commands import Summary
+from tunnelcast.core.documents.gamma import RingEntry
+from tunnelcast.core.documents.parts import Quantity
+from tunnelcast.core.documents.wear import Lives, WearItem
 from tunnelcast.reports.content import Cell, Table
-from tunnelcast.reports.numbers import Document, cell, interval_words, risk_words, titled
+from tunnelcast.reports.numbers import at_age, cell, estimate, infinite, interval_words, risk_words, titled
 
 
-def blocks_of(document: Document) -> list[str]:
+def blocks_of[R: Lives[Quantity]](document: Summary[R]) -> list[str]:
     """The components and the system, or the system alone where it is one component."""
     names = list(document["results"]["life"])
     return names if len(names) > 2 else names[-1:]
 
 
-def by_block(document: Document, title: str, header: list[str], rows: dict[str, list[Cell]], note: str) -> Table:
+def by_block[R: Lives[Quantity]](
+    document: Summary[R], title: str, header: list[str], rows: dict[str, list[Cell]], note: str
+) -> Table:
     """A row for each component and one for the system. A lone row needs no name."""
     names = blocks_of(document)
     title = titled(title, document["units"].get("age", ""))
@@ -21,7 +27,7 @@ def by_block(document: Document, title: str, header: list[str], rows: dict[str, 
     return Table(title, ["", *header], [[name, *rows[name]] for name in names], note)
 
 
-def life(document: Document, whose: str) -> Table:
+def life[R: Lives[Quantity]](document: Summary[R], whose: str) -> Table:
     lives = document["results"]["life"]
     return by_block(
         document,
@@ -33,11 +39,29 @@ def life(document: Document, whose: str) -> Table:
     )
 
 
-def soonest(items: list[Document]) -> list[Document]:
+def soonest[Item: (WearItem[Quantity], RingEntry[Quantity])](items: list[Item]) -> list[Item]:
     """Items by their median remaining life."""
-    return sorted(items, key=lambda item: inf if (left := item["remaining_life"]["median"]) is None else left)
+    return sorted(items, key=lambda item: infinite(item["remaining_life"]["median"]))
 
 
-def family_in_words(document: Document, key: str) -> str:
+def family_in_words(document: Summary[Any], key: str) -> str:
     """The family in use for a [model] key, or all those that the fit averages over."""
     return " or ".join(document.get("weights", {}).get(key) or [document["model"][key]])
+
+
+def first_item_governs(document: Summary[Any]) -> bool:
+    """One item past its limit counts as failure, unless the study has asked about a typical item, a mean or a share."""
+    asked = document["acceptance"] and document["acceptance"].get("of")
+    return asked == "every" if asked else document["model"].get("fails_when", "typical") in ("typical", "first")
+
+
+def life_context[R: Lives[Quantity]](document: Summary[R], first: Quantity | None, machine: str | None) -> list[str]:
+    """What a remaining life counts from, and the other item that a reader will ask about."""
+    usual, on_machine = document["headline"][0], f" on machine {machine}" if machine is not None else ""
+    said = [f"It counts from {at_age(document, document['results']['age'])}{on_machine}."]
+    usual_is_typical = document["model"].get("fails_when", "typical") == "typical"
+    if first and not first_item_governs(document):
+        said += [f"The first item to fail has {estimate(first, usual['unit'])}."] if first["median"] is not None else []
+    elif first and usual_is_typical and usual["median"] is not None:
+        said.append(f"An item picked at random has {estimate(usual, usual['unit'])}.")
+    return said

@@ -1,11 +1,15 @@
 """What became of each study of a network."""
 
+from tunnelcast.core.documents.commands import (
+    Network,
+    NetworkEntry,
+)
 from tunnelcast.reports.content import Block, Cell, Table
-from tunnelcast.reports.numbers import Document, leading
+from tunnelcast.reports.numbers import leading
 from tunnelcast.reports.text.common import DASH
 
 
-def _row(entry: Document) -> list[str | Cell]:
+def _row(entry: NetworkEntry) -> list[str | Cell]:
     if entry["status"] == "failed":
         return [entry["name"], Cell("failed", tone="bad"), DASH, DASH, DASH]
     first, acceptance = entry["governing"], entry["acceptance"]
@@ -21,5 +25,5 @@ def _row(entry: Document) -> list[str | Cell]:
     ]
 
 
-def network_summary(document: Document) -> list[Block]:
+def network_summary(document: Network) -> list[Block]:
     return [Table("Fits", ["Study", "Status", "Result", "Criterion", "Cautions"], list(map(_row, document["fits"])))]

@@ -1,85 +1,112 @@
 """A RAM fit in words and tables."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from tunnelcast.core.documents.parts import Quantity
+from tunnelcast.core.documents.ram import PeriodChange, PeriodResults, RamResults
+from tunnelcast.core.findings import Action
 from tunnelcast.reports.content import Block, Cell, Table
-from tunnelcast.reports.numbers import Document, cell, chance, estimate, interval_words, titled, with_unit
+from tunnelcast.reports.numbers import (
+    cell,
+    chance,
+    estimate,
+    infinite,
+    interval_words,
+    titled,
+    with_unit,
+)
+from tunnelcast.reports.reporter import Reporter
 from tunnelcast.reports.text import shifts
 from tunnelcast.reports.text.common import DASH, doubt_about_families, in_words
+from tunnelcast.reports.text.shifts import RamPlanned, RamSummary
 
 if TYPE_CHECKING:
     from tunnelcast.inference.record import Record
 
-AVAILABILITIES = {"availability": "Markov", "network_availability": "Network", "observed_availability": "Observed"}
 
-
-def action(record: "Record", plan: Document) -> str:
+def action(record: "Record", plan: RamPlanned) -> Action:
     best, review = plan["what_ifs"][0], record.problem.spec.tables.review.next_review
     work = "Cut the failures" if best["rate"] == "failure_rate" else "Speed up the repairs"
     when = f"by the next review ({review})" if review else "from now on"
     if "breakthrough" in plan:
-        return shifts.action(plan, when)
-    change = best["name"].removeprefix(f"{best['subsystem']}: ")
-    return (
-        f"{work} of the {best['subsystem']} {when}. That gains the most availability: "
-        f"{estimate(best['gain'])} for {change}."
-    )
+        return Action(shifts.action(plan, when))
+    gain = f"That gains the most availability: {estimate(best['gain'])} for {best['change']}."
+    return Action(f"{work} of the {best['subsystem']} {when}. {gain}")
 
 
-def results(document: Document) -> list[Block]:
-    found, unit = document["results"], document["results"]["unit"]
-    blocks = shifts.results(document)
+def plan_blocks(plan: RamPlanned) -> list[Block]:
+    if "breakthrough" in plan:
+        return [shifts.what_ifs(plan)]
+    trials = sorted(plan["what_ifs"], key=lambda each: -infinite(each["gain"]["median"]))
+    rows: list[list[str | Cell]] = [[each["name"], cell(each["gain"])] for each in trials]
+    return [Table("What-ifs, best first", ["Change", f"Availability gained ({interval_words(plan)})"], rows, most=12)]
+
+
+def context(document: RamSummary) -> list[str]:
+    is_dated = "breakthrough" in document["results"]
+    return ["It allows only for the kinds of delay that the log has shown."] if is_dated else []
+
+
+def also(document: RamSummary) -> list[str]:
+    found = document["results"]
+    if "utilisation" in found and "availability" in found:
+        return [f"Utilisation is {estimate(found['utilisation'])}, and availability {estimate(found['availability'])}."]
+    return []
+
+
+def results(document: RamSummary) -> list[Block]:
+    found, blocks = document["results"], shifts.results(document)
     if "availability" in found:
-        periods = found.get("periods", {"": found})
-        rows = [[name, *(cell(each.get(key), DASH) for key in AVAILABILITIES)] for name, each in periods.items()]
-        note = (
-            "The Markov figure is a series machine's. The network formula lets subsystems fail during a "
-            "stoppage, so it reads low."
-        )
-        blocks.append(
-            Table(
-                f"Availability ({interval_words(document)})",
-                ["Period" * ("period" in found), *AVAILABILITIES.values()],
-                rows,
-                note,
-            )
-        )
-    columns = {
-        "Failures": found.get("pareto", {}).get("failures"),
-        titled("Downtime", unit): found.get("pareto", {}).get("downtime"),
+        blocks.append(_availability(document))
+    blocks += [_subsystems(found), _intervals(found), _forecast(found), *map(_change, found.get("changes", []))]
+    if machines := found.get("machines"):
+        keys = [key.replace("_", " ").capitalize() for key in next(iter(machines.values()))]
+        rows: list[list[str | Cell]] = [[name, *map(cell, each.values())] for name, each in machines.items()]
+        blocks.append(Table("Machines", ["", *keys], rows, most=25))
+    return blocks
+
+
+def _availability(document: RamSummary) -> Table:
+    found = document["results"]
+    periods: Mapping[str, PeriodResults[Quantity]] = found.get("periods", {"": found})
+    rows: list[list[str | Cell]] = []
+    for name, each in periods.items():
+        measures = each.get("availability"), each.get("network_availability"), each.get("observed_availability")
+        rows.append([name, *(cell(measure, DASH) for measure in measures)])
+    header = ["Period" if "period" in found else "", "Markov", "Network", "Observed"]
+    note = (
+        "The Markov figure is a series machine's. The network formula lets subsystems fail during a stoppage, so it "
+        "reads low."
+    )
+    return Table(f"Availability ({interval_words(document)})", header, rows, note)
+
+
+def _subsystems(found: RamResults[Quantity]) -> Table:
+    unit, pareto = found["unit"], found.get("pareto")
+    every: dict[str, Mapping[str, Quantity | float] | None] = {
+        "Failures": pareto and pareto["failures"],
+        titled("Downtime", unit): pareto and pareto.get("downtime"),
         titled("Failure rate", unit and f"1/{unit}"): found["failure_rate"],
         titled("Repair rate", unit and f"1/{unit}"): found.get("repair_rate"),
         "Unavailability": found.get("unavailability"),
     }
-    columns = {title: column for title, column in columns.items() if column}
-    rows = [[name, *(cell(column[name]) for column in columns.values())] for name in next(iter(columns.values()))]
-    blocks.append(Table("Subsystems" + f" in {found.get('period')}" * ("period" in found), ["", *columns], rows))
+    columns = {title: column for title, column in every.items() if column}
+    names = next(iter(columns.values()))
+    rows: list[list[str | Cell]] = [[name, *(cell(column[name]) for column in columns.values())] for name in names]
+    return Table(f"Subsystems in {found['period']}" if "period" in found else "Subsystems", ["", *columns], rows)
+
+
+def _intervals(found: RamResults[Quantity]) -> Table:
     levels = found["maintenance_interval"]
-    rows = [[name, *map(cell, each.values())] for name, each in levels.items() if len(levels) > 2 or name == "system"]
+    shown = list(levels) if len(levels) > 2 else ["system"]
+    rows: list[list[str | Cell]] = [[name, *map(cell, levels[name].values())] for name in shown]
+    header = ["", *(f"R = {level}" for level in levels["system"])]
     note = "The running time after which reliability has fallen to R."
-    blocks.append(
-        Table(
-            titled("Preventive-maintenance intervals", unit),
-            ["", *(f"R = {level}" for level in levels["system"])],
-            rows,
-            note,
-        )
-    )
-    blocks += [_forecast(found), *map(_change, found.get("changes", []))]
-    if "machines" in found:
-        keys = [key.replace("_", " ").capitalize() for key in next(iter(found["machines"].values()))]
-        blocks.append(
-            Table(
-                "Machines",
-                ["", *keys],
-                [[name, *map(cell, each.values())] for name, each in found["machines"].items()],
-                most=25,
-            )
-        )
-    return blocks
+    return Table(titled("Preventive-maintenance intervals", found["unit"]), header, rows, note)
 
 
-def _forecast(found: Document) -> Table:
+def _forecast(found: RamResults[Quantity]) -> Table:
     ahead, failures = found["forecast"], found["forecast"]["failures"]
     rows: list[list[str | Cell]] = [
         [f"Failures: {name}", Cell(f"{n['median']:.0f} ({n['lower']:.0f} to {n['upper']:.0f})", cell(n).values)]
@@ -92,18 +119,18 @@ def _forecast(found: Document) -> Table:
     return Table(f"The next {with_unit(format(ahead['horizon'], 'g'), found['unit'])}", ["", "Forecast"], rows, note)
 
 
-def _change(change: Document) -> Table:
+def _change(change: PeriodChange[Quantity]) -> Table:
     rows: list[list[str | Cell]] = [
-        [f"{name}: {key.replace('_', ' ')}, ratio", cell(each["ratio"]), chance(each["probability_improved"])]
-        for key in ("failure_rate", "repair_rate")
-        for name, each in change[key].items()
+        [f"{name}: {rate}, ratio", cell(each["ratio"]), chance(each["probability_improved"])]
+        for rate, changes in (("failure rate", change["failure_rate"]), ("repair rate", change["repair_rate"]))
+        for name, each in changes.items()
     ]
     if gain := change.get("availability"):
         rows.insert(0, ["Availability, difference", cell(gain["difference"]), chance(gain["probability_improved"])])
     return Table(f"From {change['from']} to {change['to']}", ["", "Change", "Chance that it improved"], rows)
 
 
-def assumptions(document: Document) -> list[str]:
+def assumptions(document: RamSummary) -> list[str]:
     model = document["model"]
     return [
         "The subsystems are in series: any failure stops the machine, and nothing ages while it is stopped.",
@@ -117,3 +144,17 @@ def assumptions(document: Document) -> list[str]:
         "Under a trend, rates are today's. Availability over time takes all rates as constant.",
         *shifts.assumptions(document),
     ]
+
+
+REPORTER = Reporter[RamResults[Quantity], RamPlanned](
+    results=results,
+    assumptions=assumptions,
+    context=context,
+    also=also,
+    names=lambda document: [*document["results"]["failure_rate"], *document["results"].get("time_budget", ())],
+    action=action,
+    plan=plan_blocks,
+    figures="tunnelcast.reports.figures.ram:pictures",
+    plan_figures="tunnelcast.reports.figures.plans:ram_pictures",
+    observations="figures (counts of failures, repair times and any progress)",
+)

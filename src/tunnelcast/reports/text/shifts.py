@@ -1,23 +1,41 @@
 """A shift log's fit and plan in words and tables."""
 
+from tunnelcast.core.documents.commands import (
+    Planned,
+    Summary,
+)
+from tunnelcast.core.documents.parts import Dates, Quantity
+from tunnelcast.core.documents.ram import RamPlan, RamResults
 from tunnelcast.reports.content import Block, Cell, Table
-from tunnelcast.reports.numbers import Document, cell, chance, dated, estimate, interval_words, percent
+from tunnelcast.reports.numbers import (
+    cell,
+    chance,
+    dated,
+    estimate,
+    interval_words,
+    mapped,
+    percent,
+)
 from tunnelcast.reports.text.common import DASH
 
 RUNNING = "running"
-EFFECTS = {"failure_rate": "Failure rate", "advance_rate": "Advance rate"}
+
+type RamSummary = Summary[RamResults[Quantity]]
 
 
-def action(plan: Document, when: str) -> str:
+class RamPlanned(Planned, RamPlan):
+    pass
+
+
+def action(plan: RamPlanned, when: str) -> str:
     """Of the delays, since how fast to bore is seldom the site's own choice."""
     delays = [each for each in plan["what_ifs"] if (each["subsystem"], each["rate"]) != (RUNNING, "time")]
     best, now = (delays or plan["what_ifs"])[0], plan["breakthrough"]
     work = {"time": "Cut the time of", "failure_rate": "Cut the failures of", "repair_rate": "Speed up the repairs of"}
     machine = f" on {plan['machine']}" if "machine" in plan else ""
-    change = best["name"].removeprefix(f"{best['subsystem']}: ")
     text = (
         f"{work[best['rate']]} {best['subsystem']}{machine} {when}. Of the delays, that brings the breakthrough "
-        f"forward most: {estimate(best['days_gained'], 'days')} for {change}."
+        f"forward most: {estimate(best['days_gained'], 'days')} for {best['change']}."
     )
     if "by" not in now or percent(now["probability"]) == percent(best["probability"]) or now["probability"] > 0.98:
         return text
@@ -26,26 +44,26 @@ def action(plan: Document, when: str) -> str:
     )
 
 
-def results(document: Document) -> list[Block]:
+def results(document: RamSummary) -> list[Block]:
     found = document["results"]
     blocks: list[Block] = [_drive(document), _budget(document)] if "time_budget" in found else []
     return [*blocks, _effects(document)] if found.get("effects") else blocks
 
 
-def _scaled(quantity: Document, factor: float) -> Cell:
-    return cell({key: value and factor * value for key, value in quantity.items()})
+def _scaled(quantity: Quantity, factor: float) -> Cell:
+    return cell(mapped(lambda value: factor * value, quantity))
 
 
-def _drive(document: Document) -> Table:
-    found, classical = document["results"], (document["classical"] or {}).get("results", {})
+def _drive(document: RamSummary) -> Table:
+    found, classical = document["results"], document["classical"]["results"] if document["classical"] else {}
     drive, logged = found["drive"], found["logged"]
     rows: list[list[str | Cell]] = []
-    for machine, end in found.get("breakthrough_by_machine", {"": found.get("breakthrough")}).items():
-        if end:
-            of_whom, is_last = f" of {machine}" * bool(machine), machine in ("", drive["machine"])
-            at_the_mean = classical.get("breakthrough", DASH) if is_last else DASH
-            rows.append([f"Breakthrough{of_whom}, at {end['finish']:.10g}", dated(end), at_the_mean])
-            rows += [[f"Chance by {end['by']}", chance(end["probability"]), DASH]] if "by" in end else []
+    ends = found.get("breakthrough_by_machine", {"": found["breakthrough"]} if "breakthrough" in found else {})
+    for machine, end in ends.items():
+        of_whom, is_last = f" of {machine}" * bool(machine), machine in ("", drive["machine"])
+        at_the_mean = classical.get("breakthrough", DASH) if is_last else DASH
+        rows.append([f"Breakthrough{of_whom}, at {end['finish']:.10g}", dated(end), at_the_mean])
+        rows += [[f"Chance by {end['by']}", chance(end["probability"]), DASH]] if "by" in end else []
     rows.append(
         ["Utilisation", cell(found["utilisation"]), Cell(f"{logged['utilisation']:.3f}", (logged["utilisation"],))]
     )
@@ -66,7 +84,7 @@ def _drive(document: Document) -> Table:
     return Table(title, ["", f"Estimate ({interval_words(document)})", "At the log's mean"], rows, note)
 
 
-def _budget(document: Document) -> Table:
+def _budget(document: RamSummary) -> Table:
     found, stops_by = document["results"], document["model"].get("stops_by", {})
     logged, week = found["logged"]["time_budget"], found["drive"]["week_hours"]
     kinds = {"progress": "stop", "clock": "clock stop"}
@@ -87,36 +105,40 @@ def _budget(document: Document) -> Table:
     return Table(f"Time budget ({interval_words(document)})", header, rows, note, most=30)
 
 
-def _effects(document: Document) -> Table:
+def _effects(document: RamSummary) -> Table:
     effects = document["results"]["effects"]
-    keys = [key for key in EFFECTS if any(key in each for each in effects)]
-    rows: list[list[str | Cell]] = []
-    for each in effects:
-        pairs = [
-            (cell(each[key]["ratio"]), chance(each[key]["probability_higher"])) if key in each else (DASH, DASH)
-            for key in keys
-        ]
-        rows.append([f"{each['effect']}: {each['change']}", *(shown for pair in pairs for shown in pair)])
-    header = ["Effect", *(title for key in keys for title in (EFFECTS[key], "Higher"))]
+    rates = {
+        "Failure rate": [each.get("failure_rate") for each in effects],
+        "Advance rate": [each.get("advance_rate") for each in effects],
+    }
+    header = ["Effect"]
+    rows: list[list[str | Cell]] = [[f"{each['effect']}: {each['change']}"] for each in effects]
+    for title, column in rates.items():
+        if any(column):
+            header += [title, "Higher"]
+            for row, rate in zip(rows, column, strict=True):
+                row += [cell(rate["ratio"]), chance(rate["probability_higher"])] if rate else [DASH, DASH]
     note = "Each rate is a ratio, with the other effects as they were. Beside it is the chance that it is above 1."
     return Table(f"Effects ({interval_words(document)})", header, rows, note, most=40)
 
 
-def what_ifs(plan: Document) -> Table:
+def what_ifs(plan: RamPlanned) -> Table:
     now = plan["breakthrough"]
 
-    def row(name: str, gain: str | Cell, dates: Document, chances: Document) -> list[str | Cell]:
-        return [name, gain, dates["median"] or "never", *([chance(chances["probability"])] if "by" in now else [])]
+    def row(name: str, gain: str | Cell, dates: Dates, probability: float | None) -> list[str | Cell]:
+        return [name, gain, dates["median"] or "never", *([] if probability is None else [chance(probability)])]
 
-    rows = [row("No change", DASH, now, now)]
+    rows = [row("No change", DASH, now, now.get("probability"))]
     trials = sorted(plan["what_ifs"], key=lambda each: -(each["days_gained"]["median"] or 0))
-    rows += [row(each["name"], cell(each["days_gained"]), each["breakthrough"], each) for each in trials]
+    rows += [
+        row(each["name"], cell(each["days_gained"]), each["breakthrough"], each.get("probability")) for each in trials
+    ]
     header = ["Change", f"Days gained ({interval_words(plan)})", "Median date"]
     note = "Each change holds from now on. Days are calendar days, with the weekends spread evenly among them."
     return Table("What-ifs, best first", header + [f"Chance by {now.get('by')}"] * ("by" in now), rows, note, most=16)
 
 
-def assumptions(document: Document) -> list[str]:
+def assumptions(document: RamSummary) -> list[str]:
     model, found = document["model"], []
     if "time_budget" in document["results"]:
         found.append("Only the working hours count. One activity takes place at a time, and a failure comes first.")

@@ -1,53 +1,69 @@
 """Updates and backtests in words and tables."""
 
 from datetime import date
+from typing import Any
 
+from tunnelcast.core.documents.commands import (
+    Backtest,
+    Change,
+    Step,
+    Summary,
+    Update,
+)
+from tunnelcast.core.documents.parts import Headline
 from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table
-from tunnelcast.reports.numbers import Document, at_age, cell, figures, interval_words, leading
+from tunnelcast.reports.numbers import at_age, cell, figures, interval_words, leading, plural
+from tunnelcast.reports.reporter import reporter_of
 from tunnelcast.reports.text import common
 
+# By what a backtest measures: the headers of its first two columns, and what is observed.
+BACKTESTS = {
+    "reading": ("Component", "Age", "the mean of the items read"),
+    "variable": ("Variable", "Up to", "the mean of the readings in the stretch"),
+    "failures": ("Component", "Age", "the failures per machine in the stretch, not counting one that ends it"),
+    "progress": ("", "Up to", "the progress made in the working time since the stretch before"),
+}
 
-def rows_in_words(entry: Document) -> str:
-    counts = [
-        f"{entry[key]} row{'s' * (entry[key] > 1)} {key}" for key in ("added", "corrected", "removed") if entry.get(key)
-    ]
+
+def rows_in_words(entry: Change) -> str:
+    changed = {"added": entry.get("added"), "corrected": entry.get("corrected"), "removed": entry.get("removed")}
+    counts = [f"{plural(count, 'row')} {how}" for how, count in changed.items() if count]
     return ", ".join(counts + ["a revised route"] * ("new_route" in entry)) or "first fit"
 
 
-def surprise_in_words(document: Document, entry: Document) -> str:
+def surprise_in_words(document: Summary[Any], entry: Change) -> str:
     if not (surprise := entry.get("surprise")):
         return ""
     far = f"; {len(surprise['far'])} far outside it" * bool(surprise["far"])
-    what = "figures (counts of failures, repair times and any progress)" if document["kind"] == "ram" else "readings"
+    what = reporter_of(document["kind"]).observations
     return (
         f" {surprise['inside']} of {surprise['readings']} new {what} lay in the previous "
         f"{interval_words(document)} forecast{far}."
     )
 
 
-def figures_after(entry: Document) -> dict[str, Document]:
+def figures_after(entry: Step | Update) -> dict[str, Headline]:
     """The leading figures of an entry of the history by their labels, the governing one first."""
     governing = {entry["governing"]["label"]: entry["governing"]} if "governing" in entry else {}
     return governing | {each["label"]: each for each in entry["headline"] if each["label"] not in governing}
 
 
-def _date_moved(before: dict[str, Document], after: dict[str, Document]) -> str:
+def _date_moved(before: dict[str, Headline], after: dict[str, Headline]) -> str:
     for label in (label for label in after if "dates" in after[label] and "dates" in before.get(label, {})):
         old, new = (each[label]["dates"]["median"] for each in (before, after))
         if old and new:
             days = (date.fromisoformat(new) - date.fromisoformat(old)).days
-            moved = f"{abs(days)} day{'s' * (abs(days) > 1)} {'later' if days > 0 else 'earlier'}"
+            moved = f"{plural(abs(days), 'day')} {'later' if days > 0 else 'earlier'}"
             return f" The {label.lower()} is now expected {moved if days else 'on the same day as before'}."
     return ""
 
 
-def change_in_words(document: Document) -> str:
-    if len(history := document["history"]) < 2:
-        return "This is the first fit."
+def change_in_words(document: Summary[Any]) -> str:
+    history = document["history"]
     before, after = figures_after(history[-2]), figures_after(history[-1])
-    labels = [label for label in after if label in before]
-    # Remaining life falls with every inspection, so the life from new stands beside it.
-    labels = labels[:1] + [label for label in labels if label.startswith("System life")][:1]
+    followed = history[-1]["headline"][1 : reporter_of(document["kind"]).headlines_followed]
+    labels = [label for label in after if label in before][:1]
+    labels += [each["label"] for each in followed if each["label"] in before and each["label"] not in labels]
     moved = "".join(
         f" {label} went from {leading(before[label]).text} to {leading(after[label]).text}." for label in labels
     )
@@ -57,7 +73,7 @@ def change_in_words(document: Document) -> str:
     )
 
 
-def what_changed(document: Document) -> list[Block]:
+def what_changed(document: Summary[Any]) -> list[Block]:
     change = document["update"]
     if not (change["added"] or change["corrected"] or change["removed"] or "new_route" in change):
         return [Paragraph("The fit already holds every one of these rows, so nothing changed.")]
@@ -74,7 +90,7 @@ def what_changed(document: Document) -> list[Block]:
     ]
 
 
-def history(document: Document) -> Table:
+def history(document: Summary[Any]) -> Table:
     label = next(iter(figures_after(document["history"][-1])))
     rows: list[list[str | Cell]] = [
         [
@@ -88,7 +104,7 @@ def history(document: Document) -> Table:
     return Table("Update history", ["Date", "Source", "Change", label], rows)
 
 
-def backtest_summary(document: Document) -> list[Block]:
+def backtest_summary(document: Backtest) -> list[Block]:
     spread, forecasts = interval_words(document), document["forecasts"]
     rows: list[list[str | Cell]] = [
         [
@@ -102,14 +118,8 @@ def backtest_summary(document: Document) -> list[Block]:
         ]
         for each in forecasts
     ]
-    places = ["Variable", "Up to"] if document["kind"] == "limit-state" else ["Component", "Age"]
+    *places, what = BACKTESTS[document["measures"]]
     header = [*places, "Observed", f"Forecast ({spread})", "Inside", "CRPS", "Classical"]
-    what = {
-        "ram": "the failures per machine in the stretch, not counting one that ends it",
-        "limit-state": "the mean of the readings in the stretch",
-    }.get(document["kind"], "the mean of the items read")
-    if document["kind"] == "ram" and forecasts[0]["component"].startswith("progress"):
-        header[:2], what = ["", "Up to"], "the progress made in the working time since the stretch before"
     verdict = (
         f"{sum(each['inside'] for each in forecasts)} of {len(forecasts)} lay inside their {spread} intervals, as did "
         f"{document['reading_coverage']:.0%} of the single readings. The mean CRPS is "

@@ -1,50 +1,72 @@
 """A wear fit in words and tables."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
-from tunnelcast.inference.governing import first_item_governs
+from tunnelcast.core.documents.commands import (
+    Summary,
+)
+from tunnelcast.core.documents.parts import Quantity
+from tunnelcast.core.documents.wear import WearResults
+from tunnelcast.core.findings import Action
 from tunnelcast.reports.content import Block, Cell, Table
 from tunnelcast.reports.names import item_noun
-from tunnelcast.reports.numbers import Document, at_age, cell, chance, deadline, interval_words, risk_words, titled
+from tunnelcast.reports.numbers import at_age, cell, chance, deadline, interval_words, risk_words, titled
+from tunnelcast.reports.reporter import Reporter
 from tunnelcast.reports.text import cutters
 from tunnelcast.reports.text.common import doubt_about_families
-from tunnelcast.reports.text.lives import blocks_of, by_block, family_in_words, life, soonest
+from tunnelcast.reports.text.cutters import WearPlanned
+from tunnelcast.reports.text.lives import (
+    blocks_of,
+    by_block,
+    family_in_words,
+    first_item_governs,
+    life,
+    life_context,
+    soonest,
+)
+from tunnelcast.reports.text.wear_plan import plan_blocks
 
 if TYPE_CHECKING:
     from tunnelcast.inference.record import Record
 
+type WearSummary = Summary[WearResults[Quantity]]
+
 RULES = {"typical": "an item picked at random", "first": "the first item to fail", "mean": "the items' mean"}
 
 
-def rule_of(document: Document) -> str:
+def rule_of(document: WearSummary) -> str:
     rule = document["model"]["fails_when"]
     return RULES.get(rule) or f"{100 * rule:.4g}% of the items"
 
 
-def action(record: "Record", plan: Document) -> str:
+def action(record: "Record", plan: WearPlanned) -> Action:
     document, noun = record.document, item_noun(record, "item")
     machine = f"Machine {plan['machine']}: " if "machine" in plan else ""
     if "change_now" in plan:
-        return machine + cutters.change_action(plan, noun)
+        return cutters.change_action(plan, noun, machine)
     due, is_first = plan["next_intervention"], first_item_governs(document)
-    age, risk = due["first_item_age" if is_first else "age"], risk_words(due["risk"])
+    age, risk = due["first_item_age"] if is_first else due["age"], risk_words(due["risk"])
     part, start = f"the {noun}s", ""
     for worst in soonest(document["results"]["items"])[:1]:
         part = f"the {worst['component']}" if len(blocks_of(document)) > 1 else part
         start = f", starting with {noun} {worst['item']}"
-    has_spares = any(gate in document["model"]["structure"] for gate in ("parallel(", "k_of("))
-    passing = f"any {noun} passes its limit" if is_first and not has_spares else "wear stops the machine"
+    passing = f"any {noun} passes its limit" if is_first and plan["in_series"] else "wear stops the machine"
     if age is None:
-        return f"{machine}Keep to the usual inspections of {part}. The risk that {passing} stays under {risk}."
+        return Action(f"{machine}Keep to the usual inspections of {part}. The risk that {passing} stays under {risk}.")
     if age <= due["now"]:
-        return f"{machine}Renew what is worn in {part} now{start}. The risk of being past a limit is over {risk}."
-    return (
-        f"{machine}Inspect {part} by {deadline(plan, due['now'], age)}{start}, and renew what is near its limit. "
-        f"Beyond that, the risk that {passing} is over {risk}."
-    )
+        why = f"The risk of being past a limit is over {risk}."
+        return Action(f"{machine}Renew what is worn in {part} now{start}. {why}")
+    latest, why = deadline(plan, due["now"], age), f"Beyond that, the risk that {passing} is over {risk}."
+    return Action(f"{machine}Inspect {part} by {latest}{start}, and renew what is near its limit. {why}", (latest,))
 
 
-def results(document: Document) -> list[Block]:
+def context(document: WearSummary) -> list[str]:
+    found = document["results"]
+    return life_context(document, found["remaining_life_by_rule"].get("first", {}).get("system"), found.get("machine"))
+
+
+def results(document: WearSummary) -> list[Block]:
     found, unit, rule = document["results"], document["units"].get("age", ""), document["model"]["fails_when"]
     columns = {rule_of(document): found["remaining_life"]}
     columns |= {RULES[other]: lives for other, lives in found["remaining_life_by_rule"].items() if other != rule}
@@ -65,15 +87,17 @@ def results(document: Document) -> list[Block]:
         *cutters.breakage(document),
     ]
     if len(found["bottleneck"]) > 1:
-        shares = [[name, chance(share)] for name, share in found["bottleneck"].items()]
+        shares: list[list[str | Cell]] = [[name, chance(share)] for name, share in found["bottleneck"].items()]
         blocks.append(Table("Bottleneck", ["Component", "Chance that it stops the machine"], shares))
     if "machines" in found:
-        machines = [[name, cell(each["age"]), cell(each["remaining_life"])] for name, each in found["machines"].items()]
+        machines: list[list[str | Cell]] = [
+            [name, cell(each["age"]), cell(each["remaining_life"])] for name, each in found["machines"].items()
+        ]
         blocks.append(Table("Machines", ["Machine", titled("Age", unit), titled("Remaining life", unit)], machines))
     return [*blocks, _items(document)] if found["items"] else blocks
 
 
-def _items(document: Document) -> Table:
+def _items(document: WearSummary) -> Table:
     found, has_components = document["results"], len(blocks_of(document)) > 1
     rows: list[list[str | Cell]] = [
         [*[each["component"]] * has_components, each["item"], cell(each["remaining_life"])]
@@ -84,12 +108,13 @@ def _items(document: Document) -> Table:
     return Table(title, header, rows, most=10)
 
 
-def _failure(document: Document) -> str:
+def _failure(document: WearSummary) -> str:
+    whose = "the first item" if document["model"]["fails_when"] == "first" else rule_of(document)
     system = f", and the system follows {document['model']['structure']}" * (len(blocks_of(document)) > 1)
-    return f"A component fails when {rule_of(document).removesuffix(' to fail')} reaches its limit{system}."
+    return f"A component fails when {whose} reaches its limit{system}."
 
 
-def _pace(model: Document) -> str:
+def _pace(model: Mapping[str, Any]) -> str:
     if model.get("drift"):
         return (
             "The pace of a component's items may drift, and a change may last. So the forecast follows the latest "
@@ -101,7 +126,7 @@ def _pace(model: Document) -> str:
     )
 
 
-def _cutter_assumptions(document: Document) -> list[str]:
+def _cutter_assumptions(document: WearSummary) -> list[str]:
     model = document["model"]
     ground = "All items of a component pass through the same ground, which varies ahead as it has so far."
     route = (
@@ -130,9 +155,9 @@ def _cutter_assumptions(document: Document) -> list[str]:
     ]
 
 
-def assumptions(document: Document) -> list[str]:
+def assumptions(document: WearSummary) -> list[str]:
     model = document["model"]
-    if "breakage" in model:
+    if document["variant"] == "cutters":
         return _cutter_assumptions(document)
     ground = (
         "All items of a component pass through the same ground. From one stretch to the next, the ground ahead "
@@ -151,3 +176,16 @@ def assumptions(document: Document) -> list[str]:
         "Scatter that grows with wear counts as real thickness, not as measurement error.",
         "Only gradual wear is modelled: breakage, blockage and impact are not.",
     ]
+
+
+REPORTER = Reporter[WearResults[Quantity], WearPlanned](
+    results=results,
+    assumptions=assumptions,
+    context=context,
+    names=lambda document: document["results"]["life"],
+    action=action,
+    plan=plan_blocks,
+    figures="tunnelcast.reports.figures.wear:pictures",
+    plan_figures="tunnelcast.reports.figures.plans:wear_pictures",
+    headlines_followed=2,  # Remaining life falls with every inspection, so the life from new stands beside it.
+)

@@ -37,7 +37,7 @@ def age_keys(age: Column, sheet: Sheet, series: Series) -> Candidate:
     if _is_chainage(age):
         first = age.texts[np.nanargmin(forward_age(age, sheet))]
         return Candidate(data={"origin": first}, units={"age": age.unit or "m"}) + doubt(
-            f"Ages count from {first}, the first chainage. If the items were new before that, change origin."
+            f"Ages count from {first}, the first chainage. If the items were new before that, change origin.", "origin"
         )
     if age.numbers.min() > 2 * np.ptp(age.numbers) > 0:
         return unit_of("age", age) + doubt(
@@ -55,5 +55,6 @@ def _first_date(age: Column, series: Series, unit: str) -> Candidate:
         )
     first = (EPOCH + timedelta(days=age.numbers.min())).date().isoformat()
     return Candidate(data={"origin": first}) + doubt(
-        f"Ages count in {unit} from {first}, the earliest date. If the items were new before that, change origin."
+        f"Ages count in {unit} from {first}, the earliest date. If the items were new before that, change origin.",
+        "origin",
     )

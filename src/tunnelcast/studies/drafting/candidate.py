@@ -1,6 +1,6 @@
 """One way to read a file."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tunnelcast.studies.drafting.column import Column
@@ -23,7 +23,7 @@ class Candidate:
     units: dict[str, str] = field(default_factory=dict)
     model: dict[str, Any] = field(default_factory=dict)
     offers: dict[str, Any] = field(default_factory=dict)
-    doubts: tuple[str, ...] = ()
+    doubts: dict[str, str] = field(default_factory=dict)
     stand_in: float | str | None = None
     closing: tuple[str, ...] = ()
 
@@ -36,17 +36,21 @@ class Candidate:
             self.units | other.units,
             self.model | other.model,
             self.offers | other.offers,
-            self.doubts + other.doubts,
+            self.doubts | other.doubts,
             self.stand_in if other.stand_in is None else other.stand_in,
             self.closing + other.closing,
         )
+
+    def withdrawing(self, about: str) -> "Candidate":
+        return replace(self, doubts={key: text for key, text in self.doubts.items() if key != about})
 
     def unused(self, columns: list[Column]) -> list[Column]:
         return [column for column in columns if column not in self.roles.values()]
 
 
-def doubt(text: str) -> Candidate:
-    return Candidate(doubts=(text,))
+def doubt(text: str, about: str = "") -> Candidate:
+    """One that is `about` a key of the study can be withdrawn by that key."""
+    return Candidate(doubts={about or text: text})
 
 
 def unit_of(role: str, column: Column) -> Candidate:

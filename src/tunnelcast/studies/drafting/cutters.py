@@ -1,7 +1,5 @@
 """What a cutter log has beyond its readings: limits, reasons for a change, and what sets items and ground apart."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -113,8 +111,11 @@ def _with_start(candidate: Candidate, series: Series, is_rising: bool) -> Candid
         return candidate
     # Without this, the wear by the first stop would have taken no distance.
     origin = Origin(candidate.data["origin"], candidate.units["age"]).written(-steps["age"].median())
-    kept = tuple(text for text in candidate.doubts if not text.startswith("Ages count from"))
     origin = origin.split()[1] if " " in origin else origin
-    return replace(candidate, data=candidate.data | {"origin": origin}, doubts=kept) + doubt(
-        f"Ages count from {origin}, one stop before the first, where the items would have been new. Check origin."
+    return (
+        candidate.withdrawing("origin")
+        + Candidate(data={"origin": origin})
+        + doubt(
+            f"Ages count from {origin}, one stop before the first, where the items would have been new. Check origin."
+        )
     )

@@ -14,7 +14,6 @@ from tunnelcast.studies.drafting.words import CLEAR
 
 ROLES = ("machine", "period", "subsystem", "category")
 MEANINGS = {"machine": "machines of a fleet", "period": "separate periods", "subsystem": "subsystems in series"}
-EVERY_ROW = "Every row counts as a failure"
 MOST_LABELS = 4
 MOST_SUBSYSTEMS = 30
 
@@ -72,7 +71,8 @@ def label_doubts(candidate: Candidate) -> Candidate:
     kinds = candidate.roles.get("category") or ("start" in candidate.roles and candidate.roles.get("subsystem"))
     if kinds and len(kinds.labels) > 1:
         told += Candidate(offers={"failure_categories": kinds.labels[:MOST_SUBSYSTEMS]}) + doubt(
-            f"{EVERY_ROW}, whatever its '{kinds.header}' ({listing(kinds.labels, most=4)}). "
-            "If some are none, set failure_categories and stop_categories."
+            f"Every row counts as a failure, whatever its '{kinds.header}' ({listing(kinds.labels, most=4)}). "
+            "If some are none, set failure_categories and stop_categories.",
+            "failure_categories",
         )
     return told

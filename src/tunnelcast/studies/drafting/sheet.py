@@ -12,6 +12,7 @@ from tunnelcast.core.errors import InputError, listing
 from tunnelcast.data.cells.chainage import parse_chainage
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.units import known_unit
+from tunnelcast.data.faults import Remarks
 from tunnelcast.data.formats.delimited import delimited_grid
 from tunnelcast.data.formats.grid import MAX_FILE_BYTES, Cell, Grid, as_text, column_letter
 from tunnelcast.data.formats.text import read_bytes
@@ -73,8 +74,9 @@ class Block:
 
 def open_sheets(path: Path, wide: bool) -> Iterator[Sheet]:
     """The file's shapes, the most complete first. `wide` allows a column per inspection."""
-    warnings: list[str] = []
-    grids = _grids(path, warnings)
+    remarks = Remarks()
+    grids = _grids(path, remarks)
+    warnings = [str(message.finding) for message in remarks.warnings]
     blocks = {name: block for name, grid in grids.items() if len((block := _block(grid)).cells)}
     if not blocks:
         raise InputError(f"{path.name}: no column has a header with values under it. Name a file that does.")
@@ -99,13 +101,13 @@ def open_sheets(path: Path, wide: bool) -> Iterator[Sheet]:
         yield replace(sheet, keys=keys | sheet.keys, doubts=(*warnings, *sheet.doubts))
 
 
-def _grids(path: Path, warnings: list[str]) -> dict[str, Grid]:
+def _grids(path: Path, remarks: Remarks) -> dict[str, Grid]:
     content = read_bytes(path, MAX_FILE_BYTES)
     if content.startswith(WORKBOOK_MARKS):
         book = Workbook(content, path.name)
         grids = {name: book.grid(name) for name in book.visible}
     else:
-        grids = {"": delimited_grid(content, path.name, DataSpec(), lambda row: 0, warnings)}
+        grids = {"": delimited_grid(content, path.name, DataSpec(), lambda row: 0, remarks)}
     filled = {name: grid for name, grid in grids.items() if (grid.cells != "").any()}
     if not filled:
         raise InputError(f"{path.name}: there are no data. Name a file that holds the table.")

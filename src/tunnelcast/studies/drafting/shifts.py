@@ -112,7 +112,7 @@ def _categories(log: pd.DataFrame) -> Candidate:
             key = (
                 "stop_categories" if hint(name, "routine") or _is_cycle(log, category == name) else "failure_categories"
             )
-        keys[key].append(name)
+        keys[key].append(str(name))
     failures, stops, running = keys.values()
     if not stops and not running:
         return Candidate()

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -17,12 +18,11 @@ from tunnelcast.core.kinds import KINDS
 from tunnelcast.core.schema import choose
 from tunnelcast.data.cells.units import SECONDS
 from tunnelcast.models.blueprint import Blueprint, blueprint_of
-from tunnelcast.studies.doubts import data_doubts, unnamed
+from tunnelcast.studies.doubts import data_doubts
 from tunnelcast.studies.drafting.candidate import Candidate
 from tunnelcast.studies.drafting.data_table import data_lines
-from tunnelcast.studies.drafting.fleet import EVERY_ROW
+from tunnelcast.studies.drafting.drafters import PLAIN, Drafter
 from tunnelcast.studies.drafting.rivals import difference, distinct_rivals
-from tunnelcast.studies.drafting.search import candidates_for
 from tunnelcast.studies.drafting.shifts import day_start, keeps_the_nights, shift_keys
 from tunnelcast.studies.drafting.toml_text import assignment, comment, printable
 from tunnelcast.studies.spec import Spec
@@ -41,7 +41,7 @@ REVIEW = (
 
 
 @dataclass(frozen=True)
-class Draft:
+class Drafted:
     """`guesses` change the answer if they are wrong. `fault` is why `check` refuses the study, if it does.
 
     `doubts` are what it finds in a study that it passes, and would hold back the verdict for.
@@ -52,16 +52,17 @@ class Draft:
     alternatives: list[str]
     fault: str | None
     doubts: list[str]
+    lacks_limit: bool
 
 
-def draft(data: Path, kind: str, folder: Path, limit: str | None = None) -> Draft:
+def draft(data: Path, kind: str, folder: Path, limit: str | None = None) -> Drafted:
     """`folder` is where the study will lie. A limit is never guessed: without one, its line is left to fill in."""
     try:
         request = _Request(data, choose(kind, tuple(KINDS)), folder, limit)
     except ValueError as error:
         raise InputError(f"--kind: {error}") from None
     request.stated_limit()  # A faulty --limit is refused before the file is read.
-    candidates = candidates_for(data, request.blueprint.layouts, limit)[:MOST_TRIED]
+    candidates = request.drafter.read(data, request.blueprint.layouts, limit or "")[:MOST_TRIED]
     tried = cache(request.check)
 
     def fault_of(candidate: Candidate) -> str | None:
@@ -74,7 +75,7 @@ def draft(data: Path, kind: str, folder: Path, limit: str | None = None) -> Draf
     written = _with_day_start(written, tried)
     fault, doubts, _ = tried(written)
 
-    guesses = list(written.doubts)
+    guesses = list(written.doubts.values())
     if chosen is not likeliest:
         guesses.append(f"A likelier draft, with {difference(likeliest, chosen)}, was refused. {fault_of(likeliest)}")
     guesses = [printable(guess) for guess in guesses]
@@ -84,7 +85,9 @@ def draft(data: Path, kind: str, folder: Path, limit: str | None = None) -> Draf
     notes += [*(f"DOUBTED by check: {doubt}" for doubt in doubts), *(f"GUESSED: {guess}" for guess in guesses)]
     proposed = {key: value for key, value in written.model.items() if key not in chosen.model}
     rivals = [rival + Candidate(model=proposed) for rival in rivals]
-    return Draft(request.text(written, notes, rivals), guesses, alternatives, fault, doubts)
+    return Drafted(
+        request.text(written, notes, rivals), guesses, alternatives, fault, doubts, request.lacks_limit(written)
+    )
 
 
 def _with_shift_keys(chosen: Candidate, rows: pd.DataFrame | None) -> Candidate:
@@ -92,7 +95,7 @@ def _with_shift_keys(chosen: Candidate, rows: pd.DataFrame | None) -> Candidate:
     if rows is None or not (found := shift_keys(rows)).model:
         return chosen
     if {"stop_categories", "running_categories"} & set(found.model):
-        chosen = replace(chosen, offers={}, doubts=tuple(each for each in chosen.doubts if EVERY_ROW not in each))
+        chosen = replace(chosen, offers={}).withdrawing("failure_categories")
     return chosen + found
 
 
@@ -126,8 +129,13 @@ class _Request:
         return blueprint_of(self.kind)
 
     @cached_property
+    def drafter(self) -> Drafter:
+        name = KINDS[self.kind].drafter
+        return resolve_name(name) if name else PLAIN
+
+    @property
     def limit_key(self) -> str | None:
-        return next((key for key in ("limit", "fails_when") if key in self.blueprint.options.model_fields), None)
+        return self.drafter.limit_key
 
     def stated_limit(self) -> float | str | None:
         if not self.limit or self.limit_key == "fails_when":
@@ -142,12 +150,15 @@ class _Request:
             raise InputError(f"--limit: '{self.limit}' is not a number. Give the reading at which an item has failed.")
         return number
 
+    def lacks_limit(self, candidate: Candidate) -> bool:
+        has_column = self.limit_key == "limit" and "limit" in candidate.roles
+        return self.limit_key is not None and not (self.limit or has_column)
+
     def check(self, candidate: Candidate) -> _Checked:
         """Why `check` would refuse the candidate's study, in a few lines; or else what it would doubt."""
         tables = tomllib.loads(self.text(candidate, [], []))
-        has_limits = self.limit_key == "limit" and "limit" in candidate.roles
-        if self.limit_key and not has_limits:
-            tables["model"].setdefault(self.limit_key, candidate.stand_in)
+        if stands_in := self.lacks_limit(candidate):
+            tables["model"][self.limit_key] = candidate.stand_in
         try:
             problem = problem_of(Spec.parse(tables, "The draft"), self.folder)
             problem.prior  # noqa: B018
@@ -155,9 +166,8 @@ class _Request:
             faults = str(error).splitlines()
             rest = [f"There are {len(faults) - MOST_FAULTS} more."] * (len(faults) > MOST_FAULTS)
             return _Checked(printable(" ".join(faults[:MOST_FAULTS] + rest)), [])
-        stands_in = self.limit_key is not None and not (self.limit or has_limits)
         doubts = [doubt for doubt in data_doubts(problem) if not (stands_in and doubt.code in AGAINST_THE_LIMIT)]
-        return _Checked(None, [printable(unnamed(str(doubt))) for doubt in doubts], problem.table.frame)
+        return _Checked(None, [printable(str(doubt)) for doubt in doubts], problem.table.frame)
 
     def text(self, chosen: Candidate, notes: list[str], rivals: list[Candidate]) -> str:
         lines = [assignment("title", self.data.stem), ""]
