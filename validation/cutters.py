@@ -18,8 +18,10 @@ import pandas as pd
 
 import tunnelcast as tc
 from tunnelcast.core.progress import RunOptions
+from tunnelcast.core.seeds import Seeds
 from tunnelcast.inference.backtest import crps
 from tunnelcast.inference.sampling import sample_once
+from tunnelcast.models.scenario import Scenario
 from validation.simulators import Pace, Rng, Truth, drifting, steady
 
 ROCKS = ("Gneiss", "Granite", "Sandstone")
@@ -191,8 +193,10 @@ def _forecast(frame: pd.DataFrame, seed: int, **tables: Any) -> tuple[dict[str, 
     data = {"events": {"broken": ["broken"]}}
     problem = tc.Study.from_frame(frame, data=data, sampler=sampler, **tables)._problem
     posterior = sample_once(problem, problem.spec.tables.sampler, RunOptions(False, cores=1))
-    future = problem.model.forecaster(posterior.draws(problem), np.random.default_rng(seed), {}, 4000).futures[""]
-    lives = {rule: future.remaining(rule)[0] for rule in ("first", "mean")}
+    model, draws = problem.model, posterior.draws(problem)
+    machines = model.machines(draws, Scenario(), Seeds.drawn(np.random.default_rng(seed)), 4000)
+    futures = model.system.fleet(machines, draws, Scenario()).chosen
+    lives = {rule: futures.remaining(rule)["system"] for rule in ("first", "mean")}
     return posterior.named, lives, posterior.diagnostics["divergences"]
 
 

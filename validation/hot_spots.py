@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tunnelcast.models.lining.change_points import find_surges
+from tunnelcast.models.lining.change_points import find_change_points
 from validation.lines import LINE, Works, line
 
 AGES = np.arange(2.0, 10)
@@ -25,7 +25,7 @@ def replicate(job: tuple[str, int]) -> bool:
     changes, works = LINES[job[0]]
     frame, _ = line(LINE | changes, np.random.default_rng([16, job[1]]), AGES, 200, 12, works)
     levels = frame.pivot(index="age", columns="position", values="reading").reindex(np.r_[0, AGES], fill_value=0.0)
-    surges = find_surges(0, levels)
+    surges = find_change_points(0, levels)
     if works.surge is None:
         return bool(surges)
     return any(surge.first <= works.surge[1] and works.surge[0] <= surge.last for surge in surges)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tunnelcast.decisions.campaign import Costs, Search
+from tunnelcast.decisions.campaign import CampaignCosts, CampaignSearch
 from tunnelcast.decisions.changes import fewest_changes, play, risk_after
-from tunnelcast.models.wear.positions import Scenarios
+from tunnelcast.models.wear.positions import PositionFutures
 
 GROUND = np.array([1, 1, 1, 3, 3, 3, 1, 0.5, 0.5])
 
@@ -18,16 +18,16 @@ def scenarios(seed, futures=300):
     steps = np.r_[0, GROUND][:, None, None] * rng.lognormal(0, 0.2, (*shape[:2], 1)) * [0.6, 1, 1.3, 1.6]
     arrays = {
         "left": rng.uniform(3, 12, 4) + rng.normal(0, 0.2, shape[1:]),
-        "pace": rng.normal(1, 0.1, shape[1:]),
+        "multiplier": rng.normal(1, 0.1, shape[1:]),
         "mean_wear": steps.cumsum(axis=0),
         "own_wear": rng.normal(0, 0.1 * steps).cumsum(axis=0),
         "breakages": rng.poisson(0.01 * steps).cumsum(axis=0),
         "new_left": np.full(shape, 15),
-        "new_pace": rng.normal(1, 0.1, shape),
+        "new_multiplier": rng.normal(1, 0.1, shape),
         "error": rng.normal(0, 0.2, shape),
     }
     single = {name: each.astype(np.float32) for name, each in arrays.items()}
-    return Scenarios(np.arange(shape[0]), pd.DataFrame(), np.full(4, np.nan), **single)
+    return PositionFutures(np.arange(shape[0]), pd.DataFrame(), np.full(4, np.nan), **single)
 
 
 def subsets(things):
@@ -38,13 +38,13 @@ def test_a_rule_is_played_as_a_crew_would():
     made, stops, within = scenarios(0, futures=40), (3, 5, 9), 3
     changed, overruns = np.zeros((2, 40))
     for future, position in np.ndindex(40, 4):
-        left, pace, before = made.left[future, position], made.pace[future, position], 0
+        left, pace, before = made.left[future, position], made.multiplier[future, position], 0
         for place in (0, *stops):
             now, then = (place, future, position), (before, future, position)
             left -= pace * (made.mean_wear[now] - made.mean_wear[then]) + made.own_wear[now] - made.own_wear[then]
             overruns[future], before = overruns[future] + (left < 0), place
             if left + made.error[now] <= within or made.breakages[now] > made.breakages[then]:
-                left, pace, changed[future] = made.new_left[now], made.new_pace[now], changed[future] + 1
+                left, pace, changed[future] = made.new_left[now], made.new_multiplier[now], changed[future] + 1
     played = play(made, stops, within)
     np.testing.assert_array_equal([played.changed.sum(axis=0), played.overruns.sum(axis=0)], [changed, overruns])
 
@@ -52,9 +52,9 @@ def test_a_rule_is_played_as_a_crew_would():
 @pytest.mark.parametrize(("seed", "costs"), [(1, (20, 1, 10)), (2, (3, 2, 10)), (3, (1, 5, 0)), (4, (10, 3, 100))])
 def test_the_search_finds_what_brute_force_does(seed, costs):
     made, margins = scenarios(seed), np.arange(0, 16, 1.5)
-    costs, is_open = Costs(**dict(zip(("stop", "item", "overrun"), costs, strict=True))), np.arange(10) != 2
+    costs, is_open = CampaignCosts(**dict(zip(("stop", "item", "overrun"), costs, strict=True))), np.arange(10) != 2
     every = [play(made, (*stops, 9), within) for stops in subsets([1, 3, 4, 5, 6, 7, 8]) for within in margins]
-    search = Search(made, is_open, margins, costs)
+    search = CampaignSearch(made, is_open, margins, costs)
     found = search.cheapest(0.1)
     risk, cost = search.outcome(found)
     assert risk <= 0.1

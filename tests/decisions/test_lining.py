@@ -9,9 +9,9 @@ from tests.models.test_gamma import simulate as readings
 from tests.support import example_parts, fixed
 from tunnelcast.decisions.lattice import evaluate
 from tunnelcast.decisions.policies import Life, Maintenance, Policies
-from tunnelcast.decisions.search import Search
+from tunnelcast.decisions.search import PolicySearch
 from tunnelcast.decisions.simulator import simulate
-from tunnelcast.models.degradation.paths import Course
+from tunnelcast.models.degradation.paths import Threshold
 from tunnelcast.models.gamma.density import Process
 
 TERMS = example_parts("shanghai")[0]["maintenance"]
@@ -81,10 +81,10 @@ def test_the_search_over_a_wide_posterior_matches_one_over_every_draw():
     terms = Maintenance.model_validate(
         TERMS | {"interval": [12, 17, 20, 25, 34], "repairs": [MINOR, MAJOR], "max_failure_probability": 3e-4}
     )
-    policies, life = Policies.spanning(terms, Course(0, 160, 1, True, 160, False, 1)), Life(terms, 160)
+    policies, life = Policies.spanning(terms, Threshold(0, 160, 1, True, 160, False, 1)), Life(terms, 160)
     shape, exponent, rate = np.exp(np.random.default_rng(0).normal(0, [0.1, 0.04, 0.15], (600, 3))).T
     process = Process(1.3211 * shape * rate, 0.5063 * exponent, np.ones(600), 0.1578 * rate, np.full(600, 1e6), False)
-    search = Search(life, policies, process, np.full(600, 1 / 600))
+    search = PolicySearch(life, policies, process, np.full(600, 1 / 600))
     chosen = search.best(policies.complete)
     costs, risks = evaluate(life, policies, process, 64)
     allowed = policies.complete & (risks.mean(axis=0) <= 3e-4)

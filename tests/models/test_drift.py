@@ -7,7 +7,7 @@ from scipy import integrate
 
 import tunnelcast as tc
 from tests.support import ROOT, assert_compiles_faithfully, covers, example_parts, fixed, summary, variant
-from tunnelcast.models.degradation.clock import Clock
+from tunnelcast.models.degradation.clock import RateClock
 from tunnelcast.models.degradation.drift import GROUND, Drift
 from tunnelcast.models.density import Draws
 from validation import deterioration, simulators
@@ -22,7 +22,7 @@ def lining(pace, seed=0, items=30):
 
 def test_a_clock_is_the_integral_of_its_pace_and_can_be_inverted():
     edges, pace = np.array([0, 1, 2.5, 4, 9.0]), np.random.default_rng(0).lognormal(size=(3, 4))
-    clock, ages, rows = Clock(edges, pace), np.array([0, 0.4, 2.5, 3, 20]), np.arange(3)[:, None]
+    clock, ages, rows = RateClock(edges, pace), np.array([0, 0.4, 2.5, 3, 20]), np.arange(3)[:, None]
     expected = [
         [
             integrate.quad(lambda t, own=own: own[np.searchsorted(edges[1:-1], t)], 0, age, points=edges)[0]
@@ -42,10 +42,10 @@ def test_the_paces_have_the_covariance_of_a_simulated_walk_and_a_mean_of_one_so_
     draws = drift.with_future(Draws(values | {"drift_score": rng.normal(size=(count, 3))}), rng)
     middles = ((drift.edges[1:] + drift.edges[:-1]) / 2)[:15]
     walked = [simulators.drifting(0.3, 0, (1.0, 1.5, 0.7), AGES, rng)(middles) for _ in range(count)]
-    ours, theirs = (np.log(each) for each in (draws.values["pace"][:, 0, :15], walked))
+    ours, theirs = (np.log(each) for each in (draws.values["multiplier"][:, 0, :15], walked))
     np.testing.assert_allclose(ours.std(axis=0), theirs.std(axis=0), rtol=0.08)
     np.testing.assert_allclose(np.corrcoef(ours.T), np.corrcoef(theirs.T), atol=0.1)
-    np.testing.assert_allclose(Clock.of(draws.values).effective(np.arange(count), AGES[-1]), AGES[-1])
+    np.testing.assert_allclose(RateClock.of(draws.values).effective(np.arange(count), AGES[-1]), AGES[-1])
 
 
 def test_a_forecast_follows_a_pace_that_has_stepped_up():
@@ -84,7 +84,9 @@ def test_running_in_ends_at_a_random_age_and_speeding_up_does_not():
         values = {"drift_sd": 0.0, "drift_trend": trend, "running_in_left": 1.0}
         values = {name: np.full((count, 1), value) for name, value in values.items()}
         draws = drift.with_future(Draws(values | {"drift_score": np.zeros((count, 3))}), np.random.default_rng(0))
-        now, *later = draws.values["pace"][:, 0, np.searchsorted(drift.edges, last * np.array([1.01, 6, 500])) - 1].T
+        now, *later = draws.values["multiplier"][
+            :, 0, np.searchsorted(drift.edges, last * np.array([1.01, 6, 500])) - 1
+        ].T
         return later / now
 
     # The chance of lasting to k times the age is 1/k, so half have ended by twice the age, and a fifth last to five.
@@ -99,7 +101,9 @@ def test_a_wear_fit_saved_with_endless_running_in_keeps_it():
     values = saved.posterior.draws(saved.problem).values
     without = Draws({name: each for name, each in values.items() if name != "running_in_left"})
     rng = np.random.default_rng([saved.problem.spec.tables.sampler.seed, 5])
-    np.testing.assert_array_equal(values["pace"], saved.problem.model.with_drift_ahead(without, rng).values["pace"])
+    np.testing.assert_array_equal(
+        values["multiplier"], saved.problem.model.with_drift_ahead(without, rng).values["multiplier"]
+    )
     assert "cutter_head.running_in_left" in variant("chengdu")._problem.frozen
 
 
@@ -146,7 +150,7 @@ def test_a_policy_is_riskier_under_drift():
     ).fit(progress=False)
     record, rng = fit._record, np.random.default_rng(0)
     values = record.posterior.draws(record.problem).values
-    effective = np.diff(values["pace_edges"][0].clip(max=18)) @ values["pace"][:, 0].T
+    effective = np.diff(values["pace_edges"][0].clip(max=18)) @ values["multiplier"][:, 0].T
     simulated = np.mean(rng.gamma(20 * effective[:, None], 1 / 20, (len(effective), 20)) >= 20)
     assert fit.plan()["no_maintenance"]["failure_probability"] == pytest.approx(simulated, rel=0.05)
     assert simulated > 0.05  # Without drift it is 0.02.
@@ -159,7 +163,7 @@ def test_one_wild_reading_is_named_and_the_fit_is_that_without_it(kind, row, fac
     frame.loc[row, "reading"] *= factor
     found, without = (tc.Study.from_frame(each, model={"kind": kind, "limit": 40}) for each in (frame, frame.drop(row)))
     assert any(f"row {row + 1}:" in flag and "sets it aside" in flag for flag in found.check()["flags"])
-    assert ("outliers" in [doubt.id for doubt in found._problem.model.doubts]) == (row == 49)
+    assert ("outliers" in [finding.code for finding in found._problem.model.findings]) == (row == 49)
     assert len(found.table) == len(frame)
     position = np.full((1, len(found._problem.prior.free) + found._problem.model.latents), 0.3)
     assert found._problem.log_density(position) == pytest.approx(without._problem.log_density(position))

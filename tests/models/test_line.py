@@ -1,5 +1,7 @@
 """Rings along a tunnel. All the data are synthetic."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,10 +10,14 @@ from scipy import special, stats
 import tunnelcast as tc
 from tests.support import covers, example_parts, fixed, variant
 from tunnelcast.core.errors import InputError
+from tunnelcast.core.estimates import as_quantities
+from tunnelcast.core.seeds import Seeds
 from tunnelcast.decisions.surveying import rings_first
 from tunnelcast.inference.diagnostics import exact
 from tunnelcast.models.gamma.options import GammaResultOptions
-from tunnelcast.models.lining.change_points import find_surges
+from tunnelcast.models.lining.change_points import find_change_points
+from tunnelcast.models.lining.model import build
+from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.maths import NUMPY
 from validation.lines import LINE, Works, line
 
@@ -29,8 +35,10 @@ def model_at(frame, truth, **options):
 
 
 def predicted(model, draw, **results):
-    rng = np.random.default_rng(0)
-    return model.predict(model.with_drift_ahead(draw.spread(200), rng), GammaResultOptions(**results), rng)
+    """The results, as JSON has them."""
+    model = build(replace(model.inputs, result_options=GammaResultOptions(**results)))
+    draws = model.with_drift_ahead(draw.spread(200), np.random.default_rng(0))
+    return as_quantities(model.outcome(model.futures(draws, Scenario(), Seeds(0))).results, 0.9)
 
 
 @pytest.mark.parametrize("start", [0, "first"])
@@ -42,7 +50,7 @@ def test_the_likelihood_is_that_of_one_normal_vector(start):
     model, draw = model_at(frame, truth, start=start, limit=100)
     scores = np.linspace(-1, 2, len(AGES)) ** 2
     draw.values["offset_score"][:] = scores @ model.data.offsets.shapes
-    (surge,) = model.line.surges
+    (surge,) = model.line.change_points
 
     rows = frame.assign(level=frame["reading"] - 0.4 * scores[AGES.searchsorted(frame["age"])])
     steps = rows.assign(since=rows.groupby("item")["age"].shift(), rise=rows.groupby("item")["level"].diff())
@@ -56,7 +64,7 @@ def test_the_likelihood_is_that_of_one_normal_vector(start):
     paces = (0.8 * near + 0.2 * same) * (0.3**2 + 0.25**2 * np.outer(ramp, ramp))
     paces += 0.5**2 * (same * np.outer(plated, plated) + near * np.outer(surging, surging))
     errors = np.diag(1.0 + (since > 0)) - same * (np.eye(len(steps), k=1) + np.eye(len(steps), k=-1))
-    noise = 0.6**2 + model.surveys.rounding_variance[0]
+    noise = 0.6**2 + model.terms.surveys.rounding_variance[0]
     error = 5 * np.sqrt(31 * noise)
     as_read = frame.groupby("item")["reading"].agg(lambda own: own.iloc[-1] - (own.iloc[0] if start else 0)).sum()
     realised = (as_read + error) / (mean.sum() + error)
@@ -72,7 +80,7 @@ def test_paces_agree_with_importance_sampling_of_gamma_increments():
     frame, _ = line(truth, rng, AGES[:2], 5, 10)
     frame = frame[frame["item"] != 3]
     model, draw = model_at(frame, truth, limit=100)
-    found = np.log(model.rings(model.with_drift_ahead(draw.spread(100), rng), rng).pace)
+    found = np.log(model.rings(model.with_drift_ahead(draw.spread(100), rng), rng).multiplier)
 
     distance, variance = np.abs(np.arange(5) - np.arange(5)[:, None]), np.log(1.25)
     logs = rng.multivariate_normal(
@@ -90,7 +98,7 @@ def test_paces_agree_with_importance_sampling_of_gamma_increments():
 
 def surges_in(truth, seed, works=None):
     frame, _ = line(truth, np.random.default_rng(seed), AGES, 120, 10, works)
-    return find_surges(0, frame.pivot(index="age", columns="position", values="reading"))
+    return find_change_points(0, frame.pivot(index="age", columns="position", values="reading"))
 
 
 @pytest.mark.parametrize(
@@ -106,7 +114,7 @@ def test_a_surge_is_the_hot_spot_and_the_count_past_the_limit_holds_the_truth():
     frame, levels = line(LINE, np.random.default_rng(3), AGES, 100, 12, Works(surge=(41, 55, 4, 4)))
     frame = frame[~frame["item"].isin([20, 21, 48])]
     model, draw = model_at(frame, LINE, limit=35)
-    results = predicted(model, draw, ages=[12]).results
+    results = predicted(model, draw, ages=[12])
     (spot,) = results["hot_spots"]
     assert (spot["from"], spot["to"], spot["since"]) == (pytest.approx(41, abs=2), pytest.approx(55, abs=2), 4)
     assert covers(results["past_limit"][0]["count"], (levels >= 35).sum())
@@ -136,8 +144,8 @@ def test_strengthening_slows_a_ring_from_its_reading_even_without_positions():
     rng = np.random.default_rng(0)
     slowed, free = (each.rings(each.with_drift_ahead(draw.spread(50), rng), rng) for each in (model, other))
     assert slowed.level[:, 1].mean() == pytest.approx(free.level[:, 1].mean(), abs=0.05)
-    assert slowed.pace[:, 1].mean() / free.pace[:, 1].mean() == pytest.approx(0.3, rel=0.06)
-    assert np.log(slowed.pace[:, 1]).std() > 2 * np.log(free.pace[:, 1]).std()
+    assert slowed.multiplier[:, 1].mean() / free.multiplier[:, 1].mean() == pytest.approx(0.3, rel=0.06)
+    assert np.log(slowed.multiplier[:, 1]).std() > 2 * np.log(free.multiplier[:, 1]).std()
 
 
 def test_the_rings_to_attend_to_are_the_fewest_that_leave_the_rest_within_the_risk():

@@ -6,7 +6,8 @@ from scipy import integrate, stats
 import tunnelcast as tc
 from tests.support import assert_compiles_faithfully, covers, example_parts, fixed, shared, summary, variant
 from tunnelcast.models.stats.maths import NUMPY
-from tunnelcast.models.wear.futures import distance_for, ground_factor
+from tunnelcast.models.wear.drive import ground_factor
+from tunnelcast.models.wear.futures import distance_for
 
 READINGS = example_parts("chengdu")[1]
 SCREW = [4.2656, 4.0807, 3.9547]

@@ -25,8 +25,8 @@ from tunnelcast.models.degradation.diagram import Gate, parse_diagram
 from tunnelcast.models.degradation.futures import rule_for
 from tunnelcast.models.degradation.paths import SYSTEM
 from tunnelcast.models.wear.classical import StraightLine, classical_lives
-from tunnelcast.models.wear.drive import Change
-from tunnelcast.models.wear.fleet import Fleet, SystemFutures
+from tunnelcast.models.wear.drive import WearChange
+from tunnelcast.models.wear.fleet import FleetFutures, SystemFutures
 from tunnelcast.models.wear.model import Wear
 from tunnelcast.models.wear.system import WearSystem
 from tunnelcast.studies.problem import Problem
@@ -73,7 +73,7 @@ class WearPlanOptions(ChangePlan):
 def plan(record: Record, model: Wear | Cutters, asked: WearPlanOptions) -> Plan:
     require_reachable(model.system.intervals.thresholds)
     fleet, result_options = record.predictive.futures, model.inputs.result_options
-    assert isinstance(fleet, Fleet)
+    assert isinstance(fleet, FleetFutures)
     risk, reach = asked.settled(result_options)
     rule = rule_for(fleet.chosen, result_options.acceptance.of if result_options.acceptance else None)
     futures = replace(fleet.chosen, rule=rule, posterior=fleet.chosen.posterior.thin(BAND_DRAWS))
@@ -131,7 +131,7 @@ def _lives(futures: SystemFutures[Any], levels: Sequence[float]) -> tuple[Array,
     return futures.remaining(futures.rule)[SYSTEM], quantiles(lives, 1 - np.array(levels), axis=1).T
 
 
-def change_of(trial: WhatIf, system: WearSystem) -> tuple[Change, Gate]:
+def change_of(trial: WhatIf, system: WearSystem) -> tuple[WearChange, Gate]:
     components = system.components
     if trial.component is not None and trial.component not in components:
         raise InputError(
@@ -142,7 +142,7 @@ def change_of(trial: WhatIf, system: WearSystem) -> tuple[Change, Gate]:
         0 if trial.limit is None else each.sign * (trial.limit - each.limit) for each in system.intervals.thresholds
     ]
     margin, has_one_limit = own * (trial.thicker + np.array(further)), own & (trial.limit is not None)
-    change = Change(margin, own * trial.slower, trial.wear_factor**own, has_one_limit, trial.ahead)
+    change = WearChange(margin, own * trial.slower, trial.wear_factor**own, has_one_limit, trial.ahead)
     return change, parse_diagram(trial.structure, components, "[plan] what_if") if trial.structure else system.diagram
 
 
@@ -178,7 +178,7 @@ def _try(
     return found
 
 
-def _changed_lines(lines: dict[str, StraightLine], change: Change) -> dict[str, StraightLine]:
+def _changed_lines(lines: dict[str, StraightLine], change: WearChange) -> dict[str, StraightLine]:
     changed, amounts = {}, np.c_[change.margin, change.slower, change.factor]
     for (name, line), (margin, slower, factor) in zip(lines.items(), amounts, strict=True):
         sign = line.threshold.sign

@@ -67,13 +67,13 @@ from tunnelcast.models.stats.averaging import components_of, settled_choice
 from tunnelcast.models.stats.checks import Check
 from tunnelcast.models.stats.maths import NUMPY, Maths
 from tunnelcast.models.wear.drive import Drive, WearStream
-from tunnelcast.models.wear.fleet import Fleet
+from tunnelcast.models.wear.fleet import FleetFutures
 from tunnelcast.models.wear.ground import SCATTER
 from tunnelcast.models.wear.options import WearInputs
 from tunnelcast.models.wear.results import wear_outcome
 from tunnelcast.models.wear.system import WearSystem, refuse_unsuited
 
-type CutterFleet = Fleet[CutterFutures]
+type CutterFleet = FleetFutures[CutterFutures]
 
 
 def build(inputs: WearInputs) -> "Cutters":

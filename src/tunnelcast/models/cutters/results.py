@@ -8,13 +8,13 @@ from tunnelcast.core.estimates import Estimate
 from tunnelcast.core.quantities import BOUNDS, band, quantiles
 from tunnelcast.models.cutters.futures import CutterFutures
 from tunnelcast.models.wear.drive import WearStream
-from tunnelcast.models.wear.fleet import Fleet
+from tunnelcast.models.wear.fleet import FleetFutures
 from tunnelcast.models.wear.options import WearInputs
 from tunnelcast.models.wear.results import wear_results
 
 
 def cutter_results(
-    fleet: Fleet[CutterFutures], inputs: WearInputs, breaks: bool
+    fleet: FleetFutures[CutterFutures], inputs: WearInputs, breaks: bool
 ) -> tuple[WearResults[Estimate], xr.Dataset]:
     """The wear model's results and curves, with what is known of each position, and of breakage."""
     (results, curves), futures = wear_results(fleet, inputs), fleet.chosen.machine

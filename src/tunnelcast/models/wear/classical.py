@@ -79,7 +79,7 @@ class StraightLine:
 
 
 @dataclass(frozen=True, eq=False)
-class Classical:
+class ClassicalLines:
     """The method on every reading, outliers too."""
 
     paths: Paths

@@ -58,7 +58,7 @@ def ground_factor(distance: Array, cv: Array, score: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Change:
+class WearChange:
     """For each component, as if from new: more `margin`, and its rate times `factor` less `slower`.
 
     With `ahead`, the wear so far stays as it was. `has_one_limit` first puts the component's limit for its items' own.
@@ -71,7 +71,7 @@ class Change:
     ahead: bool = False
 
 
-UNCHANGED = Change()
+UNCHANGED = WearChange()
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ class Drive[Name: str]:
     draws: Draws[Name | GroundName]
     machine: str
     seeds: Seeds
-    change: Change = UNCHANGED
+    change: WearChange = UNCHANGED
 
     @property
     def now(self) -> float:

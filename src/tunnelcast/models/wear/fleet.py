@@ -113,7 +113,7 @@ class SystemFutures[Machine: MachineFutures]:
 
 
 @dataclass(frozen=True, eq=False)
-class Fleet[Machine: MachineFutures]:
+class FleetFutures[Machine: MachineFutures]:
     """The futures of a wear study: each machine's, and those of the one that its results are about."""
 
     machines: Mapping[str, SystemFutures[Machine]]

@@ -9,13 +9,13 @@ from tunnelcast.core.arrays import Array
 from tunnelcast.models.base import Unavailable
 from tunnelcast.models.degradation.paths import OWNERS, described, places_among
 from tunnelcast.models.outcomes import Forecast
-from tunnelcast.models.wear.classical import Classical
+from tunnelcast.models.wear.classical import ClassicalLines
 from tunnelcast.models.wear.drive import Drive, ground_factor
 from tunnelcast.models.wear.futures import WearFutures
 from tunnelcast.models.wear.parameters import WearName
 
 
-def held_out(futures: WearFutures, paper: Classical, rows: pd.DataFrame, rng: np.random.Generator) -> Forecast:
+def held_out(futures: WearFutures, paper: ClassicalLines, rows: pd.DataFrame, rng: np.random.Generator) -> Forecast:
     """`rows` have the columns of Paths.rows."""
     life = [*OWNERS, "born"]
     rows = rows.assign(

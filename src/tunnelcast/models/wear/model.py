@@ -56,11 +56,11 @@ from tunnelcast.models.stats.averaging import components_of, open_choice, settle
 from tunnelcast.models.stats.checks import Check
 from tunnelcast.models.stats.maths import NUMPY, Maths
 from tunnelcast.models.wear.checks import curvature, posterior_checks
-from tunnelcast.models.wear.classical import Classical
+from tunnelcast.models.wear.classical import ClassicalLines
 from tunnelcast.models.wear.data import Intervals, WearData, thresholds_of
 from tunnelcast.models.wear.density import WearDensity
 from tunnelcast.models.wear.drive import Drive, WearStream
-from tunnelcast.models.wear.fleet import Fleet
+from tunnelcast.models.wear.fleet import FleetFutures
 from tunnelcast.models.wear.futures import ItemLines, WearFutures
 from tunnelcast.models.wear.ground import SCATTER
 from tunnelcast.models.wear.held_out import held_out, readings
@@ -70,14 +70,14 @@ from tunnelcast.models.wear.results import wear_outcome, wear_results
 from tunnelcast.models.wear.rivals import named_rival_doubts
 from tunnelcast.models.wear.system import WearSystem, refuse_unsuited
 
-type WearFleet = Fleet[WearFutures]
+type WearFleet = FleetFutures[WearFutures]
 
 
 def build(inputs: WearInputs) -> "Wear":
     frame, options = inputs.frame, inputs.options
     refuse_unsuited(inputs)
     every_reading = Paths.of(frame, component_names(frame, options.limit, inputs.priors))
-    paper = Classical(every_reading, thresholds_of(inputs, every_reading), options)
+    paper = ClassicalLines(every_reading, thresholds_of(inputs, every_reading), options)
     paths, thresholds, outliers = screened(
         frame, every_reading, partial(thresholds_of, inputs), options.wild_readings == "keep"
     )
@@ -131,7 +131,7 @@ class Wear(
     density: WearDensity
     system: WearSystem
     every_reading: Paths  # with the outliers
-    paper: Classical
+    paper: ClassicalLines
 
     def machines(self, draws: Draws[WearName], seeds: Seeds, columns: int = 0) -> list[WearFutures]:
         """Each machine's futures. They are fewer where there are very many items, or other `columns`, to simulate."""

@@ -16,11 +16,11 @@ from tunnelcast.models.degradation.lives import life_outcome, life_results, pass
 from tunnelcast.models.degradation.paths import SYSTEM, item_in_words
 from tunnelcast.models.density import evenly
 from tunnelcast.models.outcomes import Outcome
-from tunnelcast.models.wear.fleet import Fleet, SystemFutures, surviving
+from tunnelcast.models.wear.fleet import FleetFutures, SystemFutures, surviving
 from tunnelcast.models.wear.options import WearInputs
 
 
-def wear_results(fleet: Fleet[Any], inputs: WearInputs) -> tuple[WearResults[Estimate], xr.Dataset]:
+def wear_results(fleet: FleetFutures[Any], inputs: WearInputs) -> tuple[WearResults[Estimate], xr.Dataset]:
     """The results, and the curves behind their figures."""
     futures, levels, unit = fleet.chosen, inputs.result_options.reliability, inputs.units.get("age", "")
     lives = futures.lives(levels)
@@ -45,7 +45,9 @@ def wear_results(fleet: Fleet[Any], inputs: WearInputs) -> tuple[WearResults[Est
     return results, _curves(futures, lives, inputs.result_options.interval)
 
 
-def wear_outcome(fleet: Fleet[Any], inputs: WearInputs, results: WearResults[Estimate], curves: xr.Dataset) -> Outcome:
+def wear_outcome(
+    fleet: FleetFutures[Any], inputs: WearInputs, results: WearResults[Estimate], curves: xr.Dataset
+) -> Outcome:
     drive = fleet.chosen.machine.drive
     passed = passed_flags(drive.intervals.paths.items, drive.intervals.thresholds)
     outcome = life_outcome(fleet.chosen, inputs, results, curves, passed, has_items=len(drive.items) > 0)

@@ -24,7 +24,7 @@ from tunnelcast.models.stats.dependence import both_forms, copula_parameters, sp
 from tunnelcast.models.stats.maths import Maths
 from tunnelcast.models.stats.mixture import Mixture, commonest, drawn_indices
 from tunnelcast.models.wear.data import GroundAges, Intervals
-from tunnelcast.models.wear.fleet import Fleet, MachineFutures, SystemFutures, chosen_machine
+from tunnelcast.models.wear.fleet import FleetFutures, MachineFutures, SystemFutures, chosen_machine
 from tunnelcast.models.wear.ground import COPULA
 from tunnelcast.models.wear.options import TAU_REACH, WearInputs, copulas_for
 from tunnelcast.priors.joint import Parameter
@@ -148,10 +148,10 @@ class WearSystem:
 
     def fleet[Machine: MachineFutures](
         self, machines: Iterable[Machine], posterior: Draws[Any], scenario: Scenario
-    ) -> Fleet[Machine]:
+    ) -> FleetFutures[Machine]:
         rule = self.inputs.options.fails_when
         systems = {each.drive.machine: SystemFutures(each, rule, self.diagram, posterior) for each in machines}
-        return Fleet(systems, chosen_machine(systems, self.inputs.result_options), scenario)
+        return FleetFutures(systems, chosen_machine(systems, self.inputs.result_options), scenario)
 
     def measured(self) -> set[str]:
         """The `initial` of each component that was read at age 0."""
