@@ -27,7 +27,7 @@ class CampaignCosts(Section):
     overrun: NonNegative = 0.0
 
     def of(self, played: Played) -> Array:
-        """By future. The present stop is already paid for."""
+        """The cost of each future. The present stop is already paid for."""
         stops = len(played.changed) - 1
         return self.stop * stops + self.item * played.changed.sum(axis=0) + self.overrun * played.overruns.sum(axis=0)
 
@@ -108,7 +108,7 @@ class CampaignSearch:
             yield count
 
     def _least_margin(self, stops: tuple[int, ...], risk: float) -> Campaign:
-        """By bisection. It is the widest if none holds the risk."""
+        """The stops with the least margin that holds the risk, by bisection; or else with the widest."""
         low, high = 0, len(self.margins) - 1
         while low < high:
             middle = (low + high) // 2
@@ -117,7 +117,7 @@ class CampaignSearch:
 
     @cached_property
     def _load(self) -> Array:
-        """By place: the share of its margin that the hardest-pressed position has used since now, in a hard future."""
+        """The share of its margin that the hardest-pressed position has used by each place, in a hard future."""
         used = np.diff(self.futures.mean_wear, axis=0) / self.futures.new_left[0].mean(axis=0)
         worst = used.max(axis=2)
         return np.r_[0, np.sqrt((worst**2).mean(axis=1)).cumsum()]

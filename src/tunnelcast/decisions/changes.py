@@ -46,13 +46,13 @@ def _count(marks: Array) -> Array:
 
 
 def due_now(futures: PositionFutures, within: float) -> Array:
-    """By (future, position). An item that was not read at this stop is taken to be read now."""
+    """Which items are due, by (future, position). One that was not read at this stop is taken to be read now."""
     read = np.where(np.isnan(futures.read_left), futures.left + futures.error[0], futures.read_left)
     return read <= within + ROUNDING
 
 
 def passing(futures: PositionFutures, place: int) -> tuple[Array, Array]:
-    """By (future, position): whether the item now fitted is beyond its limit at a place; and whether a new one is."""
+    """Whether the item now fitted is beyond its limit at a place; and whether a new one is. By (future, position)."""
     old = (futures.left <= 0) | (futures.left < futures.wear(futures.multiplier, 0, place))
     return old, futures.new_left[0] < futures.wear(futures.new_multiplier[0], 0, place)
 

@@ -59,7 +59,7 @@ def _batches(items: Array, size: int) -> list[Array]:
 
 
 def _carry(life: Life, ages: Array, thresholds: Array, process: Process, grids: Sequence[int]) -> Array:
-    """By (grid, quantity, draw, policy): the upkeep, the failure probability, and the latter discounted."""
+    """The upkeep, the failure probability, and the latter discounted. By (grid, quantity, draw, policy)."""
     factors, following = life.multipliers(len(ages) - 1)
     shapes = process[:, None].between(NUMPY, ages[:-1], ages[1:])
     lattices = [_Lattice(life, thresholds, following, cells, len(shapes), len(factors)) for cells in grids]

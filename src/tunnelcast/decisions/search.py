@@ -22,7 +22,7 @@ MOST_VERIFIED = 240
 
 
 def _logs(process: Process) -> Array:
-    """By (draw, quantity): four parameters, the saturation, then the multiplier in each cell of any clock.
+    """The logs of four parameters, the saturation, then those of any clock's multipliers. By (draw, quantity).
 
     The saturation may be next to nothing, so it alone is not taken as a logarithm.
     """

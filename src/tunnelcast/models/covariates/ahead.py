@@ -80,7 +80,7 @@ class EffectsAhead:
         return NUMPY.sum_by(by_piece, pieces["interval"].to_numpy(), np.zeros(len(ages) - 1)) / np.diff(ages)
 
     def own_log_multiplier(self, table: pd.DataFrame) -> Array:
-        """By (draw, row), of a table of the items' own values."""
+        """The sum of the items' own effects in a table of their values, by (draw, row)."""
         names = self.conditions.named(ITEM, READING)
         stated = {name: value for name, value in self.stated.items() if name in names}
         return self.conditions.effects.log_multiplier(self.values, table.assign(**stated), self.seed)
@@ -90,7 +90,7 @@ class EffectsAhead:
         return len(self.values["effect"])
 
     def _multiplier(self, met: pd.DataFrame, scope: str) -> Array:
-        """By (draw, piece), from the effects of one scope, with any stated values in place of those met."""
+        """The multiplier from one scope's effects, with any stated values in place of those met. By (draw, piece)."""
         names = self.conditions.named(scope)
         stated = {name: value for name, value in self.stated.items() if name in names}
         table = met[[name for name in names if name in met]].assign(**stated)
@@ -105,7 +105,7 @@ class EffectsAhead:
         return self.conditions.met(intervals_between(stops, self.machine))
 
     def _repeated(self, ages: Array) -> Array:
-        """By (draw, age): a piece of the past. Each future repeats the past from a random place, runs and all."""
+        """A piece of the past, by (draw, age). Each future repeats the past from a random place, runs and all."""
         pieces, met = self._met
         start = Seeds(self.seed).rng(GroundStream.REPEATED_PAST).random((self._count, 1))
         like_now = self._kinds_at(ages)
@@ -137,7 +137,7 @@ class EffectsAhead:
         return kinds[np.searchsorted(main["until"], ages)]
 
     def _along_route(self, route: Route, ages: Array) -> Array:
-        """By (draw, age): ∫ exp(the route's effects) up to there, with each draw's own boundaries."""
+        """∫ exp(the route's effects) up to each age, with each draw's own boundaries. By (draw, age)."""
         sections, now = route.sections, self.stops[-1]
         begins, first_row = np.unique(sections["since"], return_index=True)
         multiplier = np.exp(self.conditions.effects.log_multiplier(self.values, self.conditions.ground, self.seed))

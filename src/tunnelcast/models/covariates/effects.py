@@ -170,7 +170,7 @@ class Factor:
         ]
 
     def design(self, values: pd.Series) -> Array:
-        """By (value, term). A blank counts as the reference, and so does a label that it does not have."""
+        """Its terms, by (value, term). A blank counts as the reference, and so does a label that it does not have."""
         if self.labels:
             return 1.0 * (self.places(values)[:, None] == np.arange(len(self.labels)))
         numbers = values.to_numpy(dtype=float)
@@ -198,7 +198,7 @@ class Effects:
         return own or [Parameter.constant("effect", "effect", 0.0)]
 
     def design(self, table: pd.DataFrame) -> Array:
-        """By (row, term), for those effects that `table` has a column for under their names."""
+        """The terms of those effects that `table` has a column for under their names, by (row, term)."""
         blocks = [
             factor.design(table[name]) if name in table else np.zeros((len(table), len(factor.terms)))
             for name, factor in self.factors.items()
@@ -206,7 +206,7 @@ class Effects:
         return np.hstack(blocks) if blocks else np.zeros((len(table), 1))
 
     def log_multiplier(self, values: Arrays, table: pd.DataFrame, seed: int) -> Array:
-        """By (draw, row). A label that the fit never saw is drawn from the prior, and `seed` fixes those draws."""
+        """The effects' sum, by (draw, row). A label that the fit never saw is drawn from the prior, with `seed`."""
         log_multiplier = values["effect"] @ self.design(table).T
         for name, factor in self.factors.items():
             if factor.labels and name in table:

@@ -32,7 +32,7 @@ POSITIONS_AT_FULL_SIZE = 16
 
 @dataclass(frozen=True, eq=False)
 class CutterStates:
-    """By (draw, life): one draw of 1 + δ, and of the true reading when it was last read, or when it was fitted."""
+    """One draw of 1 + δ, and of the true reading when it was last read, or when it was fitted. By (draw, life)."""
 
     multiplier: Array
     level: Array
@@ -141,7 +141,7 @@ class CutterFutures:
 
     @cached_property
     def full_margin(self) -> Array:
-        """By (draw, position): from a usual new item to the limit."""
+        """The way from a usual new item to the limit, by (draw, position)."""
         drive = self.drive
         is_reachable = np.array([threshold.reachable for threshold in drive.intervals.thresholds])[drive.owner]
         margin = self._sign * (drive.items["limit"].to_numpy() - self._of_positions("initial")) + self._more
@@ -149,7 +149,7 @@ class CutterFutures:
 
     @cached_property
     def position_log_multiplier(self) -> Array:
-        """By (draw, position). One that has not been seen to wear is drawn afresh."""
+        """p, drawn afresh for a position that has not been seen to wear. By (draw, position)."""
         drive = self.drive
         latent = self.log.positions["latent"][drive.items["owner"]].to_numpy()
         known = np.pad(drive.draws.values["log_position_pace"], ((0, 0), (1, 0)))[:, latent]
@@ -163,13 +163,13 @@ class CutterFutures:
 
     @cached_property
     def _lasting_log_multiplier(self) -> Array:
-        """By (draw, position): from the position, and from those of its effects that stay as they are."""
+        """p plus those of the position's effects that stay as they are, by (draw, position)."""
         lasting = self._latest_values[self.log.conditions.named(ITEM)]
         return self.position_log_multiplier + self.effects_ahead.own_log_multiplier(lasting)
 
     @cached_property
     def _passing_design(self) -> Array | None:
-        """By (past interval, position, term): the effects that each reading has for itself, where none is stated."""
+        """The effects that each reading has for itself, where none is stated. By (past interval, position, term)."""
         conditions = self.log.conditions
         if not (names := [name for name in conditions.named(READING) if name not in self.stated]):
             return None
@@ -181,7 +181,7 @@ class CutterFutures:
         return conditions.effects.design(table).reshape(len(ends), len(self.drive.items), -1)
 
     def _own_log_multiplier(self, interval: Array) -> Array:
-        """By (draw, position), where each draw repeats a past `interval`."""
+        """p plus all its own effects, where each draw repeats a past `interval`. By (draw, position)."""
         if self._passing_design is None:
             return self._lasting_log_multiplier
         passing = np.einsum("dpt,dt->dp", self._passing_design[interval], self.drive.draws.values["effect"])
@@ -199,7 +199,7 @@ class CutterFutures:
 
     @cached_property
     def left(self) -> Array:
-        """By (draw, position): from the true reading now to the limit. Not every item was read at the last stop."""
+        """The way from the true reading now to the limit, by (draw, position). Not all were read at the last stop."""
         drive = self.drive
         last = np.searchsorted(self.stops, drive.items["age"])
         since = self.past_wear[:, drive.owner, -1] - self.past_wear[:, drive.owner, last]

@@ -81,7 +81,7 @@ def _readings(
 
 
 def _afresh(sd: Array, rows: pd.DataFrame, key: str, rng: np.random.Generator) -> Array:
-    """By (draw, row): a normal variable that the rows with one `key` share. `sd` is by (draw, component)."""
+    """A normal variable that the rows with one `key` share, by (draw, row). `sd` is by (draw, component)."""
     group, distinct = pd.factorize(rows[key])
     return sd[:, rows["index"]] * rng.standard_normal((len(sd), len(distinct)))[:, group]
 

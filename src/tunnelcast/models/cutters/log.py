@@ -83,7 +83,7 @@ class CutterLog:
 
     @property
     def setting_design(self) -> Array:
-        """By (setting, term)."""
+        """Each setting's own effects, by (setting, term)."""
         return self._row_settings[0][:, 1:]
 
     @cached_property

@@ -71,7 +71,7 @@ class RoughFit:
 
     @cached_property
     def design(self) -> Array:
-        """By (step, term): the item's own terms, and the mean of those that it shared on the way."""
+        """The item's own terms, and the mean of those that it shared on the way. By (step, term)."""
         lengths = self._by_stretch(self.log.intervals.lengths)
         shared = self._over_steps(lengths[:, None] * self._by_stretch(self.pieces.mean_design()))
         return self.log.setting_design[self.steps["setting"]] + shared / self._over_steps(lengths)[:, None]

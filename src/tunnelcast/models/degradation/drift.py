@@ -3,7 +3,7 @@
     log multiplier(t) = drift_trend · log t + size · g(t) + a constant
 
 g is a random walk whose slope wanders too, less its own best fit by a constant and log t over the ages seen. The
-constant makes its mean so far 1. So the other parameters keep their meaning, and g is what they cannot express.
+constant makes the mean multiplier so far 1. So the other parameters keep their meaning, and g is the rest.
 Its size is drift_sd, times a factor that grows as a time shape's exponent departs from 1. A kind with a
 shock_sd adds shocks, which are new in each interval and have their own best fit taken out likewise.
 In wear, a falling trend is running-in, and ends at a random age ahead.

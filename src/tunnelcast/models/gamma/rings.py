@@ -33,7 +33,7 @@ def sample_count(items: int) -> int:
 
 
 def stratified_scores(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
-    """By (sample, item). Each item's are stratified, so that close rings are ranked by their state, not by chance."""
+    """Normal scores by (sample, item), stratified so that close rings are ranked by their state, not by chance."""
     strata = rng.permuted(np.broadcast_to(np.arange(shape[0])[:, None], shape), axis=0)
     return special.ndtri((strata + rng.random(shape).clip(1e-9)) / shape[0])
 

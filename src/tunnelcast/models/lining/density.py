@@ -54,7 +54,7 @@ class RingStatistics:
 
 
 def effect_sizes(xp: Maths, values: Tensors, component: Tensor, link: Callable[[Tensor], Tensor]) -> Tensor:
-    """By (effect, pattern). `link` takes a coefficient of variation to the scale on which the effects act."""
+    """The effects' sds, by (effect, pattern). `link` takes a coefficient of variation to the scale they act on."""
     share = xp.clip(values["neighbour_share"], 1e-12, 1 - 1e-12)
     multiplier, drift, ones = link(values["item_cv"]), link(values["local_drift_sd"]), xp.ones_like(share)
     own = [xp.sqrt(1 - share) * multiplier, xp.sqrt(1 - share) * drift, link(STRENGTHENING_CV * ones)]
@@ -69,7 +69,7 @@ def neighbour_correlation(xp: Maths, values: Tensors, data: LineData) -> Tensor:
 
 
 def false_rise(xp: Maths, values: Tensors, data: LineData) -> Tensor:
-    """By (step, pattern): the part of the rise as read that comes from the surveys' offsets."""
+    """The part of the rise as read that comes from the surveys' offsets, by (step, pattern)."""
     offset = offsets.offsets(xp, values, data.offsets)
     return offset[..., data.offset_after] - offset[..., data.offset_before]
 
@@ -116,7 +116,7 @@ class LineDensity(GammaDensity[LineData]):
 
 
 def _realised_multiplier(xp: Maths, values: Tensors, expected: Tensor, data: LineData) -> Tensor:
-    """By component: its rings' total rise over the expected, drawn towards 1 where the readings' errors hide it.
+    """Each component's rings' total rise over the expected, drawn towards 1 where the readings' errors hide it.
 
     Paces multiply, so they scatter about this and not about 1. The readings are linearised in log multiplier here.
     """

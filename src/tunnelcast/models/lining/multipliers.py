@@ -1,4 +1,4 @@
-"""Each ring's multiplier and true level, drawn given the parameters and the readings of the whole line.
+"""Each ring's rate multiplier and true level, drawn given the parameters and the readings of the whole line.
 
 Here they are lognormal, and a fast ring scatters more. The readings are linear in the effects about the mean of their
 posterior, which is found by iteration; the effects are then normal, with a banded precision.
@@ -39,7 +39,7 @@ def log_factor(loadings: Array, effects: Array | float) -> Array:
 
 
 def prior_effects(correlation: Array, rng: np.random.Generator) -> Array:
-    """By (draw, effect, ring). `correlation` is each ring's with the one before, by (draw, ring)."""
+    """Standard scores by (draw, effect, ring). `correlation` is each ring's with the one before, by (draw, ring)."""
     effects = rng.standard_normal((len(correlation), len(EFFECTS), correlation.shape[1]))
     for ring in range(1, correlation.shape[1]):
         kept = correlation[:, ring, None]
@@ -65,7 +65,7 @@ class RingMultipliers:
         return innovations(NUMPY, rise - self.expected, self.noise / variance), variance
 
     def levels(self, data: LineData, rng: np.random.Generator) -> Array:
-        """By (sample, ring): the true change from the origin as read, at the last reading."""
+        """The true change from the origin as read, at the last reading. By (sample, ring)."""
         count = data.is_read.sum(axis=0).astype(int)
         last = np.maximum(count - 1, 0), np.arange(len(count))
         surprise, variance = (each[:, *last] for each in self.surprises(data, self.rise))

@@ -45,5 +45,5 @@ class PositionFutures:
         return cls(ages, positions, read_left.to_numpy(), **compact)
 
     def wear(self, multiplier: Array, begin: int, end: int) -> Array:
-        """By (future, position), between two places."""
+        """The wear between two places, by (future, position)."""
         return multiplier * (self.mean_wear[end] - self.mean_wear[begin]) + (self.own_wear[end] - self.own_wear[begin])

@@ -88,9 +88,11 @@ def _head(plan: WearPlanned, conditions: Conditions | None) -> Picture:
         reaching = 100 * (1 - items["probability"])
         rim = np.linspace(0, 2 * np.pi, 200)
         face.plot(1.12 * np.sin(rim), 1.12 * np.cos(rim), color=GREY, linewidth=0.8)
-        edges = {"edgecolors": np.where(items["change"], INK, GREY), "linewidths": np.where(items["change"], 1.8, 0.4)}
+        outlines, widths = np.where(items["change"], INK, GREY).tolist(), np.where(items["change"], 1.8, 0.4).tolist()
         size = min(150, 9000 / len(items))
-        dots = face.scatter(x, y, size, reaching, cmap="Oranges_r", vmin=-15, vmax=100, **edges)  # type: ignore[arg-type]
+        dots = face.scatter(
+            x, y, size, reaching, cmap="Oranges_r", vmin=-15, vmax=100, edgecolors=outlines, linewidths=widths
+        )
         for place, name in enumerate(items["item"]) if len(items) <= MOST_NAMED else ():
             ink = "white" if reaching[place] < 40 else INK
             face.text(x[place], y[place], name[:4], color=ink, ha="center", va="center_baseline", fontsize=6)
