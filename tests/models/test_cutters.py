@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, stats
-from tunnelcast.reports.text.plans import plan_summary
 
 import tunnelcast as tc
 from tests.support import ROOT, assert_compiles_faithfully, covers, example_parts, fixed, variant
@@ -16,6 +15,7 @@ from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.reports.figures import plans, wear
 from tunnelcast.reports.render.terminal import as_text
 from tunnelcast.reports.style import draw
+from tunnelcast.reports.summary import plan_summary
 from tunnelcast.studies.drafting.study import draft
 
 SAVED = ROOT / "tests" / "fixtures" / "format-3" / "cutters.nc"
@@ -165,7 +165,7 @@ def test_a_saved_fit_holds_the_truth_and_plans_without_its_files(saved):
     assert campaign["stops"][-1] == 2600
     assert not [stop for stop in campaign["stops"] if 2290 <= stop <= 2370]
     assert plan["what_ifs"][0]["consumption"]["mean"] < plan["consumption"]["mean"] < plan["spares"]
-    assert "up to K4+600" in as_text(plan_summary(plan, ""))
+    assert "up to K4+600" in as_text(plan_summary(plan | {"action": "", "names": {}}))
     drawn = {each.name: draw(each) for each in (wear.pictures(saved._record)[0], *plans.pictures(made)[:2])}
     assert list(drawn) == ["readings", "cutter_head", "campaign"]
 
@@ -188,7 +188,8 @@ def test_the_next_drive_is_forecast_from_its_geology_alone(saved, tmp_path):
     posterior = saved._record.posterior
     passed = replace(posterior, diagnostics=posterior.diagnostics | {"ok": True})
     summary = replace(saved._record.summary, document=saved._record.summary.document | {"diagnostics": {"ok": True}})
-    tc.Fit(replace(saved._record, posterior=passed, summary=summary)).save(tmp_path / "first.nc")
+    predictive = replace(saved._record.predictive, posterior=passed)
+    tc.Fit(replace(saved._record, predictive=predictive, summary=summary)).save(tmp_path / "first.nc")
     (tmp_path / "route.csv").write_text("from,to,Rock\nK9+000,K8+000,Granite\nK8+000,K7+000,Basalt\n")
     tables = {"data": {"origin": "K9+000"}, "route": {"file": "route.csv"}, "model": {"kind": "wear"}}
     tables |= {"earlier": {"fit": "first.nc", "weight": 1}, "sampler": {"chains": 2, "draws": 600}}

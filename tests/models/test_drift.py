@@ -150,7 +150,7 @@ def test_a_policy_is_riskier_under_drift():
     ).fit(progress=False)
     record, rng = fit._record, np.random.default_rng(0)
     values = record.posterior.draws(record.problem).values
-    effective = np.diff(values["pace_edges"][0].clip(max=18)) @ values["multiplier"][:, 0].T
+    effective = np.diff(values["multiplier_edges"][0].clip(max=18)) @ values["multiplier"][:, 0].T
     simulated = np.mean(rng.gamma(20 * effective[:, None], 1 / 20, (len(effective), 20)) >= 20)
     assert fit.plan()["no_maintenance"]["failure_probability"] == pytest.approx(simulated, rel=0.05)
     assert simulated > 0.05  # Without drift it is 0.02.

@@ -118,10 +118,10 @@ def test_the_first_item_governs_unless_the_study_asks_otherwise(fails_when, of, 
 
 
 @pytest.mark.parametrize(("gate", "expected"), [("Series", True), ("Parallel", False)])
-def test_the_choices_say_whether_the_diagram_is_a_series(gate, expected):
+def test_a_diagram_says_whether_it_is_a_series(gate, expected):
     names = parts("wear")[0].system.components
     model = variant("chengdu", model={"structure": f"{gate}({', '.join(names)})"})._problem.model
-    assert model.choices["in_series"] is expected
+    assert model.system.diagram.in_series is expected
 
 
 def test_a_finding_on_the_sole_component_does_not_name_it():

@@ -193,7 +193,7 @@ def test_the_example_is_fitted_updated_planned_and_reported(tmp_path):
     frame = example_parts("rings")[1].query("40 < ring <= 90")
     sampler = {"chains": 2, "draws": 100, "tune": 120, "target_accept": 0.85}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("tunnelcast.inference.sampling.diagnose", lambda *_: exact("Too short to judge."))
+        patch.setattr("tunnelcast.inference.sampling.diagnose", lambda *_: exact("Too short to judge.", 0, 0))
         fit = variant("rings", frame.query("years < 12"), sampler=sampler).fit(progress=False)
         fit.save(tmp_path / "fit.nc")
         fit = tc.Fit.load(tmp_path / "fit.nc").update(frame.query("years == 12"), progress=False)

@@ -11,7 +11,7 @@ from tunnelcast.models.degradation.rivals import rival_doubts, rival_weights
 from tunnelcast.models.gamma.density import Process
 from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.models.wear.options import SCATTERS, copulas_for
-from tunnelcast.storage.migrations import pinned_in_format_1
+from tunnelcast.storage.migrations import pinned
 
 SHAPES = {"change_cv": 0.3, "mean_change": 5.0, "exponent": 0.8, "time_scale": 7.0}
 PAPER = {"drift": False, "item_effects": False}
@@ -72,10 +72,11 @@ def test_a_rival_counts_only_if_the_data_allow_it_and_it_fails_the_criterion():
     np.testing.assert_allclose(rival_weights(np.full(100, np.log(1 / 15))), 0.01)
     assert not rival_doubts("scatter", "normal", criterion, 0.05, {"gumbel": 0.04})
     (doubt,) = rival_doubts("scatter", "normal", criterion, 0.05, {"gumbel": 0.07, "logistic": 0.01})
-    assert doubt.id == "family"
+    assert doubt.code == "family"
     assert "gumbel" in doubt.cause
 
 
 def test_a_format_1_auto_keeps_the_family_that_it_chose():
     spec = study(simulate(4), time_shape="auto")._problem.spec
-    assert pinned_in_format_1(spec, {"time_shape": "linear"})["time_shape"] == "linear"
+    summary = {"kind": "gamma", "model": {"time_shape": "linear"}, "priors": {}}
+    assert pinned(1, spec, summary, {})["time_shape"] == "linear"

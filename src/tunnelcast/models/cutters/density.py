@@ -28,7 +28,7 @@ class Innovations:
 
 @dataclass(frozen=True)
 class LifePosterior:
-    """What each life's readings say: their log-likelihood, and that δ is N(`multiplier`, `pace_sd`²)."""
+    """What each life's readings say: their log-likelihood, and that δ is N(`slope`, `slope_sd`²)."""
 
     log_likelihood: Array
     slope: Array

@@ -151,7 +151,7 @@ def _late_start(name: str, threshold: Threshold, rows: pd.DataFrame) -> list[Fin
     # The earliest steps, since a rate may honestly grow later.
     early = steps[steps["step"] <= max(2, steps["step"].max() // 3)]
     change = threshold.sign * early["reading"]
-    if begins <= 3 * early["age"].median() or not change.mean() > 2 * change.sem():
+    if begins <= 3 * early["age"].median() or not change.mean() > 2 * change.std() / np.sqrt(len(change)):
         return []
     expected = begins * change.sum() / early["age"].sum()
     new = rows["reading"][rows["age"] == rows["born"]]

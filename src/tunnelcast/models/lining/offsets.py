@@ -59,7 +59,7 @@ class OffsetData:
             sizes, directions = linalg.eigh(design.T @ weighted)
             directions *= np.where(directions[-1] < 0, -1, 1)
             precision[surveys], shapes[np.ix_(surveys, surveys)] = sizes.clip(0), directions
-            projection[np.ix_(surveys, own.index)] = (weighted @ directions).T
+            projection[np.ix_(surveys, own.index.to_numpy())] = (weighted @ directions).T
         rise, multiplier = (links[key].to_numpy(dtype=float) for key in ("rise", "multiplier"))
         group, owner = (links[key].to_numpy(dtype=int) for key in ("group", "component"))
         return cls(component, shapes, precision, projection, rise, multiplier, group, owner)

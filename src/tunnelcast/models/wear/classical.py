@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from tunnelcast.core.arrays import Array
+from tunnelcast.core.documents.parts import ClassicalFit
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.core.quantities import level_key
 from tunnelcast.models.base import Unavailable, prefixed
@@ -137,7 +138,7 @@ class ClassicalLines:
             return self.scatter[0], "independent"
         return self.scatter[0], lowest_aic(copulas) if named == "auto" else named
 
-    def estimates(self, diagram: Gate, now: float, levels: Sequence[float]) -> dict[str, Any]:
+    def estimates(self, diagram: Gate, now: float, levels: Sequence[float]) -> ClassicalFit:
         (scatter, copula), scatters, copulas = self.families, self.scatters(), self.copulas()
         preferred = lowest_aic(scatters), lowest_aic(copulas) if copulas else "independent"
 
