@@ -7,7 +7,7 @@ from scipy import optimize, special
 from tests.models.test_gamma import simulate, study
 from tests.support import assert_compiles_faithfully, variant
 from tunnelcast.models.degradation.lives import Reach
-from tunnelcast.models.degradation.rivals import rival_doubts, rival_weights
+from tunnelcast.models.degradation.rivals import is_ruled_out, rival_doubts
 from tunnelcast.models.gamma.density import Process
 from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.models.wear.options import SCATTERS, copulas_for
@@ -68,8 +68,8 @@ def test_the_averages_compile_faithfully():
 
 def test_a_rival_counts_only_if_the_data_allow_it_and_it_fails_the_criterion():
     criterion = Reach(reach=3, probability=0.9)
-    assert rival_weights(np.full(100, np.log(1 / 25))) is None
-    np.testing.assert_allclose(rival_weights(np.full(100, np.log(1 / 15))), 0.01)
+    assert is_ruled_out(np.full(100, np.log(1 / 25)))
+    assert not is_ruled_out(np.full(100, np.log(1 / 15)))
     assert not rival_doubts("scatter", "normal", criterion, 0.05, {"gumbel": 0.04})
     (doubt,) = rival_doubts("scatter", "normal", criterion, 0.05, {"gumbel": 0.07, "logistic": 0.01})
     assert doubt.code == "family"

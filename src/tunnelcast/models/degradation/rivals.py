@@ -14,18 +14,10 @@ from tunnelcast.models.stats.mixture import RULED_OUT
 MATERIAL = 1.25  # A rival's risk must be this many times the fit's own: less is within the error of reweighting.
 
 
-def rival_weights(log_ratio: Array) -> Array | None:
-    """Weights that turn the fit's draws into a rival's, or None if the data rule the rival out.
-
-    `log_ratio` has each draw's log-likelihood under the rival, less that under the named family.
-    """
-    log_ratio = np.nan_to_num(log_ratio, nan=-np.inf)
-    log_bayes_factor = special.logsumexp(log_ratio) - np.log(len(log_ratio))
-    if -2 * log_bayes_factor > RULED_OUT:
-        return None
-    # Truncated (Ionides, 2008), so that no one draw decides.
-    weights = np.minimum(special.softmax(log_ratio), len(log_ratio) ** -0.5)
-    return weights / weights.sum()
+def is_ruled_out(log_ratio: Array) -> bool:
+    """`log_ratio` has each draw's log-likelihood under the rival, less that under the named family."""
+    log_bayes_factor = special.logsumexp(np.nan_to_num(log_ratio, nan=-np.inf)) - np.log(len(log_ratio))
+    return bool(-2 * log_bayes_factor > RULED_OUT)
 
 
 def rival_doubts(key: str, named: str, criterion: Reach, risk: float, added: Mapping[str, float]) -> list[Finding]:

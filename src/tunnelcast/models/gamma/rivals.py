@@ -13,7 +13,7 @@ from tunnelcast.core.findings import Finding
 from tunnelcast.core.seeds import Seeds
 from tunnelcast.models.base import Model
 from tunnelcast.models.degradation.futures import rule_for
-from tunnelcast.models.degradation.rivals import rival_doubts, rival_weights
+from tunnelcast.models.degradation.rivals import is_ruled_out, rival_doubts
 from tunnelcast.models.density import Arrays, Draws
 from tunnelcast.models.gamma.density import EARLY, GammaDensity, Process
 from tunnelcast.models.gamma.futures import RingFutures
@@ -50,7 +50,7 @@ def named_rival_doubts(
     own, other = (
         each.log_likelihood(NUMPY, at, data).sum(axis=-1) for each, at in ((density, draws.values), (power, values))
     )
-    if rival_weights(other - own) is None:
+    if is_ruled_out(other - own):
         return []
 
     def risk_under(density: GammaDensity[Any], draws: Draws[GammaName]) -> float:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.chances import small
@@ -17,6 +16,7 @@ from tunnelcast.models.limit_state.joint import Joint
 from tunnelcast.models.limit_state.probability import is_exact, probabilities
 from tunnelcast.models.stats.distributions import FAMILIES
 from tunnelcast.models.stats.mixture import rival_doubt
+from tunnelcast.models.stats.reweighting import reweighted
 
 WORSE = 2.0
 EXACT_DRAWS, SAMPLED_DRAWS = 1000, 100
@@ -61,24 +61,30 @@ def rival_doubts(
     few = joint[evenly(len(joint), min(len(joint), EXACT_DRAWS if is_exact(event) else SAMPLED_DRAWS))]
     for index, (name, family) in enumerate(zip(joint.names, joint.likeliest_families, strict=True)):
         others = rivals.marginals.get(name, ()) if name in variables_of(event) else ()
-        means = {
-            each: _mean_under(few, index, each, event, readings[name].dropna().to_numpy(), worth) for each in others
-        }
+        column, means = readings[name].dropna().to_numpy(), {}
+        for rival in others:
+            means[rival], notes = _mean_under(few, index, rival, event, column, worth)
+            doubts += notes
         doubts += doubt(Code.FAMILY, "marginals", f" of {name}", family.name, means)
     means = {name: float(by_copula[name].mean()) for name in rivals.copulas if name in by_copula}
     return doubts + doubt(Code.COPULA, "copula", "", joint.likeliest_copula.name, means)
 
 
-def _mean_under(joint: Joint, index: int, family: str, event: Event, column: Array, worth: float) -> float:
+def _mean_under(
+    joint: Joint, index: int, family: str, event: Event, column: Array, worth: float
+) -> tuple[float, list[Finding]]:
     """The mean failure probability under another marginal, whose mean and sd are resampled to suit its likelihood."""
     joint = joint[FAMILIES[family].has_member(*joint.moments(index))]
     if not len(joint):
-        return 0.0
+        return 0.0, []
     other = joint.exchanged(index, family)
     log_ratio = (other.marginal_log_density(index, column) - joint.marginal_log_density(index, column)).sum(axis=1)
-    # Truncated importance weights (Ionides, 2008), so that no one draw decides.
-    weights = np.minimum(special.softmax(worth * log_ratio), len(joint) ** -0.5)
+    if not np.isfinite(log_ratio).any():
+        return 0.0, []
+    reweighting = reweighted(worth * log_ratio)
+    weights = reweighting.weights
     picked = np.searchsorted(weights.cumsum() / weights.sum(), (np.arange(len(joint)) + 0.5) / len(joint))
     is_exchanged = np.arange(len(joint.names)) == index
     mean, sd = (np.where(is_exchanged, each[picked], each) for each in (other.mean, other.sd))
-    return float(probabilities(replace(other, mean=mean, sd=sd), [event])[0].mean())
+    failure = probabilities(replace(other, mean=mean, sd=sd), [event])[0]
+    return float(failure.mean()), reweighting.notes(f"{family} for {joint.names[index]}", "marginals")

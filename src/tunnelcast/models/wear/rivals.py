@@ -10,12 +10,13 @@ from tunnelcast.core.findings import Finding
 from tunnelcast.models.degradation.futures import rule_for
 from tunnelcast.models.degradation.lives import Reach
 from tunnelcast.models.degradation.paths import SYSTEM
-from tunnelcast.models.degradation.rivals import rival_doubts, rival_weights
+from tunnelcast.models.degradation.rivals import is_ruled_out, rival_doubts
 from tunnelcast.models.density import Draws, evenly
 from tunnelcast.models.stats.copulas import COPULAS
 from tunnelcast.models.stats.dependence import beyond_range, both_forms
 from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.models.stats.mixture import Mixture
+from tunnelcast.models.stats.reweighting import Reweighting, reweighted
 from tunnelcast.models.wear.drive import WearStream
 from tunnelcast.models.wear.fleet import SystemFutures
 from tunnelcast.models.wear.futures import ItemLines, WearFutures
@@ -26,7 +27,7 @@ SAFE_RATIO = 0.2  # No rival is tried where the risk is under this share of that
 CELLS = 100_000  # futures × readings
 
 
-type Rival = tuple[str, WearFutures, Array]  # its name, its futures and their weights
+type Rival = tuple[str, WearFutures, Reweighting]  # its name, its futures and their weights
 
 
 def named_rival_doubts(
@@ -39,15 +40,19 @@ def named_rival_doubts(
     # Rare failures need more futures to show.
     count = max(CELLS // whole.machine.data.is_read.size, 500, round(100 / (1 - criterion.probability)))
     rows = evenly(len(drive.draws), min(count, len(drive.draws)))
-    system, doubts = replace(whole, machine=whole.machine.on(replace(drive, draws=drive.draws[rows]), rows)), []
+    system = replace(whole, machine=whole.machine.on(replace(drive, draws=drive.draws[rows]), rows))
+
+    def tried(key: str, named: str, rivals: Sequence[Rival]) -> list[Finding]:
+        doubts = rival_doubts(key, named, criterion, risk, _added_risks(system, criterion, rivals))
+        return doubts + [note for name, _, reweighting in rivals for note in reweighting.notes(name, key)]
+
+    findings = []
     scatters, copulas = (each.families for each in mixtures)
     if len(scatters) == 1:
-        added = _added_risks(system, criterion, _other_scatters(system.machine, scatters[0]))
-        doubts += rival_doubts("scatter", scatters[0], criterion, risk, added)
+        findings += tried("scatter", scatters[0], _other_scatters(system.machine, scatters[0]))
     if len(copulas) == 1 and drive.density.shared_ground and len(system.thresholds) > 1:
-        added = _added_risks(system, criterion, _other_copulas(system.machine, copulas[0]))
-        doubts += rival_doubts("copula", copulas[0], criterion, risk, added)
-    return doubts
+        findings += tried("copula", copulas[0], _other_copulas(system.machine, copulas[0]))
+    return findings
 
 
 def _added_risks(system: SystemFutures[WearFutures], criterion: Reach, rivals: Sequence[Rival]) -> dict[str, float]:
@@ -58,8 +63,8 @@ def _added_risks(system: SystemFutures[WearFutures], criterion: Reach, rivals: S
         return remaining[SYSTEM] <= max(criterion.reach - system.now, 0)
 
     own, added = falls_short(system.machine), {}
-    for name, other, weights in rivals:
-        fails = falls_short(other)
+    for name, other, reweighting in rivals:
+        fails, weights = falls_short(other), reweighting.weights
         risk = weights @ fails
         errors = weights * (fails - risk) - (own - own.mean()) / len(own)
         if risk - own.mean() > 2 * np.linalg.norm(errors):
@@ -73,10 +78,11 @@ def _other_scatters(futures: WearFutures, named: str) -> list[Rival]:
     totals = {name: density.scatter_terms(NUMPY, name, posterior, values, data).sum(axis=-1) for name in SCATTERS}
     rivals = []
     for name in SCATTERS:
-        if name != named and (weights := rival_weights(totals[name] - totals[named])) is not None:
+        log_ratio = totals[name] - totals[named]
+        if name != named and not is_ruled_out(log_ratio):
             other = replace(density, scatters=(name,))
             items = ItemLines.sample(other, futures.drive.draws, data, futures.drive.seeds.rng(WearStream.RIVAL_ITEMS))
-            rivals.append((name, replace(futures, density=other, items=items), weights))
+            rivals.append((name, replace(futures, density=other, items=items), reweighted(log_ratio)))
     return rivals
 
 
@@ -96,6 +102,7 @@ def _other_copulas(futures: WearFutures, named: str) -> list[Rival]:
         other = replace(density, copulas=(name,), members=members)
         total = other.copula_terms(NUMPY, name, scores, draws.values).sum(axis=-1)
         total += beyond_range(NUMPY, COPULAS[name], draws.values)[:, 0]
-        if name != named and (weights := rival_weights(total - own)) is not None:
-            rivals.append((name, futures.on(replace(futures.drive, density=other, draws=draws)), weights))
+        if name != named and not is_ruled_out(total - own):
+            drive = replace(futures.drive, density=other, draws=draws)
+            rivals.append((name, futures.on(drive), reweighted(total - own)))
     return rivals
