@@ -33,16 +33,16 @@ def file_of(fixture):
     return TESTS / "answers" / f"{fixture.replace('/', '-')}.json"
 
 
-def differences(expected, found, path="", added=False):
-    """Where two documents differ in their keys, in their text, or beyond rounding. `added` keys may be let pass."""
+def differences(expected, found, path=""):
+    """Where two documents differ in their keys, in their text, or beyond rounding."""
     if isinstance(expected, dict) and isinstance(found, dict):
         yield from (f"{path}.{key} is missing" for key in expected if key not in found)
-        yield from (f"{path}.{key} is new" for key in found if key not in expected and not added)
+        yield from (f"{path}.{key} is new" for key in found if key not in expected)
         for key in expected.keys() & found.keys():
-            yield from differences(expected[key], found[key], f"{path}.{key}", added)
+            yield from differences(expected[key], found[key], f"{path}.{key}")
     elif isinstance(expected, list) and isinstance(found, list) and len(expected) == len(found):
         for index, pair in enumerate(zip(expected, found, strict=True)):
-            yield from differences(*pair, f"{path}.{index}", added)
+            yield from differences(*pair, f"{path}.{index}")
     elif isinstance(expected, float) and isinstance(found, float):
         if not math.isclose(expected, found, rel_tol=1e-4, abs_tol=1e-12):
             yield f"{path}: {found} in place of {expected}"

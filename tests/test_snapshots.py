@@ -11,7 +11,7 @@ from tests.snapshots import FIXTURES, answers, differences, file_of
 @pytest.mark.parametrize("fixture", FIXTURES)
 def test_a_saved_fit_answers_as_its_snapshot(fixture):
     expected = json.loads(file_of(fixture).read_text(encoding="utf-8"))
-    assert list(differences(expected, answers(fixture), added=True)) == []
+    assert list(differences(expected, answers(fixture))) == []
 
 
 def test_a_changed_key_number_or_word_is_a_difference():

@@ -64,7 +64,8 @@ class Assumption:
         if isinstance(replicate, np.random.Generator):
             replicate = replicate.standard_normal(residuals.shape)
         observed, replicated = self.statistic(residuals), self.statistic(replicate)
-        p_value = float(np.mean(replicated >= observed))
+        # With too few readings a statistic is the same for any data, and rounding must not break the tie.
+        p_value = float(np.mean((replicated >= observed) | np.isclose(replicated, observed, rtol=1e-9, atol=0)))
         harmful = self.harm is None or np.mean(self.harm(replicate) >= self.harm(residuals)) < LEANING
         points = np.quantile([observed, replicated], [0.05, 0.5, 0.95], axis=1).T
         real, copies = ((points - replicated.mean()) / (replicated.std() or 1)).tolist()
