@@ -4,7 +4,7 @@ from dataclasses import dataclass
 import pytest
 
 from tunnelcast.reports import style
-from tunnelcast.reports.content import Card, Cell, Code, Document, Paragraph, Picture, Section, Table
+from tunnelcast.reports.content import Card, Cell, Document, Paragraph, Picture, Section, Table, Verbatim
 
 QUIET_START = [
     "--disable-gpu",
@@ -85,5 +85,5 @@ def awkward_document(awkward_text, picture_saying):
     table = Table(text, [text, "Life"], [[text, Cell(text, (2.0, 1.0, 3.0), "bad")]], note=text)
     picture = Picture("wear", text, picture_saying(text).draw)
     card = Card(text, text, "good", [Paragraph(text, text)])
-    section = Section(text, [Code(text), picture, Section("Checks", [table])])
+    section = Section(text, [Verbatim(text), picture, Section("Checks", [table])])
     return Document(text, text, [Paragraph(text, text, "caution"), card], [section])

@@ -9,7 +9,7 @@ import pytest
 
 from tunnelcast.core.errors import InputError
 from tunnelcast.reports import style
-from tunnelcast.reports.content import Code, Document, Paragraph, Picture, Section, Table
+from tunnelcast.reports.content import Document, Paragraph, Picture, Section, Table, Verbatim
 from tunnelcast.reports.render import fonts
 from tunnelcast.reports.render.html import html_fragment
 from tunnelcast.reports.render.images import svg
@@ -59,7 +59,7 @@ def test_pdf_shows_text_as_text(awkward_document, tmp_path):
 
 def test_pdf_repeats_headers_and_wraps_checksums(tmp_path):
     table = Table("Data", ["Ring", "Chainage"], [[str(ring), "1.0"] for ring in range(70)])
-    document = Document("Review", "", [Code("0123456789" * 30)], [Section("Data", [table])])
+    document = Document("Review", "", [Verbatim("0123456789" * 30)], [Section("Data", [table])])
     front, _, *rest = pdf_pages(document, tmp_path)
     assert "0123456789" * 30 in "".join(front.split())
     assert ["Chainage" in page for page in rest] == [True, True]

@@ -5,16 +5,16 @@ import shlex
 from dataclasses import replace
 from typing import Any
 
-from tunnelcast.core import findings
 from tunnelcast.core.documents.commands import (
     Summary,
 )
+from tunnelcast.core.findings import Code
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.sensitivity import LEANS, prior_sensitivity
 from tunnelcast.inference.summary import table_records
 from tunnelcast.reports.action import Advice
 from tunnelcast.reports.cautions import notes, overruled, whole
-from tunnelcast.reports.content import Block, Cell, Code, Paragraph, Section, Table
+from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table, Verbatim
 from tunnelcast.reports.figures import checks
 from tunnelcast.reports.names import in_plain_names
 from tunnelcast.reports.numbers import cell, chance
@@ -61,7 +61,7 @@ def _warnings(document: Summary[Any], advice: Advice) -> list[Block]:
         whole(each): f"{label} [{each['id']}]."
         for label, remarks in (("Reason", reasons), ("Overruled", overruled(document)))
         for each in remarks
-        if each["id"] != findings.Code.DIAGNOSTICS
+        if each["id"] != Code.DIAGNOSTICS
     }
     leads = named | {flag: "Caution." for flag in document["flags"] if flag not in named}
     of_the_plan = advice.plan.document["warnings"] if advice.plan else [advice.obstacle] * bool(advice.obstacle)
@@ -139,9 +139,9 @@ def _reproduction(record: Record) -> list[Block]:
     return [
         Paragraph(f"Seed {seed}. " + ", ".join(f"{name} {number}" for name, number in record.versions.items()) + "."),
         Paragraph("SHA-256 of the data:"),
-        Code("\n".join(checksums) or "no data"),
+        Verbatim("\n".join(checksums) or "no data"),
         Paragraph("The commands:"),
-        Code("\n".join(commands)),
+        Verbatim("\n".join(commands)),
         Paragraph("The study, as the fit file holds it:"),
-        Code("\n".join(f"{key}: {json.dumps(table, ensure_ascii=False)}" for key, table in spec.stated.items())),
+        Verbatim("\n".join(f"{key}: {json.dumps(table, ensure_ascii=False)}" for key, table in spec.stated.items())),
     ]

@@ -26,7 +26,7 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
-class Code:
+class Verbatim:
     """A command or checksum, set in a fixed width."""
 
     text: str
@@ -86,7 +86,7 @@ class Section:
     blocks: Sequence["Block"]
 
 
-type Block = Paragraph | Code | Table | Picture | Card | Section
+type Block = Paragraph | Verbatim | Table | Picture | Card | Section
 
 
 @dataclass(frozen=True)

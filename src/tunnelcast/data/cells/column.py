@@ -18,7 +18,7 @@ _PLAIN = {mark: re.compile(rf"(?:-?[0-9]++(?:[{mark}][0-9]++)?+\n)*+") for mark 
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class RoleCells:
     """The distinct `cells` of one role, and the index of each row's cell among them."""
 
     role: Role
@@ -63,7 +63,7 @@ class Column:
         fewest_terms = 1 if self.role.becomes else 2
         return np.array([parse_duration(cell, fewest_terms) for cell in self.cells], float)
 
-    def without(self, read: np.ndarray) -> "Column":
+    def without(self, read: np.ndarray) -> "RoleCells":
         """With blanks in place of the cells that have been `read`."""
         cells = ["" if done else cell for cell, done in zip(self.cells, read, strict=True)]
-        return Column(self.role, self.header, self.codes, cells)
+        return RoleCells(self.role, self.header, self.codes, cells)

@@ -5,15 +5,15 @@ from collections import Counter
 import numpy as np
 
 from tunnelcast.core.findings import Code
-from tunnelcast.data.cells.column import Column
+from tunnelcast.data.cells.column import RoleCells
 from tunnelcast.data.cells.numerals import decimal_shown, parse_number
-from tunnelcast.data.cells.sheet import Sheet
+from tunnelcast.data.cells.sheet import ChosenCells
 from tunnelcast.data.cells.units import header_unit, known_unit, same_unit
 from tunnelcast.data.faults import CHECK_THE_UNIT, at_rows
 from tunnelcast.data.formats.grid import Percent
 
 
-def read_numbers(sheet: Sheet, column: Column, dates: np.ndarray | bool = False) -> np.ndarray:
+def read_numbers(sheet: ChosenCells, column: RoleCells, dates: np.ndarray | bool = False) -> np.ndarray:
     """By distinct cell. One that is no number is a fault, unless `dates` marks it."""
     name = column.role.name
     stated = sheet.spec.units.get(name)
@@ -42,7 +42,7 @@ def read_numbers(sheet: Sheet, column: Column, dates: np.ndarray | bool = False)
     return values + 0.0
 
 
-def _check_percentages(sheet: Sheet, column: Column, values: np.ndarray) -> None:
+def _check_percentages(sheet: ChosenCells, column: RoleCells, values: np.ndarray) -> None:
     """Cells that show a percentage are held to the same rules as the text 0.5% would be."""
     percent = np.array([isinstance(cell, Percent) for cell in column.cells], bool)
     unit = sheet.spec.units.get(column.role.name) or header_unit(column.header)
@@ -63,7 +63,7 @@ def _check_percentages(sheet: Sheet, column: Column, values: np.ndarray) -> None
             )
 
 
-def _fill_figures(sheet: Sheet, column: Column, values: np.ndarray, mark: str) -> np.ndarray:
+def _fill_figures(sheet: ChosenCells, column: RoleCells, values: np.ndarray, mark: str) -> np.ndarray:
     """Put the numbers written as text into `values`. Returns the cells that are in another unit."""
     name = column.role.name
     written = Counter(unit for _, unit in column.figures.values())
@@ -85,7 +85,7 @@ def _fill_figures(sheet: Sheet, column: Column, values: np.ndarray, mark: str) -
     return other
 
 
-def _decimal(sheet: Sheet, column: Column) -> str:
+def _decimal(sheet: ChosenCells, column: RoleCells) -> str:
     """The study's mark; else the one that this column proves; else the one that the others do."""
     own, stated = column.decimals, sheet.spec.decimal
     others = {mark for other in sheet.columns if other.role.type != "label" for mark in other.decimals}

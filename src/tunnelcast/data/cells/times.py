@@ -10,12 +10,12 @@ import pandas as pd
 
 from tunnelcast.core.errors import InputError, listing
 from tunnelcast.data.cells.clocks import EXAMPLES, clock_forms, clock_hours, numeral
-from tunnelcast.data.cells.column import Column
+from tunnelcast.data.cells.column import RoleCells
 from tunnelcast.data.cells.dates import CLOCK_ZERO, fitting_orders, from_serial, is_date, parse_date
 from tunnelcast.data.cells.durations import parse_clock
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numbers import read_numbers
-from tunnelcast.data.cells.sheet import Sheet
+from tunnelcast.data.cells.sheet import ChosenCells
 from tunnelcast.data.cells.units import SECONDS, header_unit, known_unit
 from tunnelcast.data.faults import at_rows, quoted
 from tunnelcast.data.formats.grid import Cell
@@ -29,11 +29,11 @@ _RECENT_SERIALS = (36_526, 55_000)
 class Times:
     """It remembers the file's date order, and whether its times have zones."""
 
-    def __init__(self, sheet: Sheet) -> None:
+    def __init__(self, sheet: ChosenCells) -> None:
         self.sheet = sheet
         self.zoned: bool | None = None
 
-    def ages_or_times(self, column: Column) -> np.ndarray:
+    def ages_or_times(self, column: RoleCells) -> np.ndarray:
         """By distinct cell. Numbers stay numbers. Dates become times, or in a role that is no time, ages."""
         moments: list[datetime | None] = [None] * len(column.cells)
         if not column.plain:
@@ -79,7 +79,7 @@ class Times:
         )
         raise self.sheet.findings.error()
 
-    def _are_serials(self, column: Column, numbers: np.ndarray) -> bool:
+    def _are_serials(self, column: RoleCells, numbers: np.ndarray) -> bool:
         """Whether numbers are a spreadsheet's dates. Hour meters reach the same range."""
         if not len(numbers) or self.sheet.spec.serial_dates is False:
             return False
@@ -99,7 +99,7 @@ class Times:
             )
         return False
 
-    def _on_one_clock(self, column: Column, moments: list[datetime | None]) -> np.ndarray:
+    def _on_one_clock(self, column: RoleCells, moments: list[datetime | None]) -> np.ndarray:
         """Times with a zone become UTC; an age counts by the local clock, as its origin does."""
         zoned = np.array([bool(moment and moment.tzinfo) for moment in moments], bool)
         if column.role.type == "time":
@@ -113,7 +113,7 @@ class Times:
             moments = [moment and moment.replace(tzinfo=None) for moment in moments]
         return pd.DatetimeIndex(moments).as_unit("us").to_numpy()
 
-    def _since_origin(self, column: Column, times: np.ndarray) -> np.ndarray:
+    def _since_origin(self, column: RoleCells, times: np.ndarray) -> np.ndarray:
         seconds = SECONDS.get(known_unit(self.sheet.spec.units.get(column.role.name, "")) or "")
         if self.sheet.spec.origin is None or seconds is None:
             example = self.sheet.spec.origin or np.sort(times)[0].astype("datetime64[D]")
@@ -134,12 +134,12 @@ class Times:
         return (times - np.datetime64(origin.replace(tzinfo=None), "us")) / np.timedelta64(1, "s") / seconds
 
     @cached_property
-    def timed(self) -> list[Column]:
+    def timed(self) -> list[RoleCells]:
         """The columns that hold times of day, since a date stands beside them."""
         has_date = any(column.role.name == "date" for column in self.sheet.columns)
         return [column for column in self.sheet.columns if has_date and column.role.name in ("start", "end")]
 
-    def with_clock_times(self, column: Column) -> Column:
+    def with_clock_times(self, column: RoleCells) -> RoleCells:
         """With each time of day that is written as a number, such as 0730 or 7.30, written as 07:30."""
         numerals = {index: text for index, cell in enumerate(column.cells) if (text := numeral(cell))}
         if not numerals:
@@ -170,7 +170,7 @@ class Times:
         return replace(column, cells=[clocks[n] if is_numeral[n] else cell for n, cell in enumerate(column.cells)])
 
 
-def _time_of_day(cell: Cell, column: Column) -> datetime | None:
+def _time_of_day(cell: Cell, column: RoleCells) -> datetime | None:
     """A start or an end that has no date of its own."""
     seconds = parse_clock(cell) if column.role.type == "time" and column.role.name != "date" else None
     return None if seconds is None else CLOCK_ZERO + timedelta(seconds=seconds)

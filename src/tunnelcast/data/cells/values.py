@@ -8,11 +8,11 @@ import numpy as np
 from tunnelcast.core.errors import InputError
 from tunnelcast.data.cells.bounds import bounds_as_text, split_bounds
 from tunnelcast.data.cells.chainage import parse_chainage
-from tunnelcast.data.cells.column import Column
+from tunnelcast.data.cells.column import RoleCells
 from tunnelcast.data.cells.flags import OPPOSITE, flag_word, is_reversed, meanings, stated_meanings
 from tunnelcast.data.cells.numbers import read_numbers
 from tunnelcast.data.cells.rings import ring_numbers
-from tunnelcast.data.cells.sheet import Sheet
+from tunnelcast.data.cells.sheet import ChosenCells
 from tunnelcast.data.cells.times import Times
 from tunnelcast.data.cells.units import SECONDS, header_unit, known_unit
 from tunnelcast.data.faults import Remarks
@@ -31,17 +31,17 @@ class Parser:
 
     def __init__(self, grid: Grid, selection: Selection, request: Request, findings: Remarks) -> None:
         columns = [
-            Column(role, selection.headers[role.name], *distinct(selection.cells[role.name]))
+            RoleCells(role, selection.headers[role.name], *distinct(selection.cells[role.name]))
             for role in request.layout.roles
             if role.name in selection.cells
         ]
-        self.sheet = Sheet(grid, selection.rows, columns, request.spec, request.substitute, findings)
+        self.sheet = ChosenCells(grid, selection.rows, columns, request.spec, request.substitute, findings)
         self.times = Times(self.sheet)
         self.time_units: dict[str, str] = {}
         self.bounds: dict[str, np.ndarray] = {}
         self.takes_bounds = any(role.name == BOUNDS for role in request.layout.roles)
 
-    def values(self, column: Column) -> np.ndarray:
+    def values(self, column: RoleCells) -> np.ndarray:
         """The typed value in each row."""
         parse = {"label": self._labels, "flag": self._flags, "number": self._amounts, "age": self._ages}
         parse["place"] = self._progress if column.role.name == "progress" else self._places
@@ -60,7 +60,7 @@ class Parser:
             self.sheet.fault(column, values < least, f"the {column.role.name} is {cause}{remedy}")
         return values[column.codes]
 
-    def unanswered(self, column: Column) -> np.ndarray:
+    def unanswered(self, column: RoleCells) -> np.ndarray:
         """The blank cells, but for those that have a meaning as flags."""
         if column.role.type != "flag":
             return column.blank
@@ -68,13 +68,13 @@ class Parser:
         known = meanings(column.role.name, words, self.sheet.spec.flags)
         return column.blank & np.array([word not in known for word in words], bool)
 
-    def _labels(self, column: Column) -> np.ndarray:
+    def _labels(self, column: RoleCells) -> np.ndarray:
         texts = ["" if blank else as_text(cell) for cell, blank in zip(column.cells, column.blank, strict=True)]
         if all(re.fullmatch(r"([0-9]+[.,]0)?", text) for text in texts):
             texts = [text[:-2] for text in texts]
         return np.array([text.encode(errors="replace").decode() for text in texts], object)
 
-    def _flags(self, column: Column) -> np.ndarray:
+    def _flags(self, column: RoleCells) -> np.ndarray:
         role, words = column.role.name, [flag_word(as_text(cell)) for cell in column.cells]
         if is_reversed(role, column.header, words):
             raise InputError(
@@ -101,18 +101,18 @@ class Parser:
             )
         return np.array([known.get(word, False) for word in words], bool)
 
-    def _unit(self, column: Column) -> str | None:
+    def _unit(self, column: RoleCells) -> str | None:
         return (
             self.sheet.spec.units.get(column.role.name)
             or header_unit(column.header)
             or self.sheet.spec.units.get("time")
         )
 
-    def _time_unit(self, column: Column) -> str | None:
+    def _time_unit(self, column: RoleCells) -> str | None:
         unit = known_unit(self._unit(column) or "")
         return unit if unit in SECONDS else None
 
-    def _amounts(self, column: Column) -> np.ndarray:
+    def _amounts(self, column: RoleCells) -> np.ndarray:
         """Numbers, or durations such as 26:30 in the column's unit of time."""
         name, timed = column.role.name, ~np.isnan(column.seconds)
         if not timed.any():
@@ -134,7 +134,7 @@ class Parser:
         self.time_units[name] = unit or "h"
         return np.where(timed, column.seconds / SECONDS[unit or "h"], numbers)
 
-    def _readings(self, column: Column) -> np.ndarray:
+    def _readings(self, column: RoleCells) -> np.ndarray:
         """Numbers. A censored reading gives its one bound, or the middle of its two."""
         split = [split_bounds(cell) for cell in column.cells]
         if not any(split):
@@ -153,7 +153,7 @@ class Parser:
         self.bounds[BOUNDS] = np.array(texts, object)[column.codes]
         return (np.fmin(lower, upper) + np.fmax(lower, upper)) / 2
 
-    def _ages(self, column: Column) -> np.ndarray:
+    def _ages(self, column: RoleCells) -> np.ndarray:
         """Ages, or NaN where only the whole table can say: see the sheet's `positions`."""
         if self.sheet.spec.from_first or self.sheet.spec.origin_chainage is not None:
             self.sheet.positions[POSITION] = np.full(len(self.sheet.rows), np.nan)
@@ -176,7 +176,7 @@ class Parser:
             return np.full(len(metres), np.nan)
         return self.times.ages_or_times(column) if np.isnan(column.seconds).all() else self._amounts(column)
 
-    def _places(self, column: Column) -> np.ndarray:
+    def _places(self, column: RoleCells) -> np.ndarray:
         """Ring numbers, chainages in metres, or dates in days."""
         metres = np.array([None if column.plain else parse_chainage(cell) for cell in column.cells], float)
         written = ~np.isnan(metres)
@@ -186,7 +186,7 @@ class Parser:
         found = self.times.ages_or_times(replace(column, role=replace(column.role, type="time")))
         return found if found.dtype == float else (found - np.datetime64(0, "us")) / np.timedelta64(1, "D")
 
-    def _progress(self, column: Column) -> np.ndarray:
+    def _progress(self, column: RoleCells) -> np.ndarray:
         """Ring numbers, or chainages in the unit of progress."""
         if column.plain:
             return read_numbers(self.sheet, column)

@@ -20,7 +20,7 @@ from tunnelcast.data.tables.logs import join_times
 from tunnelcast.data.tables.mapping import check_mapping
 from tunnelcast.data.tables.origins import count_ages
 from tunnelcast.data.tables.selection import Filters, Selection, select
-from tunnelcast.data.tables.sources import Part, open_parts
+from tunnelcast.data.tables.sources import SourceGrid, open_parts
 from tunnelcast.data.tables.traits import settled_by_cells
 
 
@@ -77,7 +77,7 @@ def read_table(
     return Table(sort_rows(frame, layout), tuple(sources), found, columns, findings.headers, findings.forms)
 
 
-def _select(part: Part, request: Request, filters: Filters, findings: Remarks) -> Selection | None:
+def _select(part: SourceGrid, request: Request, filters: Filters, findings: Remarks) -> Selection | None:
     """The wanted cells of every group of columns in `part`, end to end."""
     selections = []
     for body in cut_bodies(part.grid, request, findings):
@@ -96,7 +96,7 @@ def _select(part: Part, request: Request, filters: Filters, findings: Remarks) -
     return Selection(cells, headers, np.concatenate([own.rows for own in selections]))
 
 
-def _parse(part: Part, selection: Selection, request: Request, findings: Remarks) -> pd.DataFrame:
+def _parse(part: SourceGrid, selection: Selection, request: Request, findings: Remarks) -> pd.DataFrame:
     """Typed rows, without those that are blank or lack their reading."""
     name, rows = part.grid.name, selection.rows
     if "event" in selection.cells and any(r.name == "event" and r.type == "label" for r in request.layout.roles):
@@ -137,7 +137,7 @@ def _parse(part: Part, selection: Selection, request: Request, findings: Remarks
     return frame
 
 
-def _with_content(part: Part, rows: np.ndarray) -> np.ndarray:
+def _with_content(part: SourceGrid, rows: np.ndarray) -> np.ndarray:
     cells = part.grid.cells[rows - part.grid.first_row]
     return rows[[any(str(cell).strip() for cell in row) for row in cells]] if len(rows) else rows
 

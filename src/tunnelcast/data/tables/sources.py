@@ -21,7 +21,7 @@ WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 @dataclass(frozen=True)
-class Part:
+class SourceGrid:
     """A grid, where it came from, and its `label` if the study has a file or sheet per component."""
 
     grid: Grid
@@ -29,12 +29,14 @@ class Part:
     label: str | None = None
 
 
-def open_parts(request: Request, folder: Path, source: Path | pd.DataFrame | None, findings: Remarks) -> Iterator[Part]:
+def open_parts(
+    request: Request, folder: Path, source: Path | pd.DataFrame | None, findings: Remarks
+) -> Iterator[SourceGrid]:
     """Every grid that the study names, or those of `source` instead."""
     spec = request.spec
     if isinstance(source, pd.DataFrame):
         grid, checksum = frame_grid(source)
-        yield Part(grid, Source(grid.name, checksum))
+        yield SourceGrid(grid, Source(grid.name, checksum))
     elif source is not None:
         names = {bare(Path(file).stem): label for label, file in spec.files.items()}
         names |= {bare(label): label for label in (*spec.files, *spec.named_sheets)}
@@ -48,14 +50,14 @@ def open_parts(request: Request, folder: Path, source: Path | pd.DataFrame | Non
         raise InputError('[data] file: is required. Add it, as in file = "readings.csv".')
 
 
-def _open(path: Path, name: str, label: str | None, request: Request, findings: Remarks) -> Iterator[Part]:
+def _open(path: Path, name: str, label: str | None, request: Request, findings: Remarks) -> Iterator[SourceGrid]:
     spec = request.spec
     content = read_bytes(path, MAX_FILE_BYTES)
     source = Source(name, hashlib.sha256(content).hexdigest())
     if not content.startswith(WORKBOOK_MARKS):
         if spec.sheets and not request.substitute:
             raise InputError(f"{name}: a text file has no sheets. In [data], use files in place of sheets.")
-        yield Part(delimited_grid(content, name, spec, request.score, findings), source, label)
+        yield SourceGrid(delimited_grid(content, name, spec, request.score, findings), source, label)
         return
 
     book = Workbook(content, name)
@@ -68,26 +70,26 @@ def _open(path: Path, name: str, label: str | None, request: Request, findings: 
     found = [(own, _sheet_named(book, sheet, request.substitute)) for own, sheet in wanted]
     used = [sheet for _, sheet in found if sheet is not None]
     if not used:
-        yield Part(_only_sheet(book, request), source, label)
+        yield SourceGrid(_only_sheet(book, request), source, label)
         return
     if request.substitute and (others := [sheet for sheet in book.visible if sheet not in used]):
         findings.warn(name, f"read {listing(used)}, as the study says, and not {listing(others)}.")
-    yield from (Part(book.grid(sheet), source, own) for own, sheet in found if sheet is not None)
+    yield from (SourceGrid(book.grid(sheet), source, own) for own, sheet in found if sheet is not None)
 
 
-def _all_sheets(book: Workbook, source: Source, request: Request, findings: Remarks) -> Iterator[Part]:
+def _all_sheets(book: Workbook, source: Source, request: Request, findings: Remarks) -> Iterator[SourceGrid]:
     """Every visible sheet that has the study's columns, labelled by its name."""
     lacking = []
     for sheet in book.visible:
         grid = book.grid(sheet)
         if request.has_columns(grid):
-            yield Part(grid, source, tidy(sheet))
+            yield SourceGrid(grid, source, tidy(sheet))
         else:
             lacking.append(sheet)
     if len(lacking) == len(book.visible):
         # The nearest sheet is read, so that the error names the column that is missing.
         sheet = max(book.visible or book.sheets, key=lambda own: max(request.scores(book.grid(own)), default=-1))
-        yield Part(book.grid(sheet), source, tidy(sheet))
+        yield SourceGrid(book.grid(sheet), source, tidy(sheet))
         lacking = [other for other in lacking if other != sheet]
     if lacking:
         findings.warn(book.name, f"left out the sheets {listing(lacking, 20)}, which lack the study's columns.")

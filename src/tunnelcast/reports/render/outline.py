@@ -8,12 +8,12 @@ from typing import Any
 from tunnelcast.reports.content import (
     Block,
     Card,
-    Code,
     Document,
     Paragraph,
     Picture,
     Section,
     Table,
+    Verbatim,
     printable,
 )
 from tunnelcast.reports.render.grid import as_grid
@@ -54,7 +54,7 @@ def _nodes(blocks: Sequence[Block], numbers: _Numbers | None, level: int, prefix
         match block:
             case Paragraph():
                 node = _paragraph(block)
-            case Code():
+            case Verbatim():
                 node = {"text": printable(block.text)}
             case Card():
                 node = {

@@ -14,16 +14,16 @@ from rich.text import Text
 from tunnelcast.reports.content import (
     Block,
     Card,
-    Code,
     Paragraph,
     Picture,
     Section,
     Table,
     Tone,
+    Verbatim,
     printable,
     walk,
 )
-from tunnelcast.reports.render.grid import Grid, as_grid, column_widths
+from tunnelcast.reports.render.grid import Printable, as_grid, column_widths
 
 _STYLES: dict[Tone, str] = {"plain": "", "good": "green", "caution": "yellow", "bad": "red"}
 _GAP = 2
@@ -57,7 +57,7 @@ def _print(console: Console, blocks: Sequence[Block]) -> None:
     for under, block in walk(blocks):
         if isinstance(block, Picture):
             continue
-        running = isinstance(previous, Paragraph | Code) and isinstance(block, Paragraph | Code)
+        running = isinstance(previous, Paragraph | Verbatim) and isinstance(block, Paragraph | Verbatim)
         if previous is not None and not running:
             console.print()
         previous = block
@@ -66,7 +66,7 @@ def _print(console: Console, blocks: Sequence[Block]) -> None:
                 _line(console, _text(console, block.title, "bold" if under else "bold underline"))
             case Paragraph():
                 _line(console, _paragraph(console, block))
-            case Code():
+            case Verbatim():
                 console.print(_text(console, block.text, "cyan"), soft_wrap=True)
             case Card():
                 title = _text(console, f"{block.title}: ", "bold")
@@ -95,7 +95,7 @@ def _facts(console: Console, facts: Iterable[Paragraph]) -> None:
             console.print(Text("    " if index else "  ") + line, soft_wrap=True)
 
 
-def _table(console: Console, grid: Grid) -> None:
+def _table(console: Console, grid: Printable) -> None:
     def measure(text: str) -> int:
         return cell_len(_encodable(text, console.encoding))
 
@@ -114,7 +114,7 @@ def _table(console: Console, grid: Grid) -> None:
         _line(console, _text(console, grid.note, "dim"))
 
 
-def _columns(console: Console, grid: Grid, widths: Sequence[int]) -> RichTable:
+def _columns(console: Console, grid: Printable, widths: Sequence[int]) -> RichTable:
     table = RichTable(box=None, padding=(0, _GAP, 0, 0), pad_edge=False, show_header=False)
     for width, numeric in zip(widths, grid.numeric, strict=True):
         table.add_column(width=width, justify="right" if numeric else "left", overflow="fold")

@@ -61,7 +61,7 @@
   }
 }
 
-#let code(node) = block(
+#let verbatim(node) = block(
   width: 100%, inset: 7pt, fill: tones.plain.tint,
   text(font: ("DejaVu Sans Mono", ..fallbacks), size: 7.5pt, node.text),
 )
@@ -137,7 +137,7 @@
     )
     render(node.blocks)
   } else {
-    (paragraph: paragraph, code: code, card: card, table: tabulation, picture: picture).at(node.kind)(node)
+    (paragraph: paragraph, verbatim: verbatim, card: card, table: tabulation, picture: picture).at(node.kind)(node)
   }
 }
 
