@@ -58,6 +58,16 @@ def test_the_first_item_governs_unless_the_study_asks_otherwise(fitted):
         )
 
 
+@pytest.mark.parametrize("gate", ["parallel", "Parallel"])
+def test_the_action_knows_of_a_spare_however_the_gate_is_spelt(gate):
+    truth = {"initial": 8, "rate": 2, "initial_sd": 0, "rate_cv": 0.1, "noise": 0, "unevenness": 0}
+    priors = {f"{part}.{name}": {"fixed": value} for part in "ab" for name, value in truth.items()}
+    model = {"kind": "wear", "limit": 1, "shared_ground": False, "structure": f"{gate}(a, b)"}
+    fit = tc.Study.from_dict({"model": model, "priors": priors}).fit(progress=False)
+    assert fit.plan()["in_series"] is False
+    assert "wear stops the machine" in fit.action
+
+
 def test_a_lining_with_a_policy_has_one_date(fitted):
     fit = fitted("shanghai")
     assert governing(fit.summary())["median"] == fit.summary()["results"]["first_to_fail"]["median"]
