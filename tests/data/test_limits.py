@@ -11,11 +11,14 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from tests.data.forms import (
+    AGES,
     GAMMA,
     KINDS,
+    LOG,
+    MEANS,
     PLAIN,
-    RAM,
     SUMMARY,
+    UPTIMES,
     WEAR,
     delimited,
     likeliest_table,
@@ -127,7 +130,7 @@ def test_any_cells_are_read_or_refused(tmp_path, kind, rows, delimiter, keys, la
 
 
 @seeded
-@given(ROWS, st.sampled_from([[], [WEAR], [GAMMA, SUMMARY], RAM]))
+@given(ROWS, st.sampled_from([[], [WEAR], [GAMMA, SUMMARY], [LOG, UPTIMES, AGES, MEANS]]))
 def test_any_draft_is_a_valid_section(tmp_path, rows, layouts):
     try:
         spec, mapping = likeliest_table(save(tmp_path, delimited(rows)), layouts)

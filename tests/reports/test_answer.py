@@ -6,21 +6,19 @@ from datetime import date
 import openpyxl
 import pandas as pd
 import pytest
-from tunnelcast.inference.governing import governing
-from tunnelcast.reports.kinds import text_of
 from typer.testing import CliRunner
 
 import tunnelcast as tc
 from tests.support import ROOT, example_parts, fixed
 from tunnelcast.cli import app
-from tunnelcast.core.findings import REASONS
+from tunnelcast.core.findings import Action
 from tunnelcast.decisions import planner
 from tunnelcast.reports.action import NO_PLAN, NOT_SHOWN, advise
 from tunnelcast.reports.answer import card
-from tunnelcast.reports.cautions import BY_WEIGHT
 from tunnelcast.reports.content import Picture, Table, walk
 from tunnelcast.reports.names import counted
 from tunnelcast.reports.render.terminal import as_text
+from tunnelcast.reports.reporter import reporter_of
 from tunnelcast.reports.review import review
 from tunnelcast.reports.style import draw
 
@@ -43,12 +41,12 @@ def lining(readings=(9.0, 3.0, 3.2), age=4, **tables):
 def test_the_first_item_governs_unless_the_study_asks_otherwise(fitted):
     found = fitted("chengdu").summary()
     first, typical = (found["results"]["remaining_life_by_rule"][rule]["system"] for rule in ("first", "typical"))
-    assert governing(found)["median"] == found["history"][0]["governing"]["median"] == first["median"]
+    assert found["governing"]["median"] == found["history"][0]["governing"]["median"] == first["median"]
     assert found["headline"][0]["median"] == typical["median"] > first["median"]
     assert re.search(r"\(every item\), and \d+% \(an item picked", *facts(fitted("chengdu"), "Criterion"))
 
     asked = fitted("chengdu").asking({"results": {"acceptance": {"reach": 3.5, "of": "typical"}}})
-    assert governing(asked.summary())["median"] == typical["median"]
+    assert asked.summary()["governing"]["median"] == typical["median"]
     due = asked.plan()["next_intervention"]
     for fit, age in ((asked, due["age"]), (fitted("chengdu"), due["first_item_age"])):
         assert (
@@ -70,10 +68,10 @@ def test_the_action_knows_of_a_spare_however_the_gate_is_spelt(gate):
 
 def test_a_lining_with_a_policy_has_one_date(fitted):
     fit = fitted("shanghai")
-    assert governing(fit.summary())["median"] == fit.summary()["results"]["first_to_fail"]["median"]
+    assert fit.summary()["governing"]["median"] == fit.summary()["results"]["first_to_fail"]["median"]
     assert fit.summary()["acceptance"]["met"]
-    assert card(fit.summary(), "").status == "Met, but not for every item"
-    assert re.findall(r"(?:by|every) (?:age )?(\d+) years", advise(fit._record).action) == ["20"]
+    assert card(fit.summary(), Action("")).status == "Met, but not for every item"
+    assert re.findall(r"(?:by|every) (?:age )?(\d+) years", advise(fit._record).action.text) == ["20"]
     assert "when the maintenance policy says, and no later than age 3" in fit.action
 
 
@@ -104,9 +102,9 @@ def test_a_dated_lining_speaks_in_dates_and_says_when_one_has_passed():
 
 def test_the_brief_plan_gives_the_action_of_the_whole_one():
     record = tc.Fit.load(FIXTURES / "format-3" / "cutters.nc")._record
-    brief, whole = (text_of("wear").action(record, planner.plan(record, brief).document) for brief in (True, False))
+    brief, whole = (reporter_of("wear").action(record, planner.plan(record, brief).document) for brief in (True, False))
     assert brief == whole
-    assert re.match(r"Change (cutters? [\d, to]+|nothing) now, at K4\+000, and stop again by K4\+100", brief)
+    assert re.match(r"Change (cutters? [\d, to]+|nothing) now, at K4\+000, and stop again by K4\+100", brief.text)
 
 
 def test_a_plan_that_cannot_be_made_costs_only_the_action(fitted):
@@ -131,14 +129,10 @@ def test_cautions_are_apart_and_the_weightiest_is_first():
     assert fit.summary()["flags"][0].startswith("The data are synthetic")
 
 
-def test_every_reason_has_a_weight():
-    assert set(REASONS) - set(BY_WEIGHT) == {"diagnostics", "not-judged"}
-
-
 def test_instructions_about_keys_are_for_the_checker_and_the_terminal(fitted):
     document = review([fitted("wuhan")._record])
     front, (asset, checker) = as_text(document.front), (as_text([part]) for part in document.sections)
-    assert NOT_SHOWN in front
+    assert NOT_SHOWN.text in front
     assert "cannot rule out a weibull" in front
     assert "[model]" not in front + asset
     assert "under [model] marginals" in checker
@@ -162,7 +156,7 @@ def test_no_raw_name_comes_before_the_checkers_part(fitted, name):
 
 @pytest.mark.parametrize("name", ["chengdu", "shanghai"])
 def test_soonest_first_is_the_order_of_the_figure_shown(fitted, name):
-    blocks = text_of(fitted(name).summary()["kind"]).results(fitted(name).summary())
+    blocks = reporter_of(fitted(name).summary()["kind"]).results(fitted(name).summary())
     (table,) = (block for block in blocks if "soonest first" in block.title)
     column = next(number for number, title in enumerate(table.header) if title.startswith("Remaining life"))
     medians = [row[column].values[0] for row in table.rows]
