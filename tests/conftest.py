@@ -14,7 +14,7 @@ settings.load_profile("seeded")
 # Under --quick, a test is skipped when it calls one of these, so that no list of slow tests has to be kept.
 SLOW_STEPS = [
     "tunnelcast.inference.sampling.sample_once",
-    "tunnelcast.inference.compiler.native.NativeDensity.__init__",
+    "tunnelcast.inference.compiler.native.engine_for",
     "pytensor.compile.maker.FunctionMaker.__init__",
     "tunnelcast.inference.workers._on_cores",
     "tunnelcast.inference.workers._on_cluster",

@@ -65,9 +65,9 @@ def run_json(*arguments, **options):
 def assert_compiles_faithfully(study):
     """The machine code gives the value of the same formulas in NumPy, and their finite differences."""
     from tunnelcast.core.progress import RunOptions
-    from tunnelcast.inference.compiler.native import NativeDensity
+    from tunnelcast.inference.compiled import native_density
 
-    native = NativeDensity(study._problem, lambda: RunOptions(progress=False).bar("", 1))
+    native = native_density(study._problem, RunOptions(progress=False))
     reference = study._problem.log_density
     position, steps = np.random.default_rng(0).normal(0.2, 0.2, native.size), 1e-6 * np.eye(native.size)
     value, gradient = native(position)

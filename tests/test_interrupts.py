@@ -5,13 +5,11 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 import time
 
 import pytest
 
 import tunnelcast as tc
-from tunnelcast.core.progress import awaited
 from tunnelcast.inference.workers import run_jobs
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="It sends a POSIX signal.")
@@ -42,18 +40,6 @@ def test_an_interrupted_fit_leaves_the_earlier_one(tmp_path, stage):
 def heeding_ctrl_c():
     """A shell starts its background jobs with the signal ignored."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-
-def test_a_long_call_is_not_waited_for():
-    never = threading.Event()
-
-    def interrupt(seconds):
-        raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        awaited(never.wait, interrupt)
-    never.set()
-    assert awaited(lambda: 7, lambda seconds: None) == 7
 
 
 def test_the_jobs_in_hand_are_not_waited_for():

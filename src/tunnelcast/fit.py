@@ -19,7 +19,7 @@ from tunnelcast.core.documents.commands import (
 )
 from tunnelcast.core.errors import InputError, listing, nearest
 from tunnelcast.core.findings import Action, Finding, note
-from tunnelcast.core.progress import RunOptions
+from tunnelcast.core.progress import Watcher, watched
 from tunnelcast.data.tables.merge import Mode
 from tunnelcast.decisions.planner import plan
 from tunnelcast.inference import analyst
@@ -345,7 +345,7 @@ class Fit:
         replace: bool = False,
         append: bool = False,
         study: str | Path | Mapping[str, Any] | None = None,
-        progress: bool = True,
+        progress: Watcher = True,
     ) -> "Fit":
         """Fit again with more data, under the same priors. `correct`, `replace` and `append` exclude each other.
 
@@ -362,7 +362,7 @@ class Fit:
         study
             A study's file or tables, whose [data] and any [route] hold from now on, in place of the fit's.
         progress
-            Whether to show progress on standard error.
+            Whether to show progress on standard error; or a function that is given each step, and may raise to stop.
 
         Returns
         -------
@@ -387,7 +387,8 @@ class Fit:
             record = record.asking(place, data=tables.get("data", {}), **routed)
             route = route_file(record.problem.spec, _folder_of(study)) if routed else None
         source = data if isinstance(data, pd.DataFrame) else Path(data)
-        return Fit(*update(record, source, mode, RunOptions(progress), route))
+        with watched(progress) as running:
+            return Fit(*update(record, source, mode, running, route))
 
     def asking(self, study: str | Path | Mapping[str, Any]) -> "Fit":
         """Put another study's questions to this posterior. Nothing is refitted.

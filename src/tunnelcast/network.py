@@ -5,7 +5,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -15,7 +15,7 @@ from tunnelcast.core.documents.commands import (
     Summary,
 )
 from tunnelcast.core.errors import InputError
-from tunnelcast.core.progress import RunOptions
+from tunnelcast.core.progress import RunOptions, Watcher, watched
 from tunnelcast.data.cells.labels import natural
 from tunnelcast.data.table import BOOKKEEPING, ROW, Layout, Role
 from tunnelcast.data.tables.reader import read_table
@@ -45,7 +45,7 @@ def fit_network(
     seed: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: bool = True,
+    progress: Watcher = True,
 ) -> list[dict[str, Any]]:
     """Fit many studies side by side, and save each fit. One that fails stops no other.
 
@@ -66,7 +66,8 @@ def fit_network(
     scheduler
         The address of a Dask scheduler, whose workers then do the fitting.
     progress
-        Whether to show progress on standard error.
+        Whether to show progress on standard error; or a function that is given each step, and may raise to stop.
+        The fits that were saved by then are kept.
 
     Returns
     -------
@@ -93,8 +94,9 @@ def fit_network(
                 if same and is_current(member.target):
                     entries[number] = _entry(member, "unchanged", saved)
                     del jobs[number]
-    with RunOptions(progress).bar("Fitting", len(jobs)) as advance:
-        for done, (place, result) in enumerate(run_jobs(_fit, list(jobs.values()), workers, scheduler), start=1):
+    results = run_jobs(_fit, list(jobs.values()), workers, scheduler)
+    with watched(progress) as running, running.bar("Fitting", len(jobs)) as advance, closing(results):
+        for done, (place, result) in enumerate(results, start=1):
             member = members[number := list(jobs)[place]]
             try:
                 if isinstance(result, Exception):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from tunnelcast.core.progress import RunOptions
+from tunnelcast.core.progress import Watcher, watched
 from tunnelcast.data.table import BOOKKEEPING
 from tunnelcast.decisions.planner import planner
 from tunnelcast.fit import Fit
@@ -211,7 +211,7 @@ class Study:
 
         return pymc_model(self._problem)
 
-    def fit(self, *, seed: int | None = None, progress: bool = True) -> Fit:
+    def fit(self, *, seed: int | None = None, progress: Watcher = True) -> Fit:
         """Sample the posterior.
 
         Parameters
@@ -219,7 +219,7 @@ class Study:
         seed
             In place of the study's seed. The same seed gives the same draws.
         progress
-            Whether to show progress on standard error.
+            Whether to show progress on standard error; or a function that is given each step, and may raise to stop.
 
         Returns
         -------
@@ -231,9 +231,10 @@ class Study:
         >>> study.fit(seed=1, progress=False).ok
         True
         """
-        return Fit(Record.fit(self._seeded(seed), RunOptions(progress)))
+        with watched(progress) as running:
+            return Fit(Record.fit(self._seeded(seed), running))
 
-    def compare(self, *, only: str | None = None, seed: int | None = None, progress: bool = True) -> dict[str, Any]:
+    def compare(self, *, only: str | None = None, seed: int | None = None, progress: Watcher = True) -> dict[str, Any]:
         """Rank the candidate families by leave-one-out cross-validation. Each candidate is fitted.
 
         Parameters
@@ -243,7 +244,7 @@ class Study:
         seed
             In place of the study's seed. The same seed gives the same draws.
         progress
-            Whether to show progress on standard error.
+            Whether to show progress on standard error; or a function that is given each step, and may raise to stop.
 
         Returns
         -------
@@ -256,9 +257,10 @@ class Study:
         >>> "normal" in [row["family"] for row in comparison["ranking"]]
         True
         """
-        return dict(compare(self._seeded(seed), RunOptions(progress), only))
+        with watched(progress) as running:
+            return dict(compare(self._seeded(seed), running, only))
 
-    def backtest(self, *, seed: int | None = None, progress: bool = True) -> dict[str, Any]:
+    def backtest(self, *, seed: int | None = None, progress: Watcher = True) -> dict[str, Any]:
         """Forecast each inspection from those before it. This needs three inspections or more.
 
         Parameters
@@ -266,7 +268,7 @@ class Study:
         seed
             In place of the study's seed. The same seed gives the same draws.
         progress
-            Whether to show progress on standard error.
+            Whether to show progress on standard error; or a function that is given each step, and may raise to stop.
 
         Returns
         -------
@@ -279,7 +281,8 @@ class Study:
         >>> forecast["predicted"]["lower"] < forecast["predicted"]["upper"]
         True
         """
-        return dict(backtest(self._seeded(seed), RunOptions(progress)))
+        with watched(progress) as running:
+            return dict(backtest(self._seeded(seed), running))
 
     def _seeded(self, seed: int | None) -> Problem:
         return self._problem if seed is None else replace(self._problem, spec=self._problem.spec.seeded(seed))

@@ -11,7 +11,8 @@ from tunnelcast.core.documents.parts import (
 )
 from tunnelcast.core.progress import RunOptions
 from tunnelcast.core.seeds import Stream
-from tunnelcast.inference.compiler import CompilerUnavailable, sample_compiled
+from tunnelcast.inference.compiled import sample_compiled
+from tunnelcast.inference.compiler import CompilerUnavailable
 from tunnelcast.inference.diagnostics import diagnose, exact
 from tunnelcast.models.density import Draws, evenly
 from tunnelcast.models.stats.mixture import draw_indices

@@ -11,7 +11,7 @@ from tunnelcast.core.arrays import Array
 from tunnelcast.core.documents.commands import Change, FarReading, Surprise, Update
 from tunnelcast.core.errors import InputError, listing
 from tunnelcast.core.findings import note
-from tunnelcast.core.progress import RunOptions, begun
+from tunnelcast.core.progress import RunOptions, Stopped, begun
 from tunnelcast.core.quantities import band, jsonable, quantiles, quantity
 from tunnelcast.core.seeds import Stream
 from tunnelcast.data.table import BOUNDS, POSITION, ROW, Route, Table
@@ -63,7 +63,11 @@ def update(
     grown = grown.renamed(matching(old, new))
     _ = grown.prior
     foreseen = begun(lambda: _surprise(record, grown) if merged.added or merged.corrected else None)
-    posterior = sample(grown, running)
+    try:
+        posterior = sample(grown, running)
+    except Stopped:
+        foreseen.exception()  # Waits for it, so that no work outlives the call.
+        raise
     surprise = foreseen.result()
     far = surprise["far"][:MOST_NAMED] if surprise else []
     change |= {"mode": mode, "surprise": surprise, "notes": [*map(str, notes), *merged.notes, *map(_named, far)]}

@@ -2,7 +2,7 @@
 
 import multiprocessing
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
@@ -17,7 +17,7 @@ WORKER_WAIT = 3  # seconds
 
 def run_jobs[J, R](
     work: Callable[[J], R], jobs: Sequence[J], workers: int | None = None, scheduler: str | None = None
-) -> Iterator[tuple[int, R | Exception]]:
+) -> Generator[tuple[int, R | Exception]]:
     """Each job's number and its result, or what it raised, as they finish."""
     task = partial(_attempt, work)
     if scheduler is not None:

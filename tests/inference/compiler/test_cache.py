@@ -1,9 +1,12 @@
 import os
 import shutil
-from importlib import metadata
+import sys
+from importlib import import_module, metadata
+from types import SimpleNamespace
 
 import pytest
 
+from tunnelcast.inference import compiled
 from tunnelcast.inference.compiler import cache
 
 
@@ -20,21 +23,45 @@ def key(monkeypatch):
     return lambda: cache.cache_key("structure")
 
 
-def test_a_change_in_any_source_file_changes_the_key(key, monkeypatch, tmp_path):
-    assert cache.PACKAGE.name == "tunnelcast"
-    copy = shutil.copytree(cache.PACKAGE, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"))
-    original = key()
-    monkeypatch.setattr(cache, "PACKAGE", copy)
-    assert key() == original
-    monkeypatch.setattr(metadata, "version", lambda name: "1")
-    keys = [key()]
-    for path in copy.rglob("*.py"):
-        path.write_bytes(path.read_bytes() + b"#")
-        keys.append(key())
-    assert len(set(keys)) == len(keys) > 50
+def structure(density):
+    return compiled.structure_of(SimpleNamespace(model=SimpleNamespace(density=density, data=None), inputs={}))
 
 
-@pytest.mark.parametrize("library", ["tunnelcast", "pymc", "pytensor", "llvmlite"])
+def test_the_key_follows_the_formulas_and_the_compiler_alone(key, monkeypatch, tmp_path):
+    copy = shutil.copytree(compiled.PACKAGE, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr(compiled, "_formulas", compiled._formulas.__wrapped__)
+    original = key(), structure(None)
+    monkeypatch.setattr(compiled, "PACKAGE", copy)
+    monkeypatch.setattr(cache, "SOURCE", copy / "inference" / "compiler")
+    assert (key(), structure(None)) == original
+
+    def counts(name):
+        before = key(), structure(None)
+        (copy / name).write_bytes((copy / name).read_bytes() + b"#")
+        return (key(), structure(None)) != before
+
+    for name in ("models/wear/density", "priors/joint", "studies/problem", "inference/compiled"):
+        assert counts(f"{name}.py")
+    assert counts("inference/compiler/kernels.py")
+    assert not any(map(counts, ["cli.py", "reports/answer.py", "data/tables/reader.py"]))
+
+
+def test_the_key_follows_a_density_from_outside_the_package(monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(tmp_path)
+    found = []
+    for formula in ("1", "1", "2 + 2"):
+        text = f"from dataclasses import dataclass\n@dataclass\nclass Own:\n    def formula(self): return {formula}"
+        (tmp_path / "own_density.py").write_text(text)
+        found.append(structure(import_module("own_density").Own()))
+        del sys.modules["own_density"]
+    assert found[0] == found[1] != found[2]
+
+
+def test_a_density_without_a_file_is_not_cached():
+    assert structure(type("Typed", (), {"__module__": "in_a_notebook"})()) is None
+
+
+@pytest.mark.parametrize("library", ["tunnelcast", "pytensor", "llvmlite"])
 def test_another_version_changes_the_key(key, monkeypatch, library):
     before, real = key(), metadata.version
     monkeypatch.setattr(metadata, "version", lambda name: "99" if name == library else real(name))

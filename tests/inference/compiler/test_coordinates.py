@@ -3,8 +3,8 @@ import pytest
 
 from tests.support import variant
 from tunnelcast.core.progress import RunOptions
+from tunnelcast.inference.compiled import native_density
 from tunnelcast.inference.compiler.coordinates import Coordinates
-from tunnelcast.inference.compiler.native import NativeDensity
 from tunnelcast.inference.compiler.pilot import LONG_STEPS, SHORT_STEPS, stepping_for
 
 MEAN = np.array([1.0, -2.0, 0.5])
@@ -39,7 +39,7 @@ def test_draws_that_have_not_settled_still_give_a_normal_its_covariance():
 
 @pytest.mark.parametrize("directions", [0, 3])
 def test_compiled_code_takes_coordinates_by_the_chain_rule(directions):
-    native = NativeDensity(variant("chengdu")._problem, lambda: RunOptions(progress=False).bar("", 1))
+    native = native_density(variant("chengdu")._problem, RunOptions(progress=False))
     rng = np.random.default_rng(0)
     centre, point = rng.normal(0, 0.2, (2, native.size))
     axes = np.linalg.qr(rng.normal(size=(native.size, native.size)))[0][:directions]

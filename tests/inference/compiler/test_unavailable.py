@@ -2,6 +2,7 @@
 
 import ctypes
 import ctypes.util
+import gc
 import subprocess
 import sys
 import tomllib
@@ -15,14 +16,12 @@ import pytest
 import tunnelcast as tc
 from tests.support import ROOT
 from tunnelcast.core.progress import RunOptions
-from tunnelcast.inference import compiler
+from tunnelcast.inference import compiled, compiler
+from tunnelcast.inference.compiled import sample_compiled
 from tunnelcast.inference.compiler import (
     CompilerUnavailable,
-    module,
     native,
     nuts,
-    operations,
-    sample_compiled,
     symbols,
 )
 from tunnelcast.inference.compiler.agreement import require_agreement
@@ -48,10 +47,15 @@ def code_calling(name, machine=None):
     return (machine or this_processor().machine()).emit_object(llvm.parse_assembly(CALLER.format(name=name)))
 
 
-def sample():
+def problem():
     frame = pd.DataFrame({"subsystem": ["cutter"], "failures": 9, "mtbf": 30, "mttr": 1})
-    problem = tc.Study.from_frame(frame, model={"kind": "ram"})._problem
-    return sample_compiled(problem, Sampler(draws=100, tune=100, chains=2), False, RunOptions(progress=False, cores=1))
+    return tc.Study.from_frame(frame, model={"kind": "ram"})._problem
+
+
+def sample():
+    return sample_compiled(
+        problem(), Sampler(draws=100, tune=100, chains=2), False, RunOptions(progress=False, cores=1)
+    )
 
 
 def assert_unavailable(words):
@@ -72,14 +76,34 @@ def test_it_samples_when_nothing_is_wrong():
 
 
 def test_the_interface_imports_none_of_the_libraries():
-    script = "import sys, tunnelcast.inference.compiler; print(*sys.modules)"
+    script = "import sys, tunnelcast.inference.compiled; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert not {"pymc", *KNOWN} & set(loaded)
 
 
 def test_an_unknown_operation(nothing_compiled, monkeypatch):
-    monkeypatch.delitem(operations.RULES, "Elemwise")
+    import pytensor.tensor as pt
+
+    point = pt.dvector()
+    monkeypatch.setattr(compiled, "density_graph", lambda problem: (point, [], pt.sort(point)[0]))
     assert_unavailable("does not know the operation")
+
+
+def test_compiling_leaves_this_process_as_it_is(nothing_compiled):
+    from pytensor.tensor import basic
+
+    before, seen = (True, basic.infer_static_shape), set()
+    compiled.native_density(problem(), RunOptions(lambda step: seen.add((gc.isenabled(), basic.infer_static_shape))))
+    assert seen == {before}
+
+
+def test_a_child_that_dies(nothing_compiled, monkeypatch):
+    start = subprocess.Popen
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda command, **options: start([sys.executable, "-c", "exit(9)"], **options)
+    )
+    with pytest.raises(CompilerUnavailable, match="ended with the status 9"):
+        compiled.native_density(problem(), RunOptions(progress=False))
 
 
 @pytest.mark.parametrize("library", KNOWN)
@@ -99,11 +123,10 @@ def test_the_known_versions_are_those_that_get_installed():
         assert f"{library}>={oldest},<{major}.{minor + 1}" in required
 
 
-@pytest.mark.parametrize("library", ["llvmlite.binding", "pytensor.scalar", "nutpie._lib"])
+@pytest.mark.parametrize("library", ["llvmlite.binding", "pytensor.tensor", "nutpie._lib"])
 def test_a_library_that_fails_to_import(nothing_compiled, monkeypatch, library):
-    for name in ("native", "module", "operations"):
-        monkeypatch.delitem(sys.modules, f"tunnelcast.inference.compiler.{name}")
-        monkeypatch.delattr(compiler, name)
+    monkeypatch.delitem(sys.modules, "tunnelcast.inference.compiler.native")
+    monkeypatch.delattr(compiler, "native")
     monkeypatch.setitem(sys.modules, library, None)
     monkeypatch.setattr(nuts, "_nutpie", lambda: __import__("nutpie._lib"))
     assert_unavailable("ModuleNotFoundError")
@@ -116,9 +139,9 @@ def test_a_failure_in_llvm(nothing_compiled, monkeypatch):
 
 
 def test_a_symbol_that_does_not_resolve_in_new_or_cached_code(nothing_compiled, monkeypatch):
-    monkeypatch.setattr(module, "object_code", lambda *graph: code_calling("no_such_function"))
+    monkeypatch.setattr(compiled, "compile_density", lambda *graph: code_calling("no_such_function"))
     assert_unavailable("calls no_such_function, which")
-    monkeypatch.setattr(module, "object_code", lambda *graph: pytest.fail("The code is in the cache."))
+    monkeypatch.setattr(compiled, "compile_density", lambda *graph: pytest.fail("The code is in the cache."))
     assert_unavailable("calls no_such_function, which")
 
 

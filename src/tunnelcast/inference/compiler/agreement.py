@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tunnelcast.core.arrays import Array
-from tunnelcast.inference.compiler import CompilerUnavailable
+from tunnelcast.inference.compiler import Array, CompilerUnavailable
 
 type Compiled = Callable[[Array], tuple[float, Array]]
 type Reference = Callable[[Array], Array]

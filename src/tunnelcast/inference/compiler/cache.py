@@ -1,12 +1,13 @@
 """The compile cache: object code for each model structure, kept in the user's private cache folder.
 
-A later run loads the code without importing PyMC. An entry holds only object code, behind a checksum,
+A later run loads the code without importing PyTensor. An entry holds only object code, behind a checksum,
 and is rebuilt when it is missing or damaged.
 """
 
 import hashlib
 import os
-from collections.abc import Callable
+import secrets
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
@@ -15,12 +16,10 @@ from pathlib import Path
 import llvmlite.binding as llvm
 from platformdirs import user_cache_path
 
-from tunnelcast.core.errors import InputError
-from tunnelcast.core.files import write_atomically
 from tunnelcast.inference.compiler.processor import this_processor
 
-PACKAGE = Path(__file__).parents[2]
-LIBRARIES = ("tunnelcast", "pymc", "pytensor", "llvmlite", "numpy", "scipy")
+SOURCE = Path(__file__).parent
+LIBRARIES = ("tunnelcast", "pytensor", "llvmlite", "numpy", "scipy")
 MOST_ENTRIES = 200
 
 
@@ -28,12 +27,14 @@ def cache_key(structure: str) -> str:
     return hashlib.sha256((_environment() + structure).encode()).hexdigest()[:40]
 
 
+def digest(files: Iterable[Path]) -> str:
+    return hashlib.sha256(b"\0".join(path.read_bytes() for path in sorted(files))).hexdigest()
+
+
 @cache
 def _environment() -> str:
-    """All of the package's source counts, so that no change to a formula can meet stale code."""
-    sources = [hashlib.sha256(path.read_bytes()).hexdigest() for path in sorted(PACKAGE.rglob("*.py"))]
     versions = [metadata.version(name) for name in LIBRARIES]
-    return repr((versions, llvm.get_process_triple(), this_processor(), sources))
+    return repr((versions, llvm.get_process_triple(), this_processor(), digest(SOURCE.glob("*.py"))))
 
 
 def cached(key: str, build: Callable[[], bytes]) -> bytes:
@@ -47,8 +48,10 @@ def cached(key: str, build: Callable[[], bytes]) -> bytes:
             os.utime(path)  # Its time is that of its last use.
         return code
     code = build()
-    with suppress(InputError, OSError):
-        write_atomically(path, _checksum(path, code) + code)
+    with suppress(OSError):
+        draft = folder / f"{secrets.token_hex(8)}.code"  # One that is left behind is pruned in its turn.
+        draft.write_bytes(_checksum(path, code) + code)
+        draft.replace(path)
         _prune(folder)
     return code
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tunnelcast.core.arrays import Array
+from tunnelcast.inference.compiler import Array
 
 type Gradient = Callable[[Array], Array]
 

@@ -10,7 +10,7 @@ from math import factorial, inf, nan, pi, prod
 import numpy as np
 from scipy import special
 
-from tunnelcast.core.arrays import Array
+from tunnelcast.inference.compiler import Array
 from tunnelcast.inference.compiler.expressions import (
     INTEGER,
     REAL,

@@ -2,17 +2,17 @@
 
 import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import count
 from typing import Any
 
 from llvmlite import binding
 
-from tunnelcast.core.progress import Advance, awaited
+from tunnelcast.inference.compiler import FAULT, NOT_FINITE, Advance
 from tunnelcast.inference.compiler.assembly import Module
 from tunnelcast.inference.compiler.expressions import INTEGER, REAL, constant, equal, where
 from tunnelcast.inference.compiler.kernels import KernelWriter
 from tunnelcast.inference.compiler.layout import BYTES, Layout
-from tunnelcast.inference.compiler.native import FAULT, NOT_FINITE
 from tunnelcast.inference.compiler.operations import emit
 from tunnelcast.inference.compiler.processor import Processor
 from tunnelcast.inference.compiler.program import Memory, Store
@@ -21,7 +21,7 @@ from tunnelcast.inference.compiler.schedule import Kernel, Loop, Step, fused, ne
 from tunnelcast.inference.compiler.tensors import Tensor, Writer
 
 ARGUMENTS = ("size", "position", "gradient", "value", "table")
-IMPORTED, DIFFERENTIATED, WRITTEN, ASSEMBLED = 0.25, 0.35, 0.5, 0.6  # rough shares of the time
+DIFFERENTIATED, WRITTEN, ASSEMBLED = 0.35, 0.5, 0.6  # rough shares of the time
 LLVM_OVER_ASSEMBLY = 4
 CACHE_LINE = 64  # bytes
 AT_ONCE = 100  # stores of the opening in one function: LLVM is slow on long ones
@@ -57,11 +57,12 @@ def object_code(
     steps = fused(needed(writer.body, results), writer.usual)
     layout = Layout(steps, results, writer.usual, processor.lanes)
     text = _assembled(writer, layout, steps, arguments, status=results[-1])
-    expected = LLVM_OVER_ASSEMBLY * (time.monotonic() - started)
-    return awaited(
-        lambda: _machine_code(text, processor),
-        lambda seconds: advance(ASSEMBLED + (0.99 - ASSEMBLED) * min(seconds / (expected + 0.01), 1)),
-    )
+    expected, started = LLVM_OVER_ASSEMBLY * (time.monotonic() - started) + 0.01, time.monotonic()
+    with ThreadPoolExecutor(1) as pool:
+        code = pool.submit(_machine_code, text, processor)
+        while not wait([code], timeout=0.1).done:
+            advance(ASSEMBLED + (0.99 - ASSEMBLED) * min((time.monotonic() - started) / expected, 1))
+    return code.result()
 
 
 def _machine_code(text: str, processor: Processor) -> bytes:

@@ -1,50 +1,33 @@
-"""Object code loaded into this process, and bound to a problem's inputs."""
+"""Object code loaded into this process, and bound to a density's inputs."""
 
 import ctypes
 import threading
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from typing import Any
 
 import llvmlite.binding as llvm
 import numpy as np
 
-from tunnelcast.core.arrays import Array
-from tunnelcast.core.progress import Advance
-from tunnelcast.inference.compiler import CompilerUnavailable
+from tunnelcast.inference.compiler import FAULT, NOT_FINITE, Array, CompilerUnavailable
 from tunnelcast.inference.compiler.cache import cache_key, cached
 from tunnelcast.inference.compiler.coordinates import Coordinates
 from tunnelcast.inference.compiler.processor import this_processor
 from tunnelcast.inference.compiler.symbols import require_symbols
-from tunnelcast.studies.problem import Problem
 
 PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
-# What compiled code returns, as nutpie reads it: it steps back from a positive status and stops at a negative one.
-NOT_FINITE, FAULT = 1, -1
 FAULT_MESSAGE = "The compiled code met an index out of range, shapes that do not match, or a failed assertion."
 
 _engines: dict[str, Any] = {}
-_loading = threading.Lock()
+_loading = threading.RLock()
 
 
 class NativeDensity:
-    """A problem's compiled log density, bound to its inputs. If it is not cached, `compiling` shows the share done."""
+    """A compiled log density of a position with `size` axes, bound to its other inputs."""
 
-    def __init__(self, problem: Problem, compiling: Callable[[], AbstractContextManager[Advance]]) -> None:
-        def build() -> bytes:
-            with compiling() as advance:
-                from tunnelcast.inference.compiler.graph import density_graph, in_haste
-                from tunnelcast.inference.compiler.module import IMPORTED, object_code
-
-                advance(IMPORTED)
-                with in_haste():
-                    return object_code(*density_graph(problem), this_processor(), advance)
-
-        self.inputs = problem.inputs
-        self.size = len(problem.prior.free) + problem.model.latents
-        self._bind(Coordinates.about(np.zeros(self.size)))
-        engine = _engine(_structure(problem), build)
+    def __init__(self, engine: Any, inputs: Mapping[str, Array], size: int) -> None:
+        self._engine, self.inputs, self.size = engine, inputs, size
+        self._bind(Coordinates.about(np.zeros(size)))
         self.density, self.keep = engine.get_function_address("density"), engine.get_function_address("keep")
         self._call = PROTOTYPE(self.density)
 
@@ -83,12 +66,10 @@ def load(code: bytes) -> Any:
     return engine
 
 
-def _structure(problem: Problem) -> str:
-    density = problem.model.density
-    return repr((density, [(name, each.dtype.name, each.ndim) for name, each in problem.inputs.items()]))
-
-
-def _engine(structure: str, build: Callable[[], bytes]) -> Any:
+def engine_for(structure: str | None, build: Callable[[], bytes]) -> Any:
+    """The loaded code of a graph. Equal structures share theirs, and one that is None is always built."""
+    if structure is None:
+        return load(build())
     key = cache_key(structure)
     with _loading:
         if key not in _engines:

@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib import machinery, util
@@ -12,12 +12,9 @@ from typing import Any
 import numpy as np
 import pyarrow
 
-from tunnelcast.core.arrays import Array
-from tunnelcast.core.errors import InputError
-from tunnelcast.inference.compiler import CompilerUnavailable
-from tunnelcast.inference.compiler.native import FAULT, FAULT_MESSAGE, NativeDensity
+from tunnelcast.inference.compiler import FAULT, Advance, Array, BadDensity, CompilerUnavailable
+from tunnelcast.inference.compiler.native import FAULT_MESSAGE, NativeDensity
 from tunnelcast.inference.compiler.starts import start
-from tunnelcast.studies.spec import Sampler
 
 STEP_SIZE_SHARE = 0.3  # of the tuning, at its end, that settles the step size alone
 STATISTICS = {
@@ -28,6 +25,16 @@ STATISTICS = {
     "step_size": "step_size",
     "tree_depth": "depth",
 }
+
+
+@dataclass(frozen=True)
+class Chains:
+    count: int
+    tune: int
+    draws: int
+    target_accept: float
+    seed: int
+    cores: int | None
 
 
 @dataclass(frozen=True)
@@ -66,17 +73,13 @@ def _model(native: NativeDensity) -> Any:
 
 
 def run_chains(
-    native: NativeDensity,
-    settings: Sampler,
-    cores: int | None,
-    advance: Callable[[int], None],
-    stepping: Stepping,
+    native: NativeDensity, chains: Chains, advance: Advance, stepping: Stepping
 ) -> tuple[Array, dict[str, Array]]:
     """The points (chain, draw, axis) and the sampler's statistics. `advance` gets the number of draws done."""
-    nutpie = _nutpie()
-    options = nutpie.PyNutsSettings.Diag(settings.seed)
-    counts = {"num_tune": settings.tune, "num_draws": settings.draws, "num_chains": settings.chains}
-    options.update(counts | {"target_accept": settings.target_accept, "maxdepth": stepping.doublings})
+    nutpie, done = _nutpie(), [0]
+    options = nutpie.PyNutsSettings.Diag(chains.seed)
+    counts = {"num_tune": chains.tune, "num_draws": chains.draws, "num_chains": chains.count}
+    options.update(counts | {"target_accept": chains.target_accept, "maxdepth": stepping.doublings})
     whole = options.as_dict()["settings"]
     whole["trajectory_kind"] = "ExactNormal" if stepping.exact_normal else "Euclidean"
     whole["adapt_options"]["step_size_window"] = STEP_SIZE_SHARE
@@ -84,29 +87,37 @@ def run_chains(
     options.update_settings(whole)
     sampler = nutpie.PySampler.from_pymc(
         options,
-        min(cores or os.cpu_count() or 1, settings.chains),
+        min(chains.cores or os.cpu_count() or 1, chains.count),
         _model(native),
         nutpie.ProgressType.none(),
-        lambda chains: advance(sum(chain.finished_draws for chain in chains)),
+        lambda states: done.append(sum(state.finished_draws for state in states)),
         100,
         nutpie.PyStorage.arrow(),
     )
     try:
-        sampler.wait(None)
-    except KeyboardInterrupt:
-        sampler.abort()
-        raise
+        while not _has_ended(sampler):
+            advance(done[-1])  # in the caller's thread, so that what it raises stops the chains
     except RuntimeError as error:
         if re.search(rf"error ?code\W+{FAULT}", str(error), re.IGNORECASE):
             raise CompilerUnavailable(FAULT_MESSAGE) from error
         cause = str(error).splitlines()[0]
-        raise InputError(f"The sampler stopped: {cause}. Check the data's units and the fixed values.") from error
+        raise BadDensity(f"The sampler stopped: {cause}. Check the data's units and the fixed values.") from error
+    except BaseException:
+        sampler.abort()
+        raise
     draws, statistics = sampler.take_results().get_arrow_trace()
 
     def gather(batches: Any, column: str) -> Array:
-        return np.stack([np.stack(_values(batch.column(column))[settings.tune :]) for batch in batches])
+        return np.stack([np.stack(_values(batch.column(column))[chains.tune :]) for batch in batches])
 
     return gather(draws, "position"), {name: gather(statistics, column) for name, column in STATISTICS.items()}
+
+
+def _has_ended(sampler: Any) -> bool:
+    with suppress(TimeoutError):
+        sampler.wait(0.1)
+        return True
+    return False
 
 
 def _values(column: Any) -> Array:

@@ -1,15 +1,18 @@
-"""Short first chains, from which the sampler's coordinates and its way of stepping are learnt."""
+"""Sampling, after short first chains from which the coordinates and the way of stepping are learnt."""
 
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from tunnelcast.core.arrays import Array
+from tunnelcast.inference.compiler import Advance, Array
+from tunnelcast.inference.compiler.agreement import Reference
 from tunnelcast.inference.compiler.coordinates import Coordinates
 from tunnelcast.inference.compiler.native import NativeDensity
-from tunnelcast.inference.compiler.nuts import Stepping, run_chains
-from tunnelcast.studies.spec import Sampler
+from tunnelcast.inference.compiler.nuts import Chains, Stepping, run_chains
+from tunnelcast.inference.compiler.starts import checked_peak
 
+MOST_AXES = 2000  # for a pilot, whose algebra grows with their cube
+LEAST_TUNING = 200  # draws, likewise: half of them must still settle the step size
 SETTLING = 0.3  # the share of the pilot's draws that is left out
 ACCEPTANCE = 0.8
 PROBES = 200
@@ -22,19 +25,29 @@ SHORT_STEPS = Stepping(longest=0.25)
 PILOT_STEPS = Stepping(longest=0.6, exact_normal=True, doublings=4)
 
 
-def learn_coordinates(
-    native: NativeDensity,
-    peak: Array,
-    settings: Sampler,
-    length: int,
-    cores: int | None,
-    advance: Callable[[int], None],
-) -> Coordinates:
+def sample(
+    native: NativeDensity, reference: Reference, chains: Chains, with_pilot: bool, advance: Advance
+) -> tuple[Array, dict[str, Array]]:
+    """The positions (chain, draw, axis) and the sampler's statistics, if the code agrees with the `reference`."""
+    peak = checked_peak(native, reference)
+    coordinates, stepping, spent = Coordinates.about(peak), Stepping(), 0
+    if with_pilot and native.size <= MOST_AXES and chains.tune >= LEAST_TUNING:
+        spent = chains.tune // 2
+        coordinates = learn_coordinates(native, peak, chains, spent, advance)
+        stepping = stepping_for(native.under(coordinates))
+    rest = replace(chains, tune=chains.tune - spent)
+    points, statistics = run_chains(
+        native.under(coordinates), rest, lambda done: advance(chains.count * spent + done), stepping
+    )
+    return coordinates.position(points), statistics
+
+
+def learn_coordinates(native: NativeDensity, peak: Array, chains: Chains, length: int, advance: Advance) -> Coordinates:
     """Each chain makes `length` draws, in the coordinates of the peak. They are pooled, and none is kept."""
     first = Coordinates.at_peak(peak, lambda position: native(position)[1])
     rough, settling = native.under(first), round(SETTLING * length)
-    short = settings.model_copy(update={"tune": settling, "draws": length - settling, "target_accept": ACCEPTANCE})
-    points = run_chains(rough, short, cores, advance, PILOT_STEPS)[0].reshape(-1, native.size)
+    short = replace(chains, tune=settling, draws=length - settling, target_accept=ACCEPTANCE)
+    points = run_chains(rough, short, advance, PILOT_STEPS)[0].reshape(-1, native.size)
     return first.refined(points, np.array([rough(point)[1] for point in points]))
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy import optimize
 
-from tunnelcast.core.arrays import Array
-from tunnelcast.core.errors import InputError
+from tunnelcast.inference.compiler import Array, BadDensity
 from tunnelcast.inference.compiler.agreement import Reference, require_agreement
 from tunnelcast.inference.compiler.coordinates import Coordinates
 from tunnelcast.inference.compiler.native import NativeDensity
@@ -25,7 +24,7 @@ def checked_peak(native: NativeDensity, reference: Reference) -> Array:
     guess = min(guesses, key=lambda position: loss(position)[0])
     if not np.isfinite(native(guess)[0]):
         require_agreement(native, reference, guesses[:CHECKED_POINTS])  # The fault may be the code's, not the data's.
-        raise InputError("The data are impossible under these priors. Check the fixed values and their units.")
+        raise BadDensity("The data are impossible under these priors. Check the fixed values and their units.")
     peak = optimize.minimize(loss, guess, jac=True, method="L-BFGS-B", options={"maxiter": 150}).x
     about_peak = native.under(Coordinates.about(peak))
     require_agreement(native, reference, peak + np.array([start(about_peak, seed) for seed in range(CHECKED_POINTS)]))

@@ -11,7 +11,6 @@ from contextlib import suppress
 
 import llvmlite.binding as llvm
 
-from tunnelcast.core.errors import listing
 from tunnelcast.inference.compiler import CompilerUnavailable
 
 ELF_64, MACH_O_64 = b"\x7fELF\x02\x01", b"\xcf\xfa\xed\xfe"
@@ -24,7 +23,7 @@ def require_symbols(code: bytes) -> None:
     if sys.platform == "win32":
         register(names, ctypes.CDLL("ucrtbase"))
     if missing := [name for name in names if not llvm.address_of_symbol(name)]:
-        raise CompilerUnavailable(f"The compiled code calls {listing(missing)}, which this system does not provide.")
+        raise CompilerUnavailable(f"The compiled code calls {', '.join(missing)}, which this system does not provide.")
 
 
 def register(names: list[str], runtime: ctypes.CDLL) -> None:
