@@ -4,13 +4,17 @@ import json
 import os
 import sys
 import tempfile
+import time
+from collections.abc import Iterator
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any
 
 from benchmarks.timing import SHARED, chosen, own_caches, print_table, process
 
 SAMPLERS = {"compiled": "tunnelcast", "nutpie": "PyMC with nutpie", "numpyro": "NumPyro"}
 ONE_RUN = "--one-run"
+SITES, SEEDS = ("cutters", "face", "rings", "shifts"), (1, 2, 3)
 
 
 def draws_by(sampler: str, study: Any) -> dict[str, Any]:
@@ -67,6 +71,35 @@ def row(folder: Path, name: str, study: Path, sampler: str) -> list[object]:
     ]
 
 
+def rate(problem: Any, seed: int, with_pilot: bool) -> float:
+    """The fewest effective draws of any parameter, for each second of processor time, once compiled."""
+    from tunnelcast.core.progress import RunOptions
+    from tunnelcast.inference.compiled import native_density, sample_compiled
+    from tunnelcast.inference.diagnostics import effective_draws
+
+    settings, running = problem.spec.tables.sampler.model_copy(update={"seed": seed}), RunOptions(False, cores=1)
+    native_density(problem, running)
+    started = time.process_time()
+    positions, _ = sample_compiled(problem, settings, with_pilot, running)
+    seconds, (chains, draws, size) = time.process_time() - started, positions.shape
+    named = problem.named(problem.unpack(positions.reshape(-1, size))[0])
+    return min(min(effective_draws(named[each.name].reshape(chains, draws))) for each in problem.prior.free) / seconds
+
+
+def pilot_rows(studies: dict[str, Path]) -> Iterator[list[object]]:
+    """The compiled sampler with its pilot, and with nutpie's diagonal adaptation alone."""
+    import tunnelcast as tc
+
+    ratios = []
+    for name, study in studies.items():
+        problem = tc.Study.load(study)._problem
+        pilot, plain = (geometric_mean(rate(problem, seed, used) for seed in SEEDS) for used in (True, False))
+        ratios.append(pilot / plain)
+        yield [name, f"{pilot:.0f}", f"{plain:.0f}", f"{ratios[-1]:.1f}"]
+    if ratios:
+        yield ["Geometric mean", "", "", f"{geometric_mean(ratios):.1f}"]
+
+
 def main(folder: Path) -> None:
     import tunnelcast as tc
 
@@ -75,6 +108,8 @@ def main(folder: Path) -> None:
         ["Study", "Sampler", "Effective draws", "First run, s", "Later, s", "A second, first run", "A second, later"],
         (row(folder, name, study, sampler) for name, study in studies.items() for sampler in SAMPLERS),
     )
+    sites = chosen({f"pilot, {site}": SHARED / "sites" / site / "study.toml" for site in SITES})
+    print_table(["Site", "With the pilot", "Diagonal alone", "Ratio"], pilot_rows(sites))
 
 
 if __name__ == "__main__":
