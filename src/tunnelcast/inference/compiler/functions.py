@@ -6,11 +6,11 @@ Each is within 2e-13 of SciPy's, as a share of the value; or within 3e-14 near a
 from collections.abc import Sequence
 from functools import cache
 from math import factorial, inf, nan, pi, prod
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from tunnelcast.inference.compiler import Array
 from tunnelcast.inference.compiler.expressions import (
     INTEGER,
     REAL,
@@ -168,7 +168,7 @@ def cos(x: Expression) -> Expression:
 def _erfc_coefficients() -> list[float]:
     """(1 + 2x)·exp(x²)·erfc(x) is nearly flat for x > 0, and a short polynomial in (x − scale)/(x + scale)."""
 
-    def flattened(place: Array) -> Array:
+    def flattened(place: Any) -> Any:
         x = ERFC_SCALE * (1 + place) / (1 - place)
         return (1 + 2 * x) * special.erfcx(x)
 

@@ -108,7 +108,7 @@ def run_chains(
     draws, statistics = sampler.take_results().get_arrow_trace()
 
     def gather(batches: Any, column: str) -> Array:
-        return np.stack([np.stack(_values(batch.column(column))[chains.tune :]) for batch in batches])
+        return np.stack([np.stack(list(_values(batch.column(column))[chains.tune :])) for batch in batches])
 
     return gather(draws, "position"), {name: gather(statistics, column) for name, column in STATISTICS.items()}
 
