@@ -17,6 +17,9 @@ FIXTURES = [f"format-{version}/{name}" for version, names in ((1, PAPERS), (2, P
 def answers(fixture):
     # Any new question makes the summary anew, and this one moves no number.
     fit = tc.Fit.load(TESTS / "fixtures" / f"{fixture}.nc").asking({"review": {"owner": "Snapshot"}})
+    if maintenance := fit._record.problem.spec.stated.get("maintenance"):  # Its whole search takes minutes.
+        repairs = [repair | {"threshold": [40, 100]} for repair in maintenance["repairs"]]
+        fit = fit.asking({"maintenance": maintenance | {"interval": [20, 34], "repairs": repairs}})
     try:
         plan = fit.plan()
     except tc.InputError as error:
