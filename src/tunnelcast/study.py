@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+import xarray as xr
 
 from tunnelcast.core.progress import Watcher, watched
 from tunnelcast.data.table import BOOKKEEPING
@@ -193,8 +194,14 @@ class Study:
         """
         return dict(summary.classical(self._problem))
 
-    def pymc_model(self) -> "pymc.Model":
+    def pymc_model(self, *, explicit: bool = False) -> "pymc.Model":
         """Build the PyMC model whose posterior `fit` samples.
+
+        Parameters
+        ----------
+        explicit
+            Give the paper's model in plain PyMC instead: steady, with the named or likeliest families, and nothing
+            integrated out. A study that it cannot represent raises InputError.
 
         Returns
         -------
@@ -206,10 +213,13 @@ class Study:
         >>> model = study.pymc_model()
         >>> "cutter_head.rate" in model.named_vars
         True
+        >>> study.pymc_model(explicit=True).named_vars_to_dims["slope"]
+        ('item',)
         """
+        from tunnelcast.inference.pymc_explicit import explicit_model
         from tunnelcast.inference.pymc_model import pymc_model
 
-        return pymc_model(self._problem)
+        return explicit_model(self._problem) if explicit else pymc_model(self._problem)
 
     def fit(self, *, seed: int | None = None, progress: Watcher = True) -> Fit:
         """Sample the posterior.
@@ -233,6 +243,33 @@ class Study:
         """
         with watched(progress) as running:
             return Fit(Record.fit(self._seeded(seed), running))
+
+    def fit_from(self, trace: xr.DataTree) -> Fit:
+        """Make a fit from your own draws of `pymc_model()`, to which you may have added terms.
+
+        Parameters
+        ----------
+        trace
+            What `pm.sample` returned, with two chains or more of NUTS. Draws of the explicit model are refused.
+
+        Returns
+        -------
+        Fit
+            It says where its draws came from, and refuses `update`, which would lose your terms.
+
+        Examples
+        --------
+        >>> import pymc as pm
+        >>> machine = tc.Study.load(tc.write_example("isfahan", "isfahan"))
+        >>> with machine.pymc_model() as model:
+        ...     _ = pm.Normal("bench_test", model["Line 2.electrical.repair_rate"], 0.2, observed=1.5)
+        ...     trace = pm.sample(random_seed=1, quiet=True)
+        >>> machine.fit_from(trace).summary()["diagnostics"]["backend"]
+        'external'
+        """
+        from tunnelcast.inference.external import external_posterior
+
+        return Fit(Record.of(self._problem, external_posterior(self._problem, trace)))
 
     def compare(self, *, only: str | None = None, seed: int | None = None, progress: Watcher = True) -> dict[str, Any]:
         """Rank the candidate families by leave-one-out cross-validation. Each candidate is fitted.

@@ -71,6 +71,7 @@ class Code(StrEnum):
     DIAGNOSTICS = "diagnostics", DOUBT
     NOT_JUDGED = "not-judged", DOUBT
     # What the answer rests on
+    EXTERNAL = "external", CAUTION
     SCANT = "scant", CAUTION
     UNMET = "unmet", CAUTION
     FAR = "far", CAUTION

@@ -13,6 +13,7 @@ from tunnelcast.core.documents.parts import (
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MIN_BFMI = 0.3
+EXTERNAL = "external"  # the back end of draws that an analyst made
 
 
 def exact(verdict: str, chains: int, draws: int) -> Diagnostics:
@@ -39,8 +40,13 @@ def effective_draws(draws: Array) -> tuple[float, float]:
     return float(np.nan_to_num(bulk).min()), float(np.nan_to_num(tail).min())
 
 
-def diagnose(variables: Mapping[str, Array], statistics: Mapping[str, Array]) -> Diagnostics:
-    """Each variable has the axes (chain, draw), after any of its own; its worst element counts."""
+def diagnose(
+    variables: Mapping[str, Array], statistics: Mapping[str, Array], more: str = "raise draws and tune under [sampler]"
+) -> Diagnostics:
+    """Each variable has the axes (chain, draw), after any of its own; its worst element counts.
+
+    `more` is the remedy for too few draws.
+    """
     from arviz_stats.base import array_stats
 
     table: dict[str, Mixing] = {}
@@ -52,7 +58,6 @@ def diagnose(variables: Mapping[str, Array], statistics: Mapping[str, Array]) ->
     unsettled, scarcest = max(r_hats, key=r_hats.__getitem__), min(ess, key=ess.__getitem__)
     r_hat, divergences = r_hats[unsettled], int(statistics["diverging"].sum())
     bfmi = float(np.min(array_stats.bfmi(statistics["energy"])))
-    more = "raise draws and tune under [sampler]"
     priors = "give the least known parameters firmer [priors], or fix them"
     tests = (
         (

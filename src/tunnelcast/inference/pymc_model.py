@@ -12,9 +12,10 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.inference.pymc_priors import parameter_variables, pymc_name
+from tunnelcast.inference.pymc_priors import parameter_blocks, parameter_variables
 from tunnelcast.models.density import Arrays, Latent, Observed, map_arrays
 from tunnelcast.models.stats.maths import NUMPY, Symbolic
+from tunnelcast.models.stats.pymc_families import pymc_name
 from tunnelcast.studies.problem import Problem
 
 
@@ -26,10 +27,7 @@ def pymc_model(problem: Problem) -> pm.Model:
     )
     with pm.Model() as built:
         named = parameter_variables(problem)
-        blocks: dict[str, list[Any]] = {}
-        for parameter in problem.prior.parameters:
-            blocks.setdefault(parameter.block, []).append(named[parameter.name])
-        values = {block: pt.stack(variables) for block, variables in blocks.items()}
+        values = {block: pt.stack(variables) for block, variables in parameter_blocks(problem, named).items()}
         for name, value in model.formulas(xp, values).items():
             if name not in named:
                 pm.Deterministic(pymc_name(name), value)

@@ -10,15 +10,11 @@ from scipy import special
 
 from tunnelcast.core.schema import choose
 from tunnelcast.models.stats.maths import Symbolic
+from tunnelcast.models.stats.pymc_families import pymc_name
 from tunnelcast.priors.prior import DISTRIBUTIONS, Prior, Support
 from tunnelcast.studies.problem import Problem, prior_quantiles
 
 EARLIER = "earlier_scores"
-
-
-def pymc_name(name: str) -> str:
-    """PyMC keeps the slash and the colon for nested models."""
-    return name.replace("/", "∕").replace(":", "∶")
 
 
 def parameter_variables(problem: Problem) -> dict[str, Any]:
@@ -36,6 +32,14 @@ def parameter_variables(problem: Problem) -> dict[str, Any]:
                 distribution, name, default_transform=_Standard(own, support)
             )
     return variables
+
+
+def parameter_blocks(problem: Problem, variables: dict[str, Any]) -> dict[str, list[Any]]:
+    """The `parameter_variables`, gathered into their blocks."""
+    blocks: dict[str, list[Any]] = {}
+    for parameter in problem.prior.parameters:
+        blocks.setdefault(parameter.block, []).append(variables[parameter.name])
+    return blocks
 
 
 def _carried(problem: Problem) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.progress import RunOptions
 from tunnelcast.inference.pymc_model import pymc_model
-from tunnelcast.inference.pymc_priors import pymc_name
+from tunnelcast.models.stats.pymc_families import pymc_name
 from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Sampler
 

@@ -28,6 +28,7 @@ from tunnelcast.core.quantities import jsonable, medians, quantity
 from tunnelcast.core.seeds import Stream
 from tunnelcast.data.cells.labels import sort_rows
 from tunnelcast.data.table import BOOKKEEPING
+from tunnelcast.inference.diagnostics import EXTERNAL
 from tunnelcast.inference.predictive import Predictive
 from tunnelcast.inference.sampling import Posterior
 from tunnelcast.inference.verdict import fit_doubts, verdict
@@ -37,6 +38,12 @@ from tunnelcast.models.stats.checks import Check
 from tunnelcast.models.stats.mixture import weights_of, with_likeliest
 from tunnelcast.studies.doubts import data_doubts, unused_notes
 from tunnelcast.studies.problem import Problem
+
+OWN_DRAWS = Finding(
+    Code.EXTERNAL,
+    "The draws are an analyst's own, from a model that may hold evidence or assumptions which are not shown here.",
+    "Keep the script that made them with this fit, which cannot be updated.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +156,8 @@ def summarise(predictive: Predictive, notes: Sequence[str] = ()) -> Summarised:
     model, interval, diagnostics = problem.model, problem.spec.result_options.interval, posterior.diagnostics
     checks = model.checks(draws, problem.seeds.rng(Stream.CHECKS)) if len(problem.table.frame) else []
     found = [] if diagnostics["ok"] else [Finding(Code.DIAGNOSTICS, diagnostics["verdict"])]
+    if diagnostics.get("backend") == EXTERNAL:
+        found.append(OWN_DRAWS)
     found += [each.doubt if each.unsafe else replace(each.doubt, code=Code.CAUTIOUS) for each in checks if each.failed]
     found += [*only(DOUBT, outcome.findings), *only(CAUTION, outcome.findings), *only(NOTE, outcome.findings)]
     found += _conflicts(problem, posterior)

@@ -20,6 +20,7 @@ from tunnelcast.data.tables.origins import direction_of
 from tunnelcast.data.tables.reader import read_table
 from tunnelcast.data.tables.route import RouteFile
 from tunnelcast.data.tables.traits import settled_by_table
+from tunnelcast.inference.diagnostics import EXTERNAL
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.sampling import sample
 from tunnelcast.studies.problem import Problem, matching
@@ -32,6 +33,11 @@ def update(
     record: Record, source: Path | pd.DataFrame, mode: Mode, running: RunOptions, revised: RouteFile | None = None
 ) -> tuple[Record, Update]:
     """The new record, which is the old one if nothing is new, and what changed. The route may be `revised` too."""
+    if record.posterior.diagnostics.get("backend") == EXTERNAL:
+        raise InputError(
+            "This fit is of an analyst's own draws, and an update would lose whatever they added to the model. Add "
+            "the new rows to the study's data, sample that model again, and give the draws to study.fit_from."
+        )
     problem, spec = record.problem, record.problem.spec
     known = None if mode == "replace" else problem.table.frame
     on_route = () if problem.table.route is None else problem.table.route.sections.columns

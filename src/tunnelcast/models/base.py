@@ -1,13 +1,14 @@
 """What a model offers, so that inference and the commands never branch on the kind.
 
 Every `Model` can be sampled and predicted from. The other classes are for what it may also serve: `Comparable` for
-`compare`, `Backtestable` for `backtest`, `Transferable` for [earlier], and the rest for the analyst's methods of a fit.
+`compare`, `Backtestable` for `backtest`, `Transferable` for [earlier], `HasExplicitForm` for
+`pymc_model(explicit=True)`, and the rest for the analyst's methods of a fit.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,12 @@ from tunnelcast.models.stats.checks import Check
 from tunnelcast.models.stats.maths import NUMPY, Maths
 from tunnelcast.models.stats.mixture import Mixture, Weights
 from tunnelcast.priors.joint import Parameter
+
+if TYPE_CHECKING:
+    import pymc
+
+type Priors = Callable[[], Mapping[str, Sequence[Tensor]]]
+"""It adds each parameter, under its prior, to the PyMC model at hand. It gives the variables of each block."""
 
 
 class Unavailable(InputError):
@@ -187,6 +194,27 @@ class Transferable(ABC):
     def next_drive(self) -> pd.DataFrame:
         """Rows that fit this machine with new items, for a later study that has no data yet."""
         return pd.DataFrame()
+
+
+class HasExplicitForm(ABC):
+    """A model with a twin in plain PyMC, in its folder's explicit.py. That is imported on use, since PyMC is slow to."""
+
+    explicit_variable: ClassVar[str]
+    """A variable that only the twin has, by which its draws are known."""
+
+    @abstractmethod
+    def explicit_options(self) -> dict[str, Any]:
+        """The [model] keys that make it steady, with the likeliest families. Raises `no_explicit_form` if none do."""
+
+    @abstractmethod
+    def explicit(self, priors: Priors) -> "pymc.Model":
+        """The twin of a model that was built with those keys."""
+
+
+def no_explicit_form(cause: str, remedy: str = "") -> Unavailable:
+    fast_form = "pymc_model() without explicit=True."
+    remedy = f"{remedy}, or use {fast_form}" if remedy else f"Use {fast_form}"
+    return Unavailable(f"There is no explicit model for {cause}. {remedy}")
 
 
 class HasRemainingLife[Futures](ABC):

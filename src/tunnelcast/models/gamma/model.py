@@ -17,7 +17,7 @@ Rings that have positions, or were strengthened, have the model in lining/model.
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -29,11 +29,14 @@ from tunnelcast.core.seeds import Seeds
 from tunnelcast.models.base import (
     Backtestable,
     Comparable,
+    HasExplicitForm,
     HasReliability,
     HasRemainingLife,
     Model,
     PredictsRows,
+    Priors,
     Transferable,
+    no_explicit_form,
 )
 from tunnelcast.models.degradation.futures import remaining_life
 from tunnelcast.models.degradation.paths import (
@@ -61,6 +64,9 @@ from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.averaging import components_of
 from tunnelcast.models.stats.checks import DRAWS, Check
 from tunnelcast.models.stats.maths import NUMPY, Maths
+
+if TYPE_CHECKING:
+    import pymc
 
 type Likelihood = SummaryDensity | NoisyDensity | ExactDensity
 
@@ -106,6 +112,7 @@ class GammaProcess(
     Comparable,
     Backtestable,
     Transferable,
+    HasExplicitForm,
     HasRemainingLife[RingFutures],
     HasReliability[RingFutures],
     PredictsRows[RingFutures],
@@ -113,6 +120,7 @@ class GammaProcess(
     """Its data are those of its likelihood."""
 
     variant = "gamma"
+    explicit_variable = "gamma_shape"
 
     inputs: GammaInputs
     density: Likelihood
@@ -173,3 +181,23 @@ class GammaProcess(
 
     def information(self, choice: str, units: int) -> Mapping[str, float]:
         return self.paper.information(units)
+
+    def explicit_options(self) -> dict[str, Any]:
+        if self.terms.readings.conditions:
+            raise no_explicit_form("a gamma study with effects or a route", "Remove them")
+        if isinstance(self.density, SummaryDensity):
+            raise no_explicit_form("summaries of a gamma process", "Give each item's readings")
+        if isinstance(self.density, NoisyDensity):
+            cause = "a gamma process with noise, or with readings that repeat or go backwards"
+            raise no_explicit_form(cause, "Give readings that always move on, with noise = false")
+        if self.terms.surveys.steps.empty:
+            raise no_explicit_form("a gamma study with no change to observe", "Add a later survey")
+        time_shape = self.terms.time_shapes.families[0]
+        if self.density.averages:
+            time_shape = self.terms.classical_shape
+        return {"drift": False, "time_shape": time_shape, "item_effects": self.terms.item_effects}
+
+    def explicit(self, priors: Priors) -> "pymc.Model":
+        from tunnelcast.models.gamma.explicit import gamma_model
+
+        return gamma_model(priors, self.terms.surveys, self.terms.saturates, self.terms.item_effects)

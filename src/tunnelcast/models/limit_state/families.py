@@ -166,6 +166,20 @@ class FamilyChoice:
         near = [best] if "copula.theta" in self.inputs.priors else near_best(self.copula_table_in_order, NEGLIGIBLE)
         return _average("copula", ("copula",), best, sorted(near, key=lambda each: each != best))
 
+    def likeliest(self, mixtures: Sequence[Mixture]) -> dict[str, Any]:
+        """The [model] keys that name each choice's best family by AIC, for rows without an order."""
+        *marginals, copula = mixtures
+
+        def marginal(name: str, mixture: Mixture) -> str:
+            return mixture.likeliest(lambda family: self._judged(name, family, False).get("aic", np.inf))
+
+        return {
+            "marginals": {
+                name: marginal(name, own) for name, own in zip(self.readings.columns, marginals, strict=True)
+            },
+            "copula": copula.likeliest(lambda family: self.copula_table[family].get("aic", np.inf)),
+        }
+
     def alternatives(self, held: Mapping[str, str]) -> list[Choice]:
         """The rival copulas, and each variable's rival marginals while the others keep those that are `held`."""
 

@@ -17,7 +17,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,16 @@ from tunnelcast.core.errors import InputError, listing
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.core.seeds import Seeds, Stream
 from tunnelcast.data.table import BOOKKEEPING, ORDER, ROW, SOURCE
-from tunnelcast.models.base import Backtestable, Comparable, Model, PredictsRows, Transferable
+from tunnelcast.models.base import (
+    Backtestable,
+    Comparable,
+    HasExplicitForm,
+    Model,
+    PredictsRows,
+    Priors,
+    Transferable,
+    no_explicit_form,
+)
 from tunnelcast.models.density import Arrays, Draws, Observed, Part, Tensors, evenly
 from tunnelcast.models.inputs import Inputs
 from tunnelcast.models.limit_state.ahead import LatestState
@@ -62,6 +71,9 @@ from tunnelcast.models.stats.dependence import both_forms, theta_of
 from tunnelcast.models.stats.maths import NUMPY, Maths
 from tunnelcast.models.stats.mixture import with_families
 
+if TYPE_CHECKING:
+    import pymc
+
 MOST_VARIABLES = 12
 
 
@@ -74,8 +86,11 @@ class RowFutures:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class LimitState(Model[JointData, RowFutures], Comparable, Backtestable, Transferable, PredictsRows[RowFutures]):
+class LimitState(
+    Model[JointData, RowFutures], Comparable, Backtestable, Transferable, HasExplicitForm, PredictsRows[RowFutures]
+):
     variant = "limit-state"
+    explicit_variable = "marginal_mean"
 
     inputs: LimitStateInputs
     density: JointDensity
@@ -212,6 +227,18 @@ class LimitState(Model[JointData, RowFutures], Comparable, Backtestable, Transfe
         rows = self.density.log_likelihood(NUMPY, draws.values, self.data)
         has_latents = len(self.names) > 2 or (self.order is not None and choice == "copula")
         return rows[:, self.data.is_read.all(axis=0)] if has_latents else rows
+
+    def explicit_options(self) -> dict[str, Any]:
+        if self.order:
+            raise no_explicit_form("rows in order, since the paper's are independent", "Remove order from [data]")
+        if self.latents:
+            raise no_explicit_form("blank cells among three or more dependent variables", "Keep to the complete rows")
+        return self.families.likeliest(self.mixtures)
+
+    def explicit(self, priors: Priors) -> "pymc.Model":
+        from tunnelcast.models.limit_state.explicit import limit_state_model
+
+        return limit_state_model(priors, self.readings, self.choices["marginals"], self.choices["copula"])
 
 
 def build(inputs: LimitStateInputs) -> LimitState:

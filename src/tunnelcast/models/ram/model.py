@@ -16,7 +16,7 @@ Availability is 1 / (1 + Σ failure rate / repair rate).
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,17 @@ from tunnelcast.core.arrays import Array
 from tunnelcast.core.documents.commands import Measure
 from tunnelcast.core.documents.parts import ClassicalFit
 from tunnelcast.core.seeds import Seeds, Stream
-from tunnelcast.models.base import Backtestable, Comparable, HasReliability, Model, PredictsRows, Transferable
+from tunnelcast.models.base import (
+    Backtestable,
+    Comparable,
+    HasExplicitForm,
+    HasReliability,
+    Model,
+    PredictsRows,
+    Priors,
+    Transferable,
+    no_explicit_form,
+)
 from tunnelcast.models.degradation.paths import SYSTEM
 from tunnelcast.models.density import Draws, Observed
 from tunnelcast.models.outcomes import Choice, Forecast, Outcome
@@ -37,14 +47,19 @@ from tunnelcast.models.ram.density import RamData, RamDensity
 from tunnelcast.models.ram.fleet import Fleet, read_fleet
 from tunnelcast.models.ram.futures import ByPeriod, FleetDraws, RamFutures, ram_futures
 from tunnelcast.models.ram.held_out import held_out_times
+from tunnelcast.models.ram.kijima import KIJIMAS
 from tunnelcast.models.ram.new_rows import next_times
 from tunnelcast.models.ram.observed import GapVector
 from tunnelcast.models.ram.options import RamInputs, check_asked
 from tunnelcast.models.ram.processes import RamBlock
 from tunnelcast.models.ram.results import ram_outcome, ram_results
+from tunnelcast.models.ram.screening import Screening
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.checks import DRAWS, Check
 from tunnelcast.models.stats.mixture import Weights
+
+if TYPE_CHECKING:
+    import pymc
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,10 +68,12 @@ class Ram(
     Comparable,
     Backtestable,
     Transferable,
+    HasExplicitForm,
     HasReliability[RamFutures],
     PredictsRows[RamFutures],
 ):
     variant = "ram"
+    explicit_variable = "event_rate"
 
     inputs: RamInputs
     fleet: Fleet
@@ -115,6 +132,23 @@ class Ram(
 
     def information(self, choice: str, units: int) -> dict[str, float]:
         return self.fleet.information(choice, units)
+
+    def explicit_options(self) -> dict[str, Any]:
+        options: dict[str, dict[str, str]] = {}
+        for process in self.fleet.processes:
+            key, family = (
+                f"{process.side}s",
+                Screening(process, self.fleet.priors, process.mixture.families).likeliest(),
+            )
+            if family in (*KIJIMAS, "wakeby"):
+                raise no_explicit_form(f"{family} {key}", f"Name another family under [model] {key}")
+            options.setdefault(key, {})[f"{process.period}.{process.subsystem}"] = family
+        return options
+
+    def explicit(self, priors: Priors) -> "pymc.Model":
+        from tunnelcast.models.ram.explicit import ram_model
+
+        return ram_model(priors, self.fleet.processes, self.fleet.summarised)
 
 
 def build(inputs: RamInputs) -> Ram:

@@ -45,6 +45,10 @@ class Screening:
         best = max(each.log_marginal_likelihood for each in self.fits.values())
         return [family for family, each in self.fits.items() if 2 * (best - each.log_marginal_likelihood) < deviance]
 
+    def likeliest(self) -> str:
+        """Of the process's own families, by marginal likelihood."""
+        return self.process.mixture.likeliest(lambda family: -2 * self.fits[family].log_marginal_likelihood)
+
     def averaged(self) -> EventProcess:
         """The process with the families that its times cannot exclude, beside the one that the paper's flow chose."""
         families = dict.fromkeys([self.process.family, *self.within(NEGLIGIBLE)], 1.0)

@@ -46,6 +46,12 @@ class Mixture:
     def families(self) -> tuple[str, ...]:
         return tuple(self.prior)
 
+    def likeliest(self, deviance: Callable[[str], float]) -> str:
+        """Before any sampling: the best family by its weight and its `deviance`, such as its AIC."""
+        if len(self.prior) == 1:
+            return self.families[0]
+        return min(self.prior, key=lambda family: deviance(family) - 2 * np.log(self.prior[family]))
+
 
 @dataclass(frozen=True, eq=False)
 class MixtureComponents:

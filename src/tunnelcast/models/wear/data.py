@@ -167,6 +167,18 @@ class Intervals:
         intervals = [(machine, *ends) for machine, stops in self.stops.items() for ends in pairwise(stops)]
         return pd.DataFrame(intervals[: len(self.lengths)], columns=["machine", "since", "until"])
 
+    @property
+    def labels(self) -> list[str]:
+        rows = self.table.itertuples(index=False)
+        return [f"{machine} {begin:.10g} to {end:.10g}".lstrip() for machine, begin, end in rows]
+
+    @property
+    def driven(self) -> Array:
+        """Whether a reading's item had been through an interval, by (reading, interval)."""
+        machine, born, age = (self.paths.rows[key].to_numpy()[:, None] for key in ("machine", "born", "age"))
+        own, since, until = (self.table[key].to_numpy() for key in ("machine", "since", "until"))
+        return (machine == own) & (born <= since) & (until <= age)
+
     def ground_ages(self, steps: pd.DataFrame, drift: Drift) -> GroundAges:
         stretches = pd.concat([self.table] * len(self.thresholds))
         line = self.line(stretches["machine"], np.repeat(np.arange(len(self.thresholds)), len(self.lengths)))
@@ -231,8 +243,7 @@ class Intervals:
         )
 
     def stretch_labels(self) -> list[str]:
-        rows = self.table.itertuples(index=False)
-        intervals = [f"{machine} {begin:.10g} to {end:.10g}".lstrip() for machine, begin, end in rows]
+        intervals = self.labels
         return [f"{name}, {interval}" for name in self.paths.components for interval in intervals]
 
     def _rough(self, end: Array, sign: Array) -> tuple[Array, Array]:

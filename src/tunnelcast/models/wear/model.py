@@ -16,7 +16,7 @@ A study with effects, breakage or items that are changed one by one has the mode
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -28,10 +28,12 @@ from tunnelcast.core.seeds import Seeds, Stream
 from tunnelcast.models.base import (
     Backtestable,
     Comparable,
+    HasExplicitForm,
     HasReliability,
     HasRemainingLife,
     Model,
     PredictsRows,
+    Priors,
     Transferable,
     Unavailable,
 )
@@ -69,6 +71,9 @@ from tunnelcast.models.wear.parameters import WearName, steady_parameters
 from tunnelcast.models.wear.results import wear_outcome, wear_results
 from tunnelcast.models.wear.rivals import named_rival_doubts
 from tunnelcast.models.wear.system import WearSystem, refuse_unsuited
+
+if TYPE_CHECKING:
+    import pymc
 
 type WearFleet = FleetFutures[WearFutures]
 
@@ -121,11 +126,13 @@ class Wear(
     Comparable,
     Backtestable,
     Transferable,
+    HasExplicitForm,
     HasRemainingLife[WearFleet],
     HasReliability[WearFleet],
     PredictsRows[WearFleet],
 ):
     variant = "wear"
+    explicit_variable = "slope_score"
 
     inputs: WearInputs
     density: WearDensity
@@ -235,8 +242,21 @@ class Wear(
 
     def information(self, choice: str, units: int) -> Mapping[str, float]:
         """From the classical method, which pools all readings."""
+        return self._ranking(choice).get(self.choices[choice], {})
+
+    def _ranking(self, choice: str) -> Mapping[str, Mapping[str, float]]:
         try:
-            table = self.paper.scatters() if choice == "scatter" else self.paper.copulas()
+            return self.paper.scatters() if choice == "scatter" else self.paper.copulas()
         except Unavailable:
             return {}
-        return table.get(self.choices[choice], {})
+
+    def explicit_options(self) -> dict[str, Any]:
+        def aic(choice: str, family: str) -> float:
+            return self._ranking(choice).get(family, {}).get("aic", np.inf)
+
+        return {"drift": False} | {each.name: each.likeliest(partial(aic, each.name)) for each in self.mixtures}
+
+    def explicit(self, priors: Priors) -> "pymc.Model":
+        from tunnelcast.models.wear.explicit import wear_model
+
+        return wear_model(priors, self.system.intervals, self.data, self.density.scatters[0], self.system.copula)
