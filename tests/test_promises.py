@@ -26,6 +26,8 @@ SIGNATURES = {
     tc.Study.from_dict: "tables data folder",
     tc.Study.from_frame: "frame columns units tables",
     tc.Study.fit: "self seed progress",
+    tc.Study.pymc_model: "self explicit",
+    tc.Study.fit_from: "self trace",
     tc.Study.compare: "self only seed progress",
     tc.Study.backtest: "self seed progress",
     tc.Fit.load: "path",

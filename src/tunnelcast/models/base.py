@@ -197,7 +197,7 @@ class Transferable(ABC):
 
 
 class HasExplicitForm(ABC):
-    """A model with a twin in plain PyMC, in its folder's explicit.py. That is imported on use, since PyMC is slow to."""
+    """A model with a twin in plain PyMC, in its folder's explicit.py. Import that on use, since PyMC loads slowly."""
 
     explicit_variable: ClassVar[str]
     """A variable that only the twin has, by which its draws are known."""

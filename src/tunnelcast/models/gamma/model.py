@@ -192,9 +192,8 @@ class GammaProcess(
             raise no_explicit_form(cause, "Give readings that always move on, with noise = false")
         if self.terms.surveys.steps.empty:
             raise no_explicit_form("a gamma study with no change to observe", "Add a later survey")
-        time_shape = self.terms.time_shapes.families[0]
-        if self.density.averages:
-            time_shape = self.terms.classical_shape
+        shapes, lowest_aic = self.terms.time_shapes.families, self.terms.classical_shape
+        time_shape = lowest_aic if lowest_aic in shapes else shapes[0]  # The power law contains the linear shape.
         return {"drift": False, "time_shape": time_shape, "item_effects": self.terms.item_effects}
 
     def explicit(self, priors: Priors) -> "pymc.Model":
