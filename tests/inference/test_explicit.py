@@ -179,7 +179,7 @@ def test_the_posterior_is_the_fast_forms(name):
     [
         ("chengdu", {"intercept": ("item",), "slope": ("item",), "mean_wear": ("interval", "component")}),
         ("shanghai", {"gamma_shape": ("component",), "gamma_rate": ("component",), "increment": ("step",)}),
-        ("wuhan", {"marginal_mean": ("variable",), "marginal_sd": ("variable",)}),
+        ("wuhan", {"marginal_mean": ("marginal",), "marginal_sd": ("marginal",)}),
         ("isfahan", {"event_rate": ("process",)}),
     ],
 )

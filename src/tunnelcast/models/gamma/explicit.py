@@ -24,8 +24,8 @@ def gamma_model(priors: Priors, surveys: Surveys, saturates: bool, item_effects:
 
         def growth(age: Tensor, owner: Array) -> Tensor:
             """A(age) / shape, for each entry's component. The linear time shape has an exponent of 1."""
-            relative_age = pt.where(age > 0, age, 1.0) / prior["time_scale"][owner]
-            power = pt.where(age > 0, relative_age ** prior["exponent"][owner], 0.0)
+            log_age = pt.log(pt.where(age > 0, age, 1.0) / prior["time_scale"][owner])
+            power = (age > 0) * pt.exp(prior["exponent"][owner] * log_age)
             return -pt.expm1(-power) if saturates else power
 
         # A study gives priors to the shape and the rate, or to the scatter and the mean of the change by an age.

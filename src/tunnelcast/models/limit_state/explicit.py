@@ -20,11 +20,11 @@ def limit_state_model(priors: Priors, readings: pd.DataFrame, marginals: Mapping
     """density of a row = the copula's density × each variable's marginal density."""
     complete = readings.dropna()
 
-    with pm.Model(coords={"variable": list(readings.columns), "complete_row": complete.index}) as model:
+    with pm.Model(coords={"marginal": list(readings.columns), "complete_row": complete.index}) as model:
         # The study's priors, such as "pressure.mean". A Lomax has its scale and shape for a mean and an sd.
         prior = {block: pt.stack(variables) for block, variables in priors().items()}
-        means = pm.Deterministic("marginal_mean", prior["mean"], dims="variable")
-        sds = pm.Deterministic("marginal_sd", prior["sd"], dims="variable")
+        means = pm.Deterministic("marginal_mean", prior["mean"], dims="marginal")
+        sds = pm.Deterministic("marginal_sd", prior["sd"], dims="marginal")
 
         scores = []  # Φ⁻¹(F(reading)) of each variable, in the complete rows
         for index, name in enumerate(readings.columns):
