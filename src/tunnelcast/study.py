@@ -259,12 +259,15 @@ class Study:
 
         Examples
         --------
+        >>> import pandas as pd
         >>> import pymc as pm
-        >>> machine = tc.Study.load(tc.write_example("isfahan", "isfahan"))
-        >>> with machine.pymc_model() as model:
-        ...     _ = pm.Normal("bench_test", model["Line 2.electrical.repair_rate"], 0.2, observed=1.5)
+        >>> cores = pd.DataFrame({"strength": [52.1, 48.3, 55.0, 50.6, 46.9, 53.2]})
+        >>> options = {"kind": "limit-state", "fails_when": "strength < 40", "marginals": "normal"}
+        >>> lining = tc.Study.from_frame(cores, model=options)
+        >>> with lining.pymc_model() as model:
+        ...     _ = pm.Normal("lab_test", model["strength.mean"], 1.0, observed=49.0)
         ...     trace = pm.sample(random_seed=1, quiet=True)
-        >>> machine.fit_from(trace).summary()["diagnostics"]["backend"]
+        >>> lining.fit_from(trace).summary()["diagnostics"]["backend"]
         'external'
         """
         from tunnelcast.inference.external import external_posterior

@@ -117,6 +117,7 @@ def prior_draws(model):
     return xr.DataTree.from_dict({"posterior": draws, "sample_stats": statistics})
 
 
+@pytest.mark.filterwarnings("ignore:The effect of Potentials")
 @pytest.mark.parametrize("name", ["chengdu", "shanghai", "wuhan", "isfahan"])
 def test_draws_of_the_explicit_twin_are_refused(name):
     study = variant(name)
