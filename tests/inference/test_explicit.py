@@ -161,7 +161,7 @@ def test_the_posterior_is_the_fast_forms(name):
     study = STEADY[name]()
     free = [each.name for each in study._problem.prior.free]
     model = study.pymc_model(explicit=True)
-    twin = pm.sample(model=model, var_names=free, chains=2, cores=1, target_accept=0.95, random_seed=1, quiet=True)
+    twin = pm.sample(model=model, var_names=free, chains=4, cores=1, target_accept=0.95, random_seed=1, quiet=True)
     assert twin["sample_stats"]["diverging"].mean() < 0.005
     ours, theirs = (
         az.summary(each, var_names=free, round_to="none") for each in (twin, study.fit(progress=False).trace)
