@@ -24,9 +24,15 @@ class Code(StrEnum):
     """Each has its name in JSON, its severity, and what it means for the decision. The weightiest come first."""
 
     # What is wrong on site
-    PASSED = "passed", CAUTION
+    PASSED = "passed", DOUBT
     UNSEEN = "unseen", CAUTION
     HOT_SPOT = "hot-spot", CAUTION
+    # Where the answer and the record disagree
+    RECORD = "record", DOUBT
+    LATEST = "latest", DOUBT, "The latest data are far better than the earlier ones."
+    LEAP = "leap", DOUBT, MISREAD
+    LEFT_OUT = "left-out", DOUBT
+    ONE_ROW = "one-row", DOUBT
     # What speaks against the data
     SIGN = "sign", DOUBT, MISREAD
     SIZE = "size", DOUBT, MISREAD
@@ -60,8 +66,9 @@ class Code(StrEnum):
     COPULA = "copula", DOUBT, "Bad values may come together more often than the forecast allows."
     TREND = "trend", DOUBT, "Things may be getting worse in a way that the forecast does not follow."
     RUNS = "runs", DOUBT, "Bad spells run on more than the forecast allows, so it is too sure."
+    NUMERICAL = "numerical", DOUBT
     # What may change the answer
-    BEHIND = "behind", CAUTION
+    BEHIND = "behind", CAUTION  # in fits that were saved before it became a doubt, PASSED
     INCOMPLETE = "incomplete", CAUTION
     SURPRISE = "surprise", CAUTION
     CLOSE = "close", CAUTION
@@ -76,7 +83,6 @@ class Code(StrEnum):
     UNMET = "unmet", CAUTION
     FAR = "far", CAUTION
     CONFOUNDED = "confounded", CAUTION
-    NUMERICAL = "numerical", CAUTION
     # What has been allowed for
     SET_ASIDE = "set-aside", CAUTION
     OFFSET = "offset", CAUTION
@@ -101,7 +107,7 @@ class Code(StrEnum):
 
     @property
     def blames_model(self) -> bool:
-        return Code.OUTLIERS.weight <= self.weight <= Code.RUNS.weight
+        return Code.OUTLIERS.weight <= self.weight <= Code.NUMERICAL.weight
 
 
 @dataclass(frozen=True)
@@ -110,7 +116,8 @@ class Finding:
 
     `code` says what kind of thing it is, and its `severity` is "note", "caution" or "doubt". A doubt withholds "met".
     The `cause` is for whoever signs the review, and the `remedy` for whoever keeps the study. One that is
-    `from_check` comes from a posterior-predictive check, so its cause names a statistical assumption.
+    `from_check` comes from a posterior-predictive check, so its cause names a statistical assumption. One that
+    `is_mild` would be a doubt, but the verdict does not hang on it, so it is a caution.
 
     Examples
     --------
@@ -122,10 +129,11 @@ class Finding:
     cause: str
     remedy: str = ""
     from_check: bool = False
+    is_mild: bool = False
 
     @property
     def severity(self) -> Severity:
-        return self.code.severity
+        return CAUTION if self.is_mild else self.code.severity
 
     @property
     def remark(self) -> Remark:
@@ -137,7 +145,8 @@ class Finding:
 
     @classmethod
     def of(cls, entry: FindingEntry) -> "Finding":
-        return cls(Code(entry["id"]), entry["cause"], entry["remedy"], entry["from_check"])
+        code = Code(entry["id"])
+        return cls(code, entry["cause"], entry["remedy"], entry["from_check"], entry["severity"] != code.severity)
 
     def __str__(self) -> str:
         return f"{self.cause} {self.remedy}".rstrip()

@@ -16,6 +16,7 @@ class Stream(IntEnum):
     TRACE = 4
     DRIFT_AHEAD = 5
     NEW_ROWS = 6
+    MORE_RUNS = 7
     FAMILIES = 9
 
 

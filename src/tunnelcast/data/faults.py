@@ -38,7 +38,7 @@ class Remarks:
     """What reading has turned up so far.
 
     `columns` tells the user how each header was understood. `headers` and `forms` have, by role, the header that was
-    found and any special form of its cells.
+    found and any special form of its cells. `unread` has the rows that were left out for want of a reading.
     """
 
     faults: list[Message] = field(default_factory=list)
@@ -46,6 +46,7 @@ class Remarks:
     columns: dict[str, str] = field(default_factory=dict)
     headers: dict[str, str] = field(default_factory=dict)
     forms: dict[str, Form] = field(default_factory=dict)
+    unread: list[pd.DataFrame] = field(default_factory=list)
 
     def warn(self, place: str, text: str, remedy: str = "", code: Code = Code.GENERAL) -> None:
         self.warnings.append(Message(place, text, remedy, code))

@@ -10,7 +10,7 @@ from tunnelcast.core.documents.parts import (
     Diagnostics,
 )
 from tunnelcast.core.progress import RunOptions
-from tunnelcast.core.seeds import Stream
+from tunnelcast.core.seeds import Seeds, Stream
 from tunnelcast.inference.compiled import sample_compiled
 from tunnelcast.inference.compiler import CompilerUnavailable
 from tunnelcast.inference.diagnostics import diagnose, exact
@@ -38,10 +38,10 @@ class Posterior:
     diagnostics: Diagnostics
     families: Array | None = None
 
-    def draws(self, problem: Problem) -> Draws:
+    def draws(self, problem: Problem, seeds: Seeds | None = None) -> Draws:
         chains, draws, latents = self.latent.shape
         found = problem.model.draws(self.named, self.latent.reshape(chains * draws, latents), self.families)
-        return problem.model.with_drift_ahead(found, problem.seeds.rng(Stream.DRIFT_AHEAD))
+        return problem.model.with_drift_ahead(found, (seeds or problem.seeds).rng(Stream.DRIFT_AHEAD))
 
 
 def sample(problem: Problem, running: RunOptions) -> Posterior:

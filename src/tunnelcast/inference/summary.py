@@ -28,6 +28,7 @@ from tunnelcast.core.quantities import jsonable, medians, quantity
 from tunnelcast.core.seeds import Stream
 from tunnelcast.data.cells.labels import sort_rows
 from tunnelcast.data.table import BOOKKEEPING
+from tunnelcast.inference.closeness import closeness
 from tunnelcast.inference.diagnostics import EXTERNAL
 from tunnelcast.inference.predictive import Predictive
 from tunnelcast.inference.sampling import Posterior
@@ -63,7 +64,7 @@ def _described(
         [Finding(Code.SYNTHETIC, "The data are synthetic: simulated, not measured.")] if tables.data.synthetic else []
     )
     leading += [Finding(Code.CAVEAT, text) for text in tables.caveats]
-    leading += [*data_doubts(problem), *only(CAUTION, model.findings)]
+    leading += [*data_doubts(problem), *only(CAUTION, problem.findings)]
     leading += [finding for finding in found if finding.severity is not NOTE]
     if unused := [name for name in problem.carried.names if name not in problem.prior.priors]:
         cause = f"This study has no {listing(unused, 4)}, so its results leave out that part of the earlier fit."
@@ -72,7 +73,7 @@ def _described(
     by_text: dict[str, Finding] = {}
     for finding in [*leading, *others]:
         by_text.setdefault(str(finding), finding)
-    return {
+    described: Described = {
         "command": command,
         "kind": problem.spec.kind,
         "variant": model.variant,
@@ -87,6 +88,9 @@ def _described(
         "cautions": [finding.remark for finding in leading],
         "warnings": list(by_text),
     }
+    if end := model.data_end():
+        described["data_end"] = end
+    return described
 
 
 def prior_entries(problem: Problem) -> dict[str, PriorEntry]:
@@ -159,7 +163,8 @@ def summarise(predictive: Predictive, notes: Sequence[str] = ()) -> Summarised:
     if diagnostics.get("backend") == EXTERNAL:
         found.append(OWN_DRAWS)
     found += [each.doubt if each.unsafe else replace(each.doubt, code=Code.CAUTIOUS) for each in checks if each.failed]
-    found += [*only(DOUBT, outcome.findings), *only(CAUTION, outcome.findings), *only(NOTE, outcome.findings)]
+    forecast = [*outcome.findings, *closeness(predictive)]
+    found += [*only(DOUBT, forecast), *only(CAUTION, forecast), *only(NOTE, forecast)]
     found += _conflicts(problem, posterior)
     estimates = None
     try:
@@ -167,7 +172,7 @@ def summarise(predictive: Predictive, notes: Sequence[str] = ()) -> Summarised:
         found += [Finding(Code.CLASSICAL, text) for text in estimates.get("notes", [])]
     except Unavailable as reason:
         found.append(Finding(Code.CLASSICAL, f"There is no classical estimate. {reason}"))
-    doubts = [*data_doubts(problem), *fit_doubts(diagnostics, checks), *only(DOUBT, outcome.findings)]
+    doubts = [*data_doubts(problem), *fit_doubts(diagnostics, checks), *only(DOUBT, forecast)]
     overrule = problem.spec.result_options.overrule
     governing = (outcome.governing or outcome.headlines[0]).headline(interval)
     if outcome.statistic == "mean":

@@ -10,7 +10,7 @@ import pandas as pd
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.documents.commands import Change, FarReading, Surprise, Update
 from tunnelcast.core.errors import InputError, listing
-from tunnelcast.core.findings import note
+from tunnelcast.core.findings import Code, note
 from tunnelcast.core.progress import RunOptions, Stopped, begun
 from tunnelcast.core.quantities import band, jsonable, quantiles, quantity
 from tunnelcast.core.seeds import Stream
@@ -61,6 +61,7 @@ def update(
         notes.append(note(f"{earlier} {wider}"))
     # Remarks on the previous update, and on rows that have been put right, no longer hold.
     lasting = [each for each in problem.table.findings if str(each) not in record.history[-1].get("notes", ())]
+    lasting = [each for each in lasting if each.code is not Code.LEFT_OUT]
     findings = [*([] if merged.corrected or merged.removed else lasting), *read.findings, *notes]
     sources = (*problem.table.sources, *read.sources)
     table = replace(read, frame=merged.frame, sources=sources, findings=tuple(dict.fromkeys(findings)), route=route)

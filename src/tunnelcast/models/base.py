@@ -16,13 +16,14 @@ import xarray as xr
 
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.core.documents.commands import Measure
-from tunnelcast.core.documents.parts import ClassicalFit
+from tunnelcast.core.documents.parts import ClassicalFit, DataEnd
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.findings import Finding
 from tunnelcast.core.seeds import Seeds
 from tunnelcast.models.density import FAMILY, Density, Draws, Observed, Tensors
 from tunnelcast.models.inputs import Inputs
 from tunnelcast.models.outcomes import Choice, Forecast, Outcome
+from tunnelcast.models.plain_counts import end_by_age
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.checks import Check
 from tunnelcast.models.stats.maths import NUMPY, Maths
@@ -71,6 +72,14 @@ class Model[Data, Futures](ABC):
     @abstractmethod
     def outcome(self, futures: Futures) -> Outcome:
         """The answers to the study's [results]."""
+
+    def data_end(self) -> DataEnd | None:
+        """Where the rows end, if they follow each other."""
+        return end_by_age(self.inputs)
+
+    def record_doubts(self) -> list[Finding]:
+        """Where some rows disagree with the rest in a way that would make the answer hopeful. It needs no fit."""
+        return []
 
     def held_out(self, draws: Draws, grown: Self, rng: np.random.Generator) -> Forecast:
         """The rows of `grown` that have the highest BATCH, as this model's draws predict them."""

@@ -30,7 +30,7 @@ class Acceptance:
 
     It is infinite where the criterion cannot be judged. `every` is the same criterion for every item, where the
     study does not say which items it means. Where it does, `of` is its word. A criterion on the chance of a life
-    has that `chance`, and `whose` it is.
+    has that `chance`, and `whose` it is. `error` is the simulation's standard error in `risk_ratio`.
     """
 
     criterion: str
@@ -40,10 +40,16 @@ class Acceptance:
     of: str | None = None
     chance: float | None = None
     whose: str = ""
+    error: float = 0.0
 
     @property
     def passes(self) -> bool:
         return self.risk_ratio <= 1 + 1e-9
+
+
+def risk_error(chance: float, asked: float, samples: int) -> float:
+    """An Acceptance's `error`, where a `chance` is a share of so many samples. With one, it is exact."""
+    return (chance * (1 - chance) / samples) ** 0.5 / (1 - asked) if samples > 1 else 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import Any
 
 from tunnelcast.core.documents.commands import Summary
 from tunnelcast.core.documents.parts import Judgement, Remark, Verdict
-from tunnelcast.core.findings import Action
+from tunnelcast.core.findings import Action, Code
 from tunnelcast.reports.cautions import cautions, in_plain_words, overruled, standing_reasons
 from tunnelcast.reports.content import Card, Paragraph, Tone
 from tunnelcast.reports.numbers import interval_words, leading, percent_words
@@ -69,8 +69,9 @@ def card(document: Summary[Any], action: Action, remedies: bool = False) -> Card
     """`remedies` are for whoever keeps the study, so a review leaves them to the checker's part."""
     reporter = reporter_of(document["kind"])
     overdue = " That date has passed." if any(map(_is_past, action.due)) else ""
+    beside = [each["cause"] for each in document["findings"] if each["id"] == Code.RECORD]
     facts = [
-        Paragraph(" ".join([headline(document), *reporter.context(document)]), "Result"),
+        Paragraph(" ".join([headline(document), *beside, *reporter.context(document), *_data_end(document)]), "Result"),
         *(Paragraph(text, "Also") for text in reporter.also(document)),
         Paragraph(_criterion(document, remedies), "Criterion"),
         Paragraph(action.text + overdue, "Action"),
@@ -83,6 +84,13 @@ def card(document: Summary[Any], action: Action, remedies: bool = False) -> Card
     facts.append(_trust(document, remedies))
     facts += [Paragraph(text, label) for label, text in review_facts(document).items()]
     return Card(document["title"], status(document), TONES[status(document)], facts)
+
+
+def _data_end(document: Summary[Any]) -> list[str]:
+    if not (end := document.get("data_end")):
+        return []
+    which = f", the {end['counts_from']} value, and it counts from that end" if "counts_from" in end else ""
+    return [f"The data end at {end['at']} (row {end['row']}){which}."]
 
 
 def _is_past(written: str) -> bool:
@@ -112,12 +120,15 @@ def _criterion(document: Summary[Any], remedies: bool) -> str:
 
 
 def _remarks(document: Summary[Any], remarks: list[Remark], label: str, tone: Tone, remedies: bool) -> list[Paragraph]:
-    texts = []
-    for remark in remarks:
-        name = f" [{remark['id']}]" if label == "Reason" else ""
-        remedy = f" {remark['remedy']}{name}".rstrip() if remedies else ""
-        texts.append(in_plain_words(remark, document) + remedy)
-    return [Paragraph(text, label, tone) for text in dict.fromkeys(texts)]
+    """A paragraph for each code, so that what several remarks share is said once."""
+    paragraphs = []
+    for code in dict.fromkeys(remark["id"] for remark in remarks):
+        own = [remark for remark in remarks if remark["id"] == code]
+        parts = [in_plain_words(own, document)]
+        if remedies:
+            parts += [*dict.fromkeys(remark["remedy"] for remark in own), f"[{code}]" * (label == "Reason")]
+        paragraphs.append(Paragraph(" ".join(filter(None, parts)), label, tone))
+    return paragraphs
 
 
 def _trust(document: Summary[Any], remedies: bool) -> Paragraph:

@@ -1,5 +1,6 @@
 """A fit's cautions for whoever must decide: in plain words, and the weightiest first."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from tunnelcast.core.documents.commands import Summary
@@ -8,11 +9,14 @@ from tunnelcast.core.findings import NOTE, Code
 from tunnelcast.reports.numbers import plural
 
 
-def in_plain_words(caution: Remark, document: Summary[Any]) -> str:
-    """What it means, and then its cause, unless that only names a statistical assumption."""
-    meaning, cause = Code(caution["id"]).meaning, caution["cause"]
-    from_check = any(each["from_check"] and each["cause"] == cause for each in document["findings"])
-    return meaning if meaning and from_check else f"{meaning} {cause}".lstrip()
+def in_plain_words(alike: Sequence[Remark], document: Summary[Any]) -> str:
+    """What remarks of one code mean; and then their causes, but for those that only name a statistical assumption."""
+    code = Code(alike[0]["id"])
+    if code is Code.RECORD:  # Its causes stand beside the figure.
+        return "The fit disagrees with a plain count of the record, as the result says."
+    from_checks = {each["cause"] for each in document["findings"] if each["from_check"] and code.meaning}
+    causes = dict.fromkeys(each["cause"] for each in alike if each["cause"] not in from_checks)
+    return " ".join([code.meaning, *causes]).lstrip()
 
 
 def standing_reasons(document: Summary[Any]) -> list[Remark]:
@@ -34,6 +38,9 @@ def cautions(document: Summary[Any]) -> list[Remark]:
         for each in document["findings"]
         if each["severity"] != NOTE and each["id"] != Code.DIAGNOSTICS and each["cause"] not in told
     ]
+    # That the model errs on the safe side in one respect is no comfort, where it is too hopeful in another.
+    if any(Code(each["id"]).blames_model or each["id"] == Code.RECORD for each in document["findings"]):
+        found = [each for each in found if each["id"] != Code.CAUTIOUS]
     if (surprise := document["history"][-1].get("surprise")) and surprise["far"]:
         cause = f"The last update has {plural(len(surprise['far']), 'reading')} far from the forecast."
         found.append({"id": Code.SURPRISE, "cause": cause, "remedy": ""})

@@ -55,7 +55,13 @@ def _findings(document: Saved) -> list[Finding]:
     causes = tuple(each["cause"] for each in told)
     remarks = told + [each for each in document.get("cautions", whole) if not each["cause"].startswith(causes)]
     return [
-        Finding(Code(each["id"]), each["cause"], each["remedy"], each["cause"].startswith("The data contradict the"))
+        Finding(
+            Code(each["id"]),
+            each["cause"],
+            each["remedy"],
+            from_check=each["cause"].startswith("The data contradict the"),
+            is_mild=each["id"] in (Code.PASSED, Code.NUMERICAL),
+        )
         for each in remarks
     ] + [
         Finding(Code.CLASSICAL if "classical estimate" in text or "lowest AIC" in text else Code.GENERAL, text)

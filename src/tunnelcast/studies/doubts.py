@@ -8,7 +8,7 @@ from tunnelcast.studies.problem import Problem
 
 def data_doubts(problem: Problem) -> list[Finding]:
     """All that looks misread. It is known before anything is sampled."""
-    data, doubts = problem.spec.tables.data, only(DOUBT, [*problem.model.findings, *problem.table.findings])
+    data, doubts = problem.spec.tables.data, only(DOUBT, problem.findings)
     for role in problem.spec.layout.roles:
         header, stated = data.columns.get(role.name, ""), data.units.get(role.name, "")
         headed = header_unit(header)

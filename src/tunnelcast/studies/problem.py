@@ -10,6 +10,7 @@ import pandas as pd
 
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.core.errors import InputError
+from tunnelcast.core.findings import Finding
 from tunnelcast.core.seeds import Seeds
 from tunnelcast.data.cells.units import header_unit
 from tunnelcast.data.origin import Origin
@@ -63,6 +64,12 @@ class Problem:
             for name in ("results", "plan", "maintenance"):
                 check_sides(getattr(tables, name), self.origin, f"{self.spec.place} [{name}]")
         return model
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """All that the table and the model bring to light before anything is sampled."""
+        against_record = self.model.record_doubts() if len(self.table.frame) else []
+        return [*self.model.findings, *self.table.findings, *against_record]
 
     @property
     def seeds(self) -> Seeds:

@@ -44,6 +44,15 @@ class FindingEntry(Remark):
     from_check: bool  # Whether a posterior-predictive check found it
 
 
+class DataEnd(TypedDict):
+    at: str  # The latest age, chainage, ring or date
+    source: str  # The file and the row that have it
+    row: int
+    counts_from: NotRequired[
+        Literal["highest", "lowest"]
+    ]  # Which end of the order is the latest, if it could be either
+
+
 class Judgement(TypedDict):
     status: Status
     finding: str

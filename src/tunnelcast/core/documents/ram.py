@@ -93,6 +93,7 @@ class ShiftResults[Q](TypedDict, total=False):
     effects: list[EffectEntry[Q]]
     breakthrough: BreakthroughEntry[Q]
     breakthrough_by_machine: dict[str, BreakthroughEntry[Q]]
+    probability_all: float  # With several machines: the chance that all break through by the criterion's date
 
 
 class PeriodHistory[Q](TypedDict, total=False):

@@ -16,6 +16,7 @@ from tunnelcast.data.tables.body import cut_bodies
 from tunnelcast.data.tables.checks import merge_repeats, unify_labels, warn_of_slips
 from tunnelcast.data.tables.events import readings_before_events, translate_events
 from tunnelcast.data.tables.headers import Request
+from tunnelcast.data.tables.left_out import warn_of_unread
 from tunnelcast.data.tables.logs import join_times
 from tunnelcast.data.tables.mapping import check_mapping
 from tunnelcast.data.tables.origins import count_ages
@@ -65,6 +66,8 @@ def read_table(
         frame["age"] = count_ages(frame, known, spec, findings)
     if spec.read_at_event == "before" and "event" in frame and "reading" in frame:
         frame = readings_before_events(frame)
+    if findings.unread and not findings.faults:
+        warn_of_unread(frame, pd.concat(findings.unread, ignore_index=True), spec.wide, findings)
     earlier = len(findings.warnings)
     frame = merge_repeats(frame, layout, findings)
     for role in layout.roles:
@@ -109,7 +112,7 @@ def _parse(part: SourceGrid, selection: Selection, request: Request, findings: R
     dropped = np.logical_and.reduce([blank[role] for role in own or blank])
     if len(empty := _with_content(part, rows[dropped])):
         findings.warn(at_rows(name, empty), "left out, as the study's columns are all blank.")
-    eventless = blank.get("event", True)
+    eventless, is_empty = blank.get("event", True), dropped
     for column in columns:
         if column.role.blank == "skip" and (missing := blank[column.role.name] & eventless & ~dropped).any():
             count = f"{missing.sum()} missing {column.role.name}{'s' * int(missing.sum() > 1)}"
@@ -126,7 +129,10 @@ def _parse(part: SourceGrid, selection: Selection, request: Request, findings: R
             findings.warn(at_rows(name, rows[missing]), f"{missing.sum()} missing in '{column.header}'.")
     sound = len(findings.faults)
     values = {column.role.name: parser.values(column) for column in columns}
-    frame = pd.DataFrame({**values, **parser.sheet.positions, **parser.bounds, ROW: rows, SOURCE: name})[~dropped]
+    frame = pd.DataFrame({**values, **parser.sheet.positions, **parser.bounds, ROW: rows, SOURCE: name})
+    if (dropped & ~is_empty).any():
+        findings.unread.append(frame[dropped & ~is_empty])
+    frame = frame[~dropped]
     flags = {column.role.name: column.role.becomes for column in columns if column.role.type == "flag"}
     frame = frame.assign(**{opposite: ~frame[flag] for flag, opposite in flags.items() if opposite})
     if any(column.role.type == "time" for column in columns) and len(frame):

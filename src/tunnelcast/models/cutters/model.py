@@ -24,8 +24,9 @@ import pandas as pd
 import xarray as xr
 
 from tunnelcast.core.arrays import Array, Tensor
-from tunnelcast.core.documents.parts import ClassicalFit
+from tunnelcast.core.documents.parts import ClassicalFit, DataEnd
 from tunnelcast.core.errors import InputError
+from tunnelcast.core.findings import Finding
 from tunnelcast.core.seeds import Seeds, Stream
 from tunnelcast.models.base import (
     Backtestable,
@@ -52,6 +53,7 @@ from tunnelcast.models.cutters.readings import CutterReadings
 from tunnelcast.models.cutters.results import cutter_results
 from tunnelcast.models.cutters.rough import RoughFit
 from tunnelcast.models.degradation.futures import remaining_life
+from tunnelcast.models.degradation.inspections import odd_inspections
 from tunnelcast.models.degradation.new_rows import as_asked, new_rows
 from tunnelcast.models.degradation.paths import (
     Paths,
@@ -62,6 +64,7 @@ from tunnelcast.models.degradation.paths import (
 )
 from tunnelcast.models.density import Draws, Observed, Tensors
 from tunnelcast.models.outcomes import Choice, Forecast, Outcome
+from tunnelcast.models.plain_counts import end_by_age
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.averaging import components_of, settled_choice
 from tunnelcast.models.stats.checks import Check
@@ -161,6 +164,15 @@ class Cutters(
         outcome = wear_outcome(futures, self.inputs, *cutter_results(futures, self.inputs, self.breaks))
         unmet = ahead_flags(self.log.conditions, self.rough.design, self.ahead, self.inputs.site)
         return replace(outcome, findings=[*outcome.findings, *unmet])
+
+    def data_end(self) -> DataEnd | None:
+        return end_by_age(self.inputs, self.inputs.result_options.machine)
+
+    def record_doubts(self) -> list[Finding]:
+        if self.rough.steps.empty:
+            return []
+        paths = replace(self.log.paths, rows=self.log.paths.rows.assign(exposure=self.rough.exposures()))
+        return odd_inspections(paths, self.log.intervals.thresholds, self.inputs.result_options.reach)
 
     def held_out(self, draws: Draws[CutterName], grown: Model[Any, Any], rng: np.random.Generator) -> Forecast:
         if not isinstance(grown, Cutters):

@@ -130,6 +130,11 @@ class RoughFit:
         usual = self.item_multiplier * self._over_steps(self.by_turns[0])
         return pd.Series(usual, self.steps.index).reindex(self.log.steps.index, fill_value=0.0)
 
+    def exposures(self) -> pd.Series:
+        """For each reading: the length of its step, times what the effects do there."""
+        exposure = (self.steps["until"] - self.steps["since"]) * np.exp(self.design @ self.regression[2])
+        return exposure.reindex(self.log.steps.index, fill_value=0.0)
+
     def plain_steps(self) -> pd.DataFrame:
         """The steps as `Intervals.steps` has them, had every item been the reference item in the reference ground."""
         steps, effect = self.steps, self.regression[2]

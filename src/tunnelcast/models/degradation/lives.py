@@ -20,7 +20,7 @@ from tunnelcast.data.origin import Origin, age_in_words
 from tunnelcast.models.degradation.futures import ItemFutures, Rule, rule_for, rule_in_words
 from tunnelcast.models.degradation.paths import SOLE_COMPONENT, SYSTEM, Threshold, about
 from tunnelcast.models.inputs import Inputs
-from tunnelcast.models.outcomes import Acceptance, Outcome, ResultOptions
+from tunnelcast.models.outcomes import Acceptance, Outcome, ResultOptions, risk_error
 
 FAR = 3.0
 LIFE_AXES = {"life": ("block", "level"), "remaining_life": ("block",)}
@@ -39,6 +39,10 @@ class Reach(Section):
 
 class LifeResultOptions(ResultOptions):
     acceptance: Reach | None = None
+
+    @property
+    def reach(self) -> float | None:
+        return self.acceptance.reach if self.acceptance else None
 
 
 def life_estimates(
@@ -104,8 +108,10 @@ def judge_reach(futures: ItemFutures, criterion: Reach, unit: str, origin: Origi
     def judged(of: str | None) -> Acceptance:
         rule = rule_for(futures, of)
         chance, whose = futures.chance(criterion.reach, rule), "every item" if of == "every" else rule_in_words(rule)
-        finding, risk_ratio = f"the chance is {percent(chance)} ({whose})", (1 - chance) / (1 - criterion.probability)
-        return Acceptance(asked, finding, risk_ratio, chance=chance, whose=whose)
+        finding = f"the chance is {percent(chance, criterion.probability)} ({whose})"
+        error = risk_error(chance, criterion.probability, len(futures.remaining(rule)[SYSTEM]))
+        risk_ratio = (1 - chance) / (1 - criterion.probability)
+        return Acceptance(asked, finding, risk_ratio, chance=chance, whose=whose, error=error)
 
     return replace(judged(criterion.of), every=None if criterion.of else judged("every"), of=criterion.of)
 
@@ -124,10 +130,24 @@ def passed_flags(items: pd.DataFrame, thresholds: Sequence[Threshold]) -> list[F
     for (machine, component), group in passed.groupby(["machine", "component"], sort=False):
         which = f"{'items' if len(group) > 1 else 'item'} {listing(group['item'])}"
         whose = f"{'Items' if component == SOLE_COMPONENT else component} on {machine}" if machine else str(component)
-        flags.append(
-            Finding(Code.PASSED, about(whose, f"the limit is already passed, at the last reading of {which}."))
-        )
+        cause = about(whose, f"the limit is already passed, at the last reading of {which}.")
+        flags.append(Finding(Code.PASSED, cause, is_mild=True))
     return flags
+
+
+def against_the_readings(
+    futures: ItemFutures, items: pd.DataFrame, criterion: Reach | None, acceptance: Acceptance | None
+) -> list[Finding]:
+    """A criterion that passes, although enough of each component's `items` were last read past their limit."""
+    if not (criterion and acceptance and acceptance.passes) or (rule := rule_for(futures, criterion.of)) == "mean":
+        return []
+    items = items[items["current"]]
+    is_past = pd.Series(past_limit(items, futures.thresholds), items.index)
+    allowed = {"first": 0.0, "typical": 1 - criterion.probability}[rule] if isinstance(rule, str) else rule - 1e-9
+    if not is_past.groupby(items["index"]).mean().min() > allowed:
+        return []
+    cause = f"The record contradicts this figure: {is_past.sum()} of {len(items)} items were last read past the limit."
+    return [Finding(Code.RECORD, cause, "Go by the readings, or have those items read again.")]
 
 
 def _far(futures: ItemFutures, remaining: Estimate, criterion: Reach | None) -> list[Finding]:
@@ -135,7 +155,7 @@ def _far(futures: ItemFutures, remaining: Estimate, criterion: Reach | None) -> 
     flags, now = [], futures.now
     if criterion and criterion.reach <= now:
         cause = f"The criterion's reach counts from new, and {criterion.reach:g} is already behind."
-        flags.append(Finding(Code.BEHIND, cause, "Move it on."))
+        flags.append(Finding(Code.PASSED, cause, "Move it on."))
     end = now + float(quantiles(remaining.samples, 0.5))
     if 0 < FAR * now < end < np.inf:
         last = f"{now:.4g} {remaining.unit}".rstrip()

@@ -25,6 +25,7 @@ import xarray as xr
 
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.core.documents.parts import ClassicalFit
+from tunnelcast.core.findings import Finding
 from tunnelcast.core.seeds import Seeds
 from tunnelcast.models.base import (
     Backtestable,
@@ -39,6 +40,7 @@ from tunnelcast.models.base import (
     no_explicit_form,
 )
 from tunnelcast.models.degradation.futures import remaining_life
+from tunnelcast.models.degradation.inspections import odd_inspections
 from tunnelcast.models.degradation.paths import (
     SYSTEM,
     after_each_inspection,
@@ -135,6 +137,10 @@ class GammaProcess(
 
     def outcome(self, futures: RingFutures) -> Outcome:
         return gamma_outcome(self.terms, self, futures)[1]
+
+    def record_doubts(self) -> list[Finding]:
+        surveys = self.terms.surveys
+        return odd_inspections(surveys.paths, surveys.thresholds, self.inputs.result_options.reach)
 
     def held_out(self, draws: Draws[GammaName], grown: Self, rng: np.random.Generator) -> Forecast:
         return held_out(self.terms, self.paper, self.rings, draws, grown.terms.readings, rng)

@@ -13,7 +13,13 @@ from tunnelcast.core.estimates import Estimate
 from tunnelcast.core.findings import Code, Finding, note
 from tunnelcast.core.quantities import BOUNDS, band, quantiles
 from tunnelcast.models.base import Model
-from tunnelcast.models.degradation.lives import life_outcome, life_results, passed_flags, remaining_estimates
+from tunnelcast.models.degradation.lives import (
+    against_the_readings,
+    life_outcome,
+    life_results,
+    passed_flags,
+    remaining_estimates,
+)
 from tunnelcast.models.degradation.paths import SYSTEM
 from tunnelcast.models.gamma.futures import Population, RingFutures
 from tunnelcast.models.gamma.options import GammaResultOptions
@@ -53,6 +59,8 @@ def gamma_outcome(
     curves = _curves(futures.population, states, lives, now, ages[-1], result_options.interval, rng)
     outcome = life_outcome(futures, inputs, results, curves, findings, has_data)
     doubts = named_rival_doubts(terms, model, futures, outcome.acceptance, rng)
+    if "item" in inputs.frame:
+        doubts += against_the_readings(futures, terms.surveys.items, result_options.acceptance, outcome.acceptance)
     return results, replace(outcome, findings=[*outcome.findings, *doubts])
 
 

@@ -25,7 +25,7 @@ import xarray as xr
 
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.core.documents.commands import Measure
-from tunnelcast.core.documents.parts import ClassicalFit
+from tunnelcast.core.documents.parts import ClassicalFit, DataEnd
 from tunnelcast.core.errors import InputError, listing
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.core.seeds import Seeds, Stream
@@ -61,6 +61,7 @@ from tunnelcast.models.limit_state.options import (
 from tunnelcast.models.limit_state.order import DAYS, Order, order_of, values_of
 from tunnelcast.models.limit_state.parameters import Block, joint_parameters
 from tunnelcast.models.limit_state.persistence import stationary
+from tunnelcast.models.limit_state.record import RowRecord
 from tunnelcast.models.limit_state.results import outcome
 from tunnelcast.models.maximum_likelihood import information, maximise
 from tunnelcast.models.outcomes import Choice, Forecast, Outcome
@@ -124,7 +125,17 @@ class LimitState(
 
     def outcome(self, futures: RowFutures) -> Outcome:
         rivals, rng = self.families.rivals(self.mixtures), futures.seeds.rng(Stream.FUTURES)
-        return outcome(futures.state, self.event, self.readings, self.inputs.result_options, rivals, self.order, rng)
+        return outcome(futures.state, self.record, self.readings, rivals, rng)
+
+    @property
+    def record(self) -> RowRecord:
+        return RowRecord(self.inputs, self.event, self.order)
+
+    def data_end(self) -> DataEnd | None:
+        return self.record.end() if len(self.inputs.frame) else None
+
+    def record_doubts(self) -> list[Finding]:
+        return self.record.doubts()
 
     def predict(self, futures: RowFutures, rows: pd.DataFrame, rng: np.random.Generator) -> xr.DataArray:
         """Draw each variable that is blank or absent. Rows come next in turn, or where a column "order" puts them."""

@@ -12,6 +12,7 @@ from tunnelcast.core.errors import InputError
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.data.cells.chainage import parse_chainage
 from tunnelcast.data.cells.dates import parse_date
+from tunnelcast.data.origin import Origin
 from tunnelcast.data.table import ORDER, ROW, SOURCE
 from tunnelcast.models.limit_state.options import LimitStateOptions
 
@@ -66,6 +67,14 @@ class Order:
     def counter(self) -> str:
         """What a column such as 'Ring No.' counts."""
         return re.sub(r"[ _]*(\b|_)(no|nr|number|id)\.?$|[ _]*#$", "", self.unit.casefold()) or "row"
+
+    def in_words(self, value: float) -> str:
+        """A value of the order, as the site would write it: "ring 150", "K4+998", "2026-03-01"."""
+        if self.unit == DAYS:
+            return f"{datetime(1970, 1, 1) + timedelta(days=value):%Y-%m-%d}"
+        if self.unit == "m" and value >= 1000:
+            return Origin("K0+000", "m").written(value)
+        return f"{value:.10g} {self.unit}" if self.unit in LENGTHS else f"{self.counter} {value:.10g}"
 
     def steps(self, count: int) -> str:
         """So many steps, to follow "the next": "100 rings", "100 rows (one per 1.5 m)"."""

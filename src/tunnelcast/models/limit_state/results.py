@@ -19,8 +19,8 @@ from tunnelcast.models.limit_state.ahead import AnyFailure, LatestState, any_fai
 from tunnelcast.models.limit_state.expression import Event, Joined, variables_of
 from tunnelcast.models.limit_state.joint import Joint
 from tunnelcast.models.limit_state.options import MARGINALS, LimitStateResultOptions
-from tunnelcast.models.limit_state.order import Order
 from tunnelcast.models.limit_state.probability import is_exact, probabilities
+from tunnelcast.models.limit_state.record import RowRecord
 from tunnelcast.models.limit_state.rivals import NamedRivals, rival_doubts
 from tunnelcast.models.outcomes import Acceptance, Outcome
 from tunnelcast.models.stats.copulas import COPULAS
@@ -36,20 +36,16 @@ ROWS_AS_INDEPENDENT = "any_failure takes the rows as independent. If they follow
 
 
 def outcome(
-    state: LatestState,
-    event: Event,
-    frame: pd.DataFrame,
-    result_options: LimitStateResultOptions,
-    rivals: NamedRivals,
-    order: Order | None,
-    rng: np.random.Generator,
+    state: LatestState, record: RowRecord, frame: pd.DataFrame, rivals: NamedRivals, rng: np.random.Generator
 ) -> Outcome:
+    event, order, result_options = record.event, record.order, record.inputs.result_options
     draws = len(state.joint)
     state = state[evenly(draws, min(draws, 4000 if is_exact(event) else SAMPLED_DRAWS))]
     results = _one_row(state.joint, event, f" per {order.one_step}" if order else "")
     failure, caps = results["failure_probability"], result_options.acceptance
     headlines, limits = [failure, results["reliability_index"]], []
     findings = _extrapolation(event, frame, results) + _numerical(failure.samples, results["numerical_error"])
+    findings += record.against(failure.samples)
     if caps and caps.max_failure_probability:
         subject = f"a failure probability per {order.one_step}" if order else "a failure probability"
         limits.append(_Limit(subject, failure, caps.max_failure_probability))
@@ -72,13 +68,10 @@ def outcome(
         headlines.insert(0, chance)
         if ahead.error > LARGEST_ERROR_AHEAD:
             cause = f"The chance of any failure has a numerical error of {ahead.error:.0%}, which widens its band."
-            findings.append(Finding(Code.NUMERICAL, cause))
+            findings.append(Finding(Code.NUMERICAL, cause, is_mild=True))
         if caps and caps.max_any_failure:
             limits.append(_Limit(f"a chance of any failure in the next {rows}", chance, caps.max_any_failure))
 
-    if any(limit.is_too_close for limit in limits):
-        cause = "The mean failure probability is within its own sampling error of the cap"
-        findings.append(Finding(Code.CLOSE, f"{cause}, so the verdict could go either way."))
     row_cap = min((limit.for_one_row(failure.samples.mean()) for limit in limits), default=None)
     by_copula = {name: each.samples for name, each in results["by_copula"].items()}
     findings += rival_doubts(state, event, frame, failure.samples, by_copula, rivals, row_cap)
@@ -118,7 +111,7 @@ def _numerical(failure: Array, error: float) -> list[Finding]:
     findings = []
     if error > LARGEST_ERROR:
         cause = f"The failure probability has a numerical error of about {error:.0%}."
-        findings.append(Finding(Code.NUMERICAL, cause, "Simplify fails_when."))
+        findings.append(Finding(Code.NUMERICAL, cause, "Simplify fails_when.", is_mild=True))
     if (failure == 0).any():
         text = "In some draws the failure probability is too small to compute. It is 0 there, and β is null."
         findings.append(note(text))
@@ -138,8 +131,9 @@ class _Limit:
         return self.chance.samples.mean()
 
     @property
-    def is_too_close(self) -> bool:
-        return bool(abs(self.mean - self.cap) < 2 * self.chance.samples.std() / np.sqrt(len(self.chance.samples)))
+    def error(self) -> float:
+        """The standard error of the mean, over the cap."""
+        return self.chance.samples.std() / np.sqrt(len(self.chance.samples)) / self.cap
 
     def for_one_row(self, failure: float) -> float:
         """Roughly, the mean failure probability of one row at which the cap is reached."""
@@ -151,8 +145,8 @@ def _acceptance(limits: Sequence[_Limit], worst: _Limit) -> Acceptance:
     criterion = " and ".join(f"{limit.subject} of at most {limit.cap:g}" for limit in limits)
     whose = "its mean" if len(limits) == 1 else f"the mean of the {'first' if worst is limits[0] else 'second'}"
     within = percent(np.mean(worst.chance.samples <= worst.cap))
-    finding = f"{whose} is {small(worst.mean)}, and the chance that it is within the cap is {within}"
-    return Acceptance(criterion, finding, worst.mean / worst.cap)
+    finding = f"{whose} is {small(worst.mean, beside=worst.cap)}, and the chance that it is within the cap is {within}"
+    return Acceptance(criterion, finding, worst.mean / worst.cap, error=worst.error)
 
 
 def _by_copula(joint: Joint, event: Event, own: Array) -> tuple[dict[str, Array], list[str]]:

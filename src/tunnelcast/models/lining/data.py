@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.findings import Finding, note
 from tunnelcast.models.degradation.drift import DriftData
+from tunnelcast.models.degradation.inspections import inspection_ages, inspection_of
 from tunnelcast.models.gamma.data import AgeSpans
 from tunnelcast.models.gamma.surveys import AGES, Surveys
 from tunnelcast.models.gamma.time_scale import TimeScale
 from tunnelcast.models.lining.change_points import ChangePoint, find_change_points
 from tunnelcast.models.lining.offsets import OffsetData
-from tunnelcast.models.lining.places import survey_ages, survey_of, unsurveyed
+from tunnelcast.models.lining.places import unsurveyed
 from tunnelcast.models.stats.mixture import MixtureComponents
 
 # The effects on a ring's log multiplier: first its own, then those that it shares with its neighbours.
@@ -63,7 +64,7 @@ class RingLine:
 
     @cached_property
     def begins(self) -> Array:
-        return survey_ages(self.surveys)
+        return inspection_ages(self.surveys.paths.rows)
 
     @cached_property
     def readings(self) -> pd.DataFrame:
@@ -71,7 +72,7 @@ class RingLine:
         items = self.surveys.items
         origins = items.assign(level=0.0, age=items["born"] + items["begin"])[items["uncertain"]]
         rows = pd.concat([origins, self.surveys.steps])[["path", "index", "age", "level"]]
-        return rows.assign(survey=survey_of(self.begins, rows["age"])).reset_index(drop=True)
+        return rows.assign(survey=inspection_of(self.begins, rows["age"])).reset_index(drop=True)
 
     @cached_property
     def offsets(self) -> pd.DataFrame:
@@ -201,5 +202,5 @@ class RingLine:
         )
 
     def _offset_numbers(self, component: pd.Series, age: pd.Series) -> Array:
-        keys = pd.MultiIndex.from_arrays([component, survey_of(self.begins, age)])
+        keys = pd.MultiIndex.from_arrays([component, inspection_of(self.begins, age)])
         return 1 + self.offsets.index.get_indexer(keys)

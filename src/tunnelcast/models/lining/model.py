@@ -20,6 +20,7 @@ import xarray as xr
 
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.core.documents.parts import ClassicalFit
+from tunnelcast.core.findings import Finding
 from tunnelcast.core.seeds import Seeds
 from tunnelcast.models.base import (
     Backtestable,
@@ -31,6 +32,7 @@ from tunnelcast.models.base import (
     Transferable,
 )
 from tunnelcast.models.degradation.futures import remaining_life
+from tunnelcast.models.degradation.inspections import inspection_ages, odd_inspections
 from tunnelcast.models.degradation.paths import (
     SYSTEM,
     after_each_inspection,
@@ -51,7 +53,7 @@ from tunnelcast.models.lining.density import LineDensity
 from tunnelcast.models.lining.observed import line_checks, observed_line
 from tunnelcast.models.lining.offsets import new_offsets
 from tunnelcast.models.lining.parameters import line_parameters
-from tunnelcast.models.lining.places import are_ring_numbers, require_one_position_each, survey_ages
+from tunnelcast.models.lining.places import are_ring_numbers, require_one_position_each
 from tunnelcast.models.lining.present import sample_line
 from tunnelcast.models.lining.results import with_line
 from tunnelcast.models.outcomes import Choice, Forecast, Outcome
@@ -113,8 +115,12 @@ class Lining(
             return outcome
         return with_line(outcome, results, self.terms.readings, self.line, self.data.offsets, futures)
 
+    def record_doubts(self) -> list[Finding]:
+        surveys = self.terms.surveys
+        return odd_inspections(surveys.paths, surveys.thresholds, self.inputs.result_options.reach)
+
     def held_out(self, draws: Draws[GammaName], grown: Self, rng: np.random.Generator) -> Forecast:
-        offsets = partial(new_offsets, survey_ages(grown.terms.readings.every_reading))
+        offsets = partial(new_offsets, inspection_ages(grown.terms.readings.every_reading.paths.rows))
         return held_out(self.terms, self.paper, self.rings, draws, grown.terms.readings, rng, offsets)
 
     def predict(self, futures: RingFutures, rows: pd.DataFrame, rng: np.random.Generator) -> xr.DataArray:

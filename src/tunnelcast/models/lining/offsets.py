@@ -11,9 +11,9 @@ import pandas as pd
 from scipy import linalg
 
 from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.models.degradation.inspections import inspection_of
 from tunnelcast.models.density import Arrays, Draws, Tensors
 from tunnelcast.models.gamma.parameters import GammaName
-from tunnelcast.models.lining.places import survey_of
 from tunnelcast.models.stats.maths import Maths
 
 FREEDOM = 3  # of Student's t, so that one survey may be far out while the rest agree
@@ -105,5 +105,5 @@ def simulate(values: Arrays, data: OffsetData, rng: np.random.Generator) -> Arra
 def new_offsets(begins: Array | None, draws: Draws[GammaName], rows: pd.DataFrame, rng: np.random.Generator) -> Array:
     """Those of the rows' surveys, by (draw, row). The surveys begin at `begins`, or else each age is one."""
     sd, component, ages = draws.values["offset_sd"], rows["index"].to_numpy(), rows["age"].to_numpy()
-    survey = survey_of(np.unique(ages) if begins is None else begins, ages) * sd.shape[1] + component
+    survey = inspection_of(np.unique(ages) if begins is None else begins, ages) * sd.shape[1] + component
     return sd[:, component] * rng.standard_t(FREEDOM, (len(sd), survey.max(initial=0) + 1))[:, survey]

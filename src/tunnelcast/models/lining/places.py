@@ -1,4 +1,4 @@
-"""Where each ring lies, which survey each reading belongs to, and the rings that no survey covered."""
+"""Where each ring lies, and the rings that no survey covered."""
 
 import re
 
@@ -7,10 +7,8 @@ import pandas as pd
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError, listing
-from tunnelcast.models.gamma.surveys import Surveys
 from tunnelcast.models.spelling import place_of
 
-SAME_SURVEY = 0.25  # of the usual wait between a ring's readings
 MOST_UNSURVEYED = 20_000
 
 
@@ -22,21 +20,6 @@ def require_one_position_each(frame: pd.DataFrame) -> None:
             f"{place_of(moved)}: item {listing(moved['item'].unique())} has more than one position. Give each item "
             "one, or a label of its own at each."
         )
-
-
-def survey_ages(surveys: Surveys) -> Array:
-    """The age at which each survey begins. One survey may take several nights."""
-    rows = surveys.paths.rows
-    waits = rows.groupby("path")["age"].diff().dropna()
-    window, begins = SAME_SURVEY * (waits.median() if len(waits) else 0.0), list[float]()
-    for age in np.unique(rows["age"]):
-        if not begins or age - begins[-1] > window:
-            begins.append(age)
-    return np.array(begins)
-
-
-def survey_of(begins: Array, ages: Array | pd.Series) -> Array:
-    return np.maximum(np.searchsorted(begins, ages, side="right") - 1, 0)
 
 
 def are_ring_numbers(items: pd.DataFrame) -> bool:

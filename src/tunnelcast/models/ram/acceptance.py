@@ -3,7 +3,7 @@
 import numpy as np
 
 from tunnelcast.core.chances import percent
-from tunnelcast.models.outcomes import Acceptance
+from tunnelcast.models.outcomes import Acceptance, risk_error
 from tunnelcast.models.ram.machine import SeriesMachine
 from tunnelcast.models.ram.options import Criterion
 
@@ -15,4 +15,6 @@ def availability_acceptance(machine: SeriesMachine, criterion: Criterion | None)
     if not machine.repairs:
         return Acceptance(asked, "it cannot be judged without repair times", np.inf)
     chance = float(np.mean(machine.availability >= criterion.min_availability))
-    return Acceptance(asked, f"the chance is {percent(chance)}", criterion.risk_ratio(chance))
+    finding = f"the chance is {percent(chance, criterion.probability)}"
+    error = risk_error(chance, criterion.probability, len(machine.availability))
+    return Acceptance(asked, finding, criterion.risk_ratio(chance), error=error)

@@ -15,7 +15,7 @@ Availability is 1 / (1 + Σ failure rate / repair rate).
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -24,7 +24,8 @@ import xarray as xr
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.documents.commands import Measure
-from tunnelcast.core.documents.parts import ClassicalFit
+from tunnelcast.core.documents.parts import ClassicalFit, DataEnd
+from tunnelcast.core.findings import Finding
 from tunnelcast.core.seeds import Seeds, Stream
 from tunnelcast.models.base import (
     Backtestable,
@@ -52,6 +53,7 @@ from tunnelcast.models.ram.new_rows import next_times
 from tunnelcast.models.ram.observed import GapVector
 from tunnelcast.models.ram.options import RamInputs, check_asked
 from tunnelcast.models.ram.processes import RamBlock
+from tunnelcast.models.ram.record import against_the_log, log_end, time_doubts
 from tunnelcast.models.ram.results import ram_outcome, ram_results
 from tunnelcast.models.ram.screening import Screening
 from tunnelcast.models.scenario import Scenario
@@ -88,7 +90,19 @@ class Ram(
         return ram_futures(FleetDraws(self.fleet, draws), seeds.rng(Stream.FUTURES))
 
     def outcome(self, futures: RamFutures) -> Outcome:
-        return ram_outcome(futures, ram_results(futures))
+        results = ram_results(futures)
+        outcome, logged = ram_outcome(futures, results), results.get("observed_availability")
+        # Under a trend, the availability now is not that of the whole log.
+        if logged is None or any(process.family == "power-law" for process in self.fleet.latest):
+            return outcome
+        contradicted = against_the_log(futures.machine.availability, logged, self.inputs.result_options.acceptance)
+        return replace(outcome, findings=[*outcome.findings, *contradicted])
+
+    def data_end(self) -> DataEnd | None:
+        return log_end(self.inputs)
+
+    def record_doubts(self) -> list[Finding]:
+        return time_doubts(self.fleet)
 
     def reliability(self, futures: RamFutures, ages: Array) -> Array:
         return futures.machine.reliability[SYSTEM](ages)

@@ -84,9 +84,12 @@ class Breakthrough:
     def days(self) -> Array:
         return self.days_after(self.hours)
 
+    def is_by(self, day: date, hours_saved: Array | float = 0.0) -> Array:
+        """By draw: whether it comes before the midnight that ends the day."""
+        return self.days_after(self.hours - hours_saved) <= (day - self.since).days + 1
+
     def chance_by(self, day: date, hours_saved: Array | float = 0.0) -> float:
-        """Until the midnight that ends it."""
-        return float(np.mean(self.days_after(self.hours - hours_saved) <= (day - self.since).days + 1))
+        return float(np.mean(self.is_by(day, hours_saved)))
 
     def dates(self, interval: float, hours_saved: Array | float = 0.0) -> Dates:
         dates = dates_of(quantity(self.days_after(self.hours - hours_saved), interval), self.since)

@@ -27,8 +27,9 @@ import xarray as xr
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.documents.commands import Measure
-from tunnelcast.core.documents.parts import ClassicalFit
+from tunnelcast.core.documents.parts import ClassicalFit, DataEnd
 from tunnelcast.core.errors import InputError
+from tunnelcast.core.findings import Finding
 from tunnelcast.core.seeds import Seeds, Stream
 from tunnelcast.models.base import Backtestable, Comparable, HasReliability, Model, PredictsRows, Transferable
 from tunnelcast.models.covariates.ahead import stated_ahead
@@ -45,6 +46,7 @@ from tunnelcast.models.ram.futures import FUTURES, MOST_DRAWS, ByPeriod, ram_fut
 from tunnelcast.models.ram.held_out import held_out_times
 from tunnelcast.models.ram.new_rows import next_times
 from tunnelcast.models.ram.options import RamInputs, check_asked
+from tunnelcast.models.ram.record import log_end, time_doubts
 from tunnelcast.models.ram.stoppages import NOT_LOGGED
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.shifts.activities import check_stops_by
@@ -60,6 +62,7 @@ from tunnelcast.models.shifts.held_out import with_progress
 from tunnelcast.models.shifts.log import ShiftLog
 from tunnelcast.models.shifts.observed import observed_log
 from tunnelcast.models.shifts.parameters import ShiftBlock, drive_parameters
+from tunnelcast.models.shifts.record import track_doubts
 from tunnelcast.models.shifts.results import shift_outcome
 from tunnelcast.models.stats.checks import DRAWS, Check
 from tunnelcast.models.stats.maths import NUMPY
@@ -109,6 +112,15 @@ class Shifts(
 
     def outcome(self, futures: ShiftFutures) -> Outcome:
         return shift_outcome(futures, self.ahead)
+
+    def data_end(self) -> DataEnd | None:
+        return log_end(self.inputs)
+
+    def record_doubts(self) -> list[Finding]:
+        criterion = self.inputs.result_options.acceptance
+        found = track_doubts(self.log, self.finishes, criterion.by if criterion else None)
+        # An effect explains why some times differ from the rest.
+        return found or ([] if self.inputs.options.effects else time_doubts(self.fleet))
 
     def reliability(self, futures: ShiftFutures, ages: Array) -> Array:
         return futures.times.machine.reliability[SYSTEM](ages)

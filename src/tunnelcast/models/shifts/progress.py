@@ -13,8 +13,10 @@ from tunnelcast.data.table import SOURCE
 from tunnelcast.models.spelling import place_of
 
 MOST_ASTRAY = 0.2  # of the rows
+MANY_ASTRAY, TURNED = 0.05, 3  # of the rows; and different values, one after another
 LEAP = 10  # times the usual progress for so much running
-LEAP_THAT_MATTERS = 0.05  # of all the progress
+LEAP_THAT_MATTERS = 0.02  # of all the progress
+UNMARKED = 3  # times the longest running time between two marks
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +53,11 @@ def marks_of(rows: pd.DataFrame, running: float, zero: float, whose: str) -> tup
             "the chainage as progress, not the advance in a shift; and if there are several drives, map their machine."
         )
     marks = onward.drop_duplicates("distance", keep="last").drop_duplicates("age_seen", keep="last")
-    marks = marks[marks["age_seen"] < running - 1e-5]
-    ages, distances = np.r_[marks["age_seen"], running], np.r_[marks["distance"], onward["distance"].max()]
+    # Running that goes on long after the last mark made a progress that is unknown, not nil.
+    last_mark, longest_wait = onward["age_seen"].max(), marks["age_seen"].diff().max()
+    marked = last_mark if running - last_mark > UNMARKED * longest_wait else running
+    marks = marks[marks["age_seen"] < marked - 1e-5]
+    ages, distances = np.r_[marks["age_seen"], marked], np.r_[marks["distance"], onward["distance"].max()]
     is_distinct = np.diff(distances, append=np.inf) > 0
     ages, distances = ages[is_distinct], distances[is_distinct]
     if len(ages) < 2:
@@ -65,9 +70,37 @@ def marks_of(rows: pd.DataFrame, running: float, zero: float, whose: str) -> tup
         early = max(len(ages) // 10, 1)
         first = distances[0] - ages[0] * (distances[early] - distances[0]) / (ages[early] - ages[0])
         ages, distances = np.r_[0, ages], np.r_[first, distances]
+    if marked < running:  # And the way from the last at that of the last quarter.
+        late = -1 - max(len(ages) // 4, 1)
+        last = distances[-1] + (running - marked) * (distances[-1] - distances[late]) / (marked - ages[late])
+        ages, distances = np.r_[ages, running], np.r_[distances, last]
     if len(astray):
-        findings.append(note(f"{place_of(astray)}: the progress is out of order, and is not used. Their times count."))
+        findings.append(_astray(read, is_onward))
+    elif marked < running:
+        findings.append(_unmarked(rows[rows["age_seen"] >= marked], (running - marked) / running))
     return Marks(ages, distances, direction, zero), findings
+
+
+def _astray(read: pd.DataFrame, is_onward: Array) -> Finding:
+    """For progress that is out of order. A stray row costs only itself, unless it is the latest."""
+    astray, runs = read[~is_onward], is_onward.cumsum()[~is_onward]
+    cause = f"{place_of(astray)}: the progress is out of order, and is not used. Their times count."
+    if astray["distance"].groupby(runs).nunique().max() >= TURNED:
+        remedy = "If the rings or chainages begin again there, give the step as equations under [data]."
+        return Finding(
+            Code.LEAP, f"{place_of(astray)}: the progress turns back, so that of these rows is lost.", remedy
+        )
+    if not is_onward[-1] or len(astray) > max(MANY_ASTRAY * len(read), TURNED):
+        return Finding(Code.LEFT_OUT, cause, "Correct their ring numbers or chainages.")
+    return note(cause)
+
+
+def _unmarked(rows: pd.DataFrame, share: float) -> Finding:
+    cause = (
+        f"{place_of(rows)}: the last {share:.0%} of the running time has no progress. Where the machine is now is "
+        "unknown, and is guessed from its recent advance."
+    )
+    return Finding(Code.LEFT_OUT, cause, "Fill in the latest ring or chainage.")
 
 
 def _falls(rows: pd.DataFrame) -> bool:

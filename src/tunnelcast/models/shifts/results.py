@@ -1,7 +1,9 @@
 """The results of a shift log: where the working time goes, what the effects do, and the verdict on a date."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,7 @@ from tunnelcast.core.estimates import Estimate
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.models.covariates.effect_flags import ahead_flags
 from tunnelcast.models.covariates.effects import Ahead, Factor
-from tunnelcast.models.outcomes import Acceptance, Outcome
+from tunnelcast.models.outcomes import Acceptance, Outcome, risk_error
 from tunnelcast.models.ram.options import Criterion
 from tunnelcast.models.ram.results import ram_outcome, ram_results
 from tunnelcast.models.ram.working import Calendar
@@ -23,6 +25,7 @@ from tunnelcast.models.shifts.doubts import running_prefix
 from tunnelcast.models.shifts.futures import ShiftFutures
 from tunnelcast.models.shifts.log import ShiftLog
 from tunnelcast.models.shifts.rates import WorkRates
+from tunnelcast.models.shifts.record import against_the_track
 from tunnelcast.models.shifts.tracks import Track
 
 
@@ -37,6 +40,9 @@ def shift_outcome(futures: ShiftFutures, stated: Ahead) -> Outcome:
     if log.calendar is not None:
         own = _budget(rates, log.calendar, stated)
         headlines.insert(1, own["utilisation"])
+        if not stated:
+            shares = {name: each.samples for name, each in own["time_budget"].items() if name != RUNNING}
+            findings += against_the_track(rates.track, shares, own["advance_rate"].samples if log.unit else None)
         if log.unit:
             curves = curves.merge(line_so_far(rates.track, log.calendar))
     if ends := futures.breakthroughs:
@@ -48,8 +54,11 @@ def shift_outcome(futures: ShiftFutures, stated: Ahead) -> Outcome:
         headlines.insert(0, Estimate(end.days, "Breakthrough", "days", end.since, key=("breakthrough",)))
         if criterion and by:
             acceptance = _with_date(acceptance, criterion, by, ends)
+            if len(ends) > 1:
+                own["probability_all"] = _chance_of_all(ends, by)
         if end.schedule is None:
-            findings.append(Finding(Code.BEHIND, "The log has already reached the finish, so the date is a past one."))
+            cause = "The log has already reached the finish, so the date is a past one."
+            findings.append(Finding(Code.PASSED, cause, "Check the last rows, and finish under [results]."))
     if (effects := log.conditions.effects).terms:
         own["effects"] = _effect_ratios(rates)
         findings += ahead_flags(log.conditions, effects.design(log.met[1]), stated, inputs.site, running_prefix(log))
@@ -94,18 +103,27 @@ def _budget(rates: WorkRates, calendar: Calendar, stated: Ahead) -> ShiftResults
     return found
 
 
+def _chance_of_all(ends: Mapping[str, Breakthrough], by: date) -> float:
+    """Future by future, since the machines share what is uncertain in the fit."""
+    return float(np.mean(reduce(np.logical_and, (each.is_by(by) for each in ends.values()))))
+
+
 def _with_date(
     other: Acceptance | None, criterion: Criterion, by: date, ends: Mapping[str, Breakthrough]
 ) -> Acceptance:
     """The criterion on the date, joined to any `other`."""
     chance = min(each.chance_by(by) for each in ends.values())
-    asked, found = f"{criterion.at_least} of breaking through by {by}", percent(chance)
+    asked, found = f"{criterion.at_least} of breaking through by {by}", percent(chance, criterion.probability)
     if len(ends) > 1:
-        asked, found = f"{asked} for each machine", f"{found} for the latest"
+        asked = f"{asked} for each machine"
+        found = f"{found} for the latest, and {percent(_chance_of_all(ends, by))} that all do"
+    error = risk_error(chance, criterion.probability, max(len(each.hours) for each in ends.values()))
+    dated = Acceptance(asked, f"the chance is {found}", criterion.risk_ratio(chance), error=error)
     if other is None:
-        return Acceptance(asked, f"the chance is {found}", criterion.risk_ratio(chance))
+        return dated
+    worse = max(other, dated, key=lambda each: each.risk_ratio)
     finding = f"{other.finding}, and the chance of that date is {found}"
-    return Acceptance(f"{other.criterion}, and {asked}", finding, max(other.risk_ratio, criterion.risk_ratio(chance)))
+    return replace(worse, criterion=f"{other.criterion}, and {asked}", finding=finding)
 
 
 def _effect_ratios(rates: WorkRates) -> list[EffectEntry[Estimate]]:

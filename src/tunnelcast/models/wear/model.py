@@ -23,7 +23,8 @@ import pandas as pd
 import xarray as xr
 
 from tunnelcast.core.arrays import Array, Tensor
-from tunnelcast.core.documents.parts import ClassicalFit
+from tunnelcast.core.documents.parts import ClassicalFit, DataEnd
+from tunnelcast.core.findings import Finding
 from tunnelcast.core.seeds import Seeds, Stream
 from tunnelcast.models.base import (
     Backtestable,
@@ -40,6 +41,7 @@ from tunnelcast.models.base import (
 from tunnelcast.models.covariates.ahead import stated_ahead
 from tunnelcast.models.covariates.effects import Effects
 from tunnelcast.models.degradation.futures import remaining_life
+from tunnelcast.models.degradation.inspections import odd_inspections
 from tunnelcast.models.degradation.new_rows import as_asked, new_rows
 from tunnelcast.models.degradation.outliers import screened
 from tunnelcast.models.degradation.path_doubts import odd_ages, path_doubts
@@ -53,6 +55,7 @@ from tunnelcast.models.degradation.paths import (
 )
 from tunnelcast.models.density import Draws, Observed, Tensors
 from tunnelcast.models.outcomes import Choice, Forecast, Outcome
+from tunnelcast.models.plain_counts import end_by_age
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.averaging import components_of, open_choice, settled_choice
 from tunnelcast.models.stats.checks import Check
@@ -158,6 +161,13 @@ class Wear(
             return outcome
         doubts = named_rival_doubts(futures.chosen, self.mixtures, criterion, outcome.acceptance.risk_ratio)
         return replace(outcome, findings=[*outcome.findings, *doubts])
+
+    def data_end(self) -> DataEnd | None:
+        return end_by_age(self.inputs, self.inputs.result_options.machine)
+
+    def record_doubts(self) -> list[Finding]:
+        intervals = self.system.intervals
+        return odd_inspections(intervals.paths, intervals.thresholds, self.inputs.result_options.reach)
 
     def held_out(self, draws: Draws[WearName], grown: Self, rng: np.random.Generator) -> Forecast:
         rows = unseen(grown.every_reading.rows, self.system.components)

@@ -12,7 +12,13 @@ from tunnelcast.core.estimates import Estimate
 from tunnelcast.core.quantities import BOUNDS, band, quantiles
 from tunnelcast.models.degradation.diagram import Gate
 from tunnelcast.models.degradation.futures import RULE_WORDS
-from tunnelcast.models.degradation.lives import life_outcome, life_results, passed_flags, remaining_estimates
+from tunnelcast.models.degradation.lives import (
+    against_the_readings,
+    life_outcome,
+    life_results,
+    passed_flags,
+    remaining_estimates,
+)
 from tunnelcast.models.degradation.paths import SYSTEM, item_in_words
 from tunnelcast.models.density import evenly
 from tunnelcast.models.outcomes import Outcome
@@ -51,7 +57,10 @@ def wear_outcome(
     drive = fleet.chosen.machine.drive
     passed = passed_flags(drive.intervals.paths.items, drive.intervals.thresholds)
     outcome = life_outcome(fleet.chosen, inputs, results, curves, passed, has_items=len(drive.items) > 0)
-    return replace(outcome, chosen={"machine": drive.machine})
+    items = drive.intervals.paths.items
+    own = items[items["machine"] == drive.machine]
+    contradicted = against_the_readings(fleet.chosen, own, inputs.result_options.acceptance, outcome.acceptance)
+    return replace(outcome, findings=[*outcome.findings, *contradicted], chosen={"machine": drive.machine})
 
 
 def _bottlenecks(remaining: dict[str, Array], diagram: Gate) -> dict[str, float]:

@@ -64,6 +64,8 @@ def _drive(document: RamSummary) -> Table:
         at_the_mean = classical.get("breakthrough", DASH) if is_last else DASH
         rows.append([f"Breakthrough{of_whom}, at {end['finish']:.10g}", dated(end), at_the_mean])
         rows += [[f"Chance by {end['by']}", chance(end["probability"]), DASH]] if "by" in end else []
+    if "probability_all" in found:
+        rows.append(["Chance that all are on time", chance(found["probability_all"]), DASH])
     rows.append(
         ["Utilisation", cell(found["utilisation"]), Cell(f"{logged['utilisation']:.3f}", (logged["utilisation"],))]
     )

@@ -1,0 +1,152 @@
+"""A limit state's answer, held against its own rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.chances import small
+from tunnelcast.core.documents.parts import DataEnd
+from tunnelcast.core.findings import Code, Finding
+from tunnelcast.data.table import ORDER, ROW, SOURCE
+from tunnelcast.models.limit_state.expression import Condition, Event, variables_of
+from tunnelcast.models.limit_state.options import LimitStateInputs
+from tunnelcast.models.limit_state.order import LENGTHS, Order
+from tunnelcast.models.plain_counts import ending_at, pasted
+from tunnelcast.models.spelling import place_of
+
+FEWEST_ROWS = 10
+LEAP = 10  # times the longest other distance between rows
+JUMP, APART = 5.0, 1.5  # sds of the change from row to row; and times the largest change before it
+HEADROOM = 10  # times the plain chance of failure. A criterion that holds even then does not need the rows.
+BLANK_TAIL = 0.05  # of the rows
+UNDERSTATED, BY_CHANCE, MANY = 3, 0.01, 10  # times the fitted chance; its probability; and a number of failed rows
+
+
+@dataclass(frozen=True, eq=False)
+class RowRecord:
+    inputs: LimitStateInputs
+    event: Event
+    order: Order | None
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """In order of time, or as in the file."""
+        frame = self.inputs.frame
+        return frame.iloc[np.argsort(self.order.places(frame))] if self.order else frame
+
+    @cached_property
+    def read(self) -> pd.DataFrame:
+        """The `rows` that have every variable which can fail."""
+        return self.rows[self.rows.reindex(columns=sorted(variables_of(self.event))).notna().all(axis=1)]
+
+    def _margins(self, condition: Condition) -> Array:
+        """Of the rows that were `read`. They rise towards failure."""
+        return condition.margin({name: self.read[name].to_numpy() for name in variables_of(condition)})
+
+    def end(self) -> DataEnd | None:
+        if self.order is None or self.read.empty:
+            return None
+        end = ending_at(self.read, self.order.in_words(self.read[ORDER].iloc[-1]))
+        if self.order.unit in LENGTHS or self.order.sign < 0:
+            end["counts_from"] = "highest" if self.order.sign > 0 else "lowest"
+        return end
+
+    def doubts(self) -> list[Finding]:
+        if len(self.read) < FEWEST_ROWS:
+            return []
+        copies = pasted(self.rows, sorted(variables_of(self.event)))
+        if self.order is None:
+            return copies
+        jumps = [found for condition in self.event.conditions for found in self._jump(condition)]
+        return copies + (self._leap(self.order) or jumps) + self._blank_tail() + self._other_end(self.order)
+
+    def _leap(self, order: Order) -> list[Finding]:
+        """The few latest rows lie far beyond the rest; or the latest stands amid a file that is otherwise in order."""
+        rows, waits = self.rows, np.diff(order.places(self.rows))
+        first = int(waits.argmax()) + 1
+        beyond, others = rows.iloc[first:], np.delete(waits, first - 1)
+        is_far = waits[first - 1] > LEAP * others.max() and len(beyond) < max(FEWEST_ROWS, BLANK_TAIL * len(rows))
+        if not is_far:
+            first, beyond = len(rows) - 1, rows.iloc[-1:]
+            in_file = rows[ROW][rows[SOURCE] == beyond[SOURCE].iloc[0]].to_numpy()
+            is_sorted = len(in_file) > FEWEST_ROWS and abs(np.sign(np.diff(in_file[:-1])).mean()) > 0.9
+            if not (is_sorted and in_file[:-1].min() < in_file[-1] < in_file[:-1].max() and waits[-1] > others.min()):
+                return []
+        before, after = (order.in_words(value) for value in rows[ORDER].iloc[first - 1 : first + 1])
+        cause = f"{place_of(beyond)}: the order leaps from {before} to {after}, and the forecast counts from there."
+        return [Finding(Code.LEAP, cause, "Correct it. If the numbering changes there, add equations to [data].")]
+
+    def _jump(self, condition: Condition) -> list[Finding]:
+        """The latest rows have jumped away from the limit, further than the readings ever moved before."""
+        margins = self._margins(condition)
+        if not np.isfinite(margins).all():
+            return []
+        falls, earliest = -np.diff(margins), len(margins) // 2
+        first = earliest + int(falls[earliest - 1 :].argmax())
+        fall, usual = falls[first - 1], np.abs(falls[: first - 1])
+        is_jump = fall > max(JUMP * np.sqrt(np.mean(usual**2)), APART * usual.max())
+        before = np.median(margins[first - 3 : first])
+        if not (is_jump and np.median(margins[first:]) < before - fall / 2 and margins[-1] < before - fall / 2):
+            return []
+        latest = self.read.iloc[first:]
+        cause = (
+            f"{place_of(latest)}: for '{condition.text}', the latest readings jump away from the limit by {fall:.3g}. "
+            f"No step before them was over {usual.max():.3g}."
+        )
+        code = Code.LATEST if len(latest) > 1 else Code.ONE_ROW
+        remedy = (
+            "Check their unit, sign and datum. If the ground has changed, fit the rows of the present ground alone."
+        )
+        return [Finding(code, cause, remedy, is_mild=not self._is_needed(margins[:first]))]
+
+    def _is_needed(self, margins: Array) -> bool:
+        """Whether the criterion could fail, were the rows ahead like these."""
+        asked = self.inputs.result_options
+        if asked.acceptance is None:
+            return True
+        level = max(margins.mean(), margins[-3:].mean())
+        chance = HEADROOM * stats.t.sf(-level / (margins.std() or 1e-300), df=4)
+        one, any_ahead = asked.acceptance.max_failure_probability, asked.acceptance.max_any_failure
+        return bool(chance > (one or np.inf) or chance * (asked.next or 1) > (any_ahead or np.inf))
+
+    def _blank_tail(self) -> list[Finding]:
+        places = np.flatnonzero(self.rows.index.isin(self.read.index))
+        blank = self.rows.iloc[places[-1] + 1 :]
+        if len(blank) < max(2 * np.diff(places).max(), BLANK_TAIL * len(self.rows)):
+            return []
+        cause = f"{place_of(blank)}: the latest {len(blank)} rows lack a reading that can fail, so it is unknown there."
+        return [Finding(Code.LEFT_OUT, cause, "Fill them in; or, if they are still to be read, delete them.")]
+
+    def _other_end(self, order: Order) -> list[Finding]:
+        """A sheet may be sorted against the drive. That matters where its other end is much nearer to the limit."""
+        is_guessed = order.unit in LENGTHS and self.inputs.options.direction == "auto" and order.sign > 0
+        if not (is_guessed and self.inputs.result_options.next):
+            return []
+        margins = map(self._margins, self.event.conditions)
+        if not any(each[:3].mean() - each[-3:].mean() > each.std() > -each[:3].mean() / 3 for each in margins):
+            return []
+        cause = "The drive is taken to go up the chainage. At the other end, the readings are much nearer to the limit."
+        return [Finding(Code.DIRECTION, cause, 'State its direction, "rising" or "falling", under [model].')]
+
+    def against(self, failure: Array) -> list[Finding]:
+        """The rows that failed, against the draws of one row's chance. A run of failed rows counts as one event."""
+        if self.read.empty:
+            return []
+        fails = self.event.holds({name: self.read[name].to_numpy() for name in variables_of(self.event)})
+        share, count = fails.mean(), int(fails.sum())
+        if share <= UNDERSTATED * failure.mean():
+            return []
+        events = int((np.diff(fails.astype(int), prepend=0) > 0).sum()) if self.order else count
+        chance = stats.binom.sf(events - 1, round(events / share), failure.clip(0, 1)).mean()
+        if chance > BY_CHANCE and not (count >= MANY and share > np.quantile(failure, 0.95)):
+            return []
+        cause = (
+            f"The record contradicts this figure: {count} of its {len(fails)} rows are past the limit, and the fit "
+            f"gives one row a chance of {small(failure.mean())}."
+        )
+        remedy = 'Go by the count. Check those rows, and any priors; or name marginals = "normal" under [model].'
+        return [Finding(Code.RECORD, cause, remedy)]

@@ -1,0 +1,115 @@
+"""A RAM answer, held against its own rows."""
+
+import numpy as np
+import pandas as pd
+
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.documents.parts import DataEnd
+from tunnelcast.core.findings import Code, Finding
+from tunnelcast.data.table import ROW, SOURCE
+from tunnelcast.models.plain_counts import end_by_age, ending_at, pasted
+from tunnelcast.models.ram.fleet import Fleet
+from tunnelcast.models.ram.history import UNIT
+from tunnelcast.models.ram.options import Criterion, RamInputs
+from tunnelcast.models.spelling import place_of
+
+FEWEST = 10  # times of one side
+FAR_BETTER, ERRORS = 5.0, 4.5  # times the other rows' typical time; and standard errors of the logarithms
+APART = 10  # times the next longest, for a time that is over half of them all
+HEADROOM = 1.5  # times the downtime. A criterion that holds even then does not need the rows.
+UNDERSTATED = 0.8  # of the logged unavailability, which hardly any draw reaches
+WORDS = {"failure": ("runs between failures", "longer"), "repair": ("repairs", "shorter")}
+REMEDY = "Check their unit and their digits, and that no rows are missing there."
+
+
+def log_end(inputs: RamInputs) -> DataEnd | None:
+    frame = inputs.frame
+    if "start" not in frame or frame.empty:
+        return end_by_age(inputs)
+    last = frame["end"].fillna(frame["start"]) if "end" in frame else frame["start"]
+    at = f"{last.max():%Y-%m-%d}" if last.dtype.kind == "M" else f"{last.max():.10g}"
+    return ending_at(frame[last == last.max()], at)
+
+
+def time_doubts(fleet: Fleet) -> list[Finding]:
+    """Times of the latest period that are far better than the rest, or that carry the answer alone."""
+    frame, criterion = fleet.inputs.frame, fleet.inputs.result_options.acceptance
+    if fleet.summarised or frame.empty:
+        return []
+    found = pasted(frame, [role for role in ("uptime", "repair_time") if role in frame]) if "uptime" in frame else []
+    gaps = fleet.gaps[fleet.gaps["period"] == fleet.periods[-1]]
+    for side in WORDS:
+        own = gaps[gaps["side"] == side]
+        times = own[(own["events"] == 1) & (own["length"] > 0)]
+        if len(times) >= FEWEST:
+            times = times.assign(**{SOURCE: times[ROW].map(frame.groupby(ROW)[SOURCE].last())})
+            found += _one_time(times, gaps, side, criterion) or _better_run(times, gaps, side, criterion)
+    return found
+
+
+def _downtime_ratio(gaps: pd.DataFrame) -> float:
+    """The time under repair for each unit of running, summed over the subsystems."""
+    totals = gaps.groupby(["subsystem", "side"])["length"].sum().unstack().reindex(columns=list(WORDS))
+    return float((totals["repair"] / totals["failure"]).sum())
+
+
+def _is_needed(gaps: pd.DataFrame, corrected: pd.Series, criterion: Criterion | None) -> bool:
+    """Whether the criterion could fail, were some of the gaps' lengths the `corrected` ones."""
+    if criterion is None or criterion.by or not criterion.min_availability:
+        return True
+    ratio = _downtime_ratio(gaps.assign(length=corrected.reindex(gaps.index).fillna(gaps["length"])))
+    return 1 / (1 + HEADROOM * ratio) < criterion.min_availability
+
+
+def _one_time(times: pd.DataFrame, gaps: pd.DataFrame, side: str, criterion: Criterion | None) -> list[Finding]:
+    """One long run makes the answer hopeful. One long repair makes it gloomy, which withholds nothing."""
+    by_subsystem = times.groupby("subsystem")["length"]
+    for _, lengths in by_subsystem if side == "failure" else [("", times["length"])]:
+        longest = lengths.nlargest(2)
+        if len(lengths) >= FEWEST and longest.iloc[0] > max(lengths.sum() / 2, APART * longest.iloc[1]):
+            row, share = times.loc[longest.index[:1]], longest.iloc[0] / lengths.sum()
+            cause = f"{place_of(row)}: this one row makes up {share:.0%} of the time in {WORDS[side][0]}."
+            is_needed = side == "failure" and _is_needed(gaps, pd.Series(lengths.median(), row.index), criterion)
+            return [Finding(Code.ONE_ROW, cause, "Check its unit, its digits and its dates.", is_mild=not is_needed)]
+    return []
+
+
+def _better_run(times: pd.DataFrame, gaps: pd.DataFrame, side: str, criterion: Criterion | None) -> list[Finding]:
+    """Rows that follow each other in the file, each held against the typical time of its own subsystem."""
+    times = times.sort_values([SOURCE, ROW])
+    logs = np.log(times["length"]) * (1 if side == "failure" else -1)
+    logs = logs - logs.groupby([times[role] for role in UNIT]).transform("median")
+    run, gain, errors = _highest_run(logs.to_numpy())
+    if gain < np.log(FAR_BETTER) or errors < ERRORS:
+        return []
+    rows, (what, better) = times.iloc[run], WORDS[side]
+    cause = f"{place_of(rows)}: these {what} are about {np.exp(gain):.0f} times {better} than the rest."
+    corrected = rows["length"] * np.exp(-gain if side == "failure" else gain)
+    code = Code.LATEST if run.stop >= len(times) - 1 else Code.SLIP
+    return [Finding(code, cause, REMEDY, is_mild=not _is_needed(gaps, corrected, criterion))]
+
+
+def _highest_run(values: Array) -> tuple[slice, float, float]:
+    """The run of 3 values to half of them that stands out most: its mean less the rest's, also in standard errors."""
+    count, sums, best = len(values), np.r_[0, (values - values.mean()).cumsum()], (slice(0, 0), 0.0, 0.0)
+    for size in np.unique(np.geomspace(3, count // 2, 40).astype(int)):
+        totals = sums[size:] - sums[:-size]
+        first, weight = int(totals.argmax()), size * (count - size) / count
+        gain = totals[first] / weight
+        variance = max(count * values.var() - weight * gain**2, 1e-12) / (count - 2)
+        if (errors := gain * np.sqrt(weight / variance)) > best[2]:
+            best = slice(first, first + size), gain, errors
+    return best
+
+
+def against_the_log(availability: Array, logged: float, criterion: Criterion | None) -> list[Finding]:
+    """The draws of the availability, against the share of the logged time in which the machine was up."""
+    if np.quantile(1 - availability, 0.995) >= UNDERSTATED * (1 - logged):
+        return []
+    cause = (
+        f"The record contradicts this figure: the machine was available for {logged:.1%} of the logged time, and the "
+        f"fit gives {np.median(availability):.1%}."
+    )
+    holds_anyway = criterion is not None and not criterion.by and logged >= (criterion.min_availability or 0)
+    remedy = "Go by the log. Check its longest repairs, any priors, and any families named under [model]."
+    return [Finding(Code.RECORD, cause, remedy, is_mild=holds_anyway)]
