@@ -12,9 +12,9 @@ from scipy import stats
 
 from tunnelcast.inference.workers import run_jobs
 from tunnelcast.reports.style import COLOURS, canvas
-from validation import backends, calibration, hot_spots, peers, shifts, stress
+from validation import backends, calibration, hot_spots, peers, shifts, slips, stress
 
-PARTS = ("calibration", "stress", "hot-spots", "shifts", "peers", "backends")
+PARTS = ("calibration", "stress", "slips", "hot-spots", "shifts", "peers", "backends")
 
 
 def gather(work: Callable[[Any], Any], jobs: Sequence[Any], options: argparse.Namespace) -> list[Any]:
@@ -80,6 +80,22 @@ def break_assumptions(options: argparse.Namespace) -> bool:
     return not misses
 
 
+def make_slips(options: argparse.Namespace) -> bool:
+    """Each study's outcomes are kept in a file, so a run that was stopped goes on where it was."""
+    names = [name for name in slips.SUBJECTS if any(words in name for words in options.rows)]
+    jobs = [(name, seed) for seed in range(max(options.replications // 100, 1)) for name in names]
+    files = {job: options.output / f"slips-{job[0].replace(' ', '-')}-{job[1]}.csv" for job in jobs}
+    waiting = [job for job in jobs if not files[job].exists()]
+    for number, rows in run_jobs(slips.replicate, waiting, options.workers, options.scheduler):
+        if isinstance(rows, Exception):
+            raise rows
+        pd.DataFrame(rows).to_csv(files[waiting[number]], index=False)
+    results = pd.concat([pd.read_csv(path, keep_default_na=False) for path in files.values()], ignore_index=True)
+    show("Slips in studies that fail", slips.table(results))
+    print(*slips.misses(results), sep="\n")
+    return not slips.misses(results)
+
+
 def seek_hot_spots(options: argparse.Namespace) -> bool:
     jobs = [(name, number) for name in hot_spots.LINES for number in range(options.replications)]
     found = pd.Series(gather(hot_spots.replicate, jobs, options)).groupby([name for name, _ in jobs], sort=False).mean()
@@ -121,6 +137,8 @@ def main() -> None:
     passed = "calibration" not in parts or calibrate(options)
     if "stress" in parts:
         passed &= break_assumptions(options)
+    if "slips" in parts:
+        passed &= make_slips(options)
     if "hot-spots" in parts:
         passed &= seek_hot_spots(options)
     if "shifts" in parts:

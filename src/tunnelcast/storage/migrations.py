@@ -25,6 +25,7 @@ def pinned(saved_format: int, spec: Spec, summary: Mapping[str, Any], saved: dic
         (_in_format_1(spec, summary["model"]) if saved_format < 2 else saved)
         | _before_long_tails(summary)
         | _before_longest_tails(summary, spec)
+        | _before_smooth_records(summary)
         | _before_shocks(summary)
         | _before_running_in_ended(summary, spec)
     )
@@ -51,6 +52,12 @@ def _before_longest_tails(summary: Mapping[str, Any], spec: Spec) -> dict[str, A
         return {}
     saved = {choice: dict.fromkeys(own, 1.0) for choice, own in summary["weights"].items() if choice != "copula"}
     return {"family_weights": saved | spec.stated["model"].get("family_weights", {})}
+
+
+def _before_smooth_records(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """A limit state in order chose among all the families, however smooth its record."""
+    is_open = summary["kind"] == "limit-state" and {"step", "long_tails"} <= set(summary["model"])
+    return {"any_shape": True} if is_open else {}
 
 
 def _before_shocks(summary: Mapping[str, Any]) -> dict[str, Any]:

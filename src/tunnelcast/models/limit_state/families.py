@@ -14,7 +14,15 @@ from tunnelcast.core.errors import InputError, listing, nearest
 from tunnelcast.core.findings import Code, Finding, note
 from tunnelcast.models.density import Draws
 from tunnelcast.models.limit_state.conditional import free_score
-from tunnelcast.models.limit_state.options import AVERAGED, DEPENDENT, LONG_TAILED, MARGINALS, WEIGHTS, LimitStateInputs
+from tunnelcast.models.limit_state.options import (
+    AVERAGED,
+    DEPENDENT,
+    FOR_SMOOTH,
+    LONG_TAILED,
+    MARGINALS,
+    WEIGHTS,
+    LimitStateInputs,
+)
 from tunnelcast.models.limit_state.parameters import Block
 from tunnelcast.models.limit_state.persistence import MOST_PERSISTENT, Links
 from tunnelcast.models.limit_state.rivals import NamedRivals
@@ -31,6 +39,7 @@ from tunnelcast.models.stats.mixture import NEGLIGIBLE, RULED_OUT, Mixture, stat
 FEWEST_TO_CHOOSE = 8
 NORMALS = ("normal", "truncated-normal")
 UNCUT = 4  # A normal whose mean is this many sd above zero is the same as the truncated one.
+SMOOTH = 0.95  # the correlation of each reading with the next
 
 type Ranking = dict[str, dict[str, Any]]
 
@@ -112,6 +121,10 @@ class FamilyChoice:
         if self.readings[name].nunique() < FEWEST_TO_CHOOSE:
             remark = f'marginals = "auto" chose normal for {name}: there are too few readings to choose by.'
             return ChosenFamilies("normal", Mixture(choice, key, {"normal": 1.0}), [note(remark)])
+        if self.is_smooth(name):
+            suited = {each: self.tables_in_order[name][each] for each in FOR_SMOOTH}
+            best = lowest_aic(suited)
+            return _average(choice, key, best, sorted(near_best(suited, NEGLIGIBLE), key=lambda each: each != best))
         best = lowest_aic(self.tables[name])
         further = {each: self._judged(name, each, self.places is not None) for each in self._long_tailed(name)}
         near = near_best(self.tables_in_order[name] | further, NEGLIGIBLE)
@@ -119,6 +132,13 @@ class FamilyChoice:
         if best in near or not kept:
             kept.insert(0, best)
         return _average(choice, key, best, kept)
+
+    def is_smooth(self, name: str) -> bool:
+        """Whether a variable's rows in order are so alike that they show little of its distribution's shape."""
+        if self.places is None or self.inputs.options.any_shape:
+            return False
+        column = self.readings[name].dropna()
+        return bool(1 - (column.diff() ** 2).mean() / (2 * column.var()) > SMOOTH)
 
     def _long_tailed(self, name: str) -> list[str]:
         """The further candidates. The Gumbel stands in for the truncated one, where that cannot take the readings."""
@@ -206,13 +226,23 @@ class FamilyChoice:
         """The families that the readings cannot rule out, where only one is in use although they might be."""
         *marginals, copula = mixtures
         by_variable = {
-            name: [each for each in near_best(self.tables_in_order[name], RULED_OUT) if each not in mixture.families]
+            name: _odds(self.tables_in_order[name], mixture.families[0])
             for name, mixture in zip(self.readings.columns, marginals, strict=True)
             if len(mixture.families) == 1 and name in self.tables
-            if mixture.is_named or mixture.families[0] in MARGINALS
+            if mixture.is_named or (mixture.families[0] in MARGINALS and not self.is_smooth(name))
         }
         is_open = len(copula.families) == 1 and len(marginals) == 2 and len(self.readings.dropna()) >= FEWEST_TO_CHOOSE
-        return NamedRivals(by_variable, near_best(self.copula_table_in_order, RULED_OUT) if is_open else [])
+        return NamedRivals(by_variable, _odds(self.copula_table_in_order, copula.families[0]) if is_open else {})
+
+
+def _odds(table: Ranking, named: str) -> dict[str, float]:
+    """The odds on each rival that is not ruled out, against the `named` family, which had even odds beforehand.
+
+    A named family that the table does not rank is taken to suit the readings as well as the best.
+    """
+    own = table.get(named, {}).get("aic", table[lowest_aic(table)]["aic"])
+    rivals = [each for each in near_best(table, RULED_OUT) if each != named]
+    return {each: float(np.exp(min((own - table[each]["aic"]) / 2, 50))) / (len(table) - 1) for each in rivals}
 
 
 def _average(choice: str, key: tuple[str, ...], best: str, kept: Sequence[str]) -> ChosenFamilies:

@@ -15,6 +15,8 @@ LONG_TAILED = ("logistic", "student-t", LONGEST_TAILED, "gumbel-min", "gumbel")
 # Before the data; any other candidate has 1. The one with the longest tails stands for all that are as long.
 WEIGHTS = {LONGEST_TAILED: 3.0}
 AVERAGED = (*MARGINALS, *LONG_TAILED)
+# Each is a normal on a fixed scale. With any other, a smooth record's steps would decide where its readings lie.
+FOR_SMOOTH = ("normal", "lognormal")
 DEPENDENT = tuple(name for name in COPULAS if name != "independent")
 
 Marginal = Annotated[str, one_of(*AVERAGED, "lomax", "auto")]
@@ -35,6 +37,7 @@ class LimitStateOptions(Section):
     copula: Annotated[str, one_of(*COPULAS, "auto")] = "auto"
     family_weights: FamilyWeights = Field(default_factory=dict)
     long_tails: bool = True
+    any_shape: bool = False
     step: Positive | None = None
     direction: Annotated[str, one_of("auto", "rising", "falling")] = "auto"
 

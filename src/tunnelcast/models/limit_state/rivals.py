@@ -1,6 +1,6 @@
 """A family that the study names stays as named. Would a rival that the readings cannot rule out be worse?"""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,8 +24,10 @@ EXACT_DRAWS, SAMPLED_DRAWS = 1000, 100
 
 @dataclass(frozen=True)
 class NamedRivals:
-    marginals: Mapping[str, Sequence[str]]  # by variable
-    copulas: Sequence[str]
+    """The odds on each rival, against the family in use."""
+
+    marginals: Mapping[str, Mapping[str, float]]  # by variable
+    copulas: Mapping[str, float]
 
 
 def rival_doubts(
@@ -39,6 +41,7 @@ def rival_doubts(
 ) -> list[Finding]:
     """A rival counts if it fails a criterion that the fit passes; with no such, if it is WORSE times as dangerous.
 
+    It withholds "met" if the average over the families, by their odds, does so too.
     `cap` is the most that the criterion allows for one row.
     """
     joint, own = state.joint, float(failure.mean())
@@ -46,7 +49,9 @@ def rival_doubts(
     worth = (1 - persistence) / (1 + persistence)  # a row's information, over an independent one's
     bound = cap if cap and own <= cap else WORSE * own
 
-    def doubt(reason: Code, key: str, whose: str, named: str, means: Mapping[str, float]) -> list[Finding]:
+    def doubt(
+        reason: Code, key: str, whose: str, named: str, means: Mapping[str, float], odds: Mapping[str, float]
+    ) -> list[Finding]:
         worst = max(means, key=means.__getitem__, default=None)
         if worst is None or means[worst] <= bound:
             return []
@@ -55,19 +60,20 @@ def rival_doubts(
             f"The readings{whose} cannot rule out a {worst}{kind}, which gives a mean "
             f"failure probability of {small(means[worst])} against the {named}'s {small(own)}."
         )
-        return [rival_doubt(reason, cause, worst, key)]
+        averaged = np.average([own, *means.values()], weights=[1, *(odds[each] for each in means)])
+        return [replace(rival_doubt(reason, cause, worst, key), is_mild=bool(averaged <= bound))]
 
     doubts = []
     few = joint[evenly(len(joint), min(len(joint), EXACT_DRAWS if is_exact(event) else SAMPLED_DRAWS))]
     for index, (name, family) in enumerate(zip(joint.names, joint.likeliest_families, strict=True)):
-        others = rivals.marginals.get(name, ()) if name in variables_of(event) else ()
+        others = rivals.marginals.get(name, {}) if name in variables_of(event) else {}
         column, means = readings[name].dropna().to_numpy(), {}
         for rival in others:
             means[rival], notes = _mean_under(few, index, rival, event, column, worth)
             doubts += notes
-        doubts += doubt(Code.FAMILY, "marginals", f" of {name}", family.name, means)
+        doubts += doubt(Code.FAMILY, "marginals", f" of {name}", family.name, means, others)
     means = {name: float(by_copula[name].mean()) for name in rivals.copulas if name in by_copula}
-    return doubts + doubt(Code.COPULA, "copula", "", joint.likeliest_copula.name, means)
+    return doubts + doubt(Code.COPULA, "copula", "", joint.likeliest_copula.name, means, rivals.copulas)
 
 
 def _mean_under(
