@@ -118,7 +118,7 @@ def _stages(subject: Subject, frame: pd.DataFrame) -> pd.Series:
 
 
 def slipped(subject: Subject, frame: pd.DataFrame, slip: str, stage: str) -> pd.DataFrame:
-    """The table with one of the SLIPS made at one of the STAGES. A slip that can go either way goes to the safe side."""
+    """The table with one of the SLIPS made at one of the STAGES. One that can go either way goes to the safe side."""
     frame, stages = frame.astype({subject.value: float}), _stages(subject, frame)
     number = {"first": 0, "middle": (stages.max() + 1) // 2, "last": stages.max()}[stage]
     own, values = frame.index[stages == number], frame[subject.value].copy()
