@@ -15,6 +15,7 @@ from tunnelcast.models.spelling import place_of
 
 FEWEST = 10  # times of one side
 FAR_BETTER, ERRORS = 5.0, 4.5  # times the other rows' typical time; and standard errors of the logarithms
+WORSE = 1.0  # on the log scale. Times still worse than that would only hide the run that is sought.
 APART = 10  # times the next longest, for a time that is over half of them all
 HEADROOM = 1.5  # times the downtime. A criterion that holds even then does not need the rows.
 UNDERSTATED = 0.8  # of the logged unavailability, which hardly any draw reaches
@@ -36,7 +37,7 @@ def time_doubts(fleet: Fleet) -> list[Finding]:
     frame, criterion = fleet.inputs.frame, fleet.inputs.result_options.acceptance
     if fleet.summarised or frame.empty:
         return []
-    found = pasted(frame, [role for role in ("uptime", "repair_time") if role in frame]) if "uptime" in frame else []
+    found = [each for role in ("uptime", "repair_time") if role in frame for each in pasted(frame, [role])][:1]
     gaps = fleet.gaps[fleet.gaps["period"] == fleet.periods[-1]]
     for side in WORDS:
         own = gaps[gaps["side"] == side]
@@ -79,7 +80,7 @@ def _better_run(times: pd.DataFrame, gaps: pd.DataFrame, side: str, criterion: C
     times = times.sort_values([SOURCE, ROW])
     logs = np.log(times["length"]) * (1 if side == "failure" else -1)
     logs = logs - logs.groupby([times[role] for role in UNIT]).transform("median")
-    run, gain, errors = _highest_run(logs.to_numpy())
+    run, gain, errors = _highest_run(logs.clip(lower=-WORSE).to_numpy())
     if gain < np.log(FAR_BETTER) or errors < ERRORS:
         return []
     rows, (what, better) = times.iloc[run], WORDS[side]
