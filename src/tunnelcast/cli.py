@@ -48,6 +48,26 @@ def _open(path: Path, questions: Path | None) -> "tc.Fit":
     return fitted if questions is None else fitted.asking(questions)
 
 
+def _paired(fits: Sequence[Path], studies: Sequence[Path], are_in_order: bool) -> Sequence[Path | None]:
+    """Each fit's study: the one for all, or that of the fit's own name, or else that in the same place in the list."""
+    if len(studies) < 2:
+        return [studies[0] if studies else None] * len(fits)
+    if len(studies) == len(fits):
+        for name_of in (lambda path: path.resolve().with_suffix(""), lambda path: path.stem):
+            by_name = {name_of(study): study for study in studies}
+            if len(by_name) == len(fits) and set(by_name) == set(map(name_of, fits)):
+                return [by_name[name_of(fit)] for fit in fits]
+        stems = {fit.stem for fit in fits}
+        if are_in_order and all(
+            own.stem == fit.stem or own.stem not in stems for fit, own in zip(fits, studies, strict=True)
+        ):
+            return studies
+    raise tc.InputError(
+        f"--study: the {len(studies)} studies do not pair up with the {len(fits)} fits. Give one for all; or one for "
+        "each fit, with the fit's own name or in the same order."
+    )
+
+
 def _save(fitted: "tc.Fit", target: Path, as_json: bool) -> None:
     if not as_json:
         _ = fitted.action  # Once it is known it is saved too, and `summary` need not plan again.
@@ -166,7 +186,7 @@ def update(
     correct: Annotated[bool, typer.Option("--correct", help="Accept changed readings as corrections.")] = False,
     replace: Annotated[bool, typer.Option("--replace", help="DATA is the whole table: drop rows it lacks.")] = False,
     append: Annotated[bool, typer.Option("--append", help="Every row of this log is a new event.")] = False,
-    study: Annotated[Path | None, typer.Option(help="Read DATA, and any route, by this study, not the fit's.")] = None,
+    study: Annotated[Path | None, typer.Option(help="Take [data], any route and the questions from this file.")] = None,
     full: Full = False,
     as_json: Json = False,
 ) -> None:
@@ -174,7 +194,7 @@ def update(
     with tc.reserve(target := output or fit):
         fitted = tc.Fit.load(fit).update(data, correct=correct, replace=replace, append=append, study=study)
         change = fitted.summary()["update"]
-        if target != fit or any(change.get(key) for key in ("added", "corrected", "removed", "new_route")):
+        if target != fit or study or any(change.get(key) for key in ("added", "corrected", "removed", "new_route")):
             _save(fitted, target, as_json)
             tc.notify(f"Saved {target}")
     tc.show(fitted, full=full, as_json=as_json)
@@ -216,13 +236,16 @@ def report(
     title: Annotated[str | None, typer.Option(help="The review's title.")] = None,
     brief: Annotated[bool, typer.Option("--brief", help="The risk register and each asset's answer alone.")] = False,
     paper: Annotated[str, typer.Option(help="The size of a PDF's pages: a4 or letter.")] = "a4",
-    study: Questions = None,
+    study: Annotated[
+        list[Path] | None, typer.Option(help="Take the questions from this file; no refit. One for all, or for each.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Write the risk review, or export its tables."""
     target = output or fits[0].with_suffix(".html")
-    paths = [each for path in fits for each in (sorted(path.glob("*.nc")) if path.is_dir() else [path])]
-    _written(tc.report([_open(path, study) for path in paths], target, title=title, brief=brief, paper=paper), as_json)
+    paths = [each for path in fits for each in (sorted(path.glob("[!.]*.nc")) if path.is_dir() else [path])]
+    opened = [_open(path, own) for path, own in zip(paths, _paired(paths, study or [], paths == fits), strict=True)]
+    _written(tc.report(opened, target, title=title, brief=brief, paper=paper), as_json)
 
 
 @app.command()

@@ -360,7 +360,7 @@ class Fit:
         append
             Take every row of a log as a new event.
         study
-            A study's file or tables, whose [data] and any [route] hold from now on, in place of the fit's.
+            A study's file or tables, whose [data], and any [route] and questions, hold from now on.
         progress
             Whether to show progress on standard error; or a function that is given each step, and may raise to stop.
 
@@ -384,7 +384,7 @@ class Fit:
         if study is not None:
             tables, place = _tables_of(study)
             routed = {"route": tables["route"]} if "route" in tables else {}
-            record = record.asking(place, data=tables.get("data", {}), **routed)
+            record = record.asking(place, data=tables.get("data", {}), **routed, **_questions(tables, place))
             route = route_file(record.problem.spec, _folder_of(study)) if routed else None
         source = data if isinstance(data, pd.DataFrame) else Path(data)
         with watched(progress) as running:
@@ -410,9 +410,7 @@ class Fit:
         0.5
         """
         (tables, place), spec = _tables_of(study), self._record.problem.spec
-        if unknown := [key for key in tables if key not in Tables.model_fields]:
-            raise InputError(f"{place}: '{unknown[0]}' is not a key here. {nearest(unknown[0], Tables.model_fields)}")
-        asked = {key: tables[key] for key in ASKED if key in tables}
+        asked = _questions(tables, place)
         other = Spec.parse(spec.stated | {key: tables[key] for key in FITTED if key in tables}, place)
         changed = [
             key
@@ -548,6 +546,12 @@ def report(
 
 def _tables_of(study: str | Path | Mapping[str, Any]) -> tuple[Mapping[str, Any], str]:
     return (study, "study") if isinstance(study, Mapping) else (read_tables(Path(study)), Path(study).name)
+
+
+def _questions(tables: Mapping[str, Any], place: str) -> dict[str, Any]:
+    if unknown := [key for key in tables if key not in Tables.model_fields]:
+        raise InputError(f"{place}: '{unknown[0]}' is not a key here. {nearest(unknown[0], Tables.model_fields)}")
+    return {key: tables[key] for key in ASKED if key in tables}
 
 
 def _folder_of(study: str | Path | Mapping[str, Any]) -> Path:

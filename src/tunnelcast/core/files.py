@@ -1,6 +1,7 @@
 """Writing a file so that a kill or a full disk leaves the old one whole."""
 
 import errno
+import glob
 import os
 import secrets
 import shutil
@@ -46,6 +47,14 @@ def write_atomically(path: Path, content: bytes) -> None:
         # Windows denies access to a file that is open elsewhere, though its folder has just taken the draft.
         held = written and error.errno == errno.EACCES
         raise unwritable(path, error, HELD_OPEN if held else None) from error
+
+
+def clear_drafts(path: Path) -> None:
+    """Remove what a killed save of `path` left beside it. Nobody else may be saving it."""
+    target = path.resolve()
+    for draft in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 8}.tmp"):
+        with suppress(OSError):
+            draft.unlink()
 
 
 def unwritable(path: Path, error: OSError, remedy: str | None = None) -> InputError:

@@ -38,5 +38,5 @@ def plan(record: Record, brief: bool = False) -> Plan:
     with threadpool_limits(1):
         made = make(record)
     heading = {"command": "plan"} | {key: each for key, each in fit.items() if key in HEADING}
-    warnings = [*made.document["warnings"], *fit["flags"]]
+    warnings = list(dict.fromkeys([*made.document["warnings"], *fit["flags"], *map(str, record.problem.beyond_route)]))
     return Plan(jsonable({**heading, **made.document, "warnings": warnings}), made.arrays)

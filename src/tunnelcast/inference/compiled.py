@@ -6,7 +6,7 @@ compiled graph serves every prior, unit and data set of its structure.
 
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -22,6 +22,7 @@ from tunnelcast.inference.compiler.coordinates import Coordinates
 from tunnelcast.inference.compiler.versions import require_known_versions
 from tunnelcast.models.density import map_arrays
 from tunnelcast.models.stats.maths import Symbolic
+from tunnelcast.studies.doubts import misreadings
 from tunnelcast.studies.problem import Problem, at_position
 from tunnelcast.studies.spec import Sampler
 
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from tunnelcast.inference.compiler.native import NativeDensity
 
 COMPILING = "Compiling this kind of model, once for this machine"
+DOUBLINGS_IF_MISREAD = 7  # A sound fit needs 3 to 5. One that struggles would take eight times as long at 10.
 PACKAGE = Path(__file__).parents[1]
 FORMULAS = ("models/**/*.py", "priors/*.py", "studies/problem.py", "inference/compiled.py")
 
@@ -49,6 +51,7 @@ def sample_compiled(
         chains = Chains(
             settings.chains, settings.tune, settings.draws, settings.target_accept, settings.seed, running.cores
         )
+        chains = replace(chains, doublings=DOUBLINGS_IF_MISREAD) if misreadings(problem) else chains
         with threadpool_limits(1):  # The number of BLAS threads would change the last digits, and so the draws.
             native = native_density(problem, running)
             with running.bar("Sampling", chains.count * (chains.tune + chains.draws)) as advance:

@@ -45,7 +45,7 @@ def parameter_blocks(problem: Problem, variables: dict[str, Any]) -> dict[str, l
 def _carried(problem: Problem) -> dict[str, Any]:
     """The parameters from an earlier fit are dependent: each is its old prior's quantile at a joint normal score."""
     free = problem.prior.free
-    own = [index for index, parameter in enumerate(free) if parameter.name in problem.carried.names]
+    own = [index for index, parameter in enumerate(free) if parameter.name in problem.prior.carried.names]
     if not own:
         return {}
     names, (mean, factor) = [free[index].name for index in own], problem.prior.score_distribution

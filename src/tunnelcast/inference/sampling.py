@@ -16,6 +16,7 @@ from tunnelcast.inference.compiler import CompilerUnavailable
 from tunnelcast.inference.diagnostics import diagnose, exact
 from tunnelcast.models.density import Draws, evenly
 from tunnelcast.models.stats.mixture import draw_indices
+from tunnelcast.studies.doubts import misreadings
 from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Sampler
 
@@ -61,6 +62,9 @@ def sample(problem: Problem, running: RunOptions) -> Posterior:
         settings = settings.model_copy(update={"backend": "pymc"})
         posterior = sample_once(problem, settings, running)
     if posterior.diagnostics["ok"]:
+        return posterior
+    if misread := misreadings(problem):
+        posterior.diagnostics["verdict"] = f"The fit did not settle, and was stopped early. {misread[0]}"
         return posterior
     running.say("The diagnostics failed. Trying once more, with smaller steps and longer chains.")
     careful = {

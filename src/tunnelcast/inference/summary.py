@@ -69,6 +69,8 @@ def _described(
     if unused := [name for name in problem.carried.names if name not in problem.prior.priors]:
         cause = f"This study has no {listing(unused, 4)}, so its results leave out that part of the earlier fit."
         leading.append(Finding(Code.OTHER, cause))
+    if unlike := problem.carried.unlike(model.parameters):
+        notes = [*notes, f"{listing(unlike, 4)} meant something else in the earlier fit, so that part is not used."]
     others = only(NOTE, [*problem.table.findings, *map(note, notes), *model.findings, *found, *unused_notes(problem)])
     by_text: dict[str, Finding] = {}
     for finding in [*leading, *others]:
@@ -99,7 +101,7 @@ def prior_entries(problem: Problem) -> dict[str, PriorEntry]:
     for parameter in problem.prior.visible:
         name, prior = parameter.name, problem.prior.priors[parameter.name]
         source = "study" if name in problem.spec.tables.priors else "default"
-        carried = name in problem.carried.names and prior.fixed is None
+        carried = name in problem.prior.carried.names and prior.fixed is None
         lower, median, upper = problem.prior.quantiles(name, scores)
         entries[name] = {
             "prior": f"carried from {problem.carried.source}" if carried else str(prior),

@@ -77,6 +77,11 @@ class Model[Data, Futures](ABC):
         """Where the rows end, if they follow each other."""
         return end_by_age(self.inputs)
 
+    @property
+    def farthest(self) -> float | None:
+        """The greatest age, or distance along a route, that the study's [results] ask about."""
+        return None
+
     def record_doubts(self) -> list[Finding]:
         """Where some rows disagree with the rest in a way that would make the answer hopeful. It needs no fit."""
         return []

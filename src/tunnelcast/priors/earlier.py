@@ -25,4 +25,5 @@ def carry(prior: JointPrior, draws: Mapping[str, Any], names: Mapping[str, str],
     covariance = np.linalg.inv(precision + (1 - weight) * np.eye(len(free)))
     mean = covariance @ precision @ scores.mean(axis=1)
     symmetric, supports = (covariance + covariance.T) / 2, [str(each.support) for each in free]
-    return Carried([names[each.name] for each in free], mean.tolist(), symmetric.tolist(), source, supports)
+    renamed, bases = [names[each.name] for each in free], [each.basis for each in free]
+    return Carried(renamed, mean.tolist(), symmetric.tolist(), source, supports, bases)

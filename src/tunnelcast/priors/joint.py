@@ -22,6 +22,7 @@ class Parameter:
 
     `default` is None where the data give no scale for one. An `internal` parameter is a constant
     that the user neither sets nor sees. A `shared` one belongs to no component, whatever its name begins with.
+    `basis` is what it is measured against, where one name can have several. Saved fits hold it, so never reword one.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Parameter:
     unit: str = ""
     internal: bool = False
     shared: bool = False
+    basis: str = ""
 
     @classmethod
     def constant(cls, name: str, block: str, value: float) -> "Parameter":
@@ -47,6 +49,23 @@ class Carried:
     covariance: list[list[float]] = field(default_factory=list)
     source: str = ""
     supports: list[str] = field(default_factory=list)
+    bases: list[str] = field(default_factory=list)  # Fits before format 4 have none.
+
+    def unlike(self, parameters: Sequence[Parameter]) -> list[str]:
+        """The names that mean something else among these parameters."""
+        before = dict(zip(self.names, self.bases, strict=False))
+        return [each.name for each in parameters if before.get(each.name, each.basis) != each.basis]
+
+    def without(self, names: Sequence[str]) -> "Carried":
+        if not names:
+            return self
+        kept = [index for index, name in enumerate(self.names) if name not in names]
+
+        def of[T](values: Sequence[T]) -> list[T]:
+            return [values[index] for index in kept]
+
+        covariance = [of(row) for row in of(self.covariance)]
+        return Carried(of(self.names), of(self.mean), covariance, self.source, of(self.supports), of(self.bases))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +93,8 @@ class JointPrior:
         for name in stated:
             if name not in names:
                 raise InputError(f"[priors] '{name}' is not a parameter of this model. {nearest(name, names)}")
-        priors = {}
+        priors, unlike = {}, carried.unlike(parameters)
+        kept, carried = {name: kept[name] for name in kept if name not in unlike}, carried.without(unlike)
         for parameter in parameters:
             name = parameter.name
             if name in carried.names and carried.supports[carried.names.index(name)] != str(parameter.support):

@@ -11,8 +11,10 @@ from tunnelcast.inference.record import Record
 from tunnelcast.models.base import Unavailable
 from tunnelcast.reports.cautions import standing_reasons
 from tunnelcast.reports.reporter import reporter_of
+from tunnelcast.studies.doubts import misreadings
 
 UNRELIABLE = Action("Do not act on this fit. Have it run again now, until its computation settles.")
+MISREAD = Action("Do not act on this fit. Have the data that are named below checked, and then have it run again.")
 NOT_SHOWN = Action("Have each reason settled now, and until then act as if the criterion were not met.")
 NO_PLAN = Action("Have the study completed now: as it stands, no action follows from it.")
 
@@ -42,7 +44,7 @@ def advise(record: Record, brief: bool = False) -> Advice:
 def action_for(record: Record, made: Plan | None, obstacle: str = "") -> Action:
     document = record.document
     if not document["diagnostics"]["ok"]:
-        return UNRELIABLE
+        return MISREAD if misreadings(record.problem) else UNRELIABLE
     reasons = standing_reasons(document)
     # Misread data make any plan meaningless. A model that is too hopeful only makes it the least to do.
     if any(not Code(reason["id"]).blames_model for reason in reasons) or (reasons and obstacle):

@@ -14,7 +14,7 @@ from tunnelcast.core.documents.commands import (
     Summary,
 )
 from tunnelcast.core.errors import InputError
-from tunnelcast.core.files import write_atomically
+from tunnelcast.core.files import clear_drafts, write_atomically
 from tunnelcast.core.findings import Action
 from tunnelcast.storage.locks import locked
 
@@ -92,6 +92,7 @@ def store(path: Path, content: bytes, history: Sequence[Any]) -> None:
     """Save a fit that has this history."""
     guard_target(path)
     with locked(path):
+        clear_drafts(path)
         _protect_updates(path, history)
         write_atomically(path, content)
 

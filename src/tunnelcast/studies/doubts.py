@@ -31,3 +31,9 @@ def unused_notes(problem: Problem) -> list[Finding]:
         for role in data.units
         if role not in roles and data.columns
     ]
+
+
+def misreadings(problem: Problem) -> list[Finding]:
+    """The doubts about the data themselves, but for those that the study overrules."""
+    overruled = problem.spec.result_options.overrule
+    return [each for each in data_doubts(problem) if not each.code.blames_model and each.code not in overruled]

@@ -17,6 +17,7 @@ from tunnelcast.data.origin import Origin
 from tunnelcast.data.table import ORDER, Table
 from tunnelcast.data.tables.origins import direction_of
 from tunnelcast.models.base import Model
+from tunnelcast.models.covariates.effect_flags import beyond_route
 from tunnelcast.models.density import Arrays, Density, Tensors, named_arrays
 from tunnelcast.models.inputs import Inputs, Site
 from tunnelcast.models.spelling import misspelt
@@ -69,7 +70,14 @@ class Problem:
     def findings(self) -> list[Finding]:
         """All that the table and the model bring to light before anything is sampled."""
         against_record = self.model.record_doubts() if len(self.table.frame) else []
-        return [*self.model.findings, *self.table.findings, *against_record]
+        return [*self.model.findings, *self.table.findings, *against_record, *self.beyond_route]
+
+    @property
+    def beyond_route(self) -> list[Finding]:
+        inputs, planned = self.model.inputs, (self.spec.asked("plan") or {}).get("reach")
+        ages = [age for age in (self.model.farthest, planned) if isinstance(age, int | float)]
+        unit = inputs.units.get("progress") or inputs.units.get("age", "")
+        return beyond_route(inputs.site, max(ages, default=None), unit)
 
     @property
     def seeds(self) -> Seeds:
@@ -164,7 +172,7 @@ class Problem:
         rough, prior = self.model.rough_estimates(), self.prior
         score, slope, number = np.zeros((3, len(prior.free)))
         for index, (parameter, line) in enumerate(zip(prior.free, prior.maps, strict=True)):
-            if parameter.name in rough and parameter.name not in self.carried.names:
+            if parameter.name in rough and parameter.name not in prior.carried.names:
                 score[index] = np.interp(parameter.support.link(rough[parameter.name]), line, SCORES)
                 slope[index] = np.interp(score[index], SCORES, np.gradient(line, SCORES))
                 number[index] = list(rough).index(parameter.name)

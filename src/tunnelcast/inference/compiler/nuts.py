@@ -35,6 +35,7 @@ class Chains:
     target_accept: float
     seed: int
     cores: int | None
+    doublings: int = 10  # of a trajectory, at most
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,8 @@ def run_chains(
     nutpie, done = _nutpie(), [0]
     options = nutpie.PyNutsSettings.Diag(chains.seed)
     counts = {"num_tune": chains.tune, "num_draws": chains.draws, "num_chains": chains.count}
-    options.update(counts | {"target_accept": chains.target_accept, "maxdepth": stepping.doublings})
+    doublings = min(chains.doublings, stepping.doublings)
+    options.update(counts | {"target_accept": chains.target_accept, "maxdepth": doublings})
     whole = options.as_dict()["settings"]
     whole["trajectory_kind"] = "ExactNormal" if stepping.exact_normal else "Euclidean"
     whole["adapt_options"]["step_size_window"] = STEP_SIZE_SHARE

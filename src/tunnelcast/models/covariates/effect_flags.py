@@ -48,6 +48,17 @@ def unmet_flags(
     return flags
 
 
+def beyond_route(site: Site, farthest: float | None, unit: str) -> list[Finding]:
+    """A caution where the study asks about an age that the route does not reach."""
+    if site.route is None or farthest is None or farthest <= (end := site.route.sections["until"].iloc[-1]) + 1e-6:
+        return []
+    cause = (
+        f"The route ends at {age_in_words(end, unit, site.origin)}, and the study looks as far as "
+        f"{age_in_words(farthest, unit, site.origin)}. The ground there is unknown, and is taken to be as met so far."
+    )
+    return [Finding(Code.UNMET, cause, f"Extend {site.route.name} that far.")]
+
+
 def ahead_flags(conditions: Conditions, met: Array, stated: Ahead, site: Site, prefix: str = "") -> list[Finding]:
     """Cautions for values of [results] ahead that were never met, and for effects of which nothing is known ahead."""
     flags = []

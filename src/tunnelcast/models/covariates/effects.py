@@ -161,9 +161,10 @@ class Factor:
         meaning = f"change in log {acts_on} per unit of {self.name}"
         if self.log:
             meaning = f"power of {self.name} in the {acts_on}"
+        default = Prior(between=(-reach, reach))
         anchor = Prior(fixed=self.reference), f"the {self.name} at which the rates hold"
         return [
-            Parameter(self.terms[0], "effect", REAL, Prior(between=(-reach, reach)), meaning, shared=True),
+            Parameter(self.terms[0], "effect", REAL, default, meaning, shared=True, basis="log" * self.log),
             Parameter(
                 f"reference.{self.name}", "effect_reference", POSITIVE if self.log else REAL, *anchor, shared=True
             ),

@@ -168,6 +168,10 @@ class Cutters(
     def data_end(self) -> DataEnd | None:
         return end_by_age(self.inputs, self.inputs.result_options.machine)
 
+    @property
+    def farthest(self) -> float | None:
+        return self.inputs.result_options.reach
+
     def record_doubts(self) -> list[Finding]:
         if self.rough.steps.empty:
             return []

@@ -286,7 +286,7 @@ def build(inputs: LimitStateInputs) -> LimitState:
     data = JointData.of(readings, mixtures, density.marginals, density.copulas, places)
     return LimitState(
         inputs=inputs,
-        parameters=joint_parameters(inputs, readings, mixtures, is_ordered=order is not None),
+        parameters=joint_parameters(inputs, readings, mixtures, order.step if order else None),
         density=density,
         data=data,
         latent_labels={"blank_score": _cell_labels(names, data.blank_number > 0)},

@@ -22,14 +22,14 @@ type Block = Literal["mean", "sd", "persistence", "copula", "by_theta", "blank_s
 
 
 def joint_parameters(
-    inputs: LimitStateInputs, readings: pd.DataFrame, mixtures: Sequence[Mixture], is_ordered: bool
+    inputs: LimitStateInputs, readings: pd.DataFrame, mixtures: Sequence[Mixture], step: float | None
 ) -> list[Parameter]:
-    """`mixtures` has each variable's, and then the copula's."""
+    """`mixtures` has each variable's, and then the copula's. Rows in order lie a `step` apart."""
     parameters, names, copula = [], list(readings.columns), spanning(mixtures[-1].families)
     for name, mixture in zip(names, mixtures, strict=False):
         parameters += marginal_parameters(name, readings[name], inputs.units.get(name, ""), mixture.families)
-    if is_ordered:
-        parameters += persistence_parameters(names, copula.name != "independent")
+    if step is not None:
+        parameters += persistence_parameters(names, copula.name != "independent", step)
     if len(names) <= 2 or copula.name == "independent":
         return parameters + copula_parameters(copula, len(names), inputs.priors, TAU_REACH)
     return parameters + partial_taus(names)
@@ -58,11 +58,12 @@ def marginal_parameters(name: str, column: pd.Series, unit: str, families: Seque
     ]
 
 
-def persistence_parameters(names: Sequence[str], are_dependent: bool) -> list[Parameter]:
+def persistence_parameters(names: Sequence[str], are_dependent: bool, step: float) -> list[Parameter]:
     support, default, parameters = Support(0, MOST_PERSISTENT, closed=True), Prior(between=(0.05, 0.95)), []
     for index, name in enumerate(names):
-        meaning = _given("correlation from one row to the next", names[:index] if are_dependent else [])
-        parameters.append(Parameter(f"{name}.persistence", "persistence", support, default, meaning))
+        before = names[:index] if are_dependent else []
+        meaning, basis = _given("correlation from one row to the next", before), f"{step:.2g} {sorted(before)}"
+        parameters.append(Parameter(f"{name}.persistence", "persistence", support, default, meaning, basis=basis))
     return parameters
 
 

@@ -116,6 +116,10 @@ class Shifts(
     def data_end(self) -> DataEnd | None:
         return log_end(self.inputs)
 
+    @property
+    def farthest(self) -> float | None:
+        return max(self.finishes.values(), default=None)
+
     def record_doubts(self) -> list[Finding]:
         criterion = self.inputs.result_options.acceptance
         found = track_doubts(self.log, self.finishes, criterion.by if criterion else None)

@@ -67,6 +67,8 @@ def drive_parameters(log: ShiftLog, given: Mapping[str, Prior], has_weeks: bool)
         if has_weeks:
             own += _weekly(name, activity is not None and activity.is_routine)
         own += _effects(name, log, given)
+        if activity and activity.by == CLOCK:
+            own = [replace(each, basis=f"{each.basis} by the clock") for each in own]
         if activity and np.isinf(activity.dispersion):
             own = [Parameter.constant(each.name, each.block, each.block == "time") for each in own]
         parameters += own
@@ -78,15 +80,16 @@ def drive_parameters(log: ShiftLog, given: Mapping[str, Prior], has_weeks: bool)
 def _time(activity: Activity, unit: str) -> Parameter:
     per = "other working hour" if activity.by == CLOCK else unit.replace("rings", "ring") or "running hour"
     default, meaning = around(activity.usual, 10), f"hours of {activity.name} per {per}, in a usual week so far"
-    return Parameter(f"drive.{activity.name}.time", "time", POSITIVE, default, meaning)
+    return Parameter(f"drive.{activity.name}.time", "time", POSITIVE, default, meaning, basis=per)
 
 
 def _weekly(name: str, is_routine: bool) -> list[Parameter]:
     against = "over its settled level" if is_routine else "beyond its share of the running's"
     learning = f"log excess of {name} at the start of the log, {against}"
+    default, basis = (LEARNING, "settled") if is_routine else (OWN_LEARNING, "running")
     return [
         Parameter(f"drive.{name}.week_sd", "week_sd", SPREAD, WEEK_SD, f"scatter of the weeks' log paces of {name}"),
-        Parameter(f"drive.{name}.learning", "learning", REAL, LEARNING if is_routine else OWN_LEARNING, learning),
+        Parameter(f"drive.{name}.learning", "learning", REAL, default, learning, basis=basis),
     ]
 
 
