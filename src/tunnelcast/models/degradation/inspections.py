@@ -68,7 +68,7 @@ class _Inspections:
         if latest == self.rows["inspection"].max() and (cause := self._too_good(means)):
             return [self._finding(Code.LATEST, cause, latest, self._is_needed(reach, latest, 0.0))]
         earlier = means["change"].iloc[:-1]
-        worst, back = int(earlier.idxmin()), -float(earlier.min())
+        worst, back = int(earlier.index[earlier.argmin()]), -float(earlier.min())
         if back <= max(ERRORS_EARLIER * self._error(worst), 2 * SLIGHT * self.threshold.span):
             return []
         cause = f"this inspection's readings lie {back:.3g} further from the limit than those of the one before."
@@ -122,7 +122,7 @@ class _Inspections:
         rows, steps = (each[each["inspection"] != without] for each in (self.rows, self.steps))
         if reach is None:
             return True
-        fast = (steps["change"] / steps["length"]).quantile(0.9)
+        fast = float((steps["change"] / steps["length"]).quantile(0.9))
         last = rows[rows["is_current"]].groupby("path").last()
         left = self.threshold.sign * (last.get("limit", self.threshold.limit) - last["reading"]) - lost
         return last.empty or bool((left <= HEADROOM * max(fast, 0) * (reach - last["age"])).any())

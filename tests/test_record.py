@@ -1,0 +1,271 @@
+"""The answer is held against its own record. Every input here is synthetic."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import signal, stats
+from typer.testing import CliRunner
+
+import tunnelcast as tc
+from tests.support import ROOT, fixed
+from tunnelcast.cli import _paired, app
+from tunnelcast.core.chances import percent, small
+from tunnelcast.core.findings import Action, Code, Finding
+from tunnelcast.inference import sampling
+from tunnelcast.models.ram.record import against_the_log
+from tunnelcast.priors.joint import Carried, JointPrior
+from tunnelcast.reports.answer import card
+from validation import shifts, slips
+
+GAMMA = {"kind": "gamma", "limit": 25}
+FACE = {"kind": "limit-state", "fails_when": "settlement > 22"}
+
+
+def found(study, severity="doubt"):
+    return {each["id"]: each["cause"] for each in study.check()["findings"] if each["severity"] == severity}
+
+
+def sound(name, seed=0):
+    subject = slips.SUBJECTS[name]
+    frame = subject.simulate(np.random.default_rng(seed))
+    return subject, (frame.sort_values(subject.when, kind="stable") if subject.when else frame).reset_index(drop=True)
+
+
+def facts(fit, lead):
+    return [fact.text for fact in card(fit.summary(), Action("")).facts if fact.lead == lead]
+
+
+@pytest.mark.parametrize("name", slips.SUBJECTS)
+def test_a_sound_record_is_not_doubted(name):
+    subject, frame = sound(name)
+    assert found(subject.study(frame)) == {}
+
+
+@pytest.mark.parametrize(
+    ("name", "slip", "stage", "reason"),
+    [
+        *((name, slip, "last", "latest") for name in ("cutters", "gamma", "line") for slip in ("unit", "paste")),
+        ("wear", "datum", "last", "latest"),
+        ("gamma", "datum", "middle", "slip"),
+        *((name, "blank", "last", "left-out") for name in ("wear", "gamma", "limit state", "shifts")),
+        ("limit state", "unit", "last", "latest"),
+        ("limit state", "digit", "last", "one-row"),
+        ("limit state", "paste", "middle", "slip"),
+        ("uptimes", "unit", "last", "latest"),
+        ("uptimes", "paste", "last", "latest"),
+        ("repairs", "unit", "first", "slip"),
+        ("shifts", "paste", "last", "leap"),
+        ("shifts", "datum", "last", "latest"),
+    ],
+)
+def test_a_slip_is_found_before_any_fit(name, slip, stage, reason):
+    subject, frame = sound(name)
+    assert "row" in found(subject.study(slips.slipped(subject, frame, slip, stage)))[reason]
+
+
+def test_a_latest_inspection_that_the_verdict_does_not_need_is_only_a_caution():
+    subject, frame = sound("gamma")
+    frame = slips.slipped(subject, frame, "paste", "last")
+    subject = replace(subject, model=GAMMA | {"limit": 100})
+    assert "latest" in found(subject.study(frame, {"reach": 40}))
+    assert "latest" in found(subject.study(frame, {"reach": 7}), "caution")
+    assert found(subject.study(frame, {"reach": 7})) == {}
+
+
+def test_a_curve_that_levels_off_is_not_too_good():
+    ages, rng = np.array([1, 2, 4, 8, 16.0]), np.random.default_rng(0)
+    rows = [(item, age, 10 * (1 - np.exp(-age / 2)) + rng.normal(0, 0.02)) for item in range(6) for age in ages]
+    assert "latest" not in found(
+        tc.Study.from_frame(pd.DataFrame(rows, columns=["item", "age", "reading"]), model=GAMMA)
+    )
+
+
+def test_blanks_that_an_update_fills_in_are_no_longer_a_reason():
+    frame = pd.DataFrame({"item": [1, 2, 3] * 2, "age": np.repeat([2, 4], 3), "reading": [2, 2.2, 1.9, *[np.nan] * 3]})
+    model, asked = GAMMA | {"time_shape": "linear"}, {"acceptance": {"reach": 6}}
+    fit = tc.Study.from_frame(frame, model=model, priors=fixed({"shape": 2, "rate": 2}), results=asked).fit()
+    assert (fit.verdict, fit.summary()["data_end"]["at"]) == ("not shown", "2")
+    filled = fit.update(frame.fillna(4.1), progress=False)
+    assert (filled.verdict, filled.summary()["data_end"]["at"]) == ("met", "4")
+
+    behind = fit.update(frame.fillna(4.1).assign(age=np.repeat([2, 6.5], 3)), progress=False)
+    assert [reason["id"] for reason in behind.summary()["acceptance"]["reasons"]] == ["passed"]
+    moved_on = {"data": fit._record.problem.spec.stated["data"], "results": {"acceptance": {"reach": 60}}}
+    assert fit.update(frame.fillna(4.1), study=moved_on, progress=False).verdict == "not met"
+
+
+def ordered(settlement, ring=None, model=FACE, **tables):
+    frame = pd.DataFrame({"ring": np.arange(len(settlement)) + 1 if ring is None else ring, "settlement": settlement})
+    data = {"order": "ring", "columns": {"settlement": "settlement"}}
+    return tc.Study.from_dict({"data": data, "model": model, "results": {"next": 10}} | tables, frame)
+
+
+@pytest.mark.parametrize(("row", "typed"), [(30, 300), (59, 600), (30, 66)])
+def test_a_mistyped_ring_does_not_become_the_latest_in_silence(row, typed):
+    rings = np.arange(60) + 1
+    rings[row] = typed
+    assert f"to ring {typed}" in found(ordered(np.random.default_rng(0).normal(15, 2, 60), rings))["leap"]
+
+
+def test_an_answer_says_from_which_end_it_counts():
+    chainages = [f"K1+{100 + 2 * row}" for row in range(40)]
+    settlement = np.linspace(21, 12, 40) + np.random.default_rng(0).normal(0, 0.5, 40)
+    rising = ordered(settlement, chainages)
+    assert rising.check()["data_end"] | {"source": ""} == {
+        "at": "K1+178",
+        "source": "",
+        "row": 41,
+        "counts_from": "highest",
+    }
+    assert "direction" in found(rising, "caution")
+    falling = ordered(settlement, chainages, FACE | {"direction": "falling"}).check()["data_end"]
+    assert (falling["at"], falling["counts_from"]) == ("K1+100", "lowest")
+
+
+def test_a_figure_that_the_count_contradicts_says_so_beside_it():
+    frame = pd.DataFrame({"settlement": np.random.default_rng(0).normal(21, 2, 40)})
+    tables = {"model": FACE | {"marginals": "normal"}, "priors": fixed({"settlement.mean": 10, "settlement.sd": 3})}
+    asked = {"acceptance": {"max_failure_probability": 0.01}}
+    fit = tc.Study.from_frame(frame, **tables, results=asked).fit(progress=False)
+    assert fit.summary()["governing"]["mean"] == pytest.approx(stats.norm.sf(4), rel=1e-3)
+    assert "record" in [reason["id"] for reason in fit.summary()["acceptance"]["reasons"]]
+    assert f"{(frame['settlement'] > 22).sum()} of its 40 rows are past the limit" in facts(fit, "Result")[0]
+    assert "40 rows are past" in facts(tc.Study.from_frame(frame, **tables).fit(progress=False), "Result")[0]
+
+
+def test_a_smooth_record_keeps_a_plain_shape():
+    steps = np.random.default_rng(0).standard_normal(300) * np.repeat([0.1, 1.0], 150)
+    smooth = signal.lfilter([1], [1, -0.995], steps) - 20
+    assert ordered(smooth)._problem.model.mixtures[0].families == ("normal",)
+    assert ordered(smooth, model=FACE | {"any_shape": True})._problem.model.mixtures[0].families != ("normal",)
+
+
+def test_an_availability_that_the_log_contradicts():
+    draws = np.random.default_rng(0).normal(0.95, 0.005, 1000)
+    assert [each.code for each in against_the_log(draws, 0.85, None)] == ["record"]
+    assert against_the_log(draws, 0.945, None) == against_the_log(draws, 0.99, None) == []
+
+
+def drive():
+    subject, frame = sound("shifts")
+    return subject, frame.astype({"progress": float})
+
+
+def test_one_long_stop_is_named_with_the_date_without_it():
+    subject, frame = drive()
+    plain = subject.study(frame).classical()["classical"]["results"]["breakthrough"]
+    weeks = pd.Timedelta(weeks=8)
+    later, monday = frame["start"] >= shifts.MONDAY + pd.Timedelta(weeks=2), shifts.MONDAY + pd.Timedelta(weeks=2)
+    stop = {
+        "subsystem": shifts.POWER,
+        "progress": frame["progress"][~later].max(),
+        "start": monday,
+        "end": monday + weeks,
+    }
+    moved = frame[later].assign(start=frame["start"] + weeks, end=frame["end"] + weeks)
+    stopped = pd.concat([frame[~later], pd.DataFrame([stop]), moved], ignore_index=True)
+    cause = found(subject.study(stopped), "caution")["one-row"]
+    assert abs(pd.Timestamp(cause[-11:-1]) - pd.Timestamp(plain) - weeks) <= pd.Timedelta(days=1)
+
+
+def test_blank_progress_at_the_end_is_not_a_standstill():
+    subject, frame = drive()
+    blank = subject.study(slips.slipped(subject, frame, "blank", "last"))._problem.model.log.tracks[""]
+    assert blank.marks.progress_at(blank.distance) == pytest.approx(480, abs=8)
+
+
+def test_a_stop_that_comes_by_the_clock_takes_no_prior_from_one_that_came_by_progress():
+    subject, frame = drive()
+    by_clock, by_progress = (
+        replace(subject, model=subject.model | {"stops_by": {shifts.SERVICE: by}}).study(frame)._problem
+        for by in ("clock", "progress")
+    )
+    names = [f"drive.{shifts.SERVICE}.time", f"drive.{shifts.BUILD}.time"]
+    old = [each for name in names for each in by_progress.prior.free if each.name == name]
+    supports, bases = [str(each.support) for each in old], [each.basis for each in old]
+    carried = Carried(names, [1.0, 2.0], [[0.01, 0.0], [0.0, 0.04]], "a.nc", supports, bases)
+    prior = JointPrior.resolve(by_clock.model.parameters, {}, by_progress.frozen, carried)
+    assert (prior.carried.names, prior.carried.mean, prior.carried.covariance) == (names[1:], [2.0], [[0.04]])
+    assert prior.priors[names[0]] == by_clock.prior.priors[names[0]] != by_progress.prior.priors[names[0]]
+
+
+def test_a_question_beyond_the_route_is_a_caution(tmp_path):
+    study = tc.write_example("cutters", tmp_path)
+    assert not any("route ends" in flag for flag in tc.Study.load(study).check()["flags"])
+    study.write_text(study.read_text().replace('reach = "K4+600"', 'reach = "K9+600"'))
+    assert any("looks as far as K9+600" in flag for flag in tc.Study.load(study).check()["flags"])
+
+
+def test_a_fit_of_misread_data_is_not_tried_again(monkeypatch):
+    subject, frame = sound("gamma")
+    runs = []
+
+    def unsettled(problem, settings, running, with_pilot=True):
+        runs.append(settings)
+        return sampling.Posterior({}, np.zeros(0), np.zeros(0), {}, {"ok": False, "verdict": ""})
+
+    monkeypatch.setattr(sampling, "sample_once", unsettled)
+    problem = subject.study(slips.slipped(subject, frame, "unit", "last"))._problem
+    verdict = sampling.sample(problem, sampling.RunOptions(False)).diagnostics["verdict"]
+    assert (len(runs), "rows 102, 103" in verdict) == (1, True)
+    sampling.sample(subject.study(frame)._problem, sampling.RunOptions(False))
+    assert len(runs) == 3
+
+
+def test_a_narrow_pass_is_not_called_met():
+    priors = {"failure_rate": {"between": [0.05, 0.2]}, "repair_rate": {"fixed": 1.0}}
+    fit = tc.Study.from_dict({"model": {"kind": "ram"}, "priors": priors}).fit(progress=False)
+
+    def verdict(chance):
+        least = float(fit.draws("availability").quantile(1 - chance))
+        return fit.asking({"results": {"acceptance": {"min_availability": least}}}).summary()["acceptance"]
+
+    assert [reason["id"] for reason in verdict(0.902)["reasons"]] == ["numerical"]
+    assert verdict(0.93)["met"]
+    assert "the chance is 89.8%" in verdict(0.898)["finding"]
+
+
+def test_a_figure_has_the_digits_to_tell_it_from_its_criterion():
+    assert [percent(chance, 0.8) for chance in (0.796, 0.79996, 0.8, 0.7)] == ["79.6%", "79.996%", "80%", "70%"]
+    assert [small(chance, beside=0.01) for chance in (0.01004, 0.012)] == ["0.01004", "0.012"]
+
+
+def test_cautions_of_one_kind_are_merged_and_none_points_the_other_way():
+    document = tc.Fit.load(ROOT / "tests" / "fixtures" / "format-4" / "chengdu.nc").summary()
+    findings = [
+        Finding(Code.SLIP, "Row 4 is odd."),
+        Finding(Code.SLIP, "Row 9 is odd."),
+        Finding(Code.CAUTIOUS, "Safe."),
+    ]
+
+    def cautions(more):
+        entries = [each.entry for each in findings + more]
+        return [
+            fact.text for fact in card(document | {"findings": entries}, Action("")).facts if fact.lead == "Caution"
+        ]
+
+    assert cautions([])[0] == "The data may have been misread. Row 4 is odd. Row 9 is odd."
+    assert "on the safe side" in cautions([])[1]
+    assert "on the safe side" not in " ".join(cautions([Finding(Code.TREND, "Worse.")]))
+
+
+def test_each_fit_gets_its_own_study(tmp_path):
+    a, b, c = (tmp_path / name for name in ("a.toml", "b.toml", "c.toml"))
+    fits = [tmp_path / "fits" / "a.nc", tmp_path / "fits" / "b.nc"]
+    assert _paired(fits, [b, a], True) == [a, b]
+    assert _paired(fits, [a, c], True) == [a, c]
+    assert _paired(fits, [c], False) == [c, c]
+    for studies, are_in_order in (([a, b, c], True), ([b, c], True), ([a, c], False)):
+        with pytest.raises(tc.InputError, match="do not pair up"):
+            _paired(fits, studies, are_in_order)
+
+
+def test_a_folder_of_fits_may_hold_what_other_programs_leave(tmp_path):
+    left = [tmp_path / ".a.nc.0123abcd.tmp", tmp_path / ".b.nc.0123abcd.tmp", tmp_path / "._a.nc"]
+    for path in left:
+        path.write_bytes(b"no fit")
+    tc.Fit.load(ROOT / "tests" / "fixtures" / "format-4" / "isfahan.nc").save(tmp_path / "a.nc")
+    assert [path.exists() for path in left] == [False, True, True]
+    assert CliRunner().invoke(app, ["report", str(tmp_path), "--brief", "-o", str(tmp_path / "r.csv")]).exit_code == 0
