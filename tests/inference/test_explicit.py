@@ -19,7 +19,7 @@ from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.models.stats.pymc_families import multiplier_at
 from tunnelcast.models.wear.options import SCATTERS
 
-CHENGDU, WUHAN = example_parts("chengdu")[1], example_parts("wuhan")[1]
+WUHAN = example_parts("wuhan")[1]
 # Two machines that are inspected at different ages. One item is replaced, and one is not read when new.
 TWO_MACHINES = pd.DataFrame(
     [
@@ -145,9 +145,7 @@ def test_the_slopes_have_the_scatter_family(family):
 
 
 STEADY = {
-    "wear": lambda: variant(
-        "chengdu", CHENGDU[CHENGDU.groupby("component")["zone"].rank("dense") <= 4], {"drift": False}
-    ),
+    "wear": lambda: variant("chengdu", model={"drift": False}),
     "gamma": lambda: gamma(simulate(8, item_cv=0.3), drift=False, item_effects=True),
     "limit state": lambda: variant("wuhan", WUHAN.head(25)),
     "ram": lambda: ram(failures="weibull", repairs="exponential"),
