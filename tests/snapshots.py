@@ -12,6 +12,7 @@ import tunnelcast as tc
 TESTS = Path(__file__).parent
 PAPERS, SITES = ("chengdu", "shanghai", "wuhan", "isfahan"), ("cutters", "rings", "face", "shifts")
 FIXTURES = [f"format-{version}/{name}" for version, names in ((1, PAPERS), (2, PAPERS), (3, SITES)) for name in names]
+FIXTURES += ["format-4/chengdu", "format-4/isfahan"]
 
 
 def answers(fixture):

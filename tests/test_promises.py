@@ -43,6 +43,7 @@ SIGNATURES = {
 
 PAPERS, SITES = list(NEW_ROWS)[:4], list(NEW_ROWS)[4:]
 SAVED = [(version, name) for version in (1, 2) for name in PAPERS] + [(3, name) for name in SITES]
+SAVED += [(4, "chengdu"), (4, "isfahan")]
 
 
 def test_every_format_has_a_saved_fit():

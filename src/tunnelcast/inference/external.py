@@ -10,7 +10,7 @@ from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError, listing
 from tunnelcast.inference.diagnostics import EXTERNAL, diagnose
 from tunnelcast.inference.pymc_sampling import STATISTICS
-from tunnelcast.inference.sampling import Posterior, _posterior
+from tunnelcast.inference.sampling import Posterior, posterior_of
 from tunnelcast.inference.trace import SAMPLE
 from tunnelcast.models.base import HasExplicitForm
 from tunnelcast.models.stats.pymc_families import pymc_name
@@ -38,7 +38,7 @@ def external_posterior(problem: Problem, trace: xr.DataTree) -> Posterior:
     watched = named | ({"latent variables": np.moveaxis(latent, 2, 0)} if latents else {})
     diagnostics = diagnose(watched, statistics, more="raise draws and tune in pm.sample")
     diagnostics["backend"] = EXTERNAL
-    return replace(_posterior(problem, scores, latent, {}), statistics=statistics, diagnostics=diagnostics)
+    return replace(posterior_of(problem, scores, latent, {}), statistics=statistics, diagnostics=diagnostics)
 
 
 def _draws(problem: Problem, trace: xr.DataTree) -> xr.Dataset:

@@ -48,10 +48,10 @@ def sample(problem: Problem, running: RunOptions) -> Posterior:
     settings, free = problem.spec.tables.sampler, len(problem.prior.free)
     if not free and not problem.model.latents:
         nothing = np.zeros((settings.chains, settings.draws, 0) if _averages(problem) else (1, 1, 0))
-        return _posterior(problem, nothing, nothing, {}, "Every parameter is fixed, so nothing was sampled.")
+        return posterior_of(problem, nothing, nothing, {}, "Every parameter is fixed, so nothing was sampled.")
     if problem.table.frame.empty:
         scores = np.random.default_rng(settings.seed).standard_normal((settings.chains, settings.draws, free))
-        return _posterior(
+        return posterior_of(
             problem, scores, scores[..., :0], {}, "There are no data, so the draws come straight from the priors."
         )
     try:
@@ -85,7 +85,7 @@ def sample_once(problem: Problem, settings: Sampler, running: RunOptions, with_p
         chains, draws, size = positions.shape
         flat = problem.unpack(positions.reshape(-1, size))
         scores, latent = (each.reshape(chains, draws, each.shape[1]) for each in flat)
-    posterior = _posterior(problem, scores, latent, statistics)
+    posterior = posterior_of(problem, scores, latent, statistics)
     posterior.diagnostics["backend"] = settings.backend
     return posterior
 
@@ -118,7 +118,7 @@ def _draw_families(problem: Problem, scores: Array, latent: Array) -> Array:
     return np.concatenate(places).reshape(chains, draws, -1)
 
 
-def _posterior(
+def posterior_of(
     problem: Problem, scores: Array, latent: Array, statistics: dict[str, Array], verdict: str = ""
 ) -> Posterior:
     families = _draw_families(problem, scores, latent) if _averages(problem) else None

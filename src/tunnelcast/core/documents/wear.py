@@ -1,6 +1,5 @@
 """The results and the plan of a wear study."""
 
-from collections.abc import Mapping
 from typing import NotRequired, TypedDict
 
 from tunnelcast.core.documents.parts import Quantity
@@ -119,7 +118,7 @@ class WearTrial(TypedDict):
     gain: Quantity  # In remaining life
     life: dict[str, Quantity]  # From new, at each reliability
     life_gain: dict[str, Quantity]
-    classical_life: Mapping[str, float | None] | None
+    classical_life: dict[str, float | None] | None
     ahead: bool  # Whether it holds from now on, and not as if from new
     consumption: NotRequired[Quantity]
 
