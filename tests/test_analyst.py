@@ -1,5 +1,7 @@
 """A fit's draws, verdict and findings, and a study's priors, under their public names."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -116,3 +118,13 @@ def test_a_draft_in_python_is_a_study_wherever_it_is_used(example, tmp_path, mon
     draft = tc.draft("thickness.csv", kind="wear", limit=1)
     monkeypatch.chdir(tmp_path)
     assert len(draft.study().table) == len(example_parts("chengdu")[1])
+
+
+@pytest.mark.parametrize(
+    ("name", "key"), [("chengdu", "remaining_life"), ("shanghai", "remaining_life"), ("wuhan", "failure_probability")]
+)
+def test_a_fit_goes_to_another_process_without_its_futures(name, key):
+    fit = saved(name)
+    sent = pickle.dumps(fit)
+    assert len(sent) < 2_000_000
+    np.testing.assert_array_equal(pickle.loads(sent).draws(key), fit.draws(key))

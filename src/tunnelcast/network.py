@@ -87,7 +87,7 @@ def fit_network(
     entries, jobs = [_entry(member, "failed", member.problem) for member in members], {}
     for number, member in enumerate(members):
         if isinstance(member.problem, Problem):
-            jobs[number] = (replace(member.problem), _fingerprint(member.problem), split)
+            jobs[number] = (member.problem, _fingerprint(member.problem), split)
             with suppress(InputError):
                 saved = read_summary(member.target)
                 same = saved["history"][0].get("fingerprint") == jobs[number][1]

@@ -16,6 +16,10 @@ class Predictive:
     posterior: Posterior
     scenario: Scenario = field(default_factory=Scenario)
 
+    def __getstate__(self) -> dict[str, object]:
+        """Futures are large and hold closures. They are left out of a pickle, and the seeds give them again."""
+        return {"problem": self.problem, "posterior": self.posterior, "scenario": self.scenario}
+
     @cached_property
     def draws(self) -> Draws:
         return self.posterior.draws(self.problem)

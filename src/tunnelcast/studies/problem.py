@@ -1,7 +1,7 @@
 """A model with its data and priors: all that a posterior depends on."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -43,6 +43,10 @@ class Problem:
     kept: Mapping[str, Prior] = field(default_factory=dict)
     carried: Carried = field(default_factory=Carried)
     pinned: Mapping[str, Any] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A model may hold closures, which cannot be pickled, so it is built again on the other side."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @cached_property
     def model(self) -> Model[object, object]:
