@@ -1,5 +1,6 @@
 """A fit's draws, verdict and findings, and a study's priors, under their public names."""
 
+import json
 import pickle
 
 import numpy as np
@@ -77,6 +78,7 @@ def test_predicted_rows_keep_their_index(chengdu):
         (lambda fit: fit.reliability([1, -1]), "0 or more"),
         (lambda fit: fit.reliability(["K2+100"]), "0 or more"),
         (lambda fit: fit.predict({"age": [3]}), "must be a DataFrame"),
+        (lambda fit: tc.show(fit.summary()), "give the fit"),
         (lambda fit: fit.asking({"result": {"interval": 0.5}}), "Did you mean 'results'"),
     ],
 )
@@ -128,3 +130,9 @@ def test_a_fit_goes_to_another_process_without_its_futures(name, key):
     sent = pickle.dumps(fit)
     assert len(sent) < 2_000_000
     np.testing.assert_array_equal(pickle.loads(sent).draws(key), fit.draws(key))
+
+
+def test_a_saved_fit_is_shown_by_its_name(chengdu, tmp_path, capsys):
+    chengdu.save(path := tmp_path / "fit.nc")
+    tc.show(str(path), as_json=True)
+    assert json.loads(capsys.readouterr().out) == chengdu.summary()

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tunnelcast.core.documents.commands import Command, Summary
+from tunnelcast.core.errors import InputError
 from tunnelcast.core.findings import Action
 from tunnelcast.reports.cautions import notes
 from tunnelcast.reports.content import Block, Paragraph
@@ -27,13 +28,13 @@ IN_WORDS: dict[Command, Callable[[Any], list[Block]]] = {
 }
 
 
-def show(answer: "Fit | Path | Mapping[str, Any]", *, full: bool = False, as_json: bool = False) -> None:
+def show(answer: "Fit | str | Path | Mapping[str, Any]", *, full: bool = False, as_json: bool = False) -> None:
     """Print an answer as its command does, with the warnings on standard error.
 
     Parameters
     ----------
     answer
-        A fit, the Path of a saved one, or what `check`, `classical`, `plan`, `backtest` or `compare` returned.
+        A fit, the path of a saved one, or what `check`, `classical`, `plan`, `backtest` or `compare` returned.
     full
         For a fit, print every table after the answer.
     as_json
@@ -54,19 +55,21 @@ def show(answer: "Fit | Path | Mapping[str, Any]", *, full: bool = False, as_jso
             return terminal.show(summary(document, action, full))
     if as_json:
         print(json.dumps(document, indent=1, allow_nan=False))
+    elif document.get("command") not in IN_WORDS:
+        raise InputError("answer: this document has no printed form. For a fit, give the fit, not its summary.")
     else:
         terminal.show(IN_WORDS[document["command"]](document))
     for text in document["warnings"]:
         notify(text, "Warning:")
 
 
-def _answer_of(fit: "Fit | Path", needs_action: bool) -> tuple[Summary[Any], Action | None]:
+def _answer_of(fit: "Fit | str | Path", needs_action: bool) -> tuple[Summary[Any], Action | None]:
     """A saved fit is opened whole only if the answer cannot be read off it."""
     from tunnelcast.storage.fitfile import is_current, read_action, read_summary
 
-    if isinstance(fit, Path):
-        if is_current(fit) and ((action := read_action(fit)) or not needs_action):
-            return read_summary(fit), action
+    if isinstance(fit, str | Path):
+        if is_current(path := Path(fit)) and ((action := read_action(path)) or not needs_action):
+            return read_summary(path), action
         from tunnelcast.fit import Fit
 
         fit = Fit.load(fit)
