@@ -287,3 +287,9 @@ def test_rings_that_lack_a_component_or_missed_the_survey_are_flagged():
     flags = " ".join(summary(study(both))["flags"])
     assert "Items 0 missed the last survey" in flags
     assert "Items 3 lack a component" in flags
+
+
+@pytest.mark.parametrize("model", [{"kind": "gamma", "limit": 1}, {"kind": "ram"}])
+def test_a_study_with_breakage_is_sent_to_the_wear_model_alone(model):
+    with pytest.raises(tc.InputError, match=r'use kind = "wear"\.$'):
+        tc.Study.from_dict({"model": model, "data": {"events": {"broken": ["cracked"]}}})

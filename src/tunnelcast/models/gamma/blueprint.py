@@ -36,7 +36,7 @@ BLUEPRINT = Blueprint(
         Layout(SUMMARY_ROLES, ("component", "age")),
     ),
     build=build,
-    takes=("route", "data.events.broken", "maintenance"),
+    takes=("route", "maintenance"),
     axes=LIFE_AXES,
     draft=DRAFT,
 )

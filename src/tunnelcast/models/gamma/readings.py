@@ -66,7 +66,7 @@ def are_summaries(inputs: GammaInputs) -> bool:
 
 def _conditions(inputs: GammaInputs) -> Conditions | None:
     frame, options, site = inputs.frame, inputs.options, inputs.site
-    if site.lists_breakage or breakages(frame).any():
+    if breakages(frame).any():
         raise InputError('[data] events: the gamma model has no breakage. List it as replaced, or use kind = "wear".')
     if not (options.effects or site.route):
         return None
