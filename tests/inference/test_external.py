@@ -54,6 +54,7 @@ def test_it_says_so_everywhere_and_refuses_an_update(fit, tmp_path):
             each.update(FLEET.head(2), append=True)
     (page,) = loaded.report(tmp_path / "review.html")
     assert "evidence or assumptions which are not shown" in page.read_text(encoding="utf-8")
+    assert "tunnelcast fit " not in page.read_text(encoding="utf-8")
 
     FLEET.head(2).to_csv(rows := tmp_path / "new.csv", index=False)
     before, done = path.read_bytes(), CliRunner().invoke(app, ["update", str(path), str(rows), "--append"])

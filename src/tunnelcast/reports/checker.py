@@ -9,6 +9,7 @@ from tunnelcast.core.documents.commands import (
     Summary,
 )
 from tunnelcast.core.findings import Code
+from tunnelcast.inference.diagnostics import EXTERNAL
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.sensitivity import LEANS, prior_sensitivity
 from tunnelcast.inference.summary import table_records
@@ -133,6 +134,8 @@ def _reproduction(record: Record) -> list[Block]:
     commands = [f"tunnelcast fit {study} --seed {seed} -o fit.nc"]
     if split := record.history[0].get("split"):
         commands = [f"tunnelcast fit {study} --seed {seed} --split {shlex.quote(split)}  # fit.nc is this section's"]
+    if record.posterior.diagnostics.get("backend") == EXTERNAL:
+        commands = ["# None makes this fit. Run the analyst's script, which gave its draws to study.fit_from."]
     for entry in record.history[1:]:
         flag = "" if entry["mode"] == "add" else f" --{entry['mode']}"
         commands += [f"tunnelcast update fit.nc {shlex.quote(source['name'])}{flag}" for source in entry["sources"]]
