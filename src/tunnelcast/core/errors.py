@@ -17,12 +17,18 @@ class InputError(ValueError):
     """
 
 
+def closest(name: str, known: Iterable[str]) -> str | None:
+    """The known name of which `name` may be a misspelling."""
+    by_folded = {choice.casefold(): choice for choice in known}
+    close = get_close_matches(name.casefold(), by_folded, n=1)
+    return by_folded[close[0]] if close else None
+
+
 def nearest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the known name closest to `name`, or lists the choices."""
     by_folded = {choice.casefold(): choice for choice in known}
-    close = get_close_matches(name.casefold(), by_folded, n=1)
-    if close:
-        return f"Did you mean '{by_folded[close[0]]}'?"
+    if (close := closest(name, by_folded.values())) is not None:
+        return f"Did you mean '{close}'?"
     return f"Choose from: {listing(by_folded.values(), most=20)}."
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from tunnelcast.core.errors import InputError, listing, nearest
+from tunnelcast.core.errors import InputError, closest, listing, nearest
 from tunnelcast.core.findings import Code, Finding, note
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.table import BATCH, ROW, Layout, Role
@@ -298,7 +298,7 @@ def _matched(
     found = [by_fold[fold(name)] for name in stated if fold(name) in by_fold]
     for name in (name for name in stated if fold(name) not in by_fold):
         message = f"[model] {key}: the data have no '{name}'. {nearest(name, known)}"
-        if tell is None or (not found and "Did you mean" in message):
+        if tell is None or (not found and closest(name, known) is not None):
             raise InputError(message)
         tell(message)
     return found
