@@ -56,15 +56,6 @@ def dates_of(days: Quantity, since: date) -> Dates:
     return {"lower": lower, "median": median, "upper": upper}
 
 
-def medians(results: Any) -> Any:
-    """`results` with every quantity replaced by its median."""
-    if isinstance(results, Mapping):
-        if results.keys() == {"mean", *BOUNDS}:
-            return results["median"]
-        return {key: medians(value) for key, value in results.items()}
-    return [medians(value) for value in results] if isinstance(results, list) else results
-
-
 def jsonable[T](document: T) -> T:
     """Plain Python data, with None for NaN and infinity."""
     return _plain(document)

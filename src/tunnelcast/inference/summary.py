@@ -24,7 +24,7 @@ from tunnelcast.core.documents.parts import (
 from tunnelcast.core.errors import listing
 from tunnelcast.core.estimates import as_medians, as_quantities, labels_of
 from tunnelcast.core.findings import CAUTION, DOUBT, NOTE, Code, Finding, note, only
-from tunnelcast.core.quantities import jsonable, medians, quantity
+from tunnelcast.core.quantities import jsonable, quantity
 from tunnelcast.core.seeds import Stream
 from tunnelcast.data.cells.labels import sort_rows
 from tunnelcast.data.table import BOOKKEEPING
@@ -137,7 +137,7 @@ def _classical(problem: Problem, chosen: Mapping[str, Any]) -> ClassicalFit:
         raise Unavailable("The classical method needs data, or every parameter fixed. Add a [data] table.")
     draw = model.draws(problem.prior.fixed)
     outcome = model.outcome(model.futures(draw, Scenario(), problem.seeds))
-    return {"parameters": model.named(draw), "results": medians(as_medians(outcome.results))}
+    return {"parameters": model.named(draw), "results": as_medians(outcome.results)}
 
 
 def classical(problem: Problem) -> Classical:

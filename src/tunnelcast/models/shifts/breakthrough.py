@@ -89,8 +89,7 @@ class Breakthrough:
         return float(np.mean(self.days_after(self.hours - hours_saved) <= (day - self.since).days + 1))
 
     def dates(self, interval: float, hours_saved: Array | float = 0.0) -> Dates:
-        dates = dates_of(quantity(self.days_after(self.hours - hours_saved), interval), self.since)
-        return {"lower": dates["lower"], "median": dates["median"], "upper": dates["upper"]}
+        return dates_of(quantity(self.days_after(self.hours - hours_saved), interval), self.since)
 
     def described(self, interval: float, by: date | None) -> BreakthroughEntry[Estimate]:
         found: BreakthroughEntry[Estimate] = {
