@@ -170,7 +170,7 @@ def _try(
         "gain": quantity(gain, changes.interval),
         "life": dict(zip(keys, quantities(after[1], changes.interval), strict=True)),
         "life_gain": dict(zip(keys, quantities(by_level, changes.interval), strict=True)),
-        "classical_life": classical,
+        "classical_life": None if classical is None else {**classical},
         "ahead": trial.ahead,
     }
     if consumption := changes.consumption(changed):
