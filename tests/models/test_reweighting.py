@@ -23,6 +23,10 @@ def test_a_rival_that_few_draws_suit_is_called_rough():
     assert "[model] scatter" in note.remedy
 
 
+def test_fixed_parameters_give_one_draw():
+    assert reweighted(np.array([-3.0])).weights == [1.0]
+
+
 def test_impossible_draws_get_no_weight_and_equal_ones_the_same():
     flat = reweighted(np.r_[np.zeros(100), -np.inf, np.nan])
     assert flat.weights == pytest.approx(np.r_[np.full(100, 0.01), 0, 0])

@@ -37,7 +37,7 @@ def reweighted(log_ratio: Array) -> Reweighting:
         with warnings.catch_warnings(action="ignore"):
             # ArviZ is written for leaving observations out, so it takes the negative of the log ratio.
             log_weights, pareto_k = array_stats.psislw(-possible)
-    except ValueError:  # too few draws for a tail, or a tail that is flat
+    except (ValueError, IndexError):  # too few draws for a tail, or a tail that is flat
         log_weights, pareto_k = possible, 0.0 if np.ptp(possible) < 1e-9 else np.inf
     weights[is_possible] = special.softmax(log_weights)
     return Reweighting(weights, float(np.nan_to_num(pareto_k, nan=np.inf)))

@@ -11,8 +11,8 @@ _BLANKS = {"", "-", "–", "—"}
 
 
 @dataclass(frozen=True)
-class Printable:
-    """Printable cells. The note says how many rows are left out; `numeric` columns align right."""
+class TextGrid:
+    """TextGrid cells. The note says how many rows are left out; `numeric` columns align right."""
 
     title: str
     header: list[str]
@@ -28,13 +28,13 @@ def as_cell(entry: str | Cell) -> Cell:
     return replace(cell, text=printable(cell.text))
 
 
-def as_grid(table: Table) -> Printable:
+def as_grid(table: Table) -> TextGrid:
     """The part of `table` that a page shows."""
     rows = [[as_cell(entry) for entry in row] for row in table.rows[: table.most]]
     hidden = len(table.rows) - len(rows)
     rest = f"{hidden:,} more {'row is' if hidden == 1 else 'rows are'} not shown." if hidden else ""
     columns = list(zip(map(Cell, table.header), *rows, strict=True))
-    return Printable(
+    return TextGrid(
         title=printable(table.title),
         header=[printable(name) for name in table.header],
         rows=rows,
@@ -47,7 +47,7 @@ def as_grid(table: Table) -> Printable:
     )
 
 
-def column_widths(grid: Printable, room: int, measure: Callable[[str], int], longest_word: int) -> list[int]:
+def column_widths(grid: TextGrid, room: int, measure: Callable[[str], int], longest_word: int) -> list[int]:
     """Widths that keep words whole, so their sum exceeds `room` when the words cannot fit.
 
     Spare room goes first to keeping numbers on one line, then to other cells, then to the header.

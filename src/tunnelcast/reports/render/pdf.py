@@ -9,7 +9,7 @@ from rich.cells import cell_len
 
 from tunnelcast.reports.content import Document
 from tunnelcast.reports.render.fonts import BUNDLED_FOLDER, fonts_for
-from tunnelcast.reports.render.grid import Printable, column_widths
+from tunnelcast.reports.render.grid import TextGrid, column_widths
 from tunnelcast.reports.render.outline import Node, outline
 
 # Lengths in points. A character is about 0.56 of the type size wide, and a cell's padding two characters.
@@ -36,7 +36,7 @@ def pdf_bytes(document: Document, paper: str) -> bytes:
     )
 
 
-def _table(grid: Printable) -> Node:
+def _table(grid: TextGrid) -> Node:
     """The grid with each column's share of the width, and a type size at which its words fit."""
     padding = _PADDING * len(grid.header)
     room = int(_TEXT_WIDTH / (_TABLE_SIZE * _CHARACTER_WIDTH)) - padding

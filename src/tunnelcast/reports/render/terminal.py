@@ -23,7 +23,7 @@ from tunnelcast.reports.content import (
     printable,
     walk,
 )
-from tunnelcast.reports.render.grid import Printable, as_grid, column_widths
+from tunnelcast.reports.render.grid import TextGrid, as_grid, column_widths
 
 _STYLES: dict[Tone, str] = {"plain": "", "good": "green", "caution": "yellow", "bad": "red"}
 _GAP = 2
@@ -95,7 +95,7 @@ def _facts(console: Console, facts: Iterable[Paragraph]) -> None:
             console.print(Text("    " if index else "  ") + line, soft_wrap=True)
 
 
-def _table(console: Console, grid: Printable) -> None:
+def _table(console: Console, grid: TextGrid) -> None:
     def measure(text: str) -> int:
         return cell_len(_encodable(text, console.encoding))
 
@@ -114,7 +114,7 @@ def _table(console: Console, grid: Printable) -> None:
         _line(console, _text(console, grid.note, "dim"))
 
 
-def _columns(console: Console, grid: Printable, widths: Sequence[int]) -> RichTable:
+def _columns(console: Console, grid: TextGrid, widths: Sequence[int]) -> RichTable:
     table = RichTable(box=None, padding=(0, _GAP, 0, 0), pad_edge=False, show_header=False)
     for width, numeric in zip(widths, grid.numeric, strict=True):
         table.add_column(width=width, justify="right" if numeric else "left", overflow="fold")
