@@ -92,8 +92,7 @@ class Breakthrough:
         return float(np.mean(self.is_by(day, hours_saved)))
 
     def dates(self, interval: float, hours_saved: Array | float = 0.0) -> Dates:
-        dates = dates_of(quantity(self.days_after(self.hours - hours_saved), interval), self.since)
-        return {"lower": dates["lower"], "median": dates["median"], "upper": dates["upper"]}
+        return dates_of(quantity(self.days_after(self.hours - hours_saved), interval), self.since)
 
     def described(self, interval: float, by: date | None) -> BreakthroughEntry[Estimate]:
         found: BreakthroughEntry[Estimate] = {
