@@ -51,7 +51,6 @@ def test_a_sound_record_is_not_doubted(name):
         ("gamma", "datum", "middle", "slip"),
         *((name, "blank", "last", "left-out") for name in ("wear", "gamma", "limit state", "shifts")),
         ("limit state", "unit", "last", "latest"),
-        ("limit state", "digit", "last", "one-row"),
         ("limit state", "paste", "middle", "slip"),
         ("uptimes", "unit", "last", "latest"),
         ("uptimes", "paste", "last", "latest"),
@@ -109,6 +108,11 @@ def test_a_mistyped_ring_does_not_become_the_latest_in_silence(row, typed):
     assert f"to ring {typed}" in found(ordered(np.random.default_rng(0).normal(15, 2, 60), rings))["leap"]
 
 
+def test_a_last_row_that_jumps_away_from_the_limit_is_named():
+    settlement = np.r_[np.random.default_rng(0).normal(20, 1, 59), 2.0]
+    assert "row 60" in found(ordered(settlement))["one-row"]
+
+
 def test_an_answer_says_from_which_end_it_counts():
     chainages = [f"K1+{100 + 2 * row}" for row in range(40)]
     settlement = np.linspace(21, 12, 40) + np.random.default_rng(0).normal(0, 0.5, 40)
@@ -116,7 +120,7 @@ def test_an_answer_says_from_which_end_it_counts():
     assert rising.check()["data_end"] | {"source": ""} == {
         "at": "K1+178",
         "source": "",
-        "row": 41,
+        "row": 40,
         "counts_from": "highest",
     }
     assert "direction" in found(rising, "caution")
@@ -209,7 +213,7 @@ def test_a_fit_of_misread_data_is_not_tried_again(monkeypatch):
     monkeypatch.setattr(sampling, "sample_once", unsettled)
     problem = subject.study(slips.slipped(subject, frame, "unit", "last"))._problem
     verdict = sampling.sample(problem, sampling.RunOptions(False)).diagnostics["verdict"]
-    assert (len(runs), "rows 102, 103" in verdict) == (1, True)
+    assert (len(runs), "rows 101, 102" in verdict) == (1, True)
     sampling.sample(subject.study(frame)._problem, sampling.RunOptions(False))
     assert len(runs) == 3
 

@@ -86,7 +86,8 @@ class _Inspections:
         if len(rates) > 1 and 0 < rates[-1] < rates[-2]:  # A curve that has been slowing may slow further.
             rate = min(rate, rates[-1] ** 2 / rates[-2])
         expected, slight = rate * means["exposure"].iloc[-1], SLIGHT * self.threshold.span
-        repeats = (self.steps["change"] == 0).groupby(self.steps["inspection"]).agg(["mean", "size"])
+        worn = self.rows[self.rows["age"] > self.rows["born"]]
+        repeats = (worn.groupby("owner")["reading"].diff() == 0).groupby(worn["inspection"]).agg(["mean", "size"])
         is_copy = repeats["size"].iloc[-1] >= 3 and repeats["mean"].iloc[-1] >= COPIED
         if is_copy and repeats["mean"].iloc[:-1].max() < SELDOM_EQUAL:
             return "the latest inspection's readings are the very same as those of the one before."

@@ -168,9 +168,7 @@ class FamilyChoice:
         elif name == "auto":
             return self._open_copula(len(complete))
         elif count == 2 and not expresses(COPULAS[name], tau := kendall(complete)):
-            cause = (
-                f"The {name} copula cannot express the data's dependence (τ = {tau:.2f}), so it is wrongly modelled."
-            )
+            cause = f"The {name} copula cannot express how these variables go together, so that is wrongly modelled."
             findings.append(Finding(Code.COPULA, cause, 'Choose gaussian, frank, plackett or "auto".'))
         return ChosenFamilies(name, settled_choice("copula", name), findings)
 

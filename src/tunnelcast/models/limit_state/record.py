@@ -21,6 +21,7 @@ from tunnelcast.models.spelling import place_of
 FEWEST_ROWS = 10
 LEAP = 10  # times the longest other distance between rows
 JUMP, APART = 5.0, 1.5  # sds of the change from row to row; and times the largest change before it
+GAP = 2.0  # sds of the change from row to row
 HEADROOM = 10  # times the plain chance of failure. A criterion that holds even then does not need the rows.
 BLANK_TAIL = 0.05  # of the rows
 UNDERSTATED, BY_CHANCE, MANY = 3, 0.01, 10  # times the fitted chance; its probability; and a number of failed rows
@@ -81,21 +82,13 @@ class RowRecord:
         return [Finding(Code.LEAP, cause, "Correct it. If the numbering changes there, add equations to [data].")]
 
     def _jump(self, condition: Condition) -> list[Finding]:
-        """The latest rows have jumped away from the limit, further than the readings ever moved before."""
+        """The latest rows have jumped away from the limit, and stayed away."""
         margins = self._margins(condition)
-        if not np.isfinite(margins).all():
+        if not np.isfinite(margins).all() or not (first := _jumped(margins) or _parted(margins)):
             return []
-        falls, earliest = -np.diff(margins), len(margins) // 2
-        first = earliest + int(falls[earliest - 1 :].argmax())
-        fall, usual = falls[first - 1], np.abs(falls[: first - 1])
-        is_jump = fall > max(JUMP * np.sqrt(np.mean(usual**2)), APART * usual.max())
-        before = np.median(margins[first - 3 : first])
-        if not (is_jump and np.median(margins[first:]) < before - fall / 2 and margins[-1] < before - fall / 2):
-            return []
-        latest = self.read.iloc[first:]
+        latest, fall = self.read.iloc[first:], np.median(margins[first - 3 : first]) - np.median(margins[first:])
         cause = (
-            f"{place_of(latest)}: for '{condition.text}', the latest readings jump away from the limit by {fall:.3g}. "
-            f"No step before them was over {usual.max():.3g}."
+            f"{place_of(latest)}: for '{condition.text}', the latest readings jump away from the limit by {fall:.3g}."
         )
         code = Code.LATEST if len(latest) > 1 else Code.ONE_ROW
         remedy = (
@@ -150,3 +143,21 @@ class RowRecord:
         )
         remedy = 'Go by the count. Check those rows, and any priors; or name marginals = "normal" under [model].'
         return [Finding(Code.RECORD, cause, remedy)]
+
+
+def _jumped(margins: Array) -> int:
+    """The row, in the later half, to which the margins fall much further than they ever moved before. Or 0."""
+    falls, earliest = -np.diff(margins), len(margins) // 2
+    first = earliest + int(falls[earliest - 1 :].argmax())
+    fall, usual = falls[first - 1], np.abs(falls[: first - 1])
+    is_jump = fall > max(JUMP * np.sqrt(np.mean(usual**2)), APART * usual.max())
+    halfway = np.median(margins[first - 3 : first]) - fall / 2
+    return first if is_jump and max(np.median(margins[first:]), margins[-1]) < halfway else 0
+
+
+def _parted(margins: Array) -> int:
+    """The row, in the later half, from which three or more all lie well below every one before. Or 0."""
+    firsts = np.arange(len(margins) // 2, len(margins) - 2)
+    gaps = np.minimum.accumulate(margins)[firsts - 1] - np.maximum.accumulate(margins[::-1])[::-1][firsts]
+    first = int(firsts[gaps.argmax()])
+    return first if gaps.max() > GAP * np.sqrt(np.mean(np.diff(margins[:first]) ** 2)) else 0
