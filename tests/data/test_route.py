@@ -72,7 +72,7 @@ def test_ring_numbers_are_ages_and_a_route_may_count_them_inclusively(tmp_path):
         (HEAD + "K5+000,K4+850,Marl\nK4+000,K4+850,Granite\n", "row 3: .*wrong direction"),
         (HEAD + "K4+950,K4+000,Marl\n", "gap at its start"),
         (HEAD + "K5+000,K4+750,Marl\n", r"ends at K4\+750, and the data go on to K4\+700"),
-        (HEAD + "K5+000,K4+850,\nK4+850,K4+000,Granite\n", "row 2: 'Rock' is blank"),
+        (HEAD + "K5+000,K4+850,\nK4+850,K4+000,\n", "'Rock' has no value"),
         ("From,To,Stone\nK5+000,K4+000,Marl\n", "no column 'Rock' for the effect rock"),
     ],
 )

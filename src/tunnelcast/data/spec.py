@@ -82,6 +82,7 @@ class DataSpec(Section):
     day_starts: Text | None = None
     order: Text | None = None
 
+    missing: Words = ()
     flags: Flags = Flags()
     events: Events = Events()
     read_at_event: Annotated[str, one_of("before", "after")] = "after"

@@ -18,6 +18,7 @@ BOOKKEEPING = [ROW, SOURCE, BATCH, POSITION]
 ORDER = "row order"
 # A censored reading as it was written, such as ">25" or "3~4". Its `reading` is then the bound, or the middle.
 BOUNDS = "reading bounds"
+EFFECT = "effect."  # begins the role of an effect's column
 NOT_USED = "not used"  # in place of how a header was understood
 
 type Form = Literal["dates", "chainages", "ring numbers"]
@@ -72,7 +73,7 @@ class Route:
     """What lies along the tunnel, from the file called `name`. `direction` is −1 where its chainage falls.
 
     `sections` are in order and leave no gap. Each has a row for each kind of ground in the face: the ages `since` and
-    `until`, its `share` of the face, ROW, and a column for each effect.
+    `until`, its `share` of the face, ROW, and a column for each effect, which is NaN where it is unknown.
     """
 
     sections: pd.DataFrame
@@ -84,7 +85,12 @@ class Route:
         """Whether both say the same of the ground, whatever their files."""
         if other is None or self.boundary_sd != other.boundary_sd:
             return False
-        return self.sections.drop(columns=ROW).to_dict("list") == other.sections.drop(columns=ROW).to_dict("list")
+        return self.listed | {ROW: []} == other.listed | {ROW: []}
+
+    @property
+    def listed(self) -> dict[str, list[object]]:
+        """The sections by column, with None for what is unknown."""
+        return {str(name): [None if pd.isna(x) else x for x in own.tolist()] for name, own in self.sections.items()}
 
 
 @dataclass(frozen=True, eq=False)

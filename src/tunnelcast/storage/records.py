@@ -75,7 +75,7 @@ def _contents(record: Record, full: bool) -> tuple[dict[str, Any], dict[str, xr.
         "versions": record.versions,
     }
     if (route := problem.table.route) is not None:
-        described["route"] = vars(route) | {"sections": route.sections.to_dict("list")}
+        described["route"] = vars(route) | {"sections": route.listed}
     attrs = {name: json.dumps(content, allow_nan=False) for name, content in described.items()}
     return {FORMAT_KEY: FORMAT, "seed": problem.spec.tables.sampler.seed, **attrs}, groups
 

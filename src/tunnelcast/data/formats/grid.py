@@ -39,6 +39,7 @@ class Grid:
     left column is the one of index `first_column`. Serial dates count from `day_zero`.
 
     Delimited text has a `delimiter` and the `widths` of its rows; a DataFrame knows its `header`.
+    A sheet with coloured or struck-out cells has their `fills`, as in "#FFFF00" or "", and which are `struck`.
     """
 
     name: str
@@ -49,6 +50,8 @@ class Grid:
     widths: np.ndarray | None = None
     first_column: int = 0
     day_zero: datetime = DAY_ZERO_1900
+    fills: np.ndarray | None = None
+    struck: np.ndarray | None = None
 
 
 def check_size(place: str, rows: int, columns: int) -> None:

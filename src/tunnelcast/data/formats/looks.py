@@ -19,14 +19,31 @@ class Area(NamedTuple):
     width: int = 1
 
 
+class Style(NamedTuple):
+    """A cell's `fill` as in "#FFFF00", or "" for none or white; and whether its text is `struck` out."""
+
+    fill: str = ""
+    struck: bool = False
+
+    @classmethod
+    def of(cls, colour: str, struck: bool) -> "Style":
+        """From a colour that ends in its six hexadecimal digits."""
+        digits = colour[-6:].upper()
+        return cls(f"#{digits}" if re.fullmatch(r"[0-9A-F]{6}", digits) and digits != "FFFFFF" else "", struck)
+
+
+PLAIN = Style()
+
+
 @dataclass
 class Looks:
-    """The cells of one sheet that show a percentage, are merged, or hold a formula that has no saved value."""
+    """The cells of one sheet that show a percentage, are merged, hold a formula with no value, or have a style."""
 
     day_zero: datetime = DAY_ZERO_1900
     percent: list[Area] = field(default_factory=list)
     merged: list[Area] = field(default_factory=list)
     uncalculated: list[Area] = field(default_factory=list)
+    styled: list[tuple[Area, Style]] = field(default_factory=list)
 
 
 def is_percent(number_format: str) -> bool:

@@ -5,7 +5,7 @@ from typing import IO
 from xml.parsers import expat
 
 from tunnelcast.data.formats.grid import check_size
-from tunnelcast.data.formats.looks import DAY_ZERO_1900, Area, Looks
+from tunnelcast.data.formats.looks import DAY_ZERO_1900, PLAIN, Area, Looks, Style
 
 _CELLS = ("table:table-cell", "table:covered-table-cell")
 
@@ -29,12 +29,22 @@ class _Scan:
         self._looks = Looks()
         self._cell = Area(0, 0, 0, 0)
         self._widest = 0
+        self._styles: dict[str, Style] = {}
+        self._style_name = ""
+        self._column_styles: list[tuple[int, str]] = []  # each with the column before which it ends
 
     def open(self, tag: str, attributes: dict[str, str]) -> None:
         row, column, height, width = self._cell
         if tag == "table:null-date" and "table:date-value" in attributes:
             self._day_zero = datetime.fromisoformat(attributes["table:date-value"][:10])
+        elif tag.startswith("style:"):
+            self._note_style(tag, attributes)
+        elif tag == "table:table-column":
+            begin = self._column_styles[-1][0] if self._column_styles else 0
+            end = begin + int(attributes.get("table:number-columns-repeated", 1))
+            self._column_styles.append((end, attributes.get("table:default-cell-style-name", "")))
         elif tag == "table:table":
+            self._column_styles = []
             self._looks = self.sheets[attributes.get("table:name", "")] = Looks(self._day_zero)
             self._cell, self._widest = Area(0, 0, 0, 0), 0
         elif tag == "table:table-row":
@@ -46,7 +56,19 @@ class _Scan:
             # A formula whose result is empty text has a paragraph, and no value.
             self._looks.uncalculated.pop()
 
+    def _note_style(self, tag: str, attributes: dict[str, str]) -> None:
+        style = self._styles.get(self._style_name, PLAIN)
+        if tag == "style:style":
+            self._style_name = attributes.get("style:name", "")
+        elif tag == "style:table-cell-properties":
+            self._styles[self._style_name] = Style.of(attributes.get("fo:background-color", ""), style.struck)
+        elif attributes.get("style:text-line-through-style", "none") != "none":
+            self._styles[self._style_name] = style._replace(struck=True)
+
     def _note(self, cell: Area, attributes: dict[str, str]) -> None:
+        of_column = next((name for end, name in self._column_styles if cell.column < end), "")
+        if (style := self._styles.get(attributes.get("table:style-name", of_column), PLAIN)) != PLAIN:
+            self._looks.styled.append((cell, style))
         has_formula = "table:formula" in attributes
         if has_formula or any(key.startswith("office:") for key in attributes):
             self._widest = max(self._widest, cell.column + cell.width)

@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -52,7 +53,8 @@ class Workbook:
             ranges = sheet.merged_cell_ranges or ()
             merged = [Area(first, column, last - first + 1) for (first, column), (last, _) in ranges]
             _apply(looks, merged or looks.merged, cells, whole)
-        return Grid(name, cells, first_row=whole.row + 1, first_column=whole.column, day_zero=looks.day_zero)
+        grid = Grid(name, cells, first_row=whole.row + 1, first_column=whole.column, day_zero=looks.day_zero)
+        return _with_styles(grid, looks, whole) if looks.styled else grid
 
     @contextmanager
     def _damage_reported(self) -> Iterator[None]:
@@ -108,6 +110,14 @@ def _part(cells: np.ndarray, whole: Area, area: Area) -> np.ndarray:
     """A view of `area` in the `cells` of `whole`. It is empty if the area begins outside."""
     top, left = area.row - whole.row, area.column - whole.column
     return cells[top : top + area.height, left : left + area.width] if min(top, left) >= 0 else cells[:0]
+
+
+def _with_styles(grid: Grid, looks: Looks, whole: Area) -> Grid:
+    fills, struck = np.full(grid.cells.shape, "", object), np.zeros(grid.cells.shape, bool)
+    for area, style in looks.styled:
+        _part(fills, whole, area).fill(style.fill)
+        _part(struck, whole, area).fill(style.struck)
+    return replace(grid, fills=fills, struck=struck & (grid.cells != ""))
 
 
 def _apply(looks: Looks, merged: list[Area], cells: np.ndarray, whole: Area) -> None:

@@ -8,11 +8,13 @@ from xml.parsers import expat
 from zipfile import ZipFile
 
 from tunnelcast.data.formats.grid import check_size, column_index
-from tunnelcast.data.formats.looks import BUILT_IN_PERCENT, DAY_ZERO_1900, DAY_ZERO_1904, Area, Looks, is_percent
+from tunnelcast.data.formats.looks import BUILT_IN_PERCENT, DAY_ZERO_1900, DAY_ZERO_1904, Area, Looks, Style, is_percent
+from tunnelcast.data.formats.xlsx_styles import cell_styles
 
 _COLUMN = re.compile(rb"""\sr=["']([A-Za-z]+)[0-9]""")
 _ROW = re.compile(rb"""\sr=["'][A-Za-z]+([0-9]+)""")
 _FORMULA = re.compile(rb"[<:]f[\s/>]")
+_EMPTY_CELL = re.compile(rb"<(?:\w+:)?c [^<>]*+(?:(?<=/)>|>\s*</(?:\w+:)?c>)")
 _TRUE = ("1", "true")
 
 
@@ -21,8 +23,9 @@ def check_xlsx_size(part: IO[bytes], name: str) -> None:
     tail = b""
     while chunk := part.read(1 << 20):
         # Empty cells that only carry a format take no room.
-        xml = re.sub(rb"<c [^<>]*/>", b"", tail + chunk)
-        cut = max(xml.rfind(b"<"), len(xml) - 200, 0)
+        xml = _EMPTY_CELL.sub(b"", tail + chunk)
+        # The last two tags may be the halves of one such cell.
+        cut = max(xml.rfind(b"<", 0, xml.rfind(b"<")), len(xml) - 400, 0)
         xml, tail = xml[:cut], xml[cut:]
         rows = max([rows, *map(int, set(_ROW.findall(xml)))])
         columns = max([columns, *(column_index(letters[:5].decode()) + 1 for letters in set(_COLUMN.findall(xml)))])
@@ -48,15 +51,16 @@ class XlsxLooks:
             if key.endswith("}id")
         }
         self._percent_styles = self._find_percent_styles()
+        self._styles = cell_styles(self._tree("xl/styles.xml"), self._tree("xl/theme/theme1.xml"))
 
     def __call__(self, sheet: str) -> Looks:
         xml = self._read(self._paths.get(sheet, ""))
-        scan = _SheetScan(self._percent_styles)
-        if xml and (self._percent_styles or _FORMULA.search(xml)):
+        scan = _SheetScan(self._percent_styles, self._styles)
+        if xml and (self._percent_styles or self._styles or _FORMULA.search(xml)):
             scan.parse(xml)
         # Such a program saves 0 for every result. A column that has other results was worked out.
         placeholders = [cell for cell in scan.zeros if self._awaits_calculation and cell.column not in scan.calculated]
-        return Looks(self._day_zero, percent=scan.percent, uncalculated=scan.unsaved + placeholders)
+        return Looks(self._day_zero, scan.percent, uncalculated=scan.unsaved + placeholders, styled=scan.styled)
 
     def _read(self, path: str) -> bytes:
         member = self._members.get(path.casefold())
@@ -76,13 +80,15 @@ class XlsxLooks:
 class _SheetScan:
     """One pass over a sheet's cells. Of its formulas, `zeros` saved 0, and the columns in `calculated` more."""
 
-    def __init__(self, percent_styles: set[str]) -> None:
+    def __init__(self, percent_styles: set[str], styles: dict[str, Style]) -> None:
+        self.styled: list[tuple[Area, Style]] = []
         self.percent: list[Area] = []
         self.unsaved: list[Area] = []
         self.zeros: list[Area] = []
         self.calculated: set[int] = set()
         self._percent_styles = percent_styles
-        self._row = self._column = -1
+        self._styles = styles
+        self._row = self._column = self._last_filled_row = -1
         self._cell: dict[str, str] = {}
         self._has_formula = self._in_value = False
         self._value: str | None = None
@@ -119,6 +125,11 @@ class _SheetScan:
         cell = Area(self._row, self._column)
         if self._value and self._cell.get("s", "0") in self._percent_styles:
             self.percent.append(cell)
+        if self._value:
+            self._last_filled_row = self._row
+        # Whole sheets are often coloured, so an empty cell counts only to the right of a value.
+        if self._last_filled_row == self._row and (style := self._styles.get(self._cell.get("s", "0"))):
+            self.styled.append((cell, style))
         if not self._has_formula:
             return
         is_text = self._cell.get("t") in ("str", "inlineStr")

@@ -27,7 +27,7 @@ _MOST_NOTES = 50
 class Body:
     """Cells under `headers`, with their row numbers. `constants` act as columns of one value.
 
-    `letters` are the columns' letters in the sheet.
+    `letters` are the columns' letters in the sheet, and `columns` their places in the grid, if those differ.
     """
 
     name: str
@@ -36,6 +36,12 @@ class Body:
     rows: np.ndarray
     constants: dict[str, str] = field(default_factory=dict)
     letters: Sequence[str] = ()
+    columns: Sequence[int] = ()
+
+    def part_of(self, layer: np.ndarray, grid: Grid) -> np.ndarray:
+        """What lies under these cells, in an array of the grid's shape."""
+        rows = layer[self.rows - grid.first_row]
+        return rows[:, self.columns] if self.columns else rows
 
     def keep(self, wanted: np.ndarray) -> "Body":
         return self if wanted.all() else replace(self, cells=self.cells[wanted], rows=self.rows[wanted])
@@ -205,6 +211,8 @@ def _groups(body: Body, names: list[str], column: str) -> list[Body]:
                     f"{body.name}: the group {quoted(name)} has several columns headed "
                     f"{quoted(named.most_common(1)[0][0])}. Put each group's name over its first column."
                 )
-            group = Body(body.name, headers, body.cells[:, shared + own], body.rows, {column: name})
+            group = Body(
+                body.name, headers, body.cells[:, shared + own], body.rows, {column: name}, columns=shared + own
+            )
             bodies.append(group.keep((body.cells[:, own] != "").any(axis=1)))
     return bodies or [body]

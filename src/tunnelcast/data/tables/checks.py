@@ -11,9 +11,9 @@ from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.faults import CHECK_THE_UNIT, Remarks, at_places, at_rows, quoted
 from tunnelcast.data.table import BOOKKEEPING, NOT_USED, ROW, SOURCE, Layout
 from tunnelcast.data.tables.body import SUMMARY
+from tunnelcast.data.tables.missing import beside_placeholders
 
 MOST_CONFLICTS = 3
-PLACEHOLDERS = (99.9, 99.99, 999, 999.25, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 32767, 32768)
 
 
 def unify_labels(frame: pd.DataFrame, name: str, findings: Remarks) -> pd.Series:
@@ -101,7 +101,7 @@ def warn_of_slips(frame: pd.DataFrame, name: str, findings: Remarks) -> None:
     """
     groups = [part for _, part in frame.groupby("component")] if "component" in frame else [frame]
     for group in groups:
-        part = _beside_placeholders(group, name, findings)
+        part = beside_placeholders(group, name, findings)
         size = part[name].abs()
         ordered = np.sort(size[size > 0].to_numpy())
         if len(ordered) < 3:
@@ -117,22 +117,6 @@ def warn_of_slips(frame: pd.DataFrame, name: str, findings: Remarks) -> None:
                 findings.warn(_place(odd), f"{text}: check it.")
             else:
                 findings.warn(_place(odd), f"{text}.", CHECK_THE_UNIT, Code.SLIP)
-
-
-def _beside_placeholders(frame: pd.DataFrame, name: str, findings: Remarks) -> pd.DataFrame:
-    """The rows that hold no logger's mark for a missing value. A mark lies further from the rest than they range."""
-    is_mark = frame[name].abs().isin(PLACEHOLDERS)
-    low, high = frame[name][~is_mark].min(), frame[name][~is_mark].max()
-    is_mark &= (high > low) & ~frame[name].between(2 * low - high, 2 * high - low)
-    if len(marks := frame[is_mark]):
-        findings.warn(
-            _place(marks),
-            f"{name} {listing(map(_shown, marks[name].unique()))} looks like a mark for a missing "
-            f"value, since the rest run from {low:g} to {high:g}. It was kept as written.",
-            "If nothing was measured, leave the cell blank.",
-            Code.SLIP,
-        )
-    return frame[~is_mark]
 
 
 def _place(rows: pd.DataFrame) -> str:

@@ -84,7 +84,7 @@ class Request:
     def age(self, header: Cell) -> Cell | None:
         if not self.may_be_wide:
             return None
-        if self.spec.origin_chainage is not None and parse_chainage(header) is not None:
+        if (self.spec.wide or self.spec.origin_chainage is not None) and parse_chainage(header) is not None:
             return header
         return header_age(header, self.spec.units.get("age", ""))
 

@@ -11,7 +11,7 @@ from tunnelcast.data.cells.labels import sort_rows
 from tunnelcast.data.cells.values import Parser
 from tunnelcast.data.faults import Remarks, at_rows, grouped
 from tunnelcast.data.spec import DataSpec
-from tunnelcast.data.table import POSITION, ROW, SOURCE, Layout, Source, Table
+from tunnelcast.data.table import EFFECT, POSITION, ROW, SOURCE, Layout, Source, Table
 from tunnelcast.data.tables.body import cut_bodies
 from tunnelcast.data.tables.checks import merge_repeats, unify_labels, warn_of_slips
 from tunnelcast.data.tables.events import readings_before_events, translate_events
@@ -19,6 +19,7 @@ from tunnelcast.data.tables.headers import Request
 from tunnelcast.data.tables.left_out import warn_of_unread
 from tunnelcast.data.tables.logs import join_times
 from tunnelcast.data.tables.mapping import check_mapping
+from tunnelcast.data.tables.missing import beside_placeholders, with_marks_blank
 from tunnelcast.data.tables.origins import count_ages
 from tunnelcast.data.tables.selection import Filters, Selection, select
 from tunnelcast.data.tables.sources import SourceGrid, open_parts
@@ -47,6 +48,7 @@ def read_table(
     for part in open_parts(request, folder, source, findings):
         sources[part.source] = None
         if selection := _select(part, request, filters, findings):
+            selection = with_marks_blank(selection, request, part.grid.name, findings)
             layout = settled_by_cells(layout, selection.cells)
             request = replace(request, layout=layout)
             frames.append(_parse(part, selection, request, findings))
@@ -73,6 +75,8 @@ def read_table(
     for role in layout.roles:
         if role.name in frame and role.check_units:
             warn_of_slips(frame, role.name, findings)
+        elif role.name in frame and role.name.startswith(EFFECT) and role.type == "number":
+            beside_placeholders(frame, role.name, findings, is_effect=True)
     if findings.faults:
         findings.faults += findings.warnings[earlier:]
         findings.raise_faults()
@@ -88,7 +92,7 @@ def _select(part: SourceGrid, request: Request, filters: Filters, findings: Rema
             body = replace(body, constants={request.spec.part_role: part.label, **body.constants})
         kept = filters.apply(body)
         if len(kept.rows) or not len(body.rows):
-            selections.append(select(kept, request, filters.rules, findings))
+            selections.append(select(kept, part.grid, request, filters.rules, findings))
     if len(selections) < 2:
         return next(iter(selections), None)
     headers = {name: header for own in selections for name, header in own.headers.items()}

@@ -19,7 +19,7 @@ from tunnelcast.data.cells.units import SECONDS, header_unit
 from tunnelcast.data.faults import Remarks, at_rows
 from tunnelcast.data.formats.grid import as_text
 from tunnelcast.data.origin import Origin, age_in_words
-from tunnelcast.data.spec import DataSpec, Text
+from tunnelcast.data.spec import DataSpec, Text, Words
 from tunnelcast.data.table import BOOKKEEPING, ROW, Layout, Role, Route, Table
 from tunnelcast.data.tables.headers import Request, find_column
 from tunnelcast.data.tables.reader import read_table
@@ -46,6 +46,7 @@ class RouteSpec(Section):
     decimal: str | None = None
     date_order: str | None = None
     header_row: Annotated[int, Field(ge=1)] | None = None
+    missing: Words = ()
     where: dict[str, Text | list[Text]] = Field(default_factory=dict)
     exclude: dict[str, Text | list[Text]] = Field(default_factory=dict)
 
@@ -78,7 +79,12 @@ class RouteFile:
             table = _read(spec, sought, folder)
         except InputError as error:
             raise InputError(str(error).replace("[data]", "[route]")) from None
-        findings = tuple(replace(each, cause=each.cause.replace("[data]", "[route]")) for each in table.findings)
+        findings = tuple(
+            replace(
+                each, cause=each.cause.replace("[data]", "[route]"), remedy=each.remedy.replace("[data]", "[route]")
+            )
+            for each in table.findings
+        )
         return cls(spec, replace(table, findings=findings))
 
     @property
@@ -98,6 +104,10 @@ class RouteFile:
             rows = _with_last_rings(rows)
         _check_direction(rows, name, self.spec, at(0))
         sections = _sections(rows[rows["until"] > 0], name, "share" in self.spec.columns, at)
+        for role in self.roles:
+            sections[role] = sections[role].mask(sections[role] == "")
+            if sections[role].isna().all():
+                raise InputError(f"{name}: '{self.table.headers[role]}' has no value along the drive. Fill it in.")
         return Route(sections[["since", "until", "share", ROW, *self.roles]], name, direction, self.spec.boundary_sd)
 
 
@@ -108,7 +118,7 @@ def _read(spec: RouteSpec, sought: Mapping[Role, str], folder: Path) -> Table:
     headers = [as_text(cell) for cell in request.names_in(grid, request.header_index(grid))] if len(grid.cells) else []
     found = {role: header for role, header in sought.items() if find_column(header, headers, grid.name) is not None}
     columns = data.columns | {role.name: header for role, header in found.items()}
-    roles = [Role(role.name, role.type, required=False) for role in found]
+    roles = [Role(role.name, role.type, required=False, blank="keep") for role in found]
     return read_table(data.model_copy(update={"columns": columns}), Layout((*ROLES, *roles)), folder)
 
 

@@ -7,13 +7,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tunnelcast.core.errors import InputError, listing, nearest
+from tunnelcast.core.findings import Code
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import is_missing, parse_number, split_unit
 from tunnelcast.data.faults import Remarks, at_rows, quoted
-from tunnelcast.data.formats.grid import UNCALCULATED, Cell, as_text, distinct
+from tunnelcast.data.formats.grid import UNCALCULATED, Cell, Grid, as_text, distinct
 from tunnelcast.data.table import NOT_USED, ORDER
 from tunnelcast.data.tables.body import Body
 from tunnelcast.data.tables.headers import Request, bare, find_column, is_letter, repeated_header
+from tunnelcast.data.tables.wide_events import fill_words, split_marks
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +90,7 @@ def _matching(value: str, texts: list[str]) -> list[str]:
     return [text for text in texts if parse_number(text.replace(",", "."), ".") == number]
 
 
-def select(body: Body, request: Request, filters: dict[str, str], findings: Remarks) -> Selection:
+def select(body: Body, grid: Grid, request: Request, filters: dict[str, str], findings: Remarks) -> Selection:
     """The cells of each role. The ages in the headers of a wide table become a column."""
     spec = request.spec
     found = {name: column for name, header in spec.columns.items() if (column := _column(body, header))}
@@ -121,7 +123,10 @@ def select(body: Body, request: Request, filters: dict[str, str], findings: Rema
     cells = {name: column for name, (_, column) in found.items()}
     headers = {name: header for name, (header, _) in found.items()}
     if ages and "event" in cells:
-        raise InputError(f"{body.name}: a wide table cannot date an event. Use a row per reading.")
+        raise InputError(
+            f"{body.name}: a column of a wide table cannot date an event. Mark its cell, as in '18 C', and "
+            "list the mark under events in [data]; or use a row per reading."
+        )
     if ages:
         for name, labels in cells.items():
             if (again := labels == headers[name]).any():
@@ -134,6 +139,13 @@ def select(body: Body, request: Request, filters: dict[str, str], findings: Rema
         cells["age"] = np.tile(np.array(list(ages.values()), object), len(body.rows))
         cells["reading"] = body.cells[:, list(ages)].ravel()
         headers |= {"age": "age in the header", "reading": "reading"}
+        if any(role.name == "event" for role in request.layout.roles):
+            cells["reading"], events = _wide_events(body, grid, list(ages), request, findings)
+            if (events != "").any() or any(words for _, words in spec.events):
+                cells["event"], headers["event"] = events, "event"
+    if grid.struck is not None:
+        used = [i for i, header in enumerate(body.headers) if i in ages or as_text(header) in headers.values()]
+        _warn_of_struck(body, body.part_of(grid.struck, grid)[:, used or slice(None)], findings)
     for header in filter(None, map(as_text, body.headers)):
         findings.columns.setdefault(header, NOT_USED)
     rows = np.repeat(body.rows, len(ages) or 1)
@@ -141,6 +153,28 @@ def select(body: Body, request: Request, filters: dict[str, str], findings: Rema
         cells["event"], headers["event"] = np.full(len(rows), "", object), "event"
     _refuse_uncalculated(cells.values(), rows, body.name)
     return Selection(cells, headers, rows)
+
+
+def _wide_events(
+    body: Body, grid: Grid, columns: list[int], request: Request, findings: Remarks
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's reading, and the study's word for its event. A written mark outranks a fill."""
+    cells, spec = body.cells[:, columns], request.spec
+    readings, marks = split_marks(cells.ravel(), body.rows.repeat(len(columns)), body.name, spec, findings)
+    fills = np.full(cells.shape, "", object) if grid.fills is None else body.part_of(grid.fills, grid)[:, columns]
+    coloured = fill_words(fills, body.rows, body.name, spec.events, findings)
+    return readings, np.where(np.isin(marks, ["", *spec.events.none]), coloured, marks)
+
+
+def _warn_of_struck(body: Body, struck: np.ndarray, findings: Remarks) -> None:
+    """A line through a cell may cancel it, or tick it off, so only the site can say."""
+    if struck.any():
+        findings.warn(
+            at_rows(body.name, body.rows[struck.any(axis=1)]),
+            "cells are struck out, and were counted like any others.",
+            "Delete them if they are cancelled, or else remove the line.",
+            Code.SLIP,
+        )
 
 
 def _refuse_uncalculated(columns: Iterable[np.ndarray], rows: np.ndarray, name: str) -> None:
@@ -205,6 +239,8 @@ def _note_wide_columns(body: Body, ages: dict[int, Cell], findings: Remarks) -> 
                 raise repeated_header(header, body.name)
             seen.add(header)
             findings.columns[header] = f"readings at {as_text(ages[index])}"
+        elif index < min(ages):
+            continue  # It describes the item.
         elif findings.columns.get(header, NOT_USED) == NOT_USED and any(
             cell != "" and split_unit(as_text(cell)) for cell in body.cells[:50, index]
         ):

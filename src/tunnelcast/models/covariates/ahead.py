@@ -69,7 +69,21 @@ class EffectsAhead:
             return driving, interval
         beyond = np.diff(np.maximum(ages, route.sections["until"].iloc[-1]))
         repeated = self._multiplier(met, ROUTE)[np.arange(len(piece))[:, None], piece]
-        return driving * (np.diff(self._along_route(route, ages)) + beyond * repeated) / length, interval
+        along = np.diff(self._along_route(route, ages)) * self._where_unknown(route, ages, piece)
+        return driving * (along + beyond * repeated) / length, interval
+
+    def _where_unknown(self, route: Route, ages: Array, piece: Array) -> Array | float:
+        """The factor from effects that the route leaves blank, which repeat the `piece` met. By (draw, cell)."""
+        factor: Array | float = 1.0
+        ground, met = self.conditions.ground, self._met[1]
+        within = np.diff(np.minimum(ages, route.sections["until"].iloc[-1])).clip(1e-12)
+        for name in ground.columns[ground.isna().any()]:
+            since, until, share = route.sections[ground[name].isna()][["since", "until", "share"]].to_numpy().T
+            unknown = np.diff(ages[:, None].clip(since, until) @ share) / within
+            values = met[[name]].assign(**{key: value for key, value in self.stated.items() if key == name})
+            repeated = np.exp(self.conditions.effects.log_multiplier(self.values, values, self.seed))
+            factor = factor * (1 - unknown + unknown * repeated[np.arange(len(piece))[:, None], piece])
+        return factor
 
     def logged_multiplier(self, logged: Conditions, ages: Array) -> Array:
         """The mean multiplier between rising `ages`, from the values that were `logged` there. By (draw, cell)."""

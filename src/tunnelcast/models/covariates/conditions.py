@@ -13,6 +13,7 @@ import pandas as pd
 
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.core.errors import InputError
+from tunnelcast.core.findings import Code, Finding, note
 from tunnelcast.data.faults import at_rows
 from tunnelcast.data.origin import age_in_words
 from tunnelcast.data.table import ROW, Route
@@ -66,6 +67,7 @@ class Conditions:
     rows: pd.DataFrame
     values: pd.DataFrame
     route: Route | None
+    findings: tuple[Finding, ...] = ()  # of the blanks that had to be guessed
 
     @classmethod
     def of(
@@ -82,7 +84,7 @@ class Conditions:
         on_route = [name for name in stated if route is not None and role_of(name) in route.sections]
         if route is not None:
             _check_route(route, on_route, rows, site, unit)
-        factors, scope, filled = {}, {}, {}
+        factors, scope, filled, findings = {}, {}, {}, []
         for name, effect in stated.items():
             if route is not None and name in on_route:
                 sections, scope[name] = route.sections, ROUTE
@@ -90,11 +92,18 @@ class Conditions:
                 amount = sections["share"] * _overlap(sections, *_span(rows))
                 if effect.log and (known <= 0).any():
                     raise InputError(_no_log(at_rows(route.name, sections[ROW][known <= 0].to_numpy()), effect))
+                if known.isna().any():
+                    findings.append(_unknown_ground(at_rows(route.name, sections[ROW][known.isna()].to_numpy()), name))
+                    known, amount = known.dropna(), amount[known.notna()]
             else:
                 column = frame[role_of(name)] if role_of(name) in frame else pd.Series(np.nan, frame.index)
                 if effect.log and (column <= 0).any():
                     raise InputError(_no_log(place_of(frame[column <= 0]), effect))
                 scope[name], filled[name] = _filled(column.mask(column == ""), rows, frame, effect)
+                if (is_blank := filled[name].isna() & rows["is_reached"]).any():
+                    place = place_of(frame[is_blank])
+                    findings.append(note(f"{place}: '{effect.column}' is blank, and is taken from a stop beside it."))
+                    filled[name] = _from_neighbours(filled[name], rows, scope[name])
                 known = filled[name].dropna()
                 amount = rows["waited"][known.index]
             met = amount.groupby(known.to_numpy()).sum()
@@ -103,7 +112,7 @@ class Conditions:
             if priors and (known.dtype.kind != "f" or not len(known)):
                 known = pd.Series([*known.unique(), *(key.split(".", 2)[2] for key in priors)], dtype=object)
             factors[name] = Factor.of(name, effect, known, met, given)
-        return cls(Effects(factors), scope, rows, pd.DataFrame(filled, frame.index), route)
+        return cls(Effects(factors), scope, rows, pd.DataFrame(filled, frame.index), route, tuple(findings))
 
     def named(self, *scopes: str) -> list[str]:
         return [name for name, scope in self.scope.items() if scope in scopes]
@@ -238,7 +247,20 @@ def _filled(column: pd.Series, rows: pd.DataFrame, frame: pd.DataFrame, effect: 
         scope, filled = ITEM, spread_over(["owner", "life"], later).fillna(column)
     else:
         scope, filled = READING, spread_over(["owner", "age"], column)
-    if len(blank := frame[filled.isna() & (rows["is_reached"] | (scope == ITEM))]):
+    has_none = spread_over(["machine" if scope == INTERVAL else "owner"], filled).isna()
+    if len(blank := frame[filled.isna() if scope == ITEM else has_none & rows["is_reached"]]):
         whose = {ITEM: "item", INTERVAL: "stop", READING: "row"}[scope]
         raise InputError(f"{place_of(blank)}: '{effect.column}' is blank. Give each {whose} its value.")
     return scope, filled
+
+
+def _from_neighbours(values: pd.Series, rows: pd.DataFrame, scope: str) -> pd.Series:
+    """A blank takes the value at the next stop that has one, or else at the last."""
+    ordered = rows.sort_values("age", kind="stable")
+    whose = ordered["machine" if scope == INTERVAL else "owner"]
+    return values[ordered.index].groupby(whose).bfill().groupby(whose).ffill()[values.index]
+
+
+def _unknown_ground(place: str, name: str) -> Finding:
+    cause = f"{place}: the route gives no {name}. Ahead it is taken to repeat what was met, and behind as the usual."
+    return Finding(Code.UNMET, cause, "Fill in the best estimate, if there is one.")

@@ -36,11 +36,13 @@ def unmet_flags(
     both among `site.informed` and in a remedy.
     """
     if conditions.route is None:
-        return []
-    sections, flags = conditions.route.sections, []
+        return list(conditions.findings)
+    sections, flags = conditions.route.sections, list(conditions.findings)
     coming = sections[sections["until"] > now]
     for name in conditions.named(ROUTE):
-        factor, values = conditions.effects.factors[name], conditions.ground[name][coming.index]
+        factor, values = conditions.effects.factors[name], conditions.ground[name][coming.index].dropna()
+        if values.empty:
+            continue
         strange = values[_is_strange(conditions.effects, name, values, met, site, prefix)]
         for value in strange.unique() if factor.labels else strange[:1]:
             where = age_in_words(max(coming["since"][strange.index[strange == value][0]], now), unit, site.origin)

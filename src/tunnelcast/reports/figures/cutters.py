@@ -167,7 +167,7 @@ def _along(axes: Axes, document: Heading, conditions: Conditions | None, begin: 
     for name in [name for name in conditions.named(ROUTE) if conditions.effects.factors[name].labels][:1]:
         factor, top = conditions.effects.factors[name], sections.groupby("since")["share"].cumsum()
         places, named = factor.places(conditions.ground[name]), set[int]()
-        for row in np.flatnonzero((sections["until"] > begin) & (sections["since"] < end)):
+        for row in np.flatnonzero((sections["until"] > begin) & (sections["since"] < end) & (places >= 0)):
             since, until, share = sections[["since", "until", "share"]].iloc[row]
             label = "" if places[row] in named else factor.labels[places[row]][:30]
             shade = GROUND_SHADES[places[row] % len(GROUND_SHADES)]
