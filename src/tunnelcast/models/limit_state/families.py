@@ -167,7 +167,7 @@ class FamilyChoice:
             name = "gaussian"
         elif name == "auto":
             return self._open_copula(len(complete))
-        elif count == 2 and not expresses(COPULAS[name], tau := kendall(complete)):
+        elif count == 2 and not expresses(COPULAS[name], kendall(complete)):
             cause = f"The {name} copula cannot express how these variables go together, so that is wrongly modelled."
             findings.append(Finding(Code.COPULA, cause, 'Choose gaussian, frank, plackett or "auto".'))
         return ChosenFamilies(name, settled_choice("copula", name), findings)
