@@ -3,16 +3,21 @@
 import re
 from datetime import date, time
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import available_timezones
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from tunnelcast.core.errors import nearest
 from tunnelcast.core.schema import Section, one_of
 from tunnelcast.data.cells.chainage import METRES, parse_chainage
 from tunnelcast.data.cells.durations import parse_clock
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import parse_number
 from tunnelcast.data.cells.units import header_unit, known_unit
+from tunnelcast.data.equations import Equations, Pairs, parse_place
 from tunnelcast.data.table import ORDER
+
+MOST_EQUATIONS = 50
 
 _ALONG_THE_ROUTE = re.compile(r"chainage|station|distance|meterage|metrage|tunnelmeter|里程|桩号")
 
@@ -80,7 +85,9 @@ class DataSpec(Section):
     serial_dates: bool | None = None
     header_row: Annotated[int, Field(ge=1)] | None = None
     day_starts: Text | None = None
+    time_zone: str | None = None
     order: Text | None = None
+    equations: Annotated[tuple[tuple[Text, Text], ...], Field(max_length=MOST_EQUATIONS)] = ()
 
     missing: Words = ()
     flags: Flags = Flags()
@@ -139,11 +146,42 @@ class DataSpec(Section):
     def origin_chainage(self) -> float | None:
         """The origin in the unit of age, if ages are chainages or ring numbers."""
         if self.origin is not None and self.age_unit == "rings":
-            return parse_number(self.origin, ".")
+            return None if parse_chainage(self.origin) is not None else parse_place(self.origin)
         if self.origin is None or self.metres_per_age is None:
             return None
         metres = parse_chainage(self.origin)
         return parse_number(self.origin, ".") if metres is None else metres / self.metres_per_age
+
+    @property
+    def equation_pairs(self) -> Pairs:
+        """Each equation's back and ahead, in the unit of age, progress or order."""
+        scale = self.metres_per_age or 1.0
+        return tuple(tuple(parse_place(end, scale) or 0.0 for end in pair) for pair in self.equations)
+
+    @property
+    def equations_from_origin(self) -> Equations:
+        """The drive goes from the origin towards the first. Without an origin, it is taken to rise."""
+        pairs, origin = self.equation_pairs, self.origin_chainage
+        return Equations(pairs, -1 if pairs and origin is not None and pairs[0][0] < origin else 1)
+
+    @field_validator("equations", mode="before")
+    @classmethod
+    def _pairs_of_places(cls, given: Any) -> Any:
+        for pair in _as_list(given):
+            ends = [parse_place(str(end)) for end in _as_list(pair)]
+            if len(ends) != 2 or None in ends or ends[0] == ends[1]:
+                raise ValueError(
+                    'each is two different chainages or rings, back and then ahead: [["K2+150", "K2+110"]], [[205, 0]].'
+                )
+        return given
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, given: str | None) -> str | None:
+        if given is not None and given not in (known := available_timezones()):
+            offer = nearest(given, sorted(known)) if "/" in given else ""
+            raise ValueError(f'\'{given}\' is not known. Name a zone such as "Asia/Shanghai" or "UTC". {offer}'.strip())
+        return given
 
     @field_validator("sheets", mode="before")
     @classmethod
@@ -173,7 +211,8 @@ class DataSpec(Section):
     def _one_character(cls, given: str | None) -> str | None:
         if given is None:
             return None
-        mark = {"tab": "\t", "\\t": "\t", "space": " "}.get(given.casefold(), given)
+        mark = {"tab": "\t", "\\t": "\t", "space": " ", "spaces": " "}.get(given.casefold(), given)
+        mark = " " if mark and not mark.strip(" ") else mark
         if len(mark) != 1 or mark in '"\r\n\0' or mark.isalnum():
             raise ValueError('must be one character, such as ";", or "tab" or "space".')
         return mark

@@ -13,7 +13,9 @@ SOURCE = "_source"
 BATCH = "_batch"
 # What a row's age was counted from: its chainage, or with origin = "first" its date in seconds.
 POSITION = "_position"
-BOOKKEEPING = [ROW, SOURCE, BATCH, POSITION]
+# Times are those of the site's clock. Where its zone is known, these have the hours by which each is ahead of UTC.
+OFFSETS = {"start": "_start_offset", "end": "_end_offset"}
+BOOKKEEPING = [ROW, SOURCE, BATCH, POSITION, *OFFSETS.values()]
 # The role of the column that [data] order names. It is no name that a formula could hold.
 ORDER = "row order"
 # A censored reading as it was written, such as ">25" or "3~4". Its `reading` is then the bound, or the middle.
@@ -99,6 +101,7 @@ class Table:
 
     `findings` tell of all that was left out or looks wrong. `columns` tells the user how each header in the file was
     understood. `headers` and `forms` have, by role, the header that was found and any special form of its cells.
+    Fits used to turn zoned times to UTC, without a record of it. `in_utc` is None for those, until an update shows it.
     """
 
     frame: pd.DataFrame
@@ -108,6 +111,7 @@ class Table:
     headers: Mapping[str, str] = field(default_factory=dict)
     forms: Mapping[str, Form] = field(default_factory=dict)
     route: Route | None = None
+    in_utc: bool | None = False
 
     def overlooked(self, layout: Layout) -> list[str]:
         """Unused columns that are headed like one of the layout's labels, and so probably tell rows apart."""

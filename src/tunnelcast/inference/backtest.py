@@ -1,6 +1,6 @@
 """Would past forecasts have held? Each inspection, from the third on, is forecast from those before it."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -70,7 +70,7 @@ def backtest(problem: Problem, running: RunOptions) -> Backtest:
         "warnings": warnings,
     }
     if problem.origin is not None:
-        document["model"] = {"origin": asdict(problem.origin)}
+        document["model"] = {"origin": problem.origin.entry}
     return jsonable(document)
 
 

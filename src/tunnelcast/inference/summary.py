@@ -1,7 +1,7 @@
 """What `check`, `fit --classical` and `fit` find, as their JSON documents."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
@@ -83,7 +83,7 @@ def _described(
         "rows": len(problem.table.frame),
         "units": tables.data.units,
         "interval": problem.spec.result_options.interval,
-        "model": {**model.choices, **({"origin": asdict(problem.origin)} if problem.origin else {})},
+        "model": {**model.choices, **({"origin": problem.origin.entry} if problem.origin else {})},
         "review": tables.review.model_dump(mode="json"),
         "findings": [finding.entry for finding in by_text.values()],
         "flags": list(map(str, leading)),

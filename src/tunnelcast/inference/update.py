@@ -14,12 +14,13 @@ from tunnelcast.core.findings import Code, note
 from tunnelcast.core.progress import RunOptions, Stopped, begun
 from tunnelcast.core.quantities import band, jsonable, quantiles, quantity
 from tunnelcast.core.seeds import Stream
-from tunnelcast.data.table import BOUNDS, POSITION, ROW, Route, Table
+from tunnelcast.data.table import BOUNDS, OFFSETS, POSITION, ROW, Route, Table
 from tunnelcast.data.tables.merge import Mode, merge
 from tunnelcast.data.tables.origins import direction_of
 from tunnelcast.data.tables.reader import read_table
 from tunnelcast.data.tables.route import RouteFile
 from tunnelcast.data.tables.traits import settled_by_table
+from tunnelcast.data.tables.zones import on_clock_of
 from tunnelcast.inference.diagnostics import EXTERNAL
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.sampling import sample
@@ -43,6 +44,7 @@ def update(
     on_route = () if problem.table.route is None else problem.table.route.sections.columns
     layout = settled_by_table(spec.layout, problem.table.frame)
     read = read_table(spec.data_beside(on_route), layout, Path(), source, known)
+    read = on_clock_of(problem.table, read, spec.tables.data.time_zone)
     _refuse_strangers(problem, read, mode)
     merged = merge(*_with_like_columns(problem.table.frame, read.frame), layout, mode)
     route = _route(problem, merged.frame, revised)
@@ -88,7 +90,8 @@ def _with_like_columns(old: pd.DataFrame, new: pd.DataFrame) -> tuple[pd.DataFra
     """A table has some columns only once a row needs them, and an empty column has no type yet."""
     if old.empty:
         return old, new
-    blanks = {name: blank for name, blank in ((BOUNDS, ""), (POSITION, np.nan)) if name in old or name in new}
+    optional = {BOUNDS: "", **dict.fromkeys([POSITION, *OFFSETS.values()], np.nan)}
+    blanks = {name: blank for name, blank in optional.items() if name in old or name in new}
     old, new = (each.assign(**{name: blanks[name] for name in blanks if name not in each}) for each in (old, new))
     labels = [name for name in old.columns if name in new and new[name].dtype.kind == "O" and old[name].isna().all()]
     return old.assign(**dict.fromkeys(labels, "")), new

@@ -7,7 +7,9 @@ import pandas as pd
 
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.schema import Section
+from tunnelcast.data.equations import Pairs
 from tunnelcast.data.origin import Origin
+from tunnelcast.data.site_clock import SiteClock
 from tunnelcast.data.table import Route
 from tunnelcast.models.outcomes import ResultOptions
 from tunnelcast.priors.joint import Parameter
@@ -26,6 +28,8 @@ class Site:
     lists_breakage: bool = False
     informed: frozenset[str] = frozenset()
     kept: frozenset[str] = frozenset()
+    equations: Pairs = ()
+    clock: SiteClock = field(default_factory=SiteClock)
 
 
 @dataclass(frozen=True, eq=False)

@@ -69,6 +69,7 @@ def _contents(record: Record, full: bool) -> tuple[dict[str, Any], dict[str, xr.
             "findings": [finding.entry for finding in problem.table.findings],
             "forms": dict(problem.table.forms),
             "columns": problem.table.columns,
+            "in_utc": problem.table.in_utc,
         },
         "summary": record.summary.document,
         "history": list(record.history),
@@ -118,6 +119,7 @@ def _table(rows: xr.Dataset, told: dict[str, Any]) -> Table:
         tuple(map(Finding.of, reading["findings"])),
         tuple((header, meaning) for header, meaning in reading["columns"]),
         forms=reading["forms"],
+        in_utc=reading.get("in_utc"),
         route=route and Route(pd.DataFrame(route["sections"]), route["name"], route["direction"], route["boundary_sd"]),
     )
 

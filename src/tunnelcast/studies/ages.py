@@ -1,12 +1,13 @@
 """The keys of a study that take an age, where it is written as a chainage or a date."""
 
+import re
 from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import Any
 
 from tunnelcast.core.errors import InputError
 from tunnelcast.data.cells.chainage import parse_chainage
-from tunnelcast.data.cells.dates import is_date
+from tunnelcast.data.cells.dates import OUTSIDE_THE_YEARS, YEARS, is_date
 from tunnelcast.data.origin import Origin
 
 AGE_KEYS = ("reach", "next_stop", "no_stop", "age", "ages", "service_life")
@@ -28,7 +29,10 @@ def with_ages(table: Any, origin: Origin | None, place: str, is_age: bool = Fals
         if parse_chainage(written) is None and not is_date(written):
             return table
         raise InputError(f"{place}: '{written}' needs an origin under [data] to count from. Add it, or give an age.")
-    offset = origin.offset(written)
+    try:
+        offset = origin.offset(written)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
     if offset is None:
         form = "a date, as in 2030-06-01" if origin.is_date else f"a chainage like the origin's, {origin.at}"
         raise InputError(f"{place}: '{written}' is not {form}. Write it so, or give the age as a number.")
@@ -51,3 +55,15 @@ def _written(table: Any, key: str = "") -> Iterator[tuple[str, str]]:
             yield from _written(each, key)
     elif key in AGE_KEYS and isinstance(table, str | date):
         yield key, str(table)
+
+
+def refuse_far_dates(table: Any, place: str) -> None:
+    """Any date in a table of the study, however deep, must lie within the years that a data file's must."""
+    if isinstance(table, Mapping):
+        for key, each in table.items():
+            refuse_far_dates(each, f"{place} {key}")
+    elif isinstance(table, list | tuple):
+        for each in table:
+            refuse_far_dates(each, place)
+    elif (match := re.match(r"([0-9]{4})-[0-9]{2}-[0-9]{2}(?:$|[T ])", str(table))) and int(match[1]) not in YEARS:
+        raise InputError(f"{place}: in {table}, {OUTSIDE_THE_YEARS}. Correct it, or write it in the common era.")

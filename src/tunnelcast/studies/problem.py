@@ -14,6 +14,7 @@ from tunnelcast.core.findings import Finding
 from tunnelcast.core.seeds import Seeds
 from tunnelcast.data.cells.units import header_unit
 from tunnelcast.data.origin import Origin
+from tunnelcast.data.site_clock import SiteClock
 from tunnelcast.data.table import ORDER, Table
 from tunnelcast.data.tables.origins import direction_of
 from tunnelcast.models.base import Model
@@ -99,7 +100,9 @@ class Problem:
         learnt = [name for n, name in enumerate(carried.names) if carried.covariance[n][n] < LEARNT]
         fixed = [name for name, prior in self.kept.items() if prior.fixed is not None]
         informed = frozenset([*tables.priors, *learnt, *fixed])
-        return Site(self.table.route, self.origin, bool(tables.data.events.broken), informed, frozenset(self.kept))
+        data, kept = tables.data, frozenset(self.kept)
+        clock = SiteClock.of(data.time_zone, self.table.frame)
+        return Site(self.table.route, self.origin, bool(data.events.broken), informed, kept, data.equation_pairs, clock)
 
     def _order_unit(self, header: str) -> str:
         """What the order counts: days for dates, metres for chainages, or else what its header says."""

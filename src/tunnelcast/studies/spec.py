@@ -18,7 +18,7 @@ from tunnelcast.models.blueprint import Blueprint, Extra, blueprint_of
 from tunnelcast.models.covariates.effects import EffectOptions
 from tunnelcast.models.outcomes import ResultOptions
 from tunnelcast.priors.prior import Prior
-from tunnelcast.studies.ages import with_ages
+from tunnelcast.studies.ages import refuse_far_dates, with_ages
 
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
@@ -96,6 +96,9 @@ class Spec:
         if isinstance(given.get("priors"), Mapping):
             given = {**given, "priors": _dotted(given["priors"], place)}
         tables = validate(Tables, given, place)
+        refuse_far_dates(tables.data.origin, f"{place} [data] origin")
+        for name in ("model", "results", "plan", "maintenance"):
+            refuse_far_dates(getattr(tables, name), f"{place} [{name}]")
         options = dict(tables.model)
         if "kind" not in options:
             raise InputError(f"{place} model.kind: is required. Add one of: {', '.join(KINDS)}.")

@@ -61,6 +61,7 @@ class DriveEntry(TypedDict):
     week_hours: float
     progress: NotRequired[float]
     unit: NotRequired[str]
+    equations: NotRequired[list[list[float]]]  # The study's, each as back and ahead in that unit
 
 
 class BreakthroughEntry[Q](Dates):

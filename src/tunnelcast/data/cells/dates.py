@@ -11,12 +11,16 @@ from tunnelcast.data.formats.looks import DAY_ZERO_1900
 ORDERS = ("day-first", "month-first", "year-first")
 # A time of day with no date stands on this day, as it does in a spreadsheet.
 CLOCK_ZERO = DAY_ZERO_1900
+YEARS = range(1800, 2200)
+OUTSIDE_THE_YEARS = f"the year is outside the limit of {YEARS[0]} to {YEARS[-1]}"
+BUDDHIST_ERA = 543  # years ahead of the common one
 
+_BUDDHIST_YEARS = range(2500, 2600)
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH = {name[:n]: i for i, name in enumerate(_MONTHS.split(), 1) for n in (3, 4, 9)}
-_ISO = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}(?:[T ](?!24)[0-9]{2}:[0-9]{2}(?::[0-9.]+)?)?")
+_ISO = re.compile(r"(?!25)[12][0-9]{3}-[0-9]{2}-[0-9]{2}(?:[T ](?!24)[0-9]{2}:[0-9]{2}(?::[0-9.]+)?)?")
 _CLOCK = re.compile(
-    r"[t, ]+(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$"
+    r"[t, ]+(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?|uhr|hrs?|h)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$"
 )
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
 _CHINESE = re.compile(r"(\d{4}) ?年 ?(\d{1,2}) ?月 ?(\d{1,2}) ?日?")
@@ -30,17 +34,26 @@ _NAMED = (
 
 def parse_date(cell: Cell, order: str) -> datetime | None:
     """The moment that `cell` names. `order` matters only where the spelling leaves it open."""
-    if not isinstance(cell, str):
-        return cell if isinstance(cell, datetime) else None
+    if not isinstance(cell, str | datetime):
+        return None
     try:
+        if isinstance(cell, datetime):
+            return cell.replace(year=cell.year - BUDDHIST_ERA) if cell.year in _BUDDHIST_YEARS else cell
         if _ISO.fullmatch(cell):
             return datetime.fromisoformat(cell)
         text = _WEEKDAY.sub("", plain_digits(cell[:80]).casefold())
         clock = _CLOCK.search(text)
         day = _day(text[: clock.start()] if clock else text, order)
         return _at(day, clock) if day and clock else day
-    except (ValueError, KeyError):
+    except (ValueError, KeyError, OverflowError):
         return None
+
+
+def has_buddhist_year(cell: Cell) -> bool:
+    """Whether a date's year is one that `parse_date` takes to be of the Buddhist era, as Thai sites write it."""
+    if isinstance(cell, str):
+        return re.search(r"(?<!\d)25\d\d(?!\d)", plain_digits(cell[:80]).partition(":")[0]) is not None
+    return isinstance(cell, datetime) and cell.year in _BUDDHIST_YEARS
 
 
 def is_date(cell: Cell) -> bool:
@@ -80,7 +93,8 @@ def _day(text: str, order: str) -> datetime | None:
 def _date(year: str, month: int, day: str) -> datetime | None:
     if len(year) == 2:
         return datetime(int(year) + (2000 if int(year) < 69 else 1900), month, int(day))
-    return datetime(int(year), month, int(day)) if 1000 <= int(year) < 3000 else None
+    common = int(year) - BUDDHIST_ERA * (int(year) in _BUDDHIST_YEARS)
+    return datetime(common, month, int(day)) if common >= 1000 else None
 
 
 def _at(day: datetime, clock: re.Match[str]) -> datetime | None:

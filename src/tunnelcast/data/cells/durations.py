@@ -12,6 +12,13 @@ _COLONS = re.compile(r"(-)?(?:(\d+) ?d(?:ays?)?,? )?(\d+):([0-5]\d)(?::([0-5]\d(
 _HOURS_MINUTES = re.compile(r"(\d+) ?h ?([0-5]\d) ?m?")
 # Three digits after the mark could be thousands, and are left to the rules for numbers.
 _TERM = re.compile(r"(\d++(?:[.,](?!\d{3}\D)\d++)?) ?([^\W\d]++)\.? ?")
+# 06:14 Uhr, 0614 hrs, 6.14 Uhr and 6时14分. The word shows that the number is a time of day.
+_WITH_A_WORD = (
+    re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d))? ?(?:uhr|uur|hrs?|hours|hs|น|ч)\.?"),
+    re.compile(r"([0-2]\d)(\d\d)() ?(?:uhr|hrs?|hours|h)\.?"),
+    re.compile(r"(\d{1,2})(?:\.(\d\d))?() ?(?:uhr|uur|น)\.?"),
+    re.compile(r"(\d{1,2}) ?[时時点點시](?: ?(\d{1,2}) ?[分분]?(?: ?(\d{1,2}) ?[秒초])?)?"),
+)
 _TWELVE_HOUR = re.compile(r"(0?[1-9]|1[0-2])((?::\d\d){0,2}) ?([ap])\.?m\.?")
 
 
@@ -36,7 +43,10 @@ def parse_clock(cell: object) -> float | None:
     """The seconds from midnight to `08:30` or `8:30 PM`. `24:00` ends the day, and `25:30` is in the next."""
     if not isinstance(cell, str):
         return None
-    if match := _TWELVE_HOUR.fullmatch(plain_digits(cell[:60]).casefold()):
+    text = plain_digits(cell[:60]).casefold()
+    if worded := next(filter(None, (spelling.fullmatch(text) for spelling in _WITH_A_WORD)), None):
+        cell = ":".join(f"{int(part or 0):02d}" for part in worded.groups())
+    elif match := _TWELVE_HOUR.fullmatch(text):
         hour = int(match[1]) % 12 + 12 * (match[3] == "p")
         cell = f"{hour}{match[2] or ':00'}"
     seconds = parse_duration(cell)

@@ -8,7 +8,7 @@ import numpy as np
 from tunnelcast.data.cells.numerals import plain_digits
 
 _TEMPORARY = re.compile(r"(?:t|tr|temp|temporary|负)[ .#-]*(?:ring ?)?([0-9]{1,3}) ?环?")
-_PERMANENT = re.compile(r"(?:p|pr|r|ring|no|#|正|第)[ .#]*(-?[0-9]{1,6}) ?环?")
+_PERMANENT = re.compile(r"(?:p|pr|r|ring|no|#|正|第)[ .#_]*(-?[0-9]{1,6}) ?环?")
 
 
 def ring_numbers(cells: Sequence[object], codes: np.ndarray) -> np.ndarray:
@@ -25,6 +25,12 @@ def ring_numbers(cells: Sequence[object], codes: np.ndarray) -> np.ndarray:
     counts_up = first > last if is_newest_first else first < last
     before_the_first = np.nanmax(temporary) - temporary if counts_up else temporary - min(np.nanmin(temporary), 1)
     return np.where(np.isnan(temporary), permanent, 0 - before_the_first)
+
+
+def ring_number(cell: object) -> float | None:
+    """That of a permanent ring such as `R12`. None for anything else."""
+    number = float(_numbers(_PERMANENT, [cell])[0])
+    return None if np.isnan(number) else number
 
 
 def _numbers(pattern: re.Pattern[str], cells: Sequence[object]) -> np.ndarray:

@@ -15,7 +15,7 @@ from tunnelcast.data.spec import DataSpec
 class ChosenCells:
     """The chosen rows and columns of one file or sheet. A `substitute` is read in place of the study's own file.
 
-    Reading fills `findings`, and the `positions` from which ages are yet to be counted.
+    Reading fills `findings`, and the `positions` from which ages and true times are yet to be counted.
     """
 
     grid: Grid

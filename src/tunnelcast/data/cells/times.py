@@ -2,8 +2,9 @@
 
 import re
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from functools import cached_property
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,17 @@ import pandas as pd
 from tunnelcast.core.errors import InputError, listing
 from tunnelcast.data.cells.clocks import EXAMPLES, clock_forms, clock_hours, numeral
 from tunnelcast.data.cells.column import RoleCells
-from tunnelcast.data.cells.dates import CLOCK_ZERO, fitting_orders, from_serial, is_date, parse_date
+from tunnelcast.data.cells.dates import (
+    BUDDHIST_ERA,
+    CLOCK_ZERO,
+    OUTSIDE_THE_YEARS,
+    YEARS,
+    fitting_orders,
+    from_serial,
+    has_buddhist_year,
+    is_date,
+    parse_date,
+)
 from tunnelcast.data.cells.durations import parse_clock
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numbers import read_numbers
@@ -19,7 +30,8 @@ from tunnelcast.data.cells.sheet import ChosenCells
 from tunnelcast.data.cells.units import SECONDS, header_unit, known_unit
 from tunnelcast.data.faults import at_rows, quoted
 from tunnelcast.data.formats.grid import Cell
-from tunnelcast.data.table import POSITION
+from tunnelcast.data.site_clock import HOUR
+from tunnelcast.data.table import OFFSETS, POSITION
 
 _DATE_WORD = re.compile(r"(?<![a-z])(date|datum|fecha)|日期")
 _SERIALS = (20_000, 80_000)
@@ -58,7 +70,7 @@ class Times:
         self.sheet.fault(column, present & ~serial, "a number where a date is expected. Write the date.")
         for index in np.flatnonzero(serial):
             moments[index] = from_serial(numbers[index], self.sheet.grid.day_zero)
-        times = self._on_one_clock(column, moments)
+        times = self._on_one_clock(column, self._check_years(column, moments))
         self.sheet.findings.written_as(column.role.name, column.header, "dates")
         return times if column.role.type == "time" else self._since_origin(column, times)
 
@@ -100,18 +112,39 @@ class Times:
         return False
 
     def _on_one_clock(self, column: RoleCells, moments: list[datetime | None]) -> np.ndarray:
-        """Times with a zone become UTC; an age counts by the local clock, as its origin does."""
-        zoned = np.array([bool(moment and moment.tzinfo) for moment in moments], bool)
-        if column.role.type == "time":
-            known = np.array([moment is not None for moment in moments], bool)
+        """Times as the site's clock shows them. A start or an end leaves its offset from UTC in the `positions`."""
+        zoned, zone = np.array([bool(moment and moment.tzinfo) for moment in moments], bool), self.sheet.spec.time_zone
+        if column.role.type == "time" and zone is None:
+            known = np.array([moment is not None and moment.year > CLOCK_ZERO.year + 1 for moment in moments], bool)
             if self.zoned is None and known.any():
                 self.zoned = bool(zoned[known][0])
-            odd = known & (zoned != self.zoned)
-            self.sheet.fault(column, odd, "only some times have a time zone. Give all a zone, or none.")
-            moments = [m.astimezone(UTC) if m and m.tzinfo else m for m in moments]
+            remedy = "Give all a zone, or none; or name the site's as time_zone in [data]."
+            self.sheet.fault(column, known & (zoned != self.zoned), f"only some times have a time zone. {remedy}")
         if zoned.any():
+            if zone is not None:
+                moments = [m.astimezone(ZoneInfo(zone)) if m and m.tzinfo else m for m in moments]
+            if role := {"date": "start", "start": "start", "end": "end"}.get(column.role.name):
+                offsets = [None if m is None or (own := m.utcoffset()) is None else own / HOUR for m in moments]
+                self.sheet.positions.setdefault(OFFSETS[role], np.array(offsets, float)[column.codes])
             moments = [moment and moment.replace(tzinfo=None) for moment in moments]
         return pd.DatetimeIndex(moments).as_unit("us").to_numpy()
+
+    def _check_years(self, column: RoleCells, moments: list[datetime | None]) -> list[datetime | None]:
+        """Without the dates that are too far off to be meant."""
+        is_far = np.array([moment is not None and moment.year not in YEARS for moment in moments], bool)
+        self.sheet.fault(column, is_far, f"{OUTSIDE_THE_YEARS}. Correct it.")
+        is_buddhist = np.array([has_buddhist_year(cell) for cell in column.cells], bool)
+        is_dated = np.array([moment is not None and moment.year > CLOCK_ZERO.year + 1 for moment in moments], bool)
+        if (is_dated & ~is_buddhist).any():
+            remedy = "If it is of the Buddhist era, write all the years so."
+            self.sheet.fault(column, is_dated & is_buddhist, f"{OUTSIDE_THE_YEARS}. Correct it. {remedy}")
+        elif (is_dated & is_buddhist).any():
+            year = next(moment.year for moment, own in zip(moments, is_buddhist, strict=True) if moment and own)
+            self.sheet.findings.warn(
+                self.sheet.grid.name,
+                f"read the years in '{column.header}' as of the Buddhist era, so {year + BUDDHIST_ERA} is {year}.",
+            )
+        return [None if far else moment for moment, far in zip(moments, is_far, strict=True)]
 
     def _since_origin(self, column: RoleCells, times: np.ndarray) -> np.ndarray:
         seconds = SECONDS.get(known_unit(self.sheet.spec.units.get(column.role.name, "")) or "")

@@ -11,7 +11,7 @@ from tunnelcast.data.cells.chainage import parse_chainage
 from tunnelcast.data.cells.column import RoleCells
 from tunnelcast.data.cells.flags import OPPOSITE, flag_word, is_reversed, meanings, stated_meanings
 from tunnelcast.data.cells.numbers import read_numbers
-from tunnelcast.data.cells.rings import ring_numbers
+from tunnelcast.data.cells.rings import ring_number, ring_numbers
 from tunnelcast.data.cells.sheet import ChosenCells
 from tunnelcast.data.cells.times import Times
 from tunnelcast.data.cells.units import SECONDS, header_unit, known_unit
@@ -157,6 +157,10 @@ class Parser:
         """Ages, or NaN where only the whole table can say: see the sheet's `positions`."""
         if self.sheet.spec.from_first or self.sheet.spec.origin_chainage is not None:
             self.sheet.positions[POSITION] = np.full(len(self.sheet.rows), np.nan)
+        if not column.plain and self.sheet.spec.age_unit in (None, "rings"):
+            rings = map(ring_number, column.cells)
+            cells = [cell if ring is None else ring for cell, ring in zip(column.cells, rings, strict=True)]
+            column = replace(column, cells=cells)
         metres = np.array([None if column.plain else parse_chainage(cell) for cell in column.cells], float)
         written = ~np.isnan(metres)
         if self.sheet.spec.origin_chainage is not None and (written.any() or not self.sheet.is_tidy(column)):
@@ -183,6 +187,8 @@ class Parser:
         if written.any():
             self.sheet.findings.written_as(column.role.name, column.header, "chainages")
             return np.where(written, metres, read_numbers(self.sheet, column.without(written)))
+        if not column.plain and not np.isnan(rings := ring_numbers(column.cells, column.codes)).all():
+            return np.where(np.isnan(rings), read_numbers(self.sheet, column.without(~np.isnan(rings))), rings)
         found = self.times.ages_or_times(replace(column, role=replace(column.role, type="time")))
         return found if found.dtype == float else (found - np.datetime64(0, "us")) / np.timedelta64(1, "D")
 

@@ -11,7 +11,8 @@ from itertools import islice
 import numpy as np
 
 from tunnelcast.core.errors import InputError
-from tunnelcast.data.faults import Remarks
+from tunnelcast.data.cells.numerals import split_unit
+from tunnelcast.data.faults import Remarks, at_rows
 from tunnelcast.data.formats.grid import HEADER_SEARCH, MAX_COLUMNS, Cell, Grid, check_size
 from tunnelcast.data.formats.text import decode, guess_encoding
 from tunnelcast.data.spec import DataSpec
@@ -19,6 +20,7 @@ from tunnelcast.data.spec import DataSpec
 type Score = Callable[[Sequence[Cell]], int]
 
 _SEP_LINE = re.compile(r'"?sep=([^"\w\n])"?[ ,;\t]*\n', re.IGNORECASE)
+_QUOTED_WITH_ESCAPES = re.compile(r'"(?:[^"\\]|\\.)*+"', re.DOTALL)
 
 
 def delimited_grid(content: bytes, name: str, spec: DataSpec, score: Score, findings: Remarks) -> Grid:
@@ -31,8 +33,14 @@ def delimited_grid(content: bytes, name: str, spec: DataSpec, score: Score, find
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
         delimiter = _delimiter(text[:200_000], spec.delimiter, score)
+    is_spaced = delimiter == " "
+    if not declared and delimiter in " ," and _is_aligned(text[:200_000], delimiter, score):
+        text, delimiter, is_spaced = _with_tabs(text), "\t", True
     check_size(name, 1, _longest_line(text, delimiter))
     check_size(name, text.count(delimiter) // 100, 100)
+
+    if _has_escaped_quotes(text, delimiter):
+        text = _QUOTED_WITH_ESCAPES.sub(lambda cell: re.sub(r'\\(["\\])', _unescaped, cell[0]), text)
 
     flat: list[str] = []
     lengths: list[int] = []
@@ -52,6 +60,8 @@ def delimited_grid(content: bytes, name: str, spec: DataSpec, score: Score, find
     cells[np.arange(width) < widths[:, None]] = np.array(flat, object)
     if len(widths) < text.count("\n") + (not text.endswith("\n")):
         _refuse_swallowed_rows(cells, name, delimiter)
+    if is_spaced and len(widths):
+        _refuse_slipped_rows(widths, cells, name, score)
     return Grid(name, cells, delimiter=delimiter, widths=widths)
 
 
@@ -75,6 +85,20 @@ def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
     return csv.reader(padded, delimiter=delimiter, skipinitialspace=True, strict=True)
 
 
+def _has_escaped_quotes(text: str, delimiter: str) -> bool:
+    """Whether quotation marks in cells are written with a backslash, and not doubled. A path may end in one too."""
+    if '\\"' not in text:
+        return False
+    try:
+        return any("\\" in cell and cell.endswith('"') for row in _rows(text, delimiter) for cell in row)
+    except csv.Error:
+        return True
+
+
+def _unescaped(escape: re.Match[str]) -> str:
+    return '""' if escape[1] == '"' else escape[1]
+
+
 def _longest_line(text: str, delimiter: str) -> int:
     """The most cells in any very long line, found without splitting it into cells."""
     lines = re.finditer(rf"^.{{{MAX_COLUMNS},}}", text, re.MULTILINE)
@@ -92,6 +116,39 @@ def _delimiter(head: str, preferred: str | None, score: Score) -> str:
 
     best = max([*filter(None, [preferred]), "\t", ";", "|", ",", " "], key=merit)
     return best if best == preferred or best in head else ","
+
+
+def _is_aligned(head: str, delimiter: str, score: Score) -> bool:
+    """Whether runs of spaces part the columns, so that a single space may stand within a header or a date."""
+
+    def best(text: str, mark: str) -> int:
+        return max((score(line.split(mark)[:MAX_COLUMNS]) for line in text.split("\n")[:HEADER_SEARCH]), default=0)
+
+    tabbed = _with_tabs(head)
+    widths = Counter(line.count("\t") for line in tabbed.split("\n")[:HEADER_SEARCH] if line)
+    if not widths or widths.most_common(1)[0][0] == 0 or '"' in head:
+        return False
+    spaces = Counter(len(line.split()) - 1 for line in head.split("\n")[:HEADER_SEARCH] if line.strip())
+    has_spaces_within = delimiter == " " and spaces != widths and len(widths) <= len(spaces)
+    return best(tabbed, "\t") + has_spaces_within > best(head, delimiter)
+
+
+def _with_tabs(text: str) -> str:
+    return "\n".join(re.sub(r"[ \t]{2,}", "\t", line.strip()) for line in text.split("\n"))
+
+
+def _refuse_slipped_rows(widths: np.ndarray, cells: np.ndarray, name: str, score: Score) -> None:
+    """Between spaces, a blank cell cannot be seen, and the cells after it would slip into the wrong columns."""
+    scores = [score(list(row)) for row in cells[:HEADER_SEARCH]]
+    top = scores.index(max(scores)) if scores else 0
+    rows = np.flatnonzero((widths > 1) & (widths < widths[top]))
+    # Rows without a number are titles, units or notes.
+    short = np.array([row for row in rows if row > top and any(map(split_unit, cells[row]))], int)
+    if any(scores) and len(short):
+        raise InputError(
+            f"{at_rows(name, short + 1)}: fewer cells than the header has, and spaces cannot show which is blank. "
+            "Write - in each blank cell, or save the table with commas or tabs."
+        )
 
 
 def _refuse_swallowed_rows(cells: np.ndarray, name: str, delimiter: str) -> None:

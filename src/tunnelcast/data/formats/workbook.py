@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,16 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from tunnelcast.core.errors import InputError
 from tunnelcast.data.formats.grid import MAX_UNPACKED_BYTES, UNCALCULATED, Cell, Grid, Percent, as_cell, check_size
-from tunnelcast.data.formats.looks import DAY_ZERO_1904, Area, Looks
+from tunnelcast.data.formats.looks import Area, Looks
 from tunnelcast.data.formats.ods import ods_looks
 from tunnelcast.data.formats.xls import xls_looks
 from tunnelcast.data.formats.xlsb import BOOK, xlsb_looks
 from tunnelcast.data.formats.xlsx import XlsxLooks, check_xlsx_size
 
-# A cell formatted as a time of day comes back as a date in this January once it reaches 24 hours.
-_JANUARY_ZERO = {1900: datetime(1899, 12, 31), 1904: DAY_ZERO_1904}
+# A cell formatted as a time of day comes back as a date in the calendar's first years once it reaches 24 hours.
+_LONGEST_TIME = timedelta(days=1000)
+# Calamine skips the 29 February 1900 that spreadsheets count.
+_MARCH_1900 = datetime(1900, 3, 1)
 _ISO_DURATION = re.compile(r"P(?:(\d{1,5})D)?T(?=\d)(?:(\d{1,7})H)?(?:(\d{1,7})M)?(?:(\d\d?(?:\.\d+)?)S)?")
 
 
@@ -49,7 +52,8 @@ class Workbook:
             whole = _around([stored, *looks.uncalculated])
             check_size(name, whole.height, whole.width)
             cells = np.full((whole.height, whole.width), "", object)
-            _part(cells, whole, stored)[:] = np.frompyfunc(_as_shown, 1, 1)(np.array(sheet.to_python(), object))
+            shown = np.frompyfunc(partial(_as_shown, day_zero=looks.day_zero), 1, 1)
+            _part(cells, whole, stored)[:] = shown(np.array(sheet.to_python(), object))
             ranges = sheet.merged_cell_ranges or ()
             merged = [Area(first, column, last - first + 1) for (first, column), (last, _) in ranges]
             _apply(looks, merged or looks.merged, cells, whole)
@@ -89,11 +93,11 @@ def _survey(content: bytes, name: str) -> Callable[[str], Looks | None]:
     return xlsb_looks(archive, name).get if BOOK in archive.namelist() else XlsxLooks(archive)
 
 
-def _as_shown(value: Any) -> Cell:
+def _as_shown(value: Any, day_zero: datetime) -> Cell:
     """A cell, with the durations that calamine gives as something else put right."""
     cell = as_cell(value)
-    if isinstance(cell, datetime) and cell.year in _JANUARY_ZERO and cell.month == 1:
-        return as_cell(cell - _JANUARY_ZERO[cell.year])
+    if isinstance(cell, datetime) and timedelta(0) < cell.replace(tzinfo=None) - day_zero < _LONGEST_TIME:
+        return as_cell(cell - day_zero - timedelta(days=cell < _MARCH_1900))
     if isinstance(cell, str) and cell.startswith("P") and (match := _ISO_DURATION.fullmatch(cell)):
         days, hours, minutes, seconds = map(float, match.groups("0"))
         return as_cell(timedelta(days=days, hours=hours, minutes=minutes, seconds=seconds))

@@ -21,6 +21,7 @@ SUMMARY = re.compile(
     r"|std\.? dev|standard deviation|合计|总计|小计|平均值?|均值"
 )
 _MOST_NOTES = 50
+_MOST_TOTALS = 4  # rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,6 +181,8 @@ def _is_note(body: Body, index: int, values: list[int], request: Request) -> boo
     filled = [column for column, cell in enumerate(row) if as_text(cell)]
     if not filled:
         return True
+    if _is_unlabelled(body, index, request):
+        return True
     first = row[filled[0]]
     if _looks_like_value(first) or is_missing(first):
         return False
@@ -191,6 +194,19 @@ def _is_note(body: Body, index: int, values: list[int], request: Request) -> boo
     apart = body.rows[index] > body.rows[index - 1] + 1
     flags = any(role.type == "flag" for role in request.roles)
     return bool(apart or (len(filled) < len(request.roles) and not (flags and filled[0] in values)))
+
+
+def _is_unlabelled(body: Body, index: int, request: Request) -> bool:
+    """Figures at the foot, such as totals, with nothing to say whose they are or when. The row above has that."""
+    names = request.spec.roles & {"item", "age", "date", "start", "subsystem"}
+    spellings = {spelling for name in names for spelling in request.spellings[name]}
+    keys = [column for column, header in enumerate(body.headers) if bare(as_text(header)) in spellings]
+    above = body.cells[max(index - _MOST_TOTALS, 0) : index, keys]
+    return (
+        len(keys) > 1 - request.spec.wide
+        and (body.cells[index, keys] == "").all()
+        and bool((above != "").all(axis=1).any())
+    )
 
 
 def _groups(body: Body, names: list[str], column: str) -> list[Body]:

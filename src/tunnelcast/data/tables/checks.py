@@ -9,9 +9,10 @@ from tunnelcast.core.errors import InputError, listing
 from tunnelcast.core.findings import Code
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.faults import CHECK_THE_UNIT, Remarks, at_places, at_rows, quoted
-from tunnelcast.data.table import BOOKKEEPING, NOT_USED, ROW, SOURCE, Layout
+from tunnelcast.data.table import BOOKKEEPING, NOT_USED, ORDER, POSITION, ROW, SOURCE, Layout
 from tunnelcast.data.tables.body import SUMMARY
 from tunnelcast.data.tables.missing import beside_placeholders
+from tunnelcast.data.tables.numbering import OFFER
 
 MOST_CONFLICTS = 3
 
@@ -65,6 +66,7 @@ def merge_repeats(frame: pd.DataFrame, layout: Layout, findings: Remarks) -> pd.
     differing = differing[differing.duplicated(key, keep=False)]
     unmapped = [name for name in layout.key if name not in frame]
     remedy = "Keep one row" + (f", or map a column to {' or '.join(unmapped)}." if unmapped else ".")
+    remedy += f" {OFFER}" * (ORDER in key)
     conflict = differing.groupby(key, sort=False).ngroup()
     if conflict.nunique() > MOST_CONFLICTS and 2 * len(differing) > len(frame) - copies.sum():
         raise InputError(_wrong_mapping(differing[conflict == 0], key, unmapped, findings))
@@ -88,8 +90,8 @@ def _wrong_mapping(example: pd.DataFrame, key: list[str], unmapped: list[str], f
     return (
         f"[data] columns: most rows share their {mapped} with other rows, as in {place}. Map the columns that tell "
         f"one row from another{f', or add one as {others}' * bool(others)}."
-        + f" Not used: {listing(unused)}."
-        * bool(unused)
+        + f" Not used: {listing(unused)}." * bool(unused)
+        + f" {OFFER}" * (ORDER in key or POSITION in example)
     )
 
 

@@ -11,6 +11,7 @@ from tunnelcast.data.cells.chainage import parse_chainage
 from tunnelcast.data.cells.dates import is_date
 from tunnelcast.data.cells.labels import fold, tidy
 from tunnelcast.data.cells.numerals import plain_digits, split_unit
+from tunnelcast.data.cells.rings import ring_number
 from tunnelcast.data.cells.units import AGE_UNITS, known_unit, same_unit
 from tunnelcast.data.formats.grid import HEADER_SEARCH, Cell, Grid, as_text, column_letter
 from tunnelcast.data.spec import DataSpec
@@ -85,6 +86,8 @@ class Request:
         if not self.may_be_wide:
             return None
         if (self.spec.wide or self.spec.origin_chainage is not None) and parse_chainage(header) is not None:
+            return header
+        if self.spec.wide and self.spec.age_unit == "rings" and ring_number(header) is not None:
             return header
         return header_age(header, self.spec.units.get("age", ""))
 

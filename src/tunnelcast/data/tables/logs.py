@@ -11,6 +11,7 @@ from tunnelcast.data.cells.units import SECONDS
 from tunnelcast.data.faults import Remarks, at_places
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import ROW, SOURCE
+from tunnelcast.data.tables.zones import with_offsets
 
 HOUR = pd.Timedelta(hours=1)
 DAY = 24 * HOUR
@@ -34,7 +35,7 @@ def join_times(log: pd.DataFrame, spec: DataSpec, units: Mapping[str, str], find
         log = log.assign(end=_after_duration(log, units, findings))
     elif "end" in log and _clock(log["end"]).notna().any():
         log = log.assign(end=_next_on_the_clock(log, findings))
-    return log.drop(columns=["date", "duration"], errors="ignore")
+    return with_offsets(log, spec.time_zone, "duration" in log).drop(columns=["date", "duration"], errors="ignore")
 
 
 def _clock(times: pd.Series) -> pd.Series:

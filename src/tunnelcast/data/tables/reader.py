@@ -11,19 +11,22 @@ from tunnelcast.data.cells.labels import sort_rows
 from tunnelcast.data.cells.values import Parser
 from tunnelcast.data.faults import Remarks, at_rows, grouped
 from tunnelcast.data.spec import DataSpec
-from tunnelcast.data.table import EFFECT, POSITION, ROW, SOURCE, Layout, Source, Table
+from tunnelcast.data.table import EFFECT, OFFSETS, POSITION, ROW, SOURCE, Layout, Source, Table
 from tunnelcast.data.tables.body import cut_bodies
 from tunnelcast.data.tables.checks import merge_repeats, unify_labels, warn_of_slips
+from tunnelcast.data.tables.ditto import with_dates_carried
 from tunnelcast.data.tables.events import readings_before_events, translate_events
 from tunnelcast.data.tables.headers import Request
 from tunnelcast.data.tables.left_out import warn_of_unread
 from tunnelcast.data.tables.logs import join_times
 from tunnelcast.data.tables.mapping import check_mapping
 from tunnelcast.data.tables.missing import beside_placeholders, with_marks_blank
+from tunnelcast.data.tables.numbering import continued, warn_of_restarts
 from tunnelcast.data.tables.origins import count_ages
 from tunnelcast.data.tables.selection import Filters, Selection, select
 from tunnelcast.data.tables.sources import SourceGrid, open_parts
 from tunnelcast.data.tables.traits import settled_by_cells
+from tunnelcast.data.tables.zones import on_one_clock
 
 
 def read_table(
@@ -49,6 +52,7 @@ def read_table(
         sources[part.source] = None
         if selection := _select(part, request, filters, findings):
             selection = with_marks_blank(selection, request, part.grid.name, findings)
+            selection = with_dates_carried(selection, part.grid.name, findings)
             layout = settled_by_cells(layout, selection.cells)
             request = replace(request, layout=layout)
             frames.append(_parse(part, selection, request, findings))
@@ -64,6 +68,9 @@ def read_table(
     for role in layout.roles:
         if role.name in frame and role.type == "label":
             frame[role.name] = unify_labels(frame, role.name, findings)
+    frame = on_one_clock(frame, spec, findings)
+    if spec.equations:
+        frame = continued(frame, known, spec, findings)
     if POSITION in frame:
         frame["age"] = count_ages(frame, known, spec, findings)
     if spec.read_at_event == "before" and "event" in frame and "reading" in frame:
@@ -71,6 +78,7 @@ def read_table(
     if findings.unread and not findings.faults:
         warn_of_unread(frame, pd.concat(findings.unread, ignore_index=True), spec.wide, findings)
     earlier = len(findings.warnings)
+    warn_of_restarts(frame, spec, findings)
     frame = merge_repeats(frame, layout, findings)
     for role in layout.roles:
         if role.name in frame and role.check_units:
@@ -164,5 +172,5 @@ def _join(frames: list[pd.DataFrame], layout: Layout) -> pd.DataFrame:
                 frame[name] = pd.Series(index=frame.index, dtype=next(iter(kinds)))
     joined = pd.concat(frames, ignore_index=True)
     joined = joined.fillna({role.name: "" for role in layout.roles if role.type == "label"})
-    kept = [*(role.name for role in layout.roles if not role.becomes), ROW, SOURCE, POSITION]
+    kept = [*(role.name for role in layout.roles if not role.becomes), ROW, SOURCE, POSITION, *OFFSETS.values()]
     return joined[[name for name in kept if name in joined]]

@@ -14,14 +14,16 @@ from pydantic import Field, model_validator
 
 from tunnelcast.core.errors import InputError, nearest
 from tunnelcast.core.schema import NonNegative, Section
-from tunnelcast.data.cells.chainage import METRES
+from tunnelcast.data.cells.chainage import METRES, parse_chainage
 from tunnelcast.data.cells.units import SECONDS, header_unit
+from tunnelcast.data.equations import steadiest
 from tunnelcast.data.faults import Remarks, at_rows
 from tunnelcast.data.formats.grid import as_text
 from tunnelcast.data.origin import Origin, age_in_words
 from tunnelcast.data.spec import DataSpec, Text, Words
 from tunnelcast.data.table import BOOKKEEPING, ROW, Layout, Role, Route, Table
 from tunnelcast.data.tables.headers import Request, find_column
+from tunnelcast.data.tables.numbering import OFFER
 from tunnelcast.data.tables.reader import read_table
 from tunnelcast.data.tables.sources import open_parts
 
@@ -96,14 +98,18 @@ class RouteFile:
         """In the ages of the data. `direction` is that of their chainages, if they show one yet."""
         name, rows = self.table.sources[0].name, self.table.frame
         begin, end = (_offsets(self.table, role, data) for role in ("from", "to"))
+        is_dated = self.table.forms.get("from") == "dates"
+        if data.equations and not is_dated:
+            begin, end = _continued(begin, end, rows[ROW], name, data)
         if direction is None:
             direction = -1 if data.origin_chainage is not None and (end - begin).sum() < 0 else 1
         rows = rows.assign(since=direction * begin + 0.0, until=direction * end + 0.0, share=_shares(rows))
         at = partial(age_in_words, unit=data.age_unit or "", origin=Origin.of(data, direction))
+        offer = partial(_offer_equation, origin=Origin.of(data, direction), is_dated=is_dated)
         if data.age_unit == "rings":
             rows = _with_last_rings(rows)
         _check_direction(rows, name, self.spec, at(0))
-        sections = _sections(rows[rows["until"] > 0], name, "share" in self.spec.columns, at)
+        sections = _sections(rows[rows["until"] > 0], name, "share" in self.spec.columns, at, offer)
         for role in self.roles:
             sections[role] = sections[role].mask(sections[role] == "")
             if sections[role].isna().all():
@@ -140,6 +146,36 @@ def _offsets(table: Table, role: str, data: DataSpec) -> pd.Series:
     return (values - (data.origin_chainage or 0.0)).round(9)
 
 
+def _continued(
+    begin: pd.Series, end: pd.Series, rows: pd.Series, name: str, data: DataSpec
+) -> tuple[pd.Series, pd.Series]:
+    """The ends, less the origin, through the equations. The file may go with the drive or against it."""
+    origin, equations = data.origin_chainage or 0.0, data.equations_from_origin
+    written = np.c_[begin, end] + origin
+    is_new = np.r_[True, (np.diff(written, axis=0) != 0).any(axis=1)]  # A mixed face repeats its ends.
+    forward, backward = (equations.followed(written[is_new][::step].ravel()) for step in (1, -1))
+    _, ends = steadiest([(forward[0], forward[1].reshape(-1, 2)), (backward[0], backward[1].reshape(-1, 2)[::-1])])
+    ends = (ends[is_new.cumsum() - 1] - origin).round(9)
+    if (is_skipped := np.isnan(ends).any(axis=1)).any():
+        raise InputError(
+            f"{at_rows(name, rows[is_skipped].to_numpy())}: an end is among the numbers that [data] equations skip. "
+            "Correct it, or them."
+        )
+    return pd.Series(ends[:, 0], begin.index), pd.Series(ends[:, 1], end.index)
+
+
+def _offer_equation(back: float, ahead: float, origin: Origin | None, is_dated: bool) -> str:
+    """The key that would join two ages of the route."""
+    if is_dated:
+        return ""
+    ends = [f"{age:.10g}" for age in (back, ahead)]
+    if origin is not None and parse_chainage(origin.at) is not None:
+        ends = [f'"{origin.written(age)}"' for age in (back, ahead)]
+    elif origin is not None and not origin.is_date:
+        ends = [f"{origin.place + origin.direction * age:.10g}" for age in (back, ahead)]
+    return f" If the numbering changes there, add equations = [[{', '.join(ends)}]] to [data]."
+
+
 def _shares(rows: pd.DataFrame) -> pd.Series:
     """From fractions or percentages. A blank is the whole face."""
     share = rows["share"] if "share" in rows else pd.Series(1.0, rows.index)
@@ -169,11 +205,13 @@ def _check_direction(rows: pd.DataFrame, name: str, spec: RouteSpec, origin: str
     if len(backwards):
         raise InputError(
             f"{at_rows(name, backwards[ROW].to_numpy())}: the stretch has no length, or runs in the wrong direction "
-            "for the drive. Correct its ends."
+            f"for the drive. Correct its ends. {OFFER}"
         )
 
 
-def _sections(rows: pd.DataFrame, name: str, has_shares: bool, at: Callable[[float], str]) -> pd.DataFrame:
+def _sections(
+    rows: pd.DataFrame, name: str, has_shares: bool, at: Callable[[float], str], offer: Callable[[float, float], str]
+) -> pd.DataFrame:
     """The rows, cut at every boundary. Those of one section share the face between them."""
     since, until, share = (rows[key].to_numpy() for key in ("since", "until", "share"))
     edges = np.unique(np.r_[since, until].clip(0))
@@ -186,7 +224,7 @@ def _sections(rows: pd.DataFrame, name: str, has_shares: bool, at: Callable[[flo
             findings.fault(
                 at_rows(name, beside),
                 f"the route has a gap from {at(begin)} to {at(end)}. Add a row for it, with "
-                'a label such as "Unknown" if need be, or correct these ends.',
+                'a label such as "Unknown" if need be, or correct these ends.' + offer(begin, end),
             )
         elif abs(share[inside].sum() - 1) > SHARE_SLACK:
             place = at_rows(name, rows[ROW].to_numpy()[inside])
@@ -196,7 +234,8 @@ def _sections(rows: pd.DataFrame, name: str, has_shares: bool, at: Callable[[flo
                 "Correct them, or any overlap of these rows."
                 if has_shares
                 else f"these rows overlap from {at(begin)} to {at(end)}. Correct their ends; or, for a mixed "
-                "face, add a column with each row's share, and map it as share under [route] columns.",
+                "face, add a column with each row's share, and map it as share under [route] columns."
+                + offer(end, begin),
             )
     findings.raise_faults()
     section = np.repeat(np.arange(len(members)), list(map(len, members)))

@@ -12,6 +12,8 @@ from tunnelcast.core.errors import InputError
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.data.cells.chainage import parse_chainage
 from tunnelcast.data.cells.dates import parse_date
+from tunnelcast.data.cells.rings import ring_number
+from tunnelcast.data.equations import Equations, Pairs
 from tunnelcast.data.origin import Origin
 from tunnelcast.data.table import ORDER, ROW, SOURCE
 from tunnelcast.models.limit_state.options import LimitStateOptions
@@ -27,6 +29,11 @@ class Order:
     unit: str
     step: float
     sign: int  # −1 where later rows have lower values
+    equations: Pairs = ()
+
+    def written(self, value: float) -> float:
+        """A value of the order, in the site's numbering there."""
+        return Equations(self.equations, self.sign).written(value)
 
     def places(self, frame: pd.DataFrame) -> Array:
         """Each row's place, in steps. Later rows have higher places."""
@@ -39,6 +46,7 @@ class Order:
             like = "a date" if self.unit == DAYS else "a number or a chainage"
             cell = column[~np.isfinite(values)].iloc[0]
             raise InputError(f"rows: '{cell}' in the column 'order' is not {like}. Correct it, or drop the column.")
+        values = np.array([Equations(self.equations, self.sign).continued(value) for value in values])
         if len(np.unique(values)) < len(values):
             raise InputError("rows: the column 'order' has a value twice. Give each row a place of its own.")
         return self.sign * values / self.step
@@ -50,7 +58,7 @@ class Order:
             return (moment.replace(tzinfo=None) - datetime(1970, 1, 1)) / timedelta(days=1) if moment else np.nan
         if self.unit == "m" and (metres := parse_chainage(str(cell))) is not None:
             return metres
-        return float(pd.to_numeric(str(cell), errors="coerce"))
+        return ring_number(cell) or float(pd.to_numeric(str(cell), errors="coerce"))
 
     @property
     def one_step(self) -> str:
@@ -72,6 +80,7 @@ class Order:
         """A value of the order, as the site would write it: "ring 150", "K4+998", "2026-03-01"."""
         if self.unit == DAYS:
             return f"{datetime(1970, 1, 1) + timedelta(days=value):%Y-%m-%d}"
+        value = self.written(value)
         if self.unit == "m" and value >= 1000:
             return Origin("K0+000", "m").written(value)
         return f"{value:.10g} {self.unit}" if self.unit in LENGTHS else f"{self.counter} {value:.10g}"
@@ -85,7 +94,9 @@ class Order:
         return f"{count} rows (one per {self.one_step})"
 
 
-def order_of(frame: pd.DataFrame, unit: str | None, options: LimitStateOptions) -> tuple[Order | None, list[Finding]]:
+def order_of(
+    frame: pd.DataFrame, unit: str | None, options: LimitStateOptions, equations: Pairs = ()
+) -> tuple[Order | None, list[Finding]]:
     """The rows' order, if it has a `unit`, and a caution where its direction is a guess."""
     if unit is None:
         if stated := sorted(options.model_fields_set & {"step", "direction"}):
@@ -94,12 +105,12 @@ def order_of(frame: pd.DataFrame, unit: str | None, options: LimitStateOptions) 
     step = options.step or _usual_step(values_of(frame))
     # Dates and ring numbers rise, even in a file that has its newest row first.
     if options.direction != "auto" or unit == DAYS or not _file_falls(frame):
-        return Order(unit, step, -1 if options.direction == "falling" else 1), []
+        return Order(unit, step, -1 if options.direction == "falling" else 1, equations), []
     is_counter = step == 1 and unit not in LENGTHS
     latest, other = ("highest", "falling") if is_counter else ("lowest", "rising")
     cause = f"The order falls down the file, and the row with its {latest} value is taken as the latest."
     remedy = f'If the drive goes the other way, set direction = "{other}" under [model].'
-    return Order(unit, step, 1 if is_counter else -1), [Finding(Code.DIRECTION, cause, remedy)]
+    return Order(unit, step, 1 if is_counter else -1, equations), [Finding(Code.DIRECTION, cause, remedy)]
 
 
 def values_of(frame: pd.DataFrame) -> Array:

@@ -1,7 +1,7 @@
 """Every input layout as one table of gaps: stretches of running until a failure, or of repair until a restart."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,11 @@ import pandas as pd
 from tunnelcast.core.errors import InputError, closest, listing, nearest
 from tunnelcast.core.findings import Code, Finding, note
 from tunnelcast.data.cells.labels import fold
-from tunnelcast.data.table import BATCH, ROW, Layout, Role
+from tunnelcast.data.site_clock import SiteClock
+from tunnelcast.data.table import BATCH, ROW, SOURCE, Layout, Role
 from tunnelcast.models.ram.options import RamOptions
 from tunnelcast.models.ram.stoppages import RUN, from_stoppages, working_span
+from tunnelcast.models.ram.working import Calendar
 from tunnelcast.models.spelling import place_of
 
 SOLE_SUBSYSTEM = "machine"
@@ -52,6 +54,7 @@ LAYOUTS = (
         ("machine", "period", "subsystem"),
     ),
 )
+MOST_CATEGORIES = 100  # of failure, counted once in each period
 
 
 @dataclass(eq=False)
@@ -65,6 +68,7 @@ class History:
 
     frame: pd.DataFrame
     options: RamOptions
+    clock: SiteClock = field(default_factory=SiteClock)
     findings: list[Finding] = field(default_factory=list)
     rows: pd.DataFrame | None = None
     opens: pd.Series | None = None
@@ -77,6 +81,7 @@ class History:
         named = rows["subsystem"][rows["fails"] | self.summarised | ("start" not in rows and rows["stops"])]
         listed = [name for name in self.options.subsystems if fold(name) not in set(map(fold, named.unique()))]
         self.subsystems = [*filter(None, named.unique()), *listed] or [SOLE_SUBSYSTEM]
+        _refuse_too_many(rows, self.subsystems, self.periods)
         if self.subsystems == [SOLE_SUBSYSTEM] or ("subsystem" not in self.frame and len(self.subsystems) == 1):
             rows = rows.assign(subsystem=self.subsystems[0])
         elif len(blank := rows[rows["fails"] & (rows["subsystem"] == "")]):
@@ -92,6 +97,13 @@ class History:
                 f"The log leaves no operating time{''.join(f' in {period}' for period in idle if period)}. Add rows, "
                 "give the span of the log under [model] observed, or choose its failures with failure_categories."
             )
+
+    @property
+    def calendar(self) -> Calendar | None:
+        """The study's, on the site's clock. A dated log needs one wherever that clock changes."""
+        is_dated = "start" in self.frame and self.frame["start"].dtype.kind == "M"
+        calendar = self.options.calendar or (Calendar.of(()) if is_dated and len(self.clock.changes) else None)
+        return calendar and replace(calendar, clock=self.clock)
 
     def _note(self, text: str) -> None:
         self.findings.append(note(text))
@@ -156,7 +168,7 @@ class History:
 
     def _ages(self, rows: pd.DataFrame) -> pd.DataFrame:
         if "start" in rows:
-            failures, runs, self.rows = from_stoppages(rows, self.options, self.tell)
+            failures, runs, self.rows = from_stoppages(rows, self.options, self.calendar, self.tell)
             self.opens = runs.set_index(RUN)["opens"]
             if len(long := failures[failures["repair"] > runs["exposure"].sum()]):
                 cause = f"{place_of(long)}: one stoppage outlasts all the running time."
@@ -210,7 +222,7 @@ class History:
                 f"[model] machines: {listing(quiet)} has no rows, so its time is unknown. Give observed = "
                 "{ from = …, to = … } with one period, or log a row that is no failure at each end of its time."
             )
-        begin, end = working_span(window, rows["start"].dtype.kind == "M", self.options.calendar)
+        begin, end = working_span(window, rows["start"].dtype.kind == "M", self.calendar)
         span = (end or 0) - (begin or 0)
         return pd.concat([runs, pd.DataFrame({"period": self.periods[0], "machine": quiet, "exposure": span})])
 
@@ -302,3 +314,14 @@ def _matched(
             raise InputError(message)
         tell(message)
     return found
+
+
+def _refuse_too_many(rows: pd.DataFrame, subsystems: list[str], periods: list[str]) -> None:
+    """Each has parameters of its own, so a column of free text would take hours to fit."""
+    if len(subsystems) * len(periods) > MOST_CATEGORIES:
+        in_each = f" in each of {len(periods):,} periods" if len(periods) > 1 else ""
+        raise InputError(
+            f"{listing(rows[SOURCE].unique())}: there are {len(subsystems):,} categories of failure{in_each} "
+            f"({listing(subsystems, 3)}), over the limit of {MOST_CATEGORIES} in all. Map a column of codes, not of "
+            "free text, under [data] columns; or choose among them with failure_categories under [model]."
+        )

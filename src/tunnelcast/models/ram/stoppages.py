@@ -9,7 +9,7 @@ import pandas as pd
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError
-from tunnelcast.data.table import ROW, SOURCE
+from tunnelcast.data.table import OFFSETS, ROW, SOURCE
 from tunnelcast.models.ram.options import RamOptions, Window
 from tunnelcast.models.ram.working import DAY, DIGITS, Calendar, covered_by, hours, hours_at
 from tunnelcast.models.spelling import place_of
@@ -56,12 +56,12 @@ def _spells(start: Array, end: Array) -> Array:
     return np.c_[ends - _covered(start, end), ends]
 
 
-def from_stoppages(rows: pd.DataFrame, options: RamOptions, tell: Tell) -> Stoppages:
+def from_stoppages(rows: pd.DataFrame, options: RamOptions, calendar: Calendar | None, tell: Tell) -> Stoppages:
     """`rows` say whether each `fails`, merely `stops` the machine, or `runs` it."""
     dated, has_ends = rows["start"].dtype.kind == "M", "end" in rows
     by_day = dated and is_by_day(rows)
-    begin, end = working_span(options.observed, dated, options.calendar)
-    rows = _in_hours(rows, options, by_day, tell)
+    begin, end = working_span(options.observed, dated, calendar)
+    rows = _in_hours(rows, options, calendar, by_day, tell)
     repeated = rows.duplicated([*RUN, "subsystem", "fails", "stops", "start", "end"]) & rows["stops"] & (not by_day)
     tell(rows[repeated], "repeat an earlier row and are left out")
     rows = rows[~repeated].sort_values(["start", "end"], ascending=[True, False], na_position="first")
@@ -78,11 +78,13 @@ def from_stoppages(rows: pd.DataFrame, options: RamOptions, tell: Tell) -> Stopp
     return Stoppages(failures, pd.DataFrame(runs), pd.concat(logs, ignore_index=True))
 
 
-def _in_hours(rows: pd.DataFrame, options: RamOptions, by_day: bool, tell: Tell) -> pd.DataFrame:
+def _in_hours(
+    rows: pd.DataFrame, options: RamOptions, calendar: Calendar | None, by_day: bool, tell: Tell
+) -> pd.DataFrame:
     """The rows within [model] observed, with their times on the working clock."""
-    dated, calendar = rows["start"].dtype.kind == "M", options.calendar
+    dated = rows["start"].dtype.kind == "M"
     rows = rows.assign(start=hours(rows["start"]), end=hours(rows["end" if "end" in rows else "start"]))
-    if len(backward := rows[rows["end"] < rows["start"]]):
+    if len(backward := rows[_elapsed(rows) < 0]):
         raise InputError(f"{place_of(backward)}: the stoppage ends before it starts. Correct the times.")
     begin, end = bound(options.observed.begin, dated), bound(options.observed.end, dated)
     is_within = rows["start"].between(-np.inf if begin is None else begin, np.inf if end is None else end)
@@ -100,6 +102,18 @@ def _in_hours(rows: pd.DataFrame, options: RamOptions, by_day: bool, tell: Tell)
     return rows if "seen" in rows else rows.assign(seen=rows["end"].fillna(rows["start"]))
 
 
+def _offsets(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Those of the starts and the ends from UTC, in hours. NaN where they are unknown."""
+    start = rows.get(OFFSETS["start"], pd.Series(np.nan, rows.index))
+    return start, rows.get(OFFSETS["end"], start)
+
+
+def _elapsed(rows: pd.DataFrame) -> pd.Series:
+    """The true hours from each start to its end."""
+    start, end = _offsets(rows)
+    return rows["end"] - rows["start"] - (end - start).fillna(0.0)
+
+
 def off_hours(start: pd.Series, end: pd.Series, calendar: Calendar, by_day: bool) -> pd.Series:
     """Which rows lie wholly outside the working hours. The times are real ones."""
     if by_day:
@@ -114,11 +128,13 @@ def _on_the_working_clock(rows: pd.DataFrame, calendar: Calendar, by_day: bool, 
         raise InputError("[model] working: no row of the log lies within these hours. Correct them.")
     tell(rows[is_off], "lie outside the working hours of [model] working and holidays, and are left out")
     rows = rows[~is_off]
-    length = rows["end"] - rows["start"]
+    length, (start_offset, end_offset) = _elapsed(rows), _offsets(rows)
     if by_day:
         start, seen = (calendar.working(rows["start"] + calendar.day_begins + days * DAY) for days in (0, 1))
         return rows.assign(start=start, end=(start + length).round(DIGITS), seen=seen)
-    rows = rows.assign(start=calendar.working(rows["start"]), end=calendar.working(rows["end"]))
+    rows = rows.assign(
+        start=calendar.working(rows["start"], start_offset), end=calendar.working(rows["end"], end_offset)
+    )
     tell(
         rows[rows["end"] - rows["start"] < length - 1e-4], "reach beyond the working hours, and count only within them"
     )

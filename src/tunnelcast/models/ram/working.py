@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 
@@ -11,9 +11,11 @@ import pandas as pd
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.data.cells.durations import parse_clock
+from tunnelcast.data.site_clock import HOUR, UNIX, SiteClock
 
 EPOCH = pd.Timestamp("2000-01-03")  # a Monday
-DAY, WEEK = 24.0, 168.0
+DAY, WEEK, YEAR = 24.0, 168.0, 8766.0
+SINCE_1970 = (EPOCH - UNIX) / HOUR
 DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 DIGITS = 7  # Hours are rounded, so that the two sides of a break are one moment.
 FORMS = 'Write it as "Mon-Fri 06:00-22:00", or as "Mon 07:00 - Sat 07:00" for work that runs through the nights.'
@@ -86,10 +88,14 @@ def covered_by(spells: Array, times: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Calendar:
-    """Real times are hours since the EPOCH, and working times are the working hours since then."""
+    """Real times are hours since the EPOCH on the site's clock, and working times are the working hours since then.
+
+    Those are true hours: a night shift is an hour longer when the clock goes back in it.
+    """
 
     spells: Array  # (spell, 2): within one week
     holidays: Array  # (holiday,): the midnights at which their dates begin
+    clock: SiteClock = field(default_factory=SiteClock)
 
     @classmethod
     def of(cls, working: Sequence[str], holidays: Sequence[date] = ()) -> "Calendar":
@@ -124,13 +130,32 @@ class Calendar:
         weeks, into = np.divmod(real, WEEK)
         return weeks * self.week + covered_by(self.spells, into)
 
-    def working(self, real: Hours) -> Array:
+    def _by_the_clock(self, real: Hours) -> Array:
+        """The working time, if the clock were never changed."""
         weekly = self._weekly(real)
-        return np.round(weekly - covered_by(self._days_off, weekly), DIGITS)
+        return weekly - covered_by(self._days_off, weekly)
+
+    @cached_property
+    def _changes(self) -> tuple[Array, Array]:
+        """The working time at each change of the clock; and the working hours skipped before, between and after."""
+        moments, offsets = self.clock.changes - SINCE_1970, self.clock.offsets
+        before, after = self._by_the_clock(moments + offsets[:-1]), self._by_the_clock(moments + offsets[1:])
+        skipped = np.r_[0, (after - before).cumsum()]
+        return before - skipped[:-1], skipped
+
+    def working(self, real: Hours, offset: Hours = np.nan) -> Array:
+        """The `offset` from UTC, where it is known, tells apart the two hours that a clock shows alike."""
+        worked = self._by_the_clock(real)
+        if len(self.clock.changes):
+            local = np.asarray(real) + SINCE_1970
+            utc = local - np.where(np.isnan(offset), self.clock.offset_shown(local), offset)
+            worked = worked - self._changes[1][np.searchsorted(self.clock.changes, utc + 1e-7)]
+        return np.round(worked, DIGITS)
 
     def real(self, working: Hours) -> Array:
         """The first real time by which that much has been worked."""
-        weekly = _past_breaks(self._days_off, np.asarray(working))
+        changes, skipped = self._changes
+        weekly = _past_breaks(self._days_off, np.asarray(working) + skipped[np.searchsorted(changes, working)])
         weeks = np.ceil(weekly / self.week) - 1
         idle = np.r_[0, self.spells.ravel(), WEEK].reshape(-1, 2)[:-1]
         return weeks * WEEK + _past_breaks(idle, np.clip(weekly - weeks * self.week, 1e-9, self.week))

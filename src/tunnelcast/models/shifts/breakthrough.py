@@ -17,12 +17,13 @@ from tunnelcast.core.quantities import BOUNDS, band, dates_of, quantity
 from tunnelcast.data.cells.chainage import METRES, parse_chainage
 from tunnelcast.data.cells.numerals import parse_number
 from tunnelcast.data.cells.rings import ring_numbers
-from tunnelcast.models.ram.working import DAY, EPOCH, Calendar, hours_at
+from tunnelcast.models.ram.working import DAY, EPOCH, YEAR, Calendar, hours_at
 from tunnelcast.models.shifts.log import ShiftLog
 from tunnelcast.models.shifts.schedule import ENDLESS, Schedule
 from tunnelcast.models.shifts.tracks import Track
 
 MOST_POINTS = 1500  # of the line so far
+MOST_YEARS = 100  # to the finish, at the pace so far
 
 
 def finishes(log: ShiftLog, stated: str | Mapping[str, str]) -> dict[str, float]:
@@ -31,10 +32,15 @@ def finishes(log: ShiftLog, stated: str | Mapping[str, str]) -> dict[str, float]
     for machine, written in stated.items() if isinstance(stated, Mapping) else ((name, stated) for name in log.tracks):
         if machine not in log.tracks:
             raise InputError(f"[results] finish: the log has no machine '{machine}'. {nearest(machine, log.tracks)}")
-        marks = log.tracks[machine].marks
-        found[machine] = marks.distance_of(_progress(written, log.unit))
+        track, progress = log.tracks[machine], _progress(written, log.unit)
+        marks = track.marks
+        try:
+            found[machine] = marks.distance_of(track.equations.continued(progress))
+        except InputError as error:
+            raise InputError(f"[results] finish: {error}") from None
+        _refuse_endless(track, log, found[machine], written)
         if found[machine] <= marks.distances[0]:
-            span = " to ".join(f"{each:.10g}" for each in marks.progress_at(marks.distances[[0, -1]]).round(1))
+            span = " to ".join(f"{round(track.written_at(each), 1):.10g}" for each in marks.distances[[0, -1]])
             raise InputError(
                 f"[results] finish: {written} lies behind the start of the drive, whose log runs {span}. "
                 "Give the last ring or chainage, not the length that is left."
@@ -42,6 +48,17 @@ def finishes(log: ShiftLog, stated: str | Mapping[str, str]) -> dict[str, float]
     if not found:
         raise InputError("[results] finish: it names no machine. Give the last ring or chainage.")
     return found
+
+
+def _refuse_endless(track: Track, log: ShiftLog, finish: float, written: str) -> None:
+    assert log.calendar is not None
+    opens, closes = log.calendar.real(np.array([track.opens + 1e-4, track.closes]))
+    years = (finish - track.distance) / np.ptp(track.marks.distances) * (closes - opens) / YEAR
+    if years > MOST_YEARS:
+        raise InputError(
+            f"[results] finish: {written} is {years:,.0f} years away at the pace so far, over the limit of "
+            f"{MOST_YEARS} years. The log ends at {track.written_at(track.distance):.10g}: check the digits and unit."
+        )
 
 
 def _progress(written: str, unit: str) -> float:
@@ -97,7 +114,7 @@ class Breakthrough:
     def described(self, interval: float, by: date | None) -> BreakthroughEntry[Estimate]:
         found: BreakthroughEntry[Estimate] = {
             **self.dates(interval),
-            "finish": self.track.marks.progress_at(self.finish),
+            "finish": self.track.written_at(self.finish),
             "working_hours_left": Estimate(self.hours.clip(0), "Working hours left", "h"),
         }
         if by:

@@ -34,7 +34,7 @@ def with_progress(
         schedule = simulate_schedule(rates_of(name), track.distance + FARTHEST * at_the_mean, {}, Scenario(), rng)
         samples.append(schedule.distance_after(hours)[:, None] - track.distance)
         what = f"progress of {name}" if name else "progress"
-        age = later.distance if has_origin else later.marks.progress_at(later.distance)
+        age = later.distance if has_origin else later.written_at(later.distance)
         found = {"observed": later.distance - track.distance, "classical": at_the_mean, "scored": True}
         rows.append({"component": what, "machine": name, "age": age, "what": what, ROW: 0} | found)
     if not rows:

@@ -14,12 +14,15 @@ from tunnelcast.models.covariates.effects import Effect, role_of
 from tunnelcast.models.inputs import Site
 from tunnelcast.models.ram.fleet import Fleet
 from tunnelcast.models.ram.history import History
-from tunnelcast.models.ram.options import CLOCK
-from tunnelcast.models.ram.stoppages import RUN
-from tunnelcast.models.ram.working import Calendar
+from tunnelcast.models.ram.options import CLOCK, Window
+from tunnelcast.models.ram.stoppages import RUN, bound
+from tunnelcast.models.ram.working import YEAR, Calendar, hours
 from tunnelcast.models.shifts.activities import FAILURES, Activity, running_of, stops_of
 from tunnelcast.models.shifts.stretches import conditions_of, stretches_of
 from tunnelcast.models.shifts.tracks import Track, tracks_of
+from tunnelcast.models.spelling import place_of
+
+MOST_YEARS = 20  # Each week has parameters of its own.
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +47,11 @@ class ShiftLog:
         unit = fleet.inputs.units.get("progress", "") if "progress" in frame else ""
         _refuse_unsuited(history, site)
         is_timed = "end" in frame and frame["start"].dtype.kind == "M"
-        calendar = (options.calendar or Calendar.of(())) if is_timed else None
-        zero = 0.0 if site.origin is None or site.origin.is_date else -(site.origin.offset("0") or 0.0)
-        tracks = tracks_of(history, fleet.gaps, fleet.periods, zero)
+        if is_timed:
+            _refuse_endless(frame, options.observed)
+        calendar = (history.calendar or Calendar.of(())) if is_timed else None
+        zero = 0.0 if site.origin is None or site.origin.is_date else site.origin.place
+        tracks = tracks_of(history, fleet.gaps, fleet.periods, zero, site.equations)
         if site.route is not None and any(track.marks.direction != site.route.direction for track in tracks):
             raise InputError(
                 f"The progress goes in the opposite direction to the route, {site.route.name}. Where it falls along "
@@ -85,6 +90,22 @@ def _refuse_unsuited(history: History, site: Site) -> None:
         )
     if site.route is not None and "progress" not in history.frame:
         raise InputError('[route]: it needs the ring or chainage of each row. Map it, as progress = "Ring", in [data].')
+
+
+def _refuse_endless(frame: pd.DataFrame, observed: Window) -> None:
+    begin, end = bound(observed.begin, True), bound(observed.end, True)
+    starts = hours(frame["start"])
+    starts = starts[starts.between(-np.inf if begin is None else begin, np.inf if end is None else end)]
+    ends = hours(frame["end"])[starts.index].fillna(starts)
+    years = ((ends.max() if end is None else end) - (starts.min() if begin is None else begin)) / YEAR
+    if years > MOST_YEARS:
+        distance = np.maximum(abs(starts - starts.median()), abs(ends - starts.median()))
+        is_window = np.ptp(np.r_[starts, ends]) <= MOST_YEARS * YEAR
+        place = "[model] observed" if is_window else place_of(frame.loc[distance.index[distance > distance.max() / 2]])
+        raise InputError(
+            f"{place}: the shift log spans {years:.0f} years, over the limit of {MOST_YEARS}. Correct the year, or "
+            "keep to a part of the log with observed under [model]."
+        )
 
 
 def _is_news(frame: pd.DataFrame, role: str, effects: Mapping[str, str]) -> bool:

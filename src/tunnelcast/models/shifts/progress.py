@@ -50,7 +50,8 @@ def marks_of(rows: pd.DataFrame, running: float, zero: float, whose: str) -> tup
     if len(astray) > MOST_ASTRAY * len(read):
         raise InputError(
             f"{place_of(astray)}: the progress goes back in {len(astray)} of {len(read)} rows. Map the ring number or "
-            "the chainage as progress, not the advance in a shift; and if there are several drives, map their machine."
+            "the chainage as progress, not the advance in a shift; and if there are several drives, map their machine. "
+            "If the numbers begin again, give the step as equations under [data]."
         )
     marks = onward.drop_duplicates("distance", keep="last").drop_duplicates("age_seen", keep="last")
     # Running that goes on long after the last mark made a progress that is unknown, not nil.

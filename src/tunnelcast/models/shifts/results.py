@@ -98,7 +98,9 @@ def _budget(rates: WorkRates, calendar: Calendar, stated: Ahead) -> ShiftResults
     }
     if log.unit:
         found["advance_rate"] = Estimate(distance, "Advance rate", f"{log.unit}/h")
-        found["drive"]["progress"] = track.marks.progress_at(track.distance)
+        found["drive"]["progress"] = track.written_at(track.distance)
+        if track.equations.pairs:
+            found["drive"]["equations"] = [list(pair) for pair in track.equations.pairs]
         found["drive"]["unit"] = log.unit
     return found
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.findings import Finding
+from tunnelcast.data.equations import Equations, Pairs
 from tunnelcast.models.ram.history import History
 from tunnelcast.models.ram.working import WEEK, Calendar
 from tunnelcast.models.shifts.progress import Marks, marks_of
@@ -30,6 +31,11 @@ class Track:
     running: float
     marks: Marks
     findings: Sequence[Finding]
+    equations: Equations
+
+    def written_at(self, distance: float) -> float:
+        """The ring or chainage at a distance, in the site's numbering there."""
+        return self.equations.written(self.marks.progress_at(distance))
 
     @property
     def distance(self) -> float:
@@ -71,7 +77,9 @@ class Track:
         return np.interp(times, *self.knots)
 
 
-def tracks_of(history: History, gaps: pd.DataFrame, periods: Sequence[str], zero: float) -> list[Track]:
+def tracks_of(
+    history: History, gaps: pd.DataFrame, periods: Sequence[str], zero: float, equations: Pairs
+) -> list[Track]:
     """The `gaps` say how long each run is, since a backtest cuts them short."""
     assert history.rows is not None
     running, tracks = gaps[gaps["side"] == "failure"], []
@@ -89,5 +97,5 @@ def tracks_of(history: History, gaps: pd.DataFrame, periods: Sequence[str], zero
         log = log.assign(age=log["age"] + begin, age_seen=log["age_seen"] + begin).sort_values("age", kind="stable")
         total = float(runs["exposure"].sum())
         marks, findings = marks_of(log, total, zero, f" of {machine!s}" if machine else "")
-        tracks.append(Track(str(machine), log, runs, total, marks, findings))
+        tracks.append(Track(str(machine), log, runs, total, marks, findings, Equations(equations, marks.direction)))
     return tracks

@@ -4,7 +4,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 
+from tunnelcast.data.equations import Equations
 from tunnelcast.reports.content import Picture
 from tunnelcast.reports.figures.common import GREY, INK, bounds
 from tunnelcast.reports.numbers import interval_words
@@ -31,13 +33,17 @@ def _time_distance(document: RamSummary, curves: xr.Dataset) -> Picture:
             lower, median, upper = zero + curves["day_reached"].where(curves["day_reached"] < 36_500).to_numpy()
             axes.fill_betweenx(curves["ahead"], lower, upper, color=COLOURS[0], alpha=0.22, linewidth=0)
             axes.plot(median, curves["ahead"], color=COLOURS[0], label="forecast")
+        is_falling = bool(curves["progress"][-1] < curves["progress"][0])
+        equations = Equations(drive.get("equations", ()), -1 if is_falling else 1)
+        if equations.pairs:
+            axes.yaxis.set_major_formatter(FuncFormatter(lambda place, _: f"{equations.written(place):.10g}"))
         if end:
-            axes.axhline(end["finish"], color=GREY, linewidth=1, label="finish")
+            axes.axhline(equations.continued(end["finish"]), color=GREY, linewidth=1, label="finish")
         if "by" in end:
             axes.axvline(
                 date2num(np.datetime64(end["by"])) + 1, color=COLOURS[1], linestyle="--", linewidth=1, label=end["by"]
             )
-        if curves["progress"][-1] < curves["progress"][0]:
+        if is_falling:
             axes.invert_yaxis()
         axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=4, maxticks=10))
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))

@@ -55,7 +55,7 @@ def _place(record: "Record", rows_ahead: int) -> str:
     model = cast("LimitState", record.problem.model)
     order = model.order
     assert order is not None
-    value = (model.latest_place + rows_ahead) * order.step * order.sign
+    value = order.written((model.latest_place + rows_ahead) * order.step * order.sign)
     if order.unit == DAYS:
         return str(date(1970, 1, 1) + timedelta(days=value))
     return f"chainage {value:.8g} {order.unit}" if order.unit in LENGTHS else f"{order.counter} {value:.8g}"
