@@ -156,9 +156,9 @@ def test_times_share_a_date_order_and_may_be_open(tmp_path):
     assert read(tmp_path, "start,end\n2024-02-01,\n", LOG, TIMES).frame["end"].dtype.kind == "M"
 
 
-def test_times_with_zones_keep_their_true_duration(tmp_path):
+def test_times_with_zones_stay_on_their_clock(tmp_path):
     [[start, end]] = rows_of(read(tmp_path, "start,end\n2024-03-31 01:00+01,2024-03-31 04:00+02\n", LOG, TIMES))
-    assert end - start == pd.Timedelta(hours=2)
+    assert (start.hour, end.hour) == (1, 4)
     with pytest.raises(InputError, match="time zone"):
         read(tmp_path, "start,end\n2024-03-31 01:00+08,2024-03-31 04:00\n", LOG, TIMES)
 

@@ -77,4 +77,4 @@ def _of_zone(name: str) -> SiteClock:
         within = range(minutes[week], minutes[week + 1])
         return (within.start + bisect_left(within, True, key=lambda minute: offset(minute) != weekly[week])) / 60
 
-    return SiteClock(np.array([change_in(week) for week in weeks]), weekly[np.r_[0, weeks + 1]])
+    return SiteClock(np.array([change_in(week) for week in weeks.tolist()]), weekly[np.r_[0, weeks + 1]])

@@ -11,11 +11,11 @@ import pandas as pd
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.data.cells.durations import parse_clock
-from tunnelcast.data.site_clock import HOUR, UNIX, SiteClock
+from tunnelcast.data.site_clock import UNIX, SiteClock
 
 EPOCH = pd.Timestamp("2000-01-03")  # a Monday
 DAY, WEEK, YEAR = 24.0, 168.0, 8766.0
-SINCE_1970 = (EPOCH - UNIX) / HOUR
+SINCE_1970 = (EPOCH - UNIX).days * DAY
 DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 DIGITS = 7  # Hours are rounded, so that the two sides of a break are one moment.
 FORMS = 'Write it as "Mon-Fri 06:00-22:00", or as "Mon 07:00 - Sat 07:00" for work that runs through the nights.'
