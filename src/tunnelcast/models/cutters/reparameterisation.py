@@ -53,7 +53,8 @@ def drift_scores(xp: Maths, values: Tensors, data: CutterData) -> tuple[Tensor, 
 def positions(xp: Maths, values: Tensors, data: CutterData) -> tuple[Tensor, Tensor]:
     rough = data.rough
     cv, own, noise = (values[key][..., data.position_component] for key in ("rate_cv", "own_cv", "noise"))
-    read = 2 * rough.position_lives * (noise / rough.position_wear) ** 2
+    start = values["initial_sd"][..., data.position_component]
+    read = rough.position_lives * (2 * noise**2 + start**2) / rough.position_wear**2
     variance = cv**2 / rough.position_lives + own**2 / rough.position_length + read + reparameterisation.LEAST_VARIANCE
     measured = rough.log_multiplier - log_multiplier(_moved(values, data), rough.position_design)
     precision = 1 / position_variance(values, data) + 1 / variance
@@ -83,5 +84,6 @@ def log_mean_wear(
     measured = rough.log_wear - faster[..., owner] - log_multiplier(_moved(values, data), rough.stretch_design)
     cv, own, noise = (values[key][..., owner] for key in ("rate_cv", "own_cv", "noise"))
     items = (own**2 / data.stretch_length + cv**2 / 2) / rough.stretch_items + reparameterisation.LEAST_VARIANCE
-    precision = rough.stretch_squares / (2 * noise**2 + items * rough.stretch_squares + 1e-300)
+    errors = 2 * noise**2 + rough.stretch_from_new * values["initial_sd"][..., owner] ** 2
+    precision = rough.stretch_squares / (errors + items * rough.stretch_squares + 1e-300)
     return reparameterisation.log_mean_wear(xp, values, mean, variance, measured, precision)

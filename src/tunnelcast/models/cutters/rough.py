@@ -32,7 +32,8 @@ class Rough:
     log_wear: Array  # (stretch,)
     stretch_design: Array  # (stretch, term)
     stretch_squares: Array  # (stretch,): Σ wear² over the items that were read
-    stretch_items: Array  # (stretch,): how many they count as
+    stretch_items: Array  # (stretch,): how many they count as. One that was read over many counts in part.
+    stretch_from_new: Array  # (stretch,): the share of those whose step began when they were new
     log_multiplier: Array  # (worn position,)
     position_design: Array  # (worn position, term)
     position_share: Array  # (component, worn position): of the component's wear
@@ -147,6 +148,7 @@ class RoughFit:
         log, steps, (wear, multiplier) = self.log, self.steps, self.by_turns
         own_design, weight = log.setting_design[steps["setting"]], self.item_multiplier
         total, squares = self._in_stretches(weight), self._in_stretches(weight**2)
+        own_share = wear * _ratio(self._in_stretches(weight / self._over_steps(wear)), total)
         stretch_design = np.array([_ratio(self._in_stretches(weight * term), total, 0) for term in own_design.T]).T
 
         worn = log.positions[log.positions["latent"] > 0]
@@ -167,7 +169,8 @@ class RoughFit:
             log_wear=np.log(wear),
             stretch_design=stretch_design,
             stretch_squares=wear**2 * squares,
-            stretch_items=_ratio(total**2, squares),
+            stretch_items=_ratio(total**2, squares) * np.where(total > 0, own_share, 1) ** 2,
+            stretch_from_new=_ratio(self._in_stretches(weight * ~steps["follows"].to_numpy()), total, 0),
             log_multiplier=np.log(multiplier[worn.index]),
             position_design=position_design.to_numpy(),
             position_share=is_own * position_wear / (is_own @ position_wear).clip(1e-300)[:, None],
