@@ -44,7 +44,10 @@ def time_doubts(fleet: Fleet) -> list[Finding]:
         times = own[(own["events"] == 1) & (own["length"] > 0)]
         if len(times) >= FEWEST:
             times = times.assign(**{SOURCE: times[ROW].map(frame.groupby(ROW)[SOURCE].last())})
-            found += _one_time(times, gaps, side, criterion) or _better_run(times, gaps, side, criterion)
+            is_known = side == "failure" and any(each.code is Code.GAPS for each in fleet.findings)
+            found += (
+                [] if is_known else _one_time(times, gaps, side, criterion) or _better_run(times, gaps, side, criterion)
+            )
     return found
 
 
