@@ -91,3 +91,9 @@ def test_an_empty_cell_with_two_tags_takes_no_room(tmp_path):
 def test_what_would_take_hours_is_refused(rows, keys, message):
     with pytest.raises(tc.InputError, match=message):
         log_study(rows, **keys).check()
+
+
+def test_a_column_of_free_text_is_no_component(tmp_path):
+    content = "component,item,age,reading\n" + "".join(f"c{number},a,1,2\n" for number in range(201))
+    with pytest.raises(tc.InputError, match=r"201 components .* limit of 200"):
+        read(tmp_path, content, columns=PLAIN | {"component": "component"})

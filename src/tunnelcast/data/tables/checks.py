@@ -15,6 +15,7 @@ from tunnelcast.data.tables.missing import beside_placeholders
 from tunnelcast.data.tables.numbering import OFFER
 
 MOST_CONFLICTS = 3
+MOST_LABELS = {"component": 200, "machine": 200}  # A model goes through these one by one.
 
 
 def unify_labels(frame: pd.DataFrame, name: str, findings: Remarks) -> pd.Series:
@@ -26,6 +27,11 @@ def unify_labels(frame: pd.DataFrame, name: str, findings: Remarks) -> pd.Series
     for index in np.argsort(-np.bincount(codes), kind="stable"):
         usual.setdefault(identities[index], labels[index])
     unified = [usual[identity] for identity in identities]
+    if len(usual) > MOST_LABELS.get(name, len(usual)):
+        raise InputError(
+            f"{listing(frame[SOURCE].unique())}: there are {len(usual):,} {name}s ({listing(usual.values(), 3)}), over "
+            f"the limit of {MOST_LABELS[name]}. Check columns.{name} in [data], or keep some of them with where."
+        )
     changed = [index for index, label in enumerate(labels) if label != unified[index]]
     if changed:
         pairs = listing(f"{quoted(labels[index])} as {quoted(unified[index])}" for index in changed)

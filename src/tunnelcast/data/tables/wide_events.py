@@ -14,7 +14,7 @@ from tunnelcast.data.formats.grid import Cell, distinct
 from tunnelcast.data.spec import DataSpec, Events
 
 _COLOUR = re.compile(r"#(?:[0-9a-f]{2})?([0-9a-f]{6})")
-_AROUND_A_MARK = " ,;:/()[]"
+_AROUND_A_MARK = " ;:/()[]"
 
 
 def split_marks(
@@ -45,8 +45,9 @@ def _split(cell: Cell, words: list[str]) -> tuple[Cell, str]:
         mark = re.escape(plain_digits(word).strip(_AROUND_A_MARK) or word)
         # A mark is a whole word, or a whole number: the C of "Cracked" is none, nor the 1 of "21".
         joined = r"[\d.,]" if word[0].isdigit() else r"[^\W\d]"
-        rest, count = re.subn(rf"(?<!{joined}){mark}$|^{mark}(?!{joined})", "", text, count=1, flags=re.IGNORECASE)
-        rest = rest.strip(_AROUND_A_MARK)
+        leading = "" if word in ("-", "+") else rf"|^{mark}(?!{joined})"  # There it is a sign.
+        rest, count = re.subn(rf"(?<!{joined}){mark}${leading}", "", text, count=1, flags=re.IGNORECASE)
+        rest = rest.rstrip(", ").strip(_AROUND_A_MARK)
         if count and (rest or not word[0].isdigit()) and not is_missing(cell):
             return rest, word
     return cell, ""

@@ -46,8 +46,9 @@ def on_one_clock(frame: pd.DataFrame, spec: DataSpec, findings: Remarks) -> pd.D
     usual, names = float(pd.Series(offsets).mode()[0]), listing(frame[SOURCE].unique())
     if (abs(offsets - usual) > SUMMER).any():
         findings.warn(names, f"the times are in several zones, and were put on UTC{usual:+g}.", NAME_THE_ZONE)
-    elif not offsets.any():
-        findings.warn(names, "the times are in UTC, and so are any working hours and dates.", NAME_THE_ZONE)
+    else:
+        text = f"the times are on UTC{usual:+g}, which is taken as the site's clock for working hours and dates."
+        findings.warn(names, text, "If it is not, give time_zone under [data].")
     return _moved(frame, lambda _, own: np.where(abs(own - usual) > SUMMER, usual, own))
 
 
