@@ -90,7 +90,7 @@ def _with_like_columns(old: pd.DataFrame, new: pd.DataFrame) -> tuple[pd.DataFra
     """A table has some columns only once a row needs them, and an empty column has no type yet."""
     if old.empty:
         return old, new
-    optional = {BOUNDS: "", **dict.fromkeys([POSITION, *OFFSETS.values()], np.nan)}
+    optional: dict[str, str | float] = {BOUNDS: "", **dict.fromkeys([POSITION, *OFFSETS.values()], np.nan)}
     blanks = {name: blank for name, blank in optional.items() if name in old or name in new}
     old, new = (each.assign(**{name: blanks[name] for name in blanks if name not in each}) for each in (old, new))
     labels = [name for name in old.columns if name in new and new[name].dtype.kind == "O" and old[name].isna().all()]
