@@ -1,6 +1,8 @@
 """The answer is held against its own record. Every input here is synthetic."""
 
 from dataclasses import replace
+from datetime import date
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,7 +16,9 @@ from tunnelcast.cli import _paired, app
 from tunnelcast.core.chances import percent, small
 from tunnelcast.core.findings import Action, Code, Finding
 from tunnelcast.inference import sampling
+from tunnelcast.models.ram.options import Criterion
 from tunnelcast.models.ram.record import against_the_log
+from tunnelcast.models.shifts.results import _with_date
 from tunnelcast.priors.joint import Carried, JointPrior
 from tunnelcast.reports.answer import card
 from validation import shifts, slips
@@ -273,3 +277,12 @@ def test_a_folder_of_fits_may_hold_what_other_programs_leave(tmp_path):
     tc.Fit.load(ROOT / "tests" / "fixtures" / "format-4" / "isfahan.nc").save(tmp_path / "a.nc")
     assert [path.exists() for path in left] == [False, True, True]
     assert CliRunner().invoke(app, ["report", str(tmp_path), "--brief", "-o", str(tmp_path / "r.csv")]).exit_code == 0
+
+
+def test_two_machines_also_get_the_chance_that_both_are_on_time():
+    ends = {
+        name: SimpleNamespace(is_by=lambda day, own=own: own, chance_by=lambda day, own=own: own.mean(), hours=own)
+        for name, own in (("A", np.arange(100) >= 10), ("B", np.arange(100) < 80))
+    }
+    acceptance = _with_date(None, Criterion(by=date(2027, 1, 1)), date(2027, 1, 1), ends)
+    assert acceptance.finding == "the chance is 80% for the latest, and 70% that all do"

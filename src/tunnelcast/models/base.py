@@ -74,7 +74,7 @@ class Model[Data, Futures](ABC):
         """The answers to the study's [results]."""
 
     def data_end(self) -> DataEnd | None:
-        """Where the rows end, if they follow each other."""
+        """Where the rows end, if there are any."""
         return end_by_age(self.inputs)
 
     @property

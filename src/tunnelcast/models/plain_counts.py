@@ -9,7 +9,7 @@ import pandas as pd
 from tunnelcast.core.documents.parts import DataEnd
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.data.origin import age_in_words
-from tunnelcast.data.table import ROW, SOURCE
+from tunnelcast.data.table import BATCH, ROW, SOURCE
 from tunnelcast.models.inputs import Inputs
 from tunnelcast.models.spelling import place_of
 
@@ -17,18 +17,21 @@ PASTED = 5  # rows, one after another
 RARE = 3  # Rows whose values occur more often than this may recur by chance.
 
 
-def ending_at(rows: pd.DataFrame, at: str) -> DataEnd:
+def ending_at(rows: pd.DataFrame, at: str | None = None) -> DataEnd:
     """The last of these `rows` is the latest."""
-    return {"at": at, "source": str(rows[SOURCE].iloc[-1]), "row": int(rows[ROW].iloc[-1])}
+    place: DataEnd = {"source": str(rows[SOURCE].iloc[-1]), "row": int(rows[ROW].iloc[-1])}
+    return place if at is None else {"at": at, **place}
 
 
 def end_by_age(inputs: Inputs[Any, Any], machine: str | None = None) -> DataEnd | None:
-    """The greatest age at which anything was read, on one `machine` if there are several."""
+    """The greatest age at which anything was read, on one `machine` if there are several. Or the last row."""
     rows = inputs.frame
     rows = rows[rows["machine"] == machine] if machine and "machine" in rows else rows
     rows = rows[rows["reading"].notna()] if "reading" in rows else rows
-    if "age" not in rows or rows.empty or not rows[ROW].any():
+    if rows.empty or not rows[ROW].any():
         return None
+    if "age" not in rows:
+        return ending_at(rows.sort_values([column for column in (BATCH, ROW) if column in rows]))
     rows = rows.sort_values(["age", ROW])
     return ending_at(rows, age_in_words(rows["age"].iloc[-1], inputs.units.get("age", ""), inputs.site.origin))
 

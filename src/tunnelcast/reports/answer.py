@@ -89,6 +89,8 @@ def card(document: Summary[Any], action: Action, remedies: bool = False) -> Card
 def _data_end(document: Summary[Any]) -> list[str]:
     if not (end := document.get("data_end")):
         return []
+    if "at" not in end:
+        return [f"The data end at row {end['row']}."]
     which = f", the {end['counts_from']} value, and it counts from that end" if "counts_from" in end else ""
     return [f"The data end at {end['at']} (row {end['row']}){which}."]
 

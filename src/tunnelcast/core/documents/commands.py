@@ -41,7 +41,7 @@ class Described(Heading):
 
     variant: str  # Which of the kind's models it gets
     rows: int
-    data_end: NotRequired[DataEnd]  # Where the rows follow each other
+    data_end: NotRequired[DataEnd]  # Where there are data
     review: dict[str, str | None]  # The study's `[review]`
     findings: list[FindingEntry]  # Each of the `warnings`, in its parts
     flags: list[str]  # The warnings that belong on page one

@@ -45,8 +45,8 @@ class FindingEntry(Remark):
 
 
 class DataEnd(TypedDict):
-    at: str  # The latest age, chainage, ring or date
-    source: str  # The file and the row that have it
+    at: NotRequired[str]  # The latest age, chainage, ring or date, if the rows have one
+    source: str  # The file and the row that are the latest
     row: int
     counts_from: NotRequired[
         Literal["highest", "lowest"]

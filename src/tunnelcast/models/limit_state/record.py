@@ -49,8 +49,10 @@ class RowRecord:
         return condition.margin({name: self.read[name].to_numpy() for name in variables_of(condition)})
 
     def end(self) -> DataEnd | None:
-        if self.order is None or self.read.empty:
+        if self.read.empty:
             return None
+        if self.order is None:
+            return ending_at(self.read)
         end = ending_at(self.read, self.order.in_words(self.read[ORDER].iloc[-1]))
         if self.order.unit in LENGTHS or self.order.sign < 0:
             end["counts_from"] = "highest" if self.order.sign > 0 else "lowest"
