@@ -34,7 +34,8 @@ def test_labels_that_differ_in_punctuation_are_pointed_out(tmp_path):
 def test_missing_readings_are_counted(tmp_path):
     table = read(tmp_path, HEAD + "a,0,5\na,1,\na,2,n/a\na,3,-\n,,\n")
     assert table.frame[ROW].tolist() == [2]
-    assert warnings_of(table) == ("data.csv, rows 3, 4, 5: 3 missing readings left out.",)
+    assert warnings_of(table)[0] == "data.csv, rows 3, 4, 5: 3 missing readings left out."
+    assert [finding.code for finding in table.findings] == ["note", "left-out"]
 
 
 def test_events(tmp_path):

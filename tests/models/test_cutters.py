@@ -165,8 +165,8 @@ def test_a_saved_fit_holds_the_truth_and_plans_without_its_files(saved):
     assert campaign["stops"][-1] == 2600
     assert not [stop for stop in campaign["stops"] if 2290 <= stop <= 2370]
     assert plan["what_ifs"][0]["consumption"]["mean"] < plan["consumption"]["mean"] < plan["spares"]
-    assert "up to K4+600" in as_text(plan_summary(plan | {"action": "", "names": {}}))
-    drawn = {each.name: draw(each) for each in (wear.pictures(saved._record)[0], *plans.pictures(made)[:2])}
+    assert "up to K4+600" in as_text(plan_summary(plan | {"action": "", "names": []}))
+    drawn = {each.name: draw(each) for each in (wear.pictures(saved._record)[0], *plans.wear_pictures(made)[:2])}
     assert list(drawn) == ["readings", "cutter_head", "campaign"]
 
 

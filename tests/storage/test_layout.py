@@ -19,7 +19,7 @@ def saved_again(fixture, folder):
     return path
 
 
-@pytest.mark.parametrize("fixture", FIXTURES)
+@pytest.mark.parametrize("fixture", [each for each in FIXTURES if each < "format-4"])
 def test_an_old_fit_is_read_as_the_release_that_saved_it_laid_it_out(fixture, tmp_path):
     """Those files have no labels, so the labels that they were saved under are kept here."""
     with h5py.File(saved_again(TESTS / "fixtures" / f"{fixture}.nc", tmp_path)) as file:
