@@ -83,3 +83,10 @@ def test_the_route_and_the_keys_of_a_falling_drive(tmp_path):
     assert made._problem.origin.written(480) == "K4+500"
     with pytest.raises(tc.InputError, match=r"reach: 4840 .* skip"):
         study(tmp_path, content, data=data, results={"acceptance": {"reach": "K4+840", "probability": 0.9}})
+
+
+def test_changes_that_are_read_before_the_work_are_no_restart(tmp_path):
+    rows = "".join(f"a,K1+{50 * stop:03d},{stop % 3 + 1},{'replaced' * (stop % 3 == 2)}\n" for stop in range(1, 16))
+    columns = {name: name for name in ("item", "age", "reading", "event")}
+    table = read(tmp_path, "item,age,reading,event\n" + rows, columns=columns, origin="K1+000", read_at_event="before")
+    assert "leap" not in [finding.code for finding in table.findings]

@@ -73,12 +73,12 @@ def read_table(
         frame = continued(frame, known, spec, findings)
     if POSITION in frame:
         frame["age"] = count_ages(frame, known, spec, findings)
-    if spec.read_at_event == "before" and "event" in frame and "reading" in frame:
-        frame = readings_before_events(frame)
     if findings.unread and not findings.faults:
         warn_of_unread(frame, pd.concat(findings.unread, ignore_index=True), spec.wide, findings)
     earlier = len(findings.warnings)
-    warn_of_restarts(frame, spec, findings)
+    warn_of_restarts(frame, spec, findings)  # It needs the file's own order, which the next step breaks.
+    if spec.read_at_event == "before" and "event" in frame and "reading" in frame:
+        frame = readings_before_events(frame)
     frame = merge_repeats(frame, layout, findings)
     for role in layout.roles:
         if role.name in frame and role.check_units:
