@@ -286,3 +286,10 @@ def test_two_machines_also_get_the_chance_that_both_are_on_time():
     }
     acceptance = _with_date(None, Criterion(by=date(2027, 1, 1)), date(2027, 1, 1), ends)
     assert acceptance.finding == "the chance is 80% for the latest, and 70% that all do"
+
+
+def test_a_stray_ring_does_not_hide_blank_progress_at_the_end():
+    subject, frame = drive()
+    frame = slips.slipped(subject, frame, "blank", "last")
+    frame.loc[len(frame) // 2, "progress"] = 5
+    assert "no progress" in found(subject.study(frame))["left-out"]

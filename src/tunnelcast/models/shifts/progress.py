@@ -77,7 +77,7 @@ def marks_of(rows: pd.DataFrame, running: float, zero: float, whose: str) -> tup
         ages, distances = np.r_[ages, running], np.r_[distances, last]
     if len(astray):
         findings.append(_astray(read, is_onward))
-    elif marked < running:
+    if marked < running and (is_onward[-1] or rows["progress"][rows["age_seen"] > marked].isna().any()):
         findings.append(_unmarked(rows[rows["age_seen"] >= marked], (running - marked) / running))
     return Marks(ages, distances, direction, zero), findings
 
