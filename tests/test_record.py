@@ -90,6 +90,7 @@ def test_blanks_that_an_update_fills_in_are_no_longer_a_reason():
     model, asked = GAMMA | {"time_shape": "linear"}, {"acceptance": {"reach": 6}}
     fit = tc.Study.from_frame(frame, model=model, priors=fixed({"shape": 2, "rate": 2}), results=asked).fit()
     assert (fit.verdict, fit.summary()["data_end"]["at"]) == ("not shown", "2")
+    assert fit.update(frame[:3].assign(age=1, reading=1.0), progress=False).verdict == "not shown"
     filled = fit.update(frame.fillna(4.1), progress=False)
     assert (filled.verdict, filled.summary()["data_end"]["at"]) == ("met", "4")
 
@@ -293,3 +294,10 @@ def test_a_stray_ring_does_not_hide_blank_progress_at_the_end():
     frame = slips.slipped(subject, frame, "blank", "last")
     frame.loc[len(frame) // 2, "progress"] = 5
     assert "no progress" in found(subject.study(frame))["left-out"]
+
+
+def test_the_trailing_machines_latest_blanks_count_too():
+    subject, lead = sound("wear")
+    trailing = slips.slipped(subject, lead[lead["age"] < 2], "blank", "last")
+    both = pd.concat([lead.assign(machine="A"), trailing.assign(machine="B")], ignore_index=True)
+    assert "left-out" in found(subject.study(both))

@@ -15,6 +15,7 @@ from tunnelcast.core.progress import RunOptions, Stopped, begun
 from tunnelcast.core.quantities import band, jsonable, quantiles, quantity
 from tunnelcast.core.seeds import Stream
 from tunnelcast.data.table import BOUNDS, OFFSETS, POSITION, ROW, Route, Table
+from tunnelcast.data.tables.left_out import reaches_the_end
 from tunnelcast.data.tables.merge import Mode, merge
 from tunnelcast.data.tables.origins import direction_of
 from tunnelcast.data.tables.reader import read_table
@@ -63,7 +64,8 @@ def update(
         notes.append(note(f"{earlier} {wider}"))
     # Remarks on the previous update, and on rows that have been put right, no longer hold.
     lasting = [each for each in problem.table.findings if str(each) not in record.history[-1].get("notes", ())]
-    lasting = [each for each in lasting if each.code is not Code.LEFT_OUT]
+    if reaches_the_end(read.frame, problem.table.frame):
+        lasting = [each for each in lasting if each.code is not Code.LEFT_OUT]
     findings = [*([] if merged.corrected or merged.removed else lasting), *read.findings, *notes]
     sources = (*problem.table.sources, *read.sources)
     table = replace(read, frame=merged.frame, sources=sources, findings=tuple(dict.fromkeys(findings)), route=route)

@@ -74,7 +74,7 @@ def read_table(
     if POSITION in frame:
         frame["age"] = count_ages(frame, known, spec, findings)
     if findings.unread and not findings.faults:
-        warn_of_unread(frame, pd.concat(findings.unread, ignore_index=True), spec.wide, findings)
+        warn_of_unread(frame, pd.concat(findings.unread, ignore_index=True), spec, findings)
     earlier = len(findings.warnings)
     warn_of_restarts(frame, spec, findings)  # It needs the file's own order, which the next step breaks.
     if spec.read_at_event == "before" and "event" in frame and "reading" in frame:
