@@ -9,6 +9,7 @@ import pytest
 import tunnelcast as tc
 from tests.data.logs import log_study, merged, shift_log
 from tunnelcast.data.site_clock import SiteClock
+from tunnelcast.data.table import OFFSETS
 from tunnelcast.models.ram.working import Calendar, hours_at
 
 BERLIN = "Europe/Berlin"
@@ -84,3 +85,19 @@ def test_a_fit_saved_in_utc_stays_so():
 def test_an_unknown_zone_is_refused():
     with pytest.raises(tc.InputError, match=r"time_zone.*Asia/Shanghai"):
         log_study(shift_log(), time_zone="Asia/Shangai")
+
+
+def test_an_update_cannot_move_the_fit_to_another_clock():
+    rows = zoned(shift_log(), "Asia/Shanghai", "UTC")
+    later, in_utc = log_study(rows, time_zone="Asia/Shanghai"), log_study(rows)._problem.table
+    unmarked = replace(in_utc, frame=in_utc.frame.drop(columns=list(OFFSETS.values())), in_utc=None)
+    for fitted in (in_utc, unmarked):
+        with pytest.raises(tc.InputError, match="another clock"):
+            merged(later, rows, fitted)
+    assert merged(later, rows).added == 0
+
+
+def test_a_stop_across_a_change_of_the_clock_does_not_bar_an_update():
+    rows = shift_log(30, "2025-03-20").astype(str)
+    rows.loc[30] = ["2025-03-30 01:00", "2025-03-30 02:30", "Belt", "31"]
+    assert merged(log_study(rows, time_zone=BERLIN), rows).added == 0

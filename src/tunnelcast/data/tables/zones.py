@@ -55,11 +55,21 @@ def on_one_clock(frame: pd.DataFrame, spec: DataSpec, findings: Remarks) -> pd.D
 def on_clock_of(fit: Table, read: Table, zone: str | None) -> Table:
     """An update's rows, on the clock that the fit keeps."""
     read, (utc, offsets) = replace(read, in_utc=fit.in_utc), zoned_moments(read.frame)
-    if zone is not None or not len(utc) or "start" not in fit.frame or fit.frame["start"].dtype.kind != "M":
+    if not len(utc) or "start" not in fit.frame or fit.frame["start"].dtype.kind != "M":
         return read
     known_utc, known_offsets = zoned_moments(fit.frame)
     in_utc = _moved(read.frame, lambda _, own: 0 * own)
     as_written, as_utc = (frame["start"].isin(fit.frame["start"]).sum() for frame in (read.frame, in_utc))
+    if zone is not None:
+        seems_in_utc = fit.in_utc or (fit.in_utc is None and as_utc > as_written)
+        if (seems_in_utc and offsets.any()) or (
+            known_offsets != SiteClock.of(zone, fit.frame).offset_at(known_utc)
+        ).any():
+            raise InputError(
+                f"[data] time_zone: the fit holds its times on another clock than {zone}, so the same rows could "
+                "count twice. Fit the study afresh."
+            )
+        return read
     if fit.in_utc or (fit.in_utc is None and as_utc >= as_written and offsets.any()):
         told = note("The fit was saved with its times in UTC, so the new rows are too. A fresh fit uses local time.")
         return replace(read, frame=in_utc, in_utc=True, findings=(*read.findings, told))
