@@ -77,7 +77,7 @@ def marks_of(rows: pd.DataFrame, running: float, zero: float, whose: str) -> tup
         ages, distances = np.r_[ages, running], np.r_[distances, last]
     if len(astray):
         findings.append(_astray(read, is_onward))
-    if marked < running and (is_onward[-1] or rows["progress"][rows["age_seen"] > marked].isna().any()):
+    if marked < running and is_onward[-1]:  # A last mark that is astray is doubted already.
         findings.append(_unmarked(rows[rows["age_seen"] >= marked], (running - marked) / running))
     return Marks(ages, distances, direction, zero), findings
 
