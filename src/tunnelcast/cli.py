@@ -102,7 +102,9 @@ def example(
 @app.command()
 def init(
     data: Annotated[Path, typer.Argument(metavar="DATA", help="Your spreadsheet.")],
-    kind: Annotated[str, typer.Option(help="wear, gamma, limit-state or ram.")],
+    kind: Annotated[
+        str | None, typer.Option(help="wear, gamma, limit-state or ram. Default: as the file shows.")
+    ] = None,
     limit: Annotated[str | None, typer.Option(help="The limiting reading, or a limit state's fails_when.")] = None,
     output: Annotated[Path | None, typer.Option("-o", "--output", help="Default: standard output.")] = None,
     as_json: Json = False,

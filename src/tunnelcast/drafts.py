@@ -12,7 +12,7 @@ from tunnelcast.study import Study
 
 @dataclass(frozen=True)
 class Draft(drafting.Drafted):
-    """A drafted study: its `text`, and the `folder` that its paths count from.
+    """A drafted study: its `kind`, its `text`, and the `folder` that its paths count from.
 
     `guesses` change the answer if they are wrong, and `alternatives` are other plausible ways to read the file.
     `fault` is why `check` refuses the study, if it does. `doubts` would hold back the verdict. Where it
@@ -41,7 +41,9 @@ class Draft(drafting.Drafted):
         return Study.from_dict(tomllib.loads(self.text), folder=self.folder)
 
 
-def draft(file: str | Path, kind: str, limit: float | str | None = None, *, output: str | Path | None = None) -> Draft:
+def draft(
+    file: str | Path, kind: str | None = None, limit: float | str | None = None, *, output: str | Path | None = None
+) -> Draft:
     """Draft a study from a spreadsheet.
 
     Parameters
@@ -49,7 +51,8 @@ def draft(file: str | Path, kind: str, limit: float | str | None = None, *, outp
     file
         The data, as the site keeps them.
     kind
-        "wear", "gamma", "limit-state" or "ram".
+        "wear", "gamma", "limit-state" or "ram". Without it, the kind is the one that the file shows, and the first
+        guess says why. A file that shows none is refused.
     limit
         The limiting reading, or a limit state's `fails_when`. It is never guessed.
     output

@@ -20,13 +20,13 @@ KINDS = {
     "wear": Kind(
         "tunnelcast.models.wear.blueprint:BLUEPRINT",
         reporter="tunnelcast.reports.text.wear:REPORTER",
-        drafter="tunnelcast.studies.drafting.drafters:READINGS",
+        drafter="tunnelcast.studies.drafting.drafters:WEAR",
         planner="tunnelcast.decisions.intervention:planner",
     ),
     "gamma": Kind(
         "tunnelcast.models.gamma.blueprint:BLUEPRINT",
         reporter="tunnelcast.reports.text.gamma:REPORTER",
-        drafter="tunnelcast.studies.drafting.drafters:READINGS",
+        drafter="tunnelcast.studies.drafting.drafters:DEFORMATION",
         planner="tunnelcast.decisions.lining:planner",
     ),
     "limit-state": Kind(

@@ -30,6 +30,7 @@ class Site:
     kept: frozenset[str] = frozenset()
     equations: Pairs = ()
     clock: SiteClock = field(default_factory=SiteClock)
+    headers: Mapping[str, str] = field(default_factory=dict)  # by role, as [data] columns has them
 
 
 @dataclass(frozen=True, eq=False)

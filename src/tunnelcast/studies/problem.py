@@ -102,7 +102,16 @@ class Problem:
         informed = frozenset([*tables.priors, *learnt, *fixed])
         data, kept = tables.data, frozenset(self.kept)
         clock = SiteClock.of(data.time_zone, self.table.frame)
-        return Site(self.table.route, self.origin, bool(data.events.broken), informed, kept, data.equation_pairs, clock)
+        return Site(
+            self.table.route,
+            self.origin,
+            bool(data.events.broken),
+            informed,
+            kept,
+            data.equation_pairs,
+            clock,
+            headers=tables.data.columns,
+        )
 
     def _order_unit(self, header: str) -> str:
         """What the order counts: days for dates, metres for chainages, or else what its header says."""

@@ -8,6 +8,8 @@ from tunnelcast.data.formats.grid import Cell
 
 _MISSING = {"", "-", "--", "---", "–", "—", "——", "/", "?", ".", "n/a", "na", "n.a.", "#n/a", "nan", "nat"}
 _MISSING |= {"null", "none", "<na>", "missing", "无"}
+_MISSING |= {"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!"}  # a formula's errors
+_MISSING |= {"#wert!", "#bezug!", "#zahl!", "#nv"}
 _WITH_UNIT = re.compile(r"([-+]?[0-9.,][0-9.,' ]*+(?:[eE][-+]?[0-9]+)?) ?([^0-9]{0,20})")
 _SPELLING = {
     mark: re.compile(

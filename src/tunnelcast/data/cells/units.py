@@ -44,6 +44,12 @@ def known_unit(text: str) -> str | None:
     return _UNITS.get(fold(text).strip("()[]. "))
 
 
+def is_unit(text: str) -> bool:
+    """Whether `text` is a unit, or is made of units, as `kN/m2` and `mm/rev` are."""
+    parts = re.split(r"[/·*.]", fold(text).strip("()[]. "))
+    return known_unit(text) is not None or (len(parts) > 1 and any(known_unit(part.rstrip("23")) for part in parts))
+
+
 def same_unit(one: str, other: str) -> bool:
     """Whether two texts spell one unit."""
     return (known_unit(one) or fold(one)) == (known_unit(other) or fold(other))

@@ -11,7 +11,7 @@ from tunnelcast.core.errors import InputError, listing
 from tunnelcast.data.cells.dates import is_date
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import is_missing
-from tunnelcast.data.cells.units import SECONDS, known_unit, same_unit
+from tunnelcast.data.cells.units import SECONDS, is_unit, known_unit, same_unit
 from tunnelcast.data.faults import Remarks, at_rows, quoted
 from tunnelcast.data.formats.grid import UNCALCULATED, Cell, Grid, as_text
 from tunnelcast.data.tables.headers import Request, bare, two_row_names
@@ -158,7 +158,7 @@ def _is_units_row(body: Body, values: list[int], request: Request, findings: Rem
     stated = request.spec.units
     written = {i: as_text(body.cells[0, i]) for i in values if not is_missing(body.cells[0, i])}
     if not written or not all(
-        known_unit(text) or re.fullmatch(r"[(\[]\D+[)\]]", text) or any(same_unit(text, u) for u in stated.values())
+        is_unit(text) or re.fullmatch(r"[(\[]\D+[)\]]", text) or any(same_unit(text, u) for u in stated.values())
         for text in written.values()
     ):
         return False

@@ -12,7 +12,7 @@ from tunnelcast.data.cells.dates import is_date
 from tunnelcast.data.cells.labels import fold, tidy
 from tunnelcast.data.cells.numerals import plain_digits, split_unit
 from tunnelcast.data.cells.rings import ring_number
-from tunnelcast.data.cells.units import AGE_UNITS, known_unit, same_unit
+from tunnelcast.data.cells.units import AGE_UNITS, is_unit, known_unit, same_unit
 from tunnelcast.data.formats.grid import HEADER_SEARCH, Cell, Grid, as_text, column_letter
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import Layout, Role
@@ -193,7 +193,8 @@ def likely_header(grid: Grid) -> int:
     first = next((i for i, count in enumerate(filled) if count > max(0.6 * usual, min(usual - 1, 1))), 0)
     below = rows[first + 1] if first + 1 < len(rows) else []
     fuller = len(below) and filled[first + 1] > filled[first]
-    return first + 1 if fuller and not any(map(_is_bare_value, below)) else first
+    are_units = fuller and 2 * sum(is_unit(as_text(cell)) for cell in below) > filled[first + 1]
+    return first + 1 if fuller and not are_units and not any(map(_is_bare_value, below)) else first
 
 
 def _is_bare_value(cell: Cell) -> bool:

@@ -54,17 +54,22 @@ def _number(cell: Cell, decimal: str | None) -> float | None:
     return parse_number(split[0], ",") if number is None else number
 
 
-def beside_placeholders(frame: pd.DataFrame, name: str, findings: Remarks, is_effect: bool = False) -> pd.DataFrame:
-    """The rows that hold no likely mark for a missing value. The others are warned of.
+def are_placeholders(values: pd.Series, is_effect: bool = False) -> pd.Series:
+    """Which numbers look like marks for a missing value.
 
     A mark lies further from the rest than they range. An effect has no scatter to take it below zero, so there a
     negative mark among positive values is enough.
     """
-    values = frame[name]
     is_mark = values.abs().isin(PLACEHOLDERS) | (values.isin(NEGATIVE_PLACEHOLDERS) & (values == values.min()))
     low, high = values[~is_mark].min(), values[~is_mark].max()
     is_apart = (high > low) & ~values.between(2 * low - high, 2 * high - low)
-    is_mark &= is_apart | ((values < 0) & (is_effect and low > 0 and high != 1))
+    return is_mark & (is_apart | ((values < 0) & (is_effect and low > 0 and high != 1)))
+
+
+def beside_placeholders(frame: pd.DataFrame, name: str, findings: Remarks, is_effect: bool = False) -> pd.DataFrame:
+    """The rows that hold no likely mark for a missing value. The others are warned of."""
+    is_mark = are_placeholders(frame[name], is_effect)
+    low, high = frame[name][~is_mark].min(), frame[name][~is_mark].max()
     if len(marks := frame[is_mark]):
         shown = [f"{value:.10g}" for value in marks[name].unique()]
         subject = f"'{findings.headers[name]}'" if is_effect else name

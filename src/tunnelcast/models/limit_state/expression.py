@@ -27,6 +27,7 @@ FUNCTIONS: dict[str, np.ufunc] = {
 }
 CONSTANTS = {"pi": np.pi, "e": np.e}
 SPELLINGS = {"^": "**", "≤": "<=", "≥": ">=", "−": "-", "×": "*"}
+QUOTES = "`'\""
 EXAMPLE = 'Write it like "pressure < 70 or settlement > 30".'
 
 
@@ -100,9 +101,38 @@ def _refuse(cause: str) -> NoReturn:
     raise InputError(f"[model] fails_when: {cause}")
 
 
-def parse_event(text: str, variables: Sequence[str]) -> Event:
+def with_names(text: str, headers: Mapping[str, str]) -> str:
+    """`text` with each variable under its own name. `headers` has each variable's header.
+
+    A header may stand bare or in quotes, and in any letter case. The longest is matched first, so `Wear (mm)` is not
+    taken for `Wear`. A variable's own name always means that variable.
+    """
+    names = {name.replace("_", " "): name for name in headers} | {name: name for name in headers}
+    names |= {" ".join(header.split()): name for name, header in headers.items()}
+    spellings = sorted(filter(str.strip, names), key=len, reverse=True)
+
+    def name(match: re.Match[str]) -> str:
+        closest = names.get(match[0].strip(QUOTES), names[spellings[(match.lastindex or 1) - 1]])
+        return match[0] if match[0] in headers else closest
+
+    return re.sub("|".join(map(_pattern, spellings)), name, text, flags=re.IGNORECASE) if spellings else text
+
+
+def _pattern(header: str) -> str:
+    """A header that could be part of the formula itself, such as `2024` or `or`, needs its quotes."""
+    words = r"\s*".join(map(re.escape, header.split()))
+    quoted = f"[{QUOTES}]{words}[{QUOTES}]"
+    if not re.search(r"[^\W\d]", header) or header.casefold() in ("and", "or", *CONSTANTS):
+        return f"({quoted})"
+    no_call = r"(?!\s*\()" if header.casefold() in FUNCTIONS else ""
+    return rf"({quoted}|(?<![\w.]){words}(?!\w){no_call})"
+
+
+def parse_event(text: str, variables: Sequence[str], headers: Mapping[str, str] | None = None) -> Event:
+    """A variable may be called by its name, or by its header in `headers`."""
     if len(text) > LONGEST:
         _refuse(f"it is longer than {LONGEST} characters. Shorten it.")
+    text = with_names(text, {name: (headers or {}).get(name, name) for name in variables})
     source = " ".join(text.translate(str.maketrans(SPELLINGS)).split())
     source = re.sub(r"\b(and|or)\b", lambda word: word[0].lower(), source, flags=re.IGNORECASE)
     if "#" in source:

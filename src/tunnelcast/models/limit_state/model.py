@@ -254,7 +254,7 @@ class LimitState(
 
 def build(inputs: LimitStateInputs) -> LimitState:
     frame, options, names = inputs.frame, inputs.options, _variables(inputs)
-    event = parse_event(options.fails_when, names)
+    event = parse_event(options.fails_when, names, inputs.site.headers)
     order, findings = order_of(frame, inputs.units.get(ORDER), options, inputs.site.equations)
     places = order.places(frame) if order else None
     if order:  # The variables that can fail come first, so that they run on without regard to the rest.

@@ -22,7 +22,8 @@ def _counts_down(age: Column, sheet: Sheet) -> bool:
     if not _is_chainage(age):
         return False
     dates = next((column.values for column in sheet.of_kind("date")), None)
-    return Series(np.zeros(sheet.rows, int), dates).trend(age.values) < 0
+    series = Series(np.zeros(sheet.rows, int), dates)
+    return (series.movement(age.values) if dates is None else series.trend(age.values)) < 0
 
 
 def _is_chainage(age: Column) -> bool:
@@ -41,7 +42,7 @@ def age_keys(age: Column, sheet: Sheet, series: Series) -> Candidate:
         )
     if age.numbers.min() > 2 * np.ptp(age.numbers) > 0:
         return unit_of("age", age) + doubt(
-            f"'{age.header}' is taken to count from new, though it begins only at {age.numbers.min():g}."
+            f"The age in {age.shown} is taken to count from new, though it begins only at {age.numbers.min():g}."
         )
     return unit_of("age", age)
 

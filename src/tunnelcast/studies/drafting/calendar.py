@@ -9,7 +9,8 @@ from tunnelcast.models.ram.stoppages import is_by_day
 from tunnelcast.models.ram.working import DAYS, EPOCH, Calendar, hours
 
 OVERTIME = 0.02  # the rows in an idle hour, over those in a working one
-EVIDENCE = 9.0  # log odds for a break, which allow for the many places where one is sought
+EVIDENCE = 9.0  # log odds for a break or a holiday, which allow for the many places where one is sought
+AT_ANY_HOUR = 3.0  # further log odds for a weekly break of under a day, which could lie in far more places
 SHORTEST_BREAK = 3  # hours
 LONGEST_STOP = 8  # hours. A longer row may well run through a break.
 FEWEST_WEEKS = 1.5
@@ -20,7 +21,8 @@ def working_hours(log: pd.DataFrame) -> list[str]:
     marked = _marked_hours(log)
     if np.ptp(marked) < 168 * FEWEST_WEEKS:
         return []
-    counts = np.bincount(marked % 168, minlength=168)
+    # A row that touches several hours is still one piece of evidence.
+    counts = np.bincount(marked % 168, minlength=168) * min(len(log) / len(marked), 1)
     if is_by_day(log):
         is_working = _without_breaks(counts[::24], np.ones(7, bool), 1).repeat(24)
     else:
@@ -65,6 +67,7 @@ def _without_breaks(counts: np.ndarray, is_working: np.ndarray, shortest: int) -
         # The likelihood ratio, with the rate of the working slots at its best under each view.
         weighted = slots[size] - (1 - OVERTIME) * width
         odds = inside * np.log(OVERTIME) + rows[size] * np.log(slots[size] / weighted)
+        odds[width < 24] -= AT_ANY_HOUR * (size == 168 and is_working.all())
         odds[(usual == 0) | (width < shortest)] = 0
         if odds.max() < EVIDENCE:
             return is_working

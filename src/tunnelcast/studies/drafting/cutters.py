@@ -8,7 +8,6 @@ from tunnelcast.data.origin import Origin
 from tunnelcast.studies.drafting.candidate import Candidate, doubt, headers
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.evidence import Series, follows_from
-from tunnelcast.studies.drafting.words import hint
 
 MOST_KINDS = 12
 PART_WORN = 3  # times the usual step, in the first readings
@@ -30,12 +29,12 @@ ROUTE_AND_PLAN = (
 
 def as_cutter_log(candidate: Candidate, columns: list[Column], series: Series, is_rising: bool) -> Candidate:
     """The candidate with all of that, if a column of limits or a word for breakage shows such a log."""
-    found = _with_breakage(candidate, columns) + _limits(candidate.unused(columns), series)
+    found = _with_breakage(candidate, columns, is_rising) + _limits(candidate.unused(columns), series)
     if "limit" not in found.roles and "broken" not in found.data.get("events", {}):
         return candidate
     found += Candidate(model={"fails_when": "first"}, closing=ROUTE_AND_PLAN)
     found += _effects(found.unused(columns), found.roles["age"], series)
-    return _with_start(found, series, is_rising)
+    return found if "new" in found.model else _with_start(found, series, is_rising)
 
 
 def _limits(unused: list[Column], series: Series) -> Candidate:
@@ -45,42 +44,51 @@ def _limits(unused: list[Column], series: Series) -> Candidate:
     return Candidate()
 
 
-def _with_breakage(candidate: Candidate, columns: list[Column]) -> Candidate:
+def _with_breakage(candidate: Candidate, columns: list[Column], is_rising: bool) -> Candidate:
     """A column that gives a reason for every change tells more than one that only marks it."""
     if (marks := candidate.roles.get("event")) is None:
         return candidate
     is_change = (marks.texts != "") & ~np.isin(marks.texts, candidate.data.get("events", {}).get("none", []))
     for column in [marks, *candidate.unused(columns)]:
         words = [word for word in column.labels[:100] if word in set(column.texts[is_change])]
-        broken = [word for word in words if hint(word, "breakage")]
+        broken = [word for word in words if column.says(word, "breakage")]
+        if column is marks and is_rising and candidate.data.get("read_at_event") == "before":
+            broken = broken or _came_out_early(column, words, candidate.roles["reading"])
         if broken and len(words) <= 2 * MOST_KINDS and (np.isin(column.texts, words) == is_change).all():
             kinds = {"replaced": [word for word in words if word not in broken], "broken": broken}
             kinds["none"] = [word for word in column.labels if word not in words]
             found = Candidate(roles={"event": column}, data={"events": {key: own for key, own in kinds.items() if own}})
-            return candidate + found + doubt(f"In '{column.header}', these are breakages: {listing(broken, most=4)}.")
+            return candidate + found + doubt(f"In {column.shown}, these are breakages: {listing(broken, most=4)}.")
     return candidate
+
+
+def _came_out_early(reasons: Column, words: list[str], reading: Column) -> list[str]:
+    """Unknown reasons for which items came out with under half the wear of those changed for another."""
+    worn = pd.Series(reading.values).groupby(reasons.texts).median()[words]
+    early = worn.index[worn < worn.max() / 2]
+    return [word for word in early if not reasons.says(word, "replacement", "routine")]
 
 
 def _effects(unused: list[Column], age: Column, series: Series) -> Candidate:
     """Kinds of item, their radius, and the ground. Other numbers of a stop are only named."""
     effects: dict[str, object] = {}
     of_stops = []
-    for column in (each for each in unused if len(each.labels) > 1 and each.filled > 0.98):
+    for column in (each for each in unused if len(each.labels) > 1 and each.filled > 0.98 and each.origin == "file"):
         is_kind = column.kind == "text" and len(column.labels) <= MOST_KINDS
         if follows_from(column, series.groups):
             if column.kind == "number" and column.hint("radius") and column.numbers.min() > 0:
-                effects.setdefault("radius", {"column": column.header, "log": True})
+                effects.setdefault("radius", {"column": column.name, "log": True})
             elif is_kind and 2 * len(column.labels) <= series.count:
-                effects.setdefault("type", column.header)
+                effects.setdefault("type", column.name)
         elif follows_from(column, age.codes):
             if is_kind and column.hint("ground"):
-                effects.setdefault("rock", column.header)
+                effects.setdefault("rock", column.name)
             elif column.kind == "number" and column.hint("driving"):
                 of_stops.append(column)
     found = Candidate()
     if effects:
         found += Candidate(model={"effects": effects}) + doubt(
-            f"These are taken to change the pace: {listing(effects)}."
+            f"These are taken to change the pace: {listing(effects)}.", "effects"
         )
     if "rock" in effects:
         found += doubt(

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from tunnelcast.core.errors import listing
 from tunnelcast.studies.drafting.candidate import Candidate
-from tunnelcast.studies.drafting.toml_text import assignment, comment
+from tunnelcast.studies.drafting.toml_text import assignment, comment, key_of
 
 
 def mapping(candidate: Candidate) -> dict[str, str]:
-    return {role: column.header for role, column in candidate.roles.items() if column.origin != "sheets"}
+    return {role: column.name for role, column in candidate.roles.items() if column.origin in ("file", "groups")}
 
 
 def data_lines(candidate: Candidate, path: Path, folder: Path, samples: bool = True) -> list[str]:
@@ -27,8 +27,9 @@ def data_lines(candidate: Candidate, path: Path, folder: Path, samples: bool = T
     lines = [assignment(key, value) for key, value in keys.items()]
     for role, header in mapping(candidate).items():
         first = [text[:20] for text in dict.fromkeys(candidate.roles[role].texts) if text][:3]
-        lines.append(assignment(f"columns.{role}", header) + f"  {comment(listing(first))}" * samples)
-    return lines + [assignment(f"units.{role}", unit) for role, unit in candidate.units.items()]
+        lines.append(assignment(f"columns.{key_of(role)}", header) + f"  {comment(listing(first))}" * samples)
+    lines += [assignment(f"units.{key_of(role)}", unit) for role, unit in candidate.units.items()]
+    return lines + [comment(offer) for offer in candidate.data_offers if samples]
 
 
 def _relative(path: Path, folder: Path) -> str:

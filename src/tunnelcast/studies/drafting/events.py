@@ -1,4 +1,4 @@
-"""The words that mark a replacement, known by the reading's return towards new."""
+"""The words that mark a replacement, known by the reading's return towards new, or else by what they say."""
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,11 @@ from tunnelcast.data.tables.events import NO_EVENT, RESTARTS
 from tunnelcast.studies.drafting.candidate import Candidate, doubt
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.evidence import Series
+from tunnelcast.studies.drafting.words import CLEAR
 
 MOST_WORDS = 20
+# The reading before the work and the next one, for a row that is read before or after the work.
+ACROSS = {"after": ("previous", "wear"), "before": ("latest", "next")}
 
 
 def events_of(columns: list[Column], wear: np.ndarray, series: Series) -> Candidate:
@@ -23,22 +26,40 @@ def events_of(columns: list[Column], wear: np.ndarray, series: Series) -> Candid
     rows = rows.sort_index()
 
     marked = [column for column in columns if _marks_some_rows(column)]
-    found = [_events(column, rows) for column in marked]
-    best = max(found, key=lambda candidate: candidate.score, default=Candidate())
-    if best.roles:
+    if found := [candidate for column in marked if (candidate := _events(column, rows)).roles]:
+        best = max(found, key=lambda candidate: candidate.score)
         return best + Candidate(score=-best.score)
     for column in marked:
-        if column.kind == "text" and column.filled < 0.5:
+        if column.kind == "text" and (column.filled < 0.5 or column.hint("event")):
             words = listing(column.labels, most=3)
-            return doubt(f"'{column.header}' ({words}) is not used: no reading returns towards new there.")
+            return doubt(f"No reading returns towards new at {words} in {column.shown}, so these change nothing.")
     return Candidate()
+
+
+def changes_of(columns: list[Column]) -> Candidate:
+    """A log of changes only: most rows say that the item was changed, and each reading is of the one that came out."""
+    for column in columns:
+        if column.kind == "text" and len(column.labels) <= MOST_WORDS:
+            replaced = [word for word in column.labels if column.says(word, "replacement", "breakage")]
+            if np.isin(column.texts, replaced).mean() > 0.5:
+                return _candidate(column, replaced, "before")
+    return Candidate()
+
+
+def with_every_mark(candidate: Candidate, marks: tuple[str, ...]) -> Candidate:
+    """A wide table's study must list each mark and colour, if only as meaning nothing."""
+    events = candidate.data.get("events", {})
+    unlisted = [mark for mark in marks if not any(mark in words for words in events.values())]
+    if not unlisted:
+        return candidate
+    return candidate + Candidate(data={"events": events | {"none": [*events.get("none", []), *unlisted]}})
 
 
 def _marks_some_rows(column: Column) -> bool:
     if not 0 < len(column.labels) <= MOST_WORDS or not (column.kind == "text" or column.whole):
         return False
     commonest = np.bincount(column.codes).max() / len(column.codes)
-    return column.hint("event") == 1 or bool(0.5 <= commonest < 1)
+    return column.hint("event") == CLEAR or bool(0.5 <= commonest < 1)
 
 
 def _events(column: Column, rows: pd.DataFrame) -> Candidate:
@@ -46,28 +67,46 @@ def _events(column: Column, rows: pd.DataFrame) -> Candidate:
     words = {word: rows[column.texts == word] for word in column.labels}
     worn = 0.15 * rows["wear"].quantile(0.98)
     returns = {
-        "after": {word: _returns(own["previous"], own["wear"], worn) for word, own in words.items()},
-        "before": {word: _returns(own["latest"], own["next"], worn) for word, own in words.items()},
+        moment: {word: _returns(own[earlier], own[later], worn) for word, own in words.items()}
+        for moment, (earlier, later) in ACROSS.items()
     }
     explained = {moment: sum(counts.values()) for moment, counts in returns.items()}
     moment = max(explained, key=explained.__getitem__)
-    replaced = [word for word, count in returns[moment].items() if count]
-    if replaced or column.hint("event") == 1:
-        replaced = [word for word in words if word in replaced or fold(word) in RESTARTS]
-    none = [word for word in words if word not in replaced]
-    if not replaced or (column.filled == 1 and not none):
-        return Candidate()
+    shown = [word for word, count in returns[moment].items() if count]
+    named = [word for word in words if column.says(word, "replacement", "breakage")]
+    if not shown and (rows["wear"][np.isin(column.texts, named)] > worn).any():
+        moment = "before"  # A new item would not read so much.
+    steps = rows["wear"] - rows["previous"]
+    step = steps[steps > 0].median()
 
+    def is_change(word: str) -> bool:
+        earlier, later = (words[word][side] for side in ACROSS[moment])
+        as_new = _goes_on_as_new(earlier, later, step if moment == "before" else 0, step)
+        if fold(word) in RESTARTS and (shown or column.hint("event") == CLEAR):
+            return True
+        if word in named:  # Unless the readings gainsay it.
+            return bool(shown or column.hint("event")) and not as_new[earlier[as_new.index] > step].mean() < 0.5
+        return bool(shown) and len(as_new) > 1 and as_new.mean() > 0.8
+
+    replaced = [word for word in words if word in shown or is_change(word)]
+    if not replaced or (column.filled == 1 and len(replaced) == len(words)):
+        return Candidate()
     needless = sum(len(words[word]) for word in replaced) / len(rows)
     tie_break = (column.hint("event") + (moment == "after")) / 4 - needless
-    candidate = Candidate(explained[moment] + tie_break, {"event": column})
-    if any(fold(word) not in RESTARTS for word in replaced) or any(fold(word) not in NO_EVENT for word in none):
+    return _candidate(column, replaced, moment) + Candidate(explained[moment] + tie_break)
+
+
+def _candidate(column: Column, replaced: list[str], moment: str) -> Candidate:
+    none = [word for word in column.labels if word not in replaced]
+    candidate = Candidate(roles={"event": column})
+    is_built_in = all(fold(word) in RESTARTS for word in replaced) and all(fold(word) in NO_EVENT for word in none)
+    if not is_built_in or column.origin == "marks":
         candidate += Candidate(data={"events": {"replaced": replaced} | ({"none": none} if none else {})})
     if moment == "before":
         candidate += Candidate(data={"read_at_event": "before"})
     ignored = f" These change nothing: {listing(none, most=4)}." if none else ""
     return candidate + doubt(
-        f"In '{column.header}', these make an item new: {listing(replaced, most=4)}. "
+        f"In {column.shown}, these make an item new: {listing(replaced, most=4)}. "
         f"The reading on such a row is taken as made {moment} the work.{ignored}"
     )
 
@@ -78,3 +117,10 @@ def _returns(earlier: pd.Series, later: pd.Series, worn: float) -> int:
     count = int((later < 0.6 * earlier).sum())
     usual = count > both.sum() / 2 and count >= len(both) / 4
     return count if usual and earlier[both].median() > worn else 0
+
+
+def _goes_on_as_new(earlier: pd.Series, later: pd.Series, if_new: float, step: float) -> pd.Series:
+    """Whether each later reading is that of a new item, and not one `step` on. It shows for little-worn items too."""
+    is_nearer = (later - if_new).abs() < (later - earlier - step).abs()
+    is_new = (is_nearer | (later < 0.6 * earlier)) & (later < earlier + step / 2)
+    return is_new[earlier.notna() & later.notna()]

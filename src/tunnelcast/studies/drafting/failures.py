@@ -10,15 +10,18 @@ import numpy as np
 
 from tunnelcast.core.errors import listing
 from tunnelcast.data.cells.units import AGE_UNITS, SECONDS
-from tunnelcast.studies.drafting.candidate import Candidate, doubt, headers, unit_of
+from tunnelcast.studies.drafting.candidate import Candidate, doubt, headers, unit_of, unnamed
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.evidence import Series, counts_rows, group_codes
 from tunnelcast.studies.drafting.flags import flag_of, unfailed_rows
 from tunnelcast.studies.drafting.fleet import label_candidates, label_doubts
+from tunnelcast.studies.drafting.numbering import equations_of
+from tunnelcast.studies.drafting.other_tables import refuse_life_data, refuse_readings
 from tunnelcast.studies.drafting.sheet import Sheet
 from tunnelcast.studies.drafting.shifts import progress_column, with_progress
 from tunnelcast.studies.drafting.stoppages import log_times, with_clocks
 from tunnelcast.studies.drafting.words import CLEAR
+from tunnelcast.studies.drafting.zones import zone_of
 
 MOST_TIMES = 8
 MOST_MACHINES = 50
@@ -27,12 +30,22 @@ MOST_FINISHED = 20
 
 def failure_candidates(sheet: Sheet) -> list[Candidate]:
     sheet = with_clocks(sheet)
-    found = sorted([*_logs(sheet), *_lives(sheet)], key=lambda candidate: -candidate.score)
-    return [each + label_doubts(each) + _unused_doubts(each, sheet) for each in found[:MOST_FINISHED]]
-
-
-def _logs(sheet: Sheet) -> Iterator[Candidate]:
     progress = progress_column(sheet)
+    refuse_life_data(sheet)
+    refuse_readings(sheet, progress)
+    found = sorted([*_logs(sheet, progress), *_lives(sheet)], key=lambda candidate: -candidate.score)
+    return [each + label_doubts(each) + _unused_doubts(each, sheet) + _log_keys(each) for each in found[:MOST_FINISHED]]
+
+
+def _log_keys(candidate: Candidate) -> Candidate:
+    roles = candidate.roles
+    if "start" not in roles:
+        return Candidate()
+    found = zone_of(roles["start"]) + unnamed(candidate, "start", "end", "duration")
+    return found + equations_of(roles["progress"]) if "progress" in roles and "machine" not in roles else found
+
+
+def _logs(sheet: Sheet, progress: Column | None) -> Iterator[Candidate]:
     others = replace(sheet, columns=[column for column in sheet.columns if column is not progress])
     for times in (with_progress(each, progress) for each in log_times(others)):
         for labels in label_candidates(times.unused(sheet.columns)):
@@ -90,7 +103,7 @@ def _could_be_time(column: Column) -> bool:
 def _time_score(time: Column) -> float:
     """Running times seldom repeat, and are in every row."""
     variety = len(time.labels) / len(time.texts)
-    unlike = max(map(time.hint, ("repair_time", "counter", "machine", "reading")))
+    unlike = max(map(time.hint, ("repair_time", "counter", "machine", "reading", "driving", "measurement")))
     foreign_unit = time.unit is not None and time.unit not in AGE_UNITS
     return 2 * variety - 2 * (1 - time.filled) - 1.5 * unlike * (not time.hint("age")) - foreign_unit
 
@@ -126,7 +139,9 @@ def _as_ages(time: Column, labels: Candidate, rest: list[Column]) -> Candidate:
         score -= 1.8
     candidate = Candidate(score, {"age": time}) + flag
     if not flag.roles:
-        cause = "only rises, so it is" if ordered else "is"
+        steps = by_subsystem.steps(time.values)
+        how = "only" if (steps >= 0).all() or (steps <= 0).all() else "mostly"
+        cause = f"{how} {'rises' if np.sign(steps).sum() > 0 else 'falls'}, so it is" if ordered else "is"
         candidate += doubt(
             f"'{time.header}' {cause} taken as the age at each failure, observed until the last. If these are "
             f"times between failures{' that were sorted' * bool(ordered)}, map it as uptime."
@@ -143,7 +158,7 @@ def _as_uptimes(time: Column, labels: Candidate, rest: list[Column]) -> Candidat
     candidate = Candidate(score, {"uptime": time}) + flag_of(rest, None)
     if ordered == 1:
         return candidate + doubt(
-            f"'{time.header}' goes only one way, and is taken as times between failures that were sorted: ignore "
+            f"'{time.header}' goes one way, and is taken as times between failures that were sorted: ignore "
             "any trend. If these are ages, map it as age."
         )
     if time.hint("uptime") != CLEAR:

@@ -5,7 +5,6 @@ from tunnelcast.studies.drafting.candidate import Candidate, doubt
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.events import MOST_WORDS
 from tunnelcast.studies.drafting.evidence import Series, follows_from
-from tunnelcast.studies.drafting.words import hint
 
 FEWEST_PLACES = 10
 
@@ -17,7 +16,7 @@ def position_of(candidate: Candidate, columns: list[Column], series: Series) -> 
         is_whole = column.filled == 1 and len(column.numbers) == len(column.texts)
         if is_place and is_whole and len(column.labels) >= FEWEST_PLACES and follows_from(column, series.groups):
             said = f"'{column.header}' is taken as each ring's place along the tunnel, so neighbours count as alike."
-            return Candidate(roles={"position": column}) + doubt(said)
+            return Candidate(roles={"position": column}) + doubt(said, "position")
     return Candidate()
 
 
@@ -26,13 +25,11 @@ def strengthening_of(candidate: Candidate, columns: list[Column]) -> Candidate:
     remarks = [column for column in candidate.unused(columns) if column.kind == "text" and column.filled < 0.5]
     for column in [candidate.roles["event"]] if "event" in candidate.roles else remarks:
         replaced = candidate.data.get("events", {}).get("replaced", [])
-        words = [word for word in column.labels if hint(word, "strengthening") and word not in replaced]
+        words = [word for word in column.labels if column.says(word, "strengthening") and word not in replaced]
         if words and len(column.labels) <= MOST_WORDS:
             none = [word for word in column.labels if word not in words + replaced]
             events = {"replaced": replaced, "strengthened": words, "none": none}
             return Candidate(
                 roles={"event": column}, data={"events": {key: own for key, own in events.items() if own}}
-            ) + doubt(
-                f"In '{column.header}', these are taken to slow a ring down from then on: {listing(words, most=4)}."
-            )
+            ) + doubt(f"In {column.shown}, these are taken to slow a ring down from then on: {listing(words, most=4)}.")
     return Candidate()

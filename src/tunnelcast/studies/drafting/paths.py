@@ -12,16 +12,18 @@ import numpy as np
 from tunnelcast.core.errors import listing
 from tunnelcast.data.cells.units import AGE_UNITS
 from tunnelcast.studies.drafting.ages import age_keys, forward_age
-from tunnelcast.studies.drafting.candidate import Candidate, doubt, headers, unit_of
+from tunnelcast.studies.drafting.candidate import Candidate, doubt, headers, unit_of, unnamed
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.cutters import as_cutter_log
-from tunnelcast.studies.drafting.events import events_of
+from tunnelcast.studies.drafting.events import changes_of, events_of, with_every_mark
 from tunnelcast.studies.drafting.evidence import Series, counts_rows, follows_from, group_codes, same_quantity
 from tunnelcast.studies.drafting.lining import position_of, strengthening_of
+from tunnelcast.studies.drafting.missing import missing_of
 from tunnelcast.studies.drafting.sheet import Sheet
 from tunnelcast.studies.drafting.words import CLEAR
 
 STEADY = 0.5
+NO_CURVES = "no curves"  # what a doubt is about, if the rows show no item whose reading moves with age
 MOST_LABELS = 8
 MOST_COMPONENTS = 12
 MOST_FINISHED = 12
@@ -41,15 +43,16 @@ class Outline:
 
 def path_candidates(sheet: Sheet, roles: set[str], limit: float | None) -> list[Candidate]:
     """`roles` are those that the model has."""
-    if sheet.ages is not None and sheet.readings is not None:
-        return list(_wide(sheet, sheet.ages, sheet.readings, roles))
     outlines = sorted(_outlines(sheet, roles, limit), key=lambda outline: -outline.score)
-    return [_finished(outline, sheet, roles) for outline in outlines[:MOST_FINISHED]]
+    return [with_every_mark(_finished(each, sheet, roles, limit), sheet.marks) for each in outlines[:MOST_FINISHED]]
 
 
 def _outlines(sheet: Sheet, roles: set[str], limit: float | None) -> Iterator[Outline]:
     ages = [column for column in sheet.of_kind("number", "date", "chainage") if _could_be_age(column)]
-    ownerships = list(_ownerships(sheet, roles))
+    readings, ownerships = sheet.of_kind("number"), list(_ownerships(sheet, roles))
+    if headed := sheet.made_from("headers"):
+        ages, readings = [headed][: len(headed.numbers)], [each for each in readings if each.origin == "cells"]
+        ownerships = [owners for owners in ownerships if any(each.origin == "file" for each in owners.values())]
     for age in ages:
         along = forward_age(age, sheet)
         sufficient: list[set[Column]] = []
@@ -58,7 +61,7 @@ def _outlines(sheet: Sheet, roles: set[str], limit: float | None) -> Iterator[Ou
             groups = group_codes(list(labels), sheet.rows)
             clashes = _clashes(groups, age)
             read_once = bool(labels) and groups.max() + 1 > 0.8 * sheet.rows
-            if age in labels or clashes > 0.3 or (read_once and len(labels) > 1):
+            if age in labels or (clashes > 0.3 and not headed) or (read_once and len(labels) > 1):
                 continue
             if any(fewer < labels for fewer in sufficient) and not _all_named(owners):
                 continue
@@ -67,10 +70,17 @@ def _outlines(sheet: Sheet, roles: set[str], limit: float | None) -> Iterator[Ou
             # Items that are read once each show their growth only side by side.
             series = Series(np.zeros_like(groups) if read_once else groups, along)
             score = _owner_score(owners) + _age_score(age, groups) - 6 * clashes - 0.7 * read_once
-            for reading in sheet.of_kind("number"):
+            for reading in readings:
                 if reading is not age and reading not in labels and len(reading.labels) > 1:
-                    total = score + _reading_score(reading, age, series, limit)
+                    total = score + _reading_score(reading, age, series, limit) - 2 * _is_apart(age, reading, sheet)
                     yield Outline(total, owners, age, reading, series, read_once)
+
+
+def _is_apart(age: Column, reading: Column, sheet: Sheet) -> bool:
+    """Tables side by side repeat a header. A reading goes with the nearest such age on its left."""
+    twins = [column for column in sheet.columns if column.header == age.header]
+    on_the_left = [column for column in sheet.columns[: sheet.columns.index(reading)] if column in twins]
+    return len(twins) > 1 and age is not (on_the_left or twins)[-1 if on_the_left else 0]
 
 
 def _could_be_age(column: Column) -> bool:
@@ -82,13 +92,22 @@ def _could_be_age(column: Column) -> bool:
 
 def _ownerships(sheet: Sheet, roles: set[str]) -> Iterator[dict[str, Column]]:
     """The sets of labels that could tell items apart, the smallest first."""
-    labels = [column for column in sheet.columns if column.names_things or column.hint("item") == CLEAR]
+    labels = [column for column in sheet.columns if _could_be_label(column)]
     labels = sorted(labels, key=lambda column: (column.origin == "file", -column.hint("item")))[:MOST_LABELS]
-    needed = {column for column in labels if column.origin != "file"}
+    needed = {column for column in labels if column.is_part}
     for size in range(4 if "machine" in roles else 3):
         for chosen in combinations(labels, size):
             if needed <= set(chosen) and (owners := _ranked(list(chosen), roles)) is not None:
                 yield owners
+
+
+def _could_be_label(column: Column) -> bool:
+    """Fractions may name items too, as places across a belt do, if each comes again at every inspection."""
+    if column.origin != "file":
+        return column.is_part
+    counts = np.bincount(column.codes)
+    recurs = column.kind == "number" and len(counts) > 1 and np.median(counts) >= max(0.8 * counts.max(), 2)
+    return column.names_things or column.hint("item") == CLEAR or bool(recurs and not column.hint("reading"))
 
 
 def _ranked(labels: list[Column], roles: set[str]) -> dict[str, Column] | None:
@@ -125,7 +144,7 @@ def _owner_score(owners: dict[str, Column]) -> float:
         return -1.0
     item = owners["item"]
     score = item.hint("item") + 0.5 * (item.kind == "text") - max(item.hint("age"), item.hint("reading"))
-    score -= 0.5 * (item.unit is not None)
+    score -= 0.5 * (item.unit is not None) + 0.5 * (not item.names_things)
     coarser = [column.hint(role) for role, column in owners.items() if role != "item"]
     return score + sum(1.2 if named == CLEAR else -0.5 for named in coarser)
 
@@ -160,19 +179,28 @@ def _is_clock(column: Column, age: Column, series: Series) -> bool:
     return restates or series.counts(column) or counts_rows(column)
 
 
-def _finished(outline: Outline, sheet: Sheet, roles: set[str]) -> Candidate:
+def _finished(outline: Outline, sheet: Sheet, roles: set[str], limit: float | None) -> Candidate:
     age, reading, series = outline.age, outline.reading, outline.series
     movement = series.movement(reading.values)
     candidate = Candidate(outline.score, outline.owners | {"age": age, "reading": reading})
-    candidate += age_keys(age, sheet, series) + unit_of("reading", reading)
-    candidate += Candidate(stand_in=_beyond(reading.numbers, movement))
+    events = changes_of(candidate.unused(sheet.columns)) if abs(movement) < STEADY else Candidate()
+    if events.roles:
+        movement = 1.0 if limit is None or limit > np.median(reading.numbers) else -1.0
+        if movement > 0 and "weight" not in roles:
+            events += Candidate(model={"new": 0}) + doubt("A new item is taken to read 0.")
+    candidate += age_keys(age, sheet, series) + unit_of("reading", reading) + missing_of([reading])
+    candidate += Candidate(stand_in=_beyond(reading.numbers, movement)) + unnamed(candidate, "item", "age", "reading")
     if not outline.owners:
         candidate += doubt("No column tells items apart, so all rows are taken as one item.")
     if abs(movement) < STEADY:
-        candidate += doubt(f"'{reading.header}' does not move steadily with age. It may be no reading of wear.")
-    if outline.read_once:
-        return candidate + doubt(f"Each row is taken as another item, named by '{outline.owners['item'].header}'.")
-    events = events_of(candidate.unused(sheet.columns), np.copysign(1, movement) * reading.values, series)
+        candidate += doubt(
+            f"The reading in {reading.shown} does not move steadily with age. It may be no reading of wear.", NO_CURVES
+        )
+    if outline.read_once and not events.roles:
+        item = outline.owners["item"].shown
+        return candidate + doubt(f"Each row is taken as another item, named by {item}.", "item")
+    if not events.roles:
+        events = events_of(candidate.unused(sheet.columns), np.copysign(1, movement) * reading.values, series)
     if "weight" not in roles:
         candidate = as_cutter_log(candidate + events, sheet.columns, series, movement >= 0)
     else:  # Gamma, which alone has weights, a start and a line.
@@ -220,7 +248,7 @@ def _start_with_an_earlier_origin(reading: Column) -> Candidate:
     if np.abs(reading.numbers).min() <= np.ptp(reading.numbers):
         return Candidate()
     return Candidate(offers={"start": "first"}) + doubt(
-        f"'{reading.header}' does not count from 0. If you change origin, add start = \"first\" under [model] too."
+        f'The reading in {reading.shown} does not count from 0. If you change origin, add start = "first" under [model] too.'
     )
 
 
@@ -228,7 +256,9 @@ def _weights(columns: list[Column], series: Series) -> Candidate:
     named = [column for column in columns if column.hint("weight") and follows_from(column, series.groups)]
     if not named:
         return Candidate()
-    return Candidate(roles={"weight": named[0]}) + doubt(f"'{named[0].header}' is taken as each item's importance.")
+    return Candidate(roles={"weight": named[0]}) + doubt(
+        f"{named[0].shown} is taken as each item's importance.", "weight"
+    )
 
 
 def _other_readings(outline: Outline, unused: list[Column]) -> Candidate:
@@ -242,7 +272,7 @@ def _other_readings(outline: Outline, unused: list[Column]) -> Candidate:
     if not moving:
         return Candidate()
     others = listing(headers(moving), most=4)
-    return doubt(f"The reading is taken to be '{outline.reading.header}'. These move with age too: {others}.")
+    return doubt(f"The reading is taken to be {outline.reading.shown}. These move with age too: {others}.")
 
 
 def _pooled(unused: list[Column], series: Series, owners: dict[str, Column]) -> Candidate:
@@ -253,19 +283,3 @@ def _pooled(unused: list[Column], series: Series, owners: dict[str, Column]) -> 
         return Candidate()
     remedy = "choose one with where" if "component" in owners else "name one as columns.component"
     return doubt(f"Items that differ in {listing(headers(kinds), most=4)} are pooled. To keep them apart, {remedy}.")
-
-
-def _wide(sheet: Sheet, ages: Column, readings: np.ndarray, roles: set[str]) -> Iterator[Candidate]:
-    """A row per item, so the labels that tell the rows apart are the item."""
-    series = Series(np.repeat(np.arange(sheet.rows), len(ages.values)), np.tile(ages.values, sheet.rows))
-    known = readings[np.isfinite(readings)]
-    if not len(known):
-        return
-    shape = Candidate(data={"wide": True}, stand_in=_beyond(known, series.movement(readings.ravel())))
-    shape += age_keys(ages, Sheet([ages]), Series(np.zeros(len(ages.values), int)))
-    for owners in _ownerships(sheet, roles):
-        distinct_rows = (group_codes(list(owners.values()), sheet.rows).max() + 1) / sheet.rows
-        if owners and (len(owners) == 1 or _all_named(owners) or len(owners["item"].labels) < sheet.rows):
-            candidate = Candidate(_owner_score(owners) + 8 * distinct_rows, owners) + shape
-            rows = Series(group_codes(list(owners.values()), sheet.rows))
-            yield candidate + position_of(candidate, sheet.columns, rows) if "position" in roles else candidate

@@ -24,14 +24,12 @@ def distinct_rivals(
 
 def difference(rival: Candidate, chosen: Candidate) -> str:
     """As in `'System' as subsystems in series`."""
-    gained = [
-        (role, column.header) for role, column in rival.roles.items() if (role, column.header) not in _uses(chosen)
-    ]
-    changes = [f"'{header}' as {_MEANINGS.get(role, 'the ' + role.replace('_', ' '))}" for role, header in gained]
-    used = {header for _, header in _uses(rival)}
-    dropped = [f"'{column.header}' left out" for column in chosen.roles.values() if column.header not in used]
+    gained = {role: column for role, column in rival.roles.items() if (role, column.name) not in _uses(chosen)}
+    changes = [f"{own.shown} as {_MEANINGS.get(role, 'the ' + role.replace('_', ' '))}" for role, own in gained.items()]
+    used = {name for _, name in _uses(rival)}
+    dropped = [f"{column.shown} left out" for column in chosen.roles.values() if column.name not in used]
     return " and ".join(changes or dropped) or "other keys"
 
 
 def _uses(candidate: Candidate) -> set[tuple[str, str]]:
-    return {(role, column.header) for role, column in candidate.roles.items()}
+    return {(role, column.name) for role, column in candidate.roles.items()}

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.core.errors import listing
-from tunnelcast.data.cells.rings import ring_numbers
 from tunnelcast.models.ram.working import Calendar
 from tunnelcast.studies.drafting.calendar import holidays, working_hours
 from tunnelcast.studies.drafting.candidate import Candidate, doubt
@@ -34,11 +33,8 @@ def progress_column(sheet: Sheet) -> Column | None:
     ]
     machine = next((each.codes for each in sheet.columns if each.hint("machine") == 1), np.zeros(sheet.rows))
     for column in sorted(named, key=lambda each: -each.filled):
-        places = column.values
-        if column.kind != "chainage":
-            codes, cells = pd.factorize(column.texts)
-            places = np.fmin(places, ring_numbers(list(cells), codes)[codes])
-        daily = pd.Series(places).groupby([machine, np.floor(dates[0].values)]).median().dropna()
+        days = np.floor(pd.Series(dates[0].values).ffill().to_numpy())
+        daily = pd.Series(column.places).groupby([machine, days]).median().dropna()
         steps = np.sign(daily.groupby(level=0).diff().dropna())
         steps = steps[steps != 0].groupby(level=0).agg(["sum", "size"])
         if (
@@ -62,7 +58,7 @@ def with_progress(times: Candidate, progress: Column | None) -> Candidate:
 
 
 def shift_keys(log: pd.DataFrame) -> Candidate:
-    """The [model] keys that a log, as it was read, speaks for. Nothing unless it has progress or regular breaks."""
+    """The [model] keys that a log, as it was read, speaks for. It needs progress, regular breaks or boring rows."""
     if "start" not in log or log["start"].dtype.kind != "M":
         return Candidate()
     found, working = Candidate(), working_hours(log)
@@ -71,8 +67,11 @@ def shift_keys(log: pd.DataFrame) -> Candidate:
             f"The site is taken to work {listing(working)}, since little or nothing is logged at other times. Check "
             "the hours, which are rounded."
         )
-    if "end" not in log or not (working or "progress" in log):
+    if "end" not in log:
         return found
+    if not (working or "progress" in log):
+        category = log.get("category", log.get("subsystem", ()))
+        return _categories(log) if any(hint(name, "boring") for name in set(category)) else found
     if days := holidays(log, working):
         found += Candidate(model={"holidays": days}) + doubt(
             f"These working days have no row, and are taken as holidays: {listing(days)}. Add those still to come."
@@ -103,22 +102,31 @@ def _categories(log: pd.DataFrame) -> Candidate:
         return Candidate()
     lengths = (log["end"] - log["start"]).groupby(category, sort=False).sum()
     keys: dict[str, list[str]] = {"failure_categories": [], "stop_categories": [], "running_categories": []}
+    odd_boring: list[str] = []
     for name, total in lengths.items():
         if hint(name, "fault"):
-            key = "failure_categories"
-        elif hint(name, "boring") and not hint(name, "routine") and total > LEAST_RUNNING * lengths.sum():
-            key = "running_categories"
+            kind = keys["failure_categories"]
+        elif hint(name, "boring") and not hint(name, "routine"):
+            # Under running_categories, time without a row would be a stop. That is wrong if few borings are logged.
+            kind = keys["running_categories"] if total > LEAST_RUNNING * lengths.sum() else odd_boring
+        elif hint(name, "routine") or _is_cycle(log, category == name):
+            kind = keys["stop_categories"]
         else:
-            key = (
-                "stop_categories" if hint(name, "routine") or _is_cycle(log, category == name) else "failure_categories"
-            )
-        keys[key].append(str(name))
+            kind = keys["failure_categories"]
+        kind.append(str(name))
     failures, stops, running = keys.values()
-    if not stops and not running:
+    if not (stops or running or odd_boring):
         return Candidate()
     text = f"These are taken as failures: {listing(failures, 12) or 'none'}. These stop the machine but are none: "
-    text += f"{listing(stops, 12) or 'none'}." + f" These are the boring itself: {listing(running)}." * bool(running)
-    return Candidate(model={key: names for key, names in keys.items() if names}) + doubt(text)
+    text += f"{listing(stops, 12) or 'none'}."
+    if running or odd_boring:
+        text += f" These are the boring itself: {listing(running + odd_boring)}."
+    if running:
+        running += odd_boring
+    elif odd_boring:
+        text += " So little of it is logged that time without a row counts as boring too, and it stands in no list."
+    listed = {key: names for key, names in keys.items() if names or (odd_boring and names is failures)}
+    return Candidate(model=listed) + doubt(text)
 
 
 def _is_cycle(log: pd.DataFrame, is_own: pd.Series) -> bool:

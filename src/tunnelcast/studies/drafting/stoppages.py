@@ -102,6 +102,8 @@ def _with_lengths(opening: Candidate, columns: list[Column]) -> Iterator[Candida
             yield opening + length + Candidate(_brevity(column.values))
         elif column.numbers.min() < 0 or counts_rows(column):
             continue
+        elif named <= 0 and column.unit not in SECONDS and any(map(column.hint, ("reading", "driving", "measurement"))):
+            continue
         elif column.unit in SECONDS:
             yield opening + length + Candidate(1.2) + unit_of("duration", column)
         elif opening.roles["start"].kind == "number":

@@ -3,11 +3,11 @@
 import math
 import textwrap
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from itertools import chain
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -19,9 +19,10 @@ from tunnelcast.core.schema import choose
 from tunnelcast.data.cells.units import SECONDS
 from tunnelcast.models.blueprint import Blueprint, blueprint_of
 from tunnelcast.studies.doubts import data_doubts
-from tunnelcast.studies.drafting.candidate import Candidate
+from tunnelcast.studies.drafting.candidate import Candidate, doubt
 from tunnelcast.studies.drafting.data_table import data_lines
-from tunnelcast.studies.drafting.drafters import PLAIN, Drafter
+from tunnelcast.studies.drafting.drafters import Drafter, drafter_of
+from tunnelcast.studies.drafting.kind import shown_kind
 from tunnelcast.studies.drafting.rivals import difference, distinct_rivals
 from tunnelcast.studies.drafting.shifts import day_start, keeps_the_nights, shift_keys
 from tunnelcast.studies.drafting.toml_text import assignment, comment, printable
@@ -29,7 +30,10 @@ from tunnelcast.studies.spec import Spec
 from tunnelcast.studies.studyfile import problem_of
 
 MOST_TRIED = 6
+MOST_SIMPLIFIED = 2
 MOST_FAULTS = 3
+# Without these a study says less, but reads the same rows in the same way.
+DISPENSABLE = ("equations", "effects", "position", "weight", "order", "progress")
 AGAINST_THE_LIMIT = (Code.SIGN, Code.SIZE)  # These doubts say nothing while the limit is a stand-in.
 REVIEW = (
     "",
@@ -53,10 +57,15 @@ class Drafted:
     fault: str | None
     doubts: list[str]
     lacks_limit: bool
+    kind: str
 
 
-def draft(data: Path, kind: str, folder: Path, limit: str | None = None) -> Drafted:
+def draft(data: Path, kind: str | None, folder: Path, limit: str | None = None) -> Drafted:
     """`folder` is where the study will lie. A limit is never guessed: without one, its line is left to fill in."""
+    guesses = []
+    if kind is None:
+        kind, reason = shown_kind(data, limit)
+        guesses.append(f"The kind is taken to be {kind}, because {reason}. If not, give --kind.")
     try:
         request = _Request(data, choose(kind, tuple(KINDS)), folder, limit)
     except ValueError as error:
@@ -69,13 +78,14 @@ def draft(data: Path, kind: str, folder: Path, limit: str | None = None) -> Draf
         return tried(candidate).fault
 
     likeliest = candidates[0]
-    chosen = next((candidate for candidate in candidates if fault_of(candidate) is None), likeliest)
+    simpler = (each for candidate in candidates[:MOST_SIMPLIFIED] for each in _simpler(candidate))
+    chosen = next((candidate for candidate in chain(candidates, simpler) if fault_of(candidate) is None), likeliest)
     written = _with_shift_keys(chosen, tried(chosen).rows)
     written = written if fault_of(written) is None else chosen
     written = _with_day_start(written, tried)
     fault, doubts, _ = tried(written)
 
-    guesses = list(written.doubts.values())
+    guesses += written.doubts.values()
     if chosen is not likeliest:
         guesses.append(f"A likelier draft, with {difference(likeliest, chosen)}, was refused. {fault_of(likeliest)}")
     guesses = [printable(guess) for guess in guesses]
@@ -86,15 +96,29 @@ def draft(data: Path, kind: str, folder: Path, limit: str | None = None) -> Draf
     proposed = {key: value for key, value in written.model.items() if key not in chosen.model}
     rivals = [rival + Candidate(model=proposed) for rival in rivals]
     return Drafted(
-        request.text(written, notes, rivals), guesses, alternatives, fault, doubts, request.lacks_limit(written)
+        request.text(written, notes, rivals),
+        guesses,
+        alternatives,
+        fault,
+        doubts,
+        request.lacks_limit(written),
+        request.kind,
     )
+
+
+def _simpler(candidate: Candidate) -> Iterator[Candidate]:
+    """Without each of its dispensable parts, and then without them all."""
+    own = [key for key in DISPENSABLE if key in candidate.roles | candidate.data | candidate.model]
+    for keys in [*([key] for key in own), *([own] if len(own) > 1 else [])]:
+        told = doubt(f"The draft has no {' or '.join(keys)}, since check refuses it with that.")
+        yield candidate.without(*keys) + told
 
 
 def _with_shift_keys(chosen: Candidate, rows: pd.DataFrame | None) -> Candidate:
     """Only a log as it was read shows its calendar: the reader has put each night's rows on their own date."""
     if rows is None or not (found := shift_keys(rows)).model:
         return chosen
-    if {"stop_categories", "running_categories"} & set(found.model):
+    if {"failure_categories", "stop_categories", "running_categories"} & set(found.model):
         chosen = replace(chosen, offers={}).withdrawing("failure_categories")
     return chosen + found
 
@@ -130,8 +154,7 @@ class _Request:
 
     @cached_property
     def drafter(self) -> Drafter:
-        name = KINDS[self.kind].drafter
-        return resolve_name(name) if name else PLAIN
+        return drafter_of(self.kind)
 
     @property
     def limit_key(self) -> str | None:

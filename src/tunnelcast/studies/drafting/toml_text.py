@@ -13,7 +13,7 @@ def literal(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(assignment(_key(key), own) for key, own in value.items()) + " }"
+        return "{ " + ", ".join(assignment(key_of(key), own) for key, own in value.items()) + " }"
     if isinstance(value, list):
         return "[" + ", ".join(map(literal, value)) + "]"
     return _string(value) if isinstance(value, str) else str(value)
@@ -27,7 +27,7 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-def _key(name: str) -> str:
+def key_of(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _string(name)
 
 

@@ -10,24 +10,25 @@ from scipy import stats
 
 from tunnelcast.core.errors import listing
 from tunnelcast.data.cells.units import header_unit, known_unit
+from tunnelcast.models.limit_state.expression import with_names
 from tunnelcast.models.limit_state.model import MOST_VARIABLES
-from tunnelcast.studies.drafting.candidate import Candidate, doubt, headers, unit_of
+from tunnelcast.studies.drafting.candidate import PLAUSIBLE, Candidate, doubt, headers, unit_of
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.evidence import counts_rows
+from tunnelcast.studies.drafting.missing import missing_of
+from tunnelcast.studies.drafting.order import ENOUGH_ROWS, MOST_GROUPS, one_way, order_of
 from tunnelcast.studies.drafting.sheet import Sheet
 
-ENOUGH_ROWS = 8
-MOST_GROUPS = 12
-RING = re.compile(r"(?<![a-z])ring|环", re.IGNORECASE)
+FEW = 4  # variables. Of more, only those that the limit names are drafted.
 
 
 def variable_candidates(sheet: Sheet, fails_when: str) -> Iterator[Candidate]:
     """A column that `fails_when` names is a variable, whatever it holds."""
     if sheet.made_from("sheets"):
         return
-    asked = set(re.findall(r"\w+", fails_when))
     numeric = sheet.of_kind("number")
-    causes = {column: _why_no_variable(column) for column in numeric if _stem(column.header) not in asked}
+    asked = _asked_for(numeric, fails_when)
+    causes = {column: _why_no_variable(column) for column in numeric if column not in asked}
     kept = [column for column in numeric if not causes.get(column)]
     for column in [column for column in reversed(kept) if column in causes][: max(len(kept) - MOST_VARIABLES, 0)]:
         causes[column] = f"over {MOST_VARIABLES} variables"
@@ -35,41 +36,43 @@ def variable_candidates(sheet: Sheet, fails_when: str) -> Iterator[Candidate]:
     if not kept:
         return
 
-    candidate = Candidate()
+    roles: dict[str, Column] = {}
     for column in kept:
-        name = _free_name(_stem(column.header), candidate.roles)
-        candidate += Candidate(roles={name: column}) + unit_of(name, column)
-    name, first = next(iter(candidate.roles.items()))
-    candidate += Candidate(stand_in=f"{name} > {first.numbers.max():g}")
-    if order := _order(sheet, kept):
-        candidate += Candidate(data={"order": order.header})
-    if left_out := [f"'{each.header}' ({cause})" for each, cause in causes.items() if cause and each is not order]:
-        candidate += doubt(f"Not taken as variables: {listing(left_out)}.")
-    if ordered := [column for column in kept if _one_way(column)]:
+        roles[_free_name(asked.get(column) or _stem(column.header), roles)] = column
+    words = re.findall(r"\w+", with_names(fails_when, {name: column.name for name, column in roles.items()}))
+    needed = {name: column for name, column in roles.items() if name in words} or roles
+    order = order_of(sheet, kept)
+    told = [f"{each.shown} ({why})" for each, why in causes.items() if why and each.name != order.data.get("order")]
+    found = order + doubt(f"Not taken as variables: {listing(told)}.") if told else order
+    # Another column's blanks and slips would only weigh on the fit.
+    if len(needed) < len(roles) <= FEW and all(len(column.numbers) == sheet.rows for column in kept):
+        yield _variables(roles, found, sheet) + Candidate(PLAUSIBLE / 2)
+    if spare := headers([column for column in kept if column not in needed.values()]):
+        found += doubt(f"Not in fails_when, and so left out: {listing(spare)}.")
+    yield _variables(needed, found, sheet)
+
+
+def _asked_for(columns: list[Column], fails_when: str) -> dict[Column, str]:
+    """The columns that `fails_when` names, with or without their units, and a name for each."""
+    names: dict[str, Column] = {}
+    for column in columns:
+        names[_free_name(_own_name(column.header), names)] = column
+    words = re.findall(r"\w+", with_names(fails_when, {name: column.name for name, column in names.items()}))
+    return {column: name for name, column in names.items() if name in words}
+
+
+def _variables(roles: dict[str, Column], found: Candidate, sheet: Sheet) -> Candidate:
+    name, first = next(iter(roles.items()))
+    variables = list(roles.values())
+    candidate = Candidate(roles=roles, stand_in=f"{name} > {first.numbers.max():g}") + found + missing_of(variables)
+    for name, column in roles.items():
+        candidate += unit_of(name, column)
+    if ordered := [column for column in variables if one_way(column)]:
         candidate += doubt(
             f"{listing(headers(ordered))} goes only one way. It is kept, as if the rows were sorted by it; "
             "remove it if it is a time or a position."
         )
-    yield candidate + _groups(sheet, kept)
-
-
-def _order(sheet: Sheet, variables: list[Column]) -> Column | None:
-    """The column that the rows follow: a ring, a chainage or a date; or any counter, if neighbouring rows are alike."""
-    if sheet.made_from("groups") or any(map(_one_way, variables)):
-        return None
-    others = [each for each in sheet.columns if each not in variables and each.filled == 1]
-    steady = [each for each in others if _one_way(each) and len(np.unique(each.numbers)) == len(each.values)]
-    steady = [each for each in steady if each.kind in ("number", "chainage", "date")]
-    along = [each for each in steady if each.kind != "number" or RING.search(each.header) or each.hint("age")]
-    return next(iter(along or (steady if any(map(_persists, variables)) else [])), None)
-
-
-def _persists(column: Column) -> bool:
-    """Whether neighbouring rows are more alike than chance would make them once in a hundred."""
-    if len(column.numbers) < ENOUGH_ROWS:
-        return False
-    ranks = stats.zscore(stats.rankdata(column.numbers))
-    return bool(ranks[1:] @ ranks[:-1] / np.sqrt(len(ranks)) > stats.norm.isf(0.01))
+    return candidate if "where" in found.data else candidate + _groups(sheet, variables)
 
 
 def _why_no_variable(column: Column) -> str:
@@ -85,7 +88,7 @@ def _why_no_variable(column: Column) -> str:
     if len(numbers) < ENOUGH_ROWS:
         return ""
     # A sorted sample has uneven gaps, wide in its tails. A ring number or a clock advances evenly.
-    if _one_way(column) and (moves.std() < 0.75 * moves.mean() or column.hint("counter") or column.hint("age")):
+    if one_way(column) and (moves.std() < 0.75 * moves.mean() or column.hint("counter") or column.hint("age")):
         return "a time or a position"
     if column.whole and np.mean(steps == 1) > 0.7:
         return "counts the rows"
@@ -94,11 +97,6 @@ def _why_no_variable(column: Column) -> str:
     if np.bincount(column.codes[column.texts != ""]).max() > 0.3 * len(numbers) > 3 * len(column.labels):
         return "a few values, much repeated"
     return ""
-
-
-def _one_way(column: Column) -> bool:
-    steps = np.diff(column.numbers)
-    return len(steps) >= ENOUGH_ROWS - 1 and bool((steps >= 0).all() or (steps <= 0).all())
 
 
 def _groups(sheet: Sheet, variables: list[Column]) -> Candidate:
@@ -132,6 +130,15 @@ def _stem(header: str) -> str:
         words.pop()
     stem = "_".join(words) or "x"
     return f"x_{stem}" if stem[0].isdigit() or keyword.iskeyword(stem) or stem == "copula" else stem
+
+
+def _own_name(header: str) -> str:
+    """A header in another script keeps its letters: `沉降/mm` is 沉降."""
+    words = re.findall(r"\w+", unicodedata.normalize("NFKC", header))
+    if len(words) > 1 and known_unit(words[-1]):
+        words.pop()
+    name = "_".join(words)
+    return name if name.isidentifier() and re.search(r"[^\x00-\u03ff]", name) else _stem(header)
 
 
 def _free_name(stem: str, taken: dict[str, Column]) -> str:

@@ -8,6 +8,7 @@ from tunnelcast.data.cells.labels import fold
 CLEAR, VAGUE = 1.0, 0.4
 
 # For each role, the words that name it clearly, and those that only go with it.
+# A * stands for the first part of a compound.
 _WORDS = {
     "machine": (
         "machine tbm shield engine turbine vehicle truck asset maschine 盾构 设备 机器",
@@ -16,7 +17,7 @@ _WORDS = {
     "component": ("component part assembly bauteil komponente 部件", ""),
     "item": (
         "item specimen cutter disc ring point section sample probe messpunkt 测点 环号 断面 刀号",
-        "zone unit position id no nr number 区域 编号",
+        "zone unit position pos location id no nr number 区域 编号",
     ),
     "age": (
         "age cumulative odometer distance chainage date alter datum betriebsstunden 累计时间 里程 距离 日期",
@@ -28,7 +29,7 @@ _WORDS = {
         "dicke verschleiss setzung messwert 厚度 磨损 收敛 沉降 读数",
         "value increase loss depth total mm um wert 累计",
     ),
-    "event": ("event ereignis 事件", "action reason remarks grund 备注"),
+    "event": ("event ereignis 事件", "action reason remarks status *grund 备注 状态 原因"),
     "position": ("ring chainage station stationing stationierung 环号 桩号 里程", ""),
     "strengthening": (
         "strengthened strengthening plate plated plates reinforced reinforcement grouted grouting "
@@ -37,9 +38,24 @@ _WORDS = {
     ),
     "limit": ("limit allowable permissible grenzwert 限值 极限 允许", ""),
     "breakage": (
-        "broken breakage fracture fractured cracked chipped flat blocked seized bruch 断裂 崩刃 偏磨 弦磨 开裂",
+        "broken breakage fracture fractured cracked chipped flat blocked seized *bruch gebrochen blockiert "
+        "断裂 崩刃 偏磨 弦磨 开裂 损坏",
         "",
     ),
+    "replacement": (
+        "replaced replace replacement changed change renewed swapped rewelded refurbished worn preventive "
+        "*wechsel gewechselt getauscht ersetzt verschleiss 更换 换刀 补焊",
+        "",
+    ),
+    "wear": ("wear worn thickness abrasion cutter disc meissel *verschleiss 磨损 厚度 刀", ""),
+    "deformation": (
+        "settlement convergence deformation displacement diameter ovality crown crack heave setzung konvergenz "
+        "沉降 收敛 变形 位移 裂缝",
+        "",
+    ),
+    "measurement": ("pressure stroke speed force temperature volume *druck 压 行程 速度", ""),
+    "mode": ("mode modes 模式", ""),
+    "interval": ("interval left right", ""),
     "radius": ("radius 半径", ""),
     "ground": ("rock geology ground lithology stratum soil formation gestein geologie 地层 岩性 围岩 地质", ""),
     "driving": ("thrust penetration torque rpm cai ucs quartz 推力 贯入度 扭矩", ""),
@@ -67,8 +83,8 @@ _WORDS = {
     "routine": (
         "build building erection erect lining segment segments wait waiting delay muck train loco supply supplies "
         "delivery logistics planned scheduled routine maintenance service inspection survey extension extend regrip "
-        "regripping probe probing support bolting shotcrete cleaning break lunch meal handover shift safety meeting "
-        "standby idle ringbau warten wartung vermessung verlängerung schichtwechsel pause "
+        "regripping probe probing support bolting shotcrete clean cleaning break lunch meal handover shift safety meeting "
+        "intervention standby idle ringbau warten wartung vermessung verlängerung schichtwechsel pause "
         "拼装 等待 出渣 运输 保养 维保 测量 交接班 延伸 换步 支护",
         "",
     ),
@@ -90,6 +106,7 @@ def hint(header: str, role: str) -> float:
     for strength, vocabulary in zip((CLEAR, VAGUE), _WORDS[role], strict=True):
         for word in vocabulary.split():
             unspaced = word[0] >= "\u4e00"
-            if word in words or (unspaced and word in text):
+            ends_one = word[0] == "*" and any(own.endswith(word[1:]) for own in words)
+            if word in words or ends_one or (unspaced and word in text):
                 return strength
     return 0.0

@@ -1,0 +1,80 @@
+"""The column that a limit state's rows follow along the drive."""
+
+import re
+
+import numpy as np
+from scipy import stats
+
+from tunnelcast.core.errors import listing
+from tunnelcast.studies.drafting.candidate import Candidate, doubt
+from tunnelcast.studies.drafting.column import Column
+from tunnelcast.studies.drafting.evidence import Series
+from tunnelcast.studies.drafting.numbering import equations_of
+from tunnelcast.studies.drafting.other_tables import OtherTable
+from tunnelcast.studies.drafting.sheet import Sheet
+
+ENOUGH_ROWS = 8
+MOST_GROUPS = 12
+ONWARD = 0.9  # the share of the steps that go one way, which leaves room for a mistyped ring
+LOGGER_ROWS = 10  # to a ring: more than anyone samples by hand
+RING = re.compile(r"(?<![a-z])ring|环", re.IGNORECASE)
+
+
+def order_of(sheet: Sheet, variables: list[Column]) -> Candidate:
+    """A ring, a chainage or a date; or any counter, if neighbouring rows are alike."""
+    if sheet.made_from("groups"):
+        return Candidate()
+    others = [each for each in sheet.columns if each not in variables and np.isfinite(each.places).mean() > ONWARD]
+    rings = [each for each in others if RING.search(each.header) and not (each.places % 1 > 0).any()]
+    for ring in rings[:1]:
+        if found := _repeated_rings(ring, sheet, variables):
+            return found
+    if any(map(one_way, variables)):
+        return Candidate()
+    steady = [each for each in others if each.kind != "clock" and _goes_on(each, np.zeros(sheet.rows, int))]
+    along = [each for each in steady if each in rings or each.kind in ("date", "chainage") or each.hint("age")]
+    order = next(iter(along or (steady if any(map(_persists, variables)) else [])), None)
+    return Candidate(data={"order": order.name}) + equations_of(order) if order else Candidate()
+
+
+def one_way(column: Column) -> bool:
+    steps = np.diff(column.numbers)
+    return len(steps) >= ENOUGH_ROWS - 1 and bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _goes_on(column: Column, groups: np.ndarray) -> bool:
+    """Whether nearly every row lies beyond the one before it in its group."""
+    steps = Series(groups).steps(column.places)
+    return len(steps) >= ENOUGH_ROWS - 1 and max(np.mean(steps > 0), np.mean(steps < 0)) > ONWARD
+
+
+def _repeated_rings(ring: Column, sheet: Sheet, variables: list[Column]) -> Candidate | None:
+    """A ring number may come again on another drive, or because each ring has several rows."""
+    per_ring = sheet.rows / len(ring.labels)
+    if per_ring < 1 / ONWARD:
+        return None
+    for label in sheet.columns:
+        names_drives = label.names_things and 1 < len(label.labels) <= MOST_GROUPS and not label.hint("ground")
+        is_unique = names_drives and len(set(zip(label.codes, ring.codes, strict=True))) > 0.99 * sheet.rows
+        if is_unique and label not in variables and _goes_on(ring, label.codes):
+            return Candidate(data={"order": ring.name, "where": {label.header: label.labels[0]}}) + doubt(
+                f"The rings come again for each {label.shown}, so only {label.labels[0]} is read. Choose from "
+                f"{listing(label.labels)} with where.",
+                "where",
+            )
+    if _goes_on(ring, np.zeros(sheet.rows, int)):
+        return None
+    if per_ring >= LOGGER_ROWS or (per_ring >= 2 and any(map(_persists, variables))):
+        raise OtherTable(
+            f"it has about {per_ring:.0f} rows for each ring in {ring.shown}, and a limit state takes one. Give a "
+            "table with one row for each ring, such as its greatest or its mean value."
+        )
+    return doubt(f"Rings come more than once in {ring.shown}, so the rows are taken as separate samples in no order.")
+
+
+def _persists(column: Column) -> bool:
+    """Whether neighbouring rows are more alike than chance would make them once in a hundred."""
+    if len(column.numbers) < ENOUGH_ROWS:
+        return False
+    ranks = stats.zscore(stats.rankdata(column.numbers))
+    return bool(ranks[1:] @ ranks[:-1] / np.sqrt(len(ranks)) > stats.norm.isf(0.01))

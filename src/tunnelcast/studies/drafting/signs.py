@@ -1,0 +1,67 @@
+"""What in a file's likeliest draft shows that the file is of that kind."""
+
+from typing import NamedTuple
+
+from tunnelcast.studies.drafting.candidate import Candidate
+from tunnelcast.studies.drafting.paths import NO_CURVES
+from tunnelcast.studies.drafting.words import CLEAR, hint
+
+
+class Sign(NamedTuple):
+    """A `reason` that completes "because …". Unless it `is_clear`, the file merely suits the kind."""
+
+    reason: str
+    is_clear: bool = True
+
+
+def no_sign(candidate: Candidate) -> Sign | None:
+    return None
+
+
+def of_wear(candidate: Candidate) -> Sign | None:
+    if (curves := _curves(candidate)) and "broken" in candidate.data.get("events", {}):
+        return Sign(f"{curves.reason}, and items break")
+    return _named(candidate, curves, "wear")
+
+
+def of_deformation(candidate: Candidate) -> Sign | None:
+    return _named(candidate, _curves(candidate), "deformation")
+
+
+def _curves(candidate: Candidate) -> Sign | None:
+    roles = candidate.roles
+    if "mean" in roles:
+        return Sign(f"{roles['mean'].shown} is a mean by age", is_clear=False)
+    if "item" not in roles or {NO_CURVES, "item"} & set(candidate.doubts):
+        return None
+    reason = f"each {roles['item'].shown} has readings in {roles['reading'].shown} by {roles['age'].shown}"
+    return Sign(reason, is_clear=False)
+
+
+def _named(candidate: Candidate, curves: Sign | None, subject: str) -> Sign | None:
+    columns = [candidate.roles[role] for role in ("reading", "mean", "item") if role in candidate.roles]
+    if curves and any(column.hint(subject) for column in columns):
+        return Sign(f"{curves.reason}, and the headers speak of {subject}")
+    return curves
+
+
+def of_failures(candidate: Candidate) -> Sign | None:
+    named = candidate.roles
+    if "start" in named and named["start"].kind in ("date", "clock"):
+        for role, word in (("end", "end"), ("duration", "repair_time")):
+            if role in named and named[role].hint(word):
+                return Sign(f"{named['start'].shown} and {named[role].shown} give the times of stoppages")
+    for role in ("mtbf", "uptime"):
+        if role in named and named[role].hint(role) == CLEAR:
+            return Sign(f"{named[role].shown} gives times between failures")
+    for role in ("failed", "censored"):
+        if role in named and named[role].hint(role) and "flags" not in candidate.data:
+            return Sign(f"{named[role].shown} tells failures from the ends of observation")
+    return None
+
+
+def of_monitoring(candidate: Candidate) -> Sign | None:
+    order = candidate.data.get("order", "")
+    if not hint(order, "position"):
+        return None
+    return Sign(f"it has a row of measurements for each '{order}'", is_clear="where" not in candidate.data)
