@@ -29,6 +29,7 @@ class Candidate:
     stand_in: float | str | None = None
     closing: tuple[str, ...] = ()
     data_offers: tuple[str, ...] = ()
+    spare: tuple[str, ...] = ()  # variables that the limit does not need
 
     def __add__(self, other: "Candidate") -> "Candidate":
         """Two parts of a reading, put together."""
@@ -43,6 +44,7 @@ class Candidate:
             self.stand_in if other.stand_in is None else other.stand_in,
             self.closing + other.closing,
             self.data_offers + other.data_offers,
+            self.spare + other.spare,
         )
 
     def withdrawing(self, about: str) -> "Candidate":

@@ -111,6 +111,7 @@ def _with_start(candidate: Candidate, series: Series, is_rising: bool) -> Candid
     change = steps["reading"] if is_rising else -steps["reading"]
     step, nearest_new = change[change > 0].median(), rows["reading"].min() if is_rising else rows["reading"].max()
     if is_rising and abs(nearest_new) <= step:
+        nearest_new = 0
         candidate += Candidate(model={"new": 0}) + doubt("A new item is taken to read 0.")
     worn = (first["reading"] - nearest_new).abs().median()
     if worn > PART_WORN * step:

@@ -17,7 +17,7 @@ ENOUGH_ROWS = 8
 MOST_GROUPS = 12
 ONWARD = 0.9  # the share of the steps that go one way, which leaves room for a mistyped ring
 LOGGER_ROWS = 10  # to a ring: more than anyone samples by hand
-RING = re.compile(r"(?<![a-z])ring|环", re.IGNORECASE)
+RING = re.compile(r"(?<![a-z])ring|环|管片", re.IGNORECASE)
 
 
 def order_of(sheet: Sheet, variables: list[Column]) -> Candidate:
@@ -59,7 +59,7 @@ def _repeated_rings(ring: Column, sheet: Sheet, variables: list[Column]) -> Cand
         if is_unique and label not in variables and _goes_on(ring, label.codes):
             return Candidate(data={"order": ring.name, "where": {label.header: label.labels[0]}}) + doubt(
                 f"The rings come again for each {label.shown}, so only {label.labels[0]} is read. Choose from "
-                f"{listing(label.labels)} with where.",
+                f"{listing(dict.fromkeys(label.texts))} with where.",
                 "where",
             )
     if _goes_on(ring, np.zeros(sheet.rows, int)):

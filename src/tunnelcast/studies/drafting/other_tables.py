@@ -68,7 +68,8 @@ def refuse_life_data(sheet: Sheet) -> None:
         counts = [each for each in others if each.whole and each.hint("count") and not each.hint("counter")]
         # One machine's observation ends once, whatever its failures' modes.
         modes = [each for each in others if each.hint("mode") and censored.sum() > 1]
-        if not (intervals or counts or modes) or any(_is_fleet(each, censored) for each in others):
+        in_groups = any((count.values[censored] > 1).any() for count in counts)
+        if not (intervals or counts or modes) or (not in_groups and any(_is_fleet(each, censored) for each in others)):
             continue
         detail = "intervals" if intervals else f"{'counts' if counts else 'modes'} in {(counts or modes)[0].shown}"
         raise OtherTable(

@@ -201,6 +201,8 @@ def _finished(outline: Outline, sheet: Sheet, roles: set[str], limit: float | No
         return candidate + doubt(f"Each row is taken as another item, named by {item}.", "item")
     if not events.roles:
         events = events_of(candidate.unused(sheet.columns), np.copysign(1, movement) * reading.values, series)
+    if events.roles:  # Replacements explain why the readings come and go.
+        candidate = candidate.withdrawing(NO_CURVES)
     if "weight" not in roles:
         candidate = as_cutter_log(candidate + events, sheet.columns, series, movement >= 0)
     else:  # Gamma, which alone has weights, a start and a line.
@@ -248,7 +250,7 @@ def _start_with_an_earlier_origin(reading: Column) -> Candidate:
     if np.abs(reading.numbers).min() <= np.ptp(reading.numbers):
         return Candidate()
     return Candidate(offers={"start": "first"}) + doubt(
-        f'The reading in {reading.shown} does not count from 0. If you change origin, add start = "first" under [model] too.'
+        f'{reading.shown} does not count from 0. If you change origin, add start = "first" under [model] too.'
     )
 
 

@@ -93,6 +93,11 @@ def _brevity(hours: np.ndarray) -> float:
     return 3 / (1 + float(np.nanmedian(hours)) / 4)
 
 
+def _measures_something_else(column: Column) -> bool:
+    is_time = column.unit in SECONDS or column.hint("repair_time")
+    return not is_time and any(map(column.hint, ("reading", "driving", "measurement")))
+
+
 def _with_lengths(opening: Candidate, columns: list[Column]) -> Iterator[Candidate]:
     yield opening + doubt("No column is taken as an end or a duration, so the results are of reliability alone.")
     for column in opening.unused(columns):
@@ -100,9 +105,7 @@ def _with_lengths(opening: Candidate, columns: list[Column]) -> Iterator[Candida
         length = Candidate(named, {"duration": column})
         if column.kind == "clock":
             yield opening + length + Candidate(_brevity(column.values))
-        elif column.numbers.min() < 0 or counts_rows(column):
-            continue
-        elif named <= 0 and column.unit not in SECONDS and any(map(column.hint, ("reading", "driving", "measurement"))):
+        elif column.numbers.min() < 0 or counts_rows(column) or _measures_something_else(column):
             continue
         elif column.unit in SECONDS:
             yield opening + length + Candidate(1.2) + unit_of("duration", column)

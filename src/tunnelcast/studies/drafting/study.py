@@ -87,7 +87,8 @@ def draft(data: Path, kind: str | None, folder: Path, limit: str | None = None) 
 
     guesses += written.doubts.values()
     if chosen is not likeliest:
-        guesses.append(f"A likelier draft, with {difference(likeliest, chosen)}, was refused. {fault_of(likeliest)}")
+        how = f", with {difference(likeliest, chosen)}," if chosen in candidates else ""
+        guesses.append(f"A likelier draft{how} was refused. {fault_of(likeliest)}")
     guesses = [printable(guess) for guess in guesses]
     rivals = distinct_rivals(chosen, candidates, lambda rival: fault is not None or fault_of(rival) is None)
     alternatives = [printable(difference(rival, chosen)) for rival in rivals]
@@ -108,7 +109,7 @@ def draft(data: Path, kind: str | None, folder: Path, limit: str | None = None) 
 
 def _simpler(candidate: Candidate) -> Iterator[Candidate]:
     """Without each of its dispensable parts, and then without them all."""
-    own = [key for key in DISPENSABLE if key in candidate.roles | candidate.data | candidate.model]
+    own = [key for key in (*candidate.spare, *DISPENSABLE) if key in candidate.roles | candidate.data | candidate.model]
     for keys in [*([key] for key in own), *([own] if len(own) > 1 else [])]:
         told = doubt(f"The draft has no {' or '.join(keys)}, since check refuses it with that.")
         yield candidate.without(*keys) + told

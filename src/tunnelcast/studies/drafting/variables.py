@@ -12,7 +12,7 @@ from tunnelcast.core.errors import listing
 from tunnelcast.data.cells.units import header_unit, known_unit
 from tunnelcast.models.limit_state.expression import with_names
 from tunnelcast.models.limit_state.model import MOST_VARIABLES
-from tunnelcast.studies.drafting.candidate import PLAUSIBLE, Candidate, doubt, headers, unit_of
+from tunnelcast.studies.drafting.candidate import Candidate, doubt, headers, unit_of
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.evidence import counts_rows
 from tunnelcast.studies.drafting.missing import missing_of
@@ -44,12 +44,15 @@ def variable_candidates(sheet: Sheet, fails_when: str) -> Iterator[Candidate]:
     order = order_of(sheet, kept)
     told = [f"{each.shown} ({why})" for each, why in causes.items() if why and each.name != order.data.get("order")]
     found = order + doubt(f"Not taken as variables: {listing(told)}.") if told else order
-    # Another column's blanks and slips would only weigh on the fit.
-    if len(needed) < len(roles) <= FEW and all(len(column.numbers) == sheet.rows for column in kept):
-        yield _variables(roles, found, sheet) + Candidate(PLAUSIBLE / 2)
-    if spare := headers([column for column in kept if column not in needed.values()]):
-        found += doubt(f"Not in fails_when, and so left out: {listing(spare)}.")
-    yield _variables(needed, found, sheet)
+    spare = {name: column for name, column in roles.items() if name not in needed}
+    if fails_when and not set(words) & set(roles):
+        found += doubt(f"The limit names no column. Choose from {listing(headers(numeric), most=len(numeric))}.")
+    # The blanks and slips of many other columns would only weigh on the fit.
+    if spare and (len(roles) > FEW or any(len(column.numbers) < sheet.rows for column in spare.values())):
+        left_out = doubt(f"Not in fails_when, and so left out: {listing(headers(list(spare.values())))}.")
+        yield _variables(needed, found + left_out, sheet)
+    else:
+        yield _variables(roles, found + Candidate(spare=tuple(spare)), sheet)
 
 
 def _asked_for(columns: list[Column], fails_when: str) -> dict[Column, str]:

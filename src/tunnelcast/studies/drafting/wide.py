@@ -85,11 +85,8 @@ def legend_of(marks: list[str], notes: Iterable[str]) -> dict[str, str]:
     Custom only tells one of several marks from another: a lone colour is as likely a warning as a breakage.
     """
     stated = {fold(key).removesuffix("色"): words for note in notes for key, words in _ENTRY.findall(fold(note))}
-    legend = {}
-    for mark in marks:
-        for meanings in (_BY_CUSTOM if len(marks) > 1 else {}, stated):
-            legend |= {mark: meanings[name] for name in _names(mark) if name in meanings}
-    return legend
+    meanings = (_BY_CUSTOM if len(marks) > 1 else {}, stated)
+    return {mark: own[name] for own in meanings for mark in marks for name in _names(mark) if name in own}
 
 
 def _names(mark: str) -> list[str]:

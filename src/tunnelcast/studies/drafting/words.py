@@ -16,7 +16,7 @@ _WORDS = {
     ),
     "component": ("component part assembly bauteil komponente 部件", ""),
     "item": (
-        "item specimen cutter disc ring point section sample probe messpunkt 测点 环号 断面 刀号",
+        "item specimen cutter disc ring point section sample probe messpunkt meissel 测点 环号 断面 刀号",
         "zone unit position pos location id no nr number 区域 编号",
     ),
     "age": (
@@ -30,7 +30,7 @@ _WORDS = {
         "value increase loss depth total mm um wert 累计",
     ),
     "event": ("event ereignis 事件", "action reason remarks status *grund 备注 状态 原因"),
-    "position": ("ring chainage station stationing stationierung 环号 桩号 里程", ""),
+    "position": ("ring chainage station stationing stationierung 管片 环片 环号 桩号 里程", ""),
     "strengthening": (
         "strengthened strengthening plate plated plates reinforced reinforcement grouted grouting "
         "verstärkt verstärkung 加固 钢板 钢环 注浆",
