@@ -3,11 +3,13 @@
 import csv
 import random
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 import tunnelcast as tc
+from tunnelcast.studies.drafting.kind import shown_kind
 from tunnelcast.studies.drafting.study import draft
 
 SHARED = Path(__file__).parents[3] / "shared"
@@ -74,11 +76,113 @@ CORPUS = {
         "subsystem=Delay code; date=Date; start=Start time; duration=Duration; progress=Ring",
     ),
 }
+CUTTERS = "item=Cutter; age=Chainage; reading=Wear; event=Reason"
+CHANGES = "item=cutter; age=ring; reading=wear; event=event"
+BELT = "item=measurement_pos; age=operation_time; reading=wear"
+STOPS = "subsystem=Code; start=Start; end=End; progress=Ring"
+SHIFTS = "subsystem=Code; date=Date; start=From; end=To; progress=Ring"
+FACE = "pressure=pressure_kpa; settlement=settlement_mm"
+WIDE = "item=Cutter; limit=Limit (mm)"
+TWIN = {
+    "Cutter_log_long": (
+        "wear",
+        None,
+        "machine=TBM; item=Cutter; age=Chainage; reading=Wear (mm); event=Reason for change; limit=Limit (mm)",
+    ),
+    "Cutter_log_wide": ("wear", None, WIDE),
+    "Cutter_log_wide_colour": ("wear", None, WIDE),
+    "Ring_report": ("limit-state", "settlement > 25", "face_pressure=Face pressure (bar); settlement=Settlement (mm)"),
+    "Shift_log": ("ram", None, "subsystem=Delay code; date=Date; start=From; end=To; progress=Ring"),
+}
+# Each file's kind, the limit that a user would give, and its roles.
+WITH_LIMITS = {
+    "real/belt_wear.csv": ("wear", 25, BELT),
+    "real/crown_daxiagu.csv": ("gamma", -30, "component=point; item=section; age=day|date; reading=mm"),
+    "real/curves_deviceb.csv": ("gamma", -0.5, PLAIN),
+    "real/curves_ltpp_rigid.csv": ("wear", 2.7, PLAIN),
+    "real/curves_luminosity.csv": ("gamma", 0.5, PLAIN),
+    "real/curves_phm2010.csv": ("gamma", 165, PLAIN),
+    "real/cutter_changes.csv": ("wear", 15, CHANGES),
+    "real/ring_report_dungou.csv": ("limit-state", "地表变形 < -30", "地表变形=地表变形"),
+    "real/settlement_dungou.csv": ("limit-state", "settlement > 30", "settlement=settlement_mm"),
+    "real/shift_log_bangkok.csv": ("ram", None, "subsystem=event; date=date; start=start; end=end; progress=finishSta"),
+    "faults/beyond-route/log.csv": ("wear", 25, CUTTERS),
+    "faults/blank-effect/log.csv": ("wear", 25, CUTTERS),
+    "faults/chainage-equation/log.csv": ("ram", None, STOPS),
+    "faults/changes-only/data.csv": ("wear", 15, "item=刀号; age=环号; reading=磨损/mm; event=状态"),
+    "faults/changes-only-fit/data.csv": ("wear", 15, CHANGES),
+    "faults/clock-suffix/log.csv": ("ram", None, SHIFTS),
+    "faults/cutters-last-stop-cm/log.csv": ("wear", 25, CUTTERS),
+    "faults/date-once/log.csv": ("ram", None, SHIFTS),
+    "faults/error-text/data.csv": ("limit-state", "settlement > 30", "settlement=settlement"),
+    "faults/escaped-quotes/data.csv": ("ram", None, "subsystem=text; start=reported"),
+    "faults/excavation-as-failure/data.csv": ("ram", None, "subsystem=event; start=start; end=end; progress=ring"),
+    "faults/face-falling-sorted/log.csv": ("limit-state", "settlement > 22", FACE),
+    "faults/face-ring-typo/log.csv": ("limit-state", "settlement > 22", FACE),
+    "faults/finish-huge/log.csv": ("ram", None, STOPS),
+    "faults/formula-footer/data.csv": ("gamma", 30, "item=Point; age=Date; reading=Total"),
+    "faults/init-breakage/log.csv": (
+        "wear",
+        25,
+        "item=Meißel; age=Station; reading=Verschleiß (mm); event=Wechselgrund",
+    ),
+    "faults/invented-calendar/data.csv": ("ram", None, "start=start; end=end"),
+    "faults/limit-by-header/data.csv": ("limit-state", "沉降 < -30", "x=土压; 沉降=沉降"),
+    "faults/main-bearing/log.csv": ("ram", None, STOPS),
+    "faults/many-categories/log.csv": ("ram", None, "start=Start; end=End; progress=Ring"),
+    "faults/profile-swapped/data.csv": ("wear", 25, BELT),
+    "faults/ring-prefix/data.csv": ("limit-state", "dev > 75", "dev=dev"),
+    "faults/ring-restart/log.csv": ("ram", None, STOPS),
+    "faults/route-equation/log.csv": ("wear", 25, CUTTERS),
+    "faults/route-sentinel/data.csv": ("wear", 25, "item=cutter; age=m; reading=wear"),
+    "faults/smooth-settlement/data.csv": ("limit-state", "s < -30 or s > 10", "s=s"),
+    "faults/struck-row/log.xlsx": ("ram", None, SHIFTS),
+    "faults/thai-year/log.csv": ("ram", None, SHIFTS),
+    "faults/two-date-columns/data.xlsx": ("gamma", 30, "age=D; reading=Convergence total (mm)"),
+    "faults/units-row-as-header/data.xlsx": ("limit-state", "沉降 > 30", "x=推力; x_2=扭矩; x_3=速度; 沉降=沉降"),
+    "faults/xls-no-author/data.xls": ("ram", None, "uptime=uptime; repair_time=repair"),
+    "faults/zoned-times/log.csv": ("ram", None, STOPS),
+    **{f"twin/{review}/{name}.xlsx": own for review in ("R1", "R2", "R3") for name, own in TWIN.items()},
+}
+# What init says of each table that no kind takes.
+OTHER_TABLES = {
+    **{
+        f"real/life_{name}.csv": ("ram", "life data")
+        for name in ("bearingcage", "devicea", "heatexchanger", "shockabsorber")
+    },
+    "real/machine_rows.csv": ("limit-state", "rows for each ring"),
+    "real/progress_bangkok.csv": ("ram", "record of progress"),
+    "faults/ring-times/data.csv": ("ram", "record of progress"),
+    "faults/rows-per-ring/data.csv": ("limit-state", "rows for each ring"),
+    "faults/stroke-only-rises/data.csv": ("ram", "no failure log"),
+}
+ROUTES = [
+    *(f"faults/{name}/geo.csv" for name in ("beyond-route", "blank-effect", "cutters-last-stop-cm", "route-equation")),
+    "faults/route-sentinel/route.csv",
+    *(f"twin/{review}/Geology.xlsx" for review in ("R1", "R2", "R3")),
+]
+STUDIES = {name: (kind, None, roles) for name, (kind, roles) in CORPUS.items() if roles} | WITH_LIMITS
 KEYS = {
+    "real/cutter_changes.csv": {"read_at_event": "before", "new": 0},
+    "real/ring_report_dungou.csv": {"order": "环片号码"},
+    "real/settlement_dungou.csv": {"order": "ring"},
+    "faults/excavation-as-failure/data.csv": {"failure_categories": ["Pump fault", "Other 1"]},
+    "faults/face-ring-typo/log.csv": {"order": "ring"},
+    "faults/init-breakage/log.csv": {"events": {"replaced": ["Verschleiß"], "broken": ["Ringbruch"]}},
+    "faults/invented-calendar/data.csv": {"working": None},
+    "faults/ring-prefix/data.csv": {"order": "Ring"},
+    "faults/ring-restart/log.csv": {"equations": [[205, 0]]},
+    **{
+        f"twin/{review}/Cutter_log_{form}.xlsx": {
+            "part_role": "machine",
+            "events": {"replaced": [worn], "broken": [broken]},
+        }
+        for review in ("R1", "R2", "R3")
+        for form, worn, broken in (("wide", "C", "B"), ("wide_colour", "#FFFF00", "#FF8080"))
+    },
     "cases/sheet-per-section/data.xlsx": {"sheets": "all", "part_role": "item", "origin": "first"},
     "sites/cutters/cutters.xlsx": {"read_at_event": "before", "origin": "K15+345.6"},
 }
-# The roles are right, but the reader may refuse the rows: wrong years, and cells merged in an ODS sheet.
 
 
 def is_right(columns, roles):
@@ -87,18 +191,48 @@ def is_right(columns, roles):
 
 
 def test_the_corpus_holds_every_data_file():
-    files = [path for folder in ("data", "cases", "sites") for path in (SHARED / folder).rglob("*.*")]
-    assert {path.relative_to(SHARED).as_posix() for path in files if path.suffix not in (".md", ".toml")} == set(CORPUS)
+    folders = ("data", "cases", "sites", "real", "faults", "twin")
+    files = [path for folder in folders for path in (SHARED / folder).rglob("*.*")]
+    names = {path.relative_to(SHARED).as_posix() for path in files if path.suffix not in (".md", ".toml")}
+    assert names == {*CORPUS, *WITH_LIMITS, *OTHER_TABLES, *ROUTES}
 
 
-@pytest.mark.parametrize("name", [name for name, (_, roles) in CORPUS.items() if roles])
+def with_repeats_slow(names):
+    """A file with the roles of an earlier one, and no keys of its own, is left out of a quick run."""
+    seen = []
+    for name in names:
+        form = STUDIES[name][2], KEYS.get(name)
+        yield pytest.param(name, marks=[pytest.mark.slow] * (form in seen))
+        seen.append(form)
+
+
+@pytest.mark.parametrize("name", list(with_repeats_slow(STUDIES)))
 def test_a_file_is_drafted_right(name):
-    kind, roles = CORPUS[name]
-    drafted = draft(SHARED / name, kind, SHARED)
-    data = tomllib.loads(drafted.text)["data"]
-    assert is_right(data["columns"], roles), drafted.text
-    assert KEYS.get(name, {}).items() <= data.items()
+    kind, limit, roles = STUDIES[name]
+    drafted = tc.draft(SHARED / name, kind, limit)
+    tables = tomllib.loads(drafted.text)
+    assert is_right(tables["data"]["columns"], roles), drafted.text
+    assert {key: (tables["data"] | tables["model"]).get(key) for key in KEYS.get(name, {})} == KEYS.get(name, {})
     assert drafted.fault is None
+
+
+@pytest.mark.parametrize("name", OTHER_TABLES)
+def test_a_table_that_no_kind_takes_is_named(name):
+    kind, statement = OTHER_TABLES[name]
+    with pytest.raises(tc.InputError, match=statement):
+        tc.draft(SHARED / name, kind)
+
+
+@pytest.mark.slow
+def test_without_a_kind_no_file_gets_a_wrong_one():
+    # The corpus has this wear of cylinder liners under gamma, as its source does. The wear model suits it too.
+    kinds = {name: kind for name, (kind, _, _) in STUDIES.items()} | {"data/gamma_cylinder_liner.csv": "wear"}
+    shown = {}
+    for name in [*kinds, *ROUTES]:
+        with suppress(tc.InputError):
+            shown[name] = shown_kind(SHARED / name, None)[0]
+    assert shown.items() <= kinds.items()
+    assert len(shown) >= 0.7 * len(kinds)
 
 
 def test_tables_that_are_no_study_are_refused_or_doubted():

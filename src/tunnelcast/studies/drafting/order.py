@@ -62,8 +62,8 @@ def _repeated_rings(ring: Column, sheet: Sheet, variables: list[Column]) -> Cand
                 f"{listing(dict.fromkeys(label.texts))} with where.",
                 "where",
             )
-    if _goes_on(ring, np.zeros(sheet.rows, int)):
-        return None
+    if _goes_on(ring, np.zeros(sheet.rows, int)) and (equations := equations_of(ring)).doubts:
+        return equations + Candidate(data={"order": ring.name})
     if per_ring >= LOGGER_ROWS or (per_ring >= 2 and any(map(_persists, variables))):
         raise OtherTable(
             f"it has about {per_ring:.0f} rows for each ring in {ring.shown}, and a limit state takes one. Give a "

@@ -3,8 +3,11 @@
 from typing import NamedTuple
 
 from tunnelcast.studies.drafting.candidate import Candidate
+from tunnelcast.studies.drafting.evidence import counts_rows
 from tunnelcast.studies.drafting.paths import NO_CURVES
 from tunnelcast.studies.drafting.words import CLEAR, hint
+
+FEWEST_VALUES = 4  # of a reading, to tell it from a code
 
 
 class Sign(NamedTuple):
@@ -25,7 +28,10 @@ def of_wear(candidate: Candidate) -> Sign | None:
 
 
 def of_deformation(candidate: Candidate) -> Sign | None:
-    return _named(candidate, _curves(candidate), "deformation")
+    """Settlement by ring or chainage is that of another place on each row."""
+    age = candidate.roles.get("age")
+    along_the_drive = age is not None and (age.kind == "chainage" or age.hint("position"))
+    return _curves(candidate) if along_the_drive else _named(candidate, _curves(candidate), "deformation")
 
 
 def _curves(candidate: Candidate) -> Sign | None:
@@ -33,6 +39,8 @@ def _curves(candidate: Candidate) -> Sign | None:
     if "mean" in roles:
         return Sign(f"{roles['mean'].shown} is a mean by age", is_clear=False)
     if "item" not in roles or {NO_CURVES, "item"} & set(candidate.doubts):
+        return None
+    if len(roles["reading"].labels) < FEWEST_VALUES or counts_rows(roles["reading"]):
         return None
     reason = f"each {roles['item'].shown} has readings in {roles['reading'].shown} by {roles['age'].shown}"
     return Sign(reason, is_clear=False)
@@ -54,7 +62,8 @@ def of_failures(candidate: Candidate) -> Sign | None:
     for role in ("mtbf", "uptime"):
         if role in named and named[role].hint(role) == CLEAR:
             return Sign(f"{named[role].shown} gives times between failures")
-    for role in ("failed", "censored"):
+    time = named.get("age") or named.get("uptime")
+    for role in ("failed", "censored") if time and (time.hint("age") or time.hint("uptime")) else ():
         if role in named and named[role].hint(role) and "flags" not in candidate.data:
             return Sign(f"{named[role].shown} tells failures from the ends of observation")
     return None
@@ -64,4 +73,5 @@ def of_monitoring(candidate: Candidate) -> Sign | None:
     order = candidate.data.get("order", "")
     if not hint(order, "position"):
         return None
-    return Sign(f"it has a row of measurements for each '{order}'", is_clear="where" not in candidate.data)
+    is_clear = "where" not in candidate.data and not any(column.hint("wear") for column in candidate.roles.values())
+    return Sign(f"it has a row of measurements for each '{order}'", is_clear)

@@ -83,7 +83,8 @@ _WORDS = {
     "routine": (
         "build building erection erect lining segment segments wait waiting delay muck train loco supply supplies "
         "delivery logistics planned scheduled routine maintenance service inspection survey extension extend regrip "
-        "regripping probe probing support bolting shotcrete clean cleaning break lunch meal handover shift safety meeting "
+        "regripping probe probing support bolting shotcrete clean cleaning break lunch meal handover shift "
+        "safety meeting "
         "intervention standby idle ringbau warten wartung vermessung verlängerung schichtwechsel pause "
         "拼装 等待 出渣 运输 保养 维保 测量 交接班 延伸 换步 支护",
         "",
