@@ -45,7 +45,7 @@ def one_way(column: Column) -> bool:
 def _goes_on(column: Column, groups: np.ndarray) -> bool:
     """Whether nearly every row lies beyond the one before it in its group."""
     steps = Series(groups).steps(column.places)
-    return len(steps) >= ENOUGH_ROWS - 1 and max(np.mean(steps > 0), np.mean(steps < 0)) > ONWARD
+    return len(steps) >= ENOUGH_ROWS - 1 and bool(max(np.mean(steps > 0), np.mean(steps < 0)) > ONWARD)
 
 
 def _repeated_rings(ring: Column, sheet: Sheet, variables: list[Column]) -> Candidate | None:
