@@ -73,5 +73,6 @@ def of_monitoring(candidate: Candidate) -> Sign | None:
     order = candidate.data.get("order", "")
     if not hint(order, "position"):
         return None
-    is_clear = "where" not in candidate.data and not any(column.hint("wear") for column in candidate.roles.values())
+    tells_of_wear = any(column.hint("wear") and column.hint("reading") == CLEAR for column in candidate.roles.values())
+    is_clear = "where" not in candidate.data and not tells_of_wear
     return Sign(f"it has a row of measurements for each '{order}'", is_clear)
