@@ -380,15 +380,21 @@ class Fit:
         if correct + replace + append > 1:
             raise InputError("Correct, replace and append exclude each other. Choose one.")
         mode: Mode = "correct" if correct else "replace" if replace else "append" if append else "add"
-        record, route = self._record, None
+        record, route, place, put_off = self._record, None, "", dict[str, Any]()
         if study is not None:
             tables, place = _tables_of(study)
             routed = {"route": tables["route"]} if "route" in tables else {}
-            record = record.asking(place, data=tables.get("data", {}), **routed, **_questions(tables, place))
+            record, asked = record.asking(place, data=tables.get("data", {}), **routed), _questions(tables, place)
+            Spec.parse(record.problem.spec.stated | asked, place)
+            try:
+                record = record.asking(place, **asked)
+            except InputError:  # They may name a machine or a label that only the new rows have.
+                put_off = asked
             route = route_file(record.problem.spec, _folder_of(study)) if routed else None
         source = data if isinstance(data, pd.DataFrame) else Path(data)
         with watched(progress) as running:
-            return Fit(*update(record, source, mode, running, route))
+            record, change = update(record, source, mode, running, route)
+        return Fit(record.asking(place, **put_off) if put_off else record, change)
 
     def asking(self, study: str | Path | Mapping[str, Any]) -> "Fit":
         """Put another study's questions to this posterior. Nothing is refitted.

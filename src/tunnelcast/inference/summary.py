@@ -180,6 +180,8 @@ def summarise(predictive: Predictive, notes: Sequence[str] = ()) -> Summarised:
     if outcome.statistic == "mean":
         governing["statistic"] = "mean"
     weights, described = weights_of(model.mixtures, draws.values), _described("fit", problem, found, notes)
+    if end := model.data_end(outcome.chosen.get("machine")):
+        described["data_end"] = end
     document: Summary[Any] = {
         **described,
         "model": with_likeliest(described["model"], model.mixtures, weights),

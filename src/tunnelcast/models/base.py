@@ -73,9 +73,9 @@ class Model[Data, Futures](ABC):
     def outcome(self, futures: Futures) -> Outcome:
         """The answers to the study's [results]."""
 
-    def data_end(self) -> DataEnd | None:
-        """Where the rows end, if there are any."""
-        return end_by_age(self.inputs)
+    def data_end(self, machine: str | None = None) -> DataEnd | None:
+        """Where the rows end, if there are any: those of the `machine` that an answer is for."""
+        return end_by_age(self.inputs, machine)
 
     @property
     def farthest(self) -> float | None:

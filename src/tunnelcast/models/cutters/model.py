@@ -165,8 +165,8 @@ class Cutters(
         unmet = ahead_flags(self.log.conditions, self.rough.design, self.ahead, self.inputs.site)
         return replace(outcome, findings=[*outcome.findings, *unmet])
 
-    def data_end(self) -> DataEnd | None:
-        return end_by_age(self.inputs, self.inputs.result_options.machine)
+    def data_end(self, machine: str | None = None) -> DataEnd | None:
+        return end_by_age(self.inputs, machine or self.inputs.result_options.machine)
 
     @property
     def farthest(self) -> float | None:

@@ -131,7 +131,7 @@ class LimitState(
     def record(self) -> RowRecord:
         return RowRecord(self.inputs, self.event, self.order)
 
-    def data_end(self) -> DataEnd | None:
+    def data_end(self, machine: str | None = None) -> DataEnd | None:
         return self.record.end() if len(self.inputs.frame) else None
 
     def record_doubts(self) -> list[Finding]:

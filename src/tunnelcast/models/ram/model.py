@@ -98,8 +98,8 @@ class Ram(
         contradicted = against_the_log(futures.machine.availability, logged, self.inputs.result_options.acceptance)
         return replace(outcome, findings=[*outcome.findings, *contradicted])
 
-    def data_end(self) -> DataEnd | None:
-        return log_end(self.inputs)
+    def data_end(self, machine: str | None = None) -> DataEnd | None:
+        return log_end(self.inputs, machine)
 
     def record_doubts(self) -> list[Finding]:
         return time_doubts(self.fleet)

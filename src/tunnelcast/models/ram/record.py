@@ -23,10 +23,11 @@ WORDS = {"failure": ("runs between failures", "longer"), "repair": ("repairs", "
 REMEDY = "Check their unit and their digits, and that no rows are missing there."
 
 
-def log_end(inputs: RamInputs) -> DataEnd | None:
+def log_end(inputs: RamInputs, machine: str | None) -> DataEnd | None:
     frame = inputs.frame
+    frame = frame[frame["machine"] == machine] if machine and "machine" in frame else frame
     if "start" not in frame or frame.empty:
-        return end_by_age(inputs)
+        return end_by_age(inputs, machine)
     last = frame["end"].fillna(frame["start"]) if "end" in frame else frame["start"]
     at = f"{last.max():%Y-%m-%d}" if last.dtype.kind == "M" else f"{last.max():.10g}"
     return ending_at(frame[last == last.max()], at)

@@ -113,8 +113,8 @@ class Shifts(
     def outcome(self, futures: ShiftFutures) -> Outcome:
         return shift_outcome(futures, self.ahead)
 
-    def data_end(self) -> DataEnd | None:
-        return log_end(self.inputs)
+    def data_end(self, machine: str | None = None) -> DataEnd | None:
+        return log_end(self.inputs, machine)
 
     @property
     def farthest(self) -> float | None:

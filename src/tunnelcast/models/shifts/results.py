@@ -62,7 +62,7 @@ def shift_outcome(futures: ShiftFutures, stated: Ahead) -> Outcome:
     if (effects := log.conditions.effects).terms:
         own["effects"] = _effect_ratios(rates)
         findings += ahead_flags(log.conditions, effects.design(log.met[1]), stated, inputs.site, running_prefix(log))
-    return Outcome({**results, **own}, curves, headlines, acceptance, findings)
+    return Outcome({**results, **own}, curves, headlines, acceptance, findings, chosen={"machine": rates.track.machine})
 
 
 def observed_budget(log: ShiftLog, track: Track) -> Logged:

@@ -162,8 +162,8 @@ class Wear(
         doubts = named_rival_doubts(futures.chosen, self.mixtures, criterion, outcome.acceptance.risk_ratio)
         return replace(outcome, findings=[*outcome.findings, *doubts])
 
-    def data_end(self) -> DataEnd | None:
-        return end_by_age(self.inputs, self.inputs.result_options.machine)
+    def data_end(self, machine: str | None = None) -> DataEnd | None:
+        return end_by_age(self.inputs, machine or self.inputs.result_options.machine)
 
     def record_doubts(self) -> list[Finding]:
         intervals = self.system.intervals
