@@ -80,7 +80,7 @@ def test_an_empty_cell_with_two_tags_takes_no_room(tmp_path):
 @pytest.mark.parametrize(
     ("rows", "keys", "message"),
     [
-        (shift_log(150).assign(Code=lambda rows: "Fault " + rows["Ring"].astype(str)), {}, "limit of 100 in all"),
+        (shift_log(501).assign(Code=lambda rows: "Fault " + rows["Ring"].astype(str)), {}, "limit of 500 in all"),
         (shift_log(), {"results": {"finish": 10**9}}, "limit of 100 years"),
         (pd.concat([shift_log(), shift_log(1, "2125-03-03")]), {}, "row 61: .* limit of 20"),
         (shift_log(), {"model": {"observed": {"to": date(2125, 1, 1)}}}, "observed: .* limit of 20"),
@@ -97,3 +97,9 @@ def test_a_column_of_free_text_is_no_component(tmp_path):
     content = "component,item,age,reading\n" + "".join(f"c{number},a,1,2\n" for number in range(201))
     with pytest.raises(tc.InputError, match=r"201 components .* limit of 200"):
         read(tmp_path, content, columns=PLAIN | {"component": "component"})
+
+
+def test_ten_subsystems_by_the_month_are_within_the_limit():
+    rows = [(f"m{month}", f"s{number}", 5, 100) for month in range(12) for number in range(10)]
+    frame = pd.DataFrame(rows, columns=["period", "subsystem", "failures", "mtbf"])
+    assert tc.Study.from_frame(frame, model={"kind": "ram"}).check()["rows"] == 120

@@ -156,7 +156,7 @@ def read_fleet(inputs: RamInputs, auto: Auto | None = None) -> tuple[Fleet, Hist
     if options.stops_by and "progress" not in frame:
         raise InputError("[model] stops_by: it is for a log with progress. Map that under [data] columns.")
     unit = _time_unit(inputs)
-    history = History(frame, options, inputs.site.clock) if len(frame) else None
+    history = History(frame, options, inputs.site) if len(frame) else None
     if history:
         gaps, periods, subsystems = history.gaps, history.periods, history.subsystems
         findings = [*history.findings, *log_doubts(frame, options, unit)]

@@ -9,8 +9,8 @@ import pandas as pd
 from tunnelcast.core.errors import InputError, closest, listing, nearest
 from tunnelcast.core.findings import Code, Finding, note
 from tunnelcast.data.cells.labels import fold
-from tunnelcast.data.site_clock import SiteClock
 from tunnelcast.data.table import BATCH, ROW, SOURCE, Layout, Role
+from tunnelcast.models.inputs import Site
 from tunnelcast.models.ram.options import RamOptions
 from tunnelcast.models.ram.stoppages import RUN, from_stoppages, working_span
 from tunnelcast.models.ram.working import Calendar
@@ -54,7 +54,7 @@ LAYOUTS = (
         ("machine", "period", "subsystem"),
     ),
 )
-MOST_CATEGORIES = 100  # of failure, counted once in each period
+MOST_CATEGORIES = 500  # of failure, counted once in each period
 
 
 @dataclass(eq=False)
@@ -68,7 +68,7 @@ class History:
 
     frame: pd.DataFrame
     options: RamOptions
-    clock: SiteClock = field(default_factory=SiteClock)
+    site: Site = field(default_factory=Site)
     findings: list[Finding] = field(default_factory=list)
     rows: pd.DataFrame | None = None
     opens: pd.Series | None = None
@@ -81,7 +81,7 @@ class History:
         named = rows["subsystem"][rows["fails"] | self.summarised | ("start" not in rows and rows["stops"])]
         listed = [name for name in self.options.subsystems if fold(name) not in set(map(fold, named.unique()))]
         self.subsystems = [*filter(None, named.unique()), *listed] or [SOLE_SUBSYSTEM]
-        _refuse_too_many(rows, self.subsystems, self.periods)
+        _refuse_too_many(rows, self.subsystems, self.periods, len(self.site.kept))
         if self.subsystems == [SOLE_SUBSYSTEM] or ("subsystem" not in self.frame and len(self.subsystems) == 1):
             rows = rows.assign(subsystem=self.subsystems[0])
         elif len(blank := rows[rows["fails"] & (rows["subsystem"] == "")]):
@@ -102,8 +102,8 @@ class History:
     def calendar(self) -> Calendar | None:
         """The study's, on the site's clock. A dated log needs one wherever that clock changes."""
         is_dated = "start" in self.frame and self.frame["start"].dtype.kind == "M"
-        calendar = self.options.calendar or (Calendar.of(()) if is_dated and len(self.clock.changes) else None)
-        return calendar and replace(calendar, clock=self.clock)
+        calendar = self.options.calendar or (Calendar.of(()) if is_dated and len(self.site.clock.changes) else None)
+        return calendar and replace(calendar, clock=self.site.clock)
 
     def _note(self, text: str) -> None:
         self.findings.append(note(text))
@@ -316,9 +316,12 @@ def _matched(
     return found
 
 
-def _refuse_too_many(rows: pd.DataFrame, subsystems: list[str], periods: list[str]) -> None:
-    """Each has parameters of its own, so a column of free text would take hours to fit."""
-    if len(subsystems) * len(periods) > MOST_CATEGORIES:
+def _refuse_too_many(rows: pd.DataFrame, subsystems: list[str], periods: list[str], fitted: int) -> None:
+    """Each has parameters of its own, so a column of free text would take hours to fit.
+
+    A fit that has `fitted` so many parameters already still opens.
+    """
+    if len(subsystems) * len(periods) > max(MOST_CATEGORIES, fitted):
         in_each = f" in each of {len(periods):,} periods" if len(periods) > 1 else ""
         raise InputError(
             f"{listing(rows[SOURCE].unique())}: there are {len(subsystems):,} categories of failure{in_each} "
