@@ -103,3 +103,7 @@ def test_ten_subsystems_by_the_month_are_within_the_limit():
     rows = [(f"m{month}", f"s{number}", 5, 100) for month in range(12) for number in range(10)]
     frame = pd.DataFrame(rows, columns=["period", "subsystem", "failures", "mtbf"])
     assert tc.Study.from_frame(frame, model={"kind": "ram"}).check()["rows"] == 120
+
+
+def test_a_code_that_looks_like_a_far_date_is_none():
+    assert log_study(shift_log().assign(Code="4100-10-20"), {"failure_categories": ["4100-10-20"]}).check()["rows"]

@@ -10,6 +10,7 @@ from tunnelcast.data.cells.chainage import parse_chainage
 from tunnelcast.data.cells.dates import OUTSIDE_THE_YEARS, YEARS, is_date
 from tunnelcast.data.origin import Origin
 
+LABEL_KEYS = ("categories", "subsystems", "machine", "machines")  # A site's code may look like a date.
 AGE_KEYS = ("reach", "next_stop", "no_stop", "age", "ages", "service_life")
 
 
@@ -61,7 +62,8 @@ def refuse_far_dates(table: Any, place: str) -> None:
     """Any date in a table of the study, however deep, must lie within the years that a data file's must."""
     if isinstance(table, Mapping):
         for key, each in table.items():
-            refuse_far_dates(each, f"{place} {key}")
+            if not str(key).endswith(LABEL_KEYS):
+                refuse_far_dates(each, f"{place} {key}")
     elif isinstance(table, list | tuple):
         for each in table:
             refuse_far_dates(each, place)
