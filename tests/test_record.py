@@ -312,3 +312,9 @@ def test_each_machines_answer_has_its_own_end_even_if_an_update_brings_the_machi
     both = fit.update(lead[:2].assign(machine="B", reading=[6.0, 12.0]), study=later, progress=False)
     for each in (both, both.asking({"results": {}})):
         assert (each.summary()["results"]["machine"], each.summary()["data_end"]["at"]) == ("B", "2")
+
+
+def test_repairs_that_are_sorted_by_length_are_no_slip():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"uptime": rng.exponential(30, 80), "repair_time": np.sort(rng.lognormal(1, 1.5, 80))[::-1]})
+    assert not {"latest", "slip"} & set(found(tc.Study.from_frame(frame, model={"kind": "ram"})))

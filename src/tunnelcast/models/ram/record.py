@@ -83,7 +83,10 @@ def _better_run(times: pd.DataFrame, gaps: pd.DataFrame, side: str, criterion: C
     """Rows that follow each other in the file, each held against the typical time of its own subsystem."""
     times = times.sort_values([SOURCE, ROW])
     logs = np.log(times["length"]) * (1 if side == "failure" else -1)
-    logs = logs - logs.groupby([times[role] for role in UNIT]).transform("median")
+    by_unit = logs.groupby([times[role] for role in UNIT])
+    if by_unit.is_monotonic_increasing.all() or by_unit.is_monotonic_decreasing.all():
+        return []  # They are sorted by size, so their order tells nothing.
+    logs = logs - by_unit.transform("median")
     run, gain, errors = _highest_run(logs.clip(lower=-WORSE).to_numpy())
     if gain < np.log(FAR_BETTER) or errors < ERRORS:
         return []
