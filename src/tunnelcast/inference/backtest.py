@@ -37,7 +37,7 @@ def backtest(problem: Problem, running: RunOptions) -> Backtest:
     if len(stages) < 3:
         raise InputError(f"{problem.spec.place}: a backtest needs three inspections or more. Run it after the next.")
     forecasts, inside = list[PastForecast](), list[bool]()
-    warnings = list(map(str, [*problem.table.findings, *only(DOUBT, problem.model.findings)]))
+    warnings = list(map(str, dict.fromkeys([*problem.table.findings, *only(DOUBT, problem.findings)])))
     with running.bar("Backtesting", len(stages) - 2) as advance:
         for stage in range(2, len(stages)):
             earlier, grown = problem.variant(stages[stage - 1]), problem.variant(stages[stage])

@@ -58,7 +58,8 @@ class Order:
             return (moment.replace(tzinfo=None) - datetime(1970, 1, 1)) / timedelta(days=1) if moment else np.nan
         if self.unit == "m" and (metres := parse_chainage(str(cell))) is not None:
             return metres
-        return ring_number(cell) or float(pd.to_numeric(str(cell), errors="coerce"))
+        ring = ring_number(cell)
+        return float(pd.to_numeric(str(cell), errors="coerce")) if ring is None else ring
 
     @property
     def one_step(self) -> str:
