@@ -305,8 +305,8 @@ def test_the_trailing_machines_latest_blanks_count_too():
 
 def test_each_machines_answer_has_its_own_end_even_if_an_update_brings_the_machine():
     lead = pd.DataFrame({"machine": "A", "item": 1, "age": [1, 2, 3, 4], "reading": [1.0, 2.1, 2.9, 4.0]})
-    model = {"kind": "wear", "limit": 25, "new": 0, "scatter": "lognormal", "steady": True}
-    small = {"chains": 1, "draws": 100, "tune": 100}
+    model = {"kind": "wear", "limit": 25, "new": 0, "scatter": "normal", "drift": False}
+    small = {"chains": 2, "draws": 100, "tune": 100}
     fit = tc.Study.from_frame(lead, model=model, sampler=small).fit(progress=False)
     later = {"data": fit._record.problem.spec.stated["data"], "results": {"machine": "B"}}
     both = fit.update(lead[:2].assign(machine="B", reading=[6.0, 12.0]), study=later, progress=False)
