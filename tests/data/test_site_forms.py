@@ -107,3 +107,10 @@ def test_ten_subsystems_by_the_month_are_within_the_limit():
 
 def test_a_code_that_looks_like_a_far_date_is_none():
     assert log_study(shift_log().assign(Code="4100-10-20"), {"failure_categories": ["4100-10-20"]}).check()["rows"]
+
+
+def test_between_spaces_a_last_column_of_words_may_be_blank(tmp_path):
+    content = "item age reading note\na 1 2\na 2 4 wet\n"
+    assert rows_of(read(tmp_path, content, delimiter=" ")) == [["a", 1, 2], ["a", 2, 4]]
+    with pytest.raises(tc.InputError, match="row 4: fewer cells"):
+        read(tmp_path, content + "a 3 wet\n", delimiter=" ")

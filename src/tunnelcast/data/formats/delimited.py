@@ -144,6 +144,12 @@ def _refuse_slipped_rows(widths: np.ndarray, cells: np.ndarray, name: str, score
     rows = np.flatnonzero((widths > 1) & (widths < widths[top]))
     # Rows without a number are titles, units or notes.
     short = np.array([row for row in rows if row > top and any(map(split_unit, cells[row]))], int)
+    # A row that ends in a number, where whole rows have only words beyond, lacks just those words.
+    whole = cells[top + 1 :][widths[top + 1 :] >= widths[top]][:HEADER_SEARCH]
+    numbered = [column for column in range(widths[top]) if any(map(split_unit, whole[:, column]))]
+    if numbered:
+        is_complete = [widths[row] == numbered[-1] + 1 and bool(split_unit(cells[row, numbered[-1]])) for row in short]
+        short = short[~np.array(is_complete, bool)]
     if any(scores) and len(short):
         raise InputError(
             f"{at_rows(name, short + 1)}: fewer cells than the header has, and spaces cannot show which is blank. "
