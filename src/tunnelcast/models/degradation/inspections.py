@@ -68,7 +68,7 @@ class _Inspections:
         if latest == self.rows["inspection"].max() and (cause := self._too_good(means)):
             return [self._finding(Code.LATEST, cause, latest, self._is_needed(reach, latest, 0.0))]
         earlier = means["change"].iloc[:-1]
-        worst, back = int(earlier.idxmin()), -float(earlier.min())
+        worst, back = int(earlier.index[int(earlier.argmin())]), -float(earlier.min())
         if back <= max(ERRORS_EARLIER * self._error(worst), 2 * SLIGHT * self.threshold.span):
             return []
         cause = f"this inspection's readings lie {back:.3g} further from the limit than those of the one before."
