@@ -16,8 +16,9 @@ from tunnelcast.cli import _paired, app
 from tunnelcast.core.chances import percent, small
 from tunnelcast.core.findings import Action, Code, Finding
 from tunnelcast.inference import sampling
+from tunnelcast.models.outcomes import Acceptance
 from tunnelcast.models.ram.options import Criterion
-from tunnelcast.models.ram.record import against_the_log
+from tunnelcast.models.ram.record import against_the_later_log, against_the_log
 from tunnelcast.models.shifts.results import _with_date
 from tunnelcast.priors.joint import Carried, JointPrior
 from tunnelcast.reports.answer import card
@@ -155,6 +156,15 @@ def test_an_availability_that_the_log_contradicts():
     draws = np.random.default_rng(0).normal(0.95, 0.005, 1000)
     assert [each.code for each in against_the_log(draws, 0.85, None)] == ["record"]
     assert against_the_log(draws, 0.945, None) == against_the_log(draws, 0.99, None) == []
+
+
+@pytest.mark.parametrize(("least", "reasons"), [(0.89, []), (0.92, ["record"])])
+def test_a_trend_may_not_pass_on_a_gain_that_the_log_has_not_shown(least, reasons):
+    """The later half of the log has an availability of 30 / 33."""
+    frame = pd.DataFrame({"uptime": np.repeat([3.0, 30.0], [10, 20]), "repair_time": 3.0})
+    asked = {"acceptance": {"min_availability": least}}
+    model = tc.Study.from_frame(frame, model={"kind": "ram", "failures": "power-law"}, results=asked)._problem.model
+    assert [each.code for each in against_the_later_log(model.fleet, Acceptance("", "", 0.5))] == reasons
 
 
 def drive():

@@ -136,15 +136,20 @@ def passed_flags(items: pd.DataFrame, thresholds: Sequence[Threshold]) -> list[F
 
 
 def against_the_readings(
-    futures: ItemFutures, items: pd.DataFrame, criterion: Reach | None, acceptance: Acceptance | None
+    futures: ItemFutures,
+    items: pd.DataFrame,
+    criterion: Reach | None,
+    acceptance: Acceptance | None,
+    in_series: bool = True,
 ) -> list[Finding]:
-    """A criterion that passes, although enough of each component's `items` were last read past their limit."""
+    """A criterion that passes, although enough `items` were last read past their limit to stop the system."""
     if not (criterion and acceptance and acceptance.passes) or (rule := rule_for(futures, criterion.of)) == "mean":
         return []
     items = items[items["current"]]
     is_past = pd.Series(past_limit(items, futures.thresholds), items.index)
     allowed = {"first": 0.0, "typical": 1 - criterion.probability}[rule] if isinstance(rule, str) else rule - 1e-9
-    if not is_past.groupby(items["index"]).mean().min() > allowed:
+    has_failed = is_past.groupby(items["index"]).mean() > allowed  # by component
+    if not (has_failed.any() if in_series else has_failed.all()):
         return []
     cause = f"The record contradicts this figure: {is_past.sum()} of {len(items)} items were last read past the limit."
     return [Finding(Code.RECORD, cause, "Go by the readings, or have those items read again.")]

@@ -41,7 +41,7 @@ def rival_doubts(
 ) -> list[Finding]:
     """A rival counts if it fails a criterion that the fit passes; with no such, if it is WORSE times as dangerous.
 
-    It withholds "met" if the average over the families, by their odds, does so too.
+    It withholds "met" if it fails by WORSE times, or if the average over the families, by their odds, fails too.
     `cap` is the most that the criterion allows for one row.
     """
     joint, own = state.joint, float(failure.mean())
@@ -61,7 +61,8 @@ def rival_doubts(
             f"failure probability of {small(means[worst])} against the {named}'s {small(own)}."
         )
         averaged = np.average([own, *means.values()], weights=[1, *(odds[each] for each in means)])
-        return [replace(rival_doubt(reason, cause, worst, key), is_mild=bool(averaged <= bound))]
+        is_mild = averaged <= bound and means[worst] <= WORSE * bound
+        return [replace(rival_doubt(reason, cause, worst, key), is_mild=bool(is_mild))]
 
     doubts = []
     few = joint[evenly(len(joint), min(len(joint), EXACT_DRAWS if is_exact(event) else SAMPLED_DRAWS))]

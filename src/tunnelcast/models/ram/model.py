@@ -53,7 +53,7 @@ from tunnelcast.models.ram.new_rows import next_times
 from tunnelcast.models.ram.observed import GapVector
 from tunnelcast.models.ram.options import RamInputs, check_asked
 from tunnelcast.models.ram.processes import RamBlock
-from tunnelcast.models.ram.record import against_the_log, log_end, time_doubts
+from tunnelcast.models.ram.record import against_the_later_log, against_the_log, log_end, time_doubts
 from tunnelcast.models.ram.results import ram_outcome, ram_results
 from tunnelcast.models.ram.screening import Screening
 from tunnelcast.models.scenario import Scenario
@@ -92,10 +92,12 @@ class Ram(
     def outcome(self, futures: RamFutures) -> Outcome:
         results = ram_results(futures)
         outcome, logged = ram_outcome(futures, results), results.get("observed_availability")
-        # Under a trend, the availability now is not that of the whole log.
-        if logged is None or any(process.family == "power-law" for process in self.fleet.latest):
+        if logged is None:
             return outcome
-        contradicted = against_the_log(futures.machine.availability, logged, self.inputs.result_options.acceptance)
+        if any(process.family == "power-law" for process in self.fleet.latest):
+            contradicted = against_the_later_log(self.fleet, outcome.acceptance)
+        else:
+            contradicted = against_the_log(futures.machine.availability, logged, self.inputs.result_options.acceptance)
         return replace(outcome, findings=[*outcome.findings, *contradicted])
 
     def data_end(self, machine: str | None = None) -> DataEnd | None:

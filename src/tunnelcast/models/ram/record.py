@@ -7,6 +7,7 @@ from tunnelcast.core.arrays import Array
 from tunnelcast.core.documents.parts import DataEnd
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.data.table import ROW, SOURCE
+from tunnelcast.models.outcomes import Acceptance
 from tunnelcast.models.plain_counts import end_by_age, ending_at, pasted
 from tunnelcast.models.ram.fleet import Fleet
 from tunnelcast.models.ram.history import UNIT
@@ -121,3 +122,24 @@ def against_the_log(availability: Array, logged: float, criterion: Criterion | N
     holds_anyway = criterion is not None and not criterion.by and logged >= (criterion.min_availability or 0)
     remedy = "Go by the log. Check its longest repairs, any priors, and any families named under [model]."
     return [Finding(Code.RECORD, cause, remedy, is_mild=holds_anyway)]
+
+
+def against_the_later_log(fleet: Fleet, acceptance: Acceptance | None) -> list[Finding]:
+    """Under a trend the figure is for now, and not for the whole log. It may still not pass on a gain not yet seen."""
+    criterion, gaps = fleet.inputs.result_options.acceptance, fleet.gaps[fleet.gaps["period"] == fleet.periods[-1]]
+    if not (acceptance and acceptance.passes and criterion and criterion.min_availability):
+        return []
+    in_unit = gaps.groupby(["side", *UNIT])["length"]
+    later = gaps[(gaps["side"] == "failure") & (in_unit.cumsum() > in_unit.transform("sum") / 2)]
+    running, repairs = (
+        each.groupby("subsystem").sum(numeric_only=True) for each in (later, gaps[gaps["side"] == "repair"])
+    )
+    mean_repair = repairs["length"] / repairs["events"].clip(lower=1)
+    logged = 1 / (1 + (running["events"] / running["length"] * mean_repair).sum())
+    if logged >= criterion.min_availability:
+        return []
+    cause = (
+        f"The record contradicts this figure: it counts on failures growing rarer, and even the later half of the log "
+        f"shows an availability of only {logged:.1%}."
+    )
+    return [Finding(Code.RECORD, cause, "Go by the log. Check the unit of its first rows, or leave them out.")]

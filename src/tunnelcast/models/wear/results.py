@@ -59,7 +59,9 @@ def wear_outcome(
     outcome = life_outcome(fleet.chosen, inputs, results, curves, passed, has_items=len(drive.items) > 0)
     items = drive.intervals.paths.items
     own = items[items["machine"] == drive.machine]
-    contradicted = against_the_readings(fleet.chosen, own, inputs.result_options.acceptance, outcome.acceptance)
+    contradicted = against_the_readings(
+        fleet.chosen, own, inputs.result_options.acceptance, outcome.acceptance, fleet.chosen.diagram.in_series
+    )
     return replace(outcome, findings=[*outcome.findings, *contradicted], chosen={"machine": drive.machine})
 
 
