@@ -134,6 +134,12 @@ def test_rings_that_begin_again(init, rng):
     assert (data["order"], data["equations"]) == ("ring", [[30, 0]])
 
 
+def test_headers_with_units_after_a_slash_are_no_row_of_units(init, rng):
+    rows = [["Ring", "Place", "Survey", ""], ["Ring", "Crown/mm", "Left/mm", "Right/mm"]]
+    _, data, _ = init([*rows, *([*row, rng.normal()] for row in rings(rng))], "limit-state")
+    assert list(data["columns"].values()) == rows[1][1:]
+
+
 def test_times_in_utc_are_offered_a_zone(init, rng):
     drafted, _, _ = init([["start", "end"], *([f"{own.isoformat()}Z" for own in row] for row in stoppages(rng))])
     assert drafted.kind == "ram"

@@ -26,6 +26,7 @@ _SPELLINGS = (
     *("kilocycles", "kilohours", "Pa", "kPa", "MPa", "GPa", "bar", "psi", "kN", "MN", "kg", "rpm", "°C"),
 )
 _UNITS = {fold(word): line.split()[0] for line in _SPELLINGS for word in line.split()}
+_NUMERATORS = ("1", "r", "rev", "u", "转", "n", "l", "t", "g", "kw", "knm")  # known only in compounds, such as r/min
 
 SECONDS = {
     "s": 1.0,
@@ -45,9 +46,11 @@ def known_unit(text: str) -> str | None:
 
 
 def is_unit(text: str) -> bool:
-    """Whether `text` is a unit, or is made of units, as `kN/m2` and `mm/rev` are."""
-    parts = re.split(r"[/·*.]", fold(text).strip("()[]. "))
-    return known_unit(text) is not None or (len(parts) > 1 and any(known_unit(part.rstrip("23")) for part in parts))
+    """Whether `text` is a unit, or is made of units, as `kN/m2` and `mm/rev` are. `Crown/mm` is a name."""
+    first, *rest = (part.rstrip("23") for part in re.split(r"[/·*.]", fold(text).strip("()[]. ")))
+    if not rest:
+        return known_unit(text) is not None
+    return known_unit(first) is not None or (first in _NUMERATORS and any(map(known_unit, rest)))
 
 
 def same_unit(one: str, other: str) -> bool:
