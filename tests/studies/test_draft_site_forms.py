@@ -140,6 +140,12 @@ def test_headers_with_units_after_a_slash_are_no_row_of_units(init, rng):
     assert list(data["columns"].values()) == rows[1][1:]
 
 
+def test_a_repeated_header_that_is_also_the_name_of_its_role(init, rng):
+    drafted, data, _ = init([["ring", "heave", "heave"], *rings(rng)], "limit-state", "heave > 30")
+    assert data["columns"] == {"heave": "B", "heave_2": "C"}
+    assert any("heave is 'heave' (column B)" in guess for guess in drafted.guesses)
+
+
 def test_times_in_utc_are_offered_a_zone(init, rng):
     drafted, _, _ = init([["start", "end"], *([f"{own.isoformat()}Z" for own in row] for row in stoppages(rng))])
     assert drafted.kind == "ram"

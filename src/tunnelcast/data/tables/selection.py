@@ -96,7 +96,9 @@ def select(body: Body, grid: Grid, request: Request, filters: dict[str, str], fi
     found = {name: column for name, header in spec.columns.items() if (column := _column(body, header))}
     taken = {header for header, _ in found.values()}
     for role in request.roles:
-        if role.name not in found and (column := _column(body, role.name)) and column[0] not in taken:
+        if role.name in found or _is_told_by_letter(body, role.name, spec.columns.get(role.name, "")):
+            continue
+        if (column := _column(body, role.name)) and column[0] not in taken:
             found[role.name] = column
             taken.add(column[0])
     for name, header in spec.columns.items():
@@ -204,6 +206,12 @@ def _lettered(body: Body, letter: str) -> tuple[str, np.ndarray] | None:
         return None
     index = body.letters.index(letter)
     return as_text(body.headers[index]) or f"column {letter}", body.cells[:, index]
+
+
+def _is_told_by_letter(body: Body, role: str, letter: str) -> bool:
+    """Whether several columns are headed like the role, and the study's letter chooses one."""
+    namesakes = sum(bare(as_text(header)) == bare(role) for header in body.headers)
+    return namesakes > 1 and _lettered(body, letter) is not None
 
 
 def _take_tidy_forms(body: Body, request: Request, found: dict[str, tuple[str, np.ndarray]]) -> list[str]:

@@ -70,6 +70,8 @@ def _variables(roles: dict[str, Column], found: Candidate, sheet: Sheet) -> Cand
     candidate = Candidate(roles=roles, stand_in=f"{name} > {first.numbers.max():g}") + found + missing_of(variables)
     for name, column in roles.items():
         candidate += unit_of(name, column)
+        if column.letter:
+            candidate += doubt(f"Several columns share a header. In fails_when, {name} is {column.shown}.", name)
     if ordered := [column for column in variables if one_way(column)]:
         candidate += doubt(
             f"{listing(headers(ordered))} goes only one way. It is kept, as if the rows were sorted by it; "
