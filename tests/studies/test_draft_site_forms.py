@@ -146,6 +146,16 @@ def test_a_repeated_header_that_is_also_the_name_of_its_role(init, rng):
     assert any("heave is 'heave' (column B)" in guess for guess in drafted.guesses)
 
 
+@pytest.mark.parametrize(("samples", "batches"), [(12, 0), (3, 5)])
+def test_samples_from_each_ring_are_all_read(init, rng, samples, batches):
+    means = rng.normal(55, batches, 20)
+    rows = [[ring, n + 1, rng.normal(mean, 2)] for ring, mean in enumerate(means, 1) for n in range(samples)]
+    rows = [["Ring", "Segment", "Strength"], *rows]
+    drafted, _, _ = init([row[::2] for row in rows] if batches else rows, "limit-state", "strength < 45")
+    assert len(drafted.study().table) == 20 * samples
+    assert any("too sure" in guess for guess in drafted.guesses) == bool(batches)
+
+
 def test_times_in_utc_are_offered_a_zone(init, rng):
     drafted, _, _ = init([["start", "end"], *([f"{own.isoformat()}Z" for own in row] for row in stoppages(rng))])
     assert drafted.kind == "ram"

@@ -53,10 +53,13 @@ def _repeated_rings(ring: Column, sheet: Sheet, variables: list[Column]) -> Cand
     per_ring = sheet.rows / len(ring.labels)
     if per_ring < 1 / ONWARD:
         return None
+    are_alike = any(map(_persists, variables))
     for label in sheet.columns:
         names_drives = label.names_things and 1 < len(label.labels) <= MOST_GROUPS and not label.hint("ground")
         is_unique = names_drives and len(set(zip(label.codes, ring.codes, strict=True))) > 0.99 * sheet.rows
-        if is_unique and label not in variables and _goes_on(ring, label.codes):
+        # Labels that take turns within each ring, as its segments do, may only number its samples.
+        is_apart = are_alike or label.hint("machine") or np.count_nonzero(np.diff(label.codes)) < len(ring.labels)
+        if is_unique and is_apart and label not in variables and _goes_on(ring, label.codes):
             return Candidate(data={"order": ring.name, "where": {label.header: label.labels[0]}}) + doubt(
                 f"The rings come again for each {label.shown}, so only {label.labels[0]} is read. Choose from "
                 f"{listing(dict.fromkeys(label.texts))} with where.",
@@ -64,12 +67,15 @@ def _repeated_rings(ring: Column, sheet: Sheet, variables: list[Column]) -> Cand
             )
     if _goes_on(ring, np.zeros(sheet.rows, int)) and (equations := equations_of(ring)).doubts:
         return equations + Candidate(data={"order": ring.name})
-    if per_ring >= LOGGER_ROWS or (per_ring >= 2 and any(map(_persists, variables))):
+    if per_ring >= LOGGER_ROWS and are_alike:
         raise OtherTable(
             f"it has about {per_ring:.0f} rows for each ring in {ring.shown}, and a limit state takes one. Give a "
             "table with one row for each ring, such as its greatest or its mean value."
         )
-    return doubt(f"Rings come more than once in {ring.shown}, so the rows are taken as separate samples in no order.")
+    told = f"Rings come more than once in {ring.shown}, so the rows are taken as separate samples in no order."
+    if are_alike:
+        told += " Neighbouring rows are alike, so the answer will be too sure. Better give one row for each ring."
+    return doubt(told)
 
 
 def _persists(column: Column) -> bool:
