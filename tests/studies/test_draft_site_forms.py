@@ -156,6 +156,13 @@ def test_samples_from_each_ring_are_all_read(init, rng, samples, batches):
     assert any("too sure" in guess for guess in drafted.guesses) == bool(batches)
 
 
+@pytest.mark.parametrize(("header", "step"), [("Unit number", 1), ("n", 0)])
+def test_a_plain_list_of_lives_has_no_counts(init, rng, header, step):
+    rows = [[1 + step * n, round(rng.exponential(900), 1), int(n % 4 > 0)] for n in range(30)]
+    _, data, _ = init([[header, "Hours", "Failed"], *rows], "ram")
+    assert "Hours" in data["columns"].values()
+
+
 def test_times_in_utc_are_offered_a_zone(init, rng):
     drafted, _, _ = init([["start", "end"], *([f"{own.isoformat()}Z" for own in row] for row in stoppages(rng))])
     assert drafted.kind == "ram"

@@ -6,6 +6,7 @@ import pandas as pd
 from tunnelcast.core.errors import InputError
 from tunnelcast.data.cells.units import SECONDS
 from tunnelcast.studies.drafting.column import Column
+from tunnelcast.studies.drafting.evidence import counts_rows
 from tunnelcast.studies.drafting.sheet import Sheet
 from tunnelcast.studies.drafting.words import CLEAR, hint
 
@@ -65,7 +66,7 @@ def refuse_life_data(sheet: Sheet) -> None:
         if not (intervals or censored.sum() > 1 or CLEAR in map(outcome.hint, ("failed", "censored"))):
             continue
         others = [column for column in sheet.columns if column is not outcome]
-        counts = [each for each in others if each.whole and each.hint("count") and not each.hint("counter")]
+        counts = [each for each in others if _counts_units(each)]
         # One machine's observation ends once, whatever its failures' modes.
         modes = [each for each in others if each.hint("mode") and censored.sum() > 1]
         in_groups = any((count.values[censored] > 1).any() for count in counts)
@@ -77,6 +78,14 @@ def refuse_life_data(sheet: Sheet) -> None:
             "of study takes those. A ram study takes a plain list of lives: a row for each unit, with its life as "
             "uptime and whether it failed."
         )
+
+
+def _counts_units(column: Column) -> bool:
+    """A count of 1 on every row changes nothing, and `Unit number` names the units."""
+    if not (column.whole and column.hint("count")) or column.hint("counter") or (column.numbers == 1).all():
+        return False
+    is_name = column.hint("machine") or column.hint("item") == CLEAR or counts_rows(column)
+    return not (is_name and len(column.labels) == len(column.texts))
 
 
 def _is_fleet(column: Column, censored: np.ndarray) -> bool:
