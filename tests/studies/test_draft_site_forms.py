@@ -186,6 +186,7 @@ def test_a_part_that_check_refuses_is_left_out_and_told(init, rng):
     rows = [[*row, "?x" if n == 20 else n + 1] for n, row in enumerate(stoppages(rng))]
     drafted, data, _ = init([["start", "end", "ring"], *rows], "ram")
     assert "progress" not in data["columns"]
+    assert any("no advance rate" in guess for guess in drafted.guesses)
     assert any("was refused" in guess and "row 22" in guess for guess in drafted.guesses)
 
 

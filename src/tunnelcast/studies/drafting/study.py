@@ -32,8 +32,15 @@ from tunnelcast.studies.studyfile import problem_of
 MOST_TRIED = 6
 MOST_SIMPLIFIED = 2
 MOST_FAULTS = 3
-# Without these a study says less, but reads the same rows in the same way.
-DISPENSABLE = ("equations", "effects", "position", "weight", "order", "progress")
+# The parts that a study can do without, and what follows if it does.
+DISPENSABLE = {
+    "equations": "the numbering is taken to run on",
+    "effects": "all items and all ground wear alike",
+    "position": "neighbours no longer count as alike",
+    "weight": "all items count equally",
+    "order": "the rows count as independent, and the answer may be too sure",
+    "progress": "there is no advance rate or breakthrough",
+}
 AGAINST_THE_LIMIT = (Code.SIGN, Code.SIZE)  # These doubts say nothing while the limit is a stand-in.
 REVIEW = (
     "",
@@ -111,8 +118,10 @@ def _simpler(candidate: Candidate) -> Iterator[Candidate]:
     """Without each of its dispensable parts, and then without them all."""
     own = [key for key in (*candidate.spare, *DISPENSABLE) if key in candidate.roles | candidate.data | candidate.model]
     for keys in [*([key] for key in own), *([own] if len(own) > 1 else [])]:
-        told = doubt(f"The draft has no {' or '.join(keys)}, since check refuses it with that.")
-        yield candidate.without(*keys) + told
+        told = f"The draft has no {' or '.join(keys)}, since check refuses it with that."
+        if losses := [DISPENSABLE[key] for key in keys if key not in candidate.spare and key in DISPENSABLE]:
+            told += f" So {'; '.join(losses)}. Mend what was refused, and draft again."
+        yield candidate.without(*keys) + doubt(told)
 
 
 def _with_shift_keys(chosen: Candidate, rows: pd.DataFrame | None) -> Candidate:
