@@ -114,7 +114,7 @@ def init(
     if as_json:
         study = {"files": [str(output)]} if output else {"study": drafted.text}
         told = {"guesses": drafted.guesses, "alternatives": drafted.alternatives, "fault": drafted.fault}
-        print(json.dumps(study | told | {"doubts": drafted.doubts}, indent=1))
+        print(json.dumps(study | told | {"doubts": drafted.doubts, "kind": drafted.kind}, indent=1))
     elif output:
         _written([output], as_json)
     else:

@@ -243,7 +243,7 @@ def test_the_terminal_and_json_tell_of_guesses_and_faults(rng, tmp_path):
     path = save(tmp_path, delimited([["System", "q", "r"], *fleet(rng, [1, 2, 3])]))
     result = CliRunner().invoke(app, ["init", str(path), "--kind", "ram", "--json", "-o", str(tmp_path / "s.toml")])
     told = json.loads(result.stdout)
-    assert (list(told), told["fault"]) == (["files", "guesses", "alternatives", "fault", "doubts"], None)
+    assert (list(told), told["fault"]) == (["files", "guesses", "alternatives", "fault", "doubts", "kind"], None)
     assert "Also plausible: 'System' as subsystems" in result.stderr
 
     rows = paths(rng)
