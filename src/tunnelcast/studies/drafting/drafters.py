@@ -37,18 +37,18 @@ class Drafter:
 
     def read(self, path: Path, layouts: Sequence[Layout], limit: str) -> list[Candidate]:
         """The plausible candidates. A file that has none is refused."""
-        if found := self.ranked(path, layouts, limit):
-            return found
         shapes = list(open_sheets(path, self.wide))
+        if found := self.ranked(path, shapes, layouts, limit):
+            return found
         contents = [f"{column.shown} ({column.kind})" for sheet in shapes[-1:] for column in sheet.columns]
         raise InputError(
             f"{path.name}: its columns are {listing(contents) or 'empty'}, and this kind of study needs "
             f"{self.needs}. Name another file or --kind, or write the [data] table yourself."
         )
 
-    def ranked(self, path: Path, layouts: Sequence[Layout], limit: str) -> list[Candidate]:
+    def ranked(self, path: Path, shapes: list[Sheet], layouts: Sequence[Layout], limit: str) -> list[Candidate]:
         found: list[Candidate] = []
-        for sheet in open_sheets(path, self.wide):
+        for sheet in shapes:
             # Each shape holds less of the file than the one before.
             shape = Candidate(
                 -PART_OF_THE_FILE * bool(found), data=sheet.keys, doubts={text: text for text in sheet.doubts}

@@ -1,6 +1,7 @@
 """The kind of study that a file shows, where the user names none."""
 
 import re
+from functools import cache
 from pathlib import Path
 
 from tunnelcast.core.errors import InputError
@@ -8,6 +9,7 @@ from tunnelcast.core.kinds import KINDS
 from tunnelcast.models.blueprint import blueprint_of
 from tunnelcast.studies.drafting.drafters import drafter_of
 from tunnelcast.studies.drafting.other_tables import OtherTable
+from tunnelcast.studies.drafting.sheet import open_sheets
 from tunnelcast.studies.drafting.signs import Sign
 
 
@@ -20,12 +22,13 @@ def shown_kind(path: Path, limit: str | None) -> tuple[str, str]:
         if len(kinds) == 1:
             return kinds[0], "no other kind takes such a --limit"
 
+    shapes = cache(lambda wide: list(open_sheets(path, wide)))
     signs: dict[str, Sign] = {}
     refusals: list[OtherTable] = []
     for kind in kinds:
         drafter = drafter_of(kind)
         try:
-            candidates = drafter.ranked(path, blueprint_of(kind).layouts, limit or "")
+            candidates = drafter.ranked(path, shapes(drafter.wide), blueprint_of(kind).layouts, limit or "")
         except OtherTable as refusal:
             refusals.append(refusal)
             continue
