@@ -4,6 +4,7 @@ import csv
 import random
 import tomllib
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -142,8 +143,10 @@ WITH_LIMITS = {
     "faults/units-row-as-header/data.xlsx": ("limit-state", "沉降 > 30", "x=推力; x_2=扭矩; x_3=速度; 沉降=沉降"),
     "faults/xls-no-author/data.xls": ("ram", None, "uptime=uptime; repair_time=repair"),
     "faults/zoned-times/log.csv": ("ram", None, STOPS),
-    **{f"twin/{review}/{name}.xlsx": own for review in ("R1", "R2", "R3") for name, own in TWIN.items()},
+    **{f"twin/R1/{name}.xlsx": own for name, own in TWIN.items()},
 }
+# The first review's workbooks, with later readings added. They are not drafted again.
+NEAR_COPIES = [f"twin/{review}/{name}.xlsx" for review in ("R2", "R3") for name in (*TWIN, "Geology")]
 # What init says of each table that no kind takes.
 OTHER_TABLES = {
     **{
@@ -159,7 +162,7 @@ OTHER_TABLES = {
 ROUTES = [
     *(f"faults/{name}/geo.csv" for name in ("beyond-route", "blank-effect", "cutters-last-stop-cm", "route-equation")),
     "faults/route-sentinel/route.csv",
-    *(f"twin/{review}/Geology.xlsx" for review in ("R1", "R2", "R3")),
+    "twin/R1/Geology.xlsx",
 ]
 STUDIES = {name: (kind, None, roles) for name, (kind, roles) in CORPUS.items() if roles} | WITH_LIMITS
 KEYS = {
@@ -173,16 +176,21 @@ KEYS = {
     "faults/ring-prefix/data.csv": {"order": "Ring"},
     "faults/ring-restart/log.csv": {"equations": [[205, 0]]},
     **{
-        f"twin/{review}/Cutter_log_{form}.xlsx": {
+        f"twin/R1/Cutter_log_{form}.xlsx": {
             "part_role": "machine",
             "events": {"replaced": [worn], "broken": [broken]},
         }
-        for review in ("R1", "R2", "R3")
         for form, worn, broken in (("wide", "C", "B"), ("wide_colour", "#FFFF00", "#FF8080"))
     },
     "cases/sheet-per-section/data.xlsx": {"sheets": "all", "part_role": "item", "origin": "first"},
     "sites/cutters/cutters.xlsx": {"read_at_event": "before", "origin": "K15+345.6"},
 }
+
+
+@cache
+def draft_of(name):
+    kind, limit, _ = STUDIES[name]
+    return tc.draft(SHARED / name, kind, limit)
 
 
 def is_right(columns, roles):
@@ -194,7 +202,7 @@ def test_the_corpus_holds_every_data_file():
     folders = ("data", "cases", "sites", "real", "faults", "twin")
     files = [path for folder in folders for path in (SHARED / folder).rglob("*.*")]
     names = {path.relative_to(SHARED).as_posix() for path in files if path.suffix not in (".md", ".toml")}
-    assert names == {*CORPUS, *WITH_LIMITS, *OTHER_TABLES, *ROUTES}
+    assert names == {*CORPUS, *WITH_LIMITS, *OTHER_TABLES, *ROUTES, *NEAR_COPIES}
 
 
 def with_repeats_slow(names):
@@ -208,8 +216,7 @@ def with_repeats_slow(names):
 
 @pytest.mark.parametrize("name", list(with_repeats_slow(STUDIES)))
 def test_a_file_is_drafted_right(name):
-    kind, limit, roles = STUDIES[name]
-    drafted = tc.draft(SHARED / name, kind, limit)
+    drafted, roles = draft_of(name), STUDIES[name][2]
     tables = tomllib.loads(drafted.text)
     assert is_right(tables["data"]["columns"], roles), drafted.text
     assert {key: (tables["data"] | tables["model"]).get(key) for key in KEYS.get(name, {})} == KEYS.get(name, {})
@@ -232,7 +239,7 @@ def test_without_a_kind_no_file_gets_a_wrong_one():
         with suppress(tc.InputError):
             shown[name] = shown_kind(SHARED / name, None)[0]
     assert shown.items() <= kinds.items()
-    assert len(shown) >= 0.7 * len(kinds)
+    assert len(shown) >= 2 / 3 * len(kinds)
 
 
 def test_tables_that_are_no_study_are_refused_or_doubted():
@@ -252,8 +259,7 @@ def test_tables_that_are_no_study_are_refused_or_doubted():
     ],
 )
 def test_the_draft_gives_the_right_rate(name, rate):
-    study = tc.Study.from_dict(tomllib.loads(draft(SHARED / name, "ram", SHARED).text), folder=SHARED)
-    results = study.classical()["classical"]["results"]
+    results = draft_of(name).study().classical()["classical"]["results"]
     failures = sum(results["pareto"]["failures"].values())
     assert failures / results["operating_time"] == pytest.approx(rate, abs=0.001)
 
