@@ -58,6 +58,7 @@ def test_a_sound_record_is_not_doubted(name):
         ("limit state", "unit", "last", "latest"),
         ("limit state", "paste", "middle", "slip"),
         ("uptimes", "unit", "last", "latest"),
+        ("uptimes", "other unit", "first", "latest"),
         ("uptimes", "paste", "last", "latest"),
         ("repairs", "unit", "first", "slip"),
         ("shifts", "paste", "last", "leap"),

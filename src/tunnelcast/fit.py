@@ -13,10 +13,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from tunnelcast.core.documents.commands import (
-    Summary,
-    Update,
-)
+from tunnelcast.core.documents.commands import Summary, Update
 from tunnelcast.core.errors import InputError, listing, nearest
 from tunnelcast.core.findings import Action, Finding, note
 from tunnelcast.core.progress import Watcher, watched

@@ -11,9 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from tunnelcast.core.documents.commands import (
-    Summary,
-)
+from tunnelcast.core.documents.commands import Summary
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.progress import RunOptions, Watcher, watched
 from tunnelcast.data.cells.labels import natural

@@ -3,18 +3,7 @@
 import pytest
 
 from tests.data import forms
-from tests.data.forms import (
-    GAMMA,
-    KINDS,
-    SUMMARY,
-    WEAR,
-    delimited,
-    likeliest_table,
-    rows_of,
-    save,
-    variables,
-    workbook,
-)
+from tests.data.forms import GAMMA, KINDS, SUMMARY, WEAR, delimited, likeliest_table, rows_of, save, variables, workbook
 from tunnelcast.data.tables.reader import read_table
 
 RAM = [forms.LOG, forms.UPTIMES, forms.AGES, forms.MEANS]

@@ -8,11 +8,7 @@ from typing import Any
 import numpy as np
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.core.documents.parts import (
-    Headline,
-    Label,
-    Quantity,
-)
+from tunnelcast.core.documents.parts import Headline, Label, Quantity
 from tunnelcast.core.quantities import dates_of, jsonable, quantities, quantity
 
 type Key = tuple[str, ...]

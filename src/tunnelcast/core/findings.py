@@ -4,10 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
-from tunnelcast.core.documents.parts import (
-    FindingEntry,
-    Remark,
-)
+from tunnelcast.core.documents.parts import FindingEntry, Remark
 
 
 class Severity(StrEnum):

@@ -8,10 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.core.documents.parts import (
-    Dates,
-    Quantity,
-)
+from tunnelcast.core.documents.parts import Dates, Quantity
 
 BOUNDS = ("lower", "median", "upper")
 FARTHEST_DATE = 73_000  # days

@@ -6,10 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.core.documents.commands import (
-    Backtest,
-    PastForecast,
-)
+from tunnelcast.core.documents.commands import Backtest, PastForecast
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.findings import DOUBT, only
 from tunnelcast.core.progress import RunOptions

@@ -6,11 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.core.documents.commands import (
-    Compared,
-    Comparison,
-    Ranked,
-)
+from tunnelcast.core.documents.commands import Compared, Comparison, Ranked
 from tunnelcast.core.errors import InputError, listing, nearest
 from tunnelcast.core.progress import RunOptions
 from tunnelcast.core.quantities import jsonable

@@ -5,10 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.core.documents.parts import (
-    Diagnostics,
-    Mixing,
-)
+from tunnelcast.core.documents.parts import Diagnostics, Mixing
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400

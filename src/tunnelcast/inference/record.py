@@ -7,11 +7,7 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
-from tunnelcast.core.documents.commands import (
-    Change,
-    Step,
-    Summary,
-)
+from tunnelcast.core.documents.commands import Change, Step, Summary
 from tunnelcast.core.progress import RunOptions
 from tunnelcast.inference.predictive import Predictive
 from tunnelcast.inference.sampling import Posterior, sample

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.core.documents.parts import (
-    Diagnostics,
-)
+from tunnelcast.core.documents.parts import Diagnostics
 from tunnelcast.core.progress import RunOptions
 from tunnelcast.core.seeds import Seeds, Stream
 from tunnelcast.inference.compiled import sample_compiled

@@ -9,18 +9,8 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from tunnelcast.core.documents.commands import (
-    Checked,
-    Classical,
-    Command,
-    Described,
-    Summary,
-)
-from tunnelcast.core.documents.parts import (
-    CheckEntry,
-    ClassicalFit,
-    PriorEntry,
-)
+from tunnelcast.core.documents.commands import Checked, Classical, Command, Described, Summary
+from tunnelcast.core.documents.parts import CheckEntry, ClassicalFit, PriorEntry
 from tunnelcast.core.errors import listing
 from tunnelcast.core.estimates import as_medians, as_quantities, labels_of
 from tunnelcast.core.findings import CAUTION, DOUBT, NOTE, Code, Finding, note, only

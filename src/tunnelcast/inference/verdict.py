@@ -4,12 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tunnelcast.core.documents.parts import (
-    Diagnostics,
-    Judgement,
-    Status,
-    Verdict,
-)
+from tunnelcast.core.documents.parts import Diagnostics, Judgement, Status, Verdict
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.models.outcomes import Acceptance
 from tunnelcast.models.stats.checks import Check

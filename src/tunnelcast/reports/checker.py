@@ -5,9 +5,7 @@ import shlex
 from dataclasses import replace
 from typing import Any
 
-from tunnelcast.core.documents.commands import (
-    Summary,
-)
+from tunnelcast.core.documents.commands import Summary
 from tunnelcast.core.findings import Code
 from tunnelcast.inference.diagnostics import EXTERNAL
 from tunnelcast.inference.record import Record

@@ -4,9 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from tunnelcast.core.documents.commands import (
-    Summary,
-)
+from tunnelcast.core.documents.commands import Summary
 from tunnelcast.reports.answer import REVIEW_KEYS, TONES, review_facts, status
 from tunnelcast.reports.content import Cell, Table
 from tunnelcast.reports.numbers import interval_words, leading

@@ -4,10 +4,7 @@ from collections.abc import Callable, Mapping
 from math import floor, inf, log10
 from typing import TYPE_CHECKING
 
-from tunnelcast.core.documents.commands import (
-    Backtest,
-    Heading,
-)
+from tunnelcast.core.documents.commands import Backtest, Heading
 from tunnelcast.core.documents.parts import Dates, Headline, Quantity
 from tunnelcast.reports.content import Cell
 

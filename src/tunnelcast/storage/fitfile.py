@@ -10,9 +10,7 @@ from typing import Any
 
 import h5py
 
-from tunnelcast.core.documents.commands import (
-    Summary,
-)
+from tunnelcast.core.documents.commands import Summary
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.files import clear_drafts, write_atomically
 from tunnelcast.core.findings import Action

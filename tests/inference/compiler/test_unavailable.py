@@ -18,12 +18,7 @@ from tests.support import ROOT
 from tunnelcast.core.progress import RunOptions
 from tunnelcast.inference import compiled, compiler
 from tunnelcast.inference.compiled import sample_compiled
-from tunnelcast.inference.compiler import (
-    CompilerUnavailable,
-    native,
-    nuts,
-    symbols,
-)
+from tunnelcast.inference.compiler import CompilerUnavailable, native, nuts, symbols
 from tunnelcast.inference.compiler.agreement import require_agreement
 from tunnelcast.inference.compiler.processor import this_processor
 from tunnelcast.inference.compiler.versions import KNOWN

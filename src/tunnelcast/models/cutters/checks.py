@@ -9,14 +9,7 @@ from tunnelcast.models.cutters.density import CutterDensity
 from tunnelcast.models.cutters.log import CutterLog
 from tunnelcast.models.cutters.parameters import CutterName
 from tunnelcast.models.density import Draws
-from tunnelcast.models.stats.checks import (
-    DRAWS,
-    Assumption,
-    Check,
-    persistence,
-    skew,
-    upward_skew,
-)
+from tunnelcast.models.stats.checks import DRAWS, Assumption, Check, persistence, skew, upward_skew
 from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.models.wear.checks import NO_OUTLIERS, fresh_ground_checks, no_shared_ground
 

@@ -41,11 +41,7 @@ from tunnelcast.models.base import (
 )
 from tunnelcast.models.degradation.futures import remaining_life
 from tunnelcast.models.degradation.inspections import odd_inspections
-from tunnelcast.models.degradation.paths import (
-    SYSTEM,
-    after_each_inspection,
-    component_prefixes,
-)
+from tunnelcast.models.degradation.paths import SYSTEM, after_each_inspection, component_prefixes
 from tunnelcast.models.density import Draws, Observed, Tensors
 from tunnelcast.models.gamma.checks import posterior_checks
 from tunnelcast.models.gamma.classical import MaximumLikelihood

@@ -50,7 +50,30 @@ def time_doubts(fleet: Fleet) -> list[Finding]:
             found += (
                 [] if is_known else _one_time(times, gaps, side, criterion) or _better_run(times, gaps, side, criterion)
             )
-    return found
+    trending = [process for process in fleet.latest if process.family == "power-law"]
+    return found + [each for process in trending for each in _step_for_trend(process.gaps, frame)]
+
+
+def _step_for_trend(gaps: pd.DataFrame, frame: pd.DataFrame) -> list[Finding]:
+    """The first runs are far shorter than the rest. A trend would carry that gain on, though it came all at once."""
+    times = gaps[(gaps["events"] == 1) & (gaps["length"] > 0)].sort_values("begin")
+    logs, count = np.log(times["length"].to_numpy()), len(times)
+    if count < FEWEST:
+        return []
+    sizes = np.arange(3, count // 2 + 1)
+    weights = sizes * (count - sizes) / count
+    gains = -(logs - logs.mean()).cumsum()[sizes - 1] / weights  # the rest's mean, less that of so many first runs
+    best = int((gains * np.sqrt(weights)).argmax())
+    by_step = weights[best] * gains[best] ** 2 / (count * logs.var())  # the share of the variance that it explains
+    by_trend = np.corrcoef(logs, np.log(np.arange(count) + 1))[0, 1] ** 2
+    if gains[best] < np.log(FAR_BETTER) or by_step <= by_trend:
+        return []
+    first = frame[frame[ROW].isin(times[ROW].iloc[: sizes[best]])]
+    cause = (
+        f"{place_of(first)}: the runs after these are all at once about {np.exp(gains[best]):.0f} times as long, and "
+        "the fit takes that for a trend that goes on."
+    )
+    return [Finding(Code.LATEST, cause, "Check their unit. If something was changed then, make them a period.")]
 
 
 def _downtime_ratio(gaps: pd.DataFrame) -> float:

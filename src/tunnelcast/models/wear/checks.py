@@ -9,16 +9,7 @@ from tunnelcast.core.arrays import Array
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.models.degradation.paths import Paths, Threshold, about
 from tunnelcast.models.density import Arrays, Draws
-from tunnelcast.models.stats.checks import (
-    DRAWS,
-    Assumption,
-    Check,
-    between,
-    persistence,
-    skew,
-    tails,
-    upward_skew,
-)
+from tunnelcast.models.stats.checks import DRAWS, Assumption, Check, between, persistence, skew, tails, upward_skew
 from tunnelcast.models.stats.distributions import FAMILIES
 from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.models.stats.mixture import dispatch

@@ -10,10 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from tunnelcast.core.documents.commands import (
-    Heading,
-    Summary,
-)
+from tunnelcast.core.documents.commands import Heading, Summary
 from tunnelcast.core.documents.parts import Quantity
 from tunnelcast.reports.content import Picture
 from tunnelcast.reports.numbers import DISTANCES, interval_words

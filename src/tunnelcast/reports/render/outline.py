@@ -5,17 +5,7 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
-from tunnelcast.reports.content import (
-    Block,
-    Card,
-    Document,
-    Paragraph,
-    Picture,
-    Section,
-    Table,
-    Verbatim,
-    printable,
-)
+from tunnelcast.reports.content import Block, Card, Document, Paragraph, Picture, Section, Table, Verbatim, printable
 from tunnelcast.reports.render.grid import as_grid
 
 type Node = dict[str, Any]

@@ -11,18 +11,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from tunnelcast.reports.content import (
-    Block,
-    Card,
-    Paragraph,
-    Picture,
-    Section,
-    Table,
-    Tone,
-    Verbatim,
-    printable,
-    walk,
-)
+from tunnelcast.reports.content import Block, Card, Paragraph, Picture, Section, Table, Tone, Verbatim, printable, walk
 from tunnelcast.reports.render.grid import TextGrid, as_grid, column_widths
 
 _STYLES: dict[Tone, str] = {"plain": "", "good": "green", "caution": "yellow", "bad": "red"}

@@ -4,10 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tunnelcast.core.documents.commands import Checked, Classical, Heading, Summary
-from tunnelcast.core.documents.parts import (
-    ClassicalFit,
-    PriorEntry,
-)
+from tunnelcast.core.documents.parts import ClassicalFit, PriorEntry
 from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table
 from tunnelcast.reports.numbers import cell, figures, interval_words, origin_of, rare, rare_number, titled
 from tunnelcast.reports.text.plain import leaves

@@ -1,9 +1,6 @@
 """A comparison of families in words and tables."""
 
-from tunnelcast.core.documents.commands import (
-    Compared,
-    Ranked,
-)
+from tunnelcast.core.documents.commands import Compared, Ranked
 from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table
 from tunnelcast.reports.text.common import DASH
 

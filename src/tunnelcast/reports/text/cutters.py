@@ -4,10 +4,7 @@ from functools import partial
 from math import exp, log
 from typing import Any
 
-from tunnelcast.core.documents.commands import (
-    Planned,
-    Summary,
-)
+from tunnelcast.core.documents.commands import Planned, Summary
 from tunnelcast.core.documents.parts import Quantity
 from tunnelcast.core.documents.wear import ItemAtStop, Stops, WearPlan, WearResults
 from tunnelcast.core.findings import Action

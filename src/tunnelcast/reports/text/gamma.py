@@ -4,9 +4,7 @@ from collections.abc import Mapping
 from math import floor, inf
 from typing import TYPE_CHECKING, Any
 
-from tunnelcast.core.documents.commands import (
-    Summary,
-)
+from tunnelcast.core.documents.commands import Summary
 from tunnelcast.core.documents.gamma import GammaResults, PolicyEntry
 from tunnelcast.core.documents.parts import Quantity
 from tunnelcast.core.errors import listing

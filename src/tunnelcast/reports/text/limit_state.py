@@ -3,9 +3,7 @@
 from datetime import date, timedelta
 from typing import TYPE_CHECKING, cast
 
-from tunnelcast.core.documents.commands import (
-    Summary,
-)
+from tunnelcast.core.documents.commands import Summary
 from tunnelcast.core.documents.limit_state import LimitStateResults
 from tunnelcast.core.documents.parts import Quantity
 from tunnelcast.core.findings import Action

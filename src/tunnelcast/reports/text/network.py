@@ -1,9 +1,6 @@
 """What became of each study of a network."""
 
-from tunnelcast.core.documents.commands import (
-    Network,
-    NetworkEntry,
-)
+from tunnelcast.core.documents.commands import Network, NetworkEntry
 from tunnelcast.reports.content import Block, Cell, Table
 from tunnelcast.reports.numbers import leading
 from tunnelcast.reports.text.common import DASH

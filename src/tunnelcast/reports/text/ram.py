@@ -7,15 +7,7 @@ from tunnelcast.core.documents.parts import Quantity
 from tunnelcast.core.documents.ram import PeriodChange, PeriodResults, RamResults
 from tunnelcast.core.findings import Action
 from tunnelcast.reports.content import Block, Cell, Table
-from tunnelcast.reports.numbers import (
-    cell,
-    chance,
-    estimate,
-    infinite,
-    interval_words,
-    titled,
-    with_unit,
-)
+from tunnelcast.reports.numbers import cell, chance, estimate, infinite, interval_words, titled, with_unit
 from tunnelcast.reports.reporter import Reporter
 from tunnelcast.reports.text import shifts
 from tunnelcast.reports.text.common import DASH, doubt_about_families, in_words

@@ -1,21 +1,10 @@
 """A shift log's fit and plan in words and tables."""
 
-from tunnelcast.core.documents.commands import (
-    Planned,
-    Summary,
-)
+from tunnelcast.core.documents.commands import Planned, Summary
 from tunnelcast.core.documents.parts import Dates, Quantity
 from tunnelcast.core.documents.ram import RamPlan, RamResults
 from tunnelcast.reports.content import Block, Cell, Table
-from tunnelcast.reports.numbers import (
-    cell,
-    chance,
-    dated,
-    estimate,
-    interval_words,
-    mapped,
-    percent,
-)
+from tunnelcast.reports.numbers import cell, chance, dated, estimate, interval_words, mapped, percent
 from tunnelcast.reports.text.common import DASH
 
 RUNNING = "running"

@@ -3,13 +3,7 @@
 from datetime import date
 from typing import Any
 
-from tunnelcast.core.documents.commands import (
-    Backtest,
-    Change,
-    Step,
-    Summary,
-    Update,
-)
+from tunnelcast.core.documents.commands import Backtest, Change, Step, Summary, Update
 from tunnelcast.core.documents.parts import Headline
 from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table
 from tunnelcast.reports.numbers import at_age, cell, figures, interval_words, leading, plural

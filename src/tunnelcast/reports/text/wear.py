@@ -3,9 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from tunnelcast.core.documents.commands import (
-    Summary,
-)
+from tunnelcast.core.documents.commands import Summary
 from tunnelcast.core.documents.parts import Quantity
 from tunnelcast.core.documents.wear import WearResults
 from tunnelcast.core.findings import Action
