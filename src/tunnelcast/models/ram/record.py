@@ -1,5 +1,7 @@
 """A RAM answer, held against its own rows."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -17,6 +19,7 @@ from tunnelcast.models.spelling import place_of
 FEWEST = 10  # times of one side
 FAR_BETTER, ERRORS = 5.0, 4.5  # times the other rows' typical time; and standard errors of the logarithms
 WORSE = 1.0  # on the log scale. Times still worse than that would only hide the run that is sought.
+CLEARLY = 6.0  # twice the log of the likelihood ratio: odds of 20 to 1
 APART = 10  # times the next longest, for a time that is over half of them all
 HEADROOM = 1.5  # times the downtime. A criterion that holds even then does not need the rows.
 UNDERSTATED = 0.8  # of the logged unavailability, which hardly any draw reaches
@@ -51,7 +54,8 @@ def time_doubts(fleet: Fleet) -> list[Finding]:
                 [] if is_known else _one_time(times, gaps, side, criterion) or _better_run(times, gaps, side, criterion)
             )
     trending = [process for process in fleet.latest if process.family == "power-law"]
-    return found + [each for process in trending for each in _step_for_trend(process.gaps, frame)]
+    steps = [each for process in trending for each in _step_for_trend(process.gaps, frame)]
+    return found + [replace(each, is_mild=not _is_needed(gaps, gaps["length"], criterion)) for each in steps]
 
 
 def _step_for_trend(gaps: pd.DataFrame, frame: pd.DataFrame) -> list[Finding]:
@@ -60,13 +64,11 @@ def _step_for_trend(gaps: pd.DataFrame, frame: pd.DataFrame) -> list[Finding]:
     logs, count = np.log(times["length"].to_numpy()), len(times)
     if count < FEWEST:
         return []
-    sizes = np.arange(3, count // 2 + 1)
+    sizes = np.arange(FEWEST // 2, count // 2 + 1)
     weights = sizes * (count - sizes) / count
     gains = -(logs - logs.mean()).cumsum()[sizes - 1] / weights  # the rest's mean, less that of so many first runs
     best = int((gains * np.sqrt(weights)).argmax())
-    by_step = weights[best] * gains[best] ** 2 / (count * logs.var())  # the share of the variance that it explains
-    by_trend = np.corrcoef(logs, np.log(np.arange(count) + 1))[0, 1] ** 2
-    if gains[best] < np.log(FAR_BETTER) or by_step <= by_trend:
+    if gains[best] < np.log(FAR_BETTER) or not _is_a_step(logs, slice(0, sizes[best])):
         return []
     first = frame[frame[ROW].isin(times[ROW].iloc[: sizes[best]])]
     cause = (
@@ -74,6 +76,14 @@ def _step_for_trend(gaps: pd.DataFrame, frame: pd.DataFrame) -> list[Finding]:
         "the fit takes that for a trend that goes on."
     )
     return [Finding(Code.LATEST, cause, "Check their unit. If something was changed then, make them a period.")]
+
+
+def _is_a_step(logs: Array, run: slice) -> bool:
+    """Whether a level of its own for the `run` suits the times' logarithms clearly better than a steady trend does."""
+    is_within = np.zeros(len(logs))
+    is_within[run] = 1
+    step, trend = (1 - np.corrcoef(logs, each)[0, 1] ** 2 for each in (is_within, np.log(np.arange(len(logs)) + 1)))
+    return bool(trend > step * np.exp(CLEARLY / len(logs)))
 
 
 def _downtime_ratio(gaps: pd.DataFrame) -> float:
@@ -112,7 +122,7 @@ def _better_run(times: pd.DataFrame, gaps: pd.DataFrame, side: str, criterion: C
         return []  # They are sorted by size, so their order tells nothing.
     logs = logs - by_unit.transform("median")
     run, gain, errors = _highest_run(logs.clip(lower=-WORSE).to_numpy())
-    if gain < np.log(FAR_BETTER) or errors < ERRORS:
+    if gain < np.log(FAR_BETTER) or errors < ERRORS or not _is_a_step(logs.to_numpy(), run):
         return []
     rows, (what, better) = times.iloc[run], WORDS[side]
     cause = f"{place_of(rows)}: these {what} are about {np.exp(gain):.0f} times {better} than the rest."
