@@ -1,5 +1,7 @@
 """Averaging over families, against sums and integrals made with SciPy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -48,10 +50,15 @@ def test_a_marginals_weights_are_its_likelihoods_and_the_result_their_average(tm
     assert again["weights"] == found["weights"]
 
 
-@pytest.mark.parametrize(("cap", "status"), [(0.002, "not met"), (0.01, "not shown"), (0.05, "met")])
-def test_a_rival_marginal_that_fails_the_criterion_is_a_reason(cap, status):
+@pytest.mark.parametrize(
+    ("cap", "status", "told"),
+    [(0.002, "not met", None), (0.006, "not shown", "doubt"), (0.01, "met", "caution"), (0.05, "met", "")],
+)
+def test_a_rival_marginal_that_fails_the_criterion_is_a_reason_unless_the_average_holds(cap, status, told):
+    """The normal gives 0.0053. The Weibull gives under 0.02, and the readings are nearer to the normal."""
     found = summary(face(fixed({"p.mean": 93, "p.sd": 9}), cap, marginals="normal"))
     assert (found["acceptance"]["status"], found["weights"]) == (status, {})
+    assert told in (None, "".join(each["severity"] for each in found["findings"] if each["id"] == "family"))
 
 
 def test_a_streams_weights_and_rate_are_those_of_quadrature(averaged):
@@ -106,7 +113,9 @@ def test_a_rival_repair_family_that_fails_the_criterion_is_a_reason(least, statu
 def test_a_fit_of_format_1_is_held_to_its_one_family():
     spec = machine(pd.DataFrame({"uptime": TIMES_TO_FAIL}))._problem.spec
     used = {"failures": {"machine": "weibull"}, "repairs": {}}
-    assert migrations.pinned_in_format_1(spec, used) == {"failures": {"machine": "weibull"}}
+    assert migrations.pinned(1, spec, {"kind": "ram", "model": used, "priors": {}}, {}) == {
+        "failures": {"machine": "weibull"}
+    }
 
 
 def test_a_lomax_covers_the_loss_datas_values():
@@ -153,16 +162,16 @@ def test_long_tails_join_the_average_and_leave_the_papers_pick():
     assert [model.choices["marginals"] for model in models] == [{"p": "normal"}] * 2
 
 
-def test_a_fit_from_before_the_longest_tails_keeps_its_candidates(monkeypatch, tmp_path):
+def test_a_fit_from_before_the_longest_tails_keeps_its_candidates(monkeypatch):
     frame = pd.DataFrame({"p": 50 + stats.t(4).ppf((np.arange(60) + 0.5) / 60)})
     model, sampler = {"kind": "limit-state", "fails_when": "p < 45"}, {"draws": 400, "chains": 2}
     with monkeypatch.context() as earlier:
         earlier.setattr("tunnelcast.models.limit_state.families.LONG_TAILED", ("logistic", "student-t", "gumbel-min"))
         old = tc.Study.from_frame(frame, model=model, sampler=sampler).fit(progress=False)
-        del old._record.summary.document["model"]["longest_tails"]
-        old.save(tmp_path / "old.nc")
-    opened = tc.Fit.load(tmp_path / "old.nc")._record
-    assert opened.problem.model.mixtures[0].families == tuple(old.summary()["weights"]["marginal for p"])
+    saved, problem = old.summary(), old._record.problem
+    del saved["model"]["longest_tails"]
+    opened = replace(problem, pinned=migrations.pinned(3, problem.spec, saved, {}))
+    assert opened.model.mixtures[0].families == tuple(saved["weights"]["marginal for p"])
     assert "student-t3" in tc.Study.from_frame(frame, model=model)._problem.model.mixtures[0].families
 
 
