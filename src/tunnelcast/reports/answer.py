@@ -24,6 +24,7 @@ TONES: dict[str, Tone] = {
     "Met, with cautions": "caution",
     "Met": "good",
 }
+UNRELATED = (Code.CAVEAT, Code.OTHER)  # Two remarks of such a code have nothing in common.
 REVIEW_KEYS = {"consequence": "Consequence", "owner": "Owner", "next_review": "Next review"}
 
 
@@ -123,9 +124,11 @@ def _criterion(document: Summary[Any], remedies: bool) -> str:
 
 def _remarks(document: Summary[Any], remarks: list[Remark], label: str, tone: Tone, remedies: bool) -> list[Paragraph]:
     """A paragraph for each code, so that what several remarks share is said once."""
+    alike: dict[tuple[str, str], list[Remark]] = {}
+    for remark in remarks:
+        alike.setdefault((remark["id"], remark["cause"] * (remark["id"] in UNRELATED)), []).append(remark)
     paragraphs = []
-    for code in dict.fromkeys(remark["id"] for remark in remarks):
-        own = [remark for remark in remarks if remark["id"] == code]
+    for (code, _), own in alike.items():
         parts = [in_plain_words(own, document)]
         if remedies:
             parts += [*dict.fromkeys(remark["remedy"] for remark in own), f"[{code}]" * (label == "Reason")]

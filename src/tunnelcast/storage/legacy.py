@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from tunnelcast.core.findings import Code, Finding, note
+from tunnelcast.core.findings import NOTE, Code, Finding, note
 from tunnelcast.data.table import ORDER
 from tunnelcast.inference.predictive import Predictive
 from tunnelcast.inference.summary import summarise
@@ -35,7 +35,9 @@ def typed_summary(saved_format: int, saved: Saved, predictive: Predictive) -> An
         allowed = 1 - problem.spec.stated["results"]["acceptance"].get("probability", 0.9)
         acceptance = _with_chance(acceptance, allowed) | {"for_every_item": _with_chance(every, allowed)}
     document = {"command": "fit", "variant": problem.model.variant, "review": {}, **saved, "acceptance": acceptance}
-    findings = [finding.entry for finding in _findings(document)]
+    found = _findings(document)
+    document.setdefault("cautions", [finding.remark for finding in found if finding.severity is not NOTE])
+    findings = [finding.entry for finding in found]
     return document | {"findings": findings, "governing": _governing(document), "log_effects": problem.spec.log_effects}
 
 

@@ -103,13 +103,13 @@ class Diagnostics(TypedDict):
 
 
 class CheckEntry(TypedDict):
-    id: str
+    id: NotRequired[str]  # Fits saved in format 1 lack it, and `unsafe`.
     assumption: str
     p_value: float  # The share of replicated data sets that depart further than the real one
     remedy: str
     observed: list[float]  # How far, at 5%, 50% and 95%, in the replicates' standard deviations
     replicated: list[float]
-    unsafe: bool  # Whether it failed in a way that makes the results too hopeful
+    unsafe: NotRequired[bool]  # Whether it failed in a way that makes the results too hopeful
     ok: bool
 
 
