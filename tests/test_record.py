@@ -168,6 +168,21 @@ def test_a_trend_may_not_pass_on_a_gain_that_the_log_has_not_shown(least, reason
     assert [each.code for each in against_the_later_log(model.fleet, Acceptance("", "", 0.5))] == reasons
 
 
+STEP = np.r_[np.random.default_rng(0).uniform(1, 2, 10), np.random.default_rng(1).uniform(30, 60, 20)]
+
+
+def trending(columns, least=0.9, side="failures", **tables):
+    model, asked = {"kind": "ram", side: "power-law"}, {"acceptance": {"min_availability": least}}
+    return tc.Study.from_frame(pd.DataFrame(columns), model=model, results=asked, **tables)
+
+
+@pytest.mark.parametrize("timed", [0, 3, 30])
+def test_blank_repair_times_leave_a_criterion_no_room_to_spare(timed):
+    repairs = np.where(np.arange(30) < timed, 4.0, np.nan)
+    priors = {"repair_rate": {"between": [0.2, 0.3]}}
+    assert "latest" in found(trending({"uptime": STEP, "repair_time": repairs}, priors=priors))
+
+
 def drive():
     subject, frame = sound("shifts")
     return subject, frame.astype({"progress": float})

@@ -87,9 +87,16 @@ def _is_a_step(logs: Array, run: slice) -> bool:
 
 
 def _downtime_ratio(gaps: pd.DataFrame) -> float:
-    """The time under repair for each unit of running, summed over the subsystems."""
-    totals = gaps.groupby(["subsystem", "side"])["length"].sum().unstack().reindex(columns=list(WORDS))
-    return float((totals["repair"] / totals["failure"]).sum())
+    """The time under repair for each unit of running, summed over the subsystems.
+
+    A failure without a repair time takes its subsystem's mean. If there is none, the log sets no bound.
+    """
+    running, repairs = (gaps[gaps["side"] == side].groupby("subsystem")[["length", "events"]].sum() for side in WORDS)
+    repairs = repairs.reindex(running.index)
+    downtime = repairs["length"] * (running["events"] / repairs["events"].clip(lower=1)).clip(lower=1)
+    if (downtime.isna() & (running["events"] > 0)).any():
+        return np.inf
+    return float((downtime / running["length"]).sum())
 
 
 def _is_needed(gaps: pd.DataFrame, corrected: pd.Series, criterion: Criterion | None) -> bool:
