@@ -183,6 +183,20 @@ def test_blank_repair_times_leave_a_criterion_no_room_to_spare(timed):
     assert "latest" in found(trending({"uptime": STEP, "repair_time": repairs}, priors=priors))
 
 
+def test_a_machine_that_fails_more_often_than_another_is_no_step():
+    rng, machines = np.random.default_rng(0), np.repeat(["A", "B"], 30)
+    sound_log = {"machine": machines, "uptime": rng.exponential(np.repeat([5, 100], 30)), "repair_time": 4.0}
+    assert "latest" not in found(trending(sound_log, 0.99))
+    assert "latest" in found(trending(sound_log | {"uptime": np.r_[STEP, rng.uniform(30, 60, 30)]}, 0.99))
+
+
+def test_a_step_in_repairs_is_hopeful_when_they_grow_shorter():
+    uptime = np.random.default_rng(0).exponential(30, 30)
+    shorter, longer = (trending({"uptime": uptime, "repair_time": own}, 0.99, "repairs") for own in (9 / STEP, STEP))
+    assert "repairs after these" in found(shorter)["latest"]
+    assert "latest" not in found(longer)
+
+
 def drive():
     subject, frame = sound("shifts")
     return subject, frame.astype({"progress": float})

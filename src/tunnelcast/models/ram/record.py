@@ -54,26 +54,28 @@ def time_doubts(fleet: Fleet) -> list[Finding]:
                 [] if is_known else _one_time(times, gaps, side, criterion) or _better_run(times, gaps, side, criterion)
             )
     trending = [process for process in fleet.latest if process.family == "power-law"]
-    steps = [each for process in trending for each in _step_for_trend(process.gaps, frame)]
+    steps = [each for process in trending for each in _step_for_trend(process.gaps, process.side, frame)]
     return found + [replace(each, is_mild=not _is_needed(gaps, gaps["length"], criterion)) for each in steps]
 
 
-def _step_for_trend(gaps: pd.DataFrame, frame: pd.DataFrame) -> list[Finding]:
-    """The first runs are far shorter than the rest. A trend would carry that gain on, though it came all at once."""
+def _step_for_trend(gaps: pd.DataFrame, side: str, frame: pd.DataFrame) -> list[Finding]:
+    """The first times are far worse than the rest. A trend would carry that gain on, though it came all at once."""
     times = gaps[(gaps["events"] == 1) & (gaps["length"] > 0)].sort_values("begin")
-    logs, count = np.log(times["length"].to_numpy()), len(times)
-    if count < FEWEST:
+    if (count := len(times)) < FEWEST:
         return []
+    own = np.log(times["length"]) * (1 if side == "failure" else -1)
+    logs = (own - own.groupby(times["machine"]).transform("median")).to_numpy()  # Each machine has its own rate.
     sizes = np.arange(FEWEST // 2, count // 2 + 1)
     weights = sizes * (count - sizes) / count
-    gains = -(logs - logs.mean()).cumsum()[sizes - 1] / weights  # the rest's mean, less that of so many first runs
+    gains = -(logs - logs.mean()).cumsum()[sizes - 1] / weights  # the rest's mean, less that of so many first times
     best = int((gains * np.sqrt(weights)).argmax())
     if gains[best] < np.log(FAR_BETTER) or not _is_a_step(logs, slice(0, sizes[best])):
         return []
     first = frame[frame[ROW].isin(times[ROW].iloc[: sizes[best]])]
+    what, better = WORDS[side]
     cause = (
-        f"{place_of(first)}: the runs after these are all at once about {np.exp(gains[best]):.0f} times as long, and "
-        "the fit takes that for a trend that goes on."
+        f"{place_of(first)}: the {what} after these are all at once about {np.exp(gains[best]):.0f} times {better}, "
+        "and the fit takes that for a trend that goes on."
     )
     return [Finding(Code.LATEST, cause, "Check their unit. If something was changed then, make them a period.")]
 
@@ -179,7 +181,7 @@ def against_the_later_log(fleet: Fleet, acceptance: Acceptance | None) -> list[F
     if logged >= criterion.min_availability:
         return []
     cause = (
-        f"The record contradicts this figure: it counts on failures growing rarer, and even the later half of the log "
-        f"shows an availability of only {logged:.1%}."
+        f"The record contradicts this figure: it counts on a trend, and the failures in the later half of the log, "
+        f"with the mean repair of the whole, give an availability of only {logged:.1%}."
     )
     return [Finding(Code.RECORD, cause, "Go by the log. Check the unit of its first rows, or leave them out.")]
