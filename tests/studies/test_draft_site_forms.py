@@ -123,6 +123,15 @@ def test_error_texts_are_blank_and_marks_are_missing(init, rng):
     assert drafted.study().table["heave"].count() == 27
 
 
+@pytest.mark.parametrize(("kind", "remedy"), [("wear", 'as a bound, such as ">25"'), ("gamma", "as a number")])
+def test_a_word_among_the_readings_may_be_the_worst_of_them(init, rng, kind, remedy):
+    rows = [[item, age, round(2 * age + rng.uniform(0, 1), 2)] for item in "ABCDE" for age in range(1, 7)]
+    rows[11][2] = "off scale"
+    drafted, data, _ = init([["item", "age", "reading"], *rows], kind, "25")
+    assert data["missing"] == ["off scale"]
+    assert any("worst readings" in each and remedy in each for each in drafted.guesses)
+
+
 def test_rings_of_two_drives_are_read_one_drive_at_a_time(init, rng):
     rows = [[drive, *row] for drive in ("east", "west") for row in rings(rng)]
     _, data, _ = init([["drive", "ring", "p", "s"], *rows], "limit-state", "s > 30")

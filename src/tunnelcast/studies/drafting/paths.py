@@ -188,7 +188,8 @@ def _finished(outline: Outline, sheet: Sheet, roles: set[str], limit: float | No
         movement = 1.0 if limit is None or limit > np.median(reading.numbers) else -1.0
         if movement > 0 and "weight" not in roles:
             events += Candidate(model={"new": 0}) + doubt("A new item is taken to read 0.")
-    candidate += age_keys(age, sheet, series) + unit_of("reading", reading) + missing_of([reading])
+    candidate += age_keys(age, sheet, series) + unit_of("reading", reading)
+    candidate += missing_of([reading], takes_bounds="weight" not in roles)
     candidate += Candidate(stand_in=_beyond(reading.numbers, movement)) + unnamed(candidate, "item", "age", "reading")
     if not outline.owners:
         candidate += doubt("No column tells items apart, so all rows are taken as one item.")
