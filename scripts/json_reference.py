@@ -84,7 +84,8 @@ class Reference:
             case ast.Subscript(value=ast.Name("list"), slice=inner):
                 return f"list of {self.in_words(inner)}"
             case ast.Subscript(value=ast.Name("dict"), slice=ast.Tuple([_, inner])):
-                return f"name → {self.in_words(inner)}"
+                words = self.in_words(inner)
+                return f"name → ({words})" if isinstance(inner, ast.BinOp) else f"name → {words}"
             case ast.Subscript(value=generic):
                 return self.in_words(generic)
         name = ast.unparse(node)

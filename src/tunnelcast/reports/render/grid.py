@@ -12,7 +12,7 @@ _BLANKS = {"", "-", "–", "—"}
 
 @dataclass(frozen=True)
 class TextGrid:
-    """TextGrid cells. The note says how many rows are left out; `numeric` columns align right."""
+    """Printable cells. The note says how many rows are left out; `numeric` columns align right."""
 
     title: str
     header: list[str]
