@@ -146,6 +146,14 @@ def test_a_figure_that_the_count_contradicts_says_so_beside_it():
     assert "40 rows are past" in facts(tc.Study.from_frame(frame, **tables).fit(progress=False), "Result")[0]
 
 
+@pytest.mark.parametrize(("cap", "severity"), [(0.25, "doubt"), (0.5, "caution")])
+def test_a_count_within_the_band_withholds_met_only_if_it_fails_the_cap(cap, severity):
+    asked = {"acceptance": {"max_failure_probability": cap}}
+    record = ordered(np.r_[np.linspace(10, 21, 70), np.linspace(23, 26, 30)], results=asked)._problem.model.record
+    assert [each.severity for each in record.against(np.linspace(0.01, 0.35, 100))] == [severity]
+    assert record.against(np.linspace(0.2, 0.4, 100)) == []
+
+
 def test_a_smooth_record_keeps_a_plain_shape():
     steps = np.random.default_rng(0).standard_normal(300) * np.repeat([0.1, 1.0], 150)
     smooth = signal.lfilter([1], [1, -0.995], steps) - 20

@@ -24,6 +24,7 @@ JUMP, APART = 5.0, 1.5  # sds of the change from row to row; and times the large
 GAP = 2.0  # sds of the change from row to row
 HEADROOM = 10  # times the plain chance of failure. A criterion that holds even then does not need the rows.
 BLANK_TAIL = 0.05  # of the rows
+WORTH_SAYING = 1.5  # times the fitted chance, for the share of the rows that failed
 UNDERSTATED, BY_CHANCE, MANY = 3, 0.01, 10  # times the fitted chance; its probability; and a number of failed rows
 
 
@@ -133,18 +134,22 @@ class RowRecord:
             return []
         fails = self.event.holds({name: self.read[name].to_numpy() for name in variables_of(self.event)})
         share, count = fails.mean(), int(fails.sum())
-        if share <= UNDERSTATED * failure.mean():
+        if not count:
             return []
         events = int((np.diff(fails.astype(int), prepend=0) > 0).sum()) if self.order else count
         chance = stats.binom.sf(events - 1, round(events / share), failure.clip(0, 1)).mean()
-        if chance > BY_CHANCE and not (count >= MANY and share > np.quantile(failure, 0.95)):
+        is_beyond = chance <= BY_CHANCE or (count >= MANY and share > np.quantile(failure, 0.95))
+        caps = self.inputs.result_options.acceptance
+        fails_by_count = count >= MANY and failure.mean() <= ((caps and caps.max_failure_probability) or 1) < share
+        is_doubt = fails_by_count or (is_beyond and share > UNDERSTATED * failure.mean())
+        if not (is_doubt or (count >= MANY and share > WORTH_SAYING * failure.mean())):
             return []
         cause = (
             f"The record contradicts this figure: {count} of its {len(fails)} rows are past the limit, and the fit "
             f"gives one row a chance of {small(failure.mean())}."
         )
-        remedy = 'Go by the count. Check those rows, and any priors; or name marginals = "normal" under [model].'
-        return [Finding(Code.RECORD, cause, remedy)]
+        remedy = "Go by the count. Check those rows, and any priors or families that the study names."
+        return [Finding(Code.RECORD, cause, remedy, is_mild=not is_doubt)]
 
 
 def _jumped(margins: Array) -> int:
