@@ -147,8 +147,9 @@ def test_a_figure_that_the_count_contradicts_says_so_beside_it():
 
 
 @pytest.mark.parametrize(("cap", "severity"), [(0.25, "doubt"), (0.5, "caution")])
-def test_a_count_within_the_band_withholds_met_only_if_it_fails_the_cap(cap, severity):
-    asked = {"acceptance": {"max_failure_probability": cap}}
+@pytest.mark.parametrize("key", ["max_failure_probability", "max_any_failure"])
+def test_a_count_within_the_band_withholds_met_only_if_it_fails_the_cap(key, cap, severity):
+    asked = {"acceptance": {key: cap}, "next": 10}
     record = ordered(np.r_[np.linspace(10, 21, 70), np.linspace(23, 26, 30)], results=asked)._problem.model.record
     assert [each.severity for each in record.against(np.linspace(0.01, 0.35, 100))] == [severity]
     assert record.against(np.linspace(0.2, 0.4, 100)) == []

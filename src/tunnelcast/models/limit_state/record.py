@@ -128,6 +128,19 @@ class RowRecord:
         cause = "The drive is taken to go up the chainage. At the other end, the readings are much nearer to the limit."
         return [Finding(Code.DIRECTION, cause, 'State its direction, "rising" or "falling", under [model].')]
 
+    def _breaks_a_cap(self, fails: Array, fitted: float) -> bool:
+        """Whether the rows that failed break a cap of the criterion, where one row's `fitted` chance is lower."""
+        asked, share = self.inputs.result_options, fails.mean()
+        if asked.acceptance is None:
+            return False
+        if fitted <= (asked.acceptance.max_failure_probability or 1) < share:
+            return True
+        if not (asked.acceptance.max_any_failure and asked.next and share > WORTH_SAYING * fitted):
+            return False
+        stretches = np.lib.stride_tricks.sliding_window_view(fails, min(asked.next, len(fails)))
+        any_failure = stretches.any(axis=1).mean() if self.order else 1 - (1 - share) ** asked.next
+        return bool(any_failure > asked.acceptance.max_any_failure)
+
     def against(self, failure: Array) -> list[Finding]:
         """The rows that failed, against the draws of one row's chance. A run of failed rows counts as one event."""
         if self.read.empty:
@@ -139,13 +152,13 @@ class RowRecord:
         events = int((np.diff(fails.astype(int), prepend=0) > 0).sum()) if self.order else count
         chance = stats.binom.sf(events - 1, round(events / share), failure.clip(0, 1)).mean()
         is_beyond = chance <= BY_CHANCE or (count >= MANY and share > np.quantile(failure, 0.95))
-        caps = self.inputs.result_options.acceptance
-        fails_by_count = count >= MANY and failure.mean() <= ((caps and caps.max_failure_probability) or 1) < share
+        fails_by_count = (count >= MANY or is_beyond) and self._breaks_a_cap(fails, failure.mean())
         is_doubt = fails_by_count or (is_beyond and share > UNDERSTATED * failure.mean())
         if not (is_doubt or (count >= MANY and share > WORTH_SAYING * failure.mean())):
             return []
+        opening = "The record contradicts this figure" if is_beyond else "The count is above this figure"
         cause = (
-            f"The record contradicts this figure: {count} of its {len(fails)} rows are past the limit, and the fit "
+            f"{opening}: {count} of its {len(fails)} rows are past the limit, and the fit "
             f"gives one row a chance of {small(failure.mean())}."
         )
         remedy = "Go by the count. Check those rows, and any priors or families that the study names."
