@@ -46,9 +46,16 @@ class Summarised:
 
 
 def _described(
-    command: Command, problem: Problem, found: Sequence[Finding] = (), notes: Sequence[str] = ()
+    command: Command,
+    problem: Problem,
+    found: Sequence[Finding] = (),
+    notes: Sequence[str] = (),
+    machine: str | None = None,
 ) -> Described:
-    """`found` are the findings beyond those of the table and the model, and `notes` those of the last update."""
+    """`found` are the findings beyond those of the table and the model, and `notes` those of the last update.
+
+    `machine` is the one that the answer is for.
+    """
     tables, model = problem.spec.tables, problem.model
     leading = (
         [Finding(Code.SYNTHETIC, "The data are synthetic: simulated, not measured.")] if tables.data.synthetic else []
@@ -80,7 +87,7 @@ def _described(
         "cautions": [finding.remark for finding in leading],
         "warnings": list(by_text),
     }
-    if end := model.data_end():
+    if end := model.data_end(machine):
         described["data_end"] = end
     return described
 
@@ -169,9 +176,8 @@ def summarise(predictive: Predictive, notes: Sequence[str] = ()) -> Summarised:
     governing = (outcome.governing or outcome.headlines[0]).headline(interval)
     if outcome.statistic == "mean":
         governing["statistic"] = "mean"
-    weights, described = weights_of(model.mixtures, draws.values), _described("fit", problem, found, notes)
-    if end := model.data_end(outcome.chosen.get("machine")):
-        described["data_end"] = end
+    weights = weights_of(model.mixtures, draws.values)
+    described = _described("fit", problem, found, notes, outcome.chosen.get("machine"))
     document: Summary[Any] = {
         **described,
         "model": with_likeliest(described["model"], model.mixtures, weights),
