@@ -8,6 +8,7 @@ import math
 from pathlib import Path
 
 import tunnelcast as tc
+from tunnelcast.models.base import Unavailable
 
 TESTS = Path(__file__).parent
 PAPERS, SITES = ("chengdu", "shanghai", "wuhan", "isfahan"), ("cutters", "rings", "face", "shifts")
@@ -19,11 +20,12 @@ def answers(fixture):
     # Any new question makes the summary anew, and this one moves no number.
     fit = tc.Fit.load(TESTS / "fixtures" / f"{fixture}.nc").asking({"review": {"owner": "Snapshot"}})
     if maintenance := fit._record.problem.spec.stated.get("maintenance"):  # Its whole search takes minutes.
-        repairs = [repair | {"threshold": [40, 100]} for repair in maintenance["repairs"]]
+        thresholds = ([20, 40], [60, 80], [100, 120])
+        repairs = [each | {"threshold": own} for each, own in zip(maintenance["repairs"], thresholds, strict=True)]
         fit = fit.asking({"maintenance": maintenance | {"interval": [20, 34], "repairs": repairs}})
     try:
         plan = fit.plan()
-    except tc.InputError as error:
+    except Unavailable as error:  # Any other refusal must not pass for a plan.
         plan = str(error)
     printed = str(fit).replace(" That date has passed.", "")
     return {
