@@ -382,7 +382,7 @@ class Fit:
             tables, place = _tables_of(study)
             routed = {"route": tables["route"]} if "route" in tables else {}
             record, asked = record.asking(place, data=tables.get("data", {}), **routed), _questions(tables, place)
-            Spec.parse(record.problem.spec.stated | asked, place)
+            record.problem.spec.amended(asked, place)  # A misspelt key shows now, not after sampling.
             try:
                 record = record.asking(place, **asked)
             except InputError:  # They may name a machine or a label that only the new rows have.
@@ -414,7 +414,7 @@ class Fit:
         """
         (tables, place), spec = _tables_of(study), self._record.problem.spec
         asked = _questions(tables, place)
-        other = Spec.parse(spec.stated | {key: tables[key] for key in FITTED if key in tables}, place)
+        other = spec.amended({key: tables[key] for key in FITTED if key in tables}, place)
         changed = [
             key
             for key in other.options.model_fields_set

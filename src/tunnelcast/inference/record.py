@@ -13,7 +13,6 @@ from tunnelcast.inference.predictive import Predictive
 from tunnelcast.inference.sampling import Posterior, sample
 from tunnelcast.inference.summary import Summarised, summarise
 from tunnelcast.studies.problem import Problem
-from tunnelcast.studies.spec import Spec
 
 LIBRARIES = ("tunnelcast", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
 
@@ -70,7 +69,7 @@ class Record:
 
     def asking(self, place: str, **tables: Any) -> "Record":
         """The same posterior under other tables of the study, such as [results]."""
-        old, new = self.problem.spec, Spec.parse(self.problem.spec.stated | tables, place)
+        old, new = self.problem.spec, self.problem.spec.amended(tables, place)
         predictive = replace(self.predictive, problem=replace(self.problem, spec=new))
         before, after = ((each.result_options, each.tables.caveats, each.tables.review) for each in (old, new))
         summary = self.summary if before == after else summarise(predictive, self.history[-1].get("notes", ()))

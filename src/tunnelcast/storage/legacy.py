@@ -1,9 +1,11 @@
 """Formats 1 to 3 kept in sentences what is now typed. Only this file may read a sentence. Figures stay as saved."""
 
+import json
 import re
 from typing import Any
 
 from tunnelcast.core.findings import NOTE, Code, Finding, note
+from tunnelcast.data.cells.dates import BUDDHIST_ERA, has_buddhist_year
 from tunnelcast.data.table import ORDER
 from tunnelcast.inference.predictive import Predictive
 from tunnelcast.inference.summary import summarise
@@ -11,6 +13,15 @@ from tunnelcast.inference.summary import summarise
 type Saved = dict[str, Any]
 
 SLIP = re.compile(r"(.*) ((?:Check the unit of each, and correct|If nothing was measured, leave) .*)", re.DOTALL)
+LATE_YEAR = re.compile(r'(?<=")2[6-9]\d\d(?=-\d\d-\d\d)')
+
+
+def in_one_era(study: Saved) -> Saved:
+    """An origin in the 2500s was taken as written. It is now of the Buddhist era, so later centuries move with it."""
+    if not has_buddhist_year(study.get("data", {}).get("origin") or ""):
+        return study
+    asked = json.dumps({name: study[name] for name in ("results", "plan", "maintenance") if name in study})
+    return study | json.loads(LATE_YEAR.sub(lambda year: str(int(year[0]) - BUDDHIST_ERA), asked))
 
 
 def typed_reading(reading: Saved) -> Saved:

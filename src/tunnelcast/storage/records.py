@@ -99,7 +99,8 @@ def load(path: Path) -> Record:
         tree = {name: decode(file[name]) for name in SAVED}
         told = {name: json.loads(file.attrs[name]) for name in DESCRIBED}
         told |= {name: json.loads(file.attrs[name]) for name in LATER if name in file.attrs}
-        spec = Spec.parse(told["study"], told["reading"]["place"])
+        study = told["study"] if saved_format >= 4 else legacy.in_one_era(told["study"])
+        spec = Spec.restored(study, told["reading"]["place"])
         if saved_format < 4:
             told["reading"] = legacy.typed_reading(told["reading"])
             told["pinned"] = migrations.pinned(saved_format, spec, told["summary"], told.get("pinned", {}))

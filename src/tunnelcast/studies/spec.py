@@ -81,6 +81,13 @@ def _dotted(given: Mapping[str, Any], place: str, prefix: str = "") -> dict[str,
     return flat
 
 
+def _check_dates(given: Mapping[str, Any], place: str) -> None:
+    if isinstance(data := given.get("data"), Mapping):
+        refuse_far_dates(data.get("origin"), f"{place} [data] origin")
+    for name in ("model", "results", "plan", "maintenance"):
+        refuse_far_dates(given.get(name), f"{place} [{name}]")
+
+
 @dataclass(frozen=True)
 class Spec:
     """A study without its data. `place` names it in errors."""
@@ -93,12 +100,16 @@ class Spec:
 
     @classmethod
     def parse(cls, given: Mapping[str, Any], place: str) -> "Spec":
+        """A study as a user gives it."""
+        _check_dates(given, place)
+        return cls.restored(given, place)
+
+    @classmethod
+    def restored(cls, given: Mapping[str, Any], place: str) -> "Spec":
+        """A study that was accepted before, perhaps by a release that had no limits on dates."""
         if isinstance(given.get("priors"), Mapping):
             given = {**given, "priors": _dotted(given["priors"], place)}
         tables = validate(Tables, given, place)
-        refuse_far_dates(tables.data.origin, f"{place} [data] origin")
-        for name in ("model", "results", "plan", "maintenance"):
-            refuse_far_dates(getattr(tables, name), f"{place} [{name}]")
         options = dict(tables.model)
         if "kind" not in options:
             raise InputError(f"{place} model.kind: is required. Add one of: {', '.join(KINDS)}.")
@@ -168,7 +179,12 @@ class Spec:
         return self.tables.model_dump(mode="json", by_alias=True, exclude_unset=True)
 
     def replacing(self, **tables: Any) -> "Spec":
-        return Spec.parse(self.stated | tables, self.place)
+        return Spec.restored(self.stated | tables, self.place)
+
+    def amended(self, tables: Mapping[str, Any], place: str) -> "Spec":
+        """With these of a user's tables in place of its own."""
+        _check_dates(tables, place)
+        return Spec.restored({**self.stated, **tables}, place)
 
     def seeded(self, seed: int) -> "Spec":
         return self.replacing(sampler=self.stated.get("sampler", {}) | {"seed": seed})
