@@ -303,6 +303,13 @@ def test_a_misspelt_component_is_named(model):
         variant("chengdu", frame, model)
 
 
+def test_a_component_that_looks_misspelt_hides_no_other_fault():
+    frame = variant("chengdu").table.set_axis(["component", "zone", "distance_km", "thickness_mm"], axis=1)
+    frame.loc[(frame["component"] == "cutter_head") & (frame["zone"] == "1"), "component"] = "cutter_heads"
+    with pytest.raises(tc.InputError, match=r"'cutter_heads\.rat' is not a parameter"):
+        variant("chengdu", frame, priors={"cutter_heads.rat": {"between": [1, 2]}})
+
+
 def test_a_misspelt_what_if_is_named_before_the_fit():
     with pytest.raises(tc.InputError, match="Did you mean 'cutter_head'"):
         variant("chengdu", plan={"what_if": [{"component": "cuter_head", "thicker": 1}]})

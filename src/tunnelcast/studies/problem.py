@@ -133,9 +133,9 @@ class Problem:
             raise self._placed(error) from None
 
     def _placed(self, error: InputError) -> InputError:
-        """A misspelt component lacks a limit and readings, so its spelling is the likelier cause."""
-        slips = [str(doubt) for name, doubt in misspelt(self.table.frame, "component").items() if name in str(error)]
-        return InputError("\n".join(slips) or f"{self.spec.place}: {error}")
+        """A misspelt component lacks a limit and readings, so any such spelling is named as a likely cause."""
+        slips = map(str, misspelt(self.table.frame, "component").values())
+        return InputError("\n".join([f"{self.spec.place}: {error}", *slips]))
 
     @property
     def frozen(self) -> dict[str, Prior]:
