@@ -51,6 +51,11 @@ def test_a_short_path_gives_all_that_is_under_it(chengdu):
     assert lives.attrs["unit"] == "km"
 
 
+def test_a_parameters_draws_have_its_unit(chengdu):
+    unit = chengdu.summary()["priors"]["cutter_head.rate"]["unit"]
+    assert chengdu.draws("parameters.cutter_head.rate").attrs["unit"] == unit != ""
+
+
 def test_the_remaining_life_gives_the_criterions_chance(chengdu):
     summary = chengdu.summary()
     left = 3.5 - summary["results"]["age"]

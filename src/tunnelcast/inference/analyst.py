@@ -13,12 +13,14 @@ from tunnelcast.models.base import HasReliability, HasRemainingLife, PredictsRow
 
 
 def draws(predictive: Predictive, key: str) -> xr.DataArray:
-    outcome = predictive.outcome
+    outcome, units = predictive.outcome, {each.name: each.unit for each in predictive.problem.prior.visible}
     summary = {
         "results": outcome.results,
         "headline": outcome.headlines,
         "governing": outcome.governing or outcome.headlines[0],
-        "parameters": {name: Estimate(each.ravel(), name) for name, each in predictive.posterior.named.items()},
+        "parameters": {
+            name: Estimate(each.ravel(), name, units.get(name, "")) for name, each in predictive.posterior.named.items()
+        },
     }
     by_path = {".".join(each.key): each for each in estimates_in(summary)}
     # Where the results hold only dates, a headline has the days.
