@@ -1,4 +1,4 @@
-"""The kinds of study. Each is declared here, and nothing else asks which kind a study is."""
+"""The kinds of study. Each is declared here, and only the reader of old files asks which kind a study is."""
 
 from dataclasses import dataclass
 

@@ -31,7 +31,7 @@ def plan(record: Record, brief: bool = False) -> Plan:
     make, fit = planner(record.problem, brief), record.document
     if make is None:
         raise Unavailable(
-            f"A {fit['kind']} fit has no plan. Its summary holds the failure probability against any criterion, "
+            f"A {fit['kind']} fit has no plan. Its summary holds the result against any criterion, "
             "and the action: run 'tunnelcast summary' on it."
         )
     # The matrices are small, and BLAS threads that wait for a busy core slow them tenfold.
