@@ -277,3 +277,18 @@ def test_a_scenario_s_stops_take_the_place_of_the_study_s_next_stop():
     found = planned(now + 90, (now - 10, now + 40, now + 70))
     assert found["next_stop"] == planned(now + 40)["next_stop"]
     assert found["rule"]["stops"] == [now + each for each in (40, 70, 170, 270, 300)]
+
+
+@pytest.mark.parametrize("first_rock", ["soft", ""])
+def test_blank_ground_ahead_repeats_all_that_was_met_even_if_some_was_blank(first_rock, tmp_path):
+    """A third of the way so far wore four times as fast as the rest, so the way ahead wears twice as fast."""
+    (tmp_path / "route.csv").write_text(f"from,to,rock\n0,1,{first_rock}\n1,2,soft\n2,3,hard\n3,50,\n")
+    priors = {"shape": 1e5, "exponent": 1, "rate": 1e5, "effect.rock.hard": np.log(4), "effect.rock.soft": 0}
+    tables = {
+        "data": {"columns": {role: role for role in FRAME}},
+        "route": {"file": str(tmp_path / "route.csv"), "columns": {"from": "from", "to": "to"}},
+        "model": {"kind": "gamma", "limit": 30, "effects": {"rock": "rock"}},
+        "priors": fixed(priors),
+    }
+    model, futures = at_truth(tc.Study.from_dict(tables, FRAME.assign(reading=[1, 2, 6] * 2)))
+    assert model.remaining_life(futures, None, "a").mean() == pytest.approx((30 - 6) / 2, rel=0.03)

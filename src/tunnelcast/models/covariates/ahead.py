@@ -147,7 +147,9 @@ class EffectsAhead:
             return np.full(len(ages), "", dtype=object)
         main = route.sections.sort_values("share").drop_duplicates("since", keep="last").sort_values("since")
         beyond = self._kinds(pd.DataFrame(dict(self.stated), index=[0]))
-        kinds = np.r_[self._kinds(self.conditions.ground.loc[main.index]), beyond]
+        # A blank ahead may be any ground, so it must not match the blanks behind, which count as the usual.
+        ground = self.conditions.ground.loc[main.index].astype(object)
+        kinds = np.r_[self._kinds(ground.where(ground.notna(), "")), beyond]
         return kinds[np.searchsorted(main["until"], ages)]
 
     def _along_route(self, route: Route, ages: Array) -> Array:
