@@ -207,3 +207,18 @@ def test_an_earlier_fit_gets_the_same_kind_of_answer(version):
 )
 def test_runs_of_numbers_are_joined(names, text):
     assert counted("ring", names) == text
+
+
+def test_a_subsystem_may_be_named_like_a_statistic(capsys):
+    frame = pd.DataFrame({"subsystem": ["median", "pump"], "failures": 9, "mtbf": [40, 25], "mttr": 1})
+    tc.show(tc.Study.from_frame(frame, model={"kind": "ram"}).classical())
+    assert re.search(r"Failure rate.*median +0\.025", capsys.readouterr().out)
+
+
+def test_the_note_on_what_ifs_calls_them_as_their_table_does():
+    truth = {"initial": 8, "rate": 2, "initial_sd": 0, "rate_cv": 0.1, "noise": 0, "unevenness": 0}
+    tables = {"model": {"kind": "wear", "limit": 1, "shared_ground": False}, "priors": fixed(truth)}
+    tables["plan"] = {"what_if": [{"wear_factor": 0.8, "ahead": True}]}
+    table = reporter_of("wear").plan(tc.Study.from_dict(tables).fit(progress=False).plan())[-1]
+    assert table.rows[0][0] == "20% less wear, from now on"
+    assert table.rows[0][0] in table.note

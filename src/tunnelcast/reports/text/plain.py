@@ -10,7 +10,7 @@ from tunnelcast.reports.numbers import cell, interval_words
 
 def leaves(nested: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
     """Each number or quantity of nested results, with its keys. Lists are left out."""
-    if isinstance(nested, Mapping) and "median" not in nested:
+    if isinstance(nested, Mapping) and not nested.keys() >= {"lower", "median", "upper"}:
         for key, value in nested.items():
             yield from leaves(value, (*path, key))
     elif not isinstance(nested, list | str):

@@ -46,7 +46,7 @@ def _what_ifs(plan: WearPlanned) -> Table:
     ]
     last = "Items used by the rule" if uses_items else f"Classical life at R = {level}"
     header = ["Change", "Remaining life gained", f"Life from new gained, at R = {level}", last]
-    ahead = [each["name"] for each in plan["what_ifs"] if each["ahead"]]
+    ahead = [each["label"] for each in plan["what_ifs"] if each["ahead"]]
     note = (
         f"Each change is as if from new, with {interval_words(plan)} intervals. The remaining life gained is a "
         "mean, and sets the order." + f" These apply from now on instead: {listing(ahead)}." * bool(ahead)
