@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -12,13 +13,15 @@ from tests.snapshots import SITES, TESTS
 from tests.support import example_parts, variant
 
 
-def saved(name):
-    """Its figures are worked out afresh, as its draws are."""
-    return tc.Fit.load(TESTS / "fixtures" / "format-3" / f"{name}.nc").asking({"review": {"owner": "Test"}})
+@pytest.fixture(scope="module")
+def saved():
+    """A saved fit, by name. Its figures are worked out afresh, as its draws are."""
+    folder = TESTS / "fixtures" / "format-3"
+    return cache(lambda name: tc.Fit.load(folder / f"{name}.nc").asking({"review": {"owner": "Test"}}))
 
 
 @pytest.fixture(scope="module")
-def chengdu():
+def chengdu(saved):
     return saved("chengdu")
 
 
@@ -32,7 +35,7 @@ def quantities(nested, path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["chengdu", "shanghai", "wuhan", "isfahan", *SITES])
-def test_every_quantity_of_a_summary_has_its_draws(name):
+def test_every_quantity_of_a_summary_has_its_draws(saved, name):
     fit = saved(name)
     summary = fit.summary()
     for key in ("results", "headline", "governing", "parameters"):
@@ -130,7 +133,7 @@ def test_a_draft_in_python_is_a_study_wherever_it_is_used(example, tmp_path, mon
 @pytest.mark.parametrize(
     ("name", "key"), [("chengdu", "remaining_life"), ("shanghai", "remaining_life"), ("wuhan", "failure_probability")]
 )
-def test_a_fit_goes_to_another_process_without_its_futures(name, key):
+def test_a_fit_goes_to_another_process_without_its_futures(saved, name, key):
     fit = saved(name)
     sent = pickle.dumps(fit)
     assert len(sent) < 2_000_000

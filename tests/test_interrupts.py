@@ -16,9 +16,9 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="It sends a POSIX sig
 
 
 @pytest.mark.parametrize("stage", ["Compiling", "Sampling"])
-def test_an_interrupted_fit_leaves_the_earlier_one(tmp_path, stage):
+def test_an_interrupted_fit_leaves_the_earlier_one(fitted, tmp_path, stage):
     study = tc.write_example("isfahan", tmp_path / "study")
-    tc.Study.load(study).fit(progress=False).save(earlier := study.with_suffix(".nc"))
+    fitted("isfahan").save(earlier := study.with_suffix(".nc"))
     study.write_text(study.read_text() + "\n[sampler]\ndraws = 100_000\nchains = 64\n")
     before = {path: path.read_bytes() for path in earlier.parent.iterdir()}
     empty_cache = {"TUNNELCAST_CACHE": str(tmp_path / "cache")} if stage == "Compiling" else {}

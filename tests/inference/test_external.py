@@ -8,7 +8,7 @@ import xarray as xr
 from typer.testing import CliRunner
 
 import tunnelcast as tc
-from tests.inference.test_pymc import FLEET, PYTHON, STUDIES
+from tests.inference.test_pymc import FLEET, PYTHON, STUDIES, model_of
 from tests.support import variant
 from tunnelcast.cli import app
 
@@ -129,7 +129,7 @@ def test_draws_of_the_explicit_twin_are_refused(name):
 @pytest.mark.parametrize("name", ["wear averaged", "gamma averaged", "limit state"])
 def test_other_kinds_take_draws_too(name):
     study = STUDIES[name]()
-    drawn = prior_draws(study.pymc_model())
+    drawn = prior_draws(model_of(name))
     posterior = study.fit_from(drawn)._record.posterior
     for parameter in study._problem.prior.free:
         np.testing.assert_allclose(posterior.named[parameter.name], drawn["posterior"][parameter.name], rtol=1e-6)

@@ -1,6 +1,7 @@
 """The PyMC model is the sampled one, and PyMC's and ArviZ's own tools work on it and on the trace."""
 
 import warnings
+from functools import cache
 
 import arviz as az
 import matplotlib.pyplot as plt
@@ -86,37 +87,41 @@ STUDIES = {
     ),
     "ram summaries": lambda: variant("isfahan"),
 }
+STUDIES = {name: cache(make) for name, make in STUDIES.items()}
 
 
-def point_of(problem, position):
-    """The model's own variables at a position of the compiled sampler."""
-    scores, (latent,) = problem.unpack(position[None])
+@cache
+def model_of(name):
+    """Shared, so no test may add to it."""
+    return STUDIES[name]().pymc_model()
+
+
+def points_of(problem, positions):
+    """The model's own variables at each position of the compiled sampler."""
+    scores, latent = problem.unpack(positions)
     named = problem.named(scores)
-    point = {each.name: named[each.name][0] for each in problem.prior.free}
-    return point | {name: latent[own] for name, own in problem.model.latent_positions.items() if len(own)}
+    points = {each.name: named[each.name] for each in problem.prior.free}
+    return points | {name: latent[:, own] for name, own in problem.model.latent_positions.items() if len(own)}
 
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_the_log_density_is_the_sampled_one(name):
-    study = STUDIES[name]()
-    problem, model = study._problem, pm.model.transform.conditioning.remove_value_transforms(study.pymc_model())
+    problem, model = STUDIES[name]()._problem, pm.model.transform.conditioning.remove_value_transforms(model_of(name))
     free, log_density = len(problem.prior.free), model.compile_logp(**PYTHON)
     assert {each.name for each in problem.prior.free} <= {each.name for each in model.free_RVs}
     for position in np.random.default_rng(1).uniform(0.1, 0.8, (2, free + problem.model.latents)):
         steps = 1e-6 * np.eye(len(position))
-        ahead, behind = (
-            [np.hstack(list(point_of(problem, position + side * step).values())) for step in steps] for side in (1, -1)
-        )
+        ahead, behind = (np.column_stack([*points_of(problem, position + side * steps).values()]) for side in (1, -1))
         log_jacobian = np.linalg.slogdet(np.subtract(ahead, behind) / 2e-6)[1]
         mirrored = np.log(2) * sum(map(problem.prior.folded, problem.prior.free))
         expected = problem.log_density(position[None])[0] - log_jacobian + mirrored
-        assert log_density(point_of(problem, position)) == pytest.approx(expected, abs=2e-3)
+        point = {key: each[0] for key, each in points_of(problem, position[None]).items()}
+        assert log_density(point) == pytest.approx(expected, abs=2e-3)
 
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_prior_and_posterior_predictive_draws_and_the_log_likelihood(name):
-    study = STUDIES[name]()
-    model, observed = study.pymc_model(), study._problem.model.observed()
+    model, observed = model_of(name), STUDIES[name]()._problem.model.observed()
     with model:
         prior = pm.sample_prior_predictive(4, random_seed=1, compile_kwargs=PYTHON)
         prior["posterior"] = prior["prior"].to_dataset()
@@ -128,7 +133,7 @@ def test_prior_and_posterior_predictive_draws_and_the_log_likelihood(name):
 
 
 def test_do_changes_what_the_model_predicts():
-    model = variant("chengdu").pymc_model()
+    model = model_of("wear")
     steady = {"cutter_head.initial": 8.0, "cutter_head.rate": 2.0, "cutter_head.ground_cv": 0.01}
     with pm.do(model, steady):
         readings = pm.sample_prior_predictive(100, random_seed=1, compile_kwargs=PYTHON)["prior_predictive"]["reading"]
@@ -138,7 +143,7 @@ def test_do_changes_what_the_model_predicts():
 
 def test_the_graph_shows_which_parameters_reach_what():
     pytest.importorskip("graphviz")
-    edges = pm.model_to_graphviz(variant("chengdu").pymc_model()).source
+    edges = pm.model_to_graphviz(model_of("wear")).source
     assert '"cutter_head.ground_cv" -> log_mean_wear' in edges
     assert "log_mean_wear -> reading" in edges
     assert '"cutter_head.ground_cv" -> reading' not in edges

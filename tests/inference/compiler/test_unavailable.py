@@ -60,9 +60,13 @@ def assert_unavailable(words):
 
 
 @pytest.fixture
-def nothing_compiled(monkeypatch, tmp_path):
-    monkeypatch.setenv("TUNNELCAST_CACHE", str(tmp_path))
+def nothing_loaded(monkeypatch):
     monkeypatch.setattr(native, "_engines", {})
+
+
+@pytest.fixture
+def nothing_compiled(nothing_loaded, monkeypatch, tmp_path):
+    monkeypatch.setenv("TUNNELCAST_CACHE", str(tmp_path))
 
 
 def test_it_samples_when_nothing_is_wrong():
@@ -119,7 +123,8 @@ def test_the_known_versions_are_those_that_get_installed():
 
 
 @pytest.mark.parametrize("library", ["llvmlite.binding", "pytensor.tensor", "nutpie._lib"])
-def test_a_library_that_fails_to_import(nothing_compiled, monkeypatch, library):
+def test_a_library_that_fails_to_import(request, monkeypatch, library):
+    request.getfixturevalue("nothing_compiled" if library == "pytensor.tensor" else "nothing_loaded")
     monkeypatch.delitem(sys.modules, "tunnelcast.inference.compiler.native")
     monkeypatch.delattr(compiler, "native")
     monkeypatch.setitem(sys.modules, library, None)
@@ -127,7 +132,7 @@ def test_a_library_that_fails_to_import(nothing_compiled, monkeypatch, library):
     assert_unavailable("ModuleNotFoundError")
 
 
-def test_a_failure_in_llvm(nothing_compiled, monkeypatch):
+def test_a_failure_in_llvm(nothing_loaded, monkeypatch):
     parse = llvm.parse_assembly
     monkeypatch.setattr(llvm, "parse_assembly", lambda text: parse("nonsense"))
     assert_unavailable("LLVM IR parsing error")
