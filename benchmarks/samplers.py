@@ -29,7 +29,7 @@ def draws_by(sampler: str, study: Any) -> dict[str, Any]:
         return {name: named[name] for name in names}
     import pymc as pm
 
-    from tunnelcast.inference.pymc_priors import pymc_name
+    from tunnelcast.models.stats.pymc_families import pymc_name
 
     posterior = pm.sample(
         settings.draws,

@@ -3,6 +3,7 @@
 from typing import Any, Literal, NotRequired, TypedDict
 
 type Status = Literal["met", "not met", "not shown"]
+type End = Literal["highest", "lowest"]
 
 
 class Quantity(TypedDict):
@@ -48,9 +49,7 @@ class DataEnd(TypedDict):
     at: NotRequired[str]  # The latest age, chainage, ring or date, if the rows have one
     source: str  # The file and the row that are the latest
     row: int
-    counts_from: NotRequired[
-        Literal["highest", "lowest"]
-    ]  # Which end of the order is the latest, if it could be either
+    counts_from: NotRequired[End]  # Which end of the order is the latest, if it could be either
 
 
 class Judgement(TypedDict):
