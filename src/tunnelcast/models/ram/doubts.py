@@ -71,7 +71,7 @@ def _quiet_stretches(frame: pd.DataFrame, window: Window) -> pd.DataFrame:
     return quiet[quiet["length"] > 0]
 
 
-def _beyond_chance(others: Array | int, tries: int) -> Array | float:
+def _beyond_chance(others: Array | float, tries: int) -> Array | float:
     """How many times the mean of `others` exponential gaps one of `tries` more exceeds, with the chance BY_CHANCE."""
     return others * ((tries / BY_CHANCE) ** (1 / others) - 1)
 
@@ -108,13 +108,16 @@ def _shortest_long(lengths: pd.Series) -> float:
     if len(ordered) < 6:
         return np.inf
     shorter = np.arange(1, len(ordered))
-    mean_shorter, candidate = ordered.cumsum()[:-1] / shorter, ordered[1:]
+    total, candidate = ordered.cumsum()[:-1], ordered[1:]
+    # Where failures come in bursts, the many tiny gaps tell nothing of the long ones. So the shorter gaps count as
+    # the fewer exponential ones that have the same sum and the same sum of squares.
+    effective = np.minimum(shorter, 2 * total**2 / (ordered**2).cumsum()[:-1])
     longer = len(ordered) - shorter
     # By chance, the step up to the k longest is k times smaller on a log scale than that to the longest.
     apart = (longer * np.log(candidate / ordered[:-1]) > np.log(BREAK * longer**2)) | (
         candidate > FAR * np.quantile(ordered, 0.9)
     )
-    unlikely = candidate > _beyond_chance(shorter, len(ordered)) * mean_shorter
+    unlikely = candidate > _beyond_chance(effective, len(ordered)) * total / effective
     return float(candidate[apart & unlikely & (shorter >= 0.7 * len(ordered))].min(initial=np.inf))
 
 
