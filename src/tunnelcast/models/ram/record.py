@@ -1,6 +1,7 @@
 """A RAM answer, held against its own rows."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,17 +15,35 @@ from tunnelcast.models.plain_counts import end_by_age, ending_at, pasted
 from tunnelcast.models.ram.fleet import Fleet
 from tunnelcast.models.ram.history import UNIT
 from tunnelcast.models.ram.options import Criterion, RamInputs
+from tunnelcast.models.ram.processes import without_zeros
 from tunnelcast.models.spelling import place_of
 
 FEWEST = 10  # times of one side
 FAR_BETTER, ERRORS = 5.0, 4.5  # times the other rows' typical time; and standard errors of the logarithms
 WORSE = 1.0  # on the log scale. Times still worse than that would only hide the run that is sought.
 CLEARLY = 6.0  # twice the log of the likelihood ratio: odds of 20 to 1
-APART = 10  # times the next longest, for a time that is over half of them all
+APART = 10  # times the next longest, for the few times that are over half of them all
 HEADROOM = 1.5  # times the downtime. A criterion that holds even then does not need the rows.
 UNDERSTATED = 0.8  # of the logged unavailability, which hardly any draw reaches
 WORDS = {"failure": ("runs between failures", "longer"), "repair": ("repairs", "shorter")}
 REMEDY = "Check their unit and their digits, and that no rows are missing there."
+STEP_REMEDY = "Check their unit. If something was changed then, make them a period."
+
+
+class Run(NamedTuple):
+    """Values that follow each other: their mean less that of the rest, and the same in standard errors."""
+
+    places: slice
+    gain: float
+    errors: float
+
+    @classmethod
+    def of(cls, values: Array, places: slice) -> "Run":
+        count, size = len(values), places.stop - places.start
+        weight = size * (count - size) / count
+        gain = (values[places] - values.mean()).sum() / weight
+        variance = max(count * values.var() - weight * gain**2, 1e-12) / (count - 2)
+        return cls(places, gain, gain * np.sqrt(weight / variance))
 
 
 def log_end(inputs: RamInputs, machine: str | None) -> DataEnd | None:
@@ -45,39 +64,45 @@ def time_doubts(fleet: Fleet) -> list[Finding]:
     found = [each for role in ("uptime", "repair_time") if role in frame for each in pasted(frame, [role])][:1]
     gaps = fleet.gaps[fleet.gaps["period"] == fleet.periods[-1]]
     for side in WORDS:
-        own = gaps[gaps["side"] == side]
-        times = own[(own["events"] == 1) & (own["length"] > 0)]
-        if len(times) >= FEWEST:
+        times, odd = _ended(gaps, side), []
+        is_known = side == "failure" and any(each.code is Code.GAPS for each in fleet.findings)
+        if len(times) >= FEWEST and not is_known:
             times = times.assign(**{SOURCE: times[ROW].map(frame.groupby(ROW)[SOURCE].last())})
-            is_known = side == "failure" and any(each.code is Code.GAPS for each in fleet.findings)
-            found += (
-                [] if is_known else _one_time(times, gaps, side, criterion) or _better_run(times, gaps, side, criterion)
-            )
-    trending = [process for process in fleet.latest if process.family == "power-law"]
-    steps = [each for process in trending for each in _step_for_trend(process.gaps, process.side, frame)]
-    return found + [replace(each, is_mild=not _is_needed(gaps, gaps["length"], criterion)) for each in steps]
+            odd = _few_times(times, gaps, side, criterion) or _better_rows(times, gaps, side, criterion)
+        found += odd
+        if all(each.is_mild for each in odd):
+            trending = [each for each in fleet.latest if each.family == "power-law" and each.side == side]
+            steps = [each for process in trending for each in _step_for_trend(process.gaps, side, frame)]
+            is_needed = _is_needed(gaps, gaps["length"], criterion)
+            found += [replace(each, is_mild=not is_needed) for each in steps if is_needed or not odd]
+    return found
+
+
+def _ended(gaps: pd.DataFrame, side: str) -> pd.DataFrame:
+    """One side's whole times. A repair of no length counts too, since a formula gives that for blank cells."""
+    times = gaps[(gaps["side"] == side) & (gaps["events"] == 1)]
+    if side == "repair":
+        times = times.assign(length=without_zeros(times, "lognormal"))
+    return times[times["length"] > 0]
 
 
 def _step_for_trend(gaps: pd.DataFrame, side: str, frame: pd.DataFrame) -> list[Finding]:
     """The first times are far worse than the rest. A trend would carry that gain on, though it came all at once."""
     times = gaps[(gaps["events"] == 1) & (gaps["length"] > 0)].sort_values("begin")
-    if (count := len(times)) < FEWEST:
+    if len(times) < FEWEST:
         return []
     own = np.log(times["length"]) * (1 if side == "failure" else -1)
     logs = (own - own.groupby(times["machine"]).transform("median")).to_numpy()  # Each machine has its own rate.
-    sizes = np.arange(FEWEST // 2, count // 2 + 1)
-    weights = sizes * (count - sizes) / count
-    gains = -(logs - logs.mean()).cumsum()[sizes - 1] / weights  # the rest's mean, less that of so many first times
-    best = int((gains * np.sqrt(weights)).argmax())
-    if gains[best] < np.log(FAR_BETTER) or not _is_a_step(logs, slice(0, sizes[best])):
+    rest, gain, _ = _highest_rest(logs)
+    if gain < np.log(FAR_BETTER) or not _is_a_step(logs, rest):
         return []
-    first = frame[frame[ROW].isin(times[ROW].iloc[: sizes[best]])]
+    first = frame[frame[ROW].isin(times[ROW].iloc[: rest.start])]
     what, better = WORDS[side]
     cause = (
-        f"{place_of(first)}: the {what} after these are all at once about {np.exp(gains[best]):.0f} times {better}, "
+        f"{place_of(first)}: the {what} after these are all at once about {np.exp(gain):.0f} times {better}, "
         "and the fit takes that for a trend that goes on."
     )
-    return [Finding(Code.LATEST, cause, "Check their unit. If something was changed then, make them a period.")]
+    return [Finding(Code.LATEST, cause, STEP_REMEDY)]
 
 
 def _is_a_step(logs: Array, run: slice) -> bool:
@@ -109,48 +134,62 @@ def _is_needed(gaps: pd.DataFrame, corrected: pd.Series, criterion: Criterion | 
     return 1 / (1 + HEADROOM * ratio) < criterion.min_availability
 
 
-def _one_time(times: pd.DataFrame, gaps: pd.DataFrame, side: str, criterion: Criterion | None) -> list[Finding]:
-    """One long run makes the answer hopeful. One long repair makes it gloomy, which withholds nothing."""
+def _few_times(times: pd.DataFrame, gaps: pd.DataFrame, side: str, criterion: Criterion | None) -> list[Finding]:
+    """One long run, or a few, make the answer hopeful. Long repairs make it gloomy, which withholds nothing."""
     by_subsystem = times.groupby("subsystem")["length"]
     for _, lengths in by_subsystem if side == "failure" else [("", times["length"])]:
-        longest = lengths.nlargest(2)
-        if len(lengths) >= FEWEST and longest.iloc[0] > max(lengths.sum() / 2, APART * longest.iloc[1]):
-            row, share = times.loc[longest.index[:1]], longest.iloc[0] / lengths.sum()
-            cause = f"{place_of(row)}: this one row makes up {share:.0%} of the time in {WORDS[side][0]}."
-            is_needed = side == "failure" and _is_needed(gaps, pd.Series(lengths.median(), row.index), criterion)
-            return [Finding(Code.ONE_ROW, cause, "Check its unit, its digits and its dates.", is_mild=not is_needed)]
+        longest = lengths.nlargest(len(lengths) // FEWEST + 1)
+        is_apart = (longest > APART * longest.shift(-1)) & (longest.cumsum() > lengths.sum() / 2)
+        if is_apart.any():
+            rows = times.loc[longest.loc[: is_apart.idxmax()].index]
+            whose = "this one row makes" if len(rows) == 1 else f"these {len(rows)} rows make"
+            share = rows["length"].sum() / lengths.sum()
+            cause = f"{place_of(rows.sort_values(ROW))}: {whose} up {share:.0%} of the time in {WORDS[side][0]}."
+            is_needed = side == "failure" and _is_needed(gaps, pd.Series(lengths.median(), rows.index), criterion)
+            return [Finding(Code.ONE_ROW, cause, "Check the unit, the digits and the dates.", is_mild=not is_needed)]
     return []
 
 
-def _better_run(times: pd.DataFrame, gaps: pd.DataFrame, side: str, criterion: Criterion | None) -> list[Finding]:
-    """Rows that follow each other in the file, each held against the typical time of its own subsystem."""
+def _better_rows(times: pd.DataFrame, gaps: pd.DataFrame, side: str, criterion: Criterion | None) -> list[Finding]:
+    """Rows that follow each other in the file, each held against the typical time of its own subsystem.
+
+    They are a run of up to half the rows, or else all but the first ones.
+    """
     times = times.sort_values([SOURCE, ROW])
     logs = np.log(times["length"]) * (1 if side == "failure" else -1)
     by_unit = logs.groupby([times[role] for role in UNIT])
     if by_unit.is_monotonic_increasing.all() or by_unit.is_monotonic_decreasing.all():
         return []  # They are sorted by size, so their order tells nothing.
-    logs = logs - by_unit.transform("median")
-    run, gain, errors = _highest_run(logs.clip(lower=-WORSE).to_numpy())
-    if gain < np.log(FAR_BETTER) or errors < ERRORS or not _is_a_step(logs.to_numpy(), run):
-        return []
-    rows, (what, better) = times.iloc[run], WORDS[side]
-    cause = f"{place_of(rows)}: these {what} are about {np.exp(gain):.0f} times {better} than the rest."
-    corrected = rows["length"] * np.exp(-gain if side == "failure" else gain)
-    code = Code.LATEST if run.stop >= len(times) - 1 else Code.SLIP
-    return [Finding(code, cause, REMEDY, is_mild=not _is_needed(gaps, corrected, criterion))]
+    values, (what, better) = (logs - by_unit.transform("median")).to_numpy(), WORDS[side]
+    for run, gain, errors in (_highest_run(values.clip(-WORSE)), _highest_rest(values)):
+        if gain < np.log(FAR_BETTER) or errors < ERRORS or not _is_a_step(values, run):
+            continue
+        rows, how = times.iloc[run], f"about {np.exp(gain):.0f} times {better}"
+        cause, remedy = f"{place_of(rows)}: these {what} are {how} than the rest.", REMEDY
+        if 2 * len(rows) > len(times):
+            first = times.iloc[: run.start]
+            cause, remedy = f"{place_of(first)}: the {what} after these are all at once {how}.", STEP_REMEDY
+        corrected = rows["length"] * np.exp(-gain if side == "failure" else gain)
+        code = Code.LATEST if run.stop >= len(times) - 1 else Code.SLIP
+        return [Finding(code, cause, remedy, is_mild=not _is_needed(gaps, corrected, criterion))]
+    return []
 
 
-def _highest_run(values: Array) -> tuple[slice, float, float]:
-    """The run of 3 values to half of them that stands out most: its mean less the rest's, also in standard errors."""
-    count, sums, best = len(values), np.r_[0, (values - values.mean()).cumsum()], (slice(0, 0), 0.0, 0.0)
-    for size in np.unique(np.geomspace(3, count // 2, 40).astype(int)):
-        totals = sums[size:] - sums[:-size]
-        first, weight = int(totals.argmax()), size * (count - size) / count
-        gain = totals[first] / weight
-        variance = max(count * values.var() - weight * gain**2, 1e-12) / (count - 2)
-        if (errors := gain * np.sqrt(weight / variance)) > best[2]:
-            best = slice(first, first + size), gain, errors
-    return best
+def _highest_run(values: Array) -> Run:
+    """The run of 3 values to half of them that stands out most."""
+    sums, runs = np.r_[0, values.cumsum()], []
+    for size in np.unique(np.geomspace(3, len(values) // 2, 40).astype(int)):
+        first = int((sums[size:] - sums[:-size]).argmax())
+        runs.append(Run.of(values, slice(first, first + size)))
+    return max(runs, key=lambda run: run.errors)
+
+
+def _highest_rest(values: Array) -> Run:
+    """The values that stand out most from the first few, up to half of them."""
+    count = len(values)
+    firsts = np.arange(FEWEST // 2, count // 2 + 1)
+    scores = -(values - values.mean()).cumsum()[firsts - 1] / np.sqrt(firsts * (count - firsts))
+    return Run.of(values, slice(int(firsts[scores.argmax()]), count))
 
 
 def against_the_log(availability: Array, logged: float, criterion: Criterion | None) -> list[Finding]:
