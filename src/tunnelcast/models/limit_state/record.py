@@ -15,7 +15,7 @@ from tunnelcast.data.table import ORDER, ROW, SOURCE
 from tunnelcast.models.limit_state.expression import Condition, Event, variables_of
 from tunnelcast.models.limit_state.options import LimitStateInputs
 from tunnelcast.models.limit_state.order import LENGTHS, Order
-from tunnelcast.models.plain_counts import ending_at, pasted
+from tunnelcast.models.plain_counts import PASTED, ending_at, pasted
 from tunnelcast.models.spelling import place_of
 
 FEWEST_ROWS = 10
@@ -66,7 +66,8 @@ class RowRecord:
         if self.order is None:
             return copies
         jumps = [found for condition in self.event.conditions for found in self._jump(condition)]
-        return copies + (self._leap(self.order) or jumps) + self._blank_tail() + self._other_end(self.order)
+        misplaced = self._leap(self.order) or self._turn(self.order)
+        return copies + (misplaced or jumps or self._filled_down()) + self._blank_tail() + self._other_end(self.order)
 
     def _leap(self, order: Order) -> list[Finding]:
         """The few latest rows lie far beyond the rest; or the latest stands amid a file that is otherwise in order."""
@@ -83,6 +84,40 @@ class RowRecord:
         before, after = (order.in_words(value) for value in rows[ORDER].iloc[first - 1 : first + 1])
         cause = f"{place_of(beyond)}: the order leaps from {before} to {after}, and the forecast counts from there."
         return [Finding(Code.LEAP, cause, "Correct it. If the numbering changes there, add equations to [data].")]
+
+    def _turn(self, order: Order) -> list[Finding]:
+        """The rows that the file has last lie before all the others, so they do not count as the latest."""
+        rows = self.read[self.read[SOURCE] == self.read[SOURCE].iloc[-1]]
+        steps = np.diff(rows[ROW].to_numpy())
+        if len(rows) < FEWEST_ROWS or abs(np.sign(steps).mean()) < 0.7:
+            return []
+        onward = np.sign(np.sign(steps).sum()) * rows[ROW].to_numpy()
+        count = int((onward > onward[-1]).sum())
+        if not count or (onward[:count] <= onward[-1]).any():
+            return []
+        as_filed = np.argsort(np.isin(self.read.index, rows.index[:count]), kind="stable")
+        each_margins = (self._margins(condition) for condition in self.event.conditions)
+        is_worse = [own[as_filed] for own in each_margins if not own[as_filed][-1] <= own[-1]]
+        latest, turned = (order.in_words(value) for value in rows[ORDER].iloc[[-1, 0]])
+        cause = (
+            f"{place_of(rows.iloc[:count])}: the order turns back from {latest} to {turned}. These rows are taken as "
+            f"the earliest, and the forecast counts from {latest}."
+        )
+        remedy = "Correct them, or sort the file. If the numbering changes there, add equations to [data]."
+        return [Finding(Code.LEAP, cause, remedy, is_mild=not any(map(self._is_needed, is_worse)))]
+
+    def _filled_down(self) -> list[Finding]:
+        """The latest rows hold one value for longer than the earlier rows make likely, as a stuck gauge's would."""
+        found = []
+        for name in sorted(variables_of(self.event)):
+            values = self.read[name].to_numpy()
+            if first := _stuck(values):
+                rows = self.read.iloc[first:]
+                cause = f"{place_of(rows)}: the latest {len(rows)} readings of {name} are all {values[-1]:.10g}."
+                is_needed = any(self._is_needed(self._margins(each)[:first]) for each in self.event.conditions)
+                remedy = "If they were filled down, or were not read, put the real figures in or delete them."
+                found.append(Finding(Code.SLIP, cause, remedy, is_mild=not is_needed))
+        return found
 
     def _jump(self, condition: Condition) -> list[Finding]:
         """The latest rows have jumped away from the limit, and stayed away."""
@@ -165,14 +200,31 @@ class RowRecord:
         return [Finding(Code.RECORD, cause, remedy, is_mild=not is_doubt)]
 
 
+def _stuck(values: Array) -> int:
+    """The row from which the values stay the same, if that run is far longer than the earlier runs suggest. Or 0."""
+    firsts = np.flatnonzero(np.diff(values)) + 1
+    if len(firsts) < FEWEST_ROWS or (length := len(values) - firsts[-1]) < PASTED:
+        return 0
+    first, lengths = int(firsts[-1]), np.diff(firsts, prepend=0)
+    # A value such as 0 may be likelier to recur than the others.
+    recurs = max(1 - len(firsts) / first, np.mean(values[:first] == values[-1]), 1 / first)
+    return first if length > 2 * lengths.max() and recurs ** (length - 1) < BY_CHANCE**2 else 0
+
+
 def _jumped(margins: Array) -> int:
-    """The row, in the later half, to which the margins fall much further than they ever moved before. Or 0."""
-    falls, earliest = -np.diff(margins), len(margins) // 2
-    first = earliest + int(falls[earliest - 1 :].argmax())
-    fall, usual = falls[first - 1], np.abs(falls[: first - 1])
-    is_jump = fall > max(JUMP * np.sqrt(np.mean(usual**2)), APART * usual.max())
-    halfway = np.median(margins[first - 3 : first]) - fall / 2
-    return first if is_jump and max(np.median(margins[first:]), margins[-1]) < halfway else 0
+    """The row to which the margins fall much further than they ever moved before, and do not come back. Or 0.
+
+    In the earlier half, few changes come before it, so it must stand out from the later ones too.
+    """
+    falls, half = -np.diff(margins), len(margins) // 2
+    for earliest in (half, min(FEWEST_ROWS // 2, half)):
+        first = earliest + int(falls[earliest - 1 :].argmax())
+        fall, sides = falls[first - 1], [falls[: first - 1], *([falls[first:]] if first < half else [])]
+        is_jump = all(fall > max(JUMP * np.sqrt(np.mean(own**2)), APART * np.abs(own).max()) for own in sides)
+        halfway = np.median(margins[first - 3 : first]) - fall / 2
+        if is_jump and max(np.median(margins[first:]), margins[-1]) < halfway:
+            return first
+    return 0
 
 
 def _parted(margins: Array) -> int:
