@@ -49,6 +49,13 @@ def test_unlabelled_figures_at_the_foot(tmp_path):
     table = read(tmp_path, "item,age,reading\na,1,2\na,2,3\n,,2.5\n")
     assert len(table.frame) == 2
     assert "row 4: left out as notes or totals" in warnings_of(table)[0]
+    assert [each.severity for each in table.findings] == ["note"]
+
+
+@pytest.mark.parametrize(("foot", "reasons"), [(",,9\n,,8\n", ["left-out"]), ("Mean,,2.5\nMax,,3\n", [])])
+def test_several_unlabelled_rows_at_the_foot_may_be_the_latest_readings(tmp_path, foot, reasons):
+    table = read(tmp_path, f"item,age,reading\na,1,2\nb,1,3\n{foot}")
+    assert [each.code for each in table.findings if each.severity == "doubt"] == reasons
 
 
 @pytest.mark.parametrize("keys", [{}, {"delimiter": "space"}, {"delimiter": "  "}])

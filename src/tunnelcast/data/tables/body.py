@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tunnelcast.core.errors import InputError, listing
+from tunnelcast.core.findings import Code
 from tunnelcast.data.cells.dates import is_date
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import is_missing
@@ -150,6 +151,14 @@ def _without_extras(body: Body, request: Request, findings: Remarks, notes: bool
             at_rows(body.name, body.rows[end:][[bool(text) for text in texts]]),
             f"left out as notes or totals below the table: {listing(map(quoted, filter(None, texts)), most=4)}.",
         )
+    unlabelled = [row for row in range(end, len(extra)) if _is_a_bare_figure(body, row, values, request)]
+    if len(unlabelled) > 1 and not request.spec.wide:
+        findings.warn(
+            at_rows(body.name, body.rows[unlabelled]),
+            "these last rows have figures but no item or time, so they were left out.",
+            "If they are the latest readings, fill that in. If they are totals, label or delete them.",
+            Code.LEFT_OUT,
+        )
     extra[end:] = True
     return body.keep(~extra)
 
@@ -194,6 +203,14 @@ def _is_note(body: Body, index: int, values: list[int], request: Request) -> boo
     apart = body.rows[index] > body.rows[index - 1] + 1
     flags = any(role.type == "flag" for role in request.roles)
     return bool(apart or (len(filled) < len(request.roles) and not (flags and filled[0] in values)))
+
+
+def _is_a_bare_figure(body: Body, index: int, values: list[int], request: Request) -> bool:
+    """A row at the foot with no word, such as "Mean", to say that it holds no reading."""
+    cells = [cell for cell in body.cells[index] if not is_missing(cell)]
+    is_summary = any(SUMMARY.fullmatch(fold(as_text(cell)).rstrip(".:")) for cell in cells)
+    has_figure = any(map(_looks_like_value, body.cells[index, values]))
+    return has_figure and not is_summary and _is_unlabelled(body, index, request)
 
 
 def _is_unlabelled(body: Body, index: int, request: Request) -> bool:
