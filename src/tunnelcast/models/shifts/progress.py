@@ -89,7 +89,7 @@ def _astray(read: pd.DataFrame, is_onward: Array) -> Finding:
     if astray["distance"].groupby(runs).nunique().max() >= TURNED:
         remedy = "If the rings or chainages begin again there, give the step as equations under [data]."
         return Finding(
-            Code.LEAP, f"{place_of(astray)}: the progress turns back, so that of these rows is lost.", remedy
+            Code.LEAP, f"{place_of(astray)}: the progress turns back, so these values of it are not used.", remedy
         )
     if not is_onward[-1] or len(astray) > max(MANY_ASTRAY * len(read), TURNED):
         return Finding(Code.LEFT_OUT, cause, "Correct their ring numbers or chainages.")
