@@ -55,9 +55,13 @@ def _before_longest_tails(summary: Mapping[str, Any], spec: Spec) -> dict[str, A
 
 
 def _before_smooth_records(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """A limit state in order chose among all the families, however smooth its record."""
-    is_open = summary["kind"] == "limit-state" and {"step", "long_tails"} <= set(summary["model"])
-    return {"any_shape": True} if is_open else {}
+    """A limit state in order took a smooth record like any other, in its families and in its level."""
+    return {"any_shape": True} if summary["kind"] == "limit-state" and "step" in summary["model"] else {}
+
+
+def _before_guessed_progress(spec: Spec) -> dict[str, Any]:
+    """A shift log took the running after its last ring or chainage to have made no progress."""
+    return {"guess_progress": False} if spec.kind == "ram" and "progress" in spec.tables.data.columns else {}
 
 
 def _before_shocks(summary: Mapping[str, Any]) -> dict[str, Any]:

@@ -67,8 +67,12 @@ class JointData:
         families: Sequence[str],
         copulas: Sequence[str],
         places: Array | None,
+        is_smooth: Array,
     ) -> "JointData":
-        """`mixtures` has each variable's and then the copula's. `families` and `copulas` are the density's."""
+        """`mixtures` has each variable's and then the copula's. `families` and `copulas` are the density's.
+
+        `is_smooth` is by variable.
+        """
         *marginals, copula = mixtures
         variables = {name: np.flatnonzero([name in each.families for each in marginals]) for name in families}
         pairs = {name: np.flatnonzero([name in copula.families]) for name in copulas}
@@ -78,10 +82,11 @@ class JointData:
         reading = readings.fillna(readings.median()).fillna(1.0).to_numpy().T
         owners = np.concatenate(list(variables.values()))
         if places is not None:
+            seconds = [-1] * len(copula.families)
             neighbours = Neighbours(
-                free=Links.of(has_score, places),
+                free=Links.of(has_score, places, is_smooth),
                 marginals=Links.of(is_read[owners], places),
-                copulas=Links.of(has_score[[-1] * len(copula.families)], places),
+                copulas=Links.of(has_score[seconds], places, is_smooth[seconds]),
             )
         return cls(
             reading=reading,

@@ -135,9 +135,9 @@ class FamilyChoice:
 
     def is_smooth(self, name: str) -> bool:
         """Whether a variable's rows in order are so alike that they show little of its distribution's shape."""
-        if self.places is None or self.inputs.options.any_shape:
-            return False
         column = self.readings[name].dropna()
+        if self.places is None or self.inputs.options.any_shape or column.nunique() < FEWEST_TO_CHOOSE:
+            return False
         return bool(1 - (column.diff() ** 2).mean() / (2 * column.var()) > SMOOTH)
 
     def _long_tailed(self, name: str) -> list[str]:

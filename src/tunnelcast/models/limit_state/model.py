@@ -10,6 +10,7 @@ order. Then each variable's free score w_j, which is its normal score given the 
 
     correlation of w_j in two rows that lie d steps apart  =  φ_j^d
 
+A smooth record's level is its average along the order, with no extra weight on its two ends (persistence.py).
 A family left to "auto" is unknown too, and is averaged over (stats/mixture.py).
 """
 
@@ -167,10 +168,11 @@ class LimitState(
 
         def simulate(values: Arrays, data: JointData, rng: np.random.Generator) -> Array:
             joint = self.joint(Draws(with_families(self.density, values, data, rng)))
-            if self.places is None:
+            if self.places is None or data.neighbours is None:
                 rows = joint.at(rng.standard_normal((len(joint), *self.readings.shape)))
             else:
-                rows = joint.at(stationary(values["persistence"], self.places, rng))
+                free = stationary(values["persistence"], self.places, rng).swapaxes(1, 2)
+                rows = joint.at(data.neighbours.free.levelled(free, values["persistence"]).swapaxes(1, 2))
             return np.stack(list(rows.values()), axis=1)[:, is_read]
 
         numbers = zip(self.names, self.data.reading_number, is_read, strict=True)
@@ -283,7 +285,8 @@ def build(inputs: LimitStateInputs) -> LimitState:
         choices |= {"step": order.step, "direction": "falling" if order.sign < 0 else "rising"}
 
     density = JointDensity.of(mixtures, is_ordered=order is not None)
-    data = JointData.of(readings, mixtures, density.marginals, density.copulas, places)
+    is_smooth = np.array([families.is_smooth(name) for name in names])
+    data = JointData.of(readings, mixtures, density.marginals, density.copulas, places, is_smooth)
     return LimitState(
         inputs=inputs,
         parameters=joint_parameters(inputs, readings, mixtures, order.step if order else None),
@@ -331,5 +334,5 @@ def _fitted_alone(
     options, units = LimitStateOptions(fails_when="x < 0", marginals=family), {}
     if in_order:
         rows, units = rows.assign(**{ORDER: places}), {ORDER: "step"}
-        options = options.model_copy(update={"step": 1.0, "direction": "rising"})
+        options = options.model_copy(update={"step": 1.0, "direction": "rising", "any_shape": True})
     return maximise(build(Inputs(rows.dropna(), options, LimitStateResultOptions(), units)))
