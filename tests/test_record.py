@@ -20,6 +20,7 @@ from tunnelcast.models.outcomes import Acceptance
 from tunnelcast.models.ram.options import Criterion
 from tunnelcast.models.ram.record import against_the_later_log, against_the_log
 from tunnelcast.models.shifts.results import _with_date
+from tunnelcast.models.stats.checks import Check, allowing_for
 from tunnelcast.priors.joint import Carried, JointPrior
 from tunnelcast.reports.answer import card
 from validation import shifts, slips
@@ -153,6 +154,21 @@ def test_a_count_within_the_band_withholds_met_only_if_it_fails_the_cap(key, cap
     record = ordered(np.r_[np.linspace(10, 21, 70), np.linspace(23, 26, 30)], results=asked)._problem.model.record
     assert [each.severity for each in record.against(np.linspace(0.01, 0.35, 100))] == [severity]
     assert record.against(np.linspace(0.2, 0.4, 100)) == []
+
+
+@pytest.mark.parametrize(("runs", "severity"), [(1, "caution"), (12, "doubt")])
+def test_failed_rows_contradict_the_fit_only_if_their_runs_are_too_many(runs, severity):
+    settlement = np.linspace(10, 15, 96).reshape(runs, -1)
+    settlement[:, : 12 // runs] = 23
+    record = ordered(settlement.ravel())._problem.model.record
+    assert [each.severity for each in record.against(np.linspace(0.01, 0.05, 100))] == [severity]
+    assert [each.severity for each in record.against(np.full(100, 1e-4))] == ["doubt"]
+
+
+@pytest.mark.parametrize(("count", "failed"), [(2, [True, True]), (8, [True, False]), (48, [True, False])])
+def test_checks_allow_for_their_number(count, failed):
+    found = allowing_for(count, [Check(Code.RUNS, "", p_value, "", [], [], True) for p_value in (0, 0.0075)])
+    assert [each.failed for each in found] == [each.unsafe for each in found] == failed
 
 
 def test_a_smooth_record_keeps_a_plain_shape():

@@ -9,7 +9,17 @@ from tunnelcast.models.density import Arrays
 from tunnelcast.models.limit_state.expression import Condition, Event, variables_of
 from tunnelcast.models.limit_state.joint import Joint
 from tunnelcast.models.misfit import misfit
-from tunnelcast.models.stats.checks import Assumption, Check, Statistic, between, persistence, skew, tails, upward_skew
+from tunnelcast.models.stats.checks import (
+    Assumption,
+    Check,
+    Statistic,
+    allowing_for,
+    between,
+    persistence,
+    skew,
+    tails,
+    upward_skew,
+)
 
 MOST_ROWS = 5000
 OTHER_FAMILY = "Run 'tunnelcast compare', and choose a family that is cautious in the tail that fails."
@@ -60,8 +70,11 @@ def _opposed_doubts(condition: Condition, values: Arrays, whose: str, either_sig
 def posterior_checks(
     joint: Joint, event: Event, readings: pd.DataFrame, replicas: Array | None, rng: np.random.Generator
 ) -> list[Check]:
-    """For rows in order, `replicas` has normal scores simulated from the fit, by (draw, row, variable)."""
-    checks = []
+    """For rows in order, `replicas` has normal scores simulated from the fit, by (draw, row, variable).
+
+    Each variable brings checks of its own, so their number is allowed for.
+    """
+    checks, decisive = [], 0
     for index, (name, family) in enumerate(zip(joint.names, joint.likeliest_families, strict=True)):
         scores = joint.scores(index, readings[name].dropna().to_numpy()[:MOST_ROWS])
         sides = _failing_sides(event, readings, name)
@@ -75,8 +88,10 @@ def posterior_checks(
             ),
             *_serial_assumptions(name, scores.shape[1], sides, replicas is not None),
         )
-        checks += [found for assumption in assumptions for found in assumption.check(scores, replicate)]
-    return checks
+        own = [found for assumption in assumptions for found in assumption.check(scores, replicate)]
+        checks += own
+        decisive += len(own) if sides else 0
+    return allowing_for(decisive, checks)
 
 
 def _serial_assumptions(name: str, count: int, sides: list[int], is_ordered: bool) -> list[Assumption]:

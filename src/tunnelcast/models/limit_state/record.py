@@ -186,7 +186,8 @@ class RowRecord:
             return []
         events = int((np.diff(fails.astype(int), prepend=0) > 0).sum()) if self.order else count
         chance = stats.binom.sf(events - 1, round(events / share), failure.clip(0, 1)).mean()
-        is_beyond = chance <= BY_CHANCE or (count >= MANY and share > np.quantile(failure, 0.95))
+        # The band of the chance is no measure of the share, which one long run can take well above it.
+        is_beyond = chance <= BY_CHANCE
         fails_by_count = (count >= MANY or is_beyond) and self._breaks_a_cap(fails, failure.mean())
         is_doubt = fails_by_count or (is_beyond and share > UNDERSTATED * failure.mean())
         if not (is_doubt or (count >= MANY and share > WORTH_SAYING * failure.mean())):

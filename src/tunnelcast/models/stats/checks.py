@@ -1,7 +1,7 @@
 """Posterior-predictive checks: the real residuals beside those of data simulated from the fit."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from tunnelcast.core.findings import Code, Finding
 
 DRAWS = 400
 ALARM = 0.01
+SHARED_ALARM = 0.025  # Half of the 5% of sound results that may be held back. The rest is for the other reasons.
 LEANING = 0.1
 
 type Statistic = Callable[[Array], Array]
@@ -31,10 +32,11 @@ class Check:
     observed: list[float]
     replicated: list[float]
     unsafe: bool
+    alarm: float = ALARM  # the `p_value` below which it fails
 
     @property
     def failed(self) -> bool:
-        return self.p_value < ALARM
+        return self.p_value < self.alarm
 
     @property
     def doubt(self) -> Finding:
@@ -70,6 +72,12 @@ class Assumption:
         points = np.quantile([observed, replicated], [0.05, 0.5, 0.95], axis=1).T
         real, copies = ((points - replicated.mean()) / (replicated.std() or 1)).tolist()
         return [Check(self.id, self.claim, p_value, self.remedy, real, copies, bool(p_value < ALARM and harmful))]
+
+
+def allowing_for(count: int, checks: Sequence[Check]) -> list[Check]:
+    """The `checks`, where any of `count` can withhold "met". Those share SHARED_ALARM, by Bonferroni's rule."""
+    alarm = min(ALARM, SHARED_ALARM / max(count, 1))
+    return [replace(each, alarm=alarm, unsafe=each.unsafe and each.p_value < alarm) for each in checks]
 
 
 def tails(residuals: Array) -> Array:
