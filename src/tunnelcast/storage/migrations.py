@@ -26,6 +26,7 @@ def pinned(saved_format: int, spec: Spec, summary: Mapping[str, Any], saved: dic
         | _before_long_tails(summary)
         | _before_longest_tails(summary, spec)
         | _before_smooth_records(summary)
+        | _before_guessed_progress(spec)
         | _before_shocks(summary)
         | _before_running_in_ended(summary, spec)
     )

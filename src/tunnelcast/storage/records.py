@@ -105,7 +105,8 @@ def load(path: Path) -> Record:
             told["reading"] = legacy.typed_reading(told["reading"])
             told["pinned"] = migrations.pinned(saved_format, spec, told["summary"], told.get("pinned", {}))
         kept = {name: Prior.model_validate(prior) for name, prior in told["priors"].items()}
-        problem = Problem(spec, _table(tree["observed_data"], told), kept, Carried(**told["carried"]), told["pinned"])
+        table, carried = _table(tree["observed_data"], told), Carried(**told["carried"])
+        problem = Problem(spec, table, kept, carried, told["pinned"], spec.result_options)
         predictive = Predictive(problem, _posterior(tree, told))
     _check_layout(path, predictive, told["parameters"]["free"], told.get("latents"))
     document = told["summary"] if saved_format >= 4 else legacy.typed_summary(saved_format, told["summary"], predictive)

@@ -21,6 +21,7 @@ from tunnelcast.models.base import Model
 from tunnelcast.models.covariates.effect_flags import beyond_route
 from tunnelcast.models.density import Arrays, Density, Tensors, named_arrays
 from tunnelcast.models.inputs import Inputs, Site
+from tunnelcast.models.outcomes import ResultOptions
 from tunnelcast.models.spelling import misspelt
 from tunnelcast.models.stats.maths import NUMPY, Maths, log_normal
 from tunnelcast.models.stats.spline import Spline
@@ -39,6 +40,7 @@ class Problem:
     """`kept` are priors frozen by a first fit, or taken from an earlier project with what it `carried`.
 
     `pinned` are [model] keys that the study leaves out or open, held at what a fit of an earlier format used for them.
+    A fit that was loaded has its `saved_results`. Those, and its rows, are not held to limits that came later.
     """
 
     spec: Spec
@@ -46,6 +48,7 @@ class Problem:
     kept: Mapping[str, Prior] = field(default_factory=dict)
     carried: Carried = field(default_factory=Carried)
     pinned: Mapping[str, Any] = field(default_factory=dict)
+    saved_results: ResultOptions | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """A model may hold closures, which cannot be pickled, so it is built again on the other side."""
@@ -111,6 +114,7 @@ class Problem:
             data.equation_pairs,
             clock,
             headers=tables.data.columns,
+            saved_results=self.saved_results,
         )
 
     def _order_unit(self, header: str) -> str:
@@ -146,7 +150,8 @@ class Problem:
         """With other rows or [model] keys. The study's priors apply wherever it still has the parameter."""
         spec = self.spec.replacing(model=self.spec.stated["model"] | options, priors={})
         table = self.table if frame is None else replace(self.table, frame=frame.reset_index(drop=True))
-        return Problem(spec, table, {**self.kept, **self.spec.tables.priors}, self.carried)
+        kept = {**self.kept, **self.spec.tables.priors}
+        return Problem(spec, table, kept, self.carried, saved_results=self.saved_results)
 
     def renamed(self, prefixes: Mapping[str, str]) -> "Problem":
         """With the priors' names moved from one prefix to another, as when a second component joins the first."""

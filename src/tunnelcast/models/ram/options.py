@@ -86,6 +86,7 @@ class RamOptions(EffectOptions):
     running_categories: Words = ()
     stops_by: dict[str, Annotated[str, one_of(PROGRESS, CLOCK)]] = Field(default_factory=dict)
     drift: bool = True
+    guess_progress: bool = True
 
     @field_validator("working")
     @classmethod

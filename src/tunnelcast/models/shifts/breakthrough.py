@@ -26,8 +26,8 @@ MOST_POINTS = 1500  # of the line so far
 MOST_YEARS = 100  # to the finish, at the pace so far
 
 
-def finishes(log: ShiftLog, stated: str | Mapping[str, str]) -> dict[str, float]:
-    """[results] finish as a distance for each machine that it names."""
+def finishes(log: ShiftLog, stated: str | Mapping[str, str], is_saved: bool) -> dict[str, float]:
+    """[results] finish as a distance for each machine that it names. One that `is_saved` may lie at any distance."""
     found = {}
     for machine, written in stated.items() if isinstance(stated, Mapping) else ((name, stated) for name in log.tracks):
         if machine not in log.tracks:
@@ -38,7 +38,8 @@ def finishes(log: ShiftLog, stated: str | Mapping[str, str]) -> dict[str, float]
             found[machine] = marks.distance_of(track.equations.continued(progress))
         except InputError as error:
             raise InputError(f"[results] finish: {error}") from None
-        _refuse_endless(track, log, found[machine], written)
+        if not is_saved:
+            _refuse_endless(track, log, found[machine], written)
         if found[machine] <= marks.distances[0]:
             span = " to ".join(f"{round(track.written_at(each), 1):.10g}" for each in marks.distances[[0, -1]])
             raise InputError(

@@ -47,11 +47,11 @@ class ShiftLog:
         unit = fleet.inputs.units.get("progress", "") if "progress" in frame else ""
         _refuse_unsuited(history, site)
         is_timed = "end" in frame and frame["start"].dtype.kind == "M"
-        if is_timed:
+        if is_timed and site.saved_results is None:
             _refuse_endless(frame, options.observed)
         calendar = (history.calendar or Calendar.of(())) if is_timed else None
         zero = 0.0 if site.origin is None or site.origin.is_date else site.origin.place
-        tracks = tracks_of(history, fleet.gaps, fleet.periods, zero, site.equations)
+        tracks = tracks_of(history, fleet.gaps, fleet.periods, zero, site.equations, options.guess_progress)
         if site.route is not None and any(track.marks.direction != site.route.direction for track in tracks):
             raise InputError(
                 f"The progress goes in the opposite direction to the route, {site.route.name}. Where it falls along "

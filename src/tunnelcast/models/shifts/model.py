@@ -45,7 +45,7 @@ from tunnelcast.models.ram.fleet import Fleet, read_fleet
 from tunnelcast.models.ram.futures import FUTURES, MOST_DRAWS, ByPeriod, ram_futures
 from tunnelcast.models.ram.held_out import held_out_times
 from tunnelcast.models.ram.new_rows import next_times
-from tunnelcast.models.ram.options import RamInputs, check_asked
+from tunnelcast.models.ram.options import RamInputs, RamResultOptions, check_asked
 from tunnelcast.models.ram.record import log_end, time_doubts
 from tunnelcast.models.ram.stoppages import NOT_LOGGED
 from tunnelcast.models.scenario import Scenario
@@ -202,6 +202,8 @@ def build(inputs: RamInputs) -> Shifts:
     if stops := log.activities[1:]:
         choices["stops_by"] = {each.name: each.by for each in stops}
     findings = [*fleet.findings, *log_findings(log, inputs.frame, bool(options.running_categories))]
+    saved = inputs.site.saved_results
+    is_saved = isinstance(saved, RamResultOptions) and saved.finish == finish
     return Shifts(
         inputs=inputs,
         parameters=fleet.parameters() + drive_parameters(log, inputs.priors, has_weeks),
@@ -215,5 +217,5 @@ def build(inputs: RamInputs) -> Shifts:
         log=log,
         index=index,
         ahead=stated_ahead(log.conditions.effects, inputs.result_options.ahead),
-        finishes={} if finish is None else finishes(log, finish),
+        finishes={} if finish is None else finishes(log, finish, is_saved),
     )

@@ -38,8 +38,13 @@ class Marks:
         return self.zero + self.direction * distances
 
 
-def marks_of(rows: pd.DataFrame, running: float, zero: float, whose: str) -> tuple[Marks, list[Finding]]:
-    """A ring is taken as finished at the last row that names it. Without progress, the distance is the running time."""
+def marks_of(
+    rows: pd.DataFrame, running: float, zero: float, whose: str, may_guess: bool
+) -> tuple[Marks, list[Finding]]:
+    """A ring is taken as finished at the last row that names it. Without progress, the distance is the running time.
+
+    Where the running goes on long after the last mark, its progress is guessed; or unless `may_guess`, is nil.
+    """
     if "progress" not in rows:
         return Marks(np.array([0, running]), np.array([0, running])), []
     read = rows[rows["progress"].notna() & (rows["age_seen"] <= running + 1e-5)]
@@ -56,7 +61,8 @@ def marks_of(rows: pd.DataFrame, running: float, zero: float, whose: str) -> tup
     marks = onward.drop_duplicates("distance", keep="last").drop_duplicates("age_seen", keep="last")
     # Running that goes on long after the last mark made a progress that is unknown, not nil.
     last_mark, longest_wait = onward["age_seen"].max(), marks["age_seen"].diff().max()
-    marked = last_mark if running - last_mark > UNMARKED * longest_wait else running
+    is_unmarked = running - last_mark > UNMARKED * longest_wait
+    marked = last_mark if is_unmarked and may_guess else running
     marks = marks[marks["age_seen"] < marked - 1e-5]
     ages, distances = np.r_[marks["age_seen"], marked], np.r_[marks["distance"], onward["distance"].max()]
     is_distinct = np.diff(distances, append=np.inf) > 0
@@ -77,8 +83,8 @@ def marks_of(rows: pd.DataFrame, running: float, zero: float, whose: str) -> tup
         ages, distances = np.r_[ages, running], np.r_[distances, last]
     if len(astray):
         findings.append(_astray(read, is_onward))
-    if marked < running and is_onward[-1]:  # A last mark that is astray is doubted already.
-        findings.append(_unmarked(rows[rows["age_seen"] >= marked], (running - marked) / running))
+    if is_unmarked and is_onward[-1]:  # A last mark that is astray is doubted already.
+        findings.append(_unmarked(rows[rows["age_seen"] >= last_mark], (running - last_mark) / running, may_guess))
     return Marks(ages, distances, direction, zero), findings
 
 
@@ -96,10 +102,11 @@ def _astray(read: pd.DataFrame, is_onward: Array) -> Finding:
     return note(cause)
 
 
-def _unmarked(rows: pd.DataFrame, share: float) -> Finding:
+def _unmarked(rows: pd.DataFrame, share: float, is_guessed: bool) -> Finding:
+    taken = "is guessed from its recent advance" if is_guessed else "it is taken to have made none"
     cause = (
         f"{place_of(rows)}: the last {share:.0%} of the running time has no progress. Where the machine is now is "
-        "unknown, and is guessed from its recent advance."
+        f"unknown, and {taken}."
     )
     return Finding(Code.LEFT_OUT, cause, "Fill in the latest ring or chainage.")
 

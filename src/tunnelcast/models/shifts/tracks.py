@@ -78,7 +78,7 @@ class Track:
 
 
 def tracks_of(
-    history: History, gaps: pd.DataFrame, periods: Sequence[str], zero: float, equations: Pairs
+    history: History, gaps: pd.DataFrame, periods: Sequence[str], zero: float, equations: Pairs, may_guess: bool
 ) -> list[Track]:
     """The `gaps` say how long each run is, since a backtest cuts them short."""
     assert history.rows is not None
@@ -96,6 +96,6 @@ def tracks_of(
         begin = runs["begin"].reindex(log["period"]).to_numpy()
         log = log.assign(age=log["age"] + begin, age_seen=log["age_seen"] + begin).sort_values("age", kind="stable")
         total = float(runs["exposure"].sum())
-        marks, findings = marks_of(log, total, zero, f" of {machine!s}" if machine else "")
+        marks, findings = marks_of(log, total, zero, f" of {machine!s}" if machine else "", may_guess)
         tracks.append(Track(str(machine), log, runs, total, marks, findings, Equations(equations, marks.direction)))
     return tracks
