@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -23,6 +24,7 @@ from tunnelcast.models.shifts.results import _with_date
 from tunnelcast.models.stats.checks import Check, allowing_for
 from tunnelcast.priors.joint import Carried, JointPrior
 from tunnelcast.reports.answer import card
+from tunnelcast.reports.figures.limit_state import pictures as limit_state_pictures
 from validation import shifts, slips
 
 GAMMA = {"kind": "gamma", "limit": 25}
@@ -169,6 +171,39 @@ def test_failed_rows_contradict_the_fit_only_if_their_runs_are_too_many(runs, se
 def test_checks_allow_for_their_number(count, failed):
     found = allowing_for(count, [Check(Code.RUNS, "", p_value, "", [], [], True) for p_value in (0, 0.0075)])
     assert [each.failed for each in found] == [each.unsafe for each in found] == failed
+
+
+def held_fixed(study_of):
+    return study_of(priors=fixed(study_of().priors["median"].to_dict())).fit(progress=False)
+
+
+def test_page_one_writes_chainages_one_way_and_distances_in_the_readings_unit():
+    chainages = [f"K4+{900 + 2 * row}" for row in range(50)]
+    settlement = np.random.default_rng(0).uniform(10, 14, 50).round(1).clip(max=13.5)
+    fit = held_fixed(partial(ordered, settlement, chainages, FACE | {"marginals": "normal"}))
+    assert "by chainage K5+018," in fit.action
+    printed = " ".join(str(fit).split())
+    assert "the nearest row is 8.5 short of it" in printed
+    assert "standard deviations" not in printed
+
+
+def test_the_axis_along_the_drive_has_the_sites_numbers():
+    data = {"order": "ring", "columns": {"settlement": "settlement"}, "equations": [[40, 0]]}
+    settlement, model = np.random.default_rng(0).normal(15, 3, 60), FACE | {"marginals": "normal"}
+    fit = held_fixed(partial(ordered, settlement, np.r_[1:41, 1:21], model, data=data))
+    [along] = [each for each in limit_state_pictures(fit._record) if each.name == "along"]
+    written = along.draw().axes[-1].xaxis.get_major_formatter()
+    assert [written(place) for place in (30, 50)] == ["30", "10"]
+
+
+def test_a_fit_that_was_stopped_early_gives_its_reason_once():
+    settlement = np.random.default_rng(0).normal(15, 1, 60)
+    settlement[45:] /= 10
+    fit = held_fixed(partial(ordered, settlement, model=FACE | {"marginals": "normal"}))
+    document, [reason] = fit.summary(), [each for each in fit.findings if each.code == "latest"]
+    document["diagnostics"] |= {"ok": False, "verdict": f"The fit was stopped early. {reason}"}
+    texts = [fact.text for fact in card(document, Action(""), remedies=True).facts]
+    assert (" ".join(texts).count(reason.cause), texts[-1]) == (1, "The fit was stopped early.")
 
 
 def test_a_smooth_record_keeps_a_plain_shape():

@@ -149,6 +149,12 @@ def test_a_mark_in_the_route_is_doubted_until_it_is_listed(tmp_path):
     assert route.is_like(Route(pd.DataFrame(route.listed), "saved", -1, 0.0))
 
 
+@pytest.mark.parametrize(("overrule", "is_ground"), [([], False), (["slip"], True)])
+def test_a_doubted_mark_is_not_also_told_as_new_ground(tmp_path, overrule, is_ground):
+    flags = study(tmp_path, SENTINEL, results={"overrule": overrule}).check()["flags"]
+    assert any("a rock of -1" in flag for flag in flags) == is_ground
+
+
 def test_ground_that_is_unknown_repeats_what_was_met(tmp_path):
     from tunnelcast.models.covariates.ahead import EffectsAhead
 

@@ -31,6 +31,7 @@ class Site:
     equations: Pairs = ()
     clock: SiteClock = field(default_factory=SiteClock)
     headers: Mapping[str, str] = field(default_factory=dict)  # by role, as [data] columns has them
+    has_slips: bool = False  # whether the reader doubts any value, and the study does not overrule that
     saved_results: ResultOptions | None = None  # where the rows are a saved fit's: the [results] that it was saved with
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.core.errors import InputError
-from tunnelcast.core.findings import Finding
+from tunnelcast.core.findings import Code, Finding
 from tunnelcast.core.seeds import Seeds
 from tunnelcast.data.cells.units import header_unit
 from tunnelcast.data.origin import Origin
@@ -105,6 +105,7 @@ class Problem:
         informed = frozenset([*tables.priors, *learnt, *fixed])
         data, kept = tables.data, frozenset(self.kept)
         clock = SiteClock.of(data.time_zone, self.table.frame)
+        is_slipped = any(each.code is Code.SLIP for each in self.table.findings)
         return Site(
             self.table.route,
             self.origin,
@@ -114,6 +115,7 @@ class Problem:
             data.equation_pairs,
             clock,
             headers=tables.data.columns,
+            has_slips=is_slipped and Code.SLIP not in self.spec.result_options.overrule,
             saved_results=self.saved_results,
         )
 

@@ -10,6 +10,7 @@ from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import listing, nearest
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.data.origin import age_in_words
+from tunnelcast.data.tables.missing import are_placeholders
 from tunnelcast.models.covariates.conditions import INTERVAL, ROUTE, Conditions
 from tunnelcast.models.covariates.effects import Ahead, Effects, Factor
 from tunnelcast.models.inputs import Inputs, Site
@@ -41,6 +42,8 @@ def unmet_flags(
     coming = sections[sections["until"] > now]
     for name in conditions.named(ROUTE):
         factor, values = conditions.effects.factors[name], conditions.ground[name][coming.index].dropna()
+        if site.has_slips and not factor.labels:  # A likely mark for no value is doubted already, and is no ground.
+            values = values[~are_placeholders(conditions.ground[name].astype(float), is_effect=True)[values.index]]
         if values.empty:
             continue
         strange = values[_is_strange(conditions.effects, name, values, met, site, prefix)]

@@ -186,23 +186,24 @@ def _extrapolation(event: Event, frame: pd.DataFrame, results: LimitStateResults
         if np.isnan(margin).any():
             cause = f"'{condition.text}' is undefined for some readings, which counts as failure. Check it."
             findings.append(Finding(Code.OTHER, cause))
-        elif len(margin) > 1 and (beyond := -margin.max() / (margin.std(ddof=1) or 1e-300)) > FAR:
+        elif len(margin) > 1 and -margin.max() > FAR * margin.std(ddof=1):
             matters = results["conditions"][condition.text]["share"] > 0.1 or not max(others)
-            (weighty if matters else slight)[f"'{condition.text}'"] = beyond
+            (weighty if matters else slight)[f"'{condition.text}'"] = -margin.max()
     if weighty:
-        cause, distances = _far_limits(weighty)
         ends = dict.fromkeys(small(each, 1) for each in (min(others), max(others)))
-        findings.append(Finding(Code.FAR, f"{cause} Other curves give {' to '.join(ends)} for one row.", distances))
+        cause, shortfalls = _far_limits(weighty)
+        findings.append(Finding(Code.FAR, f"{cause} Other curves give {' to '.join(ends)} for one row.", shortfalls))
     if slight:
         findings.append(note(" ".join(_far_limits(slight))))
     return findings
 
 
-def _far_limits(beyond: dict[str, float]) -> tuple[str, str]:
-    """What it means, and how far out each condition lies."""
-    cause = f"No reading has come near the limit of {' or '.join(beyond)}, so its chance rests on an assumed curve."
+def _far_limits(shortfalls: dict[str, float]) -> tuple[str, str]:
+    """What it means, and how far out each condition lies, in its own unit."""
+    cause = f"No reading has come near the limit of {' or '.join(shortfalls)}, so its chance rests on an assumed curve."
     distances = (
-        f"{text} lies far outside the data, {sds:.1f} standard deviations beyond them." for text, sds in beyond.items()
+        f"{text} lies far outside the data: the nearest row is {gap:.3g} short of it."
+        for text, gap in shortfalls.items()
     )
     return cause, " ".join(distances)
 

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 
 from tunnelcast.data.table import ORDER
 from tunnelcast.inference.record import Record
@@ -80,6 +81,8 @@ def _along(record: Record, names: list[str], labels: list[str]) -> Picture:
         if order.unit == DAYS:  # Matplotlib counts its dates as the table does, in days since 1970.
             panels[-1].xaxis.set_major_locator(locator := AutoDateLocator())
             panels[-1].xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        elif order.equations:
+            panels[-1].xaxis.set_major_formatter(FuncFormatter(lambda place, _: f"{order.written(place):.10g}"))
         panels[-1].set(xlabel=record.problem.spec.tables.data.order)
         legend(panels[0], above=True)
         return figure

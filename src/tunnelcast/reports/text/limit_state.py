@@ -1,6 +1,5 @@
 """A limit-state fit in words and tables."""
 
-from datetime import date, timedelta
 from typing import TYPE_CHECKING, cast
 
 from tunnelcast.core.documents.commands import Summary
@@ -48,15 +47,13 @@ def action(record: "Record", plan: None) -> Action:
 
 def _place(record: "Record", rows_ahead: int) -> str:
     """The ring, chainage or date so many rows after the last reading."""
-    from tunnelcast.models.limit_state.order import DAYS, LENGTHS
+    from tunnelcast.models.limit_state.order import LENGTHS
 
     model = cast("LimitState", record.problem.model)
     order = model.order
     assert order is not None
-    value = order.written((model.latest_place + rows_ahead) * order.step * order.sign)
-    if order.unit == DAYS:
-        return str(date(1970, 1, 1) + timedelta(days=value))
-    return f"chainage {value:.8g} {order.unit}" if order.unit in LENGTHS else f"{order.counter} {value:.8g}"
+    place = order.in_words((model.latest_place + rows_ahead) * order.step * order.sign)
+    return f"chainage {place}" if order.unit in LENGTHS else place
 
 
 def _index(index: Quantity) -> Cell:
