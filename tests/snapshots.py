@@ -13,7 +13,7 @@ from tunnelcast.models.base import Unavailable
 TESTS = Path(__file__).parent
 PAPERS, SITES = ("chengdu", "shanghai", "wuhan", "isfahan"), ("cutters", "rings", "face", "shifts")
 FIXTURES = [f"format-{version}/{name}" for version, names in ((1, PAPERS), (2, PAPERS), (3, SITES)) for name in names]
-FIXTURES += ["format-4/chengdu", "format-4/isfahan"]
+FIXTURES += [f"format-4/{name}" for name in ("chengdu", "isfahan", "stages-wear", "stages-gamma")]
 
 
 def answers(fixture):

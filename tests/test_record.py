@@ -196,14 +196,24 @@ def test_the_axis_along_the_drive_has_the_sites_numbers():
     assert [written(place) for place in (30, 50)] == ["30", "10"]
 
 
-def test_a_fit_that_was_stopped_early_gives_its_reason_once():
-    settlement = np.random.default_rng(0).normal(15, 1, 60)
+@pytest.mark.parametrize(("r_hat", "tries"), [(1.5, 1), (1.02, 2)])
+def test_a_fit_that_struggles_on_misread_data_stops_early_and_gives_its_reason_once(r_hat, tries, monkeypatch):
+    settlement, runs = np.random.default_rng(0).normal(15, 1, 60), []
     settlement[45:] /= 10
-    fit = held_fixed(partial(ordered, settlement, model=FACE | {"marginals": "normal"}))
-    document, [reason] = fit.summary(), [each for each in fit.findings if each.code == "latest"]
-    document["diagnostics"] |= {"ok": False, "verdict": f"The fit was stopped early. {reason}"}
-    texts = [fact.text for fact in card(document, Action(""), remedies=True).facts]
-    assert (" ".join(texts).count(reason.cause), texts[-1]) == (1, "The fit was stopped early.")
+
+    def unsettled(problem, settings, running, with_pilot=True):
+        runs.append(settings)
+        scores = np.random.default_rng(0).normal(0, 0.1, (2, 100, len(problem.prior.free)))
+        posterior = sampling.posterior_of(problem, scores, np.zeros((2, 100, problem.model.latents)), {})
+        posterior.diagnostics.update(ok=False, max_r_hat=r_hat)
+        return posterior
+
+    monkeypatch.setattr(sampling, "sample_once", unsettled)
+    fit = ordered(settlement, model=FACE | {"marginals": "normal"}).fit(progress=False)
+    [reason] = [each for each in fit.findings if each.code == "latest"]
+    texts = [fact.text for fact in card(fit.summary(), Action(""), remedies=True).facts]
+    assert (len(runs), " ".join(texts).count(reason.cause)) == (tries, 1)
+    assert ("stopped early" in texts[-1]) == (tries == 1)
 
 
 def test_a_smooth_record_keeps_a_plain_shape():

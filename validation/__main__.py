@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,9 @@ from scipy import stats
 
 from tunnelcast.inference.workers import run_jobs
 from tunnelcast.reports.style import COLOURS, canvas
-from validation import backends, calibration, hot_spots, peers, shifts, slips, stress
+from validation import backends, calibration, curves, hot_spots, pages, shifts, slips, stress
 
-PARTS = ("calibration", "stress", "slips", "hot-spots", "shifts", "peers", "backends")
+PARTS = ("calibration", "stress", "slips", "hot-spots", "shifts", "curves", "backends")
 
 
 def gather(work: Callable[[Any], Any], jobs: Sequence[Any], options: argparse.Namespace) -> list[Any]:
@@ -23,6 +23,21 @@ def gather(work: Callable[[Any], Any], jobs: Sequence[Any], options: argparse.Na
         if isinstance(result, Exception):
             raise result
     return [results[number] for number in range(len(jobs))]
+
+
+def resumed(work: Callable[[Any], Any], jobs: Mapping[str, Any], options: argparse.Namespace) -> pd.DataFrame:
+    """The rows that `work` gives for each job. They are kept under its name, so a run goes on where it was stopped."""
+    files = {name: options.output / f"{name.replace(' ', '-')}.csv" for name in jobs}
+    waiting = [name for name in jobs if not files[name].exists()]
+    if kept := len(jobs) - len(waiting):
+        print(f"{kept} of {len(jobs)} results are reused from {options.output}. Delete it if the code has changed.")
+    for number, rows in run_jobs(work, [jobs[name] for name in waiting], options.workers, options.scheduler):
+        if isinstance(rows, Exception):
+            raise rows
+        pd.DataFrame(rows).to_csv(files[waiting[number]], index=False, na_rep="nan")
+    return pd.concat(
+        [pd.read_csv(path, keep_default_na=False, na_values=["nan"]) for path in files.values()], ignore_index=True
+    )
 
 
 def show(title: str, table: pd.DataFrame) -> None:
@@ -81,16 +96,11 @@ def break_assumptions(options: argparse.Namespace) -> bool:
 
 
 def make_slips(options: argparse.Namespace) -> bool:
-    """Each study's outcomes are kept in a file, so a run that was stopped goes on where it was."""
     names = [name for name in slips.SUBJECTS if any(words in name for words in options.rows)]
-    jobs = [(name, seed) for seed in range(max(options.replications // 100, 1)) for name in names]
-    files = {job: options.output / f"slips-{job[0].replace(' ', '-')}-{job[1]}.csv" for job in jobs}
-    waiting = [job for job in jobs if not files[job].exists()]
-    for number, rows in run_jobs(slips.replicate, waiting, options.workers, options.scheduler):
-        if isinstance(rows, Exception):
-            raise rows
-        pd.DataFrame(rows).to_csv(files[waiting[number]], index=False)
-    results = pd.concat([pd.read_csv(path, keep_default_na=False) for path in files.values()], ignore_index=True)
+    seeds = range(max(options.replications // 100, 1))
+    results = resumed(
+        slips.replicate, {f"slips {name} {seed}": (name, seed) for seed in seeds for name in names}, options
+    )
     show("Slips in studies that fail", slips.table(results))
     print(*slips.misses(results), sep="\n")
     return not slips.misses(results)
@@ -118,18 +128,31 @@ def forecast_breakthroughs(options: argparse.Namespace) -> bool:
     return not shifts.misses(table)
 
 
+def forecast_real_curves(options: argparse.Namespace) -> bool:
+    """A whole run writes its table into the docs."""
+    if not (jobs := curves.jobs(options.rows)):
+        return True
+    scores = resumed(curves.replicate, {f"curves {name}": job for name, job in jobs.items()}, options)
+    show("Later readings of real curves", curves.table(scores))
+    show("The crown settlement", curves.crown(scores))
+    if options.rows == [""] and set(scores["data"]) == set(curves.REAL):
+        pages.write_table("real curves", curves.printed(scores))
+    print(*curves.misses(scores), sep="\n")
+    return not curves.misses(scores)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
     parser.add_argument("--only", choices=PARTS, action="append")
     parser.add_argument("--cases", choices=list(calibration.CASES), nargs="+")
-    parser.add_argument("--rows", nargs="+", default=[""], metavar="WORDS", help="only the stress rows or drives named")
-    parser.add_argument("--replications", type=int, default=200, help="fits a case or row; a tenth as many for peers")
+    parser.add_argument("--rows", nargs="+", default=[""], metavar="WORDS", help="only the rows named")
+    parser.add_argument("--replications", type=int, default=200, help="fits a case or row")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask cluster whose workers have tunnelcast")
     parser.add_argument("--output", type=Path, default=Path("build/validation"))
     options = parser.parse_args()
     options.output.mkdir(parents=True, exist_ok=True)
-    parts, few = options.only or PARTS, max(options.replications // 10, 1)
+    parts = options.only or PARTS
     if options.scheduler:
         import cloudpickle
 
@@ -143,13 +166,8 @@ def main() -> None:
         passed &= seek_hot_spots(options)
     if "shifts" in parts:
         passed &= forecast_breakthroughs(options)
-    if "peers" in parts:
-        scores = pd.DataFrame([row for rows in gather(peers.replicate, peers.jobs(few), options) for row in rows])
-        table = peers.table(scores)
-        show("The last third of each item's readings, held out", table)
-        for miss in peers.misses(table):
-            print(miss)
-            passed = False
+    if "curves" in parts:
+        passed &= forecast_real_curves(options)
     if "backends" in parts:
         gaps = pd.DataFrame(gather(backends.compare, backends.KINDS, options), backends.KINDS)
         show("The two back ends, in Monte Carlo standard errors", gaps)

@@ -10,7 +10,7 @@ from scipy import stats
 
 import tunnelcast as tc
 from tunnelcast.inference.record import Record
-from validation import cutters, families, lines, simulators
+from validation import cutters, families, lines, simulators, stages
 
 NOT_RANKS = ["ok", "hot_spot", "alarm", "status", "reasons"]
 SAMPLER = {"chains": 2, "draws": 800, "tune": 300}
@@ -149,7 +149,7 @@ CASES = {
         {"reach": 3},
     ),
     "gamma with drift": Case(
-        {"kind": "gamma", "limit": 30, "noise": False, "direction": "rising"},
+        {"kind": "gamma", "limit": 30, "noise": False, "direction": "rising", "stages": False},
         PROCESS | {"item_cv": half_normal(0.4), "drift_sd": lognormal(0.2, 0.6), "shock_sd": lognormal(0.15, 0.6)},
         lambda truth, rng: simulators.lining(truth, rng, np.arange(1.0, 7), 12, 30),
         "remaining life",
@@ -157,7 +157,7 @@ CASES = {
     ),
 } | {name: Case(*fields) for name, fields in families.CASES.items()}
 CASES["gamma on a line"] = Case(
-    {"kind": "gamma", "limit": LINE_LIMIT, "noise": True, "start": 0, "direction": "rising"},
+    {"kind": "gamma", "limit": LINE_LIMIT, "noise": True, "start": 0, "direction": "rising", "stages": False},
     {
         "shape": lognormal(4, 0.3),
         "exponent": lognormal(0.8, 0.1),
@@ -178,6 +178,29 @@ CASES["gamma on a line"] = Case(
     predicted=_count_past_the_limit,
 )
 CASES |= {name: Case(*fields) for name, fields in cutters.CASES.items()}
+STAGES = {
+    "drift_sd": lognormal(0.3, 0.55),
+    "levelling": normal(-0.3, 1.2),
+    "wear_out_hazard": lognormal(1.5, 0.65),
+    "wear_out_rate": lognormal(4, 0.85),
+    "item_drift_sd": half_normal(0.5),
+}
+CASES["gamma with stages"] = Case(
+    {"kind": "gamma", "limit": 20, "noise": True, "start": 0, "direction": "rising"},
+    {"change_cv": lognormal(0.2, 0.4), "mean_change": lognormal(9, 0.25), "exponent": lognormal(0.8, 0.3)}
+    | {"item_cv": half_normal(0.3), "noise": lognormal(0.15, 0.4), "shock_sd": lognormal(0.15, 0.6)}
+    | STAGES,
+    lambda truth, rng: stages.gamma_rings(truth, rng, np.arange(1.0, 7), 10, 20),
+    "remaining life",
+    {"reach": 7},
+)
+CASES["wear with stages"] = Case(
+    WEAR | {"limit": 7, "direction": "rising"},
+    COMPONENT | {"initial": normal(0, 0.2), "drift_trend": normal(-0.2, 0.2), "step_cv": half_normal(0.15)} | STAGES,
+    lambda truth, rng: stages.wear_items(truth, rng, np.arange(1, 7) * 0.45, 8, 7),
+    "remaining life",
+    {"reach": 3.1},
+)
 
 
 def rank(samples: Any, value: float, rng: np.random.Generator) -> float:

@@ -1,4 +1,4 @@
-"""The forecasts that tunnelcast's are measured against: the papers' methods, and every model of SurPyval's.
+"""The forecasts that tunnelcast's are measured against: plain ones, and every model of SurPyval's.
 
 Each takes the `known` readings of one component and the `held` ones, and gives samples by (sample, held reading).
 """
@@ -11,24 +11,72 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import optimize
 
 from tunnelcast.core.arrays import Array
 
 SAMPLES = 4000
 
 
-def paper(
-    known: pd.DataFrame, held: pd.DataFrame, kind: str, sign: int, estimates: dict[str, float], rng: np.random.Generator
-) -> Array:
-    """Wear: normal about the lines of mean and sd. Gamma: increments at the maximum-likelihood estimates."""
-    age = held["age"].to_numpy()
-    if kind == "wear":
-        mean = estimates["initial"] + sign * estimates["rate"] * age
-        return rng.normal(mean, np.abs(estimates["sd"] + estimates["sd_slope"] * age), (SAMPLES, len(held)))
-    shape = estimates["shape"] * (age ** estimates["exponent"] - _age_before(known, held) ** estimates["exponent"])
-    increments = rng.gamma(shape, 1 / estimates["rate"], (SAMPLES, len(held)))
-    error = rng.normal(0, np.sqrt(2) * estimates.get("noise", 0), increments.shape)
-    return _accumulate(known, held, sign * increments) + error
+def damped_trend(known: pd.DataFrame, held: pd.DataFrame, rng: np.random.Generator) -> Array:
+    """Each item's level has a slope that wanders and fades. All items share the maximum-likelihood parameters."""
+    span, size = known["age"].max(), known["reading"].std()
+    item, names = pd.factorize(known["item"])
+    step = known.groupby("item").cumcount().to_numpy()
+    ages, readings = np.full((2, step.max() + 1, len(names)), np.nan)
+    ages[step, item], readings[step, item] = known["age"] / span, known["reading"] / size
+
+    def filtered(theta: Array) -> tuple[float, Array, Array]:
+        """The log-likelihood, and each item's state and its covariance at its last reading."""
+        noise, slope_sd = np.exp(theta[3:5])
+        state = np.c_[readings[0], np.full(len(names), theta[5])]
+        covariance, total = np.tile(np.diag([noise**2, slope_sd**2]), (len(names), 1, 1)), 0.0
+        for gap, reading in zip(np.diff(ages, axis=0), readings[1:], strict=True):
+            read = ~np.isnan(reading)
+            move, fresh = _trend_step(theta, gap[read])
+            mean = (move @ state[read, :, None])[..., 0]
+            spread = move @ covariance[read] @ move.swapaxes(1, 2) + fresh
+            variance, surprise = spread[:, 0, 0] + noise**2, reading[read] - mean[:, 0]
+            gain = spread[:, 0] / variance[:, None]
+            state[read], covariance[read] = mean + gain * surprise[:, None], spread - gain[..., None] * spread[:, :1]
+            total -= (np.log(variance) + surprise**2 / variance).sum() / 2
+        return total, state, covariance
+
+    bounds = [(-4, 4), *[(-7, 5)] * 4, (-50, 50)]
+    starts = [np.array([damping, 0, -2, -2, 0, 2.0]) for damping in (-2, 1)]
+    fits = [optimize.minimize(lambda theta: -filtered(theta)[0], start, bounds=bounds) for start in starts]
+    theta = min(fits, key=lambda each: each.fun).x
+    (_, state, covariance), samples = filtered(theta), np.empty((SAMPLES, len(held)))
+    gaps = (held["age"].to_numpy() - _age_before(known, held)) / span
+    for name, own in held.groupby("item").indices.items():
+        now = rng.multivariate_normal(state[names.get_loc(name)], covariance[names.get_loc(name)], SAMPLES)
+        for row, move, fresh in zip(own, *_trend_step(theta, gaps[own]), strict=True):
+            now = now @ move.T + rng.multivariate_normal([0, 0], fresh, SAMPLES)
+            samples[:, row] = size * rng.normal(now[:, 0], np.exp(theta[3]))
+    return samples
+
+
+def _trend_step(theta: Array, gap: Array) -> tuple[Array, Array]:
+    """The map of (level, slope) over each gap, and the covariance of what is new in it."""
+    damping, slope_sd, level_sd = np.exp(theta[:3])
+    kept, gone = np.exp(-damping * gap), -np.expm1(-damping * gap)
+    move = np.array([[np.ones(len(gap)), gone / damping], [0 * gap, kept]])
+    of_level = (gap - gone / damping - gone**2 / (2 * damping)).clip(0) / damping**2
+    both, of_slope = gone**2 / (2 * damping**2), (1 - kept**2) / (2 * damping)
+    fresh = slope_sd**2 * np.array([[of_level, both], [both, of_slope]])
+    fresh[0, 0] += level_sd**2 * gap
+    return np.moveaxis(move, 2, 0), np.moveaxis(fresh, 2, 0)
+
+
+def earlier_items(known: pd.DataFrame, held: pd.DataFrame, rng: np.random.Generator) -> Array:
+    """Each item's last reading, plus the change over the same ages of an item that was known whole."""
+    whole = [rows for _, rows in known[~known["item"].isin(held["item"])].groupby("item")]
+    last = known.groupby("item").last().loc[held["item"]]
+    since, until = (
+        np.array([np.interp(ages, rows["age"], rows["reading"]) for rows in whole])
+        for ages in (last["age"], held["age"])
+    )
+    return last["reading"].to_numpy() + (until - since)[rng.integers(len(whole), size=SAMPLES)]
 
 
 def surpyval(
@@ -37,13 +85,10 @@ def surpyval(
     limit: float,
     sign: int,
     start: float | None,
-    curved: bool,
     rng: np.random.Generator,
+    only: str | None = None,
 ) -> dict[str, Array]:
-    """By model, for those that accept the data. `start` is the reading when new, if the study assumes one.
-
-    The `curved` paths take most of the time, and can be left out where the truth is known to be straight.
-    """
+    """By model: all that accept the data, or `only` one. `start` is the reading when new, if none was read."""
     from surpyval.degradation import PATH_MODELS
 
     # Its processes only rise, and some of its paths need positive readings or ages. So each is tried on every form.
@@ -61,12 +106,14 @@ def surpyval(
     for process in ("Gamma", "Wiener"):
         models[f"{process} process"] = partial(_process, process, False)
         models[f"{process} process, Bayesian"] = partial(_process, process, True)
-    for path in PATH_MODELS if curved else ["linear"]:
+    for path in PATH_MODELS:
         models |= {f"{path} path, {method}": partial(_general_path, path, method) for method in ("moments", "reml")}
 
     forecasts = {}
     for name, model in models.items():
         for form, (table, turn) in tables.items():
+            if only not in (None, name + form):
+                continue
             with suppress(ValueError, RuntimeError), warnings.catch_warnings(action="ignore"):  # It refuses the data.
                 samples = turn * model(table, held, turn * limit, rng)
                 if np.isfinite(samples).all():

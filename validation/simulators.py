@@ -54,8 +54,8 @@ def drifting(
         return paths - np.multiply.outer(slope, log_age) - np.asarray(level)[..., None]
 
     # Many other walks show how much of the future follows from the past. The rest is new, and leans.
-    walks = size * detrended(_walks(walk, np.log((edges[1:] + edges[:-1] + last) / 2), 300, rng))
-    g, foreseen = walks[0], walks[0, past] @ np.linalg.lstsq(walks[1:, past], walks[1:], rcond=1e-6)[0]
+    many = size * detrended(walks(walk, np.log((edges[1:] + edges[:-1] + last) / 2), 300, rng))
+    g, foreseen = many[0], many[0, past] @ np.linalg.lstsq(many[1:, past], many[1:], rcond=1e-6)[0]
     change = foreseen + (g - foreseen) * np.where(g > foreseen, *leaning) - g[past][-1]
     bound = np.where(change < 0, 1.0, 2.3)
     shocks = detrended(shock * normal(rng, len(g)) / np.sqrt(np.maximum(lengths * past.sum() / last, ~past)))
@@ -64,7 +64,7 @@ def drifting(
     return lambda times: pace[np.searchsorted(edges[1:-1], times)]
 
 
-def _walks(walk: Walk, places: Any, count: int, rng: Rng) -> Any:
+def walks(walk: Walk, places: Any, count: int, rng: Rng) -> Any:
     """By (walk, place)."""
     step_sd, slope_sd, memory = walk
     grid, step = np.linspace(places[0], places[-1], 1000, retstep=True)

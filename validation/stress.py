@@ -35,13 +35,14 @@ def replicate(job: tuple[str, int]) -> dict[str, float]:
         unsafe, samples, outcome = share > 0.95, np.log(samples + 1e-300), np.log(outcome)
     else:
         unsafe = share < 0.05
+    # A life may be endless in some futures, so the score stops at ten times the age read.
+    longest = 10 * frame["age"].max() if "reading" in frame else np.inf
     return {
         "coverage": 0.05 < share < 0.95,
         "unsafe": unsafe,
         "warned": warned,
         "unsafe_unwarned": unsafe and not warned,
-        # A life may be endless in a few futures, so the score leaves out the last thousandth of the tail.
-        "crps": crps(np.minimum(samples, np.quantile(samples, 0.999, method="lower")), outcome),
+        "crps": crps(np.minimum(samples, longest), min(outcome, longest)),
     }
 
 

@@ -1,5 +1,6 @@
 """The list of changes and the campaign, against brute force and plain loops."""
 
+from dataclasses import replace
 from itertools import chain, combinations
 
 import numpy as np
@@ -34,17 +35,21 @@ def subsets(things):
     return chain.from_iterable(combinations(things, size) for size in range(len(things) + 1))
 
 
-def test_a_rule_is_played_as_a_crew_would():
+@pytest.mark.parametrize("has_new_wear", [False, True])
+def test_a_rule_is_played_as_a_crew_would(has_new_wear):
     made, stops, within = scenarios(0, futures=40), (3, 5, 9), 3
+    made = replace(made, new_wear=1.5 * made.mean_wear) if has_new_wear else made
     changed, overruns = np.zeros((2, 40))
     for future, position in np.ndindex(40, 4):
-        left, pace, before = made.left[future, position], made.multiplier[future, position], 0
+        left, pace, before, is_new = made.left[future, position], made.multiplier[future, position], 0, False
         for place in (0, *stops):
             now, then = (place, future, position), (before, future, position)
-            left -= pace * (made.mean_wear[now] - made.mean_wear[then]) + made.own_wear[now] - made.own_wear[then]
+            mean_wear, own_wear = (each[now] - each[then] for each in (made.mean_wear, made.own_wear))
+            left -= 1.5 * pace * mean_wear if is_new and has_new_wear else pace * mean_wear + own_wear
             overruns[future], before = overruns[future] + (left < 0), place
             if left + made.error[now] <= within or made.breakages[now] > made.breakages[then]:
                 left, pace, changed[future] = made.new_left[now], made.new_multiplier[now], changed[future] + 1
+                is_new = True
     played = play(made, stops, within)
     np.testing.assert_array_equal([played.changed.sum(axis=0), played.overruns.sum(axis=0)], [changed, overruns])
 

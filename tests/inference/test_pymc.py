@@ -107,7 +107,7 @@ def points_of(problem, positions):
 @pytest.mark.parametrize("name", STUDIES)
 def test_the_log_density_is_the_sampled_one(name):
     problem, model = STUDIES[name]()._problem, pm.model.transform.conditioning.remove_value_transforms(model_of(name))
-    free, log_density = len(problem.prior.free), model.compile_logp(**PYTHON)
+    free, terms = len(problem.prior.free), model.compile_logp(sum=False, **PYTHON)  # Python adds 32 terms at most.
     assert {each.name for each in problem.prior.free} <= {each.name for each in model.free_RVs}
     for position in np.random.default_rng(1).uniform(0.1, 0.8, (2, free + problem.model.latents)):
         steps = 1e-6 * np.eye(len(position))
@@ -116,7 +116,7 @@ def test_the_log_density_is_the_sampled_one(name):
         mirrored = np.log(2) * sum(map(problem.prior.folded, problem.prior.free))
         expected = problem.log_density(position[None])[0] - log_jacobian + mirrored
         point = {key: each[0] for key, each in points_of(problem, position[None]).items()}
-        assert log_density(point) == pytest.approx(expected, abs=2e-3)
+        assert sum(map(np.sum, terms(point))) == pytest.approx(expected, abs=2e-3)
 
 
 @pytest.mark.parametrize("name", STUDIES)

@@ -182,7 +182,7 @@ def test_the_chengdu_backtest_holds_the_last_means():
 @pytest.mark.parametrize(
     ("frame", "model"),
     [
-        (simulate(), {"kind": "gamma", "limit": 20}),
+        (simulate(), {"kind": "gamma", "limit": 20, "stages": False}),
         (log(160), {"kind": "ram", "failures": "exponential", "repairs": "exponential", "observed": {"to": 2200}}),
     ],
 )

@@ -104,7 +104,7 @@ def test_a_wear_fit_saved_with_endless_running_in_keeps_it():
     np.testing.assert_array_equal(
         values["multiplier"], saved.problem.model.with_drift_ahead(without, rng).values["multiplier"]
     )
-    assert "cutter_head.running_in_left" in variant("chengdu")._problem.frozen
+    assert "cutter_head.running_in_left" in variant("chengdu", model={"stages": False})._problem.frozen
 
 
 def test_the_rough_trend_is_the_power_of_age_whatever_the_unseen_start():
@@ -193,3 +193,20 @@ def test_a_fit_of_format_1_keeps_its_terms_until_it_is_updated(tmp_path):
     new = old.update(pd.DataFrame({"ring": [1, 2], "years": 12, "convergence_mm": [90, 95]}), progress=False).summary()
     assert (new["model"]["drift"], new["model"]["item_effects"]) == (True, True)
     assert any("earlier defaults" in warning for warning in new["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("name", "row"),
+    [
+        ("chengdu", {"component": "cutter_head", "zone": 1, "distance_km": 3.1, "thickness_mm": 2.3}),
+        ("shanghai", {"ring": 1, "years": 12, "convergence_mm": 90}),
+    ],
+)
+def test_a_fit_from_before_stages_is_updated_to_them_with_their_priors(name, row):
+    old = tc.Fit.load(ROOT / f"tests/fixtures/format-2/{name}.nc")
+    assert "stages" not in old.asking({"results": {"interval": 0.8}}).summary()["model"]
+    new = old.update(pd.DataFrame([row]), progress=False).summary()
+    assert new["model"]["stages"]
+    assert {each["prior"] for key, each in new["priors"].items() if key.endswith("drift_sd") and "item" not in key} == {
+        "90% between 0.12 and 0.75"
+    }

@@ -96,7 +96,9 @@ def test_sliding_wear_is_told_that_a_straight_line_does_not_fit():
 )
 def test_an_items_likelihood_is_the_integral_over_its_slope(scatter, slopes):
     frame = pd.DataFrame({"item": "a", "age": [0, 1.0, 2.5], "reading": [8.1, 5.5, 2.0]})
-    model = tc.Study.from_frame(frame, model={"kind": "wear", "limit": 1, "scatter": scatter})._problem.model
+    model = tc.Study.from_frame(
+        frame, model={"kind": "wear", "limit": 1, "scatter": scatter, "stages": False}
+    )._problem.model
     draws, wear = model.draws(TRUTH, np.log([[2.2, 2.9]])), np.array([0, 2.2, 5.1])
     covariance = 0.2**2 + np.diag(0.1**2 + (0.05 * wear) ** 2 + model.data.least_variance)
 

@@ -30,6 +30,7 @@ class Code(StrEnum):
     LEAP = "leap", DOUBT, MISREAD
     LEFT_OUT = "left-out", DOUBT
     ONE_ROW = "one-row", DOUBT
+    UNTESTED = "untested", DOUBT
     # What speaks against the data
     SIGN = "sign", DOUBT, MISREAD
     SIZE = "size", DOUBT, MISREAD

@@ -27,14 +27,16 @@ class Played:
 def play(futures: PositionFutures, stops: Sequence[int], within: float) -> Played:
     """Stop at these places. There and now, change what is broken or reads `within` this of its limit."""
     left, multiplier, before = futures.left, futures.multiplier, 0
-    is_due = due_now(futures, within)
+    is_due = is_replacement = due_now(futures, within)
     changed, overruns = np.zeros((2, len(stops) + 1, len(left)), dtype=np.int32)
     changed[0] = _count(is_due)
     for number, place in enumerate(stops, start=1):
         # Products choose several times as fast as np.where, and a search plays this a thousand times.
         is_new = is_due.astype(np.float32)
         multiplier = multiplier + is_new * (futures.new_multiplier[before] - multiplier)
-        left = left + is_new * (futures.new_left[before] - left) - futures.wear(multiplier, before, place)
+        is_replacement = is_replacement | is_due
+        wear = futures.wear(multiplier, before, place, is_replacement)
+        left = left + is_new * (futures.new_left[before] - left) - wear
         is_broken = futures.breakages[place] > futures.breakages[before]
         is_due = (left + futures.error[place] <= float(within)) | is_broken
         changed[number], overruns[number], before = _count(is_due), _count(left < 0), place
@@ -54,7 +56,7 @@ def due_now(futures: PositionFutures, within: float) -> Array:
 def passing(futures: PositionFutures, place: int) -> tuple[Array, Array]:
     """Whether the item now fitted is beyond its limit at a place; and whether a new one is. By (future, position)."""
     old = (futures.left <= 0) | (futures.left < futures.wear(futures.multiplier, 0, place))
-    return old, futures.new_left[0] < futures.wear(futures.new_multiplier[0], 0, place)
+    return old, futures.new_left[0] < futures.wear(futures.new_multiplier[0], 0, place, is_replacement=True)
 
 
 def risk_after(old: Array, new: Array, is_changed: Array) -> float:

@@ -22,13 +22,15 @@ from tunnelcast.decisions.simulator import simulate
 from tunnelcast.decisions.surveying import next_survey, rings_first
 from tunnelcast.inference.record import Record
 from tunnelcast.models.base import Unavailable
+from tunnelcast.models.degradation.clock import RateClock
+from tunnelcast.models.degradation.item_trend import departures_ahead
 from tunnelcast.models.degradation.paths import Threshold
 from tunnelcast.models.density import Draws
 from tunnelcast.models.gamma.density import Process
 from tunnelcast.models.gamma.futures import RingFutures
 from tunnelcast.models.gamma.model import GammaProcess
 from tunnelcast.models.gamma.parameters import GammaName
-from tunnelcast.models.gamma.rings import Rings, RingSampler
+from tunnelcast.models.gamma.rings import Rings
 from tunnelcast.models.gamma.terms import GammaTerms
 from tunnelcast.models.lining.model import Lining
 from tunnelcast.models.stats.maths import NUMPY
@@ -36,6 +38,7 @@ from tunnelcast.studies.problem import Problem
 
 EXAMPLE_LIVES = 40
 RATES = 16_000
+CLOCK_CELLS = 80
 
 
 class PolicyStream(IntEnum):
@@ -45,11 +48,10 @@ class PolicyStream(IntEnum):
 def plan(record: Record, model: GammaProcess | Lining, horizon: Horizon, maintenance: Maintenance | None) -> Plan:
     terms, draws, rng = model.terms, record.predictive.draws, record.problem.seeds.rng(Stream.PLAN)
     require_reachable(terms.surveys.thresholds)
-    document = GammaPlan()
+    document, futures = GammaPlan(), record.predictive.futures
+    assert isinstance(futures, RingFutures)
+    rings = futures.rings
     if len(model.inputs.frame) or maintenance is None:
-        # A line's rings are slow to draw, so they are those of its summary.
-        futures = record.predictive.futures if isinstance(model, Lining) else None
-        rings = futures.rings if isinstance(futures, RingFutures) else model.rings(draws, rng)
         risk, reach = horizon.settled(model.inputs.result_options)
         limits = [failure.target for failure in terms.surveys.thresholds]
         document["next_survey"] = next_survey(rings, limits, risk, reach)
@@ -57,21 +59,30 @@ def plan(record: Record, model: GammaProcess | Lining, horizon: Horizon, mainten
             document["rings_first"] = rings_first(rings, limits, risk, reach)
     if maintenance is None:
         return Plan({**document, "warnings": ["The study has no [maintenance] table, so no policy was sought."]})
-    policy = _policy_plan(model, draws, maintenance, rng)
+    policy = _policy_plan(model, draws, rings, maintenance, rng)
     return Plan({**document, **policy.document}, policy.arrays)
 
 
 def _policy_plan(
-    model: GammaProcess | Lining, draws: Draws[GammaName], maintenance: Maintenance, rng: np.random.Generator
+    model: GammaProcess | Lining,
+    draws: Draws[GammaName],
+    rings: Rings,
+    maintenance: Maintenance,
+    rng: np.random.Generator,
 ) -> Plan:
     terms, interval = model.terms, model.inputs.result_options.interval
     component = maintained(terms.components, maintenance)
-    failure, ring = terms.surveys.thresholds[component], _named_ring(model.rings, draws, maintenance, component, rng)
+    failure, ring = terms.surveys.thresholds[component], _named_ring(rings, maintenance, component)
     life = _life(failure, maintenance, ring)
-    if ring and (isinstance(model, Lining) or terms.readings.conditions):
-        process, weights = ring.process[:, 0], np.full(len(ring.level), 1 / len(ring.level))
+    if ring and (isinstance(model, Lining) or terms.readings.conditions or terms.drifts):
+        process, weights = (
+            replace(ring.process[:, 0], rate=ring.rate[:, 0]),
+            np.full(len(ring.rate), 1 / len(ring.rate)),
+        )
+        process = _tabulated(process, life, ring.column("born")[0])
     else:
-        process, weights = _processes(terms, draws, component, life)
+        process, weights = _processes(terms, draws, component, life, rng)
+        process = _tabulated(process, life, 0.0) if terms.staged else process
     policies = Policies.spanning(maintenance, failure)
     search = PolicySearch(life, policies, process, weights)
     with RunOptions.if_watched().bar("Weighing policies", MOST_VERIFIED) as advance:
@@ -117,13 +128,10 @@ def maintained(components: list[str], maintenance: Maintenance) -> int:
     return components.index(name)
 
 
-def _named_ring(
-    sampler: RingSampler, draws: Draws[GammaName], maintenance: Maintenance, component: int, rng: np.random.Generator
-) -> Rings | None:
+def _named_ring(rings: Rings, maintenance: Maintenance, component: int) -> Rings | None:
     """The item from which the policy starts, if the study names one."""
     if not (maintenance.start and (item := maintenance.start.item)):
         return None
-    rings = sampler(draws, rng)
     own = np.flatnonzero((rings.column("item") == item) & (rings.column("index") == component))
     if not len(own):
         known = map(str, rings.column("item"))
@@ -150,7 +158,9 @@ def _life(failure: Threshold, maintenance: Maintenance, ring: Rings | None) -> L
     return life
 
 
-def _processes(terms: GammaTerms, draws: Draws[GammaName], component: int, life: Life) -> tuple[Process, Array]:
+def _processes(
+    terms: GammaTerms, draws: Draws[GammaName], component: int, life: Life, rng: np.random.Generator
+) -> tuple[Process, Array]:
     """The ring's process for each draw, and the draws' weights.
 
     Where rates vary, the ring's own follows from its start. Fast rings carry the risk, so they are oversampled.
@@ -167,7 +177,19 @@ def _processes(terms: GammaTerms, draws: Draws[GammaName], component: int, life:
     rate = special.gammaincinv(k + process.total(NUMPY, life.age), special.ndtr(scores)) / (
         k / process.rate + life.index
     )
+    if terms.trends:
+        sd, age = draws.values["item_drift_sd"][:, component], np.full(1, life.age)
+        process = process.trending(*departures_ahead(rng.normal(0, sd), age, age, sd, surveys.oldest, rng), sd)
     return replace(process, rate=np.maximum(rate, 1e-6 * process.rate)), weights
+
+
+def _tabulated(process: Process, life: Life, born: float) -> Process:
+    """The same growth from the start on, as a linear time shape on a fine clock. The search averages such clocks."""
+    edges = np.r_[0, life.age + (life.maintenance.service_life - life.age) * np.linspace(0, 1, CLOCK_CELLS + 1) ** 2]
+    edges, ones = np.unique(edges), np.ones(len(process.rate))
+    multiplier = process[:, None].between(NUMPY, edges[:-1], edges[1:], born) / np.diff(edges)
+    clock, rows = RateClock(edges, multiplier), np.arange(len(ones))
+    return Process(ones, ones, ones, process.rate, process.item_shape, False, clock, rows)
 
 
 def _described(search: PolicySearch, number: int, failure: Threshold, interval: float) -> PolicyEntry:

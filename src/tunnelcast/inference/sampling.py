@@ -20,6 +20,8 @@ from tunnelcast.studies.spec import Sampler
 
 LATENTS_DIAGNOSED = 40
 ROWS_AT_ONCE = 30_000  # draws × rows of the table
+STRUGGLING = 1.05  # R-hat. A nearer miss gets its second try, whatever the data look like.
+STOPPED_EARLY = "The fit did not settle, and was stopped early, since the data look misread. Mend them first."
 THROUGH_PYMC = "Sampling through PyMC. It compiles the model first, which can take a few minutes."
 
 
@@ -61,8 +63,8 @@ def sample(problem: Problem, running: RunOptions) -> Posterior:
         posterior = sample_once(problem, settings, running)
     if posterior.diagnostics["ok"]:
         return posterior
-    if misread := misreadings(problem):
-        posterior.diagnostics["verdict"] = f"The fit did not settle, and was stopped early. {misread[0]}"
+    if (posterior.diagnostics["max_r_hat"] or np.inf) > STRUGGLING and misreadings(problem):
+        posterior.diagnostics["verdict"] = STOPPED_EARLY  # The findings name the rows.
         return posterior
     running.say("The diagnostics failed. Trying once more, with smaller steps and longer chains.")
     careful = {

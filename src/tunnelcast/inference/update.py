@@ -25,6 +25,7 @@ from tunnelcast.data.tables.zones import on_clock_of
 from tunnelcast.inference.diagnostics import EXTERNAL
 from tunnelcast.inference.record import Record
 from tunnelcast.inference.sampling import sample
+from tunnelcast.priors.prior import Prior
 from tunnelcast.studies.problem import Problem, matching
 
 MOST_NAMED = 20
@@ -69,7 +70,7 @@ def update(
     findings = [*([] if merged.corrected or merged.removed else lasting), *read.findings, *notes]
     sources = (*problem.table.sources, *read.sources)
     table = replace(read, frame=merged.frame, sources=sources, findings=tuple(dict.fromkeys(findings)), route=route)
-    grown = Problem(spec.replacing(model=options), table, problem.frozen, problem.carried)
+    grown = Problem(spec.replacing(model=options), table, _lasting_priors(problem), problem.carried)
     old, new = problem.model.prefixes(), grown.model.prefixes()
     grown = grown.renamed(matching(old, new))
     _ = grown.prior
@@ -86,6 +87,12 @@ def update(
         change["new_route"] = True
     updated = Record.of(grown, posterior, record.history, jsonable(change))
     return updated, cast(Update, {**updated.history[-1], "before": before})
+
+
+def _lasting_priors(problem: Problem) -> dict[str, Prior]:
+    """The frozen ones, but for the defaults of an earlier model that the update leaves."""
+    left = {each.name for each in problem.model.parameters if each.superseded and "stages" in problem.pinned}
+    return {name: prior for name, prior in problem.frozen.items() if name not in left or name in problem.carried.names}
 
 
 def _with_like_columns(old: pd.DataFrame, new: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -23,6 +23,7 @@ class Parameter:
     `default` is None where the data give no scale for one. An `internal` parameter is a constant
     that the user neither sets nor sees. A `shared` one belongs to no component, whatever its name begins with.
     `basis` is what it is measured against, where one name can have several. Saved fits hold it, so never reword one.
+    One that is `superseded` has the default of an earlier model, which an update to today's does not keep.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Parameter:
     internal: bool = False
     shared: bool = False
     basis: str = ""
+    superseded: bool = False
 
     @classmethod
     def constant(cls, name: str, block: str, value: float) -> "Parameter":

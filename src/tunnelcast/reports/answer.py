@@ -7,7 +7,7 @@ from typing import Any
 from tunnelcast.core.documents.commands import Summary
 from tunnelcast.core.documents.parts import Judgement, Remark, Verdict
 from tunnelcast.core.findings import Action, Code
-from tunnelcast.reports.cautions import cautions, in_plain_words, overruled, standing_reasons, whole
+from tunnelcast.reports.cautions import cautions, in_plain_words, overruled, standing_reasons
 from tunnelcast.reports.content import Card, Paragraph, Tone
 from tunnelcast.reports.numbers import interval_words, leading, percent_words
 from tunnelcast.reports.reporter import reporter_of
@@ -140,10 +140,7 @@ def _trust(document: Summary[Any], remedies: bool) -> Paragraph:
     diagnostics, checks = document["diagnostics"], document["checks"]
     if not diagnostics["ok"]:
         failed = "The computation did not settle, so none of these figures can be relied on."
-        verdict = diagnostics["verdict"]
-        for remark in [*standing_reasons(document), *cautions(document)]:  # A fit that was stopped early quotes one.
-            verdict = verdict.removesuffix(f" {whole(remark)}")
-        return Paragraph(verdict if remedies else failed, "Trust", "bad")
+        return Paragraph(diagnostics["verdict"] if remedies else failed, "Trust", "bad")
     computed = "The computation converged." if diagnostics["variables"] else diagnostics["verdict"]
     passed = f" {sum(each['ok'] for each in checks)} of {len(checks)} checks of the model's assumptions passed."
     return Paragraph(computed + passed * bool(checks), "Trust")

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from tunnelcast.core.errors import InputError, listing
@@ -10,6 +11,7 @@ from tunnelcast.core.findings import note
 from tunnelcast.data.cells.units import same_unit
 from tunnelcast.inference.record import Record
 from tunnelcast.models.base import Transferable
+from tunnelcast.models.degradation.lives import SLOWING
 from tunnelcast.models.stats.mixture import Weights
 from tunnelcast.priors.earlier import carry
 from tunnelcast.storage import records
@@ -33,10 +35,16 @@ def with_earlier(problem: Problem, folder: Path, frame: pd.DataFrame | None = No
     _check(record, problem.spec, place)
     old = record.problem
     spec = _inheriting(problem.spec, old, _weights(record, earlier.weight))
+    if problem.table.frame.empty and _superseded(old):  # With no readings of its own, it needs the earlier drift.
+        spec = spec.replacing(model={"stages": False} | spec.stated["model"])
     # Effects that are inherited have columns of their own to read.
     is_read = spec.effect_columns == problem.spec.effect_columns
     problem = _with_head(replace(problem, spec=spec) if is_read else problem_of(spec, folder, frame), old)
     names = _names(old, problem)
+    if left := _left_behind(record, problem) & set(names):
+        text = f"These describe the earlier record alone, so they have their usual priors: {listing(sorted(left))}."
+        problem = replace(problem, table=replace(problem.table, findings=(*problem.table.findings, note(text))))
+        names = {name: renamed for name, renamed in names.items() if name not in left}
     kept = {new: old.prior.priors[name] for name, new in names.items()}
     source = f"{Path(earlier.fit).name} at weight {earlier.weight:g}"
     problem = replace(
@@ -47,6 +55,30 @@ def with_earlier(problem: Problem, folder: Path, frame: pd.DataFrame | None = No
             f"{place}: it has none of this study's parameters. Name the components as it does: {listing(kept)}."
         )
     return problem
+
+
+def _left_behind(record: Record, new: Problem) -> set[str]:
+    """The parameters that would mean something else in the `new` study.
+
+    Under stages, the shape of a slowing curve is relative to the length of its record. And drift that was fitted
+    without stages is not the drift that goes with them.
+    """
+    old, draws = record.problem, record.posterior.named
+    if not _has_stages(old):
+        return _superseded(old) if _has_stages(new) else set()
+    slowing = {"exponent": SLOWING, "drift_trend": SLOWING - 1, "levelling": np.inf}  # below these
+    left = {each.name for each in old.prior.free if np.median(draws[each.name]) < slowing.get(each.block, -np.inf)}
+    if old.spec.kind == "wear" and len(new.table.frame):  # Its rate is the mean over the record.
+        left |= {name.removesuffix("drift_trend") + "rate" for name in left if name.endswith("drift_trend")}
+    return left
+
+
+def _superseded(problem: Problem) -> set[str]:
+    return {each.name for each in problem.prior.visible if each.superseded}
+
+
+def _has_stages(problem: Problem) -> bool:
+    return any(each.block == "wear_out_rate" for each in problem.model.parameters)
 
 
 def _with_head(problem: Problem, old: Problem) -> Problem:

@@ -29,7 +29,13 @@ def pinned(saved_format: int, spec: Spec, summary: Mapping[str, Any], saved: dic
         | _before_guessed_progress(spec)
         | _before_shocks(summary)
         | _before_running_in_ended(summary, spec)
+        | _before_stages(summary)
     )
+
+
+def within_format_4(spec: Spec, summary: Mapping[str, Any]) -> dict[str, Any]:
+    """The first fits of format 4 had no stages. In wear, the frozen prior of `running_in_left` already says so."""
+    return _before_stages(summary) if spec.kind == "gamma" and "stages" not in spec.options.model_fields_set else {}
 
 
 def _in_format_1(spec: Spec, used: Mapping[str, Any]) -> dict[str, Any]:
@@ -80,6 +86,13 @@ def _before_running_in_ended(summary: Mapping[str, Any], spec: Spec) -> dict[str
     has_end = any(name.endswith("running_in_left") for name in summary["priors"])
     is_older = summary["model"].get("drift") and not has_end and "running_in_ends" not in spec.options.model_fields_set
     return {"running_in_ends": False} if summary["kind"] == "wear" and is_older else {}
+
+
+def _before_stages(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """A drifting wear or gamma fit goes on without stages. The cutters' model, which has `breakage`, has none."""
+    used = summary["model"]
+    is_older = summary["kind"] in ("wear", "gamma") and used.get("drift") and not {"breakage", "stages"} & set(used)
+    return {"stages": False} if is_older else {}
 
 
 def _names(stated: Any, used: Any) -> bool:

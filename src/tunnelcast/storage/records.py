@@ -104,6 +104,8 @@ def load(path: Path) -> Record:
         if saved_format < 4:
             told["reading"] = legacy.typed_reading(told["reading"])
             told["pinned"] = migrations.pinned(saved_format, spec, told["summary"], told.get("pinned", {}))
+        else:
+            told["pinned"] |= migrations.within_format_4(spec, told["summary"])
         kept = {name: Prior.model_validate(prior) for name, prior in told["priors"].items()}
         table, carried = _table(tree["observed_data"], told), Carried(**told["carried"])
         problem = Problem(spec, table, kept, carried, told["pinned"], spec.result_options)

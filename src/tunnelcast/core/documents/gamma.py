@@ -3,7 +3,7 @@
 from typing import NotRequired, TypedDict
 
 from tunnelcast.core.documents.parts import Quantity
-from tunnelcast.core.documents.wear import Lives
+from tunnelcast.core.documents.wear import ItemCurve, Lives
 
 
 class ServiceState[Q](TypedDict):
@@ -23,7 +23,7 @@ class PastLevels[Q](TypedDict):
     rings: dict[str, Q]  # How many are at each level or worse
 
 
-class RingEntry[Q](TypedDict):
+class RingEntry[Q](ItemCurve[Q]):
     item: str
     age: float
     remaining_life: Q

@@ -5,15 +5,32 @@ from typing import NotRequired, TypedDict
 from tunnelcast.core.documents.parts import Quantity
 
 
+class Trigger[Q](TypedDict):
+    level: dict[str, float]  # The reading, for each component
+    passed: int  # How many items have been read beyond it
+    first: Q  # The age at which the first item passes it
+    age: float  # The criterion's, or else the last of `[results] ages`, or twice the present one
+    count: Q  # Items past it by then, if nothing is done
+    probability: float  # Of any by then
+
+
+class ItemCurve[Q](TypedDict):
+    final: NotRequired[Q]  # The reading at which it levels off, in those futures in which it does
+    stable_from: NotRequired[Q]  # The age from which it moves less than `[results] stable_rate`. Null is never.
+
+
 class Lives[Q](TypedDict):
     """Each table has every component, and "system"."""
 
     age: float  # Where the remaining life counts from
     life: dict[str, dict[str, Q]]  # From new, at each reliability. Its interval is doubt about the parameters.
     remaining_life: dict[str, Q]  # Its interval holds the randomness still to come, too.
+    levels_off: NotRequired[float]  # The chance that the curves stop, within ten times the present age
+    final: NotRequired[Q]  # The reading at which a new item then levels off, for the component nearest its limit
+    triggers: NotRequired[dict[str, Trigger[Q]]]  # For each of `[results] triggers`
 
 
-class WearItem[Q](TypedDict):
+class WearItem[Q](ItemCurve[Q]):
     component: str
     item: str
     remaining_life: Q

@@ -51,7 +51,10 @@ class Coordinates:
         factor = (self.position(np.eye(size)) - self.centre).T @ np.linalg.inv(root)
         covariance = factor @ _power(root @ spread @ root, 0.5) @ factor.T
 
-        scale = (np.diag(covariance) / np.diag(np.linalg.inv(covariance))) ** 0.25
+        squared_scale = np.diag(covariance) / np.diag(np.linalg.inv(covariance))
+        if not (squared_scale > 0).all():  # A chain was stuck where the density is steep, and taught nothing.
+            return self
+        scale = squared_scale**0.25
         variances, directions = np.linalg.eigh(covariance / np.outer(scale, scale))
         centre = self.position(points.mean(axis=0))
         return Coordinates(centre, scale, *_most_stretched(directions.T, np.sqrt(variances.clip(1e-12))))

@@ -86,6 +86,11 @@ def build(inputs: WearInputs) -> "Cutters":
             "[model] scatter: a study with effects, breakage, censored readings, new, start or limits by item has "
             "normal scatter about lognormal positions. Remove the key."
         )
+    if inputs.result_options.stable_rate:
+        raise InputError(
+            "[results] stable_rate: a study with effects, breakage, censored readings, new, start or limits by item "
+            'has no curves that level off. Remove the key, or use kind = "gamma".'
+        )
     readings = CutterReadings.of(inputs)
     rough, log = readings.rough, readings.rough.log
     breaks = bool(inputs.site.lists_breakage or breakages(log.frame).any() or inputs.has_prior("breakage_rate"))

@@ -64,6 +64,10 @@ class RateClock:
         time_points = TimePoints.of(self.edges, row, age)
         return self.begun.ravel()[time_points.cell] + self.multiplier.ravel()[time_points.cell] * time_points.into
 
+    def or_never(self, age: Array) -> Array:
+        """A clock that has stopped still creeps, for the arithmetic's sake. What it takes too long over never comes."""
+        return np.where(age > self.edges[-1], np.inf, age)
+
     def age(self, row: Array, effective: Array) -> Array:
         """The inverse of `effective`."""
         cells = self.multiplier.shape[1]

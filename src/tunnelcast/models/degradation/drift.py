@@ -6,11 +6,13 @@ g is a random walk whose slope wanders too, less its own best fit by a constant 
 constant makes the mean multiplier so far 1. So the other parameters keep their meaning, and g is the rest.
 Its size is drift_sd, times a factor that grows as a time shape's exponent departs from 1. A kind with a
 shock_sd adds shocks, which are new in each interval and have their own best fit taken out likewise.
-In wear, a falling trend is running-in, and ends at a random age ahead.
+
+With stages (docs/stages.md), the mean curve of levelling.py stands for the trend, and wear_out.py adds to g.
+Without them, a falling trend in wear is running-in, and ends at a random age ahead.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -18,11 +20,14 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.models.degradation import wear_out
 from tunnelcast.models.degradation.clock import TimePoints, with_clock
-from tunnelcast.models.density import Arrays, Draws, Tensors
+from tunnelcast.models.degradation.inspections import inspection_of, inspections_among
+from tunnelcast.models.degradation.levelling import Levelling, exponent_of
+from tunnelcast.models.density import Arrays, Draws, Latent, Tensors
 from tunnelcast.models.stats.maths import NUMPY, Maths
 from tunnelcast.priors.joint import Parameter
-from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior
+from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, around
 
 MOST_CELLS = 12
 FUTURE_EDGES = np.array([1.05, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5, 3, 4, 5, 7, 10, 15, 25, 50, 100, 1000])
@@ -30,6 +35,9 @@ MOST_SLOWING, MOST_SPEEDING = 1.0, 2.3  # of the log multiplier ahead, by g: to 
 BENDING = 8.0  # how much more drift is expected per unit of (exponent − 1)²
 EVEN = (1.0, 1.0)  # no leaning
 WIDEST = 15.0  # log multiplier
+STAGE_PARAMETERS = ("levelling", "wear_out_hazard", "wear_out_rate", "item_drift_sd")
+TAIL = 1.5  # for the reparameterisation alone
+BOUND = 2.3  # of size · g and wear-out under stages, behind and ahead: a tenth to ten times
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,7 @@ class Wandering:
     trend_freedom: int = 1  # of the Student's t that is the trend's prior
     trend_width: float = 1.0  # a factor on its scale
     leaning: tuple[float, float] = EVEN  # factors on what is new in g ahead, where it speeds up and slows down
+    staged: bool = False
 
     def variogram(self, distance: Array) -> Array:
         """The variance of the change in g over a distance in log age."""
@@ -66,13 +75,19 @@ GROUND = Wandering(
 STRUCTURE = Wandering(
     Prior(distribution="Weibull", alpha=0.6, beta=0.07), step_sd=0.3, slope_sd=2.0, slope_memory=0.4, leaning=(1.5, 0.5)
 )
-SHOCK = Parameter(
-    "shock_sd",
-    "shock_sd",
-    POSITIVE,
-    Prior(distribution="Weibull", alpha=0.7, beta=0.07),
-    "how far the pace differs from one survey to the next, without lasting",
-)
+
+
+def with_stages(wandering: Wandering) -> Wandering:
+    """Both kinds then drift alike. The size avoids 0: a curve that fits the past closely may still not hold."""
+    return replace(
+        wandering, size=around(0.3, 2.5), step_sd=0.7, slope_sd=2.0, slope_memory=1.0, leaning=EVEN, staged=True
+    )
+
+
+def shock_parameter(staged: bool) -> Parameter:
+    prior = around(0.2, 4) if staged else Prior(distribution="Weibull", alpha=0.7, beta=0.07)
+    meaning = "how far the pace differs from one survey to the next, without lasting"
+    return Parameter("shock_sd", "shock_sd", POSITIVE, prior, meaning, superseded=not staged)
 
 
 def drift_parameters(wandering: Wandering, ages: pd.Series, trend: bool) -> list[Parameter]:
@@ -84,13 +99,15 @@ def drift_parameters(wandering: Wandering, ages: pd.Series, trend: bool) -> list
     ages = ages[ages > 0]
     scale = float(np.clip(0.012 * ages.max() / ages.min(), 0.06, 0.5)) if len(ages) else 0.06
     scale *= wandering.trend_width
-    slope = Prior(distribution="StudentT", nu=wandering.trend_freedom, mu=0, sigma=scale, lower=-1.5, upper=1)
-    return [
+    lower = -0.95 if wandering.staged else -1.5  # Stages need a mean change that rises from 0.
+    slope = Prior(distribution="StudentT", nu=wandering.trend_freedom, mu=0, sigma=scale, lower=lower, upper=1)
+    parameters = [
         Parameter("drift_sd", "drift_sd", POSITIVE, wandering.size, "how far the pace wanders, as a share of itself"),
         Parameter("drift_trend", "drift_trend", REAL, slope, "power of age in the pace: below 0, it runs in")
         if trend
         else Parameter.constant("drift_trend", "drift_trend", 0.0),
     ]
+    return [replace(each, superseded=not wandering.staged) for each in parameters]
 
 
 def running_in_left(ages: pd.Series) -> Parameter:
@@ -98,7 +115,8 @@ def running_in_left(ages: pd.Series) -> Parameter:
     ages = ages[ages > 0]
     watched = float(np.log(ages.max() / ages.min())) if len(ages) else 0.0
     default = Prior(fixed=round(max(watched / 2, 1.0), 2))
-    return Parameter("running_in_left", "running_in_left", SPREAD, default, "how long running-in lasts yet, in log age")
+    meaning = "how long running-in lasts yet, in log age"
+    return Parameter("running_in_left", "running_in_left", SPREAD, default, meaning, superseded=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +127,9 @@ class DriftData:
     component: Array  # (line,)
     share: Array  # (line, cell): of the line's age so far
     log_age: Array  # (line, cell): its mean over the cell, less its mean so far
+    edges: Array  # (line, cell + 1): over the line's age so far, and above 0
+    age: Array  # (line,): so far
+    onsets: wear_out.OnsetData | None  # None without stages
     shapes: Array  # (line, cell, shape)
     shape_score: Array  # (line, shape): 1 + its place among the scores, or 0
     score_line: Array  # (score,)
@@ -120,9 +141,16 @@ class DriftData:
     items: Array  # (line, cell): how many were in it, or 0 where none was read
 
 
-def _size(values: Tensors) -> Tensor:
+def standard_weights(xp: Maths, values: Tensors, data: DriftData) -> Tensor:
+    """The shapes' weights over their sizes. Wear-out gives those a long tail, which the scores draw in."""
+    return values["drift_score"] if data.onsets is None else TAIL * xp.sinh(values["drift_score"] / TAIL)
+
+
+def _size(xp: Maths, values: Tensors) -> Tensor:
     """The factor on g. The further a time shape has had to bend to follow the readings, the less it is trusted."""
     bend = values.get("exponent", 1.0) - 1
+    if "levelling" in values and "exponent" not in values:  # Wear's ground allows for the rest.
+        bend = xp.maximum(values["drift_trend"], 0.0)
     return values["drift_sd"] * (1 + BENDING * bend**2 / (1 + bend**2 / 4))
 
 
@@ -130,14 +158,50 @@ def score_sizes(xp: Maths, values: Tensors, data: DriftData) -> Tensor:
     """The factor on each score's shape. Shocks are independent, so the shapes of g serve for them too."""
     component = data.component[data.score_line]
     if "shock_sd" not in values:
-        return _size(values)[..., component]
+        return _size(xp, values)[..., component]
     return xp.sqrt(
-        _size(values)[..., component] ** 2 + values["shock_sd"][..., component] ** 2 * data.score_shock + 1e-30
+        _size(xp, values)[..., component] ** 2 + values["shock_sd"][..., component] ** 2 * data.score_shock + 1e-30
     )
 
 
-def _log_multiplier(xp: Maths, values: Tensors, data: DriftData, log_age: Tensor, departure: Tensor) -> Tensor:
-    return xp.clip(values["drift_trend"][..., data.component][..., None] * log_age + departure, -WIDEST, WIDEST)
+def mean_curve(xp: Maths, values: Tensors, data: DriftData, edges: Tensor) -> Tensor:
+    """The mean change by the relative `edges` without g, over that so far. By (line, edge)."""
+    exponent = exponent_of(xp, values)[..., data.component][..., None]
+    levelling, may_level_off = (
+        values.get(key, 0 * values["drift_sd"])[..., data.component][..., None]
+        for key in ("levelling", "may_level_off")
+    )
+    return Levelling.of(xp, exponent, levelling, may_level_off)(xp, edges)
+
+
+def curve_rates(xp: Maths, values: Tensors, data: DriftData, edges: Tensor) -> Tensor:
+    """The mean curve's rate between each two relative `edges`, over its mean so far. By (line, edge − 1)."""
+    change = mean_curve(xp, values, data, edges)
+    since = xp.where(edges[:, :-1] > 1e-20, change[..., :-1], 0.0)
+    return xp.maximum((change[..., 1:] - since) / (edges[:, 1:] - edges[:, :-1]), 0.0) + np.exp(-WIDEST)
+
+
+def log_trend(xp: Maths, values: Tensors, data: DriftData, log_age: Tensor, edges: Tensor) -> Tensor:
+    """The log multiplier without g, by (line, cell). A model with `levelling` has its whole mean curve here."""
+    if "levelling" in values:
+        return xp.log(curve_rates(xp, values, data, edges))
+    return values["drift_trend"][..., data.component][..., None] * log_age
+
+
+def _log_multiplier(xp: Maths, values: Tensors, data: DriftData, trend: Tensor, departure: Tensor) -> Tensor:
+    if data.onsets is not None:
+        bound = BOUND
+        if "levelling" not in values:  # A time shape's exponent multiplies whatever its clock does.
+            bound = BOUND / xp.maximum(values["exponent"], 1.0)[..., data.component][..., None]
+        departure = departure / xp.sqrt(1 + (departure / bound) ** 2)
+    return xp.clip(trend + departure, -WIDEST, WIDEST)
+
+
+def detrended(data: DriftData, by_cell: Tensor) -> Tensor:
+    """Less its best fit by a constant and log age. By (line, cell)."""
+    centred = by_cell - (by_cell * data.share).sum(axis=-1)[..., None]
+    slope = (centred * data.share * data.log_age).sum(axis=-1) / ((data.share * data.log_age**2).sum(axis=-1) + 1e-9)
+    return centred - slope[..., None] * data.log_age
 
 
 def _by_shape(xp: Maths, values: Tensors, data: DriftData, by_score: Tensor) -> Tensor:
@@ -148,10 +212,9 @@ def _by_shape(xp: Maths, values: Tensors, data: DriftData, by_score: Tensor) -> 
 
 def past_multiplier(xp: Maths, values: Tensors, data: DriftData) -> Tensor:
     """The rate multiplier so far, whose mean is 1. By (line, cell)."""
-    weights = _by_shape(xp, values, data, score_sizes(xp, values, data) * values["drift_score"])
-    multiplier = xp.exp(
-        _log_multiplier(xp, values, data, data.log_age, (data.shapes * weights[..., None, :]).sum(axis=-1))
-    )
+    weights = _by_shape(xp, values, data, score_sizes(xp, values, data) * standard_weights(xp, values, data))
+    trend, g = log_trend(xp, values, data, data.log_age, data.edges), (data.shapes * weights[..., None, :]).sum(axis=-1)
+    multiplier = xp.exp(_log_multiplier(xp, values, data, trend, g))
     return multiplier / (multiplier * data.share).sum(axis=-1)[..., None]
 
 
@@ -162,6 +225,35 @@ def score_location_scale(
     weighted = data.score_shape * weight[..., data.score_line, :]  # (score, cell)
     precision = 1 + size**2 * (weighted * data.score_shape).sum(axis=-1)
     return size * (weighted * measured[..., data.score_line, :]).sum(axis=-1) / precision, 1 / xp.sqrt(precision)
+
+
+def drift_scores[Data](
+    drift_of: Callable[[Data], DriftData], location_scale: Callable[[Maths, Tensors, Data], tuple[Tensor, Tensor]]
+) -> Latent[Data]:
+    """The latent scores of g's shapes. `location_scale` is that of their `standard_weights`."""
+    plain = Latent.standard_normal("drift_score", "drift_shape", location_scale)
+
+    def log_density(xp: Maths, values: Tensors, data: Data) -> Tensor:
+        if (drift := drift_of(data)).onsets is None:
+            return plain.log_density(xp, values, data)
+        weights = standard_weights(xp, values, drift)
+        by_line = xp.log_sum(wear_out.log_joint(xp, values, weights, score_sizes(xp, values, drift), drift.onsets))
+        return xp.concatenate([by_line, xp.log1p((weights / TAIL) ** 2) / 2], axis=-1)  # with the Jacobian
+
+    def score_location_scale(xp: Maths, values: Tensors, data: Data) -> tuple[Tensor, Tensor]:
+        centre, scale = location_scale(xp, values, data)
+        if drift_of(data).onsets is None:
+            return centre, scale
+        return TAIL * xp.arcsinh(centre / TAIL), scale / xp.sqrt(1 + (centre / TAIL) ** 2)
+
+    def simulate(values: Arrays, data: Data, rng: np.random.Generator) -> Array:
+        weights, drift = plain.simulate(values, data, rng), drift_of(data)
+        if drift.onsets is None:
+            return weights
+        weights += wear_out.prior_shifts(values, score_sizes(NUMPY, values, drift), drift.onsets, rng)
+        return TAIL * np.arcsinh(weights / TAIL)
+
+    return replace(plain, log_density=log_density, location_scale=score_location_scale, simulate=simulate)
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,17 +267,24 @@ class Drift:
     shapes: Array  # (line, cell, shape), past and future
     fresh: Array  # (line, cell, cell): a factor of the covariance that the scores leave
     shocks: Array  # (line, cell, cell): the same for shocks of size 1
+    detrend: Array  # (line, cell, cell): takes out the best fit by a constant and log age so far
     wandering: Wandering
 
     @classmethod
     def of(
-        cls, steps: pd.DataFrame, names: Sequence[str], component: Array, span: float, wandering: Wandering
+        cls,
+        steps: pd.DataFrame,
+        names: Sequence[str],
+        component: Array,
+        span: float,
+        wandering: Wandering,
     ) -> "Drift":
         """`steps` has each increment's `line`, the ages `since` and `until` which it ran, and its `change`.
 
-        A line with no increments is taken to be steady up to the others' last age, or else up to `span`.
+        A line with no increments is taken to be steady up to the others' last age, or else up to `span`. With stages,
+        the ages of an inspection that took several nights count as one.
         """
-        past = _past_edges(steps["until"], span)
+        past = _past_edges(inspection_ends(steps) if wandering.staged else steps["until"], span)
         edges, cells = np.r_[past, past[-1] * FUTURE_EDGES], len(past) - 1
         lines = [_Line.of(edges, cells, steps[steps["line"] == line], wandering) for line in range(len(names))]
         counts = np.array([line.shapes.shape[1] for line in lines])
@@ -197,8 +296,12 @@ class Drift:
         )
         used = np.arange(shapes.shape[2]) < counts[:, None]
         log_age = np.array([line.log_age for line in lines])
+        age = np.array([line.age for line in lines])
         data = DriftData(
             length=np.diff(past),
+            edges=relative_edges(past, age),
+            age=age,
+            onsets=None,
             component=np.asarray(component, dtype=int),
             share=np.array([line.share for line in lines]),
             log_age=log_age[:, :cells],
@@ -211,9 +314,10 @@ class Drift:
             change=np.array([line.change for line in lines]),
             items=np.array([line.items for line in lines]),
         )
+        data = replace(data, onsets=_onset_data(past, data, steps)) if wandering.staged else data
         labels = [f"{names[line]}, shape {shape + 1}" for line, shape in np.argwhere(used)]
-        fresh, shocks = np.array([(line.fresh, line.shocks) for line in lines]).swapaxes(0, 1)
-        return cls(edges, data, labels, log_age, shapes, fresh, shocks, wandering)
+        fresh, shocks, detrend = np.array([(line.fresh, line.shocks, line.detrend) for line in lines]).swapaxes(0, 1)
+        return cls(edges, data, labels, log_age, shapes, fresh, shocks, detrend, wandering)
 
     @property
     def leans(self) -> bool:
@@ -228,35 +332,55 @@ class Drift:
         data, count = self.data, len(values["drift_sd"])
         latest = np.count_nonzero(data.share, axis=1)[:, None] - 1  # (line, 1)
         is_ahead = np.arange(self.log_age.shape[1]) > latest
-        whole = score_sizes(NUMPY, values, data) * values["drift_score"]
-        lasting = self._lasting(values, whole, rng)
+        whole = score_sizes(NUMPY, values, data) * standard_weights(NUMPY, values, data)
+        worn, worn_weights = self._wearing_out(values, data.onsets, is_ahead, rng) if data.onsets else (0.0, 0.0)
+        lasting = self._lasting(values, whole - worn_weights, rng)
         past, expected = (
             np.einsum("lcs,dls->dlc", self.shapes, _by_shape(NUMPY, values, data, each)) for each in (whole, lasting)
         )
-        news = _size(values)[:, data.component, None] * _drawn(self.fresh, count, rng)
-        news *= np.where(news > 0, *self.wandering.leaning)
-
-        # A walk left to itself would stop the clock for ever in some futures, and race in others.
-        now = np.take_along_axis(expected, latest[None], axis=-1)
-        change = expected + news - now
-        bound = np.where(change < 0, MOST_SLOWING, MOST_SPEEDING)
-        ahead = now + bound * np.tanh(change / bound)
+        news = _size(NUMPY, values)[:, data.component, None] * _drawn(self.fresh, count, rng)
+        ahead = expected + news + worn if data.onsets else self._unstaged_ahead(expected, news, latest)
         if "shock_sd" in values:
             ahead += values["shock_sd"][:, data.component, None] * _drawn(self.shocks, count, rng)
 
         log_age = self._until_run_in(values, latest, rng) if "running_in_left" in values else self.log_age
-        multiplier = np.exp(_log_multiplier(NUMPY, values, data, log_age, np.where(is_ahead, ahead, past)))
+        trend = log_trend(NUMPY, values, data, log_age, relative_edges(self.edges, data.age))
+        multiplier = np.exp(_log_multiplier(NUMPY, values, data, trend, np.where(is_ahead, ahead, past)))
         multiplier /= (multiplier[..., : len(data.length)] * data.share).sum(axis=-1, keepdims=True)
         return multiplier
 
     def with_future[Name: str](self, draws: Draws[Name], rng: np.random.Generator) -> Draws[Name]:
         return with_clock(draws, self.edges, self.multipliers(draws.values, rng))
 
+    def _wearing_out(
+        self, values: Arrays, onsets: wear_out.OnsetData, is_ahead: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """What a drawn onset adds to the log multiplier, by (draw, line, cell), and to the weight of each shape."""
+        data, cells = self.data, len(self.data.length)
+        standard, sizes = standard_weights(NUMPY, values, data), score_sizes(NUMPY, values, data)
+        cell = wear_out.drawn_cells(wear_out.log_joint(NUMPY, values, standard, sizes, onsets), rng)
+        used = onsets.used[:, -1:] * mean_curve(NUMPY, values, data, relative_edges(self.edges, data.age))
+        hazard, rate = (
+            each[:, data.component] for each in (values["wear_out_hazard"], wear_out.steepness(NUMPY, values))
+        )
+        coming = wear_out.onsets_ahead(self.edges, wear_out.exposures(self.edges, used) * is_ahead, hazard, rng)
+        onset = np.where(cell < cells, (self.edges[cell] + self.edges[cell + 1]) / 2, coming)
+        worn = np.log1p(rate[..., None] * wear_out.since_onset(self.edges, onset))
+        weights = (worn[:, data.score_line, :cells] * onsets.projection).sum(axis=-1)
+        return np.einsum("lck,dlk->dlc", self.detrend, worn), weights
+
+    def _unstaged_ahead(self, expected: Array, news: Array, latest: Array) -> Array:
+        """Without stages, what is new may lean, and only the change from now on is bounded."""
+        now = np.take_along_axis(expected, latest[None], axis=-1)
+        change = expected + news * np.where(news > 0, *self.wandering.leaning) - now
+        bound = np.where(change < 0, MOST_SLOWING, MOST_SPEEDING)
+        return now + bound * np.tanh(change / bound)
+
     def _lasting(self, values: Arrays, whole: Array, rng: np.random.Generator) -> Array:
         """The part of each shape's weight that is drift, drawn given the `whole`. The rest was shocks."""
         if "shock_sd" not in values:
             return whole
-        size = _size(values)[:, self.data.component[self.data.score_line]]
+        size = _size(NUMPY, values)[:, self.data.component[self.data.score_line]]
         share = (size / score_sizes(NUMPY, values, self.data)) ** 2
         return rng.normal(share * whole, size * np.sqrt(np.maximum(1 - share, 0)))
 
@@ -273,6 +397,35 @@ def _drawn(factor: Array, count: int, rng: np.random.Generator) -> Array:
     return np.einsum("lck,dlk->dlc", factor, rng.standard_normal((count, len(factor), factor.shape[2])))
 
 
+def _onset_data(edges: Array, data: DriftData, steps: pd.DataFrame) -> wear_out.OnsetData:
+    """A line without steps is taken to use up its margin as the others do."""
+    lines = np.arange(len(data.age))
+    by_line = [steps[steps["line"] == line] for line in lines]
+    used = np.array([wear_out.shares_used(edges, own if len(own) else steps) for own in by_line])
+    weighted = data.share[data.score_line] * data.score_shape
+    return wear_out.OnsetData(
+        component=data.component,
+        used=used,
+        exposure=wear_out.exposures(edges, used) * (data.share > 0),
+        since=wear_out.since_onset(edges, (edges[:-1] + edges[1:]) / 2),
+        score_line=data.score_line,
+        projection=weighted / (weighted * data.score_shape).sum(axis=1, keepdims=True),
+        owns=1.0 * (data.score_line == lines[:, None]),
+    )
+
+
+def relative_edges(edges: Array, age: Array) -> Array:
+    return np.maximum(edges / age[:, None], 1e-30)
+
+
+def inspection_ends(steps: pd.DataFrame) -> pd.Series:
+    """For each step, the last age of the inspection that ends it."""
+    later = steps[steps["since"] > 0]  # The time from new to the first survey is no wait between surveys.
+    timed = later if len(later) else steps
+    inspection = inspection_of(inspections_among(steps["until"], timed["until"] - timed["since"]), steps["until"])
+    return steps["until"].groupby(inspection).transform("max")
+
+
 def _past_edges(ages: pd.Series, span: float) -> Array:
     """The ages of the readings, or as many of them, evenly chosen, as there may be cells."""
     read = np.unique(ages[ages > 0].to_numpy(dtype=float))
@@ -284,11 +437,13 @@ def _past_edges(ages: pd.Series, span: float) -> Array:
 class _Line:
     """One line's part of Drift and DriftData."""
 
+    age: float
     share: Array
     log_age: Array
     shapes: Array
     fresh: Array
     shocks: Array
+    detrend: Array
     score_shock: Array
     rough_g: Array
     change: Array
@@ -323,11 +478,13 @@ class _Line:
             np.divide(change, exposure, out=np.full(cells, change.sum() / (exposure.sum() or 1)), where=exposure > 0)
         )
         return cls(
+            last,
             share,
             log_age,
             shapes,
             fresh,
             detrend @ _shock_factor(edges / last * seen, share[:seen] * seen),
+            detrend,
             1 / (seen * sizes[kept]),
             detrend[:cells, :cells] @ rough,
             change,

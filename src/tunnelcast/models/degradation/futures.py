@@ -44,6 +44,9 @@ class ItemFutures(Protocol):
     def remaining(self, rule: Rule) -> Mapping[str, Array]:
         """The life that each component and the system have left under a rule, by (sample,)."""
 
+    def passing(self, readings: Array) -> Array:
+        """The age at which each of `items` passes its component's entry in `readings`, by (sample, item)."""
+
     def chance(self, reach: float, rule: Rule) -> float:
         """The chance that the system gets to an age under a rule."""
 

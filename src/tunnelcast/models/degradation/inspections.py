@@ -13,6 +13,7 @@ from tunnelcast.models.spelling import place_of
 
 SAME_INSPECTION = 0.25  # of the usual wait between an item's readings
 FAR_BETTER = 0.25  # of the change that the earlier inspections lead one to expect
+RECENT = 5  # inspections. A curve that has levelled off is held to these alone.
 ERRORS = 2.5  # standard errors, for the latest inspection
 ERRORS_EARLIER = 4.0  # and for each of the others, which are many
 SLIGHT = 0.02  # of the way from new to the limit
@@ -25,12 +26,21 @@ REMEDY = (
 
 def inspection_ages(rows: pd.DataFrame) -> Array:
     """The age at which each inspection begins. One may take several nights."""
-    waits = rows.groupby("path")["age"].diff().dropna()
+    return inspections_among(rows["age"], rows.groupby("path")["age"].diff().dropna())
+
+
+def inspections_among(ages: pd.Series, waits: pd.Series) -> Array:
+    """The same from the `ages` read, and the `waits` between an item's readings."""
     window, begins = SAME_INSPECTION * (waits.median() if len(waits) else 0.0), list[float]()
-    for age in np.unique(rows["age"]):
+    for age in np.unique(ages):
         if not begins or age - begins[-1] > window:
             begins.append(age)
     return np.array(begins)
+
+
+def count_inspections(rows: pd.DataFrame) -> int:
+    """Those of worn items."""
+    return int(np.count_nonzero(inspection_ages(rows)))
 
 
 def inspection_of(begins: Array, ages: Array | pd.Series) -> Array:
@@ -82,7 +92,7 @@ class _Inspections:
         """What is wrong with the latest inspection, if anything."""
         latest, seen = int(means.index[-1]), float(means["change"].iloc[-1])
         rates = (means["change"] / means["exposure"]).to_numpy()[:-1]
-        rate, error = float(np.median(rates)), self._error(latest)
+        rate, error = float(min(np.median(rates), np.median(rates[-RECENT:]))), self._error(latest)
         if len(rates) > 1 and 0 < rates[-1] < rates[-2]:  # A curve that has been slowing may slow further.
             rate = min(rate, rates[-1] ** 2 / rates[-2])
         expected, slight = rate * means["exposure"].iloc[-1], SLIGHT * self.threshold.span

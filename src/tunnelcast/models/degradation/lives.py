@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import Field
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.chances import percent
@@ -18,11 +19,16 @@ from tunnelcast.core.quantities import band, level_key, quantiles
 from tunnelcast.core.schema import Positive, Probability, Section, one_of
 from tunnelcast.data.origin import Origin, age_in_words
 from tunnelcast.models.degradation.futures import ItemFutures, Rule, rule_for, rule_in_words
-from tunnelcast.models.degradation.paths import SOLE_COMPONENT, SYSTEM, Threshold, about
+from tunnelcast.models.degradation.levelling import exponent_of
+from tunnelcast.models.degradation.paths import SOLE_COMPONENT, SYSTEM, Paths, Threshold, about
+from tunnelcast.models.density import Arrays
 from tunnelcast.models.inputs import Inputs
 from tunnelcast.models.outcomes import Acceptance, Outcome, ResultOptions, risk_error
+from tunnelcast.models.stats.maths import NUMPY
 
 FAR = 3.0
+UNTESTED = 1.4  # times the greatest age read
+SLOWING = 0.75  # an exponent
 LIFE_AXES = {"life": ("block", "level"), "remaining_life": ("block",)}
 
 
@@ -39,6 +45,8 @@ class Reach(Section):
 
 class LifeResultOptions(ResultOptions):
     acceptance: Reach | None = None
+    stable_rate: Positive | None = None
+    triggers: Annotated[dict[str, float | dict[str, float]], Field(max_length=10)] = Field(default_factory=dict)
 
     @property
     def reach(self) -> float | None:
@@ -85,6 +93,8 @@ def life_outcome[Options: LifeResultOptions](
     curves: xr.Dataset,
     findings: Sequence[Finding],
     has_items: bool,
+    draws: Arrays,
+    paths: Paths,
 ) -> Outcome:
     """The results with their headlines, the criterion judged, and what must be said beyond the model's `findings`."""
     result_options, unit = inputs.result_options, inputs.units.get("age", "")
@@ -96,7 +106,10 @@ def life_outcome[Options: LifeResultOptions](
     if rule == "typical" and not (acceptance and acceptance.of):
         rule = "first"
     governing = remaining_estimates(futures, rule, unit)[SYSTEM] if has_items else remaining
-    findings = [*findings, *_endless(results, result_options.interval), *_far(futures, remaining, criterion)]
+    has_stages = "wear_out_rate" in draws
+    beyond = _untested(paths, futures.thresholds, draws, inputs) if has_stages and criterion else []
+    beyond = beyond or _far(futures, remaining, has_stages)
+    findings = [*findings, *_endless(results, result_options.interval), *_behind(futures.now, criterion), *beyond]
     return Outcome(results, curves, [remaining, *lives], acceptance, findings, governing)
 
 
@@ -155,22 +168,44 @@ def against_the_readings(
     return [Finding(Code.RECORD, cause, "Go by the readings, or have those items read again.")]
 
 
-def _far(futures: ItemFutures, remaining: Estimate, criterion: Reach | None) -> list[Finding]:
-    """A criterion that lies behind the readings, and a forecast that reaches far beyond them."""
-    flags, now = [], futures.now
-    if criterion and criterion.reach <= now:
-        cause = f"The criterion's reach counts from new, and {criterion.reach:g} is already behind."
-        flags.append(Finding(Code.PASSED, cause, "Move it on."))
+def _behind(now: float, criterion: Reach | None) -> list[Finding]:
+    if not criterion or criterion.reach > now:
+        return []
+    cause = f"The criterion's reach counts from new, and {criterion.reach:g} is already behind."
+    return [Finding(Code.PASSED, cause, "Move it on.")]
+
+
+def _far(futures: ItemFutures, remaining: Estimate, has_stages: bool) -> list[Finding]:
+    """A forecast that reaches far beyond the readings."""
+    now = futures.now
     end = now + float(quantiles(remaining.samples, 0.5))
-    if 0 < FAR * now < end < np.inf:
-        last = f"{now:.4g} {remaining.unit}".rstrip()
-        cause = (
-            f"Far extrapolation: the readings end at {last}, and the limit is expected at "
-            f"{float(f'{end / now:.2g}'):g} times that age ({rule_in_words(futures.rule)}). "
-            "The band cannot allow for a change that has not begun."
-        )
-        flags.append(Finding(Code.FAR, cause))
-    return flags
+    if not 0 < FAR * now < end < np.inf:
+        return []
+    last, trust = f"{now:.4g} {remaining.unit}".rstrip(), "The band cannot allow for a change that has not begun."
+    if has_stages:
+        trust = "So far ahead, the band rests on what such curves usually do, more than on these readings."
+    cause = (
+        f"Far extrapolation: the readings end at {last}, and the limit is expected at "
+        f"{float(f'{end / now:.2g}'):g} times that age ({rule_in_words(futures.rule)}). {trust}"
+    )
+    return [Finding(Code.FAR, cause)]
+
+
+def _untested(paths: Paths, thresholds: Sequence[Threshold], draws: Arrays, inputs: Inputs[Any, Any]) -> list[Finding]:
+    """A slowing curve that is followed far beyond its readings, none of which has reached the limit."""
+    findings, exponents, reach = [], np.median(exponent_of(NUMPY, draws), axis=0), inputs.result_options.reach
+    for name, threshold, exponent in zip(paths.components, thresholds, exponents, strict=True):
+        rows = paths.rows_of(name)
+        oldest = (rows["age"] - rows["born"]).max()
+        furthest = (threshold.sign * (rows["reading"] - threshold.start)).max() / threshold.span
+        if exponent < SLOWING and reach - rows["born"].min() > UNTESTED * oldest and furthest < 1:
+            cause = (
+                f"the curve has been slowing, and the criterion follows it to {reach / oldest:.2g} times the greatest "
+                "age read. No item has reached its limit, so nothing shows whether it speeds up again."
+            )
+            remedy = "Add items that have gone further, or ask for a nearer age and read them again by then."
+            findings.append(Finding(Code.UNTESTED, about(name, cause), remedy))
+    return findings
 
 
 def _endless(results: Lives[Estimate], interval: float) -> list[Finding]:

@@ -38,21 +38,22 @@ class PathOptions(Section):
     limit: float | dict[str, float] | None
     direction: Annotated[str, one_of("rising", "falling")] | None = None
     drift: bool | None = None
+    stages: bool | None = None
     wild_readings: Annotated[str, one_of("set aside", "keep")] = "set aside"
     family_weights: FamilyWeights = Field(default_factory=dict)
 
 
-def per_component(given: Any, components: Sequence[str], key: str) -> list[Any]:
+def per_component(given: Any, components: Sequence[str], key: str, table: str = "[model]") -> list[Any]:
     """One value for each component, from one for all or a table of them."""
     if not isinstance(given, dict):
         return [given] * len(components)
     folded = {name.casefold(): value for name, value in given.items()}
     for name in given:
         if name.casefold() not in map(str.casefold, components):
-            raise InputError(f"[model] {key}: the data have no component '{name}'. {nearest(name, components)}")
+            raise InputError(f"{table} {key}: the data have no component '{name}'. {nearest(name, components)}")
     missing = [name for name in components if name.casefold() not in folded]
     if missing:
-        raise InputError(f"[model] {key}: there is no value for {listing(missing)}. Give each component one.")
+        raise InputError(f"{table} {key}: there is no value for {listing(missing)}. Give each component one.")
     return [folded[name.casefold()] for name in components]
 
 

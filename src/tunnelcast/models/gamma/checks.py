@@ -9,6 +9,7 @@ from tunnelcast.core.findings import Code
 from tunnelcast.models.density import Draws
 from tunnelcast.models.gamma.density import GammaDensity, Process, SummaryDensity
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
+from tunnelcast.models.gamma.observed import own_multipliers
 from tunnelcast.models.gamma.parameters import GammaName
 from tunnelcast.models.gamma.surveys import AGES, Surveys
 from tunnelcast.models.stats.checks import Assumption, Check, between, persistence, tails
@@ -53,7 +54,8 @@ def posterior_checks(
         return (rise - shape / process.rate) / np.sqrt(shape / process.rate**2 + 2 * noise**2)
 
     real = standardised(steps["rise"].to_numpy())
-    copy = standardised(rng.gamma(shape) / (process.rate * multiplier) + error - before)
+    own_shape = shape * own_multipliers(steps, draws.values, surveys.oldest, rng)
+    copy = standardised(rng.gamma(own_shape) / (process.rate * multiplier) + error - before)
     assumptions = [
         NO_OUTLIERS,
         Assumption(

@@ -10,8 +10,9 @@ from tunnelcast.core.errors import InputError
 from tunnelcast.models.covariates.conditions import log_multiplier
 from tunnelcast.models.degradation.clock import TimePoints, effective_age
 from tunnelcast.models.degradation.drift import DriftData, past_multiplier
+from tunnelcast.models.degradation.item_trend import kept_by_step
 from tunnelcast.models.density import Tensors
-from tunnelcast.models.gamma.effects import SharedEffectData
+from tunnelcast.models.gamma.intervals import IntervalData
 from tunnelcast.models.gamma.surveys import AGES, Surveys
 from tunnelcast.models.gamma.time_scale import TimeScale
 from tunnelcast.models.spelling import place_of
@@ -43,7 +44,7 @@ class AgeSpans:
         own = replace(self, multiplier=None if self.design is None else xp.exp(log_multiplier(values, self.design)))
         if drift is None or self.time_points is None:
             return own
-        if isinstance(drift, SharedEffectData):
+        if isinstance(drift, IntervalData):
             ages = effective_age(xp, drift.multiplier(xp, values), drift.interval_length, self.time_points)
         else:
             ages = effective_age(xp, past_multiplier(xp, values, drift), drift.length, self.time_points)
@@ -89,6 +90,7 @@ class NoisyData:
     group: Array  # (step, path)
     level: Array  # (step, path): as read
     is_read: Array  # (step, path): 0 beyond a path's last reading
+    kept: Array  # (step, path): the share of an item's departure that it keeps from the step before
     lives: AgeSpans  # (path,): from the origin to the last reading
     path_change: Array  # (path,): over its life, and at least 0
     uncertain_start: Array  # (path,): 1 where the origin is itself a noisy reading
@@ -100,12 +102,14 @@ class NoisyData:
     def of(cls, surveys: Surveys, scale: TimeScale | None) -> "NoisyData":
         steps, items = surveys.steps, surveys.items
         groups = steps[AGES].drop_duplicates().sort_values(AGES) if len(steps) else items[AGES].head(1)
+        begin, end = (surveys.grid(steps[key].to_numpy(dtype=float)) for key in ("begin", "end"))
         return cls(
             drift=scale.data if scale else None,
             groups=AgeSpans.of(groups, surveys, scale),
             group=surveys.grid(steps.groupby(AGES).ngroup().to_numpy(dtype=int)),
             level=surveys.grid(steps["level"].to_numpy(dtype=float)),
             is_read=surveys.grid(np.ones(len(steps))),
+            kept=kept_by_step(begin, end, surveys.oldest),
             lives=AgeSpans.of(items, surveys, scale),
             path_change=items["change"].clip(lower=0).to_numpy(dtype=float),
             uncertain_start=items["uncertain"].to_numpy(dtype=float),

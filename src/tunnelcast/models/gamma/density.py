@@ -3,22 +3,28 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.models.degradation.clock import RateClock
-from tunnelcast.models.degradation.drift import score_location_scale, score_sizes
-from tunnelcast.models.density import FAMILY, Arrays, Density, Latent, Tensors
+from tunnelcast.models.degradation.drift import drift_scores, score_location_scale, score_sizes
+from tunnelcast.models.degradation.item_trend import UNSHARED, OwnRates
+from tunnelcast.models.degradation.levelling import EARLY
+from tunnelcast.models.density import FAMILY, Arrays, Density, Latent, Tensors, map_arrays
 from tunnelcast.models.gamma.data import AgeSpans, ExactData, SummaryData
-from tunnelcast.models.gamma.effects import SharedEffectData
+from tunnelcast.models.gamma.intervals import IntervalData
 from tunnelcast.models.stats.averaging import averaged
 from tunnelcast.models.stats.maths import NUMPY, Maths, log_normal
 
 AVERAGED = ("power", "exponential")  # in the order of their places. The power law contains the linear shape.
-EARLY = 1 / 3  # of reference_age
 NO_SATURATION = 1e-12
+
+
+def own_multiplier(departure: Array, sd: Array) -> Array:
+    """An item's own trend is lognormal here, with a mean of 1."""
+    return np.exp(departure - sd**2 / 2, dtype=np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +33,9 @@ class Process:
 
     A(t) = shape·x, with x = (t/time_scale)^exponent. Where it `saturates`, (1 − exp(−saturation·x))/saturation stands
     for x: that is the exponential shape at a saturation of 1, and the power law again as the saturation vanishes.
+
+    With `levelling` the mean curve is part of the clock, and A is linear in effective age. Ahead of an item's last
+    reading, its `own` trend multiplies the rise in x.
 
     Ages count from an item's birth. With a `clock`, on which `row` says whose each entry is, they are real ages;
     without one they are effective ages.
@@ -41,9 +50,18 @@ class Process:
     clock: RateClock | None = None
     row: Tensor = None
     saturation: Tensor = 1.0
+    own: OwnRates | None = None
 
     @classmethod
     def of(cls, xp: Maths, values: Tensors, saturates: bool) -> "Process":
+        process = cls.without_stages(xp, values, saturates)
+        if "levelling" not in values:
+            return process
+        shape = process.total(xp, values["last_age"]) / values["last_age"]
+        return replace(process, shape=shape, exponent=1 + 0 * shape)
+
+    @classmethod
+    def without_stages(cls, xp: Maths, values: Tensors, saturates: bool) -> "Process":
         """Unless the study speaks of shape and rate, the mean and scatter at `reference_age` stand for them."""
         unit = cls(1.0, values["exponent"], values["time_scale"], 1.0, 1.0, saturates)
         if FAMILY in values:
@@ -76,20 +94,27 @@ class Process:
         return process if clock is None else replace(process, clock=clock, row=rows)
 
     def __getitem__(self, index: object) -> "Process":
-        entries = (each[index] for each in (self.shape, self.exponent, self.time_scale, self.rate, self.item_shape))
-        shape, exponent, time_scale, rate, item_shape = entries
-        row = None if self.clock is None else self.row[index]
-        saturation = self.saturation if isinstance(self.saturation, float) else self.saturation[index]
-        return Process(shape, exponent, time_scale, rate, item_shape, self.saturates, self.clock, row, saturation)
+        def taken(_: str, entries: Tensor) -> Tensor:
+            return entries if isinstance(entries, float | bool) else entries[index]
 
-    def total(self, xp: Maths, age: Tensor, born: Tensor = 0.0) -> Tensor:
-        """A(age)."""
+        indexed = map_arrays(replace(self, clock=None, own=None), taken)
+        return replace(indexed, clock=self.clock, own=self.own and self.own[index])
+
+    def usual(self, xp: Maths, age: Tensor, born: Tensor = 0.0) -> Tensor:
+        """A(age)/shape, without the item's own trend."""
         if self.clock is not None:
             age = self.clock.effective(self.row, born + age) - self.clock.effective(self.row, born)
         power = xp.exp(xp.minimum(self.exponent * xp.log(xp.where(age > 0, age, 1.0) / self.time_scale), 600.0))
         if self.saturates:
             power = -xp.expm1(-self.saturation * power) / self.saturation
-        return xp.where(age > 0, self.shape * power, 0.0)
+        return xp.where(age > 0, power, 0.0)
+
+    def total(self, xp: Maths, age: Tensor, born: Tensor = 0.0) -> Tensor:
+        """A(age)."""
+        power = self.usual(xp, age, born)
+        if self.own:
+            power = np.minimum(power, self.own.begins[0]) + self.own.change(power)
+        return self.shape * power
 
     def between(self, xp: Maths, begin: Tensor, end: Tensor, born: Tensor = 0.0) -> Tensor:
         return xp.maximum(self.total(xp, end, born) - self.total(xp, begin, born), 1e-10)
@@ -102,10 +127,18 @@ class Process:
     def faster(self, multiplier: Array | float) -> "Process":
         return replace(self, shape=self.shape * multiplier)
 
+    def trending(self, begins: Array, departures: Array, sd: Array, born: Array | float = 0.0) -> "Process":
+        """With the items' own trends, as `departures_ahead` gives them."""
+        usual = np.array([self.usual(NUMPY, ages, born) for ages in begins])
+        return replace(self, own=OwnRates(usual, own_multiplier(departures, sd)))
+
     def age(self, total: Array, born: Array | float = 0.0) -> Array:
         """The inverse of `total`: infinite beyond saturation."""
         with np.errstate(divide="ignore", over="ignore"):
             power = total / self.shape
+            if self.own:
+                now = self.own.begins[0]
+                power = np.minimum(power, now) + self.own.until(now, power - now)
             if self.saturates:
                 power = -NUMPY.log1p(-NUMPY.minimum(self.saturation * power, 1)) / self.saturation
             age = self.time_scale * power ** (1 / self.exponent)
@@ -125,13 +158,15 @@ class GammaDensity[Data](Density[Data]):
 
     @property
     def latents(self) -> Sequence[Latent[Data]]:
-        return [Latent.standard_normal("drift_score", "drift_shape", self.drift_location_scale)] if self.drifts else []
+        return [drift_scores(lambda data: cast(Any, data).drift, self.drift_location_scale)] if self.drifts else []
 
     def drift_location_scale(self, xp: Maths, values: Tensors, data: Any) -> tuple[Tensor, Tensor]:
         drift, rate = data.drift, Process.of(xp, values, self.saturates).rate[..., None]
         error = values["noise"][..., None] ** 2 + drift.items * self.shared_error(values)[..., None] ** 2
         variance = 1 / (rate * drift.change + drift.items / 2) + 2 * drift.items * error / drift.change**2
-        measured = drift.unexplained(xp, values) if isinstance(drift, SharedEffectData) else drift.rough_g
+        if "item_drift_sd" in values:
+            variance = variance + UNSHARED * values["item_drift_sd"][..., None] ** 2 / xp.maximum(drift.items, 1.0)
+        measured = drift.unexplained(xp, values) if isinstance(drift, IntervalData) else drift.rough_g
         weight = xp.minimum(drift.items, 1.0) / variance
         return score_location_scale(xp, drift, score_sizes(xp, values, drift), measured, weight)
 

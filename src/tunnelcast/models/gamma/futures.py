@@ -12,6 +12,7 @@ from tunnelcast.core.arrays import Array
 from tunnelcast.core.quantities import age_at
 from tunnelcast.core.seeds import Seeds, Stream
 from tunnelcast.models.degradation.futures import Rule
+from tunnelcast.models.degradation.item_trend import share_that_stays
 from tunnelcast.models.degradation.paths import SYSTEM, Threshold
 from tunnelcast.models.density import Draws, evenly
 from tunnelcast.models.gamma.density import Process
@@ -20,6 +21,7 @@ from tunnelcast.models.gamma.passage import surviving
 from tunnelcast.models.gamma.rings import Rings, RingSampler
 from tunnelcast.models.gamma.surveys import Surveys
 from tunnelcast.models.scenario import Scenario
+from tunnelcast.models.stats.maths import NUMPY
 
 PICKS = 20_000
 ORIGINS = 9
@@ -54,6 +56,10 @@ class Population:
     def component(self, index: int, ages: Array) -> Array:
         (begin, origin, multiplier), threshold = self.origins[index], self.surveys.thresholds[index]
         process = self.process[:, index, None, None].faster(multiplier[:, None])
+        if "item_drift_sd" in self.draws.values:  # What stays of an item's own trend counts as part of its rate.
+            stays = share_that_stays(ages[..., None], self.surveys.oldest)
+            variance = 1 / process.item_shape + self.draws.values["item_drift_sd"][:, index, None, None] ** 2 * stays
+            process = replace(process, item_shape=1 / variance)
         return surviving(process, begin, ages[..., None], threshold.sign * (threshold.target - origin)).mean(axis=-1)
 
     @cached_property
@@ -71,12 +77,15 @@ class Population:
 
     def lives(self, levels: Sequence[float]) -> dict[str, Array]:
         scale = float(self.draws.values["reference_age"].max())
-        return self.each(lambda curve: age_at(curve, np.asarray(levels), scale))
+        lives = self.each(lambda curve: age_at(curve, np.asarray(levels), scale))
+        if "levelling" in self.draws.values and (clock := self.process.clock):
+            return {name: clock.or_never(each) for name, each in lives.items()}
+        return lives
 
 
 @dataclass(frozen=True, eq=False)
 class RingFutures:
-    """These are `ItemFutures`. The `sampler` gave the `rings` from the posterior's `draws`, and left `rng` as it is."""
+    """These are `CurveFutures`. The `sampler` gave the `rings` from the `draws`, and left `rng` as it is."""
 
     surveys: Surveys
     sampler: RingSampler
@@ -144,6 +153,22 @@ class RingFutures:
         if rule != "first":
             return float(((self.ring_ends > reach) & (self.left[SYSTEM] > 0)).mean())
         return 1 - self.rings.any_passed([threshold.target for threshold in self.thresholds], max(reach, self.now))
+
+    def passing(self, readings: Array) -> Array:
+        return self.rings.passage(readings)
+
+    def expected(self, age: float) -> Array:
+        rings = self.rings
+        total = rings.process.total(NUMPY, np.maximum(age - rings.column("born"), 0), rings.column("born"))
+        begun = rings.process.total(NUMPY, rings.column("begin"), rings.column("born"))
+        seen = rings.total - begun  # An item with one reading has the usual change before it.
+        per_total = np.divide(rings.level, seen, out=1 / rings.rate, where=seen > 0)
+        so_far = rings.level + per_total * (total - rings.total)
+        change = np.where(total < rings.total, so_far, rings.level + (total - rings.total) / rings.rate)
+        return rings.column("origin") + rings.sign * change
+
+    def true_readings(self, age: float, rng: np.random.Generator) -> Array:
+        return self.rings.readings_at(age, rng)
 
     def further_rng(self) -> np.random.Generator:
         """A generator that goes on where these futures' own numbers end."""

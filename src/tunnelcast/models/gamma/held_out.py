@@ -13,6 +13,7 @@ from tunnelcast.core.errors import listing
 from tunnelcast.core.seeds import Seeds
 from tunnelcast.models.base import Unavailable
 from tunnelcast.models.covariates.new_values import new_values
+from tunnelcast.models.degradation.item_trend import OwnRates, departures_ahead
 from tunnelcast.models.degradation.new_rows import as_asked, new_rows, refuse_column, require_from
 from tunnelcast.models.degradation.paths import OWNERS, described, places_among, unseen
 from tunnelcast.models.density import Draws
@@ -105,6 +106,19 @@ def predicted(
     return as_asked(_readings(rings, rows, own, survey_error, rng), rows, asked)
 
 
+def _trending(process: Process, rings: Rings, own: OwnRates, rows: pd.DataFrame, rng: np.random.Generator) -> Process:
+    """The rows' process, with the `own` trend of an item that is among the rings, and a fresh one for any other."""
+    fitted, begin = rows["fitted"].to_numpy(), rows["begin"].to_numpy()
+    sd, oldest = rings.draws.values["item_drift_sd"][:, rows["index"]], float(rings.column("end").max()) or 1.0
+    ahead = departures_ahead(rng.normal(0, sd), begin, begin, sd, oldest, rng)
+    fresh = process.trending(*ahead, sd, rows["born"].to_numpy()).own
+    assert fresh is not None
+    first = np.maximum.accumulate(np.where(rows["is_carried_on"], 0, np.arange(len(rows))))  # each item's first row
+    begins = np.where(fitted >= 0, own.begins[..., fitted], fresh.begins[..., first])
+    multiplier = np.where(fitted >= 0, own.multiplier[..., fitted], fresh.multiplier[..., first])
+    return replace(process, own=OwnRates(begins, multiplier))
+
+
 def _readings(
     rings: Rings, rows: pd.DataFrame, own: Array, survey_error: SurveyError | None, rng: np.random.Generator
 ) -> Array:
@@ -121,6 +135,8 @@ def _readings(
     level = rng.normal(rows["level"], noise * rows["is_noisy"].to_numpy())
     seen, states = fitted >= 0, (rings.level, rings.rate, rings.process.shape)
     level[:, seen], rate[:, seen], process.shape[:, seen] = (each[:, fitted[seen]] for each in states)
+    if rings.process.own:
+        process = _trending(process, rings, rings.process.own, rows, rng)
 
     shape = count * process.between(NUMPY, begin, end, born)
     rest = count * process.between(NUMPY, end, np.where(next_end < np.inf, next_end, end), born)

@@ -9,8 +9,8 @@
 
 The items' rates and true levels are integrated out. A time shape left to "auto" is averaged over (stats/mixture.py).
 
-Three things act in the forecast alone, unless `leaning` is off (docs/drift.md): what is new in the drift is likelier to
-speed it up, a slowing time shape may level off (time_scale.py), and each item's rate changes once more (rings.py).
+By default the mean curve has stages, and each item a trend of its own (docs/stages.md). Without them, `leaning` makes
+the forecast lean to the worse side (docs/drift.md).
 Rings that have positions, or were strengthened, have the model in lining/model.py.
 """
 
@@ -101,6 +101,9 @@ def _likelihood(terms: GammaTerms) -> tuple[Likelihood, SummaryData | NoisyData 
     # A repeat shows that the readings are rounded, and rounding is an error of known size.
     if terms.readings.noise or (surveys.steps["rise"] == 0).any():
         return NoisyDensity(*structure), NoisyData.of(surveys, terms.scale)
+    if terms.trends:
+        data = NoisyData.of(surveys, terms.scale)
+        return NoisyDensity(*structure, is_exact=True), replace(data, rounding_variance=0 * data.rounding_variance)
     return ExactDensity(*structure), ExactData.of(surveys, terms.scale)
 
 
@@ -189,7 +192,7 @@ class GammaProcess(
             raise no_explicit_form("a gamma study with effects or a route", "Remove them")
         if isinstance(self.density, SummaryDensity):
             raise no_explicit_form("summaries of a gamma process", "Give each item's readings")
-        if isinstance(self.density, NoisyDensity):
+        if isinstance(self.density, NoisyDensity) and not self.density.is_exact:
             cause = "a gamma process with noise, or with readings that repeat or go backwards"
             raise no_explicit_form(cause, "Give readings that always move on, with noise = false")
         if self.terms.surveys.steps.empty:

@@ -4,12 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.models.degradation.item_trend import departures_by_step, kept_between
 from tunnelcast.models.degradation.paths import observed_readings
 from tunnelcast.models.density import Arrays, Observed, Part, Tensors
 from tunnelcast.models.gamma.data import AgeSpans, ExactData, NoisyData, SummaryData
-from tunnelcast.models.gamma.density import ExactDensity, GammaDensity, Process, SummaryDensity
+from tunnelcast.models.gamma.density import ExactDensity, GammaDensity, Process, SummaryDensity, own_multiplier
 from tunnelcast.models.gamma.noisy_density import NoisyDensity
 from tunnelcast.models.gamma.surveys import Surveys
 from tunnelcast.models.gamma.time_scale import TimeScale
@@ -55,7 +57,8 @@ def observed_paths(
         every = Process.of(NUMPY, values, density.saturates)
         process, item = every[:, spans.component[firsts]], is_first.cumsum() - 1
         rate = process.rate * rng.gamma(process.item_shape) / process.item_shape
-        rise = rng.gamma(every.over(NUMPY, spans.effective(NUMPY, values, data.drift))) / rate[:, item]
+        shape = every.over(NUMPY, spans.effective(NUMPY, values, data.drift))
+        rise = rng.gamma(shape * own_multipliers(steps, values, surveys.oldest, rng)) / rate[:, item]
         level = rise.cumsum(axis=1)
         level -= (level - rise)[:, firsts][:, item]
         if isinstance(data, NoisyData):
@@ -68,6 +71,17 @@ def observed_paths(
 
     log_density: Any = exact if isinstance(density, ExactDensity) else noisy
     return observed_readings(surveys.paths, data, log_density, simulate, surveys.informative)
+
+
+def own_multipliers(steps: pd.DataFrame, values: Arrays, oldest: float, rng: np.random.Generator) -> Array | float:
+    """The factor that the items' own trends put on their `steps`, drawn from the prior. By (draw, step)."""
+    if "item_drift_sd" not in values:
+        return 1.0
+    middle = steps[["begin", "end"]].mean(axis=1).to_numpy()
+    kept = kept_between(np.roll(middle, 1), middle, oldest) * (steps["path"].diff() == 0).to_numpy()
+    scores = departures_by_step(kept[:, None], np.ones((len(values["rate"]), 1)), rng)[..., 0]
+    sd = values["item_drift_sd"][:, steps["index"]]
+    return own_multiplier(sd * scores, sd)
 
 
 def observed_summaries(surveys: Surveys, density: SummaryDensity, data: SummaryData) -> Observed[SummaryData]:

@@ -25,6 +25,8 @@ DRAFT = """
 
 [results]
 reliability = [0.9, 0.5, 0.2]
+# triggers = { alert = ?, alarm = ? }  # named readings: when each is first passed, and by how many
+# stable_rate = ?         # the change per unit of age under which an item counts as stable
 # ages = [?]              # when to count the items past the limit; written as reach is
 # acceptance = { reach = ?, probability = 0.9, of = "every" }  # the criterion; or of = "typical", an item at random
 """

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Literal
 
 from tunnelcast.models.base import prefixed
-from tunnelcast.models.degradation.drift import SHOCK, STRUCTURE, drift_parameters
+from tunnelcast.models.degradation.drift import STRUCTURE, drift_parameters, shock_parameter, with_stages
 from tunnelcast.models.degradation.paths import optional, owned
 from tunnelcast.models.gamma.readings import SurveyReadings
 from tunnelcast.priors.joint import Parameter
@@ -14,7 +14,8 @@ from tunnelcast.priors.prior import POSITIVE, SPREAD, Prior, around, up_to
 type GammaName = Literal[
     "shape", "rate", "exponent", "time_scale", "saturation_age", "item_cv", "noise", "reference_age", "by_shape",
     "by_rate", "family", "effect", "effect_reference", "drift_sd", "drift_trend", "shock_sd", "drift_score",
-    "multiplier", "multiplier_edges",
+    "multiplier", "multiplier_edges", "levelling", "wear_out_hazard", "wear_out_rate", "item_drift_sd",
+    "may_level_off", "last_age",
     # Only on a line:
     "neighbour_share", "correlation_length", "local_drift_sd", "offset_sd", "strengthened_pace", "offset_score",
 ]  # fmt: skip
@@ -27,6 +28,7 @@ def process_parameters(
     item_effects: bool = False,
     drifts: bool = False,
     shocks: bool = False,
+    staged: bool = False,
 ) -> list[Parameter]:
     """For the component at `index`. Without the further terms, they are the paper's."""
     inputs, surveys, span = readings.inputs, readings.surveys, readings.reference_age(index)
@@ -44,7 +46,9 @@ def process_parameters(
     rate = Parameter("mean_change", "rate", POSITIVE, around(margin / 3, 15), "mean change by reference_age", reading)
     if by_rate:
         rate = Parameter("rate", "rate", POSITIVE, None, "rate of the increments", reading and f"1/{reading}")
-    exponent = Parameter("exponent", "exponent", POSITIVE, around(1, 3), "time exponent")
+    # With stages, a curve that has all but stopped has a small exponent, and wear-out does the work of a large one.
+    exponents = Prior(distribution="Gamma", alpha=3, beta=3) if staged else around(1, 3)
+    exponent = Parameter("exponent", "exponent", POSITIVE, exponents, "time exponent")
     usual_scale = around(2 * span, 8) if span else None
     time_scale = Parameter("time_scale", "time_scale", POSITIVE, usual_scale, "age of saturation", age)
     item_cv = Parameter("item_cv", "item_cv", SPREAD, up_to(0.5), "scatter of items' rates")
@@ -63,7 +67,7 @@ def process_parameters(
         Parameter.constant("by rate", "by_rate", by_rate),
     ]
     if drifts:
-        own += drift_parameters(STRUCTURE, surveys.steps["age"], trend=is_linear)
+        own += drift_parameters(with_stages(STRUCTURE) if staged else STRUCTURE, surveys.steps["age"], trend=is_linear)
     if shocks:
-        own.append(SHOCK)
+        own.append(shock_parameter(staged))
     return owned(own, component, components)

@@ -11,6 +11,7 @@ from tunnelcast.core.errors import InputError
 from tunnelcast.core.findings import Code, Finding, note
 from tunnelcast.models.base import prefixed
 from tunnelcast.models.covariates.conditions import ITEM, Conditions
+from tunnelcast.models.degradation.curve_answers import require_curves
 from tunnelcast.models.degradation.outliers import screened
 from tunnelcast.models.degradation.path_doubts import odd_ages, path_doubts
 from tunnelcast.models.degradation.paths import Paths, Threshold, breakages, component_names, per_component
@@ -42,6 +43,7 @@ class SurveyReadings:
         design = own_design(conditions, paths) if conditions and conditions.named(ITEM) else None
         surveys = Surveys(paths, thresholds, from_first, design)
         service_levels = service_levels_of(options, components, thresholds)
+        require_curves(inputs.result_options, paths, thresholds, "item" in frame)
         if "weight" in frame and not frame["weight"].any():
             raise InputError("Every weight is 0. Give the rings positive weights, or remove the column from [data].")
         if options.spacing and len(frame) and "position" not in frame:

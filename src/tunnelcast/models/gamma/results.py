@@ -1,6 +1,7 @@
 """The gamma model's results."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from tunnelcast.core.estimates import Estimate
 from tunnelcast.core.findings import Code, Finding, note
 from tunnelcast.core.quantities import BOUNDS, band, quantiles
 from tunnelcast.models.base import Model
+from tunnelcast.models.degradation.curve_answers import Curves, add_curve_answers, triggers
 from tunnelcast.models.degradation.lives import (
     against_the_readings,
     life_outcome,
@@ -22,9 +24,10 @@ from tunnelcast.models.degradation.lives import (
 )
 from tunnelcast.models.degradation.paths import SYSTEM
 from tunnelcast.models.gamma.futures import Population, RingFutures
+from tunnelcast.models.gamma.held_out import predicted
 from tunnelcast.models.gamma.options import GammaResultOptions
 from tunnelcast.models.gamma.rings import Rings
-from tunnelcast.models.gamma.rivals import named_rival_doubts
+from tunnelcast.models.gamma.rivals import as_power_law, named_rival_doubts
 from tunnelcast.models.gamma.states import States
 from tunnelcast.models.gamma.surveys import Surveys
 from tunnelcast.models.gamma.terms import GammaTerms
@@ -57,11 +60,31 @@ def gamma_outcome(
         ages_trusted = not any(finding.code is Code.DATES for finding in terms.findings)
         findings += _coverage_flags(rings, futures.ring_ends, terms.surveys, ages_trusted)
     curves = _curves(futures.population, states, lives, now, ages[-1], result_options.interval, rng)
-    outcome = life_outcome(futures, inputs, results, curves, findings, has_data)
+    if len(futures.items) and now:
+        curves = curves.merge(_curve_answers(terms, futures, results))
+    draws = futures.draws.values
+    if futures.sampler.density.saturates:  # Its exponent alone does not say how far it has slowed.
+        draws = as_power_law(draws, saturates=True)
+    outcome = life_outcome(futures, inputs, results, curves, findings, has_data, draws, terms.surveys.paths)
     doubts = named_rival_doubts(terms, model, futures, outcome.acceptance, rng)
     if "item" in inputs.frame:
         doubts += against_the_readings(futures, terms.surveys.items, result_options.acceptance, outcome.acceptance)
     return results, replace(outcome, findings=[*outcome.findings, *doubts])
+
+
+def _curve_answers(terms: GammaTerms, futures: RingFutures, results: GammaResults[Estimate]) -> xr.Dataset:
+    """Added to the `results`. It gives any fans to draw."""
+    inputs, options, rng = terms.readings.inputs, terms.readings.inputs.result_options, futures.further_rng()
+    if options.triggers:
+        horizon = options.reach or max(options.ages or [2 * futures.now])
+        unit, section = inputs.units.get("age", ""), futures.items["item"].to_numpy()
+        results["triggers"] = triggers(futures, terms.surveys.paths, options, horizon, unit, section)
+    if not (terms.staged or options.stable_rate or "exponential" in terms.time_shapes.families):
+        return xr.Dataset()
+    columns = futures.items.reset_index(drop=True).groupby("item").indices
+    entries = [(entry, np.asarray(columns[entry["item"]])) for entry in results["items"]]
+    curves = Curves(futures, inputs.units, options.stable_rate, rng)
+    return add_curve_answers(curves, results, entries, partial(predicted, terms, futures, rng=rng), options)
 
 
 def _past_limit(futures: RingFutures, age: float) -> PastLimit[Estimate]:

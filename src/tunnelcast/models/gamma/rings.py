@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.models.degradation.item_trend import departures_ahead, drawn_state
 from tunnelcast.models.density import Draws, evenly
 from tunnelcast.models.gamma.data import NoisyData
 from tunnelcast.models.gamma.density import GammaDensity, Process, SummaryDensity
-from tunnelcast.models.gamma.noisy_density import NoisyDensity
+from tunnelcast.models.gamma.noisy_density import NoisyDensity, State
 from tunnelcast.models.gamma.parameters import GammaName
 from tunnelcast.models.gamma.passage import shape_needed
 from tunnelcast.models.gamma.surveys import Surveys
@@ -22,8 +23,9 @@ from tunnelcast.models.gamma.time_scale import TimeScale
 from tunnelcast.models.stats.maths import NUMPY, Maths
 
 CELLS = 800_000
-FILTERED_CELLS = 600_000
-PROPOSALS = 12
+FILTERED_CELLS = 1_500_000
+FEWEST_FILTERED = 100  # draws
+PROPOSALS = (3, 12)  # the fewest and the most, for an item's own rate
 MOST_VIRTUAL = 2000
 OWN_CHANGE = 0.5  # times item_cv
 
@@ -71,9 +73,11 @@ class Rings:
         real = len(surveys.items) and not isinstance(density, SummaryDensity)
         items, stands_for = (surveys.items[surveys.items["current"]], 1.0) if real else _virtual(surveys)
         count, owner = sample_count(max(len(items), columns)), items["index"].to_numpy(dtype=int)
+        trials = 1
         if isinstance(density, NoisyDensity) and real:
-            trials = PROPOSALS if density.item_effects else 1
-            draws = draws.thin(int(np.clip(FILTERED_CELLS // (data.is_read.size * trials), 40, count)))
+            affordable = FILTERED_CELLS // data.is_read.size  # runs of the filter
+            trials = int(np.clip(affordable // count, *PROPOSALS)) if density.item_effects else 1
+            draws = draws.thin(int(np.clip(affordable // trials, FEWEST_FILTERED, count)))
         spread = draws.spread(count)
         if scale and len(draws) < count:
             spread = scale.with_future(spread, rng)
@@ -82,7 +86,14 @@ class Rings:
         total = process.between(NUMPY, items["begin"].to_numpy(), items["end"].to_numpy(), items["born"].to_numpy())
         level, rate = np.broadcast_to(items["change"].to_numpy(), total.shape), process.rate
         if isinstance(density, NoisyDensity) and real:
-            level, rate = (each[:, items.index] for each in _filtered(density, data, draws, count, rng))
+            states = _filtered(density, data, draws, count, trials, rng)
+            level, rate, log_multiplier = (each[:, items.index] for each in states)
+            if "item_drift_sd" in draws.values:
+                middle, sd = surveys.last_middles[items.index], spread.values["item_drift_sd"][:, owner]
+                ahead = departures_ahead(
+                    log_multiplier + sd**2 / 2, middle, items["end"].to_numpy(), sd, surveys.oldest, rng
+                )
+                process = process.trending(*ahead, sd, items["born"].to_numpy())
         elif isinstance(density, SummaryDensity):
             # Given their mean, the items' changes are Dirichlet shares of it.
             shares = pd.DataFrame(np.transpose(rng.gamma(total)) + 1e-300)
@@ -116,17 +127,22 @@ class Rings:
         needed, was_read_beyond = self._needed(readings)
         further = shape_needed(self.rate * (needed - self.level), self.scores)
         later = self.process.age(self.total + further, self.column("born"))
+        if "levelling" in self.draws.values and self.process.clock:
+            later = self.process.clock.or_never(later)
         passed = (needed <= self.level) | was_read_beyond
         return np.where(passed, self.column("age"), np.maximum(self.column("born") + later, self.column("age")))
 
     def any_passed(self, readings: ArrayLike, age: float) -> float:
         """The chance that any item has passed its component's entry in `readings` by `age`, in closed form."""
-        rows = evenly(len(self.level), min(len(self.level), max(200, 100_000 // len(self.items))))
         needed, was_read_beyond = self._needed(readings)
         if was_read_beyond.any():
             return 1.0
-        total = self.process[rows].between(NUMPY, self.column("end"), age - self.column("born"), self.column("born"))
-        each = special.gammaincc(total, self.rate[rows] * np.maximum(needed - self.level[rows], 0))
+        total = self.process.total(NUMPY, age - self.column("born"), self.column("born"))
+        total, margin = np.maximum(total - self.total, 1e-10), self.rate * np.maximum(needed - self.level, 0)
+        with np.errstate(all="ignore"):  # Chernoff's bound spares the many that are far from their limits.
+            is_near = (margin < total) | (total * np.log(margin / total) + total - margin > -40)
+        each = np.zeros(total.shape)
+        each[is_near] = special.gammaincc(total[is_near], margin[is_near])
         return float(-np.expm1(self.stands_for * np.log1p(-each.clip(max=1 - 1e-16)).sum(axis=1)).mean())
 
     def readings_at(self, age: float, rng: np.random.Generator) -> Array:
@@ -194,13 +210,13 @@ def _virtual(surveys: Surveys) -> tuple[pd.DataFrame, float]:
 
 
 def _filtered(
-    density: NoisyDensity, data: NoisyData, draws: Draws[GammaName], count: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """`count` samples of each path's level and rate, spread over `draws`."""
+    density: NoisyDensity, data: NoisyData, draws: Draws[GammaName], count: int, trials: int, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """`count` samples of each path's level, its rate and the log multiplier of its own trend, spread over `draws`."""
 
     def stratified(xp: Maths, shape: Tensor) -> tuple[Tensor, Tensor]:
         """The cube of a normal variable is nearly gamma (Wilson–Hilferty). The weights make up the difference."""
-        scores = 1.3 * special.ndtri((np.arange(PROPOSALS) + rng.random(shape.shape)) / PROPOSALS)
+        scores = 1.3 * special.ndtri((np.arange(trials) + rng.random(shape.shape)) / trials)
         root = np.maximum(1 - 1 / (9 * shape) + scores / np.sqrt(9 * shape), 1e-3)
         log_weights = (3 * shape - 1) * np.log(root) - shape * (root**3 - 1) + (scores / 1.3) ** 2 / 2
         return shape * root**3, special.softmax(log_weights, axis=-1) + 1e-300
@@ -208,10 +224,12 @@ def _filtered(
     parts = []
     for chunk in np.array_split(np.arange(len(draws)), min(len(draws), 20)):
         found = density.filter(NUMPY, draws[chunk].values, data, stratified)
-        parts.append(
-            [special.softmax(found.log_weight, axis=-1).cumsum(axis=-1), found.level, found.variance, found.rate]
-        )
+        parts.append([special.softmax(found.log_weight, axis=-1).cumsum(axis=-1), found.rate, *found.state])
     weights, *states = (np.concatenate(arrays)[evenly(len(draws), count)] for arrays in zip(*parts, strict=True))
     chosen = (rng.random((*weights.shape[:2], 1)) > weights[..., :-1]).sum(axis=-1, keepdims=True)
-    level, variance, rate = (np.take_along_axis(each, chosen, axis=-1)[..., 0] for each in states)
-    return rng.normal(level, np.sqrt(variance)), rate
+    rate, *picked = (np.take_along_axis(each, chosen, axis=-1)[..., 0] for each in states)
+    state = State(*picked)
+    log_variance = np.log1p(state.multiplier_variance)
+    means = state.level, state.log_multiplier - log_variance / 2
+    level, log_multiplier = drawn_state(means, (state.level_variance, state.covariance, log_variance), rng)
+    return level, rate, log_multiplier

@@ -13,9 +13,10 @@ from tunnelcast.core.findings import Finding
 from tunnelcast.core.seeds import Seeds
 from tunnelcast.models.base import Model
 from tunnelcast.models.degradation.futures import rule_for
+from tunnelcast.models.degradation.levelling import EARLY
 from tunnelcast.models.degradation.rivals import is_ruled_out, rival_doubts
 from tunnelcast.models.density import Arrays, Draws
-from tunnelcast.models.gamma.density import EARLY, GammaDensity, Process
+from tunnelcast.models.gamma.density import GammaDensity, Process
 from tunnelcast.models.gamma.futures import RingFutures
 from tunnelcast.models.gamma.parameters import GammaName
 from tunnelcast.models.gamma.terms import GammaTerms
@@ -44,7 +45,7 @@ def named_rival_doubts(
         return []
     draws = draws.thin(int(np.clip(CELLS // len(surveys.steps), 40, 1000)))
     power, seed = replace(density, saturates=False), Seeds.drawn(rng).seed
-    values = _as_power_law(draws.values, density.saturates)
+    values = as_power_law(draws.values, density.saturates)
     for component in range(len(surveys.thresholds)):
         values = _with_drawn_exponent(power, values, data, component, rng)
     own, other = (
@@ -63,9 +64,9 @@ def named_rival_doubts(
     return rival_doubts("time_shape", time_shapes[0], criterion, risk, {"power": added})
 
 
-def _as_power_law(values: Arrays, saturates: bool) -> Arrays:
+def as_power_law(values: Arrays, saturates: bool) -> Arrays:
     """Each draw's power law with the same change by `reference_age`, and by an EARLY share of that age."""
-    process, age = Process.of(NUMPY, values, saturates), values["reference_age"]
+    process, age = Process.without_stages(NUMPY, values, saturates), values["reference_age"]
     total, ones = process.total(NUMPY, age), np.ones(age.shape)
     exponent = np.log(process.total(NUMPY, EARLY * age) / total) / np.log(EARLY)
     matched = {"shape": total**-0.5, "by_shape": 0 * ones, "rate": process.rate, "by_rate": ones, "time_scale": ones}

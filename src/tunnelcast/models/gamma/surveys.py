@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError
 from tunnelcast.models.covariates.conditions import log_multiplier
-from tunnelcast.models.degradation.drift import EVEN, STRUCTURE, Drift
+from tunnelcast.models.degradation.drift import EVEN, STRUCTURE, Drift, with_stages
 from tunnelcast.models.degradation.paths import Paths, Threshold, per_component
 from tunnelcast.models.density import Arrays
 from tunnelcast.models.gamma.options import GammaOptions
@@ -121,6 +121,17 @@ class Surveys:
         """The paths that have an increment."""
         return np.unique(self.steps["path"]).astype(int)
 
+    @cached_property
+    def oldest(self) -> float:
+        """The greatest age at which an item was read."""
+        return float(self.items["end"].max()) if len(self.steps) else 1.0
+
+    @cached_property
+    def last_middles(self) -> Array:
+        """The age in the middle of each path's last increment, or its own if it has none."""
+        last = self.steps.groupby("path")[["begin", "end"]].last().mean(axis=1)
+        return last.reindex(self.items.index).fillna(self.items["end"]).to_numpy(dtype=float)
+
     def grid(self, values: Array) -> Array:
         """One value an increment, laid out with a row per step and a column per path."""
         step, path = self.steps.groupby("path").cumcount().to_numpy(dtype=int), self.steps["path"].to_numpy(dtype=int)
@@ -128,7 +139,7 @@ class Surveys:
         grid[step, path] = values
         return grid
 
-    def drift(self, span: float, leaning: bool) -> Drift:
+    def drift(self, span: float, leaning: bool, staged: bool = False) -> Drift:
         steps, names = self.steps, self.paths.components
         runs = pd.DataFrame(
             {
@@ -136,7 +147,8 @@ class Surveys:
                 "since": steps["born"] + steps["begin"],
                 "until": steps["age"],
                 "change": steps["rise"] * steps.get("count", 1),
+                "used": steps["level"] / np.array([threshold.span for threshold in self.thresholds])[steps["index"]],
             }
         )
         wandering = STRUCTURE if leaning else replace(STRUCTURE, leaning=EVEN)
-        return Drift.of(runs, names, np.arange(len(names)), span, wandering)
+        return Drift.of(runs, names, np.arange(len(names)), span, with_stages(wandering) if staged else wandering)

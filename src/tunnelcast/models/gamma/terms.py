@@ -1,6 +1,6 @@
 """Which terms a gamma study's model has, with "auto" settled. Separate rings and a line have the same."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,12 @@ from tunnelcast.models.covariates.ahead import stated_ahead
 from tunnelcast.models.covariates.conditions import INTERVAL, ITEM, ROUTE
 from tunnelcast.models.covariates.effect_flags import ahead_flags, effect_flags
 from tunnelcast.models.covariates.effects import Effects
+from tunnelcast.models.degradation.drift import STAGE_PARAMETERS
+from tunnelcast.models.degradation.inspections import count_inspections
+from tunnelcast.models.degradation.item_trend import ITEM_DRIFT
+from tunnelcast.models.degradation.levelling import levelling_parameters
 from tunnelcast.models.degradation.paths import owned
+from tunnelcast.models.degradation.wear_out import WEAR_OUT
 from tunnelcast.models.density import FAMILY, Tensors
 from tunnelcast.models.gamma.density import AVERAGED, Process
 from tunnelcast.models.gamma.effects import met_design
@@ -36,6 +41,9 @@ class GammaTerms:
     item_effects: bool
     drifts: bool
     shocks: bool
+    staged: bool
+    levels: bool  # the mean curve has `levelling`
+    trends: bool  # each item has a damped trend of its own
     scale: TimeScale | None
     findings: list[Finding]
 
@@ -47,19 +55,37 @@ class GammaTerms:
         components = range(len(surveys.thresholds))
         papers = [each for index in components for each in process_parameters(readings, index, time_shapes.families)]
 
-        def includes(asked: bool | None, parameter: str, by_default: bool) -> bool:
+        def includes(asked: bool | None, parameters: Sequence[str], by_default: bool) -> bool:
             """Whether the model has a term that the paper's lacks: by default, unless every parameter is fixed."""
             if asked is not None:
                 return asked
-            return inputs.has_prior(parameter) or (by_default and inputs.has_free_parameters(papers))
+            return inputs.has_prior(*parameters) or (by_default and inputs.has_free_parameters(papers))
 
-        item_effects = not are_summaries(inputs) and includes(options.item_effects, "item_cv", True)
-        drifts = includes(options.drift, "drift_sd", len(surveys.steps) > 0)
+        item_effects = not are_summaries(inputs) and includes(options.item_effects, ["item_cv"], True)
+        drifts = includes(options.drift, ["drift_sd"], len(surveys.steps) > 0)
         # On a line, what a whole survey shares and the next does not is its offset.
-        shocks = drifts and includes(options.shocks, "shock_sd", "position" not in inputs.frame)
-        scale = _time_scale(readings, drifts)
+        shocks = drifts and includes(options.shocks, ["shock_sd"], "position" not in inputs.frame)
+        staged = drifts and includes(options.stages, STAGE_PARAMETERS, True)
+        # The curve runs on the clock that all items share, so they must all date from its start.
+        levels = staged and time_shapes.families == ("power",) and not surveys.items["born"].any()
+        scale = _time_scale(readings, drifts, staged, levels)
         findings = [*readings.findings, *notes, *alone, *_effect_findings(readings, scale)]
-        return cls(readings, classical_shape, time_shapes, item_effects, drifts, shocks, scale, findings)
+        if staged and "leaning" in options.model_fields_set:
+            findings.append(note("[model] leaning acts only with stages = false. Remove it."))
+        trends = staged and item_effects and len(surveys.steps) > 0
+        return cls(
+            readings,
+            classical_shape,
+            time_shapes,
+            item_effects,
+            drifts,
+            shocks,
+            staged,
+            levels,
+            trends,
+            scale,
+            findings,
+        )
 
     @property
     def surveys(self) -> Surveys:
@@ -83,12 +109,19 @@ class GammaTerms:
 
     def parameters(self, further: Callable[[int], list[Parameter]] = lambda index: []) -> list[Parameter]:
         """Each component's, with any `further` ones that a variant gives it; then the effects."""
-        parameters, terms = [], (self.time_shapes.families, self.item_effects, self.drifts, self.shocks)
+        terms = self.time_shapes.families, self.item_effects, self.drifts, self.shocks, self.staged
+        parameters = []
         for index, name in enumerate(self.components):
-            parameters += process_parameters(self.readings, index, *terms) + owned(
-                further(index), name, self.components
-            )
+            parameters += process_parameters(self.readings, index, *terms)
+            parameters += owned([*self._stage_parameters(index), *further(index)], name, self.components)
         return parameters + (self.readings.conditions.effects.parameters() if self.readings.conditions else [])
+
+    def _stage_parameters(self, index: int) -> list[Parameter]:
+        parameters = list(WEAR_OUT) if self.staged else []
+        if self.levels and self.scale:
+            parameters += levelling_parameters(count_inspections(self.surveys.paths.rows_of(self.components[index])))
+            parameters.append(Parameter.constant("last age", "last_age", self.scale.data.age[index]))
+        return [*parameters, ITEM_DRIFT] if self.trends else parameters
 
     def choices(self) -> dict[str, object]:
         thresholds, conditions = (
@@ -103,13 +136,14 @@ class GammaTerms:
             "item_effects": self.item_effects,
             "drift": self.drifts,
             "shocks": self.shocks,
+            **({"stages": True} if self.staged else {}),
             "service_levels": dict(zip(self.components, self.readings.service_levels.tolist(), strict=True)),
             **(conditions.choices if conditions else {}),
         }
 
     def formulas(self, xp: Maths, values: Tensors) -> dict[str, Tensor]:
         """The shape, the exponent and the rate. In an average of time shapes, those of the power law."""
-        process = Process.of(xp, {key: values[key] for key in values if key != FAMILY}, self.saturates)
+        process = Process.without_stages(xp, {key: values[key] for key in values if key != FAMILY}, self.saturates)
         return {
             prefixed(component, name, self.components): getattr(process, name)[..., index]
             for index, component in enumerate(self.components)
@@ -143,7 +177,7 @@ def _time_shapes(readings: SurveyReadings, classical_shape: str) -> tuple[Mixtur
     return open_choice("time_shape", AVERAGED, inputs.options.family_weights), []
 
 
-def _time_scale(readings: SurveyReadings, drifts: bool) -> TimeScale | None:
+def _time_scale(readings: SurveyReadings, drifts: bool, staged: bool, levels: bool) -> TimeScale | None:
     """The values ahead go on it, since every prediction and plan reads it."""
     inputs, conditions = readings.inputs, readings.conditions
     ahead = stated_ahead(conditions.effects if conditions else Effects({}), inputs.result_options.ahead)
@@ -152,7 +186,8 @@ def _time_scale(readings: SurveyReadings, drifts: bool) -> TimeScale | None:
     shared = conditions if conditions and conditions.named(ROUTE, INTERVAL) else None
     if not (drifts or shared):
         return None
-    return TimeScale.of(readings.surveys.drift(readings.reference_age(0) or 1.0, inputs.options.leaning), shared, ahead)
+    drift = readings.surveys.drift(readings.reference_age(0) or 1.0, inputs.options.leaning, staged)
+    return TimeScale.of(drift, shared, ahead, readings.surveys.steps["age"].to_numpy() if levels else None)
 
 
 def _effect_findings(readings: SurveyReadings, scale: TimeScale | None) -> list[Finding]:

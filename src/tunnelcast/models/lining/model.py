@@ -61,6 +61,7 @@ from tunnelcast.models.stats.maths import NUMPY, Maths
 
 def build(inputs: GammaInputs) -> "Lining":
     terms, paper = terms_of(inputs)
+    terms = replace(terms, trends=False)  # The local drift is its rings' own trend.
     line = RingLine(terms.surveys, None, seeks_change_points=False)
     if "position" in inputs.frame:
         require_one_position_each(inputs.frame)

@@ -15,8 +15,8 @@ from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.models.stats.mixture import dispatch
 from tunnelcast.models.wear.data import GroundData, Intervals, WearData
 from tunnelcast.models.wear.density import WearDensity
-from tunnelcast.models.wear.futures import ItemLines
 from tunnelcast.models.wear.ground import GroundDensity
+from tunnelcast.models.wear.items import ItemLines
 from tunnelcast.models.wear.parameters import WearName
 
 BENT = 2.0
@@ -79,11 +79,9 @@ def posterior_checks(
     draws = draws.spread(int(np.clip(4_000_000 // data.is_read.size, 200, DRAWS)))
     items = ItemLines.sample(density, draws, data, rng)
     wear = density.mean_wear(NUMPY, draws.values, data)
-    residual, variance = density.errors(draws.values, wear, data)
-    errors = paths.flat((residual - items.offset[:, None] - items.slope[:, None] * wear) / np.sqrt(variance))
-    # Readings that are exact by definition, such as no wear when new, say nothing of the errors.
-    inspections = rows.groupby(["machine", "component", "age"])
-    kept = ~((rows["age"] == 0) & (inspections["reading"].transform("nunique") == 1)).to_numpy()
+    residual, one, wear, variance = density.independent(NUMPY, draws.values, wear, data)
+    errors = paths.flat((residual - items.offset[:, None] * one - items.slope[:, None] * wear) / np.sqrt(variance))
+    inspections, kept = rows.groupby(["machine", "component", "age"]), ~intervals.is_nominal
     errors, follows = errors[:, kept], (rows["path"][kept].diff() == 0).to_numpy()
     cv = np.maximum(draws.values["rate_cv"][:, data.component], 1e-9)
     slopes = dispatch(

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from tunnelcast.core.arrays import Array
 from tunnelcast.models.base import prefixed
 from tunnelcast.models.degradation.clock import RateClock, TimePoints
-from tunnelcast.models.degradation.drift import GROUND, Drift, DriftData
+from tunnelcast.models.degradation.drift import Drift, DriftData, Wandering
+from tunnelcast.models.degradation.item_trend import kept_by_step
 from tunnelcast.models.degradation.paths import Paths, Threshold, indices_of, per_component
 from tunnelcast.models.density import Arrays
 from tunnelcast.models.stats.mixture import MixtureComponents
@@ -60,6 +61,9 @@ class WearData(GroundData):
     stretches_by_reading: Array  # (step, path): how many stretches come before the reading
     stretches_by_birth: Array  # (path,): how many come before the item was fitted
     item_age: Array  # (step, path)
+    has_noise: Array  # (step, path): 0 for a reading that is exact by definition
+    kept: Array  # (step, path): the share of an item's departure that it keeps from the step before
+    last_step: Array  # (path,): that of its last reading
     component: Array  # (path,)
     sign: Array  # (path,): 1 where readings rise towards the limit, −1 where they fall
     least_variance: Array  # (path,): of a reading's error
@@ -129,6 +133,7 @@ class Intervals:
         rows, sign = self.paths.rows, np.array([threshold.sign for threshold in self.thresholds])
         before = rows.groupby("path")[["age", "reading"]].shift()
         start = np.array([threshold.start for threshold in self.thresholds])[rows["index"]]
+        span = np.array([threshold.span for threshold in self.thresholds])[rows["index"]]
         steps = pd.DataFrame(
             {
                 "component": rows["index"],
@@ -136,6 +141,7 @@ class Intervals:
                 "since": before["age"].fillna(rows["born"]),
                 "until": rows["age"],
                 "change": sign[rows["index"]] * (rows["reading"] - before["reading"].fillna(pd.Series(start))),
+                "used": sign[rows["index"]] * (rows["reading"] - start) / span,
                 "is_measured": before["reading"].notna(),
             }
         )
@@ -156,10 +162,10 @@ class Intervals:
             .to_numpy(dtype=float)
         )
 
-    def drift(self, steps: pd.DataFrame, span: float) -> Drift:
+    def drift(self, steps: pd.DataFrame, span: float, wandering: Wandering) -> Drift:
         names = [f"{machine} {name}".lstrip() for machine in self.stops for name in self.paths.components]
         component = np.tile(np.arange(len(self.thresholds)), len(self.stops))
-        return Drift.of(steps, names, component, span, GROUND)
+        return Drift.of(steps, names, component, span, wandering)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -219,13 +225,17 @@ class Intervals:
         rough_log_wear, rough_precision = self._rough(end, sign)
         owns = owner == np.arange(components)[:, None]
         read_new = np.isin(np.arange(components), rows["index"][rows["age"] == rows["born"]])
+        item_age = paths.grid((rows["age"] - rows["born"]).to_numpy(dtype=float))
         return WearData(
             reading=paths.grid(rows["reading"].to_numpy(dtype=float)),
             is_read=paths.mask,
             reading_number=paths.grid(np.arange(len(rows))),
             stretches_by_reading=np.where(paths.mask > 0, paths.grid(end), begin),
             stretches_by_birth=begin,
-            item_age=paths.grid((rows["age"] - rows["born"]).to_numpy(dtype=float)),
+            item_age=item_age,
+            has_noise=np.ones(item_age.shape),
+            kept=kept_by_step(np.pad(item_age, ((1, 0), (0, 0)))[:-1], item_age, item_age.max(initial=0) or 1.0),
+            last_step=(paths.mask.sum(axis=0).astype(int) - 1).clip(0),
             component=owner,
             sign=sign[owner],
             # Readings that all start at exactly 0 would otherwise have an unbounded likelihood.
@@ -241,6 +251,14 @@ class Intervals:
             * (items["age"] - items["born"]).groupby(owner).mean().reindex(range(components)).fillna(0).to_numpy(),
             drive_length=np.array([sum(stops[-1] for stops in self.stops.values())]),
         )
+
+    @property
+    def is_nominal(self) -> Array:
+        """Which readings are exact by definition, such as no wear when new. They say nothing of the errors."""
+        rows = self.paths.rows
+        together = rows.groupby(["machine", "component", "age"])["reading"]
+        are_alike = (together.transform("nunique") == 1) & ((together.transform("size") > 1) | (rows["reading"] == 0))
+        return ((rows["age"] == 0) & are_alike).to_numpy()
 
     def stretch_labels(self) -> list[str]:
         intervals = self.labels

@@ -2,20 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from tunnelcast.core.arrays import Array, Tensor
+from tunnelcast.models.degradation.drift import drift_scores
+from tunnelcast.models.degradation.item_trend import Whitened, departures_by_step, whitened
 from tunnelcast.models.density import FAMILY, Arrays, Latent, Tensors
 from tunnelcast.models.stats.averaging import averaged
 from tunnelcast.models.stats.distributions import FAMILIES, NORMAL
 from tunnelcast.models.stats.maths import LOG_2PI, NUMPY, Maths, normal_rule
 from tunnelcast.models.stats.mixture import dispatch, draw_indices
 from tunnelcast.models.wear import reparameterisation
-from tunnelcast.models.wear.data import WearData
+from tunnelcast.models.wear.data import WearAges, WearData
 from tunnelcast.models.wear.ground import SCATTER, GroundDensity
 
 NODES = 15
+
+
+def step_variance(values: Tensors, data: WearData) -> Tensor:
+    """What an item's own steps add to the variance of its wear, for each unit of mean wear. By component."""
+    return values["step_cv"] ** 2 * data.mean_change
 
 
 @dataclass(frozen=True)
@@ -41,7 +49,7 @@ class WearDensity(GroundDensity[WearData]):
 
     @property
     def latents(self) -> Sequence[Latent[WearData]]:
-        drift = Latent.standard_normal("drift_score", "drift_shape", self.drift_location_scale)
+        drift = drift_scores(lambda data: cast(WearAges, data.ages).drift, self.drift_location_scale)
         ground = Latent("log_mean_wear", "stretch", self.intervals, self.ground_location_scale, self.simulate_ground)
         return [drift, ground] if self.drifts else [ground]
 
@@ -83,10 +91,26 @@ class WearDensity(GroundDensity[WearData]):
             values[block][..., data.component][..., None, :] for block in ("initial", "noise", "unevenness")
         )
         residual = data.sign[None, :] * (data.reading - initial) - wear
-        return residual, data.least_variance[None, :] + noise**2 + (uneven * wear) ** 2
+        return residual, data.least_variance[None, :] + data.has_noise * noise**2 + (uneven * wear) ** 2
+
+    def filtered(self, xp: Maths, values: Tensors, wear: Tensor, data: WearData) -> Whitened:
+        """The series that α and δ are regressed with, less what the item's own trend foretells: residual, 1 and W."""
+        residual, variance = self.errors(values, wear, data)
+        growth = data.is_read * (wear - xp.concatenate([0 * wear[..., :1, :], wear[..., :-1, :]], axis=-2))
+        trend_variance = values["item_drift_sd"][..., data.component] ** 2
+        scatter = growth * step_variance(values, data)[..., data.component][..., None, :]
+        return whitened(xp, [residual, 1.0, wear], growth, scatter, variance, data.kept, 0.0, trend_variance)
+
+    def independent(self, xp: Maths, values: Tensors, wear: Tensor, data: WearData) -> list[Tensor]:
+        """A residual, its factors on α and on δ, and the variance of the rest, which is new at each reading."""
+        if "item_drift_sd" in values:
+            new = self.filtered(xp, values, wear, data)
+            return [*new.innovations, new.variance]
+        residual, variance = self.errors(values, wear, data)
+        return [residual, 1.0, wear, variance]
 
     def posterior(self, xp: Maths, values: Tensors, wear: Tensor, data: WearData) -> ItemPosterior:
-        residual, variance = self.errors(values, wear, data)
+        residual, one, wear, variance = self.independent(xp, values, wear, data)
         start_variance = values["initial_sd"][..., data.component] ** 2
         cv = values["rate_cv"][..., data.component]
 
@@ -94,9 +118,9 @@ class WearDensity(GroundDensity[WearData]):
             return (data.is_read / variance * terms).sum(axis=-2)
 
         # α is integrated out first. That takes from each weighted sum the part that an offset explains.
-        inflation = 1 + start_variance * total(1.0)
+        inflation = 1 + start_variance * total(one**2)
         offset_variance = start_variance / inflation
-        wear_sum, residual_sum = total(wear), total(residual)
+        wear_sum, residual_sum = total(one * wear), total(one * residual)
         wear_squares = total(wear**2) - offset_variance * wear_sum**2
         products = total(wear * residual) - offset_variance * wear_sum * residual_sum
         squares = total(residual**2 + variance * (LOG_2PI + xp.log(variance))) - offset_variance * residual_sum**2
@@ -173,5 +197,10 @@ class WearDensity(GroundDensity[WearData]):
         initial, initial_sd, cv = (values[key][:, None, data.component] for key in ("initial", "initial_sd", "rate_cv"))
         multiplier = self.multipliers(self.scatter_indices(values, data, rng), rng.standard_normal(cv.shape), cv)
         error = rng.normal(0, np.sqrt(self.errors(values, wear, data)[1]))
+        if "item_drift_sd" in values:
+            departures = departures_by_step(data.kept, values["item_drift_sd"][:, data.component], rng)
+            growth = np.diff(wear, axis=1, prepend=0) * data.is_read
+            scatter = np.sqrt(growth * step_variance(values, data)[:, None, data.component])
+            error += rng.normal(departures * growth, scatter).cumsum(axis=1)
         readings = initial + data.sign * (rng.normal(0, initial_sd) + multiplier * wear + error)
         return readings.transpose(0, 2, 1)[:, data.is_read.T > 0]

@@ -30,6 +30,7 @@ class WearStream(IntEnum):
     READINGS = 7
     GROUND_BY_CELL = RIVAL_ITEMS = 8
     REPLACEMENTS = RIVAL_TAU = 9
+    CURVES = 10
     UNWORN_POSITIONS = 20
     UNREAD_WEAR = 21
     OWN_WEAR = 22
@@ -131,9 +132,14 @@ class Drive[Name: str]:
         copulas = drawn_indices(self.draws.values, 2)[:, COPULA]
         return self.density.couple(self.draws.values, copulas, free, self.seeds.rng(WearStream.COUPLING))
 
-    def effective_distances(self, ages: Array) -> Array:
-        """The distances between rising `ages`, weighted by the drift and the ground. By (draw, cell, component)."""
+    def effective_distances(self, ages: Array, slowest: float = 0.0) -> Array:
+        """The distances between rising `ages`, weighted by the drift and the ground. By (draw, cell, component).
+
+        The drift's multiplier counts as at least `slowest`.
+        """
         components, rng = np.arange(len(self.intervals.thresholds)), self.seeds.rng(WearStream.GROUND_BY_CELL)
         distance = np.diff(self.clock.effective(components, ages[None, :, None]), axis=1)
+        if slowest:
+            distance = np.maximum(distance, slowest * np.diff(ages)[:, None])
         scores = self.couple(rng.standard_normal((len(self.draws), len(ages) - 1, len(components))))
         return distance * ground_factor(np.diff(ages)[:, None], self.draws.values["ground_cv"][:, None], scores)

@@ -1,7 +1,7 @@
 """From the futures of each machine's items to those of its components and of the whole."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -15,7 +15,7 @@ from tunnelcast.models.degradation.futures import Rule, life_under, rule_for
 from tunnelcast.models.degradation.paths import SYSTEM, Threshold
 from tunnelcast.models.density import Draws
 from tunnelcast.models.scenario import Scenario
-from tunnelcast.models.wear.drive import Drive, WearStream
+from tunnelcast.models.wear.drive import Drive, WearChange, WearStream
 from tunnelcast.models.wear.options import WearResultOptions
 from tunnelcast.models.wear.positions import PositionFutures
 
@@ -95,6 +95,13 @@ class SystemFutures[Machine: MachineFutures]:
             else:
                 lives.append(life_under(rule, own, (pick * own.shape[1]).astype(int)))
         return self._with_system(lives)
+
+    def passing(self, readings: Array) -> Array:
+        further = np.array(
+            [each.sign * (level - each.limit) for each, level in zip(self.thresholds, readings, strict=True)]
+        )
+        drive = replace(self.machine.drive, change=WearChange(further, has_one_limit=True))
+        return self.now + self.machine.on(drive).remaining_items
 
     def chance(self, reach: float, rule: Rule) -> float:
         return float(np.mean(self.remaining(rule)[SYSTEM] > max(reach - self.now, 0)))

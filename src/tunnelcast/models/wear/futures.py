@@ -10,19 +10,18 @@ from scipy import special, stats
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.models.degradation.futures import Rule, failures_needed
+from tunnelcast.models.degradation.item_trend import OwnRates, share_that_stays
 from tunnelcast.models.degradation.lives import past_limit
 from tunnelcast.models.density import Draws, evenly
-from tunnelcast.models.stats.maths import NUMPY
-from tunnelcast.models.stats.mixture import dispatch, drawn_indices
+from tunnelcast.models.stats.mixture import drawn_indices
 from tunnelcast.models.wear.data import WearData
-from tunnelcast.models.wear.density import WearDensity
-from tunnelcast.models.wear.drive import Drive, WearStream, ground_factor, in_chunks
+from tunnelcast.models.wear.density import WearDensity, step_variance
+from tunnelcast.models.wear.drive import Drive, WearStream, ground_factor
 from tunnelcast.models.wear.fleet import life_sample
 from tunnelcast.models.wear.ground import SCATTER
+from tunnelcast.models.wear.items import ItemLines
 from tunnelcast.models.wear.parameters import WearName
 from tunnelcast.models.wear.positions import PositionFutures
-
-PROPOSALS = 64
 
 
 def distance_for(needed: Array, cv: Array, score: Array) -> Array:
@@ -44,57 +43,6 @@ def _needed(margin: Array, slope: Array) -> Array:
     """The mean wear at which a margin is used up."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(margin <= 0, 0.0, np.where(slope > 0, margin / slope, np.inf))
-
-
-@dataclass(frozen=True, eq=False)
-class ItemLines:
-    """One draw of every path's α and δ for each posterior draw, and the `local` multiplier of the spot last read."""
-
-    offset: Array
-    slope: Array
-    local: Array
-
-    @classmethod
-    def sample(
-        cls, density: WearDensity, draws: Draws[WearName], data: WearData, rng: np.random.Generator
-    ) -> "ItemLines":
-        proposals = 0 if density.scatters == ("normal",) else len(data.stretches_by_birth) * PROPOSALS
-        parts = [cls._chunk(density, chunk, data, rng) for chunk in in_chunks(draws, data.is_read.size + proposals)]
-        return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
-
-    def __getitem__(self, rows: Array | slice) -> "ItemLines":
-        return ItemLines(self.offset[rows], self.slope[rows], self.local[rows])
-
-    @staticmethod
-    def _chunk(
-        density: WearDensity, draws: Draws[WearName], data: WearData, rng: np.random.Generator
-    ) -> tuple[Array, ...]:
-        wear = density.mean_wear(NUMPY, draws.values, data)
-        seen = density.posterior(NUMPY, draws.values, wear, data)
-        cv = draws.values["rate_cv"][:, data.component]
-
-        def slopes_under(place: int, rows: Array | slice) -> Array:
-            scatter, centre, sd = density.scatters[place], seen.slope[rows], seen.slope_sd[rows]
-            if scatter == "normal":
-                return rng.normal(centre, sd)
-            # Importance resampling, from a proposal wider than any family's tails.
-            steps = 2 * special.ndtri((np.arange(PROPOSALS) + rng.random((*centre.shape, 1))) / PROPOSALS)
-            slopes = centre[..., None] + sd[..., None] * steps
-            log_weights = density.log_family_ratio(NUMPY, scatter, slopes, cv[rows, :, None]) - 3 / 8 * steps**2
-            chosen = np.argmax(log_weights + rng.gumbel(size=slopes.shape), axis=-1)
-            return np.take_along_axis(slopes, chosen[..., None], axis=-1)[..., 0]
-
-        slope = dispatch(density.scatter_indices(draws.values, data, rng), slopes_under)
-        offset, last = (
-            rng.normal(seen.offset - seen.offset_per_slope * cv * slope, np.sqrt(seen.offset_variance)),
-            data.is_read.sum(axis=0),
-        )
-        place = (slice(None), np.maximum(last - 1, 0).astype(int), np.arange(len(last)))
-        (residual, variance), wear = (each[place] for each in density.errors(draws.values, wear, data)), wear[place]
-        uneven = draws.values["unevenness"][:, data.component]
-        gain = uneven**2 * wear / variance
-        local = rng.normal(gain * (residual - offset - cv * slope * wear), uneven * np.sqrt(1 - gain * wear))
-        return offset, cv * slope, local
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,17 +86,21 @@ class WearFutures:
 
     @cached_property
     def state(self) -> tuple[Array, Array, Array]:
-        """Each item's margin when new, its wear per unit of mean wear, and its mean wear so far."""
+        """Each item's margin now, its lasting wear per unit of mean wear, and its mean wear so far."""
         drive = self.drive
         owner, items = drive.owner, drive.items
         born = np.searchsorted(drive.intervals.stops[drive.machine], items["born"])
         history = np.stack(self.history, axis=1)
         worn = history[:, owner, -1] - history[:, owner, born]
-        return (
-            self.margin[:, owner] - self.items.offset[:, drive.fitted],
-            1 + (self.items.slope + self.items.local)[:, drive.fitted],
-            worn,
-        )
+        slope = 1 + (self.items.slope + self.items.local)[:, drive.fitted]
+        used = self.items.offset[:, drive.fitted] + slope * worn + self.trend.change(worn)
+        return self.margin[:, owner] - used, slope, worn
+
+    @cached_property
+    def trend(self) -> OwnRates:
+        """The departures of the items now fitted."""
+        trend = self.items.trend[:, self.drive.fitted]
+        return replace(trend, begins=trend.begins * self.drive.past_factor[:, self.drive.owner])
 
     def _distance(self, needed: Array, owner: Array | int, ground: Array | None = None) -> Array:
         """How far the machine goes for `needed` mean wear, at a normal score of the ground. Axes: (draw, …)."""
@@ -165,7 +117,8 @@ class WearFutures:
         # The ground evens out over real distance, so its scatter is that at the mean multiplier on the way.
         with np.errstate(invalid="ignore", divide="ignore"):
             multiplier = np.nan_to_num(steady / distance(steady), nan=1.0, posinf=1.0).clip(1e-9)
-        return distance(distance_for(steady, cv * np.sqrt(multiplier), ground))
+        found = distance(distance_for(steady, cv * np.sqrt(multiplier), ground))
+        return drive.clock.clock.or_never(found) if "levelling" in drive.draws.values else found
 
     @cached_property
     def passed(self) -> Array:
@@ -180,8 +133,9 @@ class WearFutures:
     @cached_property
     def remaining_items(self) -> Array:
         """The distance that each item has left. One last read beyond the limit has none."""
-        margin, slope, worn = self.state
-        return np.where(self.passed, 0.0, self._distance(_needed(margin, slope) - worn, self.drive.owner))
+        left, slope, worn = self.state
+        needed = replace(self.trend, multiplier=slope + self.trend.multiplier).until(worn, left)
+        return np.where(self.passed, 0.0, self._distance(needed, self.drive.owner))
 
     def remaining_mean(self, component: int) -> Array:
         """A component with no readings here counts as a new item."""
@@ -192,31 +146,42 @@ class WearFutures:
             )
             needed = self._new_items(component, start, slope, local) - self.history[component][:, -1:]
             return self._distance(needed, np.array([component]))[:, 0]
-        margin, slope, worn = (each[:, is_own] for each in self.state)
-        return self._distance(_needed((margin - slope * worn).mean(axis=1), slope.mean(axis=1)), component)
+        left, slope, worn = (each[:, is_own].mean(axis=1) for each in self.state)
+        trend = self.trend[:, is_own]
+        mean_item = OwnRates(trend.begins.mean(axis=2), slope + trend.multiplier.mean(axis=2))
+        return self._distance(mean_item.until(worn, left), component)
 
     def at_stops(self, ages: Array) -> PositionFutures:
         drive = self.drive
         value = {
             key: drive.draws.values[key][:, drive.owner] for key in ("initial_sd", "rate_cv", "unevenness", "noise")
         }
-        wear = np.pad((drive.rate[:, None] * drive.effective_distances(ages)).cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
-        margin, slope, worn = self.state
+        (left, slope, worn), mean_wear = self.state, self._mean_wear_by(ages)
+        # A replacement does not inherit the slowing of the items before it.
+        staged = {"new_wear": self._mean_wear_by(ages, slowest=1.0)} if "levelling" in drive.draws.values else {}
         start, multiplier, local, error = drive.seeds.rng(WearStream.REPLACEMENTS).standard_normal(
-            (4, len(ages), *margin.shape), dtype=np.float32
+            (4, len(ages), *left.shape), dtype=np.float32
         )
         return PositionFutures.of(
             drive,
             ages,
             np.broadcast_to(drive.change.margin, len(drive.intervals.thresholds))[drive.owner],
-            left=np.where(self.passed, np.minimum(margin - slope * worn, 0), margin - slope * worn),
+            left=np.where(self.passed, np.minimum(left, 0), left),
             multiplier=slope,
-            mean_wear=wear[..., drive.owner].swapaxes(0, 1),
+            mean_wear=mean_wear,
+            own_wear=np.array([self.trend.change(worn + each) for each in mean_wear]) - self.trend.change(worn),
             new_left=self.margin[:, drive.owner] - value["initial_sd"] * start,
             new_multiplier=np.array([self.multipliers(each, value["rate_cv"]) for each in multiplier])
             + value["unevenness"] * local,
             error=value["noise"] * error,
+            **staged,
         )
+
+    def _mean_wear_by(self, ages: Array, slowest: float = 0.0) -> Array:
+        """Since now, by (place, draw, item)."""
+        drive = self.drive
+        wear = (drive.rate[:, None] * drive.effective_distances(ages, slowest)).cumsum(axis=1)
+        return np.pad(wear, ((0, 0), (1, 0), (0, 0)))[..., drive.owner].swapaxes(0, 1)
 
     def readings(self, index: int, ages: Array) -> Array:
         """The readings of an item picked at random: any item so far, one of those now fitted from here on."""
@@ -238,16 +203,44 @@ class WearFutures:
             offset, slope = self.items.offset[rows, picked, None], self.items.slope[rows, picked, None]
             born = np.searchsorted(stops, drive.intervals.paths.items["born"].to_numpy()[picked])
             wear -= np.where(ages >= stops[born, None], history[np.arange(len(rows)), born, None], 0)
+            offset = offset + self.items.trend[rows[:, None], picked[:, None]].change(wear)
         else:
             offset, slope = rng.normal(0, value["initial_sd"]), rng.normal(0, value["rate_cv"])
         error = np.hypot(value["noise"], value["unevenness"] * wear) * rng.standard_normal((len(rows), 1))
         return value["initial"] + drive.intervals.thresholds[index].sign * (offset + (1 + slope) * wear + error)
+
+    def item_readings(self, age: float, with_ground: bool) -> Array:
+        """The true readings by (draw, item): from now on, or at any age without the ground's luck."""
+        drive, (_, slope, worn), owner = self.drive, self.state, self.drive.owner
+        so_far, then = (drive.clock.effective(owner, np.full((1, 1), each)) for each in (drive.now, age))
+        further = drive.rate[:, owner] * np.maximum(then - so_far, 0)
+        if with_ground:  # A curve that levels off meets less ground than its distance would.
+            distance = np.minimum(max(age - drive.now, 0), (then - so_far).clip(0))
+            further = further * ground_factor(
+                distance, drive.draws.values["ground_cv"][:, owner], self.ground[:, owner]
+            )
+        own = slope * worn + self.trend.change(worn)
+        change = slope * further + self.trend.change(worn + further) - self.trend.change(worn)
+        if age < drive.now and not with_ground:
+            born = drive.clock.effective(owner, drive.items["born"].to_numpy(dtype=float)[None])
+            change = -own * np.minimum((so_far - then) / np.maximum(so_far - born, 1e-300), 1)
+        sign = np.array([threshold.sign for threshold in drive.intervals.thresholds])[owner]
+        return drive.draws.values["initial"][:, owner] + sign * (self.items.offset[:, drive.fitted] + own + change)
+
+    def own_sd(self, component: Array, age: Array, wear: Array) -> Array:
+        """What its own trend and steps add to the sd of a new item's mean multiplier, by that age and mean wear."""
+        values, stays = self.drive.draws.values, share_that_stays(age, self.drive.now or 1.0)
+        steps = step_variance(values, self.data)[:, component] / wear.clip(1e-12)
+        return np.sqrt(values["item_drift_sd"][:, component] ** 2 * stays + steps)
 
     def _new_items(self, index: int, start: Array, multiplier: Array, local: Array, averaged: int = 1) -> Array:
         """The mean wear that new items can take, from their normal scores; or the mean of `averaged` items."""
         start_sd, cv, uneven = (
             self.drive.draws.values[key][:, index, None] for key in ("initial_sd", "rate_cv", "unevenness")
         )
+        if "item_drift_sd" in self.drive.draws.values:
+            margin = self.margin[:, index, None].clip(1e-12)
+            uneven = np.hypot(uneven, self.own_sd(np.array([index]), margin / self.drive.rate[:, index, None], margin))
         root = np.sqrt(averaged)
         slope = self.multipliers(multiplier, cv / root) + uneven * local / root
         return _needed(self.margin[:, index, None] - start_sd * start / root, slope)

@@ -46,6 +46,10 @@ def readings(futures: WearFutures, rows: pd.DataFrame, rng: np.random.Generator)
     offset, slope = value["initial_sd"] * start, futures.multipliers(score, value["rate_cv"])
     offset[:, fitted >= 0] = futures.items.offset[:, fitted[fitted >= 0]]
     slope[:, fitted >= 0] = 1 + futures.items.slope[:, fitted[fitted >= 0]]
+    offset[:, fitted >= 0] += futures.items.trend[:, fitted[fitted >= 0]].change(wear[:, fitted >= 0])
+    if "item_drift_sd" in drive.draws.values and (fitted < 0).any():
+        score = rng.standard_normal((len(wear), life.max() + 1))[:, life]
+        slope += (fitted < 0) * futures.own_sd(owner, (rows["age"] - rows["born"]).to_numpy(), wear) * score
     error = rng.normal(0, np.hypot(value["noise"], value["unevenness"] * wear))
     sign = np.array([threshold.sign for threshold in drive.intervals.thresholds])[owner]
     return value["initial"] + sign * (offset + slope * wear + error)

@@ -1,4 +1,4 @@
-"""Wear: items that wear along straight lines, through ground that they share (docs/wear.md).
+"""Wear: items that wear at paces of their own, through ground that they share (docs/wear.md).
 
     wear of item i at distance t = α_i + (1 + δ_i)·W(t) + e
 
@@ -8,6 +8,7 @@
     drift    a multiplier that lasts      1 on average so far: see degradation/drift.py
     e        new at each reading          normal, variance noise² + (unevenness·W)²
 
+By default the drift has stages, and each item adds a trend and steps of its own (docs/stages.md).
 Hard ground wears all components at once, and a copula between their W says how strongly. α and δ are integrated out.
 A scatter or a copula left to "auto" is unknown too, and is averaged over (stats/mixture.py).
 A study with effects, breakage or items that are changed one by one has the model in cutters/model.py.
@@ -42,7 +43,6 @@ from tunnelcast.models.covariates.ahead import stated_ahead
 from tunnelcast.models.covariates.effects import Effects
 from tunnelcast.models.degradation.futures import remaining_life
 from tunnelcast.models.degradation.inspections import odd_inspections
-from tunnelcast.models.degradation.new_rows import as_asked, new_rows
 from tunnelcast.models.degradation.outliers import screened
 from tunnelcast.models.degradation.path_doubts import odd_ages, path_doubts
 from tunnelcast.models.degradation.paths import (
@@ -62,13 +62,15 @@ from tunnelcast.models.stats.checks import Check
 from tunnelcast.models.stats.maths import NUMPY, Maths
 from tunnelcast.models.wear.checks import curvature, posterior_checks
 from tunnelcast.models.wear.classical import ClassicalLines
+from tunnelcast.models.wear.curves import curve_answers, predicted
 from tunnelcast.models.wear.data import Intervals, WearData, thresholds_of
 from tunnelcast.models.wear.density import WearDensity
 from tunnelcast.models.wear.drive import Drive, WearStream
 from tunnelcast.models.wear.fleet import FleetFutures
-from tunnelcast.models.wear.futures import ItemLines, WearFutures
+from tunnelcast.models.wear.futures import WearFutures
 from tunnelcast.models.wear.ground import SCATTER
-from tunnelcast.models.wear.held_out import held_out, readings
+from tunnelcast.models.wear.held_out import held_out
+from tunnelcast.models.wear.items import ItemLines
 from tunnelcast.models.wear.options import SCATTERS, WearInputs
 from tunnelcast.models.wear.parameters import WearName, steady_parameters
 from tunnelcast.models.wear.results import wear_outcome, wear_results
@@ -92,7 +94,7 @@ def build(inputs: WearInputs) -> "Wear":
 
     intervals = Intervals(paths, thresholds, options.shared_ground)
     steady = [steady_parameters(inputs, paths, *own) for own in zip(paths.components, thresholds, strict=True)]
-    system = WearSystem.of(inputs, intervals, intervals.steps, steady)
+    system = WearSystem.of(inputs, intervals, intervals.steps, steady, takes_stages=True)
     stated_ahead(Effects({}), inputs.result_options.ahead)  # It has no effects to state.
     scatters = settled_choice("scatter", options.scatter)
     if options.scatter == "auto":
@@ -101,6 +103,8 @@ def build(inputs: WearInputs) -> "Wear":
     data = replace(
         intervals.arrays(), ages=ages, scatters=components_of(scatters), copulas=components_of(system.copulas)
     )
+    if system.staged:
+        data = replace(data, has_noise=paths.grid(1.0 * ~intervals.is_nominal, fill=1))
 
     scatter, scatter_notes = paper.scatter
     bends = [] if system.drift else curvature(paths, thresholds)
@@ -155,7 +159,10 @@ class Wear(
         return self.system.fleet(self.machines(draws, Seeds.drawn(seeds.rng(Stream.FUTURES))), draws, scenario)
 
     def outcome(self, futures: WearFleet) -> Outcome:
-        outcome = wear_outcome(futures, self.inputs, *wear_results(futures, self.inputs))
+        results, curves = wear_results(futures, self.inputs)
+        if futures.chosen.now and (self.system.staged or self.inputs.result_options.stable_rate):
+            curves = curves.merge(curve_answers(futures, self.inputs, results))
+        outcome = wear_outcome(futures, self.inputs, results, curves)
         criterion = self.inputs.result_options.acceptance
         if not (criterion and outcome.acceptance and len(self.inputs.frame)):
             return outcome
@@ -175,8 +182,7 @@ class Wear(
 
     def predict(self, futures: WearFleet, rows: pd.DataFrame, rng: np.random.Generator) -> xr.DataArray:
         """At any age, past or to come. A new item is fitted at age 0, and meets its machine's ground."""
-        matched = new_rows(rows, self.system.intervals.paths.items, self.system.components, futures.names)
-        return as_asked(readings(futures.chosen.machine, matched, rng), matched, rows)
+        return predicted(futures, rows, rng)
 
     def checks(self, draws: Draws[WearName], rng: np.random.Generator) -> list[Check]:
         return posterior_checks(self.system.intervals, self.density, self.data, draws, rng)

@@ -27,6 +27,7 @@ DRAFT = """
 
 [results]
 reliability = [0.9, 0.5, 0.2]
+# triggers = { alert = ?, alarm = ? }  # named readings: when each is first passed, and by how many
 # acceptance = { reach = ?, probability = 0.9, of = "every" }  # the criterion; or of = "typical", an item at random
 """
 

@@ -12,7 +12,9 @@ from tunnelcast.models.wear.options import WearInputs
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, around, up_to
 
-type WearName = GroundName | Literal["unevenness"]
+type WearName = GroundName | Literal[
+    "unevenness", "levelling", "may_level_off", "wear_out_hazard", "wear_out_rate", "item_drift_sd", "step_cv",
+]  # fmt: skip
 
 
 def shows_start(rows: pd.DataFrame) -> bool:

@@ -15,6 +15,7 @@ class PositionFutures:
     """A place is one of the `ages` at which the machine might stop. The first is now.
 
     Between two places an item wears by its multiplier times the rise in `mean_wear`, plus the rise in `own_wear`.
+    Where there is a `new_wear`, a replacement wears by its multiplier times the rise in that alone.
     """
 
     ages: Array  # (place,)
@@ -28,6 +29,7 @@ class PositionFutures:
     new_left: Array  # (place, future, position): of the item that would be fitted there
     new_multiplier: Array  # (place, future, position)
     error: Array  # (place, future, position): of a reading there
+    new_wear: Array | None = None  # (place, future, position): since now
 
     @classmethod
     def of(cls, drive: Drive[Any], ages: Array, more: Array, **arrays: Array) -> "PositionFutures":
@@ -44,6 +46,9 @@ class PositionFutures:
         compact = {name: np.ascontiguousarray(each, dtype=np.float32) for name, each in arrays.items()}
         return cls(ages, positions, read_left.to_numpy(), **compact)
 
-    def wear(self, multiplier: Array, begin: int, end: int) -> Array:
+    def wear(self, multiplier: Array, begin: int, end: int, is_replacement: Array | bool = False) -> Array:
         """The wear between two places, by (future, position)."""
-        return multiplier * (self.mean_wear[end] - self.mean_wear[begin]) + (self.own_wear[end] - self.own_wear[begin])
+        wear = multiplier * (self.mean_wear[end] - self.mean_wear[begin]) + (self.own_wear[end] - self.own_wear[begin])
+        if self.new_wear is None:
+            return wear
+        return wear + is_replacement * (multiplier * (self.new_wear[end] - self.new_wear[begin]) - wear)

@@ -7,7 +7,8 @@ copula. A sampler that did not allow for that would meet a funnel.
 import numpy as np
 
 from tunnelcast.core.arrays import Tensor
-from tunnelcast.models.degradation.drift import score_location_scale
+from tunnelcast.models.degradation.drift import log_trend, score_location_scale, score_sizes
+from tunnelcast.models.degradation.item_trend import UNSHARED
 from tunnelcast.models.density import Tensors
 from tunnelcast.models.stats.maths import Maths
 from tunnelcast.models.wear.data import GroundAges, WearData
@@ -51,6 +52,10 @@ def _cell_variances(xp: Maths, values: Tensors, ages: GroundAges) -> Tensor:
         values[key][..., ages.drift.component][..., None] for key in ("ground_cv", "noise", "unevenness")
     )
     ground = xp.log1p(ground_cv**2 / ages.drift.length) * _freedom(xp, values)[..., None] ** PARTLY
+    if "item_drift_sd" in values:
+        trend, step = (values[key][..., ages.drift.component][..., None] for key in ("item_drift_sd", "step_cv"))
+        own = UNSHARED * trend**2 + step**2 / xp.maximum(ages.drift.share, 1e-3)
+        ground = ground + own / xp.maximum(ages.drift.items, 1.0)
     return ground + noise**2 * ages.rough.noise_gain + uneven**2 * ages.rough.unevenness_gain + LEAST_VARIANCE
 
 
@@ -58,12 +63,11 @@ def drift_scores(xp: Maths, values: Tensors, ages: GroundAges) -> tuple[Tensor, 
     """The scores' prior, and what the trend leaves of the rough log rates, together."""
     drift = ages.drift
     weight = ages.rough.is_measured / _cell_variances(xp, values, ages)  # (line, cell)
-    left = ages.rough.log_rate - values["drift_trend"][..., drift.component][..., None] * drift.log_age
+    left = ages.rough.log_rate - log_trend(xp, values, drift, drift.log_age, drift.edges)
     level = (weight * left).sum(axis=-1) / (weight.sum(axis=-1) + 1e-30)
     left = left - level[..., None]
 
-    size = values["drift_sd"][..., drift.component[drift.score_line]]
-    return score_location_scale(xp, drift, size, left, weight)
+    return score_location_scale(xp, drift, score_sizes(xp, values, drift), left, weight)
 
 
 def log_mean_wear(

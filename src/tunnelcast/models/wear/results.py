@@ -10,6 +10,7 @@ from tunnelcast.core.arrays import Array
 from tunnelcast.core.documents.wear import WearItem, WearResults
 from tunnelcast.core.estimates import Estimate
 from tunnelcast.core.quantities import BOUNDS, band, quantiles
+from tunnelcast.models.degradation.curve_answers import triggers
 from tunnelcast.models.degradation.diagram import Gate
 from tunnelcast.models.degradation.futures import RULE_WORDS
 from tunnelcast.models.degradation.lives import (
@@ -43,6 +44,10 @@ def wear_results(fleet: FleetFutures[Any], inputs: WearInputs) -> tuple[WearResu
         "items": items,
         "bottleneck": _bottlenecks(futures.remaining(futures.rule), futures.diagram),
     }
+    if (options := inputs.result_options).triggers:
+        paths = futures.machine.drive.intervals.paths
+        horizon, each_its_own = options.reach or 2 * futures.now, np.arange(len(futures.items))
+        results["triggers"] = triggers(futures, paths, options, horizon, unit, each_its_own)
     if len(fleet.machines) > 1:
         results["machine"], results["machines"] = futures.machine.drive.machine, {}
         for name, each in fleet.machines.items():
@@ -56,7 +61,8 @@ def wear_outcome(
 ) -> Outcome:
     drive = fleet.chosen.machine.drive
     passed = passed_flags(drive.intervals.paths.items, drive.intervals.thresholds)
-    outcome = life_outcome(fleet.chosen, inputs, results, curves, passed, has_items=len(drive.items) > 0)
+    has_items, paths = len(drive.items) > 0, drive.intervals.paths
+    outcome = life_outcome(fleet.chosen, inputs, results, curves, passed, has_items, drive.draws.values, paths)
     items = drive.intervals.paths.items
     own = items[items["machine"] == drive.machine]
     contradicted = against_the_readings(

@@ -19,7 +19,8 @@ from tunnelcast.models.stats.mixture import Mixture
 from tunnelcast.models.stats.reweighting import Reweighting, reweighted
 from tunnelcast.models.wear.drive import WearStream
 from tunnelcast.models.wear.fleet import SystemFutures
-from tunnelcast.models.wear.futures import ItemLines, WearFutures
+from tunnelcast.models.wear.futures import WearFutures
+from tunnelcast.models.wear.items import ItemLines
 from tunnelcast.models.wear.options import SCATTERS, TAU_REACH, copulas_for
 from tunnelcast.models.wear.parameters import WearName
 

@@ -11,9 +11,22 @@ from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.core.errors import InputError, listing
 from tunnelcast.core.findings import Code, Finding, note
 from tunnelcast.models.base import prefixed
+from tunnelcast.models.degradation.curve_answers import require_curves
 from tunnelcast.models.degradation.diagram import Gate, parse_diagram
-from tunnelcast.models.degradation.drift import GROUND, Drift, drift_parameters, running_in_left
+from tunnelcast.models.degradation.drift import (
+    GROUND,
+    STAGE_PARAMETERS,
+    Drift,
+    Wandering,
+    drift_parameters,
+    running_in_left,
+    with_stages,
+)
+from tunnelcast.models.degradation.inspections import count_inspections
+from tunnelcast.models.degradation.item_trend import ITEM_DRIFT
+from tunnelcast.models.degradation.levelling import levelling_parameters
 from tunnelcast.models.degradation.paths import owned, strengthenings
+from tunnelcast.models.degradation.wear_out import WEAR_OUT
 from tunnelcast.models.density import Arrays, Draws, Tensors
 from tunnelcast.models.outcomes import Choice
 from tunnelcast.models.scenario import Scenario
@@ -28,9 +41,12 @@ from tunnelcast.models.wear.fleet import FleetFutures, MachineFutures, SystemFut
 from tunnelcast.models.wear.ground import COPULA
 from tunnelcast.models.wear.options import TAU_REACH, WearInputs, copulas_for
 from tunnelcast.priors.joint import Parameter
-from tunnelcast.priors.prior import POSITIVE
+from tunnelcast.priors.prior import POSITIVE, SPREAD, up_to
 
 FEW_INTERVALS = 8
+OWN_SCATTER = Parameter(
+    "step_cv", "step_cv", SPREAD, up_to(0.2), "scatter of an item's wear so far, from its own steps"
+)
 
 
 def refuse_unsuited(inputs: WearInputs) -> None:
@@ -56,6 +72,7 @@ class WearSystem:
     drift: Drift | None
     parameters: list[Parameter]
     notes: list[Finding]
+    staged: bool
 
     @classmethod
     def of(
@@ -65,9 +82,11 @@ class WearSystem:
         steps: pd.DataFrame,
         steady: Sequence[Sequence[Parameter]],
         effects: Sequence[Parameter] = (),
+        takes_stages: bool = False,
     ) -> "WearSystem":
         """`steps` are the changes that show the drift, and `steady` has each component's parameters without it."""
         components = intervals.paths.components
+        require_curves(inputs.result_options, intervals.paths, intervals.thresholds, has_items=True)
         diagram, unused = _diagram(inputs.options.structure, components)
         copulas, chosen = _copulas(inputs, len(components))
         parameters = [
@@ -75,13 +94,21 @@ class WearSystem:
         ]
         parameters += copula_parameters(spanning(copulas.families), len(components), inputs.priors, TAU_REACH)
         parameters += effects
-        drift = None
+        drift, staged = None, False
         if _drifts(inputs, intervals, parameters):
             stated_rate = inputs.prior_median(prefixed(components[0], "rate", components), POSITIVE)
             usual_life = intervals.thresholds[0].span / (stated_rate or 1.0)
-            drift = intervals.drift(steps, usual_life / 3)
-            parameters += _drift_parameters(intervals, inputs.options.running_in_ends)
-        return cls(inputs, intervals, diagram, copulas, drift, parameters, unused + chosen)
+            staged = takes_stages and _has_stages(inputs, intervals, parameters)
+            drift = intervals.drift(steps, usual_life / 3, with_stages(GROUND) if staged else GROUND)
+            parameters += _drift_parameters(intervals, drift.wandering, inputs.options.running_in_ends and not staged)
+            for name in components if staged else ():
+                levelling = levelling_parameters(count_inspections(intervals.paths.rows_of(name)))
+                parameters += owned([*levelling, *WEAR_OUT, ITEM_DRIFT, OWN_SCATTER], name, components)
+        notes = unused + chosen
+        expects_stages = inputs.options.stages or inputs.has_prior(*STAGE_PARAMETERS)
+        if takes_stages and expects_stages and intervals.paths.items["born"].any():
+            notes.append(note("Some items are replacements, so this wear study has drift without stages."))
+        return cls(inputs, intervals, diagram, copulas, drift, parameters, notes, staged)
 
     @property
     def components(self) -> list[str]:
@@ -107,6 +134,7 @@ class WearSystem:
             "copula": self.copula,
             "shared_ground": options.shared_ground,
             "drift": self.drift is not None,
+            **({"stages": True} if self.staged else {}),
             "fails_when": options.fails_when,
         }
 
@@ -199,10 +227,21 @@ def _drifts(inputs: WearInputs, intervals: Intervals, steady: Sequence[Parameter
     return inputs.has_prior("drift_sd", "drift_trend") or (has_worn and inputs.has_free_parameters(steady))
 
 
-def _drift_parameters(intervals: Intervals, running_in_ends: bool) -> list[Parameter]:
+def _has_stages(inputs: WearInputs, intervals: Intervals, steady: Sequence[Parameter]) -> bool:
+    """They run on the machine's age, so its items must all date from the start."""
+    if intervals.paths.items["born"].any():
+        return False
+    if inputs.options.stages is not None:
+        return inputs.options.stages
+    if inputs.has_prior("running_in_left") or not inputs.options.running_in_ends:
+        return False
+    return inputs.has_prior(*STAGE_PARAMETERS) or inputs.has_free_parameters(steady)
+
+
+def _drift_parameters(intervals: Intervals, wandering: Wandering, running_in_ends: bool) -> list[Parameter]:
     components, drifts, ends = intervals.paths.components, [], []
     for name in components:
         ages = intervals.paths.rows_of(name)["age"]
-        drifts += owned(drift_parameters(GROUND, ages, trend=True), name, components)
+        drifts += owned(drift_parameters(wandering, ages, trend=True), name, components)
         ends += owned([running_in_left(ages)], name, components)
     return drifts + ends if running_in_ends else drifts

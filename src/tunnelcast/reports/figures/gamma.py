@@ -10,6 +10,7 @@ from tunnelcast.models.gamma.model import GammaProcess
 from tunnelcast.models.lining.model import Lining
 from tunnelcast.reports.content import Picture
 from tunnelcast.reports.figures.common import INK, age_label, bounds, forest, readings, reliability
+from tunnelcast.reports.figures.curves import item_fans
 from tunnelcast.reports.numbers import interval_words, with_unit
 from tunnelcast.reports.style import axis_label, canvas, legend
 from tunnelcast.reports.text.gamma import GammaSummary
@@ -76,6 +77,7 @@ def pictures(record: Record) -> list[Picture]:
     return [
         *([_line(document, curves)] if "entered" in curves else []),
         readings(document, curves, model.terms.surveys.paths.rows),
+        *item_fans(document, curves, model.terms.surveys.paths.rows),
         reliability(document, curves, "a new item like these"),
         Picture("states", "The chance of each service level from the last survey on, without maintenance.", states),
         *([Picture("ranked", caption, ranked)] if items else []),

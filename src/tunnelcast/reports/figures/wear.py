@@ -7,6 +7,7 @@ from tunnelcast.models.cutters.model import Cutters
 from tunnelcast.models.wear.model import Wear
 from tunnelcast.reports.content import Picture
 from tunnelcast.reports.figures.common import INK, colour, end_with, readings, reliability
+from tunnelcast.reports.figures.curves import item_fans
 from tunnelcast.reports.figures.cutters import along_the_route
 from tunnelcast.reports.style import axis_label, canvas, legend
 from tunnelcast.reports.text.lives import blocks_of
@@ -39,6 +40,7 @@ def pictures(record: Record) -> list[Picture]:
     caption = "Remaining life: the chance of going on without reaching the limit, all uncertainty included."
     return [
         along_the_route(record, model) if isinstance(model, Cutters) else readings(document, curves, rows),
+        *item_fans(document, curves, rows),
         reliability(document, curves, rule_of(document)),
         Picture("remaining", caption, remaining),
     ]

@@ -26,6 +26,7 @@ from tunnelcast.reports.numbers import (
 )
 from tunnelcast.reports.reporter import Reporter
 from tunnelcast.reports.text.common import in_words
+from tunnelcast.reports.text.curves import STAGES, curve_sentences, curve_tables
 from tunnelcast.reports.text.cutters import effects
 from tunnelcast.reports.text.gamma_plan import GammaPlanned, plan_blocks, repairs
 from tunnelcast.reports.text.lives import blocks_of, family_in_words, life, life_context, soonest
@@ -70,10 +71,13 @@ def action(record: "Record", plan: GammaPlanned) -> Action:
 
 def also(document: GammaSummary) -> list[str]:
     if not (counts := document["results"].get("past_limit")):
-        return []
+        return curve_sentences(document)
     last = max(counts, key=lambda each: each["age"])
     count = head_count(last["count"]).text
-    return [f"Rings past the limit by {at_age(document, last['age'])}, if nothing is done: {count}."]
+    return [
+        f"Rings past the limit by {at_age(document, last['age'])}, if nothing is done: {count}.",
+        *curve_sentences(document),
+    ]
 
 
 def _next_inspection(plan: GammaPlanned, policy: PolicyEntry, now: float) -> float:
@@ -106,6 +110,7 @@ def results(document: GammaSummary) -> list[Block]:
         Table(titled("Remaining life", unit), ["", titled("Remaining life", unit)], rows, note),
         *([_past_limit(document)] if found.get("past_limit") else []),
         *([_hot_spots(document)] if found.get("hot_spots") else []),
+        *curve_tables(document),
         *effects(document),
         life(document, "a new item like these"),
         _states(document),
@@ -202,6 +207,7 @@ def assumptions(document: GammaSummary) -> list[str]:
     return [
         f"Deterioration is a gamma process from {starts} when new: it never reverses, and its increments are "
         f"independent. {mean}",
+        *([STAGES] if model.get("stages") else []),
         "Each item has a rate of its own." if model["item_effects"] else "All items deteriorate at one rate.",
         "Readings have normal measurement error." if model["noise"] else "Readings are exact.",
         *[effect_words] * ("effects" in model),

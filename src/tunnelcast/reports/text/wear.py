@@ -13,6 +13,7 @@ from tunnelcast.reports.numbers import at_age, cell, chance, deadline, interval_
 from tunnelcast.reports.reporter import Reporter
 from tunnelcast.reports.text import cutters
 from tunnelcast.reports.text.common import doubt_about_families
+from tunnelcast.reports.text.curves import STAGES, curve_sentences, curve_tables
 from tunnelcast.reports.text.cutters import WearPlanned
 from tunnelcast.reports.text.lives import (
     blocks_of,
@@ -81,6 +82,7 @@ def results(document: WearSummary) -> list[Block]:
             "randomness still to come.",
         ),
         life(document, f"{rule_of(document)} among items like these"),
+        *curve_tables(document),
         *cutters.effects(document),
         *cutters.breakage(document),
     ]
@@ -169,6 +171,7 @@ def assumptions(document: WearSummary) -> list[str]:
         + joined * (model["copula"] != "independent"),
         doubt_about_families(document),
         _pace(model),
+        *([STAGES] if model.get("stages") else []),
         ground,
         _failure(document),
         "Scatter that grows with wear counts as real thickness, not as measurement error.",
@@ -180,6 +183,7 @@ REPORTER = Reporter[WearResults[Quantity], WearPlanned](
     results=results,
     assumptions=assumptions,
     context=context,
+    also=curve_sentences,
     names=lambda document: document["results"]["life"],
     action=action,
     plan=plan_blocks,
