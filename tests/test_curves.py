@@ -206,6 +206,12 @@ def test_a_study_without_data_keeps_the_model_of_a_fit_without_stages(name, kind
     assert "wear_out_rate" not in blocks
 
 
+def test_readings_of_new_items_alone_keep_the_earlier_rate_and_drift(started_from):
+    new = sections().query("age == 0")
+    assert "rate" in started_from("format-4/stages-wear", "wear", new, -30).carried.names
+    assert started_from("format-3/shanghai", "gamma", new, 50).spec.options.stages is False
+
+
 def test_a_gamma_fit_of_format_4_without_stages_opens_without_them(tmp_path):
     old = tc.Fit.load(ROOT / "tests/fixtures/format-3/rings.nc")
     old.save(tmp_path / "fit.nc")

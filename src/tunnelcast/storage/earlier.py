@@ -35,7 +35,9 @@ def with_earlier(problem: Problem, folder: Path, frame: pd.DataFrame | None = No
     _check(record, problem.spec, place)
     old = record.problem
     spec = _inheriting(problem.spec, old, _weights(record, earlier.weight))
-    if problem.table.frame.empty and _superseded(old):  # With no readings of its own, it needs the earlier drift.
+    if _superseded(old) and not _has_worn(problem):  # It needs the earlier drift, which is not that of stages.
+        if spec.stated["model"].get("stages"):
+            raise InputError(f"{place}: it has no stages. Remove [model] stages, or add readings of worn items.")
         spec = spec.replacing(model={"stages": False} | spec.stated["model"])
     # Effects that are inherited have columns of their own to read.
     is_read = spec.effect_columns == problem.spec.effect_columns
@@ -65,12 +67,16 @@ def _left_behind(record: Record, new: Problem) -> set[str]:
     """
     old, draws = record.problem, record.posterior.named
     if not _has_stages(old):
-        return _superseded(old) if _has_stages(new) else set()
+        return _superseded(old) if _has_worn(new) and _has_stages(new) else set()
     slowing = {"exponent": SLOWING, "drift_trend": SLOWING - 1, "levelling": np.inf}  # below these
     left = {each.name for each in old.prior.free if np.median(draws[each.name]) < slowing.get(each.block, -np.inf)}
-    if old.spec.kind == "wear" and len(new.table.frame):  # Its rate is the mean over the record.
+    if old.spec.kind == "wear" and _has_worn(new):  # Its rate is the mean over the record.
         left |= {name.removesuffix("drift_trend") + "rate" for name in left if name.endswith("drift_trend")}
     return left
+
+
+def _has_worn(problem: Problem) -> bool:
+    return "age" in problem.table.frame and bool((problem.table.frame["age"] > 0).any())
 
 
 def _superseded(problem: Problem) -> set[str]:
