@@ -319,18 +319,22 @@ def test_a_question_beyond_the_route_is_a_caution(tmp_path):
 
 def test_a_fit_of_misread_data_is_not_tried_again(monkeypatch):
     subject, frame = sound("gamma")
-    runs = []
+    runs, r_hat = [], 1.5
 
     def unsettled(problem, settings, running, with_pilot=True):
         runs.append(settings)
-        return sampling.Posterior({}, np.zeros(0), np.zeros(0), {}, {"ok": False, "verdict": ""})
+        return sampling.Posterior({}, np.zeros(0), np.zeros(0), {}, {"ok": False, "verdict": "", "max_r_hat": r_hat})
 
     monkeypatch.setattr(sampling, "sample_once", unsettled)
     problem = subject.study(slips.slipped(subject, frame, "unit", "last"))._problem
     verdict = sampling.sample(problem, sampling.RunOptions(False)).diagnostics["verdict"]
-    assert (len(runs), "rows 101, 102" in verdict) == (1, True)
+    assert (len(runs), verdict) == (1, sampling.STOPPED_EARLY)
+    assert "rows 101, 102" in str(sampling.misreadings(problem)[0])
     sampling.sample(subject.study(frame)._problem, sampling.RunOptions(False))
     assert len(runs) == 3
+    r_hat = 1.02  # A near miss gets its second try.
+    sampling.sample(problem, sampling.RunOptions(False))
+    assert len(runs) == 5
 
 
 def test_a_narrow_pass_is_not_called_met():
