@@ -8,7 +8,8 @@ from scipy import integrate
 import tunnelcast as tc
 from tests.support import ROOT, assert_compiles_faithfully, covers, example_parts, fixed, summary, variant
 from tunnelcast.models.degradation.clock import RateClock
-from tunnelcast.models.degradation.drift import GROUND, Drift
+from tunnelcast.models.degradation.drift import Drift
+from tunnelcast.models.degradation.wandering import GROUND
 from tunnelcast.models.density import Draws
 from validation import deterioration, simulators
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Literal
 
 from tunnelcast.models.base import prefixed
-from tunnelcast.models.degradation.drift import STRUCTURE, drift_parameters, shock_parameter, with_stages
 from tunnelcast.models.degradation.paths import optional, owned
+from tunnelcast.models.degradation.wandering import STRUCTURE, drift_parameters, shock_parameter, with_stages
 from tunnelcast.models.gamma.readings import SurveyReadings
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, SPREAD, Prior, around, up_to

@@ -12,11 +12,11 @@ from tunnelcast.models.covariates.ahead import stated_ahead
 from tunnelcast.models.covariates.conditions import INTERVAL, ITEM, ROUTE
 from tunnelcast.models.covariates.effect_flags import ahead_flags, effect_flags
 from tunnelcast.models.covariates.effects import Effects
-from tunnelcast.models.degradation.drift import STAGE_PARAMETERS
 from tunnelcast.models.degradation.inspections import count_inspections
 from tunnelcast.models.degradation.item_trend import ITEM_DRIFT
 from tunnelcast.models.degradation.levelling import levelling_parameters
 from tunnelcast.models.degradation.paths import owned
+from tunnelcast.models.degradation.wandering import STAGE_PARAMETERS
 from tunnelcast.models.degradation.wear_out import WEAR_OUT
 from tunnelcast.models.density import FAMILY, Tensors
 from tunnelcast.models.gamma.density import AVERAGED, Process

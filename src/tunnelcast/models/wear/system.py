@@ -13,19 +13,19 @@ from tunnelcast.core.findings import Code, Finding, note
 from tunnelcast.models.base import prefixed
 from tunnelcast.models.degradation.curve_answers import require_curves
 from tunnelcast.models.degradation.diagram import Gate, parse_diagram
-from tunnelcast.models.degradation.drift import (
+from tunnelcast.models.degradation.drift import Drift
+from tunnelcast.models.degradation.inspections import count_inspections
+from tunnelcast.models.degradation.item_trend import ITEM_DRIFT
+from tunnelcast.models.degradation.levelling import levelling_parameters
+from tunnelcast.models.degradation.paths import owned, strengthenings
+from tunnelcast.models.degradation.wandering import (
     GROUND,
     STAGE_PARAMETERS,
-    Drift,
     Wandering,
     drift_parameters,
     running_in_left,
     with_stages,
 )
-from tunnelcast.models.degradation.inspections import count_inspections
-from tunnelcast.models.degradation.item_trend import ITEM_DRIFT
-from tunnelcast.models.degradation.levelling import levelling_parameters
-from tunnelcast.models.degradation.paths import owned, strengthenings
 from tunnelcast.models.degradation.wear_out import WEAR_OUT
 from tunnelcast.models.density import Arrays, Draws, Tensors
 from tunnelcast.models.outcomes import Choice
