@@ -48,6 +48,16 @@ class CutterDensity(GroundDensity[CutterData]):
         latents = [drift, positions, censored] if self.drifts else [positions, censored]
         return [*latents, ground] if self.shared_ground else latents
 
+    def unstandardise(
+        self, xp: Maths, parameters: Tensors, standard: Tensors, data: CutterData
+    ) -> tuple[Tensors, Tensor]:
+        values, log_jacobian = super().unstandardise(xp, parameters, standard, data)
+        if not self.shared_ground:
+            return values, log_jacobian
+        centre = self.ground_location_scale(xp, values, data)[0]
+        offset, log_slope = reparameterisation.bent(xp, values["log_mean_wear"] - centre)
+        return {**values, "log_mean_wear": centre + offset}, log_jacobian + log_slope.sum(axis=-1)
+
     def rough_variances(self, xp: Maths, values: Tensors, data: CutterData) -> Tensor:
         return reparameterisation.parameter_variances(xp, values, data)
 

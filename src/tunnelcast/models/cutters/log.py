@@ -118,6 +118,13 @@ class CutterLog:
         return self._placed(steps)
 
     @cached_property
+    def is_of_changes(self) -> bool:
+        """Whether most readings of worn items were taken as those items were changed."""
+        worn = self.steps[self.steps["shows_wear"]]
+        fitted = pd.MultiIndex.from_frame(self.paths.items[["owner", "born"]])
+        return bool(2 * pd.MultiIndex.from_frame(worn[["owner", "until"]]).isin(fitted).sum() > len(worn))
+
+    @cached_property
     def watches(self) -> pd.DataFrame:
         """The ways over which an item was seen to last, or ended `broken`. A run of like ones that lasted is one."""
         places = self.conditions.rows

@@ -23,6 +23,10 @@ from tunnelcast.models.wear.options import WearInputs
 from tunnelcast.priors.prior import REAL
 
 LATE = 2.5  # times the usual way between readings
+CHANGES_ALONE = (
+    "Most readings are of items that were being changed. The others are taken to wear on unseen, and a position that "
+    "has no row is in no result. Give each such position a row at the age when its item was new."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +71,15 @@ class CutterReadings:
             unseen.append(new is None and not is_fixed and _read_new(paths.rows_of(name)).empty)
         return unseen
 
+    def resolution(self, index: int) -> float:
+        """The usual gap between a component's readings, up to a tenth of its span. It is 0 unless most are repeats."""
+        log = self.rough.log
+        rows = log.paths.rows_of(log.paths.components[index])
+        read = rows["reading"][~rows["is_bound"]]
+        if not 1 < read.nunique() <= len(read) / 2:
+            return 0.0
+        return min(float(np.median(np.diff(np.unique(read)))), log.intervals.thresholds[index].span / 10)
+
     def findings(self) -> list[Finding]:
         """What looks misread, and what the data cannot say."""
         inputs, log, rows = self.inputs, self.rough.log, self.every_reading.rows
@@ -83,6 +96,8 @@ class CutterReadings:
         found += effect_flags(log.conditions, self.rough.design, self.rough.steps["index"].to_numpy(), now, inputs)
         if starts_worn and any(self.unseen_start):
             found.append(note("No item was read when new, so little is known of a new one. Give new under [model]."))
+        if log.is_of_changes:
+            found.append(note(CHANGES_ALONE))
         return found
 
 

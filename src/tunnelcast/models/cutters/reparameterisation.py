@@ -6,6 +6,8 @@ before it have moved from their rough values.
 
 from dataclasses import replace
 
+import numpy as np
+
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.models.covariates.conditions import log_multiplier
 from tunnelcast.models.cutters.data import CutterData
@@ -14,6 +16,7 @@ from tunnelcast.models.stats.maths import Maths
 from tunnelcast.models.wear import reparameterisation
 
 LEAST_POSITION_VARIANCE = 1e-10  # so that position_sd may be fixed at 0
+BEND = 0.5  # a power of wear: 0 moves in its log throughout, and 1 in wear itself far above the centre
 
 
 def position_variance(values: Arrays, data: CutterData) -> Array:
@@ -87,3 +90,13 @@ def log_mean_wear(
     errors = 2 * noise**2 + rough.stretch_from_new * values["initial_sd"][..., owner] ** 2
     precision = rough.stretch_squares / (errors + items * rough.stretch_squares + 1e-300)
     return reparameterisation.log_mean_wear(xp, values, mean, variance, measured, precision)
+
+
+def bent(xp: Maths, offset: Tensor) -> tuple[Tensor, Tensor]:
+    """An `offset` of log wear from its centre, drawn in where it is far above; and the log of the map's slope.
+
+    A reading that spans many stretches bounds their sum. In the log of any one, that bound rises like a wall.
+    """
+    stretched, zero = 2 * np.log(2) * BEND * offset, 0 * offset
+    log_soft = xp.log(xp.log_add(stretched, zero) / np.log(2))
+    return log_soft / BEND, np.log(2) - xp.log_add(-stretched, zero) - log_soft
