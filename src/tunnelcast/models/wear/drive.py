@@ -37,6 +37,7 @@ class WearStream(IntEnum):
     FIRST_BREAKAGE = 23
     CUTTER_REPLACEMENTS = 24
     BREAKAGE_COUNT = 25
+    CLUSTERS = 26
     # Each of these seeds a fresh set of futures.
     FAN = 100
     WORST_ITEM = 101
