@@ -60,6 +60,7 @@ class Code(StrEnum):
         DOUBT,
         "The items may differ more than the forecast allows, so the worst may reach its limit sooner.",
     )
+    BREAKAGE = "breakage", DOUBT, "More items may break at once than the forecast and the spares allow for."
     FAMILY = "family", DOUBT, "Extremes may be commoner than the forecast takes them to be."
     COPULA = "copula", DOUBT, "Bad values may come together more often than the forecast allows."
     TREND = "trend", DOUBT, "Things may be getting worse in a way that the forecast does not follow."

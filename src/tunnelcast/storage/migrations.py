@@ -30,6 +30,7 @@ def pinned(saved_format: int, spec: Spec, summary: Mapping[str, Any], saved: dic
         | _before_shocks(summary)
         | _before_running_in_ended(summary, spec)
         | _before_stages(summary)
+        | before_clusters(spec, summary)
     )
 
 
@@ -93,6 +94,13 @@ def _before_stages(summary: Mapping[str, Any]) -> dict[str, Any]:
     used = summary["model"]
     is_older = summary["kind"] in ("wear", "gamma") and used.get("drift") and not {"breakage", "stages"} & set(used)
     return {"stages": False} if is_older else {}
+
+
+def before_clusters(spec: Spec, summary: Mapping[str, Any]) -> dict[str, Any]:
+    """A fit of cutters that was saved before their breakages came in clusters, in any format, goes on without them."""
+    used = summary["model"]
+    is_older = used.get("breakage") and "breakage_clusters" not in used
+    return {"breakage_clusters": False} if is_older and "breakage_clusters" not in spec.options.model_fields_set else {}
 
 
 def _names(stated: Any, used: Any) -> bool:

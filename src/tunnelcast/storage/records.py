@@ -106,6 +106,7 @@ def load(path: Path) -> Record:
             told["pinned"] = migrations.pinned(saved_format, spec, told["summary"], told.get("pinned", {}))
         else:
             told["pinned"] |= migrations.within_format_4(spec, told["summary"])
+            told["pinned"] |= migrations.before_clusters(spec, told["summary"])
         kept = {name: Prior.model_validate(prior) for name, prior in told["priors"].items()}
         table, carried = _table(tree["observed_data"], told), Carried(**told["carried"])
         problem = Problem(spec, table, kept, carried, told["pinned"], spec.result_options)

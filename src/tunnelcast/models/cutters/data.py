@@ -7,6 +7,7 @@ import pandas as pd
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.models.covariates.conditions import Pieces
+from tunnelcast.models.cutters.clusters import Clusters
 from tunnelcast.models.cutters.log import CutterLog
 from tunnelcast.models.cutters.rough import Rough, RoughFit
 from tunnelcast.models.degradation.drift import Drift
@@ -68,6 +69,7 @@ class CutterData(GroundData):
     censored_scale: Array  # (censored,): with the sign of the side on which the value lies
     censored_life: Array  # (censored,)
     watches: Watches
+    clusters: Clusters | None  # None where items break independently
     rough: Rough
 
 
@@ -100,14 +102,16 @@ def error_variances(log: CutterLog) -> Array:
     return (LEAST_ERROR * span) ** 2 + log.steps["width"].to_numpy() ** 2 / 12
 
 
-def cutter_data(rough: RoughFit, drift: Drift | None, unseen_start: Array, with_breakage: bool) -> CutterData:
+def cutter_data(
+    rough: RoughFit, drift: Drift | None, unseen_start: Array, with_breakage: bool, clustered: bool
+) -> CutterData:
     """`unseen_start` marks the components whose reading when new is neither given nor read."""
     log, grid = rough.log, StepGrid.of(rough.log)
     steps, lives, thresholds = log.steps, log.paths.items, log.intervals.thresholds
     intervals, components = len(log.intervals.lengths), np.arange(len(thresholds))
     sign, span = np.array([(threshold.sign, threshold.span) for threshold in thresholds], dtype=float).T
     censored, arrays = steps[steps["side"] != 0], _steps(log, grid, span)
-    watches = log.watches[: None if with_breakage else 0]
+    watches = log.watches_by_stop if clustered else log.watches[: None if with_breakage else 0]
     column_component = grid(steps["index"].to_numpy(dtype=int))[0]
     is_first = arrays.is_first * (column_component == components[:, None, None]) * unseen_start[:, None, None]
     return CutterData(
@@ -132,6 +136,7 @@ def cutter_data(rough: RoughFit, drift: Drift | None, unseen_start: Array, with_
         watches=Watches(
             *(watches[key].to_numpy(dtype=int) for key in ("begin", "end", "setting", "path", "index", "broken"))
         ),
+        clusters=Clusters.of(watches) if clustered else None,
         rough=rough.arrays(drift, is_first / is_first.sum(axis=(1, 2), keepdims=True).clip(1)),
     )
 

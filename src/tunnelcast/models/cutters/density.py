@@ -8,6 +8,7 @@ import numpy as np
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.models.covariates.conditions import effective_lengths, log_multiplier
 from tunnelcast.models.cutters import reparameterisation
+from tunnelcast.models.cutters.clusters import LEAST, Clusters, hazard_of_any, log_breaking
 from tunnelcast.models.cutters.data import CutterData
 from tunnelcast.models.density import Arrays, Latent, Tensors
 from tunnelcast.models.stats.maths import NUMPY, Maths, log_normal
@@ -132,19 +133,47 @@ class CutterDensity(GroundDensity[CutterData]):
         log_likelihood = -0.5 * (squares - slope * products + xp.log(shrinking))
         return LifePosterior(log_likelihood, slope, xp.sqrt(prior_variance / shrinking))
 
-    def hazards(self, xp: Maths, values: Tensors, data: CutterData) -> Tensor:
-        """The expected number of breakages over each watch."""
+    def hazard_factors(self, xp: Maths, values: Tensors, data: CutterData) -> Tensor:
+        """Each watch's own factor on the hazard of breakage."""
+        power = values["breakage_power"][..., data.watches.component]
+        return xp.exp(power * self.setting_log_multiplier(xp, values, data)[..., data.watches.setting])
+
+    def stretch_hazards(self, xp: Maths, values: Tensors, data: CutterData) -> Tensor:
+        """The reference item's hazard over each stretch of shared ground."""
+        return (values["breakage_rate"] / values["rate"])[..., data.stretch_component] * xp.exp(values["log_mean_wear"])
+
+    def _breaking_apart(self, xp: Maths, values: Tensors, data: CutterData) -> Tensor:
+        """Each watch's log chance of ending as it did, where items break independently."""
         totals, watches = self.totals(xp, values, data), data.watches
         per_wear = (values["breakage_rate"] / values["rate"])[..., watches.component]
-        power = values["breakage_power"][..., watches.component]
-        own = xp.exp(power * self.setting_log_multiplier(xp, values, data)[..., watches.setting])
-        return per_wear * own * (totals[..., watches.end] - totals[..., watches.begin])
+        wear = totals[..., watches.end] - totals[..., watches.begin]
+        hazard = per_wear * self.hazard_factors(xp, values, data) * wear
+        return watches.is_broken * xp.log(1e-300 - xp.expm1(-hazard)) - (1 - watches.is_broken) * hazard
+
+    def _breaking_together(self, xp: Maths, values: Tensors, data: CutterData, clusters: Clusters) -> Tensor:
+        """Each stretch's log chance of its breakages, shared out among the watches that pass through it."""
+        watches, own = data.watches, self.hazard_factors(xp, values, data)
+        hazard = self.stretch_hazards(xp, values, data)
+        clustering, zero = values["breakage_clustering"][..., data.stretch_component], xp.zeros_like(hazard[..., :1])
+        weight, zeros = own * (1 - watches.is_broken / 2), 0.0 * data.stretch_length
+        # A watch's weight comes in at its first stretch, and goes out after its last.
+        begun, ended = xp.sum_by(weight, watches.begin, zeros), xp.sum_by(weight, watches.end - 1, zeros)
+        total = xp.maximum(xp.cumsum(begun - ended, axis=-1) + ended, LEAST)
+        each = xp.cumsum(xp.concatenate([zero, hazard_of_any(xp, hazard, clustering, total) / total], axis=-1), axis=-1)
+        shape, scale = hazard / xp.log1p(clustering), clustering / (1 + clustering * total)
+        broke = log_breaking(
+            xp, clusters, own[..., clusters.watch], shape[..., clusters.stretch], scale[..., clusters.stretch]
+        )
+        lasted = weight * (each[..., watches.begin] - each[..., watches.end])
+        return lasted + xp.sum_by(broke, clusters.watch, clusters.watch_zeros)
 
     def log_likelihood(self, xp: Maths, values: Tensors, data: CutterData) -> Tensor:
         """Each life's: of its readings, and of its having lasted or broken."""
         readings = self.posterior(xp, values, data, self.innovations(xp, values, data)).log_likelihood
-        hazard, is_broken = self.hazards(xp, values, data), data.watches.is_broken
-        lasted = is_broken * xp.log(1e-300 - xp.expm1(-hazard)) - (1 - is_broken) * hazard
+        if data.clusters is None:
+            lasted = self._breaking_apart(xp, values, data)
+        else:
+            lasted = self._breaking_together(xp, values, data, data.clusters)
         # A censored value is integrated over evenly: so its score's prior is taken back, and the map's slope put in.
         score = values["excess_score"]
         spread = xp.log(xp.abs(data.censored_scale)) - _softplus(xp, -score) - log_normal(xp, score, 0.0, 1.0)

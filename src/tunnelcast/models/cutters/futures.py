@@ -13,6 +13,7 @@ from tunnelcast.core.arrays import Array
 from tunnelcast.models.covariates.ahead import EffectsAhead
 from tunnelcast.models.covariates.conditions import ITEM, READING
 from tunnelcast.models.covariates.effects import Ahead
+from tunnelcast.models.cutters.clusters import hazard_of_any, shared_hazard
 from tunnelcast.models.cutters.data import CutterData, StepGrid, error_variances
 from tunnelcast.models.cutters.density import CutterDensity
 from tunnelcast.models.cutters.log import CutterLog
@@ -76,11 +77,15 @@ class CutterStates:
 
 @dataclass(frozen=True, eq=False)
 class CellWear:
-    """What the way between two ages brings, by (draw, position): m, the item's own scatter, and the breakage hazard."""
+    """What the way between two ages brings, by (draw, position): m, the item's own scatter, and the breakage hazard.
+
+    That `hazard` has its clusters drawn. `any_hazard`, by (draw,), is the first breakage's, with them averaged out.
+    """
 
     mean_wear: Array
     own_wear: Array
     hazard: Array
+    any_hazard: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,16 +233,22 @@ class CutterFutures:
         shared, repeated = self.effects_ahead.shared_multiplier(ages)
         distance = shared[..., None] * drive.effective_distances(ages)  # (draw, cell, component)
         own_cv, rate = self._of_positions("own_cv"), drive.rate[:, drive.owner]
-        breakage_rate, power = self._of_positions("breakage_rate"), self._of_positions("breakage_power")
-        rng = drive.seeds.rng(WearStream.OWN_WEAR)
+        values, power = drive.draws.values, self._of_positions("breakage_power")
+        is_own = 1.0 * (drive.owner[:, None] == np.arange(distance.shape[-1]))
+        rng, clusters = drive.seeds.rng(WearStream.OWN_WEAR), drive.seeds.rng(WearStream.CLUSTERS)
         for cell, length in enumerate(np.diff(ages)):
             if cell == 0 or self._passing_design is not None:
                 log_multiplier = self._own_log_multiplier(repeated[:, cell])
-                wearing, breaking = rate * np.exp(log_multiplier), breakage_rate * np.exp(power * log_multiplier)
-            effective = distance[:, cell, drive.owner]
-            mean = wearing * effective
+                wearing, breaking = rate * np.exp(log_multiplier), np.exp(power * log_multiplier)
+                total = breaking @ is_own
+            mean = wearing * distance[:, cell, drive.owner]
             own = mean * own_cv * (rng.standard_normal(mean.shape, dtype=np.float32) / np.sqrt(length))
-            yield CellWear(mean, own, breaking * effective)
+            shared = values["breakage_rate"] * distance[:, cell]
+            any_hazard = shared * total
+            if (clustering := values.get("breakage_clustering")) is not None:
+                any_hazard = hazard_of_any(NUMPY, shared, clustering, total)
+                shared = shared_hazard(shared, clustering, clusters)
+            yield CellWear(mean, own, breaking * shared[:, drive.owner], any_hazard.sum(axis=1))
 
     @cached_property
     def far_ages(self) -> Array:
@@ -263,7 +274,7 @@ class CutterFutures:
         left[left <= 0] = np.inf
         for number, cell in enumerate(self.cells(self.far_ages)):
             wear = multiplier * cell.mean_wear + cell.own_wear
-            used = np.c_[wear, wear @ averaging, cell.hazard.sum(axis=1)]
+            used = np.c_[wear, wear @ averaging, cell.any_hazard]
             reached = np.nonzero(used >= left)
             distance[reached] = ahead[number] + (ahead[number + 1] - ahead[number]) * left[reached] / used[reached]
             left -= used

@@ -140,6 +140,24 @@ class CutterLog:
         run = ((key != key.shift()).any(axis=1) | visits["broken"]).cumsum()
         return visits.groupby(run).first().assign(end=visits.groupby(run)["end"].last())
 
+    @cached_property
+    def watches_by_stop(self) -> pd.DataFrame:
+        """`watches`, where every stop finds what is broken: an item with no row at one had lasted so far."""
+        watches = self.watches[["begin", "end", "setting", "path", "index", "broken"]]
+        broken = watches[watches["broken"]]
+        last = self.conditions.rows.reset_index(drop=True).sort_values(["age", "restart"], kind="stable")
+        last = last.assign(owner=self.setting_position[self.row_setting][last.index]).drop_duplicates(
+            "owner", keep="last"
+        )
+        current = self.paths.items.assign(path=self.paths.items.index)
+        since = pd.DataFrame({"owner": last["owner"], "since": last["age"], "table_row": last.index})
+        unread = current[current["current"]][["owner", "machine", "index", "path"]].merge(since, on="owner")
+        now = {machine: stops[-1] for machine, stops in self.intervals.stops.items()}
+        unread = self._placed(unread.assign(until=unread["machine"].map(now)))[watches.columns[:-1]]
+        lasted = pd.concat([watches.assign(end=watches["end"] - watches["broken"]), unread]).assign(broken=False)
+        found = [lasted[lasted["end"] > lasted["begin"]], broken.assign(begin=broken["end"] - 1)]
+        return pd.concat(found, ignore_index=True)
+
     def _life_from(self, visits: pd.DataFrame) -> Array:
         """The life in each position at the age `since`, or its first if the log has none so early."""
         lives = self.paths.items.groupby("owner")

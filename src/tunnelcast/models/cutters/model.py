@@ -13,6 +13,8 @@
 δ, u and α are integrated out. An item breaks at the hazard
 
     breakage_rate · (ΔW/rate) · exp(p + its own effects)^breakage_power
+
+and by default the items' breakages come in clusters, as clusters.py states.
 """
 
 from collections.abc import Mapping
@@ -94,17 +96,20 @@ def build(inputs: WearInputs) -> "Cutters":
     readings = CutterReadings.of(inputs)
     rough, log = readings.rough, readings.rough.log
     breaks = bool(inputs.site.lists_breakage or breakages(log.frame).any() or inputs.has_prior("breakage_rate"))
+    clustered = breaks and _clusters(inputs)
 
-    steady = [steady_parameters(readings, index, breaks) for index in range(len(log.paths.components))]
+    steady = [steady_parameters(readings, index, breaks, clustered) for index in range(len(log.paths.components))]
     steps = rough.plain_steps()  # The drift is what the effects leave.
     system = WearSystem.of(inputs, log.intervals, steps, steady, log.conditions.effects.parameters())
     data = replace(
-        cutter_data(rough, system.drift, np.array(readings.unseen_start), breaks),
+        cutter_data(rough, system.drift, np.array(readings.unseen_start), breaks, clustered),
         ages=log.intervals.ground_ages(steps, system.drift) if system.drift else None,
         copulas=components_of(system.copulas),
     )
 
     choices = system.choices("normal") | {"start": inputs.options.start, "breakage": breaks} | log.conditions.choices
+    if clustered or (breaks and inputs.options.breakage_clusters is None):
+        choices["breakage_clusters"] = clustered
     if "limit" in inputs.frame:
         choices["limit"] = "each item's own"
     return Cutters(
@@ -128,6 +133,18 @@ def build(inputs: WearInputs) -> "Cutters":
         breaks=breaks,
         ahead=stated_ahead(log.conditions.effects, inputs.result_options.ahead),
     )
+
+
+def _clusters(inputs: WearInputs) -> bool:
+    """Items that share no ground break independently. Nor does a study that fixes their rate get a term unasked."""
+    options = inputs.options
+    if options.breakage_clusters and not options.shared_ground:
+        raise InputError("[model] breakage_clusters: items that share no ground break independently. Remove a key.")
+    if options.breakage_clusters is not None:
+        return options.breakage_clusters
+    rates = [prior for name, prior in inputs.priors.items() if name.endswith("breakage_rate")]
+    is_fixed = bool(rates) and all(prior.fixed is not None for prior in rates)
+    return options.shared_ground and (inputs.has_prior("breakage_clustering") or not is_fixed)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -15,11 +15,19 @@ from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, around, up_to
 
 type CutterName = GroundName | Literal[
     "position_sd", "own_cv", "breakage_rate", "breakage_power", "effect", "effect_reference", "log_position_pace",
-    "excess_score",
+    "excess_score", "breakage_clustering",
 ]  # fmt: skip
 
+CLUSTERING = Parameter(
+    "breakage_clustering",
+    "breakage_clustering",
+    POSITIVE,
+    around(0.05, 20),
+    "about the share of the other items that break along with one",
+)
 
-def steady_parameters(readings: CutterReadings, index: int, breaks: bool) -> list[Parameter]:
+
+def steady_parameters(readings: CutterReadings, index: int, breaks: bool, clustered: bool) -> list[Parameter]:
     """For the component at `index`. A default is None where the log cannot give one, so that the study must."""
     inputs, steps, intervals = readings.inputs, readings.rough.steps, readings.rough.log.intervals
     reading, age = inputs.units.get("reading", ""), inputs.units.get("age", "")
@@ -42,7 +50,7 @@ def steady_parameters(readings: CutterReadings, index: int, breaks: bool) -> lis
     if readings.rough.log.is_of_changes:  # One reading to an item cannot show that either is nil.
         positions, own = (around(each.median(SPREAD), 3) for each in (positions, own))
     noise = _noise(readings.resolution(index), margin)
-    return [
+    parameters = [
         Parameter("initial", "initial", REAL, start, "reading when new", reading),
         Parameter("rate", "rate", POSITIVE, rate, "mean wear rate, with each effect at its reference", rate_unit),
         Parameter("initial_sd", "initial_sd", SPREAD, up_to(0.1 * margin), "scatter of items when new", reading),
@@ -54,6 +62,7 @@ def steady_parameters(readings: CutterReadings, index: int, breaks: bool) -> lis
         optional(breaks, Parameter("breakage_rate", "breakage_rate", POSITIVE, *breaking), 0.0),
         optional(breaks, Parameter("breakage_power", "breakage_power", REAL, *power), 0.0),
     ]
+    return [*parameters, CLUSTERING] if clustered else parameters
 
 
 def _noise(resolution: float, margin: float) -> Prior:

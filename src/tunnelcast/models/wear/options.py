@@ -41,6 +41,7 @@ class WearOptions(PathOptions, EffectOptions):
     scatter: Annotated[str, one_of(*SCATTERS, "auto")] = "normal"
     copula: Annotated[str, one_of(*COPULAS, "auto")] = "gaussian"
     shared_ground: bool = True
+    breakage_clusters: bool | None = None
     fails_when: FailsWhen = "typical"
 
 

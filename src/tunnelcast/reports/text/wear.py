@@ -148,11 +148,22 @@ def _cutter_assumptions(document: WearSummary) -> list[str]:
         _pace(model),
         ground if model["shared_ground"] else "The items share no passing change of ground or environment.",
         _failure(document),
+        _breakage(model),
+    ]
+
+
+def _breakage(model: Mapping[str, Any]) -> str:
+    if not model["breakage"]:
+        return "Only gradual wear is modelled: breakage, blockage and impact are not."
+    if model.get("breakage_clusters"):
+        return (
+            "Items break in step with the ground's pace, however worn they are, and several may break at once. An item "
+            "that has no row at a stop had not broken. A broken item does not speed its neighbours' wear."
+        )
+    return (
         "Items break independently, in step with the ground's pace and however worn they are. A broken item does not "
         "harm its neighbours."
-        if model["breakage"]
-        else "Only gradual wear is modelled: breakage, blockage and impact are not.",
-    ]
+    )
 
 
 def assumptions(document: WearSummary) -> list[str]:
