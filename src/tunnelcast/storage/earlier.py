@@ -67,7 +67,9 @@ def _left_behind(record: Record, new: Problem) -> set[str]:
     """
     old, draws = record.problem, record.posterior.named
     if not _has_stages(old):
-        return _superseded(old) if _has_worn(new) and _has_stages(new) else set()
+        if _has_worn(new) and _has_stages(new):
+            return _superseded(old) | _of_blocks(old, "drift_sd", "drift_trend", "levelling")
+        return _superseded(old) if _has_worn(new) and _of_blocks(new, "levelling") else set()
     slowing = {"exponent": SLOWING, "drift_trend": SLOWING - 1, "levelling": np.inf}  # below these
     left = {each.name for each in old.prior.free if np.median(draws[each.name]) < slowing.get(each.block, -np.inf)}
     if old.spec.kind == "wear" and _has_worn(new):  # Its rate is the mean over the record.
@@ -81,6 +83,10 @@ def _has_worn(problem: Problem) -> bool:
 
 def _superseded(problem: Problem) -> set[str]:
     return {each.name for each in problem.prior.visible if each.superseded}
+
+
+def _of_blocks(problem: Problem, *blocks: str) -> set[str]:
+    return {each.name for each in problem.model.parameters if each.block in blocks and not each.internal}
 
 
 def _has_stages(problem: Problem) -> bool:

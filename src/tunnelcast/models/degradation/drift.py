@@ -107,7 +107,7 @@ def log_trend(xp: Maths, values: Tensors, data: DriftData, log_age: Tensor, edge
 
 
 def _log_multiplier(xp: Maths, values: Tensors, data: DriftData, trend: Tensor, departure: Tensor) -> Tensor:
-    if data.onsets is not None:
+    if data.onsets is not None or "levelling" in values:
         bound = BOUND
         if "levelling" not in values:  # A time shape's exponent multiplies whatever its clock does.
             bound = BOUND / xp.maximum(values["exponent"], 1.0)[..., data.component][..., None]
@@ -232,7 +232,7 @@ class Drift:
             change=np.array([line.change for line in lines]),
             items=np.array([line.items for line in lines]),
         )
-        data = replace(data, onsets=_onset_data(past, data, steps)) if wandering.staged else data
+        data = replace(data, onsets=_onset_data(past, data, steps)) if wandering.staged and wandering.wears_out else data
         labels = [f"{names[line]}, shape {shape + 1}" for line, shape in np.argwhere(used)]
         fresh, shocks, detrend = np.array([(line.fresh, line.shocks, line.detrend) for line in lines]).swapaxes(0, 1)
         return cls(edges, data, labels, log_age, shapes, fresh, shocks, detrend, wandering)
@@ -257,7 +257,7 @@ class Drift:
             np.einsum("lcs,dls->dlc", self.shapes, _by_shape(NUMPY, values, data, each)) for each in (whole, lasting)
         )
         news = _size(NUMPY, values)[:, data.component, None] * _drawn(self.fresh, count, rng)
-        ahead = expected + news + worn if data.onsets else self._unstaged_ahead(expected, news, latest)
+        ahead = expected + news + worn if self.wandering.staged else self._unstaged_ahead(expected, news, latest)
         if "shock_sd" in values:
             ahead += values["shock_sd"][:, data.component, None] * _drawn(self.shocks, count, rng)
 

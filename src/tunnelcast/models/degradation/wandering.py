@@ -25,6 +25,7 @@ class Wandering:
     trend_width: float = 1.0  # a factor on its scale
     leaning: tuple[float, float] = EVEN  # factors on what is new in g ahead, where it speeds up and slows down
     staged: bool = False
+    wears_out: bool = True  # where it is staged
 
     def variogram(self, distance: Array) -> Array:
         """The variance of the change in g over a distance in log age."""

@@ -158,7 +158,7 @@ class WearFutures:
         }
         (left, slope, worn), mean_wear = self.state, self._mean_wear_by(ages)
         # A replacement does not inherit the slowing of the items before it.
-        staged = {"new_wear": self._mean_wear_by(ages, slowest=1.0)} if "levelling" in drive.draws.values else {}
+        staged = {"new_wear": self._mean_wear_by(ages, slowest=1.0)} if "wear_out_rate" in drive.draws.values else {}
         start, multiplier, local, error = drive.seeds.rng(WearStream.REPLACEMENTS).standard_normal(
             (4, len(ages), *left.shape), dtype=np.float32
         )
