@@ -9,25 +9,30 @@ The simulator uses none of tunnelcast's formulas.
 import argparse
 import tempfile
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 import tunnelcast as tc
 from tunnelcast.core.progress import RunOptions
 from tunnelcast.core.seeds import Seeds
 from tunnelcast.inference.backtest import crps
 from tunnelcast.inference.sampling import sample_once
+from tunnelcast.models.cutters.results import breakage
 from tunnelcast.models.scenario import Scenario
-from validation.simulators import Pace, Rng, Truth, drifting, steady
+from validation.simulators import Pace, Rng, Truth, steady, walks
+from validation.stages import AHEAD, mean_curve
 
 ROCKS = ("Gneiss", "Granite", "Sandstone")
 STEP = 10.0  # m, of the future
 STOPS = 100.0 * np.arange(1, 15)
 RADII = np.linspace(600, 3000, 10)
+WATCHED = 800.0  # m ahead, over which breakages are counted
 REFERENCE_RADIUS, LIMIT = 1600, 20.0
 
 
@@ -62,7 +67,16 @@ class Head:
         mean = truth["rate"] * self.own_pace * effective
         self.wear += mean * rng.normal(self.pace, truth["own_cv"] / np.sqrt(length))
         self.age += length
-        return rng.poisson(truth["breakage_rate"] * self.own_pace ** truth["breakage_power"] * effective) > 0
+        hazard = truth["breakage_rate"] * effective
+        if clustering := truth.get("breakage_clustering"):
+            hazard = clustering * rng.gamma(hazard / np.log(1 + clustering))
+        return rng.poisson(hazard * self.own_pace ** truth["breakage_power"]) > 0
+
+    def breakages(self, length: float) -> int:
+        """How many of the items now fitted would break within `length`. The head itself does not move."""
+        twin = copy(self)
+        twin.wear = self.wear.copy()
+        return int(np.any([twin.bore(length / 8) for _ in range(8)], axis=0).sum())
 
     def log(self, stops: Any, within: float) -> pd.DataFrame:
         """Each item is read, and then changed if it is broken or `within` this of its limit."""
@@ -107,6 +121,21 @@ def along(route: pd.DataFrame, truth: Truth) -> Pace:
     return lambda ages: ((begin <= ages[:, None]) & (ages[:, None] < end)) @ np.asarray(pace)
 
 
+def settling(truth: Truth, rng: Rng) -> Pace:
+    """The drift of docs/cutters.md, for readings at STOPS: a mean curve that may settle, times a bounded walk."""
+    last, trend = STOPS[-1], truth["drift_trend"]
+    edges = np.r_[0, STOPS, last * AHEAD]
+    lengths, past = np.diff(edges), edges[1:] <= last
+    size = truth["drift_sd"] * (1 + 8 * max(trend, 0) ** 2 / (1 + max(trend, 0) ** 2 / 4))
+    walk = size * walks((1, 1.5, 0.7), np.log((edges[1:] + edges[:-1] + last) / 2), 1, rng)[0]
+    log_age = np.diff(special.xlogy(edges, edges)) / lengths
+    walk -= np.polyval(np.polyfit(log_age[past], walk[past], 1, w=np.sqrt(lengths[past])), log_age)
+    pace = np.diff(mean_curve(1 + trend, truth["levelling"])(edges / last)) / lengths
+    pace *= np.exp(walk / np.sqrt(1 + (walk / 2.3) ** 2))
+    pace /= np.average(pace[past], weights=lengths[past])
+    return lambda ages: pace[np.searchsorted(edges[1:-1], ages)]
+
+
 def _lognormal(median: float, sigma: float) -> dict[str, Any]:
     return {"distribution": "LogNormal", "mu": float(np.log(median)), "sigma": sigma}
 
@@ -125,24 +154,27 @@ HEAD = {
     "ground_cv": _lognormal(1.8, 0.4),
     "breakage_rate": _lognormal(4e-4, 0.5),
     "breakage_power": _normal(0.5, 0.5),
+    "breakage_clustering": _lognormal(0.2, 1.0),
     "effect.radius": _normal(0.8, 0.2),
 }
 GROUND = {
     "effect.rock.Granite": _normal(0.8, 0.3),
     "effect.rock.Sandstone": _normal(-0.7, 0.3),
     "drift_sd": _lognormal(0.1, 0.5),
-    "drift_trend": _normal(0, 0.05),
+    "drift_trend": _normal(0, 0.15),
+    "levelling": _normal(-1.5, 0.5),
 }
 RADIUS = {"radius": {"column": "effect.radius", "log": True}}
-MODEL = {"kind": "wear", "new": 0, "fails_when": "first", "wild_readings": "keep", "running_in_ends": False}
+MODEL = {"kind": "wear", "new": 0, "fails_when": "first", "wild_readings": "keep"}
 
 
 def drive(truth: Truth, rng: Rng, shared: Pace, reference: float) -> tuple[pd.DataFrame, dict[str, float]]:
-    """A log with each reading and each event on a row of its own, and the true remaining lives."""
+    """A log with each reading and each event on a row of its own, and what followed: lives, and breakages."""
     head = Head(truth, (RADII / reference) ** truth["effect.radius"], np.full(len(RADII), LIMIT), shared, rng)
     rows = head.log(STOPS, within=4)
     rows["effect.radius"] = RADII[rows["item"] - 1]
-    return pd.concat([rows.assign(event=""), rows[rows["event"] != ""].assign(reading=np.nan)]), head.remaining()
+    followed = {"breakages": head.breakages(WATCHED), **head.remaining()}
+    return pd.concat([rows.assign(event=""), rows[rows["event"] != ""].assign(reading=np.nan)]), followed
 
 
 def _in_even_ground(truth: Truth, rng: Rng) -> tuple[pd.DataFrame, float]:
@@ -166,7 +198,7 @@ def replicate(number: int, also_blind: bool, folder: Path) -> dict[str, float]:
     }
     route = geology(rng)
     route.to_csv(folder / "route.csv", index=False)
-    ground, drift = along(route, truth), drifting(truth["drift_sd"], truth["drift_trend"], (1, 1.5, 0.7), STOPS, rng)
+    ground, drift = along(route, truth), settling(truth, rng)
     frame, remaining = drive(truth, rng, lambda ages: ground(ages) * drift(ages), REFERENCE_RADIUS)
     anchors = {"effect.rock.Gneiss": {"fixed": 0}, "reference.radius": {"fixed": REFERENCE_RADIUS}}
     tables = {
@@ -177,9 +209,8 @@ def replicate(number: int, also_blind: bool, folder: Path) -> dict[str, float]:
     named, lives, divergences = _forecast(frame, number, **tables)
     found = {f"rank {name}": np.mean(named[name] < value) for name, value in truth.items()}
     for rule, value in remaining.items():
-        found[f"rank remaining life ({rule})"] = np.mean(lives[rule] < value) + rng.random() * np.mean(
-            lives[rule] == value
-        )
+        name = rule if rule == "breakages" else f"remaining life ({rule})"
+        found[f"rank {name}"] = np.mean(lives[rule] < value) + rng.random() * np.mean(lives[rule] == value)
     if also_blind:
         # Both have the default priors here, so that the route is all that tells them apart.
         for name, own in (("with", tables | {"priors": {}}), ("without", {"model": MODEL | {"effects": RADIUS}})):
@@ -197,6 +228,7 @@ def _forecast(frame: pd.DataFrame, seed: int, **tables: Any) -> tuple[dict[str, 
     machines = model.machines(draws, Scenario(), Seeds.drawn(np.random.default_rng(seed)), 4000)
     futures = model.system.fleet(machines, draws, Scenario()).chosen
     lives = {rule: futures.remaining(rule)["system"] for rule in ("first", "mean")}
+    lives["breakages"] = breakage(futures.machine, WATCHED, "m")["count"].samples
     return posterior.named, lives, posterior.diagnostics["divergences"]
 
 

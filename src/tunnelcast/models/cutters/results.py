@@ -24,11 +24,11 @@ def cutter_results(
         chance = None if distance is None else float(np.mean(item["remaining_life"].samples > distance))
         item.update({"limit": limit, "reading": reading, "reach_probability": chance})
     if breaks:
-        results["breakage"] = _breakage(futures, distance, inputs.units.get("age", ""))
+        results["breakage"] = breakage(futures, distance, inputs.units.get("age", ""))
     return results, curves.merge(_worst_ahead(futures, distance, inputs.result_options.interval))
 
 
-def _breakage(futures: CutterFutures, distance: float | None, unit: str) -> Breakage[Estimate]:
+def breakage(futures: CutterFutures, distance: float | None, unit: str) -> Breakage[Estimate]:
     first = Estimate(futures.passages.breakage, "Distance to the next breakage", unit)
     found: Breakage[Estimate] = {"found": int(futures.data.watches.is_broken.sum()), "first": first}
     if distance is None:
