@@ -232,7 +232,9 @@ class Drift:
             change=np.array([line.change for line in lines]),
             items=np.array([line.items for line in lines]),
         )
-        data = replace(data, onsets=_onset_data(past, data, steps)) if wandering.staged and wandering.wears_out else data
+        data = (
+            replace(data, onsets=_onset_data(past, data, steps)) if wandering.staged and wandering.wears_out else data
+        )
         labels = [f"{names[line]}, shape {shape + 1}" for line, shape in np.argwhere(used)]
         fresh, shocks, detrend = np.array([(line.fresh, line.shocks, line.detrend) for line in lines]).swapaxes(0, 1)
         return cls(edges, data, labels, log_age, shapes, fresh, shocks, detrend, wandering)

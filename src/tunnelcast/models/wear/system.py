@@ -1,7 +1,7 @@
 """What wear and cutters share: components in a block diagram, their drift, and the copula of their ground."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -41,11 +41,23 @@ from tunnelcast.models.wear.fleet import FleetFutures, MachineFutures, SystemFut
 from tunnelcast.models.wear.ground import COPULA
 from tunnelcast.models.wear.options import TAU_REACH, WearInputs, copulas_for
 from tunnelcast.priors.joint import Parameter
-from tunnelcast.priors.prior import POSITIVE, SPREAD, up_to
+from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, up_to
 
 FEW_INTERVALS = 8
 OWN_SCATTER = Parameter(
     "step_cv", "step_cv", SPREAD, up_to(0.2), "scatter of an item's wear so far, from its own steps"
+)
+# Where items are replaced, a change of pace is the ground's. It does not level off, and nothing wears out with it.
+RENEWED_GROUND = replace(GROUND, staged=True, wears_out=False)
+SETTLING = (
+    Parameter(
+        "levelling",
+        "levelling",
+        REAL,
+        Prior(distribution="Normal", mu=-1, sigma=1, upper=0),
+        "the further below 0, the sooner a falling pace settles to a steady rate",
+    ),
+    Parameter.constant("may level off", "may_level_off", 0.0),
 )
 
 
@@ -98,9 +110,9 @@ class WearSystem:
         if _drifts(inputs, intervals, parameters):
             stated_rate = inputs.prior_median(prefixed(components[0], "rate", components), POSITIVE)
             usual_life = intervals.thresholds[0].span / (stated_rate or 1.0)
-            staged = takes_stages and _has_stages(inputs, intervals, parameters)
-            drift = intervals.drift(steps, usual_life / 3, with_stages(GROUND) if staged else GROUND)
-            parameters += _drift_parameters(intervals, drift.wandering, inputs.options.running_in_ends and not staged)
+            wandering = _wandering(inputs, parameters, not takes_stages or intervals.paths.items["born"].any())
+            drift, staged = intervals.drift(steps, usual_life / 3, wandering), wandering.staged and wandering.wears_out
+            parameters += _drift_parameters(intervals, wandering, inputs.options.running_in_ends)
             for name in components if staged else ():
                 levelling = levelling_parameters(count_inspections(intervals.paths.rows_of(name)))
                 parameters += owned([*levelling, *WEAR_OUT, ITEM_DRIFT, OWN_SCATTER], name, components)
@@ -227,10 +239,15 @@ def _drifts(inputs: WearInputs, intervals: Intervals, steady: Sequence[Parameter
     return inputs.has_prior("drift_sd", "drift_trend") or (has_worn and inputs.has_free_parameters(steady))
 
 
-def _has_stages(inputs: WearInputs, intervals: Intervals, steady: Sequence[Parameter]) -> bool:
-    """They run on the machine's age, so its items must all date from the start."""
-    if intervals.paths.items["born"].any():
-        return False
+def _wandering(inputs: WearInputs, steady: Sequence[Parameter], is_renewed: bool) -> Wandering:
+    """Stages run on the machine's age, so they need items that all date from the start."""
+    if not is_renewed:
+        return with_stages(GROUND) if _has_stages(inputs, steady) else GROUND
+    names_running_in = inputs.has_prior("running_in_left") or not inputs.options.running_in_ends
+    return RENEWED_GROUND if _has_stages(inputs, steady) and not names_running_in else GROUND
+
+
+def _has_stages(inputs: WearInputs, steady: Sequence[Parameter]) -> bool:
     if inputs.options.stages is not None:
         return inputs.options.stages
     if inputs.has_prior("running_in_left") or not inputs.options.running_in_ends:
@@ -243,5 +260,8 @@ def _drift_parameters(intervals: Intervals, wandering: Wandering, running_in_end
     for name in components:
         ages = intervals.paths.rows_of(name)["age"]
         drifts += owned(drift_parameters(wandering, ages, trend=True), name, components)
-        ends += owned([running_in_left(ages)], name, components)
-    return drifts + ends if running_in_ends else drifts
+        if not wandering.wears_out:
+            ends += owned(list(SETTLING), name, components)
+        elif running_in_ends and not wandering.staged:
+            ends += owned([running_in_left(ages)], name, components)
+    return drifts + ends
