@@ -177,6 +177,13 @@ def drive(truth: Truth, rng: Rng, shared: Pace, reference: float) -> tuple[pd.Da
     return pd.concat([rows.assign(event=""), rows[rows["event"] != ""].assign(reading=np.nan)]), followed
 
 
+def of_changes(frame: pd.DataFrame) -> pd.DataFrame:
+    """The log as a site keeps it that writes down only its changes, each position when new, and one last reading."""
+    is_changed = frame.index.isin(frame.index[frame["event"] != ""])
+    new = frame.drop_duplicates("item").assign(age=0.0, reading=0.0)
+    return pd.concat([new, frame[is_changed | ((frame["age"] == STOPS[-1]) & (frame["item"] == 1))]])
+
+
 def _in_even_ground(truth: Truth, rng: Rng) -> tuple[pd.DataFrame, float]:
     """The radius counts from its default reference: the geometric mean, to four figures."""
     frame, remaining = drive(truth, rng, steady, float(f"{np.exp(np.log(RADII).mean()):.4g}"))
@@ -189,7 +196,7 @@ CASES: dict[str, tuple[Any, ...]] = {
 }
 
 
-def replicate(number: int, also_blind: bool, folder: Path) -> dict[str, float]:
+def replicate(number: int, also_blind: bool, folder: Path, changes_alone: bool = False) -> dict[str, float]:
     """Each truth's rank in its posterior, and the CRPS of the remaining lives with the route and without."""
     rng = np.random.default_rng([17, number])
     truth = {
@@ -200,6 +207,7 @@ def replicate(number: int, also_blind: bool, folder: Path) -> dict[str, float]:
     route.to_csv(folder / "route.csv", index=False)
     ground, drift = along(route, truth), settling(truth, rng)
     frame, remaining = drive(truth, rng, lambda ages: ground(ages) * drift(ages), REFERENCE_RADIUS)
+    frame = of_changes(frame) if changes_alone else frame
     anchors = {"effect.rock.Gneiss": {"fixed": 0}, "reference.radius": {"fixed": REFERENCE_RADIUS}}
     tables = {
         "route": {"file": str(folder / "route.csv")},
@@ -237,6 +245,8 @@ def report(results: pd.DataFrame, say: Callable[[str], None] = print) -> None:
     inside = (ranks > 0.05) & (ranks < 0.95)
     say(f"Coverage of the 90% intervals in {len(results)} synthetic drives:\n{inside.mean().round(2).to_string()}")
     say(f"All together: {inside.mean(axis=None):.3f}. Fits with divergences: {(results['divergences'] > 0).sum()}.")
+    early = (results["rank remaining life (first)"] < 0.05).mean()
+    say(f"The first item reached its limit before its band in {early:.0%}.")
     for rule in ("first", "mean") if "CRPS with (first)" in results else ():
         routed, blind = results[f"CRPS with ({rule})"], results[f"CRPS without ({rule})"]
         say(f"CRPS ({rule}) in {blind.count()} drives: {routed.mean():.1f} with the route, {blind.mean():.1f} without.")
@@ -299,6 +309,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--drives", type=int, default=60)
     parser.add_argument("--blind", type=int, default=20, help="how many of them are also fitted without the route")
+    parser.add_argument("--changes-alone", action="store_true", help="keep a row only where a cutter is changed")
     parser.add_argument("--real", type=Path, help="the folder of the resistor and coating data, to fit those instead")
     options = parser.parse_args()
     if options.real:
@@ -306,7 +317,8 @@ def main() -> None:
         coating(options.real)
         return
     with tempfile.TemporaryDirectory() as folder:
-        report(pd.DataFrame([replicate(n, n < options.blind, Path(folder)) for n in range(options.drives)]))
+        drives = [replicate(n, n < options.blind, Path(folder), options.changes_alone) for n in range(options.drives)]
+    report(pd.DataFrame(drives))
 
 
 if __name__ == "__main__":

@@ -66,4 +66,4 @@ def _cluster_checks(density: CutterDensity, data: CutterData, values: Arrays, rn
     for stretch in range(shared.shape[1]):
         hazard = shared[:, stretch, None] * own[:, (watches.begin <= stretch) & (stretch < watches.end)]
         replicate[:, stretch] = (rng.standard_exponential(hazard.shape) < hazard).sum(axis=1)
-    return CLUSTERS.check(found, replicate)
+    return CLUSTERS.check(found, replicate, least=1)

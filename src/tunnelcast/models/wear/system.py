@@ -119,7 +119,9 @@ class WearSystem:
         notes = unused + chosen
         expects_stages = inputs.options.stages or inputs.has_prior(*STAGE_PARAMETERS)
         if takes_stages and expects_stages and intervals.paths.items["born"].any():
-            notes.append(note("Some items are replacements, so this wear study has drift without stages."))
+            notes.append(
+                note("Some items are replacements, so this wear study has drift, but no wear-out or levelling off.")
+            )
         return cls(inputs, intervals, diagram, copulas, drift, parameters, notes, staged)
 
     @property
