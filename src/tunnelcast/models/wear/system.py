@@ -110,7 +110,7 @@ class WearSystem:
         if _drifts(inputs, intervals, parameters):
             stated_rate = inputs.prior_median(prefixed(components[0], "rate", components), POSITIVE)
             usual_life = intervals.thresholds[0].span / (stated_rate or 1.0)
-            wandering = _wandering(inputs, parameters, not takes_stages or intervals.paths.items["born"].any())
+            wandering = _wandering(inputs, parameters, not takes_stages or any(intervals.paths.items["born"]))
             drift, staged = intervals.drift(steps, usual_life / 3, wandering), wandering.staged and wandering.wears_out
             parameters += _drift_parameters(intervals, wandering, inputs.options.running_in_ends)
             for name in components if staged else ():
