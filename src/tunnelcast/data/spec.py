@@ -98,6 +98,7 @@ class DataSpec(Section):
     exclude: dict[str, Text | list[Text]] = Field(default_factory=dict)
 
     wide: bool = False
+    readings: Words = ()
     groups: str | None = None
     files: dict[str, str] = Field(default_factory=dict)
     sheets: dict[str, Text] | Literal["all"] = Field(default_factory=dict)
@@ -111,7 +112,20 @@ class DataSpec(Section):
             roles |= {"age", "reading"}
         if self.files or self.sheets:
             roles.add(self.part_role)
+        if self.readings:
+            roles |= {"reading", self.point_role}
         return roles
+
+    @property
+    def point_role(self) -> str:
+        """What the columns of `readings` are: components of the items, or else the items themselves."""
+        has_items = "item" in self.columns or (bool(self.files or self.sheets) and self.part_role == "item")
+        return "component" if has_items else "item"
+
+    @property
+    def headers(self) -> list[str]:
+        """All that the study maps to roles."""
+        return [*self.columns.values(), *self.readings]
 
     @property
     def with_order_mapped(self) -> Self:
@@ -231,6 +245,16 @@ class DataSpec(Section):
         for one, other in (("file", "files"), ("sheet", "sheets"), ("files", "sheets")):
             if getattr(self, one) and getattr(self, other):
                 raise ValueError(f"'{one}' and '{other}' cannot both be given. Remove one.")
+        return self
+
+    @model_validator(mode="after")
+    def _one_way_to_name_the_readings(self) -> Self:
+        parts = [self.part_role] if self.files or self.sheets else []
+        if self.readings and (self.wide or {"reading", "event", self.point_role} & {*self.columns, *parts}):
+            raise ValueError(
+                f"each column of readings is one {self.point_role}, with no events. Remove wide, and whatever else "
+                f"gives the reading, the event or the {self.point_role}."
+            )
         return self
 
     @model_validator(mode="after")

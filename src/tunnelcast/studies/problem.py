@@ -58,6 +58,8 @@ class Problem:
     def model(self) -> Model[object, object]:
         tables = self.spec.tables
         in_headers = {role: unit for role, header in tables.data.columns.items() if (unit := header_unit(header))}
+        if tables.data.readings and (unit := header_unit(tables.data.readings[0])):
+            in_headers["reading"] = unit
         if tables.data.order:
             in_headers[ORDER] = self._order_unit(tables.data.order)
         if "progress" in tables.data.columns:

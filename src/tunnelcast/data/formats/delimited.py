@@ -68,7 +68,7 @@ def delimited_grid(content: bytes, name: str, spec: DataSpec, score: Score, find
 def _text(content: bytes, name: str, spec: DataSpec, findings: Remarks) -> str:
     text = decode(content, name, spec.encoding)
     if text is None:
-        encoding = guess_encoding(content, name, spec.columns.values())
+        encoding = guess_encoding(content, name, spec.headers)
         text = decode(content, name, encoding) or ""
         word = re.search(r"\w{0,12}[^\x00-\x7f]\w{0,12}", text)
         findings.warn(

@@ -82,7 +82,7 @@ def _headers(upper: list[Cell], lower: list[Cell], request: Request) -> list[Cel
     if request.spec.groups or not any(map(as_text, upper)):
         return headers
     joined = two_row_names(upper, lower)
-    named = {bare(name) for name in (*request.spec.columns.values(), *request.spec.where, *request.spec.exclude)}
+    named = {bare(name) for name in (*request.spec.headers, *request.spec.where, *request.spec.exclude)}
     wanted = [" / " in name and bare(name) in named for name in joined]
     if not any(wanted) and not request.letters:
         return headers

@@ -80,7 +80,10 @@ class Request:
     @cached_property
     def spellings(self) -> dict[str, set[str]]:
         """The bare headers that could play each role."""
-        return {name: {bare(name), bare(self.spec.columns.get(name, name))} for name in self.spec.roles}
+        found = {name: {bare(name), bare(self.spec.columns.get(name, name))} for name in self.spec.roles}
+        if self.spec.readings:
+            found["reading"] |= set(map(bare, self.spec.readings))
+        return found
 
     def age(self, header: Cell) -> Cell | None:
         if not self.may_be_wide:
@@ -99,7 +102,7 @@ class Request:
     def names_in(self, grid: Grid, index: int) -> Sequence[Cell]:
         """The row as a header: by itself, or joined to the row above where the study names columns so."""
         row = list(grid.cells[index])
-        if not index or not any("/" in name for name in self.spec.columns.values()):
+        if not index or not any("/" in name for name in self.spec.headers):
             return row
         joined = two_row_names(grid.cells[index - 1], row)
         return [
@@ -110,9 +113,10 @@ class Request:
     def scores(self, grid: Grid) -> list[int]:
         """The score of each row that could be the header."""
         scores: list[int] = []
+        wanted = len(self.spec.columns) + bool(self.spec.readings)
         for index in range(min(len(grid.cells), HEADER_SEARCH)):
             scores.append(self.score(self.names_in(grid, index)))
-            if scores[-1] >= 2 * len(self.spec.columns) > 0 and not (self.spec.wide or self.substitute):
+            if scores[-1] >= 2 * wanted > 0 and not (self.spec.wide or self.substitute):
                 break
         return scores
 
@@ -126,6 +130,8 @@ class Request:
         lettered = set(self.letters_of(grid))
         ages = self.may_be_wide and any(self.age(cell) is not None for row in grid.cells[: len(scores)] for cell in row)
         spared = {"event", self.spec.part_role, *(("age", "reading") if ages else ())}
+        if self.spec.readings:
+            spared.add(self.spec.point_role)
         return all(
             role in spared or spellings & present or self.spec.columns.get(role) in lettered
             for role, spellings in self.spellings.items()

@@ -16,6 +16,8 @@ def check_mapping(spec: DataSpec, layout: Layout) -> None:
     ]
     if spec.wide and not {"age", "reading"} <= set(known):
         faults.append("[data] wide: this model has no readings by age. Remove the key.")
+    if spec.readings and not {"reading", spec.point_role} <= set(known):
+        faults.append("[data] readings: this model has no readings of items. Remove the key.")
     if (spec.files or spec.sheets) and spec.part_role not in known:
         faults.append(
             f"[data] part_role: '{spec.part_role}' is not a role in this model. Say what each file or sheet "

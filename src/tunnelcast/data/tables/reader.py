@@ -23,6 +23,7 @@ from tunnelcast.data.tables.mapping import check_mapping
 from tunnelcast.data.tables.missing import beside_placeholders, with_marks_blank
 from tunnelcast.data.tables.numbering import continued, warn_of_restarts
 from tunnelcast.data.tables.origins import count_ages
+from tunnelcast.data.tables.points import by_point
 from tunnelcast.data.tables.selection import Filters, Selection, select
 from tunnelcast.data.tables.sources import SourceGrid, open_parts
 from tunnelcast.data.tables.traits import settled_by_cells
@@ -100,7 +101,8 @@ def _select(part: SourceGrid, request: Request, filters: Filters, findings: Rema
             body = replace(body, constants={request.spec.part_role: part.label, **body.constants})
         kept = filters.apply(body)
         if len(kept.rows) or not len(body.rows):
-            selections.append(select(kept, part.grid, request, filters.rules, findings))
+            for own, asked in by_point(kept, request, findings):
+                selections.append(select(own, part.grid, asked, filters.rules, findings))
     if len(selections) < 2:
         return next(iter(selections), None)
     headers = {name: header for own in selections for name, header in own.headers.items()}
@@ -120,7 +122,8 @@ def _parse(part: SourceGrid, selection: Selection, request: Request, findings: R
     parser = Parser(part.grid, selection, request, findings)
     columns = parser.sheet.columns
     blank = {column.role.name: column.blank[column.codes] for column in columns}
-    own = [column.role.name for column in columns if not (part.label and column.header == request.spec.part_role)]
+    made = {part.label and request.spec.part_role, request.spec.readings and request.spec.point_role}
+    own = [column.role.name for column in columns if column.header not in made]
     dropped = np.logical_and.reduce([blank[role] for role in own or blank])
     if len(empty := _with_content(part, rows[dropped])):
         findings.warn(at_rows(name, empty), "left out, as the study's columns are all blank.")

@@ -9,7 +9,8 @@ from tunnelcast.studies.drafting.toml_text import assignment, comment, key_of
 
 
 def mapping(candidate: Candidate) -> dict[str, str]:
-    return {role: column.name for role, column in candidate.roles.items() if column.origin in ("file", "groups")}
+    roles = candidate.without("reading").roles if "readings" in candidate.data else candidate.roles
+    return {role: column.name for role, column in roles.items() if column.origin in ("file", "groups")}
 
 
 def data_lines(candidate: Candidate, path: Path, folder: Path, samples: bool = True) -> list[str]:

@@ -19,6 +19,7 @@ from tunnelcast.studies.drafting.events import changes_of, events_of, with_every
 from tunnelcast.studies.drafting.evidence import Series, counts_rows, follows_from, group_codes, same_quantity
 from tunnelcast.studies.drafting.lining import position_of, strengthening_of
 from tunnelcast.studies.drafting.missing import missing_of
+from tunnelcast.studies.drafting.points import points_of
 from tunnelcast.studies.drafting.sheet import Sheet
 from tunnelcast.studies.drafting.words import CLEAR
 
@@ -214,7 +215,10 @@ def _finished(outline: Outline, sheet: Sheet, roles: set[str], limit: float | No
         candidate += position_of(candidate, sheet.columns, series)
     unused = candidate.unused(sheet.columns)
     pooled = Candidate() if "effects" in candidate.model else _pooled(unused, series, outline.owners)
-    return candidate + _other_readings(outline, unused) + pooled
+    moving = _moving(outline, unused)
+    candidate += points_of(candidate, moving, sheet.columns, series)
+    left = [column for column in moving if column.name not in candidate.data.get("readings", ())]
+    return candidate + _other_readings(candidate, left) + pooled
 
 
 def _beyond(readings: np.ndarray, movement: float) -> float:
@@ -264,18 +268,23 @@ def _weights(columns: list[Column], series: Series) -> Candidate:
     )
 
 
-def _other_readings(outline: Outline, unused: list[Column]) -> Candidate:
-    moving = [
+def _moving(outline: Outline, unused: list[Column]) -> list[Column]:
+    return [
         column
         for column in unused
         if column.kind == "number"
         and abs(outline.series.movement(column.values)) > STEADY
         and not _is_clock(column, outline.age, outline.series)
     ]
+
+
+def _other_readings(candidate: Candidate, moving: list[Column]) -> Candidate:
     if not moving:
         return Candidate()
     others = listing(headers(moving), most=4)
-    return doubt(f"The reading is taken to be {outline.reading.shown}. These move with age too: {others}.")
+    if "readings" in candidate.data:
+        return doubt(f"These move with age too, and are left out: {others}.")
+    return doubt(f"The reading is taken to be {candidate.roles['reading'].shown}. These move with age too: {others}.")
 
 
 def _pooled(unused: list[Column], series: Series, owners: dict[str, Column]) -> Candidate:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from tunnelcast.data.cells.chainage import parse_chainage
 from tunnelcast.studies.drafting.candidate import Candidate
 from tunnelcast.studies.drafting.evidence import counts_rows
 from tunnelcast.studies.drafting.paths import NO_CURVES
@@ -31,7 +32,22 @@ def of_deformation(candidate: Candidate) -> Sign | None:
     """Settlement by ring or chainage is that of another place on each row."""
     age = candidate.roles.get("age")
     along_the_drive = age is not None and (age.kind == "chainage" or age.hint("position"))
-    return _curves(candidate) if along_the_drive else _named(candidate, _curves(candidate), "deformation")
+    if along_the_drive:
+        return _curves(candidate)
+    sign = _named(candidate, _curves(candidate), "deformation")
+    if sign and not sign.is_clear and _is_of_sections(candidate):
+        return Sign(f"{sign.reason}, and the items are sections of a tunnel")
+    return sign
+
+
+def _is_of_sections(candidate: Candidate) -> bool:
+    """Items that are named by chainage, or sections with several points, where nothing speaks of wear or changes."""
+    roles = candidate.roles
+    if "item" not in roles or "event" in roles or any(column.hint("wear") for column in roles.values()):
+        return False
+    has_points = "component" in roles or "readings" in candidate.data
+    at_chainages = all(parse_chainage(label) is not None for label in roles["item"].labels)
+    return at_chainages or (has_points and bool(roles["item"].hint("section")))
 
 
 def _curves(candidate: Candidate) -> Sign | None:

@@ -53,6 +53,11 @@ _WORDS = {
         "沉降 收敛 变形 位移 裂缝",
         "",
     ),
+    "section": ("section sections querschnitt messquerschnitt 断面", ""),
+    "derived": (
+        "mean average avg max maximum min minimum predicted forecast fitted design mittelwert 平均 均值 最大 最小 预测",
+        "",
+    ),
     "measurement": ("pressure stroke speed force temperature volume *druck 压 行程 速度", ""),
     "mode": ("mode modes 模式", ""),
     "interval": ("interval left right", ""),
