@@ -63,7 +63,7 @@ CORPUS = {
     "cases/removed-unfailed/data.csv": ("ram", "uptime=uptime; failed=failed"),
     "cases/ring-columns/data.csv": ("gamma", RINGS),
     "cases/rounded-repeats/data.csv": ("gamma", PLAIN),
-    "cases/sheet-per-section/data.xlsx": ("gamma", "age=Date; reading=P1 / Total|P2 / Total"),
+    "cases/sheet-per-section/data.xlsx": ("gamma", "age=Date"),
     "cases/weekend-gaps/log.csv": ("ram", "subsystem=Delay code; start=Start; end=End"),
     "sites/cutters/cutters.xlsx": (
         "wear",
@@ -182,7 +182,12 @@ KEYS = {
         }
         for form, worn, broken in (("wide", "C", "B"), ("wide_colour", "#FFFF00", "#FF8080"))
     },
-    "cases/sheet-per-section/data.xlsx": {"sheets": "all", "part_role": "item", "origin": "first"},
+    "cases/sheet-per-section/data.xlsx": {
+        "sheets": "all",
+        "part_role": "item",
+        "origin": "first",
+        "readings": ["P1 / Total", "P2 / Total"],
+    },
     "sites/cutters/cutters.xlsx": {"read_at_event": "before", "origin": "K15+345.6"},
 }
 

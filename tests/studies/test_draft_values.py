@@ -132,8 +132,8 @@ def test_a_sheet_per_section_under_two_headers(init, rng, tmp_path):
 
     drafted, data = init({f"S{count}": sheet(10 * count) for count in range(3)}, "gamma", "30")
     assert (data["sheets"], data["part_role"], data["origin"]) == ("all", "item", "first")
-    assert data["columns"]["reading"] in ("左 / 总", "右 / 总")
-    assert len(study(drafted, tmp_path).table) == 24
+    assert data["readings"] == ["左 / 总", "右 / 总"]
+    assert len(study(drafted, tmp_path).table) == 48
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -216,7 +216,8 @@ def _finished(outline: Outline, sheet: Sheet, roles: set[str], limit: float | No
     unused = candidate.unused(sheet.columns)
     pooled = Candidate() if "effects" in candidate.model else _pooled(unused, series, outline.owners)
     moving = _moving(outline, unused)
-    candidate += points_of(candidate, moving, sheet.columns, series)
+    same_table = [column for column in moving if not _is_apart(age, column, sheet)]
+    candidate += points_of(candidate, same_table, sheet.columns, series)
     left = [column for column in moving if column.name not in candidate.data.get("readings", ())]
     return candidate + _other_readings(candidate, left) + pooled
 
