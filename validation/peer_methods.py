@@ -3,9 +3,11 @@
 Each takes the `known` readings of one component and the `held` ones, and gives samples by (sample, held reading).
 """
 
+import signal
+import threading
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -16,6 +18,7 @@ from scipy import optimize
 from tunnelcast.core.arrays import Array
 
 SAMPLES = 4000
+PATIENCE = 15  # processor seconds for one of SurPyval's models. Most take under one, and a few would take hours.
 
 
 def damped_trend(known: pd.DataFrame, held: pd.DataFrame, rng: np.random.Generator) -> Array:
@@ -111,14 +114,37 @@ def surpyval(
 
     forecasts = {}
     for name, model in models.items():
-        for form, (table, turn) in tables.items():
-            if only not in (None, name + form):
-                continue
-            with suppress(ValueError, RuntimeError), warnings.catch_warnings(action="ignore"):  # It refuses the data.
-                samples = turn * model(table, held, turn * limit, rng)
-                if np.isfinite(samples).all():
-                    forecasts[name + form] = samples
+        with suppress(OutOfTime), _within(PATIENCE if only is None else 10 * PATIENCE):
+            for form, (table, turn) in tables.items():
+                if only not in (None, name + form):
+                    continue
+                with suppress(ValueError, RuntimeError), warnings.catch_warnings(action="ignore"):  # It refuses them.
+                    samples = turn * model(table, held, turn * limit, rng)
+                    if np.isfinite(samples).all():
+                        forecasts[name + form] = samples
     return forecasts
+
+
+class OutOfTime(BaseException):
+    """No Exception, since SurPyval would catch that and go on."""
+
+
+@contextmanager
+def _within(seconds: float) -> Iterator[None]:
+    """Of processor time. Only a process's main thread on POSIX can be interrupted, so elsewhere there is no limit."""
+    if not hasattr(signal, "setitimer") or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def stop(*_: object) -> None:
+        raise OutOfTime
+
+    signal.signal(signal.SIGVTALRM, stop)
+    signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
 
 
 def _process(
