@@ -181,7 +181,7 @@ CASES |= {name: Case(*fields) for name, fields in cutters.CASES.items()}
 STAGES = {
     "drift_sd": lognormal(0.3, 0.55),
     "levelling": normal(-0.3, 1.2),
-    "wear_out_hazard": lognormal(1.5, 0.65),
+    "wear_out_hazard": lognormal(3, 0.65),
     "wear_out_rate": lognormal(4, 0.85),
     "item_drift_sd": half_normal(0.5),
 }

@@ -17,7 +17,7 @@ def mean_curve(exponent: float, levelling: float) -> Callable[[Any], Any]:
     """From the relative age to the relative change. Its early part's power is found by search."""
     third = 3.0**-exponent
     saturation = 3 * max(np.log(0.9 / exponent), 0) * max(levelling, 0) ** 2 + 1e-9
-    steady = (exponent < 1) * 1.5 * (1 - third) * min(levelling, 0) ** 2 / (1 + levelling**2)
+    steady = min(1.5 * (1 - third), 3 * third) * min(levelling, 0) ** 2 / (1 + levelling**2)
 
     def curve(age: Any, power: float) -> Any:
         return (1 - steady) * np.expm1(-saturation * age**power) / np.expm1(-saturation) + steady * age
@@ -26,29 +26,36 @@ def mean_curve(exponent: float, levelling: float) -> Callable[[Any], Any]:
     return lambda age: curve(age, power)
 
 
-def log_pace(truth: Truth, ages: Any, exponent: float, size: float, used: Any, rng: Rng) -> tuple[Any, Any]:
-    """The cells' edges, and drift, shocks and wear-out in each. `used` gives the share of the margin by an age."""
-    last = ages[-1]
+def clock(truth: Truth, ages: Any, exponent: float, size: float, used: float, rng: Rng) -> Callable[[Any], Any]:
+    """From an age to the mean change by then, over that so far. `used` is the share of the margin that that is."""
+    last, curve = ages[-1], mean_curve(exponent, truth["levelling"])
     edges = np.r_[0, ages, last * AHEAD]
     middles, lengths, past = (edges[1:] + edges[:-1]) / 2, np.diff(edges), edges[1:] <= last
 
     fine = np.geomspace(ages[0] / 20, edges[-1], 2000)
-    hazard = truth["wear_out_hazard"] * np.minimum(used(fine), 1) ** 3 * np.log(fine[1] / fine[0])
-    onset = np.r_[fine, np.inf][np.searchsorted(hazard.cumsum(), rng.exponential())]
-    steepness = truth["wear_out_rate"] / min(exponent, 1)
-    worn = np.log(np.diff(effective_ages(lambda t: 1 + steepness * np.maximum(t / onset - 1, 0), edges)) / lengths)
+    hazard = truth["wear_out_hazard"] * np.minimum(used * curve(fine / last), 1) ** 5 * np.log(fine[1] / fine[0])
+    onset = np.r_[fine, fine[-1]][np.searchsorted(hazard.cumsum(), rng.exponential())]
+    grown = np.diff(effective_ages(lambda t: 1 - onset / np.maximum(t, onset), edges)) / lengths
+    seen = np.minimum(grown, grown[past][-1])
+    worn = np.log1p(truth["wear_out_rate"] / exponent * seen)
+    added = truth["wear_out_rate"] * curve(onset / last) / onset * (grown - seen)
 
     shocks = truth.get("shock_sd", 0) * normal(rng, len(past)) / np.sqrt(np.maximum(lengths * past.sum() / last, ~past))
     whole = size * walks(WALK, np.log(middles + last / 2), 1, rng)[0] + shocks + worn
     log_age = np.diff(special.xlogy(edges, edges)) / lengths
     left = whole - np.polyval(np.polyfit(log_age[past], whole[past], 1, w=np.sqrt(lengths[past])), log_age)
-    return edges, left / np.sqrt(1 + (left / 2.3) ** 2)
+    steps = np.union1d(edges, _steps(ages))
+    cell = np.searchsorted(edges[1:-1], steps[1:] * (1 - 1e-9))
+    changes = np.exp(left / np.sqrt(1 + (left / 2.3) ** 2))[cell] * np.diff(curve(steps / last)).clip(0)
+    changes = changes / changes[past[cell]].sum() + added[cell] * np.diff(steps)
+    return lambda age: np.interp(age, steps, np.r_[0, changes.cumsum()])
 
 
 def own_departures(sd: float, edges: Any, last: float, items: int, rng: Rng) -> Any:
     """By (item, step between the edges)."""
     places = np.log((edges[1:] + edges[:-1]) / 2 + last / 4)
-    return sd * rng.multivariate_normal(0 * places, np.exp(-np.abs(places[:, None] - places)), items, method="cholesky")
+    correlations = np.exp(-np.abs(places[:, None] - places) / 2)
+    return sd * rng.multivariate_normal(0 * places, correlations, items, method="cholesky")
 
 
 def _size(truth: Truth, bend: float) -> float:
@@ -68,11 +75,9 @@ def _outcome(ages: Any, readings: Any, future: Any, limit: float) -> tuple[pd.Da
 
 def gamma_rings(truth: Truth, rng: Rng, ages: Any, items: int, limit: float) -> tuple[pd.DataFrame, float]:
     last, exponent, seen = ages[-1], truth["exponent"], len(ages)
-    curve, size = mean_curve(exponent, truth["levelling"]), _size(truth, exponent - 1)
-    edges, pace = log_pace(truth, ages, exponent, size, lambda t: truth["mean_change"] * curve(t / last) / limit, rng)
+    change_by = clock(truth, ages, exponent, _size(truth, exponent - 1), truth["mean_change"] / limit, rng)
     steps, sd, cv = _steps(ages), truth["item_drift_sd"], truth["item_cv"]
-    shapes = np.exp(pace[np.searchsorted(edges[1:-1], steps[1:] * (1 - 1e-9))]) * np.diff(curve(steps / last)).clip(0)
-    shapes = shapes / shapes[:seen].sum() / truth["change_cv"] ** 2
+    shapes = np.diff(change_by(steps)).clip(0) / truth["change_cv"] ** 2
     shapes = shapes * np.exp(own_departures(sd, steps, last, items, rng) - sd**2 / 2)
     rates = rng.gamma(cv**-2, cv**2, (items, 1)) / (truth["change_cv"] ** 2 * truth["mean_change"])
     levels = np.cumsum(rng.gamma(shapes) / rates, axis=1)
@@ -83,12 +88,11 @@ def gamma_rings(truth: Truth, rng: Rng, ages: Any, items: int, limit: float) -> 
 def wear_items(truth: Truth, rng: Rng, ages: Any, items: int, limit: float) -> tuple[pd.DataFrame, float]:
     """Readings that rise from about 0, with one at age 0."""
     last, exponent, seen = ages[-1], max(1 + truth["drift_trend"], 0.03), len(ages)
-    curve, size = mean_curve(exponent, truth["levelling"]), _size(truth, max(exponent - 1, 0))
-    edges, pace = log_pace(truth, ages, exponent, size, lambda t: truth["rate"] * last * curve(t / last) / limit, rng)
-    steps, clock = _steps(ages), np.r_[0, np.cumsum(np.exp(pace) * np.diff(curve(edges / last)))]
+    change_by = clock(truth, ages, exponent, _size(truth, max(exponent - 1, 0)), truth["rate"] * last / limit, rng)
+    steps = _steps(ages)
     sigma = np.sqrt(np.log1p(truth["ground_cv"] ** 2 / np.diff(steps)))
     ground = np.exp(sigma * normal(rng, len(sigma)) - sigma**2 / 2)
-    wear = truth["rate"] * last * np.diff(np.interp(steps, edges, clock)) / clock[seen] * ground
+    wear = truth["rate"] * last * np.diff(change_by(steps)).clip(0) * ground
     paces = (
         1 + truth["rate_cv"] * normal(rng, (items, 1)) + own_departures(truth["item_drift_sd"], steps, last, items, rng)
     )

@@ -37,7 +37,7 @@ def wear_study(items=4):
 def correlations(ages):
     """Of an item's departures in the steps that end at these ages."""
     places = np.log((np.r_[0, ages[:-1]] + ages) / 2 + ages[-1] / 4)
-    return np.exp(-np.abs(places[:, None] - places))
+    return np.exp(-np.abs(places[:, None] - places) / 2)
 
 
 @pytest.mark.parametrize("exponent", [0.05, 0.4, 0.95, 1.0, 2.2])
@@ -67,10 +67,10 @@ def test_own_rates_add_up_and_can_be_inverted():
 def test_departures_ahead_fade_and_keep_their_spread():
     rng, sd, age = np.random.default_rng(0), np.full((40_000, 1), 0.3), np.array([6.0])
     begins, ahead = departures_ahead(np.ones(sd.shape), np.array([5.5]), age, sd, 6.0, rng)
-    kept = (5.5 + 1.5) / ((begins[:-1, 0] + begins[1:, 0]) / 2 + 1.5)
+    kept = np.sqrt((5.5 + 1.5) / ((begins[:-1, 0] + begins[1:, 0]) / 2 + 1.5))
     np.testing.assert_allclose(ahead.mean(axis=1)[:-1, 0], kept, atol=0.01)
     np.testing.assert_allclose(ahead.std(axis=1)[:-1, 0], 0.3 * np.sqrt(1 - kept**2), atol=0.01)
-    span = np.log(5)
+    span = np.log(5) / 2
     stays = integrate.dblquad(lambda s, t: 2 * np.exp(s - t), 0, span, 0, lambda t: t)[0] / span**2
     assert share_that_stays(age, 6.0) == pytest.approx(stays)
 
@@ -122,7 +122,7 @@ def test_the_onset_of_a_steady_curve_is_weibull():
     edges, hazard = np.linspace(0, 1, 401), np.full((20_000, 1), 6.0)
     onsets = wear_out.onsets_ahead(edges, wear_out.exposures(edges, edges), hazard, np.random.default_rng(0))
     ages = np.array([0.3, 0.6, 0.9])
-    np.testing.assert_allclose((onsets > ages).mean(axis=0), np.exp(-6 * ages**3 / 3), atol=0.01)
+    np.testing.assert_allclose((onsets > ages).mean(axis=0), np.exp(-6 * ages**5 / 5), atol=0.01)
 
 
 def test_wear_out_that_has_begun_is_carried_on_and_a_record_without_it_speaks_against_it():
@@ -139,6 +139,21 @@ def test_wear_out_that_has_begun_is_carried_on_and_a_record_without_it_speaks_ag
 
     assert paces(0 * begun) == pytest.approx(1, abs=0.05)
     assert paces(begun) > 1.15
+
+
+def test_wear_out_adds_its_pace_even_to_a_curve_that_has_stopped():
+    model, rng = gamma_study()._problem.model, np.random.default_rng(0)
+    drift = model.terms.scale.drift
+    truth = GAMMA | {"drift_sd": 1e-3, "shock_sd": 1e-3, "exponent": 0.3, "levelling": 3.0, "wear_out_hazard": 1.0}
+    values = model.draws(truth, np.zeros((20_000, 3))).values
+    pace = drift.with_future(Draws(values), rng).values["multiplier"][:, 0, drift.edges.searchsorted(24)]
+    # The curve stands at its last reading from now, at 6, on. So the hazard is constant in log age.
+    hazard, age = drift.data.onsets.used[0, -1] ** 5, 27
+    onsets = np.linspace(6, age, 500)
+    density = hazard / onsets * (6 / onsets) ** hazard
+    expected = integrate.trapezoid(density * 3 * 6 / onsets * (1 - onsets / age), onsets)
+    assert (pace < 1e-3).mean() == pytest.approx((6 / 30) ** hazard, abs=0.02)
+    assert pace.mean() == pytest.approx(expected, rel=0.06)
 
 
 @pytest.mark.parametrize("study", [gamma_study, lambda: gamma_study(noise=0.3), wear_study])

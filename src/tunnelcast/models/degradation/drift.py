@@ -253,7 +253,7 @@ class Drift:
         latest = np.count_nonzero(data.share, axis=1)[:, None] - 1  # (line, 1)
         is_ahead = np.arange(self.log_age.shape[1]) > latest
         whole = score_sizes(NUMPY, values, data) * standard_weights(NUMPY, values, data)
-        worn, worn_weights = self._wearing_out(values, data.onsets, is_ahead, rng) if data.onsets else (0.0, 0.0)
+        worn, worn_weights, added = self._wearing_out(values, data.onsets, is_ahead, rng) if data.onsets else (0, 0, 0)
         lasting = self._lasting(values, whole - worn_weights, rng)
         past, expected = (
             np.einsum("lcs,dls->dlc", self.shapes, _by_shape(NUMPY, values, data, each)) for each in (whole, lasting)
@@ -267,14 +267,14 @@ class Drift:
         trend = log_trend(NUMPY, values, data, log_age, relative_edges(self.edges, data.age))
         multiplier = np.exp(_log_multiplier(NUMPY, values, data, trend, np.where(is_ahead, ahead, past)))
         multiplier /= (multiplier[..., : len(data.length)] * data.share).sum(axis=-1, keepdims=True)
-        return multiplier
+        return multiplier + added
 
     def with_future[Name: str](self, draws: Draws[Name], rng: np.random.Generator) -> Draws[Name]:
         return with_clock(draws, self.edges, self.multipliers(draws.values, rng))
 
     def _wearing_out(
         self, values: Arrays, onsets: wear_out.OnsetData, is_ahead: Array, rng: np.random.Generator
-    ) -> tuple[Array, Array]:
+    ) -> tuple[Array, Array, Array]:
         """What a drawn onset adds to the log multiplier, by (draw, line, cell), and to the weight of each shape."""
         data, cells = self.data, len(self.data.length)
         standard, sizes = standard_weights(NUMPY, values, data), score_sizes(NUMPY, values, data)
@@ -285,9 +285,17 @@ class Drift:
         )
         coming = wear_out.onsets_ahead(self.edges, wear_out.exposures(self.edges, used) * is_ahead, hazard, rng)
         onset = np.where(cell < cells, (self.edges[cell] + self.edges[cell + 1]) / 2, coming)
-        worn = np.log1p(rate[..., None] * wear_out.since_onset(self.edges, onset))
+        since = wear_out.since_onset(self.edges, onset)
+        so_far = np.minimum(since, (since * ~is_ahead).max(axis=-1, keepdims=True))
+        worn = np.log1p(rate[..., None] * so_far)
         weights = (worn[:, data.score_line, :cells] * onsets.projection).sum(axis=-1)
-        return np.einsum("lck,dlk->dlc", self.detrend, worn), weights
+        most = rate[..., None]
+        if "levelling" in values:
+            relative = (onset / data.age)[..., None]
+            most = (
+                values["wear_out_rate"][:, data.component, None] * mean_curve(NUMPY, values, data, relative) / relative
+            )
+        return np.einsum("lck,dlk->dlc", self.detrend, worn), weights, most * (since - so_far)
 
     def _unstaged_ahead(self, expected: Array, news: Array, latest: Array) -> Array:
         """Without stages, what is new may lean, and only the change from now on is bounded."""

@@ -16,7 +16,7 @@ from tunnelcast.models.stats.maths import Maths
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import SPREAD, up_to
 
-MEMORY = 1.0  # in log age
+MEMORY = 2.0  # in log age
 YOUTH = 0.25  # of the greatest age read. It is added to each age, so that an item's first days have a memory too.
 UNSHARED = 0.2  # of its variance: roughly what is new to a departure in a cell of the drift
 STEPS_AHEAD = np.array([0, 0.04, 0.12, 0.25, 0.5, 1, 2, 5, 15])  # of an item's age so far

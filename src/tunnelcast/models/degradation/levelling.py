@@ -25,7 +25,7 @@ FEWEST_INSPECTIONS = 5
 def levelling_parameters(inspections: int) -> list[Parameter]:
     """It takes several `inspections` of worn items to show that a curve levels off. With fewer, none does."""
     prior = Prior(distribution="Normal", mu=-0.3, sigma=1.2)
-    meaning = "above 0 a slowing curve levels off, and below 0 it settles to a steady rate"
+    meaning = "above 0 a slowing curve levels off, and below 0 part of the pace is steady"
     may_level_off = Parameter.constant("may level off", "may_level_off", inspections >= FEWEST_INSPECTIONS)
     return [Parameter("levelling", "levelling", REAL, prior, meaning), may_level_off]
 
@@ -39,7 +39,8 @@ def exponent_of(xp: Maths, values: Tensors) -> Tensor:
 class Levelling:
     """(1 − steady) · (1 − exp(−saturation·x^exponent)) / (1 − exp(−saturation)) + steady·x, at the relative age x.
 
-    A curve has a saturation or a steady part, and never both. With neither, it is the power law.
+    A curve has a saturation or a steady part, and never both. With neither, it is the power law. One that slows
+    settles to its steady part, and one that speeds up starts from it.
     """
 
     exponent: Tensor
@@ -53,9 +54,9 @@ class Levelling:
         slowing = may_level_off * xp.maximum(xp.log(STRAIGHT / exponent), 0.0)
         saturation = slowing / EARLY * xp.maximum(levelling, 0.0) ** 2
         saturation = xp.minimum(saturation, MOST_SATURATION) + LEAST_SATURATION
-        # Nor does any other settle. The steady rate is at most the power law's mean rate from EARLY on.
+        # The steady rate is at most the power law's mean rate before EARLY, and at most that after it.
         by_early = xp.exp(exponent * np.log(EARLY))
-        most_steady = xp.where(exponent < 1, (1 - by_early) / (1 - EARLY), 0.0)
+        most_steady = xp.minimum(by_early / EARLY, (1 - by_early) / (1 - EARLY))
         settling = xp.minimum(levelling, 0.0) ** 2
         steady = most_steady * settling / (1 + settling)
 

@@ -1,7 +1,7 @@
-"""Wear-out: from an uncertain onset, a line's clock runs ever faster (docs/stages.md).
+"""Wear-out: from an uncertain onset, a growing pace is added to a line's own (docs/stages.md).
 
-    hazard of the onset, per unit of log age = wear_out_hazard · (the share of the margin that is used)³
-    multiplier at age t beyond the onset     = 1 + steepness · (t − onset) / onset
+    hazard of the onset, per unit of log age = wear_out_hazard · (the share of the margin that is used)⁵
+    what it adds at age t                    = wear_out_rate · (the mean pace up to the onset) · (1 − onset/t)
 
 The drift's scores stand for all that a line's multiplier has done so far, wear-out included. So their prior is a
 mixture over the onset: in one of the past cells, or still to come. That sums it out. Each future then draws its own.
@@ -20,21 +20,21 @@ from tunnelcast.models.stats.maths import NUMPY, Maths, log_normal
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import SPREAD, around
 
-POWER = 3  # of the share used, in the hazard
+POWER = 5  # of the share used, in the hazard
 ROUGHNESS = 0.7  # No wear-out keeps to its formula: the sd of each weight that it adds, over that weight
 
 WEAR_OUT = (
+    Parameter("wear_out_hazard", "wear_out_hazard", SPREAD, around(3, 3), "how readily wear-out begins near the limit"),
     Parameter(
-        "wear_out_hazard", "wear_out_hazard", SPREAD, around(1.5, 3), "how readily wear-out begins near the limit"
+        "wear_out_rate", "wear_out_rate", SPREAD, around(4, 4), "what wear-out adds in the end, over the mean pace"
     ),
-    Parameter("wear_out_rate", "wear_out_rate", SPREAD, around(4, 4), "how fast the pace grows in wear-out"),
 )
 
 
 def since_onset(edges: Array, onset: Array) -> Array:
-    """The mean of (t − onset)/onset over each cell, counting 0 before the onset. By (..., cell)."""
+    """The mean of 1 − onset/t over each cell, counting 0 before the onset. By (..., cell)."""
     beyond = np.maximum(edges / onset[..., None] - 1, 0)
-    return np.diff(beyond**2) / (2 * np.diff(edges) / onset[..., None])
+    return np.diff(beyond - np.log1p(beyond)) * onset[..., None] / np.diff(edges)
 
 
 def exposures(edges: Array, used: Array) -> Array:
@@ -64,8 +64,8 @@ class OnsetData:
 
 
 def steepness(xp: Maths, values: Tensors) -> Tensor:
-    """By component. `wear_out_rate` counts the mean rate so far, which a slowing curve has 1/exponent times its own."""
-    return values["wear_out_rate"] / xp.minimum(exponent_of(xp, values), 1.0)
+    """`wear_out_rate` in units of the pace at the onset, which is `exponent` times the mean so far. By component."""
+    return values["wear_out_rate"] / exponent_of(xp, values)
 
 
 def past_weights(xp: Maths, values: Tensors, data: OnsetData) -> Tensor:
