@@ -8,7 +8,8 @@ from scipy import integrate
 import tunnelcast as tc
 from tests.support import ROOT, assert_compiles_faithfully, covers, example_parts, fixed, summary, variant
 from tunnelcast.models.degradation.clock import RateClock
-from tunnelcast.models.degradation.drift import Drift
+from tunnelcast.models.degradation.drift_ahead import with_future
+from tunnelcast.models.degradation.drift_cells import Drift
 from tunnelcast.models.degradation.wandering import GROUND
 from tunnelcast.models.density import Draws
 from validation import deterioration, simulators
@@ -40,7 +41,7 @@ def test_the_paces_have_the_covariance_of_a_simulated_walk_and_a_mean_of_one_so_
     steps = pd.DataFrame({"line": 0, "since": np.r_[0, AGES[:-1]], "until": AGES, "change": 1.0})
     drift = Drift.of(steps, ["a"], [0], 1.0, GROUND)
     values = {"drift_sd": np.full((count, 1), 0.3), "drift_trend": np.zeros((count, 1))}
-    draws = drift.with_future(Draws(values | {"drift_score": rng.normal(size=(count, 3))}), rng)
+    draws = with_future(drift, Draws(values | {"drift_score": rng.normal(size=(count, 3))}), rng)
     middles = ((drift.edges[1:] + drift.edges[:-1]) / 2)[:15]
     walked = [simulators.drifting(0.3, 0, (1.0, 1.5, 0.7), AGES, rng)(middles) for _ in range(count)]
     ours, theirs = (np.log(each) for each in (draws.values["multiplier"][:, 0, :15], walked))
@@ -84,7 +85,7 @@ def test_running_in_ends_at_a_random_age_and_speeding_up_does_not():
         """At 6 and at 500 times the last age, over the pace just after it."""
         values = {"drift_sd": 0.0, "drift_trend": trend, "running_in_left": 1.0}
         values = {name: np.full((count, 1), value) for name, value in values.items()}
-        draws = drift.with_future(Draws(values | {"drift_score": np.zeros((count, 3))}), np.random.default_rng(0))
+        draws = with_future(drift, Draws(values | {"drift_score": np.zeros((count, 3))}), np.random.default_rng(0))
         now, *later = draws.values["multiplier"][
             :, 0, np.searchsorted(drift.edges, last * np.array([1.01, 6, 500])) - 1
         ].T

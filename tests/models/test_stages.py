@@ -11,6 +11,7 @@ import tunnelcast as tc
 from tests.support import assert_compiles_faithfully
 from tunnelcast.models.degradation import wear_out
 from tunnelcast.models.degradation.drift import standard_weights
+from tunnelcast.models.degradation.drift_ahead import with_future
 from tunnelcast.models.degradation.item_trend import OwnRates, departures_ahead, share_that_stays
 from tunnelcast.models.degradation.levelling import Levelling
 from tunnelcast.models.density import Draws
@@ -134,7 +135,7 @@ def test_wear_out_that_has_begun_is_carried_on_and_a_record_without_it_speaks_ag
         values = model.draws(truth, np.zeros((2000, 3))).values
         sizes = np.sqrt(0.03**2 + 0.01**2 * drift.data.score_shock)
         scores = np.tile(1.5 * np.arcsinh(weights / sizes / 1.5), (2000, 1))
-        multiplier = drift.with_future(Draws({**values, "drift_score": scores}), rng).values["multiplier"][:, 0]
+        multiplier = with_future(drift, Draws({**values, "drift_score": scores}), rng).values["multiplier"][:, 0]
         return np.median(multiplier[:, 7] / multiplier[:, 4])
 
     assert paces(0 * begun) == pytest.approx(1, abs=0.05)
@@ -146,7 +147,7 @@ def test_wear_out_adds_its_pace_even_to_a_curve_that_has_stopped():
     drift = model.terms.scale.drift
     truth = GAMMA | {"drift_sd": 1e-3, "shock_sd": 1e-3, "exponent": 0.3, "levelling": 3.0, "wear_out_hazard": 1.0}
     values = model.draws(truth, np.zeros((20_000, 3))).values
-    pace = drift.with_future(Draws(values), rng).values["multiplier"][:, 0, drift.edges.searchsorted(24)]
+    pace = with_future(drift, Draws(values), rng).values["multiplier"][:, 0, drift.edges.searchsorted(24)]
     # The curve stands at its last reading from now, at 6, on. So the hazard is constant in log age.
     hazard, age = drift.data.onsets.used[0, -1] ** 5, 27
     onsets = np.linspace(6, age, 500)

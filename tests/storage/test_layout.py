@@ -8,7 +8,7 @@ import pytest
 
 import tunnelcast as tc
 from tests.snapshots import FIXTURES, TESTS
-from tunnelcast.models.degradation import drift
+from tunnelcast.models.degradation import drift_cells
 
 CHENGDU = TESTS / "fixtures" / "format-3" / "chengdu.nc"
 LAYOUTS = TESTS / "answers" / "latents.json"
@@ -28,7 +28,7 @@ def test_an_old_fit_is_read_as_the_release_that_saved_it_laid_it_out(fixture, tm
 
 
 def test_an_old_fit_is_refused_if_a_changed_constant_would_misread_it(monkeypatch):
-    monkeypatch.setattr(drift, "MOST_CELLS", 11)
+    monkeypatch.setattr(drift_cells, "MOST_CELLS", 11)
     with pytest.raises(tc.InputError, match="38 latent variables in place of 37"):
         tc.Fit.load(CHENGDU.with_name("cutters.nc"))
 

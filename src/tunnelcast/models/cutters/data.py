@@ -10,7 +10,7 @@ from tunnelcast.models.covariates.conditions import Pieces
 from tunnelcast.models.cutters.clusters import Clusters
 from tunnelcast.models.cutters.log import CutterLog
 from tunnelcast.models.cutters.rough import Rough, RoughFit
-from tunnelcast.models.degradation.drift import Drift
+from tunnelcast.models.degradation.drift_cells import Drift
 from tunnelcast.models.stats.maths import LOG_2PI
 from tunnelcast.models.wear.data import GroundData
 

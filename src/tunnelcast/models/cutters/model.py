@@ -54,6 +54,7 @@ from tunnelcast.models.cutters.parameters import CutterName, steady_parameters
 from tunnelcast.models.cutters.readings import CutterReadings
 from tunnelcast.models.cutters.results import cutter_results
 from tunnelcast.models.cutters.rough import RoughFit
+from tunnelcast.models.degradation.drift_ahead import with_future
 from tunnelcast.models.degradation.futures import remaining_life
 from tunnelcast.models.degradation.inspections import odd_inspections
 from tunnelcast.models.degradation.new_rows import as_asked, new_rows
@@ -245,7 +246,7 @@ class Cutters(
         return self.system.derived(draws.values)
 
     def with_drift_ahead(self, draws: Draws[CutterName], rng: np.random.Generator) -> Draws[CutterName]:
-        return self.system.drift.with_future(draws, rng) if self.system.drift else draws
+        return with_future(self.system.drift, draws, rng) if self.system.drift else draws
 
     def remaining_life(self, futures: CutterFleet, of: str | None, item: str | None) -> Array:
         return remaining_life(futures.chosen, of, item)

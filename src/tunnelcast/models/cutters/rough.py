@@ -9,7 +9,7 @@ import pandas as pd
 from tunnelcast.core.arrays import Array
 from tunnelcast.models.covariates.conditions import Pieces, effective_lengths
 from tunnelcast.models.cutters.log import CutterLog
-from tunnelcast.models.degradation.drift import Drift
+from tunnelcast.models.degradation.drift_cells import Drift
 from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.models.wear.options import WearInputs
 from tunnelcast.priors.prior import REAL

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError
 from tunnelcast.models.covariates.conditions import log_multiplier
-from tunnelcast.models.degradation.drift import Drift
+from tunnelcast.models.degradation.drift_cells import Drift
 from tunnelcast.models.degradation.paths import Paths, Threshold, per_component
 from tunnelcast.models.degradation.wandering import EVEN, STRUCTURE, with_stages
 from tunnelcast.models.density import Arrays

@@ -9,16 +9,15 @@ from tunnelcast.core.seeds import Seeds
 from tunnelcast.models.covariates.ahead import EffectsAhead
 from tunnelcast.models.covariates.conditions import Conditions, intervals_between
 from tunnelcast.models.covariates.effects import Ahead
+from tunnelcast.models.degradation import drift_ahead, unstaged
 from tunnelcast.models.degradation.clock import TimePoints, with_clock
-from tunnelcast.models.degradation.drift import FUTURE_EDGES, Drift, DriftData, relative_edges
+from tunnelcast.models.degradation.drift import DriftData
+from tunnelcast.models.degradation.drift_cells import FUTURE_EDGES, Drift, relative_edges
 from tunnelcast.models.density import Arrays, Draws, evenly
 from tunnelcast.models.gamma.intervals import IntervalData, within_cells
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.maths import NUMPY
 
-UNTESTED = 1.2  # over the intervals after the first: the share of futures that level off
-MOST_LEVELLING = 0.6
-FLATTEST = 0.05  # exponent
 CELLS_ALONG_ROUTE = 40
 # Where the mean curve is part of the clock, that follows it in these steps:
 YOUNG = np.geomspace(0.01, 0.7, 7)  # of the first cell
@@ -96,10 +95,10 @@ class TimeScale:
         """The drift's multipliers, by (draw, line, cell)."""
         if "drift_sd" not in values:
             return np.ones((len(values["rate"]), *self.drift.log_age.shape))
-        multiplier = self.drift.multipliers(values, rng)
-        return (
-            multiplier * _levelling(self.drift, values["exponent"], multiplier, rng) if self.drift.leans else multiplier
-        )
+        multiplier = drift_ahead.multipliers(self.drift, values, rng)
+        if self.drift.leans:
+            multiplier *= unstaged.end_of_slowing(self.drift, values["exponent"], multiplier, rng)
+        return multiplier
 
     def _edges_after(self, conditions: Conditions, now: float) -> Array:
         """Fine enough to repeat the past survey by survey for as long again, and to follow the route."""
@@ -108,24 +107,3 @@ class TimeScale:
             ends = conditions.route.sections["until"].to_numpy()
             edges = np.r_[edges, ends, np.linspace(now, ends[-1], CELLS_ALONG_ROUTE)]
         return np.unique(edges[edges >= now].round(12).clip(now))
-
-
-def _levelling(drift: Drift, exponent: Array, multiplier: Array, rng: np.random.Generator) -> Array:
-    """A factor by which, in some futures, a slowing time shape stops slowing and keeps the last interval's rate.
-
-    Their share is the greater, the fewer intervals have put the shape to the test.
-    """
-    seen = np.count_nonzero(drift.data.share, axis=1)[:, None]  # (line, 1)
-    chance = np.minimum(UNTESTED / np.maximum(seen - 1, 1), MOST_LEVELLING)
-    exponent, length = exponent[..., None].clip(FLATTEST), np.diff(drift.edges)
-    levels_off = (exponent < 1) & (rng.random(exponent.shape) < chance)
-    exponent = np.minimum(exponent, 1)
-
-    # The clock is run so that its power, the time shape, grows in step with the clock as it was.
-    clock = np.cumulative_sum(multiplier * length, axis=-1, include_initial=True) / drift.edges[len(drift.data.length)]
-    before, now = (np.take_along_axis(clock, (seen + offset)[None], axis=-1) for offset in (-1, 0))
-    slope = (now**exponent - before**exponent) / (now - before)
-    levelled = (now**exponent + slope * np.maximum(clock - now, 0)) ** (1 / exponent)
-    faster = np.diff(levelled, axis=-1) / np.diff(clock, axis=-1).clip(1e-300)
-    is_ahead = np.arange(len(length)) >= seen
-    return np.where(levels_off & is_ahead, faster, 1.0)

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from tunnelcast.core.arrays import Array
 from tunnelcast.models.base import prefixed
 from tunnelcast.models.degradation.clock import RateClock, TimePoints
-from tunnelcast.models.degradation.drift import Drift, DriftData
+from tunnelcast.models.degradation.drift import DriftData
+from tunnelcast.models.degradation.drift_cells import Drift
 from tunnelcast.models.degradation.item_trend import kept_by_step
 from tunnelcast.models.degradation.paths import Paths, Threshold, indices_of, per_component
 from tunnelcast.models.degradation.wandering import Wandering

@@ -41,6 +41,7 @@ from tunnelcast.models.base import (
 )
 from tunnelcast.models.covariates.ahead import stated_ahead
 from tunnelcast.models.covariates.effects import Effects
+from tunnelcast.models.degradation.drift_ahead import with_future
 from tunnelcast.models.degradation.futures import remaining_life
 from tunnelcast.models.degradation.inspections import odd_inspections
 from tunnelcast.models.degradation.outliers import screened
@@ -227,7 +228,7 @@ class Wear(
         return self.system.derived(draws.values)
 
     def with_drift_ahead(self, draws: Draws[WearName], rng: np.random.Generator) -> Draws[WearName]:
-        return self.system.drift.with_future(draws, rng) if self.system.drift else draws
+        return with_future(self.system.drift, draws, rng) if self.system.drift else draws
 
     def remaining_life(self, futures: WearFleet, of: str | None, item: str | None) -> Array:
         return remaining_life(futures.chosen, of, item)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.models.degradation.drift import Drift, by_cell
+from tunnelcast.models.degradation.drift_cells import Drift, by_cell
 
 USUAL_GROUND_VARIANCE = 0.25**2  # of the log wear over a whole drive
 

@@ -13,7 +13,7 @@ from tunnelcast.core.findings import Code, Finding, note
 from tunnelcast.models.base import prefixed
 from tunnelcast.models.degradation.curve_answers import require_curves
 from tunnelcast.models.degradation.diagram import Gate, parse_diagram
-from tunnelcast.models.degradation.drift import Drift
+from tunnelcast.models.degradation.drift_cells import Drift
 from tunnelcast.models.degradation.inspections import count_inspections
 from tunnelcast.models.degradation.item_trend import ITEM_DRIFT
 from tunnelcast.models.degradation.levelling import levelling_parameters
