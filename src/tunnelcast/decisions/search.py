@@ -40,7 +40,7 @@ def _from_logs(logs: Array, like: Process) -> Process:
 
 def _by_risk(log_risks: Array, weights: Array) -> tuple[Array, Array]:
     """The draws in order of risk, and their shares: half by posterior weight, and half by the risk they carry."""
-    order = np.argsort(log_risks)
+    order = np.argsort(log_risks, kind="stable")  # Otherwise the order of ties depends on the processor.
     return order, (weights[order] + special.softmax((log_risks + np.log(weights))[order])) / 2
 
 
@@ -153,7 +153,7 @@ class PolicySearch:
             waiting = np.flatnonzero(rivals & eligible & ~done)
             if not len(waiting) or len(self.verified) >= MOST_VERIFIED:
                 return leader
-            self.verify(waiting[np.argsort(promise[waiting])[:BATCH]])
+            self.verify(waiting[np.argsort(promise[waiting], kind="stable")[:BATCH]])
             advance(len(self.verified))
 
     def lattice_error(self, number: int) -> float:
