@@ -109,6 +109,9 @@ def predicted(
 def _trending(process: Process, rings: Rings, own: OwnRates, rows: pd.DataFrame, rng: np.random.Generator) -> Process:
     """The rows' process, with the `own` trend of an item that is among the rings, and a fresh one for any other."""
     fitted, begin = rows["fitted"].to_numpy(), rows["begin"].to_numpy()
+    if "item_drift_sd" not in rings.draws.values:  # A line's local drift belongs to a place, and a new item has none.
+        multiplier = np.where(fitted >= 0, own.multiplier[..., fitted], 1.0)
+        return replace(process, own=OwnRates(own.begins[..., fitted], multiplier))
     sd, oldest = rings.draws.values["item_drift_sd"][:, rows["index"]], float(rings.column("end").max()) or 1.0
     ahead = departures_ahead(rng.normal(0, sd), begin, begin, sd, oldest, rng)
     fresh = process.trending(*ahead, sd, rows["born"].to_numpy()).own
