@@ -53,10 +53,9 @@ def plan(record: Record, model: GammaProcess | Lining, horizon: Horizon, mainten
     rings = futures.rings
     if len(model.inputs.frame) or maintenance is None:
         risk, reach = horizon.settled(model.inputs.result_options)
-        limits = [failure.target for failure in terms.surveys.thresholds]
-        document["next_survey"] = next_survey(rings, limits, risk, reach)
+        document["next_survey"] = next_survey(futures, risk, reach)
         if "item" in model.inputs.frame:
-            document["rings_first"] = rings_first(rings, limits, risk, reach)
+            document["rings_first"] = rings_first(rings, futures.limits, risk, reach)
     if maintenance is None:
         return Plan({**document, "warnings": ["The study has no [maintenance] table, so no policy was sought."]})
     policy = _policy_plan(model, draws, rings, maintenance, rng)

@@ -7,20 +7,21 @@ import numpy as np
 from scipy import optimize
 
 from tunnelcast.core.documents.gamma import NextSurvey, RingDue, RingsFirst
+from tunnelcast.models.gamma.futures import RingFutures
 from tunnelcast.models.gamma.rings import Rings
 
 LIKELY = 0.5  # A ring that is likelier than not to pass its limit needs treating, whatever a survey would show.
 AHEAD = 1.5  # times the present age, where the study names no age to reach
 
 
-def next_survey(rings: Rings, limits: Sequence[float], risk: float, reach: float | None) -> NextSurvey:
+def next_survey(futures: RingFutures, risk: float, reach: float | None) -> NextSurvey:
     """The age up to which the chance that any ring passes its limit stays within the accepted risk."""
-    now = rings.now
-    scale = now or float(rings.draws.values["reference_age"].max())
+    now = futures.now
+    scale = now or float(futures.rings.draws.values["reference_age"].max())
 
     @cache
     def excess(log_wait: float) -> float:
-        return float(np.log(max(rings.any_passed(limits, now + scale * np.exp(log_wait)), 1e-300) / risk))
+        return float(np.log(max(futures.any_passed(now + scale * np.exp(log_wait)), 1e-300) / risk))
 
     if excess(-14) >= 0:
         wait = 0.0
@@ -29,7 +30,7 @@ def next_survey(rings: Rings, limits: Sequence[float], risk: float, reach: float
     else:
         wait = scale * np.exp(optimize.brentq(excess, -14, 14, xtol=1e-3))
     found: NextSurvey = {"risk": risk, "now": now, "age": now + wait}
-    return {**found, "reach": reach, "probability": 1 - rings.any_passed(limits, max(reach, now))} if reach else found
+    return {**found, "reach": reach, "probability": 1 - futures.any_passed(reach)} if reach else found
 
 
 def rings_first(rings: Rings, limits: Sequence[float], risk: float, reach: float | None) -> RingsFirst:

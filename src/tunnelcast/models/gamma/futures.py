@@ -13,6 +13,7 @@ from tunnelcast.core.quantities import age_at
 from tunnelcast.core.seeds import Seeds, Stream
 from tunnelcast.models.degradation.futures import Rule
 from tunnelcast.models.degradation.item_trend import share_that_stays
+from tunnelcast.models.degradation.lives import Reach
 from tunnelcast.models.degradation.paths import SYSTEM, Threshold
 from tunnelcast.models.density import Draws, evenly
 from tunnelcast.models.gamma.density import Process
@@ -20,11 +21,15 @@ from tunnelcast.models.gamma.parameters import GammaName
 from tunnelcast.models.gamma.passage import surviving
 from tunnelcast.models.gamma.rings import Rings, RingSampler
 from tunnelcast.models.gamma.surveys import Surveys
+from tunnelcast.models.outcomes import risk_error
 from tunnelcast.models.scenario import Scenario
-from tunnelcast.models.stats.maths import NUMPY
+from tunnelcast.models.stats.maths import NUMPY, TINY
 
 PICKS = 20_000
 ORIGINS = 9
+# The chance for every item is simulated until its error is this share of the cap, or this many errors from the cap.
+FINE, CLEAR, MOST_RUNS = 0.1, 3, 16
+WAITS = 2.0 ** np.arange(-2, 2.1, 0.5)  # over the wait until the criterion's age
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +89,21 @@ class Population:
 
 
 @dataclass(frozen=True, eq=False)
+class FurtherRuns:
+    """More futures than would fit in memory. Each run leaves only the chance that any item has passed its limit."""
+
+    ages: Array  # (age,): on either side of the criterion's
+    risks: Array  # (run, age)
+
+    def pooled(self, first: float, age: float) -> float:
+        """With the `first` run's risk at that age, which stands alone beyond the `ages`."""
+        if not self.ages[0] <= age <= self.ages[-1]:
+            return first
+        further = np.exp(np.interp(age, self.ages, np.log(self.risks.sum(axis=0) + TINY)))
+        return float((first + further) / (1 + len(self.risks)))
+
+
+@dataclass(frozen=True, eq=False)
 class RingFutures:
     """These are `CurveFutures`. The `sampler` gave the `rings` from the `draws`, and left `rng` as it is."""
 
@@ -93,6 +113,7 @@ class RingFutures:
     rings: Rings
     rng: np.random.Generator  # Only copies of it are drawn from.
     rule: Rule = "typical"
+    further: FurtherRuns | None = None
 
     @classmethod
     def of(
@@ -103,6 +124,36 @@ class RingFutures:
             draws = sampler.with_drift_ahead(draws, seeds.rng(Stream.DRIFT_AHEAD))
         rng = seeds.rng(Stream.FUTURES)
         return cls(surveys, sampler, draws, sampler(draws, rng), rng)
+
+    def refined(self, criterion: Reach | None) -> "RingFutures":
+        """With further runs, where the simulation's error matters to a criterion for every item."""
+        if not criterion or criterion.of != "every" or criterion.reach <= self.now:
+            return self
+        rng, cap, found = np.random.default_rng(Seeds.drawn(deepcopy(self.rng)).seed), 1 - criterion.probability, self
+        ages, risks = self.now + (criterion.reach - self.now) * WAITS, []
+        while found.runs < MOST_RUNS:
+            risk = found.any_passed(criterion.reach)
+            error = risk_error(1 - max(risk, cap), criterion.probability, found.runs * len(self.rings.level))
+            if error <= FINE or abs(risk / cap - 1) >= CLEAR * error:
+                break
+            others = self.draws[np.roll(np.arange(len(self.draws)), rng.integers(len(self.draws)))]
+            rings = self.sampler(self.sampler.with_drift_ahead(others, rng), rng)
+            risks.append([rings.any_passed(self.limits, age) for age in ages])
+            found = replace(self, further=FurtherRuns(ages, np.array(risks)))
+        return found
+
+    @property
+    def runs(self) -> int:
+        return 1 + len(self.further.risks) if self.further else 1
+
+    @property
+    def limits(self) -> list[float]:
+        return [threshold.target for threshold in self.thresholds]
+
+    def any_passed(self, age: float) -> float:
+        """The chance that any item has passed its limit by an age, from all the runs."""
+        first = self.rings.any_passed(self.limits, max(age, self.now))
+        return self.further.pooled(first, age) if self.further else first
 
     @property
     def now(self) -> float:
@@ -125,7 +176,7 @@ class RingFutures:
     @cached_property
     def ends(self) -> Array:
         """The age at which each item passes its limit, by (sample, item)."""
-        return self.rings.passage([threshold.target for threshold in self.thresholds])
+        return self.rings.passage(self.limits)
 
     @cached_property
     def ring_ends(self) -> Array:
@@ -152,7 +203,7 @@ class RingFutures:
     def chance(self, reach: float, rule: Rule) -> float:
         if rule != "first":
             return float(((self.ring_ends > reach) & (self.left[SYSTEM] > 0)).mean())
-        return 1 - self.rings.any_passed([threshold.target for threshold in self.thresholds], max(reach, self.now))
+        return 1 - self.any_passed(reach)
 
     def passing(self, readings: Array) -> Array:
         return self.rings.passage(readings)

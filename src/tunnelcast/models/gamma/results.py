@@ -31,7 +31,7 @@ from tunnelcast.models.gamma.rivals import as_power_law, named_rival_doubts
 from tunnelcast.models.gamma.states import States
 from tunnelcast.models.gamma.surveys import Surveys
 from tunnelcast.models.gamma.terms import GammaTerms
-from tunnelcast.models.outcomes import Outcome
+from tunnelcast.models.outcomes import Outcome, risk_error
 
 
 def gamma_outcome(
@@ -66,10 +66,22 @@ def gamma_outcome(
     if futures.sampler.density.saturates:  # Its exponent alone does not say how far it has slowed.
         draws = as_power_law(draws, saturates=True)
     outcome = life_outcome(futures, inputs, results, curves, findings, has_data, draws, terms.surveys.paths)
+    outcome = _with_further_runs(outcome, futures)
     doubts = named_rival_doubts(terms, model, futures, outcome.acceptance, rng)
     if "item" in inputs.frame:
         doubts += against_the_readings(futures, terms.surveys.items, result_options.acceptance, outcome.acceptance)
     return results, replace(outcome, findings=[*outcome.findings, *doubts])
+
+
+def _with_further_runs(outcome: Outcome, futures: RingFutures) -> Outcome:
+    """The criterion's error is that of all the runs."""
+    found, count = outcome.acceptance, futures.runs * len(futures.rings.level)
+    if futures.runs == 1 or found is None or found.chance is None:
+        return outcome
+    error = 100 * risk_error(found.chance, 0.0, count)
+    told = note(f"The chance for every item rests on {count:,} futures. Its numerical error is {error:.2g}% at most.")
+    acceptance = replace(found, error=found.error / futures.runs**0.5)
+    return replace(outcome, acceptance=acceptance, findings=[*outcome.findings, told])
 
 
 def _curve_answers(terms: GammaTerms, futures: RingFutures, results: GammaResults[Estimate]) -> xr.Dataset:

@@ -57,7 +57,7 @@ def named_rival_doubts(
     def risk_under(density: GammaDensity[Any], draws: Draws[GammaName]) -> float:
         sampler, same_luck = replace(futures.sampler, density=density), np.random.default_rng(seed)
         rings = sampler(sampler.with_drift_ahead(draws, same_luck), same_luck)
-        return 1 - replace(futures, rings=rings).chance(criterion.reach, rule_for(futures, criterion.of))
+        return 1 - replace(futures, rings=rings, further=None).chance(criterion.reach, rule_for(futures, criterion.of))
 
     added = risk_under(power, Draws(values)) - risk_under(density, draws)
     risk = found.risk_ratio * (1 - criterion.probability)
