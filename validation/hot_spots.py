@@ -1,9 +1,10 @@
-"""How often the scan finds a surge on a synthetic line of 200 rings and 8 surveys, where there is one and where not."""
+"""How often a surge is more likely than not on a synthetic line of 200 rings and 8 surveys, with one and without."""
 
 import numpy as np
 import pandas as pd
 
-from tunnelcast.models.lining.change_points import find_change_points
+from tunnelcast.models.lining.stretches import LIKELY
+from tunnelcast.models.lining.surges import SurgePosterior
 from validation.lines import LINE, Works, line
 
 AGES = np.arange(2.0, 10)
@@ -13,6 +14,7 @@ LINES: dict[str, tuple[dict[str, float], Works]] = {
     "uniform, with paces that differ by 60%": ({"item_cv": 0.6}, Works()),
     "uniform, with exact and very skewed increments": ({"shape": 0.6, "rate": 0.3, "noise": 0.01}, Works()),
     "uniform, with the last survey two years' change too high": ({}, Works(offsets={9: 3})),
+    "uniform, with paces that drift by 50%": ({"local_drift_sd": 0.5}, Works()),
     "20 rings treble their pace, three surveys ago": ({}, Works((50, 69, 6, 3))),
     "20 rings double it": ({}, Works((50, 69, 6, 2))),
     "20 rings treble it, one survey ago": ({}, Works((50, 69, 8, 3))),
@@ -25,10 +27,9 @@ def replicate(job: tuple[str, int]) -> bool:
     changes, works = LINES[job[0]]
     frame, _ = line(LINE | changes, np.random.default_rng([16, job[1]]), AGES, 200, 12, works)
     levels = frame.pivot(index="age", columns="position", values="reading").reindex(np.r_[0, AGES], fill_value=0.0)
-    surges = find_change_points(0, levels)
-    if works.surge is None:
-        return bool(surges)
-    return any(surge.first <= works.surge[1] and works.surge[0] <= surge.last for surge in surges)
+    chances = 1 - SurgePosterior.of(levels).chances[:, 0]
+    first, last = works.surge[:2] if works.surge else (1, len(chances))
+    return bool(chances[first - 1 : last].max() >= LIKELY)
 
 
 def misses(found: pd.Series) -> list[str]:

@@ -39,12 +39,12 @@ def line(
     works, numbers, edges = works or Works(), np.arange(1, rings + 1), np.r_[0, ages, later]
     share, distance = truth["neighbour_share"], np.abs(numbers - numbers[:, None])
     alike = np.linalg.cholesky(share * np.exp(-distance / truth["correlation_length"]) + (1 - share) * np.eye(rings))
-    usual, drift, ahead = (alike @ rng.standard_normal((rings, 3))).T[..., None]
-    # The drift runs from −1/2 to 1/2 over the record, and then takes one step of its own.
-    ramp = np.r_[(edges[1:-1] + edges[:-2]) / (2 * ages[-1]) - 0.5, 0.5]
-    is_ahead = edges[1:] > ages[-1]
-    pace = _factor(usual, truth["item_cv"]) * _factor(drift, truth["local_drift_sd"], ramp)
-    pace *= _factor(ahead, truth["local_drift_sd"], 0.5 * is_ahead)
+    usual, drift, _ = (alike @ rng.standard_normal((rings, 3))).T[..., None]  # The examples' seeds count on three.
+    # The drift runs from −1/2 to 1/2 over the record, and then fades towards 1.
+    ramp = (edges[1:-1] + edges[:-2]) / (2 * ages[-1]) - 0.5
+    ramp_ahead = 1 - np.exp(2 - 2 * np.linspace(ages[-1], later, 50) / ages[-1]) / 2
+    behind, ahead = (_factor(drift, truth["local_drift_sd"], each) for each in (ramp, ramp_ahead))
+    pace = _factor(usual, truth["item_cv"]) * np.c_[behind, ahead.mean(axis=1)]
     if works.surge:
         first, last, onset, factor = works.surge
         pace[first - 1 : last, edges[:-1] >= onset] *= factor

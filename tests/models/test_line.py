@@ -8,15 +8,15 @@ import pytest
 from scipy import special, stats
 
 import tunnelcast as tc
-from tests.support import covers, example_parts, fixed, variant
+from tests.support import ROOT, covers, example_parts, fixed, variant
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.estimates import as_quantities
 from tunnelcast.core.seeds import Seeds
-from tunnelcast.decisions.surveying import rings_first
+from tunnelcast.decisions.surveying import next_survey, rings_first
 from tunnelcast.inference.diagnostics import exact
 from tunnelcast.models.gamma.options import GammaResultOptions
-from tunnelcast.models.lining.change_points import find_change_points
 from tunnelcast.models.lining.model import build
+from tunnelcast.models.lining.surges import SurgePosterior
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.maths import NUMPY
 from validation.lines import LINE, Works, line
@@ -50,15 +50,17 @@ def test_the_likelihood_is_that_of_one_normal_vector(start):
     model, draw = model_at(frame, truth, start=start, limit=100)
     scores = np.linspace(-1, 2, len(AGES)) ** 2
     draw.values["offset_score"][:] = scores @ model.data.offsets.shapes
-    (surge,) = model.line.change_points
 
     rows = frame.assign(level=frame["reading"] - 0.4 * scores[AGES.searchsorted(frame["age"])])
     steps = rows.assign(since=rows.groupby("item")["age"].shift(), rise=rows.groupby("item")["level"].diff())
     steps = steps.fillna({"since": 0, "rise": steps["level"]}) if start == 0 else steps.dropna()
     since, until, item, place = (steps[key].to_numpy() for key in ("since", "age", "item", "position"))
     plated = np.clip((until - steps["item"].map(works.strengthened).fillna(99)) / (until - since), 0, 1).to_numpy()
-    surging = (surge.first <= place) * (place <= surge.last) * np.clip((until - surge.onset) / (until - since), 0, 1)
-    mean = 4 * (until**0.8 - since**0.8) / 2 * (1 - 0.7 * plated) * (1 + surging * (surge.factor - 1))
+    is_step = model.data.is_read[:, model.data.pattern].T > 0
+    surge, surging = (each[:, model.data.pattern].T[is_step] for each in (model.data.surge, model.data.exposure[-1]))
+    assert surge[(item == 12) & (since >= 5)].min() > 3
+    assert np.median(surge[item > 20]) == 1
+    mean = 4 * (until**0.8 - since**0.8) / 2 * (1 - 0.7 * plated) * surge
     ramp = ((since + until) / 2 - since.min()) / (until.max() - since.min()) - 0.5
     same, near = item == item[:, None], np.exp(-np.abs(place - place[:, None]) / 6)
     paces = (0.8 * near + 0.2 * same) * (0.3**2 + 0.25**2 * np.outer(ramp, ramp))
@@ -96,20 +98,6 @@ def test_paces_agree_with_importance_sampling_of_gamma_increments():
     assert sd.argmax() == 2
 
 
-def surges_in(truth, seed, works=None):
-    frame, _ = line(truth, np.random.default_rng(seed), AGES, 120, 10, works)
-    return find_change_points(0, frame.pivot(index="age", columns="position", values="reading"))
-
-
-@pytest.mark.parametrize(
-    ("changes", "works"),
-    [({}, None), ({"shape": 0.6, "rate": 0.3, "noise": 0.01}, None), ({}, Works(offsets={7: 3}))],
-    ids=["uniform", "skewed increments", "an offset in the last survey"],
-)
-def test_a_line_without_a_surge_seldom_shows_one(changes, works):
-    assert sum(bool(surges_in(LINE | changes, seed, works)) for seed in range(20)) <= 1
-
-
 def test_a_surge_is_the_hot_spot_and_the_count_past_the_limit_holds_the_truth():
     frame, levels = line(LINE, np.random.default_rng(3), AGES, 100, 12, Works(surge=(41, 55, 4, 4)))
     frame = frame[~frame["item"].isin([20, 21, 48])]
@@ -117,10 +105,44 @@ def test_a_surge_is_the_hot_spot_and_the_count_past_the_limit_holds_the_truth():
     results = predicted(model, draw, ages=[12])
     (spot,) = results["hot_spots"]
     assert (spot["from"], spot["to"], spot["since"]) == (pytest.approx(41, abs=2), pytest.approx(55, abs=2), 4)
+    surge = results["surges"][0]
+    assert surge["probability"] > 0.99
+    assert all(covers(surge[key], true) for key, true in {"first": 41, "last": 55, "since": 4, "factor": 4}.items())
     assert covers(results["past_limit"][0]["count"], (levels >= 35).sum())
     unsurveyed = {ring["item"]: ring["pace"]["median"] for ring in results["items"] if not ring["surveyed"]}
     assert set(unsurveyed) == {"20", "21", "48"}
     assert unsurveyed["48"] > 2 * unsurveyed["20"]
+
+
+def test_a_surge_in_doubt_widens_the_band_by_degrees():
+    """The same readings, with more and more added to ten rings after age 5."""
+    frame, _ = line(LINE, rng := np.random.default_rng(3), AGES, 30, 12)
+    added = frame["item"].between(11, 20) * (frame["age"] - 5).clip(0)
+    lines = [frame.assign(reading=frame["reading"] + size * added) for size in np.linspace(0, 4, 17)]
+    tables = (each.pivot(index="age", columns="position", values="reading") for each in lines)
+    chances = np.array(
+        [1 - SurgePosterior.of(each.reindex([0, *AGES], fill_value=0)).chances[14, 0] for each in tables]
+    )
+    assert chances[0] < 0.05 < 0.95 < chances[-1]
+    assert np.abs(np.diff(chances)).max() < 0.5
+
+    def spread(frame):
+        model, draw = model_at(frame, LINE, limit=100)
+        paces = model.rings(model.with_drift_ahead(draw.spread(40), rng), rng, 2000).multiplier
+        return np.log(paces[:, 10:20]).mean(axis=1).std()
+
+    assert spread(lines[np.abs(chances - 0.5).argmin()]) > 1.5 * max(spread(lines[0]), spread(lines[-1]))
+
+
+def test_a_local_drift_carries_on_and_fades():
+    truth = LINE | {"local_drift_sd": 0.4, "shape": 400.0, "rate": 200.0, "noise": 0.02, "exponent": 1.0}
+    frame, levels = line(truth, rng := np.random.default_rng(9), AGES, 60, 14)
+    model, draw = model_at(frame, truth, limit=100, stages=False, leaning=False)
+    rings = model.rings(model.with_drift_ahead(draw.spread(50), rng), rng)
+    lower, median, upper = np.quantile(rings.readings_at(14, rng), [0.05, 0.5, 0.95], axis=0)
+    at_the_last_pace = rings.level.mean(axis=0) + 2 * 7 * rings.multiplier.mean(axis=0)
+    assert ((lower < levels) & (levels < upper)).mean() > 0.8
+    assert np.abs(median - levels).mean() < 0.6 * np.abs(at_the_last_pace - levels).mean()
 
 
 def test_unsurveyed_rings_hold_their_true_levels_and_move_together():
@@ -146,6 +168,30 @@ def test_strengthening_slows_a_ring_from_its_reading_even_without_positions():
     assert slowed.level[:, 1].mean() == pytest.approx(free.level[:, 1].mean(), abs=0.05)
     assert slowed.multiplier[:, 1].mean() / free.multiplier[:, 1].mean() == pytest.approx(0.3, rel=0.06)
     assert np.log(slowed.multiplier[:, 1]).std() > 2 * np.log(free.multiplier[:, 1]).std()
+
+
+def test_a_chance_near_a_small_cap_is_simulated_until_its_error_is_small(monkeypatch):
+    """Rings are held to the few samples that a long line would have."""
+    frame, _ = line(LINE, rng := np.random.default_rng(6), AGES, 9, 10)
+    model, draw = model_at(frame, LINE, limit=24, stages=False)
+    draws = model.with_drift_ahead(draw.spread(20), rng)
+    risk = np.mean([model.rings(draws, rng).any_passed([24], 10) for _ in range(4)])
+    monkeypatch.setattr("tunnelcast.models.lining.present.sample_count", lambda _: 200)
+
+    def asked(cap, seed=0):
+        options = GammaResultOptions(acceptance={"reach": 10, "probability": 1 - cap, "of": "every"})
+        own = build(replace(model.inputs, result_options=options))
+        return own, own.futures(draws, Scenario(), Seeds(seed))
+
+    assert 0.02 < risk < 0.1
+    assert asked(0.5)[1].runs == 1
+    own, futures = asked(risk)
+    outcome = own.outcome(futures)
+    assert outcome.acceptance.error < 0.12
+    assert outcome.acceptance.risk_ratio == pytest.approx(1, abs=3 * outcome.acceptance.error)
+    assert any("numerical error" in each.cause for each in outcome.findings)
+    planned = next_survey(futures, 1 - outcome.acceptance.chance, 10)
+    assert (planned["probability"], planned["age"]) == (outcome.acceptance.chance, pytest.approx(10, abs=0.01))
 
 
 def test_the_rings_to_attend_to_are_the_fewest_that_leave_the_rest_within_the_risk():
@@ -206,4 +252,29 @@ def test_the_example_is_fitted_updated_planned_and_reported(tmp_path):
     assert first
     assert first <= set(range(61, 77)) - {68, 69}
     fit.report(tmp_path / "report.html")
-    assert "Along the line" in (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text()
+    assert "Along the line" in page
+    assert "Stretches that may have sped up" in page
+
+
+def test_the_summary_and_the_plan_give_a_ring_one_chance():
+    policy = {"service_life": 20, "max_failure_probability": 0.9, "costs": {"inspection": 1, "failure": 100}}
+    policy |= {"interval": 4, "repairs": [{"name": "reline", "cost": 20, "threshold": 45, "restores": [4, 6]}]}
+    fit = tc.Fit.load(ROOT / "tests/fixtures/format-3/rings.nc")
+    fit = fit.asking({"maintenance": policy | {"start": {"item": "74"}}})
+    plan, in_summary = fit.plan(), float((fit.remaining_life(item="74") <= 20 - 12).mean())
+    assert 0.15 < in_summary < 0.85
+    assert [ring["probability"] for ring in plan["rings_first"]["rings"] if ring["item"] == "74"] == [in_summary]
+    assert plan["no_maintenance"]["failure_probability"] == pytest.approx(in_summary, abs=0.015)
+    assert (
+        plan["next_survey"]["probability"]
+        == fit.asking({"review": {"owner": "Test"}}).summary()["acceptance"]["chance"]
+    )
+
+
+def test_a_fit_that_took_its_surges_as_known_keeps_its_figures_and_says_so_of_new_ones():
+    fit = tc.Fit.load(ROOT / "tests/fixtures/format-3/rings.nc")
+    saved, afresh = fit.summary(), fit.asking({"results": {"ages": [16]}}).summary()
+    assert "surges" not in saved["results"]
+    assert ["surges as known" in " ".join(each["warnings"]) for each in (saved, afresh)] == [False, True]
+    assert afresh["governing"]["median"] == pytest.approx(saved["governing"]["median"], rel=0.1)

@@ -25,6 +25,7 @@ class Record:
     summary: Summarised
     history: Sequence[Step]
     versions: dict[str, str]
+    corrections: Sequence[str] = ()  # How the model has changed since a saved summary was made
 
     @classmethod
     def fit(cls, problem: Problem, running: RunOptions) -> "Record":
@@ -72,5 +73,6 @@ class Record:
         old, new = self.problem.spec, self.problem.spec.amended(tables, place)
         predictive = replace(self.predictive, problem=replace(self.problem, spec=new))
         before, after = ((each.result_options, each.tables.caveats, each.tables.review) for each in (old, new))
-        summary = self.summary if before == after else summarise(predictive, self.history[-1].get("notes", ()))
+        notes = [*self.history[-1].get("notes", ()), *self.corrections]
+        summary = self.summary if before == after else summarise(predictive, notes)
         return replace(self, predictive=predictive, summary=summary)

@@ -39,6 +39,17 @@ def within_format_4(spec: Spec, summary: Mapping[str, Any]) -> dict[str, Any]:
     return _before_stages(summary) if spec.kind == "gamma" and "stages" not in spec.options.model_fields_set else {}
 
 
+def corrections(summary: Mapping[str, Any]) -> list[str]:
+    """What must be said of answers that are worked out afresh, where the model has changed and the draws still hold."""
+    results = summary["results"]
+    if summary["model"].get("drift") and "hot_spots" in results and "surges" not in results:
+        return [
+            "This fit took its surges as known. These answers allow for the doubt about them, and carry each ring's "
+            "drift on, so they differ a little from the saved ones."
+        ]
+    return []
+
+
 def _in_format_1(spec: Spec, used: Mapping[str, Any]) -> dict[str, Any]:
     """`used` is the fit's `model`, which names the one family that each "auto" settled on."""
     defaults = FORMAT_1_DEFAULTS.get(spec.kind, {})

@@ -113,7 +113,8 @@ def load(path: Path) -> Record:
         predictive = Predictive(problem, _posterior(tree, told))
     _check_layout(path, predictive, told["parameters"]["free"], told.get("latents"))
     document = told["summary"] if saved_format >= 4 else legacy.typed_summary(saved_format, told["summary"], predictive)
-    return Record(predictive, Summarised(document, tree["results"]), told["history"], told["versions"])
+    summary = Summarised(document, tree["results"])
+    return Record(predictive, summary, told["history"], told["versions"], migrations.corrections(document))
 
 
 def _table(rows: xr.Dataset, told: dict[str, Any]) -> Table:

@@ -42,6 +42,15 @@ class HotSpot[Q](Between):
     pace: Q  # Over the line's median
 
 
+class Surge[Q](TypedDict):
+    component: str
+    probability: float  # That a stretch has sped up here. The other figures suppose that it has.
+    first: Q  # The position of its first surveyed ring
+    last: Q
+    since: Q  # The age at its onset
+    factor: Q  # Its pace, over what it would have been
+
+
 class SurveyOffset[Q](TypedDict):
     component: str
     age: float
@@ -55,6 +64,7 @@ class GammaResults[Q](Lives[Q]):
     rings_past_level: NotRequired[list[PastLevels[Q]]]
     items: NotRequired[list[RingEntry[Q]]]
     hot_spots: NotRequired[list[HotSpot[Q]]]  # On a line, fastest first
+    surges: NotRequired[list[Surge[Q]]]  # On a line, those with a chance of 10% or more, likeliest first
     survey_offsets: NotRequired[list[SurveyOffset[Q]]]
 
 

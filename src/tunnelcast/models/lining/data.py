@@ -1,6 +1,6 @@
 """The rings in their order along the line, and the arrays that its density reads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,16 +15,18 @@ from tunnelcast.models.degradation.inspections import inspection_ages, inspectio
 from tunnelcast.models.gamma.data import AgeSpans
 from tunnelcast.models.gamma.surveys import AGES, Surveys
 from tunnelcast.models.gamma.time_scale import TimeScale
-from tunnelcast.models.lining.change_points import ChangePoint, find_change_points
 from tunnelcast.models.lining.offsets import OffsetData
 from tunnelcast.models.lining.places import unsurveyed
+from tunnelcast.models.lining.surges import FEWEST_RINGS, SurgePosterior, Surges, share_after
 from tunnelcast.models.stats.mixture import MixtureComponents
 
 # The effects on a ring's log multiplier: first its own, then those that it shares with its neighbours.
-EFFECTS = ("own rate", "own drift", "strengthening", "shared rate", "shared drift", "change point")
+EFFECTS = ("own rate", "own drift", "strengthening", "shared rate", "shared drift", "surge")
 OWN = 3
 EXPOSURE = np.array([0, 1, 2, 0, 1, 3])  # Each effect's row of LineData.exposure. Own and shared ones act alike.
 APART = 1e30  # the gap before a line's first ring
+DRIFT_MEMORY = 0.5  # of the record's length: how soon a local drift fades beyond it
+GRAIN = 0.1  # The likelihood's mean surge is rounded to this, so that rings still share patterns.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,9 @@ class LineData:
     groups: AgeSpans  # (group,): the distinct ages of the increments
     group: Array  # (step, pattern)
     is_read: Array  # (step, pattern)
-    change_point: Array  # (step, pattern): its rough factor on the multiplier, or 1
+    since: Array  # (step, pattern): the age at which the step begins
+    until: Array  # (step, pattern)
+    surge: Array  # (step, pattern): its factor on the multiplier, or 1. The likelihood has the geometric mean.
     strengthened: Array  # (step, pattern): the share of the step that came after strengthening
     exposure: Array  # (exposure, step, pattern): how much of each kind of effect acts on the step
     offset_after: Array  # (step, pattern): 1 + the place among the offsets of the survey that ends the step, or 0
@@ -49,6 +53,12 @@ class LineData:
     drift: DriftData | None
     time_shapes: MixtureComponents | None = None  # None unless they are averaged
 
+    def given(self, surges: Surges) -> "LineData":
+        """With one sample of the surges in place of their mean. Each ring must be a pattern of its own."""
+        within = share_after(surges.onset, self.since, self.until)
+        exposure = np.concatenate([self.exposure[:-1], within[None]])
+        return replace(self, surge=1 + within * (surges.factor - 1), exposure=exposure)
+
 
 @dataclass(frozen=True, eq=False)
 class RingLine:
@@ -56,7 +66,7 @@ class RingLine:
 
     surveys: Surveys
     spacing: float | None
-    seeks_change_points: bool
+    may_surge: bool
 
     @property
     def is_placed(self) -> bool:
@@ -81,9 +91,10 @@ class RingLine:
         return rows.groupby(["index", "survey"])[["age"]].median()
 
     @cached_property
-    def change_points(self) -> list[ChangePoint]:
-        if not (self.is_placed and self.seeks_change_points):
-            return []
+    def surges(self) -> dict[int, SurgePosterior]:
+        """By component. One with few rings, or with a single increment, has none."""
+        if not (self.is_placed and self.may_surge):
+            return {}
         items = self.surveys.items
         exact = items[~items["uncertain"] & (items["born"] + items["begin"] == 0)].assign(level=0.0, age=0.0, survey=-1)
         rows = pd.concat([exact[list(self.readings)], self.readings], ignore_index=True)
@@ -93,11 +104,24 @@ class RingLine:
         rows = rows.assign(age=rows.groupby("survey")["age"].transform("median"))
         components = np.unique(rows["index"])
         tables = ((index, rows[rows["index"] == index].pivot_table("level", "age", "position")) for index in components)
-        return [change_point for index, levels in tables for change_point in find_change_points(int(index), levels)]
+        tables = ((index, levels.dropna(axis=1, thresh=3)) for index, levels in tables)
+        return {
+            int(index): SurgePosterior.of(levels.dropna(how="all"))
+            for index, levels in tables
+            if levels.shape[1] >= FEWEST_RINGS
+        }
+
+    def sample_surges(self, rings: pd.DataFrame, count: int, rng: np.random.Generator) -> Surges:
+        found = Surges(np.full((count, len(rings)), np.inf), np.ones((count, len(rings))))
+        for index, posterior in self.surges.items():
+            is_own = rings["index"].to_numpy() == index
+            own = posterior.sample(rings["position"].to_numpy()[is_own], count, rng)
+            found.onset[:, is_own], found.factor[:, is_own] = own.onset, own.factor
+        return found
 
     @cached_property
     def surveyed(self) -> pd.DataFrame:
-        """The paths along the line, each `like` itself, with the `onset` and `factor` of any change point."""
+        """The paths along the line, each `like` itself."""
         items = self.surveys.items
         return self._along(items.assign(like=items.index, distance=0.0, surveyed=True))
 
@@ -137,20 +161,22 @@ class RingLine:
         return []
 
     def _along(self, rings: pd.DataFrame) -> pd.DataFrame:
-        rings = rings.assign(position=rings.get("position", 0.0), onset=np.inf, factor=1.0)
+        rings = rings.assign(position=rings.get("position", 0.0))
         rings = rings.sort_values(["index", "position"], kind="stable").reset_index(drop=True)
-        for change_point in self.change_points:
-            inside = (rings["index"] == change_point.component) & rings["position"].between(
-                change_point.first, change_point.last
-            )
-            rings.loc[inside, ["onset", "factor"]] = change_point.onset, change_point.factor
         gap = rings.groupby("index")["position"].diff().fillna(APART)
         return rings.assign(gap=gap if self.is_placed else APART)
 
-    def exposure_now(self, rings: pd.DataFrame) -> Array:
-        """How much of each effect acts at the last survey, by (effect, ring)."""
-        ones = np.ones(len(rings))
-        return np.array([ones, ones / 2, rings["strengthened"] < np.inf, ones, ones / 2, rings["onset"] < np.inf])
+    @cached_property
+    def record(self) -> tuple[float, float]:
+        """The age at which the first increment begins, and the time from then until the last one ends."""
+        steps = self.surveys.steps
+        first = (steps["born"] + steps["begin"]).min()
+        return (first, steps["age"].max() - first) if len(steps) else (0.0, 1.0)
+
+    def drift_exposure(self, ages: Array) -> Array:
+        """How much of a ring's local drift acts: from −1/2 to 1/2 over the record, and then on, ever more slowly."""
+        share = (ages - self.record[0]) / self.record[1]
+        return np.minimum(share, 1) - 0.5 - DRIFT_MEMORY * np.expm1(-np.maximum(share - 1, 0) / DRIFT_MEMORY)
 
     def data(self, rings: pd.DataFrame, scale: TimeScale | None, shared_patterns: bool) -> LineData:
         """A ring that was not surveyed has the steps of the one that it is like, unread."""
@@ -161,12 +187,9 @@ class RingLine:
 
         is_step = by_step(np.ones(len(steps)))
         since, until = by_step(steps["born"] + steps["begin"]), by_step(steps["age"])
-        length = np.where(is_step > 0, until - since, 1.0).clip(1e-300)
-        strengthened, changed = (
-            is_step * np.clip(until - rings[key].to_numpy(), 0, length) / length for key in ("strengthened", "onset")
-        )
-        first, last = (since[is_step > 0].min(), until.max()) if len(steps) else (0.0, 1.0)
-        ramp = is_step * ((since + until - first - last) / (2 * (last - first)))
+        strengthened = share_after(rings["strengthened"].to_numpy(), since, until)
+        surged, log_surge = self._usual_surge(rings, since, until)
+        ramp = is_step * self.drift_exposure((since + until) / 2)
         after = by_step(self._offset_numbers(steps["index"], steps["age"]))
         at_origin = self._offset_numbers(rings["index"], rings["born"] + rings["begin"]) * rings["uncertain"].to_numpy()
         before = np.vstack([at_origin, after[:-1]])
@@ -175,9 +198,11 @@ class RingLine:
             "offset_before": before,
             "group": by_step(steps.groupby(AGES).ngroup().to_numpy(dtype=int)),
             "is_read": is_step * rings["surveyed"].to_numpy(),
-            "change_point": 1 + changed * (rings["factor"].to_numpy() - 1),
+            "since": since,
+            "until": until,
+            "surge": np.exp(log_surge),
             "strengthened": strengthened,
-            "exposure": np.array([is_step, ramp, strengthened, changed]),
+            "exposure": np.array([is_step, ramp, strengthened, surged]),
             "component": rings["index"].to_numpy(dtype=int),
             "uncertain_start": rings["uncertain"].to_numpy(dtype=float),
         }
@@ -186,7 +211,7 @@ class RingLine:
             histories = np.vstack([each.reshape(-1, len(rings)) for each in alike.values()])
             _, example, pattern = np.unique(histories, axis=1, return_index=True, return_inverse=True)
         rise = by_step(steps["rise"].to_numpy(dtype=float))
-        rough = {"rise": rise, "multiplier": alike["change_point"] * (1 - strengthened / 2), "group": alike["group"]}
+        rough = {"rise": rise, "multiplier": alike["surge"] * (1 - strengthened / 2), "group": alike["group"]}
         rough |= {"before": before, "after": after, "component": 0 * after + alike["component"]}
         links = pd.DataFrame({name: each[alike["is_read"] > 0] for name, each in rough.items()})
         groups = steps[AGES].drop_duplicates().sort_values(AGES) if len(steps) else rings[AGES].head(1)
@@ -200,6 +225,14 @@ class RingLine:
             rounding_variance=surveys.rounding_variance,
             drift=scale.data if scale else None,
         )
+
+    def _usual_surge(self, rings: pd.DataFrame, since: Array, until: Array) -> Array:
+        """As `SurgePosterior.usual`, for the rings of every component."""
+        usual = np.zeros((2, *since.shape))
+        for index, posterior in self.surges.items():
+            own = rings["index"].to_numpy() == index
+            usual[..., own] = posterior.usual(rings["position"].to_numpy()[own], since[:, own], until[:, own])
+        return GRAIN * np.round(usual / GRAIN)
 
     def _offset_numbers(self, component: pd.Series, age: pd.Series) -> Array:
         keys = pd.MultiIndex.from_arrays([component, inspection_of(self.begins, age)])

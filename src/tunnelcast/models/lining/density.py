@@ -16,7 +16,7 @@ from tunnelcast.models.lining import offsets
 from tunnelcast.models.lining.data import EFFECTS, EXPOSURE, OWN, LineData
 from tunnelcast.models.stats.maths import LOG_2PI, Maths
 
-CHANGE_POINT_CV = 0.5  # of a change point's factor, along its stretch
+SURGE_CV = 0.5  # of a surge's factor, along its stretch
 STRENGTHENING_CV = 0.5  # of its effect, from ring to ring
 CLOSEST = 1e-4  # correlation lengths between two rings
 SHARED = len(EFFECTS) - OWN
@@ -58,7 +58,7 @@ def effect_sizes(xp: Maths, values: Tensors, component: Tensor, link: Callable[[
     share = xp.clip(values["neighbour_share"], 1e-12, 1 - 1e-12)
     multiplier, drift, ones = link(values["item_cv"]), link(values["local_drift_sd"]), xp.ones_like(share)
     own = [xp.sqrt(1 - share) * multiplier, xp.sqrt(1 - share) * drift, link(STRENGTHENING_CV * ones)]
-    shared = [xp.sqrt(share) * multiplier, xp.sqrt(share) * drift, link(CHANGE_POINT_CV * ones)]
+    shared = [xp.sqrt(share) * multiplier, xp.sqrt(share) * drift, link(SURGE_CV * ones)]
     return xp.concatenate([each[..., None, :] for each in own + shared], axis=-2)[..., component]
 
 
@@ -100,7 +100,7 @@ class LineDensity(GammaDensity[LineData]):
         every = Process.of(xp, values, self.saturates)
         shape = every.over(xp, data.groups.effective(xp, values, data.drift))[..., data.group]
         slowing = 1 - values["strengthened_pace"][..., data.component]
-        multiplier = data.change_point * (1 - data.strengthened * slowing[..., None, :])
+        multiplier = data.surge * (1 - data.strengthened * slowing[..., None, :])
         rate, noise = every.rate[..., data.component], values["noise"] ** 2 + data.rounding_variance
         return shape * multiplier / rate[..., None, :], rate, noise[..., data.component]
 

@@ -2,11 +2,11 @@
 
     change of ring i from s to t  ~  Gamma(m_i(t) · (A(τ(t)) − A(τ(s))), rate)
 
-    m_i(t)   the rate multiplier  usual_i · local drift_i(t) · change point_i(t) · strengthening_i(t)
+    m_i(t)   the rate multiplier  usual_i · local drift_i(t) · surge_i(t) · strengthening_i(t)
     reading  what is measured     the true level, plus its survey's offset, plus noise
 
-A and τ are as in gamma/model.py. Each factor of m is lognormal. `data.py` lays the rings out, `change_points.py` finds
-the stretches that have sped up, `density.py` has the likelihood, and `multipliers.py` draws m given the parameters.
+A and τ are as in gamma/model.py. Each factor of m is lognormal. `data.py` lays the rings out, `surges.py` has the
+stretches that may have sped up, `density.py` the likelihood, and `multipliers.py` draws m given the parameters.
 """
 
 from collections.abc import Mapping
@@ -62,7 +62,7 @@ from tunnelcast.models.stats.maths import NUMPY, Maths
 def build(inputs: GammaInputs) -> "Lining":
     terms, paper = terms_of(inputs)
     terms = replace(terms, trends=False)  # The local drift is its rings' own trend.
-    line = RingLine(terms.surveys, None, seeks_change_points=False)
+    line = RingLine(terms.surveys, None, may_surge=False)
     if "position" in inputs.frame:
         require_one_position_each(inputs.frame)
         is_numbered = not inputs.units.get("position") and are_ring_numbers(terms.surveys.items)
@@ -128,7 +128,8 @@ class Lining(
         return line_checks(self.line, self.density, self.terms.scale, draws, rng)
 
     def futures(self, draws: Draws[GammaName], scenario: Scenario, seeds: Seeds) -> RingFutures:
-        return RingFutures.of(self.terms.surveys, self.rings, draws, scenario, seeds)
+        futures = RingFutures.of(self.terms.surveys, self.rings, draws, scenario, seeds)
+        return futures.refined(self.inputs.result_options.acceptance)
 
     def with_drift_ahead(self, draws: Draws[GammaName], rng: np.random.Generator) -> Draws[GammaName]:
         return self.rings.with_drift_ahead(draws, rng)

@@ -15,6 +15,7 @@ from tunnelcast.models.gamma.parameters import GammaName
 from tunnelcast.models.gamma.whitening import innovation_variances, innovations
 from tunnelcast.models.lining.data import EFFECTS, EXPOSURE, OWN, LineData
 from tunnelcast.models.lining.density import (
+    SURGE_CV,
     LineDensity,
     RingStatistics,
     effect_sizes,
@@ -22,6 +23,7 @@ from tunnelcast.models.lining.density import (
     neighbour_correlation,
 )
 from tunnelcast.models.lining.offsets import offsets
+from tunnelcast.models.lining.surges import Surges
 from tunnelcast.models.stats.maths import NUMPY
 
 ROUNDS, PILOT_DRAWS, PILOT_REPEATS = 7, 8, 8
@@ -94,7 +96,7 @@ class MultiplierSampler:
         sampler = cls(density, data, start, np.log(start))
         for _ in range(ROUNDS):
             found = [
-                sampler.sample(pilots[draw : draw + 1].values, PILOT_REPEATS, rng).expected
+                sampler._drawn(pilots[draw : draw + 1].values, PILOT_REPEATS, rng).expected
                 for draw in range(len(pilots))
             ]
             logs = np.log(np.concatenate(found))
@@ -103,21 +105,31 @@ class MultiplierSampler:
             sampler = replace(sampler, mean=np.exp(mean_log + spread / 2), mean_log=mean_log)
         return sampler
 
-    def sample(self, values: Arrays, count: int, rng: np.random.Generator) -> RingMultipliers:
-        """`values` holds one draw."""
+    def sample(self, values: Arrays, surges: Surges, count: int, rng: np.random.Generator) -> RingMultipliers:
+        """`values` and `surges` hold one draw. Where its surges are not the usual ones, it is linearised afresh."""
+        sampler = replace(self, data=self.data.given(surges))
+        if np.abs(np.log(sampler.data.surge / self.data.surge)).max(initial=0) > SURGE_CV:
+            move = np.log(sampler._drawn(values, 1, None).expected[0]) - self.mean_log
+            sampler = replace(sampler, mean=self.mean * np.exp(move), mean_log=self.mean_log + move)
+        return sampler._drawn(values, count, rng)
+
+    def _drawn(self, values: Arrays, count: int, rng: np.random.Generator | None) -> RingMultipliers:
+        """Without a generator, at the effects' mean."""
         data = self.data
         usual, rate, noise = self.density.moments(NUMPY, values, data)
         sizes, rise = log_sizes(values, data.component), data.rise - false_rise(NUMPY, values, data)
         loadings = data.exposure[EXPOSURE] * sizes[:, :, None]
         at_zero = self.mean * (1 + np.log(usual) + log_factor(loadings, 0.0) - self.mean_log)
         statistics = RingStatistics.of(NUMPY, self.mean[None], rise - at_zero, rate, noise, sizes, data)
-        effects = _normal_effects(statistics, neighbour_correlation(NUMPY, values, data)[0], count, rng)
+        shape = count, statistics.projection.size
+        scores = rng.standard_normal(shape) if rng else np.zeros(shape)
+        effects = _normal_effects(statistics, neighbour_correlation(NUMPY, values, data)[0], scores)
         logs = np.einsum("esr,ner->nsr", loadings[0], effects) + log_factor(loadings, 0.0)
         origin_offset = offsets(NUMPY, values, data.offsets)[:, data.offset_before[0]]
         return RingMultipliers(effects, usual * np.exp(logs.clip(-30, 30)), rise, origin_offset, rate, noise)
 
 
-def _normal_effects(statistics: RingStatistics, correlation: Array, count: int, rng: np.random.Generator) -> Array:
+def _normal_effects(statistics: RingStatistics, correlation: Array, scores: Array) -> Array:
     """Samples of the posterior by (sample, effect, ring). In its precision, a ring's effects lie side by side."""
     size, gram = len(EFFECTS), statistics.gram[0]
     bands = np.zeros((size + 1, len(correlation), size))  # (diagonals below the main one, ring, effect)
@@ -129,5 +141,5 @@ def _normal_effects(statistics: RingStatistics, correlation: Array, count: int, 
     bands[size, :-1, OWN:] = -(correlation * tightness)[1:, None]
     factor = linalg.cholesky_banded(bands.reshape(size + 1, -1), lower=True)
     mean = linalg.cho_solve_banded((factor, True), statistics.projection[0].T.ravel())
-    scatter, _ = linalg.lapack.dtbtrs(factor, rng.standard_normal((count, len(mean))).T, uplo="L", trans="T")
-    return (mean + scatter.T).reshape(count, -1, size).transpose(0, 2, 1)
+    scatter, _ = linalg.lapack.dtbtrs(factor, scores.T, uplo="L", trans="T")
+    return (mean + scatter.T).reshape(len(scores), -1, size).transpose(0, 2, 1)

@@ -64,8 +64,9 @@ def line_checks(
     data = line.data(line.surveyed, scale, shared_patterns=False)
     sampler, draws = MultiplierSampler.settled(density, data, draws, rng), draws.spread(CHECKED_DRAWS)
     is_read, real, copies = data.is_read.T > 0, list[Array](), list[Array]()
+    surges = line.sample_surges(line.surveyed, len(draws), rng)
     for draw in range(len(draws)):
-        multipliers = sampler.sample(draws[draw : draw + 1].values, CHECKED_REPEATS, rng)
+        multipliers = sampler.sample(draws[draw : draw + 1].values, surges[draw], CHECKED_REPEATS, rng)
         copy = _rises(multipliers.expected, multipliers.rate, multipliers.noise, data.uncertain_start, rng)
         for found, rise in ((real, multipliers.rise), (copies, copy)):
             surprise, variance = multipliers.surprises(data, rise)

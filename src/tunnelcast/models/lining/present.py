@@ -10,13 +10,15 @@ from tunnelcast.models.gamma.density import Process
 from tunnelcast.models.gamma.parameters import GammaName
 from tunnelcast.models.gamma.rings import Rings, sample_count, stratified_scores
 from tunnelcast.models.gamma.time_scale import TimeScale
-from tunnelcast.models.lining.data import EFFECTS, RingLine
-from tunnelcast.models.lining.density import LineDensity, neighbour_correlation
-from tunnelcast.models.lining.multipliers import MultiplierSampler, log_factor, log_sizes, prior_effects
+from tunnelcast.models.lining.data import EFFECTS, EXPOSURE, RingLine
+from tunnelcast.models.lining.density import LineDensity
+from tunnelcast.models.lining.multipliers import MultiplierSampler, log_factor, log_sizes
+from tunnelcast.models.lining.surges import Surges
 from tunnelcast.models.stats.maths import NUMPY
 
+IS_DRIFT = np.array([name.endswith("drift") for name in EFFECTS])
 SOLVES = 200  # draws of the parameters, each of which gives several samples
-DRIFT_AHEAD = 0.5  # times local_drift_sd: about what it comes to over half as long again as the record
+STEPS_AHEAD = np.array([0, 0.2, 0.5, 1.2, 3])  # of the record's length. The last step goes on without end.
 
 
 def sample_line(
@@ -31,23 +33,21 @@ def sample_line(
     data = line.data(rings, scale, shared_patterns=False)
     sampler, draws = MultiplierSampler.settled(density, data, draws, rng), draws.thin(SOLVES)
     repeats = -(-sample_count(max(len(rings), columns)) // len(draws))
-    effects, levels = [], []
+    surges, effects, levels = line.sample_surges(rings, len(draws), rng), [], []
     for draw in range(len(draws)):
-        multipliers = sampler.sample(draws[draw : draw + 1].values, repeats, rng)
+        multipliers = sampler.sample(draws[draw : draw + 1].values, surges[draw], repeats, rng)
         effects.append(multipliers.effects)
         levels.append(multipliers.levels(data, rng))
-    draws = draws.spread(len(draws) * repeats)
+    surges, draws = surges[np.arange(len(draws)).repeat(repeats)], draws.spread(len(draws) * repeats)
     draws = scale.with_future(draws, rng) if scale else draws
     values, owner = draws.values, data.component
 
-    loadings = line.exposure_now(rings) * log_sizes(values, owner)
+    scores, sizes = np.concatenate(effects), log_sizes(values, owner)
+    loadings = _exposure_now(rings, surges) * sizes
     is_slowing = np.array([name == "strengthening" for name in EFFECTS])[:, None]
-    unstrengthened = rings["factor"].to_numpy() * np.exp(log_factor(loadings * ~is_slowing, np.concatenate(effects)))
-    slowing = np.exp(log_factor(loadings * is_slowing, np.concatenate(effects)))
+    unstrengthened = surges.factor * np.exp(log_factor(loadings * ~is_slowing, scores))
+    slowing = np.exp(log_factor(loadings * is_slowing, scores))
     slowing *= np.where(rings["strengthened"] < np.inf, values["strengthened_pace"][:, owner], 1.0)
-    is_drift = np.array([name.endswith("drift") for name in EFFECTS])[:, None]
-    news = prior_effects(neighbour_correlation(NUMPY, values, data), rng)
-    ahead = np.exp(log_factor(DRIFT_AHEAD * is_drift * log_sizes(values, owner), news))
 
     process = Process.ahead(values, density.saturates)[:, owner]
     process = process.faster(line.surveys.own_multiplier(values, rings["kind"]))
@@ -60,17 +60,34 @@ def sample_line(
 
     now = rings["current"].to_numpy()
     multiplier = (unstrengthened * slowing)[:, now]
-    process = process[:, now]
+    process = process[:, now].faster(multiplier)
+    if values["local_drift_sd"].any():
+        process = _drifting(line, process, rings[now], sizes[:, IS_DRIFT][..., now], scores[:, IS_DRIFT][..., now])
     return Rings(
         items=rings.assign(origin=origin)[now],
         sign=sign[now],
         draws=draws,
-        process=process.faster(multiplier * ahead[:, now]),
+        process=process,
         level=level[:, now],
         rate=process.rate,
         scores=stratified_scores(multiplier.shape, rng),
         multiplier=multiplier,
     )
+
+
+def _drifting(line: RingLine, process: Process, rings: pd.DataFrame, sizes: Array, scores: Array) -> Process:
+    """With each ring's local drift carried on from its last reading. Its effects are by (sample, effect, ring)."""
+    born = rings["born"].to_numpy()
+    edges = rings["end"].to_numpy() + line.record[1] * STEPS_AHEAD[:, None]  # (step, ring)
+    exposures = line.drift_exposure(born + (edges[1:] + edges[:-1]) / 2)
+    logs = np.array([log_factor(exposure * sizes, scores) for exposure in exposures])
+    return process.trending(edges[:-1], logs - log_factor(sizes / 2, scores), np.zeros(()), born)
+
+
+def _exposure_now(rings: pd.DataFrame, surges: Surges) -> Array:
+    """How much of each effect acts at the last survey, by (sample, effect, ring)."""
+    kinds = np.broadcast_arrays(1.0, 0.5, rings["strengthened"].to_numpy() < np.inf, surges.onset < np.inf)
+    return np.stack(kinds, axis=1)[:, EXPOSURE]
 
 
 def _origins(rings: pd.DataFrame, count: int, rng: np.random.Generator) -> tuple[Array, Array]:

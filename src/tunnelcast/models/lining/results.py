@@ -8,7 +8,8 @@ import xarray as xr
 from scipy import ndimage, special, stats
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.core.documents.gamma import GammaResults, HotSpot, SurveyOffset
+from tunnelcast.core.chances import percent
+from tunnelcast.core.documents.gamma import GammaResults, HotSpot, Surge, SurveyOffset
 from tunnelcast.core.estimates import Estimate
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.core.quantities import band
@@ -20,6 +21,7 @@ from tunnelcast.models.gamma.rings import Rings
 from tunnelcast.models.gamma.states import States
 from tunnelcast.models.lining.data import RingLine
 from tunnelcast.models.lining.offsets import OffsetData, offsets
+from tunnelcast.models.lining.stretches import LIKELY, stretches
 from tunnelcast.models.outcomes import Outcome
 from tunnelcast.models.stats.maths import NUMPY
 
@@ -38,18 +40,22 @@ def with_line(
 ) -> Outcome:
     """The gamma model's outcome and its `results`, with those of the line."""
     units, interval = readings.inputs.units, readings.inputs.result_options.interval
-    spots, surveys = hot_spots(line, futures.rings), survey_offsets(line, data, futures.draws, units.get("reading", ""))
-    results = {**results, "hot_spots": spots, "survey_offsets": surveys}
+    names, rng = line.surveys.paths.components, futures.further_rng()
+    surges = [each for index, own in line.surges.items() for each in stretches(own, names[index], units, rng)]
+    surges.sort(key=lambda surge: -surge["probability"])
+    spots = hot_spots(line, futures.rings, surges)
+    surveys = survey_offsets(line, data, futures.draws, units.get("reading", ""))
+    results = {**results, "hot_spots": spots, "surges": surges, "survey_offsets": surveys}
     states = States(futures.rings, readings.service_levels, futures.thresholds)
     curves = outcome.curves.merge(line_map(states, futures.now, results["service_states"][-1]["age"]))
-    findings = [*line_flags(spots, surveys, units, interval), *outcome.findings]
+    findings = [*line_flags(spots, surges, surveys, units, interval), *outcome.findings]
     return replace(outcome, results=results, curves=curves, findings=findings)
 
 
-def hot_spots(line: RingLine, rings: Rings) -> list[HotSpot[Estimate]]:
+def hot_spots(line: RingLine, rings: Rings, surges: list[Surge[Estimate]]) -> list[HotSpot[Estimate]]:
     """Runs of rings that are surely fast, the fastest first.
 
-    Some run is always the fastest. One counts if it has sped up, or lies beyond what the line's scatter would give.
+    Some run is always the fastest. One counts if it has probably sped up, or is beyond the line's own scatter.
     """
     assert rings.multiplier is not None
     spots: list[HotSpot[Estimate]] = []
@@ -61,21 +67,35 @@ def hot_spots(line: RingLine, rings: Rings) -> list[HotSpot[Estimate]]:
         scatter = stats.median_abs_deviation(logs, axis=1, scale="normal").mean()
         is_extreme = logs.mean(axis=0) > scatter * special.ndtri(1 - FALSE_ALARM / len(own))
         is_fast = (ratio > FAST).mean(axis=0) >= SURE
-        for change_point in (each for each in line.change_points if each.component == index):
-            fast = np.flatnonzero(is_fast & own["position"].between(change_point.first, change_point.last))
-            is_fast[fast.min(initial=len(own)) : fast.max(initial=0)] = True  # One change point is one hot spot.
+        likely = [each for each in surges if each["component"] == name and each["probability"] >= LIKELY]
+        for surge in likely:
+            fast = np.flatnonzero(is_fast & own["position"].between(*_ends(surge)))
+            is_fast[fast.min(initial=len(own)) : fast.max(initial=0)] = True  # One surge is one hot spot.
         # A strengthened ring, or one in doubt, does not cut a stretch in two.
         is_open = np.flatnonzero(own["strengthened"] == np.inf)
         runs, _ = ndimage.label(ndimage.binary_closing(np.pad(is_fast[is_open], 2), np.ones(3))[2:-2])
         for (span,) in ndimage.find_objects(runs) if len(runs) else ():
             run = is_open[span]
-            onset = own["onset"].iloc[run].min()
-            if onset < np.inf or is_extreme[run].any():
-                first, last = own["position"].iloc[run[[0, -1]]]
+            first, last = own["position"].iloc[run[[0, -1]]]
+            onsets = [_middle(each["since"]) for each in likely if _meets(each, name, first, last)]
+            if onsets or is_extreme[run].any():
                 label = f"Pace of positions {first:.10g} to {last:.10g}, over the line's median"
-                since, times = onset if onset < np.inf else None, Estimate(ratio[:, run].mean(axis=1), label)
+                since, times = min(onsets, default=None), Estimate(ratio[:, run].mean(axis=1), label)
                 spots.append({"component": name, "from": first, "to": last, "since": since, "pace": times})
     return sorted(spots, key=lambda spot: -float(np.median(spot["pace"].samples)))
+
+
+def _middle(estimate: Estimate) -> float:
+    return float(np.quantile(estimate.samples, 0.5, method="lower"))
+
+
+def _ends(surge: Surge[Estimate]) -> tuple[float, float]:
+    return _middle(surge["first"]), _middle(surge["last"])
+
+
+def _meets(surge: Surge[Estimate], component: str, first: float, last: float) -> bool:
+    begins, ends = _ends(surge)
+    return surge["component"] == component and begins <= last and first <= ends
 
 
 def survey_offsets(
@@ -95,7 +115,11 @@ def survey_offsets(
 
 
 def line_flags(
-    spots: list[HotSpot[Estimate]], surveys: list[SurveyOffset[Estimate]], units: Mapping[str, str], interval: float
+    spots: list[HotSpot[Estimate]],
+    surges: list[Surge[Estimate]],
+    surveys: list[SurveyOffset[Estimate]],
+    units: Mapping[str, str],
+    interval: float,
 ) -> list[Finding]:
     def amount(value: float, role: str, digits: int) -> str:
         return f"{float(f'{value:.{digits}g}'):g} {units.get(role, '')}".rstrip()
@@ -106,6 +130,20 @@ def line_flags(
         cause = (
             f"Hot spot: positions {spot['from']:.10g} to {spot['to']:.10g} run about "
             f"{np.median(spot['pace'].samples):.2g} times as fast as the rest of the line.{since} Look for the cause."
+        )
+        flags.append(Finding(Code.HOT_SPOT, cause))
+    unseen = [
+        surge
+        for surge in surges
+        if surge["probability"] >= LIKELY
+        and not any(_meets(surge, spot["component"], spot["from"], spot["to"]) for spot in spots)
+    ]
+    for surge in unseen[:5]:
+        first, last = _ends(surge)
+        cause = (
+            f"Positions {first:.10g} to {last:.10g} may have sped up at about age "
+            f"{amount(_middle(surge['since']), 'age', 2)}: the chance is {percent(surge['probability'])}. "
+            "The forecast allows for that. Survey them again early."
         )
         flags.append(Finding(Code.HOT_SPOT, cause))
     for survey in surveys:

@@ -1,6 +1,6 @@
 """A gamma-process fit in words and tables."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from math import floor, inf
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +21,7 @@ from tunnelcast.reports.numbers import (
     infinite,
     interval_words,
     origin_of,
+    percent,
     risk_words,
     titled,
 )
@@ -110,6 +111,7 @@ def results(document: GammaSummary) -> list[Block]:
         Table(titled("Remaining life", unit), ["", titled("Remaining life", unit)], rows, note),
         *([_past_limit(document)] if found.get("past_limit") else []),
         *([_hot_spots(document)] if found.get("hot_spots") else []),
+        *([_surges(document)] if found.get("surges") else []),
         *curve_tables(document),
         *effects(document),
         life(document, "a new item like these"),
@@ -156,6 +158,27 @@ def _hot_spots(document: GammaSummary) -> Table:
     ]
     header = ["Positions", _age_header(document, "Since"), "Pace, over the line's median"]
     return Table("Hot spots, fastest first", header, rows, most=10)
+
+
+def _surges(document: GammaSummary) -> Table:
+    def place(position: Quantity, written: Callable[[Any], str] = "{:.10g}".format) -> str:
+        lower, median, upper = map(written, (position["lower"], position["median"], position["upper"]))
+        return median if lower == upper else f"{median} ({lower} to {upper})"
+
+    several = len(document["model"]["limit"]) > 1
+    rows: list[list[str | Cell]] = [
+        [
+            f"{surge['component']}: " * several + place(surge["first"]),
+            place(surge["last"]),
+            percent(surge["probability"]),
+            place(surge["since"], lambda age: _age(document, age)),
+            cell(surge["factor"]),
+        ]
+        for surge in document["results"]["surges"]
+    ]
+    header = ["From position", "To", "Chance", _age_header(document, "Since"), "Pace, over that before"]
+    note = "The bands suppose that the stretch did speed up. An onset is put at a survey, or halfway between two."
+    return Table("Stretches that may have sped up, likeliest first", header, rows, note, most=10)
 
 
 def _counts(document: GammaSummary) -> Table:
