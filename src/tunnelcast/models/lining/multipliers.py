@@ -94,11 +94,10 @@ class MultiplierSampler:
         pilots = draws.spread(PILOT_DRAWS)
         start = density.moments(NUMPY, pilots.values, data)[0].mean(axis=0)
         sampler = cls(density, data, start, np.log(start))
+        singly = (pilots[draw : draw + 1].values for draw in range(len(pilots)))
+        each = [(values, density.moments(NUMPY, values, data)) for values in singly]
         for _ in range(ROUNDS):
-            found = [
-                sampler._drawn(pilots[draw : draw + 1].values, PILOT_REPEATS, rng).expected
-                for draw in range(len(pilots))
-            ]
+            found = [sampler._drawn(values, moments, PILOT_REPEATS, rng).expected for values, moments in each]
             logs = np.log(np.concatenate(found))
             centre, spread = logs.mean(axis=0), logs.var(axis=0)
             mean_log = sampler.mean_log + np.clip(centre - sampler.mean_log, -LARGEST_MOVE, LARGEST_MOVE)
@@ -108,15 +107,17 @@ class MultiplierSampler:
     def sample(self, values: Arrays, surges: Surges, count: int, rng: np.random.Generator) -> RingMultipliers:
         """`values` and `surges` hold one draw. Where its surges are not the usual ones, it is linearised afresh."""
         sampler = replace(self, data=self.data.given(surges))
+        moments = self.density.moments(NUMPY, values, sampler.data)
         if np.abs(np.log(sampler.data.surge / self.data.surge)).max(initial=0) > SURGE_CV:
-            move = np.log(sampler._drawn(values, 1, None).expected[0]) - self.mean_log
+            move = np.log(sampler._drawn(values, moments, 1, None).expected[0]) - self.mean_log
             sampler = replace(sampler, mean=self.mean * np.exp(move), mean_log=self.mean_log + move)
-        return sampler._drawn(values, count, rng)
+        return sampler._drawn(values, moments, count, rng)
 
-    def _drawn(self, values: Arrays, count: int, rng: np.random.Generator | None) -> RingMultipliers:
+    def _drawn(
+        self, values: Arrays, moments: tuple[Array, ...], count: int, rng: np.random.Generator | None
+    ) -> RingMultipliers:
         """Without a generator, at the effects' mean."""
-        data = self.data
-        usual, rate, noise = self.density.moments(NUMPY, values, data)
+        data, (usual, rate, noise) = self.data, moments
         sizes, rise = log_sizes(values, data.component), data.rise - false_rise(NUMPY, values, data)
         loadings = data.exposure[EXPOSURE] * sizes[:, :, None]
         at_zero = self.mean * (1 + np.log(usual) + log_factor(loadings, 0.0) - self.mean_log)

@@ -17,7 +17,7 @@ from tunnelcast.models.lining.surges import Surges
 from tunnelcast.models.stats.maths import NUMPY
 
 IS_DRIFT = np.array([name.endswith("drift") for name in EFFECTS])
-SOLVES = 200  # draws of the parameters, each of which gives several samples
+SOLVES = 400  # draws of the parameters, each of which gives several samples
 STEPS_AHEAD = np.array([0, 0.2, 0.5, 1.2, 3])  # of the record's length. The last step goes on without end.
 
 
@@ -31,8 +31,9 @@ def sample_line(
 ) -> Rings:
     rings, rng = line.every_ring, np.random.default_rng(Seeds.drawn(rng).seed)
     data = line.data(rings, scale, shared_patterns=False)
-    sampler, draws = MultiplierSampler.settled(density, data, draws, rng), draws.thin(SOLVES)
-    repeats = -(-sample_count(max(len(rings), columns)) // len(draws))
+    count = sample_count(max(len(rings), columns))
+    sampler, draws = MultiplierSampler.settled(density, data, draws, rng), draws.thin(min(SOLVES, count))
+    repeats = -(-count // len(draws))
     surges, effects, levels = line.sample_surges(rings, len(draws), rng), [], []
     for draw in range(len(draws)):
         multipliers = sampler.sample(draws[draw : draw + 1].values, surges[draw], repeats, rng)
