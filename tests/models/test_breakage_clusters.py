@@ -13,6 +13,7 @@ from tests.support import ROOT, assert_compiles_faithfully, fixed
 from tunnelcast.core.seeds import Seeds
 from tunnelcast.models.cutters import reparameterisation
 from tunnelcast.models.cutters.results import breakage
+from tunnelcast.models.degradation.drift_ahead import multipliers
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.maths import NUMPY
 
@@ -143,7 +144,7 @@ def test_a_falling_pace_settles_along_one_curve_behind_and_ahead():
     rows = [("a", age, age / 50, "") for age in (100, 200, 300)]
     problem = study_of(rows, fixed(values))._problem
     drift, draws = problem.model.system.drift, problem.model.draws(problem.prior.fixed, np.zeros((1, 5)))
-    pace = drift.multipliers(draws.values, np.random.default_rng(0))[0, 0]
+    pace = multipliers(drift, draws.values, np.random.default_rng(0))[0, 0]
     steady = 1.5 * (1 - 3**-0.6) * 4 / 5
     assert pace[0] == pytest.approx(3 * 3**-0.6)
     assert (np.diff(pace) < 0).all()
