@@ -182,7 +182,7 @@ def _sections(spec: Spec, folder: Path, column: str) -> dict[str, Spec]:
     )
     by_part = bool(data.files or data.sheets) and column == data.part_role
     columns = others if by_part else {"section": column, **others}
-    as_labels = data.model_copy(update={"columns": columns, "wide": False, "units": {}})
+    as_labels = data.model_copy(update={"columns": columns, "wide": False, "readings": (), "units": {}})
     labels = read_table(as_labels, Layout(roles[by_part:]), folder).frame[column if by_part else "section"]
     return {
         label: spec.replacing(

@@ -10,6 +10,9 @@ import pytest
 
 import tunnelcast as tc
 from tests.support import ROOT, run
+from tunnelcast.core.findings import Code
+from tunnelcast.network import _sections
+from tunnelcast.studies.doubts import misreadings
 from tunnelcast.studies.drafting.study import draft
 
 DAYS, SECTIONS = np.arange(0, 32, 4), ["K12+100", "K12+120", "K12+140"]
@@ -94,3 +97,46 @@ def test_sections_with_points_show_their_kind(tmp_path):
         pytest.skip("crown_daxiagu.csv is not in ../shared/real")
     drafted = draft(path, None, tmp_path, "-30")
     assert (drafted.kind, drafted.fault) == ("gamma", None)
+
+
+def in_columns(folder, text, **data):
+    (folder / "data.csv").write_text(text)
+    data = {"file": "data.csv", "columns": {"age": "day"}} | data
+    return tc.Study.from_dict({"data": data, "model": {"kind": "gamma", "limit": 9}}, folder=folder)
+
+
+@pytest.mark.parametrize("readings", [["a (cm)", "b (cm)"], ["a", "b (cm)"]])
+def test_points_in_another_unit_than_the_study_says_are_a_doubt(tmp_path, readings):
+    text = f"day,{','.join(readings)}\n0,0,0\n5,1,2\n"
+    assert in_columns(tmp_path, text, readings=readings)._problem.model.inputs.units["reading"] == "cm"
+    study = in_columns(tmp_path, text, readings=readings, units={"reading": "mm"})
+    assert Code.UNIT in [each.code for each in misreadings(study._problem)]
+
+
+def test_a_letter_that_names_a_point_is_no_unit(tmp_path):
+    readings = ["Chord H", "Chord M", "Chord V"]
+    study = in_columns(tmp_path, f"day,{','.join(readings)}\n0,0,0,0\n5,1,2,3\n", readings=readings)
+    assert list(study.table["item"].unique()) == readings
+    assert "reading" not in study._problem.model.inputs.units
+
+
+def test_a_fault_is_not_blamed_on_the_last_point(tmp_path):
+    with pytest.raises(tc.InputError, match=r"row 3, 'a or b \(mm\)' has 'x'"):
+        in_columns(tmp_path, "day,a (mm),b (mm)\n0,0,0\n5,x,2\n", readings=["a (mm)", "b (mm)"]).check()
+
+
+def test_points_are_not_merged_under_a_column_of_their_role(tmp_path):
+    with pytest.raises(tc.InputError, match="there is also a column 'Item'"):
+        in_columns(tmp_path, "Item,day,a,b\nx,0,0,0\nx,5,1,\nx,6,,7\n", readings=["a", "b"]).check()
+
+
+def test_a_point_plays_no_other_role(tmp_path):
+    with pytest.raises(tc.InputError, match="'day' is already the age"):
+        in_columns(tmp_path, "day,a\n0,0\n5,1\n", readings=["a", "day"]).check()
+
+
+def test_a_table_of_points_can_be_split(tmp_path):
+    study = in_columns(
+        tmp_path, "bore,day,a,b\nN,0,0,0\nN,5,1,2\nS,0,0,0\nS,5,3,4\n", readings=["a", "b"], where={"bore": "N"}
+    )
+    assert list(_sections(study._problem.spec, tmp_path, "bore")) == ["N"]

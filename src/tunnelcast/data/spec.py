@@ -13,7 +13,7 @@ from tunnelcast.data.cells.chainage import METRES, parse_chainage
 from tunnelcast.data.cells.durations import parse_clock
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import parse_number
-from tunnelcast.data.cells.units import header_unit, known_unit
+from tunnelcast.data.cells.units import header_unit, known_unit, point_unit
 from tunnelcast.data.equations import Equations, Pairs, parse_place
 from tunnelcast.data.table import ORDER
 
@@ -126,6 +126,12 @@ class DataSpec(Section):
     def headers(self) -> list[str]:
         """All that the study maps to roles."""
         return [*self.columns.values(), *self.readings]
+
+    @property
+    def unit_headers(self) -> dict[str, str]:
+        """For each role, the header that may show its unit. All the `readings` that show one show the same."""
+        with_unit = next(filter(point_unit, self.readings), None)
+        return self.columns | {"reading": with_unit} if with_unit else self.columns
 
     @property
     def with_order_mapped(self) -> Self:

@@ -10,7 +10,7 @@ def data_doubts(problem: Problem) -> list[Finding]:
     """All that looks misread. It is known before anything is sampled."""
     data, doubts = problem.spec.tables.data, only(DOUBT, problem.findings)
     for role in problem.spec.layout.roles:
-        header, stated = data.columns.get(role.name, ""), data.units.get(role.name, "")
+        header, stated = data.unit_headers.get(role.name, ""), data.units.get(role.name, "")
         headed = header_unit(header)
         if role.check_units and headed and known_unit(stated) and not same_unit(stated, headed):
             cause = f"The column '{header}' seems to be in {headed}, but the study says {stated}."

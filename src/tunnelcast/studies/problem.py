@@ -57,9 +57,7 @@ class Problem:
     @cached_property
     def model(self) -> Model[object, object]:
         tables = self.spec.tables
-        in_headers = {role: unit for role, header in tables.data.columns.items() if (unit := header_unit(header))}
-        if tables.data.readings and (unit := header_unit(tables.data.readings[0])):
-            in_headers["reading"] = unit
+        in_headers = {role: unit for role, header in tables.data.unit_headers.items() if (unit := header_unit(header))}
         if tables.data.order:
             in_headers[ORDER] = self._order_unit(tables.data.order)
         if "progress" in tables.data.columns:

@@ -58,6 +58,11 @@ def same_unit(one: str, other: str) -> bool:
     return (known_unit(one) or fold(one)) == (known_unit(other) or fold(other))
 
 
+def point_unit(header: str) -> str | None:
+    """`header_unit` for a point's column, where a lone capital is the point's name, as in `Chord H`."""
+    return None if re.search(r"\s[A-Z]$", header.strip()) else header_unit(header)
+
+
 def header_unit(header: str) -> str | None:
     """The unit that ends a header, as in `thickness_mm`, `Wear (mm)` or `hours`."""
     words = re.findall(r"[^\s_()\[\]]+", fold(header))

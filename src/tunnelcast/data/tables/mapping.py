@@ -43,6 +43,11 @@ def check_mapping(spec: DataSpec, layout: Layout) -> None:
         for one, other in combinations([role for role in mapped if role.name in spec.columns], 2)
         if spec.columns[one.name] == spec.columns[other.name] and not _may_share(one, other)
     ]
+    faults += [
+        f"[data] readings: '{header}' is already the {name}. Remove it from one of them."
+        for name, header in spec.columns.items()
+        if header in spec.readings
+    ]
     if faults:
         raise InputError("\n".join(faults))
 

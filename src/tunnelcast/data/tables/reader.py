@@ -23,7 +23,7 @@ from tunnelcast.data.tables.mapping import check_mapping
 from tunnelcast.data.tables.missing import beside_placeholders, with_marks_blank
 from tunnelcast.data.tables.numbering import continued, warn_of_restarts
 from tunnelcast.data.tables.origins import count_ages
-from tunnelcast.data.tables.points import by_point
+from tunnelcast.data.tables.points import by_point, joint_header
 from tunnelcast.data.tables.selection import Filters, Selection, select
 from tunnelcast.data.tables.sources import SourceGrid, open_parts
 from tunnelcast.data.tables.traits import settled_by_cells
@@ -106,6 +106,8 @@ def _select(part: SourceGrid, request: Request, filters: Filters, findings: Rema
     if len(selections) < 2:
         return next(iter(selections), None)
     headers = {name: header for own in selections for name, header in own.headers.items()}
+    if request.spec.readings:
+        headers["reading"] = joint_header(own.headers["reading"] for own in selections)
     cells = {
         name: np.concatenate([own.cells.get(name, np.full(len(own.rows), "", object)) for own in selections])
         for name in headers
