@@ -101,7 +101,10 @@ def _before_running_in_ended(summary: Mapping[str, Any], spec: Spec) -> dict[str
 
 
 def _before_stages(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """A drifting wear or gamma fit goes on without stages. The cutters' model, which has `breakage`, has none."""
+    """A drifting wear or gamma fit goes on without stages.
+
+    One of cutters, which has `breakage`, needs no key: its `running_in_left`, or its lack of an end, already says so.
+    """
     used = summary["model"]
     is_older = summary["kind"] in ("wear", "gamma") and used.get("drift") and not {"breakage", "stages"} & set(used)
     return {"stages": False} if is_older else {}
