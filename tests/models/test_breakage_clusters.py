@@ -112,6 +112,16 @@ def test_clusters_are_one_key_away_and_older_fits_have_none(tmp_path):
     assert tc.Fit.load(tmp_path / "fit.nc")._record.problem.model.data.clusters is None
 
 
+@pytest.mark.parametrize(
+    ("model", "priors"),
+    [({"breakage_clusters": True}, {}), ({"new": 0}, {"breakage_clustering": {"between": [0.1, 1]}})],
+)
+def test_a_study_that_asks_for_clusters_has_them_before_anything_has_broken(model, priors):
+    frame = pd.DataFrame([row[:3] for row in FIRST_STOP], columns=["item", "age", "reading"])
+    study = tc.Study.from_frame(frame, model={"kind": "wear", "limit": 20} | model, priors=priors)
+    assert {"breakage_rate", "breakage_clustering"} <= set(study.check()["priors"])
+
+
 def changes_alone():
     """A synthetic log in whole millimetres, with a row only for a change."""
     rng = np.random.default_rng(0)

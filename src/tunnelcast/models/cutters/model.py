@@ -96,7 +96,8 @@ def build(inputs: WearInputs) -> "Cutters":
         )
     readings = CutterReadings.of(inputs)
     rough, log = readings.rough, readings.rough.log
-    breaks = bool(inputs.site.lists_breakage or breakages(log.frame).any() or inputs.has_prior("breakage_rate"))
+    is_asked = inputs.options.breakage_clusters or inputs.has_prior("breakage_rate", "breakage_clustering")
+    breaks = bool(inputs.site.lists_breakage or breakages(log.frame).any() or is_asked)
     clustered = breaks and _clusters(inputs)
 
     steady = [steady_parameters(readings, index, breaks, clustered) for index in range(len(log.paths.components))]

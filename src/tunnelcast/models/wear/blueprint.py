@@ -24,7 +24,7 @@ def build(inputs: WearInputs) -> Model[Any, Any]:
     is_censored = BOUNDS in frame and (frame[BOUNDS] != "").any()
     by_study = options.effects or options.new is not None or options.start == "first" or site.route
     by_data = "limit" in frame or is_censored or site.lists_breakage or breakages(frame).any()
-    return cutters.build(inputs) if by_study or by_data else wear.build(inputs)
+    return cutters.build(inputs) if by_study or by_data or options.breakage_clusters else wear.build(inputs)
 
 
 BLUEPRINT = Blueprint(
