@@ -57,6 +57,13 @@ def test_levels_means_and_other_signs_are_no_points(tmp_path):
     assert any("left out" in guess and "Heave" in guess for guess in drafted.guesses)
 
 
+def test_a_temperature_is_no_point(tmp_path):
+    more = {"Temperature": lambda x: 0.4 * x}
+    workbook(tmp_path / "book.xlsx", {"Crown": 14, "Wall": 8}, **more)
+    drafted = draft(tmp_path / "book.xlsx", "gamma", tmp_path, "30")
+    assert tomllib.loads(drafted.text)["data"]["readings"] == ["Crown", "Wall"]
+
+
 def test_the_columns_are_the_items_where_nothing_else_is(tmp_path):
     frame = pd.DataFrame({"day": DAYS, "a": 3 * CURVE, "b": 4 * CURVE})
     frame.to_csv(tmp_path / "data.csv", index=False)

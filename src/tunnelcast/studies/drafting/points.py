@@ -26,7 +26,9 @@ def points_of(candidate: Candidate, moving: list[Column], columns: list[Column],
         return Candidate()
     points = [reading]
     for column in moving:
-        is_named_alike = _stem(column) == _stem(reading) or (item.origin == "sheets" and not column.hint("derived"))
+        is_named_alike = _stem(column) == _stem(reading) or (
+            item.origin == "sheets" and not _is_of_another_kind(column)
+        )
         if is_named_alike and all(_is_another_point(column, other, series) for other in points):
             points.append(column)
     points.sort(key=columns.index)
@@ -38,6 +40,13 @@ def points_of(candidate: Candidate, moving: list[Column], columns: list[Column],
 
 def _stem(column: Column) -> str:
     return re.sub(r"\d+", "", column.header)
+
+
+def _is_of_another_kind(column: Column) -> bool:
+    """Its header speaks of a mean, a temperature, or the distance to the face."""
+    return any(column.hint(role) > column.hint("reading") for role in ("measurement", "age")) or bool(
+        column.hint("derived")
+    )
 
 
 def _is_another_point(column: Column, other: Column, series: Series) -> bool:
