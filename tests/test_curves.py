@@ -181,11 +181,27 @@ def started_from(monkeypatch):
     return problem
 
 
-@pytest.mark.parametrize(("kind", "shape"), [("gamma", ["exponent"]), ("wear", ["drift_trend", "rate"])])
-def test_an_earlier_fit_passes_on_wear_out_but_not_the_shape_of_a_slowing_curve(kind, shape, started_from):
-    problem = started_from(f"format-4/stages-{kind}", kind, sections().query("age <= 6"), -30)
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("days", [0, 4])
+def test_an_earlier_fit_teaches_young_sections_where_they_will_end(kind, days, tmp_path, monkeypatch):
+    monkeypatch.setattr("tunnelcast.storage.earlier._check", lambda *_: None)
+    settled(kind).save(tmp_path / "earlier.nc")
+    tables = {
+        "earlier": {"fit": str(tmp_path / "earlier.nc"), "weight": 1},
+        "sampler": {"chains": 2, "draws": 300, "tune": 200},
+    }
+    young = tc.Study.from_frame(sections().query(f"age <= {days}"), model={"kind": kind, "limit": -30}, **tables)
+    young.fit(progress=False).save(tmp_path / "young.nc")
+    ahead = tc.Fit.load(tmp_path / "young.nc").predict(pd.DataFrame({"item": "4", "age": [6, 30, 60]}))
+    expected = FINALS[4] * -np.expm1(-np.array([6, 30, 60]) / SETTLING)
+    np.testing.assert_allclose(ahead.median("sample"), expected, rtol=0.2)
+
+
+def test_a_curve_that_cannot_level_off_takes_wear_out_but_not_the_shape_of_one_that_did(started_from):
+    renewed = sections().query("age <= 6").assign(event=lambda own: np.where(own.index == 2, "replaced", ""))
+    problem = started_from("format-4/stages-gamma", "gamma", renewed, -30)
     assert {"wear_out_hazard", "drift_sd"} <= set(problem.carried.names)
-    assert not {"levelling", *shape} & set(problem.carried.names)
+    assert not {"levelling", "exponent"} & set(problem.carried.names)
     assert "describe the earlier record alone" in str(problem.table.findings[-1])
 
 

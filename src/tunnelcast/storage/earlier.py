@@ -14,6 +14,7 @@ from tunnelcast.models.base import Transferable
 from tunnelcast.models.degradation.lives import SLOWING
 from tunnelcast.models.stats.mixture import Weights
 from tunnelcast.priors.earlier import carry
+from tunnelcast.priors.prior import Prior
 from tunnelcast.storage import records
 from tunnelcast.studies.problem import Problem, matching, moved
 from tunnelcast.studies.spec import Spec
@@ -43,15 +44,21 @@ def with_earlier(problem: Problem, folder: Path, frame: pd.DataFrame | None = No
     is_read = spec.effect_columns == problem.spec.effect_columns
     problem = _with_head(replace(problem, spec=spec) if is_read else problem_of(spec, folder, frame), old)
     names = _names(old, problem)
-    if left := _left_behind(record, problem) & set(names):
+    source = f"{Path(earlier.fit).name} at weight {earlier.weight:g}"
+
+    def carrying(names: dict[str, str], further: dict[str, Prior]) -> Problem:
+        kept = {new: old.prior.priors[name] for name, new in names.items()} | further
+        carried = carry(old.prior, record.posterior.named, names, earlier.weight, source)
+        return replace(problem, kept=kept, carried=carried)
+
+    left = _left_behind(record, problem) & set(names)
+    if left and (ages := _curve_ages(old, names)) and _of_blocks(anchored := carrying(names, ages), "curve_age"):
+        return anchored
+    if left:
         text = f"These describe the earlier record alone, so they have their usual priors: {listing(sorted(left))}."
         problem = replace(problem, table=replace(problem.table, findings=(*problem.table.findings, note(text))))
-        names = {name: renamed for name, renamed in names.items() if name not in left}
-    kept = {new: old.prior.priors[name] for name, new in names.items()}
-    source = f"{Path(earlier.fit).name} at weight {earlier.weight:g}"
-    problem = replace(
-        problem, kept=kept, carried=carry(old.prior, record.posterior.named, names, earlier.weight, source)
-    )
+    problem = carrying({name: renamed for name, renamed in names.items() if name not in left}, {})
+    kept = problem.kept
     if not any(parameter.name in kept for parameter in problem.prior.visible):
         raise InputError(
             f"{place}: it has none of this study's parameters. Name the components as it does: {listing(kept)}."
@@ -59,10 +66,26 @@ def with_earlier(problem: Problem, folder: Path, frame: pd.DataFrame | None = No
     return problem
 
 
+def _curve_ages(old: Problem, names: dict[str, str]) -> dict[str, Prior]:
+    """The ages that give the earlier curves their meaning, if that record was long enough to show how they end."""
+    shown = [old.prior.fixed[each.name] for each in old.model.parameters if each.block == "may_level_off"]
+    if not (_has_stages(old) and shown and all(shown)):
+        return {}
+    curves = [each.name for each in old.model.parameters if each.block == "levelling"]
+    frame, ages = old.table.frame, {}
+    for name in (name for name in curves if name in names):
+        prefix = name.removesuffix("levelling")
+        own = frame[frame["component"] == prefix[:-1]] if prefix else frame
+        age = old.prior.priors.get(f"{prefix}curve_age") or Prior(fixed=float(own["age"].max()))
+        ages[names[name].removesuffix("levelling") + "curve_age"] = age
+    return ages
+
+
 def _left_behind(record: Record, new: Problem) -> set[str]:
     """The parameters that would mean something else in the `new` study.
 
-    Under stages, the shape of a slowing curve is relative to the length of its record. And drift that was fitted
+    Under stages, the shape of a slowing curve is relative to the length of its record, unless `_curve_ages` go with it.
+    And drift that was fitted
     without stages is not the drift that goes with them.
     """
     old, draws = record.problem, record.posterior.named

@@ -73,14 +73,34 @@ def score_sizes(xp: Maths, values: Tensors, data: DriftData) -> Tensor:
     )
 
 
-def mean_curve(xp: Maths, values: Tensors, data: DriftData, edges: Tensor) -> Tensor:
-    """The mean change by the relative `edges` without g, over that so far. By (line, edge)."""
+def _levelling(xp: Maths, values: Tensors, data: DriftData) -> Levelling:
+    """By (line, 1)."""
     exponent = exponent_of(xp, values)[..., data.component][..., None]
     levelling, may_level_off = (
         values.get(key, 0 * values["drift_sd"])[..., data.component][..., None]
         for key in ("levelling", "may_level_off")
     )
-    return Levelling.of(xp, exponent, levelling, may_level_off)(xp, edges)
+    return Levelling.of(xp, exponent, levelling, may_level_off)
+
+
+def _share_driven(values: Tensors, data: DriftData) -> Tensor:
+    """The line's age so far over its `curve_age`, by (line, 1)."""
+    return (data.age / values["curve_age"][..., data.component])[..., None]
+
+
+def mean_curve(xp: Maths, values: Tensors, data: DriftData, edges: Tensor) -> Tensor:
+    """The mean change by the relative `edges` without g, over that so far. By (line, edge)."""
+    curve = _levelling(xp, values, data)
+    if "curve_age" not in values:
+        return curve(xp, edges)
+    return curve(xp, edges * _share_driven(values, data)) / curve(xp, _share_driven(values, data))
+
+
+def pace_so_far(xp: Maths, values: Tensors, data: DriftData) -> Tensor:
+    """The mean multiplier so far, by (line, 1). It is 1, unless the rate is the mean up to a `curve_age`."""
+    if "curve_age" not in values:
+        return 1.0
+    return _levelling(xp, values, data)(xp, _share_driven(values, data)) / _share_driven(values, data)
 
 
 def curve_rates(xp: Maths, values: Tensors, data: DriftData, edges: Tensor) -> Tensor:
@@ -120,11 +140,11 @@ def by_shape(xp: Maths, values: Tensors, data: DriftData, by_score: Tensor) -> T
 
 
 def past_multiplier(xp: Maths, values: Tensors, data: DriftData) -> Tensor:
-    """The rate multiplier so far, whose mean is 1. By (line, cell)."""
+    """The rate multiplier so far, by (line, cell)."""
     weights = by_shape(xp, values, data, score_sizes(xp, values, data) * standard_weights(xp, values, data))
     trend, g = log_trend(xp, values, data, data.log_age, data.edges), (data.shapes * weights[..., None, :]).sum(axis=-1)
     multiplier = xp.exp(bounded_log_multiplier(xp, values, data, trend, g))
-    return multiplier / (multiplier * data.share).sum(axis=-1)[..., None]
+    return pace_so_far(xp, values, data) * multiplier / (multiplier * data.share).sum(axis=-1)[..., None]
 
 
 def score_location_scale(

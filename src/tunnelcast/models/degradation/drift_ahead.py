@@ -13,6 +13,7 @@ from tunnelcast.models.degradation.drift import (
     drift_size,
     log_trend,
     mean_curve,
+    pace_so_far,
     score_sizes,
     standard_weights,
 )
@@ -54,7 +55,7 @@ def multipliers(drift: Drift, values: Arrays, rng: np.random.Generator) -> Array
     trend = log_trend(NUMPY, values, data, log_age, relative_edges(drift.edges, data.age))
     multiplier = np.exp(bounded_log_multiplier(NUMPY, values, data, trend, g))
     mean_so_far = (multiplier[..., : len(data.length)] * data.share).sum(axis=-1, keepdims=True)
-    return multiplier / mean_so_far + worn.added
+    return pace_so_far(NUMPY, values, data) * (multiplier / mean_so_far + worn.added)
 
 
 def _onsets(drift: Drift, values: Arrays, onsets: wear_out.OnsetData, rng: np.random.Generator) -> Array:

@@ -5,15 +5,20 @@
 One curve serves the ages that were read and those to come.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from tunnelcast.core.arrays import Tensor
+from tunnelcast.core.errors import InputError
+from tunnelcast.models.base import prefixed
 from tunnelcast.models.density import Tensors
+from tunnelcast.models.inputs import Inputs
 from tunnelcast.models.stats.maths import Maths
 from tunnelcast.priors.joint import Parameter
-from tunnelcast.priors.prior import REAL, Prior
+from tunnelcast.priors.prior import POSITIVE, REAL, Prior
 
 EARLY = 1 / 3  # of the reference age. There and at that age, every curve meets the power law of its exponent.
 LEAST_SATURATION, MOST_SATURATION = 1e-9, 30.0
@@ -22,12 +27,32 @@ STRAIGHT = 0.9  # A curve with a greater exponent does not level off.
 FEWEST_INSPECTIONS = 5
 
 
-def levelling_parameters(inspections: int) -> list[Parameter]:
-    """It takes several `inspections` of worn items to show that a curve levels off. With fewer, none does."""
+def levelling_parameters(inspections: int, curve_age: float | None = None) -> list[Parameter]:
+    """It takes several `inspections` of worn items to show that a curve levels off. With fewer, none does.
+
+    The reference age is the last age read. A curve that is known from elsewhere has a `curve_age` in its place.
+    """
     prior = Prior(distribution="Normal", mu=-0.3, sigma=1.2)
     meaning = "above 0 a slowing curve levels off, and below 0 part of the pace is steady"
-    may_level_off = Parameter.constant("may level off", "may_level_off", inspections >= FEWEST_INSPECTIONS)
-    return [Parameter("levelling", "levelling", REAL, prior, meaning), may_level_off]
+    is_shown = inspections >= FEWEST_INSPECTIONS or curve_age is not None
+    parameters = [
+        Parameter("levelling", "levelling", REAL, prior, meaning),
+        Parameter.constant("may level off", "may_level_off", is_shown),
+    ]
+    if curve_age is None:
+        return parameters
+    meaning = "the age up to which the rate and the shape of the curve are stated"
+    return [*parameters, Parameter("curve_age", "curve_age", POSITIVE, Prior(fixed=curve_age), meaning)]
+
+
+def curve_age_of(inputs: Inputs[Any, Any], component: str, components: Sequence[str], last_age: float) -> float | None:
+    """If any component is given one, the others have their last age."""
+    if not inputs.has_prior("curve_age"):
+        return None
+    name = prefixed(component, "curve_age", components)
+    if name in inputs.priors and inputs.fixed(name) is None:
+        raise InputError(f"[priors] '{name}' is an age. Write {{ fixed = value }}.")
+    return inputs.fixed(name) or last_age
 
 
 def exponent_of(xp: Maths, values: Tensors) -> Tensor:

@@ -15,7 +15,7 @@ type GammaName = Literal[
     "shape", "rate", "exponent", "time_scale", "saturation_age", "item_cv", "noise", "reference_age", "by_shape",
     "by_rate", "family", "effect", "effect_reference", "drift_sd", "drift_trend", "shock_sd", "drift_score",
     "multiplier", "multiplier_edges", "levelling", "wear_out_hazard", "wear_out_rate", "item_drift_sd",
-    "may_level_off", "last_age",
+    "may_level_off", "last_age", "curve_age",
     # Only on a line:
     "neighbour_share", "correlation_length", "local_drift_sd", "offset_sd", "strengthened_pace", "offset_score",
 ]  # fmt: skip

@@ -14,7 +14,7 @@ from tunnelcast.models.covariates.effect_flags import ahead_flags, effect_flags
 from tunnelcast.models.covariates.effects import Effects
 from tunnelcast.models.degradation.inspections import count_inspections
 from tunnelcast.models.degradation.item_trend import ITEM_DRIFT
-from tunnelcast.models.degradation.levelling import levelling_parameters
+from tunnelcast.models.degradation.levelling import curve_age_of, levelling_parameters
 from tunnelcast.models.degradation.paths import owned
 from tunnelcast.models.degradation.wandering import STAGE_PARAMETERS
 from tunnelcast.models.degradation.wear_out import WEAR_OUT
@@ -119,8 +119,10 @@ class GammaTerms:
     def _stage_parameters(self, index: int) -> list[Parameter]:
         parameters = list(WEAR_OUT) if self.staged else []
         if self.levels and self.scale:
-            parameters += levelling_parameters(count_inspections(self.surveys.paths.rows_of(self.components[index])))
-            parameters.append(Parameter.constant("last age", "last_age", self.scale.data.age[index]))
+            name, last_age = self.components[index], self.scale.data.age[index]
+            curve_age = curve_age_of(self.readings.inputs, name, self.components, last_age)
+            parameters += levelling_parameters(count_inspections(self.surveys.paths.rows_of(name)), curve_age)
+            parameters.append(Parameter.constant("last age", "last_age", curve_age or last_age))
         return [*parameters, ITEM_DRIFT] if self.trends else parameters
 
     def choices(self) -> dict[str, object]:

@@ -14,6 +14,7 @@ from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, around, up_to
 
 type WearName = GroundName | Literal[
     "unevenness", "levelling", "may_level_off", "wear_out_hazard", "wear_out_rate", "item_drift_sd", "step_cv",
+    "curve_age",
 ]  # fmt: skip
 
 

@@ -16,7 +16,7 @@ from tunnelcast.models.degradation.diagram import Gate, parse_diagram
 from tunnelcast.models.degradation.drift_cells import Drift
 from tunnelcast.models.degradation.inspections import count_inspections
 from tunnelcast.models.degradation.item_trend import ITEM_DRIFT
-from tunnelcast.models.degradation.levelling import levelling_parameters
+from tunnelcast.models.degradation.levelling import curve_age_of, levelling_parameters
 from tunnelcast.models.degradation.paths import owned, strengthenings
 from tunnelcast.models.degradation.wandering import (
     GROUND,
@@ -114,7 +114,8 @@ class WearSystem:
             drift, staged = intervals.drift(steps, usual_life / 3, wandering), wandering.staged and wandering.wears_out
             parameters += _drift_parameters(intervals, wandering, inputs.options.running_in_ends)
             for name in components if staged else ():
-                levelling = levelling_parameters(count_inspections(intervals.paths.rows_of(name)))
+                curve_age = curve_age_of(inputs, name, components, drift.data.age.max())
+                levelling = levelling_parameters(count_inspections(intervals.paths.rows_of(name)), curve_age)
                 parameters += owned([*levelling, *WEAR_OUT, ITEM_DRIFT, OWN_SCATTER], name, components)
         notes = unused + chosen
         expects_stages = inputs.options.stages or inputs.has_prior(*STAGE_PARAMETERS)
