@@ -277,4 +277,5 @@ def test_a_fit_that_took_its_surges_as_known_keeps_its_figures_and_says_so_of_ne
     saved, afresh = fit.summary(), fit.asking({"results": {"ages": [16]}}).summary()
     assert "surges" not in saved["results"]
     assert ["surges as known" in " ".join(each["warnings"]) for each in (saved, afresh)] == [False, True]
+    assert "surges as known" in " ".join(fit.plan()["warnings"])
     assert afresh["governing"]["median"] == pytest.approx(saved["governing"]["median"], rel=0.1)

@@ -10,7 +10,7 @@ from scipy import integrate, special, stats
 import tunnelcast as tc
 from tests.support import assert_compiles_faithfully
 from tunnelcast.models.degradation import wear_out
-from tunnelcast.models.degradation.drift import standard_weights
+from tunnelcast.models.degradation.drift import log_onsets, standard_weights
 from tunnelcast.models.degradation.drift_ahead import with_future
 from tunnelcast.models.degradation.item_trend import OwnRates, departures_ahead, share_that_stays
 from tunnelcast.models.degradation.levelling import Levelling
@@ -155,6 +155,16 @@ def test_wear_out_adds_its_pace_even_to_a_curve_that_has_stopped():
     expected = integrate.trapezoid(density * 3 * 6 / onsets * (1 - onsets / age), onsets)
     assert (pace < 1e-3).mean() == pytest.approx((6 / 30) ** hazard, abs=0.02)
     assert pace.mean() == pytest.approx(expected, rel=0.06)
+
+
+def test_a_curve_that_has_stopped_near_its_limit_has_not_begun_to_wear_out():
+    model, rng = gamma_study()._problem.model, np.random.default_rng(0)
+    values = model.draws(
+        GAMMA | {"exponent": 0.2, "levelling": 3.0, "wear_out_hazard": 20.0}, rng.normal(size=(500, 3))
+    ).values
+    unseen = wear_out.log_chances(NUMPY, values, model.data.drift.onsets)
+    assert np.exp(unseen[..., -1]).mean() < 0.8
+    assert special.softmax(log_onsets(NUMPY, values, model.data.drift), axis=-1)[..., -1].min() > 0.999
 
 
 @pytest.mark.parametrize("study", [gamma_study, lambda: gamma_study(noise=0.3), wear_study])

@@ -38,5 +38,6 @@ def plan(record: Record, brief: bool = False) -> Plan:
     with threadpool_limits(1):
         made = make(record)
     heading = {"command": "plan"} | {key: each for key, each in fit.items() if key in HEADING}
-    warnings = list(dict.fromkeys([*made.document["warnings"], *fit["flags"], *map(str, record.problem.beyond_route)]))
+    told = [*made.document["warnings"], *fit["flags"], *map(str, record.problem.beyond_route), *record.corrections]
+    warnings = list(dict.fromkeys(told))
     return Plan(jsonable({**heading, **made.document, "warnings": warnings}), made.arrays)

@@ -25,6 +25,7 @@ from tunnelcast.models.stats.maths import NUMPY, Maths
 BENDING = 8.0  # how much more drift is expected per unit of (exponent − 1)²
 WIDEST = 15.0  # log multiplier
 TAIL = 1.5  # for the reparameterisation alone
+LATELY = 0.9  # of the age so far: from there on is a curve's present pace
 BOUND = 2.3  # of size · g under stages, behind and ahead: a tenth to ten times
 
 
@@ -147,6 +148,29 @@ def past_multiplier(xp: Maths, values: Tensors, data: DriftData) -> Tensor:
     return pace_so_far(xp, values, data) * multiplier / (multiplier * data.share).sum(axis=-1)[..., None]
 
 
+def log_onsets(xp: Maths, values: Tensors, data: DriftData) -> Tensor:
+    """The log density of the scores together with each past onset, and last with none. By (line, onset + 1).
+
+    g is bounded, so it cannot hold a wear-out that would have dwarfed the curve's own pace, as where that has stopped.
+    The readings follow the curve, and so rule such an onset out.
+    """
+    assert data.onsets is not None
+    weights, sizes = standard_weights(xp, values, data), score_sizes(xp, values, data)
+    joint = wear_out.log_joint(xp, values, weights, sizes, data.onsets)
+    if "levelling" not in values:
+        return joint
+    onset = xp.minimum((data.edges[:, :-1] + data.edges[:, 1:]) / 2, 1.0)
+    added = (
+        mean_curve(xp, values, data, onset)
+        / onset
+        * (1 - onset)
+        * values["wear_out_rate"][..., data.component][..., None]
+    )
+    own = (1 - mean_curve(xp, values, data, 0 * data.age[:, None] + LATELY)) / (1 - LATELY)
+    unseen = xp.maximum(xp.log1p(added / (xp.maximum(own, 0.0) + np.exp(-WIDEST))) - BOUND, 0.0)
+    return joint - xp.concatenate([unseen, 0 * own], axis=-1) ** 2
+
+
 def score_location_scale(
     xp: Maths, data: DriftData, size: Tensor, measured: Tensor, weight: Tensor
 ) -> tuple[Tensor, Tensor]:
@@ -166,7 +190,7 @@ def drift_scores[Data](
         if (drift := drift_of(data)).onsets is None:
             return plain.log_density(xp, values, data)
         weights = standard_weights(xp, values, drift)
-        by_line = xp.log_sum(wear_out.log_joint(xp, values, weights, score_sizes(xp, values, drift), drift.onsets))
+        by_line = xp.log_sum(log_onsets(xp, values, drift))
         return xp.concatenate([by_line, xp.log1p((weights / TAIL) ** 2) / 2], axis=-1)  # with the Jacobian
 
     def score_location_scale(xp: Maths, values: Tensors, data: Data) -> tuple[Tensor, Tensor]:

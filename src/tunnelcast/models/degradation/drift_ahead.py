@@ -11,6 +11,7 @@ from tunnelcast.models.degradation.drift import (
     bounded_log_multiplier,
     by_shape,
     drift_size,
+    log_onsets,
     log_trend,
     mean_curve,
     pace_so_far,
@@ -61,8 +62,7 @@ def multipliers(drift: Drift, values: Arrays, rng: np.random.Generator) -> Array
 def _onsets(drift: Drift, values: Arrays, onsets: wear_out.OnsetData, rng: np.random.Generator) -> Array:
     """The age of each line's onset, by (draw, line): a past one as the shapes' weights suggest, or else one to come."""
     data, edges = drift.data, drift.edges
-    standard, sizes = standard_weights(NUMPY, values, data), score_sizes(NUMPY, values, data)
-    cell = wear_out.drawn_cells(wear_out.log_joint(NUMPY, values, standard, sizes, onsets), rng)
+    cell = wear_out.drawn_cells(log_onsets(NUMPY, values, data), rng)
     used = onsets.used[:, -1:] * mean_curve(NUMPY, values, data, relative_edges(edges, data.age))
     exposure = wear_out.exposures(edges, used) * drift.is_ahead
     coming = wear_out.onsets_ahead(edges, exposure, values["wear_out_hazard"][:, data.component], rng)

@@ -79,7 +79,7 @@ def _with_further_runs(outcome: Outcome, futures: RingFutures) -> Outcome:
     if futures.runs == 1 or found is None or found.chance is None:
         return outcome
     error = 100 * risk_error(found.chance, 0.0, count)
-    told = note(f"The chance for every item rests on {count:,} futures. Its numerical error is {error:.2g}% at most.")
+    told = note(f"The chance for every item rests on {count:,} futures. Its numerical error is about {error:.2g}%.")
     acceptance = replace(found, error=found.error / futures.runs**0.5)
     return replace(outcome, acceptance=acceptance, findings=[*outcome.findings, told])
 

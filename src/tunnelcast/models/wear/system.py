@@ -110,8 +110,10 @@ class WearSystem:
         if _drifts(inputs, intervals, parameters):
             stated_rate = inputs.prior_median(prefixed(components[0], "rate", components), POSITIVE)
             usual_life = intervals.thresholds[0].span / (stated_rate or 1.0)
+            known_until = inputs.fixed(prefixed(components[0], "curve_age", components)) or np.inf
+            span = min(usual_life / 3, known_until / 10)  # of a line without readings, over which its pace is even
             wandering = _wandering(inputs, parameters, not takes_stages or any(intervals.paths.items["born"]))
-            drift, staged = intervals.drift(steps, usual_life / 3, wandering), wandering.staged and wandering.wears_out
+            drift, staged = intervals.drift(steps, span, wandering), wandering.staged and wandering.wears_out
             parameters += _drift_parameters(intervals, wandering, inputs.options.running_in_ends)
             for name in components if staged else ():
                 curve_age = curve_age_of(inputs, name, components, drift.data.age.max())
