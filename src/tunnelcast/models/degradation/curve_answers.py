@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -18,8 +19,9 @@ from tunnelcast.models.degradation.futures import ItemFutures
 from tunnelcast.models.degradation.lives import LifeResultOptions
 from tunnelcast.models.degradation.paths import OWNERS, Paths, Threshold, item_in_words, per_component, places_among
 
-SOON, FAR = 10, 100  # times the present age
-STILL = 0.01  # A curve levels off if it makes under this share of its change between those two ages.
+FAR = 100  # times the present age
+DOUBLINGS = 2.0 ** np.arange(5)  # times the present age
+STILL = 0.01  # A curve levels off if it makes under this share of its change while its age doubles.
 RATE_AGES = np.r_[np.linspace(0, 1, 41), np.geomspace(1, FAR, 41)[1:]]  # times the present age
 MOST_FANS, FAN_AGES = 24, 25
 
@@ -93,25 +95,39 @@ class Curves:
         return np.array([threshold.sign for threshold in self.futures.thresholds])[self.futures.items["index"]]
 
     @cached_property
+    def is_still(self) -> Array:
+        """By (doubling, sample, item). Wear-out may start a curve again later: lives and triggers allow for that."""
+        start, *later = (self.futures.expected(times * self.futures.now) for times in (0, *DOUBLINGS))
+        return np.array([np.abs(end - begin) <= STILL * np.abs(end - start) for begin, end in pairwise(later)])
+
+    @cached_property
     def levels_off(self) -> Array:
         """By (sample, item)."""
-        start, soon, far = (self.futures.expected(times * self.futures.now) for times in (0, SOON, FAR))
-        return np.abs(far - soon) <= STILL * np.abs(far - start)
+        return self.is_still.any(axis=0)
 
     @cached_property
     def final(self) -> Array:
-        return self.futures.true_readings(FAR * self.futures.now, self.rng)
+        """By (sample, item): the reading at the end of the first doubling in which it is still."""
+        final, first = np.empty(self.levels_off.shape), self.is_still.argmax(axis=0)
+        for doubling in np.unique(first):
+            np.copyto(
+                final,
+                self.futures.true_readings(DOUBLINGS[doubling + 1] * self.futures.now, self.rng),
+                where=first == doubling,
+            )
+        return final
 
     @cached_property
     def stable_from(self) -> Array:
-        """The age after which the item never again moves faster than `stable_rate`, by (sample, item)."""
+        """By (sample, item): from when it moves slower than `stable_rate`, until twice that age or the present one."""
         ages, before = self.futures.now * RATE_AGES, self.futures.expected(0.0)
         stable, rate_before = np.zeros(before.shape), np.zeros(before.shape)
         middles = np.r_[0, (ages[1:] + ages[:-1]) / 2]
         for step, age in enumerate(ages[1:]):
             reading = self.futures.expected(age)
             rate = np.abs(reading - before) / (age - ages[step])
-            stable[rate >= self.stable_rate] = np.inf
+            is_open = ages[step] < 2 * np.maximum(stable, self.futures.now)
+            stable[is_open & (rate >= self.stable_rate)] = np.inf
             slows = (rate < self.stable_rate) & np.isinf(stable)
             share = (rate_before[slows] - self.stable_rate) / (rate_before[slows] - rate[slows])
             stable[slows] = middles[step] + share * (middles[step + 1] - middles[step])
@@ -168,9 +184,13 @@ def add_curve_answers(
 ) -> xr.Dataset:
     """Into the `results`, and into the `entries` of their items, each with its columns. It gives any fans to draw."""
     worst = int(curves.nearness.argmax())
-    new = pd.DataFrame({"component": [curves.futures.items["component"].iloc[worst]], "age": FAR * curves.futures.now})
+    ages = DOUBLINGS[1:] * curves.futures.now
+    new = new_readings(
+        pd.DataFrame({"component": curves.futures.items["component"].iloc[worst], "age": ages})
+    ).to_numpy()
+    final = new[np.arange(len(new)), curves.is_still[..., worst].argmax(axis=0)]
     results["levels_off"] = float(curves.levels_off.all(axis=1).mean())
-    results["final"] = curves.if_it_levels_off(new_readings(new).to_numpy()[:, 0], worst, "a new item")
+    results["final"] = curves.if_it_levels_off(final, worst, "a new item")
     for entry, columns in entries:
         entry.update(curves.of_item(columns))
     is_asked = options.stable_rate or options.triggers or results["levels_off"] > 0.5
