@@ -1,14 +1,14 @@
 """Results as draws. JSON, xarray and plain tables are all written from them."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
 import numpy as np
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.core.documents.parts import Headline, Label, Quantity
+from tunnelcast.core.documents.parts import Headline, Label
 from tunnelcast.core.quantities import dates_of, jsonable, quantities, quantity
 
 type Key = tuple[str, ...]
@@ -18,7 +18,8 @@ type Key = tuple[str, ...]
 class Estimate:
     """An uncertain number. Its `samples` are evenly spaced over the posterior. Those of a date are days `since` one.
 
-    A model puts it wherever its results have a quantity, and its path through them is its `key`.
+    A model puts it wherever its results have a quantity, and its path through them is its `key`. In JSON, its
+    `details` stand beside its mean and its band.
     """
 
     samples: Array  # (sample,)
@@ -26,6 +27,7 @@ class Estimate:
     unit: str = ""
     since: date | None = None
     key: Key = ()
+    details: Mapping[str, object] = field(default_factory=dict)
 
     @classmethod
     def columns(cls, samples: Array, label: str = "", unit: str = "") -> "list[Estimate]":
@@ -54,10 +56,11 @@ def as_quantities(results: object, interval: float) -> Any:
     by_length: dict[int, list[Estimate]] = {}
     for estimate in estimates_in(results):
         by_length.setdefault(len(estimate.samples), []).append(estimate)
-    found: dict[Key, Quantity] = {}
+    found: dict[Key, object] = {}
     for alike in by_length.values():  # Thousands of items are summarised far faster side by side.
         columns = np.array([estimate.samples for estimate in alike], dtype=float).T
-        found.update(zip((estimate.key for estimate in alike), quantities(columns, interval), strict=True))
+        for estimate, summarised in zip(alike, quantities(columns, interval), strict=True):
+            found[estimate.key] = {**summarised, **estimate.details}
     return jsonable(_replaced(results, (), found.__getitem__))
 
 

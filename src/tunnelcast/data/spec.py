@@ -15,7 +15,7 @@ from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import parse_number
 from tunnelcast.data.cells.units import header_unit, known_unit, point_unit
 from tunnelcast.data.equations import Equations, Pairs, parse_place
-from tunnelcast.data.table import ORDER
+from tunnelcast.data.table import MACHINE, ORDER
 
 MOST_EQUATIONS = 50
 
@@ -87,6 +87,7 @@ class DataSpec(Section):
     day_starts: Text | None = None
     time_zone: str | None = None
     order: Text | None = None
+    machine: Text | None = None
     equations: Annotated[tuple[tuple[Text, Text], ...], Field(max_length=MOST_EQUATIONS)] = ()
 
     missing: Words = ()
@@ -135,8 +136,14 @@ class DataSpec(Section):
 
     @property
     def with_order_mapped(self) -> Self:
-        """With the `order` column among the others."""
-        return self.model_copy(update={"columns": {**self.columns, ORDER: self.order}}) if self.order else self
+        """With the `order` column, and any `machine`, among the others."""
+        mapped = {role: header for role, header in ((ORDER, self.order), (MACHINE, self.machine)) if header}
+        return self.model_copy(update={"columns": self.columns | mapped}) if mapped else self
+
+    @property
+    def names_machines(self) -> bool:
+        """Whether a column, or the files or sheets, say whose each row of a limit state is."""
+        return bool(self.machine or ((self.files or self.sheets) and self.part_role == MACHINE))
 
     @property
     def named_sheets(self) -> dict[str, str]:

@@ -18,6 +18,7 @@ OFFSETS = {"start": "_start_offset", "end": "_end_offset"}
 BOOKKEEPING = [ROW, SOURCE, BATCH, POSITION, *OFFSETS.values()]
 # The role of the column that [data] order names. It is no name that a formula could hold.
 ORDER = "row order"
+MACHINE = "machine"
 # A censored reading as it was written, such as ">25" or "3~4". Its `reading` is then the bound, or the middle.
 BOUNDS = "reading bounds"
 EFFECT = "effect."  # begins the role of an effect's column
@@ -75,7 +76,8 @@ class Route:
     """What lies along the tunnel, from the file called `name`. `direction` is −1 where its chainage falls.
 
     `sections` are in order and leave no gap. Each has a row for each kind of ground in the face: the ages `since` and
-    `until`, its `share` of the face, ROW, and a column for each effect, which is NaN where it is unknown.
+    `until`, its `share` of the face, ROW, and a column for each effect or level, which is NaN where it is unknown.
+    For rows in order, `since` and `until` are values of that order, and rise whichever way the drive goes.
     """
 
     sections: pd.DataFrame

@@ -1,5 +1,6 @@
 """Updating: a refit on all the data under the frozen priors, with an account of what changed."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import cast
@@ -14,7 +15,7 @@ from tunnelcast.core.findings import Code, note
 from tunnelcast.core.progress import RunOptions, Stopped, begun
 from tunnelcast.core.quantities import band, jsonable, quantiles, quantity
 from tunnelcast.core.seeds import Stream
-from tunnelcast.data.table import BOUNDS, OFFSETS, POSITION, ROW, Route, Table
+from tunnelcast.data.table import BOUNDS, EFFECT, OFFSETS, POSITION, ROW, Route, Table
 from tunnelcast.data.tables.left_out import reaches_the_end
 from tunnelcast.data.tables.merge import Mode, merge
 from tunnelcast.data.tables.origins import direction_of
@@ -110,9 +111,7 @@ def _route(problem: Problem, frame: pd.DataFrame, revised: RouteFile | None) -> 
     data, route = problem.spec.tables.data, problem.table.route
     direction = direction_of(frame, data)
     if revised is not None:
-        if route is None or set(revised.roles) != {
-            name for name in route.sections.columns if name.startswith("effect.")
-        }:
+        if route is None or _effects(revised.roles) != _effects(route.sections.columns):
             raise InputError(
                 f"{problem.spec.place} [route]: it has other effects than the fit's. Fit the study afresh."
             )
@@ -122,6 +121,10 @@ def _route(problem: Problem, frame: pd.DataFrame, revised: RouteFile | None) -> 
             f"The new rows go in the opposite direction to the route, {route.name}. Check their chainages."
         )
     return route
+
+
+def _effects(roles: Iterable[str]) -> set[str]:
+    return {role for role in roles if role.startswith(EFFECT)}
 
 
 def _refuse_strangers(problem: Problem, read: Table, mode: Mode) -> None:

@@ -12,6 +12,7 @@ from tunnelcast.core.arrays import Array
 from tunnelcast.core.estimates import Estimate
 from tunnelcast.core.findings import DOUBT, Code, Finding
 from tunnelcast.core.schema import Probability, Section, one_of
+from tunnelcast.data.table import Role
 
 REASONS = tuple(code.value for code in Code if code.severity is DOUBT)
 
@@ -22,6 +23,11 @@ class ResultOptions(Section):
     reliability: Annotated[tuple[Probability, ...], Field(min_length=1)] = (0.9, 0.5, 0.2)
     interval: Probability = 0.9
     overrule: tuple[Annotated[str, one_of(*REASONS)], ...] = ()
+
+    @property
+    def route_columns(self) -> dict[Role, str]:
+        """The columns of the route that these keys name: each one's role, with its header."""
+        return {}
 
 
 @dataclass(frozen=True)

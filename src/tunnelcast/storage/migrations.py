@@ -31,12 +31,20 @@ def pinned(saved_format: int, spec: Spec, summary: Mapping[str, Any], saved: dic
         | _before_running_in_ended(summary, spec)
         | _before_stages(summary)
         | before_clusters(spec, summary)
+        | before_slow_level(summary)
     )
 
 
 def within_format_4(spec: Spec, summary: Mapping[str, Any]) -> dict[str, Any]:
     """The first fits of format 4 had no stages. In wear, the frozen prior of `running_in_left` already says so."""
     return _before_stages(summary) if spec.kind == "gamma" and "stages" not in spec.options.model_fields_set else {}
+
+
+def before_slow_level(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """A limit state in order had no slow level, and counted the rows that were filled in."""
+    used = summary["model"]
+    is_older = summary["kind"] == "limit-state" and "step" in used and "slow_level" not in used
+    return {"slow_level": False, "filled_rows": "keep"} if is_older else {}
 
 
 def corrections(summary: Mapping[str, Any]) -> list[str]:

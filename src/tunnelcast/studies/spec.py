@@ -12,7 +12,7 @@ from tunnelcast.core.kinds import KINDS
 from tunnelcast.core.schema import Probability, Section, choose, one_of, validate
 from tunnelcast.data.origin import Origin
 from tunnelcast.data.spec import DataSpec
-from tunnelcast.data.table import ORDER, Layout, Role
+from tunnelcast.data.table import MACHINE, ORDER, Layout, Role
 from tunnelcast.data.tables.route import RouteSpec
 from tunnelcast.models.blueprint import Blueprint, Extra, blueprint_of
 from tunnelcast.models.covariates.effects import EffectOptions
@@ -120,6 +120,7 @@ class Spec:
         blueprint = blueprint_of(kind)
         extras: dict[Extra, bool] = {
             "data.order": bool(tables.data.order),
+            "data.machine": bool(tables.data.machine),
             "route": tables.route is not None,
             "data.events.broken": bool(tables.data.events.broken),
             "maintenance": tables.maintenance is not None,
@@ -128,6 +129,16 @@ class Spec:
             if is_given and key not in blueprint.takes:
                 takers = " or ".join(f'"{name}"' for name in KINDS if key in blueprint_of(name).takes)
                 raise InputError(f"{place} {key}: a {kind} study does not take it. Remove it, or use kind = {takers}.")
+        if "data.order" in blueprint.takes and not tables.data.order:
+            needs = {
+                "route": tables.route,
+                "data.machine": tables.data.names_machines,
+                "effects": options.get("effects"),
+            }
+            for needing in (needing for needing, is_given in needs.items() if is_given):
+                raise InputError(
+                    f"{place} {needing}: it needs rows in order. Name their rings or chainages as [data] order."
+                )
         results = with_ages(tables.results, Origin.of(tables.data), f"{place} [results]")
         return cls(
             tables,
@@ -152,7 +163,12 @@ class Spec:
         data = self.tables.data
         layout = self.blueprint.layout([*data.columns, *sorted(data.roles - set(data.columns))])
         layout = replace(layout, roles=(*layout.roles, *self.effect_columns))
-        return Layout((Role(ORDER, "place"), *layout.roles), key=(ORDER,)) if data.order else layout
+        if not data.order:
+            return layout
+        if not data.names_machines:
+            return Layout((Role(ORDER, "place"), *layout.roles), key=(ORDER,))
+        others = (role for role in layout.roles if role.name != MACHINE)
+        return Layout((Role(MACHINE, "label"), Role(ORDER, "place"), *others), key=(MACHINE, ORDER))
 
     @property
     def effect_columns(self) -> dict[Role, str]:

@@ -52,7 +52,8 @@ def problem_of(spec: Spec, folder: Path, frame: pd.DataFrame | None = None) -> P
 
 
 def route_file(spec: Spec, folder: Path) -> RouteFile | None:
-    return RouteFile.read(spec.tables.route, spec.effect_columns, folder) if spec.tables.route else None
+    sought = spec.effect_columns | spec.result_options.route_columns
+    return RouteFile.read(spec.tables.route, sought, folder) if spec.tables.route else None
 
 
 def with_route(table: Table, route: RouteFile | None, spec: Spec) -> Table:
@@ -60,6 +61,8 @@ def with_route(table: Table, route: RouteFile | None, spec: Spec) -> Table:
     if route is None:
         return table
     read, data = route.table, spec.tables.data
+    if data.order and len(table.frame):
+        route.check_written_like(table, data)
     return replace(
         table,
         route=route.along(data, direction_of(table.frame, data)),

@@ -2,10 +2,44 @@
 
 from typing import NotRequired, TypedDict
 
+from tunnelcast.core.documents.parts import Quantity
+
 
 class ConditionEntry[Q](TypedDict):
     probability: Q
     share: float  # Of the failures
+
+
+Stretch = TypedDict(
+    "Stretch",
+    {
+        "from": float,  # Its first row, as a value of the order
+        "to": float,  # Its last
+        "begins": str,  # The first, as the site writes it
+        "ends": str,
+        "ground": str,  # The route's labels there
+        "probability": float,  # Of any in this stretch
+    },
+)
+
+
+class TriggerDetails(TypedDict):
+    level: float | list[float] | str  # As the study gives it
+    passed: int  # The machine's rows so far that are beyond it
+    mean_error: float
+    stretches: list[Stretch]  # The likeliest first
+
+
+class TriggerChance(Quantity, TriggerDetails):
+    pass
+
+
+class ToMeet(TypedDict):
+    name: str  # Of an effect, or of a variable whose mean is to move
+    is_effect: bool
+    now: float
+    value: float  # At which the criterion would be met
+    unit: str
 
 
 class LimitStateResults[Q](TypedDict):
@@ -23,3 +57,9 @@ class LimitStateResults[Q](TypedDict):
     any_failure: NotRequired[Q]  # Among them
     any_failure_numerical_error: NotRequired[float]
     any_failure_mean_error: NotRequired[float]
+    stretches: NotRequired[list[Stretch]]  # Where a failure is likeliest
+    machine: NotRequired[str]  # The one that these results are for
+    machines: NotRequired[dict[str, Q]]  # Each one's any_failure, or else its failure_probability
+    ground: NotRequired[str]  # With effects: where the figures for one row hold
+    triggers: NotRequired[dict[str, dict[str, TriggerChance]]]  # By variable and level: the chance of any ahead
+    to_meet: NotRequired[ToMeet]  # Where the criterion fails

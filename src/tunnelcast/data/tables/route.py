@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -21,7 +21,7 @@ from tunnelcast.data.faults import Remarks, at_rows
 from tunnelcast.data.formats.grid import as_text
 from tunnelcast.data.origin import Origin, age_in_words
 from tunnelcast.data.spec import DataSpec, Text, Words
-from tunnelcast.data.table import BOOKKEEPING, ROW, Layout, Role, Route, Table
+from tunnelcast.data.table import BOOKKEEPING, ORDER, ROW, Layout, Role, Route, Table
 from tunnelcast.data.tables.headers import Request, find_column
 from tunnelcast.data.tables.numbering import OFFER
 from tunnelcast.data.tables.reader import read_table
@@ -91,11 +91,13 @@ class RouteFile:
 
     @property
     def roles(self) -> list[str]:
-        """Those of its effects."""
+        """Those of its effects and levels."""
         return [name for name in self.table.frame.columns if name not in ("from", "to", "share", *BOOKKEEPING)]
 
     def along(self, data: DataSpec, direction: int | None) -> Route:
         """In the ages of the data. `direction` is that of their chainages, if they show one yet."""
+        if data.order:
+            return self._along_order(data)
         name, rows = self.table.sources[0].name, self.table.frame
         begin, end = (_offsets(self.table, role, data) for role in ("from", "to"))
         is_dated = self.table.forms.get("from") == "dates"
@@ -110,6 +112,45 @@ class RouteFile:
             rows = _with_last_rings(rows)
         _check_direction(rows, name, self.spec, at(0))
         sections = _sections(rows[rows["until"] > 0], name, "share" in self.spec.columns, at, offer)
+        return self._route(sections, direction)
+
+    def _along_order(self, data: DataSpec) -> Route:
+        """In the values of [data] order, from the lowest to the highest."""
+        name, rows, form = self.table.sources[0].name, self.table.frame, self.table.forms.get("from")
+        begin, end = rows["from"], rows["to"]
+        if data.equations and form != "dates":
+            begin, end = _continued(begin, end, rows[ROW], name, data)
+        lowest = min(begin.min(), end.min()) - 1  # Sections count from 1, as rings do.
+        rows = rows.assign(
+            since=np.minimum(begin, end) - lowest, until=np.maximum(begin, end) - lowest, share=_shares(rows)
+        )
+        if form in (None, "ring numbers") and rows["since"].nunique() > 1:
+            rows = _with_last_rings(rows)
+
+        def at(offset: float) -> str:
+            return (
+                f"{datetime(1970, 1, 1) + timedelta(offset + lowest):%Y-%m-%d}"
+                if form == "dates"
+                else f"{offset + lowest:.10g}"
+            )
+
+        sections = _sections(rows, name, "share" in self.spec.columns, at, lambda back, ahead: "")
+        return self._route(sections.assign(since=sections["since"] + lowest, until=sections["until"] + lowest), 1)
+
+    def check_written_like(self, table: Table, data: DataSpec) -> None:
+        """Ring numbers could pass for chainages, so the route's ends must have the form of the `table`'s order."""
+        forms = self.table.forms.get("from"), table.forms.get(ORDER)
+        own, order = (form if form in ("chainages", "dates") else "numbers" for form in forms)
+        headers = self.spec.columns["from"], data.order or ""
+        if own != order and ("dates" in (own, order) or header_unit(headers[own != "numbers"]) != "m"):
+            raise InputError(
+                f"{self.table.sources[0].name}: '{headers[0]}' holds {own}, and the order '{headers[1]}' holds "
+                f"{order}. Under [route] columns, name ends that are written as the order is. Plain metres need (m) "
+                "in their header."
+            )
+
+    def _route(self, sections: pd.DataFrame, direction: int) -> Route:
+        name = self.table.sources[0].name
         for role in self.roles:
             sections[role] = sections[role].mask(sections[role] == "")
             if sections[role].isna().all():

@@ -46,7 +46,7 @@ def unmet_flags(
             values = values[~are_placeholders(conditions.ground[name].astype(float), is_effect=True)[values.index]]
         if values.empty:
             continue
-        strange = values[_is_strange(conditions.effects, name, values, met, site, prefix)]
+        strange = values[is_strange(conditions.effects, name, values, met, site, prefix)]
         for value in strange.unique() if factor.labels else strange[:1]:
             where = age_in_words(max(coming["since"][strange.index[strange == value][0]], now), unit, site.origin)
             flags.append(_unmet(f"From {where} the route", factor, value, prefix))
@@ -69,7 +69,7 @@ def ahead_flags(conditions: Conditions, met: Array, stated: Ahead, site: Site, p
     flags = []
     for name, value in stated.items():
         factor, values = conditions.effects.factors[name], pd.Series([value])
-        if _is_strange(conditions.effects, name, values, met, site, prefix)[0]:
+        if is_strange(conditions.effects, name, values, met, site, prefix)[0]:
             is_unknown = factor.labels and factor.places(values)[0] < 0
             hint = f" If it is a slip: {nearest(str(value), factor.labels)}" if is_unknown else ""
             flags.append(_unmet("The way ahead, as the study states it,", factor, value, prefix, hint))
@@ -88,7 +88,7 @@ def _columns(effects: Effects, name: str) -> list[int]:
     return [effects.terms.index(term) for term in effects.factors[name].terms]
 
 
-def _is_strange(effects: Effects, name: str, values: pd.Series, met: Array, site: Site, prefix: str) -> Array:
+def is_strange(effects: Effects, name: str, values: pd.Series, met: Array, site: Site, prefix: str) -> Array:
     """Which values nothing has been learnt of, here or elsewhere."""
     factor, seen = effects.factors[name], met[:, _columns(effects, name)]
     is_informed = np.array([prefix + term in site.informed for term in factor.terms])

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.core.arrays import Array
+from tunnelcast.models.limit_state.ground import EffectData
 from tunnelcast.models.limit_state.persistence import Links
+from tunnelcast.models.limit_state.slow_level import Track
 from tunnelcast.models.stats.mixture import Mixture, MixtureComponents
 
 
@@ -58,6 +60,8 @@ class JointData:
     marginals: MixtureComponents
     copula: MixtureComponents
     neighbours: Neighbours | None  # where the rows have an order
+    track: Track | None = None  # where they have a slow level
+    effects: EffectData | None = None
 
     @classmethod
     def of(

@@ -8,6 +8,7 @@ weighted averages of their normal scores. That stands in for a sum over every co
 
 Rows in order add each free score's gain from knowing the one before it (persistence.py). A marginal is then weighed
 with the persistence that its own scores show, so that a long run of high readings does not pass for a long tail.
+With a slow level, the gain is from all the scores before it (slow_level.py). Effects are first taken out (ground.py).
 """
 
 from collections.abc import Sequence
@@ -20,12 +21,17 @@ from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.models.density import FAMILY, Arrays, Density, Latent, Tensors
 from tunnelcast.models.limit_state.conditional import free_score
 from tunnelcast.models.limit_state.data import JointData, Levels
+from tunnelcast.models.limit_state.ground import removed
 from tunnelcast.models.limit_state.options import AVERAGED, DEPENDENT
+from tunnelcast.models.limit_state.persistence import Links
+from tunnelcast.models.limit_state.slow_level import slow_persistence
 from tunnelcast.models.stats.copulas import COPULAS
 from tunnelcast.models.stats.dependence import beyond_range, theta_of
 from tunnelcast.models.stats.distributions import FAMILIES
 from tunnelcast.models.stats.maths import NUMPY, Maths
 from tunnelcast.models.stats.mixture import Mixture, summing_to
+
+type Index = tuple[int | slice | None, ...]
 
 
 @dataclass(frozen=True)
@@ -36,14 +42,16 @@ class JointDensity(Density[JointData]):
     marginals: tuple[str, ...]
     copulas: tuple[str, ...]
     is_ordered: bool = False
+    slow_machines: int = 0  # how many share a slow level, if there is one
+    has_effects: bool = False
 
     @classmethod
-    def of(cls, mixtures: Sequence[Mixture], is_ordered: bool) -> "JointDensity":
+    def of(cls, mixtures: Sequence[Mixture], is_ordered: bool, slow_machines: int, has_effects: bool) -> "JointDensity":
         """An average has all the families that it might, so that one compiled density serves any data."""
         *marginals, copula = mixtures
         families = {name for each in marginals for name in (each.families if each.is_named else AVERAGED)}
         copulas = copula.families if copula.is_named else DEPENDENT
-        return cls(len(marginals), tuple(sorted(families)), copulas, is_ordered)
+        return cls(len(marginals), tuple(sorted(families)), copulas, is_ordered, slow_machines, has_effects)
 
     @property
     def latents(self) -> Sequence[Latent[JointData]]:
@@ -59,7 +67,7 @@ class JointDensity(Density[JointData]):
         is_alone = self.copulas == ("independent",) and not self.is_ordered
         for name in self.marginals:
             family, own = FAMILIES[name], data.variables[name]
-            x, mean, sd = data.levels.value[own], values["mean"][..., own], values["sd"][..., own]
+            x, mean, sd = data.levels.value[..., own, :], values["mean"][..., own], values["sd"][..., own]
             log_densities.append(family.log_density(xp, x, mean[..., None], sd[..., None]))
             scores.append(
                 xp.zeros_like(log_densities[-1]) if is_alone else family.score(xp, x, mean[..., None], sd[..., None])
@@ -113,8 +121,7 @@ class JointDensity(Density[JointData]):
                 free.append(free_score(xp, name, *both, theta))
         terms = data.has_score[0] * data.has_score[1] * xp.concatenate(by_family, axis=-2)
         if data.neighbours is not None:
-            persistence = values["persistence"][..., 1, None]
-            terms = terms + data.neighbours.copulas.gain(xp, xp.concatenate(free, axis=-2), persistence)
+            terms = terms + _gain(xp, values, data, xp.concatenate(free, axis=-2), data.neighbours.copulas, (1, None))
         if FAMILY in values:
             chances = data.copula.given(values[FAMILY][:, -1:])
             return data.copula.average(chances, terms).sum(axis=-2), chances
@@ -122,6 +129,7 @@ class JointDensity(Density[JointData]):
         return summing_to(total.sum(axis=-1), data.copula.average(chances, terms).sum(axis=-2), data.rows[0]), chances
 
     def family_chances(self, values: Arrays, data: JointData) -> list[Array]:
+        data = self.under_references(NUMPY, values, data)[0]
         _, scores, marginals = self.margins(NUMPY, values, data)
         scores = self.with_blanks(NUMPY, values, data, scores)
         is_averaged = data.copula.candidate.size > 1
@@ -138,8 +146,24 @@ class JointDensity(Density[JointData]):
             log_jacobian[second] = log_jacobian[second] - xp.log1p(-(rho**2)) / 2
         return xp.stack(free, axis=-2), xp.stack(log_jacobian, axis=-2)
 
+    def under_references(self, xp: Maths, values: Tensors, data: JointData) -> tuple[JointData, Tensor]:
+        """The data with their effects taken out, and each row's log Jacobian of that."""
+        if data.effects is None:
+            return data, 0.0
+        effect, scales = data.effects.sums(values), data.effects.scales[:, None]
+        table = xp.where(data.is_read > 0, removed(xp, data.reading, effect, scales), data.reading)
+        return self._with_levels(xp, data, table), -(data.is_read * scales * effect).sum(axis=-2)
+
+    def _with_levels(self, xp: Maths, data: JointData, table: Tensor) -> JointData:
+        """With a level for each cell of a table by (variable, row)."""
+        owners = xp.concatenate([data.variables[name] for name in self.marginals])
+        levels = Levels(table, data.is_read, _flat_indices(xp, data.is_read), _flat_indices(xp, data.is_read[owners]))
+        return replace(data, levels=levels)
+
     def log_likelihood(self, xp: Maths, values: Tensors, data: JointData) -> Tensor:
+        data, log_jacobian = self.under_references(xp, values, data)
         total, scores, _ = self.margins(xp, values, data)
+        total = total + log_jacobian
         free = scores = self.with_blanks(xp, values, data, scores)
         is_pair = self.variables == 2 and self.copulas != ("independent",)
         if is_pair:
@@ -149,16 +173,23 @@ class JointDensity(Density[JointData]):
             total = total + (data.has_score * (log_jacobian + (scores**2 - free**2) / 2)).sum(axis=-2)
         if data.neighbours is None:
             return total
-        gains = data.neighbours.free.gain(xp, free, values["persistence"])
+        gains = _gain(xp, values, data, free, data.neighbours.free, (slice(None),))
         # The second of a pair has a free score under each copula, so `pair` holds its gain.
         return total + (gains[..., 0, :] if is_pair else gains.sum(axis=-2))
 
     def at_readings(self, xp: Maths, values: Tensors, data: JointData, readings: Tensor) -> Tensor:
         """`log_likelihood` of other readings, with the same blanks."""
         table = xp.where(data.is_read > 0, readings[data.reading_number], data.reading)
-        owners = xp.concatenate([data.variables[name] for name in self.marginals])
-        levels = Levels(table, data.is_read, _flat_indices(xp, data.is_read), _flat_indices(xp, data.is_read[owners]))
-        return self.log_likelihood(xp, values, replace(data, levels=levels))
+        return self.log_likelihood(xp, values, replace(self._with_levels(xp, data, table), reading=table))
+
+
+def _gain(xp: Maths, values: Tensors, data: JointData, scores: Tensor, links: Links, whose: Index) -> Tensor:
+    """What the rows before add to the log density of `scores` by (series, row), which are of the variables `whose`."""
+    quick = values["persistence"][..., *whose]
+    if data.track is None:
+        return links.gain(xp, scores, quick)
+    share, slow = values["slow_share"][..., *whose], slow_persistence(xp, values)[..., *whose]
+    return data.track.gain(xp, scores, data.has_score[whose], share, slow, quick)
 
 
 def _flat_indices(xp: Maths, table: Tensor) -> Tensor:

@@ -6,8 +6,7 @@ import pandas as pd
 from tunnelcast.core.arrays import Array
 from tunnelcast.data.table import BATCH, ROW
 from tunnelcast.models.base import Unavailable
-from tunnelcast.models.limit_state.ahead import LatestState
-from tunnelcast.models.limit_state.joint import Joint
+from tunnelcast.models.limit_state.drive import Drive
 from tunnelcast.models.outcomes import Forecast
 
 FUTURES = 2000
@@ -20,31 +19,24 @@ def fresh_rows(frame: pd.DataFrame) -> pd.DataFrame:
     return frame[frame[BATCH] == frame[BATCH].max()].tail(MOST_ROWS)
 
 
-def free_scores_at(state: LatestState, steps: Array, rng: np.random.Generator) -> Array:
-    """By (draw, row, variable), `steps` after the latest row. A row that is not after it is taken on its own."""
-    free = rng.standard_normal((len(state.joint), len(steps), len(state.since)))
-    later = np.argsort(steps)[np.sort(steps) > 0]
-    free[:, later] = state.paths(steps[later], 1, rng)[:, 0]
-    return free
-
-
-def held_out_readings(joint: Joint, free: Array, fresh: pd.DataFrame) -> Forecast:
-    """A column for each reading of the `fresh` rows. `free` is by (draw, row, variable), or has one row for all."""
-    values, rows, samples = joint.at(free), [], []
-    for name in joint.names:
-        is_read = fresh[name].notna().to_numpy()
-        rows.append(pd.DataFrame({ROW: fresh[ROW], "what": name, "observed": fresh[name]})[is_read])
-        samples.append(np.broadcast_to(values[name], (len(joint), len(fresh)))[:, is_read])
+def held_out_readings(values: Array, readings: pd.DataFrame, fresh: pd.DataFrame) -> Forecast:
+    """A column for each of the `readings` of the `fresh` rows. `values` is by (draw, row, variable)."""
+    rows, samples = [], []
+    for index, name in enumerate(readings.columns):
+        is_read = readings[name].notna().to_numpy()
+        rows.append(pd.DataFrame({ROW: fresh[ROW], "what": name, "observed": readings[name]})[is_read])
+        samples.append(values[:, is_read, index])
     return Forecast(pd.concat(rows, ignore_index=True), np.hstack(samples))
 
 
-def stages(frame: pd.DataFrame, places: Array | None) -> list[pd.DataFrame]:
-    """The table after each of some equal stretches of its rows."""
-    if places is None:
+def stages(frame: pd.DataFrame, drive: Drive | None) -> list[pd.DataFrame]:
+    """The table after each of some equal stretches of each machine's rows."""
+    if drive is None:
         raise Unavailable("A backtest needs rows that follow each other. Name their column as [data] order.")
     if len(frame) < FEWEST_ROWS:
         raise Unavailable(f"A backtest needs {FEWEST_ROWS} rows or more. Run it when there are.")
-    rank = np.argsort(np.argsort(places))
+    places = pd.Series(drive.places).groupby(drive.machine)
+    rank, rows = places.rank(method="first").to_numpy(dtype=int) - 1, places.transform("size").to_numpy()
     count = min(STRETCHES, 3 * len(frame) // FEWEST_ROWS)
-    staged = frame.assign(**{BATCH: rank * count // len(frame)})
+    staged = frame.assign(**{BATCH: rank * count // rows})
     return [staged[staged[BATCH] <= stretch] for stretch in range(count)]

@@ -94,6 +94,12 @@ class Joint:
         mean[:, index], sd[:, index] = self.moments(index)
         return replace(self, family=family, mean=mean, sd=sd)
 
+    def moved(self, effect: Array, scales: Array) -> "Joint":
+        """Scaled by exp(effect) where a variable `scales`, and else shifted. `effect` is by (draw, variable)."""
+        factor, is_shape = np.exp(scales * effect), self.family == family_numbers(["lomax"])
+        mean = np.where(scales, self.mean * factor, self.mean + effect)
+        return replace(self, mean=mean, sd=np.where(is_shape, self.sd, self.sd * factor))
+
     def centre(self) -> "Joint":
         """One joint distribution, of the likeliest families at the draws' medians."""
         mean, sd = np.median([self.mean, self.sd], axis=1, keepdims=True)
@@ -149,16 +155,15 @@ class Joint:
         return dispatch(self.copula, couple)
 
     def freed(self, scores: Array) -> Array:
-        """The inverse of `coupled`, for one point by (draw, variable). No variable's depends on a later one's score."""
+        """The inverse of `coupled`, by (draw, point, variable). No variable's depends on a later one's score."""
 
         def second(number: int, rows: Array | slice) -> Array:
-            return free_score(
-                NUMPY, EVERY_COPULA[number].name, scores[rows, 0], scores[rows, 1], self.theta[rows, 0, 1]
-            )
+            own, theta = scores[rows], self.theta[rows, 0, 1, None]
+            return free_score(NUMPY, EVERY_COPULA[number].name, own[..., 0], own[..., 1], theta)
 
         if len(self.names) == 2:
-            return np.c_[scores[:, 0], dispatch(self.copula, second)]
-        return np.linalg.solve(self.factor, scores[..., None])[..., 0]
+            return np.stack([scores[..., 0], dispatch(self.copula, second)], axis=-1)
+        return np.linalg.solve(self.factor, scores.mT).mT
 
     def at(self, free: Array) -> Arrays:
         """The variables at independent normal scores, which have the axes (draw, point, variable)."""

@@ -10,13 +10,13 @@ order. Then each variable's free score w_j, which is its normal score given the 
 
     correlation of w_j in two rows that lie d steps apart  =  φ_j^d
 
-A smooth record's level is its average along the order, with no extra weight on its two ends (persistence.py).
+By default a slow level lies under that, which machines share (slow_level.py). Effects scale or shift the variables
+(ground.py). A smooth record has no slow level, and its two ends get no extra weight (persistence.py).
 A family left to "auto" is unknown too, and is averaged over (stats/mixture.py).
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, Self
 
@@ -28,9 +28,10 @@ from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.core.documents.commands import Measure
 from tunnelcast.core.documents.parts import ClassicalFit, DataEnd
 from tunnelcast.core.errors import InputError, listing
-from tunnelcast.core.findings import Code, Finding
+from tunnelcast.core.findings import Finding
 from tunnelcast.core.seeds import Seeds, Stream
-from tunnelcast.data.table import BOOKKEEPING, ORDER, ROW, SOURCE
+from tunnelcast.data.cells.labels import fold
+from tunnelcast.data.table import MACHINE
 from tunnelcast.models.base import (
     Backtestable,
     Comparable,
@@ -39,32 +40,32 @@ from tunnelcast.models.base import (
     PredictsRows,
     Priors,
     Transferable,
+    Unavailable,
     no_explicit_form,
 )
-from tunnelcast.models.density import Arrays, Draws, Observed, Part, Tensors, evenly
-from tunnelcast.models.inputs import Inputs
-from tunnelcast.models.limit_state.ahead import LatestState
-from tunnelcast.models.limit_state.checks import MOST_ROWS, limit_doubts, posterior_checks
+from tunnelcast.models.density import Arrays, Draws, Observed, Part, Tensors
+from tunnelcast.models.limit_state.checks import MOST_ROWS, posterior_checks
 from tunnelcast.models.limit_state.classical import classical
 from tunnelcast.models.limit_state.data import JointData
 from tunnelcast.models.limit_state.density import JointDensity
-from tunnelcast.models.limit_state.expression import Event, parse_event, variables_of
-from tunnelcast.models.limit_state.families import FEWEST_TO_CHOOSE, FamilyChoice
-from tunnelcast.models.limit_state.held_out import FUTURES, free_scores_at, fresh_rows, held_out_readings, stages
+from tunnelcast.models.limit_state.drive import Drive
+from tunnelcast.models.limit_state.expression import Event, variables_of
+from tunnelcast.models.limit_state.families import FamilyChoice
+from tunnelcast.models.limit_state.ground import applied
+from tunnelcast.models.limit_state.held_out import FUTURES, fresh_rows, held_out_readings, stages
 from tunnelcast.models.limit_state.joint import Joint
-from tunnelcast.models.limit_state.new_rows import new_rows
-from tunnelcast.models.limit_state.options import (
-    LONGEST_TAILED,
-    LimitStateInputs,
-    LimitStateOptions,
-    LimitStateResultOptions,
-)
-from tunnelcast.models.limit_state.order import DAYS, Order, order_of, values_of
-from tunnelcast.models.limit_state.parameters import Block, joint_parameters
-from tunnelcast.models.limit_state.persistence import stationary
+from tunnelcast.models.limit_state.new_rows import checked_effects, drawn_rows, given_values
+from tunnelcast.models.limit_state.options import LimitStateInputs
+from tunnelcast.models.limit_state.order import DAYS, Order, has_machines, values_of
+from tunnelcast.models.limit_state.outlook import Outlook
+from tunnelcast.models.limit_state.parameters import Block
+from tunnelcast.models.limit_state.probability import is_exact
+from tunnelcast.models.limit_state.readings import Readings
 from tunnelcast.models.limit_state.record import RowRecord
 from tunnelcast.models.limit_state.results import outcome
-from tunnelcast.models.maximum_likelihood import information, maximise
+from tunnelcast.models.limit_state.slow_level import simulated_scores
+from tunnelcast.models.limit_state.state import LatestState
+from tunnelcast.models.maximum_likelihood import information
 from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.checks import DRAWS, Check
@@ -76,7 +77,7 @@ from tunnelcast.models.stats.mixture import with_families
 if TYPE_CHECKING:
     import pymc
 
-MOST_VARIABLES = 12
+EXACT_DRAWS, SAMPLED_DRAWS = 4000, 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,92 +98,144 @@ class LimitState(
     inputs: LimitStateInputs
     density: JointDensity
     event: Event
-    readings: pd.DataFrame  # a column for each variable
-    order: Order | None
+    readings: Readings
+    drive: Drive | None  # None without an order
     families: FamilyChoice
 
     @property
     def names(self) -> list[str]:
-        return list(self.readings.columns)
+        return list(self.readings.counted.columns)
 
     @property
-    def places(self) -> Array | None:
-        return self.families.places
+    def order(self) -> Order | None:
+        return self.drive.order if self.drive else None
 
     @property
-    def latest_place(self) -> float:
-        """Of the last row that has a reading. Blank rows after it are still ahead."""
-        return float(np.max(np.asarray(self.places)[self.data.is_read.any(axis=0)], initial=-np.inf))
+    def machines_asked(self) -> list[int]:
+        """Their numbers: the one that [results] names, or else all."""
+        named = self.inputs.result_options.machine
+        if self.drive is None:
+            return [0]
+        return [self.drive.number(named)] if named else list(range(len(self.drive.machines)))
 
     def joint(self, draws: Draws[Block]) -> Joint:
         return Joint.of(self.names, self.mixtures, draws)
 
-    def latest_state(self, draws: Draws[Block]) -> LatestState:
-        steps = None if self.places is None else self.places - self.latest_place
-        return LatestState.of(self.joint(draws), draws, self.data, steps)
+    def latest_state(self, draws: Draws[Block], seed: int = 0) -> LatestState:
+        return LatestState.of(self.joint(draws), draws, self.data, self.readings.ground, seed)
 
     def futures(self, draws: Draws[Block], scenario: Scenario, seeds: Seeds) -> RowFutures:
-        return RowFutures(self.latest_state(draws), seeds)
+        return RowFutures(self.latest_state(draws, seeds.seed), seeds)
 
     def outcome(self, futures: RowFutures) -> Outcome:
-        rivals, rng = self.families.rivals(self.mixtures), futures.seeds.rng(Stream.FUTURES)
-        return outcome(futures.state, self.record, self.readings, rivals, rng)
+        state = futures.state.spread(min(len(futures.state), EXACT_DRAWS if is_exact(self.event) else SAMPLED_DRAWS))
+        count, seeds = self.inputs.result_options.next, Seeds.drawn(futures.seeds.rng(Stream.FUTURES))
+        outlooks = [Outlook(state, self.event, machine, count, seeds) for machine in self.machines_asked]
+        return outcome(outlooks, self._records(self.inputs.frame), self.readings, self.families.rivals(self.mixtures))
 
-    @property
-    def record(self) -> RowRecord:
-        return RowRecord(self.inputs, self.event, self.order)
+    def _records(self, frame: pd.DataFrame) -> list[RowRecord]:
+        """Each machine's rows."""
+        drive = self.drive
+        parts = [frame[drive.machine == number] for number in range(len(drive.machines))] if drive else [frame]
+        return [RowRecord(replace(self.inputs, frame=rows), self.event, self.order) for rows in parts]
 
     def data_end(self, machine: str | None = None) -> DataEnd | None:
-        return self.record.end() if len(self.inputs.frame) else None
+        number = self.drive.number(machine) if self.drive and machine else self.machines_asked[0]
+        return self._records(self.inputs.frame)[number].end() if len(self.inputs.frame) else None
 
     def record_doubts(self) -> list[Finding]:
-        return self.record.doubts()
+        """A change of ground is no slip, so each machine's readings are first put as in its latest ground."""
+        frame, ground, effect = self.inputs.frame, self.readings.ground, self.readings.rough_effect
+        if ground and ground.effects.terms:
+            latest = pd.Series(ground.drive.places).groupby(ground.drive.machine).transform("idxmax").to_numpy()
+            frame = frame.assign(**ground.under_references(frame[self.names], effect - effect[latest]))
+        return [doubt for machine in self.machines_asked for doubt in self._records(frame)[machine].doubts()]
 
     def predict(self, futures: RowFutures, rows: pd.DataFrame, rng: np.random.Generator) -> xr.DataArray:
-        """Draw each variable that is blank or absent. Rows come next in turn, or where a column "order" puts them."""
-        steps = np.arange(1.0, len(rows) + 1)
-        if self.order and "order" in rows and "order" not in self.names:
-            steps = self._steps_to(self.order.stated_places(rows["order"]))
-            rows = rows.drop(columns="order")
-        return new_rows(futures.state[evenly(len(futures.state.joint), FUTURES)], rows, steps, rng)
+        """Draw each variable that is blank or absent. Rows come next in turn, or where a column "order" puts them.
+
+        Further columns may give each row's machine, and its effects under their names.
+        """
+        state, ground = futures.state.spread(FUTURES), self.readings.ground
+        machine, places = np.zeros(len(rows), dtype=int), np.arange(1.0, len(rows) + 1)
+        logged = rows[[name for name in (self.inputs.options.effects if ground else ()) if name in rows]]
+        described = [name for name in (MACHINE, "order", *logged) if ground and name in rows and name not in self.names]
+        if ground is not None:
+            machine, places = self._placed(ground.drive, rows[described])
+            logged = checked_effects(ground, logged)
+        given = given_values(state.joint, rows.drop(columns=described))
+        values = drawn_rows(state, given, machine, places, logged, futures.seeds.seed, rng)
+        return xr.DataArray(
+            values, {"row": rows.index.to_numpy(), "variable": self.names}, ("sample", "row", "variable")
+        )
+
+    def _placed(self, drive: Drive, rows: pd.DataFrame) -> tuple[Array, Array]:
+        """Each new row's machine and place."""
+        if MACHINE in rows:
+            machine = np.array([drive.number(str(name), "rows") for name in rows[MACHINE]], dtype=int)
+        elif len(self.machines_asked) > 1:
+            raise InputError(f"rows: the data have {listing(drive.machines)}. Add a column 'machine'.")
+        else:
+            machine = np.full(len(rows), self.machines_asked[0])
+        places = np.empty(len(rows))
+        for number in np.unique(machine):
+            own = np.flatnonzero(machine == number)
+            places[own] = drive.latest(number) + np.arange(1, len(own) + 1)
+            if "order" in rows:
+                stated = drive.order.stated_places(rows["order"].iloc[own])
+                places[own] = stated if len(drive.places) or self.inputs.site.route else stated - stated.min() + 1
+        return machine, places
 
     def held_out(self, draws: Draws[Block], grown: Self, rng: np.random.Generator) -> Forecast:
+        """A machine that this fit has not met is not forecast."""
         fresh, state = fresh_rows(grown.inputs.frame), self.latest_state(draws.spread(FUTURES))
-        if self.order is None:
-            return held_out_readings(state.joint, rng.standard_normal((FUTURES, 1, len(self.names))), fresh)
-        places = self.order.places(fresh)
-        found = held_out_readings(state.joint, free_scores_at(state, self._steps_to(places), rng), fresh)
+        machine, places, logged = np.zeros(len(fresh), dtype=int), np.zeros(len(fresh)), fresh[[]]
+        if self.drive and grown.readings.ground:
+            labels = fresh[MACHINE].map(fold) if has_machines(fresh) else pd.Series("", fresh.index)
+            machine = pd.Index(map(fold, self.drive.machines)).get_indexer(pd.Index(labels)) * (
+                len(self.drive.places) > 0
+            )
+            fresh, machine = fresh[machine >= 0], machine[machine >= 0]
+            places = self.drive.order.places(fresh)
+            if not (len(self.drive.places) or self.inputs.site.route):
+                places = places - places.min() + 1
+            logged = grown.readings.ground.logged.loc[fresh.index].drop(columns=MACHINE, errors="ignore")
+        readings = grown.readings.counted.loc[fresh.index].reindex(columns=self.names)
+        values = drawn_rows(state, np.full(readings.shape, np.nan), machine, places, logged, 0, rng)
+        found = held_out_readings(values, readings, fresh)
+        if self.order is None or fresh.empty:
+            return found
         # A backtest scores the variables that can fail. A stretch is named by its end; dates count from the first.
         end = values_of(fresh)[places.argmax()]
         if self.order.unit == DAYS:
             end -= values_of(grown.inputs.frame).min()
         names = found.rows["what"]
         scoring = {"component": names, "age": end, "scored": names.isin(variables_of(self.event))}
-        return replace(found, rows=found.rows.assign(**scoring, classical=names.map(self.readings.mean())))
-
-    def _steps_to(self, places: Array) -> Array:
-        return places - (self.latest_place if len(self.readings) else places.min() - 1)
+        return replace(found, rows=found.rows.assign(**scoring, classical=names.map(self.readings.counted.mean())))
 
     def observed(self) -> Observed[JointData]:
         is_read = self.data.is_read > 0
 
         def simulate(values: Arrays, data: JointData, rng: np.random.Generator) -> Array:
             joint = self.joint(Draws(with_families(self.density, values, data, rng)))
-            if self.places is None or data.neighbours is None:
-                rows = joint.at(rng.standard_normal((len(joint), *self.readings.shape)))
+            if self.drive is None or data.neighbours is None:
+                free = rng.standard_normal((len(joint), *self.readings.counted.shape))
             else:
-                free = stationary(values["persistence"], self.places, rng).swapaxes(1, 2)
-                rows = joint.at(data.neighbours.free.levelled(free, values["persistence"]).swapaxes(1, 2))
-            return np.stack(list(rows.values()), axis=1)[:, is_read]
+                free = simulated_scores(values, self.drive, np.arange(is_read.shape[1]), rng)
+                free = data.neighbours.free.levelled(free.mT, values["persistence"]).mT
+            rows = np.stack(list(joint.at(free).values()), axis=1)
+            return (applied(rows, data.effects.sums(values), data.effects.scales[:, None]) if data.effects else rows)[
+                :, is_read
+            ]
 
         numbers = zip(self.names, self.data.reading_number, is_read, strict=True)
         return Observed(
             name="readings",
             values=self.data.reading[is_read],
-            labels=_cell_labels(self.names, is_read),
+            labels=cell_labels(self.names, is_read),
             parts={name: Part(number[own], np.flatnonzero(own)) for name, number, own in numbers},
             unit="row",
-            units=range(len(self.readings)),
+            units=range(len(self.readings.counted)),
             data=self.data,
             log_density=self.density.at_readings,
             simulate=simulate,
@@ -209,14 +262,16 @@ class LimitState(
 
     def checks(self, draws: Draws[Block], rng: np.random.Generator) -> list[Check]:
         few = draws.spread(DRAWS)
-        joint = self.joint(few)
-        if self.places is None:
-            return posterior_checks(joint, self.event, self.readings, None, rng)
-        latest = np.sort(np.argsort(self.places)[-MOST_ROWS:])
-        replicas = joint.coupled(stationary(few.values["persistence"], self.places[latest], rng))
-        return posterior_checks(joint, self.event, self.readings.iloc[latest], replicas, rng)
+        joint, drive, steady = self.joint(few), self.drive, self.readings.steady
+        if drive is None:
+            return posterior_checks(joint, self.event, steady, None, rng)
+        rows = np.sort(np.argsort(-drive.places, kind="stable")[:MOST_ROWS])
+        replicas = joint.coupled(simulated_scores(few.values, drive, rows, rng))
+        return posterior_checks(joint, self.event, steady.iloc[rows], replicas, rng)
 
     def classical(self, chosen: Mapping[str, Any]) -> ClassicalFit:
+        if self.data.effects:
+            raise Unavailable("The paper's method takes no effects, and no more than one machine.")
         return classical(self.families, self.event, self.choices["marginals"], self.choices["copula"])
 
     @property
@@ -224,11 +279,13 @@ class LimitState(
         return "variable"
 
     def stages(self) -> list[pd.DataFrame]:
-        return stages(self.inputs.frame, self.places)
+        return stages(self.inputs.frame, self.drive)
 
     def inherited(self) -> dict[str, Any]:
         *marginals, copula = (each.families[0] if len(each.families) == 1 else "auto" for each in self.mixtures)
-        return {"marginals": dict(zip(self.names, marginals, strict=True)), "copula": copula}
+        families = {"marginals": dict(zip(self.names, marginals, strict=True)), "copula": copula}
+        stated = self.inputs.options.model_dump(include={"effects"}, exclude_unset=True)
+        return families | stated | ({"slow_level": False} if self.drive and not self.choices["slow_level"] else {})
 
     def alternatives(self) -> list[Choice]:
         return self.families.alternatives(self.choices["marginals"])
@@ -251,88 +308,8 @@ class LimitState(
     def explicit(self, priors: Priors) -> "pymc.Model":
         from tunnelcast.models.limit_state.explicit import limit_state_model
 
-        return limit_state_model(priors, self.readings, self.choices["marginals"], self.choices["copula"])
+        return limit_state_model(priors, self.readings.counted, self.choices["marginals"], self.choices["copula"])
 
 
-def build(inputs: LimitStateInputs) -> LimitState:
-    frame, options, names = inputs.frame, inputs.options, _variables(inputs)
-    event = parse_event(options.fails_when, names, inputs.site.headers)
-    order, findings = order_of(frame, inputs.units.get(ORDER), options, inputs.site.equations)
-    places = order.places(frame) if order else None
-    if order:  # The variables that can fail come first, so that they run on without regard to the rest.
-        names.sort(key=lambda name: name not in variables_of(event))
-    readings = _readings(inputs, names)
-    findings += limit_doubts(event, readings)
-
-    families = FamilyChoice(inputs, readings, partial(_fitted_alone, frame, places), places)
-    marginals, copula = {name: families.marginal(name) for name in names}, families.copula()
-    mixtures = [each.mixture for each in (*marginals.values(), copula)]
-    findings += [finding for each in (*marginals.values(), copula) for finding in each.findings]
-    if 0 < (fewest := readings.count().min()) < FEWEST_TO_CHOOSE:
-        cause = f"A variable has only {fewest} readings, so assumptions decide the result more than data do."
-        findings.append(Finding(Code.SCANT, cause, "Add readings, or check its priors and its family."))
-
-    choices: dict[str, Any] = {
-        "marginals": {name: each.family for name, each in marginals.items()},
-        "copula": copula.family,
-        "fails_when": options.fails_when,
-    }
-    if not all(each.mixture.is_named for each in marginals.values()):
-        choices["long_tails"] = options.long_tails
-        if options.long_tails:
-            choices["longest_tails"] = LONGEST_TAILED
-    if order:
-        choices |= {"step": order.step, "direction": "falling" if order.sign < 0 else "rising"}
-
-    density = JointDensity.of(mixtures, is_ordered=order is not None)
-    is_smooth = np.array([families.is_smooth(name) for name in names])
-    data = JointData.of(readings, mixtures, density.marginals, density.copulas, places, is_smooth)
-    return LimitState(
-        inputs=inputs,
-        parameters=joint_parameters(inputs, readings, mixtures, order.step if order else None),
-        density=density,
-        data=data,
-        latent_labels={"blank_score": _cell_labels(names, data.blank_number > 0)},
-        mixtures=mixtures,
-        choices=choices,
-        findings=findings,
-        event=event,
-        readings=readings,
-        order=order,
-        families=families,
-    )
-
-
-def _variables(inputs: LimitStateInputs) -> list[str]:
-    """The table's columns, or without a table the variables that have priors."""
-    stated = [name.rpartition(".")[0] for name in inputs.priors if name.endswith((".mean", ".sd", ".scale", ".shape"))]
-    names = [name for name in inputs.frame.columns if name not in (*BOOKKEEPING, ORDER)] or list(dict.fromkeys(stated))
-    if len(names) > MOST_VARIABLES:
-        raise InputError(f"[data] columns: at most {MOST_VARIABLES} variables fit in a study. Keep those that matter.")
-    return names
-
-
-def _readings(inputs: LimitStateInputs, names: list[str]) -> pd.DataFrame:
-    frame = inputs.frame
-    if empty := [name for name in frame.columns if frame[name].isna().all() and f"{name}.mean" not in inputs.priors]:
-        raise InputError(
-            f"{listing(frame[SOURCE].unique())}: the column of {listing(empty)} holds no readings. "
-            "Fill it in, or map another under [data] columns."
-        )
-    return frame.reindex(columns=names).astype(float)
-
-
-def _cell_labels(names: list[str], chosen: Array) -> list[str]:
+def cell_labels(names: list[str], chosen: Array) -> list[str]:
     return [f"{names[variable]} {row}" for variable, row in np.argwhere(chosen)]
-
-
-def _fitted_alone(
-    frame: pd.DataFrame, places: Array | None, name: str, family: str, in_order: bool
-) -> tuple[Draws[Block], float, int]:
-    """One variable under one family, by maximum likelihood."""
-    rows = frame.reindex(columns=[name, ROW]).set_axis(["x", ROW], axis=1)
-    options, units = LimitStateOptions(fails_when="x < 0", marginals=family), {}
-    if in_order:
-        rows, units = rows.assign(**{ORDER: places}), {ORDER: "step"}
-        options = options.model_copy(update={"step": 1.0, "direction": "rising", "any_shape": True})
-    return maximise(build(Inputs(rows.dropna(), options, LimitStateResultOptions(), units)))

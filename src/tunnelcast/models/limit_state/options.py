@@ -1,12 +1,15 @@
 """The [model] and [results] keys of a limit-state study."""
 
-from typing import Annotated, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from tunnelcast.core.schema import FamilyWeights, Positive, Probability, Section, one_of
+from tunnelcast.data.spec import Text
+from tunnelcast.data.table import MACHINE, Role
+from tunnelcast.models.covariates.effects import AheadOptions, EffectOptions
 from tunnelcast.models.inputs import Inputs
-from tunnelcast.models.outcomes import ResultOptions
 from tunnelcast.models.stats.copulas import COPULAS
 
 MARGINALS = ("normal", "truncated-normal", "lognormal", "weibull", "truncated-gumbel")  # the paper's
@@ -18,6 +21,7 @@ AVERAGED = (*MARGINALS, *LONG_TAILED)
 # Each is a normal on a fixed scale. With any other, a smooth record's steps would decide where its readings lie.
 FOR_SMOOTH = ("normal", "lognormal")
 DEPENDENT = tuple(name for name in COPULAS if name != "independent")
+MOST_LEVELS = 20
 
 Marginal = Annotated[str, one_of(*AVERAGED, "lomax", "auto")]
 
@@ -27,11 +31,12 @@ DRAFT = """
 
 [results]
 # next = 100              # asks for the chance of any failure in so many rows ahead
+# triggers = { ? = { alert = ?, alarm = ? } }  # a variable's named levels: the chance of each, and where
 # acceptance = { max_any_failure = 0.05 }  # the criterion; or for one row, { max_failure_probability = 0.001 }
 """
 
 
-class LimitStateOptions(Section):
+class LimitStateOptions(EffectOptions):
     fails_when: str
     marginals: Marginal | dict[str, Marginal] = "auto"
     copula: Annotated[str, one_of(*COPULAS, "auto")] = "auto"
@@ -40,6 +45,14 @@ class LimitStateOptions(Section):
     any_shape: bool = False
     step: Positive | None = None
     direction: Annotated[str, one_of("auto", "rising", "falling")] = "auto"
+    slow_level: bool | None = None
+    filled_rows: Annotated[str, one_of("set aside", "keep")] = "set aside"
+
+    @model_validator(mode="after")
+    def _keeps_the_machines_name(self) -> Self:
+        if MACHINE in self.effects:
+            raise ValueError("effects: each machine has an effect already. Name their column as [data] machine.")
+        return self
 
 
 class Cap(Section):
@@ -55,14 +68,51 @@ class Cap(Section):
         return self
 
 
-class LimitStateResultOptions(ResultOptions):
+type Level = float | tuple[float, float] | str  # a limit, a range, or the header of a column of the route
+type Triggers = dict[str, dict[str, Level]]  # by variable and by the level's name
+
+
+def role_of_level(header: str) -> str:
+    return f"level.{header}"
+
+
+class LimitStateResultOptions(AheadOptions):
     next: Annotated[int, Field(ge=1, le=10_000)] | None = None
     acceptance: Cap | None = None
+    machine: Text | None = None
+    triggers: Triggers = Field(default_factory=dict)
+
+    @property
+    def route_columns(self) -> dict[Role, str]:
+        headers = (level for levels in self.triggers.values() for level in levels.values() if isinstance(level, str))
+        return {Role(role_of_level(header), "number", False, "keep"): header for header in headers}
+
+    @field_validator("triggers", mode="before")
+    @classmethod
+    def _levels_by_variable(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or not all(isinstance(own, Mapping) and own for own in given.values()):
+            raise ValueError("give each variable its levels, as in { settlement = { alert = 15, alarm = 25 } }.")
+        levels = [level for own in given.values() for level in own.values()]
+        if len(levels) > MOST_LEVELS:
+            raise ValueError(f"{MOST_LEVELS} levels are the most. Keep those that matter.")
+        if any(isinstance(level, bool) for level in levels):
+            raise ValueError("a level is no switch. Give a number, a pair, or a column of the route.")
+        return given
+
+    @field_validator("triggers")
+    @classmethod
+    def _ranges_rise(cls, given: Triggers) -> Triggers:
+        for level in (level for own in given.values() for level in own.values()):
+            if isinstance(level, tuple) and level[0] >= level[1]:
+                raise ValueError(f"the range {list(level)} must rise. Write its lower end first.")
+        return given
 
     @model_validator(mode="after")
     def _has_rows_ahead(self) -> Self:
         if self.acceptance and self.acceptance.max_any_failure and not self.next:
             raise ValueError("max_any_failure needs the number of rows ahead. Add one, such as next = 100.")
+        if self.triggers and not self.next:
+            raise ValueError("triggers need the number of rows ahead. Add one, such as next = 100.")
         return self
 
 

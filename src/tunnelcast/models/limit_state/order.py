@@ -15,7 +15,7 @@ from tunnelcast.data.cells.dates import parse_date
 from tunnelcast.data.cells.rings import ring_number
 from tunnelcast.data.equations import Equations, Pairs
 from tunnelcast.data.origin import Origin
-from tunnelcast.data.table import ORDER, ROW, SOURCE
+from tunnelcast.data.table import MACHINE, ORDER, ROW, SOURCE
 from tunnelcast.models.limit_state.options import LimitStateOptions
 
 DAYS, LENGTHS = "day", ("m", "km", "ft")
@@ -100,10 +100,12 @@ def order_of(
 ) -> tuple[Order | None, list[Finding]]:
     """The rows' order, if it has a `unit`, and a caution where its direction is a guess."""
     if unit is None:
-        if stated := sorted(options.model_fields_set & {"step", "direction"}):
+        if stated := sorted(
+            options.model_fields_set & {"step", "direction"} | ({"slow_level"} if options.slow_level else set())
+        ):
             raise InputError(f"[model] {stated[0]}: the rows have no order. Set [data] order, or remove the key.")
         return None, []
-    step = options.step or _usual_step(values_of(frame))
+    step = options.step or _usual_step(frame)
     # Dates and ring numbers rise, even in a file that has its newest row first.
     if options.direction != "auto" or unit == DAYS or not _file_falls(frame):
         return Order(unit, step, -1 if options.direction == "falling" else 1, equations), []
@@ -118,14 +120,25 @@ def values_of(frame: pd.DataFrame) -> Array:
     return frame.reindex(columns=[ORDER])[ORDER].to_numpy(dtype=float)
 
 
+def has_machines(frame: pd.DataFrame) -> bool:
+    """A column of numbers under that name is a variable."""
+    return MACHINE in frame and frame[MACHINE].dtype.kind != "f"
+
+
+def _machines(frame: pd.DataFrame) -> list[str]:
+    return [MACHINE] * has_machines(frame)
+
+
 def _file_falls(frame: pd.DataFrame) -> bool:
     """Whether the order mostly falls down the user's files. The table itself is sorted to rise."""
-    return len(frame) > 1 and bool(np.sign(frame.groupby(SOURCE)[ROW].diff()).sum() < 0)
+    return len(frame) > 1 and bool(np.sign(frame.groupby([SOURCE, *_machines(frame)])[ROW].diff()).sum() < 0)
 
 
-def _usual_step(values: Array) -> float:
+def _usual_step(frame: pd.DataFrame) -> float:
     """The least distance between rows, if it is common and the others are its multiples; otherwise the median."""
-    distances = np.diff(values)
+    distances = np.diff(values_of(frame))
+    for role in _machines(frame):
+        distances = distances[frame[role].to_numpy()[1:] == frame[role].to_numpy()[:-1]]
     if not len(distances):
         return 1.0
     multiples = distances / distances.min()

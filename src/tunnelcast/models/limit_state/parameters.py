@@ -17,19 +17,23 @@ from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import POSITIVE, REAL, Prior, Support, around
 
 TAU_REACH = 0.85
+MOST_SLOW = 0.999
 
-type Block = Literal["mean", "sd", "persistence", "copula", "by_theta", "blank_score"]
+type Block = Literal[
+    "mean", "sd", "persistence", "copula", "by_theta", "blank_score", "slow_share", "slow_length", "effect"
+]
 
 
 def joint_parameters(
-    inputs: LimitStateInputs, readings: pd.DataFrame, mixtures: Sequence[Mixture], step: float | None
+    inputs: LimitStateInputs, readings: pd.DataFrame, mixtures: Sequence[Mixture], step: float | None, is_slow: bool
 ) -> list[Parameter]:
     """`mixtures` has each variable's, and then the copula's. Rows in order lie a `step` apart."""
     parameters, names, copula = [], list(readings.columns), spanning(mixtures[-1].families)
     for name, mixture in zip(names, mixtures, strict=False):
         parameters += marginal_parameters(name, readings[name], inputs.units.get(name, ""), mixture.families)
     if step is not None:
-        parameters += persistence_parameters(names, copula.name != "independent", step)
+        parameters += persistence_parameters(names, copula.name != "independent", step, is_slow)
+        parameters += slow_parameters(names, step) if is_slow else []
     if len(names) <= 2 or copula.name == "independent":
         return parameters + copula_parameters(copula, len(names), inputs.priors, TAU_REACH)
     return parameters + partial_taus(names)
@@ -58,13 +62,27 @@ def marginal_parameters(name: str, column: pd.Series, unit: str, families: Seque
     ]
 
 
-def persistence_parameters(names: Sequence[str], are_dependent: bool, step: float) -> list[Parameter]:
+def persistence_parameters(names: Sequence[str], are_dependent: bool, step: float, is_slow: bool) -> list[Parameter]:
     support, default, parameters = Support(0, MOST_PERSISTENT, closed=True), Prior(between=(0.05, 0.95)), []
     for index, name in enumerate(names):
         before = names[:index] if are_dependent else []
-        meaning, basis = _given("correlation from one row to the next", before), f"{step:.2g} {sorted(before)}"
+        meaning = _given("correlation from one row to the next" + " in the quick scatter" * is_slow, before)
+        basis = f"{step:.2g} {sorted(before)}" + " quick" * is_slow
         parameters.append(Parameter(f"{name}.persistence", "persistence", support, default, meaning, basis=basis))
     return parameters
+
+
+def slow_parameters(names: Sequence[str], step: float) -> list[Parameter]:
+    share, length = Prior(between=(0.05, 0.9)), Prior(between=(8, 100))
+    meanings = "share of the variance that is the slow level", "rows for which it lasts longer than the quick scatter"
+    return [
+        each
+        for name in names
+        for each in (
+            Parameter(f"{name}.slow_share", "slow_share", Support(0, MOST_SLOW, closed=True), share, meanings[0]),
+            Parameter(f"{name}.slow_length", "slow_length", POSITIVE, length, meanings[1], basis=f"{step:.2g}"),
+        )
+    ]
 
 
 def partial_taus(names: Sequence[str]) -> list[Parameter]:

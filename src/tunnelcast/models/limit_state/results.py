@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -15,20 +16,24 @@ from tunnelcast.core.estimates import Estimate
 from tunnelcast.core.findings import Code, Finding, note
 from tunnelcast.core.quantities import BOUNDS, band
 from tunnelcast.models.density import evenly
-from tunnelcast.models.limit_state.ahead import AnyFailure, LatestState, any_failure, any_of
-from tunnelcast.models.limit_state.expression import Event, Joined, variables_of
+from tunnelcast.models.limit_state.ahead import RowsAhead
+from tunnelcast.models.limit_state.coming import Coming
+from tunnelcast.models.limit_state.expression import Event, variables_of
 from tunnelcast.models.limit_state.joint import Joint
+from tunnelcast.models.limit_state.levers import to_meet
 from tunnelcast.models.limit_state.options import MARGINALS, LimitStateResultOptions
-from tunnelcast.models.limit_state.probability import is_exact, probabilities
+from tunnelcast.models.limit_state.outlook import AheadStream, Outlook
+from tunnelcast.models.limit_state.probability import probabilities
+from tunnelcast.models.limit_state.readings import Readings
 from tunnelcast.models.limit_state.record import RowRecord
 from tunnelcast.models.limit_state.rivals import NamedRivals, rival_doubts
+from tunnelcast.models.limit_state.triggers import trigger_chances
 from tunnelcast.models.outcomes import Acceptance, Outcome
 from tunnelcast.models.stats.copulas import COPULAS
 from tunnelcast.models.stats.dependence import expresses
 from tunnelcast.models.stats.distributions import FAMILIES
 
-SAMPLED_DRAWS = 500
-DRAWN_AHEAD = 20  # rows, where the study does not say
+MOST_DRAWN, BAND_DRAWS, BAND_PATHS = 250, 400, 10  # rows ahead in a figure, and what its bands are made of
 FAR = 0.75
 LARGEST_ERROR = 0.025
 LARGEST_ERROR_AHEAD = 0.3
@@ -36,57 +41,88 @@ ROWS_AS_INDEPENDENT = "any_failure takes the rows as independent. If they follow
 
 
 def outcome(
-    state: LatestState, record: RowRecord, frame: pd.DataFrame, rivals: NamedRivals, rng: np.random.Generator
+    outlooks: Sequence[Outlook], records: Sequence[RowRecord], readings: Readings, rivals: NamedRivals
 ) -> Outcome:
-    event, order, result_options = record.event, record.order, record.inputs.result_options
-    draws = len(state.joint)
-    state = state[evenly(draws, min(draws, 4000 if is_exact(event) else SAMPLED_DRAWS))]
-    results = _one_row(state.joint, event, f" per {order.one_step}" if order else "")
-    failure, caps = results["failure_probability"], result_options.acceptance
+    """For the machine at the greatest risk among the `outlooks`. `records` has every machine's."""
+    asked = records[0].inputs.result_options
+    risks = [each.any_failure.chance if asked.next else each.failure for each in outlooks]
+    outlook = outlooks[int(np.argmax([each.mean() for each in risks]))]
+    state, record = outlook.state, records[outlook.machine]
+    event, order, caps = record.event, record.order, asked.acceptance
+    whose = state.ground.drive.machines[outlook.machine] if state.ground else ""
+    worst_ground = outlook.worst_ground if state.ground else ""
+    per_row = (f" per {order.one_step}" if order else "") + f" in {worst_ground}" * bool(worst_ground)
+
+    results = _one_row(outlook, per_row)
+    failure, there = results["failure_probability"], readings.under(outlook)
     headlines, limits = [failure, results["reliability_index"]], []
-    findings = _extrapolation(event, frame, results) + _numerical(failure.samples, results["numerical_error"])
-    findings += record.against(failure.samples)
+    findings = _extrapolation(event, there, results) + _numerical(failure.samples, results["numerical_error"])
+    findings += record.against(_failure_behind(outlook))
     if caps and caps.max_failure_probability:
-        subject = f"a failure probability per {order.one_step}" if order else "a failure probability"
-        limits.append(_Limit(subject, failure, caps.max_failure_probability))
+        limits.append(_Limit(f"a failure probability{per_row}", failure, caps.max_failure_probability))
     if order:
         results["per"] = order.one_step
+    if worst_ground:
+        results["ground"] = worst_ground
+    if whose and state.ground:
+        results["machine"], names = whose, state.ground.drive.machines
+        results["machines"] = {names[each.machine]: Estimate(own) for each, own in zip(outlooks, risks, strict=True)}
 
-    if count := result_options.next:
-        if order:
-            ahead = any_failure(state, event, failure.samples, count, rng)
-        else:
-            ahead = AnyFailure(any_of(failure.samples, count), results["numerical_error"])
-            findings.append(note(ROWS_AS_INDEPENDENT))
-        rows = order.steps(count) if order else f"{count} rows"
-        chance = Estimate(ahead.chance, f"Chance of any failure in the next {rows}")
-        spread = max(ahead.chance.std(), ahead.error * ahead.chance.mean())
-        results["next"] = count
-        results["any_failure"] = chance
-        results["any_failure_numerical_error"] = ahead.error
-        results["any_failure_mean_error"] = spread / np.sqrt(len(ahead.chance))
-        headlines.insert(0, chance)
-        if ahead.error > LARGEST_ERROR_AHEAD:
-            cause = f"The chance of any failure has a numerical error of {ahead.error:.0%}, which widens its band."
-            findings.append(Finding(Code.NUMERICAL, cause, is_mild=True))
+    if count := asked.next:
+        rows = (order.steps(count) if order else f"{count} rows") + f" of {whose}" * bool(whose)
+        findings += _add_rows_ahead(results, outlook, rows)
+        headlines.insert(0, results["any_failure"])
         if caps and caps.max_any_failure:
-            limits.append(_Limit(f"a chance of any failure in the next {rows}", chance, caps.max_any_failure))
+            limits.append(_Limit(f"a chance of any failure in the next {rows}", headlines[0], caps.max_any_failure))
+        if asked.triggers:
+            chances, open_levels = trigger_chances(outlook, asked.triggers, readings.counted, rows)
+            results["triggers"], findings = cast(Any, chances), findings + open_levels
 
     row_cap = min((limit.for_one_row(failure.samples.mean()) for limit in limits), default=None)
     by_copula = {name: each.samples for name, each in results["by_copula"].items()}
-    findings += rival_doubts(state, event, frame, failure.samples, by_copula, rivals, row_cap)
-    curves = _plane(state.joint, event, frame)
+    findings += rival_doubts(
+        state, outlook.worst_design, event, readings.steady, failure.samples, by_copula, rivals, row_cap
+    )
+    curves = _plane(outlook.joint, event, there)
     if order:
-        curves = curves.merge(_bands_ahead(state, list(curves["plotted"].to_numpy()), result_options, rng))
+        curves = curves.merge(_bands_ahead(outlook, list(curves["plotted"].to_numpy()), asked))
     worst = max(limits, key=lambda limit: limit.mean / limit.cap, default=None)
     acceptance = _acceptance(limits, worst) if worst else None
-    return Outcome(results, curves, headlines, acceptance, findings, worst.chance if worst else headlines[0], "mean")
+    if caps and acceptance and not acceptance.passes and (change := to_meet(outlook, caps, record.inputs.units)):
+        results["to_meet"] = change
+    governing, chosen = worst.chance if worst else headlines[0], {"machine": whose} if whose else {}
+    return Outcome(results, curves, headlines, acceptance, findings, governing, "mean", chosen)
 
 
-def _one_row(joint: Joint, event: Event, per_row: str) -> LimitStateResults[Estimate]:
+def _add_rows_ahead(results: LimitStateResults[Estimate], outlook: Outlook, rows: str) -> list[Finding]:
+    ahead = outlook.any_failure
+    spread = max(ahead.chance.std(), ahead.error * ahead.chance.mean())
+    results["next"] = outlook.count or 0
+    results["any_failure"] = Estimate(ahead.chance, f"Chance of any failure in the next {rows}")
+    results["any_failure_numerical_error"] = ahead.error
+    results["any_failure_mean_error"] = spread / np.sqrt(len(ahead.chance))
+    findings = [] if outlook.state.ground else [note(ROWS_AS_INDEPENDENT)]
+    if outlook.state.ground:
+        results["stretches"] = outlook.likeliest(ahead.by_stretch)
+    if ahead.error > LARGEST_ERROR_AHEAD:
+        cause = f"The chance of any failure has a numerical error of {ahead.error:.0%}, which widens its band."
+        findings.append(Finding(Code.NUMERICAL, cause, is_mild=True))
+    return findings
+
+
+def _failure_behind(outlook: Outlook) -> Array:
+    """Each draw's chance for one of the machine's rows so far, picked at random."""
+    ground = outlook.state.ground
+    if not (ground and ground.effects.terms and len(own := ground.behind[ground.drive.machine == outlook.machine])):
+        return outlook.failure
+    picked = outlook.seeds.rng(AheadStream.RECORD).choice(own, len(outlook.state))
+    return probabilities(outlook.state.under(picked), [outlook.event])[0][0]
+
+
+def _one_row(outlook: Outlook, per_row: str) -> LimitStateResults[Estimate]:
     """The failure probability of any one row, its parts, and what other families would make of it."""
-    conditions = {each.text: Joined(np.logical_and, (event, each)) for each in event.conditions}
-    (failure, *parts), error = probabilities(joint, [event, *(conditions.values() if len(conditions) > 1 else [])])
+    joint, event, ((failure, *parts), error) = outlook.joint, outlook.event, outlook.one_row
+    conditions = list(dict.fromkeys(each.text for each in event.conditions))
     by_copula, unfit = _by_copula(joint, event, failure)
     return {
         "failure_probability": Estimate(failure, f"Failure probability{per_row}"),
@@ -208,15 +244,18 @@ def _far_limits(shortfalls: dict[str, float]) -> tuple[str, str]:
     return cause, " ".join(distances)
 
 
-def _bands_ahead(
-    state: LatestState, names: list[str], result_options: LimitStateResultOptions, rng: np.random.Generator
-) -> xr.Dataset:
-    """The forecast of some variables in the next rows."""
-    steps = np.unique(np.geomspace(1, result_options.next or DRAWN_AHEAD, 30).round())
-    futures = state[evenly(len(state.joint), 4000)]
-    values = futures.joint.at(futures.paths(steps, 1, rng)[:, 0])
-    bands = [band(values[name], result_options.interval) for name in names]
-    coords = {"plotted": names, "bound": list(BOUNDS), "steps_ahead": steps}
+def _bands_ahead(outlook: Outlook, names: list[str], asked: LimitStateResultOptions) -> xr.Dataset:
+    """The forecast in the next rows of some variables, and of those with triggers."""
+    ground, rng = outlook.ground, outlook.seeds.rng(AheadStream.BANDS)
+    rows = np.unique(np.r_[evenly(len(outlook.places), MOST_DRAWN), len(outlook.places) - 1])
+    state, places = outlook.state.spread(BAND_DRAWS), outlook.places[rows]
+    effect = Coming.of(ground, outlook.machine, places, len(state), rng).effects(state.coefficients)
+    ahead = RowsAhead(
+        state.joint, state.chain(outlook.machine, places), effect, state.scales, effect[:, 0], effect[..., 0] > 0
+    )
+    values, drawn = ahead.readings(ahead.chain.paths(BAND_PATHS, rng)), list(dict.fromkeys([*names, *asked.triggers]))
+    bands = [band(values[name].reshape(-1, len(rows)), asked.interval) for name in drawn]
+    coords = {"forecast": drawn, "bound": list(BOUNDS), "steps_ahead": rows + 1.0}
     return xr.Dataset({"ahead": (tuple(coords), bands)}, coords)
 
 

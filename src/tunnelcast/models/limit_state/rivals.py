@@ -9,11 +9,9 @@ import pandas as pd
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.chances import small
 from tunnelcast.core.findings import Code, Finding
-from tunnelcast.models.density import evenly
-from tunnelcast.models.limit_state.ahead import LatestState
 from tunnelcast.models.limit_state.expression import Event, variables_of
-from tunnelcast.models.limit_state.joint import Joint
 from tunnelcast.models.limit_state.probability import is_exact, probabilities
+from tunnelcast.models.limit_state.state import LatestState
 from tunnelcast.models.stats.distributions import FAMILIES
 from tunnelcast.models.stats.mixture import rival_doubt
 from tunnelcast.models.stats.reweighting import reweighted
@@ -32,6 +30,7 @@ class NamedRivals:
 
 def rival_doubts(
     state: LatestState,
+    design: Array,
     event: Event,
     readings: pd.DataFrame,
     failure: Array,
@@ -42,10 +41,11 @@ def rival_doubts(
     """A rival counts if it fails a criterion that the fit passes; with no such, if it is WORSE times as dangerous.
 
     It withholds "met" if it fails by WORSE times, or if the average over the families, by their odds, fails too.
-    `cap` is the most that the criterion allows for one row.
+    `cap` is the most that the criterion allows for one row. The `readings` are under the effects' references, and the
+    chances are under those with this `design`.
     """
     joint, own = state.joint, float(failure.mean())
-    persistence = np.median(state.persistence[:, 0])
+    persistence = np.median(state.draws.values["persistence"][:, 0]) if state.ground else 0.0
     worth = (1 - persistence) / (1 + persistence)  # a row's information, over an independent one's
     bound = cap if cap and own <= cap else WORSE * own
 
@@ -65,12 +65,12 @@ def rival_doubts(
         return [replace(rival_doubt(reason, cause, worst, key), is_mild=bool(is_mild))]
 
     doubts = []
-    few = joint[evenly(len(joint), min(len(joint), EXACT_DRAWS if is_exact(event) else SAMPLED_DRAWS))]
+    few = state.spread(min(len(joint), EXACT_DRAWS if is_exact(event) else SAMPLED_DRAWS))
     for index, (name, family) in enumerate(zip(joint.names, joint.likeliest_families, strict=True)):
         others = rivals.marginals.get(name, {}) if name in variables_of(event) else {}
         column, means = readings[name].dropna().to_numpy(), {}
         for rival in others:
-            means[rival], notes = _mean_under(few, index, rival, event, column, worth)
+            means[rival], notes = _mean_under(few, design, index, rival, event, column, worth)
             doubts += notes
         doubts += doubt(Code.FAMILY, "marginals", f" of {name}", family.name, means, others)
     means = {name: float(by_copula[name].mean()) for name in rivals.copulas if name in by_copula}
@@ -78,10 +78,11 @@ def rival_doubts(
 
 
 def _mean_under(
-    joint: Joint, index: int, family: str, event: Event, column: Array, worth: float
+    state: LatestState, design: Array, index: int, family: str, event: Event, column: Array, worth: float
 ) -> tuple[float, list[Finding]]:
     """The mean failure probability under another marginal, whose mean and sd are resampled to suit its likelihood."""
-    joint = joint[FAMILIES[family].has_member(*joint.moments(index))]
+    state = state[FAMILIES[family].has_member(*state.joint.moments(index))]
+    joint = state.joint
     if not len(joint):
         return 0.0, []
     other = joint.exchanged(index, family)
@@ -93,5 +94,5 @@ def _mean_under(
     picked = np.searchsorted(weights.cumsum() / weights.sum(), (np.arange(len(joint)) + 0.5) / len(joint))
     is_exchanged = np.arange(len(joint.names)) == index
     mean, sd = (np.where(is_exchanged, each[picked], each) for each in (other.mean, other.sd))
-    failure = probabilities(replace(other, mean=mean, sd=sd), [event])[0]
+    failure = probabilities(replace(state, joint=replace(other, mean=mean, sd=sd)).under(design), [event])[0]
     return float(failure.mean()), reweighting.notes(f"{family} for {joint.names[index]}", "marginals")

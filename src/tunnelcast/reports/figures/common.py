@@ -19,6 +19,7 @@ from tunnelcast.reports.text.lives import blocks_of
 from tunnelcast.reports.text.updates import figures_after
 
 INK, GREY = COLOURS[6], COLOURS[7]
+GROUND_SHADES = ("#E69F00", "#CC79A7", "#009E73", "#56B4E9", "#F0E442", "#808080", "#0072B2", "#D55E00")
 MOST_PATHS = 150
 MOST_PANELS = 8
 GONE = 0.005  # a chance too small to see

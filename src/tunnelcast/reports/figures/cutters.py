@@ -17,12 +17,11 @@ from tunnelcast.models.covariates.conditions import ITEM, ROUTE, Conditions
 from tunnelcast.models.cutters.model import Cutters
 from tunnelcast.models.degradation.paths import breakages
 from tunnelcast.reports.content import Picture
-from tunnelcast.reports.figures.common import GREY, INK, MOST_PATHS, age_label, fan
+from tunnelcast.reports.figures.common import GREY, GROUND_SHADES, INK, MOST_PATHS, age_label, fan
 from tunnelcast.reports.numbers import at_age, interval_words, origin_of
 from tunnelcast.reports.style import COLOURS, canvas, legend
 from tunnelcast.reports.text.cutters import WearPlanned, campaigns, item_name
 
-GROUND_SHADES = ("#E69F00", "#CC79A7", "#009E73", "#56B4E9", "#F0E442", "#808080", "#0072B2", "#D55E00")
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 MOST_NAMED = 80
 

@@ -3,25 +3,22 @@
 from functools import partial
 
 import numpy as np
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
 
-from tunnelcast.data.table import ORDER
 from tunnelcast.inference.record import Record
 from tunnelcast.models.limit_state.model import LimitState
-from tunnelcast.models.limit_state.order import DAYS
 from tunnelcast.reports.content import Picture
-from tunnelcast.reports.figures.common import GREY, INK, fan
-from tunnelcast.reports.numbers import interval_words
+from tunnelcast.reports.figures.common import GREY, INK
+from tunnelcast.reports.figures.long_section import long_section
 from tunnelcast.reports.style import COLOURS, axis_label, canvas, legend
 
 
 def pictures(record: Record) -> list[Picture]:
-    document, curves, frame = record.document, record.summary.curves, record.problem.table.frame
+    document, curves, model = record.document, record.summary.curves, record.problem.model
+    assert isinstance(model, LimitState)
     names = list(curves["plotted"].to_numpy())
     labels = [axis_label(name, document["units"].get(name)) for name in names]
-    readings = frame.reindex(columns=names).dropna()
+    readings = model.readings.counted[names].dropna()
 
     def line() -> Figure:
         figure, (axes,) = canvas()
@@ -49,46 +46,15 @@ def pictures(record: Record) -> list[Picture]:
 
     others = " Other variables are at their means." if len(document["model"]["marginals"]) > 2 else ""
     contours = f"The readings, contours holding 50%, 90% and 99% of the forecast, and the failure region.{others}"
+    if model.data.effects:  # The readings are of other ground than the forecast.
+        return [long_section(record, model), *_chances(record)]
     return [
-        *([_along(record, names, labels)] if "ahead" in curves else []),
+        *([long_section(record, model)] if "ahead" in curves else []),
         Picture("readings", contours, plane)
         if len(names) == 2
         else Picture("readings", "The readings, their forecast and the failure region.", line),
         *_chances(record),
     ]
-
-
-def _along(record: Record, names: list[str], labels: list[str]) -> Picture:
-    model, curves = record.problem.model, record.summary.curves
-    assert isinstance(model, LimitState)
-    assert model.order is not None
-    order, frame = model.order, model.inputs.frame.reindex(columns=[ORDER, *names])
-    latest = model.latest_place if len(frame) else 0.0
-    ahead = (latest + curves["steps_ahead"].to_numpy()) * order.step * order.sign
-    limits = [each.threshold for each in model.event.conditions if each.threshold]
-
-    def draw() -> Figure:
-        figure, panels = canvas(len(names), columns=1, height=2.0)
-        for name, label, axes in zip(names, labels, panels, strict=True):
-            axes.plot(frame[ORDER], frame[name], ".", color=INK, markersize=2, label="readings")
-            fan(axes, curves["ahead"].sel(plotted=name).assign_coords(steps_ahead=ahead), COLOURS[0], "forecast")
-            for number, limit in enumerate(value for variable, value in limits if variable == name):
-                axes.axhline(limit, color=COLOURS[1], linestyle="--", linewidth=1, label=None if number else "limit")
-            axes.set(ylabel=label)
-        for axes in panels[:-1]:
-            axes.sharex(panels[-1])
-        panels[-1].xaxis.set_inverted(order.sign < 0)
-        if order.unit == DAYS:  # Matplotlib counts its dates as the table does, in days since 1970.
-            panels[-1].xaxis.set_major_locator(locator := AutoDateLocator())
-            panels[-1].xaxis.set_major_formatter(ConciseDateFormatter(locator))
-        elif order.equations:
-            panels[-1].xaxis.set_major_formatter(FuncFormatter(lambda place, _: f"{order.written(place):.10g}"))
-        panels[-1].set(xlabel=record.problem.spec.tables.data.order)
-        legend(panels[0], above=True)
-        return figure
-
-    caption = f"The readings in order, and the {interval_words(record.document)} forecast for each row ahead."
-    return Picture("along", caption, draw)
 
 
 def _chances(record: Record) -> list[Picture]:

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING, cast
 
-from tunnelcast.core.documents.commands import Summary
 from tunnelcast.core.documents.limit_state import LimitStateResults
 from tunnelcast.core.documents.parts import Quantity
 from tunnelcast.core.findings import Action
@@ -18,41 +17,49 @@ from tunnelcast.reports.numbers import (
     spread,
 )
 from tunnelcast.reports.reporter import Reporter
+from tunnelcast.reports.text import monitoring
 from tunnelcast.reports.text.common import DASH, doubt_about_families, in_words
+from tunnelcast.reports.text.monitoring import LimitStateSummary
 
 if TYPE_CHECKING:
     from tunnelcast.inference.record import Record
     from tunnelcast.models.limit_state.model import LimitState
 
-type LimitStateSummary = Summary[LimitStateResults[Quantity]]
 
 HIGHEST_INDEX = 7  # about that of the rarest probability that is shown
 
 
 def action(record: "Record", plan: None) -> Action:
-    """It has no plan, so the action is about the condition that most failures come from."""
+    """It has no plan, so the action is about the condition that most failures come from, and where they do."""
     document, model = record.document, cast("LimitState", record.problem.model)
-    conditions, rows_ahead = document["results"]["conditions"], document["results"].get("next")
+    found = document["results"]
+    conditions, rows_ahead = found["conditions"], found.get("next")
     worst = max(conditions, key=lambda text: conditions[text]["share"])
     share = conditions[worst]["share"]
     why = f" That condition holds in {percent_words(share)} of the failures." * (len(conditions) > 1 and share > 0)
     is_placed = model.order is not None and len(model.inputs.frame) > 0
+    stretches = found.get("stretches") if is_placed else None
     if document["acceptance"] and not document["acceptance"]["met"]:
         when = f"before going on from {_place(record, 0)}" if is_placed else "before the work goes on"
-        return Action(f"Widen the margin against '{worst}' {when}.{why}")
+        change = f"Agree measures against '{worst}' {when}: no change to one mean alone meets the criterion."
+        if "to_meet" in found:
+            change = f"{monitoring.change_to_meet(found['to_meet'])} {when}, which would meet the criterion."
+        watch = f" Watch for '{worst}' most closely {monitoring.to_watch(document, stretches)}." if stretches else ""
+        return Action(change + (watch or f" Watch for '{worst}' at every reading.") + why)
     end = _place(record, rows_ahead) if is_placed and rows_ahead else ""
     when = f"by {end}, where its forecast ends" if end else "as soon as the ground changes"
-    return Action(f"Watch for '{worst}' at every reading, and update this study {when}.{why}", (end,))
+    watch = f"Watch for '{worst}' at every reading, and update this study {when}.{why}"
+    return Action(monitoring.level_to_watch(document) + watch, (end,))
 
 
 def _place(record: "Record", rows_ahead: int) -> str:
     """The ring, chainage or date so many rows after the last reading."""
     from tunnelcast.models.limit_state.order import LENGTHS
 
-    model = cast("LimitState", record.problem.model)
-    order = model.order
-    assert order is not None
-    place = order.in_words((model.latest_place + rows_ahead) * order.step * order.sign)
+    drive = cast("LimitState", record.problem.model).drive
+    assert drive is not None
+    latest, order = drive.latest(drive.number(record.document["results"].get("machine", ""))), drive.order
+    place = order.in_words((latest + rows_ahead) * order.step * order.sign)
     return f"chainage {place}" if order.unit in LENGTHS else place
 
 
@@ -70,7 +77,8 @@ def _index(index: Quantity) -> Cell:
 def results(document: LimitStateSummary) -> list[Block]:
     found, median = document["results"], f"Median ({interval_words(document)})"
     per_row, error = f" per {found['per']}" if "per" in found else "", found["numerical_error"]
-    chances = {f"Failure probability{per_row}": found["failure_probability"]}
+    ground = f" in {found['ground']}" if "ground" in found else ""
+    chances = {f"Failure probability{per_row}{ground}": found["failure_probability"]}
     notes = ["The mean is the chance of failure with all uncertainty included."]
     if "any_failure" in found:
         chances = {document["headline"][0]["label"]: found["any_failure"]} | chances
@@ -86,7 +94,8 @@ def results(document: LimitStateSummary) -> list[Block]:
         [text, rare(each["probability"]), chance(each["share"])] for text, each in found["conditions"].items()
     ]
     header = ["Condition", f"Chance of failing so ({interval_words(document)})", "Share of the failures"]
-    return [Table("Failure", ["", "Mean", median], rows, " ".join(notes)), Table("Each condition", header, conditions)]
+    failure = Table("Failure", ["", "Mean", median], rows, " ".join(notes))
+    return [failure, *monitoring.tables(document), Table("Each condition", header, conditions)]
 
 
 def under_other_families(document: LimitStateSummary) -> list[Block]:
@@ -115,21 +124,15 @@ def under_other_families(document: LimitStateSummary) -> list[Block]:
 
 def assumptions(document: LimitStateSummary) -> list[str]:
     model, found = document["model"], document["results"]
-    if "per" in found:
-        rows = (
-            "Each row resembles the one before it, and that memory fades steadily. The ground and the way of driving "
-            "ahead are like those of the data: a change in either is not foreseen."
-        )
-    else:
-        rows = (
-            "The rows are independent observations of unchanging conditions. The failure probability is for one more "
-            "such observation, not for a whole drive."
-        )
+    independent = (
+        "The rows are independent observations of unchanging conditions. The failure probability is for one more "
+        "such observation, not for a whole drive."
+    )
     return [
         f"Failure is {model['fails_when']}. The limits themselves are taken as known.",
         f"The marginals are {in_words(model['marginals'])}, also in their tails, and the copula is {model['copula']}. "
         + doubt_about_families(document),
-        rows,
+        *(monitoring.assumptions(document) if "per" in found else [independent]),
     ]
 
 
@@ -137,6 +140,7 @@ REPORTER = Reporter[LimitStateResults[Quantity], None](
     results=results,
     family_tables=under_other_families,
     assumptions=assumptions,
+    also=monitoring.also,
     names=lambda document: document["model"]["marginals"],
     action=action,
     figures="tunnelcast.reports.figures.limit_state:pictures",

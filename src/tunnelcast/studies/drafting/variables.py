@@ -11,7 +11,7 @@ from scipy import stats
 from tunnelcast.core.errors import listing
 from tunnelcast.data.cells.units import header_unit, known_unit
 from tunnelcast.models.limit_state.expression import with_names
-from tunnelcast.models.limit_state.model import MOST_VARIABLES
+from tunnelcast.models.limit_state.building import MOST_VARIABLES
 from tunnelcast.studies.drafting.candidate import Candidate, doubt, headers, unit_of
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.evidence import counts_rows

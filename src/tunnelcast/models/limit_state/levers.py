@@ -1,0 +1,149 @@
+"""What would bring a criterion that fails within its cap: another value of an effect, or another mean of a variable."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from tunnelcast.core.arrays import Array
+from tunnelcast.core.documents.limit_state import ToMeet
+from tunnelcast.models.covariates.effect_flags import BEYOND
+from tunnelcast.models.limit_state.ahead import POINTS, RowsAhead, any_failure, any_of
+from tunnelcast.models.limit_state.coming import Coming
+from tunnelcast.models.limit_state.expression import variables_of
+from tunnelcast.models.limit_state.ground import applied
+from tunnelcast.models.limit_state.joint import Joint
+from tunnelcast.models.limit_state.options import Cap
+from tunnelcast.models.limit_state.outlook import AheadStream, Outlook
+from tunnelcast.models.limit_state.probability import is_exact, probabilities
+
+SETTINGS = 32  # that are tried of each lever
+FARTHEST = 6.0  # standard deviations, by which a variable's mean may move
+SAMPLED_DRAWS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Lever:
+    """`settings` lead away from the value `now`. `turned` gives the variables in the worst ground at one of them."""
+
+    name: str
+    is_effect: bool
+    now: float
+    settings: Array
+    turned: Callable[[float], Joint]
+    ahead: Callable[[float], RowsAhead]
+
+
+def to_meet(outlook: Outlook, cap: Cap, units: Mapping[str, str]) -> ToMeet | None:
+    """An effect that the crew sets comes first. Then comes the variable that has to move least, for its spread."""
+    few = outlook.state if is_exact(outlook.event) else outlook.state.spread(min(SAMPLED_DRAWS, len(outlook.state)))
+    outlook = replace(outlook, state=few) if few is not outlook.state else outlook
+    found = []
+    for lever in (*_effects(outlook), *_means(outlook)):
+        if (number := _first_within(partial(_ratio, outlook, lever, cap), lever)) is not None:
+            found.append((not lever.is_effect, number, lever))
+    if not found:
+        return None
+    _, number, lever = min(found, key=lambda each: each[:2])
+    value = float(lever.settings[number])
+    unit = units.get(lever.name, "")
+    return {"name": lever.name, "is_effect": lever.is_effect, "now": lever.now, "value": value, "unit": unit}
+
+
+def _first_within(ratio: Callable[[float], float], lever: Lever) -> int | None:
+    """By bisection: the first setting at which the risk is within its cap, if the last is."""
+    low, high = -1, len(lever.settings) - 1
+    if ratio(lever.settings[high]) > 1:
+        return None
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if ratio(lever.settings[middle]) > 1 else (low, middle)
+    return high
+
+
+def _ratio(outlook: Outlook, lever: Lever, cap: Cap, setting: float) -> float:
+    """The risk over its cap."""
+    failure = probabilities(lever.turned(setting), [outlook.event])[0][0]
+    ratio = failure.mean() / (cap.max_failure_probability or np.inf)
+    if not cap.max_any_failure or ratio > 1:
+        return float(ratio)
+    if outlook.state.ground is None:
+        return float(any_of(failure, outlook.count or 1).mean() / cap.max_any_failure)
+    rng, firsts = outlook.seeds.rng(AheadStream.LEVERS), np.zeros(1, dtype=int)
+    ahead = any_failure(lever.ahead(setting), outlook.event, failure[outlook.kept], firsts, rng, POINTS // 8)
+    return float(ahead.chance.mean() / cap.max_any_failure)
+
+
+def _safer(outlook: Outlook, turned: Callable[[float], Joint], ends: tuple[float, float]) -> float:
+    return min(ends, key=lambda setting: probabilities(turned(setting), [outlook.event])[0].mean())
+
+
+def _means(outlook: Outlook) -> Iterator[Lever]:
+    """Each variable that can fail. Its spread moves with its mean only where the effects scale it."""
+    joint, scales = outlook.joint, outlook.state.scales
+    for index, name in enumerate(joint.names):
+        mean, sd = map(float, np.median(joint.moments(index), axis=1))
+        if name not in variables_of(outlook.event) or not np.isfinite(sd):
+            continue
+        # A shift could take a positive family below 0.
+        scaled = scales | np.array([family.positive for family in joint.likeliest_families])
+        yield _mean(outlook, index, mean, sd, scaled)
+
+
+def _mean(outlook: Outlook, index: int, mean: float, sd: float, scaled: Array) -> Lever:
+    def effect(setting: float) -> Array:
+        size = np.log(setting / mean) if scaled[index] else setting - mean
+        return size * (np.arange(len(scaled)) == index)
+
+    def turned(setting: float) -> Joint:
+        return outlook.joint.moved(effect(setting), scaled)
+
+    def ahead(setting: float) -> RowsAhead:
+        rows = outlook.failing_ahead
+        count = len(rows.scales)
+        return replace(rows, scales=scaled[:count]).changed(np.tile(effect(setting)[:count], (len(rows), 1)))
+
+    reach = min(FARTHEST * sd / abs(mean), 2.0) if scaled[index] else FARTHEST * sd
+    low, high, near_low, near_high = applied(mean, reach * np.array([-1, 1, -0.1, 0.1]), scaled[index])
+    end = low if _safer(outlook, turned, (near_low, near_high)) == near_low else high
+    return Lever(outlook.joint.names[index], False, mean, _rounded(mean, end), turned, ahead)
+
+
+def _effects(outlook: Outlook) -> Iterator[Lever]:
+    """Each number that the data log, such as a face pressure, within about the range met."""
+    ground = outlook.state.ground
+    for name, factor in ground.effects.factors.items() if ground else ():
+        if ground and not (factor.labels or ground.is_on_route(name) or ground.logged.empty):
+            yield _effect(outlook, name)
+
+
+def _effect(outlook: Outlook, name: str) -> Lever:
+    ground = outlook.ground
+    met, factor = ground.logged[name], ground.effects.factors[name]
+    term = ground.effects.terms.index(factor.terms[0])
+
+    def held(design: Array, setting: float) -> Array:
+        own = factor.design(met.iloc[:1] * 0 + setting).item()
+        return np.where(np.arange(design.shape[-1]) == term, own, design)
+
+    def turned(setting: float) -> Joint:
+        return outlook.state.under(held(outlook.worst_design, setting))
+
+    def ahead(setting: float) -> RowsAhead:
+        rows, design = outlook.failing_ahead, held(outlook.coming.design, setting)
+        coefficients, worst = outlook.state.coefficients[outlook.kept, : len(rows.scales)], design[outlook.worst_kind]
+        is_worst = (design == worst).all(axis=1)[outlook.coming.kind]
+        effect = Coming(design, outlook.coming.kind).effects(coefficients)
+        return replace(rows, effect=effect, worst=coefficients @ worst, is_worst=is_worst)
+
+    slack = BEYOND * (met.max() - met.min())
+    ends = max(met.min() - slack, met.min() / 2) if met.min() > 0 else met.min() - slack, met.max() + slack
+    now = float(ground.stated.get(name, met[ground.drive.machine == outlook.machine].mean()))
+    return Lever(name, True, now, _rounded(now, _safer(outlook, turned, ends)), turned, ahead)
+
+
+def _rounded(now: float, end: float) -> Array:
+    """Settings from `now` to `end`, with no more decimals than tell them apart."""
+    decimals = int(np.ceil(-np.log10(abs(end - now) / SETTINGS or 1.0)))
+    return np.linspace(now, end, SETTINGS + 1)[1:].round(decimals)
