@@ -12,9 +12,9 @@ from scipy import stats
 
 from tunnelcast.inference.workers import run_jobs
 from tunnelcast.reports.style import COLOURS, canvas
-from validation import backends, calibration, curves, hot_spots, pages, shifts, slips, stress
+from validation import backends, calibration, curves, hot_spots, monitoring, pages, shifts, slips, stress
 
-PARTS = ("calibration", "stress", "slips", "hot-spots", "shifts", "curves", "backends")
+PARTS = ("calibration", "stress", "slips", "hot-spots", "shifts", "curves", "monitoring", "backends")
 
 
 def gather(work: Callable[[Any], Any], jobs: Sequence[Any], options: argparse.Namespace) -> list[Any]:
@@ -141,6 +141,18 @@ def forecast_real_curves(options: argparse.Namespace) -> bool:
     return not curves.misses(scores)
 
 
+def forecast_settlement(options: argparse.Namespace) -> bool:
+    """A whole run writes its table into the docs."""
+    if not (jobs := monitoring.jobs(options.rows)):
+        return True
+    scores = resumed(monitoring.replicate, jobs, options)
+    show("Settlement ahead", scores.set_index(["data", "case"]))
+    if options.rows == [""]:
+        pages.write_table("monitoring", monitoring.printed(scores))
+    print(*monitoring.misses(scores), sep="\n")
+    return not monitoring.misses(scores)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
     parser.add_argument("--only", choices=PARTS, action="append")
@@ -168,6 +180,8 @@ def main() -> None:
         passed &= forecast_breakthroughs(options)
     if "curves" in parts:
         passed &= forecast_real_curves(options)
+    if "monitoring" in parts:
+        passed &= forecast_settlement(options)
     if "backends" in parts:
         gaps = pd.DataFrame(gather(backends.compare, backends.KINDS, options), backends.KINDS)
         show("The two back ends, in Monte Carlo standard errors", gaps)

@@ -10,7 +10,7 @@ from scipy import stats
 
 import tunnelcast as tc
 from tunnelcast.inference.record import Record
-from validation import cutters, families, lines, simulators, stages
+from validation import cutters, families, lines, monitoring, simulators, stages
 
 NOT_RANKS = ["ok", "hot_spot", "alarm", "status", "reasons"]
 SAMPLER = {"chains": 2, "draws": 800, "tune": 300}
@@ -35,6 +35,10 @@ def lognormal(median: float, sigma: float) -> dict[str, Any]:
 
 def normal(mu: float, sigma: float) -> dict[str, Any]:
     return {"distribution": "Normal", "mu": mu, "sigma": sigma}
+
+
+def uniform(lower: float, upper: float) -> dict[str, Any]:
+    return {"distribution": "Uniform", "lower": lower, "upper": upper}
 
 
 def half_normal(bound: float) -> dict[str, Any]:
@@ -201,6 +205,19 @@ CASES["wear with stages"] = Case(
     "remaining life",
     {"reach": 3.1},
 )
+CASES["monitoring"] = Case(
+    {"kind": "limit-state", "marginals": "lognormal", "fails_when": f"s > {monitoring.FAILS_AT}"}
+    | {"effects": {"ground": "ground"}},
+    {"s.mean": lognormal(8, 0.15), "s.sd": lognormal(1.8, 0.25), "s.slow_length": lognormal(20, 0.5)}
+    | {"s.persistence": uniform(0.1, 0.7), "s.slow_share": uniform(0.2, 0.8)}
+    | {"s.effect.ground.rock": normal(-0.5, 0.3), "s.effect.machine.B": normal(0, 0.2)},
+    monitoring.twin_bores,
+    "greatest settlement ahead",
+    {"max_any_failure": 0.3},
+    {"order": "ring", "machine": "machine", "columns": {"s": "s"}},
+    {"next": monitoring.RINGS_AHEAD, "machine": "B"},
+    monitoring.greatest_ahead,
+)
 
 
 def rank(samples: Any, value: float, rng: np.random.Generator) -> float:
@@ -245,5 +262,5 @@ def share_not_shown(results: pd.DataFrame) -> float:
 def table(results: pd.DataFrame) -> pd.DataFrame:
     """Each quantity's coverage, and the Kolmogorov–Smirnov test of its ranks."""
     ranks = results.drop(columns=NOT_RANKS)
-    uniform = ranks.apply(lambda column: stats.kstest(column, "uniform").pvalue)
-    return pd.DataFrame({"coverage": ((ranks > 0.05) & (ranks < 0.95)).mean(), "uniformity_p": uniform})
+    p_values = ranks.apply(lambda column: stats.kstest(column, "uniform").pvalue)
+    return pd.DataFrame({"coverage": ((ranks > 0.05) & (ranks < 0.95)).mean(), "uniformity_p": p_values})

@@ -24,7 +24,7 @@ FEW = pd.DataFrame({"Ring": [1, 2, 3, 7, 8, 9], "a": [0.3, np.nan, 1, -1, 0.2, 1
 def study(frame, fails_when, priors=None, results=None, order="Ring", **model):
     tables = {
         "data": {"columns": {name: name for name in frame if name != order}} | ({"order": order} if order else {}),
-        "model": {"kind": "limit-state", "fails_when": fails_when, "marginals": "normal"} | model,
+        "model": {"kind": "limit-state", "fails_when": fails_when, "marginals": "normal", "slow_level": False} | model,
         "priors": fixed(priors or {}),
         "results": results or {},
         "sampler": {"chains": 2, "draws": 600, "tune": 150, "target_accept": 0.9},
@@ -172,7 +172,8 @@ def test_slow_swings_under_noise_are_a_reason():
 def test_the_order_names_the_row_and_shows_which_is_the_latest(header, values, per, latest):
     model = study(pd.DataFrame({header: values, "a": [1, 2, 3, 4]}), "a > 9", order=header)._problem.model
     assert model.order.one_step == per
-    assert model.latest_state(model.draws(standard(a=0.5))).latest.item() == pytest.approx(latest)
+    chain = model.latest_state(model.draws(standard(a=0.5))).chain(0, np.array([model.drive.latest(0) + 1]))
+    assert chain.mean.item() == pytest.approx(latest / 2)
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ from tunnelcast.models.stats.checks import (
 MOST_ROWS = 5000
 OTHER_FAMILY = "Run 'tunnelcast compare', and choose a family that is cautious in the tail that fails."
 SERIAL = "Neighbouring rows are alike, so the band is too narrow. Name the column that orders them as [data] order."
-LONG_MEMORY = "Slow swings, a trend or a change of ground make the band too narrow. Fit the rows of the present ground."
+LONG_MEMORY = "Slow swings, a trend or a change of ground make the band too narrow. Give the ground as an effect."
 JUMPS = "It jumps, so the latest readings say less than is assumed. Check the rows where it does for typing errors."
 
 

@@ -129,9 +129,7 @@ class RowRecord:
             f"{place_of(latest)}: for '{condition.text}', the latest readings jump away from the limit by {fall:.3g}."
         )
         code = Code.LATEST if len(latest) > 1 else Code.ONE_ROW
-        remedy = (
-            "Check their unit, sign and datum. If the ground has changed, fit the rows of the present ground alone."
-        )
+        remedy = "Check their unit, sign and datum. If the ground has changed, give it as an effect."
         return [Finding(code, cause, remedy, is_mild=not self._is_needed(margins[:first]))]
 
     def _is_needed(self, margins: Array) -> bool:

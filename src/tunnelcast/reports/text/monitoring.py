@@ -8,7 +8,6 @@ from tunnelcast.core.documents.parts import Quantity
 from tunnelcast.reports.content import Block, Cell, Table
 from tunnelcast.reports.numbers import (
     chance,
-    figures,
     infinite,
     interval_words,
     percent,
@@ -61,9 +60,7 @@ def level_to_watch(document: LimitStateSummary) -> str:
 
 def change_to_meet(change: ToMeet) -> str:
     """To begin a sentence."""
-    now, value = (
-        with_unit(figures(each, 4), change["unit"]) for each in (float(f"{change['now']:.3g}"), change["value"])
-    )
+    now, value = (with_unit(f"{each:.6g}", change["unit"]) for each in (float(f"{change['now']:.3g}"), change["value"]))
     subject = change["name"] if change["is_effect"] else f"the mean of {change['name']}"
     return f"{'Raise' if change['value'] > change['now'] else 'Lower'} {subject} from {now} to {value}"
 

@@ -1,0 +1,285 @@
+"""A slow level, machines, effects and triggers, against multivariate normals. All data are synthetic."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+import tunnelcast as tc
+from tests.support import ROOT, assert_compiles_faithfully, covers, fixed, summary
+from tests.test_documents import faults
+from tunnelcast.core.documents.limit_state import LimitStateResults
+from tunnelcast.models.limit_state.filled import filled_in
+from tunnelcast.models.stats.maths import NUMPY
+from validation import monitoring
+
+TRUTH = {"s.mean": 8.0, "s.sd": 2.0, "s.persistence": 0.4, "s.slow_share": 0.6, "s.slow_length": 15.0}
+TRUTH |= {"s.effect.ground.rock": -0.7, "s.effect.machine.B": 0.2}
+EVERY = TRUTH | {"s.effect.ground.clay": 0, "s.effect.machine.A": 0}
+SIGMA = np.sqrt(np.log1p(0.25**2))
+FEW = pd.DataFrame(
+    {"TBM": list("AAAAAABBB"), "Ring": [1, 2, 4, 5, 6, 9, 1, 2, 3], "s": [9, 7, 4.5, np.nan, 5, 12, 11, 8, 9.5]}
+)
+ROUTE = "from,to,Ground,Alert\n1,3,clay,14\n4,6,rock,7\n7,12,clay,14\n13,20,sand,\n"
+
+
+@pytest.fixture
+def study(tmp_path):
+    (tmp_path / "route.csv").write_text(ROUTE)
+
+    def made(frame=FEW, priors=EVERY, results=None, route=None, **model):
+        tables = {
+            "data": {"order": "Ring", "columns": {name: name for name in frame if name.islower()}},
+            "route": {"file": str(tmp_path / "route.csv")} | (route or {}),
+            "model": {"kind": "limit-state", "fails_when": "s > 14", "marginals": "lognormal"},
+            "priors": fixed(priors),
+            "results": results or {},
+        }
+        tables["data"] |= {"machine": "TBM"} if "TBM" in frame else {}
+        tables["model"] |= {"effects": {"ground": "Ground"}} | model
+        return tc.Study.from_dict(tables, frame)
+
+    return made
+
+
+def covariance(machine, ring):
+    machine, apart = np.asarray(machine), np.abs(np.subtract.outer(ring, ring))
+    return 0.6 * np.exp(-apart / (15 - 1 / np.log(0.4))) + 0.4 * 0.4**apart * (machine[:, None] == machine)
+
+
+def log_median(machine, ring):
+    return np.log(8) - SIGMA**2 / 2 - 0.7 * np.isin(ring, [4, 5, 6]) + 0.2 * (np.asarray(machine) == "B")
+
+
+def ahead_of_b(rings):
+    """The normal distribution of B's log readings there, given all of FEW."""
+    read = FEW.dropna()
+    machine, ring, known = [*read["TBM"], *"B" * len(rings)], np.r_[read["Ring"], rings], len(read)
+    mean, joint = log_median(machine, ring), SIGMA**2 * covariance(machine, ring)
+    gain = np.linalg.solve(joint[:known, :known], joint[:known, known:]).T
+    return mean[known:] + gain @ (np.log(read["s"]) - mean[:known]), joint[known:, known:] - gain @ joint[
+        :known, known:
+    ]
+
+
+def passing(levels, rings):
+    mean, spread = ahead_of_b(rings)
+    return 1 - stats.multivariate_normal(mean, spread, abseps=1e-7, seed=0).cdf(np.log(levels) + 0 * mean)
+
+
+@pytest.mark.parametrize("scaled", [1, 0])
+def test_the_likelihood_is_a_multivariate_normals(study, scaled):
+    model = study(priors=EVERY | {"s.scaled": scaled}, marginals="lognormal" if scaled else "normal")._problem.model
+    read, values = FEW.dropna(), model.draws(EVERY | {"s.effect.ground.sand": 1}).values
+    centre, spread = log_median(read["TBM"], read["Ring"]), covariance(read["TBM"], read["Ring"].to_numpy())
+    expected = stats.multivariate_normal(centre, SIGMA**2 * spread).logpdf(np.log(read["s"])) - np.log(read["s"]).sum()
+    if not scaled:
+        expected = stats.multivariate_normal(8 + centre - np.log(8) + SIGMA**2 / 2, 4 * spread).logpdf(read["s"])
+    assert model.density(NUMPY, values, model.data).item() == pytest.approx(expected)
+
+
+def test_the_rows_ahead_have_the_conditional_law_and_can_be_led_through_a_point(study):
+    model, rings, rng = study()._problem.model, np.array([4.0, 6, 7, 8, 11]), np.random.default_rng(0)
+    chain = model.latest_state(model.draws(EVERY | {"s.effect.ground.sand": 1})).chain(1, rings)
+    mean, spread = ahead_of_b(rings)
+    mean, spread = (mean - log_median(["B"] * 5, rings)) / SIGMA, spread / SIGMA**2
+    np.testing.assert_allclose(chain.mean.ravel(), mean, atol=1e-6)
+    paths = chain.paths(100_000, rng)
+    np.testing.assert_allclose(np.cov(paths[0, :, :, 0].T), spread, atol=0.01)
+    led = chain.led_through(paths[:, :1], np.array([[2]]), np.array([[[3.0]]])).ravel()
+    path = paths[0, 0, :, 0]
+    np.testing.assert_allclose(led, path + spread[2] / spread[2, 2] * (3 - path[2]), atol=1e-5)
+
+
+def test_predictions_follow_the_route_and_the_lead_bore(study):
+    fit = study(priors=EVERY | {"s.effect.ground.sand": 1}).fit(progress=False)
+    logs = np.log(fit.predict(pd.DataFrame({"machine": "B", "order": [9, 4, 6]})).sel(variable="s"))
+    mean, spread = ahead_of_b(np.array([9, 4, 6]))
+    np.testing.assert_allclose(logs.mean("sample"), mean, atol=0.015)
+    np.testing.assert_allclose(np.cov(logs.T), spread, atol=0.004)
+    in_rock = fit.predict(pd.DataFrame({"machine": ["B"], "order": 9, "ground": "Rock"}))
+    assert np.log(in_rock).mean() == pytest.approx(mean[0] - 0.7, abs=0.015)
+    with pytest.raises(tc.InputError, match="Add a column 'machine'"):
+        fit.predict(pd.DataFrame({"order": [9]}))
+
+
+@pytest.mark.parametrize("limit", [14, 26])
+def test_the_chances_ahead_are_those_of_a_multivariate_normal(study, limit):
+    triggers = {"s": {"alert": "Alert", "band": [4, 16], "alarm": 18}}
+    asked = {"next": 8, "machine": "b", "triggers": triggers}
+    made = study(priors=EVERY | {"s.effect.ground.sand": 1}, results=asked, fails_when=f"s > {limit}")
+    results, rings = summary(made)["results"], np.arange(4, 12)
+    assert faults(results, LimitStateResults) == []
+    assert results["any_failure"]["mean"] == pytest.approx(passing(limit, rings), rel=0.06)
+    in_clay = special.ndtr((log_median(["B"], [7]).item() - np.log(limit)) / SIGMA)
+    assert (results["failure_probability"]["mean"], results["machine"]) == (pytest.approx(in_clay), "B")
+    assert (results["stretches"][0]["from"], results["stretches"][0]["ground"]) == (7, "clay")
+
+    alert, band, alarm = results["triggers"]["s"].values()
+    assert alert["mean"] == pytest.approx(passing(np.where(rings < 7, 7, 14), rings), abs=0.012)
+    assert alarm["mean"] == pytest.approx(passing(18, rings), abs=0.006)
+    within = stats.multivariate_normal(*ahead_of_b(rings), seed=0).cdf(
+        np.full(8, np.log(16)), lower_limit=np.full(8, np.log(4))
+    )
+    assert band["mean"] == pytest.approx(1 - within, abs=0.012)
+    assert alarm["stretches"][0]["probability"] == pytest.approx(passing(18, np.arange(7, 12)), abs=0.006)
+
+
+def test_it_does_not_matter_which_way_a_site_counts(study):
+    def chance(sign):
+        asked = {"next": 3, "machine": "A", "triggers": {"s": {"alert": sign * 11}}}
+        priors = EVERY | {"s.effect.ground.sand": 1, "s.mean": sign * 8}
+        made = study(FEW.assign(s=sign * FEW["s"]), priors, asked, marginals="normal", fails_when=f"{sign} * s > 14")
+        return summary(made)["results"]["triggers"]["s"]["alert"]
+
+    assert 0.1 < chance(1)["mean"] == pytest.approx(chance(-1)["mean"], abs=0.015)
+    assert chance(1)["passed"] == chance(-1)["passed"] == 1
+
+
+def test_ground_that_was_never_met_is_flagged_and_wide(study):
+    made = study(results={"next": 11, "machine": "A", "triggers": {"s": {"alert": "Alert"}}})
+    assert any("From ring 13 the route has ground 'sand'" in each for each in made.check()["flags"])
+    fit = made.fit(progress=False)
+    sand, clay = np.log(fit.predict(pd.DataFrame({"order": [15, 12]}))).std("sample").to_numpy().ravel()
+    assert (sand, clay < 0.25) == (pytest.approx(np.hypot(1.8 / 1.645, SIGMA), rel=0.1), True)
+    assert any("no level 'alert' for 8 rows from ring 13" in each for each in fit.summary()["flags"])
+
+
+def test_a_criterion_that_fails_says_which_mean_would_meet_it():
+    tables = {
+        "model": {"kind": "limit-state", "fails_when": "p < 70", "marginals": "normal"},
+        "priors": fixed({"p.mean": 85, "p.sd": 10}),
+        "results": {"acceptance": {"max_failure_probability": 0.001}},
+    }
+    fit = tc.Study.from_dict(tables).fit(progress=False)
+    needed = 70 + 10 * special.ndtri(0.999)
+    assert needed <= fit.summary()["results"]["to_meet"]["value"] < needed + 2
+    assert fit.action.startswith("Raise the mean of p from 85 to 10")
+
+
+def test_a_criterion_that_fails_says_which_face_pressure_would_meet_it(study):
+    frame = FEW.query("TBM == 'B'").drop(columns="TBM").assign(Pressure=[1.0, 2.0, 3.0])
+    priors = {name: value for name, value in EVERY.items() if "machine" not in name}
+    priors |= {"s.effect.ground.sand": 1, "s.effect.pressure": -0.5, "reference.pressure": 2}
+
+    def fitted(pressure):
+        asked = {"next": 8, "ahead": {"pressure": pressure}, "acceptance": {"max_any_failure": 0.05}}
+        return study(frame, priors, asked, effects={"ground": "Ground", "pressure": "Pressure"}).fit(progress=False)
+
+    fit = fitted(1.5)
+    needed = fit.summary()["results"]["to_meet"]["value"]
+    assert "Raise pressure from 1.5 to" in fit.action
+    assert "from ring 7 to ring 11 (clay)" in fit.action
+    assert [fitted(each).summary()["acceptance"]["strain"] < 1.05 for each in (needed - 0.15, needed)] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"results": {"machine": "C"}}, "no machine 'C'"),
+        ({"results": {"triggers": {"s": {"alert": 9}}}}, "triggers need the number of rows"),
+        ({"results": {"next": 5, "triggers": {"alert": 9}}}, "give each variable its levels"),
+        ({"results": {"next": 5, "triggers": {"t": {"alert": 9}}}}, "'t' is not a variable"),
+        ({"results": {"next": 5, "triggers": {"s": {"alert": "Alarm"}}}}, "has no column 'Alarm'"),
+        ({"results": {"next": 5, "triggers": {"s": {"alert": [9, 2]}}}}, "must rise"),
+        ({"frame": FEW.assign(Ring=FEW["Ring"] * 3)}, "runs from ring 0 to ring 20, and these rows lie beyond"),
+        ({"frame": FEW.assign(Ring=[f"K0+00{ring}" for ring in FEW["Ring"]])}, "written as the order is"),
+        ({"effects": {}}, "the route would change nothing"),
+    ],
+)
+def test_what_cannot_be_answered_is_refused(study, changes, message):
+    with pytest.raises(tc.InputError, match=message):
+        study(**changes).check()
+
+
+def test_a_level_of_the_wrong_sign_is_doubted(study):
+    found = study(results={"next": 2, "triggers": {"s": {"alert": -12}}}).check()["findings"]
+    assert "sign" in [each["id"] for each in found]
+
+
+# ---- Rows that were filled in
+
+RINGS = np.arange(300.0)
+POINTS = np.r_[0:100:5, 100:200:25, 200:299:2, 299]
+
+
+@pytest.mark.parametrize("decimals", [1, 3, 12])
+def test_rows_between_survey_points_are_found(decimals):
+    surveyed = np.random.default_rng(0).normal(20, 8, len(POINTS))
+    is_filled = filled_in(RINGS, np.interp(RINGS, POINTS, surveyed).round(decimals))
+    assert is_filled[POINTS].sum() <= (decimals == 1) * 2
+    assert np.delete(is_filled, POINTS).mean() > 0.97
+
+
+@pytest.mark.parametrize("noise", [0, 0.02, 0.05, 0.1, 0.3, 2])
+@pytest.mark.parametrize("shape", ["flat", "wave", "slope", "steps", "walk"])
+def test_measured_rows_are_not_taken_for_filled_ones(shape, noise):
+    rng = np.random.default_rng(1)
+    shapes = {"flat": 5, "wave": 20 * np.sin(RINGS / 30), "slope": RINGS / 3, "steps": RINGS // 40}
+    level = shapes.get(shape, rng.normal(0, 0.2, 300).cumsum())
+    assert not filled_in(RINGS, (level + rng.normal(0, noise, 300)).round(1)).any()
+
+
+def test_filled_rows_are_named_and_are_no_evidence():
+    surveyed = np.random.default_rng(0).normal(20, 4, len(POINTS)).round(1)
+
+    def problem(rings, **model):
+        frame = pd.DataFrame({"Ring": rings, "s": np.interp(rings, POINTS, surveyed)})
+        model |= {"kind": "limit-state", "fails_when": "s > 30", "marginals": "normal", "step": 1, "slow_level": True}
+        return tc.Study.from_dict({"data": {"order": "Ring", "columns": {"s": "s"}}, "model": model}, frame)._problem
+
+    def likelihood(own):
+        return own.model.density(NUMPY, own.model.draws(TRUTH).values, own.model.data).item()
+
+    assert likelihood(problem(RINGS)) == pytest.approx(likelihood(problem(POINTS)))
+    assert likelihood(problem(RINGS, filled_rows="keep")) != pytest.approx(likelihood(problem(POINTS)))
+    assert f"{300 - len(POINTS)} values of s lie on straight lines" in " ".join(map(str, problem(RINGS).findings))
+
+
+# ---- The whole way
+
+
+def bores(frame, **tables):
+    model = {"kind": "limit-state", "fails_when": "s > 16", "marginals": "lognormal", "effects": {"ground": "ground"}}
+    usual = {
+        "data": {"order": "ring", "machine": "machine", "columns": {"s": "s"}},
+        "model": model,
+        "results": {"next": 40, "machine": "B", "triggers": {"s": {"<b>alert": 12}}},
+        "sampler": {"chains": 2, "draws": 400, "tune": 200},
+    }
+    return tc.Study.from_dict(usual | tables, frame)
+
+
+def test_two_machines_are_fitted_saved_updated_reported_and_passed_on(tmp_path, monkeypatch):
+    frame = monitoring.twin_bores(TRUTH, np.random.default_rng(0))[0]
+    is_later = (frame["machine"] == "B") & (frame["ring"] >= 60)
+    assert_compiles_faithfully(bores(frame[~is_later]))
+    bores(frame[~is_later]).fit(progress=False).save(tmp_path / "fit.nc")
+    fit = tc.Fit.load(tmp_path / "fit.nc").update(frame, progress=False)
+    found = fit.summary()
+    assert sum(covers(found["parameters"][name], value) for name, value in TRUTH.items()) >= 5
+    assert (found["data_end"]["at"], found["history"][-1]["added"]) == ("ring 79", 20)
+    assert len(fit.draws("results.triggers.s.<b>alert")) > 100
+
+    fit.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Trigger levels" in page
+    assert "<b>alert" not in page
+
+    monkeypatch.setattr("tunnelcast.storage.earlier._check", lambda *_: None)
+    later = bores(frame.query("machine == 'B' and ring < 40"), earlier={"fit": str(tmp_path / "fit.nc"), "weight": 1})
+    rock = later.check()["priors"]["s.effect.ground.rock"]
+    assert (rock["source"], rock["median"]) == ("earlier fit", pytest.approx(-0.7, abs=0.2))
+
+
+def test_a_pair_with_a_shift_and_a_scale_compiles():
+    frame = monitoring.twin_bores(TRUTH, np.random.default_rng(0))[0].query("ring < 45")
+    frame = frame.assign(p=np.random.default_rng(1).normal(-frame["s"] / 4 + 2))
+    model = {"kind": "limit-state", "fails_when": "s > 16", "effects": {"ground": "ground"}, "marginals": "normal"}
+    data = {"order": "ring", "machine": "machine", "columns": {"s": "s", "p": "p"}}
+    assert_compiles_faithfully(bores(frame, data=data, model=model | {"copula": "frank"}))
+
+
+def test_a_saved_fit_goes_on_without_a_slow_level():
+    pinned = tc.Fit.load(ROOT / "tests/fixtures/format-3/face.nc")._record.problem.pinned
+    assert (pinned["slow_level"], pinned["filled_rows"]) == (False, "keep")
