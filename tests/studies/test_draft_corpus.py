@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import tunnelcast as tc
@@ -104,6 +105,8 @@ WITH_LIMITS = {
     "real/curves_luminosity.csv": ("gamma", 0.5, PLAIN),
     "real/curves_phm2010.csv": ("gamma", 165, PLAIN),
     "real/cutter_changes.csv": ("wear", 15, CHANGES),
+    "real/machine_rows.csv": ("limit-state", "cutter torque > 5000", "cutter_torque=cutter torque"),
+    "faults/rows-per-ring/data.csv": ("limit-state", "torque > 4500", "torque=torque"),
     "real/ring_report_dungou.csv": ("limit-state", "地表变形 < -30", "地表变形=地表变形"),
     "real/settlement_dungou.csv": ("limit-state", "settlement > 30", "settlement=settlement_mm"),
     "real/shift_log_bangkok.csv": ("ram", None, "subsystem=event; date=date; start=start; end=end; progress=finishSta"),
@@ -153,10 +156,8 @@ OTHER_TABLES = {
         f"real/life_{name}.csv": ("ram", "life data")
         for name in ("bearingcage", "devicea", "heatexchanger", "shockabsorber")
     },
-    "real/machine_rows.csv": ("limit-state", "rows for each ring"),
     "real/progress_bangkok.csv": ("ram", "record of progress"),
     "faults/ring-times/data.csv": ("ram", "record of progress"),
-    "faults/rows-per-ring/data.csv": ("limit-state", "rows for each ring"),
     "faults/stroke-only-rises/data.csv": ("ram", "no failure log"),
 }
 ROUTES = [
@@ -167,6 +168,8 @@ ROUTES = [
 STUDIES = {name: (kind, None, roles) for name, (kind, roles) in CORPUS.items() if roles} | WITH_LIMITS
 KEYS = {
     "real/cutter_changes.csv": {"read_at_event": "before", "new": 0},
+    "real/machine_rows.csv": {"order": "ring number", "reduce": "max"},
+    "faults/rows-per-ring/data.csv": {"order": "ring", "reduce": "max"},
     "real/ring_report_dungou.csv": {"order": "环片号码"},
     "real/settlement_dungou.csv": {"order": "ring"},
     "faults/excavation-as-failure/data.csv": {"failure_categories": ["Pump fault", "Other 1"]},
@@ -226,6 +229,15 @@ def test_a_file_is_drafted_right(name):
     assert is_right(tables["data"]["columns"], roles), drafted.text
     assert {key: (tables["data"] | tables["model"]).get(key) for key in KEYS.get(name, {})} == KEYS.get(name, {})
     assert drafted.fault is None
+
+
+def test_real_machine_rows_become_each_rings_greatest():
+    expected = pd.read_csv(SHARED / "real/machine_rows.csv").groupby("ring number")["cutter torque"].max()
+    assert list(draft_of("real/machine_rows.csv").study().table["cutter_torque"]) == list(expected)
+
+
+def test_a_wide_ring_report_keeps_its_settlement():
+    assert "地表变形" in tomllib.loads(tc.draft(SHARED / "real/ring_report_dungou.csv").text)["data"]["columns"].values()
 
 
 @pytest.mark.parametrize("name", OTHER_TABLES)

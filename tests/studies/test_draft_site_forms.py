@@ -231,7 +231,6 @@ OTHER_TABLES = {
     "record of progress": ["ram", ["Ring", "Date", "p"], lambda n: [n + 1, DAY + timedelta(n // 3), 1 + n % 7 / 9]],
     "no failure log": ["ram", ["t", "p"], lambda n: [MOMENT + timedelta(minutes=n), 50.5 * (n % 20)]],
     "life data": ["ram", ["hours", "state", "count"], lambda n: [90 * n, ("Failed", "Censored")[n % 2], 1 + n % 4]],
-    "rows for each ring": ["limit-state", ["ring", "p"], lambda n: [n // 12, 37 * n % 41 / 7]],
 }
 
 
@@ -240,6 +239,17 @@ def test_a_table_that_no_kind_takes_is_named(tmp_path, statement):
     kind, headers, row = OTHER_TABLES[statement]
     with pytest.raises(tc.InputError, match=f"data.csv: .*{statement}"):
         tc.draft(save(tmp_path, delimited([headers, *map(row, range(60))])), kind)
+
+
+@pytest.mark.parametrize(
+    ("limit", "reduce"),
+    [("p > 9", "max"), ("0.1 >= p", "min"), ("p < 0 or p > 9", "mean"), ("p > 9 or q < -1", {"p": "max", "q": "min"})],
+)
+def test_a_loggers_rings_are_taken_at_their_worst(rng, tmp_path, limit, reduce):
+    rows = [[1 + n // 25, *rng.normal(5, 1, 2).round(2)] for n in range(750)]
+    drafted = tc.draft(save(tmp_path, delimited([["ring", "p", "q"], *rows])), limit=limit)
+    data = tomllib.loads(drafted.text)["data"]
+    assert (drafted.fault, data["order"], data["reduce"]) == (None, "ring", reduce)
 
 
 @pytest.mark.parametrize(("header", "kind"), [("Thickness lost", "wear"), ("Convergence", "gamma"), ("r", None)])

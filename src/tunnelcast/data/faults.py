@@ -1,6 +1,7 @@
 """Faults and warnings, gathered so that the user sees them all at once."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -39,6 +40,7 @@ class Remarks:
 
     `columns` tells the user how each header was understood. `headers` and `forms` have, by role, the header that was
     found and any special form of its cells. `unread` has the rows that were left out for want of a reading.
+    `matched` names the files that a pattern found.
     """
 
     faults: list[Message] = field(default_factory=list)
@@ -47,6 +49,7 @@ class Remarks:
     headers: dict[str, str] = field(default_factory=dict)
     forms: dict[str, Form] = field(default_factory=dict)
     unread: list[pd.DataFrame] = field(default_factory=list)
+    matched: set[str] = field(default_factory=set)
 
     def warn(self, place: str, text: str, remedy: str = "", code: Code = Code.GENERAL) -> None:
         self.warnings.append(Message(place, text, remedy, code))
@@ -64,19 +67,21 @@ class Remarks:
             raise self.error()
 
     def error(self) -> InputError:
-        faults = list(map(str, grouped(self.faults)))
+        faults = list(map(str, grouped(self.faults, self.matched)))
         rest = [f"There are {len(faults) - MOST_SHOWN} more faults."] if len(faults) > MOST_SHOWN else []
         return InputError("\n".join(faults[:MOST_SHOWN] + rest))
 
 
-def grouped(messages: list[Message]) -> list[Finding]:
-    """`messages` without repeats. One that many sheets have is given for the first, and the others are listed."""
+def grouped(messages: list[Message], files: Collection[str] = ()) -> list[Finding]:
+    """`messages` without repeats. One that many sheets or `files` have is given once, with a list of the rest."""
     alike: dict[object, list[tuple[Message, str]]] = {}
     for message in dict.fromkeys(messages):
         if match := _ON_A_SHEET.fullmatch(message.place):
             file, sheet, rows = match.groups("")
             key = file, message.code, _PARTICULARS.sub("", message.text)
             alike.setdefault(key, []).append((message, f"[{sheet}{rows}]"))
+        elif (file := message.place.partition(", row")[0]) in files:
+            alike.setdefault((message.code, _PARTICULARS.sub("", message.text)), []).append((message, file))
         else:
             alike[message] = [(message, "")]
     kept: list[Finding] = []

@@ -2,22 +2,25 @@
 
 import re
 from datetime import date, time
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 from zoneinfo import available_timezones
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from tunnelcast.core.errors import nearest
-from tunnelcast.core.schema import Section, one_of
+from tunnelcast.core.schema import Section, choose, one_of
 from tunnelcast.data.cells.chainage import METRES, parse_chainage
 from tunnelcast.data.cells.durations import parse_clock
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import parse_number
 from tunnelcast.data.cells.units import header_unit, known_unit, point_unit
 from tunnelcast.data.equations import Equations, Pairs, parse_place
-from tunnelcast.data.table import MACHINE, ORDER
+from tunnelcast.data.table import EFFECT, MACHINE, ORDER
 
 MOST_EQUATIONS = 50
+REDUCTIONS = ("mean", "median", "min", "max", "last")
+
+type Reduction = Literal["mean", "median", "min", "max", "last"]
 
 _ALONG_THE_ROUTE = re.compile(r"chainage|station|distance|meterage|metrage|tunnelmeter|里程|桩号")
 
@@ -88,6 +91,7 @@ class DataSpec(Section):
     time_zone: str | None = None
     order: Text | None = None
     machine: Text | None = None
+    reduce: str | dict[str, str] | None = None
     equations: Annotated[tuple[tuple[Text, Text], ...], Field(max_length=MOST_EQUATIONS)] = ()
 
     missing: Words = ()
@@ -145,6 +149,11 @@ class DataSpec(Section):
         """Whether a column, or the files or sheets, say whose each row of a limit state is."""
         return bool(self.machine or ((self.files or self.sheets) and self.part_role == MACHINE))
 
+    def reduction_of(self, role: str) -> Reduction:
+        """How a ring's numbers become one. An effect takes their mean."""
+        stated = self.reduce.get(role) if isinstance(self.reduce, dict) else self.reduce
+        return cast(Reduction, "mean" if role.startswith(EFFECT) or stated is None else stated)
+
     @property
     def named_sheets(self) -> dict[str, str]:
         return {} if self.sheets == "all" else self.sheets
@@ -201,6 +210,13 @@ class DataSpec(Section):
                     'each is two different chainages or rings, back and then ahead: [["K2+150", "K2+110"]], [[205, 0]].'
                 )
         return given
+
+    @field_validator("reduce", mode="before")
+    @classmethod
+    def _known_reductions(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given:
+            return {name: choose(str(how), REDUCTIONS) for name, how in given.items()}
+        return None if given is None else choose(str(given), REDUCTIONS)
 
     @field_validator("time_zone")
     @classmethod

@@ -16,6 +16,7 @@ from tunnelcast.core.progress import RunOptions, Stopped, begun
 from tunnelcast.core.quantities import band, jsonable, quantiles, quantity
 from tunnelcast.core.seeds import Stream
 from tunnelcast.data.table import BOUNDS, EFFECT, OFFSETS, POSITION, ROW, Route, Table
+from tunnelcast.data.tables.edges import with_edges_settled
 from tunnelcast.data.tables.left_out import reaches_the_end
 from tunnelcast.data.tables.merge import Mode, merge
 from tunnelcast.data.tables.origins import direction_of
@@ -49,7 +50,12 @@ def update(
     read = read_table(spec.data_beside(on_route), layout, Path(), source, known)
     read = on_clock_of(problem.table, read, spec.tables.data.time_zone)
     _refuse_strangers(problem, read, mode)
-    merged = merge(*_with_like_columns(problem.table.frame, read.frame), layout, mode)
+    held, come = _with_like_columns(problem.table.frame, read.frame)
+    edges: list[str] = []
+    if spec.tables.data.reduce and mode == "add":
+        held, come, edges = with_edges_settled(held, come, spec.tables.data, layout)
+    merged = merge(held, come, layout, mode)
+    merged = replace(merged, notes=[*edges, *merged.notes])
     route = _route(problem, merged.frame, revised)
     has_new_route = route is not None and not route.is_like(problem.table.route)
     change: Change = {"added": merged.added, "corrected": merged.corrected, "removed": merged.removed}

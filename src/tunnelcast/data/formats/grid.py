@@ -34,6 +34,22 @@ class Percent(float):
 
 
 @dataclass(frozen=True, eq=False)
+class Folded:
+    """Of a grid whose rows each stand for a run of a file's rows, which differ only in their plain numbers.
+
+    By row of the grid: its own number among the `rows`, the first and the count of its run, and by role the run's
+    numbers as `reduced` and its `last`. `owners` has the grid's row for each of the file's.
+    """
+
+    rows: np.ndarray
+    firsts: np.ndarray
+    counts: np.ndarray
+    owners: np.ndarray
+    reduced: dict[str, np.ndarray]
+    last: dict[str, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
 class Grid:
     """A rectangle of cells, with "" for an empty one. Its top row is row `first_row` to the user, and its
     left column is the one of index `first_column`. Serial dates count from `day_zero`.
@@ -52,6 +68,22 @@ class Grid:
     day_zero: datetime = DAY_ZERO_1900
     fills: np.ndarray | None = None
     struck: np.ndarray | None = None
+    folded: Folded | None = None
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The number of each row, to the user."""
+        return np.arange(len(self.cells)) + self.first_row if self.folded is None else self.folded.rows
+
+    def index_of(self, rows: np.ndarray) -> np.ndarray:
+        """Where the rows with these numbers are in `cells`."""
+        return rows - self.first_row if self.folded is None else self.folded.rows.searchsorted(rows)
+
+    def every(self, rows: np.ndarray) -> np.ndarray:
+        """The numbers of all the file's rows that these stand for."""
+        if self.folded is None or not len(rows):
+            return rows
+        return np.flatnonzero(np.isin(self.folded.rows, rows)[self.folded.owners]) + 1
 
 
 def check_size(place: str, rows: int, columns: int) -> None:

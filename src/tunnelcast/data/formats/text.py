@@ -49,11 +49,15 @@ def read_bytes(path: Path, most: int) -> bytes:
     except (FileNotFoundError, ValueError):
         raise InputError(f"{path}: there is no such file. {_hint(path)}") from None
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be read ({error.strerror}). Check the path and its permissions, "
-            "and close any program that holds the file."
-        ) from None
+        raise unreadable(path, error) from None
     raise InputError(f"{path}: the file is over the limit of {most // 1_000_000} MB. Name a smaller one.")
+
+
+def unreadable(path: Path, error: OSError) -> InputError:
+    return InputError(
+        f"{path}: cannot be read ({error.strerror}). Check the path and its permissions, "
+        "and close any program that holds the file."
+    )
 
 
 def _hint(path: Path) -> str:
@@ -66,16 +70,21 @@ def _hint(path: Path) -> str:
     return nearest(path.name, beside) if beside else "Check the path."
 
 
+def marked_encoding(head: bytes) -> str | None:
+    """The encoding that a file's first bytes show, by a byte-order mark or by the zeros of UTF-16."""
+    marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    if not marked and head.count(0) > len(head) // 8:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return marked
+
+
 def decode(content: bytes, place: str, encoding: str | None = None) -> str | None:
     """Text with plain line ends; None if it is not Unicode and `encoding` names no code page.
 
     A byte-order mark outranks `encoding`, and so does valid UTF-8, which other text is only by
     a rare accident: a later file need not share the first one's code page.
     """
-    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    head = content[:400]
-    if not marked and head.count(0) > len(head) // 8:
-        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    marked = marked_encoding(content[:400])
     for name in [marked] if marked else ["utf-8", encoding]:
         if name is None:
             return None

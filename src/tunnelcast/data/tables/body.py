@@ -58,7 +58,7 @@ def cut_bodies(grid: Grid, request: Request, findings: Remarks) -> list[Body]:
     lower = list(grid.cells[top]) if top >= 0 else blank
     upper = list(grid.cells[top - 1]) if top > 0 else blank
     headers = _headers(upper, lower, request)
-    rows = np.arange(top + 1, len(grid.cells)) + grid.first_row
+    rows = grid.rows[top + 1 :]
     body = Body(grid.name, headers, grid.cells[top + 1 :], rows, letters=request.letters_of(grid))
     if grid.widths is not None and top >= 0:
         body = _without_overlong(body, grid.widths[top + 1 :], int(grid.widths[top]), request, findings)

@@ -10,6 +10,7 @@ from tunnelcast.core.findings import Code
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.faults import CHECK_THE_UNIT, Remarks, at_places, at_rows, quoted
 from tunnelcast.data.table import BOOKKEEPING, NOT_USED, ORDER, POSITION, ROW, SOURCE, Layout
+from tunnelcast.data.tables import patterns
 from tunnelcast.data.tables.body import SUMMARY
 from tunnelcast.data.tables.missing import beside_placeholders
 from tunnelcast.data.tables.numbering import OFFER
@@ -72,7 +73,7 @@ def merge_repeats(frame: pd.DataFrame, layout: Layout, findings: Remarks) -> pd.
     differing = differing[differing.duplicated(key, keep=False)]
     unmapped = [name for name in layout.key if name not in frame]
     remedy = "Keep one row" + (f", or map a column to {' or '.join(unmapped)}." if unmapped else ".")
-    remedy += f" {OFFER}" * (ORDER in key)
+    remedy += f" {patterns.OFFER} {OFFER}" * (ORDER in key)
     conflict = differing.groupby(key, sort=False).ngroup()
     if conflict.nunique() > MOST_CONFLICTS and 2 * len(differing) > len(frame) - copies.sum():
         raise InputError(_wrong_mapping(differing[conflict == 0], key, unmapped, findings))
@@ -97,6 +98,7 @@ def _wrong_mapping(example: pd.DataFrame, key: list[str], unmapped: list[str], f
         f"[data] columns: most rows share their {mapped} with other rows, as in {place}. Map the columns that tell "
         f"one row from another{f', or add one as {others}' * bool(others)}."
         + f" Not used: {listing(unused)}." * bool(unused)
+        + f" {patterns.OFFER}" * (ORDER in key)
         + f" {OFFER}" * (ORDER in key or POSITION in example)
     )
 

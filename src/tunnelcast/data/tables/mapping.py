@@ -2,9 +2,9 @@
 
 from itertools import combinations
 
-from tunnelcast.core.errors import InputError, nearest
-from tunnelcast.data.spec import DataSpec
-from tunnelcast.data.table import BOOKKEEPING, BOUNDS, Layout, Role
+from tunnelcast.core.errors import InputError, listing, nearest
+from tunnelcast.data.spec import REDUCTIONS, DataSpec
+from tunnelcast.data.table import BOOKKEEPING, BOUNDS, EFFECT, Layout, Role
 
 
 def check_mapping(spec: DataSpec, layout: Layout) -> None:
@@ -48,8 +48,24 @@ def check_mapping(spec: DataSpec, layout: Layout) -> None:
         for name, header in spec.columns.items()
         if header in spec.readings
     ]
+    if spec.reduce:
+        faults += _reduce_faults(spec, mapped)
     if faults:
         raise InputError("\n".join(faults))
+
+
+def _reduce_faults(spec: DataSpec, mapped: list[Role]) -> list[str]:
+    if not spec.order:
+        return ['[data] reduce: it joins the rows of each ring of a limit state. Add their column, as order = "Ring".']
+    if not isinstance(spec.reduce, dict):
+        return []
+    variables = [role.name for role in mapped if role.type == "number" and not role.name.startswith(EFFECT)]
+    strangers = [name for name in spec.reduce if name not in variables]
+    return [f"[data] reduce.{name}: '{name}' is not a variable. {nearest(name, variables)}" for name in strangers] + [
+        f"[data] reduce.{name}: is required, as for every variable. Add one of {listing(REDUCTIONS)}."
+        for name in variables
+        if name not in spec.reduce
+    ]
 
 
 def _may_share(one: Role, other: Role) -> bool:

@@ -10,7 +10,7 @@ from tunnelcast.core.findings import Code
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import parse_number, split_unit
 from tunnelcast.data.faults import Remarks, at_places, at_rows, quoted
-from tunnelcast.data.formats.grid import Cell, as_text, distinct
+from tunnelcast.data.formats.grid import Cell, Grid, as_text, distinct
 from tunnelcast.data.table import ROW, SOURCE, Role
 from tunnelcast.data.tables.headers import Request
 from tunnelcast.data.tables.selection import Selection
@@ -19,7 +19,7 @@ PLACEHOLDERS = (99.9, 99.99, 999, 999.25, 999.9, 999.99, 9999, 9999.9, 9999.99, 
 NEGATIVE_PLACEHOLDERS = (-1, -9, -9.9, -9.99, -99)
 
 
-def with_marks_blank(selection: Selection, request: Request, name: str, findings: Remarks) -> Selection:
+def with_marks_blank(selection: Selection, request: Request, grid: Grid, findings: Remarks) -> Selection:
     """With a blank for each cell that [data] missing lists."""
     marks, cells = request.spec.missing, dict(selection.cells)
     words, numbers = set(map(fold, marks)), {parse_number(mark, ".") for mark in marks} - {None}
@@ -34,7 +34,7 @@ def with_marks_blank(selection: Selection, request: Request, name: str, findings
             cells[role.name] = np.where(is_mark[codes], "", cells[role.name])
             shown = listing(quoted(as_text(found[index])) for index in np.flatnonzero(is_mark))
             findings.warn(
-                at_rows(name, selection.rows[is_mark[codes]]),
+                at_rows(grid.name, grid.every(selection.rows[is_mark[codes]])),
                 f"read {shown} in '{selection.headers[role.name]}' as no value, as missing says.",
             )
     return replace(selection, cells=cells)

@@ -24,6 +24,7 @@ from tunnelcast.data.tables.missing import beside_placeholders, with_marks_blank
 from tunnelcast.data.tables.numbering import continued, warn_of_restarts
 from tunnelcast.data.tables.origins import count_ages
 from tunnelcast.data.tables.points import by_point, joint_header
+from tunnelcast.data.tables.reduction import COUNT, NUMBERS, reduced, tallied
 from tunnelcast.data.tables.selection import Filters, Selection, select
 from tunnelcast.data.tables.sources import SourceGrid, open_parts
 from tunnelcast.data.tables.traits import settled_by_cells
@@ -52,17 +53,18 @@ def read_table(
     for part in open_parts(request, folder, source, findings):
         sources[part.source] = None
         if selection := _select(part, request, filters, findings):
-            selection = with_marks_blank(selection, request, part.grid.name, findings)
+            selection = with_marks_blank(selection, request, part.grid, findings)
             selection = with_dates_carried(selection, part.grid.name, findings)
             layout = settled_by_cells(layout, selection.cells)
             request = replace(request, layout=layout)
-            frames.append(_parse(part, selection, request, findings))
+            frame = _parse(part, selection, request, findings)
+            frames.append(tallied(frame, part.grid) if spec.reduce else frame)
     filters.report_unmet()
     frames = [frame for frame in frames if len(frame)]
     if not frames:
         findings.raise_faults()
         remedy = "Check where and exclude in [data]." if spec.where or spec.exclude else "Fill in the table."
-        cause = f"{listing(source.name for source in sources)}: no row holds data. {remedy}"
+        cause = f"{listing(source.name for source in sources) or spec.file}: no row holds data. {remedy}"
         raise InputError("\n".join([cause, *map(str, grouped(findings.warnings))]))
 
     frame = _join(frames, layout)
@@ -70,7 +72,9 @@ def read_table(
         if role.name in frame and role.type == "label":
             frame[role.name] = unify_labels(frame, role.name, findings)
     frame = on_one_clock(frame, spec, findings)
-    if spec.equations:
+    if spec.reduce:
+        frame = reduced(frame, known, spec, layout, findings)
+    elif spec.equations:
         frame = continued(frame, known, spec, findings)
     if POSITION in frame:
         frame["age"] = count_ages(frame, known, spec, findings)
@@ -89,7 +93,7 @@ def read_table(
     if findings.faults:
         findings.faults += findings.warnings[earlier:]
         findings.raise_faults()
-    found, columns = tuple(grouped(findings.warnings)), tuple(findings.columns.items())
+    found, columns = tuple(grouped(findings.warnings, findings.matched)), tuple(findings.columns.items())
     return Table(sort_rows(frame, layout), tuple(sources), found, columns, findings.headers, findings.forms)
 
 
@@ -117,7 +121,7 @@ def _select(part: SourceGrid, request: Request, filters: Filters, findings: Rema
 
 def _parse(part: SourceGrid, selection: Selection, request: Request, findings: Remarks) -> pd.DataFrame:
     """Typed rows, without those that are blank or lack their reading."""
-    name, rows = part.grid.name, selection.rows
+    name, rows, every = part.grid.name, selection.rows, part.grid.every
     if "event" in selection.cells and any(r.name == "event" and r.type == "label" for r in request.layout.roles):
         events = translate_events(selection.cells["event"], rows, name, request.spec.events, findings)
         selection = replace(selection, cells=selection.cells | {"event": events})
@@ -128,7 +132,7 @@ def _parse(part: SourceGrid, selection: Selection, request: Request, findings: R
     own = [column.role.name for column in columns if column.header not in made]
     dropped = np.logical_and.reduce([blank[role] for role in own or blank])
     if len(empty := _with_content(part, rows[dropped])):
-        findings.warn(at_rows(name, empty), "left out, as the study's columns are all blank.")
+        findings.warn(at_rows(name, every(empty)), "left out, as the study's columns are all blank.")
     eventless, is_empty = blank.get("event", True), dropped
     for column in columns:
         if column.role.blank == "skip" and (missing := blank[column.role.name] & eventless & ~dropped).any():
@@ -141,9 +145,10 @@ def _parse(part: SourceGrid, selection: Selection, request: Request, findings: R
             remedy = f"Fill in the {column.role.name}, or delete the row."
             if column.role.type == "flag":
                 remedy = f'Fill it in. If a blank means not {column.role.name}, add flags = {{ no = [""] }} to [data].'
-            findings.fault(at_rows(name, rows[missing]), f"'{column.header}' is blank. {remedy}")
+            findings.fault(at_rows(name, every(rows[missing])), f"'{column.header}' is blank. {remedy}")
         elif missing.any() and column.role.blank == "keep" and column.role.type != "label":
-            findings.warn(at_rows(name, rows[missing]), f"{missing.sum()} missing in '{column.header}'.")
+            gaps = every(rows[missing])
+            findings.warn(at_rows(name, gaps), f"{len(gaps)} missing in '{column.header}'.")
     sound = len(findings.faults)
     values = {column.role.name: parser.values(column) for column in columns}
     frame = pd.DataFrame({**values, **parser.sheet.positions, **parser.bounds, ROW: rows, SOURCE: name})
@@ -161,7 +166,7 @@ def _parse(part: SourceGrid, selection: Selection, request: Request, findings: R
 
 
 def _with_content(part: SourceGrid, rows: np.ndarray) -> np.ndarray:
-    cells = part.grid.cells[rows - part.grid.first_row]
+    cells = part.grid.cells[part.grid.index_of(rows)]
     return rows[[any(str(cell).strip() for cell in row) for row in cells]] if len(rows) else rows
 
 
@@ -178,4 +183,5 @@ def _join(frames: list[pd.DataFrame], layout: Layout) -> pd.DataFrame:
     joined = pd.concat(frames, ignore_index=True)
     joined = joined.fillna({role.name: "" for role in layout.roles if role.type == "label"})
     kept = [*(role.name for role in layout.roles if not role.becomes), ROW, SOURCE, POSITION, *OFFSETS.values()]
+    kept += [COUNT, *(NUMBERS + role.name for role in layout.roles)]
     return joined[[name for name in kept if name in joined]]

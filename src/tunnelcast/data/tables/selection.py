@@ -12,6 +12,7 @@ from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.cells.numerals import is_missing, parse_number, split_unit
 from tunnelcast.data.faults import Remarks, at_rows, quoted
 from tunnelcast.data.formats.grid import UNCALCULATED, Cell, Grid, as_text, distinct
+from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import NOT_USED, ORDER
 from tunnelcast.data.tables.body import Body
 from tunnelcast.data.tables.headers import Request, bare, find_column, is_letter, repeated_header
@@ -42,9 +43,7 @@ class Filters:
         passing = np.ones(len(body.rows), bool)
         for key, rules in (("where", spec.where), ("exclude", spec.exclude)):
             for name, given in rules.items():
-                found = _column(body, name) or _column(body, spec.columns.get(name, name))
-                role = next((role for role, header in spec.columns.items() if header == name), name)
-                if found := found or _column(body, role) or _lettered(body, spec.columns.get(name, name)):
+                if found := _filtered(body, name, spec):
                     _refuse_uncalculated([found[1]], body.rows, body.name)
                     codes, cells = distinct(found[1])
                     texts = [as_text(cell) for cell in cells]
@@ -71,6 +70,19 @@ class Filters:
                         report = self.findings.fault if key == "where" else self.findings.warn
                         offer = nearest(value, met[:1000])
                         report(f"[data] {key}.{name}", f"no row has '{value}'. {offer}")
+
+
+def filter_columns(body: Body, request: Request) -> list[tuple[np.ndarray, list[str]]]:
+    """The cells of each column that `where` or `exclude` looks at, with the values that it names."""
+    rules = [*request.spec.where.items(), *request.spec.exclude.items()]
+    return [(found[1], _listed(given)) for name, given in rules if (found := _filtered(body, name, request.spec))]
+
+
+def _filtered(body: Body, name: str, spec: DataSpec) -> tuple[str, np.ndarray] | None:
+    """The column that a filter names, by its header or its role."""
+    header = spec.columns.get(name, name)
+    role = next((role for role, own in spec.columns.items() if own == name), name)
+    return _column(body, name) or _column(body, header) or _column(body, role) or _lettered(body, header)
 
 
 def _listed(given: str | list[str]) -> list[str]:

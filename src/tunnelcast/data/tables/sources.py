@@ -12,10 +12,13 @@ from tunnelcast.data.cells.labels import fold, tidy
 from tunnelcast.data.faults import Remarks
 from tunnelcast.data.formats.delimited import delimited_grid
 from tunnelcast.data.formats.grid import MAX_FILE_BYTES, Grid, frame_grid
+from tunnelcast.data.formats.lines import checksum_of, first_bytes, is_file
 from tunnelcast.data.formats.text import read_bytes
 from tunnelcast.data.formats.workbook import Workbook
 from tunnelcast.data.table import Source
+from tunnelcast.data.tables.folding import folded_grid
 from tunnelcast.data.tables.headers import Request, bare
+from tunnelcast.data.tables.patterns import check_total, in_folder, is_folder, matching, split_pattern, stem_of
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -38,20 +41,47 @@ def open_parts(
         grid, checksum = frame_grid(source)
         yield SourceGrid(grid, Source(grid.name, checksum))
     elif source is not None:
-        names = {bare(Path(file).stem): label for label, file in spec.files.items()}
+        names = {bare(stem_of(Path(file))): label for label, file in spec.files.items()}
         names |= {bare(label): label for label in (*spec.files, *spec.named_sheets)}
-        yield from _open(source, source.name, names.get(bare(source.stem)), request, findings)
+        label = names.get(bare(stem_of(source)))
+        if (spec.reduce or split_pattern(Path(spec.file or ""))[1]) and is_folder(source):
+            source = in_folder(source, spec.files.get(label or "", spec.file))
+        yield from _open_all(source, source.name, label, request, findings)
     elif spec.files:
         for label, file in spec.files.items():
-            yield from _open(folder / file, file, label, request, findings)
+            yield from _open_all(folder / file, file, label, request, findings)
     elif spec.file:
-        yield from _open(folder / spec.file, Path(spec.file).name, None, request, findings)
+        yield from _open_all(folder / spec.file, Path(spec.file).name, None, request, findings)
     else:
         raise InputError('[data] file: is required. Add it, as in file = "readings.csv".')
 
 
+def _open_all(path: Path, name: str, label: str | None, request: Request, findings: Remarks) -> Iterator[SourceGrid]:
+    """A file, or all that a pattern matches."""
+    spec = request.spec
+    if not split_pattern(path)[1]:
+        if spec.order and is_file(path):
+            check_total(name, [path], bool(spec.reduce))
+        yield from _open(path, name, label, request, findings)
+        return
+    files = matching(path)
+    check_total(name, list(files.values()), bool(spec.reduce))
+    for own, file in files.items():
+        own = f"{stem_of(path)}/{own}" if spec.files else own
+        findings.matched.add(own)
+        if file.stat().st_size:
+            yield from _open(file, own, label, request, findings)
+        else:
+            findings.warn(own, "left out, as the file is empty.")
+
+
 def _open(path: Path, name: str, label: str | None, request: Request, findings: Remarks) -> Iterator[SourceGrid]:
     spec = request.spec
+    is_export = spec.reduce and not (spec.sheets and not request.substitute) and is_file(path)
+    is_text = is_export and not first_bytes(path).startswith(WORKBOOK_MARKS)
+    if is_text and (grid := folded_grid(path, name, request, findings)):
+        yield SourceGrid(grid, Source(name, checksum_of(path)), label)
+        return
     content = read_bytes(path, MAX_FILE_BYTES)
     source = Source(name, hashlib.sha256(content).hexdigest())
     if not content.startswith(WORKBOOK_MARKS):

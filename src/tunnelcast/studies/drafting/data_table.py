@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from tunnelcast.core.errors import listing
+from tunnelcast.data.tables.patterns import stem_of
 from tunnelcast.studies.drafting.candidate import Candidate
 from tunnelcast.studies.drafting.toml_text import assignment, comment, key_of
 
@@ -23,7 +24,7 @@ def data_lines(candidate: Candidate, path: Path, folder: Path, samples: bool = T
     if "reading" in candidate.roles and "item" not in candidate.roles:
         # The whole file is one item, and takes the file's name.
         del keys["file"]
-        keys = {"files": {path.stem: file}, "part_role": "item"} | keys
+        keys = {"files": {stem_of(path): file}, "part_role": "item"} | keys
 
     lines = [assignment(key, value) for key, value in keys.items()]
     for role, header in mapping(candidate).items():

@@ -10,7 +10,6 @@ from tunnelcast.studies.drafting.candidate import Candidate, doubt
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.evidence import Series
 from tunnelcast.studies.drafting.numbering import equations_of
-from tunnelcast.studies.drafting.other_tables import OtherTable
 from tunnelcast.studies.drafting.sheet import Sheet
 
 ENOUGH_ROWS = 8
@@ -67,15 +66,19 @@ def _repeated_rings(ring: Column, sheet: Sheet, variables: list[Column]) -> Cand
             )
     if _goes_on(ring, np.zeros(sheet.rows, int)) and (equations := equations_of(ring)).doubts:
         return equations + Candidate(data={"order": ring.name})
-    if per_ring >= LOGGER_ROWS and are_alike:
-        raise OtherTable(
-            f"it has about {per_ring:.0f} rows for each ring in {ring.shown}, and a limit state takes one. Give a "
-            "table with one row for each ring, such as its greatest or its mean value."
-        )
+    if per_ring >= LOGGER_ROWS and (are_alike or _lie_together(ring)):
+        told = f"There are about {per_ring:.0f} rows for each ring in {ring.shown}"
+        return Candidate(data={"order": ring.name, "reduce": "max"}) + equations_of(ring) + doubt(told, "reduce")
     told = f"Rings come more than once in {ring.shown}, so the rows are taken as separate samples in no order."
     if are_alike:
         told += " Neighbouring rows are alike, so the answer will be too sure. Better give one row for each ring."
     return doubt(told)
+
+
+def _lie_together(ring: Column) -> bool:
+    """Whether each ring has more rows on end than a sampler would take, and there are rings enough to follow."""
+    stretches = np.count_nonzero(np.diff(ring.codes)) + 1
+    return bool(len(ring.codes) >= 2 * LOGGER_ROWS * stretches and stretches >= ENOUGH_ROWS)
 
 
 def _persists(column: Column) -> bool:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,17 +13,21 @@ from tunnelcast.core.errors import InputError, listing
 from tunnelcast.data.cells.labels import tidy
 from tunnelcast.data.faults import Remarks
 from tunnelcast.data.formats.delimited import delimited_grid
-from tunnelcast.data.formats.grid import MAX_FILE_BYTES, Grid
+from tunnelcast.data.formats.grid import HEADER_SEARCH, MAX_FILE_BYTES, Grid
+from tunnelcast.data.formats.lines import chunks, first_bytes, is_file
 from tunnelcast.data.formats.text import read_bytes
 from tunnelcast.data.formats.workbook import Workbook
 from tunnelcast.data.spec import DataSpec
+from tunnelcast.data.tables.patterns import matching, split_pattern
 from tunnelcast.data.tables.sources import WORKBOOK_MARKS
-from tunnelcast.studies.drafting.block import Block, Head, block_of, groups_of, stacked
+from tunnelcast.studies.drafting.block import MOST_ROWS, Block, Head, block_of, groups_of, stacked
 from tunnelcast.studies.drafting.column import Column, Origin, column_of
 from tunnelcast.studies.drafting.spelling import spelling_of
 from tunnelcast.studies.drafting.wide import as_long, legend_of
 
 MOST_COLUMNS = 40
+MOST_FILES = 200
+LONG = 10_000_000  # bytes
 GROUP = "group"
 
 
@@ -53,9 +58,11 @@ class Sheet:
 def open_sheets(path: Path, wide: bool) -> Iterator[Sheet]:
     """The file's shapes, the most complete first. `wide` allows a column per inspection."""
     remarks = Remarks()
-    grids = _grids(path, remarks)
+    first, *others = _files(path)
+    grids = _grids(first, remarks)
     warnings = [str(message.finding) for message in remarks.warnings]
     blocks = {name: block for name, grid in grids.items() if len((block := block_of(grid)).cells)}
+    blocks = _continued(blocks, others)
     if not blocks:
         raise InputError(f"{path.name}: no column has a header with values under it. Name a file that does.")
     fullest = max(blocks, key=lambda name: np.count_nonzero(blocks[name].cells != ""))
@@ -78,8 +85,39 @@ def open_sheets(path: Path, wide: bool) -> Iterator[Sheet]:
         yield replace(sheet, keys=keys | sheet.keys, doubts=(*warnings, *sheet.doubts))
 
 
+def _files(path: Path) -> list[Path]:
+    """The file, or those that it matches as a pattern."""
+    if not split_pattern(path)[1]:
+        return [path]
+    found = list(matching(path).values())
+    return [file for file in found if file.stat().st_size] or found
+
+
+def _continued(blocks: dict[str, Block], files: list[Path]) -> dict[str, Block]:
+    """With the rows of later files under the same headers, as far as a draft looks."""
+    blocks = dict(blocks)
+    for file in files[:MOST_FILES]:
+        if all(len(block.cells) >= MOST_ROWS for block in blocks.values()):
+            break
+        with suppress(InputError):  # The draft is tried on them all, which will say what is wrong.
+            for name, grid in _grids(file, Remarks()).items():
+                if name in blocks and (later := block_of(grid)).names == blocks[name].names:
+                    cells = np.concatenate([blocks[name].cells, later.cells])[:MOST_ROWS]
+                    blocks[name] = replace(blocks[name], cells=cells, fills=None)
+    return blocks
+
+
+def _content(path: Path) -> bytes:
+    """Of long text, only the first lines: a draft looks no further."""
+    if is_file(path) and path.stat().st_size > LONG and not first_bytes(path).startswith(WORKBOOK_MARKS):
+        lines = next(chunks(path, LONG)).split(b"\n", MOST_ROWS + 2 * HEADER_SEARCH)[:-1]
+        closed = np.flatnonzero(np.cumsum([line.count(b'"') for line in lines]) % 2 == 0)  # A cell may span lines.
+        return b"\n".join(lines[: closed.max(initial=0) + 1])
+    return read_bytes(path, MAX_FILE_BYTES)
+
+
 def _grids(path: Path, remarks: Remarks) -> dict[str, Grid]:
-    content = read_bytes(path, MAX_FILE_BYTES)
+    content = _content(path)
     if content.startswith(WORKBOOK_MARKS):
         book = Workbook(content, path.name)
         grids = {name: book.grid(name) for name in book.visible}

@@ -91,4 +91,5 @@ def of_monitoring(candidate: Candidate) -> Sign | None:
         return None
     tells_of_wear = any(column.hint("wear") and column.hint("reading") == CLEAR for column in candidate.roles.values())
     is_clear = "where" not in candidate.data and not tells_of_wear
-    return Sign(f"it has a row of measurements for each '{order}'", is_clear)
+    rows = "rows" if "reduce" in candidate.data else "a row"
+    return Sign(f"it has {rows} of measurements for each '{order}'", is_clear)

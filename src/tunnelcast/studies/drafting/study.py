@@ -17,6 +17,7 @@ from tunnelcast.core.findings import Code
 from tunnelcast.core.kinds import KINDS
 from tunnelcast.core.schema import choose
 from tunnelcast.data.cells.units import SECONDS
+from tunnelcast.data.tables.patterns import in_folder, is_folder, stem_of
 from tunnelcast.models.blueprint import Blueprint, blueprint_of
 from tunnelcast.studies.doubts import data_doubts
 from tunnelcast.studies.drafting.candidate import Candidate, doubt
@@ -70,6 +71,7 @@ class Drafted:
 def draft(data: Path, kind: str | None, folder: Path, limit: str | None = None) -> Drafted:
     """`folder` is where the study will lie. A limit is never guessed: without one, its line is left to fill in."""
     guesses = []
+    data = in_folder(data) if is_folder(data) else data
     if kind is None:
         kind, reason = shown_kind(data, limit)
         guesses.append(f"The kind is taken to be {kind}, because {reason}. If not, give --kind.")
@@ -203,7 +205,7 @@ class _Request:
         return _Checked(None, [printable(str(doubt)) for doubt in doubts], problem.table.frame)
 
     def text(self, chosen: Candidate, notes: list[str], rivals: list[Candidate]) -> str:
-        lines = [assignment("title", self.data.stem), ""]
+        lines = [assignment("title", stem_of(self.data)), ""]
         lines += [comment(line) for note in notes for line in textwrap.wrap(note, 116, subsequent_indent="  ")]
         lines += ["[data]", *data_lines(chosen, self.data, self.folder)]
         for rival in rivals:

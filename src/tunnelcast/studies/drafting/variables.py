@@ -17,6 +17,7 @@ from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.evidence import counts_rows
 from tunnelcast.studies.drafting.missing import missing_of
 from tunnelcast.studies.drafting.order import ENOUGH_ROWS, MOST_GROUPS, one_way, order_of
+from tunnelcast.studies.drafting.reduce import reduce_of
 from tunnelcast.studies.drafting.sheet import Sheet
 
 FEW = 4  # variables. Of more, only those that the limit names are drafted.
@@ -30,7 +31,8 @@ def variable_candidates(sheet: Sheet, fails_when: str) -> Iterator[Candidate]:
     asked = _asked_for(numeric, fails_when)
     causes = {column: _why_no_variable(column) for column in numeric if column not in asked}
     kept = [column for column in numeric if not causes.get(column)]
-    for column in [column for column in reversed(kept) if column in causes][: max(len(kept) - MOST_VARIABLES, 0)]:
+    dispensable = sorted((each for each in reversed(kept) if each in causes), key=lambda each: each.hint("deformation"))
+    for column in dispensable[: max(len(kept) - MOST_VARIABLES, 0)]:
         causes[column] = f"over {MOST_VARIABLES} variables"
         kept.remove(column)
     if not kept:
@@ -39,7 +41,8 @@ def variable_candidates(sheet: Sheet, fails_when: str) -> Iterator[Candidate]:
     roles: dict[str, Column] = {}
     for column in kept:
         roles[_free_name(asked.get(column) or _stem(column.header), roles)] = column
-    words = re.findall(r"\w+", with_names(fails_when, {name: column.name for name, column in roles.items()}))
+    limit = with_names(fails_when, {name: column.name for name, column in roles.items()})
+    words = re.findall(r"\w+", limit)
     needed = {name: column for name, column in roles.items() if name in words} or roles
     order = order_of(sheet, kept)
     told = [f"{each.shown} ({why})" for each, why in causes.items() if why and each.name != order.data.get("order")]
@@ -47,8 +50,10 @@ def variable_candidates(sheet: Sheet, fails_when: str) -> Iterator[Candidate]:
     spare = {name: column for name, column in roles.items() if name not in needed}
     if fails_when and not set(words) & set(roles):
         found += doubt(f"The limit names no column. Choose from {listing(headers(numeric), most=len(numeric))}.")
+    if is_reduced := "reduce" in found.data:
+        found += reduce_of(list(needed), limit, found.doubts["reduce"])
     # The blanks and slips of many other columns would only weigh on the fit.
-    if spare and (len(roles) > FEW or any(len(column.numbers) < sheet.rows for column in spare.values())):
+    if spare and (is_reduced or len(roles) > FEW or any(len(column.numbers) < sheet.rows for column in spare.values())):
         left_out = doubt(f"Not in fails_when, and so left out: {listing(headers(list(spare.values())))}.")
         yield _variables(needed, found + left_out, sheet)
     else:
