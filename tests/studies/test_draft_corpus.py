@@ -176,6 +176,7 @@ KEYS = {
     "faults/face-ring-typo/log.csv": {"order": "ring"},
     "faults/init-breakage/log.csv": {"events": {"replaced": ["Verschleiß"], "broken": ["Ringbruch"]}},
     "faults/invented-calendar/data.csv": {"working": None},
+    "twin/R1/Ring_report.xlsx": {"sheets": "all", "part_role": "machine", "effects": {"ground": "Ground"}},
     "faults/ring-prefix/data.csv": {"order": "Ring"},
     "faults/ring-restart/log.csv": {"equations": [[205, 0]]},
     **{
@@ -237,7 +238,9 @@ def test_real_machine_rows_become_each_rings_greatest():
 
 
 def test_a_wide_ring_report_keeps_its_settlement():
-    assert "地表变形" in tomllib.loads(tc.draft(SHARED / "real/ring_report_dungou.csv").text)["data"]["columns"].values()
+    assert (
+        "地表变形" in tomllib.loads(tc.draft(SHARED / "real/ring_report_dungou.csv").text)["data"]["columns"].values()
+    )
 
 
 @pytest.mark.parametrize("name", OTHER_TABLES)

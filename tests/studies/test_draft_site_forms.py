@@ -252,6 +252,16 @@ def test_a_loggers_rings_are_taken_at_their_worst(rng, tmp_path, limit, reduce):
     assert (drafted.fault, data["order"], data["reduce"]) == (None, "ring", reduce)
 
 
+@pytest.mark.parametrize(("names", "per_ring"), [(("East", "West"), 1), ((1, 2), 1), (("East", "West"), 25)])
+def test_machines_and_ground_are_drafted(rng, tmp_path, names, per_ring):
+    places = [(ring, name) for ring in range(1, 41) for _ in range(per_ring) for name in names]
+    rows = [[name, ring, ("Clay", "Sand")[ring > 20], round(rng.normal(5, 1), 2)] for ring, name in places]
+    drafted = tc.draft(save(tmp_path, delimited([["TBM", "Ring", "Ground", "p"], *rows])), limit="p > 9")
+    tables = tomllib.loads(drafted.text)
+    assert (drafted.fault, tables["data"]["machine"], tables["data"]["columns"]) == (None, "TBM", {"p": "p"})
+    assert (tables["model"]["effects"], len(drafted.study().table)) == ({"ground": "Ground"}, 80)
+
+
 @pytest.mark.parametrize(("header", "kind"), [("Thickness lost", "wear"), ("Convergence", "gamma"), ("r", None)])
 def test_the_kind_is_told_or_asked_for(rng, tmp_path, header, kind):
     rows = [[f"S{item}", age, own] for item in range(4) for age, own in enumerate(rng.gamma(4, 1, 6).cumsum(), 1)]

@@ -8,6 +8,7 @@ from scipy import stats
 from tunnelcast.core.errors import listing
 from tunnelcast.studies.drafting.candidate import Candidate, doubt
 from tunnelcast.studies.drafting.column import Column
+from tunnelcast.studies.drafting.drives import are_drives, machine_keys, machines_in
 from tunnelcast.studies.drafting.evidence import Series
 from tunnelcast.studies.drafting.numbering import equations_of
 from tunnelcast.studies.drafting.sheet import Sheet
@@ -25,6 +26,10 @@ def order_of(sheet: Sheet, variables: list[Column]) -> Candidate:
         return Candidate()
     others = [each for each in sheet.columns if each not in variables and np.isfinite(each.places).mean() > ONWARD]
     rings = [each for each in others if RING.search(each.header) and not (each.places % 1 > 0).any()]
+    if (machines := machines_in(sheet, variables)) and (found := _along_machines(machines, rings, others, variables)):
+        return found
+    if sheet.made_from("sheets"):
+        return Candidate()
     for ring in rings[:1]:
         if found := _repeated_rings(ring, sheet, variables):
             return found
@@ -34,6 +39,22 @@ def order_of(sheet: Sheet, variables: list[Column]) -> Candidate:
     along = [each for each in steady if each in rings or each.kind in ("date", "chainage") or each.hint("age")]
     order = next(iter(along or (steady if any(map(_persists, variables)) else [])), None)
     return Candidate(data={"order": order.name}) + equations_of(order) if order else Candidate()
+
+
+def _along_machines(
+    machines: Column, rings: list[Column], others: list[Column], variables: list[Column]
+) -> Candidate | None:
+    """A ring or a chainage that each machine's rows follow, one to a row or a logger's many."""
+    for order in [*rings[:1], *(each for each in others if each.kind == "chainage" or each.hint("chainage"))]:
+        if not are_drives(machines, order):
+            continue
+        found = Candidate(data={"order": order.name}) + machine_keys(machines, order)
+        if _goes_on(order, machines.codes):
+            return found
+        per_ring = len(order.codes) / len(set(zip(machines.codes, order.codes, strict=True)))
+        if order in rings and _is_logged(order, per_ring, variables, machines.codes):
+            return found + _reduced(order, per_ring)
+    return None
 
 
 def one_way(column: Column) -> bool:
@@ -66,19 +87,25 @@ def _repeated_rings(ring: Column, sheet: Sheet, variables: list[Column]) -> Cand
             )
     if _goes_on(ring, np.zeros(sheet.rows, int)) and (equations := equations_of(ring)).doubts:
         return equations + Candidate(data={"order": ring.name})
-    if per_ring >= LOGGER_ROWS and (are_alike or _lie_together(ring)):
-        told = f"There are about {per_ring:.0f} rows for each ring in {ring.shown}"
-        return Candidate(data={"order": ring.name, "reduce": "max"}) + equations_of(ring) + doubt(told, "reduce")
+    if _is_logged(ring, per_ring, variables, np.zeros(sheet.rows, int)):
+        return _reduced(ring, per_ring) + equations_of(ring)
     told = f"Rings come more than once in {ring.shown}, so the rows are taken as separate samples in no order."
     if are_alike:
         told += " Neighbouring rows are alike, so the answer will be too sure. Better give one row for each ring."
     return doubt(told)
 
 
-def _lie_together(ring: Column) -> bool:
-    """Whether each ring has more rows on end than a sampler would take, and there are rings enough to follow."""
-    stretches = np.count_nonzero(np.diff(ring.codes)) + 1
-    return bool(len(ring.codes) >= 2 * LOGGER_ROWS * stretches and stretches >= ENOUGH_ROWS)
+def _is_logged(ring: Column, per_ring: float, variables: list[Column], machines: np.ndarray) -> bool:
+    """Whether rings have many rows that are alike, or else more rows on end than anyone would sample."""
+    stretches = np.count_nonzero(np.diff(ring.codes[np.argsort(machines, kind="stable")])) + 1
+    lie_together = len(ring.codes) >= 2 * LOGGER_ROWS * stretches and stretches >= ENOUGH_ROWS
+    return bool(per_ring >= LOGGER_ROWS and (lie_together or any(map(_persists, variables))))
+
+
+def _reduced(ring: Column, per_ring: float) -> Candidate:
+    """The limit will say how each variable is best reduced."""
+    told = f"There are about {per_ring:.0f} rows for each ring in {ring.shown}"
+    return Candidate(data={"order": ring.name, "reduce": "max"}) + doubt(told, "reduce")
 
 
 def _persists(column: Column) -> bool:

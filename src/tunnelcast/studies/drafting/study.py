@@ -36,7 +36,7 @@ MOST_FAULTS = 3
 # The parts that a study can do without, and what follows if it does.
 DISPENSABLE = {
     "equations": "the numbering is taken to run on",
-    "effects": "all items and all ground wear alike",
+    "effects": "all items and all ground count as alike",
     "position": "neighbours no longer count as alike",
     "weight": "all items count equally",
     "order": "the rows count as independent, and the answer may be too sure",

@@ -10,26 +10,28 @@ from scipy import stats
 
 from tunnelcast.core.errors import listing
 from tunnelcast.data.cells.units import header_unit, known_unit
-from tunnelcast.models.limit_state.expression import with_names
 from tunnelcast.models.limit_state.building import MOST_VARIABLES
+from tunnelcast.models.limit_state.expression import with_names
 from tunnelcast.studies.drafting.candidate import Candidate, doubt, headers, unit_of
 from tunnelcast.studies.drafting.column import Column
-from tunnelcast.studies.drafting.evidence import counts_rows
+from tunnelcast.studies.drafting.drives import ground_effect, ground_in, machines_in
+from tunnelcast.studies.drafting.evidence import Series, counts_rows
 from tunnelcast.studies.drafting.missing import missing_of
 from tunnelcast.studies.drafting.order import ENOUGH_ROWS, MOST_GROUPS, one_way, order_of
 from tunnelcast.studies.drafting.reduce import reduce_of
 from tunnelcast.studies.drafting.sheet import Sheet
+from tunnelcast.studies.drafting.words import CLEAR
 
 FEW = 4  # variables. Of more, only those that the limit names are drafted.
 
 
 def variable_candidates(sheet: Sheet, fails_when: str) -> Iterator[Candidate]:
     """A column that `fails_when` names is a variable, whatever it holds."""
-    if sheet.made_from("sheets"):
-        return
     numeric = sheet.of_kind("number")
     asked = _asked_for(numeric, fails_when)
-    causes = {column: _why_no_variable(column) for column in numeric if column not in asked}
+    causes = {
+        column: _why_no_variable(column) or _place_of_each(column, sheet) for column in numeric if column not in asked
+    }
     kept = [column for column in numeric if not causes.get(column)]
     dispensable = sorted((each for each in reversed(kept) if each in causes), key=lambda each: each.hint("deformation"))
     for column in dispensable[: max(len(kept) - MOST_VARIABLES, 0)]:
@@ -45,7 +47,11 @@ def variable_candidates(sheet: Sheet, fails_when: str) -> Iterator[Candidate]:
     words = re.findall(r"\w+", limit)
     needed = {name: column for name, column in roles.items() if name in words} or roles
     order = order_of(sheet, kept)
-    told = [f"{each.shown} ({why})" for each, why in causes.items() if why and each.name != order.data.get("order")]
+    if sheet.made_from("sheets") and "part_role" not in order.data:
+        return
+    if "order" in order.data and (ground := ground_in(sheet)):
+        order += ground_effect(ground)
+    told = [f"{each.shown} ({why})" for each, why in causes.items() if why and each.name not in _used(order)]
     found = order + doubt(f"Not taken as variables: {listing(told)}.") if told else order
     spare = {name: column for name, column in roles.items() if name not in needed}
     if fails_when and not set(words) & set(roles):
@@ -58,6 +64,11 @@ def variable_candidates(sheet: Sheet, fails_when: str) -> Iterator[Candidate]:
         yield _variables(needed, found + left_out, sheet)
     else:
         yield _variables(roles, found + Candidate(spare=tuple(spare)), sheet)
+
+
+def _used(found: Candidate) -> list[object]:
+    """The names of the columns that have a part other than a variable's."""
+    return [found.data.get("order"), found.data.get("machine"), *found.model.get("effects", {}).values()]
 
 
 def _asked_for(columns: list[Column], fails_when: str) -> dict[Column, str]:
@@ -82,7 +93,7 @@ def _variables(roles: dict[str, Column], found: Candidate, sheet: Sheet) -> Cand
             f"{listing(headers(ordered))} goes only one way. It is kept, as if the rows were sorted by it; "
             "remove it if it is a time or a position."
         )
-    return candidate if "where" in found.data else candidate + _groups(sheet, variables)
+    return candidate if "where" in found.data else candidate + _groups(sheet, variables, _used(found))
 
 
 def _why_no_variable(column: Column) -> str:
@@ -93,6 +104,8 @@ def _why_no_variable(column: Column) -> str:
         return "constant"
     if counts_rows(column) and (len(numbers) >= ENOUGH_ROWS or (steps == 1).all()):
         return "counts the rows"
+    if column.hint("machine") == CLEAR and column.whole and len(column.labels) <= MOST_GROUPS:
+        return "an identifier"
     if column.hint("counter") and column.unit in (None, "rings") and column.whole:
         return "an identifier"
     if len(numbers) < ENOUGH_ROWS:
@@ -109,14 +122,23 @@ def _why_no_variable(column: Column) -> str:
     return ""
 
 
-def _groups(sheet: Sheet, variables: list[Column]) -> Candidate:
+def _place_of_each(column: Column, sheet: Sheet) -> str:
+    """A ring or a chainage begins again for each machine, so it does not go one way down the whole table."""
+    machines = machines_in(sheet, [])
+    if machines is None or not (column.hint("position") or column.hint("counter")):
+        return ""
+    steps = Series(machines.codes).steps(column.values)
+    return "a time or a position" if len(steps) and ((steps >= 0).all() or (steps <= 0).all()) else ""
+
+
+def _groups(sheet: Sheet, variables: list[Column], used: list[object]) -> Candidate:
     """Groups side by side are read one at a time. Groups that a column names are pooled, with a word if they differ."""
     if groups := sheet.made_from("groups"):
         first = groups.texts[0]
         return Candidate(score=2, data={"where": {groups.header: first}}) + doubt(
             f"Only the group '{first}' is read. Choose from {listing(dict.fromkeys(groups.texts))} with where."
         )
-    for column in sheet.of_kind("text"):
+    for column in (each for each in sheet.of_kind("text") if each.name not in used and not each.is_part):
         if 1 < len(column.labels) <= MOST_GROUPS and any(_differs(own, column) for own in variables):
             return doubt(
                 f"The groups in '{column.header}' ({listing(column.labels, most=4)}) differ, but are pooled. "
