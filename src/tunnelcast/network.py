@@ -183,6 +183,8 @@ def _sections(spec: Spec, folder: Path, column: str) -> dict[str, Spec]:
     by_part = bool(data.files or data.sheets) and column == data.part_role
     columns = others if by_part else {"section": column, **others}
     as_labels = data.model_copy(update={"columns": columns, "wide": False, "readings": (), "units": {}})
+    if data.order:
+        as_labels = as_labels.model_copy(update={"order": None, "machine": None, "reduce": None, "equations": ()})
     labels = read_table(as_labels, Layout(roles[by_part:]), folder).frame[column if by_part else "section"]
     return {
         label: spec.replacing(

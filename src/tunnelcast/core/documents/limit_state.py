@@ -10,28 +10,25 @@ class ConditionEntry[Q](TypedDict):
     share: float  # Of the failures
 
 
-Stretch = TypedDict(
-    "Stretch",
-    {
-        "from": float,  # Its first row, as a value of the order
-        "to": float,  # Its last
-        "begins": str,  # The first, as the site writes it
-        "ends": str,
-        "ground": str,  # The route's labels there
-        "probability": float,  # Of any in this stretch
-    },
-)
+_Rows = TypedDict("_Rows", {"from": float, "to": float})
 
 
-class TriggerDetails(TypedDict):
+class Stretch(_Rows):
+    """Rows ahead, from the first to the last, as values of the order."""
+
+    begins: str  # The first, as the site writes it
+    ends: str
+    ground: str  # The route's labels there
+    probability: float  # Of any in this stretch
+
+
+class TriggerChance(Quantity):
+    """The chance that any of the next rows passes a level."""
+
     level: float | list[float] | str  # As the study gives it
     passed: int  # The machine's rows so far that are beyond it
     mean_error: float
     stretches: list[Stretch]  # The likeliest first
-
-
-class TriggerChance(Quantity, TriggerDetails):
-    pass
 
 
 class ToMeet(TypedDict):

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.core.documents.limit_state import TriggerDetails
 from tunnelcast.core.errors import InputError, nearest
 from tunnelcast.core.estimates import Estimate
 from tunnelcast.core.findings import Code, Finding
@@ -85,7 +84,7 @@ def trigger_chances(
     for number, ((name, word), bounds) in enumerate(ranges.items()):
         level, read = triggers[name][word], readings[name].to_numpy()[is_own]
         low, high = level_at(level, ground, ground.drive.places[is_own])
-        details: TriggerDetails = {
+        details = {
             "level": list(level) if isinstance(level, tuple) else level,
             "passed": int(((read < low) | (read > high)).sum()),
             "mean_error": float(chance[number].std() / np.sqrt(len(ahead))),
