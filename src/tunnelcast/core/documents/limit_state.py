@@ -10,10 +10,10 @@ class ConditionEntry[Q](TypedDict):
     share: float  # Of the failures
 
 
-_Rows = TypedDict("_Rows", {"from": float, "to": float})
+Rows = TypedDict("Rows", {"from": float, "to": float})
 
 
-class Stretch(_Rows):
+class Stretch(Rows):
     """Rows ahead, from the first to the last, as values of the order."""
 
     begins: str  # The first, as the site writes it

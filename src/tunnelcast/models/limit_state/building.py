@@ -23,7 +23,7 @@ from tunnelcast.models.limit_state.density import JointDensity
 from tunnelcast.models.limit_state.drive import Drive
 from tunnelcast.models.limit_state.expression import parse_event, variables_of
 from tunnelcast.models.limit_state.families import FEWEST_TO_CHOOSE, FamilyChoice
-from tunnelcast.models.limit_state.filled import without_filled_rows
+from tunnelcast.models.limit_state.filled import survey_spacings, without_filled_rows
 from tunnelcast.models.limit_state.ground import Ground
 from tunnelcast.models.limit_state.model import LimitState, cell_labels
 from tunnelcast.models.limit_state.options import (
@@ -77,7 +77,8 @@ def build(inputs: LimitStateInputs) -> LimitState:
             choices["longest_tails"] = LONGEST_TAILED
 
     is_smooth = np.array([families.is_smooth(name) for name in names])
-    parameters = partial(joint_parameters, inputs, steady, mixtures, order.step if order else None)
+    spacings = survey_spacings(written, readings.counted, drive) if drive else {}
+    parameters = partial(joint_parameters, inputs, steady, mixtures, order.step if order else None, spacings)
     is_slow = drive is not None and _has_slow_level(inputs, drive, is_smooth, parameters(False))
     ground, effects = readings.ground, readings.ground.data() if readings.ground else None
     track = Track.of(drive) if drive and is_slow and len(frame) else None

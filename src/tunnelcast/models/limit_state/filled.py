@@ -37,6 +37,13 @@ def without_filled_rows(
     return surveyed, findings
 
 
+def survey_spacings(written: pd.DataFrame, counted: pd.DataFrame, drive: Drive) -> dict[str, float]:
+    """For each variable that was filled in, the usual number of steps between its survey points."""
+    filled = [name for name in written.columns if counted[name].count() < written[name].count()]
+    waits = {name: np.abs(np.diff(drive.one_after_another[counted[name].notna()])) for name in filled}
+    return {name: max(float(np.median(own)), 1.0) for name, own in waits.items()}
+
+
 def filled_in(places: Array, values: Array) -> Array:
     """Which of one machine's values are filled in. The `places` are in order.
 

@@ -1,6 +1,6 @@
 """The parameters of the marginals, the persistence and the dependence, with their default priors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import Literal
 
@@ -18,6 +18,7 @@ from tunnelcast.priors.prior import POSITIVE, REAL, Prior, Support, around
 
 TAU_REACH = 0.85
 MOST_SLOW = 0.999
+FARTHEST_POINTS = 25  # steps. Further apart, the prior would pass MOST_PERSISTENT.
 
 type Block = Literal[
     "mean", "sd", "persistence", "copula", "by_theta", "blank_score", "slow_share", "slow_length", "effect"
@@ -25,14 +26,22 @@ type Block = Literal[
 
 
 def joint_parameters(
-    inputs: LimitStateInputs, readings: pd.DataFrame, mixtures: Sequence[Mixture], step: float | None, is_slow: bool
+    inputs: LimitStateInputs,
+    readings: pd.DataFrame,
+    mixtures: Sequence[Mixture],
+    step: float | None,
+    surveyed_every: Mapping[str, float],
+    is_slow: bool,
 ) -> list[Parameter]:
-    """`mixtures` has each variable's, and then the copula's. Rows in order lie a `step` apart."""
+    """`mixtures` has each variable's, and then the copula's. Rows in order lie a `step` apart.
+
+    A variable whose rows were filled in is `surveyed_every` so many steps.
+    """
     parameters, names, copula = [], list(readings.columns), spanning(mixtures[-1].families)
     for name, mixture in zip(names, mixtures, strict=False):
         parameters += marginal_parameters(name, readings[name], inputs.units.get(name, ""), mixture.families)
     if step is not None:
-        parameters += persistence_parameters(names, copula.name != "independent", step, is_slow)
+        parameters += persistence_parameters(names, copula.name != "independent", step, surveyed_every, is_slow)
         parameters += slow_parameters(names, step) if is_slow else []
     if len(names) <= 2 or copula.name == "independent":
         return parameters + copula_parameters(copula, len(names), inputs.priors, TAU_REACH)
@@ -62,9 +71,14 @@ def marginal_parameters(name: str, column: pd.Series, unit: str, families: Seque
     ]
 
 
-def persistence_parameters(names: Sequence[str], are_dependent: bool, step: float, is_slow: bool) -> list[Parameter]:
-    support, default, parameters = Support(0, MOST_PERSISTENT, closed=True), Prior(between=(0.05, 0.95)), []
+def persistence_parameters(
+    names: Sequence[str], are_dependent: bool, step: float, surveyed_every: Mapping[str, float], is_slow: bool
+) -> list[Parameter]:
+    """A record that was filled in has no scatter of its own between its survey points, so the prior counts from those."""
+    support, parameters = Support(0, MOST_PERSISTENT, closed=True), []
     for index, name in enumerate(names):
+        steps = min(surveyed_every.get(name, 1.0), FARTHEST_POINTS)
+        default = Prior(between=(0.05 ** (1 / steps), 0.95 ** (1 / steps)))
         before = names[:index] if are_dependent else []
         meaning = _given("correlation from one row to the next" + " in the quick scatter" * is_slow, before)
         basis = f"{step:.2g} {sorted(before)}" + " quick" * is_slow
