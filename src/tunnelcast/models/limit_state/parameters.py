@@ -74,7 +74,7 @@ def marginal_parameters(name: str, column: pd.Series, unit: str, families: Seque
 def persistence_parameters(
     names: Sequence[str], are_dependent: bool, step: float, surveyed_every: Mapping[str, float], is_slow: bool
 ) -> list[Parameter]:
-    """A record that was filled in has no scatter of its own between its survey points, so the prior counts from those."""
+    """A record that was filled in has no scatter between its survey points, so the prior counts from those."""
     support, parameters = Support(0, MOST_PERSISTENT, closed=True), []
     for index, name in enumerate(names):
         steps = min(surveyed_every.get(name, 1.0), FARTHEST_POINTS)
