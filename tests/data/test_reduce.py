@@ -129,6 +129,14 @@ def test_bad_cells_are_named_by_file_and_row(tmp_path, monkeypatch, rows, cell):
     assert both_ways(tmp_path, monkeypatch).startswith("plc.csv, rows 1702, 1703, 2402")
 
 
+@pytest.mark.parametrize("slipped", [slice(1700, 1701), slice(1000, 1600)])
+def test_a_row_that_slips_into_an_empty_last_column_is_refused(tmp_path, monkeypatch, rows, slipped):
+    rows = rows.astype({"torque": str}).assign(remarks="")
+    rows.loc[slipped, "torque"] = "3000,5"
+    (tmp_path / "plc.csv").write_text(rows.to_csv(index=False).replace('"3000,5"', "3000,5"))
+    assert "more cells than the header" in both_ways(tmp_path, monkeypatch)
+
+
 def test_a_line_break_in_a_cell_is_read_whole_or_refused_by_row(tmp_path, monkeypatch, rows):
     rows.loc[2000, "ground"] = "clay\nand silt"
     rows.to_csv(tmp_path / "plc.csv", index=False)

@@ -65,7 +65,7 @@ class Runs:
 
 def runs_of(chunk: bytes, plan: Plan, decimal: str, head: int) -> Runs:
     """The first `head` lines hold the header, and each is a run of its own."""
-    ends, widths, is_bare = _measured(chunk, plan)
+    ends, widths, shapes, is_bare = _measured(chunk, plan)
     cells = _cells(chunk, ends, plan, decimal, head)
     values, codes = {}, {}
     for place in plan.columns:
@@ -80,7 +80,7 @@ def runs_of(chunk: bytes, plan: Plan, decimal: str, head: int) -> Runs:
     stretch = np.empty(len(ends), int)
     stretch[along] = np.cumsum(np.diff(codes[plan.order][along], prepend=0) != 0)
     within = (codes[place] for place in plan.columns if place != plan.order and place not in plan.strands)
-    run = _combined([strand, stretch, *within, np.where(alone, alone.cumsum(), 0)])
+    run = _combined([strand, stretch, shapes, *within, np.where(alone, alone.cumsum(), 0)])
 
     lines, counts = np.argsort(run, kind="stable"), np.bincount(run)
     starts = counts.cumsum() - counts
@@ -97,8 +97,11 @@ def runs_of(chunk: bytes, plan: Plan, decimal: str, head: int) -> Runs:
     )
 
 
-def _measured(chunk: bytes, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each line's end, its number of cells but for a last empty one, and whether it has only delimiters."""
+def _measured(chunk: bytes, plan: Plan) -> tuple[np.ndarray, ...]:
+    """Each line's end, its number of cells but for a last empty one, its shape, and whether it has only delimiters.
+
+    The shape is a code that keeps apart a line which has slipped sideways into an empty last column.
+    """
     octets = np.frombuffer(chunk, np.uint8)
     low = np.flatnonzero(octets < 32)
     ends = low[octets[low] == ord("\n")]
@@ -111,7 +114,10 @@ def _measured(chunk: bytes, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndar
             raise Irregular("a quotation mark is not closed on its line", int(is_quoted[ends].argmax()))
         marks = marks[~is_quoted[marks]]
     counts = np.diff(marks.searchsorted(ends), prepend=0)
-    return ends, counts + (octets[ends - 1] != ord(plan.delimiter)), np.diff(ends, prepend=-1) - 1 == counts
+    is_open = octets[ends - 1] == ord(plan.delimiter)
+    is_filled = octets[np.maximum(ends - 2, 0)] != ord(plan.delimiter)
+    shapes = np.where(counts < plan.width, 0, 2 * counts + is_filled)
+    return ends, counts + ~is_open, shapes, np.diff(ends, prepend=-1) - 1 == counts
 
 
 def _cells(chunk: bytes, ends: np.ndarray, plan: Plan, decimal: str, head: int) -> pd.DataFrame:

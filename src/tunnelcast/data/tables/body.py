@@ -61,7 +61,7 @@ def cut_bodies(grid: Grid, request: Request, findings: Remarks) -> list[Body]:
     rows = grid.rows[top + 1 :]
     body = Body(grid.name, headers, grid.cells[top + 1 :], rows, letters=request.letters_of(grid))
     if grid.widths is not None and top >= 0:
-        body = _without_overlong(body, grid.widths[top + 1 :], int(grid.widths[top]), request, findings)
+        body = _without_overlong(body, grid, grid.widths[top:], request, findings)
     body = body.keep((body.cells != "").any(axis=1))
     body = _without_extras(body, request, findings, notes=grid.header is None)
 
@@ -93,20 +93,25 @@ def _headers(upper: list[Cell], lower: list[Cell], request: Request) -> list[Cel
     ]
 
 
-def _without_overlong(body: Body, widths: np.ndarray, width: int, request: Request, found: Remarks) -> Body:
-    """A row with more cells than the header has slipped sideways, often at a decimal comma."""
+def _without_overlong(body: Body, grid: Grid, widths: np.ndarray, request: Request, found: Remarks) -> Body:
+    """A row with more cells than the header has slipped sideways, often at a decimal comma.
+
+    `widths` begin with the header's.
+    """
+    width, widths = int(widths[0]), widths[1:]
     if not width or not len(widths):
         return body
+    counts = np.ones(len(widths), int) if grid.folded is None else grid.folded.counts[-len(widths) :]
     overlong = (body.cells[:, width:] != "").any(axis=1)
     last = body.cells[:, width - 1] != ""
-    if last.mean() < 0.5:
-        overlong |= last & (widths > max(width, np.median(widths)))
+    if np.average(last, weights=counts) < 0.5:
+        overlong |= last & (widths > max(width, np.median(widths.repeat(counts))))
     values = _value_columns(body, request)
     for index in np.flatnonzero(overlong)[-_MOST_NOTES:]:
         overlong[index] = any(map(_looks_like_value, body.cells[index, [*values, *range(width, widths[index])]]))
     if overlong.any():
         found.fault(
-            at_rows(body.name, body.rows[overlong]),
+            at_rows(body.name, grid.every(body.rows[overlong])),
             f"more cells than the header has ({width}). "
             "Put quotes around any cell that holds the delimiter, such as a number with a comma, "
             "or give the extra column a header.",
