@@ -213,6 +213,27 @@ def test_a_ring_may_span_files_in_natural_order(tmp_path, rows, how, each):
 
 
 @pytest.mark.parametrize(
+    ("pattern", "later", "machines"),
+    [
+        ("plc/{}_*.csv", "plc/e_*.csv", ["East"]),
+        ("plc/{}_*.csv", "plc/e_1.csv", ["East"]),
+        ("plc/{}_*.csv", "plc", ["East", "West"]),
+        ("{} [1]/plc/*.csv", "e [1]/plc", ["East"]),
+        ("{}/log.csv", "e/log.csv", ["East"]),
+    ],
+)
+def test_later_files_go_to_their_own_machine(tmp_path, rows, pattern, later, machines):
+    files = {"East": pattern.format("e"), "West": pattern.format("w")}
+    for path in (tmp_path / file.replace("*", "1") for file in (*files.values(), "log.csv")):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        rows[:50].to_csv(path, index=False)
+    keys = {"file": None, "files": files, "part_role": "machine"}
+    assert list(read(tmp_path, tmp_path / later, **keys).frame["machine"]) == machines
+    with pytest.raises(tc.InputError, match="nothing says which machine"):
+        read(tmp_path, tmp_path / "log.csv", **keys)
+
+
+@pytest.mark.parametrize(
     ("keys", "told"),
     [
         ({"reduce": None}, 'add reduce = "max"'),

@@ -47,6 +47,12 @@ def matching(path: Path) -> dict[str, Path]:
     return {name: names[name] for name in sorted(names, key=natural)}
 
 
+def ends_like(path: Path, file: str) -> bool:
+    """Whether `path` ends as a study's `file` or pattern does, wherever the study lies."""
+    tail = "/".join(part for part in Path(file).parts if part not in ("..", Path(file).anchor))
+    return bool(tail) and path.absolute().match(tail.replace("[", "[[]"), case_sensitive=False)
+
+
 def is_folder(path: Path) -> bool:
     try:
         return path.is_dir()

@@ -15,10 +15,19 @@ from tunnelcast.data.formats.grid import MAX_FILE_BYTES, Grid, frame_grid
 from tunnelcast.data.formats.lines import checksum_of, first_bytes, is_file
 from tunnelcast.data.formats.text import read_bytes
 from tunnelcast.data.formats.workbook import Workbook
+from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import Source
 from tunnelcast.data.tables.folding import folded_grid
 from tunnelcast.data.tables.headers import Request, bare
-from tunnelcast.data.tables.patterns import check_total, in_folder, is_folder, matching, split_pattern, stem_of
+from tunnelcast.data.tables.patterns import (
+    check_total,
+    ends_like,
+    in_folder,
+    is_folder,
+    matching,
+    split_pattern,
+    stem_of,
+)
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -41,12 +50,8 @@ def open_parts(
         grid, checksum = frame_grid(source)
         yield SourceGrid(grid, Source(grid.name, checksum))
     elif source is not None:
-        names = {bare(stem_of(Path(file))): label for label, file in spec.files.items()}
-        names |= {bare(label): label for label in (*spec.files, *spec.named_sheets)}
-        label = names.get(bare(stem_of(source)))
-        if (spec.reduce or split_pattern(Path(spec.file or ""))[1]) and is_folder(source):
-            source = in_folder(source, spec.files.get(label or "", spec.file))
-        yield from _open_all(source, source.name, label, request, findings)
+        for label, path in _later_parts(source, spec).items():
+            yield from _open_all(path, path.name, label, request, findings)
     elif spec.files:
         for label, file in spec.files.items():
             yield from _open_all(folder / file, file, label, request, findings)
@@ -54,6 +59,25 @@ def open_parts(
         yield from _open_all(folder / spec.file, Path(spec.file).name, None, request, findings)
     else:
         raise InputError('[data] file: is required. Add it, as in file = "readings.csv".')
+
+
+def _later_parts(source: Path, spec: DataSpec) -> dict[str | None, Path]:
+    """The file or pattern to read, by its label. That is None unless its name or its path tells just one."""
+    has_patterns = any(split_pattern(Path(file))[1] for file in (spec.file or "", *spec.files.values()))
+    opens_folder = bool(spec.reduce or has_patterns) and is_folder(source)
+
+    def path_for(label: str | None) -> Path:
+        return in_folder(source, spec.files.get(label or "", spec.file)) if opens_folder else source
+
+    stem = bare(stem_of(source))
+    by_label = [label for label in (*spec.files, *spec.named_sheets) if bare(label) == stem]
+    by_path = [label for label, file in spec.files.items() if ends_like(path_for(label), file)]
+    by_stem = [label for label, file in spec.files.items() if bare(stem_of(Path(file))) == stem]
+    labels = by_label or by_path or by_stem
+    # One folder may hold the files of several machines, each under a pattern of its own.
+    if labels and len(set(map(path_for, labels))) == len(labels):
+        return {label: path_for(label) for label in labels}
+    return {None: path_for(None)}
 
 
 def _open_all(path: Path, name: str, label: str | None, request: Request, findings: Remarks) -> Iterator[SourceGrid]:
