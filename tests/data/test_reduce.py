@@ -281,6 +281,12 @@ def test_an_update_refuses_what_it_cannot_know(tmp_path, rows):
         updated(tmp_path, rows[:1310], rows.assign(torque=rows["torque"].mask(rows.index == 600, 4999)))
 
 
+@pytest.mark.parametrize("how", ["max", "min"])
+def test_an_older_export_does_not_undo_the_last_ring(tmp_path, rows, how):
+    with pytest.raises(tc.InputError, match="--correct"):
+        updated(tmp_path, rows[:1420], rows[:1305], reduce=how)
+
+
 def test_a_folder_is_drafted_fitted_and_seen_to_grow(tmp_path, rows):
     rows = rows[["time", "ring", "torque"]].assign(ring=1 + rows.index // 60)
     in_files(tmp_path, rows[:2410])

@@ -38,6 +38,8 @@ def with_edges_settled(
                 new.loc[here, names] = old.loc[there, names]
                 notes.append(f"{place}: the new rows may begin part of the way through a ring, so the fit's is kept.")
                 continue
+            if not is_cut and any(_has_shrunk(old.at[there, name], new.at[here, name], name, spec) for name in changed):
+                continue
             for name in changed if is_cut else ():
                 new.at[here, name] = _joined(old.at[there, name], new.at[here, name], name, spec, place)
             if changed := [name for name in changed if _differ(old.at[there, name], new.at[here, name])]:
@@ -55,6 +57,13 @@ def _direction(old: pd.DataFrame, new: pd.DataFrame) -> int:
     """−1 where the order falls along the drive: by the side on which the new rows lie, or else by the fit's rows."""
     growth = int(new[ORDER].max() > old[ORDER].max()) - int(new[ORDER].min() < old[ORDER].min())
     return growth or (-1 if np.sign(old.groupby(SOURCE)[ROW].diff()).sum() < 0 else 1)
+
+
+def _has_shrunk(old: object, new: object, name: str, spec: DataSpec) -> bool:
+    """Whether more rows cannot explain a ring's change, so that it is a correction like any other."""
+    if not (isinstance(old, float) and isinstance(new, float)) or _shown(new) == "blank":
+        return _shown(new) == "blank"
+    return {"max": new < old, "min": new > old}.get(spec.reduction_of(name), False)
 
 
 def _joined(old: object, new: object, name: str, spec: DataSpec, place: str) -> Any:
