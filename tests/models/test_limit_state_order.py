@@ -10,7 +10,10 @@ from scripts.make_examples import face
 from tests.support import assert_compiles_faithfully, covers, example_parts, fixed, summary
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.seeds import Seeds
+from tunnelcast.data.table import ORDER, ROW, SOURCE
 from tunnelcast.models.limit_state.conditional import free_score
+from tunnelcast.models.limit_state.options import LimitStateOptions
+from tunnelcast.models.limit_state.order import order_of
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.copulas import COPULAS
 from tunnelcast.models.stats.maths import NUMPY
@@ -259,3 +262,19 @@ def test_a_new_row_of_three_variables_is_the_conditional_normal():
 def test_bad_new_rows_are_refused(rows, message):
     with pytest.raises(tc.InputError, match=message):
         predicted(rows)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_shuffled_rows_are_not_said_to_fall(sign):
+    rows = sign * np.random.default_rng(0).permutation(40)
+    frame = pd.DataFrame({ORDER: np.arange(40.0), ROW: 50 + rows, SOURCE: "log.csv"})
+    options = LimitStateOptions(fails_when="a > 1")
+    order, findings = order_of(frame, "Ring", options)
+    assert (order.sign, findings) == (1, [])
+    assert "goes both ways" in str(order_of(frame, "m", options)[1])
+
+
+def test_a_chainage_may_fall_from_file_to_file():
+    frame = pd.DataFrame({ORDER: 2.0 * np.arange(12), ROW: 2, SOURCE: [f"ring{12 - n}.csv" for n in range(12)]})
+    order, findings = order_of(frame, "m", LimitStateOptions(fails_when="a > 1"))
+    assert (order.sign, len(findings)) == (-1, 1)

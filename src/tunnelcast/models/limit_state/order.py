@@ -12,10 +12,13 @@ from tunnelcast.core.errors import InputError
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.data.cells.chainage import parse_chainage
 from tunnelcast.data.cells.dates import parse_date
+from tunnelcast.data.cells.labels import natural
 from tunnelcast.data.cells.rings import ring_number
 from tunnelcast.data.equations import Equations, Pairs
 from tunnelcast.data.origin import Origin
 from tunnelcast.data.table import MACHINE, ORDER, ROW, SOURCE
+from tunnelcast.data.tables.numbering import STEADY
+from tunnelcast.data.tables.reduction import SHUFFLED
 from tunnelcast.models.limit_state.options import LimitStateOptions
 
 DAYS, LENGTHS = "day", ("m", "km", "ft")
@@ -107,13 +110,20 @@ def order_of(
         return None, []
     step = options.step or _usual_step(frame)
     # Dates and ring numbers rise, even in a file that has its newest row first.
-    if options.direction != "auto" or unit == DAYS or not _file_falls(frame):
+    if options.direction != "auto" or unit == DAYS:
         return Order(unit, step, -1 if options.direction == "falling" else 1, equations), []
+    rises, falls = _turns_in_files(frame)
     is_counter = step == 1 and unit not in LENGTHS
-    latest, other = ("highest", "falling") if is_counter else ("lowest", "rising")
-    cause = f"The order falls down the file, and the row with its {latest} value is taken as the latest."
+    is_shuffled = min(rises, falls) > max(SHUFFLED * (rises + falls), STEADY)
+    order = Order(unit, step, -1 if falls > rises and not is_counter else 1, equations)
+    is_guess = not is_counter if is_shuffled else falls > rises
+    if not is_guess:
+        return order, []
+    latest, other = ("highest", "falling") if order.sign > 0 else ("lowest", "rising")
+    seen = "goes both ways in the file" if is_shuffled else "falls down the file"
+    cause = f"The order {seen}, and the row with its {latest} value is taken as the latest."
     remedy = f'If the drive goes the other way, set direction = "{other}" under [model].'
-    return Order(unit, step, 1 if is_counter else -1, equations), [Finding(Code.DIRECTION, cause, remedy)]
+    return order, [Finding(Code.DIRECTION, cause, remedy)]
 
 
 def values_of(frame: pd.DataFrame) -> Array:
@@ -129,9 +139,18 @@ def _machines(frame: pd.DataFrame) -> list[str]:
     return [MACHINE] * has_machines(frame)
 
 
-def _file_falls(frame: pd.DataFrame) -> bool:
-    """Whether the order mostly falls down the user's files. The table itself is sorted to rise."""
-    return len(frame) > 1 and bool(np.sign(frame.groupby([SOURCE, *_machines(frame)])[ROW].diff()).sum() < 0)
+def _turns_in_files(frame: pd.DataFrame) -> tuple[int, int]:
+    """How often the order rises down the user's files, and how often it falls. The table itself is sorted to rise.
+
+    Files that hold one place each count in the order of their names.
+    """
+    if len(frame) < 2:
+        return 0, 0
+    steps = frame.groupby([SOURCE, *_machines(frame)])[ROW].diff()
+    if steps.isna().all():
+        ranks = frame[SOURCE].map({name: n for n, name in enumerate(sorted(frame[SOURCE].unique(), key=natural))})
+        steps = ranks.groupby(frame[MACHINE]).diff() if has_machines(frame) else ranks.diff()
+    return int((steps > 0).sum()), int((steps < 0).sum())
 
 
 def _usual_step(frame: pd.DataFrame) -> float:
