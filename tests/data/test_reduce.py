@@ -13,6 +13,8 @@ from tunnelcast.data.tables import folding, patterns, sources
 from tunnelcast.data.tables.edges import with_edges_settled
 from tunnelcast.data.tables.merge import merge
 from tunnelcast.data.tables.reader import read_table
+from tunnelcast.network import _sections
+from tunnelcast.studies.studyfile import problem_of
 
 LAYOUT = Layout(
     (
@@ -305,3 +307,15 @@ def test_a_folder_is_drafted_fitted_and_seen_to_grow(tmp_path, rows):
     assert (change["added"], change["corrected"]) == (9, 1)
     assert "not yet complete" in change["notes"][0]
     assert status() == "fitted"
+
+
+@pytest.mark.parametrize("keys", [{}, {"machine": "TBM"}])
+def test_a_study_in_order_can_be_split(tmp_path, rows, keys):
+    rows.to_csv(tmp_path / "plc.csv", index=False)
+    data = {"file": "plc.csv", "order": "ring", "reduce": "max", "columns": COLUMNS} | keys
+    model = {"kind": "limit-state", "fails_when": "torque > 4200"}
+    study = tc.Study.from_dict({"data": data, "model": model}, folder=tmp_path)
+    sections = _sections(study._problem.spec, tmp_path, "TBM")
+    assert list(sections) == ["East", "West"]
+    for name, spec in sections.items():
+        agrees(problem_of(spec, tmp_path).table, rows[rows["TBM"] == name].groupby("ring").max())
