@@ -147,3 +147,14 @@ def test_a_table_of_points_can_be_split(tmp_path):
         tmp_path, "bore,day,a,b\nN,0,0,0\nN,5,1,2\nS,0,0,0\nS,5,3,4\n", readings=["a", "b"], where={"bore": "N"}
     )
     assert list(_sections(study._problem.spec, tmp_path, "bore")) == ["N"]
+
+
+@pytest.mark.parametrize("kind", ["gamma", "wear"])
+def test_every_point_of_a_single_section_is_read(tmp_path, kind):
+    readings = np.outer(CURVE, [14, 8, 9]) + np.random.default_rng(0).normal(0, 0.1, (len(DAYS), 3))
+    frame = pd.DataFrame(readings.round(1) * (DAYS > 0)[:, None], columns=["P1", "P2", "P3"])
+    frame.insert(0, "Date", [date(2025, 3, 1) + timedelta(day) for day in DAYS.tolist()])
+    frame.to_csv(tmp_path / "section.csv", index=False)
+    drafted = tc.draft(tmp_path / "section.csv", kind=kind, limit="30")
+    assert (drafted.fault, tomllib.loads(drafted.text)["data"]["readings"]) == (None, ["P1", "P2", "P3"])
+    assert len(drafted.study().table) == readings.size

@@ -17,17 +17,12 @@ ONE_QUANTITY = 0.01  # of their change: two columns whose difference varies less
 def points_of(candidate: Candidate, moving: list[Column], columns: list[Column], series: Series) -> Candidate:
     """The reading and those of the `moving` columns that are like it, as components. `columns` gives their order."""
     item, reading = candidate.roles.get("item"), candidate.roles["reading"]
-    if (
-        item is None
-        or reading.origin != "file"
-        or reading.hint("derived")
-        or {"component", "event"} & set(candidate.roles)
-    ):
+    if reading.origin != "file" or reading.hint("derived") or {"component", "event"} & set(candidate.roles):
         return Candidate()
     points = [reading]
     for column in moving:
         is_named_alike = _stem(column) == _stem(reading) or (
-            item.origin == "sheets" and not _is_of_another_kind(column)
+            item is not None and item.origin == "sheets" and not _is_of_another_kind(column)
         )
         if is_named_alike and all(_is_another_point(column, other, series) for other in points):
             points.append(column)
