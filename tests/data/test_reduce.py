@@ -319,3 +319,10 @@ def test_a_study_in_order_can_be_split(tmp_path, rows, keys):
     assert list(sections) == ["East", "West"]
     for name, spec in sections.items():
         agrees(problem_of(spec, tmp_path).table, rows[rows["TBM"] == name].groupby("ring").max())
+
+
+def test_a_pattern_passes_over_hidden_folders(tmp_path):
+    for name in ("May/day1.csv", ".trash/day1.csv"):
+        (tmp_path / name).parent.mkdir()
+        (tmp_path / name).touch()
+    assert list(patterns.matching(tmp_path / "**" / "*.csv")) == ["May/day1.csv"]

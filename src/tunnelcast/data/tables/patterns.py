@@ -32,11 +32,12 @@ def stem_of(path: Path) -> str:
 
 
 def matching(path: Path) -> dict[str, Path]:
-    """In natural order, by their names from the pattern's folder. Hidden files and lock files do not count."""
+    """In natural order, by their names from the pattern's folder. What is hidden and lock files do not count."""
     folder, pattern = split_pattern(path)
     try:
         matches = folder.glob(pattern.replace("[", "[[]"), case_sensitive=False)
-        found = list(islice(filter(_is_visible, matches), MAX_FILES + 1))
+        shown = (own for own in matches if not any(map(_is_hidden, own.relative_to(folder).parent.parts)))
+        found = list(islice(filter(_is_visible, shown), MAX_FILES + 1))
     except (ValueError, OSError):
         found = []
     if not found:
@@ -83,4 +84,8 @@ def check_total(place: str, paths: list[Path], is_reduced: bool) -> None:
 
 
 def _is_visible(path: Path) -> bool:
-    return not path.name.startswith((".", "~$")) and is_file(path)
+    return not _is_hidden(path.name) and is_file(path)
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith((".", "~$")) and name != ".."
