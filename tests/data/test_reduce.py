@@ -326,3 +326,9 @@ def test_a_pattern_passes_over_hidden_folders(tmp_path):
         (tmp_path / name).parent.mkdir()
         (tmp_path / name).touch()
     assert list(patterns.matching(tmp_path / "**" / "*.csv")) == ["May/day1.csv"]
+
+
+def test_a_draft_warns_that_files_with_the_same_rings_may_be_machines(tmp_path, rows):
+    for name, own in rows.groupby("TBM"):
+        own[["ring", "torque"]].to_csv(tmp_path / f"{name}.csv", index=False)
+    assert "several machines" in " ".join(tc.draft(tmp_path, limit="torque > 4200").guesses)

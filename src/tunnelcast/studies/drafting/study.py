@@ -17,7 +17,7 @@ from tunnelcast.core.findings import Code
 from tunnelcast.core.kinds import KINDS
 from tunnelcast.core.schema import choose
 from tunnelcast.data.cells.units import SECONDS
-from tunnelcast.data.tables.patterns import in_folder, is_folder, stem_of
+from tunnelcast.data.tables.patterns import in_folder, is_folder, split_pattern, stem_of
 from tunnelcast.models.blueprint import Blueprint, blueprint_of
 from tunnelcast.studies.doubts import data_doubts
 from tunnelcast.studies.drafting.candidate import Candidate, doubt
@@ -95,6 +95,11 @@ def draft(data: Path, kind: str | None, folder: Path, limit: str | None = None) 
     fault, doubts, _ = tried(written)
 
     guesses += written.doubts.values()
+    if {"order", "equations"} <= set(written.data) and split_pattern(data)[1]:
+        guesses.append(
+            "If the numbers come again because the files are of several machines, remove equations. In place of file, "
+            'write files = { East = "east*.csv", West = "west*.csv" } and part_role = "machine".'
+        )
     if chosen is not likeliest:
         how = f", with {difference(likeliest, chosen)}," if chosen in candidates else ""
         guesses.append(f"A likelier draft{how} was refused. {fault_of(likeliest)}")
