@@ -197,6 +197,18 @@ def test_a_level_of_the_wrong_sign_is_doubted(study):
     assert "sign" in [each["id"] for each in found]
 
 
+@pytest.mark.parametrize(("share", "fewest", "most"), [(1e-9, 0, 1), (0.6, 7, 8)])
+def test_one_machine_has_a_slow_level_where_its_readings_show_one(share, fewest, most):
+    def has_one(seed):
+        truth = TRUTH | {"s.slow_share": share, "s.persistence": 0.2, "s.effect.ground.rock": 0}
+        frame = monitoring.twin_bores(truth, np.random.default_rng(seed))[0].query("machine == 'A'")
+        model = {"kind": "limit-state", "fails_when": "s > 16", "marginals": "lognormal"}
+        tables = {"data": {"order": "ring", "columns": {"s": "s"}}, "model": model}
+        return tc.Study.from_dict(tables, frame).check()["model"]["slow_level"]
+
+    assert fewest <= sum(map(has_one, range(8))) <= most
+
+
 # ---- Rows that were filled in
 
 RINGS = np.arange(300.0)

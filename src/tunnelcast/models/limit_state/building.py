@@ -36,7 +36,7 @@ from tunnelcast.models.limit_state.order import has_machines, order_of
 from tunnelcast.models.limit_state.outlook import places_ahead
 from tunnelcast.models.limit_state.parameters import Block, joint_parameters
 from tunnelcast.models.limit_state.readings import Readings
-from tunnelcast.models.limit_state.slow_level import Track
+from tunnelcast.models.limit_state.slow_level import Track, shows_slow_level
 from tunnelcast.models.limit_state.triggers import trigger_doubts
 from tunnelcast.models.maximum_likelihood import maximise
 from tunnelcast.priors.joint import Parameter
@@ -58,7 +58,9 @@ def build(inputs: LimitStateInputs) -> LimitState:
     findings += limit_doubts(event, written) + remarks + _doubts_ahead(inputs, readings)
 
     steady, places = readings.steady, drive.one_after_another if drive else None
-    families = FamilyChoice(inputs, steady, partial(_fitted_alone, frame.assign(**steady), places), places)
+    spacings = survey_spacings(written, readings.counted, drive) if drive else {}
+    fitted_alone = partial(_fitted_alone, frame.assign(**steady), places)
+    families = FamilyChoice(inputs, steady, fitted_alone, places, frozenset(spacings))
     marginals, copula = {name: families.marginal(name) for name in names}, families.copula()
     mixtures = [each.mixture for each in (*marginals.values(), copula)]
     findings += [finding for each in (*marginals.values(), copula) for finding in each.findings]
@@ -77,9 +79,8 @@ def build(inputs: LimitStateInputs) -> LimitState:
             choices["longest_tails"] = LONGEST_TAILED
 
     is_smooth = np.array([families.is_smooth(name) for name in names])
-    spacings = survey_spacings(written, readings.counted, drive) if drive else {}
     parameters = partial(joint_parameters, inputs, steady, mixtures, order.step if order else None, spacings)
-    is_slow = drive is not None and _has_slow_level(inputs, drive, is_smooth, parameters(False))
+    is_slow = drive is not None and _has_slow_level(inputs, drive, steady.loc[:, ~is_smooth], parameters(False))
     ground, effects = readings.ground, readings.ground.data() if readings.ground else None
     track = Track.of(drive) if drive and is_slow and len(frame) else None
     density = JointDensity.of(mixtures, order is not None, len(track.is_own) if track else 0, effects is not None)
@@ -137,15 +138,20 @@ def _doubts_ahead(inputs: LimitStateInputs, readings: Readings) -> list[Finding]
     return list(dict.fromkeys(findings))
 
 
-def _has_slow_level(inputs: LimitStateInputs, drive: Drive, is_smooth: Array, others: Sequence[Parameter]) -> bool:
-    """One machine's smooth record is a slow level already. A study that fixes its parameters gets none unasked."""
+def _has_slow_level(inputs: LimitStateInputs, drive: Drive, rough: pd.DataFrame, others: Sequence[Parameter]) -> bool:
+    """Several machines share one. One machine has one where any of its `rough` readings, which are not smooth, show it.
+
+    Where they do not, the two parts cannot be told apart, and would only slow the fit. A study that fixes its
+    parameters, or says how its readings persist, gets none unasked.
+    """
     if inputs.options.slow_level is not None:
         return inputs.options.slow_level
     if inputs.has_prior("slow_share", "slow_length"):
         return True
-    stated = [each for each in others if each.block == "persistence" and each.name in inputs.site.informed]
-    is_open = inputs.has_free_parameters(others) and len(inputs.frame) > 0 and not stated
-    return is_open and (len(drive.machines) > 1 or not is_smooth.any())
+    is_stated = any(each.block == "persistence" and each.name in inputs.site.informed for each in others)
+    if is_stated or not inputs.has_free_parameters(others):
+        return False
+    return len(drive.machines) > 1 or any(shows_slow_level(rough[name], drive) for name in rough.columns)
 
 
 def _described(ground: Ground, is_slow: bool) -> dict[str, Any]:

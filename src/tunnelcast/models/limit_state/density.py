@@ -7,7 +7,7 @@ Where families are averaged, each marginal is weighed on its own variable's like
 weighted averages of their normal scores. That stands in for a sum over every combination of families.
 
 Rows in order add each free score's gain from knowing the one before it (persistence.py). A marginal is then weighed
-with the persistence of its own scores, so that a long run of high readings does not pass for a long tail.
+with the persistence that its own scores show, so that a long run of high readings does not pass for a long tail.
 With a slow level, the gain is from all the scores before it (slow_level.py). Effects are first taken out (ground.py).
 """
 
@@ -97,12 +97,7 @@ class JointDensity(Density[JointData]):
         owners = xp.concatenate([data.variables[name] for name in self.marginals])
         totals, gain = (levels.count[owners] * log_densities).sum(axis=-1) + walls, xp.zeros_like(walls)
         if data.neighbours is not None:
-            by_row, links = xp.flatten_last(scores)[..., levels.of_candidate], data.neighbours.marginals
-            gain = (
-                _gain(xp, values, data, by_row, links, (owners,)).sum(axis=-1)
-                if data.track
-                else links.rough_gain(xp, by_row)
-            )
+            gain = data.neighbours.marginals.rough_gain(xp, xp.flatten_last(scores)[..., levels.of_candidate])
         by_variable, chances = components.weigh(xp, totals + gain)
         # That gain only weighs the families. The likelihood has the free scores' own.
         total = by_variable.sum(axis=-1) - summed(gain)

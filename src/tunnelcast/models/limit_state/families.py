@@ -56,13 +56,14 @@ class ChosenFamilies(NamedTuple):
 class FamilyChoice:
     """`fitted_alone` maximises the likelihood of one variable under one family, with its rows in order or not.
 
-    `places` has the rows' places, if they have an order.
+    `places` has the rows' places, if they have an order. `filled` names the variables whose rows were filled in.
     """
 
     inputs: LimitStateInputs
     readings: pd.DataFrame
     fitted_alone: Callable[[str, str, bool], tuple[Draws[Block], float, int]]
     places: Array | None
+    filled: frozenset[str] = frozenset()
 
     def unfit(self, name: str, family: str) -> str:
         below = self.readings.index[self.readings[name] <= 0]
@@ -138,7 +139,7 @@ class FamilyChoice:
         column = self.readings[name].dropna()
         if self.places is None or self.inputs.options.any_shape or column.nunique() < FEWEST_TO_CHOOSE:
             return False
-        return bool(1 - (column.diff() ** 2).mean() / (2 * column.var()) > SMOOTH)
+        return name in self.filled or bool(1 - (column.diff() ** 2).mean() / (2 * column.var()) > SMOOTH)
 
     def _long_tailed(self, name: str) -> list[str]:
         """The further candidates. The Gumbel stands in for the truncated one, where that cannot take the readings."""

@@ -28,6 +28,7 @@ from tunnelcast.models.stats.maths import NUMPY, Maths
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import SPREAD, Prior
 
+OTHER_SIGN = 0.02  # of the readings: so few, as near a launch, leave them of one sign
 SHIFT = 2.5  # sds of the readings: what a shift's prior has for the 1 of a log factor's
 
 
@@ -215,7 +216,7 @@ def _scales(inputs: LimitStateInputs, column: pd.Series) -> bool:
     """Readings of one sign are scaled, so that it does not matter which way a site counts. A fit keeps its choice."""
     name = f"{column.name}.scaled"
     if name not in inputs.priors:
-        return not ((column < 0).any() and (column > 0).any())
+        return bool(min((column < 0).sum(), (column > 0).sum()) <= OTHER_SIGN * column.count())
     if inputs.fixed(name) not in (0, 1):
         raise InputError(f"[priors] '{name}' is a switch. Write {{ fixed = 1 }} or {{ fixed = 0 }}.")
     return inputs.fixed(name) == 1

@@ -107,6 +107,8 @@ def _mean(outlook: Outlook, index: int, mean: float, sd: float, scaled: Array) -
     reach = min(FARTHEST * sd / abs(mean), 2.0) if scaled[index] else FARTHEST * sd
     low, high, near_low, near_high = applied(mean, reach * np.array([-1, 1, -0.1, 0.1]), scaled[index])
     end = low if _safer(outlook, turned, (near_low, near_high)) == near_low else high
+    if end * mean < 0 < abs(mean) - sd:  # A settlement cannot be turned into a heave.
+        end = mean / 10
     return Lever(outlook.joint.names[index], False, mean, _rounded(mean, end), turned, ahead)
 
 

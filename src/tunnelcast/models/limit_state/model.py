@@ -10,7 +10,7 @@ order. Then each variable's free score w_j, which is its normal score given the 
 
     correlation of w_j in two rows that lie d steps apart  =  φ_j^d
 
-By default a slow level lies under that, which machines share (slow_level.py). Effects scale or shift the variables
+A slow level may lie under that, which machines share (slow_level.py). Effects scale or shift the variables
 (ground.py). A smooth record has no slow level, and its two ends get no extra weight (persistence.py).
 A family left to "auto" is unknown too, and is averaged over (stats/mixture.py).
 """

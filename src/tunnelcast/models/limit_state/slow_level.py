@@ -7,16 +7,20 @@ correlation `persistence` from step to step. s remembers for slow_length steps l
 s, so the lead bore's readings tell the trailing one what lies ahead. A Kalman filter integrates s and q out.
 """
 
-from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement, product
 
 import numpy as np
+import pandas as pd
+from scipy import special, stats
 
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.models.density import Arrays, Tensors
 from tunnelcast.models.limit_state.drive import APART, Drive
 from tunnelcast.models.limit_state.persistence import stationary
 from tunnelcast.models.stats.maths import NUMPY, TINY, Maths
+
+FEWEST_TRIED, MOST_TRIED = 20, 2000  # readings, for a sign of a slow level
 
 
 def slow_persistence(xp: Maths, values: Tensors) -> Tensor:
@@ -77,6 +81,22 @@ class Track:
         states = xp.scan(step, sequences, [zero] * (2 + size + len(pairs)), [zero + share])
         innovation, variance = (xp.moveaxis(each, 0, -1)[..., self.turn] for each in states[:2])
         return has_score * (scores**2 - innovation**2 / variance - xp.log(variance)) / 2
+
+
+def shows_slow_level(column: pd.Series, drive: Drive) -> bool:
+    """Whether a slow level lowers the AIC of one machine's readings, as normal scores of their ranks, over a grid."""
+    rows = np.flatnonzero(column.notna())
+    rows = rows[np.argsort(drive.places[rows], kind="stable")][-MOST_TRIED:]
+    if len(rows) < FEWEST_TRIED:
+        return False
+    scores = special.ndtri(stats.rankdata(column.to_numpy()[rows]) / (len(rows) + 1))
+    alone = [(quick, 0.0, 1.0) for quick in special.expit(np.linspace(-4, 6, 100))]
+    beside = product(np.linspace(0.02, 0.92, 10), (0.15, 0.3, 0.5, 0.7, 0.85, 0.95), (5, 12, 30, 100))
+    values = dict(zip(("persistence", "slow_share", "slow_length"), np.array([*alone, *beside]).T, strict=True))
+    track = Track.of(replace(drive, machine=drive.machine[rows], places=drive.places[rows]))
+    law = values["slow_share"], slow_persistence(NUMPY, values), values["persistence"]
+    gains = track.gain(NUMPY, np.tile(scores, (len(law[0]), 1)), np.ones(len(rows)), *law).sum(axis=-1)
+    return bool(gains[len(alone) :].max() - gains[: len(alone)].max() > 2)  # for its two parameters
 
 
 def simulated_scores(values: Arrays, drive: Drive, rows: Array, rng: np.random.Generator) -> Array:
