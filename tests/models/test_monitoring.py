@@ -207,6 +207,21 @@ def test_one_machine_has_a_slow_level_where_its_readings_show_one(share, fewest,
         return tc.Study.from_dict(tables, frame).check()["model"]["slow_level"]
 
     assert fewest <= sum(map(has_one, range(8))) <= most
+# ---- The worst of the machines, and of the ground
+
+PLAIN = {"s.mean": 8, "s.sd": 1, "s.persistence": 0.01, "s.effect.ground.clay": 0}
+THREE = pd.DataFrame({"Ring": [1, 2, 3], "s": [8, 7.5, 8.2]})
+
+
+def test_a_criterion_is_held_against_the_machine_that_does_worst_by_it(study, tmp_path):
+    (tmp_path / "route.csv").write_text("from,to,Ground\n1,10,clay\n11,11,sand\n12,110,clay\n111,300,silt\n")
+    frame = pd.concat([THREE.assign(TBM="A"), THREE.assign(TBM="B", Ring=THREE["Ring"] + 100)], ignore_index=True)
+    priors = PLAIN | {"s.effect.ground.silt": 0.25, "s.effect.ground.sand": 0.3, "s.effect.machine.B": 0}
+    asked = {"next": 50, "acceptance": {"max_failure_probability": 0.005}}
+    found = summary(study(frame, priors | {"s.effect.machine.A": 0}, asked, marginals="normal"))
+    chances = found["results"]["machines"]
+    assert chances["B"]["mean"] > chances["A"]["mean"]
+    assert (found["results"]["machine"], found["acceptance"]["status"]) == ("A", "not met")
 
 
 # ---- Rows that were filled in

@@ -21,7 +21,7 @@ from tunnelcast.models.limit_state.coming import Coming
 from tunnelcast.models.limit_state.expression import Event, variables_of
 from tunnelcast.models.limit_state.joint import Joint
 from tunnelcast.models.limit_state.levers import to_meet
-from tunnelcast.models.limit_state.options import MARGINALS, LimitStateResultOptions
+from tunnelcast.models.limit_state.options import MARGINALS, Cap, LimitStateResultOptions
 from tunnelcast.models.limit_state.outlook import AheadStream, Outlook
 from tunnelcast.models.limit_state.probability import probabilities
 from tunnelcast.models.limit_state.readings import Readings
@@ -43,10 +43,11 @@ ROWS_AS_INDEPENDENT = "any_failure takes the rows as independent. If they follow
 def outcome(
     outlooks: Sequence[Outlook], records: Sequence[RowRecord], readings: Readings, rivals: NamedRivals
 ) -> Outcome:
-    """For the machine at the greatest risk among the `outlooks`. `records` has every machine's."""
+    """For the machine among the `outlooks` that strains the criterion most. `records` has every machine's."""
     asked = records[0].inputs.result_options
     risks = [each.any_failure.chance if asked.next else each.failure for each in outlooks]
-    outlook = outlooks[int(np.argmax([each.mean() for each in risks]))]
+    ranks = [(_strain(each, asked.acceptance), risk.mean()) for each, risk in zip(outlooks, risks, strict=True)]
+    outlook = outlooks[ranks.index(max(ranks))]
     state, record = outlook.state, records[outlook.machine]
     event, order, caps = record.event, record.order, asked.acceptance
     whose = state.ground.drive.machines[outlook.machine] if state.ground else ""
@@ -57,7 +58,7 @@ def outcome(
     failure, there = results["failure_probability"], readings.under(outlook)
     headlines, limits = [failure, results["reliability_index"]], []
     findings = _extrapolation(event, there, results) + _numerical(failure.samples, results["numerical_error"])
-    findings += record.against(_failure_behind(outlook))
+    findings += [doubt for each in outlooks for doubt in records[each.machine].against(_failure_behind(each))]
     if caps and caps.max_failure_probability:
         limits.append(_Limit(f"a failure probability{per_row}", failure, caps.max_failure_probability))
     if order:
@@ -92,6 +93,14 @@ def outcome(
         results["to_meet"] = change
     governing, chosen = worst.chance if worst else headlines[0], {"machine": whose} if whose else {}
     return Outcome(results, curves, headlines, acceptance, findings, governing, "mean", chosen)
+
+
+def _strain(outlook: Outlook, caps: Cap | None) -> float:
+    """The greater of its risks over their caps, or 0 without a criterion."""
+    if caps is None:
+        return 0.0
+    one_row = outlook.failure.mean() / caps.max_failure_probability if caps.max_failure_probability else 0.0
+    return max(one_row, outlook.any_failure.chance.mean() / caps.max_any_failure if caps.max_any_failure else 0.0)
 
 
 def _add_rows_ahead(results: LimitStateResults[Estimate], outlook: Outlook, rows: str) -> list[Finding]:

@@ -83,9 +83,10 @@ def also(document: LimitStateSummary) -> list[str]:
     others = {name: own for name, own in found.get("machines", {}).items() if name != found.get("machine")}
     if others:
         each = [f"{name} has {rare_number(own['mean']).text}" for name, own in others.items()]
-        sentences.append(
-            f"This is for {found.get('machine')}, whose chance of failure is the highest. {', '.join(each)}."
+        why = (
+            "which does worst by the criterion" if document["acceptance"] else "whose chance of failure is the highest"
         )
+        sentences.append(f"This is for {found.get('machine')}, {why}. {', '.join(each)}.")
     return sentences
 
 
