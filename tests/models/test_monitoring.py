@@ -224,6 +224,16 @@ def test_a_criterion_is_held_against_the_machine_that_does_worst_by_it(study, tm
     assert (found["results"]["machine"], found["acceptance"]["status"]) == ("A", "not met")
 
 
+def test_the_worst_of_very_many_kinds_of_ground_is_found_for_any_variable(study, tmp_path):
+    rows = (f"{3 * n + 1},{3 * n + 3},{'sand' if n == 50 else 'clay'},{10 + n / 10}\n" for n in range(100))
+    (tmp_path / "route.csv").write_text("from,to,Ground,Cover\n" + "".join(rows))
+    priors = PLAIN | {f"q{name[1:]}": value for name, value in PLAIN.items()} | {"reference.cover": 15}
+    priors |= {"s.effect.ground.sand": 0, "q.effect.ground.sand": 1, "s.effect.cover": 0.001, "q.effect.cover": 0}
+    model = {"fails_when": "s > 14 or q > 14", "marginals": "normal", "copula": "independent"}
+    made = study(THREE.assign(q=[8, 8.4, 7]), priors, effects={"ground": "Ground", "cover": "Cover"}, **model)
+    assert summary(made)["results"]["failure_probability"]["mean"] == pytest.approx(special.ndtr(8 - 14 / np.e))
+
+
 # ---- Rows that were filled in
 
 RINGS = np.arange(300.0)

@@ -77,15 +77,23 @@ class Outlook:
 
     @cached_property
     def worst_kind(self) -> int:
-        """The ground ahead in which one row is likeliest to fail. Of very many kinds, some are tried."""
+        """The ground ahead in which one row is likeliest to fail."""
         design = self.coming.design
         if len(design) == 1:
             return 0
-        by_effect = np.argsort(design @ np.median(self.state.coefficients[:, 0], axis=0), kind="stable")
-        tried = by_effect[np.unique(np.linspace(0, len(design) - 1, MOST_KINDS).round().astype(int))]
+        tried = self._kinds_to_try() if len(design) > MOST_KINDS else np.arange(len(design))
         each = TRIALS // len(tried)
         trials = self.state[np.tile(evenly(len(self.state), each), len(tried))].under(design[tried.repeat(each)])
         return int(tried[probabilities(trials, [self.event])[0].reshape(len(tried), each).mean(axis=1).argmax()])
+
+    def _kinds_to_try(self) -> Array:
+        """Of very many: those that most often move a variable of the event furthest, and a spread of the rest."""
+        coefficients = self.state.spread(min(len(self.state), TRIALS)).coefficients[:, : len(variables_of(self.event))]
+        effects = coefficients @ self.coming.design.T  # (draw, variable, kind)
+        extremes, counts = np.unique([effects.argmin(axis=2), effects.argmax(axis=2)], return_counts=True)
+        by_effect = np.argsort(np.median(effects[:, 0], axis=0), kind="stable")
+        spread = by_effect[np.linspace(0, len(by_effect) - 1, MOST_KINDS // 4).round().astype(int)]
+        return np.union1d(extremes[np.argsort(-counts, kind="stable")][: MOST_KINDS - len(spread)], spread)
 
     @property
     def worst_design(self) -> Array:
