@@ -234,6 +234,13 @@ def test_the_worst_of_very_many_kinds_of_ground_is_found_for_any_variable(study,
     assert summary(made)["results"]["failure_probability"]["mean"] == pytest.approx(special.ndtr(8 - 14 / np.e))
 
 
+def test_a_rare_failure_is_found_in_long_ground_that_is_nearly_the_worst(study, tmp_path):
+    (tmp_path / "route.csv").write_text("from,to,Ground\n1,10,clay\n11,11,sand\n12,300,clay\n")
+    made = study(THREE, PLAIN | {"s.effect.ground.sand": 0.01}, {"next": 200}, marginals="normal")
+    expected = 199 * special.ndtr(-6) + special.ndtr(8 - 14 / np.exp(0.01))
+    assert summary(made)["results"]["any_failure"]["mean"] == pytest.approx(expected, rel=0.1)
+
+
 # ---- Rows that were filled in
 
 RINGS = np.arange(300.0)

@@ -1,12 +1,13 @@
 """The chance that any of the rows ahead fails.
 
 That chance is an average over simulated paths. Half of them run freely. The others are led through a point of the
-failure region, at a row picked at random in the worst ground, so that a rare failure is found as surely as a common
+worst ground's failure region, at a row picked at random, so that a rare failure is found as surely as a common
 one. A path's weight undoes that (the balance heuristic of multiple importance sampling):
 
-    1 / weight  =  ½  +  ½ · mean over those rows t of  [t fails] · φ(w_t) / (p · p_t(w_t))
+    1 / weight  =  ½  +  ½ · Σ over the rows t of  c_t · [w_t would fail in the worst ground] · φ(w_t) / (p · p_t(w_t))
 
-    p    the failure probability of any one row in that ground
+    c_t  the chance that t is picked: mostly in the worst ground, but other ground may be nearly as bad, and far longer
+    p    the failure probability of any one row in the worst ground
     φ    the density of the free scores w in the long run; p_t is theirs at row t, given the readings
 """
 
@@ -29,6 +30,7 @@ POINTS = 6_400_000  # draws × paths × rows
 POINTS_AT_ONCE = 1_600_000
 DRAWS = (100, 500)
 PATHS = (32, 20_000)
+ANYWHERE = 0.3  # the share of the led paths whose row is picked whatever its ground
 
 
 def draws_for(rows: int) -> int:
@@ -66,11 +68,26 @@ class RowsAhead:
         """With a further η in every row, by (draw, variable)."""
         return replace(self, effect=self.effect + effect[:, None], worst=self.worst + effect)
 
+    @property
+    def picking(self) -> Array:
+        """By (draw, row): the chance that a led path is led through it."""
+        chances = (1 - ANYWHERE) * self.is_worst / self.is_worst.sum(axis=1, keepdims=True).clip(
+            1
+        ) + ANYWHERE / self.rows
+        return chances / chances.sum(axis=1, keepdims=True)
+
     def readings(self, free: Array) -> Arrays:
         """Each variable by (draw, path, row), from free scores with a last axis of variables."""
-        under_references = self.joint.at(free.reshape(len(free), -1, free.shape[-1]))
+        return self.under(self.effect, self.under_references(free))
+
+    def under_references(self, free: Array) -> Arrays:
+        values = self.joint.at(free.reshape(len(free), -1, free.shape[-1]))
+        return {name: y.reshape(free.shape[:-1]) for name, y in values.items()}
+
+    def under(self, effect: Array, under_references: Arrays) -> Arrays:
+        """`effect` is by (draw, row, variable)."""
         return {
-            name: applied(y.reshape(free.shape[:-1]), self.effect[:, None, :, index], self.scales[index])
+            name: applied(y, effect[:, None, :, index], self.scales[index])
             for index, (name, y) in enumerate(under_references.items())
         }
 
@@ -112,20 +129,22 @@ def _estimate(
     ahead: RowsAhead, event: Event, failure: Array, targets: Array, firsts: Array, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
     """Each draw's chance, its standard error, and its chance by stretch. `targets` are by (draw, path, variable)."""
-    (draws, half, _), chain, leading = targets.shape, ahead.chain, ahead.is_worst.sum(axis=1)
-    can_lead = np.isfinite(targets).all(axis=(1, 2)) & (failure > 0) & (leading > 0)
-    picked = ((rng.permutation(half) + rng.random((draws, half))) * leading[:, None] / half).astype(int)
-    chosen = np.take_along_axis(np.argsort(~ahead.is_worst, axis=1, kind="stable"), picked, axis=1)
+    (draws, half, _), chain, picking = targets.shape, ahead.chain, ahead.picking
+    can_lead = np.isfinite(targets).all(axis=(1, 2)) & (failure > 0)
+    shares = (rng.permutation(half) + rng.random((draws, half))) / half
+    chosen = np.array(list(map(np.searchsorted, picking.cumsum(axis=1)[:, :-1], shares)))
     free = chain.paths(2 * half, rng)
     free[:, half:] = chain.led_through(free[:, half:], chosen, np.nan_to_num(targets))
-    fails = event.holds(ahead.readings(free))
+    values = ahead.under_references(free)
+    fails = event.holds(ahead.under(ahead.effect, values))
 
-    draw, path, row = np.nonzero(fails & ahead.is_worst[:, None])
+    would_fail = fails if ahead.is_worst.all() else event.holds(ahead.under(ahead.worst[:, None], values))
+    draw, path, row = np.nonzero(would_fail)
     scores = free[draw, path, row]
     given_readings = log_normal(NUMPY, scores, chain.mean[draw, row], chain.variance[draw, row])
     log_ratio = (log_normal(NUMPY, scores, 0, 1) - given_readings).sum(axis=1) - np.log(failure[draw].clip(TINY))
     favour = np.zeros((draws, 2 * half))
-    np.add.at(favour, (draw, path), np.exp(log_ratio.clip(max=600)) / leading[draw])
+    np.add.at(favour, (draw, path), np.exp(log_ratio.clip(max=600)) * picking[draw, row])
     weights = np.where(can_lead[:, None], 2 / (1 + favour), np.arange(2 * half) < half)
     weights /= weights.sum(axis=1, keepdims=True)
 
