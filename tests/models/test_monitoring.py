@@ -241,6 +241,17 @@ def test_a_rare_failure_is_found_in_long_ground_that_is_nearly_the_worst(study, 
     assert summary(made)["results"]["any_failure"]["mean"] == pytest.approx(expected, rel=0.1)
 
 
+def test_ground_that_is_logged_before_its_readings_holds_ahead():
+    frame = pd.DataFrame({"Ring": range(1, 41), "s": [8, 7.5, 8.2] * 12 + [np.nan] * 4})
+    frame["Ground"] = np.where(frame["Ring"] == 38, "sand", "clay")
+    model = {"kind": "limit-state", "fails_when": "s > 14", "marginals": "normal", "effects": {"ground": "Ground"}}
+    tables = {"data": {"order": "Ring", "columns": {"s": "s"}}, "model": model, "results": {"next": 4}}
+    known = tc.Study.from_dict(tables | {"priors": fixed(PLAIN | {"s.effect.ground.sand": 1})}, frame)
+    assert summary(known)["results"]["any_failure"]["mean"] > 0.99
+    flags = tc.Study.from_dict(tables | {"priors": fixed(PLAIN)}, frame).check()["flags"]
+    assert any("From ring 38 the record has ground 'sand'" in each for each in flags)
+
+
 # ---- Rows that were filled in
 
 RINGS = np.arange(300.0)

@@ -69,20 +69,32 @@ def _values(
         ahead = np.where(np.r_[is_known, False][section], section, UNKNOWN)
     else:
         behind, met = pd.factorize(ground.logged[name])
-        options, ahead = ground.design(name, pd.Series(met)), np.full(section.shape, UNKNOWN)
-        if ground.effects.factors[name].labels:  # They are of the ground, so another machine may have logged them.
-            ahead[:] = np.r_[behind, UNKNOWN][_passed_by_another(ground, machine, places)]
+        options = ground.design(name, pd.Series(met))
+        ahead = np.broadcast_to(np.r_[behind, UNKNOWN][_logged_at(ground, name, machine, places)], section.shape)
     if name in ground.stated or repeated is None:
         usual = ground.design(name, pd.Series([ground.stated.get(name, np.nan)]))
         return np.r_[options, usual], np.where(ahead == UNKNOWN, len(options), ahead)
     return options, np.where(ahead == UNKNOWN, behind[repeated], ahead)
 
 
-def _passed_by_another(ground: Ground, machine: int, places: Array) -> Array:
-    """Another machine's row within a step of each place, or −1."""
-    others = pd.Series(np.arange(len(ground.drive.places)), ground.drive.places)[ground.drive.machine != machine]
-    others = others[~others.index.duplicated()].sort_index()
-    return np.r_[others.to_numpy(), UNKNOWN][others.index.get_indexer(pd.Index(places), "nearest", tolerance=0.99)]
+def _logged_at(ground: Ground, name: str, machine: int, places: Array) -> Array:
+    """The row that gives an effect at each place, or −1.
+
+    That is the machine's own, if it is still to be read. Labels are of the ground, so another machine's serves too.
+    """
+    drive = ground.drive
+    is_own = drive.machine == machine
+    own = _nearest(drive.places, is_own & (drive.places > drive.latest(machine)), places)
+    if not ground.effects.factors[name].labels:
+        return own
+    return np.where(own == UNKNOWN, _nearest(drive.places, ~is_own, places), own)
+
+
+def _nearest(logged: Array, is_eligible: Array, places: Array) -> Array:
+    """The eligible row within a step of each place, or −1."""
+    rows = pd.Series(np.arange(len(logged)), logged)[is_eligible]
+    rows = rows[~rows.index.duplicated()].sort_index()
+    return np.r_[rows.to_numpy(), UNKNOWN][rows.index.get_indexer(pd.Index(places), "nearest", tolerance=0.99)]
 
 
 def _sections(ground: Ground, machine: int, places: Array, futures: int, rng: np.random.Generator) -> Array:
@@ -115,9 +127,9 @@ def _repeated(ground: Ground, machine: int, places: Array, futures: int, rng: np
 def unknown_ahead(ground: Ground, machine: int, places: Array, site: Site) -> list[Finding]:
     """Cautions for ground among these places that no machine has met, and for ground that nothing gives."""
     drive, route, findings = ground.drive, ground.route, []
-    values, met = drive.values_at(places), ground.behind[:, : len(ground.effects.terms)]
+    values, met = drive.values_at(places), ground.behind[drive.has_reading, : len(ground.effects.terms)]
     section = section_at(route, values)
-    for name, factor in ground.effects.factors.items():
+    for name in ground.effects.factors:
         if name == MACHINE:
             continue
         coming: list[tuple[str, object]] = []
@@ -128,7 +140,10 @@ def unknown_ahead(ground: Ground, machine: int, places: Array, site: Site) -> li
                 begins = f"From {drive.order.in_words(values[section == own][0])} the route"
                 coming += [(begins, value) for value in column[number == own].dropna()]
         else:
-            is_unknown = (_passed_by_another(ground, machine, places) < 0) | (not factor.labels)
+            rows = _logged_at(ground, name, machine, places)
+            is_unknown, logged = rows == UNKNOWN, ground.logged[name].iloc[rows[rows != UNKNOWN]]
+            for value, first in zip(logged, values[~is_unknown], strict=True):
+                coming.append((f"From {drive.order.in_words(first)} the record", value))
         if name in ground.stated:
             coming.append(("The way ahead, as the study states it,", ground.stated[name]))
         elif is_unknown.any():
