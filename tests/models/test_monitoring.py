@@ -252,6 +252,24 @@ def test_ground_that_is_logged_before_its_readings_holds_ahead():
     assert any("From ring 38 the record has ground 'sand'" in each for each in flags)
 
 
+def test_the_stretch_to_watch_runs_on_where_the_rings_begin_again(tmp_path):
+    (tmp_path / "route.csv").write_text("from,to,Ground\n1,190,clay\n191,205,sand\n1,100,sand\n")
+    tables = {
+        "data": {"order": "Ring", "columns": {"s": "s"}, "equations": [[205, 0]]},
+        "route": {"file": str(tmp_path / "route.csv")},
+        "model": {
+            "kind": "limit-state",
+            "fails_when": "s > 14",
+            "marginals": "normal",
+            "effects": {"ground": "Ground"},
+        },
+        "priors": fixed(PLAIN | {"s.effect.ground.sand": 0.4}),
+        "results": {"next": 45, "triggers": {"s": {"alert": 13}}},
+    }
+    fit = tc.Study.from_dict(tables, THREE.assign(Ring=[181, 182, 183])).fit(progress=False)
+    assert "from ring 191 to ring 23 (sand)" in fit.action
+
+
 # ---- Rows that were filled in
 
 RINGS = np.arange(300.0)

@@ -18,6 +18,7 @@ class Stretch(Rows):
 
     begins: str  # The first, as the site writes it
     ends: str
+    rows_ahead: int  # Of the first: 1 is the next row
     ground: str  # The route's labels there
     probability: float  # Of any in this stretch
 

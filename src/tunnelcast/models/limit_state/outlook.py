@@ -166,6 +166,7 @@ class Outlook:
                     "to": drive.order.written(last),
                     "begins": drive.order.in_words(first),
                     "ends": drive.order.in_words(last),
+                    "rows_ahead": int(self.firsts[stretch]) + 1,
                     "ground": self.ground_at(self.firsts[stretch]),
                     "probability": float(by_stretch[stretch]),
                 }

@@ -41,10 +41,11 @@ def action(record: "Record", plan: None) -> Action:
     stretches = found.get("stretches") if is_placed else None
     if document["acceptance"] and not document["acceptance"]["met"]:
         when = f"before going on from {_place(record, 0)}" if is_placed else "before the work goes on"
-        change = f"Agree measures against '{worst}' {when}: no change to one mean alone meets the criterion."
+        change = f"Agree measures against '{worst}' {when}."
         if "to_meet" in found:
-            change = f"{monitoring.change_to_meet(found['to_meet'])} {when}, which would meet the criterion."
-        watch = f" Watch for '{worst}' most closely {monitoring.to_watch(document, stretches)}." if stretches else ""
+            whose = f" for {found['machine']}" if "machine" in found else ""
+            change = f"{monitoring.change_to_meet(found['to_meet'])} {when}, which would meet the criterion{whose}."
+        watch = f" Watch for '{worst}' most closely {monitoring.to_watch(stretches)}." if stretches else ""
         return Action(change + (watch or f" Watch for '{worst}' at every reading.") + why)
     end = _place(record, rows_ahead) if is_placed and rows_ahead else ""
     when = f"by {end}, where its forecast ends" if end else "as soon as the ground changes"

@@ -39,11 +39,11 @@ def where(stretch: Stretch) -> str:
     return ends + f" ({stretch['ground']})" * bool(stretch["ground"])
 
 
-def to_watch(document: LimitStateSummary, stretches: list[Stretch]) -> str:
+def to_watch(stretches: list[Stretch]) -> str:
     """From the first of the likeliest stretches to the last."""
-    sign = -1 if document["model"].get("direction") == "falling" else 1
     likely = [each for each in stretches if each["probability"] >= NEARLY * stretches[0]["probability"]]
-    first, *_, last = sorted(likely * 2, key=lambda each: sign * each["from"])
+    likely.sort(key=lambda each: each["rows_ahead"])
+    first, last = likely[0], likely[-1]
     ground = ", ".join(dict.fromkeys(each["ground"] for each in likely if each["ground"]))
     return where({**first, "to": last["to"], "ends": last["ends"], "ground": ground})
 
@@ -55,7 +55,7 @@ def level_to_watch(document: LimitStateSummary) -> str:
         return ""
     name, word, entry = min(likely, key=lambda each: infinite(each[2]["mean"]))
     risk = percent_words(infinite(entry["mean"]))
-    return f"Be ready for '{word}' in {name} {to_watch(document, entry['stretches'])}: its chance is {risk}. "
+    return f"Be ready for '{word}' in {name} {to_watch(entry['stretches'])}: its chance is {risk}. "
 
 
 def change_to_meet(change: ToMeet) -> str:
