@@ -270,6 +270,13 @@ def test_the_stretch_to_watch_runs_on_where_the_rings_begin_again(tmp_path):
     assert "from ring 191 to ring 23 (sand)" in fit.action
 
 
+def test_an_unsure_boundary_is_averaged_over_when_every_parameter_is_fixed(study, tmp_path):
+    (tmp_path / "route.csv").write_text("from,to,Ground\n1,30,clay\n31,100,sand\n")
+    priors = PLAIN | {"s.effect.ground.sand": 2}
+    made = study(THREE, priors, {"next": 24}, {"boundary_sd": 3}, marginals="normal")
+    assert summary(made)["results"]["any_failure"]["mean"] == pytest.approx(special.ndtr(-1), abs=0.04)
+
+
 # ---- Rows that were filled in
 
 RINGS = np.arange(300.0)

@@ -14,6 +14,7 @@ from tunnelcast.models.inputs import Site
 from tunnelcast.models.limit_state.ground import Ground, section_at
 
 UNKNOWN = -1
+TRIAL_FUTURES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,12 @@ class Coming:
     def effects(self, coefficients: Array) -> Array:
         """η by (future, row, variable), from coefficients by (future, variable, term)."""
         return np.take_along_axis((coefficients @ self.design.T).mT, self.kind[..., None], axis=1)
+
+
+def is_unsure(ground: Ground, machine: int, places: Array) -> bool:
+    """Whether the effects at these places differ between futures that have the same parameters."""
+    kind = Coming.of(ground, machine, places, TRIAL_FUTURES, np.random.default_rng(0)).kind
+    return bool(ground.strangers) or bool((kind != kind[0]).any())
 
 
 def _values(

@@ -46,6 +46,7 @@ from tunnelcast.models.base import (
 from tunnelcast.models.density import Arrays, Draws, Observed, Part, Tensors
 from tunnelcast.models.limit_state.checks import MOST_ROWS, posterior_checks
 from tunnelcast.models.limit_state.classical import classical
+from tunnelcast.models.limit_state.coming import is_unsure
 from tunnelcast.models.limit_state.data import JointData
 from tunnelcast.models.limit_state.density import JointDensity
 from tunnelcast.models.limit_state.drive import Drive
@@ -57,7 +58,7 @@ from tunnelcast.models.limit_state.joint import Joint
 from tunnelcast.models.limit_state.new_rows import checked_effects, drawn_rows, given_values
 from tunnelcast.models.limit_state.options import LimitStateInputs
 from tunnelcast.models.limit_state.order import DAYS, Order, has_machines, values_of
-from tunnelcast.models.limit_state.outlook import Outlook
+from tunnelcast.models.limit_state.outlook import Outlook, places_ahead
 from tunnelcast.models.limit_state.parameters import Block
 from tunnelcast.models.limit_state.probability import is_exact
 from tunnelcast.models.limit_state.readings import Readings
@@ -125,6 +126,10 @@ class LimitState(
         return LatestState.of(self.joint(draws), draws, self.data, self.readings.ground, seed)
 
     def futures(self, draws: Draws[Block], scenario: Scenario, seeds: Seeds) -> RowFutures:
+        ground, count = self.readings.ground, self.inputs.result_options.next
+        if ground and len(draws) == 1:  # Every parameter is fixed, but one draw would meet only one ground ahead.
+            ahead = (is_unsure(ground, each, places_ahead(ground, each, count)) for each in self.machines_asked)
+            draws = draws.spread(SAMPLED_DRAWS) if any(ahead) else draws
         return RowFutures(self.latest_state(draws, seeds.seed), seeds)
 
     def outcome(self, futures: RowFutures) -> Outcome:
