@@ -277,6 +277,15 @@ def test_an_unsure_boundary_is_averaged_over_when_every_parameter_is_fixed(study
     assert summary(made)["results"]["any_failure"]["mean"] == pytest.approx(special.ndtr(-1), abs=0.04)
 
 
+def test_a_study_without_rows_must_say_which_ground_lies_ahead():
+    model = {"kind": "limit-state", "fails_when": "s > 14", "marginals": "normal", "effects": {"ground": "Ground"}}
+    tables = {"data": {"order": "Ring"}, "model": model, "priors": fixed(PLAIN | {"s.effect.ground.sand": 0.5})}
+    with pytest.raises(tc.InputError, match="nothing says which of"):
+        tc.Study.from_dict(tables).check()
+    found = summary(tc.Study.from_dict(tables | {"results": {"ahead": {"ground": "sand"}}}))["results"]
+    assert found["failure_probability"]["mean"] == pytest.approx(special.ndtr(8 - 14 / np.exp(0.5)))
+
+
 # ---- Rows that were filled in
 
 RINGS = np.arange(300.0)

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.core.arrays import Array, Tensor
-from tunnelcast.core.errors import InputError
+from tunnelcast.core.errors import InputError, listing
 from tunnelcast.core.findings import Finding, note
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.table import MACHINE, Route
@@ -91,7 +91,8 @@ class Ground:
                 amount = route.sections["share"] * np.bincount(section, minlength=number.max() + 1)[number]
             else:
                 logged[name], remarks = _logged(inputs.frame, name, effect, drive)
-                known, amount, findings = logged[name], pd.Series(1.0, inputs.frame.index), findings + remarks
+                known = logged[name] if len(inputs.frame) else _labels_given(inputs, name, given)
+                amount, findings = pd.Series(1.0, inputs.frame.index).reindex(known.index), findings + remarks
             if effect.log and (known <= 0).any():
                 raise InputError(
                     f"'{effect.column}' has values that are not above 0, and so no log. Remove log = true."
@@ -234,6 +235,17 @@ def _covered(route: Route | None, frame: pd.DataFrame, drive: Drive) -> Array:
             "Add their ground to it, or correct its ends. An update reads it again with --study."
         )
     return section
+
+
+def _labels_given(inputs: LimitStateInputs, name: str, given: Mapping[str, Prior]) -> pd.Series:
+    """Without rows or a route, an effect has the labels that have priors. With none, it is a number."""
+    labels = [key.removeprefix(f"effect.{name}.") for key in given if key.startswith(f"effect.{name}.")]
+    if labels and name not in inputs.result_options.ahead:
+        raise InputError(
+            f"[model] effects.{name}: there are no rows yet, and nothing says which of {listing(labels)} lies ahead. "
+            "Give it in a [route], or as ahead under [results]."
+        )
+    return pd.Series(labels, dtype=object if labels else float)
 
 
 def _logged(frame: pd.DataFrame, name: str, effect: Effect, drive: Drive) -> tuple[pd.Series, list[Finding]]:
