@@ -286,6 +286,16 @@ def test_a_study_without_rows_must_say_which_ground_lies_ahead():
     assert found["failure_probability"]["mean"] == pytest.approx(special.ndtr(8 - 14 / np.exp(0.5)))
 
 
+def test_machines_that_drive_towards_each_other_are_doubted():
+    frame = pd.DataFrame({"TBM": list("AAABBB"), "At": [f"K1+{each}" for each in (100, 102, 104, 900, 898, 896)]})
+    tables = {
+        "data": {"order": "At", "machine": "TBM", "columns": {"s": "s"}},
+        "model": {"kind": "limit-state", "fails_when": "s > 14", "marginals": "normal"},
+    }
+    flags = tc.Study.from_dict(tables, frame.assign(s=FEW["s"].fillna(8))).check()["flags"]
+    assert any("of A rises down the file, and that of B falls" in each for each in flags)
+
+
 # ---- Rows that were filled in
 
 RINGS = np.arange(300.0)

@@ -108,22 +108,36 @@ def order_of(
         ):
             raise InputError(f"[model] {stated[0]}: the rows have no order. Set [data] order, or remove the key.")
         return None, []
-    step = options.step or _usual_step(frame)
+    step, opposed = options.step or _usual_step(frame), _opposed(frame) if unit in LENGTHS else []
     # Dates and ring numbers rise, even in a file that has its newest row first.
     if options.direction != "auto" or unit == DAYS:
-        return Order(unit, step, -1 if options.direction == "falling" else 1, equations), []
+        return Order(unit, step, -1 if options.direction == "falling" else 1, equations), opposed
     rises, falls = _turns_in_files(frame)
     is_counter = step == 1 and unit not in LENGTHS
     is_shuffled = min(rises, falls) > max(SHUFFLED * (rises + falls), STEADY)
     order = Order(unit, step, -1 if falls > rises and not is_counter else 1, equations)
     is_guess = not is_counter if is_shuffled else falls > rises
     if not is_guess:
-        return order, []
+        return order, opposed
     latest, other = ("highest", "falling") if order.sign > 0 else ("lowest", "rising")
     seen = "goes both ways in the file" if is_shuffled else "falls down the file"
     cause = f"The order {seen}, and the row with its {latest} value is taken as the latest."
     remedy = f'If the drive goes the other way, set direction = "{other}" under [model].'
-    return order, [Finding(Code.DIRECTION, cause, remedy)]
+    return order, [Finding(Code.DIRECTION, cause, remedy), *opposed]
+
+
+def _opposed(frame: pd.DataFrame) -> list[Finding]:
+    """One machine's chainages rise down the file and another's fall, as where they drive towards each other."""
+    if not has_machines(frame):
+        return []
+    ways = frame.groupby([SOURCE, MACHINE])[ROW].diff().apply(np.sign).groupby(frame[MACHINE]).sum()
+    if not ways.min() < 0 < ways.max():
+        return []
+    cause = (
+        f"The chainage of {ways.idxmax()} rises down the file, and that of {ways.idxmin()} falls. Both are taken to "
+        "drive the same way, so one may be forecast from where it began."
+    )
+    return [Finding(Code.LEAP, cause, "If they drive opposite ways, give each a study. If not, sort their rows alike.")]
 
 
 def values_of(frame: pd.DataFrame) -> Array:
