@@ -125,6 +125,14 @@ def test_the_chances_ahead_are_those_of_a_multivariate_normal(study, limit):
     assert alarm["stretches"][0]["probability"] == pytest.approx(passing(18, np.arange(7, 12)), abs=0.006)
 
 
+def test_the_other_machines_levels_are_given_too(study):
+    asked = {"next": 3, "triggers": {"s": {"alert": 6}}}
+    fit = study(priors=EVERY | {"s.effect.ground.sand": 1}, results=asked).fit(progress=False)
+    alert = fit.summary()["results"]["other_machines_triggers"]["B"]["s"]["alert"]
+    assert alert["mean"] == pytest.approx(passing(6, np.arange(4, 7)), abs=0.015)
+    assert "For s on B: 'alert' (6)" in " ".join(str(fit).split())
+
+
 def test_it_does_not_matter_which_way_a_site_counts(study):
     def chance(sign):
         asked = {"next": 3, "machine": "A", "triggers": {"s": {"alert": sign * 11}}}
@@ -207,6 +215,8 @@ def test_one_machine_has_a_slow_level_where_its_readings_show_one(share, fewest,
         return tc.Study.from_dict(tables, frame).check()["model"]["slow_level"]
 
     assert fewest <= sum(map(has_one, range(8))) <= most
+
+
 # ---- The worst of the machines, and of the ground
 
 PLAIN = {"s.mean": 8, "s.sd": 1, "s.persistence": 0.01, "s.effect.ground.clay": 0}

@@ -60,4 +60,5 @@ class LimitStateResults[Q](TypedDict):
     machines: NotRequired[dict[str, Q]]  # Each one's any_failure, or else its failure_probability
     ground: NotRequired[str]  # With effects: where the figures for one row hold
     triggers: NotRequired[dict[str, dict[str, TriggerChance]]]  # By variable and level: the chance of any ahead
+    other_machines_triggers: NotRequired[dict[str, dict[str, dict[str, TriggerChance]]]]  # The same, by machine
     to_meet: NotRequired[ToMeet]  # Where the criterion fails

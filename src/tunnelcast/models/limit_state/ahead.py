@@ -71,9 +71,8 @@ class RowsAhead:
     @property
     def picking(self) -> Array:
         """By (draw, row): the chance that a led path is led through it."""
-        chances = (1 - ANYWHERE) * self.is_worst / self.is_worst.sum(axis=1, keepdims=True).clip(
-            1
-        ) + ANYWHERE / self.rows
+        in_worst = self.is_worst / np.maximum(self.is_worst.sum(axis=1, keepdims=True), 1)
+        chances = (1 - ANYWHERE) * in_worst + ANYWHERE / self.rows
         return chances / chances.sum(axis=1, keepdims=True)
 
     def readings(self, free: Array) -> Arrays:

@@ -21,7 +21,7 @@ from tunnelcast.models.limit_state.coming import Coming
 from tunnelcast.models.limit_state.expression import Event, variables_of
 from tunnelcast.models.limit_state.joint import Joint
 from tunnelcast.models.limit_state.levers import to_meet
-from tunnelcast.models.limit_state.options import MARGINALS, Cap, LimitStateResultOptions
+from tunnelcast.models.limit_state.options import MARGINALS, Cap, LimitStateResultOptions, Triggers
 from tunnelcast.models.limit_state.outlook import AheadStream, Outlook
 from tunnelcast.models.limit_state.probability import probabilities
 from tunnelcast.models.limit_state.readings import Readings
@@ -78,6 +78,7 @@ def outcome(
         if asked.triggers:
             chances, open_levels = trigger_chances(outlook, asked.triggers, readings.counted, rows)
             results["triggers"], findings = cast(Any, chances), findings + open_levels
+            results |= _others_triggers([each for each in outlooks if each is not outlook], asked.triggers, readings)
 
     row_cap = min((limit.for_one_row(failure.samples.mean()) for limit in limits), default=None)
     by_copula = {name: each.samples for name, each in results["by_copula"].items()}
@@ -93,6 +94,15 @@ def outcome(
         results["to_meet"] = change
     governing, chosen = worst.chance if worst else headlines[0], {"machine": whose} if whose else {}
     return Outcome(results, curves, headlines, acceptance, findings, governing, "mean", chosen)
+
+
+def _others_triggers(outlooks: Sequence[Outlook], triggers: Triggers, readings: Readings) -> Any:
+    """A machine that is the less likely to fail may be the likelier to pass an alert."""
+    found = {}
+    for each in outlooks:
+        name = each.ground.drive.machines[each.machine]
+        found[name] = trigger_chances(each, triggers, readings.counted, f"rows of {name}")[0]
+    return {"other_machines_triggers": found} if found else {}
 
 
 def _strain(outlook: Outlook, caps: Cap | None) -> float:

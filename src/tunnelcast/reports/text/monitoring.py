@@ -72,14 +72,15 @@ def _level(document: LimitStateSummary, name: str, entry: TriggerChance) -> str:
     return with_unit(f"outside {level[0]:g} to {level[1]:g}" if isinstance(level, list) else f"{level:g}", unit)
 
 
+def _chances(document: LimitStateSummary, name: str, levels: dict[str, TriggerChance]) -> str:
+    each = ((word, _level(document, name, own), percent_words(infinite(own["mean"]))) for word, own in levels.items())
+    return ", ".join(f"'{word}' ({level}) {risk}" for word, level, risk in each)
+
+
 def also(document: LimitStateSummary) -> list[str]:
     found, sentences = document["results"], []
     for name, levels in found.get("triggers", {}).items():
-        each = [
-            f"'{word}' ({_level(document, name, own)}) {percent_words(infinite(own['mean']))}"
-            for word, own in levels.items()
-        ]
-        sentences.append(f"The chance that {name} passes each level in those rows: {', '.join(each)}.")
+        sentences.append(f"The chance that {name} passes each level in those rows: {_chances(document, name, levels)}.")
     others = {name: own for name, own in found.get("machines", {}).items() if name != found.get("machine")}
     if others:
         each = [f"{name} has {rare_number(own['mean']).text}" for name, own in others.items()]
@@ -87,6 +88,8 @@ def also(document: LimitStateSummary) -> list[str]:
             "which does worst by the criterion" if document["acceptance"] else "whose chance of failure is the highest"
         )
         sentences.append(f"This is for {found.get('machine')}, {why}. {', '.join(each)}.")
+    for machine, triggers in found.get("other_machines_triggers", {}).items():
+        sentences += [f"For {name} on {machine}: {_chances(document, name, own)}." for name, own in triggers.items()]
     return sentences
 
 
