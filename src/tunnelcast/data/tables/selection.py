@@ -93,7 +93,7 @@ def _matching(value: str, texts: list[str]) -> list[str]:
     """The texts that spell `value`. Only if none does is 0,50 taken for 0.5: ring 1.10 is not ring 1.1."""
 
     def spelling(text: str) -> str:
-        return re.sub(r"(?<=[0-9])[.,]0$", "", fold(text))
+        return re.sub(r"^-(?=0$)", "", re.sub(r"(?<=[0-9])[.,]0$", "", fold(text)))  # Loggers write -0.0 too.
 
     wanted, number = spelling(value), parse_number(value, ".")
     same = [text for text in texts if spelling(text) == wanted]

@@ -1,6 +1,6 @@
 """From a study to its limit-state model."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -80,7 +80,9 @@ def build(inputs: LimitStateInputs) -> LimitState:
 
     is_smooth = np.array([families.is_smooth(name) for name in names])
     parameters = partial(joint_parameters, inputs, steady, mixtures, order.step if order else None, spacings)
-    is_slow = drive is not None and _has_slow_level(inputs, drive, steady.loc[:, ~is_smooth], parameters(False))
+    is_slow = drive is not None and _has_slow_level(
+        inputs, drive, steady.loc[:, ~is_smooth], families.filled, parameters(False)
+    )
     ground, effects = readings.ground, readings.ground.data() if readings.ground else None
     track = Track.of(drive) if drive and is_slow and len(frame) else None
     density = JointDensity.of(mixtures, order is not None, len(track.is_own) if track else 0, effects is not None)
@@ -138,11 +140,13 @@ def _doubts_ahead(inputs: LimitStateInputs, readings: Readings) -> list[Finding]
     return list(dict.fromkeys(findings))
 
 
-def _has_slow_level(inputs: LimitStateInputs, drive: Drive, rough: pd.DataFrame, others: Sequence[Parameter]) -> bool:
-    """Several machines share one. One machine has one where any of its `rough` readings, which are not smooth, show it.
+def _has_slow_level(
+    inputs: LimitStateInputs, drive: Drive, rough: pd.DataFrame, filled: Collection[str], others: Sequence[Parameter]
+) -> bool:
+    """Several machines share one. One machine has one where its `rough` readings, which are not smooth, show it.
 
-    Where they do not, the two parts cannot be told apart, and would only slow the fit. A study that fixes its
-    parameters, or says how its readings persist, gets none unasked.
+    Where many do not, the two parts cannot be told apart, and would only slow the fit. The survey points of a `filled`
+    record are too few to rule it out. A study that fixes its parameters, or says how they persist, gets none unasked.
     """
     if inputs.options.slow_level is not None:
         return inputs.options.slow_level
@@ -151,7 +155,9 @@ def _has_slow_level(inputs: LimitStateInputs, drive: Drive, rough: pd.DataFrame,
     is_stated = any(each.block == "persistence" and each.name in inputs.site.informed for each in others)
     if is_stated or not inputs.has_free_parameters(others):
         return False
-    return len(drive.machines) > 1 or any(shows_slow_level(rough[name], drive) for name in rough.columns)
+    return len(drive.machines) > 1 or any(
+        name in filled or shows_slow_level(rough[name], drive) for name in rough.columns
+    )
 
 
 def _described(ground: Ground, is_slow: bool) -> dict[str, Any]:

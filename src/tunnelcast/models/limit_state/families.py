@@ -122,7 +122,7 @@ class FamilyChoice:
         if self.readings[name].nunique() < FEWEST_TO_CHOOSE:
             remark = f'marginals = "auto" chose normal for {name}: there are too few readings to choose by.'
             return ChosenFamilies("normal", Mixture(choice, key, {"normal": 1.0}), [note(remark)])
-        if self.is_smooth(name):
+        if self.keeps_plain(name):
             suited = {each: self.tables_in_order[name][each] for each in FOR_SMOOTH}
             best = lowest_aic(suited)
             return _average(choice, key, best, sorted(near_best(suited, NEGLIGIBLE), key=lambda each: each != best))
@@ -134,12 +134,16 @@ class FamilyChoice:
             kept.insert(0, best)
         return _average(choice, key, best, kept)
 
+    def keeps_plain(self, name: str) -> bool:
+        """Whether a variable has only the families FOR_SMOOTH. A filled record has few points, and they are alike."""
+        return self.is_smooth(name) or (name in self.filled and not self.inputs.options.any_shape)
+
     def is_smooth(self, name: str) -> bool:
         """Whether a variable's rows in order are so alike that they show little of its distribution's shape."""
         column = self.readings[name].dropna()
         if self.places is None or self.inputs.options.any_shape or column.nunique() < FEWEST_TO_CHOOSE:
             return False
-        return name in self.filled or bool(1 - (column.diff() ** 2).mean() / (2 * column.var()) > SMOOTH)
+        return bool(1 - (column.diff() ** 2).mean() / (2 * column.var()) > SMOOTH)
 
     def _long_tailed(self, name: str) -> list[str]:
         """The further candidates. The Gumbel stands in for the truncated one, where that cannot take the readings."""
@@ -228,7 +232,7 @@ class FamilyChoice:
             name: _odds(self.tables_in_order[name], mixture.families[0])
             for name, mixture in zip(self.readings.columns, marginals, strict=True)
             if len(mixture.families) == 1 and name in self.tables
-            if mixture.is_named or (mixture.families[0] in MARGINALS and not self.is_smooth(name))
+            if mixture.is_named or (mixture.families[0] in MARGINALS and not self.keeps_plain(name))
         }
         is_open = len(copula.families) == 1 and len(marginals) == 2 and len(self.readings.dropna()) >= FEWEST_TO_CHOOSE
         return NamedRivals(by_variable, _odds(self.copula_table_in_order, copula.families[0]) if is_open else {})
