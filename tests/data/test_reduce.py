@@ -332,3 +332,10 @@ def test_a_draft_warns_that_files_with_the_same_rings_may_be_machines(tmp_path, 
     for name, own in rows.groupby("TBM"):
         own[["ring", "torque"]].to_csv(tmp_path / f"{name}.csv", index=False)
     assert "several machines" in " ".join(tc.draft(tmp_path, limit="torque > 4200").guesses)
+
+
+def test_a_filter_takes_minus_nought_for_nought(tmp_path):
+    (tmp_path / "rows.csv").write_text("ring,speed,torque\n1,0.0,9\n1,-0.0,8\n1,5.0,3\n2,5.0,4\n")
+    data = {"file": "rows.csv", "order": "ring", "columns": {"torque": "torque"}, "reduce": "max"}
+    tables = {"data": data | {"exclude": {"speed": 0}}, "model": {"kind": "limit-state", "fails_when": "torque > 9"}}
+    assert tc.Study.from_dict(tables, folder=tmp_path).table["torque"].tolist() == [3, 4]
