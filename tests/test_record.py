@@ -153,7 +153,7 @@ def test_a_figure_that_the_count_contradicts_says_so_beside_it():
 @pytest.mark.parametrize("key", ["max_failure_probability", "max_any_failure"])
 def test_a_count_within_the_band_withholds_met_only_if_it_fails_the_cap(key, cap, severity):
     asked = {"acceptance": {key: cap}, "next": 10}
-    record = ordered(np.r_[np.linspace(10, 21, 70), np.linspace(23, 26, 30)], results=asked)._problem.model.record
+    record = ordered(np.r_[np.linspace(10, 21, 70), np.linspace(23, 26, 30)], results=asked)._problem.model.records()[0]
     assert [each.severity for each in record.against(np.linspace(0.01, 0.35, 100))] == [severity]
     assert record.against(np.linspace(0.2, 0.4, 100)) == []
 
@@ -162,7 +162,7 @@ def test_a_count_within_the_band_withholds_met_only_if_it_fails_the_cap(key, cap
 def test_failed_rows_contradict_the_fit_only_if_their_runs_are_too_many(runs, severity):
     settlement = np.linspace(10, 15, 96).reshape(runs, -1)
     settlement[:, : 12 // runs] = 23
-    record = ordered(settlement.ravel())._problem.model.record
+    record = ordered(settlement.ravel())._problem.model.records()[0]
     assert [each.severity for each in record.against(np.linspace(0.01, 0.05, 100))] == [severity]
     assert [each.severity for each in record.against(np.full(100, 1e-4))] == ["doubt"]
 

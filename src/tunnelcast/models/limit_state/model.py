@@ -136,17 +136,17 @@ class LimitState(
         state = futures.state.spread(min(len(futures.state), EXACT_DRAWS if is_exact(self.event) else SAMPLED_DRAWS))
         count, seeds = self.inputs.result_options.next, Seeds.drawn(futures.seeds.rng(Stream.FUTURES))
         outlooks = [Outlook(state, self.event, machine, count, seeds) for machine in self.machines_asked]
-        return outcome(outlooks, self._records(self.inputs.frame), self.readings, self.families.rivals(self.mixtures))
+        return outcome(outlooks, self.records(), self.readings, self.families.rivals(self.mixtures))
 
-    def _records(self, frame: pd.DataFrame) -> list[RowRecord]:
-        """Each machine's rows."""
-        drive = self.drive
+    def records(self, frame: pd.DataFrame | None = None) -> list[RowRecord]:
+        """Each machine's rows: the study's, or those of a `frame` like it."""
+        drive, frame = self.drive, self.inputs.frame if frame is None else frame
         parts = [frame[drive.machine == number] for number in range(len(drive.machines))] if drive else [frame]
         return [RowRecord(replace(self.inputs, frame=rows), self.event, self.order) for rows in parts]
 
     def data_end(self, machine: str | None = None) -> DataEnd | None:
         number = self.drive.number(machine) if self.drive and machine else self.machines_asked[0]
-        return self._records(self.inputs.frame)[number].end() if len(self.inputs.frame) else None
+        return self.records()[number].end() if len(self.inputs.frame) else None
 
     def record_doubts(self) -> list[Finding]:
         """A change of ground is no slip, so each machine's readings are first put as in its latest ground."""
@@ -154,7 +154,7 @@ class LimitState(
         if ground and ground.effects.terms:
             latest = pd.Series(ground.drive.places).groupby(ground.drive.machine).transform("idxmax").to_numpy()
             frame = frame.assign(**ground.under_references(frame[self.names], effect - effect[latest]))
-        return [doubt for machine in self.machines_asked for doubt in self._records(frame)[machine].doubts()]
+        return [doubt for machine in self.machines_asked for doubt in self.records(frame)[machine].doubts()]
 
     def predict(self, futures: RowFutures, rows: pd.DataFrame, rng: np.random.Generator) -> xr.DataArray:
         """Draw each variable that is blank or absent. Rows come next in turn, or where a column "order" puts them.
