@@ -78,14 +78,16 @@ def test_an_update_equals_a_fit_of_all_under_the_frozen_priors(frame, known, mod
 def test_chengdu_updated_with_its_fourth_inspection_agrees_with_the_full_fit(early, saved, fitted):
     found = run_json("update", saved, saved.with_name("fourth.csv"))
     frozen = {name: prior.stated for name, prior in early._record.problem.frozen.items()}
-    life, same_priors, own_priors = (
+    afresh = [fitted("chengdu"), *(variant("chengdu").fit(seed=seed, progress=False) for seed in (2, 3))]
+    life, same_priors, *own_priors = (
         each["results"]["life"]["system"]["0.2"]
-        for each in (found, summary(variant("chengdu", priors=frozen)), fitted("chengdu").summary())
+        for each in (found, summary(variant("chengdu", priors=frozen)), *(fit.summary() for fit in afresh))
     )
     assert life == pytest.approx(same_priors, rel=0.02)
     # A fresh fit scales the ground's prior to the longer span, which moves the upper bound (see docs/updating.md).
+    # One fit's lower bound has a numerical error of half a per cent, so three are averaged.
     for key in ("lower", "median", "mean"):
-        assert life[key] == pytest.approx(own_priors[key], rel=0.02)
+        assert life[key] == pytest.approx(np.mean([each[key] for each in own_priors]), rel=0.02)
     assert [entry["rows"] for entry in found["history"]] == [90, 120]
     assert found["history"][1]["sources"][0]["name"] == "fourth.csv"
     content = saved.read_bytes()
