@@ -49,7 +49,7 @@ def draft(
     Parameters
     ----------
     file
-        The data, as the site keeps them: a file, a folder of like files, or a pattern such as "plc/*.csv".
+        The data, as the site keeps them: a file, a folder of like files, or a pattern such as ``plc/*.csv``.
     kind
         "wear", "gamma", "limit-state" or "ram". Without it, the kind is the one that the file shows, and the first
         guess says why. A file that shows none is refused.

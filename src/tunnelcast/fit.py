@@ -350,7 +350,7 @@ class Fit:
         ----------
         data
             A file or a DataFrame with the new rows alone, or with the whole grown table. A machine's exports may be
-            a folder, or a pattern such as "plc/*.csv".
+            a folder, or a pattern such as ``plc/*.csv``.
         correct
             Accept changed readings.
         replace
