@@ -10,7 +10,7 @@ from scipy import optimize, special
 from validation.simulators import Rng, Truth, effective_ages, normal, walks
 
 WALK = (0.7, 2.0, 1.0)
-AHEAD = np.array([1.05, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5, 3, 4, 5, 7, 10, 15, 25, 50])
+AHEAD = np.array([1.05, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5, 3, 4, 5, 7, 10, 15, 25, 50, 100, 1000])
 
 
 def mean_curve(exponent: float, levelling: float) -> Callable[[Any], Any]:
@@ -66,6 +66,11 @@ def _steps(ages: Any) -> Any:
     return np.r_[0, ages, ages[-1] * np.geomspace(1, AHEAD[-1], 300)[1:]]
 
 
+def _ground(cv: float, length: Any, score: Any) -> Any:
+    sigma = np.sqrt(np.log1p(cv**2 / length))
+    return np.exp(sigma * score - sigma**2 / 2)
+
+
 def _outcome(ages: Any, readings: Any, future: Any, limit: float) -> tuple[pd.DataFrame, float]:
     """The table, and the first item's remaining life. `future` has its true readings from the last age on."""
     rows = {"item": np.repeat(range(len(readings)), len(ages)), "age": np.tile(ages, len(readings))}
@@ -90,9 +95,11 @@ def wear_items(truth: Truth, rng: Rng, ages: Any, items: int, limit: float) -> t
     last, exponent, seen = ages[-1], max(1 + truth["drift_trend"], 0.03), len(ages)
     change_by = clock(truth, ages, exponent, _size(truth, max(exponent - 1, 0)), truth["rate"] * last / limit, rng)
     steps = _steps(ages)
-    sigma = np.sqrt(np.log1p(truth["ground_cv"] ** 2 / np.diff(steps)))
-    ground = np.exp(sigma * normal(rng, len(sigma)) - sigma**2 / 2)
-    wear = truth["rate"] * last * np.diff(change_by(steps)).clip(0) * ground
+    usual = truth["rate"] * last * np.diff(change_by(steps)).clip(0)
+    behind = usual[:seen] * _ground(truth["ground_cv"], np.diff(steps)[:seen], normal(rng, seen))
+    # The way ahead is one interval, however long. Lognormals over each of its short steps would have a longer tail.
+    ahead = usual[seen:].cumsum() * _ground(truth["ground_cv"], steps[seen + 1 :] - last, rng.normal())
+    wear = np.r_[behind, np.diff(np.maximum.accumulate(ahead), prepend=0)]
     paces = (
         1 + truth["rate_cv"] * normal(rng, (items, 1)) + own_departures(truth["item_drift_sd"], steps, last, items, rng)
     )
