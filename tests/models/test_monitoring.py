@@ -133,6 +133,24 @@ def test_the_other_machines_levels_are_given_too(study):
     assert "For s on B: 'alert' (6)" in " ".join(str(fit).split())
 
 
+def test_another_machines_rows_without_a_level_are_named(study):
+    asked = {"next": 5, "triggers": {"s": {"alert": "Alert"}}}
+    priors = EVERY | {"s.effect.ground.sand": -3, "s.effect.machine.B": 2}
+    found = summary(study(priors=priors, results=asked, fails_when="s > 40"))
+    assert found["results"]["machine"] == "B"
+    assert any("no level 'alert' for 2 rows from ring 13" in each for each in found["flags"])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_shuffled_rows_of_two_machines_are_not_taken_to_drive_opposite_ways(seed):
+    frame = pd.DataFrame({"TBM": np.repeat(["A", "B"], 60), "Chainage (m)": np.tile(np.arange(60) * 1.5, 2)})
+    frame = frame.assign(s=np.random.default_rng(seed).normal(5, 1, 120)).sample(frac=1, random_state=seed)
+    data = {"order": "Chainage (m)", "machine": "TBM", "columns": {"s": "s"}}
+    model = {"kind": "limit-state", "fails_when": "s > 14", "marginals": "normal", "direction": "rising"}
+    checked = tc.Study.from_dict({"data": data, "model": model}, frame).check()
+    assert not any("rises down the file" in each for each in checked["warnings"])
+
+
 def test_it_does_not_matter_which_way_a_site_counts(study):
     def chance(sign):
         asked = {"next": 3, "machine": "A", "triggers": {"s": {"alert": sign * 11}}}

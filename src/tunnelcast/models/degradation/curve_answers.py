@@ -127,6 +127,7 @@ class Curves:
             reading = self.futures.expected(age)
             rate = np.abs(reading - before) / (age - ages[step])
             is_open = ages[step] < 2 * np.maximum(stable, self.futures.now)
+            is_open |= (stable == 0) & ~self.levels_off  # One that is slow so far, and speeds up, never came to rest.
             stable[is_open & (rate >= self.stable_rate)] = np.inf
             slows = (rate < self.stable_rate) & np.isinf(stable)
             share = (rate_before[slows] - self.stable_rate) / (rate_before[slows] - rate[slows])

@@ -130,7 +130,10 @@ def _opposed(frame: pd.DataFrame) -> list[Finding]:
     """One machine's chainages rise down the file and another's fall, as where they drive towards each other."""
     if not has_machines(frame):
         return []
-    ways = frame.groupby([SOURCE, MACHINE])[ROW].diff().apply(np.sign).groupby(frame[MACHINE]).sum()
+    turns = frame.groupby([SOURCE, MACHINE])[ROW].diff()
+    rises, falls = (each.astype(int).groupby(frame[MACHINE]).sum() for each in (turns > 0, turns < 0))
+    is_shuffled = np.minimum(rises, falls) > np.maximum(SHUFFLED * (rises + falls), STEADY)
+    ways = (rises - falls).mask(is_shuffled, 0)
     if not ways.min() < 0 < ways.max():
         return []
     cause = (

@@ -78,7 +78,9 @@ def outcome(
         if asked.triggers:
             chances, open_levels = trigger_chances(outlook, asked.triggers, readings.counted, rows)
             results["triggers"], findings = cast(Any, chances), findings + open_levels
-            results |= _others_triggers([each for each in outlooks if each is not outlook], asked.triggers, readings)
+            others = [each for each in outlooks if each is not outlook]
+            found = _add_others_triggers(results, others, asked.triggers, readings)
+            findings += [each for each in found if each not in open_levels]
 
     row_cap = min((limit.for_one_row(failure.samples.mean()) for limit in limits), default=None)
     by_copula = {name: each.samples for name, each in results["by_copula"].items()}
@@ -96,13 +98,17 @@ def outcome(
     return Outcome(results, curves, headlines, acceptance, findings, governing, "mean", chosen)
 
 
-def _others_triggers(outlooks: Sequence[Outlook], triggers: Triggers, readings: Readings) -> Any:
+def _add_others_triggers(
+    results: LimitStateResults[Estimate], outlooks: Sequence[Outlook], triggers: Triggers, readings: Readings
+) -> list[Finding]:
     """A machine that is the less likely to fail may be the likelier to pass an alert."""
-    found = {}
+    findings = []
     for each in outlooks:
         name = each.ground.drive.machines[each.machine]
-        found[name] = trigger_chances(each, triggers, readings.counted, f"rows of {name}")[0]
-    return {"other_machines_triggers": found} if found else {}
+        chances, open_levels = trigger_chances(each, triggers, readings.counted, f"rows of {name}")
+        results.setdefault("other_machines_triggers", {})[name] = cast(Any, chances)
+        findings += [finding for finding in open_levels if finding not in findings]
+    return findings
 
 
 def _strain(outlook: Outlook, caps: Cap | None) -> float:
