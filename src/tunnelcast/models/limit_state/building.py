@@ -134,8 +134,8 @@ def _doubts_ahead(inputs: LimitStateInputs, readings: Readings) -> list[Finding]
             f"[route]: no effect or level is a column of {ground.route.name}, so the route would change nothing. Name "
             'one under [model], as in effects = { ground = "Ground" }, and check its spelling.'
         )
-    findings, drive = trigger_doubts(asked.triggers, readings.counted, ground), ground.drive
-    for machine in [drive.number(asked.machine)] if asked.machine else range(len(drive.machines)):
+    findings = trigger_doubts(asked.triggers, readings.counted, ground)
+    for machine in ground.drive.asked(asked.machine):
         findings += unknown_ahead(ground, machine, places_ahead(ground, machine, asked.next), inputs.site)
     return list(dict.fromkeys(findings))
 

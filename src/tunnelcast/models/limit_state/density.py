@@ -189,7 +189,7 @@ def _gain(xp: Maths, values: Tensors, data: JointData, scores: Tensor, links: Li
     if data.track is None:
         return links.gain(xp, scores, quick)
     share, slow = values["slow_share"][..., *whose], slow_persistence(xp, values)[..., *whose]
-    return data.track.gain(xp, scores, links.has_score, share, slow, quick)
+    return data.track.gain(xp, scores, data.has_score[whose], share, slow, quick)
 
 
 def _flat_indices(xp: Maths, table: Tensor) -> Tensor:

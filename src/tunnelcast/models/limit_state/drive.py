@@ -49,6 +49,10 @@ class Drive:
             raise InputError(f"{place}: the data have no machine '{name}'. {offer}")
         return found[0]
 
+    def asked(self, name: str | None) -> list[int]:
+        """The numbers of the machines that [results] asks about: the one that it names, or else all."""
+        return [self.number(name)] if name else list(range(len(self.machines)))
+
     def latest(self, machine: int) -> float:
         """The place of its last row that has a reading. Blank rows after it are still ahead."""
         own = self.places[self.machine == machine]

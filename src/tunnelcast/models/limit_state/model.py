@@ -113,11 +113,7 @@ class LimitState(
 
     @property
     def machines_asked(self) -> list[int]:
-        """Their numbers: the one that [results] names, or else all."""
-        named = self.inputs.result_options.machine
-        if self.drive is None:
-            return [0]
-        return [self.drive.number(named)] if named else list(range(len(self.drive.machines)))
+        return self.drive.asked(self.inputs.result_options.machine) if self.drive else [0]
 
     def joint(self, draws: Draws[Block]) -> Joint:
         return Joint.of(self.names, self.mixtures, draws)

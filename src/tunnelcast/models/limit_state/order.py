@@ -114,7 +114,7 @@ def order_of(
         return Order(unit, step, -1 if options.direction == "falling" else 1, equations), opposed
     rises, falls = _turns_in_files(frame)
     is_counter = step == 1 and unit not in LENGTHS
-    is_shuffled = min(rises, falls) > max(SHUFFLED * (rises + falls), STEADY)
+    is_shuffled = _is_shuffled(rises, falls)
     order = Order(unit, step, -1 if falls > rises and not is_counter else 1, equations)
     is_guess = not is_counter if is_shuffled else falls > rises
     if not is_guess:
@@ -126,14 +126,18 @@ def order_of(
     return order, [Finding(Code.DIRECTION, cause, remedy), *opposed]
 
 
+def _is_shuffled(rises: int, falls: int) -> bool:
+    """Whether an order turns both ways down a file too often to show the way of the drive."""
+    return min(rises, falls) > max(SHUFFLED * (rises + falls), STEADY)
+
+
 def _opposed(frame: pd.DataFrame) -> list[Finding]:
     """One machine's chainages rise down the file and another's fall, as where they drive towards each other."""
     if not has_machines(frame):
         return []
     turns = frame.groupby([SOURCE, MACHINE])[ROW].diff()
     rises, falls = (each.astype(int).groupby(frame[MACHINE]).sum() for each in (turns > 0, turns < 0))
-    is_shuffled = np.minimum(rises, falls) > np.maximum(SHUFFLED * (rises + falls), STEADY)
-    ways = (rises - falls).mask(is_shuffled, 0)
+    ways = (rises - falls).mask(np.array(list(map(_is_shuffled, rises, falls)), dtype=bool), 0)
     if not ways.min() < 0 < ways.max():
         return []
     cause = (

@@ -30,7 +30,6 @@ MOST_PERSISTENT = 0.999
 class Links:
     """Each score's link to the one before it in its series. Here "before" is in the table, as the law is reversible."""
 
-    has_score: Array  # (series, row)
     previous: Array  # (series, row): where that score lies among all of them, flattened
     distance: Array  # (series, row): in steps
     is_linked: Array  # (series, row): 0 for a series' first score, and where it has none
@@ -47,7 +46,7 @@ class Links:
         smooth = is_smooth.astype(float) if is_smooth is not None and is_smooth.any() else None
         is_end = has_score & (~is_linked | (np.arange(rows) == latest[:, -1:]))
         previous = before.clip(0) + rows * np.arange(series)[:, None]
-        return cls(has_score.astype(float), previous, distance, is_linked.astype(float), is_end.astype(float), smooth)
+        return cls(previous, distance, is_linked.astype(float), is_end.astype(float), smooth)
 
     def gain(self, xp: Maths, scores: Tensor, persistence: Tensor) -> Tensor:
         """The log density of each score given the one before, less its log density alone. By (series, row)."""

@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 
 from tunnelcast.core.documents.commands import Heading, Summary
 from tunnelcast.core.documents.parts import Quantity
+from tunnelcast.data.table import Route
+from tunnelcast.models.covariates.effects import Factor, role_of
 from tunnelcast.reports.content import Picture
 from tunnelcast.reports.numbers import DISTANCES, interval_words
 from tunnelcast.reports.style import COLOURS, axis_label, band, canvas, legend
@@ -33,6 +35,18 @@ def fan(axes: Axes, curve: xr.DataArray, shade: str, label: str | None = None) -
     """A curve whose axes are (bound, x). Infinite values are left out."""
     lower, median, upper = curve.where(np.isfinite(curve)).to_numpy()
     band(axes, curve[curve.dims[1]].to_numpy(), lower, median, upper, shade, label)
+
+
+def shade_ground(axes: Axes, route: Route, factor: Factor, begin: float, end: float) -> None:
+    """The route's labels of one effect, between two places. The kinds in a mixed face are stacked."""
+    sections, named = route.sections, set[int]()
+    places, top = factor.places(sections[role_of(factor.name)]), sections.groupby("since")["share"].cumsum()
+    for row in np.flatnonzero((sections["until"] > begin) & (sections["since"] < end) & (places >= 0)):
+        since, until, share = sections[["since", "until", "share"]].iloc[row]
+        label = "" if places[row] in named else factor.labels[places[row]][:30]
+        shade = GROUND_SHADES[places[row] % len(GROUND_SHADES)]
+        axes.axvspan(since, until, top[row] - share, top[row], color=shade, alpha=0.16, linewidth=0, label=label)
+        named.add(places[row])
 
 
 def forest(

@@ -17,7 +17,7 @@ from tunnelcast.models.covariates.conditions import ITEM, ROUTE, Conditions
 from tunnelcast.models.cutters.model import Cutters
 from tunnelcast.models.degradation.paths import breakages
 from tunnelcast.reports.content import Picture
-from tunnelcast.reports.figures.common import GREY, GROUND_SHADES, INK, MOST_PATHS, age_label, fan
+from tunnelcast.reports.figures.common import GREY, INK, MOST_PATHS, age_label, fan, shade_ground
 from tunnelcast.reports.numbers import at_age, interval_words, origin_of
 from tunnelcast.reports.style import COLOURS, canvas, legend
 from tunnelcast.reports.text.cutters import WearPlanned, campaigns, item_name
@@ -154,7 +154,7 @@ def _radii(items: pd.DataFrame, conditions: Conditions | None, machine: str | No
 
 
 def _along(axes: Axes, document: Heading, conditions: Conditions | None, begin: float, end: float) -> None:
-    """An axis of chainage, over the route's first column of labels. The kinds in a mixed face are stacked."""
+    """An axis of chainage, over the route's first column of labels."""
     origin = origin_of(document)
     axes.set(xlim=(begin, end), xlabel=age_label(document))
     if origin is not None and not origin.is_date:
@@ -162,13 +162,5 @@ def _along(axes: Axes, document: Heading, conditions: Conditions | None, begin: 
         axes.set(xlabel="Ring" if origin.unit == "rings" else "Chainage")
     if conditions is None or conditions.route is None:
         return
-    sections = conditions.route.sections
     for name in [name for name in conditions.named(ROUTE) if conditions.effects.factors[name].labels][:1]:
-        factor, top = conditions.effects.factors[name], sections.groupby("since")["share"].cumsum()
-        places, named = factor.places(conditions.ground[name]), set[int]()
-        for row in np.flatnonzero((sections["until"] > begin) & (sections["since"] < end) & (places >= 0)):
-            since, until, share = sections[["since", "until", "share"]].iloc[row]
-            label = "" if places[row] in named else factor.labels[places[row]][:30]
-            shade = GROUND_SHADES[places[row] % len(GROUND_SHADES)]
-            axes.axvspan(since, until, top[row] - share, top[row], color=shade, alpha=0.16, linewidth=0, label=label)
-            named.add(places[row])
+        shade_ground(axes, conditions.route, conditions.effects.factors[name], begin, end)

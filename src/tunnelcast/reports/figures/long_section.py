@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
@@ -12,14 +11,13 @@ from matplotlib.ticker import FuncFormatter
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.inference.record import Record
-from tunnelcast.models.covariates.effects import role_of
 from tunnelcast.models.limit_state.ground import Ground
 from tunnelcast.models.limit_state.model import LimitState
 from tunnelcast.models.limit_state.options import Level
 from tunnelcast.models.limit_state.order import DAYS, Order
 from tunnelcast.models.limit_state.triggers import level_at
 from tunnelcast.reports.content import Picture
-from tunnelcast.reports.figures.common import GREY, GROUND_SHADES, INK, fan
+from tunnelcast.reports.figures.common import GREY, INK, fan, shade_ground
 from tunnelcast.reports.numbers import interval_words
 from tunnelcast.reports.style import COLOURS, axis_label, canvas, legend
 
@@ -91,18 +89,10 @@ def _levels(axes: Axes, levels: Mapping[str, Level], ground: Ground, span: Array
 
 
 def _geology(axes: Axes, ground: Ground, ends: Array) -> None:
-    """The route's first column of labels. The kinds in a mixed face are stacked."""
+    """The route's first column of labels."""
     factors = [each for name, each in ground.effects.factors.items() if each.labels and ground.is_on_route(name)]
-    if ground.route is None or not factors:
-        return
-    sections, factor, named = ground.route.sections, factors[0], set[int]()
-    places, top = factor.places(pd.Series(sections[role_of(factor.name)])), sections.groupby("since")["share"].cumsum()
-    for row in np.flatnonzero((sections["until"] > ends[0]) & (sections["since"] < ends[1]) & (places >= 0)):
-        since, until, share = sections[["since", "until", "share"]].iloc[row]
-        label = "" if places[row] in named else factor.labels[places[row]][:30]
-        shade = GROUND_SHADES[places[row] % len(GROUND_SHADES)]
-        axes.axvspan(since, until, top[row] - share, top[row], color=shade, alpha=0.16, linewidth=0, label=label)
-        named.add(places[row])
+    if ground.route is not None and factors:
+        shade_ground(axes, ground.route, factors[0], *ends)
 
 
 def _as_written(axes: Axes, order: Order) -> None:
