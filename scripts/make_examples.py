@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from tunnelcast.models.stats.copulas import COPULAS
+from validation import progress as dated
 from validation import shifts as drives
 from validation.cutters import Head, along
 from validation.lines import LINE, Works, line
@@ -112,7 +113,19 @@ def shifts(rings: int = 820) -> tuple[pd.DataFrame, pd.DataFrame]:
     return pd.DataFrame(log), pd.DataFrame(geology)
 
 
+def progress() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The daily chainage of an imagined drive, and its programme. Its study has the truth."""
+    site = dated.Site(pace=9.0, days_a_week=6, standstills=1 / 70)
+    rows = dated.record_of(dated.driven(site, 1150, np.random.default_rng(29)))
+    rows = rows[rows["date"].dt.day_of_week < site.days_a_week]
+    chainages = [f"K{metres // 1000}+{metres % 1000:03d}" for metres in 4200 + rows["progress"]]
+    planned = {"Date": ["2026-02-01", "2026-03-01", "2026-11-06"], "Chainage": ["K4+200", "K4+340", "K6+200"]}
+    return pd.DataFrame({"Date": rows["date"].dt.strftime("%Y-%m-%d"), "Chainage": chainages}), pd.DataFrame(planned)
+
+
 if __name__ == "__main__":
+    for table, name in zip(progress(), ("synthetic_chainage.csv", "synthetic_programme.csv"), strict=True):
+        table.to_csv(EXAMPLES / "progress" / name, index=False, lineterminator="\n")
     for table, name in zip(shifts(), ("synthetic_shift_log.csv", "synthetic_geology.csv"), strict=True):
         table.to_csv(EXAMPLES / "shifts" / name, index=False, lineterminator="\n")
     for table, name in zip(cutters(), ("synthetic_cutter_log.csv", "synthetic_geology.csv"), strict=True):

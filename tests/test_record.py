@@ -17,10 +17,10 @@ from tunnelcast.cli import _paired, app
 from tunnelcast.core.chances import percent, small
 from tunnelcast.core.findings import Action, Code, Finding
 from tunnelcast.inference import sampling
+from tunnelcast.models.drive.results import with_date
 from tunnelcast.models.outcomes import Acceptance
 from tunnelcast.models.ram.options import Criterion
 from tunnelcast.models.ram.record import against_the_later_log, against_the_log
-from tunnelcast.models.shifts.results import _with_date
 from tunnelcast.models.stats.checks import Check, allowing_for
 from tunnelcast.priors.joint import Carried, JointPrior
 from tunnelcast.reports.answer import card
@@ -399,7 +399,7 @@ def test_two_machines_also_get_the_chance_that_both_are_on_time():
         name: SimpleNamespace(is_by=lambda day, own=own: own, chance_by=lambda day, own=own: own.mean(), hours=own)
         for name, own in (("A", np.arange(100) >= 10), ("B", np.arange(100) < 80))
     }
-    acceptance = _with_date(None, Criterion(by=date(2027, 1, 1)), date(2027, 1, 1), ends)
+    acceptance = with_date(None, Criterion(by=date(2027, 1, 1)), date(2027, 1, 1), ends)
     assert acceptance.finding == "the chance is 80% for the latest, and 70% that all do"
 
 

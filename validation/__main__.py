@@ -12,9 +12,9 @@ from scipy import stats
 
 from tunnelcast.inference.workers import run_jobs
 from tunnelcast.reports.style import COLOURS, canvas
-from validation import backends, calibration, curves, hot_spots, monitoring, pages, shifts, slips, stress
+from validation import backends, calibration, curves, hot_spots, monitoring, pages, progress, shifts, slips, stress
 
-PARTS = ("calibration", "stress", "slips", "hot-spots", "shifts", "curves", "monitoring", "backends")
+PARTS = ("calibration", "stress", "slips", "hot-spots", "shifts", "progress", "curves", "monitoring", "backends")
 
 
 def gather(work: Callable[[Any], Any], jobs: Sequence[Any], options: argparse.Namespace) -> list[Any]:
@@ -128,6 +128,27 @@ def forecast_breakthroughs(options: argparse.Namespace) -> bool:
     return not shifts.misses(table)
 
 
+def forecast_from_progress(options: argparse.Namespace) -> bool:
+    """A whole run writes its tables into the docs."""
+    names = [name for name in progress.SITES if any(words in name for words in options.rows)]
+    jobs = {
+        f"progress {list(progress.SITES).index(name)} {share} {number}": (name, share, number)
+        for name in names
+        for share in progress.SHARES
+        for number in range(max(options.replications // 5, 2))
+    }
+    scores, real = resumed(progress.replicate, jobs, options), progress.real_jobs()
+    cuts = resumed(progress.cut_real, real, options) if real else None
+    show(f"Synthetic drives; {scores['ok'].mean():.1%} of the fits are clean", progress.printed(scores))
+    if cuts is not None:
+        show("Real drives", progress.printed_real(cuts))
+    if options.rows == [""] and cuts is not None:
+        pages.write_table("progress", progress.printed(scores))
+        pages.write_table("real drives", progress.printed_real(cuts))
+    print(*progress.misses(scores, cuts), sep="\n")
+    return not progress.misses(scores, cuts)
+
+
 def forecast_real_curves(options: argparse.Namespace) -> bool:
     """A whole run writes its table into the docs."""
     if not (jobs := curves.jobs(options.rows)):
@@ -178,6 +199,8 @@ def main() -> None:
         passed &= seek_hot_spots(options)
     if "shifts" in parts:
         passed &= forecast_breakthroughs(options)
+    if "progress" in parts:
+        passed &= forecast_from_progress(options)
     if "curves" in parts:
         passed &= forecast_real_curves(options)
     if "monitoring" in parts:

@@ -10,7 +10,7 @@ from scipy import stats
 
 import tunnelcast as tc
 from tunnelcast.inference.record import Record
-from validation import cutters, families, lines, monitoring, simulators, stages
+from validation import cutters, families, lines, monitoring, progress, simulators, stages
 
 NOT_RANKS = ["ok", "hot_spot", "alarm", "status", "reasons"]
 SAMPLER = {"chains": 2, "draws": 800, "tune": 300}
@@ -218,6 +218,16 @@ CASES["monitoring"] = Case(
     {"next": monitoring.RINGS_AHEAD, "machine": "B"},
     monitoring.greatest_ahead,
 )
+CASES["progress"] = Case(
+    {"kind": "progress"},
+    {"drive.time": lognormal(4.2, 0.2), "drive.scatter": lognormal(0.15, 0.4), "drive.change_sd": lognormal(0.06, 0.8)}
+    | {"drive.standstill_rate": lognormal(0.08, 0.7), "drive.standstill_weeks": lognormal(0.6, 0.6)}
+    | {"drive.week_advance": {"fixed": progress.WEEK_ADVANCE}},
+    progress.from_the_model,
+    "breakthrough",
+    {"by": "2026-10-31"},
+    results={"finish": progress.FINISH},
+)
 
 
 def rank(samples: Any, value: float, rng: np.random.Generator) -> float:
@@ -229,7 +239,7 @@ def rank(samples: Any, value: float, rng: np.random.Generator) -> float:
 def replicate(job: tuple[str, int]) -> dict[str, Any]:
     """Each truth's rank in its posterior. A fit whose diagnostics failed counts like any other."""
     case, rng = CASES[job[0]], np.random.default_rng([list(CASES).index(job[0]), job[1]])
-    truth = {name: draw(prior, rng) for name, prior in case.priors.items()}
+    truth = {name: draw(prior, rng) for name, prior in case.priors.items() if "fixed" not in prior}
     frame, outcome = case.simulate(truth, rng)
     columns = {name: name for name in frame if name != case.data.get("order")}
     tables = {

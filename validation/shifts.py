@@ -45,6 +45,7 @@ class Site:
     persistence: float = 0.0
     learning: tuple[float, float] = (0.0, 1.0)
     wright: float = 0.0
+    changes: tuple[float, float] = (0.0, 0.0)  # the chance in a week that the pace changes for good, and by what log sd
     ground: tuple[tuple[int, str, float, float], ...] = ((10**9, "", 1.0, 1.0),)
 
 
@@ -59,6 +60,7 @@ class Drive:
     service_due: float = 4.0
     weeks: list[dict[str, float]] = field(default_factory=list)
     scores: Any = None
+    changed: float = 1.0
     rows: list[tuple[str, int, float, float]] = field(default_factory=list)
 
     def bore_to(self, ring: int) -> "Drive":
@@ -107,8 +109,14 @@ class Drive:
             kept = site.persistence if self.weeks else 0.0
             self.scores = (kept * self.scores if kept else 0) + (1 - kept**2) ** 0.5 * fresh
             self.weeks.append(dict(zip(site.week_sd, np.exp(self.scores * list(site.week_sd.values())), strict=True)))
+            if site.changes[0] and self.rng.random() < site.changes[0]:
+                self.changed *= self.rng.lognormal(0, site.changes[1])
         excess, length = site.learning
-        skill = (1 + excess * np.exp(-self.clock / WEEK / length)) * min((self.ring + 10) / 400, 1) ** -site.wright
+        skill = (
+            self.changed
+            * (1 + excess * np.exp(-self.clock / WEEK / length))
+            * min((self.ring + 10) / 400, 1) ** -site.wright
+        )
         return skill * self.weeks[int(self.clock // WEEK)].get(series, 1.0)
 
 
@@ -144,6 +152,7 @@ SITES = {
     "bad weeks come in runs": Site(week_sd=APART, shared=0.3, persistence=0.6),
     "learning curve": Site(learning=(1.2, 2.5)),
     "learning by rings, and weeks differ": Site(week_sd=APART, shared=0.5, wright=0.25),
+    "the pace changes for good": Site(week_sd=APART, shared=0.5, changes=(0.15, 0.25)),
 }
 SHARES = (0.25, 0.5)
 FUTURES = 12

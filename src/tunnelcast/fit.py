@@ -30,14 +30,14 @@ from tunnelcast.reports.reporter import names_in
 from tunnelcast.reports.summary import with_notes
 from tunnelcast.storage import records
 from tunnelcast.studies.spec import Spec, Tables
-from tunnelcast.studies.studyfile import read_tables, route_file
+from tunnelcast.studies.studyfile import read_tables, route_file, with_programme
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 STATISTICS = ["mean", "median", "lower", "upper"]
 FITTED = ("model", "priors", "route")
-ASKED = ("results", "maintenance", "plan", "review")
+ASKED = ("results", "programme", "maintenance", "plan", "review")
 
 
 class Fit:
@@ -383,6 +383,7 @@ class Fit:
             tables, place = _tables_of(study)
             routed = {"route": tables["route"]} if "route" in tables else {}
             record, asked = record.asking(place, data=tables.get("data", {}), **routed), _questions(tables, place)
+            asked = _with_milestones(asked, record.problem.spec, study, place)
             record.problem.spec.amended(asked, place)  # A misspelt key shows now, not after sampling.
             try:
                 record = record.asking(place, **asked)
@@ -414,7 +415,7 @@ class Fit:
         0.5
         """
         (tables, place), spec = _tables_of(study), self._record.problem.spec
-        asked = _questions(tables, place)
+        asked = _with_milestones(_questions(tables, place), spec, study, place)
         other = spec.amended({key: tables[key] for key in FITTED if key in tables}, place)
         changed = [
             key
@@ -556,6 +557,16 @@ def _questions(tables: Mapping[str, Any], place: str) -> dict[str, Any]:
     if unknown := [key for key in tables if key not in Tables.model_fields]:
         raise InputError(f"{place}: '{unknown[0]}' is not a key here. {nearest(unknown[0], Tables.model_fields)}")
     return {key: tables[key] for key in ASKED if key in tables}
+
+
+def _with_milestones(
+    asked: dict[str, Any], spec: Spec, study: str | Path | Mapping[str, Any], place: str
+) -> dict[str, Any]:
+    """The questions, with any [programme] read from its file."""
+    if "programme" not in asked:
+        return asked
+    read = with_programme(spec.amended({"programme": asked["programme"]}, place), _folder_of(study))
+    return asked | {"programme": read.stated["programme"]}
 
 
 def _folder_of(study: str | Path | Mapping[str, Any]) -> Path:

@@ -40,4 +40,10 @@ KINDS = {
         reporter="tunnelcast.reports.text.ram:REPORTER",
         drafter="tunnelcast.studies.drafting.drafters:FAILURES",
     ),
+    "progress": Kind(
+        "tunnelcast.models.progress.model:BLUEPRINT",
+        planner="tunnelcast.decisions.progress:planner",
+        reporter="tunnelcast.reports.text.progress:REPORTER",
+        drafter="tunnelcast.studies.drafting.progress:DRAFTER",
+    ),
 }

@@ -164,12 +164,17 @@ class DataSpec(Section):
         return fold(self.origin or "") == "first"
 
     @property
+    def progress_role(self) -> str | None:
+        """That of the column which says how a drive gets on, if there is one."""
+        return next((role for role in ("progress", "advance") if role in self.columns), None)
+
+    @property
     def age_unit(self) -> str | None:
-        """In its usual spelling, from the study or the header. A shift log's progress stands in for an age."""
-        role = "progress" if "progress" in self.columns else "age"
+        """In its usual spelling, from the study or the header. A drive's progress stands in for an age."""
+        role = self.progress_role or "age"
         header = self.columns.get(role, "")
         unit = self.units.get(role) or header_unit(header)
-        if role == "progress" and not unit:
+        if self.progress_role and not unit:
             unit = "m" if _ALONG_THE_ROUTE.search(fold(header)) or parse_chainage(self.origin) is not None else "rings"
         return unit and (known_unit(unit) or unit)
 

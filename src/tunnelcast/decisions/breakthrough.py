@@ -11,12 +11,12 @@ from tunnelcast.core.schema import validate
 from tunnelcast.decisions import availability
 from tunnelcast.decisions.base import Plan, Planning
 from tunnelcast.inference.record import Record
+from tunnelcast.models.drive.schedule import Schedule
 from tunnelcast.models.ram.options import CLOCK
 from tunnelcast.models.shifts.activities import RUNNING
 from tunnelcast.models.shifts.futures import ShiftFutures
 from tunnelcast.models.shifts.log import ShiftLog
 from tunnelcast.models.shifts.model import Shifts
-from tunnelcast.models.shifts.schedule import Schedule
 from tunnelcast.studies.problem import Problem
 
 NO_GAIN: Quantity = {"mean": 0.0, "median": 0.0, "lower": 0.0, "upper": 0.0}

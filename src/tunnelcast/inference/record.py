@@ -72,7 +72,9 @@ class Record:
         """The same posterior under other tables of the study, such as [results]."""
         old, new = self.problem.spec, self.problem.spec.amended(tables, place)
         predictive = replace(self.predictive, problem=replace(self.problem, spec=new))
-        before, after = ((each.result_options, each.tables.caveats, each.tables.review) for each in (old, new))
+        before, after = (
+            (each.result_options, each.tables.caveats, each.tables.review, each.tables.programme) for each in (old, new)
+        )
         notes = [*self.history[-1].get("notes", ()), *self.corrections]
         summary = self.summary if before == after else summarise(predictive, notes)
         return replace(self, predictive=predictive, summary=summary)

@@ -15,7 +15,7 @@ from tunnelcast.models.inputs import Inputs
 from tunnelcast.models.outcomes import ResultOptions
 
 type ModelTable = dict[str, Any]
-type Extra = Literal["route", "data.events.broken", "data.order", "data.machine", "maintenance"]
+type Extra = Literal["route", "programme", "data.events.broken", "data.order", "data.machine", "maintenance"]
 
 
 @dataclass(frozen=True, kw_only=True)

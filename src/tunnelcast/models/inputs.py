@@ -1,6 +1,6 @@
 """All that a model is built from."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -11,6 +11,7 @@ from tunnelcast.data.equations import Pairs
 from tunnelcast.data.origin import Origin
 from tunnelcast.data.site_clock import SiteClock
 from tunnelcast.data.table import Route
+from tunnelcast.data.tables.programme import Milestone
 from tunnelcast.models.outcomes import ResultOptions
 from tunnelcast.priors.joint import Parameter
 from tunnelcast.priors.prior import Prior, Support
@@ -32,6 +33,8 @@ class Site:
     clock: SiteClock = field(default_factory=SiteClock)
     headers: Mapping[str, str] = field(default_factory=dict)  # by role, as [data] columns has them
     has_slips: bool = False  # whether the reader doubts any value, and the study does not overrule that
+    programme: Sequence[Milestone] = ()
+    origin_place: float = 0.0  # the origin's ring or chainage, which is known even while its direction is not
     saved_results: ResultOptions | None = None  # where the rows are a saved fit's: the [results] that it was saved with
 
 

@@ -32,6 +32,7 @@ def pinned(saved_format: int, spec: Spec, summary: Mapping[str, Any], saved: dic
         | _before_stages(summary)
         | before_clusters(spec, summary)
         | before_slow_level(summary)
+        | before_lasting_change(summary)
     )
 
 
@@ -45,6 +46,13 @@ def before_slow_level(summary: Mapping[str, Any]) -> dict[str, Any]:
     used = summary["model"]
     is_older = summary["kind"] == "limit-state" and "step" in used and "slow_level" not in used
     return {"slow_level": False, "filled_rows": "keep"} if is_older else {}
+
+
+def before_lasting_change(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """In a shift log with progress, every spell of slow weeks was expected to pass."""
+    used = summary["model"]
+    is_older = summary["kind"] == "ram" and used.get("drift") and "lasting_change" not in used
+    return {"lasting_change": False} if is_older and "advance_rate" in summary["results"] else {}
 
 
 def corrections(summary: Mapping[str, Any]) -> list[str]:

@@ -108,6 +108,7 @@ def load(path: Path) -> Record:
             told["pinned"] |= migrations.within_format_4(spec, told["summary"])
             told["pinned"] |= migrations.before_clusters(spec, told["summary"])
             told["pinned"] |= migrations.before_slow_level(told["summary"])
+            told["pinned"] |= migrations.before_lasting_change(told["summary"])
         kept = {name: Prior.model_validate(prior) for name, prior in told["priors"].items()}
         table, carried = _table(tree["observed_data"], told), Carried(**told["carried"])
         problem = Problem(spec, table, kept, carried, told["pinned"], spec.result_options)

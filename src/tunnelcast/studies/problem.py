@@ -60,7 +60,7 @@ class Problem:
         in_headers = {role: unit for role, header in tables.data.unit_headers.items() if (unit := header_unit(header))}
         if tables.data.order:
             in_headers[ORDER] = self._order_unit(tables.data.order)
-        if "progress" in tables.data.columns:
+        if tables.data.progress_role:
             in_headers["progress"] = self._progress_unit()
         options = self.spec.options.model_copy(update=self.pinned)
         units, priors = in_headers | tables.data.units, {**self.kept, **tables.priors}
@@ -116,6 +116,8 @@ class Problem:
             clock,
             headers=tables.data.columns,
             has_slips=is_slipped and Code.SLIP not in self.spec.result_options.overrule,
+            programme=tables.programme.milestones if tables.programme else (),
+            origin_place=data.origin_chainage or 0.0,
             saved_results=self.saved_results,
         )
 

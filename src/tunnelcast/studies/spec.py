@@ -13,6 +13,7 @@ from tunnelcast.core.schema import Probability, Section, choose, one_of, validat
 from tunnelcast.data.origin import Origin
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import MACHINE, ORDER, Layout, Role
+from tunnelcast.data.tables.programme import ProgrammeSpec
 from tunnelcast.data.tables.route import RouteSpec
 from tunnelcast.models.blueprint import Blueprint, Extra, blueprint_of
 from tunnelcast.models.covariates.effects import EffectOptions
@@ -58,6 +59,7 @@ class Tables(Section):
     caveats: list[str] = Field(default_factory=list)
     data: DataSpec = DataSpec()
     route: RouteSpec | None = None
+    programme: ProgrammeSpec | None = None
     model: dict[str, Any]
     priors: dict[str, Prior] = Field(default_factory=dict)
     earlier: Earlier | None = None
@@ -122,6 +124,7 @@ class Spec:
             "data.order": bool(tables.data.order),
             "data.machine": bool(tables.data.machine),
             "route": tables.route is not None,
+            "programme": tables.programme is not None,
             "data.events.broken": bool(tables.data.events.broken),
             "maintenance": tables.maintenance is not None,
         }

@@ -48,7 +48,13 @@ def problem_of(spec: Spec, folder: Path, frame: pd.DataFrame | None = None) -> P
             f'{spec.place} data.file: is required. Add file = "readings.csv" under [data], or fix every parameter '
             "under [priors]."
         )
-    return Problem(spec, with_route(table, route, spec))
+    return Problem(with_programme(spec, folder), with_route(table, route, spec))
+
+
+def with_programme(spec: Spec, folder: Path) -> Spec:
+    """With the milestones of its [programme] file, if it names one."""
+    programme = spec.tables.programme
+    return spec.replacing(programme=programme.read(folder, spec.tables.data)) if programme else spec
 
 
 def route_file(spec: Spec, folder: Path) -> RouteFile | None:

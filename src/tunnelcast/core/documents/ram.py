@@ -2,6 +2,7 @@
 
 from typing import NotRequired, TypedDict
 
+from tunnelcast.core.documents.drive import BreakthroughEntry, DatedResults, DriveEntry, EffectEntry
 from tunnelcast.core.documents.parts import Dates, Quantity
 
 
@@ -55,46 +56,13 @@ class Logged(TypedDict):
     advance_rate: NotRequired[float]
 
 
-class DriveEntry(TypedDict):
-    machine: str
-    since: NotRequired[str | None]  # The log's first date
-    week_hours: float
-    progress: NotRequired[float]
-    unit: NotRequired[str]
-    equations: NotRequired[list[list[float]]]  # The study's, each as back and ahead in that unit
-
-
-class BreakthroughEntry[Q](Dates):
-    """Its dates hold the luck still to come."""
-
-    finish: float
-    working_hours_left: Q
-    by: NotRequired[str]  # The criterion's date
-    probability: NotRequired[float]  # Of breaking through by the end of that day
-
-
-class RateEffect[Q](TypedDict):
-    ratio: Q
-    probability_higher: float
-
-
-class EffectEntry[Q](TypedDict):
-    effect: str
-    change: str
-    failure_rate: NotRequired[RateEffect[Q]]
-    advance_rate: NotRequired[RateEffect[Q]]
-
-
 class ShiftResults[Q](TypedDict, total=False):
-    utilisation: Q  # Running time over working time. It and all down to `breakthrough_by_machine` need a shift log.
+    utilisation: Q  # Running time over working time. It and the keys below need a shift log.
     time_budget: dict[str, Q]  # Each category's share of the working time, "running" among them
     advance_rate: Q  # Progress per working hour
     logged: Logged  # Those three as the log itself shows them
     drive: DriveEntry
     effects: list[EffectEntry[Q]]
-    breakthrough: BreakthroughEntry[Q]
-    breakthrough_by_machine: dict[str, BreakthroughEntry[Q]]
-    probability_all: float  # With several machines: the chance that all break through by the criterion's date
 
 
 class PeriodHistory[Q](TypedDict, total=False):
@@ -107,7 +75,7 @@ class EachMachine[Q](TypedDict, total=False):
     machines: dict[str, dict[str, Q]]  # Each one's `failure_rate` and `availability`
 
 
-class RamResults[Q](PeriodResults[Q], ShiftResults[Q], PeriodHistory[Q], EachMachine[Q]):
+class RamResults[Q](PeriodResults[Q], ShiftResults[Q], DatedResults[Q], PeriodHistory[Q], EachMachine[Q]):
     """Those of the latest period."""
 
     forecast: FailuresAhead[Q]

@@ -123,7 +123,7 @@ class Times:
         if zoned.any():
             if zone is not None:
                 moments = [m.astimezone(ZoneInfo(zone)) if m and m.tzinfo else m for m in moments]
-            if role := {"date": "start", "start": "start", "end": "end"}.get(column.role.name):
+            if role := {"date": "start", "time": "start", "start": "start", "end": "end"}.get(column.role.name):
                 offsets = [None if m is None or (own := m.utcoffset()) is None else own / HOUR for m in moments]
                 self.sheet.positions.setdefault(OFFSETS[role], np.array(offsets, float)[column.codes])
             moments = [moment and moment.replace(tzinfo=None) for moment in moments]
@@ -170,7 +170,7 @@ class Times:
     def timed(self) -> list[RoleCells]:
         """The columns that hold times of day, since a date stands beside them."""
         has_date = any(column.role.name == "date" for column in self.sheet.columns)
-        return [column for column in self.sheet.columns if has_date and column.role.name in ("start", "end")]
+        return [column for column in self.sheet.columns if has_date and column.role.name in ("start", "time", "end")]
 
     def with_clock_times(self, column: RoleCells) -> RoleCells:
         """With each time of day that is written as a number, such as 0730 or 7.30, written as 07:30."""

@@ -24,7 +24,7 @@ LONGEST_DURATION = 100 * SECONDS["years"]
 
 def join_times(log: pd.DataFrame, spec: DataSpec, units: Mapping[str, str], findings: Remarks) -> pd.DataFrame:
     """`log` with whole moments as `start` and `end`. `units` has the unit of time of each column that has one."""
-    name = log[SOURCE].iloc[0]
+    name, log = log[SOURCE].iloc[0], log.rename(columns={"time": "start"})
     if "start" not in log:
         log = log.assign(start=log["date"])
     elif "date" in log:

@@ -44,7 +44,7 @@ BLUEPRINT = Blueprint(
     result_options=RamResultOptions,
     layouts=LAYOUTS,
     build=build,
-    takes=("route",),
+    takes=("route", "programme"),
     axes={
         "availability": (),
         "network_availability": (),

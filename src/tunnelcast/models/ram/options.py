@@ -4,15 +4,15 @@ import re
 from datetime import date, datetime, timedelta
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.schema import FamilyWeights, Positive, Probability, Section, one_of
 from tunnelcast.data.spec import Text, Words
-from tunnelcast.models.covariates.effects import AheadOptions, EffectOptions
+from tunnelcast.models.covariates.effects import AheadOptions
+from tunnelcast.models.drive.options import Deadline, DriveOptions, check_programme
 from tunnelcast.models.inputs import Inputs
 from tunnelcast.models.ram.kijima import KIJIMAS
-from tunnelcast.models.ram.working import Calendar, spells_of
 
 RENEWALS = ("exponential", "weibull", "lognormal", "gamma", "burr")
 AVERAGED = ("exponential", "weibull", "lognormal", "gamma", "power-law")
@@ -21,7 +21,6 @@ SIDES = ("failure", "repair")
 
 FAMILIES = (*RENEWALS, *LONG_TAILED, "lomax", "wakeby", "power-law", "auto")
 PROGRESS, CLOCK = "progress", "clock"  # what a kind of stop comes by
-LONGEST_HOLIDAY = 366  # days
 
 Family = Annotated[str, one_of(*FAMILIES)]
 FailureFamily = Annotated[str, one_of(*FAMILIES, *KIJIMAS)]
@@ -54,22 +53,7 @@ class Window(Section):
         return datetime.fromisoformat(str(given)) + timedelta(days=1) if bare else given
 
 
-def _each_day(given: Any) -> Any:
-    """A pair of dates stands for all the days from one to the other."""
-    days = []
-    for each in given if isinstance(given, list | tuple) else [given]:
-        ends = each if isinstance(each, list | tuple) and len(each) == 2 else (each, each)
-        try:
-            first, last = (date.fromisoformat(str(end)) for end in ends)
-        except ValueError:
-            raise ValueError(f"'{each}' is not a date. Write 2025-04-18, or [2025-12-22, 2026-01-02].") from None
-        if not 0 <= (last - first).days < LONGEST_HOLIDAY:
-            raise ValueError(f"{first} to {last} runs backwards, or for over a year. Correct it.")
-        days += [first + timedelta(days=step) for step in range((last - first).days + 1)]
-    return days
-
-
-class RamOptions(EffectOptions):
+class RamOptions(DriveOptions):
     failures: FailureFamily | dict[str, FailureFamily] = "auto"
     repairs: Family | dict[str, Family] = "auto"
     family_weights: FamilyWeights = Field(default_factory=dict)
@@ -81,51 +65,22 @@ class RamOptions(EffectOptions):
     subsystems: tuple[Text, ...] = ()
     machines: tuple[Text, ...] = ()
     periods: tuple[Text, ...] = ()
-    working: Words = ()
-    holidays: Annotated[tuple[date, ...], BeforeValidator(_each_day)] = ()
     running_categories: Words = ()
     stops_by: dict[str, Annotated[str, one_of(PROGRESS, CLOCK)]] = Field(default_factory=dict)
     drift: bool = True
     guess_progress: bool = True
 
-    @field_validator("working")
-    @classmethod
-    def _times_of_work(cls, given: tuple[str, ...]) -> tuple[str, ...]:
-        for text in given:
-            spells_of(text)
-        return given
 
-    @property
-    def calendar(self) -> Calendar | None:
-        return Calendar.of(self.working, self.holidays) if self.working or self.holidays else None
-
-
-class Criterion(Section):
+class Criterion(Deadline):
     """At least this `probability` of an availability of `min_availability` or more, and of breaking through `by`."""
 
     min_availability: Probability | None = None
-    by: date | None = None
-    probability: Probability = 0.9
-
-    @field_validator("by", mode="before")
-    @classmethod
-    def _no_number(cls, given: Any) -> Any:
-        if isinstance(given, int | float):
-            raise ValueError("must be a date, such as 2025-09-01.")
-        return given
 
     @model_validator(mode="after")
     def _asks_something(self) -> Self:
         if self.min_availability is None and self.by is None:
             raise ValueError("min_availability or by is required. Add one.")
         return self
-
-    @property
-    def at_least(self) -> str:
-        return f"at least {100 * self.probability:.6g}%"
-
-    def risk_ratio(self, chance: float) -> float:
-        return (1 - chance) / (1 - self.probability)
 
 
 class RamResultOptions(AheadOptions):
@@ -147,5 +102,6 @@ def check_asked(inputs: RamInputs) -> None:
         )
     if result_options.acceptance and result_options.acceptance.by and result_options.finish is None:
         raise InputError("[results] acceptance.by: give the last ring or chainage as finish under [results].")
+    check_programme(inputs.site, result_options.finish)
     if result_options.ahead and not inputs.options.effects:
         raise InputError("[results] ahead: the study has no effects. Name them under [model], or remove it.")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.models.degradation.clock import TimePoints
+from tunnelcast.models.drive.lasting import Walk
 from tunnelcast.models.ram.data import gaps_of
 from tunnelcast.models.ram.density import InterEventTimes, RamData
 from tunnelcast.models.ram.processes import EventProcess, numbered, on
@@ -67,8 +68,9 @@ class StretchIndex:
 
     @cached_property
     def weeks(self) -> pd.DataFrame:
-        """Each week's `machine`, and its middle as `weeks_in`."""
-        return self.log.stretches.groupby("week").agg({"machine": "first", "weeks_in": "mean", "begin": "first"})
+        """Each week's `machine`, its middle as `weeks_in`, and the distances at its ends."""
+        columns = {"machine": "first", "weeks_in": "mean", "begin": "first", "since": "first", "until": "last"}
+        return self.log.stretches.groupby("week").agg(columns)
 
     @cached_property
     def curves(self) -> tuple[Array, Array]:
@@ -97,7 +99,7 @@ class StretchIndex:
         }
 
 
-def shift_data(index: StretchIndex, times: RamData, has_weeks: bool) -> ShiftData:
+def shift_data(index: StretchIndex, times: RamData, has_weeks: bool, has_walk: bool) -> ShiftData:
     log, stretches = index.log, index.log.stretches
     series, stretch = np.divmod(np.arange(len(log.series) * len(stretches)), len(stretches))
     running = stretches["running"].to_numpy()
@@ -122,6 +124,7 @@ def shift_data(index: StretchIndex, times: RamData, has_weeks: bool) -> ShiftDat
         spans={key: own for key, own in spans.items() if own.is_running.any()},
         ground=_ground(log) if log.conditions.effects.terms else None,
         weeks=_weeks(index, series, stretch, count, exposure) if has_weeks else None,
+        walk=Walk.over(index.weeks, log.week_advance) if has_walk else None,
     )
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.models.degradation.clock import TimePoints, running_totals
 from tunnelcast.models.density import Arrays, Density, Latent, Tensors
+from tunnelcast.models.drive import lasting
 from tunnelcast.models.ram.density import InterEventTimes, RamData, RamDensity, base_rate, machine_location_scale
 from tunnelcast.models.shifts.location_scale import SufficientStatistics
 from tunnelcast.models.stats.maths import NUMPY, Maths
@@ -80,6 +81,7 @@ class ShiftData:
     spans: Mapping[str, GapSpans]  # for those groups of gaps that hold any running
     ground: StretchEffects | None
     weeks: Weeks | None
+    walk: lasting.Walk | None  # Its stretches are the weeks.
 
 
 def single(values: Arrays, block: str) -> Array:
@@ -140,10 +142,21 @@ def usual_log_multipliers(xp: Maths, values: Tensors, data: ShiftData) -> Tensor
     return log_multiplier
 
 
+def changed_log_multipliers(xp: Maths, values: Tensors, weeks: Weeks, walk: lasting.Walk | None) -> Tensor:
+    """By cell: how far its pace has changed for good."""
+    if walk is None:
+        return 0 * weeks.seen
+    level = lasting.so_far(xp, values, walk)[..., weeks.week]
+    return lasting.log_multiplier(values["change_sd"][..., weeks.series], level, xp)
+
+
 def log_multipliers(xp: Maths, values: Tensors, data: ShiftData) -> Tensor:
     """The log of each series' rate over its usual one. By entry."""
     usual = usual_log_multipliers(xp, values, data)
-    return usual if data.weeks is None else usual + week_log_multipliers(xp, values, data.weeks)[..., data.weeks.cell]
+    if (weeks := data.weeks) is None:
+        return usual
+    by_cell = week_log_multipliers(xp, values, weeks) + changed_log_multipliers(xp, values, weeks, data.walk)
+    return usual + by_cell[..., weeks.cell]
 
 
 def on_the_clock(
@@ -183,6 +196,7 @@ def _two_levels(
 @dataclass(frozen=True)
 class ShiftDensity(Density[ShiftData]):
     has_weeks: bool
+    has_walk: bool
 
     @property
     def latents(self) -> Sequence[Latent[ShiftData]]:
@@ -190,6 +204,8 @@ class ShiftDensity(Density[ShiftData]):
             return machine_location_scale(xp, values, data.times)
 
         latents = [Latent.standard_normal("machine_score", "unit", of_machines)]
+        if self.has_walk:
+            latents.append(Latent.standard_normal(lasting.SCORE, "change_curve", self._walk_location_scale))
         if self.has_weeks:
             latents += _two_levels("drift_score", "drift_curve", "series_drift_curve", self._lasting_statistics)
             latents += _two_levels("week_score", "week", "series_week", self._shock_statistics)
@@ -206,12 +222,32 @@ class ShiftDensity(Density[ShiftData]):
         expected = self.expected(xp, values, data, usual_log_multipliers(xp, values, data))
         return xp.log((weeks.seen + 0.5) / (xp.sum_by(expected, weeks.cell, 0 * weeks.seen) + 0.5))
 
+    def _walk_location_scale(self, xp: Maths, values: Tensors, data: ShiftData) -> tuple[Tensor, Tensor]:
+        """All that is the week's own counts as error."""
+        weeks, walk = data.weeks, data.walk
+        assert weeks is not None
+        assert walk is not None
+        information = weeks.information / (1 + weeks.information * values["week_sd"][..., weeks.series] ** 2)
+        change_sd = values["change_sd"][..., weeks.series]
+        weighted = information * change_sd * self._excess(xp, values, data, weeks)
+        return lasting.location_scale(
+            xp,
+            values,
+            walk,
+            xp.sum_by(weighted, weeks.week, weeks.week_zeros),
+            xp.sum_by(information * change_sd**2, weeks.week, weeks.week_zeros),
+        )
+
+    def _passing_excess(self, xp: Maths, values: Tensors, data: ShiftData, weeks: Weeks) -> Tensor:
+        """By cell: the excess, less what has changed for good."""
+        return self._excess(xp, values, data, weeks) - changed_log_multipliers(xp, values, weeks, data.walk)
+
     def _lasting_statistics(self, xp: Maths, values: Tensors, data: ShiftData) -> SufficientStatistics:
         """By own drift score. The shocks count as error, and each curve is taken alone."""
         weeks = data.weeks
         assert weeks is not None
         information = weeks.information / (1 + weeks.information * shock_sds(xp, values, weeks) ** 2)
-        weighted = information * self._excess(xp, values, data, weeks)
+        weighted = information * self._passing_excess(xp, values, data, weeks)
 
         def by_score(terms: Tensor) -> Tensor:
             return xp.sum_by(xp.flatten_last(terms), xp.flatten_last(weeks.own_score), 0.0 * weeks.score_series)
@@ -229,7 +265,7 @@ class ShiftDensity(Density[ShiftData]):
         """What each week shows beyond the lasting part. By cell."""
         weeks = data.weeks
         assert weeks is not None
-        excess = self._excess(xp, values, data, weeks) - lasting_log_multipliers(xp, values, weeks)
+        excess = self._passing_excess(xp, values, data, weeks) - lasting_log_multipliers(xp, values, weeks)
         sds = _parts(xp, values, shock_sds(xp, values, weeks))
         return SufficientStatistics(weeks.information, weeks.information * excess, *sds, weeks.week, weeks.week_zeros)
 

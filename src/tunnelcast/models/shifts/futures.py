@@ -8,11 +8,11 @@ import numpy as np
 from tunnelcast.core.arrays import Array
 from tunnelcast.models.covariates.effects import Ahead
 from tunnelcast.models.density import Arrays, Draws
+from tunnelcast.models.drive.breakthrough import Breakthrough, last_at_the_end
 from tunnelcast.models.ram.fleet import Fleet
 from tunnelcast.models.ram.futures import FleetDraws, RamFutures
 from tunnelcast.models.ram.processes import RamBlock
 from tunnelcast.models.scenario import Scenario
-from tunnelcast.models.shifts.breakthrough import Breakthrough
 from tunnelcast.models.shifts.density import ShiftData, log_multipliers
 from tunnelcast.models.shifts.log import ShiftLog
 from tunnelcast.models.shifts.parameters import ShiftBlock
@@ -48,7 +48,7 @@ class ShiftDraws:
     def rates(self, name: str, rng: np.random.Generator) -> WorkRates:
         track = self.log.tracks[name]
         machine = FleetDraws(self.fleet, self._of_times).machine(name, rng)[track.period]
-        return WorkRates(self.log, self.data.weeks, self.draws.values, track, machine)
+        return WorkRates(self.log, self.data.weeks, self.data.walk, self.draws.values, track, machine)
 
     def breakthroughs(
         self, finishes: Mapping[str, float], stated: Ahead, scenario: Scenario, rng: np.random.Generator
@@ -61,7 +61,7 @@ class ShiftDraws:
             if finish > track.distance:
                 schedule = simulate_schedule(self.rates(name, rng), finish, stated, scenario, rng)
             ends[name] = Breakthrough(track, self.log.calendar, finish, schedule)
-        return dict(sorted(ends.items(), key=lambda pair: pair[1].track.closes + np.median(pair[1].hours)))
+        return last_at_the_end(ends)
 
     def at_present(self, stated: Ahead) -> FleetDraws:
         """The fleet with its failures' long-run multipliers, at today's skill. An earlier period keeps its own."""

@@ -11,6 +11,7 @@ from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError
 from tunnelcast.models.covariates.conditions import Conditions
 from tunnelcast.models.covariates.effects import Effect, role_of
+from tunnelcast.models.drive.conditions import check_direction, conditions_of
 from tunnelcast.models.inputs import Site
 from tunnelcast.models.ram.fleet import Fleet
 from tunnelcast.models.ram.history import History
@@ -18,7 +19,7 @@ from tunnelcast.models.ram.options import CLOCK, Window
 from tunnelcast.models.ram.stoppages import RUN, bound
 from tunnelcast.models.ram.working import YEAR, Calendar, hours
 from tunnelcast.models.shifts.activities import FAILURES, Activity, running_of, stops_of
-from tunnelcast.models.shifts.stretches import conditions_of, stretches_of
+from tunnelcast.models.shifts.stretches import stretches_of
 from tunnelcast.models.shifts.tracks import Track, tracks_of
 from tunnelcast.models.spelling import place_of
 
@@ -52,11 +53,7 @@ class ShiftLog:
         calendar = (history.calendar or Calendar.of(())) if is_timed else None
         zero = 0.0 if site.origin is None or site.origin.is_date else site.origin.place
         tracks = tracks_of(history, fleet.gaps, fleet.periods, zero, site.equations, options.guess_progress)
-        if site.route is not None and any(track.marks.direction != site.route.direction for track in tracks):
-            raise InputError(
-                f"The progress goes in the opposite direction to the route, {site.route.name}. Where it falls along "
-                "the drive, give its value at the start as origin under [data]."
-            )
+        check_direction(tracks, site)
         columns = {name: role_of(name) for name in options.effects if role_of(name) in frame}
         added = [role for role in RUN if is_timed and role not in options.effects and _is_news(frame, role, columns)]
         stretches = stretches_of(tracks, columns | {role: role for role in added}, site.route, calendar)
@@ -69,6 +66,13 @@ class ShiftLog:
     @property
     def series(self) -> list[str]:
         return [*(each.name for each in self.activities), FAILURES]
+
+    @property
+    def week_advance(self) -> float:
+        """The distance made in a mean working week."""
+        assert self.calendar is not None
+        worked = sum(each.closes - each.opens for each in self.tracks.values())
+        return float((self.stretches["until"] - self.stretches["since"]).sum()) * self.calendar.week / worked
 
     @cached_property
     def is_by_clock(self) -> Array:

@@ -4,9 +4,11 @@ Working time goes to running, to stops such as the ring build, and to repairs. E
 failures:
 
     log m_k  =  effects_k  +  learning_k · exp(−weeks so far / learning_weeks)  +  week_sd_k · z_k(week)
+                +  change_sd_k · W(distance)
 
     z   a standard normal score for each week. The share `week_persistence` of its variance lasts for some weeks,
         and the rest is new each week. Any two series' scores have the correlation `week_correlation`.
+    W   a random walk, for what changes for good (../drive/lasting.py)
     Failures and irregular stops are too few to show their own learning, so they also take a share of the running's.
 
     an activity's hours in a stretch    mean  time_k · m_k · exposure,   variance  dispersion_k · mean
@@ -36,6 +38,12 @@ from tunnelcast.models.covariates.ahead import stated_ahead
 from tunnelcast.models.covariates.effects import Ahead
 from tunnelcast.models.degradation.paths import SYSTEM
 from tunnelcast.models.density import Draws, Observed
+from tunnelcast.models.drive import lasting
+from tunnelcast.models.drive.breakthrough import Breakthrough, finishes
+from tunnelcast.models.drive.held_out import progress_made
+from tunnelcast.models.drive.programme import Programme
+from tunnelcast.models.drive.results import HasBreakthroughs
+from tunnelcast.models.drive.schedule import Schedule
 from tunnelcast.models.outcomes import Choice, Forecast, Outcome
 from tunnelcast.models.ram.checks import posterior_checks
 from tunnelcast.models.ram.classical import classical
@@ -50,7 +58,6 @@ from tunnelcast.models.ram.record import log_end, time_doubts
 from tunnelcast.models.ram.stoppages import NOT_LOGGED
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.shifts.activities import check_stops_by
-from tunnelcast.models.shifts.breakthrough import Breakthrough, finishes
 from tunnelcast.models.shifts.checks import week_checks
 from tunnelcast.models.shifts.choosing import without_trend
 from tunnelcast.models.shifts.classical import at_the_mean
@@ -58,12 +65,12 @@ from tunnelcast.models.shifts.data import StretchIndex, shift_data
 from tunnelcast.models.shifts.density import ShiftData, ShiftDensity, log_multipliers, on_the_clock
 from tunnelcast.models.shifts.doubts import log_findings, shift_flags
 from tunnelcast.models.shifts.futures import ShiftDraws, ShiftFutures
-from tunnelcast.models.shifts.held_out import with_progress
 from tunnelcast.models.shifts.log import ShiftLog
 from tunnelcast.models.shifts.observed import observed_log
 from tunnelcast.models.shifts.parameters import ShiftBlock, drive_parameters
 from tunnelcast.models.shifts.record import track_doubts
 from tunnelcast.models.shifts.results import shift_outcome
+from tunnelcast.models.shifts.schedule import simulate_schedule
 from tunnelcast.models.stats.checks import DRAWS, Check
 from tunnelcast.models.stats.maths import NUMPY
 from tunnelcast.models.stats.mixture import Weights
@@ -75,6 +82,7 @@ class Shifts(
     Comparable,
     Backtestable,
     Transferable,
+    HasBreakthroughs,
     HasReliability[ShiftFutures],
     PredictsRows[ShiftFutures],
 ):
@@ -137,8 +145,16 @@ class Shifts(
         times = held_out_times(futures.at_present({}), grown.fleet, rng)
         if not self.log.unit:
             return times
-        has_origin = self.inputs.site.origin is not None
-        return with_progress(times, self.log, grown.log, partial(futures.rates, rng=rng), has_origin, rng)
+
+        def schedule_to(machine: str, distance: float) -> Schedule:
+            return simulate_schedule(futures.rates(machine, rng), distance, {}, Scenario(), rng)
+
+        made = progress_made(self.log.tracks, grown.log.tracks, schedule_to, self.inputs.site.origin is not None)
+        if made.rows.empty or times.rows.empty:
+            return times if made.rows.empty else made
+        # A backtest scores the progress in place of the failures and repairs.
+        rows = pd.concat([times.rows.assign(scored=False), made.rows], ignore_index=True)
+        return Forecast(rows, np.hstack([times.samples, made.samples]))
 
     def _in_effective_time(self, draws: Draws[ShiftBlock], gaps: InterEventTimes) -> tuple[InterEventTimes, Array]:
         spans = self.index.spans(gaps)
@@ -161,6 +177,9 @@ class Shifts(
 
     def inherited(self) -> dict[str, Any]:
         return self.fleet.inherited() | self.inputs.options.model_dump(include={"effects"}, exclude_unset=True)
+
+    def measured(self) -> set[str]:
+        return {lasting.WEEK_ADVANCE}
 
     def derived(self, draws: Draws[ShiftBlock]) -> dict[str, Array]:
         return self.fleet.derived(draws.values)
@@ -199,17 +218,27 @@ def build(inputs: RamInputs) -> Shifts:
 
     index, has_weeks = StretchIndex(log, fleet.processes), options.drift and log.calendar is not None
     choices = fleet.choices() | {"drift": has_weeks}
+    has_walk = has_weeks and bool(log.unit) and options.lasting_change
+    if has_weeks and log.unit:
+        choices["lasting_change"] = has_walk
+    data = shift_data(index, fleet.data, has_weeks, has_walk)
+    labels = {"machine_score": score_labels(fleet.processes), **(index.week_labels() if has_weeks else {})}
+    if data.walk is not None:
+        labels[lasting.SCORE] = data.walk.labels(list(log.tracks))
     if stops := log.activities[1:]:
         choices["stops_by"] = {each.name: each.by for each in stops}
     findings = [*fleet.findings, *log_findings(log, inputs.frame, bool(options.running_categories))]
     saved = inputs.site.saved_results
     is_saved = isinstance(saved, RamResultOptions) and saved.finish == finish
+    ends = finishes(log.tracks, log.calendar, log.unit, finish, is_saved) if finish is not None and log.calendar else {}
+    for name in ends:
+        Programme.of(inputs.site.programme, log.tracks[name])  # Its faults show before anything is sampled.
     return Shifts(
         inputs=inputs,
-        parameters=fleet.parameters() + drive_parameters(log, inputs.priors, has_weeks),
-        density=ShiftDensity(has_weeks),
-        data=shift_data(index, fleet.data, has_weeks),
-        latent_labels={"machine_score": score_labels(fleet.processes), **(index.week_labels() if has_weeks else {})},
+        parameters=fleet.parameters() + drive_parameters(log, inputs.priors, has_weeks, has_walk),
+        density=ShiftDensity(has_weeks, has_walk),
+        data=data,
+        latent_labels=labels,
         mixtures=[process.mixture for process in fleet.processes],
         choices=choices | log.conditions.choices,
         findings=findings + shift_flags(log, inputs.site, inputs.priors),
@@ -217,5 +246,5 @@ def build(inputs: RamInputs) -> Shifts:
         log=log,
         index=index,
         ahead=stated_ahead(log.conditions.effects, inputs.result_options.ahead),
-        finishes={} if finish is None else finishes(log, finish, is_saved),
+        finishes=ends,
     )

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from tunnelcast.models.covariates.effects import Factor
+from tunnelcast.models.drive.lasting import change_parameter, week_advance_parameter
 from tunnelcast.models.ram.options import CLOCK
 from tunnelcast.models.ram.processes import RamBlock
 from tunnelcast.models.shifts.activities import FAILURES, RUNNING, Activity
@@ -17,7 +18,7 @@ from tunnelcast.priors.prior import POSITIVE, REAL, SPREAD, Prior, Support, arou
 type ShiftBlock = Literal[
     RamBlock,
     "time", "effect", "effect_reference", "learning", "learning_share", "learning_weeks",
-    "week_sd", "week_correlation", "week_persistence",
+    "week_sd", "week_correlation", "week_persistence", "change_sd", "week_advance", "change_score",
     "drift_score", "own_drift_score", "week_score", "own_week_score",
 ]  # fmt: skip
 
@@ -59,13 +60,16 @@ WEEKLY = (
 )
 
 
-def drive_parameters(log: ShiftLog, given: Mapping[str, Prior], has_weeks: bool) -> list[Parameter]:
+def drive_parameters(log: ShiftLog, given: Mapping[str, Prior], has_weeks: bool, has_walk: bool) -> list[Parameter]:
     """Each block is in the order of the log's series. Without progress, the running is only the others' measure."""
     parameters = []
     for name, activity in zip(log.series, (*log.activities, None), strict=True):
         own = [_time(activity, log.unit)] if activity else []
+        is_routine = activity is not None and activity.is_routine
         if has_weeks:
-            own += _weekly(name, activity is not None and activity.is_routine)
+            own += _weekly(name, is_routine)
+        if has_walk:
+            own.append(change_parameter(f"drive.{name}.", f"pace of {name}", is_routine))
         own += _effects(name, log, given)
         if activity and activity.by == CLOCK:
             own = [replace(each, basis=f"{each.basis} by the clock") for each in own]
@@ -74,6 +78,8 @@ def drive_parameters(log: ShiftLog, given: Mapping[str, Prior], has_weeks: bool)
         parameters += own
     if has_weeks:
         parameters += WEEKLY
+    if has_walk:
+        parameters.append(week_advance_parameter(log.week_advance, log.unit))
     return [replace(each, shared=True) for each in parameters]
 
 

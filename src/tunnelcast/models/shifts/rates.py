@@ -10,6 +10,7 @@ import pandas as pd
 from tunnelcast.core.arrays import Array
 from tunnelcast.models.covariates.effects import Ahead
 from tunnelcast.models.density import Arrays
+from tunnelcast.models.drive import lasting
 from tunnelcast.models.ram.machine import SeriesMachine
 from tunnelcast.models.shifts.data import MEMORY
 from tunnelcast.models.shifts.density import Weeks, lasting_scores, learning_curve, learning_sizes, mixed
@@ -34,6 +35,7 @@ class WorkRates:
 
     log: ShiftLog
     weeks: Weeks | None
+    walk: lasting.Walk | None
     values: Mapping[ShiftBlock, Array]
     track: Track
     machine: SeriesMachine
@@ -87,7 +89,28 @@ class WorkRates:
         still_to_learn = learning_curve(NUMPY, self.values, self.weeks, weeks_in)
         spell = lasting_scores(NUMPY, self.values, self.weeks, self.weeks.mean_curves)[:, self._last_week(self.weeks)]
         luck_so_far = self.values["week_sd"] * np.sqrt(self.values["week_persistence"]) * spell
-        return (learning_sizes(self.values, self.weeks) * still_to_learn - luck_so_far)[:, None]
+        return (learning_sizes(self.values, self.weeks) * still_to_learn - luck_so_far + self._changed)[:, None]
+
+    @cached_property
+    def _changed(self) -> Array | float:
+        """By (draw, series): the log multiplier from all that has changed for good, at the end of the log."""
+        if self.walk is None:
+            return 0.0
+        return lasting.log_multiplier(self.values["change_sd"], self.walk.now(self.values, self._number))
+
+    @property
+    def _number(self) -> int:
+        return list(self.log.tracks).index(self.track.machine)
+
+    def changes_ahead(self, distances: Array, rng: np.random.Generator) -> Array | float:
+        """By (draw, leg, series): the factors from the lasting changes still to come, per unit of distance."""
+        if self.walk is None:
+            return 1.0
+        level = self.walk.ahead(self.values, self._number, distances, rng)
+        change = lasting.log_multiplier(self.values["change_sd"][:, None], level[..., None])
+        change -= np.asarray(self._changed)[:, None]
+        change[..., -1] += change[..., 0]  # Failures come with the running.
+        return np.exp(change)
 
     def _last_week(self, weeks: Weeks) -> Array:
         """Which cells are of the machine's last week: one for each series."""
@@ -117,11 +140,11 @@ class WorkRates:
 
         last, curves = self._last_week(weeks), weeks.curves + weeks.mean_curves
         left_out = np.clip(1 - (curves[last] ** 2).sum(axis=-1), 0, 1)  # by the few curves
-        lasting = lasting_scores(NUMPY, values, weeks, curves)[:, last] + np.sqrt(left_out) * fresh()
+        spell = lasting_scores(NUMPY, values, weeks, curves)[:, last] + np.sqrt(left_out) * fresh()
         kept, share = np.exp(-1 / MEMORY), values["week_persistence"]
         while True:
-            lasting = kept * lasting + np.sqrt(1 - kept**2) * fresh()
-            scores = np.sqrt(share) * lasting + np.sqrt(1 - share) * fresh()
+            spell = kept * spell + np.sqrt(1 - kept**2) * fresh()
+            scores = np.sqrt(share) * spell + np.sqrt(1 - share) * fresh()
             yield self.settled(count + 0.5) + (values["week_sd"] * scores)[:, None]
             count += 1
 

@@ -1,42 +1,19 @@
 """The rest of the drive, simulated once for each draw: week by week, through the ground ahead."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.models.covariates.ahead import EffectsAhead
 from tunnelcast.models.covariates.effects import Ahead
+from tunnelcast.models.drive.schedule import ENDLESS, LEGS, Schedule
 from tunnelcast.models.ram.machine import FittedProcess
 from tunnelcast.models.ram.options import CLOCK
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.shifts.rates import STRANGERS, WorkRates
 
-LEGS = 24
 MOST_WEEKS = 1000
 STRAGGLERS = 0.005  # So few of the draws finish at the rate of their last week.
 MOST_FAILURES = 2000  # of one subsystem. Any more take their mean repair time.
-ENDLESS = 1e9  # hours
-
-
-@dataclass(frozen=True, eq=False)
-class Schedule:
-    """The working hours of each leg between rising `distances`, by (draw, leg): by activity, and by subsystem."""
-
-    distances: Array
-    activities: Mapping[str, Array]
-    repairs: Mapping[str, Array]
-
-    @cached_property
-    def elapsed(self) -> Array:
-        """By (draw, distance): the working hours from the end of the log."""
-        legs = sum([*self.activities.values(), *self.repairs.values()])
-        return np.pad(np.cumsum(legs, axis=1), ((0, 0), (1, 0))).clip(max=ENDLESS)
-
-    def distance_after(self, hours: float) -> Array:
-        return np.array([np.interp(hours, own, self.distances) for own in self.elapsed])
 
 
 def simulate_schedule(
@@ -44,7 +21,8 @@ def simulate_schedule(
 ) -> Schedule:
     log, track, machine = rates.log, rates.track, rates.machine
     distances = np.linspace(track.distance, finish, LEGS + 1)
-    expected = _expected(rates, np.diff(distances), _ground_ahead(rates, distances, stated, scenario), rng)
+    ground = _ground_ahead(rates, distances, stated, scenario) * rates.changes_ahead(distances, rng)
+    expected = _expected(rates, np.diff(distances), ground, rng)
     repairs = {
         name: _repair_hours(machine.failures[name], fitted, track.machine, expected[..., -1], rng)
         for name, fitted in machine.repairs.items()

@@ -1,8 +1,6 @@
 """The log cut into stretches of running, within each of which the week and the effects stay the same."""
 
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,12 +8,9 @@ import pandas as pd
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError
 from tunnelcast.data.table import ROW, SOURCE, Route
-from tunnelcast.models.covariates.conditions import INTERVAL, ROUTE, Conditions
-from tunnelcast.models.covariates.effects import Effect, role_of
-from tunnelcast.models.inputs import Site
+from tunnelcast.models.covariates.effects import role_of
 from tunnelcast.models.ram.working import Calendar
 from tunnelcast.models.shifts.tracks import SLACK, Track
-from tunnelcast.priors.prior import Prior
 
 
 def stretches_of(
@@ -70,25 +65,3 @@ def within(stretches: pd.DataFrame, track: Track, ages: Array) -> Array:
     """The stretch that each of a machine's ages lies in, or ends."""
     own = np.flatnonzero(stretches["machine"] == track.machine)
     return own[np.searchsorted(stretches["begin"].to_numpy()[own[1:]], np.asarray(ages) - SLACK)]
-
-
-def conditions_of(
-    stated: Mapping[str, Effect], stretches: pd.DataFrame, site: Site, given: Mapping[str, Prior], unit: str
-) -> Conditions:
-    """With distances for ages. Every column of the data holds for its stretch."""
-    ends = stretches.assign(age=stretches["until"])
-    firsts = ends.drop_duplicates("machine")
-    # The start is extrapolated, and temporary rings lie before the route: neither is a gap in it.
-    covered = pd.concat([firsts.assign(age=firsts["since"]), ends], ignore_index=True)
-    if site.route is not None:
-        begins = site.route.sections["since"].iloc[0]
-        is_near = (firsts["since"].min() < 0 >= begins) or (firsts["until"].min() > begins)
-        covered["age"] = covered["age"].clip(lower=begins if is_near else None)
-    # An activity's priors show which label was the reference in an earlier fit.
-    priors = {
-        re.sub(r"^drive\..*?\.(?=effect\.)", "", name): prior for name, prior in given.items() if prior.fixed == 0
-    }
-    found = Conditions.of(stated, covered, site, priors | dict(given), unit, starts_worn=True)
-    scope = {name: ROUTE if own == ROUTE else INTERVAL for name, own in found.scope.items()}
-    values = pd.DataFrame({name: ends[role_of(name)] for name in scope if scope[name] == INTERVAL}, ends.index)
-    return replace(found, scope=scope, rows=ends[["machine", "age"]], values=values)

@@ -8,39 +8,25 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.core.findings import Finding
 from tunnelcast.data.equations import Equations, Pairs
+from tunnelcast.models.drive.course import Course
 from tunnelcast.models.ram.history import History
 from tunnelcast.models.ram.working import WEEK, Calendar
-from tunnelcast.models.shifts.progress import Marks, marks_of
+from tunnelcast.models.shifts.marks import marks_of
 
 SLACK = 1e-5  # Ages that are closer than this are one age.
 
 
-@dataclass(frozen=True, eq=False)
-class Track:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Track(Course):
     """One machine, with its periods end to end. Ages are its running time so far, and times are working hours.
 
     `runs` has each period's `begin` and `exposure`, and in a log of times when it `opens`. Without progress, the
     distance is the running time itself.
     """
 
-    machine: str
-    rows: pd.DataFrame
     runs: pd.DataFrame
     running: float
-    marks: Marks
-    findings: Sequence[Finding]
-    equations: Equations
-
-    def written_at(self, distance: float) -> float:
-        """The ring or chainage at a distance, in the site's numbering there."""
-        return self.equations.written(self.marks.progress_at(distance))
-
-    @property
-    def distance(self) -> float:
-        """Where the machine is now."""
-        return float(self.marks.distances[-1])
 
     @property
     def period(self) -> str:
@@ -48,7 +34,6 @@ class Track:
 
     @cached_property
     def knots(self) -> tuple[Array, Array]:
-        """Rising times, and the age at each. The age stands still through a stoppage."""
         rows, runs = self.rows, self.runs
         lost = rows.groupby("period")["hours"].sum().reindex(runs.index, fill_value=0.0)
         closes, ends = runs["opens"] + runs["exposure"] + lost, runs["begin"] + runs["exposure"]
@@ -57,18 +42,6 @@ class Track:
         ages = np.r_[runs["begin"], rows["age"], seen["age_seen"], ends].clip(max=self.running)
         order = np.argsort(times, kind="stable")
         return times[order], np.maximum.accumulate(ages[order])
-
-    @property
-    def opens(self) -> float:
-        return float(self.knots[0][0])
-
-    @property
-    def closes(self) -> float:
-        return float(self.knots[0][-1])
-
-    def time_at(self, ages: Array | float) -> Array:
-        times, known = self.knots
-        return np.interp(np.asarray(ages), known, times)
 
     def week_ends(self, calendar: Calendar) -> Array:
         """The ages at which the site's weeks end, but for the last."""
@@ -97,5 +70,16 @@ def tracks_of(
         log = log.assign(age=log["age"] + begin, age_seen=log["age_seen"] + begin).sort_values("age", kind="stable")
         total = float(runs["exposure"].sum())
         marks, findings = marks_of(log, total, zero, f" of {machine!s}" if machine else "", may_guess)
-        tracks.append(Track(str(machine), log, runs, total, marks, findings, Equations(equations, marks.direction)))
+        numbering = Equations(equations, marks.direction)
+        tracks.append(
+            Track(
+                machine=str(machine),
+                rows=log,
+                marks=marks,
+                equations=numbering,
+                findings=findings,
+                runs=runs,
+                running=total,
+            )
+        )
     return tracks

@@ -9,7 +9,7 @@ from tunnelcast.core.findings import Action
 from tunnelcast.reports.content import Block, Cell, Table
 from tunnelcast.reports.numbers import cell, chance, estimate, infinite, interval_words, titled, with_unit
 from tunnelcast.reports.reporter import Reporter
-from tunnelcast.reports.text import shifts
+from tunnelcast.reports.text import drive, shifts
 from tunnelcast.reports.text.common import DASH, doubt_about_families, in_words
 from tunnelcast.reports.text.shifts import RamPlanned, RamSummary
 
@@ -29,7 +29,7 @@ def action(record: "Record", plan: RamPlanned) -> Action:
 
 def plan_blocks(plan: RamPlanned) -> list[Block]:
     if "breakthrough" in plan:
-        return [shifts.what_ifs(plan)]
+        return [drive.what_ifs(plan["what_ifs"], plan["breakthrough"], plan)]
     trials = sorted(plan["what_ifs"], key=lambda each: -infinite(each["gain"]["median"]))
     rows: list[list[str | Cell]] = [[each["name"], cell(each["gain"])] for each in trials]
     return [Table("What-ifs, best first", ["Change", f"Availability gained ({interval_words(plan)})"], rows, most=12)]
@@ -43,8 +43,9 @@ def context(document: RamSummary) -> list[str]:
 def also(document: RamSummary) -> list[str]:
     found = document["results"]
     if "utilisation" in found and "availability" in found:
-        return [f"Utilisation is {estimate(found['utilisation'])}, and availability {estimate(found['availability'])}."]
-    return []
+        shares = f"Utilisation is {estimate(found['utilisation'])}, and availability {estimate(found['availability'])}."
+        return [shares, *drive.against_programme(found)]
+    return drive.against_programme(found)
 
 
 def results(document: RamSummary) -> list[Block]:

@@ -1,11 +1,12 @@
 """A shift log's fit and plan in words and tables."""
 
 from tunnelcast.core.documents.commands import Planned, Summary
-from tunnelcast.core.documents.parts import Dates, Quantity
+from tunnelcast.core.documents.parts import Quantity
 from tunnelcast.core.documents.ram import RamPlan, RamResults
 from tunnelcast.reports.content import Block, Cell, Table
-from tunnelcast.reports.numbers import cell, chance, dated, estimate, interval_words, mapped, percent
+from tunnelcast.reports.numbers import cell, estimate, interval_words, percent
 from tunnelcast.reports.text.common import DASH
+from tunnelcast.reports.text.drive import LASTING, date_rows, effects_table, scaled
 
 RUNNING = "running"
 
@@ -36,25 +37,13 @@ def action(plan: RamPlanned, when: str) -> str:
 def results(document: RamSummary) -> list[Block]:
     found = document["results"]
     blocks: list[Block] = [_drive(document), _budget(document)] if "time_budget" in found else []
-    return [*blocks, _effects(document)] if found.get("effects") else blocks
-
-
-def _scaled(quantity: Quantity, factor: float) -> Cell:
-    return cell(mapped(lambda value: factor * value, quantity))
+    return [*blocks, effects_table(found["effects"], document)] if found.get("effects") else blocks
 
 
 def _drive(document: RamSummary) -> Table:
     found, classical = document["results"], document["classical"]["results"] if document["classical"] else {}
     drive, logged = found["drive"], found["logged"]
-    rows: list[list[str | Cell]] = []
-    ends = found.get("breakthrough_by_machine", {"": found["breakthrough"]} if "breakthrough" in found else {})
-    for machine, end in ends.items():
-        of_whom, is_last = f" of {machine}" * bool(machine), machine in ("", drive["machine"])
-        at_the_mean = classical.get("breakthrough", DASH) if is_last else DASH
-        rows.append([f"Breakthrough{of_whom}, at {end['finish']:.10g}", dated(end), at_the_mean])
-        rows += [[f"Chance by {end['by']}", chance(end["probability"]), DASH]] if "by" in end else []
-    if "probability_all" in found:
-        rows.append(["Chance that all are on time", chance(found["probability_all"]), DASH])
+    rows = date_rows(found, drive, classical.get("breakthrough", DASH))
     rows.append(
         ["Utilisation", cell(found["utilisation"]), Cell(f"{logged['utilisation']:.3f}", (logged["utilisation"],))]
     )
@@ -63,7 +52,7 @@ def _drive(document: RamSummary) -> Table:
         rows.append(
             [
                 f"Advance ({drive['unit']} a week)",
-                _scaled(found["advance_rate"], week),
+                scaled(found["advance_rate"], week),
                 cell(week * logged["advance_rate"]),
             ]
         )
@@ -83,8 +72,8 @@ def _budget(document: RamSummary) -> Table:
         [
             name,
             DASH if name == RUNNING else kinds.get(stops_by.get(name), "repair"),
-            _scaled(share, 100),
-            _scaled(share, week),
+            scaled(share, 100),
+            scaled(share, week),
             Cell(f"{100 * logged.get(name, 0):.1f}", (100 * logged.get(name, 0),)),
         ]
         for name, share in found["time_budget"].items()
@@ -96,39 +85,6 @@ def _budget(document: RamSummary) -> Table:
     return Table(f"Time budget ({interval_words(document)})", header, rows, note, most=30)
 
 
-def _effects(document: RamSummary) -> Table:
-    effects = document["results"]["effects"]
-    rates = {
-        "Failure rate": [each.get("failure_rate") for each in effects],
-        "Advance rate": [each.get("advance_rate") for each in effects],
-    }
-    header = ["Effect"]
-    rows: list[list[str | Cell]] = [[f"{each['effect']}: {each['change']}"] for each in effects]
-    for title, column in rates.items():
-        if any(column):
-            header += [title, "Higher"]
-            for row, rate in zip(rows, column, strict=True):
-                row += [cell(rate["ratio"]), chance(rate["probability_higher"])] if rate else [DASH, DASH]
-    note = "Each rate is a ratio, with the other effects as they were. Beside it is the chance that it is above 1."
-    return Table(f"Effects ({interval_words(document)})", header, rows, note, most=40)
-
-
-def what_ifs(plan: RamPlanned) -> Table:
-    now = plan["breakthrough"]
-
-    def row(name: str, gain: str | Cell, dates: Dates, probability: float | None) -> list[str | Cell]:
-        return [name, gain, dates["median"] or "never", *([] if probability is None else [chance(probability)])]
-
-    rows = [row("No change", DASH, now, now.get("probability"))]
-    trials = sorted(plan["what_ifs"], key=lambda each: -(each["days_gained"]["median"] or 0))
-    rows += [
-        row(each["name"], cell(each["days_gained"]), each["breakthrough"], each.get("probability")) for each in trials
-    ]
-    header = ["Change", f"Days gained ({interval_words(plan)})", "Median date"]
-    note = "Each change holds from now on. Days are calendar days, with the weekends spread evenly among them."
-    return Table("What-ifs, best first", header + [f"Chance by {now.get('by')}"] * ("by" in now), rows, note, most=16)
-
-
 def assumptions(document: RamSummary) -> list[str]:
     model, found = document["model"], []
     if "time_budget" in document["results"]:
@@ -137,6 +93,8 @@ def assumptions(document: RamSummary) -> list[str]:
         found.append(
             "Weeks differ, and a bad spell may last for some weeks. The crew learns, and what it has learnt stays."
         )
+    if model.get("lasting_change"):
+        found.append(LASTING)
     if "breakthrough" in document["results"]:
         found.append(
             "The date holds no kind of delay that the log has not shown, such as a main bearing, a flooded face or a "

@@ -22,24 +22,19 @@ class OtherTable(InputError):
 def refuse_readings(sheet: Sheet, progress: Column | None) -> None:
     """Dated rows that come by the ring, the shift or the clock, and say nothing of a stoppage."""
     dates = sheet.of_kind("date")
-    if len(dates) != 1 or sheet.rows < FEWEST_ROWS or _tells_of_stoppages(sheet):
+    if len(dates) != 1 or sheet.rows < FEWEST_ROWS or tells_of_stoppages(sheet):
         return
-    labels = [column for column in sheet.of_kind("text") if column is not progress and column.origin == "file"]
-    has_causes = any(not (column.hint("bystander") or column.hint("ground")) for column in labels)
     measured = [column for column in sheet.of_kind("number") if column is not progress and not column.hint("counter")]
     remedy = " For a limit on its readings, use --kind limit-state." if measured else ""
-    if progress is not None:
-        days = np.unique(np.floor(dates[0].numbers))
-        is_daily = np.mean(np.diff(days) == 1) > 0.7 and np.bincount(dates[0].codes).std() < 0.5
-        if np.mean(np.abs(np.diff(progress.places)) == 1) > 0.8 or (is_daily and not has_causes):
-            raise OtherTable(
-                f"it is a record of progress, with {progress.shown} by {dates[0].shown} and no stoppages. No kind of "
-                f"study takes progress alone. {NEEDS_STOPPAGES}{remedy}"
-            )
+    if progress is not None and is_progress(sheet, progress):
+        raise OtherTable(
+            f"it is a record of progress, with {progress.shown} by {dates[0].shown} and no stoppages. "
+            f"{NEEDS_STOPPAGES} For a breakthrough date, use --kind progress.{remedy}"
+        )
     steps = np.diff(dates[0].values + sum(clock.values / 24 for clock in sheet.of_kind("clock")))
     if (
         measured
-        and not has_causes
+        and not _has_causes(sheet, progress)
         and np.mean(np.isclose(steps, pd.Series(steps).median(), rtol=0.2) & (steps != 0)) > 0.8
     ):
         raise OtherTable(
@@ -47,7 +42,17 @@ def refuse_readings(sheet: Sheet, progress: Column | None) -> None:
         )
 
 
-def _tells_of_stoppages(sheet: Sheet) -> bool:
+def is_progress(sheet: Sheet, progress: Column) -> bool:
+    """Whether the rows come ring by ring, or else give nothing that could be the cause of a failure."""
+    return bool(np.mean(np.abs(np.diff(progress.places)) == 1) > 0.8 or not _has_causes(sheet, progress))
+
+
+def _has_causes(sheet: Sheet, progress: Column | None) -> bool:
+    labels = [column for column in sheet.of_kind("text") if column is not progress and column.origin == "file"]
+    return any(not any(map(column.hint, ("bystander", "ground", "machine"))) for column in labels)
+
+
+def tells_of_stoppages(sheet: Sheet) -> bool:
     def tells(column: Column) -> bool:
         named = any(column.hint(role) == CLEAR for role in ("end", "repair_time", "uptime", "category", "fault"))
         return (named and column.kind != "chainage") or column.unit in SECONDS

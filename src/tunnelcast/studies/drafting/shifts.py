@@ -49,12 +49,12 @@ def with_progress(times: Candidate, progress: Column | None) -> Candidate:
     is_dated = (times.roles.get("date") or times.roles["start"]).kind == "date"
     if progress is None or not is_dated or not {"end", "duration"} & set(times.roles):
         return times
-    in_metres = progress.kind == "chainage" or (
-        progress.unit is None and not progress.whole and progress.kind != "text"
-    )
-    return times + Candidate(
-        roles={"progress": progress}, units={"progress": "m"} if in_metres else {}, closing=CLOSING
-    )
+    return times + Candidate(roles={"progress": progress}, units=progress_unit(progress), closing=CLOSING)
+
+
+def progress_unit(progress: Column) -> dict[str, str]:
+    is_measured = progress.unit is None and not progress.whole and progress.kind != "text"
+    return {"progress": "m"} if progress.kind == "chainage" or is_measured else {}
 
 
 def shift_keys(log: pd.DataFrame) -> Candidate:

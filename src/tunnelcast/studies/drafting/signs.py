@@ -16,6 +16,7 @@ class Sign(NamedTuple):
 
     reason: str
     is_clear: bool = True
+    outranks: tuple[str, ...] = ()  # the kinds whose own signs it explains
 
 
 def no_sign(candidate: Candidate) -> Sign | None:

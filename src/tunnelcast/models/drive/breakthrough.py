@@ -2,44 +2,44 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
 from tunnelcast.core.arrays import Array
+from tunnelcast.core.documents.drive import BreakthroughEntry
 from tunnelcast.core.documents.parts import Dates
-from tunnelcast.core.documents.ram import BreakthroughEntry
 from tunnelcast.core.errors import InputError, nearest
 from tunnelcast.core.estimates import Estimate
-from tunnelcast.core.quantities import BOUNDS, band, dates_of, quantity
+from tunnelcast.core.quantities import BOUNDS, band, date_after, dates_of, quantity
 from tunnelcast.data.cells.chainage import METRES, parse_chainage
 from tunnelcast.data.cells.numerals import parse_number
 from tunnelcast.data.cells.rings import ring_numbers
-from tunnelcast.models.ram.working import DAY, EPOCH, YEAR, Calendar, hours_at
-from tunnelcast.models.shifts.log import ShiftLog
-from tunnelcast.models.shifts.schedule import ENDLESS, Schedule
-from tunnelcast.models.shifts.tracks import Track
+from tunnelcast.models.drive.course import JUST_AFTER, Course
+from tunnelcast.models.drive.schedule import ENDLESS, Schedule
+from tunnelcast.models.ram.working import DAY, YEAR, Calendar, hours_at
 
-MOST_POINTS = 1500  # of the line so far
 MOST_YEARS = 100  # to the finish, at the pace so far
 
 
-def finishes(log: ShiftLog, stated: str | Mapping[str, str], is_saved: bool) -> dict[str, float]:
+def finishes(
+    tracks: Mapping[str, Course], calendar: Calendar, unit: str, stated: str | Mapping[str, str], is_saved: bool
+) -> dict[str, float]:
     """[results] finish as a distance for each machine that it names. One that `is_saved` may lie at any distance."""
     found = {}
-    for machine, written in stated.items() if isinstance(stated, Mapping) else ((name, stated) for name in log.tracks):
-        if machine not in log.tracks:
-            raise InputError(f"[results] finish: the log has no machine '{machine}'. {nearest(machine, log.tracks)}")
-        track, progress = log.tracks[machine], _progress(written, log.unit)
+    for machine, written in stated.items() if isinstance(stated, Mapping) else ((name, stated) for name in tracks):
+        if machine not in tracks:
+            raise InputError(f"[results] finish: the log has no machine '{machine}'. {nearest(machine, tracks)}")
+        track, progress = tracks[machine], place_in(written, unit)
         marks = track.marks
         try:
             found[machine] = marks.distance_of(track.equations.continued(progress))
         except InputError as error:
             raise InputError(f"[results] finish: {error}") from None
         if not is_saved:
-            _refuse_endless(track, log, found[machine], written)
+            _refuse_endless(track, calendar, found[machine], written)
         if found[machine] <= marks.distances[0]:
             span = " to ".join(f"{round(track.written_at(each), 1):.10g}" for each in marks.distances[[0, -1]])
             raise InputError(
@@ -51,9 +51,8 @@ def finishes(log: ShiftLog, stated: str | Mapping[str, str], is_saved: bool) -> 
     return found
 
 
-def _refuse_endless(track: Track, log: ShiftLog, finish: float, written: str) -> None:
-    assert log.calendar is not None
-    opens, closes = log.calendar.real(np.array([track.opens + 1e-4, track.closes]))
+def _refuse_endless(track: Course, calendar: Calendar, finish: float, written: str) -> None:
+    opens, closes = calendar.real(np.array([track.opens + JUST_AFTER, track.closes]))
     years = (finish - track.distance) / np.ptp(track.marks.distances) * (closes - opens) / YEAR
     if years > MOST_YEARS:
         raise InputError(
@@ -62,7 +61,8 @@ def _refuse_endless(track: Track, log: ShiftLog, finish: float, written: str) ->
         )
 
 
-def _progress(written: str, unit: str) -> float:
+def place_in(written: str, unit: str) -> float:
+    """The finish as a number in the unit of progress."""
     metres, ring = parse_chainage(written), ring_numbers([written], np.zeros(1, dtype=int))[0]
     if metres is not None and unit not in METRES:
         raise InputError(f"[results] finish: it is a chainage, and the progress is in {unit}. Write both one way.")
@@ -76,14 +76,14 @@ def _progress(written: str, unit: str) -> float:
 class Breakthrough:
     """One machine's. `schedule` is None if its log has passed the `finish`. Days count from the date `since`."""
 
-    track: Track
+    track: Course
     calendar: Calendar
     finish: float
     schedule: Schedule | None
 
     @cached_property
     def since(self) -> date:
-        return first_day(self.track, self.calendar)
+        return self.track.first_day(self.calendar)
 
     def days_after(self, hours: Array | float) -> Array:
         """The day, with its fraction, by which so many more hours have been worked."""
@@ -109,6 +109,17 @@ class Breakthrough:
     def chance_by(self, day: date, hours_saved: Array | float = 0.0) -> float:
         return float(np.mean(self.is_by(day, hours_saved)))
 
+    def hours_until(self, day: date) -> float:
+        """The working hours from the end of the log to the midnight that ends the day."""
+        return float(self.calendar.working(hours_at(day) + DAY)) - self.track.closes
+
+    def day_at(self, rate: float) -> str:
+        """The date of breakthrough at a steady advance in each working hour."""
+        left = self.finish - self.track.distance
+        if left <= 0:
+            return date_after(self.since, float(self.days[0])) or "never"
+        return date_after(self.since, float(self.days_after(left / rate if rate > 0 else ENDLESS))) or "never"
+
     def dates(self, interval: float, hours_saved: Array | float = 0.0) -> Dates:
         return dates_of(quantity(self.days_after(self.hours - hours_saved), interval), self.since)
 
@@ -131,15 +142,6 @@ class Breakthrough:
         return xr.Dataset({"day_reached": (("bound", "ahead"), days)}, {"bound": list(BOUNDS), "ahead": ahead})
 
 
-def first_day(track: Track, calendar: Calendar) -> date:
-    """The date on which a machine's log begins."""
-    return EPOCH.date() + timedelta(days=int(calendar.real(track.opens + 1e-4) // DAY))
-
-
-def line_so_far(track: Track, calendar: Calendar) -> xr.Dataset:
-    """The progress by each day of the log, counted from its first."""
-    midnight, marks = hours_at(first_day(track, calendar)), track.marks
-    first, last = (calendar.real(np.array([track.opens + 1e-4, track.closes])) - midnight) / DAY
-    days = np.linspace(first, last, int(np.clip(8 * (last - first), 50, MOST_POINTS)))
-    ages = np.interp(calendar.working(midnight + DAY * days), *track.knots)
-    return xr.Dataset({"progress": ("day", marks.progress_at(marks.distance_at(ages)))}, {"day": days})
+def last_at_the_end(ends: Mapping[str, Breakthrough]) -> dict[str, Breakthrough]:
+    """The machines in the order in which they are expected to break through."""
+    return dict(sorted(ends.items(), key=lambda pair: pair[1].track.closes + np.median(pair[1].hours)))

@@ -1,0 +1,1 @@
+"""A drive's progress by date, and its breakthrough (docs/progress.md)."""

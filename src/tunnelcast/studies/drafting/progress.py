@@ -1,0 +1,84 @@
+"""A record of progress: rings or chainages by date, or each shift's advance."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tunnelcast.data.table import Layout
+from tunnelcast.studies.drafting.candidate import Candidate, doubt, unit_of
+from tunnelcast.studies.drafting.column import Column
+from tunnelcast.studies.drafting.drafters import Drafter
+from tunnelcast.studies.drafting.drives import ground_effect, ground_in, machines_in
+from tunnelcast.studies.drafting.numbering import equations_of
+from tunnelcast.studies.drafting.other_tables import is_progress, tells_of_stoppages
+from tunnelcast.studies.drafting.sheet import Sheet
+from tunnelcast.studies.drafting.shifts import progress_column, progress_unit
+from tunnelcast.studies.drafting.signs import Sign
+from tunnelcast.studies.drafting.stoppages import with_clocks
+from tunnelcast.studies.drafting.words import CLEAR
+from tunnelcast.studies.drafting.zones import zone_of
+
+OTHER_SUBJECT = "other subject"
+
+
+def candidates(sheet: Sheet, layouts: Sequence[Layout], limit: str) -> Iterator[Candidate]:
+    sheet = with_clocks(sheet)
+    dates, clocks = sheet.of_kind("date"), sheet.of_kind("clock")
+    for made in _amounts(sheet) if dates else ():
+        # Of several dates or times for one ring, the last is when it was finished.
+        when = {"date": max(dates, key=lambda each: (each.filled > 0.9, float(np.nanmean(each.values))))}
+        if len(clocks) == 1 and clocks[0].filled > 0.9 and not clocks[0].hint("repair_time"):
+            when["time"] = clocks[0]
+        found = Candidate(roles=when) + made + zone_of(when["date"])
+        if machines := machines_in(sheet, list(found.roles.values())):
+            is_another = machines.hint("machine") == CLEAR
+            found += Candidate(roles={"machine": machines}) if is_another else _one_drive(machines)
+        elif "progress" in found.roles:
+            found += equations_of(found.roles["progress"])
+        if ground := ground_in(sheet):
+            found += ground_effect(ground)
+        yield found + _other_subject(sheet, found)
+
+
+def _amounts(sheet: Sheet) -> Iterator[Candidate]:
+    """The place that was reached, or else the advance that was made."""
+    if progress := progress_column(sheet):
+        yield Candidate(2.0, {"progress": progress}, units=progress_unit(progress))
+        return
+    for column in sheet.of_kind("number"):
+        strength = max(column.hint("advance"), column.hint("progress"))
+        if strength and column.numbers.min() >= 0 and not column.hint("measurement"):
+            unit = unit_of("advance", column).units or {"advance": "rings" if column.whole else "m"}
+            told = (
+                f"{column.shown} is taken as each row's own advance, in {unit['advance']}, and finish as their total."
+            )
+            yield Candidate(strength, {"advance": column}, units=unit) + doubt(told)
+
+
+def _one_drive(parts: Column) -> Candidate:
+    return doubt(f"The sheets are taken as parts of one drive. If {parts.labels[0]} is a machine, map it as machine.")
+
+
+def _other_subject(sheet: Sheet, found: Candidate) -> Candidate:
+    """A doubt, where the file is more than a record of progress."""
+    progress, unused = found.roles.get("progress"), found.unused(sheet.columns)
+    is_of_items = any(each.hint("item") == CLEAR and not each.hint("position") for each in unused)
+    if tells_of_stoppages(sheet) or is_of_items or (progress and not is_progress(sheet, progress)):
+        return doubt("The file holds more than the progress, and only that is used.", OTHER_SUBJECT)
+    measured = [each for each in unused if each.kind == "number" and not each.hint("counter") and not each.whole]
+    if not measured:
+        return Candidate()
+    told = "Only the progress is used. For a limit on a reading, give --limit, or --kind limit-state."
+    # A report that times each ring is about the building of them. One that only dates them is about its readings.
+    return doubt(told, "readings" if "time" in found.roles or progress is None else OTHER_SUBJECT)
+
+
+def sign(candidate: Candidate) -> Sign | None:
+    made = candidate.roles.get("progress") or candidate.roles["advance"]
+    if OTHER_SUBJECT in candidate.doubts:
+        return None
+    reason = f"it has {made.shown} by {candidate.roles['date'].shown}, and no stoppages"
+    return Sign(reason, is_clear=candidate.score >= CLEAR, outranks=("limit-state",))
+
+
+DRAFTER = Drafter(candidates, "dates, and the ring or chainage reached, or each row's advance", sign=sign)
