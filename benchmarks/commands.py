@@ -13,10 +13,12 @@ from typing import Any
 import pandas as pd
 
 import tunnelcast as tc
-from benchmarks.scaling import noisy_rings
+from benchmarks.scaling import noisy_rings, ring_report
 from benchmarks.timing import BASELINE, SHARED, Cost, chosen, judged, own_caches, print_table, process, tunnelcast
 from tunnelcast.core.progress import RunOptions
 from tunnelcast.inference.record import Record
+from tunnelcast.studies.drafting.toml_text import assignment
+from validation import progress
 
 SEEDS = range(1, 8)
 SITES = ("cutters", "shifts", "rings", "face")
@@ -35,7 +37,16 @@ def studies_in(folder: Path) -> dict[str, Path]:
     sites = {f"{name} site": SHARED / "sites" / name / "study.toml" for name in SITES}
     names = sorted(each.name for each in files("tunnelcast.data.examples").iterdir() if (each / "study.toml").is_file())
     examples = {f"{name} example": tc.write_example(name, folder / name) for name in names}
-    return sites | examples | {"823 noisy rings": noisy_rings(folder / "noisy", 1)}
+    return sites | examples | real_drives(folder) | {"823 noisy rings": noisy_rings(folder / "noisy", 1)}
+
+
+def real_drives(folder: Path) -> dict[str, Path]:
+    studies = {f"{name}'s progress": folder / f"{name}.toml" for name in progress.DRIVES}
+    for study, data, finish in zip(studies.values(), progress.DRIVES.values(), ("8+000", 800), strict=True):
+        tables = {"data": data | {"file": str(progress.REAL / data["file"])}, "results": {"finish": finish}}
+        lines = [assignment(name, keys) for name, keys in (tables | {"model": {"kind": "progress"}}).items()]
+        study.write_text("\n".join(lines), encoding="utf-8")
+    return studies | {"ten years of rings": ring_report(folder / "rings", 10)}
 
 
 @cache
@@ -79,6 +90,8 @@ def works_in(folder: Path, studies: dict[str, Path]) -> dict[str, Work]:
         "`summary`, Chengdu": Work(partial(on_fit, "summary", chengdu), 0.15),
         "`report`, Chengdu": Work(partial(on_fit, "report", chengdu), 0.5),
         "`fit`, 823 noisy rings": Work(partial(fit, "823 noisy rings"), 1),
+        **{f"`fit`, {name}'s progress": Work(partial(fit, f"{name}'s progress"), 0.6) for name in progress.DRIVES},
+        "`fit`, ten years of rings": Work(partial(fit, "ten years of rings"), 3),
     }
 
 

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from benchmarks.timing import chosen, judged, print_table, tunnelcast
 from scripts.make_examples import face, shanghai
-from validation import cutters, deterioration, families, lines, shifts, simulators
+from validation import cutters, deterioration, families, lines, progress, shifts, simulators
 
 MOST = 12
 GAMMA = 'kind = "gamma"\nlimit = 160\nnoise = {}'
@@ -61,6 +62,15 @@ def shift_log(folder: Path, times: int) -> Path:
     return study_of(folder, shifts.shift_log(drive), f'kind = "ram"\n{calendar}\n[results]\nfinish = {2000 * times}')
 
 
+def ring_report(folder: Path, times: int) -> Path:
+    """A row for each ring, over so many years."""
+    site = progress.Site(changes=1 / 365, change_sd=0.2)
+    days = progress.record_of(list(islice(progress.days_of(site, progress.State(), rng()), 365 * times)))
+    built = days["date"].repeat(days["progress"].diff().fillna(0).astype(int))
+    frame = pd.DataFrame({"date": built, "progress": np.arange(len(built)) + 1})
+    return study_of(folder, frame, f'kind = "progress"\n[results]\nfinish = {len(frame) + 1000}')
+
+
 def line(folder: Path, times: int) -> Path:
     frame, _ = lines.line(lines.LINE, rng(), np.arange(2.0, 11), 300 * times, 18)
     return study_of(folder, frame, GAMMA.format("true"))
@@ -90,6 +100,7 @@ CASES: dict[str, Callable[[Path, int], Path]] = {
     "Wear, 30 zones": zones,
     "823 noisy rings": noisy_rings,
     "450 stoppages": stoppages,
+    "A year of rings by date": ring_report,
 }
 
 

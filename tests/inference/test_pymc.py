@@ -17,7 +17,7 @@ from tests.support import ROOT, example_parts, run, variant
 from tunnelcast.inference import sampling
 from tunnelcast.inference.compiler import CompilerUnavailable
 from tunnelcast.inference.trace import _log_priors
-from validation import shifts
+from validation import progress, shifts
 from validation.lines import LINE, Works, line
 
 PYTHON = {"mode": "FAST_COMPILE"}
@@ -79,6 +79,10 @@ STUDIES = {
     "ram averaged": lambda: tc.Study.from_frame(FLEET, model={"kind": "ram", "repairs": "lomax"}),
     "ram wakeby": lambda: tc.Study.from_frame(FLEET[["uptime", "failed"]], model={"kind": "ram", "failures": "wakeby"}),
     "ram kijima": lambda: tc.Study.from_frame(FLEET, model={"kind": "ram", "failures": "kijima-2", "repairs": "gamma"}),
+    "progress": lambda: tc.Study.from_frame(
+        progress.record_of(progress.driven(progress.Site(standstills=0.1), 200, np.random.default_rng(1))),
+        model={"kind": "progress"},
+    ),
     "ram shifts": lambda: tc.Study.from_frame(
         SHIFTS.assign(Rock=SHIFTS["progress"] // 50),
         columns={role: role for role in SHIFTS},

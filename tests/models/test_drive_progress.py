@@ -1,0 +1,237 @@
+"""A record of progress: its reading, its density, its futures, and the commands on it."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import tunnelcast as tc
+from tunnelcast.core.seeds import Seeds
+from tunnelcast.models.drive.lasting import SCORE, Walk, so_far
+from tunnelcast.models.scenario import Scenario
+from tunnelcast.models.stats.maths import NUMPY
+from validation import progress
+
+DAYS = pd.date_range("2026-03-02", periods=60)
+STEADY = pd.DataFrame({"date": DAYS, "progress": 5 * np.arange(1, 61)})
+KNOWN = {"drive.time": 4.8, "drive.scatter": 0.2, "drive.standstill_rate": 1e-9, "drive.standstill_weeks": 1.0}
+QUICK = {"chains": 2, "draws": 400, "tune": 200}
+
+
+def study(frame=STEADY, model=None, **tables):
+    return tc.Study.from_frame(frame, model={"kind": "progress"} | (model or {}), **tables)
+
+
+def model_of(frame=STEADY, **tables):
+    return study(frame, **tables)._problem.model
+
+
+def outcome(model, **named):
+    named = KNOWN | {"drive.change_sd": 1e-9} | named
+    return model.outcome(model.futures(model.draws(named), Scenario(), Seeds(1)))
+
+
+def with_standstill(first=20, days=10):
+    made = np.where((np.arange(60) >= first) & (np.arange(60) < first + days), 0, 5)
+    return STEADY.assign(progress=made.cumsum())
+
+
+def codes(checked):
+    return [each["id"] for each in checked["findings"] if each["severity"] == "doubt"]
+
+
+def test_every_form_of_one_record_shows_the_same_standstill():
+    daily = with_standstill()
+    rings = pd.DataFrame({"date": daily["date"].repeat(daily["progress"].diff().fillna(5).astype(int))})
+    forms = [
+        daily,
+        daily.drop_duplicates("progress"),
+        rings.assign(progress=np.arange(len(rings)) + 1),
+        daily.assign(progress=9000 - daily["progress"])[::-1],
+        daily.assign(progress=daily["progress"].mask(daily["progress"].duplicated())),
+        pd.DataFrame({"date": DAYS, "advance": daily["progress"].diff().fillna(5)}),
+    ]
+    for form in forms:
+        results = outcome(model_of(form)).results
+        assert results["standstills"] == [
+            {"from": "2026-03-22", "to": "2026-03-31", "working_hours": 240, "is_open": False}
+        ]
+        assert model_of(form).drives.usual_hours == pytest.approx(24 / 5)
+
+
+def test_weekends_and_weekly_reports_are_no_standstills():
+    weekdays = pd.DataFrame({"date": pd.bdate_range("2026-03-02", periods=60), "progress": STEADY["progress"]})
+    assert model_of(weekdays).drives.standstills.empty
+    assert model_of(STEADY[::7]).drives.standstills.empty
+    assert model_of(weekdays, model={"working": ["Mon-Fri 06:00-16:00"]}).drives.usual_hours == pytest.approx(2)
+
+
+def test_the_likelihood_is_scipys():
+    frame = with_standstill()
+    frame = pd.concat([frame, pd.DataFrame({"date": [DAYS[-1] + pd.Timedelta(days=14)], "progress": 250})])
+    model = model_of(frame)
+    draws = model.draws(KNOWN | {"drive.change_sd": 0.1, "drive.standstill_rate": 0.2})
+    stretches = model.drives.stretches
+    length = stretches["until"] - stretches["since"]
+    shape = length / 35 / 0.2**2
+    expected = stats.gamma.logpdf(stretches["hours"], shape, scale=4.8 * length / shape).sum()
+    expected += stats.poisson.logpmf(2, 0.2 * 49 / 7)
+    expected += stats.lomax.logpdf(10 / 7 - 0.5, 3, scale=2) + stats.lomax.logsf(1.5, 3, scale=2)
+    assert model.density.log_likelihood(NUMPY, draws.values, model.data).sum() == pytest.approx(expected)
+
+
+def test_a_known_pace_gives_the_gamma_distributions_date_and_the_required_rate():
+    by = date(2026, 7, 14)
+    found = outcome(model_of(results={"finish": 650, "acceptance": {"by": by}})).results
+    hours, shape = 24 * (by - DAYS[-1].date()).days, 10 / 0.2**2
+    assert found["required_rate"] == pytest.approx(350 / hours)
+    assert found["breakthrough"]["probability"] == pytest.approx(
+        stats.gamma.cdf(hours, shape, scale=1680 / shape), abs=0.02
+    )
+    assert found["breakthrough"]["median"] in ("2026-07-09", "2026-07-10")
+
+
+def test_standstills_cost_their_mean_and_an_open_one_goes_on():
+    model = model_of(results={"finish": 650})
+    lost = outcome(model, **{"drive.standstill_rate": 0.3}).results["standstill_days"].samples
+    assert lost.mean() == pytest.approx(10 * 0.3 * 1.5 * 7, rel=0.06)
+    standing = outcome(model_of(with_standstill(39, 21), results={"finish": 650})).results
+    assert standing["standstills"][0]["is_open"]
+    assert np.median(standing["standstill_days"].samples) == pytest.approx(
+        7 * stats.lomax.median(3, scale=4.5), rel=0.08
+    )
+
+
+def test_the_walk_behind_and_ahead_is_one_random_walk():
+    edges = np.linspace(100, 500, 21)
+    walk = Walk.over(pd.DataFrame({"machine": "", "since": edges[:-1], "until": edges[1:]}), 20)
+    rng = np.random.default_rng(0)
+    values = {SCORE: rng.standard_normal((40_000, len(walk.zeros))), "week_advance": np.full((40_000, 1), 20.0)}
+    levels = np.c_[so_far(NUMPY, values, walk), walk.ahead(values, 0, np.array([500.0, 700, 900]), rng)]
+    brute = rng.normal(0, np.sqrt(0.1), (40_000, 400)).cumsum(axis=1)
+    brute -= brute[:, :200].mean(axis=1, keepdims=True)
+    brute = np.c_[brute[:, :200].reshape(-1, 20, 10).mean(axis=2), brute[:, [249, 349]]]
+    assert np.cov(levels.T) == pytest.approx(np.cov(brute.T), abs=0.35, rel=0.04)
+
+
+def test_the_ground_ahead_slows_the_drive(tmp_path):
+    (route := tmp_path / "route.csv").write_text("from,to,Ground\n0,400,Clay\n400,700,Rock\n")
+    tables = {"route": {"file": str(route)}, "results": {"finish": 650}}
+    model = model_of(model={"effects": {"ground": "Ground"}}, **tables)
+    hours = outcome(model, **{"effect.ground.Rock": np.log(3)}).results["breakthrough"]["working_hours_left"]
+    assert hours.samples.mean() == pytest.approx(4.8 * (100 + 3 * 250), rel=0.01)
+    assert "unmet" in [each.code for each in model.findings]
+
+
+def test_the_programme_is_compared(tmp_path):
+    (file := tmp_path / "programme.csv").write_text("date,progress\n2026-03-01,0\n2026-06-09,600\n")
+    found = outcome(model_of(results={"finish": 600}, programme={"file": str(file)})).results["programme"]
+    assert (found["planned_progress"], found["days_behind"]) == pytest.approx((360, 10))
+    assert (found["breakthrough"], found["probability"]) == ("2026-06-09", 0)
+    assert found["days_late"].samples.mean() == pytest.approx(20, abs=0.3)
+    file.write_text("date,progress\n2026-03-01,600\n2026-06-09,0\n")
+    with pytest.raises(tc.InputError, match="against the direction"):
+        model_of(results={"finish": 600}, programme={"file": str(file)})
+
+
+def test_totals_follow_a_falling_chainage():
+    totals = pd.DataFrame({"date": DAYS, "advance": 5.0})
+    model = model_of(totals, data={"origin": "K8+600"}, results={"finish": "K8+000"})
+    assert outcome(model).results["drive"]["progress"] == 8300
+    assert model.finishes == {"": 600}
+
+
+@pytest.mark.parametrize(
+    ("frame", "model", "code"),
+    [
+        (STEADY.assign(progress=STEADY["progress"].mask(STEADY.index > 50)), {}, "left-out"),
+        (STEADY.assign(progress=STEADY["progress"].replace(300, 390)), {}, "slip"),
+        (STEADY.assign(progress=STEADY["progress"] + 10 * (STEADY.index - 52).to_numpy().clip(0)), {}, "latest"),
+        (STEADY, {"working": ["Mon-Fri"]}, "dates"),
+    ],
+)
+def test_what_would_make_the_date_hopeful_is_doubted(frame, model, code):
+    assert code in codes(study(frame, model).check())
+    assert not codes(study().check())
+
+
+@pytest.mark.parametrize(
+    ("frame", "results", "words"),
+    [
+        (STEADY[:2], {}, "fewer than two"),
+        (STEADY, {"acceptance": {"by": "2026-09-01"}}, "finish"),
+        (STEADY, {"finish": 3}, "behind the start"),
+        (STEADY.assign(progress=np.tile([5, 3, 7], 20)), {}, "goes back"),
+    ],
+)
+def test_what_cannot_be_answered_is_refused(frame, results, words):
+    with pytest.raises(tc.InputError, match=words):
+        study(frame, results=results).check()
+
+
+@pytest.fixture(scope="module")
+def slowed():
+    """Six rings a day for ten weeks, and then three."""
+    made = np.random.default_rng(0).poisson(np.r_[np.full(70, 6), np.full(35, 3)])
+    return pd.DataFrame({"date": pd.date_range("2026-03-02", periods=105), "progress": made.cumsum()})
+
+
+def test_a_drive_that_has_slowed_is_expected_to_stay_slow(slowed, tmp_path):
+    finish = int(slowed["progress"].max()) + 210
+    first = study(slowed[:70], results={"finish": finish}, sampler=QUICK).fit(progress=False)
+    first.save(tmp_path / "first.nc")
+    updated = tc.Fit.load(tmp_path / "first.nc").update(slowed, progress=False).summary()
+    band = updated["results"]["breakthrough"]
+    assert updated["classical"]["results"]["breakthrough"] < band["median"]
+    assert band["lower"] < "2026-08-23" < band["upper"]  # 70 days on
+    assert updated["update"]["added"] == 35
+    assert updated["update"]["surprise"]["readings"] == 1
+    earlier = {"fit": str(tmp_path / "first.nc"), "weight": 1}
+    priors = study(STEADY[:6], earlier=earlier).check()["priors"]
+    assert (priors["drive.time"]["source"], priors["drive.week_advance"]["median"]) == ("earlier fit", 35)
+
+
+def test_a_backtest_scores_the_progress(slowed):
+    scored = study(slowed[:29], sampler=QUICK).backtest(progress=False)
+    made = np.diff(slowed["progress"][[14, 21, 28]])
+    assert [each["observed"] for each in scored["forecasts"]] == made.tolist()
+
+
+def test_one_long_standstill_is_named():
+    found = outcome(model_of(with_standstill(20, 25), results={"finish": 650}), **{"drive.standstill_rate": 0.2})
+    assert ["25 days" in each.cause for each in found.findings if each.code == "one-row"] == [True]
+
+
+def test_the_plans_speed_up_just_meets_the_criterion(fitted):
+    fit = fitted("progress").asking({"results": {"finish": "K6+200", "acceptance": {"by": "2026-10-01"}}})
+    plan, hours = fit.plan(), fit.draws("breakthrough.working_hours_left")
+    left = 24 * np.busday_count("2026-07-04", "2026-10-02", weekmask="1111110")
+    assert float((hours / plan["speed_up"] <= left).mean()) == pytest.approx(0.9, abs=0.002)
+    assert plan["action"].startswith("Raise the advance")
+    assert "time_distance" in fit.figures()
+
+
+@pytest.mark.parametrize(
+    ("headers", "row", "roles"),
+    [
+        ("Date,Ring", lambda n: f"{n + 1}", ["progress"]),
+        ("Week ending,Chainage", lambda n: f"K3+{900 - 7 * n}", ["progress"]),
+        ("Date,Shift,Advance (m)", lambda n: f"Day,{1.5 * (n % 4)}", ["advance"]),
+        ("Date,Time,Ring No,Thrust (kN)", lambda n: f"{8 + n % 9}:15,{n + 1},{9000.5 + n % 7}", ["time", "progress"]),
+    ],
+)
+def test_init_knows_a_record_of_progress(headers, row, roles, tmp_path):
+    lines = [f"{day:%Y-%m-%d},{row(number)}" for number, day in enumerate(DAYS)]
+    (file := tmp_path / "record.csv").write_text("\n".join([headers, *lines]))
+    drafted = tc.draft(file)
+    assert (drafted.kind, drafted.fault) == ("progress", None)
+    assert all(f"columns.{role} =" in drafted.text for role in roles)
+
+
+@pytest.mark.skipif(not progress.REAL.is_dir(), reason="needs ../shared/real")
+@pytest.mark.parametrize(("name", "end"), [("Bangkok", "2026-04-24"), ("Dungou", "2015-05-09")])
+def test_the_real_records_are_drafted_and_read_to_their_ends(name, end):
+    drafted = tc.draft(progress.REAL / progress.DRIVES[name]["file"])
+    assert (drafted.kind, drafted.study().check()["data_end"]["at"]) == ("progress", end)
