@@ -20,6 +20,7 @@ NEW_ROWS = {
     "face": {"ring": [401, 402], "pressure_kpa": [205, 211], "settlement_mm": [12.2, 11.8]},
     "shifts": {"Date": "2026-05-11", "From": ["07:00", "09:00"], "To": ["07:30", "09:30"]}
     | {"Delay code": "Ring build", "Ring": [821, 822]},
+    "progress": {"Date": ["2026-07-04", "2026-07-06"], "Chainage": ["K5+360", "K5+368"]},
 }
 SIGNATURES = {
     tc.Study.load: "path",
@@ -41,9 +42,9 @@ SIGNATURES = {
 }
 
 
-PAPERS, SITES = list(NEW_ROWS)[:4], list(NEW_ROWS)[4:]
+PAPERS, SITES = list(NEW_ROWS)[:4], list(NEW_ROWS)[4:8]
 SAVED = [(version, name) for version in (1, 2) for name in PAPERS] + [(3, name) for name in SITES]
-SAVED += [(4, "chengdu"), (4, "isfahan")]
+SAVED += [(4, "chengdu"), (4, "isfahan"), (4, "shifts"), (4, "progress")]
 
 
 def test_every_format_has_a_saved_fit():

@@ -9,8 +9,9 @@ import pytest
 import tunnelcast as tc
 from tests.data.logs import COLUMNS, shift_log
 from tests.support import fixed
+from tunnelcast.models.drive import breakthrough
 from tunnelcast.models.ram import history
-from tunnelcast.models.shifts import breakthrough, log
+from tunnelcast.models.shifts import log
 
 MODEL = {"kind": "ram", "failures": "exponential", "repairs": "exponential", "drift": False}
 REVIEWED = {"review": {"owner": "Ann"}}
