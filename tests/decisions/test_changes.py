@@ -19,6 +19,7 @@ def scenarios(seed, futures=300):
     steps = np.r_[0, GROUND][:, None, None] * rng.lognormal(0, 0.2, (*shape[:2], 1)) * [0.6, 1, 1.3, 1.6]
     arrays = {
         "left": rng.uniform(3, 12, 4) + rng.normal(0, 0.2, shape[1:]),
+        "full_margin": np.full(shape[1:], 15),
         "multiplier": rng.normal(1, 0.1, shape[1:]),
         "mean_wear": steps.cumsum(axis=0),
         "own_wear": rng.normal(0, 0.1 * steps).cumsum(axis=0),

@@ -24,10 +24,14 @@ class Played:
         return float(self.overruns.any(axis=0).mean())
 
 
-def play(futures: PositionFutures, stops: Sequence[int], within: float) -> Played:
-    """Stop at these places. There and now, change what is broken or reads `within` this of its limit."""
+def play(futures: PositionFutures, stops: Sequence[int], within: float | Sequence[float | Array]) -> Played:
+    """Stop at these places. There and now, change what is broken or reads `within` this of its limit.
+
+    That is one margin, or one for now and one for each stop. Each of those may differ by (future, position).
+    """
+    margins = within if isinstance(within, Sequence) else [within] * (len(stops) + 1)
     left, multiplier, before = futures.left, futures.multiplier, 0
-    is_due = is_replacement = due_now(futures, within)
+    is_due = is_replacement = due_now(futures, margins[0])
     changed, overruns = np.zeros((2, len(stops) + 1, len(left)), dtype=np.int32)
     changed[0] = _count(is_due)
     for number, place in enumerate(stops, start=1):
@@ -38,7 +42,7 @@ def play(futures: PositionFutures, stops: Sequence[int], within: float) -> Playe
         wear = futures.wear(multiplier, before, place, is_replacement)
         left = left + is_new * (futures.new_left[before] - left) - wear
         is_broken = futures.breakages[place] > futures.breakages[before]
-        is_due = (left + futures.error[place] <= float(within)) | is_broken
+        is_due = (left + futures.error[place] <= np.asarray(margins[number], dtype=np.float32)) | is_broken
         changed[number], overruns[number], before = _count(is_due), _count(left < 0), place
     return Played(changed, overruns)
 
@@ -47,7 +51,7 @@ def _count(marks: Array) -> Array:
     return marks.astype(np.float32) @ np.ones(marks.shape[1], dtype=np.float32)
 
 
-def due_now(futures: PositionFutures, within: float) -> Array:
+def due_now(futures: PositionFutures, within: float | Array) -> Array:
     """Which items are due, by (future, position). One that was not read at this stop is taken to be read now."""
     read = np.where(np.isnan(futures.read_left), futures.left + futures.error[0], futures.read_left)
     return read <= within + ROUNDING

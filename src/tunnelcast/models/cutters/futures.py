@@ -308,6 +308,7 @@ class CutterFutures:
             ages,
             self._more,
             left=self.left,
+            full_margin=self.full_margin,
             multiplier=self.items.multiplier[:, drive.fitted],
             mean_wear=mean_wear,
             own_wear=own_wear,

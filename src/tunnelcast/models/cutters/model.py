@@ -171,11 +171,12 @@ class Cutters(
     ahead: Ahead  # from [results]
 
     def machines(
-        self, draws: Draws[CutterName], scenario: Scenario, seeds: Seeds, columns: int = 0
+        self, draws: Draws[CutterName], scenario: Scenario, seeds: Seeds, columns: int = 0, count: int | None = None
     ) -> list[CutterFutures]:
-        """Each machine's futures. They are fewer where there are many positions, or other `columns`, to simulate."""
+        """Each machine's `count` futures. By default they are fewer for many positions, or other `columns`."""
         log = self.log
-        draws = draws.spread(int(np.clip(min(200_000 // len(log.positions), 4_000_000 // max(columns, 1)), 1000, 4000)))
+        affordable = min(200_000 // len(log.positions), 4_000_000 // max(columns, 1))
+        draws = draws.spread(count or int(np.clip(affordable, 1000, 4000)))
         items = CutterStates.sample(self.density, draws, self.data, log, seeds.rng(WearStream.ITEMS))
         drives = [Drive[CutterName](log.intervals, self.density, draws, name, seeds) for name in log.intervals.stops]
         return [CutterFutures(drive, self.density, self.data, log, items, self.ahead, scenario) for drive in drives]

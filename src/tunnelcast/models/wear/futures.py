@@ -167,6 +167,7 @@ class WearFutures:
             ages,
             np.broadcast_to(drive.change.margin, len(drive.intervals.thresholds))[drive.owner],
             left=np.where(self.passed, np.minimum(left, 0), left),
+            full_margin=self.margin[:, drive.owner],
             multiplier=slope,
             mean_wear=mean_wear,
             own_wear=np.array([self.trend.change(worn + each) for each in mean_wear]) - self.trend.change(worn),

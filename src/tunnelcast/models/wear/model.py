@@ -148,10 +148,13 @@ class Wear(
     every_reading: Paths  # with the outliers
     paper: ClassicalLines
 
-    def machines(self, draws: Draws[WearName], seeds: Seeds, columns: int = 0) -> list[WearFutures]:
-        """Each machine's futures. They are fewer where there are very many items, or other `columns`, to simulate."""
+    def machines(
+        self, draws: Draws[WearName], seeds: Seeds, columns: int = 0, count: int | None = None
+    ) -> list[WearFutures]:
+        """Each machine's `count` futures. By default they are fewer for very many items, or other `columns`."""
         intervals = self.system.intervals
-        draws = draws.spread(int(np.clip(4_000_000 // max(len(intervals.paths.items), columns, 1), 1000, 8000)))
+        affordable = 4_000_000 // max(len(intervals.paths.items), columns, 1)
+        draws = draws.spread(count or int(np.clip(affordable, 1000, 8000)))
         items = ItemLines.sample(self.density, draws, self.data, seeds.rng(WearStream.ITEMS))
         drives = [Drive[WearName](intervals, self.density, draws, name, seeds) for name in intervals.stops]
         return [WearFutures(drive, self.density, self.data, items) for drive in drives]

@@ -22,6 +22,7 @@ class PositionFutures:
     positions: pd.DataFrame  # component, item, limit, and the last `reading` with its `age`
     read_left: Array  # (position,): to the limit as it was read now, or NaN
     left: Array  # (future, position): to the limit, of the item now fitted
+    full_margin: Array  # (future, position): to the limit, of a usual new item
     multiplier: Array  # (future, position)
     mean_wear: Array  # (place, future, position): since now
     own_wear: Array  # (place, future, position): since now
