@@ -1,7 +1,7 @@
 """The list of changes and the campaign, against brute force and plain loops."""
 
 from dataclasses import replace
-from itertools import chain, combinations
+from itertools import chain, combinations, product
 
 import numpy as np
 import pandas as pd
@@ -66,6 +66,23 @@ def test_the_search_finds_what_brute_force_does(seed, costs):
     assert risk <= 0.1
     assert 2 not in found.stops
     assert cost == pytest.approx(min(costs.of(each).mean() for each in every if each.risk <= 0.1), rel=0.01)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_margin_by_stop_comes_near_brute_force_and_beats_one_margin(seed):
+    """The way from 2 to 5 is closed, and takes nearly new items."""
+    made, margins, costs = scenarios(seed), np.arange(0, 16, 1.5), CampaignCosts(stop=1, item=5)
+    is_open = np.isin(np.arange(10), [2, 5, 7, 9])
+    varied, single = (CampaignSearch(made, is_open, margins, costs, varies) for varies in (True, False))
+    risk, cost = varied.outcome(varied.cheapest(0.1))
+    every = (
+        play(made, stops, [*own, own[-1]])
+        for stops in ((2, 5, 9), (2, 5, 7, 9))
+        for own in product(margins[1::2], repeat=len(stops))
+    )
+    assert risk <= 0.1
+    assert cost <= 1.1 * min(costs.of(each).mean() for each in every if each.risk <= 0.1)
+    assert cost < single.outcome(single.cheapest(0.1))[1]
 
 
 @pytest.mark.parametrize("seed", range(5))

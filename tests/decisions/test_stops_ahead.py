@@ -1,17 +1,18 @@
 """A site's rule for its stops, against arithmetic and a drive that is simulated metre by metre."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import tunnelcast as tc
-from tests.support import ROOT, example_parts, fixed
+from tests.support import ROOT, fixed
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.seeds import Seeds
-from tunnelcast.decisions.stop_rule import StopRule
-from tunnelcast.decisions.stops_ahead import past_stops, stop_intervals, stops_ahead
+from tunnelcast.decisions.stop_rule import StopIntervals, StopRule
+from tunnelcast.decisions.stops_ahead import past_stops, stops_ahead
 from tunnelcast.models.scenario import Scenario
 
 ROUTE = "from,to,Rock\n0,400,Marl\n400,620,Granite\n620,1500,Marl\n"
@@ -52,12 +53,20 @@ def exact(tmp_path_factory):
     ],
 )
 def test_the_stops_count_on_from_the_last_and_none_is_behind_or_under_the_river(exact, last, position, expected):
-    assert RULE.stops(stop_intervals(exact, RULE, "every"), last, position, 1500).tolist() == expected
+    assert (
+        RULE.stops(StopIntervals.of(RULE, exact.problem.model.inputs, "every"), last, position, 1500).tolist()
+        == expected
+    )
 
 
 def test_nobody_enters_at_the_end_of_one_stretch_that_lies_in_another(exact):
     rule = replace(RULE, every=400, no_stop={"river": (500, 300), "bank": (450, 600), "far": (1400, 1600)})
-    assert rule.stops(stop_intervals(exact, rule, "every"), 0, 0, 1500).tolist() == [300, 600, 1000, 1400]
+    assert rule.stops(StopIntervals.of(rule, exact.problem.model.inputs, "every"), 0, 0, 1500).tolist() == [
+        300,
+        600,
+        1000,
+        1400,
+    ]
 
 
 def crew(rng, refurbish_above):
@@ -96,7 +105,7 @@ def test_each_future_takes_its_own_row_of_the_boundaries(exact):
     np.testing.assert_array_equal(found.changed[:, STOPS.index(500)], np.arange(5000) % 3 != 1)
 
 
-def test_options_meet_the_same_futures_and_the_past_is_the_log_s():
+def test_options_meet_the_same_futures():
     record = tc.Fit.load(ROOT / "tests" / "fixtures" / "format-3" / "cutters.nc")._record
     rule = StopRule(50, 6, no_stop={"river": (2290, 2370)}, refurbish_above=3)
     options = [rule, replace(rule, refurbish_above=None), replace(rule, no_stop={"river": (2280, 2370)})]
@@ -104,8 +113,34 @@ def test_options_meet_the_same_futures_and_the_past_is_the_log_s():
     np.testing.assert_array_equal(first.no_stop["river"].without_refurbishing, unrefurbished.no_stop["river"].overrun)
     np.testing.assert_array_equal(first.changed[:, :5], sooner.changed[:, :5])
 
-    log = example_parts("cutters")[1]
-    assert past_stops(record)[""].changed.tolist() == log.groupby("Chainage")["Reason"].count().tolist()
+
+def test_the_past_is_each_machine_s_log():
+    rows = [("A", 0, "x", 0, "replaced"), ("A", 100, "x", 9, "replaced"), ("A", 100, "y", 4, "broken")]
+    rows += [("A", 200, "x", 2, ""), ("B", 120, "x", 3, ""), ("B", 120, "y", 8, "replaced")]
+    frame = pd.DataFrame(rows, columns=["machine", "age", "item", "reading", "event"])
+    model = {"kind": "wear", "limit": 20, "new": 0}
+    study = tc.Study.from_frame(
+        frame, columns={role: role for role in frame}, data={"read_at_event": "before"}, model=model
+    )
+    found = past_stops(SimpleNamespace(problem=study._problem))
+    assert {name: (each.ages.tolist(), each.changed.tolist()) for name, each in found.items()} == {
+        "A": ([100, 200], [2, 0]),
+        "B": ([120], [1]),
+    }
+
+
+def test_a_study_s_plan_states_the_same_rule_and_its_campaign_refurbishes_too(tmp_path):
+    plan = {"reach": 1500, "stop_every": RULE.every, "stop_by": "Rock", "change_within": 5, "refurbish_above": 3}
+    plan |= {"no_stop": [[700, 1250]], "costs": {"stop": 1, "item": 10}, "what_if": []}
+    fit = one_cutter(tmp_path, plan=plan)
+    found = fit.plan()
+    assert found["rule"]["stops"] == [*STOPS, 1500]
+    (same,) = ahead(fit._record, RULE, count=10)
+    assert found["rule"]["changed_at_stops"][:-1] == same.changed.mean(axis=0).tolist()
+    assert found["campaign"]["consumption"]["median"] <= found["rule"]["consumption"]["median"]
+    assert len(found["campaign"]["margins"]) == len(found["campaign"]["stops"]) + 1
+    with pytest.raises(InputError, match=r"stop_every: there is none for .*Granite"):
+        fit.asking({"plan": plan | {"stop_every": {"Marl": 100}}}).plan()
 
 
 def test_a_plain_wear_fit_follows_a_rule():

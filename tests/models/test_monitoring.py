@@ -9,7 +9,9 @@ import tunnelcast as tc
 from tests.support import ROOT, assert_compiles_faithfully, covers, fixed, summary
 from tests.test_documents import faults
 from tunnelcast.core.documents.limit_state import LimitStateResults
+from tunnelcast.decisions.rows_ahead import risks_ahead
 from tunnelcast.models.limit_state.filled import filled_in
+from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.maths import NUMPY
 from validation import monitoring
 
@@ -302,7 +304,41 @@ def test_an_unsure_boundary_is_averaged_over_when_every_parameter_is_fixed(study
     (tmp_path / "route.csv").write_text("from,to,Ground\n1,30,clay\n31,100,sand\n")
     priors = PLAIN | {"s.effect.ground.sand": 2}
     made = study(THREE, priors, {"next": 24}, {"boundary_sd": 3}, marginals="normal")
-    assert summary(made)["results"]["any_failure"]["mean"] == pytest.approx(special.ndtr(-1), abs=0.04)
+    assert summary(made)["results"]["any_failure"]["mean"] == pytest.approx(special.ndtr(-3.5 / 3), abs=0.04)
+
+
+def risks(made, until=None, scores=None):
+    record = made.fit(progress=False)._record
+    return risks_ahead(record, until=until, scenario=Scenario(scores), seeds=record.problem.seeds)
+
+
+@pytest.mark.parametrize("direction", ["rising", "falling"])
+def test_each_future_takes_its_row_of_the_scenario_s_boundaries(study, tmp_path, direction):
+    """Sand is sure to fail. It lies 27 rings ahead, or 21 in the first of each three futures."""
+    rising = direction == "rising"
+    rows = "1,30,clay\n31,60,sand\n61,100,clay\n" if rising else "1,40,clay\n41,70,sand\n71,100,clay\n"
+    (tmp_path / "route.csv").write_text("from,to,Ground\n" + rows)
+    frame = THREE if rising else THREE.assign(Ring=101 - THREE["Ring"])
+    results, priors = {"next": 24, "triggers": {"s": {"alarm": 20}}}, PLAIN | {"s.effect.ground.sand": 2}
+    made = study(frame, priors, results, {"boundary_sd": 3}, marginals="normal", direction=direction)
+    (alarm,) = risks(made, scores=np.array([[-2.0, 0], [0, -2], [2, 0]]))[""].levels
+    np.testing.assert_allclose(alarm.chance, np.arange(len(alarm.chance)) % 3 == 0, atol=0.01)
+
+
+@pytest.mark.parametrize(("boundary", "first_in_sand"), [(30.33, 31), (30.67, 32)])
+def test_a_ring_that_a_boundary_cuts_has_the_ground_of_its_middle(study, tmp_path, boundary, first_in_sand):
+    (tmp_path / "route.csv").write_text(f"from,to,Ground\n0,{boundary},clay\n{boundary},39.2,sand\n")
+    made = study(THREE, PLAIN | {"s.effect.ground.sand": 2}, marginals="normal")
+    found = risks(made, until=39.2)[""]
+    assert (found.first, found.last, found.failure) == (4, 40, pytest.approx(1))
+    worst = found.failure_stretches[0]
+    assert (worst["from"], worst["to"], worst["ground"]) == (first_in_sand, 40, "sand")
+
+
+def test_each_machine_s_levels_up_to_a_ring_are_those_of_a_multivariate_normal(study):
+    found = risks(study(results={"next": 2, "triggers": {"s": {"alert": 14}}}), until=8)
+    assert list(found) == ["B"]
+    assert found["B"].levels[0].probability == pytest.approx(passing(14, np.arange(4, 9)), abs=0.01)
 
 
 def test_a_study_without_rows_must_say_which_ground_lies_ahead():

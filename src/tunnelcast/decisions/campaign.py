@@ -2,6 +2,9 @@
 
 Every campaign is played on the same futures. For each number of stops, the search starts from legs of equal wear and
 the best margin for them, and then moves one stop or the margin at a time for as long as that helps.
+
+A margin that varies by stop is in proportion to the wear of the leg that follows, so the search still has one
+number to find: that proportion.
 """
 
 from collections.abc import Iterator
@@ -17,6 +20,7 @@ from tunnelcast.models.wear.positions import PositionFutures
 
 EFFORT = 250_000_000  # stops × futures × positions that a search may play: a few seconds
 SHIFTS = (1, -1, 3, -3)
+PROPORTIONS = np.r_[0, np.geomspace(0.25, 8, 61), np.inf]  # of a margin to the wear of the leg that follows
 
 
 class CampaignCosts(Section):
@@ -34,7 +38,7 @@ class CampaignCosts(Section):
 
 @dataclass(frozen=True)
 class Campaign:
-    """`stops` are places of the futures, and the last is the end. `margin` is a place among the search's margins."""
+    """`stops` are places of the futures, and the last is the end. `margin` is a place among those that are tried."""
 
     stops: tuple[int, ...]
     margin: int
@@ -42,22 +46,42 @@ class Campaign:
 
 @dataclass(eq=False)
 class CampaignSearch:
-    """The machine may stop at any place where `is_open`, and must at the last."""
+    """The machine may stop at any place where `is_open`, and must at the last. Each stop has one of the `margins`."""
 
     futures: PositionFutures
     is_open: Array  # (place,)
     margins: Array
     costs: CampaignCosts
+    varies_margin: bool = False
     tried: dict[Campaign, tuple[float, float]] = field(default_factory=dict)
     effort: int = 0
 
     def outcome(self, campaign: Campaign) -> tuple[float, float]:
         """Its risk, and its mean cost."""
         if campaign not in self.tried:
-            played = play(self.futures, campaign.stops, self.margins[campaign.margin])
+            played = play(self.futures, campaign.stops, self.margins_of(campaign))
             self.tried[campaign] = played.risk, float(self.costs.of(played).mean())
             self.effort += len(campaign.stops) * self.futures.left.size
         return self.tried[campaign]
+
+    def margins_of(self, campaign: Campaign) -> list[float]:
+        """For now and for each stop. The last keeps that of the stop before, since the drive may go on."""
+        if not self.varies_margin:
+            return [float(self.margins[campaign.margin])] * (len(campaign.stops) + 1)
+        leg_wear = np.diff(self._hard_wear[[0, *campaign.stops]], axis=0).max(axis=1)
+        needed = PROPORTIONS[campaign.margin] * np.r_[leg_wear, leg_wear[-1]].clip(1e-12)
+        return self.margins[np.searchsorted(self.margins[:-1], needed)].tolist()
+
+    @cached_property
+    def _hard_wear(self) -> Array:
+        """Each position's wear since now, with every step as in a hard future. By (place, position)."""
+        steps = np.diff(self.futures.mean_wear, axis=0, prepend=0)
+        return np.sqrt((steps**2).mean(axis=1)).cumsum(axis=0)
+
+    @property
+    def _widest(self) -> int:
+        """The `margin` of a campaign that changes every item at each stop."""
+        return len(PROPORTIONS if self.varies_margin else self.margins) - 1
 
     @cached_property
     def places(self) -> Array:
@@ -66,7 +90,7 @@ class CampaignSearch:
 
     def least_risk(self) -> float:
         """With a stop wherever there may be one, and every item changed at each."""
-        return self.outcome(Campaign(tuple(self.places), len(self.margins) - 1))[0]
+        return self.outcome(Campaign(tuple(self.places), self._widest))[0]
 
     def cheapest(self, risk: float) -> Campaign:
         """Within the risk; or the nearest to it, if none is."""
@@ -83,7 +107,7 @@ class CampaignSearch:
         low, high = 1, len(self.places)
         while low < high:
             middle = (low + high) // 2
-            is_enough = self.outcome(Campaign(self._even(middle), len(self.margins) - 1))[0] <= risk
+            is_enough = self.outcome(Campaign(self._even(middle), self._widest))[0] <= risk
             low, high = (low, middle) if is_enough else (middle + 1, high)
         counts, starts = self._counts_from(low), [start(low)]
         for count in counts:
@@ -109,7 +133,7 @@ class CampaignSearch:
 
     def _least_margin(self, stops: tuple[int, ...], risk: float) -> Campaign:
         """The stops with the least margin that holds the risk, by bisection; or else with the widest."""
-        low, high = 0, len(self.margins) - 1
+        low, high = 0, self._widest
         while low < high:
             middle = (low + high) // 2
             low, high = (low, middle) if self.outcome(Campaign(stops, middle))[0] <= risk else (middle + 1, high)
@@ -157,4 +181,4 @@ class CampaignSearch:
                         yield Campaign(tuple(sorted(changed)), each)
         for place in self.places[(np.r_[-1, order[:-1]] + order + 1) // 2]:
             yield from (Campaign(tuple(sorted({*stops, int(place)})), each) for each in margins)
-        yield Campaign(stops, min(margin + 1, len(self.margins) - 1))
+        yield Campaign(stops, min(margin + 1, self._widest))

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
 from math import ceil, floor, log10
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.documents.parts import Quantity
@@ -16,16 +16,18 @@ from tunnelcast.core.documents.wear import Changes, ItemAtStop, NextStop, Stops
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.quantities import quantity
 from tunnelcast.core.schema import NonNegative, Positive
+from tunnelcast.data.spec import Text
 from tunnelcast.decisions.base import Horizon
 from tunnelcast.decisions.campaign import CampaignCosts, CampaignSearch
 from tunnelcast.decisions.changes import Played, fewest_changes, furthest, passing, play, risk_after
+from tunnelcast.decisions.stop_rule import MOST_STOPS, StopIntervals, StopRule
 from tunnelcast.models.wear.drive import WearStream
 from tunnelcast.models.wear.fleet import MachineFutures
 from tunnelcast.models.wear.positions import PositionFutures
 
 CELLS = 4_000_000  # places × futures × positions that are held at once
 FEWEST_FUTURES, SEARCH_FUTURES = 500, 1500
-MOST_PLACES, MOST_STOPS = 200, 1000
+MOST_PLACES = 200
 ATTEMPTS = (WearStream.FIRST_CAMPAIGN, WearStream.SECOND_CAMPAIGN, WearStream.THIRD_CAMPAIGN)
 
 
@@ -33,11 +35,14 @@ class ChangePlan(Horizon):
     """The keys of [plan] for changing items. docs/cutters.md describes each."""
 
     next_stop: Positive | None = None
-    stop_every: Positive | None = None
+    stop_every: Positive | Annotated[dict[str, Positive], Field(min_length=1)] | None = None
+    stop_by: Text | None = None
     change_within: NonNegative | None = None
+    refurbish_above: NonNegative | None = None
     costs: CampaignCosts | None = None
     no_stop: tuple[tuple[NonNegative, NonNegative], ...] = ()
     stop_step: Positive | None = None
+    vary_margin: bool | None = None
 
     @model_validator(mode="after")
     def _each_key_has_its_fellows(self) -> Self:
@@ -47,10 +52,29 @@ class ChangePlan(Horizon):
             raise ValueError("no_stop shapes the stops of a rule or a campaign. Add stop_every or costs.")
         if self.stop_step and not self.costs:
             raise ValueError("stop_step is for the search of a campaign. Add costs.")
+        if self.vary_margin and not self.costs:
+            raise ValueError("vary_margin is for the search of a campaign. Add costs.")
+        if self.stop_by and not isinstance(self.stop_every, dict):
+            raise ValueError("stop_by says whose labels stop_every has. Give those, as in { Clay = 150, Rock = 30 }.")
+        if self.refurbishes and not (self.no_stop and self.stop_every):
+            raise ValueError("refurbish_above is the site's rule before a closed stretch. Give no_stop and stop_every.")
         return self
 
+    @property
+    def refurbishes(self) -> bool:
+        return self.refurbish_above is not None
+
+    @property
+    def rule(self) -> StopRule | None:
+        if self.stop_every is None or self.change_within is None:
+            return None
+        closed = {str(number): ends for number, ends in enumerate(self.no_stop)}
+        return StopRule(self.stop_every, self.change_within, self.stop_by, closed, self.refurbish_above)
+
     def is_closed(self, ages: Array | Sequence[float]) -> Array:
-        """Which ages lie in a stretch where nobody can enter, its ends included."""
+        """Which ages lie in a stretch where nobody can enter. Its ends do, unless the site refurbishes there."""
+        if self.refurbishes and (rule := self.rule):
+            return np.array([rule.is_inside(age) for age in ages])
         ends = np.sort(np.reshape(self.no_stop, (-1, 2)), axis=1)
         return ((ends[:, 0] <= np.c_[ages]) & (np.c_[ages] <= ends[:, 1])).any(axis=1)
 
@@ -66,10 +90,14 @@ class ChangePlan(Horizon):
 
 @dataclass(frozen=True, eq=False)
 class ChangePlanner:
-    """`at` puts an age into words. A scenario's `stops` take the place of the study's next stop."""
+    """`at` puts an age into words. A scenario's `stops` take the place of the study's next stop.
+
+    `intervals` are those of the site's rule, if the study states one.
+    """
 
     machine: MachineFutures
     asked: ChangePlan
+    intervals: StopIntervals | None
     risk: float
     reach: float | None
     interval: float
@@ -97,8 +125,11 @@ class ChangePlanner:
                     f"No list of changes holds the risk to {100 * self.risk:.3g}% as far as "
                     f"{self.at(self.next_stops[0])}: even new items may pass their limit by then. Stop sooner."
                 )
-        if self.rule_stops is not None:
-            rule = self._described(self.rule_stops, asked.change_within or 0.0, WearStream.SITE_RULE)
+        if asked.rule and self.rule_stops is not None:
+            played = _follow(asked.rule, self.machine, self.rule_stops)
+            rule = self._described(self.rule_stops, asked.rule.change_within, played)
+            if asked.refurbish_above is not None:
+                rule["refurbish_above"] = asked.refurbish_above
             document.update({"consumption": rule["consumption"], "spares": rule["spares"], "rule": rule})
         if asked.costs and self.reach and self.reach > self.now:
             campaign, is_within_risk = self._campaign(asked.costs, self.reach)
@@ -120,8 +151,16 @@ class ChangePlanner:
         return [self._after(self.now)] if self.asked.stop_every and not ahead else ahead
 
     def _after(self, stop: float) -> float:
-        """The rule's next stop. One where nobody can enter comes just before that stretch, or else just after."""
-        every = self.asked.stop_every or np.inf
+        """The rule's next stop. A site that refurbishes stops at each end of a closed stretch.
+
+        Otherwise a stop that falls in one comes just before it, or else just after.
+        """
+        rule, intervals = self.asked.rule, self.intervals
+        assert rule is not None
+        assert intervals is not None
+        if self.asked.refurbishes:
+            return rule.next_stop(intervals, stop, stop)
+        every = intervals.due_after(stop) - stop
         beside = self._beside_closed(every / 100)
         ages = np.r_[stop + every, beside[beside > stop + every / 100]]
         ages = np.sort(ages[~self.asked.is_closed(ages)])
@@ -133,13 +172,16 @@ class ChangePlanner:
     @cached_property
     def rule_stops(self) -> Array | None:
         """The ages at which the site's rule stops, after now and up to `reach`."""
-        every, reach = self.asked.stop_every, self.reach
-        if not (every and reach and reach > self.now):
+        reach = self.reach
+        if not (self.intervals and reach and reach > self.now):
             return None
-        if reach - self.now > MOST_STOPS * every:
-            raise InputError(f"[plan] stop_every: {every:g} makes over {MOST_STOPS} stops. Check its unit, and reach.")
+        every = self.intervals.every.min()
         stops, end = list(self.next_stops), reach - 1e-9 * every
         while stops[-1] < end:
+            if len(stops) >= MOST_STOPS:
+                raise InputError(
+                    f"[plan] stop_every: {every:g} makes over {MOST_STOPS} stops. Check its unit, and reach."
+                )
             stops.append(self._after(stops[-1]))
         return np.r_[[stop for stop in stops if stop < end], reach]
 
@@ -169,14 +211,13 @@ class ChangePlanner:
 
     def consumption(self, machine: MachineFutures) -> Quantity | None:
         """Under the site's rule, in these futures."""
-        if self.rule_stops is None:
+        if self.asked.rule is None or self.rule_stops is None:
             return None
-        played = _play(machine, self.rule_stops, self.asked.change_within or 0.0, WearStream.SITE_RULE)
+        played = _follow(self.asked.rule, machine, self.rule_stops)
         return quantity(1.0 * played.changed.sum(axis=0), self.interval)
 
-    def _described(self, stops: Array, within: float, stream: WearStream) -> Stops:
-        played, costs = _play(self.machine, stops, within, stream), self.asked.costs
-        used = played.changed.sum(axis=0)
+    def _described(self, stops: Array, within: float, played: Played) -> Stops:
+        costs, used = self.asked.costs, played.changed.sum(axis=0)
         return {
             "stops": stops.round(9).tolist(),
             "change_within": within,
@@ -199,11 +240,17 @@ class ChangePlanner:
         widest = float(np.median(futures.new_left[0], axis=0).max())
         step = _round_number(float(np.median(futures.new_left[0], axis=0).min()) / 30)
         margins = (step * np.arange(ceil(1.2 * widest / step) + 1)).round(12)
-        search = CampaignSearch(futures, ~self.asked.is_closed(futures.ages), margins, costs)
+        varies = self.asked.refurbishes if self.asked.vary_margin is None else self.asked.vary_margin
+        search = CampaignSearch(futures, ~self.asked.is_closed(futures.ages), margins, costs, varies)
 
         def found(risk: float, stream: WearStream) -> Stops:
             campaign = search.cheapest(risk)
-            return self._described(futures.ages[list(campaign.stops)], float(margins[campaign.margin]), stream)
+            stops, within = futures.ages[list(campaign.stops)], search.margins_of(campaign)
+            played = play(_fresh_futures(self.machine, stops, stream), range(1, len(stops) + 1), within)
+            described = self._described(stops, max(within), played)
+            if varies:
+                described["margins"] = within
+            return described
 
         error = np.sqrt(self.risk * (1 - self.risk) / len(futures.left))
         aim, least = self.risk - error, search.least_risk()
@@ -217,11 +264,12 @@ class ChangePlanner:
     def _candidates(self, reach: float) -> Array:
         """The ages after now at which a campaign might stop: a round step apart, and beside each closed stretch."""
         now, asked = self.now, self.asked
-        fine = min((reach - now) / 40, (asked.stop_every or np.inf) / 10)
+        fine = min((reach - now) / 40, self.intervals.every.min() / 10 if self.intervals else np.inf)
         step = asked.stop_step or _round_number(max(fine, (reach - now) / MOST_PLACES))
         if reach - now > 2 * MOST_PLACES * step:
             raise InputError(f"[plan] stop_step: {step:g} makes over {2 * MOST_PLACES} places to try. Lengthen it.")
-        ages = np.r_[now + step * np.arange(1, ceil((reach - now) / step)), self._beside_closed(step / 10)].round(9)
+        beside = self._beside_closed(0 if asked.refurbishes else step / 10)
+        ages = np.r_[now + step * np.arange(1, ceil((reach - now) / step)), beside].round(9)
         return np.unique(np.r_[ages[(ages > now) & (ages < reach - step / 100)], reach])
 
 
@@ -231,8 +279,9 @@ def _fresh_futures(machine: MachineFutures, ages: Array, stream: WearStream, mos
     return machine.on(*machine.drive.another(count, stream)).at_stops(np.r_[machine.drive.now, ages])
 
 
-def _play(machine: MachineFutures, stops: Array, within: float, stream: WearStream) -> Played:
-    return play(_fresh_futures(machine, stops, stream), range(1, len(stops) + 1), within)
+def _follow(rule: StopRule, machine: MachineFutures, stops: Array) -> Played:
+    futures = _fresh_futures(machine, stops, WearStream.SITE_RULE)
+    return play(futures, range(1, len(stops) + 1), rule.margins(futures, futures.ages))
 
 
 def _round_number(least: float) -> float:

@@ -18,6 +18,7 @@ from tunnelcast.data.origin import age_in_words
 from tunnelcast.data.spec import Text
 from tunnelcast.decisions.base import Plan, Planning, require_reachable
 from tunnelcast.decisions.cutters import ChangePlan, ChangePlanner
+from tunnelcast.decisions.stop_rule import StopIntervals
 from tunnelcast.inference.record import Record
 from tunnelcast.models.base import Unavailable
 from tunnelcast.models.cutters.model import Cutters
@@ -70,7 +71,7 @@ class WearPlanOptions(ChangePlan):
     what_if: Annotated[tuple[WhatIf, ...], Field(max_length=50)] | None = None
 
 
-def plan(record: Record, model: Wear | Cutters, asked: WearPlanOptions) -> Plan:
+def plan(record: Record, model: Wear | Cutters, asked: WearPlanOptions, intervals: StopIntervals | None) -> Plan:
     require_reachable(model.system.intervals.thresholds)
     fleet, result_options = record.predictive.futures, model.inputs.result_options
     assert isinstance(fleet, FleetFutures)
@@ -84,7 +85,9 @@ def plan(record: Record, model: Wear | Cutters, asked: WearPlanOptions) -> Plan:
             name: _due(replace(each, rule=rule), risk, reach) for name, each in fleet.machines.items()
         }
     at = partial(age_in_words, unit=model.inputs.units.get("age", ""), origin=record.problem.origin)
-    changes = ChangePlanner(futures.machine, asked, risk, reach, result_options.interval, at, fleet.scenario.stops)
+    changes = ChangePlanner(
+        futures.machine, asked, intervals, risk, reach, result_options.interval, at, fleet.scenario.stops
+    )
     changed, warnings = changes.document()
     tried = []
     if trials := _usual_what_ifs(model.system) if asked.what_if is None else asked.what_if:
@@ -193,4 +196,6 @@ def planner(problem: Problem, brief: bool) -> Planning:
     asked.check(asked.settled(model.inputs.result_options)[1], place)
     for trial in asked.what_if or ():
         change_of(trial, model.system)
-    return partial(plan, model=model, asked=asked.model_copy(update={"what_if": (), "costs": None} if brief else {}))
+    intervals = StopIntervals.of(asked.rule, model.inputs, f"{place} stop_every") if asked.rule else None
+    asked = asked.model_copy(update={"what_if": (), "costs": None} if brief else {})
+    return partial(plan, model=model, asked=asked, intervals=intervals)

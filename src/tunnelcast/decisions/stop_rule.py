@@ -9,7 +9,8 @@ from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError, listing, nearest
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.table import Route
-from tunnelcast.models.covariates.effects import role_of
+from tunnelcast.models.covariates.effects import Effect, role_of
+from tunnelcast.models.wear.options import WearInputs
 from tunnelcast.models.wear.positions import PositionFutures
 
 MOST_STOPS = 1000
@@ -42,22 +43,21 @@ class StopRule:
         begin, end = self.closed.T
         return bool(np.any((begin + SAME_PLACE < age) & (age < end - SAME_PLACE)))
 
-    def stops(self, intervals: "StopIntervals", last: float, position: float, finish: float) -> Array:
-        """The ages of the stops before the `finish`, counted on from the `last` one.
+    def next_stop(self, intervals: "StopIntervals", last: float, position: float) -> float:
+        """It counts on from the `last` one. One that is overdue is made at the machine's `position`."""
+        due = max(intervals.due_after(last), position)
+        ends = [float(end) for end in self.closed.ravel() if end >= position and end > last + SAME_PLACE]
+        next_end = min((end for end in ends if not self.is_inside(end)), default=np.inf)
+        return next_end if next_end <= due + SAME_PLACE or self.is_inside(due) else due
 
-        None lies behind the machine's `position`: one that is overdue is made there.
-        """
-        ends = [float(end) for end in np.unique(self.closed) if end >= position and not self.is_inside(end)]
+    def stops(self, intervals: "StopIntervals", last: float, position: float, finish: float) -> Array:
+        """The ages of the stops after the `last` one and before the `finish`. None lies behind the `position`."""
         stops: list[float] = []
-        while True:
-            due = max(intervals.due_after(last), position)
-            next_end = min((end for end in ends if end > last + SAME_PLACE), default=np.inf)
-            last = next_end if self.is_inside(due) else min(due, next_end)
-            if last >= finish - SAME_PLACE:
-                return np.array(stops)
+        while (last := self.next_stop(intervals, last, position)) < finish - SAME_PLACE:
             if len(stops) == MOST_STOPS:
                 raise InputError(f"The interval between stops makes over {MOST_STOPS} of them. Check its unit.")
             stops.append(last)
+        return np.array(stops)
 
     def margins(self, futures: PositionFutures, ages: Sequence[float] | Array) -> list[float | Array]:
         """At each of these stops, how near its limit an item must read to be changed.
@@ -79,14 +79,15 @@ class StopIntervals:
     every: Array  # (section,)
 
     @classmethod
-    def of(cls, every: float | Mapping[str, float], by: str | None, route: Route | None, key: str) -> "StopIntervals":
+    def of(cls, rule: StopRule, inputs: WearInputs, key: str) -> "StopIntervals":
         """A mixed face takes its shortest interval, and unknown ground the shortest of all. `key` names `every`."""
+        every, route = rule.every, inputs.site.route
         if not isinstance(every, Mapping):
             return cls(np.array([-np.inf]), np.array([every], dtype=float))
         if route is None:
             raise InputError(f"{key}: an interval for each ground needs a [route]. Add one, or give one number.")
         sections, stated = route.sections, {fold(label): each for label, each in every.items()}
-        labels = sections[_column_of_labels(route, by, key)].dropna().astype(str)
+        labels = sections[_column_of_labels(route, inputs.options.effects, rule.by, key)].dropna().astype(str)
         if lacking := [label for label in labels.unique() if fold(label) not in stated]:
             raise InputError(f"{key}: there is none for {listing(lacking)}, which {route.name} has. Add it.")
         by_row = labels.map(lambda label: stated[fold(label)]).reindex(sections.index).fillna(min(stated.values()))
@@ -99,19 +100,15 @@ class StopIntervals:
         return float(due[due <= np.r_[self.since[1:], np.inf]].min())
 
 
-def _column_of_labels(route: Route, by: str | None, key: str) -> str:
-    """The route's column for the effect `by`, which may be left out where only one effect has labels."""
-    prefix, sections = role_of(""), route.sections
-    names = [
-        str(column).removeprefix(prefix)
-        for column in sections
-        if str(column).startswith(prefix) and sections[column].dtype.kind != "f"
-    ]
+def _column_of_labels(route: Route, effects: Mapping[str, Effect], by: str | None, key: str) -> str:
+    """`by` is an effect's name or its header. It may be left out where only one effect has labels on the route."""
+    sections = route.sections
+    names = [name for name in effects if role_of(name) in sections and sections[role_of(name)].dtype.kind != "f"]
     if not names:
         raise InputError(f"{key}: no effect takes labels from {route.name}. Add one under [model] effects.")
     if by is None and len(names) > 1:
-        raise InputError(f"{key}: its labels may be those of {listing(names)}. Name one as by.")
-    found = [name for name in names if by is None or fold(name) == fold(by)]
+        raise InputError(f"{key}: its labels may be those of {listing(names)}. Say which.")
+    found = [name for name in names if by is None or fold(by) in (fold(name), fold(effects[name].column))]
     if not found:
         raise InputError(f"{key}: no effect '{by}' takes labels from {route.name}. {nearest(str(by), names)}")
     return role_of(found[0])

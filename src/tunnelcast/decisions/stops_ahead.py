@@ -9,7 +9,6 @@ from threadpoolctl import threadpool_limits
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError, nearest
 from tunnelcast.core.seeds import Seeds
-from tunnelcast.data.cells.labels import fold
 from tunnelcast.decisions.base import require_reachable
 from tunnelcast.decisions.changes import Played, play
 from tunnelcast.decisions.stop_rule import SAME_PLACE, StopIntervals, StopRule
@@ -84,6 +83,7 @@ def stops_ahead(
     Under equal seeds, future i has the same parameters for every machine, and each machine has luck of its own.
     The stops follow the route as it is drawn; the wear follows the scenario's boundaries.
     """
+    inputs = _model_of(record).inputs
     with threadpool_limits(1):
         items = _machine_futures(record, machine, scenario, seeds, count)
         now = items.drive.now
@@ -91,17 +91,9 @@ def stops_ahead(
         if finish <= position:
             nothing = np.zeros((count, 0), dtype=np.int32), np.zeros((count, 1), dtype=bool)
             return [StopsAhead(now, finish, np.zeros(0), *nothing, {}) for _ in rules]
-        stops = [rule.stops(stop_intervals(record, rule, "every"), now, position, finish) for rule in rules]
+        stops = [rule.stops(StopIntervals.of(rule, inputs, "every"), now, position, finish) for rule in rules]
         futures = items.at_stops(np.unique(np.concatenate([[now, finish], *stops])))
         return [_followed(rule, own, futures, position) for rule, own in zip(rules, stops, strict=True)]
-
-
-def stop_intervals(record: Record, rule: StopRule, key: str) -> StopIntervals:
-    """Along the fit's route. `key` names `every` in an error."""
-    effects = _model_of(record).inputs.options.effects
-    names = {fold(effect.column): name for name, effect in effects.items()}
-    by = None if rule.by is None else names.get(fold(rule.by), rule.by)
-    return StopIntervals.of(rule.every, by, record.problem.table.route, key)
 
 
 def _model_of(record: Record) -> Wear | Cutters:

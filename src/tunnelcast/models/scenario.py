@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from tunnelcast.core.arrays import Array
 
 
@@ -16,3 +18,12 @@ class Scenario:
 
     boundary_scores: Array | None = None
     stops: tuple[float, ...] = ()
+
+    def scores_for(self, futures: int, boundaries: int) -> Array | None:
+        """Any `boundary_scores`, by (future, boundary), for a route with so many boundaries."""
+        scores = self.boundary_scores
+        if scores is None:
+            return None
+        if scores.shape[1:] != (boundaries,):
+            raise ValueError(f"The route has {boundaries} boundaries, and boundary_scores the shape {scores.shape}.")
+        return scores[np.arange(futures) % len(scores)]

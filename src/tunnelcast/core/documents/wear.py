@@ -108,8 +108,10 @@ class NextStop(TypedDict):
 class Stops(TypedDict):
     """Stops up to the plan's reach, and what they come to."""
 
-    stops: list[float]  # One in a closed stretch comes just before it.
+    stops: list[float]  # One in a closed stretch comes just before it, or at its start.
     change_within: float  # What is broken, or reads this near its limit, is changed.
+    margins: NotRequired[list[float]]  # Where that varies: for now, and for each stop. `change_within` is the widest.
+    refurbish_above: NotRequired[float]  # Before a closed stretch, what has worn more than this is changed.
     cost: Quantity | None
     risk: float  # That any item passes its limit on the whole way
     consumption: Quantity  # Items changed, at this stop and at the last too

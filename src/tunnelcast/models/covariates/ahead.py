@@ -168,9 +168,7 @@ class EffectsAhead:
 
     def _boundary_scores(self, is_ahead: Array) -> Array:
         """The scenario's standard errors of the boundaries' places, or else new ones. By (draw, boundary ahead)."""
-        scores = self.scenario.boundary_scores
+        scores = self.scenario.scores_for(self._count, len(is_ahead))
         if scores is None:
             return Seeds(self.seed).rng(GroundStream.BOUNDARIES).standard_normal((self._count, is_ahead.sum()))
-        if scores.shape[1:] != is_ahead.shape:
-            raise ValueError(f"The route has {len(is_ahead)} boundaries, and boundary_scores the shape {scores.shape}.")
-        return scores[np.arange(self._count) % len(scores)][:, is_ahead]
+        return scores[:, is_ahead]

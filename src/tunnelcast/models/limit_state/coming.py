@@ -12,6 +12,7 @@ from tunnelcast.models.covariates.effect_flags import is_strange
 from tunnelcast.models.covariates.effects import role_of
 from tunnelcast.models.inputs import Site
 from tunnelcast.models.limit_state.ground import Ground, section_at
+from tunnelcast.models.scenario import Scenario
 
 UNKNOWN = -1
 TRIAL_FUTURES = 100
@@ -31,6 +32,7 @@ class Coming:
         machine: int,
         places: Array,
         futures: int,
+        scenario: Scenario,
         rng: np.random.Generator,
         given: pd.DataFrame | None = None,
     ) -> "Coming":
@@ -39,7 +41,7 @@ class Coming:
         if not ground.effects.factors:
             return cls(design, kind)
         section, repeated = (
-            _sections(ground, machine, places, futures, rng),
+            _sections(ground, places, futures, scenario, rng),
             _repeated(ground, machine, places, futures, rng),
         )
         for name in ground.effects.factors:
@@ -59,7 +61,7 @@ class Coming:
 
 def is_unsure(ground: Ground, machine: int, places: Array) -> bool:
     """Whether the effects at these places differ between futures that have the same parameters."""
-    kind = Coming.of(ground, machine, places, TRIAL_FUTURES, np.random.default_rng(0)).kind
+    kind = Coming.of(ground, machine, places, TRIAL_FUTURES, Scenario(), np.random.default_rng(0)).kind
     return bool(ground.strangers) or bool((kind != kind[0]).any())
 
 
@@ -72,7 +74,7 @@ def _values(
         return ground.design(name, pd.Series([drive.machines[machine]])), np.zeros(section.shape, dtype=int)
     if ground.is_on_route(name):
         options, is_known = ground.by_section(name)
-        behind = section_at(ground.route, drive.values_at(drive.places))
+        behind = section_at(ground.route, drive, drive.places)
         ahead = np.where(np.r_[is_known, False][section], section, UNKNOWN)
     else:
         behind, met = pd.factorize(ground.logged[name])
@@ -104,18 +106,21 @@ def _nearest(logged: Array, is_eligible: Array, places: Array) -> Array:
     return np.r_[rows.to_numpy(), UNKNOWN][rows.index.get_indexer(pd.Index(places), "nearest", tolerance=0.99)]
 
 
-def _sections(ground: Ground, machine: int, places: Array, futures: int, rng: np.random.Generator) -> Array:
+def _sections(ground: Ground, places: Array, futures: int, scenario: Scenario, rng: np.random.Generator) -> Array:
     """By (future, row). A boundary that no machine has passed is out by its own amount in each future."""
     route, drive = ground.route, ground.drive
-    values = drive.values_at(places)
     if route is None or not route.boundary_sd:
-        return np.tile(section_at(route, values), (futures, 1))
+        return np.tile(section_at(route, drive, places), (futures, 1))
     ends = np.unique(route.sections["until"])
     lead = drive.values_at(np.array(max(map(drive.latest, range(len(drive.machines))))))
     is_unsure = (drive.order.sign * (ends - lead) > 0) & (ends < ends[-1])
-    moved = ends + route.boundary_sd * rng.standard_normal((futures, len(ends)))
+    if (shared := scenario.scores_for(futures, len(ends) - 1)) is None:
+        scores = rng.standard_normal((futures, len(ends)))
+    else:  # A scenario goes with the drive, and the route with the rising order. The route's own end stays.
+        scores = np.pad(drive.order.sign * shared[:, :: drive.order.sign], ((0, 0), (0, 1)))
+    moved = ends + route.boundary_sd * scores
     moved = moved.clip(lead, ends[-1]) if drive.order.sign > 0 else moved.clip(max=lead)
-    return np.array([section_at(route, values, np.sort(own)) for own in np.where(is_unsure, moved, ends)])
+    return np.array([section_at(route, drive, places, np.sort(own)) for own in np.where(is_unsure, moved, ends)])
 
 
 def _repeated(ground: Ground, machine: int, places: Array, futures: int, rng: np.random.Generator) -> Array | None:
@@ -135,7 +140,7 @@ def unknown_ahead(ground: Ground, machine: int, places: Array, site: Site) -> li
     """Cautions for ground among these places that no machine has met, and for ground that nothing gives."""
     drive, route, findings = ground.drive, ground.route, []
     values, met = drive.values_at(places), ground.behind[drive.has_reading, : len(ground.effects.terms)]
-    section = section_at(route, values)
+    section = section_at(route, drive, places)
     for name in ground.effects.factors:
         if name == MACHINE:
             continue

@@ -10,7 +10,7 @@ from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError, listing, nearest
 from tunnelcast.data.cells.labels import fold, natural
 from tunnelcast.data.table import MACHINE
-from tunnelcast.models.limit_state.order import Order, has_machines
+from tunnelcast.models.limit_state.order import DAYS, LENGTHS, Order, has_machines
 
 MOST_MACHINES = 4
 APART = 1e7  # steps, at which nothing is remembered
@@ -41,6 +41,12 @@ class Drive:
     def one_after_another(self) -> Array:
         """The places with the machines far apart, for whatever takes each machine's rows alone."""
         return self.places + APART * self.machine
+
+    @cached_property
+    def is_counted(self) -> bool:
+        """Whether the order counts whole things, such as rings, and does not measure a place or a time."""
+        values = np.r_[self.order.step, self.values_at(self.places)]
+        return self.order.unit not in (DAYS, *LENGTHS) and bool(np.all(values == values.round()))
 
     def number(self, name: str, place: str = "[results] machine") -> int:
         found = [number for number, each in enumerate(self.machines) if fold(each) == fold(name)]

@@ -52,11 +52,17 @@ class EffectData:
         return (values["effect"][..., self.coefficient][..., None, :] * self.design[None]).sum(axis=-1)
 
 
-def section_at(route: Route | None, values: Array, ends: Array | None = None) -> Array:
-    """The number of the route's section at these values of the order, or −1 off it. `ends` may replace its own."""
+def section_at(route: Route | None, drive: Drive, places: Array, ends: Array | None = None) -> Array:
+    """The number of the route's section at these places, or −1 off it. `ends` may replace its own.
+
+    Ring n spans n − 1 to n. One that a boundary cuts has the ground of its middle.
+    """
+    values = drive.values_at(places)
     if route is None:
         return np.full(np.shape(values), -1)
     ends = np.unique(route.sections["until"]) if ends is None else ends
+    if drive.is_counted:
+        ends = np.r_[ends[:-1] + 0.5, np.ceil(ends[-1] - 1e-6)]
     section = np.searchsorted(ends, values - 1e-6)
     return np.where((values >= route.sections["since"].iloc[0] - 1e-6) & (section < len(ends)), section, -1)
 
@@ -143,7 +149,7 @@ class Ground:
     @cached_property
     def behind(self) -> Array:
         """The terms of the rows so far, by (row, term)."""
-        section = section_at(self.route, self.drive.values_at(self.drive.places))
+        section = section_at(self.route, self.drive, self.drive.places)
         total = np.zeros((len(section), max(len(self.effects.terms), 1) + len(self.strangers)))
         for name in self.effects.factors:
             total += (
@@ -225,7 +231,7 @@ def _scales(inputs: LimitStateInputs, column: pd.Series) -> bool:
 
 def _covered(route: Route | None, frame: pd.DataFrame, drive: Drive) -> Array:
     """Each row's section of the route."""
-    section = section_at(route, drive.values_at(drive.places))
+    section = section_at(route, drive, drive.places)
     if route is not None and (section < 0).any():
         begin, end = (
             drive.order.in_words(each) for each in (route.sections["since"].min(), route.sections["until"].max())

@@ -126,12 +126,15 @@ class LimitState(
         if ground and len(draws) == 1:  # Every parameter is fixed, but one draw would meet only one ground ahead.
             ahead = (is_unsure(ground, each, places_ahead(ground, each, count)) for each in self.machines_asked)
             draws = draws.spread(SAMPLED_DRAWS) if any(ahead) else draws
-        return RowFutures(self.latest_state(draws, seeds.seed), seeds)
+        return RowFutures(replace(self.latest_state(draws, seeds.seed), scenario=scenario), seeds)
+
+    def outlook(self, futures: RowFutures, machine: int, count: int | None) -> Outlook:
+        """Over one machine's next `count` rows."""
+        state = futures.state.spread(min(len(futures.state), EXACT_DRAWS if is_exact(self.event) else SAMPLED_DRAWS))
+        return Outlook(state, self.event, machine, count, Seeds.drawn(futures.seeds.rng(Stream.FUTURES)))
 
     def outcome(self, futures: RowFutures) -> Outcome:
-        state = futures.state.spread(min(len(futures.state), EXACT_DRAWS if is_exact(self.event) else SAMPLED_DRAWS))
-        count, seeds = self.inputs.result_options.next, Seeds.drawn(futures.seeds.rng(Stream.FUTURES))
-        outlooks = [Outlook(state, self.event, machine, count, seeds) for machine in self.machines_asked]
+        outlooks = [self.outlook(futures, machine, self.inputs.result_options.next) for machine in self.machines_asked]
         return outcome(outlooks, self.records(), self.readings, self.families.rivals(self.mixtures))
 
     def records(self, frame: pd.DataFrame | None = None) -> list[RowRecord]:

@@ -40,7 +40,7 @@ def drawn_rows(
         coefficients = ground.coefficients(state.draws.values, seed)
         for number in np.unique(machine):
             own = np.flatnonzero(machine == number)
-            coming = Coming.of(ground, number, places[own], len(state), rng, logged.iloc[own])
+            coming = Coming.of(ground, number, places[own], len(state), state.scenario, rng, logged.iloc[own])
             effect[:, own], is_ahead[own] = coming.effects(coefficients), places[own] > ground.drive.latest(number)
     known = removed(NUMPY, given, effect, 1.0 * state.scales)
 

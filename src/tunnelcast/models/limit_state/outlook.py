@@ -73,7 +73,8 @@ class Outlook:
 
     @cached_property
     def coming(self) -> Coming:
-        return Coming.of(self.ground, self.machine, self.places, len(self.kept), self.seeds.rng(AheadStream.GROUND))
+        rng = self.seeds.rng(AheadStream.GROUND)
+        return Coming.of(self.ground, self.machine, self.places, len(self.kept), self.state.scenario, rng)
 
     @cached_property
     def worst_kind(self) -> int:
@@ -143,7 +144,7 @@ class Outlook:
     @cached_property
     def sections(self) -> Array:
         """Each row's section of the route, as that is drawn."""
-        return section_at(self.ground.route, self.ground.drive.values_at(self.places))
+        return section_at(self.ground.route, self.ground.drive, self.places)
 
     @cached_property
     def firsts(self) -> Array:

@@ -274,7 +274,7 @@ def _bands_ahead(outlook: Outlook, names: list[str], asked: LimitStateResultOpti
     ground, rng = outlook.ground, outlook.seeds.rng(AheadStream.BANDS)
     rows = np.unique(np.r_[evenly(len(outlook.places), MOST_DRAWN), len(outlook.places) - 1])
     state, places = outlook.state.spread(BAND_DRAWS), outlook.places[rows]
-    effect = Coming.of(ground, outlook.machine, places, len(state), rng).effects(state.coefficients)
+    effect = Coming.of(ground, outlook.machine, places, len(state), state.scenario, rng).effects(state.coefficients)
     ahead = RowsAhead(
         state.joint, state.chain(outlook.machine, places), effect, state.scales, effect[:, 0], effect[..., 0] > 0
     )

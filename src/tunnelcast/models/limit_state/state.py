@@ -1,6 +1,6 @@
 """Where the variables stand at the latest rows, for each draw: all that the rows ahead go on from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from tunnelcast.models.limit_state.data import JointData
 from tunnelcast.models.limit_state.ground import Ground, removed
 from tunnelcast.models.limit_state.joint import Joint
 from tunnelcast.models.limit_state.parameters import Block
+from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.maths import NUMPY
 
 MEMORY = 300  # rows on either side of those ahead, of each variable. Earlier ones add nothing to them.
@@ -25,6 +26,7 @@ class LatestState:
     coefficients: Array  # (draw, variable, term)
     data: JointData
     ground: Ground | None
+    scenario: Scenario = field(default_factory=Scenario)
 
     @classmethod
     def of(cls, joint: Joint, draws: Draws[Block], data: JointData, ground: Ground | None, seed: int) -> "LatestState":

@@ -106,10 +106,11 @@ def further_ahead(plan: WearPlanned) -> list[str]:
         )
     if campaign := plan.get("campaign"):
         within, count = _within(plan, campaign), len(campaign["stops"])
+        by_stop = ", by stop" if "margins" in campaign else ""
         sentences.append(
             f"For the whole way, the cheapest campaign within the risk has {plural(count, 'stop')}, the first "
-            f"at {at_age(plan, campaign['stops'][0])}. It changes what is within {within} of its limit. To adopt it, "
-            f"begin at this stop, with about {campaign['changed_now']:.0f} changes."
+            f"at {at_age(plan, campaign['stops'][0])}. It changes what is within {within} of its limit{by_stop}. "
+            f"To adopt it, begin at this stop, with about {campaign['changed_now']:.0f} changes."
         )
     elif "safest_campaign" in plan:
         sentences.append("No campaign meets the risk for the whole way.")
@@ -117,7 +118,9 @@ def further_ahead(plan: WearPlanned) -> list[str]:
 
 
 def _within(plan: WearPlanned, rule: Stops) -> str:
-    return with_unit(f"{rule['change_within']:g}", plan["units"].get("reading", ""))
+    margins = rule.get("margins", [rule["change_within"]])
+    ends = dict.fromkeys(f"{each:g}" for each in (min(margins), max(margins)))
+    return with_unit(" to ".join(ends), plan["units"].get("reading", ""))
 
 
 def campaigns(plan: WearPlanned) -> dict[str, Stops]:
@@ -178,6 +181,9 @@ def _rules(plan: WearPlanned, shown: dict[str, Stops]) -> Table:
         f"Medians with {interval_words(plan)} intervals. The risk is that of any item passing its limit on the whole "
         "way. The items include any that are due at this stop, and those changed at the last."
     )
+    if (above := plan["rule"].get("refurbish_above") if "rule" in plan else None) is not None:
+        worn = with_unit(f"{above:g}", plan["units"].get("reading", ""))
+        note += f" Before a closed stretch, the site's rule also changes all that has worn more than {worn}."
     return Table(f"Up to {at_age(plan, next(iter(shown.values()))['stops'][-1])}", header, rows, note)
 
 
@@ -190,6 +196,10 @@ def _stops(plan: WearPlanned, campaign: Stops) -> Table:
             [str(number + 1), at_age(plan, ages[number + 1]), Cell(f"{leg:.4g}", (leg,)), _mean(changed), chance(risk)]
         )
     header = ["Stop", "At", titled("Leg", plan["units"].get("age", "")), "Items expected", "Risk of the leg"]
+    if "margins" in campaign:
+        header.append(titled("Change within", plan["units"].get("reading", "")))
+        for row, margin in zip(rows, campaign["margins"], strict=True):
+            row.append(Cell(f"{margin:g}", (margin,)))
     return Table("The campaign's stops", header, rows, "Plan again at each stop, with its readings.", most=30)
 
 

@@ -23,6 +23,7 @@ ROUTE_AND_PLAN = (
     "# reach = ?               # for the stock and the campaign",
     "# stop_every = 100        # the site's rule: stop so often,",
     "# change_within = 2       # and change what is this near its limit",
+    "# refurbish_above = 3     # and before a stretch of no_stop, all that has worn more than this",
     "# costs = { stop = ?, item = ?, overrun = ? }",
 )
 
