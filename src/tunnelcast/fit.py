@@ -473,7 +473,8 @@ class Fit:
         from tunnelcast.reports.review import review
         from tunnelcast.reports.style import draw
 
-        blocks = (block for _, block in walk(review([self._record]).sections))
+        document = review([self._record])
+        blocks = (block for _, block in walk([*document.front, *document.sections]))
         return {block.name: draw(block) for block in blocks if isinstance(block, Picture)}
 
     def report(self, path: str | Path, *, paper: str = "a4") -> list[Path]:

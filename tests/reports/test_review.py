@@ -1,14 +1,16 @@
 import re
 
 import openpyxl
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
 import tunnelcast as tc
-from tests.support import example_parts, variant
+from tests.support import example_parts, fixed, variant
 from tunnelcast.inference.sensitivity import LEANS, prior_sensitivity
 from tunnelcast.reports.content import Card, Picture, walk
 from tunnelcast.reports.numbers import estimate, rare
+from tunnelcast.reports.render.terminal import as_text
 from tunnelcast.reports.review import review
 
 EXAMPLES = ["wuhan", "shanghai", "isfahan", "chengdu"]
@@ -70,6 +72,33 @@ def test_users_text_stays_text(open_in_browser, tmp_path):
     ]
     assert "$x$ [red]" in str(fit)
     assert AWKWARD in open_in_browser(tmp_path / "r.html").text
+
+
+def test_one_study_has_its_main_figure_and_its_spares_on_page_one(fitted, tmp_path):
+    fit = fitted("cutters")
+    document = review([fit._record])
+    _, spares, figure, signatures = document.front
+    assert spares.rows[0][3].values == (fit.plan()["spares"],)
+    assert (figure.name, signatures.is_form) == ("readings", True)
+    assert "readings" not in [block.name for _, block in walk(document.sections) if isinstance(block, Picture)]
+    assert "readings" in fit.figures()
+    tc.report([fit], tmp_path / "brief.pdf", brief=True)
+    assert len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "brief.pdf").read_bytes())) == 1
+
+
+def test_a_gamma_review_calls_its_items_what_the_site_does():
+    frame = pd.DataFrame({"Section": list("aabb"), "age": [1, 2] * 2, "reading": [1.0, 2.1, 0.9, 1.8]})
+    tables = {
+        "data": {"columns": {"item": "Section", "age": "age", "reading": "reading"}},
+        "model": {"kind": "gamma", "limit": 10, "time_shape": "power", "drift": False, "stages": False},
+        "priors": fixed({"shape": 20, "exponent": 1, "rate": 20}),
+        "results": {"ages": [9]},
+    }
+    tables["model"] |= {"noise": False, "item_effects": False, "shocks": False}
+    document = review([tc.Study.from_dict(tables, frame).fit(progress=False)._record])
+    text = as_text([*document.front, document.sections[0]])
+    assert "Sections past the limit" in text
+    assert not re.search(r"\b[Rr]ings?\b", text)
 
 
 def test_a_failed_fit_heads_the_register_and_gets_no_advice(fitted):

@@ -6,7 +6,9 @@ from dataclasses import fields, is_dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from tunnelcast.core.documents.commands import Heading
 from tunnelcast.core.errors import listing
+from tunnelcast.data.cells.labels import noun_in
 from tunnelcast.reports.content import Block, Picture
 
 if TYPE_CHECKING:
@@ -15,7 +17,6 @@ if TYPE_CHECKING:
     from tunnelcast.inference.record import Record
 
 _BETWEEN_LETTERS = re.compile(r"(?<=[^\W\d_])_(?=[^\W\d_])")
-_NOUNS = re.compile(r"(?<![a-z])(cutter|disc|scraper|zone|ring|segment|section|point|specimen)(?![a-z])")
 
 
 def in_plain_names[B: Block](blocks: Sequence[B], names: Iterable[str]) -> list[B]:
@@ -57,8 +58,12 @@ def _relabelled(figure: "Figure", respell: Callable[[str], str]) -> "Figure":
 
 def item_noun(record: "Record", otherwise: str) -> str:
     """What the site calls an item, if the header of that column says."""
-    found = _NOUNS.search(record.problem.spec.tables.data.columns.get("item", "").casefold())
-    return found[1] if found else otherwise
+    return noun_in(record.problem.spec.tables.data.columns.get("item", "")) or otherwise
+
+
+def lining_noun(document: Heading) -> str:
+    """What a gamma study calls an item."""
+    return str(document["model"].get("item_noun", "ring"))
 
 
 def counted(noun: str, names: Sequence[str], most: int = 12) -> str:

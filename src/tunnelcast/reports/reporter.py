@@ -34,7 +34,8 @@ class Reporter[Results, Plan]:
     names: Callable[[Summary[Results]], Iterable[str]] = lambda _: []  # the study's own, to respell for a reader
     action: Callable[["Record", Plan], Action] = _plain_action  # A kind with no planner gets None for its plan.
     plan: Callable[[Plan], list[Block]] = lambda _: []
-    figures: str | None = None  # a function from a Record to its Pictures
+    provisions: Callable[[Plan], list[Block]] = lambda _: []  # what the plan needs in stock, for page one
+    figures: str | None = None  # a function from a Record to its Pictures, the main one first
     plan_figures: str | None = None  # and one from a Plan
     observations: str = "readings"  # what an update holds against the previous forecast
     headlines_followed: int = 1  # how many of the leading figures page one follows from update to update

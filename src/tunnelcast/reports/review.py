@@ -10,7 +10,7 @@ from tunnelcast.core.schema import choose
 from tunnelcast.decisions.base import Plan
 from tunnelcast.inference.record import Record
 from tunnelcast.reports import answer, front
-from tunnelcast.reports.action import Advice, advise
+from tunnelcast.reports.action import NOT_SHOWN, Advice, advise
 from tunnelcast.reports.checker import checker_section, estimates
 from tunnelcast.reports.content import Block, Document, Paragraph, Picture, Section
 from tunnelcast.reports.figures.common import history
@@ -44,12 +44,19 @@ def review(records: Sequence[Record], title: str | None = None, brief: bool = Fa
     documents = [record.document for record in records]
     cards = [answer.card(document, each.action) for document, each in zip(documents, advice, strict=True)]
     signatures = front.signatures(len(cards))
-    answers: list[Block] = [*cards, signatures] if len(cards) == 1 else [front.register(documents), signatures, *cards]
+    pictures = [_figures(record) for record in records] if len(records) == 1 or not brief else []
+    answers: list[Block]
+    if len(records) == 1:
+        # The main figure moves to page one.
+        main, pictures = pictures[0][:1], [pictures[0][1:]]
+        answers = [*cards, *_provisions(records[0], advice[0]), *main, signatures]
+    else:
+        answers = [front.register(documents), signatures, *cards]
     return Document(
         title or (documents[0]["title"] if len(records) == 1 else "Risk review"),
         f"Reliability review, {date.today():%d %B %Y}",
         in_plain_names(answers, names_in(*documents)),
-        [] if brief else [*map(_asset, records, advice), *map(checker_section, records, advice)],
+        [] if brief else [*map(_asset, records, advice, pictures), *map(checker_section, records, advice)],
     )
 
 
@@ -65,14 +72,27 @@ def _tables(records: Sequence[Record], brief: bool) -> list[Block]:
     blocks: list[Block] = in_plain_names(
         [front.register(documents, [each.action.text for each in advice])], names_in(*documents)
     )
-    for asset, document in zip(map(_asset, records, advice), documents, strict=True) if not brief else ():
+    for record, own, document in zip(records, advice, documents, strict=True) if not brief else ():
+        asset = _asset(record, own, pictures=[])
         blocks.append(Section(asset.title, [*asset.blocks, *estimates(document)]))
     return blocks
 
 
-def _asset(record: Record, advice: Advice) -> Section:
+def _provisions(record: Record, advice: Advice) -> list[Block]:
+    """A fit that is not to be acted on orders nothing."""
+    document = record.document
+    if advice.plan is None or not document["diagnostics"]["ok"] or advice.action is NOT_SHOWN:
+        return []
+    return reporter_of(document["kind"]).provisions(advice.plan.document)
+
+
+def _figures(record: Record) -> list[Picture]:
+    return _pictures(reporter_of(record.document["kind"]).figures, record)
+
+
+def _asset(record: Record, advice: Advice, pictures: Sequence[Picture]) -> Section:
     document, reporter = record.document, reporter_of(record.document["kind"])
-    blocks: list[Block] = [Paragraph(answer.headline(document)), *_pictures(reporter.figures, record)]
+    blocks: list[Block] = [Paragraph(answer.headline(document)), *pictures]
     if len(document["history"]) > 1:
         blocks.append(history(document))
     blocks += reporter.results(document)

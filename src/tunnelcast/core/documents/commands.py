@@ -33,7 +33,7 @@ class Titled(Printable):
 class Heading(Titled):
     units: dict[str, str]  # By role
     interval: float  # The chance that each interval holds
-    model: dict[str, Any]  # The keys of `[model]` that are in use, with "auto" settled; and any `origin`
+    model: dict[str, Any]  # The keys of `[model]` that are in use, with "auto" settled; and any `origin` or `item_noun`
 
 
 class Described(Heading):

@@ -9,6 +9,7 @@ import pandas as pd
 from tunnelcast.data.table import Layout
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\xad"))
+_NOUNS = re.compile(r"(?<![a-z])(cutter|disc|scraper|zone|ring|segment|section|point|specimen)(?![a-z])")
 
 
 def tidy(text: str) -> str:
@@ -41,3 +42,9 @@ def sort_rows(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
         elif name in frame:
             keys.append(frame[name].to_numpy())
     return (frame.iloc[np.lexsort(keys)] if keys else frame).reset_index(drop=True)
+
+
+def noun_in(header: str) -> str | None:
+    """What a site calls its items, if the header of their column says."""
+    found = _NOUNS.search(header.casefold())
+    return found[1] if found else None

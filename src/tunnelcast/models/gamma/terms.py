@@ -7,6 +7,7 @@ from typing import Any
 from tunnelcast.core.arrays import Tensor
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.findings import Finding, note
+from tunnelcast.data.cells.labels import noun_in
 from tunnelcast.models.base import prefixed
 from tunnelcast.models.covariates.ahead import stated_ahead
 from tunnelcast.models.covariates.conditions import INTERVAL, ITEM, ROUTE
@@ -130,7 +131,9 @@ class GammaTerms:
             dict(zip(self.components, self.surveys.thresholds, strict=True)),
             self.readings.conditions,
         )
+        noun = noun_in(self.readings.inputs.site.headers.get("item", ""))
         return {
+            **({} if noun in (None, "ring") else {"item_noun": noun}),
             "limit": {name: threshold.limit for name, threshold in thresholds.items()},
             "start": {name: threshold.start for name, threshold in thresholds.items()},
             "time_shape": self.classical_shape,

@@ -11,6 +11,7 @@ from tunnelcast.models.lining.model import Lining
 from tunnelcast.reports.content import Picture
 from tunnelcast.reports.figures.common import INK, age_label, bounds, forest, readings, reliability
 from tunnelcast.reports.figures.curves import item_fans
+from tunnelcast.reports.names import lining_noun
 from tunnelcast.reports.numbers import interval_words, with_unit
 from tunnelcast.reports.style import axis_label, canvas, legend
 from tunnelcast.reports.text.gamma import GammaSummary
@@ -50,7 +51,8 @@ def _line(document: GammaSummary, curves: xr.Dataset) -> Picture:
         legend(panels[0])
         return figure
 
-    return Picture("line", "Along the line: each ring's chance of each service level, from the last survey on.", draw)
+    caption = f"Along the line: each {lining_noun(document)}'s chance of each service level, from the last survey on."
+    return Picture("line", caption, draw)
 
 
 def pictures(record: Record) -> list[Picture]:
@@ -63,7 +65,9 @@ def pictures(record: Record) -> list[Picture]:
         shades = colormaps["cividis_r"](np.linspace(0, 1, curves.sizes["service_level"]))
         labels = [f"level {name}" for name in curves["service_level"].to_numpy()]
         axes.stackplot(curves["path_age"], curves["state"], labels=labels, colors=shades)
-        axes.set(xlabel=age_label(document), ylabel="Chance for a ring at random", ylim=(0, 1), xmargin=0)
+        axes.set(
+            xlabel=age_label(document), ylabel=f"Chance for a {lining_noun(document)} at random", ylim=(0, 1), xmargin=0
+        )
         legend(axes)
         return figure
 
@@ -73,7 +77,7 @@ def pictures(record: Record) -> list[Picture]:
         axes.set(xlabel=axis_label("Remaining life", document["units"].get("age")), ylabel="Item", xlim=(0, None))
         return figure
 
-    caption = f"The worst rings' remaining lives, with {interval_words(document)} intervals."
+    caption = f"The worst {lining_noun(document)}s' remaining lives, with {interval_words(document)} intervals."
     return [
         *([_line(document, curves)] if "entered" in curves else []),
         readings(document, curves, model.terms.surveys.paths.rows),

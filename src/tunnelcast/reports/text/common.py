@@ -181,7 +181,7 @@ def doubt_about_families(document: Summary[Any]) -> str:
 
 
 def model(document: Heading) -> Table:
-    used = dict(document["model"])
+    used = {key: value for key, value in document["model"].items() if key != "item_noun"}
     if used.get("structure") == f"series({SOLE_COMPONENT})":
         del used["structure"]
     if origin := origin_of(document):

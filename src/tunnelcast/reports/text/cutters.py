@@ -132,6 +132,18 @@ def campaigns(plan: WearPlanned) -> dict[str, Stops]:
     return {title: stops for title, stops in named.items() if stops}
 
 
+def spares(plan: WearPlanned) -> list[Block]:
+    """The stock that the site's rule needs, beside that of any campaign."""
+    if not (shown := campaigns(plan)):
+        return []
+    rows: list[list[str | Cell]] = [
+        [title, cell(len(each["stops"])), _count(each["consumption"]), cell(each["spares"]), chance(each["risk"])]
+        for title, each in shown.items()
+    ]
+    header = ["", "Stops", f"Items used ({interval_words(plan)})", "Spares to hold", "Risk that any passes its limit"]
+    return [Table(f"Spares up to {at_age(plan, next(iter(shown.values()))['stops'][-1])}", header, rows)]
+
+
 def plan_tables(plan: WearPlanned) -> list[Block]:
     shown = campaigns(plan)
     blocks: list[Block] = [_change_list(plan)] if plan.get("change_now") else []

@@ -10,7 +10,7 @@ from tunnelcast.core.documents.parts import Quantity
 from tunnelcast.core.errors import listing
 from tunnelcast.core.findings import Action
 from tunnelcast.reports.content import Block, Cell, Table
-from tunnelcast.reports.names import counted, item_noun
+from tunnelcast.reports.names import counted, item_noun, lining_noun
 from tunnelcast.reports.numbers import (
     at_age,
     cell,
@@ -76,9 +76,14 @@ def also(document: GammaSummary) -> list[str]:
     last = max(counts, key=lambda each: each["age"])
     count = head_count(last["count"]).text
     return [
-        f"Rings past the limit by {at_age(document, last['age'])}, if nothing is done: {count}.",
+        f"{_items(document)} past the limit by {at_age(document, last['age'])}, if nothing is done: {count}.",
         *curve_sentences(document),
     ]
+
+
+def _items(document: GammaSummary) -> str:
+    """To begin a sentence or a title."""
+    return f"{lining_noun(document).capitalize()}s"
 
 
 def _next_inspection(plan: GammaPlanned, policy: PolicyEntry, now: float) -> float:
@@ -124,7 +129,7 @@ def results(document: GammaSummary) -> list[Block]:
 
 def _states(document: GammaSummary) -> Table:
     states = document["results"]["service_states"]
-    shown = [("A ring at random", at["age"], at["ring"]) for at in states]
+    shown = [(f"A {lining_noun(document)} at random", at["age"], at["ring"]) for at in states]
     shown += [("The tunnel", at["age"], at["tunnel"]) for at in states if "tunnel" in at]
     rows: list[list[str | Cell]] = [[whose, _age(document, age), *map(chance, at.values())] for whose, age, at in shown]
     return Table(
@@ -133,7 +138,7 @@ def _states(document: GammaSummary) -> Table:
         rows,
         (
             f"Levels from II begin at {in_words(document['model']['service_levels'])}. The tunnel's index is the "
-            "weighted mean of its rings'."
+            f"weighted mean of its {lining_noun(document)}s'."
         ),
     )
 
@@ -143,7 +148,7 @@ def _past_limit(document: GammaSummary) -> Table:
         [_age(document, at["age"]), head_count(at["count"])] for at in document["results"]["past_limit"]
     ]
     note = f"The mean, with a {interval_words(document)} interval for the count, if nothing is done."
-    return Table("Rings past the limit", [_age_header(document, "By"), "Rings"], rows, note)
+    return Table(f"{_items(document)} past the limit", [_age_header(document, "By"), _items(document)], rows, note)
 
 
 def _hot_spots(document: GammaSummary) -> Table:
@@ -188,7 +193,7 @@ def _counts(document: GammaSummary) -> Table:
     ]
     header = [_age_header(document, "At"), *(f"{level} or worse" for level in years[0]["rings"])]
     note = f"The mean, with a {interval_words(document)} interval for the count."
-    return Table("Rings past each level", header, rows, note, most=11)
+    return Table(f"{_items(document)} past each level", header, rows, note, most=11)
 
 
 def _worst(document: GammaSummary) -> Table:
@@ -212,7 +217,7 @@ def _worst(document: GammaSummary) -> Table:
         titled("Remaining life", unit),
         *(f"Likeliest level at {_age(document, states[n]['age'])}" for n in shown),
     ]
-    return Table("Rings, soonest first", header, rows, most=10)
+    return Table(f"{_items(document)}, soonest first", header, rows, most=10)
 
 
 def assumptions(document: GammaSummary) -> list[str]:
@@ -234,23 +239,24 @@ def assumptions(document: GammaSummary) -> list[str]:
         "Each item has a rate of its own." if model["item_effects"] else "All items deteriorate at one rate.",
         "Readings have normal measurement error." if model["noise"] else "Readings are exact.",
         *[effect_words] * ("effects" in model),
-        *_neighbours(model.get("line", {})),
+        *_neighbours(model.get("line", {}), lining_noun(document)),
     ]
 
 
-def _neighbours(line: Mapping[str, Any]) -> list[str]:
+def _neighbours(line: Mapping[str, Any], noun: str) -> list[str]:
     said = [
-        "Otherwise rings, and the components of a ring, deteriorate independently. Shared events such as nearby "
-        "excavation or a new surcharge are not allowed for: that takes the rings' positions."
+        f"Otherwise {noun}s, and the components of a {noun}, deteriorate independently. Shared events such as nearby "
+        f"excavation or a new surcharge are not allowed for: that takes the {noun}s' positions."
     ]
     if line.get("placed"):
         said = [
-            "Neighbouring rings have similar paces, and a stretch that has sped up goes on at its new pace. A "
+            f"Neighbouring {noun}s have similar paces, and a stretch that has sped up goes on at its new pace. A "
             "surcharge that has not yet shown in the readings is not foreseen.",
             "All the readings of one survey may share an error, which is not taken for deterioration.",
         ]
     if line.get("strengthened"):
-        said.append(f"Rings {listing(line['strengthened'])} were strengthened, and go on at a slower, uncertain pace.")
+        which = f"{noun.capitalize()}s {listing(line['strengthened'])}"
+        said.append(f"{which} were strengthened, and go on at a slower, uncertain pace.")
     return said
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from tunnelcast.core.documents.commands import Planned
 from tunnelcast.core.documents.gamma import GammaPlan, PolicyEntry
 from tunnelcast.reports.content import Block, Cell, Table
+from tunnelcast.reports.names import lining_noun
 from tunnelcast.reports.numbers import (
     about,
     at_age,
@@ -65,7 +66,7 @@ def _policies(plan: GammaPlanned) -> Table:
     header = ["Policy", every, thresholds, "Cost", "Failure probability", "Chance that the cap is met"]
     unmaintained = rare_number(plan["no_maintenance"]["failure_probability"])
     note = (
-        f"Of {plan['policies']} policies for one ring from age {plan['start']['age']:g}, under a cap of "
+        f"Of {plan['policies']} policies for one {lining_noun(plan)} from age {plan['start']['age']:g}, under a cap of "
         f"{plan['max_failure_probability']:g}. Figures are means over the posterior, with "
         f"{interval_words(plan)} intervals. "
         f"Without maintenance the failure probability is {unmaintained.text}. "
@@ -80,7 +81,7 @@ def _policies(plan: GammaPlanned) -> Table:
 
 
 def _rings_first(plan: GammaPlanned) -> Table:
-    first = plan["rings_first"]
+    first, noun = plan["rings_first"], lining_noun(plan)
     risk = risk_words(first["risk"])
     rows: list[list[str | Cell]] = [
         [
@@ -92,15 +93,16 @@ def _rings_first(plan: GammaPlanned) -> Table:
         for ring in first["rings"]
     ]
     header = [
-        "Ring",
+        noun.capitalize(),
         "Action",
         f"Own risk reaches {risk} at",
         f"Chance past the limit by {at_age(plan, first['reach'])}",
     ]
     note = (
-        f"Without these rings, the chance that any other passes the limit by then is at most {risk}. "
+        f"Without these {noun}s, the chance that any other passes the limit by then is at most {risk}. "
         "Treat those that probably will, and survey the others to find out. Their risks add up, so the action "
-        "falls due sooner than any one ring."
+        f"falls due sooner than any one {noun}."
     )
     to_treat = [number for number, ring in enumerate(first["rings"], start=1) if ring["action"] == "treat"]
-    return Table("Rings to treat or survey, soonest first", header, rows, note, most=min(max([15, *to_treat]), 60))
+    title = f"{noun.capitalize()}s to treat or survey, soonest first"
+    return Table(title, header, rows, note, most=min(max([15, *to_treat]), 60))

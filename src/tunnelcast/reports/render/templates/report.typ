@@ -12,12 +12,14 @@
   bad: (ink: rgb("#b02a1c"), tint: rgb("#fcedea"), mark: "✕"),
 )
 
+#let margin = (x: 18mm, top: 16mm, bottom: 19mm)
+
 #set document(title: report.title)
 #set text(font: ("Liberation Sans", "Arial", ..fallbacks), size: 9.5pt, fill: rgb("#1c2630"), lang: "en")
 #set par(leading: 0.6em, spacing: 0.95em)
 #set page(
   paper: sys.inputs.paper,
-  margin: (x: 18mm, top: 16mm, bottom: 19mm),
+  margin: margin,
   footer: context {
     set text(size: 7.5pt, fill: muted)
     grid(
@@ -118,10 +120,10 @@
   })
 }
 
-#let picture(node) = block(above: 12pt, below: 14pt, breakable: false, context {
+#let picture(node, width: 100%) = block(above: 12pt, below: 14pt, breakable: false, context {
   let drawing = image.with(bytes(node.svg), format: "svg", alt: node.caption)
   let natural = measure(drawing())
-  align(center, if natural.height / natural.width > 1.3 { drawing(height: page.height - 71mm) } else { drawing(width: 100%) })
+  align(center, if natural.height / natural.width > 1.3 { drawing(height: page.height - 71mm) } else { drawing(width: width) })
   block(above: 4pt, text(size: 8.5pt, fill: muted, labelled(node.label, node.caption)))
 })
 
@@ -141,11 +143,28 @@
   }
 }
 
-#block(width: 100%, below: 10pt, inset: (bottom: 8pt), stroke: (bottom: 1.8pt + accent), {
+#let masthead = block(width: 100%, below: 10pt, inset: (bottom: 8pt), stroke: (bottom: 1.8pt + accent), {
   block(below: 9pt, text(size: 19pt, weight: "bold", fill: accent, report.title))
   text(fill: muted, report.subtitle)
 })
-#render(report.front)
+
+// A figure shrinks to keep the signatures on page one. If it would be too small to read, it follows them.
+#context {
+  let front(width) = {
+    masthead
+    for node in report.front { if node.kind == "picture" { picture(node, width: width) } else { render((node,)) } }
+  }
+  let fits(width) = {
+    let height = measure(block(width: page.width - 2 * margin.x, front(width))).height
+    height <= page.height - margin.top - margin.bottom
+  }
+  let pictures = report.front.filter(node => node.kind == "picture")
+  let width = if pictures.len() == 0 { 100% } else { (100%, 90%, 80%, 70%).find(fits) }
+  if width != none { front(width) } else {
+    masthead
+    render(report.front.filter(node => node.kind != "picture") + pictures)
+  }
+}
 #if report.sections.len() > 0 {
   pagebreak(weak: true)
   outline(title: "Contents", depth: report.contents_depth)
