@@ -16,6 +16,7 @@ PARTS = {
     "limit_state": "Limit state",
     "ram": "RAM",
     "drive": "Drives and progress",
+    "project": "Projects",
 }
 WORDS = {"str": "text", "float": "number", "int": "whole number", "bool": "true or false", "None": "null"}
 WORDS |= {"Any": "anything", "Q": "[Quantity](#quantity)", "Results": "table"}
@@ -36,6 +37,7 @@ A key in italics is there only where it applies. Later releases may add keys, an
 [ProgressPlan](#progressplan) or [RamPlan](#ramplan) |
 | `check`, `fit --classical` | [Checked](#checked), [Classical](#classical) |
 | `backtest`, `compare`, `fit` of many | [Backtest](#backtest), [Compared](#compared), [Network](#network) |
+| `review`, `check` of a project | [Reviewed](#reviewed), [ProjectChecked](#projectchecked) |
 | `init` | `study` (its text), or with `-o` `files`; and \
 [`guesses`, `alternatives`, `doubts` and `fault`](init.md#what-it-tells-you) |
 | `example`, `report`, `trace` | `files` |"""

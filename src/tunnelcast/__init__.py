@@ -14,10 +14,11 @@ if TYPE_CHECKING:
     from tunnelcast.drafts import Draft, draft
     from tunnelcast.fit import Fit, report
     from tunnelcast.network import fit_network
+    from tunnelcast.project import Project, Review
     from tunnelcast.study import Study
     from tunnelcast.terminal import notify, reserve, show
 
-__all__ = ["Draft", "Finding", "Fit", "InputError", "Study"]
+__all__ = ["Draft", "Finding", "Fit", "InputError", "Project", "Review", "Study"]
 __all__ += ["draft", "fit_network", "notify", "report", "reserve", "show", "write_example"]
 
 _HOMES = {
@@ -26,6 +27,7 @@ _HOMES = {
     "drafts": ("Draft", "draft"),
     "fit": ("Fit", "report"),
     "network": ("fit_network",),
+    "project": ("Project", "Review"),
     "study": ("Study",),
     "terminal": ("notify", "reserve", "show"),
 }

@@ -136,9 +136,41 @@ def init(
 
 
 @app.command()
-def check(study: StudyFile, as_json: Json = False) -> None:
+def check(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A study's TOML file, or a project's.")],
+    as_json: Json = False,
+) -> None:
     """Show how the data were read and which priors apply. Nothing is sampled."""
-    tc.show(tc.Study.load(study).check(), as_json=as_json)
+    if not tc.Project.is_project(study):
+        return tc.show(tc.Study.load(study).check(), as_json=as_json)
+    tc.show(checked := tc.Project.load(study).check(), as_json=as_json)
+    raise typer.Exit(BAD_INPUT if any("error" in each for each in checked["studies"]) else 0)
+
+
+@app.command()
+def review(
+    project: Annotated[Path, typer.Argument(metavar="PROJECT", help="A project's TOML file.")],
+    output: Annotated[
+        list[Path] | None,
+        typer.Option("-o", "--output", help=".html or .pdf; .xlsx for the register. Default: .html beside it."),
+    ] = None,
+    as_of: Annotated[str | None, typer.Option(metavar="DATE", help="Default: the date of the data.")] = None,
+    brief: Annotated[bool, typer.Option("--brief", help="Leave out the checker's appendix.")] = False,
+    paper: Annotated[str, typer.Option(help="The size of a PDF's pages: a4 or letter.")] = "a4",
+    workers: Annotated[int | None, typer.Option(min=1, help="Fits at once. Default: one per core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Do a project's monthly work: the dates, the cost and the risk register."""
+    made = tc.Project.load(project).review(
+        output or None, as_of=as_of, brief=brief, paper=paper, workers=workers, scheduler=scheduler
+    )
+    tc.show(document := made.summary(), as_json=as_json)
+    for path in document["files"]:
+        tc.notify(f"Wrote {path}")
+    studies = document["studies"]
+    has_failed, has_settled = any("error" in each for each in studies), all(each.get("ok", True) for each in studies)
+    raise typer.Exit(BAD_INPUT if has_failed else 0 if has_settled else FAILED_DIAGNOSTICS)
 
 
 @app.command()

@@ -1,13 +1,11 @@
 """Many studies, or the sections of one, fitted side by side."""
 
 import hashlib
-import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
-from dataclasses import asdict, dataclass, replace
-from importlib.metadata import version
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +13,7 @@ from tunnelcast.core.documents.commands import Summary
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.progress import RunOptions, Watcher, watched
 from tunnelcast.data.cells.labels import natural
-from tunnelcast.data.table import BOOKKEEPING, ROW, Layout, Role
+from tunnelcast.data.table import Layout, Role
 from tunnelcast.data.tables.reader import read_table
 from tunnelcast.decisions.planner import planner
 from tunnelcast.inference.record import Record
@@ -85,7 +83,7 @@ def fit_network(
     entries, jobs = [_entry(member, "failed", member.problem) for member in members], {}
     for number, member in enumerate(members):
         if isinstance(member.problem, Problem):
-            jobs[number] = (member.problem, _fingerprint(member.problem), split)
+            jobs[number] = (member.problem, member.problem.fingerprint(), split)
             with suppress(InputError):
                 saved = read_summary(member.target)
                 same = saved["history"][0].get("fingerprint") == jobs[number][1]
@@ -123,15 +121,6 @@ def _entry(member: _Member, status: str, outcome: Any) -> dict[str, Any]:
         str(outcome) if isinstance(outcome, InputError) else f"The fit stopped ({type(outcome).__name__}: {outcome})."
     )
     return entry | {"ok": False, "error": cause + f" {member.target} is from an earlier run." * member.target.exists()}
-
-
-def _fingerprint(problem: Problem) -> str:
-    """Of all that a fit depends on. Where its rows stand in the file is no part of that."""
-    rows = problem.table.frame.drop(columns=BOOKKEEPING, errors="ignore").to_csv(index=False)
-    kept = {name: prior.stated for name, prior in problem.kept.items()}
-    route = problem.table.route and problem.table.route.sections.drop(columns=ROW).to_csv(index=False)
-    content = [problem.spec.stated, kept, asdict(problem.carried), rows, route, version("tunnelcast")]
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
 def _members(paths: list[Path], folder: str | Path | None, split: str | None, seed: int | None) -> Iterator[_Member]:

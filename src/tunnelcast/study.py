@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from tunnelcast.core.errors import InputError
 from tunnelcast.core.progress import Watcher, watched
 from tunnelcast.data.table import BOOKKEEPING
 from tunnelcast.decisions.planner import planner
@@ -20,7 +21,7 @@ from tunnelcast.reports.text.common import priors
 from tunnelcast.storage.earlier import with_earlier
 from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Spec
-from tunnelcast.studies.studyfile import problem_of, read_tables
+from tunnelcast.studies.studyfile import is_project, problem_of, read_tables
 
 if TYPE_CHECKING:
     import pymc
@@ -63,7 +64,9 @@ class Study:
         <Study 'Chengdu EPB shield': wear, ... rows>
         """
         path = Path(path)
-        problem = problem_of(Spec.parse(read_tables(path), path.name), path.parent)
+        if is_project(tables := read_tables(path)):
+            raise InputError(f"{path.name}: this is a project, not a study. Use 'tunnelcast review'.")
+        problem = problem_of(Spec.parse(tables, path.name), path.parent)
         return cls(with_earlier(problem, path.parent))
 
     @classmethod

@@ -11,6 +11,7 @@ from tunnelcast.core.errors import InputError
 from tunnelcast.core.findings import Action
 from tunnelcast.reports.cautions import notes
 from tunnelcast.reports.content import Block, Paragraph
+from tunnelcast.reports.project import front
 from tunnelcast.reports.render import terminal
 from tunnelcast.reports.summary import plan_summary, summary
 from tunnelcast.reports.text import common, comparison, network, updates
@@ -25,6 +26,8 @@ IN_WORDS: dict[Command, Callable[[Any], list[Block]]] = {
     "backtest": updates.backtest_summary,
     "compare": comparison.comparison,
     "network": network.network_summary,
+    "project": front.check_summary,
+    "review": front.review_summary,
 }
 
 
@@ -34,7 +37,8 @@ def show(answer: "Fit | str | Path | Mapping[str, Any]", *, full: bool = False, 
     Parameters
     ----------
     answer
-        A fit, the path of a saved one, or what `check`, `classical`, `plan`, `backtest` or `compare` returned.
+        A fit, the path of a saved one, or what `check`, `classical`, `plan`, `backtest` or `compare` returned,
+        or a review's summary.
     full
         For a fit, print every table after the answer.
     as_json

@@ -31,6 +31,9 @@ class Code(StrEnum):
     LEFT_OUT = "left-out", DOUBT
     ONE_ROW = "one-row", DOUBT
     UNTESTED = "untested", DOUBT
+    # Where a project's parts do not join
+    MISSING = "missing", DOUBT
+    DISAGREE = "disagree", DOUBT
     # What speaks against the data
     SIGN = "sign", DOUBT, MISREAD
     SIZE = "size", DOUBT, MISREAD

@@ -1,6 +1,6 @@
 """Updating: a refit on all the data under the frozen priors, with an account of what changed."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import cast
@@ -48,6 +48,20 @@ def update(
     on_route = () if problem.table.route is None else problem.table.route.sections.columns
     layout = settled_by_table(spec.layout, problem.table.frame)
     read = read_table(spec.data_beside(on_route), layout, Path(), source, known)
+    return with_rows(record, read, mode, running, lambda frame: _route(problem, frame, revised), revised)
+
+
+def with_rows(
+    record: Record,
+    read: Table,
+    mode: Mode,
+    running: RunOptions,
+    route_for: Callable[[pd.DataFrame], Route | None],
+    revised: RouteFile | None = None,
+) -> tuple[Record, Update]:
+    """The update by rows that have been `read`. `route_for` gives the route of all the rows together."""
+    problem, spec = record.problem, record.problem.spec
+    layout = settled_by_table(spec.layout, problem.table.frame)
     read = on_clock_of(problem.table, read, spec.tables.data.time_zone)
     _refuse_strangers(problem, read, mode)
     held, come = _with_like_columns(problem.table.frame, read.frame)
@@ -56,7 +70,7 @@ def update(
         held, come, edges = with_edges_settled(held, come, spec.tables.data, layout)
     merged = merge(held, come, layout, mode)
     merged = replace(merged, notes=[*edges, *merged.notes])
-    route = _route(problem, merged.frame, revised)
+    route = route_for(merged.frame)
     has_new_route = route is not None and not route.is_like(problem.table.route)
     change: Change = {"added": merged.added, "corrected": merged.corrected, "removed": merged.removed}
     before = record.document["headline"]

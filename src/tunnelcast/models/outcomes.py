@@ -14,7 +14,8 @@ from tunnelcast.core.findings import DOUBT, Code, Finding
 from tunnelcast.core.schema import Probability, Section, one_of
 from tunnelcast.data.table import Role
 
-REASONS = tuple(code.value for code in Code if code.severity is DOUBT)
+OF_PROJECTS = (Code.MISSING, Code.DISAGREE)
+REASONS = tuple(code.value for code in Code if code.severity is DOUBT and code not in OF_PROJECTS)
 
 
 class ResultOptions(Section):

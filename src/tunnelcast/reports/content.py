@@ -91,12 +91,16 @@ type Block = Paragraph | Verbatim | Table | Picture | Card | Section
 
 @dataclass(frozen=True)
 class Document:
-    """`front` is page one. The contents follow it, and then the sections, each on a new page."""
+    """`front` is page one. The contents follow it, and then the sections, each on a new page.
+
+    The first few sections may be `signed` with it. They then come before the contents.
+    """
 
     title: str
     subtitle: str
     front: Sequence[Block]
     sections: Sequence[Section]
+    signed: int = 0
 
 
 def walk(blocks: Iterable[Block], under: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Block]]:

@@ -26,17 +26,28 @@ def write_review(
     records: Sequence[Record], path: Path, title: str | None, brief: bool, paper: str
 ) -> tuple[list[Path], list[str]]:
     """The files written, in the form that the name's ending asks for, and any warnings."""
-    if path.suffix.lower() not in SUFFIXES + SHEETS:
-        raise InputError(f"{path}: end the name with .html or .pdf for the review, or .xlsx or .csv for its tables.")
+    paper = checked_target(path, paper)
     if not records:
         raise InputError("A report needs at least one fit. Give it one.")
-    try:
-        paper = choose(paper, tuple(PAPERS))
-    except ValueError as error:
-        raise InputError(f"paper: {error}") from None
     if path.suffix.lower() in SHEETS:
         return write_tables(_tables(records, brief), path), []
     return [path], write_document(review(records, title, brief), path, paper)
+
+
+def checked_target(path: Path, paper: str) -> str:
+    """The paper, as PAPERS spells it."""
+    if path.suffix.lower() not in SUFFIXES + SHEETS:
+        raise InputError(f"{path}: end the name with .html or .pdf for the review, or .xlsx or .csv for its tables.")
+    try:
+        return choose(paper, tuple(PAPERS))
+    except ValueError as error:
+        raise InputError(f"paper: {error}") from None
+
+
+def study_sections(records: Sequence[Record]) -> list[Section]:
+    """Each study's own results, and then each one's part for the checker."""
+    advice = [advise(record.afresh()) for record in records]
+    return [*map(_asset, records, advice, map(_figures, records)), *map(checker_section, records, advice)]
 
 
 def review(records: Sequence[Record], title: str | None = None, brief: bool = False) -> Document:

@@ -1,8 +1,11 @@
 """A model with its data and priors: all that a posterior depends on."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+import hashlib
+import json
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property, partial
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -15,7 +18,7 @@ from tunnelcast.core.seeds import Seeds
 from tunnelcast.data.cells.units import header_unit
 from tunnelcast.data.origin import Origin
 from tunnelcast.data.site_clock import SiteClock
-from tunnelcast.data.table import ORDER, Table
+from tunnelcast.data.table import BOOKKEEPING, ORDER, ROW, Table
 from tunnelcast.data.tables.origins import direction_of
 from tunnelcast.models.base import Model
 from tunnelcast.models.covariates.effect_flags import beyond_route
@@ -149,6 +152,15 @@ class Problem:
     def frozen(self) -> dict[str, Prior]:
         """The priors that every later update keeps."""
         return {**self.kept, **{each.name: self.prior.priors[each.name] for each in self.prior.visible}}
+
+    def fingerprint(self, without: Collection[str] = ()) -> str:
+        """Of all that a fit depends on, `without` some tables. Where its rows stand in the file is no part of that."""
+        rows = self.table.frame.drop(columns=BOOKKEEPING, errors="ignore").to_csv(index=False)
+        kept = {name: prior.stated for name, prior in self.kept.items()}
+        route = self.table.route and self.table.route.sections.drop(columns=ROW).to_csv(index=False)
+        stated = {key: table for key, table in self.spec.stated.items() if key not in without}
+        content = [stated, kept, asdict(self.carried), rows, route, version("tunnelcast")]
+        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
     def variant(self, frame: pd.DataFrame | None = None, **options: Any) -> "Problem":
         """With other rows or [model] keys. The study's priors apply wherever it still has the parameter."""

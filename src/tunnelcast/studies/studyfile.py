@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -35,6 +36,10 @@ def read_tables(path: Path) -> dict[str, Any]:
         elif "\\" in line:
             remedy = "A backslash in double quotes is an escape: write the path with forward slashes, as data/file.csv."
         raise InputError(f"{path}: this is not valid TOML: {error}. {remedy}") from None
+
+
+def is_project(tables: Mapping[str, Any]) -> bool:
+    return "model" not in tables and ("drive" in tables or "studies" in tables)
 
 
 def problem_of(spec: Spec, folder: Path, frame: pd.DataFrame | None = None) -> Problem:

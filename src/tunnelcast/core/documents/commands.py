@@ -16,7 +16,7 @@ from tunnelcast.core.documents.parts import (
     Verdict,
 )
 
-type Command = Literal["check", "classical", "fit", "plan", "backtest", "compare", "network"]
+type Command = Literal["check", "classical", "fit", "plan", "backtest", "compare", "network", "project", "review"]
 type Measure = Literal["reading", "variable", "failures", "progress"]
 
 

@@ -158,12 +158,15 @@ class RouteFile:
         return Route(sections[["since", "until", "share", ROW, *self.roles]], name, direction, self.spec.boundary_sd)
 
 
-def _read(spec: RouteSpec, sought: Mapping[Role, str], folder: Path) -> Table:
-    data = spec.as_data()
-    request = Request(data, Layout(ROLES))
+def headers_of(spec: RouteSpec, folder: Path) -> list[str]:
+    request = Request(spec.as_data(), Layout(ROLES))
     grid = next(open_parts(request, folder, None, Remarks())).grid
-    headers = [as_text(cell) for cell in request.names_in(grid, request.header_index(grid))] if len(grid.cells) else []
-    found = {role: header for role, header in sought.items() if find_column(header, headers, grid.name) is not None}
+    return [as_text(cell) for cell in request.names_in(grid, request.header_index(grid))] if len(grid.cells) else []
+
+
+def _read(spec: RouteSpec, sought: Mapping[Role, str], folder: Path) -> Table:
+    data, headers = spec.as_data(), headers_of(spec, folder)
+    found = {role: header for role, header in sought.items() if find_column(header, headers, spec.file) is not None}
     columns = data.columns | {role.name: header for role, header in found.items()}
     roles = [Role(role.name, role.type, required=False, blank="keep") for role in found]
     return read_table(data.model_copy(update={"columns": columns}), Layout((*ROLES, *roles)), folder)

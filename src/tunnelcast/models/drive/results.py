@@ -8,6 +8,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from tunnelcast.core.arrays import Array
@@ -32,6 +33,10 @@ class HasBreakthroughs(ABC):
     @abstractmethod
     def breakthroughs(self, draws: Draws, scenario: Scenario, rng: np.random.Generator) -> dict[str, Breakthrough]:
         """By machine, with the one that is expected last at the end."""
+
+    def stops_logged(self, category: str) -> dict[str, pd.Series] | None:
+        """By machine: the working hours of each stop of a category, by its place. None if no stops are logged."""
+        return None
 
 
 @dataclass(frozen=True, eq=False)

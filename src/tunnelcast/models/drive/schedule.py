@@ -1,6 +1,6 @@
 """The rest of a drive in working hours, once for each draw."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +19,22 @@ class Schedule:
     distances: Array
     activities: Mapping[str, Array]
     repairs: Mapping[str, Array]
+    by_clock: Collection[str] = ()  # the activities that go on for as long as the others take
+
+    @property
+    def categories(self) -> dict[str, Array]:
+        """A name may be both a kind of stop and a subsystem."""
+        names = [*self.activities, *self.repairs]
+        return {name: self.activities.get(name, 0) + self.repairs.get(name, 0) for name in names}
+
+    def replacing(self, category: str, hours: Array) -> "Schedule":
+        """With these `hours` in place of the category's own."""
+        others = {name: own for name, own in self.categories.items() if name != category}
+        rest = sum(own for name, own in others.items() if name not in self.by_clock)
+        before = rest + (0 if category in self.by_clock else self.categories.get(category, 0))
+        longer = (rest + hours) / np.maximum(before, 1e-300)
+        scaled = {name: own * longer if name in self.by_clock else own for name, own in others.items()}
+        return Schedule(self.distances, scaled | {category: hours}, {}, set(self.by_clock) - {category})
 
     @cached_property
     def elapsed(self) -> Array:

@@ -33,6 +33,7 @@ from tunnelcast.core.documents.parts import ClassicalFit, DataEnd
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.findings import Finding
 from tunnelcast.core.seeds import Seeds, Stream
+from tunnelcast.data.cells.labels import fold
 from tunnelcast.models.base import Backtestable, Comparable, HasReliability, Model, PredictsRows, Transferable
 from tunnelcast.models.covariates.ahead import stated_ahead
 from tunnelcast.models.covariates.effects import Ahead
@@ -110,6 +111,17 @@ class Shifts(
         self, draws: Draws[ShiftBlock], scenario: Scenario, rng: np.random.Generator
     ) -> dict[str, Breakthrough]:
         return self._with(draws.spread(FUTURES)).breakthroughs(self.finishes, self.ahead, scenario, rng)
+
+    def stops_logged(self, category: str) -> dict[str, pd.Series]:
+        found = {}
+        for name, track in self.log.tracks.items():
+            rows = track.rows[track.rows["hours"] > 0]
+            own = rows[
+                rows["subsystem"].where(rows["fails"].astype(bool), rows["activity"]).map(fold) == fold(category)
+            ]
+            places = track.marks.progress_at(track.marks.distance_at(own["age"].to_numpy(dtype=float)))
+            found[name] = own["hours"].groupby(places.round(3)).sum()
+        return found
 
     def futures(self, draws: Draws[ShiftBlock], scenario: Scenario, seeds: Seeds) -> ShiftFutures:
         rng = seeds.rng(Stream.FUTURES)

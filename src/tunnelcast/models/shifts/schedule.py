@@ -36,7 +36,7 @@ def simulate_schedule(
     # Stops by the clock go on for as long as all the rest turns out to take.
     overrun = sum([*hours.values(), *repairs.values()]) / rates.hours(expected[..., ~np.r_[log.is_by_clock, False]])
     hours |= {each.name: scattered(n, overrun) for n, each in enumerate(log.activities) if each.by == CLOCK}
-    return Schedule(distances, hours, repairs)
+    return Schedule(distances, hours, repairs, [each.name for each in log.activities if each.by == CLOCK])
 
 
 def _ground_ahead(rates: WorkRates, distances: Array, stated: Ahead, scenario: Scenario) -> Array:

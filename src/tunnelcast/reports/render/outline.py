@@ -21,6 +21,7 @@ def outline(document: Document) -> Node:
         "subtitle": printable(document.subtitle),
         "front": _nodes(document.front, numbers, 1, None),
         "contents_depth": 2 if len(document.sections) <= _MOST_WITH_PARTS else 1,
+        "signed": document.signed,
         "sections": _nodes(document.sections, numbers, 1, ""),
     }
 

@@ -165,8 +165,9 @@
     render(report.front.filter(node => node.kind != "picture") + pictures)
   }
 }
-#if report.sections.len() > 0 {
+#render(report.sections.slice(0, report.signed))
+#if report.sections.len() > report.signed {
   pagebreak(weak: true)
   outline(title: "Contents", depth: report.contents_depth)
-  render(report.sections)
+  render(report.sections.slice(report.signed))
 }

@@ -1,0 +1,1 @@
+"""A project's review in words, tables and figures."""
