@@ -230,6 +230,11 @@ def test_init_knows_a_record_of_progress(headers, row, roles, tmp_path):
     assert all(f"columns.{role} =" in drafted.text for role in roles)
 
 
+def test_a_gap_after_a_repeated_place_is_one_standstill():
+    frame = with_standstill(20, 10).drop(index=range(21, 30))
+    assert model_of(frame).drives.standstills["hours"].tolist() == [240]
+
+
 @pytest.mark.skipif(not progress.REAL.is_dir(), reason="needs ../shared/real")
 @pytest.mark.parametrize(("name", "end"), [("Bangkok", "2026-04-24"), ("Dungou", "2015-05-09")])
 def test_the_real_records_are_drafted_and_read_to_their_ends(name, end):

@@ -104,9 +104,9 @@ def _track(machine: str, rows: pd.DataFrame, inputs: ProgressInputs, calendar: C
 
 
 def _idle_hours(lengths: Array, steps: Array, still_there: Array, between_rows: float) -> Array:
-    """By step: the hours that rows show to have been idle, or else those that neither its advance nor a row needs."""
+    """By step: the hours that rows show to have been idle, or those that neither its advance nor a row needs."""
     pace = pd.Series(lengths / steps).rolling(NEIGHBOURS, center=True, min_periods=1).median().to_numpy()
-    return np.where(still_there > 0, still_there, lengths - np.maximum(steps * pace, between_rows))
+    return np.maximum(still_there, lengths - np.maximum(steps * pace, between_rows))
 
 
 def _direction_of_totals(machine: str, inputs: ProgressInputs) -> int:
