@@ -235,6 +235,13 @@ def test_a_gap_after_a_repeated_place_is_one_standstill():
     assert model_of(frame).drives.standstills["hours"].tolist() == [240]
 
 
+def test_a_last_row_without_its_time_is_doubted():
+    timed = STEADY.assign(time="17:00")
+    today = pd.DataFrame({"date": [DAYS[-1] + pd.Timedelta(days=30)], "progress": 300})
+    assert codes(study(pd.concat([timed, today], ignore_index=True)).check()) == ["left-out"]
+    assert not codes(study(timed.assign(time=timed["time"].mask(timed.index == 30))).check())
+
+
 @pytest.mark.skipif(not progress.REAL.is_dir(), reason="needs ../shared/real")
 @pytest.mark.parametrize(("name", "end"), [("Bangkok", "2026-04-24"), ("Dungou", "2015-05-09")])
 def test_the_real_records_are_drafted_and_read_to_their_ends(name, end):

@@ -16,6 +16,8 @@ REMEDY = "Fill them in. If nothing was read then, delete them."
 
 def warn_of_unread(read: pd.DataFrame, unread: pd.DataFrame, spec: DataSpec, findings: Remarks) -> None:
     """A wide table has a cell for every item at every age, so there many blanks mean nothing."""
+    if "time" in unread and "date" in unread:
+        _warn_of_untimed(read, unread, findings)
     if unread.empty or "age" not in read:
         return
     onward, whose = direction_of(read, spec) or 1, _machines(unread)
@@ -26,6 +28,16 @@ def warn_of_unread(read: pd.DataFrame, unread: pd.DataFrame, spec: DataSpec, fin
     elif not spec.wide and len(unread) > MANY * (len(read) + len(unread)):
         text = f"{len(unread)} of {len(read) + len(unread)} rows have no reading, and are left out."
         findings.warn(at_places(unread[SOURCE], unread[ROW]), text, REMEDY, Code.LEFT_OUT)
+
+
+def _warn_of_untimed(read: pd.DataFrame, unread: pd.DataFrame, findings: Remarks) -> None:
+    """Rows without their time of day, on later dates than any that has one. They may tell of a standstill."""
+    if read["start"].dtype.kind != "M" or unread["date"].dtype.kind != "M":
+        return
+    ends = read["start"].groupby(_machines(read)).max().reindex(_machines(unread)).to_numpy()
+    if len(later := unread[~(unread["date"] <= ends) & unread["date"].notna()]):
+        text = "the latest rows have no time, so the forecast counts from before them."
+        findings.warn(at_places(later[SOURCE], later[ROW]), text, "Fill in their times.", Code.LEFT_OUT)
 
 
 def reaches_the_end(new: pd.DataFrame, known: pd.DataFrame) -> bool:
