@@ -242,6 +242,22 @@ def test_a_last_row_without_its_time_is_doubted():
     assert not codes(study(timed.assign(time=timed["time"].mask(timed.index == 30))).check())
 
 
+def drafted_from(folder, **columns):
+    pd.DataFrame(columns).to_csv(file := folder / "record.csv", index=False)
+    return tc.draft(file)
+
+
+def test_init_takes_what_was_reached_and_not_what_was_planned(tmp_path):
+    places = 1000 + STEADY["progress"]
+    for columns in (
+        {"Date": DAYS, "Planned chainage": 2 * places, "Actual chainage": places},
+        {"Date": DAYS, "Chainage from": places - 5, "Chainage to": places},
+        {"Planned date": DAYS + pd.Timedelta(days=9), "Actual date": DAYS, "Ring": places},
+    ):
+        last = drafted_from(tmp_path, **columns).study().table.iloc[-1]
+        assert (last["start"], last["progress"]) == (DAYS[-1], 1300)
+
+
 @pytest.mark.skipif(not progress.REAL.is_dir(), reason="needs ../shared/real")
 @pytest.mark.parametrize(("name", "end"), [("Bangkok", "2026-04-24"), ("Dungou", "2015-05-09")])
 def test_the_real_records_are_drafted_and_read_to_their_ends(name, end):

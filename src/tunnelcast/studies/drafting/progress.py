@@ -1,6 +1,7 @@
 """A record of progress: rings or chainages by date, or each shift's advance."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,8 +24,9 @@ OTHER_SUBJECT = "other subject"
 
 def candidates(sheet: Sheet, layouts: Sequence[Layout], limit: str) -> Iterator[Candidate]:
     sheet = with_clocks(sheet)
-    dates, clocks = sheet.of_kind("date"), sheet.of_kind("clock")
-    for made in _amounts(sheet) if dates else ():
+    actual = _without(sheet, lambda each: bool(each.hint("planned")))
+    dates, clocks = actual.of_kind("date"), actual.of_kind("clock")
+    for made in _amounts(actual) if dates else ():
         # Of several dates or times for one ring, the last is when it was finished.
         when = {"date": max(dates, key=lambda each: (each.filled > 0.9, float(np.nanmean(each.values))))}
         if len(clocks) == 1 and clocks[0].filled > 0.9 and not clocks[0].hint("repair_time"):
@@ -40,9 +42,14 @@ def candidates(sheet: Sheet, layouts: Sequence[Layout], limit: str) -> Iterator[
         yield found + _other_subject(sheet, found)
 
 
+def _without(sheet: Sheet, is_unwanted: Callable[[Column], bool]) -> Sheet:
+    return replace(sheet, columns=[each for each in sheet.columns if not is_unwanted(each)])
+
+
 def _amounts(sheet: Sheet) -> Iterator[Candidate]:
     """The place that was reached, or else the advance that was made."""
-    if progress := progress_column(sheet):
+    ends = _without(sheet, lambda each: each.kind != "date" and each.hint("start") == CLEAR)
+    if progress := progress_column(ends) or progress_column(sheet):
         yield Candidate(2.0, {"progress": progress}, units=progress_unit(progress))
         return
     for column in sheet.of_kind("number"):

@@ -85,6 +85,7 @@ _WORDS = {
     "mttr": ("mttr", ""),
     "progress": ("rings ringnummer tunnelmeter meterage metrage", ""),
     "advance": ("advance progress built mined bored driven vortrieb leistung 进尺 掘进量", "metres meters"),
+    "planned": ("planned plan programme target baseline scheduled forecast soll geplant 计划", ""),
     "boring": ("boring bore excavation excavating excavate mining advance push pushing vortrieb bohren 掘进 推进", ""),
     "routine": (
         "build building erection erect lining segment segments wait waiting delay muck train loco supply supplies "
