@@ -258,6 +258,13 @@ def test_init_takes_what_was_reached_and_not_what_was_planned(tmp_path):
         assert (last["start"], last["progress"]) == (DAYS[-1], 1300)
 
 
+def test_a_running_total_is_not_added_up(tmp_path):
+    drafted = drafted_from(tmp_path, **{"Date": DAYS, "Total advance (m)": STEADY["progress"]})
+    assert "columns.progress =" in drafted.text
+    assert "slip" in codes(study(STEADY.rename(columns={"progress": "advance"})).check())
+    assert not codes(study(pd.DataFrame({"date": DAYS, "advance": np.tile([3, 4, 5, 6], 15)})).check())
+
+
 @pytest.mark.skipif(not progress.REAL.is_dir(), reason="needs ../shared/real")
 @pytest.mark.parametrize(("name", "end"), [("Bangkok", "2026-04-24"), ("Dungou", "2015-05-09")])
 def test_the_real_records_are_drafted_and_read_to_their_ends(name, end):

@@ -21,6 +21,7 @@ from tunnelcast.models.spelling import place_of
 SHORTEST_STANDSTILL = 0.5  # working weeks. Anything shorter is part of the usual pace.
 NEIGHBOURS = 9  # steps, whose median gives the pace at each
 OFF_HOURS_THAT_MATTER = 0.02  # of the progress
+FEWEST_RISES, STRAY_FALLS = 6, 0.1  # in a running total; and its falls for each rise
 SLACK = 1e-6  # hours
 
 
@@ -90,6 +91,9 @@ def _track(machine: str, rows: pd.DataFrame, inputs: ProgressInputs, calendar: C
         findings.append(astray_finding(read, is_onward))
     findings += _unmarked(rows[rows["start"] > read["start"].max()], float(read["start"].max()), shortest)
     findings += _off_hours(onward, calendar)
+    if "advance" in rows and is_running_total(rows["advance"]):
+        cause = f"{place_of(rows[-1:])}: the advance keeps rising from row to row, so it looks like a running total."
+        findings.append(Finding(Code.SLIP, cause, "If it is one, map it as progress in place of advance."))
     return DatedTrack(
         machine=machine,
         rows=onward,
@@ -126,6 +130,12 @@ def _totalled(rows: pd.DataFrame, zero: float, direction: int) -> pd.DataFrame:
         first[clock] -= np.nan_to_num(rows[clock].drop_duplicates().diff().median())
     rows = pd.concat([first, rows], ignore_index=True)
     return rows.assign(progress=zero + direction * rows["advance"].cumsum())
+
+
+def is_running_total(advances: pd.Series) -> bool:
+    """Of one machine's, in the order of time. A few may rise by chance, or while the crew learns."""
+    steps = advances.dropna().diff()
+    return bool((steps > 0).sum() >= FEWEST_RISES and (steps < 0).sum() <= STRAY_FALLS * (steps > 0).sum())
 
 
 def _unmarked(later: pd.DataFrame, last_mark: float, shortest: float) -> list[Finding]:

@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from tunnelcast.data.table import Layout
+from tunnelcast.models.progress.tracks import is_running_total
 from tunnelcast.studies.drafting.candidate import Candidate, doubt, unit_of
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.drafters import Drafter
@@ -56,10 +58,21 @@ def _amounts(sheet: Sheet) -> Iterator[Candidate]:
         strength = max(column.hint("advance"), column.hint("progress"))
         if strength and column.numbers.min() >= 0 and not column.hint("measurement"):
             unit = unit_of("advance", column).units or {"advance": "rings" if column.whole else "m"}
+            if _is_running_total(sheet, column):
+                told = f"{column.shown} keeps rising, so it is taken as the total so far, in {unit['advance']}."
+                yield Candidate(2 * strength, {"progress": column}, units={"progress": unit["advance"]}) + doubt(told)
+                continue
             told = (
                 f"{column.shown} is taken as each row's own advance, in {unit['advance']}, and finish as their total."
             )
             yield Candidate(strength, {"advance": column}, units=unit) + doubt(told)
+
+
+def _is_running_total(sheet: Sheet, column: Column) -> bool:
+    machines = machines_in(sheet, [column])
+    whose = machines.codes if machines else np.zeros(sheet.rows)
+    daily = pd.Series(column.values).groupby([whose, sheet.of_kind("date")[0].values]).max()
+    return any(is_running_total(own) for _, own in daily.groupby(level=0))
 
 
 def _one_drive(parts: Column) -> Candidate:
