@@ -265,6 +265,18 @@ def test_a_running_total_is_not_added_up(tmp_path):
     assert not codes(study(pd.DataFrame({"date": DAYS, "advance": np.tile([3, 4, 5, 6], 15)})).check())
 
 
+@pytest.mark.parametrize(
+    ("sheets", "machines"),
+    [({"March": STEADY[:30], "April": STEADY[30:]}, [""]), ({"Ada": STEADY, "Grace": STEADY[:40]}, ["Ada", "Grace"])],
+)
+def test_init_tells_sheets_of_months_from_sheets_of_machines(sheets, machines, tmp_path):
+    with pd.ExcelWriter(file := tmp_path / "record.xlsx") as book:
+        for name, rows in sheets.items():
+            rows.set_axis(["Date", "Ring"], axis=1).to_excel(book, sheet_name=name, index=False)
+    tracks = tc.draft(file).study()._problem.model.drives.tracks
+    assert (list(tracks), tracks[machines[0]].distance) == (machines, 300)
+
+
 @pytest.mark.skipif(not progress.REAL.is_dir(), reason="needs ../shared/real")
 @pytest.mark.parametrize(("name", "end"), [("Bangkok", "2026-04-24"), ("Dungou", "2015-05-09")])
 def test_the_real_records_are_drafted_and_read_to_their_ends(name, end):

@@ -10,6 +10,7 @@ from tunnelcast.models.inputs import Inputs
 
 WHOSE_AND_WHEN = (
     Role("machine", "label", required=False),
+    Role("period", "label", required=False),  # such as a sheet for each month. It changes nothing.
     Role("date", "time", required=False, becomes="start"),
     Role("start", "time"),
 )

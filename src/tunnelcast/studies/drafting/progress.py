@@ -11,7 +11,7 @@ from tunnelcast.models.progress.tracks import is_running_total
 from tunnelcast.studies.drafting.candidate import Candidate, doubt, unit_of
 from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.drafters import Drafter
-from tunnelcast.studies.drafting.drives import ground_effect, ground_in, machines_in
+from tunnelcast.studies.drafting.drives import are_drives, ground_effect, ground_in, machines_in
 from tunnelcast.studies.drafting.numbering import equations_of
 from tunnelcast.studies.drafting.other_tables import is_progress, tells_of_stoppages
 from tunnelcast.studies.drafting.sheet import Sheet
@@ -35,9 +35,10 @@ def candidates(sheet: Sheet, layouts: Sequence[Layout], limit: str) -> Iterator[
             when["time"] = clocks[0]
         found = Candidate(roles=when) + made + zone_of(when["date"])
         if machines := machines_in(sheet, list(found.roles.values())):
-            is_another = machines.hint("machine") == CLEAR
+            shared = [found.roles[role] for role in ("date", "progress") if role in found.roles]
+            is_another = any(are_drives(machines, each) for each in shared)
             found += Candidate(roles={"machine": machines}) if is_another else _one_drive(machines)
-        elif "progress" in found.roles:
+        if "progress" in found.roles and "machine" not in found.roles:
             found += equations_of(found.roles["progress"])
         if ground := ground_in(sheet):
             found += ground_effect(ground)
@@ -76,7 +77,8 @@ def _is_running_total(sheet: Sheet, column: Column) -> bool:
 
 
 def _one_drive(parts: Column) -> Candidate:
-    return doubt(f"The sheets are taken as parts of one drive. If {parts.labels[0]} is a machine, map it as machine.")
+    told = f'The sheets are taken as parts of one drive. If {parts.labels[0]} is a machine, set part_role = "machine".'
+    return Candidate(roles={"period": parts}) + doubt(told)
 
 
 def _other_subject(sheet: Sheet, found: Candidate) -> Candidate:
