@@ -277,6 +277,16 @@ def test_init_tells_sheets_of_months_from_sheets_of_machines(sheets, machines, t
     assert (list(tracks), tracks[machines[0]].distance) == (machines, 300)
 
 
+def test_init_does_not_take_the_times_of_reports_for_working_hours(tmp_path):
+    for dates, has_calendar in (
+        (pd.date_range("2026-03-01", periods=60, freq="7D"), False),
+        (DAYS + pd.Timedelta(hours=7), False),
+        (pd.bdate_range("2026-03-02", periods=60), True),
+    ):
+        drafted = drafted_from(tmp_path, Date=dates, Ring=STEADY["progress"])
+        assert ("\nworking =" in drafted.text) == has_calendar
+
+
 @pytest.mark.skipif(not progress.REAL.is_dir(), reason="needs ../shared/real")
 @pytest.mark.parametrize(("name", "end"), [("Bangkok", "2026-04-24"), ("Dungou", "2015-05-09")])
 def test_the_real_records_are_drafted_and_read_to_their_ends(name, end):

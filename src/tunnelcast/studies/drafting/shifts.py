@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.core.errors import listing
-from tunnelcast.models.ram.working import Calendar
+from tunnelcast.models.ram.stoppages import is_by_day
+from tunnelcast.models.ram.working import DAY, Calendar
 from tunnelcast.studies.drafting.calendar import holidays, working_hours
 from tunnelcast.studies.drafting.candidate import Candidate, doubt
 from tunnelcast.studies.drafting.column import Column
@@ -17,6 +18,7 @@ ONWARD = 0.85  # the share of the steps that go one way
 EVERY_RING = 0.7  # A category with so many rows for each ring is part of the cycle, whatever its name.
 LEAST_RUNNING = 0.05  # of the hours logged
 MOST_CATEGORIES = 60
+SHORTEST_SHIFT = 8  # hours
 SAME_NIGHTS = 0.9  # of the early rows. Their order cannot place a date that has no others.
 CLOSING = (
     "# finish = ?  # for a breakthrough date: the last ring, or a chainage in quotes",
@@ -61,6 +63,8 @@ def shift_keys(log: pd.DataFrame) -> Candidate:
     """The [model] keys that a log, as it was read, speaks for. It needs progress, regular breaks or boring rows."""
     if "start" not in log or log["start"].dtype.kind != "M":
         return Candidate()
+    if "end" not in log and {"progress", "advance"} & set(log) and _is_periodic_report(log):
+        return Candidate()
     found, working = Candidate(), working_hours(log)
     if working:
         found += Candidate(model={"working": working}) + doubt(
@@ -77,6 +81,12 @@ def shift_keys(log: pd.DataFrame) -> Candidate:
             f"These working days have no row, and are taken as holidays: {listing(days)}. Add those still to come."
         )
     return found + _categories(log)
+
+
+def _is_periodic_report(log: pd.DataFrame) -> bool:
+    """Rows that come by the week, or at a set hour of each shift, show when the site reports and not when it works."""
+    usual_gap = log["start"].drop_duplicates().sort_values().diff().median() / pd.Timedelta(hours=1)
+    return bool(usual_gap > DAY if is_by_day(log) else usual_gap >= SHORTEST_SHIFT)
 
 
 def day_start(working: list[str]) -> Candidate:
