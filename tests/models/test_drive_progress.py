@@ -287,6 +287,12 @@ def test_init_does_not_take_the_times_of_reports_for_working_hours(tmp_path):
         assert ("\nworking =" in drafted.text) == has_calendar
 
 
+def test_init_takes_each_rings_start_and_end_for_no_stoppage(tmp_path):
+    report = {"Ring": np.arange(60) + 1, "Date": DAYS, "Start": "08:10", "End": "09:40"}
+    assert drafted_from(tmp_path, **report).kind == "progress"
+    assert drafted_from(tmp_path, **report, Cause=np.tile(["Belt", "Pump"], 30)).kind == "ram"
+
+
 @pytest.mark.skipif(not progress.REAL.is_dir(), reason="needs ../shared/real")
 @pytest.mark.parametrize(("name", "end"), [("Bangkok", "2026-04-24"), ("Dungou", "2015-05-09")])
 def test_the_real_records_are_drafted_and_read_to_their_ends(name, end):

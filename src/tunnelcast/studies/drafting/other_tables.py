@@ -12,6 +12,8 @@ from tunnelcast.studies.drafting.words import CLEAR, hint
 
 FEWEST_ROWS = 12
 MOST_OUTCOMES = 4
+EVERY_ROW = 0.95
+OF_STOPPAGES = ("repair_time", "uptime", "category", "fault")
 NEEDS_STOPPAGES = "A ram study needs a row for each stoppage or failure."
 
 
@@ -47,6 +49,13 @@ def is_progress(sheet: Sheet, progress: Column) -> bool:
     return bool(np.mean(np.abs(np.diff(progress.places)) == 1) > 0.8 or not _has_causes(sheet, progress))
 
 
+def times_each_ring(sheet: Sheet, progress: Column) -> bool:
+    """Whether a start and an end are those of each ring in turn: nothing else speaks of a stoppage."""
+    is_by_ring = np.mean(np.abs(np.diff(progress.places)) == 1) > EVERY_ROW
+    is_named = any(each.hint(role) == CLEAR for each in sheet.columns for role in OF_STOPPAGES)
+    return bool(sheet.rows >= FEWEST_ROWS and is_by_ring and not is_named and not _has_causes(sheet, progress))
+
+
 def _has_causes(sheet: Sheet, progress: Column | None) -> bool:
     labels = [column for column in sheet.of_kind("text") if column is not progress and column.origin == "file"]
     return any(not any(map(column.hint, ("bystander", "ground", "machine"))) for column in labels)
@@ -54,7 +63,7 @@ def _has_causes(sheet: Sheet, progress: Column | None) -> bool:
 
 def tells_of_stoppages(sheet: Sheet) -> bool:
     def tells(column: Column) -> bool:
-        named = any(column.hint(role) == CLEAR for role in ("end", "repair_time", "uptime", "category", "fault"))
+        named = any(column.hint(role) == CLEAR for role in ("end", *OF_STOPPAGES))
         return (named and column.kind != "chainage") or column.unit in SECONDS
 
     return len(sheet.of_kind("clock")) > 1 or any(map(tells, sheet.columns))

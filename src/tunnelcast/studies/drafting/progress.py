@@ -13,7 +13,7 @@ from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.drafters import Drafter
 from tunnelcast.studies.drafting.drives import are_drives, ground_effect, ground_in, machines_in
 from tunnelcast.studies.drafting.numbering import equations_of
-from tunnelcast.studies.drafting.other_tables import is_progress, tells_of_stoppages
+from tunnelcast.studies.drafting.other_tables import is_progress, tells_of_stoppages, times_each_ring
 from tunnelcast.studies.drafting.sheet import Sheet
 from tunnelcast.studies.drafting.shifts import progress_column, progress_unit
 from tunnelcast.studies.drafting.signs import Sign
@@ -85,7 +85,8 @@ def _other_subject(sheet: Sheet, found: Candidate) -> Candidate:
     """A doubt, where the file is more than a record of progress."""
     progress, unused = found.roles.get("progress"), found.unused(sheet.columns)
     is_of_items = any(each.hint("item") == CLEAR and not each.hint("position") for each in unused)
-    if tells_of_stoppages(sheet) or is_of_items or (progress and not is_progress(sheet, progress)):
+    has_stoppages = tells_of_stoppages(sheet) and not (progress and times_each_ring(sheet, progress))
+    if has_stoppages or is_of_items or (progress and not is_progress(sheet, progress)):
         return doubt("The file holds more than the progress, and only that is used.", OTHER_SUBJECT)
     measured = [each for each in unused if each.kind == "number" and not each.hint("counter") and not each.whole]
     if not measured:
@@ -100,7 +101,7 @@ def sign(candidate: Candidate) -> Sign | None:
     if OTHER_SUBJECT in candidate.doubts:
         return None
     reason = f"it has {made.shown} by {candidate.roles['date'].shown}, and no stoppages"
-    return Sign(reason, is_clear=candidate.score >= CLEAR, outranks=("limit-state",))
+    return Sign(reason, is_clear=candidate.score >= CLEAR, outranks=("limit-state", "ram"))
 
 
 DRAFTER = Drafter(candidates, "dates, and the ring or chainage reached, or each row's advance", sign=sign)
