@@ -9,6 +9,7 @@ from scipy import stats
 
 import tunnelcast as tc
 from tunnelcast.core.seeds import Seeds
+from tunnelcast.data.tables.merge import merge
 from tunnelcast.models.drive.lasting import SCORE, Walk, so_far
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.maths import NUMPY
@@ -291,6 +292,22 @@ def test_init_takes_each_rings_start_and_end_for_no_stoppage(tmp_path):
     report = {"Ring": np.arange(60) + 1, "Date": DAYS, "Start": "08:10", "End": "09:40"}
     assert drafted_from(tmp_path, **report).kind == "progress"
     assert drafted_from(tmp_path, **report, Cause=np.tile(["Belt", "Pump"], 30)).kind == "ram"
+
+
+def test_an_update_does_not_add_a_corrected_total_to_the_old_one():
+    shifts = pd.DataFrame({"date": DAYS.repeat(2), "advance": np.tile([3.0, 4, 2], 40)})
+    known = study(shifts[:61])._problem
+
+    def total(rows, mode="add"):
+        return (
+            merge(known.table.frame, study(rows)._problem.table.frame, known.spec.layout, mode).frame["advance"].sum()
+        )
+
+    corrected = shifts.assign(advance=shifts["advance"].mask(shifts.index == 60, 7))
+    with pytest.raises(tc.InputError, match="both would be added up"):
+        total(corrected[55:])
+    assert total(corrected, "replace") == 364
+    assert total(shifts[61:]) == total(shifts[55:]) == total(shifts) == 360
 
 
 @pytest.mark.skipif(not progress.REAL.is_dir(), reason="needs ../shared/real")

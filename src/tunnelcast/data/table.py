@@ -55,12 +55,14 @@ class Layout:
 
     The roles in `key` that a study maps identify a row, and the table is sorted by them. A log has
     no key: it keeps the file's order and its repeated rows. Its `identity`, if any, lets an update
-    recognise a row whose other values have changed.
+    recognise a row whose other values have changed. Where rows are added up, one that came twice would count twice:
+    so an update may bring no more rows for the same `summed_by` than the table has had for any.
     """
 
     roles: tuple[Role, ...]
     key: tuple[str, ...] = ()
     identity: tuple[str, ...] = ()
+    summed_by: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from tunnelcast.core.errors import InputError, listing
 from tunnelcast.data.cells.labels import fold, sort_rows
+from tunnelcast.data.faults import at_places
 from tunnelcast.data.table import BATCH, BOOKKEEPING, ORDER, ROW, SOURCE, Layout
 
 type Mode = Literal["add", "correct", "replace", "append"]
@@ -51,6 +52,8 @@ def merge(old: pd.DataFrame, new: pd.DataFrame, layout: Layout, mode: Mode) -> M
     absent = old.drop([*same, *changed])
     notes = _notes(old, new, absent, layout, mode)
     kept = absent[:0] if mode == "replace" else absent
+    if layout.summed_by and mode != "append":
+        _refuse_repeats(old, kept, new, [name for name in layout.summed_by if name in roles])
     # Rows that the new file has take its row numbers, and its order if it has them all.
     frame = pd.concat([kept, new], ignore_index=True)
     if len(kept):
@@ -163,6 +166,18 @@ def _overlap(old: pd.DataFrame, new: pd.DataFrame, roles: list[str], same: pd.Se
             faults += [_difference(was, now, name, ()) for name in roles if str(was[name]) != str(now[name])]
         _refuse(faults, f"{CORRECT} If every row of it is a new event, use --append.")
     return same
+
+
+def _refuse_repeats(old: pd.DataFrame, kept: pd.DataFrame, new: pd.DataFrame, roles: list[str]) -> None:
+    """New rows that would stand beside `kept` ones, which they may well be meant to correct."""
+    keys = _keys(new, roles)
+    beside = keys.map(_keys(kept, roles).value_counts())  # NaN where there are none
+    is_surplus = beside + keys.map(keys.value_counts()) > _keys(old, roles).value_counts().max()
+    if len(repeats := new[is_surplus]):
+        raise InputError(
+            f"{at_places(repeats[SOURCE], repeats[ROW])}: the fit already has rows for these dates, and both would be "
+            "added up. To correct them, give the whole table with --replace. If they are further rows, use --append."
+        )
 
 
 def _notes(old: pd.DataFrame, new: pd.DataFrame, absent: pd.DataFrame, layout: Layout, mode: Mode) -> list[str]:

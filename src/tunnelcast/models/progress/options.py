@@ -27,7 +27,8 @@ LAYOUTS = (
             *WHOSE_AND_WHEN,
             Role("time", "time", required=False, becomes="start"),
             Role("advance", "number", blank="keep", minimum=0),
-        )
+        ),
+        summed_by=("machine", "start"),
     ),
 )
 
