@@ -310,6 +310,14 @@ def test_an_update_does_not_add_a_corrected_total_to_the_old_one():
     assert total(shifts[61:]) == total(shifts[55:]) == total(shifts) == 360
 
 
+def test_totals_with_a_chainage_for_their_finish_need_an_origin():
+    totals, results = pd.DataFrame({"date": DAYS, "advance": 5.0}), {"finish": "K1+900"}
+    with pytest.raises(tc.InputError, match="as origin"):
+        model_of(totals, data={"units": {"advance": "m"}}, results=results)
+    for origin, left in (("K0+000", 1900), ("K5+000", 3100)):
+        assert model_of(totals, data={"origin": origin}, results=results).finishes == {"": left}
+
+
 @pytest.mark.skipif(not progress.REAL.is_dir(), reason="needs ../shared/real")
 @pytest.mark.parametrize(("name", "end"), [("Bangkok", "2026-04-24"), ("Dungou", "2015-05-09")])
 def test_the_real_records_are_drafted_and_read_to_their_ends(name, end):

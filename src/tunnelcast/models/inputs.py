@@ -34,7 +34,7 @@ class Site:
     headers: Mapping[str, str] = field(default_factory=dict)  # by role, as [data] columns has them
     has_slips: bool = False  # whether the reader doubts any value, and the study does not overrule that
     programme: Sequence[Milestone] = ()
-    origin_place: float = 0.0  # the origin's ring or chainage, which is known even while its direction is not
+    origin_place: float | None = None  # the origin's ring or chainage, which is known even while its direction is not
     saved_results: ResultOptions | None = None  # where the rows are a saved fit's: the [results] that it was saved with
 
 

@@ -117,7 +117,7 @@ class Problem:
             headers=tables.data.columns,
             has_slips=is_slipped and Code.SLIP not in self.spec.result_options.overrule,
             programme=tables.programme.milestones if tables.programme else (),
-            origin_place=data.origin_chainage or 0.0,
+            origin_place=data.origin_chainage,
             saved_results=self.saved_results,
         )
 

@@ -23,6 +23,7 @@ from tunnelcast.core.documents.parts import ClassicalFit, DataEnd
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.core.seeds import Seeds, Stream
+from tunnelcast.data.cells.chainage import parse_chainage
 from tunnelcast.models.base import Backtestable, Model, Transferable
 from tunnelcast.models.blueprint import Blueprint
 from tunnelcast.models.covariates.ahead import stated_ahead
@@ -164,6 +165,7 @@ def build(inputs: ProgressInputs) -> Progress:
     if asked.acceptance and asked.finish is None:
         raise InputError("[results] acceptance.by: give the last ring or chainage as finish under [results].")
     check_programme(inputs.site, asked.finish)
+    _check_origin(inputs)
     drives, ends = Drives.of(inputs), {}
     if asked.finish is not None:
         is_saved = isinstance(saved, ProgressResultOptions) and saved.finish == asked.finish
@@ -184,6 +186,19 @@ def build(inputs: ProgressInputs) -> Progress:
         ahead=stated_ahead(drives.conditions.effects, asked.ahead),
         finishes=ends,
     )
+
+
+def _check_origin(inputs: ProgressInputs) -> None:
+    """Advances do not show at which chainage they began."""
+    if "advance" not in inputs.frame or inputs.site.origin_place is not None:
+        return
+    finish = inputs.result_options.finish
+    for written in finish.values() if isinstance(finish, dict) else [finish or ""]:
+        if parse_chainage(written) is not None:
+            raise InputError(
+                f"[results] finish: {written} is a chainage, and the record has only advances. Give the chainage at "
+                "which they begin as origin under [data], or give the finish as their total."
+            )
 
 
 def _findings(drives: Drives, inputs: ProgressInputs) -> list[Finding]:

@@ -67,7 +67,7 @@ def _moments(frame: pd.DataFrame, calendar: Calendar) -> pd.Series:
 
 
 def _track(machine: str, rows: pd.DataFrame, inputs: ProgressInputs, calendar: Calendar) -> DatedTrack:
-    zero, shortest = inputs.site.origin_place, SHORTEST_STANDSTILL * calendar.week
+    zero, shortest = inputs.site.origin_place or 0.0, SHORTEST_STANDSTILL * calendar.week
     if "advance" in rows:
         rows = _totalled(rows, zero, _direction_of_totals(machine, inputs))
     direction, read, is_onward = in_driving_order(rows[rows["progress"].notna()], "moment", zero)
@@ -119,7 +119,7 @@ def _direction_of_totals(machine: str, inputs: ProgressInputs) -> int:
     if site.route is not None:
         return site.route.direction
     written = finish.get(machine) if isinstance(finish, dict) else finish
-    return -1 if written and place_in(written, inputs.units["progress"]) < site.origin_place else 1
+    return -1 if written and place_in(written, inputs.units["progress"]) < (site.origin_place or 0) else 1
 
 
 def _totalled(rows: pd.DataFrame, zero: float, direction: int) -> pd.DataFrame:
