@@ -36,6 +36,13 @@ def test_classical_saves_nothing(study):
     assert not list(study.parent.glob("*.nc"))
 
 
+def test_classical_prints_a_drives_date(tmp_path):
+    run("example", "progress", tmp_path / "site")
+    study = tmp_path / "site" / "study.toml"
+    day = run_json("fit", study, "--classical")["classical"]["results"]["breakthrough"]
+    assert day in run("fit", study, "--classical").stdout
+
+
 def test_failed_diagnostics_are_retried_then_saved_and_marked(study):
     study.write_text(study.read_text() + "[sampler]\ndraws = 15\ntune = 20\n")
     assert "Trying once more" in run("fit", study, status=3).stderr

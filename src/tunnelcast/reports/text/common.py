@@ -103,6 +103,8 @@ def classical(found: ClassicalFit | None, document: Summary[Any] | Classical, fa
         if (isinstance(posterior.get(path), Mapping) or not posterior)
         and not _repeats(path, found["results"], bool(posterior))
     ]
+    if "breakthrough" in found["results"] and not posterior:  # Beside a posterior, the drive's table has it.
+        rows.append(["Breakthrough", found["results"]["breakthrough"]])
     header = ["Result", "Classical"] + [f"Posterior ({interval_words(document)})"] * bool(posterior)
     used = ", ".join(f"{key} {value}" for key, value in found.get("model", {}).items())
     note = "Classical figures are point estimates: they carry none of the uncertainty."
