@@ -318,6 +318,12 @@ def test_totals_with_a_chainage_for_their_finish_need_an_origin():
         assert model_of(totals, data={"origin": origin}, results=results).finishes == {"": left}
 
 
+def test_a_machine_whose_rows_stop_short_of_its_finish_is_doubted():
+    both = pd.concat([STEADY.assign(machine="A"), STEADY[:40].assign(machine="B")], ignore_index=True)
+    assert codes(study(both, results={"finish": 650}).check()) == ["left-out"]
+    assert not codes(study(both, results={"finish": {"A": 650, "B": 200}}).check())
+
+
 @pytest.mark.skipif(not progress.REAL.is_dir(), reason="needs ../shared/real")
 @pytest.mark.parametrize(("name", "end"), [("Bangkok", "2026-04-24"), ("Dungou", "2015-05-09")])
 def test_the_real_records_are_drafted_and_read_to_their_ends(name, end):

@@ -47,6 +47,7 @@ from tunnelcast.models.progress.futures import Paces, ProgressFutures
 from tunnelcast.models.progress.options import DRAFT, LAYOUTS, ProgressInputs, ProgressResultOptions
 from tunnelcast.models.progress.parameters import progress_parameters
 from tunnelcast.models.progress.results import progress_outcome
+from tunnelcast.models.progress.tracks import gone_silent
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.spelling import misspelt
 from tunnelcast.models.stats.checks import DRAWS, Assumption, Check
@@ -117,6 +118,8 @@ class Progress(Model[ProgressData, ProgressFutures], Backtestable, Transferable,
         for name, track in self.drives.tracks.items():
             end = self._unsimulated(name) if name in self.finishes else None
             found += latest_week(track, self.drives.calendar, end, criterion.by if criterion else None)
+            if self.finishes.get(name, -np.inf) > track.distance:
+                found += gone_silent(track, self.drives.tracks.values(), self.drives.calendar)
         return found
 
     def held_out(self, draws: Draws[ProgressBlock], grown: Self, rng: np.random.Generator) -> Forecast:

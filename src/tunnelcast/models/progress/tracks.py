@@ -1,5 +1,6 @@
 """Each machine's dated rows as a course: when it moved, and when it stood still."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -145,6 +146,19 @@ def _unmarked(later: pd.DataFrame, last_mark: float, shortest: float) -> list[Fi
     return [
         Finding(Code.LEFT_OUT, cause, "Fill them in. If the machine stood still, repeat its last place, or give 0.")
     ]
+
+
+def gone_silent(track: DatedTrack, everyone: Iterable[DatedTrack], calendar: Calendar) -> list[Finding]:
+    """A ring report has no rows for a machine that stands still. Another machine's later rows give that away."""
+    silence = max(each.closes for each in everyone) - track.closes
+    usual = float(track.rows["start"].drop_duplicates().diff().median())
+    if silence <= max(SHORTEST_STANDSTILL * calendar.week, usual):
+        return []
+    cause = (
+        f"{place_of(track.rows[-1:])}: the record of {track.machine} ends {7 * silence / calendar.week:.0f} days "
+        "before another machine's, and its forecast counts from then."
+    )
+    return [Finding(Code.LEFT_OUT, cause, "Add its later rows. If it stood still, repeat its last place, or give 0.")]
 
 
 def _off_hours(onward: pd.DataFrame, calendar: Calendar) -> list[Finding]:
