@@ -238,9 +238,8 @@ def test_real_machine_rows_become_each_rings_greatest():
 
 
 def test_a_wide_ring_report_keeps_its_settlement():
-    assert (
-        "地表变形" in tomllib.loads(tc.draft(SHARED / "real/ring_report_dungou.csv").text)["data"]["columns"].values()
-    )
+    drafted = tc.draft(SHARED / "real/ring_report_dungou.csv", kind="limit-state")
+    assert "地表变形" in tomllib.loads(drafted.text)["data"]["columns"].values()
 
 
 @pytest.mark.parametrize("name", OTHER_TABLES)
@@ -254,6 +253,7 @@ def test_a_table_that_no_kind_takes_is_named(name):
 def test_without_a_kind_no_file_gets_a_wrong_one():
     # The corpus has this wear of cylinder liners under gamma, as its source does. The wear model suits it too.
     kinds = {name: kind for name, (kind, _, _) in STUDIES.items()} | {"data/gamma_cylinder_liner.csv": "wear"}
+    kinds["real/ring_report_dungou.csv"] = "progress"  # It times each ring. Its readings need --limit or --kind.
     shown = {}
     for name in [*kinds, *ROUTES]:
         with suppress(tc.InputError):
