@@ -9,6 +9,7 @@ from scipy import stats
 
 import tunnelcast as tc
 from tunnelcast.core.seeds import Seeds
+from tunnelcast.data.tables.merge import merge
 from tunnelcast.models.drive.lasting import SCORE, Walk, so_far
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.maths import NUMPY
@@ -228,6 +229,99 @@ def test_init_knows_a_record_of_progress(headers, row, roles, tmp_path):
     drafted = tc.draft(file)
     assert (drafted.kind, drafted.fault) == ("progress", None)
     assert all(f"columns.{role} =" in drafted.text for role in roles)
+
+
+def test_a_gap_after_a_repeated_place_is_one_standstill():
+    frame = with_standstill(20, 10).drop(index=range(21, 30))
+    assert model_of(frame).drives.standstills["hours"].tolist() == [240]
+
+
+def test_a_last_row_without_its_time_is_doubted():
+    timed = STEADY.assign(time="17:00")
+    today = pd.DataFrame({"date": [DAYS[-1] + pd.Timedelta(days=30)], "progress": 300})
+    assert codes(study(pd.concat([timed, today], ignore_index=True)).check()) == ["left-out"]
+    assert not codes(study(timed.assign(time=timed["time"].mask(timed.index == 30))).check())
+
+
+def drafted_from(folder, **columns):
+    pd.DataFrame(columns).to_csv(file := folder / "record.csv", index=False)
+    return tc.draft(file)
+
+
+def test_init_takes_what_was_reached_and_not_what_was_planned(tmp_path):
+    places = 1000 + STEADY["progress"]
+    for columns in (
+        {"Date": DAYS, "Planned chainage": 2 * places, "Actual chainage": places},
+        {"Date": DAYS, "Chainage from": places - 5, "Chainage to": places},
+        {"Planned date": DAYS + pd.Timedelta(days=9), "Actual date": DAYS, "Ring": places},
+    ):
+        last = drafted_from(tmp_path, **columns).study().table.iloc[-1]
+        assert (last["start"], last["progress"]) == (DAYS[-1], 1300)
+
+
+def test_a_running_total_is_not_added_up(tmp_path):
+    drafted = drafted_from(tmp_path, **{"Date": DAYS, "Total advance (m)": STEADY["progress"]})
+    assert "columns.progress =" in drafted.text
+    assert "slip" in codes(study(STEADY.rename(columns={"progress": "advance"})).check())
+    assert not codes(study(pd.DataFrame({"date": DAYS, "advance": np.tile([3, 4, 5, 6], 15)})).check())
+
+
+@pytest.mark.parametrize(
+    ("sheets", "machines"),
+    [({"March": STEADY[:30], "April": STEADY[30:]}, [""]), ({"Ada": STEADY, "Grace": STEADY[:40]}, ["Ada", "Grace"])],
+)
+def test_init_tells_sheets_of_months_from_sheets_of_machines(sheets, machines, tmp_path):
+    with pd.ExcelWriter(file := tmp_path / "record.xlsx") as book:
+        for name, rows in sheets.items():
+            rows.set_axis(["Date", "Ring"], axis=1).to_excel(book, sheet_name=name, index=False)
+    tracks = tc.draft(file).study()._problem.model.drives.tracks
+    assert (list(tracks), tracks[machines[0]].distance) == (machines, 300)
+
+
+def test_init_does_not_take_the_times_of_reports_for_working_hours(tmp_path):
+    for dates, has_calendar in (
+        (pd.date_range("2026-03-01", periods=60, freq="7D"), False),
+        (DAYS + pd.Timedelta(hours=7), False),
+        (pd.bdate_range("2026-03-02", periods=60), True),
+    ):
+        drafted = drafted_from(tmp_path, Date=dates, Ring=STEADY["progress"])
+        assert ("\nworking =" in drafted.text) == has_calendar
+
+
+def test_init_takes_each_rings_start_and_end_for_no_stoppage(tmp_path):
+    report = {"Ring": np.arange(60) + 1, "Date": DAYS, "Start": "08:10", "End": "09:40"}
+    assert drafted_from(tmp_path, **report).kind == "progress"
+    assert drafted_from(tmp_path, **report, Cause=np.tile(["Belt", "Pump"], 30)).kind == "ram"
+
+
+def test_an_update_does_not_add_a_corrected_total_to_the_old_one():
+    shifts = pd.DataFrame({"date": DAYS.repeat(2), "advance": np.tile([3.0, 4, 2], 40)})
+    known = study(shifts[:61])._problem
+
+    def total(rows, mode="add"):
+        return (
+            merge(known.table.frame, study(rows)._problem.table.frame, known.spec.layout, mode).frame["advance"].sum()
+        )
+
+    corrected = shifts.assign(advance=shifts["advance"].mask(shifts.index == 60, 7))
+    with pytest.raises(tc.InputError, match="both would be added up"):
+        total(corrected[55:])
+    assert total(corrected, "replace") == 364
+    assert total(shifts[61:]) == total(shifts[55:]) == total(shifts) == 360
+
+
+def test_totals_with_a_chainage_for_their_finish_need_an_origin():
+    totals, results = pd.DataFrame({"date": DAYS, "advance": 5.0}), {"finish": "K1+900"}
+    with pytest.raises(tc.InputError, match="as origin"):
+        model_of(totals, data={"units": {"advance": "m"}}, results=results)
+    for origin, left in (("K0+000", 1900), ("K5+000", 3100)):
+        assert model_of(totals, data={"origin": origin}, results=results).finishes == {"": left}
+
+
+def test_a_machine_whose_rows_stop_short_of_its_finish_is_doubted():
+    both = pd.concat([STEADY.assign(machine="A"), STEADY[:40].assign(machine="B")], ignore_index=True)
+    assert codes(study(both, results={"finish": 650}).check()) == ["left-out"]
+    assert not codes(study(both, results={"finish": {"A": 650, "B": 200}}).check())
 
 
 @pytest.mark.skipif(not progress.REAL.is_dir(), reason="needs ../shared/real")

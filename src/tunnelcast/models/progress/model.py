@@ -23,6 +23,7 @@ from tunnelcast.core.documents.parts import ClassicalFit, DataEnd
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.core.seeds import Seeds, Stream
+from tunnelcast.data.cells.chainage import parse_chainage
 from tunnelcast.models.base import Backtestable, Model, Transferable
 from tunnelcast.models.blueprint import Blueprint
 from tunnelcast.models.covariates.ahead import stated_ahead
@@ -46,6 +47,7 @@ from tunnelcast.models.progress.futures import Paces, ProgressFutures
 from tunnelcast.models.progress.options import DRAFT, LAYOUTS, ProgressInputs, ProgressResultOptions
 from tunnelcast.models.progress.parameters import progress_parameters
 from tunnelcast.models.progress.results import progress_outcome
+from tunnelcast.models.progress.tracks import gone_silent
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.spelling import misspelt
 from tunnelcast.models.stats.checks import DRAWS, Assumption, Check
@@ -116,6 +118,8 @@ class Progress(Model[ProgressData, ProgressFutures], Backtestable, Transferable,
         for name, track in self.drives.tracks.items():
             end = self._unsimulated(name) if name in self.finishes else None
             found += latest_week(track, self.drives.calendar, end, criterion.by if criterion else None)
+            if self.finishes.get(name, -np.inf) > track.distance:
+                found += gone_silent(track, self.drives.tracks.values(), self.drives.calendar)
         return found
 
     def held_out(self, draws: Draws[ProgressBlock], grown: Self, rng: np.random.Generator) -> Forecast:
@@ -164,6 +168,7 @@ def build(inputs: ProgressInputs) -> Progress:
     if asked.acceptance and asked.finish is None:
         raise InputError("[results] acceptance.by: give the last ring or chainage as finish under [results].")
     check_programme(inputs.site, asked.finish)
+    _check_origin(inputs)
     drives, ends = Drives.of(inputs), {}
     if asked.finish is not None:
         is_saved = isinstance(saved, ProgressResultOptions) and saved.finish == asked.finish
@@ -184,6 +189,19 @@ def build(inputs: ProgressInputs) -> Progress:
         ahead=stated_ahead(drives.conditions.effects, asked.ahead),
         finishes=ends,
     )
+
+
+def _check_origin(inputs: ProgressInputs) -> None:
+    """Advances do not show at which chainage they began."""
+    if "advance" not in inputs.frame or inputs.site.origin_place is not None:
+        return
+    finish = inputs.result_options.finish
+    for written in finish.values() if isinstance(finish, dict) else [finish or ""]:
+        if parse_chainage(written) is not None:
+            raise InputError(
+                f"[results] finish: {written} is a chainage, and the record has only advances. Give the chainage at "
+                "which they begin as origin under [data], or give the finish as their total."
+            )
 
 
 def _findings(drives: Drives, inputs: ProgressInputs) -> list[Finding]:

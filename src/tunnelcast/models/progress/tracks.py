@@ -1,5 +1,6 @@
 """Each machine's dated rows as a course: when it moved, and when it stood still."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,6 +22,7 @@ from tunnelcast.models.spelling import place_of
 SHORTEST_STANDSTILL = 0.5  # working weeks. Anything shorter is part of the usual pace.
 NEIGHBOURS = 9  # steps, whose median gives the pace at each
 OFF_HOURS_THAT_MATTER = 0.02  # of the progress
+FEWEST_RISES, STRAY_FALLS = 6, 0.1  # in a running total; and its falls for each rise
 SLACK = 1e-6  # hours
 
 
@@ -66,7 +68,7 @@ def _moments(frame: pd.DataFrame, calendar: Calendar) -> pd.Series:
 
 
 def _track(machine: str, rows: pd.DataFrame, inputs: ProgressInputs, calendar: Calendar) -> DatedTrack:
-    zero, shortest = inputs.site.origin_place, SHORTEST_STANDSTILL * calendar.week
+    zero, shortest = inputs.site.origin_place or 0.0, SHORTEST_STANDSTILL * calendar.week
     if "advance" in rows:
         rows = _totalled(rows, zero, _direction_of_totals(machine, inputs))
     direction, read, is_onward = in_driving_order(rows[rows["progress"].notna()], "moment", zero)
@@ -90,6 +92,9 @@ def _track(machine: str, rows: pd.DataFrame, inputs: ProgressInputs, calendar: C
         findings.append(astray_finding(read, is_onward))
     findings += _unmarked(rows[rows["start"] > read["start"].max()], float(read["start"].max()), shortest)
     findings += _off_hours(onward, calendar)
+    if "advance" in rows and is_running_total(rows["advance"]):
+        cause = f"{place_of(rows[-1:])}: the advance keeps rising from row to row, so it looks like a running total."
+        findings.append(Finding(Code.SLIP, cause, "If it is one, map it as progress in place of advance."))
     return DatedTrack(
         machine=machine,
         rows=onward,
@@ -104,9 +109,9 @@ def _track(machine: str, rows: pd.DataFrame, inputs: ProgressInputs, calendar: C
 
 
 def _idle_hours(lengths: Array, steps: Array, still_there: Array, between_rows: float) -> Array:
-    """By step: the hours that rows show to have been idle, or else those that neither its advance nor a row needs."""
+    """By step: the hours that rows show to have been idle, or those that neither its advance nor a row needs."""
     pace = pd.Series(lengths / steps).rolling(NEIGHBOURS, center=True, min_periods=1).median().to_numpy()
-    return np.where(still_there > 0, still_there, lengths - np.maximum(steps * pace, between_rows))
+    return np.maximum(still_there, lengths - np.maximum(steps * pace, between_rows))
 
 
 def _direction_of_totals(machine: str, inputs: ProgressInputs) -> int:
@@ -115,7 +120,7 @@ def _direction_of_totals(machine: str, inputs: ProgressInputs) -> int:
     if site.route is not None:
         return site.route.direction
     written = finish.get(machine) if isinstance(finish, dict) else finish
-    return -1 if written and place_in(written, inputs.units["progress"]) < site.origin_place else 1
+    return -1 if written and place_in(written, inputs.units["progress"]) < (site.origin_place or 0) else 1
 
 
 def _totalled(rows: pd.DataFrame, zero: float, direction: int) -> pd.DataFrame:
@@ -128,6 +133,12 @@ def _totalled(rows: pd.DataFrame, zero: float, direction: int) -> pd.DataFrame:
     return rows.assign(progress=zero + direction * rows["advance"].cumsum())
 
 
+def is_running_total(advances: pd.Series) -> bool:
+    """Of one machine's, in the order of time. A few may rise by chance, or while the crew learns."""
+    steps = advances.dropna().diff()
+    return bool((steps > 0).sum() >= FEWEST_RISES and (steps < 0).sum() <= STRAY_FALLS * (steps > 0).sum())
+
+
 def _unmarked(later: pd.DataFrame, last_mark: float, shortest: float) -> list[Finding]:
     if later.empty or later["start"].max() - last_mark < shortest:
         return []
@@ -135,6 +146,19 @@ def _unmarked(later: pd.DataFrame, last_mark: float, shortest: float) -> list[Fi
     return [
         Finding(Code.LEFT_OUT, cause, "Fill them in. If the machine stood still, repeat its last place, or give 0.")
     ]
+
+
+def gone_silent(track: DatedTrack, everyone: Iterable[DatedTrack], calendar: Calendar) -> list[Finding]:
+    """A ring report has no rows for a machine that stands still. Another machine's later rows give that away."""
+    silence = max(each.closes for each in everyone) - track.closes
+    usual = float(track.rows["start"].drop_duplicates().diff().median())
+    if silence <= max(SHORTEST_STANDSTILL * calendar.week, usual):
+        return []
+    cause = (
+        f"{place_of(track.rows[-1:])}: the record of {track.machine} ends {7 * silence / calendar.week:.0f} days "
+        "before another machine's, and its forecast counts from then."
+    )
+    return [Finding(Code.LEFT_OUT, cause, "Add its later rows. If it stood still, repeat its last place, or give 0.")]
 
 
 def _off_hours(onward: pd.DataFrame, calendar: Calendar) -> list[Finding]:
