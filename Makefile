@@ -41,7 +41,7 @@ validate: .venv/.development
 	$(BIN)/python -m validation $(ARGS)
 
 benchmark: .venv/.development .venv/numpyro
-	for name in commands scaling samplers policies reading; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in commands scaling lives samplers policies reading; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 .venv/numpyro: benchmarks/numpyro.txt | .venv/.development
 	rm -rf $@

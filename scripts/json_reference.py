@@ -15,6 +15,7 @@ PARTS = {
     "gamma": "Gamma process",
     "limit_state": "Limit state",
     "ram": "RAM",
+    "life": "Life",
 }
 WORDS = {"str": "text", "float": "number", "int": "whole number", "bool": "true or false", "None": "null"}
 WORDS |= {"Any": "anything", "Q": "[Quantity](#quantity)", "Results": "table"}
@@ -29,8 +30,9 @@ A key in italics is there only where it applies. Later releases may add keys, an
 | Command | Document |
 |---|---|
 | `fit`, `summary`, `update` | [Summary](#summary). Its `results` are [WearResults](#wearresults), \
-[GammaResults](#gammaresults), [LimitStateResults](#limitstateresults) or [RamResults](#ramresults). |
-| `plan` | [Planned](#planned), with [WearPlan](#wearplan), [GammaPlan](#gammaplan) or [RamPlan](#ramplan) |
+[GammaResults](#gammaresults), [LimitStateResults](#limitstateresults), [LifeResults](#liferesults) or [RamResults](#ramresults). |
+| `plan` | [Planned](#planned), with [WearPlan](#wearplan), [GammaPlan](#gammaplan), \
+[LifePlan](#lifeplan) or [RamPlan](#ramplan) |
 | `check`, `fit --classical` | [Checked](#checked), [Classical](#classical) |
 | `backtest`, `compare`, `fit` of many | [Backtest](#backtest), [Compared](#compared), [Network](#network) |
 | `init` | `study` (its text), or with `-o` `files`; and \

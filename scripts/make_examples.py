@@ -112,7 +112,23 @@ def shifts(rings: int = 820) -> tuple[pd.DataFrame, pd.DataFrame]:
     return pd.DataFrame(log), pd.DataFrame(geology)
 
 
+def seals(count: int = 90) -> pd.DataFrame:
+    """They wear out, with a Weibull shape of 3.2, and are damaged at a steady rate."""
+    rng = np.random.default_rng(29)
+    wear, damage = 2400 * rng.weibull(3.2, count), rng.exponential(14_000, count)
+    life, watched = np.minimum(wear, damage), rng.uniform(100, 3200, count)
+    return pd.DataFrame(
+        {
+            "Serial": [f"S{number:03}" for number in range(1, count + 1)],
+            "Hours": np.ceil(np.minimum(life, watched)).astype(int),
+            "Status": np.where(life <= watched, "Failed", "Running"),
+            "Failure mode": np.where(life <= watched, np.where(wear < damage, "Wear", "Damage"), ""),
+        }
+    )
+
+
 if __name__ == "__main__":
+    seals().to_csv(EXAMPLES / "seals" / "synthetic_seals.csv", index=False, lineterminator="\n")
     for table, name in zip(shifts(), ("synthetic_shift_log.csv", "synthetic_geology.csv"), strict=True):
         table.to_csv(EXAMPLES / "shifts" / name, index=False, lineterminator="\n")
     for table, name in zip(cutters(), ("synthetic_cutter_log.csv", "synthetic_geology.csv"), strict=True):

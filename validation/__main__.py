@@ -12,9 +12,9 @@ from scipy import stats
 
 from tunnelcast.inference.workers import run_jobs
 from tunnelcast.reports.style import COLOURS, canvas
-from validation import backends, calibration, curves, hot_spots, monitoring, pages, shifts, slips, stress
+from validation import backends, calibration, curves, hot_spots, lives, monitoring, pages, shifts, slips, stress
 
-PARTS = ("calibration", "stress", "slips", "hot-spots", "shifts", "curves", "monitoring", "backends")
+PARTS = ("calibration", "stress", "slips", "hot-spots", "shifts", "curves", "monitoring", "lives", "backends")
 
 
 def gather(work: Callable[[Any], Any], jobs: Sequence[Any], options: argparse.Namespace) -> list[Any]:
@@ -153,6 +153,15 @@ def forecast_settlement(options: argparse.Namespace) -> bool:
     return not monitoring.misses(scores)
 
 
+def compare_lives() -> bool:
+    """With the real records at hand, it writes its table into the docs."""
+    table = lives.against_surpyval()
+    show("Weibull shape and scale", table)
+    if len(table) > len(lives.FILES):
+        pages.write_table("lives", table.drop(columns="agrees"))
+    return bool(table["agrees"].all())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
     parser.add_argument("--only", choices=PARTS, action="append")
@@ -182,6 +191,8 @@ def main() -> None:
         passed &= forecast_real_curves(options)
     if "monitoring" in parts:
         passed &= forecast_settlement(options)
+    if "lives" in parts:
+        passed &= compare_lives()
     if "backends" in parts:
         gaps = pd.DataFrame(gather(backends.compare, backends.KINDS, options), backends.KINDS)
         show("The two back ends, in Monte Carlo standard errors", gaps)

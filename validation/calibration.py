@@ -10,7 +10,7 @@ from scipy import stats
 
 import tunnelcast as tc
 from tunnelcast.inference.record import Record
-from validation import cutters, families, lines, monitoring, simulators, stages
+from validation import cutters, families, lines, lives, monitoring, simulators, stages
 
 NOT_RANKS = ["ok", "hot_spot", "alarm", "status", "reasons"]
 SAMPLER = {"chains": 2, "draws": 800, "tune": 300}
@@ -69,6 +69,7 @@ class Case:
     data: dict[str, Any] = field(default_factory=dict)
     results: dict[str, Any] = field(default_factory=dict)
     predicted: Callable[[Record], Any] = lambda record: record.summary.curves["headline_0"]
+    given: Priors = field(default_factory=dict)  # fixed, and so not ranked
 
 
 def _line(truth: simulators.Truth, rng: np.random.Generator) -> tuple[pd.DataFrame, float]:
@@ -218,6 +219,16 @@ CASES["monitoring"] = Case(
     {"next": monitoring.RINGS_AHEAD, "machine": "B"},
     monitoring.greatest_ahead,
 )
+CASES["life"] = Case(
+    {"kind": "life", "family": "weibull", "effects": {"load": {"column": "load", "log": True}}},
+    {"wear.shape": lognormal(3, 0.3), "wear.scale": lognormal(1200, 0.2), "effect.load": normal(0.6, 0.3)}
+    | {"shock.shape": lognormal(1, 0.25), "shock.scale": lognormal(3000, 0.3)},
+    lives.fleet,
+    "B10 life",
+    {"reach": 100},
+    {"columns": {role: role for role in ("age", "failed", "last_good", "entry", "mode")}},
+    given={"reference.load": {"fixed": 1}},
+)
 
 
 def rank(samples: Any, value: float, rng: np.random.Generator) -> float:
@@ -235,7 +246,7 @@ def replicate(job: tuple[str, int]) -> dict[str, Any]:
     tables = {
         "data": {"columns": columns} | case.data,
         "model": case.model,
-        "priors": case.priors,
+        "priors": case.priors | case.given,
         "sampler": SAMPLER,
         "results": {"acceptance": case.acceptance} | case.results,
     }

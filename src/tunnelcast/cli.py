@@ -91,7 +91,9 @@ def _options(
 
 @app.command()
 def example(
-    name: Annotated[str, typer.Argument(help="chengdu, shanghai, wuhan, isfahan, rings, face, cutters or shifts.")],
+    name: Annotated[
+        str, typer.Argument(help="chengdu, shanghai, wuhan, isfahan, rings, face, cutters, seals or shifts.")
+    ],
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     as_json: Json = False,
 ) -> None:
@@ -103,7 +105,7 @@ def example(
 def init(
     data: Annotated[Path, typer.Argument(metavar="DATA", help="Your spreadsheet.")],
     kind: Annotated[
-        str | None, typer.Option(help="wear, gamma, limit-state or ram. Default: as the file shows.")
+        str | None, typer.Option(help="wear, gamma, limit-state, ram or life. Default: as the file shows.")
     ] = None,
     limit: Annotated[str | None, typer.Option(help="The limiting reading, or a limit state's fails_when.")] = None,
     output: Annotated[Path | None, typer.Option("-o", "--output", help="Default: standard output.")] = None,

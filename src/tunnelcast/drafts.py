@@ -51,7 +51,7 @@ def draft(
     file
         The data, as the site keeps them: a file, a folder of like files, or a pattern such as ``plc/*.csv``.
     kind
-        "wear", "gamma", "limit-state" or "ram". Without it, the kind is the one that the file shows, and the first
+        "wear", "gamma", "limit-state", "ram" or "life". Without it, the kind is what the file shows, and the first
         guess says why. A file that shows none is refused.
     limit
         The limiting reading, or a limit state's `fails_when`. It is never guessed.

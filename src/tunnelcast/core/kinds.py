@@ -36,8 +36,14 @@ KINDS = {
     ),
     "ram": Kind(
         "tunnelcast.models.ram.blueprint:BLUEPRINT",
-        planner="tunnelcast.decisions.breakthrough:planner",
+        planner="tunnelcast.decisions.subsystems:planner",
         reporter="tunnelcast.reports.text.ram:REPORTER",
         drafter="tunnelcast.studies.drafting.drafters:FAILURES",
+    ),
+    "life": Kind(
+        "tunnelcast.models.life.blueprint:BLUEPRINT",
+        planner="tunnelcast.decisions.life:planner",
+        reporter="tunnelcast.reports.text.life:REPORTER",
+        drafter="tunnelcast.studies.drafting.lives:LIVES",
     ),
 }

@@ -36,14 +36,14 @@ class Role:
     that may be written as a chainage, which gives metres, or as a date, which gives days since 1970; a `trait` is a
     number or a label, as its cells show.
     A blank cell is an `error`, makes its row a missing reading to `skip` and report (unless the row
-    has an `event`), or is there to `keep` as "", NaN or NaT.
+    has an `event`), or is there to `keep` as "", NaN or NaT. One that is `meant` is kept without a remark.
     A role that `becomes` another is a second way to write it, and the table holds only that other.
     """
 
     name: str
     type: Literal["label", "number", "age", "time", "flag", "place", "trait"]
     required: bool = True
-    blank: Literal["error", "skip", "keep"] = "error"
+    blank: Literal["error", "skip", "keep", "meant"] = "error"
     minimum: float | None = None
     check_units: bool = False
     becomes: str | None = None

@@ -5,6 +5,7 @@ from tunnelcast.core.documents.ram import RamTrial
 from tunnelcast.core.estimates import Estimate, as_quantities
 from tunnelcast.core.schema import Probability, Section
 from tunnelcast.core.seeds import Stream
+from tunnelcast.decisions.replacement import Costs
 from tunnelcast.inference.record import Record
 from tunnelcast.models.base import Unavailable
 from tunnelcast.models.ram.model import Ram
@@ -15,6 +16,7 @@ class RamPlanOptions(Section):
     """Failures fall by the share `improvement`, or the repair rate rises by it, or a stop takes that much less time."""
 
     improvement: Probability = 0.2
+    costs: Costs | None = None
 
 
 def changes(share: float) -> list[tuple[str, str, float]]:
@@ -33,7 +35,10 @@ def trials(record: Record, share: float) -> list[RamTrial]:
     assert isinstance(model, Ram | Shifts)
     machine = list(model.reported(record.predictive.draws, record.problem.seeds.rng(Stream.FUTURES)).values())[-1]
     if not machine.repairs:
-        raise Unavailable("There are no repair times, so there is no availability to improve. Add them to the data.")
+        raise Unavailable(
+            "There are no repair times, so there is no availability to improve. Add them to the data; or, for an age "
+            "of replacement, add costs = { planned = ?, failure = ? } under [plan]."
+        )
     total, tried = 1 / machine.availability, []
     for name, load in machine.loads.items():
         for rate, words, factor in changes(share):

@@ -18,7 +18,7 @@ from tunnelcast.core.seeds import Stream
 from tunnelcast.data.table import BOUNDS, EFFECT, OFFSETS, POSITION, ROW, Route, Table
 from tunnelcast.data.tables.edges import with_edges_settled
 from tunnelcast.data.tables.left_out import reaches_the_end
-from tunnelcast.data.tables.merge import Mode, merge
+from tunnelcast.data.tables.merge import Mode
 from tunnelcast.data.tables.origins import direction_of
 from tunnelcast.data.tables.reader import read_table
 from tunnelcast.data.tables.route import RouteFile
@@ -54,7 +54,7 @@ def update(
     edges: list[str] = []
     if spec.tables.data.reduce and mode == "add":
         held, come, edges = with_edges_settled(held, come, spec.tables.data, layout)
-    merged = merge(held, come, layout, mode)
+    merged = spec.blueprint.merge(held, come, layout, mode, spec.options)
     merged = replace(merged, notes=[*edges, *merged.notes])
     route = _route(problem, merged.frame, revised)
     has_new_route = route is not None and not route.is_like(problem.table.route)

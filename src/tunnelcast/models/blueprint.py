@@ -10,12 +10,17 @@ import pandas as pd
 from tunnelcast.core.kinds import KINDS
 from tunnelcast.core.schema import Section
 from tunnelcast.data.table import Layout, Role
+from tunnelcast.data.tables.merge import Merged, Mode, merge
 from tunnelcast.models.base import Model
 from tunnelcast.models.inputs import Inputs
 from tunnelcast.models.outcomes import ResultOptions
 
 type ModelTable = dict[str, Any]
 type Extra = Literal["route", "data.events.broken", "data.order", "data.machine", "maintenance"]
+
+
+def _by_identity(old: pd.DataFrame, new: pd.DataFrame, layout: Layout, mode: Mode, options: Section) -> Merged:
+    return merge(old, new, layout, mode)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +34,8 @@ class Blueprint[O: Section, R: ResultOptions]:
     axes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     # The [model] table for data that have grown, and a remark on any change to it.
     options_for_grown: Callable[[ModelTable, pd.DataFrame], tuple[ModelTable, list[str]]] = lambda table, _: (table, [])
+    # How an update joins new rows to a fit's, under the study's [model].
+    merge: Callable[[pd.DataFrame, pd.DataFrame, Layout, Mode, O], Merged] = _by_identity
     draft: str = ""  # the optional lines of a drafted study, as comments that show the defaults
 
     def layout(self, roles: Sequence[str]) -> Layout:

@@ -17,7 +17,7 @@ from tunnelcast.core.documents.parts import (
 )
 
 type Command = Literal["check", "classical", "fit", "plan", "backtest", "compare", "network"]
-type Measure = Literal["reading", "variable", "failures", "progress"]
+type Measure = Literal["reading", "variable", "failures", "progress", "lives"]
 
 
 class Printable(TypedDict):

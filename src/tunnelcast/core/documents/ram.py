@@ -2,6 +2,7 @@
 
 from typing import NotRequired, TypedDict
 
+from tunnelcast.core.documents.life import Replacement
 from tunnelcast.core.documents.parts import Dates, Quantity
 
 
@@ -129,3 +130,6 @@ class RamPlan(TypedDict):
     machine: NotRequired[str]  # The one of several that is expected last
     breakthrough: NotRequired[BreakthroughEntry[Quantity]]  # With no change
     what_ifs: list[RamTrial]  # Best first
+    replacements: NotRequired[dict[str, Replacement]]  # By subsystem, with `[plan] costs`
+    replace_at: NotRequired[float | None]  # That of the only subsystem. Null says to run to failure.
+    unit: NotRequired[str]  # Of those ages

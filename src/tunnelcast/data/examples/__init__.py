@@ -13,7 +13,8 @@ def write_example(name: str, folder: str | Path) -> Path:
     Parameters
     ----------
     name
-        "chengdu" or "isfahan"; or, with synthetic data, "shanghai", "wuhan", "cutters", "shifts", "rings" or "face".
+        "chengdu" or "isfahan"; or, with synthetic data, "shanghai", "wuhan", "cutters", "shifts", "rings", "seals"
+        or "face".
     folder
         Where the files go. It is made if it is missing.
 

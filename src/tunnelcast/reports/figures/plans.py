@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator
 from tunnelcast.core.documents.parts import Quantity
 from tunnelcast.decisions.base import Plan
 from tunnelcast.reports.content import Picture
-from tunnelcast.reports.figures import cutters
+from tunnelcast.reports.figures import cutters, replacement
 from tunnelcast.reports.figures.common import GREY, INK, age_label, bounds, forest, reading_label
 from tunnelcast.reports.numbers import about, interval_words
 from tunnelcast.reports.style import COLOURS, axis_label, canvas, legend
@@ -30,11 +30,8 @@ def wear_pictures(plan: Plan[WearPlanned]) -> list[Picture]:
 def ram_pictures(plan: Plan[RamPlanned]) -> list[Picture]:
     document = plan.document
     label = "Days gained" if "breakthrough" in document else "Availability gained"
-    return _gains(
-        {each["name"]: each.get("days_gained", each["gain"]) for each in document["what_ifs"]},
-        label,
-        interval_words(document),
-    )
+    gains = {each["name"]: each.get("days_gained", each["gain"]) for each in document["what_ifs"]}
+    return [*_gains(gains, label, interval_words(document)), *replacement.pictures(plan)]
 
 
 def _gains(gains: dict[str, Quantity], label: str, interval: str) -> list[Picture]:

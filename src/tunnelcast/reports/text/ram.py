@@ -9,7 +9,7 @@ from tunnelcast.core.findings import Action
 from tunnelcast.reports.content import Block, Cell, Table
 from tunnelcast.reports.numbers import cell, chance, estimate, infinite, interval_words, titled, with_unit
 from tunnelcast.reports.reporter import Reporter
-from tunnelcast.reports.text import shifts
+from tunnelcast.reports.text import replacement, shifts
 from tunnelcast.reports.text.common import DASH, doubt_about_families, in_words
 from tunnelcast.reports.text.shifts import RamPlanned, RamSummary
 
@@ -18,6 +18,17 @@ if TYPE_CHECKING:
 
 
 def action(record: "Record", plan: RamPlanned) -> Action:
+    steps = [_improvement(record, plan).text] if plan["what_ifs"] else []
+    if replacements := plan.get("replacements"):
+        due = {name: each for name, each in replacements.items() if each["replace_at"] is not None}
+        name = max(due or replacements, key=lambda name: replacements[name]["saving"]["mean"] or 0)
+        what = f"the {name}" if due or len(replacements) == 1 else "every subsystem"
+        steps.append(replacement.advice(what, replacements[name], plan["unit"]))
+        steps += [f"The plan gives ages for {len(due) - 1} more."] * (len(due) > 1)
+    return Action(" ".join(steps))
+
+
+def _improvement(record: "Record", plan: RamPlanned) -> Action:
     best, review = plan["what_ifs"][0], record.problem.spec.tables.review.next_review
     work = "Cut the failures" if best["rate"] == "failure_rate" else "Speed up the repairs"
     when = f"by the next review ({review})" if review else "from now on"
@@ -28,6 +39,13 @@ def action(record: "Record", plan: RamPlanned) -> Action:
 
 
 def plan_blocks(plan: RamPlanned) -> list[Block]:
+    blocks = _what_ifs(plan) if plan["what_ifs"] else []
+    if "replacements" in plan:
+        blocks.append(replacement.table(plan["replacements"], plan["unit"], interval_words(plan)))
+    return blocks
+
+
+def _what_ifs(plan: RamPlanned) -> list[Block]:
     if "breakthrough" in plan:
         return [shifts.what_ifs(plan)]
     trials = sorted(plan["what_ifs"], key=lambda each: -infinite(each["gain"]["median"]))

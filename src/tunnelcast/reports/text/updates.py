@@ -15,6 +15,7 @@ BACKTESTS = {
     "reading": ("Component", "Age", "the mean of the items read"),
     "variable": ("Variable", "Up to", "the mean of the readings in the stretch"),
     "failures": ("Component", "Age", "the failures per machine in the stretch, not counting one that ends it"),
+    "lives": ("Units", "Up to age", "the failures since the age before"),
     "progress": ("", "Up to", "the progress made in the working time since the stretch before"),
 }
 

@@ -34,7 +34,8 @@ def shown_kind(path: Path, limit: str | None) -> tuple[str, str]:
             continue
         if candidates and (sign := drafter.sign(candidates[0])):
             signs[kind] = sign
-    clear = [kind for kind, sign in signs.items() if sign.is_clear]
+    outranked = {kind for sign in signs.values() for kind in sign.outranks}
+    clear = [kind for kind, sign in signs.items() if sign.is_clear and kind not in outranked]
     if len(clear) == 1:
         return clear[0], signs[clear[0]].reason
     if refusals and not signs:

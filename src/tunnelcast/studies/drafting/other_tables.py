@@ -70,13 +70,12 @@ def refuse_life_data(sheet: Sheet) -> None:
         # One machine's observation ends once, whatever its failures' modes.
         modes = [each for each in others if each.hint("mode") and censored.sum() > 1]
         in_groups = any((count.values[censored] > 1).any() for count in counts)
-        if not (intervals or counts or modes) or (not in_groups and any(_is_fleet(each, censored) for each in others)):
+        if not (intervals or counts or modes) or (not in_groups and any(is_fleet(each, censored) for each in others)):
             continue
         detail = "intervals" if intervals else f"{'counts' if counts else 'modes'} in {(counts or modes)[0].shown}"
         raise OtherTable(
-            f"it holds life data: the ages at which separate units failed or were last seen, with {detail}. No kind "
-            "of study takes those. A ram study takes a plain list of lives: a row for each unit, with its life as "
-            "uptime and whether it failed."
+            f"it holds life data: the ages at which separate units failed or were last seen, with {detail}. Use "
+            "--kind life."
         )
 
 
@@ -88,7 +87,7 @@ def _counts_units(column: Column) -> bool:
     return not (is_name and len(column.labels) == len(column.texts))
 
 
-def _is_fleet(column: Column, censored: np.ndarray) -> bool:
+def is_fleet(column: Column, censored: np.ndarray) -> bool:
     """Whether each label has several rows, of which one ends its observation."""
     ends = pd.Series(censored).groupby(column.codes).agg(["sum", "size"])
     return column.names_things and bool((ends["sum"] == 1).all() and ends["size"].median() > 1)

@@ -16,6 +16,7 @@ class Sign(NamedTuple):
 
     reason: str
     is_clear: bool = True
+    outranks: tuple[str, ...] = ()  # kinds that could take the file too, and would make less of it
 
 
 def no_sign(candidate: Candidate) -> Sign | None:

@@ -1,0 +1,1 @@
+"""Lives of separate units, of which some have failed."""
