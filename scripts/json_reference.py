@@ -30,7 +30,8 @@ A key in italics is there only where it applies. Later releases may add keys, an
 | Command | Document |
 |---|---|
 | `fit`, `summary`, `update` | [Summary](#summary). Its `results` are [WearResults](#wearresults), \
-[GammaResults](#gammaresults), [LimitStateResults](#limitstateresults), [LifeResults](#liferesults) or [RamResults](#ramresults). |
+[GammaResults](#gammaresults), [LimitStateResults](#limitstateresults), \
+[LifeResults](#liferesults) or [RamResults](#ramresults). |
 | `plan` | [Planned](#planned), with [WearPlan](#wearplan), [GammaPlan](#gammaplan), \
 [LifePlan](#lifeplan) or [RamPlan](#ramplan) |
 | `check`, `fit --classical` | [Checked](#checked), [Classical](#classical) |

@@ -14,6 +14,7 @@ TESTS = Path(__file__).parent
 PAPERS, SITES = ("chengdu", "shanghai", "wuhan", "isfahan"), ("cutters", "rings", "face", "shifts")
 FIXTURES = [f"format-{version}/{name}" for version, names in ((1, PAPERS), (2, PAPERS), (3, SITES)) for name in names]
 FIXTURES += [f"format-4/{name}" for name in ("chengdu", "isfahan", "stages-wear", "stages-gamma")]
+FIXTURES += ["format-4/seals"]
 
 
 def answers(fixture):

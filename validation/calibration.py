@@ -229,6 +229,14 @@ CASES["life"] = Case(
     {"columns": {role: role for role in ("age", "failed", "last_good", "entry", "mode")}},
     given={"reference.load": {"fixed": 1}},
 )
+CASES["life averaged"] = Case(
+    {"kind": "life"},
+    {"shape": lognormal(2, 0.4), "scale": lognormal(1200, 0.3)},
+    lives.of_any_family,
+    "B10 life",
+    {"reach": 100},
+    given={"matched_at": {"fixed": lives.TOUCH}},
+)
 
 
 def rank(samples: Any, value: float, rng: np.random.Generator) -> float:

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import tunnelcast as tc
 
 REAL = Path(__file__).parents[2] / "shared" / "real"
 FILES = ("shockabsorber", "bearingcage", "heatexchanger", "devicea")
+TOUCH = 0.2
 MODES = ("wear", "shock")
 
 
@@ -36,6 +38,16 @@ def fleet(truth: Mapping[str, float], rng: np.random.Generator, units: int = 80)
     ages = np.geomspace(1e-2, 1e4, 20_000)
     hazard = sum((ages / truth[f"{m}.scale"]) ** truth[f"{m}.shape"] for m in MODES)
     return frame[life > entry], float(np.interp(-np.log(0.9), hazard, ages))
+
+
+def of_any_family(truth: Mapping[str, float], rng: np.random.Generator, units: int = 60) -> tuple[pd.DataFrame, float]:
+    """One of three families, touching the truth's Weibull where the share TOUCH has failed; and the true B10 life."""
+    weibull = stats.weibull_min(truth["shape"], scale=truth["scale"])
+    standard, age = (stats.gumbel_l, stats.norm, stats.logistic)[rng.integers(3)], weibull.ppf(TOUCH)
+    spread = standard.pdf(standard.ppf(TOUCH)) / (age * weibull.pdf(age))
+    log_life = standard(np.log(age) - spread * standard.ppf(TOUCH), spread)
+    life, end = np.exp(log_life.rvs(units, random_state=rng)), rng.uniform(0, 1500, units)
+    return pd.DataFrame({"age": np.minimum(life, end), "failed": life <= end}), float(np.exp(log_life.ppf(0.1)))
 
 
 def plain(units: int, rng: np.random.Generator) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from scipy import stats
 
 import tunnelcast as tc
 from tests.models.test_gamma import simulate, summaries
+from tests.models.test_life import MIXED
 from tests.support import ROOT, example_parts, run, variant
 from tunnelcast.inference import sampling
 from tunnelcast.inference.compiler import CompilerUnavailable
@@ -86,6 +87,7 @@ STUDIES = {
         | {"failures": "weibull", "repairs": "lognormal", "effects": {"rock": "Rock"}},
     ),
     "ram summaries": lambda: variant("isfahan"),
+    "life": lambda: tc.Study.from_frame(MIXED, model={"kind": "life"}),
 }
 STUDIES = {name: cache(make) for name, make in STUDIES.items()}
 

@@ -167,7 +167,7 @@ def test_no_failure_gives_the_classical_bound(shape):
     ],
 )
 def test_contradictions_are_named(change, words):
-    frame = MIXED.assign(item=[f"u{n}" for n in range(6)])
+    frame = MIXED.assign(item=[f"u{n}" for n in range(6)]).astype({"count": float})
     frame.loc[3, list(change)] = list(change.values())
     with pytest.raises(tc.InputError, match=rf"rows? [\d, and]+: .*{words}"):
         study(frame).check()
@@ -177,7 +177,7 @@ def test_a_later_file_of_named_units_counts_none_twice():
     later = pd.DataFrame({"item": ["c", "d"], "age": [95.0, 10], "failed": [1, 0], "count": [10, 4]})
     found = known().update(later, progress=False).summary()
     assert (found["results"]["units"], found["results"]["failures"]["system"]) == (45, 11)
-    assert found["update"]["surprise"]["far"][0]["observed"] == 10
+    assert (found["update"]["surprise"]["readings"], found["update"]["surprise"]["inside"]) == (1, 0)  # 10 for 2.6
     with pytest.raises(tc.InputError, match="younger than the fit has it"):
         known().update(later.assign(age=70.0), progress=False)
 
@@ -190,6 +190,21 @@ def test_a_later_file_without_names_is_the_whole_record_or_says_otherwise():
     with pytest.raises(tc.InputError, match="lacks the failures of"):
         fit.update(whole[1:], progress=False)
     assert fit.update(whole[1:], append=True, progress=False).summary()["results"]["units"] == 61
+
+
+def test_a_full_file_keeps_blank_bounds_and_empty_rows(tmp_path):
+    frame = pd.DataFrame({"last_good": [NAN, 20, 30, 50.0], "age": [20, 30, 50, NAN], "count": [1, 0, 3, 9]})
+    fit = study(frame, {"family": "weibull"}, priors=fixed({"shape": 2, "scale": 100})).fit(progress=False)
+    fit.save(tmp_path / "fit.nc", full=True)
+    found = tc.Fit.load(tmp_path / "fit.nc").asking({"results": {"horizon": 5}}).summary()["results"]
+    assert (found["units"], found["failures"]["system"]) == (13, 4)
+
+
+def test_a_faulty_prior_and_a_missing_maximum_are_told():
+    with pytest.raises(tc.InputError, match=r"'a\.shape': the parameter must be above 0"):
+        study(MIXED, priors=fixed({"a.shape": -1})).check()
+    with pytest.raises(tc.InputError, match="to have a maximum"):
+        study(pd.DataFrame({"age": [5.0, 3], "failed": [True, False]})).classical()
 
 
 def test_a_hopeful_prior_is_held_against_the_count():

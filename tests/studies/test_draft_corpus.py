@@ -150,7 +150,7 @@ WITH_LIMITS = {
 }
 # The first review's workbooks, with later readings added. They are not drafted again.
 NEAR_COPIES = [f"twin/{review}/{name}.xlsx" for review in ("R2", "R3") for name in (*TWIN, "Geology")]
-# What init says of each table that no kind takes.
+# What init says of each table that the kind does not take.
 OTHER_TABLES = {
     **{
         f"real/life_{name}.csv": ("ram", "life data")

@@ -42,8 +42,8 @@ def plan(record: Record, costs: Costs | None) -> Plan[Any]:
 
     best, curve = advice(model.population(record.predictive.draws.thin(DRAWS).values))
     replacing: Replacing = {**best}
-    if model.maxima:
-        replacing["classical_replace_at"] = advice(next(iter(model.maxima.values())).population)[0]["replace_at"]
+    if (maximum := next(iter(model.maxima.values()), None)) and maximum.exists:
+        replacing["classical_replace_at"] = advice(maximum.population)[0]["replace_at"]
     if (age := best["replace_at"]) is not None:
         effect = record.predictive.draws.values["effect"].mean(axis=0)
         as_new = rows["age"] * np.exp((model.record.design - design) @ effect)

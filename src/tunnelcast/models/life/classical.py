@@ -16,6 +16,8 @@ from tunnelcast.models.life.record import LifeRecord
 from tunnelcast.models.life.results import b_lives
 from tunnelcast.models.stats.likelihood import criteria
 
+STEEPEST = 1000  # a shape
+
 
 @dataclass(frozen=True, eq=False)
 class Maximum:
@@ -29,9 +31,14 @@ class Maximum:
     def aic(self) -> float:
         return 2 * (self.free - self.log_likelihood)
 
+    @property
+    def exists(self) -> bool:
+        """With one failure, at the greatest age, the likelihood rises for ever with the shape."""
+        return bool(self.population.slope.max() < STEEPEST)
+
     def parameters(self, record: LifeRecord, family: str) -> dict[str, float]:
         """In the family's own terms."""
-        named = {}
+        named = dict[str, float]()
         lines = zip(record.modes, self.population.intercept[0, 0], self.population.slope[0, 0], strict=True)
         for mode, intercept, slope in lines:
             own = {"shape": slope, "scale": np.exp(-intercept / slope)}
@@ -44,6 +51,8 @@ class Maximum:
 def classical_fit(record: LifeRecord, maxima: Mapping[str, Maximum], pooled: Mapping[str, float]) -> ClassicalFit:
     """The first family's estimates. `pooled` are its parameters with the modes taken as one."""
     family, units = next(iter(maxima)), int(record.rows["count"].sum())
+    if not maxima[family].exists:
+        raise Unavailable("The failures are too few, or too alike, for the likelihood to have a maximum.")
     ranking = {
         name: {**criteria(each.log_likelihood, each.free, units), "parameters": each.parameters(record, name)}
         for name, each in maxima.items()

@@ -79,8 +79,7 @@ def _cohorts(record: LifeRecord, population: Population) -> Cohorts:
     keys = pd.DataFrame({"age": age, "pace": design @ population.effect.mean(axis=0)})
     if len(keys.drop_duplicates()) > MOST_COHORTS:
         paces = min(keys["pace"].nunique(), 8)
-        places = keys.rank(method="dense", pct=True)
-        keys = np.ceil(places * [MOST_COHORTS // paces, paces])
+        keys = (keys.rank(method="dense", pct=True) * [MOST_COHORTS // paces, paces]).apply(np.ceil)
     cohort = keys.groupby(["age", "pace"]).ngroup().to_numpy()
     total = np.bincount(cohort, count)
     means = np.array([np.bincount(cohort, count * column) / total for column in (age, *design.T)])

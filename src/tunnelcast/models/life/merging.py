@@ -35,7 +35,11 @@ def merge_lives(old: pd.DataFrame, new: pd.DataFrame, layout: Layout, mode: Mode
 def _comparable(rows: pd.DataFrame) -> pd.DataFrame:
     """With labels as the merge matches them, and numbers to the digits that a spreadsheet keeps."""
     rows = rows.assign(last_good=rows["last_good"].fillna(rows["age"]))
-    roles = [name for name in rows if name in ("item", "mode", "age", "last_good", "entry") or name.startswith(EFFECT)]
+    roles = [
+        name
+        for name in rows.columns
+        if name in ("item", "mode", "age", "last_good", "entry") or name.startswith(EFFECT)
+    ]
     return rows.assign(
         **{name: rows[name].map(_rounded if rows[name].dtype.kind == "f" else fold) for name in roles if len(rows)}
     )
@@ -48,7 +52,7 @@ def _rounded(number: float) -> float:
 def _refuse_changed_pasts(before: pd.DataFrame, after: pd.DataFrame) -> None:
     now = after[after["item"].isin(before["item"])].set_index("item")
     was = before.set_index("item").loc[now.index]
-    fixed = [name for name in now if name in ("entry", "count") or name.startswith(EFFECT)]
+    fixed = [name for name in now.columns if name in ("entry", "count") or name.startswith(EFFECT)]
     ending = ["failed", "age", "last_good"]
     changes = {
         "younger than the fit has it": ~was["failed"] & (now["age"] < was["age"]),

@@ -63,7 +63,7 @@ from tunnelcast.models.stats.averaging import components_of, open_choice, settle
 from tunnelcast.models.stats.checks import DRAWS, Check
 from tunnelcast.models.stats.maths import NUMPY, Maths
 from tunnelcast.models.stats.mixture import NEGLIGIBLE, Mixture, with_families
-from tunnelcast.priors.joint import Parameter
+from tunnelcast.priors.joint import Carried, JointPrior, Parameter
 from tunnelcast.priors.prior import POSITIVE
 
 if TYPE_CHECKING:
@@ -104,12 +104,9 @@ class Life(
             return np.where(rows["failed"], lives, np.minimum(lives, age))
 
         data = replace(self.data, lives=Lives.of(rows, design, self.record.modes, by_row=True))
-        labels, parts = list(map(str, every)), {"age": Part(every, np.flatnonzero(self._counts > 0))}
-        return Observed("age", age, labels, parts, "life", labels, data, row_terms, simulate)
-
-    @property
-    def _counts(self) -> Array:
-        return np.asarray(self.inputs.frame.get("count", np.ones(len(self.inputs.frame))))
+        has_units = np.asarray(self.inputs.frame.get("count", np.ones(len(rows)))) > 0
+        labels, parts = list(map(str, every)), {"last_age": Part(every, np.flatnonzero(has_units))}
+        return Observed("last_age", age, labels, parts, "life", labels, data, row_terms, simulate)
 
     def rough_estimates(self) -> dict[str, float]:
         """The scales, unless a prior holds one more tightly than the record may."""
@@ -269,5 +266,7 @@ def _matched_at(inputs: LifeInputs, parameters: Sequence[Parameter]) -> Array:
 
 
 def _maximum(model: Life) -> Maximum:
+    given = {each.name: model.inputs.priors[each.name] for each in model.parameters if each.name in model.inputs.priors}
+    JointPrior.resolve(model.parameters, given, {}, Carried())  # It names a faulty prior, before the search meets it.
     draw, log_likelihood, free = maximise(model)
     return Maximum(model.population(draw.values), log_likelihood, free)

@@ -21,7 +21,8 @@ WEIBULL = ("Weibull shape: above 1, failures rise with age", "age by which 63% h
 
 def assumed_shape(inputs: LifeInputs, family: str, name: str = "shape") -> float:
     """The shape at which a record's ages are added up, before any fit."""
-    return 1.0 if family == "exponential" else inputs.prior_median(name, POSITIVE) or USUAL_SHAPE
+    stated = inputs.prior_median(name, POSITIVE) or 0
+    return 1.0 if family == "exponential" else stated if stated > 0 else USUAL_SHAPE
 
 
 def exposure(rows: pd.DataFrame, shape: float) -> float:

@@ -87,7 +87,7 @@ class LifeRecord:
 def row_doubts(record: LifeRecord) -> list[Finding]:
     rows, frame = record.rows, record.inputs.frame
     doubts = list(misspelt(rows[rows["mode"] != ""], "mode").values())
-    columns = [name for name in frame if name not in BOOKKEEPING]
+    columns = [name for name in frame.columns if name not in BOOKKEEPING]
     doubts += [replace(each, code=Code.SLIP) for each in pasted(frame, columns)]
     if len(rows) > BANDS and record.oldest > ALONE * rows["age"].nlargest(2).iloc[-1]:
         cause = f"{place_of(rows.nlargest(1, 'age'))}: its age is over {ALONE} times any other, and carries the answer."
@@ -120,4 +120,4 @@ def posterior_checks(record: LifeRecord, population: Population, rng: np.random.
         "Look at the probability plot. If it bends, map the modes of failure, or name what differs under effects.",
         lambda each: (each**2).sum(axis=-1),
     )
-    return family.check(residuals(observed), residuals(rng.poisson(expected)))
+    return family.check(residuals(observed), residuals(rng.poisson(expected, expected.shape)))

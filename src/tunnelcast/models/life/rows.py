@@ -19,7 +19,16 @@ from tunnelcast.models.spelling import place_of
 
 MOST_MODES = 12
 MOST_UNITS = 1e9  # in one row
-BLANKS = {"item": "", "mode": "", "age": np.nan, "last_good": np.nan, "entry": 0.0, "count": 1.0, ROW: 0, SOURCE: ""}
+BLANKS: dict[str, str | float] = {
+    "item": "",
+    "mode": "",
+    "age": np.nan,
+    "last_good": np.nan,
+    "entry": 0.0,
+    "count": 1.0,
+    ROW: 0,
+    SOURCE: "",
+}
 UNKNOWN_MODES = ("", "unknown", "?", "masked", "unclear")
 _WORDS = {
     "exact": "exact|f|fail|failed|failure|event|observed|complete|uncensored|dead|died|death|broken|故障|失效",

@@ -19,7 +19,8 @@ def pictures(plan: Plan[Any]) -> list[Picture]:
         for (name, curve), axes in zip(curves, panels, strict=True):
             advice = document.get("replacement") or document["replacements"][name]
             unplanned = advice["run_to_failure_cost_rate"]
-            band(axes, curve.ages, *curve.rates, COLOURS[0], "replace at that age")
+            lower, median, upper = curve.rates
+            band(axes, curve.ages, lower, median, upper, COLOURS[0], "replace at that age")
             axes.axhline(unplanned["median"], color=GREY, linestyle="--", label="run to failure")
             if advice["replace_at"] is not None:
                 axes.axvline(advice["replace_at"], color=INK, linestyle=":", label="advised")

@@ -24,6 +24,7 @@ from tunnelcast.studies.drafting.words import CLEAR
 
 MOST_WORDS = 8
 NOT_LIVES = "other record"  # the key of a doubt that the rows are of separate units at all
+OUTCOMES = ("censoring", "failed", "censored", "mode")
 ENDLESS = ("inf", "+inf", "infinity", "∞")
 _HEADERS = {
     "age": r"life|lives|lifetime|ttf|miles?|mileage|\w*cycles|\w*hours|revolutions|t|duration|exit|寿命",
@@ -211,16 +212,17 @@ def of_lives(candidate: Candidate) -> Sign | None:
     roles, failed = candidate.roles, _failed_rows(candidate)
     if failed is None or NOT_LIVES in candidate.doubts:
         return None
-    age, outcome = (
-        roles["age"],
-        next((roles[r] for r in ("censoring", "failed", "censored", "mode") if r in roles), None),
-    )
+    age, outcome = roles["age"], next((roles[role] for role in OUTCOMES if role in roles), None)
     if outcome is None:
         is_clear = _says(roles["last_good"], "lower") and not failed.all() and not age.hint("measurement")
         return Sign(f"{roles['last_good'].shown} and {age.shown} bound each unit's life") if is_clear else None
-    is_outcome = outcome.kind == "text" or outcome.hint("failed") or outcome.hint("censored") or "count" in roles
+    is_named = outcome.kind == "text" or outcome.hint("failed") or outcome.hint("censored")
+    is_outcome = is_named or {"count", "censoring"} & set(roles)
     has_units = (~failed).sum() > 1 or {"count", "last_good", "item"} & set(roles)
-    if not (is_outcome and has_units and (_is_age(age) or "last_good" in roles or "count" in roles)):
+    # The stoppages of one machine would each start at another time.
+    start_together = "entry" in roles and len(roles["entry"].labels) < len(failed)
+    has_ages = _is_age(age) or start_together or {"count", "last_good"} & set(roles)
+    if not (is_outcome and has_units and has_ages):
         return None
     return Sign(f"{outcome.shown} tells which units had failed at {age.shown}", outranks=("ram",))
 
