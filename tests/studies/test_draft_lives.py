@@ -26,6 +26,7 @@ PLAIN = {
     "letters": {"Time": AGES, "F/S": either("F", "S")},
     "ones": {"time": AGES, "status": either(1, 0)},
     "reversed": {"Cycles": AGES, "censored": either(0, 1)},
+    "censoring": {"t": AGES, "Censoring": either(0, 1)},
     "medical": {"Unit": list("ABCDEFGHIJ"), "days": AGES, "state": either("dead", "alive")},
     "modes alone": {"km": AGES, "Failure mode": either(["Crack", "Leak"] * 3 + ["Leak"] * 4, "Censored")},
     "engines": {"Engine": range(101, 111), "Age": AGES, "Failed": either("yes", "no")},
@@ -33,6 +34,7 @@ PLAIN = {
 COUNTED = {
     "quantity": {"Qty": COUNTS, "Mileage": AGES, "Result": either("Fail", "Pass")},
     "frequency": {"kilocycles": AGES, "event": either("Failure", "Right censored"), "Freq": COUNTS},
+    "unnamed": {"hours": AGES, "event": either("Failed", "Censored"), "bearings": COUNTS},
     "Chinese": {"寿命": AGES, "状态": either("失效", "截尾"), "数量": COUNTS},
 }
 BOUNDED = {

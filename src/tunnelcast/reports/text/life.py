@@ -7,7 +7,7 @@ from tunnelcast.core.documents.life import LifeForecast, LifePlan, LifeResults
 from tunnelcast.core.documents.parts import Quantity
 from tunnelcast.core.findings import Action
 from tunnelcast.reports.content import Block, Cell, Paragraph, Table
-from tunnelcast.reports.numbers import cell, chance, figures, head_count, interval_words, plural, titled, with_unit
+from tunnelcast.reports.numbers import cell, chance, figures, head_count, interval_words, titled, with_unit
 from tunnelcast.reports.reporter import Reporter
 from tunnelcast.reports.text import replacement
 from tunnelcast.reports.text.common import doubt_about_families, in_words
@@ -60,7 +60,7 @@ def action(record: "Record", plan: LifePlanned) -> Action:
         if overdue := replacing.get("overdue"):
             steps.append(f"Start with the {overdue:,} already past that age.")
     if _running(found):
-        spares = plural(ahead["spares"], "spare") if ahead["spares"] != 0 else "no spares"
+        spares = {0: "no spares", 1: "1 spare"}.get(ahead["spares"], f"{ahead['spares']:,} spares")
         unchanged = ", if none is changed early" * bool(plan.get("replace_at"))
         steps.append(f"Failures in {_horizon(ahead, plan['unit'])} call for {spares}{unchanged}.")
     if "replace_at" not in plan:

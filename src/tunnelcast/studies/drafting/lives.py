@@ -35,8 +35,9 @@ _HEADERS = {
     "entry": r"entry|entered|enter|trunc\w*|tl",
     "count": r"counts?|qty|quantity|freq|frequency|units|weight|num|n|number|anzahl|数量",
     "item": r"serial|sn|unit|id|tag|name|no|item|specimen",
+    "outcome": r"c|delta|outcome|result|state|observed",
     "mode": r"modes?|cause|mechanism|模式",
-    "temperature": r"temp\w*|celsius|kelvin|fahrenheit|deg ?[cfk]|温度",
+    "temperature": r"temp\w*|celsius|kelvin|fahrenheit|deg ?[cfk]|degrees|温度",
     "stress": r"volt\w*|kv|stress|load|pressure|humidity|rh|strain|current|speed",
     "repeated": r"tbf|between|uptime|interarrival|间隔",
 }
@@ -69,6 +70,7 @@ def life_candidates(sheet: Sheet, layouts: Sequence[Layout], limit: str) -> Iter
         found += Candidate(roles={"entry": entry})
     for age in [found.roles["age"]] if "age" in found.roles else found.unused(numbers):
         candidate = found + _as_age(age, found)
+        candidate += _unnamed_count(candidate.unused(numbers), candidate)
         candidate += _item(candidate.unused(sheet.columns))
         yield candidate + _effects(candidate.unused(sheet.columns)) + _other_record(candidate, sheet)
 
@@ -80,7 +82,7 @@ def _outcome(columns: list[Column]) -> Candidate:
     for column in worded:
         if {"left", "interval"} & set(map(censoring_of, column.labels)) and _is_worded(column):
             return Candidate(2.0, {"censoring": column})
-    for column in (each for each in few if each.hint("censored") or each.hint("failed") or fold(each.header) == "c"):
+    for column in filter(_is_outcome, few):
         used = set(map(flag_word, column.labels))
         for own, codes in _CODES.items():
             if own in used and len(used) > 2 and used <= {code for (code,) in codes.values()}:
@@ -96,7 +98,11 @@ def _outcome(columns: list[Column]) -> Candidate:
 def _is_worded(column: Column) -> bool:
     """Left and right alone may be sides of a tunnel, and letters may be anything, unless the header says more."""
     is_plain = any(len(label) > 2 and fold(label) not in ("left", "right", "good") for label in column.labels)
-    return is_plain or bool(column.hint("failed") or column.hint("censored"))
+    return is_plain or _is_outcome(column)
+
+
+def _is_outcome(column: Column) -> bool:
+    return bool(column.hint("failed") or column.hint("censored") or _says(column, "outcome"))
 
 
 def _failed_rows(found: Candidate) -> np.ndarray | None:
@@ -162,6 +168,18 @@ def _as_age(age: Column, found: Candidate) -> Candidate:
     return candidate if is_named else candidate + doubt(f"No header says so, but {age.shown} is taken as the age.")
 
 
+def _unnamed_count(numbers: list[Column], found: Candidate) -> Candidate:
+    """Units fail one or two at a time, and survive in crowds."""
+    failed = _failed_rows(found)
+    if "count" in found.roles or failed is None or failed.all() or not failed.any():
+        return Candidate()
+    for column in (each for each in numbers if each.whole and each.filled == 1 and not _names_units(each)):
+        failures, survivors = column.values[failed], column.values[~failed]
+        if failures.min() == 1 and np.median(failures) <= 2 and survivors.mean() > 3 * failures.mean():
+            return Candidate(roles={"count": column}) + doubt(f"{column.shown} is taken as the units in each row.")
+    return Candidate()
+
+
 def _item(columns: list[Column]) -> Candidate:
     names = [each for each in columns if each.kind in ("text", "number") and _names_units(each)]
     return Candidate(roles={"item": names[0]}) if names else Candidate()
@@ -216,15 +234,16 @@ def of_lives(candidate: Candidate) -> Sign | None:
     if outcome is None:
         is_clear = _says(roles["last_good"], "lower") and not failed.all() and not age.hint("measurement")
         return Sign(f"{roles['last_good'].shown} and {age.shown} bound each unit's life") if is_clear else None
-    is_named = outcome.kind == "text" or outcome.hint("failed") or outcome.hint("censored")
+    is_named = outcome.kind == "text" or _is_outcome(outcome)
     is_outcome = is_named or {"count", "censoring"} & set(roles)
     has_units = (~failed).sum() > 1 or {"count", "last_good", "item"} & set(roles)
     # The stoppages of one machine would each start at another time.
     start_together = "entry" in roles and len(roles["entry"].labels) < len(failed)
     has_ages = _is_age(age) or start_together or {"count", "last_good"} & set(roles)
-    if not (is_outcome and has_units and has_ages):
+    if not (is_outcome and has_ages):
         return None
-    return Sign(f"{outcome.shown} tells which units had failed at {age.shown}", outranks=("ram",))
+    reason = f"{outcome.shown} tells which units had failed at {age.shown}"
+    return Sign(reason, outranks=("ram",)) if has_units else Sign(reason, is_clear=False)
 
 
 LIVES = Drafter(life_candidates, "the age at which each unit failed, or was last seen", sign=of_lives)

@@ -77,7 +77,7 @@ _WORDS = {
     "repair_time": ("repair ttr downtime duration dauer reparatur reparaturzeit 维修 时长", "down delay"),
     "failed": ("failed ausfall ausgefallen", "failure event status 故障 状态"),
     "censored": (
-        "censored censor cens suspended suspension survived zensiert 删失 截尾",
+        "censored censoring censor cens suspended suspension survived zensiert 删失 截尾",
         "still preventive planned ok",
     ),
     "failures": ("failures count number n anzahl ausfälle 次数", ""),
