@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import tunnelcast as tc
+from tunnelcast.studies.drafting.lives import LIVES
+from tunnelcast.studies.drafting.sheet import open_sheets
 
 AGES = [310, 520, 150, 980, 745, 1200, 430, 1110, 660, 875]
 FAILED = np.array([1, 0, 1, 0, 1, 0, 1, 0, 0, 1], bool)
@@ -82,6 +84,18 @@ def test_a_temperature_in_kelvin_is_an_arrhenius_effect(tmp_path):
     rows_of(tmp_path, PLAIN["words"] | {"Temp (K)": heat})
     design = tc.draft(tmp_path / "synthetic.csv").study()._problem.model.record.design[:, 0]
     np.testing.assert_allclose(design - design[0], (1 / heat[0] - 1 / heat) * 11604.518, rtol=1e-6)
+
+
+def test_a_log_of_changed_cutters_is_not_taken_for_lives(tmp_path):
+    columns = {
+        "ring": sorted(AGES),
+        "cutter": list("ABCABCABCA"),
+        "wear": COUNTS,
+        "event": either("broken", "replaced"),
+    }
+    pd.DataFrame(columns).to_csv(path := tmp_path / "synthetic.csv", index=False)
+    (sheet,) = open_sheets(path, wide=False)
+    assert LIVES.sign(LIVES.ranked(path, [sheet], (), "")[0]) is None
 
 
 def test_a_fleet_that_fails_again_and_again_stays_ram(tmp_path):

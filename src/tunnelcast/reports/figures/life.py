@@ -44,7 +44,8 @@ def pictures(record: Record) -> list[Picture]:
         for index, name in enumerate(modes):
             fan(axes, curves["reliability"].sel(block=name), colour(name, index + 1), name)
         fan(axes, system, COLOURS[0], "all modes" if modes else None)
-        axes.axvline(found["age"], color=INK, linestyle=":", linewidth=1, label="greatest age seen")
+        if found["age"] and not found["conditions"]:
+            axes.axvline(found["age"], color=INK, linestyle=":", linewidth=1, label="greatest age seen")
         axes.set(xlabel=age_label, ylabel="Reliability", ylim=(0, 1.02))
         end_with(axes, system.sel(bound="median"))
         legend(axes)

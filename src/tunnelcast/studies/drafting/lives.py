@@ -70,9 +70,10 @@ def life_candidates(sheet: Sheet, layouts: Sequence[Layout], limit: str) -> Iter
         found += Candidate(roles={"entry": entry})
     for age in [found.roles["age"]] if "age" in found.roles else found.unused(numbers):
         candidate = found + _as_age(age, found)
+        candidate += _other_record(candidate, sheet)
         candidate += _unnamed_count(candidate.unused(numbers), candidate)
         candidate += _item(candidate.unused(sheet.columns))
-        yield candidate + _effects(candidate.unused(sheet.columns)) + _other_record(candidate, sheet)
+        yield candidate + _effects(candidate.unused(sheet.columns))
 
 
 def _outcome(columns: list[Column]) -> Candidate:
@@ -243,7 +244,9 @@ def of_lives(candidate: Candidate) -> Sign | None:
     if not (is_outcome and has_ages):
         return None
     reason = f"{outcome.shown} tells which units had failed at {age.shown}"
-    return Sign(reason, outranks=("ram",)) if has_units else Sign(reason, is_clear=False)
+    if has_units:
+        return Sign(reason, outranks=("ram",))
+    return Sign(reason, is_clear=False) if set(map(censoring_of, outcome.labels)) == {"exact"} else None
 
 
 LIVES = Drafter(life_candidates, "the age at which each unit failed, or was last seen", sign=of_lives)
