@@ -15,6 +15,7 @@ PARTS = {
     "gamma": "Gamma process",
     "limit_state": "Limit state",
     "ram": "RAM",
+    "life": "Life",
     "drive": "Drives and progress",
     "project": "Projects",
 }
@@ -32,9 +33,9 @@ A key in italics is there only where it applies. Later releases may add keys, an
 |---|---|
 | `fit`, `summary`, `update` | [Summary](#summary). Its `results` are [WearResults](#wearresults), \
 [GammaResults](#gammaresults), [ProgressResults](#progressresults), \
-[LimitStateResults](#limitstateresults) or [RamResults](#ramresults). |
+[LifeResults](#liferesults), [LimitStateResults](#limitstateresults) or [RamResults](#ramresults). |
 | `plan` | [Planned](#planned), with [WearPlan](#wearplan), [GammaPlan](#gammaplan), \
-[ProgressPlan](#progressplan) or [RamPlan](#ramplan) |
+[LifePlan](#lifeplan), [ProgressPlan](#progressplan) or [RamPlan](#ramplan) |
 | `check`, `fit --classical` | [Checked](#checked), [Classical](#classical) |
 | `backtest`, `compare`, `fit` of many | [Backtest](#backtest), [Compared](#compared), [Network](#network) |
 | `review`, `check` of a project | [Reviewed](#reviewed), [ProjectChecked](#projectchecked) |

@@ -10,7 +10,7 @@ from scipy import stats
 
 import tunnelcast as tc
 from tunnelcast.inference.record import Record
-from validation import cutters, families, lines, monitoring, progress, simulators, stages
+from validation import cutters, families, lines, lives, monitoring, progress, simulators, stages
 
 NOT_RANKS = ["ok", "hot_spot", "alarm", "status", "reasons"]
 SAMPLER = {"chains": 2, "draws": 800, "tune": 300}
@@ -69,6 +69,7 @@ class Case:
     data: dict[str, Any] = field(default_factory=dict)
     results: dict[str, Any] = field(default_factory=dict)
     predicted: Callable[[Record], Any] = lambda record: record.summary.curves["headline_0"]
+    given: Priors = field(default_factory=dict)  # fixed, and so not ranked
 
 
 def _line(truth: simulators.Truth, rng: np.random.Generator) -> tuple[pd.DataFrame, float]:
@@ -218,15 +219,33 @@ CASES["monitoring"] = Case(
     {"next": monitoring.RINGS_AHEAD, "machine": "B"},
     monitoring.greatest_ahead,
 )
+CASES["life"] = Case(
+    {"kind": "life", "family": "weibull", "effects": {"load": {"column": "load", "log": True}}},
+    {"wear.shape": lognormal(3, 0.3), "wear.scale": lognormal(1200, 0.2), "effect.load": normal(0.6, 0.3)}
+    | {"shock.shape": lognormal(1, 0.25), "shock.scale": lognormal(3000, 0.3)},
+    lives.fleet,
+    "B10 life",
+    {"reach": 100},
+    {"columns": {role: role for role in ("age", "failed", "last_good", "entry", "mode")}},
+    given={"reference.load": {"fixed": 1}},
+)
+CASES["life averaged"] = Case(
+    {"kind": "life"},
+    {"shape": lognormal(2, 0.4), "scale": lognormal(1200, 0.3)},
+    lives.of_any_family,
+    "B10 life",
+    {"reach": 100},
+    given={"matched_at": {"fixed": lives.TOUCH}},
+)
 CASES["progress"] = Case(
     {"kind": "progress"},
     {"drive.time": lognormal(4.2, 0.2), "drive.scatter": lognormal(0.15, 0.4), "drive.change_sd": lognormal(0.06, 0.8)}
-    | {"drive.standstill_rate": lognormal(0.08, 0.7), "drive.standstill_weeks": lognormal(0.6, 0.6)}
-    | {"drive.week_advance": {"fixed": progress.WEEK_ADVANCE}},
+    | {"drive.standstill_rate": lognormal(0.08, 0.7), "drive.standstill_weeks": lognormal(0.6, 0.6)},
     progress.from_the_model,
     "breakthrough",
     {"by": "2026-10-31"},
     results={"finish": progress.FINISH},
+    given={"drive.week_advance": {"fixed": progress.WEEK_ADVANCE}},
 )
 
 
@@ -239,13 +258,13 @@ def rank(samples: Any, value: float, rng: np.random.Generator) -> float:
 def replicate(job: tuple[str, int]) -> dict[str, Any]:
     """Each truth's rank in its posterior. A fit whose diagnostics failed counts like any other."""
     case, rng = CASES[job[0]], np.random.default_rng([list(CASES).index(job[0]), job[1]])
-    truth = {name: draw(prior, rng) for name, prior in case.priors.items() if "fixed" not in prior}
+    truth = {name: draw(prior, rng) for name, prior in case.priors.items()}
     frame, outcome = case.simulate(truth, rng)
     columns = {name: name for name in frame if name != case.data.get("order")}
     tables = {
         "data": {"columns": columns} | case.data,
         "model": case.model,
-        "priors": case.priors,
+        "priors": case.priors | case.given,
         "sampler": SAMPLER,
         "results": {"acceptance": case.acceptance} | case.results,
     }

@@ -36,7 +36,7 @@ KINDS = {
     ),
     "ram": Kind(
         "tunnelcast.models.ram.blueprint:BLUEPRINT",
-        planner="tunnelcast.decisions.breakthrough:planner",
+        planner="tunnelcast.decisions.subsystems:planner",
         reporter="tunnelcast.reports.text.ram:REPORTER",
         drafter="tunnelcast.studies.drafting.drafters:FAILURES",
     ),
@@ -45,5 +45,11 @@ KINDS = {
         planner="tunnelcast.decisions.progress:planner",
         reporter="tunnelcast.reports.text.progress:REPORTER",
         drafter="tunnelcast.studies.drafting.progress:DRAFTER",
+    ),
+    "life": Kind(
+        "tunnelcast.models.life.blueprint:BLUEPRINT",
+        planner="tunnelcast.decisions.life:planner",
+        reporter="tunnelcast.reports.text.life:REPORTER",
+        drafter="tunnelcast.studies.drafting.lives:LIVES",
     ),
 }

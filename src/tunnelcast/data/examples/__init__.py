@@ -14,7 +14,7 @@ def write_example(name: str, folder: str | Path) -> Path:
     ----------
     name
         "chengdu" or "isfahan"; or, with synthetic data, "shanghai", "wuhan", "cutters", "shifts", "progress",
-        "rings" or "face".
+        "rings", "seals", "face" or "project".
     folder
         Where the files go. It is made if it is missing.
 
