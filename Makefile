@@ -2,12 +2,15 @@ BIN := .venv/bin
 EXAMPLES := $(notdir $(patsubst %/study.toml,%,$(wildcard src/tunnelcast/data/examples/*/study.toml)))
 export PYTHON
 
-.PHONY: demo review docs quick test test-lowest lint check-wheel check-git validate benchmark
+.PHONY: app demo review docs quick test test-lowest lint check-wheel check-git validate benchmark
 
 demo: .venv/.product
 	$(BIN)/tunnelcast example chengdu demo
 	$(BIN)/tunnelcast fit demo/study.toml -o demo/fit.nc
 	$(BIN)/tunnelcast report demo/fit.nc -o demo/report.html
+
+app: .venv/.product
+	$(BIN)/tunnelcast app $(or $(FOLDER),demo/app) $(ARGS)
 
 review: .venv/.product
 	for name in $(EXAMPLES); do $(BIN)/tunnelcast example $$name demo/$$name || exit; done
@@ -41,7 +44,7 @@ validate: .venv/.development
 	$(BIN)/python -m validation $(ARGS)
 
 benchmark: .venv/.development .venv/numpyro
-	for name in commands scaling lives samplers policies reading; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in commands scaling lives samplers policies reading app; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 .venv/numpyro: benchmarks/numpyro.txt | .venv/.development
 	rm -rf $@

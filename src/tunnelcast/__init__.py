@@ -15,11 +15,12 @@ if TYPE_CHECKING:
     from tunnelcast.fit import Fit, report
     from tunnelcast.network import fit_network
     from tunnelcast.project import Project, Review
+    from tunnelcast.showing import cells, html, schema
     from tunnelcast.study import Study
     from tunnelcast.terminal import notify, reserve, show
 
 __all__ = ["Draft", "Finding", "Fit", "InputError", "Project", "Review", "Study"]
-__all__ += ["draft", "fit_network", "notify", "report", "reserve", "show", "write_example"]
+__all__ += ["cells", "draft", "fit_network", "html", "notify", "report", "reserve", "schema", "show", "write_example"]
 
 _HOMES = {
     "core.findings": ("Finding",),
@@ -28,6 +29,7 @@ _HOMES = {
     "fit": ("Fit", "report"),
     "network": ("fit_network",),
     "project": ("Project", "Review"),
+    "showing": ("cells", "html", "schema"),
     "study": ("Study",),
     "terminal": ("notify", "reserve", "show"),
 }

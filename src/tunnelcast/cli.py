@@ -301,6 +301,18 @@ def trace(
     _written([output], as_json)
 
 
+@app.command("app")
+def serve(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Of your workbooks and studies.")] = Path(),
+    port: Annotated[int | None, typer.Option(min=0, max=65535, help="Default: 8642, or any that is free.")] = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """Work on a folder's studies in the browser."""
+    from tunnelcast.app import server
+
+    server.serve(folder, port, not no_browser)
+
+
 def main() -> None:
     # The scientific libraries make a million lasting objects, and searching them for garbage takes seconds.
     gc.set_threshold(200_000)

@@ -29,6 +29,7 @@ from tunnelcast.reports.names import in_plain_names
 from tunnelcast.reports.reporter import names_in
 from tunnelcast.reports.summary import with_notes
 from tunnelcast.storage import records
+from tunnelcast.studies.differences import differences
 from tunnelcast.studies.spec import Spec, Tables
 from tunnelcast.studies.studyfile import read_tables, route_file, with_programme
 
@@ -429,6 +430,26 @@ class Fit:
             )
             asked["caveats"] = [*spec.tables.caveats, ignored]
         return Fit(self._record.asking(place, **asked))
+
+    def differences(self, study: str | Path) -> list[str]:
+        """Say where a study file has been changed in a way that `asking` cannot follow. Its data are not read.
+
+        Parameters
+        ----------
+        study
+            The TOML file.
+
+        Returns
+        -------
+        list of str
+            The keys at its top, such as "model", that call for a new fit. The names of its files do not count.
+
+        Examples
+        --------
+        >>> fit.differences("chengdu/study.toml")
+        []
+        """
+        return differences(self._record.problem.spec, Spec.parse(*_tables_of(study)))
 
     def _has_other_route(self, other: Spec, folder: Path) -> bool:
         problem = self._record.problem

@@ -3,9 +3,14 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from tunnelcast.core.findings import Finding, note
+from tunnelcast.core.places import places_of
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the place, the cause and the remedy.
+
+    Its `findings` are the faults one by one, each with its `places` where it has any.
 
     Examples
     --------
@@ -15,6 +20,24 @@ class InputError(ValueError):
     ...     print(error)
     There is no example 'chengdo'. Did you mean 'chengdu'?
     """
+
+    _faults: tuple[Finding, ...] = ()
+
+    @property
+    def findings(self) -> list[Finding]:
+        if self._faults:
+            return list(self._faults)
+        if self.args and places_of(self.args[0]):
+            return [note(self.args[0])]
+        return [note(line) for line in str(self).splitlines()]
+
+
+def refusal(faults: Iterable[Finding]) -> InputError:
+    """One error, with a line for each fault."""
+    faults = tuple(faults)
+    error = InputError("\n".join(map(str, faults)))
+    error._faults = faults
+    return error
 
 
 def closest(name: str, known: Iterable[str]) -> str | None:

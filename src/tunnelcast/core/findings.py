@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
-from tunnelcast.core.documents.parts import FindingEntry, Remark
+from tunnelcast.core.documents.parts import FindingEntry, Place, Remark
+from tunnelcast.core.places import Located, places_of
 
 
 class Severity(StrEnum):
@@ -119,7 +120,8 @@ class Finding:
     `code` says what kind of thing it is, and its `severity` is "note", "caution" or "doubt". A doubt withholds "met".
     The `cause` is for whoever signs the review, and the `remedy` for whoever keeps the study. One that is
     `from_check` comes from a posterior-predictive check, so its cause names a statistical assumption. One that
-    `is_mild` would be a doubt, but the verdict does not hang on it, so it is a caution.
+    `is_mild` would be a doubt, but the verdict does not hang on it, so it is a caution. Its `places` are the rows or
+    the key that it is about, where it begins by naming them.
 
     Examples
     --------
@@ -138,17 +140,25 @@ class Finding:
         return CAUTION if self.is_mild else self.code.severity
 
     @property
+    def places(self) -> list[Place]:
+        return list(places_of(self.cause))
+
+    @property
     def remark(self) -> Remark:
-        return {"id": self.code.value, "cause": self.cause, "remedy": self.remedy}
+        return {"id": self.code.value, "cause": str(self.cause), "remedy": self.remedy}
 
     @property
     def entry(self) -> FindingEntry:
-        return {**self.remark, "severity": self.severity.value, "from_check": self.from_check}
+        entry: FindingEntry = {**self.remark, "severity": self.severity.value, "from_check": self.from_check}
+        if self.places and self.severity is not NOTE:
+            entry["places"] = self.places
+        return entry
 
     @classmethod
     def of(cls, entry: FindingEntry) -> "Finding":
         code = Code(entry["id"])
-        return cls(code, entry["cause"], entry["remedy"], entry["from_check"], entry["severity"] != code.severity)
+        cause = Located(entry["cause"], entry["places"]) if "places" in entry else entry["cause"]
+        return cls(code, cause, entry["remedy"], entry["from_check"], entry["severity"] != code.severity)
 
     def __str__(self) -> str:
         return f"{self.cause} {self.remedy}".rstrip()

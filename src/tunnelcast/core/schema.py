@@ -1,11 +1,22 @@
 """The base of every table in a study file, and validation errors in the user's terms."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Annotated, Any, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    GetJsonSchemaHandler,
+    ValidationError,
+    model_validator,
+)
 
-from tunnelcast.core.errors import InputError, nearest
+from tunnelcast.core.errors import nearest, refusal
+from tunnelcast.core.findings import note
+from tunnelcast.core.places import Located
 
 Positive = Annotated[float, Field(gt=0)]
 FamilyWeights = dict[str, dict[str, Positive]]  # by choice, then by family
@@ -44,9 +55,17 @@ def choose(given: str, choices: tuple[str, ...]) -> str:
     raise ValueError(f"'{given}' is not known. {nearest(given, choices)}")
 
 
+@dataclass(frozen=True)
+class _OneOf(AfterValidator):
+    choices: tuple[str, ...]
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        return handler(schema) | {"enum": list(self.choices)}
+
+
 def one_of(*choices: str) -> AfterValidator:
     """Annotates a `str` field that must be one of `choices`."""
-    return AfterValidator(lambda given: choose(given, choices))
+    return _OneOf(lambda given: choose(given, choices), choices)
 
 
 def validate[S: Section](section: type[S], given: object, place: str) -> S:
@@ -69,7 +88,8 @@ def validate[S: Section](section: type[S], given: object, place: str) -> S:
                 cause = f"{fault['msg'].replace('Input should', 'must')}, not {fault['input']!r:.80}."
             faults.setdefault(".".join(path), cause)
         deepest = [key for key in faults if not any(other.startswith(f"{key}.") for other in faults)]
-        raise InputError("\n".join(f"{place} {key}".rstrip() + f": {faults[key]}" for key in deepest)) from None
+        named = {key: Located(f"{place} {key}".rstrip(), [{"key": key}] if key else []) for key in deepest}
+        raise refusal(note(named[key] + f": {faults[key]}") for key in deepest) from None
 
 
 def _path(given: Any, location: tuple[int | str, ...]) -> list[str]:

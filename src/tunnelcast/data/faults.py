@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from tunnelcast.core.errors import InputError, listing
-from tunnelcast.core.findings import Code, Finding
+from tunnelcast.core.documents.parts import Place
+from tunnelcast.core.errors import InputError, listing, refusal
+from tunnelcast.core.findings import Code, Finding, note
+from tunnelcast.core.places import MOST_ROWS, Located, places_of
 from tunnelcast.data.table import Form
 
 MOST_SHOWN = 40
@@ -67,9 +69,9 @@ class Remarks:
             raise self.error()
 
     def error(self) -> InputError:
-        faults = list(map(str, grouped(self.faults, self.matched)))
-        rest = [f"There are {len(faults) - MOST_SHOWN} more faults."] if len(faults) > MOST_SHOWN else []
-        return InputError("\n".join(faults[:MOST_SHOWN] + rest))
+        faults = grouped(self.faults, self.matched)
+        rest = [note(f"There are {len(faults) - MOST_SHOWN} more faults.")] if len(faults) > MOST_SHOWN else []
+        return refusal(faults[:MOST_SHOWN] + rest)
 
 
 def grouped(messages: list[Message], files: Collection[str] = ()) -> list[Finding]:
@@ -94,18 +96,21 @@ def grouped(messages: list[Message], files: Collection[str] = ()) -> list[Findin
     return kept
 
 
-def at_rows(name: str, rows: np.ndarray | list[int], most: int = 20) -> str:
-    """A place in a file, as in `wear.csv, rows 4, 9`."""
+def at_rows(name: str, rows: np.ndarray | list[int], most: int = 20, column: str = "") -> str:
+    """A place in a file, as in `wear.csv, rows 4, 9`. Its `column` is kept, and not written."""
     numbers = np.unique(rows)
     rest = f" and {len(numbers) - most} more" if len(numbers) > most else ""
-    return f"{name}, row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:most]))}{rest}"
+    place: Place = {"source": name, "rows": [int(number) for number in numbers[:MOST_ROWS]]}
+    if column:
+        place["column"] = column
+    return Located(f"{name}, row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:most]))}{rest}", [place])
 
 
 def at_places(sources: pd.Series, rows: pd.Series) -> str:
     """Places that may lie in several files."""
     places = [at_rows(str(name), own.to_numpy()) for name, own in rows.groupby(sources.to_numpy(), sort=False)]
     rest = [f"and {len(places) - MOST_SOURCES} more sheets or files"] * (len(places) > MOST_SOURCES)
-    return "; ".join(places[:MOST_SOURCES] + rest)
+    return Located("; ".join(places[:MOST_SOURCES] + rest), (each for own in places for each in places_of(own)))
 
 
 def quoted(text: str) -> str:

@@ -66,8 +66,11 @@ class Events(Vocabulary):
     """Each key but `none` is the word that the tidy table holds for that kind of event."""
 
     replaced: Words = ()
+    """Words that mean changed."""
     broken: Words = ()
+    """Words that mean broken."""
     strengthened: Words = ()
+    """Words that mean strengthened."""
     none: Words = ()
 
 
@@ -75,29 +78,41 @@ class DataSpec(Section):
     """How a study's file maps to the roles of its model. docs/data.md describes each key."""
 
     file: str | None = None
+    """Workbook [file]."""
     columns: dict[str, Text] = Field(default_factory=dict)
+    """Columns [column]. Which column holds what."""
     units: dict[str, str] = Field(default_factory=dict)
+    """Units. Nothing is converted: these name what the numbers are in."""
     synthetic: bool = False
+    """These data are simulated."""
 
     sheet: Text | None = None
+    """Sheet [sheet]."""
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
     date_order: Annotated[str, one_of("day-first", "month-first", "year-first")] | None = None
     origin: Text | None = None
+    """Ages count from. The chainage or date at which the items were new."""
     serial_dates: bool | None = None
     header_row: Annotated[int, Field(ge=1)] | None = None
+    """Header row. Leave it blank to have it found."""
     day_starts: Text | None = None
     time_zone: str | None = None
     order: Text | None = None
+    """Order of the rows [column]. The ring, chainage or date."""
     machine: Text | None = None
+    """Machine [column]."""
     reduce: str | dict[str, str] | None = None
     equations: Annotated[tuple[tuple[Text, Text], ...], Field(max_length=MOST_EQUATIONS)] = ()
 
     missing: Words = ()
+    """Marks for no value. Such as -999."""
     flags: Flags = Flags()
     events: Events = Events()
+    """Events. The words of the event column, by what they mean."""
     read_at_event: Annotated[str, one_of("before", "after")] = "after"
+    """A reading beside a change was made. Before the work, or after it."""
 
     where: dict[str, Text | list[Text]] = Field(default_factory=dict)
     exclude: dict[str, Text | list[Text]] = Field(default_factory=dict)

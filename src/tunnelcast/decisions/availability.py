@@ -16,7 +16,9 @@ class RamPlanOptions(Section):
     """Failures fall by the share `improvement`, or the repair rate rises by it, or a stop takes that much less time."""
 
     improvement: Probability = 0.2
+    """What if each were better by."""
     costs: Costs | None = None
+    """Costs. These give the cheapest age of replacement."""
 
 
 def changes(share: float) -> list[tuple[str, str, float]]:

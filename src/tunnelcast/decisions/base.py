@@ -30,7 +30,9 @@ class Horizon(Section):
     """The accepted `risk` of passing the limit before the next look, and an age to `reach`."""
 
     risk: Probability | None = None
+    """Accepted risk. Of passing the limit before the next look. Leave it blank for the criterion's."""
     reach: Positive | None = None
+    """Plan as far as [place]. Leave it blank for the criterion's."""
 
     def settled(self, result_options: LifeResultOptions) -> tuple[float, float | None]:
         """Both default to the acceptance criterion's, and the risk otherwise to 10%."""

@@ -27,8 +27,11 @@ class CampaignCosts(Section):
     """Of each stop, of each item changed, and of each item found beyond its limit."""
 
     stop: NonNegative
+    """A stop."""
     item: NonNegative
+    """An item changed."""
     overrun: NonNegative = 0.0
+    """An item found beyond its limit."""
 
     def of(self, played: Played) -> Array:
         """The cost of each future. The present stop is already paid for."""

@@ -35,12 +35,17 @@ class ChangePlan(Horizon):
     """The keys of [plan] for changing items. docs/cutters.md describes each."""
 
     next_stop: Positive | None = None
+    """Next stop [place]. This gives the list of items to change now."""
     stop_every: Positive | Annotated[dict[str, Positive], Field(min_length=1)] | None = None
+    """The site stops every [age]."""
     stop_by: Text | None = None
     change_within: NonNegative | None = None
+    """And changes what is this near its limit [reading]."""
     refurbish_above: NonNegative | None = None
     costs: CampaignCosts | None = None
+    """Costs. These give the cheapest campaign of stops."""
     no_stop: tuple[tuple[NonNegative, NonNegative], ...] = ()
+    """Stretches with no stop [place]."""
     stop_step: Positive | None = None
     vary_margin: bool | None = None
 

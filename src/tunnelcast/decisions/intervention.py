@@ -40,13 +40,18 @@ class WhatIf(Section):
     """A change to one component or to all: as if from new, or from now on if it is `ahead`."""
 
     name: str | None = None
+    """Name."""
     component: Text | None = None
+    """Component. Leave it blank for all."""
     thicker: float = 0.0
+    """Thicker by [reading]."""
     slower: float = 0.0
     wear_factor: Positive = 1.0
+    """Wear times. 0.9 is a tenth less wear."""
     limit: float | None = None
     structure: str | None = None
     ahead: bool = False
+    """From now on, and not as if from new."""
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
@@ -69,6 +74,7 @@ class WhatIf(Section):
 
 class WearPlanOptions(ChangePlan):
     what_if: Annotated[tuple[WhatIf, ...], Field(max_length=50)] | None = None
+    """What-ifs."""
 
 
 def plan(record: Record, model: Wear | Cutters, asked: WearPlanOptions, intervals: StopIntervals | None) -> Plan:

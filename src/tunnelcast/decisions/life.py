@@ -19,6 +19,7 @@ NO_FAILURE = "No unit has failed, so nothing shows an age at which to replace. T
 
 class LifePlanOptions(Section):
     costs: Costs | None = None
+    """Costs. These give the cheapest age of replacement."""
 
 
 def planner(problem: Problem, brief: bool) -> Planning:

@@ -17,6 +17,7 @@ from tunnelcast.studies.problem import Problem
 
 class ProgressPlanOptions(Section):
     improvement: Probability = 0.2
+    """What if it were better by."""
 
 
 def planner(problem: Problem, brief: bool) -> Planning:

@@ -26,7 +26,9 @@ class Costs(Section):
     """The whole cost of one `planned` change, and of one change after a `failure`."""
 
     planned: Positive
+    """A planned change."""
     failure: Positive
+    """A failure."""
 
 
 @dataclass(frozen=True, eq=False)

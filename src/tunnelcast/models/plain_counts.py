@@ -50,5 +50,5 @@ def pasted(rows: pd.DataFrame, columns: Sequence[str]) -> list[Finding]:
         return []
     copies = np.unique(ends[:, None] - np.arange(PASTED))
     code = Code.LATEST if copies[-1] == len(rows) - 1 else Code.SLIP
-    cause = f"{place_of(rows.iloc[copies])}: these rows repeat earlier ones, figure for figure."
+    cause = place_of(rows.iloc[copies]) + ": these rows repeat earlier ones, figure for figure."
     return [Finding(code, cause, "If they were pasted, put the real figures in their place, or delete them.")]

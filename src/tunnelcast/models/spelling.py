@@ -29,7 +29,7 @@ def misspelt(frame: pd.DataFrame, role: str) -> dict[str, Finding]:
     for rare, uses in counts.items():
         usual = next((name for name, more in counts.items() if more >= RARER * uses and _slip(rare, name)), None)
         if usual is not None:
-            cause = f"{place_of(frame[frame[role] == rare])}: the {role} '{rare}' looks like a misspelt '{usual}'."
+            cause = place_of(frame[frame[role] == rare]) + f": the {role} '{rare}' looks like a misspelt '{usual}'."
             doubts[rare] = Finding(Code.SPELLING, cause, "Correct it; or, if it is another, give it a name less alike.")
     return doubts
 

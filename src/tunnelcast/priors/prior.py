@@ -76,7 +76,9 @@ class Prior(Section):
 
     fixed: float | None = None
     between: tuple[float, float] | None = None
+    """Between."""
     probability: Probability = 0.9
+    """With a chance of."""
     distribution: str | None = None
     mu: float | None = None
     sigma: Positive | None = None

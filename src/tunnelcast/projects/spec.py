@@ -54,27 +54,40 @@ class StudyEntry(Section):
     """A study's file. `machine` says whose it is, where its rows do not."""
 
     file: str
+    """Study [study]."""
     machine: Text | None = None
+    """Machine. Where its rows do not say."""
 
 
 class Drive(Section):
     begin: Text = Field(alias="from")
+    """Starts at. A chainage, such as K10+000."""
     end: Text = Field(alias="to")
+    """Ends at."""
     unit: Annotated[str, one_of("m", "rings")] = "m"
     ring_length: Positive | None = None
+    """Length of a ring, in m."""
     first_ring: int = 1
     equations: tuple[tuple[Text, Text], ...] = ()
     due: Day | dict[str, Day] | None = None
+    """Due date."""
     probability: Probability = 0.9
+    """With a chance of at least."""
     no_stop: dict[str, tuple[Text, Text]] = Field(default_factory=dict)
+    """Stretches where nobody can enter. Such as a river crossing."""
 
 
 class CutterStops(Section):
     category: Text | None = None
+    """Their delay code in the shift log."""
     by: Text | None = None
+    """The route's column that sets the interval."""
     every: Positive | Annotated[dict[str, Positive], Field(min_length=1)]
+    """Stop every, in m."""
     change_within: NonNegative
+    """Change what is this near its limit."""
     refurbish_above: NonNegative | None = None
+    """Before a stretch with no entry, change what has worn more than."""
     study: str | None = None
     hours: Amount | None = None
     hours_per_cutter: Amount | None = None
@@ -82,18 +95,26 @@ class CutterStops(Section):
 
 class Costs(Section):
     day: NonNegative = 0.0
+    """A day of each machine."""
     cutter: NonNegative = 0.0
+    """A new cutter."""
     late_day: NonNegative = 0.0
+    """A day late."""
     currency: str = ""
+    """Currency."""
 
 
 class Exposure(Section):
     """How often a hazard strikes, and what it then costs."""
 
     probability: Annotated[float, Field(ge=0, le=1)] | None = None
+    """Chance that it strikes."""
     per_km: Annotated[float, Field(ge=0, le=100)] | None = None
+    """Or, events per km."""
     delay_days: Amount | None = None
+    """Delay, in days."""
     cost: Amount | None = None
+    """Cost."""
 
     @model_validator(mode="after")
     def _one_rate(self) -> Self:
@@ -104,13 +125,19 @@ class Exposure(Section):
 
 class Hazard(Exposure):
     id: Text
+    """Reference. Such as H1."""
     name: Text | None = None
+    """Name."""
     machine: Text | None = None
     begin: Text | None = Field(None, alias="from")
+    """From chainage."""
     end: Text | None = Field(None, alias="to")
+    """To chainage."""
     consequence: Annotated[int, Field(ge=1, le=CLASSES)] | None = None
     owner: Text = ""
+    """Owner."""
     mitigation: Text = ""
+    """Mitigation."""
     residual: Exposure | None = None
 
     @model_validator(mode="after")
@@ -169,12 +196,19 @@ def _as_entry(given: Any) -> Any:
 
 class ProjectTables(Section):
     title: str = "Untitled project"
+    """Title."""
     studies: tuple[Annotated[StudyEntry, BeforeValidator(_as_entry)], ...] = ()
+    """Studies."""
     drive: Drive
+    """The drive."""
     route: RouteSpec | None = None
+    """The ground along the route."""
     cutter_stops: CutterStops | None = None
+    """Stops for cutters."""
     costs: Costs | None = None
+    """Costs."""
     hazards: tuple[Hazard, ...] = ()
+    """Hazards. What no record shows. There are no default rates."""
     risks: dict[str, RiskNotes] = Field(default_factory=dict)
     classes: Classes = Classes()
     overrule: Words = ()

@@ -35,6 +35,7 @@ class Reporter[Results, Plan]:
     action: Callable[["Record", Plan], Action] = _plain_action  # A kind with no planner gets None for its plan.
     plan: Callable[[Plan], list[Block]] = lambda _: []
     provisions: Callable[[Plan], list[Block]] = lambda _: []  # what the plan needs in stock, for page one
+    change_list: Callable[[Plan], list[Block]] = lambda _: []  # what the crew is to do at this stop
     figures: str | None = None  # a function from a Record to its Pictures, the main one first
     plan_figures: str | None = None  # and one from a Plan
     observations: str = "readings"  # what an update holds against the previous forecast

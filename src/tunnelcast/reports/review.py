@@ -47,7 +47,7 @@ def checked_target(path: Path, paper: str) -> str:
 def study_sections(records: Sequence[Record]) -> list[Section]:
     """Each study's own results, and then each one's part for the checker."""
     advice = [advise(record.afresh()) for record in records]
-    return [*map(_asset, records, advice, map(_figures, records)), *map(checker_section, records, advice)]
+    return [*map(_asset, records, advice, map(figures_of, records)), *map(checker_section, records, advice)]
 
 
 def review(records: Sequence[Record], title: str | None = None, brief: bool = False) -> Document:
@@ -55,12 +55,12 @@ def review(records: Sequence[Record], title: str | None = None, brief: bool = Fa
     documents = [record.document for record in records]
     cards = [answer.card(document, each.action) for document, each in zip(documents, advice, strict=True)]
     signatures = front.signatures(len(cards))
-    pictures = [_figures(record) for record in records] if len(records) == 1 or not brief else []
+    pictures = [figures_of(record) for record in records] if len(records) == 1 or not brief else []
     answers: list[Block]
     if len(records) == 1:
         # The main figure moves to page one.
         main, pictures = pictures[0][:1], [pictures[0][1:]]
-        answers = [*cards, *_provisions(records[0], advice[0]), *main, signatures]
+        answers = [*cards, *provisions(records[0], advice[0]), *main, signatures]
     else:
         answers = [front.register(documents), signatures, *cards]
     return Document(
@@ -89,7 +89,7 @@ def _tables(records: Sequence[Record], brief: bool) -> list[Block]:
     return blocks
 
 
-def _provisions(record: Record, advice: Advice) -> list[Block]:
+def provisions(record: Record, advice: Advice) -> list[Block]:
     """A fit that is not to be acted on orders nothing."""
     document = record.document
     if advice.plan is None or not document["diagnostics"]["ok"] or advice.action is NOT_SHOWN:
@@ -97,7 +97,7 @@ def _provisions(record: Record, advice: Advice) -> list[Block]:
     return reporter_of(document["kind"]).provisions(advice.plan.document)
 
 
-def _figures(record: Record) -> list[Picture]:
+def figures_of(record: Record) -> list[Picture]:
     return _pictures(reporter_of(record.document["kind"]).figures, record)
 
 
@@ -107,10 +107,16 @@ def _asset(record: Record, advice: Advice, pictures: Sequence[Picture]) -> Secti
     if len(document["history"]) > 1:
         blocks.append(history(document))
     blocks += reporter.results(document)
-    if made := advice.plan:
-        action = Paragraph(advice.action.text, "Action.")
-        blocks.append(Section("Plan", [action, *reporter.plan(made.document), *_pictures(reporter.plan_figures, made)]))
+    if planned := plan_blocks(record, advice):
+        blocks.append(Section("Plan", planned))
     return Section(document["title"], in_plain_names(blocks, names_in(document)))
+
+
+def plan_blocks(record: Record, advice: Advice) -> list[Block]:
+    if not (made := advice.plan):
+        return []
+    reporter, action = reporter_of(record.document["kind"]), Paragraph(advice.action.text, "Action.")
+    return [action, *reporter.plan(made.document), *_pictures(reporter.plan_figures, made)]
 
 
 def _pictures(function: str | None, of: Record | Plan) -> list[Picture]:

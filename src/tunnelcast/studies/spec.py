@@ -50,23 +50,36 @@ class Review(Section):
     """The [review] table: what a risk register holds beside the figures."""
 
     owner: str | None = None
+    """Owner. Who answers for this risk."""
     consequence: str | None = None
+    """Consequence. What happens if the criterion is missed."""
     next_review: Annotated[str | None, BeforeValidator(_date_as_text)] = None  # a date, or words such as a chainage
+    """Next review. A date, or words such as a chainage."""
 
 
 class Tables(Section):
     title: str = "Untitled study"
+    """Title. The name of the asset in the register and the review."""
     caveats: list[str] = Field(default_factory=list)
+    """Caveats. Sentences to flag on page one."""
     data: DataSpec = DataSpec()
+    """The records."""
     route: RouteSpec | None = None
+    """The ground along the route."""
     programme: ProgrammeSpec | None = None
+    """The programme."""
     model: dict[str, Any]
+    """The model."""
     priors: dict[str, Prior] = Field(default_factory=dict)
     earlier: Earlier | None = None
     results: dict[str, Any] = Field(default_factory=dict)
+    """The question."""
     maintenance: dict[str, Any] | None = None
+    """Maintenance policy. The search for the cheapest inspections and repairs."""
     plan: dict[str, Any] = Field(default_factory=dict)
+    """The plan."""
     review: Review = Review()
+    """For the risk register."""
     sampler: Sampler = Sampler()
 
 

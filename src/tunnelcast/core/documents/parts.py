@@ -40,9 +40,17 @@ class Remark(TypedDict):
     remedy: str
 
 
+class Place(TypedDict, total=False):
+    source: str  # A file's name, and its sheet in square brackets if it has several
+    rows: list[int]  # The first thousand, numbered as in the file
+    column: str  # The header, where the fault is in one column
+    key: str  # In place of those three: a key of the study, with dots between the steps below its table
+
+
 class FindingEntry(Remark):
     severity: str  # "note"; "caution", for page one; or "doubt", which withholds "met"
     from_check: bool  # Whether a posterior-predictive check found it
+    places: NotRequired[list[Place]]  # The rows that a caution or a doubt begins by naming
 
 
 class DataEnd(TypedDict):

@@ -29,7 +29,7 @@ class ChosenCells:
     def fault(self, column: RoleCells, wrong: np.ndarray, message: str) -> None:
         if wrong.any():
             shown = [quoted(as_text(column.cells[index])) for index in np.flatnonzero(wrong)[:8]]
-            place = at_rows(self.grid.name, self.grid.every(self.rows[wrong[column.codes]]))
+            place = at_rows(self.grid.name, self.grid.every(self.rows[wrong[column.codes]]), column=column.header)
             self.findings.faults.append(
                 Message(place, f"'{column.header}' has {listing(shown)}: {message}", joint=", ")
             )

@@ -33,15 +33,19 @@ class ProgrammeSpec(Section):
     """The keys that [data] has too mean the same. The file is read into `milestones`, which a fit then carries."""
 
     file: str | None = None
+    """Workbook [file]."""
     columns: dict[str, Text] = Field(default_factory=lambda: {"date": "date", "progress": "progress"})
+    """Columns [column]. Which column holds what."""
     milestones: tuple[Milestone, ...] = ()
 
     sheet: Text | None = None
+    """Sheet [sheet]."""
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
     date_order: str | None = None
     header_row: Annotated[int, Field(ge=1)] | None = None
+    """Header row. Leave it blank to have it found."""
     where: dict[str, Text | list[Text]] = Field(default_factory=dict)
 
     @model_validator(mode="after")

@@ -145,7 +145,9 @@ def _parse(part: SourceGrid, selection: Selection, request: Request, findings: R
             remedy = f"Fill in the {column.role.name}, or delete the row."
             if column.role.type == "flag":
                 remedy = f'Fill it in. If a blank means not {column.role.name}, add flags = {{ no = [""] }} to [data].'
-            findings.fault(at_rows(name, every(rows[missing])), f"'{column.header}' is blank. {remedy}")
+            findings.fault(
+                at_rows(name, every(rows[missing]), column=column.header), f"'{column.header}' is blank. {remedy}"
+            )
         elif missing.any() and column.role.blank == "keep" and column.role.type != "label":
             gaps = every(rows[missing])
             findings.warn(at_rows(name, gaps), f"{len(gaps)} missing in '{column.header}'.")

@@ -39,15 +39,20 @@ class RouteSpec(Section):
     """docs/cutters.md describes the keys. Those that [data] has too mean the same."""
 
     file: str
+    """Workbook [file]."""
     columns: dict[str, Text] = Field(default_factory=lambda: {"from": "from", "to": "to"})
+    """Columns [column]. Which column holds what."""
     boundary_sd: NonNegative = 0.0
+    """Doubt about each boundary [age]. A standard deviation."""
 
     sheet: Text | None = None
+    """Sheet [sheet]."""
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
     date_order: str | None = None
     header_row: Annotated[int, Field(ge=1)] | None = None
+    """Header row. Leave it blank to have it found."""
     missing: Words = ()
     where: dict[str, Text | list[Text]] = Field(default_factory=dict)
     exclude: dict[str, Text | list[Text]] = Field(default_factory=dict)

@@ -250,7 +250,7 @@ def _filled(column: pd.Series, rows: pd.DataFrame, frame: pd.DataFrame, effect: 
     has_none = spread_over(["machine" if scope == INTERVAL else "owner"], filled).isna()
     if len(blank := frame[filled.isna() if scope == ITEM else has_none & rows["is_reached"]]):
         whose = {ITEM: "item", INTERVAL: "stop", READING: "row"}[scope]
-        raise InputError(f"{place_of(blank)}: '{effect.column}' is blank. Give each {whose} its value.")
+        raise InputError(place_of(blank) + f": '{effect.column}' is blank. Give each {whose} its value.")
     return scope, filled
 
 

@@ -40,7 +40,9 @@ class Effect(Section):
     """A column's header, or a table: `log` takes the log of numbers, and `labels` reads numbers as labels."""
 
     column: Text
+    """Column [column]."""
     log: bool = False
+    """Take its logarithm."""
     labels: bool = False
 
     @model_validator(mode="after")
@@ -58,6 +60,7 @@ class EffectOptions(Section):
     """The [model] key of a kind that takes effects."""
 
     effects: dict[str, Annotated[Effect, BeforeValidator(_as_table)]] = Field(default_factory=dict)
+    """What changes the pace. Such as the rock or the radius: a column of the records, or of the route."""
 
     @field_validator("effects")
     @classmethod

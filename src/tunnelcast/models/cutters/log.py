@@ -28,7 +28,7 @@ def with_limits(frame: pd.DataFrame, stated: Array) -> pd.DataFrame:
     limits = latest.groupby(owner_of(frame)).transform("last")[frame.index].fillna(pd.Series(stated, frame.index))
     if limits.isna().any():
         raise InputError(
-            f"{place_of(frame[limits.isna()])}: no row of this item has a limit. Fill one in, or give limit under "
+            place_of(frame[limits.isna()]) + ": no row of this item has a limit. Fill one in, or give limit under "
             "[model] for the items that have none."
         )
     return frame.assign(limit=limits.astype(float))

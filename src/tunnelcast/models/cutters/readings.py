@@ -116,7 +116,7 @@ def _gradual(table: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
     """The table without the readings of broken items, which say nothing of gradual wear."""
     if not (is_broken := read_when_broken(table)).any():
         return table, []
-    remark = f"{place_of(table[is_broken])}: these items were found broken, so their readings are not used for wear."
+    remark = place_of(table[is_broken]) + ": these items were found broken, so their readings are not used for wear."
     return table.assign(reading=table["reading"].mask(is_broken)), [note(remark)]
 
 

@@ -39,14 +39,19 @@ class Reach(Section):
     """
 
     reach: Positive
+    """Must last until [place]."""
     probability: Probability = 0.9
+    """With a chance of at least."""
     of: Annotated[str, one_of("typical", "every")] | None = None
+    """Which items. Every item, or a typical one."""
 
 
 class LifeResultOptions(ResultOptions):
     acceptance: Reach | None = None
+    """Criterion."""
     stable_rate: Positive | None = None
     triggers: Annotated[dict[str, float | dict[str, float]], Field(max_length=10)] = Field(default_factory=dict)
+    """Trigger levels [reading]. Such as alert and alarm."""
 
     @property
     def reach(self) -> float | None:

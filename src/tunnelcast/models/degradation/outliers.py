@@ -79,7 +79,7 @@ def outlier_findings(outliers: pd.DataFrame) -> list[Finding]:
 
     def cause(rows: pd.DataFrame) -> str:
         values = ", ".join(f"{reading:.10g}" for reading in rows["reading"][:8])
-        return f"{place_of(rows)}: the reading ({values}) lies far from its item's path, so the fit sets it aside."
+        return place_of(rows) + f": the reading ({values}) lies far from its item's path, so the fit sets it aside."
 
     last, earlier = outliers[outliers["is_last"]], outliers[~outliers["is_last"]]
     real = "As the item's last, it may be real damage, or a replacement that was not logged."

@@ -90,7 +90,7 @@ def _odd_items(threshold: Threshold, rows: pd.DataFrame) -> list[Finding]:
     path, doubts = rows["path"], []
     size = rows["reading"].abs().groupby(path).transform("max")
     if len(small := rows[(size > 0) & (OTHER_UNIT * size < size.quantile(0.75))]):
-        cause = f"{place_of(small)}: these items' readings are under 1/{OTHER_UNIT} of the others'."
+        cause = place_of(small) + f": these items' readings are under 1/{OTHER_UNIT} of the others'."
         doubts.append(Finding(Code.SLIP, cause, CHECK_THE_UNIT))
     age, reading = (rows[role] - rows[role].groupby(path).transform("mean") for role in ("age", "reading"))
     sums = pd.DataFrame({"both": age * reading, "age": age**2, "reading": reading**2}).groupby(path).sum()
@@ -98,7 +98,7 @@ def _odd_items(threshold: Threshold, rows: pd.DataFrame) -> list[Finding]:
     steady = sums["both"].abs() > STEADY * np.sqrt(sums["age"] * sums["reading"])
     mirrored = steady & (rate < -rate.abs().median() / 2)
     if mirrored.any() and steady.mean() > 0.5 and (rate > 0).any():
-        cause = f"{place_of(rows[path.map(mirrored)])}: these items move steadily away from the limit, unlike the rest."
+        cause = place_of(rows[path.map(mirrored)]) + ": these items move steadily away from the limit, unlike the rest."
         doubts.append(
             Finding(Code.SIGN, cause, "If they were counted the other way, change their sign; or exclude them.")
         )
@@ -190,7 +190,7 @@ def odd_ages(rows: pd.DataFrame, unit: str) -> list[Finding]:
         established = before >= 3
         if ages[before + 1] > 20 * ages[before] or (established and (few_items or waits[before + 1] > year)):
             cause = (
-                f"{place_of(late)}: the age leaps from {ages[before]:g} to {ages[before + 1]:g}, which is over "
+                place_of(late) + f": the age leaps from {ages[before]:g} to {ages[before + 1]:g}, which is over "
                 f"{LEAP} times any wait before it."
             )
             return [Finding(Code.DATES, cause, "Check its unit, and the years of any dates that were dragged down.")]
@@ -203,7 +203,7 @@ def _worn_restarts(paths: Paths, thresholds: Sequence[Threshold]) -> list[Findin
     worn = rows[rows["restart"] & (sign * rows.groupby("owner")["reading"].diff() > 0)]
     if worn.empty:
         return []
-    cause = f"{place_of(worn)}: the item restarts here, yet its reading is no nearer new than the one before."
+    cause = place_of(worn) + ": the item restarts here, yet its reading is no nearer new than the one before."
     remedy = 'If an event\'s row holds the reading before the work, add read_at_event = "before" to [data].'
     return [Finding(Code.RESTARTS, cause, remedy)]
 
@@ -223,4 +223,4 @@ def _jumps(paths: Paths, thresholds: Sequence[Threshold]) -> list[Finding]:
         "If the item was re-welded or replaced, write 'replaced' on that row in a column headed 'event'. "
         "Otherwise check it for a typing error."
     )
-    return [Finding(Code.RESTARTS, f"{place_of(rows.loc[suspects])}: the reading jumps back towards new.", remedy)]
+    return [Finding(Code.RESTARTS, place_of(rows.loc[suspects]) + ": the reading jumps back towards new.", remedy)]

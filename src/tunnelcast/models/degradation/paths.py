@@ -36,6 +36,7 @@ class PathOptions(Section):
     """The [model] keys that wear and gamma share."""
 
     limit: float | dict[str, float] | None
+    """Limit [reading]. At this reading an item has failed."""
     direction: Annotated[str, one_of("rising", "falling")] | None = None
     drift: bool | None = None
     stages: bool | None = None

@@ -43,7 +43,7 @@ def in_driving_order(read: pd.DataFrame, clock: str, zero: float) -> tuple[int, 
     is_onward = _longest_rise(read["distance"].to_numpy())
     if len(astray := read[~is_onward]) > MOST_ASTRAY * len(read):
         raise InputError(
-            f"{place_of(astray)}: the progress goes back in {len(astray)} of {len(read)} rows. Map the ring number or "
+            place_of(astray) + f": the progress goes back in {len(astray)} of {len(read)} rows. Map the ring number or "
             "the chainage as progress, not the advance in a shift; and if there are several drives, map their machine. "
             "If the numbers begin again, give the step as equations under [data]."
         )
@@ -53,11 +53,11 @@ def in_driving_order(read: pd.DataFrame, clock: str, zero: float) -> tuple[int, 
 def astray_finding(read: pd.DataFrame, is_onward: Array) -> Finding:
     """For progress that is out of order. A stray row costs only itself, unless it is the latest."""
     astray, runs = read[~is_onward], is_onward.cumsum()[~is_onward]
-    cause = f"{place_of(astray)}: the progress is out of order, and is not used. Their times count."
+    cause = place_of(astray) + ": the progress is out of order, and is not used. Their times count."
     if astray["distance"].groupby(runs).nunique().max() >= TURNED:
         remedy = "If the rings or chainages begin again there, give the step as equations under [data]."
         return Finding(
-            Code.LEAP, f"{place_of(astray)}: the progress turns back, so these values of it are not used.", remedy
+            Code.LEAP, place_of(astray) + ": the progress turns back, so these values of it are not used.", remedy
         )
     if not is_onward[-1] or len(astray) > max(MANY_ASTRAY * len(read), TURNED):
         return Finding(Code.LEFT_OUT, cause, "Correct their ring numbers or chainages.")
@@ -90,5 +90,7 @@ def leaps(ages: Array, distances: Array, rows: pd.DataFrame) -> list[Finding]:
     if not is_leap.any():
         return []
     beside = rows[rows["distance"].isin([*distances[1:][is_leap], *distances[:-1][is_leap]])]
-    cause = f"{place_of(beside)}: the progress leaps by {steps[is_leap].max():.6g}, far more than that much time gives."
+    cause = (
+        place_of(beside) + f": the progress leaps by {steps[is_leap].max():.6g}, far more than that much time gives."
+    )
     return [Finding(Code.SLIP, cause, "Correct the ring number or chainage, or add the rows that are missing.")]

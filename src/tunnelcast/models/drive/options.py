@@ -32,7 +32,9 @@ def _each_day(given: Any) -> Any:
 
 class DriveOptions(EffectOptions):
     working: Words = ()
+    """Working hours. Such as Mon-Fri 06:00-22:00. Leave it blank for all hours."""
     holidays: Annotated[tuple[date, ...], BeforeValidator(_each_day)] = ()
+    """Holidays."""
     lasting_change: bool = True
 
     @field_validator("working")
@@ -51,7 +53,9 @@ class Deadline(Section):
     """At least this `probability` of breaking through `by` the end of a day."""
 
     by: date | None = None
+    """Must break through by."""
     probability: Probability = 0.9
+    """With a chance of at least."""
 
     @field_validator("by", mode="before")
     @classmethod

@@ -28,4 +28,4 @@ def latest_week(track: Course, calendar: Calendar, end: Breakthrough | None, by:
         rate = made[:-1].mean() / calendar.week * left / (left + made[-1]) / HEADROOM
         is_needed = end.day_at(rate) > by.isoformat()
     remedy = "Check its ring numbers or chainages, and its dates."
-    return [Finding(Code.LATEST, f"{place_of(rows)}: {cause}", remedy, is_mild=not is_needed)]
+    return [Finding(Code.LATEST, place_of(rows) + f": {cause}", remedy, is_mild=not is_needed)]

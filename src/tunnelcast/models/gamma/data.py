@@ -136,7 +136,7 @@ class SummaryData:
         steps = surveys.steps
         if len(bad := steps[(steps["level"] <= 0) | (steps["count"] % 1 != 0)]):
             raise InputError(
-                f"{place_of(bad)}: a count must be whole, and a mean must lie beyond the start, towards "
+                place_of(bad) + ": a count must be whole, and a mean must lie beyond the start, towards "
                 "the limit. Correct them, or set start under [model]."
             )
         has_sd = (steps["sd"] > 0) & (steps["count"] > 1)

@@ -40,12 +40,14 @@ class GammaOptions(PathOptions, EffectOptions):
     shocks: bool | None = None
     leaning: bool = True
     start: float | dict[str, float] | Annotated[str, one_of("first")] | None = None
+    """Reading at the start [reading]. Or "first", for each item's first reading."""
     spacing: Positive | None = None
     service_levels: Levels | dict[str, Levels] | None = None
 
 
 class GammaResultOptions(LifeResultOptions, AheadOptions):
     ages: Annotated[tuple[Positive, ...], Field(max_length=20)] | None = None
+    """Count the items past the limit at [place]."""
 
 
 type GammaInputs = Inputs[GammaOptions, GammaResultOptions]

@@ -107,7 +107,7 @@ def _has_noise(inputs: GammaInputs, surveys: Surveys) -> tuple[bool, list[Findin
     backward, repeats = steps[steps["rise"] < 0], steps[steps["rise"] == 0]
     if asked is False and len(backward):
         raise InputError(
-            f"{place_of(backward)}: the reading goes backwards, which a gamma process without noise "
+            place_of(backward) + ": the reading goes backwards, which a gamma process without noise "
             "cannot do. Remove noise = false from [model], or correct the readings."
         )
     if asked is None and len(backward) + len(repeats):
@@ -117,7 +117,7 @@ def _has_noise(inputs: GammaInputs, surveys: Surveys) -> tuple[bool, list[Findin
         )
         return True, [note(reason)]
     if asked is False and len(repeats):
-        reason = f"{place_of(repeats)}: the reading repeats the one before, so the readings are taken as rounded."
+        reason = place_of(repeats) + ": the reading repeats the one before, so the readings are taken as rounded."
         return False, [note(reason)]
     return inputs.has_prior("noise") if asked is None else asked, []
 

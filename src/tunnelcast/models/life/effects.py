@@ -46,13 +46,13 @@ def read_effects(inputs: LifeInputs, rows: pd.DataFrame) -> Effects:
             raise InputError("[model] effects: they need data. Add a [data] table, or remove them.")
         values = rows[role_of(name)]
         if len(blank := rows[values.isna() | (values == "")]):
-            raise InputError(f"{place_of(blank)}: '{effect.column}' is blank. Fill it in, or delete the row.")
+            raise InputError(place_of(blank) + f": '{effect.column}' is blank. Fill it in, or delete the row.")
         if effect.arrhenius and values.dtype.kind != "f":
             raise InputError(f"[model] effects.{name}: arrhenius needs numbers. Name the column of temperatures.")
         degrees = "C" if effect.arrhenius is True else effect.arrhenius
         least = -KELVIN[degrees][0] if degrees else 0 if effect.log else None
         if least is not None and len(low := rows[values <= least]):
-            raise InputError(f"{place_of(low)}: '{effect.column}' must be above {least:g}. Correct it.")
+            raise InputError(place_of(low) + f": '{effect.column}' must be above {least:g}. Correct it.")
         factor = Factor.of(name, effect, values, rows["count"].groupby(values).sum(), inputs.priors)
         factors[name] = Arrhenius(name, False, [], factor.reference, factor.spread, degrees) if degrees else factor
     return Effects(factors)

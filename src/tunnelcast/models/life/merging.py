@@ -61,7 +61,7 @@ def _refuse_changed_pasts(before: pd.DataFrame, after: pd.DataFrame) -> None:
         "with another entry, count or effect": (now[fixed] != was[fixed]).any(axis=1),
     }
     faults = [
-        f"{place_of(now[wrong])}: the item {listing(now.index[wrong], 4)} is listed, but {how}."
+        place_of(now[wrong]) + f": the item {listing(now.index[wrong], 4)} is listed, but {how}."
         for how, wrong in changes.items()
         if wrong.any()
     ]

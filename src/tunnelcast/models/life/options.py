@@ -75,12 +75,16 @@ class Criterion(Section):
     """At least this `probability` that a new unit lasts to the age `reach`."""
 
     reach: Positive
+    """A new unit must last [age]."""
     probability: Probability = 0.9
+    """With a chance of at least."""
 
 
 class LifeResultOptions(AheadOptions):
     horizon: Positive | None = None
+    """Look ahead by [age]. How much further the running units age."""
     acceptance: Criterion | None = None
+    """Criterion."""
 
 
 type LifeInputs = Inputs[LifeOptions, LifeResultOptions]

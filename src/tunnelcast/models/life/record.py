@@ -90,7 +90,9 @@ def row_doubts(record: LifeRecord) -> list[Finding]:
     columns = [name for name in frame.columns if name not in BOOKKEEPING]
     doubts += [replace(each, code=Code.SLIP) for each in pasted(frame, columns)]
     if len(rows) > BANDS and record.oldest > ALONE * rows["age"].nlargest(2).iloc[-1]:
-        cause = f"{place_of(rows.nlargest(1, 'age'))}: its age is over {ALONE} times any other, and carries the answer."
+        cause = (
+            place_of(rows.nlargest(1, "age")) + f": its age is over {ALONE} times any other, and carries the answer."
+        )
         doubts.append(Finding(Code.ONE_ROW, cause, "Check it, and its unit."))
     return doubts
 

@@ -72,7 +72,7 @@ def read_rows(frame: pd.DataFrame, stated: Censoring) -> tuple[pd.DataFrame, lis
 
     in_interval = failed & (rows["last_good"] < age)
     if "censoring" not in frame and in_interval.any() and len(equal := rows[failed & (rows["last_good"] == age)]):
-        cause = f"{place_of(equal)}: last_good equals age, so these failed at exactly that age."
+        cause = place_of(equal) + ": last_good equals age, so these failed at exactly that age."
         remedy = "If they failed at some time before it, write 0 as last_good, or map the column that says so as"
         findings.append(Finding(Code.OTHER, cause, f"{remedy} censoring."))
     last_good = rows["last_good"].where(in_interval).mask(is_left, 0.0).clip(lower=rows["entry"])
@@ -109,7 +109,8 @@ def _censoring(rows: pd.DataFrame, stated: Censoring) -> pd.Series:
     meanings = {label: censoring_of(label, stated) for label in rows["censoring"].unique()}
     if strange := [label for label, meaning in meanings.items() if meaning is None]:
         raise InputError(
-            f"{place_of(rows[rows['censoring'].isin(strange)])}: the censoring {listing(map(repr, strange), 4)} is not "
+            place_of(rows[rows["censoring"].isin(strange)])
+            + f": the censoring {listing(map(repr, strange), 4)} is not "
             'known. List it under [model] as exact, right, left or interval: censoring = { right = ["…"] }.'
         )
     return rows["censoring"].map(meanings)
@@ -156,5 +157,5 @@ def _refuse_contradictions(rows: pd.DataFrame, words: pd.Series, said_unfailed: 
             is_named & rows["item"].duplicated(keep=False)
         ),
     }
-    if faults := [f"{place_of(rows[wrong])}: {text}" for text, wrong in contradictions.items() if wrong.any()]:
+    if faults := [place_of(rows[wrong]) + f": {text}" for text, wrong in contradictions.items() if wrong.any()]:
         raise InputError("\n".join(faults))

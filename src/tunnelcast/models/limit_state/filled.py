@@ -29,7 +29,7 @@ def without_filled_rows(
         if is_filled.any():
             surveyed[name] = readings[name].mask(is_filled)
             cause = (
-                f"{place_of(frame[is_filled])}: {is_filled.sum()} values of {name} lie on straight lines between "
+                place_of(frame[is_filled]) + f": {is_filled.sum()} values of {name} lie on straight lines between "
                 f"the other {surveyed[name].count()}. They seem to be filled in, so only those others count."
             )
             remedy = 'If each was really measured, set filled_rows = "keep" under [model].'

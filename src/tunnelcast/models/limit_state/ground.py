@@ -237,7 +237,7 @@ def _covered(route: Route | None, frame: pd.DataFrame, drive: Drive) -> Array:
             drive.order.in_words(each) for each in (route.sections["since"].min(), route.sections["until"].max())
         )
         raise InputError(
-            f"{place_of(frame[section < 0])}: {route.name} runs from {begin} to {end}, and these rows lie beyond it. "
+            place_of(frame[section < 0]) + f": {route.name} runs from {begin} to {end}, and these rows lie beyond it. "
             "Add their ground to it, or correct its ends. An update reads it again with --study."
         )
     return section
@@ -262,7 +262,7 @@ def _logged(frame: pd.DataFrame, name: str, effect: Effect, drive: Drive) -> tup
     by_machine = drive.machine[in_order]
     filled = column.iloc[in_order].groupby(by_machine).ffill().groupby(by_machine).bfill()[column.index]
     if filled.isna().any():
-        raise InputError(f"{place_of(frame[filled.isna()])}: '{effect.column}' is blank. Give each row its value.")
+        raise InputError(place_of(frame[filled.isna()]) + f": '{effect.column}' is blank. Give each row its value.")
     if not column.isna().any():
         return filled, []
     return filled, [

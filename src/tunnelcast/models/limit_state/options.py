@@ -38,6 +38,7 @@ DRAFT = """
 
 class LimitStateOptions(EffectOptions):
     fails_when: str
+    """Fails when. In the names of the variables, such as: settlement > 25 or pressure < 1.2."""
     marginals: Marginal | dict[str, Marginal] = "auto"
     copula: Annotated[str, one_of(*COPULAS, "auto")] = "auto"
     family_weights: FamilyWeights = Field(default_factory=dict)
@@ -59,7 +60,9 @@ class Cap(Section):
     """The criterion: the posterior mean of one row's failure probability, or of any failure ahead, is at most this."""
 
     max_failure_probability: Probability | None = None
+    """Greatest chance for one row."""
     max_any_failure: Probability | None = None
+    """Or, greatest chance of any in the rows ahead."""
 
     @model_validator(mode="after")
     def _has_a_cap(self) -> Self:
@@ -78,9 +81,12 @@ def role_of_level(header: str) -> str:
 
 class LimitStateResultOptions(AheadOptions):
     next: Annotated[int, Field(ge=1, le=10_000)] | None = None
+    """Rows ahead. How many rings or readings to forecast."""
     acceptance: Cap | None = None
+    """Criterion."""
     machine: Text | None = None
     triggers: Triggers = Field(default_factory=dict)
+    """Trigger levels. For each variable, levels such as alert and alarm."""
 
     @property
     def route_columns(self) -> dict[Role, str]:

@@ -82,7 +82,7 @@ class RowRecord:
             if not (is_sorted and in_file[:-1].min() < in_file[-1] < in_file[:-1].max() and waits[-1] > others.min()):
                 return []
         before, after = (order.in_words(value) for value in rows[ORDER].iloc[first - 1 : first + 1])
-        cause = f"{place_of(beyond)}: the order leaps from {before} to {after}, and the forecast counts from there."
+        cause = place_of(beyond) + f": the order leaps from {before} to {after}, and the forecast counts from there."
         return [Finding(Code.LEAP, cause, "Correct it. If the numbering changes there, add equations to [data].")]
 
     def _turn(self, order: Order) -> list[Finding]:
@@ -100,7 +100,7 @@ class RowRecord:
         is_worse = [own[as_filed] for own in each_margins if not own[as_filed][-1] <= own[-1]]
         latest, turned = (order.in_words(value) for value in rows[ORDER].iloc[[-1, 0]])
         cause = (
-            f"{place_of(rows.iloc[:count])}: the order turns back from {latest} to {turned}. These rows are taken as "
+            place_of(rows.iloc[:count]) + f": the order turns back from {latest} to {turned}. These rows are taken as "
             f"the earliest, and the forecast counts from {latest}."
         )
         remedy = "Correct them, or sort the file. If the numbering changes there, add equations to [data]."
@@ -113,7 +113,7 @@ class RowRecord:
             values = self.read[name].to_numpy()
             if first := _stuck(values):
                 rows = self.read.iloc[first:]
-                cause = f"{place_of(rows)}: the latest {len(rows)} readings of {name} are all {values[-1]:.10g}."
+                cause = place_of(rows) + f": the latest {len(rows)} readings of {name} are all {values[-1]:.10g}."
                 is_needed = any(self._is_needed(self._margins(each)[:first]) for each in self.event.conditions)
                 remedy = "If they were filled down, or were not read, put the real figures in or delete them."
                 found.append(Finding(Code.SLIP, cause, remedy, is_mild=not is_needed))
@@ -126,7 +126,7 @@ class RowRecord:
             return []
         latest, fall = self.read.iloc[first:], np.median(margins[first - 3 : first]) - np.median(margins[first:])
         cause = (
-            f"{place_of(latest)}: for '{condition.text}', the latest readings jump away from the limit by {fall:.3g}."
+            place_of(latest) + f": for '{condition.text}', the latest readings jump away from the limit by {fall:.3g}."
         )
         code = Code.LATEST if len(latest) > 1 else Code.ONE_ROW
         remedy = "Check their unit, sign and datum. If the ground has changed, give it as an effect."
@@ -147,7 +147,9 @@ class RowRecord:
         blank = self.rows.iloc[places[-1] + 1 :]
         if len(blank) < max(2 * np.diff(places).max(), BLANK_TAIL * len(self.rows)):
             return []
-        cause = f"{place_of(blank)}: the latest {len(blank)} rows lack a reading that can fail, so it is unknown there."
+        cause = (
+            place_of(blank) + f": the latest {len(blank)} rows lack a reading that can fail, so it is unknown there."
+        )
         return [Finding(Code.LEFT_OUT, cause, "Fill them in; or, if they are still to be read, delete them.")]
 
     def _other_end(self, order: Order) -> list[Finding]:

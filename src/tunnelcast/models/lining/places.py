@@ -17,7 +17,7 @@ def require_one_position_each(frame: pd.DataFrame) -> None:
     moved = frame[frame["position"].groupby(owners).transform("nunique") > 1]
     if len(moved):
         raise InputError(
-            f"{place_of(moved)}: item {listing(moved['item'].unique())} has more than one position. Give each item "
+            place_of(moved) + f": item {listing(moved['item'].unique())} has more than one position. Give each item "
             "one, or a label of its own at each."
         )
 

@@ -48,7 +48,9 @@ class DueDate(Deadline):
 
 class ProgressResultOptions(AheadOptions):
     finish: Text | dict[str, Text] | None = None
+    """The drive ends at. Its last ring or chainage."""
     acceptance: DueDate | None = None
+    """Criterion."""
 
 
 type ProgressInputs = Inputs[DriveOptions, ProgressResultOptions]

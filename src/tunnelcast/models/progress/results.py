@@ -82,7 +82,8 @@ def _one_standstill(track: DatedTrack, end: Breakthrough, interval: float) -> li
         return []
     without = end.dates(interval, end.schedule.activities[STANDSTILLS].sum(axis=1))
     cause = (
-        f"{place_of(longest)}: one standstill of {7 * hours / week:.0f} days follows, longer than all others together. "
+        place_of(longest)
+        + f": one standstill of {7 * hours / week:.0f} days follows, longer than all others together. "
         f"The forecast expects more like it. With no standstill ahead, the breakthrough would be on "
         f"{without['median'] or 'never'}, and the band would end on {without['upper'] or 'never'}."
     )

@@ -93,7 +93,7 @@ def _track(machine: str, rows: pd.DataFrame, inputs: ProgressInputs, calendar: C
     findings += _unmarked(rows[rows["start"] > read["start"].max()], float(read["start"].max()), shortest)
     findings += _off_hours(onward, calendar)
     if "advance" in rows and is_running_total(rows["advance"]):
-        cause = f"{place_of(rows[-1:])}: the advance keeps rising from row to row, so it looks like a running total."
+        cause = place_of(rows[-1:]) + ": the advance keeps rising from row to row, so it looks like a running total."
         findings.append(Finding(Code.SLIP, cause, "If it is one, map it as progress in place of advance."))
     return DatedTrack(
         machine=machine,
@@ -142,7 +142,7 @@ def is_running_total(advances: pd.Series) -> bool:
 def _unmarked(later: pd.DataFrame, last_mark: float, shortest: float) -> list[Finding]:
     if later.empty or later["start"].max() - last_mark < shortest:
         return []
-    cause = f"{place_of(later)}: the latest rows have no progress, so the forecast counts from before them."
+    cause = place_of(later) + ": the latest rows have no progress, so the forecast counts from before them."
     return [
         Finding(Code.LEFT_OUT, cause, "Fill them in. If the machine stood still, repeat its last place, or give 0.")
     ]
@@ -155,7 +155,7 @@ def gone_silent(track: DatedTrack, everyone: Iterable[DatedTrack], calendar: Cal
     if silence <= max(SHORTEST_STANDSTILL * calendar.week, usual):
         return []
     cause = (
-        f"{place_of(track.rows[-1:])}: the record of {track.machine} ends {7 * silence / calendar.week:.0f} days "
+        place_of(track.rows[-1:]) + f": the record of {track.machine} ends {7 * silence / calendar.week:.0f} days "
         "before another machine's, and its forecast counts from then."
     )
     return [Finding(Code.LEFT_OUT, cause, "Add its later rows. If it stood still, repeat its last place, or give 0.")]
@@ -168,7 +168,7 @@ def _off_hours(onward: pd.DataFrame, calendar: Calendar) -> list[Finding]:
     if (share := made.sum() / np.ptp(moments["distance"])) <= OFF_HOURS_THAT_MATTER:
         return []
     cause = (
-        f"{place_of(moments[made > 0])}: {share:.0%} of the progress was made outside the working hours, so the pace "
+        place_of(moments[made > 0]) + f": {share:.0%} of the progress was made outside the working hours, so the pace "
         "within them is overstated."
     )
     return [Finding(Code.DATES, cause, "Correct working and holidays under [model], or remove them.")]

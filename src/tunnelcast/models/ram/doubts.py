@@ -82,7 +82,7 @@ def _wrong_years(quiet: pd.DataFrame) -> list[Finding]:
     if long.empty:
         return []
     cause = (
-        f"{place_of(long)}: the log has a gap of a year or more beside these rows. That counts as running time, "
+        place_of(long) + ": the log has a gap of a year or more beside these rows. That counts as running time, "
         f"and makes up {long['length'].sum() / quiet['length'].sum():.0%} of it."
     )
     return [Finding(Code.GAPS, cause, f"Check the years of any dates that were dragged down. {REMEDY}")]
@@ -97,7 +97,7 @@ def _long_gaps(quiet: pd.DataFrame, unit: str, remedy: str) -> list[Finding]:
         return []
     lengths = listing((f"{length:.3g}" for length in long["length"]), most=6)
     cause = (
-        f"{place_of(long)}: the log has {len(long)} long {'gaps' if len(long) > 1 else 'gap'} beside these rows "
+        place_of(long) + f": the log has {len(long)} long {'gaps' if len(long) > 1 else 'gap'} beside these rows "
         f"({f'{lengths} {unit}'.rstrip()}). They count as running time, and make up {share:.0%} of it."
     )
     return [Finding(Code.GAPS, cause, remedy)]
@@ -144,7 +144,7 @@ def _work_in_off_hours(frame: pd.DataFrame, calendar: Calendar, options: RamOpti
     if (is_off & is_work).mean() < OFF_HOURS_THAT_MATTER:
         return []
     cause = (
-        f"{place_of(frame[is_off & is_work])}: the machine was at work outside the working hours. Those rows are left "
+        place_of(frame[is_off & is_work]) + ": the machine was at work outside the working hours. Those rows are left "
         f"out, and are {(is_off & is_work).mean():.0%} of the log."
     )
     return [Finding(Code.DATES, cause, "Correct working and holidays under [model], or the rows' dates.")]
@@ -205,7 +205,7 @@ def _late_start(frame: pd.DataFrame, unit: str) -> list[Finding]:
     first = pd.concat(late)
     age = f"{first['age'].iloc[0]:g} {unit}".rstrip()
     cause = (
-        f"{place_of(first)}: the log seems to begin late, at age {age}, and all the time before that counts as "
+        place_of(first) + f": the log seems to begin late, at age {age}, and all the time before that counts as "
         "running without a failure."
     )
     return [Finding(Code.LATE_START, cause, "Count the ages from the moment when recording began.")]

@@ -85,7 +85,7 @@ class History:
         if self.subsystems == [SOLE_SUBSYSTEM] or ("subsystem" not in self.frame and len(self.subsystems) == 1):
             rows = rows.assign(subsystem=self.subsystems[0])
         elif len(blank := rows[rows["fails"] & (rows["subsystem"] == "")]):
-            raise InputError(f"{place_of(blank)}: the failure has no subsystem. Fill it in.")
+            raise InputError(place_of(blank) + ": the failure has no subsystem. Fill it in.")
         gaps = (
             self._summaries(rows) if self.summarised else self._uptimes(rows) if "uptime" in rows else self._ages(rows)
         )
@@ -171,7 +171,7 @@ class History:
             failures, runs, self.rows = from_stoppages(rows, self.options, self.calendar, self.tell)
             self.opens = runs.set_index(RUN)["opens"]
             if len(long := failures[failures["repair"] > runs["exposure"].sum()]):
-                cause = f"{place_of(long)}: one stoppage outlasts all the running time."
+                cause = place_of(long) + ": one stoppage outlasts all the running time."
                 remedy = "Check its dates, and whether its rows are failures: failure_categories under [model] chooses."
                 self.findings.append(Finding(Code.LONG_STOPPAGE, cause, remedy))
             return self._on_one_clock(failures, self._with_quiet_machines(runs, rows))
@@ -200,7 +200,7 @@ class History:
         steps = rows.groupby([*UNIT, batch])["age"].diff()
         if min((steps < 0).sum(), (steps > 0).sum()) > 0.25 * steps.count() > 1:
             cause = (
-                f"{place_of(rows[steps < 0])}: the age falls, though ages are read as one clock that runs on through "
+                place_of(rows[steps < 0]) + ": the age falls, though ages are read as one clock that runs on through "
                 "every failure."
             )
             remedy = "If each row is a life of its own, map that column as uptime under [data] columns."
@@ -282,7 +282,7 @@ class History:
         )
         if len(bad := rows[~(exposure > 0) | (rows["failures"] % 1 != 0)]):
             raise InputError(
-                f"{place_of(bad)}: failures must be a whole number and mtbf above 0. With no failures, give "
+                place_of(bad) + ": failures must be a whole number and mtbf above 0. With no failures, give "
                 "the operating time as the mtbf."
             )
         every = rows[RUN].drop_duplicates().merge(pd.DataFrame({"subsystem": self.subsystems}), how="cross")

@@ -59,13 +59,16 @@ class RamOptions(DriveOptions):
     family_weights: FamilyWeights = Field(default_factory=dict)
     long_tails: bool = True
     failure_categories: tuple[Text, ...] | None = None
+    """Delay codes that are failures."""
     stop_categories: tuple[Text, ...] = ()
+    """Delay codes that are other stops."""
     observed: Window = Window.model_validate({})
     uptime_since: Annotated[str, one_of("subsystem", "any")] = "subsystem"
     subsystems: tuple[Text, ...] = ()
     machines: tuple[Text, ...] = ()
     periods: tuple[Text, ...] = ()
     running_categories: Words = ()
+    """Codes that mean boring."""
     stops_by: dict[str, Annotated[str, one_of(PROGRESS, CLOCK)]] = Field(default_factory=dict)
     drift: bool = True
     guess_progress: bool = True
@@ -75,6 +78,7 @@ class Criterion(Deadline):
     """At least this `probability` of an availability of `min_availability` or more, and of breaking through `by`."""
 
     min_availability: Probability | None = None
+    """Least availability."""
 
     @model_validator(mode="after")
     def _asks_something(self) -> Self:
@@ -87,7 +91,9 @@ class RamResultOptions(AheadOptions):
     reliability: Annotated[tuple[Probability, ...], Field(min_length=1)] = (0.8, 0.65, 0.5)
     horizon: Positive | None = None
     finish: Text | dict[str, Text] | None = None
+    """The drive ends at. Its last ring or chainage."""
     acceptance: Criterion | None = None
+    """Criterion."""
 
 
 type RamInputs = Inputs[RamOptions, RamResultOptions]

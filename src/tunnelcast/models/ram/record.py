@@ -99,7 +99,7 @@ def _step_for_trend(gaps: pd.DataFrame, side: str, frame: pd.DataFrame) -> list[
     first = frame[frame[ROW].isin(times[ROW].iloc[: rest.start])]
     what, better = WORDS[side]
     cause = (
-        f"{place_of(first)}: the {what} after these are all at once about {np.exp(gain):.0f} times {better}, "
+        place_of(first) + f": the {what} after these are all at once about {np.exp(gain):.0f} times {better}, "
         "and the fit takes that for a trend that goes on."
     )
     return [Finding(Code.LATEST, cause, STEP_REMEDY)]
@@ -144,7 +144,7 @@ def _few_times(times: pd.DataFrame, gaps: pd.DataFrame, side: str, criterion: Cr
             rows = times.loc[longest.loc[: is_apart.idxmax()].index]
             whose = "this one row makes" if len(rows) == 1 else f"these {len(rows)} rows make"
             share = rows["length"].sum() / lengths.sum()
-            cause = f"{place_of(rows.sort_values(ROW))}: {whose} up {share:.0%} of the time in {WORDS[side][0]}."
+            cause = place_of(rows.sort_values(ROW)) + f": {whose} up {share:.0%} of the time in {WORDS[side][0]}."
             is_needed = side == "failure" and _is_needed(gaps, pd.Series(lengths.median(), rows.index), criterion)
             return [Finding(Code.ONE_ROW, cause, "Check the unit, the digits and the dates.", is_mild=not is_needed)]
     return []
@@ -165,10 +165,10 @@ def _better_rows(times: pd.DataFrame, gaps: pd.DataFrame, side: str, criterion: 
         if gain < np.log(FAR_BETTER) or errors < ERRORS or not _is_a_step(values, run):
             continue
         rows, how = times.iloc[run], f"about {np.exp(gain):.0f} times {better}"
-        cause, remedy = f"{place_of(rows)}: these {what} are {how} than the rest.", REMEDY
+        cause, remedy = place_of(rows) + f": these {what} are {how} than the rest.", REMEDY
         if 2 * len(rows) > len(times):
             first = times.iloc[: run.start]
-            cause, remedy = f"{place_of(first)}: the {what} after these are all at once {how}.", STEP_REMEDY
+            cause, remedy = place_of(first) + f": the {what} after these are all at once {how}.", STEP_REMEDY
         corrected = rows["length"] * np.exp(-gain if side == "failure" else gain)
         code = Code.LATEST if run.stop >= len(times) - 1 else Code.SLIP
         return [Finding(code, cause, remedy, is_mild=not _is_needed(gaps, corrected, criterion))]

@@ -85,7 +85,7 @@ def _in_hours(
     dated = rows["start"].dtype.kind == "M"
     rows = rows.assign(start=hours(rows["start"]), end=hours(rows["end" if "end" in rows else "start"]))
     if len(backward := rows[_elapsed(rows) < 0]):
-        raise InputError(f"{place_of(backward)}: the stoppage ends before it starts. Correct the times.")
+        raise InputError(place_of(backward) + ": the stoppage ends before it starts. Correct the times.")
     begin, end = bound(options.observed.begin, dated), bound(options.observed.end, dated)
     is_within = rows["start"].between(-np.inf if begin is None else begin, np.inf if end is None else end)
     tell(rows[~is_within], "start outside [model] observed and are left out")
@@ -189,7 +189,7 @@ def _one_run(log: pd.DataFrame, first: float, last: float, apart: bool) -> tuple
     """With `apart`, rows that merely touch are separate stoppages."""
     if len(stale := log[log["end"].isna() & (log["start"] < log["start"].max())]):
         raise InputError(
-            f"{place_of(stale)}: the stoppage has no end, yet later ones follow. Fill in the end, or delete the row."
+            place_of(stale) + ": the stoppage has no end, yet later ones follow. Fill in the end, or delete the row."
         )
     start, end = log["start"].to_numpy(), log["end"].fillna(last).clip(upper=last).to_numpy()
     down, so_far = _covered(start, end), np.r_[-np.inf, np.maximum.accumulate(end)][:-1]

@@ -57,7 +57,7 @@ def marks_of(
 def _unmarked(rows: pd.DataFrame, share: float, is_guessed: bool) -> Finding:
     taken = "is guessed from its recent advance" if is_guessed else "it is taken to have made none"
     cause = (
-        f"{place_of(rows)}: the last {share:.0%} of the running time has no progress. Where the machine is now is "
+        place_of(rows) + f": the last {share:.0%} of the running time has no progress. Where the machine is now is "
         f"unknown, and {taken}."
     )
     return Finding(Code.LEFT_OUT, cause, "Fill in the latest ring or chainage.")

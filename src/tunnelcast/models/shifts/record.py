@@ -38,7 +38,7 @@ def _one_stop(track: Track, end: Breakthrough | None) -> list[Finding]:
     if len(rows) < FEWEST_ROWS or (hours := longest["hours"].iloc[0]) < ONE_ROW * worked:
         return []
     cause = (
-        f"{place_of(longest)}: this one stop took {hours / worked:.0%} of the working time. It sets the answer, since "
+        place_of(longest) + f": this one stop took {hours / worked:.0%} of the working time. It sets the answer, since "
         "the forecast expects more like it."
     )
     if end is not None:

@@ -35,7 +35,9 @@ reliability = [0.9, 0.5, 0.2]
 class WearOptions(PathOptions, EffectOptions):
     limit: float | dict[str, float] | None = None  # A column may give it.
     new: float | dict[str, float] | None = None
+    """Reading when new [reading]. Leave it blank to have it learnt."""
     start: Annotated[str, one_of("new", "first")] = "new"
+    """When the log began, the items were. New, or part worn as their first readings show."""
     running_in_ends: bool = True
     structure: str | None = None
     scatter: Annotated[str, one_of(*SCATTERS, "auto")] = "normal"
@@ -43,10 +45,12 @@ class WearOptions(PathOptions, EffectOptions):
     shared_ground: bool = True
     breakage_clusters: bool | None = None
     fails_when: FailsWhen = "typical"
+    """The machine is worn out with. The first item, a typical one, the mean, or a share of the items."""
 
 
 class WearResultOptions(LifeResultOptions, AheadOptions):
     machine: str | None = None
+    """Machine. Leave it blank for the one at the greatest risk."""
 
 
 type WearInputs = Inputs[WearOptions, WearResultOptions]

@@ -67,7 +67,7 @@ def refuse_unsuited(inputs: WearInputs) -> None:
         raise InputError("[model] limit: is required. Add it, or map a column of limits under [data] columns.")
     if strengthenings(frame).any():
         raise InputError(
-            f"{place_of(frame[strengthenings(frame)])}: the wear model has no 'strengthened' event. List "
+            place_of(frame[strengthenings(frame)]) + ": the wear model has no 'strengthened' event. List "
             "the word under replaced or none in [data] events, give the change as an effect, or use "
             'kind = "gamma".'
         )

@@ -144,9 +144,13 @@ def spares(plan: WearPlanned) -> list[Block]:
     return [Table(f"Spares up to {at_age(plan, next(iter(shown.values()))['stops'][-1])}", header, rows)]
 
 
+def change_list(plan: WearPlanned) -> list[Block]:
+    return [_change_list(plan)] if plan.get("change_now") else []
+
+
 def plan_tables(plan: WearPlanned) -> list[Block]:
     shown = campaigns(plan)
-    blocks: list[Block] = [_change_list(plan)] if plan.get("change_now") else []
+    blocks = change_list(plan)
     blocks += [_rules(plan, shown)] if shown else []
     campaign = plan.get("campaign") or plan.get("safest_campaign")
     return [*blocks, _stops(plan, campaign)] if campaign else blocks

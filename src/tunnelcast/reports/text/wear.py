@@ -14,7 +14,7 @@ from tunnelcast.reports.reporter import Reporter
 from tunnelcast.reports.text import cutters
 from tunnelcast.reports.text.common import doubt_about_families
 from tunnelcast.reports.text.curves import STAGES, curve_sentences, curve_tables
-from tunnelcast.reports.text.cutters import WearPlanned, spares
+from tunnelcast.reports.text.cutters import WearPlanned, change_list, spares
 from tunnelcast.reports.text.lives import (
     blocks_of,
     by_block,
@@ -199,6 +199,7 @@ REPORTER = Reporter[WearResults[Quantity], WearPlanned](
     action=action,
     plan=plan_blocks,
     provisions=spares,
+    change_list=change_list,
     figures="tunnelcast.reports.figures.wear:pictures",
     plan_figures="tunnelcast.reports.figures.plans:wear_pictures",
     headlines_followed=2,  # Remaining life falls with every inspection, so the life from new stands beside it.

@@ -1,0 +1,214 @@
+"""What the forms do. Each changes the folder or starts a job, and then leads to a page."""
+
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+
+import tomlkit
+from starlette.responses import Response
+
+import tunnelcast as tc
+from tunnelcast.app import forms, grid, pages, register, tasks
+from tunnelcast.app.desk import slot_of
+from tunnelcast.app.editing import Tables
+from tunnelcast.app.entry import Entry, Source, entries_of
+from tunnelcast.app.folder import WORKBOOKS, write_text
+from tunnelcast.app.status import projects_of
+from tunnelcast.app.visit import Visit, go, link
+
+NO_WORKBOOK = "No workbook was given. Choose one from your computer, or one that is in the folder."
+
+
+def _entry_at(visit: Visit, path: Path) -> Entry:
+    return Entry(visit.folder, visit.folder.name_of(path))
+
+
+def _received(visit: Visit, into: Path) -> list[Path]:
+    """The uploads, or else the folder's own workbook that was chosen."""
+    if visit.uploads:
+        return [visit.folder.receive(each.filename or "", each.file, into) for _, each in visit.uploads]
+    chosen = visit.sent.get("workbook", "")
+    return [visit.folder.inside(chosen)] if chosen in visit.folder.files(*WORKBOOKS) else []
+
+
+def _one_workbook(visit: Visit, into: Path) -> Path:
+    if len(visit.uploads) > 1:
+        raise tc.InputError(
+            "A study starts from one workbook. Add others on its Data page, or ask about the whole drive."
+        )
+    if not (received := _received(visit, into)):
+        raise tc.InputError(NO_WORKBOOK)
+    return received[0]
+
+
+def new(visit: Visit) -> Response:
+    kind = visit.sent.get("kind", "")
+    try:
+        if kind == "project":
+            return _new_project(visit)
+        workbook = _one_workbook(visit, visit.folder.root)
+    except tc.InputError as error:
+        return register.new(visit, str(error))
+    entry = _entry_at(visit, visit.folder.unused(workbook.with_suffix(".toml"), ".nc"))
+    visit.start(entry, "Reading the workbook", tasks.draft, visit.folder.name_of(workbook), kind or None, is_edit=True)
+    return go(link("data", entry))
+
+
+def _new_project(visit: Visit) -> Response:
+    """Uploads get a folder of their own. Without any, the project is of the studies that are here."""
+    if visit.uploads:
+        _received(visit, into := visit.folder.unused("project"))
+        entry = _entry_at(visit, into / "project.toml")
+        visit.start(entry, "Reading the workbooks", tasks.draft, visit.folder.name_of(into), None, is_edit=True)
+        return go(link("setup", entry))
+    if not (studies := [each.name for each in entries_of(visit.folder) if not each.is_project]):
+        raise tc.InputError("A project needs workbooks or studies, and has none. Choose all the drive's workbooks.")
+    path = visit.folder.unused("project.toml", ".reviews")
+    write_text(path, tomlkit.dumps({"title": visit.folder.root.name, "studies": studies, "drive": {}}))
+    return go(link("setup", _entry_at(visit, path)))
+
+
+def example(visit: Visit) -> Response:
+    name = visit.sent.get("example", "")
+    if name not in register.EXAMPLES:
+        raise tc.InputError("There is no such example. Choose one from the list.")
+    return _compute(visit, _entry_at(visit, tc.write_example(name, visit.folder.unused(name))))
+
+
+def _compute(visit: Visit, entry: Entry, page: str = "answer") -> Response:
+    if (work := visit.work(entry)) and work.job.is_busy and "base" not in visit.sent:
+        return go(link(page, entry))  # a double click, or a second tab
+    if entry.is_project:
+        target = visit.desk.cache / slot_of("work", entry.name)
+        visit.start(entry, "Reviewing the project", tasks.review, target, *pages.layout_of(visit.sent))
+    else:
+        visit.start(entry, "Fitting the study", tasks.fit)
+    return go(link(page, entry))
+
+
+def compute(visit: Visit) -> Response:
+    return _compute(visit, visit.entry, "review" if "paper" in visit.sent else "answer")
+
+
+def save(visit: Visit) -> Response:
+    """Only what was changed on the form is written, so changes from another tab or an editor stay."""
+    entry = visit.entry
+    before = tomllib.loads(visit.sent.get("base", "").replace("\r\n", "\n"))
+    entry.save(before, forms.build(pages.schema_of(entry.kind), before).read(visit.sent) or {})
+    _forget_refusal(visit)
+    entry = Entry(visit.folder, entry.name)
+    match visit.sent.get("then"):
+        case "answer" if entry.is_project or not entry.saved.exists():
+            return _compute(visit, entry)
+        case "answer" | "setup" as page:
+            return go(link(page, entry))
+    return visit.back()
+
+
+def _forget_refusal(visit: Visit) -> None:
+    """What the last job said was about the study as it stood."""
+    visit.desk.forget(slot_of("work", visit.entry.name))
+
+
+def save_text(visit: Visit) -> Response:
+    typed, base = (visit.sent.get(key, "").replace("\r\n", "\n") for key in ("text", "base"))
+    if visit.entry.text not in (base, typed):
+        return pages.text(visit, typed)
+    if typed != visit.entry.text:
+        write_text(visit.entry.path, typed)
+    _forget_refusal(visit)
+    return go(link("setup", visit.entry))
+
+
+def overrule(visit: Visit) -> Response:
+    def edit(tables: Tables) -> None:
+        table = tables if visit.entry.is_project else tables.setdefault("results", {})
+        held = table.get("overrule", [])
+        others = [code for code in (held if isinstance(held, list) else [held]) if code != visit.sent.get("code")]
+        table["overrule"] = others + [visit.sent.get("code", "")] * ("restore" not in visit.sent)
+
+    visit.entry.change(edit)
+    return _compute(visit, visit.entry) if visit.entry.is_project else go(link("answer", visit.entry))
+
+
+def attach(visit: Visit) -> Response:
+    """A route, a programme, or the same records of another machine or component."""
+    entry, use = visit.entry, visit.sent.get("use", "")
+    written = entry.written(_one_workbook(visit, entry.path.parent))
+    if use in ("route", "programme"):
+        visit.start(entry, "Reading the workbook", grid.attach, use, written, is_edit=True)
+        return go(link("data", entry, table=use))
+
+    def edit(tables: Tables) -> None:
+        data = tables.setdefault("data", {})
+        files = [data.pop("file")] if "file" in data else []
+        labelled = data.setdefault("files", {})
+        for file in (file for file in [*files, written] if file not in labelled.values()):
+            labelled[file if Path(file).stem in labelled else Path(file).stem] = file
+        data.setdefault("part_role", "machine" if use == "machine" else "component")
+
+    entry.change(edit)
+    return go(link("data", entry, source=Path(written).name))
+
+
+def update(visit: Visit) -> Response:
+    """An upload is kept beside the file that it follows, and the study then names the newer."""
+    entry = visit.entry
+    extra: list[Path] = []
+    for number, (owner, source) in enumerate((each, own) for each in [entry, *entry.members] for own in each.sources):
+        for upload in (each for field, each in visit.uploads if field == f"file-{number}"):
+            path = visit.folder.receive(upload.filename or "", upload.file, owner.beside(source.written).parent)
+            if source.table == "data" and visit.sent.get("holds") == "new" and not entry.is_project:
+                extra.append(path)
+            elif not {"*", "?"} & set(source.written):
+                _point(Entry(visit.folder, owner.name), source, owner.written(path))
+    entry = Entry(visit.folder, entry.name)
+    if entry.is_project or not entry.saved.exists():
+        return _compute(visit, entry, "updates")
+    own = [entry.beside(source.written) for source in entry.sources if source.table == "data"]
+    files = [visit.folder.name_of(path) for path in extra or own]
+    visit.start(entry, "Updating the study", tasks.update, files, visit.sent.get("mode", ""))
+    return go(link("updates", entry))
+
+
+def _point(entry: Entry, source: Source, written: str) -> None:
+    def edit(tables: Tables) -> None:
+        if source.label:
+            tables[source.table]["files"][source.label] = written
+        else:
+            tables[source.table]["file"] = written
+
+    entry.change(edit)
+
+
+def remove(visit: Visit) -> Response:
+    """Its file is renamed, and nothing is deleted."""
+    entry = visit.entry
+    if project := projects_of(visit).get(entry.name):
+        raise tc.InputError(f"{entry.name}: the project '{project.title}' has it. Remove it from the project first.")
+    visit.desk.cancel(slot_of("work", entry.name))
+    entry.path.rename(visit.folder.unused(f"{entry.name}.removed"))
+    return go("/")
+
+
+def cancel(visit: Visit) -> Response:
+    visit.desk.cancel(slot := visit.request.path_params["slot"])
+    if job := visit.desk.job(slot):
+        job.ended.wait(5)
+    return visit.back()
+
+
+def retry(visit: Visit) -> Response:
+    visit.desk.again(visit.request.path_params["slot"])
+    return visit.back()
+
+
+ON_AN_ENTRY: dict[str, Callable[[Visit], Response]] = {
+    "save": save,
+    "save-text": save_text,
+    "compute": compute,
+    "overrule": overrule,
+    "attach": attach,
+    "update": update,
+    "remove": remove,
+}
