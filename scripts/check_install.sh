@@ -25,4 +25,6 @@ done
 env/bin/tunnelcast fit examples/*/study.toml -o fits
 env/bin/tunnelcast report fits -o review.html
 env/bin/tunnelcast report fits -o review.pdf --brief
+env/bin/tunnelcast example project line
+env/bin/tunnelcast review line/project.toml --brief -o line.pdf -o line.xlsx
 echo "The $1 install works."

@@ -8,6 +8,7 @@ from scipy import stats
 
 from tunnelcast.models.stats.copulas import COPULAS
 from validation import progress as dated
+from validation import project
 from validation import shifts as drives
 from validation.cutters import Head, along
 from validation.lines import LINE, Works, line
@@ -139,6 +140,8 @@ def progress() -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 if __name__ == "__main__":
+    for name, table in project.example().items():
+        table.to_csv(EXAMPLES / "project" / name, index=False, lineterminator="\n")
     for table, name in zip(progress(), ("synthetic_chainage.csv", "synthetic_programme.csv"), strict=True):
         table.to_csv(EXAMPLES / "progress" / name, index=False, lineterminator="\n")
     seals().to_csv(EXAMPLES / "seals" / "synthetic_seals.csv", index=False, lineterminator="\n")

@@ -11,7 +11,7 @@ import pytest
 import tunnelcast as tc
 from tests.snapshots import FIXTURES, TESTS, file_of
 from tests.support import ROOT
-from tunnelcast.core.documents import commands, gamma, life, limit_state, ram, wear
+from tunnelcast.core.documents import commands, drive, gamma, life, limit_state, ram, wear
 from tunnelcast.core.documents.parts import Quantity
 from tunnelcast.core.kinds import KINDS
 from tunnelcast.models.blueprint import Blueprint
@@ -19,13 +19,20 @@ from tunnelcast.reports.reporter import Reporter
 from tunnelcast.studies.drafting.drafters import Drafter
 
 RESULTS = {
+    "progress": drive.ProgressResults,
     "wear": wear.WearResults,
     "gamma": gamma.GammaResults,
     "limit-state": limit_state.LimitStateResults,
     "ram": ram.RamResults,
     "life": life.LifeResults,
 }
-PLANS = {"wear": wear.WearPlan, "gamma": gamma.GammaPlan, "ram": ram.RamPlan, "life": life.LifePlan}
+PLANS = {
+    "progress": drive.ProgressPlan,
+    "wear": wear.WearPlan,
+    "gamma": gamma.GammaPlan,
+    "ram": ram.RamPlan,
+    "life": life.LifePlan,
+}
 
 
 def faults(value, kind, path=""):

@@ -21,9 +21,11 @@ from validation import (
     monitoring,
     pages,
     progress,
+    project,
     shifts,
     slips,
     stress,
+    twin,
 )
 
 PARTS = (
@@ -33,6 +35,8 @@ PARTS = (
     "hot-spots",
     "shifts",
     "progress",
+    "project",
+    "twin",
     "curves",
     "monitoring",
     "lives",
@@ -172,6 +176,32 @@ def forecast_from_progress(options: argparse.Namespace) -> bool:
     return not progress.misses(scores, cuts)
 
 
+def review_projects(options: argparse.Namespace) -> bool:
+    """It writes its table into the docs."""
+    jobs = {
+        f"project {place} {share} {number}": (name, share, number)
+        for number in range(max(options.replications // 10, 1))
+        for place, name in enumerate(project.SITES)
+        for share in project.SHARES
+    }
+    scores = resumed(project.replicate, jobs, options)
+    show("The joined date and cost", project.printed(scores))
+    pages.write_table("project", project.printed(scores))
+    print(*project.misses(scores), sep="\n")
+    return not project.misses(scores)
+
+
+def review_the_twin(options: argparse.Namespace) -> bool:
+    """It writes its table into the docs."""
+    if not twin.TWIN.is_dir():
+        return True
+    scores = resumed(twin.reviewed, {"twin": None}, options)
+    show(f"The twin; its median dates are {scores['error'].abs().mean():.1f} days off", twin.printed(scores))
+    pages.write_table("twin", twin.printed(scores))
+    print(*twin.misses(scores), sep="\n")
+    return not twin.misses(scores)
+
+
 def forecast_real_curves(options: argparse.Namespace) -> bool:
     """A whole run writes its table into the docs."""
     if not (jobs := curves.jobs(options.rows)):
@@ -233,6 +263,10 @@ def main() -> None:
         passed &= forecast_breakthroughs(options)
     if "progress" in parts:
         passed &= forecast_from_progress(options)
+    if "project" in parts:
+        passed &= review_projects(options)
+    if "twin" in parts:
+        passed &= review_the_twin(options)
     if "curves" in parts:
         passed &= forecast_real_curves(options)
     if "monitoring" in parts:

@@ -106,7 +106,7 @@ def example(
 
 @app.command()
 def init(
-    data: Annotated[Path, typer.Argument(metavar="DATA", help="Your spreadsheet.")],
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="Your spreadsheet, or a project's folder.")],
     kind: Annotated[
         str | None, typer.Option(help="wear, gamma, limit-state, ram, progress or life. Default: as the file shows.")
     ] = None,
@@ -117,11 +117,13 @@ def init(
     """Draft a study from your file, and say what was guessed."""
     drafted = tc.draft(data, kind, limit, output=output)
     if as_json:
-        study = {"files": [str(output)]} if output else {"study": drafted.text}
+        study: dict[str, object] = {"files": [str(output)]} if output else {"study": drafted.text}
+        if drafted.studies:
+            study["studies"] = dict(drafted.studies)
         told = {"guesses": drafted.guesses, "alternatives": drafted.alternatives, "fault": drafted.fault}
         print(json.dumps(study | told | {"doubts": drafted.doubts, "kind": drafted.kind}, indent=1))
     elif output:
-        _written([output], as_json)
+        _written([output, *(output.with_name(name) for name in drafted.studies)], as_json)
     else:
         sys.stdout.buffer.write(drafted.text.encode())
         sys.stdout.flush()
@@ -134,6 +136,9 @@ def init(
     if drafted.fault:
         tc.notify(drafted.fault, "No draft passes check:")
         tc.notify("If you mend the data file, draft the study afresh: init finds more in a file that it can read.")
+    if drafted.studies:
+        written = "" if output else "run it again with -o project.toml, which writes the studies too; "
+        return tc.notify(f"Next: {written}fill in any line marked REQUIRED, give due, and run 'tunnelcast review'.")
     required = "fill in the line marked REQUIRED, " if drafted.lacks_limit else ""
     tc.notify(f"Next: {required}state your criterion as acceptance, and run 'tunnelcast check' on the study.")
 

@@ -309,11 +309,10 @@ class Project:
             checked_target(target, paper)
         with watched(progress) as running, ExitStack() as stack:
             history = stack.enter_context(History.claimed(History.folder_of(self._path)))
-            reading = Reading.of(self._setting, _as_date(as_of))
-            if looks_back := reading.looks_back:
+            reading = Reading.of(self._setting, day := _as_date(as_of))
+            if (looks_back := reading.looks_back) and day:
                 scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-                assert reading.as_of is not None
-                reading, history = reading.as_it_stood(), History(scratch, history.before(reading.as_of))
+                reading, history = reading.as_it_stood(), History(scratch, history.before(day))
             outcome = review(reading, history, Machinery(running, workers, scheduler))
             made = Review(outcome, in_words(outcome))
             if not looks_back:

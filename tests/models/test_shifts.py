@@ -123,6 +123,7 @@ def test_at_the_true_parameters_the_futures_are_the_simulators():
     truth = {f"drive.{name}.time": time for name, time in times.items()}
     truth |= {f"drive.{name}.week_sd": 0.3 * (name not in (shifts.POWER, SERVICE)) for name in model.log.series}
     truth |= {f"drive.{name}.learning": 0 for name in model.log.series}
+    truth |= {f"drive.{name}.change_sd": 0 for name in model.log.series}
     truth |= {"drive.learning_weeks": 1, "drive.learning_share": 0}
     truth |= {"drive.week_correlation": 1, "drive.week_persistence": 0}
     for name, (run, repair) in site.failures.items():

@@ -85,7 +85,7 @@ class Joining:
         model = self.records[source.member.name].problem.model
         if not isinstance(model, HasBreakthroughs):
             raise InputError(
-                f'{source.member.name}: a date needs each stoppage\'s end or duration. Map it, or use kind = "progress".'
+                f"{source.member.name}: a date needs the ends of its stoppages. Map them or take kind progress."
             )
         return model
 
@@ -177,7 +177,10 @@ class Joining:
                 Finding(Code.UNMET, cause, "Give a shift log, or name the ground as an effect in that study.")
             ]
         if self.lengths is None:
-            cause = f"No stop of the category '{self.category}' in {log} meets one in {cutters}, so the stops ahead are not in the date."
+            cause = (
+                f"No stop of the category '{self.category}' in {log} meets one in {cutters}, so the stops ahead "
+                "are not in the date."
+            )
             remedy = "Name the log's category under [cutter_stops]; or give hours and hours_per_cutter there."
             return None, [Finding(Code.MISSING, cause, remedy)]
         (stops, later), findings = self._matched[machine.name], []
@@ -190,7 +193,10 @@ class Joining:
             findings.append(Finding(Code.DISAGREE, cause, remedy))
         if len(later):
             place = self.setting.written(float(later.index[-1]))
-            cause = f"{log} has a cutter stop of {machine.name} at {place}, and {cutters} lacks it. It is taken as still to be made."
+            cause = (
+                f"{log} has a cutter stop of {machine.name} at {place}, and {cutters} lacks it. It is taken as "
+                "still to be made."
+            )
             findings.append(Finding(Code.DISAGREE, cause, "Bring the cutter log up to date.", is_mild=True))
         return self.lengths, findings
 

@@ -9,7 +9,7 @@ from tunnelcast.core.documents.project import ProjectChecked, StudyReview
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.findings import NOTE, Code, Finding
 from tunnelcast.projects import verdict
-from tunnelcast.projects.machines import Machine, cut_at, cutter_studies, disagreements, machines_of
+from tunnelcast.projects.machines import Machine, Source, cut_at, cutter_studies, disagreements, machines_of
 from tunnelcast.projects.members import Member, member_of, with_stop_rule
 from tunnelcast.projects.setting import Setting
 from tunnelcast.studies.doubts import data_doubts
@@ -65,11 +65,11 @@ class Reading:
     def as_it_stood(self) -> "Reading":
         """At the end of `as_of`: dated rows up to then, and other rows up to where each machine then was."""
         assert self.as_of is not None
-        reached = {}
+        reached: dict[Source, float] = {}
         for machine in (each for each in self.machines if each.dates):
             assert machine.dates is not None
-            rows = cut_at(self.as_of, machine.dates.member, {}).index.intersection(machine.dates.rows.index)
-            position = machine.dates.member.places()[rows].max() if len(rows) else -self.setting.length
+            kept = cut_at(self.as_of, machine.dates.member, {}).index.intersection(machine.dates.rows.index)
+            position = machine.dates.member.places()[kept].max() if len(kept) else -self.setting.length
             reached |= {source: position for source in (machine.cutters, *machine.monitored) if source}
         members, failed = [], dict(self.failed)
         for member in self.members:
@@ -96,7 +96,7 @@ class Reading:
         return [*verdict.lacking(machine, self.setting), *disagreements(machine, today, self.setting)]
 
     def gives(self, member: Member) -> list[str]:
-        uses = {
+        uses: dict[str, Sequence[Source | None]] = {
             "dates": [each.dates for each in self.machines],
             "cutters": [each.cutters for each in self.machines],
             "limits": [source for each in self.machines for source in each.monitored],

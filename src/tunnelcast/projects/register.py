@@ -8,6 +8,7 @@ from pathlib import Path
 from tunnelcast.core.documents.limit_state import Stretch
 from tunnelcast.core.documents.project import ClassTable, MachineReview, Rated, RiskEntry, RiskKind, Trend
 from tunnelcast.inference.record import Record
+from tunnelcast.models.limit_state.triggers import LevelChance
 from tunnelcast.projects.futures import MachineFutures
 from tunnelcast.projects.limits import Watched, stretch_in_distances
 from tunnelcast.projects.members import Member
@@ -115,7 +116,7 @@ def watched_risks(watched: Watched) -> Iterator[Risk]:
     yield Risk(name, "limit", limit, watched.machine, Threat(whole.failure), None, LIMIT_PASSED, True, stretch, owner)
     for variable in dict.fromkeys(each.variable for each in whole.levels):
         levels = [each for each in whole.levels if each.variable == variable]
-        for below, level in enumerate(reversed(levels), start=1):
+        for below, level in enumerate(reversed([each for each in levels if not _is_limit(each, limit)]), start=1):
             risk_id, subject = f"{variable}.{level.name}", f"{variable} passes its {level.name} level"
             threat, consequence = Threat(level.probability), max(LIMIT_PASSED - below, 1)
             yield Risk(
@@ -130,6 +131,13 @@ def watched_risks(watched: Watched) -> Iterator[Risk]:
                 where(level.stretches),
                 owner,
             )
+
+
+def _is_limit(level: LevelChance, fails_when: str) -> bool:
+    """A level that the study also gives as its limit stands in the register once."""
+    if not isinstance(level.level, float):
+        return False
+    return "".join(fails_when.split()) == f"{level.variable}{'>' if level.level > 0 else '<'}{level.level:g}"
 
 
 def study_risk(member: Member, record: Record) -> Risk | None:

@@ -22,7 +22,8 @@ def study_findings(name: str, record: Record) -> list[Finding]:
     found = [Finding.of(each) for each in document["findings"] if each["severity"] != NOTE]
     step = document["history"][-1]
     if step.get("corrected") or step.get("removed"):
-        cause = f"Since its last fit, {step.get('corrected', 0)} rows have been changed and {step.get('removed', 0)} removed."
+        corrected, removed = step.get("corrected", 0), step.get("removed", 0)
+        cause = f"Since its last fit, {corrected} rows have been changed and {removed} removed."
         found.append(Finding(Code.OTHER, cause, "If that was not meant, restore the workbook."))
     return [
         each
@@ -62,7 +63,7 @@ def strange_names(machines: Sequence[Machine], risk_ids: Sequence[str] | None, s
     names, found = [each.name for each in machines], []
     for hazard in setting.tables.hazards:
         if hazard.machine and fold(hazard.machine) not in map(fold, names):
-            cause = f"The hazard '{hazard.id}' is of the machine '{hazard.machine}', which the project lacks. It is left out."
+            cause = f"The hazard '{hazard.id}' is left out, since there is no machine '{hazard.machine}'."
             found.append(Finding(Code.MISSING, cause, nearest(hazard.machine, names)))
     for name in (name for name in setting.tables.risks if risk_ids is not None and name not in risk_ids):
         cause = f"[risks] '{name}' is not in the register, or lies behind."

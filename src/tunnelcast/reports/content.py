@@ -48,7 +48,8 @@ class Cell:
 class Table:
     """Pages show the first `most` rows and say how many follow; spreadsheets get them all.
 
-    A form has even columns and tall rows, to be filled in by hand.
+    A form has even columns and tall rows, to be filled in by hand. `shares` are the columns' parts of a printed
+    page, where their text does not show which need the room.
     """
 
     title: str
@@ -57,6 +58,7 @@ class Table:
     note: str = ""
     most: int | None = None
     is_form: bool = False
+    shares: Sequence[int] = ()
 
 
 @dataclass(frozen=True)

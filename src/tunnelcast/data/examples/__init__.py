@@ -1,6 +1,7 @@
-"""The example studies, each a folder with its study.toml and data."""
+"""The example studies, each a folder with its study.toml and data; and a project."""
 
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 from pathlib import Path
 
 from tunnelcast.core.errors import InputError, nearest
@@ -21,14 +22,14 @@ def write_example(name: str, folder: str | Path) -> Path:
     Returns
     -------
     pathlib.Path
-        The study file.
+        The study file, or the project's.
 
     Examples
     --------
     >>> tc.write_example("wuhan", "wuhan").as_posix()
     'wuhan/study.toml'
     """
-    examples = {each.name: each for each in files(__name__).iterdir() if each.joinpath("study.toml").is_file()}
+    examples = {each.name: each for each in files(__name__).iterdir() if _main_file(each)}
     if name.casefold() not in examples:
         raise InputError(f"There is no example '{name}'. {nearest(name, sorted(examples))}")
     contents = {Path(folder, each.name): each.read_bytes() for each in examples[name.casefold()].iterdir()}
@@ -37,4 +38,8 @@ def write_example(name: str, folder: str | Path) -> Path:
             raise InputError(f"{path}: it exists and differs from the example's. Choose another folder.")
     for path, content in contents.items():
         write_atomically(path, content)
-    return Path(folder, "study.toml")
+    return Path(folder, _main_file(examples[name.casefold()]))
+
+
+def _main_file(example: Traversable) -> str:
+    return next((name for name in ("study.toml", "project.toml") if example.joinpath(name).is_file()), "")

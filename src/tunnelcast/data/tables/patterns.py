@@ -72,6 +72,11 @@ def in_folder(folder: Path, like: str | None = None) -> Path:
     return folder / f"*{suffix}"
 
 
+def tables_in(folder: Path) -> list[Path]:
+    """Its CSV files and workbooks."""
+    return [own for own in sorted(folder.glob("*")) if _is_visible(own) and own.suffix.lower() in _TABLES]
+
+
 def check_total(place: str, paths: list[Path], is_reduced: bool) -> None:
     """Refuse files that together are over a stated limit, before any is read."""
     size, most = sum(path.stat().st_size for path in paths), MAX_REDUCED_BYTES if is_reduced else MAX_FILE_BYTES

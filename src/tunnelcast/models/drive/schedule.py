@@ -24,8 +24,7 @@ class Schedule:
     @property
     def categories(self) -> dict[str, Array]:
         """A name may be both a kind of stop and a subsystem."""
-        names = [*self.activities, *self.repairs]
-        return {name: self.activities.get(name, 0) + self.repairs.get(name, 0) for name in names}
+        return {**self.activities, **{name: own + self.activities.get(name, 0) for name, own in self.repairs.items()}}
 
     def replacing(self, category: str, hours: Array) -> "Schedule":
         """With these `hours` in place of the category's own."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from datetime import date
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -41,7 +42,7 @@ def _as_dates(axes: Axes, which: str = "x") -> None:
 
 def the_drive(machines: Sequence[MachineFutures], geology: Geology | None, setting: Setting) -> Picture:
     def draw() -> Figure:
-        figure, (axes,) = canvas(height=1.25 + 0.36 * len(machines))
+        figure, (axes,) = canvas(height=1.3 + 0.45 * len(machines))
         if geology is not None:
             _ground(axes, geology)
         for name, (near, far) in setting.no_stop.items():
@@ -60,14 +61,8 @@ def the_drive(machines: Sequence[MachineFutures], geology: Geology | None, setti
             axes.plot([0, machine.position], [row, row], color=INK, linewidth=5, solid_capstyle="butt", label=labels[0])
             axes.plot([machine.position, setting.length], [row, row], color=INK, linewidth=0.8)
             axes.plot(machine.position, row, ">", color=INK, markersize=10, clip_on=False)
-            above = {"xytext": (-4, 6), "ha": "right" if machine.position > setting.length / 8 else "left"}
-            axes.annotate(
-                setting.written(machine.position),
-                (machine.position, row),
-                textcoords="offset points",
-                fontsize=8,
-                **above,
-            )  # type: ignore[arg-type]
+            side, at = "right" if machine.position > setting.length / 8 else "left", (machine.position, row)
+            axes.annotate(setting.written(machine.position), at, (-4, 6), textcoords="offset points", ha=side, size=8)
             if machine.cutting:
                 stops = machine.cutting.distances
                 axes.plot(
@@ -118,13 +113,13 @@ def time_and_distance(machines: Sequence[MachineFutures], setting: Setting) -> P
             end, shade = machine.timetable.end, _shade(number)
             so_far = end.track.line_so_far(end.calendar)
             days = TO_MATPLOTLIB + end.since.toordinal() + so_far["day"].to_numpy()
-            style = {"color": shade, "linestyle": LINES[number % len(LINES)]}
+            style: dict[str, Any] = {"color": shade, "linestyle": LINES[number % len(LINES)]}
             axes.plot(
                 days, machine.timetable.scale.distance(so_far["progress"].to_numpy()), label=machine.name, **style
-            )  # type: ignore[arg-type]
+            )
             lower, median, upper = TO_MATPLOTLIB + band(machine.days_along(), interval)
             axes.fill_betweenx(machine.timetable.distances, lower, upper, color=shade, alpha=0.2, linewidth=0)
-            axes.plot(median, machine.timetable.distances, linewidth=0.9, **style)  # type: ignore[arg-type]
+            axes.plot(median, machine.timetable.distances, linewidth=0.9, **style)
             if machine.due:
                 axes.plot(
                     date2num(machine.due) + 1,
@@ -177,7 +172,7 @@ def s_curves(machines: Sequence[MachineFutures], document: Reviewed) -> Picture:
                     markeredgecolor=INK,
                     markersize=7,
                 )
-        panels[0].set(ylabel="Chance to be through by then")
+        panels[0].set(ylabel="Chance to be through")
         _as_dates(panels[0])
         legend(panels[0])
         if has_costs:
@@ -217,11 +212,22 @@ def time_against_cost(machines: Sequence[MachineFutures], document: Reviewed) ->
         axes.axhline(float(quantiles(cost, 0.8)), color=INK, linewidth=0.8, linestyle="--")
         axes.yaxis.set_major_formatter(FuncFormatter(lambda amount, _: money(amount)))
         axes.set(ylabel=axis_label("Cost from now on", document["currency"]))
+        axes.set(xlim=_without_strays(days), ylim=_without_strays(cost))
         _as_dates(axes)
         legend(axes)
         return figure
 
-    return Picture("time_cost", f"The last breakthrough against the whole cost, in {DOTS} of the futures.", draw)
+    return Picture(
+        "time_cost",
+        f"The last breakthrough against the whole cost, in {DOTS} of the futures. The worst 1% lie outside.",
+        draw,
+    )
+
+
+def _without_strays(samples: Array) -> tuple[float, float]:
+    low, high = quantiles(samples, [0.001, 0.99])
+    margin = 0.04 * (high - low) + 1
+    return low - margin, high + margin
 
 
 def matrix(document: Reviewed) -> Picture:

@@ -37,7 +37,7 @@ def _answer(document: Reviewed) -> Paragraph:
         )
     if "cost" in whole:
         sentences.append(
-            f"From now on it costs {priced(whole['cost']['median'], document)}, or {money(whole['cost']['p80'])} at P80."
+            f"The rest costs {priced(whole['cost']['median'], document)}, or {money(whole['cost']['p80'])} at P80."
         )
     moves = [
         f"{name} by {each['total']:+.0f} days"
@@ -131,6 +131,7 @@ def _worst_risks(document: Reviewed) -> Table:
         ["Risk", "Chance", "Rating", "Action"],
         rows,
         "Chances and ratings are before the action.",
+        shares=(28, 12, 12, 48),
     )
 
 

@@ -52,7 +52,7 @@ def drivers(document: Reviewed) -> Table:
             each["name"],
             each["machine"],
             each["kind"],
-            *(_days(each["days"][key]) for key in ("mean", "p80", "upper")),  # type: ignore[literal-required]
+            *(_days(each["days"][key]) for key in ("mean", "p80", "upper")),
             money_cell(each["cost"]["mean"]) if "cost" in each else DASH,
         ]
         for each in document["drivers"]
@@ -115,10 +115,10 @@ def register(document: Reviewed) -> Table:
                 str(number),
                 risk["name"] + f" ({where})" * bool(where),
                 DASH if risk["chance"] is None else chance(risk["chance"]),
-                " ".join(
+                "".join(
                     [
                         f"{risk['consequence']}{'*' * risk['is_assumed']}",
-                        *(f"({text})" for text in [_consequence(risk)] if text),
+                        *(f"\n{text}" for text in [_consequence(risk)] if text),
                     ]
                 ),
                 rating(risk["rating"], document),
@@ -131,7 +131,7 @@ def register(document: Reviewed) -> Table:
     note = (
         "The class is that of the consequence, from 1 to 5. One with * is assumed, since no record tells what it costs."
     )
-    return Table("Risk register, worst first", header, rows, note, most=MOST_RISKS)
+    return Table("Risk register, worst first", header, rows, note, most=MOST_RISKS, shares=(4, 24, 7, 9, 11, 7, 30, 9))
 
 
 def register_sheet(document: Reviewed) -> Table:
@@ -193,5 +193,5 @@ def track_record(document: Reviewed) -> Table:
     ]
     header = ["Review", "Machine", "Its P50", "Was to be here on", "Was here on", "Was to change", "Changed"]
     inside = sum(each["inside"] for each in document["track_record"])
-    note = f"Here is where the machine is now. {inside} of {len(rows)} such days were inside their {_band(document)} bands; the others are marked."
+    note = f"Here is where the machine is now. {inside} of {len(rows)} such days lay in their {_band(document)} bands."
     return Table("Past forecasts, and what happened", header, rows, note, most=MOST_PAST)

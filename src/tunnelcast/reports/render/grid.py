@@ -20,6 +20,7 @@ class TextGrid:
     note: str
     numeric: list[bool]
     is_form: bool
+    shares: Sequence[int] = ()
 
 
 def as_cell(entry: str | Cell) -> Cell:
@@ -44,6 +45,7 @@ def as_grid(table: Table) -> TextGrid:
             for index, column in enumerate(columns)
         ],
         is_form=table.is_form,
+        shares=table.shares,
     )
 
 

@@ -48,6 +48,6 @@ def _table(grid: TextGrid) -> Node:
         widths = [room // len(widths)] * len(widths)
     return vars(grid) | {
         "rows": [[{"text": cell.text, "tone": cell.tone} for cell in row] for row in grid.rows],
-        "shares": [width + _PADDING for width in widths],
+        "shares": list(grid.shares) or [width + _PADDING for width in widths],
         "size": _TABLE_SIZE * min(1, (room + padding) / (sum(widths) + padding)),
     }

@@ -16,7 +16,7 @@ def mapping(candidate: Candidate) -> dict[str, str]:
 
 def data_lines(candidate: Candidate, path: Path, folder: Path, samples: bool = True) -> list[str]:
     """`folder` is where the study will lie. With `samples`, each column's first values stand beside it."""
-    file = _relative(path, folder)
+    file = relative(path, folder)
     keys = {"file": file} | candidate.data
     for role, column in candidate.roles.items():
         if column.origin == "sheets":
@@ -34,7 +34,7 @@ def data_lines(candidate: Candidate, path: Path, folder: Path, samples: bool = T
     return lines + [comment(offer) for offer in candidate.data_offers if samples]
 
 
-def _relative(path: Path, folder: Path) -> str:
+def relative(path: Path, folder: Path) -> str:
     try:
         return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
     except ValueError:  # Another drive.

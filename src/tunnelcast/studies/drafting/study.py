@@ -3,8 +3,8 @@
 import math
 import textwrap
 import tomllib
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from itertools import chain
 from pathlib import Path
@@ -66,6 +66,7 @@ class Drafted:
     doubts: list[str]
     lacks_limit: bool
     kind: str
+    studies: Mapping[str, str] = field(default_factory=dict, kw_only=True)  # a project's, by file name
 
 
 def draft(data: Path, kind: str | None, folder: Path, limit: str | None = None) -> Drafted:
