@@ -27,7 +27,8 @@ def stretches_of(
 
 def _cut(track: Track, columns: Mapping[str, str], route: Route | None, calendar: Calendar | None) -> pd.DataFrame:
     values, marks = _values(track, columns), track.marks
-    changes = values.index[:-1][(values[:-1].to_numpy() != values[1:].to_numpy()).any(axis=1)]
+    effects = values[list(map(role_of, columns))].to_numpy()
+    changes = values.index[:-1][(effects[:-1] != effects[1:]).any(axis=1)]
     week_ends = np.zeros(0) if calendar is None else track.week_ends(calendar)
     boundaries = np.zeros(0) if route is None else np.interp(route.sections["until"], marks.distances, marks.ages)
     inner = np.unique(np.r_[track.runs["begin"], changes, week_ends, boundaries])
