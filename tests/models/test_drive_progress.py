@@ -329,3 +329,26 @@ def test_a_machine_whose_rows_stop_short_of_its_finish_is_doubted():
 def test_the_real_records_are_drafted_and_read_to_their_ends(name, end):
     drafted = tc.draft(progress.REAL / progress.DRIVES[name]["file"])
     assert (drafted.kind, drafted.study().check()["data_end"]["at"]) == ("progress", end)
+
+
+@pytest.mark.parametrize("again", [[7], range(30, 37), range(60)])
+def test_advances_that_were_pasted_twice_are_doubted(again):
+    daily = pd.DataFrame({"date": DAYS, "advance": np.resize([4, 6, 5, 7], 60)})
+    assert any("repeat" in each.cause for each in model_of(pd.concat([daily, daily.iloc[again]])).findings)
+
+
+def test_like_shifts_and_rings_of_one_date_are_not_taken_for_copies():
+    for rows_a_day in (2, np.resize([4, 6, 5, 7], 60)):
+        frame = pd.DataFrame({"date": DAYS.repeat(rows_a_day), "advance": 1})
+        assert not any("repeat" in each.cause for each in model_of(frame).findings)
+
+
+def test_one_timed_row_moves_no_other():
+    timed = STEADY.assign(date=DAYS + pd.to_timedelta(14 * (np.arange(60) == 30), "h"))
+    before, after = (model_of(each).drives.tracks[""].rows["moment"].to_numpy() for each in (STEADY, timed))
+    np.testing.assert_array_equal(after - before, -10 * (np.arange(60) == 30))
+
+
+def test_a_stray_ring_is_left_out_with_its_time():
+    stray = STEADY.assign(progress=STEADY["progress"].mask(STEADY.index == 30, 15))
+    assert any(each.cause.endswith("is out of order, and is not used.") for each in model_of(stray).findings)

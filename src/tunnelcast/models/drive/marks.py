@@ -50,10 +50,10 @@ def in_driving_order(read: pd.DataFrame, clock: str, zero: float) -> tuple[int, 
     return direction, read, is_onward
 
 
-def astray_finding(read: pd.DataFrame, is_onward: Array) -> Finding:
+def astray_finding(read: pd.DataFrame, is_onward: Array, times_count: bool) -> Finding:
     """For progress that is out of order. A stray row costs only itself, unless it is the latest."""
     astray, runs = read[~is_onward], is_onward.cumsum()[~is_onward]
-    cause = f"{place_of(astray)}: the progress is out of order, and is not used. Their times count."
+    cause = f"{place_of(astray)}: the progress is out of order, and is not used.{' Their times count.' * times_count}"
     if astray["distance"].groupby(runs).nunique().max() >= TURNED:
         remedy = "If the rings or chainages begin again there, give the step as equations under [data]."
         return Finding(

@@ -15,6 +15,7 @@ from tunnelcast.data.table import OFFSETS, ROW, SOURCE
 from tunnelcast.models.drive.breakthrough import place_in
 from tunnelcast.models.drive.course import Course
 from tunnelcast.models.drive.marks import Marks, astray_finding, in_driving_order, leaps
+from tunnelcast.models.plain_counts import pasted
 from tunnelcast.models.progress.options import ProgressInputs
 from tunnelcast.models.ram.working import DAY, Calendar, hours
 from tunnelcast.models.spelling import place_of
@@ -23,6 +24,7 @@ SHORTEST_STANDSTILL = 0.5  # working weeks. Anything shorter is part of the usua
 NEIGHBOURS = 9  # steps, whose median gives the pace at each
 OFF_HOURS_THAT_MATTER = 0.02  # of the progress
 FEWEST_RISES, STRAY_FALLS = 6, 0.1  # in a running total; and its falls for each rise
+MOST_ROWS = 0.75  # the share that shows how a record is kept
 SLACK = 1e-6  # hours
 
 
@@ -61,15 +63,18 @@ def tracks_of(inputs: ProgressInputs, calendar: Calendar) -> dict[str, DatedTrac
 
 
 def _moments(frame: pd.DataFrame, calendar: Calendar) -> pd.Series:
-    """In real hours. A row with a date alone tells of the end of the site's day."""
+    """In real hours. A row with a date alone tells of the end of the site's day, unless many rows are timed."""
     real = hours(frame["start"])
-    is_by_day = (real % DAY == 0).groupby(frame.get("machine", pd.Series("", frame.index))).transform("all")
-    return real + is_by_day * (DAY + calendar.day_begins)
+    is_untimed = real % DAY == 0
+    share = is_untimed.groupby(frame.get("machine", pd.Series("", frame.index))).transform("mean")
+    return real + (is_untimed & (share > MOST_ROWS)) * (DAY + calendar.day_begins)
 
 
 def _track(machine: str, rows: pd.DataFrame, inputs: ProgressInputs, calendar: Calendar) -> DatedTrack:
     zero, shortest = inputs.site.origin_place or 0.0, SHORTEST_STANDSTILL * calendar.week
+    findings = []
     if "advance" in rows:
+        findings += _added_twice(rows)
         rows = _totalled(rows, zero, _direction_of_totals(machine, inputs))
     direction, read, is_onward = in_driving_order(rows[rows["progress"].notna()], "moment", zero)
     onward = read[is_onward]
@@ -87,9 +92,9 @@ def _track(machine: str, rows: pd.DataFrame, inputs: ProgressInputs, calendar: C
     idle = _idle_hours(np.diff(times), np.diff(distances), still_there[:-1], float(at_times["start"].diff().median()))
     idle = np.where(idle >= shortest - SLACK, idle, 0.0)
     ages = np.r_[0, (np.diff(times) - idle).cumsum()]
-    findings = leaps(ages, distances, onward)
+    findings += leaps(ages, distances, onward)
     if not is_onward.all():
-        findings.append(astray_finding(read, is_onward))
+        findings.append(astray_finding(read, is_onward, times_count=False))
     findings += _unmarked(rows[rows["start"] > read["start"].max()], float(read["start"].max()), shortest)
     findings += _off_hours(onward, calendar)
     if "advance" in rows and is_running_total(rows["advance"]):
@@ -131,6 +136,18 @@ def _totalled(rows: pd.DataFrame, zero: float, direction: int) -> pd.DataFrame:
         first[clock] -= np.nan_to_num(rows[clock].drop_duplicates().diff().median())
     rows = pd.concat([first, rows], ignore_index=True)
     return rows.assign(progress=zero + direction * rows["advance"].cumsum())
+
+
+def _added_twice(rows: pd.DataFrame) -> list[Finding]:
+    """Advances that repeat others: as a block, or on a date that has more rows than nearly all dates have."""
+    figures, per_date = ["dated", "advance"], rows["dated"].value_counts()
+    usual = per_date.mode().max()
+    is_surplus = rows["dated"].map(per_date) > usual
+    copies = rows[rows.duplicated(figures) & is_surplus & (rows["advance"] > 0)]
+    if copies.empty or (per_date == usual).mean() <= MOST_ROWS:
+        return pasted(rows.sort_values([SOURCE, ROW]), figures)
+    cause = f"{place_of(copies)}: these rows repeat the date and advance of others, and both are added up."
+    return [Finding(Code.SLIP, cause, "If they were pasted, delete them. If not, join each date's rows in one.")]
 
 
 def is_running_total(advances: pd.Series) -> bool:

@@ -48,7 +48,7 @@ def marks_of(
         last = distances[-1] + (running - marked) * (distances[-1] - distances[late]) / (marked - ages[late])
         ages, distances = np.r_[ages, running], np.r_[distances, last]
     if not is_onward.all():
-        findings.append(astray_finding(read, is_onward))
+        findings.append(astray_finding(read, is_onward, times_count=True))
     if is_unmarked and is_onward[-1]:  # A last mark that is astray is doubted already.
         findings.append(_unmarked(rows[rows["age_seen"] >= last_mark], (running - last_mark) / running, may_guess))
     return Marks(ages, distances, direction, zero), findings
