@@ -102,3 +102,44 @@ def test_a_fleet_that_fails_again_and_again_stays_ram(tmp_path):
     columns = {"Machine": list("AABBBCCDDD"), "Age": sorted(AGES), "Failed": [1, 0, 1, 1, 0, 1, 0, 1, 1, 0]}
     pd.DataFrame(columns).to_csv(path := tmp_path / "synthetic.csv", index=False)
     assert tc.draft(path).kind == "ram"
+
+
+METER = np.array([0, 900, 40, 3000, 1500, 200, 2500, 700, 60, 4100])
+SERIALS, DATES = [f"S{n}" for n in range(10)], pd.date_range("2025-01-06", periods=10, freq="9D")
+MISLEADING = {
+    "weight": PLAIN["words"] | {"Weight (kg)": [120, 131] * 5},
+    "batch": PLAIN["words"] | {"Batch number": [1, 2] * 5},
+    "starts": PLAIN["words"] | {"Number of starts": [35, 80] * 5},
+    "low": PLAIN["words"] | {"Low temp": [5, 12] * 5},
+    "meter": {"Hours at install": METER, "Hours at removal": METER + AGES} | PLAIN["words"],
+    "in service": {"Serial": SERIALS, "Hours": AGES, "In service": either("No", "Yes")},
+    "preventive": {"Hours": AGES, "Cause": either("Leak", "Preventive")},
+    "installed": {"Serial": SERIALS, "Installed": DATES} | PLAIN["words"],
+}
+
+
+@pytest.mark.parametrize("form", MISLEADING)
+def test_other_columns_change_no_life(tmp_path, form):
+    rows = rows_of(tmp_path, MISLEADING[form])
+    assert (rows["count"].sum(), rows["last_good"].count(), rows["entry"].max()) == (10, 0, 0)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Failure hours": either(AGES, np.nan), "Suspension hours": either(np.nan, AGES)},
+        {"Hours": AGES, "Failures": either(1, 0), "Suspensions": COUNTS},
+    ],
+)
+def test_failures_beside_survivors_are_refused(tmp_path, columns):
+    pd.DataFrame(columns).to_csv(path := tmp_path / "synthetic.csv", index=False)
+    with pytest.raises(tc.InputError, match="one below the other"):
+        tc.draft(path, kind="life")
+
+
+def test_dated_lives_in_metres_are_not_taken_for_progress(tmp_path):
+    columns = {"Date": DATES, "Metres driven": AGES, "Status": either("Failed", "Running")}
+    pd.DataFrame(columns).to_csv(path := tmp_path / "synthetic.csv", index=False)
+    with pytest.raises(tc.InputError, match="Give --kind"):
+        tc.draft(path)
+    assert 'advance = "m"' in tc.draft(path, kind="progress").text

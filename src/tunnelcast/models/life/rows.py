@@ -34,7 +34,8 @@ _WORDS = {
     "exact": "exact|f|fail|failed|failure|event|observed|complete|uncensored|dead|died|death|broken|故障|失效",
     "right": "right|r|rc|c|s|censored|censor|susp|suspended|suspension|survived|survivor|alive|running|still running"
     "|in service|operating|working|unfailed|not failed|no failure|ok|good|pass|passed|intact|runout|run out"
-    "|removed|withdrawn|删失|截尾|正常",
+    "|removed|withdrawn|preventive|preventive change|preventive replacement|planned|planned change|scheduled"
+    "|删失|截尾|正常",
     "left": "left|l|lc|failed before",
     "interval": "interval|i|ic|failed between",
 }

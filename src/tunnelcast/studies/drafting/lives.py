@@ -17,7 +17,7 @@ from tunnelcast.studies.drafting.column import Column
 from tunnelcast.studies.drafting.drafters import Drafter
 from tunnelcast.studies.drafting.evidence import counts_rows
 from tunnelcast.studies.drafting.flags import flag_of, unfailed_rows
-from tunnelcast.studies.drafting.other_tables import is_fleet
+from tunnelcast.studies.drafting.other_tables import OtherTable, is_fleet
 from tunnelcast.studies.drafting.sheet import Sheet
 from tunnelcast.studies.drafting.signs import Sign
 from tunnelcast.studies.drafting.words import CLEAR
@@ -30,10 +30,12 @@ _HEADERS = {
     "age": r"life|lives|lifetime|ttf|miles?|mileage|\w*cycles|\w*hours|revolutions|t|duration|exit|寿命",
     "lower": r"lower|low|lo|left|l|xl|lb|last (good|ok|seen|inspect\w*|check\w*|pass\w*)|previous|下限",
     "upper": r"upper|high|hi|right|r|u|xr|ub|found|first (bad|fail\w*)|上限",
-    "start": r"start|from|begin",
-    "end": r"end|to|stop",
+    "start": r"start|from|begin|install\w*|fitted",
+    "end": r"end|to|stop|remov\w*",
+    "fitted": r"install\w*|fitted|commissioned",
     "entry": r"entry|entered|enter|trunc\w*|tl",
     "count": r"counts?|qty|quantity|freq|frequency|units|weight|num|n|number|anzahl|数量",
+    "quantity": r"counts?|qty|quantity|anzahl|数量|(number|num|no) (of|in)",
     "item": r"serial|sn|unit|id|tag|name|no|item|specimen",
     "outcome": r"c|delta|outcome|result|state|observed",
     "mode": r"modes?|cause|mechanism|模式",
@@ -48,9 +50,12 @@ _CODES = {
 }
 
 
+def _words(column: Column) -> list[str]:
+    return re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.header)))
+
+
 def _says(column: Column, what: str) -> bool:
-    words = " ".join(re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.header))))
-    return column.origin == "file" and bool(re.search(rf"\b({_HEADERS[what]})\b", words))
+    return column.origin == "file" and bool(re.search(rf"\b({_HEADERS[what]})\b", " ".join(_words(column))))
 
 
 def _first(columns: list[Column], *what: str) -> Column | None:
@@ -58,14 +63,14 @@ def _first(columns: list[Column], *what: str) -> Column | None:
 
 
 def life_candidates(sheet: Sheet, layouts: Sequence[Layout], limit: str) -> Iterator[Candidate]:
+    _refuse_side_by_side(sheet)
     found = _outcome(sheet.columns)
     found += _mode(found.unused(sheet.columns), found)
     numbers = [each for each in found.unused(sheet.columns) if len(each.numbers) and each.numbers.min() >= 0]
     numbers = [each for each in numbers if each.kind in ("number", "clock")]
-    counts = [each for each in numbers if each.whole and _says(each, "count") and not _names_units(each)]
-    counts = [each for each in counts if not _is_age(each) and each.filled == 1]
-    found += Candidate(roles={"count": counts[0]}) if counts else Candidate()
-    found += _bounds(found.unused(numbers), found)
+    found += _count(numbers)
+    numbers = _without_meter(numbers)
+    found += _bounds([each for each in found.unused(numbers) if not _is_condition(each)], found)
     if entry := _first(found.unused(numbers), "entry"):
         found += Candidate(roles={"entry": entry})
     for age in [found.roles["age"]] if "age" in found.roles else found.unused(numbers):
@@ -74,6 +79,46 @@ def life_candidates(sheet: Sheet, layouts: Sequence[Layout], limit: str) -> Iter
         candidate += _unnamed_count(candidate.unused(numbers), candidate)
         candidate += _item(candidate.unused(sheet.columns))
         yield candidate + _effects(candidate.unused(sheet.columns))
+
+
+def _refuse_side_by_side(sheet: Sheet) -> None:
+    """Ages or counts of the failed in one column, and of the survivors in another."""
+    numbers = [each for each in sheet.of_kind("number") if len(each.labels) > 1]
+    survivors = [each for each in numbers if each.hint("censored") == CLEAR or "suspensions" in _words(each)]
+    survivors = [each for each in survivors if each.numbers.max() > 1]
+    failures = [each for each in numbers if each not in survivors and "fail" in fold(each.header)]
+    if survivors and failures and (survivors[0].filled < 1 or survivors[0].numbers.max() > len(_CODES["3"])):
+        raise OtherTable(
+            f"it has the failures in {failures[0].shown} and the survivors in {survivors[0].shown}. For a life study, "
+            "put one below the other: a column of ages, one that says Failed or Running, and any count."
+        )
+
+
+def _count(numbers: list[Column]) -> Candidate:
+    """A wrong count multiplies the evidence, so a batch number or a weight in kg must not pass for one."""
+    whole = [each for each in numbers if each.whole and each.filled == 1 and not _names_units(each)]
+    named = [each for each in whole if _says(each, "count") and not _is_age(each)]
+    for column in named:
+        if all(re.fullmatch(f"{_HEADERS['count']}|no|of", word) for word in _words(column)):
+            return Candidate(roles={"count": column})
+    for column in named:
+        if _says(column, "quantity") and column.numbers.min() <= 1:
+            return Candidate(roles={"count": column}) + doubt(f"{column.shown} is taken as the units in each row.")
+    return Candidate()
+
+
+def _without_meter(numbers: list[Column]) -> list[Column]:
+    """A start and an end are a machine's meter, and no unit's ages, if another column is their difference."""
+    start, end = _first(numbers, "start"), _first(numbers, "end")
+    if start is None or end is None:
+        return numbers
+    others = [each for each in numbers if each not in (start, end)]
+    is_meter = any(np.isclose(each.values, end.values - start.values).mean() > 0.8 for each in others)
+    return others if is_meter else numbers
+
+
+def _is_condition(column: Column) -> bool:
+    return (_says(column, "temperature") or _says(column, "stress")) and not _is_age(column)
 
 
 def _outcome(columns: list[Column]) -> Candidate:
@@ -91,9 +136,17 @@ def _outcome(columns: list[Column]) -> Candidate:
                 guess = doubt(f"In {column.shown}, of the kinds of censoring, {told}.")
                 return Candidate(2.0, {"censoring": column}, model={"censoring": codes}) + guess
     flag = flag_of([column for column in columns if not _says(column, "count")], None)
+    if (asked := flag.roles.get("failed")) and _asks_if_running(asked) and flag.doubts and not flag.data:
+        return Candidate(flag.score, {"censored": asked}) + doubt(
+            f"{asked.shown} marks the units that have not failed."
+        )
     if (flag.roles and not flag.doubts) or not (worded := list(filter(_is_worded, worded))):
         return flag
     return Candidate(2.0, {"censoring": worded[0]})
+
+
+def _asks_if_running(column: Column) -> bool:
+    return len(column.header) > 2 and censoring_of(column.header) == "right" and not _says(column, "end")
 
 
 def _is_worded(column: Column) -> bool:
@@ -147,7 +200,8 @@ def _bounds(numbers: list[Column], found: Candidate) -> Candidate:
     endless = [label for label in upper.labels if fold(label) in ENDLESS]
     candidate = Candidate(1.0, {"age": upper, role: lower}, {"missing": endless} if endless else {})
     meaning = "the age from which each unit was watched" if role == "entry" else "the last age at which it was good"
-    return candidate if _says(lower, "lower") else candidate + doubt(f"{lower.shown} is taken as {meaning}.")
+    remedy = "If it is the machine's meter at fitting, add a column of each unit's own age, and draft again."
+    return candidate if _says(lower, "lower") else candidate + doubt(f"{lower.shown} is taken as {meaning}. {remedy}")
 
 
 def _is_age(column: Column) -> bool:
@@ -218,7 +272,8 @@ def _other_record(candidate: Candidate, sheet: Sheet) -> Candidate:
     for column in [*rest, candidate.roles["age"]]:
         recurs = len(column.labels) < len(column.texts) and column in rest
         of_machines = recurs and not is_grouped and CLEAR in map(column.hint, ("machine", "subsystem", "item"))
-        of_readings = column in rest and (column.kind in ("date", "chainage") or column.hint("reading") == CLEAR)
+        is_when = column.kind in ("date", "chainage") and not _says(column, "fitted")
+        of_readings = column in rest and (is_when or column.hint("reading") == CLEAR)
         of_repairs = _says(column, "repeated") or (column in rest and column.hint("repair_time"))
         of_a_fleet = recurs and not is_grouped and failed is not None and is_fleet(column, ~failed)
         if of_machines or of_readings or of_repairs or of_a_fleet:

@@ -1,5 +1,6 @@
 """A record of progress: rings or chainages by date, or each shift's advance."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.data.table import Layout
+from tunnelcast.models.life.rows import censoring_of
 from tunnelcast.models.progress.tracks import is_running_total
 from tunnelcast.studies.drafting.candidate import Candidate, doubt, unit_of
 from tunnelcast.studies.drafting.column import Column
@@ -58,7 +60,8 @@ def _amounts(sheet: Sheet) -> Iterator[Candidate]:
     for column in sheet.of_kind("number"):
         strength = max(column.hint("advance"), column.hint("progress"))
         if strength and column.numbers.min() >= 0 and not column.hint("measurement"):
-            unit = unit_of("advance", column).units or {"advance": "rings" if column.whole else "m"}
+            in_rings = column.whole and not re.search(r"\bmet(re|er)s\b", column.header, re.IGNORECASE)
+            unit = unit_of("advance", column).units or {"advance": "rings" if in_rings else "m"}
             if _is_running_total(sheet, column):
                 told = f"{column.shown} keeps rising, so it is taken as the total so far, in {unit['advance']}."
                 yield Candidate(2 * strength, {"progress": column}, units={"progress": unit["advance"]}) + doubt(told)
@@ -86,7 +89,8 @@ def _other_subject(sheet: Sheet, found: Candidate) -> Candidate:
     progress, unused = found.roles.get("progress"), found.unused(sheet.columns)
     is_of_items = any(each.hint("item") == CLEAR and not each.hint("position") for each in unused)
     has_stoppages = tells_of_stoppages(sheet) and not (progress and times_each_ring(sheet, progress))
-    if has_stoppages or is_of_items or (progress and not is_progress(sheet, progress)):
+    is_of_lives = not progress and any(map(_tells_of_failures, unused))
+    if has_stoppages or is_of_items or is_of_lives or (progress and not is_progress(sheet, progress)):
         return doubt("The file holds more than the progress, and only that is used.", OTHER_SUBJECT)
     measured = [each for each in unused if each.kind == "number" and not each.hint("counter") and not each.whole]
     if not measured:
@@ -94,6 +98,14 @@ def _other_subject(sheet: Sheet, found: Candidate) -> Candidate:
     told = "Only the progress is used. For a limit on a reading, give --limit, or --kind limit-state."
     # A report that times each ring is about the building of them. One that only dates them is about its readings.
     return doubt(told, "readings" if "time" in found.roles or progress is None else OTHER_SUBJECT)
+
+
+def _tells_of_failures(column: Column) -> bool:
+    return (
+        len(column.labels) == 2
+        and column.kind == "text"
+        and set(map(censoring_of, column.labels)) == {"exact", "right"}
+    )
 
 
 def sign(candidate: Candidate) -> Sign | None:
