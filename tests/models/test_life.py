@@ -256,3 +256,13 @@ def test_the_real_records_are_drafted_and_give_their_estimates(name):
         covers(found["parameters"][key], value) for key, value in REFERENCE[name].items() if key in found["parameters"]
     )
     assert fit.ok
+
+
+def test_a_rise_with_age_is_acted_on_or_told_though_few_have_failed():
+    frame = pd.read_csv(real("bearingcage"))
+    frame = pd.DataFrame({"age": frame["hours"], "failed": frame["event"] == "Failed", "count": frame["count"]})
+    averaged, weibull = (study(frame, {"family": name}, plan=COSTS).fit(progress=False) for name in ("auto", "weibull"))
+    assert "The chance that failures rise with age is" in averaged.action
+    assert "replace at 4000" in averaged.action
+    assert weibull.plan()["replace_at"] == pytest.approx(4000, rel=0.1)
+    assert any("No unit has yet reached" in each for each in weibull.plan()["warnings"])

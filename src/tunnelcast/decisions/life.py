@@ -15,6 +15,7 @@ from tunnelcast.models.life.population import Population
 from tunnelcast.studies.problem import Problem
 
 NO_FAILURE = "No unit has failed, so nothing shows an age at which to replace. The costs are used once some have."
+UNSEEN = "No unit has yet reached the age of replacement, so it rests on the family. Update the study as they near it."
 
 
 class LifePlanOptions(Section):
@@ -35,17 +36,19 @@ def plan(record: Record, costs: Costs | None) -> Plan[Any]:
     if model.record.is_bound:
         return Plan({**found, "replace_at": None, "warnings": [NO_FAILURE]})
     design, rows = model.record.new_design, model.record.rows
+    effect = record.predictive.draws.values["effect"].mean(axis=0)
+    as_new = rows["age"] * np.exp((model.record.design - design) @ effect)
+    seen = float(as_new.max()) if len(rows) else np.inf
 
     def advice(population: Population) -> tuple[Replacement, CostCurve]:
         surviving = partial(population.surviving, design=design)
-        return cheapest_age(surviving, population.typical_life(design), costs, record.document["interval"])
+        return cheapest_age(surviving, population.typical_life(design), costs, record.document["interval"], seen)
 
     best, curve = advice(model.population(record.predictive.draws.thin(DRAWS).values))
     replacing: Replacing = {**best}
     if (maximum := next(iter(model.maxima.values()), None)) and maximum.exists:
         replacing["classical_replace_at"] = advice(maximum.population)[0]["replace_at"]
     if (age := best["replace_at"]) is not None:
-        effect = record.predictive.draws.values["effect"].mean(axis=0)
-        as_new = rows["age"] * np.exp((model.record.design - design) @ effect)
         replacing["overdue"] = int(rows["count"][~rows["failed"] & (as_new > age)].sum())
-    return Plan({**found, "replace_at": age, "replacement": replacing, "warnings": []}, {"cost_curves": {"": curve}})
+    found |= {"replace_at": age, "replacement": replacing}
+    return Plan({**found, "warnings": [UNSEEN] if age and age > seen else []}, {"cost_curves": {"": curve}})

@@ -51,6 +51,7 @@ class Replacement(TypedDict):
     saving: Quantity  # In the cost rate
     saving_share: float  # Of the mean cost rate of running to failure
     probability_saves: float
+    probability_rises: NotRequired[float]  # That failures rise with age, at the ages seen
     run_to_failure_cost_rate: Quantity
 
 

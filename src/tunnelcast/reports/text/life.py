@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from tunnelcast.core.documents.commands import Planned, Summary
-from tunnelcast.core.documents.life import LifeForecast, LifePlan, LifeResults
+from tunnelcast.core.documents.life import LifeForecast, LifePlan, LifeResults, Replacing
 from tunnelcast.core.documents.parts import Quantity
 from tunnelcast.core.findings import Action
 from tunnelcast.reports.content import Block, Cell, Paragraph, Table
@@ -57,6 +57,8 @@ def action(record: "Record", plan: LifePlanned) -> Action:
         steps.append("Do not count on a unit for the criterion's age.")
     if replacing := plan.get("replacement"):
         steps.append(replacement.advice("each unit", replacing, plan["unit"]))
+        if record.problem.model.inputs.options.family == "auto":
+            steps += _if_it_wears_out(replacing, plan["unit"])
         if overdue := replacing.get("overdue"):
             steps.append(f"Start with the {overdue:,} already past that age.")
     if _running(found):
@@ -66,6 +68,16 @@ def action(record: "Record", plan: LifePlanned) -> Action:
     if "replace_at" not in plan:
         steps.append("For an age of replacement, give the costs under [plan].")
     return Action(" ".join(steps) or "Update this study when a unit fails.")
+
+
+def _if_it_wears_out(found: Replacing, unit: str) -> list[str]:
+    """Where the Weibull gives an age and the average of the families does not."""
+    if not replacement.is_undecided(found) or not (age := found.get("classical_replace_at")):
+        return []
+    return [
+        "The record leaves open whether failures go on rising. If you know that the part wears out, set family = "
+        f'"weibull" under [model]: its classical estimate is to replace at {with_unit(figures(age, 2), unit)}.'
+    ]
 
 
 def plan_blocks(plan: LifePlanned) -> list[Block]:

@@ -22,8 +22,10 @@ def action(record: "Record", plan: RamPlanned) -> Action:
     if replacements := plan.get("replacements"):
         due = {name: each for name, each in replacements.items() if each["replace_at"] is not None}
         name = max(due or replacements, key=lambda name: replacements[name]["saving"]["mean"] or 0)
-        what = f"the {name}" if due or len(replacements) == 1 else "every subsystem"
-        steps.append(replacement.advice(what, replacements[name], plan["unit"]))
+        if due or len(replacements) == 1:
+            steps.append(replacement.advice(f"the {name}", replacements[name], plan["unit"]))
+        else:
+            steps.append(replacement.no_change("every subsystem"))
         steps += [f"The plan gives ages for {len(due) - 1} more."] * (len(due) > 1)
     return Action(" ".join(steps))
 
