@@ -266,3 +266,27 @@ def test_a_rise_with_age_is_acted_on_or_told_though_few_have_failed():
     assert "replace at 4000" in averaged.action
     assert weibull.plan()["replace_at"] == pytest.approx(4000, rel=0.1)
     assert any("No unit has yet reached" in each for each in weibull.plan()["warnings"])
+
+
+@pytest.mark.parametrize("is_inspected", [False, True])
+def test_units_that_all_differ_are_condensed_without_moving_the_estimate(is_inspected):
+    rng, units = np.random.default_rng(0), 40_000
+    design = rng.uniform(-2, 2, (units, 1)) * (not is_inspected)
+    life, end = 1000 * rng.weibull(3, units) / np.exp(design[:, 0]), rng.uniform(100, 3000, units)
+    rows = pd.DataFrame({"age": np.minimum(life, end), "failed": life < end, "last_good": NAN})
+    if is_inspected:
+        gap = rng.uniform(50, 400, units)
+        good = rows["age"] // gap * gap
+        rows = rows.assign(age=good + gap * rows["failed"], last_good=good.where(rows["failed"]))
+    rows = rows.assign(entry=0.0, count=1.0, mode="")
+    # The truth, and then each parameter about one standard error away.
+    shape, scale, effect = (np.array([3, 1000, 1]) * (1 + np.r_[[[0, 0, 0]], np.diag([0.005, 0.002, 0.002])])).T[
+        ..., None
+    ]
+    values = {"shape": shape, "scale": scale, "effect": effect}
+    short, whole = (
+        life_terms(NUMPY, values, Lives.of(rows, design, ["system"], by_row), "weibull", Tangent.own(1))
+        for by_row in (False, True)
+    )
+    assert short.shape[1] < units / 4
+    assert np.ptp(short.sum(axis=1) - whole.sum(axis=1)) < 0.05

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.core.arrays import Array
+from tunnelcast.models.life.condensing import FEWEST_POINTS, condensed, groups
 from tunnelcast.models.life.families import Tangent
 from tunnelcast.models.stats.mixture import MixtureComponents
 
 PIECES = 16  # of an interval, within each of which competing modes keep their shares
-BINS = 256  # of log age, in a large record
 NEW = 1e-100  # the age of a new unit, which must have a log
 
 
@@ -26,26 +26,8 @@ class Ages:
     row: Array  # (point,): its place in the table
 
     def condensed(self) -> "Ages":
-        """Many ages that are alike in all else, as two in each narrow bin with the same first three moments.
-
-        That is Gauss's rule, so a sum of any smooth function is kept to fourth order in the bin's width.
-        """
-        if len(self.count) <= 4 * BINS:
-            return self
-        place = (self.log_age - self.log_age.min()) / (np.ptp(self.log_age) or 1)
-        bins, first = _groups(np.c_[np.floor(BINS * place), self.design, self.blame])
-        if 2 * len(first) >= len(bins):
-            return self
-        count = np.bincount(bins, self.count)
-        mean = np.bincount(bins, self.count * self.log_age) / count
-        variance, third = (np.bincount(bins, self.count * (self.log_age - mean[bins]) ** n) / count for n in (2, 3))
-        variance = np.maximum(variance, 1e-20)
-        lean = third / (2 * variance)
-        reach = np.sqrt(lean**2 + variance)
-        upper_share, twice = (reach - lean) / (2 * reach), np.r_[first, first]
-        log_age = np.r_[mean + lean - reach, mean + lean + reach]
-        counts = np.r_[count * (1 - upper_share), count * upper_share]
-        return Ages(log_age, counts, self.design[twice], self.blame[twice], self.row[twice])
+        points, count, source = condensed(np.c_[self.design, self.log_age], self.count, self.blame)
+        return Ages(points[:, -1], count, points[:, :-1], self.blame[source], self.row[source])
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +39,45 @@ class Intervals:
     pieces: Array  # (interval, piece): places in those two
     count: Array  # (interval,)
     row: Array  # (interval,)
+
+
+@dataclass(frozen=True, eq=False)
+class _Found:
+    """Failures between `last_good` and `age`. The arrays are as in Ages."""
+
+    last_good: Array
+    age: Array
+    count: Array
+    design: Array
+    blame: Array
+    row: Array
+
+    def condensed(self) -> "_Found":
+        """An interval is placed by its end and by the log of its width in log age, so that none can turn over."""
+        if not len(self.row):
+            return self
+        alike, own = groups(np.c_[self.last_good, self.age, self.design, self.blame])
+        last_good, age, design, count = (
+            self.last_good[own],
+            self.age[own],
+            self.design[own],
+            np.bincount(alike, self.count),
+        )
+        if len(own) > FEWEST_POINTS:
+            is_later = last_good > 0
+            width = np.log(np.log(age / np.where(is_later, last_good, age / 2)))
+            points, count, source = condensed(
+                np.c_[design, np.log(age), width], count, np.c_[self.blame[own], is_later]
+            )
+            own, design, age = own[source], points[:, :-2], np.exp(points[:, -2])
+            last_good = is_later[source] * age * np.exp(-np.exp(points[:, -1]))
+        return _Found(last_good, age, count, design, self.blame[own], self.row[own])
+
+    def in_pieces(self, steps: int) -> Intervals:
+        edges = self.last_good[:, None] + (self.age - self.last_good)[:, None] * np.linspace(0, 1, steps + 1) ** 2
+        shared = [each.repeat(steps, axis=0) for each in (self.count, self.design, self.blame, self.row)]
+        since, until = (Ages(np.log(np.maximum(ends.ravel(), NEW)), *shared) for ends in (edges[:, :-1], edges[:, 1:]))
+        return Intervals(since, until, np.arange(len(self.row) * steps).reshape(-1, steps), self.count, self.row)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,22 +94,14 @@ class Lives:
         failed, mode = rows["failed"].to_numpy(bool), rows["mode"].to_numpy(object)
         blame = 1.0 * ((mode[:, None] == np.array(modes, object)) | ~np.isin(mode, modes)[:, None])
 
-        def seen(ages: Array, own: Array) -> Ages:
-            return Ages(np.log(np.maximum(ages, NEW)), count[own], design[own], blame[own], own)
-
         def among(ages: Array, chosen: Array) -> Ages:
-            points = seen(ages[chosen], np.flatnonzero(chosen))
+            own = np.flatnonzero(chosen)
+            points = Ages(np.log(np.maximum(ages[own], NEW)), count[own], design[own], blame[own], own)
             return points if by_row else points.condensed()
 
         own = np.flatnonzero(np.isfinite(last_good))
-        counts = count[own]
-        if len(own) and not by_row:
-            alike, first = _groups(np.c_[last_good, age, design, blame][own])
-            own, counts = own[first], np.bincount(alike, counts)
-        steps = PIECES if len(modes) > 1 else 1
-        edges = last_good[own, None] + (age - last_good)[own, None] * np.linspace(0, 1, steps + 1) ** 2
-        since, until = (seen(ends.ravel(), own.repeat(steps)) for ends in (edges[:, :-1], edges[:, 1:]))
-        intervals = Intervals(since, until, np.arange(len(own) * steps).reshape(len(own), steps), counts, own)
+        found = _Found(last_good[own], age[own], count[own], design[own], blame[own], own)
+        intervals = (found if by_row else found.condensed()).in_pieces(PIECES if len(modes) > 1 else 1)
         exact = among(age, failed & np.isnan(last_good))
         return cls(exact, among(age, ~failed & (age > 0)), among(entry, entry > 0), intervals)
 
@@ -100,9 +113,3 @@ class LifeData:
     components: MixtureComponents | None  # where several are averaged
     depth: Array  # (mode,): −z at the share that has failed, for the reparameterisation
     evidence: Array  # (mode,): the failures, for the same
-
-
-def _groups(table: Array) -> tuple[Array, Array]:
-    """A number for each different row of a table, and the first row that has each."""
-    numbers = pd.DataFrame(table).groupby(list(range(table.shape[1])), sort=False).ngroup().to_numpy()
-    return numbers, np.unique(numbers, return_index=True)[1]

@@ -71,7 +71,7 @@ class Population:
         return np.maximum(self.ages_at(spent + rng.exponential(size=spent.shape), design) - ages[..., None], 0)
 
     def tally(self, lives: Lives, until: float = np.inf) -> tuple[Array, Array]:
-        """By (draw,): the failures up to an age, and those expected over the ages that the units were watched.
+        """By (draw,): the failures in intervals up to an age, and all that are expected over the ages watched.
 
         A failure in an interval is spread over it as the draw has it.
         """
@@ -91,6 +91,6 @@ class Population:
         whole = np.maximum(hazard(intervals.until, np.inf, last) - hazard(intervals.since, np.inf, first), LEAST)
         share = np.expm1(-part) / np.expm1(-whole)
         lived = before + share + part * np.exp(-whole) / np.expm1(-whole)
-        observed = failed.count[failed.log_age <= np.log(until)].sum() + share @ intervals.count
+        observed = share @ intervals.count
         expected = hazard(failed) @ failed.count + hazard(running) @ running.count - hazard(entered) @ entered.count
         return np.array([observed, np.maximum(expected + lived @ intervals.count, 0)])

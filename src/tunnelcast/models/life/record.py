@@ -108,7 +108,10 @@ def against_the_count(record: LifeRecord, population: Population) -> list[Findin
 
 def posterior_checks(record: LifeRecord, population: Population, rng: np.random.Generator) -> list[Check]:
     """The failures in each band of age, against a Poisson count of the hazard that the units met there."""
-    tallies = np.array([population.tally(record.lives, age) for age in [*record.cuts, np.inf]])
+    ends, exact = [*record.cuts, np.inf], record.rows[record.rows["last_good"].isna()]
+    tallies = np.array([population.tally(record.lives, age) for age in ends])
+    # These are counted from the rows, since a condensed point may stand for failures on both sides of a cut.
+    tallies[:, 0] += np.array([[failures_in(exact[exact["age"] <= age])] for age in ends])
     observed, expected = np.diff(tallies, axis=0, prepend=0).transpose(1, 2, 0).clip(0, 1e15)
 
     def residuals(counts: Array) -> Array:
