@@ -290,3 +290,14 @@ def test_units_that_all_differ_are_condensed_without_moving_the_estimate(is_insp
     )
     assert short.shape[1] < units / 4
     assert np.ptp(short.sum(axis=1) - whole.sum(axis=1)) < 0.05
+
+
+def test_no_change_is_advised_under_a_trend():
+    tables = {
+        "model": {"kind": "ram", "failures": "power-law"},
+        "data": {"columns": {"uptime": "uptime"}},
+        "plan": COSTS,
+    }
+    tables["priors"] = fixed({"growth": 3})
+    plan = tc.Study.from_dict(tables, pd.DataFrame({"uptime": [700, 180, 120.0]})).fit(progress=False).plan()
+    assert plan["replace_at"] is None

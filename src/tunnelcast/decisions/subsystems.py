@@ -37,6 +37,8 @@ def plan(record: Record, what_ifs: Planning, costs: Costs) -> Plan[Any]:
     for name, fitted in machine.failures.items():
         life = 1 / (float(np.median(fitted.rate)) or 1)
         advice[name], curves[name] = cheapest_age(fitted.surviving, life, costs, record.document["interval"])
+        if fitted.process.family == "power-law":  # The curve counts from now, and no change brings it back there.
+            advice[name]["replace_at"] = None
     found = {**made.document, "unit": record.document["results"]["unit"], "replacements": advice}
     if len(advice) == 1:
         found["replace_at"] = next(iter(advice.values()))["replace_at"]
