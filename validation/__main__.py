@@ -17,6 +17,7 @@ from validation import (
     calibration,
     curves,
     hot_spots,
+    journeys,
     lives,
     monitoring,
     pages,
@@ -41,6 +42,7 @@ PARTS = (
     "monitoring",
     "lives",
     "backends",
+    "app",
 )
 
 
@@ -236,6 +238,17 @@ def compare_lives() -> bool:
     return bool(table["agrees"].all())
 
 
+def use_the_app(options: argparse.Namespace) -> bool:
+    """A whole run writes its table into the docs."""
+    if not (jobs := journeys.jobs(options.rows)):
+        return True
+    rows = resumed(journeys.travel, jobs, options)
+    show("Through the app", rows.set_index(["records", "step"]))
+    if options.rows == [""]:
+        pages.write_table("app", journeys.printed(rows))
+    return not any(rows["faults"])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
     parser.add_argument("--only", choices=PARTS, action="append")
@@ -277,6 +290,8 @@ def main() -> None:
         gaps = pd.DataFrame(gather(backends.compare, backends.KINDS, options), backends.KINDS)
         show("The two back ends, in Monte Carlo standard errors", gaps)
         passed &= (gaps["largest_gap"] < backends.LARGEST_GAP).all()
+    if "app" in parts:
+        passed &= use_the_app(options)
     sys.exit(not passed)
 
 

@@ -449,7 +449,7 @@ class Fit:
         >>> fit.differences("chengdu/study.toml")
         []
         """
-        return differences(self._record.problem.spec, Spec.parse(*_tables_of(study)))
+        return differences(self._record.problem, Spec.parse(*_tables_of(study)))
 
     def _has_other_route(self, other: Spec, folder: Path) -> bool:
         problem = self._record.problem

@@ -2,10 +2,11 @@
 
 import tomllib
 from collections.abc import Callable
+from itertools import takewhile
 from typing import Any
 
 import tomlkit
-from tomlkit.items import AoT
+from tomlkit.items import AoT, Table
 
 type Tables = dict[str, Any]
 
@@ -38,8 +39,18 @@ def _apply(table: Any, before: Tables, after: Tables, make: Callable[[Any], Any]
             _apply(held, old if isinstance(old, dict) else {}, new, inner)
         elif isinstance(held, AoT) and held == old and isinstance(new, list):
             _apply_to_rows(held, held.unwrap(), new)
+        elif isinstance(table, Table) and key not in table:
+            _add(table, key, make(new))
         else:
             table[key] = make(new)
+
+
+def _add(table: Table, key: str, value: Any) -> None:
+    """After its last key. The comments below that may be of another table, which waits to be uncommented."""
+    body = table.value.body
+    below = [body.pop()[1] for _ in list(takewhile(lambda line: line[0] is None, reversed(body)))]
+    table[key] = value
+    body.extend((None, line) for line in reversed(below))
 
 
 def _apply_to_rows(rows: AoT, before: list[Tables], after: list[Tables]) -> None:

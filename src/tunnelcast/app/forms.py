@@ -14,7 +14,7 @@ from tunnelcast.app.values import Schema
 
 type Widget = Literal["one", "lines", "toml", "group", "pair", "list", "map", "either"]
 
-SPARE_ROWS = 3
+SPARE_ROWS = 4
 
 
 @dataclass

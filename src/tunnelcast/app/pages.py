@@ -29,6 +29,14 @@ def schema_of(kind: str) -> Schema:
     return tc.schema(kind)
 
 
+def _keys_of(entry: Entry) -> Schema:
+    """It has none if its kind is not known. The check then says so."""
+    try:
+        return dict(schema_of(entry.kind)["properties"])
+    except tc.InputError:
+        return {}
+
+
 def _page(visit: Visit, status: Status, tab: str, commands: Sequence[str], **context: Any) -> Response:
     context = {"template": tab, "project": projects_of(visit).get(status.entry.name)} | context
     if not status.entry.path.exists():
@@ -41,11 +49,9 @@ def _page(visit: Visit, status: Status, tab: str, commands: Sequence[str], **con
 def _form(visit: Visit, keys: Sequence[str], faults: Sequence[Remark] = (), **offers: list[str]) -> dict[str, Any]:
     """`offers` are what a field of that measure may be chosen from."""
     entry = visit.entry
-    try:
-        schema = schema_of(entry.kind)
-    except tc.InputError:
-        return {}  # The check says what is wrong with the kind.
-    root = forms.build(forms.narrowed(schema, keys), entry.tables)
+    if not _keys_of(entry):
+        return {}
+    root = forms.build(forms.narrowed(schema_of(entry.kind), keys), entry.tables)
     at_fault = {place["key"]: fault for fault in faults for place in fault["places"] if "key" in place}
     named = ((field, ".".join(field.key[skipped:])) for field in root.walk() for skipped in (0, 1))
     for measure, suffixes in (("file", WORKBOOKS), ("study", (".toml",))):
@@ -154,20 +160,21 @@ def data(visit: Visit) -> Response:
     found = (shown and shown.value) or {"faults": [], "grid": None}
     sheet = found["grid"] or {"columns": [], "sheets": []}
     headers = list(dict.fromkeys(column["header"] or column["letter"] for column in sheet["columns"]))
-    keys = [table] if table in entry.tables or table == "data" else []
+    takes = [each for each in TABLES_WITH_FILES if each in _keys_of(entry)]
+    own = _keys_of(entry)[table]["properties"] if table in takes and (table in entry.tables or table == "data") else {}
+    keys = [f"{table}.{key}" for key in ("file", "sheet", "header_row", *own) if key in own]
     if table == "data":
         keys += ["model.fails_when"] if entry.kind == "limit-state" else ["model.limit"]
         keys += ["model.effects"]
     form = _form(visit, keys, found["faults"], column=headers, sheet=sheet["sheets"])
-    takes = [each for each in TABLES_WITH_FILES if form and each in schema_of(entry.kind)["properties"]]
-    context = {"takes": takes, "part_roles": _part_roles(entry) if form else [], "window": grid.ROWS}
+    context = {"takes": takes, "part_roles": _part_roles(entry), "window": grid.ROWS}
     context["workbooks"] = visit.folder.files(*WORKBOOKS)
     return _page(visit, status, "data", [command("check", entry.name)], shown=shown, form=form, view=view, **context)
 
 
 def _part_roles(entry: Entry) -> list[str]:
     """What each of several like workbooks may stand for."""
-    keys = schema_of(entry.kind)["properties"].get("data", {}).get("properties", {})
+    keys = _keys_of(entry).get("data", {}).get("properties", {})
     roles = {*keys, *keys.get("columns", {}).get("properties", ())}
     return [role for role in ("machine", "component") if role in roles]
 
@@ -191,14 +198,18 @@ def layout_of(given: Mapping[str, str]) -> tuple[str, bool]:
     return "letter" if given.get("paper") == "letter" else "a4", given.get("brief") == "yes"
 
 
+def report_words(fitted: Sequence[Status]) -> list[str]:
+    """How `tunnelcast report` is given these fits, each with its study's questions."""
+    fits = [each.entry.folder.name_of(each.entry.saved) for each in fitted]
+    return fits + [word for each in fitted for word in ("--study", each.entry.name)]
+
+
 def reported(visit: Visit, fitted: Sequence[Status], stem: str) -> tuple[Shown, list[str]]:
     """The job that writes the review of these studies into the cache, and the commands that do the same."""
     names, (paper, brief) = [each.entry.name for each in fitted], layout_of(visit.request.query_params)
     slot, state = slot_of("report", paper, str(brief), *names), " ".join(each.stamp for each in fitted)
     job = Job("Writing the review", tasks.report, (names, visit.desk.cache / slot, paper, brief), state)
-    words = [visit.folder.name_of(each.entry.saved) for each in fitted]
-    words += [word for name in names for word in ("--study", name)]
-    words += ["--brief"] * brief + ["--paper", paper] * (paper != "a4")
+    words = report_words(fitted) + ["--brief"] * brief + ["--paper", paper] * (paper != "a4")
     commands = [command("report", *words, "-o", f"{stem}.{suffix}") for suffix in tasks.FORMATS]
     return visit.ask(slot, job, is_long=True), commands
 

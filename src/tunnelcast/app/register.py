@@ -4,7 +4,7 @@ from starlette.responses import Response
 
 from tunnelcast.app.entry import entries_of
 from tunnelcast.app.folder import WORKBOOKS
-from tunnelcast.app.pages import layout_of, reported
+from tunnelcast.app.pages import layout_of, report_words, reported
 from tunnelcast.app.status import Status, projects_of, status_of
 from tunnelcast.app.visit import Visit, command
 
@@ -39,13 +39,13 @@ def home(visit: Visit) -> Response:
     listed = (each for each in entries if each.name not in projects or each.path.with_suffix(".nc").exists())
     rows = [status_of(visit, each, patience=0) for each in listed]
     jobs = [shown for row in rows for shown in (row.work, row.answer) if shown and shown.job.is_busy]
-    fits = [visit.folder.name_of(row.entry.saved) for row in rows if row.answer and not row.entry.is_project]
+    fits = [row for row in rows if row.answer and not row.entry.is_project]
     return visit.page(
         "register",
         rows=sorted(rows, key=_rank),
         busy=[shown.slot for shown in jobs],
         fits=fits,
-        commands=[command("report", *fits, "--brief")] if fits else [command("check", entries[0].name)],
+        commands=[command("report", *report_words(fits), "--brief")] if fits else [command("check", entries[0].name)],
     )
 
 

@@ -33,6 +33,12 @@ class Status:
         return bool(self.work and self.work.job.is_busy)
 
     @property
+    def saved_on(self) -> str:
+        """The day on which the newest of its workbooks was."""
+        times = [path.stat().st_mtime for path in self.entry.workbooks if path.exists()]
+        return date.fromtimestamp(max(times)).isoformat() if times else ""
+
+    @property
     def stamp(self) -> str:
         """Of all that its pages depend on. They say when a date has passed, so that includes the day."""
         return f"{self.entry.stamp} {stamp(self.entry.saved)} {date.today()}"

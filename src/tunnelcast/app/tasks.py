@@ -1,5 +1,6 @@
 """What the workers do. Each task takes the name of a study or a project, and gives plain data."""
 
+import warnings
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, TypedDict
@@ -102,6 +103,12 @@ def update(name: str, files: list[str], mode: Literal["", "correct", "replace", 
             fitted = fitted.update(file, study=name, progress=progress, **modes)
         say("Saving the fit")
         fitted.save(_saved(entry))
+        if (lacking := len(fitted.study.table) - len(tc.Study.load(name).table)) > 0:
+            warnings.warn(
+                f"The fit now holds {lacking} rows that the study's workbook lacks. Add them there before you change "
+                "the set-up, since a new fit reads the workbook alone.",
+                stacklevel=1,
+            )
         is_unchanged = len(fitted.summary()["history"]) == steps
         return {"stamp": stamp(entry.saved), "checksums": checksums, "is_unchanged": is_unchanged}
 

@@ -2,24 +2,34 @@
 
 from typing import Any
 
+from tunnelcast.studies.problem import Problem
 from tunnelcast.studies.spec import Spec
 
 QUESTIONS = ("results", "programme", "maintenance", "plan", "review")
 
 
-def differences(fitted: Spec, given: Spec) -> list[str]:
+def differences(problem: Problem, given: Spec) -> list[str]:
     """A table of questions counts only if it is gone, since `Fit.asking` then keeps the fit's."""
+    fitted = problem.spec
     before, after = _fitted_parts(fitted), _fitted_parts(given)
-    if fitted.tables.earlier:  # The fit has also the keys that it inherited.
-        before["model"] = {key: before["model"].get(key) for key in given.options.model_fields_set}
-        after["model"] = {key: after["model"].get(key) for key in given.options.model_fields_set}
     if "seed" not in given.tables.sampler.model_fields_set:  # The fit's may be that of --seed.
         after["sampler"]["seed"] = before["sampler"]["seed"]
-    gone = [key for key in QUESTIONS if fitted.stated.get(key) and key not in given.stated]
-    return [key for key in after if after[key] != before[key]] + gone
+    found = [key for key in after if after[key] != before[key]] + ["model"] * (not _has_the_model(problem, given))
+    return found + [key for key in QUESTIONS if fitted.stated.get(key) and key not in given.stated]
 
 
 def _fitted_parts(spec: Spec) -> dict[str, Any]:
-    files = {"data": {"file", "files"}, "route": {"file"}}
-    parts = spec.tables.model_dump(exclude=dict.fromkeys(QUESTIONS, True) | files)  # type: ignore[arg-type]
-    return parts | {"model": spec.options.model_dump() | {"kind": spec.kind}}
+    left_out: dict[str, Any] = dict.fromkeys(("model", *QUESTIONS), True)
+    return spec.tables.model_dump(exclude=left_out | {"data": {"file", "files"}, "route": {"file"}})
+
+
+def _has_the_model(problem: Problem, given: Spec) -> bool:
+    """The fit may also have keys that it inherited, that an earlier format pinned, or that an update moved on."""
+    fitted = problem.spec
+    if fitted.kind != given.kind:
+        return False
+    implied = set(fitted.options.model_fields_set if fitted.tables.earlier else problem.pinned)
+    implied -= given.options.model_fields_set
+    grown, _ = given.blueprint.options_for_grown(given.stated["model"], problem.table.frame)
+    candidates = (each.options.model_dump(exclude=implied) for each in (given, given.replacing(model=grown)))
+    return fitted.options.model_dump(exclude=implied) in candidates
