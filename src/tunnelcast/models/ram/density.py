@@ -75,6 +75,13 @@ def machine_location_scale(xp: Maths, values: Tensors, data: RamData) -> tuple[T
     return normal_update(xp, count * spread * excess, count * spread**2)
 
 
+def rate_variances(xp: Maths, values: Tensors, data: RamData) -> Tensor:
+    """By process: roughly that of a fleet's log rate. The more its machines differ, the less they tell of it."""
+    spread, count = values["spread"][..., data.score_process], data.score_events
+    information = xp.sum_by(count / (1 + count * spread**2), data.score_process, 0.0 * data.has_trend)
+    return 1 / (information + 1e-9)
+
+
 def unit_rates(xp: Maths, values: Tensors, data: RamData) -> Tensor:
     zero = xp.zeros_like(values["rate"][..., :1])
     scores = xp.concatenate([zero, values["machine_score"]], axis=-1)[..., data.unit_score]
@@ -116,6 +123,9 @@ class RamDensity(Density[RamData]):
     @property
     def latents(self) -> Sequence[Latent[RamData]]:
         return [Latent.standard_normal("machine_score", "unit", machine_location_scale)]
+
+    def rough_variances(self, xp: Maths, values: Tensors, data: RamData) -> Tensor:
+        return rate_variances(xp, values, data)
 
     def log_likelihood(self, xp: Maths, values: Tensors, data: RamData) -> Tensor:
         return sum_out_families(xp, values, data, *gap_terms(xp, values, data))[0][..., None]

@@ -103,6 +103,16 @@ class Fleet:
                 density[:, columns] += np.where(holds, TIMES[family].log_density(*run) + log_multiplier, 0)
         return gaps, hazard, np.where(gaps["events"] > 0, density, -hazard)
 
+    def rough_rates(self) -> dict[str, float]:
+        """Each process's rate parameter, from its machines' own counts. Outside a fleet it is not used."""
+        data, parameters = self.data, self.parameters()
+        weights = np.bincount(data.score_process, data.score_events, len(self.processes))
+        log_rates = np.bincount(data.score_process, data.score_events * data.rough_log_rate, len(weights))
+        names = [each.name for each in parameters if each.block == "rate"]
+        by_scale = [each.default and each.default.fixed for each in parameters if each.block == "by_scale"]
+        rates = np.exp(np.where(by_scale, -1, 1) * log_rates / weights.clip(1e-9))
+        return dict(zip(names, rates.tolist(), strict=True))
+
     def stages(self) -> list[pd.DataFrame]:
         if self.summarised:
             raise Unavailable(

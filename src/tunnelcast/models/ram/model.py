@@ -134,6 +134,9 @@ class Ram(
     def measures(self) -> Measure:
         return "failures"
 
+    def rough_estimates(self) -> dict[str, float]:
+        return self.fleet.rough_rates()
+
     def stages(self) -> list[pd.DataFrame]:
         return self.fleet.stages()
 

@@ -12,7 +12,14 @@ from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.models.degradation.clock import TimePoints, running_totals
 from tunnelcast.models.density import Arrays, Density, Latent, Tensors
 from tunnelcast.models.drive import lasting
-from tunnelcast.models.ram.density import InterEventTimes, RamData, RamDensity, base_rate, machine_location_scale
+from tunnelcast.models.ram.density import (
+    InterEventTimes,
+    RamData,
+    RamDensity,
+    base_rate,
+    machine_location_scale,
+    rate_variances,
+)
 from tunnelcast.models.shifts.location_scale import SufficientStatistics
 from tunnelcast.models.stats.maths import NUMPY, Maths
 
@@ -210,6 +217,9 @@ class ShiftDensity(Density[ShiftData]):
             latents += _two_levels("drift_score", "drift_curve", "series_drift_curve", self._lasting_statistics)
             latents += _two_levels("week_score", "week", "series_week", self._shock_statistics)
         return latents
+
+    def rough_variances(self, xp: Maths, values: Tensors, data: ShiftData) -> Tensor:
+        return rate_variances(xp, values, data.times)
 
     def expected(self, xp: Maths, values: Tensors, data: ShiftData, log_multiplier: Tensor) -> Tensor:
         """Each entry's mean count. That of the failures is rough, and only centres the latents."""

@@ -200,6 +200,9 @@ class Shifts(
     def measures(self) -> Measure:
         return "progress" if self.log.unit else "failures"
 
+    def rough_estimates(self) -> dict[str, float]:
+        return self.fleet.rough_rates()
+
     def stages(self) -> list[pd.DataFrame]:
         return self.fleet.stages()
 
