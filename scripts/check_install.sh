@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs the built wheel ("wheel") or the committed HEAD by its git URL ("git") into a fresh environment outside
-# the checkout, and runs all the examples through to a report.
+# the checkout, and runs all the examples through to a report, and one through the app.
 set -eu
 root=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
@@ -27,4 +27,5 @@ env/bin/tunnelcast report fits -o review.html
 env/bin/tunnelcast report fits -o review.pdf --brief
 env/bin/tunnelcast example project line
 env/bin/tunnelcast review line/project.toml --brief -o line.pdf -o line.xlsx
+env/bin/python "$root/scripts/check_app.py" site
 echo "The $1 install works."

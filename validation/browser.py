@@ -82,7 +82,7 @@ class User:
 
     def tab(self, name: str) -> None:
         with self.page.expect_navigation():
-            self.page.locator(".tabs").get_by_role("link", name=name).click()
+            self.page.locator(".tabs").get_by_role("link", name=name, exact=True).click()
         self.wait()
 
     def fill(self, values: Mapping[str, str]) -> None:

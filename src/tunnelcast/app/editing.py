@@ -15,6 +15,8 @@ def edited(text: str, before: Tables, after: Tables) -> str:
     """`text`, with whatever differs between `before` and `after`. It may itself have changed since `before`."""
     document, expected = tomlkit.parse(text), tomllib.loads(text)
     _apply(expected, before, after, lambda value: value)
+    if expected == tomllib.loads(text):
+        return text
     _apply(document, before, after, _at_the_top)
     written = tomlkit.dumps(document)
     try:

@@ -48,7 +48,7 @@ class Folder:
 
     def unused(self, name: str | Path, *fellows: str) -> Path:
         """The name, or else the first of "name (2)", … that is free, also with each of the suffixes `fellows`."""
-        path = self.inside(name)
+        path = self.inside(Path(name).parent) / Path(name).name
         paths = (path.with_stem(f"{path.stem} ({number})") if number > 1 else path for number in count(1))
         return next(each for each in paths if not any(map(os.path.lexists, [each, *map(each.with_suffix, fellows)])))
 
