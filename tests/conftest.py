@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from functools import cache
@@ -78,3 +79,27 @@ def fitted(example):
         return made
 
     return fit
+
+
+@pytest.fixture(scope="session")
+def reviewed(tmp_path_factory):
+    """The example project's review. The workers of one run share its folder, and so its fits."""
+
+    @cache
+    def review():
+        base = tmp_path_factory.getbasetemp()
+        folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "line"
+        return tc.Project.load(tc.write_example("project", folder)).review([], workers=1, progress=False), folder
+
+    return review
+
+
+@pytest.fixture
+def with_its_fits(reviewed):
+    """Copies the example project into a folder, with its fits and no history."""
+
+    def copy(folder):
+        shutil.copytree(reviewed()[1], folder, ignore=shutil.ignore_patterns(".*", "history.json"))
+        return folder / "project.toml"
+
+    return copy

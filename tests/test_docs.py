@@ -10,6 +10,7 @@ from tests.manual import blocks, follow
 from tests.support import ROOT, example_parts
 from tunnelcast.core.kinds import KINDS
 from tunnelcast.models.blueprint import blueprint_of
+from tunnelcast.projects import spec
 from tunnelcast.studies.spec import Review, Sampler, Tables
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -22,8 +23,10 @@ def name_of(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "console") or blocks(page, "python")], ids=name_of
 )
-def test_commands_and_code_run(page, tmp_path, monkeypatch):
+def test_commands_and_code_run(page, with_its_fits, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if "example project line" in page.read_text(encoding="utf-8"):
+        with_its_fits(tmp_path / "line")
     follow(page)
 
 
@@ -55,6 +58,13 @@ def test_the_reference_names_every_key():
     assert [
         key for section in sections for key in section.model_fields if not re.search(rf"`\[?{key}\]?`", reference)
     ] == []
+
+
+def test_the_project_page_names_every_key():
+    sections = [each for each in vars(spec).values() if isinstance(each, type) and each.__module__ == spec.__name__]
+    keys = [field.alias or key for section in sections for key, field in section.model_fields.items()]
+    page = (ROOT / "docs" / "project.md").read_text()
+    assert [key for key in keys if not re.search(rf"`\[*{key}\]*`", page)] == []
 
 
 def test_the_api_page_has_every_public_name():

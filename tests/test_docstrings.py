@@ -34,13 +34,15 @@ def test_the_docstring_gives_parameters_result_and_example(name):
 
 
 @pytest.mark.parametrize("name", PUBLIC)
-def test_the_example_runs(name, fitted, tmp_path, monkeypatch):
+def test_the_example_runs(name, fitted, reviewed, with_its_fits, tmp_path, monkeypatch):
     """Each starts from the `study` and the `fit` that the examples of Study and Fit make."""
     monkeypatch.chdir(tmp_path)
     docstring = inspect.cleandoc(PUBLIC[name].__doc__)
     known = {"tc": tc, "study": tc.Study.load(tc.write_example("chengdu", "chengdu"))}
     if re.search(r"\bfit\b", section(docstring, "Examples")):
         known["fit"] = fitted("chengdu")
+    if name.startswith(("Project", "Review")):
+        known |= {"project": tc.Project.load(with_its_fits(tmp_path / "line")), "review": reviewed()[0]}
     example = doctest.DocTestParser().get_doctest(docstring, known, name, None, 0)
     try:
         doctest.DebugRunner(verbose=False, optionflags=doctest.ELLIPSIS).run(example)

@@ -38,6 +38,9 @@ SIGNATURES = {
     tc.Fit.report: "self path",
     tc.report: "fits path title brief",
     tc.fit_network: "studies folder split seed workers scheduler progress",
+    tc.Project.load: "path",
+    tc.Project.review: "self output as_of brief paper workers scheduler progress",
+    tc.Review.report: "self path brief paper",
     tc.write_example: "name folder",
 }
 

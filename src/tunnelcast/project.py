@@ -32,7 +32,7 @@ class Review:
     Examples
     --------
     >>> import tunnelcast as tc
-    >>> review = tc.Project.load(tc.write_example("project", "line")).review(progress=False)
+    >>> review = tc.Project.load(tc.write_example("project", "line")).review([], progress=False)
     >>> review
     <Review 'Line 9 twin bores (synthetic)', ...>
     """

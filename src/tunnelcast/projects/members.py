@@ -100,15 +100,21 @@ def _read(spec: Spec, setting: Setting, route: RouteFile | None, entry: StudyEnt
         own = spec.replacing(data=keys | spec.stated["data"])
         try:
             table = read_table(own.data_beside(route.roles if route else ()), own.layout, folder)
-            form = table.forms.get(ORDER) or table.forms.get("progress")
-            if form == "dates":
-                return spec, table, None
-            if form == "chainages" and unit == "rings":
-                continue
-            scale = _scale(own, unit, keys, setting, table)
+        except InputError as error:
+            faults.append(error)
+            continue
+        form = table.forms.get(ORDER) or table.forms.get("progress")
+        if form == "dates":
+            return spec, table, None
+        if form == "chainages" and unit == "rings":
+            continue
+        try:
+            scale = _scale(own, unit, keys, setting)
             _check_on_the_drive(_distances(table.frame, scale), unit, setting)
         except InputError as error:
             faults.append(error)
+            if unit == "rings" or form == "chainages":  # Only plain lengths can be meant in another way.
+                break
         else:
             return own, table, scale
     cause = str(faults[0]) if faults else "it has chainages, and the drive is in rings. Correct [drive]."
@@ -137,7 +143,7 @@ def _ways(spec: Spec, setting: Setting) -> Iterator[tuple[str, dict[str, Any]]]:
     yield unit, units
 
 
-def _scale(spec: Spec, unit: str, keys: dict[str, Any], setting: Setting, table: Table) -> Scale:
+def _scale(spec: Spec, unit: str, keys: dict[str, Any], setting: Setting) -> Scale:
     """Chainages are the drive's. Other lengths count from its start."""
     stated = spec.tables.data.origin_chainage
     if unit == "rings":

@@ -17,7 +17,7 @@ from tunnelcast.priors.prior import SPREAD, Prior
 from tunnelcast.studies.spec import Seed
 
 CLASSES = 5
-RATINGS = ("low", "low", "low", "medium", "medium", "high", "high", "very high", "very high")  # by the classes' sum
+RATINGS = ("low", "low", "low", "medium", "medium", "medium", "high", "very high", "very high")  # by the classes' sum
 
 
 def _never_negative(amount: float | Prior) -> float | Prior:

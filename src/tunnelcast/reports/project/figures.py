@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from datetime import date
+from itertools import groupby
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -230,6 +232,12 @@ def _without_strays(samples: Array) -> tuple[float, float]:
     return low - margin, high + margin
 
 
+def _runs(numbers: Sequence[int]) -> str:
+    """Such as '3–7 9', as far as a cell has room."""
+    runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
+    return shorten(" ".join(f"{run[0]}–{run[-1]}" if run[1:] else str(run[0]) for run in runs), 9, placeholder="…")
+
+
 def matrix(document: Reviewed) -> Picture:
     classes = document["classes"]
     tints = ["#eaf5f0", "#fdf5e1", "#f9d9b0", "#f1b0a6"]
@@ -249,11 +257,11 @@ def matrix(document: Reviewed) -> Picture:
                     )
                     axes.text(column, row - 0.42, word[:12], ha="center", va="bottom", fontsize=6, color="#55616d")
                     own = [
-                        str(n)
+                        n
                         for n, each in enumerate(rated, start=1)
                         if (each["likelihood"], each["consequence"]) == (row, column)
                     ]
-                    marks = " ".join(own[:3]) + "…" * (len(own) > 3)
+                    marks = _runs(own)
                     axes.text(column, row + 0.12, marks, ha="center", va="center", fontsize=7.5, fontweight="bold")
             axes.set_xticks(range(1, 6), ["1", "2", "3", "4", "5"])
             axes.set(

@@ -7,7 +7,7 @@ from tunnelcast.core.documents.project import JoinedDate, ProjectChecked, Review
 from tunnelcast.core.findings import Code
 from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table, Tone
 from tunnelcast.reports.numbers import chance, percent_words, plural, risk_words
-from tunnelcast.reports.project.words import day, money, money_cell
+from tunnelcast.reports.project.words import day, money, money_cell, stays_worst
 from tunnelcast.reports.text.common import DASH
 
 TONES: dict[str, Tone] = {"met": "good", "not met": "bad", "not shown": "bad"}
@@ -51,7 +51,10 @@ def _answer(document: Reviewed) -> Paragraph:
         )
     if "status" not in whole:
         return Paragraph(" ".join([*sentences, "The project sets no due date."]), "No criterion.")
-    return Paragraph(" ".join(sentences), f"{whole['status'].capitalize()}.", TONES[whole["status"]])
+    lead, tone = f"{whole['status'].capitalize()}.", TONES[whole["status"]]
+    if whole["status"] == "met" and any(stays_worst(each, document) for each in document["register"]):
+        lead, tone = "The dates are met, but the worst risk below stays so after its action.", "caution"
+    return Paragraph(" ".join(sentences), lead, tone)
 
 
 def priced(amount: float | None, document: Reviewed) -> str:

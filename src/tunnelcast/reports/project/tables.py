@@ -102,7 +102,7 @@ def stops(document: Reviewed) -> Table:
 
 def _consequence(rated: Rated) -> str:
     days = [f"{rated['delay_days']:.0f} days"] if rated["delay_days"] else []
-    return ", ".join([*days, *([money(rated["cost"])] if rated["cost"] else [])])
+    return "\n".join([*days, *([money(rated["cost"])] if rated["cost"] else [])])
 
 
 def register(document: Reviewed) -> Table:
@@ -118,7 +118,7 @@ def register(document: Reviewed) -> Table:
                 "".join(
                     [
                         f"{risk['consequence']}{'*' * risk['is_assumed']}",
-                        *(f"\n{text}" for text in [_consequence(risk)] if text),
+                        *(f": {text}" for text in [_consequence(risk)] if text),
                     ]
                 ),
                 rating(risk["rating"], document),
@@ -131,7 +131,7 @@ def register(document: Reviewed) -> Table:
     note = (
         "The class is that of the consequence, from 1 to 5. One with * is assumed, since no record tells what it costs."
     )
-    return Table("Risk register, worst first", header, rows, note, most=MOST_RISKS, shares=(4, 24, 7, 9, 11, 7, 30, 9))
+    return Table("Risk register, worst first", header, rows, note, most=MOST_RISKS, shares=(4, 25, 8, 11, 12, 6, 26, 9))
 
 
 def register_sheet(document: Reviewed) -> Table:

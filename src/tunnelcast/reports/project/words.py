@@ -16,7 +16,7 @@ OPTIONS = {
     Option.EARLIER: f"Change at {STEP:g} times the margin",
     Option.LATER: f"Change at 1/{STEP:g} of the margin",
 }
-NOTICEABLE = 0.02  # a difference in a chance
+NOTICEABLE = 0.05  # a difference in a chance
 
 
 def day(written: str | None) -> str:
@@ -51,6 +51,11 @@ def worded(document: Reviewed, refurbish_above: str, study_actions: Mapping[str,
     return document | {"register": register}
 
 
+def stays_worst(risk: RiskEntry, document: Reviewed) -> bool:
+    """Whether it has the highest rating even after its action."""
+    return risk["residual_rating"] == document["classes"]["order"][-1]
+
+
 def _name(risk: RiskEntry) -> str:
     subject = risk["name"]
     return {
@@ -68,13 +73,13 @@ def _action(risk: RiskEntry, document: Reviewed, refurbish_above: str) -> str:
     if machine and risk["kind"] == "late":
         return _against_lateness(risk["machine"], machine, document)
     if machine and risk["kind"] == "no-stop":
-        return _refurbishing(machine["no_stop"][risk["name"]], refurbish_above)
+        crossing = machine["no_stop"][risk["name"]]
+        is_too_little = stays_worst(risk, document) and not crossing["is_entered"]
+        return _refurbishing(crossing, refurbish_above) + " Plan for a change inside too." * is_too_little
     if machine and risk["kind"] == "cutters":
         return _safer_rule(machine)
     if risk["kind"] in ("limit", "trigger"):
-        return (
-            f"Agree the response before {risk['where'].partition(' to ')[0]}." if risk["where"] else "Keep monitoring."
-        )
+        return "Agree the response before the machine is in that stretch." if risk["where"] else "Keep monitoring."
     return "None is stated. Agree one."
 
 

@@ -27,6 +27,7 @@ from tunnelcast.studies.studyfile import problem_of
 PROJECT = "project"
 MOST_WORKBOOKS = 20
 ALIKE = 0.5  # the share of their headers that two parts of one table have in common
+LISTS = ("stop_categories", "failure_categories")
 THE_REST = """
 # [costs]            # for each machine
 # day = ?            # a calendar day until it breaks through
@@ -193,11 +194,12 @@ def _rule(cutters: Member, members: list[Member], geology: GeologyTable | None) 
     assert rows is not None
     stops = pd.DataFrame(sorted(cutters.visits), columns=["machine", "place"])
     stops = stops.assign(gap=stops.groupby("machine")["place"].diff()).dropna()
-    is_read = (rows["event"] == "replaced") & rows["reading"].notna()
-    margins = (rows.get("limit", cutters.tables["model"].get("limit", np.nan)) - rows["reading"])[is_read].abs()
+    # A reading before a change has a row of its own, just before that of the change.
+    worn = rows["reading"].shift().where(rows["age"].diff() == 0)[rows["event"] == "replaced"]
+    margins = (rows.get("limit", cutters.tables["model"].get("limit", np.nan)) - worn).abs().dropna()
     if stops.empty or POSITION not in rows:
         return rule
-    categories = (name for each in members for name in each.tables["model"].get("stop_categories", ()))
+    categories = (name for each in members for key in LISTS for name in each.tables["model"].get(key, ()))
     if category := next((name for name in categories if hint(name, "wear")), None):
         rule["category"] = category
     rule["every"] = float(f"{stops['gap'].median():.2g}")

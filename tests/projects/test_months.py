@@ -1,0 +1,191 @@
+"""A project with ring reports alone, from month to month: its history, its changes, and what may go wrong."""
+
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tunnelcast as tc
+from tests.support import ROOT
+from tests.test_documents import faults
+from tunnelcast.core.documents.project import Reviewed
+from tunnelcast.projects.history import FORMAT
+from validation import progress
+
+STUDY = """[data]
+file = "rings.csv"
+columns = { machine = "TBM", date = "Date", progress = "Ring" }
+synthetic = true
+[model]
+kind = "progress"
+effects = { ground = "Ground" }
+"""
+PROJECT = """studies = ["rings.toml"]
+[drive]
+from = "K9+000"
+to = "K7+500"
+ring_length = 1.5
+due = { A = 2026-12-31, B = 2026-12-31 }
+probability = 0.8
+[route]
+file = "geology.csv"
+columns = { from = "From", to = "To" }
+[costs]
+day = 1000
+late_day = 500
+"""
+GEOLOGY = "From,To,Ground\nK9+000,K8+850,Clay\nK8+850,K8+700,Rock\nK8+700,K7+800,Clay\nK7+800,K7+500,Rock\n"
+HAZARD = '[[hazards]]\nid = "H"\nmachine = "A"\nprobability = 1\ndelay_days = 12\ncost = 7000\n'
+
+
+def write_month(folder, days):
+    """Rock, from ring 101 to ring 200, goes at half the pace."""
+    rng, tables = np.random.default_rng(3), []
+    for name in "AB":
+        rings = [0]
+        for luck in rng.gamma(9, 1 / 9, 100):
+            rings.append(rings[-1] + luck * (3 if 100 <= rings[-1] < 200 else 6))
+        dates = pd.date_range(progress.FIRST_DAY, periods=days).strftime("%Y-%m-%d")
+        tables.append(pd.DataFrame({"TBM": name, "Date": dates, "Ring": np.array(rings[1 : days + 1], dtype=int)}))
+    pd.concat(tables).to_csv(folder / "rings.csv", index=False)
+
+
+def review(folder, **options):
+    return tc.Project.load(folder / "project.toml").review([], workers=1, progress=False, **options)
+
+
+def edit(path, old, new):
+    path.write_text(path.read_text().replace(old, new))
+
+
+@pytest.fixture(scope="module")
+def first_month(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("months")
+    for name, text in {"rings.toml": STUDY, "project.toml": PROJECT, "geology.csv": GEOLOGY}.items():
+        (folder / name).write_text(text)
+    write_month(folder, 60)
+    return folder, review(folder)
+
+
+@pytest.fixture
+def folder(first_month, tmp_path):
+    return shutil.copytree(first_month[0], tmp_path / "site")
+
+
+def test_a_ring_report_alone_gives_the_date_and_the_cost_of_its_days(first_month):
+    made = first_month[1]
+    found, a, b = made.summary(), made.draws("A"), made.draws("B")
+    assert (found["date"], made.verdict) == ("2026-04-02", "met")
+    assert faults(found, Reviewed) == []
+    left = 1000 - found["machines"]["A"]["distance"] / 1.5
+    assert float(a["days"].median()) == pytest.approx((left - 200) / 6 + 200 / 3, rel=0.15)
+    days_to_due = (pd.Timestamp("2026-12-31") - pd.Timestamp("2026-04-02")).days
+    assert a["cost"].values == pytest.approx(1000 * a["days"].values + 500 * (a["days"].values - days_to_due).clip(0))
+    assert found["project"]["probability"] == float((np.maximum(a["days"], b["days"]) <= days_to_due).mean())
+    assert found["project"]["cost"]["mean"] == pytest.approx(float((a["cost"] + b["cost"]).mean()))
+
+
+def test_nothing_new_refits_nothing_and_adds_no_review(folder, first_month):
+    again = review(folder).summary()
+    assert again["studies"][0]["status"] == "unchanged"
+    assert again["machines"] == first_month[1].summary()["machines"]
+    assert len(tc.Project.load(folder / "project.toml").history()) == 1
+
+
+def test_the_move_of_a_date_is_told_in_days_that_add_up(folder, first_month):
+    write_month(folder, 90)
+    plain = review(folder)
+    assert plain.summary()["studies"][0]["status"] == "updated"
+    assert [each["plans"] for each in plain.summary()["changes"].values()] == [0, 0]
+    (folder / "project.toml").write_text(PROJECT + HAZARD)
+    edit(folder / "rings.toml", "[model]", "[model]\nholidays = [[2026-06-01, 2026-06-05]]")
+    edit(folder / "geology.csv", "K7+800", "K7+950")
+    made = review(folder)
+    found, change = made.summary(), made.summary()["changes"]
+    moved = 30 + made.draws("A")["days"].median() - first_month[1].draws("A")["days"].median()
+    assert change["A"]["total"] == pytest.approx(float(moved), abs=0.06)
+    assert change["A"]["progress"] + change["A"]["learnt"] + change["A"]["plans"] == pytest.approx(change["A"]["total"])
+    more_rock = 100 / 3 - 100 / 6
+    assert (change["A"]["plans"], change["B"]["plans"]) == pytest.approx((17 + more_rock, 5 + more_rock), abs=5)
+    assert [(each["review"], each["happened"], each["inside"]) for each in found["track_record"]] == [
+        ("2026-04-02", "2026-05-02", True)
+    ] * 2
+    hazard = next(each for each in found["drivers"] if each["kind"] == "hazard")
+    assert (hazard["machine"], hazard["days"]["mean"]) == ("A", 12)
+    assert 19_000 <= hazard["cost"]["mean"] < 20_000
+
+
+def test_a_look_back_gives_that_days_review_and_keeps_nothing(folder, first_month):
+    write_month(folder, 90)
+    before = {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    assert review(folder, as_of="2026-04-02").summary()["machines"] == first_month[1].summary()["machines"]
+    assert {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()} == before
+
+
+def test_a_stopped_review_leaves_the_last_one_whole_and_its_work_is_used(folder):
+    write_month(folder, 90)
+    before = {path: path.read_bytes() for path in (folder / "project.reviews").rglob("*.*")}
+
+    def stop(step):
+        if step.text.startswith("Joining"):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        tc.Project.load(folder / "project.toml").review([], workers=1, progress=stop)
+    assert {path: path.read_bytes() for path in before} == before
+    assert review(folder).summary()["studies"][0]["status"] == "unchanged"
+
+
+def test_a_study_that_fails_stops_no_other_and_withholds_met(folder):
+    edit(folder / "project.toml", '["rings.toml"]', '["rings.toml", "lost.toml"]')
+    made = review(folder)
+    assert [each["status"] for each in made.summary()["studies"]] == ["unchanged", "failed"]
+    assert made.verdict == "not shown"
+    assert "Missing. lost.toml could not be used" in str(made)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "code", "words"),
+    [
+        ("B = 2026", "C = 2026", "missing", "progress of C"),
+        ("ring_length = 1.5", "", "missing", "Give ring_length"),
+        ("ring_length = 1.5", "ring_length = 15", "missing", "its rows run from"),
+        ("[costs]", "[cutter_stops]\nevery = 50\nchange_within = 3\n[costs]", "missing", "cutters of A"),
+        ("[costs]", HAZARD.replace('"A"', '"Z"') + "[costs]", "missing", "no machine 'Z'"),
+    ],
+)
+def test_what_does_not_join_is_named_before_any_fit(folder, old, new, code, words):
+    edit(folder / "project.toml", old, new)
+    findings = tc.Project.load(folder / "project.toml").check()["findings"]
+    assert any(each["id"] == code and words in each["cause"] + each["remedy"] for each in findings)
+
+
+def test_data_that_end_long_before_the_review_withhold_met(folder):
+    made = review(folder, as_of="2026-05-01")
+    assert (made.verdict, made.summary()["machines"]["A"]["reasons"][0]["id"]) == ("not shown", "disagree")
+
+
+def test_a_corrected_row_is_used_and_told(folder):
+    rows = pd.read_csv(folder / "rings.csv")
+    rows.assign(Ring=rows["Ring"].mask(rows.index == 30, rows["Ring"] - 1)).to_csv(folder / "rings.csv", index=False)
+    assert any("removed" in each for each in review(folder).summary()["warnings"])
+
+
+@pytest.mark.parametrize(("content", "words"), [("{", "damaged"), ('{"tunnelcast_reviews": 99}', "Upgrade")])
+def test_a_history_that_cannot_be_read_is_never_replaced(folder, content, words):
+    (history := folder / "project.reviews" / "history.json").write_text(content)
+    with pytest.raises(tc.InputError, match=words):
+        review(folder)
+    assert history.read_text() == content
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_saved_history_opens_whole_and_goes_on(version, tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "fixtures" / f"reviews-{version}", tmp_path / "site")
+    saved = json.loads((folder / "project.reviews" / "history.json").read_text())["reviews"]
+    assert tc.Project.load(folder / "project.toml").history() == [each["review"] for each in saved]
+    write_month(folder, 90)
+    found = review(folder).summary()
+    assert (found["studies"][0]["status"], found["changes"]["A"]["since"]) == ("updated", "2026-04-02")
