@@ -63,7 +63,8 @@ JOURNEYS = {
         "sites/rings/convergence.xlsx",
         ("Survey date", 1),
         SYNTHETIC | {"data.origin": "2012-06-30", "model.limit": "5.58"},
-        {"model.start": "first", "results.acceptance.reach": "18", "results.acceptance.of": "every"},
+        {"model.start": "first", "model.stages": "no"}
+        | {"results.acceptance.reach": "18", "results.acceptance.of": "every"},
     ),
     "Bangkok's real progress": Journey(
         "progress",
@@ -104,13 +105,16 @@ def jobs(words: Sequence[str]) -> dict[str, str]:
 
 
 def travel(name: str) -> list[dict[str, Any]]:
-    with tempfile.TemporaryDirectory() as scratch, served(Path(scratch, "site")) as app, chromium() as browser:
+    """A journey that breaks off leaves its folder, to be looked at."""
+    scratch = Path(tempfile.mkdtemp())
+    with served(scratch / "site") as app, chromium() as browser:
         user, log = User.of(app, browser, PATIENCE), _Log(name)
         try:
-            _project(user, Path(scratch), log) if name == TWIN else _study(user, Path(scratch), JOURNEYS[name], log)
+            _project(user, scratch, log) if name == TWIN else _study(user, scratch, JOURNEYS[name], log)
         except Exception as error:
-            raise RuntimeError(f"{name}: {error}\n{user.page.url}\n{user.text}") from error
-        return log.rows
+            raise RuntimeError(f"{name}, in {scratch}: {error}\n{log.rows}\n{user.page.url}\n{user.text}") from error
+    shutil.rmtree(scratch)
+    return log.rows
 
 
 @dataclass
@@ -154,7 +158,7 @@ def _study(user: User, scratch: Path, journey: Journey, log: _Log) -> None:
         faults = [f"the terminal does not say: {text}" for text in shown if "".join(text.split()) not in printed]
         found = json.loads(_run(user.app.folder, "summary", fit, "--study", study, "--json"))
         faults += [f"{key} differs" for key in ("rows", "results", "parameters") if found[key] != expected[key]]
-        log.step(step, user, verdict, faults + _tour(user, log))
+        log.step(step, user, verdict, faults + _tour(user, log, step))
 
     compare("first", json.loads(_run(twin, "fit", study, "--json")))
     user.tab("New data")
@@ -171,15 +175,18 @@ def _project(user: User, scratch: Path, log: _Log) -> None:
     def compare(step: str) -> None:
         folder = user.app.folder / "project"
         found = json.loads((folder / "project.reviews" / "history.json").read_bytes())["reviews"][-1]["review"]
-        expected = json.loads(_run(shutil.copytree(folder, scratch / step), "review", "project.toml", "--brief", "--json"))
+        expected = json.loads(
+            _run(shutil.copytree(folder, scratch / step), "review", "project.toml", "--brief", "--json")
+        )
         faults = [f"{key} differs" for key in ("machines", "project") if found[key] != expected[key]]
         faults += ["the verdict differs"] * (user.verdict.casefold() != expected["project"]["status"])
-        log.step(step, user, user.verdict, faults + _tour(user, log))
+        log.step(step, user, user.verdict, faults + _tour(user, log, step))
 
     user.start("project", *(SHARED / TWIN / "R1" / name for name in TWIN_WORKBOOKS))
     log.look(user)
     _finish_the_draft(user, log)
     user.press("Save and review")
+    assert not user.page.get_by_role("alert").count()
     compare("first")
     user.tab("New data")
     for name in TWIN_WORKBOOKS:
@@ -192,11 +199,11 @@ def _project(user: User, scratch: Path, log: _Log) -> None:
 
 def _finish_the_draft(user: User, log: _Log) -> None:
     """What no workbook shows: the limit of settlement, the site's rule, the due date, the costs and a hazard."""
-    user.open("/data/project/Ring_report.toml")
+    user.press("Add it")
     user.fill({"model.fails_when": "settlement > 25"})
     log.look(user)
-    user.press("Save and read again")
-    user.open("/setup/project/project.toml")
+    user.press("Save and continue")
+    user.press("Back to the project", "link")
     every = tomllib.loads((SHARED / TWIN / "project.toml").read_text())["cutter_stops"]["every"]
     user.fill(TWIN_FORM | {"cutter_stops.by": "Ground", "cutter_stops.every": ""})
     for number, (ground, metres) in enumerate(every.items(), 1):
@@ -208,9 +215,10 @@ def _card(user: User) -> list[str]:
     return [user.page.locator(f"dt:text-is('{fact}') + dd").inner_text() for fact in facts]
 
 
-def _tour(user: User, log: _Log) -> list[str]:
-    """Every page of the study, ending with its review."""
-    for tab in [*(each for each in user.page.locator(".tabs a").all_inner_texts() if each != "Review"), "Review"]:
+def _tour(user: User, log: _Log, step: str) -> list[str]:
+    """Every page of the study, or after an update those that tell of it. The review comes last."""
+    tabs = user.page.locator(".tabs a").all_inner_texts() if step == "first" else ["Answer", "New data"]
+    for tab in [*(each for each in tabs if each != "Review"), "Review"]:
         user.tab(tab)
         log.look(user)
     has_pdf = user.download("Download the PDF").startswith(b"%PDF")

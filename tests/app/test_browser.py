@@ -89,7 +89,7 @@ def test_from_a_workbook_with_a_slip_to_a_review_and_an_update(user, example, tm
     assert user.barriers() == []
     user.fill({"results.acceptance.probability": "90%"})
     user.press("Save and get the answer")
-    own = tc.Study.load(user.app.folder / "strips.toml").fit(progress=False)
+    own = tc.Fit.load(user.app.folder / "strips.nc")
     assert own.action in user.text and user.verdict.casefold().startswith(own.verdict)
     assert user.page.locator("h1").inner_text() == AWKWARD and user.barriers() == []
 
@@ -138,12 +138,11 @@ def test_the_register_knows_what_has_changed(user, add):
 
 def test_a_reason_leads_to_its_rows_and_can_be_overruled(user):
     study = tc.write_example("chengdu", user.app.folder / "doubted")
-    study.write_text(study.read_text().replace("reach = 3.5", "reach = 2.8"))
+    study.write_text(study.read_text().replace("reach = 3.5, probability = 0.9", "reach = 2.8, probability = 0.5"))
     rows = study.with_name("thickness.csv").read_text().splitlines()
-    slipped = [number for number, row in enumerate(rows, 1) if row.startswith("cutter_head,3,")]
-    for number in slipped:  # one zone in centimetres
-        rest, _, reading = rows[number - 1].rpartition(",")
-        rows[number - 1] = f"{rest},{float(reading) / 10:.3f}"
+    slipped = [number for number, row in enumerate(rows, 1) if row.startswith("cutter_head,") and ",2.762," in row]
+    for number in slipped:  # as if the head had been renewed, with no word of it
+        rows[number - 1] = f"{rows[number - 1].rpartition(',')[0]},{7.5 + number / 1000}"
     study.with_name("thickness.csv").write_text("\n".join(rows))
     user.open("/answer/doubted/study.toml")
     user.press("Get the answer")
@@ -189,11 +188,11 @@ def test_text_that_was_changed_elsewhere_is_not_overwritten(user, add):
     assert user.barriers() == []
 
 
-def test_a_change_list_prints_on_one_sheet(user):
+def test_a_change_list_prints_on_one_sheet(user, fitted):
     study = tc.write_example("cutters", user.app.folder / "discs")
     study.write_text(study.read_text().replace("costs =", "# costs =").replace('stop = "K4+100"', 'stop = "K4+280"'))
+    fitted("cutters").save(study.with_suffix(".nc"))
     user.open("/answer/discs/study.toml")
-    user.press("Get the answer")
     user.press("Print the change list", "link")
     assert user.page.locator("tbody tr").count() > 10 and user.barriers() == []
     assert len(re.findall(rb"/Type /Page\b", user.page.pdf(format="A4"))) == 1

@@ -45,7 +45,9 @@ def test_every_value_has_a_field_and_means_the_same_when_typed_again(name):
     assert [field.name for field in leaves if field.widget == "toml" and field.value is not None] == []
     assert sent(EXAMPLES[name], {field.name: field.text for field in leaves}) == EXAMPLES[name]
     for field in (field for field in leaves if isinstance(field.value, int | float | str)):
-        assert str(field.read({field.name: f" {field.text} "})).removesuffix(".0") == str(field.value).removesuffix(".0")
+        assert str(field.read({field.name: f" {field.text} "})).removesuffix(".0") == str(field.value).removesuffix(
+            ".0"
+        )
 
 
 def test_a_change_keeps_comments_and_keys_that_no_form_knows():

@@ -11,7 +11,7 @@ import tunnelcast as tc
 from tunnelcast.app import forms, grid, pages, register, tasks
 from tunnelcast.app.desk import slot_of
 from tunnelcast.app.editing import Tables
-from tunnelcast.app.entry import Entry, Source, entries_of
+from tunnelcast.app.entry import Entry, Source, entries_of, left_out_of
 from tunnelcast.app.folder import WORKBOOKS, write_text
 from tunnelcast.app.status import projects_of
 from tunnelcast.app.visit import Visit, go, link
@@ -59,7 +59,7 @@ def _new_project(visit: Visit) -> Response:
     if visit.uploads:
         _received(visit, into := visit.folder.unused("project"))
         entry = _entry_at(visit, into / "project.toml")
-        visit.start(entry, "Reading the workbooks", tasks.draft, visit.folder.name_of(into), None, is_edit=True)
+        visit.start(entry, "Reading the workbooks", tasks.draft, visit.folder.name_of(into), "project", is_edit=True)
         return go(link("setup", entry))
     if not (studies := [each.name for each in entries_of(visit.folder) if not each.is_project]):
         raise tc.InputError("A project needs workbooks or studies, and has none. Choose all the drive's workbooks.")
@@ -129,6 +129,16 @@ def overrule(visit: Visit) -> Response:
 
     visit.entry.change(edit)
     return _compute(visit, visit.entry) if visit.entry.is_project else go(link("answer", visit.entry))
+
+
+def include(visit: Visit) -> Response:
+    """Add a study to the project, and go on to its data."""
+    entry = visit.entry
+    for study in (each for each in left_out_of(entry) if each.name == visit.sent.get("study")):
+        studies = [*entry.get("studies"), entry.written(study.path)] if entry.members else [entry.written(study.path)]
+        entry.save({}, {"studies": studies})
+        return go(link("data", study))
+    return go(link("setup", entry))
 
 
 def attach(visit: Visit) -> Response:
@@ -208,6 +218,7 @@ ON_AN_ENTRY: dict[str, Callable[[Visit], Response]] = {
     "save-text": save_text,
     "compute": compute,
     "overrule": overrule,
+    "include": include,
     "attach": attach,
     "update": update,
     "remove": remove,

@@ -165,3 +165,9 @@ def entries_of(folder: Folder) -> list[Entry]:
     """Other programs' TOML files are passed over."""
     entries = (Entry(folder, name) for name in folder.files(".toml"))
     return [each for each in entries if each.fault or {"model", "data", "drive", "studies"} & set(each.tables)]
+
+
+def left_out_of(project: Entry) -> list[Entry]:
+    """The studies beside it that it does not have. A draft leaves out those that lack their limit."""
+    beside = (each for each in entries_of(project.folder) if each.path.parent == project.path.parent)
+    return [each for each in beside if not each.is_project and each not in project.members]

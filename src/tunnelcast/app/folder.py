@@ -57,7 +57,7 @@ class Folder:
         wanted = into / safe_name(name)
         if wanted.suffix.lower() not in WORKBOOKS:
             raise tc.InputError(f"{wanted.name}: this is not a workbook. Send one of: {', '.join(WORKBOOKS)}.")
-        sent = hashlib.file_digest(content, "sha256").hexdigest()  # type: ignore[arg-type]
+        sent = hashlib.sha256(content.read()).hexdigest()
         content.seek(0)
         into.mkdir(parents=True, exist_ok=True)
         for other in into.iterdir():

@@ -103,9 +103,11 @@ def inspect(name: str, project: str, view: View) -> dict[str, Any]:
         return is_asked, has_faults, sheet == entry.get(view.table, "sheet"), header_of(frame)[0]
 
     _, frame = max(sheets, key=lambda each: claim(*each))
-    source, (_, header_row), columns = frame.attrs["source"], header_of(frame), frame.shape[1]
+    source: str = frame.attrs["source"]
+    header_row, columns = header_of(frame)[1], frame.shape[1]
     frame = frame.iloc[:, :MOST_COLUMNS]
-    headers = frame.reindex([header_row], fill_value="").iloc[0].to_dict()
+    names = frame.reindex([header_row], fill_value="").iloc[0].tolist()
+    headers = dict(zip(frame.columns, map(str, names), strict=True))
     own = [(number, place) for number, place in places if _is_in(place, source)]
     of_interest = sorted(view.rows or {row for _, place in own for row in place["rows"]})
     rows = _window(frame, header_row, view, of_interest)
@@ -148,7 +150,7 @@ def _window(frame: "pd.DataFrame", header_row: int, view: View, of_interest: lis
         wanted = list(range(max(header_row - 5, 1), header_row + ROWS + 1))
     numbers = sorted(number for number in set(wanted) if number in frame.index)
     return [
-        Row(number, [cell[:LONGEST_CELL] for cell in frame.loc[number]], number > before + 1, number in view.rows)
+        Row(number, [str(cell)[:LONGEST_CELL] for cell in frame.loc[number]], number > before + 1, number in view.rows)
         for before, number in zip([*numbers[:1], *numbers], numbers, strict=False)
     ]
 
@@ -161,7 +163,7 @@ def attach(name: str, table: str, written: str) -> None:
         "programme": {"date": ("date", "day", "日期"), "progress": ("ring", "chainage", "progress", "环", "里程")},
     }[table]
     sheets = tc.cells(entry.folder.name_of(entry.beside(written))).values()
-    headers = [cell for frame in sheets if frame.size for cell in frame.loc[frame.attrs["header_row"]]]
+    headers = [str(cell) for frame in sheets if frame.size for cell in frame.loc[frame.attrs["header_row"]]]
     found = {role: [each for each in headers if each.casefold().startswith(own)] for role, own in words.items()}
     columns = {role: matches[0] for role, matches in found.items() if matches}
     entry.change(lambda tables: tables.update({table: {"file": written, "columns": columns}}))

@@ -11,7 +11,7 @@ from starlette.responses import FileResponse, JSONResponse, Response
 import tunnelcast as tc
 from tunnelcast.app import forms, grid, tasks
 from tunnelcast.app.desk import slot_of
-from tunnelcast.app.entry import TABLES_WITH_FILES, Entry
+from tunnelcast.app.entry import TABLES_WITH_FILES, Entry, left_out_of
 from tunnelcast.app.folder import WORKBOOKS
 from tunnelcast.app.status import Status, projects_of, status_of
 from tunnelcast.app.values import Schema
@@ -96,7 +96,7 @@ def answer(visit: Visit) -> Response:
 def _can_overrule(entry: Entry) -> Callable[[str], bool]:
     def can(code: str) -> bool:
         if entry.is_project:
-            return True
+            return code != "missing"
         return code in schema_of(entry.kind)["properties"]["results"]["properties"]["overrule"]["items"]["enum"]
 
     return can
@@ -141,7 +141,8 @@ def setup(visit: Visit) -> Response:
     if entry.is_project:
         keys = [key for key in schema_of("project")["properties"] if key != "route"]
     form = _form(visit, keys, shown.value["faults"] if shown and shown.value else [])
-    return _page(visit, status, "setup", [command("check", entry.name)], shown=shown, form=form)
+    others = left_out_of(entry) if entry.is_project and not status.fault else []
+    return _page(visit, status, "setup", [command("check", entry.name)], shown=shown, form=form, left_out=others)
 
 
 def data(visit: Visit) -> Response:

@@ -72,5 +72,5 @@ def review_all(visit: Visit) -> Response:
     shown, commands = reported(visit, fitted, "review") if fitted else (None, [])
     left_out = [row.entry for row in rows if not row.answer]
     stale = [row.entry for row in fitted if row.changed or (row.standing and row.standing["differences"])]
-    context = {"left_out": left_out, "stale": stale, "layout": layout_of(visit.request.query_params)}
-    return visit.page("review_all", shown=shown, commands=commands, **context)
+    layout = layout_of(visit.request.query_params)
+    return visit.page("review_all", shown=shown, commands=commands, left_out=left_out, stale=stale, layout=layout)

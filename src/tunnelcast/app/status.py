@@ -71,7 +71,7 @@ def status_of(visit: Visit, entry: Entry, patience: float = PATIENCE) -> Status:
 
 def projects_of(visit: Visit) -> dict[str, Entry]:
     """By the name of each study that belongs to one."""
-    found = {}
+    found: dict[str, Entry] = {}
     for entry in entries_of(visit.folder):
         try:
             found |= {member.name: entry for member in entry.members}

@@ -262,5 +262,5 @@ def _from_neighbours(values: pd.Series, rows: pd.DataFrame, scope: str) -> pd.Se
 
 
 def _unknown_ground(place: str, name: str) -> Finding:
-    cause = f"{place}: the route gives no {name}. Ahead it is taken to repeat what was met, and behind as the usual."
+    cause = place + f": the route gives no {name}. Ahead it is taken to repeat what was met, and behind as the usual."
     return Finding(Code.UNMET, cause, "Fill in the best estimate, if there is one.")

@@ -86,7 +86,7 @@ class _Inspections:
 
     def _finding(self, code: Code, cause: str, inspection: int, is_needed: bool) -> Finding:
         place = place_of(self.rows[self.rows["inspection"] == inspection])
-        return Finding(code, f"{place}: {cause}", REMEDY, is_mild=not is_needed)
+        return Finding(code, place + f": {cause}", REMEDY, is_mild=not is_needed)
 
     def _too_good(self, means: pd.DataFrame) -> str:
         """What is wrong with the latest inspection, if anything."""

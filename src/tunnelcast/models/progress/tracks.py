@@ -146,7 +146,7 @@ def _added_twice(rows: pd.DataFrame) -> list[Finding]:
     copies = rows[rows.duplicated(figures) & is_surplus & (rows["advance"] > 0)]
     if copies.empty or (per_date == usual).mean() <= MOST_ROWS:
         return pasted(rows.sort_values([SOURCE, ROW]), figures)
-    cause = f"{place_of(copies)}: these rows repeat the date and advance of others, and both are added up."
+    cause = place_of(copies) + ": these rows repeat the date and advance of others, and both are added up."
     return [Finding(Code.SLIP, cause, "If they were pasted, delete them. If not, join each date's rows in one.")]
 
 
