@@ -15,6 +15,7 @@ from typing import Any
 import openpyxl
 import pandas as pd
 
+import tunnelcast as tc
 from validation.browser import CHROMIUM, User, chromium, served
 
 SHARED = Path(__file__).parents[2] / "shared"
@@ -232,18 +233,19 @@ def _run(folder: Path, *words: str) -> str:
     return done.stdout
 
 
-def _without_the_last(whole: Path, column: str, count: int, folder: Path) -> Path:
-    is_text, earlier = whole.suffix == ".csv", folder / whole.name
-    cells = pd.read_csv(whole, dtype=str)[column] if is_text else pd.read_excel(whole)[column]
-    is_late = cells.isin(cells.unique()[-count:]).tolist()
-    if is_text:
-        lines = whole.read_bytes().splitlines(keepends=True)
-        earlier.write_bytes(b"".join(line for line, late in zip(lines, [False, *is_late], strict=True) if not late))
+def _without_the_last(whole: Path, header: str, count: int, folder: Path) -> Path:
+    (grid,) = tc.cells(whole).values()
+    top, earlier = grid.attrs["header_row"], folder / whole.name
+    (letter,) = grid.columns[grid.loc[top] == header]
+    cells = grid.loc[top + 1 :, letter].replace("", None).ffill()
+    late = set(cells.index[cells.isin(cells.unique()[-count:])])
+    if whole.suffix == ".csv":
+        lines = enumerate(whole.read_bytes().splitlines(keepends=True), 1)
+        earlier.write_bytes(b"".join(line for number, line in lines if number not in late))
         return earlier
     book = openpyxl.load_workbook(whole)
-    for row in (row for row, late in zip(book.active.iter_rows(min_row=2), is_late, strict=True) if late):
-        for cell in row:
-            cell.value = None
+    for cell in (cell for row in book.active.iter_rows() for cell in row if cell.row in late):
+        cell.value = None
     book.save(earlier)
     return earlier
 

@@ -138,7 +138,8 @@ def test_the_register_knows_what_has_changed(user, add):
 
 def test_a_reason_leads_to_its_rows_and_can_be_overruled(user):
     study = tc.write_example("chengdu", user.app.folder / "doubted")
-    study.write_text(study.read_text().replace("reach = 3.5, probability = 0.9", "reach = 2.8, probability = 0.5"))
+    text = study.read_text().replace("reach = 3.5, probability = 0.9", "reach = 2.8, probability = 0.5")
+    study.write_text(text + "[sampler]\nchains = 2\ndraws = 100\ntune = 100\n")
     rows = study.with_name("thickness.csv").read_text().splitlines()
     slipped = [number for number, row in enumerate(rows, 1) if row.startswith("cutter_head,") and ",2.762," in row]
     for number in slipped:  # as if the head had been renewed, with no word of it
@@ -190,9 +191,11 @@ def test_text_that_was_changed_elsewhere_is_not_overwritten(user, add):
 
 def test_a_change_list_prints_on_one_sheet(user, fitted):
     study = tc.write_example("cutters", user.app.folder / "discs")
-    study.write_text(study.read_text().replace("costs =", "# costs =").replace('stop = "K4+100"', 'stop = "K4+280"'))
+    study.write_text(study.read_text().replace("costs =", "# costs ="))
     fitted("cutters").save(study.with_suffix(".nc"))
     user.open("/answer/discs/study.toml")
     user.press("Print the change list", "link")
-    assert user.page.locator("tbody tr").count() > 10 and user.barriers() == []
+    assert "Change list at K4+000" in user.text and user.barriers() == []
+    lengthen = "body => { while (body.rows.length < 70) body.append(body.rows[0].cloneNode(true)) }"
+    user.page.locator("tbody").evaluate(lengthen)
     assert len(re.findall(rb"/Type /Page\b", user.page.pdf(format="A4"))) == 1

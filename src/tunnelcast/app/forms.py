@@ -106,6 +106,7 @@ def build(schema: Schema, value: Any, name: str = "", key: tuple[str, ...] = ())
             keys = {step: own for step, own in schema["properties"].items() if "const" not in own}
             table = value if isinstance(value, dict) else {next(iter(keys)): value}  # A short form is its first key.
             made.children = [child(own, table.get(step), step) for step, own in keys.items()]
+            made.children.sort(key=lambda each: each.key[-1] not in ("id", "name"))
         case "either":
             plain = {"anyOf": [form for form in schema["anyOf"] if _widget(form) == "one"]}
             others = [form for form in schema["anyOf"] if _widget(form) != "one"]

@@ -16,6 +16,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ROWS, MOST_COLUMNS, MOST_FILES, HEADER_SEARCH, LONGEST_CELL = 40, 80, 12, 100, 200
+# By table and role: how the header of its column may begin.
+HEADER_STARTS: dict[str, dict[str, tuple[str, ...]]] = {
+    "route": {"from": ("from", "start", "begin", "first", "起"), "to": ("to", "end", "last", "止", "终")},
+    "programme": {"date": ("date", "day", "日期"), "progress": ("ring", "chainage", "progress", "环", "里程")},
+}
 
 
 @dataclass(frozen=True)
@@ -158,12 +163,11 @@ def _window(frame: "pd.DataFrame", header_row: int, view: View, of_interest: lis
 def attach(name: str, table: str, written: str) -> None:
     """Give the study a route or a programme, with a first guess at its columns."""
     entry = tasks.opened(name)
-    words = {
-        "route": {"from": ("from", "start", "begin", "first", "起"), "to": ("to", "end", "last", "止", "终")},
-        "programme": {"date": ("date", "day", "日期"), "progress": ("ring", "chainage", "progress", "环", "里程")},
-    }[table]
     sheets = tc.cells(entry.folder.name_of(entry.beside(written))).values()
     headers = [str(cell) for frame in sheets if frame.size for cell in frame.loc[frame.attrs["header_row"]]]
-    found = {role: [each for each in headers if each.casefold().startswith(own)] for role, own in words.items()}
+    found = {
+        role: [each for each in headers if each.casefold().startswith(own)]
+        for role, own in HEADER_STARTS[table].items()
+    }
     columns = {role: matches[0] for role, matches in found.items() if matches}
     entry.change(lambda tables: tables.update({table: {"file": written, "columns": columns}}))
