@@ -10,7 +10,9 @@ from scipy import stats
 import tunnelcast as tc
 from tests.support import ROOT, assert_compiles_faithfully, covers
 from tunnelcast.core.findings import DOUBT, only
+from tunnelcast.core.progress import RunOptions
 from tunnelcast.core.seeds import Seeds
+from tunnelcast.inference.sampling import sample_once
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.shifts.density import log_multipliers
 from tunnelcast.models.stats.maths import NUMPY
@@ -248,3 +250,17 @@ def test_reliability_and_new_rows_agree_with_the_summary(fitted):
     found = model.predict(futures, pd.DataFrame({"subsystem": ["Conveyor"] * 20}), np.random.default_rng(1))
     rates = [results[key]["Conveyor"]["median"] for key in ("failure_rate", "repair_rate")]
     assert found.mean(["sample", "row"]).to_numpy() == pytest.approx(1 / np.array(rates), rel=0.15)
+
+
+def test_two_machines_are_cut_by_weeks_and_one_that_is_truly_slower_is_found():
+    sites = {"A": Site(failures={"Pump": (9, 1)}), "B": Site(failures={"Pump": (9, 1)}, push=0.6 * 1.3)}
+    logs = [
+        shifts.shift_log(Drive(site, np.random.default_rng(number)).bore_to(450)).assign(machine=name)
+        for number, (name, site) in enumerate(sites.items())
+    ]
+    model = shifts.model_of(SITE) | {"repairs": "lognormal"}
+    problem = tc.Study.from_frame(pd.concat(logs), model=model, sampler=shifts.SAMPLER)._problem
+    assert len(problem.model.log.stretches) == len(problem.model.index.weeks)
+    found = sample_once(problem, problem.spec.tables.sampler, RunOptions(progress=False)).named
+    lower, upper = np.quantile(found["drive.running.effect.machine.B"], [0.05, 0.95])
+    assert np.log(1.15) < lower < np.log(1.3) < upper

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from tunnelcast.data.table import MACHINE
 from tunnelcast.models.covariates.effects import Factor
 from tunnelcast.models.drive.lasting import change_parameter, week_advance_parameter
 from tunnelcast.models.ram.options import CLOCK
@@ -27,6 +28,10 @@ STOPS_REACH = 0.5  # of the effects on a stop, against those on the boring
 WEEK_SD = Prior(distribution="Exponential", lam=6)
 LEARNING = Prior(distribution="StudentT", nu=4, mu=0.1, sigma=0.3)
 OWN_LEARNING = Prior(distribution="StudentT", nu=4, mu=0, sigma=0.2)  # of irregular delays
+# The machines of one log are mostly alike, and now and then far apart. So a new one's slow start is put down to
+# learning, as the lead machine's was, until its own weeks show otherwise.
+ALIKE = Prior(distribution="StudentT", nu=2, mu=0, sigma=0.04)
+ALIKE_IN_DELAYS = Prior(distribution="StudentT", nu=2, mu=0, sigma=0.15)
 WEEKLY = (
     Parameter(
         "drive.learning_share",
@@ -70,7 +75,7 @@ def drive_parameters(log: ShiftLog, given: Mapping[str, Prior], has_weeks: bool,
             own += _weekly(name, is_routine)
         if has_walk:
             own.append(change_parameter(f"drive.{name}.", f"pace of {name}", is_routine))
-        own += _effects(name, log, given)
+        own += _effects(name, log, given, is_routine)
         if activity and activity.by == CLOCK:
             own = [replace(each, basis=f"{each.basis} by the clock") for each in own]
         if activity and np.isinf(activity.dispersion):
@@ -99,7 +104,7 @@ def _weekly(name: str, is_routine: bool) -> list[Parameter]:
     ]
 
 
-def _effects(name: str, log: ShiftLog, given: Mapping[str, Prior]) -> list[Parameter]:
+def _effects(name: str, log: ShiftLog, given: Mapping[str, Prior], is_routine: bool) -> list[Parameter]:
     """The failures' effects have the plain names, as those of wear do."""
     parameters = []
     for factor in log.conditions.effects.factors.values():
@@ -107,6 +112,8 @@ def _effects(name: str, log: ShiftLog, given: Mapping[str, Prior]) -> list[Param
             for each in factor.parameters(f"hours of {name}"):
                 if each.block == "effect":
                     default = _on_hours(each, name, factor, given)
+                    if factor.name == MACHINE and factor.name in log.added and default and default.fixed is None:
+                        default = ALIKE if is_routine else ALIKE_IN_DELAYS
                     parameters.append(replace(each, name=f"drive.{name}.{each.name}", default=default))
         elif factor.name in log.added:
             parameters += [Parameter.constant(each.name, each.block, 0.0) for each in factor.parameters()]
