@@ -1,10 +1,10 @@
 #!/bin/sh
-# Builds .venv with a Python of 3.12 or newer, and installs the project there with the extras named in $1.
+# Builds .venv with a Python of 3.12 to 3.14, and installs the project there with the extras named in $1.
 set -eu
 cd "$(dirname "$0")/.."
 
 suitable() {
-    "$1" -c 'import sys, ensurepip, venv; sys.exit(sys.version_info < (3, 12))' 2>/dev/null
+    "$1" -c 'import sys, ensurepip, venv; sys.exit(not (3, 12) <= sys.version_info < (3, 15))' 2>/dev/null
 }
 
 find_python() {
@@ -25,7 +25,7 @@ find_python() {
 
 if ! suitable .venv/bin/python; then
     if ! python=$(find_python); then
-        echo "tunnelcast needs Python 3.12 or newer with its venv module, and found none (${PYTHON:-on PATH or under pyenv})." >&2
+        echo "tunnelcast needs Python 3.12, 3.13 or 3.14 with its venv module, and found none (${PYTHON:-on PATH or under pyenv})." >&2
         echo "Install one, or name it: make PYTHON=/path/to/python3.12" >&2
         exit 1
     fi

@@ -5,6 +5,7 @@ import glob
 import os
 import secrets
 import shutil
+import stat
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +13,8 @@ from pathlib import Path
 from tunnelcast.core.errors import InputError
 
 HELD_OPEN = "Another program probably holds it open, such as a viewer or a spreadsheet. Close it there, and try again."
+IS_WINDOWS = sys.platform == "win32"
+READ_ONLY = "Clear Read-only in its Properties, or choose another name."
 NO_SPACE = "Free some space or choose another place."
 NO_PERMISSION = "Ask for permission to write in that folder, or choose another place."
 REMEDIES = {
@@ -30,6 +33,9 @@ def write_atomically(path: Path, content: bytes) -> None:
     target = path.resolve()
     draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     written = False
+    if IS_WINDOWS and target.is_file() and not target.stat().st_mode & stat.S_IWRITE:
+        # Windows would refuse to replace it, and then to remove a draft that had taken on its mode.
+        raise unwritable(path, PermissionError(errno.EACCES, "it is read-only"), READ_ONLY)
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:

@@ -5,6 +5,7 @@ compiled graph serves every prior, unit and data set of its structure.
 """
 
 import inspect
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import fields, is_dataclass, replace
 from functools import cache, partial
@@ -33,6 +34,9 @@ COMPILING = "Compiling this kind of model, once for this machine"
 DOUBLINGS_IF_MISREAD = 7  # A sound fit needs 3 to 5. One that struggles would take eight times as long at 10.
 PACKAGE = Path(__file__).parents[1]
 FORMULAS = ("models/**/*.py", "priors/*.py", "studies/problem.py", "inference/compiled.py")
+
+# Where there is no C++ compiler, PyTensor says so as it loads. Neither sampler needs one.
+logging.getLogger("pytensor.configdefaults").addFilter(lambda record: not record.getMessage().startswith("g++ not"))
 
 
 def sample_compiled(

@@ -1,6 +1,8 @@
 """Sampling a problem's PyMC model through PyMC's public interface. It is slower to start than the compiler."""
 
+import sys
 import warnings
+from contextlib import redirect_stdout
 from typing import Any
 
 import numpy as np
@@ -46,7 +48,8 @@ def sample_with_pymc(problem: Problem, settings: Sampler, running: RunOptions) -
 
 
 def _sample(model: pm.Model, settings: Sampler, running: RunOptions, sampler: Any) -> Any:
-    with warnings.catch_warnings(action="ignore"):
+    # PyMC draws its bars on standard output, which is kept for the answer.
+    with warnings.catch_warnings(action="ignore"), redirect_stdout(sys.stderr):
         return pm.sample(
             settings.draws,
             tune=settings.tune,
@@ -55,7 +58,7 @@ def _sample(model: pm.Model, settings: Sampler, running: RunOptions, sampler: An
             target_accept=settings.target_accept,
             random_seed=settings.seed,
             nuts_sampler=sampler,
-            quiet=True,
+            quiet=running.progress is not True,
             compute_convergence_checks=False,
             model=model,
         )

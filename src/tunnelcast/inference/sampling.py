@@ -7,6 +7,7 @@ import numpy as np
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.documents.parts import Diagnostics
+from tunnelcast.core.errors import InputError
 from tunnelcast.core.progress import RunOptions
 from tunnelcast.core.seeds import Seeds, Stream
 from tunnelcast.inference.compiled import sample_compiled
@@ -22,7 +23,11 @@ LATENTS_DIAGNOSED = 40
 ROWS_AT_ONCE = 30_000  # draws × rows of the table
 STRUGGLING = 1.05  # R-hat. A nearer miss gets its second try, whatever the data look like.
 STOPPED_EARLY = "The fit did not settle, and was stopped early, since the data look misread. Mend them first."
-THROUGH_PYMC = "Sampling through PyMC. It compiles the model first, which can take a few minutes."
+THROUGH_PYMC = "Sampling through PyMC. It compiles the model first, and a large one needs several minutes."
+NO_RUNTIME = (
+    "PyMC cannot start, since Windows cannot load one of its libraries. Install the Microsoft Visual C++ "
+    "Redistributable for x64, and run this again."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +85,7 @@ def sample(problem: Problem, running: RunOptions) -> Posterior:
 def sample_once(problem: Problem, settings: Sampler, running: RunOptions, with_pilot: bool = True) -> Posterior:
     """One run of the sampler. Without its pilot, the compiled one is slower, and assumes less about the posterior."""
     if settings.backend == "pymc":
-        from tunnelcast.inference.pymc_sampling import sample_with_pymc
-
-        running.say(THROUGH_PYMC)
-        scores, latent, statistics = sample_with_pymc(problem, settings, running)
+        scores, latent, statistics = _through_pymc(problem, settings, running)
     else:
         positions, statistics = sample_compiled(problem, settings, with_pilot, running)
         chains, draws, size = positions.shape
@@ -92,6 +94,18 @@ def sample_once(problem: Problem, settings: Sampler, running: RunOptions, with_p
     posterior = posterior_of(problem, scores, latent, statistics)
     posterior.diagnostics["backend"] = settings.backend
     return posterior
+
+
+def _through_pymc(problem: Problem, settings: Sampler, running: RunOptions) -> tuple[Array, Array, dict[str, Array]]:
+    running.say(THROUGH_PYMC)
+    try:
+        from tunnelcast.inference.pymc_sampling import sample_with_pymc
+
+        return sample_with_pymc(problem, settings, running)
+    except ImportError as error:
+        if "DLL load failed" not in str(error):
+            raise
+        raise InputError(NO_RUNTIME) from error
 
 
 def named_draws(problem: Problem, scores: Array, families: Array | None = None) -> dict[str, Array]:

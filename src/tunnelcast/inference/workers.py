@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
@@ -12,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from tunnelcast.core.errors import InputError
 
+MOST_WORKERS = 61 if sys.platform == "win32" else sys.maxsize  # Windows cannot wait on more processes.
 WORKER_WAIT = 3  # seconds
 
 
@@ -22,7 +24,7 @@ def run_jobs[J, R](
     task = partial(_attempt, work)
     if scheduler is not None:
         yield from _on_cluster(task, jobs, scheduler)
-    elif (count := min(workers or os.cpu_count() or 1, len(jobs))) > 1:
+    elif (count := min(workers or os.cpu_count() or 1, len(jobs), MOST_WORKERS)) > 1:
         yield from _on_cores(task, dict(enumerate(jobs)), count)
     else:
         yield from enumerate(map(task, jobs))
