@@ -12,6 +12,7 @@ from tunnelcast.data.table import Route
 from tunnelcast.models.drive.schedule import Schedule
 from tunnelcast.projects.futures import FUTURES
 from tunnelcast.projects.hazards import hazard_ahead
+from tunnelcast.projects.members import stop_rule
 from tunnelcast.projects.register import Risk, Threat, register
 from tunnelcast.projects.setting import Scale, Setting
 from tunnelcast.projects.stop_lengths import StopLengths, matched
@@ -111,3 +112,12 @@ def test_the_register_rates_by_the_worst_class_and_follows_trends():
 def test_a_faulty_project_is_refused(tables, words):
     with pytest.raises(tc.InputError, match=words):
         setting(**tables)
+
+
+def test_the_interval_between_stops_is_in_metres_on_a_drive_in_rings():
+    drive, stops = {"from": 0, "to": 900, "unit": "rings"}, {"every": 60, "change_within": 3}
+    own = setting(drive=drive | {"ring_length": 1.5}, cutter_stops=stops)
+    assert stop_rule(own.ring_scale(), own).every == 40
+    assert stop_rule(Scale("m", 1 / 1.5), own).every == pytest.approx(60)
+    with pytest.raises(tc.InputError, match="Give ring_length"):
+        setting(drive=drive, cutter_stops=stops)

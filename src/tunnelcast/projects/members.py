@@ -202,8 +202,8 @@ def stop_rule(scale: Scale, setting: Setting) -> StopRule:
     """The project's, in a study's ages."""
     stops = setting.tables.cutter_stops
     assert stops is not None
-    every = stops.every
-    every = {name: each / scale.size for name, each in every.items()} if isinstance(every, dict) else every / scale.size
+    every, metres = stops.every, scale.size * (setting.metres or 1.0)  # in one unit of age
+    every = {name: each / metres for name, each in every.items()} if isinstance(every, dict) else every / metres
     closed = {name: (scale.age(near), scale.age(far)) for name, (near, far) in setting.no_stop.items()}
     return StopRule(every, stops.change_within, stops.by, closed, stops.refurbish_above)
 

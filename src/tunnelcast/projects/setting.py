@@ -74,6 +74,8 @@ class Setting:
         refuse_far_dates(given.get("drive"), f"{place} [drive]")
         setting = cls(validate(ProjectTables, given, place), folder, place)
         _ = setting.length, setting.no_stop, [setting.stretch_of(hazard) for hazard in setting.tables.hazards]
+        if setting.tables.cutter_stops and setting.metres is None:
+            raise InputError(f"{place} [cutter_stops] every: it is in metres. Give ring_length under [drive].")
         return setting
 
     @cached_property
