@@ -46,6 +46,7 @@ def test_a_hazard_fades_along_its_stretch_and_its_mitigation_spares_the_same_fut
     assert ahead(1000, **hazard).strikes.chance == pytest.approx(0.2)
     assert ahead(1000, **hazard).strikes.distance.min() >= 1000
     assert ahead(1500, **hazard) is None
+    assert ahead(2000 - 1e-7, probability=1) is None  # A finish in rings is rounded.
 
 
 def test_a_stops_length_is_found_as_a_fixed_time_and_a_time_for_each_cutter():

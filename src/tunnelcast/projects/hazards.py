@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.projects.setting import Setting
+from tunnelcast.projects.setting import SLACK, Setting
 from tunnelcast.projects.spec import Hazard, amounts_at
 
 
@@ -46,7 +46,7 @@ class HazardAhead:
 def hazard_ahead(hazard: Hazard, machine: str, position: float, setting: Setting, futures: int) -> HazardAhead | None:
     """None once the machine has left its stretch. Each hazard and machine has luck of its own."""
     near, far = setting.stretch_of(hazard)
-    if position >= far:
+    if position >= far - SLACK:
         return None
     stretch = max(near, position), far
     # A probability is for the whole of a stated stretch, or else for what is left of the drive.

@@ -12,7 +12,7 @@ from tunnelcast.models.limit_state.triggers import LevelChance
 from tunnelcast.projects.futures import MachineFutures
 from tunnelcast.projects.limits import Watched, stretch_in_distances
 from tunnelcast.projects.members import Member
-from tunnelcast.projects.setting import Setting
+from tunnelcast.projects.setting import SLACK, Setting
 from tunnelcast.projects.spec import CLASSES, RiskNotes
 
 # No record tells what these cost, so their classes of consequence are assumed until [risks] states them.
@@ -69,7 +69,7 @@ def machine_risks(futures: MachineFutures, entry: MachineReview, setting: Settin
         before = Threat(crossing["without_refurbishing"])
         after = Threat(crossing["probability" if is_refurbished else "all_new"])
         yield Risk(f"no_stop.{place}", "no-stop", place, name, before, after, CUT_OFF, True, setting.no_stop[place])
-    if futures.cutting and futures.position < setting.length:
+    if futures.cutting and futures.position < setting.length - SLACK:
         yield Risk("cutters", "cutters", "", name, Threat(entry["overrun"]), None, CUTTER_OVERRUN, True)
     for ahead in futures.hazards:
         hazard = ahead.hazard

@@ -11,7 +11,7 @@ from tunnelcast.inference.closeness import ERRORS
 from tunnelcast.inference.record import Record
 from tunnelcast.projects.futures import GROUNDS
 from tunnelcast.projects.machines import Machine
-from tunnelcast.projects.setting import Setting
+from tunnelcast.projects.setting import SLACK, Setting
 
 WORST_FIRST: tuple[Status, ...] = ("not met", "not shown", "met")
 
@@ -48,7 +48,7 @@ def lacking(machine: Machine, setting: Setting) -> list[Finding]:
         cause = f"No study gives the cutters of {machine.name}, so its cutter stops and cutters are not forecast."
         found.append(Finding(Code.MISSING, cause, "Add a cutter log to the studies, or remove [cutter_stops]."))
     elif machine.cutters is None and (
-        ahead := [name for name, ends in setting.no_stop.items() if ends[1] > machine.position]
+        ahead := [name for name, ends in setting.no_stop.items() if ends[1] > machine.position + SLACK]
     ):
         cause = f"Nothing says whether the cutters of {machine.name} last through {listing(ahead)}."
         found.append(Finding(Code.INCOMPLETE, cause, "Add a cutter log to the studies, and [cutter_stops]."))
