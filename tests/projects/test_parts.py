@@ -122,3 +122,11 @@ def test_the_interval_between_stops_is_in_metres_on_a_drive_in_rings():
     assert stop_rule(Scale("m", 1 / 1.5), own).every == pytest.approx(60)
     with pytest.raises(tc.InputError, match="Give ring_length"):
         setting(drive=drive, cutter_stops=stops)
+
+
+def test_a_cost_that_has_no_classes_is_not_rated_as_the_least(tmp_path):
+    (path := tmp_path / "project.toml").write_text(
+        'drive = { from = 0, to = 900 }\nhazards = [{ id = "H", probability = 0.2, cost = 5e7 }]'
+    )
+    (risk,) = tc.Project.load(path).review([], progress=False).summary()["register"]
+    assert (risk["consequence"], risk["is_assumed"]) == (3, True)

@@ -78,7 +78,9 @@ def machine_risks(futures: MachineFutures, entry: MachineReview, setting: Settin
             Threat(ahead.mitigated.chance, *ahead.mitigated_event),
         )
         stretch = ahead.stretch if hazard.begin or hazard.end else None
-        is_unrated = hazard.consequence is None and not any(ahead.event)
+        days, cost = ahead.event
+        is_cost_unclassed = cost > 0 and class_table(setting)["cost"] is None
+        is_unrated = hazard.consequence is None and (is_cost_unclassed or not (days or cost))
         consequence = STUDY_FAILED if is_unrated else hazard.consequence
         subject = hazard.name or hazard.id
         yield Risk(
