@@ -1,5 +1,6 @@
 """The example project, which has all three studies: its joins, its pages, and its draft."""
 
+import re
 import shutil
 import subprocess
 import tomllib
@@ -91,3 +92,17 @@ def test_init_drafts_the_project_from_its_workbooks(tmp_path):
     assert [each["gives"] for each in tc.Project.load(project).check()["studies"]] == [["cutters"], ["dates"]]
     with pytest.raises(tc.InputError, match="would replace it"):
         tc.draft(tmp_path, limit=20, output=tmp_path / "other.toml")
+
+
+def test_no_other_wear_study_is_taken_for_the_cutters_unsaid(tmp_path):
+    project = tc.write_example("project", tmp_path)
+    study = (tmp_path / "cutters.toml").read_text()
+    (tmp_path / "pipes.toml").write_text(study)
+    project.write_text(project.read_text().replace('"shifts.toml", "settlement.toml"', '"pipes.toml"'))
+    assert any("may be the cutter log" in each for each in tc.Project.load(project).check()["warnings"])
+    rows = pd.read_csv(tmp_path / "synthetic_cutter_log.csv")
+    rows[rows["Chainage"] <= "K3+170"].drop(columns="Change").to_csv(tmp_path / "pipes.csv", index=False)
+    study = re.sub(r', event = "Change"|events = .*|read_at_event = .*', "", study)
+    (tmp_path / "pipes.toml").write_text(study.replace("synthetic_cutter_log", "pipes"))
+    (tmp_path / "synthetic_cutter_log.csv").write_text("broken")
+    assert [each.get("gives") for each in tc.Project.load(project).check()["studies"]] == [None, []]

@@ -65,11 +65,16 @@ def _labels(member: Member) -> list[str]:
 
 
 def cutter_studies(members: Sequence[Member], setting: Setting) -> list[Member]:
-    """The one that [cutter_stops] names; or else those in which items are changed, or failing that the first."""
+    """The one that [cutter_stops] names; or else those in which items are changed, or failing that the first of wear.
+
+    A study that could not be read may be the cutters', so none without changes then takes its place.
+    """
     stops, worn = setting.tables.cutter_stops, [each for each in members if each.has_items]
     if stops is None or stops.study:
         return [each for each in worn if stops and each.name == stops.study]
-    return [each for each in worn if "event" in each.problem.table.frame] or worn[:1]
+    is_whole = len(members) == len(setting.tables.studies)
+    others = [each for each in worn if is_whole and each.problem.spec.kind == "wear"]
+    return [each for each in worn if each.changes_items] or others[:1]
 
 
 def machines_of(members: Sequence[Member], setting: Setting) -> tuple[list[Machine], list[Finding]]:
@@ -90,14 +95,17 @@ def machines_of(members: Sequence[Member], setting: Setting) -> tuple[list[Machi
                 sources[name].append(Source(member, label))
             else:
                 findings.append(_stranger(member, stated, names))
-    cutters = cutter_studies(members, setting)
-    return [_machine(name, own, cutters) for name, own in sources.items()], findings
+    for name, own in sources.items():
+        if len(rivals := [each.member.name for each in own if each.member.has_stop_rule]) > 1:
+            cause = f"Each of {listing(rivals)} may be the cutter log of {name}. The first is taken."
+            findings.append(Finding(Code.DISAGREE, cause, "Name it as study under [cutter_stops]."))
+    return [_machine(name, own) for name, own in sources.items()], findings
 
 
-def _machine(name: str, sources: Sequence[Source], cutters: Sequence[Member]) -> Machine:
+def _machine(name: str, sources: Sequence[Source]) -> Machine:
     """A shift log says more than a record of progress."""
     dated = sorted((each for each in sources if each.member.has_dates), key=lambda each: "end" not in each.rows)
-    worn = [each for each in sources if each.member in cutters]
+    worn = [each for each in sources if each.member.has_stop_rule]
     monitored = [each for each in sources if each.member.has_rows_in_order]
     return Machine(name, next(iter(dated), None), next(iter(worn), None), monitored)
 

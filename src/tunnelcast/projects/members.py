@@ -39,6 +39,7 @@ class Member:
     scale: Scale | None = None
     geology: Route | None = None
     findings: tuple[Finding, ...] = ()
+    has_stop_rule: bool = False
 
     @property
     def name(self) -> str:
@@ -55,6 +56,10 @@ class Member:
     @property
     def has_items(self) -> bool:
         return self.scale is not None and not (self.has_dates or self.has_rows_in_order)
+
+    @property
+    def changes_items(self) -> bool:
+        return self.has_items and self.problem.spec.kind == "wear" and "event" in self.problem.table.frame
 
     def places(self) -> pd.Series:
         """Of its rows, as distances."""
@@ -220,4 +225,5 @@ def with_stop_rule(member: Member, setting: Setting) -> Member:
     if rule.refurbish_above is not None and plan["no_stop"]:
         plan["refurbish_above"] = rule.refurbish_above
     own = {key: each for key, each in spec.stated.get("plan", {}).items() if key in ("risk", "costs", "stop_step")}
-    return _checked(replace(member, problem=replace(member.problem, spec=spec.replacing(plan=own | plan))))
+    problem = replace(member.problem, spec=spec.replacing(plan=own | plan))
+    return _checked(replace(member, problem=problem, has_stop_rule=True))
