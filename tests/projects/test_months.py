@@ -189,3 +189,12 @@ def test_a_saved_history_opens_whole_and_goes_on(version, tmp_path):
     write_month(folder, 90)
     found = review(folder).summary()
     assert (found["studies"][0]["status"], found["changes"]["A"]["since"]) == ("updated", "2026-04-02")
+
+
+def test_a_record_that_gives_the_date_and_lags_another_is_named(folder):
+    shutil.copy(folder / "rings.csv", folder / "old.csv")
+    (folder / "old.toml").write_text(STUDY.replace("rings.csv", "old.csv"))
+    write_month(folder, 90)
+    edit(folder / "project.toml", '["rings.toml"]', '["old.toml", "rings.toml"]')
+    findings = tc.Project.load(folder / "project.toml").check()["findings"]
+    assert any(each["severity"] == "doubt" and "rings.toml runs to 2026-05-02" in each["cause"] for each in findings)

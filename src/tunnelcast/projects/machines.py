@@ -46,12 +46,16 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Machine:
-    """Its date comes from `dates`, and its cutters from `cutters`. `monitored` are its rows in order."""
+    """Its date comes from `dates`, and its cutters from `cutters`. `monitored` are its rows in order.
+
+    `other_dates` are further records of its progress, which are only held against the first.
+    """
 
     name: str
     dates: Source | None
     cutters: Source | None
     monitored: Sequence[Source]
+    other_dates: Sequence[Source] = ()
 
     @property
     def position(self) -> float:
@@ -107,7 +111,7 @@ def _machine(name: str, sources: Sequence[Source]) -> Machine:
     dated = sorted((each for each in sources if each.member.has_dates), key=lambda each: "end" not in each.rows)
     worn = [each for each in sources if each.member.has_stop_rule]
     monitored = [each for each in sources if each.member.has_rows_in_order]
-    return Machine(name, next(iter(dated), None), next(iter(worn), None), monitored)
+    return Machine(name, next(iter(dated), None), next(iter(worn), None), monitored, dated[1:])
 
 
 def _stranger(member: Member, label: str, names: Sequence[str]) -> Finding:
@@ -132,7 +136,14 @@ def disagreements(machine: Machine, today: date, setting: Setting) -> list[Findi
             "counts from the earlier day."
         )
         found.append(Finding(Code.DISAGREE, cause, "Bring the workbook up to date."))
-    for source in (each for each in (machine.cutters, *machine.monitored) if each):
+    for source in machine.other_dates:
+        if (source.last_day - machine.dates.last_day).days > STALE and position < setting.length - 1e-6:
+            cause = (
+                f"For {machine.name}, {source.member.name} runs to {source.last_day}, and {log}, which gives its date, "
+                f"only to {machine.dates.last_day}."
+            )
+            found.append(Finding(Code.DISAGREE, cause, "Bring the workbook up to date."))
+    for source in (each for each in (machine.cutters, *machine.monitored, *machine.other_dates) if each):
         lead = (source.reached - position) / setting.length
         cause = (
             f"For {machine.name}, {source.member.name} ends at {setting.written(source.reached)}, and {log} at "
