@@ -315,7 +315,7 @@ class Project:
                 reading, history = reading.as_it_stood(), History(scratch, history.before(day))
             outcome = review(reading, history, Machinery(running, workers, scheduler))
             made = Review(outcome, in_words(outcome))
-            if not looks_back:
+            if not (looks_back or reading.has_lost_its_date):
                 history.save(outcome.stored(made._document, history))
             if targets:
                 running.say("Writing the review.")

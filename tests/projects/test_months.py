@@ -198,3 +198,14 @@ def test_a_record_that_gives_the_date_and_lags_another_is_named(folder):
     edit(folder / "project.toml", '["rings.toml"]', '["old.toml", "rings.toml"]')
     findings = tc.Project.load(folder / "project.toml").check()["findings"]
     assert any(each["severity"] == "doubt" and "rings.toml runs to 2026-05-02" in each["cause"] for each in findings)
+
+
+def test_a_mended_month_is_compared_with_the_last_whole_one(folder):
+    (folder / "rings.csv").write_text("broken")
+    assert review(folder).verdict == "not shown"
+    assert [each["date"] for each in tc.Project.load(folder / "project.toml").history()] == ["2026-04-02"]
+    review(folder, as_of="2026-04-16")
+    write_month(folder, 90)
+    found = review(folder).summary()
+    assert found["changes"]["A"]["since"] == "2026-04-02"
+    assert "new" not in [each["trend"] for each in found["register"]]

@@ -14,7 +14,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
-from tunnelcast.core.documents.project import Reviewed
+from tunnelcast.core.documents.project import Reviewed, RiskEntry, StudyReview
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.files import clear_drafts, write_atomically
 from tunnelcast.core.quantities import jsonable
@@ -46,6 +46,31 @@ class Stored(TypedDict):
     routes: dict[str, StoredRoute]  # by study: the geology as it stood, in distances
     fits: dict[str, str]  # by study: the name of its latest fit
     forecasts: dict[str, Forecast]  # by machine
+
+
+def _failed(studies: Sequence[StudyReview]) -> set[str]:
+    return {each["name"] for each in studies if each["status"] == "failed"}
+
+
+def _joined(studies: Sequence[StudyReview]) -> set[str]:
+    return {each["name"] for each in studies if {"dates", "cutters"} & set(each.get("gives", ()))}
+
+
+def last_comparable(reviews: Sequence[Stored], studies: Sequence[StudyReview]) -> Stored | None:
+    """The latest whose dates rest on the same parts as today's: no study is joined in one and failed in the other."""
+    for stored in reversed(reviews):
+        then = stored["review"]["studies"]
+        if not (_failed(then) & _joined(studies) or _joined(then) & _failed(studies)):
+            return stored
+    return None
+
+
+def last_risks(reviews: Sequence[Stored]) -> list[RiskEntry]:
+    """The last register, after those that its failed studies have left out."""
+    risks: list[RiskEntry] = []
+    for each in (stored["review"] for stored in reviews):
+        risks = [*(risks if _failed(each["studies"]) else ()), *each["register"]]
+    return risks
 
 
 @dataclass(frozen=True)

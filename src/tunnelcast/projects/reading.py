@@ -62,6 +62,11 @@ class Reading:
     def looks_back(self) -> bool:
         return bool(self.as_of and self.last_day and self.as_of < self.last_day)
 
+    @property
+    def has_lost_its_date(self) -> bool:
+        """Whether a study that failed may be why there is none. The clock's date would put the history out of order."""
+        return bool(self.failed) and not (self.as_of or self.last_day)
+
     def as_it_stood(self) -> "Reading":
         """At the end of `as_of`: dated rows up to then, and other rows up to where each machine then was."""
         assert self.as_of is not None

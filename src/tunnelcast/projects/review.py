@@ -12,7 +12,7 @@ from tunnelcast.core.findings import Code, Finding
 from tunnelcast.core.quantities import jsonable, quantity
 from tunnelcast.projects import changes, entries, register, verdict
 from tunnelcast.projects.fitting import Fitted, Machinery, fit_all
-from tunnelcast.projects.history import History, Stored
+from tunnelcast.projects.history import History, Stored, last_comparable, last_risks
 from tunnelcast.projects.joining import Joined, Joining
 from tunnelcast.projects.limits import Watched, watched
 from tunnelcast.projects.reading import Reading
@@ -83,6 +83,7 @@ def _document(
     if statuses := {name: each["status"] for name, each in machines.items() if "status" in each}:
         whole["status"] = verdict.worst(statuses)
     drivers = [one for each in joined for one in entries.drivers(each.futures, joining.category, tables.interval)]
+    last = last_comparable(earlier, reading.studies())
     document: Reviewed = {
         **reading.described(findings),
         "command": "review",
@@ -92,10 +93,10 @@ def _document(
         "currency": tables.costs.currency if tables.costs else "",
         "machines": machines,
         "project": whole,
-        "register": register.register(risks, earlier[-1]["review"]["register"] if earlier else [], setting),
+        "register": register.register(risks, last_risks(earlier), setting),
         "classes": register.class_table(setting),
         "drivers": sorted(drivers, key=lambda each: -(each["days"]["mean"] or 0)),
-        "changes": changes.changes(joining, joined, earlier[-1]) if earlier else {},
+        "changes": changes.changes(joining, joined, last) if last else {},
         "track_record": list(changes.track_record(joining, joined, earlier)),
     }
     for study in (each for each in document["studies"] if each["name"] in fits):
