@@ -209,3 +209,19 @@ def test_a_mended_month_is_compared_with_the_last_whole_one(folder):
     found = review(folder).summary()
     assert found["changes"]["A"]["since"] == "2026-04-02"
     assert "new" not in [each["trend"] for each in found["register"]]
+
+
+def test_page_one_says_what_the_forecast_leaves_out(folder):
+    edit(folder / "project.toml", "late_day = 500", "cutter = 500")
+    assert "Take care. The cost has no cutters" in str(review(folder))
+    edit(folder / "rings.toml", 'effects = { ground = "Ground" }', "")
+    assert any(
+        "ignores the ground ahead" in each for each in tc.Project.load(folder / "project.toml").check()["warnings"]
+    )
+    edit(
+        folder / "project.toml",
+        "[costs]",
+        "[cutter_stops]\nevery = { Clay = 90, Rock = 30 }\nchange_within = 3\n[costs]",
+    )
+    findings = tc.Project.load(folder / "project.toml").check()["findings"]
+    assert any(each["id"] == "missing" and "stops ahead are not in the date" in each["cause"] for each in findings)

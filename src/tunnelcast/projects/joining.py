@@ -191,6 +191,11 @@ class Joining:
             )
             remedy = "Check from, ring_length and first_ring under [drive], and category under [cutter_stops]."
             findings.append(Finding(Code.DISAGREE, cause, remedy))
+        if not self.lengths.stops and not len(later) and not stops["hours"].any() and len(stops):
+            cause = f"{log} has no '{self.category}' for {machine.name}. Under another name, its stops count twice."
+            findings.append(
+                Finding(Code.DISAGREE, cause, "Name the log's category under [cutter_stops].", is_mild=True)
+            )
         if len(later):
             place = self.setting.written(float(later.index[-1]))
             cause = (

@@ -11,6 +11,7 @@ from tunnelcast.inference.closeness import ERRORS
 from tunnelcast.inference.record import Record
 from tunnelcast.projects.futures import GROUNDS
 from tunnelcast.projects.machines import Machine
+from tunnelcast.projects.members import Member
 from tunnelcast.projects.setting import SLACK, Setting
 
 WORST_FIRST: tuple[Status, ...] = ("not met", "not shown", "met")
@@ -52,9 +53,28 @@ def lacking(machine: Machine, setting: Setting) -> list[Finding]:
     ):
         cause = f"Nothing says whether the cutters of {machine.name} last through {listing(ahead)}."
         found.append(Finding(Code.INCOMPLETE, cause, "Add a cutter log to the studies, and [cutter_stops]."))
+    if machine.dates and machine.position < setting.length - SLACK:
+        found += _left_out_of_the_forecast(machine, machine.dates.member, setting)
     if isinstance(tables.drive.due, dict) and setting.due(machine.name) is None:
         cause = f"{machine.name} has no due date, so it is not judged."
         found.append(Finding(Code.MISSING, cause, "Add it to due under [drive], as the workbooks name it."))
+    return found
+
+
+def _left_out_of_the_forecast(machine: Machine, log: Member, setting: Setting) -> list[Finding]:
+    tables, found = setting.tables, []
+    if tables.costs and tables.costs.cutter and not tables.cutter_stops:
+        cause = "The cost has no cutters in it, since none are forecast."
+        found.append(Finding(Code.INCOMPLETE, cause, "Add [cutter_stops] and a cutter log, or remove their price."))
+    if tables.route and log.problem.table.route is None:
+        remedy = f"Name the ground's column under [model] effects in {log.name}."
+        goes_by_ground = bool(tables.cutter_stops and isinstance(tables.cutter_stops.every, dict))
+        if goes_by_ground and "end" not in log.problem.table.frame:
+            cause = f"{log.name} has neither the cutter stops nor the geology, so the stops ahead are not in the date."
+            found.append(Finding(Code.MISSING, cause, remedy))
+        else:
+            cause = f"{log.name} does not take the geology, so its pace ignores the ground ahead."
+            found.append(Finding(Code.INCOMPLETE, cause, remedy))
     return found
 
 

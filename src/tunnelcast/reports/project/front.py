@@ -11,12 +11,14 @@ from tunnelcast.reports.project.words import day, money, money_cell, stays_worst
 from tunnelcast.reports.text.common import DASH
 
 TONES: dict[str, Tone] = {"met": "good", "not met": "bad", "not shown": "bad"}
-WORST_RISKS, MOST_REMARKS, LONGEST_REMARK = 3, 3, 260
+WORST_RISKS, MOST_REMARKS, MOST_GAPS, LONGEST_REMARK = 3, 3, 2, 260
+GAPS = (Code.INCOMPLETE, Code.UNMET)  # the cautions that say what a forecast leaves out
 
 
 def page_one(document: Reviewed) -> list[Block]:
     doubts = [each for each in document["findings"] if each["severity"] == "doubt"]
-    blocks: list[Block] = [_answer(document), *_remarks(doubts)]
+    gaps = [each for each in document["findings"] if each["severity"] == "caution" and each["id"] in GAPS]
+    blocks: list[Block] = [_answer(document), *_remarks(doubts, gaps)]
     if any("breakthrough" in each for each in document["machines"].values()):
         blocks.append(dates_and_cost(document))
     return [*blocks, _worst_risks(document)] if document["register"] else blocks
@@ -61,18 +63,22 @@ def priced(amount: float | None, document: Reviewed) -> str:
     return f"{money(amount)} {document['currency']}".rstrip()
 
 
-def _remarks(doubts: Sequence[FindingEntry]) -> list[Block]:
+def _remarks(doubts: Sequence[FindingEntry], gaps: Sequence[FindingEntry]) -> list[Block]:
     """All that is missing, and the weightiest of the rest."""
     blocks: list[Block] = []
     if missing := [each["cause"] for each in doubts if each["id"] == Code.MISSING]:
         blocks.append(Paragraph(" ".join(missing), "Missing.", "bad"))
     if others := [each["cause"] for each in doubts if each["id"] != Code.MISSING]:
-        shown = [
-            text if len(text) <= LONGEST_REMARK else f"{text[: LONGEST_REMARK - 1]}…" for text in others[:MOST_REMARKS]
-        ]
-        rest = [f"There are {len(others) - MOST_REMARKS} more."] * (len(others) > MOST_REMARKS)
-        blocks.append(Paragraph(" ".join([*shown, *rest]), "In doubt.", "caution"))
+        blocks.append(Paragraph(_first_of(others, MOST_REMARKS), "In doubt.", "caution"))
+    if gaps:
+        blocks.append(Paragraph(_first_of([each["cause"] for each in gaps], MOST_GAPS), "Take care.", "caution"))
     return blocks
+
+
+def _first_of(remarks: Sequence[str], most: int) -> str:
+    shown = [text if len(text) <= LONGEST_REMARK else f"{text[: LONGEST_REMARK - 1]}…" for text in remarks[:most]]
+    rest = len(remarks) - most
+    return " ".join(shown) + f" There {'is' if rest == 1 else 'are'} {rest} more." * (rest > 0)
 
 
 def date_cells(end: JoinedDate | None, cost: Spread | None) -> list[str | Cell]:
