@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -225,3 +226,20 @@ def test_page_one_says_what_the_forecast_leaves_out(folder):
     )
     findings = tc.Project.load(folder / "project.toml").check()["findings"]
     assert any(each["id"] == "missing" and "stops ahead are not in the date" in each["cause"] for each in findings)
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs pdftotext")
+def test_many_long_hazards_leave_the_signed_part_short_and_the_register_whole(folder):
+    write_month(folder, 90)
+    text = "Обрушение забоя <b> #panic() $x^{$ " * 20
+    keys = f'probability = 0.3\ndelay_days = 9\nname = "{text}"\nowner = "{text}"\nmitigation = "{text}"\n'
+    (folder / "project.toml").write_text(
+        PROJECT + "".join(f"[[hazards]]\nid = {n}\n{keys}" for n in range(30)), "utf-8"
+    )
+    made = review(folder)
+    made.report(folder / "review.pdf", brief=True, paper="letter")
+    printed = subprocess.run(["pdftotext", folder / "review.pdf", "-"], capture_output=True, text=True, check=True)
+    pages = printed.stdout.split("\f")[:-1]
+    assert len(pages) <= 8
+    assert all(words in pages[0] for words in ("#panic()", "Figure 1"))
+    assert made.summary()["register"][-1]["name"].strip() == text.strip()

@@ -7,11 +7,11 @@ from tunnelcast.core.documents.project import JoinedDate, ProjectChecked, Review
 from tunnelcast.core.findings import Code
 from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table, Tone
 from tunnelcast.reports.numbers import chance, percent_words, plural, risk_words
-from tunnelcast.reports.project.words import day, money, money_cell, stays_worst
+from tunnelcast.reports.project.words import clipped, day, money, money_cell, stays_worst
 from tunnelcast.reports.text.common import DASH
 
 TONES: dict[str, Tone] = {"met": "good", "not met": "bad", "not shown": "bad"}
-WORST_RISKS, MOST_REMARKS, MOST_GAPS, LONGEST_REMARK = 3, 3, 2, 260
+WORST_RISKS, MOST_MISSING, MOST_REMARKS, MOST_GAPS, LONGEST_REMARK = 3, 8, 3, 2, 260
 GAPS = (Code.INCOMPLETE, Code.UNMET)  # the cautions that say what a forecast leaves out
 
 
@@ -64,10 +64,10 @@ def priced(amount: float | None, document: Reviewed) -> str:
 
 
 def _remarks(doubts: Sequence[FindingEntry], gaps: Sequence[FindingEntry]) -> list[Block]:
-    """All that is missing, and the weightiest of the rest."""
+    """What is missing, and the weightiest of the rest."""
     blocks: list[Block] = []
     if missing := [each["cause"] for each in doubts if each["id"] == Code.MISSING]:
-        blocks.append(Paragraph(" ".join(missing), "Missing.", "bad"))
+        blocks.append(Paragraph(_first_of(missing, MOST_MISSING), "Missing.", "bad"))
     if others := [each["cause"] for each in doubts if each["id"] != Code.MISSING]:
         blocks.append(Paragraph(_first_of(others, MOST_REMARKS), "In doubt.", "caution"))
     if gaps:
@@ -76,7 +76,7 @@ def _remarks(doubts: Sequence[FindingEntry], gaps: Sequence[FindingEntry]) -> li
 
 
 def _first_of(remarks: Sequence[str], most: int) -> str:
-    shown = [text if len(text) <= LONGEST_REMARK else f"{text[: LONGEST_REMARK - 1]}…" for text in remarks[:most]]
+    shown = [clipped(text, LONGEST_REMARK) for text in remarks[:most]]
     rest = len(remarks) - most
     return " ".join(shown) + f" There {'is' if rest == 1 else 'are'} {rest} more." * (rest > 0)
 

@@ -12,10 +12,10 @@ from tunnelcast.reports.content import Block, Document, Paragraph, Section, Tabl
 from tunnelcast.reports.front import signatures
 from tunnelcast.reports.numbers import estimate, plural
 from tunnelcast.reports.project import figures, front, tables
-from tunnelcast.reports.project.words import day, money, worded
+from tunnelcast.reports.project.words import clipped, day, for_signing, money, worded
 from tunnelcast.reports.review import study_sections
 
-MOST_CAUTIONS = 10
+MOST_CAUTIONS, LONGEST_CAUTION = 10, 240
 
 
 def in_words(outcome: Outcome) -> Reviewed:
@@ -33,11 +33,12 @@ def in_words(outcome: Outcome) -> Reviewed:
 
 def review(outcome: Outcome, document: Reviewed, brief: bool) -> Document:
     setting, machines = outcome.setting, [each.futures for each in outcome.joined]
-    signed = [each for each in _signed(outcome, document) if each.blocks]
+    short = for_signing(document)
+    signed = [each for each in _signed(outcome, short) if each.blocks]
     return Document(
         document["title"],
         f"Risk review, with data to {day(document['date'])}",
-        [*front.page_one(document), figures.the_drive(machines, geology_of(setting), setting)],
+        [*front.page_one(short), figures.the_drive(machines, geology_of(setting), setting)],
         signed if brief else [*signed, *_appendix(outcome, document)],
         signed=len(signed),
     )
@@ -68,7 +69,10 @@ def _basis(outcome: Outcome, document: Reviewed) -> list[Block]:
     cautions = Table(
         "Doubts and cautions",
         ["", "What", "Remedy"],
-        [[each["severity"].capitalize(), each["cause"], each["remedy"]] for each in remarks],
+        [
+            [each["severity"].capitalize(), *(clipped(each[key], LONGEST_CAUTION) for key in ("cause", "remedy"))]
+            for each in remarks
+        ],
         'A doubt withholds "met" from the dates that rest on it.',
         most=MOST_CAUTIONS,
     )

@@ -1,6 +1,9 @@
 """The tables of a project's review, after page one."""
 
 from collections.abc import Sequence
+from itertools import accumulate
+
+from rich.cells import cell_len
 
 from tunnelcast.core.documents.project import Rated, Reviewed, RiskEntry
 from tunnelcast.projects.options import Option
@@ -13,6 +16,7 @@ from tunnelcast.reports.text.common import DASH
 type Row = list[str | Cell]
 
 MOST_RISKS, MOST_DRIVERS, MOST_OPTIONS, MOST_PAST = 18, 12, 14, 12
+REGISTER_LINES, REGISTER_WIDTH = 80, 28  # what two signed pages hold, and the letters in a line of a wide column
 
 
 def _band(document: Reviewed) -> str:
@@ -131,7 +135,9 @@ def register(document: Reviewed) -> Table:
     note = (
         "The class is that of the consequence, from 1 to 5. One with * is assumed, since no record tells what it costs."
     )
-    return Table("Risk register, worst first", header, rows, note, most=MOST_RISKS, shares=(4, 25, 8, 11, 12, 6, 26, 9))
+    lines = accumulate(1 + max(cell_len(str(row[1])), cell_len(str(row[6]))) // REGISTER_WIDTH for row in rows)
+    most = min(MOST_RISKS, sum(each <= REGISTER_LINES for each in lines))
+    return Table("Risk register, worst first", header, rows, note, most=most, shares=(4, 25, 8, 11, 12, 6, 26, 9))
 
 
 def register_sheet(document: Reviewed) -> Table:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from datetime import date
 
+from rich.cells import cell_len, set_cell_size
+
 from tunnelcast.core.documents.project import Crossing, MachineReview, Reviewed, RiskEntry, Spread
 from tunnelcast.projects.options import STEP, Option
 from tunnelcast.reports.content import Cell
@@ -17,6 +19,28 @@ OPTIONS = {
     Option.LATER: f"Change at 1/{STEP:g} of the margin",
 }
 NOTICEABLE = 0.05  # a difference in a chance
+LONGEST_NAME, LONGEST_ACTION, LONGEST_OWNER = 120, 240, 50  # on a signed page; the appendix and the workbook have all
+
+
+def clipped(text: str, width: int) -> str:
+    """As one paragraph of at most so many letters, of which a wide one counts twice."""
+    text = " ".join(text.split())
+    return text if cell_len(text) <= width else f"{set_cell_size(text, width - 1).rstrip()}…"
+
+
+def for_signing(document: Reviewed) -> Reviewed:
+    """With the users' texts cut to what the signed pages have room for."""
+    register = [
+        risk
+        | {
+            "name": clipped(risk["name"], LONGEST_NAME),
+            "action": clipped(risk["action"], LONGEST_ACTION),
+            "owner": clipped(risk["owner"], LONGEST_OWNER),
+        }
+        for risk in document["register"]
+    ]
+    drivers = [each | {"name": clipped(each["name"], LONGEST_NAME // 2)} for each in document["drivers"]]
+    return document | {"register": register, "drivers": drivers}
 
 
 def day(written: str | None) -> str:
@@ -88,7 +112,9 @@ def _against_lateness(name: str, machine: MachineReview, document: Reviewed) -> 
     if end["probability"] >= document["asked"]:
         return "Hold the pace."
     drivers = [each for each in document["drivers"] if each["machine"] == name][:2]
-    largest = " and ".join(f"{each['name']} ({infinite(each['days']['mean']):.0f} days)" for each in drivers)
+    largest = " and ".join(
+        f"{clipped(each['name'], LONGEST_NAME // 2)} ({infinite(each['days']['mean']):.0f} days)" for each in drivers
+    )
     return f"Allow for {day(end['p80'])} (P80)" + (f", or cut the largest delays: {largest}." if drivers else ".")
 
 
