@@ -243,3 +243,15 @@ def test_many_long_hazards_leave_the_signed_part_short_and_the_register_whole(fo
     assert len(pages) <= 8
     assert all(words in pages[0] for words in ("#panic()", "Figure 1"))
     assert made.summary()["register"][-1]["name"].strip() == text.strip()
+
+
+def test_a_machine_is_through_with_its_last_whole_ring_and_holds_back_no_other(folder):
+    (folder / "project.toml").write_text(PROJECT.replace("K7+500", "K8+500") + HAZARD)
+    write_month(folder, 100)
+    rows = pd.read_csv(folder / "rings.csv")
+    a, b = (rows[rows["TBM"] == name] for name in "AB")
+    a = a.assign(Ring=a["Ring"].clip(upper=333)).drop_duplicates("Ring")
+    pd.concat([a, b.assign(Ring=b["Ring"] * 6 // 10)]).to_csv(folder / "rings.csv", index=False)
+    made = review(folder)
+    assert (made.verdict, made.summary()["machines"]["A"]["cost"]["mean"]) == ("met", 0)
+    assert "A broke through on 13 Apr 2026" in str(made)

@@ -64,6 +64,8 @@ class Joining:
     def joined(self, machine: Machine, with_options: bool = True) -> Joined:
         tables, timetable = self.setting.tables, self._timetable(machine.dates) if machine.dates else None
         position = float(timetable.distances[0]) if timetable else machine.position
+        if timetable and timetable.end.schedule is None:
+            position = self.setting.length
         own = (each for each in tables.hazards if each.machine is None or fold(each.machine) == fold(machine.name))
         hazards = [
             ahead for each in own if (ahead := hazard_ahead(each, machine.name, position, self.setting, FUTURES))
@@ -165,7 +167,7 @@ class Joining:
 
     def _lengths_for(self, machine: Machine) -> tuple[StopLengths | None, list[Finding]]:
         """The lengths that join its date, and what speaks against them."""
-        if machine.dates is None or machine.cutters is None:
+        if machine.dates is None or machine.cutters is None or machine.is_through(self.setting):
             return None, []
         log, cutters = machine.dates.member.name, machine.cutters.member.name
         if machine.name not in self._matched:

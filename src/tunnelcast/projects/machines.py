@@ -9,8 +9,8 @@ import pandas as pd
 from tunnelcast.core.errors import listing
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.data.cells.labels import fold, natural
-from tunnelcast.projects.members import Member
-from tunnelcast.projects.setting import Setting
+from tunnelcast.projects.members import Member, last_place
+from tunnelcast.projects.setting import SLACK, Setting
 
 SOLE = "TBM"  # the name of a machine that nothing names
 STALE = 7  # days
@@ -56,6 +56,10 @@ class Machine:
     cutters: Source | None
     monitored: Sequence[Source]
     other_dates: Sequence[Source] = ()
+
+    def is_through(self, setting: Setting) -> bool:
+        scale = self.dates.member.scale if self.dates else None
+        return self.position >= (last_place(scale, setting) if scale else setting.length) - SLACK
 
     @property
     def position(self) -> float:
@@ -130,14 +134,14 @@ def disagreements(machine: Machine, today: date, setting: Setting) -> list[Findi
     if machine.dates is None:
         return []
     found, position, log = [], machine.position, machine.dates.member.name
-    if (today - machine.dates.last_day).days > STALE and position < setting.length - 1e-6:
+    if (today - machine.dates.last_day).days > STALE and not machine.is_through(setting):
         cause = (
             f"{log} ends on {machine.dates.last_day} for {machine.name}, and the review is of {today}. Its forecast "
             "counts from the earlier day."
         )
         found.append(Finding(Code.DISAGREE, cause, "Bring the workbook up to date."))
     for source in machine.other_dates:
-        if (source.last_day - machine.dates.last_day).days > STALE and position < setting.length - 1e-6:
+        if (source.last_day - machine.dates.last_day).days > STALE and not machine.is_through(setting):
             cause = (
                 f"For {machine.name}, {source.member.name} runs to {source.last_day}, and {log}, which gives its date, "
                 f"only to {machine.dates.last_day}."

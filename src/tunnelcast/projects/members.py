@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from math import floor
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from tunnelcast.data.tables.reader import read_table
 from tunnelcast.data.tables.route import RouteFile
 from tunnelcast.decisions.planner import planner
 from tunnelcast.decisions.stop_rule import StopRule
-from tunnelcast.projects.setting import Scale, Setting
+from tunnelcast.projects.setting import SLACK, Scale, Setting
 from tunnelcast.projects.spec import StudyEntry
 from tunnelcast.storage.earlier import with_earlier
 from tunnelcast.studies.drafting.words import hint
@@ -187,7 +188,14 @@ def finish_of(scale: Scale, setting: Setting) -> str:
     """The end of the drive, as a study's [results] finish."""
     drive = setting.tables.drive
     is_continued = scale.unit != "rings" and scale.zero != 0 and bool(drive.equations)
-    return drive.end if is_continued else f"{scale.place(setting.length):.10g}"
+    return drive.end if is_continued else f"{scale.place(last_place(scale, setting)):.10g}"
+
+
+def last_place(scale: Scale, setting: Setting) -> float:
+    """The distance at which a record shows a machine to be through. In rings it ends with the last whole one."""
+    if scale.unit == "rings" and setting.tables.drive.unit == "m":
+        return scale.size * floor(setting.length / scale.size + SLACK)
+    return setting.length
 
 
 def _with_finish(member: Member, setting: Setting) -> Member:

@@ -1,7 +1,7 @@
 """A month's work: fit what is new, join the futures, rate the risks, and hold it all against the last review."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 from threadpoolctl import threadpool_limits
@@ -63,6 +63,9 @@ def _document(
 ) -> Reviewed:
     setting, tables, earlier = reading.setting, reading.setting.tables, history.before(joining.today)
     of_studies = {name: verdict.study_findings(name, each.record) for name, each in fits.items()}
+    # That a log has reached the finish is no doubt here.
+    for log in {each.dates.member.name for each in reading.machines if each.dates and each.is_through(setting)}:
+        of_studies[log] = [replace(own, is_mild=True) if own.code is Code.PASSED else own for own in of_studies[log]]
     findings = [*reading.shared_findings, *(each for own in of_studies.values() for each in own)]
     if reading.as_of is None and reading.last_day is None:
         cause = "No study gives the date of the data, so the review has today's."
@@ -116,8 +119,6 @@ def _judged(joined: Joined, bearing: Sequence[Finding], setting: Setting) -> tup
     """Its entry, and the reasons in it."""
     entry = entries.machine_entry(joined, setting)
     chance = entry["breakthrough"].get("probability") if "breakthrough" in entry else None
-    if joined.futures.timetable and joined.futures.timetable.end.schedule is None:  # It is through: that is no doubt.
-        bearing = [each for each in bearing if each.code is not Code.PASSED]
     status, reasons = verdict.judged(chance, verdict.overruling(bearing, setting), setting)
     entry["reasons"] = [each.entry for each in dict.fromkeys(reasons)]
     if setting.tables.drive.due is not None:

@@ -53,7 +53,7 @@ def lacking(machine: Machine, setting: Setting) -> list[Finding]:
     ):
         cause = f"Nothing says whether the cutters of {machine.name} last through {listing(ahead)}."
         found.append(Finding(Code.INCOMPLETE, cause, "Add a cutter log to the studies, and [cutter_stops]."))
-    if machine.dates and machine.position < setting.length - SLACK:
+    if machine.dates and not machine.is_through(setting):
         found += _left_out_of_the_forecast(machine, machine.dates.member, setting)
     if isinstance(tables.drive.due, dict) and setting.due(machine.name) is None:
         cause = f"{machine.name} has no due date, so it is not judged."

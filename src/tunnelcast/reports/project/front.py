@@ -27,7 +27,10 @@ def page_one(document: Reviewed) -> list[Block]:
 def _answer(document: Reviewed) -> Paragraph:
     whole, sentences = document["project"], []
     for name, machine in document["machines"].items():
-        if "probability" in (end := machine.get("breakthrough", {})):
+        end = machine.get("breakthrough")
+        if end and end["upper"] and end["lower"] == end["upper"] <= machine["data_end"]:
+            sentences.append(f"{name} broke through on {day(end['median'])}.")
+        elif end and "probability" in end:
             sentences.append(
                 f"{name} has a chance of {percent_words(end['probability'])} to break through by {day(machine['due'])}."
             )
