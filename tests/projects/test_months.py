@@ -166,6 +166,7 @@ def test_what_does_not_join_is_named_before_any_fit(folder, old, new, code, word
 def test_data_that_end_long_before_the_review_withhold_met(folder):
     made = review(folder, as_of="2026-05-01")
     assert (made.verdict, made.summary()["machines"]["A"]["reasons"][0]["id"]) == ("not shown", "disagree")
+    assert "as of 1 May 2026, data to 2 Apr 2026" in str(made)
 
 
 def test_a_corrected_row_is_used_and_told(folder):

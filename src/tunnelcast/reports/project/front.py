@@ -7,7 +7,7 @@ from tunnelcast.core.documents.project import JoinedDate, ProjectChecked, Review
 from tunnelcast.core.findings import Code
 from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table, Tone
 from tunnelcast.reports.numbers import chance, percent_words, plural, risk_words
-from tunnelcast.reports.project.words import clipped, day, money, money_cell, stays_worst
+from tunnelcast.reports.project.words import clipped, dated, day, money, money_cell, stays_worst
 from tunnelcast.reports.text.common import DASH
 
 TONES: dict[str, Tone] = {"met": "good", "not met": "bad", "not shown": "bad"}
@@ -165,4 +165,4 @@ def check_summary(document: ProjectChecked) -> list[Block]:
 
 
 def review_summary(document: Reviewed) -> list[Block]:
-    return [Section(f"{document['title']}: data to {day(document['date'])}", page_one(document))]
+    return [Section(f"{document['title']}: {dated(document)}", page_one(document))]

@@ -12,7 +12,7 @@ from tunnelcast.reports.content import Block, Document, Paragraph, Section, Tabl
 from tunnelcast.reports.front import signatures
 from tunnelcast.reports.numbers import estimate, plural
 from tunnelcast.reports.project import figures, front, tables
-from tunnelcast.reports.project.words import clipped, day, for_signing, money, worded
+from tunnelcast.reports.project.words import clipped, dated, for_signing, money, worded
 from tunnelcast.reports.review import study_sections
 
 MOST_CAUTIONS, LONGEST_CAUTION = 10, 240
@@ -37,7 +37,7 @@ def review(outcome: Outcome, document: Reviewed, brief: bool) -> Document:
     signed = [each for each in _signed(outcome, short) if each.blocks]
     return Document(
         document["title"],
-        f"Risk review, with data to {day(document['date'])}",
+        f"Risk review, {dated(document)}",
         [*front.page_one(short), figures.the_drive(machines, geology_of(setting), setting)],
         signed if brief else [*signed, *_appendix(outcome, document)],
         signed=len(signed),

@@ -48,6 +48,13 @@ def day(written: str | None) -> str:
     return f"{date.fromisoformat(written):%d %b %Y}".lstrip("0") if written else NEVER
 
 
+def dated(document: Reviewed) -> str:
+    """Such as 'data to 5 Apr 2027'. The review's own date is not always that of the data."""
+    last = max((each["data_end"] for each in document["machines"].values() if "data_end" in each), default=None)
+    own = [f"as of {day(document['date'])}"] if last != document["date"] else []
+    return ", ".join([*own, f"data to {day(last)}"] if last else own)
+
+
 def money(amount: float | None, signed: bool = False) -> str:
     """Such as '9.93 M' or '450 k'."""
     if amount is None:
