@@ -12,6 +12,7 @@ import pytest
 import tunnelcast as tc
 from tests.test_documents import faults
 from tunnelcast.core.documents.project import Reviewed
+from tunnelcast.projects.joining import Joining
 from validation import project as simulated
 
 
@@ -106,3 +107,23 @@ def test_no_other_wear_study_is_taken_for_the_cutters_unsaid(tmp_path):
     (tmp_path / "pipes.toml").write_text(study.replace("synthetic_cutter_log", "pipes"))
     (tmp_path / "synthetic_cutter_log.csv").write_text("broken")
     assert [each.get("gives") for each in tc.Project.load(project).check()["studies"]] == [None, []]
+
+
+def test_a_drafted_margin_is_not_that_of_a_refurbishment_and_a_log_without_a_rule_is_named(tmp_path):
+    rng = np.random.default_rng(5)
+    for name, rows in simulated.workbooks({"A": simulated.Bore.launched((0, 0), 0, 0, rng).bore(800)}, rng).items():
+        if "cutter" in name or "geology" in name:
+            rows.to_csv(tmp_path / name, index=False)
+    text = tc.draft(tmp_path, limit=20, output=tmp_path / "project.toml").text
+    assert 0.6 * simulated.WITHIN < tomllib.loads(text)["cutter_stops"]["change_within"] <= simulated.WITHIN
+    (tmp_path / "project.toml").write_text(text.split("\n[cutter_stops]")[0])
+    assert any("is not joined" in each for each in tc.Project.load(tmp_path / "project.toml").check()["warnings"])
+
+
+def test_stated_hours_under_a_category_that_the_log_lacks_are_named(reviewed):
+    outcome = reviewed()[0]._outcome
+    tables = outcome.setting.tables.stated
+    tables["cutter_stops"] |= {"category": "Cutters", "hours": 5}
+    machines, records = [each.machine for each in outcome.joined], {n: fit.record for n, fit in outcome.fits.items()}
+    joining = Joining(outcome.setting.as_it_was(tables), machines, records, outcome.joined[0].futures.today)
+    assert "count twice" in joining._lengths_for(machines[0])[1][0].cause

@@ -95,6 +95,9 @@ class Reading:
             for name, error in self.failed.items()
         ]
         of_members = [finding for member in self.members for finding in member.findings]
+        for member in (each for each in self.members if each.changes_items and not self.setting.tables.cutter_stops):
+            cause = f"{member.name} is not joined, so the dates take its stops to cost what they have so far."
+            of_members.append(Finding(Code.INCOMPLETE, cause, "If it is the cutter log, add [cutter_stops]."))
         return [*missing, *self._machines[1], *of_members, *verdict.strange_names(self.machines, None, self.setting)]
 
     def findings_of(self, machine: Machine, today: date) -> list[Finding]:

@@ -185,11 +185,14 @@ def _project_lines(
         lines += ["", "[cutter_stops]", *(assignment(key, value) for key, value in rule.items())]
         lines.append("# refurbish_above = ?  # before a stretch of no_stop, change all that has worn more")
         guesses.append(f"The rule under [cutter_stops] is read off {cutters.name}. Put the site's own in its place.")
+    elif cutters:
+        lines += ["", "# [cutter_stops]", "# every = ?  # metres", "# change_within = ?"]
+        guesses.append(f"No rule for the stops is read off {cutters.name}. Fill in [cutter_stops] to join it.")
     return lines, guesses
 
 
 def _rule(cutters: Member, members: list[Member], geology: GeologyTable | None) -> dict[str, Any]:
-    """The usual interval in each ground, or the shortest where none was met; and the widest margin at a change."""
+    """The usual interval in each ground, or the shortest where none was met; and the widest margin at a usual stop."""
     rows, rule = cutters.rows, dict[str, Any]()
     assert rows is not None
     stops = pd.DataFrame(sorted(cutters.visits), columns=["machine", "place"])
@@ -210,4 +213,6 @@ def _rule(cutters: Member, members: list[Member], geology: GeologyTable | None) 
             "by": geology.ground.name,
             "every": {name: usual.get(name, usual.min()) for name in geology.ground.labels},
         }
-    return rule | {"change_within": float(f"{np.nan_to_num(margins.quantile(0.9)):.2g}")}
+    # By stop, so that the many changes of one refurbishment count once.
+    widest = margins.groupby([rows[key] for key in ("machine", POSITION) if key in rows]).max()
+    return rule | {"change_within": float(f"{np.nan_to_num(widest.quantile(0.75)):.2g}")}
