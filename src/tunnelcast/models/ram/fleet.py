@@ -109,7 +109,7 @@ class Fleet:
         weights = np.bincount(data.score_process, data.score_events, len(self.processes))
         log_rates = np.bincount(data.score_process, data.score_events * data.rough_log_rate, len(weights))
         names = [each.name for each in parameters if each.block == "rate"]
-        by_scale = [each.default and each.default.fixed for each in parameters if each.block == "by_scale"]
+        by_scale = [bool(each.default and each.default.fixed) for each in parameters if each.block == "by_scale"]
         rates = np.exp(np.where(by_scale, -1, 1) * log_rates / weights.clip(1e-9))
         return dict(zip(names, rates.tolist(), strict=True))
 
