@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from math import floor
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from tunnelcast.data.tables.reader import read_table
 from tunnelcast.data.tables.route import RouteFile
 from tunnelcast.decisions.planner import planner
 from tunnelcast.decisions.stop_rule import StopRule
-from tunnelcast.projects.setting import Scale, Setting
+from tunnelcast.projects.setting import SLACK, Scale, Setting
 from tunnelcast.projects.spec import StudyEntry
 from tunnelcast.storage.earlier import with_earlier
 from tunnelcast.studies.drafting.words import hint
@@ -39,6 +40,7 @@ class Member:
     scale: Scale | None = None
     geology: Route | None = None
     findings: tuple[Finding, ...] = ()
+    has_stop_rule: bool = False
 
     @property
     def name(self) -> str:
@@ -55,6 +57,10 @@ class Member:
     @property
     def has_items(self) -> bool:
         return self.scale is not None and not (self.has_dates or self.has_rows_in_order)
+
+    @property
+    def changes_items(self) -> bool:
+        return self.has_items and self.problem.spec.kind == "wear" and "event" in self.problem.table.frame
 
     def places(self) -> pd.Series:
         """Of its rows, as distances."""
@@ -182,7 +188,14 @@ def finish_of(scale: Scale, setting: Setting) -> str:
     """The end of the drive, as a study's [results] finish."""
     drive = setting.tables.drive
     is_continued = scale.unit != "rings" and scale.zero != 0 and bool(drive.equations)
-    return drive.end if is_continued else f"{scale.place(setting.length):.10g}"
+    return drive.end if is_continued else f"{scale.place(last_place(scale, setting)):.10g}"
+
+
+def last_place(scale: Scale, setting: Setting) -> float:
+    """The distance at which a record shows a machine to be through. In rings it ends with the last whole one."""
+    if scale.unit == "rings" and setting.tables.drive.unit == "m":
+        return scale.size * floor(setting.length / scale.size + SLACK)
+    return setting.length
 
 
 def _with_finish(member: Member, setting: Setting) -> Member:
@@ -202,8 +215,8 @@ def stop_rule(scale: Scale, setting: Setting) -> StopRule:
     """The project's, in a study's ages."""
     stops = setting.tables.cutter_stops
     assert stops is not None
-    every = stops.every
-    every = {name: each / scale.size for name, each in every.items()} if isinstance(every, dict) else every / scale.size
+    every, metres = stops.every, scale.size * (setting.metres or 1.0)  # in one unit of age
+    every = {name: each / metres for name, each in every.items()} if isinstance(every, dict) else every / metres
     closed = {name: (scale.age(near), scale.age(far)) for name, (near, far) in setting.no_stop.items()}
     return StopRule(every, stops.change_within, stops.by, closed, stops.refurbish_above)
 
@@ -220,4 +233,5 @@ def with_stop_rule(member: Member, setting: Setting) -> Member:
     if rule.refurbish_above is not None and plan["no_stop"]:
         plan["refurbish_above"] = rule.refurbish_above
     own = {key: each for key, each in spec.stated.get("plan", {}).items() if key in ("risk", "costs", "stop_step")}
-    return _checked(replace(member, problem=replace(member.problem, spec=spec.replacing(plan=own | plan))))
+    problem = replace(member.problem, spec=spec.replacing(plan=own | plan))
+    return _checked(replace(member, problem=problem, has_stop_rule=True))

@@ -1,7 +1,7 @@
 """A month's work: fit what is new, join the futures, rate the risks, and hold it all against the last review."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 from threadpoolctl import threadpool_limits
@@ -12,7 +12,7 @@ from tunnelcast.core.findings import Code, Finding
 from tunnelcast.core.quantities import jsonable, quantity
 from tunnelcast.projects import changes, entries, register, verdict
 from tunnelcast.projects.fitting import Fitted, Machinery, fit_all
-from tunnelcast.projects.history import History, Stored
+from tunnelcast.projects.history import History, Stored, last_comparable, last_risks
 from tunnelcast.projects.joining import Joined, Joining
 from tunnelcast.projects.limits import Watched, watched
 from tunnelcast.projects.reading import Reading
@@ -63,6 +63,9 @@ def _document(
 ) -> Reviewed:
     setting, tables, earlier = reading.setting, reading.setting.tables, history.before(joining.today)
     of_studies = {name: verdict.study_findings(name, each.record) for name, each in fits.items()}
+    # That a log has reached the finish is no doubt here.
+    for log in {each.dates.member.name for each in reading.machines if each.dates and each.is_through(setting)}:
+        of_studies[log] = [replace(own, is_mild=True) if own.code is Code.PASSED else own for own in of_studies[log]]
     findings = [*reading.shared_findings, *(each for own in of_studies.values() for each in own)]
     if reading.as_of is None and reading.last_day is None:
         cause = "No study gives the date of the data, so the review has today's."
@@ -83,6 +86,7 @@ def _document(
     if statuses := {name: each["status"] for name, each in machines.items() if "status" in each}:
         whole["status"] = verdict.worst(statuses)
     drivers = [one for each in joined for one in entries.drivers(each.futures, joining.category, tables.interval)]
+    last = last_comparable(earlier, reading.studies())
     document: Reviewed = {
         **reading.described(findings),
         "command": "review",
@@ -92,10 +96,10 @@ def _document(
         "currency": tables.costs.currency if tables.costs else "",
         "machines": machines,
         "project": whole,
-        "register": register.register(risks, earlier[-1]["review"]["register"] if earlier else [], setting),
+        "register": register.register(risks, last_risks(earlier), setting),
         "classes": register.class_table(setting),
         "drivers": sorted(drivers, key=lambda each: -(each["days"]["mean"] or 0)),
-        "changes": changes.changes(joining, joined, earlier[-1]) if earlier else {},
+        "changes": changes.changes(joining, joined, last) if last else {},
         "track_record": list(changes.track_record(joining, joined, earlier)),
     }
     for study in (each for each in document["studies"] if each["name"] in fits):
@@ -115,8 +119,6 @@ def _judged(joined: Joined, bearing: Sequence[Finding], setting: Setting) -> tup
     """Its entry, and the reasons in it."""
     entry = entries.machine_entry(joined, setting)
     chance = entry["breakthrough"].get("probability") if "breakthrough" in entry else None
-    if joined.futures.timetable and joined.futures.timetable.end.schedule is None:  # It is through: that is no doubt.
-        bearing = [each for each in bearing if each.code is not Code.PASSED]
     status, reasons = verdict.judged(chance, verdict.overruling(bearing, setting), setting)
     entry["reasons"] = [each.entry for each in dict.fromkeys(reasons)]
     if setting.tables.drive.due is not None:
