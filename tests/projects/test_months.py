@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -165,6 +166,7 @@ def test_what_does_not_join_is_named_before_any_fit(folder, old, new, code, word
 def test_data_that_end_long_before_the_review_withhold_met(folder):
     made = review(folder, as_of="2026-05-01")
     assert (made.verdict, made.summary()["machines"]["A"]["reasons"][0]["id"]) == ("not shown", "disagree")
+    assert "as of 1 May 2026, data to 2 Apr 2026" in str(made)
 
 
 def test_a_corrected_row_is_used_and_told(folder):
@@ -189,3 +191,68 @@ def test_a_saved_history_opens_whole_and_goes_on(version, tmp_path):
     write_month(folder, 90)
     found = review(folder).summary()
     assert (found["studies"][0]["status"], found["changes"]["A"]["since"]) == ("updated", "2026-04-02")
+
+
+def test_a_record_that_gives_the_date_and_lags_another_is_named(folder):
+    shutil.copy(folder / "rings.csv", folder / "old.csv")
+    (folder / "old.toml").write_text(STUDY.replace("rings.csv", "old.csv"))
+    write_month(folder, 90)
+    edit(folder / "project.toml", '["rings.toml"]', '["old.toml", "rings.toml"]')
+    findings = tc.Project.load(folder / "project.toml").check()["findings"]
+    assert any(each["severity"] == "doubt" and "rings.toml runs to 2026-05-02" in each["cause"] for each in findings)
+
+
+def test_a_mended_month_is_compared_with_the_last_whole_one(folder):
+    (folder / "rings.csv").write_text("broken")
+    assert review(folder).verdict == "not shown"
+    assert [each["date"] for each in tc.Project.load(folder / "project.toml").history()] == ["2026-04-02"]
+    review(folder, as_of="2026-04-16")
+    write_month(folder, 90)
+    found = review(folder).summary()
+    assert found["changes"]["A"]["since"] == "2026-04-02"
+    assert "new" not in [each["trend"] for each in found["register"]]
+
+
+def test_page_one_says_what_the_forecast_leaves_out(folder):
+    edit(folder / "project.toml", "late_day = 500", "cutter = 500")
+    assert "Take care. The cost has no cutters" in str(review(folder))
+    edit(folder / "rings.toml", 'effects = { ground = "Ground" }', "")
+    assert any(
+        "ignores the ground ahead" in each for each in tc.Project.load(folder / "project.toml").check()["warnings"]
+    )
+    edit(
+        folder / "project.toml",
+        "[costs]",
+        "[cutter_stops]\nevery = { Clay = 90, Rock = 30 }\nchange_within = 3\n[costs]",
+    )
+    findings = tc.Project.load(folder / "project.toml").check()["findings"]
+    assert any(each["id"] == "missing" and "stops ahead are not in the date" in each["cause"] for each in findings)
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs pdftotext")
+def test_many_long_hazards_leave_the_signed_part_short_and_the_register_whole(folder):
+    write_month(folder, 90)
+    text = "Обрушение забоя <b> #panic() $x^{$ " * 20
+    keys = f'probability = 0.3\ndelay_days = 9\nname = "{text}"\nowner = "{text}"\nmitigation = "{text}"\n'
+    (folder / "project.toml").write_text(
+        PROJECT + "".join(f"[[hazards]]\nid = {n}\n{keys}" for n in range(30)), "utf-8"
+    )
+    made = review(folder)
+    made.report(folder / "review.pdf", brief=True, paper="letter")
+    printed = subprocess.run(["pdftotext", folder / "review.pdf", "-"], capture_output=True, text=True, check=True)
+    pages = printed.stdout.split("\f")[:-1]
+    assert len(pages) <= 8
+    assert all(words in pages[0] for words in ("#panic()", "Figure 1"))
+    assert made.summary()["register"][-1]["name"].strip() == text.strip()
+
+
+def test_a_machine_is_through_with_its_last_whole_ring_and_holds_back_no_other(folder):
+    (folder / "project.toml").write_text(PROJECT.replace("K7+500", "K8+500") + HAZARD)
+    write_month(folder, 100)
+    rows = pd.read_csv(folder / "rings.csv")
+    a, b = (rows[rows["TBM"] == name] for name in "AB")
+    a = a.assign(Ring=a["Ring"].clip(upper=333)).drop_duplicates("Ring")
+    pd.concat([a, b.assign(Ring=b["Ring"] * 6 // 10)]).to_csv(folder / "rings.csv", index=False)
+    made = review(folder)
+    assert (made.verdict, made.summary()["machines"]["A"]["cost"]["mean"]) == ("met", 0)
+    assert "A broke through on 13 Apr 2026" in str(made)

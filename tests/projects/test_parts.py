@@ -12,6 +12,7 @@ from tunnelcast.data.table import Route
 from tunnelcast.models.drive.schedule import Schedule
 from tunnelcast.projects.futures import FUTURES
 from tunnelcast.projects.hazards import hazard_ahead
+from tunnelcast.projects.members import stop_rule
 from tunnelcast.projects.register import Risk, Threat, register
 from tunnelcast.projects.setting import Scale, Setting
 from tunnelcast.projects.stop_lengths import StopLengths, matched
@@ -45,6 +46,7 @@ def test_a_hazard_fades_along_its_stretch_and_its_mitigation_spares_the_same_fut
     assert ahead(1000, **hazard).strikes.chance == pytest.approx(0.2)
     assert ahead(1000, **hazard).strikes.distance.min() >= 1000
     assert ahead(1500, **hazard) is None
+    assert ahead(2000 - 1e-7, probability=1) is None  # A finish in rings is rounded.
 
 
 def test_a_stops_length_is_found_as_a_fixed_time_and_a_time_for_each_cutter():
@@ -111,3 +113,20 @@ def test_the_register_rates_by_the_worst_class_and_follows_trends():
 def test_a_faulty_project_is_refused(tables, words):
     with pytest.raises(tc.InputError, match=words):
         setting(**tables)
+
+
+def test_the_interval_between_stops_is_in_metres_on_a_drive_in_rings():
+    drive, stops = {"from": 0, "to": 900, "unit": "rings"}, {"every": 60, "change_within": 3}
+    own = setting(drive=drive | {"ring_length": 1.5}, cutter_stops=stops)
+    assert stop_rule(own.ring_scale(), own).every == 40
+    assert stop_rule(Scale("m", 1 / 1.5), own).every == pytest.approx(60)
+    with pytest.raises(tc.InputError, match="Give ring_length"):
+        setting(drive=drive, cutter_stops=stops)
+
+
+def test_a_cost_that_has_no_classes_is_not_rated_as_the_least(tmp_path):
+    (path := tmp_path / "project.toml").write_text(
+        'drive = { from = 0, to = 900 }\nhazards = [{ id = "H", probability = 0.2, cost = 5e7 }]'
+    )
+    (risk,) = tc.Project.load(path).review([], progress=False).summary()["register"]
+    assert (risk["consequence"], risk["is_assumed"]) == (3, True)

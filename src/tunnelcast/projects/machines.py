@@ -9,8 +9,8 @@ import pandas as pd
 from tunnelcast.core.errors import listing
 from tunnelcast.core.findings import Code, Finding
 from tunnelcast.data.cells.labels import fold, natural
-from tunnelcast.projects.members import Member
-from tunnelcast.projects.setting import Setting
+from tunnelcast.projects.members import Member, last_place
+from tunnelcast.projects.setting import SLACK, Setting
 
 SOLE = "TBM"  # the name of a machine that nothing names
 STALE = 7  # days
@@ -46,12 +46,20 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Machine:
-    """Its date comes from `dates`, and its cutters from `cutters`. `monitored` are its rows in order."""
+    """Its date comes from `dates`, and its cutters from `cutters`. `monitored` are its rows in order.
+
+    `other_dates` are further records of its progress, which are only held against the first.
+    """
 
     name: str
     dates: Source | None
     cutters: Source | None
     monitored: Sequence[Source]
+    other_dates: Sequence[Source] = ()
+
+    def is_through(self, setting: Setting) -> bool:
+        scale = self.dates.member.scale if self.dates else None
+        return self.position >= (last_place(scale, setting) if scale else setting.length) - SLACK
 
     @property
     def position(self) -> float:
@@ -65,11 +73,16 @@ def _labels(member: Member) -> list[str]:
 
 
 def cutter_studies(members: Sequence[Member], setting: Setting) -> list[Member]:
-    """The one that [cutter_stops] names; or else those in which items are changed, or failing that the first."""
+    """The one that [cutter_stops] names; or else those in which items are changed, or failing that the first of wear.
+
+    A study that could not be read may be the cutters', so none without changes then takes its place.
+    """
     stops, worn = setting.tables.cutter_stops, [each for each in members if each.has_items]
     if stops is None or stops.study:
         return [each for each in worn if stops and each.name == stops.study]
-    return [each for each in worn if "event" in each.problem.table.frame] or worn[:1]
+    is_whole = len(members) == len(setting.tables.studies)
+    others = [each for each in worn if is_whole and each.problem.spec.kind == "wear"]
+    return [each for each in worn if each.changes_items] or others[:1]
 
 
 def machines_of(members: Sequence[Member], setting: Setting) -> tuple[list[Machine], list[Finding]]:
@@ -90,16 +103,19 @@ def machines_of(members: Sequence[Member], setting: Setting) -> tuple[list[Machi
                 sources[name].append(Source(member, label))
             else:
                 findings.append(_stranger(member, stated, names))
-    cutters = cutter_studies(members, setting)
-    return [_machine(name, own, cutters) for name, own in sources.items()], findings
+    for name, own in sources.items():
+        if len(rivals := [each.member.name for each in own if each.member.has_stop_rule]) > 1:
+            cause = f"Each of {listing(rivals)} may be the cutter log of {name}. The first is taken."
+            findings.append(Finding(Code.DISAGREE, cause, "Name it as study under [cutter_stops]."))
+    return [_machine(name, own) for name, own in sources.items()], findings
 
 
-def _machine(name: str, sources: Sequence[Source], cutters: Sequence[Member]) -> Machine:
+def _machine(name: str, sources: Sequence[Source]) -> Machine:
     """A shift log says more than a record of progress."""
     dated = sorted((each for each in sources if each.member.has_dates), key=lambda each: "end" not in each.rows)
-    worn = [each for each in sources if each.member in cutters]
+    worn = [each for each in sources if each.member.has_stop_rule]
     monitored = [each for each in sources if each.member.has_rows_in_order]
-    return Machine(name, next(iter(dated), None), next(iter(worn), None), monitored)
+    return Machine(name, next(iter(dated), None), next(iter(worn), None), monitored, dated[1:])
 
 
 def _stranger(member: Member, label: str, names: Sequence[str]) -> Finding:
@@ -118,13 +134,20 @@ def disagreements(machine: Machine, today: date, setting: Setting) -> list[Findi
     if machine.dates is None:
         return []
     found, position, log = [], machine.position, machine.dates.member.name
-    if (today - machine.dates.last_day).days > STALE and position < setting.length - 1e-6:
+    if (today - machine.dates.last_day).days > STALE and not machine.is_through(setting):
         cause = (
             f"{log} ends on {machine.dates.last_day} for {machine.name}, and the review is of {today}. Its forecast "
             "counts from the earlier day."
         )
         found.append(Finding(Code.DISAGREE, cause, "Bring the workbook up to date."))
-    for source in (each for each in (machine.cutters, *machine.monitored) if each):
+    for source in machine.other_dates:
+        if (source.last_day - machine.dates.last_day).days > STALE and not machine.is_through(setting):
+            cause = (
+                f"For {machine.name}, {source.member.name} runs to {source.last_day}, and {log}, which gives its date, "
+                f"only to {machine.dates.last_day}."
+            )
+            found.append(Finding(Code.DISAGREE, cause, "Bring the workbook up to date."))
+    for source in (each for each in (machine.cutters, *machine.monitored, *machine.other_dates) if each):
         lead = (source.reached - position) / setting.length
         cause = (
             f"For {machine.name}, {source.member.name} ends at {setting.written(source.reached)}, and {log} at "

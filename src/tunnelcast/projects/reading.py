@@ -62,6 +62,11 @@ class Reading:
     def looks_back(self) -> bool:
         return bool(self.as_of and self.last_day and self.as_of < self.last_day)
 
+    @property
+    def has_lost_its_date(self) -> bool:
+        """Whether a study that failed may be why there is none. The clock's date would put the history out of order."""
+        return bool(self.failed) and not (self.as_of or self.last_day)
+
     def as_it_stood(self) -> "Reading":
         """At the end of `as_of`: dated rows up to then, and other rows up to where each machine then was."""
         assert self.as_of is not None
@@ -90,6 +95,9 @@ class Reading:
             for name, error in self.failed.items()
         ]
         of_members = [finding for member in self.members for finding in member.findings]
+        for member in (each for each in self.members if each.changes_items and not self.setting.tables.cutter_stops):
+            cause = f"{member.name} is not joined, so the dates take its stops to cost what they have so far."
+            of_members.append(Finding(Code.INCOMPLETE, cause, "If it is the cutter log, add [cutter_stops]."))
         return [*missing, *self._machines[1], *of_members, *verdict.strange_names(self.machines, None, self.setting)]
 
     def findings_of(self, machine: Machine, today: date) -> list[Finding]:

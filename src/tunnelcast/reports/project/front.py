@@ -7,16 +7,18 @@ from tunnelcast.core.documents.project import JoinedDate, ProjectChecked, Review
 from tunnelcast.core.findings import Code
 from tunnelcast.reports.content import Block, Cell, Paragraph, Section, Table, Tone
 from tunnelcast.reports.numbers import chance, percent_words, plural, risk_words
-from tunnelcast.reports.project.words import day, money, money_cell, stays_worst
+from tunnelcast.reports.project.words import clipped, dated, day, money, money_cell, stays_worst
 from tunnelcast.reports.text.common import DASH
 
 TONES: dict[str, Tone] = {"met": "good", "not met": "bad", "not shown": "bad"}
-WORST_RISKS, MOST_REMARKS, LONGEST_REMARK = 3, 3, 260
+WORST_RISKS, MOST_MISSING, MOST_REMARKS, MOST_GAPS, LONGEST_REMARK = 3, 8, 3, 2, 260
+GAPS = (Code.INCOMPLETE, Code.UNMET)  # the cautions that say what a forecast leaves out
 
 
 def page_one(document: Reviewed) -> list[Block]:
     doubts = [each for each in document["findings"] if each["severity"] == "doubt"]
-    blocks: list[Block] = [_answer(document), *_remarks(doubts)]
+    gaps = [each for each in document["findings"] if each["severity"] == "caution" and each["id"] in GAPS]
+    blocks: list[Block] = [_answer(document), *_remarks(doubts, gaps)]
     if any("breakthrough" in each for each in document["machines"].values()):
         blocks.append(dates_and_cost(document))
     return [*blocks, _worst_risks(document)] if document["register"] else blocks
@@ -25,7 +27,10 @@ def page_one(document: Reviewed) -> list[Block]:
 def _answer(document: Reviewed) -> Paragraph:
     whole, sentences = document["project"], []
     for name, machine in document["machines"].items():
-        if "probability" in (end := machine.get("breakthrough", {})):
+        end = machine.get("breakthrough")
+        if end and end["upper"] and end["lower"] == end["upper"] <= machine["data_end"]:
+            sentences.append(f"{name} broke through on {day(end['median'])}.")
+        elif end and "probability" in end:
             sentences.append(
                 f"{name} has a chance of {percent_words(end['probability'])} to break through by {day(machine['due'])}."
             )
@@ -61,18 +66,22 @@ def priced(amount: float | None, document: Reviewed) -> str:
     return f"{money(amount)} {document['currency']}".rstrip()
 
 
-def _remarks(doubts: Sequence[FindingEntry]) -> list[Block]:
-    """All that is missing, and the weightiest of the rest."""
+def _remarks(doubts: Sequence[FindingEntry], gaps: Sequence[FindingEntry]) -> list[Block]:
+    """What is missing, and the weightiest of the rest."""
     blocks: list[Block] = []
     if missing := [each["cause"] for each in doubts if each["id"] == Code.MISSING]:
-        blocks.append(Paragraph(" ".join(missing), "Missing.", "bad"))
+        blocks.append(Paragraph(_first_of(missing, MOST_MISSING), "Missing.", "bad"))
     if others := [each["cause"] for each in doubts if each["id"] != Code.MISSING]:
-        shown = [
-            text if len(text) <= LONGEST_REMARK else f"{text[: LONGEST_REMARK - 1]}…" for text in others[:MOST_REMARKS]
-        ]
-        rest = [f"There are {len(others) - MOST_REMARKS} more."] * (len(others) > MOST_REMARKS)
-        blocks.append(Paragraph(" ".join([*shown, *rest]), "In doubt.", "caution"))
+        blocks.append(Paragraph(_first_of(others, MOST_REMARKS), "In doubt.", "caution"))
+    if gaps:
+        blocks.append(Paragraph(_first_of([each["cause"] for each in gaps], MOST_GAPS), "Take care.", "caution"))
     return blocks
+
+
+def _first_of(remarks: Sequence[str], most: int) -> str:
+    shown = [clipped(text, LONGEST_REMARK) for text in remarks[:most]]
+    rest = len(remarks) - most
+    return " ".join(shown) + f" There {'is' if rest == 1 else 'are'} {rest} more." * (rest > 0)
 
 
 def date_cells(end: JoinedDate | None, cost: Spread | None) -> list[str | Cell]:
@@ -156,4 +165,4 @@ def check_summary(document: ProjectChecked) -> list[Block]:
 
 
 def review_summary(document: Reviewed) -> list[Block]:
-    return [Section(f"{document['title']}: data to {day(document['date'])}", page_one(document))]
+    return [Section(f"{document['title']}: {dated(document)}", page_one(document))]
