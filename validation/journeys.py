@@ -193,7 +193,7 @@ def _project(user: User, scratch: Path, log: _Log) -> None:
     for name in TWIN_WORKBOOKS:
         user.page.get_by_label(f"In place of {name}").first.set_input_files(SHARED / TWIN / "R2" / name)
     user.press("Update")
-    assert "updated" in user.text
+    assert "Why the dates have moved" in user.text
     user.tab("Answer")
     compare("update")
 
