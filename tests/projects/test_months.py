@@ -95,6 +95,16 @@ def test_nothing_new_refits_nothing_and_adds_no_review(folder, first_month):
     assert len(tc.Project.load(folder / "project.toml").history()) == 1
 
 
+@pytest.mark.parametrize("days", [60, 90])
+def test_a_workbook_under_a_new_name_goes_on_from_the_last_fit(folder, days):
+    write_month(folder, days)
+    (folder / "rings.csv").rename(folder / "June.csv")
+    edit(folder / "rings.toml", "rings.csv", "June.csv")
+    found = review(folder).summary()
+    assert found["studies"][0]["status"] == "updated"
+    assert found["date"] == f"{pd.Timestamp(progress.FIRST_DAY) + pd.Timedelta(days=days - 1):%Y-%m-%d}"
+
+
 def test_the_move_of_a_date_is_told_in_days_that_add_up(folder, first_month):
     write_month(folder, 90)
     plain = review(folder)

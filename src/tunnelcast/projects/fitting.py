@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.files import write_atomically
@@ -82,8 +82,14 @@ def _opened(path: Path) -> Record | None:
 
 def _is_alike(old: Problem, new: Problem) -> bool:
     """Whether only the rows, the route and the questions may differ. An update then keeps the first fit's priors."""
-    before, after = ({key: own for key, own in each.spec.stated.items() if key not in QUESTIONS} for each in (old, new))
-    return before == after and old.carried == new.carried and (old.table.route is None) == (new.table.route is None)
+    have_routes_alike = (old.table.route is None) == (new.table.route is None)
+    return _settings(old) == _settings(new) and old.carried == new.carried and have_routes_alike
+
+
+def _settings(problem: Problem) -> dict[str, Any]:
+    """The study without its questions, and without its workbooks' names, which many sites change each month."""
+    stated = {key: table for key, table in problem.spec.stated.items() if key not in QUESTIONS}
+    return stated | {"data": stated.get("data", {}) | {"file": None, "files": list(problem.spec.tables.data.files)}}
 
 
 def _fit(job: tuple[Problem, Record | None, int | None]) -> bytes:
