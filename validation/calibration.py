@@ -281,15 +281,3 @@ def replicate(job: tuple[str, int]) -> dict[str, Any]:
         "status": found["acceptance"]["status"],
         "reasons": " ".join(reason["id"] for reason in found["acceptance"]["reasons"]),
     }
-
-
-def share_not_shown(results: pd.DataFrame) -> float:
-    """Of the results that pass their criterion. The model is right here, so each is a false alarm."""
-    return float((results["status"][results["status"] != "not met"] == "not shown").mean())
-
-
-def table(results: pd.DataFrame) -> pd.DataFrame:
-    """Each quantity's coverage, and the Kolmogorov–Smirnov test of its ranks."""
-    ranks = results.drop(columns=NOT_RANKS)
-    p_values = ranks.apply(lambda column: stats.kstest(column, "uniform").pvalue)
-    return pd.DataFrame({"coverage": ((ranks > 0.05) & (ranks < 0.95)).mean(), "uniformity_p": p_values})

@@ -21,10 +21,8 @@ MOST_CROWN_CRPS, MOST_CROWN_SHARE, CROWN_DAY = 1.05, 0.1, 400
 type Job = tuple[Cut, str]
 
 
-def jobs(words: list[str]) -> dict[str, Job]:
-    """By name, for the sets and methods whose names have any of the words."""
-    named = {f"{cut.data} {cut.condition} {method}": (cut, method) for method in (*KINDS, PEERS) for cut in cuts()}
-    return {name: job for name, job in named.items() if any(each in name for each in words)}
+def jobs() -> dict[str, Job]:
+    return {f"{cut.data} {cut.condition} {method}": (cut, method) for method in (*KINDS, PEERS) for cut in cuts()}
 
 
 def replicate(job: Job) -> list[dict[str, Any]]:

@@ -6,6 +6,7 @@ import pandas as pd
 from tunnelcast.models.lining.stretches import LIKELY
 from tunnelcast.models.lining.surges import SurgePosterior
 from validation.lines import LINE, Works, line
+from validation.pages import marked
 
 AGES = np.arange(2.0, 10)
 MOST_FALSE = 0.05
@@ -23,15 +24,27 @@ LINES: dict[str, tuple[dict[str, float], Works]] = {
 }
 
 
-def replicate(job: tuple[str, int]) -> bool:
+def replicate(job: tuple[str, int]) -> dict[str, object]:
     changes, works = LINES[job[0]]
     frame, _ = line(LINE | changes, np.random.default_rng([16, job[1]]), AGES, 200, 12, works)
     levels = frame.pivot(index="age", columns="position", values="reading").reindex(np.r_[0, AGES], fill_value=0.0)
     chances = 1 - SurgePosterior.of(levels).chances[:, 0]
     first, last = works.surge[:2] if works.surge else (1, len(chances))
-    return bool(chances[first - 1 : last].max() >= LIKELY)
+    return {"line": job[0], "found": chances[first - 1 : last].max() >= LIKELY}
 
 
-def misses(found: pd.Series) -> list[str]:
-    false = found[[name for name in found.index if LINES[name][1].surge is None]]
-    return [f"{name}: a false surge {share:.1%} of the time." for name, share in false.items() if share > MOST_FALSE]
+def _is_met(name: str, found: pd.Series) -> bool:
+    return LINES[name][1].surge is not None or found.mean() <= MOST_FALSE
+
+
+def printed(lines: pd.DataFrame) -> pd.DataFrame:
+    rows = [
+        (name.capitalize(), len(found), marked(f"{found.mean():.0%}", _is_met(name, found)))
+        for name, found in lines.groupby("line", sort=False)["found"]
+    ]
+    return pd.DataFrame(rows, columns=["The line", "Lines", "Surge found"])
+
+
+def misses(lines: pd.DataFrame) -> list[str]:
+    false = {name: found.mean() for name, found in lines.groupby("line")["found"] if not _is_met(name, found)}
+    return [f"{name}: a false surge {share:.1%} of the time." for name, share in false.items()]

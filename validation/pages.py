@@ -1,16 +1,35 @@
-"""Tables that the validation writes into its page of the docs, between a pair of comments."""
+"""Measured tables, written into their page of the docs between a pair of comments."""
 
 from pathlib import Path
 
 import pandas as pd
 
-PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
+DOCS = Path(__file__).parents[1] / "docs"
+VALIDATION = DOCS / "validation.md"
 
 
-def write_table(name: str, cells: pd.DataFrame) -> None:
-    rows = [list(cells.columns), *cells.to_numpy()]
-    lines = [f"| {' | '.join(row)} |" for row in rows]
+def marked(text: str, is_met: bool) -> str:
+    """A figure that misses its target is in bold."""
+    return text if is_met else f"**{text}**"
+
+
+def write_table(name: str, cells: pd.DataFrame, page: Path = VALIDATION) -> None:
+    before, _, after = _about(name, page)
+    lines = [f"| {' | '.join(map(str, row))} |" for row in (cells.columns, *cells.to_numpy())]
     lines.insert(1, "|---" * len(cells.columns) + "|")
-    begin, end = f"<!-- {name} -->\n", f"<!-- end of {name} -->"
-    before, _, rest = PAGE.read_text(encoding="utf-8").partition(begin)
-    PAGE.write_text(before + begin + "\n" + "\n".join(lines) + "\n\n" + rest[rest.index(end) :], encoding="utf-8")
+    page.write_text("\n".join([before, "", *lines, "", after]), encoding="utf-8")
+
+
+def write_rows(name: str, cells: pd.DataFrame, page: Path = VALIDATION) -> None:
+    """Each row takes the place of the one with its first cell, or goes last. The others stay."""
+    lines = _about(name, page)[1].strip().splitlines()[2:]
+    rows = [*(line[2:-2].split(" | ") for line in lines), *cells.to_numpy().tolist()]
+    by_first_cell = {row[0]: row for row in rows}
+    write_table(name, pd.DataFrame(list(by_first_cell.values()), columns=cells.columns), page)
+
+
+def _about(name: str, page: Path) -> tuple[str, str, str]:
+    """The page up to the table, the table, and the rest."""
+    text, opening = page.read_text(encoding="utf-8"), f"<!-- {name} -->"
+    begin, end = text.index(opening) + len(opening), text.index(f"<!-- end of {name} -->")
+    return text[:begin], text[begin:end], text[end:]

@@ -15,6 +15,7 @@ import tunnelcast as tc
 from tunnelcast.core.progress import RunOptions
 from tunnelcast.inference.sampling import sample_once
 from tunnelcast.models.scenario import Scenario
+from validation.pages import marked
 
 MONDAY = pd.Timestamp("2026-02-02 06:00")
 WORKING = "Mon 06:00 - Sat 06:00"
@@ -160,7 +161,7 @@ SAMPLER = {"chains": 2, "draws": 250, "tune": 120, "target_accept": 0.85}
 COVERAGE = (0.85, 0.96)
 
 
-def replicate(job: tuple[str, float, int]) -> dict[str, float]:
+def replicate(job: tuple[str, float, int]) -> dict[str, Any]:
     """One short fit, which counts whatever its diagnostics, against several true futures of its drive.
 
     Widths and errors are in days. `later` is the share of the futures that end after the band.
@@ -177,6 +178,8 @@ def replicate(job: tuple[str, float, int]) -> dict[str, float]:
     days = np.asarray((moments(hours, is_end=True) - MONDAY.normalize()) / pd.Timedelta(days=1))
     at_the_mean = drive.clock / share
     return {
+        "site": name,
+        "share": share,
         "coverage": np.mean((lower <= days) & (days <= upper)),
         "later": np.mean(days > upper),
         "width": upper - lower,
@@ -185,6 +188,24 @@ def replicate(job: tuple[str, float, int]) -> dict[str, float]:
     }
 
 
-def misses(found: pd.DataFrame) -> list[str]:
-    outside = found["coverage"][~found["coverage"].between(*COVERAGE)]
+def printed(fits: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for (name, share), own in fits.groupby(["site", "share"], sort=False):
+        mean = own.mean(numeric_only=True)
+        rows.append(
+            {
+                "The drive": name.capitalize(),
+                "From": f"{share:.0%}",
+                "Drives": len(own),
+                "Coverage": marked(f"{mean['coverage']:.1%}", COVERAGE[0] <= mean["coverage"] <= COVERAGE[1]),
+                "Later than the band": f"{mean['later']:.0%}",
+                "Error, days": f"{mean['error']:.0f} ({mean['classical_error']:.0f})",
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def misses(fits: pd.DataFrame) -> list[str]:
+    coverage = fits.groupby(["site", "share"], sort=False)["coverage"].mean()
+    outside = coverage[~coverage.between(*COVERAGE)]
     return [f"{name}, from {share:.0%} of the way: covers {each:.1%}." for (name, share), each in outside.items()]

@@ -10,6 +10,7 @@ from scipy import signal
 
 import tunnelcast as tc
 from validation import cutters, shifts, simulators
+from validation.pages import marked
 
 type Rng = np.random.Generator
 type Tables = dict[str, Any]
@@ -178,6 +179,19 @@ def table(results: pd.DataFrame) -> pd.DataFrame:
     made = results[results["slip"] != "none"]
     counts = pd.crosstab(made["study"], made["outcome"]).reindex(made["study"].unique())
     return counts.reindex(columns=["refused", "doubted", "not shown", "not met", "met"], fill_value=0)
+
+
+def printed(results: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "Study": name.capitalize(),
+            "Refused": row["refused"],
+            "Doubted by `check`": row["doubted"],
+            "Fitted: not met, or not shown": row["not met"] + row["not shown"],
+            "Met": marked(str(row["met"]), row["met"] == 0),
+        }
+        for name, row in table(results).iterrows()
+    )
 
 
 def misses(results: pd.DataFrame) -> list[str]:

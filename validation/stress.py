@@ -12,10 +12,11 @@ from tunnelcast.inference.sampling import sample_once
 from tunnelcast.models.scenario import Scenario
 from validation import deterioration, families
 from validation.calibration import rank
+from validation.pages import marked
 
 SCENARIOS = deterioration.SCENARIOS | families.SCENARIOS
 SAMPLER = {"chains": 2, "draws": 500, "tune": 150, "target_accept": 0.9}
-PLAIN = ", fitted plain"
+PLAIN, OVER_PLAIN = ", fitted plain", "CRPS over the plain model's"
 COVERAGE, MOST_UNSAFE, MOST_CRPS = (0.85, 0.96), 0.08, 1.15
 BEYOND_THE_MODEL = ("steps up", "speeds up", "outside the candidates")
 
@@ -46,16 +47,41 @@ def replicate(job: tuple[str, int]) -> dict[str, float]:
     }
 
 
+def _judged(table: pd.DataFrame, name: str) -> dict[str, tuple[float, bool]]:
+    """A row's figures by their headings, each with whether it meets its target."""
+    row, is_beyond = table.loc[name], any(words in name for words in BEYOND_THE_MODEL)
+    figures = {
+        "Coverage": (row["coverage"], is_beyond or COVERAGE[0] <= row["coverage"] <= COVERAGE[1]),
+        "Unsafe": (row["unsafe"], is_beyond or row["unsafe"] <= MOST_UNSAFE),
+        "Unsafe, with no warning": (row["unsafe_unwarned"], row["unsafe_unwarned"] <= MOST_UNSAFE),
+    }
+    if name + PLAIN in table.index:
+        ratio = row["crps"] / table["crps"][name + PLAIN]
+        figures[OVER_PLAIN] = ratio, ratio <= MOST_CRPS
+    return figures
+
+
+def _names(table: pd.DataFrame) -> list[str]:
+    """A row that is fitted plain is only the yardstick for its twin's CRPS."""
+    return [name for name in table.index if not name.endswith(PLAIN)]
+
+
+def printed(table: pd.DataFrame, fits: int) -> pd.DataFrame:
+    rows = []
+    for name in _names(table):
+        cells = {
+            heading: marked(f"{figure:.2f}" if heading == OVER_PLAIN else f"{figure:.1%}", is_met)
+            for heading, (figure, is_met) in _judged(table, name).items()
+        }
+        star = "\\*" if any(words in name for words in BEYOND_THE_MODEL) else ""
+        rows.append({"Kind and truth": name[0].upper() + name[1:] + star, "Fits": fits, **cells})
+    return pd.DataFrame(rows).fillna("")
+
+
 def misses(table: pd.DataFrame) -> list[str]:
-    """The targets that the rows miss. A row that is fitted plain is only the yardstick for its twin's CRPS."""
-    found = []
-    for name, row in table.iterrows():
-        if name.endswith(PLAIN):
-            if (ratio := table["crps"].get(name.removesuffix(PLAIN), 0) / row["crps"]) > MOST_CRPS:
-                found.append(f"{name.removesuffix(PLAIN)}: CRPS is {ratio:.2f} times the plain model's.")
-        elif any(words in name for words in BEYOND_THE_MODEL):
-            if row["unsafe_unwarned"] > MOST_UNSAFE:
-                found.append(f"{name}: unsafe and not warned {row['unsafe_unwarned']:.1%} of the time.")
-        elif not COVERAGE[0] <= row["coverage"] <= COVERAGE[1] or row["unsafe"] > MOST_UNSAFE:
-            found.append(f"{name}: covers {row['coverage']:.1%}, and is unsafe {row['unsafe']:.1%} of the time.")
-    return found
+    return [
+        f"{name}. {heading}: {figure:.3f}."
+        for name in _names(table)
+        for heading, (figure, is_met) in _judged(table, name).items()
+        if not is_met
+    ]
