@@ -65,7 +65,9 @@ def make_slips(run: Run) -> list[str]:
 
 def seek_hot_spots(run: Run) -> list[str]:
     numbers = range(max(run.replications // 4, 1))
-    jobs = {f"hot spots {name} {number}": (name, number) for name in hot_spots.LINES for number in numbers}
+    names = run.picked(hot_spots.LINES)
+    if not (jobs := {f"hot spots {name} {number}": (name, number) for name in names for number in numbers}):
+        return []
     lines = run.results(hot_spots.replicate, jobs)
     run.publish("hot spots", hot_spots.printed(lines))
     return hot_spots.misses(lines)

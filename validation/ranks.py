@@ -33,7 +33,8 @@ def printed(name: str, fits: pd.DataFrame) -> pd.DataFrame:
     is_met = coverage.between(*COVERAGE)
     met = [f"{100 * coverage[is_met].min():.3g}–{100 * coverage[is_met].max():.3g}%"] if is_met.any() else []
     missed = [f"`{quantity}` **{100 * share:.3g}%**" for quantity, share in coverage[~is_met].items()]
-    row = {"Case": name.capitalize(), "Fits": len(fits), "Coverage of parameters and result": "; ".join(met + missed)}
+    case = name.capitalize().replace("Ram", "RAM")
+    row = {"Case": case, "Fits": len(fits), "Coverage of parameters and result": "; ".join(met + missed)}
     return pd.DataFrame([row | {"Not shown": marked(f"{not_shown:.1%}", not_shown <= MOST_NOT_SHOWN)}])
 
 
