@@ -8,10 +8,12 @@ from scipy import integrate
 import tunnelcast as tc
 from tests.support import ROOT, assert_compiles_faithfully, covers, example_parts, fixed, summary, variant
 from tunnelcast.models.degradation.clock import RateClock
+from tunnelcast.models.degradation.drift import score_location_scale
 from tunnelcast.models.degradation.drift_ahead import with_future
 from tunnelcast.models.degradation.drift_cells import Drift
 from tunnelcast.models.degradation.wandering import GROUND
 from tunnelcast.models.density import Draws
+from tunnelcast.models.stats.maths import NUMPY
 from validation import deterioration, simulators
 
 AGES = np.array([0.5, 1.1, 1.8, 2.2, 2.6])
@@ -48,6 +50,17 @@ def test_the_paces_have_the_covariance_of_a_simulated_walk_and_a_mean_of_one_so_
     np.testing.assert_allclose(ours.std(axis=0), theirs.std(axis=0), rtol=0.08)
     np.testing.assert_allclose(np.corrcoef(ours.T), np.corrcoef(theirs.T), atol=0.1)
     np.testing.assert_allclose(RateClock.of(draws.values).effective(np.arange(count), AGES[-1]), AGES[-1])
+
+
+@pytest.mark.parametrize("precision", [1e6, 1e-3])
+def test_the_scores_are_centred_on_their_posterior_when_the_cells_are_read_unequally_well(precision):
+    steps = pd.DataFrame({"line": 0, "since": np.r_[0, AGES[:-1]], "until": AGES, "change": 1.0})
+    data, size = Drift.of(steps, ["a"], [0], 1.0, GROUND).data, np.full(3, 0.3)
+    design, weight = (size[:, None] * data.score_shape).T, precision * np.array([1000, 100, 10, 1, 1])
+    measured = design @ [1.5, -1.0, 2.0]
+    exact = np.linalg.solve(np.eye(3) + design.T * weight @ design, design.T * weight @ measured)
+    centre, _ = score_location_scale(NUMPY, data, size[None], measured[None, None], weight[None, None])
+    assert centre[0] == pytest.approx(exact, abs=0.001)
 
 
 def test_a_forecast_follows_a_pace_that_has_stepped_up():

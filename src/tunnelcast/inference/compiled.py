@@ -20,6 +20,7 @@ from tunnelcast.core.progress import RunOptions
 from tunnelcast.inference.compiler import BadDensity, CompilerUnavailable
 from tunnelcast.inference.compiler.child import Graph, compile_density
 from tunnelcast.inference.compiler.coordinates import Coordinates
+from tunnelcast.inference.compiler.ridges import Ridges
 from tunnelcast.inference.compiler.versions import require_known_versions
 from tunnelcast.models.density import map_arrays
 from tunnelcast.models.stats.maths import Symbolic
@@ -56,10 +57,11 @@ def sample_compiled(
             settings.chains, settings.tune, settings.draws, settings.target_accept, settings.seed, running.cores
         )
         chains = replace(chains, doublings=DOUBLINGS_IF_MISREAD) if misreadings(problem) else chains
+        leaders = [axis for axis, parameter in enumerate(problem.prior.free) if parameter.leads_a_ridge]
         with threadpool_limits(1):  # The number of BLAS threads would change the last digits, and so the draws.
             native = native_density(problem, running)
             with running.bar("Sampling", chains.count * (chains.tune + chains.draws)) as advance:
-                return sample(native, problem.log_density, chains, with_pilot, advance)
+                return sample(native, problem.log_density, chains, with_pilot, advance, leaders)
     except BadDensity as error:
         raise InputError(str(error)) from error
     except (CompilerUnavailable, InputError):
@@ -101,20 +103,23 @@ class _Quick(Symbolic):
 
 
 def density_graph(problem: Problem) -> Graph:
-    """The sampler's point; its coordinates and the problem's inputs; and from them the log density."""
+    """The sampler's point; its coordinates, its ridges and the problem's inputs; and from them the log density."""
     import pytensor.tensor as pt
     from pytensor import config
 
     with config.change_flags(traceback__limit=0):
         xp, density, point = _Quick(), problem.model.density, pt.dvector("point")
         coordinates = [pt.dvector(), pt.dvector(), pt.dmatrix(), pt.dvector()]
+        ridges = [pt.lvector(), pt.dvector(), pt.dvector(), pt.dmatrix()]
         inputs = {
             name: pt.tensor(name, dtype=array.dtype.name, shape=(None,) * array.ndim)
             for name, array in problem.inputs.items()
         }
         data = map_arrays(problem.model.data, lambda name, _: inputs[name])
-        _, values, log_prior = at_position(xp, density, Coordinates(*coordinates).position(point), inputs, data)
-        return point, [*coordinates, *inputs.values()], log_prior + density(xp, values, data)
+        straightened = Coordinates(*coordinates).position(point)
+        position = straightened + Ridges(*ridges).shift(straightened)
+        _, values, log_prior = at_position(xp, density, position, inputs, data)
+        return point, [*coordinates, *ridges, *inputs.values()], log_prior + density(xp, values, data)
 
 
 def structure_of(problem: Problem) -> str | None:

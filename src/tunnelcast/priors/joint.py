@@ -24,6 +24,7 @@ class Parameter:
     that the user neither sets nor sees. A `shared` one belongs to no component, whatever its name begins with.
     `basis` is what it is measured against, where one name can have several. Saved fits hold it, so never reword one.
     One that is `superseded` has the default of an earlier model, which an update to today's does not keep.
+    One that `leads_a_ridge` is followed by the others along a curve, which the sampler straightens.
     """
 
     name: str
@@ -36,6 +37,7 @@ class Parameter:
     shared: bool = False
     basis: str = ""
     superseded: bool = False
+    leads_a_ridge: bool = False
 
     @classmethod
     def constant(cls, name: str, block: str, value: float) -> "Parameter":

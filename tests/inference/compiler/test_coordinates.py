@@ -37,6 +37,12 @@ def test_draws_that_have_not_settled_still_give_a_normal_its_covariance():
     assert np.linalg.eigvalsh(whitened) == pytest.approx(1, rel=0.21)  # A stretch under 1.1 is left out.
 
 
+def test_a_position_gives_its_point_back():
+    coordinates = Coordinates.at_peak(MEAN, normal_gradient)
+    points = np.random.default_rng(0).normal(size=(5, 3))
+    np.testing.assert_allclose(coordinates.point(coordinates.position(points)), points)
+
+
 @pytest.mark.parametrize("directions", [0, 3])
 def test_compiled_code_takes_coordinates_by_the_chain_rule(directions):
     native = native_density(variant("chengdu")._problem, RunOptions(progress=False))

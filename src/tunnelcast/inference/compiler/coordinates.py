@@ -68,6 +68,11 @@ class Coordinates:
             moved = ((along * (self.stretch - 1))[:, None] * self.directions).sum(axis=0)
         return self.centre + self.scale * (point + moved)
 
+    def point(self, position: Array) -> Array:
+        """The inverse of `position`, in NumPy."""
+        stretched = (position - self.centre) / self.scale
+        return stretched + (stretched @ self.directions.T * (1 / self.stretch - 1)) @ self.directions
+
 
 def _power(matrix: Array, exponent: float) -> Array:
     """Of a symmetric, positive definite matrix."""

@@ -13,6 +13,7 @@ from tunnelcast.inference.compiler import FAULT, NOT_FINITE, Array, CompilerUnav
 from tunnelcast.inference.compiler.cache import cache_key, cached
 from tunnelcast.inference.compiler.coordinates import Coordinates
 from tunnelcast.inference.compiler.processor import this_processor
+from tunnelcast.inference.compiler.ridges import Ridges
 from tunnelcast.inference.compiler.symbols import require_symbols
 
 PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
@@ -27,18 +28,22 @@ class NativeDensity:
 
     def __init__(self, engine: Any, inputs: Mapping[str, Array], size: int) -> None:
         self._engine, self.inputs, self.size = engine, inputs, size
-        self._bind(Coordinates.about(np.zeros(size)))
+        self._bind(Coordinates.about(np.zeros(size)), Ridges.none(size))
         self.density, self.keep = engine.get_function_address("density"), engine.get_function_address("keep")
         self._call = PROTOTYPE(self.density)
 
-    def _bind(self, coordinates: Coordinates) -> None:
-        self._coordinates = [np.ascontiguousarray(each, dtype=float) for each in vars(coordinates).values()]
-        self.table = address_table([*self._coordinates, *self.inputs.values()])
+    def _bind(self, coordinates: Coordinates, ridges: Ridges) -> None:
+        linear = [np.ascontiguousarray(each, dtype=float) for each in vars(coordinates).values()]
+        self._maps = [*linear, *map(np.ascontiguousarray, vars(ridges).values())]
+        self.table = address_table([*self._maps, *self.inputs.values()])
 
-    def under(self, coordinates: Coordinates) -> "NativeDensity":
-        """The same density, as a function of a point in these coordinates. At first it takes the position itself."""
+    def under(self, coordinates: Coordinates, ridges: Ridges | None = None) -> "NativeDensity":
+        """The same density, as a function of a point in these coordinates. At first it takes the position itself.
+
+        With `ridges`, they are coordinates of the straightened position.
+        """
         other = copy(self)
-        other._bind(coordinates)
+        other._bind(coordinates, ridges or Ridges.none(self.size))
         return other
 
     def __call__(self, position: Array) -> tuple[float, Array]:

@@ -1,5 +1,6 @@
 """Sampling, after short first chains from which the coordinates and the way of stepping are learnt."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +10,11 @@ from tunnelcast.inference.compiler.agreement import Reference
 from tunnelcast.inference.compiler.coordinates import Coordinates
 from tunnelcast.inference.compiler.native import NativeDensity
 from tunnelcast.inference.compiler.nuts import Chains, Stepping, run_chains
+from tunnelcast.inference.compiler.ridges import Ridges
 from tunnelcast.inference.compiler.starts import checked_peak
 
 MOST_AXES = 2000  # for a pilot, whose algebra grows with their cube
+MOST_RIDGES = 6  # Each makes every step dearer.
 LEAST_TUNING = 200  # draws, likewise: half of them must still settle the step size
 SETTLING = 0.3  # the share of the pilot's draws that is left out
 ACCEPTANCE = 0.8
@@ -26,28 +29,47 @@ PILOT_STEPS = Stepping(longest=0.6, exact_normal=True, doublings=4)
 
 
 def sample(
-    native: NativeDensity, reference: Reference, chains: Chains, with_pilot: bool, advance: Advance
+    native: NativeDensity,
+    reference: Reference,
+    chains: Chains,
+    with_pilot: bool,
+    advance: Advance,
+    leaders: Sequence[int] = (),
 ) -> tuple[Array, dict[str, Array]]:
-    """The positions (chain, draw, axis) and the sampler's statistics, if the code agrees with the `reference`."""
+    """The positions (chain, draw, axis) and the sampler's statistics, if the code agrees with the `reference`.
+
+    `leaders` are the axes along which the posterior may have a curved ridge.
+    """
     peak = checked_peak(native, reference)
-    coordinates, stepping, spent = Coordinates.about(peak), Stepping(), 0
+    coordinates, ridges, stepping, spent = Coordinates.about(peak), Ridges.none(native.size), Stepping(), 0
     if with_pilot and native.size <= MOST_AXES and chains.tune >= LEAST_TUNING:
         spent = chains.tune // 2
-        coordinates = learn_coordinates(native, peak, chains, spent, advance)
-        stepping = stepping_for(native.under(coordinates))
+        first = Coordinates.at_peak(peak, lambda position: native(position)[1])
+        positions = pilot_positions(native, first, chains, spent, advance)
+        coordinates = learn_coordinates(native, first, ridges, positions)
+        if leaders and stepping_for(native.under(coordinates)) is SHORT_STEPS:
+            ridges = Ridges.traced(native.under(coordinates), coordinates, leaders[:MOST_RIDGES])
+            coordinates = learn_coordinates(native, first, ridges, positions)
+        stepping = stepping_for(native.under(coordinates, ridges))
     rest = replace(chains, tune=chains.tune - spent)
     points, statistics = run_chains(
-        native.under(coordinates), rest, lambda done: advance(chains.count * spent + done), stepping
+        native.under(coordinates, ridges), rest, lambda done: advance(chains.count * spent + done), stepping
     )
-    return coordinates.position(points), statistics
+    straightened = coordinates.position(points)
+    return straightened + ridges.shift(straightened), statistics
 
 
-def learn_coordinates(native: NativeDensity, peak: Array, chains: Chains, length: int, advance: Advance) -> Coordinates:
-    """Each chain makes `length` draws, in the coordinates of the peak. They are pooled, and none is kept."""
-    first = Coordinates.at_peak(peak, lambda position: native(position)[1])
-    rough, settling = native.under(first), round(SETTLING * length)
+def pilot_positions(native: NativeDensity, first: Coordinates, chains: Chains, length: int, advance: Advance) -> Array:
+    """Each chain makes `length` draws in the `first` coordinates. They are pooled, by (draw, axis)."""
+    settling = round(SETTLING * length)
     short = replace(chains, tune=settling, draws=length - settling, target_accept=ACCEPTANCE)
-    points = run_chains(rough, short, advance, PILOT_STEPS)[0].reshape(-1, native.size)
+    points, _ = run_chains(native.under(first), short, advance, PILOT_STEPS)
+    return first.position(points.reshape(-1, native.size))
+
+
+def learn_coordinates(native: NativeDensity, first: Coordinates, ridges: Ridges, positions: Array) -> Coordinates:
+    """Better ones than the `first`, from the pilot's `positions` once they are straightened."""
+    points, rough = first.point(positions - ridges.shift(positions)), native.under(first, ridges)
     return first.refined(points, np.array([rough(point)[1] for point in points]))
 
 

@@ -134,15 +134,15 @@ def detrended(data: DriftData, by_cell: Tensor) -> Tensor:
     return centred - slope[..., None] * data.log_age
 
 
-def by_shape(xp: Maths, values: Tensors, data: DriftData, by_score: Tensor) -> Tensor:
+def by_shape(xp: Maths, data: DriftData, by_score: Tensor) -> Tensor:
     """The scores' values laid out by (line, shape), with 0 where a line has no such shape."""
-    zero = xp.zeros_like(values["drift_sd"][..., :1])
+    zero = xp.zeros_like(by_score.sum(axis=-1)[..., None])
     return xp.concatenate([zero, by_score], axis=-1)[..., data.shape_score]
 
 
 def past_multiplier(xp: Maths, values: Tensors, data: DriftData) -> Tensor:
     """The rate multiplier so far, by (line, cell)."""
-    weights = by_shape(xp, values, data, score_sizes(xp, values, data) * standard_weights(xp, values, data))
+    weights = by_shape(xp, data, score_sizes(xp, values, data) * standard_weights(xp, values, data))
     trend, g = log_trend(xp, values, data, data.log_age, data.edges), (data.shapes * weights[..., None, :]).sum(axis=-1)
     multiplier = xp.exp(bounded_log_multiplier(xp, values, data, trend, g))
     return pace_so_far(xp, values, data) * multiplier / (multiplier * data.share).sum(axis=-1)[..., None]
@@ -174,10 +174,21 @@ def log_onsets(xp: Maths, values: Tensors, data: DriftData) -> Tensor:
 def score_location_scale(
     xp: Maths, data: DriftData, size: Tensor, measured: Tensor, weight: Tensor
 ) -> tuple[Tensor, Tensor]:
-    """The normal update of the scores by a `measured` g, whose precision is `weight`. Both are by (line, cell)."""
-    weighted = data.score_shape * weight[..., data.score_line, :]  # (score, cell)
-    precision = 1 + size**2 * (weighted * data.score_shape).sum(axis=-1)
-    return size * (weighted * measured[..., data.score_line, :]).sum(axis=-1) / precision, 1 / xp.sqrt(precision)
+    """The normal update of the scores by a `measured` g, whose precision is `weight`. Both are by (line, cell).
+
+    The shapes are orthogonal over age, and not under those weights. So the `first` centres come from the plain
+    projection, which is exact for precise readings, and each is then moved by what they all leave unexplained.
+    """
+    shape, weight = data.score_shape, weight[..., data.score_line, :]  # (score, cell)
+    projection = shape * data.share[data.score_line]
+    projection = projection / (projection * shape).sum(axis=-1)[:, None]
+    variance = (projection**2 / (weight + 1e-30)).sum(axis=-1)
+    first = size * (projection * measured[..., data.score_line, :]).sum(axis=-1) / (size**2 + variance)
+
+    explained = (data.shapes * by_shape(xp, data, size * first)[..., None, :]).sum(axis=-1)
+    left = (measured - explained)[..., data.score_line, :]
+    precision = 1 + size**2 * (weight * shape**2).sum(axis=-1)
+    return first + (size * (weight * shape * left).sum(axis=-1) - first) / precision, 1 / xp.sqrt(precision)
 
 
 def drift_scores[Data](

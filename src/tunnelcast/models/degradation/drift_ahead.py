@@ -41,7 +41,7 @@ def multipliers(drift: Drift, values: Arrays, rng: np.random.Generator) -> Array
     data, count = drift.data, len(values["drift_sd"])
 
     def g_of(weights: Array) -> Array:
-        return np.einsum("lcs,dls->dlc", drift.shapes, by_shape(NUMPY, values, data, weights))
+        return np.einsum("lcs,dls->dlc", drift.shapes, by_shape(NUMPY, data, weights))
 
     weights = score_sizes(NUMPY, values, data) * standard_weights(NUMPY, values, data)
     worn = _worn_out(drift, values, data.onsets, rng) if data.onsets else WornOut()

@@ -36,7 +36,7 @@ def levelling_parameters(inspections: int, curve_age: float | None = None) -> li
     meaning = "above 0 a slowing curve levels off, and below 0 part of the pace is steady"
     is_shown = inspections >= FEWEST_INSPECTIONS or curve_age is not None
     parameters = [
-        Parameter("levelling", "levelling", REAL, prior, meaning),
+        Parameter("levelling", "levelling", REAL, prior, meaning, leads_a_ridge=True),
         Parameter.constant("may level off", "may_level_off", is_shown),
     ]
     if curve_age is None:
