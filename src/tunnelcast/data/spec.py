@@ -58,70 +58,108 @@ class Vocabulary(Section):
 
 
 class Flags(Vocabulary):
+    #: The site's words for yes. `""` stands for a blank cell.
     yes: Words = ()
+    #: The site's words for no.
     no: Words = ()
 
 
 class Events(Vocabulary):
     """Each key but `none` is the word that the tidy table holds for that kind of event."""
 
+    #: The words, marks or fill colours that mean an item was renewed.
     replaced: Words = ()
     """Words that mean changed."""
+    #: Those that mean it was found broken, and renewed. Only wear takes these.
     broken: Words = ()
     """Words that mean broken."""
+    #: Those that mean a ring was strengthened, which slows it and does not renew it.
     strengthened: Words = ()
     """Words that mean strengthened."""
+    #: Those that mean nothing happened.
     none: Words = ()
 
 
 class DataSpec(Section):
-    """How a study's file maps to the roles of its model. docs/data.md describes each key."""
+    """How a study's file maps to the roles of its model. docs/data.md describes the shapes and forms."""
 
+    #: The path from the study's folder, with forward slashes; or a pattern such as `"plc/*.csv"`.
     file: str | None = None
     """Workbook [file]."""
+    #: The header of the column that plays each role: `"P2 / Total"` under a two-row header. A column's letter serves
+    #: too, unless a column has that header.
     columns: dict[str, Text] = Field(default_factory=dict)
     """Columns [column]. Which column holds what."""
+    #: The unit of each role. Numbers are checked against it, and never converted.
     units: dict[str, str] = Field(default_factory=dict)
     """Units. Nothing is converted: these name what the numbers are in."""
+    #: Marks the data as simulated, wherever they are shown.
     synthetic: bool = False
     """These data are simulated."""
 
+    #: By default, the one visible sheet that has these columns.
     sheet: Text | None = None
     """Sheet [sheet]."""
+    #: The code page of text that is not Unicode, such as `"gb18030"`. By default it is guessed, with a warning.
     encoding: str | None = None
+    #: One character, `"tab"` or `"space"`. By default it is detected.
     delimiter: str | None = None
+    #: `"."` or `","`. By default it is detected.
     decimal: str | None = None
+    #: Needed if several orders fit all the dates in the file.
     date_order: Annotated[str, one_of("day-first", "month-first", "year-first")] | None = None
+    #: Where the items were new: a chainage, a ring, a date, or `"first"` for each item's first date. Without it, ages
+    #: are plain numbers.
     origin: Text | None = None
     """Ages count from. The chainage or date at which the items were new."""
+    #: Whether numbers like 45322 are spreadsheet dates. By default, those from 20,000 to 80,000 are, if they are ages
+    #: with an `origin` or the header says "date".
     serial_dates: bool | None = None
+    #: By default it is found in the first 100 rows.
     header_row: Annotated[int, Field(ge=1)] | None = None
     """Header row. Leave it blank to have it found."""
+    #: The hour at which a log's day begins, such as `"07:00"`. Earlier times are on the next day.
     day_starts: Text | None = None
+    #: The site's clock, such as `"Asia/Shanghai"`. By default, the zone of the times, if they have one.
     time_zone: str | None = None
+    #: The column of rings, chainages or dates that the rows follow.
     order: Text | None = None
     """Order of the rows [column]. The ring, chainage or date."""
+    #: The column that says whose each row is.
     machine: Text | None = None
     """Machine [column]."""
+    #: How a machine's many rows become one for each ring: `mean`, `median`, `min`, `max` or `last`. Give one word, or
+    #: one for each variable.
     reduce: str | dict[str, str] | None = None
+    #: Where chainages or ring numbers begin again: `[["K2+150", "K2+110"]]`.
     equations: Annotated[tuple[tuple[Text, Text], ...], Field(max_length=MOST_EQUATIONS)] = ()
 
+    #: The site's marks for no value, such as `[-999, "n.m."]`. They do not apply to items, ages or the order.
     missing: Words = ()
     """Marks for no value. Such as -999."""
     flags: Flags = Flags()
     events: Events = Events()
     """Events. The words of the event column, by what they mean."""
+    #: Whether the reading on an event's row is the old item's last, or the new item's first.
     read_at_event: Annotated[str, one_of("before", "after")] = "after"
     """A reading beside a change was made. Before the work, or after it."""
 
+    #: Keeps only the rows that have such a value in every one of these columns.
     where: dict[str, Text | list[Text]] = Field(default_factory=dict)
+    #: Leaves out the rows that have such a value in any of these columns.
     exclude: dict[str, Text | list[Text]] = Field(default_factory=dict)
 
+    #: The table has a column for each inspection.
     wide: bool = False
+    #: The headers of several points' readings, in place of `columns.reading`.
     readings: Words = ()
+    #: A name for the upper row of a two-row header, which then serves as a column.
     groups: str | None = None
+    #: A label for each of several files, in place of `file`.
     files: dict[str, str] = Field(default_factory=dict)
+    #: A label for each of several sheets, in place of `sheet`. `"all"` labels each by its name.
     sheets: dict[str, Text] | Literal["all"] = Field(default_factory=dict)
+    #: The role that the labels of `files` or `sheets` play.
     part_role: str = "component"
 
     @property

@@ -15,8 +15,10 @@ from tunnelcast.models.shifts.model import Shifts
 class RamPlanOptions(Section):
     """Failures fall by the share `improvement`, or the repair rate rises by it, or a stop takes that much less time."""
 
+    #: The share by which each what-if cuts failures or a stop's time, or raises a repair rate.
     improvement: Probability = 0.2
     """What if each were better by."""
+    #: With costs, the plan gives each subsystem's cheapest age of replacement.
     costs: Costs | None = None
     """Costs. These give the cheapest age of replacement."""
 

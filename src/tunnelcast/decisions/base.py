@@ -29,8 +29,10 @@ type Planner = Callable[[Problem, bool], Planning]
 class Horizon(Section):
     """The accepted `risk` of passing the limit before the next look, and an age to `reach`."""
 
+    #: The accepted chance of passing the limit before the next inspection. By default the criterion's, or 0.1.
     risk: Probability | None = None
     """Accepted risk. Of passing the limit before the next look. Leave it blank for the criterion's."""
+    #: How far to plan. By default, as far as the criterion.
     reach: Positive | None = None
     """Plan as far as [place]. Leave it blank for the criterion's."""
 

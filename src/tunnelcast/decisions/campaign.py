@@ -26,10 +26,13 @@ PROPORTIONS = np.r_[0, np.geomspace(0.25, 8, 61), np.inf]  # of a margin to the 
 class CampaignCosts(Section):
     """Of each stop, of each item changed, and of each item found beyond its limit."""
 
+    #: The cost of each stop.
     stop: NonNegative
     """A stop."""
+    #: The cost of each item changed.
     item: NonNegative
     """An item changed."""
+    #: The cost of each item found beyond its limit.
     overrun: NonNegative = 0.0
     """An item found beyond its limit."""
 

@@ -32,21 +32,30 @@ ATTEMPTS = (WearStream.FIRST_CAMPAIGN, WearStream.SECOND_CAMPAIGN, WearStream.TH
 
 
 class ChangePlan(Horizon):
-    """The keys of [plan] for changing items. docs/cutters.md describes each."""
+    """The keys of [plan] for changing items."""
 
+    #: Gives the list of items to change now. By default it is one `stop_every` on.
     next_stop: Positive | None = None
     """Next stop [place]. This gives the list of items to change now."""
+    #: The site's rule: the distance between stops, or one for each label of the route.
     stop_every: Positive | Annotated[dict[str, Positive], Field(min_length=1)] | None = None
     """The site stops every [age]."""
+    #: The effect that has those labels. It is needed only if the route has several effects with labels.
     stop_by: Text | None = None
+    #: The site's rule: change what is broken, or reads this near its limit.
     change_within: NonNegative | None = None
     """And changes what is this near its limit [reading]."""
+    #: Before a stretch of `no_stop`, change all that has worn more than this.
     refurbish_above: NonNegative | None = None
+    #: With costs, in any one currency, the plan gives the cheapest campaign of stops.
     costs: CampaignCosts | None = None
     """Costs. These give the cheapest campaign of stops."""
+    #: Stretches where nobody can enter: `[["K4+290", "K4+370"]]`.
     no_stop: tuple[tuple[NonNegative, NonNegative], ...] = ()
     """Stretches with no stop [place]."""
+    #: The distance between the places at which a campaign may stop. By default, about 1/40 of the way.
     stop_step: Positive | None = None
+    #: Lets a campaign have another margin at each stop. By default, only with `refurbish_above`.
     vary_margin: bool | None = None
 
     @model_validator(mode="after")

@@ -39,17 +39,25 @@ EFFECTS = ("thicker", "slower", "wear_factor", "limit", "structure")
 class WhatIf(Section):
     """A change to one component or to all: as if from new, or from now on if it is `ahead`."""
 
+    #: What the plan calls it.
     name: str | None = None
     """Name."""
+    #: By default, every component.
     component: Text | None = None
     """Component. Leave it blank for all."""
+    #: So much more margin when new.
     thicker: float = 0.0
     """Thicker by [reading]."""
+    #: So much off the wear rate.
     slower: float = 0.0
+    #: A factor on the wear: 0.9 is a tenth less.
     wear_factor: Positive = 1.0
     """Wear times. 0.9 is a tenth less wear."""
+    #: Another limit.
     limit: float | None = None
+    #: Another `structure`, such as `"parallel(a, b)"`.
     structure: str | None = None
+    #: Applies the change from now on, and not as if from new.
     ahead: bool = False
     """From now on, and not as if from new."""
 
@@ -73,6 +81,7 @@ class WhatIf(Section):
 
 
 class WearPlanOptions(ChangePlan):
+    #: Changes to rank. By default each component gets a tenth of the smallest margin more, and 10% less wear.
     what_if: Annotated[tuple[WhatIf, ...], Field(max_length=50)] | None = None
     """What-ifs."""
 

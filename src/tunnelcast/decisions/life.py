@@ -19,6 +19,7 @@ UNSEEN = "No unit has yet reached the age of replacement, so it rests on the fam
 
 
 class LifePlanOptions(Section):
+    #: With costs, the plan gives the cheapest age of replacement.
     costs: Costs | None = None
     """Costs. These give the cheapest age of replacement."""
 

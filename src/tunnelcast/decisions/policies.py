@@ -43,17 +43,24 @@ def values_of(given: Values) -> Array:
 
 
 class MaintenanceCosts(Section):
+    #: The cost of each inspection.
     inspection: NonNegative
+    #: The cost of a failure, which ends the ring's life.
     failure: NonNegative
 
 
 class Repair(Section):
     """The 1st, 2nd and later repairs multiply the shape by `slows`. It `restores` a uniform amount of the index."""
 
+    #: What the plan calls it.
     name: str
+    #: The cost of each such repair.
     cost: NonNegative
+    #: The readings to try, from which this repair is made. They are written as `interval` is.
     threshold: Values
+    #: The factors by which the first, the second and later repairs each multiply the pace.
     slows: Annotated[tuple[Annotated[float, Field(gt=0, le=1)], ...], Field(min_length=1)] = (1.0,)
+    #: How much it takes off the reading, or a range for that. It never makes a ring better than new.
     restores: NonNegative | tuple[NonNegative, NonNegative] = 0.0
 
     @model_validator(mode="after")
@@ -70,8 +77,11 @@ class Repair(Section):
 class Start(Section):
     """An `age` and a `reading`, or an `item` at its last reading."""
 
+    #: The ring's age now.
     age: NonNegative | None = None
+    #: Its reading now.
     reading: float | None = None
+    #: Or else an item of the data, at its last reading.
     item: Text | None = None
 
     @model_validator(mode="after")
@@ -82,13 +92,20 @@ class Start(Section):
 
 
 class Maintenance(Section):
+    #: The age up to which the ring must serve.
     service_life: Positive
+    #: The greatest chance of failure in that life that a policy may have.
     max_failure_probability: Probability
     costs: MaintenanceCosts
+    #: The times between inspections to try: a number, a list, or `{ from = 1, to = 40, step = 1 }`.
     interval: Values
+    #: The kinds of repair, the lightest first.
     repairs: Annotated[tuple[Repair, ...], Field(max_length=8)] = ()
+    #: For each unit of age.
     discount_rate: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    #: Where the policy begins. By default, with a new ring.
     start: Start | None = None
+    #: Which one, if there are several.
     component: Text | None = None
 
     @model_validator(mode="after")

@@ -16,6 +16,7 @@ from tunnelcast.studies.problem import Problem
 
 
 class ProgressPlanOptions(Section):
+    #: The share by which each what-if cuts the time on the move, or at a standstill.
     improvement: Probability = 0.2
     """What if it were better by."""
 

@@ -26,8 +26,10 @@ AGES = np.r_[0, np.geomspace(1e-6, 1e-2, 80, endpoint=False), np.geomspace(1e-2,
 class Costs(Section):
     """The whole cost of one `planned` change, and of one change after a `failure`."""
 
+    #: The whole cost of one planned change.
     planned: Positive
     """A planned change."""
+    #: The whole cost of one change after a failure.
     failure: Positive
     """A failure."""
 

@@ -21,8 +21,11 @@ REASONS = tuple(code.value for code in Code if code.severity is DOUBT and code n
 class ResultOptions(Section):
     """The keys of [results] that every kind has."""
 
+    #: The chances of survival at which lives are given.
     reliability: Annotated[tuple[Probability, ...], Field(min_length=1)] = (0.9, 0.5, 0.2)
+    #: The chance that each band holds the truth.
     interval: Probability = 0.9
+    #: The reasons for "not shown" that you have settled.
     overrule: tuple[Annotated[str, one_of(*REASONS)], ...] = ()
 
     @property

@@ -74,19 +74,33 @@ class Prior(Section):
     is truncated to the parameter's range, and to `lower` and `upper` where they are given.
     """
 
+    #: The value is known.
     fixed: float | None = None
+    #: The value lies in this range. It is normal for a free parameter, lognormal for a positive one, logit-normal for a
+    #: bounded one, and half-normal from 0.
     between: tuple[float, float] | None = None
     """Between."""
+    #: The chance that it lies `between`.
     probability: Probability = 0.9
     """With a chance of."""
+    #: By PyMC's name: Normal, TruncatedNormal, LogNormal, HalfNormal, StudentT, HalfCauchy, Exponential, Gamma,
+    #: InverseGamma, Weibull, Beta or Uniform. It is cut to the parameter's range.
     distribution: str | None = None
+    #: For Normal, TruncatedNormal, LogNormal, StudentT and Gamma.
     mu: float | None = None
+    #: For those, and HalfNormal.
     sigma: Positive | None = None
+    #: For Gamma, InverseGamma, Weibull and Beta.
     alpha: Positive | None = None
+    #: For those, and HalfCauchy.
     beta: Positive | None = None
+    #: For Exponential.
     lam: Positive | None = None
+    #: For StudentT.
     nu: Positive | None = None
+    #: Cuts any distribution off below.
     lower: float | None = None
+    #: Cuts it off above.
     upper: float | None = None
 
     @model_validator(mode="after")

@@ -2,6 +2,7 @@
 
 A key's docstring words it for a form: a title, then perhaps what it is measured in or chosen from in square brackets,
 a full stop, and any description. As in "Limit [reading]. At this reading an item has failed."
+A `#:` comment above a key words it for docs/keys.md alone.
 """
 
 import ast

@@ -27,18 +27,26 @@ Seed = Annotated[int, Field(ge=0, lt=2**63)]
 class Sampler(Section):
     """The [sampler] table. `draws` and `tune` count per chain."""
 
+    #: Sets all randomness.
     seed: Seed = 1
+    #: The sampler's independent runs.
     chains: Annotated[int, Field(ge=2, le=64)] = 4
+    #: The draws that are kept from each chain.
     draws: Annotated[int, Field(ge=10, le=100_000)] = 1000
+    #: The draws before those, which are discarded.
     tune: Annotated[int, Field(ge=10, le=100_000)] = 400
+    #: Nearer to 1, the sampler takes smaller steps.
     target_accept: Probability = 0.95
+    #: tunnelcast's own compiler, or PyMC's sampler.
     backend: Annotated[str, one_of("compiled", "pymc")] = "compiled"
 
 
 class Earlier(Section):
     """The [earlier] table: a fit of another project, and the share of its evidence that is to count."""
 
+    #: The fit of an earlier project, from the study's folder.
     fit: str
+    #: The share of its evidence that counts, from above 0 to 1.
     weight: Annotated[float, Field(gt=0, le=1)]
 
 

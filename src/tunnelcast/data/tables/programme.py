@@ -24,18 +24,24 @@ LAYOUT = Layout(
 
 
 class Milestone(Section):
+    #: The day by whose end the place is to be reached.
     day: date
+    #: That place.
     progress: float
+    #: Whose it is.
     machine: str = ""
 
 
 class ProgrammeSpec(Section):
     """The keys that [data] has too mean the same. The file is read into `milestones`, which a fit then carries."""
 
+    #: The table of places that are to be reached by the end of each day.
     file: str | None = None
     """Workbook [file]."""
+    #: The headers of `date` and `progress`; and of `machine`, if each has its own programme.
     columns: dict[str, Text] = Field(default_factory=lambda: {"date": "date", "progress": "progress"})
     """Columns [column]. Which column holds what."""
+    #: The rows as they were read, which a fit carries.
     milestones: tuple[Milestone, ...] = ()
 
     sheet: Text | None = None

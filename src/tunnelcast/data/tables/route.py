@@ -36,12 +36,15 @@ SHARE_SLACK = 0.02  # Three thirds may be written as 33%.
 
 
 class RouteSpec(Section):
-    """docs/cutters.md describes the keys. Those that [data] has too mean the same."""
+    """The ground along the tunnel (docs/study.md). Keys that [data] has too mean the same."""
 
+    #: The table of the ground, with a row for each stretch.
     file: str
     """Workbook [file]."""
+    #: The headers of `from` and `to`; and of `share`, if a mixed face has a row for each kind of ground.
     columns: dict[str, Text] = Field(default_factory=lambda: {"from": "from", "to": "to"})
     """Columns [column]. Which column holds what."""
+    #: How far each boundary ahead may be out, as a standard deviation.
     boundary_sd: NonNegative = 0.0
     """Doubt about each boundary [age]. A standard deviation."""
 

@@ -1,4 +1,4 @@
-"""Effects: what the engineer knows of the ground, the driving and the items, as factors on the rate (docs/cutters.md).
+"""Effects: what the engineer knows of the ground, the driving and the items, as factors on the rate (docs/study.md).
 
     log multiplier = Σ coefficient × term
 
@@ -39,10 +39,13 @@ type Ahead = Mapping[str, float | str]
 class Effect(Section):
     """A column's header, or a table: `log` takes the log of numbers, and `labels` reads numbers as labels."""
 
+    #: The header. `rock = "Rock"` is short for `rock = { column = "Rock" }`.
     column: Text
     """Column [column]."""
+    #: The pace goes as a power of the number.
     log: bool = False
     """Take its logarithm."""
+    #: Reads numbers as labels.
     labels: bool = False
 
     @model_validator(mode="after")
@@ -59,6 +62,7 @@ def _as_table(given: Any) -> Any:
 class EffectOptions(Section):
     """The [model] key of a kind that takes effects."""
 
+    #: Columns of the data or of the route that change the pace, such as the rock, each under a name.
     effects: dict[str, Annotated[Effect, BeforeValidator(_as_table)]] = Field(default_factory=dict)
     """What changes the pace. Such as the rock or the radius: a column of the records, or of the route."""
 
@@ -84,6 +88,7 @@ class EffectOptions(Section):
 class AheadOptions(ResultOptions):
     """The [results] key of a kind that takes effects: their values where the route does not say."""
 
+    #: The effects' values where no route gives them: `{ rock = "Granite" }`. By default, what was met.
     ahead: dict[str, float | str] = Field(default_factory=dict)
 
 

@@ -7,6 +7,8 @@
     φ  breakage_clustering: while it is small, the share of the other items that break along with one
 
 Shapes add, so the process is the same however the way is cut into stops. G is integrated out.
+The quadrature is within 0.001 of the log-likelihood in the tests. Where every item breaks at once, it understates the
+evidence for φ above 1.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Drift: the part of a change in rate that lasts. All the items of a line share it (docs/drift.md).
+"""Drift: the part of a change in rate that lasts. All the items of a line share it (docs/stages.md).
 
     log multiplier(t) = drift_trend · log t + size · g(t) + a constant
 
@@ -7,7 +7,7 @@ constant makes the mean multiplier so far 1. So the other parameters keep their 
 Its size is drift_sd, times a factor that grows as a time shape's exponent departs from 1. A kind with a
 shock_sd adds shocks, which are new in each interval and have their own best fit taken out likewise.
 
-With stages (docs/stages.md), the mean curve of levelling.py stands for the trend, and g holds any wear-out so far.
+With stages, the mean curve of levelling.py stands for the trend, and g holds any wear-out so far.
 This is the past, as the likelihood has it. drift_cells.py lays it out, and drift_ahead.py carries it on.
 """
 

@@ -38,10 +38,13 @@ class Reach(Section):
     It is `of` every item, or of a typical one; by default, of what the model's own rule for failure says.
     """
 
+    #: The age, chainage or date to which the items must last.
     reach: Positive
     """Must last until [place]."""
+    #: The least chance of that.
     probability: Probability = 0.9
     """With a chance of at least."""
+    #: Whether every item must last, or one picked at random. By default, as `fails_when` says, or else the latter.
     of: Annotated[str, one_of("typical", "every")] | None = None
     """Which items. Every item, or a typical one."""
 
@@ -49,7 +52,9 @@ class Reach(Section):
 class LifeResultOptions(ResultOptions):
     acceptance: Reach | None = None
     """Criterion."""
+    #: An item is stable once it moves more slowly than this, for each unit of age.
     stable_rate: Positive | None = None
+    #: Named readings, with their sign: `{ alert = 20, alarm = 28 }`. Each may be a table by component.
     triggers: Annotated[dict[str, float | dict[str, float]], Field(max_length=10)] = Field(default_factory=dict)
     """Trigger levels [reading]. Such as alert and alarm."""
 

@@ -35,12 +35,18 @@ READING_ROLES = (
 class PathOptions(Section):
     """The [model] keys that wear and gamma share."""
 
+    #: The reading at which an item has failed, or one for each component. For wear, a column may give it.
     limit: float | dict[str, float] | None
     """Limit [reading]. At this reading an item has failed."""
+    #: Which way the readings go. By default they show it.
     direction: Annotated[str, one_of("rising", "falling")] | None = None
+    #: Lets the pace change for good. It is on unless every parameter is fixed. `false` is the papers' steady model.
     drift: bool | None = None
+    #: Lets the curve settle, level off or wear out. By default it comes with drift.
     stages: bool | None = None
+    #: What becomes of a single reading that lies far from its item's path.
     wild_readings: Annotated[str, one_of("set aside", "keep")] = "set aside"
+    #: The candidates for a choice that is left to `"auto"`, with their weights before the data.
     family_weights: FamilyWeights = Field(default_factory=dict)
 
 

@@ -1,4 +1,4 @@
-"""What stands in for the stages where a study has none (docs/drift.md). It acts on the forecast alone.
+"""What stands in for the stages where a study has none (docs/stages.md). It acts on the forecast alone.
 
 No default uses this. It stays since saved fits were made with it, and would be too hopeful without it.
 """

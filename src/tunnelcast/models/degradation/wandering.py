@@ -1,4 +1,4 @@
-"""How each kind's pace is expected to wander, and the priors of its drift (docs/drift.md). g is as in drift.py."""
+"""How each kind's pace is expected to wander, and the priors of its drift (docs/stages.md). g is as in drift.py."""
 
 from dataclasses import dataclass, replace
 

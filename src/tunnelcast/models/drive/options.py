@@ -31,10 +31,14 @@ def _each_day(given: Any) -> Any:
 
 
 class DriveOptions(EffectOptions):
+    #: Such as `["Mon-Fri 06:00-22:00", "Sat 06:00-14:00"]`, `["Mon-Fri 19:00-07:00"]` for nights, or `["Mon 07:00 - Sat
+    #: 07:00"]` for work that runs through. By default, all hours.
     working: Words = ()
     """Working hours. Such as Mon-Fri 06:00-22:00. Leave it blank for all hours."""
+    #: Days off, past and to come. A pair is all the days between: `[2026-06-19, [2026-07-20, 2026-07-24]]`.
     holidays: Annotated[tuple[date, ...], BeforeValidator(_each_day)] = ()
     """Holidays."""
+    #: Lets the pace of the drive change for good.
     lasting_change: bool = True
 
     @field_validator("working")
@@ -52,8 +56,10 @@ class DriveOptions(EffectOptions):
 class Deadline(Section):
     """At least this `probability` of breaking through `by` the end of a day."""
 
+    #: The day by whose end the machine must break through.
     by: date | None = None
     """Must break through by."""
+    #: The least chance of meeting the criterion.
     probability: Probability = 0.9
     """With a chance of at least."""
 

@@ -1,4 +1,4 @@
-"""Effects in the gamma model (docs/gamma.md).
+"""Effects in the gamma model (docs/lining.md).
 
 Those that all items share, such as the ground or the weather, act on the clock. An item's own multiply its change.
 """

@@ -1,4 +1,4 @@
-"""Gamma process: deterioration that never reverses, in independent increments (docs/gamma.md).
+"""Gamma process: deterioration that never reverses, in independent increments (docs/lining.md).
 
     change of item i from age s to t  ~  Gamma(A(τ(t)) − A(τ(s)), rate_i)
 
@@ -10,7 +10,7 @@
 The items' rates and true levels are integrated out. A time shape left to "auto" is averaged over (stats/mixture.py).
 
 By default the mean curve has stages, and each item a trend of its own (docs/stages.md). Without them, `leaning` makes
-the forecast lean to the worse side (docs/drift.md).
+the forecast lean to the worse side.
 Rings that have positions, or were strengthened, have the model in lining/model.py.
 """
 

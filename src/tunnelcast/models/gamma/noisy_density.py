@@ -4,6 +4,10 @@ The true levels are integrated out by an assumed-density filter. Each step is ex
 increment plus normal error; only the level's distribution between steps is taken as normal. That is
 exact for a first reading, as the noise vanishes, and as the increments become normal. An item's departure
 (degradation/item_trend.py) is filtered beside its level: each increment is the gamma with the moments that it implies.
+
+In the tests, the filter is within 0.003 a reading of a fine grid's log-likelihood, and with departures within 0.15 an
+item of brute force. An item's own rate takes two Gauss–Laguerre nodes about its least-squares pace. That is within 0.01
+an item on average, and 0.06 where the noise is as large as the item's whole change.
 """
 
 from collections.abc import Callable

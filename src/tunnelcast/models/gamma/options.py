@@ -34,18 +34,29 @@ reliability = [0.9, 0.5, 0.2]
 
 class GammaOptions(PathOptions, EffectOptions):
     limit: float | dict[str, float]
+    #: The curve that the mean follows with age. `"auto"` averages over the power and the exponential.
     time_shape: Annotated[str, one_of(*TIME_SHAPES, "auto")] = "power"
+    #: Whether readings have an error. By default they have if some repeat or go backwards.
     noise: bool | None = None
+    #: Gives each item a rate of its own. It is on unless every parameter is fixed.
     item_effects: bool | None = None
+    #: Lets the pace differ between surveys without lasting, as in a wet season. By default it comes with drift, unless
+    #: the rings have a `position`.
     shocks: bool | None = None
+    #: Makes the forecast lean to the worse side. It acts only with `stages = false`.
     leaning: bool = True
+    #: The reading at age 0, or one for each component; or `"first"`, to count each item from its first reading. By
+    #: default the readings of age 0, or else 0.
     start: float | dict[str, float] | Annotated[str, one_of("first")] | None = None
     """Reading at the start [reading]. Or "first", for each item's first reading."""
+    #: The distance from ring to ring, so that rings with no survey are counted. For ring numbers it is 1.
     spacing: Positive | None = None
+    #: The readings at which levels II, III and so on begin. By default, four equal steps to the limit.
     service_levels: Levels | dict[str, Levels] | None = None
 
 
 class GammaResultOptions(LifeResultOptions, AheadOptions):
+    #: When to count the items past the limit. By default about 2, 3 and 5 times the last age.
     ages: Annotated[tuple[Positive, ...], Field(max_length=20)] | None = None
     """Count the items past the limit at [place]."""
 

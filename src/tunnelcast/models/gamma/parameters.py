@@ -1,4 +1,4 @@
-"""The gamma process's parameters, with their default priors (docs/gamma.md)."""
+"""The gamma process's parameters, with their default priors (docs/lining.md)."""
 
 from collections.abc import Sequence
 from dataclasses import replace

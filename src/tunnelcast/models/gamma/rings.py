@@ -101,7 +101,7 @@ class Rings:
         elif density.item_effects:
             rate = rng.gamma(process.item_shape + total) / (process.item_shape / rate + level)
         if scale and scale.drift.leans and density.drifts and density.item_effects:
-            # Items that differ from each other also differ from their own past (docs/drift.md).
+            # Items that differ from each other also differ from their own past (docs/stages.md).
             rate = rate * np.exp(rng.normal(0, OWN_CHANGE * spread.values["item_cv"][:, owner]))
         scores = stratified_scores(total.shape, rng)
         return cls(items, surveys.sign[owner], spread, process, level, rate, scores, stands_for)

@@ -42,6 +42,7 @@ reliability = [0.99, 0.9, 0.5]    # the B1, B10 and B50 lives
 class LifeEffect(Effect):
     """With `arrhenius` the column is a temperature, in °C unless it says "K" or "F"."""
 
+    #: The column is a temperature, in °C for `true`. Its coefficient is then the activation energy in eV.
     arrhenius: Annotated[str, one_of("C", "K", "F")] | bool = False
 
     @model_validator(mode="after")
@@ -58,14 +59,20 @@ def _as_table(given: Any) -> Any:
 class Censoring(Vocabulary):
     """A site's own words or codes in the column `censoring`."""
 
+    #: The site's words or codes for a failure at that age.
     exact: Words = ()
+    #: Those for a unit that is still running.
     right: Words = ()
+    #: Those for a failure at some time before that age.
     left: Words = ()
+    #: Those for a failure between `last_good` and that age.
     interval: Words = ()
 
 
 class LifeOptions(EffectOptions):
+    #: The distribution of lives. `"auto"` averages over the Weibull, the lognormal and the log-logistic.
     family: Annotated[str, one_of("auto", *FAMILIES)] = "auto"
+    #: The candidates for a choice that is left to `"auto"`, with their weights before the data.
     family_weights: FamilyWeights = Field(default_factory=dict)
     censoring: Censoring = Censoring()
     effects: dict[str, Annotated[LifeEffect, BeforeValidator(_as_table)]] = Field(default_factory=dict)  # type: ignore[assignment]
@@ -74,13 +81,16 @@ class LifeOptions(EffectOptions):
 class Criterion(Section):
     """At least this `probability` that a new unit lasts to the age `reach`."""
 
+    #: The age to which a new unit must last.
     reach: Positive
     """A new unit must last [age]."""
+    #: The least chance of that.
     probability: Probability = 0.9
     """With a chance of at least."""
 
 
 class LifeResultOptions(AheadOptions):
+    #: How much further the running units age in the forecast. By default, a fifth of the greatest age.
     horizon: Positive | None = None
     """Look ahead by [age]. How much further the running units age."""
     acceptance: Criterion | None = None

@@ -37,16 +37,28 @@ DRAFT = """
 
 
 class LimitStateOptions(EffectOptions):
+    #: The condition that counts as failure: `"pressure < 70 or settlement > 30"`.
     fails_when: str
     """Fails when. In the names of the variables, such as: settlement > 25 or pressure < 1.2."""
+    #: Each variable's own distribution: one family for all, or one for each.
     marginals: Marginal | dict[str, Marginal] = "auto"
+    #: How the variables move together. Three to twelve variables take only `"gaussian"` or `"independent"`.
     copula: Annotated[str, one_of(*COPULAS, "auto")] = "auto"
+    #: The candidates for a choice that is left to `"auto"`, with their weights before the data.
     family_weights: FamilyWeights = Field(default_factory=dict)
+    #: `false` averages over the paper's families alone, which have short tails.
     long_tails: bool = True
+    #: `true` takes a very smooth record like any other, in its candidate families and its mean.
     any_shape: bool = False
+    #: How far the order moves in one row, in days for dates. By default the usual gap. If you log every fifth ring but
+    #: ask about every ring, give 1.
     step: Positive | None = None
+    #: Which way the order runs. By default dates and rings rise, and chainages go as they do down the file.
     direction: Annotated[str, one_of("auto", "rising", "falling")] = "auto"
+    #: Adds a level that wanders over tens of rows. By default it is there if the readings show one, were filled in, or
+    #: are of several machines.
     slow_level: bool | None = None
+    #: What becomes of rows that were filled in by straight lines between survey points.
     filled_rows: Annotated[str, one_of("set aside", "keep")] = "set aside"
 
     @model_validator(mode="after")
@@ -59,8 +71,10 @@ class LimitStateOptions(EffectOptions):
 class Cap(Section):
     """The criterion: the posterior mean of one row's failure probability, or of any failure ahead, is at most this."""
 
+    #: The greatest chance that one row fails.
     max_failure_probability: Probability | None = None
     """Greatest chance for one row."""
+    #: Or the greatest chance that any of the `next` rows does.
     max_any_failure: Probability | None = None
     """Or, greatest chance of any in the rows ahead."""
 
@@ -80,11 +94,14 @@ def role_of_level(header: str) -> str:
 
 
 class LimitStateResultOptions(AheadOptions):
+    #: How many rings or readings ahead to forecast.
     next: Annotated[int, Field(ge=1, le=10_000)] | None = None
     """Rows ahead. How many rings or readings to forecast."""
     acceptance: Cap | None = None
     """Criterion."""
+    #: The machine to answer for. By default, the one at the greatest risk.
     machine: Text | None = None
+    #: Named levels of each variable: `{ settlement = { alert = 15, alarm = 25 } }`.
     triggers: Triggers = Field(default_factory=dict)
     """Trigger levels. For each variable, levels such as alert and alarm."""
 

@@ -7,6 +7,10 @@
 
 A and τ are as in gamma/model.py. Each factor of m is lognormal. `data.py` lays the rings out, `surges.py` has the
 stretches that may have sped up, `density.py` the likelihood, and `multipliers.py` draws m given the parameters.
+
+With x for the share of the record that has passed, the local drift's log is a ring's own normal score times x − ½.
+Beyond the record that becomes 1 − exp(2 − 2x)/2, so half as much change again is still to come. The part of a factor
+that neighbours share has the correlation exp(−distance / correlation_length).
 """
 
 from collections.abc import Mapping

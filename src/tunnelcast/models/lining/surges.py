@@ -2,6 +2,8 @@
 
 Their prior is a Markov chain along the line. At each ring there is none, or one with an onset and a factor on the
 pace. Local drift is the rival explanation, so the chain carries that too, and its size and length are averaged over.
+A surge's length is exponential, with a mean of √n gaps on a line of n. Its onset is equally likely at each survey and
+halfway between two, after the first increment.
 """
 
 from collections.abc import Iterator

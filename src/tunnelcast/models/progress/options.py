@@ -47,6 +47,7 @@ class DueDate(Deadline):
 
 
 class ProgressResultOptions(AheadOptions):
+    #: The last ring or chainage, or one for each machine.
     finish: Text | dict[str, Text] | None = None
     """The drive ends at. Its last ring or chainage."""
     acceptance: DueDate | None = None

@@ -43,7 +43,9 @@ reliability = [0.8, 0.65, 0.5]
 
 
 class Window(Section):
+    #: The date or time at which the log begins. By default, each machine's first row.
     begin: Moment | None = Field(None, alias="from")
+    #: That at which it ends. A bare date includes its day. By default, each machine's last row.
     end: Moment | None = Field(None, alias="to")
 
     @field_validator("end", mode="before")
@@ -54,29 +56,45 @@ class Window(Section):
 
 
 class RamOptions(DriveOptions):
+    #: The family of the times between failures: one for all, or by subsystem, or by `"period.subsystem"`.
     failures: FailureFamily | dict[str, FailureFamily] = "auto"
+    #: That of the repair times, likewise.
     repairs: Family | dict[str, Family] = "auto"
+    #: The candidates for a choice that is left to `"auto"`, with their weights before the data.
     family_weights: FamilyWeights = Field(default_factory=dict)
+    #: `false` leaves the log-logistic out of the average for repairs.
     long_tails: bool = True
+    #: The values of `category`, or else of `subsystem`, that are failures. By default, all rows are.
     failure_categories: tuple[Text, ...] | None = None
     """Delay codes that are failures."""
+    #: Those that stop the machine without being failures. Rows in no list are left out.
     stop_categories: tuple[Text, ...] = ()
     """Delay codes that are other stops."""
     observed: Window = Window.model_validate({})
+    #: Whether an uptime counts from the same subsystem's last row, or from any row.
     uptime_since: Annotated[str, one_of("subsystem", "any")] = "subsystem"
+    #: Those that have no row yet.
     subsystems: tuple[Text, ...] = ()
+    #: Those that have no row yet.
     machines: tuple[Text, ...] = ()
+    #: Their names in order. By default, as they occur.
     periods: tuple[Text, ...] = ()
+    #: The rows that are boring, in a log that lists that too.
     running_categories: Words = ()
     """Codes that mean boring."""
+    #: Whether each kind of stop comes with progress or by the clock. By default the log shows it.
     stops_by: dict[str, Annotated[str, one_of(PROGRESS, CLOCK)]] = Field(default_factory=dict)
+    #: `false` makes all the weeks of a shift log alike, with no learning.
     drift: bool = True
+    #: `false` takes long running after the last ring or chainage to have made no progress. Either way such running
+    #: withholds "met".
     guess_progress: bool = True
 
 
 class Criterion(Deadline):
     """At least this `probability` of an availability of `min_availability` or more, and of breaking through `by`."""
 
+    #: The least availability.
     min_availability: Probability | None = None
     """Least availability."""
 
@@ -89,7 +107,9 @@ class Criterion(Deadline):
 
 class RamResultOptions(AheadOptions):
     reliability: Annotated[tuple[Probability, ...], Field(min_length=1)] = (0.8, 0.65, 0.5)
+    #: The time to forecast. By default, a fifth of the operating time.
     horizon: Positive | None = None
+    #: The last ring or chainage, or one for each machine.
     finish: Text | dict[str, Text] | None = None
     """The drive ends at. Its last ring or chainage."""
     acceptance: Criterion | None = None

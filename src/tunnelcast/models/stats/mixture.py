@@ -1,4 +1,4 @@
-"""Doubt about the family: results are averaged over the families that the data cannot exclude (docs/families.md).
+"""Doubt about the family: results are averaged over the families that the data cannot exclude (docs/stages.md).
 
 A choice, such as one variable's marginal, has rival families that share their parameters θ. The density sums the
 family out, so that the sampler moves in θ alone:
