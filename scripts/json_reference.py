@@ -40,7 +40,7 @@ A key in italics is there only where it applies. Later releases may add keys, an
 | `backtest`, `compare`, `fit` of many | [Backtest](#backtest), [Compared](#compared), [Network](#network) |
 | `review`, `check` of a project | [Reviewed](#reviewed), [ProjectChecked](#projectchecked) |
 | `init` | `study` (its text), or with `-o` `files`; and \
-[`guesses`, `alternatives`, `doubts` and `fault`](init.md#what-it-tells-you) |
+[`guesses`, `alternatives`, `doubts` and `fault`](study.md#drafting) |
 | `example`, `report`, `trace` | `files` |"""
 
 

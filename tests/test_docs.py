@@ -1,6 +1,7 @@
 """The docs' commands and code run, and their study tables are valid."""
 
 import re
+import runpy
 import tomllib
 
 import pytest
@@ -8,10 +9,8 @@ import pytest
 import tunnelcast as tc
 from tests.manual import blocks, follow
 from tests.support import ROOT, example_parts
+from tunnelcast.core.findings import DOUBT, Code
 from tunnelcast.core.kinds import KINDS
-from tunnelcast.models.blueprint import blueprint_of
-from tunnelcast.projects import spec
-from tunnelcast.studies.spec import Review, Sampler, Tables
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -47,24 +46,53 @@ def test_the_planning_tables_are_valid(index, name):
     assert tc.Study.from_dict(tables | asked, data).check()["rows"] == len(data)
 
 
-def test_the_reference_names_every_key():
-    sections = [
-        Tables,
-        Sampler,
-        Review,
-        *(each for name in KINDS for each in (blueprint_of(name).options, blueprint_of(name).result_options)),
-    ]
-    reference = (ROOT / "docs" / "study.md").read_text()
-    assert [
-        key for section in sections for key in section.model_fields if not re.search(rf"`\[?{key}\]?`", reference)
-    ] == []
+@pytest.mark.parametrize("name", ["key_reference", "command_reference"])
+def test_a_generated_reference_is_not_stale(name):
+    """If this fails, run that script."""
+    script = runpy.run_path(str(ROOT / "scripts" / f"{name}.py"))
+    assert script["PAGE"].read_text(encoding="utf-8") == script["page"]()
 
 
-def test_the_project_page_names_every_key():
-    sections = [each for each in vars(spec).values() if isinstance(each, type) and each.__module__ == spec.__name__]
-    keys = [field.alias or key for section in sections for key, field in section.model_fields.items()]
-    page = (ROOT / "docs" / "project.md").read_text()
-    assert [key for key in keys if not re.search(rf"`\[*{key}\]*`", page)] == []
+def listed_keys(*headings):
+    """Each key in those parts of the reference, by its full path, with its meaning."""
+    listed, part, table = {}, "", ""
+    for line in (ROOT / "docs" / "keys.md").read_text(encoding="utf-8").splitlines():
+        if line.startswith("## "):
+            part, table = line.removeprefix("## ").lower().replace(" ", "-"), ""
+        elif line.startswith("### "):
+            table = line.strip("# `[]") + "."
+        elif part in headings and (row := re.fullmatch(r"\| \**`(.+?)`.*\|(.*)\|", line)):
+            listed[table + row[1]] = row[2].strip()
+    return listed
+
+
+def paths_in(schema, prefix=""):
+    """Of the keys that hold a value. A column's roles are listed apart, and a project's route is a study's."""
+    for key, node in schema["properties"].items():
+        if key == "columns" or (key == "route" and "drive" in schema["properties"]):
+            yield prefix + key
+        elif "properties" in node.get("items", node):
+            yield from paths_in(node.get("items", node), f"{prefix}{key}.")
+        elif isinstance(named := node.get("additionalProperties"), dict) and "properties" in named:
+            yield from paths_in(named, f"{prefix}{key}.NAME.")
+        else:
+            yield prefix + key
+
+
+@pytest.mark.parametrize("kind", [*KINDS, "project"])
+def test_the_reference_explains_every_key(kind):
+    listed = listed_keys("a-project") if kind == "project" else listed_keys("any-study", kind)
+    assert [path for path in paths_in(tc.schema(kind)) if path != "model.kind" and not listed.get(path)] == []
+
+
+def test_the_verdict_and_project_pages_name_every_reason():
+    text = "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("verdict.md", "project.md"))
+    assert [code for code in Code if code.severity is DOUBT and f"`{code}`" not in text] == []
+
+
+def test_the_code_names_only_pages_that_exist():
+    sources = "".join(file.read_text(encoding="utf-8") for file in (ROOT / "src").rglob("*.py"))
+    assert [page for page in set(re.findall(r"docs/[\w/-]+\.md", sources)) if not (ROOT / page).exists()] == []
 
 
 def test_the_api_page_has_every_public_name():

@@ -253,9 +253,9 @@ def test_a_stated_prior_is_kept_or_seen_to_go():
         study.pymc_model(explicit=True)
 
 
-@pytest.mark.parametrize("folder", ["wear", "gamma", "limit_state", "ram"])
-def test_the_models_page_shows_its_twin(folder):
-    page = (ROOT / "docs" / f"{folder.replace('_', '-')}.md").read_text(encoding="utf-8")
+@pytest.mark.parametrize("folder", ["wear", "gamma", "limit_state", "ram", "life"])
+def test_the_analysts_page_shows_each_twin(folder):
+    page = (ROOT / "docs" / "analysts.md").read_text(encoding="utf-8")
     source = f"src/tunnelcast/models/{folder}/explicit.py"
     assert f"{{literalinclude}} ../{source}\n:pyobject: {folder}_model\n" in page
     assert f"def {folder}_model(" in (ROOT / source).read_text(encoding="utf-8")
