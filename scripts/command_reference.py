@@ -15,7 +15,8 @@ END = "<!-- End of the commands. -->"
 def rows() -> Iterator[str]:
     yield "| Command | Does | Options |\n|---|---|---|"
     for name, command in get_command(app).commands.items():
-        arguments = [each.metavar for each in command.params if each.param_type_name == "argument"]
+        given = [each for each in command.params if each.param_type_name == "argument"]
+        arguments = [each.metavar or each.name.upper() for each in given]
         options = [f"`{each.opts[0]}`" for each in command.params if each.param_type_name == "option"]
         yield f"| `{' '.join([name, *arguments])}` | {command.help.splitlines()[0]} | {', '.join(options)} |"
 
