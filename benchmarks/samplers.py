@@ -80,7 +80,7 @@ def rate(problem: Any, seed: int, with_pilot: bool) -> float:
     settings, running = problem.spec.tables.sampler.model_copy(update={"seed": seed}), RunOptions(False, cores=1)
     native_density(problem, running)
     started = time.process_time()
-    positions, _ = sample_compiled(problem, settings, with_pilot, running)
+    positions, _ = sample_compiled(problem, settings, running, with_pilot)
     seconds, (chains, draws, size) = time.process_time() - started, positions.shape
     named = problem.named(problem.unpack(positions.reshape(-1, size))[0])
     return min(min(effective_draws(named[each.name].reshape(chains, draws))) for each in problem.prior.free) / seconds

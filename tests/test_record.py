@@ -201,7 +201,7 @@ def test_a_fit_that_struggles_on_misread_data_stops_early_and_gives_its_reason_o
     settlement, runs = np.random.default_rng(0).normal(15, 1, 60), []
     settlement[45:] /= 10
 
-    def unsettled(problem, settings, running, with_pilot=True):
+    def unsettled(problem, settings, running):
         runs.append(settings)
         scores = np.random.default_rng(0).normal(0, 0.1, (2, 100, len(problem.prior.free)))
         posterior = sampling.posterior_of(problem, scores, np.zeros((2, 100, problem.model.latents)), {})
@@ -321,7 +321,7 @@ def test_a_fit_of_misread_data_is_not_tried_again(monkeypatch):
     subject, frame = sound("gamma")
     runs, r_hat = [], 1.5
 
-    def unsettled(problem, settings, running, with_pilot=True):
+    def unsettled(problem, settings, running):
         runs.append(settings)
         return sampling.Posterior({}, np.zeros(0), np.zeros(0), {}, {"ok": False, "verdict": "", "max_r_hat": r_hat})
 

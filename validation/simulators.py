@@ -41,7 +41,7 @@ def drifting(
     shock: float = 0.0,
     leaning: tuple[float, float] = (1, 1),
 ) -> Pace:
-    """A pace as docs/drift.md describes it, for readings at `ages`, by walking g in small steps."""
+    """A pace as docs/stages.md describes it, for readings at `ages`, by walking g in small steps."""
     last = ages[-1]
     edges = np.unique(
         np.r_[0, ages, last * np.array([1.05, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5, 3, 4, 5, 7, 10, 15, 25, 50])]

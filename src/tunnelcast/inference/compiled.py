@@ -41,7 +41,7 @@ logging.getLogger("pytensor.configdefaults").addFilter(lambda record: not record
 
 
 def sample_compiled(
-    problem: Problem, settings: Sampler, with_pilot: bool, running: RunOptions
+    problem: Problem, settings: Sampler, running: RunOptions, with_pilot: bool = True
 ) -> tuple[Array, dict[str, Array]]:
     """The positions (chain, draw, dimension) and the sampler's statistics (chain, draw).
 

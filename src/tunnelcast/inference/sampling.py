@@ -77,17 +77,16 @@ def sample(problem: Problem, running: RunOptions) -> Posterior:
         "tune": 3 * settings.tune,
         "target_accept": max(0.99, settings.target_accept),
     }
-    posterior = sample_once(problem, settings.model_copy(update=careful), running, with_pilot=False)
+    posterior = sample_once(problem, settings.model_copy(update=careful), running)
     posterior.diagnostics["retried"] = True
     return posterior
 
 
-def sample_once(problem: Problem, settings: Sampler, running: RunOptions, with_pilot: bool = True) -> Posterior:
-    """One run of the sampler. Without its pilot, the compiled one is slower, and assumes less about the posterior."""
+def sample_once(problem: Problem, settings: Sampler, running: RunOptions) -> Posterior:
     if settings.backend == "pymc":
         scores, latent, statistics = _through_pymc(problem, settings, running)
     else:
-        positions, statistics = sample_compiled(problem, settings, with_pilot, running)
+        positions, statistics = sample_compiled(problem, settings, running)
         chains, draws, size = positions.shape
         flat = problem.unpack(positions.reshape(-1, size))
         scores, latent = (each.reshape(chains, draws, each.shape[1]) for each in flat)
