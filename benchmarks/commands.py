@@ -1,5 +1,6 @@
 """The commands on the four sites and the examples, against the plain PyMC script in ../shared/baselines."""
 
+import shutil
 import statistics
 import tempfile
 import tomllib
@@ -19,6 +20,7 @@ from tunnelcast.core.progress import RunOptions
 from tunnelcast.inference.record import Record
 from tunnelcast.studies.drafting.toml_text import assignment
 from validation import progress
+from validation.twin import twin_in
 
 SEEDS = range(1, 8)
 SITES = ("cutters", "shifts", "rings", "face")
@@ -80,18 +82,36 @@ def works_in(folder: Path, studies: dict[str, Path]) -> dict[str, Work]:
             tunnelcast(*fit(name, seed))
         return [command, fitted(name, seed)]
 
+    @cache
+    def second_month() -> Path:
+        tunnelcast("review", twin_in(folder / "twin", "R2"))
+        return folder / "twin"
+
+    def review(seed: int) -> list[object]:
+        """The third month's, which updates the second's fits. The seed is that of the joined futures alone."""
+        project = twin_in(Path(shutil.copytree(second_month(), folder / f"twin {seed}")), "R3")
+        project.write_text(f"seed = {seed}\n{project.read_text()}")
+        return ["review", project, "-o", project.with_suffix(".pdf")]
+
+    def review_again(seed: int) -> list[object]:
+        if not (project := folder / f"twin {seed}" / "project.toml").exists():
+            tunnelcast(*review(seed))
+        return ["review", project, "-o", project.with_suffix(".pdf")]
+
     chengdu = "chengdu example"
     return {
-        **{f"`fit`, {site} site": Work(partial(fit, f"{site} site"), 2) for site in SITES},
-        **{f"`update`, {site} site": Work(partial(update, f"{site} site"), 1) for site in SITES},
+        **{f"`fit`, {site} site": Work(partial(fit, f"{site} site"), 1) for site in SITES},
+        **{f"`update`, {site} site": Work(partial(update, f"{site} site"), 0.6) for site in SITES},
         "`plan`, cutters site": Work(partial(on_fit, "plan", "cutters site"), 1),
-        "`fit`, Chengdu": Work(partial(fit, chengdu), 0.4),
-        "`update`, Chengdu": Work(partial(update, chengdu), 0.3),
+        "`fit`, Chengdu": Work(partial(fit, chengdu), 0.35),
+        "`update`, Chengdu": Work(partial(update, chengdu), 0.25),
         "`summary`, Chengdu": Work(partial(on_fit, "summary", chengdu), 0.15),
         "`report`, Chengdu": Work(partial(on_fit, "report", chengdu), 0.5),
         "`fit`, 823 noisy rings": Work(partial(fit, "823 noisy rings"), 1),
         **{f"`fit`, {name}'s progress": Work(partial(fit, f"{name}'s progress"), 0.6) for name in progress.DRIVES},
         "`fit`, ten years of rings": Work(partial(fit, "ten years of rings"), 3),
+        "`review`, the twin's next month, with its PDF": Work(review, 4),
+        "`review`, the twin, with nothing new": Work(review_again, 1),
     }
 
 
@@ -130,9 +150,16 @@ def main(folder: Path) -> None:
     def row(name: str) -> list[object]:
         seconds, most = [cost.seconds for cost in costs[name]], works[name].most
         middle, slowest = statistics.median(seconds), judged(max(seconds) / baseline, most, *costs[name])
-        return [name, f"{middle:.1f}", f"{middle / baseline:.2f}", slowest, most]
+        return [
+            name,
+            f"{middle:.1f}",
+            f"{middle / baseline:.2f}",
+            slowest,
+            most,
+            f"{max(cost.megabytes for cost in costs[name]):.0f}",
+        ]
 
-    print_table(["Work", "Seconds", "Ratio", "Slowest seed", "Target"], map(row, works))
+    print_table(["Work", "Seconds", "Ratio", "Slowest seed", "Target", "MB"], map(row, works), "commands")
     heading = ["Study", "First fit, s", "Later, s", "Difference, as a ratio", "Fit file, MB"]
     print_table(heading, first_fits(folder, studies, baseline))
 

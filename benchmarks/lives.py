@@ -40,7 +40,7 @@ def main(folder: Path) -> None:
         memory = f"{megabytes:.0f}" if megabytes <= MOST_MEGABYTES else f"**{megabytes:.0f}**"
         return [name, f"{middle:.1f}", f"{middle / baseline:.2f}", slowest, most, memory]
 
-    print_table(["Record", "Seconds", "Ratio", "Slowest seed", "Target", "MB"], map(row, files))
+    print_table(["Record", "Seconds", "Ratio", "Slowest seed", "Target", "MB"], map(row, files), "lives")
 
 
 if __name__ == "__main__":

@@ -121,7 +121,7 @@ def network(folder: Path) -> None:
 
 def main(folder: Path) -> None:
     heading = ["Usual size", "Seconds", "At ten times", "Ratio", "MB"]
-    print_table(heading, (tenfold(folder, name) for name in chosen(CASES)))
+    print_table(heading, (tenfold(folder, name) for name in chosen(CASES)), "tenfold")
     for work in chosen({"network": network}).values():
         work(folder)
 

@@ -9,8 +9,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import pandas as pd
+
+from validation import pages
+
 SHARED = Path(__file__).parents[2] / "shared"
 BASELINE = SHARED / "baselines" / "plain_pymc_wear.py"
+PAGE = pages.DOCS / "benchmarks.md"
 DIAGNOSTICS_FAILED = 3
 
 
@@ -61,8 +66,10 @@ def judged(ratio: float, most: float, *costs: Cost) -> str:
     return f"{ratio:.2f}" if ratio <= most else f"**{ratio:.2f}**"
 
 
-def print_table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """As Markdown, each row as it comes."""
+def print_table(heading: Sequence[str], rows: Iterable[Sequence[object]], name: str = "") -> None:
+    """As Markdown, each row as it comes. If the table has a `name` in the docs, each row is written there too."""
     print(f"\n| {' | '.join(heading)} |\n{'|---' * len(heading)}|")
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+        if name:
+            pages.write_rows(name, pd.DataFrame([list(map(str, row))], columns=heading), PAGE)

@@ -19,14 +19,21 @@ TRUTH = {
 MOST_DAYS, MOST_ON_TIME = 7, 0.4
 
 
+def twin_in(folder: Path, month: str) -> Path:
+    """The twin's project, with that month's workbooks."""
+    folder.mkdir(exist_ok=True)
+    for file in (*TWIN.glob("*.toml"), *(TWIN / month).iterdir()):
+        shutil.copyfile(file, folder / file.name)
+    return folder / "project.toml"
+
+
 def reviewed(_: object) -> list[dict[str, Any]]:
     """Each month's workbooks take the place of the last's, and nothing is edited."""
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         for month in TRUTH:
-            for file in (*TWIN.glob("*.toml"), *(TWIN / month).iterdir()):
-                shutil.copyfile(file, Path(folder, file.name))
-            rows += scored(month, tc.Project.load(Path(folder, "project.toml")).review([], progress=False).summary())
+            project = tc.Project.load(twin_in(Path(folder), month))
+            rows += scored(month, project.review([], progress=False).summary())
     return rows
 
 

@@ -49,7 +49,7 @@ def problem():
 
 def sample():
     return sample_compiled(
-        problem(), Sampler(draws=100, tune=100, chains=2), False, RunOptions(progress=False, cores=1)
+        problem(), Sampler(draws=100, tune=100, chains=2), RunOptions(progress=False, cores=1), with_pilot=False
     )
 
 
