@@ -150,14 +150,8 @@ def main(folder: Path) -> None:
     def row(name: str) -> list[object]:
         seconds, most = [cost.seconds for cost in costs[name]], works[name].most
         middle, slowest = statistics.median(seconds), judged(max(seconds) / baseline, most, *costs[name])
-        return [
-            name,
-            f"{middle:.1f}",
-            f"{middle / baseline:.2f}",
-            slowest,
-            most,
-            f"{max(cost.megabytes for cost in costs[name]):.0f}",
-        ]
+        megabytes = max(cost.megabytes for cost in costs[name])
+        return [name, f"{middle:.1f}", f"{middle / baseline:.2f}", slowest, most, f"{megabytes:.0f}"]
 
     print_table(["Work", "Seconds", "Ratio", "Slowest seed", "Target", "MB"], map(row, works), "commands")
     heading = ["Study", "First fit, s", "Later, s", "Difference, as a ratio", "Fit file, MB"]

@@ -133,7 +133,7 @@ def forecast_real_curves(run: Run) -> list[str]:
         return []
     scores = run.results(curves.replicate, jobs)
     show("The crown settlement", curves.crown(scores))
-    if set(scores["data"]) == set(curves.REAL):
+    if not run.words and set(scores["data"]) == set(curves.REAL):
         run.publish("real curves", curves.printed(scores))
     else:
         show("Later readings of real curves", curves.table(scores))
