@@ -60,3 +60,22 @@ def test_the_schema_has_what_a_kind_takes_and_its_choices():
 def test_differences_are_those_that_need_a_new_fit(fitted, example, tmp_path, old, new, expected):
     (study := tmp_path / "study.toml").write_text(example("chengdu").read_text().replace(old, new))
     assert fitted("chengdu").differences(study) == expected
+
+
+def test_a_second_workbook_needs_a_new_fit(fitted, example, tmp_path):
+    text = example("chengdu").read_text().replace('file = "thickness.csv"', 'files = { a = "a.csv", b = "b.csv" }')
+    (study := tmp_path / "study.toml").write_text(text)
+    assert fitted("chengdu").differences(study) == ["data"]
+
+
+def test_what_a_study_takes_from_an_earlier_one_is_no_difference_and_outlasts_a_new_title(tmp_path):
+    old = tc.write_example("chengdu", tmp_path)
+    old.write_text(text := old.read_text().replace("[data]", "[data]\nsynthetic = true"))
+    tc.Study.load(old).fit(progress=False).save(tmp_path / "old.nc")
+    own = "\n".join(
+        line for line in text.splitlines() if not line.startswith(("file", "columns", "units", "synthetic"))
+    )
+    (new := tmp_path / "new.toml").write_text(own + '\n[earlier]\nfit = "old.nc"\nweight = 0.5\n')
+    fit = tc.Study.load(new).fit(progress=False)
+    assert fit.differences(new) == []
+    assert "a fit of synthetic data" in str(fit.asking({"title": "North"}, retitle=True))

@@ -3,6 +3,7 @@
 import copy
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from pkgutil import resolve_name
@@ -30,13 +31,14 @@ from tunnelcast.reports.reporter import names_in
 from tunnelcast.reports.summary import with_notes
 from tunnelcast.storage import records
 from tunnelcast.studies.differences import differences
-from tunnelcast.studies.spec import Spec, Tables
+from tunnelcast.studies.spec import SYNTHETIC_PRIORS, Spec, Tables
 from tunnelcast.studies.studyfile import read_tables, route_file, with_programme
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 STATISTICS = ["mean", "median", "lower", "upper"]
+HEADING = ("title", "caveats")
 FITTED = ("model", "priors", "route")
 ASKED = ("results", "programme", "maintenance", "plan", "review")
 
@@ -396,7 +398,7 @@ class Fit:
             record, change = update(record, source, mode, running, route)
         return Fit(record.asking(place, **put_off) if put_off else record, change)
 
-    def asking(self, study: str | Path | Mapping[str, Any]) -> "Fit":
+    def asking(self, study: str | Path | Mapping[str, Any], *, retitle: bool = False) -> "Fit":
         """Put another study's questions to this posterior. Nothing is refitted.
 
         Parameters
@@ -404,6 +406,8 @@ class Fit:
         study
             A study's file or tables. Each of [results], [maintenance], [plan] and [review] that it has replaces the
             fit's table whole, so a [results] with no acceptance has no criterion.
+        retitle
+            Take its title and its caveats too.
 
         Returns
         -------
@@ -417,6 +421,8 @@ class Fit:
         """
         (tables, place), spec = _tables_of(study), self._record.problem.spec
         asked = _with_milestones(_questions(tables, place), spec, study, place)
+        if retitle:
+            asked |= _heading(tables, spec, place)
         other = spec.amended({key: tables[key] for key in FITTED if key in tables}, place)
         changed = [
             key
@@ -428,8 +434,9 @@ class Fit:
             ignored = (
                 f"{place} differs from the fit in {listing(changed)}. That is ignored here: fit it again to apply it."
             )
-            asked["caveats"] = [*spec.tables.caveats, ignored]
-        return Fit(self._record.asking(place, **asked))
+            asked["caveats"] = [*asked.get("caveats", spec.tables.caveats), ignored]
+        record = self._record.asking(place, **asked)
+        return Fit(_retitled(record) if retitle else record)
 
     def differences(self, study: str | Path) -> list[str]:
         """Say where a study file has been changed in a way that `asking` cannot follow. Its data are not read.
@@ -579,6 +586,20 @@ def _questions(tables: Mapping[str, Any], place: str) -> dict[str, Any]:
     if unknown := [key for key in tables if key not in Tables.model_fields]:
         raise InputError(f"{place}: '{unknown[0]}' is not a key here. {nearest(unknown[0], Tables.model_fields)}")
     return {key: tables[key] for key in ASKED if key in tables}
+
+
+def _heading(tables: Mapping[str, Any], spec: Spec, place: str) -> dict[str, Any]:
+    """The study's title and caveats. A caveat that came with the fit's priors stays."""
+    stated = {key: tables.get(key, Tables.model_fields[key].get_default(call_default_factory=True)) for key in HEADING}
+    given = spec.amended(stated, place).tables
+    inherited = [text for text in spec.tables.caveats if text == SYNTHETIC_PRIORS and text not in given.caveats]
+    return {"title": given.title, "caveats": [*given.caveats, *inherited]}
+
+
+def _retitled(record: Record) -> Record:
+    """A new title alone is no reason to work the summary out again."""
+    summary = replace(record.summary, document={**record.summary.document, "title": record.problem.spec.title})
+    return replace(record, summary=summary)
 
 
 def _with_milestones(

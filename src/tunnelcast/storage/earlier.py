@@ -17,11 +17,10 @@ from tunnelcast.priors.earlier import carry
 from tunnelcast.priors.prior import Prior
 from tunnelcast.storage import records
 from tunnelcast.studies.problem import Problem, matching, moved
-from tunnelcast.studies.spec import Spec
+from tunnelcast.studies.spec import READING_KEYS, SYNTHETIC_PRIORS, Spec
 from tunnelcast.studies.studyfile import problem_of
 
 LEAST_WEIGHT = 0.001
-READING_KEYS = ("columns", "units", "events", "read_at_event")
 
 
 def with_earlier(problem: Problem, folder: Path, frame: pd.DataFrame | None = None) -> Problem:
@@ -172,7 +171,7 @@ def _inheriting(spec: Spec, old: Problem, weights: Weights) -> Spec:
         columns = {key: each for key, each in old.spec.stated.get("data", {}).items() if key in READING_KEYS}
         tables["data"] = columns | spec.stated.get("data", {})
     if old.spec.tables.data.synthetic:
-        tables["caveats"] = [*spec.tables.caveats, "The priors come from a fit of synthetic data."]
+        tables["caveats"] = [*spec.tables.caveats, SYNTHETIC_PRIORS]
     return spec.replacing(**tables)
 
 

@@ -35,6 +35,11 @@ class Sampler(Section):
     backend: Annotated[str, one_of("compiled", "pymc")] = "compiled"
 
 
+# What a study may take from an [earlier] one: these keys of [data], and this caveat.
+READING_KEYS = ("columns", "units", "events", "read_at_event")
+SYNTHETIC_PRIORS = "The priors come from a fit of synthetic data."
+
+
 class Earlier(Section):
     """The [earlier] table: a fit of another project, and the share of its evidence that is to count."""
 
