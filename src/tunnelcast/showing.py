@@ -99,7 +99,7 @@ def html(answer: Fit | Review | Mapping[str, Any], part: str = "answer") -> str:
     answer
         A fit, a project's review, or one of a project's `history`, which has only the words of its answer.
     part
-        "answer", which is page one; "results"; "changes"; "checks"; and for a fit, "plan" or "change list".
+        "answer", which is page one; "results"; "change list"; "changes"; "checks"; and for a fit, "plan".
 
     Returns
     -------

@@ -31,7 +31,7 @@ def _plan(record: Record) -> list[Block]:
     return plan_blocks(record, advice) or [Paragraph(f"{advice.action.text} {advice.obstacle}".rstrip(), "Action.")]
 
 
-def _change_list(record: Record) -> list[Block]:
+def change_list(record: Record) -> list[Block]:
     """With the action, which says so if the fit is not to be acted on."""
     advice = advise(record, brief=True)
     listed = reporter_of(record.document["kind"]).change_list(advice.plan.document) if advice.plan else []
@@ -54,7 +54,7 @@ PARTS: dict[str, Callable[[Record], Sequence[Block]]] = {
     "answer": _answer,
     "results": _results,
     "plan": _plan,
-    "change list": _change_list,
+    "change list": change_list,
     "changes": _changes,
     "checks": _checks,
 }
