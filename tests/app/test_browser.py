@@ -83,7 +83,7 @@ def test_from_a_workbook_with_a_slip_to_a_review_and_an_update(user, example, tm
     user.press("Save and continue")
     user.fill({"title": AWKWARD, "results.acceptance.reach": "3.5", "results.acceptance.probability": "90"})
     user.press("Save and get the answer")
-    assert "acceptance.probability" in user.text and user.barriers() == []
+    assert "Criterion › With a chance of at least:" in user.text and user.barriers() == []
     user.tab("Set-up")
     assert user.page.locator("[aria-invalid]").get_attribute("name") == "results.acceptance.probability"
     assert user.barriers() == []
@@ -199,3 +199,31 @@ def test_a_change_list_prints_on_one_sheet(user, fitted):
     lengthen = "body => { while (body.rows.length < 70) body.append(body.rows[0].cloneNode(true)) }"
     user.page.locator("tbody").evaluate(lengthen)
     assert len(re.findall(rb"/Type /Page\b", user.page.pdf(format="A4"))) == 1
+
+
+def test_a_new_title_needs_no_refit(user, add):
+    study = add("titled")
+    fitted_on = tc.Fit.load(study.with_suffix(".nc")).summary()["history"]
+    user.open("/setup/titled/study.toml")
+    user.fill({"title": "North drive", "caveats": "Zone 3 was wet."})
+    user.press("Save and get the answer")
+    assert "Zone 3 was wet." in user.text and "Chengdu" not in user.text and "has changed" not in user.text
+    study.write_text(study.read_text().replace("North", "South"))
+    user.open("/answer/titled/study.toml")
+    user.press("Apply it")
+    summary = tc.Fit.load(study.with_suffix(".nc")).summary()
+    assert (summary["title"], summary["history"]) == ("South drive", fitted_on)
+
+
+@pytest.mark.parametrize(
+    ("sent", "said"),
+    [
+        ("holds=all&mode=append", "count twice"),
+        ("holds=new&mode=correct", "No workbook of new rows"),
+        ("holds=all&mode=replace", "drop the others'"),
+    ],
+)
+def test_an_update_that_would_drop_or_double_rows_is_refused(user, sent, said):
+    (user.app.folder / "two.toml").write_text('[data]\nfiles = { a = "a.csv", b = "b.csv" }\n[model]\nkind = "wear"')
+    response, text = ask(user, "POST", "/update/two.toml", sent)
+    assert response.status == 400 and said in text

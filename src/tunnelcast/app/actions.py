@@ -13,7 +13,7 @@ from tunnelcast.app.desk import slot_of
 from tunnelcast.app.editing import Tables
 from tunnelcast.app.entry import Entry, Source, entries_of, left_out_of
 from tunnelcast.app.folder import WORKBOOKS, write_text
-from tunnelcast.app.status import projects_of
+from tunnelcast.app.status import done_on, projects_of
 from tunnelcast.app.visit import Visit, go, link
 
 NO_WORKBOOK = "No workbook was given. Choose one from your computer, or one that is in the folder."
@@ -76,7 +76,7 @@ def example(visit: Visit) -> Response:
 
 
 def _compute(visit: Visit, entry: Entry, page: str = "answer") -> Response:
-    if (work := visit.work(entry)) and work.job.is_busy and "base" not in visit.sent:
+    if visit.is_busy(entry) and "base" not in visit.sent:
         return go(link(page, entry))  # a double click, or a second tab
     if entry.is_project:
         target = visit.desk.cache / slot_of("work", entry.name)
@@ -95,8 +95,7 @@ def save(visit: Visit) -> Response:
     entry = visit.entry
     before = tomllib.loads(visit.sent.get("base", "").replace("\r\n", "\n"))
     entry.save(before, forms.build(pages.schema_of(entry.kind), before).read(visit.sent) or {})
-    _forget_refusal(visit)
-    entry = Entry(visit.folder, entry.name)
+    entry = _after_saving(visit)
     match visit.sent.get("then"):
         case "answer" if entry.is_project or not entry.saved.exists():
             return _compute(visit, entry)
@@ -105,9 +104,24 @@ def save(visit: Visit) -> Response:
     return visit.back()
 
 
-def _forget_refusal(visit: Visit) -> None:
-    """What the last job said was about the study as it stood."""
-    visit.desk.forget(slot_of("work", visit.entry.name))
+def _after_saving(visit: Visit) -> Entry:
+    """The entry as it now stands. What the last job said was about it as it stood. A fit takes a new title at once."""
+    before, after = visit.entry, Entry(visit.folder, visit.entry.name)
+    visit.desk.forget(slot_of("work", after.name))
+    has_new_heading = any(before.get(key) != after.get(key) for key in tasks.HEADING)
+    if has_new_heading and not (after.fault or after.is_project) and after.saved.exists():
+        _retitle(visit, after)
+    return after
+
+
+def _retitle(visit: Visit, entry: Entry) -> None:
+    if not visit.is_busy(entry):
+        visit.start(entry, "Changing the title and the caveats", tasks.retitle, done_on(visit, entry), is_edit=True)
+
+
+def retitle(visit: Visit) -> Response:
+    _retitle(visit, visit.entry)
+    return visit.back()
 
 
 def save_text(visit: Visit) -> Response:
@@ -116,8 +130,7 @@ def save_text(visit: Visit) -> Response:
         return pages.text(visit, typed)
     if typed != visit.entry.text:
         write_text(visit.entry.path, typed)
-    _forget_refusal(visit)
-    return go(link("setup", visit.entry))
+    return go(link("setup", _after_saving(visit)))
 
 
 def overrule(visit: Visit) -> Response:
@@ -164,6 +177,7 @@ def attach(visit: Visit) -> Response:
 def update(visit: Visit) -> Response:
     """An upload is kept beside the file that it follows, and the study then names the newer."""
     entry = visit.entry
+    _check_update(visit)
     extra: list[Path] = []
     for number, (owner, source) in enumerate((each, own) for each in [entry, *entry.members] for own in each.sources):
         for upload in (each for field, each in visit.uploads if field == f"file-{number}"):
@@ -179,6 +193,24 @@ def update(visit: Visit) -> Response:
     files = [visit.folder.name_of(path) for path in extra or own]
     visit.start(entry, "Updating the study", tasks.update, files, visit.sent.get("mode", ""))
     return go(link("updates", entry))
+
+
+def _check_update(visit: Visit) -> None:
+    """Before any file is kept or named. Some choices together would drop rows, or count them twice."""
+    entry, mode, is_new_alone = visit.entry, visit.sent.get("mode"), visit.sent.get("holds") == "new"
+    if visit.is_busy(entry):
+        raise tc.InputError(f"{entry.title}: other work on it is under way. Wait for that to end, and send this again.")
+    if is_new_alone and not visit.uploads:
+        raise tc.InputError("No workbook of new rows was sent. Choose it from your computer.")
+    if mode == "append" and not is_new_alone:
+        raise tc.InputError("As new events, the old rows would count twice. Send only the new rows, and say so.")
+    if mode == "replace" and is_new_alone:
+        raise tc.InputError("To keep only the new rows would drop all the earlier ones. Send all the rows.")
+    if mode == "replace" and len(entry.table("data", "files")) > 1:
+        raise tc.InputError(
+            "This study has several workbooks, and to keep the rows of one alone would drop the others'. "
+            "Take them as corrections, or fit it afresh."
+        )
 
 
 def _point(entry: Entry, source: Source, written: str) -> None:
@@ -217,6 +249,7 @@ ON_AN_ENTRY: dict[str, Callable[[Visit], Response]] = {
     "save": save,
     "save-text": save_text,
     "compute": compute,
+    "retitle": retitle,
     "overrule": overrule,
     "include": include,
     "attach": attach,

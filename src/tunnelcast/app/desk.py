@@ -88,6 +88,7 @@ class Desk:
     def _keeper(self, slot: str) -> Callable[[Job], None]:
         def keep(job: Job) -> None:
             with suppress(OSError):
+                self.cache.mkdir(mode=0o700, parents=True, exist_ok=True)  # The user may delete it at any time.
                 kept = {"stamp": job.stamp, "value": job.value, "warnings": job.warnings}
                 write_text(self.cache / f"{slot}.json", json.dumps(kept))
 

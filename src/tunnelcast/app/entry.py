@@ -91,6 +91,11 @@ class Entry:
         return self.folder.inside(self.path.with_suffix(".nc"))
 
     @property
+    def has_change_list(self) -> bool:
+        """Whether it says where the next stop is."""
+        return bool(self.get("cutter_stops") or self.get("plan", "next_stop") or self.get("plan", "stop_every"))
+
+    @property
     def notes(self) -> list[str]:
         """The comments above its first table, where a draft has its guesses. A fresh check replaces the draft's."""
         head = takewhile(lambda line: not line.startswith("["), self.text.splitlines())

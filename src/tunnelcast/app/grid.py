@@ -1,7 +1,7 @@
 """A workbook as a grid: a window on its rows, with each column's role and the faults at their cells."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import tunnelcast as tc
 from tunnelcast.app import tasks
 from tunnelcast.app.entry import Entry
-from tunnelcast.app.folder import stamp
+from tunnelcast.app.folder import WORKBOOKS, stamp
 from tunnelcast.app.worker import remarks
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ HEADER_STARTS: dict[str, dict[str, tuple[str, ...]]] = {
     "route": {"from": ("from", "start", "begin", "first", "起"), "to": ("to", "end", "last", "止", "终")},
     "programme": {"date": ("date", "day", "日期"), "progress": ("ring", "chainage", "progress", "环", "里程")},
 }
+NOT_OF_THE_FILE = ("boundary_sd", "milestones")  # keys that still hold when a route or a programme has another file
 
 
 @dataclass(frozen=True)
@@ -49,12 +50,21 @@ def _sheets(file: str, encoding: str | None, delimiter: str | None, state: str) 
     return tc.cells(file, encoding=encoding, delimiter=delimiter)
 
 
-def _all_sheets(entry: Entry, table: str) -> Iterator[tuple[str, "pd.DataFrame"]]:
-    paths = [path for source in entry.sources if source.table == table for path in entry.paths(source)]
+def _files(entry: Entry, view: View) -> list[Path]:
+    """The first of the table's, and the one that is asked for. An update may have read that from beside them."""
+    paths = [path for source in entry.sources if source.table == view.table for path in entry.paths(source)]
+    name, folders = Path(view.source).name, {path.parent for path in paths}
+    near = (path for folder in folders if name and folder.is_dir() for path in folder.iterdir())
+    asked = [path for path in near if name == path.name or name.startswith(f"{path.name} [")]
+    workbooks = [entry.folder.inside(path) for path in asked if path.suffix.lower() in WORKBOOKS]
+    return list(dict.fromkeys([*paths[:MOST_FILES], *workbooks]))
+
+
+def _all_sheets(entry: Entry, view: View) -> Iterator[tuple[str, "pd.DataFrame"]]:
     encoding, delimiter = (
-        str(given) if (given := entry.get(table, key)) else None for key in ("encoding", "delimiter")
+        str(given) if (given := entry.get(view.table, key)) else None for key in ("encoding", "delimiter")
     )
-    for path in paths[:MOST_FILES]:
+    for path in _files(entry, view):
         yield from _sheets(entry.folder.name_of(path), encoding, delimiter, stamp(path)).items()
 
 
@@ -89,7 +99,7 @@ def inspect(name: str, project: str, view: View) -> dict[str, Any]:
     """The study's check, and the "grid" unless its file cannot be read."""
     entry, checked = tasks.opened(name), tasks.check(name, project)
     try:
-        sheets = [(sheet, frame) for sheet, frame in _all_sheets(entry, view.table) if frame.size]
+        sheets = [(sheet, frame) for sheet, frame in _all_sheets(entry, view) if frame.size]
     except tc.InputError as error:
         return {**checked, "faults": checked["faults"] or remarks(error.findings), "grid": None}
     if not sheets:
@@ -109,6 +119,8 @@ def inspect(name: str, project: str, view: View) -> dict[str, Any]:
 
     _, frame = max(sheets, key=lambda each: claim(*each))
     source: str = frame.attrs["source"]
+    if Path(view.source).name != Path(source).name:  # Its file is gone, and its rows' numbers mean nothing here.
+        view = replace(view, rows=())
     header_row, columns = header_of(frame)[1], frame.shape[1]
     frame = frame.iloc[:, :MOST_COLUMNS]
     names = frame.reindex([header_row], fill_value="").iloc[0].tolist()
@@ -170,4 +182,5 @@ def attach(name: str, table: str, written: str) -> None:
         for role, own in HEADER_STARTS[table].items()
     }
     columns = {role: matches[0] for role, matches in found.items() if matches}
-    entry.change(lambda tables: tables.update({table: {"file": written, "columns": columns}}))
+    kept = {key: each for key, each in entry.table(table).items() if key in NOT_OF_THE_FILE}
+    entry.change(lambda tables: tables.update({table: {"file": written, "columns": columns} | kept}))

@@ -1,7 +1,7 @@
 """The pages of one study or project. None of them changes a file."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -16,6 +16,7 @@ from tunnelcast.app.folder import WORKBOOKS
 from tunnelcast.app.status import Status, projects_of, status_of
 from tunnelcast.app.values import Schema
 from tunnelcast.app.visit import PATIENCE, Shown, Visit, command, go, link
+from tunnelcast.app.wording import MODES, in_app_words
 from tunnelcast.app.worker import Job, Remark
 
 TYPES = {"pdf": "application/pdf", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
@@ -43,6 +44,7 @@ def _page(visit: Visit, status: Status, tab: str, commands: Sequence[str], **con
         context["template"] = "entry"
     elif status.entry.fault:
         context["template"] = "text"
+    context["said"] = partial(in_app_words, schema={"properties": _keys_of(status.entry)}, file=status.entry.path.name)
     return visit.page(**context, entry=status.entry, state=status, tab=tab, commands=commands)
 
 
@@ -121,7 +123,8 @@ def plan(visit: Visit) -> Response:
 def change_list(visit: Visit) -> Response:
     status = status_of(visit, visit.entry)
     shown = _part(visit, status, "change list")
-    return _page(visit, status, "plan", [_on_fit("plan", visit.entry)], template="change_list", shown=shown)
+    tab = "answer" if visit.entry.is_project else "plan"
+    return _page(visit, status, tab, [_on_fit("plan", visit.entry)], template="change_list", shown=shown)
 
 
 def _check_stamp(entry: Entry, project: Entry | None) -> tuple[str, str]:
@@ -191,7 +194,9 @@ def updates(visit: Visit) -> Response:
     files = [source.written for source in entry.sources if source.table == "data"]
     beside = PurePosixPath(entry.name).parent
     commands = [_on_fit("update", entry, str(beside / file)) for file in files] or [_on_fit("summary", entry)]
-    return _page(visit, status, "updates", commands, sources=sources, shown=_part(visit, status, "changes"))
+    return _page(
+        visit, status, "updates", commands, sources=sources, modes=MODES, shown=_part(visit, status, "changes")
+    )
 
 
 def layout_of(given: Mapping[str, str]) -> tuple[str, bool]:

@@ -7,18 +7,8 @@ from tunnelcast.app.folder import WORKBOOKS
 from tunnelcast.app.pages import layout_of, report_words, reported
 from tunnelcast.app.status import Status, projects_of, status_of
 from tunnelcast.app.visit import Visit, command
+from tunnelcast.app.wording import QUESTIONS
 
-# By kind: the question, and the records that answer it.
-QUESTIONS = {
-    "wear": ("How far can we go before it is worn out, and what do we change?", "Wear readings, or a cutter log"),
-    "gamma": ("Which lining rings will pass their limit, and when?", "Repeated surveys of convergence or settlement"),
-    "limit-state": ("Will settlement or face pressure pass its limit?", "A ring report, or monitoring by ring"),
-    "ram": ("What stops the machine most, and when do we break through?", "A shift log or a list of stoppages"),
-    "progress": ("When do we break through, at this pace?", "Rings or chainages by date"),
-    "life": ("How long do these parts last, and when do we replace them?", "Ages of parts, failed or still running"),
-    "project": ("When does the whole drive end, at what cost and risk?", "Several workbooks, or this folder's studies"),
-    "": ("I am not sure", "The file shows what it can answer"),
-}
 EXAMPLES = {
     "chengdu": ("A worn cutter head", "How far can a shield in Chengdu go? Real readings."),
     "cutters": ("Disc cutters", "Which to change before a river crossing. Synthetic."),

@@ -11,6 +11,8 @@ from tunnelcast.app.folder import checksum, stamp
 from tunnelcast.app.visit import PATIENCE, Shown, Visit
 from tunnelcast.app.worker import Job
 
+ANSWERING = "Working out the answer"
+
 
 @dataclass
 class Status:
@@ -33,6 +35,11 @@ class Status:
         return bool(self.work and self.work.job.is_busy)
 
     @property
+    def needs_a_fit(self) -> bool:
+        """Whether more has changed than the title and the caveats."""
+        return bool(self.standing and set(self.standing["differences"]) - set(tasks.HEADING))
+
+    @property
     def saved_on(self) -> str:
         """The day on which the newest of its workbooks was."""
         times = [path.stat().st_mtime for path in self.entry.workbooks if path.exists()]
@@ -44,6 +51,12 @@ class Status:
         return f"{self.entry.stamp} {stamp(self.entry.saved)} {date.today()}"
 
 
+def done_on(visit: Visit, entry: Entry) -> tasks.Done:
+    """What the app's last work on it left, unless its fit or its history has changed since."""
+    kept = visit.desk.kept(slot_of("work", entry.name))
+    return kept["value"] if kept and kept["value"] and kept["value"]["stamp"] == stamp(entry.saved) else {}
+
+
 def status_of(visit: Visit, entry: Entry, patience: float = PATIENCE) -> Status:
     status = Status(entry, visit.work(entry))
     try:
@@ -52,14 +65,17 @@ def status_of(visit: Visit, entry: Entry, patience: float = PATIENCE) -> Status:
         status.fault = str(error)
         return status
     status.missing = [path.name for path in entry.workbooks if not path.exists()]
-    if status.is_busy or not entry.saved.exists():
+    if status.is_busy:
         return status
-    task = tasks.project_standing if entry.is_project else tasks.standing
-    job = Job("Working out the answer", task, (entry.name,), state)
+    status.done = done_on(visit, entry)
+    if not (status.done or entry.saved.exists()):
+        return status
+    if entry.is_project:
+        own = status.done.get("standing"), status.done.get("texts", {})
+        job = Job(ANSWERING, tasks.project_standing, (entry.name, *own), f"{state} {slot_of(repr(own))}")
+    else:
+        job = Job(ANSWERING, tasks.standing, (entry.name,), state)
     status.answer = visit.ask(slot_of("standing", entry.name), job, patience=patience)
-    kept = visit.desk.kept(slot_of("work", entry.name))
-    if kept and kept["value"] and kept["value"]["stamp"] == stamp(entry.saved):
-        status.done = kept["value"]
     if standing := status.standing:
         # An update that found nothing new leaves no trace in the fit. A programme is read afresh each time.
         known = {*standing["checksums"], *status.done.get("checksums", ())}

@@ -1,6 +1,5 @@
 """What the workers do. Each task takes the name of a study or a project, and gives plain data."""
 
-import warnings
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, TypedDict
@@ -11,7 +10,8 @@ from tunnelcast.app.folder import Folder, checksum, stamp, write_text
 from tunnelcast.app.worker import Remark, progress, remarks, say
 
 FORMATS = ("pdf", "xlsx")
-PROJECT_PARTS = ("answer", "results", "changes", "checks")
+HEADING = ("title", "caveats")
+PROJECT_PARTS = ("answer", "results", "change list", "changes", "checks")
 
 
 class Standing(TypedDict):
@@ -24,6 +24,7 @@ class Standing(TypedDict):
     date: str  # on which the data were last taken in
     checksums: list[str]  # of the files that they came from
     differences: list[str]  # where the study has since been changed
+    lacking: int  # rows that the fit holds, and the study's workbooks do not
     reasons: list[Remark]
     overruled: list[str]
     html: str
@@ -35,7 +36,10 @@ class Done(TypedDict, total=False):
     stamp: str
     checksums: list[str]
     is_unchanged: bool
-    parts: dict[str, str]  # of a project's review, as HTML
+    # Of a project's review. The history need not end with it: one whose dated studies all failed is not even kept.
+    parts: dict[str, str]  # as HTML
+    standing: Standing
+    texts: dict[str, str]  # by project and study: the checksum of its file as the review began
 
 
 def opened(name: str) -> Entry:
@@ -91,35 +95,69 @@ def fit(name: str) -> Done:
         return {"stamp": stamp(entry.saved), "checksums": checksums}
 
 
+def retitle(name: str, done: Done) -> Done:
+    """The fit takes the study's title and caveats, so that the command line has them too."""
+    entry = opened(name)
+    heading = {key: entry.tables[key] for key in HEADING if key in entry.tables}
+    with tc.reserve(_saved(entry)):
+        tc.Fit.load(_saved(entry)).asking(heading, retitle=True).save(_saved(entry))
+        return {**done, "stamp": stamp(entry.saved)}
+
+
 def update(name: str, files: list[str], mode: Literal["", "correct", "replace", "append"]) -> Done:
     entry = opened(name)
     checksums = _present(entry)
     with tc.reserve(_saved(entry)):
         fitted = tc.Fit.load(_saved(entry))
+        if "data" in fitted.differences(name) and mode != "replace":
+            raise tc.InputError(
+                "The way in which the data are read has changed since this answer, so an update would mix rows that "
+                "were read in two ways. Fit it again, which reads the whole workbook afresh."
+            )
         steps = len(fitted.summary()["history"])
         for file in files:
             say(f"Reading {file}")
             modes = {each: each == mode for each in ("correct", "replace", "append")}
             fitted = fitted.update(file, study=name, progress=progress, **modes)
-        say("Saving the fit")
-        fitted.save(_saved(entry))
-        if (lacking := len(fitted.study.table) - len(tc.Study.load(name).table)) > 0:
-            warnings.warn(
-                f"The fit now holds {lacking} rows that the study's workbook lacks. Add them there before you change "
-                "the set-up, since a new fit reads the workbook alone.",
-                stacklevel=1,
-            )
-        is_unchanged = len(fitted.summary()["history"]) == steps
+        # With nothing refitted, to save would pass the study's changed set-up off as the fit's.
+        if not (is_unchanged := len(fitted.summary()["history"]) == steps):
+            say("Saving the fit")
+            fitted.save(_saved(entry))
         return {"stamp": stamp(entry.saved), "checksums": checksums, "is_unchanged": is_unchanged}
 
 
 def review(name: str, target: Path, paper: str, brief: bool) -> Done:
     entry = opened(name)
     checksums, files = _present(entry), [target.with_suffix(f".{suffix}") for suffix in FORMATS]
+    texts = _texts(entry)
     made = tc.Project.load(name).review(files, paper=paper, brief=brief, workers=1, progress=progress)
     state = stamp(entry.saved)
     say("Drawing the pages")
-    return {"stamp": state, "checksums": checksums, "parts": {part: tc.html(made, part) for part in PROJECT_PARTS}}
+    return {
+        "stamp": state,
+        "checksums": checksums,
+        "parts": {part: tc.html(made, part) for part in PROJECT_PARTS},
+        "standing": _of_review(entry, made.summary()),
+        "texts": texts,
+    }
+
+
+def _texts(project: Entry) -> dict[str, str]:
+    return {each.name: checksum(each.path) for each in [project, *project.members] if each.path.is_file()}
+
+
+@lru_cache(16)
+def _rows_read(name: str, reading: str) -> int | None:
+    """`reading` stands for all that the count depends on, so that a changed question reads no workbook."""
+    try:
+        return len(tc.Study.load(name).table)
+    except tc.InputError:
+        return None
+
+
+def _lacking(entry: Entry, fitted: "tc.Fit") -> int:
+    rows = _rows_read(entry.name, f"{stamp(*entry.workbooks)} {entry.table('data')}")
+    return 0 if rows is None else max(len(fitted.study.table) - rows, 0)
 
 
 def standing(name: str) -> Standing:
@@ -140,18 +178,27 @@ def standing(name: str) -> Standing:
         "date": summary["history"][-1]["date"][:10],
         "checksums": _checksums(fitted),
         "differences": _loaded(_saved(entry), stamp(entry.saved)).differences(name),
+        "lacking": _lacking(entry, fitted) if len(summary["history"]) > 1 else 0,
         "reasons": remarks(each for each in fitted.findings if each.severity == "doubt" or each.places),
         "overruled": sorted({each["id"] for each in acceptance.get("overruled", ())}),
     }
 
 
-def project_standing(name: str) -> Standing:
+def project_standing(name: str, reviewed: Standing | None, texts: dict[str, str]) -> Standing:
+    """That of the app's own review, if it was the last to be made; or else that of the latest in the history."""
     entry = opened(name)
+    if reviewed:
+        return {**reviewed, "differences": [file for file, text in _texts(entry).items() if texts.get(file) != text]}
     if not (history := tc.Project.load(name).history()):
         raise tc.InputError(f"{name}: it has no review yet. Review it now.")
-    latest = history[-1]
+    saved = entry.saved.stat().st_mtime_ns
+    files = (each for each in [entry, *entry.members] if each.path.exists())
+    later = [each.name for each in files if each.path.stat().st_mtime_ns > saved]
+    return {**_of_review(entry, history[-1]), "differences": later}
+
+
+def _of_review(entry: Entry, latest: dict[str, Any]) -> Standing:
     files = [entry.beside(study["file"]) for study in latest["studies"] if "file" in study]
-    reviewed = entry.saved.stat().st_mtime_ns
     doubts = (each for each in latest["findings"] if each["severity"] == "doubt")
     overruled = entry.get("overrule")
     return {
@@ -162,11 +209,8 @@ def project_standing(name: str) -> Standing:
         "data_end": latest["date"],
         "date": "",
         "checksums": [each for file in files if file.is_file() for each in _checksums(tc.Fit.load(file))],
-        "differences": [
-            each.name
-            for each in [entry, *entry.members]
-            if each.path.exists() and each.path.stat().st_mtime_ns > reviewed
-        ],
+        "differences": [],
+        "lacking": 0,
         "reasons": [
             Remark(code=each["id"], severity="doubt", cause=each["cause"], remedy=each["remedy"], places=[])
             for each in doubts

@@ -27,7 +27,7 @@ PATIENCE = 0.3  # seconds that a page waits for a job, before it shows the job's
 
 @dataclass(frozen=True)
 class Shown:
-    """A job, as a page shows it."""
+    """A job at one moment. Were it to end while its page is made, half of that would be of a job still under way."""
 
     slot: str
     job: Job
@@ -64,7 +64,10 @@ class Visit:
     def work(self, entry: Entry) -> Shown | None:
         """The latest job that changes its files: there is only one at a time."""
         job = self.desk.job(slot := slot_of("work", entry.name))
-        return Shown(slot, job) if job else None
+        return Shown(slot, job.as_it_stands()) if job else None
+
+    def is_busy(self, entry: Entry) -> bool:
+        return bool((work := self.work(entry)) and work.job.is_busy)
 
     def start(self, entry: Entry, title: str, task: Callable[..., Any], *arguments: Any, is_edit: bool = False) -> None:
         job = Job(title, task, (entry.name, *arguments), is_edit=is_edit)
@@ -74,7 +77,7 @@ class Visit:
     def ask(self, slot: str, job: Job, *, is_long: bool = False, patience: float = PATIENCE) -> Shown:
         job = self.desk.ask(slot, job, self.desk.long if is_long else self.desk.quick)
         job.ended.wait(patience)
-        return Shown(slot, job)
+        return Shown(slot, job.as_it_stands())
 
     def page(self, template: str, status: int = 200, **context: Any) -> Response:
         here = quote(self.request.scope["path"]) + f"?{self.request.url.query}" * bool(self.request.url.query)
@@ -123,6 +126,6 @@ def _templates() -> Environment:
         loader=PackageLoader("tunnelcast.app"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     templates.filters["day"] = _day
-    templates.globals |= {"link": link, "values": values}
+    templates.globals |= {"link": link, "values": values, "said": str}  # A study's pages have their own `said`.
     templates.globals |= {"most_bytes": MOST_BYTES, "too_large": TOO_LARGE, "suffixes": ",".join(WORKBOOKS)}
     return templates

@@ -8,7 +8,7 @@ import threading
 import traceback
 import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, TypedDict
 
@@ -63,6 +63,13 @@ class Job:
     @property
     def is_busy(self) -> bool:
         return not self.ended.is_set()
+
+    def as_it_stands(self) -> "Job":
+        """A copy that does not move on."""
+        ended = threading.Event()
+        if not self.is_busy:
+            ended.set()
+        return replace(self, ended=ended)
 
 
 class Worker:
@@ -175,6 +182,7 @@ def _attempt(task: Callable[..., Any], arguments: tuple[Any, ...], log: Path) ->
 
 def logged(error: Exception, log: Path) -> str:
     """Keep the traceback for whoever mends the fault, and give the words for the user."""
+    log.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     with log.open("a", encoding="utf-8") as file:
         traceback.print_exception(error, file=file)
     return FAILED.format(name=type(error).__name__, log=log)
