@@ -171,14 +171,12 @@ def _study(user: User, scratch: Path, journey: Journey, log: _Log) -> None:
 
 
 def _project(user: User, scratch: Path, log: _Log) -> None:
-    """The command line takes its turn on a copy of the folder, and so on the app's fits."""
+    """The command line takes its turn on a copy of the first review's folder. There it makes the update by itself."""
+    folder, terminal = user.app.folder / "project", scratch / "terminal"
 
     def compare(step: str) -> None:
-        folder = user.app.folder / "project"
         found = json.loads((folder / "project.reviews" / "history.json").read_bytes())["reviews"][-1]["review"]
-        expected = json.loads(
-            _run(shutil.copytree(folder, scratch / step), "review", "project.toml", "--brief", "--json")
-        )
+        expected = json.loads(_run(terminal, "review", "project.toml", "--brief", "--json", "--workers", "1"))
         faults = [f"{key} differs" for key in ("machines", "project") if found[key] != expected[key]]
         faults += ["the verdict differs"] * (user.verdict.casefold() != expected["project"]["status"])
         log.step(step, user, user.verdict, faults + _tour(user, log, step))
@@ -188,10 +186,12 @@ def _project(user: User, scratch: Path, log: _Log) -> None:
     _finish_the_draft(user, log)
     user.press("Save and review")
     assert not user.page.get_by_role("alert").count()
+    shutil.copytree(folder, terminal)
     compare("first")
     user.tab("New data")
     for name in TWIN_WORKBOOKS:
         user.page.get_by_label(f"In place of {name}").first.set_input_files(SHARED / TWIN / "R2" / name)
+        shutil.copyfile(SHARED / TWIN / "R2" / name, terminal / name)
     user.press("Update")
     assert "Why the dates have moved" in user.text
     user.tab("Answer")
