@@ -109,3 +109,8 @@ def test_every_key_has_a_field_of_its_own(kind):
     leaves = [field for field in forms.build(tc.schema(kind), {}).walk() if not field.children]
     assert len({field.name for field in leaves}) == len(leaves) > 40
     assert [field.name for field in leaves if field.widget == "toml"] == []
+
+
+def test_holidays_are_typed_as_days_and_spans():
+    text = sent(EXAMPLES["shifts/study.toml"], {"model.holidays": "2026-06-19\n2026-12-21 to 2027-01-01"})
+    assert tomllib.loads(text)["model"]["holidays"] == [date(2026, 6, 19), [date(2026, 12, 21), date(2027, 1, 1)]]

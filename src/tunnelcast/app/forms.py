@@ -168,7 +168,8 @@ def _fits(schema: Schema, value: Any) -> bool:
         case "group":
             return isinstance(value, dict) or (isinstance(value, str) and len(schema.get("required", ())) == 1)
         case "lines":
-            return all(each != "" and _fits(schema["items"], each) for each in _listed(value))
+            own = schema["items"]
+            return all(values.is_span(each, own) or (each != "" and _fits(own, each)) for each in _listed(value))
         case "pair":
             return isinstance(value, list) and len(value) == 2
         case "list":

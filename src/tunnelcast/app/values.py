@@ -24,6 +24,11 @@ def is_date(schema: Schema) -> bool:
     return all(form.get("format") == "date" for form in forms_of(schema))
 
 
+def is_span(value: Any, schema: Schema) -> bool:
+    """Whether it is a first and a last day, which a list of dates may hold."""
+    return is_date(schema) and isinstance(value, list) and [type(end) for end in value] == [date, date]
+
+
 def choices(schema: Schema) -> tuple[list[str], bool]:
     """The words that it takes, and whether it takes nothing else."""
     listed = [
@@ -34,6 +39,8 @@ def choices(schema: Schema) -> tuple[list[str], bool]:
 
 
 def shown(value: Any, schema: Schema) -> str:
+    if is_span(value, schema):
+        return " to ".join(map(str, value))
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int | float) and is_chance(schema) and 0 <= value <= 1:
@@ -46,6 +53,8 @@ def shown(value: Any, schema: Schema) -> str:
 def meant(text: str, schema: Schema) -> Any:
     """What is no number, date or switch stays text: it may be a chainage, and if not, the study's check says so."""
     types = {form.get("type") for form in forms_of(schema)}
+    if is_date(schema) and len(ends := text.split(" to ")) == 2:
+        return [meant(end.strip(), schema) for end in ends]
     if "boolean" in types and text in SWITCH:
         return SWITCH[text]
     if types & {"number", "integer"}:
