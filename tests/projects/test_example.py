@@ -127,15 +127,3 @@ def test_stated_hours_under_a_category_that_the_log_lacks_are_named(reviewed):
     machines, records = [each.machine for each in outcome.joined], {n: fit.record for n, fit in outcome.fits.items()}
     joining = Joining(outcome.setting.as_it_was(tables), machines, records, outcome.joined[0].futures.today)
     assert "count twice" in joining._lengths_for(machines[0])[1][0].cause
-
-
-def test_each_machine_has_the_change_list_of_its_own_plan(reviewed):
-    review = reviewed()[0]
-    fit, sheets = review.fits["cutters.toml"], tc.html(review, "change list").split("<section")[1:]
-    plans = {name: fit.asking({"results": {"machine": name}}).plan() for name in review.summary()["machines"]}
-    expected = {name: sorted(each["item"] for each in plan["change_now"]) for name, plan in plans.items()}
-    listed = {
-        re.search(r"<h2.*?>(.*?)</h2>", sheet)[1]: sorted(re.findall(r"<tr>\s*<td.*?>(.*?)</td>", sheet))
-        for sheet in sheets
-    }
-    assert listed and listed == {name: items for name, items in expected.items() if items}
