@@ -3,7 +3,6 @@
 import copy
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from pkgutil import resolve_name
@@ -435,8 +434,7 @@ class Fit:
                 f"{place} differs from the fit in {listing(changed)}. That is ignored here: fit it again to apply it."
             )
             asked["caveats"] = [*asked.get("caveats", spec.tables.caveats), ignored]
-        record = self._record.asking(place, **asked)
-        return Fit(_retitled(record) if retitle else record)
+        return Fit(self._record.asking(place, **asked))
 
     def differences(self, study: str | Path) -> list[str]:
         """Say where a study file has been changed in a way that `asking` cannot follow. Its data are not read.
@@ -594,12 +592,6 @@ def _heading(tables: Mapping[str, Any], spec: Spec, place: str) -> dict[str, Any
     given = spec.amended(stated, place).tables
     inherited = [text for text in spec.tables.caveats if text == SYNTHETIC_PRIORS and text not in given.caveats]
     return {"title": given.title, "caveats": [*given.caveats, *inherited]}
-
-
-def _retitled(record: Record) -> Record:
-    """A new title alone is no reason to work the summary out again."""
-    summary = replace(record.summary, document={**record.summary.document, "title": record.problem.spec.title})
-    return replace(record, summary=summary)
 
 
 def _with_milestones(

@@ -95,6 +95,13 @@ def test_nothing_new_refits_nothing_and_adds_no_review(folder, first_month):
     assert len(tc.Project.load(folder / "project.toml").history()) == 1
 
 
+def test_a_studys_new_title_reaches_the_review_with_no_refit(folder):
+    (folder / "rings.toml").write_text(f'title = "Rings, renamed"\n{STUDY}')
+    made = review(folder)
+    assert made.summary()["studies"][0]["status"] == "unchanged"
+    assert made.fits["rings.toml"].summary()["title"] == "Rings, renamed"
+
+
 @pytest.mark.parametrize("days", [60, 90])
 def test_a_workbook_under_a_new_name_goes_on_from_the_last_fit(folder, days):
     write_month(folder, days)

@@ -77,4 +77,6 @@ class Record:
         )
         notes = [*self.history[-1].get("notes", ()), *self.corrections]
         summary = self.summary if before == after else summarise(predictive, notes)
+        if new.title != old.title:  # That alone is no reason to work the figures out again.
+            summary = replace(summary, document={**summary.document, "title": new.title})
         return replace(self, predictive=predictive, summary=summary)
