@@ -4,7 +4,9 @@ import pytest
 from tests.support import variant
 from tunnelcast.core.progress import RunOptions
 from tunnelcast.inference.compiled import native_density
+from tunnelcast.inference.compiler import pilot
 from tunnelcast.inference.compiler.coordinates import Coordinates
+from tunnelcast.inference.compiler.nuts import Chains
 from tunnelcast.inference.compiler.ridges import Ridges
 
 WIDTH = 0.05
@@ -66,6 +68,32 @@ def test_a_ridge_that_ends_at_once_is_left_as_it_is(reach):
 
     found = Ridges.traced(walled, Coordinates.about(np.zeros(3)), [0])
     assert found.shift(np.ones(3)) == pytest.approx(0, abs=1e-9)
+
+
+def test_a_wall_too_steep_for_the_search_gives_no_ridge():
+    def steep(position):
+        return -1e200 * np.sum((position - 1) ** 2), -2e200 * (position - 1)
+
+    found = Ridges.traced(steep, Coordinates.about(np.zeros(3)), [0])
+    assert found.shift(np.ones(3)).tolist() == [0, 0, 0]
+
+
+def test_a_pilot_that_taught_nothing_leaves_the_chains_at_the_peak(monkeypatch):
+    problem = variant("chengdu")._problem
+    native, heights = native_density(problem, RunOptions(progress=False)), []
+    turn = np.r_[0, np.ones(native.size - 1)][None]
+
+    def run_chains(density, *_):
+        heights.append(density(np.zeros(native.size))[0])
+        return np.zeros((1, 2, native.size)), {}
+
+    monkeypatch.setattr(pilot, "run_chains", run_chains)
+    monkeypatch.setattr(pilot, "stepping_for", lambda _: pilot.SHORT_STEPS)
+    monkeypatch.setattr(Coordinates, "refined", lambda self, *_: self)
+    monkeypatch.setattr(Ridges, "traced", lambda *_: Ridges(np.array([0]), np.zeros(1), np.ones(1), turn))
+    pilot.sample(native, problem.log_density, Chains(1, 200, 2, 0.9, 1, 1), True, lambda _: None, [0])
+    of_the_pilot, of_the_chains = heights
+    assert of_the_chains == of_the_pilot
 
 
 def test_compiled_code_follows_the_ridges():

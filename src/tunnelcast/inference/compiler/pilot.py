@@ -48,8 +48,10 @@ def sample(
         positions = pilot_positions(native, first, chains, spent, advance)
         coordinates = learn_coordinates(native, first, ridges, positions)
         if leaders and stepping_for(native.under(coordinates)) is SHORT_STEPS:
-            ridges = Ridges.traced(native.under(coordinates), coordinates, leaders[:MOST_RIDGES])
-            coordinates = learn_coordinates(native, first, ridges, positions)
+            traced = Ridges.traced(native.under(coordinates), coordinates, leaders[:MOST_RIDGES])
+            straight = learn_coordinates(native, first, traced, positions)
+            if straight is not first:  # Those are centred on the real peak, far from the straightened one.
+                coordinates, ridges = straight, traced
         stepping = stepping_for(native.under(coordinates, ridges))
     rest = replace(chains, tune=chains.tune - spent)
     points, statistics = run_chains(
@@ -68,7 +70,7 @@ def pilot_positions(native: NativeDensity, first: Coordinates, chains: Chains, l
 
 
 def learn_coordinates(native: NativeDensity, first: Coordinates, ridges: Ridges, positions: Array) -> Coordinates:
-    """Better ones than the `first`, from the pilot's `positions` once they are straightened."""
+    """Better ones than the `first`, from the pilot's `positions` once they are straightened; or else the `first`."""
     points, rough = first.point(positions - ridges.shift(positions)), native.under(first, ridges)
     return first.refined(points, np.array([rough(point)[1] for point in points]))
 

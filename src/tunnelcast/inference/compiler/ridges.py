@@ -19,7 +19,8 @@ type Density = Callable[[Array], tuple[float, Array]]
 STRIDE = 0.3  # along a ridge, in standard deviations of its leading axis
 MOST_STRIDES = 15  # either way
 DEPTH = 9.0  # A ridge ends where its log density is this far below its top.
-SMOOTHING = 1e-3
+SMOOTHING = 1e-3  # the penalty on a turn's square, in fitting a crest
+IMPOSSIBLE = -1e300  # stands for a log density of −inf, which the search cannot take
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Ridges:
     def traced(cls, density: Density, coordinates: Coordinates, leaders: Sequence[int]) -> "Ridges":
         """One ridge for each of the leading axes. The `density` is that of a point in the `coordinates`."""
         size = len(coordinates.centre)
-        reading = (coordinates.position(np.eye(size)) - coordinates.centre)[:, leaders]  # (axis, leader)
+        reading = (coordinates.position(np.eye(size)) - coordinates.centre)[:, leaders]  # (axis, leader): their slopes
         moving = np.linalg.pinv(reading)  # (leader, axis): the shortest move that adds 1 to that leader alone
         parts = [cls.none(size)]
         for axis, move, sd in zip(leaders, moving, np.linalg.norm(reading, axis=0), strict=True):
@@ -61,7 +62,10 @@ class Ridges:
         return cls(*knots, fitted[2:])
 
     def shift(self, position: Array) -> Array:
-        """What is added to a straightened position, or taken from a real one. In NumPy, or in PyTensor."""
+        """What is added to a straightened position, or taken from a real one. In NumPy, or in PyTensor.
+
+        It reads only the leading axes, which are the same in both. Each corner is a V with a rounded point.
+        """
         corners = (1 + ((position[..., self.leader] - self.place) / self.width) ** 2) ** 0.5
         if isinstance(position, np.ndarray):
             return corners @ self.turn
@@ -77,9 +81,11 @@ def _crest(density: Density, stride: Array, across: Callable[[Array], Array]) ->
     def highest(start: Array) -> tuple[Array, float]:
         def loss(move: Array) -> tuple[float, Array]:
             value, gradient = density(start + across(move))
-            return min(-value, 1e300), -across(gradient)
+            return -max(value, IMPOSSIBLE), -across(gradient)
 
         found = optimize.minimize(loss, 0 * start, jac=True, method="L-BFGS-B", options={"maxiter": 40, "gtol": 0.01})
+        if not np.isfinite(found.x).all():  # The search overflowed on a steep wall.
+            return start, IMPOSSIBLE
         return start + across(found.x), -found.fun
 
     middle, top = highest(0 * stride)
@@ -89,7 +95,7 @@ def _crest(density: Density, stride: Array, across: Callable[[Array], Array]) ->
         for _ in range(MOST_STRIDES):
             point, height = highest(points[-1] + step)
             top, step = max(top, height), point - points[-1]
-            if height < top - DEPTH or height <= -1e300:
+            if height < top - DEPTH or height <= IMPOSSIBLE:
                 break
             points.append(point)
         halves.append(points)

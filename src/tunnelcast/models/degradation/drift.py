@@ -182,7 +182,7 @@ def score_location_scale(
     shape, weight = data.score_shape, weight[..., data.score_line, :]  # (score, cell)
     projection = shape * data.share[data.score_line]
     projection = projection / (projection * shape).sum(axis=-1)[:, None]
-    variance = (projection**2 / (weight + 1e-30)).sum(axis=-1)
+    variance = (projection**2 / (weight + 1e-30)).sum(axis=-1)  # With a cell of no weight, `first` is 0.
     first = size * (projection * measured[..., data.score_line, :]).sum(axis=-1) / (size**2 + variance)
 
     explained = (data.shapes * by_shape(xp, data, size * first)[..., None, :]).sum(axis=-1)
