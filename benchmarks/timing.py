@@ -1,10 +1,10 @@
 """Timing of whole processes, for the benchmarks. Every figure is a ratio within one run."""
 
+import json
 import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +15,7 @@ from validation import pages
 
 SHARED = Path(__file__).parents[2] / "shared"
 BASELINE = SHARED / "baselines" / "plain_pymc_wear.py"
+LAUNCHER = Path(__file__).with_name("launcher.py")
 PAGE = pages.DOCS / "benchmarks.md"
 DIAGNOSTICS_FAILED = 3
 
@@ -29,16 +30,14 @@ class Cost:
 
 def process(*arguments: object, environment: Mapping[str, str] | None = None) -> Cost:
     """Run Python with these arguments. Any failure ends the benchmark, but that of the diagnostics."""
-    started, command = time.perf_counter(), [sys.executable, *map(str, arguments)]
-    with tempfile.TemporaryFile("w+") as printed, tempfile.TemporaryFile("w+") as said:
-        child = subprocess.Popen(command, stdout=printed, stderr=said, env={**os.environ, **(environment or {})})
-        _, status, usage = os.wait4(child.pid, 0)
-        seconds, child.returncode = time.perf_counter() - started, os.waitstatus_to_exitcode(status)
-        printed.seek(0)
-        said.seek(0)
-        if child.returncode not in (0, DIAGNOSTICS_FAILED):
-            raise SystemExit(f"{' '.join(command)} exited with {child.returncode}:\n{said.read()}")
-        return Cost(seconds, usage.ru_maxrss / 1024, printed.read(), child.returncode == 0)
+    command, variables = [sys.executable, *map(str, arguments)], {**os.environ, **(environment or {})}
+    with tempfile.NamedTemporaryFile("r") as report:
+        launch = [sys.executable, "-I", str(LAUNCHER), report.name, *command]
+        child = subprocess.run(launch, capture_output=True, text=True, env=variables, check=True)
+        status, seconds, megabytes = json.load(report)
+    if status not in (0, DIAGNOSTICS_FAILED):
+        raise SystemExit(f"{' '.join(command)} exited with {status}:\n{child.stderr}")
+    return Cost(seconds, megabytes, child.stdout, status == 0)
 
 
 def tunnelcast(*arguments: object, environment: Mapping[str, str] | None = None) -> Cost:
