@@ -31,6 +31,13 @@ def test_a_row_takes_the_place_of_its_namesake_and_the_rest_of_the_page_stays(tm
     assert page.read_text() == PAGE.replace("| a | 1 |", "| a | 7 |").replace("| b | 2 |", "| b | 2 |\n| c | 3 |")
 
 
+def test_older_rows_are_blank_in_a_new_column(tmp_path):
+    (page := tmp_path / "page.md").write_text(PAGE)
+    for case in "ac":
+        pages.write_rows("sums", pd.DataFrame({"Case": [case], "Sum": [7], "MB": ["5"]}), page)
+    assert "| a | 7 | 5 |\n| b | 2 |  |\n| c | 7 | 5 |" in page.read_text()
+
+
 def test_every_calibration_has_a_row_that_a_new_run_would_replace():
     fits = pd.DataFrame({"x": [0.5], "ok": True, "hot_spot": False, "alarm": False, "status": "met", "reasons": ""})
     page = pages.VALIDATION.read_text(encoding="utf-8")

@@ -13,6 +13,11 @@ def marked(text: str, is_met: bool) -> str:
     return text if is_met else f"**{text}**"
 
 
+def capitalised(name: str) -> str:
+    """A row's name as a table has it."""
+    return "RAM" + name.removeprefix("ram") if name.startswith("ram") else name[0].upper() + name[1:]
+
+
 def write_table(name: str, cells: pd.DataFrame, page: Path = VALIDATION) -> None:
     before, _, after = _about(name, page)
     lines = [f"| {' | '.join(map(str, row))} |" for row in (cells.columns, *cells.to_numpy())]
@@ -21,10 +26,10 @@ def write_table(name: str, cells: pd.DataFrame, page: Path = VALIDATION) -> None
 
 
 def write_rows(name: str, cells: pd.DataFrame, page: Path = VALIDATION) -> None:
-    """Each row takes the place of the one with its first cell, or goes last. The others stay."""
+    """Each row takes the place of the one with its first cell, or goes last. The others stay, blank in a new column."""
     lines = _about(name, page)[1].strip().splitlines()[2:]
     rows = [*(line[2:-2].split(" | ") for line in lines), *cells.to_numpy().tolist()]
-    by_first_cell = {row[0]: row for row in rows}
+    by_first_cell = {row[0]: row + [""] * (len(cells.columns) - len(row)) for row in rows}
     write_table(name, pd.DataFrame(list(by_first_cell.values()), columns=cells.columns), page)
 
 

@@ -152,8 +152,10 @@ def forecast_settlement(run: Run) -> list[str]:
 
 def compare_lives(run: Run) -> list[str]:
     table = lives.against_surpyval()
-    if len(table) > len(lives.FILES):  # Otherwise the real records are not at hand.
+    if len(table) > len(lives.FILES):
         run.publish("lives", table.drop(columns="agrees"))
+    else:
+        show("Weibull shape and scale, without the real records that are not at hand", table)
     return [f"{record}: the estimates disagree." for record in table["Record"][~table["agrees"]]]
 
 

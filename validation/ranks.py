@@ -10,7 +10,7 @@ from scipy import stats
 from tunnelcast.reports.style import COLOURS, canvas
 from validation.calibration import CASES, NOT_RANKS
 from validation.hot_spots import MOST_FALSE
-from validation.pages import marked
+from validation.pages import capitalised, marked
 
 COVERAGE, MOST_NOT_SHOWN = (0.85, 0.95), 0.05
 
@@ -33,8 +33,7 @@ def printed(name: str, fits: pd.DataFrame) -> pd.DataFrame:
     is_met = coverage.between(*COVERAGE)
     met = [f"{100 * coverage[is_met].min():.3g}–{100 * coverage[is_met].max():.3g}%"] if is_met.any() else []
     missed = [f"`{quantity}` **{100 * share:.3g}%**" for quantity, share in coverage[~is_met].items()]
-    case = name.capitalize().replace("Ram", "RAM")
-    row = {"Case": case, "Fits": len(fits), "Coverage of parameters and result": "; ".join(met + missed)}
+    row = {"Case": capitalised(name), "Fits": len(fits), "Coverage of parameters and result": "; ".join(met + missed)}
     return pd.DataFrame([row | {"Not shown": marked(f"{not_shown:.1%}", not_shown <= MOST_NOT_SHOWN)}])
 
 

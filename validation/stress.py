@@ -12,7 +12,7 @@ from tunnelcast.inference.sampling import sample_once
 from tunnelcast.models.scenario import Scenario
 from validation import deterioration, families
 from validation.calibration import rank
-from validation.pages import marked
+from validation.pages import capitalised, marked
 
 SCENARIOS = deterioration.SCENARIOS | families.SCENARIOS
 SAMPLER = {"chains": 2, "draws": 500, "tune": 150, "target_accept": 0.9}
@@ -74,7 +74,7 @@ def printed(table: pd.DataFrame, fits: int) -> pd.DataFrame:
             for heading, (figure, is_met) in _judged(table, name).items()
         }
         star = "\\*" if any(words in name for words in BEYOND_THE_MODEL) else ""
-        rows.append({"Kind and truth": name[0].upper() + name[1:] + star, "Fits": fits, **cells})
+        rows.append({"Kind and truth": capitalised(name) + star, "Fits": fits, **cells})
     return pd.DataFrame(rows).fillna("")
 
 
