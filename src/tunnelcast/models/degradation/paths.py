@@ -40,7 +40,8 @@ class PathOptions(Section):
     """Limit [reading]. At this reading an item has failed."""
     #: Which way the readings go. By default they show it.
     direction: Annotated[str, one_of("rising", "falling")] | None = None
-    #: Lets the pace change for good. It is on unless every parameter is fixed. `false` is the papers' steady model.
+    #: Lets the pace change for good. It is on unless every parameter is fixed, or nothing has worn yet and
+    #: `drift_sd` has no prior of yours. `false` is the papers' steady model.
     drift: bool | None = None
     #: Lets the curve settle, level off or wear out. By default it comes with drift.
     stages: bool | None = None
