@@ -20,6 +20,7 @@ SETTLING = 0.3  # the share of the pilot's draws that is left out
 ACCEPTANCE = 0.8
 PROBES = 200
 MOST_MISFIT = 4.0
+MOST_HARM = 1.1  # times the misfit without ridges. They help most in the tails, which the pilot hardly sees.
 
 # A trajectory crosses a standard normal in a time of π, and has 7 or 15 steps. Longer steps than these would save none
 # of them, and would diverge more often.
@@ -50,7 +51,8 @@ def sample(
         if leaders and stepping_for(native.under(coordinates)) is SHORT_STEPS:
             traced = Ridges.traced(native.under(coordinates), coordinates, leaders[:MOST_RIDGES])
             straight = learn_coordinates(native, first, traced, positions)
-            if straight is not first:  # Those are centred on the real peak, far from the straightened one.
+            allowed = MOST_HARM * misfit_of(native, coordinates, ridges, positions)
+            if misfit_of(native, straight, traced, positions) < allowed:
                 coordinates, ridges = straight, traced
         stepping = stepping_for(native.under(coordinates, ridges))
     rest = replace(chains, tune=chains.tune - spent)
@@ -70,13 +72,22 @@ def pilot_positions(native: NativeDensity, first: Coordinates, chains: Chains, l
 
 
 def learn_coordinates(native: NativeDensity, first: Coordinates, ridges: Ridges, positions: Array) -> Coordinates:
-    """Better ones than the `first`, from the pilot's `positions` once they are straightened; or else the `first`."""
+    """Better ones than the `first`, from the pilot's `positions` once they are straightened."""
     points, rough = first.point(positions - ridges.shift(positions)), native.under(first, ridges)
     return first.refined(points, np.array([rough(point)[1] for point in points]))
 
 
+def misfit_of(native: NativeDensity, coordinates: Coordinates, ridges: Ridges, positions: Array) -> float:
+    """A crest need not run where the mass lies, so ridges can make this worse."""
+    return _misfit(native.under(coordinates, ridges), coordinates.point(positions - ridges.shift(positions)))
+
+
 def stepping_for(native: NativeDensity) -> Stepping:
-    """Long steps if the gradient is nearly that of a standard normal, −point, over that normal's own draws."""
+    """Long steps if the density is nearly a standard normal, over that normal's own draws."""
     points = np.random.default_rng(0).standard_normal((PROBES, native.size))
-    misfit = np.mean([np.sum((native(point)[1] + point) ** 2) for point in points])
-    return LONG_STEPS if misfit < MOST_MISFIT else SHORT_STEPS
+    return LONG_STEPS if _misfit(native, points) < MOST_MISFIT else SHORT_STEPS
+
+
+def _misfit(native: NativeDensity, points: Array) -> float:
+    """The mean square by which the gradient differs from that of a standard normal, which is −point."""
+    return float(np.mean([np.sum((native(point)[1] + point) ** 2) for point in points]))
