@@ -19,7 +19,7 @@ CIRCLE = "in a circle"
         ({"core/one": "import tunnelcast.core.two", "core/two": "import tunnelcast.core.one"}, CIRCLE),
         ({"core/errors": "def late():\n    from tunnelcast.core import files"}, CIRCLE),
         ({"inference/compiler/nuts": "from tunnelcast.core import errors"}, "nothing of tunnelcast"),
-        ({"cli": "def late():\n    from tunnelcast.core import errors"}, "public names"),
+        ({"cli": "def late():\n    from tunnelcast.core import errors"}, "public names, and starts the app"),
     ],
 )
 def test_a_planted_import_breaks_its_contract(tmp_path, planted, broken):

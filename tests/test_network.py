@@ -10,7 +10,6 @@ import tunnelcast as tc
 from tests.models.test_gamma import simulate
 from tests.support import run, run_json
 from tunnelcast.inference.workers import run_jobs
-from tunnelcast.network import _fingerprint
 
 STUDY = """title = "Line 1"
 [data]
@@ -59,9 +58,9 @@ def test_studies_of_one_name_keep_apart_and_match_a_single_fit(example, fitted, 
 def test_a_changed_geology_is_fitted_again(tmp_path):
     study = tc.write_example("cutters", tmp_path)
     geology = study.with_name("synthetic_geology.csv")
-    before = _fingerprint(tc.Study.load(study)._problem)
+    before = tc.Study.load(study)._problem.fingerprint()
     geology.write_text(geology.read_text().replace("K2+450", "K2+460"))
-    assert _fingerprint(tc.Study.load(study)._problem) != before
+    assert tc.Study.load(study)._problem.fingerprint() != before
 
 
 def test_a_row_without_its_section_is_never_dropped(line):

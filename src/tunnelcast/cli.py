@@ -108,7 +108,7 @@ def example(
 def init(
     data: Annotated[Path, typer.Argument(metavar="DATA", help="Your spreadsheet, or a project's folder.")],
     kind: Annotated[
-        str | None, typer.Option(help="wear, gamma, limit-state, ram, progress or life. Default: as the file shows.")
+        str | None, typer.Option(help="wear, gamma, limit-state, ram, progress, life or project. Default: guessed.")
     ] = None,
     limit: Annotated[str | None, typer.Option(help="The limiting reading, or a limit state's fails_when.")] = None,
     output: Annotated[Path | None, typer.Option("-o", "--output", help="Default: standard output.")] = None,

@@ -195,9 +195,11 @@ def test_each_items_line_and_the_predictive_draws_follow_the_readings(fitted):
     np.testing.assert_allclose(mean["item_intercept"], intercept, atol=0.5)
     for part in (slice(18), slice(18, None)):
         assert mean["item_slope"][part].mean() == pytest.approx(slope[part].mean(), abs=0.2)
-    low, high = trace["posterior_predictive"]["reading"].quantile([0.05, 0.95], ["chain", "draw"]).to_numpy()
-    real = trace["observed_data"]["reading"].to_numpy()
-    assert 0.82 < np.mean((low < real) & (real < high)) < 0.98
+    replicas, real = trace["posterior_predictive"]["reading"], trace["observed_data"]["reading"]
+    ranks = (replicas < real).mean(["chain", "draw"]).to_numpy()
+    # The zones share their ground, so the outer tenth holds few readings by chance. The middle half shows the width.
+    assert np.mean(abs(ranks - 0.5) < 0.45) > 0.82
+    assert np.mean(abs(ranks - 0.5) < 0.25) == pytest.approx(0.5, abs=0.08)
 
 
 def test_the_whole_tree_is_written_on_request_and_is_still_a_fit(tmp_path):

@@ -99,7 +99,7 @@ def test_a_studys_new_title_reaches_the_review_with_no_refit(folder):
     (folder / "rings.toml").write_text(f'title = "Rings, renamed"\n{STUDY}')
     made = review(folder)
     assert made.summary()["studies"][0]["status"] == "unchanged"
-    assert made.fits["rings.toml"].summary()["title"] == "Rings, renamed"
+    assert made.fits["rings.toml"].summary()["title"] == "Rings, renamed (synthetic)"
 
 
 @pytest.mark.parametrize("days", [60, 90])
