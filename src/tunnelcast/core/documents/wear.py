@@ -16,9 +16,8 @@ class Trigger[Q](TypedDict):
 
 class ItemCurve[Q](TypedDict):
     final: NotRequired[Q]  # The reading at which it levels off, in those futures in which it does
-    stable_from: NotRequired[
-        Q
-    ]  # The age from which it moves less than `[results] stable_rate`. Null is never., for as long again
+    levels_off: NotRequired[float]  # The chance that it does
+    stable_from: NotRequired[Q]  # From this age it keeps under `[results] stable_rate`, for as long again
 
 
 class Lives[Q](TypedDict):
@@ -27,7 +26,7 @@ class Lives[Q](TypedDict):
     age: float  # Where the remaining life counts from
     life: dict[str, dict[str, Q]]  # From new, at each reliability. Its interval is doubt about the parameters.
     remaining_life: dict[str, Q]  # Its interval holds the randomness still to come, too.
-    levels_off: NotRequired[float]  # The chance that the curves stop, by 16 times the present age
+    levels_off: NotRequired[float]  # The chance that all the curves stop, by 16 times the present age
     final: NotRequired[Q]  # The reading at which a new item then levels off, for the component nearest its limit
     triggers: NotRequired[dict[str, Trigger[Q]]]  # For each of `[results] triggers`
 

@@ -153,7 +153,10 @@ class Curves:
         """For the item with its components in these `columns`. The nearest to its limit gives the final reading."""
         worst = int(columns[self.nearness[columns].argmax()])
         whose = item_in_words(*self.futures.items[["component", "item"]].iloc[worst])
-        found: ItemCurve[Estimate] = {"final": self.if_it_levels_off(self.final[:, worst], worst, whose)}
+        found: ItemCurve[Estimate] = {
+            "final": self.if_it_levels_off(self.final[:, worst], worst, whose),
+            "levels_off": float(self.levels_off[:, worst].mean()),
+        }
         if self.stable_rate:
             label = f"Age from which {whose} is stable"
             found["stable_from"] = Estimate(self.stable_from[:, columns].max(axis=1), label, self.units.get("age", ""))

@@ -21,7 +21,7 @@ from tunnelcast.reports.numbers import (
     with_unit,
 )
 
-LIKELY = 0.5  # A final reading is shown only if the curves are likelier than not to level off.
+LIKELY = 0.5  # A final reading is shown only for curves that are likelier than not to level off.
 STAGES = (
     "A curve that has been slowing may settle to a steady rate, or level off. Wear-out may begin at any time, and "
     "is likelier near the limit. An item's pace may change by itself."
@@ -94,9 +94,12 @@ def _triggers(document: Summary[Any]) -> Table:
 
 
 def _settling(document: Summary[Any], items: list[dict[str, Any]]) -> Table:
-    units, levels_off = document["units"], document["results"]["levels_off"]
-    columns = {"final": titled("Final reading", units.get("reading", ""))} if levels_off > LIKELY else {}
-    note = f"The chance that the curves level off is {percent_words(levels_off)}. A final reading is for when they do."
+    units, of_all = document["units"], document["results"]["levels_off"]
+    of_each = min(item.get("levels_off", of_all) for item in items)  # Earlier fits saved only the chance of all.
+    columns, note = {}, f"The chance that all the curves level off is {percent_words(of_all)}."
+    if of_each > LIKELY:
+        columns["final"] = titled("Final reading", units.get("reading", ""))
+        note += f" A final reading is for when its curve does, which has a chance of at least {percent_words(of_each)}."
     if "stable_from" in items[0]:
         items, columns["stable_from"] = _latest_first(items), titled("Stable from age", units.get("age", ""))
     rows: list[list[str | Cell]] = [[_name(item, document), *(cell(item[key]) for key in columns)] for item in items]
