@@ -22,6 +22,7 @@ from tunnelcast.studies.spec import Sampler
 LATENTS_DIAGNOSED = 40
 ROWS_AT_ONCE = 30_000  # draws × rows of the table
 STRUGGLING = 1.05  # R-hat. A nearer miss gets its second try, whatever the data look like.
+CAREFUL_ACCEPTANCE = 0.997  # for the second try, whose steps are then about a third as long
 STOPPED_EARLY = "The fit did not settle, and was stopped early, since the data look misread. Mend them first."
 THROUGH_PYMC = "Sampling through PyMC. It compiles the model first, and a large one needs several minutes."
 NO_RUNTIME = (
@@ -75,7 +76,7 @@ def sample(problem: Problem, running: RunOptions) -> Posterior:
     careful = {
         "draws": 2 * settings.draws,
         "tune": 3 * settings.tune,
-        "target_accept": max(0.99, settings.target_accept),
+        "target_accept": max(CAREFUL_ACCEPTANCE, settings.target_accept),
     }
     posterior = sample_once(problem, settings.model_copy(update=careful), running)
     posterior.diagnostics["retried"] = True
