@@ -224,6 +224,29 @@ def test_no_failure_yet_gives_the_classical_upper_bound():
     assert found["parameters"]["belt.failure_rate"]["upper"] == pytest.approx(-np.log(0.05) / 1000, rel=0.1)
 
 
+def test_a_fleets_density_has_no_corner_where_its_machines_are_alike():
+    frame = pd.DataFrame({"machine": list("aab") * 10, "start": np.arange(10, 1500, 50.0)})
+    problem = study(frame.assign(end=frame["start"] + np.arange(1, 31)), failures="weibull")._problem
+    free, size = problem.prior.free, len(problem.prior.free) + problem.model.latents
+    spreads = [axis for axis, each in enumerate(free) if each.name.endswith("machine_sd")]
+    assert len(spreads) == 2
+    position = np.random.default_rng(0).normal(0, 0.5, size)
+    position[spreads] = 0
+    for axis in spreads:
+        heights = problem.log_density(position + np.outer([-1e-6, 0, 1e-6], np.eye(size)[axis]))
+        before, after = np.diff(heights) / 1e-6
+        assert before == pytest.approx(after, abs=0.01)
+        assert abs(before) > 0.05
+
+    # Either sign gives the same machines, so the posterior is as it would be with no sign.
+    position[spreads] = 0.6
+    mirrored = np.r_[position[: len(free)], -position[len(free) :]]
+    mirrored[spreads] = -0.6
+    both = np.array([position, mirrored])
+    np.testing.assert_allclose(*problem.unpack(both)[1])
+    np.testing.assert_allclose(*problem.log_density(both))
+
+
 def test_a_machine_with_no_failure_is_pulled_towards_the_fleet():
     frame = pd.DataFrame({"machine": list("ab") * 10, "start": np.arange(10, 1000, 50.0)}).assign(
         end=lambda rows: rows["start"] + 2

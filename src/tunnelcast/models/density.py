@@ -27,6 +27,8 @@ class Latent[Data]:
 
     `log_density` gives terms that sum to its log prior density. `location_scale` gives a rough centre and scale of
     its posterior. The sampler moves in those units: a reparameterisation that removes funnels and changes no result.
+
+    `spread` picks each element's spread from the blocks, for `Density.with_signs`.
     """
 
     name: str
@@ -34,15 +36,23 @@ class Latent[Data]:
     log_density: Callable[[Maths, Tensors, Data], Tensor]
     location_scale: Callable[[Maths, Tensors, Data], tuple[Tensor, Tensor]]
     simulate: Callable[[Arrays, Data, np.random.Generator], Array]
+    spread: Callable[[Tensors, Data], Tensor] | None = None
 
     @classmethod
     def standard_normal(
-        cls, name: str, axis: str, location_scale: Callable[[Maths, Tensors, Data], tuple[Tensor, Tensor]]
+        cls,
+        name: str,
+        axis: str,
+        location_scale: Callable[[Maths, Tensors, Data], tuple[Tensor, Tensor]],
+        spread: Callable[[Tensors, Data], Tensor] | None = None,
     ) -> "Latent[Data]":
         def simulate(values: Arrays, data: Data, rng: np.random.Generator) -> Array:
             return rng.standard_normal(np.shape(location_scale(NUMPY, values, data)[0]))
 
-        return cls(name, axis, lambda xp, values, data: -(values[name] ** 2 + LOG_2PI) / 2, location_scale, simulate)
+        def log_density(xp: Maths, values: Tensors, data: Data) -> Tensor:
+            return -(values[name] ** 2 + LOG_2PI) / 2
+
+        return cls(name, axis, log_density, location_scale, simulate, spread)
 
 
 class Density[Data](ABC):
@@ -77,6 +87,15 @@ class Density[Data](ABC):
         for latent in self.latents:
             total = total + latent.log_density(xp, values, data).sum(axis=-1)
         return total
+
+    def with_signs(self, standard: Tensors, signs: Tensors, data: Data) -> Tensors:
+        """The latents in standard units, each times the sign of its spread's score. The `signs` are by block.
+
+        A half-normal spread is sampled as the size of its score, which has a corner at zero. That would halve the
+        sampler's steps. The spread times a latent has no corner, if the latent changes sign there too.
+        """
+        signed = {each.name: standard[each.name] * each.spread(signs, data) for each in self.latents if each.spread}
+        return {**standard, **signed}
 
     def unstandardise(self, xp: Maths, parameters: Tensors, standard: Tensors, data: Data) -> tuple[Tensors, Tensor]:
         """The parameters with the latents, from the latents in standard units; and the log Jacobian."""

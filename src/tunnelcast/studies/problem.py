@@ -277,8 +277,16 @@ def prior_quantiles(xp: Maths, scores: Tensor, inputs: Tensors) -> Tensor:
 def parameter_vector(xp: Maths, standard: Tensor, inputs: Tensors) -> Tensor:
     """The free parameters at independent standard scores, then the fixed ones."""
     scores = inputs["prior_mean"] + (inputs["prior_factor"] * standard[..., None, :]).sum(axis=-1)
-    free = prior_quantiles(xp, scores, inputs)
-    fixed = inputs["prior_fixed"]
+    return _before_the_fixed(xp, prior_quantiles(xp, scores, inputs), inputs["prior_fixed"])
+
+
+def _signs(xp: Maths, scores: Tensor, inputs: Tensors) -> Tensor:
+    """In the order of `parameter_vector`: −1 for a folded parameter whose score is negative, and otherwise 1."""
+    free = xp.where((inputs["prior_link"] < PLAIN) & (scores < 0), -1.0, 1.0)
+    return _before_the_fixed(xp, free, 1 + xp.zeros_like(inputs["prior_fixed"]))
+
+
+def _before_the_fixed(xp: Maths, free: Tensor, fixed: Tensor) -> Tensor:
     if xp is NUMPY:
         fixed = np.broadcast_to(fixed, (*free.shape[:-1], len(fixed)))
     return xp.concatenate([free, fixed], axis=-1)
@@ -303,7 +311,9 @@ def at_position(
         scores = (information * inputs["rough_score"] + xp.sqrt(1 + information) * scores) / (1 + information)
         log_jacobian = -0.5 * xp.log1p(information).sum(axis=-1)
         values = taken("block_", parameter_vector(xp, scores, inputs))
-    values, latent_jacobian = density.unstandardise(xp, values, taken("latent_", position[..., free:]), data)
+    signs = taken("block_", _signs(xp, scores, inputs))
+    standard = density.with_signs(taken("latent_", position[..., free:]), signs, data)
+    values, latent_jacobian = density.unstandardise(xp, values, standard, data)
     if (shifts := density.rough_shifts(xp, values, data)) is not None:
         slope = inputs["rough_slope"]
         scores = scores + xp.where(

@@ -66,9 +66,14 @@ def parameters_for(values: Tensors, rates: Tensor, gaps: InterEventTimes) -> Ten
     return {key: values[key][..., gaps.candidate] for key in SHAPE_BLOCKS} | {"rate": rates[..., gaps.unit]}
 
 
+def machine_spread(values: Tensors, data: RamData) -> Tensor:
+    """By score."""
+    return values["spread"][..., data.score_process]
+
+
 def machine_location_scale(xp: Maths, values: Tensors, data: RamData) -> tuple[Tensor, Tensor]:
     """Roughly each machine's score, from its prior and its own count."""
-    spread, count = values["spread"][..., data.score_process], data.score_events
+    spread, count = machine_spread(values, data), data.score_events
     growth = xp.where(data.has_trend > 0, values["shape"][..., data.components.candidate[:, 0]], 1.0)
     mean_rate = base_rate(xp, values) / growth
     excess = data.rough_log_rate - xp.log(mean_rate)[..., data.score_process] + spread**2 / 2
@@ -77,7 +82,7 @@ def machine_location_scale(xp: Maths, values: Tensors, data: RamData) -> tuple[T
 
 def rate_variances(xp: Maths, values: Tensors, data: RamData) -> Tensor:
     """By process: roughly that of a fleet's log rate. The more its machines differ, the less they tell of it."""
-    spread, count = values["spread"][..., data.score_process], data.score_events
+    spread, count = machine_spread(values, data), data.score_events
     information = xp.sum_by(count / (1 + count * spread**2), data.score_process, 0.0 * data.has_trend)
     return 1 / (information + 1e-9)
 
@@ -122,7 +127,7 @@ def sum_out_families(
 class RamDensity(Density[RamData]):
     @property
     def latents(self) -> Sequence[Latent[RamData]]:
-        return [Latent.standard_normal("machine_score", "unit", machine_location_scale)]
+        return [Latent.standard_normal("machine_score", "unit", machine_location_scale, machine_spread)]
 
     def rough_variances(self, xp: Maths, values: Tensors, data: RamData) -> Tensor:
         return rate_variances(xp, values, data)

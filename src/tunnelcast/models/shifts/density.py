@@ -18,6 +18,7 @@ from tunnelcast.models.ram.density import (
     RamDensity,
     base_rate,
     machine_location_scale,
+    machine_spread,
     rate_variances,
 )
 from tunnelcast.models.shifts.location_scale import SufficientStatistics
@@ -210,7 +211,10 @@ class ShiftDensity(Density[ShiftData]):
         def of_machines(xp: Maths, values: Tensors, data: ShiftData) -> tuple[Tensor, Tensor]:
             return machine_location_scale(xp, values, data.times)
 
-        latents = [Latent.standard_normal("machine_score", "unit", of_machines)]
+        def spread(values: Tensors, data: ShiftData) -> Tensor:
+            return machine_spread(values, data.times)
+
+        latents = [Latent.standard_normal("machine_score", "unit", of_machines, spread)]
         if self.has_walk:
             latents.append(Latent.standard_normal(lasting.SCORE, "change_curve", self._walk_location_scale))
         if self.has_weeks:
