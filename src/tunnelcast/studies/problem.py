@@ -34,6 +34,7 @@ from tunnelcast.studies.ages import check_sides
 from tunnelcast.studies.spec import Spec
 
 FOLDED, PLAIN, FLOORED = -1, 0, 1
+POINTS_AT_ONCE = 500  # A latent's centre can take 0.2 MB for each.
 LEARNT = 0.5  # of its prior's variance: an earlier fit that left a parameter more than this did not inform it
 FARTHEST = 1000.0  # standard deviations from a prior's centre
 
@@ -223,8 +224,12 @@ class Problem:
 
     def unpack(self, positions: Array) -> tuple[Array, Array]:
         """The free parameters' scores, and the latents, at the sampler's positions by (point, dimension)."""
-        scores, values, _ = self._at(positions)
-        return scores, np.concatenate([positions[:, :0], *(values[name] for name in self.model.latent_positions)], -1)
+        parts = []
+        for some in np.array_split(positions, 1 + len(positions) // POINTS_AT_ONCE):
+            scores, values, _ = self._at(some)
+            parts.append(np.concatenate([scores, *(values[name] for name in self.model.latent_positions)], axis=-1))
+        scores, latents = np.split(np.concatenate(parts), [len(self.prior.free)], axis=-1)
+        return scores, latents
 
     def log_density(self, positions: Array) -> Array:
         """What the sampler explores, in NumPy."""
