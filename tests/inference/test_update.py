@@ -214,6 +214,10 @@ def test_light_commands_import_no_sampler(example, saved):
         assert not imported(*arguments)[0] & {"pymc", "nutpie", "pytensor"}
 
 
+def test_a_saved_answer_is_printed_without_loading_a_model(saved):
+    assert "scipy" not in imported("summary", saved, "--json")[0]
+
+
 def test_the_cache_serves_other_data_and_priors_and_mends_itself(example, tmp_path):
     study = shutil.copytree(example("chengdu").parent, tmp_path / "study") / "study.toml"
     study.write_text(study.read_text().replace("[model]", "[model]\ndrift = false"))  # It compiles sooner.
