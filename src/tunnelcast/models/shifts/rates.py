@@ -87,9 +87,14 @@ class WorkRates:
             return np.zeros((len(self), 1, len(self.log.series)))
         weeks_in = (self.track.closes - self.track.opens) / self.log.calendar.week + weeks_on
         still_to_learn = learning_curve(NUMPY, self.values, self.weeks, weeks_in)
+        return (learning_sizes(self.values, self.weeks) * still_to_learn - self._luck_so_far + self._changed)[:, None]
+
+    @cached_property
+    def _luck_so_far(self) -> Array:
+        """By (draw, series): the mean over the log of the weeks' lasting departures."""
+        assert self.weeks is not None
         spell = lasting_scores(NUMPY, self.values, self.weeks, self.weeks.mean_curves)[:, self._last_week(self.weeks)]
-        luck_so_far = self.values["week_sd"] * np.sqrt(self.values["week_persistence"]) * spell
-        return (learning_sizes(self.values, self.weeks) * still_to_learn - luck_so_far + self._changed)[:, None]
+        return self.values["week_sd"] * np.sqrt(self.values["week_persistence"]) * spell
 
     @cached_property
     def _changed(self) -> Array | float:
