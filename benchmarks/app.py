@@ -67,7 +67,7 @@ def main(folder: Path) -> None:
     print(f"The baseline takes {baseline:.1f} s ({min(baselines):.1f} to {max(baselines):.1f}).")
     middles = ((name, statistics.median(times), most) for name, times, most in found)
     rows = ([name, f"{middle:.2f}", judged(middle / baseline, most), most] for name, middle, most in middles)
-    print_table(["Work", "Seconds", "Ratio", "Target"], rows)
+    print_table(["Work", "Seconds", "Ratio", "Target"], rows, "app")
 
 
 if __name__ == "__main__":
