@@ -52,7 +52,8 @@ def sample(
             traced = Ridges.traced(native.under(coordinates), coordinates, leaders[:MOST_RIDGES])
             straight = learn_coordinates(native, first, traced, positions)
             allowed = MOST_HARM * misfit_of(native, coordinates, ridges, positions)
-            if misfit_of(native, straight, traced, positions) < allowed:
+            has_learnt = straight is not first  # Those are centred on the real peak, far from the straightened one.
+            if has_learnt and misfit_of(native, straight, traced, positions) < allowed:
                 coordinates, ridges = straight, traced
         stepping = stepping_for(native.under(coordinates, ridges))
     rest = replace(chains, tune=chains.tune - spent)
@@ -72,7 +73,7 @@ def pilot_positions(native: NativeDensity, first: Coordinates, chains: Chains, l
 
 
 def learn_coordinates(native: NativeDensity, first: Coordinates, ridges: Ridges, positions: Array) -> Coordinates:
-    """Better ones than the `first`, from the pilot's `positions` once they are straightened."""
+    """Better ones than the `first`, from the pilot's `positions` once they are straightened; or else the `first`."""
     points, rough = first.point(positions - ridges.shift(positions)), native.under(first, ridges)
     return first.refined(points, np.array([rough(point)[1] for point in points]))
 
