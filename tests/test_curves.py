@@ -11,6 +11,8 @@ import pytest
 import tunnelcast as tc
 from tests.support import ROOT, covers
 from tunnelcast.core.seeds import Seeds
+from tunnelcast.reports.text.common import DASH
+from tunnelcast.reports.text.curves import curve_tables
 from validation import simulators
 
 KINDS = ("gamma", "wear")
@@ -49,6 +51,20 @@ def test_settlement_gets_its_final_value_and_the_day_from_which_it_is_stable(kin
         assert items[number]["final"]["median"] == pytest.approx(FINALS[number], abs=0.3)
         stable = SETTLING * np.log(-FINALS[number] / SETTLING / 0.1)
         assert items[number]["stable_from"]["median"] == pytest.approx(stable, abs=2.5)
+
+
+@pytest.mark.parametrize(
+    ("of_all", "of_each", "shown"),
+    [(0.3, [0.9, 0.6], 2), (0.2, [0.9, 0.4], 1), (0.1, [0.4, 0.4], 0), (0.6, None, 2), (0.4, None, 0)],
+)
+def test_a_final_reading_is_shown_for_each_curve_that_is_likely_to_level_off(of_all, of_each, shown):
+    document = settled("wear").summary()
+    items = [{key: item[key] for key in ("item", "final")} for item in document["results"]["items"][:2]]
+    if of_each:  # Earlier fits have none.
+        items = [item | {"levels_off": chance} for item, chance in zip(items, of_each, strict=True)]
+    tables = curve_tables(document | {"results": {"levels_off": of_all, "items": items}})
+    assert len(tables) == bool(shown)
+    assert sum(final != DASH for table in tables for _, final in table.rows) == shown
 
 
 @pytest.mark.parametrize("kind", KINDS)

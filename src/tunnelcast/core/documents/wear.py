@@ -17,7 +17,7 @@ class Trigger[Q](TypedDict):
 class ItemCurve[Q](TypedDict):
     final: NotRequired[Q]  # The reading at which it levels off, in those futures in which it does
     levels_off: NotRequired[float]  # The chance that it does
-    stable_from: NotRequired[Q]  # From this age it keeps under `[results] stable_rate`, for as long again
+    stable_from: NotRequired[Q]  # From this age it keeps under `[results] stable_rate` as long again. Null is never.
 
 
 class Lives[Q](TypedDict):

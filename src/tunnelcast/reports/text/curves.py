@@ -20,6 +20,7 @@ from tunnelcast.reports.numbers import (
     titled,
     with_unit,
 )
+from tunnelcast.reports.text.common import DASH
 
 LIKELY = 0.5  # A final reading is shown only for curves that are likelier than not to level off.
 STAGES = (
@@ -57,7 +58,7 @@ def curve_sentences(document: Summary[Any]) -> list[str]:
     if found.get("levels_off", 0) > LIKELY:
         final = estimate(found["final"], units.get("reading", ""))
         said.append(
-            f"The chance that the curves level off is {percent_words(found['levels_off'])}: a new one at {final}."
+            f"The chance that all the curves level off is {percent_words(found['levels_off'])}: a new one at {final}."
         )
     for last in _latest_first([item for item in found.get("items", []) if "stable_from" in item])[:1]:
         age = estimate(last["stable_from"], units.get("age", ""))
@@ -70,7 +71,7 @@ def curve_tables(document: Summary[Any]) -> list[Block]:
     if "triggers" in found:
         tables.append(_triggers(document))
     items = found.get("items", [])
-    if items and ("stable_from" in items[0] or found.get("levels_off", 0) > LIKELY):
+    if any("stable_from" in item or _is_likely_to_level_off(item, document) for item in items):
         tables.append(_settling(document, items))
     return tables
 
@@ -93,14 +94,21 @@ def _triggers(document: Summary[Any]) -> Table:
     return Table("Trigger levels", header, rows, f"With {interval_words(document)} intervals, if nothing is done.")
 
 
+def _is_likely_to_level_off(item: dict[str, Any], document: Summary[Any]) -> bool:
+    """Earlier fits saved only the chance that all do."""
+    return bool(item.get("levels_off", document["results"].get("levels_off", 0)) > LIKELY)
+
+
 def _settling(document: Summary[Any], items: list[dict[str, Any]]) -> Table:
-    units, of_all = document["units"], document["results"]["levels_off"]
-    of_each = min(item.get("levels_off", of_all) for item in items)  # Earlier fits saved only the chance of all.
-    columns, note = {}, f"The chance that all the curves level off is {percent_words(of_all)}."
-    if of_each > LIKELY:
-        columns["final"] = titled("Final reading", units.get("reading", ""))
-        note += f" A final reading is for when its curve does, which has a chance of at least {percent_words(of_each)}."
+    units, columns = document["units"], dict[str, list[str | Cell]]()
+    note = f"The chance that all the curves level off is {percent_words(document['results']['levels_off'])}."
     if "stable_from" in items[0]:
-        items, columns["stable_from"] = _latest_first(items), titled("Stable from age", units.get("age", ""))
-    rows: list[list[str | Cell]] = [[_name(item, document), *(cell(item[key]) for key in columns)] for item in items]
-    return Table("Where each curve ends", ["Item", *columns.values()], rows, note, most=10)
+        items = _latest_first(items)
+    if any(_is_likely_to_level_off(item, document) for item in items):
+        finals = [cell(item["final"]) if _is_likely_to_level_off(item, document) else DASH for item in items]
+        columns[titled("Final reading", units.get("reading", ""))] = finals
+        note += " A final reading is for when its curve does, and is given where that is likelier than not."
+    if "stable_from" in items[0]:
+        columns[titled("Stable from age", units.get("age", ""))] = [cell(item["stable_from"]) for item in items]
+    rows = [[_name(item, document), *cells] for item, *cells in zip(items, *columns.values(), strict=True)]
+    return Table("Where each curve ends", ["Item", *columns], rows, note, most=10)
