@@ -11,6 +11,7 @@ import pandas as pd
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError, listing
 from tunnelcast.core.findings import Code, Finding
+from tunnelcast.core.memory import remembered
 from tunnelcast.data.table import BOOKKEEPING, MACHINE, ORDER, ROW, SOURCE
 from tunnelcast.models.covariates.effect_flags import confounded_flags
 from tunnelcast.models.covariates.effects import role_of
@@ -205,4 +206,5 @@ def _fitted_alone(
     if in_order:
         rows, units = rows.assign(**{ORDER: places}), {ORDER: "step"}
         options = options.model_copy(update={"step": 1.0, "direction": "rising", "any_shape": True} | PLAIN)
-    return maximise(build(Inputs(rows.dropna(), options, LimitStateResultOptions(), units)))
+    inputs = Inputs(rows.dropna(), options, LimitStateResultOptions(), units)
+    return remembered(lambda: maximise(build(inputs)), "one variable", family, in_order, rows.to_numpy(dtype=float))

@@ -10,6 +10,7 @@ from scipy import optimize, special, stats
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.findings import Code
+from tunnelcast.core.memory import remembered
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.families import TIMES
 from tunnelcast.models.ram.kijima import KIJIMAS, Chains, virtual_ages
@@ -92,14 +93,17 @@ class Flow:
                 censored = times.hazard(NUMPY, tried, age[~is_ended], length[~is_ended]).sum()
             return np.nan_to_num(censored - ended, nan=1e300)
 
-        best = optimize.minimize(
-            loss,
-            np.zeros(len(free)),
-            method="Nelder-Mead",
-            bounds=[(-12, 12)] * len(free),
-            options={"initial_simplex": np.eye(len(free) + 1, len(free)) / 2, "xatol": 1e-6},
-        )
-        return parameters(best.x), -best.fun
+        def search() -> tuple[dict[str, float], float]:
+            best = optimize.minimize(
+                loss,
+                np.zeros(len(free)),
+                method="Nelder-Mead",
+                bounds=[(-12, 12)] * len(free),
+                options={"initial_simplex": np.eye(len(free) + 1, len(free)) / 2, "xatol": 1e-6},
+            )
+            return parameters(best.x), -best.fun
+
+        return remembered(search, "one process", family, start, begin, length, events, chains)
 
     @cached_property
     def renewals(self) -> dict[str, dict[str, Any]]:
