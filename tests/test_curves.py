@@ -64,7 +64,7 @@ def test_a_final_reading_is_shown_for_each_curve_that_is_likely_to_level_off(of_
         items = [item | {"levels_off": chance} for item, chance in zip(items, of_each, strict=True)]
     tables = curve_tables(document | {"results": {"levels_off": of_all, "items": items}})
     assert len(tables) == bool(shown)
-    assert sum(final != DASH for table in tables for _, final in table.rows) == shown
+    assert [final != DASH for table in tables for _, final in table.rows] == [True] * shown
 
 
 @pytest.mark.parametrize("kind", KINDS)

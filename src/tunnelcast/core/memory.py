@@ -1,4 +1,4 @@
-"""Small results of slow searches, kept by their data. A model is built again for each question, and needs them again."""
+"""Small results of slow searches, kept by their data. Each question builds its model, and needs them again."""
 
 import copy
 import hashlib

@@ -52,7 +52,7 @@ def sample(
             traced = Ridges.traced(native.under(coordinates), coordinates, leaders[:MOST_RIDGES])
             straight = learn_coordinates(native, first, traced, positions)
             allowed = MOST_HARM * misfit_of(native, coordinates, ridges, positions)
-            has_learnt = straight is not first  # Those are centred on the real peak, far from the straightened one.
+            has_learnt = straight is not first  # The `first` lie about the real peak, not the straightened one.
             if has_learnt and misfit_of(native, straight, traced, positions) < allowed:
                 coordinates, ridges = straight, traced
         stepping = stepping_for(native.under(coordinates, ridges))

@@ -197,5 +197,6 @@ def add_curve_answers(
     results["final"] = curves.if_it_levels_off(final, worst, "a new item")
     for entry, columns in entries:
         entry.update(curves.of_item(columns))
-    is_asked = options.stable_rate or options.triggers or curves.levels_off.mean(axis=0).max() > 0.5
-    return curves.fans(options.interval) if is_asked else xr.Dataset()
+    is_any_likely_to_level_off = curves.levels_off.mean(axis=0).max() > 0.5
+    has_fans = options.stable_rate or options.triggers or is_any_likely_to_level_off
+    return curves.fans(options.interval) if has_fans else xr.Dataset()

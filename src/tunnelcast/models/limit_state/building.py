@@ -207,4 +207,4 @@ def _fitted_alone(
         rows, units = rows.assign(**{ORDER: places}), {ORDER: "step"}
         options = options.model_copy(update={"step": 1.0, "direction": "rising", "any_shape": True} | PLAIN)
     inputs = Inputs(rows.dropna(), options, LimitStateResultOptions(), units)
-    return remembered(lambda: maximise(build(inputs)), "one variable", family, in_order, rows.to_numpy(dtype=float))
+    return remembered(lambda: maximise(build(inputs)), "one variable", options, units, rows.to_numpy(dtype=float))

@@ -57,9 +57,8 @@ def curve_sentences(document: Summary[Any]) -> list[str]:
             )
     if found.get("levels_off", 0) > LIKELY:
         final = estimate(found["final"], units.get("reading", ""))
-        said.append(
-            f"The chance that all the curves level off is {percent_words(found['levels_off'])}: a new one at {final}."
-        )
+        of_all = percent_words(found["levels_off"])
+        said.append(f"The chance that all the curves level off is {of_all}. A new one that does so ends at {final}.")
     for last in _latest_first([item for item in found.get("items", []) if "stable_from" in item])[:1]:
         age = estimate(last["stable_from"], units.get("age", ""))
         said.append(f"The last item to be stable is {_name(last, document)}, from age {age}.")
@@ -104,6 +103,8 @@ def _settling(document: Summary[Any], items: list[dict[str, Any]]) -> Table:
     note = f"The chance that all the curves level off is {percent_words(document['results']['levels_off'])}."
     if "stable_from" in items[0]:
         items = _latest_first(items)
+    else:
+        items = [item for item in items if _is_likely_to_level_off(item, document)]
     if any(_is_likely_to_level_off(item, document) for item in items):
         finals = [cell(item["final"]) if _is_likely_to_level_off(item, document) else DASH for item in items]
         columns[titled("Final reading", units.get("reading", ""))] = finals
