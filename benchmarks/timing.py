@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -48,7 +49,7 @@ def own_caches(folder: Path) -> dict[str, str]:
     """An environment in which every compiler keeps its work in `folder`."""
     return {
         "TUNNELCAST_CACHE": str(folder / "tunnelcast"),
-        "PYTENSOR_FLAGS": f"base_compiledir={folder / 'pytensor'}",
+        "PYTENSOR_FLAGS": f"base_compiledir={shlex.quote(str(folder / 'pytensor'))}",
         "JAX_COMPILATION_CACHE_DIR": str(folder / "jax"),
     }
 
