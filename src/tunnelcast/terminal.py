@@ -4,7 +4,6 @@ import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from tunnelcast.core.documents.commands import Command, Summary
@@ -12,20 +11,13 @@ from tunnelcast.core.errors import InputError
 from tunnelcast.core.findings import Action
 from tunnelcast.reports.cautions import notes
 from tunnelcast.reports.content import Block, Paragraph
+from tunnelcast.reports.project import front
 from tunnelcast.reports.render import terminal
 from tunnelcast.reports.summary import plan_summary, summary
 from tunnelcast.reports.text import common, comparison, network, updates
 
 if TYPE_CHECKING:
     from tunnelcast.fit import Fit
-
-
-def _front() -> ModuleType:
-    """A project's words load the models, which would take `summary` over twice as long."""
-    from tunnelcast.reports.project import front
-
-    return front
-
 
 IN_WORDS: dict[Command, Callable[[Any], list[Block]]] = {
     "check": common.check_summary,
@@ -34,8 +26,8 @@ IN_WORDS: dict[Command, Callable[[Any], list[Block]]] = {
     "backtest": updates.backtest_summary,
     "compare": comparison.comparison,
     "network": network.network_summary,
-    "project": lambda document: _front().check_summary(document),
-    "review": lambda document: _front().review_summary(document),
+    "project": front.check_summary,
+    "review": front.review_summary,
 }
 
 

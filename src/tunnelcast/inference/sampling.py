@@ -22,7 +22,7 @@ from tunnelcast.studies.spec import Sampler
 LATENTS_DIAGNOSED = 40
 ROWS_AT_ONCE = 30_000  # draws × rows of the table
 STRUGGLING = 1.05  # R-hat. A nearer miss gets its second try, whatever the data look like.
-CAREFUL_ACCEPTANCE = 0.997  # for the second try, whose steps are then about a third as long
+CAREFUL_ACCEPTANCE = 0.997  # for the second try, whose steps are then under half as long
 STOPPED_EARLY = "The fit did not settle, and was stopped early, since the data look misread. Mend them first."
 THROUGH_PYMC = "Sampling through PyMC. It compiles the model first, and a large one needs several minutes."
 NO_RUNTIME = (
