@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from enum import StrEnum
+from typing import TYPE_CHECKING
 
-from tunnelcast.decisions.stop_rule import StopRule
+if TYPE_CHECKING:  # It loads the models, and a saved answer is printed without them.
+    from tunnelcast.decisions.stop_rule import StopRule
 
 STEP = 1.5  # the factor by which an option changes the interval or the margin
 
@@ -18,7 +20,7 @@ class Option(StrEnum):
     LATER = "change-later"
 
 
-def options_beside(rule: StopRule) -> dict[Option, StopRule]:
+def options_beside(rule: "StopRule") -> dict[Option, "StopRule"]:
     def every(factor: float) -> float | dict[str, float]:
         if isinstance(rule.every, Mapping):
             return {label: factor * each for label, each in rule.every.items()}
