@@ -51,6 +51,7 @@ def timings(user: User, name: str) -> Iterator[tuple[str, list[float], float]]:
         user.fill({field: value.format(turn)})
         asked.append(seconds(partial(user.press, "Answer again")))
     yield f"A changed criterion, {name}", asked, QUESTION
+    yield f"The first such change, {name}", asked[:1], QUESTION
 
 
 def main(folder: Path) -> None:

@@ -235,7 +235,8 @@ def test_a_trend_may_not_pass_on_a_gain_that_the_log_has_not_shown(least, reason
     frame = pd.DataFrame({"uptime": np.repeat([3.0, 30.0], [10, 20]), "repair_time": 3.0})
     asked = {"acceptance": {"min_availability": least}}
     model = tc.Study.from_frame(frame, model={"kind": "ram", "failures": "power-law"}, results=asked)._problem.model
-    assert [each.code for each in against_the_later_log(model.fleet, Acceptance("", "", 0.5))] == reasons
+    found = against_the_later_log(model.fleet, model.inputs.result_options.acceptance, Acceptance("", "", 0.5))
+    assert [each.code for each in found] == reasons
 
 
 STEP = np.r_[np.random.default_rng(0).uniform(1, 2, 10), np.random.default_rng(1).uniform(30, 60, 20)]

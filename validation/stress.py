@@ -27,7 +27,7 @@ def replicate(job: tuple[str, int]) -> dict[str, float]:
     frame, outcome = simulate(rng)
     problem = tc.Study.from_frame(frame, model=model, sampler=SAMPLER | {"seed": job[1]})._problem
     draws = sample_once(problem, problem.spec.tables.sampler, RunOptions(progress=False, cores=1)).draws(problem)
-    found = problem.model.outcome(problem.model.futures(draws, Scenario(), Seeds.drawn(rng)))
+    found = problem.model.outcome_of(draws, Scenario(), Seeds.drawn(rng))
     samples = found.headlines[0].samples
     share = rank(samples, outcome, rng)
     doubts = only(DOUBT, [*problem.model.findings, *found.findings])

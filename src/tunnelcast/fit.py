@@ -14,7 +14,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from tunnelcast.core.documents.commands import Summary, Update
-from tunnelcast.core.errors import InputError, listing, nearest
+from tunnelcast.core.errors import InputError, listing
 from tunnelcast.core.findings import Action, Finding, note
 from tunnelcast.core.progress import Watcher, watched
 from tunnelcast.data.tables.merge import Mode
@@ -30,16 +30,14 @@ from tunnelcast.reports.reporter import names_in
 from tunnelcast.reports.summary import with_notes
 from tunnelcast.storage import records
 from tunnelcast.studies.differences import differences
-from tunnelcast.studies.spec import SYNTHETIC_PRIORS, Spec, Tables
-from tunnelcast.studies.studyfile import read_tables, route_file, with_programme
+from tunnelcast.studies.questions import OtherStudy
+from tunnelcast.studies.spec import Spec
+from tunnelcast.studies.studyfile import route_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 STATISTICS = ["mean", "median", "lower", "upper"]
-HEADING = ("title", "caveats")
-FITTED = ("model", "priors", "route")
-ASKED = ("results", "programme", "maintenance", "plan", "review")
 
 
 class Fit:
@@ -382,16 +380,16 @@ class Fit:
         mode: Mode = "correct" if correct else "replace" if replace else "append" if append else "add"
         record, route, place, put_off = self._record, None, "", dict[str, Any]()
         if study is not None:
-            tables, place = _tables_of(study)
-            routed = {"route": tables["route"]} if "route" in tables else {}
-            record, asked = record.asking(place, data=tables.get("data", {}), **routed), _questions(tables, place)
-            asked = _with_milestones(asked, record.problem.spec, study, place)
+            other = OtherStudy.of(study)
+            place, routed = other.place, {"route": other.tables["route"]} if "route" in other.tables else {}
+            record = record.asking(place, data=other.tables.get("data", {}), **routed)
+            asked = other.questions(record.problem.spec)
             record.problem.spec.amended(asked, place)  # A misspelt key shows now, not after sampling.
             try:
                 record = record.asking(place, **asked)
             except InputError:  # They may name a machine or a label that only the new rows have.
                 put_off = asked
-            route = route_file(record.problem.spec, _folder_of(study)) if routed else None
+            route = route_file(record.problem.spec, other.folder) if routed else None
         source = data if isinstance(data, pd.DataFrame) else Path(data)
         with watched(progress) as running:
             record, change = update(record, source, mode, running, route)
@@ -418,23 +416,13 @@ class Fit:
         >>> narrower.summary()["interval"]
         0.5
         """
-        (tables, place), spec = _tables_of(study), self._record.problem.spec
-        asked = _with_milestones(_questions(tables, place), spec, study, place)
-        if retitle:
-            asked |= _heading(tables, spec, place)
-        other = spec.amended({key: tables[key] for key in FITTED if key in tables}, place)
-        changed = [
-            key
-            for key in other.options.model_fields_set
-            if getattr(other.options, key) not in ("auto", getattr(spec.options, key, None))
-        ]
-        changed = sorted(changed) + ["priors"] * (other.tables.priors != spec.tables.priors)
-        if changed := changed + ["route"] * ("route" in tables and self._has_other_route(other, _folder_of(study))):
-            ignored = (
-                f"{place} differs from the fit in {listing(changed)}. That is ignored here: fit it again to apply it."
-            )
-            asked["caveats"] = [*asked.get("caveats", spec.tables.caveats), ignored]
-        return Fit(self._record.asking(place, **asked))
+        other, problem = OtherStudy.of(study), self._record.problem
+        asked = other.questions(problem.spec) | (other.heading(problem.spec) if retitle else {})
+        if changed := other.beyond_asking(problem):
+            ignored = f"{other.place} differs from the fit in {listing(changed)}. That is ignored here: "
+            caveats = asked.get("caveats", problem.spec.tables.caveats)
+            asked["caveats"] = [*caveats, f"{ignored}fit it again to apply it."]
+        return Fit(self._record.asking(other.place, **asked))
 
     def differences(self, study: str | Path) -> list[str]:
         """Say where a study file has been changed in a way that `asking` cannot follow. Its data are not read.
@@ -454,19 +442,8 @@ class Fit:
         >>> fit.differences("chengdu/study.toml")
         []
         """
-        return differences(self._record.problem, Spec.parse(*_tables_of(study)))
-
-    def _has_other_route(self, other: Spec, folder: Path) -> bool:
-        problem = self._record.problem
-        if problem.table.route is None or other.tables.route != problem.spec.tables.route:
-            return True
-        # The fit carries its route, so a study whose file is not at hand asks about that.
-        if not (other.tables.route and (folder / other.tables.route.file).is_file()):
-            return False
-        read = route_file(problem.spec, folder)
-        return not problem.table.route.is_like(
-            read.along(other.tables.data, problem.table.route.direction) if read else None
-        )
+        other = OtherStudy.of(study)
+        return differences(self._record.problem, Spec.parse(other.tables, other.place))
 
     def plan(self) -> dict[str, Any]:
         """Find the best maintenance policy, the next intervention or the what-ifs, as the study asks.
@@ -574,38 +551,6 @@ def report(
     for remark in remarks:
         warnings.warn(remark, stacklevel=2)
     return written
-
-
-def _tables_of(study: str | Path | Mapping[str, Any]) -> tuple[Mapping[str, Any], str]:
-    return (study, "study") if isinstance(study, Mapping) else (read_tables(Path(study)), Path(study).name)
-
-
-def _questions(tables: Mapping[str, Any], place: str) -> dict[str, Any]:
-    if unknown := [key for key in tables if key not in Tables.model_fields]:
-        raise InputError(f"{place}: '{unknown[0]}' is not a key here. {nearest(unknown[0], Tables.model_fields)}")
-    return {key: tables[key] for key in ASKED if key in tables}
-
-
-def _heading(tables: Mapping[str, Any], spec: Spec, place: str) -> dict[str, Any]:
-    """The study's title and caveats. A caveat that came with the fit's priors stays."""
-    stated = {key: tables.get(key, Tables.model_fields[key].get_default(call_default_factory=True)) for key in HEADING}
-    given = spec.amended(stated, place).tables
-    inherited = [text for text in spec.tables.caveats if text == SYNTHETIC_PRIORS and text not in given.caveats]
-    return {"title": given.title, "caveats": [*given.caveats, *inherited]}
-
-
-def _with_milestones(
-    asked: dict[str, Any], spec: Spec, study: str | Path | Mapping[str, Any], place: str
-) -> dict[str, Any]:
-    """The questions, with any [programme] read from its file."""
-    if "programme" not in asked:
-        return asked
-    read = with_programme(spec.amended({"programme": asked["programme"]}, place), _folder_of(study))
-    return asked | {"programme": read.stated["programme"]}
-
-
-def _folder_of(study: str | Path | Mapping[str, Any]) -> Path:
-    return Path() if isinstance(study, Mapping) else Path(study).parent
 
 
 def _labelled(nested: Mapping[str, Any], axes: Sequence[str]) -> xr.DataArray:

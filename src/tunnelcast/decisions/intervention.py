@@ -1,6 +1,5 @@
 """The plan for a worn machine: the next intervention, the chance of a distance, and what-ifs without a refit."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -143,7 +142,7 @@ def _usual_what_ifs(system: WearSystem) -> list[WhatIf]:
     ]
 
 
-def _lives(futures: SystemFutures[Any], levels: Sequence[float]) -> tuple[Array, Array]:
+def _lives(futures: SystemFutures[Any], levels: tuple[float, ...]) -> tuple[Array, Array]:
     """The system's remaining life for each future, and its life at each reliability level for each draw."""
     lives = futures.lives(levels, BAND_DRAWS * 512)[SYSTEM]
     return futures.remaining(futures.rule)[SYSTEM], quantiles(lives, 1 - np.array(levels), axis=1).T

@@ -29,5 +29,5 @@ def closeness(predictive: Predictive) -> list[Finding]:
 
 def _risk_ratio(predictive: Predictive, seeds: Seeds) -> float:
     model, draws = predictive.problem.model, predictive.posterior.draws(predictive.problem, seeds)
-    acceptance = model.outcome(model.futures(draws, predictive.scenario, seeds)).acceptance
+    acceptance = model.outcome_of(draws, predictive.scenario, seeds).acceptance
     return acceptance.risk_ratio if acceptance else np.inf

@@ -71,7 +71,7 @@ class Record:
     def asking(self, place: str, **tables: Any) -> "Record":
         """The same posterior under other tables of the study, such as [results]."""
         old, new = self.problem.spec, self.problem.spec.amended(tables, place)
-        predictive = replace(self.predictive, problem=replace(self.problem, spec=new))
+        predictive = self.predictive.asking(new)
         before, after = (
             (each.result_options, each.tables.caveats, each.tables.review, each.tables.programme) for each in (old, new)
         )

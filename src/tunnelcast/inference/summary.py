@@ -15,7 +15,6 @@ from tunnelcast.core.errors import listing
 from tunnelcast.core.estimates import as_medians, as_quantities, labels_of
 from tunnelcast.core.findings import CAUTION, DOUBT, NOTE, Code, Finding, note, only
 from tunnelcast.core.quantities import jsonable, quantity
-from tunnelcast.core.seeds import Stream
 from tunnelcast.data.cells.labels import sort_rows
 from tunnelcast.data.table import BOOKKEEPING
 from tunnelcast.inference.closeness import closeness
@@ -139,7 +138,7 @@ def _classical(problem: Problem, chosen: Mapping[str, Any]) -> ClassicalFit:
     if problem.prior.free:
         raise Unavailable("The classical method needs data, or every parameter fixed. Add a [data] table.")
     draw = model.draws(problem.prior.fixed)
-    outcome = model.outcome(model.futures(draw, Scenario(), problem.seeds))
+    outcome = model.outcome_of(draw, Scenario(), problem.seeds)
     return {"parameters": model.named(draw), "results": as_medians(outcome.results)}
 
 
@@ -157,7 +156,7 @@ def summarise(predictive: Predictive, notes: Sequence[str] = ()) -> Summarised:
     """`notes` are those of the last update."""
     problem, posterior, draws, outcome = predictive.problem, predictive.posterior, predictive.draws, predictive.outcome
     model, interval, diagnostics = problem.model, problem.spec.result_options.interval, posterior.diagnostics
-    checks = model.checks(draws, problem.seeds.rng(Stream.CHECKS)) if len(problem.table.frame) else []
+    checks = predictive.simulation.checks
     found = [] if diagnostics["ok"] else [Finding(Code.DIAGNOSTICS, diagnostics["verdict"])]
     if diagnostics.get("backend") == EXTERNAL:
         found.append(OWN_DRAWS)

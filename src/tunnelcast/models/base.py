@@ -7,7 +7,7 @@ Every `Model` can be sampled and predicted from. The other classes are for what 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -22,7 +22,7 @@ from tunnelcast.core.findings import Finding
 from tunnelcast.core.seeds import Seeds
 from tunnelcast.models.density import FAMILY, Density, Draws, Observed, Tensors
 from tunnelcast.models.inputs import Inputs
-from tunnelcast.models.outcomes import Choice, Forecast, Outcome
+from tunnelcast.models.outcomes import Choice, Forecast, Outcome, ResultOptions
 from tunnelcast.models.plain_counts import end_by_age
 from tunnelcast.models.scenario import Scenario
 from tunnelcast.models.stats.checks import Check
@@ -47,6 +47,9 @@ class Model[Data, Futures](ABC):
 
     `choices` is the structure in use, with "auto" settled. `mixtures` has the choices whose families may be averaged,
     and `findings` what reading the data brought to light.
+
+    It is built, and its futures are drawn, without the study's criterion, so that both serve any criterion. That comes
+    with `judged_by`, and only the model's own `inputs` have it: those that its parts hold do not.
     """
 
     variant: ClassVar[str]
@@ -71,7 +74,20 @@ class Model[Data, Futures](ABC):
 
     @abstractmethod
     def outcome(self, futures: Futures) -> Outcome:
-        """The answers to the study's [results]."""
+        """The answers to the study's [results], from `focused` futures, which it leaves as they are."""
+
+    def judged_by(self, asked: ResultOptions) -> Self:
+        """The same model under [results] that differ only in their criterion, and in what they overrule."""
+        asked.check_criterion()
+        return replace(self, inputs=replace(self.inputs, result_options=asked))
+
+    def focused(self, futures: Futures) -> Futures:
+        """The same futures, with any choice or further work that the criterion calls for."""
+        return futures
+
+    def outcome_of(self, draws: Draws, scenario: Scenario, seeds: Seeds) -> Outcome:
+        """From futures that are drawn for it alone."""
+        return self.outcome(self.focused(self.futures(draws, scenario, seeds)))
 
     def data_end(self, machine: str | None = None) -> DataEnd | None:
         """Where the rows end, if there are any: those of the `machine` that an answer is for."""

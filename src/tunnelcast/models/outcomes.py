@@ -33,6 +33,9 @@ class ResultOptions(Section):
         """The columns of the route that these keys name: each one's role, with its header."""
         return {}
 
+    def check_criterion(self) -> None:
+        """Refuse one that the other keys leave unanswerable."""
+
 
 @dataclass(frozen=True)
 class Acceptance:

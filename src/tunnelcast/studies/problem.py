@@ -58,8 +58,37 @@ class Problem:
         """A model may hold closures, which cannot be pickled, so it is built again on the other side."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
+    @property
+    def unjudged(self) -> "Problem":
+        """What does not depend on the criterion is worked out there, once for all the problems that `asking` gives."""
+        return self._other_unjudged or self
+
+    @cached_property
+    def _other_unjudged(self) -> "Problem | None":
+        spec = self.spec.unjudged
+        return None if spec.stated == self.spec.stated else replace(self, spec=spec)
+
+    def asking(self, spec: Spec) -> "Problem":
+        """The same rows and priors under other tables of the study."""
+        asked = replace(self, spec=spec)
+        if spec.unjudged.stated == self.unjudged.spec.stated:
+            vars(asked)["_other_unjudged"] = self.unjudged
+        return asked
+
     @cached_property
     def model(self) -> Model[object, object]:
+        unjudged = self.unjudged._built
+        try:
+            model = unjudged.judged_by(self.spec.result_options)
+        except InputError as error:
+            raise self._placed(error) from None
+        if self.origin is not None:
+            for name in ("results", "plan", "maintenance"):
+                check_sides(getattr(self.spec.tables, name), self.origin, f"{self.spec.place} [{name}]")
+        return model
+
+    @cached_property
+    def _built(self) -> Model[object, object]:
         tables = self.spec.tables
         in_headers = {role: unit for role, header in tables.data.unit_headers.items() if (unit := header_unit(header))}
         if tables.data.order:
@@ -70,13 +99,9 @@ class Problem:
         units, priors = in_headers | tables.data.units, {**self.kept, **tables.priors}
         inputs = Inputs(self.table.frame, options, self.spec.result_options, units, priors, self._site())
         try:
-            model = self.spec.blueprint.build(inputs)
+            return self.spec.blueprint.build(inputs)
         except InputError as error:
             raise self._placed(error) from None
-        if self.origin is not None:
-            for name in ("results", "plan", "maintenance"):
-                check_sides(getattr(tables, name), self.origin, f"{self.spec.place} [{name}]")
-        return model
 
     @cached_property
     def findings(self) -> list[Finding]:
@@ -136,9 +161,14 @@ class Problem:
         is_written = self.table.forms.get("progress") == "chainages"
         return "m" if is_written and data.metres_per_age is None else data.age_unit or ""
 
-    @cached_property
+    @property
     def prior(self) -> JointPrior:
-        model = self.model
+        _ = self.model  # A fault in the study shows before one in its priors.
+        return self.unjudged._prior
+
+    @cached_property
+    def _prior(self) -> JointPrior:
+        model = self._built
         try:
             return JointPrior.resolve(model.parameters, self.spec.tables.priors, self.kept, self.carried)
         except InputError as error:

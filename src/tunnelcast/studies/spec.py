@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from tunnelcast.core.errors import InputError
+from tunnelcast.core.findings import Code
 from tunnelcast.core.kinds import KINDS
 from tunnelcast.core.schema import Probability, Section, choose, one_of, validate
 from tunnelcast.data.origin import Origin
@@ -222,6 +223,17 @@ class Spec:
     def stated(self) -> dict[str, Any]:
         """The study as plain data, with only the keys that it gave."""
         return self.tables.model_dump(mode="json", by_alias=True, exclude_unset=True)
+
+    @property
+    def unjudged(self) -> "Spec":
+        """Without the criterion, the plans and the words for the reader. No model or future depends on them."""
+        overruled = (Code.SLIP.value,) * (Code.SLIP in self.result_options.overrule)  # That one tells about the data.
+        options = self.result_options.model_copy(update={"acceptance": None, "overrule": overruled})
+        results = {key: each for key, each in self.tables.results.items() if key not in ("acceptance", "overrule")}
+        if overruled:
+            results["overrule"] = list(overruled)
+        blank: dict[str, Any] = {"title": "", "caveats": [], "plan": {}, "maintenance": None, "review": Review()}
+        return replace(self, tables=self.tables.model_copy(update=blank | {"results": results}), result_options=options)
 
     def replacing(self, **tables: Any) -> "Spec":
         return Spec.restored(self.stated | tables, self.place)

@@ -73,7 +73,7 @@ from tunnelcast.models.stats.averaging import components_of, settled_choice
 from tunnelcast.models.stats.checks import Check
 from tunnelcast.models.stats.maths import NUMPY, Maths
 from tunnelcast.models.wear.drive import Drive, WearStream
-from tunnelcast.models.wear.fleet import FleetFutures
+from tunnelcast.models.wear.fleet import FleetFutures, chosen_machine
 from tunnelcast.models.wear.ground import SCATTER
 from tunnelcast.models.wear.options import WearInputs
 from tunnelcast.models.wear.results import wear_outcome
@@ -184,6 +184,9 @@ class Cutters(
     def futures(self, draws: Draws[CutterName], scenario: Scenario, seeds: Seeds) -> CutterFleet:
         machines = self.machines(draws, scenario, Seeds.drawn(seeds.rng(Stream.FUTURES)))
         return self.system.fleet(machines, draws, scenario)
+
+    def focused(self, futures: CutterFleet) -> CutterFleet:
+        return replace(futures, chosen=chosen_machine(futures.machines, self.inputs.result_options))
 
     def outcome(self, futures: CutterFleet) -> Outcome:
         outcome = wear_outcome(futures, self.inputs, *cutter_results(futures, self.inputs, self.breaks))

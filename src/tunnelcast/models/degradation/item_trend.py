@@ -153,7 +153,12 @@ class OwnRates:
 
     def change(self, usual: Array) -> Array:
         """The item's, from the first step's beginning until a usual item has made this one."""
-        return np.sum([rate * (np.clip(usual, begin, end) - begin) for begin, end, rate in self._steps()], axis=0)
+        total = np.zeros(np.broadcast_shapes(np.shape(usual), self.begins.shape[1:], self.multiplier.shape[1:]))
+        for begin, end, rate in self._steps():
+            if (usual <= begin).all():  # The later steps begin later still.
+                break
+            total += rate * (np.minimum(np.maximum(usual, begin), end) - begin)
+        return total
 
     def until(self, since: Array, change: Array) -> Array:
         """The further usual change, from `since` on, over which the item makes this `change`. It never goes back."""

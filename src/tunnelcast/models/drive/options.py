@@ -63,6 +63,10 @@ class Deadline(Section):
     probability: Probability = 0.9
     """With a chance of at least."""
 
+    def check_finish(self, finish: object) -> None:
+        if self.by and finish is None:
+            raise InputError("[results] acceptance.by: give the last ring or chainage as finish under [results].")
+
     @field_validator("by", mode="before")
     @classmethod
     def _no_number(cls, given: Any) -> Any:

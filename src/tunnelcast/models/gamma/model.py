@@ -151,7 +151,9 @@ class GammaProcess(
         return posterior_checks(self.terms.surveys, self.density, self.data, draws.spread(DRAWS), rng)
 
     def futures(self, draws: Draws[GammaName], scenario: Scenario, seeds: Seeds) -> RingFutures:
-        futures = RingFutures.of(self.terms.surveys, self.rings, draws, scenario, seeds)
+        return RingFutures.of(self.terms.surveys, self.rings, draws, scenario, seeds)
+
+    def focused(self, futures: RingFutures) -> RingFutures:
         return futures.refined(self.inputs.result_options.acceptance)
 
     def with_drift_ahead(self, draws: Draws[GammaName], rng: np.random.Generator) -> Draws[GammaName]:

@@ -25,7 +25,7 @@ from tunnelcast.models.degradation.lives import (
 from tunnelcast.models.degradation.paths import SYSTEM
 from tunnelcast.models.gamma.futures import Population, RingFutures
 from tunnelcast.models.gamma.held_out import predicted
-from tunnelcast.models.gamma.options import GammaResultOptions
+from tunnelcast.models.gamma.options import GammaInputs, GammaResultOptions
 from tunnelcast.models.gamma.rings import Rings
 from tunnelcast.models.gamma.rivals import as_power_law, named_rival_doubts
 from tunnelcast.models.gamma.states import States
@@ -38,7 +38,7 @@ def gamma_outcome(
     terms: GammaTerms, model: Model[Any, Any], futures: RingFutures
 ) -> tuple[GammaResults[Estimate], Outcome]:
     """The results, and the outcome that has them."""
-    inputs, rings, now, rng = terms.readings.inputs, futures.rings, futures.now, futures.further_rng()
+    inputs, rings, now, rng = model.inputs, futures.rings, futures.now, futures.further_rng()
     result_options, unit, has_data = inputs.result_options, inputs.units.get("age", ""), len(terms.surveys.items) > 0
     states = States(rings, terms.readings.service_levels, futures.thresholds)
     lives = futures.population.lives(result_options.reliability)
@@ -61,7 +61,7 @@ def gamma_outcome(
         findings += _coverage_flags(rings, futures.ring_ends, terms.surveys, ages_trusted)
     curves = _curves(futures.population, states, lives, now, ages[-1], result_options.interval, rng)
     if len(futures.items) and now:
-        curves = curves.merge(_curve_answers(terms, futures, results))
+        curves = curves.merge(_curve_answers(terms, inputs, futures, results))
     draws = futures.draws.values
     if futures.sampler.density.saturates:  # Its exponent alone does not say how far it has slowed.
         draws = as_power_law(draws, saturates=True)
@@ -84,9 +84,11 @@ def _with_further_runs(outcome: Outcome, futures: RingFutures) -> Outcome:
     return replace(outcome, acceptance=acceptance, findings=[*outcome.findings, told])
 
 
-def _curve_answers(terms: GammaTerms, futures: RingFutures, results: GammaResults[Estimate]) -> xr.Dataset:
+def _curve_answers(
+    terms: GammaTerms, inputs: GammaInputs, futures: RingFutures, results: GammaResults[Estimate]
+) -> xr.Dataset:
     """Added to the `results`. It gives any fans to draw."""
-    inputs, options, rng = terms.readings.inputs, terms.readings.inputs.result_options, futures.further_rng()
+    options, rng = inputs.result_options, futures.further_rng()
     if options.triggers:
         horizon = options.reach or max(options.ages or [2 * futures.now])
         unit, section = inputs.units.get("age", ""), futures.items["item"].to_numpy()

@@ -32,7 +32,7 @@ def named_rival_doubts(
     terms: GammaTerms, model: Model[Any, Any], futures: RingFutures, found: Acceptance | None, rng: np.random.Generator
 ) -> list[Finding]:
     """For a criterion that was `found` to pass."""
-    inputs, surveys, time_shapes = terms.readings.inputs, terms.surveys, terms.time_shapes.families
+    inputs, surveys, time_shapes = model.inputs, terms.surveys, terms.time_shapes.families
     criterion, data, density, draws = (
         inputs.result_options.acceptance,
         model.data,

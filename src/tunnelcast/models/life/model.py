@@ -123,7 +123,7 @@ class Life(
         return life_futures(self.record, self.population(draws.values), seeds)
 
     def outcome(self, futures: LifeFutures) -> Outcome:
-        return life_outcome(futures)
+        return life_outcome(futures, self.inputs.result_options)
 
     def data_end(self, machine: str | None = None) -> DataEnd | None:
         oldest = self.record.rows.nlargest(1, "age", keep="last")

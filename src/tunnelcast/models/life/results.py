@@ -18,6 +18,7 @@ from tunnelcast.models.degradation.paths import SYSTEM
 from tunnelcast.models.density import evenly
 from tunnelcast.models.life.futures import MOST_STEPS, LifeFutures
 from tunnelcast.models.life.nonparametric import share_failed
+from tunnelcast.models.life.options import LifeResultOptions
 from tunnelcast.models.life.population import Population
 from tunnelcast.models.life.record import LifeRecord, against_the_count
 from tunnelcast.models.outcomes import Acceptance, Outcome
@@ -50,9 +51,9 @@ def _b_label(name: str, level: float) -> str:
     return f"B{share} life{f' of {name}' * (name != SYSTEM)}, by which {share}% have failed"
 
 
-def life_outcome(futures: LifeFutures) -> Outcome:
+def life_outcome(futures: LifeFutures, asked: LifeResultOptions) -> Outcome:
     record, population = futures.record, futures.population
-    rows, unit, asked = record.rows, record.unit, record.inputs.result_options
+    rows, unit = record.rows, record.unit
 
     def by_block(by_mode: Array, system: Array, label: str, unit: str = "") -> dict[str, Estimate]:
         modes = zip(record.modes, by_mode.T, strict=True)
@@ -91,9 +92,10 @@ def life_outcome(futures: LifeFutures) -> Outcome:
     life = results["life"][SYSTEM][level_key(nearest_b10)]
     headlines = [life, remaining[SYSTEM], failures[SYSTEM]] if not rows["failed"].all() else [life]
     few = population.spread(min(len(population), DRAWS))
-    findings = [*_cautions(futures, life), *against_the_count(record, few)]
+    findings = [*_cautions(futures, asked, life), *against_the_count(record, few)]
     governing = lasting if record.is_bound else life
-    return Outcome(results, _curves(record, few), headlines, _acceptance(record, lasting.samples), findings, governing)
+    acceptance = _acceptance(record, asked, lasting.samples)
+    return Outcome(results, _curves(record, few), headlines, acceptance, findings, governing)
 
 
 def _items(futures: LifeFutures) -> list[LifeItem[Estimate]]:
@@ -124,9 +126,8 @@ def _items(futures: LifeFutures) -> list[LifeItem[Estimate]]:
     return items
 
 
-def _acceptance(record: LifeRecord, reliability: Array) -> Acceptance | None:
+def _acceptance(record: LifeRecord, asked: LifeResultOptions, reliability: Array) -> Acceptance | None:
     """With no failure the mean is the prior's, so the criterion is judged on the bound."""
-    asked = record.inputs.result_options
     if (criterion := asked.acceptance) is None:
         return None
     chance = float(band(reliability, asked.interval)[0] if record.is_bound else reliability.mean())
@@ -142,8 +143,8 @@ def _acceptance(record: LifeRecord, reliability: Array) -> Acceptance | None:
     )
 
 
-def _cautions(futures: LifeFutures, life: Estimate) -> Iterator[Finding]:
-    record, asked = futures.record, futures.record.inputs.result_options
+def _cautions(futures: LifeFutures, asked: LifeResultOptions, life: Estimate) -> Iterator[Finding]:
+    record = futures.record
     if record.rows.empty:
         return
     if record.is_bound:

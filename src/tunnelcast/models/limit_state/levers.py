@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.documents.limit_state import ToMeet
+from tunnelcast.core.memory import kept
 from tunnelcast.models.covariates.effect_flags import BEYOND
 from tunnelcast.models.limit_state.ahead import POINTS, RowsAhead, any_failure, any_of
 from tunnelcast.models.limit_state.coming import Coming
@@ -27,6 +27,7 @@ SAMPLED_DRAWS = 50
 class Lever:
     """`settings` lead away from the value `now`. `turned` gives the variables in the worst ground at one of them."""
 
+    outlook: Outlook
     name: str
     is_effect: bool
     now: float
@@ -34,45 +35,55 @@ class Lever:
     turned: Callable[[float], Joint]
     ahead: Callable[[float], RowsAhead]
 
+    def first_within(self, cap: Cap, count: int) -> int | None:
+        """By bisection: the first of so many settings at which the risk is within its cap, if the last of them is."""
+        low, high = -1, count - 1
+        if not (count and self._is_within(cap, high)):
+            return None
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (low, middle) if self._is_within(cap, middle) else (middle, high)
+        return high
+
+    def _is_within(self, cap: Cap, number: int) -> bool:
+        if self._failure(number).mean() > (cap.max_failure_probability or np.inf):
+            return False
+        return not cap.max_any_failure or self._any_failure(number) <= cap.max_any_failure
+
+    @kept
+    def _failure(self, number: int) -> Array:
+        """Each draw's probability for one row."""
+        return probabilities(self.turned(self.settings[number]), [self.outlook.event])[0][0]
+
+    @kept
+    def _any_failure(self, number: int) -> float:
+        outlook, failure = self.outlook, self._failure(number)
+        if outlook.state.ground is None:
+            return float(any_of(failure, outlook.count or 1).mean())
+        ahead, firsts = self.ahead(self.settings[number]), np.zeros(1, dtype=int)
+        rng = outlook.seeds.rng(AheadStream.LEVERS)
+        return float(any_failure(ahead, outlook.event, failure[outlook.kept], firsts, rng, POINTS // 8).chance.mean())
+
 
 def to_meet(outlook: Outlook, cap: Cap, units: Mapping[str, str]) -> ToMeet | None:
     """An effect that the crew sets comes first. Then comes the variable that has to move least, for its spread."""
-    few = outlook.state if is_exact(outlook.event) else outlook.state.spread(min(SAMPLED_DRAWS, len(outlook.state)))
-    outlook = replace(outlook, state=few) if few is not outlook.state else outlook
-    found = []
-    for lever in (*_effects(outlook), *_means(outlook)):
-        if (number := _first_within(partial(_ratio, outlook, lever, cap), lever)) is not None:
-            found.append((not lever.is_effect, number, lever))
-    if not found:
-        return None
-    _, number, lever = min(found, key=lambda each: each[:2])
-    value = float(lever.settings[number])
-    unit = units.get(lever.name, "")
-    return {"name": lever.name, "is_effect": lever.is_effect, "now": lever.now, "value": value, "unit": unit}
+    for levers in _levers(outlook):
+        best, most = None, SETTINGS
+        for lever in levers:
+            if (number := lever.first_within(cap, most)) is not None:
+                best, most = lever, number
+        if best:
+            value, unit = float(best.settings[most]), units.get(best.name, "")
+            return {"name": best.name, "is_effect": best.is_effect, "now": best.now, "value": value, "unit": unit}
+    return None
 
 
-def _first_within(ratio: Callable[[float], float], lever: Lever) -> int | None:
-    """By bisection: the first setting at which the risk is within its cap, if the last is."""
-    low, high = -1, len(lever.settings) - 1
-    if ratio(lever.settings[high]) > 1:
-        return None
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if ratio(lever.settings[middle]) > 1 else (low, middle)
-    return high
-
-
-def _ratio(outlook: Outlook, lever: Lever, cap: Cap, setting: float) -> float:
-    """The risk over its cap."""
-    failure = probabilities(lever.turned(setting), [outlook.event])[0][0]
-    ratio = failure.mean() / (cap.max_failure_probability or np.inf)
-    if not cap.max_any_failure or ratio > 1:
-        return float(ratio)
-    if outlook.state.ground is None:
-        return float(any_of(failure, outlook.count or 1).mean() / cap.max_any_failure)
-    rng, firsts = outlook.seeds.rng(AheadStream.LEVERS), np.zeros(1, dtype=int)
-    ahead = any_failure(lever.ahead(setting), outlook.event, failure[outlook.kept], firsts, rng, POINTS // 8)
-    return float(ahead.chance.mean() / cap.max_any_failure)
+@kept
+def _levers(outlook: Outlook) -> tuple[list[Lever], list[Lever]]:
+    """The effects, and the means. They have an outlook of their own."""
+    count = len(outlook.state) if is_exact(outlook.event) else min(SAMPLED_DRAWS, len(outlook.state))
+    own = replace(outlook, state=outlook.state.spread(count))
+    return list(_effects(own)), list(_means(own))
 
 
 def _safer(outlook: Outlook, turned: Callable[[float], Joint], ends: tuple[float, float]) -> float:
@@ -109,7 +120,7 @@ def _mean(outlook: Outlook, index: int, mean: float, sd: float, scaled: Array) -
     end = low if _safer(outlook, turned, (near_low, near_high)) == near_low else high
     if end * mean < 0 < abs(mean) - sd:  # A settlement cannot be turned into a heave.
         end = mean / 10
-    return Lever(outlook.joint.names[index], False, mean, _rounded(mean, end), turned, ahead)
+    return Lever(outlook, outlook.joint.names[index], False, mean, _rounded(mean, end), turned, ahead)
 
 
 def _effects(outlook: Outlook) -> Iterator[Lever]:
@@ -142,7 +153,7 @@ def _effect(outlook: Outlook, name: str) -> Lever:
     slack = BEYOND * (met.max() - met.min())
     ends = max(met.min() - slack, met.min() / 2) if met.min() > 0 else met.min() - slack, met.max() + slack
     now = float(ground.stated.get(name, met[ground.drive.machine == outlook.machine].mean()))
-    return Lever(name, True, now, _rounded(now, _safer(outlook, turned, ends)), turned, ahead)
+    return Lever(outlook, name, True, now, _rounded(now, _safer(outlook, turned, ends)), turned, ahead)
 
 
 def _rounded(now: float, end: float) -> Array:

@@ -29,6 +29,7 @@ from tunnelcast.core.documents.commands import Measure
 from tunnelcast.core.documents.parts import ClassicalFit, DataEnd
 from tunnelcast.core.errors import InputError, listing
 from tunnelcast.core.findings import Finding
+from tunnelcast.core.memory import kept
 from tunnelcast.core.seeds import Seeds, Stream
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.table import MACHINE
@@ -88,6 +89,11 @@ class RowFutures:
     state: LatestState
     seeds: Seeds
 
+    @kept
+    def outlook(self, event: Event, machine: int, count: int | None) -> Outlook:
+        state = self.state.spread(min(len(self.state), EXACT_DRAWS if is_exact(event) else SAMPLED_DRAWS))
+        return Outlook(state, event, machine, count, Seeds.drawn(self.seeds.rng(Stream.FUTURES)))
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LimitState(
@@ -130,8 +136,7 @@ class LimitState(
 
     def outlook(self, futures: RowFutures, machine: int, count: int | None) -> Outlook:
         """Over one machine's next `count` rows."""
-        state = futures.state.spread(min(len(futures.state), EXACT_DRAWS if is_exact(self.event) else SAMPLED_DRAWS))
-        return Outlook(state, self.event, machine, count, Seeds.drawn(futures.seeds.rng(Stream.FUTURES)))
+        return futures.outlook(self.event, machine, count)
 
     def outcome(self, futures: RowFutures) -> Outcome:
         outlooks = [self.outlook(futures, machine, self.inputs.result_options.next) for machine in self.machines_asked]

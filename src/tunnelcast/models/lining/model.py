@@ -132,7 +132,9 @@ class Lining(
         return line_checks(self.line, self.density, self.terms.scale, draws, rng)
 
     def futures(self, draws: Draws[GammaName], scenario: Scenario, seeds: Seeds) -> RingFutures:
-        futures = RingFutures.of(self.terms.surveys, self.rings, draws, scenario, seeds)
+        return RingFutures.of(self.terms.surveys, self.rings, draws, scenario, seeds)
+
+    def focused(self, futures: RingFutures) -> RingFutures:
         return futures.refined(self.inputs.result_options.acceptance)
 
     def with_drift_ahead(self, draws: Draws[GammaName], rng: np.random.Generator) -> Draws[GammaName]:

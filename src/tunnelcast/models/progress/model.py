@@ -165,8 +165,6 @@ def build(inputs: ProgressInputs) -> Progress:
     asked, saved = inputs.result_options, inputs.site.saved_results
     if inputs.frame.empty:
         raise InputError("[data]: a date needs the progress so far. Add the record, even if it has only a few days.")
-    if asked.acceptance and asked.finish is None:
-        raise InputError("[results] acceptance.by: give the last ring or chainage as finish under [results].")
     check_programme(inputs.site, asked.finish)
     _check_origin(inputs)
     drives, ends = Drives.of(inputs), {}

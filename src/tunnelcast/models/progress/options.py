@@ -53,5 +53,9 @@ class ProgressResultOptions(AheadOptions):
     acceptance: DueDate | None = None
     """Criterion."""
 
+    def check_criterion(self) -> None:
+        if self.acceptance:
+            self.acceptance.check_finish(self.finish)
+
 
 type ProgressInputs = Inputs[DriveOptions, ProgressResultOptions]

@@ -1,6 +1,7 @@
 """The machines that a posterior implies, and what happens to them next."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +13,7 @@ from tunnelcast.models.density import Draws, evenly
 from tunnelcast.models.ram.density import base_rate, unit_rates
 from tunnelcast.models.ram.fleet import Fleet
 from tunnelcast.models.ram.machine import SeriesMachine, fitted_processes, machines_of
+from tunnelcast.models.ram.options import Criterion
 from tunnelcast.models.ram.processes import RamBlock, numbered
 from tunnelcast.models.ram.screening import rival_doubts
 from tunnelcast.models.stats.maths import NUMPY
@@ -82,16 +84,22 @@ class RamFutures:
     failures: Mapping[str, Array]  # by subsystem, and for the system
     downtime: Array
     machines: Mapping[str, SeriesMachine]  # in the latest period, where there are several
-    rival_doubts: Sequence[Finding]
+    rng: np.random.Generator  # Only copies of it are drawn from.
 
     @property
     def machine(self) -> SeriesMachine:
         return list(self.periods.values())[-1]
 
+    def rival_doubts(self, criterion: Criterion | None) -> list[Finding]:
+        fleet = self.fleet.fleet
+        if criterion is None or fleet.summarised:
+            return []
+        return rival_doubts(self.machine, criterion, fleet.priors, deepcopy(self.rng))
+
 
 def ram_futures(posterior: FleetDraws, rng: np.random.Generator) -> RamFutures:
     fleet, futures = posterior.fleet, posterior.spread(FUTURES)
-    latest, criterion = fleet.periods[-1], fleet.inputs.result_options.acceptance
+    latest = fleet.periods[-1]
     names = list(fleet.gaps["machine"][fleet.gaps["period"] == latest].unique())
     ahead = futures.machine_ahead(names[0] if len(names) == 1 else None, rng)[latest]
     periods = posterior.reported(rng)
@@ -99,8 +107,7 @@ def ram_futures(posterior: FleetDraws, rng: np.random.Generator) -> RamFutures:
     failures, downtime = ahead.simulate(horizon, rng, {name: each.process.now for name, each in ahead.failures.items()})
     failures[SYSTEM] = np.sum(list(failures.values()), axis=0)
     machines = {name: futures.machine(name, rng)[latest] for name in names} if len(names) > 1 else {}
-    doubts = rival_doubts(periods[latest], criterion, fleet.priors, rng) if criterion and not fleet.summarised else []
-    return RamFutures(futures, periods, horizon, failures, downtime, machines, doubts)
+    return RamFutures(futures, periods, horizon, failures, downtime, machines, deepcopy(rng))
 
 
 def _usual_horizon(machine: SeriesMachine) -> float:

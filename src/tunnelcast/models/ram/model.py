@@ -90,21 +90,21 @@ class Ram(
         return ram_futures(FleetDraws(self.fleet, draws), seeds.rng(Stream.FUTURES))
 
     def outcome(self, futures: RamFutures) -> Outcome:
-        results = ram_results(futures)
-        outcome, logged = ram_outcome(futures, results), results.get("observed_availability")
+        results, asked = ram_results(futures), self.inputs.result_options
+        outcome, logged = ram_outcome(futures, results, asked), results.get("observed_availability")
         if logged is None:
             return outcome
         if any(process.family == "power-law" for process in self.fleet.latest):
-            contradicted = against_the_later_log(self.fleet, outcome.acceptance)
+            contradicted = against_the_later_log(self.fleet, asked.acceptance, outcome.acceptance)
         else:
-            contradicted = against_the_log(futures.machine.availability, logged, self.inputs.result_options.acceptance)
+            contradicted = against_the_log(futures.machine.availability, logged, asked.acceptance)
         return replace(outcome, findings=[*outcome.findings, *contradicted])
 
     def data_end(self, machine: str | None = None) -> DataEnd | None:
         return log_end(self.inputs, machine)
 
     def record_doubts(self) -> list[Finding]:
-        return time_doubts(self.fleet)
+        return time_doubts(self.fleet, self.inputs.result_options.acceptance)
 
     def reliability(self, futures: RamFutures, ages: Array) -> Array:
         return futures.machine.reliability[SYSTEM](ages)

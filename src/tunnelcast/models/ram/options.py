@@ -115,6 +115,10 @@ class RamResultOptions(AheadOptions):
     acceptance: Criterion | None = None
     """Criterion."""
 
+    def check_criterion(self) -> None:
+        if self.acceptance:
+            self.acceptance.check_finish(self.finish)
+
 
 type RamInputs = Inputs[RamOptions, RamResultOptions]
 
@@ -126,8 +130,6 @@ def check_asked(inputs: RamInputs) -> None:
         raise InputError(
             '[results] finish: a date needs the progress so far. Map it under [data] columns, as progress = "Ring".'
         )
-    if result_options.acceptance and result_options.acceptance.by and result_options.finish is None:
-        raise InputError("[results] acceptance.by: give the last ring or chainage as finish under [results].")
     check_programme(inputs.site, result_options.finish)
     if result_options.ahead and not inputs.options.effects:
         raise InputError("[results] ahead: the study has no effects. Name them under [model], or remove it.")

@@ -56,9 +56,9 @@ def log_end(inputs: RamInputs, machine: str | None) -> DataEnd | None:
     return ending_at(frame[last == last.max()], at)
 
 
-def time_doubts(fleet: Fleet) -> list[Finding]:
+def time_doubts(fleet: Fleet, criterion: Criterion | None) -> list[Finding]:
     """Times of the latest period that are far better than the rest, or that carry the answer alone."""
-    frame, criterion = fleet.inputs.frame, fleet.inputs.result_options.acceptance
+    frame = fleet.inputs.frame
     if fleet.summarised or frame.empty:
         return []
     found = [each for role in ("uptime", "repair_time") if role in frame for each in pasted(frame, [role])][:1]
@@ -205,9 +205,9 @@ def against_the_log(availability: Array, logged: float, criterion: Criterion | N
     return [Finding(Code.RECORD, cause, remedy, is_mild=holds_anyway)]
 
 
-def against_the_later_log(fleet: Fleet, acceptance: Acceptance | None) -> list[Finding]:
+def against_the_later_log(fleet: Fleet, criterion: Criterion | None, acceptance: Acceptance | None) -> list[Finding]:
     """Under a trend the figure is for now, and not for the whole log. It may still not pass on a gain not yet seen."""
-    criterion, gaps = fleet.inputs.result_options.acceptance, fleet.gaps[fleet.gaps["period"] == fleet.periods[-1]]
+    gaps = fleet.gaps[fleet.gaps["period"] == fleet.periods[-1]]
     if not (acceptance and acceptance.passes and criterion and criterion.min_availability):
         return []
     in_unit = gaps.groupby(["side", *UNIT])["length"]

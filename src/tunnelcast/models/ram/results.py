@@ -30,6 +30,7 @@ from tunnelcast.models.ram.acceptance import availability_acceptance
 from tunnelcast.models.ram.families import NO_MEAN
 from tunnelcast.models.ram.futures import ByPeriod, RamFutures
 from tunnelcast.models.ram.machine import FittedProcess, SeriesMachine
+from tunnelcast.models.ram.options import RamResultOptions
 
 
 def maintenance_intervals(machine: SeriesMachine, levels: Sequence[float], unit: str) -> dict[str, dict[str, Estimate]]:
@@ -129,10 +130,10 @@ def ram_results(futures: RamFutures) -> RamResults[Estimate]:
     return {**by_period[latest], **history, "forecast": ahead, **each, "unit": unit}
 
 
-def ram_outcome(futures: RamFutures, results: RamResults[Estimate]) -> Outcome:
-    machine, result_options = futures.machine, futures.fleet.fleet.inputs.result_options
+def ram_outcome(futures: RamFutures, results: RamResults[Estimate], result_options: RamResultOptions) -> Outcome:
+    machine = futures.machine
     headlines = [Estimate(machine.failure_rate, "Failure rate of the machine", _per(results["unit"]))]
-    findings = [*_meanless(futures.periods), *futures.rival_doubts]
+    findings = [*_meanless(futures.periods), *futures.rival_doubts(result_options.acceptance)]
     if machine.repairs:
         headlines.insert(0, results["availability"])
     else:

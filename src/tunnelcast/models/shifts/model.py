@@ -131,7 +131,7 @@ class Shifts(
         return ShiftFutures(times, ends, self._with(draws.spread(FUTURES)).rates(last, rng))
 
     def outcome(self, futures: ShiftFutures) -> Outcome:
-        return shift_outcome(futures, self.ahead)
+        return shift_outcome(futures, self.ahead, self.inputs)
 
     def data_end(self, machine: str | None = None) -> DataEnd | None:
         return log_end(self.inputs, machine)
@@ -144,7 +144,7 @@ class Shifts(
         criterion = self.inputs.result_options.acceptance
         found = track_doubts(self.log, self.finishes, criterion.by if criterion else None)
         # An effect explains why some times differ from the rest.
-        return found or ([] if self.inputs.options.effects else time_doubts(self.fleet))
+        return found or ([] if self.inputs.options.effects else time_doubts(self.fleet, criterion))
 
     def reliability(self, futures: ShiftFutures, ages: Array) -> Array:
         return futures.times.machine.reliability[SYSTEM](ages)

@@ -10,6 +10,7 @@ from tunnelcast.models.covariates.effects import Ahead
 from tunnelcast.models.drive.conditions import contrasts
 from tunnelcast.models.drive.results import dated_results, drive_entry, rate_effect, with_date
 from tunnelcast.models.outcomes import Outcome
+from tunnelcast.models.ram.options import RamInputs
 from tunnelcast.models.ram.results import ram_outcome, ram_results
 from tunnelcast.models.ram.working import Calendar
 from tunnelcast.models.shifts.activities import RUNNING
@@ -21,12 +22,12 @@ from tunnelcast.models.shifts.record import against_the_track
 from tunnelcast.models.shifts.tracks import Track
 
 
-def shift_outcome(futures: ShiftFutures, stated: Ahead) -> Outcome:
+def shift_outcome(futures: ShiftFutures, stated: Ahead, inputs: RamInputs) -> Outcome:
     """The outcome of the failures and repairs, with the time budget, the dates and the effects."""
-    rates, log, inputs = futures.rates, futures.rates.log, futures.times.fleet.fleet.inputs
+    rates, log = futures.rates, futures.rates.log
     criterion = inputs.result_options.acceptance
     results = ram_results(futures.times)
-    outcome = ram_outcome(futures.times, results)
+    outcome = ram_outcome(futures.times, results, inputs.result_options)
     curves, headlines, findings = outcome.curves, list(outcome.headlines), list(outcome.findings)
     acceptance, own = outcome.acceptance, ShiftResults[Estimate]()
     if log.calendar is not None:

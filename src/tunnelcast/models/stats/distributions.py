@@ -71,6 +71,10 @@ class Normal(Family):
     def log_tails(self, xp: Maths, standard: Tensor) -> tuple[Tensor, Tensor]:
         return xp.log_ndtr(standard), xp.log_ndtr(-standard)
 
+    def exceeded(self, log_above: Array) -> Array:
+        """The standard value with this log chance above it."""
+        return -special.ndtri_exp(log_above)
+
 
 class Logistic(Family):
     name = "logistic"
@@ -150,6 +154,10 @@ class Gumbel(Family):
     def log_tails(self, xp: Maths, standard: Tensor) -> tuple[Tensor, Tensor]:
         hazard = xp.exp(-self._reduced(xp, standard))
         return -hazard, xp.log1mexp(hazard)
+
+    def exceeded(self, log_above: Array) -> Array:
+        """The standard value with this log chance above it."""
+        return -self.SCALE * (np.euler_gamma + np.log(np.maximum(-NUMPY.log1mexp(-log_above), TINY)))
 
     def score(self, xp: Maths, x: Tensor, mean: Tensor, sd: Tensor) -> Tensor:
         return normal_score(xp, *self.log_tails(xp, (x - mean) / sd))
@@ -262,7 +270,7 @@ class Truncated(Family):
     def _above(self, cut: Array, score: Array) -> Array:
         """The standard parent's value that has `score` among its values above `cut`."""
         log_above = special.log_ndtr(-score) + self.parent.log_tails(NUMPY, cut)[1]
-        return np.maximum(self.parent.quantile(-special.ndtri_exp(log_above), np.array(0.0), np.array(1.0)), cut)
+        return np.maximum(self.parent.exceeded(log_above), cut)
 
     @cached_property
     def _tables(self) -> Spline:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError, nearest
+from tunnelcast.core.memory import kept
 from tunnelcast.core.quantities import quantiles
 from tunnelcast.models.degradation.diagram import Gate
 from tunnelcast.models.degradation.futures import Rule, life_under, rule_for
@@ -106,11 +107,12 @@ class SystemFutures[Machine: MachineFutures]:
     def chance(self, reach: float, rule: Rule) -> float:
         return float(np.mean(self.remaining(rule)[SYSTEM] > max(reach - self.now, 0)))
 
-    def lives(self, levels: Sequence[float], total: int = LIVES) -> dict[str, Array]:
+    @kept
+    def lives(self, levels: tuple[float, ...], total: int = LIVES) -> dict[str, Array]:
         """Lives from new of each component and of the system, by (draw, life)."""
         return self._with_system(self.machine.lives(self.posterior, self.rule, levels, total))
 
-    def reliability(self, levels: Sequence[float], ages: Array) -> Array:
+    def reliability(self, levels: tuple[float, ...], ages: Array) -> Array:
         """The system's, by (draw, age), from the lives that resolve these `levels`."""
         return np.array([surviving(lives, ages) for lives in self.lives(levels)[SYSTEM]])
 

@@ -67,7 +67,7 @@ from tunnelcast.models.wear.curves import curve_answers, predicted
 from tunnelcast.models.wear.data import Intervals, WearData, thresholds_of
 from tunnelcast.models.wear.density import WearDensity
 from tunnelcast.models.wear.drive import Drive, WearStream
-from tunnelcast.models.wear.fleet import FleetFutures
+from tunnelcast.models.wear.fleet import FleetFutures, chosen_machine
 from tunnelcast.models.wear.futures import WearFutures
 from tunnelcast.models.wear.ground import SCATTER
 from tunnelcast.models.wear.held_out import held_out
@@ -161,6 +161,9 @@ class Wear(
 
     def futures(self, draws: Draws[WearName], scenario: Scenario, seeds: Seeds) -> WearFleet:
         return self.system.fleet(self.machines(draws, Seeds.drawn(seeds.rng(Stream.FUTURES))), draws, scenario)
+
+    def focused(self, futures: WearFleet) -> WearFleet:
+        return replace(futures, chosen=chosen_machine(futures.machines, self.inputs.result_options))
 
     def outcome(self, futures: WearFleet) -> Outcome:
         results, curves = wear_results(futures, self.inputs)

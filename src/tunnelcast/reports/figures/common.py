@@ -87,7 +87,8 @@ def readings(document: Summary[Any], curves: xr.Dataset, rows: pd.DataFrame) -> 
             own = rows[rows["component"] == name]
             limit = float(curves["limit"][index])
             own = own[own["path"].isin(_few_paths(own))]
-            lines = [path[["age", "reading"]].to_numpy() for _, path in own.groupby("path")]
+            points = own[["age", "reading"]].to_numpy()
+            lines = [points[path] for path in own.groupby("path").indices.values()]
             axes.add_collection(LineCollection(lines, colors=GREY, linewidths=0.5, alpha=0.5))
             axes.plot(own["age"], own["reading"], ".", color=GREY, markersize=3, label="readings")
             fan(axes, curves["reading"][index], colour(name, index), "forecast")

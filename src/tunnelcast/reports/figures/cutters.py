@@ -40,7 +40,8 @@ def along_the_route(record: Record, model: Cutters) -> Picture:
         rows = rows.assign(used=100 * (rows["reading"] - start) / (rows["limit"] - start))
         positions = rows["owner"].unique()
         rows = rows[rows["owner"].isin(positions[:: 1 + len(positions) // MOST_PATHS])]
-        lives = [life[["age", "used"]].to_numpy() for _, life in rows.groupby("path")]
+        points = rows[["age", "used"]].to_numpy()
+        lives = [points[own] for own in rows.groupby("path").indices.values()]
         axes.add_collection(LineCollection(lives, colors=GREY, linewidths=0.4, alpha=0.6))
         worst = rows.groupby("age")["used"].max()
         axes.plot(worst.index, worst, ".", color=INK, markersize=3, label="most worn")
