@@ -22,6 +22,7 @@ from tunnelcast.app.worker import Job, Remark
 TYPES = {"pdf": "application/pdf", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
 BESIDE_THE_ANSWER = ["results.acceptance", "results.next", "results.finish", "plan.risk", "plan.next_stop"]
 BESIDE_THE_ANSWER += ["drive.due", "drive.probability"]
+FOR_AN_ANSWER = 1.2  # seconds that its page waits. A changed criterion takes less, so no progress flashes by.
 ON_THE_PLAN = ("plan", "maintenance")
 
 
@@ -89,7 +90,11 @@ def _part(visit: Visit, status: Status, which: str, is_long: bool = False) -> Sh
 
 
 def answer(visit: Visit) -> Response:
-    status = status_of(visit, entry := visit.entry)
+    status = status_of(visit, entry := visit.entry, FOR_AN_ANSWER)
+    if status.standing and not entry.is_project:
+        worker = visit.desk.quick
+        state = f"{tasks.futures_stamp(entry)} {worker.process.pid}"  # They are lost with that process.
+        visit.desk.ask(slot_of("futures"), Job("Drawing the futures", tasks.prepare, (entry.name,), state), worker)
     commands = [command("fit", entry.name)] * (not entry.is_project) + [_on_fit("summary", entry)]
     form = _form(visit, BESIDE_THE_ANSWER, _faults(status.answer))
     return _page(visit, status, "answer", commands, form=form, can_overrule=_can_overrule(entry))

@@ -58,14 +58,34 @@ def _loaded(file: str, state: str) -> "tc.Fit":
     return tc.Fit.load(file)
 
 
+_prepared: dict[str, "tc.Fit"] = {}  # the latest alone, by its `futures_stamp`
+
+
+def futures_stamp(entry: Entry) -> str:
+    """It stays the same while only the criterion or the plan is changed."""
+    results = {key: each for key, each in entry.table("results").items() if key not in ("acceptance", "overrule")}
+    return f"{entry.name} {stamp(entry.saved)} {'results' in entry.tables} {results}"
+
+
+def prepare(name: str) -> None:
+    """Draws the fit's futures while its answer is being read, so that the first changed criterion finds them."""
+    entry = opened(name)
+    _prepared.clear()
+    results = {"results": entry.table("results")} if "results" in entry.tables else {}
+    fitted = _loaded(_saved(entry), stamp(entry.saved)).asking(results)
+    fitted.asking({"review": {"owner": "anyone"}})  # Any such change has the figures worked out again.
+    _prepared[futures_stamp(entry)] = fitted
+
+
 @lru_cache(1)
-def _asking(file: str, name: str, states: tuple[str, str]) -> "tc.Fit":
-    return _loaded(file, states[0]).asking(name)
+def _asking(name: str, states: tuple[str, str]) -> "tc.Fit":
+    entry = opened(name)
+    return (_prepared.get(futures_stamp(entry)) or _loaded(_saved(entry), states[0])).asking(name)
 
 
 def _asked(name: str) -> "tc.Fit":
     entry = opened(name)
-    return _asking(_saved(entry), name, (stamp(entry.saved), entry.stamp))
+    return _asking(name, (stamp(entry.saved), entry.stamp))
 
 
 def _checksums(fit: "tc.Fit") -> list[str]:
