@@ -324,7 +324,8 @@ def test_a_fit_of_misread_data_is_not_tried_again(monkeypatch):
 
     def unsettled(problem, settings, running):
         runs.append(settings)
-        return sampling.Posterior({}, np.zeros(0), np.zeros(0), {}, {"ok": False, "verdict": "", "max_r_hat": r_hat})
+        diagnostics = {"ok": False, "verdict": "", "max_r_hat": r_hat, "divergences": 0}
+        return sampling.Posterior({}, np.zeros(0), np.zeros(0), {}, diagnostics)
 
     monkeypatch.setattr(sampling, "sample_once", unsettled)
     problem = subject.study(slips.slipped(subject, frame, "unit", "last"))._problem

@@ -42,6 +42,7 @@ class RunOptions:
 
     progress: Watcher = True
     cores: int | None = None
+    stops_if_diverging: bool = False  # for a try at sampling that another will follow
 
     @classmethod
     def if_watched(cls) -> "RunOptions":

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.progress import RunOptions
-from tunnelcast.inference.compiler import BadDensity, CompilerUnavailable
+from tunnelcast.inference.compiler import BadDensity, CompilerUnavailable, Diverged
 from tunnelcast.inference.compiler.child import Graph, compile_density
 from tunnelcast.inference.compiler.coordinates import Coordinates
 from tunnelcast.inference.compiler.ridges import Ridges
@@ -46,7 +46,7 @@ def sample_compiled(
     """The positions (chain, draw, dimension) and the sampler's statistics (chain, draw).
 
     `with_pilot` spends half of the tuning on learning the posterior's correlations. A fault in the study raises
-    InputError, and any other failure raises CompilerUnavailable.
+    InputError, and any other failure raises CompilerUnavailable. Chains that are to stop early raise Diverged.
     """
     try:
         require_known_versions()
@@ -56,6 +56,7 @@ def sample_compiled(
         chains = Chains(
             settings.chains, settings.tune, settings.draws, settings.target_accept, settings.seed, running.cores
         )
+        chains = replace(chains, stop_if_diverging=running.stops_if_diverging)
         chains = replace(chains, doublings=DOUBLINGS_IF_MISREAD) if misreadings(problem) else chains
         leaders = [axis for axis, parameter in enumerate(problem.prior.free) if parameter.leads_a_ridge]
         with threadpool_limits(1):  # The number of BLAS threads would change the last digits, and so the draws.
@@ -64,7 +65,7 @@ def sample_compiled(
                 return sample(native, problem.log_density, chains, with_pilot, advance, leaders)
     except BadDensity as error:
         raise InputError(str(error)) from error
-    except (CompilerUnavailable, InputError):
+    except (CompilerUnavailable, Diverged, InputError):
         raise
     except Exception as error:
         raise CompilerUnavailable.because_of(error) from error

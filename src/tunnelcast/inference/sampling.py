@@ -1,7 +1,7 @@
-"""From a problem to its posterior, with one more careful try if the diagnostics fail."""
+"""From a problem to its posterior, with more careful tries if the diagnostics fail."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from tunnelcast.core.errors import InputError
 from tunnelcast.core.progress import RunOptions
 from tunnelcast.core.seeds import Seeds, Stream
 from tunnelcast.inference.compiled import sample_compiled
-from tunnelcast.inference.compiler import CompilerUnavailable
+from tunnelcast.inference.compiler import CompilerUnavailable, Diverged
 from tunnelcast.inference.diagnostics import diagnose, exact
 from tunnelcast.models.density import Draws, evenly
 from tunnelcast.models.stats.mixture import draw_indices
@@ -21,8 +21,8 @@ from tunnelcast.studies.spec import Sampler
 
 LATENTS_DIAGNOSED = 40
 ROWS_AT_ONCE = 30_000  # draws × rows of the table
-STRUGGLING = 1.05  # R-hat. A nearer miss gets its second try, whatever the data look like.
-CAREFUL_ACCEPTANCE = 0.997  # for the second try, whose steps are then under half as long
+STRUGGLING = 1.05  # R-hat. A nearer miss is tried again, whatever the data look like.
+CAREFUL_ACCEPTANCE = 0.997  # for later tries, whose steps are then about half as long
 STOPPED_EARLY = "The fit did not settle, and was stopped early, since the data look misread. Mend them first."
 THROUGH_PYMC = "Sampling through PyMC. It compiles the model first, and a large one needs several minutes."
 NO_RUNTIME = (
@@ -62,25 +62,40 @@ def sample(problem: Problem, running: RunOptions) -> Posterior:
             problem, scores, scores[..., :0], {}, "There are no data, so the draws come straight from the priors."
         )
     try:
-        posterior = sample_once(problem, settings, running)
+        return _until_settled(problem, settings, running)
     except CompilerUnavailable as reason:
         warnings.warn(f"{str(reason).rstrip('.')}. Sampling through PyMC instead, which is slower.", stacklevel=2)
-        settings = settings.model_copy(update={"backend": "pymc"})
-        posterior = sample_once(problem, settings, running)
-    if posterior.diagnostics["ok"]:
+        return _until_settled(problem, settings.model_copy(update={"backend": "pymc"}), running)
+
+
+def _until_settled(problem: Problem, settings: Sampler, running: RunOptions) -> Posterior:
+    """Divergences call for smaller steps. Any other fault, or one that remains, calls for longer chains as well."""
+    is_misread = bool(misreadings(problem))
+    careful = settings.model_copy(update={"target_accept": max(CAREFUL_ACCEPTANCE, settings.target_accept)})
+    longer = careful.model_copy(update={"draws": 2 * settings.draws, "tune": 3 * settings.tune})
+    posterior = sample_once(problem, settings, running) if is_misread else _unless_diverging(problem, settings, running)
+    if posterior and posterior.diagnostics["ok"]:
         return posterior
-    if (posterior.diagnostics["max_r_hat"] or np.inf) > STRUGGLING and misreadings(problem):
+    if posterior and is_misread and (posterior.diagnostics["max_r_hat"] or np.inf) > STRUGGLING:
         posterior.diagnostics["verdict"] = STOPPED_EARLY  # The findings name the rows.
         return posterior
-    running.say("The diagnostics failed. Trying once more, with smaller steps and longer chains.")
-    careful = {
-        "draws": 2 * settings.draws,
-        "tune": 3 * settings.tune,
-        "target_accept": max(CAREFUL_ACCEPTANCE, settings.target_accept),
-    }
-    posterior = sample_once(problem, settings.model_copy(update=careful), running)
+    if posterior is None and careful != settings:
+        running.say("A draw diverged. Starting again, with smaller steps.")
+        posterior = _unless_diverging(problem, careful, running)
+    if not (posterior and posterior.diagnostics["ok"]):
+        running.say("The diagnostics failed. Trying once more, with smaller steps and longer chains.")
+        posterior = sample_once(problem, longer, running)
     posterior.diagnostics["retried"] = True
     return posterior
+
+
+def _unless_diverging(problem: Problem, settings: Sampler, running: RunOptions) -> Posterior | None:
+    """One divergence fails the diagnostics, so the compiled sampler stops at the first."""
+    try:
+        posterior = sample_once(problem, settings, replace(running, stops_if_diverging=True))
+    except Diverged:
+        return None
+    return None if posterior.diagnostics["divergences"] else posterior
 
 
 def sample_once(problem: Problem, settings: Sampler, running: RunOptions) -> Posterior:

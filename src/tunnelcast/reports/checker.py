@@ -118,7 +118,7 @@ def _diagnostics(record: Record) -> list[Block]:
         ]
         for name, row in found["variables"].items()
     ]
-    note = f"{found['chains']} chains of {found['draws']} draws" + ", on a second, more careful try" * found["retried"]
+    note = f"{found['chains']} chains of {found['draws']} draws" + ", on a later, more careful try" * found["retried"]
     return (
         [Table("Sampler diagnostics", ["Parameter", "R-hat", "Bulk ESS", "Tail ESS"], rows, f"{note}.")] if rows else []
     )

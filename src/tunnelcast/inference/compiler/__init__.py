@@ -27,3 +27,7 @@ class CompilerUnavailable(Exception):
 
 class BadDensity(Exception):
     """The fault is the density's, and another sampler would meet it too."""
+
+
+class Diverged(Exception):
+    """A draw diverged after the tuning, and the chains were to stop if one did."""

@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 import pyarrow
 
-from tunnelcast.inference.compiler import FAULT, Advance, Array, BadDensity, CompilerUnavailable
+from tunnelcast.inference.compiler import FAULT, Advance, Array, BadDensity, CompilerUnavailable, Diverged
 from tunnelcast.inference.compiler.native import FAULT_MESSAGE, NativeDensity
 from tunnelcast.inference.compiler.starts import start
 
@@ -36,6 +37,7 @@ class Chains:
     seed: int
     cores: int | None
     doublings: int = 10  # of a trajectory, at most
+    stop_if_diverging: bool = False
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ def run_chains(
     native: NativeDensity, chains: Chains, advance: Advance, stepping: Stepping
 ) -> tuple[Array, dict[str, Array]]:
     """The points (chain, draw, axis) and the sampler's statistics. `advance` gets the number of draws done."""
-    nutpie, done = _nutpie(), [0]
+    nutpie, latest = _nutpie(), deque[Any]([()], maxlen=1)
     options = nutpie.PyNutsSettings.Diag(chains.seed)
     counts = {"num_tune": chains.tune, "num_draws": chains.draws, "num_chains": chains.count}
     doublings = min(chains.doublings, stepping.doublings)
@@ -92,13 +94,16 @@ def run_chains(
         min(chains.cores or os.cpu_count() or 1, chains.count),
         _model(native),
         nutpie.ProgressType.none(),
-        lambda states: done.append(sum(state.finished_draws for state in states)),
+        latest.append,
         100,
         nutpie.PyStorage.arrow(),
     )
     try:
         while not _has_ended(sampler):
-            advance(done[-1])  # in the caller's thread, so that what it raises stops the chains
+            states = latest[-1]
+            advance(sum(state.finished_draws for state in states))  # Here, what it raises stops the chains.
+            if chains.stop_if_diverging and any(state.divergences for state in states):  # Those of tuning do not count.
+                raise Diverged
     except RuntimeError as error:
         if re.search(rf"error ?code\W+{FAULT}", str(error), re.IGNORECASE):
             raise CompilerUnavailable(FAULT_MESSAGE) from error
