@@ -86,7 +86,7 @@ def test_from_a_workbook_with_a_slip_to_a_review_and_an_update(user, example, tm
     assert "Criterion › With a chance of at least:" in user.text and user.barriers() == []
     user.tab("Set-up")
     assert user.page.locator("[aria-invalid]").get_attribute("name") == "results.acceptance.probability"
-    assert user.barriers() == []
+    assert user.page.locator(".remarks li").count() == 1 and user.barriers() == []
     user.fill({"results.acceptance.probability": "90%"})
     user.press("Save and get the answer")
     own = tc.Fit.load(user.app.folder / "strips.nc")

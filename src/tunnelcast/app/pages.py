@@ -1,6 +1,7 @@
 """The pages of one study or project. None of them changes a file."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import PurePosixPath
 from typing import Any
@@ -41,6 +42,7 @@ def _keys_of(entry: Entry) -> Schema:
 
 def _page(visit: Visit, status: Status, tab: str, commands: Sequence[str], **context: Any) -> Response:
     context = {"template": tab, "project": projects_of(visit).get(status.entry.name)} | context
+    context["work"] = _beyond(status.work, _faults(status.answer if tab == "answer" else context.get("shown")))
     if not status.entry.path.exists():
         context["template"] = "entry"
     elif status.entry.fault:
@@ -72,7 +74,19 @@ def _form(visit: Visit, keys: Sequence[str], faults: Sequence[Remark] = (), **of
 
 
 def _faults(shown: Shown | None) -> list[Remark]:
-    return shown.job.faults if shown and not shown.job.is_busy else []
+    """Those for which the job was refused, or that it found as a check."""
+    if not shown or shown.job.is_busy:
+        return []
+    return shown.value.get("faults", []) if isinstance(shown.value, dict) else shown.job.faults
+
+
+def _beyond(work: Shown | None, listed: Sequence[Remark]) -> Shown | None:
+    """Refused work keeps only the faults that the page has not `listed` by itself."""
+    if not work or work.job.state != "refused":
+        return work
+    causes = {each["cause"] for each in listed}
+    others = [each for each in work.job.faults if each["cause"] not in causes]
+    return replace(work, job=replace(work.job, faults=others)) if others else None
 
 
 def _on_fit(verb: str, entry: Entry, *more: str) -> str:
@@ -148,7 +162,7 @@ def setup(visit: Visit) -> Response:
     keys = ["title", "results", "model", "review", "caveats", "priors", "earlier", "sampler"]
     if entry.is_project:
         keys = [key for key in schema_of("project")["properties"] if key != "route"]
-    form = _form(visit, keys, shown.value["faults"] if shown and shown.value else [])
+    form = _form(visit, keys, _faults(shown))
     others = left_out_of(entry) if entry.is_project and not status.fault else []
     return _page(visit, status, "setup", [command("check", entry.name)], shown=shown, form=form, left_out=others)
 
