@@ -25,6 +25,7 @@ BESIDE_THE_ANSWER = ["results.acceptance", "results.next", "results.finish", "pl
 BESIDE_THE_ANSWER += ["drive.due", "drive.probability"]
 FOR_AN_ANSWER = 1.2  # seconds that its page waits. A changed criterion takes less, so no progress flashes by.
 ON_THE_PLAN = ("plan", "maintenance")
+SIGNATURE = '<p class="signature"><span>Changed by</span><span>Checked by</span><span>Date</span></p>'
 
 
 @cache
@@ -143,7 +144,13 @@ def change_list(visit: Visit) -> Response:
     status = status_of(visit, visit.entry)
     shown = _part(visit, status, "change list")
     tab = "answer" if visit.entry.is_project else "plan"
-    return _page(visit, status, tab, [_on_fit("plan", visit.entry)], template="change_list", shown=shown)
+    commands = [_on_fit("plan", visit.entry)]
+    return _page(visit, status, tab, commands, template="change_list", shown=shown, signed=signed)
+
+
+def signed(html: str) -> str:
+    """A change list, with lines to sign at the foot of each sheet. A project's has a section for each."""
+    return html.replace("</section>", f"{SIGNATURE}</section>") if "</section>" in html else html + SIGNATURE
 
 
 def _check_stamp(entry: Entry, project: Entry | None) -> tuple[str, str]:
