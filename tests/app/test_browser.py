@@ -93,10 +93,16 @@ def test_from_a_workbook_with_a_slip_to_a_review_and_an_update(user, example, tm
     assert own.action in user.text and user.verdict.casefold().startswith(own.verdict)
     assert user.page.locator("h1").inner_text() == AWKWARD and user.barriers() == []
 
-    workbook.write_text("\n".join(lines))
+    workbook.write_text("\n".join(line + "1" * (line == earlier[69]) for line in lines))
+    before = (study := user.app.folder / "strips.toml").read_text()
     user.tab("New data")
     user.page.locator("[type=file]").set_input_files(workbook)
     user.press("Update")
+    assert "already holds have changed" in user.text and "changed since" not in user.text.casefold()
+    assert study.read_text() == before
+    user.fill({"mode": "correct"})
+    user.press("Update")
+    assert tomllib.loads(study.read_text())["data"]["file"] == "strips (2).csv"
     assert f"{len(lines) - len(earlier)} rows" in user.text and "What changed" in user.text and user.barriers() == []
     assert (user.app.folder / "strips.csv").read_text() == "\n".join(earlier)
     assert "changed since" not in user.text.casefold()
@@ -220,6 +226,7 @@ def test_a_new_title_needs_no_refit(user, add):
     [
         ("holds=all&mode=append", "count twice"),
         ("holds=new&mode=correct", "No workbook of new rows"),
+        ("holds=new&workbook-0=gone.csv", "no such workbook"),
         ("holds=all&mode=replace", "drop the others'"),
     ],
 )

@@ -8,6 +8,7 @@ import pytest
 import tunnelcast as tc
 from tests.projects.test_months import GEOLOGY, PROJECT, STUDY, edit, write_month
 from tunnelcast.app import grid, tasks
+from tunnelcast.app.entry import Source
 from tunnelcast.app.worker import Job
 
 NEW_ROWS = "component,zone,distance_km,thickness_mm\ncutter_head,1,3.1,2.3\ncutter_head,2,3.1,2.6\n"
@@ -70,6 +71,18 @@ def test_an_update_that_finds_nothing_new_leaves_the_fit_alone(study):
     edit(study, 'reading = "mm"', 'reading = "cm"')
     assert tasks.update("study.toml", ["thickness.csv"], "replace")["is_unchanged"]
     assert study.with_suffix(".nc").read_bytes() == saved
+
+
+def test_a_study_names_a_newer_workbook_only_if_that_is_taken_in(study, folder):
+    before, named = study.read_text(), {Source("data", "thickness.csv"): "newer.csv"}
+    rows = (folder / "thickness.csv").read_text()
+    (folder / "newer.csv").write_text(rows.rstrip() + "1\n")
+    with pytest.raises(tc.InputError, match="have changed"):
+        tasks.update("study.toml", ["newer.csv"], "", named)
+    assert study.read_text() == before
+    (folder / "newer.csv").write_text(rows)
+    tasks.update("study.toml", ["newer.csv"], "", named)
+    assert study.read_text() == before.replace("thickness.csv", "newer.csv")
 
 
 def test_rows_sent_alone_are_counted_until_the_workbook_has_them_and_are_shown_in_their_own_file(study, folder):

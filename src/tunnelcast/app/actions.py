@@ -1,7 +1,7 @@
 """What the forms do. Each changes the folder or starts a job, and then leads to a page."""
 
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import tomlkit
@@ -175,24 +175,39 @@ def attach(visit: Visit) -> Response:
 
 
 def update(visit: Visit) -> Response:
-    """An upload is kept beside the file that it follows, and the study then names the newer."""
+    """An upload is kept beside the file that it follows, and the study names the newer once that is taken in."""
     entry = visit.entry
     _check_update(visit)
-    extra: list[Path] = []
-    for number, (owner, source) in enumerate((each, own) for each in [entry, *entry.members] for own in each.sources):
-        for upload in (each for field, each in visit.uploads if field == f"file-{number}"):
-            path = visit.folder.receive(upload.filename or "", upload.file, owner.beside(source.written).parent)
-            if source.table == "data" and visit.sent.get("holds") == "new" and not entry.is_project:
-                extra.append(path)
-            elif not {"*", "?"} & set(source.written):
-                _point(Entry(visit.folder, owner.name), source, owner.written(path))
-    entry = Entry(visit.folder, entry.name)
     if entry.is_project or not entry.saved.exists():
-        return _compute(visit, entry, "updates")
-    own = [entry.beside(source.written) for source in entry.sources if source.table == "data"]
+        for _, owner, source, path in _newer(visit):
+            if not source.is_pattern:
+                Entry(visit.folder, owner.name).point({source: owner.written(path)})
+        return _compute(visit, Entry(visit.folder, entry.name), "updates")
+    sent, named, extra = dict(visit.sent), dict[Source, str](), list[Path]()
+    for field, _, source, path in _newer(visit):
+        sent[field] = visit.folder.name_of(path)
+        if source.table == "data" and sent.get("holds") == "new":
+            extra.append(path)
+        elif not source.is_pattern:
+            named[source] = entry.written(path)
+    own = [entry.beside(named.get(source, source.written)) for source in entry.sources if source.table == "data"]
     files = [visit.folder.name_of(path) for path in extra or own]
-    visit.start(entry, "Updating the study", tasks.update, files, visit.sent.get("mode", ""))
+    visit.start(entry, "Updating the study", tasks.update, files, sent.get("mode", ""), named, sent=sent)
     return go(link("updates", entry))
+
+
+def _newer(visit: Visit) -> Iterator[tuple[str, Entry, Source, Path]]:
+    """What was uploaded in place of each source, or else chosen from the folder; with the field for that choice."""
+    sources = ((owner, own) for owner in [visit.entry, *visit.entry.members] for own in owner.sources)
+    for number, (owner, source) in enumerate(sources):
+        field, into = f"workbook-{number}", owner.beside(source.written).parent
+        uploads = (each for name, each in visit.uploads if name == f"file-{number}")
+        paths = [visit.folder.receive(each.filename or "", each.file, into) for each in uploads]
+        if not paths and (chosen := visit.sent.get(field)):
+            paths = [visit.folder.inside(chosen)]
+            if not (paths[0].suffix.lower() in WORKBOOKS and paths[0].is_file()):
+                raise tc.InputError(f"{chosen}: the folder has no such workbook. Send it from your computer.")
+        yield from ((field, owner, source, path) for path in paths)
 
 
 def _check_update(visit: Visit) -> None:
@@ -200,7 +215,8 @@ def _check_update(visit: Visit) -> None:
     entry, mode, is_new_alone = visit.entry, visit.sent.get("mode"), visit.sent.get("holds") == "new"
     if visit.is_busy(entry):
         raise tc.InputError(f"{entry.title}: other work on it is under way. Wait for that to end, and send this again.")
-    if is_new_alone and not visit.uploads:
+    is_chosen = any(chosen for field, chosen in visit.sent.items() if field.startswith("workbook-"))
+    if is_new_alone and not (visit.uploads or is_chosen):
         raise tc.InputError("No workbook of new rows was sent. Choose it from your computer.")
     if mode == "append" and not is_new_alone:
         raise tc.InputError("As new events, the old rows would count twice. Send only the new rows, and say so.")
@@ -211,16 +227,6 @@ def _check_update(visit: Visit) -> None:
             "This study has several workbooks, and to keep the rows of one alone would drop the others'. "
             "Take them as corrections, or fit it afresh."
         )
-
-
-def _point(entry: Entry, source: Source, written: str) -> None:
-    def edit(tables: Tables) -> None:
-        if source.label:
-            tables[source.table]["files"][source.label] = written
-        else:
-            tables[source.table]["file"] = written
-
-    entry.change(edit)
 
 
 def remove(visit: Visit) -> Response:

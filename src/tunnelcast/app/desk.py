@@ -71,7 +71,7 @@ class Desk:
         """After a crash or a cancellation."""
         if held := self._jobs.get(slot):
             job, worker = held
-            self.start(slot, Job(job.title, job.task, job.arguments, job.stamp, job.is_edit), worker)
+            self.start(slot, Job(job.title, job.task, job.arguments, job.stamp, job.is_edit, job.sent), worker)
 
     def forget(self, slot: str) -> None:
         with self._lock:

@@ -4,7 +4,7 @@ import copy
 import os
 import re
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
@@ -27,6 +27,10 @@ class Source:
     table: str
     written: str
     label: str = ""
+
+    @property
+    def is_pattern(self) -> bool:
+        return bool({"*", "?"} & set(self.written))
 
 
 @dataclass(frozen=True)
@@ -116,7 +120,7 @@ class Entry:
     def paths(self, source: Source) -> list[Path]:
         """Its file, whether or not that exists; or all that its pattern matches."""
         path = self.beside(source.written)
-        if path.exists() or not {"*", "?"} & set(source.written):
+        if path.exists() or not source.is_pattern:
             return [path]
         pattern = self.folder.name_of(path).replace("[", "[[]")
         return sorted(map(self.folder.inside, self.folder.root.glob(pattern, case_sensitive=False)))
@@ -164,6 +168,16 @@ class Entry:
     def change(self, edit: Callable[[Tables], object]) -> None:
         edit(after := copy.deepcopy(self.tables))
         self.save(self.tables, after)
+
+    def point(self, named: Mapping[Source, str]) -> None:
+        """Name other files in place of these."""
+
+        def edit(tables: Tables) -> None:
+            for source, written in named.items():
+                table = tables[source.table]["files"] if source.label else tables[source.table]
+                table[source.label or "file"] = written
+
+        self.change(edit)
 
 
 def entries_of(folder: Folder) -> list[Entry]:

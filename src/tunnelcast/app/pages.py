@@ -220,9 +220,9 @@ def updates(visit: Visit) -> Response:
     files = [source.written for source in entry.sources if source.table == "data"]
     beside = PurePosixPath(entry.name).parent
     commands = [_on_fit("update", entry, str(beside / file)) for file in files] or [_on_fit("summary", entry)]
-    return _page(
-        visit, status, "updates", commands, sources=sources, modes=MODES, shown=_part(visit, status, "changes")
-    )
+    refused = status.work.job.sent if status.work and status.work.job.state == "refused" else {}
+    context = {"sources": sources, "modes": MODES, "refused": refused, "workbooks": visit.folder.files(*WORKBOOKS)}
+    return _page(visit, status, "updates", commands, shown=_part(visit, status, "changes"), **context)
 
 
 def layout_of(given: Mapping[str, str]) -> tuple[str, bool]:

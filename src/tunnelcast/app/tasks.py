@@ -1,17 +1,20 @@
 """What the workers do. Each task takes the name of a study or a project, and gives plain data."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, TypedDict
 
 import tunnelcast as tc
-from tunnelcast.app.entry import Entry
+from tunnelcast.app.entry import Entry, Source
 from tunnelcast.app.folder import Folder, checksum, stamp, write_text
 from tunnelcast.app.worker import Remark, progress, remarks, say
 
 FORMATS = ("pdf", "xlsx")
 HEADING = ("title", "caveats")
 PROJECT_PARTS = ("answer", "results", "change list", "changes", "checks")
+
+type Mode = Literal["", "correct", "replace", "append"]
 
 
 class Standing(TypedDict):
@@ -124,7 +127,19 @@ def retitle(name: str, done: Done) -> Done:
         return {**done, "stamp": stamp(entry.saved)}
 
 
-def update(name: str, files: list[str], mode: Literal["", "correct", "replace", "append"]) -> Done:
+def update(name: str, files: list[str], mode: Mode, named: Mapping[Source, str] | None = None) -> Done:
+    """The study names the `named` files in place of its own, but goes back to those unless they are taken in."""
+    before = opened(name)
+    before.point(named or {})
+    pointed = Entry(before.folder, name).tables
+    try:
+        return _update(name, files, mode)
+    except Exception:
+        Entry(before.folder, name).save(pointed, before.tables)
+        raise
+
+
+def _update(name: str, files: list[str], mode: Mode) -> Done:
     entry = opened(name)
     checksums = _present(entry)
     with tc.reserve(_saved(entry)):

@@ -69,8 +69,16 @@ class Visit:
     def is_busy(self, entry: Entry) -> bool:
         return bool((work := self.work(entry)) and work.job.is_busy)
 
-    def start(self, entry: Entry, title: str, task: Callable[..., Any], *arguments: Any, is_edit: bool = False) -> None:
-        job = Job(title, task, (entry.name, *arguments), is_edit=is_edit)
+    def start(
+        self,
+        entry: Entry,
+        title: str,
+        task: Callable[..., Any],
+        *arguments: Any,
+        is_edit: bool = False,
+        sent: Mapping[str, str] | None = None,
+    ) -> None:
+        job = Job(title, task, (entry.name, *arguments), is_edit=is_edit, sent=sent or {})
         if self.desk.start(slot_of("work", entry.name), job, self.desk.quick if is_edit else self.desk.long) is not job:
             raise tc.InputError(f"{entry.title}: other work on it is under way. Wait for that to end, or cancel it.")
 

@@ -7,7 +7,7 @@ import signal
 import threading
 import traceback
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, TypedDict
@@ -52,6 +52,7 @@ class Job:
     arguments: tuple[Any, ...]
     stamp: str = ""
     is_edit: bool = False  # It writes the study, so no form is shown meanwhile.
+    sent: Mapping[str, str] = field(default_factory=dict)  # What its form held, to be offered again after a refusal.
     state: Literal["waiting", "running", "done", "refused", "crashed", "cancelled"] = "waiting"
     step: str = "Waiting for other work to end"
     share: float | None = None
