@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 
+from tunnelcast.app.folder import WORKBOOKS
 from tunnelcast.app.values import Schema, forms_of
 
 # By kind: the question, and the records that answer it.
@@ -26,7 +28,13 @@ FLAGS = {
     "--limit": "a limit",
 }
 _KIND = re.compile(r"--kind(, one of [a-z, -]+)?")
-_TABLE = re.compile(r"\b(under|to|in|In|as) \[(\w+)\]")
+_FILE = rf"(?i:{'|'.join(map(re.escape, [*WORKBOOKS, '.toml', '.nc']))})\b"
+# A place, a file, a quotation or a list of choices. These are the user's own words, whatever they look like.
+_OWN = rf"""^[^:]*{_FILE}[^:]*:|[\w.]+{_FILE}|(?<!\w)'.*?'(?!\w)|".*?"|“.*?”|Choose from: .*?(?:\. |$)"""
+_TABLE = r"\b(?P<before>[Uu]nder|to|from|[Ii]n|as) \[(?P<table>\w+)\]"
+# A plain word is taken for a key only where it is given a value, or is said to be under a table.
+_KEY = r"\[\w+\] \w+(?:\.\w+)*|\b[a-z]+(?:[._][a-z]+)+\b|\b[a-z]+(?= = )|(?<=as )[a-z]+(?= (?:under|in) \[)"
+_NAME = re.compile(rf"{_OWN}|{_TABLE}(?: (?P<within>\w+(?:\.\w+)*))?|(?P<key>{_KEY})")
 
 
 def in_app_words(text: str, schema: Schema, file: str) -> str:
@@ -34,17 +42,34 @@ def in_app_words(text: str, schema: Schema, file: str) -> str:
     for flag, words in FLAGS.items():
         text = text.replace(flag, words)
     text = _KIND.sub("your question under New study", text)
+    head = re.match(rf"(?:{re.escape(file)}:? |(?=\[))((?:\[\w+\](?: [\w.]+)*|[\w.]+)):", text)
+    if head and (titles := _titles(schema, _steps(head[1]))):
+        return f"{' › '.join(titles)}:{_NAME.sub(partial(_swapped, schema), text[head.end() :])}"
+    return _NAME.sub(partial(_swapped, schema), text)
 
-    def table(found: re.Match[str]) -> str:
-        titles = _titles(schema, [found[2]])
-        return f"{found[1]} “{titles[0]}”" if titles else found[0]
 
-    def key(found: re.Match[str]) -> str:
-        titles = _titles(schema, [step for part in found.groups() if part for step in part.split(".")])
-        return f"{' › '.join(titles)}:" if titles else found[0]
+def _swapped(schema: Schema, found: re.Match[str]) -> str:
+    if key := found["key"]:
+        return _label(schema, _steps(key)) or key
+    if not (found["table"] and (table := _label(schema, [found["table"]]))):
+        return found[0]
+    if not (within := found["within"]):
+        return f"{found['before']} {table}"
+    return f"{found['before']} {_label(schema, [found['table'], *_steps(within)]) or f'{table} {within}'}"
 
-    keyed = rf"^(?:{re.escape(file)} |(?=\[))(?:\[(\w+)\] ?)?([\w.]+)?:"
-    return re.sub(keyed, key, _TABLE.sub(table, text))
+
+def _steps(key: str) -> list[str]:
+    return re.findall(r"\w+", key)
+
+
+def _label(schema: Schema, steps: Sequence[str]) -> str:
+    """For a key in any table, the outermost first. It has none if tables of one depth differ about it."""
+    tables = [schema]
+    while tables := [form for each in tables for form in forms_of(each) if "properties" in form]:
+        if found := {" › ".join(_titles(each, steps)) for each in tables if steps[0] in each["properties"]} - {""}:
+            return f"“{found.pop()}”" if len(found) == 1 else ""
+        tables = [inner for each in tables for inner in each["properties"].values()]
+    return ""
 
 
 def _titles(schema: Schema, steps: Sequence[str]) -> list[str]:
