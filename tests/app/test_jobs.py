@@ -59,6 +59,20 @@ def test_a_title_and_caveats_reach_the_saved_fit_with_its_draws_unchanged(study,
     assert saved.asking({"title": "South"}).summary()["title"] == "North"
 
 
+def test_futures_that_were_drawn_as_another_fit_was_saved_do_not_stand_for_that(study, fitted, monkeypatch):
+    loaded = tasks._loaded
+
+    def overtaken(file, state):
+        earlier = loaded(file, state)
+        fitted("chengdu").asking({"title": "Later"}, retitle=True).save(file)
+        return earlier
+
+    with monkeypatch.context() as patch:
+        patch.setattr(tasks, "_loaded", overtaken)
+        tasks.prepare("study.toml")
+    assert tasks._asked("study.toml").summary()["title"] == "Later"
+
+
 def test_an_update_does_not_pass_a_changed_reading_of_the_data_off_as_fitted(study):
     edit(study, "[data]", '[data]\nwhere = { zone = ["1", "2", "3"] }')
     with pytest.raises(tc.InputError, match="read in two ways"):

@@ -73,11 +73,12 @@ def futures_stamp(entry: Entry) -> str:
 def prepare(name: str) -> None:
     """Draws the fit's futures while its answer is being read, so that the first changed criterion finds them."""
     entry = opened(name)
+    state = futures_stamp(entry)  # Before the fit is read, since another may be saved meanwhile.
     _prepared.clear()
     results = {"results": entry.table("results")} if "results" in entry.tables else {}
     fitted = _loaded(_saved(entry), stamp(entry.saved)).asking(results)
     fitted.asking({"review": {"owner": "anyone"}})  # Any such change has the figures worked out again.
-    _prepared[futures_stamp(entry)] = fitted
+    _prepared[state] = fitted
 
 
 @lru_cache(1)
