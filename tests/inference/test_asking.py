@@ -7,7 +7,7 @@ from datetime import date
 
 import pytest
 
-from tunnelcast.core.memory import kept
+from tunnelcast.core.memory import cached_by_owner
 
 CRITERIA = {
     "chengdu": {"reach": 3.2, "probability": 0.5, "of": "every"},
@@ -54,7 +54,7 @@ def test_a_kept_result_is_worked_out_once_and_goes_with_its_owner():
     class Owner:
         calls = 0
 
-        @kept
+        @cached_by_owner
         def child(self, name):
             self.calls += 1
             return Owner()

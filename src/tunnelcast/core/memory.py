@@ -9,7 +9,7 @@ from typing import Any, Concatenate
 from weakref import WeakKeyDictionary
 
 
-def kept[Owner, **P, T](work: Callable[Concatenate[Owner, P], T]) -> Callable[Concatenate[Owner, P], T]:
+def cached_by_owner[Owner, **P, T](work: Callable[Concatenate[Owner, P], T]) -> Callable[Concatenate[Owner, P], T]:
     """Like `cached_property`, with hashable arguments: each result is kept for as long as the first argument lives.
 
     A result is shared, so nothing may change it. It must not refer to that argument, or neither is ever freed.

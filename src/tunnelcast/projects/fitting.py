@@ -54,7 +54,7 @@ def fit_all(
         else:
             earlier = _opened(last[member.name]) if member.name in last else None
             jobs.append((member, earlier if earlier and _is_alike(earlier.problem, member.problem) else None))
-    cores = None if len(jobs) == 1 else 1
+    cores = 1 if machinery.scheduler else None  # Here, the slowest fit takes over the cores as the others end.
     work = [(member.problem, earlier, cores) for member, earlier in jobs]
     results = run_jobs(_fit, work, machinery.workers, machinery.scheduler)
     if jobs:

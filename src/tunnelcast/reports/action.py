@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.findings import Action, Code
 from tunnelcast.core.kinds import KINDS
-from tunnelcast.core.memory import kept
+from tunnelcast.core.memory import cached_by_owner
 from tunnelcast.decisions.base import Plan
 from tunnelcast.decisions.planner import plan
 from tunnelcast.inference.record import Record
@@ -29,7 +29,7 @@ class Advice:
     obstacle: str = ""
 
 
-@kept
+@cached_by_owner
 def advise(record: Record, brief: bool = False) -> Advice:
     """A `brief` plan serves the action alone. A fault in [plan] then costs only the action, and never the fit."""
     made, obstacle = None, ""

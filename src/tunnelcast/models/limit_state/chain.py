@@ -2,9 +2,10 @@
 
 The state is the slow level and each machine's quick scatter. Given the readings, it is still a normal Markov chain:
 
-    its departure from its mean at row t  =  transition_t · that at row t − 1  +  factor_t · standard normal scores
+    its departure from its mean at row t  =  transition_t · that at row t − 1  +  a fresh normal term
 
-A filter from the far end back gives those matrices, and one along the rows behind gives the start.
+A filter from the far end back gives those matrices, and one along the rows behind gives the start. A third, along the
+rows ahead, gives each free score's law given those before it.
 """
 
 from collections.abc import Callable
@@ -44,8 +45,8 @@ class _Belief:
 
     def given(self, loading: Array, score: Array, has_score: Array | float = 1.0) -> "_Belief":
         with_score = _times(self.covariance, loading)
-        gain = with_score * (has_score / ((with_score * loading).sum(axis=-1) + JITTER))[..., None]
-        innovation = score - (self.mean * loading).sum(axis=-1)
+        gain = with_score * (has_score / (_dot(with_score, loading) + JITTER))[..., None]
+        innovation = score - _dot(self.mean, loading)
         return _Belief(
             self.mean + gain * innovation[..., None], self.covariance - gain[..., None] * with_score[..., None, :]
         )
@@ -66,7 +67,8 @@ class Chain:
     mean: Array  # of the free score
     with_score: Array  # (…, part): the state's covariance with the free score
     transition: Array  # (…, part, part)
-    factor: Array  # (…, part, part)
+    sd_in_turn: Array  # of the free score, given those of the rows ahead that come before it
+    gain: Array  # (…, part): how far the state's mean then moves for each unit of that score's surprise
     loading: Array  # (draw, variable, part)
 
     @classmethod
@@ -100,7 +102,7 @@ class Chain:
         """The steps to any stop that is no row ahead are joined to the next."""
         unit, start = np.eye(loading.shape[-1]), filtered[0].with_the_past(past)
         mean, covariance = start.mean, start.covariance
-        transition, fresh, rows = 0 * covariance, covariance, []
+        transition, in_turn, rows = 0 * covariance, covariance, []
         for stop in range(np.flatnonzero(is_row)[-1] + 1):
             if stop:
                 there, kept = filtered[stop], persistence ** (stops[stop] - stops[stop - 1])
@@ -108,13 +110,15 @@ class Chain:
                 step = np.linalg.solve(back.covariance + JITTER * unit, kept[..., None] * there.covariance).mT
                 new = there.covariance - step @ back.covariance @ step.mT
                 mean, covariance = there.mean + _times(step, mean - back.mean), step @ covariance @ step.mT + new
-                transition, fresh = step @ transition, step @ fresh @ step.mT + new
+                transition, in_turn = step @ transition, step @ in_turn @ step.mT + new
             if is_row[stop]:
-                factor = np.linalg.cholesky((fresh + fresh.mT) / 2 + 100 * JITTER * unit)
-                rows.append(((mean * loading).sum(axis=-1), _times(covariance, loading), transition, factor))
-                transition, fresh = unit + 0 * transition, 0 * fresh
-        mean, with_score, transition, factor = (np.stack(each, axis=1) for each in zip(*rows, strict=True))
-        return cls(mean, with_score, transition, factor, loading)
+                shared = _times(in_turn, loading)
+                variance = np.maximum(_dot(shared, loading), 0) + 100 * JITTER
+                gain = shared / variance[..., None]
+                rows.append((_dot(mean, loading), _times(covariance, loading), transition, np.sqrt(variance), gain))
+                transition, in_turn = unit + 0 * transition, in_turn - gain[..., None] * shared[..., None, :]
+        mean, with_score, transition, sd_in_turn, gain = (np.stack(each, axis=1) for each in zip(*rows, strict=True))
+        return cls(mean, with_score, transition, sd_in_turn, gain, loading)
 
     def __getitem__(self, draws: Array) -> "Chain":
         return Chain(*(getattr(self, each.name)[draws] for each in fields(self)))
@@ -125,13 +129,17 @@ class Chain:
         return np.maximum((self.with_score * self.loading[:, None]).sum(axis=-1), JITTER)
 
     def paths(self, count: int, rng: np.random.Generator) -> Array:
-        """Free scores by (draw, path, row, variable)."""
+        """Free scores by (draw, path, row, variable). Each is drawn given those before it, from one normal score."""
         draws, rows, variables, parts = self.with_score.shape
-        departure, scores = np.zeros((draws, variables, parts, count)), np.empty((draws, rows, variables, count))
+        scores = rng.standard_normal((draws, rows, variables, count))
+        expected = np.zeros((draws, variables, parts, count))  # the state's departure, given the path so far
         for row in range(rows):
-            departure = self.transition[:, row] @ departure + self.factor[:, row] @ rng.standard_normal(departure.shape)
-            scores[:, row] = (self.loading[..., None, :] @ departure)[..., 0, :]
-        return np.ascontiguousarray(np.moveaxis(scores + self.mean[..., None], -1, 1))
+            expected = self.transition[:, row] @ expected
+            surprise = scores[:, row] * self.sd_in_turn[:, row, :, None]
+            scores[:, row] = (self.loading[..., None, :] @ expected)[..., 0, :] + surprise
+            expected += self.gain[:, row, ..., None] * surprise[:, :, None]
+        scores += self.mean[..., None]
+        return np.ascontiguousarray(np.moveaxis(scores, -1, 1))
 
     def led_through(self, paths: Array, chosen: Array, targets: Array) -> Array:
         """The `paths`, each conditioned on meeting its target at its `chosen` row. That is by (draw, path)."""
@@ -152,15 +160,12 @@ class Chain:
 
     def row_by_row(self, drawn: Callable[[int, Array, Array], Array]) -> Array:
         """By (draw, row, variable). `drawn(row, mean, sd)` draws a row's scores, given the rows before."""
-        belief, scores = _Belief(0 * self.loading, 0 * self.factor[:, 0]), np.empty(self.mean.shape)
+        expected, scores = 0 * self.loading, np.empty(self.mean.shape)
         for row in range(scores.shape[1]):
-            step, factor = self.transition[:, row], self.factor[:, row]
-            belief = _Belief(_times(step, belief.mean), step @ belief.covariance @ step.mT + factor @ factor.mT)
-            variance = (_times(belief.covariance, self.loading) * self.loading).sum(axis=-1)
-            scores[:, row] = drawn(
-                row, self.mean[:, row] + (belief.mean * self.loading).sum(axis=-1), np.sqrt(variance)
-            )
-            belief = belief.given(self.loading, scores[:, row] - self.mean[:, row])
+            expected = _times(self.transition[:, row], expected)
+            mean = self.mean[:, row] + _dot(expected, self.loading)
+            scores[:, row] = drawn(row, mean, self.sd_in_turn[:, row])
+            expected = expected + self.gain[:, row] * (scores[:, row] - mean)[..., None]
         return scores
 
 
@@ -175,4 +180,8 @@ def _parts(values: Arrays, machines: int) -> tuple[Array, Array]:
 
 
 def _times(matrix: Array, vector: Array) -> Array:
-    return (matrix * vector[..., None, :]).sum(axis=-1)
+    return np.einsum("...ij,...j->...i", matrix, vector)
+
+
+def _dot(first: Array, second: Array) -> Array:
+    return np.einsum("...i,...i->...", first, second)

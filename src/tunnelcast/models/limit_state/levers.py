@@ -7,7 +7,7 @@ import numpy as np
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.documents.limit_state import ToMeet
-from tunnelcast.core.memory import kept
+from tunnelcast.core.memory import cached_by_owner
 from tunnelcast.models.covariates.effect_flags import BEYOND
 from tunnelcast.models.limit_state.ahead import POINTS, RowsAhead, any_failure, any_of
 from tunnelcast.models.limit_state.coming import Coming
@@ -50,12 +50,12 @@ class Lever:
             return False
         return not cap.max_any_failure or self._any_failure(number) <= cap.max_any_failure
 
-    @kept
+    @cached_by_owner
     def _failure(self, number: int) -> Array:
         """Each draw's probability for one row."""
         return probabilities(self.turned(self.settings[number]), [self.outlook.event])[0][0]
 
-    @kept
+    @cached_by_owner
     def _any_failure(self, number: int) -> float:
         outlook, failure = self.outlook, self._failure(number)
         if outlook.state.ground is None:
@@ -78,7 +78,7 @@ def to_meet(outlook: Outlook, cap: Cap, units: Mapping[str, str]) -> ToMeet | No
     return None
 
 
-@kept
+@cached_by_owner
 def _levers(outlook: Outlook) -> tuple[list[Lever], list[Lever]]:
     """The effects, and the means. They have an outlook of their own."""
     count = len(outlook.state) if is_exact(outlook.event) else min(SAMPLED_DRAWS, len(outlook.state))

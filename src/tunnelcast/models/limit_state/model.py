@@ -29,7 +29,7 @@ from tunnelcast.core.documents.commands import Measure
 from tunnelcast.core.documents.parts import ClassicalFit, DataEnd
 from tunnelcast.core.errors import InputError, listing
 from tunnelcast.core.findings import Finding
-from tunnelcast.core.memory import kept
+from tunnelcast.core.memory import cached_by_owner
 from tunnelcast.core.seeds import Seeds, Stream
 from tunnelcast.data.cells.labels import fold
 from tunnelcast.data.table import MACHINE
@@ -89,7 +89,7 @@ class RowFutures:
     state: LatestState
     seeds: Seeds
 
-    @kept
+    @cached_by_owner
     def outlook(self, event: Event, machine: int, count: int | None) -> Outlook:
         state = self.state.spread(min(len(self.state), EXACT_DRAWS if is_exact(event) else SAMPLED_DRAWS))
         return Outlook(state, event, machine, count, Seeds.drawn(self.seeds.rng(Stream.FUTURES)))

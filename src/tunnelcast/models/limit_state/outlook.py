@@ -9,6 +9,7 @@ import pandas as pd
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.documents.limit_state import Stretch
+from tunnelcast.core.memory import cached_by_owner
 from tunnelcast.core.seeds import Seeds
 from tunnelcast.data.table import MACHINE
 from tunnelcast.models.covariates.effects import role_of
@@ -115,6 +116,7 @@ class Outlook:
     def failure(self) -> Array:
         return self.one_row[0][0]
 
+    @cached_by_owner
     def rows_ahead(self, variables: int) -> RowsAhead:
         """For the first so many variables."""
         state = self.state[self.kept]

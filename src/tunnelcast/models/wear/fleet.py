@@ -9,7 +9,7 @@ import pandas as pd
 
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.errors import InputError, nearest
-from tunnelcast.core.memory import kept
+from tunnelcast.core.memory import cached_by_owner
 from tunnelcast.core.quantities import quantiles
 from tunnelcast.models.degradation.diagram import Gate
 from tunnelcast.models.degradation.futures import Rule, life_under, rule_for
@@ -107,7 +107,7 @@ class SystemFutures[Machine: MachineFutures]:
     def chance(self, reach: float, rule: Rule) -> float:
         return float(np.mean(self.remaining(rule)[SYSTEM] > max(reach - self.now, 0)))
 
-    @kept
+    @cached_by_owner
     def lives(self, levels: tuple[float, ...], total: int = LIVES) -> dict[str, Array]:
         """Lives from new of each component and of the system, by (draw, life)."""
         return self._with_system(self.machine.lives(self.posterior, self.rule, levels, total))
