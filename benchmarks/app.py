@@ -20,6 +20,7 @@ QUESTIONS = {
     "Chengdu": ("results.acceptance.reach", "3.{}"),
     "cutters site": ("results.acceptance.reach", "K9+2{}0"),
     "shifts site": ("results.acceptance.by", "2025-08-1{}"),
+    "rings site": ("results.acceptance.reach", "17.{}"),
     "face site": ("results.acceptance.max_any_failure", "1{}%"),
 }
 

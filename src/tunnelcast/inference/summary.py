@@ -14,6 +14,7 @@ from tunnelcast.core.documents.parts import CheckEntry, ClassicalFit, PriorEntry
 from tunnelcast.core.errors import listing
 from tunnelcast.core.estimates import as_medians, as_quantities, labels_of
 from tunnelcast.core.findings import CAUTION, DOUBT, NOTE, Code, Finding, note, only
+from tunnelcast.core.memory import cached_by_owner
 from tunnelcast.core.quantities import jsonable, quantity
 from tunnelcast.data.cells.labels import sort_rows
 from tunnelcast.data.table import BOOKKEEPING
@@ -130,11 +131,16 @@ def checked(problem: Problem) -> Checked:
     }
 
 
+@cached_by_owner
+def _estimates(unjudged: Problem, /, **chosen: Any) -> ClassicalFit:
+    return unjudged.model.classical(chosen)
+
+
 def _classical(problem: Problem, chosen: Mapping[str, Any]) -> ClassicalFit:
     """Without data, the results at the fixed parameters."""
     model = problem.model
     if len(problem.table.frame):
-        return model.classical(chosen)
+        return _estimates(problem.unjudged, **chosen)
     if problem.prior.free:
         raise Unavailable("The classical method needs data, or every parameter fixed. Add a [data] table.")
     draw = model.draws(problem.prior.fixed)

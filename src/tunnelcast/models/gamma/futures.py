@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.core.arrays import Array
+from tunnelcast.core.memory import cached_by_owner
 from tunnelcast.core.quantities import age_at
 from tunnelcast.core.seeds import Seeds, Stream
 from tunnelcast.models.degradation.futures import Rule
@@ -150,6 +151,7 @@ class RingFutures:
     def limits(self) -> list[float]:
         return [threshold.target for threshold in self.thresholds]
 
+    @cached_by_owner
     def any_passed(self, age: float) -> float:
         """The chance that any item has passed its limit by an age, from all the runs."""
         first = self.rings.any_passed(self.limits, max(age, self.now))

@@ -12,6 +12,7 @@ from tunnelcast.core.documents.gamma import GammaResults, PastLimit, RingEntry
 from tunnelcast.core.errors import listing
 from tunnelcast.core.estimates import Estimate
 from tunnelcast.core.findings import Code, Finding, note
+from tunnelcast.core.memory import cached_by_owner
 from tunnelcast.core.quantities import BOUNDS, band, quantiles
 from tunnelcast.models.base import Model
 from tunnelcast.models.degradation.curve_answers import Curves, add_curve_answers, triggers
@@ -25,7 +26,7 @@ from tunnelcast.models.degradation.lives import (
 from tunnelcast.models.degradation.paths import SYSTEM
 from tunnelcast.models.gamma.futures import Population, RingFutures
 from tunnelcast.models.gamma.held_out import predicted
-from tunnelcast.models.gamma.options import GammaInputs, GammaResultOptions
+from tunnelcast.models.gamma.options import GammaResultOptions
 from tunnelcast.models.gamma.rings import Rings
 from tunnelcast.models.gamma.rivals import as_power_law, named_rival_doubts
 from tunnelcast.models.gamma.states import States
@@ -38,7 +39,28 @@ def gamma_outcome(
     terms: GammaTerms, model: Model[Any, Any], futures: RingFutures
 ) -> tuple[GammaResults[Estimate], Outcome]:
     """The results, and the outcome that has them."""
-    inputs, rings, now, rng = model.inputs, futures.rings, futures.now, futures.further_rng()
+    inputs, options, paths = model.inputs, model.inputs.result_options, terms.surveys.paths
+    results, curves, findings = _unjudged(futures, terms)
+    results = results.copy()
+    if options.triggers:
+        horizon = options.reach or max(options.ages or [2 * futures.now])
+        unit, section = inputs.units.get("age", ""), futures.items["item"].to_numpy()
+        results["triggers"] = triggers(futures, paths, options, horizon, unit, section)
+    draws = futures.draws.values
+    if futures.sampler.density.saturates:  # Its exponent alone does not say how far it has slowed.
+        draws = as_power_law(draws, saturates=True)
+    outcome = life_outcome(futures, inputs, results, curves, findings, len(terms.surveys.items) > 0, draws, paths)
+    outcome = _with_further_runs(outcome, futures)
+    doubts = named_rival_doubts(terms, model, futures, outcome.acceptance, futures.further_rng())
+    if "item" in inputs.frame:
+        doubts += against_the_readings(futures, terms.surveys.items, options.acceptance, outcome.acceptance)
+    return results, replace(outcome, findings=[*outcome.findings, *doubts])
+
+
+@cached_by_owner
+def _unjudged(futures: RingFutures, terms: GammaTerms) -> tuple[GammaResults[Estimate], xr.Dataset, list[Finding]]:
+    """The results, curves and findings that no criterion changes."""
+    inputs, rings, now, rng = terms.readings.inputs, futures.rings, futures.now, futures.further_rng()
     result_options, unit, has_data = inputs.result_options, inputs.units.get("age", ""), len(terms.surveys.items) > 0
     states = States(rings, terms.readings.service_levels, futures.thresholds)
     lives = futures.population.lives(result_options.reliability)
@@ -61,16 +83,8 @@ def gamma_outcome(
         findings += _coverage_flags(rings, futures.ring_ends, terms.surveys, ages_trusted)
     curves = _curves(futures.population, states, lives, now, ages[-1], result_options.interval, rng)
     if len(futures.items) and now:
-        curves = curves.merge(_curve_answers(terms, inputs, futures, results))
-    draws = futures.draws.values
-    if futures.sampler.density.saturates:  # Its exponent alone does not say how far it has slowed.
-        draws = as_power_law(draws, saturates=True)
-    outcome = life_outcome(futures, inputs, results, curves, findings, has_data, draws, terms.surveys.paths)
-    outcome = _with_further_runs(outcome, futures)
-    doubts = named_rival_doubts(terms, model, futures, outcome.acceptance, rng)
-    if "item" in inputs.frame:
-        doubts += against_the_readings(futures, terms.surveys.items, result_options.acceptance, outcome.acceptance)
-    return results, replace(outcome, findings=[*outcome.findings, *doubts])
+        curves = curves.merge(_curve_answers(terms, futures, results))
+    return results, curves, findings
 
 
 def _with_further_runs(outcome: Outcome, futures: RingFutures) -> Outcome:
@@ -84,15 +98,9 @@ def _with_further_runs(outcome: Outcome, futures: RingFutures) -> Outcome:
     return replace(outcome, acceptance=acceptance, findings=[*outcome.findings, told])
 
 
-def _curve_answers(
-    terms: GammaTerms, inputs: GammaInputs, futures: RingFutures, results: GammaResults[Estimate]
-) -> xr.Dataset:
+def _curve_answers(terms: GammaTerms, futures: RingFutures, results: GammaResults[Estimate]) -> xr.Dataset:
     """Added to the `results`. It gives any fans to draw."""
-    options, rng = inputs.result_options, futures.further_rng()
-    if options.triggers:
-        horizon = options.reach or max(options.ages or [2 * futures.now])
-        unit, section = inputs.units.get("age", ""), futures.items["item"].to_numpy()
-        results["triggers"] = triggers(futures, terms.surveys.paths, options, horizon, unit, section)
+    inputs, options, rng = terms.readings.inputs, terms.readings.inputs.result_options, futures.further_rng()
     if not (terms.staged or options.stable_rate or "exponential" in terms.time_shapes.families):
         return xr.Dataset()
     columns = futures.items.reset_index(drop=True).groupby("item").indices

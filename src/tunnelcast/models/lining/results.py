@@ -12,6 +12,7 @@ from tunnelcast.core.chances import percent
 from tunnelcast.core.documents.gamma import GammaResults, HotSpot, Surge, SurveyOffset
 from tunnelcast.core.estimates import Estimate
 from tunnelcast.core.findings import Code, Finding
+from tunnelcast.core.memory import cached_by_owner
 from tunnelcast.core.quantities import band
 from tunnelcast.models.density import Draws
 from tunnelcast.models.gamma.futures import RingFutures
@@ -39,17 +40,28 @@ def with_line(
     futures: RingFutures,
 ) -> Outcome:
     """The gamma model's outcome and its `results`, with those of the line."""
+    own, curves, flags = _of_the_line(futures, readings, line, data, results["service_states"][-1]["age"])
+    curves, findings = outcome.curves.merge(curves), [*flags, *outcome.findings]
+    return replace(outcome, results={**results, **own}, curves=curves, findings=findings)
+
+
+@cached_by_owner
+def _of_the_line(
+    futures: RingFutures, readings: SurveyReadings, line: RingLine, data: OffsetData, last_age: float
+) -> tuple[dict[str, object], xr.Dataset, list[Finding]]:
     units, interval = readings.inputs.units, readings.inputs.result_options.interval
     names, rng = line.surveys.paths.components, futures.further_rng()
     surges = [each for index, own in line.surges.items() for each in stretches(own, names[index], units, rng)]
     surges.sort(key=lambda surge: -surge["probability"])
     spots = hot_spots(line, futures.rings, surges)
     surveys = survey_offsets(line, data, futures.draws, units.get("reading", ""))
-    results = {**results, "hot_spots": spots, "surges": surges, "survey_offsets": surveys}
     states = States(futures.rings, readings.service_levels, futures.thresholds)
-    curves = outcome.curves.merge(line_map(states, futures.now, results["service_states"][-1]["age"]))
-    findings = [*line_flags(spots, surges, surveys, units, interval), *outcome.findings]
-    return replace(outcome, results=results, curves=curves, findings=findings)
+    flags = line_flags(spots, surges, surveys, units, interval)
+    return (
+        {"hot_spots": spots, "surges": surges, "survey_offsets": surveys},
+        line_map(states, futures.now, last_age),
+        flags,
+    )
 
 
 def hot_spots(line: RingLine, rings: Rings, surges: list[Surge[Estimate]]) -> list[HotSpot[Estimate]]:
