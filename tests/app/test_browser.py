@@ -226,6 +226,7 @@ def test_a_new_title_needs_no_refit(user, add):
     [
         ("holds=all&mode=append", "count twice"),
         ("holds=new&mode=correct", "No workbook of new rows"),
+        ("holds=new&mode=append&workbook-2=route.csv", "No workbook of new rows"),
         ("holds=new&workbook-0=gone.csv", "no such workbook"),
         ("holds=all&mode=replace", "drop the others'"),
     ],

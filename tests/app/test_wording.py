@@ -43,6 +43,7 @@ def test_a_sheet_another_study_and_an_unknown_key_keep_their_names(text):
         "old time_zone 2.xlsx [header_row], row 3: is blank.",
         "It is not in readings.csv, nor in events.XLSX.",
         "There is no column 'next_stop'. Choose from: time_zone, stable_rate.",
+        'List it as { file = "a.toml", machine = "East" }.',
         'The limit is next to "header_row", in some_other_key.',
     ],
 )

@@ -50,7 +50,7 @@ def test_what_the_model_reads_makes_it_afresh(fitted, results):
     assert under(fit, **results)._record.predictive.simulation is not fit._record.predictive.simulation
 
 
-def test_a_kept_result_is_worked_out_once_and_goes_with_its_owner():
+def test_a_cached_result_is_worked_out_once_and_goes_with_its_owner():
     class Owner:
         calls = 0
 

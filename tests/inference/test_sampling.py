@@ -58,6 +58,15 @@ def test_chains_stop_at_a_divergence():
         sampling.sample_once(problem, reckless, RunOptions(False, stops_if_diverging=True))
 
 
+def test_divergences_in_the_tuning_stop_nothing():
+    """With no pilot, the first steps are blind, and some diverge."""
+    problem = variant("chengdu")._problem
+    blind = problem.spec.tables.sampler.model_copy(update={"target_accept": 0.99, "tune": 190, "draws": 500})
+    assert not sampling.sample_once(problem, blind, RunOptions(False, stops_if_diverging=True)).diagnostics[
+        "divergences"
+    ]
+
+
 def test_a_seed_repeats_exactly_and_another_differs(fitted):
     again, other = (variant("chengdu").fit(seed=seed, progress=False).summary() for seed in (1, 2))
     assert again["results"] == fitted("chengdu").summary()["results"] != other["results"]

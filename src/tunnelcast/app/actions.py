@@ -175,7 +175,7 @@ def attach(visit: Visit) -> Response:
 
 
 def update(visit: Visit) -> Response:
-    """An upload is kept beside the file that it follows, and the study names the newer once that is taken in."""
+    """An upload is kept beside the file that it follows, and the study names the newer unless that is refused."""
     entry = visit.entry
     _check_update(visit)
     if entry.is_project or not entry.saved.exists():
@@ -215,8 +215,9 @@ def _check_update(visit: Visit) -> None:
     entry, mode, is_new_alone = visit.entry, visit.sent.get("mode"), visit.sent.get("holds") == "new"
     if visit.is_busy(entry):
         raise tc.InputError(f"{entry.title}: other work on it is under way. Wait for that to end, and send this again.")
-    is_chosen = any(chosen for field, chosen in visit.sent.items() if field.startswith("workbook-"))
-    if is_new_alone and not (visit.uploads or is_chosen):
+    given = {field for field, _ in visit.uploads} | {field for field, chosen in visit.sent.items() if chosen}
+    of_data = (number for number, source in enumerate(entry.sources) if source.table == "data")
+    if is_new_alone and not any({f"file-{number}", f"workbook-{number}"} & given for number in of_data):
         raise tc.InputError("No workbook of new rows was sent. Choose it from your computer.")
     if mode == "append" and not is_new_alone:
         raise tc.InputError("As new events, the old rows would count twice. Send only the new rows, and say so.")

@@ -129,7 +129,10 @@ def retitle(name: str, done: Done) -> Done:
 
 
 def update(name: str, files: list[str], mode: Mode, named: Mapping[Source, str] | None = None) -> Done:
-    """The study names the `named` files in place of its own, but goes back to those unless they are taken in."""
+    """The study names the `named` files in place of its own, and goes back to those if they are refused.
+
+    After a cancellation it goes on naming them, so its pages offer to take them in.
+    """
     before = opened(name)
     before.point(named or {})
     pointed = Entry(before.folder, name).tables

@@ -29,8 +29,8 @@ FLAGS = {
 }
 _KIND = re.compile(r"--kind(, one of [a-z, -]+)?")
 _FILE = rf"(?i:{'|'.join(map(re.escape, [*WORKBOOKS, '.toml', '.nc']))})\b"
-# A place, a file, a quotation or a list of choices. These are the user's own words, whatever they look like.
-_OWN = rf"""^[^:]*{_FILE}[^:]*:|[\w.]+{_FILE}|(?<!\w)'.*?'(?!\w)|".*?"|“.*?”|Choose from: .*?(?:\. |$)"""
+# A place, a file, a quotation, a table to type or a list of choices. These stay, whatever they look like.
+_OWN = rf"""^[^:]*{_FILE}[^:]*:|[\w.]+{_FILE}|(?<!\w)'.*?'(?!\w)|".*?"|“.*?”|{{.*?}}|Choose from: .*?(?:\. |$)"""
 _TABLE = r"\b(?P<before>[Uu]nder|to|from|[Ii]n|as) \[(?P<table>\w+)\]"
 # A plain word is taken for a key only where it is given a value, or is said to be under a table.
 _KEY = r"\[\w+\] \w+(?:\.\w+)*|\b[a-z]+(?:[._][a-z]+)+\b|\b[a-z]+(?= = )|(?<=as )[a-z]+(?= (?:under|in) \[)"

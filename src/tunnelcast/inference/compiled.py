@@ -56,7 +56,7 @@ def sample_compiled(
         chains = Chains(
             settings.chains, settings.tune, settings.draws, settings.target_accept, settings.seed, running.cores
         )
-        chains = replace(chains, stop_if_diverging=running.stops_if_diverging)
+        chains = replace(chains, stops_if_diverging=running.stops_if_diverging)
         chains = replace(chains, doublings=DOUBLINGS_IF_MISREAD) if misreadings(problem) else chains
         leaders = [axis for axis, parameter in enumerate(problem.prior.free) if parameter.leads_a_ridge]
         with threadpool_limits(1):  # The number of BLAS threads would change the last digits, and so the draws.

@@ -37,7 +37,7 @@ class Chains:
     seed: int
     cores: int | None
     doublings: int = 10  # of a trajectory, at most
-    stop_if_diverging: bool = False
+    stops_if_diverging: bool = False
 
 
 @dataclass(frozen=True)
@@ -101,8 +101,10 @@ def run_chains(
     try:
         while not _has_ended(sampler):
             states = latest[-1]
-            advance(sum(state.finished_draws for state in states))  # Here, what it raises stops the chains.
-            if chains.stop_if_diverging and any(state.divergences for state in states):  # Those of tuning do not count.
+            advance(sum(state.finished_draws for state in states))  # In this thread, it can raise to stop them.
+            if chains.stops_if_diverging and any(
+                state.divergences for state in states
+            ):  # Those of tuning do not count.
                 raise Diverged
     except RuntimeError as error:
         if re.search(rf"error ?code\W+{FAULT}", str(error), re.IGNORECASE):

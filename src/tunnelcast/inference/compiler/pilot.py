@@ -67,7 +67,7 @@ def sample(
 def pilot_positions(native: NativeDensity, first: Coordinates, chains: Chains, length: int, advance: Advance) -> Array:
     """Each chain makes `length` draws in the `first` coordinates. They are pooled, by (draw, axis)."""
     settling = round(SETTLING * length)
-    short = replace(chains, tune=settling, draws=length - settling, target_accept=ACCEPTANCE, stop_if_diverging=False)
+    short = replace(chains, tune=settling, draws=length - settling, target_accept=ACCEPTANCE, stops_if_diverging=False)
     points, _ = run_chains(native.under(first), short, advance, PILOT_STEPS)
     return first.position(points.reshape(-1, native.size))
 
