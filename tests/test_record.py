@@ -333,10 +333,10 @@ def test_a_fit_of_misread_data_is_not_tried_again(monkeypatch):
     assert (len(runs), verdict) == (1, sampling.STOPPED_EARLY)
     assert "rows 101, 102" in str(sampling.misreadings(problem)[0])
     sampling.sample(subject.study(frame)._problem, sampling.RunOptions(False))
-    assert len(runs) == 3
+    assert len(runs) == 4
     r_hat = 1.02  # A near miss gets its second try.
     sampling.sample(problem, sampling.RunOptions(False))
-    assert len(runs) == 5
+    assert len(runs) == 6
 
 
 def test_a_narrow_pass_is_not_called_met():

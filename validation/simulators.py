@@ -54,7 +54,8 @@ def drifting(
         return paths - np.multiply.outer(slope, log_age) - np.asarray(level)[..., None]
 
     # Many other walks show how much of the future follows from the past. The rest is new, and leans.
-    many = size * detrended(walks(walk, np.log((edges[1:] + edges[:-1] + last) / 2), 300, rng))
+    count = 2 if leaning == (1, 1) else 300  # Without a leaning, that makes no difference.
+    many = size * detrended(walks(walk, np.log((edges[1:] + edges[:-1] + last) / 2), count, rng))
     g, foreseen = many[0], many[0, past] @ np.linalg.lstsq(many[1:, past], many[1:], rcond=1e-6)[0]
     change = foreseen + (g - foreseen) * np.where(g > foreseen, *leaning) - g[past][-1]
     bound = np.where(change < 0, 1.0, 2.3)

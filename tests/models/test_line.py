@@ -181,7 +181,7 @@ def test_a_chance_near_a_small_cap_is_simulated_until_its_error_is_small(monkeyp
     def asked(cap, seed=0):
         options = GammaResultOptions(acceptance={"reach": 10, "probability": 1 - cap, "of": "every"})
         own = build(replace(model.inputs, result_options=options))
-        return own, own.futures(draws, Scenario(), Seeds(seed))
+        return own, own.focused(own.futures(draws, Scenario(), Seeds(seed)))
 
     assert 0.02 < risk < 0.1
     assert asked(0.5)[1].runs == 1

@@ -69,22 +69,23 @@ def sample(problem: Problem, running: RunOptions) -> Posterior:
 
 
 def _until_settled(problem: Problem, settings: Sampler, running: RunOptions) -> Posterior:
-    """Divergences call for smaller steps. Any other fault, or one that remains, calls for longer chains as well."""
+    """Divergences call for smaller steps, and any other fault for longer chains. The last try has both."""
     is_misread = bool(misreadings(problem))
-    careful = settings.model_copy(update={"target_accept": max(CAREFUL_ACCEPTANCE, settings.target_accept)})
-    longer = careful.model_copy(update={"draws": 2 * settings.draws, "tune": 3 * settings.tune})
     posterior = sample_once(problem, settings, running) if is_misread else _unless_diverging(problem, settings, running)
     if posterior and posterior.diagnostics["ok"]:
         return posterior
     if posterior and is_misread and (posterior.diagnostics["max_r_hat"] or np.inf) > STRUGGLING:
         posterior.diagnostics["verdict"] = STOPPED_EARLY  # The findings name the rows.
         return posterior
-    if posterior is None and careful != settings:
-        running.say("A draw diverged. Starting again, with smaller steps.")
-        posterior = _unless_diverging(problem, careful, running)
+    careful = {"target_accept": max(CAREFUL_ACCEPTANCE, settings.target_accept)}
+    longer = {"draws": 2 * settings.draws, "tune": 3 * settings.tune}
+    if not is_misread and settings.target_accept < CAREFUL_ACCEPTANCE:
+        remedy, words = (longer, "longer chains") if posterior else (careful, "smaller steps")
+        running.say(f"The diagnostics failed. Trying again, with {words}.")
+        posterior = _unless_diverging(problem, settings.model_copy(update=remedy), running)
     if not (posterior and posterior.diagnostics["ok"]):
         running.say("The diagnostics failed. Trying once more, with smaller steps and longer chains.")
-        posterior = sample_once(problem, longer, running)
+        posterior = sample_once(problem, settings.model_copy(update=careful | longer), running)
     posterior.diagnostics["retried"] = True
     return posterior
 
