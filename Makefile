@@ -26,7 +26,7 @@ quick: lint
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --quick -rfE
 
 test: .venv/.development
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
 test-lowest: .venv/.development
 	sh scripts/test_lowest.sh $(ARGS)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from math import inf
 from typing import Any, Self
 
@@ -128,7 +129,7 @@ class Prior(Section):
         given = set(self.stated) - {"distribution"}
         for arguments, build in DISTRIBUTIONS[name].items():
             if set(arguments) <= given <= {*arguments, "lower", "upper"}:
-                return build(*(getattr(self, argument) for argument in arguments))
+                return _frozen(build, *(getattr(self, argument) for argument in arguments))
         raise ValueError(f"{name} takes {', or '.join(' and '.join(each) for each in DISTRIBUTIONS[name])}.")
 
     def linked_quantiles(self, support: Support, scores: Any) -> Any:
@@ -142,7 +143,7 @@ class Prior(Section):
             raise ValueError(f"the parameter must be {support}. Move both bounds inside that range.")
         half_width = special.ndtri(0.5 + self.probability / 2)
         if low == support.lower:
-            half_normal = stats.halfnorm(low, (high - low) / half_width)
+            half_normal = _frozen(stats.halfnorm, low, (high - low) / half_width)
             return _truncated_quantiles(half_normal, low, support.upper, support, scores)
         low, high = support.link(low), support.link(high)
         return (low + high) / 2 + (high - low) / (2 * half_width) * scores
@@ -159,6 +160,12 @@ class Prior(Section):
             return f"{100 * self.probability:.4g}% between {self.between[0]:.4g} and {self.between[1]:.4g}"
         arguments = ", ".join(f"{key}={value:.4g}" for key, value in self.stated.items() if key != "distribution")
         return f"{self.distribution}({arguments})"
+
+
+@lru_cache(1024)
+def _frozen(build: Callable[..., Any], *arguments: float) -> Any:
+    """SciPy takes longer to set a distribution up than to give its quantiles."""
+    return build(*arguments)
 
 
 def _truncated_quantiles(distribution: Any, lower: float, upper: float, support: Support, scores: Any) -> Any:

@@ -59,9 +59,9 @@ def unify_labels(frame: pd.DataFrame, name: str, findings: Remarks) -> pd.Series
 def merge_repeats(frame: pd.DataFrame, layout: Layout, findings: Remarks) -> pd.DataFrame:
     """`frame` with one row to a key. Rows that share a key and differ are faults."""
     key = [name for name in layout.key if name in frame]
-    if not key:
+    if not (key and (is_shared := frame.duplicated(key, keep=False)).any()):
         return frame
-    shared = frame[frame.duplicated(key, keep=False)].dropna(subset=key)
+    shared = frame[is_shared].dropna(subset=key)
     content = [name for name in frame if name not in BOOKKEEPING]
     copies = shared.duplicated(content)
     if copies.any():

@@ -72,11 +72,11 @@ def _unjudged(futures: RingFutures, terms: GammaTerms) -> tuple[GammaResults[Est
     if has_data:
         results["first_to_fail"] = remaining_estimates(futures, "first", unit)[SYSTEM]
         results["past_limit"] = [
-            _past_limit(futures, age) for age in ages if age > now or age in (result_options.ages or ())
+            _past_limit(futures, age, terms.noun) for age in ages if age > now or age in (result_options.ages or ())
         ]
         is_yearly = 3 <= ages[-1] - now <= 150
         steps = np.arange(np.floor(now) + 1, ages[-1] + 0.5) if is_yearly else np.linspace(now, ages[-1], 21)
-        results["rings_past_level"] = states.yearly(np.union1d([now], steps))
+        results["rings_past_level"] = states.yearly(np.union1d([now], steps), terms.noun)
     if "item" in inputs.frame:
         results["items"] = _ranked(states, futures.left[SYSTEM], ages, unit)
         ages_trusted = not any(finding.code is Code.DATES for finding in terms.findings)
@@ -109,9 +109,9 @@ def _curve_answers(terms: GammaTerms, futures: RingFutures, results: GammaResult
     return add_curve_answers(curves, results, entries, partial(predicted, terms, futures, rng=rng), options)
 
 
-def _past_limit(futures: RingFutures, age: float) -> PastLimit[Estimate]:
+def _past_limit(futures: RingFutures, age: float, noun: str) -> PastLimit[Estimate]:
     count = futures.rings.stands_for * (futures.ring_ends <= age).sum(axis=1)
-    return {"age": age, "count": Estimate(count, f"Rings past the limit by age {age:g}", "rings")}
+    return {"age": age, "count": Estimate(count, f"{noun.capitalize()}s past the limit by age {age:g}", f"{noun}s")}
 
 
 def _coverage_flags(rings: Rings, ends: Array, surveys: Surveys, ages_trusted: bool) -> list[Finding]:

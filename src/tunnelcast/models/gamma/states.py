@@ -78,11 +78,11 @@ class States:
             state["tunnel_index"] = Estimate(index, f"The tunnel's index at age {age:g}", unit)
         return state
 
-    def yearly(self, ages: Array) -> list[PastLevels[Estimate]]:
+    def yearly(self, ages: Array, noun: str) -> list[PastLevels[Estimate]]:
         found: list[PastLevels[Estimate]] = []
         for age, by_level in zip(ages, np.moveaxis(self.counts(ages), 2, 0), strict=True):
             rings = {
-                name: Estimate(counts, f"Rings at level {name} or worse by age {age:g}", "rings")
+                name: Estimate(counts, f"{noun.capitalize()}s at level {name} or worse by age {age:g}", f"{noun}s")
                 for name, counts in zip(self.names[1:], by_level, strict=True)
             }
             found.append({"age": age, "rings": rings})

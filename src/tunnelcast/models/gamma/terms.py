@@ -126,14 +126,18 @@ class GammaTerms:
             parameters.append(Parameter.constant("last age", "last_age", curve_age or last_age))
         return [*parameters, ITEM_DRIFT] if self.trends else parameters
 
+    @property
+    def noun(self) -> str:
+        """What the site calls an item."""
+        return noun_in(self.readings.inputs.site.headers.get("item", "")) or "ring"
+
     def choices(self) -> dict[str, object]:
         thresholds, conditions = (
             dict(zip(self.components, self.surveys.thresholds, strict=True)),
             self.readings.conditions,
         )
-        noun = noun_in(self.readings.inputs.site.headers.get("item", ""))
         return {
-            **({} if noun in (None, "ring") else {"item_noun": noun}),
+            **({} if self.noun == "ring" else {"item_noun": self.noun}),
             "limit": {name: threshold.limit for name, threshold in thresholds.items()},
             "start": {name: threshold.start for name, threshold in thresholds.items()},
             "time_shape": self.classical_shape,

@@ -32,7 +32,7 @@ def approximate(process: EventProcess, priors: Mapping[str, Prior]) -> Approxima
     keys = ("rate",) if process.family == "exponential" else ("rate", "shape")
     prior_mean, prior_sd = np.transpose([_log_moments(priors[key]) for key in keys])
     begin, ended = process.gaps["begin"].to_numpy(dtype=float), process.gaps["events"].to_numpy() > 0
-    length, multiplier = without_zeros(process.gaps, process.family).to_numpy(dtype=float), _multipliers(process)
+    length, multiplier = without_zeros(process.gaps, process.family), _multipliers(process)
     times, age = process.distribution, process.age
 
     def log_posterior(point: Array) -> float:

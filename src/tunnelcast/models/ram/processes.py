@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tunnelcast.core.arrays import Array
+from tunnelcast.core.memory import cached_by_owner
 from tunnelcast.models.ram import wakeby
 from tunnelcast.models.ram.families import TIMES, TimeFamily
 from tunnelcast.models.ram.kijima import KIJIMAS
@@ -209,19 +210,25 @@ class ProcessPriors:
         return priors
 
 
-def without_zeros(gaps: pd.DataFrame, family: str) -> pd.Series:
+def without_zeros(gaps: pd.DataFrame, family: str) -> Array:
     """The lengths. A time of zero, where the family cannot take it, stands at half the shortest time that is not."""
-    length = gaps["length"]
-    zero = (length == 0) & (family != "exponential") & ((gaps["begin"] == 0) | (family != "power-law"))
-    return length.mask(zero, length[length > 0].min() / 2)
+    length, begin = gaps["length"].to_numpy(dtype=float), gaps["begin"].to_numpy()
+    zero = (length == 0) & (family != "exponential") & ((begin == 0) | (family != "power-law"))
+    return np.where(zero, length[length > 0].min() / 2 if (length > 0).any() else np.nan, length)
 
 
 def numbered(processes: Sequence[EventProcess]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """All gaps with their `process` and `unit`, and the units."""
-    gaps = pd.concat([each.gaps.assign(process=n, pooled=each.pooled) for n, each in enumerate(processes)])
+    return _numbered(*processes)
+
+
+@cached_by_owner
+def _numbered(first: EventProcess, *others: EventProcess) -> tuple[pd.DataFrame, pd.DataFrame]:
+    gaps = pd.concat([each.gaps.assign(process=n, pooled=each.pooled) for n, each in enumerate([first, *others])])
     gaps = gaps.assign(unit=gaps.groupby(["process", "machine"]).ngroup()).sort_values("unit", kind="stable")
-    sums = {"events": "sum", "length": "sum"} | dict.fromkeys(("process", "machine", "pooled"), "first")
-    return gaps.reset_index(drop=True), gaps.groupby("unit").agg(sums)
+    sums = gaps.groupby("unit")[["events", "length"]].sum()
+    owners = gaps.drop_duplicates("unit").set_index("unit")[["process", "machine", "pooled"]]
+    return gaps.reset_index(drop=True), pd.concat([sums, owners], axis=1)
 
 
 def by_candidate(processes: Sequence[EventProcess]) -> pd.DataFrame:
@@ -229,13 +236,18 @@ def by_candidate(processes: Sequence[EventProcess]) -> pd.DataFrame:
 
     `gap` is the gap's own number.
     """
-    gaps, parts = numbered(processes)[0].rename_axis("gap").reset_index(), list[pd.DataFrame]()
+    gaps = numbered(processes)[0].rename_axis("gap").reset_index()
+    rows, lengths, candidates = [], [], list[tuple[str, int, int]]()
     for number, process in enumerate(processes):
         own = gaps[(gaps["process"] == number) & (not process.is_fixed)]
         for index, family in enumerate(process.mixture.families):
-            lengths = without_zeros(own, family)
-            parts.append(own.assign(length=lengths, family=family, candidate=len(parts), index=index))
-    return pd.concat(parts, ignore_index=True)
+            rows.append(own.index.to_numpy())
+            lengths.append(without_zeros(own, family))
+            candidates.append((family, len(candidates), index))
+    whose = pd.DataFrame(candidates, columns=["family", "candidate", "index"])
+    whose = whose.take(np.repeat(np.arange(len(rows)), list(map(len, rows)))).reset_index(drop=True)
+    every = gaps.take(np.concatenate(rows)).reset_index(drop=True)
+    return pd.concat([every.assign(length=np.concatenate(lengths)), whose], axis=1)
 
 
 def by_family(gaps: pd.DataFrame) -> dict[str, pd.DataFrame]:

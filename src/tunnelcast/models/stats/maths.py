@@ -78,7 +78,10 @@ class Maths:
 
     def log_sum(self, terms: Tensor) -> Tensor:
         """log Σ exp(terms) over the last axis."""
-        return special.logsumexp(terms, axis=-1)
+        top = np.max(terms, axis=-1, initial=-np.inf)  # SciPy's logsumexp takes several times as long.
+        top = np.where(np.isfinite(top), top, 0.0)
+        with np.errstate(divide="ignore", over="ignore"):
+            return top + np.log(np.exp(terms - top[..., None]).sum(axis=-1))
 
     def sum_by(self, terms: Tensor, group: Tensor, zeros: Tensor) -> Tensor:
         """The sum of the terms in each `group`, along the last axis. `zeros` has an entry for each group."""
