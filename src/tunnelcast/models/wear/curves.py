@@ -9,6 +9,7 @@ import xarray as xr
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.documents.wear import WearResults
 from tunnelcast.core.estimates import Estimate
+from tunnelcast.core.memory import cached_by_owner
 from tunnelcast.models.degradation.curve_answers import Curves, add_curve_answers
 from tunnelcast.models.degradation.new_rows import as_asked, new_rows
 from tunnelcast.models.wear.drive import WearStream
@@ -38,7 +39,12 @@ def predicted(fleet: FleetFutures[WearFutures], rows: pd.DataFrame, rng: np.rand
 def curve_answers(fleet: FleetFutures[WearFutures], inputs: WearInputs, results: WearResults[Estimate]) -> xr.Dataset:
     """Added to the `results`. It gives any fans to draw."""
     system, options, rng = fleet.chosen, inputs.result_options, fleet.chosen.machine.drive.seeds.rng(WearStream.CURVES)
-    futures = WearCurves(system.machine, system.rule, system.diagram, system.posterior)
     entries = [(entry, np.array([column])) for column, entry in enumerate(results["items"])]
-    curves = Curves(futures, inputs.units, options.stable_rate, rng)
+    curves = _curves(system, options.stable_rate, **inputs.units)
     return add_curve_answers(curves, results, entries, lambda rows: predicted(fleet, rows, rng), options)
+
+
+@cached_by_owner
+def _curves(system: SystemFutures[WearFutures], stable_rate: float | None, /, **units: str) -> Curves:
+    futures = WearCurves(system.machine, system.rule, system.diagram, system.posterior)
+    return Curves(futures, units, stable_rate, system.machine.drive.seeds.rng(WearStream.CURVES))

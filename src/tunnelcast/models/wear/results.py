@@ -9,6 +9,7 @@ import xarray as xr
 from tunnelcast.core.arrays import Array
 from tunnelcast.core.documents.wear import WearItem, WearResults
 from tunnelcast.core.estimates import Estimate
+from tunnelcast.core.memory import cached_by_owner
 from tunnelcast.core.quantities import BOUNDS, band, quantiles
 from tunnelcast.models.degradation.curve_answers import triggers
 from tunnelcast.models.degradation.diagram import Gate
@@ -53,7 +54,7 @@ def wear_results(fleet: FleetFutures[Any], inputs: WearInputs) -> tuple[WearResu
         for name, each in fleet.machines.items():
             estimate = Estimate(each.remaining(each.rule)[SYSTEM], f"Remaining life of machine {name}", unit)
             results["machines"][name] = {"age": each.now, "remaining_life": estimate}
-    return results, _curves(futures, lives, inputs.result_options.interval)
+    return results, _curves(futures, levels, inputs.result_options.interval)
 
 
 def wear_outcome(
@@ -79,8 +80,9 @@ def _bottlenecks(remaining: dict[str, Array], diagram: Gate) -> dict[str, float]
     return dict(zip(diagram.components, shares, strict=True))
 
 
-def _curves(futures: SystemFutures[Any], lives: dict[str, Array], interval: float) -> xr.Dataset:
-    drive, components = futures.machine.drive, range(len(futures.thresholds))
+@cached_by_owner
+def _curves(futures: SystemFutures[Any], levels: tuple[float, ...], interval: float) -> xr.Dataset:
+    drive, components, lives = futures.machine.drive, range(len(futures.thresholds)), futures.lives(levels)
     ends = [float(quantiles(each.ravel()[::7], 0.98)) for each in lives.values()]
     end = max([drive.now * 1.2, *(min(age, 3 * min(ends)) for age in ends if age < np.inf)]) or 1.0
     # Items that are changed many times in a drive last only a small part of it.
