@@ -55,7 +55,8 @@ def fit_all(
             earlier = _opened(last[member.name]) if member.name in last else None
             jobs.append((member, earlier if earlier and _is_alike(earlier.problem, member.problem) else None))
     # Unless the work is rationed, each fit may use every core, so the slowest gets them all once the others end.
-    cores = 1 if len(jobs) > 1 and (machinery.scheduler or (machinery.workers or 1) > 1) else None
+    is_rationed = machinery.scheduler is not None or (machinery.workers or 1) > 1
+    cores = 1 if is_rationed and len(jobs) > 1 else None
     work = [(member.problem, earlier, cores) for member, earlier in jobs]
     results = run_jobs(_fit, work, machinery.workers, machinery.scheduler)
     if jobs:

@@ -102,9 +102,8 @@ def run_chains(
         while not _has_ended(sampler):
             states = latest[-1]
             advance(sum(state.finished_draws for state in states))  # In this thread, it can raise to stop them.
-            if chains.stops_if_diverging and any(
-                state.divergences for state in states
-            ):  # Those of tuning do not count.
+            divergences = sum(state.divergences for state in states)  # Those of the tuning do not count.
+            if divergences and chains.stops_if_diverging:
                 raise Diverged
     except RuntimeError as error:
         if re.search(rf"error ?code\W+{FAULT}", str(error), re.IGNORECASE):

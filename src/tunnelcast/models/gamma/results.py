@@ -130,7 +130,7 @@ def _coverage_flags(rings: Rings, ends: Array, surveys: Surveys, ages_trusted: b
             f"Items {listing(partial)} lack a component, so the system's remaining life and service states leave it "
             "out for them and are too hopeful."
         )
-        flags.append(Finding(Code.INCOMPLETE, cause, "Give a ring's components the same item label."))
+        flags.append(Finding(Code.INCOMPLETE, cause, "Give an item's components the same label."))
     return flags
 
 

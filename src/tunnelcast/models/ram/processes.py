@@ -218,7 +218,7 @@ def without_zeros(gaps: pd.DataFrame, family: str) -> Array:
 
 
 def numbered(processes: Sequence[EventProcess]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """All gaps with their `process` and `unit`, and the units."""
+    """All gaps with their `process` and `unit`, and the units. Both frames are shared, so change neither."""
     return _numbered(*processes)
 
 

@@ -46,5 +46,6 @@ def curve_answers(fleet: FleetFutures[WearFutures], inputs: WearInputs, results:
 
 @cached_by_owner
 def _curves(system: SystemFutures[WearFutures], stable_rate: float | None, /, **units: str) -> Curves:
+    """Wear's `true_readings` draw nothing from the generator, so these serve any number of questions."""
     futures = WearCurves(system.machine, system.rule, system.diagram, system.posterior)
     return Curves(futures, units, stable_rate, system.machine.drive.seeds.rng(WearStream.CURVES))
