@@ -46,7 +46,7 @@ def risks_ahead(
     with threadpool_limits(1):
         for machine, name in enumerate(model.drive.machines):
             if count := asked.next if until is None else _rows_until(model.drive, machine, until):
-                found[name] = _risks(model.outlook(futures, machine, count), asked.triggers)
+                found[name] = _risks(futures.outlook(model.event, machine, count), asked.triggers)
     return found
 
 

@@ -20,8 +20,9 @@ from tunnelcast.inference.workers import run_jobs
 from tunnelcast.projects.members import Member
 from tunnelcast.storage import records
 from tunnelcast.studies.problem import Problem
+from tunnelcast.studies.questions import ASKED, HEADING
 
-QUESTIONS = ("title", "caveats", "results", "programme", "maintenance", "plan", "review")  # They need no refit.
+QUESTIONS = (*HEADING, *ASKED)  # They need no refit.
 
 type Status = Literal["fitted", "updated", "unchanged"]
 
@@ -100,9 +101,7 @@ def _fit(job: tuple[Problem, Record | None, int | None]) -> bytes:
     if earlier is None:
         return records.encoded(Record.fit(problem, running))
     # The workbook is the whole table. The review says how many rows it has corrected or dropped.
-    asked = replace(
-        earlier, predictive=replace(earlier.predictive, problem=replace(earlier.problem, spec=problem.spec))
-    )
+    asked = replace(earlier, predictive=earlier.predictive.asking(problem.spec))
     return records.encoded(with_rows(asked, problem.table, "replace", running, lambda _: problem.table.route)[0])
 
 

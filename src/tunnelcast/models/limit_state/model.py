@@ -91,6 +91,7 @@ class RowFutures:
 
     @cached_by_owner
     def outlook(self, event: Event, machine: int, count: int | None) -> Outlook:
+        """Over one machine's next `count` rows."""
         state = self.state.spread(min(len(self.state), EXACT_DRAWS if is_exact(event) else SAMPLED_DRAWS))
         return Outlook(state, event, machine, count, Seeds.drawn(self.seeds.rng(Stream.FUTURES)))
 
@@ -134,12 +135,9 @@ class LimitState(
             draws = draws.spread(SAMPLED_DRAWS) if any(ahead) else draws
         return RowFutures(replace(self.latest_state(draws, seeds.seed), scenario=scenario), seeds)
 
-    def outlook(self, futures: RowFutures, machine: int, count: int | None) -> Outlook:
-        """Over one machine's next `count` rows."""
-        return futures.outlook(self.event, machine, count)
-
     def outcome(self, futures: RowFutures) -> Outcome:
-        outlooks = [self.outlook(futures, machine, self.inputs.result_options.next) for machine in self.machines_asked]
+        count = self.inputs.result_options.next
+        outlooks = [futures.outlook(self.event, machine, count) for machine in self.machines_asked]
         return outcome(outlooks, self.records(), self.readings, self.families.rivals(self.mixtures))
 
     def records(self, frame: pd.DataFrame | None = None) -> list[RowRecord]:

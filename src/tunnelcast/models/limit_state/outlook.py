@@ -130,7 +130,7 @@ class Outlook:
             is_worst=self.coming.kind == self.worst_kind,
         )
 
-    @cached_property
+    @property
     def failing_ahead(self) -> RowsAhead:
         """The event's variables come first."""
         return self.rows_ahead(len(variables_of(self.event)))
