@@ -70,6 +70,7 @@ class Case:
     results: dict[str, Any] = field(default_factory=dict)
     predicted: Callable[[Record], Any] = lambda record: record.summary.curves["headline_0"]
     given: Priors = field(default_factory=dict)  # fixed, and so not ranked
+    admits: Callable[[pd.DataFrame], bool] = lambda frame: True  # whether these data give the model of the priors
 
 
 def _line(truth: simulators.Truth, rng: np.random.Generator) -> tuple[pd.DataFrame, float]:
@@ -228,6 +229,7 @@ CASES["life"] = Case(
     {"reach": 100},
     {"columns": {role: role for role in ("age", "failed", "last_good", "entry", "mode")}},
     given={"reference.load": {"fixed": 1}},
+    admits=lambda frame: set(lives.MODES) <= set(frame["mode"]),
 )
 CASES["life averaged"] = Case(
     {"kind": "life"},
@@ -255,11 +257,19 @@ def rank(samples: Any, value: float, rng: np.random.Generator) -> float:
     return float(np.mean(samples < value) + rng.random() * np.mean(samples == value))
 
 
+def simulated(case: Case, rng: np.random.Generator) -> tuple[dict[str, float], pd.DataFrame, float]:
+    """A truth, its data and its outcome. To choose by the data alone leaves the ranks uniform."""
+    while True:
+        truth = {name: draw(prior, rng) for name, prior in case.priors.items()}
+        frame, outcome = case.simulate(truth, rng)
+        if case.admits(frame):
+            return truth, frame, outcome
+
+
 def replicate(job: tuple[str, int]) -> dict[str, Any]:
     """Each truth's rank in its posterior. A fit whose diagnostics failed counts like any other."""
     case, rng = CASES[job[0]], np.random.default_rng([list(CASES).index(job[0]), job[1]])
-    truth = {name: draw(prior, rng) for name, prior in case.priors.items()}
-    frame, outcome = case.simulate(truth, rng)
+    truth, frame, outcome = simulated(case, rng)
     columns = {name: name for name in frame if name != case.data.get("order")}
     tables = {
         "data": {"columns": columns} | case.data,
