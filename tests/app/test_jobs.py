@@ -10,6 +10,7 @@ from tests.projects.test_months import GEOLOGY, PROJECT, STUDY, edit, write_mont
 from tunnelcast.app import grid, tasks
 from tunnelcast.app.entry import Source
 from tunnelcast.app.worker import Job
+from tunnelcast.models.wear.model import Wear
 
 NEW_ROWS = "component,zone,distance_km,thickness_mm\ncutter_head,1,3.1,2.3\ncutter_head,2,3.1,2.6\n"
 
@@ -71,6 +72,17 @@ def test_futures_that_were_drawn_as_another_fit_was_saved_do_not_stand_for_that(
         patch.setattr(tasks, "_loaded", overtaken)
         tasks.prepare("study.toml")
     assert tasks._asked("study.toml").summary()["title"] == "Later"
+
+
+def test_futures_that_an_answer_has_drawn_are_not_drawn_again(study, monkeypatch):
+    drawn, futures = [], Wear.futures
+    monkeypatch.setattr(Wear, "futures", lambda *arguments: drawn.append(1) or futures(*arguments))
+    edit(study, "[results]", "[results]\ninterval = 0.8")
+    assert tasks._asked("study.toml").summary()["interval"] == 0.8
+    tasks.prepare("study.toml")
+    edit(study, "reach = ", "reach = 1")
+    tasks.standing("study.toml")
+    assert len(drawn) == 1
 
 
 def test_an_update_does_not_pass_a_changed_reading_of_the_data_off_as_fitted(study):

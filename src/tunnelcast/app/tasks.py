@@ -61,30 +61,35 @@ def _loaded(file: str, state: str) -> "tc.Fit":
     return tc.Fit.load(file)
 
 
-_prepared: dict[str, "tc.Fit"] = {}  # the latest alone, by its `futures_stamp`
-
-
 def futures_stamp(entry: Entry) -> str:
     """It stays the same while only the criterion or the plan is changed."""
     results = {key: each for key, each in entry.table("results").items() if key not in ("acceptance", "overrule")}
     return f"{entry.name} {stamp(entry.saved)} {'results' in entry.tables} {results}"
 
 
+@lru_cache(1)
+def _holder_of_futures(name: str, state: str) -> "tc.Fit":
+    """The fit under the study's [results]. Every question with this `futures_stamp` is put to it, and shares them."""
+    entry = opened(name)
+    saved = _loaded(_saved(entry), stamp(entry.saved))
+    try:
+        return saved.asking({"results": entry.table("results")}) if "results" in entry.tables else saved
+    except tc.InputError:
+        return saved  # The question itself then meets the fault, and names the study's file.
+
+
 def prepare(name: str) -> None:
     """Draws the fit's futures while its answer is being read, so that the first changed criterion finds them."""
     entry = opened(name)
-    state = futures_stamp(entry)  # Before the fit is read, since another may be saved meanwhile.
-    _prepared.clear()
-    results = {"results": entry.table("results")} if "results" in entry.tables else {}
-    fitted = _loaded(_saved(entry), stamp(entry.saved)).asking(results)
-    fitted.asking({"review": {"owner": "anyone"}})  # Any such change has the figures worked out again.
-    _prepared[state] = fitted
+    holder = _holder_of_futures(name, futures_stamp(entry))
+    has_saved_figures = holder.summary() == _loaded(_saved(entry), stamp(entry.saved)).summary()
+    if has_saved_figures:
+        holder.asking({"review": {"owner": "anyone"}})  # Any such change has the figures worked out again.
 
 
 @lru_cache(1)
 def _asking(name: str, states: tuple[str, str]) -> "tc.Fit":
-    entry = opened(name)
-    return (_prepared.get(futures_stamp(entry)) or _loaded(_saved(entry), states[0])).asking(name)
+    return _holder_of_futures(name, futures_stamp(opened(name))).asking(name)
 
 
 def _asked(name: str) -> "tc.Fit":
