@@ -175,7 +175,7 @@ def review(
     )
     tc.show(document := made.summary(), as_json=as_json)
     for path in document["files"]:
-        tc.notify(f"Wrote {path}")
+        tc.notify(f"The review is in {path}")
     studies = document["studies"]
     has_failed, has_settled = any("error" in each for each in studies), all(each.get("ok", True) for each in studies)
     raise typer.Exit(BAD_INPUT if has_failed else 0 if has_settled else FAILED_DIAGNOSTICS)

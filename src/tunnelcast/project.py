@@ -15,6 +15,7 @@ from tunnelcast.core.documents.project import Reviewed
 from tunnelcast.core.errors import InputError, nearest
 from tunnelcast.core.progress import Watcher, watched
 from tunnelcast.fit import Fit
+from tunnelcast.projects import repeats
 from tunnelcast.projects.fitting import Machinery
 from tunnelcast.projects.history import History
 from tunnelcast.projects.reading import Reading
@@ -140,17 +141,21 @@ class Review:
         >>> [path.name for path in review.report("register.xlsx")]
         ['register.xlsx']
         """
+        written, remarks = self._write(Path(path), brief, paper)
+        _warn_of(remarks)
+        return written
+
+    def _write(self, path: Path, brief: bool, paper: str) -> tuple[list[Path], list[str]]:
+        """The files written, and what their author should be warned of."""
         from tunnelcast.reports.project import review as pages
         from tunnelcast.reports.render.output import write_document
         from tunnelcast.reports.render.sheets import write_tables
         from tunnelcast.reports.review import SHEETS, checked_target
 
-        paper = checked_target(path := Path(path), paper)
+        paper = checked_target(path, paper)
         if path.suffix.lower() in SHEETS:
-            return write_tables(pages.sheets(self._document), path)
-        for remark in write_document(pages.review(self._outcome, self._document, brief), path, paper):
-            warnings.warn(remark, stacklevel=2)
-        return [path]
+            return write_tables(pages.sheets(self._document), path), []
+        return [path], write_document(pages.review(self._outcome, self._document, brief), path, paper)
 
     def __str__(self) -> str:
         from tunnelcast.reports.render.terminal import as_text
@@ -314,16 +319,34 @@ class Project:
                 scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
                 reading, history = reading.as_it_stood(), History(scratch, history.before(day))
             outcome = review(reading, history, Machinery(running, workers, scheduler))
-            made = Review(outcome, in_words(outcome))
-            if not (looks_back or reading.has_lost_its_date):
-                history.save(outcome.stored(made._document, history))
-            if targets:
+            inputs = repeats.digest_of(outcome)
+            if (stored := repeats.repeated(outcome, inputs)) is None:
+                running.say("Joining the futures.")
+                stored = outcome.stored(in_words(outcome)) | {"inputs": inputs}
+            is_kept = not (looks_back or reading.has_lost_its_date)
+            if is_kept:
+                history.save(stored)  # Before the reports, which may fail.
+            made, files = Review(outcome, stored["review"]), list[Path]()
+            for target in targets:
+                if repeats.is_current(stored, target, brief, paper):
+                    running.say(f"Nothing is new, so {target} stays as it is.")
+                    files.append(target)
+                    continue
                 running.say("Writing the review.")
-            written = [str(path) for target in targets for path in made.report(target, brief=brief, paper=paper)]
-        return Review(outcome, made._document | {"files": written})
+                written, remarks = made._write(target, brief, paper)
+                files += written
+                _warn_of(remarks)
+                if is_kept and not remarks:  # With a missing font installed, it would come out otherwise.
+                    history.save(stored := repeats.with_report(stored, target, brief, paper))
+        return Review(outcome, made._document | {"files": list(map(str, files))})
 
     def __repr__(self) -> str:
         return f"<Project {self._setting.tables.title!r}: {len(self._setting.tables.studies)} studies>"
+
+
+def _warn_of(remarks: Sequence[str]) -> None:
+    for remark in remarks:
+        warnings.warn(remark, stacklevel=3)
 
 
 def _as_date(given: str | date | None) -> date | None:

@@ -95,6 +95,52 @@ def test_nothing_new_refits_nothing_and_adds_no_review(folder, first_month):
     assert len(tc.Project.load(folder / "project.toml").history()) == 1
 
 
+def written(folder, name="review.html", brief=True):
+    """The review, and whether its futures were joined and its page was drawn."""
+    steps = []
+    made = tc.Project.load(folder / "project.toml").review(folder / name, brief=brief, workers=1, progress=steps.append)
+    return made, [any(step.text.startswith(words) for step in steps) for words in ("Joining", "Writing")]
+
+
+def test_a_repeated_review_equals_one_that_is_worked_out_again(folder):
+    repeated, work = written(folder)
+    page = (folder / "review.html").read_bytes()
+    assert work == [False, True]
+    (folder / "project.reviews" / "history.json").unlink()
+    fresh, work = written(folder)
+    assert work == [True, True]
+    assert (repeated.summary(), page) == (fresh.summary(), (folder / "review.html").read_bytes())
+    assert repeated.draws("B").equals(fresh.draws("B"))
+
+
+def test_a_page_stays_only_while_it_is_the_one_that_was_written(folder):
+    written(folder)
+    assert written(folder)[1] == [False, False]
+    assert written(folder, brief=False)[1] == [False, True]
+    assert written(folder)[1] == [False, True]
+    edit(folder / "review.html", "Risk", "Brisk")
+    assert written(folder)[1] == [False, True]
+    assert written(folder, "other.html")[0].summary()["files"] == [str(folder / "other.html")]
+    assert (folder / "other.html").read_bytes() == (folder / "review.html").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new"),
+    [
+        ("project.toml", "day = 1000", "day = 1100"),
+        ("project.toml", '["rings.toml"]', '["rings.toml", "lost.toml"]'),
+        ("rings.toml", "[data]", 'caveats = ["Wet."]\n[data]'),
+        ("rings.csv", "TBM,", "\nTBM,"),
+        ("geology.csv", "K7+800", "K7+950"),
+    ],
+)
+def test_any_changed_input_has_the_review_worked_out_again(folder, file, old, new):
+    edit(folder / file, old, new)
+    steps = []
+    tc.Project.load(folder / "project.toml").review([], workers=1, progress=steps.append)
+    assert any(step.text.startswith("Joining") for step in steps)
+
+
 def test_a_studys_new_title_reaches_the_review_with_no_refit(folder):
     (folder / "rings.toml").write_text(f'title = "Rings, renamed"\n{STUDY}')
     made = review(folder)

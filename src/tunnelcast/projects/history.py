@@ -46,6 +46,9 @@ class Stored(TypedDict):
     routes: dict[str, StoredRoute]  # by study: the geology as it stood, in distances
     fits: dict[str, str]  # by study: the name of its latest fit
     forecasts: dict[str, Forecast]  # by machine
+    # Without these two, the next review only does its work again (repeats.py).
+    inputs: NotRequired[str]
+    reports: NotRequired[dict[str, str]]
 
 
 def _failed(studies: Sequence[StudyReview]) -> set[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 from threadpoolctl import threadpool_limits
 
@@ -21,17 +22,37 @@ from tunnelcast.projects.setting import Setting
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A review's JSON, in which the register has yet to be worded, and what its figures are drawn from."""
+    """A review's fits, and what follows from them. The futures are joined when they are first needed."""
 
-    document: Reviewed
-    setting: Setting
+    reading: Reading
     fits: Mapping[str, Fitted]
-    joined: Sequence[Joined]
+    history: History
+    today: date
 
-    def stored(self, document: Reviewed, history: History) -> Stored:
+    @property
+    def setting(self) -> Setting:
+        return self.reading.setting
+
+    @cached_property
+    def _joining(self) -> Joining:
+        records = {name: each.record for name, each in self.fits.items()}
+        return Joining(self.setting, self.reading.machines, records, self.today)
+
+    @cached_property
+    def joined(self) -> Sequence[Joined]:
+        with threadpool_limits(1):
+            return [self._joining.joined(machine) for machine in self.reading.machines]
+
+    @cached_property
+    def document(self) -> Reviewed:
+        """The review's JSON, in which the register has yet to be worded."""
+        with threadpool_limits(1):
+            return _document(self.reading, self._joining, self.joined, self.fits, self.history)
+
+    def stored(self, document: Reviewed) -> Stored:
         """A study that failed keeps its last fit, for the next review to update."""
         listed, interval = [each.file for each in self.setting.tables.studies], self.setting.tables.interval
-        files = {name: path for name, path in history.last_fits.items() if name in listed}
+        files = {name: path for name, path in self.history.last_fits.items() if name in listed}
         files |= {name: fit.file for name, fit in self.fits.items()}
         return {
             "review": document,
@@ -49,13 +70,9 @@ class Outcome:
 def review(reading: Reading, history: History, machinery: Machinery) -> Outcome:
     today = reading.as_of or reading.last_day or date.today()
     made = fit_all(reading.members, history.last_fits, history.fits_folder, machinery)
-    reading = reading.without({name: each for name, each in made.items() if isinstance(each, str)})
+    failed = {name: each for name, each in made.items() if isinstance(each, str)}
     fits = {name: each for name, each in made.items() if isinstance(each, Fitted)}
-    machinery.running.say("Joining the futures.")
-    joining = Joining(reading.setting, reading.machines, {name: each.record for name, each in fits.items()}, today)
-    with threadpool_limits(1):
-        joined = [joining.joined(machine) for machine in reading.machines]
-        return Outcome(_document(reading, joining, joined, fits, history), reading.setting, fits, joined)
+    return Outcome(reading.without(failed), fits, history, today)
 
 
 def _document(
