@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from tunnelcast.core.arrays import Array
+from tunnelcast.core.chances import LIKELY
 from tunnelcast.core.documents.wear import ItemCurve, Lives, Trigger
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.estimates import Estimate
@@ -197,6 +198,6 @@ def add_curve_answers(
     results["final"] = curves.if_it_levels_off(final, worst, "a new item")
     for entry, columns in entries:
         entry.update(curves.of_item(columns))
-    is_any_likely_to_level_off = curves.levels_off.mean(axis=0).max() > 0.5
+    is_any_likely_to_level_off = curves.levels_off.mean(axis=0).max() > LIKELY
     has_fans = options.stable_rate or options.triggers or is_any_likely_to_level_off
     return curves.fans(options.interval) if has_fans else xr.Dataset()

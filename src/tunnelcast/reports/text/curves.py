@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from tunnelcast.core.chances import LIKELY
 from tunnelcast.core.documents.commands import Summary
 from tunnelcast.core.documents.parts import Quantity
 from tunnelcast.core.documents.wear import Trigger
@@ -22,7 +23,6 @@ from tunnelcast.reports.numbers import (
 )
 from tunnelcast.reports.text.common import DASH
 
-LIKELY = 0.5  # A final reading is shown only for curves that are likelier than not to level off.
 STAGES = (
     "A curve that has been slowing may settle to a steady rate, or level off. Wear-out may begin at any time, and "
     "is likelier near the limit. An item's pace may change by itself."
