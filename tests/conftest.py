@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import subprocess
@@ -8,7 +9,10 @@ import pytest
 from hypothesis import settings
 
 import tunnelcast as tc
+from tests import shortcuts
+from tunnelcast.inference import compiled, sampling
 
+gc.set_threshold(200_000)  # as the command line does
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -53,12 +57,42 @@ def quick(request):
         yield
 
 
-@pytest.fixture(scope="session", autouse=True)
-def private_cache(tmp_path_factory):
-    """Tests compile afresh, into a cache that the workers of one run share."""
+@pytest.fixture(scope="session")
+def run_folder(tmp_path_factory):
+    """New for each run, and shared by its workers."""
     base = tmp_path_factory.getbasetemp()
+    return base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(run_folder):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("TUNNELCAST_CACHE", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"))
+        patch.setenv("TUNNELCAST_CACHE", str(run_folder / "cache"))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def with_shortcuts():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(compiled, "compile_density", shortcuts.compile_here)
+        patch.setattr(sampling, "_until_settled", shortcuts.once_if_short)
+        yield
+
+
+@pytest.fixture
+def compiling_apart(monkeypatch):
+    monkeypatch.setattr(compiled, "compile_density", shortcuts.COMPILE_APART)
+
+
+@pytest.fixture
+def every_try(monkeypatch):
+    monkeypatch.setattr(sampling, "_until_settled", shortcuts.UNTIL_SETTLED)
+
+
+@pytest.fixture
+def shared_draws(run_folder):
+    """For a test that fits an example in passing."""
+    with shortcuts.sharing_draws(run_folder / "draws"):
         yield
 
 
@@ -69,12 +103,13 @@ def example(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def fitted(example):
+def fitted(example, run_folder):
     """An example's fit, by name. It is also saved beside the study, as study.nc."""
 
     @cache
     def fit(name):
-        made = tc.Study.load(example(name)).fit(progress=False)
+        with shortcuts.sharing_draws(run_folder / "draws"):
+            made = tc.Study.load(example(name)).fit(progress=False)
         made.save(example(name).with_suffix(".nc"))
         return made
 
@@ -82,13 +117,12 @@ def fitted(example):
 
 
 @pytest.fixture(scope="session")
-def reviewed(tmp_path_factory):
+def reviewed(run_folder):
     """The example project's review. The workers of one run share its folder, and so its fits."""
 
     @cache
     def review():
-        base = tmp_path_factory.getbasetemp()
-        folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "line"
+        folder = run_folder / "line"
         return tc.Project.load(tc.write_example("project", folder)).review([], workers=1, progress=False), folder
 
     return review

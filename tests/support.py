@@ -1,17 +1,22 @@
 """What many test files need."""
 
+import io
 import json
 import subprocess
 import sys
 import tomllib
+import warnings
+from contextlib import redirect_stderr, redirect_stdout
 from importlib.resources import files
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import tunnelcast as tc
+from tunnelcast import cli
 
 ROOT = Path(__file__).parents[1]
 
@@ -49,10 +54,26 @@ def covers(quantity, value):
     return quantity["lower"] <= value <= quantity["upper"]
 
 
-def run(*arguments, status=0, **options):
-    """The command line, as its own process."""
-    command = [sys.executable, "-m", "tunnelcast", *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
+def _run_here(words):
+    with (
+        redirect_stdout(io.StringIO()) as output,
+        redirect_stderr(io.StringIO()) as errors,
+        patch.object(sys, "argv", ["tunnelcast", *words]),
+        warnings.catch_warnings(),
+        pytest.raises(SystemExit) as ending,
+    ):
+        cli.main()
+    return subprocess.CompletedProcess(words, ending.value.code, output.getvalue(), errors.getvalue())
+
+
+def run(*arguments, status=0, apart=False, **options):
+    """The command line. `apart` gives it a process of its own, which takes seconds, with those `options`."""
+    words = list(map(str, arguments))
+    if apart:
+        command = [sys.executable, "-m", "tunnelcast", *words]
+        done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
+    else:
+        done = _run_here(words, **options)
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done

@@ -17,7 +17,7 @@ def test_from_example_to_report(study):
     checked = run_json("check", study)
     assert (checked["kind"], checked["rows"]) == ("wear", 120)
     assert checked["table"][0] == {"component": "cutter_head", "item": "1", "age": 0, "reading": 7.62}
-    found = run_json("fit", study, "--seed", 4)
+    found = run_json("fit", study, "--seed", 4, apart=True)
     assert found["diagnostics"]["ok"]
     assert found["results"]["life"]["system"]["0.2"].keys() == {"mean", "median", "lower", "upper"}
     assert run_json("summary", study.with_suffix(".nc")) == found
@@ -27,7 +27,7 @@ def test_from_example_to_report(study):
     assert list(run_json("summary", study.with_suffix(".nc"), "--study", study)["results"]["life"]["system"]) == [
         "0.99"
     ]
-    run("report", study.with_suffix(".nc"), "-o", study.with_name("review.html"))
+    run("report", study.with_suffix(".nc"), "-o", study.with_name("review.html"), apart=True)
     assert "Chengdu EPB shield" in study.with_name("review.html").read_text()
 
 
@@ -43,7 +43,7 @@ def test_classical_prints_a_drives_date(tmp_path):
     assert day in run("fit", study, "--classical").stdout
 
 
-def test_failed_diagnostics_are_retried_then_saved_and_marked(study):
+def test_failed_diagnostics_are_retried_then_saved_and_marked(study, every_try):
     study.write_text(study.read_text() + "[sampler]\ndraws = 15\ntune = 20\n")
     assert "Trying once more" in run("fit", study, status=3).stderr
     found = run_json("summary", study.with_suffix(".nc"))
@@ -71,5 +71,5 @@ def test_bad_input_exits_2_with_the_remedy(study, old, new, message):
 
 def test_an_example_never_replaces_a_changed_file(study):
     edit(study, "limit = 1.0", "limit = 2.0")
-    run("example", "chengdu", study.parent, status=2)
+    run("example", "chengdu", study.parent, status=2, apart=True)
     assert "limit = 2.0" in study.read_text()

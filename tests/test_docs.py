@@ -22,7 +22,7 @@ def name_of(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "console") or blocks(page, "python")], ids=name_of
 )
-def test_commands_and_code_run(page, with_its_fits, tmp_path, monkeypatch):
+def test_commands_and_code_run(page, shared_draws, with_its_fits, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     if "example project line" in page.read_text(encoding="utf-8"):
         with_its_fits(tmp_path / "line")

@@ -34,7 +34,7 @@ def test_the_docstring_gives_parameters_result_and_example(name):
 
 
 @pytest.mark.parametrize("name", PUBLIC)
-def test_the_example_runs(name, fitted, reviewed, with_its_fits, tmp_path, monkeypatch):
+def test_the_example_runs(name, shared_draws, fitted, reviewed, with_its_fits, tmp_path, monkeypatch):
     """Each starts from the `study` and the `fit` that the examples of Study and Fit make."""
     monkeypatch.chdir(tmp_path)
     docstring = inspect.cleandoc(PUBLIC[name].__doc__)

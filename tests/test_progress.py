@@ -50,7 +50,7 @@ def test_raising_stops_the_chains(kind):
     assert_stops(study.fit, kind("Enough."), "Sampling", 1e-9)
 
 
-def test_raising_stops_the_compiler(monkeypatch, tmp_path):
+def test_raising_stops_the_compiler(compiling_apart, monkeypatch, tmp_path):
     monkeypatch.setenv("TUNNELCAST_CACHE", str(tmp_path))
     monkeypatch.setattr(native, "_engines", {})
     children, start = [], subprocess.Popen

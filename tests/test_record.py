@@ -318,7 +318,7 @@ def test_a_question_beyond_the_route_is_a_caution(tmp_path):
     assert any("looks as far as K9+600" in flag for flag in tc.Study.load(study).check()["flags"])
 
 
-def test_a_fit_of_misread_data_is_not_tried_again(monkeypatch):
+def test_a_fit_of_misread_data_is_not_tried_again(every_try, monkeypatch):
     subject, frame = sound("gamma")
     runs, r_hat = [], 1.5
 

@@ -118,7 +118,8 @@ def test_a_full_disk_leaves_the_old_fit_whole(saved):
         resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
 
     content = saved.read_bytes()
-    assert "cannot be written" in run("update", saved, saved.with_name("fourth.csv"), status=2, preexec_fn=cramp).stderr
+    done = run("update", saved, saved.with_name("fourth.csv"), status=2, apart=True, preexec_fn=cramp)
+    assert "cannot be written" in done.stderr
     assert saved.read_bytes() == content
     assert not list(saved.parent.glob("*.tmp"))
 

@@ -179,7 +179,7 @@ def slowed():
     return pd.DataFrame({"date": pd.date_range("2026-03-02", periods=105), "progress": made.cumsum()})
 
 
-def test_a_drive_that_has_slowed_is_expected_to_stay_slow(slowed, tmp_path):
+def test_a_drive_that_has_slowed_is_expected_to_stay_slow(every_try, slowed, tmp_path):
     finish = int(slowed["progress"].max()) + 210
     first = study(slowed[:70], results={"finish": finish}, sampler=QUICK).fit(progress=False)
     first.save(tmp_path / "first.nc")

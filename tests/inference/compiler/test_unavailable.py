@@ -65,7 +65,7 @@ def nothing_loaded(monkeypatch):
 
 
 @pytest.fixture
-def nothing_compiled(nothing_loaded, monkeypatch, tmp_path):
+def nothing_compiled(nothing_loaded, compiling_apart, monkeypatch, tmp_path):
     monkeypatch.setenv("TUNNELCAST_CACHE", str(tmp_path))
 
 

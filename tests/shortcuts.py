@@ -1,0 +1,46 @@
+"""How the tests save time. The fixtures `compiling_apart` and `every_try` in conftest.py turn the first two off."""
+
+import pickle
+from contextlib import contextmanager
+from unittest.mock import patch
+
+from tunnelcast.core.files import write_atomically
+from tunnelcast.inference import compiled, record, sampling
+from tunnelcast.inference.compiler import child
+from tunnelcast.studies.questions import ASKED, HEADING
+
+COMPILE_APART, UNTIL_SETTLED = compiled.compile_density, sampling._until_settled
+SHORT = 1000  # draws in all the chains
+
+
+def compile_here(graph, advance):
+    """As the compiler's own process does, which takes as long to load PyTensor as to compile."""
+    import pytensor.tensor as pt
+    from pytensor import config
+
+    from tunnelcast.inference.compiler.module import object_code
+    from tunnelcast.inference.compiler.processor import this_processor
+
+    position, inputs, value = graph()
+    with patch.object(pt.basic, "infer_static_shape", child._plain_shape), config.change_flags(traceback__limit=0):
+        return object_code(position, inputs, value, pt.grad(value, position), this_processor(), advance)
+
+
+def once_if_short(problem, settings, running):
+    """Chains that a test has cut short seldom pass the diagnostics, and the later tries take ten times as long."""
+    is_short = settings.chains * settings.draws <= SHORT
+    return (sampling.sample_once if is_short else UNTIL_SETTLED)(problem, settings, running)
+
+
+@contextmanager
+def sharing_draws(folder):
+    """Meanwhile, a study that any worker has sampled in this way is not sampled again."""
+
+    def sample(problem, running):
+        kept = folder / f"{problem.fingerprint((*HEADING, *ASKED))}.pickle"
+        if not kept.exists():
+            write_atomically(kept, pickle.dumps(sampling.sample(problem, running)))
+        return pickle.loads(kept.read_bytes())
+
+    with patch.object(record, "sample", sample):
+        yield
