@@ -1,5 +1,6 @@
 """How the tests save time. The fixtures `compiling_apart` and `every_try` in conftest.py turn the first two off."""
 
+import io
 import pickle
 from contextlib import contextmanager
 from unittest.mock import patch
@@ -15,15 +16,11 @@ SHORT = 1000  # draws in all the chains
 
 def compile_here(graph, advance):
     """As the compiler's own process does, which takes as long to load PyTensor as to compile."""
-    import pytensor.tensor as pt
-    from pytensor import config
+    from pytensor.tensor import basic
 
-    from tunnelcast.inference.compiler.module import object_code
-    from tunnelcast.inference.compiler.processor import this_processor
-
-    position, inputs, value = graph()
-    with patch.object(pt.basic, "infer_static_shape", child._plain_shape), config.change_flags(traceback__limit=0):
-        return object_code(position, inputs, value, pt.grad(value, position), this_processor(), advance)
+    request = io.BytesIO(child._request(graph()))
+    with patch.object(basic, "infer_static_shape"):  # This puts it back afterwards.
+        return child._serve(request, advance)
 
 
 def once_if_short(problem, settings, running):

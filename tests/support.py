@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import subprocess
 import sys
 import tomllib
@@ -59,6 +60,8 @@ def _run_here(words):
         redirect_stdout(io.StringIO()) as output,
         redirect_stderr(io.StringIO()) as errors,
         patch.object(sys, "argv", ["tunnelcast", *words]),
+        patch.dict(os.environ),
+        patch.object(os, "_exit", side_effect=KeyboardInterrupt),
         warnings.catch_warnings(),
         pytest.raises(SystemExit) as ending,
     ):

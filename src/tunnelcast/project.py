@@ -13,7 +13,7 @@ import xarray as xr
 
 from tunnelcast.core.documents.project import Reviewed
 from tunnelcast.core.errors import InputError, nearest
-from tunnelcast.core.progress import Watcher, watched
+from tunnelcast.core.progress import RunOptions, Watcher, watched
 from tunnelcast.fit import Fit
 from tunnelcast.projects import repeats
 from tunnelcast.projects.fitting import Machinery
@@ -156,6 +156,17 @@ class Review:
         if path.suffix.lower() in SHEETS:
             return write_tables(pages.sheets(self._document), path), []
         return [path], write_document(pages.review(self._outcome, self._document, brief), path, paper)
+
+    def _unless_current(self, path: Path, pages: repeats.Pages, running: RunOptions) -> list[Path]:
+        if pages.is_current(path):
+            running.say(f"Nothing is new, so {path} stays as it is.")
+            return [path]
+        running.say("Writing the review.")
+        written, remarks = self._write(path, pages.brief, pages.paper)
+        _warn_of(remarks)
+        if not remarks:  # Once a missing font is installed, the page comes out otherwise.
+            pages.note(path)
+        return written
 
     def __str__(self) -> str:
         from tunnelcast.reports.render.terminal import as_text
@@ -323,21 +334,10 @@ class Project:
             if (stored := repeats.repeated(outcome, inputs)) is None:
                 running.say("Joining the futures.")
                 stored = outcome.stored(in_words(outcome)) | {"inputs": inputs}
-            is_kept = not (looks_back or reading.has_lost_its_date)
-            if is_kept:
-                history.save(stored)  # Before the reports, which may fail.
-            made, files = Review(outcome, stored["review"]), list[Path]()
-            for target in targets:
-                if repeats.is_current(stored, target, brief, paper):
-                    running.say(f"Nothing is new, so {target} stays as it is.")
-                    files.append(target)
-                    continue
-                running.say("Writing the review.")
-                written, remarks = made._write(target, brief, paper)
-                files += written
-                _warn_of(remarks)
-                if is_kept and not remarks:  # With a missing font installed, it would come out otherwise.
-                    history.save(stored := repeats.with_report(stored, target, brief, paper))
+            if not (looks_back or reading.has_lost_its_date):
+                history.save(stored)
+            made, pages = Review(outcome, stored["review"]), repeats.Pages(history.folder, inputs, brief, paper)
+            files = [path for target in targets for path in made._unless_current(target, pages, running)]
         return Review(outcome, made._document | {"files": list(map(str, files))})
 
     def __repr__(self) -> str:

@@ -141,6 +141,13 @@ def test_any_changed_input_has_the_review_worked_out_again(folder, file, old, ne
     assert any(step.text.startswith("Joining") for step in steps)
 
 
+def test_a_doubt_comes_and_goes_with_a_finish_that_the_project_overrides(folder):
+    (folder / "rings.toml").write_text(f"{STUDY}[results]\nfinish = 900\n")
+    assert review(folder).verdict == "not shown"
+    (folder / "rings.toml").write_text(STUDY)
+    assert review(folder).verdict == "met"
+
+
 def test_a_studys_new_title_reaches_the_review_with_no_refit(folder):
     (folder / "rings.toml").write_text(f'title = "Rings, renamed"\n{STUDY}')
     made = review(folder)

@@ -72,10 +72,7 @@ def _holder_of_futures(name: str, state: str) -> "tc.Fit":
     """The fit under the study's [results]. Every question with this `futures_stamp` is put to it, and shares them."""
     entry = opened(name)
     saved = _loaded(_saved(entry), stamp(entry.saved))
-    try:
-        return saved.asking({"results": entry.table("results")}) if "results" in entry.tables else saved
-    except tc.InputError:
-        return saved  # The question itself then meets the fault, and names the study's file.
+    return saved.asking({"results": entry.table("results")}) if "results" in entry.tables else saved
 
 
 def prepare(name: str) -> None:
@@ -89,7 +86,12 @@ def prepare(name: str) -> None:
 
 @lru_cache(1)
 def _asking(name: str, states: tuple[str, str]) -> "tc.Fit":
-    return _holder_of_futures(name, futures_stamp(opened(name))).asking(name)
+    entry = opened(name)
+    try:
+        holder = _holder_of_futures(name, futures_stamp(entry))
+    except tc.InputError:
+        holder = _loaded(_saved(entry), states[0])  # It meets the same fault, and names the study's file.
+    return holder.asking(name)
 
 
 def _asked(name: str) -> "tc.Fit":

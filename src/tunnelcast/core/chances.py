@@ -1,7 +1,5 @@
 """Probabilities in running text."""
 
-LIKELY = 0.5  # A final reading and its fan are shown only for curves that are likelier than this to level off.
-
 
 def percent(chance: float, beside: float | None = None) -> str:
     """A simulated probability, which is never given as certain. It gets the digits to tell it from one `beside` it."""

@@ -2,6 +2,7 @@
 
     NAME.reviews/history.json   the one file that a review replaces, in one step, when all else is done
     NAME.reviews/fits/          a file for each state of each study
+    NAME.reviews/last.*.txt     what the latest page or PDF was made from (repeats.py)
 
 A change that a reader must know of raises FORMAT and needs a migration, as for a fit. tests/fixtures has each format.
 """
@@ -46,9 +47,7 @@ class Stored(TypedDict):
     routes: dict[str, StoredRoute]  # by study: the geology as it stood, in distances
     fits: dict[str, str]  # by study: the name of its latest fit
     forecasts: dict[str, Forecast]  # by machine
-    # Without these two, the next review only does its work again (repeats.py).
-    inputs: NotRequired[str]
-    reports: NotRequired[dict[str, str]]
+    inputs: NotRequired[str]  # their digest. Without it, the same review is only worked out again (repeats.py).
 
 
 def _failed(studies: Sequence[StudyReview]) -> set[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import floor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,7 @@ class Member:
     geology: Route | None = None
     findings: tuple[Finding, ...] = ()
     has_stop_rule: bool = False
+    as_written: str = ""  # its tables, before the project added to them or overrode any
 
     @property
     def name(self) -> str:
@@ -70,7 +72,11 @@ class Member:
 
 def member_of(entry: StudyEntry, setting: Setting) -> Member:
     path = setting.folder / entry.file
-    spec, folder = Spec.parse(read_tables(path), entry.file), path.parent
+    tables = read_tables(path)
+    return replace(_member(entry, Spec.parse(tables, entry.file), path.parent, setting), as_written=repr(tables))
+
+
+def _member(entry: StudyEntry, spec: Spec, folder: Path, setting: Setting) -> Member:
     if not _may_follow_the_drive(spec):
         return _checked(Member(entry, with_earlier(problem_of(spec, folder), folder)))
     own_route = route_file(spec, folder)

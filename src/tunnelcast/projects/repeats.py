@@ -1,13 +1,17 @@
 """A review with nothing new gives the figures that are in the history, and leaves its pages as they are.
 
-The history keeps a digest of all that a review was made from, and one of each page or PDF that it wrote.
+The history keeps a digest of all that each review was made from.
 """
 
 import hashlib
 import json
-from functools import cache
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 
+from tunnelcast.core.errors import InputError
+from tunnelcast.core.files import write_atomically
 from tunnelcast.core.quantities import jsonable
 from tunnelcast.projects.geology import geology_of
 from tunnelcast.projects.history import Stored
@@ -17,6 +21,18 @@ from tunnelcast.projects.review import Outcome
 DRAWN = (".html", ".htm", ".pdf")
 PACKAGE = Path(__file__).parents[1]
 SOURCES = (".py", ".html", ".css", ".typ")
+LIBRARIES = ("numpy", "scipy", "pandas", "matplotlib", "typst")
+
+
+def _checksum(path: Path) -> str | None:
+    try:
+        return hashlib.sha256(path.read_bytes()).hexdigest()
+    except OSError:
+        return None
+
+
+# An upgrade from git may mend a figure, and keep the version's number. It may also come while this process runs.
+CODE = [*(_checksum(path) for path in sorted(PACKAGE.rglob("*")) if path.suffix in SOURCES), *map(version, LIBRARIES)]
 
 
 def digest_of(outcome: Outcome) -> str:
@@ -24,28 +40,24 @@ def digest_of(outcome: Outcome) -> str:
     reading, geology = outcome.reading, geology_of(outcome.setting)
     studies = {
         name: {
-            "study and rows": fit.member.problem.fingerprint(),
+            "as written": fit.member.as_written,
+            "as read": fit.member.problem.fingerprint(),
             "workbooks": [(source.name, source.checksum) for source in fit.member.problem.table.sources],
+            "findings": list(map(str, fit.member.problem.table.findings)),
             "fit": _checksum(fit.file),
         }
         for name, fit in outcome.fits.items()
     }
     inputs = {
-        "code": _code(),
+        "code": CODE,
         "dates": [str(outcome.today), str(reading.as_of)],
         "project": [outcome.setting.place, outcome.setting.tables.stated],
         "geology": None if geology is None else geology.to_csv(),
         "studies": studies,
-        "failed": reading.failed,
+        "findings": list(map(str, reading.shared_findings)),
         "earlier reviews": outcome.history.before(outcome.today),
     }
     return hashlib.sha256(json.dumps(jsonable(inputs)).encode()).hexdigest()
-
-
-@cache
-def _code() -> list[str | None]:
-    """An upgrade from git may mend a figure, and keep the version's number."""
-    return [_checksum(path) for path in sorted(PACKAGE.rglob("*")) if path.suffix in SOURCES]
 
 
 def repeated(outcome: Outcome, inputs: str) -> Stored | None:
@@ -60,24 +72,29 @@ def repeated(outcome: Outcome, inputs: str) -> Stored | None:
     return None
 
 
-def is_current(stored: Stored, report: Path, brief: bool, paper: str) -> bool:
-    """Whether the file is, byte for byte, what this review wrote in that form."""
-    noted = stored.get("reports", {}).get(_form(report, brief, paper))
-    return noted is not None and noted == _checksum(report)
+@dataclass(frozen=True)
+class Pages:
+    """The pages and PDFs of one review, in one form. The history's `folder` has a note of the last of each kind."""
 
+    folder: Path
+    inputs: str
+    brief: bool
+    paper: str
 
-def with_report(stored: Stored, report: Path, brief: bool, paper: str) -> Stored:
-    if report.suffix.lower() not in DRAWN or not (checksum := _checksum(report)):
-        return stored
-    return stored | {"reports": stored.get("reports", {}) | {_form(report, brief, paper): checksum}}
+    def is_current(self, report: Path) -> bool:
+        """Whether the file is, byte for byte, what was written from these inputs in this form."""
+        try:
+            return self._note_path(report).read_bytes() == self._note(report)
+        except OSError:
+            return False
 
+    def note(self, report: Path) -> None:
+        if report.suffix.lower() in DRAWN and report.is_file():
+            with suppress(InputError):  # Without the note, the page is only written again.
+                write_atomically(self._note_path(report), self._note(report))
 
-def _form(report: Path, brief: bool, paper: str) -> str:
-    return f"{'brief' if brief else 'whole'} {paper} {report.suffix}".lower()
+    def _note_path(self, report: Path) -> Path:
+        return self.folder / f"last{report.suffix.lower()}.txt"
 
-
-def _checksum(path: Path) -> str | None:
-    try:
-        return hashlib.sha256(path.read_bytes()).hexdigest()
-    except OSError:
-        return None
+    def _note(self, report: Path) -> bytes:
+        return f"{self.inputs} {self.brief} {self.paper} {_checksum(report)}".encode()

@@ -10,7 +10,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import IO, Any
 
 from tunnelcast.inference.compiler import Advance, CompilerUnavailable
 
@@ -26,8 +26,7 @@ def compile_density(graph: Callable[[], Graph], advance: Advance) -> bytes:
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
     child: Any = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment)
     try:
-        position, inputs, value = graph()
-        request = pickle.dumps((list(_nodes([value])), position, inputs, value))
+        request = _request(graph())
         advance(IMPORTED)
         with suppress(OSError), child.stdin:  # If the child has ended already, its reply says why.
             child.stdin.write(request)
@@ -43,6 +42,11 @@ def compile_density(graph: Callable[[], Graph], advance: Advance) -> bytes:
     if isinstance(reply, CompilerUnavailable):
         raise reply
     return reply
+
+
+def _request(graph: Graph) -> bytes:
+    position, inputs, value = graph
+    return pickle.dumps((list(_nodes([value])), position, inputs, value))
 
 
 def _nodes(outputs: Sequence[Any]) -> Iterator[Any]:
@@ -63,9 +67,8 @@ def _plain_shape(shape: Any) -> tuple[list[Any], tuple[int | None, ...]]:
     return lengths, tuple(None if hasattr(length, "owner") else int(length) for length in found)
 
 
-def _serve(send: Callable[[object], None]) -> bytes:
-    """Without garbage collection, stack traces or the search for static lengths, which take half of PyTensor's time."""
-    gc.disable()
+def _serve(requests: IO[bytes], send: Callable[[object], None]) -> bytes:
+    """Without stack traces or the search for static lengths. With garbage collection, they are half PyTensor's time."""
     import pytensor.tensor as pt
     from pytensor import config
 
@@ -73,12 +76,13 @@ def _serve(send: Callable[[object], None]) -> bytes:
     from tunnelcast.inference.compiler.processor import this_processor
 
     vars(pt.basic)["infer_static_shape"] = _plain_shape
-    _, position, inputs, value = pickle.load(sys.stdin.buffer)
+    _, position, inputs, value = pickle.load(requests)
     with config.change_flags(traceback__limit=0):
         return object_code(position, inputs, value, pt.grad(value, position), this_processor(), send)
 
 
 if __name__ == "__main__":
+    gc.disable()
     with os.fdopen(os.dup(1), "wb") as replies:
         os.dup2(2, 1)  # What a library prints must not mix with the replies.
 
@@ -87,6 +91,6 @@ if __name__ == "__main__":
             replies.flush()
 
         try:
-            send(_serve(send))
+            send(_serve(sys.stdin.buffer, send))
         except Exception as error:
             send(CompilerUnavailable.because_of(error))

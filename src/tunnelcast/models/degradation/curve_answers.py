@@ -11,8 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.core.chances import LIKELY
-from tunnelcast.core.documents.wear import ItemCurve, Lives, Trigger
+from tunnelcast.core.documents.wear import LIKELY, ItemCurve, Lives, Trigger
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.estimates import Estimate
 from tunnelcast.core.quantities import BOUNDS, band
