@@ -2,7 +2,7 @@ BIN := .venv/bin
 EXAMPLES := $(notdir $(patsubst %/study.toml,%,$(wildcard src/tunnelcast/data/examples/*/study.toml)))
 export PYTHON
 
-.PHONY: app demo review docs quick test test-lowest lint check-wheel check-git validate benchmark
+.PHONY: app demo review docs quick test test-long test-lowest lint check-wheel check-git validate benchmark
 
 demo: .venv/.product
 	$(BIN)/tunnelcast example chengdu demo
@@ -23,10 +23,13 @@ docs: .venv/.docs
 	@echo "Open build/docs/index.html"
 
 quick: lint
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --quick -rfE
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --quick -m "not long" -rfE
 
 test: .venv/.development
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m "not long"
+
+test-long: .venv/.development
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m long
 
 test-lowest: .venv/.development
 	sh scripts/test_lowest.sh $(ARGS)

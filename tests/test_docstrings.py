@@ -38,7 +38,9 @@ def test_the_example_runs(name, shared_draws, fitted, reviewed, with_its_fits, t
     """Each starts from the `study` and the `fit` that the examples of Study and Fit make."""
     monkeypatch.chdir(tmp_path)
     docstring = inspect.cleandoc(PUBLIC[name].__doc__)
-    known = {"tc": tc, "study": tc.Study.load(tc.write_example("chengdu", "chengdu"))}
+    known, study = {"tc": tc}, tc.write_example("chengdu", "chengdu")
+    if re.search(r"\bstudy\b", section(docstring, "Examples")):
+        known["study"] = tc.Study.load(study)
     if re.search(r"\bfit\b", section(docstring, "Examples")):
         known["fit"] = fitted("chengdu")
     if name.startswith(("Project", "Review")):

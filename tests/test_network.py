@@ -74,7 +74,7 @@ def test_a_process_that_dies_fails_only_its_own_job():
     assert [isinstance(results[number], Exception) for number in range(3)] == [False, True, False]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(line, tmp_path):
     distributed = pytest.importorskip("distributed")
     from validation import calibration

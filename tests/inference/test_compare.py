@@ -15,6 +15,7 @@ def ranking(study, only):
     return found, {row["family"]: row for row in found["ranking"]}
 
 
+@pytest.mark.long
 def test_gumbel_ranks_above_frank_on_the_loss_data():
     model = {"kind": "limit-state", "fails_when": "loss > 1e6", "marginals": "lognormal"}
     study = tc.Study.from_frame(shared("copula_loss_alae.csv")[["loss", "alae"]], model=model, sampler=QUICK)

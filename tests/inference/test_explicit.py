@@ -152,7 +152,7 @@ STEADY = {
 }
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", STEADY)
 def test_the_posterior_is_the_fast_forms(name):
     """Each mean and sd is within four of its Monte Carlo errors: by chance, one in 16,000 is not."""

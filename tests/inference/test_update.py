@@ -37,6 +37,7 @@ def log(count=60):
     return pd.DataFrame({"subsystem": rng.choice(["pump", "belt"], count), "start": end[:, 0], "end": end[:, 1]})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("frame", "known", "model"),
     [
@@ -182,6 +183,7 @@ def test_the_chengdu_backtest_holds_the_last_means():
     assert found["classical_error"] > 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("frame", "model"),
     [

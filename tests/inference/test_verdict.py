@@ -315,6 +315,7 @@ def test_a_misspelt_what_if_is_named_before_the_fit():
         variant("chengdu", plan={"what_if": [{"component": "cuter_head", "thicker": 1}]})
 
 
+@pytest.mark.long
 def test_rounded_repeats_bias_neither_estimate():
     steps = np.random.default_rng(3).gamma(0.5, 1.0, (150, 8))
     readings = np.c_[np.zeros(150), steps.cumsum(axis=1)].round()

@@ -184,6 +184,7 @@ def test_one_wild_reading_is_named_and_the_fit_is_that_without_it(kind, row, fac
     assert found._problem.log_density(position) == pytest.approx(without._problem.log_density(position))
 
 
+@pytest.mark.long
 def test_sound_readings_are_seldom_set_aside_even_with_rare_large_jumps():
     truths = [{"shape": shape, "exponent": 1, "rate": 1, "item_cv": 0.3} for shape in (0.3, 1, 5) for _ in range(15)]
     frames = [

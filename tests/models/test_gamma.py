@@ -155,6 +155,7 @@ def test_the_compiled_density_is_the_models(frame, model):
     assert_compiles_faithfully(study(frame, **model))
 
 
+@pytest.mark.long
 def test_noise_that_turns_a_quarter_backward_is_chosen_and_recovered():
     frame = simulate(60, noise=0.85)
     assert (frame.groupby("item")["reading"].diff().dropna() < 0).mean() == pytest.approx(0.25, abs=0.03)

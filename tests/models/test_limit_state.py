@@ -144,6 +144,7 @@ def test_the_compiled_density_is_the_models(marginals, copula):
     assert_compiles_faithfully(study(frame, "a < 1", marginals=dict(zip(frame, marginals, strict=True)), copula=copula))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("group", "thetas"), [("WI-AK", (-0.478, -2.966)), ("CS-SK", (-0.610, -4.315)), ("CS-ET", (-0.475, -2.958))]
 )
@@ -168,6 +169,7 @@ def test_auto_finds_the_family_and_says_why():
     assert any("chose gumbel: it has the lowest AIC" in warning for warning in found["warnings"])
 
 
+@pytest.mark.long
 def test_the_loss_data_fit_cleanly_and_cover_the_peers_theta():
     losses = shared("copula_loss_alae.csv")[["loss", "alae"]]
     found = summary(study(losses, "loss > 1e6", marginals="lognormal", copula="gumbel"))

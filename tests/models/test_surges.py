@@ -66,6 +66,7 @@ def test_the_timing_of_exact_increments_is_dirichlet():
     assert timing.log_likelihood(paces)[0] == pytest.approx(exact, abs=0.2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "changes",
     [{}, {"shape": 0.6, "rate": 0.3, "noise": 0.01}, {"works": Works(offsets={7: 3})}],

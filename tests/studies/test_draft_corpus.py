@@ -249,7 +249,7 @@ def test_a_table_that_no_kind_takes_is_named(name):
         tc.draft(SHARED / name, kind)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_without_a_kind_no_file_gets_a_wrong_one():
     # The corpus has this wear of cylinder liners under gamma, as its source does. The wear model suits it too.
     kinds = {name: kind for name, (kind, _, _) in STUDIES.items()} | {"data/gamma_cylinder_liner.csv": "wear"}
@@ -295,6 +295,7 @@ def without_headers(name, folder):
     return folder / "data.csv", {header: old[index] for header, index in zip(new, order, strict=True)}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name", [name for name, (_, roles) in CORPUS.items() if roles and name.endswith(".csv") and "raw" not in name]
 )
