@@ -155,7 +155,7 @@ def main(folder: Path) -> None:
 
     print_table(["Work", "Seconds", "Ratio", "Slowest seed", "Target", "MB"], map(row, works), "commands")
     heading = ["Study", "First fit, s", "Later, s", "Difference, as a ratio", "Fit file, MB"]
-    print_table(heading, first_fits(folder, studies, baseline))
+    print_table(heading, first_fits(folder, studies, baseline), "first fits")
 
 
 if __name__ == "__main__":

@@ -11,9 +11,12 @@ import numba
 import numpy as np
 
 import tunnelcast as tc
+from benchmarks.timing import judged, print_table
+from validation import pages
 
 PAPER = {"shape": 1.3211, "exponent": 0.5063, "rate": 0.1578}
 TIMED_LIVES = 200_000
+LEAST_GAIN, MOST_FOR_POSTERIOR = 3000, 20
 
 
 @numba.njit(fastmath=True)
@@ -57,14 +60,15 @@ def main(folder: str) -> None:
         timed(failures, TIMED_LIVES, float(interval), 40.0, 100.0, 120.0, rng, rounds=1) for interval in range(1, 41)
     ]
     simulation = 1400 * np.mean(each) * lives / TIMED_LIVES
-    print(
-        f"search: {search:.2f} s; simulation: {simulation:.0f} s; {simulation / search:.0f} times faster (target 3000)"
-    )
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(
-        f"over the posterior: {over_posterior:.1f} s = {over_posterior / search:.1f} times (target 20); "
-        f"{megabytes:.0f} MB"
-    )
+    slower = pages.marked(f"{simulation / search:,.0f}", simulation / search >= LEAST_GAIN)
+    dearer = judged(over_posterior / search, MOST_FOR_POSTERIOR)
+    rows = [
+        ["Searching 1,400 policies at fixed parameters", f"{search:.2f}", "", "", ""],
+        ["Simulating them in Numba", f"{simulation:,.0f}", slower, f"at least {LEAST_GAIN:,}", ""],
+        ["Searching them over the posterior", f"{over_posterior:.1f}", dearer, MOST_FOR_POSTERIOR, f"{megabytes:.0f}"],
+    ]
+    print_table(["Work", "Seconds", "Over the search", "Target", "MB"], rows, "policies")
 
 
 if __name__ == "__main__":

@@ -1,17 +1,18 @@
 """How reading scales with rows, against bare pandas."""
 
+import json
 import resource
-import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.timing import judged, print_table, process
 from tunnelcast.data.spec import DataSpec
 from tunnelcast.data.table import ORDER, Layout, Role
 from tunnelcast.data.tables.reader import read_table
@@ -19,18 +20,15 @@ from tunnelcast.data.tables.reader import read_table
 ROLES = (Role("item", "label"), Role("age", "age", minimum=0), Role("reading", "number", check_units=True))
 LAYOUT = Layout(ROLES, key=("item", "age"))
 SPEC = DataSpec(file="readings.csv", columns={role.name: role.name for role in ROLES})
-FORMS = {"plain": (",", "."), "decimal commas": (";", ",")}
+FORMS = {"Plain": (",", "."), "Semicolons and decimal commas": (";", ",")}
+SIZES = (100_000, 1_000_000)
 EXPORT_ROWS, DAY, CHANNELS = 5_000_000, 86_400, 6
-START_UP = """
-import sys, time
-from pathlib import Path
-start = time.process_time()
-import pandas
-middle = time.process_time()
-from reading import LAYOUT, SPEC, read_table
-read_table(SPEC, LAYOUT, Path(sys.argv[1]))
-print(f"import and read 100 rows: {(time.process_time() - start) / (middle - start):.2f} x import pandas")
-"""
+MOST_FOR_EXPORTS = 10
+EXPORTS = {
+    "One file, `max`": ("all.csv", "max"),
+    "One file, `median`": ("all.csv", "median"),
+    "A file for each of 58 days, `max`": ("days/*.csv", "max"),
+}
 
 
 def readings(rows: int) -> pd.DataFrame:
@@ -52,7 +50,7 @@ def export(start: int, rows: int, channels: int) -> pd.DataFrame:
     return pd.DataFrame({"time": np.datetime64("2031-03-03T00:00:00") + seconds, "ring": seconds // 2500, **values})
 
 
-def exports(folder: Path) -> None:
+def exports(folder: Path) -> Iterator[list[object]]:
     """Each is read in a process of its own, so that the memory is that of reading alone."""
     folder.joinpath("days").mkdir()
     with folder.joinpath("all.csv").open("w") as whole:
@@ -60,8 +58,9 @@ def exports(folder: Path) -> None:
             text = export(start, min(DAY, EXPORT_ROWS - start), CHANNELS).to_csv(index=False)
             folder.joinpath("days", f"{start // DAY}.csv").write_text(text)
             whole.write(text.partition("\n")[2] if start else text)
-    for file, how in (("all.csv", "max"), ("all.csv", "median"), ("days/*.csv", "max")):
-        subprocess.run([sys.executable, __file__, str(folder), file, how], check=True)
+    for name, (file, how) in EXPORTS.items():
+        ours, bare, megabytes = json.loads(process("-m", "benchmarks.reading", folder, file, how).printed)
+        yield [name, f"{ours:.1f}", judged(ours / bare, MOST_FOR_EXPORTS), f"{megabytes:.0f}"]
 
 
 def read_export(folder: str, file: str, how: str) -> None:
@@ -71,26 +70,23 @@ def read_export(folder: str, file: str, how: str) -> None:
     ours = cpu_seconds(partial(read_table, spec, layout, Path(folder)))
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     bare = sum(cpu_seconds(partial(pd.read_csv, path)) for path in Path(folder).glob(file))
-    print(
-        f"{file}, {how} of {EXPORT_ROWS:,} rows: {ours:.1f} s, {ours / bare:.1f} x pandas.read_csv, {megabytes:.0f} MB"
-    )
+    print(json.dumps([ours, bare, megabytes]))
+
+
+def against_pandas(folder: Path, rows: int, delimiter: str, decimal: str) -> str:
+    path = folder / "readings.csv"
+    readings(rows).to_csv(path, index=False, sep=delimiter, decimal=decimal)
+    ours = cpu_seconds(partial(read_table, SPEC, LAYOUT, folder))
+    bare = cpu_seconds(partial(pd.read_csv, path, sep=delimiter, decimal=decimal))
+    return f"{ours:.2f} s, {ours / bare:.0f} times"
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "readings.csv"
-        for form, (delimiter, decimal) in FORMS.items():
-            times = []
-            for rows in (100_000, 1_000_000):
-                readings(rows).to_csv(path, index=False, sep=delimiter, decimal=decimal)
-                ours = cpu_seconds(partial(read_table, SPEC, LAYOUT, path.parent))
-                bare = cpu_seconds(partial(pd.read_csv, path, sep=delimiter, decimal=decimal))
-                print(f"{form}, {rows:,} rows: {ours:.2f} s, {ours / bare:.0f} x pandas.read_csv")
-                times.append(ours)
-            print(f"{form}: ten times the rows take {times[1] / times[0]:.1f} x as long")
-        readings(100).to_csv(path, index=False)
-        subprocess.run([sys.executable, "-c", START_UP, folder], cwd=Path(__file__).parent, check=True)
-        exports(Path(folder))
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        files = ([form, *(against_pandas(folder, rows, *marks) for rows in SIZES)] for form, marks in FORMS.items())
+        print_table(["File", *(f"{rows:,} rows" for rows in SIZES)], files, "reading")
+        print_table(["Export", "Seconds", "Ratio", "MB"], exports(folder), "exports")
 
 
 if __name__ == "__main__":

@@ -63,8 +63,7 @@ def row(folder: Path, name: str, study: Path, sampler: str) -> list[object]:
     effective = json.loads(later.printed.splitlines()[-1])
     seconds = [f"{cost.seconds:.1f}" for cost in (first, later)]
     return [
-        name,
-        SAMPLERS[sampler],
+        f"{name}, by {SAMPLERS[sampler]}",
         f"{effective:.0f}",
         *seconds,
         *(f"{effective / cost.seconds:.0f}" for cost in (first, later)),
@@ -95,8 +94,8 @@ def pilot_rows(studies: dict[str, Path]) -> Iterator[list[object]]:
         problem = tc.Study.load(study)._problem
         pilot, plain = (geometric_mean(rate(problem, seed, used) for seed in SEEDS) for used in (True, False))
         ratios.append(pilot / plain)
-        yield [name, f"{pilot:.0f}", f"{plain:.0f}", f"{ratios[-1]:.1f}"]
-    if ratios:
+        yield [name.removeprefix("pilot, ").capitalize(), f"{pilot:.0f}", f"{plain:.0f}", f"{ratios[-1]:.1f}"]
+    if len(ratios) == len(SITES):
         yield ["Geometric mean", "", "", f"{geometric_mean(ratios):.1f}"]
 
 
@@ -105,11 +104,12 @@ def main(folder: Path) -> None:
 
     studies = chosen({"Chengdu": tc.write_example("chengdu", folder), "face site": SHARED / "sites/face/study.toml"})
     print_table(
-        ["Study", "Sampler", "Effective draws", "First run, s", "Later, s", "A second, first run", "A second, later"],
+        ["Study", "Effective draws", "First run, s", "Later, s", "A second, first run", "A second, later"],
         (row(folder, name, study, sampler) for name, study in studies.items() for sampler in SAMPLERS),
+        "samplers",
     )
     sites = chosen({f"pilot, {site}": SHARED / "sites" / site / "study.toml" for site in SITES})
-    print_table(["Site", "With the pilot", "Diagonal alone", "Ratio"], pilot_rows(sites))
+    print_table(["Site", "With the pilot", "Diagonal alone", "Ratio"], pilot_rows(sites), "pilot")
 
 
 if __name__ == "__main__":
