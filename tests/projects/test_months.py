@@ -107,6 +107,7 @@ def test_a_repeated_review_equals_one_that_is_worked_out_again(folder):
     page = (folder / "review.html").read_bytes()
     assert work == [False, True]
     (folder / "project.reviews" / "history.json").unlink()
+    (folder / "review.html").unlink()
     fresh, work = written(folder)
     assert work == [True, True]
     assert (repeated.summary(), page) == (fresh.summary(), (folder / "review.html").read_bytes())
