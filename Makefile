@@ -23,7 +23,7 @@ docs: .venv/.docs
 	@echo "Open build/docs/index.html"
 
 quick: lint
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --quick -m "not long" -rfE
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --quick -rfE
 
 test: .venv/.development
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m "not long"

@@ -63,10 +63,11 @@ def main(folder: str) -> None:
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     slower = pages.marked(f"{simulation / search:,.0f}", simulation / search >= LEAST_GAIN)
     dearer = judged(over_posterior / search, MOST_FOR_POSTERIOR)
+    at_least, at_most = f"at least {LEAST_GAIN:,}", f"at most {MOST_FOR_POSTERIOR}"
     rows = [
         ["Searching 1,400 policies at fixed parameters", f"{search:.2f}", "", "", ""],
-        ["Simulating them in Numba", f"{simulation:,.0f}", slower, f"at least {LEAST_GAIN:,}", ""],
-        ["Searching them over the posterior", f"{over_posterior:.1f}", dearer, MOST_FOR_POSTERIOR, f"{megabytes:.0f}"],
+        ["Simulating them in Numba", f"{simulation:,.0f}", slower, at_least, ""],
+        ["Searching them over the posterior", f"{over_posterior:.1f}", dearer, at_most, f"{megabytes:.0f}"],
     ]
     print_table(["Work", "Seconds", "Over the search", "Target", "MB"], rows, "policies")
 

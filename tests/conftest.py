@@ -31,7 +31,7 @@ def pytest_addoption(parser):
 
 
 def pytest_runtest_setup(item):
-    if item.config.getoption("quick") and item.get_closest_marker("slow"):
+    if item.config.getoption("quick") and any(map(item.get_closest_marker, ("slow", "long"))):
         skip_as_slow()
 
 

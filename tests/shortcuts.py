@@ -34,7 +34,8 @@ def sharing_draws(folder):
     """Meanwhile, a study that any worker has sampled in this way is not sampled again."""
 
     def sample(problem, running):
-        kept = folder / f"{problem.fingerprint((*HEADING, *ASKED))}.pickle"
+        route = problem.table.route
+        kept = folder / f"{problem.fingerprint((*HEADING, *ASKED))} {route and route.boundary_sd}.pickle"
         if not kept.exists():
             write_atomically(kept, pickle.dumps(sampling.sample(problem, running)))
         return pickle.loads(kept.read_bytes())

@@ -70,13 +70,13 @@ def _run_here(words):
 
 
 def run(*arguments, status=0, apart=False, **options):
-    """The command line. `apart` gives it a process of its own, which takes seconds, with those `options`."""
+    """The command line. `apart`, or `options` for one, give it a process of its own, which takes seconds."""
     words = list(map(str, arguments))
-    if apart:
+    if apart or options:
         command = [sys.executable, "-m", "tunnelcast", *words]
         done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
     else:
-        done = _run_here(words, **options)
+        done = _run_here(words)
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done

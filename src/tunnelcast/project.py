@@ -331,14 +331,17 @@ class Project:
                 reading, history = reading.as_it_stood(), History(scratch, history.before(day))
             outcome = review(reading, history, Machinery(running, workers, scheduler))
             inputs = repeats.digest_of(outcome)
-            if (stored := repeats.repeated(outcome, inputs)) is None:
+            if stored := repeats.repeated(history, inputs):
+                document = repeats.with_nothing_fitted(stored["review"])
+            else:
                 running.say("Joining the futures.")
-                stored = outcome.stored(in_words(outcome)) | {"inputs": inputs}
+                document = in_words(outcome)
+                stored = repeats.sealed(outcome.stored(document), inputs)
             if not (looks_back or reading.has_lost_its_date):
                 history.save(stored)
-            made, pages = Review(outcome, stored["review"]), repeats.Pages(history.folder, inputs, brief, paper)
+            made, pages = Review(outcome, document), repeats.Pages(history.folder, inputs, brief, paper)
             files = [path for target in targets for path in made._unless_current(target, pages, running)]
-        return Review(outcome, made._document | {"files": list(map(str, files))})
+        return Review(outcome, document | {"files": list(map(str, files))})
 
     def __repr__(self) -> str:
         return f"<Project {self._setting.tables.title!r}: {len(self._setting.tables.studies)} studies>"

@@ -142,6 +142,11 @@ def test_any_changed_input_has_the_review_worked_out_again(folder, file, old, ne
     assert any(step.text.startswith("Joining") for step in steps)
 
 
+def test_figures_that_were_edited_in_the_history_are_worked_out_again(folder):
+    edit(folder / "project.reviews" / "history.json", '"status": "met"', '"status": "not met"')
+    assert review(folder).verdict == "met"
+
+
 def test_a_doubt_comes_and_goes_with_a_finish_that_the_project_overrides(folder):
     (folder / "rings.toml").write_text(f"{STUDY}[results]\nfinish = 900\n")
     assert review(folder).verdict == "not shown"

@@ -47,7 +47,7 @@ class Stored(TypedDict):
     routes: dict[str, StoredRoute]  # by study: the geology as it stood, in distances
     fits: dict[str, str]  # by study: the name of its latest fit
     forecasts: dict[str, Forecast]  # by machine
-    inputs: NotRequired[str]  # their digest. Without it, the same review is only worked out again (repeats.py).
+    seal: NotRequired[str]  # Without it, the same review is only worked out again (repeats.py).
 
 
 def _failed(studies: Sequence[StudyReview]) -> set[str]:

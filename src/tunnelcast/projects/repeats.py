@@ -10,18 +10,19 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
+from tunnelcast.core.documents.project import Reviewed
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.files import write_atomically
 from tunnelcast.core.quantities import jsonable
 from tunnelcast.projects.geology import geology_of
-from tunnelcast.projects.history import Stored
+from tunnelcast.projects.history import History, Stored
 from tunnelcast.projects.review import Outcome
 
 # Tables are always written, since they are quick, and may go to several files.
 DRAWN = (".html", ".htm", ".pdf")
 PACKAGE = Path(__file__).parents[1]
 SOURCES = (".py", ".html", ".css", ".typ")
-LIBRARIES = ("numpy", "scipy", "pandas", "matplotlib", "typst")
+LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "arviz-stats", "matplotlib", "jinja2", "typst")
 
 
 def _checksum(path: Path) -> str | None:
@@ -57,19 +58,27 @@ def digest_of(outcome: Outcome) -> str:
         "findings": list(map(str, reading.shared_findings)),
         "earlier reviews": outcome.history.before(outcome.today),
     }
-    return hashlib.sha256(json.dumps(jsonable(inputs)).encode()).hexdigest()
+    return _digest(inputs)
 
 
-def repeated(outcome: Outcome, inputs: str) -> Stored | None:
-    """The history's review from these `inputs`, if it has one. It now says that its fits are unchanged."""
-    for stored in outcome.history.reviews:
-        if stored.get("inputs") == inputs:
-            studies = [
-                study | {"status": "unchanged"} if study["name"] in outcome.fits else study
-                for study in stored["review"]["studies"]
-            ]
-            return stored | {"review": stored["review"] | {"studies": studies}}
-    return None
+def sealed(stored: Stored, inputs: str) -> Stored:
+    """With a digest of its `inputs` and of its own figures, so that a history that was edited is not trusted."""
+    return stored | {"seal": _digest([inputs, {**stored, "seal": ""}])}
+
+
+def repeated(history: History, inputs: str) -> Stored | None:
+    """The review that was made from these `inputs`, if there is one."""
+    return next((each for each in history.reviews if each.get("seal") == sealed(each, inputs)["seal"]), None)
+
+
+def with_nothing_fitted(document: Reviewed) -> Reviewed:
+    """The history says what the first run did with each study, and a repeat's JSON what the repeat did."""
+    studies = [each if each["status"] == "failed" else each | {"status": "unchanged"} for each in document["studies"]]
+    return document | {"studies": studies}
+
+
+def _digest(content: object) -> str:
+    return hashlib.sha256(json.dumps(jsonable(content)).encode()).hexdigest()
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ def _plain_shape(shape: Any) -> tuple[list[Any], tuple[int | None, ...]]:
 
 
 def _serve(requests: IO[bytes], send: Callable[[object], None]) -> bytes:
-    """Without stack traces or the search for static lengths. With garbage collection, they are half PyTensor's time."""
+    """Without stack traces or the search for static lengths, which are a large part of PyTensor's time."""
     import pytensor.tensor as pt
     from pytensor import config
 
@@ -82,7 +82,7 @@ def _serve(requests: IO[bytes], send: Callable[[object], None]) -> bytes:
 
 
 if __name__ == "__main__":
-    gc.disable()
+    gc.disable()  # The process is short-lived, and PyTensor makes many objects to search.
     with os.fdopen(os.dup(1), "wb") as replies:
         os.dup2(2, 1)  # What a library prints must not mix with the replies.
 
