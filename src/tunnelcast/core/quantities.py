@@ -12,6 +12,7 @@ from tunnelcast.core.documents.parts import Dates, Quantity
 
 BOUNDS = ("lower", "median", "upper")
 FARTHEST_DATE = 73_000  # days
+LIKELY = 0.5  # A final reading and its fan are shown only where the chance of levelling off is above this.
 
 
 def quantiles(samples: Array, levels: ArrayLike, axis: int = 0) -> Array:

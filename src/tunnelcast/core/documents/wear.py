@@ -4,8 +4,6 @@ from typing import NotRequired, TypedDict
 
 from tunnelcast.core.documents.parts import Quantity
 
-LIKELY = 0.5  # A final reading and its fan are shown only where `levels_off` is above this.
-
 
 class Trigger[Q](TypedDict):
     level: dict[str, float]  # The reading, for each component

@@ -11,10 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from tunnelcast.core.arrays import Array
-from tunnelcast.core.documents.wear import LIKELY, ItemCurve, Lives, Trigger
+from tunnelcast.core.documents.wear import ItemCurve, Lives, Trigger
 from tunnelcast.core.errors import InputError
 from tunnelcast.core.estimates import Estimate
-from tunnelcast.core.quantities import BOUNDS, band
+from tunnelcast.core.quantities import BOUNDS, LIKELY, band
 from tunnelcast.models.degradation.futures import ItemFutures
 from tunnelcast.models.degradation.lives import LifeResultOptions
 from tunnelcast.models.degradation.paths import OWNERS, Paths, Threshold, item_in_words, per_component, places_among

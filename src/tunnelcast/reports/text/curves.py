@@ -4,8 +4,9 @@ from typing import Any
 
 from tunnelcast.core.documents.commands import Summary
 from tunnelcast.core.documents.parts import Quantity
-from tunnelcast.core.documents.wear import LIKELY, Trigger
+from tunnelcast.core.documents.wear import Trigger
 from tunnelcast.core.errors import listing
+from tunnelcast.core.quantities import LIKELY
 from tunnelcast.reports.content import Block, Cell, Table
 from tunnelcast.reports.numbers import (
     at_age,
