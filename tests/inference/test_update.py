@@ -76,6 +76,7 @@ def test_an_update_equals_a_fit_of_all_under_the_frozen_priors(frame, known, mod
     assert (again["update"]["added"], again["history"]) == (0, found["history"])
 
 
+@pytest.mark.long
 def test_chengdu_updated_with_its_fourth_inspection_agrees_with_the_full_fit(early, saved, fitted):
     found = run_json("update", saved, saved.with_name("fourth.csv"))
     frozen = {name: prior.stated for name, prior in early._record.problem.frozen.items()}

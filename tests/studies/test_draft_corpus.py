@@ -214,16 +214,16 @@ def test_the_corpus_holds_every_data_file():
     assert names == {*CORPUS, *WITH_LIMITS, *OTHER_TABLES, *ROUTES, *NEAR_COPIES}
 
 
-def with_repeats_slow(names):
-    """A file with the roles of an earlier one, and no keys of its own, is left out of a quick run."""
+def with_repeats_long(names):
+    """A file with the roles of an earlier one, and no keys of its own, is left to the long tests."""
     seen = []
     for name in names:
         form = STUDIES[name][2], KEYS.get(name)
-        yield pytest.param(name, marks=[pytest.mark.slow] * (form in seen))
+        yield pytest.param(name, marks=[pytest.mark.long] * (form in seen))
         seen.append(form)
 
 
-@pytest.mark.parametrize("name", list(with_repeats_slow(STUDIES)))
+@pytest.mark.parametrize("name", list(with_repeats_long(STUDIES)))
 def test_a_file_is_drafted_right(name):
     drafted, roles = draft_of(name), STUDIES[name][2]
     tables = tomllib.loads(drafted.text)
