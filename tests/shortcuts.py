@@ -8,7 +8,7 @@ from unittest.mock import patch
 from tunnelcast.core.files import write_atomically
 from tunnelcast.inference import compiled, record, sampling
 from tunnelcast.inference.compiler import child
-from tunnelcast.studies.questions import ASKED, HEADING
+from tunnelcast.projects.fitting import QUESTIONS
 
 COMPILE_APART, UNTIL_SETTLED = compiled.compile_density, sampling._until_settled
 SHORT = 1000  # draws in all the chains
@@ -35,7 +35,7 @@ def sharing_draws(folder):
 
     def sample(problem, running):
         route = problem.table.route
-        kept = folder / f"{problem.fingerprint((*HEADING, *ASKED))} {route and route.boundary_sd}.pickle"
+        kept = folder / f"{problem.fingerprint(QUESTIONS)} {route and route.boundary_sd}.pickle"
         if not kept.exists():
             write_atomically(kept, pickle.dumps(sampling.sample(problem, running)))
         return pickle.loads(kept.read_bytes())
