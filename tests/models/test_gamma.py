@@ -294,3 +294,56 @@ def test_rings_that_lack_a_component_or_missed_the_survey_are_flagged():
 def test_a_study_with_breakage_is_sent_to_the_wear_model_alone(model):
     with pytest.raises(tc.InputError, match=r'use kind = "wear"\.$'):
         tc.Study.from_dict({"model": model, "data": {"events": {"broken": ["cracked"]}}})
+
+
+def made_by_rule(paces, curve=range(8)):
+    rows = [(item, age, pace * level) for item, pace in enumerate(paces) for age, level in enumerate(curve)]
+    return pd.DataFrame(rows, columns=["item", "age", "reading"])
+
+
+CURVE = (0, 0.31, 0.55, 0.97, 1.2, 1.63, 1.9, 2.31)
+OWN_PACES, ONE_PACE = made_by_rule([0.32, 0.34, 0.36]), made_by_rule([0.3] * 3)
+
+
+@pytest.mark.parametrize("kind", ["gamma", "wear"])
+@pytest.mark.parametrize(
+    ("frame", "has_caution"),
+    [
+        (OWN_PACES, True),
+        (OWN_PACES.query("age != item + 2"), True),
+        (made_by_rule([1, 1, 1], CURVE), True),
+        (made_by_rule([1, 1.1, 1.2], CURVE), True),
+        (made_by_rule([1], CURVE), False),
+        (made_by_rule([1], range(4)), False),
+        (made_by_rule([1] * 6, (0, 1, 1)), False),
+        (simulate(items=3).round(2), False),
+    ],
+)
+def test_readings_that_a_formula_or_a_copy_made_get_a_caution(kind, frame, has_caution):
+    findings = study(frame, kind=kind).check()["findings"]
+    assert [each["severity"] for each in findings if "no scatter" in each["cause"]] == ["caution"] * has_caution
+
+
+@pytest.mark.parametrize("change_cv", [1e-3, 1e-9])
+def test_the_likelihood_of_readings_without_scatter_is_bounded(change_cv):
+    options = {"time_shape": "linear", "item_effects": False, "drift": False}
+    shape = 1e6 / 7  # of each of the seven steps
+    expected = 21 * stats.gamma.logpdf(0.3, shape, scale=0.3 / shape)
+    found = log_likelihood(ONE_PACE, {"change_cv": change_cv, "mean_change": 2.1}, **options)
+    assert found == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_tiny_scatter_beside_a_stated_rate_keeps_its_mean():
+    options = {"time_shape": "linear", "item_effects": False, "drift": False}
+    shape = 1e8 / 7
+    expected = 21 * stats.gamma.logpdf(0.3, shape, scale=0.3 / shape)
+    found = log_likelihood(ONE_PACE, {"change_cv": 1e-4, "rate": shape / 0.3}, **options)
+    assert found == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("frame", "drift"), [(OWN_PACES, True), (ONE_PACE, False)])
+def test_readings_without_scatter_are_fitted_by_the_compiler(frame, drift):
+    found = study(frame, limit=30, drift=drift).fit(progress=False).summary()
+    assert found["diagnostics"]["backend"] == "compiled"
+    assert covers(found["parameters"]["mean_change"], frame.query("age == 7")["reading"].mean())

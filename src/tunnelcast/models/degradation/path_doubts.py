@@ -20,6 +20,8 @@ OTHER_UNIT = 300  # times smaller than the larger items' readings
 STEADY = 0.95  # correlation of an item's readings with its age
 PART_WORN = 0.25  # of the way from new to the limit
 JUMP = 0.15  # of the way from new to the limit
+TIE = 1e-4  # between two paces, as a share: finer than an instrument reads a step
+LEAST_TIES = 5  # Fewer may be chance.
 
 
 def path_doubts(paths: Paths, thresholds: Sequence[Threshold], from_new: bool = True) -> list[Finding]:
@@ -28,7 +30,7 @@ def path_doubts(paths: Paths, thresholds: Sequence[Threshold], from_new: bool = 
     for index, (name, threshold) in enumerate(zip(paths.components, thresholds, strict=True)):
         rows = paths.rows[paths.rows["index"] == index]
         doubts += _direction(name, threshold) + (_misfit(name, threshold, rows) or _far_limit(name, threshold, rows))
-        doubts += _odd_items(threshold, rows)
+        doubts += _odd_items(threshold, rows) + _no_scatter(name, rows)
         if from_new:
             doubts += _late_start(name, threshold, rows) or _part_worn(name, threshold, rows)
     return doubts + _worn_restarts(paths, thresholds) + _jumps(paths, thresholds)
@@ -103,6 +105,21 @@ def _odd_items(threshold: Threshold, rows: pd.DataFrame) -> list[Finding]:
             Finding(Code.SIGN, cause, "If they were counted the other way, change their sign; or exclude them.")
         )
     return doubts
+
+
+def _no_scatter(name: str, rows: pd.DataFrame) -> list[Finding]:
+    """A caution where every item keeps exactly its own pace, or all items' paces change in exact proportion."""
+    steps = rows.groupby("path")[["age", "reading"]].diff()
+    pace = steps["reading"] / steps["age"]
+    if (pace == 0).any():  # A coarse gauge repeats itself, and its few sizes of step tie by chance.
+        return []
+    pace_ratio = pace / pace.groupby(rows["path"]).shift()
+    from_own_pace = (pace_ratio - 1).dropna()
+    from_other_items = pace_ratio.groupby(rows["age"]).diff().dropna()
+    is_exact = any(len(gaps) >= LEAST_TIES and gaps.abs().max() < TIE for gaps in (from_own_pace, from_other_items))
+    cause = about(name, "the readings have no scatter at all, so the band may be too narrow.")
+    remedy = "If they were rounded, give more digits. If a formula or a copy made them, give the measured readings."
+    return [Finding(Code.SCANT, cause, remedy)] if is_exact else []
 
 
 def _part_worn(name: str, threshold: Threshold, rows: pd.DataFrame) -> list[Finding]:

@@ -20,6 +20,9 @@ from tunnelcast.models.stats.maths import NUMPY, Maths, log_normal
 
 AVERAGED = ("power", "exponential")  # in the order of their places. The power law contains the linear shape.
 NO_SATURATION = 1e-12
+# Beside a mean_change, change_cv counts as at least this. Readings that a formula made would be ever likelier as it
+# went to 0, and the likelihood would end as rounding error. Beside a stated rate, a floor would move the mean.
+LEAST_CHANGE_CV = 1e-3
 
 
 def own_multiplier(departure: Array, sd: Array) -> Array:
@@ -67,7 +70,8 @@ class Process:
         if FAMILY in values:
             unit = cls._in_an_average(xp, values)
         reference = unit.total(xp, values["reference_age"])
-        total = xp.where(values["by_shape"] > 0, values["shape"] * reference, 1 / values["shape"] ** 2)
+        change_cv = xp.maximum(values["shape"], LEAST_CHANGE_CV * (1 - values["by_rate"]))
+        total = xp.where(values["by_shape"] > 0, values["shape"] * reference, 1 / change_cv**2)
         rate = xp.where(values["by_rate"] > 0, values["rate"], total / values["rate"])
         item_shape = 1 / (values["item_cv"] ** 2 + 1e-6)
         return replace(unit, shape=total / reference, rate=rate, item_shape=item_shape)

@@ -6,6 +6,7 @@ import pytensor.tensor as pt
 
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.models.base import Priors
+from tunnelcast.models.gamma.density import LEAST_CHANGE_CV
 from tunnelcast.models.gamma.surveys import Surveys
 from tunnelcast.models.stats.pymc_families import NonCentredGamma
 
@@ -30,7 +31,8 @@ def gamma_model(priors: Priors, surveys: Surveys, saturates: bool, item_effects:
 
         # A study gives priors to the shape and the rate, or to the scatter and the mean of the change by an age.
         reference = growth(prior["reference_age"], np.arange(len(paths.components)))
-        change_cv, mean_change = prior["shape"], prior["rate"]
+        change_cv = pt.maximum(prior["shape"], LEAST_CHANGE_CV * (1 - prior["by_rate"]))
+        mean_change = prior["rate"]
         shape = pt.where(prior["by_shape"], prior["shape"], 1 / (change_cv**2 * reference))
         rate = pt.where(prior["by_rate"], prior["rate"], shape * reference / mean_change)
         shape = pm.Deterministic("gamma_shape", shape, dims="component")
