@@ -1,7 +1,8 @@
-"""Writing a file so that a kill or a full disk leaves the old one whole."""
+"""Writing a file so that a kill or a full disk leaves the old one whole; and a file's checksum."""
 
 import errno
 import glob
+import hashlib
 import os
 import secrets
 import shutil
@@ -61,6 +62,11 @@ def clear_drafts(path: Path) -> None:
     for draft in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 8}.tmp"):
         with suppress(OSError):
             draft.unlink()
+
+
+def checksum_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def unwritable(path: Path, error: OSError, remedy: str | None = None) -> InputError:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from tunnelcast.core.documents.project import Reviewed
 from tunnelcast.core.errors import InputError
-from tunnelcast.core.files import write_atomically
+from tunnelcast.core.files import checksum_of, write_atomically
 from tunnelcast.core.quantities import jsonable
 from tunnelcast.projects.geology import geology_of
 from tunnelcast.projects.history import History, Stored
@@ -27,7 +27,7 @@ LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "arviz-stats", "matplotlib", 
 
 def _checksum(path: Path) -> str | None:
     try:
-        return hashlib.sha256(path.read_bytes()).hexdigest()
+        return checksum_of(path)
     except OSError:
         return None
 

@@ -1,6 +1,5 @@
 """A long text file, a chunk of whole lines at a time."""
 
-import hashlib
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -47,8 +46,3 @@ def count_lines(path: Path) -> int:
     with path.open("rb") as file:
         blocks = iter(partial(file.read, 1 << 18), b"")
         return sum(int(np.count_nonzero(np.frombuffer(block, np.uint8) == mark)) for block in blocks)
-
-
-def checksum_of(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

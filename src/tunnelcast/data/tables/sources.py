@@ -8,11 +8,12 @@ from pathlib import Path
 import pandas as pd
 
 from tunnelcast.core.errors import InputError, listing, nearest
+from tunnelcast.core.files import checksum_of
 from tunnelcast.data.cells.labels import fold, tidy
 from tunnelcast.data.faults import Remarks
 from tunnelcast.data.formats.delimited import delimited_grid
 from tunnelcast.data.formats.grid import MAX_FILE_BYTES, Grid, frame_grid
-from tunnelcast.data.formats.lines import checksum_of, first_bytes, is_file
+from tunnelcast.data.formats.lines import first_bytes, is_file
 from tunnelcast.data.formats.text import read_bytes
 from tunnelcast.data.formats.workbook import Workbook
 from tunnelcast.data.spec import DataSpec
