@@ -47,7 +47,7 @@ validate: .venv/.development
 	$(BIN)/python -m validation $(ARGS)
 
 benchmark: .venv/.development .venv/numpyro
-	for name in commands scaling lives samplers policies reading app; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in commands records scaling lives samplers policies reading app; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 .venv/numpyro: benchmarks/numpyro.txt | .venv/.development
 	rm -rf $@

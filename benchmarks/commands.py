@@ -20,11 +20,13 @@ from tunnelcast.core.progress import RunOptions
 from tunnelcast.inference.record import Record
 from tunnelcast.studies.drafting.toml_text import assignment
 from validation import progress
+from validation.pages import marked
 from validation.twin import twin_in
 
 SEEDS = range(1, 8)
 SITES = ("cutters", "shifts", "rings", "face")
-MOST_FOR_COMPILING = 2
+TWO_MACHINES = "the twin's two-machine shift log"
+MOST_FOR_COMPILING, MOST_FILE_MEGABYTES = 2, 10
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,17 @@ def studies_in(folder: Path) -> dict[str, Path]:
     sites = {f"{name} site": SHARED / "sites" / name / "study.toml" for name in SITES}
     names = sorted(each.name for each in files("tunnelcast.data.examples").iterdir() if (each / "study.toml").is_file())
     examples = {f"{name} example": tc.write_example(name, folder / name) for name in names}
-    return sites | examples | real_drives(folder) | {"823 noisy rings": noisy_rings(folder / "noisy", 1)}
+    others = {"823 noisy rings": noisy_rings(folder / "noisy", 1), TWO_MACHINES: twin_shift_log(folder / "shift log")}
+    return sites | examples | real_drives(folder) | others
+
+
+def twin_shift_log(folder: Path) -> Path:
+    """At the first review. Outside its project, it needs a route and a finish of its own."""
+    study = twin_in(folder, "R1").with_name("shifts.toml")
+    route = {"file": "Geology.xlsx", "columns": {"from": "First ring", "to": "Last ring"}}
+    lines = [assignment("route", route), assignment("results", {"finish": 1600}), study.read_text(encoding="utf-8")]
+    study.write_text("\n".join(lines), encoding="utf-8")
+    return study
 
 
 def real_drives(folder: Path) -> dict[str, Path]:
@@ -108,6 +120,7 @@ def works_in(folder: Path, studies: dict[str, Path]) -> dict[str, Work]:
         "`summary`, Chengdu": Work(partial(on_fit, "summary", chengdu), 0.15),
         "`report`, Chengdu": Work(partial(on_fit, "report", chengdu), 0.5),
         "`fit`, 823 noisy rings": Work(partial(fit, "823 noisy rings"), 1),
+        f"`fit`, {TWO_MACHINES}": Work(partial(fit, TWO_MACHINES), 1.5),
         **{f"`fit`, {name}'s progress": Work(partial(fit, f"{name}'s progress"), 0.6) for name in progress.DRIVES},
         "`fit`, ten years of rings": Work(partial(fit, "ten years of rings"), 3),
         "`review`, the twin's next month, with its PDF": Work(review, 4),
@@ -120,12 +133,13 @@ def first_fits(folder: Path, studies: dict[str, Path], baseline: float) -> Itera
         caches, saved = own_caches(folder / name), folder / "first.nc"
         first, later = (tunnelcast("fit", study, "-o", saved, environment=caches) for _ in range(2))
         more = judged((first.seconds - later.seconds) / baseline, MOST_FOR_COMPILING, first, later)
+        megabytes = saved.stat().st_size / 1e6
         yield [
             name.removeprefix("first fit, "),
             f"{first.seconds:.1f}",
             f"{later.seconds:.1f}",
             more,
-            f"{saved.stat().st_size / 1e6:.1f}",
+            marked(f"{megabytes:.1f}", megabytes <= MOST_FILE_MEGABYTES),
         ]
 
 

@@ -24,6 +24,11 @@ FORMS = {"Plain": (",", "."), "Semicolons and decimal commas": (";", ",")}
 SIZES = (100_000, 1_000_000)
 EXPORT_ROWS, DAY, CHANNELS = 5_000_000, 86_400, 6
 MOST_FOR_EXPORTS = 10
+READ_A_FILE = """
+import sys
+from benchmarks.reading import LAYOUT, SPEC, Path, read_table
+read_table(SPEC, LAYOUT, Path(sys.argv[1]))
+"""
 EXPORTS = {
     "One file, `max`": ("all.csv", "max"),
     "One file, `median`": ("all.csv", "median"),
@@ -81,11 +86,19 @@ def against_pandas(folder: Path, rows: int, delimiter: str, decimal: str) -> str
     return f"{ours:.2f} s, {ours / bare:.0f} times"
 
 
+def start_up(folder: Path) -> list[object]:
+    """Whole processes, each the quickest of five."""
+    readings(100).to_csv(folder / SPEC.file, index=False)
+    ours, bare = (min(process("-c", code, folder).seconds for _ in range(5)) for code in (READ_A_FILE, "import pandas"))
+    return ["Import the reader, and read 100 rows", f"{ours:.2f}", f"{ours / bare:.2f}"]
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         files = ([form, *(against_pandas(folder, rows, *marks) for rows in SIZES)] for form, marks in FORMS.items())
         print_table(["File", *(f"{rows:,} rows" for rows in SIZES)], files, "reading")
+        print_table(["Work", "Seconds", "Over `import pandas`"], [start_up(folder)], "start-up")
         print_table(["Export", "Seconds", "Ratio", "MB"], exports(folder), "exports")
 
 

@@ -10,9 +10,13 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
+import numpy as np
+
 from benchmarks.timing import SHARED, chosen, own_caches, print_table, process
+from validation.pages import marked
 
 SAMPLERS = {"compiled": "tunnelcast", "nutpie": "PyMC with nutpie", "numpyro": "NumPyro"}
+LEAST_GAIN, LEAST_PILOT_GAIN = 3, 1.5
 ONE_RUN = "--one-run"
 SITES, SEEDS = ("cutters", "face", "rings", "shifts"), (1, 2, 3)
 
@@ -56,18 +60,27 @@ def one_run(sampler: str, path: str) -> None:
     print(json.dumps(min(min(effective_draws(each)) for each in draws_by(sampler, tc.Study.load(path)).values())))
 
 
-def row(folder: Path, name: str, study: Path, sampler: str) -> list[object]:
-    """The first run has empty caches, and the second has what the first compiled."""
-    caches, arguments = own_caches(folder / name / sampler), ("-m", "benchmarks.samplers", ONE_RUN, sampler, study)
+def measured(folder: Path, study: Path, sampler: str) -> tuple[float, float, float]:
+    """The effective draws; the seconds with empty caches; and the seconds with what that run compiled."""
+    caches, arguments = own_caches(folder / sampler), ("-m", "benchmarks.samplers", ONE_RUN, sampler, study)
     first, later = (process(*arguments, environment=caches) for _ in range(2))
-    effective = json.loads(later.printed.splitlines()[-1])
-    seconds = [f"{cost.seconds:.1f}" for cost in (first, later)]
-    return [
-        f"{name}, by {SAMPLERS[sampler]}",
-        f"{effective:.0f}",
-        *seconds,
-        *(f"{effective / cost.seconds:.0f}" for cost in (first, later)),
-    ]
+    return json.loads(later.printed.splitlines()[-1]), first.seconds, later.seconds
+
+
+def sampler_rows(folder: Path, name: str, study: Path) -> Iterator[list[object]]:
+    runs = {sampler: measured(folder / name, study, sampler) for sampler in SAMPLERS}
+    rates = {
+        sampler: np.array([effective / each for each in seconds]) for sampler, (effective, *seconds) in runs.items()
+    }
+    least = LEAST_GAIN * np.maximum(rates["nutpie"], rates["numpyro"])
+    for sampler, (effective, *seconds) in runs.items():
+        are_met = (rates[sampler] >= least) | (sampler != "compiled")
+        yield [
+            f"{name}, by {SAMPLERS[sampler]}",
+            f"{effective:.0f}",
+            *(f"{each:.1f}" for each in seconds),
+            *(marked(f"{each:.0f}", is_met) for each, is_met in zip(rates[sampler], are_met, strict=True)),
+        ]
 
 
 def rate(problem: Any, seed: int, with_pilot: bool) -> float:
@@ -96,7 +109,8 @@ def pilot_rows(studies: dict[str, Path]) -> Iterator[list[object]]:
         ratios.append(pilot / plain)
         yield [name.removeprefix("pilot, ").capitalize(), f"{pilot:.0f}", f"{plain:.0f}", f"{ratios[-1]:.1f}"]
     if len(ratios) == len(SITES):
-        yield ["Geometric mean", "", "", f"{geometric_mean(ratios):.1f}"]
+        gain = geometric_mean(ratios)
+        yield ["Geometric mean", "", "", marked(f"{gain:.1f}", gain >= LEAST_PILOT_GAIN)]
 
 
 def main(folder: Path) -> None:
@@ -105,7 +119,7 @@ def main(folder: Path) -> None:
     studies = chosen({"Chengdu": tc.write_example("chengdu", folder), "face site": SHARED / "sites/face/study.toml"})
     print_table(
         ["Study", "Effective draws", "First run, s", "Later, s", "A second, first run", "A second, later"],
-        (row(folder, name, study, sampler) for name, study in studies.items() for sampler in SAMPLERS),
+        (row for name, study in studies.items() for row in sampler_rows(folder, name, study)),
         "samplers",
     )
     sites = chosen({f"pilot, {site}": SHARED / "sites" / site / "study.toml" for site in SITES})

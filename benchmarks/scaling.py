@@ -12,7 +12,7 @@ from benchmarks.timing import chosen, judged, print_table, tunnelcast
 from scripts.make_examples import face, shanghai
 from validation import cutters, deterioration, families, lines, progress, shifts, simulators
 
-MOST = 12
+MOST, MOST_FOR_SECTIONS = 12, 10
 GAMMA = 'kind = "gamma"\nlimit = 160\nnoise = {}'
 CUTTERS = """kind = "wear"\nnew = 0\nfails_when = "first"
 effects = { rock = "rock", radius = { column = "radius", log = true } }"""
@@ -111,19 +111,20 @@ def tenfold(folder: Path, name: str) -> list[object]:
     return [name, f"{usual.seconds:.1f}", f"{larger.seconds:.1f}", ratio, f"{larger.megabytes:.0f}"]
 
 
-def network(folder: Path) -> None:
+def network(folder: Path) -> list[object]:
     frame, model = rings(40 * 200), GAMMA.format("false")
     frame = frame.assign(section=(frame["item"] - 1) // 200)
-    _, one = (tunnelcast("fit", study_of(folder, frame.query("section == 1"), model)).seconds for _ in range(2))
-    every = tunnelcast("fit", study_of(folder, frame, model), "--split", "section", "-o", folder / "fits").seconds
-    print(f"\n40 sections of 200 rings take {every:.0f} s: {judged(every / one, 10)} times one section's fit.")
+    _, one = (tunnelcast("fit", study_of(folder, frame.query("section == 1"), model)) for _ in range(2))
+    every = tunnelcast("fit", study_of(folder, frame, model), "--split", "section", "-o", folder / "fits")
+    ratio = judged(every.seconds / one.seconds, MOST_FOR_SECTIONS, one, every)
+    return ["40 sections of 200 rings", f"{one.seconds:.1f}", f"{every.seconds:.1f}", ratio]
 
 
 def main(folder: Path) -> None:
     heading = ["Usual size", "Seconds", "At ten times", "Ratio", "MB"]
     print_table(heading, (tenfold(folder, name) for name in chosen(CASES)), "tenfold")
-    for work in chosen({"network": network}).values():
-        work(folder)
+    rows = (work(folder) for work in chosen({"network": network}).values())
+    print_table(["Network", "One section, s", "All, s", "Ratio"], rows, "network")
 
 
 if __name__ == "__main__":

@@ -18,7 +18,8 @@ SHARED = Path(__file__).parents[2] / "shared"
 BASELINE = SHARED / "baselines" / "plain_pymc_wear.py"
 LAUNCHER = Path(__file__).with_name("launcher.py")
 PAGE = pages.DOCS / "benchmarks.md"
-DIAGNOSTICS_FAILED = 3
+TUNNELCAST = ("-m", "tunnelcast")
+BAD_INPUT, DIAGNOSTICS_FAILED, KILLED = 2, 3, -9  # exit statuses
 
 
 @dataclass(frozen=True)
@@ -26,23 +27,33 @@ class Cost:
     seconds: float
     megabytes: float
     printed: str
-    converged: bool
+    complaints: str
+    status: int
+
+
+def attempt(*arguments: object, environment: Mapping[str, str] | None = None, limit: int = 0) -> Cost:
+    """Run Python with these arguments, for at most `limit` seconds if there is one. A crash ends the benchmark."""
+    command, variables = [sys.executable, *map(str, arguments)], {**os.environ, **(environment or {})}
+    with tempfile.NamedTemporaryFile("r") as report:
+        launch = [sys.executable, "-I", str(LAUNCHER), report.name, str(limit), *command]
+        child = subprocess.run(launch, capture_output=True, text=True, env=variables, check=True)
+        status, seconds, megabytes = json.load(report)
+    is_stopped = status == KILLED and 0 < limit <= seconds
+    if status not in (0, BAD_INPUT, DIAGNOSTICS_FAILED) and not is_stopped:
+        raise SystemExit(f"{' '.join(command)} exited with {status}:\n{child.stderr}")
+    return Cost(seconds, megabytes, child.stdout, child.stderr, status)
 
 
 def process(*arguments: object, environment: Mapping[str, str] | None = None) -> Cost:
-    """Run Python with these arguments. Any failure ends the benchmark, but that of the diagnostics."""
-    command, variables = [sys.executable, *map(str, arguments)], {**os.environ, **(environment or {})}
-    with tempfile.NamedTemporaryFile("r") as report:
-        launch = [sys.executable, "-I", str(LAUNCHER), report.name, *command]
-        child = subprocess.run(launch, capture_output=True, text=True, env=variables, check=True)
-        status, seconds, megabytes = json.load(report)
-    if status not in (0, DIAGNOSTICS_FAILED):
-        raise SystemExit(f"{' '.join(command)} exited with {status}:\n{child.stderr}")
-    return Cost(seconds, megabytes, child.stdout, status == 0)
+    """An attempt whose input must be accepted."""
+    cost = attempt(*arguments, environment=environment)
+    if cost.status == BAD_INPUT:
+        raise SystemExit(f"{' '.join(map(str, arguments))} was refused:\n{cost.complaints}")
+    return cost
 
 
 def tunnelcast(*arguments: object, environment: Mapping[str, str] | None = None) -> Cost:
-    return process("-m", "tunnelcast", *arguments, environment=environment)
+    return process(*TUNNELCAST, *arguments, environment=environment)
 
 
 def own_caches(folder: Path) -> dict[str, str]:
@@ -61,7 +72,7 @@ def chosen[T](cases: Mapping[str, T]) -> dict[str, T]:
 
 def judged(ratio: float, most: float, *costs: Cost) -> str:
     """In bold where it misses its target, as it does if any of the fits behind it did not converge."""
-    if not all(cost.converged for cost in costs):
+    if any(cost.status == DIAGNOSTICS_FAILED for cost in costs):
         return f"**{ratio:.2f}, and its diagnostics fail**"
     return f"{ratio:.2f}" if ratio <= most else f"**{ratio:.2f}**"
 
