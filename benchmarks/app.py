@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import tunnelcast as tc
-from benchmarks.timing import BASELINE, SHARED, chosen, judged, print_table, process
+from benchmarks.timing import BASELINE, SHARED, chosen, judged, print_table, process, require_baseline
 from validation.browser import User, chromium, served
 
 REPEATS = 5
@@ -56,8 +56,7 @@ def timings(user: User, name: str) -> Iterator[tuple[str, list[float], float]]:
 
 
 def main(folder: Path) -> None:
-    if not BASELINE.exists():
-        raise SystemExit(f"This benchmark needs {BASELINE}.")
+    require_baseline()
     process(BASELINE)  # This fills the caches.
     baselines, found = [], []
     with served(folder) as app, chromium() as browser:

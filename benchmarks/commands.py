@@ -15,7 +15,18 @@ import pandas as pd
 
 import tunnelcast as tc
 from benchmarks.scaling import noisy_rings, ring_report
-from benchmarks.timing import BASELINE, SHARED, Cost, chosen, judged, own_caches, print_table, process, tunnelcast
+from benchmarks.timing import (
+    BASELINE,
+    SHARED,
+    Cost,
+    chosen,
+    judged,
+    own_caches,
+    print_table,
+    process,
+    require_baseline,
+    tunnelcast,
+)
 from tunnelcast.core.progress import RunOptions
 from tunnelcast.inference.record import Record
 from tunnelcast.studies.drafting.toml_text import assignment
@@ -144,8 +155,7 @@ def first_fits(folder: Path, studies: dict[str, Path], baseline: float) -> Itera
 
 
 def main(folder: Path) -> None:
-    if not BASELINE.exists():
-        raise SystemExit(f"This benchmark needs {BASELINE}.")
+    require_baseline()
     studies = studies_in(folder)
     works = chosen(works_in(folder, studies))
     process(BASELINE)  # These fill the caches.

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.timing import BASELINE, chosen, judged, print_table, process, tunnelcast
+from benchmarks.timing import BASELINE, chosen, judged, print_table, process, require_baseline, tunnelcast
 from validation import lives
+from validation.pages import marked
 
 SEEDS = range(1, 4)
 MOST_MEGABYTES = 1000
 
 
 def main(folder: Path) -> None:
-    if not BASELINE.exists():
-        raise SystemExit(f"This benchmark needs {BASELINE}.")
+    require_baseline()
     lives.plain(100_000, np.random.default_rng(0)).to_csv(large := folder / "synthetic.csv", index=False)
     files = {name: (lives.REAL / f"life_{name}.csv", 0.6) for name in lives.FILES}
     files = chosen(files | {"100,000 synthetic lives": (large, 3)})
@@ -37,7 +37,7 @@ def main(folder: Path) -> None:
         seconds, most = [cost.seconds for cost in costs[name]], files[name][1]
         middle, slowest = statistics.median(seconds), judged(max(seconds) / baseline, most, *costs[name])
         megabytes = max(cost.megabytes for cost in costs[name])
-        memory = f"{megabytes:.0f}" if megabytes <= MOST_MEGABYTES else f"**{megabytes:.0f}**"
+        memory = marked(f"{megabytes:.0f}", megabytes <= MOST_MEGABYTES)
         return [name, f"{middle:.1f}", f"{middle / baseline:.2f}", slowest, most, memory]
 
     print_table(["Record", "Seconds", "Ratio", "Slowest seed", "Target", "MB"], map(row, files), "lives")

@@ -17,6 +17,7 @@ from benchmarks.timing import (
     own_caches,
     print_table,
     process,
+    require_baseline,
 )
 
 MOST = 4
@@ -79,8 +80,7 @@ def row(folder: Path, source: Path, baseline: float) -> list[object]:
 
 
 def main(folder: Path) -> None:
-    if not BASELINE.exists():
-        raise SystemExit(f"This benchmark needs {BASELINE}.")
+    require_baseline()
     process(BASELINE)  # This fills its cache.
     baseline = statistics.median(process(BASELINE).seconds for _ in range(3))
     print(f"The baseline takes {baseline:.1f} s.")

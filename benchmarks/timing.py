@@ -56,6 +56,11 @@ def tunnelcast(*arguments: object, environment: Mapping[str, str] | None = None)
     return process(*TUNNELCAST, *arguments, environment=environment)
 
 
+def require_baseline() -> None:
+    if not BASELINE.exists():
+        raise SystemExit(f"This benchmark needs {BASELINE}.")
+
+
 def own_caches(folder: Path) -> dict[str, str]:
     """An environment in which every compiler keeps its work in `folder`."""
     return {
