@@ -28,7 +28,8 @@ class Latent[Data]:
     `log_density` gives terms that sum to its log prior density. `location_scale` gives a rough centre and scale of
     its posterior. The sampler moves in those units: a reparameterisation that removes funnels and changes no result.
 
-    `spread` picks each element's spread from the blocks, for `Density.with_signs`.
+    `spread` picks each element's spread from the blocks, for `Density.with_signs`. Where the elements are correlated,
+    `jointly` takes them from standard units all together, and gives the log Jacobian too. PyMC does without it.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Latent[Data]:
     location_scale: Callable[[Maths, Tensors, Data], tuple[Tensor, Tensor]]
     simulate: Callable[[Arrays, Data, np.random.Generator], Array]
     spread: Callable[[Tensors, Data], Tensor] | None = None
+    jointly: Callable[[Maths, Tensors, Tensor, Data], tuple[Tensor, Tensor]] | None = None
 
     @classmethod
     def standard_normal(
@@ -53,6 +55,13 @@ class Latent[Data]:
             return -(values[name] ** 2 + LOG_2PI) / 2
 
         return cls(name, axis, log_density, location_scale, simulate, spread)
+
+    def from_standard(self, xp: Maths, values: Tensors, standard: Tensor, data: Data) -> tuple[Tensor, Tensor]:
+        """Its value, and the log Jacobian."""
+        if self.jointly:
+            return self.jointly(xp, values, standard, data)
+        centre, scale = self.location_scale(xp, values, data)
+        return centre + scale * standard, xp.log(scale).sum(axis=-1)
 
 
 class Density[Data](ABC):
@@ -101,9 +110,8 @@ class Density[Data](ABC):
         """The parameters with the latents, from the latents in standard units; and the log Jacobian."""
         values, log_jacobian = dict(parameters), 0.0
         for latent in self.latents:
-            centre, scale = latent.location_scale(xp, values, data)
-            values[latent.name] = centre + scale * standard[latent.name]
-            log_jacobian = log_jacobian + xp.log(scale).sum(axis=-1)
+            values[latent.name], own_jacobian = latent.from_standard(xp, values, standard[latent.name], data)
+            log_jacobian = log_jacobian + own_jacobian
         return values, log_jacobian
 
 

@@ -43,17 +43,28 @@ class DriftData:
     shapes: Array  # (line, cell, shape)
     shape_score: Array  # (line, shape): 1 + its place among the scores, or 0
     score_line: Array  # (score,)
+    score_rank: Array  # (score,): its shape's place among those of its line
     score_shape: Array  # (score, cell)
     score_shock: Array  # (score,): the variance that shocks of size 1 add to it
     # Straight from the readings, for the reparameterisation:
-    rough_g: Array  # (line, cell)
     change: Array  # (line, cell): summed over the items
     items: Array  # (line, cell): how many were in it, or 0 where none was read
+
+    def by_score(self, laid_out: Tensor) -> Tensor:
+        """The scores' values, from an array by (line, shape). It undoes `by_shape`."""
+        return laid_out[..., self.score_line, self.score_rank]
 
 
 def standard_weights(xp: Maths, values: Tensors, data: DriftData) -> Tensor:
     """The shapes' weights over their sizes. Wear-out gives those a long tail, which the scores draw in."""
     return values["drift_score"] if data.onsets is None else TAIL * xp.sinh(values["drift_score"] / TAIL)
+
+
+def drawn_in(xp: Maths, data: DriftData, weights: Tensor) -> tuple[Tensor, Tensor]:
+    """The scores that have these `standard_weights`, and the weights' slope on the scores there."""
+    if data.onsets is None:
+        return weights, xp.ones_like(weights)
+    return TAIL * xp.arcsinh(weights / TAIL), xp.sqrt(1 + (weights / TAIL) ** 2)
 
 
 def drift_size(xp: Maths, values: Tensors) -> Tensor:
@@ -125,13 +136,6 @@ def bounded_log_multiplier(xp: Maths, values: Tensors, data: DriftData, trend: T
             bound = BOUND / xp.maximum(values["exponent"], 1.0)[..., data.component][..., None]
         departure = departure / xp.sqrt(1 + (departure / bound) ** 2)
     return xp.clip(trend + departure, -WIDEST, WIDEST)
-
-
-def detrended(data: DriftData, by_cell: Tensor) -> Tensor:
-    """Less its best fit by a constant and log age. By (line, cell)."""
-    centred = by_cell - (by_cell * data.share).sum(axis=-1)[..., None]
-    slope = (centred * data.share * data.log_age).sum(axis=-1) / ((data.share * data.log_age**2).sum(axis=-1) + 1e-9)
-    return centred - slope[..., None] * data.log_age
 
 
 def by_shape(xp: Maths, data: DriftData, by_score: Tensor) -> Tensor:
@@ -206,15 +210,14 @@ def drift_scores[Data](
 
     def score_location_scale(xp: Maths, values: Tensors, data: Data) -> tuple[Tensor, Tensor]:
         centre, scale = location_scale(xp, values, data)
-        if drift_of(data).onsets is None:
-            return centre, scale
-        return TAIL * xp.arcsinh(centre / TAIL), scale / xp.sqrt(1 + (centre / TAIL) ** 2)
+        score, stretch = drawn_in(xp, drift_of(data), centre)
+        return score, scale / stretch
 
     def simulate(values: Arrays, data: Data, rng: np.random.Generator) -> Array:
         weights, drift = plain.simulate(values, data, rng), drift_of(data)
         if drift.onsets is None:
             return weights
         weights += wear_out.prior_shifts(values, score_sizes(NUMPY, values, drift), drift.onsets, rng)
-        return TAIL * np.arcsinh(weights / TAIL)
+        return drawn_in(NUMPY, drift, weights)[0]
 
     return replace(plain, log_density=log_density, location_scale=score_location_scale, simulate=simulate)

@@ -71,9 +71,9 @@ class Drift:
             shapes=shapes[:, :cells],
             shape_score=used * used.cumsum().reshape(used.shape),
             score_line=np.nonzero(used)[0],
+            score_rank=np.nonzero(used)[1],
             score_shape=shapes[:, :cells].transpose(0, 2, 1)[used],
             score_shock=np.concatenate([line.score_shock for line in lines]),
-            rough_g=np.array([line.rough_g for line in lines]),
             change=np.array([line.change for line in lines]),
             items=np.array([line.items for line in lines]),
         )
@@ -146,7 +146,6 @@ class _Line:
     shocks: Array
     detrend: Array
     score_shock: Array
-    rough_g: Array
     change: Array
     items: Array
 
@@ -175,9 +174,6 @@ class _Line:
         fresh = np.zeros(covariance.shape)
         fresh[seen:, seen:] = np.linalg.cholesky(ahead + 1e-9 * np.eye(len(ahead)))
         change, exposure = by_cell(edges[: cells + 1], steps)
-        rough = np.log(
-            np.divide(change, exposure, out=np.full(cells, change.sum() / (exposure.sum() or 1)), where=exposure > 0)
-        )
         return cls(
             last,
             share,
@@ -187,7 +183,6 @@ class _Line:
             detrend @ _shock_factor(edges / last * seen, share[:seen] * seen),
             detrend,
             1 / (seen * sizes[kept]),
-            detrend[:cells, :cells] @ rough,
             change,
             exposure / np.diff(edges[: cells + 1]),
         )

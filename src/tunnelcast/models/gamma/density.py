@@ -10,11 +10,11 @@ import numpy as np
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.models.degradation.clock import RateClock
 from tunnelcast.models.degradation.drift import drift_scores, score_location_scale, score_sizes
-from tunnelcast.models.degradation.item_trend import UNSHARED, OwnRates
+from tunnelcast.models.degradation.item_trend import OwnRates
 from tunnelcast.models.degradation.levelling import EARLY
 from tunnelcast.models.density import FAMILY, Arrays, Density, Latent, Tensors, map_arrays
 from tunnelcast.models.gamma.data import AgeSpans, ExactData, SummaryData
-from tunnelcast.models.gamma.intervals import IntervalData
+from tunnelcast.models.gamma.reparameterisation import MeasuredDrift, RoughPosterior
 from tunnelcast.models.stats.averaging import averaged
 from tunnelcast.models.stats.maths import NUMPY, Maths, log_normal
 
@@ -162,17 +162,20 @@ class GammaDensity[Data](Density[Data]):
 
     @property
     def latents(self) -> Sequence[Latent[Data]]:
-        return [drift_scores(lambda data: cast(Any, data).drift, self.drift_location_scale)] if self.drifts else []
+        drift = drift_scores(lambda data: cast(Any, data).drift, self.drift_location_scale)
+        return [replace(drift, jointly=self.drift_jointly)] if self.drifts else []
+
+    def measured_drift(self, xp: Maths, values: Tensors, data: Any) -> MeasuredDrift:
+        rate = Process.of(xp, values, self.saturates).rate
+        return MeasuredDrift.of(xp, values, data.drift, rate, self.shared_error(values))
 
     def drift_location_scale(self, xp: Maths, values: Tensors, data: Any) -> tuple[Tensor, Tensor]:
-        drift, rate = data.drift, Process.of(xp, values, self.saturates).rate[..., None]
-        error = values["noise"][..., None] ** 2 + drift.items * self.shared_error(values)[..., None] ** 2
-        variance = 1 / (rate * drift.change + drift.items / 2) + 2 * drift.items * error / drift.change**2
-        if "item_drift_sd" in values:
-            variance = variance + UNSHARED * values["item_drift_sd"][..., None] ** 2 / xp.maximum(drift.items, 1.0)
-        measured = drift.unexplained(xp, values) if isinstance(drift, IntervalData) else drift.rough_g
-        weight = xp.minimum(drift.items, 1.0) / variance
-        return score_location_scale(xp, drift, score_sizes(xp, values, drift), measured, weight)
+        size, measured = score_sizes(xp, values, data.drift), self.measured_drift(xp, values, data)
+        return score_location_scale(xp, data.drift, size, measured.g, measured.precision)
+
+    def drift_jointly(self, xp: Maths, values: Tensors, standard: Tensor, data: Any) -> tuple[Tensor, Tensor]:
+        size, measured = score_sizes(xp, values, data.drift), self.measured_drift(xp, values, data)
+        return RoughPosterior.of(xp, data.drift, size, measured).scores(xp, data.drift, standard)
 
     def shared_error(self, values: Arrays) -> Array:
         """The sd of an error that all the readings of a survey have in common."""

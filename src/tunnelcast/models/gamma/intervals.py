@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from tunnelcast.core.arrays import Array, Tensor
 from tunnelcast.models.covariates.conditions import Pieces, effective_lengths
-from tunnelcast.models.degradation.drift import DriftData, curve_rates, detrended, log_trend, past_multiplier
+from tunnelcast.models.degradation.drift import DriftData, curve_rates, past_multiplier
 from tunnelcast.models.density import Tensors
 from tunnelcast.models.stats.maths import Maths
 
@@ -34,10 +34,9 @@ class IntervalData(DriftData):
         effects = effective_lengths(xp, values, self.pieces) / self.interval_length
         return drift[..., self.interval_cell] * curve * effects[..., None, :]
 
-    def unexplained(self, xp: Maths, values: Tensors) -> Tensor:
-        """`rough_g`, less what the mean curve and the effects account for."""
-        explained = log_trend(xp, values, self, self.log_age, self.edges)
-        if self.pieces is not None:
-            lengths = xp.sum_by(effective_lengths(xp, values, self.pieces), self.interval_cell, 0 * self.length)
-            explained = explained + xp.log(lengths / self.length)[..., None, :]
-        return self.rough_g - detrended(self, explained)
+    def log_effects(self, xp: Maths, values: Tensors) -> Tensor:
+        """The log of the shared effects' mean multiplier, by (1, cell), or 0 if there are none."""
+        if self.pieces is None:
+            return 0.0
+        lengths = xp.sum_by(effective_lengths(xp, values, self.pieces), self.interval_cell, 0 * self.length)
+        return xp.log(lengths / self.length)[..., None, :]

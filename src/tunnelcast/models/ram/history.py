@@ -164,10 +164,10 @@ class History:
                     f"{key}: it is for a log of dated rows. Map a date under [data] columns, or remove it."
                 )
             if is_given and needs_ends and "end" not in rows:
-                raise InputError(
-                    f"{key}: it needs each row's length. Map an end or a duration under [data] columns. If the rows "
-                    'only say when each ring was built, write kind = "progress" under [model].'
-                )
+                remedy = "Map an end or a duration under [data] columns."
+                if "progress" in rows:
+                    remedy += ' If the rows only say when each ring was built, write kind = "progress" under [model].'
+                raise InputError(f"{key}: it needs each row's length. {remedy}")
 
     def _ages(self, rows: pd.DataFrame) -> pd.DataFrame:
         if "start" in rows:
