@@ -1,9 +1,10 @@
 """The units in which the sampler moves a gamma study's drift. All data here are synthetic."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize
 
 import tunnelcast as tc
 from tunnelcast.models.degradation.drift_cells import Drift
@@ -43,33 +44,40 @@ def levelled():
     rises = rng.gamma(np.diff(-60 * np.expm1(-np.r_[0, ages] / 8)), 4 / 60, (40, len(ages)))
     readings = rises.cumsum(axis=1) + rng.normal(0, 0.1, rises.shape)
     frame = pd.DataFrame({"item": np.repeat(np.arange(40), 12), "age": np.tile(ages, 40), "reading": readings.ravel()})
-    return tc.Study.from_frame(frame, model={"kind": "gamma", "limit": 30, "start": 0})._problem
+    truth = {"mean_change": 4, "change_cv": 60**-0.5, "noise": 0.1, "item_cv": 0.01, "item_drift_sd": 0.01}
+    curve = {"exponent": 0.078, "levelling": 1.01}  # That is the exponential above.
+    drift = {"drift_sd": 0.15, "shock_sd": 0.1, "wear_out_hazard": 3, "wear_out_rate": 4}
+    priors = {name: {"fixed": value} for name, value in (truth | curve | drift).items()}
+    return tc.Study.from_frame(frame, model={"kind": "gamma", "limit": 30, "start": 0}, priors=priors)._problem
 
 
 def test_the_log_jacobian_is_that_of_finite_differences(levelled):
-    density, data, count = levelled.model.density, levelled.model.data, levelled.model.latents
-    position = np.random.default_rng(2).normal(0, 0.5, len(levelled.prior.free) + count)
-    values = at_position(NUMPY, density, position, levelled.inputs, data)[1]
+    standard, model = np.random.default_rng(2).normal(size=levelled.model.latents), levelled.model
+    values = at_position(NUMPY, model.density, standard, levelled.inputs, model.data)[1]
 
     def scores(standard):
-        return density.latents[0].from_standard(NUMPY, values, standard, data)
+        return model.density.latents[0].from_standard(NUMPY, values, standard, model.data)
 
-    standard = position[-count:]
-    slopes = [(scores(standard + nudge)[0] - scores(standard - nudge)[0]) / 2e-4 for nudge in 1e-4 * np.eye(count)]
+    nudges = 1e-4 * np.eye(len(standard))
+    slopes = [(scores(standard + nudge)[0] - scores(standard - nudge)[0]) / 2e-4 for nudge in nudges]
     assert scores(standard)[1] == pytest.approx(np.linalg.slogdet(slopes)[1], abs=1e-6)
 
 
-def test_the_drift_of_a_curve_that_has_levelled_off_is_nearly_round_in_the_samplers_units(levelled):
-    """Given the parameters at the peak. Moved shape by shape, its widest direction would be far wider than that."""
+def widest_over_narrowest(problem, latent):
+    """Of the posterior's directions, by its curvature at the centre of the `latent`'s standard units."""
+    density, data, count = problem.model.density, problem.model.data, problem.model.latents
 
-    def loss(position):
-        return -levelled.log_density(position[None])[0]
+    def heights(standard):
+        values = at_position(NUMPY, density, standard, problem.inputs, data)[1]
+        scores = latent.from_standard(NUMPY, values, standard, data)[0]
+        return density(NUMPY, {**values, "drift_score": scores}, data).reshape(count, count)
 
-    count = levelled.model.latents
-    peak = optimize.minimize(loss, np.zeros(len(levelled.prior.free) + count), options={"maxiter": 40}).x
-    nudges = 0.01 * np.eye(len(peak))[-count:]
-    corners = [peak + one * nudges[:, None] + other * nudges for one in (1, -1) for other in (1, -1)]
-    heights = [levelled.log_density(each.reshape(count**2, -1)).reshape(count, count) for each in corners]
-    curvature = (heights[1] + heights[2] - heights[0] - heights[3]) / (4 * 0.01**2)
-    sds = np.linalg.eigvalsh(curvature) ** -0.5
-    assert sds.max() / sds.min() < 2
+    nudges = 0.01 * np.eye(count)
+    corners = [heights((one * nudges[:, None] + two * nudges).reshape(-1, count)) for one in (1, -1) for two in (1, -1)]
+    curvatures = np.abs(np.linalg.eigvalsh(corners[1] + corners[2] - corners[0] - corners[3]))
+    return np.sqrt(curvatures.max() / curvatures.min())
+
+
+def test_the_drift_of_a_curve_that_has_levelled_off_is_round_only_if_its_shapes_move_jointly(levelled):
+    (drift,) = levelled.model.density.latents
+    assert widest_over_narrowest(levelled, drift) < 2 < widest_over_narrowest(levelled, replace(drift, jointly=None))

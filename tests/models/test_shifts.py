@@ -198,7 +198,12 @@ def test_machines_and_a_fix():
         (LOG, {"results": {"acceptance": {"by": "2026-09-01"}}}, "give the last ring or chainage as finish"),
         (LOG, {"model": {"stops_by": {"Ring built": "clock"}}}, "Did you mean 'Ring build'"),
         (LOG.drop(columns="progress"), {"results": {"finish": 500}}, "a date needs the progress so far"),
-        (LOG.drop(columns="end"), {}, "progress: it needs each row's length"),
+        (LOG.drop(columns="end"), {}, "progress: it needs each row's length.*write kind"),
+        (
+            LOG.drop(columns=["end", "progress"]),
+            {"model": {"running_categories": ["Ring build"]}},
+            r"running_categories: it needs each row's length.*columns\.$",
+        ),
         (LOG.assign(progress=7), {}, "the progress does not change"),
         (LOG.assign(progress=LOG["progress"] % 9), {}, "not the advance in a shift"),
     ],

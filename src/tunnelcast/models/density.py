@@ -28,8 +28,10 @@ class Latent[Data]:
     `log_density` gives terms that sum to its log prior density. `location_scale` gives a rough centre and scale of
     its posterior. The sampler moves in those units: a reparameterisation that removes funnels and changes no result.
 
-    `spread` picks each element's spread from the blocks, for `Density.with_signs`. Where the elements are correlated,
-    `jointly` takes them from standard units all together, and gives the log Jacobian too. PyMC does without it.
+    Where the elements are strongly correlated, the compiled sampler moves in the units of `jointly` instead. That gives
+    their values and the log Jacobian. PyMC needs a map that it can invert, and so keeps to `location_scale`.
+
+    `spread` picks each element's spread from the blocks, for `Density.with_signs`.
     """
 
     name: str

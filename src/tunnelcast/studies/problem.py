@@ -332,7 +332,7 @@ def at_position(
 ) -> tuple[Tensor, Tensors, Tensor]:
     """The free parameters' scores, the values of parameters and latents, and the scores' log density with Jacobians.
 
-    A position holds the free parameters and then the latents, each in its standard units (Latent.location_scale).
+    A position holds the free parameters and then the latents, each in its standard units (Latent.from_standard).
     """
 
     def taken(prefix: str, whole: Tensor) -> dict[str, Tensor]:

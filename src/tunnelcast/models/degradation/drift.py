@@ -50,10 +50,6 @@ class DriftData:
     change: Array  # (line, cell): summed over the items
     items: Array  # (line, cell): how many were in it, or 0 where none was read
 
-    def by_score(self, laid_out: Tensor) -> Tensor:
-        """The scores' values, from an array by (line, shape). It undoes `by_shape`."""
-        return laid_out[..., self.score_line, self.score_rank]
-
 
 def standard_weights(xp: Maths, values: Tensors, data: DriftData) -> Tensor:
     """The shapes' weights over their sizes. Wear-out gives those a long tail, which the scores draw in."""
@@ -61,7 +57,7 @@ def standard_weights(xp: Maths, values: Tensors, data: DriftData) -> Tensor:
 
 
 def drawn_in(xp: Maths, data: DriftData, weights: Tensor) -> tuple[Tensor, Tensor]:
-    """The scores that have these `standard_weights`, and the weights' slope on the scores there."""
+    """The scores that have these `standard_weights`, and the weights' slope on the scores there. All by score."""
     if data.onsets is None:
         return weights, xp.ones_like(weights)
     return TAIL * xp.arcsinh(weights / TAIL), xp.sqrt(1 + (weights / TAIL) ** 2)
@@ -138,10 +134,15 @@ def bounded_log_multiplier(xp: Maths, values: Tensors, data: DriftData, trend: T
     return xp.clip(trend + departure, -WIDEST, WIDEST)
 
 
-def by_shape(xp: Maths, data: DriftData, by_score: Tensor) -> Tensor:
-    """The scores' values laid out by (line, shape), with 0 where a line has no such shape."""
-    zero = xp.zeros_like(by_score.sum(axis=-1)[..., None])
-    return xp.concatenate([zero, by_score], axis=-1)[..., data.shape_score]
+def by_shape(xp: Maths, data: DriftData, entries: Tensor) -> Tensor:
+    """From `entries` by score to those by (line, shape), with 0 where a line has no such shape."""
+    zero = xp.zeros_like(entries.sum(axis=-1)[..., None])
+    return xp.concatenate([zero, entries], axis=-1)[..., data.shape_score]
+
+
+def by_score(data: DriftData, entries: Tensor) -> Tensor:
+    """The inverse of `by_shape`."""
+    return entries[..., data.score_line, data.score_rank]
 
 
 def past_multiplier(xp: Maths, values: Tensors, data: DriftData) -> Tensor:

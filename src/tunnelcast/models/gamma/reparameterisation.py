@@ -1,4 +1,4 @@
-"""A rough posterior of a gamma study's drift. The sampler moves in its units, and no result depends on it.
+"""A rough posterior of a gamma study's drift. The sampler moves in its units, which leaves the real one as it is.
 
 Where a curve levels off, only its early cells say anything of the drift. The readings then hold some sums of the
 drift's shapes closely and others hardly at all, and which they are depends on the parameters. A sampler that moved each
@@ -8,13 +8,13 @@ shape in its own units would meet a funnel.
 from dataclasses import dataclass
 
 from tunnelcast.core.arrays import Tensor
-from tunnelcast.models.degradation.drift import WIDEST, DriftData, by_shape, drawn_in, log_trend
+from tunnelcast.models.degradation.drift import WIDEST, DriftData, by_score, by_shape, drawn_in, log_trend
 from tunnelcast.models.degradation.item_trend import UNSHARED
 from tunnelcast.models.density import Tensors
 from tunnelcast.models.gamma.intervals import IntervalData
 from tunnelcast.models.stats.maths import Maths
 
-NEGLIGIBLE = 1e-30  # keeps a cell that was not read out of 0/0
+NEGLIGIBLE = 1e-30  # stands for the exposure and the precision of a cell that was not read, so that neither is 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class MeasuredDrift:
 
 
 def _expected_change(xp: Maths, values: Tensors, drift: DriftData) -> Tensor:
-    """A line's whole change, shared among its cells as the mean curve and the effects would share it."""
+    """A line's whole change, shared among its cells by the mean curve and the effects. By (line, cell)."""
     log_pace = log_trend(xp, values, drift, drift.log_age, drift.edges)
     if isinstance(drift, IntervalData):
         log_pace = log_pace + drift.log_effects(xp, values)
@@ -80,14 +80,14 @@ class RoughPosterior:
             ]
 
         zero = xp.zeros_like(design.sum(axis=-2))  # (line, shape)
-        place = xp.cumsum(1 + zero, axis=-1)
+        place = xp.cumsum(1 + zero, axis=-1)  # The compiler has no `eye`, so the identity is made from these.
         identity = xp.maximum(1 - xp.abs(place[..., :, None] - place[..., None, :]), 0.0)
         states = xp.scan(update, by_cell, [zero, identity, zero.sum(axis=-1)], [])
         return cls(*(each[-1] for each in states))
 
     def scores(self, xp: Maths, drift: DriftData, standard: Tensor) -> tuple[Tensor, Tensor]:
-        """The drift's scores at these `standard` normal variables, and the log Jacobian."""
-        centre, stretch = drawn_in(xp, drift, drift.by_score(self.centre))
+        """The drift's scores at these `standard` normal variables, both by score; and the log Jacobian."""
+        centre, stretch = drawn_in(xp, drift, by_score(drift, self.centre))
         departure = (self.factor * by_shape(xp, drift, standard)[..., None, :]).sum(axis=-1)
         log_jacobian = self.log_determinant.sum(axis=-1) - xp.log(stretch).sum(axis=-1)
-        return centre + drift.by_score(departure) / stretch, log_jacobian
+        return centre + by_score(drift, departure) / stretch, log_jacobian
