@@ -185,6 +185,19 @@ def test_a_criterion_that_fails_says_which_mean_would_meet_it():
     assert fit.action.startswith("Raise the mean of p from 85 to 10")
 
 
+@pytest.mark.filterwarnings("error:invalid value")
+def test_no_mean_is_advised_where_none_above_0_would_meet_the_criterion():
+    """Some draws are of positive families, which a shift below 0 would leave with no probability at all."""
+    readings = np.random.default_rng(0).normal(10, 3, 25).round(1)
+    cap, model = 1e-5, {"kind": "limit-state", "fails_when": "s > 9"}
+    asked = {"acceptance": {"max_failure_probability": cap}}
+    fit = tc.Study.from_frame(pd.DataFrame({"s": readings}), model=model, results=asked).fit(progress=False)
+    assert stats.norm.sf(9, 0, readings.std()) > 10 * cap
+    assert fit.summary()["results"].get("to_meet") is None
+    lenient = fit.asking({"results": {"acceptance": {"max_failure_probability": 0.2}}}).summary()["results"]["to_meet"]
+    assert lenient["value"] == pytest.approx(9 - stats.norm.isf(0.2) * readings.std(ddof=1), abs=0.5)
+
+
 def test_a_criterion_that_fails_says_which_face_pressure_would_meet_it(study):
     frame = FEW.query("TBM == 'B'").drop(columns="TBM").assign(Pressure=[1.0, 2.0, 3.0])
     priors = {name: value for name, value in EVERY.items() if "machine" not in name}
