@@ -187,15 +187,32 @@ def test_a_criterion_that_fails_says_which_mean_would_meet_it():
 
 @pytest.mark.filterwarnings("error:invalid value")
 def test_no_mean_is_advised_where_none_above_0_would_meet_the_criterion():
-    """Some draws are of positive families, which a shift below 0 would leave with no probability at all."""
+    """Some draws are of positive families, of which no member has a mean below 0."""
     readings = np.random.default_rng(0).normal(10, 3, 25).round(1)
     cap, model = 1e-5, {"kind": "limit-state", "fails_when": "s > 9"}
     asked = {"acceptance": {"max_failure_probability": cap}}
     fit = tc.Study.from_frame(pd.DataFrame({"s": readings}), model=model, results=asked).fit(progress=False)
     assert stats.norm.sf(9, 0, readings.std()) > 10 * cap
-    assert fit.summary()["results"].get("to_meet") is None
+    assert "to_meet" not in fit.summary()["results"]
     lenient = fit.asking({"results": {"acceptance": {"max_failure_probability": 0.2}}}).summary()["results"]["to_meet"]
     assert lenient["value"] == pytest.approx(9 - stats.norm.isf(0.2) * readings.std(ddof=1), abs=0.5)
+
+
+@pytest.mark.parametrize("pressure", [0.5, 2.5, 4])
+def test_an_effect_that_shifts_a_positive_family_moves_its_floor_too(pressure):
+    frame = pd.DataFrame({"Ring": [1, 2, 3], "s": [12.0, 8, 5], "Pressure": [1.0, 2, 3]})
+    priors = {"s.mean": 8, "s.sd": 2, "s.persistence": 0, "s.scaled": 0}
+    priors |= {"s.effect.pressure": -5, "reference.pressure": 2}
+    tables = {
+        "data": {"order": "Ring", "columns": {"s": "s"}},
+        "model": {"kind": "limit-state", "fails_when": "s < 2 or s > 14", "marginals": "lognormal"},
+        "priors": fixed(priors),
+        "results": {"next": 1, "ahead": {"pressure": pressure}},
+    }
+    tables["model"]["effects"] = {"pressure": "Pressure"}
+    found = tc.Study.from_dict(tables, frame).fit(progress=False).summary()["results"]["failure_probability"]
+    shifted = stats.lognorm(SIGMA, loc=-5 * (pressure - 2), scale=8 * np.exp(-(SIGMA**2) / 2))
+    assert found["mean"] == pytest.approx(shifted.cdf(2) + shifted.sf(14))
 
 
 def test_a_criterion_that_fails_says_which_face_pressure_would_meet_it(study):

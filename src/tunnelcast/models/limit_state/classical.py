@@ -40,7 +40,8 @@ def classical(families: FamilyChoice, event: Event, marginals: Mapping[str, str]
         copulas += [name for name, row in tables["copula"].items() if "theta" in row]
     by_copula, numbers = {}, family_numbers(list(marginals.values()))[None]
     for name in dict.fromkeys(copulas):
-        joint = Joint(names, numbers, mean, sd, copula_numbers([name]), theta_at(COPULAS[name], taus)[None])
+        by_pair = theta_at(COPULAS[name], taus)[None]
+        joint = Joint(names, numbers, mean, sd, copula_numbers([name]), by_pair, np.zeros(mean.shape))
         by_copula[name] = probabilities(joint, [event])[0].item()
 
     results: dict[str, object] = {

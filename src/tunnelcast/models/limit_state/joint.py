@@ -37,6 +37,7 @@ class Joint:
     sd: Array  # (draw, variable): or a Lomax's shape
     copula: Array  # (draw,): its number in EVERY_COPULA
     theta: Array  # (draw, variable, variable): the copula's parameter for each pair
+    shift: Array  # (draw, variable): added to the family's variable, so that a positive family's floor moves too
 
     @classmethod
     def of(cls, names: Sequence[str], mixtures: Sequence[Mixture], draws: Draws[Block]) -> "Joint":
@@ -53,13 +54,15 @@ class Joint:
         else:
             theta = dispatch(copula_index, own_theta)[..., None] * np.ones((len(names), len(names)))
         mean, sd = draws.values["mean"], draws.values["sd"]
-        return cls(names, np.stack(family, axis=1), mean, sd, copula_numbers(copulas)[copula_index], theta)
+        copula = copula_numbers(copulas)[copula_index]
+        return cls(names, np.stack(family, axis=1), mean, sd, copula, theta, np.zeros(mean.shape))
 
     def __len__(self) -> int:
         return len(self.mean)
 
     def __getitem__(self, rows: Array | slice) -> "Joint":
-        return Joint(self.names, self.family[rows], self.mean[rows], self.sd[rows], self.copula[rows], self.theta[rows])
+        arrays = self.family, self.mean, self.sd, self.copula, self.theta, self.shift
+        return Joint(self.names, *(each[rows] for each in arrays))
 
     @property
     def likeliest_families(self) -> list[Family]:
@@ -75,8 +78,10 @@ class Joint:
 
     def only(self, names: frozenset[str]) -> "Joint":
         kept = [index for index, name in enumerate(self.names) if name in names]
-        family, mean, sd = (each[:, kept] for each in (self.family, self.mean, self.sd))
-        return Joint([self.names[n] for n in kept], family, mean, sd, self.copula, self.theta[:, kept][:, :, kept])
+        family, mean, sd, shift = (each[:, kept] for each in (self.family, self.mean, self.sd, self.shift))
+        return Joint(
+            [self.names[n] for n in kept], family, mean, sd, self.copula, self.theta[:, kept][:, :, kept], shift
+        )
 
     def under(self, name: str) -> "Joint":
         """Another copula with the same Kendall's τ."""
@@ -89,23 +94,26 @@ class Joint:
         """Another family for one variable, with the same mean and sd."""
         if (self.family[:, index] == family_numbers([name])).all():
             return self
-        family, mean, sd = self.family.copy(), self.mean.copy(), self.sd.copy()
+        family, mean, sd, shift = self.family.copy(), self.mean.copy(), self.sd.copy(), self.shift.copy()
         family[:, index] = family_numbers([name])
         mean[:, index], sd[:, index] = self.moments(index)
-        return replace(self, family=family, mean=mean, sd=sd)
+        shift[:, index] = 0.0
+        return replace(self, family=family, mean=mean, sd=sd, shift=shift)
 
     def moved(self, effect: Array, scales: Array) -> "Joint":
         """Scaled by exp(effect) where a variable `scales`, and else shifted. `effect` is by (draw, variable)."""
         factor, is_shape = np.exp(scales * effect), self.family == family_numbers(["lomax"])
-        mean = np.where(scales, self.mean * factor, self.mean + effect)
-        return replace(self, mean=mean, sd=np.where(is_shape, self.sd, self.sd * factor))
+        sd = np.where(is_shape, self.sd, self.sd * factor)
+        shift = np.where(scales, self.shift * factor, self.shift + effect)
+        return replace(self, mean=self.mean * factor, sd=sd, shift=shift)
 
     def centre(self) -> "Joint":
         """One joint distribution, of the likeliest families at the draws' medians."""
-        mean, sd = np.median([self.mean, self.sd], axis=1, keepdims=True)
+        mean, sd, shift = np.median([self.mean, self.sd, self.shift], axis=1, keepdims=True)
         family = family_numbers([each.name for each in self.likeliest_families])[None]
         coupled = self.under(self.likeliest_copula.name)
-        return Joint(self.names, family, mean, sd, coupled.copula[:1], coupled.theta.mean(axis=0, keepdims=True))
+        theta = coupled.theta.mean(axis=0, keepdims=True)
+        return Joint(self.names, family, mean, sd, coupled.copula[:1], theta, shift)
 
     def _marginal(self, index: int, points: Array, formula: Callable[[Family, Array, Array, Array], Array]) -> Array:
         """`formula(family, points, mean, sd)` by (draw, point). The draws share the points, or have a row each."""
@@ -116,23 +124,29 @@ class Joint:
 
         return dispatch(self.family[:, index], work)
 
+    def _unshifted(self, index: int, x: Array) -> Array:
+        """Without a shift the draws go on sharing the points, which saves work."""
+        return x - self.shift[:, index, None] if self.shift[:, index].any() else x
+
     def moments(self, index: int) -> Array:
         """A variable's mean, and its sd, for each draw."""
-        return self._marginal(index, np.zeros(0), lambda family, _, *both: np.hstack(family.moments(*both))).T
+        mean, sd = self._marginal(index, np.zeros(0), lambda family, _, *both: np.hstack(family.moments(*both))).T
+        return np.array([mean + self.shift[:, index], sd])
 
     def scores(self, index: int, x: Array) -> Array:
         """A variable's normal scores at the points `x`, a row per draw."""
-        return self._marginal(index, x, lambda family, *arguments: family.score(NUMPY, *arguments))
+        return self._marginal(index, self._unshifted(index, x), lambda family, *rest: family.score(NUMPY, *rest))
 
     def quantiles(self, index: int, scores: Array) -> Array:
-        return self._marginal(index, scores, lambda family, *arguments: family.quantile(*arguments))
+        unshifted = self._marginal(index, scores, lambda family, *arguments: family.quantile(*arguments))
+        return unshifted + self.shift[:, index, None]
 
     def marginal_log_density(self, index: int, x: Array) -> Array:
         def formula(family: Family, x: Array, mean: Array, sd: Array) -> Array:
             inside = family.log_density(NUMPY, x.clip(1e-100) if family.positive else x, mean, sd)
             return np.where(family.positive & (x <= 0), -np.inf, inside)
 
-        return self._marginal(index, x, formula)
+        return self._marginal(index, self._unshifted(index, x), formula)
 
     def copula_cdf(self, u: Array) -> Array:
         """Of two variables, at `u` by (draw, variable)."""

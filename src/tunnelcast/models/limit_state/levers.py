@@ -13,7 +13,7 @@ from tunnelcast.models.limit_state.ahead import POINTS, RowsAhead, any_failure, 
 from tunnelcast.models.limit_state.coming import Coming
 from tunnelcast.models.limit_state.expression import variables_of
 from tunnelcast.models.limit_state.ground import applied
-from tunnelcast.models.limit_state.joint import EVERY_FAMILY, Joint
+from tunnelcast.models.limit_state.joint import Joint
 from tunnelcast.models.limit_state.options import Cap
 from tunnelcast.models.limit_state.outlook import AheadStream, Outlook
 from tunnelcast.models.limit_state.probability import is_exact, probabilities
@@ -46,9 +46,8 @@ class Lever:
         return high
 
     def _is_within(self, cap: Cap, number: int) -> bool:
-        if not self._failure(number).mean() <= (cap.max_failure_probability or np.inf):  # NaN is not within it.
-            return False
-        return not cap.max_any_failure or self._any_failure(number) <= cap.max_any_failure
+        suits_one_row = self._failure(number).mean() <= (cap.max_failure_probability or np.inf)
+        return suits_one_row and (not cap.max_any_failure or self._any_failure(number) <= cap.max_any_failure)
 
     @cached_by_owner
     def _failure(self, number: int) -> Array:
@@ -97,7 +96,7 @@ def _means(outlook: Outlook) -> Iterator[Lever]:
         mean, sd = map(float, np.median(joint.moments(index), axis=1))
         if name not in variables_of(outlook.event) or not np.isfinite(sd):
             continue
-        # A shift could take a positive family below 0.
+        # Where the likeliest family is positive, the variable is scaled, and so stays above 0.
         scaled = scales | np.array([family.positive for family in joint.likeliest_families])
         yield _mean(outlook, index, mean, sd, scaled)
 
@@ -120,15 +119,7 @@ def _mean(outlook: Outlook, index: int, mean: float, sd: float, scaled: Array) -
     end = low if _safer(outlook, turned, (near_low, near_high)) == near_low else high
     if end * mean < 0 < abs(mean) - sd:  # A settlement cannot be turned into a heave.
         end = mean / 10
-    if not scaled[index] and mean - end >= (room := _room_below(outlook.joint, index)):
-        end = mean - 0.9 * room
     return Lever(outlook, outlook.joint.names[index], False, mean, _rounded(mean, end), turned, ahead)
-
-
-def _room_below(joint: Joint, index: int) -> float:
-    """How far a variable can be shifted down before a draw of a positive family has a mean of 0."""
-    is_positive = np.array([family.positive for family in EVERY_FAMILY])[joint.family[:, index]]
-    return float(joint.mean[is_positive, index].min(initial=np.inf))
 
 
 def _effects(outlook: Outlook) -> Iterator[Lever]:
