@@ -187,7 +187,7 @@ def test_a_criterion_that_fails_says_which_mean_would_meet_it():
 
 @pytest.mark.filterwarnings("error:invalid value")
 def test_no_mean_is_advised_where_none_above_0_would_meet_the_criterion():
-    """Some draws are of positive families, of which no member has a mean below 0."""
+    """The likeliest family is normal, so the search shifts the variable, and with it the draws of positive families."""
     readings = np.random.default_rng(0).normal(10, 3, 25).round(1)
     cap, model = 1e-5, {"kind": "limit-state", "fails_when": "s > 9"}
     asked = {"acceptance": {"max_failure_probability": cap}}
@@ -213,6 +213,22 @@ def test_an_effect_that_shifts_a_positive_family_moves_its_floor_too(pressure):
     found = tc.Study.from_dict(tables, frame).fit(progress=False).summary()["results"]["failure_probability"]
     shifted = stats.lognorm(SIGMA, loc=-5 * (pressure - 2), scale=8 * np.exp(-(SIGMA**2) / 2))
     assert found["mean"] == pytest.approx(shifted.cdf(2) + shifted.sf(14))
+
+
+def test_the_advised_mean_of_a_positive_family_that_the_ground_shifts_meets_the_criterion():
+    frame = pd.DataFrame({"Ring": [1, 2, 3], "s": [8.0, 6, 5], "Ground": ["clay", "rock", "rock"]})
+    priors = {"s.mean": 8, "s.sd": 2, "s.persistence": 0, "s.scaled": 0}
+    priors |= {"s.effect.ground.clay": 0, "s.effect.ground.rock": -2}
+    tables = {
+        "data": {"order": "Ring", "columns": {"s": "s"}},
+        "model": {"kind": "limit-state", "fails_when": "s > 9", "marginals": "lognormal"},
+        "priors": fixed(priors),
+        "results": {"next": 10, "ahead": {"ground": "rock"}, "acceptance": {"max_any_failure": 0.05}},
+    }
+    tables["model"]["effects"] = {"ground": "Ground"}
+    advised = tc.Study.from_dict(tables, frame).fit(progress=False).summary()["results"]["to_meet"]["value"]
+    needed = 8 + 9 - stats.lognorm(SIGMA, scale=8 * np.exp(-(SIGMA**2) / 2)).ppf(0.95**0.1)
+    assert advised == pytest.approx(needed - 0.1, abs=0.15)
 
 
 def test_a_criterion_that_fails_says_which_face_pressure_would_meet_it(study):

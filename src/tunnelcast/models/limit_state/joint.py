@@ -33,7 +33,7 @@ class Joint:
 
     names: Sequence[str]
     family: Array  # (draw, variable): its number in EVERY_FAMILY
-    mean: Array  # (draw, variable): or a Lomax's scale
+    mean: Array  # (draw, variable): before the `shift`, unlike that of `moments`; or a Lomax's scale
     sd: Array  # (draw, variable): or a Lomax's shape
     copula: Array  # (draw,): its number in EVERY_COPULA
     theta: Array  # (draw, variable, variable): the copula's parameter for each pair
@@ -91,14 +91,13 @@ class Joint:
         return replace(self, copula=copula, theta=theta_at(COPULAS[name], self.tau))
 
     def exchanged(self, index: int, name: str) -> "Joint":
-        """Another family for one variable, with the same mean and sd."""
+        """Another family for one variable, with the same mean, sd and shift."""
         if (self.family[:, index] == family_numbers([name])).all():
             return self
-        family, mean, sd, shift = self.family.copy(), self.mean.copy(), self.sd.copy(), self.shift.copy()
+        family, mean, sd = self.family.copy(), self.mean.copy(), self.sd.copy()
         family[:, index] = family_numbers([name])
-        mean[:, index], sd[:, index] = self.moments(index)
-        shift[:, index] = 0.0
-        return replace(self, family=family, mean=mean, sd=sd, shift=shift)
+        mean[:, index], sd[:, index] = self.family_moments(index)
+        return replace(self, family=family, mean=mean, sd=sd)
 
     def moved(self, effect: Array, scales: Array) -> "Joint":
         """Scaled by exp(effect) where a variable `scales`, and else shifted. `effect` is by (draw, variable)."""
@@ -109,11 +108,11 @@ class Joint:
 
     def centre(self) -> "Joint":
         """One joint distribution, of the likeliest families at the draws' medians."""
-        mean, sd, shift = np.median([self.mean, self.sd, self.shift], axis=1, keepdims=True)
+        mean, sd, shifted = np.median([self.mean, self.sd, self.mean + self.shift], axis=1, keepdims=True)
         family = family_numbers([each.name for each in self.likeliest_families])[None]
         coupled = self.under(self.likeliest_copula.name)
         theta = coupled.theta.mean(axis=0, keepdims=True)
-        return Joint(self.names, family, mean, sd, coupled.copula[:1], theta, shift)
+        return Joint(self.names, family, mean, sd, coupled.copula[:1], theta, shifted - mean)
 
     def _marginal(self, index: int, points: Array, formula: Callable[[Family, Array, Array, Array], Array]) -> Array:
         """`formula(family, points, mean, sd)` by (draw, point). The draws share the points, or have a row each."""
@@ -125,12 +124,16 @@ class Joint:
         return dispatch(self.family[:, index], work)
 
     def _unshifted(self, index: int, x: Array) -> Array:
-        """Without a shift the draws go on sharing the points, which saves work."""
+        """The points less the variable's shift. With none, the draws go on sharing them, which saves work."""
         return x - self.shift[:, index, None] if self.shift[:, index].any() else x
+
+    def family_moments(self, index: int) -> Array:
+        """The `moments` before the shift."""
+        return self._marginal(index, np.zeros(0), lambda family, _, *both: np.hstack(family.moments(*both))).T
 
     def moments(self, index: int) -> Array:
         """A variable's mean, and its sd, for each draw."""
-        mean, sd = self._marginal(index, np.zeros(0), lambda family, _, *both: np.hstack(family.moments(*both))).T
+        mean, sd = self.family_moments(index)
         return np.array([mean + self.shift[:, index], sd])
 
     def scores(self, index: int, x: Array) -> Array:

@@ -90,14 +90,14 @@ def _safer(outlook: Outlook, turned: Callable[[float], Joint], ends: tuple[float
 
 
 def _means(outlook: Outlook) -> Iterator[Lever]:
-    """Each variable that can fail. Its spread moves with its mean only where the effects scale it."""
-    joint, scales = outlook.joint, outlook.state.scales
+    """Each variable that can fail. It moves as its effects move it. With none, only a positive family is scaled."""
+    joint, ground, scaled = outlook.joint, outlook.state.ground, outlook.state.scales
+    if not (ground and ground.effects.factors):
+        scaled = np.array([family.positive for family in joint.likeliest_families])
     for index, name in enumerate(joint.names):
         mean, sd = map(float, np.median(joint.moments(index), axis=1))
         if name not in variables_of(outlook.event) or not np.isfinite(sd):
             continue
-        # Where the likeliest family is positive, the variable is scaled, and so stays above 0.
-        scaled = scales | np.array([family.positive for family in joint.likeliest_families])
         yield _mean(outlook, index, mean, sd, scaled)
 
 

@@ -227,7 +227,7 @@ def _by_marginal(centre: Joint, event: Event) -> dict[str, dict[str, float]]:
     """At the central estimates, with one variable's family exchanged for another of the same mean and sd."""
     table: dict[str, dict[str, float]] = {}
     for index, (name, own) in enumerate(zip(centre.names, centre.likeliest_families, strict=True)):
-        mean, sd = centre.moments(index)[:, 0]
+        mean, sd = centre.family_moments(index)[:, 0]
         for family in dict.fromkeys([*MARGINALS, own.name]) if name in variables_of(event) else ():
             if family == own.name or FAMILIES[family].has_member(mean, sd):
                 other = centre.exchanged(index, family)

@@ -81,7 +81,7 @@ def _mean_under(
     state: LatestState, design: Array, index: int, family: str, event: Event, column: Array, worth: float
 ) -> tuple[float, list[Finding]]:
     """The mean failure probability under another marginal, whose mean and sd are resampled to suit its likelihood."""
-    state = state[FAMILIES[family].has_member(*state.joint.moments(index))]
+    state = state[FAMILIES[family].has_member(*state.joint.family_moments(index))]
     joint = state.joint
     if not len(joint):
         return 0.0, []
