@@ -198,6 +198,7 @@ def started_from(monkeypatch):
     return problem
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("days", [0, 4])
 def test_an_earlier_fit_teaches_young_sections_where_they_will_end(kind, days, tmp_path, monkeypatch):

@@ -48,6 +48,7 @@ def test_gamma_leaves_out_items_and_finds_the_curve():
     assert rows["power"]["elpd"] == pytest.approx(-rows["power"]["aic"] / 2, abs=1.5)
 
 
+@pytest.mark.long
 def test_chengdu_cannot_tell_the_scatters_apart():
     found, rows = ranking(variant("chengdu", model={"drift": False}), "scatter")
     assert "cannot tell" in found["verdict"]

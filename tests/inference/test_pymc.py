@@ -8,6 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 import pytest
 from scipy import stats
 
@@ -94,6 +95,13 @@ STUDIES = {
     "life": lambda: tc.Study.from_frame(MIXED, model={"kind": "life"}),
 }
 STUDIES = {name: cache(make) for name, make in STUDIES.items()}
+
+
+@pytest.fixture(autouse=True)
+def without_a_cxx_compiler():
+    """Even in its Python mode, PyTensor would compile each loop's step as C++, at several seconds a model."""
+    with pytensor.config.change_flags(cxx=""):
+        yield
 
 
 @cache

@@ -63,6 +63,7 @@ def test_the_scores_are_centred_on_their_posterior_when_the_cells_are_read_unequ
     assert centre[0] == pytest.approx(exact, abs=0.001)
 
 
+@pytest.mark.long
 def test_a_forecast_follows_a_pace_that_has_stepped_up():
     frame, model = (
         lining(lambda ages: np.where(ages > 6, 2.0, 1.0)),

@@ -122,7 +122,8 @@ def test_the_filter_agrees_with_a_fine_grid(noise):
 def test_item_effects_are_the_integral_over_an_items_rate(noise):
     frame, more = simulate(1, noise=noise, seed=3), {"noise": noise} if noise else {}
     rates = np.linspace(0.2, 5, 49)
-    each = [log_likelihood(frame, TRUTH | more | {"rate": rate}, noise=bool(noise)) for rate in rates]
+    model = study(frame, fixed(TRUTH | more), noise=bool(noise))._problem.model
+    each = [model.density(NUMPY, model.draws(TRUTH | more | {"rate": rate}).values, model.data)[0] for rate in rates]
     expected = special.logsumexp(each + stats.gamma.logpdf(rates, 1 / 0.09, scale=1.5 * 0.09)) + np.log(0.1)
     found = log_likelihood(frame, TRUTH | more | {"item_cv": 0.3}, noise=bool(noise), item_effects=True)
     assert found == pytest.approx(expected, abs=0.005)

@@ -72,6 +72,7 @@ def test_effects_that_the_gamma_model_cannot_follow_are_refused(arguments, said)
         study(**arguments)
 
 
+@pytest.mark.long
 def test_the_resistors_temperature_effect_holds_its_reference():
     frame = shared("effects_resistor.csv").rename(columns={"resistor": "item", "hours": "age", "percent": "reading"})
     model = {"limit": 12, "effects": {"celsius": "celsius"}}

@@ -55,6 +55,7 @@ def test_repairs_cannot_be_imperfect_themselves():
         tc.Study.from_frame(RUNS, model={"kind": "ram", "repairs": "kijima-1"})
 
 
+@pytest.mark.long
 def test_the_off_road_engines():
     study = tc.Study.from_frame(
         shared("ram_offroad_engines.csv"),

@@ -54,6 +54,7 @@ def test_sampled_probabilities_reach_one_in_ten_million(size, beta):
     assert found["numerical_error"] < 0.02
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("copula", [name for name in COPULAS if name != "independent"])
 @pytest.mark.parametrize(
     "event", ["a{0} > 3.4 and b{0} > 3.2", "a{0} < -5.2 or b{0} > 5.3", "-1 < a{0} < 2 and b{0} < -3"]
@@ -122,6 +123,7 @@ def three():
     return frame.mask(np.eye(128, 3, dtype=bool))
 
 
+@pytest.mark.long
 def test_three_variables_have_a_full_gaussian_copula():
     found = summary(study(three(), "a + b + c < 10", marginals="normal"))
     assert found["diagnostics"]["ok"]

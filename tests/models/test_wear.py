@@ -64,6 +64,7 @@ def test_rising_wear_mirrors_falling_thickness(fitted):
     assert found["results"]["remaining_life"]["system"] == pytest.approx(expected, abs=0.07)
 
 
+@pytest.mark.long
 def test_lasers_cover_the_peers_slope():
     lasers = shared("gamma_gaas_laser.csv").assign(hours=lambda frame: frame["hours"] / 1000)
     columns = {"item": "unit", "age": "hours", "reading": "current_increase_pct"}
@@ -170,6 +171,7 @@ def test_a_limit_that_is_passed_leaves_no_life():
     assert any("already passed" in flag for flag in found["flags"])
 
 
+@pytest.mark.long
 def test_a_second_machine_narrows_the_rate_and_has_its_own_life(fitted):
     tables, _ = example_parts("chengdu")
     tables["data"]["columns"]["machine"] = "machine"
