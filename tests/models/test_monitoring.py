@@ -210,9 +210,12 @@ def test_an_effect_that_shifts_a_positive_family_moves_its_floor_too(pressure):
         "results": {"next": 1, "ahead": {"pressure": pressure}},
     }
     tables["model"]["effects"] = {"pressure": "Pressure"}
-    found = tc.Study.from_dict(tables, frame).fit(progress=False).summary()["results"]["failure_probability"]
-    shifted = stats.lognorm(SIGMA, loc=-5 * (pressure - 2), scale=8 * np.exp(-(SIGMA**2) / 2))
-    assert found["mean"] == pytest.approx(shifted.cdf(2) + shifted.sf(14))
+    found = tc.Study.from_dict(tables, frame).fit(progress=False).summary()["results"]
+    shift = -5 * (pressure - 2)
+    own = stats.lognorm(SIGMA, loc=shift, scale=8 * np.exp(-(SIGMA**2) / 2))
+    assert found["failure_probability"]["mean"] == pytest.approx(own.cdf(2) + own.sf(14))
+    rival = stats.weibull_min(4.5422, loc=shift, scale=8.7618)  # with the same mean and sd
+    assert found["by_marginal"]["s"]["weibull"] == pytest.approx(rival.cdf(2) + rival.sf(14), rel=1e-3)
 
 
 def test_the_advised_mean_of_a_positive_family_that_the_ground_shifts_meets_the_criterion():
@@ -228,7 +231,7 @@ def test_the_advised_mean_of_a_positive_family_that_the_ground_shifts_meets_the_
     tables["model"]["effects"] = {"ground": "Ground"}
     advised = tc.Study.from_dict(tables, frame).fit(progress=False).summary()["results"]["to_meet"]["value"]
     needed = 8 + 9 - stats.lognorm(SIGMA, scale=8 * np.exp(-(SIGMA**2) / 2)).ppf(0.95**0.1)
-    assert advised == pytest.approx(needed - 0.1, abs=0.15)
+    assert needed - 0.25 < advised <= needed
 
 
 def test_a_criterion_that_fails_says_which_face_pressure_would_meet_it(study):
