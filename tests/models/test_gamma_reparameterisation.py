@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import tunnelcast as tc
+from tests.support import fixed
 from tunnelcast.models.degradation.drift_cells import Drift
 from tunnelcast.models.degradation.wandering import GROUND
 from tunnelcast.models.gamma.reparameterisation import MeasuredDrift, RoughPosterior
@@ -47,7 +48,7 @@ def levelled():
     truth = {"mean_change": 4, "change_cv": 60**-0.5, "noise": 0.1, "item_cv": 0.01, "item_drift_sd": 0.01}
     curve = {"exponent": 0.078, "levelling": 1.01}  # That is the exponential above.
     drift = {"drift_sd": 0.15, "shock_sd": 0.1, "wear_out_hazard": 3, "wear_out_rate": 4}
-    priors = {name: {"fixed": value} for name, value in (truth | curve | drift).items()}
+    priors = fixed(truth | curve | drift)
     return tc.Study.from_frame(frame, model={"kind": "gamma", "limit": 30, "start": 0}, priors=priors)._problem
 
 

@@ -198,19 +198,23 @@ def test_no_mean_is_advised_where_none_above_0_would_meet_the_criterion():
     assert lenient["value"] == pytest.approx(9 - stats.norm.isf(0.2) * readings.std(ddof=1), abs=0.5)
 
 
+def shifted_lognormal(frame, fails_when, effects, priors, asked):
+    """The results for independent rows with a mean of 8 and an sd of 2, which the effects shift."""
+    tables = {
+        "data": {"order": "Ring", "columns": {"s": "s"}},
+        "model": {"kind": "limit-state", "fails_when": fails_when, "marginals": "lognormal", "effects": effects},
+        "priors": fixed({"s.mean": 8, "s.sd": 2, "s.persistence": 0, "s.scaled": 0} | priors),
+        "results": asked,
+    }
+    return summary(tc.Study.from_dict(tables, frame))["results"]
+
+
 @pytest.mark.parametrize("pressure", [0.5, 2.5, 4])
 def test_an_effect_that_shifts_a_positive_family_moves_its_floor_too(pressure):
     frame = pd.DataFrame({"Ring": [1, 2, 3], "s": [12.0, 8, 5], "Pressure": [1.0, 2, 3]})
-    priors = {"s.mean": 8, "s.sd": 2, "s.persistence": 0, "s.scaled": 0}
-    priors |= {"s.effect.pressure": -5, "reference.pressure": 2}
-    tables = {
-        "data": {"order": "Ring", "columns": {"s": "s"}},
-        "model": {"kind": "limit-state", "fails_when": "s < 2 or s > 14", "marginals": "lognormal"},
-        "priors": fixed(priors),
-        "results": {"next": 1, "ahead": {"pressure": pressure}},
-    }
-    tables["model"]["effects"] = {"pressure": "Pressure"}
-    found = tc.Study.from_dict(tables, frame).fit(progress=False).summary()["results"]
+    priors = {"s.effect.pressure": -5, "reference.pressure": 2}
+    asked = {"next": 1, "ahead": {"pressure": pressure}}
+    found = shifted_lognormal(frame, "s < 2 or s > 14", {"pressure": "Pressure"}, priors, asked)
     shift = -5 * (pressure - 2)
     own = stats.lognorm(SIGMA, loc=shift, scale=8 * np.exp(-(SIGMA**2) / 2))
     assert found["failure_probability"]["mean"] == pytest.approx(own.cdf(2) + own.sf(14))
@@ -220,16 +224,9 @@ def test_an_effect_that_shifts_a_positive_family_moves_its_floor_too(pressure):
 
 def test_the_advised_mean_of_a_positive_family_that_the_ground_shifts_meets_the_criterion():
     frame = pd.DataFrame({"Ring": [1, 2, 3], "s": [8.0, 6, 5], "Ground": ["clay", "rock", "rock"]})
-    priors = {"s.mean": 8, "s.sd": 2, "s.persistence": 0, "s.scaled": 0}
-    priors |= {"s.effect.ground.clay": 0, "s.effect.ground.rock": -2}
-    tables = {
-        "data": {"order": "Ring", "columns": {"s": "s"}},
-        "model": {"kind": "limit-state", "fails_when": "s > 9", "marginals": "lognormal"},
-        "priors": fixed(priors),
-        "results": {"next": 10, "ahead": {"ground": "rock"}, "acceptance": {"max_any_failure": 0.05}},
-    }
-    tables["model"]["effects"] = {"ground": "Ground"}
-    advised = tc.Study.from_dict(tables, frame).fit(progress=False).summary()["results"]["to_meet"]["value"]
+    priors = {"s.effect.ground.clay": 0, "s.effect.ground.rock": -2}
+    asked = {"next": 10, "ahead": {"ground": "rock"}, "acceptance": {"max_any_failure": 0.05}}
+    advised = shifted_lognormal(frame, "s > 9", {"ground": "Ground"}, priors, asked)["to_meet"]["value"]
     needed = 8 + 9 - stats.lognorm(SIGMA, scale=8 * np.exp(-(SIGMA**2) / 2)).ppf(0.95**0.1)
     assert needed - 0.25 < advised <= needed
 
